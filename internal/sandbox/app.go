@@ -1,0 +1,147 @@
+package sandbox
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+)
+
+// App is a key and secret on one platform, with the limits that its gateway enforces.
+type App struct {
+	Platform, Key, Secret string
+
+	// Rate is the most calls admitted in any Window; 0 is unlimited. Refused calls
+	// do not count. Window defaults to a second.
+	Rate   int
+	Window time.Duration
+	// MethodRates limits single methods over the same Window. On Bool and Yihuitong
+	// a method is a verb and a path, as in "POST /openapi/sms/batchSend".
+	MethodRates map[string]int
+	// Ban is how long breaking a rate is punished; with 0, only that call is refused.
+	// It covers the app or the method whose rate was broken, but on Taobao always
+	// just the method, as the sub-codes of its code 7 say.
+	Ban time.Duration
+	// BareLimit answers a broken rate or a ban with HTTP 429 and no Retry-After.
+	BareLimit bool
+	// DailyQuota is the most calls admitted from one 00:00 GMT+8 to the next; 0 is
+	// unlimited.
+	DailyQuota int
+
+	// TokenLife defaults to 30 days. RefreshInterval, the least time between two
+	// attempts to refresh a session, defaults to an hour.
+	TokenLife, RefreshInterval time.Duration
+	// RotateTokens makes a refresh replace both tokens, and the old ones die. Taobao
+	// always does so.
+	RotateTokens bool
+
+	// Latency delays every answer. The call itself takes effect on arrival.
+	Latency time.Duration
+}
+
+func (a App) check() error {
+	if err := checkPlatform(a.Platform); err != nil {
+		return err
+	}
+	switch {
+	case a.Key == "":
+		return errors.New("key: missing; give the app key that calls will carry")
+	case a.Secret == "":
+		return errors.New("secret: missing; give the secret that calls will be signed with")
+	case min(a.Rate, a.DailyQuota) < 0:
+		return errors.New("a rate or quota is negative; use 0 for unlimited")
+	case min(a.Window, a.Ban, a.TokenLife, a.RefreshInterval, a.Latency) < 0:
+		return errors.New("a duration is negative; leave it out for the default")
+	}
+	for method, rate := range a.MethodRates {
+		if rate < 0 {
+			return fmt.Errorf("the rate of %q is negative; use 0 for unlimited", method)
+		}
+	}
+	return nil
+}
+
+type appID struct{ platform, key string }
+
+// app is an App's settings and all that its gateway remembers about it.
+type app struct {
+	App
+	usage
+	nonces nonceSet
+
+	sessions  map[string]*session // by name
+	authCodes map[string]string   // to session names
+	// Replaced tokens stay in these two, so that the record can say whose they were.
+	byAccessToken, byRefreshToken map[string]*session
+}
+
+// AddApp adds an app, or changes the settings of the one with that platform and
+// key, which keeps its sessions, bans and counts. It panics if the platform is
+// unknown, the key or secret is empty, or a limit is negative.
+func (s *Sandbox) AddApp(settings App) { must(s.addApp(settings)) }
+
+func (s *Sandbox) addApp(settings App) error {
+	if err := settings.check(); err != nil {
+		return err
+	}
+	settings.MethodRates = maps.Clone(settings.MethodRates)
+	settings.Window = cmp.Or(settings.Window, time.Second)
+	settings.TokenLife = cmp.Or(settings.TokenLife, 30*24*time.Hour)
+	settings.RefreshInterval = cmp.Or(settings.RefreshInterval, time.Hour)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	id := appID{settings.Platform, settings.Key}
+	if s.apps[id] == nil {
+		s.apps[id] = &app{
+			usage:          usage{windows: make(map[string]window), bans: make(map[string]time.Time)},
+			sessions:       make(map[string]*session),
+			authCodes:      make(map[string]string),
+			byAccessToken:  make(map[string]*session),
+			byRefreshToken: make(map[string]*session),
+		}
+	}
+	s.apps[id].App = settings
+	return nil
+}
+
+// findApp needs s.mu held.
+func (s *Sandbox) findApp(platform, key string) (*app, error) {
+	if err := checkPlatform(platform); err != nil {
+		return nil, err
+	}
+	found := s.apps[appID{platform, key}]
+	if found == nil {
+		return nil, fmt.Errorf("key: %s has no app %q; add the app first", platform, key)
+	}
+	return found, nil
+}
+
+// Seed adds a ready-made app to each platform, with key "123456" and secret
+// "sandbox-secret", and returns them. Where there are sessions it also adds one
+// named "main", with the tokens "sandbox-access-token" and "sandbox-refresh-token".
+func (s *Sandbox) Seed() []App {
+	var apps []App
+	for _, name := range platformNames() {
+		p := platforms[name]
+		seeded := App{Platform: name, Key: "123456", Secret: "sandbox-secret", Rate: p.seedRate}
+		s.AddApp(seeded)
+		apps = append(apps, seeded)
+		if !p.rest {
+			s.AddSession(Session{
+				Platform: name, Key: seeded.Key, Name: "main",
+				AccessToken: "sandbox-access-token", RefreshToken: "sandbox-refresh-token",
+			})
+		}
+	}
+	return apps
+}
+
+// must stops at a mistake in the Go code that sets a sandbox up. The control API
+// reports the same mistakes as errors.
+func must(err error) {
+	if err != nil {
+		panic("sandbox: " + err.Error())
+	}
+}

@@ -1,0 +1,175 @@
+package sandbox
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+)
+
+const maxControlBody = 1 << 20
+
+func (s *Sandbox) controlRoutes() http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("POST /_sandbox/apps", action(s.postApp))
+	mux.Handle("POST /_sandbox/sessions", action(s.postSession))
+	mux.Handle("GET /_sandbox/sessions/{platform}/{key}/{name}", action(s.getSession))
+	mux.Handle("DELETE /_sandbox/sessions/{platform}/{key}/{name}", action(s.deleteSession))
+	mux.Handle("POST /_sandbox/auth-codes", action(s.postAuthCode))
+	mux.Handle("POST /_sandbox/faults", action(s.postFault))
+	mux.Handle("DELETE /_sandbox/faults", action(s.deleteFaults))
+	mux.Handle("POST /_sandbox/clock", action(s.postClock))
+	mux.Handle("GET /_sandbox/calls", action(s.getCalls))
+	mux.Handle("/", action(func(r *http.Request) (any, error) {
+		return nil, fmt.Errorf("%s %s: %w; under /_sandbox/ there are POST apps, sessions, auth-codes, faults and clock, "+
+			"GET and DELETE sessions/PLATFORM/KEY/NAME, DELETE faults and GET calls", r.Method, r.URL.Path, errNotFound)
+	}))
+	return mux
+}
+
+var errNotFound = errors.New("not found")
+
+// action is a control route. Its result is sent as JSON, nil as 204, and an error
+// as an RFC 9457 problem.
+type action func(*http.Request) (any, error)
+
+func (a action) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	r.Body = http.MaxBytesReader(w, r.Body, maxControlBody)
+	result, err := a(r)
+	switch {
+	case err != nil:
+		status := http.StatusBadRequest
+		if errors.Is(err, errNotFound) {
+			status = http.StatusNotFound
+		}
+		w.Header().Set("Content-Type", "application/problem+json")
+		w.WriteHeader(status)
+		result = problem{Title: http.StatusText(status), Status: status, Detail: err.Error()}
+	case result == nil:
+		w.WriteHeader(http.StatusNoContent)
+		return
+	default:
+		w.Header().Set("Content-Type", "application/json")
+	}
+	out := json.NewEncoder(w)
+	out.SetEscapeHTML(false)
+	_ = out.Encode(result) // fails only if the caller has left
+}
+
+// decode reads a body of exactly one JSON object with no unknown field.
+func decode[T any](r *http.Request) (T, error) {
+	var body T
+	raw, err := io.ReadAll(r.Body)
+	if err != nil {
+		return body, fmt.Errorf("body: %w; send one JSON object of at most 1 MiB", err)
+	}
+	if !json.Valid(raw) || !bytes.HasPrefix(bytes.TrimSpace(raw), []byte("{")) {
+		return body, errors.New("body: not a JSON object; send exactly one")
+	}
+	in := json.NewDecoder(bytes.NewReader(raw))
+	in.DisallowUnknownFields()
+	err = in.Decode(&body)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return body, fmt.Errorf("%s: %s does not fit; give %s", wrong.Field, wrong.Value, expected(wrong.Type))
+	}
+	if err != nil {
+		return body, fmt.Errorf("body: %s", strings.TrimPrefix(err.Error(), "json: "))
+	}
+	return body, nil
+}
+
+func (s *Sandbox) postApp(r *http.Request) (any, error) {
+	body, err := decode[appBody](r)
+	if err != nil {
+		return nil, err
+	}
+	return nil, s.addApp(body.app())
+}
+
+func (s *Sandbox) postSession(r *http.Request) (any, error) {
+	body, err := decode[Session](r)
+	switch p := platforms[body.Platform]; {
+	case err != nil:
+		return nil, err
+	case p != nil && p.rest:
+		return nil, fmt.Errorf("platform: %s has no sessions; call it with the app's key alone", body.Platform)
+	case body.Name == "":
+		return nil, errNoName
+	}
+	return s.addSession(body)
+}
+
+var errNoName = errors.New(`name: missing; give the session a name, such as "main"`)
+
+func (s *Sandbox) getSession(r *http.Request) (any, error) {
+	platform, key, name := r.PathValue("platform"), r.PathValue("key"), r.PathValue("name")
+	found, ok := s.Session(platform, key, name)
+	if !ok {
+		return nil, fmt.Errorf("session %s/%s/%s: %w; add it with POST /_sandbox/sessions", platform, key, name, errNotFound)
+	}
+	return found, nil
+}
+
+func (s *Sandbox) deleteSession(r *http.Request) (any, error) {
+	if _, err := s.getSession(r); err != nil {
+		return nil, err
+	}
+	s.Revoke(r.PathValue("platform"), r.PathValue("key"), r.PathValue("name"))
+	return nil, nil
+}
+
+func (s *Sandbox) postAuthCode(r *http.Request) (any, error) {
+	body, err := decode[authCodeBody](r)
+	if err != nil {
+		return nil, err
+	}
+	if body.Name == "" {
+		return nil, errNoName
+	}
+	code, err := s.authCode(body.Key, body.Name)
+	return authCodeReply{Code: code}, err
+}
+
+func (s *Sandbox) postFault(r *http.Request) (any, error) {
+	body, err := decode[faultBody](r)
+	if err != nil {
+		return nil, err
+	}
+	return nil, s.Inject(body.fault())
+}
+
+func (s *Sandbox) deleteFaults(*http.Request) (any, error) {
+	s.ClearFaults()
+	return nil, nil
+}
+
+func (s *Sandbox) postClock(r *http.Request) (any, error) {
+	body, err := decode[clockBody](r)
+	if err != nil {
+		return nil, err
+	}
+	if body.Offset == nil {
+		return nil, errors.New(`offset: missing; give one such as "11m", "-30s" or "0s"`)
+	}
+	s.SetClockOffset(body.Offset.Duration)
+	return nil, nil
+}
+
+func (s *Sandbox) getCalls(r *http.Request) (any, error) {
+	calls := s.Calls()
+	if given := r.URL.Query().Get("limit"); given != "" {
+		latest, err := strconv.Atoi(given)
+		if err != nil || latest < 1 {
+			return nil, fmt.Errorf("limit: %q is not a count; give a whole number from 1 up", given)
+		}
+		calls = calls[max(0, len(calls)-latest):]
+	}
+	if calls == nil {
+		calls = []Call{}
+	}
+	return callsReply{Calls: calls}, nil
+}

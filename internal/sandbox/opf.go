@@ -1,0 +1,83 @@
+package sandbox
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+)
+
+var opf = platform{
+	tolerance: routerTolerance,
+	seedRate:  100,
+	parse:     parseOPF,
+	refuse:    refuseOPF,
+	limited: func(l limit) failure {
+		if l.refusal == RefusedQuota {
+			return failure{code: "210", message: "the app's calls for today are spent"}
+		}
+		return failure{code: "200", message: "calls are too frequent"}
+	},
+	success: func(req *request, data object) reply {
+		return opfReply(req, "response", slices.Concat(object{{"code", text("0")}, {"message", text("success")}}, data))
+	},
+	failure: func(req *request, f *failure) reply {
+		data := object{{"code", text(f.code)}, {"message", text(f.message)}}
+		if f.subCode != "" {
+			data = append(data, field{"errorCode", text(f.subCode)}, field{"errorMessage", text(f.subMessage)})
+		}
+		return opfReply(req, "errorResponse", data)
+	},
+}
+
+func parseOPF(req *request) *failure {
+	p := make(params, 8)
+	err := p.addEncoded(req.http.URL.RawQuery)
+	call := &req.call
+	call.Body = string(req.body)
+	signedText := p.signedText() + call.Body
+	call.Key, call.Method, call.Params = p.take("appKey"), p.take("method"), p
+	version, format := p.take("v"), p.take("format")
+	req.xml = format == "xml"
+	req.signedWith = routerSignature("md5", signedText, p.take("sign"))
+	req.signedAt = parseRouterTime(p.take("timestamp"))
+	req.accessToken = p.take("session")
+
+	switch {
+	case err != nil:
+		return malformed("110", err.Error())
+	case req.http.Method != http.MethodPost:
+		return malformed("110", "only POST is allowed")
+	case !isName(call.Method):
+		return malformed("30", "missing or invalid method")
+	case version != "1.0":
+		return malformed("50", "missing or invalid version; use v=1.0")
+	case format != "json" && format != "xml":
+		return malformed("110", "missing or invalid format; use json or xml")
+	case call.Body != "" && !strings.Contains(req.http.Header.Get("Content-Type"), "/"+format):
+		return malformed("110", "the Content-Type does not match format="+format)
+	case req.accessToken == "":
+		return req.refuse(RefusedSession)
+	}
+	return nil
+}
+
+func refuseOPF(req *request, why Refusal) failure {
+	switch why {
+	case RefusedKey:
+		return failure{code: "10", message: "invalid appKey"}
+	case RefusedTimestamp:
+		return failure{code: "60", message: "invalid timestamp"}
+	case RefusedSession:
+		// The real gateway repeats the token too, which a client has to mask.
+		return failure{code: "20", message: "invalid session: " + req.accessToken}
+	default:
+		return failure{code: "40", message: "invalid signature"}
+	}
+}
+
+func opfReply(req *request, xmlRoot string, data object) reply {
+	if req.xml {
+		return xmlReply(xmlRoot, data)
+	}
+	return jsonReply(data, dialect{})
+}

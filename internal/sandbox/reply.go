@@ -1,0 +1,80 @@
+package sandbox
+
+import (
+	"bytes"
+	"cmp"
+	"compress/gzip"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+)
+
+// reply is an encoded answer.
+type reply struct {
+	contentType string
+	body        []byte
+}
+
+func jsonReply(o object, d dialect) reply {
+	b := bytes.NewBuffer(make([]byte, 0, 256))
+	o.writeJSON(b, d)
+	return reply{"application/json;charset=UTF-8", b.Bytes()}
+}
+
+func xmlReply(root string, o object) reply {
+	b := bytes.NewBufferString(`<?xml version="1.0" encoding="utf-8" ?>`)
+	field{root, o}.writeXML(b)
+	return reply{"text/xml;charset=UTF-8", b.Bytes()}
+}
+
+func writeFailure(w http.ResponseWriter, req *request, f *failure) {
+	if f.retryAfter > 0 {
+		w.Header().Set("Retry-After", strconv.Itoa(seconds(f.retryAfter)))
+	}
+	status := cmp.Or(f.status, http.StatusOK)
+	if f.bare {
+		writeReply(w, req.http, status, reply{"text/plain;charset=UTF-8", []byte(cmp.Or(f.message, http.StatusText(status)))})
+		return
+	}
+	writeReply(w, req.http, status, req.platform.failure(req, f))
+}
+
+func writeReply(w http.ResponseWriter, r *http.Request, status int, out reply) {
+	w.Header().Set("Content-Type", out.contentType)
+	if acceptsGzip(r) {
+		w.Header().Set("Content-Encoding", "gzip")
+		out.body = gzipped(out.body)
+	}
+	w.Header().Set("Content-Length", strconv.Itoa(len(out.body)))
+	w.WriteHeader(status)
+	_, _ = w.Write(out.body) // a caller who has left misses the answer, as at a real gateway
+}
+
+func acceptsGzip(r *http.Request) bool {
+	for offer := range strings.SplitSeq(r.Header.Get("Accept-Encoding"), ",") {
+		name, weight, weighted := strings.Cut(offer, ";")
+		if strings.TrimSpace(name) == "gzip" {
+			return !weighted || strings.Trim(weight, " q=0.") != ""
+		}
+	}
+	return false
+}
+
+// The writers frame a reply without shrinking it. That exercises a client's gzip
+// code all the same, and on loopback real compression would only cost time.
+var gzipWriters = sync.Pool{New: func() any {
+	w, _ := gzip.NewWriterLevel(io.Discard, gzip.NoCompression) // the level is valid
+	return w
+}}
+
+func gzipped(body []byte) []byte {
+	w := gzipWriters.Get().(*gzip.Writer)
+	defer gzipWriters.Put(w)
+	b := bytes.NewBuffer(make([]byte, 0, len(body)+64))
+	w.Reset(b)
+	_, _ = w.Write(body) // a Buffer takes every write
+	w.Close()
+	return b.Bytes()
+}

@@ -1,0 +1,107 @@
+package sandbox
+
+import (
+	"encoding/json"
+	"reflect"
+	"time"
+)
+
+// The bodies of the control API.
+type (
+	appBody struct {
+		Platform        string         `json:"platform"`
+		Key             string         `json:"key"`
+		Secret          string         `json:"secret"`
+		Rate            int            `json:"rate"`
+		Window          duration       `json:"window"`
+		MethodRates     map[string]int `json:"method_rates"`
+		Ban             duration       `json:"ban"`
+		BareLimit       bool           `json:"bare_limit"`
+		DailyQuota      int            `json:"daily_quota"`
+		TokenLife       duration       `json:"token_life"`
+		RefreshInterval duration       `json:"refresh_interval"`
+		RotateTokens    bool           `json:"rotate_tokens"`
+		Latency         duration       `json:"latency"`
+	}
+	faultBody struct {
+		Platform string    `json:"platform"`
+		Key      string    `json:"key"`
+		Method   string    `json:"method"`
+		Kind     FaultKind `json:"kind"`
+		Code     string    `json:"code"`
+		SubCode  string    `json:"sub_code"`
+		Message  string    `json:"message"`
+		Status   int       `json:"status"`
+		Duration duration  `json:"duration"`
+		Times    int       `json:"times"`
+	}
+	clockBody struct {
+		Offset *duration `json:"offset"`
+	}
+	authCodeBody struct {
+		Key  string `json:"key"`
+		Name string `json:"name"`
+	}
+	authCodeReply struct {
+		Code string `json:"code"`
+	}
+	callsReply struct {
+		Calls []Call `json:"calls"`
+	}
+	problem struct {
+		Title  string `json:"title"`
+		Status int    `json:"status"`
+		Detail string `json:"detail"`
+	}
+)
+
+func (b appBody) app() App {
+	return App{
+		Platform: b.Platform, Key: b.Key, Secret: b.Secret,
+		Rate: b.Rate, Window: b.Window.Duration, MethodRates: b.MethodRates,
+		Ban: b.Ban.Duration, BareLimit: b.BareLimit, DailyQuota: b.DailyQuota,
+		TokenLife: b.TokenLife.Duration, RefreshInterval: b.RefreshInterval.Duration, RotateTokens: b.RotateTokens,
+		Latency: b.Latency.Duration,
+	}
+}
+
+func (b faultBody) fault() Fault {
+	return Fault{
+		Platform: b.Platform, Key: b.Key, Method: b.Method, Kind: b.Kind,
+		Code: b.Code, SubCode: b.SubCode, Message: b.Message,
+		Status: b.Status, Duration: b.Duration.Duration, Times: b.Times,
+	}
+}
+
+// duration is written as text, such as "2s".
+type duration struct{ time.Duration }
+
+// UnmarshalJSON fails with the one kind of error to which encoding/json adds the
+// name of the field.
+func (d *duration) UnmarshalJSON(raw []byte) error {
+	var given string
+	err := json.Unmarshal(raw, &given)
+	if err == nil {
+		d.Duration, err = time.ParseDuration(given)
+	}
+	if err != nil {
+		return &json.UnmarshalTypeError{Value: string(raw), Type: reflect.TypeFor[duration]()}
+	}
+	return nil
+}
+
+// expected describes a field's type to someone who writes JSON rather than Go.
+func expected(t reflect.Type) string {
+	switch t.Kind() {
+	case reflect.String:
+		return "text in quotes"
+	case reflect.Int:
+		return "a whole number"
+	case reflect.Bool:
+		return "true or false"
+	case reflect.Map:
+		return "an object"
+	default:
+		return `a duration such as "500ms", "2s" or "720h"`
+	}
+}
