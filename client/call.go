@@ -1,0 +1,77 @@
+package client
+
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Call is one request to a platform, before it is signed.
+type Call struct {
+	// Method is a name such as "erp.trade.list.query" or, for Bool and
+	// Yihuitong, a verb and a path such as "GET /openapi/sms/report?day=1".
+	Method string
+	// Token is the session's access token, or "".
+	Token string
+	// Params are form or query parameters. A blank value is neither sent nor signed.
+	Params map[string]string
+	// Body is for OPF, Bool and Yihuitong.
+	Body []byte
+	// Files are uploads for Kuaimai and Taobao, by parameter name.
+	Files map[string]File
+}
+
+// File is an upload.
+type File struct {
+	Name    string // default: the parameter's name
+	Content []byte
+}
+
+// Check reports, as a [*FieldError] and without using the network, what makes
+// call unsendable. It does not ask for a token, so a call can be checked
+// before its session is looked up.
+func (c *Client) Check(call Call) error {
+	switch {
+	case isBlank(call.Method):
+		return fieldError("method", "missing; name the platform's method")
+	case c.IsTokenMethod(call.Method):
+		return fieldError("method", "issues tokens and cannot be sent as an ordinary call; refresh or import the session instead")
+	case call.Token != "" && !c.traits.Sessions:
+		return fieldError("session", c.traits.Title+" has no sessions; leave it out")
+	case len(call.Body) > 0 && !c.traits.Body:
+		return fieldError("body", c.traits.Title+" takes no body; use params")
+	case len(call.Files) > 0 && !specs[c.platform].files:
+		return fieldError("files", c.traits.Title+" takes no uploads; put the content in the body")
+	}
+	for name, value := range call.Params {
+		if isBlank(name) || !isLine(name) {
+			return fieldError("params", "a name is blank or has a control character; correct it")
+		}
+		if !utf8.ValidString(value) {
+			return fieldError("params."+name, "is not UTF-8; convert the text")
+		}
+	}
+	for name, file := range call.Files {
+		switch {
+		case isBlank(name) || !isLine(name):
+			return fieldError("files", "a parameter name is blank or has a control character; correct it")
+		case !isLine(file.Name):
+			return fieldError("files."+name, "the file name has a control character; rename it")
+		case !isBlank(call.Params[name]):
+			return fieldError("files."+name, "is also in params; keep one of the two")
+		}
+	}
+	return c.protocol.check(call)
+}
+
+func isBlank(s string) bool { return strings.TrimSpace(s) == "" }
+
+// isLine reports whether s can go in a header without starting another.
+func isLine(s string) bool {
+	return utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl)
+}
+
+// isWord reports whether every character of s is visible.
+func isWord(s string) bool { return utf8.ValidString(s) && !strings.ContainsFunc(s, isInvisible) }
+
+func isInvisible(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }

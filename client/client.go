@@ -1,0 +1,113 @@
+// Package client signs a call to Kuaimai, Taobao, an OPF gateway, Bool or
+// Yihuitong, sends it once, and turns the reply into an [Outcome].
+//
+// It never retries, paces or stores anything: the outcome tells the caller
+// what is safe to do next.
+package client
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"net/http"
+	"time"
+)
+
+// Client calls one platform as one app. It is safe for concurrent use.
+type Client struct {
+	platform  Platform
+	traits    Traits
+	protocol  protocol
+	secret    string
+	overrides overrides
+	timeout   time.Duration
+	transport *http.Transport
+	clock     *clock
+}
+
+// New returns a client for cfg. Its error is a [*FieldError] that names the
+// configuration key at fault.
+func New(cfg Config) (*Client, error) {
+	app, err := newApp(cfg)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{
+		platform:  cfg.Platform,
+		traits:    app.traits,
+		protocol:  specs[cfg.Platform].open(app),
+		secret:    cfg.Secret,
+		overrides: maps.Clone(cfg.Codes),
+		timeout:   cmp.Or(cfg.Timeout, defaultTimeout),
+		transport: cfg.Transport,
+		clock:     newClock(cfg.Now),
+	}
+	if c.transport == nil {
+		c.transport = newTransport()
+	}
+	return c, nil
+}
+
+// Close drops idle connections. Calls in flight are not disturbed.
+func (c *Client) Close() { c.transport.CloseIdleConnections() }
+
+// Do signs call with the present time, sends it exactly once and classifies
+// the reply. A call that fails [Client.Check] is [Rejected] and not sent.
+func (c *Client) Do(ctx context.Context, call Call) Result {
+	if err := c.Check(call); err != nil {
+		return refused(err.Error())
+	}
+	secrets := secrets{c.secret, call.Token}
+	res := c.attempt(ctx, call)
+	secrets.maskText(&res)
+	secrets.maskBody(&res)
+	return res
+}
+
+// attempt is the one road to the gateway. Its result is not yet masked.
+func (c *Client) attempt(ctx context.Context, call Call) Result {
+	signedAt := c.Now()
+	req, err := c.protocol.build(call, signedAt)
+	if err != nil {
+		return refused(err.Error())
+	}
+	rep, err := c.send(ctx, req)
+	if rep.status == 0 {
+		return noReply(rep.connected, err)
+	}
+	rep.signedAt = signedAt
+
+	var res Result
+	if err == nil {
+		res = c.protocol.read(rep)
+	}
+	// A proxy's error page carries the proxy's clock, not the gateway's.
+	if res.Outcome != "" {
+		c.clock.observe(rep.date, rep.started, rep.answered)
+	}
+	res = c.overrides.apply(weighStatus(res, rep, err))
+	res.Sent = true
+	res.Status = rep.status
+	res.ContentType = rep.header.Get("Content-Type")
+	res.Body = rep.body
+	if res.Outcome != OK {
+		res.RetryAfter = max(res.RetryAfter, rep.retryAfter())
+	}
+	return res
+}
+
+// IsRead reports whether the platform's conventions make method safe to send twice.
+func (c *Client) IsRead(method string) bool { return c.protocol.isRead(method) }
+
+// NeedsSession reports whether method is certain to fail without a session.
+// Where only the platform knows, it reports false.
+func (c *Client) NeedsSession(method string) bool {
+	return specs[c.platform].sessionRequired && method != c.traits.Ping
+}
+
+// Now returns the gateway's time. It starts as the host's, advances on the
+// monotonic clock, and is corrected when a reply's Date header contradicts it.
+func (c *Client) Now() time.Time { return c.clock.at(time.Now()) }
+
+// ClockOffset returns how far the gateway's clock is ahead of the host's.
+func (c *Client) ClockOffset() time.Duration { return c.Now().Sub(c.clock.host()) }

@@ -1,0 +1,44 @@
+package client
+
+import (
+	"fmt"
+	"net/http"
+)
+
+// Explanation shows how a call is signed and sent, with the secret and token masked.
+type Explanation struct {
+	Text      string // the string to sign
+	Signature string
+	Method    string // the HTTP verb
+	URL       string
+	Header    http.Header // names are spelled as on the wire
+	Body      string      // uploads are replaced by their size
+}
+
+// Explain signs call as Do would now, and sends nothing.
+func (c *Client) Explain(call Call) (Explanation, error) {
+	if err := c.Check(call); err != nil {
+		return Explanation{}, err
+	}
+	// Files are not signed, so a stand-in leaves the signature as it is.
+	files := make(map[string]File, len(call.Files))
+	for name, file := range call.Files {
+		files[name] = File{Name: file.Name, Content: fmt.Appendf(nil, "(%d bytes)", len(file.Content))}
+	}
+	call.Files = files
+
+	req, err := c.protocol.build(call, c.Now())
+	if err != nil {
+		return Explanation{}, err
+	}
+	hidden := secrets{c.secret, call.Token}
+	req.url.RawQuery = hidden.hideString(req.url.RawQuery, 1)
+	return Explanation{
+		Text:      string(hidden.hide(req.text, 1)),
+		Signature: req.signature,
+		Method:    req.verb,
+		URL:       hidden.hideString(req.url.String(), distinctive),
+		Header:    req.header,
+		Body:      string(hidden.hide(req.body, 1)),
+	}, nil
+}

@@ -1,0 +1,78 @@
+package client
+
+import (
+	"slices"
+	"strings"
+)
+
+const (
+	formType = "application/x-www-form-urlencoded;charset=utf-8"
+	jsonType = "application/json;charset=utf-8"
+)
+
+// field is a parameter, not yet escaped.
+type field struct{ name, value string }
+
+type fields []field
+
+// with adds a field unless it is blank. The platforms' own samples disagree on
+// signing blank values, and leaving them out is right under every reading.
+func (f fields) with(name, value string) fields {
+	if isBlank(value) {
+		return f
+	}
+	return append(f, field{name, value})
+}
+
+// withAll adds params as with does, and sorts the whole bytewise by name.
+func (f fields) withAll(params map[string]string) fields {
+	f = slices.Grow(f, len(params)+1) // one spare for the signature
+	for name, value := range params {
+		f = f.with(name, value)
+	}
+	slices.SortStableFunc(f, func(a, b field) int { return strings.Compare(a.name, b.name) })
+	return f
+}
+
+// size is the length of the names and values together.
+func (f fields) size() (n int) {
+	for _, field := range f {
+		n += len(field.name) + len(field.value)
+	}
+	return n
+}
+
+// encode writes the fields, in order, as a query or form.
+func (f fields) encode() []byte {
+	out := make([]byte, 0, f.size()+4*len(f))
+	for i, field := range f {
+		if i > 0 {
+			out = append(out, '&')
+		}
+		out = append(appendEscaped(out, field.name), '=')
+		out = appendEscaped(out, field.value)
+	}
+	return out
+}
+
+// appendEscaped escapes as Java's URLEncoder does. Every gateway decodes that,
+// and Yihuitong signs it. Unlike url.QueryEscape, it keeps * and escapes ~.
+func appendEscaped(out []byte, text string) []byte {
+	for _, b := range []byte(text) {
+		switch {
+		case b == ' ':
+			out = append(out, '+')
+		case b == '*' || !needsEscape(rune(b)):
+			out = append(out, b)
+		default:
+			out = appendPercent(out, b)
+		}
+	}
+	return out
+}
+
+const upperHex = "0123456789ABCDEF"
+
+func appendPercent(out []byte, b byte) []byte {
+	return append(out, '%', upperHex[b>>4], upperHex[b&0xf])
+}

@@ -1,0 +1,96 @@
+package client
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+
+	"github.com/tidwall/gjson"
+)
+
+var byteOrderMark = []byte("\xef\xbb\xbf")
+
+// asJSON implements Result.JSON.
+func asJSON(body []byte) (json.RawMessage, bool) {
+	body = bytes.TrimPrefix(body, byteOrderMark)
+	if isJSON(body) {
+		return body, true
+	}
+	if first := firstByte(body); first != '{' && first != '[' && first != '"' {
+		return nil, false
+	}
+	if body = escapeControls(body); isJSON(body) {
+		return body, true
+	}
+	return nil, false
+}
+
+// isJSON uses gjson, which is faster but recurses without limit, only on text
+// too short to nest deeper than encoding/json allows.
+func isJSON(text []byte) bool {
+	const maxDepth = 10000
+	if len(text) <= 2*maxDepth {
+		return gjson.ValidBytes(text)
+	}
+	return json.Valid(text)
+}
+
+// escapeControls escapes the raw tabs and newlines that gateways leave in shop text.
+func escapeControls(text []byte) []byte {
+	out := make([]byte, 0, len(text)+len(text)/16)
+	inString, escaped := false, false
+	for _, b := range text {
+		switch {
+		case escaped:
+			escaped = false
+		case b == '"':
+			inString = !inString
+		case inString && b == '\\':
+			escaped = true
+		case inString && b < ' ':
+			out = append(out, controlEscapes[b]...)
+			continue
+		}
+		out = append(out, b)
+	}
+	return out
+}
+
+var controlEscapes = func() (escapes [' ']string) {
+	for b := range escapes {
+		escapes[b] = fmt.Sprintf(`\u%04x`, b)
+	}
+	escapes['\t'], escapes['\n'], escapes['\r'] = `\t`, `\n`, `\r`
+	return escapes
+}()
+
+// firstByte returns the first byte of a document proper, or 0 if it is blank.
+func firstByte(body []byte) byte {
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, byteOrderMark))
+	if len(body) == 0 {
+		return 0
+	}
+	return body[0]
+}
+
+// object is a valid JSON object.
+type object []byte
+
+func asObject(body []byte) (object, bool) {
+	if firstByte(body) != '{' {
+		return nil, false
+	}
+	valid, ok := asJSON(body)
+	return object(valid), ok
+}
+
+func (o object) get(path string) gjson.Result { return gjson.GetBytes(o, path) }
+
+// text returns a string's text or a number's own digits, and "" for null or nothing.
+func (o object) text(path string) string {
+	value := o.get(path)
+	if value.Type == gjson.Number {
+		return value.Raw
+	}
+	return value.String()
+}

@@ -1,0 +1,117 @@
+package client
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+)
+
+const (
+	kuaimaiRefresh         = "open.token.refresh"
+	kuaimaiRefreshInterval = time.Hour
+	kuaimaiSessionLife     = 30 * 24 * time.Hour
+)
+
+var kuaimaiSpec = spec{
+	traits: Traits{
+		Title:           "Kuaimai",
+		Endpoint:        "https://gw.superboss.cc/router",
+		Sessions:        true,
+		RefreshInterval: kuaimaiRefreshInterval,
+		CallsPerSecond:  cautiousRate,
+		Ping:            "open.system.time.get",
+	},
+	signMethods:     []string{signHMACMD5, signMD5, signHMACSHA256},
+	formats:         []string{formatJSON},
+	files:           true,
+	sessionRequired: true,
+	open: func(a app) protocol {
+		return &kuaimai{router{a, fields{
+			{"appKey", a.Key}, {"format", a.Format}, {"sign_method", a.SignMethod}, {"version", "1.0"},
+		}}}
+	},
+}
+
+// kuaimaiCodes lacks 27, Taobao's dead session, which here is an unknown method.
+var kuaimaiCodes = map[string]verdict{
+	"1":                  {outcome: Unknown},
+	"23":                 {outcome: Blocked},
+	"25":                 wrongSignature,
+	"40":                 {outcome: Clock},
+	"20027":              {outcome: Rejected, tooLarge: true},
+	"invalid_session":    {outcome: Session},
+	"refresh_frequently": {outcome: Throttled, scope: ScopeSession},
+}
+
+type kuaimai struct{ router }
+
+func (*kuaimai) read(rep *reply) Result {
+	reply, ok := asObject(rep.body)
+	if !ok {
+		return Result{}
+	}
+	success := reply.text("success")
+	if success != "true" && success != "false" {
+		return Result{}
+	}
+	res := Result{Outcome: OK, TraceID: reply.text("trace_id")}
+	if res.TraceID == "" {
+		res.TraceID = reply.text("traceId")
+	}
+	if success == "true" {
+		return res
+	}
+	res.Code, res.Message = reply.text("code"), reply.text("msg")
+	switch {
+	case res.Code == "1" && strings.Contains(res.Message, "Data length too large"):
+		return verdict{outcome: Rejected, tooLarge: true}.on(res)
+	case res.Code == "refresh_frequently":
+		res.RetryAfter = kuaimaiRefreshInterval
+	}
+	return kuaimaiCodes[res.Code].on(res)
+}
+
+func (*kuaimai) isTokenMethod(method string) bool { return method == kuaimaiRefresh }
+
+func (*kuaimai) refreshCall(old Token) Call {
+	return Call{Method: kuaimaiRefresh, Token: old.Access, Params: map[string]string{"refreshToken": old.Refresh}}
+}
+
+// readToken accepts a bare success, which renews the tokens that were sent.
+func (*kuaimai) readToken(reply object, old Token, requested time.Time) (Token, bool) {
+	if session := reply.get("session"); session.Type != gjson.Null && !session.IsObject() {
+		return old, false
+	}
+	return Token{
+		Access:      cmp.Or(reply.text("session.accessToken"), old.Access),
+		Refresh:     cmp.Or(reply.text("session.refreshToken"), old.Refresh),
+		ExpiresAt:   kuaimaiExpiry(reply.get("session.expiresIn").Int(), requested),
+		Refreshable: true,
+	}, true
+}
+
+// kuaimaiExpiry reads expiresIn, whose unit is not stated, by its magnitude.
+func kuaimaiExpiry(expiresIn int64, requested time.Time) time.Time {
+	var expiry time.Time
+	switch {
+	case expiresIn >= 1e11:
+		expiry = time.UnixMilli(expiresIn)
+	case expiresIn >= 1e9:
+		expiry = time.Unix(expiresIn, 0)
+	case expiresIn > 0:
+		expiry = requested.Add(time.Duration(expiresIn) * time.Second)
+	}
+	// A session that was just renewed has not long expired: such a value was misread.
+	longest := requested.Add(kuaimaiSessionLife)
+	if expiry.After(longest) || expiry.Before(requested.Add(-time.Minute)) {
+		return longest
+	}
+	return expiry
+}
+
+func (k *kuaimai) advice() string {
+	return `send Kuaimai support the message "公司名称-开放平台刷新授权-` + k.Key +
+		`" with your company's name in place of 公司名称, then import the token again`
+}

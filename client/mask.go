@@ -1,0 +1,129 @@
+package client
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf16"
+)
+
+const (
+	masked = "***"
+	// distinctive is the length from which a secret cannot occur in data by chance.
+	distinctive = 12
+)
+
+// secrets are the values that must not leave this package.
+type secrets []string
+
+func (s secrets) maskText(res *Result) {
+	res.Message = s.hideString(res.Message, 1)
+	res.Code = s.hideString(res.Code, distinctive)
+	res.SubCode = s.hideString(res.SubCode, distinctive)
+	res.TraceID = s.hideString(res.TraceID, distinctive)
+}
+
+// maskBody spares short values in a success, where a chance match would corrupt data.
+func (s secrets) maskBody(res *Result) {
+	if res.Outcome == OK {
+		res.Body = s.hide(res.Body, distinctive)
+	} else {
+		res.Body = s.hide(res.Body, 1)
+	}
+}
+
+func (s secrets) hideString(text string, minLength int) string {
+	if text == "" {
+		return ""
+	}
+	return string(s.hide([]byte(text), minLength))
+}
+
+// hide masks each secret of minLength bytes or more, raw or escaped for a URL,
+// JSON or XML. It returns text itself when there is nothing to mask.
+func (s secrets) hide(text []byte, minLength int) []byte {
+	// Longest first, or a secret that contains another would be left half visible.
+	slices.SortFunc(s, func(a, b string) int { return len(b) - len(a) })
+	for _, secret := range s {
+		if len(secret) < minLength || !bytes.Contains(text, []byte(longestPlainRun(secret))) {
+			continue
+		}
+		text = bytes.ReplaceAll(text, []byte(secret), []byte(masked))
+		if strings.ContainsFunc(secret, needsEscape) {
+			text = hideEscaped(text, secret)
+		}
+	}
+	return text
+}
+
+// needsEscape reports whether some encoder might write r in another way.
+func needsEscape(r rune) bool {
+	return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '-' && r != '_' && r != '.'
+}
+
+// longestPlainRun returns a part of secret that every encoding of it contains.
+func longestPlainRun(secret string) (longest string) {
+	for run := range strings.FieldsFuncSeq(secret, needsEscape) {
+		if len(run) > len(longest) {
+			longest = run
+		}
+	}
+	return longest
+}
+
+// hideEscaped matches character by character, because encoders disagree on
+// which characters to escape.
+func hideEscaped(text []byte, secret string) []byte {
+	var pattern [][]string
+	for _, r := range secret {
+		pattern = append(pattern, spellings(r))
+	}
+	out := make([]byte, 0, len(text))
+	for len(text) > 0 {
+		if rest, ok := cutPattern(text, pattern); ok {
+			out, text = append(out, masked...), rest
+		} else {
+			out, text = append(out, text[0]), text[1:]
+		}
+	}
+	return out
+}
+
+func cutPattern(text []byte, pattern [][]string) (rest []byte, ok bool) {
+	if len(pattern) == 0 {
+		return text, true
+	}
+	for _, spelling := range pattern[0] {
+		if n := len(spelling); n <= len(text) && string(text[:n]) == spelling {
+			if rest, ok := cutPattern(text[n:], pattern[1:]); ok {
+				return rest, true
+			}
+		}
+	}
+	return nil, false
+}
+
+var namedEscapes = map[rune][]string{
+	' ': {"+"}, '/': {`\/`}, '\\': {`\\`}, '\n': {`\n`}, '\r': {`\r`}, '\t': {`\t`},
+	'"': {`\"`, "&quot;"}, '\'': {"&apos;"}, '&': {"&amp;"}, '<': {"&lt;"}, '>': {"&gt;"},
+}
+
+// spellings lists the ways to write r, with r itself last.
+func spellings(r rune) []string {
+	if !needsEscape(r) {
+		return []string{string(r)}
+	}
+	var percent, unicode string
+	for _, b := range []byte(string(r)) {
+		percent += fmt.Sprintf("%%%02X", b)
+	}
+	for _, unit := range utf16.AppendRune(nil, r) {
+		unicode += fmt.Sprintf(`\u%04X`, unit)
+	}
+	all := []string{fmt.Sprintf("&#%d;", r)}
+	for _, upper := range []string{percent, unicode, fmt.Sprintf("&#x%X;", r)} {
+		all = append(all, slices.Compact([]string{upper, strings.ToLower(upper)})...)
+	}
+	return append(append(all, namedEscapes[r]...), string(r))
+}

@@ -1,0 +1,126 @@
+package client
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"encoding/xml"
+	"strings"
+	"time"
+	"unicode"
+)
+
+var opfSpec = spec{
+	traits:      Traits{Title: "OPF", Sessions: true, Body: true, CallsPerSecond: cautiousRate},
+	signMethods: []string{signMD5},
+	formats:     []string{formatJSON, formatXML},
+	open: func(a app) protocol {
+		return &opf{router{a, fields{{"appKey", a.Key}, {"format", a.Format}, {"v", "1.0"}}}}
+	},
+}
+
+var opfCodes = map[string]verdict{
+	"10":  {outcome: Blocked},
+	"20":  {outcome: Session},
+	"40":  wrongSignature,
+	"60":  {outcome: Clock},
+	"170": {outcome: Blocked},
+	"200": {outcome: Throttled},
+	"210": {outcome: Quota},
+	"220": {outcome: Quota, scope: ScopeSession},
+	"500": {outcome: Unknown},
+	"510": {outcome: Unknown},
+}
+
+type opf struct{ router }
+
+func (o *opf) check(call Call) error {
+	if o.Format == formatXML && len(call.Body) == 0 {
+		for name := range call.Params {
+			if !isElementName(name) {
+				return fieldError("params."+name, "cannot name an XML element; give the whole body instead")
+			}
+		}
+	}
+	return o.router.check(call)
+}
+
+// build makes the params the body of a call that has none, because that is
+// where the gateway looks for business parameters. Beside a body they go in
+// the query. The signature covers both places.
+func (o *opf) build(call Call, now time.Time) (request, error) {
+	if len(call.Body) == 0 {
+		body, err := o.marshal(fields{}.withAll(call.Params))
+		if err != nil {
+			return request{}, fieldError("params", err.Error())
+		}
+		call.Body, call.Params = body, nil
+	}
+	params, req := o.sign(call, now)
+	req.url.RawQuery = string(params.encode())
+	req.header, req.body = newHeader("application/"+o.Format+";charset=utf-8"), call.Body
+	return req, nil
+}
+
+func (o *opf) marshal(params fields) ([]byte, error) {
+	if o.Format == formatXML {
+		type element struct {
+			XMLName xml.Name
+			Text    string `xml:",chardata"`
+		}
+		var root struct {
+			XMLName  xml.Name `xml:"request"`
+			Children []element
+		}
+		for _, f := range params {
+			root.Children = append(root.Children, element{xml.Name{Local: f.name}, f.value})
+		}
+		return xml.Marshal(root)
+	}
+	members := make(map[string]string, len(params))
+	for _, f := range params {
+		members[f.name] = f.value
+	}
+	var body bytes.Buffer
+	enc := json.NewEncoder(&body)
+	enc.SetEscapeHTML(false)
+	err := enc.Encode(members)
+	return bytes.TrimSpace(body.Bytes()), err
+}
+
+func isElementName(name string) bool {
+	for i, r := range name {
+		if !unicode.IsLetter(r) && r != '_' && (i == 0 || needsEscape(r)) {
+			return false
+		}
+	}
+	return true
+}
+
+func (o *opf) read(rep *reply) Result {
+	if reply, ok := asObject(rep.body); ok {
+		return opfResult(reply.text, false)
+	}
+	env, ok := asEnvelope(rep.body, "code", "message", "errorCode", "errorMessage")
+	failed := env.root == "errorResponse"
+	// A success needs no code, so a well-formed web page could pass for one.
+	page := strings.EqualFold(env.root, "html") || strings.HasPrefix(rep.header.Get("Content-Type"), "text/html")
+	if !ok || !failed && (page || o.Format != formatXML) {
+		return Result{}
+	}
+	return opfResult(env.text, failed)
+}
+
+func opfResult(text func(name string) string, failed bool) Result {
+	code, errorCode := text("code"), text("errorCode")
+	accepted := code == "" || code == "0"
+	if accepted && errorCode == "" && !failed {
+		return Result{Outcome: OK, Code: code}
+	}
+	message := joinMessages(text("message"), text("errorMessage"))
+	if accepted {
+		// Business codes are the service's own, so the gateway's table does not apply.
+		return Result{Outcome: Rejected, Code: cmp.Or(errorCode, code), Message: message}
+	}
+	return opfCodes[code].on(Result{Code: code, SubCode: errorCode, Message: message})
+}

@@ -1,0 +1,66 @@
+package client
+
+import "time"
+
+// Platform names a wire protocol.
+type Platform string
+
+// The supported platforms.
+const (
+	Kuaimai   Platform = "kuaimai"
+	Taobao    Platform = "taobao"
+	OPF       Platform = "opf"
+	Bool      Platform = "bool"
+	Yihuitong Platform = "yihuitong"
+)
+
+// Platforms lists the supported platforms.
+func Platforms() []Platform { return []Platform{Kuaimai, Taobao, OPF, Bool, Yihuitong} }
+
+// Traits is what a caller must know of a platform, so that it need not branch on the name.
+type Traits struct {
+	Title           string        // the name as written for people
+	Endpoint        string        // the default; "" when the app must give one
+	Sessions        bool          // calls may carry a session token
+	Body            bool          // calls may carry a body
+	RefreshInterval time.Duration // least time between refreshes; 0 without a refresh call
+	CallsPerSecond  int           // the default rate
+	Ping            string        // a harmless read method, or ""
+}
+
+// Traits returns the platform's traits, or the zero value for an unknown platform.
+func (p Platform) Traits() Traits { return specs[p].traits }
+
+// cautiousRate is the calls per second of a platform that publishes no rate.
+const cautiousRate = 10
+
+// spec describes a platform before any app is configured for it.
+type spec struct {
+	traits          Traits
+	signMethods     []string // the first is the default
+	formats         []string // the first is the default
+	settings        []string // the platform-specific configuration keys it uses
+	files           bool     // calls may carry files
+	sessionRequired bool     // every method but the ping needs a session
+	open            func(app) protocol
+}
+
+var specs = map[Platform]spec{
+	Kuaimai:   kuaimaiSpec,
+	Taobao:    taobaoSpec,
+	OPF:       opfSpec,
+	Bool:      boolSpec,
+	Yihuitong: yihuitongSpec,
+}
+
+// protocol is one platform's wire format, bound to one app.
+type protocol interface {
+	// check reports what makes a call unsendable on this platform.
+	check(Call) error
+	// build signs a call that has passed check.
+	build(call Call, now time.Time) (request, error)
+	// read classifies a whole reply. It leaves Outcome empty when the reply
+	// is not in the platform's envelope.
+	read(*reply) Result
+	isRead(method string) bool
+}

@@ -1,0 +1,94 @@
+package client
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+)
+
+// Outcome is what became of a call, in terms that mean the same on every platform.
+type Outcome string
+
+// The outcomes.
+const (
+	OK        Outcome = "ok"        // done
+	Retry     Outcome = "retry"     // certainly not carried out
+	Unknown   Outcome = "unknown"   // may have been carried out
+	Throttled Outcome = "throttled" // over a rate, or banned for a while
+	Quota     Outcome = "quota"     // the day's calls are spent
+	Session   Outcome = "session"   // the token is refused
+	Clock     Outcome = "clock"     // the timestamp is refused
+	Blocked   Outcome = "blocked"   // the app's key is refused
+	Rejected  Outcome = "rejected"  // this call is wrong
+)
+
+var outcomes = []Outcome{OK, Retry, Unknown, Throttled, Quota, Session, Clock, Blocked, Rejected}
+
+// ParseOutcome returns the outcome with the given name.
+func ParseOutcome(name string) (Outcome, error) {
+	if !slices.Contains(outcomes, Outcome(name)) {
+		return "", fmt.Errorf("%q is not an outcome; write %s", name, choices(outcomes))
+	}
+	return Outcome(name), nil
+}
+
+// Scope says whom a [Throttled] or [Quota] outcome concerns.
+type Scope int
+
+// The scopes.
+const (
+	ScopeApp     Scope = iota // every call of the app
+	ScopeMethod               // calls of this method
+	ScopeSession              // calls of this session
+)
+
+// Result is the end of one attempt. It holds neither the secret nor the call's tokens.
+type Result struct {
+	Outcome Outcome
+	Code    string // the platform's, as text
+	SubCode string
+	Message string
+	TraceID string // what the platform's support asks for
+
+	Scope      Scope
+	RetryAfter time.Duration // the wait that the platform asked for; 0 if it named none
+
+	BadSignature bool // several in a row suggest a wrong secret
+	TooLarge     bool // the reply was, or would be, too large: ask for less
+	Sent         bool // false only when the request certainly never left
+
+	Status      int // the HTTP status; 0 without a reply
+	ContentType string
+	Body        []byte // decompressed and masked, otherwise as received
+}
+
+// Err returns nil for [OK], and otherwise one line with the outcome, code,
+// message and trace id.
+func (r Result) Err() error {
+	if r.Outcome == OK {
+		return nil
+	}
+	line := string(r.Outcome)
+	if code := strings.TrimSpace(r.Code + " " + r.SubCode); code != "" {
+		line += ": code " + code
+	}
+	if r.Message != "" {
+		line += ": " + r.Message
+	}
+	if r.TraceID != "" {
+		line += " (trace id " + r.TraceID + ")"
+	}
+	return errors.New(strings.Join(strings.FieldsFunc(line, unicode.IsControl), " "))
+}
+
+// JSON returns Body as valid JSON, or false if it is not JSON. A byte order
+// mark is dropped and raw control characters inside strings are escaped;
+// nothing else changes. The result may share memory with Body.
+func (r Result) JSON() (json.RawMessage, bool) { return asJSON(r.Body) }
+
+// refused is the result of a call that was not fit to send.
+func refused(reason string) Result { return Result{Outcome: Rejected, Message: reason} }

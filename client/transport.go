@@ -1,0 +1,127 @@
+package client
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptrace"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	maxReply     = 32 << 20
+	maxIdleConns = 1024
+	userAgent    = "signpace"
+
+	// A write that races the gateway's closing of an idle connection ends
+	// Unknown, so we hang up sooner than servers commonly do.
+	idleTimeout = 10 * time.Second
+)
+
+var errReplyTooLarge = errors.New("it is over 32 MiB; ask for less")
+
+// request is a signed call.
+type request struct {
+	verb      string
+	url       url.URL
+	header    http.Header
+	body      []byte
+	text      []byte // what was signed
+	signature string
+}
+
+// newTransport speaks only HTTP/1.1, where one broken connection leaves one
+// call in doubt rather than every call in flight.
+func newTransport() *http.Transport {
+	var protocols http.Protocols
+	protocols.SetHTTP1(true)
+	return &http.Transport{
+		Proxy:                  http.ProxyFromEnvironment,
+		Protocols:              &protocols,
+		MaxIdleConnsPerHost:    maxIdleConns,
+		IdleConnTimeout:        idleTimeout,
+		TLSHandshakeTimeout:    defaultTimeout,
+		MaxResponseHeaderBytes: 1 << 20,
+	}
+}
+
+// send makes one round trip. The reply is never nil: after an error it holds
+// as much as is known.
+func (c *Client) send(ctx context.Context, req request) (*reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	var connected atomic.Bool
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+	})
+
+	rep := &reply{started: time.Now()}
+	// The transport, unlike http.Client, follows no redirect and quotes no URL.
+	resp, err := c.transport.RoundTrip(req.http(ctx))
+	rep.connected = connected.Load()
+	if err != nil {
+		return rep, err
+	}
+	defer resp.Body.Close()
+	rep.answered = time.Now()
+	rep.status, rep.header = resp.StatusCode, resp.Header
+	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil {
+		rep.date = date
+	}
+	rep.body, err = readBody(resp)
+	return rep, err
+}
+
+func (r request) http(ctx context.Context) *http.Request {
+	req := http.Request{Method: r.verb, URL: &r.url, Header: r.header, ContentLength: int64(len(r.body))}
+	// net/http resends a GET on a broken connection unless it has a body that
+	// cannot be rewound. An empty one is enough, and does not show on the wire.
+	if len(r.body) > 0 || r.verb == http.MethodGet {
+		req.Body = io.NopCloser(bytes.NewReader(r.body))
+	}
+	return req.WithContext(ctx)
+}
+
+func newHeader(contentType string) http.Header {
+	return http.Header{
+		"Accept-Encoding": {"gzip"},
+		"Content-Type":    {contentType},
+		"User-Agent":      {userAgent},
+	}
+}
+
+// readBody returns the whole decompressed body, or nothing.
+func readBody(resp *http.Response) ([]byte, error) {
+	if resp.ContentLength > maxReply {
+		return nil, errReplyTooLarge
+	}
+	var src io.Reader = resp.Body
+	if resp.ContentLength != 0 && strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") {
+		unzipped, err := gzip.NewReader(src)
+		if err != nil {
+			return nil, fmt.Errorf("bad gzip: %w", err)
+		}
+		src = unzipped
+	} else if resp.ContentLength >= 0 {
+		body := make([]byte, resp.ContentLength)
+		if _, err := io.ReadFull(src, body); err != nil {
+			return nil, err
+		}
+		return body, nil
+	}
+	body, err := io.ReadAll(io.LimitReader(src, maxReply+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(body) > maxReply {
+		return nil, errReplyTooLarge
+	}
+	return body, nil
+}
