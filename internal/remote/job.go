@@ -1,0 +1,97 @@
+package remote
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// maxPage is the most jobs that the daemon lists at once.
+const maxPage = 1000
+
+// Submit queues a job. If its key is known, the first job comes back marked Duplicate.
+func (c *Client) Submit(ctx context.Context, job wire.JobRequest) (wire.Job, error) {
+	return send[wire.Job](ctx, c, http.MethodPost, "/v1/jobs", job)
+}
+
+// SubmitBatch queues all of the jobs or none, and returns them in the same order.
+func (c *Client) SubmitBatch(ctx context.Context, jobs []wire.JobRequest) ([]wire.Job, error) {
+	reply, err := send[wire.Jobs](ctx, c, http.MethodPost, "/v1/jobs/batch", wire.Batch{Jobs: jobs})
+	return reply.Jobs, err
+}
+
+// Call makes one call now. Whatever the platform says is a result, not an error.
+func (c *Client) Call(ctx context.Context, call wire.JobRequest) (wire.CallResult, error) {
+	return send[wire.CallResult](ctx, c, http.MethodPost, "/v1/call", call)
+}
+
+// Job returns one job, with its payload and reply.
+func (c *Client) Job(ctx context.Context, id string) (wire.Job, error) {
+	return exchange[wire.Job](ctx, c, http.MethodGet, jobPath(id), nil)
+}
+
+// Retry queues a finished job again.
+func (c *Client) Retry(ctx context.Context, id string) (wire.Job, error) {
+	return exchange[wire.Job](ctx, c, http.MethodPost, jobPath(id)+"/retry", nil)
+}
+
+// Cancel withdraws a job.
+func (c *Client) Cancel(ctx context.Context, id string) (wire.Job, error) {
+	return exchange[wire.Job](ctx, c, http.MethodPost, jobPath(id)+"/cancel", nil)
+}
+
+// A JobFilter selects jobs. An empty field matches any.
+type JobFilter struct {
+	App, Session, Method, State, Key string
+	// Cursor is the NextCursor of an earlier list.
+	Cursor string
+	// Limit is the most jobs to return; 0 means all of them.
+	Limit int
+}
+
+// Jobs lists jobs, newest first, reading as many pages as the limit takes.
+func (c *Client) Jobs(ctx context.Context, f JobFilter) (wire.Jobs, error) {
+	all := wire.Jobs{Jobs: []wire.Job{}, NextCursor: f.Cursor}
+	for {
+		size := maxPage
+		if f.Limit > 0 {
+			size = min(size, f.Limit-len(all.Jobs))
+		}
+		page, err := exchange[wire.Jobs](ctx, c, http.MethodGet, "/v1/jobs"+query(map[string]string{
+			"app": f.App, "session": f.Session, "method": f.Method, "state": f.State, "key": f.Key,
+			"cursor": all.NextCursor, "limit": strconv.Itoa(size),
+		}), nil)
+		if err != nil {
+			return wire.Jobs{}, err
+		}
+		all.Jobs, all.NextCursor = append(all.Jobs, page.Jobs...), page.NextCursor
+		if all.NextCursor == "" || f.Limit > 0 && len(all.Jobs) >= f.Limit {
+			return all, nil
+		}
+	}
+}
+
+// Wait returns the job once it is in a final state. If seen is not nil, it is
+// called with each unfinished view of the job on the way.
+func (c *Client) Wait(ctx context.Context, id string, seen func(wire.Job)) (wire.Job, error) {
+	for pause := 10 * time.Millisecond; ; pause = min(pause*3/2, time.Second) {
+		job, err := c.Job(ctx, id)
+		if err != nil || job.State != "queued" && job.State != "running" {
+			return job, err
+		}
+		if seen != nil {
+			seen(job)
+		}
+		select {
+		case <-ctx.Done():
+			return job, ctx.Err()
+		case <-time.After(pause):
+		}
+	}
+}
+
+func jobPath(id string) string { return "/v1/jobs/" + url.PathEscape(id) }
