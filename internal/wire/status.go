@@ -1,0 +1,92 @@
+package wire
+
+import "time"
+
+// Status is the daemon on one screen.
+type Status struct {
+	Version   string        `json:"version"`
+	StartedAt time.Time     `json:"started_at"`
+	Health    Health        `json:"health"`
+	Jobs      JobCounts     `json:"jobs"`
+	Sessions  SessionCounts `json:"sessions"`
+	Apps      []App         `json:"apps"`
+	Schedules []Schedule    `json:"schedules"`
+}
+
+// JobCounts counts retained jobs by state.
+type JobCounts struct {
+	Queued    int `json:"queued"`
+	Running   int `json:"running"`
+	Succeeded int `json:"succeeded"`
+	Failed    int `json:"failed"`
+	Uncertain int `json:"uncertain"`
+	Canceled  int `json:"canceled"`
+}
+
+// SessionCounts counts sessions by state.
+type SessionCounts struct {
+	Active     int       `json:"active"`
+	AtRisk     int       `json:"at_risk"`
+	Expired    int       `json:"expired"`
+	NextExpiry time.Time `json:"next_expiry,omitzero"`
+}
+
+// An App is one app's limits and work.
+type App struct {
+	Name     string `json:"name"`
+	Platform string `json:"platform"`
+	// State is running, paused (by the operator) or blocked (by the platform).
+	State  string `json:"state"`
+	Reason string `json:"reason,omitempty"`
+	// Rate is as configured; LearnedRate is set while the gateway allows less.
+	Rate               string        `json:"rate"`
+	LearnedRate        string        `json:"learned_rate,omitempty"`
+	RecentCalls        int           `json:"recent_calls"` // in the last window of the rate
+	InFlight           int           `json:"in_flight"`
+	DailyQuota         int           `json:"daily_quota,omitempty"`
+	QuotaUsed          int           `json:"quota_used"`
+	QuotaSpent         bool          `json:"quota_spent,omitempty"`
+	BannedUntil        time.Time     `json:"banned_until,omitzero"`
+	ClockOffsetSeconds int           `json:"clock_offset_seconds"`
+	Jobs               JobCounts     `json:"jobs"`
+	OldestDueAt        time.Time     `json:"oldest_due_at,omitzero"`
+	Sessions           SessionCounts `json:"sessions"`
+}
+
+// Apps is the reply to GET /v1/apps.
+type Apps struct {
+	Apps []App `json:"apps"`
+}
+
+// A Schedule is a recurring job.
+type Schedule struct {
+	Name     string    `json:"name"`
+	Schedule string    `json:"schedule"`
+	NextAt   time.Time `json:"next_at,omitzero"`
+	LastJob  string    `json:"last_job,omitempty"`
+}
+
+// A Severity says how much a condition matters.
+type Severity string
+
+// The severities, mildest first.
+const (
+	OK       Severity = "ok"
+	Warning  Severity = "warning"
+	Critical Severity = "critical"
+)
+
+// Health is the reply to GET /healthz.
+type Health struct {
+	Status     Severity    `json:"status"`
+	Conditions []Condition `json:"conditions"`
+}
+
+// A Condition is something wrong, with what to do about it.
+type Condition struct {
+	Name     string   `json:"name"`
+	Severity Severity `json:"severity"`
+	Message  string   `json:"message"`
+	App      string   `json:"app,omitempty"`
+	Count    int      `json:"count,omitempty"`
+}

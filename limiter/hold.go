@@ -1,0 +1,57 @@
+package limiter
+
+import (
+	"fmt"
+	"time"
+)
+
+// A Reason is why a call may not go.
+type Reason string
+
+// The reasons for a Hold.
+const (
+	Pace   Reason = "rate"        // the rate is used up for the moment
+	Busy   Reason = "concurrency" // too many calls are in flight
+	Ban    Reason = "ban"         // the gateway said to wait
+	Quota  Reason = "quota"       // the day's calls are spent
+	Paused Reason = "pause"       // the app is paused
+)
+
+// A Scope is whose calls a limit concerns.
+type Scope int
+
+// The scopes of a limit.
+const (
+	App Scope = iota
+	Method
+	Session
+)
+
+// A Hold says why a call may not go now.
+type Hold struct {
+	Reason Reason
+	Scope  Scope
+	Until  time.Time // zero when only an event ends it
+}
+
+func (h *Hold) Error() string {
+	who := [...]string{App: "the app", Method: "this method", Session: "this session"}[h.Scope]
+	left := max(time.Until(h.Until).Round(time.Second), time.Second)
+	switch h.Reason {
+	case Busy:
+		return who + " has as many calls in flight as its concurrency allows"
+	case Ban:
+		return fmt.Sprintf("the platform has told %s to wait; %s left", who, left)
+	case Quota:
+		return fmt.Sprintf("%s has spent its daily quota; it resets at 00:00 GMT+8, in %s", who, left)
+	case Paused:
+		return "the app is paused; resume it first"
+	default:
+		return fmt.Sprintf("%s is at its rate; the next call may go in %s", who, left)
+	}
+}
+
+// outlasts reports whether waiting until deadline would be in vain.
+func (h *Hold) outlasts(deadline time.Time) bool {
+	return h.Reason == Paused || h.Until.After(deadline)
+}

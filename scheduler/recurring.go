@@ -1,0 +1,86 @@
+package scheduler
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/signpace/signpace/internal/await"
+)
+
+// A Recurring job is enqueued each time its schedule fires. The due time is
+// stored, so a restart misses no run, and the runs missed during a long stop
+// collapse into one. A run is skipped while the one before has not ended.
+type Recurring struct {
+	Name  string
+	Cron  Cron
+	Store Store
+	// Spec returns the job of one run. After an error that run is skipped.
+	Spec func(context.Context) (Spec, error)
+	Log  *slog.Logger     // the default is slog.Default
+	Now  func() time.Time // the wall clock; the default is time.Now
+}
+
+// Run keeps the schedule until ctx is done.
+func (r Recurring) Run(ctx context.Context) {
+	if r.Log == nil {
+		r.Log = slog.Default()
+	}
+	if r.Now == nil {
+		r.Now = time.Now
+	}
+	for {
+		var due time.Time
+		err := await.Persist(ctx, func() (err error) {
+			due, err = r.step(ctx)
+			return err
+		}, func(err error) {
+			r.Log.Error("schedule is waiting for the store", "schedule", r.Name, "error", err)
+		})
+		if err != nil || !await.Until(ctx, nil, due, r.Now()) {
+			return
+		}
+	}
+}
+
+// step fires the schedule if it is due, and returns when it is due next.
+func (r Recurring) step(ctx context.Context) (time.Time, error) {
+	tick, err := r.Store.Tick(ctx, r.Name)
+	if err != nil {
+		return time.Time{}, err
+	}
+	now := r.Now()
+	next := r.Cron.Next(now)
+	var run *Job
+	switch {
+	case tick.Cron != r.Cron.String(), tick.DueAt.After(r.Cron.Next(next)):
+		// The schedule is new or changed, or the clock was set far back.
+	case now.Before(tick.DueAt):
+		return tick.DueAt, nil
+	default:
+		if run, err = r.nextRun(ctx, tick, now); err != nil {
+			return time.Time{}, err
+		}
+	}
+	tick.Cron, tick.DueAt = r.Cron.String(), next
+	return next, r.Store.Fire(ctx, tick, run)
+}
+
+func (r Recurring) nextRun(ctx context.Context, tick Tick, now time.Time) (*Job, error) {
+	last, err := r.Store.Job(ctx, tick.LastJob)
+	if err != nil && !errors.Is(err, ErrNoJob) {
+		return nil, err
+	}
+	if last.State == Queued || last.State == Running {
+		r.Log.Info("scheduled run skipped: the last has not ended", "schedule", r.Name, "job", last.ID)
+		return nil, nil
+	}
+	spec, err := r.Spec(ctx)
+	if err != nil {
+		r.Log.Error("scheduled run skipped", "schedule", r.Name, "error", err)
+		return nil, nil
+	}
+	spec.Schedule = r.Name
+	return new(NewJob(spec, now)), nil
+}

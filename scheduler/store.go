@@ -1,0 +1,106 @@
+package scheduler
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// A Store keeps jobs. Each method is one atomic step, and is durable when it
+// returns.
+type Store interface {
+	// Enqueue adds all of the jobs or none. A job whose key is known with the
+	// same digest is not added; with another digest the error is a *KeyError.
+	Enqueue(ctx context.Context, jobs []Job) ([]Receipt, error)
+	// Job returns a whole job, or ErrNoJob.
+	Job(ctx context.Context, id ID) (Job, error)
+	// Jobs lists jobs, newest first, without their payloads and replies.
+	Jobs(ctx context.Context, f Filter) (Page, error)
+	// Amend changes a job's progress, unless change returns an error.
+	Amend(ctx context.Context, id ID, change func(*Job) error) (Job, error)
+	// Tally counts each app's jobs, at a cost that does not grow with them.
+	Tally(ctx context.Context) (map[string]Tally, error)
+	// Prune deletes up to limit jobs that reached state before the given time.
+	Prune(ctx context.Context, state State, before time.Time, limit int) (int, error)
+
+	// Watch tells news of the app's work to f, which must not block, until stop
+	// is called. An app has one watcher at a time.
+	Watch(app string, f func(News)) (stop func())
+	// Backlog counts the jobs in each of the app's lanes.
+	Backlog(ctx context.Context, app string) (map[Lane]int, error)
+	// Promote puts some of the delayed jobs that are due into their lanes. It
+	// returns when the next is due, or the zero time.
+	Promote(ctx context.Context, app string, now time.Time) (time.Time, error)
+	// Claim marks up to the wanted number of each lane's first jobs as running,
+	// and returns them without their replies.
+	Claim(ctx context.Context, app string, want map[Lane]int) ([]Job, error)
+	// Release stores the progress and reply of a claimed job that is no longer
+	// running. A nil reply leaves the stored one.
+	Release(ctx context.Context, job Job) error
+
+	// Tick returns a schedule's position; only its name is set if it has none.
+	Tick(ctx context.Context, name string) (Tick, error)
+	// Fire stores the position and, if run is not nil, enqueues it as LastJob.
+	Fire(ctx context.Context, tick Tick, run *Job) error
+}
+
+// ErrNoJob means that no job with that ID is retained.
+var ErrNoJob = errors.New("no such job; it may have passed its retention")
+
+// A Receipt is a submitted job, or the earlier one that had its key.
+type Receipt struct {
+	Job
+	Duplicate bool
+}
+
+// A KeyError reports a key that was used before for a different call.
+type KeyError struct {
+	Index int // in the submitted jobs
+	Key   string
+	First ID // 0 when the first use is in the same batch
+}
+
+func (e *KeyError) Error() string {
+	first := "an earlier job of this batch"
+	if e.First != 0 {
+		first = "job " + e.First.String()
+	}
+	return fmt.Sprintf("%q belongs to %s, which makes a different call; use another key", e.Key, first)
+}
+
+// A Filter selects jobs. An empty field selects all.
+type Filter struct {
+	App, Session, Method, Key string
+	State                     State
+	Before                    ID // the Next of the page before
+	Limit                     int
+}
+
+// A Page is part of a list of jobs. It may be short, even empty, without being
+// the last.
+type Page struct {
+	Jobs []Job
+	Next ID // 0 on the last page
+}
+
+// A Tally is the size of one app's queue.
+type Tally struct {
+	Jobs      map[State]int
+	OldestDue time.Time // among the jobs that are in a lane
+}
+
+// News tells a worker of work that has arrived.
+type News struct {
+	Ready   map[Lane]int // jobs put into each lane
+	Delayed time.Time    // the earliest due time among newly delayed jobs
+	Missed  bool         // some news was lost; read the backlog again
+}
+
+// A Tick is where a recurring schedule stands.
+type Tick struct {
+	Name    string    `json:"name"`
+	Cron    string    `json:"cron"`
+	DueAt   time.Time `json:"due_at"`
+	LastJob ID        `json:"last_job,omitempty"`
+}

@@ -1,0 +1,197 @@
+package scheduler
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/limiter"
+)
+
+// A Caller makes the calls of one app's jobs.
+type Caller interface {
+	// Ready reports whether the session has a token worth sending. When one
+	// that had none gets one, the worker must be told through Worker.Wake.
+	Ready(ctx context.Context, session string) (bool, error)
+	// Send makes the job's call once, and ends the permit. An error means that
+	// nothing was sent. A call that has left is finished even if ctx ends.
+	Send(ctx context.Context, permit *limiter.Permit, job Job) (Result, error)
+	// Repeatable reports whether calling the method twice is harmless.
+	Repeatable(method string) bool
+}
+
+// WorkerConfig is what a Worker works with.
+type WorkerConfig struct {
+	App     string
+	Store   Store
+	Limiter *limiter.Limiter
+	Caller  Caller
+	Retry   Retry
+	Log     *slog.Logger     // the default is slog.Default
+	Now     func() time.Time // the wall clock; the default is time.Now
+}
+
+// storeRetry is the pause after the store has failed.
+const storeRetry = time.Second
+
+// A Worker runs the jobs of one app. Only one may do so at a time.
+type Worker struct {
+	cfg     WorkerConfig
+	retry   atomic.Pointer[Retry]
+	board   *board       // belongs to the dispatch loop
+	news    await.Signal // for the dispatch loop
+	delayed await.Signal // for the promotion loop
+	calls   sync.WaitGroup
+
+	mu        sync.Mutex // guards the news that the loops have not yet taken in
+	ready     map[Lane]int
+	woken     map[string]bool
+	missed    bool
+	promoteAt time.Time // zero while the promotion loop wants to hear of any job
+}
+
+// NewWorker returns a worker that does nothing until it is run.
+func NewWorker(cfg WorkerConfig) *Worker {
+	if cfg.Log == nil {
+		cfg.Log = slog.Default()
+	}
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	w := &Worker{
+		cfg: cfg, board: newBoard(), news: await.NewSignal(), delayed: await.NewSignal(),
+		ready: map[Lane]int{}, woken: map[string]bool{}, missed: true,
+	}
+	w.SetRetry(cfg.Retry)
+	return w
+}
+
+// SetRetry changes the policy for attempts that end from now on.
+func (w *Worker) SetRetry(r Retry) { w.retry.Store(&r) }
+
+// Wake tells the worker that a session may have become usable.
+func (w *Worker) Wake(session string) {
+	w.mu.Lock()
+	w.woken[session] = true
+	w.mu.Unlock()
+	w.news.Raise()
+}
+
+// Run works until ctx is done, then waits for the calls in flight and stores
+// their results. It rides out failures of the store.
+func (w *Worker) Run(ctx context.Context) {
+	defer w.cfg.Store.Watch(w.cfg.App, w.hear)()
+	if await.Persist(ctx, func() error { return w.recover(ctx) }, w.storeFailed) != nil {
+		return
+	}
+	w.calls.Go(func() { w.promote(ctx) })
+	w.dispatch(ctx)
+	w.calls.Wait()
+}
+
+func (w *Worker) storeFailed(err error) {
+	w.cfg.Log.Error("jobs are waiting for the store", "error", err)
+}
+
+func (w *Worker) hear(n News) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for lane, jobs := range n.Ready {
+		w.ready[lane] += jobs
+	}
+	w.missed = w.missed || n.Missed
+	if n.Missed || len(n.Ready) > 0 {
+		w.news.Raise()
+	}
+	if n.Missed || !earlier(w.promoteAt, n.Delayed).Equal(w.promoteAt) {
+		w.delayed.Raise()
+	}
+}
+
+// recover concludes the jobs that were running when the app's last worker died.
+func (w *Worker) recover(ctx context.Context) error {
+	filter := Filter{App: w.cfg.App, State: Running, Limit: 1000}
+	for {
+		page, err := w.cfg.Store.Jobs(ctx, filter)
+		if err != nil {
+			return err
+		}
+		// Released together, they share a commit.
+		errs := make([]error, len(page.Jobs))
+		var wg sync.WaitGroup
+		for i, job := range page.Jobs {
+			job.Interrupt("the daemon stopped before the call's result was stored", w.repeatable(job), w.cfg.Now())
+			wg.Go(func() { errs[i] = w.release(ctx, job) })
+		}
+		wg.Wait()
+		if err := errors.Join(errs...); err != nil || page.Next == 0 {
+			return err
+		}
+		filter.Before = page.Next
+	}
+}
+
+func (w *Worker) repeatable(job Job) bool {
+	if job.Idempotent != nil {
+		return *job.Idempotent
+	}
+	return w.cfg.Caller.Repeatable(job.Method)
+}
+
+// promote moves delayed jobs into their lanes as they fall due.
+func (w *Worker) promote(ctx context.Context) {
+	expect := func(t time.Time) {
+		w.mu.Lock()
+		w.promoteAt = t
+		w.mu.Unlock()
+	}
+	for {
+		expect(time.Time{})
+		var next time.Time
+		if await.Persist(ctx, func() (err error) {
+			next, err = w.cfg.Store.Promote(ctx, w.cfg.App, w.cfg.Now())
+			return err
+		}, w.storeFailed) != nil {
+			return
+		}
+		expect(next)
+		if !await.Until(ctx, w.delayed, next, w.cfg.Now()) {
+			return
+		}
+	}
+}
+
+// attempt sends a claimed job and stores what came of it.
+func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
+	began := w.cfg.Now()
+	res, err := w.cfg.Caller.Send(ctx, permit, job)
+	if err == nil {
+		job.conclude(res, w.repeatable(job), *w.retry.Load(), began, w.cfg.Now())
+	} else {
+		w.cfg.Log.Debug("job put back unsent", "job", job.ID, "reason", err)
+		var wait time.Duration
+		if _, held := errors.AsType[*limiter.Hold](err); !held && ctx.Err() == nil {
+			wait = storeRetry
+		}
+		job.queue(w.cfg.Now(), wait)
+	}
+	if err := await.Persist(ctx, func() error { return w.release(ctx, job) }, w.storeFailed); err != nil {
+		w.cfg.Log.Error("job's result is lost; it counts as interrupted", "job", job.ID, "state", job.State, "error", err)
+	}
+}
+
+func (w *Worker) release(ctx context.Context, job Job) error {
+	if err := w.cfg.Store.Release(context.WithoutCancel(ctx), job); err != nil {
+		return err
+	}
+	if job.State == Failed || job.State == Uncertain {
+		last := job.History[len(job.History)-1]
+		w.cfg.Log.Warn("job "+string(job.State), "job", job.ID, "session", job.Session, "method", job.Method,
+			"outcome", last.Outcome, "code", last.Code, "message", last.Message, "trace_id", last.TraceID)
+	}
+	return nil
+}

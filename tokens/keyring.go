@@ -1,0 +1,135 @@
+package tokens
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"unicode"
+)
+
+const (
+	keySize   = 32
+	keyIDSize = 8 // hex digits
+)
+
+// A Keyring encrypts tokens with AES-256-GCM. Its first key encrypts, and any
+// of its keys decrypts. It is safe for concurrent use.
+type Keyring struct {
+	keys atomic.Pointer[[]key]
+}
+
+type key struct {
+	id   string
+	aead cipher.AEAD
+}
+
+// NewKey returns a random key as ParseKeyring reads it.
+func NewKey() string {
+	raw := make([]byte, keySize)
+	rand.Read(raw)
+	return base64.StdEncoding.EncodeToString(raw)
+}
+
+// ParseKeyring reads keys of 32 bytes in base64, newest first, apart by commas
+// or white space.
+func ParseKeyring(text string) (*Keyring, error) {
+	k := new(Keyring)
+	if err := k.Replace(text); err != nil {
+		return nil, err
+	}
+	return k, nil
+}
+
+// Replace swaps the keys for those in text, which is as for ParseKeyring.
+func (k *Keyring) Replace(text string) error {
+	var keys []key
+	for field := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' || unicode.IsSpace(r) }) {
+		raw, err := base64.StdEncoding.DecodeString(field)
+		if err != nil || len(raw) != keySize {
+			return errors.New("a master key is 32 bytes in base64; make one with: openssl rand -base64 32")
+		}
+		block, err := aes.NewCipher(raw)
+		if err != nil {
+			return err
+		}
+		aead, err := cipher.NewGCMWithRandomNonce(block)
+		if err != nil {
+			return err
+		}
+		keys = append(keys, key{id: fingerprint("key", string(raw))[:keyIDSize], aead: aead})
+	}
+	if len(keys) == 0 {
+		return errors.New("the master key is empty")
+	}
+	k.keys.Store(&keys)
+	return nil
+}
+
+// IDs names the keys, the encrypting one first. An ID reveals nothing of its key.
+func (k *Keyring) IDs() []string {
+	var ids []string
+	for _, key := range *k.keys.Load() {
+		ids = append(ids, key.id)
+	}
+	return ids
+}
+
+// Seal encrypts plain. The result starts with the key's ID, and opens only for
+// the same purpose.
+func (k *Keyring) Seal(purpose string, plain []byte) []byte {
+	key := (*k.keys.Load())[0]
+	return key.aead.Seal([]byte(key.id), nil, plain, []byte(purpose))
+}
+
+// Open decrypts what Seal returned.
+func (k *Keyring) Open(purpose string, sealed []byte) ([]byte, error) {
+	id := string(sealed[:min(len(sealed), keyIDSize)])
+	for _, key := range *k.keys.Load() {
+		if key.id == id {
+			return key.aead.Open(nil, nil, sealed[keyIDSize:], []byte(purpose))
+		}
+	}
+	return nil, fmt.Errorf("it was encrypted with master key %q, which is not loaded", id)
+}
+
+// A pair is a session's tokens in clear.
+type pair struct {
+	Access  string `json:"access"`
+	Refresh string `json:"refresh,omitempty"`
+}
+
+// purpose binds a ciphertext to its record, so that one copied to another
+// session does not open.
+func (r Record) purpose() string { return "session\x00" + r.App + "\x00" + r.Name }
+
+func (k *Keyring) sealPair(r *Record, p pair) error {
+	plain, err := json.Marshal(p)
+	r.Sealed = k.Seal(r.purpose(), plain)
+	return err
+}
+
+func (k *Keyring) openPair(r Record) (pair, error) {
+	var p pair
+	plain, err := k.Open(r.purpose(), r.Sealed)
+	if err == nil {
+		err = json.Unmarshal(plain, &p)
+	}
+	if err != nil {
+		return p, fmt.Errorf("session %s/%s: its tokens cannot be decrypted (%w); import them again", r.App, r.Name, err)
+	}
+	return p, nil
+}
+
+// fingerprint names a secret without revealing it.
+func fingerprint(context, secret string) string {
+	sum := sha256.Sum256([]byte("signpace\x00" + context + "\x00" + secret))
+	return hex.EncodeToString(sum[:16])
+}

@@ -1,0 +1,68 @@
+// Package tokens keeps API sessions alive. It decides when each is refreshed,
+// holds refreshes apart with a durable gate, and encrypts tokens for the store.
+package tokens
+
+import "time"
+
+// A State is how a session is doing.
+type State string
+
+// The states of a session.
+const (
+	Active  State = "active"
+	AtRisk  State = "at_risk" // inside the margin, and refreshing fails or is impossible
+	Expired State = "expired" // it ran out, or the platform refuses it
+)
+
+// A Record is a session as stored. Its times are on the gateway's clock, and
+// are zero when unknown or not applicable.
+type Record struct {
+	App  string `json:"app"`
+	Name string `json:"name"`
+
+	Sealed []byte `json:"sealed"` // the tokens, encrypted
+	// Version changes with every import and refresh, so that news of an older
+	// token can be told from news of this one.
+	Version int64 `json:"version"`
+	// Alias is the fingerprint of the access token as imported.
+	Alias       string `json:"alias"`
+	Refreshable bool   `json:"refreshable,omitempty"`
+
+	ImportedAt  time.Time `json:"imported_at"`
+	RefreshedAt time.Time `json:"refreshed_at,omitzero"`
+	ExpiresAt   time.Time `json:"expires_at,omitzero"`
+	TriedAt     time.Time `json:"tried_at,omitzero"`   // the last refresh, good or bad
+	NotBefore   time.Time `json:"not_before,omitzero"` // when the gate is expected to open
+	DueAt       time.Time `json:"due_at,omitzero"`     // the next refresh
+	RiskAt      time.Time `json:"risk_at,omitzero"`
+
+	Failures  int    `json:"failures,omitempty"` // of refreshes, in a row
+	Refused   bool   `json:"refused,omitempty"`  // the platform refused the token
+	Dead      bool   `json:"dead,omitempty"`     // and refused to refresh it too
+	LastError string `json:"last_error,omitempty"`
+}
+
+// State returns the session's state at now.
+func (r Record) State(now time.Time) State {
+	switch {
+	case r.Refused || reached(r.ExpiresAt, now):
+		return Expired
+	case reached(r.RiskAt, now):
+		return AtRisk
+	}
+	return Active
+}
+
+// TroubleAt returns when the session stops being active if nothing changes, or
+// the zero time if it never does. Stores index sessions by it.
+func (r Record) TroubleAt() time.Time {
+	switch {
+	case r.Refused:
+		return time.Unix(1, 0)
+	case !r.RiskAt.IsZero():
+		return r.RiskAt
+	}
+	return r.ExpiresAt
+}
+
+func reached(t, now time.Time) bool { return !t.IsZero() && !now.Before(t) }
