@@ -72,7 +72,7 @@ func (l *Listener) SetDown(down bool) {
 }
 
 func (l *Listener) dial(ctx context.Context, _, _ string) (net.Conn, error) {
-	var cause error = os.NewSyscallError("connect", syscall.ECONNREFUSED)
+	cause := os.NewSyscallError("connect", syscall.ECONNREFUSED)
 	if client, server, ok := l.connect(); ok {
 		select {
 		case l.arrivals <- server:

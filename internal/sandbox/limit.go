@@ -71,7 +71,8 @@ func (a *app) admit(req *request) (over limit, ok bool) {
 
 	for i, rate := range rates {
 		if rate.calls > 0 {
-			a.windows[rate.scope] = append(recent[i], now)
+			recent[i] = append(recent[i], now)
+			a.windows[rate.scope] = recent[i]
 		}
 	}
 	a.today++

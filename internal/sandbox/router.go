@@ -103,7 +103,7 @@ func readParams(req *request) (params, error) {
 func (p params) addParts(parts *multipart.Reader, files map[string]int) error {
 	for {
 		part, err := parts.NextPart()
-		if err == io.EOF { // a wrapped EOF is a body that was cut short
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
 			return nil
 		}
 		var content []byte

@@ -42,12 +42,8 @@ func parseYihuitong(req *request) *failure {
 		return &failure{refusal: RefusedRequest, status: http.StatusBadRequest, code: "400", message: err.Error()}
 	}
 
-	lines := req.call.Key + "\n" + timestamp + "\n" + req.nonce + "\n"
-	for _, part := range []string{javaQuery(values), req.call.Body} {
-		if part != "" {
-			lines += part + "\n"
-		}
-	}
+	parts := []string{req.call.Key, timestamp, req.nonce, javaQuery(values), req.call.Body}
+	lines := strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), "\n") + "\n"
 	req.signedWith = func(secret string) bool {
 		return slices.ContainsFunc(req.signedPaths(), func(path string) bool {
 			digest := keyedHash(sha256.New, secret, req.http.Method+"\n"+path+"\n"+lines)

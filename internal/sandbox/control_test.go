@@ -1,0 +1,90 @@
+package sandbox_test
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/signpace/signpace/internal/sandbox"
+)
+
+// control sends a body as curl -d does, labelled as a form.
+func (r *rig) control(route, body string, status int) answer {
+	r.t.Helper()
+	verb, path, _ := strings.Cut(route, " ")
+	got := r.send(newRequest(verb, "/_sandbox/"+path, formType, body))
+	if got.status != status {
+		r.t.Errorf("%s %s: status %d, want %d\n%s", route, body, got.status, status, got.body)
+	}
+	return got
+}
+
+func TestControl(t *testing.T) {
+	run(t, "apps, faults, clock and calls", func(t *testing.T, r *rig) {
+		if got := r.control("GET calls", "", http.StatusOK); got.get("calls") != "[]" {
+			t.Errorf("before any call: %s", got.body)
+		}
+		r.control("POST apps", `{"platform":"taobao","key":"123456","secret":"sandbox-secret","rate":1,"ban":"2s"}`, http.StatusNoContent)
+		r.expect(plain("taobao"), "")
+		r.expect(plain("taobao"), sandbox.RefusedRate, "2 more seconds")
+
+		r.control("POST faults", `{"kind":"code","code":"500","sub_code":"E1","times":-1}`, http.StatusNoContent)
+		r.expect(plain("opf"), sandbox.RefusedFault, `"errorCode":"E1"`)
+		r.control("DELETE faults", "", http.StatusNoContent)
+		r.expect(plain("opf"), "")
+
+		r.control("POST clock", `{"offset":"-11m"}`, http.StatusNoContent)
+		r.expect(plain("opf"), sandbox.RefusedTimestamp)
+		if got := r.control("GET calls?limit=2", "", http.StatusOK); got.get("calls.#.done") != "[true,false]" {
+			t.Errorf("the last two calls: %s", got.body)
+		}
+	})
+	run(t, "sessions and codes", func(t *testing.T, r *rig) {
+		added := r.control("POST sessions", `{"platform":"taobao","key":"123456","name":"店"}`, http.StatusOK)
+		if expiry, _ := time.Parse(time.RFC3339, added.get("expires_at")); time.Until(expiry) != 30*day {
+			t.Errorf("added %s", added.body)
+		}
+		if got := r.control("GET sessions/taobao/123456/店", "", http.StatusOK); got.body != added.body {
+			t.Errorf("got %s, want %s", got.body, added.body)
+		}
+		token := with{"session": added.get("access_token")}
+		r.expect(router("taobao", "a.b", token), "")
+		r.control("DELETE sessions/taobao/123456/店", "", http.StatusNoContent)
+		r.expect(router("taobao", "a.b", token), sandbox.RefusedSession)
+
+		code := r.control("POST auth-codes", `{"key":"123456","name":"店"}`, http.StatusOK).get("code")
+		r.expect(router("taobao", "taobao.top.auth.token.create", with{"code": code}), "")
+	})
+	run(t, "a mistake is named and changes nothing", func(t *testing.T, r *rig) {
+		for _, c := range []struct {
+			route, body string
+			status      int
+			want        string
+		}{
+			{"POST apps", `{"platform":"jd"}`, 400, "use one of bool, kuaimai, opf, taobao, yihuitong"},
+			{"POST apps", `{"platform":"opf","key":"123456"}`, 400, "secret: missing"},
+			{"POST apps", `{"platform":"opf","key":"123456","secret":"x","rate":-1}`, 400, "negative"},
+			{"POST apps", `{"key":123456}`, 400, "key: number does not fit; give text in quotes"},
+			{"POST apps", `{"ban":"soon"}`, 400, `ban: "soon" does not fit; give a duration`},
+			{"POST apps", `{"rte":1}`, 400, `unknown field "rte"`},
+			{"POST apps", `{} {}`, 400, "not a JSON object"},
+			{"POST sessions", `{"platform":"opf","key":"9","name":"a"}`, 400, "add the app first"},
+			{"POST sessions", `{"platform":"bool","key":"123456","name":"a"}`, 400, "no sessions"},
+			{"POST auth-codes", `{"key":"123456"}`, 400, "name: missing"},
+			{"POST faults", `{"kind":"explode"}`, 400, "use code, status, ban, drop or hang"},
+			{"POST faults", `{"kind":"code"}`, 400, "code: missing"},
+			{"POST faults", `{"kind":"status","status":42}`, 400, "from 200 to 599"},
+			{"POST faults", `{"kind":"ban"}`, 400, "duration: missing"},
+			{"POST clock", `{}`, 400, "offset: missing"},
+			{"GET calls?limit=0", "", 400, "limit:"},
+			{"DELETE sessions/opf/123456/nobody", "", 404, "opf/123456/nobody"},
+			{"GET nothing", "", 404, "POST apps"},
+		} {
+			if detail := r.control(c.route, c.body, c.status).get("detail"); !strings.Contains(detail, c.want) {
+				t.Errorf("%s %s: got %q, want %q", c.route, c.body, detail, c.want)
+			}
+		}
+		r.expect(plain("opf"), "")
+	})
+}
