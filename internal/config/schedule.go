@@ -1,0 +1,90 @@
+package config
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// A Schedule is a recurring job.
+type Schedule struct {
+	Name string
+	Cron scheduler.Cron
+	Job  wire.JobRequest // accepted by its app's Client.Check
+}
+
+func (c *Config) readSchedules(schedules *node) {
+	c.Schedules = map[string]Schedule{}
+	for _, n := range schedules.tables() {
+		if err := text.CheckName(n.name); err != nil {
+			n.fail("%v", err)
+		}
+		cron := n.require("schedule", `write for example "*/5 * * * *" or "@every 10m"`).cron(scheduler.Cron{}, c.Timezone)
+		job := readJob(n)
+		if app, ok := c.app(n.get("app"), job.App); ok {
+			checkJob(n, job, app)
+		}
+		c.Schedules[n.name] = Schedule{Name: n.name, Cron: cron, Job: job}
+	}
+}
+
+func (n *node) cron(fallback scheduler.Cron, zone *time.Location) scheduler.Cron {
+	return read(n, fallback, func(s string) (scheduler.Cron, error) { return scheduler.ParseCron(s, zone) })
+}
+
+func readJob(n *node) wire.JobRequest {
+	job := wire.JobRequest{
+		App:      n.require("app", "name one of the [apps.NAME] tables").text(""),
+		Session:  read(n.get("session"), "", func(s string) (string, error) { return s, text.CheckName(s) }),
+		Method:   n.require("method", "name the platform's method").text(""),
+		Body:     n.get("body").json(),
+		Priority: int32(n.get("priority").integer(0, math.MinInt32, math.MaxInt32)),
+	}
+	if params := n.get("params"); params.isSet() && params.checkTable() {
+		job.Params = params.json()
+	}
+	if idempotent := n.get("idempotent"); idempotent.isSet() {
+		job.Idempotent = new(idempotent.boolean())
+	}
+	return job
+}
+
+// app returns the app called name, which the key n refers to.
+func (c *Config) app(n *node, name string) (App, bool) {
+	app, ok := c.Apps[name]
+	switch {
+	case len(c.Apps) == 0:
+		n.fail("there is no app %q; add an [apps.NAME] table for it", name)
+	case !ok:
+		n.fail("there is no app %q; write one of %s", name, strings.Join(slices.Sorted(maps.Keys(c.Apps)), ", "))
+	}
+	return app, ok
+}
+
+// checkJob refuses now what would otherwise fail each time the schedule fires.
+func checkJob(n *node, job wire.JobRequest, app App) {
+	if traits := app.Client.Platform.Traits(); job.Session != "" && isKnown(traits) && !traits.Sessions {
+		n.get("session").fail("%s has no sessions; remove it", traits.Title)
+	}
+	call, err := payload.Call(job)
+	if err != nil {
+		n.blame(err)
+		return
+	}
+	// The app's own problems are on record, and so are not recorded again.
+	c := checkClient(n.doc.root.get("apps").find(app.Name), app.Client)
+	if c == nil {
+		return
+	}
+	defer c.Close()
+	if err := c.Check(call); err != nil {
+		n.blame(err)
+	}
+}

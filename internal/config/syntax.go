@@ -1,0 +1,155 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/pelletier/go-toml/v2/unstable"
+)
+
+// A parser builds the tree of nodes. It stands on go-toml's syntax tree because
+// the decoder above that forgets lines, key order and the digits of numbers.
+type parser struct {
+	unstable.Parser
+	doc *document
+}
+
+// parse sets d.root, and reports whether the syntax was right.
+func (d *document) parse(data []byte) bool {
+	p := parser{doc: d}
+	p.Reset(data)
+	d.root = &node{doc: d, kind: unstable.Table, line: 1}
+	table := d.root
+	for p.NextExpression() {
+		if expr := p.Expression(); expr.Kind == unstable.KeyValue {
+			p.fill(p.define(table, expr), expr.Value())
+		} else {
+			table = p.header(expr)
+		}
+	}
+	if err := p.Error(); err != nil {
+		p.explain(err)
+		return false
+	}
+	return true
+}
+
+// header returns the table that a [name] or [[name]] line opens.
+func (p *parser) header(expr *unstable.Node) *node {
+	n := p.define(p.doc.root, expr)
+	n.kind = expr.Kind
+	if expr.Kind == unstable.ArrayTable {
+		line := p.lineOf(expr.Child())
+		n = n.addItem(line)
+		n.kind = unstable.Table
+	}
+	return n
+}
+
+// define returns the node for the dotted key of expr, making the tables on the
+// way. After a clash it returns a node outside the tree, so that parsing goes on.
+func (p *parser) define(n *node, expr *unstable.Node) *node {
+	for keys := expr.Key(); keys.Next(); {
+		name, line, last := string(keys.Node().Data), p.lineOf(keys.Node()), keys.IsLast()
+		next := n.find(name)
+		switch {
+		case next == nil:
+			next = n.child(name, line)
+			next.kind, next.implied = unstable.Table, !last && expr.Kind != unstable.KeyValue
+			n.children = append(n.children, next)
+		case !last && next.kind == unstable.ArrayTable:
+			next = next.children[len(next.children)-1]
+		case !last && next.kind == unstable.Table:
+		case last && next.kind == unstable.ArrayTable && expr.Kind == unstable.ArrayTable:
+		case last && next.implied && expr.Kind == unstable.Table:
+			next.implied, next.line = false, line
+		default:
+			stray := n.child(name, line)
+			stray.fail("already set on line %d; keep one of the two", next.line)
+			return stray
+		}
+		n = next
+	}
+	return n
+}
+
+func (p *parser) fill(n *node, value *unstable.Node) {
+	n.kind, n.raw = value.Kind, string(value.Data)
+	for children := value.Children(); children.Next(); {
+		if child := children.Node(); value.Kind == unstable.Array {
+			p.fill(n.addItem(max(n.line, p.lineOf(child))), child)
+		} else {
+			p.fill(p.define(n, child), child.Value())
+		}
+	}
+}
+
+func (p *parser) lineOf(n *unstable.Node) int { return p.lineAt(int(n.Raw.Offset)) }
+
+func (p *parser) lineAt(offset int) int { return 1 + bytes.Count(p.Data()[:offset], []byte("\n")) }
+
+// quotedInput matches where go-toml's messages show the text, which may be a secret.
+var quotedInput = regexp.MustCompile(`( but got|:)? U\+[0-9A-F]+( '.')?`)
+
+// explain records a syntax error without quoting any of the file.
+func (p *parser) explain(err error) {
+	syntax, ok := errors.AsType[*unstable.ParserError](err)
+	if !ok {
+		p.doc.root.fail("not valid TOML")
+		return
+	}
+	data := p.Data()
+	offset := min(max(cap(data)-cap(syntax.Highlight), 0), len(data)) // the highlight is a part of data
+	before := string(data[bytes.LastIndexByte(data[:offset], '\n')+1 : offset])
+	r, _ := utf8.DecodeRune(data[offset:])
+	message := quotedInput.ReplaceAllString(syntax.Message, "")
+
+	switch name, plain := lookalike(r); {
+	case name != "":
+		message = fmt.Sprintf("found %s; type %s instead, with the input method set to English", name, plain)
+	case r > unicode.MaxASCII && isInvisible(r):
+		message = fmt.Sprintf("found an invisible character (%U); delete it, or type the line again", r)
+	case r == '\n' && strings.ContainsAny(before, wideQuotes):
+		message = `the text ends in a full-width quote; type " instead, with the input method set to English`
+	case r == '\n' && strings.Contains(message, "strings"):
+		message = "the text has no closing quote"
+	case strings.Contains(message, "escape"):
+		message += `; for a backslash write \\, or put the text in 'single quotes'`
+	case r > unicode.MaxASCII && unicode.IsLetter(r) && !strings.Contains(before, "="):
+		message = `a name that is not in English letters needs quotes, as in [apps."店铺"]`
+	case strings.Contains(before, "=") && !strings.ContainsAny(before, `"'[{`):
+		message += `; put text, or a number that starts with 0, in "quotes"`
+	}
+	(&node{doc: p.doc, line: p.lineAt(offset)}).fail("not valid TOML: %s", message)
+}
+
+const wideQuotes = "“”‘’＂＇「」"
+
+// lookalike names a character that a Chinese input method or a word processor
+// puts in place of TOML's own, and returns the one that was meant.
+func lookalike(r rune) (name, plain string) {
+	switch {
+	case strings.ContainsRune(wideQuotes, r):
+		return "a full-width quote", `"`
+	case r == '＝':
+		return "a full-width equals sign", "="
+	case r == '，':
+		return "a full-width comma", ","
+	case r == '\u3000':
+		return "a full-width space", "a plain space"
+	case strings.ContainsRune("【】［］｛｝", r):
+		return "a full-width bracket", "a plain bracket"
+	case r >= '！' && r <= '～', r == '。':
+		return "a full-width character", "the plain one"
+	}
+	return "", ""
+}
+
+func isInvisible(r rune) bool {
+	return !unicode.IsPrint(r) || unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector)
+}
