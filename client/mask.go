@@ -12,6 +12,8 @@ const (
 	masked = "***"
 	// distinctive is the length from which a secret cannot occur in data by chance.
 	distinctive = 12
+	// maxMessage keeps a stack trace from flooding logs; Body still has all of it.
+	maxMessage = 2048
 )
 
 // secrets are the values that must not leave this package.
@@ -19,6 +21,10 @@ type secrets []string
 
 func (s secrets) maskText(res *Result) {
 	res.Message = s.hideString(res.Message, 1)
+	// Cut only after masking, or half a secret could survive.
+	if len(res.Message) > maxMessage {
+		res.Message = strings.ToValidUTF8(res.Message[:maxMessage], "") + "…"
+	}
 	res.Code = s.hideString(res.Code, distinctive)
 	res.SubCode = s.hideString(res.SubCode, distinctive)
 	res.TraceID = s.hideString(res.TraceID, distinctive)

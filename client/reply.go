@@ -50,7 +50,9 @@ func weighStatus(res Result, rep *reply, readErr error) Result {
 	case class == 3:
 		res = verdict{outcome: Unknown}.on(res)
 		res.Message = rep.statusLine() + ": redirects are not followed; set the endpoint to the final address"
-	case class != 4, res.Outcome == OK, rep.status == http.StatusRequestTimeout:
+	case res.Outcome == OK:
+		res = Result{Outcome: Unknown, TraceID: res.TraceID}
+	case class != 4, rep.status == http.StatusRequestTimeout:
 		res = verdict{outcome: Unknown}.on(res)
 	case res.Outcome == "":
 		res.Outcome = Rejected

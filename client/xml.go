@@ -21,7 +21,7 @@ type envelope struct {
 func (e envelope) text(name string) string { return strings.TrimSpace(e.fields[name]) }
 
 // asEnvelope keeps the text of the root's children with the given names. It
-// reads to the root's end, so that half a reply is not taken for a whole one.
+// reads to the end, so that half a reply is not taken for a whole one.
 func asEnvelope(body []byte, names ...string) (envelope, bool) {
 	if firstByte(body) != '<' {
 		return envelope{}, false

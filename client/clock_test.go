@@ -1,0 +1,62 @@
+package client_test
+
+import (
+	"fmt"
+	"net/http"
+	"strconv"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/signpace/signpace/client"
+)
+
+func TestWrongHostClockCostsOneRefusal(t *testing.T) {
+	gateways := map[client.Platform]http.HandlerFunc{
+		client.Kuaimai: func(w http.ResponseWriter, r *http.Request) {
+			at, _ := time.Parse(time.DateTime+"Z07", r.FormValue("timestamp")+"+08")
+			fmt.Fprintf(w, `{"success":%t,"code":40}`, time.Since(at).Abs() <= 10*time.Minute)
+		},
+		client.Yihuitong: func(w http.ResponseWriter, r *http.Request) {
+			at, _ := strconv.ParseInt(r.Header.Get("X-Timestamp"), 10, 64)
+			if time.Since(time.Unix(at, 0)).Abs() > 10*time.Second {
+				w.WriteHeader(http.StatusUnauthorized)
+			}
+		},
+	}
+	for p, gateway := range gateways {
+		for _, skew := range []time.Duration{11 * time.Minute, -11 * time.Minute} {
+			synctest.Test(t, func(t *testing.T) {
+				c := serveInMemory(t, client.Config{Platform: p, Now: func() time.Time { return time.Now().Add(skew) }}, gateway)
+				equal(t, "first", verdict(c.Do(t.Context(), write(p))), "clock")
+				equal(t, "second", verdict(c.Do(t.Context(), write(p))), "ok")
+				equal(t, "offset within a second", (c.ClockOffset()+skew).Abs() < time.Second, true)
+
+				time.Sleep(11 * time.Minute)
+				equal(t, "after a long wait", verdict(c.Do(t.Context(), write(p))), "ok")
+			})
+		}
+	}
+}
+
+func TestClockHoldsSteady(t *testing.T) {
+	for name, gateway := range map[string]http.HandlerFunc{
+		"slow reply": func(w http.ResponseWriter, r *http.Request) {
+			date := time.Now().UTC().Format(http.TimeFormat)
+			time.Sleep(20 * time.Second)
+			answer(200, `{"success":true}`, "Date", date)(w, r)
+		},
+		"proxy's clock":   answer(502, "Bad Gateway", "Date", "Mon, 01 Jan 2035 00:00:00 GMT"),
+		"unreadable date": answer(200, `{"success":true}`, "Date", "today"),
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			var step time.Duration
+			c := serveInMemory(t, client.Config{Platform: client.Kuaimai, Now: func() time.Time { return time.Now().Add(step) }}, gateway)
+			time.Sleep(900 * time.Millisecond)
+			step = time.Hour
+			c.Do(t.Context(), write(client.Kuaimai))
+			equal(t, name+" drift", time.Until(c.Now()), 0)
+			equal(t, name+" offset", c.ClockOffset(), -time.Hour)
+		})
+	}
+}

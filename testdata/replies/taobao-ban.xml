@@ -1,0 +1,1 @@
+<?xml version="1.0" encoding="utf-8" ?><error_response><code>7</code><msg>App Call Limited</msg><sub_code>accesscontrol.limited-by-api-access-count</sub_code><sub_msg>This ban will last for 12 more seconds</sub_msg><request_id>tb-2</request_id></error_response><!--top-->
