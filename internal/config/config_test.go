@@ -1,0 +1,260 @@
+package config_test
+
+import (
+	"errors"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/simplifiedchinese"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/scheduler"
+)
+
+const (
+	day    = 24 * time.Hour
+	file   = "signpace.toml"
+	secret = "Zq7Wx9Kv3Jm5Yp1Rt8"
+
+	// Apps of four lines each.
+	erp = "[apps.erp]\nplatform = 'kuaimai'\nkey = 123456\nsecret = '" + secret + "'\n"
+	sms = "[apps.sms]\nplatform = 'yihuitong'\nkey = 'k'\nsecret = '" + secret + "'\n"
+)
+
+// enter moves into an empty folder, with none of Signpace's variables set.
+func enter(t *testing.T) string {
+	dir := t.TempDir()
+	t.Chdir(dir)
+	for _, name := range []string{"CONFIG", "TOKEN", "TOKEN_FILE", "MASTER_KEY", "MASTER_KEY_FILE"} {
+		t.Setenv("SIGNPACE_"+name, "")
+	}
+	return dir
+}
+
+func write(t *testing.T, path, content string) string {
+	t.Helper()
+	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, []byte(content), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func load(t *testing.T, content string) *config.Config {
+	t.Helper()
+	c, err := config.Load(write(t, file, content))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+// refuse returns the problems that Load finds in content.
+func refuse(t *testing.T, content string) []string {
+	t.Helper()
+	_, err := config.Load(write(t, file, content))
+	if _, ok := errors.AsType[*config.Error](err); !ok {
+		t.Fatalf("got %v, want a *config.Error for:\n%s", err, content)
+	}
+	return strings.Split(err.Error(), "\n")
+}
+
+func equal[T any](t *testing.T, got, want T) {
+	t.Helper()
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("-want +got:\n%s", diff)
+	}
+}
+
+// startWith checks that there is one line for each "LINE: text" in want.
+func startWith(t *testing.T, got []string, want ...string) {
+	t.Helper()
+	ok := len(got) == len(want)
+	for i := 0; ok && i < len(got); i++ {
+		ok = strings.HasPrefix(got[i], file+":"+want[i])
+	}
+	if !ok {
+		t.Errorf("got:\n%s\nwant lines that start:\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
+	}
+}
+
+func TestDefaults(t *testing.T) {
+	dir := enter(t)
+	c := load(t, erp+sms)
+	equal(t, []any{c.Listen, c.DataDir, c.Timezone.String(), c.Retention, c.FailedRetention, c.LogLevel, c.LogFormat, c.Token, c.MasterKey, len(c.Warnings)},
+		[]any{"127.0.0.1:8470", filepath.Join(dir, "data"), "Asia/Shanghai", 7 * day, 30 * day, slog.LevelInfo, "text", "", "", 0})
+
+	app := c.Apps["erp"]
+	equal(t, app.Client, client.Config{Platform: client.Kuaimai, Endpoint: client.Kuaimai.Traits().Endpoint, Key: "123456", Secret: secret, Timeout: 30 * time.Second})
+	equal(t, app.Limits.Limits, limiter.Limits{Rate: limiter.Rate{Calls: 10, Per: time.Second}, Concurrency: 16})
+	equal(t, app.Retry, scheduler.Retry{MaxAttempts: 8, Backoff: time.Second, MaxBackoff: 10 * time.Minute})
+	equal(t, app.Refresh.Schedule.Next(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)), time.Date(2026, 1, 1, 19, 0, 0, 0, time.UTC))
+	for name, app := range c.Apps {
+		equal(t, []any{app.Name, app.Refresh.Margin, app.Refresh.MinInterval, app.Refresh.Schedule == nil}, []any{name, 7 * day, time.Hour, name == "sms"})
+	}
+}
+
+func TestDefaultsFollowOtherKeys(t *testing.T) {
+	enter(t)
+	c := load(t, "retention = '10d'\n"+erp+"backoff = '1h'\n"+sms+"daily_quota = 5000\nmax_backoff = '50ms'")
+	equal(t, c.FailedRetention, 40*day)
+	equal(t, c.Apps["erp"].Retry.MaxBackoff, time.Hour)
+	equal(t, c.Apps["sms"].Retry.Backoff, 50*time.Millisecond)
+	equal(t, c.Apps["sms"].Limits.Reserve, 0)
+	for quota, reserve := range map[string]int{"0": 0, "1": 0, "2": 1, "5_000": 50} {
+		equal(t, load(t, erp+"daily_quota = "+quota).Apps["erp"].Limits.Reserve, reserve)
+	}
+}
+
+func TestEverySetting(t *testing.T) {
+	enter(t)
+	t.Setenv("WORKERS", "4")
+	c := load(t, `listen = ":0"
+timezone = "UTC"
+failed_retention = "8d"
+log_level = "debug"
+log_format = "json"
+[apps."店铺".refresh]
+schedule = "@daily"
+margin = "3d"
+min_interval = "2h"
+scope = "app"
+[apps."店铺"]
+platform = "taobao"
+endpoint = "http://127.0.0.1:8471/taobao"
+key = 12345678901234567890123
+secret = "s"
+sign_method = "md5"
+format = "json"
+simplify = true
+partner_id = "p"
+target_app_key = 7
+rate = "60/m"
+concurrency = "${WORKERS}"
+timeout = "5s"
+max_attempts = 3
+codes = { 30077 = "retry", "isv.*" = "unknown" }
+methods."a.b" = { rate = "1/m", concurrency = 2 }
+methods."a.get".idempotent = false
+`+sms+"code_field = 'meta.code'\nsuccess_codes = [0, 'OK']")
+	equal(t, []any{c.Listen, c.FailedRetention, c.LogLevel, c.LogFormat}, []any{":0", 8 * day, slog.LevelDebug, "json"})
+	app := c.Apps["店铺"]
+	equal(t, app.Client, client.Config{
+		Platform: client.Taobao, Endpoint: "http://127.0.0.1:8471/taobao", Key: "12345678901234567890123", Secret: "s",
+		SignMethod: "md5", Format: "json", Simplify: true, PartnerID: "p", TargetAppKey: "7", Timeout: 5 * time.Second,
+		Codes: map[string]client.Outcome{"30077": client.Retry, "isv.*": client.Unknown},
+	})
+	equal(t, app.Limits, limiter.Config{
+		Limits:  limiter.Limits{Rate: limiter.Rate{Calls: 60, Per: time.Minute}, Concurrency: 4},
+		Methods: map[string]limiter.Limits{"a.b": {Rate: limiter.Rate{Calls: 1, Per: time.Minute}, Concurrency: 2}},
+	})
+	equal(t, app.Idempotent, map[string]bool{"a.get": false})
+	equal(t, []any{app.Retry.MaxAttempts, app.Refresh.Margin, app.Refresh.MinInterval, app.Refresh.SharedGate}, []any{3, 3 * day, 2 * time.Hour, true})
+	equal(t, app.Refresh.Schedule.Next(time.Unix(0, 0)), time.Unix(86400, 0))
+	equal(t, c.Apps["sms"].Client.SuccessCodes, []string{"0", "OK"})
+}
+
+func TestValuesReachJSONAsWritten(t *testing.T) {
+	enter(t)
+	t.Setenv("WHO", `"${NOT_AGAIN}"`)
+	c := load(t, sms+`[schedules.s]
+schedule = "@every 10m"
+app = "sms"
+method = "POST /openapi/sms/batchSend"
+priority = -2
+idempotent = true
+params = { z = 9991800003790954036, price = 1.10, a = "会员+ <a&b>😀", at = 2026-01-01 00:00:00 }
+[schedules.s.body]
+text = "${WHO} $5 $${x}\n\u0001\\"
+y.list = [+1_000, 0xff, 1e3, false, { b = "", a = [] }]
+[[schedules.s.body.data]]
+n = 1
+[[schedules.s.body.data]]
+n = 2
+`)
+	equal(t, c.Schedules["s"].Job, wire.JobRequest{
+		App: "sms", Method: "POST /openapi/sms/batchSend", Priority: -2, Idempotent: new(true),
+		Params: []byte(`{"z":9991800003790954036,"price":1.10,"a":"会员+ <a&b>😀","at":"2026-01-01 00:00:00"}`),
+		Body:   []byte(`{"text":"\"${NOT_AGAIN}\" $5 ${x}\n\u0001\\","y":{"list":[1000,255,1e3,false,{"b":"","a":[]}]},"data":[{"n":1},{"n":2}]}`),
+	})
+	equal(t, c.Schedules["s"].Cron.Next(time.Unix(0, 0)), time.Unix(600, 0))
+}
+
+func TestFilesSavedOnWindows(t *testing.T) {
+	enter(t)
+	content := strings.ReplaceAll(`[apps.sms]
+platform = "yihuitong"
+key = "k"
+secret_file = "secret.txt"
+[schedules.s]
+schedule = "@daily"
+app = "sms"
+method = "POST /openapi/sms/batchSend"
+body = """
+旗舰店
+会员"""
+`, "\n", "\r\n")
+	for _, enc := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), simplifiedchinese.GBK} {
+		saved, _ := enc.NewEncoder().String(secret + "\r\n")
+		write(t, "secret.txt", saved)
+		saved, _ = enc.NewEncoder().String(content)
+		c := load(t, saved)
+		equal(t, c.Apps["sms"].Client.Secret, secret)
+		equal(t, string(c.Schedules["s"].Job.Body), `"旗舰店\n会员"`)
+	}
+}
+
+func TestWarnings(t *testing.T) {
+	enter(t)
+	c := load(t, erp+`endpoint = "http://gateway.invalid/router"
+rate = "20/s"
+refresh.min_interval = "1s"
+methods.m.rate = "30/s"
+`+sms+"endpoint = 'http://[::1]:8471'\nrate = 'unlimited'")
+	startWith(t, c.Warnings, "5: apps.erp.endpoint: plain http", "6: apps.erp.rate: 20/s is above", "7: apps.erp.refresh.min_interval: 1s is under",
+		"8: apps.erp.methods.m.rate: 30/s is above", "14: apps.sms.rate: unlimited is above")
+}
+
+func TestStarterLoads(t *testing.T) {
+	enter(t)
+	commented := regexp.MustCompile(`(?m)^# (\[|\w+ += )`)
+	for _, platform := range client.Platforms() {
+		name := strings.Replace(string(platform), "kuaimai", "erp", 1)
+		t.Setenv(strings.ToUpper(name)+"_KEY", "1")
+		t.Setenv(strings.ToUpper(name)+"_SECRET", secret)
+		starter, err := config.Starter(platform)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, content := range []string{string(starter), commented.ReplaceAllString(string(starter), "$1")} {
+			c := load(t, content)
+			equal(t, []any{c.Apps[name].Client.Platform, c.Apps[name].Client.Secret, len(c.Warnings)}, []any{platform, secret, 0})
+		}
+	}
+	if _, err := config.Starter("jd"); err == nil {
+		t.Error("wrote a starter for an unknown platform")
+	}
+}
+
+func TestManualsExampleLoads(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	enter(t)
+	t.Setenv("ERP_SECRET", secret)
+	_, example, _ := strings.Cut(string(manual), "```toml\n")
+	example, _, _ = strings.Cut(example, "```")
+	c := load(t, example)
+	equal(t, []int{len(c.Apps), len(c.Schedules), len(c.Warnings)}, []int{1, 1, 0})
+}
