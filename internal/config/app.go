@@ -40,6 +40,9 @@ func (c *Config) readApps(apps *node) {
 		app.readMethods(n.get("methods"))
 		c.Apps[app.Name] = app
 	}
+	if len(c.Apps) == 0 {
+		apps.warn("there are none, so nothing can be called; add an [apps.NAME] table")
+	}
 }
 
 // isKnown tells a real platform from a misspelt one, about which nothing more

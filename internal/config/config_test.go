@@ -223,6 +223,7 @@ methods.m.rate = "30/s"
 `+sms+"endpoint = 'http://[::1]:8471'\nrate = 'unlimited'")
 	startWith(t, c.Warnings, "5: apps.erp.endpoint: plain http", "6: apps.erp.rate: 20/s is above", "7: apps.erp.refresh.min_interval: 1s is under",
 		"8: apps.erp.methods.m.rate: 30/s is above", "14: apps.sms.rate: unlimited is above")
+	startWith(t, load(t, "").Warnings, "1: apps: there are none")
 }
 
 func TestStarterLoads(t *testing.T) {

@@ -186,13 +186,13 @@ func (n *node) suggest(name string) string {
 // unquotedName reports a name such as erp.trade.list.query that was written
 // without quotes, and so made a chain of tables where one key was meant.
 func (n *node) unquotedName(isPart func(*node) bool) bool {
-	name := n.name
+	parts := []string{n.name}
 	for at := n; at.kind == unstable.Table && len(at.children) > 0 && isPart(at.children[0]); {
 		at = at.children[0]
-		name += "." + at.name
+		parts = append(parts, at.name)
 	}
-	if name != n.name {
-		n.fail("a name with dots needs quotes; write %q", name)
+	if len(parts) > 1 {
+		n.fail("a name with dots needs quotes; write %q", strings.Join(parts, "."))
 	}
-	return name != n.name
+	return len(parts) > 1
 }

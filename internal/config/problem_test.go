@@ -89,6 +89,8 @@ func TestSyntaxErrorsNameTheCauseAndQuoteNothing(t *testing.T) {
 		`secret = "a\Zq7"`:    "backslash",
 		`secret = "a"Zq7"`:    "expected newline",
 		`[apps.店铺]`:           "needs quotes",
+		"secret = 'Zq7'\r#":   "carriage return",
+		"```toml":             "Markdown",
 		`Zq7`:                 "expected '='",
 	} {
 		got := refuse(t, "[apps.erp]\n"+line+"\n")

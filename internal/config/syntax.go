@@ -114,6 +114,10 @@ func (p *parser) explain(err error) {
 		message = fmt.Sprintf("found %s; type %s instead, with the input method set to English", name, plain)
 	case r > unicode.MaxASCII && isInvisible(r):
 		message = fmt.Sprintf("found an invisible character (%U); delete it, or type the line again", r)
+	case r == '\r':
+		message = "found a carriage return alone; save the file with Unix or Windows line ends"
+	case r == '`' && before == "":
+		message = "found the backticks of a Markdown code block; delete the line"
 	case r == '\n' && strings.ContainsAny(before, wideQuotes):
 		message = `the text ends in a full-width quote; type " instead, with the input method set to English`
 	case r == '\n' && strings.Contains(message, "strings"):
