@@ -77,6 +77,13 @@ type Filter struct {
 	Limit                     int
 }
 
+// Matches reports whether the filter selects the job.
+func (f Filter) Matches(j Job) bool {
+	return (f.App == "" || f.App == j.App) && (f.State == "" || f.State == j.State) &&
+		(f.Session == "" || f.Session == j.Session) && (f.Method == "" || f.Method == j.Method) &&
+		(f.Key == "" || f.Key == j.Key) && (f.Before == 0 || j.ID < f.Before)
+}
+
 // A Page is part of a list of jobs. It may be short, even empty, without being
 // the last.
 type Page struct {
@@ -95,6 +102,18 @@ type News struct {
 	Ready   map[Lane]int // jobs put into each lane
 	Delayed time.Time    // the earliest due time among newly delayed jobs
 	Missed  bool         // some news was lost; read the backlog again
+}
+
+// Add notes a job that has just been queued.
+func (n *News) Add(j *Job) {
+	if j.Delayed {
+		n.Delayed = earlier(n.Delayed, j.DueAt)
+		return
+	}
+	if n.Ready == nil {
+		n.Ready = map[Lane]int{}
+	}
+	n.Ready[j.Lane]++
 }
 
 // A Tick is where a recurring schedule stands.

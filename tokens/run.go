@@ -78,7 +78,7 @@ func (k *Keeper) launchDue(ctx context.Context, ended func(error)) (time.Time, e
 	if k.inFlight() >= room {
 		return time.Time{}, nil
 	}
-	due, err := k.cfg.Store.DueSessions(ctx, k.cfg.App, room+1)
+	due, err := k.cfg.Store.FirstSessions(ctx, k.cfg.App, ByDue, room+1)
 	if err != nil {
 		return time.Time{}, err
 	}

@@ -13,9 +13,11 @@ type Store interface {
 	Session(ctx context.Context, app, name string) (Record, error)
 	// Sessions lists up to limit of the app's sessions by name, after the given one.
 	Sessions(ctx context.Context, app, after string, limit int) ([]Record, error)
-	// DueSessions lists up to limit of the app's sessions that have a DueAt,
-	// earliest first.
-	DueSessions(ctx context.Context, app string, limit int) ([]Record, error)
+	// FirstSessions lists the limit sessions of the app that come first in the
+	// given order. Those without that time are left out.
+	FirstSessions(ctx context.Context, app string, by Order, limit int) ([]Record, error)
+	// SessionByAlias returns the name of a session with that Alias, or ErrNoSession.
+	SessionByAlias(ctx context.Context, alias string) (string, error)
 	// ChangeSession stores what change makes of a session, unless it returns an
 	// error. A session that does not exist is passed with only its app and name.
 	ChangeSession(ctx context.Context, app, name string, change func(*Record) error) (Record, error)
@@ -35,7 +37,18 @@ type Store interface {
 	TakeTurn(ctx context.Context, gates []string, interval, extra time.Duration) (time.Duration, error)
 	// EndTurn marks the gates as used now.
 	EndTurn(ctx context.Context, gates []string, extra time.Duration) error
+	// PruneGates forgets the gates that have not been used for the given time.
+	PruneGates(ctx context.Context, unused time.Duration) error
 }
+
+// An Order is a time by which sessions can be listed.
+type Order int
+
+// The orders of Store.FirstSessions.
+const (
+	ByDue     Order = iota // Record.DueAt
+	ByTrouble              // Record.TroubleAt
+)
 
 // ErrNoSession means that the app has no session of that name.
 var ErrNoSession = errors.New("no such session")
@@ -47,12 +60,11 @@ type Census struct {
 	Expiring   int // of AtRisk, those with less than a day left
 	Expired    int
 	NextExpiry time.Time // of those that have not expired
-	Examples   []string  // the names of a few that are not active
 }
 
 // Count adds a session that is not active. A store calls it for each session
 // whose TroubleAt has come, and fills in Total and NextExpiry itself.
-func (c *Census) Count(name string, refused bool, expiresAt, now time.Time) {
+func (c *Census) Count(refused bool, expiresAt, now time.Time) {
 	switch {
 	case refused || reached(expiresAt, now):
 		c.Expired++
@@ -61,8 +73,5 @@ func (c *Census) Count(name string, refused bool, expiresAt, now time.Time) {
 		fallthrough
 	default:
 		c.AtRisk++
-	}
-	if len(c.Examples) < 5 {
-		c.Examples = append(c.Examples, name)
 	}
 }

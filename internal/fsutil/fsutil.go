@@ -1,0 +1,53 @@
+// Package fsutil writes files that a crash leaves whole or absent. They are
+// readable by their owner only.
+package fsutil
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+)
+
+// Create has fill write a temporary file, which then becomes path. It fails
+// with fs.ErrExist rather than replace a file.
+func Create(path string, fill func(temp string) error) error {
+	return publish(path, fill, os.Link)
+}
+
+// Replace is like Create, but replaces any file at path.
+func Replace(path string, fill func(temp string) error) error {
+	return publish(path, fill, os.Rename)
+}
+
+// Bytes returns a fill function that writes data.
+func Bytes(data []byte) func(string) error {
+	return func(temp string) error { return os.WriteFile(temp, data, 0o600) }
+}
+
+func publish(path string, fill func(string) error, move func(from, to string) error) error {
+	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".tmp*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temp.Name())
+	defer temp.Close()
+	if err := fill(temp.Name()); err != nil {
+		return err
+	}
+	if err := temp.Sync(); err != nil {
+		return err
+	}
+	if err := move(temp.Name(), path); err != nil {
+		return err
+	}
+	return SyncDir(filepath.Dir(path))
+}
+
+// SyncDir makes the names in a directory durable.
+func SyncDir(dir string) error {
+	d, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Sync(), d.Close())
+}

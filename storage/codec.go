@@ -1,0 +1,137 @@
+package storage
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// A job is written three times and read twice on its way through, so it has a
+// compact encoding of its own: varints and counted texts in a fixed order. A
+// field added later goes at the end, where an older record reads as zero.
+
+const (
+	flagDelayed = 1 << iota
+	flagIdempotent
+	flagNotIdempotent
+)
+
+func encodeJob(j *scheduler.Job) []byte {
+	var flags int64
+	if j.Delayed {
+		flags |= flagDelayed
+	}
+	switch {
+	case j.Idempotent == nil:
+	case *j.Idempotent:
+		flags |= flagIdempotent
+	default:
+		flags |= flagNotIdempotent
+	}
+	e := make(encoder, 0, 128+96*len(j.History)).
+		texts(j.App, j.Session, j.Method, j.Key, string(j.Digest), j.Schedule, string(j.State)).
+		ints(flags, int64(j.Priority), int64(j.Attempts), int64(j.Forgiven)).
+		ints(nanos(j.RunAt), nanos(j.CreatedAt), nanos(j.DueAt), nanos(j.FinishedAt), int64(len(j.History)))
+	for _, a := range j.History {
+		e = e.ints(nanos(a.At), int64(a.Took)).texts(string(a.Outcome), a.Code, a.SubCode, a.Message, a.TraceID)
+	}
+	return appendChecksum(e)
+}
+
+func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
+	d := newDecoder(checked(data))
+	j := scheduler.Job{ID: id}
+	j.App, j.Session, j.Method, j.Key = d.text(), d.text(), d.text(), d.text()
+	if digest := d.text(); digest != "" {
+		j.Digest = []byte(digest)
+	}
+	j.Schedule, j.State = d.text(), scheduler.State(d.text())
+	flags := d.int()
+	j.Delayed = flags&flagDelayed != 0
+	if flags&(flagIdempotent|flagNotIdempotent) != 0 {
+		j.Idempotent = new(flags&flagIdempotent != 0)
+	}
+	j.Priority, j.Attempts, j.Forgiven = int32(d.int()), int(d.int()), int(d.int())
+	j.RunAt, j.CreatedAt, j.DueAt, j.FinishedAt = d.time(), d.time(), d.time(), d.time()
+	for range d.int() {
+		j.History = append(j.History, scheduler.Attempt{
+			At: d.time(), Took: time.Duration(d.int()), Outcome: client.Outcome(d.text()),
+			Code: d.text(), SubCode: d.text(), Message: d.text(), TraceID: d.text(),
+		})
+	}
+	return j
+}
+
+type encoder []byte
+
+func (e encoder) ints(values ...int64) encoder {
+	for _, v := range values {
+		e = binary.AppendVarint(e, v)
+	}
+	return e
+}
+
+func (e encoder) texts(values ...string) encoder {
+	for _, v := range values {
+		e = append(e.ints(int64(len(v))), v...)
+	}
+	return e
+}
+
+func nanos(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixNano()
+}
+
+type decoder struct {
+	data []byte
+	copy string // of data, from which every text is cut
+	at   int
+}
+
+func newDecoder(data []byte) decoder { return decoder{data: data, copy: string(data)} }
+
+func (d *decoder) int() int64 {
+	v, n := binary.Varint(d.data[d.at:])
+	d.at += n
+	return v
+}
+
+func (d *decoder) text() string {
+	size := int(d.int())
+	d.at += size
+	return d.copy[d.at-size : d.at]
+}
+
+func (d *decoder) time() time.Time {
+	if n := d.int(); n != 0 {
+		return time.Unix(0, n)
+	}
+	return time.Time{}
+}
+
+// bbolt checks only its own header. A checksum keeps a flipped bit in a job's
+// parameters from being signed and sent.
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func appendChecksum(data []byte) []byte {
+	return binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
+}
+
+func withChecksum(data []byte) []byte {
+	return appendChecksum(append(make([]byte, 0, len(data)+crc32.Size), data...))
+}
+
+func checked(data []byte) []byte {
+	end := len(data) - crc32.Size
+	if end < 0 || crc32.Checksum(data[:end], castagnoli) != binary.BigEndian.Uint32(data[end:]) {
+		panic(damage{"a job's record is missing or fails its checksum"})
+	}
+	return data[:end]
+}

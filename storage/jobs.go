@@ -1,0 +1,156 @@
+package storage
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/signpace/signpace/scheduler"
+)
+
+// Enqueue implements scheduler.Store.
+func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.Receipt, error) {
+	return updateWith(ctx, db, func(tx *tx) ([]scheduler.Receipt, error) {
+		if err := tx.checkKeys(batch); err != nil {
+			return nil, err
+		}
+		receipts := make([]scheduler.Receipt, len(batch))
+		for i, job := range batch {
+			if first, known := tx.jobByKey(job.App, job.Key); known {
+				receipts[i] = scheduler.Receipt{Job: first, Duplicate: true}
+			} else {
+				tx.addJob(&job)
+				receipts[i].Job = job
+			}
+		}
+		return receipts, nil
+	})
+}
+
+func (tx *tx) checkKeys(batch []scheduler.Job) error {
+	type appKey struct{ app, key string }
+	digests := map[appKey][]byte{}
+	for i, job := range batch {
+		if job.Key == "" {
+			continue
+		}
+		first, known := tx.jobByKey(job.App, job.Key)
+		if !known {
+			first.Digest, known = digests[appKey{job.App, job.Key}]
+		}
+		if known && !bytes.Equal(first.Digest, job.Digest) {
+			return &scheduler.KeyError{Index: i, Key: job.Key, First: first.ID}
+		}
+		digests[appKey{job.App, job.Key}] = job.Digest
+	}
+	return nil
+}
+
+// Job implements scheduler.Store.
+func (db *DB) Job(_ context.Context, id scheduler.ID) (scheduler.Job, error) {
+	return view(db, func(tx *tx) (scheduler.Job, error) { return tx.wholeJob(id) })
+}
+
+// Amend implements scheduler.Store.
+func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error) {
+	return updateWith(ctx, db, func(tx *tx) (scheduler.Job, error) {
+		old, err := tx.wholeJob(id)
+		if err != nil {
+			return old, err
+		}
+		job := old
+		if err := change(&job); err != nil {
+			return old, err
+		}
+		tx.moveJob(&old, &job)
+		return job, nil
+	})
+}
+
+// job returns a job that an index names, without its payload and reply.
+func (tx *tx) job(id scheduler.ID) scheduler.Job { return decodeJob(id, tx.get(jobs, idKey(id))) }
+
+func (tx *tx) payload(id scheduler.ID) []byte {
+	return bytes.Clone(checked(tx.get(payloads, idKey(id))))
+}
+
+func (tx *tx) wholeJob(id scheduler.ID) (scheduler.Job, error) {
+	if tx.get(jobs, idKey(id)) == nil {
+		return scheduler.Job{}, scheduler.ErrNoJob
+	}
+	job := tx.job(id)
+	job.Payload = tx.payload(id)
+	if reply := tx.get(replies, idKey(id)); reply != nil {
+		job.Reply = bytes.Clone(checked(reply))
+	}
+	return job, nil
+}
+
+func (tx *tx) jobByKey(app, key string) (scheduler.Job, bool) {
+	if key == "" {
+		return scheduler.Job{}, false
+	}
+	id := tx.get(jobKeys, appKey(app).last(key))
+	if id == nil {
+		return scheduler.Job{}, false
+	}
+	return tx.job(trailingID(id)), true
+}
+
+// addJob stores a new job, and gives it an ID unless it has one.
+func (tx *tx) addJob(j *scheduler.Job) {
+	if j.ID == 0 {
+		id, err := tx.bucket(jobs).NextSequence()
+		must(err)
+		j.ID = scheduler.ID(id)
+	}
+	tx.put(payloads, idKey(j.ID), withChecksum(j.Payload))
+	if j.Key != "" {
+		tx.put(jobKeys, appKey(j.App).last(j.Key), idKey(j.ID))
+	}
+	tx.placeJob(j)
+}
+
+func (tx *tx) moveJob(from, to *scheduler.Job) {
+	tx.displaceJob(from)
+	tx.placeJob(to)
+}
+
+func (tx *tx) placeJob(j *scheduler.Job) {
+	tx.put(jobs, idKey(j.ID), encodeJob(j))
+	jobEntries(j, func(b bucket, k key) { tx.put(b, k, nil) })
+	tx.count(j.App, places[j.State], 1)
+	if j.State == scheduler.Queued {
+		tx.announce(j)
+	}
+}
+
+func (tx *tx) displaceJob(j *scheduler.Job) {
+	jobEntries(j, tx.delete)
+	tx.count(j.App, places[j.State], -1)
+}
+
+func (tx *tx) removeJob(j *scheduler.Job) {
+	tx.displaceJob(j)
+	for _, b := range []bucket{jobs, payloads, replies} {
+		tx.delete(b, idKey(j.ID))
+	}
+	if j.Key != "" {
+		tx.delete(jobKeys, appKey(j.App).last(j.Key))
+	}
+}
+
+// jobEntries names the index entries that a job has in its present state.
+func jobEntries(j *scheduler.Job, entry func(bucket, key)) {
+	state := places[j.State]
+	entry(jobsByState, appKey(j.App).place(state).id(j.ID))
+	switch {
+	case j.State == scheduler.Running:
+	case j.State != scheduler.Queued:
+		entry(jobsByTime, appKey(j.App).place(state).time(j.FinishedAt).id(j.ID))
+	case j.Delayed:
+		entry(jobsByTime, appKey(j.App).place(delayed).time(j.DueAt).id(j.ID))
+	default:
+		entry(jobsByTime, appKey(j.App).place(state).time(j.DueAt).id(j.ID))
+		entry(lanes, appKey(j.App).lane(j.Lane).id(j.ID))
+	}
+}

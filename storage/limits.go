@@ -1,0 +1,28 @@
+package storage
+
+import (
+	"context"
+	"time"
+)
+
+type savedLimits struct {
+	Saved stamp  `json:"saved"`
+	State []byte `json:"state"`
+}
+
+// Limits implements limiter.Store.
+func (db *DB) Limits(_ context.Context, app string) ([]byte, time.Duration, error) {
+	saved, err := view(db, func(tx *tx) (saved savedLimits, _ error) {
+		getJSON(tx, limits, appKey(app), &saved)
+		return saved, nil
+	})
+	return saved.State, db.clock.since(saved.Saved), err
+}
+
+// SaveLimits implements limiter.Store.
+func (db *DB) SaveLimits(ctx context.Context, app string, state []byte) error {
+	return db.update(ctx, func(tx *tx) error {
+		putJSON(tx, limits, appKey(app), savedLimits{Saved: db.clock.stamp(), State: state})
+		return nil
+	})
+}

@@ -1,0 +1,149 @@
+package storage
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/signpace/signpace/tokens"
+)
+
+// Session implements tokens.Store.
+func (db *DB) Session(_ context.Context, app, name string) (tokens.Record, error) {
+	return view(db, func(tx *tx) (tokens.Record, error) { return tx.session(app, name) })
+}
+
+func (tx *tx) session(app, name string) (tokens.Record, error) {
+	r := tokens.Record{App: app, Name: name}
+	if !getJSON(tx, sessions, appKey(app).last(name), &r) {
+		return r, tokens.ErrNoSession
+	}
+	return r, nil
+}
+
+// SessionByAlias implements tokens.Store.
+func (db *DB) SessionByAlias(_ context.Context, alias string) (string, error) {
+	return view(db, func(tx *tx) (string, error) {
+		prefix := key(nil).text(alias)
+		for k := range tx.scan(aliases, prefix) {
+			return string(k[len(prefix):]), nil
+		}
+		return "", tokens.ErrNoSession
+	})
+}
+
+// Sessions implements tokens.Store.
+func (db *DB) Sessions(_ context.Context, app, after string, limit int) ([]tokens.Record, error) {
+	return view(db, func(tx *tx) ([]tokens.Record, error) {
+		var page []tokens.Record
+		for _, v := range tx.scanFrom(sessions, appKey(app), appKey(app).last(after+"\x00")) {
+			if len(page) == limit {
+				break
+			}
+			var r tokens.Record
+			must(json.Unmarshal(v, &r))
+			page = append(page, r)
+		}
+		return page, nil
+	})
+}
+
+// FirstSessions implements tokens.Store.
+func (db *DB) FirstSessions(_ context.Context, app string, by tokens.Order, limit int) ([]tokens.Record, error) {
+	section := appKey(app).place(map[tokens.Order]place{tokens.ByDue: dueAt, tokens.ByTrouble: troubleAt}[by])
+	return view(db, func(tx *tx) ([]tokens.Record, error) {
+		var page []tokens.Record
+		for k := range tx.scan(sessionTimes, section) {
+			if len(page) == limit {
+				break
+			}
+			r, err := tx.session(app, string(k[len(section)+8:]))
+			must(err)
+			page = append(page, r)
+		}
+		return page, nil
+	})
+}
+
+// ChangeSession implements tokens.Store.
+func (db *DB) ChangeSession(ctx context.Context, app, name string, change func(*tokens.Record) error) (tokens.Record, error) {
+	return updateWith(ctx, db, func(tx *tx) (tokens.Record, error) {
+		old, missing := tx.session(app, name)
+		r := old
+		if err := change(&r); err != nil {
+			return old, err
+		}
+		if missing == nil {
+			tx.removeSession(old)
+		}
+		tx.addSession(r)
+		return r, nil
+	})
+}
+
+// RemoveSession implements tokens.Store.
+func (db *DB) RemoveSession(ctx context.Context, app, name string) error {
+	return db.update(ctx, func(tx *tx) error {
+		r, err := tx.session(app, name)
+		if err == nil {
+			tx.removeSession(r)
+		}
+		return err
+	})
+}
+
+func (tx *tx) addSession(r tokens.Record) {
+	putJSON(tx, sessions, appKey(r.App).last(r.Name), r)
+	sessionEntries(r, tx.put)
+	tx.count(r.App, allSessions, 1)
+}
+
+func (tx *tx) removeSession(r tokens.Record) {
+	tx.delete(sessions, appKey(r.App).last(r.Name))
+	sessionEntries(r, func(b bucket, k key, _ []byte) { tx.delete(b, k) })
+	tx.count(r.App, allSessions, -1)
+}
+
+// sessionEntries names a session's index entries.
+func sessionEntries(r tokens.Record, entry func(bucket, key, []byte)) {
+	entry(aliases, key(nil).text(r.Alias).last(r.Name), nil)
+	at := func(p place, t time.Time, value []byte) {
+		if !t.IsZero() {
+			entry(sessionTimes, appKey(r.App).place(p).time(t).last(r.Name), value)
+		}
+	}
+	at(dueAt, r.DueAt, nil)
+	if r.Refused {
+		at(troubleAt, r.TroubleAt(), key{1}.time(r.ExpiresAt))
+	} else {
+		at(troubleAt, r.TroubleAt(), key{0}.time(r.ExpiresAt))
+		at(expiresAt, r.ExpiresAt, nil)
+	}
+}
+
+// Census implements tokens.Store.
+func (db *DB) Census(_ context.Context, now time.Time) (map[string]tokens.Census, error) {
+	return view(db, func(tx *tx) (map[string]tokens.Census, error) {
+		all := map[string]tokens.Census{}
+		for c, n := range tx.eachCount {
+			if c.place != allSessions {
+				continue
+			}
+			census := tokens.Census{Total: n}
+			troubled := appKey(c.app).place(troubleAt)
+			for k, v := range tx.scan(sessionTimes, troubled) {
+				if readTime(k[len(troubled):]).After(now) {
+					break
+				}
+				census.Count(v[0] == 1, readTime(v[1:]), now)
+			}
+			expiries := appKey(c.app).place(expiresAt).prefix()
+			for k := range tx.scanFrom(sessionTimes, expiries, expiries.time(now.Add(time.Microsecond))) {
+				census.NextExpiry = readTime(k[len(expiries):])
+				break
+			}
+			all[c.app] = census
+		}
+		return all, nil
+	})
+}
