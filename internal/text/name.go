@@ -30,3 +30,11 @@ func CheckName(s string) error {
 	}
 	return nil
 }
+
+// Count writes n with its noun: "1 job", "2 jobs".
+func Count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}

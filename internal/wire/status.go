@@ -23,21 +23,56 @@ type JobCounts struct {
 	Canceled  int `json:"canceled"`
 }
 
+// Add adds other's counts to c.
+func (c *JobCounts) Add(other JobCounts) {
+	c.Queued += other.Queued
+	c.Running += other.Running
+	c.Succeeded += other.Succeeded
+	c.Failed += other.Failed
+	c.Uncertain += other.Uncertain
+	c.Canceled += other.Canceled
+}
+
 // SessionCounts counts sessions by state.
 type SessionCounts struct {
 	Active     int       `json:"active"`
 	AtRisk     int       `json:"at_risk"`
+	Expiring   int       `json:"expiring"` // of AtRisk, those with less than a day left
 	Expired    int       `json:"expired"`
 	NextExpiry time.Time `json:"next_expiry,omitzero"`
+}
+
+// Add adds other's counts to c, and keeps the nearer expiry.
+func (c *SessionCounts) Add(other SessionCounts) {
+	c.Active += other.Active
+	c.AtRisk += other.AtRisk
+	c.Expiring += other.Expiring
+	c.Expired += other.Expired
+	if c.NextExpiry.IsZero() || !other.NextExpiry.IsZero() && other.NextExpiry.Before(c.NextExpiry) {
+		c.NextExpiry = other.NextExpiry
+	}
+}
+
+// The states of an app.
+const (
+	AppRunning = "running"
+	AppPaused  = "paused"  // by the operator
+	AppBlocked = "blocked" // by the platform
+	AppStopped = "stopped" // no daemon is working it at the moment
+	AppRemoved = "removed" // from the configuration; its jobs and sessions are kept
+)
+
+// A Pause is the optional body of POST /v1/apps/{app}/pause.
+type Pause struct {
+	Reason string `json:"reason,omitempty"`
 }
 
 // An App is one app's limits and work.
 type App struct {
 	Name     string `json:"name"`
 	Platform string `json:"platform"`
-	// State is running, paused (by the operator) or blocked (by the platform).
-	State  string `json:"state"`
-	Reason string `json:"reason,omitempty"`
+	State    string `json:"state"`
+	Reason   string `json:"reason,omitempty"`
 	// Rate is as configured; LearnedRate is set while the gateway allows less.
 	Rate               string        `json:"rate"`
 	LearnedRate        string        `json:"learned_rate,omitempty"`

@@ -5,6 +5,9 @@ package wire
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
+	"net/http"
+	"time"
 )
 
 // Marshal encodes v on one line. Unlike json.Marshal it leaves <, > and & as
@@ -22,6 +25,13 @@ type Problem struct {
 	Title  string `json:"title"`
 	Status int    `json:"status"`
 	Detail string `json:"detail"`
+
+	RetryAfter time.Duration `json:"-"` // for the header of that name
+}
+
+// Problemf returns a problem with an HTTP status and a formatted detail.
+func Problemf(status int, format string, args ...any) *Problem {
+	return &Problem{Title: http.StatusText(status), Status: status, Detail: fmt.Sprintf(format, args...)}
 }
 
 func (p *Problem) Error() string { return p.Detail }

@@ -1,0 +1,82 @@
+package api
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+
+	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+func (a *api) submitJob(w http.ResponseWriter, r *http.Request) error {
+	req, err := readJSON[wire.JobRequest](w, r, largeBody)
+	if err != nil {
+		return err
+	}
+	job, err := a.Service.Submit(r.Context(), req)
+	if err != nil || job.Duplicate {
+		return reply(w, http.StatusOK, job, err)
+	}
+	w.Header().Set("Location", "/v1/jobs/"+job.ID)
+	return reply(w, http.StatusCreated, job, nil)
+}
+
+func (a *api) submitBatch(w http.ResponseWriter, r *http.Request) error {
+	// The jobs are decoded one by one, so that an error can say which.
+	batch, err := readJSON[struct {
+		Jobs []json.RawMessage `json:"jobs"`
+	}](w, r, largeBody)
+	switch {
+	case err != nil:
+		return err
+	case len(batch.Jobs) == 0:
+		return badRequest("jobs: must hold at least one job")
+	case len(batch.Jobs) > wire.MaxBatch:
+		return wire.Problemf(http.StatusRequestEntityTooLarge, "jobs: holds %d; the limit is %d a batch", len(batch.Jobs), wire.MaxBatch)
+	}
+	reqs := make([]wire.JobRequest, len(batch.Jobs))
+	for i, raw := range batch.Jobs {
+		if reqs[i], err = decode[wire.JobRequest](raw, fmt.Sprintf("jobs[%d].", i)); err != nil {
+			return err
+		}
+	}
+	jobs, err := a.Service.SubmitBatch(r.Context(), reqs)
+	return reply(w, http.StatusCreated, jobs, err)
+}
+
+func (a *api) listJobs(w http.ResponseWriter, r *http.Request) error {
+	q, limit, err := readQuery(r, "app", "state", "session", "method", "key")
+	if err != nil {
+		return err
+	}
+	jobs, err := a.Service.Jobs(r.Context(), service.JobQuery{
+		App: q.Get("app"), State: q.Get("state"), Session: q.Get("session"), Method: q.Get("method"), Key: q.Get("key"),
+		Cursor: q.Get("cursor"), Limit: limit,
+	})
+	return reply(w, http.StatusOK, jobs, err)
+}
+
+func (a *api) getJob(w http.ResponseWriter, r *http.Request) error {
+	job, err := a.Service.Job(r.Context(), r.PathValue("id"))
+	return reply(w, http.StatusOK, job, err)
+}
+
+func (a *api) retryJob(w http.ResponseWriter, r *http.Request) error {
+	job, err := a.Service.RetryJob(r.Context(), r.PathValue("id"))
+	return reply(w, http.StatusOK, job, err)
+}
+
+func (a *api) cancelJob(w http.ResponseWriter, r *http.Request) error {
+	job, err := a.Service.CancelJob(r.Context(), r.PathValue("id"))
+	return reply(w, http.StatusOK, job, err)
+}
+
+func (a *api) call(w http.ResponseWriter, r *http.Request) error {
+	req, err := readJSON[wire.JobRequest](w, r, largeBody)
+	if err != nil {
+		return err
+	}
+	result, err := a.Service.Call(r.Context(), req)
+	return reply(w, http.StatusOK, result, err)
+}

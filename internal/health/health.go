@@ -1,0 +1,129 @@
+// Package health turns the daemon's status into named conditions, each with its
+// severity and what to do about it.
+package health
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/tokens"
+)
+
+// The thresholds of the warnings.
+const (
+	oldQueue      = 15 * time.Minute
+	quotaPercent  = 90
+	clockOffBy    = 30 // seconds
+	namesInReport = 5
+)
+
+// Facts are what health is judged by.
+type Facts struct {
+	Now      time.Time
+	Status   wire.Status
+	StoreErr error
+	// Private allows messages to name sessions, and to quote errors.
+	Private bool
+	// Troubled names some of an app's sessions that are in the given state.
+	Troubled func(app string, state tokens.State) []string
+}
+
+// Judge returns the conditions that hold, the critical ones first.
+func Judge(f Facts) wire.Health {
+	r := report{Facts: f, conditions: []wire.Condition{}}
+	if f.StoreErr != nil {
+		r.add(wire.Condition{Name: "store_unwritable", Severity: wire.Critical,
+			Message: "the store cannot be written, so nothing is accepted or sent" + r.quote(f.StoreErr.Error()) + "; check its disk or database"})
+	}
+	for _, app := range f.Status.Apps {
+		r.app(app)
+	}
+
+	slices.SortStableFunc(r.conditions, func(a, b wire.Condition) int { return cmp.Compare(a.Severity, b.Severity) })
+	if len(r.conditions) == 0 {
+		return wire.Health{Status: wire.OK, Conditions: r.conditions}
+	}
+	return wire.Health{Status: r.conditions[0].Severity, Conditions: r.conditions}
+}
+
+type report struct {
+	Facts
+	conditions []wire.Condition
+}
+
+func (r *report) add(c wire.Condition) { r.conditions = append(r.conditions, c) }
+
+func (r *report) quote(detail string) string {
+	if !r.Private || detail == "" {
+		return ""
+	}
+	return " (" + detail + ")"
+}
+
+func (r *report) sessions(app string, n int, state tokens.State) string {
+	var names []string
+	if r.Private {
+		names = r.Troubled(app, state)
+		names = names[:min(len(names), namesInReport)]
+		if len(names) > 0 && len(names) < n {
+			names = append(names, "…")
+		}
+	}
+	return text.Count(n, "session") + r.quote(strings.Join(names, ", "))
+}
+
+func (r *report) app(app wire.App) {
+	add := func(name string, severity wire.Severity, count int, message string) {
+		r.add(wire.Condition{Name: name, Severity: severity, App: app.Name, Count: count, Message: "app " + app.Name + ": " + message})
+	}
+	s := app.Sessions
+	if app.State == wire.AppRemoved {
+		if jobs, sessions := app.Jobs.Queued+app.Jobs.Running, s.Active+s.AtRisk+s.Expired; jobs+sessions > 0 {
+			add("app_removed", wire.Warning, jobs, fmt.Sprintf(
+				"not in the configuration, so its %s will not run and its %s will not be refreshed; put it back, or cancel and remove them",
+				text.Count(jobs, "queued job"), text.Count(sessions, "session")))
+		}
+		return
+	}
+
+	if s.Expired > 0 {
+		add("session_expired", wire.Critical, s.Expired, r.sessions(app.Name, s.Expired, tokens.Expired)+
+			" expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens")
+	}
+	if s.Expiring > 0 {
+		add("session_expiring", wire.Critical, s.Expiring, r.sessions(app.Name, s.Expiring, tokens.AtRisk)+
+			" within a day of expiry and not being refreshed; see `signpace session list --state at_risk` and act now")
+	}
+	if n := s.AtRisk - s.Expiring; n > 0 {
+		add("session_at_risk", wire.Warning, n, r.sessions(app.Name, n, tokens.AtRisk)+
+			" near expiry and not being refreshed; `signpace session list --state at_risk` says why")
+	}
+	if app.State == wire.AppBlocked {
+		add("app_blocked", wire.Critical, 0, "the platform refuses its key or signature"+r.quote(app.Reason)+
+			"; correct the key and secret, then `signpace app resume "+app.Name+"`")
+	}
+	if age := r.Now.Sub(app.OldestDueAt); !app.OldestDueAt.IsZero() && age >= oldQueue {
+		add("queue_old", wire.Warning, app.Jobs.Queued, "its oldest due job has waited "+text.Span(age)+
+			"; `signpace job list --state queued` says what for")
+	}
+	if n := app.Jobs.Uncertain; n > 0 {
+		add("jobs_uncertain", wire.Warning, n, text.Count(n, "write")+
+			" may or may not have been carried out; check at the platform, starting from `signpace job list --state uncertain`")
+	}
+	switch {
+	case app.QuotaSpent:
+		add("quota_low", wire.Warning, 0, "the daily quota is spent, and jobs wait until 00:00 GMT+8; make fewer calls or ask the platform for more")
+	case app.DailyQuota > 0 && app.QuotaUsed*100 >= app.DailyQuota*quotaPercent:
+		add("quota_low", wire.Warning, 0, fmt.Sprintf("%d of %d daily calls are used; make fewer calls or ask the platform for more", app.QuotaUsed, app.DailyQuota))
+	}
+	if offset := app.ClockOffsetSeconds; max(offset, -offset) >= clockOffBy {
+		side := map[bool]string{true: "behind", false: "ahead of"}[offset > 0]
+		add("clock_offset", wire.Warning, 0, fmt.Sprintf("this host's clock is %s %s the gateway's; calls are corrected, but check NTP",
+			text.Span(time.Duration(offset)*time.Second), side))
+	}
+}

@@ -1,0 +1,60 @@
+package road
+
+import (
+	"context"
+	"errors"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
+)
+
+// Ready implements scheduler.Caller.
+func (r *Road) Ready(ctx context.Context, session string) (bool, error) {
+	if session == "" {
+		return true, nil
+	}
+	_, err := r.Keeper.Grant(ctx, session)
+	if errors.Is(err, tokens.ErrExpired) || errors.Is(err, tokens.ErrNoSession) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// Send implements scheduler.Caller.
+func (r *Road) Send(ctx context.Context, permit *limiter.Permit, job scheduler.Job) (scheduler.Result, error) {
+	req := wire.JobRequest{Method: job.Method}
+	var call client.Call
+	err := payload.Decode(job.Payload, &req)
+	if err == nil {
+		call, err = payload.Call(req)
+	}
+	if err != nil {
+		permit.Cancel()
+		return scheduler.Result{Result: client.Result{Outcome: client.Rejected, Message: err.Error()}}, nil
+	}
+	res, err := r.send(ctx, permit, job.Session, call)
+	return scheduler.Result{Result: res}, err
+}
+
+// WaitingFor says why the due jobs of a lane are not running: pause, session,
+// ban, quota, or else rate.
+func (r *Road) WaitingFor(ctx context.Context, lane scheduler.Lane) string {
+	app := r.Limiter.Hold(limiter.Request{})
+	if app != nil && app.Reason == limiter.Paused {
+		return string(limiter.Paused)
+	}
+	if ready, _ := r.Ready(ctx, lane.Session); !ready {
+		return "session"
+	}
+	own := r.Limiter.Hold(limiter.Request{Method: lane.Method, Session: lane.Session})
+	for _, hold := range []*limiter.Hold{app, own} {
+		if hold != nil && (hold.Reason == limiter.Ban || hold.Reason == limiter.Quota) {
+			return string(hold.Reason)
+		}
+	}
+	return string(limiter.Pace)
+}

@@ -1,0 +1,147 @@
+// Package road is the one way to a platform. Jobs, direct calls and refreshes
+// all take it, so it alone has to see that each is admitted by the limiter,
+// leaves with the current token, and teaches the limiter and the session keeper
+// what the gateway said.
+package road
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"reflect"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/tokens"
+)
+
+// A Store keeps what a road must remember.
+type Store interface {
+	limiter.Store
+	tokens.Store
+}
+
+// Options are what a road needs beside its app's configuration.
+type Options struct {
+	Store Store
+	Keys  *tokens.Keyring
+	Log   *slog.Logger
+	// Usable is called when a session has been given a new token.
+	Usable func(session string)
+}
+
+// A Road leads to one app's gateway.
+type Road struct {
+	Limiter *limiter.Limiter
+	Keeper  *tokens.Keeper
+
+	log           *slog.Logger
+	route         atomic.Pointer[route]
+	badSignatures atomic.Int32 // in a row
+
+	closing context.Context // done once Run is ending
+	close   context.CancelFunc
+	direct  sync.RWMutex // shared by direct calls, so that Close can wait for them
+}
+
+// A route is the part of a road that a new configuration replaces.
+type route struct {
+	config.App
+	client *client.Client
+}
+
+// Open returns the road of an app, with its limits as they were last stored.
+func Open(ctx context.Context, app config.App, opts Options) (*Road, error) {
+	c, err := client.New(app.Client)
+	if err != nil {
+		return nil, err
+	}
+	r := &Road{log: opts.Log}
+	r.route.Store(&route{app, c})
+	if r.Limiter, err = limiter.Open(ctx, opts.Store, app.Name, r.limits(app)); err != nil {
+		return nil, err
+	}
+	r.Keeper = tokens.NewKeeper(tokens.Config{
+		App: app.Name, Store: opts.Store, Keys: opts.Keys, Gateway: refresher{r},
+		Policy: app.Refresh, Usable: opts.Usable, Log: opts.Log,
+	})
+	r.closing, r.close = context.WithCancel(context.Background())
+	return r, nil
+}
+
+func (r *Road) limits(app config.App) limiter.Config {
+	cfg := app.Limits
+	cfg.Now = r.Now
+	return cfg
+}
+
+// Configure applies a new configuration. Calls in flight finish under the old.
+func (r *Road) Configure(app config.App) error {
+	old := r.route.Load()
+	c := old.client // which has the connections, and knows the gateway's clock
+	before, after := old.Client, app.Client
+	before.Now, after.Now = nil, nil // functions never compare equal
+	if !reflect.DeepEqual(before, after) {
+		var err error
+		if c, err = client.New(app.Client); err != nil {
+			return err
+		}
+		old.client.Close()
+	}
+	r.route.Store(&route{app, c})
+	r.Limiter.Configure(r.limits(app))
+	r.Keeper.SetPolicy(app.Refresh)
+	return nil
+}
+
+// Run keeps the app's sessions alive until ctx is done. From then on, direct
+// calls that have not left fail with ErrClosed.
+func (r *Road) Run(ctx context.Context) {
+	context.AfterFunc(ctx, r.close)
+	r.Keeper.Run(ctx)
+}
+
+// ErrClosed is the error of a call on a road that is closing.
+var ErrClosed = errors.New("the app is stopping on this daemon; nothing was sent")
+
+// Close waits for direct calls and stores the limiter's state. Run must have
+// returned, and so must the app's worker.
+func (r *Road) Close(ctx context.Context) error {
+	r.close()
+	r.direct.Lock()
+	defer r.direct.Unlock()
+	r.Client().Close()
+	return r.Limiter.Close(ctx)
+}
+
+// Client returns the app's client. It is for questions; calls go by the road.
+func (r *Road) Client() *client.Client { return r.route.Load().client }
+
+// Now is the gateway's clock.
+func (r *Road) Now() time.Time { return r.Client().Now() }
+
+// Repeatable reports whether calling the method twice is harmless.
+func (r *Road) Repeatable(method string) bool {
+	route := r.route.Load()
+	if idempotent, set := route.Idempotent[method]; set {
+		return idempotent
+	}
+	return route.client.IsRead(method)
+}
+
+// Pause stops the app's jobs and calls, but not its refreshes.
+func (r *Road) Pause(ctx context.Context, reason string) error {
+	r.log.Info("app paused", "reason", reason)
+	return r.Limiter.SetPause(ctx, &limiter.Pause{Reason: reason})
+}
+
+// Resume ends a pause, whether the operator or the platform caused it.
+func (r *Road) Resume(ctx context.Context) error {
+	r.log.Info("app resumed")
+	r.badSignatures.Store(0)
+	return r.Limiter.SetPause(ctx, nil)
+}

@@ -1,0 +1,159 @@
+package service
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/scheduler"
+)
+
+const (
+	defaultPage = 100
+	maxPage     = 1000
+)
+
+// A JobQuery selects a page of jobs. An empty field selects all.
+type JobQuery struct {
+	App, State, Session, Method, Key string
+	Cursor                           string
+	Limit                            int
+}
+
+// Jobs lists jobs, newest first.
+func (s *Service) Jobs(ctx context.Context, q JobQuery) (wire.Jobs, error) {
+	f := scheduler.Filter{
+		App: q.App, State: scheduler.State(q.State), Session: q.Session, Method: q.Method, Key: q.Key,
+		Limit: min(q.Limit, maxPage),
+	}
+	if f.Limit == 0 {
+		f.Limit = defaultPage
+	}
+	if q.State != "" && !slices.Contains(scheduler.States(), f.State) {
+		return wire.Jobs{}, invalid("state", fmt.Sprintf("%s is not one of %v", quote(q.State), scheduler.States()))
+	}
+	if q.Cursor != "" {
+		var ok bool
+		if f.Before, ok = parseID(q.Cursor); !ok {
+			return wire.Jobs{}, invalid("cursor", "is not the next_cursor of a page")
+		}
+	}
+	page, err := s.store.Jobs(ctx, f)
+	list := wire.Jobs{Jobs: make([]wire.Job, len(page.Jobs))}
+	for i, job := range page.Jobs {
+		list.Jobs[i] = s.viewJob(ctx, job)
+	}
+	if page.Next != 0 {
+		list.NextCursor = page.Next.String()
+	}
+	return list, err
+}
+
+// Job returns one job, whole.
+func (s *Service) Job(ctx context.Context, id string) (wire.Job, error) {
+	return s.withJob(ctx, id, s.store.Job)
+}
+
+// RetryJob queues a job again. For an uncertain job that is the operator's
+// decision that sending it again is safe.
+func (s *Service) RetryJob(ctx context.Context, id string) (wire.Job, error) {
+	return s.amend(ctx, id, (*scheduler.Job).Retry)
+}
+
+// CancelJob withdraws a queued job.
+func (s *Service) CancelJob(ctx context.Context, id string) (wire.Job, error) {
+	return s.amend(ctx, id, (*scheduler.Job).Cancel)
+}
+
+func (s *Service) amend(ctx context.Context, id string, change func(*scheduler.Job, time.Time) error) (wire.Job, error) {
+	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
+		return s.store.Amend(ctx, id, func(j *scheduler.Job) error { return change(j, s.now()) })
+	})
+}
+
+func (s *Service) withJob(ctx context.Context, text string, do func(context.Context, scheduler.ID) (scheduler.Job, error)) (wire.Job, error) {
+	job, err := scheduler.Job{}, scheduler.ErrNoJob
+	if id, ok := parseID(text); ok {
+		job, err = do(ctx, id)
+	}
+	switch {
+	case errors.Is(err, scheduler.ErrNoJob):
+		return wire.Job{}, problem(http.StatusNotFound, "job %s: %v", quote(text), err)
+	case errors.Is(err, scheduler.ErrState):
+		return wire.Job{}, problem(http.StatusConflict, "%v", err)
+	case err != nil:
+		return wire.Job{}, err
+	}
+	return s.viewJob(ctx, job), nil
+}
+
+func parseID(text string) (scheduler.ID, bool) {
+	id, err := strconv.ParseUint(text, 10, 63)
+	return scheduler.ID(id), err == nil && id > 0
+}
+
+func (s *Service) viewJob(ctx context.Context, j scheduler.Job) wire.Job {
+	view := wire.Job{
+		ID: j.ID.String(),
+		JobRequest: wire.JobRequest{
+			App: j.App, Session: j.Session, Method: j.Method, Key: j.Key, Priority: j.Priority, Idempotent: j.Idempotent,
+		},
+		State: string(j.State), WaitingFor: s.waitingFor(ctx, j), Attempts: j.Attempts,
+		History: make([]wire.Attempt, len(j.History)), Reply: viewReply(j.Reply), Schedule: j.Schedule,
+		CreatedAt: j.CreatedAt.UTC(), FinishedAt: j.FinishedAt.UTC(),
+	}
+	if j.Payload != nil {
+		_ = payload.Decode(j.Payload, &view.JobRequest) // a damaged payload must not hide the rest
+	}
+	// While a job waits, run_at is the time of its next attempt.
+	if j.Delayed {
+		j.RunAt = j.DueAt
+	}
+	if !j.RunAt.IsZero() {
+		view.RunAt = j.RunAt.UTC().Format(time.RFC3339Nano)
+	}
+	for i, a := range j.History {
+		view.History[i] = wire.Attempt{At: a.At.UTC(), DurationMS: a.Took.Milliseconds(), CallError: wire.CallError{
+			Outcome: string(a.Outcome), Code: a.Code, SubCode: a.SubCode, Message: a.Message, TraceID: a.TraceID,
+		}}
+	}
+	if n := len(j.History); n > 0 && j.State != scheduler.Succeeded {
+		view.Error = &view.History[n-1].CallError
+	}
+	return view
+}
+
+func (s *Service) waitingFor(ctx context.Context, j scheduler.Job) string {
+	switch {
+	case j.State != scheduler.Queued:
+		return ""
+	case j.Delayed && len(j.History) == 0 && !j.RunAt.IsZero():
+		return "run_at"
+	case j.Delayed:
+		return "retry"
+	}
+	if r := s.road(j.App); r != nil {
+		return r.WaitingFor(ctx, j.Lane)
+	}
+	return "pause"
+}
+
+// viewReply returns a reply that is JSON as JSON, and any other as a string.
+func viewReply(body []byte) json.RawMessage {
+	if len(body) == 0 {
+		return nil
+	}
+	if reply, ok := (client.Result{Body: body}).JSON(); ok {
+		return reply
+	}
+	reply, _ := wire.Marshal(string(body)) // a string always encodes
+	return reply
+}

@@ -1,0 +1,74 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/tokens"
+)
+
+var problem = wire.Problemf
+
+// invalid is the problem of a request with a bad field.
+func invalid(field, reason string) error {
+	return problem(http.StatusBadRequest, "%s: %s", field, reason)
+}
+
+// asInvalid turns a *client.FieldError into a problem.
+func asInvalid(err error) error {
+	if field, ok := errors.AsType[*client.FieldError](err); ok {
+		return invalid(field.Field, field.Reason)
+	}
+	return err
+}
+
+// quote quotes a user's text for a message, shortened if it is long.
+func quote(s string) string {
+	if runes := []rune(s); len(runes) > 80 {
+		s = string(runes[:80]) + "…"
+	}
+	return strconv.Quote(s)
+}
+
+// unsent explains why a call for the session was not made.
+func (s *Service) unsent(app, session string, err error) error {
+	hold, held := errors.AsType[*limiter.Hold](err)
+	switch {
+	case held && hold.Reason == limiter.Paused:
+		return problem(http.StatusConflict, "app %s is paused and nothing was sent; resume it with `signpace app resume %[1]s`", app)
+	case held:
+		return tooSoon(time.Until(hold.Until), fmt.Sprintf("app %s: nothing was sent, because %v", app, hold))
+	case errors.Is(err, context.DeadlineExceeded):
+		return tooSoon(time.Second, fmt.Sprintf("app %s: the call's turn did not come within its timeout; submit a job to wait longer", app))
+	case errors.Is(err, tokens.ErrNoSession):
+		return noSession(app, session)
+	case errors.Is(err, tokens.ErrExpired):
+		return problem(http.StatusConflict, "session %s/%s has expired and nothing was sent; %s", app, session, s.advice(app))
+	}
+	return err
+}
+
+func tooSoon(wait time.Duration, detail string) error {
+	p := problem(http.StatusTooManyRequests, "%s", detail)
+	p.RetryAfter = max(wait, time.Second)
+	return p
+}
+
+func noSession(app, name string) error {
+	return problem(http.StatusNotFound, "app %s has no session %s", app, quote(name))
+}
+
+// advice says what to do about a dead session of the app.
+func (s *Service) advice(app string) string {
+	if rules := s.catalog.Load().rules[app]; rules != nil {
+		return rules.Advice()
+	}
+	return "its app is no longer in the configuration"
+}

@@ -1,0 +1,117 @@
+package service
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/tokens"
+)
+
+// Session returns one session.
+func (s *Service) Session(ctx context.Context, app, name string) (wire.Session, error) {
+	record, err := s.store.Session(ctx, app, name)
+	if errors.Is(err, tokens.ErrNoSession) {
+		if _, err := s.app(app); err != nil {
+			return wire.Session{}, err
+		}
+		return wire.Session{}, noSession(app, name)
+	}
+	return s.viewSession(record), err
+}
+
+// A SessionQuery selects sessions. An empty field, and a Limit of 0, select all.
+type SessionQuery struct {
+	App, State string
+	Cursor     string
+	Limit      int
+}
+
+// Sessions lists sessions by app and name.
+func (s *Service) Sessions(ctx context.Context, q SessionQuery) (wire.Sessions, error) {
+	list := wire.Sessions{Sessions: []wire.Session{}}
+	if !slices.Contains([]tokens.State{"", tokens.Active, tokens.AtRisk, tokens.Expired}, tokens.State(q.State)) {
+		return list, invalid("state", quote(q.State)+" is not one of active, at_risk, expired")
+	}
+	cursor, err := base64.RawURLEncoding.DecodeString(q.Cursor)
+	fromApp, after, ok := strings.Cut(string(cursor), "/")
+	if err != nil || !ok && q.Cursor != "" {
+		return list, invalid("cursor", "is not the next_cursor of a page")
+	}
+	// As of 1970 no session is in trouble, which makes the census cheapest.
+	census, err := s.store.Census(ctx, time.Unix(0, 0))
+	if err != nil {
+		return list, err
+	}
+	for _, app := range slices.Sorted(maps.Keys(census)) {
+		if app < fromApp || q.App != "" && q.App != app {
+			continue
+		}
+		if app > fromApp {
+			after = ""
+		}
+		if err := s.appendSessions(ctx, &list, app, after, q); err != nil || list.NextCursor != "" {
+			return list, err
+		}
+	}
+	return list, nil
+}
+
+func (s *Service) appendSessions(ctx context.Context, list *wire.Sessions, app, after string, q SessionQuery) error {
+	size := maxPage
+	if q.Limit > 0 && q.State == "" {
+		size = min(q.Limit, maxPage) + 1
+	}
+	for {
+		page, err := s.store.Sessions(ctx, app, after, size)
+		if err != nil || len(page) == 0 {
+			return err
+		}
+		for _, record := range page {
+			view := s.viewSession(record)
+			if q.State != "" && q.State != view.State {
+				continue
+			}
+			if n := len(list.Sessions); n > 0 && n == q.Limit {
+				last := list.Sessions[n-1]
+				list.NextCursor = base64.RawURLEncoding.EncodeToString([]byte(last.App + "/" + last.Name))
+				return nil
+			}
+			list.Sessions = append(list.Sessions, view)
+		}
+		after = page[len(page)-1].Name
+	}
+}
+
+func (s *Service) viewSession(r tokens.Record) wire.Session {
+	now := s.now()
+	state := r.State(now)
+	view := wire.Session{
+		App: r.App, Name: r.Name, State: string(state), LastError: r.LastError,
+		ExpiresAt: known(r.ExpiresAt), RefreshedAt: known(r.RefreshedAt), NextRefreshAt: known(r.DueAt),
+	}
+	if !r.DueAt.IsZero() && r.DueAt.Before(now) {
+		view.NextRefreshAt = known(now)
+	}
+	switch {
+	case state == tokens.Expired && r.LastError == "":
+		view.LastError = "the token has run out; " + s.advice(r.App)
+	case state == tokens.Expired:
+		view.LastError += "; " + s.advice(r.App)
+	case state == tokens.AtRisk && r.DueAt.IsZero():
+		view.LastError = tokens.ErrNotRefreshable.Error() + "; import new tokens before it expires"
+	}
+	return view
+}
+
+func known(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return new(t.UTC())
+}

@@ -1,0 +1,190 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"unicode"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
+)
+
+// Both are parts of keys in the store. In bytes.
+const (
+	maxKey    = 500
+	maxMethod = 2000
+)
+
+// Submit queues one job.
+func (s *Service) Submit(ctx context.Context, req wire.JobRequest) (wire.Job, error) {
+	receipts, err := s.enqueue(ctx, []wire.JobRequest{req}, func(int) string { return "" })
+	if err != nil {
+		return wire.Job{}, err
+	}
+	job := receipts[0].Job
+	if receipts[0].Duplicate {
+		// The first job may have a reply by now. If it has just been pruned, its
+		// receipt will do.
+		if whole, err := s.store.Job(ctx, job.ID); err == nil {
+			job = whole
+		}
+	}
+	view := s.viewJob(ctx, job)
+	view.Duplicate = receipts[0].Duplicate
+	return view, nil
+}
+
+// SubmitBatch queues all of the jobs or none.
+func (s *Service) SubmitBatch(ctx context.Context, reqs []wire.JobRequest) (wire.Jobs, error) {
+	receipts, err := s.enqueue(ctx, reqs, func(i int) string { return fmt.Sprintf("jobs[%d].", i) })
+	if err != nil {
+		return wire.Jobs{}, err
+	}
+	views := make([]wire.Job, len(receipts))
+	for i, receipt := range receipts {
+		receipt.Payload = nil
+		views[i] = s.viewJob(ctx, receipt.Job)
+		views[i].Duplicate = receipt.Duplicate
+	}
+	return wire.Jobs{Jobs: views}, nil
+}
+
+func (s *Service) enqueue(ctx context.Context, reqs []wire.JobRequest, where func(index int) string) ([]scheduler.Receipt, error) {
+	check := s.newChecker()
+	jobs := make([]scheduler.Job, len(reqs))
+	now := s.now()
+	for i, req := range reqs {
+		spec, err := check.spec(ctx, req)
+		if p, ok := errors.AsType[*wire.Problem](err); ok {
+			p.Detail = where(i) + p.Detail
+		}
+		if err != nil {
+			return nil, err
+		}
+		jobs[i] = scheduler.NewJob(spec, now)
+	}
+	receipts, err := s.store.Enqueue(ctx, jobs)
+	if clash, ok := errors.AsType[*scheduler.KeyError](err); ok {
+		return nil, problem(http.StatusConflict, "%skey: %v", where(clash.Index), clash)
+	}
+	return receipts, err
+}
+
+// Spec checks a job as Submit does, and returns it unqueued.
+func (s *Service) Spec(ctx context.Context, req wire.JobRequest) (scheduler.Spec, error) {
+	return s.newChecker().spec(ctx, req)
+}
+
+// A checker checks the jobs of one request, and looks each session up only once.
+type checker struct {
+	*catalog
+	store   Store
+	known   map[[2]string]bool  // app and session
+	firstOf map[string][]string // up to two session names, by app
+}
+
+func (s *Service) newChecker() *checker {
+	return &checker{catalog: s.catalog.Load(), store: s.store, known: map[[2]string]bool{}, firstOf: map[string][]string{}}
+}
+
+func (c *checker) spec(ctx context.Context, req wire.JobRequest) (scheduler.Spec, error) {
+	spec := scheduler.Spec{App: req.App, Key: req.Key, Idempotent: req.Idempotent}
+	session, call, err := c.call(ctx, req)
+	if err != nil {
+		return spec, err
+	}
+	spec.Lane = scheduler.Lane{Session: session, Method: req.Method, Priority: req.Priority}
+	switch {
+	case len(req.Key) > maxKey:
+		return spec, invalid("key", fmt.Sprintf("has %d bytes; the limit is %d", len(req.Key), maxKey))
+	case strings.ContainsFunc(req.Key, unicode.IsControl):
+		return spec, invalid("key", "holds a control character")
+	case req.Key != "":
+		spec.Digest = payload.Digest(session, call)
+	}
+	if req.RunAt != "" {
+		if spec.RunAt, err = text.ParseTime(req.RunAt); err != nil {
+			return spec, invalid("run_at", err.Error())
+		}
+	}
+	spec.Payload, err = payload.Encode(req)
+	return spec, err
+}
+
+// call returns the request's session and call, once sure that it can be sent.
+func (c *checker) call(ctx context.Context, req wire.JobRequest) (string, client.Call, error) {
+	rules := c.rules[req.App]
+	switch {
+	case req.App == "":
+		return "", client.Call{}, invalid("app", "is required")
+	case rules == nil:
+		return "", client.Call{}, invalid("app", c.noApp(req.App))
+	case len(req.Method) > maxMethod:
+		return "", client.Call{}, invalid("method", fmt.Sprintf("has %d bytes; the limit is %d", len(req.Method), maxMethod))
+	}
+	call, err := payload.Call(req)
+	if err == nil {
+		err = rules.Check(call)
+	}
+	if err != nil {
+		return "", call, asInvalid(err)
+	}
+	session, err := c.session(ctx, req)
+	return session, call, err
+}
+
+func (c *checker) session(ctx context.Context, req wire.JobRequest) (string, error) {
+	traits := c.Apps[req.App].Client.Platform.Traits()
+	switch {
+	case !traits.Sessions && req.Session != "":
+		return "", invalid("session", traits.Title+" has no sessions; leave it out")
+	case !traits.Sessions:
+		return "", nil
+	case req.Session != "":
+		return req.Session, c.exists(ctx, req.App, req.Session)
+	}
+
+	names, ok := c.firstOf[req.App]
+	if !ok {
+		records, err := c.store.Sessions(ctx, req.App, "", 2)
+		if err != nil {
+			return "", err
+		}
+		for _, r := range records {
+			names = append(names, r.Name)
+		}
+		c.firstOf[req.App] = names
+	}
+	switch {
+	case len(names) == 1:
+		return names[0], nil
+	case !c.rules[req.App].NeedsSession(req.Method):
+		return "", nil
+	case len(names) == 0:
+		return "", invalid("session", fmt.Sprintf("app %s has none yet; add one with `signpace session add %[1]s/main`", req.App))
+	}
+	return "", invalid("session", fmt.Sprintf("is required, since app %s has several", req.App))
+}
+
+func (c *checker) exists(ctx context.Context, app, name string) error {
+	if c.known[[2]string{app, name}] {
+		return nil
+	}
+	err := tokens.ErrNoSession
+	if text.CheckName(name) == nil {
+		_, err = c.store.Session(ctx, app, name)
+	}
+	if errors.Is(err, tokens.ErrNoSession) {
+		// The value is not repeated: people put the token itself in this field.
+		return invalid("session", fmt.Sprintf("app %s has no session of that name; give a name from `signpace session list`, not a token", app))
+	}
+	c.known[[2]string{app, name}] = err == nil
+	return err
+}

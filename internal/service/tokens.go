@@ -1,0 +1,138 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/road"
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/tokens"
+)
+
+const maxToken = 8 << 10
+
+// PutSession imports a session's tokens, or exchanges a code for them. It
+// reports whether the session is new.
+func (s *Service) PutSession(ctx context.Context, appName, name string, req wire.SessionRequest) (wire.Session, bool, error) {
+	app, r, err := s.runningApp(appName)
+	if err != nil {
+		return wire.Session{}, false, err
+	}
+	if traits := app.Client.Platform.Traits(); !traits.Sessions {
+		return wire.Session{}, false, invalid("app", fmt.Sprintf("%s is on %s, which has no sessions", appName, traits.Title))
+	}
+	if err := text.CheckName(name); err != nil {
+		return wire.Session{}, false, invalid("name", err.Error())
+	}
+	var token client.Token
+	if req.Code != "" {
+		token, err = s.exchange(ctx, app, r, req)
+		ctx = context.WithoutCancel(ctx) // the code is spent, so its tokens must not be lost
+	} else {
+		token, err = readToken(req)
+	}
+	if err != nil {
+		return wire.Session{}, false, err
+	}
+	record, created, err := r.Keeper.Import(ctx, name, token, req.Code != "")
+	return s.viewSession(record), created, err
+}
+
+func readToken(req wire.SessionRequest) (client.Token, error) {
+	token := client.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != ""}
+	if req.AccessToken == "" {
+		return token, invalid("access_token", "is required")
+	}
+	if err := errors.Join(checkToken("access_token", token.Access), checkToken("refresh_token", token.Refresh)); err != nil {
+		return token, err
+	}
+	if req.ExpiresAt != "" {
+		var err error
+		if token.ExpiresAt, err = text.ParseTime(req.ExpiresAt); err != nil {
+			return token, invalid("expires_at", err.Error())
+		}
+	}
+	return token, nil
+}
+
+func checkToken(field, token string) error {
+	switch {
+	case len(token) > maxToken:
+		return invalid(field, fmt.Sprintf("has %d bytes; the limit is %d", len(token), maxToken))
+	case strings.ContainsFunc(token, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }):
+		return invalid(field, "holds a space or an invisible character; copy it again")
+	}
+	return nil
+}
+
+func (s *Service) exchange(ctx context.Context, app config.App, r *road.Road, req wire.SessionRequest) (client.Token, error) {
+	if req != (wire.SessionRequest{Code: req.Code}) {
+		return client.Token{}, invalid("code", "stands alone; give either it or the tokens")
+	}
+	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
+	defer cancel()
+	token, res, err := r.Exchange(ctx, req.Code)
+	switch {
+	case err != nil:
+		return token, s.unsent(app.Name, "", err)
+	case res.Outcome == client.Rejected:
+		return token, invalid("code", res.Err().Error())
+	case res.Outcome != client.OK:
+		return token, problem(http.StatusBadGateway, "code: the exchange failed: %v", res.Err())
+	}
+	return token, nil
+}
+
+// RefreshSession refreshes a session now, if its gate is open.
+func (s *Service) RefreshSession(ctx context.Context, appName, name string) (wire.Session, error) {
+	app, r, err := s.runningApp(appName)
+	if err != nil {
+		return wire.Session{}, err
+	}
+	// Once for its turn, and once for the request.
+	ctx, cancel := context.WithTimeout(ctx, 2*app.Client.Timeout)
+	defer cancel()
+	err = r.Keeper.Refresh(ctx, name)
+
+	gate, shut := errors.AsType[*tokens.GateError](err)
+	_, failed := errors.AsType[*tokens.RefreshError](err)
+	switch {
+	case shut:
+		next := s.now().Add(gate.Wait).In(s.catalog.Load().Timezone)
+		return wire.Session{}, tooSoon(gate.Wait, fmt.Sprintf(
+			"session %s/%s: refreshes must be %s apart and the last was too recent; the next may go in %s, at %s",
+			appName, name, text.Span(gate.Interval), text.Span(max(gate.Wait, time.Second)), next.Format("15:04:05 MST")))
+	case failed:
+		return wire.Session{}, problem(http.StatusBadGateway, "session %s/%s: %v", appName, name, err)
+	case errors.Is(err, tokens.ErrNotRefreshable):
+		return wire.Session{}, problem(http.StatusConflict, "session %s/%s: %v; import new tokens instead", appName, name, err)
+	case err != nil:
+		return wire.Session{}, s.unsent(appName, name, err)
+	}
+	return s.Session(ctx, appName, name)
+}
+
+// RemoveSession deletes a session, even one whose app has left the configuration.
+func (s *Service) RemoveSession(ctx context.Context, app, name string) error {
+	var err error
+	if _, configured := s.catalog.Load().Apps[app]; configured {
+		var r *road.Road
+		if _, r, err = s.runningApp(app); err == nil {
+			err = r.Keeper.Remove(ctx, name)
+		}
+	} else {
+		err = s.store.RemoveSession(ctx, app, name)
+	}
+	if errors.Is(err, tokens.ErrNoSession) {
+		return noSession(app, name)
+	}
+	return err
+}
