@@ -1,0 +1,45 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+func (sh *shell) call() *cobra.Command {
+	var flags callFlags
+	var req wire.JobRequest
+	cmd := &cobra.Command{
+		Use:   "call APP METHOD [k=v ...]",
+		Short: "Make one call now, within the app's limits, and print the reply",
+		Long: "Make one call now, within the app's limits, and print the platform's reply.\n" +
+			"The call is not stored. The exit status is 1 unless its outcome is ok.\n\n" + paramsHelp,
+		Example: "  signpace call erp erp.trade.list.query pageNo=1 pageSize=20",
+		Args:    arity(2, many),
+		PreRunE: func(_ *cobra.Command, args []string) (err error) {
+			req, err = flags.request(sh, args)
+			return err
+		},
+		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+			res, err := api.Call(ctx, req)
+			if err != nil {
+				return err
+			}
+			if err := result(sh, res, func(res wire.CallResult) { sh.out.reply(res.Reply) }); err != nil {
+				return err
+			}
+			if res.Outcome != string(client.OK) {
+				return fmt.Errorf("the call's outcome is %s", cmp.Or(verdict(res.Error), res.Outcome))
+			}
+			return nil
+		}),
+	}
+	flags.register(cmd)
+	return cmd
+}

@@ -1,0 +1,104 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/remote"
+)
+
+// online adapts the body of a command that needs the daemon. Such a command
+// checks its arguments in PreRunE, so that a typing mistake is reported as one even
+// when the daemon is down.
+func (sh *shell) online(body func(ctx context.Context, api *remote.Client, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		api, err := sh.connect()
+		if err != nil {
+			return err
+		}
+		defer api.Close()
+		return body(cmd.Context(), api, args)
+	}
+}
+
+// connect finds the daemon through SIGNPACE_URL and SIGNPACE_TOKEN, and reads
+// the configuration only for what they leave open.
+func (sh *shell) connect() (*remote.Client, error) {
+	url, token := os.Getenv("SIGNPACE_URL"), strings.TrimSpace(os.Getenv("SIGNPACE_TOKEN"))
+	if url == "" || token == "" {
+		path, err := config.Find(sh.configPath)
+		if errors.Is(err, config.ErrNotFound) {
+			return nil, fmt.Errorf("%w; to reach a daemon without one, set both SIGNPACE_URL and SIGNPACE_TOKEN", err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		at, err := config.Locate(path)
+		if err != nil {
+			return nil, err
+		}
+		url = cmp.Or(url, at.URL)
+		if token = cmp.Or(token, at.Token); token == "" {
+			if token, err = generatedToken(at.DataDir); err != nil {
+				return nil, err
+			}
+		}
+	}
+	api, err := remote.New(url, token)
+	if err != nil {
+		return nil, usagef("SIGNPACE_URL: %w", err)
+	}
+	return api, nil
+}
+
+func generatedToken(dataDir string) (string, error) {
+	path := filepath.Join(dataDir, "token")
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", fmt.Errorf("there is no API token at %s; start the daemon with `signpace run`, or set SIGNPACE_TOKEN to the one it was given", path)
+	}
+	if err != nil {
+		return "", fmt.Errorf("read the API token: %w; run this as the daemon's user, or set SIGNPACE_TOKEN", err)
+	}
+	return strings.TrimSpace(string(data)), nil
+}
+
+// withAdvice adds the way out to the failures that any command can meet.
+func withAdvice(err error) error {
+	if _, down := errors.AsType[*remote.DownError](err); down {
+		return fmt.Errorf("%w; start it with `signpace run`, or name another with --config or SIGNPACE_URL", err)
+	}
+	if remote.Refused(err, http.StatusUnauthorized) {
+		return errors.New(`the daemon refused the API token; set SIGNPACE_TOKEN to the one it was started with, ` +
+			`or unset it to use the file "token" in data_dir`)
+	}
+	return err
+}
+
+// load reads the whole configuration, secrets included.
+func (sh *shell) load() (*config.Config, error) {
+	path, err := config.Find(sh.configPath)
+	if err != nil {
+		return nil, err
+	}
+	return config.Load(path)
+}
+
+func appNames(ctx context.Context, api *remote.Client) ([]string, error) {
+	apps, err := api.Apps(ctx)
+	names := make([]string, len(apps.Apps))
+	for i, app := range apps.Apps {
+		names[i] = app.Name
+	}
+	return names, err
+}

@@ -1,0 +1,46 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/internal/text"
+)
+
+// A checkedValue is a text flag that is checked as it is parsed.
+type checkedValue struct {
+	value *string
+	check func(string) error
+}
+
+func (v checkedValue) String() string { return *v.value }
+func (checkedValue) Type() string     { return "string" }
+
+func (v checkedValue) Set(s string) error {
+	*v.value = s
+	return v.check(s)
+}
+
+// choiceFlag adds a flag that takes, and completes to, one of choices.
+func choiceFlag(cmd *cobra.Command, value *string, name, usage string, choices ...string) {
+	list := strings.Join(choices, ", ")
+	cmd.Flags().Var(checkedValue{value, func(s string) error {
+		if !slices.Contains(choices, s) {
+			return fmt.Errorf("write one of %s", list)
+		}
+		return nil
+	}}, name, usage+": "+list)
+	// This fails only for a flag that does not exist.
+	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp))
+}
+
+// timeFlag adds a flag that takes a time, and keeps it as typed.
+func timeFlag(cmd *cobra.Command, value *string, name, usage string) {
+	cmd.Flags().Var(checkedValue{value, func(s string) error {
+		_, err := text.ParseTime(s)
+		return err
+	}}, name, usage+"; without a zone it is GMT+8")
+}

@@ -1,0 +1,76 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+func (sh *shell) jobAdd() *cobra.Command {
+	var (
+		call       callFlags
+		req        wire.JobRequest
+		key, runAt string
+		priority   int32
+		wait       bool
+	)
+	cmd := &cobra.Command{
+		Use:   "add APP METHOD [k=v ...]",
+		Short: "Queue a call, and print the job's id",
+		Long:  "Queue a call, and print the job's id.\n\n" + paramsHelp,
+		Example: `  signpace job add erp erp.trade.list.query pageNo=1 useHasNext:=true --wait
+  signpace job add sms "POST /openapi/sms/batchSend" --body @sms.json --key order-1001
+  signpace job add shop taobao.picture.upload --file img=a.png`,
+		Args: arity(2, many),
+		PreRunE: func(_ *cobra.Command, args []string) (err error) {
+			req, err = call.request(sh, args)
+			req.Key, req.RunAt, req.Priority = key, runAt, priority
+			return err
+		},
+		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+			job, err := api.Submit(ctx, req)
+			if err != nil {
+				return err
+			}
+			if job.Duplicate {
+				sh.notef("Job %s has this key and is %s; nothing new was queued.", safe(job.ID), safe(job.State))
+			}
+			if wait {
+				return sh.await(ctx, api, job.ID)
+			}
+			return result(sh, job, func(j wire.Job) { sh.out.linef("%s", j.ID) })
+		}),
+	}
+	call.register(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&key, "key", "", "queue nothing if the app already has a job with this `KEY`")
+	flags.Int32Var(&priority, "priority", 0, "a higher `N` goes first")
+	flags.BoolVarP(&wait, "wait", "w", false, "wait for the job to end and show it; exit 1 unless it succeeded")
+	timeFlag(cmd, &runAt, "run-at", "send no sooner than `TIME`")
+	return cmd
+}
+
+// await shows a job once it has ended, and says meanwhile what holds it up.
+func (sh *shell) await(ctx context.Context, api *remote.Client, id string) error {
+	told := map[string]bool{"": true, "rate": true} // waiting for the rate is routine
+	job, err := api.Wait(ctx, id, func(j wire.Job) {
+		if !told[j.WaitingFor] {
+			told[j.WaitingFor] = true
+			sh.notef("Job %s is %s. Ctrl-C leaves it queued.", safe(id), safe(jobState(j)))
+		}
+	})
+	if err != nil {
+		return fmt.Errorf("job %s is stored, but waiting for it failed: %w", id, err)
+	}
+	if err := result(sh, job, sh.printJob); err != nil {
+		return err
+	}
+	if job.State != "succeeded" {
+		return fmt.Errorf("job %s ended as %s", id, job.State)
+	}
+	return nil
+}

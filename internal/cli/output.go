@@ -1,0 +1,100 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"golang.org/x/term"
+
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// output is standard output. It remembers its first failure, so that commands
+// can print freely and a full disk still ends in a failing exit status.
+type output struct {
+	file     *os.File
+	terminal bool
+	err      error
+}
+
+func newOutput(f *os.File) *output { return &output{file: f, terminal: isTerminal(f)} }
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+func (o *output) Write(p []byte) (int, error) {
+	n, err := o.file.Write(p)
+	if o.err == nil {
+		o.err = err
+	}
+	return n, err
+}
+
+// linef prints one line, with anything that could steer a terminal escaped.
+func (o *output) linef(format string, args ...any) {
+	fmt.Fprintln(o, safe(fmt.Sprintf(format, args...)))
+}
+
+// result prints v: as JSON with --json, and otherwise through forPeople.
+func result[T any](sh *shell, v T, forPeople func(T)) error {
+	if !sh.json {
+		forPeople(v)
+		return nil
+	}
+	data, err := wire.Marshal(v)
+	if err != nil {
+		return fmt.Errorf("encode the result: %w", err)
+	}
+	sh.out.json(data)
+	return nil
+}
+
+// json prints a JSON value, indented on a terminal and on one line elsewhere.
+func (o *output) json(data []byte) {
+	var indented bytes.Buffer
+	if o.terminal && json.Indent(&indented, data, "", "  ") == nil {
+		// JSON lets some controls stand raw inside strings. Escaped, they mean the same.
+		data = []byte(escape(indented.String(), "\n", func(r rune) string { return fmt.Sprintf(`\u%04x`, r) }))
+	}
+	fmt.Fprintf(o, "%s\n", data)
+}
+
+// reply prints a platform's reply, in which a JSON string stands for text such
+// as XML. A pipe or a file gets it unchanged.
+func (o *output) reply(reply json.RawMessage) {
+	var body string
+	switch {
+	case len(reply) == 0:
+	case json.Unmarshal(reply, &body) != nil:
+		o.json(reply)
+	case o.terminal:
+		fmt.Fprintln(o, safeLines(strings.ReplaceAll(body, "\r\n", "\n")))
+	default:
+		fmt.Fprintln(o, body)
+	}
+}
+
+// safe spells out the characters with which text from a platform or a user
+// could move the cursor, start a line or reverse what follows.
+func safe(s string) string { return escape(s, "", goEscape) }
+
+// safeLines is safe for text that is meant to have several lines.
+func safeLines(s string) string { return escape(s, "\n\t", goEscape) }
+
+func goEscape(r rune) string { return strings.Trim(strconv.QuoteRuneToASCII(r), "'") }
+
+func escape(s, keep string, spell func(rune) string) string {
+	var b strings.Builder
+	for _, r := range s {
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) && !strings.ContainsRune(keep, r) {
+			b.WriteString(spell(r))
+		} else {
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
+}

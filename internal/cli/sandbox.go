@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/internal/sandbox"
+)
+
+type sandboxInfo struct {
+	URL    string `json:"url"`
+	Config string `json:"config"`
+}
+
+func (sh *shell) sandbox() *cobra.Command {
+	var listen string
+	cmd := &cobra.Command{
+		Use:   "sandbox",
+		Short: "Simulate the five platforms on loopback, to develop against",
+		Long: `Simulate the five platforms on loopback until Ctrl-C, and print a configuration
+that matches. The sandbox checks signatures, timestamps, sessions and rates, and
+fails on request through its control API at /_sandbox/.`,
+		Example: "  signpace sandbox > sandbox.toml &\n  signpace run --config sandbox.toml",
+		Args:    arity(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			addr, err := loopback(listen)
+			if err != nil {
+				return err
+			}
+			ctx, release := sh.untilSignal(cmd.Context())
+			defer release()
+			ln, err := net.Listen("tcp", addr.String())
+			if err != nil {
+				return fmt.Errorf("%w; choose another port with --listen", err)
+			}
+			gateways := sandbox.New()
+			url := "http://" + ln.Addr().String()
+			info := sandboxInfo{url, sandboxConfig(gateways, url, gateways.Seed())}
+
+			server := &http.Server{Handler: gateways, ReadHeaderTimeout: 10 * time.Second}
+			defer server.Close()
+			failed := make(chan error, 1)
+			go func() { failed <- server.Serve(ln) }()
+			if err := result(sh, info, func(i sandboxInfo) { fmt.Fprint(sh.out, i.Config) }); err != nil {
+				return err
+			}
+			sh.notef("The sandbox is listening on %s. Ctrl-C stops it.", url)
+			select {
+			case <-ctx.Done():
+				return nil
+			case err := <-failed:
+				return err
+			}
+		},
+	}
+	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:8471", "the loopback `ADDRESS` to listen on")
+	return cmd
+}
+
+// loopback refuses any other address, because the sandbox's control API asks for no token.
+func loopback(listen string) (netip.AddrPort, error) {
+	address := listen
+	if port, ok := strings.CutPrefix(listen, "localhost:"); ok {
+		address = "127.0.0.1:" + port
+	}
+	addr, err := netip.ParseAddrPort(address)
+	if err != nil || !addr.Addr().IsLoopback() {
+		return addr, usagef(`--listen: %q is not a loopback address and port, and the sandbox is open to whoever reaches it; write "127.0.0.1:8471"`, listen)
+	}
+	return addr, nil
+}
+
+func sandboxConfig(gateways *sandbox.Sandbox, url string, apps []sandbox.App) string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "# Signpace against the sandbox at %s. These credentials work nowhere else.\n", url)
+	b.WriteString("data_dir = \"sandbox-data\"\n")
+	for _, app := range apps {
+		fmt.Fprintf(&b, "\n[apps.%s]\nplatform = %[1]q\nendpoint = \"%s/%[1]s\"\nkey      = %[3]q\nsecret   = %q\nrate     = \"%d/s\"\n",
+			app.Platform, url, app.Key, app.Secret, app.Rate)
+		if s, ok := gateways.Session(app.Platform, app.Key, "main"); ok {
+			fmt.Fprintf(&b, "# printf '%%s\\n' %s %s | signpace session add %s/%s\n", s.AccessToken, s.RefreshToken, app.Platform, s.Name)
+		}
+	}
+	return b.String()
+}

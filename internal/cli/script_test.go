@@ -1,0 +1,113 @@
+package cli_test
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/signpace/signpace/internal/cli"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/daemon"
+	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"signpace": func() { os.Exit(cli.Main(os.Args[1:])) }})
+}
+
+// noExitDelay spares each command the second that the race detector sleeps at exit.
+const noExitDelay = "GORACE=atexit_sleep_ms=0"
+
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir:                 "testdata",
+		RequireExplicitExec: true,
+		Setup: func(env *testscript.Env) error {
+			env.Vars = append(env.Vars, noExitDelay)
+			env.Values["sandbox"] = sandbox.New()
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"start": start, "exits": exits, "keep": keep, "fault": fault, "gateway": gateway, "authcode": authCode,
+		},
+	})
+}
+
+func gateways(ts *testscript.TestScript) *sandbox.Sandbox {
+	return ts.Value("sandbox").(*sandbox.Sandbox)
+}
+
+// writeConfig writes a configuration with an app on each seeded platform.
+func writeConfig(dir, listen, gatewayURL string) (string, error) {
+	content := fmt.Sprintf("listen = %q\n", listen)
+	for app, platform := range map[string]string{"erp": "kuaimai", "shop": "taobao", "wms": "opf", "open": "bool", "sms": "yihuitong"} {
+		content += fmt.Sprintf("[apps.%s]\nplatform = %q\nendpoint = \"%s/%[2]s\"\nkey = 123456\nsecret = \"sandbox-secret\"\n",
+			app, platform, gatewayURL)
+	}
+	path := filepath.Join(dir, "signpace.toml")
+	return path, os.WriteFile(path, []byte(content), 0o600)
+}
+
+// start runs the sandbox and a daemon for the rest of the script.
+func start(ts *testscript.TestScript, _ bool, _ []string) {
+	gateways(ts).Seed()
+	server := httptest.NewServer(gateways(ts))
+	ts.Defer(server.Close)
+	path, err := writeConfig(ts.MkAbs("."), "127.0.0.1:0", server.URL)
+	ts.Check(err)
+	cfg, err := config.Load(path)
+	ts.Check(err)
+	cfg.Token, cfg.MasterKey = "", ""
+	d, err := daemon.Start(context.Background(), cfg, daemon.Options{Log: slog.New(slog.DiscardHandler)})
+	ts.Check(err)
+	ts.Defer(func() { ts.Check(d.Stop()) })
+	ts.Setenv("SIGNPACE_URL", d.URL())
+}
+
+// exits STATUS ARGS... runs signpace, which must exit with that status.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	if err := ts.Exec("signpace", args[1:]...); fmt.Sprint(err) != "exit status "+args[0] {
+		ts.Fatalf("got %v, want exit status %s", err, args[0])
+	}
+}
+
+// keep NAME sets a variable to the last command's output.
+func keep(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Setenv(args[0], strings.TrimSpace(ts.ReadFile("stdout")))
+}
+
+// fault PLATFORM KIND [CODE MESSAGE] makes the platform's next call go wrong.
+// The message may hold Go's escapes.
+func fault(ts *testscript.TestScript, _ bool, args []string) {
+	f := sandbox.Fault{Platform: args[0], Kind: sandbox.FaultKind(args[1])}
+	if len(args) > 2 {
+		message, err := strconv.Unquote(`"` + args[3] + `"`)
+		ts.Check(err)
+		f.Code, f.Message = args[2], message
+	}
+	ts.Check(gateways(ts).Inject(f))
+}
+
+// gateway prints the calls that the sandbox has seen, one to a line.
+func gateway(ts *testscript.TestScript, _ bool, _ []string) {
+	out := ts.Stdout()
+	for _, call := range gateways(ts).Calls() {
+		line, err := wire.Marshal(call)
+		ts.Check(err)
+		fmt.Fprintf(out, "%s\n", line)
+	}
+}
+
+// authcode NAME prints a Taobao authorisation code for the session.
+func authCode(ts *testscript.TestScript, _ bool, args []string) {
+	fmt.Fprintln(ts.Stdout(), gateways(ts).AuthCode("123456", args[0]))
+}

@@ -1,0 +1,145 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// tokenSource says where session add finds its secrets. None is ever a flag's
+// value, which other users and the shell's history could read. For the same
+// reason no error here quotes the input.
+type tokenSource struct {
+	accessFile, refreshFile string
+	code                    bool
+}
+
+func (sh *shell) sessionAdd() *cobra.Command {
+	var (
+		id        sessionID
+		source    tokenSource
+		expiresAt string
+	)
+	cmd := &cobra.Command{
+		Use:   "add APP/NAME",
+		Short: "Import a session's tokens, or replace them",
+		Long: `Import a session's tokens, or replace them.
+
+On a terminal they are asked for, without echo. Otherwise standard input holds
+the access token and then the refresh token, a line each, or the JSON object of
+the HTTP API. Without --expires-at the session is refreshed at once, to learn
+when it expires.`,
+		Example: `  signpace session add erp/main
+  printf '%s\n' "$ACCESS" "$REFRESH" | signpace session add erp/main
+  signpace session add shop/main --code`,
+		Args:    id.parse,
+		PreRunE: func(*cobra.Command, []string) error { return source.check() },
+		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+			req, err := source.read(ctx, sh)
+			if err != nil {
+				return err
+			}
+			if req.AccessToken == "" && req.Code == "" {
+				return usagef("no token or code was given; type it at the prompt, pipe it in, or name its file with --access-token-file")
+			}
+			if expiresAt != "" {
+				req.ExpiresAt = expiresAt
+			}
+			s, err := api.PutSession(ctx, id.App, id.Name, req)
+			if err != nil {
+				return err
+			}
+			return result(sh, s, sh.printSession)
+		}),
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&source.accessFile, "access-token-file", "", "read the access token from `FILE`")
+	flags.StringVar(&source.refreshFile, "refresh-token-file", "", "read the refresh token from `FILE`")
+	flags.BoolVar(&source.code, "code", false, "read Taobao's authorisation code instead, and exchange it for tokens")
+	timeFlag(cmd, &expiresAt, "expires-at", "the `TIME` at which the access token expires")
+	return cmd
+}
+
+func (s tokenSource) check() error {
+	if s.code && s.accessFile+s.refreshFile != "" {
+		return usagef("--code is exchanged for both tokens, so it cannot go with a token file")
+	}
+	return nil
+}
+
+func (s tokenSource) read(ctx context.Context, sh *shell) (req wire.SessionRequest, err error) {
+	switch {
+	case s.accessFile != "":
+		req.AccessToken, err = sh.readToken("--access-token-file", s.accessFile)
+	case isTerminal(sh.stdin):
+		req, err = s.ask(ctx, sh)
+	default:
+		req, err = s.readPiped(sh)
+	}
+	if err == nil && s.refreshFile != "" {
+		req.RefreshToken, err = sh.readToken("--refresh-token-file", s.refreshFile)
+	}
+	return req, err
+}
+
+func (s tokenSource) ask(ctx context.Context, sh *shell) (req wire.SessionRequest, err error) {
+	if s.code {
+		req.Code, err = sh.prompt(ctx, "Authorisation code")
+		return req, err
+	}
+	req.AccessToken, err = sh.prompt(ctx, "Access token")
+	if err == nil && req.AccessToken != "" && s.refreshFile == "" {
+		req.RefreshToken, err = sh.prompt(ctx, "Refresh token (Enter for none)")
+	}
+	return req, err
+}
+
+func (s tokenSource) readPiped(sh *shell) (req wire.SessionRequest, err error) {
+	input, err := sh.readText("-")
+	if err != nil {
+		return req, err
+	}
+	if strings.HasPrefix(strings.TrimSpace(input), "{") {
+		dec := json.NewDecoder(strings.NewReader(input))
+		dec.DisallowUnknownFields()
+		if dec.Decode(&req) != nil || dec.More() {
+			return req, usagef("standard input is not one JSON object of the strings access_token, refresh_token, expires_at or code")
+		}
+		return req, nil
+	}
+	// An empty first line is an unset variable, and must not promote the second.
+	lines := strings.Split(strings.TrimRight(input, " \t\r\n"), "\n")
+	first := strings.TrimSpace(lines[0])
+	switch {
+	case s.code && len(lines) == 1:
+		req.Code = first
+	case s.code || len(lines) > 2:
+		return req, usagef("standard input has %d lines; give the access token and then the refresh token, or with --code the code alone", len(lines))
+	case len(lines) == 2:
+		req.AccessToken, req.RefreshToken = first, strings.TrimSpace(lines[1])
+	default:
+		req.AccessToken = first
+	}
+	return req, nil
+}
+
+func (sh *shell) readToken(flag, path string) (string, error) {
+	content, err := sh.readText(path)
+	token := strings.TrimSpace(content)
+	if cause := errors.Unwrap(err); cause != nil {
+		err = cause // without the path, which may be the token itself
+	} else if err == nil && (token == "" || strings.Contains(token, "\n")) {
+		err = errors.New("the file must hold one line, the token")
+	}
+	if err != nil {
+		return "", usageError{fmt.Errorf("%s: %w", flag, err)}
+	}
+	return token, nil
+}

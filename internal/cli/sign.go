@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/payload"
+)
+
+// standIn takes the place of a session's token, which never leaves the daemon.
+const standIn = "***"
+
+type signedRequest struct {
+	Text      string      `json:"string_to_sign"`
+	Signature string      `json:"signature"`
+	Method    string      `json:"method"`
+	URL       string      `json:"url"`
+	Header    http.Header `json:"header"`
+	Body      string      `json:"body"`
+}
+
+type authLink struct {
+	Link string `json:"link"`
+}
+
+func (sh *shell) sign() *cobra.Command {
+	var flags callFlags
+	var page string
+	cmd := &cobra.Command{
+		Use:   "sign APP METHOD [k=v ...]",
+		Short: "Show how a call is signed, without sending it",
+		Long: "Show the string to sign and the request, with secrets masked. Nothing is sent,\n" +
+			"and no daemon is needed. With --auth-link, leave METHOD out.\n\n" + paramsHelp,
+		Example: `  signpace sign erp erp.trade.list.query pageNo=1
+  signpace sign open --auth-link https://pages.example.com callback_scene=h5 callback_url=https://example.com/back`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if page != "" {
+				return arity(1, many)(cmd, args)
+			}
+			return arity(2, many)(cmd, args)
+		},
+		RunE: func(_ *cobra.Command, args []string) error {
+			if page != "" {
+				args = slices.Insert(args, 1, "GET /") // a link has parameters but no method
+			}
+			req, err := flags.request(sh, args)
+			if err != nil {
+				return err
+			}
+			call, err := payload.Call(req)
+			if err != nil {
+				return usageError{err}
+			}
+			c, traits, err := sh.signer(req.App)
+			if err != nil {
+				return err
+			}
+			if page != "" {
+				return sh.printLink(c, page, call)
+			}
+			if req.Session != "" && !traits.Sessions {
+				return usagef("--session: %s has no sessions", traits.Title)
+			}
+			if req.Session != "" || c.NeedsSession(req.Method) {
+				call.Token = standIn
+			}
+			return sh.printSigned(c, call)
+		},
+	}
+	flags.register(cmd)
+	cmd.Flags().StringVar(&page, "auth-link", "", "make Bool's authorisation link to `PAGE` instead")
+	return cmd
+}
+
+func (sh *shell) signer(name string) (*client.Client, client.Traits, error) {
+	cfg, err := sh.load()
+	if err != nil {
+		return nil, client.Traits{}, err
+	}
+	app, ok := cfg.Apps[name]
+	if !ok {
+		names := strings.Join(sortedNames(cfg.Apps), ", ")
+		return nil, client.Traits{}, usagef("%s has no app %q; the apps are %s", cfg.Path, name, names)
+	}
+	c, err := client.New(app.Client)
+	return c, app.Client.Platform.Traits(), err
+}
+
+func (sh *shell) printLink(c *client.Client, page string, call client.Call) error {
+	link, err := c.AuthLink(page, call.Params)
+	if err != nil {
+		return usageError{err}
+	}
+	return result(sh, authLink{link}, func(l authLink) { sh.out.linef("%s", l.Link) })
+}
+
+func (sh *shell) printSigned(c *client.Client, call client.Call) error {
+	e, err := c.Explain(call)
+	if err != nil {
+		return usageError{err}
+	}
+	if call.Token != "" {
+		sh.notef("Signed with %s in place of the session's token, so the daemon's signature will differ.", standIn)
+	}
+	return result(sh, signedRequest(e), func(r signedRequest) {
+		var t table
+		t.add("String to sign", r.Text)
+		t.add("Signature", r.Signature)
+		t.print(sh.out)
+		sh.out.linef("")
+		sh.out.linef("%s %s", r.Method, r.URL)
+		for _, name := range sortedNames(r.Header) {
+			sh.out.linef("%s: %s", name, strings.Join(r.Header[name], ", "))
+		}
+		if r.Body != "" {
+			fmt.Fprintf(sh.out, "\n%s\n", safeLines(strings.ReplaceAll(r.Body, "\r\n", "\n")))
+		}
+	})
+}

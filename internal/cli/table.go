@@ -1,0 +1,120 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/rivo/uniseg"
+
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// A table lines cells up by their width on screen. text/tabwriter counts
+// characters instead, and a Chinese character is two columns wide.
+type table [][]string
+
+func newTable(header ...string) table { return table{header} }
+
+// add appends a row. An empty cell shows as a dash, so columns can be counted.
+func (t *table) add(cells ...string) {
+	for i, cell := range cells {
+		cells[i] = cmp.Or(safe(cell), "-")
+	}
+	*t = append(*t, cells)
+}
+
+// field appends a name and its value, unless the value is empty.
+func (t *table) field(name, value string) {
+	if value != "" {
+		t.add(name, value)
+	}
+}
+
+func (t *table) print(w io.Writer) {
+	widths := map[int]int{}
+	for _, row := range *t {
+		for i, cell := range row {
+			widths[i] = max(widths[i], uniseg.StringWidth(cell))
+		}
+	}
+	var b strings.Builder
+	for _, row := range *t {
+		last := len(row) - 1
+		for i, cell := range row[:last] {
+			b.WriteString(cell)
+			b.WriteString(strings.Repeat(" ", widths[i]-uniseg.StringWidth(cell)+2))
+		}
+		b.WriteString(row[last])
+		b.WriteByte('\n')
+	}
+	fmt.Fprint(w, b.String())
+}
+
+// clip shortens s to about width columns, between characters.
+func clip(s string, width int) string {
+	for g, used := uniseg.NewGraphemes(s), 0; g.Next(); {
+		if used += g.Width(); used > width {
+			from, _ := g.Positions()
+			return s[:from] + "…"
+		}
+	}
+	return s
+}
+
+// relative writes t as "in 2h" or "5m ago", and the zero time as "".
+func relative(t time.Time) string {
+	switch d := time.Until(t); {
+	case t.IsZero():
+		return ""
+	case d.Abs() < time.Second:
+		return "now"
+	case d > 0:
+		return "in " + text.Span(d)
+	default:
+		return text.Span(d) + " ago"
+	}
+}
+
+// moment writes t in the platforms' zone and as relative does.
+func moment(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.In(text.China).Format(time.DateTime) + " GMT+8 (" + relative(t) + ")"
+}
+
+// known turns the API's null time into the zero time.
+func known(t *time.Time) time.Time {
+	if t == nil {
+		return time.Time{}
+	}
+	return *t
+}
+
+// count writes "1 job" or "2 jobs".
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return strconv.Itoa(n) + " " + noun + "s"
+}
+
+// verdict writes what a platform said of a call, such as "rejected: 25 invalid signature".
+func verdict(e *wire.CallError) string {
+	if e == nil {
+		return ""
+	}
+	s := e.Outcome
+	if detail := strings.Join(strings.Fields(e.Code+" "+e.SubCode+" "+e.Message), " "); detail != "" {
+		s += ": " + detail
+	}
+	if e.TraceID != "" {
+		s += " (trace " + e.TraceID + ")"
+	}
+	return s
+}

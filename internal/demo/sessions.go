@@ -1,0 +1,63 @@
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// authorise has the gateway issue a session that lasts for life, and returns the
+// request that imports it without its expiry.
+func (s *stage) authorise(a app, life time.Duration) (wire.SessionRequest, time.Time) {
+	issued := s.gateways.AddSession(sandbox.Session{
+		Platform: string(a.platform), Key: appKey, Name: sessionName, ExpiresAt: time.Now().Add(life),
+	})
+	return wire.SessionRequest{AccessToken: issued.AccessToken, RefreshToken: issued.RefreshToken}, issued.ExpiresAt
+}
+
+func (s *stage) refresh(ctx context.Context) error {
+	seen := s.watch()
+	req, expiry := s.authorise(erp, 2*time.Hour)
+	if _, err := s.api.PutSession(ctx, erp.name, sessionName, req); err != nil {
+		return err
+	}
+	s.sayf("Imported %s/%s, which %s would let die in %s.", erp.name, sessionName, erp.title(), text.Span(time.Until(expiry)))
+
+	session, err := poll(ctx,
+		func() (wire.Session, error) { return s.api.Session(ctx, erp.name, sessionName) },
+		func(s wire.Session) bool { return s.RefreshedAt != nil && s.ExpiresAt != nil })
+	if err != nil {
+		return err
+	}
+	refreshes := seen().refreshes()
+	if len(refreshes) != 1 || !refreshes[0].Done || !session.ExpiresAt.After(expiry) {
+		return fmt.Errorf("the gateway saw %+v, and the session expires at %s", refreshes, session.ExpiresAt)
+	}
+	s.sayf("Signpace called %s unasked. The session is %s, with %s to live.",
+		refreshes[0].Method, session.State, text.Span(time.Until(*session.ExpiresAt)))
+	return nil
+}
+
+func (s *stage) heldBack(ctx context.Context) error {
+	seen := s.watch()
+	_, refusal := s.api.Refresh(ctx, erp.name, sessionName)
+	if refusal == nil {
+		return errors.New("the daemon allowed it")
+	}
+	if !remote.Refused(refusal, http.StatusTooManyRequests) {
+		return refusal
+	}
+	if n := len(seen()); n > 0 {
+		return fmt.Errorf("the gateway saw %d requests", n)
+	}
+	s.sayf("Asked for another, Signpace answered: %v", refusal)
+	s.sayf("Nothing reached the gateway.")
+	return nil
+}
