@@ -28,7 +28,7 @@ const (
 )
 
 // A Hold says why a call may not go now.
-type Hold struct {
+type Hold struct { //nolint:errname // it is an answer first, and an error only from Wait and Confirm
 	Reason Reason
 	Scope  Scope
 	Until  time.Time // zero when only an event ends it

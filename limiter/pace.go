@@ -90,6 +90,21 @@ func (p *pace) delay(now time.Time) time.Duration {
 	return d
 }
 
+// resumeIn returns how long a pace that has lost its log must wait, if even
+// spacing alone is to keep every window within the limit.
+func (p *pace) resumeIn(now time.Time) time.Duration {
+	if p.limit == 0 {
+		return 0
+	}
+	d := time.Duration(p.unsent) * p.interval()
+	for i, at := range p.sent {
+		// This call and each one after it is owed an interval.
+		owed := time.Duration(len(p.sent)-i+p.unsent) * p.interval()
+		d = max(d, at.Add(owed).Sub(now))
+	}
+	return min(d, p.window)
+}
+
 func (p *pace) take(now time.Time) {
 	p.unsent++
 	if p.bucket != nil {

@@ -159,6 +159,7 @@ func (p *Permit) Cancel() {
 		p.l.app.pace.refund(now)
 		if p.method != nil {
 			p.method.pace.refund(now)
+			p.l.eased.Raise()
 		}
 		if q := &p.l.quota; q.day == p.day {
 			q.used--

@@ -22,6 +22,10 @@ type Store interface {
 // waits this long, after which none of them matters.
 const restartWait = 1025 * time.Millisecond // a stretched second
 
+// A call at a slow rate is stored before it leaves, which a slow connection can
+// put off by up to this long.
+const maxLag = 30 * time.Second
+
 // state is a limiter as stored. It holds spans of time rather than moments, so
 // that setting the host's clock shortens none of them.
 type state struct {
@@ -37,27 +41,40 @@ type state struct {
 
 type laneState struct {
 	Ban     time.Duration `json:"ban,omitempty"`
-	Wait    time.Duration `json:"wait,omitempty"` // for the next call at a slow rate
+	Wait    time.Duration `json:"wait,omitempty"`   // for the next call at a slow rate
+	Unsent  bool          `json:"unsent,omitempty"` // Wait starts only when a call has left
 	Learned int           `json:"learned,omitempty"`
-	Of      string        `json:"of,omitempty"` // the configured rate that Learned stands in for
+	Of      string        `json:"of,omitempty"` // the configured rate that Wait and Learned belong to
 }
 
 func (ln *lane) state(now time.Time) laneState {
-	s := laneState{Ban: max(ln.banned.Sub(now), 0), Wait: max(ln.pace.delay(now), ln.openAt.Sub(now))}
+	s := laneState{
+		Ban:    max(ln.banned.Sub(now), 0),
+		Wait:   max(ln.pace.resumeIn(now), ln.openAt.Sub(now)),
+		Unsent: ln.pace.unsent > 0 && ln.pace.interval() > restartWait,
+	}
 	if ln.slowed() {
-		s.Learned, s.Of = ln.pace.limit, ln.limits.Rate.String()
+		s.Learned = ln.pace.limit
+	}
+	if s.Wait > 0 || s.Learned > 0 {
+		s.Of = ln.limits.Rate.String()
 	}
 	return s
 }
 
 func (ln *lane) restore(s laneState, age time.Duration, now time.Time) {
 	ln.banned = now.Add(s.Ban - age)
-	if s.Learned > 0 && s.Of == ln.limits.Rate.String() {
+	if s.Of != ln.limits.Rate.String() {
+		s.Wait = min(s.Wait, ln.pace.interval())
+	} else if s.Learned > 0 {
 		ln.setLimit(s.Learned, now)
 		ln.riseAt = now.Add(minCalm)
 	}
+	if s.Unsent {
+		age = max(age-maxLag, 0)
+	}
 	if ln.pace.limit > 0 {
-		ln.openAt = now.Add(max(min(s.Wait, ln.pace.interval())-age, restartWait))
+		ln.openAt = now.Add(max(s.Wait-age, restartWait))
 	}
 }
 

@@ -53,9 +53,14 @@ func parseCron(fields []string) (cron.Schedule, error) {
 	case len(fields) != 5 && len(fields) != 6:
 		return nil, fmt.Errorf("it has %d fields; write five, or six with seconds first", len(fields))
 	}
+	for _, field := range fields {
+		if strings.Trim(field, ",") == "" {
+			return nil, errors.New("a field holds only a comma")
+		}
+	}
 	monthDay, weekday := fields[len(fields)-3], &fields[len(fields)-1]
 	if quartzOnly.MatchString(monthDay) || quartzOnly.MatchString(*weekday) {
-		return nil, errors.New("L, W and # belong to Quartz and are not supported")
+		return nil, errors.New("the signs L, W and # belong to Quartz and are not supported")
 	}
 	if (len(fields) == 6 || monthDay == "?") && strings.ContainsAny(*weekday, "0123456789") {
 		return nil, errors.New("Quartz and crontab number weekdays differently; write them as SUN, MON, … SAT") //nolint:staticcheck // a proper noun
@@ -109,10 +114,23 @@ func (c Cron) Next(t time.Time) time.Time {
 		if reading = c.spec.Next(reading); reading.IsZero() {
 			return reading
 		}
-		if next := sameReading(reading, c.zone); next.After(t) {
+		if next := c.moment(reading); next.After(t) {
 			return next
 		}
 	}
+}
+
+// moment returns when the local clock shows reading, or else jumps over it.
+func (c Cron) moment(reading time.Time) time.Time {
+	t := sameReading(reading, c.zone)
+	start, end := t.ZoneBounds()
+	switch shown := sameReading(t, time.UTC); {
+	case shown.Before(reading):
+		return end
+	case shown.After(reading):
+		return start
+	}
+	return t
 }
 
 func sameReading(t time.Time, zone *time.Location) time.Time {

@@ -73,8 +73,8 @@ func (e *KeyError) Error() string {
 type Filter struct {
 	App, Session, Method, Key string
 	State                     State
-	Before                    ID // the Next of the page before
-	Limit                     int
+	Before                    ID  // the Next of the page before
+	Limit                     int // 0 leaves the size of a page to the store
 }
 
 // Matches reports whether the filter selects the job.

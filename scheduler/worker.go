@@ -84,6 +84,7 @@ func (w *Worker) Wake(session string) {
 // Run works until ctx is done, then waits for the calls in flight and stores
 // their results. It rides out failures of the store.
 func (w *Worker) Run(ctx context.Context) {
+	ctx = await.HideDeadline(ctx)
 	defer w.cfg.Store.Watch(w.cfg.App, w.hear)()
 	if await.Persist(ctx, func() error { return w.recover(ctx) }, w.storeFailed) != nil {
 		return

@@ -9,6 +9,11 @@ import (
 
 // Enqueue implements scheduler.Store.
 func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.Receipt, error) {
+	for _, job := range batch {
+		if err := checkNames(job.App, job.Session, job.Method, job.Key); err != nil {
+			return nil, err
+		}
+	}
 	return updateWith(ctx, db, func(tx *tx) ([]scheduler.Receipt, error) {
 		if err := tx.checkKeys(batch); err != nil {
 			return nil, err

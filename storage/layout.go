@@ -2,6 +2,7 @@ package storage
 
 import (
 	"encoding/binary"
+	"fmt"
 	"slices"
 	"time"
 
@@ -64,6 +65,22 @@ var places = map[scheduler.State]place{
 
 // A key is built by appending parts.
 type key []byte
+
+// maxNames is the room for texts in one of bbolt's keys.
+const maxNames = 32_000
+
+// checkNames refuses texts that would not fit into a key. Inside a transaction
+// that would look like damage, and stop every write.
+func checkNames(names ...string) error {
+	size := 0
+	for _, name := range names {
+		size += len(name)
+	}
+	if size > maxNames {
+		return fmt.Errorf("the job's app, session, method and key have %d bytes together; shorten them to %d", size, maxNames)
+	}
+	return nil
+}
 
 func appKey(app string) key { return make(key, 0, 48).text(app) }
 

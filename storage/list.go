@@ -24,7 +24,7 @@ func (db *DB) Jobs(_ context.Context, f scheduler.Filter) (scheduler.Page, error
 			scanned int
 		)
 		for id := range tx.candidates(f) {
-			if len(page.Jobs) == f.Limit || scanned == maxScan {
+			if f.Limit > 0 && len(page.Jobs) == f.Limit || scanned == maxScan {
 				page.Next = last
 				break
 			}

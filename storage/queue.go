@@ -172,6 +172,11 @@ func (db *DB) Tick(_ context.Context, name string) (scheduler.Tick, error) {
 
 // Fire implements scheduler.Store.
 func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job) error {
+	if run != nil {
+		if err := checkNames(run.App, run.Session, run.Method, run.Key); err != nil {
+			return err
+		}
+	}
 	return db.update(ctx, func(tx *tx) error {
 		if run != nil {
 			job := *run

@@ -3,6 +3,7 @@ package storage
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"time"
 
 	"github.com/signpace/signpace/tokens"
@@ -72,6 +73,9 @@ func (db *DB) ChangeSession(ctx context.Context, app, name string, change func(*
 		r := old
 		if err := change(&r); err != nil {
 			return old, err
+		}
+		if _, err := json.Marshal(r); err != nil {
+			return old, fmt.Errorf("session %s/%s cannot be stored: %w", app, name, err)
 		}
 		if missing == nil {
 			tx.removeSession(old)

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
+
+	"github.com/signpace/signpace/internal/await"
 )
 
 // A flight is a refresh under way. A session has at most one.
@@ -35,6 +38,13 @@ func (k *Keeper) launch(ctx context.Context, name string, wanted func(Record) bo
 	f.replied = sync.OnceFunc(func() { close(f.reply) })
 	k.flights[name] = f
 	k.running.Go(func() {
+		// A caller who is still waiting for the limiter must not hold up a stop.
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		go func() {
+			await.Until(ctx, k.stop, time.Time{}, time.Time{})
+			cancel()
+		}()
 		f.err = k.refresh(ctx, f, wanted)
 		f.replied()
 		ended(f.err)

@@ -135,7 +135,8 @@ func (k *Keeper) Grant(ctx context.Context, name string) (Grant, error) {
 // revives a dead session, but opens no gate. issued says that the platform made
 // the token just now, so that its whole life is known.
 func (k *Keeper) Import(ctx context.Context, name string, t client.Token, issued bool) (Record, bool, error) {
-	wait, err := k.cfg.Store.GateWait(ctx, k.gates(name, t.Access), k.policy.Load().MinInterval)
+	// A shared gate is left out: it would put the session behind those just served.
+	wait, err := k.cfg.Store.GateWait(ctx, k.ownGates(name, t.Access), k.policy.Load().MinInterval)
 	if err != nil {
 		return Record{}, false, err
 	}
@@ -167,7 +168,10 @@ func Alias(app, accessToken string) string { return fingerprint("token\x00"+app,
 
 // Remove deletes a session. Its gate stays shut, and its jobs wait.
 func (k *Keeper) Remove(ctx context.Context, name string) error {
-	if err := k.cfg.Store.RemoveSession(ctx, k.cfg.App, name); err != nil {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if err := k.cfg.Store.RemoveSession(context.WithoutCancel(ctx), k.cfg.App, name); err != nil {
 		return err
 	}
 	k.forget(name)
@@ -207,8 +211,13 @@ func (k *Keeper) Refused(ctx context.Context, name string, g Grant, reason strin
 
 // change edits a session and works out its times again.
 func (k *Keeper) change(ctx context.Context, name string, edit func(r *Record, now time.Time) error) (Record, error) {
-	r, err := k.cfg.Store.ChangeSession(ctx, k.cfg.App, name, func(r *Record) error {
+	if err := ctx.Err(); err != nil {
+		return Record{}, err
+	}
+	// A write that is given up on may still land, behind the cache's back.
+	r, err := k.cfg.Store.ChangeSession(context.WithoutCancel(ctx), k.cfg.App, name, func(r *Record) error {
 		now := k.cfg.Gateway.Now().Round(0)
+		r.doubtGate(now)
 		if err := edit(r, now); err != nil {
 			return err
 		}

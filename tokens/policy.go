@@ -54,13 +54,23 @@ func (p Policy) plan(r *Record, now time.Time) {
 			r.DueAt = at
 		}
 	}
-	if r.DueAt.Before(r.NotBefore) {
+	if r.DueAt.Before(r.NotBefore) || r.fromFuture(now) {
 		r.DueAt = r.NotBefore
 	}
-	if since.After(now.Add(time.Hour)) || r.TriedAt.After(now.Add(time.Hour)) {
-		// The record comes from the future, so a clock is wrong. Only a refresh
-		// tells which; the gate does not depend on either.
-		r.DueAt = now
+}
+
+// fromFuture reports that a clock is or was wrong. Only a refresh tells which,
+// so one is due as soon as the gate allows; the gate depends on neither.
+func (r Record) fromFuture(now time.Time) bool {
+	limit := now.Add(time.Hour)
+	return r.ImportedAt.After(limit) || r.RefreshedAt.After(limit) || r.TriedAt.After(limit)
+}
+
+// doubtGate drops what a record from the future says of its gate, so that the
+// store is asked again.
+func (r *Record) doubtGate(now time.Time) {
+	if r.fromFuture(now) {
+		r.NotBefore = now
 	}
 }
 

@@ -40,10 +40,15 @@ func (k *Keeper) Revive(ctx context.Context, name string) error {
 	return k.fly(ctx, name, func(r Record) bool { return r.Refused && !r.Dead })
 }
 
-// gates names every gate that a refresh of this token must pass. The token has
-// one of its own, so that importing it under another name gains nothing.
+// ownGates names the gates of a session and of its token. The token has one so
+// that importing it under another name gains nothing.
+func (k *Keeper) ownGates(name, accessToken string) []string {
+	return []string{"session/" + k.cfg.App + "/" + name, "token/" + Alias(k.cfg.App, accessToken)}
+}
+
+// gates names every gate that a refresh of this token must pass.
 func (k *Keeper) gates(name, accessToken string) []string {
-	gates := []string{"session/" + k.cfg.App + "/" + name, "token/" + Alias(k.cfg.App, accessToken)}
+	gates := k.ownGates(name, accessToken)
 	if k.policy.Load().SharedGate {
 		gates = append(gates, k.appGate())
 	}
@@ -104,8 +109,8 @@ func (k *Keeper) refresh(ctx context.Context, f *flight, wanted func(Record) boo
 		}
 		// The turn is stored before the request leaves, and covers the whole time
 		// that it may take to arrive: a crash in between must cost this hour's
-		// refresh rather than allow a second one.
-		if err := t.shut(k.cfg.Store.TakeTurn(ctx, t.gates, t.interval, k.cfg.Gateway.Timeout())); err != nil {
+		// refresh rather than allow a second one. A caller who gives up must not.
+		if err := t.shut(k.cfg.Store.TakeTurn(context.WithoutCancel(ctx), t.gates, t.interval, k.cfg.Gateway.Timeout())); err != nil {
 			return client.Token{}, err
 		}
 		f.sent.Store(true)
@@ -168,6 +173,9 @@ func (k *Keeper) conclude(ctx context.Context, f *flight, t turn, token client.T
 			}
 			r.Version, r.Refreshable, r.RefreshedAt, r.ExpiresAt = version, token.Refreshable, endedAt, token.ExpiresAt
 			r.Failures, r.Refused, r.Dead, r.LastError = 0, false, false, ""
+			if r.ImportedAt.After(endedAt) {
+				r.ImportedAt = endedAt // it was read from a clock since corrected
+			}
 			return k.cfg.Keys.sealPair(r, pair{token.Access, token.Refresh})
 		})
 		if errors.Is(err, errStale) {

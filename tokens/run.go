@@ -22,6 +22,7 @@ const (
 // down first. Once ctx is done it waits for the requests that have left. A
 // keeper is run once.
 func (k *Keeper) Run(ctx context.Context) {
+	ctx = await.HideDeadline(ctx)
 	k.running.Go(func() {
 		for await.Until(ctx, k.replan, time.Time{}, time.Time{}) {
 			_ = await.Persist(ctx, func() error { return k.planAll(ctx) }, k.storeFailed) // fails only when ctx is done
@@ -100,8 +101,9 @@ func (k *Keeper) launchDue(ctx context.Context, ended func(error)) (time.Time, e
 // planAll corrects the stored times that the present policy would set otherwise.
 func (k *Keeper) planAll(ctx context.Context) error {
 	return eachPage(ctx, k.cfg.Store, k.cfg.App, func(r Record) func() error {
-		planned := r
-		k.policy.Load().plan(&planned, k.cfg.Gateway.Now())
+		planned, now := r, k.cfg.Gateway.Now()
+		planned.doubtGate(now)
+		k.policy.Load().plan(&planned, now)
 		if planned.DueAt.Equal(r.DueAt) && planned.RiskAt.Equal(r.RiskAt) {
 			return nil
 		}

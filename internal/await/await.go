@@ -51,6 +51,14 @@ func For(ctx context.Context, wake <-chan struct{}, d time.Duration) bool {
 	return ctx.Err() == nil
 }
 
+// HideDeadline returns a context that ends with ctx but names no deadline. A
+// loop's deadline says when to stop, not that a longer wait should fail at once.
+func HideDeadline(ctx context.Context) context.Context { return openEnded{ctx} }
+
+type openEnded struct{ context.Context }
+
+func (openEnded) Deadline() (time.Time, bool) { return time.Time{}, false }
+
 // Persist calls f until it succeeds or ctx is done, and returns its last error.
 // It always calls f once, and tells failed of the first failure only.
 func Persist(ctx context.Context, f func() error, failed func(error)) error {

@@ -1,0 +1,122 @@
+package storetest
+
+import (
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/signpace/signpace/tokens"
+)
+
+func (s suite) put(records ...tokens.Record) {
+	for _, r := range records {
+		if r.Alias == "" {
+			r.Alias = tokens.Alias(r.App, r.Name)
+		}
+		same(s, "changed session", must(s.db.ChangeSession(s.Context(), r.App, r.Name, func(old *tokens.Record) error {
+			*old = r
+			return nil
+		})), r)
+	}
+}
+
+func (s suite) changeSession() {
+	ctx, refusal := s.Context(), errors.New("no")
+	var passed tokens.Record
+	_, err := s.db.ChangeSession(ctx, "a", "店", func(r *tokens.Record) error { passed = *r; return refusal })
+	s.fails(err, refusal)
+	same(s, "new session", passed, tokens.Record{App: "a", Name: "店"})
+	_, err = s.db.Session(ctx, "a", "店")
+	s.fails(err, tokens.ErrNoSession)
+
+	want := tokens.Record{
+		App: "a", Name: "店", Sealed: []byte{0, 255}, Version: 1 << 52, Alias: "new", Refreshable: true,
+		ImportedAt: at(1), RefreshedAt: at(2), ExpiresAt: at(3), TriedAt: at(4), NotBefore: at(5), DueAt: at(6), RiskAt: at(7),
+		Refused: true, Dead: true, LastError: "过期",
+	}
+	s.put(tokens.Record{App: "a", Name: "店", Alias: "old"}, want)
+	together(func() {
+		must(s.db.ChangeSession(ctx, "a", "店", func(r *tokens.Record) error { r.Failures++; return nil }))
+	})
+	want.Failures = 8
+	same(s, "session", must(s.db.Session(ctx, "a", "店")), want)
+	same(s, "name by alias", must(s.db.SessionByAlias(ctx, "new")), "店")
+
+	s.ok(s.db.RemoveSession(ctx, "a", "店"))
+	s.fails(s.db.RemoveSession(ctx, "a", "店"), tokens.ErrNoSession)
+	for _, alias := range []string{"old", "new"} {
+		_, err = s.db.SessionByAlias(ctx, alias)
+		s.fails(err, tokens.ErrNoSession)
+	}
+}
+
+func (s suite) sessions() {
+	ctx := s.Context()
+	s.put(
+		tokens.Record{App: "a", Name: "x", DueAt: at(0)},
+		tokens.Record{App: "a", Name: "x", DueAt: at(3), ExpiresAt: at(5)},
+		tokens.Record{App: "a", Name: "xy", DueAt: at(2), RiskAt: at(4), ExpiresAt: at(9)},
+		tokens.Record{App: "a", Name: "y", Refused: true},
+		tokens.Record{App: "a", Name: "z"},
+		tokens.Record{App: "ab", Name: "other", DueAt: at(1), Refused: true},
+	)
+	names := func(records []tokens.Record, err error) (names []string) {
+		for _, r := range must(records, err) {
+			names = append(names, r.Name)
+		}
+		return names
+	}
+	same(s, "first page", names(s.db.Sessions(ctx, "a", "", 2)), []string{"x", "xy"})
+	same(s, "after x", names(s.db.Sessions(ctx, "a", "x", 9)), []string{"xy", "y", "z"})
+	same(s, "by due", names(s.db.FirstSessions(ctx, "a", tokens.ByDue, 9)), []string{"xy", "x"})
+	same(s, "first due", names(s.db.FirstSessions(ctx, "a", tokens.ByDue, 1)), []string{"xy"})
+	same(s, "by trouble", names(s.db.FirstSessions(ctx, "a", tokens.ByTrouble, 9)), []string{"y", "xy", "x"})
+}
+
+func (s suite) census() {
+	s.put(
+		tokens.Record{App: "a", Name: "fine", ExpiresAt: at(500)},
+		tokens.Record{App: "a", Name: "risky", RiskAt: at(-1), ExpiresAt: at(100)},
+		tokens.Record{App: "a", Name: "expiring", RiskAt: at(-1), ExpiresAt: at(5)},
+		tokens.Record{App: "a", Name: "ended", ExpiresAt: epoch},
+		tokens.Record{App: "a", Name: "refused", Refused: true, ExpiresAt: at(1)},
+		tokens.Record{App: "b", Name: "endless"},
+	)
+	same(s, "census", must(s.db.Census(s.Context(), epoch)), map[string]tokens.Census{
+		"a": {Total: 5, AtRisk: 2, Expiring: 1, Expired: 2, NextExpiry: at(5)},
+		"b": {Total: 1},
+	})
+}
+
+func (s suite) gates() {
+	ctx := s.Context()
+	x, xy, y := []string{"x"}, []string{"x", "y"}, []string{"y"}
+	// The store's own clock runs on, so waits are compared roughly.
+	hours := func(d time.Duration, err error) int { return int(must(d, err).Round(time.Hour).Hours()) }
+	same(s, "first turn", must(s.db.TakeTurn(ctx, x, time.Hour, 2*time.Hour)), 0)
+	same(s, "wait", hours(s.db.GateWait(ctx, xy, time.Hour)), 3)
+	same(s, "wait at a longer interval", hours(s.db.GateWait(ctx, x, 5*time.Hour)), 7)
+	same(s, "second turn", hours(s.db.TakeTurn(ctx, xy, time.Hour, 0)), 3)
+	same(s, "a refused turn uses no gate", must(s.db.GateWait(ctx, y, time.Hour)), 0)
+
+	s.ok(s.db.EndTurn(ctx, xy, 0))
+	s.ok(s.db.PruneGates(ctx, time.Hour))
+	same(s, "wait after the turn", hours(s.db.GateWait(ctx, xy, time.Hour)), 1)
+	s.ok(s.db.EndTurn(ctx, x, -time.Hour))
+	same(s, "wait after a turn given back", must(s.db.GateWait(ctx, x, time.Hour)), 0)
+
+	s.ok(s.db.EndTurn(ctx, x, time.Hour))
+	s.ok(s.db.PruneGates(ctx, -time.Minute))
+	same(s, "pruned gate", must(s.db.GateWait(ctx, y, time.Hour)), 0)
+	same(s, "a gate within its extra time is kept", hours(s.db.GateWait(ctx, x, time.Hour)), 2)
+}
+
+func (s suite) gateRace() {
+	var turns atomic.Int64
+	together(func() {
+		if must(s.db.TakeTurn(s.Context(), []string{"x", "y"}, time.Hour, 0)) == 0 {
+			turns.Add(1)
+		}
+	})
+	same(s, "turns", turns.Load(), 1)
+}

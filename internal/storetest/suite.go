@@ -1,0 +1,99 @@
+// Package storetest is the suite that every store must pass. It asks only what
+// the interfaces promise: news may come late, times are exact to the
+// microsecond, and IDs need only increase.
+package storetest
+
+import (
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
+)
+
+// A Store is everything that the suite tests.
+type Store interface {
+	scheduler.Store
+	tokens.Store
+	limiter.Store
+}
+
+// Run tests the stores that open returns, each of which must be empty.
+func Run(t *testing.T, open func(t *testing.T) Store) {
+	for name, test := range map[string]func(suite){
+		"Enqueue": suite.enqueue, "Keys": suite.keys, "Jobs": suite.jobs, "Amend": suite.amend,
+		"Tally": suite.tally, "Prune": suite.prune, "Watch": suite.watch, "Promote": suite.promote,
+		"Claim": suite.claim, "ClaimRace": suite.claimRace, "Release": suite.release, "Fire": suite.fire,
+		"ChangeSession": suite.changeSession, "Sessions": suite.sessions, "Census": suite.census,
+		"Gates": suite.gates, "GateRace": suite.gateRace, "Limits": suite.limits,
+	} {
+		t.Run(name, func(t *testing.T) { test(suite{t, open(t)}) })
+	}
+}
+
+type suite struct {
+	*testing.T
+	db Store
+}
+
+var epoch = time.Date(2027, 1, 5, 8, 0, 0, 123456000, time.UTC)
+
+func at(hours int) time.Time { return epoch.Add(time.Duration(hours) * time.Hour) }
+
+// must unwraps a result. A panic names the line, as a helper that takes two
+// results cannot also take the test.
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func (s suite) ok(err error) {
+	s.Helper()
+	if err != nil {
+		s.Fatal(err)
+	}
+}
+
+func (s suite) fails(err, want error) {
+	s.Helper()
+	if !cmp.Equal(err, want, cmpopts.EquateErrors()) {
+		s.Errorf("the error is %v, want %v", err, want)
+	}
+}
+
+func same[T any](s suite, what string, got, want T) {
+	s.Helper()
+	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.EquateApproxTime(time.Microsecond)); diff != "" {
+		s.Errorf("%s (-want +got):\n%s", what, diff)
+	}
+}
+
+// together runs f in eight goroutines at once.
+func together(f func()) {
+	var wg sync.WaitGroup
+	for range 8 {
+		wg.Go(f)
+	}
+	wg.Wait()
+}
+
+func (s suite) limits() {
+	ctx := s.Context()
+	start := time.Now()
+	s.ok(s.db.SaveLimits(ctx, "a", []byte("old")))
+	s.ok(s.db.SaveLimits(ctx, "a", []byte("\x00\xffnew")))
+	state, age, err := s.db.Limits(ctx, "a")
+	s.ok(err)
+	same(s, "state", string(state), "\x00\xffnew")
+	same(s, "age is not overstated", age >= 0 && age <= time.Since(start), true)
+	state, _, err = s.db.Limits(ctx, "b")
+	s.ok(err)
+	same(s, "another app has no state", state == nil, true)
+}
