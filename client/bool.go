@@ -124,7 +124,12 @@ func (*boolAPI) read(rep *reply) Result {
 	case res.Code == "":
 		return Result{}
 	}
-	return v.on(res)
+	res = v.on(res)
+	if res.BadSignature && !rep.date.IsZero() && rep.date.Sub(rep.signedAt).Abs() > time.Minute {
+		// Bool has no code for a stale timestamp, so the gateway's clock must tell.
+		res.Outcome, res.BadSignature = Clock, false
+	}
+	return res
 }
 
 // AuthLink returns the link with which a third party authorises a Bool app.

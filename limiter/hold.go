@@ -10,11 +10,12 @@ type Reason string
 
 // The reasons for a Hold.
 const (
-	Pace   Reason = "rate"        // the rate is used up for the moment
-	Busy   Reason = "concurrency" // too many calls are in flight
-	Ban    Reason = "ban"         // the gateway said to wait
-	Quota  Reason = "quota"       // the day's calls are spent
-	Paused Reason = "pause"       // the app is paused
+	Pace     Reason = "rate"        // the rate is used up for the moment
+	Busy     Reason = "concurrency" // too many calls are in flight
+	Ban      Reason = "ban"         // the gateway said to wait
+	Quota    Reason = "quota"       // the day's calls are spent
+	Paused   Reason = "pause"       // the app is paused
+	Rationed Reason = "ration"      // see Limiter.Ration
 )
 
 // A Scope is whose calls a limit concerns.
@@ -28,7 +29,7 @@ const (
 )
 
 // A Hold says why a call may not go now.
-type Hold struct { //nolint:errname // it is an answer first, and an error only from Wait and Confirm
+type Hold struct {
 	Reason Reason
 	Scope  Scope
 	Until  time.Time // zero when only an event ends it

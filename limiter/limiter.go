@@ -47,6 +47,7 @@ type Limiter struct {
 	methods map[string]*lane // the configured ones, and any that were refused
 	quota   quota
 	pause   *Pause
+	ration  int       // unbound permits left to give, or Unrationed
 	waiters []*waiter // urgent ones first, then in order of arrival
 	timer   *time.Timer
 }
@@ -54,7 +55,7 @@ type Limiter struct {
 // Open returns the limiter of the named app, as the store last saw it.
 func Open(ctx context.Context, store Store, name string, cfg Config) (*Limiter, error) {
 	l := &Limiter{
-		name: name, store: store, eased: await.NewSignal(),
+		name: name, store: store, eased: await.NewSignal(), ration: Unrationed,
 		app: newLane(cfg.Limits, time.Now()), methods: map[string]*lane{},
 	}
 	l.Configure(cfg)
@@ -120,6 +121,19 @@ func (l *Limiter) SetPause(ctx context.Context, p *Pause) error {
 	l.admit()
 	l.mu.Unlock()
 	return l.save(ctx)
+}
+
+// Unrationed lifts a Ration.
+const Unrationed = -1
+
+// Ration lets only n more unbound permits go. That holds a queue back while its
+// gateway is down, and leaves calls that someone is waiting for to find out for
+// themselves. It does not outlast the process.
+func (l *Limiter) Ration(n int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.ration = n
+	l.admit()
 }
 
 // Status is a limiter at one moment.

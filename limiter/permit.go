@@ -7,7 +7,7 @@ import (
 
 // A Permit is leave to make one call. Its holder calls Confirm just before
 // sending and Sent as the request leaves, and ends it with exactly one of Done,
-// Throttled, QuotaSpent and Cancel.
+// Throttled, QuotaSpent, Undelivered and Cancel.
 type Permit struct {
 	l      *Limiter
 	req    Request
@@ -161,9 +161,16 @@ func (p *Permit) Cancel() {
 			p.method.pace.refund(now)
 			p.l.eased.Raise()
 		}
-		if q := &p.l.quota; q.day == p.day {
-			q.used--
-			q.late = min(q.late, q.used)
-		}
+		p.l.quota.refund(p.day)
+	})
+}
+
+// Undelivered ends a call that was tried and certainly did not reach the
+// gateway. It counts against the rate, so that failing does not speed things up,
+// but not against the quota.
+func (p *Permit) Undelivered() {
+	p.end(func(now time.Time) {
+		p.stamp(now)
+		p.l.quota.refund(p.day)
 	})
 }

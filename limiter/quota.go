@@ -44,6 +44,13 @@ func (q *quota) take(left time.Duration) {
 	}
 }
 
+func (q *quota) refund(day int64) {
+	if q.day == day {
+		q.used--
+		q.late = min(q.late, q.used)
+	}
+}
+
 // ahead returns the count to store. It runs ahead of the calls made, so that
 // few of them wait for the disk and a crash forgets none; a crash forfeits at
 // most a thousandth of the quota instead.

@@ -71,7 +71,7 @@ func (l *Limiter) Try() *Permit {
 		l.admit()
 	}
 	now := time.Now()
-	if l.appHold(false, now) != nil {
+	if l.appHold(Request{}, now) != nil {
 		return nil
 	}
 	return l.grant(Request{}, now)
@@ -86,7 +86,7 @@ func (l *Limiter) Hold(req Request) *Hold {
 	if h := l.ownHold(req, now); h != nil {
 		return h
 	}
-	return l.appHold(req.Urgent, now)
+	return l.appHold(req, now)
 }
 
 // admit answers every waiter that can be answered, and sets the timer for the
@@ -98,7 +98,7 @@ func (l *Limiter) admit() {
 	now := time.Now()
 	var next time.Time
 	l.waiters = slices.DeleteFunc(l.waiters, func(w *waiter) bool {
-		h := l.appHold(w.Urgent, now)
+		h := l.appHold(w.Request, now)
 		if h == nil {
 			h = l.ownHold(w.Request, now)
 		}
@@ -131,14 +131,18 @@ func (l *Limiter) wake() {
 	l.admit()
 }
 
-func (l *Limiter) appHold(urgent bool, now time.Time) *Hold {
-	if l.pause != nil && !urgent {
+func (l *Limiter) appHold(req Request, now time.Time) *Hold {
+	if l.pause != nil && !req.Urgent {
 		return &Hold{Reason: Paused}
 	}
-	if left := l.quota.advance(l.cfg.Now()); l.quotaSpent(urgent) {
+	if left := l.quota.advance(l.cfg.Now()); l.quotaSpent(req.Urgent) {
 		return &Hold{Reason: Quota, Until: now.Add(left)}
 	}
-	return l.app.hold(App, now)
+	h := l.app.hold(App, now)
+	if h == nil && l.ration == 0 && req == (Request{}) {
+		return &Hold{Reason: Rationed}
+	}
+	return h
 }
 
 func (l *Limiter) quotaSpent(urgent bool) bool {
@@ -163,6 +167,9 @@ func (l *Limiter) ownHold(req Request, now time.Time) *Hold {
 }
 
 func (l *Limiter) grant(req Request, now time.Time) *Permit {
+	if l.ration > 0 && req == (Request{}) {
+		l.ration--
+	}
 	l.app.take(now)
 	l.quota.take(l.quota.advance(l.cfg.Now()))
 	p := &Permit{l: l, day: l.quota.day}

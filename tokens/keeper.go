@@ -190,7 +190,7 @@ func (k *Keeper) Refused(ctx context.Context, name string, g Grant, reason strin
 		return err
 	}
 	if current, err := k.Grant(ctx, name); current != g || err != nil {
-		return nil //nolint:nilerr // without a grant there is nothing left to withdraw
+		return nil // without a grant there is nothing left to withdraw
 	}
 	_, err := k.change(ctx, name, func(r *Record, _ time.Time) error {
 		if r.Version != g.Version || r.Refused {

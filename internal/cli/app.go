@@ -87,6 +87,9 @@ func appNote(a wire.App) string {
 	if a.BannedUntil.After(time.Now()) {
 		notes = append(notes, "the ban ends "+relative(a.BannedUntil))
 	}
+	if !a.DownSince.IsZero() {
+		notes = append(notes, "the gateway went down "+relative(a.DownSince))
+	}
 	if a.QuotaSpent {
 		notes = append(notes, "today's quota is spent")
 	}

@@ -107,6 +107,9 @@ func (r *report) app(app wire.App) {
 		add("app_blocked", wire.Critical, 0, "the platform refuses its key or signature"+r.quote(app.Reason)+
 			"; correct the key and secret, then `signpace app resume "+app.Name+"`")
 	}
+	if !app.DownSince.IsZero() {
+		add("gateway_down", wire.Warning, 0, "the gateway does not answer; jobs wait and resume by themselves; check the network and the endpoint")
+	}
 	if age := r.Now.Sub(app.OldestDueAt); !app.OldestDueAt.IsZero() && age >= oldQueue {
 		add("queue_old", wire.Warning, app.Jobs.Queued, "its oldest due job has waited "+text.Span(age)+
 			"; `signpace job list --state queued` says what for")

@@ -21,6 +21,6 @@ func (r *Road) Describe(app *wire.App) {
 	}
 	app.RecentCalls, app.InFlight = limits.Recent, limits.InFlight
 	app.QuotaUsed, app.QuotaSpent = limits.QuotaUsed, limits.QuotaSpent
-	app.BannedUntil = limits.BannedUntil.UTC()
+	app.BannedUntil, app.DownSince = limits.BannedUntil.UTC(), r.downSince().UTC()
 	app.ClockOffsetSeconds = int(r.Client().ClockOffset().Round(time.Second) / time.Second)
 }

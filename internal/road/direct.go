@@ -36,13 +36,15 @@ func (r *Road) Call(ctx context.Context, session string, call client.Call) (res 
 
 // enter runs a direct call, with a context that also ends when the road closes.
 func (r *Road) enter(ctx context.Context, call func(context.Context) error) error {
-	if !r.direct.TryRLock() {
-		return ErrClosed
-	}
-	defer r.direct.RUnlock()
+	r.entrance.Lock()
 	if r.closing.Err() != nil {
+		r.entrance.Unlock()
 		return ErrClosed
 	}
+	r.direct.Add(1)
+	r.entrance.Unlock()
+	defer r.direct.Done()
+
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(r.closing, cancel)()

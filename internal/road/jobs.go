@@ -36,12 +36,12 @@ func (r *Road) Send(ctx context.Context, permit *limiter.Permit, job scheduler.J
 		permit.Cancel()
 		return scheduler.Result{Result: client.Result{Outcome: client.Rejected, Message: err.Error()}}, nil
 	}
-	res, err := r.send(ctx, permit, job.Session, call)
-	return scheduler.Result{Result: res}, err
+	res, err := r.send(context.WithValue(ctx, jobKey{}, job.ID), permit, job.Session, call)
+	return scheduler.Result{Result: res, Outage: unanswered(res) && !r.downSince().IsZero()}, err
 }
 
 // WaitingFor says why the due jobs of a lane are not running: pause, session,
-// ban, quota, or else rate.
+// ban, quota, retry (while the gateway is down), or else rate.
 func (r *Road) WaitingFor(ctx context.Context, lane scheduler.Lane) string {
 	app := r.Limiter.Hold(limiter.Request{})
 	if app != nil && app.Reason == limiter.Paused {
@@ -55,6 +55,9 @@ func (r *Road) WaitingFor(ctx context.Context, lane scheduler.Lane) string {
 		if hold != nil && (hold.Reason == limiter.Ban || hold.Reason == limiter.Quota) {
 			return string(hold.Reason)
 		}
+	}
+	if !r.downSince().IsZero() {
+		return "retry"
 	}
 	return string(limiter.Pace)
 }

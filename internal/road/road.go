@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/await"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
@@ -43,9 +44,12 @@ type Road struct {
 	route         atomic.Pointer[route]
 	badSignatures atomic.Int32 // in a row
 
-	closing context.Context // done once Run is ending
-	close   context.CancelFunc
-	direct  sync.RWMutex // shared by direct calls, so that Close can wait for them
+	outage outage
+
+	closing  context.Context // done once Run is ending
+	close    context.CancelFunc
+	entrance sync.Mutex     // orders joining direct against Close's wait for it
+	direct   sync.WaitGroup // calls that are not jobs
 }
 
 // A route is the part of a road that a new configuration replaces.
@@ -60,7 +64,7 @@ func Open(ctx context.Context, app config.App, opts Options) (*Road, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Road{log: opts.Log}
+	r := &Road{log: opts.Log, outage: outage{changed: await.NewSignal()}}
 	r.route.Store(&route{app, c})
 	if r.Limiter, err = limiter.Open(ctx, opts.Store, app.Name, r.limits(app)); err != nil {
 		return nil, err
@@ -102,7 +106,10 @@ func (r *Road) Configure(app config.App) error {
 // calls that have not left fail with ErrClosed.
 func (r *Road) Run(ctx context.Context) {
 	context.AfterFunc(ctx, r.close)
+	var probing sync.WaitGroup
+	probing.Go(func() { r.probe(ctx) })
 	r.Keeper.Run(ctx)
+	probing.Wait()
 }
 
 // ErrClosed is the error of a call on a road that is closing.
@@ -111,9 +118,10 @@ var ErrClosed = errors.New("the app is stopping on this daemon; nothing was sent
 // Close waits for direct calls and stores the limiter's state. Run must have
 // returned, and so must the app's worker.
 func (r *Road) Close(ctx context.Context) error {
+	r.entrance.Lock()
 	r.close()
-	r.direct.Lock()
-	defer r.direct.Unlock()
+	r.entrance.Unlock()
+	r.direct.Wait()
 	r.Client().Close()
 	return r.Limiter.Close(ctx)
 }

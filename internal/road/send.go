@@ -54,6 +54,7 @@ func (r *Road) travel(ctx context.Context, permit *limiter.Permit, method string
 	took := time.Since(began)
 
 	r.countSignature(&res)
+	r.watchOutage(ctx, res)
 	if err := r.endPermit(ctx, permit, method, res); err != nil {
 		r.log.Error("a limit holds, but would not survive a restart", "error", err)
 	}
@@ -80,6 +81,9 @@ func (r *Road) endPermit(ctx context.Context, permit *limiter.Permit, method str
 		client.ScopeApp: limiter.App, client.ScopeMethod: limiter.Method, client.ScopeSession: limiter.Session,
 	}[res.Scope]
 	switch {
+	case !res.Sent:
+		permit.Undelivered()
+		return nil
 	case res.Outcome == client.Throttled && (scope != limiter.Session || method != refreshMethod):
 		r.log.Warn("throttled", "method", method, "code", res.Code, "told_to_wait", res.RetryAfter)
 		return permit.Throttled(ctx, scope, res.RetryAfter)

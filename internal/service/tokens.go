@@ -109,7 +109,7 @@ func (s *Service) RefreshSession(ctx context.Context, appName, name string) (wir
 		next := s.now().Add(gate.Wait).In(s.catalog.Load().Timezone)
 		return wire.Session{}, tooSoon(gate.Wait, fmt.Sprintf(
 			"session %s/%s: refreshes must be %s apart and the last was too recent; the next may go in %s, at %s",
-			appName, name, text.Span(gate.Interval), text.Span(max(gate.Wait, time.Second)), next.Format("15:04:05 MST")))
+			appName, name, text.Span(gate.Interval), text.Span(max(gate.Wait, time.Second)), next.Format("15:04:05 GMT-07:00")))
 	case failed:
 		return wire.Session{}, problem(http.StatusBadGateway, "session %s/%s: %v", appName, name, err)
 	case errors.Is(err, tokens.ErrNotRefreshable):

@@ -82,6 +82,7 @@ type App struct {
 	QuotaUsed          int           `json:"quota_used"`
 	QuotaSpent         bool          `json:"quota_spent,omitempty"`
 	BannedUntil        time.Time     `json:"banned_until,omitzero"`
+	DownSince          time.Time     `json:"down_since,omitzero"` // the gateway has not answered since
 	ClockOffsetSeconds int           `json:"clock_offset_seconds"`
 	Jobs               JobCounts     `json:"jobs"`
 	OldestDueAt        time.Time     `json:"oldest_due_at,omitzero"`

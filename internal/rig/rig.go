@@ -1,0 +1,180 @@
+// Package rig runs the real daemon against the sandbox for tests: real HTTP
+// without sockets, and a real store. It is meant for a testing/synctest bubble,
+// where months pass in moments.
+package rig
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/daemon"
+	"github.com/signpace/signpace/internal/memnet"
+	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/storage"
+)
+
+// The credentials of every app that App describes.
+const (
+	Key    = "123456"
+	Secret = "rig-secret-0123456789"
+)
+
+// App returns the configuration of an app, to which settings are added.
+func App(name, platform string, settings ...string) string {
+	return strings.Join(append([]string{
+		"[apps." + name + "]", `platform = "` + platform + `"`, `endpoint = "http://127.0.0.1:1/` + platform + `"`,
+		"key = " + Key, `secret = "` + Secret + `"`,
+	}, settings...), "\n") + "\n"
+}
+
+// A Rig is a daemon and the gateways that it calls.
+type Rig struct {
+	Sandbox *sandbox.Sandbox
+	Network *memnet.Listener // between the two
+	Daemon  *daemon.Daemon   // nil while stopped
+	Dir     string           // of the configuration
+
+	t    testing.TB
+	api  *http.Client
+	log  lockedBuffer
+	born time.Time
+	skew atomic.Int64 // of the host's wall clock
+}
+
+// New starts a daemon with the given configuration. The sandbox knows its apps,
+// and enforces their rates. When the test ends, the store is verified.
+func New(t testing.TB, toml string) *Rig {
+	t.Helper()
+	r := &Rig{t: t, Sandbox: sandbox.New(), Network: memnet.Listen(), Dir: t.TempDir(), born: time.Now()}
+	gateways := &http.Server{Handler: r.Sandbox}
+	go gateways.Serve(r.Network) //nolint:errcheck // it ends when closed
+	t.Cleanup(func() {
+		r.Stop()
+		r.check(gateways.Close())
+		r.check(storage.Verify(r.StorePath(), nil))
+		if t.Failed() {
+			log := r.Log()
+			t.Log("the daemon's log ends:\n" + log[max(len(log)-6000, 0):])
+		}
+	})
+	r.Write(toml)
+	for _, app := range r.Config().Apps {
+		r.Sandbox.AddApp(sandbox.App{
+			Platform: string(app.Client.Platform), Key: app.Client.Key, Secret: app.Client.Secret,
+			Rate: app.Limits.Rate.Calls, Window: app.Limits.Rate.Per,
+		})
+	}
+	r.Start()
+	return r
+}
+
+func (r *Rig) check(err error) {
+	r.t.Helper()
+	if err != nil {
+		r.t.Fatal(err)
+	}
+}
+
+// Write replaces the configuration file.
+func (r *Rig) Write(toml string) {
+	r.t.Helper()
+	r.check(os.WriteFile(filepath.Join(r.Dir, "signpace.toml"), []byte(toml), 0o600))
+}
+
+// Config loads the configuration file, with every app leading to the sandbox.
+func (r *Rig) Config() *config.Config {
+	r.t.Helper()
+	cfg, err := config.Load(filepath.Join(r.Dir, "signpace.toml"))
+	r.check(err)
+	for name, app := range cfg.Apps {
+		app.Client.Transport = r.Network.Transport()
+		cfg.Apps[name] = app
+	}
+	return cfg
+}
+
+// StorePath is the daemon's bbolt file.
+func (r *Rig) StorePath() string { return filepath.Join(r.Dir, "data", "signpace.db") }
+
+// Start starts the daemon.
+func (r *Rig) Start() {
+	r.t.Helper()
+	listener := memnet.Listen()
+	r.api = &http.Client{Transport: listener.Transport()}
+	var err error
+	r.Daemon, err = daemon.Start(context.Background(), r.Config(), daemon.Options{
+		Log: slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: slog.LevelDebug})), Listener: listener,
+		Now: r.Now, Uptime: func() (string, time.Duration) { return "rig", time.Since(r.born) },
+	})
+	r.check(err)
+}
+
+// Stop stops the daemon as SIGTERM does, if it is running.
+func (r *Rig) Stop() {
+	r.t.Helper()
+	if d := r.Daemon; d != nil {
+		r.Daemon = nil
+		r.api.CloseIdleConnections()
+		r.check(d.Stop())
+	}
+}
+
+// Crash stops the daemon as SIGKILL does: its connections are cut, and the store
+// keeps only what was on disk at that moment.
+func (r *Rig) Crash() {
+	r.t.Helper()
+	synctest.Wait()
+	disk, err := os.ReadFile(r.StorePath())
+	r.check(err)
+	r.Network.SetDown(true)
+	r.Stop()
+	r.Network.SetDown(false)
+	r.check(os.WriteFile(r.StorePath(), disk, 0o600))
+}
+
+// Now is the host's wall clock, as the daemon sees it.
+func (r *Rig) Now() time.Time { return time.Now().Add(time.Duration(r.skew.Load())) }
+
+// SetClock puts the host's wall clock this far from the truth.
+func (r *Rig) SetClock(skew time.Duration) { r.skew.Store(int64(skew)) }
+
+// Pass lets time pass, and the daemon finish what it can do by then.
+func (r *Rig) Pass(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+// Inject makes the sandbox go wrong.
+func (r *Rig) Inject(f sandbox.Fault) {
+	r.t.Helper()
+	r.check(r.Sandbox.Inject(f))
+}
+
+// Log returns all that the daemon has logged.
+func (r *Rig) Log() string {
+	r.log.mu.Lock()
+	defer r.log.mu.Unlock()
+	return r.log.buf.String()
+}
+
+type lockedBuffer struct {
+	mu  sync.Mutex
+	buf bytes.Buffer
+}
+
+func (b *lockedBuffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buf.Write(p)
+}
