@@ -11,6 +11,7 @@ type Status struct {
 	Sessions  SessionCounts `json:"sessions"`
 	Apps      []App         `json:"apps"`
 	Schedules []Schedule    `json:"schedules"`
+	Syncs     []Sync        `json:"syncs"`
 }
 
 // JobCounts counts retained jobs by state.
