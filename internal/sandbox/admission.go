@@ -57,6 +57,9 @@ func (s *Sandbox) judge(req *request) (object, *failure) {
 	if run, ok := req.platform.methods[req.call.Method]; ok {
 		return run(req)
 	}
+	if l, ok := req.platform.lists[req.call.Method]; ok {
+		return l.serve(l, req)
+	}
 	return echo(req)
 }
 

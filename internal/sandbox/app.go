@@ -36,6 +36,13 @@ type App struct {
 	// always does so.
 	RotateTokens bool
 
+	// ExclusiveStart and ExclusiveEnd leave out the rows exactly on that end of a
+	// list's window. No platform says which it does.
+	ExclusiveStart, ExclusiveEnd bool
+	// MaxResults is the most rows that a Kuaimai window may hold before code 20027,
+	// and MaxPageRows the most on a page before "Data length too large"; 0 is unlimited.
+	MaxResults, MaxPageRows int
+
 	// Latency delays every answer. The call itself takes effect on arrival.
 	Latency time.Duration
 }
@@ -51,6 +58,8 @@ func (a App) check() error {
 		return errors.New("secret: missing; give the secret that calls will be signed with")
 	case min(a.Rate, a.DailyQuota) < 0:
 		return errors.New("a rate or quota is negative; use 0 for unlimited")
+	case min(a.MaxResults, a.MaxPageRows) < 0:
+		return errors.New("a limit on rows is negative; use 0 for unlimited")
 	case min(a.Window, a.Ban, a.TokenLife, a.RefreshInterval, a.Latency) < 0:
 		return errors.New("a duration is negative; leave it out for the default")
 	}
@@ -69,6 +78,7 @@ type app struct {
 	App
 	usage
 	nonces nonceSet
+	tables map[tableID]table
 
 	sessions  map[string]*session // by name
 	authCodes map[string]string   // to session names
@@ -77,7 +87,7 @@ type app struct {
 }
 
 // AddApp adds an app, or changes the settings of the one with that platform and
-// key, which keeps its sessions, bans and counts. It panics if the platform is
+// key, which keeps its sessions, rows, bans and counts. It panics if the platform is
 // unknown, the key or secret is empty, or a limit is negative.
 func (s *Sandbox) AddApp(settings App) { must(s.addApp(settings)) }
 
@@ -96,6 +106,7 @@ func (s *Sandbox) addApp(settings App) error {
 	if s.apps[id] == nil {
 		s.apps[id] = &app{
 			usage:          usage{windows: make(map[string]window), bans: make(map[string]time.Time)},
+			tables:         make(map[tableID]table),
 			sessions:       make(map[string]*session),
 			authCodes:      make(map[string]string),
 			byAccessToken:  make(map[string]*session),

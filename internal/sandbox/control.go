@@ -20,13 +20,16 @@ func (s *Sandbox) controlRoutes() http.Handler {
 	mux.Handle("GET /_sandbox/sessions/{platform}/{key}/{name}", action(s.getSession))
 	mux.Handle("DELETE /_sandbox/sessions/{platform}/{key}/{name}", action(s.deleteSession))
 	mux.Handle("POST /_sandbox/auth-codes", action(s.postAuthCode))
+	mux.Handle("POST /_sandbox/rows/{platform}/{key}/{name}/{method}", action(s.postRows))
+	mux.Handle("GET /_sandbox/rows/{platform}/{key}/{name}/{method}", action(s.getRows))
 	mux.Handle("POST /_sandbox/faults", action(s.postFault))
 	mux.Handle("DELETE /_sandbox/faults", action(s.deleteFaults))
 	mux.Handle("POST /_sandbox/clock", action(s.postClock))
 	mux.Handle("GET /_sandbox/calls", action(s.getCalls))
 	mux.Handle("/", action(func(r *http.Request) (any, error) {
 		return nil, fmt.Errorf("%s %s: %w; under /_sandbox/ there are POST apps, sessions, auth-codes, faults and clock, "+
-			"GET and DELETE sessions/PLATFORM/KEY/NAME, DELETE faults and GET calls", r.Method, r.URL.Path, errNotFound)
+			"GET and DELETE sessions/PLATFORM/KEY/NAME, GET and POST rows/PLATFORM/KEY/NAME/METHOD, "+
+			"DELETE faults and GET calls", r.Method, r.URL.Path, errNotFound)
 	}))
 	return mux
 }
@@ -132,6 +135,42 @@ func (s *Sandbox) postAuthCode(r *http.Request) (any, error) {
 	}
 	code, err := s.authCode(body.Key, body.Name)
 	return authCodeReply{Code: code}, err
+}
+
+// tableOf reads a table's name from the path. Its session must exist, so that a
+// misspelt one is not taken for an empty table.
+func (s *Sandbox) tableOf(r *http.Request) (Table, error) {
+	_, err := s.getSession(r)
+	return Table{r.PathValue("platform"), r.PathValue("key"), r.PathValue("name"), r.PathValue("method")}, err
+}
+
+func (s *Sandbox) postRows(r *http.Request) (any, error) {
+	t, err := s.tableOf(r)
+	if err != nil {
+		return nil, err
+	}
+	body, err := decode[rowsBody](r)
+	if err != nil {
+		return nil, err
+	}
+	rows := make([]Row, len(body.Rows))
+	for i, given := range body.Rows {
+		rows[i] = Row(given)
+	}
+	return nil, s.putRows(t, rows)
+}
+
+func (s *Sandbox) getRows(r *http.Request) (any, error) {
+	t, err := s.tableOf(r)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := s.rows(t)
+	body := rowsBody{Rows: make([]rowBody, len(rows))}
+	for i, held := range rows {
+		body.Rows[i] = rowBody(held)
+	}
+	return body, err
 }
 
 func (s *Sandbox) postFault(r *http.Request) (any, error) {

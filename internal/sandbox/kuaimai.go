@@ -17,6 +17,7 @@ var kuaimai = platform{
 		kuaimaiPing:    kuaimaiTime,
 		kuaimaiRefresh: kuaimaiRefreshSession,
 	},
+	lists:   kuaimaiLists,
 	parse:   parseKuaimai,
 	refuse:  refuseKuaimai,
 	limited: tooManyRequests,

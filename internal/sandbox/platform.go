@@ -16,8 +16,9 @@ type platform struct {
 	methodBans bool          // a ban never covers more than one method
 	seedRate   int           // calls a second allowed to the ready-made app
 
-	// methods have answers of their own; any other method is echoed.
+	// methods and lists have answers of their own; any other method is echoed.
 	methods map[string]method
+	lists   map[string]*listing
 
 	// parse fills in a request from the wire, as far as it can, and fails if it is
 	// malformed.

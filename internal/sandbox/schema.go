@@ -22,6 +22,20 @@ type (
 		RefreshInterval duration       `json:"refresh_interval"`
 		RotateTokens    bool           `json:"rotate_tokens"`
 		Latency         duration       `json:"latency"`
+		ExclusiveStart  bool           `json:"exclusive_start"`
+		ExclusiveEnd    bool           `json:"exclusive_end"`
+		MaxResults      int            `json:"max_results"`
+		MaxPageRows     int            `json:"max_page_rows"`
+	}
+	rowsBody struct {
+		Rows []rowBody `json:"rows"`
+	}
+	rowBody struct {
+		ID        int64     `json:"id"`
+		Modified  time.Time `json:"modified"`
+		Version   int       `json:"version"`
+		Note      string    `json:"note"`
+		VisibleAt time.Time `json:"visible_at,omitzero"`
 	}
 	faultBody struct {
 		Platform string    `json:"platform"`
@@ -61,7 +75,8 @@ func (b appBody) app() App {
 		Rate: b.Rate, Window: b.Window.Duration, MethodRates: b.MethodRates,
 		Ban: b.Ban.Duration, BareLimit: b.BareLimit, DailyQuota: b.DailyQuota,
 		TokenLife: b.TokenLife.Duration, RefreshInterval: b.RefreshInterval.Duration, RotateTokens: b.RotateTokens,
-		Latency: b.Latency.Duration,
+		Latency:        b.Latency.Duration,
+		ExclusiveStart: b.ExclusiveStart, ExclusiveEnd: b.ExclusiveEnd, MaxResults: b.MaxResults, MaxPageRows: b.MaxPageRows,
 	}
 }
 
@@ -92,16 +107,19 @@ func (d *duration) UnmarshalJSON(raw []byte) error {
 
 // expected describes a field's type to someone who writes JSON rather than Go.
 func expected(t reflect.Type) string {
+	if t == reflect.TypeFor[duration]() {
+		return `a duration such as "500ms", "2s" or "720h"`
+	}
 	switch t.Kind() {
 	case reflect.String:
 		return "text in quotes"
-	case reflect.Int:
+	case reflect.Int, reflect.Int64:
 		return "a whole number"
 	case reflect.Bool:
 		return "true or false"
-	case reflect.Map:
-		return "an object"
+	case reflect.Slice:
+		return "an array"
 	default:
-		return `a duration such as "500ms", "2s" or "720h"`
+		return "an object"
 	}
 }

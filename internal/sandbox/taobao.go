@@ -20,6 +20,7 @@ var taobao = platform{
 		taobaoCreate:      taobaoCreateSession,
 		taobaoRefresh:     taobaoRefreshSession,
 	},
+	lists:   taobaoLists,
 	parse:   parseTaobao,
 	refuse:  refuseTaobao,
 	limited: taobaoLimited,

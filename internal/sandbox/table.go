@@ -1,0 +1,162 @@
+package sandbox
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"sort"
+	"strings"
+	"time"
+)
+
+// Row is a record that a list method serves, under that method's names for the id
+// and the time of change, beside "version" and "note".
+type Row struct {
+	// ID 0 is served without an id, as a broken row.
+	ID int64
+	// Modified defaults to the gateway's clock. It is kept as precisely as the method
+	// reports it: to the millisecond or to the second.
+	Modified time.Time
+	Version  int
+	Note     string
+	// VisibleAt hides the row until the gateway's clock reaches it.
+	VisibleAt time.Time
+}
+
+// Table names the rows that one list method serves to one session, by its name.
+type Table struct{ Platform, Key, Session, Method string }
+
+type tableID struct{ session, method string }
+
+// position orders rows, and is what a cursor holds.
+type position struct{ modified, id int64 }
+
+func (p position) compare(q position) int {
+	return cmp.Or(cmp.Compare(p.modified, q.modified), cmp.Compare(p.id, q.id))
+}
+
+// row is a Row in 48 bytes. Its times are epoch milliseconds.
+type row struct {
+	position
+	visibleAt int64
+	version   int
+	note      string
+}
+
+// table is a plain sorted slice, which makes a page cheap and a change linear.
+type table struct {
+	rows         []row // oldest first
+	allVisibleAt int64
+}
+
+// PutRows inserts rows, or replaces those with the same ID. It panics if the app
+// has not been added or the method is not one of the platform's lists.
+func (s *Sandbox) PutRows(t Table, rows ...Row) { must(s.putRows(t, rows)) }
+
+func (s *Sandbox) putRows(t Table, rows []Row) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	app, err := s.tableApp(t)
+	if err != nil {
+		return err
+	}
+	precision, now := platforms[t.Platform].lists[t.Method].precision(), time.Now().Add(s.clockOffset())
+	packed := make([]row, len(rows))
+	for i, r := range rows {
+		if r.Modified.IsZero() {
+			r.Modified = now
+		}
+		packed[i] = row{position{r.Modified.Truncate(precision).UnixMilli(), r.ID}, r.VisibleAt.UnixMilli(), r.Version, r.Note}
+	}
+	id := tableID{t.Session, t.Method}
+	app.tables[id] = app.tables[id].with(packed)
+	return nil
+}
+
+// Rows returns a table's rows in the order of their IDs, hidden ones included. It
+// panics as PutRows does.
+func (s *Sandbox) Rows(t Table) []Row {
+	rows, err := s.rows(t)
+	must(err)
+	return rows
+}
+
+func (s *Sandbox) rows(t Table) ([]Row, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	app, err := s.tableApp(t)
+	if err != nil {
+		return nil, err
+	}
+	packed := app.tables[tableID{t.Session, t.Method}].rows
+	rows := make([]Row, len(packed))
+	for i, r := range packed {
+		rows[i] = Row{r.id, time.UnixMilli(r.modified).UTC(), r.version, r.note, time.UnixMilli(r.visibleAt).UTC()}
+	}
+	slices.SortFunc(rows, func(a, b Row) int { return cmp.Compare(a.ID, b.ID) })
+	return rows, nil
+}
+
+// tableApp checks a table's name and finds its app. It needs s.mu held.
+func (s *Sandbox) tableApp(t Table) (*app, error) {
+	app, err := s.findApp(t.Platform, t.Key)
+	if err != nil {
+		return nil, err
+	}
+	switch lists := platforms[t.Platform].lists; {
+	case len(lists) == 0:
+		return nil, fmt.Errorf("platform: %s has no list methods; use kuaimai or taobao", t.Platform)
+	case lists[t.Method] == nil:
+		return nil, fmt.Errorf("method: %q is not a list; use one of %s", t.Method, strings.Join(slices.Sorted(maps.Keys(lists)), ", "))
+	}
+	return app, nil
+}
+
+// with returns the table after a change, reusing both slices. Of changes to one
+// row, the last wins.
+func (t table) with(changes []row) table {
+	slices.SortStableFunc(changes, func(a, b row) int { return cmp.Compare(a.id, b.id) })
+	slices.Reverse(changes)
+	changes = slices.CompactFunc(changes, func(a, b row) bool { return a.id == b.id })
+	kept := slices.DeleteFunc(t.rows, func(r row) bool {
+		_, replaced := slices.BinarySearchFunc(changes, r.id, func(c row, id int64) int { return cmp.Compare(id, c.id) })
+		return replaced
+	})
+	slices.SortFunc(changes, func(a, b row) int { return a.compare(b.position) })
+
+	changed := table{rows: merge(kept, changes)}
+	for _, r := range changed.rows {
+		changed.allVisibleAt = max(changed.allVisibleAt, r.visibleAt)
+	}
+	return changed
+}
+
+// merge joins two sorted slices. It fills from the end, so that it needs no third.
+func merge(a, b []row) []row {
+	if len(a) == 0 {
+		return b
+	}
+	i, j := len(a)-1, len(b)-1
+	a = append(a, b...)
+	for j >= 0 {
+		if i >= 0 && a[i].compare(b[j].position) > 0 {
+			a[i+j+1] = a[i]
+			i--
+		} else {
+			a[i+j+1] = b[j]
+			j--
+		}
+	}
+	return a
+}
+
+// within returns the rows of a span that are visible at clock, oldest first.
+func (t table) within(s span, clock time.Time) []row {
+	rows := t.rows[sort.Search(len(t.rows), func(i int) bool { return t.rows[i].modified >= s.first }):]
+	rows = rows[:sort.Search(len(rows), func(i int) bool { return rows[i].modified > s.last })]
+	if now := clock.UnixMilli(); now < t.allVisibleAt {
+		return slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return now < r.visibleAt })
+	}
+	return rows
+}
