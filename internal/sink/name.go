@@ -1,0 +1,83 @@
+package sink
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+const (
+	maxFileName     = 255 // bytes
+	maxPostgresName = 63  // bytes; the server would cut a longer one silently
+	maxMySQLName    = 64  // characters
+)
+
+// CheckName says why the named sync cannot have its table or files at t.
+func (t Target) CheckName(sync string) error {
+	if t.kind == "" {
+		return errNoTarget
+	}
+	if err := t.kind.checkName(sync); err != nil {
+		return fmt.Errorf("%q: %w; rename the sync", sync, err)
+	}
+	return nil
+}
+
+func (k kind) checkName(name string) error {
+	if name == "" || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
+		return errors.New("a name must be visible text")
+	}
+	switch k {
+	case kindJSONL:
+		if strings.ContainsAny(name, `/\`) {
+			return errors.New("a file's name cannot hold a slash")
+		}
+		if limit := maxFileName - len(daySuffix); len(name) > limit {
+			return fmt.Errorf("a file's name has room for %d bytes", limit)
+		}
+	case kindSQLite:
+		if strings.HasPrefix(strings.ToLower(name), "sqlite_") {
+			return errors.New("SQLite keeps names that begin with sqlite_ for itself")
+		}
+	case kindPostgres:
+		if strings.HasPrefix(name, "pg_") {
+			return errors.New("PostgreSQL keeps names that begin with pg_ for itself")
+		}
+		if len(name) > maxPostgresName {
+			return fmt.Errorf("a PostgreSQL table's name has at most %d bytes", maxPostgresName)
+		}
+	case kindMySQL:
+		return checkMySQLName(name)
+	case kindWebhook:
+	}
+	return nil
+}
+
+func checkMySQLName(name string) error {
+	// The table is also a file, in whose name other characters take up to five bytes.
+	onDisk := len(".ibd")
+	for _, r := range name {
+		switch {
+		case r > 0xFFFF:
+			return errors.New("a MySQL table's name cannot hold emoji or other characters beyond U+FFFF")
+		case r < utf8.RuneSelf && (r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r)):
+			onDisk++
+		default:
+			onDisk += 5
+		}
+	}
+	if utf8.RuneCountInString(name) > maxMySQLName || onDisk > maxFileName {
+		return fmt.Errorf("a MySQL table's name has at most %d characters, or 50 Chinese ones", maxMySQLName)
+	}
+	if strings.HasSuffix(name, " ") {
+		return errors.New("a MySQL table's name cannot end with a space")
+	}
+	return nil
+}
+
+// quote makes name an SQL identifier between two marks.
+func quote(name, mark string) string {
+	return mark + strings.ReplaceAll(name, mark, mark+mark) + mark
+}
