@@ -54,6 +54,11 @@ func (a *api) routes() []route {
 		{"POST /v1/jobs/{id}/retry", a.retryJob},
 		{"POST /v1/jobs/{id}/cancel", a.cancelJob},
 		{"POST /v1/call", a.call},
+		{"GET /v1/syncs", a.listSyncs},
+		{"GET /v1/syncs/{name}", a.getSync},
+		{"POST /v1/syncs/{name}/run", a.runSync},
+		{"POST /v1/syncs/{name}/backfill", a.backfill},
+		{"DELETE /v1/syncs/{name}/backfill", a.cancelBackfill},
 	}
 }
 

@@ -38,6 +38,7 @@ type Config struct {
 
 	Apps      map[string]App
 	Schedules map[string]Schedule
+	Syncs     map[string]Sync
 
 	// Warnings are settings that are allowed but probably unwise, each with its
 	// file and line.
@@ -56,6 +57,7 @@ func Load(path string) (*Config, error) {
 	c.readDaemon(d.root)
 	c.readApps(d.root.get("apps"))
 	c.readSchedules(d.root.get("schedules"))
+	c.readSyncs(d.root.get("syncs"))
 	d.root.rejectUnknown()
 	if err := d.err(); err != nil {
 		return nil, err

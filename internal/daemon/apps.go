@@ -2,22 +2,27 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/road"
+	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/scheduler"
 )
 
-// An app is everything that works for one app: its road, its worker and its
-// schedules.
+// An app is everything that works for one app.
 type app struct {
-	road   *road.Road
-	worker *scheduler.Worker
+	road      *road.Road
+	worker    *scheduler.Worker
+	timetable atomic.Pointer[timetable]
+
+	ctx    context.Context // ends all of its loops
 	cancel context.CancelFunc
 	loops  sync.WaitGroup
 }
@@ -30,7 +35,7 @@ func (d *Daemon) startApp(ctx context.Context, cfg *config.Config, name string) 
 	var err error
 	a.road, err = road.Open(ctx, settings, road.Options{
 		Store: d.store, Keys: d.keys, Log: log,
-		Usable: func(session string) { a.worker.Wake(session) },
+		Usable: a.wake,
 	})
 	if err != nil {
 		return err
@@ -39,25 +44,27 @@ func (d *Daemon) startApp(ctx context.Context, cfg *config.Config, name string) 
 		App: name, Store: d.store, Limiter: a.road.Limiter, Caller: a.road, Retry: settings.Retry, Log: log, Now: d.opts.Now,
 	})
 
-	ctx, a.cancel = context.WithCancel(context.Background())
-	a.loops.Go(func() { a.road.Run(ctx) })
-	a.loops.Go(func() { a.worker.Run(ctx) })
-	for _, s := range cfg.Schedules {
-		if s.Job.App != name {
-			continue
-		}
-		recurring := scheduler.Recurring{
-			Name: s.Name, Cron: s.Cron, Store: d.store, Log: log, Now: d.opts.Now,
-			Spec: func(ctx context.Context) (scheduler.Spec, error) { return d.service.Spec(ctx, s.Job) },
-		}
-		a.loops.Go(func() { recurring.Run(ctx) })
+	a.ctx, a.cancel = context.WithCancel(context.Background())
+	a.loops.Go(func() { a.road.Run(a.ctx) })
+	a.loops.Go(func() { a.worker.Run(a.ctx) })
+	if err := d.startTimetable(ctx, cfg, name, a); err != nil {
+		return errors.Join(err, a.stop())
 	}
 	d.apps.add(name, a)
 	return nil
 }
 
+// wake restarts what was waiting for a session's token.
+func (a *app) wake(session string) {
+	a.worker.Wake(session)
+	for _, runner := range a.syncs() {
+		runner.Wake(session)
+	}
+}
+
 func (a *app) stop() error {
 	a.cancel()
+	a.stopTimetable()
 	a.loops.Wait()
 	return a.road.Close(context.Background())
 }
@@ -77,11 +84,22 @@ func (s *apps) add(name string, a *app) {
 	s.byName[name] = a
 }
 
-func (s *apps) road(name string) *road.Road {
+func (s *apps) get(name string) *app {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	if a := s.byName[name]; a != nil {
+	return s.byName[name]
+}
+
+func (s *apps) road(name string) *road.Road {
+	if a := s.get(name); a != nil {
 		return a.road
+	}
+	return nil
+}
+
+func (s *apps) runner(app, sync string) *syncs.Runner {
+	if a := s.get(app); a != nil {
+		return a.syncs()[sync]
 	}
 	return nil
 }

@@ -79,7 +79,7 @@ func (d *Daemon) start(ctx, background context.Context, cfg *config.Config) erro
 		return err
 	}
 	d.token.Store(&token)
-	d.service, err = service.New(cfg, service.Options{Store: d.store, Road: d.apps.road, Now: d.opts.Now})
+	d.service, err = service.New(cfg, service.Options{Store: d.store, Road: d.apps.road, Runner: d.apps.runner, Now: d.opts.Now})
 	if err != nil {
 		return err
 	}

@@ -43,6 +43,9 @@ func Judge(f Facts) wire.Health {
 	for _, app := range f.Status.Apps {
 		r.app(app)
 	}
+	for _, sync := range f.Status.Syncs {
+		r.sync(sync)
+	}
 
 	slices.SortStableFunc(r.conditions, func(a, b wire.Condition) int { return cmp.Compare(a.Severity, b.Severity) })
 	if len(r.conditions) == 0 {
@@ -129,4 +132,19 @@ func (r *report) app(app wire.App) {
 		add("clock_offset", wire.Warning, 0, fmt.Sprintf("this host's clock is %s %s the gateway's; calls are corrected, but check NTP",
 			text.Span(time.Duration(offset)*time.Second), side))
 	}
+}
+
+func (r *report) sync(s wire.Sync) {
+	c := wire.Condition{Severity: wire.Warning, App: s.App, Sync: s.Name, Count: s.Failing, Message: "sync " + s.Name + ": "}
+	switch {
+	case s.Failing > 0:
+		c.Name = "sync_failing"
+		c.Message += "the last run failed" + r.quote(s.LastError) + "; it is retried and loses nothing; `signpace sync list` says why"
+	case s.Behind:
+		c.Name = "sync_behind"
+		c.Message += text.Span(time.Duration(s.LagSeconds)*time.Second) + " behind; unless it is catching up, see whether its app is paused or short of rate"
+	default:
+		return
+	}
+	r.add(c)
 }

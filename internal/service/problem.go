@@ -42,7 +42,7 @@ func (s *Service) unsent(app, session string, err error) error {
 	hold, held := errors.AsType[*limiter.Hold](err)
 	switch {
 	case held && hold.Reason == limiter.Paused:
-		return problem(http.StatusConflict, "app %s is paused and nothing was sent; resume it with `signpace app resume %[1]s`", app)
+		return paused(app)
 	case held:
 		return tooSoon(time.Until(hold.Until), fmt.Sprintf("app %s: nothing was sent, because %v", app, hold))
 	case errors.Is(err, context.DeadlineExceeded):
@@ -53,6 +53,10 @@ func (s *Service) unsent(app, session string, err error) error {
 		return problem(http.StatusConflict, "session %s/%s has expired and nothing was sent; %s", app, session, s.advice(app))
 	}
 	return err
+}
+
+func paused(app string) error {
+	return problem(http.StatusConflict, "app %s is paused and nothing was sent; resume it with `signpace app resume %[1]s`", app)
 }
 
 func tooSoon(wait time.Duration, detail string) error {

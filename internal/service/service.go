@@ -14,6 +14,7 @@ import (
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/road"
+	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -22,6 +23,7 @@ import (
 type Store interface {
 	scheduler.Store
 	tokens.Store
+	syncs.Store
 	// Ping reports whether the store takes writes.
 	Ping(ctx context.Context) error
 }
@@ -31,13 +33,16 @@ type Options struct {
 	Store Store
 	// Road returns the road of an app, or nil if it is not running here.
 	Road func(app string) *road.Road
-	Now  func() time.Time
+	// Runner likewise returns the runner of one of an app's syncs.
+	Runner func(app, sync string) *syncs.Runner
+	Now    func() time.Time
 }
 
 // A Service answers requests. It is safe for concurrent use.
 type Service struct {
 	store     Store
 	road      func(app string) *road.Road
+	runner    func(app, sync string) *syncs.Runner
 	now       func() time.Time
 	startedAt time.Time
 	catalog   atomic.Pointer[catalog]
@@ -53,7 +58,7 @@ type catalog struct {
 
 // New returns a service for the given configuration.
 func New(cfg *config.Config, opts Options) (*Service, error) {
-	s := &Service{store: opts.Store, road: opts.Road, now: opts.Now, startedAt: opts.Now()}
+	s := &Service{store: opts.Store, road: opts.Road, runner: opts.Runner, now: opts.Now, startedAt: opts.Now()}
 	return s, s.Configure(cfg)
 }
 

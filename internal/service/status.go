@@ -74,6 +74,9 @@ func (s *Service) survey(ctx context.Context) (wire.Status, error) {
 	if status.Apps, err = s.Apps(ctx); err != nil {
 		return status, err
 	}
+	if status.Syncs, err = s.Syncs(ctx); err != nil {
+		return status, err
+	}
 	for _, app := range status.Apps {
 		status.Jobs.Add(app.Jobs)
 		status.Sessions.Add(app.Sessions)

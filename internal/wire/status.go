@@ -125,5 +125,6 @@ type Condition struct {
 	Severity Severity `json:"severity"`
 	Message  string   `json:"message"`
 	App      string   `json:"app,omitempty"`
+	Sync     string   `json:"sync,omitempty"`
 	Count    int      `json:"count,omitempty"`
 }

@@ -1,0 +1,165 @@
+package config
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/sink"
+	"github.com/signpace/signpace/internal/source"
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// A Sync copies what a list method says has changed to a destination.
+type Sync struct {
+	Name     string
+	Request  wire.JobRequest // the app, the method and the user's own parameters
+	Source   source.Source
+	Sessions []string // nil for all of the app's; just "" on a platform that has none
+	Cron     scheduler.Cron
+
+	Start        time.Time // zero for a day before the first run
+	Lag, Overlap time.Duration
+
+	To     sink.Target
+	Secret string // signs a webhook
+}
+
+func (c *Config) readSyncs(syncs *node) {
+	c.Syncs = map[string]Sync{}
+	everyFive, _ := scheduler.ParseCron("*/5 * * * *", c.Timezone) // a constant that parses
+	for _, n := range syncs.tables() {
+		if err := text.CheckName(n.name); err != nil {
+			n.fail("%v", err)
+		}
+		s := Sync{
+			Name: n.name,
+			Request: wire.JobRequest{
+				App:    n.require("app", "name one of the [apps.NAME] tables").text(""),
+				Method: n.require("method", "name the platform's list method").text(""),
+				Params: n.get("params").object(),
+				Body:   n.get("body").object(),
+			},
+			Cron:    n.get("schedule").cron(everyFive, c.Timezone),
+			Start:   read(n.get("start"), time.Time{}, text.ParseTime),
+			Lag:     read(n.get("lag"), time.Minute, text.ParseDuration),
+			Overlap: read(n.get("overlap"), 5*time.Minute, text.ParseDuration),
+		}
+		s.readSessions(n.get("sessions"))
+		s.readDestination(n)
+		app, known := c.app(n.get("app"), s.Request.App)
+		known = known && isKnown(app.Client.Platform.Traits()) && s.Request.Method != ""
+		s.Source = readSource(n, app.Client.Platform, s.Request.Method, known)
+		if known && !n.get("method").failed {
+			s.check(n, app)
+		}
+		c.Syncs[n.name] = s
+	}
+}
+
+func (n *node) object() json.RawMessage {
+	if !n.isSet() || !n.checkTable() {
+		return nil
+	}
+	return n.json()
+}
+
+func (s *Sync) readSessions(n *node) {
+	for _, item := range n.items() {
+		name := read(item, "", func(s string) (string, error) { return s, text.CheckName(s) })
+		if !slices.Contains(s.Sessions, name) {
+			s.Sessions = append(s.Sessions, name)
+		}
+	}
+	if n.isSet() && len(s.Sessions) == 0 {
+		n.fail("is empty; remove it to sync every session of the app")
+	}
+}
+
+func (s *Sync) readDestination(n *node) {
+	to, target := n.get("to"), ""
+	if file := n.get("to_file"); file.isSet() {
+		// A database's address holds its password.
+		target, to = n.secret("to"), file
+	} else {
+		target = n.require("to", `write for example "sqlite:orders.db" or "jsonl:orders"`).text("")
+	}
+	s.Secret = n.secret("secret")
+	if target == "" {
+		return
+	}
+	var err error
+	if s.To, err = sink.ParseTarget(target, n.doc.resolve(".")); err == nil {
+		err = s.To.CheckName(s.Name)
+	}
+	switch {
+	case err != nil:
+		to.fail("%v", err)
+	case s.To.IsWebhook() && s.Secret == "":
+		to.warn("without a secret the webhook is unsigned, and its receiver cannot tell who is calling")
+	case !s.To.IsWebhook() && s.Secret != "":
+		n.get("secret").fail("only a webhook is signed; remove it")
+	}
+}
+
+// check refuses now what would fail on every run, and says what would be left out.
+func (s *Sync) check(n *node, app App) {
+	traits := app.Client.Platform.Traits()
+	if !traits.Sessions {
+		if s.Sessions != nil {
+			n.get("sessions").fail("%s has no sessions; remove it", traits.Title)
+		}
+		s.Sessions = []string{""}
+	}
+	if app.Client.Format == "xml" {
+		n.get("app").fail("a sync reads JSON, and app %s has format = \"xml\"", app.Name)
+	}
+	if s.Source.InBody && !traits.Body {
+		n.get("source").get("send_in").fail("%s takes no body", traits.Title)
+	}
+	checkJob(n, s.Request, app)
+
+	own := wire.JobRequest{Params: s.Request.Params}
+	at := n.get("params")
+	if s.Source.InBody {
+		own.Params, at = s.Request.Body, n.get("body")
+	}
+	if call, err := payload.Call(own); err == nil {
+		s.checkParams(at, call.Params)
+	}
+	if warning := s.Source.Narrowing[""]; warning != "" {
+		n.get("method").warn("%s", warning)
+	}
+	if !s.Source.Windowed() && n.get("start").isSet() {
+		n.get("start").warn("has no effect: this method is read whole on every run")
+	}
+}
+
+func (s *Sync) checkParams(n *node, params map[string]string) {
+	src := &s.Source
+	for name, value := range params {
+		fixed, isFixed := src.Fixed[name]
+		switch at := n.find(name); {
+		case name == src.SizeParam && !src.InBody:
+			src.PageSize = at.pageSize(*src)
+		case isFixed && value != fixed, slices.Contains([]string{src.StartParam, src.EndParam, src.PageParam, src.SizeParam, src.CursorParam}, name):
+			at.fail("the sync sets this itself; remove it")
+		case name == src.FieldsParam:
+			fields := strings.Split(strings.ReplaceAll(value, " ", ""), ",")
+			for _, needed := range append([]string{src.Modified}, src.ID...) {
+				if !slices.Contains(fields, needed) {
+					at.fail("must include %s, by which rows are told apart", needed)
+				}
+			}
+		}
+	}
+	for name, warning := range src.Narrowing {
+		if name != "" && params[name] == "" {
+			n.warn("%s", warning)
+		}
+	}
+}

@@ -1,0 +1,66 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/syncs"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// A timetable is an app's recurring work under one configuration: its schedules
+// and its syncs. All of it resumes from the store, so a new configuration simply
+// gets a new timetable.
+type timetable struct {
+	syncs  map[string]*syncs.Runner
+	cancel context.CancelFunc
+	loops  sync.WaitGroup
+}
+
+func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name string, a *app) error {
+	log := d.log.With("app", name)
+	t := &timetable{syncs: map[string]*syncs.Runner{}}
+	for _, s := range cfg.Syncs {
+		if s.Request.App != name {
+			continue
+		}
+		runner, err := syncs.NewRunner(ctx, s, syncs.Options{Store: d.store, Caller: a.road, Log: log, Now: d.opts.Now})
+		if err != nil {
+			return fmt.Errorf("sync %s: %w", s.Name, err)
+		}
+		t.syncs[s.Name] = runner
+	}
+
+	ctx, t.cancel = context.WithCancel(a.ctx)
+	for _, runner := range t.syncs {
+		t.loops.Go(func() { runner.Run(ctx) })
+	}
+	for _, s := range cfg.Schedules {
+		if s.Job.App != name {
+			continue
+		}
+		recurring := scheduler.Recurring{
+			Name: s.Name, Cron: s.Cron, Store: d.store, Log: log, Now: d.opts.Now,
+			Spec: func(ctx context.Context) (scheduler.Spec, error) { return d.service.Spec(ctx, s.Job) },
+		}
+		t.loops.Go(func() { recurring.Run(ctx) })
+	}
+	a.timetable.Store(t)
+	return nil
+}
+
+func (a *app) stopTimetable() {
+	if t := a.timetable.Swap(nil); t != nil {
+		t.cancel()
+		t.loops.Wait()
+	}
+}
+
+func (a *app) syncs() map[string]*syncs.Runner {
+	if t := a.timetable.Load(); t != nil {
+		return t.syncs
+	}
+	return nil
+}

@@ -1,0 +1,256 @@
+// Package syncs copies records from a platform to a destination on a schedule,
+// without missing any that change while they are being read.
+package syncs
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/sink"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
+)
+
+// maxSessions is how many of a sync's sessions are copied at once.
+const maxSessions = 8
+
+// A session that failed is tried again on this schedule too, in case its own is sparse.
+var retryFailed = scheduler.Retry{Backoff: 15 * time.Second, MaxBackoff: 30 * time.Minute}
+
+// Options are what a Runner works with.
+type Options struct {
+	Store  Store
+	Caller Caller
+	Log    *slog.Logger
+	Now    func() time.Time // the host's wall clock
+}
+
+// A Runner keeps one sync. Only one may do so at a time.
+//
+// A run queues every session. A session is never copied twice at once, but one
+// that is slow does not keep the others from their next run.
+type Runner struct {
+	sync   config.Sync
+	store  Store
+	caller Caller
+	sink   sink.Sink
+	log    *slog.Logger
+	now    func() time.Time
+
+	wake      await.Signal // for the loop
+	changed   await.Signal // for publish
+	requested await.Signal // for backfills
+	work      sync.WaitGroup
+	saving    sync.Mutex // orders writes of the state; taken before mu
+
+	mu           sync.Mutex // guards everything below, and the sessions' fields
+	state        state
+	sessions     map[string]*session // nil until the first run
+	queue        []*session
+	busy         int
+	runAt        time.Time // when the latest run began
+	runWanted    bool
+	retryAt      time.Time // of the sessions that failed
+	retries      int
+	stopBackfill context.CancelFunc
+}
+
+type session struct {
+	name         string
+	queued, busy bool
+	served       time.Time // the start of the last run that it has finished
+	through      time.Time
+	err          error
+}
+
+// NewRunner returns the runner of a sync, where the store last saw it.
+func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, error) {
+	st, err := load[state](ctx, opts.Store, cfg.Name, stateName)
+	if err != nil {
+		return nil, err
+	}
+	return &Runner{
+		sync: cfg, store: opts.Store, caller: opts.Caller, log: opts.Log.With("sync", cfg.Name), now: opts.Now, state: st,
+		sink: sink.Open(cfg.To, cfg.Name, cfg.Secret), wake: await.NewSignal(), changed: await.NewSignal(), requested: await.NewSignal(),
+		runWanted: st.Running || st.Failing > 0 || st.Cron != cfg.Cron.String(),
+	}, nil
+}
+
+// RunNow asks for a run, and returns a time no later than its start.
+func (r *Runner) RunNow() time.Time {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.runWanted = true
+	r.wake.Raise()
+	return later(r.now(), r.state.LastRunAt.Add(1))
+}
+
+// Wake tells the runner that a session has a new token. If it is new to the sync
+// or was failing, it need not wait for the schedule.
+func (r *Runner) Wake(name string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := r.sessions[name]
+	if s == nil && r.sessions != nil && r.sync.Sessions == nil {
+		s = &session{name: name}
+		r.sessions[name] = s
+	}
+	if s != nil && (s.err != nil || s.served.IsZero()) {
+		r.enqueue(s)
+		r.wake.Raise()
+	}
+}
+
+// Run keeps the sync until ctx is done. A run that this cuts short resumes at
+// the next start.
+func (r *Runner) Run(ctx context.Context) {
+	r.work.Go(func() { r.publish(ctx) })
+	r.work.Go(func() { r.backfills(ctx) })
+	for {
+		var next time.Time
+		err := await.Persist(ctx, func() (err error) {
+			next, err = r.step(ctx)
+			return err
+		}, r.storeFailed)
+		if err != nil || !await.Until(ctx, r.wake, next, r.now()) {
+			break
+		}
+	}
+	r.work.Wait()
+	if err := errors.Join(r.saveState(ctx), r.sink.Close()); err != nil {
+		r.log.Warn("sync did not close cleanly", "error", err)
+	}
+}
+
+func (r *Runner) storeFailed(err error) { r.log.Error("sync is waiting for the store", "error", err) }
+
+// step starts what is due, and returns when something will be next.
+func (r *Runner) step(ctx context.Context) (time.Time, error) {
+	now, cron := r.now(), r.sync.Cron
+	r.mu.Lock()
+	// The last test catches a clock that was set far back.
+	due := r.runWanted || !now.Before(r.state.NextRunAt) || r.state.NextRunAt.After(cron.Next(cron.Next(now)))
+	r.mu.Unlock()
+	var names []string
+	if due {
+		var err error
+		if names, err = r.sessionNames(ctx); err != nil {
+			return time.Time{}, err
+		}
+	}
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if due {
+		r.beginRun(names)
+	}
+	if !r.retryAt.IsZero() && !now.Before(r.retryAt) {
+		r.retryAt = time.Time{}
+		for _, s := range r.sessions {
+			if s.err != nil && !s.busy {
+				r.enqueue(s)
+			}
+		}
+	}
+	for r.busy < maxSessions && len(r.queue) > 0 {
+		s, runAt := r.queue[0], r.runAt
+		r.queue, s.queued, s.busy = r.queue[1:], false, true
+		r.busy++
+		r.work.Go(func() { r.finish(ctx, s, runAt, untilClockSettles(func() error { return r.catchUp(ctx, s) })) })
+	}
+	if r.retryAt.IsZero() {
+		return r.state.NextRunAt, nil
+	}
+	return earliest(r.retryAt, r.state.NextRunAt), nil
+}
+
+func (r *Runner) sessionNames(ctx context.Context) ([]string, error) {
+	if r.sync.Sessions != nil {
+		return r.sync.Sessions, nil
+	}
+	var names []string
+	for after := ""; ; after = names[len(names)-1] {
+		page, err := r.store.Sessions(ctx, r.sync.Request.App, after, 1000)
+		if err != nil || len(page) == 0 {
+			return names, err
+		}
+		for _, record := range page {
+			names = append(names, record.Name)
+		}
+	}
+}
+
+func (r *Runner) beginRun(names []string) {
+	r.runWanted, r.runAt = false, later(r.now(), r.state.LastRunAt.Add(1))
+	r.state.Cron, r.state.NextRunAt = r.sync.Cron.String(), r.sync.Cron.Next(r.now())
+	known := r.sessions
+	r.sessions = make(map[string]*session, len(names))
+	for name, s := range known {
+		if s.busy || s.queued {
+			r.sessions[name] = s // even if it has gone, it must not be started twice
+		}
+	}
+	for _, name := range names {
+		s := known[name]
+		if s == nil {
+			s = &session{name: name}
+		}
+		r.sessions[name] = s
+		r.enqueue(s)
+	}
+	r.changed.Raise()
+}
+
+// enqueue has a session copied once more. One that is busy joins the queue when
+// it has finished, so the runs that it misses collapse into one.
+func (r *Runner) enqueue(s *session) {
+	if !s.queued && !s.busy {
+		r.queue = append(r.queue, s)
+	}
+	s.queued = true
+}
+
+func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err error) {
+	if ctx.Err() != nil {
+		return // it stays busy in the stored state, which is what resumes it
+	}
+	if hold, ok := errors.AsType[*limiter.Hold](err); ok && hold.Reason == limiter.Paused {
+		err = nil // a pause is no failure; the growing lag shows it
+	}
+	if errors.Is(err, tokens.ErrNoSession) {
+		err = errors.New("there is no such session; add it with `signpace session add`")
+	}
+	r.change(func() {
+		if err != nil && (s.err == nil || s.err.Error() != err.Error()) {
+			r.log.Warn("sync failed; it will be tried again", "session", s.name, "error", err)
+		}
+		switch {
+		case err == nil && s.err != nil:
+			r.retries = 0
+		case err != nil && r.retryAt.IsZero():
+			r.retries++
+			r.retryAt = r.now().Add(retryFailed.Delay(r.retries))
+		}
+		s.busy, s.served, s.err = false, runAt, err
+		r.busy--
+		if s.queued {
+			r.queue = append(r.queue, s)
+		}
+	})
+	r.wake.Raise()
+}
+
+// backfill returns a copy of the latest backfill. r.mu is held.
+func (r *Runner) backfill() wire.Backfill {
+	if r.state.Backfill == nil {
+		return wire.Backfill{}
+	}
+	return *r.state.Backfill
+}

@@ -1,0 +1,179 @@
+package syncs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/sink"
+	"github.com/signpace/signpace/internal/source"
+)
+
+const (
+	// A window of more pages is split: deep pages are slow or refused, and a
+	// crash repeats one window.
+	maxPages = 100
+	// pagePatience bounds one page with its waits and retries, so that a session
+	// in trouble gives up its place to others.
+	pagePatience = 10 * time.Minute
+)
+
+// A Caller makes the calls of one app.
+type Caller interface {
+	Insist(ctx context.Context, session string, call client.Call, repeatable bool) (client.Result, error)
+	// Now is the gateway's clock.
+	Now() time.Time
+}
+
+// A window is a span of whole seconds that includes from but not to.
+type window struct{ from, to time.Time }
+
+func (w window) width() time.Duration { return w.to.Sub(w.from) }
+
+// A copier copies one session's rows, once.
+type copier struct {
+	sync    config.Sync
+	session string
+	caller  Caller
+	sink    sink.Sink
+	size    int // of a page; it shrinks if replies are too large
+
+	// settled is the time before which no more rows will show up late.
+	settled time.Time
+	memory  *memory
+	// delivered is told how many rows the destination has just taken, and reached
+	// that everything before a time has been delivered.
+	delivered func(rows int)
+	reached   func(time.Time) error
+}
+
+// A split asks for a window to be read as smaller ones.
+type split struct {
+	at    []time.Time
+	cause error // for when the window is too narrow for that
+}
+
+func (s split) Error() string { return "the window is too large: " + s.cause.Error() }
+
+// into asks for up to n equal windows.
+func (w window) into(n int, cause error) split {
+	s := split{cause: cause}
+	step := max((w.width() / time.Duration(n)).Truncate(time.Second), time.Second)
+	for at := w.from.Add(step); at.Before(w.to) && len(s.at) < n-1; at = at.Add(step) {
+		s.at = append(s.at, at)
+	}
+	return s
+}
+
+// A refusal is a page that the platform did not give.
+type refusal struct{ client.Result }
+
+func (r refusal) Error() string { return r.Err().Error() }
+
+// copyRange copies what changed in a range, oldest first, in the widest windows
+// that the platform takes.
+func (c *copier) copyRange(ctx context.Context, all window) error {
+	widest := (c.sync.Source.MaxWindow - time.Second).Truncate(time.Second) // the request adds one
+	for from := all.from; from.Before(all.to); {
+		w := window{from, from.Add(min(widest, all.to.Sub(from)))}
+		if err := c.copyWindow(ctx, w); err != nil {
+			return err
+		}
+		from = w.to
+	}
+	return nil
+}
+
+func (c *copier) copyWindow(ctx context.Context, w window) error {
+	err := c.readWindow(ctx, w)
+	s, tooLarge := errors.AsType[split](err)
+	switch {
+	case err == nil:
+		return c.reached(w.to)
+	case !tooLarge:
+		return err
+	case len(s.at) == 0:
+		return fmt.Errorf("even one second, %s, holds more than the platform will give: %w", w.from.Format(time.RFC3339), s.cause)
+	}
+	from := w.from
+	for _, to := range append(s.at, w.to) {
+		if err := c.copyWindow(ctx, window{from, to}); err != nil {
+			return err
+		}
+		from = to
+	}
+	return nil
+}
+
+// readWindow delivers a window's rows, with smaller pages if that is what it takes.
+func (c *copier) readWindow(ctx context.Context, w window) error {
+	src := c.sync.Source
+	for {
+		var err error
+		switch src.Paging {
+		case source.ByPage:
+			err = c.readPages(ctx, w)
+		case source.ByCursor:
+			err = c.readCursor(ctx, w)
+		default:
+			err = c.readWhole(ctx, w)
+		}
+		refused, ok := errors.AsType[refusal](err)
+		tooMany := ok && slices.Contains(src.SplitCodes, refused.Code)
+		smallest := max(src.MinSize, 1)
+		switch {
+		case !tooMany && !refused.TooLarge:
+			return err
+		case !tooMany && src.Paging != source.Unpaged && src.SizeParam != "" && c.size > smallest:
+			c.size = max(c.size/2, smallest)
+		case src.Windowed():
+			return w.into(2, err)
+		default:
+			return err
+		}
+	}
+}
+
+func (c *copier) fetch(ctx context.Context, w window, page int, cursor string) (source.Page, error) {
+	call, err := c.sync.Source.Call(c.sync.Request, source.Query{From: w.from, To: w.to, Page: page, Size: c.size, Cursor: cursor})
+	if err != nil {
+		return source.Page{}, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, pagePatience)
+	defer cancel()
+	res, err := c.caller.Insist(ctx, c.session, call, true)
+	if err != nil {
+		return source.Page{}, err
+	}
+	if res.Outcome != client.OK {
+		return source.Page{}, refusal{res}
+	}
+	reply, ok := res.JSON()
+	if !ok {
+		return source.Page{}, errors.New("the reply is not JSON")
+	}
+	return c.sync.Source.Read(reply)
+}
+
+// deliver returns once the destination has the rows durably.
+func (c *copier) deliver(ctx context.Context, rows []source.Row) error {
+	now := c.caller.Now()
+	records := make([]sink.Record, 0, len(rows))
+	for _, row := range rows {
+		if !c.memory.has(row) {
+			records = append(records, sink.Record{Session: c.session, ID: row.ID, ModifiedAt: row.Modified, SyncedAt: now, Data: row.Data})
+		}
+	}
+	if len(records) > 0 {
+		if err := c.sink.Write(ctx, records); err != nil {
+			return fmt.Errorf("write to %s: %w", c.sync.To, err)
+		}
+		c.delivered(len(records))
+	}
+	c.memory.add(rows)
+	return nil
+}
