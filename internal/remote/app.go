@@ -8,7 +8,7 @@ import (
 	"github.com/signpace/signpace/internal/wire"
 )
 
-// Status returns the daemon's health, counts, apps and schedules.
+// Status returns the daemon's health, counts, apps, schedules and syncs.
 func (c *Client) Status(ctx context.Context) (wire.Status, error) {
 	return exchange[wire.Status](ctx, c, http.MethodGet, "/v1/status", nil)
 }

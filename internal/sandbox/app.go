@@ -129,6 +129,8 @@ func (s *Sandbox) findApp(platform, key string) (*app, error) {
 	return found, nil
 }
 
+const seedKey, seedSession = "123456", "main"
+
 // Seed adds a ready-made app to each platform, with key "123456" and secret
 // "sandbox-secret", and returns them. Where there are sessions it also adds one
 // named "main", with the tokens "sandbox-access-token" and "sandbox-refresh-token".
@@ -136,12 +138,12 @@ func (s *Sandbox) Seed() []App {
 	var apps []App
 	for _, name := range platformNames() {
 		p := platforms[name]
-		seeded := App{Platform: name, Key: "123456", Secret: "sandbox-secret", Rate: p.seedRate}
+		seeded := App{Platform: name, Key: seedKey, Secret: "sandbox-secret", Rate: p.seedRate}
 		s.AddApp(seeded)
 		apps = append(apps, seeded)
 		if !p.rest {
 			s.AddSession(Session{
-				Platform: name, Key: seeded.Key, Name: "main",
+				Platform: name, Key: seeded.Key, Name: seedSession,
 				AccessToken: "sandbox-access-token", RefreshToken: "sandbox-refresh-token",
 			})
 		}

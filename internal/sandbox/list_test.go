@@ -150,3 +150,13 @@ func TestRowsThroughControl(t *testing.T) {
 		r.shows(r.send(newRequest(http.MethodGet, "/_sandbox/rows/kuaimai/123456/nobody/"+trades, "", "")), with{"status": "404"})
 	})
 }
+
+func TestSample(t *testing.T) {
+	run(t, "all", func(_ *testing.T, r *rig) {
+		sample := r.SeedRows()
+		r.shows(r.send(router("kuaimai", "erp.warehouse.list.query", nil)), with{"total": "5"})
+		sample.Change()
+		r.shows(r.send(router("kuaimai", trades, nil)), with{"total": "300", "list.0.version": "2", "list.1.version": "1"})
+		r.expect(lastHour("taobao", nil), "", `"modified":"`+ago(0)+`","version":2`)
+	})
+}
