@@ -109,7 +109,8 @@ func spills(k kind, u *url.URL, address string) bool {
 	if k == kindWebhook {
 		return late && strings.Contains(u.Host, ":")
 	}
-	return late || strings.Contains(address, "#")
+	// Drivers disagree on which of two @ ends the password.
+	return late || strings.Count(address, "@") > 1 || strings.Contains(address, "#")
 }
 
 // String names the target without its user, password, query or secret path.
