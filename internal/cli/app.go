@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/text"
 	"github.com/signpace/signpace/internal/wire"
 )
 
@@ -62,7 +63,7 @@ func (sh *shell) appResume() *cobra.Command {
 }
 
 func (sh *shell) printAppState(a wire.App) {
-	sh.out.linef("App %s is %s, with %s queued.", a.Name, a.State, count(a.Jobs.Queued, "job"))
+	sh.out.linef("App %s is %s, with %s queued.", a.Name, a.State, text.Count(a.Jobs.Queued, "job"))
 }
 
 func (sh *shell) printApps(apps wire.Apps) {

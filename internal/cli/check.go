@@ -5,12 +5,15 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/internal/text"
 )
 
 type checked struct {
 	Path      string   `json:"path"`
 	Apps      []string `json:"apps"`
 	Schedules []string `json:"schedules"`
+	Syncs     []string `json:"syncs"`
 	Warnings  []string `json:"warnings"`
 }
 
@@ -24,12 +27,13 @@ func (sh *shell) check() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			report := checked{cfg.Path, sortedNames(cfg.Apps), sortedNames(cfg.Schedules), append([]string{}, cfg.Warnings...)}
+			report := checked{cfg.Path, sortedNames(cfg.Apps), sortedNames(cfg.Schedules), sortedNames(cfg.Syncs), append([]string{}, cfg.Warnings...)}
 			return result(sh, report, func(c checked) {
 				for _, warning := range c.Warnings {
 					sh.notef("warning: %s", safe(warning))
 				}
-				sh.out.linef("%s is valid: %s, %s.", c.Path, count(len(c.Apps), "app"), count(len(c.Schedules), "schedule"))
+				sh.out.linef("%s is valid: %s, %s, %s.", c.Path,
+					text.Count(len(c.Apps), "app"), text.Count(len(c.Schedules), "schedule"), text.Count(len(c.Syncs), "sync"))
 			})
 		},
 	}

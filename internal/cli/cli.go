@@ -83,6 +83,7 @@ Start with "signpace demo", then "signpace init".`,
 			sh.sessionAdd(), sh.sessionList(), sh.sessionShow(), sh.sessionRefresh(), sh.sessionRemove(), sh.sessionImport()),
 		group("job", "Queue calls, and see what became of them",
 			sh.jobAdd(), sh.jobList(), sh.jobShow(), sh.jobRetry(), sh.jobCancel(), sh.jobImport()),
+		group("sync", "Watch, run and backfill the copying of data", sh.syncList(), sh.syncRun(), sh.syncBackfill()),
 		group("app", "List, pause and resume apps", sh.appList(), sh.appPause(), sh.appResume()),
 		sh.call(), sh.sign(), sh.version(),
 	)

@@ -18,8 +18,8 @@ func (sh *shell) demo() *cobra.Command {
 		Use:   "demo",
 		Short: "Watch a real daemon work against simulated platforms",
 		Long: `Run the daemon against the sandbox in a temporary folder, and tell what happens:
-a refresh, paced jobs, a ban, a retry and a lost answer. No real platform is
-called. The exit status is 1 if a step does not play out.`,
+a refresh, paced jobs, a ban, a retry, a lost answer and a sync into SQLite. No
+real platform is called. The exit status is 1 if a step does not play out.`,
 		Args: arity(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			stay, err := text.ParseDuration(keep)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpace/signpace/internal/imports"
 	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/text"
 	"github.com/signpace/signpace/internal/wire"
 )
 
@@ -113,7 +114,7 @@ func (r *jobImport) stopped(name string, batch []imports.Job, err error, again b
 	}
 	progress := "nothing was imported"
 	if len(r.Jobs) > 0 || !refused {
-		progress = fmt.Sprintf("the import stopped at line %d with %s queued", batch[0].Line, count(r.Queued, "job"))
+		progress = fmt.Sprintf("the import stopped at line %d with %s queued", batch[0].Line, text.Count(r.Queued, "job"))
 		if !again {
 			progress += "; it is safe to run again"
 		}
@@ -123,9 +124,9 @@ func (r *jobImport) stopped(name string, batch []imports.Job, err error, again b
 
 func (sh *shell) printImport(r jobImport) {
 	if r.Duplicates == 0 {
-		sh.out.linef("Queued %s.", count(r.Queued, "job"))
+		sh.out.linef("Queued %s.", text.Count(r.Queued, "job"))
 	} else {
-		sh.out.linef("Queued %s, and skipped %d already imported.", count(r.Queued, "job"), r.Duplicates)
+		sh.out.linef("Queued %s, and skipped %d already imported.", text.Count(r.Queued, "job"), r.Duplicates)
 	}
 	if r.derived {
 		sh.notef("Rows without a key got one from their content: while these jobs are retained,\n" +

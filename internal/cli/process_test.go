@@ -171,7 +171,7 @@ func TestSandboxPrintsAConfigurationThatWorks(t *testing.T) {
 	}
 	url := regexp.MustCompile(`127\.0\.0\.1:[1-9]\d*`).FindString(f.spawn("run").until("127.0.0.1:"))
 	script := "export SIGNPACE_URL=http://" + url + "\n" + regexp.MustCompile(`printf .*kuaimai/main`).FindString(printed)
-	if out := f.output("sh", "-ec", script+"\nsignpace call kuaimai erp.shop.list.query"); !strings.Contains(out, `"success":true`) {
+	if out := f.output("sh", "-ec", script+"\nsignpace call kuaimai erp.shop.list.query"); !strings.Contains(out, `"total":5`) {
 		t.Errorf("the call gave %s", out)
 	}
 	gateways.signal(syscall.SIGTERM)
@@ -181,7 +181,8 @@ func TestSandboxPrintsAConfigurationThatWorks(t *testing.T) {
 func TestDemoPlaysOutAndItsCommandsWork(t *testing.T) {
 	f := newFolder(t)
 	demo := f.spawn("demo", "--for", "10m")
-	if story := demo.until("In another terminal"); !strings.Contains(story, "105 succeeded, 1 uncertain, 0 failed") {
+	if story := demo.until("In another terminal"); !strings.Contains(story, "105 succeeded, 1 uncertain, 0 failed") ||
+		!strings.Contains(story, "has all 450 orders") {
 		t.Errorf("the story was:\n%s", story)
 	}
 	commands, _, _ := strings.Cut(demo.until("curl"), "curl")

@@ -13,6 +13,9 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
+// changeInterval is how often one of the sample orders changes.
+const changeInterval = 2 * time.Second
+
 type sandboxInfo struct {
 	URL    string `json:"url"`
 	Config string `json:"config"`
@@ -25,7 +28,8 @@ func (sh *shell) sandbox() *cobra.Command {
 		Short: "Simulate the five platforms on loopback, to develop against",
 		Long: `Simulate the five platforms on loopback until Ctrl-C, and print a configuration
 that matches. The sandbox checks signatures, timestamps, sessions and rates, and
-fails on request through its control API at /_sandbox/.`,
+fails on request through its control API at /_sandbox/. Its Kuaimai and Taobao
+sessions have two days of orders, some of which keep changing.`,
 		Example: "  signpace sandbox > sandbox.toml &\n  signpace run --config sandbox.toml",
 		Args:    arity(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -42,6 +46,7 @@ fails on request through its control API at /_sandbox/.`,
 			gateways := sandbox.New()
 			url := "http://" + ln.Addr().String()
 			info := sandboxInfo{url, sandboxConfig(gateways, url, gateways.Seed())}
+			sample := gateways.SeedRows()
 
 			server := &http.Server{Handler: gateways, ReadHeaderTimeout: 10 * time.Second}
 			defer server.Close()
@@ -51,11 +56,15 @@ fails on request through its control API at /_sandbox/.`,
 				return err
 			}
 			sh.notef("The sandbox is listening on %s. Ctrl-C stops it.", url)
-			select {
-			case <-ctx.Done():
-				return nil
-			case err := <-failed:
-				return err
+			for changes := time.Tick(changeInterval); ; {
+				select {
+				case <-changes:
+					sample.Change()
+				case <-ctx.Done():
+					return nil
+				case err := <-failed:
+					return err
+				}
 			}
 		},
 	}

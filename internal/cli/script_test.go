@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
@@ -38,6 +39,7 @@ func TestScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"start": start, "exits": exits, "keep": keep, "fault": fault, "gateway": gateway, "authcode": authCode,
+			"ago": ago, "orders": orders,
 		},
 	})
 }
@@ -57,13 +59,17 @@ func writeConfig(dir, listen, gatewayURL string) (string, error) {
 	return path, os.WriteFile(path, []byte(content), 0o600)
 }
 
-// start runs the sandbox and a daemon for the rest of the script.
-func start(ts *testscript.TestScript, _ bool, _ []string) {
+// start [FILE...] runs the sandbox and a daemon for the rest of the script. The
+// files, with their variables expanded, are added to the configuration.
+func start(ts *testscript.TestScript, _ bool, files []string) {
 	gateways(ts).Seed()
 	server := httptest.NewServer(gateways(ts))
 	ts.Defer(server.Close)
 	path, err := writeConfig(ts.MkAbs("."), "127.0.0.1:0", server.URL)
 	ts.Check(err)
+	for _, file := range files {
+		ts.Check(os.WriteFile(path, []byte(ts.ReadFile(path)+os.Expand(ts.ReadFile(file), ts.Getenv)), 0o600))
+	}
 	cfg, err := config.Load(path)
 	ts.Check(err)
 	cfg.Token, cfg.MasterKey = "", ""
@@ -104,6 +110,27 @@ func gateway(ts *testscript.TestScript, _ bool, _ []string) {
 		line, err := wire.Marshal(call)
 		ts.Check(err)
 		fmt.Fprintf(out, "%s\n", line)
+	}
+}
+
+func past(ts *testscript.TestScript, age string) time.Time {
+	d, err := time.ParseDuration(age)
+	ts.Check(err)
+	return time.Now().Add(-d)
+}
+
+// ago NAME AGE sets a variable to a time in the past.
+func ago(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Setenv(args[0], past(ts, args[1]).Format(time.RFC3339))
+}
+
+// orders AGE ID... gives Taobao's session orders that changed that long ago.
+func orders(ts *testscript.TestScript, _ bool, args []string) {
+	table := sandbox.Table{Platform: "taobao", Key: "123456", Session: "main", Method: "taobao.trades.sold.increment.get"}
+	for _, arg := range args[1:] {
+		id, err := strconv.ParseInt(arg, 10, 64)
+		ts.Check(err)
+		gateways(ts).PutRows(table, sandbox.Row{ID: id, Modified: past(ts, args[0])})
 	}
 }
 

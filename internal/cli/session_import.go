@@ -10,6 +10,7 @@ import (
 
 	"github.com/signpace/signpace/internal/imports"
 	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/text"
 	"github.com/signpace/signpace/internal/wire"
 )
 
@@ -40,7 +41,7 @@ is imported. FILE may be - for standard input.`,
 			}
 			imported, putErr := putSessions(ctx, api, name, rows)
 			err = result(sh, imported, func(list wire.Sessions) {
-				sh.out.linef("Imported %d of %s.", len(list.Sessions), count(len(rows), "session"))
+				sh.out.linef("Imported %d of %s.", len(list.Sessions), text.Count(len(rows), "session"))
 			})
 			return errors.Join(putErr, err)
 		}),
@@ -69,7 +70,7 @@ func putSessions(ctx context.Context, api *remote.Client, name string, rows []im
 // nothingImported heads a list of bad rows with what it means for the file.
 func nothingImported(err error) error {
 	if bad, ok := errors.AsType[*imports.FileError](err); ok {
-		return fmt.Errorf("nothing was imported, because of %s:\n%w", count(len(bad.Faults), "bad row"), err)
+		return fmt.Errorf("nothing was imported, because of %s:\n%w", text.Count(len(bad.Faults), "bad row"), err)
 	}
 	return err
 }

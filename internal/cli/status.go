@@ -16,8 +16,8 @@ import (
 func (sh *shell) status() *cobra.Command {
 	return &cobra.Command{
 		Use:   "status",
-		Short: "Show health, sessions, queues and limits on one screen",
-		Long:  "Show health, sessions, queues and limits on one screen.\nThe exit status is 1 when health is critical.",
+		Short: "Show health, sessions, queues, limits and syncs on one screen",
+		Long:  "Show health, sessions, queues, limits and syncs on one screen.\nThe exit status is 1 when health is critical.",
 		Args:  arity(0, 0),
 		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
 			status, err := api.Status(ctx)
@@ -55,6 +55,10 @@ func (sh *shell) printStatus(s wire.Status) {
 	if len(s.Apps) > 0 {
 		sh.out.linef("")
 		sh.printApps(wire.Apps{Apps: s.Apps})
+	}
+	if len(s.Syncs) > 0 {
+		sh.out.linef("")
+		sh.printSyncs(wire.Syncs{Syncs: s.Syncs})
 	}
 	if len(s.Schedules) > 0 {
 		sh.out.linef("")

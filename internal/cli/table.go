@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 	"time"
 
@@ -80,12 +79,15 @@ func relative(t time.Time) string {
 	}
 }
 
-// moment writes t in the platforms' zone and as relative does.
+// stamp writes t in the platforms' zone.
+func stamp(t time.Time) string { return t.In(text.China).Format(time.DateTime) }
+
+// moment writes t both as stamp and as relative do.
 func moment(t time.Time) string {
 	if t.IsZero() {
 		return ""
 	}
-	return t.In(text.China).Format(time.DateTime) + " GMT+8 (" + relative(t) + ")"
+	return stamp(t) + " GMT+8 (" + relative(t) + ")"
 }
 
 // known turns the API's null time into the zero time.
@@ -94,14 +96,6 @@ func known(t *time.Time) time.Time {
 		return time.Time{}
 	}
 	return *t
-}
-
-// count writes "1 job" or "2 jobs".
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return strconv.Itoa(n) + " " + noun + "s"
 }
 
 // verdict writes what a platform said of a call, such as "rejected: 25 invalid signature".

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/wire"
@@ -53,7 +54,7 @@ func (a app) reads(n int) []wire.JobRequest {
 }
 
 // configuration returns the demo's signpace.toml.
-func configuration(listen, gatewayURL string) []byte {
+func (s *stage) configuration(listen string) []byte {
 	var b strings.Builder
 	fmt.Fprintf(&b, "listen   = %q\ndata_dir = \"data\"\n", listen)
 	for _, a := range cast {
@@ -65,7 +66,19 @@ key      = %[4]q
 secret   = %q
 rate     = "%d/s"
 backoff  = "300ms"
-`, a.name, a.platform, gatewayURL, appKey, appSecret, rate)
+`, a.name, a.platform, s.gatewayURL, appKey, appSecret, rate)
 	}
+	fmt.Fprintf(&b, `
+[syncs.%s]
+app      = %q
+sessions = [%q]
+method   = %q
+params   = { fields = "tid,modified", type = "fixed" }
+schedule = "@every 10m"
+start    = %q
+lag      = %q
+overlap  = "5s"
+to       = "sqlite:%s"
+`, syncName, shop.name, syncSession, syncMethod, s.began.Add(-20*time.Minute).Format(time.RFC3339), syncLag, syncFile)
 	return []byte(b.String())
 }

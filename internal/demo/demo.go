@@ -34,6 +34,7 @@ var story = []scene{
 	{"A ban is waited out", (*stage).ban},
 	{"What certainly failed is retried", (*stage).retry},
 	{"A write whose answer is lost is not sent again", (*stage).uncertain},
+	{"Orders that change while they are read are synced", (*stage).syncOrders},
 	{"The count", (*stage).count},
 }
 

@@ -30,8 +30,14 @@ func (r record) of(a app) record {
 func (r record) done() record      { return r.where(func(c sandbox.Call) bool { return c.Done }) }
 func (r record) refreshes() record { return r.where(func(c sandbox.Call) bool { return c.Refresh }) }
 
-// business leaves out refreshes, which the schedule may send during any scene.
-func (r record) business() record { return r.where(func(c sandbox.Call) bool { return !c.Refresh }) }
+func (r record) pages() record {
+	return r.where(func(c sandbox.Call) bool { return c.Method == syncMethod })
+}
+
+// business keeps the calls of jobs. A schedule may send the others during any scene.
+func (r record) business() record {
+	return r.where(func(c sandbox.Call) bool { return !c.Refresh && c.Method != syncMethod })
+}
 
 // peak returns the most calls in any one second.
 func (r record) peak() int {

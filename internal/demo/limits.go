@@ -13,9 +13,7 @@ import (
 func (s *stage) paced(ctx context.Context) error {
 	const each = 2 * rate
 	for _, a := range []app{shop, wms} {
-		req, expiry := s.authorise(a, 30*24*time.Hour)
-		req.ExpiresAt = expiry.Format(time.RFC3339)
-		if _, err := s.api.PutSession(ctx, a.name, sessionName, req); err != nil {
+		if err := s.admit(ctx, a, sessionName); err != nil {
 			return err
 		}
 	}

@@ -15,16 +15,24 @@ import (
 
 // authorise has the gateway issue a session that lasts for life, and returns the
 // request that imports it without its expiry.
-func (s *stage) authorise(a app, life time.Duration) (wire.SessionRequest, time.Time) {
+func (s *stage) authorise(a app, name string, life time.Duration) (wire.SessionRequest, time.Time) {
 	issued := s.gateways.AddSession(sandbox.Session{
-		Platform: string(a.platform), Key: appKey, Name: sessionName, ExpiresAt: time.Now().Add(life),
+		Platform: string(a.platform), Key: appKey, Name: name, ExpiresAt: time.Now().Add(life),
 	})
 	return wire.SessionRequest{AccessToken: issued.AccessToken, RefreshToken: issued.RefreshToken}, issued.ExpiresAt
 }
 
+// admit imports a session that needs no refresh for weeks.
+func (s *stage) admit(ctx context.Context, a app, name string) error {
+	req, expiry := s.authorise(a, name, 30*24*time.Hour)
+	req.ExpiresAt = expiry.Format(time.RFC3339)
+	_, err := s.api.PutSession(ctx, a.name, name, req)
+	return err
+}
+
 func (s *stage) refresh(ctx context.Context) error {
 	seen := s.watch()
-	req, expiry := s.authorise(erp, 2*time.Hour)
+	req, expiry := s.authorise(erp, sessionName, 2*time.Hour)
 	if _, err := s.api.PutSession(ctx, erp.name, sessionName, req); err != nil {
 		return err
 	}

@@ -66,7 +66,7 @@ func (s *stage) openGateways() error {
 }
 
 func (s *stage) openDaemon(ctx context.Context) error {
-	if err := os.WriteFile(s.configPath(), configuration(anyPort, s.gatewayURL), 0o600); err != nil {
+	if err := os.WriteFile(s.configPath(), s.configuration(anyPort), 0o600); err != nil {
 		return err
 	}
 	cfg, err := config.Load(s.configPath())
@@ -90,7 +90,7 @@ func (s *stage) openDaemon(ctx context.Context) error {
 	s.undo = append(s.undo, func() error { s.api.Close(); return nil })
 	// With the real port in the file, other commands find this daemon through it.
 	listen := strings.TrimPrefix(s.daemon.URL(), "http://")
-	return os.WriteFile(s.configPath(), configuration(listen, s.gatewayURL), 0o600)
+	return os.WriteFile(s.configPath(), s.configuration(listen), 0o600)
 }
 
 func (s *stage) close() error {

@@ -16,8 +16,9 @@ var suggestions = [][]string{
 	{"status"},
 	{"session", "list"},
 	{"job", "list", "--state", "uncertain"},
+	{"sync", "list"},
 	{"call", erp.name, erp.platform.Traits().Ping},
-	{"job", "add", shop.name, shop.read, "num_iid=7091800003790954036", "--wait"},
+	{"job", "add", shop.name, shop.read, "num_iid=7091800003790954036", "--session", sessionName, "--wait"},
 	{"sign", erp.name, erp.read, "q=会员"},
 }
 

@@ -14,6 +14,7 @@ type Tally struct {
 	Calls      int            `json:"calls"`
 	CarriedOut int            `json:"carried_out"`
 	Refreshes  int            `json:"refreshes"`
+	Synced     int            `json:"synced"` // orders found in the SQLite file
 }
 
 // count holds the daemon's books against the gateways'.
@@ -23,7 +24,7 @@ func (s *stage) count(ctx context.Context) error {
 		return err
 	}
 	calls, jobs := record(s.gateways.Calls()), status.Jobs
-	s.tally = Tally{Jobs: jobs, Calls: len(calls), CarriedOut: len(calls.done()), Refreshes: len(calls.refreshes())}
+	s.tally.Jobs, s.tally.Calls, s.tally.CarriedOut, s.tally.Refreshes = jobs, len(calls), len(calls.done()), len(calls.refreshes())
 	unplanned := calls.where(func(c sandbox.Call) bool { return !c.Done && c.Refusal != sandbox.RefusedFault })
 	if len(unplanned) > 0 {
 		return fmt.Errorf("the gateways refused %+v", unplanned)

@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+func (sh *shell) syncBackfill() *cobra.Command {
+	var (
+		req            wire.BackfillRequest
+		noWait, cancel bool
+	)
+	cmd := &cobra.Command{
+		Use:   "backfill NAME",
+		Short: "Copy a past range, leaving the live checkpoint alone",
+		Long: `Copy what last changed between --from and --to, leaving the live checkpoint alone.
+
+The daemon does the work, and goes on with it after a restart. Ctrl-C only stops
+the watching. The same command watches again, or resumes a backfill that failed.`,
+		Example: `  signpace sync backfill orders --from 2026-01-01 --to 2026-02-01
+  signpace sync backfill orders --cancel`,
+		Args: arity(1, 1),
+		PreRunE: func(*cobra.Command, []string) error {
+			switch {
+			case cancel && (req.From != "" || req.To != "" || len(req.Sessions) > 0):
+				return usagef("--cancel stops the sync's whole backfill; leave out --from, --to and --session")
+			case !cancel && (req.From == "" || req.To == ""):
+				return usagef("the range is missing; give both --from and --to, such as --from 2026-01-01 --to 2026-02-01")
+			}
+			return nil
+		},
+		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) (err error) {
+			var b wire.Backfill
+			if cancel {
+				b, err = api.CancelBackfill(ctx, args[0])
+			} else {
+				b, err = api.StartBackfill(ctx, args[0], req)
+			}
+			switch {
+			case err != nil:
+				return err
+			case cancel || noWait:
+				return result(sh, b, sh.printBackfill)
+			}
+			return sh.awaitBackfill(ctx, api, args[0], b)
+		}),
+	}
+	timeFlag(cmd, &req.From, "from", "the range starts at `TIME`")
+	timeFlag(cmd, &req.To, "to", "the range ends at `TIME`")
+	flags := cmd.Flags()
+	flags.StringArrayVar(&req.Sessions, "session", nil, "copy only the session `NAME`; may be repeated")
+	flags.BoolVar(&noWait, "no-wait", false, "start the backfill and return at once")
+	flags.BoolVar(&cancel, "cancel", false, "stop the sync's backfill; the rows delivered stay")
+	return cmd
+}
+
+func (sh *shell) awaitBackfill(ctx context.Context, api *remote.Client, name string, b wire.Backfill) error {
+	ctx, release := sh.untilSignal(ctx)
+	defer release()
+	sh.notef("The daemon is copying %s. Ctrl-C only stops the watching.", backfillRange(b))
+	progress := sh.newProgress()
+	b, err := api.WaitBackfill(ctx, name, b, progress.show)
+	progress.end()
+	switch {
+	case errors.Is(err, context.Canceled):
+		return errors.New("stopped watching, and the backfill goes on; the same command watches again, and --cancel stops it")
+	case err != nil:
+		return fmt.Errorf("the backfill was started, and the same command watches it again, but watching failed: %w", err)
+	}
+	if err := result(sh, b, sh.printBackfill); err != nil {
+		return err
+	}
+	switch b.State {
+	case wire.BackfillFailed:
+		return fmt.Errorf("the backfill failed: %s\nThe same command resumes it where it stopped", safe(b.Error))
+	case wire.BackfillCanceled:
+		return errors.New("the backfill was canceled before it ended")
+	}
+	return nil
+}
+
+func (sh *shell) printBackfill(b wire.Backfill) {
+	sh.out.linef("Backfill of %s: %s, %d%%, %s.", backfillRange(b), b.State, percent(b), text.Count(int(b.Rows), "row"))
+}
+
+func backfillRange(b wire.Backfill) string { return stamp(b.From) + " to " + stamp(b.To) + " GMT+8" }
+
+// percent rounds down, so that 100 means all.
+func percent(b wire.Backfill) int { return int(100 * b.Progress) }
