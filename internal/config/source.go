@@ -16,7 +16,7 @@ func readSource(sync *node, platform client.Platform, method string, known bool)
 	n := sync.get("source")
 	s, builtin := source.Builtin(platform, method)
 	if !builtin {
-		s = source.Source{MaxWindow: day, FirstPage: 1, PageSize: 100}
+		s = source.Source{FirstPage: 1, PageSize: 100}
 	}
 	s.List, s.ID, s.Total = n.get("list").texts(s.List), n.get("id").texts(s.ID), n.get("total").texts(s.Total)
 	for key, field := range map[string]*string{
@@ -27,13 +27,13 @@ func readSource(sync *node, platform client.Platform, method string, known bool)
 		*field = n.get(key).text(*field)
 	}
 	s.TimeFormat = source.TimeFormat(n.get("time_format").choice("datetime", "datetime", "rfc3339", "unix", "unix_ms"))
-	s.MaxWindow, s.Reach = n.get("max_window").duration(s.MaxWindow), n.get("reach").duration(s.Reach)
+	s.MaxWindow, s.Reach = n.get("max_window").duration(cmp.Or(s.MaxWindow, day)), n.get("reach").duration(s.Reach)
 	s.SplitCodes = n.get("split_codes").texts(s.SplitCodes)
 	s.Paging = source.Paging(n.get("paging").choice(string(s.Paging), "page", "cursor", "none"))
 	s.FirstPage = n.get("first_page").integer(s.FirstPage, 0, 1)
 	s.PageSize = n.get("page_size").pageSize(s)
 	s.InBody = n.get("send_in").choice("params", "params", "body") == "body"
-	if s.MaxWindow < 2*time.Second {
+	if s.Windowed() && s.MaxWindow < 2*time.Second {
 		n.get("max_window").fail("must be 2s or more")
 	}
 

@@ -84,7 +84,7 @@ func (c *copier) readPages(ctx context.Context, w window) error {
 	}
 	// Trust what came over what was asked for: a platform may cap the size.
 	size := min(len(first.Rows), c.size)
-	whole := last(first) || first.Total >= 0 && first.Total <= len(first.Rows) && !more(first)
+	whole := last(first) || first.Total == len(first.Rows) && !more(first)
 	pages := (first.Total + size - 1) / size
 	switch windowed := c.sync.Source.Windowed(); {
 	case whole:

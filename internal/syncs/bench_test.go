@@ -1,0 +1,61 @@
+package syncs_test
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/metrics"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/sandbox"
+)
+
+// BenchmarkSync copies ten days of rows from the sandbox into SQLite. The
+// sandbox shares the process, so its rows are taken off the heap's peak.
+func BenchmarkSync(b *testing.B) {
+	for method, pageSize := range map[string]int{trades: 200, taobao: 100} {
+		for _, n := range []int{100_000, 1_000_000} {
+			b.Run(fmt.Sprint(platformOf(method), "/", n), func(b *testing.B) {
+				for range b.N {
+					benchmarkSync(b, method, n, pageSize)
+				}
+			})
+		}
+	}
+}
+
+func benchmarkSync(b *testing.B, method string, n, pageSize int) {
+	b.StopTimer()
+	s := shop{rig.New(b, rig.App("a", platformOf(method), `rate = "unlimited"`)+fmt.Sprintf(
+		"[syncs.rows]\napp = \"a\"\nmethod = %q\nschedule = \"@yearly\"\nto = \"sqlite:rows.db\"\nstart = %q\n",
+		method, time.Now().Add(-10*day-2*time.Hour).Format(time.RFC3339))), b, method}
+	tokens := s.Sandbox.AddSession(sandbox.Session{Platform: platformOf(method), Key: rig.Key, Name: "main"})
+	s.Sandbox.PutRows(s.table("main"), spread(n, 10*day)...)
+
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	live := func() int64 { metrics.Read(sample); return int64(sample[0].Value.Uint64()) }
+	runtime.GC()
+	base := live()
+	var calls atomic.Int64
+	s.Sandbox.Observe(func(sandbox.Call) { calls.Add(1) })
+
+	b.StartTimer()
+	began, peak := time.Now(), base
+	s.Import("a", "main", tokens)
+	for got := s.sync(); got.Rows == 0 || got.Running; got = s.sync() {
+		if got.LastError != "" {
+			b.Fatal(got.LastError)
+		}
+		peak = max(peak, live())
+		time.Sleep(20 * time.Millisecond)
+	}
+	b.StopTimer()
+	if rows := s.sync().Rows; rows != int64(n) {
+		b.Fatalf("%d rows delivered, want %d", rows, n)
+	}
+	b.ReportMetric(float64(time.Since(began).Microseconds())/float64(n), "µs/row")
+	b.ReportMetric(float64(peak-base)/1e6, "live-heap-MB")
+	b.ReportMetric(float64(calls.Load())/float64(n/pageSize), "calls/page")
+}

@@ -1,0 +1,217 @@
+package syncs_test
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/source"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+func bubble(t *testing.T, name string, test func(*testing.T)) {
+	t.Run(name, func(t *testing.T) {
+		t.Parallel()
+		synctest.Test(t, test)
+	})
+}
+
+func TestEveryBuiltinMethod(t *testing.T) {
+	for _, method := range append(source.Methods(client.Kuaimai), source.Methods(client.Taobao)...) {
+		bubble(t, method, func(t *testing.T) {
+			s := newShop(t, method)
+			s.open("主店", spread(450, 30*time.Hour)...)
+			s.Pass(time.Minute)
+			s.wantAll("主店")
+			if got := s.sync(); got.LastError != "" || got.Running || got.LagSeconds > 121 {
+				t.Errorf("sync: %+v", got)
+			}
+		})
+	}
+}
+
+func TestLimitsOfThePlatform(t *testing.T) {
+	for name, tc := range map[string]struct {
+		method  string
+		gateway sandbox.App
+		rows    func() []sandbox.Row
+		calls   int
+	}{
+		"too many results": {trades, sandbox.App{MaxResults: 300}, func() []sandbox.Row { return spread(2000, time.Hour) }, 45},
+		"reply too large":  {items, sandbox.App{MaxPageRows: 60}, func() []sandbox.Row { return spread(500, time.Hour) }, 16},
+		"one second":       {taobao, sandbox.App{}, func() []sandbox.Row { return spread(1000, 0) }, 15},
+		"quiet days":       {taobao, sandbox.App{}, func() []sandbox.Row { return spread(3, day) }, 3},
+	} {
+		bubble(t, name, func(t *testing.T) {
+			s := newShop(t, tc.method)
+			s.gateway(tc.gateway)
+			s.open("main", tc.rows()...)
+			s.Pass(time.Minute)
+			s.wantAll("main")
+			if s.pages() > tc.calls {
+				t.Errorf("%d calls, want at most %d", s.pages(), tc.calls)
+			}
+		})
+	}
+}
+
+func TestOverlapCatchesALateRowAndRepeatsNone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, trades, `schedule = "* * * * *"`)
+		s.open("main", sandbox.Row{ID: 1, Version: 1}, sandbox.Row{ID: 2, Version: 1, VisibleAt: time.Now().Add(5 * time.Minute)})
+		s.Pass(20 * time.Minute)
+		s.wantAll("main")
+		if _, lines := s.delivered("main"); lines != 2 {
+			t.Errorf("%d lines for 2 rows", lines)
+		}
+	})
+}
+
+func TestWindowsEndByTheGatewaysClock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, items, `overlap = "0s"`, `lag = "5s"`)
+		s.Sandbox.SetClockOffset(-8 * time.Minute)
+		s.open("main")
+		s.Pass(time.Minute)
+		s.Sandbox.PutRows(s.table("main"), sandbox.Row{ID: 1, Version: 1})
+		s.Pass(10 * time.Minute)
+		s.wantAll("main")
+	})
+}
+
+func TestTroubleStopsOneSessionAndLosesNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, trades)
+		rows := spread(10, time.Hour)
+		s.open("good", rows...)
+		s.open("broken", append(spread(10, time.Hour), sandbox.Row{Modified: rows[0].Modified})...)
+		s.Pass(time.Hour)
+		s.wantAll("good")
+		got := s.sync()
+		if got.Failing != 1 || !strings.Contains(got.LastError, `session broken: row`) || !strings.Contains(got.LastError, `"sid"`) {
+			t.Errorf("sync: %+v", got)
+		}
+		if got.Checkpoint.After(rows[0].Modified) || s.Condition("sync_failing") == nil {
+			t.Errorf("the checkpoint is %s, past the broken row at %s, or health is silent", got.Checkpoint, rows[0].Modified)
+		}
+	})
+}
+
+func TestDestinationThatIsDownDelays(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, items, `schedule = "@daily"`)
+		obstacle := filepath.Join(s.Dir, "out")
+		if err := os.WriteFile(obstacle, nil, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		s.open("main", spread(300, time.Hour)...)
+		s.Pass(time.Minute)
+		if got := s.sync(); !strings.Contains(got.LastError, "write to jsonl") {
+			t.Errorf("sync: %+v", got)
+		}
+		os.Remove(obstacle)
+		s.Pass(5 * time.Minute)
+		s.wantAll("main")
+	})
+}
+
+func TestReplyThatContradictsItself(t *testing.T) {
+	for reply, want := range map[string]string{
+		`{"success":true,"total":5}`:                    "says that there are some",
+		`{"success":true,"items":[],"total":5}`:         "says that there are some",
+		`{"success":true,"items":"none"}`:               "is not a list",
+		`{"success":true,"data":{"items":[{"id":1}]}}`:  `has one at "data.items"`,
+		`{"success":true,"items":[{"sysItemId":null}]}`: "has no id",
+	} {
+		bubble(t, reply, func(t *testing.T) {
+			s := newShop(t, items)
+			s.Inject(sandbox.Fault{Method: items, Kind: sandbox.FaultStatus, Status: 200, Message: reply, Times: -1})
+			s.open("main")
+			s.Pass(time.Second)
+			if got := s.sync(); !strings.Contains(got.LastError, want) || time.Since(got.Checkpoint) < 2*day {
+				t.Errorf("sync: %+v", got)
+			}
+		})
+	}
+}
+
+func TestDescribedMethodWithoutACount(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, items, "[syncs.rows.source]", `total = "absent"`, "page_size = 3")
+		rows := spread(5, time.Minute)
+		s.Sandbox.Observe(func(c sandbox.Call) {
+			if c.Params["pageNo"] == "1" && s.pages() == 2 {
+				s.Sandbox.PutRows(s.table("main"), sandbox.Row{ID: rows[4].ID, Version: 2})
+			}
+		})
+		s.open("main", rows...)
+		s.Pass(10 * time.Minute)
+		s.wantAll("main")
+	})
+}
+
+func TestMissedRunsCollapse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, trades)
+		s.open("main")
+		s.Pass(time.Minute)
+		s.Stop()
+		s.Pass(10 * time.Hour)
+		before := s.pages()
+		s.Start()
+		s.Pass(time.Minute)
+		run := rig.Must[wire.SyncRun](s.Rig, "POST /v1/syncs/rows/run", "")
+		s.Pass(time.Second)
+		if n := s.pages() - before; n != 2 || s.sync().LastRunAt.Before(run.RequestedAt) {
+			t.Errorf("%d calls for a catch-up and a run; sync: %+v", n, s.sync())
+		}
+	})
+}
+
+func TestStartBeyondThePlatformsReach(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, taobao, `start = "1999-01-01"`)
+		s.open("main", spread(50, 80*day)...)
+		s.Pass(time.Minute)
+		s.wantAll("main")
+		if !strings.Contains(s.Log(), "no longer serves") {
+			t.Error("the gap is not reported")
+		}
+	})
+}
+
+func TestBackfillResumesAndLeavesTheCheckpoint(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, taobao, `schedule = "0 0 1 7 *"`)
+		s.gateway(sandbox.App{Latency: time.Second})
+		s.open("main", spread(400, 40*day)...)
+		s.Pass(time.Minute)
+		live, before := s.sync().Checkpoint, s.pages()
+		backfill := func(from time.Duration) rig.Reply {
+			return s.Do("POST /v1/syncs/rows/backfill", fmt.Sprintf(`{"from":%q,"to":%q}`, live.Add(-from).Format(time.RFC3339), live.Format(time.RFC3339)))
+		}
+		if reply := backfill(120 * day); reply.Status != http.StatusBadRequest || !strings.Contains(reply.Body, "only the last 89d") {
+			t.Errorf("a range beyond reach: %+v", reply)
+		}
+		backfill(41 * day)
+		s.Pass(20 * time.Second)
+		if b := s.sync().Backfill; b.Progress < 0.3 || b.Progress > 0.7 || backfill(day).Status != http.StatusConflict {
+			t.Errorf("half way: %+v", b)
+		}
+		s.Crash()
+		s.Start()
+		s.Pass(time.Minute)
+		s.wantAll("main")
+		if got := s.sync(); got.Backfill.State != wire.BackfillDone || !got.Checkpoint.Equal(live) || s.pages()-before > 44 {
+			t.Errorf("after %d calls: %+v, %+v", s.pages()-before, got, got.Backfill)
+		}
+	})
+}
