@@ -32,7 +32,8 @@ func (n *node) secret(name string) string {
 }
 
 // daemonSecret returns a secret of the daemon's own: from the variable, else
-// from the file that variable_FILE names, else from the file that n names.
+// from the file that variable_FILE names, else from the file that n names, else
+// from the credential that is named like n without its _file.
 func (n *node) daemonSecret(variable string) string {
 	value, path := os.Getenv(variable), os.Getenv(variable+"_FILE")
 	source := &node{doc: n.doc, path: variable, kind: unstable.String}
@@ -45,16 +46,18 @@ func (n *node) daemonSecret(variable string) string {
 	case path != "":
 		source.path += "_FILE"
 		return source.readSecret(path)
+	case n.isSet():
+		return n.secretFile()
 	}
-	return n.secretFile()
+	return n.optionalCredential(strings.TrimSuffix(n.name, "_file"))
 }
 
 func (n *node) secretFile() string {
-	path := n.text("")
+	path := n.filePath()
 	if path == "" {
 		return ""
 	}
-	return n.readSecret(n.doc.resolve(path))
+	return n.readSecret(path)
 }
 
 func (n *node) readSecret(path string) string {
@@ -63,7 +66,7 @@ func (n *node) readSecret(path string) string {
 		if base := filepath.Base(path); errors.Is(err, os.ErrNotExist) && len(base) >= 16 && !strings.Contains(base, ".") {
 			n.fail("there is no such file; give the path of a file that holds the secret, not the secret itself")
 		} else {
-			n.fail("cannot read %s: %v", path, err)
+			n.fail("cannot read %s: %v%s", path, err, n.doc.credentialAdvice(path, err))
 		}
 		return ""
 	}
