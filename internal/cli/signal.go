@@ -28,3 +28,11 @@ func (sh *shell) untilSignal(parent context.Context) (context.Context, func()) {
 		close(signals)
 	}
 }
+
+// hangups returns a channel that receives SIGHUP, and a function that stops
+// listening. Signals that arrive while nobody receives count as one.
+func hangups() (<-chan os.Signal, func()) {
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGHUP)
+	return signals, func() { signal.Stop(signals) }
+}
