@@ -1,0 +1,44 @@
+# docs/install.md says how to build, install and package.
+
+PREFIX  ?= /usr/local
+DESTDIR ?=
+VERSION ?= $(shell packaging/version.sh)
+GOARCH  ?= $(shell go env GOARCH)
+NFPM    ?= GOOS= GOARCH= go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+
+flags   = -trimpath -buildvcs=false -ldflags '-s -w -X github.com/signpace/signpace/internal/version.release=$(VERSION)'
+sources = go.mod go.sum $(shell find . -name '*.go' ! -name '*_test.go' ! -path './dist/*')
+release = signpace-$(VERSION)-linux-$(GOARCH)
+work    = dist/work
+
+.PHONY: build test install package clean
+
+build:
+	CGO_ENABLED=0 go build $(flags) -o signpace ./cmd/daemon
+
+# After `make build`, `sudo make install` needs no Go on root's PATH.
+signpace: $(sources)
+	$(MAKE) build
+
+test:
+	go test ./...
+
+install: signpace
+	bundle=$$(mktemp -d) && trap 'rm -rf "$$bundle"' EXIT && \
+	packaging/bundle.sh "$$bundle" ./signpace ./signpace && \
+	PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' sh "$$bundle/install.sh"
+
+package:
+	rm -rf $(work)
+	CGO_ENABLED=0 GOOS=linux GOARCH=$(GOARCH) go build $(flags) -o $(work)/target ./cmd/daemon
+	CGO_ENABLED=0 GOOS= GOARCH= go build $(flags) -o $(work)/host ./cmd/daemon
+	packaging/bundle.sh $(work)/$(release) $(work)/target $(work)/host
+	tar -czf dist/$(release).tar.gz --owner=0 --group=0 -C $(work) $(release)
+	PREFIX=/usr DESTDIR=$(work)/root $(work)/$(release)/install.sh
+	for format in deb rpm; do \
+		VERSION=$(VERSION) ARCH=$(GOARCH) $(NFPM) package --config packaging/nfpm.yaml --packager $$format --target dist/ || exit; \
+	done
+	rm -rf $(work)
+
+clean:
+	rm -rf signpace dist
