@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -31,7 +32,7 @@ var (
 	jobs        = describe("jobs", "Retained jobs.", "app", "state")
 	queueAge    = describe("queue_age_seconds", "How long the oldest due job has waited; 0 if none is due.", "app")
 
-	configuredRate = describe("rate_configured_per_second", "The configured rate of calls.", "app")
+	configuredRate = describe("rate_configured_per_second", "The configured rate of calls; +Inf if unlimited.", "app")
 	learnedRate    = describe("rate_learned_per_second", "The rate in force: below the configured one while the gateway allows less.", "app")
 	banLeft        = describe("ban_remaining_seconds", "What is left of a ban by the platform; 0 without one.", "app")
 	quotaUsed      = describe("quota_used", "Calls counted against today's quota.", "app")
@@ -141,11 +142,11 @@ func (s samples) work(app wire.App) {
 func (s samples) limits(app wire.App) {
 	// An app that was removed has no rate.
 	if rate, err := limiter.ParseRate(app.Rate); err == nil {
-		s.gauge(configuredRate, rate.PerSecond(), app.Name)
+		s.gauge(configuredRate, perSecond(rate), app.Name)
 		if learned, err := limiter.ParseRate(app.LearnedRate); err == nil {
 			rate = learned
 		}
-		s.gauge(learnedRate, rate.PerSecond(), app.Name)
+		s.gauge(learnedRate, perSecond(rate), app.Name)
 	}
 	s.gauge(banLeft, max(0, time.Until(app.BannedUntil)).Seconds(), app.Name)
 	s.gauge(quotaUsed, float64(app.QuotaUsed), app.Name)
@@ -155,6 +156,13 @@ func (s samples) limits(app wire.App) {
 	case app.DailyQuota > 0:
 		s.gauge(quotaLeft, float64(max(0, app.DailyQuota-app.QuotaUsed)), app.Name)
 	}
+}
+
+func perSecond(rate limiter.Rate) float64 {
+	if rate.Calls == 0 {
+		return math.Inf(1)
+	}
+	return rate.PerSecond()
 }
 
 func (s samples) sessions(app string, counts wire.SessionCounts) {

@@ -33,12 +33,17 @@ type delivery struct {
 }
 
 func newWebhook(url, sync, secret string) *webhook {
-	return &webhook{url: url, sync: sync, secret: secret, transport: &http.Transport{
+	return &webhook{url: url, sync: sync, secret: secret, transport: NewTransport()}
+}
+
+// NewTransport returns a transport for posting to users' URLs.
+func NewTransport() *http.Transport {
+	return &http.Transport{
 		Proxy:                  http.ProxyFromEnvironment,
 		IdleConnTimeout:        time.Minute,
 		TLSHandshakeTimeout:    timeout,
 		MaxResponseHeaderBytes: maxReply,
-	}}
+	}
 }
 
 func (w *webhook) Write(ctx context.Context, records []Record) error {
@@ -81,8 +86,13 @@ func (w *webhook) request(ctx context.Context, records []Record) (*http.Request,
 		return nil, err
 	}
 	// No final newline, which a receiver might trim before checking the signature.
-	body := bytes.TrimSpace(buf.Bytes())
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, w.url, bytes.NewReader(body))
+	return NewPost(ctx, w.url, w.secret, bytes.TrimSpace(buf.Bytes()))
+}
+
+// NewPost returns a request that posts JSON to a webhook, signed unless secret
+// is "". Its error may quote the URL.
+func NewPost(ctx context.Context, url, secret string, body []byte) (*http.Request, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
@@ -94,9 +104,9 @@ func (w *webhook) request(ctx context.Context, records []Record) (*http.Request,
 		password, _ := user.Password()
 		req.SetBasicAuth(user.Username(), password)
 	}
-	if w.secret != "" {
+	if secret != "" {
 		timestamp := strconv.FormatInt(time.Now().Unix(), 10)
-		mac := hmac.New(sha256.New, []byte(w.secret))
+		mac := hmac.New(sha256.New, []byte(secret))
 		mac.Write([]byte(timestamp + "."))
 		mac.Write(body)
 		req.Header.Set("Signpace-Timestamp", timestamp)
