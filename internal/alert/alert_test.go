@@ -133,6 +133,18 @@ func TestAlertsOutliveTheStore(t *testing.T) {
 	}
 }
 
+func TestNothingClearsWhileTheStoreHidesIt(t *testing.T) {
+	bubble(t, func(r *rig) {
+		r.set(warning("a"), warning("b"))
+		r.start(hook)
+		r.expect(0, "hook", "started a, started b")
+		r.set(wire.Condition{Name: "store_unwritable", Severity: wire.Critical})
+		r.expect(time.Minute, "hook", "started store_unwritable")
+		r.set(warning("a"))
+		r.expect(soon, "hook", "cleared b, cleared store_unwritable")
+	})
+}
+
 func TestFailedSaveIsTriedAgain(t *testing.T) {
 	bubble(t, func(r *rig) {
 		save, freed := r.opts.Save, time.Now().Add(time.Minute)

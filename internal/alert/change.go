@@ -60,8 +60,10 @@ func (r record) changes(now conditions, least wire.Severity) []change {
 			changes = append(changes, change{worsened, c})
 		}
 	}
+	// A store in trouble may hide other conditions, which have not cleared for that.
+	_, blind := now[identify(wire.Condition{Name: "store_unwritable"})]
 	for id, was := range r {
-		if _, holds := now[id]; !holds {
+		if _, holds := now[id]; !holds && !blind {
 			changes = append(changes, change{cleared, was.Condition})
 		}
 	}
