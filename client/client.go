@@ -10,6 +10,7 @@ import (
 	"context"
 	"maps"
 	"net/http"
+	"net/url"
 	"time"
 )
 
@@ -20,6 +21,7 @@ type Client struct {
 	protocol  protocol
 	secret    string
 	overrides overrides
+	endpoint  *url.URL
 	timeout   time.Duration
 	transport *http.Transport
 	clock     *clock
@@ -40,6 +42,7 @@ func New(cfg Config) (*Client, error) {
 		overrides: maps.Clone(cfg.Codes),
 		timeout:   cmp.Or(cfg.Timeout, defaultTimeout),
 		transport: cfg.Transport,
+		endpoint:  &app.endpoint,
 		clock:     newClock(cfg.Now),
 	}
 	if c.transport == nil {

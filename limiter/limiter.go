@@ -29,6 +29,8 @@ type Config struct {
 	// Now is the gateway's clock, which decides when the quota's day ends.
 	// The default is time.Now.
 	Now func() time.Time
+	// Waited, if set, is told how long each admitted Wait took. It must be quick.
+	Waited func(time.Duration)
 }
 
 // A Limiter admits one app's calls. It is safe for concurrent use.

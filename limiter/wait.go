@@ -36,6 +36,7 @@ func (l *Limiter) Wait(ctx context.Context, req Request) (*Permit, error) {
 	}
 	w := &waiter{Request: req, done: make(chan struct{})}
 	w.deadline, _ = ctx.Deadline()
+	began := time.Now()
 
 	l.mu.Lock()
 	at := len(l.waiters)
@@ -55,6 +56,9 @@ func (l *Limiter) Wait(ctx context.Context, req Request) (*Permit, error) {
 	defer l.mu.Unlock()
 	switch {
 	case w.permit != nil:
+		if l.cfg.Waited != nil {
+			l.cfg.Waited(time.Since(began))
+		}
 		return w.permit, nil
 	case w.hold != nil:
 		return nil, w.hold

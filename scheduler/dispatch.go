@@ -28,19 +28,33 @@ func (w *Worker) dispatch(ctx context.Context) {
 	}
 }
 
+// Busy returns how long the worker has been at its present step, or 0 while it is
+// waiting for work or for the limiter. A step normally takes milliseconds.
+func (w *Worker) Busy() time.Duration {
+	if since := w.busySince.Load(); since != nil {
+		return time.Since(*since)
+	}
+	return 0
+}
+
 func (w *Worker) step(ctx context.Context) error {
+	w.busySince.Store(new(time.Now()))
+	defer w.busySince.Store(nil)
 	wakeAt, err := w.absorb(ctx)
 	if err != nil {
 		return err
 	}
 	if w.board.next() == nil {
+		w.busySince.Store(nil)
 		w.sleep(ctx, wakeAt)
 		return nil
 	}
 	if w.nextFree(ctx) == nil {
 		return nil
 	}
+	w.busySince.Store(nil)
 	permit, err := w.cfg.Limiter.Wait(ctx, limiter.Request{})
+	w.busySince.Store(new(time.Now()))
 	if err != nil {
 		return err
 	}

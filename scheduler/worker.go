@@ -47,6 +47,8 @@ type Worker struct {
 	delayed await.Signal // for the promotion loop
 	calls   sync.WaitGroup
 
+	busySince atomic.Pointer[time.Time]
+
 	mu        sync.Mutex // guards the news that the loops have not yet taken in
 	ready     map[Lane]int
 	woken     map[string]bool

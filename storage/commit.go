@@ -63,6 +63,8 @@ func (db *DB) commit(writes []*write) {
 }
 
 func (db *DB) transact(tx *tx, writes []*write) (err error) {
+	db.writer.Lock()
+	defer db.writer.Unlock()
 	db.file.RLock()
 	defer db.file.RUnlock()
 	if tx.bolt, err = db.bolt.Begin(true); err != nil {

@@ -15,6 +15,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -42,7 +43,10 @@ type DB struct {
 	clock  clock
 	writes *batch.Queue[*write]
 
-	// file guards bolt: transactions share it, and Close holds it alone.
+	writer     sync.Mutex // held for a commit or a compaction; taken before file
+	compacting atomic.Bool
+
+	// file guards bolt: transactions share it, and it is closed or replaced alone.
 	file sync.RWMutex
 	bolt *bolt.DB
 
@@ -67,6 +71,7 @@ func Open(path string, opts Options) (*DB, error) {
 	if err != nil {
 		return nil, openError(path, err)
 	}
+	removeLeftovers(path)
 	db := &DB{path: path, clock: newClock(opts), bolt: file, watchers: map[string]func(scheduler.News){}}
 	db.writes = batch.NewQueue(db.commit)
 	if len(opts.KeyIDs) > 0 {
@@ -135,6 +140,9 @@ func (db *DB) Close() error {
 // Ping reports whether the store takes writes. It waits its turn behind those
 // under way, and writes something itself only if the last one failed.
 func (db *DB) Ping(ctx context.Context) error {
+	if db.Compacting() {
+		return db.lastFailure()
+	}
 	err := db.update(ctx, func(tx *tx) error {
 		if db.lastFailure() != nil {
 			tx.put(meta, formatKey, []byte(strconv.Itoa(format)))

@@ -17,9 +17,11 @@ import (
 
 // Options are what the API is made of.
 type Options struct {
-	Service *service.Service
-	Token   func() string // the bearer token in force
-	Log     *slog.Logger
+	Service   *service.Service
+	Caretaker Caretaker
+	Metrics   http.Handler
+	Token     func() string // the bearer token in force
+	Log       *slog.Logger
 }
 
 type api struct {
@@ -38,7 +40,12 @@ func (a *api) routes() []route {
 		{"GET /livez", a.livez},
 		{"GET /readyz", a.readyz},
 		{"GET /healthz", a.healthz},
+		{"GET /metrics", a.metrics},
 		{"GET /v1/status", a.status},
+		{"POST /v1/doctor", a.doctor},
+		{"GET /v1/backup", a.backup},
+		{"POST /v1/compact", a.compact},
+		{"POST /v1/key/rotate", a.rotateKey},
 		{"GET /v1/apps", a.listApps},
 		{"POST /v1/apps/{app}/pause", a.pauseApp},
 		{"POST /v1/apps/{app}/resume", a.resumeApp},

@@ -85,7 +85,9 @@ Start with "signpace demo", then "signpace init".`,
 			sh.jobAdd(), sh.jobList(), sh.jobShow(), sh.jobRetry(), sh.jobCancel(), sh.jobImport()),
 		group("sync", "Watch, run and backfill the copying of data", sh.syncList(), sh.syncRun(), sh.syncBackfill()),
 		group("app", "List, pause and resume apps", sh.appList(), sh.appPause(), sh.appResume()),
-		sh.call(), sh.sign(), sh.version(),
+		sh.call(), sh.sign(), sh.doctor(), sh.backup(), sh.restore(), sh.compact(),
+		group("key", "Look after the master key", sh.keyRotate()),
+		sh.version(),
 	)
 	root.InitDefaultCompletionCmd()
 	refuseUnknown(root)

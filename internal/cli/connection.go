@@ -35,6 +35,7 @@ func (sh *shell) online(body func(ctx context.Context, api *remote.Client, args 
 // the configuration only for what they leave open.
 func (sh *shell) connect() (*remote.Client, error) {
 	url, token := os.Getenv("SIGNPACE_URL"), strings.TrimSpace(os.Getenv("SIGNPACE_TOKEN"))
+	var certFile string
 	if url == "" || token == "" {
 		path, err := config.Find(sh.configPath)
 		if errors.Is(err, config.ErrNotFound) {
@@ -47,7 +48,9 @@ func (sh *shell) connect() (*remote.Client, error) {
 		if err != nil {
 			return nil, err
 		}
-		url = cmp.Or(url, at.URL)
+		if url == "" {
+			url, certFile = at.URL, at.CertFile
+		}
 		if token = cmp.Or(token, at.Token); token == "" {
 			if token, err = generatedToken(at.DataDir); err != nil {
 				return nil, err
@@ -58,14 +61,23 @@ func (sh *shell) connect() (*remote.Client, error) {
 	if err != nil {
 		return nil, usagef("SIGNPACE_URL: %w", err)
 	}
-	return api, nil
+	if certFile != "" {
+		err = api.Pin(certFile)
+	}
+	return api, err
 }
+
+// namesDaemon reports whether the daemon is named apart from any configuration.
+func namesDaemon() bool { return os.Getenv("SIGNPACE_URL") != "" }
+
+// errNeverRan marks a data directory in which no daemon has made its token.
+var errNeverRan = errors.New("there is no API token")
 
 func generatedToken(dataDir string) (string, error) {
 	path := filepath.Join(dataDir, "token")
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return "", fmt.Errorf("there is no API token at %s; start the daemon with `signpace run`, or set SIGNPACE_TOKEN to the one it was given", path)
+		return "", fmt.Errorf("%w at %s; start the daemon with `signpace run`, or set SIGNPACE_TOKEN to the one it was given", errNeverRan, path)
 	}
 	if err != nil {
 		return "", fmt.Errorf("read the API token: %w; run this as the daemon's user, or set SIGNPACE_TOKEN", err)

@@ -25,6 +25,7 @@ type App struct {
 	Retry      scheduler.Retry
 	Refresh    tokens.Policy
 	Idempotent map[string]bool // by method, only where set
+	Ping       string          // a harmless method that takes no parameters, or ""
 }
 
 func (c *Config) readApps(apps *node) {
@@ -38,10 +39,33 @@ func (c *Config) readApps(apps *node) {
 		app.Limits = readLimits(n, traits)
 		app.Refresh = readRefresh(n.get("refresh"), traits, c.Timezone)
 		app.readMethods(n.get("methods"))
+		if app.Ping = n.get("ping").text(traits.Ping); n.get("ping").isSet() {
+			app.checkPing(n)
+		}
 		c.Apps[app.Name] = app
 	}
 	if len(c.Apps) == 0 {
 		apps.warn("there are none, so nothing can be called; add an [apps.NAME] table")
+	}
+}
+
+// Repeatable reports whether calling a method twice is harmless. c is the app's client.
+func (a App) Repeatable(c *client.Client, method string) bool {
+	if idempotent, set := a.Idempotent[method]; set {
+		return idempotent
+	}
+	return c.IsRead(method)
+}
+
+func (a App) checkPing(n *node) {
+	c := checkClient(n, a.Client)
+	if c == nil {
+		return
+	}
+	if err := c.Check(client.Call{Method: a.Ping}); err != nil {
+		n.get("ping").fail("%v", err)
+	} else if !a.Repeatable(c, a.Ping) {
+		n.get("ping").fail("%s is not a read; name a method that changes nothing", a.Ping)
 	}
 }
 

@@ -7,12 +7,14 @@
 package config
 
 import (
+	"crypto/tls"
 	"fmt"
 	"log/slog"
 	"strings"
 	"time"
 	_ "time/tzdata" // the host may have no zone database
 
+	"github.com/signpace/signpace/internal/alert"
 	"github.com/signpace/signpace/internal/text"
 )
 
@@ -28,6 +30,9 @@ type Config struct {
 	Retention       time.Duration // of succeeded and canceled jobs
 	FailedRetention time.Duration // of failed and uncertain jobs; never below Retention
 
+	Certificate *tls.Certificate // of the listener; nil without TLS
+	certFile    string
+
 	LogLevel  slog.Level
 	LogFormat string // "text" or "json"
 
@@ -39,6 +44,7 @@ type Config struct {
 	Apps      map[string]App
 	Schedules map[string]Schedule
 	Syncs     map[string]Sync
+	Alerts    []alert.Target
 
 	// Warnings are settings that are allowed but probably unwise, each with its
 	// file and line.
@@ -55,9 +61,11 @@ func Load(path string) (*Config, error) {
 	// A section may use what those before it have read.
 	c.readLocation(d.root)
 	c.readDaemon(d.root)
+	c.readTLS(d.root)
 	c.readApps(d.root.get("apps"))
 	c.readSchedules(d.root.get("schedules"))
 	c.readSyncs(d.root.get("syncs"))
+	c.readAlerts(d.root.get("alerts"))
 	d.root.rejectUnknown()
 	if err := d.err(); err != nil {
 		return nil, err

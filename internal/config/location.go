@@ -41,9 +41,10 @@ func notFound(where string) error {
 
 // A Location is what a command needs to reach the daemon.
 type Location struct {
-	URL     string // with no trailing slash
-	DataDir string
-	Token   string // "" when the daemon generates it into DataDir
+	URL      string // with no trailing slash
+	DataDir  string
+	Token    string // "" when the daemon generates it into DataDir
+	CertFile string // the listener's certificate, if it has one
 }
 
 // Locate reads no more of the file than a Location needs, so it works for a user
@@ -66,13 +67,19 @@ func Locate(path string) (Location, error) {
 		host = "::1"
 	}
 	u := url.URL{Scheme: "http", Host: net.JoinHostPort(host, port)}
-	return Location{URL: u.String(), DataDir: c.DataDir, Token: c.Token}, nil
+	if c.certFile != "" {
+		u.Scheme = "https"
+	}
+	return Location{URL: u.String(), DataDir: c.DataDir, Token: c.Token, CertFile: c.certFile}, nil
 }
 
 func (c *Config) readLocation(root *node) {
 	c.Listen = read(root.get("listen"), "127.0.0.1:8470", parseListen)
 	c.DataDir = root.doc.resolve(root.get("data_dir").text("data"))
 	c.Token = root.get("token_file").daemonSecret("SIGNPACE_TOKEN")
+	if path := root.get("tls_cert_file").text(""); path != "" {
+		c.certFile = root.doc.resolve(path)
+	}
 }
 
 var hostName = regexp.MustCompile(`^[\w.-]*$`)

@@ -51,6 +51,11 @@ func (c *Config) readSyncs(syncs *node) {
 		}
 		s.readSessions(n.get("sessions"))
 		s.readDestination(n)
+		for _, other := range c.Syncs {
+			if other.To == s.To && strings.EqualFold(other.Name, s.Name) {
+				n.fail("differs from sync %s only by case, so they could share a table or file; rename one", other.Name)
+			}
+		}
 		app, known := c.app(n.get("app"), s.Request.App)
 		known = known && isKnown(app.Client.Platform.Traits()) && s.Request.Method != ""
 		s.Source = readSource(n, app.Client.Platform, s.Request.Method, known)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -27,24 +26,35 @@ type app struct {
 	loops  sync.WaitGroup
 }
 
-func (d *Daemon) startApp(ctx context.Context, cfg *config.Config, name string) error {
-	a := new(app)
-	log := d.log.With("app", name)
+func (d *Daemon) settings(cfg *config.Config, name string) config.App {
 	settings := cfg.Apps[name]
 	settings.Client.Now = d.opts.Now
+	return settings
+}
+
+// openApp returns an app that can make direct calls, and does nothing by itself.
+func (d *Daemon) openApp(ctx context.Context, cfg *config.Config, name string) (*app, error) {
+	a := new(app)
+	log, settings := d.log.With("app", name), d.settings(cfg, name)
 	var err error
 	a.road, err = road.Open(ctx, settings, road.Options{
-		Store: d.store, Keys: d.keys, Log: log,
-		Usable: a.wake,
+		Store: d.dir.Store, Keys: d.dir.Keys, Log: log, Metrics: d.metrics.App(name), Usable: a.wake,
 	})
+	if err != nil {
+		return nil, err
+	}
+	a.worker = scheduler.NewWorker(scheduler.WorkerConfig{
+		App: name, Store: d.dir.Store, Limiter: a.road.Limiter, Caller: a.road, Retry: settings.Retry, Log: log, Now: d.opts.Now,
+	})
+	a.ctx, a.cancel = context.WithCancel(d.background)
+	return a, nil
+}
+
+func (d *Daemon) startApp(ctx context.Context, cfg *config.Config, name string) error {
+	a, err := d.openApp(ctx, cfg, name)
 	if err != nil {
 		return err
 	}
-	a.worker = scheduler.NewWorker(scheduler.WorkerConfig{
-		App: name, Store: d.store, Limiter: a.road.Limiter, Caller: a.road, Retry: settings.Retry, Log: log, Now: d.opts.Now,
-	})
-
-	a.ctx, a.cancel = context.WithCancel(context.Background())
 	a.loops.Go(func() { a.road.Run(a.ctx) })
 	a.loops.Go(func() { a.worker.Run(a.ctx) })
 	if err := d.startTimetable(ctx, cfg, name, a); err != nil {
@@ -104,15 +114,27 @@ func (s *apps) runner(app, sync string) *syncs.Runner {
 	return nil
 }
 
-func (s *apps) stopAll() error {
-	s.mu.Lock()
-	all := slices.Collect(maps.Values(s.byName))
-	clear(s.byName)
-	s.mu.Unlock()
+func (s *apps) all() map[string]*app {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return maps.Clone(s.byName)
+}
 
+func (s *apps) stop(name string) error {
+	s.mu.Lock()
+	a := s.byName[name]
+	delete(s.byName, name)
+	s.mu.Unlock()
+	if a == nil {
+		return nil
+	}
+	return a.stop()
+}
+
+func (s *apps) stopAll() error {
 	var stops errgroup.Group
-	for _, a := range all {
-		stops.Go(a.stop)
+	for name := range s.all() {
+		stops.Go(func() error { return s.stop(name) })
 	}
 	return stops.Wait()
 }

@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -13,12 +14,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/signpace/signpace/internal/api"
+	"github.com/signpace/signpace/internal/await"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/datadir"
+	"github.com/signpace/signpace/internal/metrics"
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/version"
 	"github.com/signpace/signpace/storage"
-	"github.com/signpace/signpace/tokens"
 )
 
 // Options adjust a daemon. All may be left out.
@@ -37,17 +42,20 @@ type Daemon struct {
 	log     *slog.Logger
 	cfg     atomic.Pointer[config.Config]
 	token   atomic.Pointer[string]
-	keys    *tokens.Keyring
-	store   *storage.DB
+	dir     *datadir.Dir
 	service *service.Service
+	metrics *metrics.Metrics
 	apps    apps
 	server  *http.Server
 	url     string
 	failed  chan error
 
-	cancel context.CancelFunc // ends chores
-	chores sync.WaitGroup
-	stop   func() error
+	lifecycle  *semaphore.Weighted // held by a reload or the stop
+	reloaded   await.Signal
+	background context.Context // of the chores
+	cancel     context.CancelFunc
+	chores     sync.WaitGroup
+	stop       func() error
 }
 
 // Start opens the store, starts every app and serves the API. ctx bounds only
@@ -59,30 +67,44 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, erro
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	d := &Daemon{opts: opts, log: opts.Log, failed: make(chan error, 1)}
-	d.cfg.Store(cfg)
-	if err := d.openStore(cfg); err != nil {
+	d, err := open(cfg, opts)
+	if err != nil {
 		return nil, err
 	}
-	background, cancel := context.WithCancel(context.Background())
-	d.cancel, d.stop = cancel, sync.OnceValue(d.shutDown)
-	if err := d.start(ctx, background, cfg); err != nil {
+	if err := d.start(ctx, cfg); err != nil {
 		return nil, errors.Join(err, d.Stop())
 	}
 	d.log.Info("signpace is ready", "version", version.String(), "url", d.url, "apps", len(cfg.Apps), "data_dir", cfg.DataDir)
 	return d, nil
 }
 
-func (d *Daemon) start(ctx, background context.Context, cfg *config.Config) error {
-	token, err := apiToken(cfg)
+// open returns a daemon that has its store and does nothing yet.
+func open(cfg *config.Config, opts Options) (*Daemon, error) {
+	dir, err := datadir.Open(cfg, storage.Options{Now: opts.Now, Uptime: opts.Uptime})
+	if err != nil {
+		return nil, err
+	}
+	d := &Daemon{
+		opts: opts, log: opts.Log, dir: dir, failed: make(chan error, 1),
+		lifecycle: semaphore.NewWeighted(1), reloaded: await.NewSignal(),
+	}
+	d.cfg.Store(cfg)
+	d.background, d.cancel = context.WithCancel(context.Background())
+	d.stop = sync.OnceValue(d.shutDown)
+	d.service, err = service.New(cfg, service.Options{Store: dir.Store, Road: d.apps.road, Runner: d.apps.runner, Disk: dir.Disk, Now: opts.Now})
+	if err != nil {
+		return nil, errors.Join(err, d.Stop())
+	}
+	d.metrics = metrics.New(d.service.Status)
+	return d, nil
+}
+
+func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
+	token, err := datadir.Token(cfg)
 	if err != nil {
 		return err
 	}
 	d.token.Store(&token)
-	d.service, err = service.New(cfg, service.Options{Store: d.store, Road: d.apps.road, Runner: d.apps.runner, Now: d.opts.Now})
-	if err != nil {
-		return err
-	}
 
 	// Listening comes before the apps, so that a start that fails sends nothing.
 	listener := d.opts.Listener
@@ -96,15 +118,30 @@ func (d *Daemon) start(ctx, background context.Context, cfg *config.Config) erro
 			return errors.Join(err, listener.Close())
 		}
 	}
-	d.chores.Go(func() { d.tidy(background) })
+	d.chores.Go(func() { d.tidy(d.background) })
+	d.chores.Go(func() { d.sendAlerts(d.background) })
 	d.serve(listener)
 	return nil
 }
 
+// persist calls f until the store lets it succeed, ctx is done or the daemon stops.
+func (d *Daemon) persist(ctx context.Context, f func() error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(d.background, cancel)()
+	return await.Persist(ctx, f, func(err error) { d.log.Error("waiting for the store", "error", err) })
+}
+
 func (d *Daemon) serve(listener net.Listener) {
 	d.url = "http://" + listener.Addr().String()
+	if d.cfg.Load().Certificate != nil {
+		d.url = "https://" + listener.Addr().String()
+		listener = tls.NewListener(listener, &tls.Config{
+			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return d.cfg.Load().Certificate, nil },
+		})
+	}
 	d.server = &http.Server{
-		Handler:           api.New(api.Options{Service: d.service, Token: d.Token, Log: d.log}),
+		Handler:           api.New(api.Options{Service: d.service, Caretaker: d.dir, Metrics: d.metrics.Handler(), Token: d.Token, Log: d.log}),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       time.Minute,
 		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
@@ -135,6 +172,8 @@ const replyGrace = 3 * time.Second
 
 func (d *Daemon) shutDown() error {
 	d.cancel()
+	_ = d.lifecycle.Acquire(context.Background(), 1) // fails only when its context ends
+	defer d.lifecycle.Release(1)
 	draining, drained := context.WithCancel(context.Background())
 	defer drained()
 	if d.server != nil {
@@ -147,5 +186,5 @@ func (d *Daemon) shutDown() error {
 	err := d.apps.stopAll()
 	defer time.AfterFunc(replyGrace, drained).Stop()
 	d.chores.Wait()
-	return errors.Join(err, d.store.Close())
+	return errors.Join(err, d.dir.Close())
 }

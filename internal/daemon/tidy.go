@@ -17,18 +17,18 @@ func (d *Daemon) tidy(ctx context.Context) {
 	for {
 		cfg := d.cfg.Load()
 		retention := scheduler.Retention{Done: cfg.Retention, Failed: cfg.FailedRetention}
-		err := retention.Prune(ctx, d.store, d.opts.Now())
+		err := retention.Prune(ctx, d.dir.Store, d.opts.Now())
 		if err == nil && time.Since(gatesTidied) >= gateRetention {
 			unused := gateRetention
 			for _, app := range cfg.Apps {
 				unused = max(unused, app.Refresh.MinInterval)
 			}
-			gatesTidied, err = time.Now(), d.store.PruneGates(ctx, unused)
+			gatesTidied, err = time.Now(), d.dir.Store.PruneGates(ctx, unused)
 		}
 		if err != nil && ctx.Err() == nil {
 			d.log.Warn("old records not deleted", "error", err)
 		}
-		if !await.For(ctx, nil, min(max(cfg.Retention/10, time.Second), 15*time.Minute)) {
+		if !await.For(ctx, d.reloaded, min(max(cfg.Retention/10, time.Second), 15*time.Minute)) {
 			return
 		}
 	}

@@ -26,7 +26,7 @@ func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name st
 		if s.Request.App != name {
 			continue
 		}
-		runner, err := syncs.NewRunner(ctx, s, syncs.Options{Store: d.store, Caller: a.road, Log: log, Now: d.opts.Now})
+		runner, err := syncs.NewRunner(ctx, s, syncs.Options{Store: d.dir.Store, Caller: a.road, Log: log, Now: d.opts.Now})
 		if err != nil {
 			return fmt.Errorf("sync %s: %w", s.Name, err)
 		}
@@ -42,13 +42,19 @@ func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name st
 			continue
 		}
 		recurring := scheduler.Recurring{
-			Name: s.Name, Cron: s.Cron, Store: d.store, Log: log, Now: d.opts.Now,
+			Name: s.Name, Cron: s.Cron, Store: d.dir.Store, Log: log, Now: d.opts.Now,
 			Spec: func(ctx context.Context) (scheduler.Spec, error) { return d.service.Spec(ctx, s.Job) },
 		}
 		t.loops.Go(func() { recurring.Run(ctx) })
 	}
 	a.timetable.Store(t)
 	return nil
+}
+
+func (a *app) cancelTimetable() {
+	if t := a.timetable.Load(); t != nil {
+		t.cancel()
+	}
 }
 
 func (a *app) stopTimetable() {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 )
 
 // Create has fill write a temporary file, which then becomes path. It fails
@@ -24,8 +25,13 @@ func Bytes(data []byte) func(string) error {
 	return func(temp string) error { return os.WriteFile(temp, data, 0o600) }
 }
 
+// IsTemp reports whether name is that of a temporary file made for path.
+func IsTemp(name, path string) bool { return strings.HasPrefix(name, tempPrefix(path)) }
+
+func tempPrefix(path string) string { return "." + filepath.Base(path) + ".tmp" }
+
 func publish(path string, fill func(string) error, move func(from, to string) error) error {
-	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".tmp*")
+	temp, err := os.CreateTemp(filepath.Dir(path), tempPrefix(path)+"*")
 	if err != nil {
 		return err
 	}

@@ -18,15 +18,17 @@ import (
 const (
 	oldQueue      = 15 * time.Minute
 	quotaPercent  = 90
-	clockOffBy    = 30 // seconds
+	clockOffBy    = 30        // seconds
+	lowDisk       = 256 << 20 // bytes
 	namesInReport = 5
 )
 
 // Facts are what health is judged by.
 type Facts struct {
-	Now      time.Time
-	Status   wire.Status
-	StoreErr error
+	Now       time.Time
+	Status    wire.Status
+	StoreErr  error
+	ReloadErr error
 	// Private allows messages to name sessions, and to quote errors.
 	Private bool
 	// Troubled names some of an app's sessions that are in the given state.
@@ -39,6 +41,15 @@ func Judge(f Facts) wire.Health {
 	if f.StoreErr != nil {
 		r.add(wire.Condition{Name: "store_unwritable", Severity: wire.Critical,
 			Message: "the store cannot be written, so nothing is accepted or sent" + r.quote(f.StoreErr.Error()) + "; check its disk or database"})
+	}
+	// A backup or a compaction needs room for a second copy.
+	if disk := f.Status.Disk; disk != nil && disk.FreeBytes < max(lowDisk, disk.StoreBytes) {
+		r.add(wire.Condition{Name: "disk_low", Severity: wire.Warning, Message: fmt.Sprintf(
+			"%s is free beside a store of %s; make room, or shorten retention and run `signpace compact`", text.Size(disk.FreeBytes), text.Size(disk.StoreBytes))})
+	}
+	if f.ReloadErr != nil {
+		r.add(wire.Condition{Name: "config_rejected", Severity: wire.Warning,
+			Message: "the last reload was refused and the old configuration stays" + r.quote(f.ReloadErr.Error()) + "; correct it before the next restart"})
 	}
 	for _, app := range f.Status.Apps {
 		r.app(app)

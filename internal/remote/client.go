@@ -4,6 +4,7 @@ package remote
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -20,9 +21,10 @@ import (
 // A Client talks to one daemon. It is safe for concurrent use. A request that
 // the daemon refuses returns a *wire.Problem.
 type Client struct {
-	base  string
-	token string
-	http  *http.Client
+	base      string
+	token     string
+	http      *http.Client
+	transport *http.Transport
 }
 
 // New returns a client of the daemon at base, such as "http://127.0.0.1:8470".
@@ -31,14 +33,16 @@ func New(base, token string) (*Client, error) {
 	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || u.User != nil || u.RawQuery != "" {
 		return nil, errors.New(`the daemon's address must look like "http://127.0.0.1:8470"`)
 	}
+	transport := &http.Transport{
+		Proxy:       http.ProxyFromEnvironment,
+		DialContext: (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+	}
 	return &Client{
-		base:  strings.TrimRight(u.String(), "/"),
-		token: token,
+		base:      strings.TrimRight(u.String(), "/"),
+		token:     token,
+		transport: transport,
 		http: &http.Client{
-			Transport: &http.Transport{
-				Proxy:       http.ProxyFromEnvironment,
-				DialContext: (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
-			},
+			Transport: transport,
 			// A redirect would carry a session's tokens to wherever it points.
 			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		},
@@ -77,10 +81,18 @@ func send[Reply, Body any](ctx context.Context, c *Client, method, path string, 
 }
 
 func exchange[Reply any](ctx context.Context, c *Client, method, path string, body []byte) (Reply, error) {
-	var reply Reply
+	resp, err := c.do(ctx, method, path, body) //nolint:bodyclose // read closes it
+	if err != nil {
+		var none Reply
+		return none, err
+	}
+	return read[Reply](ctx, c, resp)
+}
+
+func (c *Client) do(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
 	req, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(body))
 	if err != nil {
-		return reply, err
+		return nil, err
 	}
 	req.Header.Set("Authorization", "Bearer "+c.token)
 	if body != nil {
@@ -88,8 +100,13 @@ func exchange[Reply any](ctx context.Context, c *Client, method, path string, bo
 	}
 	resp, err := c.http.Do(req)
 	if err != nil {
-		return reply, c.transportError(ctx, err)
+		return nil, c.transportError(ctx, err)
 	}
+	return resp, nil
+}
+
+func read[Reply any](ctx context.Context, c *Client, resp *http.Response) (Reply, error) {
+	var reply Reply
 	defer resp.Body.Close()
 	data, err := io.ReadAll(resp.Body)
 	if err != nil {
@@ -115,6 +132,9 @@ func (c *Client) transportError(ctx context.Context, err error) error {
 	}
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
 		return &DownError{URL: c.base, Err: op.Err}
+	}
+	if untrusted, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return fmt.Errorf("%s: %w", c.base, untrusted)
 	}
 	return fmt.Errorf("the daemon's answer was lost, and the request may have been carried out: %w", err)
 }

@@ -95,13 +95,27 @@ func (r *Rig) Write(toml string) {
 // Config loads the configuration file, with every app leading to the sandbox.
 func (r *Rig) Config() *config.Config {
 	r.t.Helper()
-	cfg, err := config.Load(filepath.Join(r.Dir, "signpace.toml"))
+	cfg, err := r.load()
 	r.check(err)
+	return cfg
+}
+
+func (r *Rig) load() (*config.Config, error) {
+	cfg, err := config.Load(filepath.Join(r.Dir, "signpace.toml"))
+	if err != nil {
+		return nil, err
+	}
 	for name, app := range cfg.Apps {
 		app.Client.Transport = r.Network.Transport()
 		cfg.Apps[name] = app
 	}
-	return cfg
+	return cfg, nil
+}
+
+// Reload replaces the configuration, as an edit and SIGHUP do.
+func (r *Rig) Reload(toml string) error {
+	r.Write(toml)
+	return r.Daemon.Reload(context.Background(), r.load)
 }
 
 // StorePath is the daemon's bbolt file.

@@ -47,7 +47,7 @@ func (r *Road) downSince() time.Time {
 	return r.outage.since
 }
 
-func (r *Road) ping() string { return r.route.Load().Client.Platform.Traits().Ping }
+func (r *Road) ping() string { return r.route.Load().Ping }
 
 func (r *Road) watchOutage(ctx context.Context, res client.Result) {
 	o := &r.outage

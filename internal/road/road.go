@@ -16,6 +16,7 @@ import (
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/await"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/metrics"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 )
@@ -28,9 +29,10 @@ type Store interface {
 
 // Options are what a road needs beside its app's configuration.
 type Options struct {
-	Store Store
-	Keys  *tokens.Keyring
-	Log   *slog.Logger
+	Store   Store
+	Keys    *tokens.Keyring
+	Log     *slog.Logger
+	Metrics *metrics.App
 	// Usable is called when a session has been given a new token.
 	Usable func(session string)
 }
@@ -41,6 +43,7 @@ type Road struct {
 	Keeper  *tokens.Keeper
 
 	log           *slog.Logger
+	metrics       *metrics.App
 	route         atomic.Pointer[route]
 	badSignatures atomic.Int32 // in a row
 
@@ -64,7 +67,7 @@ func Open(ctx context.Context, app config.App, opts Options) (*Road, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Road{log: opts.Log, outage: outage{changed: await.NewSignal()}}
+	r := &Road{log: opts.Log, metrics: opts.Metrics, outage: outage{changed: await.NewSignal()}}
 	r.route.Store(&route{app, c})
 	if r.Limiter, err = limiter.Open(ctx, opts.Store, app.Name, r.limits(app)); err != nil {
 		return nil, err
@@ -79,7 +82,7 @@ func Open(ctx context.Context, app config.App, opts Options) (*Road, error) {
 
 func (r *Road) limits(app config.App) limiter.Config {
 	cfg := app.Limits
-	cfg.Now = r.Now
+	cfg.Now, cfg.Waited = r.Now, r.metrics.Waited
 	return cfg
 }
 
@@ -135,10 +138,7 @@ func (r *Road) Now() time.Time { return r.Client().Now() }
 // Repeatable reports whether calling the method twice is harmless.
 func (r *Road) Repeatable(method string) bool {
 	route := r.route.Load()
-	if idempotent, set := route.Idempotent[method]; set {
-		return idempotent
-	}
-	return route.client.IsRead(method)
+	return route.Repeatable(route.client, method)
 }
 
 // Pause stops the app's jobs and calls, but not its refreshes.

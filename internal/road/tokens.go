@@ -33,6 +33,7 @@ func (r refresher) Refresh(ctx context.Context, ready func() (client.Token, erro
 		token, res = c.Refresh(ctx, token)
 		return res
 	})
+	r.metrics.Refreshed(res.Outcome)
 	return token, res, nil
 }
 

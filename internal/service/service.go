@@ -15,6 +15,7 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/road"
 	"github.com/signpace/signpace/internal/syncs"
+	"github.com/signpace/signpace/internal/wire"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -35,7 +36,9 @@ type Options struct {
 	Road func(app string) *road.Road
 	// Runner likewise returns the runner of one of an app's syncs.
 	Runner func(app, sync string) *syncs.Runner
-	Now    func() time.Time
+	// Disk describes the disk under the store, or returns nil.
+	Disk func() *wire.Disk
+	Now  func() time.Time
 }
 
 // A Service answers requests. It is safe for concurrent use.
@@ -44,7 +47,9 @@ type Service struct {
 	road      func(app string) *road.Road
 	runner    func(app, sync string) *syncs.Runner
 	now       func() time.Time
+	disk      func() *wire.Disk
 	startedAt time.Time
+	reloadErr atomic.Pointer[error]
 	catalog   atomic.Pointer[catalog]
 }
 
@@ -58,7 +63,7 @@ type catalog struct {
 
 // New returns a service for the given configuration.
 func New(cfg *config.Config, opts Options) (*Service, error) {
-	s := &Service{store: opts.Store, road: opts.Road, runner: opts.Runner, now: opts.Now, startedAt: opts.Now()}
+	s := &Service{store: opts.Store, road: opts.Road, runner: opts.Runner, disk: opts.Disk, now: opts.Now, startedAt: opts.Now()}
 	return s, s.Configure(cfg)
 }
 
@@ -74,6 +79,9 @@ func (s *Service) Configure(cfg *config.Config) error {
 	s.catalog.Store(c)
 	return nil
 }
+
+// NoteReload records how the last reload went, for health to report.
+func (s *Service) NoteReload(err error) { s.reloadErr.Store(&err) }
 
 // noApp explains that name is not in the configuration.
 func (c *catalog) noApp(name string) string {

@@ -53,6 +53,9 @@ func (s *Service) Health(ctx context.Context, private bool) wire.Health {
 
 func (s *Service) judge(ctx context.Context, status wire.Status, storeErr error, private bool) wire.Health {
 	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, Private: private}
+	if err := s.reloadErr.Load(); err != nil {
+		facts.ReloadErr = *err
+	}
 	facts.Troubled = func(app string, state tokens.State) (names []string) {
 		// Names are a courtesy; the condition stands without them.
 		records, _ := s.store.FirstSessions(ctx, app, tokens.ByTrouble, 20)
@@ -69,7 +72,7 @@ func (s *Service) judge(ctx context.Context, status wire.Status, storeErr error,
 // survey is Status without its health.
 func (s *Service) survey(ctx context.Context) (wire.Status, error) {
 	c := s.catalog.Load()
-	status := wire.Status{Version: version.String(), StartedAt: s.startedAt.UTC(), Schedules: []wire.Schedule{}}
+	status := wire.Status{Version: version.String(), StartedAt: s.startedAt.UTC(), Schedules: []wire.Schedule{}, Disk: s.disk()}
 	var err error
 	if status.Apps, err = s.Apps(ctx); err != nil {
 		return status, err

@@ -155,6 +155,7 @@ func (r *Runner) backfillSession(ctx context.Context, b *wire.Backfill, session 
 
 	checkClock := r.watchClock()
 	c, end := r.newCopier(session, cp, func(rows int) { r.change(func() { b.Rows += int64(rows) }) })
+	c.patient = true
 	c.reached = func(t time.Time) error {
 		if err := checkClock(); err != nil {
 			return err

@@ -40,7 +40,8 @@ type copier struct {
 	session string
 	caller  Caller
 	sink    sink.Sink
-	size    int // of a page; it shrinks if replies are too large
+	size    int  // of a page; it shrinks if replies are too large
+	patient bool // waits out any ban, quota or pause
 
 	// settled is the time before which no more rows will show up late.
 	settled time.Time
@@ -143,8 +144,11 @@ func (c *copier) fetch(ctx context.Context, w window, page int, cursor string) (
 	if err != nil {
 		return source.Page{}, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, pagePatience)
-	defer cancel()
+	if !c.patient {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, pagePatience)
+		defer cancel()
+	}
 	res, err := c.caller.Insist(ctx, c.session, call, true)
 	if err != nil {
 		return source.Page{}, err
@@ -170,7 +174,7 @@ func (c *copier) deliver(ctx context.Context, rows []source.Row) error {
 	}
 	if len(records) > 0 {
 		if err := c.sink.Write(ctx, records); err != nil {
-			return fmt.Errorf("write to %s: %w", c.sync.To, err)
+			return fmt.Errorf("write to %w", err) // which begins with the destination
 		}
 		c.delivered(len(records))
 	}

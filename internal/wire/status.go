@@ -12,6 +12,7 @@ type Status struct {
 	Apps      []App         `json:"apps"`
 	Schedules []Schedule    `json:"schedules"`
 	Syncs     []Sync        `json:"syncs"`
+	Disk      *Disk         `json:"disk,omitempty"`
 }
 
 // JobCounts counts retained jobs by state.

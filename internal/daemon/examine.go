@@ -1,0 +1,28 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// Examine runs the doctor's checks while no daemon is running. Its calls keep to
+// the stored limits, and it runs no job.
+func Examine(ctx context.Context, cfg *config.Config) (wire.Diagnosis, error) {
+	d, err := open(cfg, Options{Log: slog.New(slog.DiscardHandler), Now: time.Now})
+	if err != nil {
+		return wire.Diagnosis{}, err
+	}
+	for name := range cfg.Apps {
+		a, err := d.openApp(ctx, cfg, name)
+		if err != nil {
+			return wire.Diagnosis{}, errors.Join(err, d.Stop())
+		}
+		d.apps.add(name, a)
+	}
+	return d.service.Doctor(ctx), d.Stop()
+}

@@ -1,0 +1,102 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/datadir"
+)
+
+// Reload applies the configuration that load returns. No job is dropped and no
+// limit is reset. After an error, which health reports, the old one stays.
+func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) error {
+	if err := d.lifecycle.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer d.lifecycle.Release(1)
+	if d.background.Err() != nil {
+		return errors.New("the daemon is stopping")
+	}
+
+	cfg, err := load()
+	if err == nil {
+		err = needsRestart(d.cfg.Load(), cfg)
+	}
+	if err == nil {
+		err = d.apply(ctx, cfg)
+	}
+	d.service.NoteReload(err)
+	if err != nil {
+		d.log.Error("configuration not reloaded; the old one stays", "error", err)
+		return err
+	}
+	for _, warning := range cfg.Warnings {
+		d.log.Warn(warning)
+	}
+	d.log.Info("configuration reloaded", "apps", len(cfg.Apps))
+	return nil
+}
+
+func needsRestart(old, cfg *config.Config) error {
+	for what, changed := range map[string]bool{
+		"listen":               old.Listen != cfg.Listen,
+		"data_dir":             old.DataDir != cfg.DataDir,
+		"the master key":       old.MasterKey != cfg.MasterKey,
+		"whether there is TLS": (old.Certificate == nil) != (cfg.Certificate == nil),
+	} {
+		if changed {
+			return fmt.Errorf("%s: changing %s takes a restart", cfg.Path, what)
+		}
+	}
+	return nil
+}
+
+func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
+	token, err := datadir.Token(cfg)
+	if err == nil {
+		err = d.service.Configure(cfg)
+	}
+	if err != nil {
+		return err
+	}
+	d.token.Store(&token)
+	d.cfg.Store(cfg)
+	d.reloaded.Raise()
+
+	// A sync may move from one app to another, so all stop before any starts.
+	running := d.apps.all()
+	for _, a := range running {
+		a.cancelTimetable()
+	}
+	for name, a := range running {
+		a.stopTimetable()
+		if _, kept := cfg.Apps[name]; !kept {
+			d.log.Warn("app removed; its jobs and sessions are kept, but not worked", "app", name)
+			if err := d.apps.stop(name); err != nil {
+				d.log.Warn("app did not stop cleanly", "app", name, "error", err)
+			}
+		}
+	}
+	// Only the store can fail from here on, so the work is finished when it recovers.
+	for name := range cfg.Apps {
+		if err := d.persist(ctx, func() error { return d.configureApp(ctx, cfg, name) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *Daemon) configureApp(ctx context.Context, cfg *config.Config, name string) error {
+	a := d.apps.get(name)
+	if a == nil {
+		return d.startApp(ctx, cfg, name)
+	}
+	settings := d.settings(cfg, name)
+	if err := a.road.Configure(settings); err != nil {
+		return err
+	}
+	a.worker.SetRetry(settings.Retry)
+	return d.startTimetable(ctx, cfg, name, a)
+}

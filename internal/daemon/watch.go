@@ -1,0 +1,64 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/signpace/signpace/internal/alert"
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// stuckAfter is how long one step of a worker may take while the store answers.
+const stuckAfter = 30 * time.Second
+
+// Alive returns an error if the store or a worker has stopped making progress,
+// which a restart may cure. A store that answers with an error is alive: a
+// restart would not empty a full disk, and would lose a token not yet stored.
+func (d *Daemon) Alive(ctx context.Context) error {
+	if d.dir.Store.Compacting() {
+		return nil
+	}
+	if err := d.dir.Store.Ping(ctx); ctx.Err() != nil && err != nil {
+		return errors.New("the store does not answer")
+	}
+	for name, a := range d.apps.all() {
+		a.road.Limiter.Status() // which would block, were the limiter deadlocked
+		if busy := a.worker.Busy(); busy > stuckAfter {
+			return fmt.Errorf("the worker of app %s has been stuck for %s", name, text.Span(busy))
+		}
+	}
+	return nil
+}
+
+// Summary is the daemon's state in one line. It names no session.
+func (d *Daemon) Summary(ctx context.Context) string {
+	status, err := d.service.Status(ctx)
+	if err != nil {
+		return "critical: the store cannot be read"
+	}
+	line := fmt.Sprintf("%s: %s, %s queued", status.Health.Status,
+		text.Count(status.Sessions.Active, "active session"), text.Count(status.Jobs.Queued, "job"))
+	for _, c := range status.Health.Conditions[:min(len(status.Health.Conditions), 3)] {
+		line += "; " + c.Name
+	}
+	return line
+}
+
+// sendAlerts announces changes of health until ctx is done.
+func (d *Daemon) sendAlerts(ctx context.Context) {
+	const noSync, name = "", "alerts" // a place among the checkpoints that no sync can have
+	host, _ := os.Hostname()          // it only labels the messages
+	alert.Run(ctx, alert.Options{
+		Targets: func() []alert.Target { return d.cfg.Load().Alerts },
+		Health:  func(ctx context.Context) wire.Health { return d.service.Health(ctx, true) },
+		Load:    func(ctx context.Context) ([]byte, error) { return d.dir.Store.Checkpoint(ctx, noSync, name) },
+		Save: func(ctx context.Context, data []byte) error {
+			return d.dir.Store.SaveCheckpoint(ctx, "", noSync, name, data)
+		},
+		Source: host, Log: d.log,
+	})
+}
