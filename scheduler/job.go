@@ -130,3 +130,18 @@ func (j *Job) Cancel(now time.Time) error {
 	}
 	return nil
 }
+
+// Settle ends the doubt about an uncertain job: it succeeded if the operator
+// found the call carried out, and failed if not.
+func (j *Job) Settle(done bool, now time.Time) error {
+	if j.State != Uncertain {
+		return stateError(fmt.Sprintf("job %s is %s; only an uncertain job can be settled", j.ID, j.State))
+	}
+	finding, state := Attempt{At: now, Outcome: client.Retry, Message: "settled by the operator as not done"}, Failed
+	if done {
+		finding, state = Attempt{At: now, Outcome: client.OK, Message: "settled by the operator as done"}, Succeeded
+	}
+	j.remember(finding)
+	j.finish(state, now)
+	return nil
+}

@@ -24,7 +24,7 @@ type Result struct {
 // repeatable says whether sending it twice is harmless.
 func (j *Job) conclude(res Result, repeatable bool, retry Retry, began, now time.Time) {
 	clockAgain := len(j.History) > 0 && j.History[len(j.History)-1].Outcome == client.Clock
-	j.History = append(j.History[max(len(j.History)-maxHistory+1, 0):], Attempt{
+	j.remember(Attempt{
 		At: began, Took: max(now.Sub(began), 0), Outcome: res.Outcome,
 		Code: clip(res.Code), SubCode: clip(res.SubCode), Message: clip(res.Message), TraceID: clip(res.TraceID),
 	})
@@ -60,6 +60,10 @@ func (j *Job) conclude(res Result, repeatable bool, retry Retry, began, now time
 		j.Attempts++
 		j.finish(Failed, now)
 	}
+}
+
+func (j *Job) remember(a Attempt) {
+	j.History = append(j.History[max(len(j.History)-maxHistory+1, 0):], a)
 }
 
 func (j *Job) backOff(retry Retry, now time.Time) {

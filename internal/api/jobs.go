@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -22,27 +23,44 @@ func (a *api) submitJob(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusCreated, job, nil)
 }
 
-func (a *api) submitBatch(w http.ResponseWriter, r *http.Request) error {
+func readBatch(w http.ResponseWriter, r *http.Request) ([]wire.JobRequest, error) {
 	// The jobs are decoded one by one, so that an error can say which.
 	batch, err := readJSON[struct {
 		Jobs []json.RawMessage `json:"jobs"`
 	}](w, r, largeBody)
 	switch {
 	case err != nil:
-		return err
+		return nil, err
 	case len(batch.Jobs) == 0:
-		return badRequest("jobs: must hold at least one job")
+		return nil, badRequest("jobs: must hold at least one job")
 	case len(batch.Jobs) > wire.MaxBatch:
-		return wire.Problemf(http.StatusRequestEntityTooLarge, "jobs: holds %d; the limit is %d a batch", len(batch.Jobs), wire.MaxBatch)
+		return nil, wire.Problemf(http.StatusRequestEntityTooLarge, "jobs: holds %d; the limit is %d a batch", len(batch.Jobs), wire.MaxBatch)
 	}
 	reqs := make([]wire.JobRequest, len(batch.Jobs))
 	for i, raw := range batch.Jobs {
 		if reqs[i], err = decode[wire.JobRequest](raw, fmt.Sprintf("jobs[%d].", i)); err != nil {
-			return err
+			return nil, err
 		}
+	}
+	return reqs, nil
+}
+
+func (a *api) submitBatch(w http.ResponseWriter, r *http.Request) error {
+	reqs, err := readBatch(w, r)
+	if err != nil {
+		return err
 	}
 	jobs, err := a.Service.SubmitBatch(r.Context(), reqs)
 	return reply(w, http.StatusCreated, jobs, err)
+}
+
+func (a *api) checkBatch(w http.ResponseWriter, r *http.Request) error {
+	reqs, err := readBatch(w, r)
+	if err != nil {
+		return err
+	}
+	checked, err := a.Service.Check(r.Context(), reqs)
+	return reply(w, http.StatusOK, checked, err)
 }
 
 func (a *api) listJobs(w http.ResponseWriter, r *http.Request) error {
@@ -70,6 +88,27 @@ func (a *api) retryJob(w http.ResponseWriter, r *http.Request) error {
 func (a *api) cancelJob(w http.ResponseWriter, r *http.Request) error {
 	job, err := a.Service.CancelJob(r.Context(), r.PathValue("id"))
 	return reply(w, http.StatusOK, job, err)
+}
+
+func (a *api) settleJob(w http.ResponseWriter, r *http.Request) error {
+	finding, err := readJSON[wire.Settlement](w, r, smallBody)
+	if err != nil {
+		return err
+	}
+	job, err := a.Service.SettleJob(r.Context(), r.PathValue("id"), finding)
+	return reply(w, http.StatusOK, job, err)
+}
+
+// bulk serves a change to many jobs.
+func bulk[T any](change func(context.Context, T) (wire.Changed, error)) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		req, err := readJSON[T](w, r, smallBody)
+		if err != nil {
+			return err
+		}
+		changed, err := change(r.Context(), req)
+		return reply(w, http.StatusOK, changed, err)
+	}
 }
 
 func (a *api) call(w http.ResponseWriter, r *http.Request) error {

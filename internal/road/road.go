@@ -47,7 +47,8 @@ type Road struct {
 	route         atomic.Pointer[route]
 	badSignatures atomic.Int32 // in a row
 
-	outage outage
+	outage  outage
+	history history
 
 	closing  context.Context // done once Run is ending
 	close    context.CancelFunc

@@ -55,6 +55,7 @@ func (r *Road) travel(ctx context.Context, permit *limiter.Permit, method string
 
 	r.countSignature(&res)
 	r.watchOutage(ctx, res)
+	r.history.add(began)
 	r.metrics.Called(res.Outcome, took)
 	if err := r.endPermit(ctx, permit, method, res); err != nil {
 		r.log.Error("a limit holds, but would not survive a restart", "error", err)

@@ -73,7 +73,7 @@ func (s *Service) CancelJob(ctx context.Context, id string) (wire.Job, error) {
 	return s.amend(ctx, id, (*scheduler.Job).Cancel)
 }
 
-func (s *Service) amend(ctx context.Context, id string, change func(*scheduler.Job, time.Time) error) (wire.Job, error) {
+func (s *Service) amend(ctx context.Context, id string, change jobChange) (wire.Job, error) {
 	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
 		return s.store.Amend(ctx, id, func(j *scheduler.Job) error { return change(j, s.now()) })
 	})

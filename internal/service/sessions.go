@@ -1,10 +1,12 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"errors"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -86,6 +88,43 @@ func (s *Service) appendSessions(ctx context.Context, list *wire.Sessions, app, 
 		}
 		after = page[len(page)-1].Name
 	}
+}
+
+// SessionsByTimeLeft lists the limit sessions that are most in need: those that
+// have expired, then those with the least time left. An empty app selects all.
+func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int) ([]wire.Session, error) {
+	var records []tokens.Record
+	for _, name := range s.catalog.Load().names {
+		if app != "" && app != name {
+			continue
+		}
+		first, err := s.store.FirstSessions(ctx, name, tokens.ByTrouble, limit)
+		if err == nil && len(first) < limit {
+			// Those whose expiry is not known are in no order of time.
+			var rest []tokens.Record
+			rest, err = s.store.Sessions(ctx, name, "", limit)
+			first = append(first, slices.DeleteFunc(rest, func(r tokens.Record) bool { return !r.TroubleAt().IsZero() })...)
+		}
+		if err != nil {
+			return nil, err
+		}
+		records = append(records, first...)
+	}
+	end := func(r tokens.Record) int64 {
+		switch {
+		case r.Refused:
+			return 0
+		case r.ExpiresAt.IsZero():
+			return math.MaxInt64
+		}
+		return r.ExpiresAt.Unix()
+	}
+	slices.SortStableFunc(records, func(a, b tokens.Record) int { return cmp.Compare(end(a), end(b)) })
+	views := make([]wire.Session, min(len(records), limit))
+	for i := range views {
+		views[i] = s.viewSession(records[i])
+	}
+	return views, nil
 }
 
 func (s *Service) viewSession(r tokens.Record) wire.Session {

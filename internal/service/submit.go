@@ -1,6 +1,7 @@
 package service
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -75,6 +76,46 @@ func (s *Service) enqueue(ctx context.Context, reqs []wire.JobRequest, where fun
 		return nil, problem(http.StatusConflict, "%skey: %v", where(clash.Index), clash)
 	}
 	return receipts, err
+}
+
+// Check says what SubmitBatch would make of each job, and queues none.
+func (s *Service) Check(ctx context.Context, reqs []wire.JobRequest) (wire.Checked, error) {
+	result := wire.Checked{Problems: []wire.JobProblem{}}
+	check := s.newChecker()
+	earlier := map[[2]string]scheduler.Job{} // by app and key
+	for i, req := range reqs {
+		spec, err := check.spec(ctx, req)
+		if p, ok := errors.AsType[*wire.Problem](err); ok {
+			result.Problems = append(result.Problems, wire.JobProblem{Index: i, Detail: p.Detail})
+			continue
+		} else if err != nil {
+			return result, err
+		}
+		if spec.Key == "" {
+			continue
+		}
+		key := [2]string{spec.App, spec.Key}
+		first, known := earlier[key]
+		if !known {
+			page, err := s.store.Jobs(ctx, scheduler.Filter{App: spec.App, Key: spec.Key, Limit: 1})
+			if err != nil {
+				return result, err
+			}
+			if known = len(page.Jobs) > 0; known {
+				first = page.Jobs[0]
+			}
+		}
+		switch {
+		case !known:
+			earlier[key] = scheduler.Job{Spec: scheduler.Spec{Digest: spec.Digest}}
+		case bytes.Equal(first.Digest, spec.Digest):
+			result.Duplicates++
+		default:
+			clash := scheduler.KeyError{Key: spec.Key, First: first.ID}
+			result.Problems = append(result.Problems, wire.JobProblem{Index: i, Detail: "key: " + clash.Error()})
+		}
+	}
+	return result, nil
 }
 
 // Spec checks a job as Submit does, and returns it unqueued.

@@ -76,9 +76,11 @@ type App struct {
 	State    string `json:"state"`
 	Reason   string `json:"reason,omitempty"`
 	// Rate is as configured; LearnedRate is set while the gateway allows less.
-	Rate               string        `json:"rate"`
-	LearnedRate        string        `json:"learned_rate,omitempty"`
-	RecentCalls        int           `json:"recent_calls"` // in the last window of the rate
+	Rate        string `json:"rate"`
+	LearnedRate string `json:"learned_rate,omitempty"`
+	RecentCalls int    `json:"recent_calls"` // in the last window of the rate
+	// CallHistory counts the calls of each of the last 60 spans of five seconds, oldest first.
+	CallHistory        []int         `json:"call_history,omitempty"`
 	InFlight           int           `json:"in_flight"`
 	DailyQuota         int           `json:"daily_quota,omitempty"`
 	QuotaUsed          int           `json:"quota_used"`
