@@ -132,6 +132,42 @@ func (*boolAPI) read(rep *reply) Result {
 	return res
 }
 
+func (b *boolAPI) receive(in Inbound) (claim, protocol, error) {
+	call, a, err := b.inbound(in)
+	f := boolFields{
+		key: in.Header.Get("X-APPID"), expiration: in.Header.Get("X-Expiration"), host: in.Header.Get("X-Host"),
+		source: in.Header.Get("X-Source"), verb: in.Verb, body: in.Body,
+	}
+	if slices.Contains(boolSources, f.source) {
+		a.Source = f.source
+	}
+	_, target := splitMethod(call.Method)
+	return claim{
+		// Bool publishes no tolerance; this is the other platforms'.
+		call: call, key: f.key, signedAt: readEpoch(f.expiration), tolerance: routerTolerance, signature: in.Header.Get("Authorization"),
+		signatures: func(secret string) (signatures []string) {
+			for _, f.target = range []string{in.Prefix + target, target} {
+				for _, method := range []string{signHMACSHA256, signHMACSHA256Hex} {
+					_, signature := signBool(method, secret, f)
+					signatures = append(signatures, signature)
+				}
+			}
+			return signatures
+		},
+	}, &boolAPI{rest: rest{a}, host: b.host}, err
+}
+
+func (*boolAPI) refusal(res Result) (int, string, []byte) {
+	code := codeFor(res, "40003", map[Outcome]string{
+		Rejected: "40001", Retry: "40005", Unknown: "50001", Blocked: "40003", Clock: "40003", Throttled: "40005", Quota: "40005",
+	})
+	status := restStatus(res)
+	if status != http.StatusUnauthorized && status != http.StatusTooManyRequests {
+		status = http.StatusOK
+	}
+	return status, jsonType, fmt.Appendf(nil, `{"code":%s,"data":null,"msg":%s}`, code, jsonText(res.Message))
+}
+
 // AuthLink returns the link with which a third party authorises a Bool app.
 // page is the address of Bool's web pages. params holds callback_scene,
 // callback_url and, optionally, expiration in Unix seconds (default: now).

@@ -19,6 +19,8 @@ type Call struct {
 	Body []byte
 	// Files are uploads for Kuaimai and Taobao, by parameter name.
 	Files map[string]File
+
+	dialect protocol // replaces the client's own, for a call that was received
 }
 
 // File is an upload.
@@ -61,7 +63,14 @@ func (c *Client) Check(call Call) error {
 			return fieldError("files."+name, "is also in params; keep one of the two")
 		}
 	}
-	return c.protocol.check(call)
+	return c.protocolFor(call).check(call)
+}
+
+func (c *Client) protocolFor(call Call) protocol {
+	if call.dialect != nil {
+		return call.dialect
+	}
+	return c.protocol
 }
 
 func isBlank(s string) bool { return strings.TrimSpace(s) == "" }

@@ -19,6 +19,7 @@ type Client struct {
 	platform  Platform
 	traits    Traits
 	protocol  protocol
+	key       string
 	secret    string
 	overrides overrides
 	endpoint  *url.URL
@@ -38,6 +39,7 @@ func New(cfg Config) (*Client, error) {
 		platform:  cfg.Platform,
 		traits:    app.traits,
 		protocol:  specs[cfg.Platform].open(app),
+		key:       cfg.Key,
 		secret:    cfg.Secret,
 		overrides: maps.Clone(cfg.Codes),
 		timeout:   cmp.Or(cfg.Timeout, defaultTimeout),
@@ -70,7 +72,7 @@ func (c *Client) Do(ctx context.Context, call Call) Result {
 // attempt is the one road to the gateway. Its result is not yet masked.
 func (c *Client) attempt(ctx context.Context, call Call) Result {
 	signedAt := c.Now()
-	req, err := c.protocol.build(call, signedAt)
+	req, err := c.protocolFor(call).build(call, signedAt)
 	if err != nil {
 		return refused(err.Error())
 	}
@@ -82,7 +84,7 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 
 	var res Result
 	if err == nil {
-		res = c.protocol.read(rep)
+		res = c.protocolFor(call).read(rep)
 	}
 	// A proxy's error page carries the proxy's clock, not the gateway's.
 	if res.Outcome != "" {

@@ -2,6 +2,8 @@ package client
 
 import (
 	"cmp"
+	"fmt"
+	"net/http"
 	"strings"
 	"time"
 
@@ -114,4 +116,28 @@ func kuaimaiExpiry(expiresIn int64, requested time.Time) time.Time {
 func (k *kuaimai) advice() string {
 	return `send Kuaimai support the message "公司名称-开放平台刷新授权-` + k.Key +
 		`" with your company's name in place of 公司名称, then import the token again`
+}
+
+func (k *kuaimai) receive(in Inbound) (claim, protocol, error) {
+	f, err := readForm(in, false)
+	c := k.claim(f, "appKey", []string{signHMACMD5, signMD5, signHMACSHA256})
+	c.refresh = c.call.Method == kuaimaiRefresh
+	return c, k, err
+}
+
+func (*kuaimai) refusal(res Result) (int, string, []byte) {
+	status, code := http.StatusOK, codeFor(res, "25", map[Outcome]string{
+		Rejected: "33", Retry: "1", Unknown: "1", Blocked: "23", Clock: "40", Session: "invalid_session", Throttled: "429", Quota: "429",
+	})
+	switch {
+	case res.Outcome == Throttled && res.Scope == ScopeSession:
+		code = "refresh_frequently"
+	case code == "429":
+		status = http.StatusTooManyRequests
+	}
+	return status, jsonType, fmt.Appendf(nil, `{"success":false,"code":%q,"msg":%s}`, code, jsonText(res.Message))
+}
+
+func (*kuaimai) refreshed(standIn string, seconds int64) (string, []byte) {
+	return jsonType, fmt.Appendf(nil, `{"success":true,"session":{"accessToken":%s,"refreshToken":%[1]s,"expiresIn":%d}}`, jsonText(standIn), seconds)
 }

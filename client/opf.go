@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"encoding/xml"
+	"fmt"
+	"net/http"
 	"strings"
 	"time"
 	"unicode"
@@ -14,9 +16,11 @@ var opfSpec = spec{
 	traits:      Traits{Title: "OPF", Sessions: true, Body: true, CallsPerSecond: cautiousRate},
 	signMethods: []string{signMD5},
 	formats:     []string{formatJSON, formatXML},
-	open: func(a app) protocol {
-		return &opf{router{a, fields{{"appKey", a.Key}, {"format", a.Format}, {"v", "1.0"}}}}
-	},
+	open:        func(a app) protocol { return newOPF(a) },
+}
+
+func newOPF(a app) *opf {
+	return &opf{router{a, fields{{"appKey", a.Key}, {"format", a.Format}, {"v", "1.0"}}}}
 }
 
 var opfCodes = map[string]verdict{
@@ -123,4 +127,23 @@ func opfResult(text func(name string) string, failed bool) Result {
 		return Result{Outcome: Rejected, Code: cmp.Or(errorCode, code), Message: message}
 	}
 	return opfCodes[code].on(Result{Code: code, SubCode: errorCode, Message: message})
+}
+
+func (o *opf) receive(in Inbound) (claim, protocol, error) {
+	f, err := readForm(in, true)
+	a := o.app
+	if a.Format = formatJSON; strings.EqualFold(f.params["format"], formatXML) {
+		a.Format = formatXML
+	}
+	return o.claim(f, "appKey", []string{signMD5}), newOPF(a), err
+}
+
+func (o *opf) refusal(res Result) (int, string, []byte) {
+	code := codeFor(res, "40", map[Outcome]string{
+		Rejected: "50", Retry: "500", Unknown: "510", Blocked: "10", Clock: "60", Session: "20", Throttled: "200", Quota: "210",
+	})
+	if o.Format == formatXML {
+		return http.StatusOK, xmlType, xmlDocument("errorResponse", fields{{"code", code}, {"message", res.Message}})
+	}
+	return http.StatusOK, jsonType, fmt.Appendf(nil, `{"code":%q,"message":%s}`, code, jsonText(res.Message))
 }

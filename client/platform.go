@@ -63,4 +63,10 @@ type protocol interface {
 	// is not in the platform's envelope.
 	read(*reply) Result
 	isRead(method string) bool
+
+	// receive returns what a request claims, and the protocol as its sender speaks
+	// it, which is set even with an error.
+	receive(in Inbound) (claim, protocol, error)
+	// refusal writes a failure in the platform's envelope.
+	refusal(res Result) (status int, contentType string, body []byte)
 }

@@ -3,7 +3,9 @@ package client
 import (
 	"crypto/hmac"
 	"crypto/sha256"
+	"errors"
 	"fmt"
+	"mime"
 	"net/http"
 	"net/url"
 	"slices"
@@ -129,4 +131,35 @@ func hmacSHA256(key string, text []byte) []byte {
 	mac := hmac.New(sha256.New, []byte(key))
 	mac.Write(text)
 	return mac.Sum(nil)
+}
+
+// inbound returns the call that in makes, and the app as in's sender speaks it.
+func (r rest) inbound(in Inbound) (Call, app, error) {
+	a, call := r.app, Call{Method: in.Verb + " " + in.Path, Body: in.Body}
+	if in.Query != "" {
+		call.Method += "?" + in.Query
+	}
+	mediaType, _, _ := mime.ParseMediaType(in.Header.Get("Content-Type"))
+	if a.Format = formatJSON; mediaType == "application/x-www-form-urlencoded" && firstByte(in.Body) != '{' && firstByte(in.Body) != '[' {
+		a.Format = formatForm
+	}
+	if strings.HasPrefix(mediaType, "multipart/") {
+		return call, a, errors.New("the body must be JSON or a form")
+	}
+	return call, a, nil
+}
+
+// restStatus is the HTTP status of a refusal.
+func restStatus(res Result) int {
+	switch {
+	case res.BadSignature, res.Outcome == Clock, res.Outcome == Blocked:
+		return http.StatusUnauthorized
+	case res.Outcome == Throttled, res.Outcome == Quota:
+		return http.StatusTooManyRequests
+	case res.Outcome == Retry:
+		return http.StatusServiceUnavailable
+	case res.Outcome == Unknown:
+		return http.StatusBadGateway
+	}
+	return http.StatusBadRequest
 }

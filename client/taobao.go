@@ -2,6 +2,8 @@ package client
 
 import (
 	"cmp"
+	"fmt"
+	"net/http"
 	"strings"
 	"time"
 )
@@ -178,4 +180,53 @@ func taobaoExpiry(result object, requested time.Time) (expiry time.Time) {
 
 func (*taobao) advice() string {
 	return "have the seller authorise the app again, then import the new authorisation code or token"
+}
+
+func (t *taobao) receive(in Inbound) (claim, protocol, error) {
+	f, err := readForm(in, false)
+	a := t.app
+	a.Format, a.Simplify = formatXML, f.params["simplify"] == "true"
+	if strings.EqualFold(f.params["format"], formatJSON) {
+		a.Format = formatJSON
+	}
+	a.PartnerID, a.TargetAppKey = cmp.Or(f.params["partner_id"], a.PartnerID), cmp.Or(f.params["target_app_key"], a.TargetAppKey)
+
+	c := t.claim(f, "app_key", []string{signHMACMD5, signMD5, signHMACSHA256})
+	if c.refresh = strings.TrimPrefix(c.call.Method, taobaoPrefix) == taobaoRefresh; c.refresh {
+		c.call.Token = f.params["refresh_token"]
+	}
+	return c, &taobao{router: taobaoRouter(a, a.Format), tokens: t.tokens}, err
+}
+
+func (t *taobao) refusal(res Result) (int, string, []byte) {
+	code, subCode, _ := strings.Cut(codeFor(res, "25", map[Outcome]string{
+		Rejected: "41", Retry: "10", Unknown: "15 isp.unknown-error", Blocked: "29", Clock: "31", Session: "27",
+		Throttled: "7 accesscontrol.limited-by-app-api-access-count", Quota: "7 accesscontrol.limited-by-app-access-count",
+	}), " ")
+	detail := res.Message
+	if code == "7" {
+		detail = fmt.Sprintf("This ban will last for %d more seconds", (res.RetryAfter+time.Second-1)/time.Second)
+	}
+	members := fields{{"code", code}, {"msg", res.Message}}.with("sub_code", subCode).with("sub_msg", detail)
+	if t.Format == formatXML {
+		return http.StatusOK, xmlType, xmlDocument("error_response", members)
+	}
+	body := []byte(`{"error_response":{"code":` + code)
+	for _, f := range members[1:] {
+		body = fmt.Appendf(body, `,%q:%s`, f.name, jsonText(f.value))
+	}
+	return http.StatusOK, jsonType, append(body, "}}"...)
+}
+
+func (t *taobao) refreshed(standIn string, seconds int64) (string, []byte) {
+	const root = "top_auth_token_refresh_response"
+	result := fmt.Sprintf(`{"access_token":%s,"refresh_token":%[1]s,"expires_in":%d,"re_expires_in":%[2]d,"expire_time":%d}`,
+		jsonText(standIn), seconds, time.Now().UnixMilli()+seconds*1000)
+	switch {
+	case t.Format == formatXML:
+		return xmlType, xmlDocument(root, fields{{"token_result", result}})
+	case t.Simplify:
+		return jsonType, fmt.Appendf(nil, `{"token_result":%s}`, jsonText(result))
+	}
+	return jsonType, fmt.Appendf(nil, `{%q:{"token_result":%s}}`, root, jsonText(result))
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -112,4 +113,42 @@ func (y *yihuitong) read(rep *reply) Result {
 		res.Outcome = Rejected
 	}
 	return res
+}
+
+func (y *yihuitong) receive(in Inbound) (claim, protocol, error) {
+	call, a, err := y.inbound(in)
+	f := yihuitongFields{
+		verb: in.Verb, key: in.Header.Get("X-APIKEY"), timestamp: in.Header.Get("X-TIMESTAMP"), nonce: in.Header.Get("X-NONCE"), json: in.Body,
+	}
+	encoded := in.Query
+	if a.Format == formatForm {
+		encoded, f.json = joinQueries(in.Query, string(in.Body)), nil
+	}
+	if err == nil && (f.nonce == "" || len(f.nonce) > 128) {
+		err = errors.New("X-NONCE is missing or too long")
+	}
+	return claim{
+		call: call, key: f.key, nonce: f.nonce, signedAt: readEpoch(f.timestamp), tolerance: yihuitongTolerance,
+		signature: in.Header.Get("X-SIGNATURE"),
+		signatures: func(secret string) (signatures []string) {
+			queries := [][]byte{[]byte(encoded)}
+			if params, ok := parseFields(encoded); ok {
+				for _, signed := range params.withAll(nil).readings() {
+					queries = append(queries, signed.encode())
+				}
+			}
+			for _, f.path = range []string{in.Prefix + in.Path, in.Path} {
+				for _, f.query = range queries {
+					_, signature := signYihuitong(secret, f)
+					signatures = append(signatures, signature)
+				}
+			}
+			return signatures
+		},
+	}, &yihuitong{rest{a}}, err
+}
+
+func (*yihuitong) refusal(res Result) (int, string, []byte) {
+	status := restStatus(res)
+	return status, jsonType, fmt.Appendf(nil, `{"code":%d,"message":%s}`, status, jsonText(res.Message))
 }

@@ -110,7 +110,9 @@ func (tx *tx) removeSession(r tokens.Record) {
 
 // sessionEntries names a session's index entries.
 func sessionEntries(r tokens.Record, entry func(bucket, key, []byte)) {
-	entry(aliases, key(nil).text(r.Alias).last(r.Name), nil)
+	for _, alias := range r.Aliases {
+		entry(aliases, key(nil).text(alias).last(r.Name), nil)
+	}
 	at := func(p place, t time.Time, value []byte) {
 		if !t.IsZero() {
 			entry(sessionTimes, appKey(r.App).place(p).time(t).last(r.Name), value)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -143,8 +144,18 @@ func (k *Keeper) Import(ctx context.Context, name string, t client.Token, issued
 	var created bool
 	r, err := k.change(ctx, name, func(r *Record, now time.Time) error {
 		created = r.Version == 0
+		aliases := []string{Alias(r.App, t.Access)}
+		if t.Refresh != "" && t.Refresh != t.Access {
+			aliases = append(aliases, Alias(r.App, t.Refresh))
+		}
+		if current, err := k.cfg.Keys.openPair(*r); err == nil && r.State(now) != Expired &&
+			slices.Equal(r.Aliases, aliases) && current != (pair{t.Access, t.Refresh}) {
+			// The same file is being imported again, and these tokens have been
+			// rotated since: they are dead, and ours are the only live ones.
+			return nil
+		}
 		*r = Record{
-			App: r.App, Name: r.Name, Version: newVersion(), Alias: Alias(r.App, t.Access),
+			App: r.App, Name: r.Name, Version: newVersion(), Aliases: aliases,
 			Refreshable: t.Refreshable, ImportedAt: now, RefreshedAt: r.RefreshedAt,
 			ExpiresAt: t.ExpiresAt, NotBefore: now.Add(wait),
 		}

@@ -24,9 +24,9 @@ type Record struct {
 	// Version changes with every import and refresh, so that news of an older
 	// token can be told from news of this one.
 	Version int64 `json:"version"`
-	// Alias is the fingerprint of the access token as imported.
-	Alias       string `json:"alias"`
-	Refreshable bool   `json:"refreshable,omitempty"`
+	// Aliases are the fingerprints of the tokens as imported, the access token first.
+	Aliases     []string `json:"aliases"`
+	Refreshable bool     `json:"refreshable,omitempty"`
 
 	ImportedAt  time.Time `json:"imported_at"`
 	RefreshedAt time.Time `json:"refreshed_at,omitzero"`

@@ -16,7 +16,7 @@ type Store interface {
 	// FirstSessions lists the limit sessions of the app that come first in the
 	// given order. Those without that time are left out.
 	FirstSessions(ctx context.Context, app string, by Order, limit int) ([]Record, error)
-	// SessionByAlias returns the name of a session with that Alias, or ErrNoSession.
+	// SessionByAlias returns the name of a session with that among its Aliases, or ErrNoSession.
 	SessionByAlias(ctx context.Context, alias string) (string, error)
 	// ChangeSession stores what change makes of a session, unless it returns an
 	// error. A session that does not exist is passed with only its app and name.

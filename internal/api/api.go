@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/wire"
@@ -19,6 +20,7 @@ import (
 type Options struct {
 	Service   *service.Service
 	Caretaker Caretaker
+	Dashboard http.Handler
 	Metrics   http.Handler
 	Token     func() string // the bearer token in force
 	Log       *slog.Logger
@@ -37,6 +39,10 @@ type route struct {
 
 func (a *api) routes() []route {
 	return []route{
+		{"GET /{$}", a.dashboard},
+		{"/ui/", a.dashboard},
+		{"/gateway/{app}", a.gateway},
+		{"/gateway/{app}/{path...}", a.gateway},
 		{"GET /livez", a.livez},
 		{"GET /readyz", a.readyz},
 		{"GET /healthz", a.healthz},
@@ -133,10 +139,14 @@ func (a *api) fail(w http.ResponseWriter, r *http.Request, err error) {
 			a.Log.Error("request failed", "route", r.Pattern, "error", err)
 		}
 	}
-	if p.RetryAfter > 0 {
-		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(p.RetryAfter.Seconds()))))
-	}
+	setRetryAfter(w, p.RetryAfter)
 	_ = write(w, p.Status, "application/problem+json", p) // a problem always encodes
+}
+
+func setRetryAfter(w http.ResponseWriter, wait time.Duration) {
+	if wait > 0 {
+		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(wait.Seconds()))))
+	}
 }
 
 // reply answers with v, unless err is set.

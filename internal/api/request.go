@@ -25,23 +25,31 @@ const (
 
 func badRequest(detail string) error { return wire.Problemf(http.StatusBadRequest, "%s", detail) }
 
-// readJSON reads a request's body into a T. An empty body is an empty object.
-func readJSON[T any](w http.ResponseWriter, r *http.Request, limit int64) (T, error) {
-	var v T
+func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	tooLarge := func() error {
 		return wire.Problemf(http.StatusRequestEntityTooLarge, "the body is over the limit of %d MiB", limit>>20)
 	}
 	if r.ContentLength > limit {
-		return v, tooLarge()
+		return nil, tooLarge()
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return v, tooLarge()
+		return nil, tooLarge()
 	}
+	if err != nil {
+		return nil, badRequest("the body did not arrive whole: " + err.Error())
+	}
+	return body, nil
+}
+
+// readJSON reads a request's body into a T. An empty body is an empty object.
+func readJSON[T any](w http.ResponseWriter, r *http.Request, limit int64) (T, error) {
+	var v T
+	body, err := readBody(w, r, limit)
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF")))
 	switch {
 	case err != nil:
-		return v, badRequest("the body did not arrive whole: " + err.Error())
+		return v, err
 	case !utf8.Valid(body):
 		// The decoder would replace the bad bytes without a word.
 		return v, badRequest("the body is not UTF-8; convert GBK or UTF-16 text before sending it")

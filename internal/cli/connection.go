@@ -15,6 +15,7 @@ import (
 
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/tokens"
 )
 
 // online adapts the body of a command that needs the daemon. Such a command
@@ -103,7 +104,13 @@ func (sh *shell) load() (*config.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return config.Load(path)
+	cfg, err := config.Load(path)
+	if err == nil && cfg.MasterKey != "" {
+		if _, err := tokens.ParseKeyring(cfg.MasterKey); err != nil {
+			return nil, usagef("SIGNPACE_MASTER_KEY or master_key_file: %w", err)
+		}
+	}
+	return cfg, err
 }
 
 func appNames(ctx context.Context, api *remote.Client) ([]string, error) {

@@ -19,13 +19,14 @@ const (
 
 // An App is one key and secret on one platform, and how it may be called.
 type App struct {
-	Name       string
-	Client     client.Config // accepted by client.New
-	Limits     limiter.Config
-	Retry      scheduler.Retry
-	Refresh    tokens.Policy
-	Idempotent map[string]bool // by method, only where set
-	Ping       string          // a harmless method that takes no parameters, or ""
+	Name          string
+	Client        client.Config // accepted by client.New
+	Limits        limiter.Config
+	Retry         scheduler.Retry
+	Refresh       tokens.Policy
+	Idempotent    map[string]bool // by method, only where set
+	Ping          string          // a harmless method that takes no parameters, or ""
+	GatewaySecret string          // signs the calls to /gateway/NAME, which is off without it
 }
 
 func (c *Config) readApps(apps *node) {
@@ -39,6 +40,7 @@ func (c *Config) readApps(apps *node) {
 		app.Limits = readLimits(n, traits)
 		app.Refresh = readRefresh(n.get("refresh"), traits, c.Timezone)
 		app.readMethods(n.get("methods"))
+		app.GatewaySecret = n.secret("gateway_secret")
 		if app.Ping = n.get("ping").text(traits.Ping); n.get("ping").isSet() {
 			app.checkPing(n)
 		}

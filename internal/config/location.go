@@ -77,9 +77,7 @@ func (c *Config) readLocation(root *node) {
 	c.Listen = read(root.get("listen"), "127.0.0.1:8470", parseListen)
 	c.DataDir = root.doc.resolve(root.get("data_dir").text("data"))
 	c.Token = root.get("token_file").daemonSecret("SIGNPACE_TOKEN")
-	if path := root.get("tls_cert_file").text(""); path != "" {
-		c.certFile = root.doc.resolve(path)
-	}
+	c.certFile = root.get("tls_cert_file").filePath()
 }
 
 var hostName = regexp.MustCompile(`^[\w.-]*$`)

@@ -86,7 +86,8 @@ func (s *Sync) readSessions(n *node) {
 }
 
 func (s *Sync) readDestination(n *node) {
-	to, target := n.get("to"), ""
+	var target string
+	to := n.get("to")
 	if file := n.get("to_file"); file.isSet() {
 		// A database's address holds its password.
 		target, to = n.secret("to"), file

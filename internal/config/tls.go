@@ -20,7 +20,7 @@ func (c *Config) readTLS(root *node) {
 	case !key.isSet():
 		key.fail("missing; tls_cert_file needs it")
 	default:
-		pair, err := tls.LoadX509KeyPair(c.certFile, root.doc.resolve(key.text("")))
+		pair, err := tls.LoadX509KeyPair(c.certFile, key.filePath())
 		if err != nil {
 			cert.fail("the certificate and its key cannot be loaded: %v", err)
 		}

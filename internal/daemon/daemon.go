@@ -19,6 +19,7 @@ import (
 	"github.com/signpace/signpace/internal/api"
 	"github.com/signpace/signpace/internal/await"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/dashboard"
 	"github.com/signpace/signpace/internal/datadir"
 	"github.com/signpace/signpace/internal/metrics"
 	"github.com/signpace/signpace/internal/service"
@@ -141,7 +142,10 @@ func (d *Daemon) serve(listener net.Listener) {
 		})
 	}
 	d.server = &http.Server{
-		Handler:           api.New(api.Options{Service: d.service, Caretaker: d.dir, Metrics: d.metrics.Handler(), Token: d.Token, Log: d.log}),
+		Handler: api.New(api.Options{
+			Service: d.service, Caretaker: d.dir, Metrics: d.metrics.Handler(), Token: d.Token, Log: d.log,
+			Dashboard: dashboard.New(dashboard.Options{Service: d.service, Token: d.Token, Log: d.log}),
+		}),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       time.Minute,
 		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),

@@ -45,11 +45,12 @@ type Rig struct {
 	Daemon  *daemon.Daemon   // nil while stopped
 	Dir     string           // of the configuration
 
-	t    testing.TB
-	api  *http.Client
-	log  lockedBuffer
-	born time.Time
-	skew atomic.Int64 // of the host's wall clock
+	t         testing.TB
+	api       *http.Client
+	transport *http.Transport
+	log       lockedBuffer
+	born      time.Time
+	skew      atomic.Int64 // of the host's wall clock
 }
 
 // New starts a daemon with the given configuration. The sandbox knows its apps,
@@ -125,14 +126,22 @@ func (r *Rig) StorePath() string { return filepath.Join(r.Dir, "data", "signpace
 func (r *Rig) Start() {
 	r.t.Helper()
 	listener := memnet.Listen()
-	r.api = &http.Client{Transport: listener.Transport()}
+	r.transport = listener.Transport()
+	r.api = &http.Client{Transport: r.transport}
+	level := slog.LevelDebug
+	if _, measuring := r.t.(*testing.B); measuring {
+		level = slog.LevelInfo
+	}
 	var err error
 	r.Daemon, err = daemon.Start(context.Background(), r.Config(), daemon.Options{
-		Log: slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: slog.LevelDebug})), Listener: listener,
+		Log: slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: level})), Listener: listener,
 		Now: r.Now, Uptime: func() (string, time.Duration) { return "rig", time.Since(r.born) },
 	})
 	r.check(err)
 }
+
+// Transport leads to the daemon, whatever the address.
+func (r *Rig) Transport() *http.Transport { return r.transport }
 
 // Stop stops the daemon as SIGTERM does, if it is running.
 func (r *Rig) Stop() {

@@ -3,6 +3,7 @@ package road
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/limiter"
@@ -14,7 +15,7 @@ import (
 // corrected, or the token replaced.
 //
 // ctx bounds the waiting. An error means that the call was not carried out: it
-// is a *limiter.Hold, an error of tokens.Keeper.Grant, ErrClosed or ctx's.
+// is a *limiter.Hold, an error of tokens.Keeper.Grant, ErrClosed, ErrCrowded or ctx's.
 func (r *Road) Call(ctx context.Context, session string, call client.Call) (res client.Result, err error) {
 	err = r.enter(ctx, func(ctx context.Context) error {
 		if res, err = r.callOnce(ctx, session, call); err != nil {
@@ -34,6 +35,12 @@ func (r *Road) Call(ctx context.Context, session string, call client.Call) (res 
 	return res, err
 }
 
+// maxDirect is how many direct calls of an app may be waiting or under way.
+const maxDirect = 2000
+
+// ErrCrowded is the error of a direct call beyond that.
+var ErrCrowded = fmt.Errorf("%d direct calls are waiting already, which is the limit", maxDirect)
+
 // enter runs a direct call, with a context that also ends when the road closes.
 func (r *Road) enter(ctx context.Context, call func(context.Context) error) error {
 	r.entrance.Lock()
@@ -44,6 +51,10 @@ func (r *Road) enter(ctx context.Context, call func(context.Context) error) erro
 	r.direct.Add(1)
 	r.entrance.Unlock()
 	defer r.direct.Done()
+	defer r.entered.Add(-1)
+	if r.entered.Add(1) > maxDirect {
+		return ErrCrowded
+	}
 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -62,6 +73,10 @@ func (r *Road) callOnce(ctx context.Context, session string, call client.Call) (
 	for {
 		permit, err := r.Limiter.Wait(ctx, limiter.Request{Method: call.Method, Session: session})
 		if err != nil {
+			return client.Result{}, err
+		}
+		if err := ctx.Err(); err != nil {
+			permit.Cancel() // a caller who has left costs no call
 			return client.Result{}, err
 		}
 		res, err := r.send(ctx, permit, session, call)

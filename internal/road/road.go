@@ -47,12 +47,14 @@ type Road struct {
 	route         atomic.Pointer[route]
 	badSignatures atomic.Int32 // in a row
 
+	nonces  nonces
 	outage  outage
 	history history
 
 	closing  context.Context // done once Run is ending
 	close    context.CancelFunc
-	entrance sync.Mutex     // orders joining direct against Close's wait for it
+	entrance sync.Mutex // orders joining direct against Close's wait for it
+	entered  atomic.Int32
 	direct   sync.WaitGroup // calls that are not jobs
 }
 

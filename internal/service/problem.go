@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/road"
 	"github.com/signpace/signpace/internal/wire"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
@@ -47,6 +48,8 @@ func (s *Service) unsent(app, session string, err error) error {
 		return tooSoon(time.Until(hold.Until), fmt.Sprintf("app %s: nothing was sent, because %v", app, hold))
 	case errors.Is(err, context.DeadlineExceeded):
 		return tooSoon(time.Second, fmt.Sprintf("app %s: the call's turn did not come within its timeout; submit a job to wait longer", app))
+	case errors.Is(err, road.ErrCrowded):
+		return tooSoon(time.Second, fmt.Sprintf("app %s: %v; submit jobs instead", app, err))
 	case errors.Is(err, tokens.ErrNoSession):
 		return noSession(app, session)
 	case errors.Is(err, tokens.ErrExpired):

@@ -10,8 +10,8 @@ import (
 
 func (s suite) put(records ...tokens.Record) {
 	for _, r := range records {
-		if r.Alias == "" {
-			r.Alias = tokens.Alias(r.App, r.Name)
+		if r.Aliases == nil {
+			r.Aliases = []string{tokens.Alias(r.App, r.Name)}
 		}
 		same(s, "changed session", must(s.db.ChangeSession(s.Context(), r.App, r.Name, func(old *tokens.Record) error {
 			*old = r
@@ -30,11 +30,11 @@ func (s suite) changeSession() {
 	s.fails(err, tokens.ErrNoSession)
 
 	want := tokens.Record{
-		App: "a", Name: "店", Sealed: []byte{0, 255}, Version: 1 << 52, Alias: "new", Refreshable: true,
+		App: "a", Name: "店", Sealed: []byte{0, 255}, Version: 1 << 52, Aliases: []string{"first", "new"}, Refreshable: true,
 		ImportedAt: at(1), RefreshedAt: at(2), ExpiresAt: at(3), TriedAt: at(4), NotBefore: at(5), DueAt: at(6), RiskAt: at(7),
 		Refused: true, Dead: true, LastError: "过期",
 	}
-	s.put(tokens.Record{App: "a", Name: "店", Alias: "old"}, want)
+	s.put(tokens.Record{App: "a", Name: "店", Aliases: []string{"old"}}, want)
 	together(func() {
 		must(s.db.ChangeSession(ctx, "a", "店", func(r *tokens.Record) error { r.Failures++; return nil }))
 	})
