@@ -11,6 +11,7 @@ import (
 	"net/http/httptrace"
 	"net/url"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -98,14 +99,18 @@ func newHeader(contentType string) http.Header {
 }
 
 // readBody returns the whole decompressed body, or nothing.
+// unzippers are reused, since each takes 40 kB: more than all else in a call.
+var unzippers = sync.Pool{New: func() any { return new(gzip.Reader) }}
+
 func readBody(resp *http.Response) ([]byte, error) {
 	if resp.ContentLength > maxReply {
 		return nil, errReplyTooLarge
 	}
 	var src io.Reader = resp.Body
 	if resp.ContentLength != 0 && strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") {
-		unzipped, err := gzip.NewReader(src)
-		if err != nil {
+		unzipped := unzippers.Get().(*gzip.Reader)
+		defer unzippers.Put(unzipped)
+		if err := unzipped.Reset(src); err != nil {
 			return nil, fmt.Errorf("bad gzip: %w", err)
 		}
 		src = unzipped

@@ -21,23 +21,28 @@ import (
 // Call returns the call that req describes, without a token. An error is a
 // *client.FieldError.
 func Call(req wire.JobRequest) (client.Call, error) {
-	call := client.Call{Method: req.Method}
 	params, err := parse("params", req.Params)
 	if err != nil {
-		return call, err
+		return client.Call{}, err
 	}
 	body, err := parse("body", req.Body)
 	if err != nil {
-		return call, err
+		return client.Call{}, err
 	}
-	if body.Type != gjson.Null {
-		call.Body = []byte(text(body))
-	}
+	call, err := build(req.Method, params, body)
 	if len(req.Files) > 0 {
 		call.Files = make(map[string]client.File, len(req.Files))
 		for field, f := range req.Files {
 			call.Files[field] = client.File(f)
 		}
+	}
+	return call, err
+}
+
+func build(method string, params, body gjson.Result) (call client.Call, err error) {
+	call.Method = method
+	if body.Type != gjson.Null {
+		call.Body = []byte(text(body))
 	}
 	call.Params, err = flatten(params)
 	return call, err
@@ -105,6 +110,20 @@ func Decode(data []byte, req *wire.JobRequest) error {
 	}
 	req.Params, req.Body, req.Files = s.Params, s.Body, s.Files
 	return nil
+}
+
+// Stored returns the call of a queued job from what Encode returned.
+func Stored(method string, data []byte) (client.Call, error) {
+	payload := gjson.ParseBytes(data)
+	if payload.Get("files").Exists() {
+		req := wire.JobRequest{Method: method}
+		if err := Decode(data, &req); err != nil {
+			return client.Call{}, err
+		}
+		return Call(req)
+	}
+	// Encode has checked and compacted it, which spares most of the work.
+	return build(method, payload.Get("params"), payload.Get("body"))
 }
 
 // Digest is equal for two calls exactly when they would send the same thing

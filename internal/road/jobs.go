@@ -6,7 +6,6 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/payload"
-	"github.com/signpace/signpace/internal/wire"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -26,12 +25,7 @@ func (r *Road) Ready(ctx context.Context, session string) (bool, error) {
 
 // Send implements scheduler.Caller.
 func (r *Road) Send(ctx context.Context, permit *limiter.Permit, job scheduler.Job) (scheduler.Result, error) {
-	req := wire.JobRequest{Method: job.Method}
-	var call client.Call
-	err := payload.Decode(job.Payload, &req)
-	if err == nil {
-		call, err = payload.Call(req)
-	}
+	call, err := payload.Stored(job.Method, job.Payload)
 	if err != nil {
 		permit.Cancel()
 		return scheduler.Result{Result: client.Result{Outcome: client.Rejected, Message: err.Error()}}, nil

@@ -1,0 +1,28 @@
+package cli
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+// heapFloor is the size below which the daemon's heap is not worth collecting.
+const heapFloor = 48 << 20
+
+// spareTheCollector lets the heap grow to heapFloor between collections. The
+// daemon keeps so little that by default it would collect many times a second
+// under load. A larger heap is collected as usual, and GOGC overrides this.
+func spareTheCollector() {
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+	held := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/stack:bytes"}}
+	metrics.Read(held)
+	// The runtime treats a smaller heap as one of 4 MiB.
+	size := max(held[0].Value.Uint64()+held[1].Value.Uint64(), 4<<20)
+	debug.SetGCPercent(max(int(heapFloor*100/size)-100, 100))
+
+	// This object is garbage at once, so its cleanup follows the next collection.
+	runtime.AddCleanup(new([32]byte), func(struct{}) { spareTheCollector() }, struct{}{})
+}
