@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/internal/service"
@@ -28,7 +29,8 @@ type Options struct {
 
 type api struct {
 	Options
-	mux *http.ServeMux
+	mux    *http.ServeMux
+	bodies atomic.Int64 // see exchange
 }
 
 // A route is one operation of the API. Those under /v1/ need the token.
@@ -95,6 +97,9 @@ func New(opts Options) http.Handler {
 }
 
 func (a *api) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	e := &exchange{ResponseWriter: w, bodies: &a.bodies}
+	defer e.end()
+	w = e
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
 	// The mux redirects a path that is not clean, so none slips past this test.

@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
-	"io"
 	"net/http"
 	"net/url"
 	"reflect"
@@ -17,30 +16,7 @@ import (
 	"github.com/signpace/signpace/internal/wire"
 )
 
-// The sizes of request bodies.
-const (
-	smallBody = 1 << 20
-	largeBody = 64 << 20 // jobs, which may carry files
-)
-
 func badRequest(detail string) error { return wire.Problemf(http.StatusBadRequest, "%s", detail) }
-
-func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
-	tooLarge := func() error {
-		return wire.Problemf(http.StatusRequestEntityTooLarge, "the body is over the limit of %d MiB", limit>>20)
-	}
-	if r.ContentLength > limit {
-		return nil, tooLarge()
-	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
-	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return nil, tooLarge()
-	}
-	if err != nil {
-		return nil, badRequest("the body did not arrive whole: " + err.Error())
-	}
-	return body, nil
-}
 
 // readJSON reads a request's body into a T. An empty body is an empty object.
 func readJSON[T any](w http.ResponseWriter, r *http.Request, limit int64) (T, error) {

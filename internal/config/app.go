@@ -25,8 +25,9 @@ type App struct {
 	Retry         scheduler.Retry
 	Refresh       tokens.Policy
 	Idempotent    map[string]bool // by method, only where set
-	Ping          string          // a harmless method that takes no parameters, or ""
-	GatewaySecret string          // signs the calls to /gateway/NAME, which is off without it
+	MaxQueued     int
+	Ping          string // a harmless method that takes no parameters, or ""
+	GatewaySecret string // signs the calls to /gateway/NAME, which is off without it
 }
 
 func (c *Config) readApps(apps *node) {
@@ -40,6 +41,7 @@ func (c *Config) readApps(apps *node) {
 		app.Limits = readLimits(n, traits)
 		app.Refresh = readRefresh(n.get("refresh"), traits, c.Timezone)
 		app.readMethods(n.get("methods"))
+		app.MaxQueued = n.get("max_queued").integer(5_000_000, 1, math.MaxInt32)
 		app.GatewaySecret = n.secret("gateway_secret")
 		if app.Ping = n.get("ping").text(traits.Ping); n.get("ping").isSet() {
 			app.checkPing(n)

@@ -147,6 +147,8 @@ func (d *Daemon) serve(listener net.Listener) {
 			Dashboard: dashboard.New(dashboard.Options{Service: d.service, Token: d.Token, Log: d.log}),
 		}),
 		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       2 * time.Minute, // for the body; a handler may take longer
+		MaxHeaderBytes:    256 << 10,
 		IdleTimeout:       time.Minute,
 		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
 	}

@@ -18,10 +18,9 @@ func TestValuesSurviveTheQueue(t *testing.T) {
 		Body:   []byte(`{"z": 1.10, "a": "<&>"}`),
 		Files:  map[string]wire.File{"image": {Name: "图.png", Content: []byte{0, 255}}},
 	})
-	req := wire.JobRequest{Method: "m"}
-	decodeErr := payload.Decode(data, &req)
-	got, err := payload.Call(req)
-	if err := errors.Join(encodeErr, decodeErr, err); err != nil {
+
+	got, err := payload.Stored("m", data)
+	if err := errors.Join(encodeErr, err); err != nil {
 		t.Fatal(err)
 	}
 	want := client.Call{
@@ -30,7 +29,7 @@ func TestValuesSurviveTheQueue(t *testing.T) {
 		Body:   []byte(`{"z":1.10,"a":"<&>"}`),
 		Files:  map[string]client.File{"image": {Name: "图.png", Content: []byte{0, 255}}},
 	}
-	if diff := cmp.Diff(want, got); diff != "" {
+	if diff := cmp.Diff(want, got, cmp.AllowUnexported(client.Call{})); diff != "" {
 		t.Error(diff)
 	}
 }

@@ -17,12 +17,6 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// Both are parts of keys in the store. In bytes.
-const (
-	maxKey    = 500
-	maxMethod = 2000
-)
-
 // Submit queues one job.
 func (s *Service) Submit(ctx context.Context, req wire.JobRequest) (wire.Job, error) {
 	receipts, err := s.enqueue(ctx, []wire.JobRequest{req}, func(int) string { return "" })
@@ -70,6 +64,9 @@ func (s *Service) enqueue(ctx context.Context, reqs []wire.JobRequest, where fun
 			return nil, err
 		}
 		jobs[i] = scheduler.NewJob(spec, now)
+	}
+	if err := check.checkRoom(ctx, jobs); err != nil {
+		return nil, err
 	}
 	receipts, err := s.store.Enqueue(ctx, jobs)
 	if clash, ok := errors.AsType[*scheduler.KeyError](err); ok {
@@ -143,8 +140,6 @@ func (c *checker) spec(ctx context.Context, req wire.JobRequest) (scheduler.Spec
 	}
 	spec.Lane = scheduler.Lane{Session: session, Method: req.Method, Priority: req.Priority}
 	switch {
-	case len(req.Key) > maxKey:
-		return spec, invalid("key", fmt.Sprintf("has %d bytes; the limit is %d", len(req.Key), maxKey))
 	case strings.ContainsFunc(req.Key, unicode.IsControl):
 		return spec, invalid("key", "holds a control character")
 	case req.Key != "":
@@ -167,8 +162,9 @@ func (c *checker) call(ctx context.Context, req wire.JobRequest) (string, client
 		return "", client.Call{}, invalid("app", "is required")
 	case rules == nil:
 		return "", client.Call{}, invalid("app", c.noApp(req.App))
-	case len(req.Method) > maxMethod:
-		return "", client.Call{}, invalid("method", fmt.Sprintf("has %d bytes; the limit is %d", len(req.Method), maxMethod))
+	}
+	if err := checkSize(req); err != nil {
+		return "", client.Call{}, err
 	}
 	call, err := payload.Call(req)
 	if err == nil {

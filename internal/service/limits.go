@@ -1,0 +1,85 @@
+package service
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// The limits of one job. Sizes are in bytes.
+const (
+	maxKey     = 500 // this and the method are parts of keys in the store
+	maxMethod  = 2000
+	maxContent = 32 << 20 // params, body and files together
+	maxFiles   = 100
+	maxNesting = 64
+)
+
+func tooLarge(field, format string, args ...any) error {
+	return problem(http.StatusRequestEntityTooLarge, "%s: %s", field, fmt.Sprintf(format, args...))
+}
+
+func checkSize(req wire.JobRequest) error {
+	size := len(req.Params) + len(req.Body)
+	for _, file := range req.Files {
+		size += len(file.Content)
+	}
+	switch {
+	case len(req.Method) > maxMethod:
+		return tooLarge("method", "has %d bytes; the limit is %d", len(req.Method), maxMethod)
+	case len(req.Key) > maxKey:
+		return tooLarge("key", "has %d bytes; the limit is %d", len(req.Key), maxKey)
+	case len(req.Files) > maxFiles:
+		return tooLarge("files", "has %d; the limit is %d", len(req.Files), maxFiles)
+	case size > maxContent:
+		return tooLarge("params, body and files", "have %d bytes together; the limit is %d MiB", size, maxContent>>20)
+	case nesting(req.Params) > maxNesting:
+		return tooLarge("params", "is nested deeper than the limit of %d", maxNesting)
+	case nesting(req.Body) > maxNesting:
+		return tooLarge("body", "is nested deeper than the limit of %d", maxNesting)
+	}
+	return nil
+}
+
+// nesting returns how deep the objects and arrays of a JSON value go.
+func nesting(value []byte) (deepest int) {
+	depth, inString := 0, false
+	for i := 0; i < len(value); i++ {
+		switch c := value[i]; {
+		case c == '\\':
+			i++
+		case c == '"':
+			inString = !inString
+		case inString:
+		case c == '{' || c == '[':
+			depth++
+			deepest = max(deepest, depth)
+		case c == '}' || c == ']':
+			depth--
+		}
+	}
+	return deepest
+}
+
+// checkRoom refuses jobs that would take an app's queue past its limit. Requests
+// that come together may overshoot it by their own size.
+func (c *checker) checkRoom(ctx context.Context, jobs []scheduler.Job) error {
+	tallies, err := c.store.Tally(ctx)
+	if err != nil {
+		return err
+	}
+	adding := map[string]int{}
+	for _, job := range jobs {
+		adding[job.App]++
+	}
+	for app, n := range adding {
+		if queued, limit := tallies[app].Jobs[scheduler.Queued], c.Apps[app].MaxQueued; queued+n > limit {
+			return tooSoon(time.Minute, fmt.Sprintf("app %s has %d jobs queued, and its max_queued is %d; nothing was added", app, queued, limit))
+		}
+	}
+	return nil
+}
