@@ -1,0 +1,56 @@
+// Keeps a page marked data-live up to date. Everything else works without this file.
+"use strict";
+
+const interval = 5000;
+
+// inUse says whether replacing a node would take something from the visitor.
+function inUse(node) {
+  const selection = getSelection();
+  if (!selection.isCollapsed && selection.containsNode(node, true)) return true;
+  return node.nodeType === Node.ELEMENT_NODE && node.querySelector("details[open] form") !== null;
+}
+
+// update makes a node look like its fresh copy. What has not changed is left in
+// place, and with it the focus, open panels and whatever has been typed.
+function update(node, fresh) {
+  if (node.isEqualNode(fresh)) return;
+  const alike = node.nodeType === Node.ELEMENT_NODE && node.nodeName === fresh.nodeName &&
+    node.getAttribute("id") === fresh.getAttribute("id") && node.childNodes.length === fresh.childNodes.length;
+  if (!alike) {
+    if (!inUse(node)) node.replaceWith(fresh);
+    return;
+  }
+  for (const name of new Set([...node.getAttributeNames(), ...fresh.getAttributeNames()])) {
+    if (name === "open") continue;
+    if (fresh.hasAttribute(name)) node.setAttribute(name, fresh.getAttribute(name));
+    else node.removeAttribute(name);
+  }
+  const children = [...fresh.childNodes];
+  [...node.childNodes].forEach((child, i) => update(child, children[i]));
+}
+
+async function refresh() {
+  if (document.hidden || !document.querySelector("main[data-live]")) return;
+  const offline = document.getElementById("offline");
+  try {
+    const reply = await fetch(location.href, { signal: AbortSignal.timeout(2 * interval) });
+    if (reply.redirected) return location.reload(); // signed out
+    offline.hidden = reply.ok;
+    if (!reply.ok) return;
+    const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
+    document.title = fresh.title;
+    update(document.querySelector("main"), fresh.querySelector("main"));
+  } catch {
+    offline.hidden = false;
+  }
+}
+
+// A notice tells of one action, and should not return with a reload.
+if (document.getElementById("notice")) {
+  const url = new URL(location.href);
+  for (const name of ["notice", "changed", "skipped"]) url.searchParams.delete(name);
+  history.replaceState(null, "", url);
+}
+
+document.addEventListener("visibilitychange", refresh);
+setInterval(refresh, interval);
