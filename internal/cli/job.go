@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -58,42 +57,6 @@ func (sh *shell) jobShow() *cobra.Command {
 				return err
 			}
 			return result(sh, job, sh.printJob)
-		}),
-	}
-}
-
-func (sh *shell) jobRetry() *cobra.Command {
-	cmd := sh.jobAction("retry", "Queue a failed, uncertain or canceled job again", (*remote.Client).Retry)
-	cmd.Long = cmd.Short + `.
-
-An uncertain job may already have been carried out. Look on the platform first:
-retrying it is your decision to send it again.`
-	return cmd
-}
-
-func (sh *shell) jobCancel() *cobra.Command {
-	return sh.jobAction("cancel", "Withdraw a queued job", (*remote.Client).Cancel)
-}
-
-// jobAction makes a command that acts on each job named, even if one is refused.
-func (sh *shell) jobAction(name, short string, act func(*remote.Client, context.Context, string) (wire.Job, error)) *cobra.Command {
-	return &cobra.Command{
-		Use:   name + " ID...",
-		Short: short,
-		Args:  arity(1, many),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, ids []string) error {
-			var errs []error
-			for _, id := range ids {
-				job, err := act(api, ctx, id)
-				if err == nil {
-					err = result(sh, job, func(j wire.Job) { sh.out.linef("Job %s is %s.", j.ID, jobState(j)) })
-				}
-				errs = append(errs, err)
-				if _, refused := errors.AsType[*wire.Problem](err); err != nil && !refused {
-					break
-				}
-			}
-			return errors.Join(errs...)
 		}),
 	}
 }
@@ -160,6 +123,7 @@ func (sh *shell) printJob(j wire.Job) {
 		sh.out.reply(j.Reply)
 	}
 	if j.State == "uncertain" {
-		sh.notef("The platform may have carried this out. Look there, and if it has not, run `signpace job retry %s`.", safe(j.ID))
+		sh.notef("The platform may have carried this out. Look there, then run `signpace job settle %s --done` if it has,\n"+
+			"or `signpace job retry %[1]s` to send it again.", safe(j.ID))
 	}
 }

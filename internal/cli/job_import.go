@@ -23,6 +23,14 @@ type jobImport struct {
 	derived    bool
 }
 
+// A jobPlan is what a dry run found.
+type jobPlan struct {
+	DryRun     bool            `json:"dry_run"`
+	New        int             `json:"new"`
+	Duplicates int             `json:"duplicates"`
+	First      wire.JobRequest `json:"first"` // shows how the file was understood
+}
+
 type importedJob struct {
 	Line      int    `json:"line"`
 	ID        string `json:"id"`
@@ -31,58 +39,103 @@ type importedJob struct {
 }
 
 func (sh *shell) jobImport() *cobra.Command {
-	var opts imports.JobOptions
+	var (
+		flags importFlags
+		opts  imports.JobOptions
+	)
 	cmd := &cobra.Command{
 		Use:   "import FILE",
-		Short: "Queue the jobs in a JSON Lines or CSV file",
+		Short: "Queue the jobs in a JSON Lines, CSV or .xlsx file",
 		Long: `Queue the jobs in a file: JSON Lines, with one job of the HTTP API to a line, or
-CSV whose columns are the parameters of --method. FILE may be - for standard
-input. The whole file is checked before anything is queued.
+CSV or .xlsx whose columns are the parameters of --method. FILE may be - for
+standard input. The whole file is checked before anything is queued.
 
 A row without a key gets one made from its content, so importing the file again
 queues only the rows that are new, for as long as the old jobs are retained.`,
 		Example: `  signpace job import jobs.jsonl
-  signpace job import stock.csv --app erp --method stock.api.status.query`,
+  signpace job import stock.xlsx --app erp --method stock.api.status.query --dry-run`,
 		Args: arity(1, 1),
 		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) error {
-			data, err := sh.read(args[0])
+			file, err := flags.read(sh, args[0])
 			if err != nil {
 				return err
 			}
 			if opts.Apps, err = appNames(ctx, api); err != nil {
 				return err
 			}
-			name := inputName(args[0])
-			jobs, err := imports.Jobs(name, data, opts)
+			jobs, report, err := imports.Jobs(file, opts)
 			if errors.Is(err, imports.ErrNoTarget) {
 				return usagef("%w; give --app and --method", err)
+			} else if err != nil {
+				return err
 			}
+			duplicates, err := sh.checkJobs(ctx, api, jobs, report)
 			if err != nil {
-				return nothingImported(err)
+				return fmt.Errorf("nothing was imported, because the file could not be checked: %w", err)
 			}
-			var report jobImport
-			for batch := range imports.Batches(jobs) {
-				if err := report.submit(ctx, api, batch); err != nil {
-					return report.stopped(name, batch, err, opts.Again)
-				}
+			if err := sh.review(report); err != nil {
+				return err
 			}
-			return result(sh, report, sh.printImport)
+			if flags.dryRun {
+				return result(sh, jobPlan{true, len(jobs) - duplicates, duplicates, jobs[0].Request}, sh.printPlan)
+			}
+			return sh.queueJobs(ctx, api, file.Name, jobs, opts.Again)
 		}),
 	}
-	flags := cmd.Flags()
-	flags.StringVar(&opts.App, "app", "", "the `APP` of rows that name none")
-	flags.StringVar(&opts.Method, "method", "", "the `METHOD` of rows that name none")
-	flags.StringVarP(&opts.Session, "session", "s", "", "the session `NAME` of rows that name none")
-	flags.BoolVar(&opts.Again, "again", false, "queue rows without a key even if they were imported before")
+	flags.register(cmd)
+	cmd.Flags().StringVar(&opts.App, "app", "", "the `APP` of rows that name none")
+	cmd.Flags().StringVar(&opts.Method, "method", "", "the `METHOD` of rows that name none")
+	cmd.Flags().StringVarP(&opts.Session, "session", "s", "", "the session `NAME` of rows that name none")
+	cmd.Flags().BoolVar(&opts.Again, "again", false, "queue rows without a key even if they were imported before")
 	return cmd
 }
 
-func (r *jobImport) submit(ctx context.Context, api *remote.Client, batch []imports.Job) error {
+func requests(batch []imports.Job) []wire.JobRequest {
 	requests := make([]wire.JobRequest, len(batch))
 	for i, job := range batch {
 		requests[i] = job.Request
 	}
-	stored, err := api.SubmitBatch(ctx, requests)
+	return requests
+}
+
+// checkJobs adds the rows that the daemon would refuse to the report, and counts
+// those that it already has.
+func (sh *shell) checkJobs(ctx context.Context, api *remote.Client, jobs []imports.Job, report *imports.Report) (duplicates int, err error) {
+	meter := sh.newMeter("Checked", len(jobs))
+	defer meter.end()
+	for batch := range imports.Batches(jobs) {
+		checked, err := api.Check(ctx, requests(batch))
+		if err != nil {
+			return 0, err
+		}
+		for _, p := range checked.Problems {
+			if p.Index < 0 || p.Index >= len(batch) {
+				return 0, fmt.Errorf("the daemon named job %d of %d", p.Index, len(batch))
+			}
+			report.Reject(batch[p.Index].Line, errors.New(p.Detail))
+		}
+		duplicates += checked.Duplicates
+		meter.add(len(batch))
+	}
+	return duplicates, nil
+}
+
+func (sh *shell) queueJobs(ctx context.Context, api *remote.Client, name string, jobs []imports.Job, again bool) error {
+	var done jobImport
+	meter := sh.newMeter("Imported", len(jobs))
+	for batch := range imports.Batches(jobs) {
+		if err := done.submit(ctx, api, batch); err != nil {
+			meter.end()
+			return done.stopped(name, batch, err, again)
+		}
+		meter.add(len(batch))
+	}
+	meter.end()
+	return result(sh, done, sh.printImport)
+}
+
+func (r *jobImport) submit(ctx context.Context, api *remote.Client, batch []imports.Job) error {
+	stored, err := api.SubmitBatch(ctx, requests(batch))
 	if err != nil {
 		return err
 	}
@@ -132,4 +185,9 @@ func (sh *shell) printImport(r jobImport) {
 		sh.notef("Rows without a key got one from their content: while these jobs are retained,\n" +
 			"importing them again sends nothing twice. Use --again to send them anew.")
 	}
+}
+
+func (sh *shell) printPlan(p jobPlan) {
+	sh.out.linef("Would queue %s, and skip %d already imported. Nothing was changed.", text.Count(p.New, "job"), p.Duplicates)
+	sh.out.linef("The first row is: %s %s %s", p.First.App, p.First.Method, clip(string(p.First.Params)+string(p.First.Body), 500))
 }

@@ -5,72 +5,142 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
 
+	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/imports"
 	"github.com/signpace/signpace/internal/remote"
 	"github.com/signpace/signpace/internal/text"
 	"github.com/signpace/signpace/internal/wire"
 )
 
+// A sessionPlan is what a dry run found. It holds no token.
+type sessionPlan struct {
+	DryRun   bool             `json:"dry_run"`
+	Sessions []plannedSession `json:"sessions"`
+}
+
+type plannedSession struct {
+	Line int `json:"line"`
+	sessionID
+	Refreshable bool      `json:"refreshable"`
+	ExpiresAt   time.Time `json:"expires_at,omitzero"`
+}
+
 func (sh *shell) sessionImport() *cobra.Command {
-	return &cobra.Command{
+	var (
+		flags importFlags
+		opts  imports.SessionOptions
+	)
+	cmd := &cobra.Command{
 		Use:   "import FILE",
-		Short: "Import sessions from a CSV file",
-		Long: `Import sessions from CSV whose first row names the columns:
+		Short: "Import sessions from a CSV or .xlsx file",
+		Long: `Import sessions from CSV or .xlsx with a row that names the columns:
 
   app,name,access_token,refresh_token,expires_at
 
-The last two may be empty or left out. The whole file is checked before anything
-is imported. FILE may be - for standard input.`,
+The last two may be empty or left out, and the usual Chinese names are understood
+too. The whole file is checked before anything is imported. FILE may be - for
+standard input.`,
+		Example: `  signpace session import shops.xlsx --dry-run
+  signpace session import shops.csv --app erp`,
 		Args: arity(1, 1),
 		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) error {
-			data, err := sh.read(args[0])
+			file, err := flags.read(sh, args[0])
 			if err != nil {
 				return err
 			}
-			apps, err := appNames(ctx, api)
+			if opts.Apps, err = appsWithSessions(ctx, api); err != nil {
+				return err
+			}
+			if opts.App != "" && !slices.Contains(opts.Apps, opts.App) {
+				return usagef("--app is not one of the apps that have sessions: %s", strings.Join(opts.Apps, ", "))
+			}
+			rows, report, err := imports.Sessions(file, opts)
 			if err != nil {
 				return err
 			}
-			name := inputName(args[0])
-			rows, err := imports.Sessions(name, data, apps)
-			if err != nil {
-				return nothingImported(err)
+			if err := sh.review(report); err != nil {
+				return err
 			}
-			imported, putErr := putSessions(ctx, api, name, rows)
+			if flags.dryRun {
+				return result(sh, planSessions(rows), sh.printSessionPlan)
+			}
+			imported, putErr := sh.putSessions(ctx, api, rows, report)
 			err = result(sh, imported, func(list wire.Sessions) {
 				sh.out.linef("Imported %d of %s.", len(list.Sessions), text.Count(len(rows), "session"))
 			})
-			return errors.Join(putErr, err)
+			return errors.Join(report.Err(), putErr, err)
 		}),
 	}
+	flags.register(cmd)
+	cmd.Flags().StringVar(&opts.App, "app", "", "the `APP` of rows that name none")
+	return cmd
 }
 
-// putSessions goes on past a row that the daemon refuses, since sessions do not
-// depend on each other, and stops when the daemon itself is the trouble.
-func putSessions(ctx context.Context, api *remote.Client, name string, rows []imports.Session) (wire.Sessions, error) {
-	imported := wire.Sessions{Sessions: []wire.Session{}}
-	var errs []error
-	for _, row := range rows {
-		s, err := api.PutSession(ctx, row.App, row.Name, row.Request)
-		if err == nil {
-			imported.Sessions = append(imported.Sessions, s)
-			continue
+func appsWithSessions(ctx context.Context, api *remote.Client) ([]string, error) {
+	apps, err := api.Apps(ctx)
+	var names []string
+	for _, app := range apps.Apps {
+		if app.State != wire.AppRemoved && client.Platform(app.Platform).Traits().Sessions {
+			names = append(names, app.Name)
 		}
-		errs = append(errs, fmt.Errorf("%s:%d: %w", name, row.Line, err))
-		if p, ok := errors.AsType[*wire.Problem](err); !ok || p.Status >= http.StatusInternalServerError {
+	}
+	return names, err
+}
+
+// putSessions sends many rows at once, so that they share the daemon's commits.
+// It reports a row that the daemon refuses and goes on, since sessions do not
+// depend on each other, and stops when the daemon itself is the trouble.
+func (sh *shell) putSessions(ctx context.Context, api *remote.Client, rows []imports.Session, report *imports.Report) (wire.Sessions, error) {
+	sessions := make([]wire.Session, len(rows))
+	meter := sh.newMeter("Imported", len(rows))
+	defer meter.end()
+	var mu sync.Mutex // of meter and report
+	puts, trouble := errgroup.WithContext(ctx)
+	puts.SetLimit(remote.Parallel)
+	for i, row := range rows {
+		if trouble.Err() != nil {
 			break
 		}
+		puts.Go(func() (err error) {
+			sessions[i], err = api.PutSession(ctx, row.App, row.Name, row.Request)
+			mu.Lock()
+			defer mu.Unlock()
+			if p, ok := errors.AsType[*wire.Problem](err); ok && p.Status < http.StatusInternalServerError && p.Status != http.StatusUnauthorized {
+				report.Reject(row.Line, err)
+			} else if err != nil {
+				return fmt.Errorf("the import stopped near line %d, and is safe to run again: %w", row.Line, err)
+			}
+			meter.add(1)
+			return nil
+		})
 	}
-	return imported, errors.Join(errs...)
+	err := puts.Wait()
+	return wire.Sessions{Sessions: slices.DeleteFunc(sessions, func(s wire.Session) bool { return s.Name == "" })}, err
 }
 
-// nothingImported heads a list of bad rows with what it means for the file.
-func nothingImported(err error) error {
-	if bad, ok := errors.AsType[*imports.FileError](err); ok {
-		return fmt.Errorf("nothing was imported, because of %s:\n%w", text.Count(len(bad.Faults), "bad row"), err)
+func planSessions(rows []imports.Session) sessionPlan {
+	plan := sessionPlan{DryRun: true}
+	for _, row := range rows {
+		expiry, _ := text.ParseTime(row.Request.ExpiresAt) // zero if there is none
+		plan.Sessions = append(plan.Sessions, plannedSession{row.Line, sessionID{row.App, row.Name}, row.Request.RefreshToken != "", expiry.UTC()})
 	}
-	return err
+	return plan
+}
+
+func (sh *shell) printSessionPlan(plan sessionPlan) {
+	first := plan.Sessions[0]
+	sh.out.linef("Would import %s. Nothing was changed.", text.Count(len(plan.Sessions), "session"))
+	if first.ExpiresAt.IsZero() {
+		sh.out.linef("The first row is %s/%s, with no expiry given.", first.App, first.Name)
+	} else {
+		sh.out.linef("The first row is %s/%s, and expires %s.", first.App, first.Name, moment(first.ExpiresAt))
+	}
 }

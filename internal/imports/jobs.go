@@ -2,11 +2,9 @@ package imports
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"path/filepath"
+	"maps"
 	"slices"
 	"strings"
 
@@ -37,42 +35,52 @@ type JobOptions struct {
 // ErrNoTarget means that a table was given without an app and method to call.
 var ErrNoTarget = errors.New("its columns are parameters, so it needs an app and a method")
 
-// Jobs reads JSON Lines of jobs, or CSV whose columns are parameters. Bad rows
-// are reported as a *FileError.
-func Jobs(name string, data []byte, opts JobOptions) ([]Job, error) {
-	content, err := decode(name, data)
+// Jobs reads JSON Lines of jobs, or a table whose columns are parameters. It
+// returns the good rows, and a report of the others. An error means that the file
+// could not be read at all.
+func Jobs(file File, opts JobOptions) ([]Job, *Report, error) {
+	report := &Report{name: file.Name}
+	rows, err := readJobs(file, opts, report)
 	if err != nil {
-		return nil, err
+		return nil, nil, fmt.Errorf("%s: %w", file.Name, err)
 	}
-	var bad faults
-	var jobs []Job
-	switch {
-	case isJSON(name, content):
-		jobs = readLines(content, &bad)
-	case opts.App == "" || opts.Method == "":
-		return nil, fmt.Errorf("%s is CSV: %w", name, ErrNoTarget)
-	default:
-		jobs = tableJobs(readCSV(content, &bad), &bad)
+	if len(rows)+len(report.faults) == 0 {
+		return nil, nil, fmt.Errorf("%s has no jobs", file.Name)
 	}
-	keys := newKeys(!opts.Again)
-	for i := range jobs {
-		job := &jobs[i]
+	jobs, keys := rows[:0], newKeys(!opts.Again)
+	for _, job := range rows {
 		opts.fill(&job.Request)
 		err := checkJob(job.Request, opts.Apps)
 		if err == nil {
-			err = keys.admit(job)
+			err = keys.admit(&job)
 		}
 		if err != nil {
-			bad.add(job.Line, err)
+			report.Reject(job.Line, err)
+		} else {
+			jobs = append(jobs, job)
 		}
 	}
-	if err := bad.err(name); err != nil {
+	return jobs, report, nil
+}
+
+func readJobs(file File, opts JobOptions, report *Report) ([]Job, error) {
+	if !file.isWorkbook() {
+		content, err := file.text()
+		if err != nil {
+			return nil, err
+		}
+		if isJSON(file.Name, content) {
+			return readLines(content, report), nil
+		}
+	}
+	if opts.App == "" || opts.Method == "" {
+		return nil, ErrNoTarget
+	}
+	t, err := file.table(parameterHeader, report)
+	if err != nil {
 		return nil, err
 	}
-	if len(jobs) == 0 {
-		return nil, fmt.Errorf("%s has no jobs", name)
-	}
-	return jobs, nil
+	return tableJobs(t, report), nil
 }
 
 func (o JobOptions) fill(r *wire.JobRequest) {
@@ -80,78 +88,6 @@ func (o JobOptions) fill(r *wire.JobRequest) {
 	if o.App == "" || o.App == r.App {
 		r.Session = cmp.Or(r.Session, o.Session)
 	}
-}
-
-func isJSON(name, content string) bool {
-	switch strings.ToLower(filepath.Ext(name)) {
-	case ".jsonl", ".ndjson", ".json":
-		return true
-	case ".csv":
-		return false
-	}
-	return strings.HasPrefix(strings.TrimSpace(content), "{")
-}
-
-func readLines(content string, bad *faults) []Job {
-	var jobs []Job
-	n := 0
-	for line := range strings.Lines(content) {
-		n++
-		if line = strings.TrimSpace(line); line == "" {
-			continue
-		}
-		if req, err := parseLine(line); err != nil {
-			bad.add(n, err)
-		} else {
-			jobs = append(jobs, Job{Line: n, Request: req})
-		}
-	}
-	return jobs
-}
-
-func parseLine(line string) (wire.JobRequest, error) {
-	const advice = "write one whole job, a JSON object, on each line"
-	var req wire.JobRequest
-	if line[0] != '{' {
-		return req, errors.New("the line is not a job; " + advice)
-	}
-	dec := json.NewDecoder(strings.NewReader(line))
-	dec.DisallowUnknownFields()
-	err := dec.Decode(&req)
-	if typeErr, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return req, fmt.Errorf("%s: a JSON %s does not fit here", typeErr.Field, typeErr.Value)
-	}
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return req, errors.New("the line ends too soon; " + advice)
-	}
-	if err != nil {
-		return req, errors.New(strings.TrimPrefix(err.Error(), "json: "))
-	}
-	if dec.InputOffset() < int64(len(line)) {
-		return req, errors.New("more follows the job; " + advice)
-	}
-	return req, nil
-}
-
-// tableJobs makes a job of each row. Cells stay text, so an id keeps its digits
-// and its leading zeros. Parameters are sorted by name, so that moving a column
-// does not change a derived key.
-func tableJobs(t table, bad *faults) []Job {
-	var jobs []Job
-	for _, r := range t.rows {
-		params := map[string]string{}
-		for i, cell := range r.cells[:min(len(r.cells), len(t.header.cells))] {
-			if cell != "" {
-				params[t.header.cells[i]] = cell
-			}
-		}
-		if data, err := wire.Marshal(params); err != nil {
-			bad.add(r.line, err)
-		} else {
-			jobs = append(jobs, Job{Line: r.line, Request: wire.JobRequest{Params: data}})
-		}
-	}
-	return jobs
 }
 
 func checkJob(r wire.JobRequest, apps []string) error {
@@ -174,6 +110,11 @@ func checkJob(r wire.JobRequest, apps []string) error {
 			return fmt.Errorf("run_at: %w", err)
 		}
 	}
-	_, err := payload.Call(r)
+	call, err := payload.Call(r)
+	for _, name := range slices.Sorted(maps.Keys(call.Params)) {
+		if value := call.Params[name]; isMangled(value) {
+			return fmt.Errorf("%s: %s is %w", name, value, errMangled)
+		}
+	}
 	return err
 }

@@ -1,6 +1,7 @@
 package imports
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -18,85 +19,116 @@ type Session struct {
 	Request   wire.SessionRequest
 }
 
-// The first three columns are required.
-var sessionColumns = []string{"app", "name", "access_token", "refresh_token", "expires_at"}
+// SessionOptions says how rows become sessions.
+type SessionOptions struct {
+	// Apps names the apps that have sessions.
+	Apps []string
+	// App serves the rows that name none.
+	App string
+}
 
-// Sessions reads CSV with a header, whose rows must be of the given apps. Bad
-// rows are reported as a *FileError, which never quotes a token.
-func Sessions(name string, data []byte, apps []string) ([]Session, error) {
-	content, err := decode(name, data)
-	if err != nil {
-		return nil, err
+// Sessions reads a table of sessions. It returns the good rows, and a report of
+// the others which never quotes a token. An error means that the file could not
+// be read at all.
+func Sessions(file File, opts SessionOptions) ([]Session, *Report, error) {
+	report := &Report{name: file.Name}
+	t, err := file.table(sessionHeader, report)
+	switch {
+	case err != nil:
+		return nil, nil, fmt.Errorf("%s: %w", file.Name, err)
+	case len(report.faults) > 0:
+		return nil, report, nil
 	}
-	var bad faults
-	t := readCSV(content, &bad)
-	if err := checkSessionHeader(t.header); err != nil {
-		bad.add(max(t.header.line, 1), err)
-		return nil, bad.err(name)
+	required := []column{appColumn, nameColumn, accessColumn}
+	if opts.App != "" {
+		required = required[1:]
+	}
+	l, err := newLayout(t.header, required, report)
+	if err != nil {
+		report.Reject(max(t.header.line, 1), err)
+		return nil, report, nil
+	}
+	if len(t.rows) == 0 {
+		return nil, nil, fmt.Errorf("%s has no sessions under its header", file.Name)
 	}
 	var sessions []Session
 	firstLine := map[[2]string]int{}
 	for _, r := range t.rows {
-		cell := func(column string) string { return strings.TrimSpace(t.cell(r, column)) }
-		s := Session{Line: r.line, App: cell("app"), Name: cell("name"), Request: wire.SessionRequest{
-			AccessToken: cell("access_token"), RefreshToken: cell("refresh_token"), ExpiresAt: cell("expires_at"),
-		}}
+		s, err := l.session(r, opts)
 		id := [2]string{s.App, s.Name}
-		if err := s.check(apps); err != nil {
-			bad.add(r.line, err)
+		if err != nil {
+			report.Reject(r.line, err)
 		} else if first := firstLine[id]; first != 0 {
-			bad.add(r.line, fmt.Errorf("%s/%s is also on line %d; keep one of them", s.App, s.Name, first))
+			report.Reject(r.line, fmt.Errorf("%s/%s is also on line %d; keep one of them", s.App, s.Name, first))
 		} else {
 			firstLine[id] = r.line
 			sessions = append(sessions, s)
 		}
 	}
-	if err := bad.err(name); err != nil {
-		return nil, err
-	}
-	if len(sessions) == 0 {
-		return nil, fmt.Errorf("%s has no sessions under its header", name)
-	}
-	return sessions, nil
+	return sessions, report, nil
 }
 
-func checkSessionHeader(header row) error {
-	want := strings.Join(sessionColumns, ",")
-	for i, column := range header.cells {
-		header.cells[i] = strings.ToLower(column)
+func (l layout) session(r row, opts SessionOptions) (Session, error) {
+	if r.err != nil {
+		return Session{}, r.err
 	}
-	for _, column := range sessionColumns[:3] {
-		if !slices.Contains(header.cells, column) {
-			return fmt.Errorf("there is no column %s; the first row must name the columns, as in %s", column, want)
+	cell := func(c column) string { return r.cell(l[c] - 1) }
+	for _, c := range []column{appColumn, nameColumn, accessColumn, refreshColumn, expiryColumn} {
+		if err := r.faults[l[c]]; err != nil {
+			return Session{}, fmt.Errorf("%s: %w", c, err)
+		}
+		if isMangled(cell(c)) {
+			return Session{}, fmt.Errorf("%s: the cell holds %w", c, errMangled)
 		}
 	}
-	for _, column := range header.cells {
-		if !slices.Contains(sessionColumns, column) {
-			return fmt.Errorf("column %q is not known; the columns are %s", column, want)
-		}
-	}
-	return nil
+	s := Session{Line: r.line, App: cmp.Or(cell(appColumn), opts.App), Name: cell(nameColumn), Request: wire.SessionRequest{
+		AccessToken: cell(accessColumn), RefreshToken: cell(refreshColumn), ExpiresAt: cell(expiryColumn),
+	}}
+	return s, s.check(opts.Apps)
 }
 
 // check does not quote a cell that makes no sense, because it is a token when
 // the columns have slipped.
 func (s Session) check(apps []string) error {
 	if !slices.Contains(apps, s.App) {
-		return fmt.Errorf("app: the cell is not one of %s", strings.Join(apps, ", "))
+		return fmt.Errorf("app: the cell is not one of the apps that have sessions: %s", cmp.Or(strings.Join(apps, ", "), "there are none"))
 	}
 	if err := text.CheckName(s.Name); err != nil {
 		return fmt.Errorf("name: %w", err)
 	}
-	switch r := s.Request; {
-	case r.AccessToken == "":
+	r := s.Request
+	if r.AccessToken == "" {
 		return errors.New("access_token: the cell is empty")
-	case strings.ContainsFunc(r.AccessToken+r.RefreshToken, unicode.IsControl):
-		return errors.New("a token holds a line break or other control character; copy it again")
-	case r.ExpiresAt == "":
-		return nil
 	}
-	if _, err := text.ParseTime(s.Request.ExpiresAt); err != nil {
-		return errors.New(`expires_at: the cell is not a time; write "2027-01-05 08:00:00" (GMT+8) or "2027-01-05T00:00:00Z"`)
+	if err := cmp.Or(checkToken(accessColumn, r.AccessToken), checkToken(refreshColumn, r.RefreshToken)); err != nil {
+		return err
+	}
+	if _, err := text.ParseTime(r.ExpiresAt); err != nil && r.ExpiresAt != "" {
+		return errors.New(`expires_at: the cell is not a time with the year first; write "2027-01-05 08:00:00" (GMT+8) or "2027-01-05T00:00:00Z"`)
 	}
 	return nil
+}
+
+// maxToken is the daemon's limit, in bytes.
+const maxToken = 8 << 10
+
+func checkToken(c column, token string) error {
+	var cause string
+	switch {
+	case len(token) > maxToken:
+		cause = fmt.Sprintf("%d bytes, over the limit of %d", len(token), maxToken)
+	case strings.ContainsAny(token, fullWidthQuotes):
+		cause = "a full-width quote"
+	case strings.ContainsAny(token, "\r\n"):
+		cause = "a line break"
+	case strings.ContainsFunc(token, unicode.IsSpace):
+		cause = "a stray space"
+	case strings.ContainsFunc(token, func(r rune) bool { return !unicode.IsGraphic(r) }):
+		cause = "an invisible character"
+	case strings.ContainsFunc(token, func(r rune) bool { return r > unicode.MaxASCII }):
+		cause = "a Chinese, full-width or accented character"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%s: the token has %s; copy it again", c, cause)
 }

@@ -1,13 +1,44 @@
 package imports
 
 import (
-	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
+	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 )
+
+// A row is never blank, and its cells are trimmed.
+type row struct {
+	line   int
+	cells  []string
+	err    error         // why the whole row cannot be used
+	faults map[int]error // why single cells cannot, by column from 1
+}
+
+// filled counts the cells that hold something.
+func (r row) filled() (n int) {
+	for _, cell := range r.cells {
+		if cell != "" {
+			n++
+		}
+	}
+	return n
+}
+
+func (r row) cell(i int) string {
+	if i < 0 || i >= len(r.cells) {
+		return ""
+	}
+	return r.cells[i]
+}
+
+// headerDepth is how many rows are searched for the header.
+const headerDepth = 20
+
+// A headerFinder returns the index of the row that names the columns, or -1.
+type headerFinder func(rows []row) int
 
 // A table is rows under named columns, whichever format they came in.
 type table struct {
@@ -15,70 +46,74 @@ type table struct {
 	rows   []row
 }
 
-type row struct {
-	line  int
-	cells []string
-}
-
-// cell returns r's value in the named column, or "" if there is none.
-func (t table) cell(r row, column string) string {
-	if i := slices.Index(t.header.cells, column); i >= 0 && i < len(r.cells) {
-		return r.cells[i]
+// newTable drops what stands above the header, and rejects the rows that do not
+// fit under it. Cells may be tokens, so nothing here quotes one.
+func newTable(rows []row, find headerFinder, report *Report) table {
+	if len(rows) == 0 {
+		return table{}
 	}
-	return ""
-}
-
-// readCSV reads text whose first row names the columns. Bad rows go to bad and
-// are left out. Cells may be tokens, so no fault quotes one.
-func readCSV(text string, bad *faults) table {
-	r := csv.NewReader(strings.NewReader(text))
-	r.FieldsPerRecord = -1
-	var t table
-	for {
-		cells, err := r.Read()
-		if errors.Is(err, io.EOF) {
-			return t
-		}
-		if parse, ok := errors.AsType[*csv.ParseError](err); ok {
-			bad.add(parse.StartLine, fmt.Errorf(`%w; put the cell in quotes, and double each " inside it`, parse.Err))
-			if t.header.cells == nil {
-				return t
-			}
+	at := max(find(rows), 0)
+	t := table{header: rows[at]}
+	if at > 0 {
+		report.notef("The header is on line %d; what stands above it was taken for a title.", t.header.line)
+	}
+	if err := t.checkHeader(); err != nil {
+		report.Reject(t.header.line, err)
+		return table{}
+	}
+	for _, r := range rows[at+1:] {
+		// Files that were joined repeat their header.
+		if len(r.cells) > 1 && slices.Equal(r.cells, t.header.cells) {
 			continue
 		}
-		line, _ := r.FieldPos(0)
-		t.add(row{line, cells}, bad)
+		t.rows = append(t.rows, t.fit(r))
 	}
+	return t
 }
 
-func (t *table) add(r row, bad *faults) {
-	switch width := len(t.header.cells); {
-	case blank(r.cells):
-	case width == 0:
-		t.setHeader(r, bad)
-	case len(r.cells) > width && !blank(r.cells[width:]):
-		bad.add(r.line, fmt.Errorf("the row has %d cells and the header names %d; quote a cell that holds a comma", len(r.cells), width))
-	default:
-		t.rows = append(t.rows, r)
+func (t table) checkHeader() error {
+	if t.header.err != nil {
+		return t.header.err
 	}
+	first := map[string]int{}
+	for i, name := range t.header.cells {
+		if j := strings.IndexAny(name, "，；"); j >= 0 && t.header.filled() == 1 {
+			return fullWidth([]rune(name[j:])[0])
+		}
+		if name != "" && first[name] > 0 {
+			return fmt.Errorf("columns %d and %d have the same name", first[name], i+1)
+		}
+		first[name] = i + 1
+	}
+	return nil
 }
 
-func (t *table) setHeader(r row, bad *faults) {
-	// Spreadsheets pad every row to the widest that was ever touched.
-	for blank(r.cells[len(r.cells)-1:]) {
-		r.cells = r.cells[:len(r.cells)-1]
-	}
-	for i := range r.cells {
-		r.cells[i] = strings.TrimSpace(r.cells[i])
-		if r.cells[i] == "" {
-			bad.add(r.line, fmt.Errorf("column %d has no name", i+1))
-		} else if first := slices.Index(r.cells, r.cells[i]); first < i {
-			bad.add(r.line, fmt.Errorf("columns %d and %d have the same name", first+1, i+1))
+// fit marks a row that has a value outside the named columns, or sums up the others.
+func (t table) fit(r row) row {
+	for i, cell := range r.cells {
+		if cell != "" && t.header.cell(i) == "" {
+			return row{line: r.line, err: fmt.Errorf("cell %d is under no column's name; name the column, or quote a cell that holds the separator", i+1)}
 		}
 	}
-	t.header = r
+	if totals.MatchString(r.cell(0)) {
+		return row{line: r.line, err: errors.New("this is a row of totals; remove it")}
+	}
+	return r
 }
 
-func blank(cells []string) bool {
-	return !slices.ContainsFunc(cells, func(c string) bool { return strings.TrimSpace(c) != "" })
+var totals = regexp.MustCompile(`^(合计|总计|小计|Total|TOTAL|Grand Total)[:：]?$`)
+
+// trim also removes the invisible characters that come along with a pasted value.
+func trim(s string) string {
+	return strings.TrimFunc(s, func(r rune) bool {
+		return unicode.IsSpace(r) || strings.ContainsRune("\ufeff\u200b\u200e\u200f\u202a\u202c\u202d", r)
+	})
 }
+
+// Spreadsheets show twelve digits or more with an exponent, and save what they
+// show. A code such as 1E10 or 12E345 is not in that form.
+var mangled = regexp.MustCompile(`^-?[1-9]([.,]\d+[eE]\+?|[eE]\+)0?(1[1-9]|[2-9]\d)$`)
+
+var errMangled = errors.New("a long number whose last digits the spreadsheet has lost; format the column as Text, and enter or export it again")
+
+func isMangled(cell string) bool { return mangled.MatchString(cell) }

@@ -27,6 +27,9 @@ type Client struct {
 	transport *http.Transport
 }
 
+// Parallel is how many requests a client can make at once and still reuse its connections.
+const Parallel = 128
+
 // New returns a client of the daemon at base, such as "http://127.0.0.1:8470".
 func New(base, token string) (*Client, error) {
 	u, err := url.Parse(base)
@@ -34,8 +37,9 @@ func New(base, token string) (*Client, error) {
 		return nil, errors.New(`the daemon's address must look like "http://127.0.0.1:8470"`)
 	}
 	transport := &http.Transport{
-		Proxy:       http.ProxyFromEnvironment,
-		DialContext: (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+		Proxy:               http.ProxyFromEnvironment,
+		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+		MaxIdleConnsPerHost: Parallel,
 	}
 	return &Client{
 		base:      strings.TrimRight(u.String(), "/"),

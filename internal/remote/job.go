@@ -24,6 +24,11 @@ func (c *Client) SubmitBatch(ctx context.Context, jobs []wire.JobRequest) ([]wir
 	return reply.Jobs, err
 }
 
+// Check says what SubmitBatch would make of each job, and queues none.
+func (c *Client) Check(ctx context.Context, jobs []wire.JobRequest) (wire.Checked, error) {
+	return send[wire.Checked](ctx, c, http.MethodPost, "/v1/jobs/check", wire.Batch{Jobs: jobs})
+}
+
 // Call makes one call now. Whatever the platform says is a result, not an error.
 func (c *Client) Call(ctx context.Context, call wire.JobRequest) (wire.CallResult, error) {
 	return send[wire.CallResult](ctx, c, http.MethodPost, "/v1/call", call)
@@ -42,6 +47,27 @@ func (c *Client) Retry(ctx context.Context, id string) (wire.Job, error) {
 // Cancel withdraws a job.
 func (c *Client) Cancel(ctx context.Context, id string) (wire.Job, error) {
 	return exchange[wire.Job](ctx, c, http.MethodPost, jobPath(id)+"/cancel", nil)
+}
+
+// Settle records whether the platform carried out an uncertain job.
+func (c *Client) Settle(ctx context.Context, id string, done bool) (wire.Job, error) {
+	return send[wire.Job](ctx, c, http.MethodPost, jobPath(id)+"/settle", wire.Settlement{Done: &done})
+}
+
+// RetryAll queues the selected jobs again.
+func (c *Client) RetryAll(ctx context.Context, which wire.Selection) (wire.Changed, error) {
+	return send[wire.Changed](ctx, c, http.MethodPost, "/v1/jobs/retry", which)
+}
+
+// CancelAll withdraws the selected jobs.
+func (c *Client) CancelAll(ctx context.Context, which wire.Selection) (wire.Changed, error) {
+	return send[wire.Changed](ctx, c, http.MethodPost, "/v1/jobs/cancel", which)
+}
+
+// SettleAll settles the selected jobs.
+func (c *Client) SettleAll(ctx context.Context, which wire.Selection, done bool) (wire.Changed, error) {
+	body := wire.BulkSettlement{Selection: which, Settlement: wire.Settlement{Done: &done}}
+	return send[wire.Changed](ctx, c, http.MethodPost, "/v1/jobs/settle", body)
 }
 
 // A JobFilter selects jobs. An empty field matches any.

@@ -15,9 +15,23 @@ func TestParseTime(t *testing.T) {
 			t.Errorf("%q reads as %s, %v", s, got, err)
 		}
 	}
-	for _, s := range []string{"", "tomorrow", "2027-02-30", "0001-01-01", "9999-01-01"} {
+	for _, s := range []string{"", "tomorrow", "2027-02-30", "0001-01-01", "9999-01-01", "01/02/2027", "27/1/5", "2027/1/512:00", "2027/1/5 8:", "46392"} {
 		if _, err := text.ParseTime(s); err == nil {
 			t.Errorf("%q was accepted", s)
+		}
+	}
+}
+
+func TestParseTimeAsSpreadsheetsWriteIt(t *testing.T) {
+	for want, spellings := range map[string][]string{
+		"2027-01-05 00:00:00": {"2027/1/5", "2027.01.05", "2027年1月5日", "2027 年 1 月 5 号", "２０２７／１／５", "2027/1/5 12:00 AM"},
+		"2027-01-05 08:00:00": {"2027/1/5 8:00", "2027/1/5\u00a0 8：00", "2027年1月5日8时", "2027年1月5日 8时00分", "2027/1/5 上午8:00", "2027-01-05 00:00:00Z"},
+		"2027-01-05 20:03:09": {"2027年01月05日 20时3分9秒", "2027/1/5 8:03:09 pm", "2027/1/5 下午 8:03:09"},
+	} {
+		for _, s := range spellings {
+			if got, err := text.ParseTime(s); got.In(text.China).Format(time.DateTime) != want {
+				t.Errorf("%q reads as %s, %v; want %s", s, got, err, want)
+			}
 		}
 	}
 }

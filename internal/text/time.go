@@ -9,21 +9,52 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/width"
 )
 
 // China is the platforms' zone. It needs no zone database.
 var China = time.FixedZone("GMT+8", 8*60*60)
 
 var timeLayouts = []string{
-	time.RFC3339, "2006-01-02 15:04:05Z07:00",
-	"2006-1-2 15:04:05", "2006-1-2T15:04:05", "2006-1-2 15:04", "2006-1-2T15:04", "2006-1-2",
+	time.RFC3339, "2006-1-2 15:4:5Z07:00", "2006-1-2 15:4:5 Z07:00",
+	"2006-1-2 15:4:5", "2006-1-2T15:4:5", "2006-1-2 15:4", "2006-1-2T15:4", "2006-1-2",
+	"2006-1-2 3:4:5 PM", "2006-1-2 3:4 PM", "2006-1-2 PM 3:4:5", "2006-1-2 PM 3:4",
 }
 
-// ParseTime reads RFC 3339, or a date with or without a time of day. A time
-// without a zone is GMT+8.
+var (
+	// The year must come first: 01/02/2027 is January to some and February to others.
+	leadingDate = regexp.MustCompile(`^(\d{4}) ?[-/.年] ?(\d\d?) ?[-/.月] ?(\d\d?)(?: ?[日号])?`)
+	timeOfDay   = strings.NewReplacer("上午", " AM ", "下午", " PM ", "时", ":", "点", ":", "分", ":", "秒", "")
+)
+
+// plainTime respells a time as Excel, WPS or a Chinese keyboard writes it.
+func plainTime(s string) string {
+	s = strings.ToUpper(strings.Join(strings.Fields(width.Fold.String(s)), " "))
+	m := leadingDate.FindStringSubmatch(s)
+	if m == nil {
+		return s
+	}
+	date, rest := strings.Join(m[1:], "-"), s[len(m[0]):]
+	if unit, _ := utf8.DecodeLastRuneInString(m[0]); !unicode.IsDigit(unit) {
+		date += " "
+	}
+	if strings.HasSuffix(rest, "时") || strings.HasSuffix(rest, "点") {
+		rest += "0"
+	}
+	rest = strings.TrimSuffix(rest, "分")
+	return strings.Join(strings.Fields(date+timeOfDay.Replace(rest)), " ")
+}
+
+// ParseTime reads RFC 3339, or a date with or without a time of day, such as
+// "2027-01-05 08:00:00", "2027/1/5 8:00" or "2027年1月5日". A time without a zone
+// is GMT+8.
 func ParseTime(s string) (time.Time, error) {
+	plain := plainTime(s)
 	for _, layout := range timeLayouts {
-		t, err := time.ParseInLocation(layout, strings.TrimSpace(s), China)
+		t, err := time.ParseInLocation(layout, plain, China)
 		if err != nil {
 			continue
 		}

@@ -1,0 +1,146 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// A jobChange is something done to the jobs that are named, or with --all to
+// every job in a state.
+type jobChange struct {
+	name, past string // "retry", "Retried"
+	one        func(*remote.Client, context.Context, string) (wire.Job, error)
+	many       func(*remote.Client, context.Context, wire.Selection) (wire.Changed, error)
+
+	all   bool
+	which wire.Selection
+}
+
+func (sh *shell) jobRetry() *cobra.Command {
+	change := &jobChange{name: "retry", past: "Retried", one: (*remote.Client).Retry, many: (*remote.Client).RetryAll}
+	cmd := change.command(sh, "failed", "Queue failed, uncertain or canceled jobs again", `
+An uncertain job may already have been carried out. Look on the platform first:
+retrying it is your decision to send it again.`)
+	cmd.Example = `  signpace job retry 17 18
+  signpace job retry --all --app erp
+  signpace job retry --all --state uncertain --method erp.trade.list.query`
+	choiceFlag(cmd, &change.which.State, "state", "with --all, those in this `STATE`", "failed", "uncertain", "canceled", "queued")
+	return cmd
+}
+
+func (sh *shell) jobCancel() *cobra.Command {
+	change := &jobChange{name: "cancel", past: "Canceled", one: (*remote.Client).Cancel, many: (*remote.Client).CancelAll}
+	cmd := change.command(sh, "queued", "Withdraw queued jobs", `
+A canceled job is kept, and "job retry" queues it again.`)
+	cmd.Example = `  signpace job cancel 17 18
+  signpace job cancel --all --app erp --session main`
+	return cmd
+}
+
+func (sh *shell) jobSettle() *cobra.Command {
+	var done, notDone bool
+	change := &jobChange{
+		name: "settle", past: "Settled",
+		one: func(api *remote.Client, ctx context.Context, id string) (wire.Job, error) {
+			return api.Settle(ctx, id, done)
+		},
+		many: func(api *remote.Client, ctx context.Context, which wire.Selection) (wire.Changed, error) {
+			return api.SettleAll(ctx, which, done)
+		},
+	}
+	cmd := change.command(sh, "uncertain", "Record whether uncertain jobs were carried out", `
+Look on the platform first. With --done a job counts as succeeded, and with
+--not-done as failed, from where "job retry" can send it again. Nothing is sent.`)
+	cmd.Example = `  signpace job settle 17 --done
+  signpace job settle --all --app sms --not-done`
+	cmd.PreRunE = func(*cobra.Command, []string) error {
+		if done == notDone {
+			return usagef("give either --done or --not-done, to say whether the platform carried the call out")
+		}
+		return nil
+	}
+	cmd.Flags().BoolVar(&done, "done", false, "the platform carried the call out")
+	cmd.Flags().BoolVar(&notDone, "not-done", false, "the platform did not carry it out")
+	return cmd
+}
+
+// command makes the change a command, whose --all selects the jobs in state.
+func (c *jobChange) command(sh *shell, state, short, more string) *cobra.Command {
+	c.which.State = state
+	cmd := &cobra.Command{
+		Use:   c.name + " {ID... | --all}",
+		Short: short,
+		Long:  short + ".\n" + more,
+		Args:  c.checkArgs,
+		RunE: sh.online(func(ctx context.Context, api *remote.Client, ids []string) error {
+			if c.all {
+				return c.changeAll(ctx, sh, api)
+			}
+			return c.changeEach(ctx, sh, api, ids)
+		}),
+	}
+	flags := cmd.Flags()
+	flags.BoolVar(&c.all, "all", false, "every "+state+" job, instead of those named")
+	flags.StringVar(&c.which.App, "app", "", "with --all, only those of this `APP`")
+	flags.StringVarP(&c.which.Session, "session", "s", "", "with --all, only those of the session `NAME`")
+	flags.StringVar(&c.which.Method, "method", "", "with --all, only those that call `METHOD`")
+	return cmd
+}
+
+func (c *jobChange) checkArgs(cmd *cobra.Command, ids []string) error {
+	for _, name := range []string{"app", "session", "method", "state"} {
+		switch flag := cmd.Flags().Lookup(name); {
+		case flag == nil || !flag.Changed:
+		case !c.all:
+			return usagef("--%s goes with --all", name)
+		case flag.Value.String() == "":
+			// An unset variable in a script must not widen the change to every job.
+			return usagef("--%s is empty; give it a value, or leave it out", name)
+		}
+	}
+	if c.all == (len(ids) > 0) {
+		return usagef("give either the ids of jobs or --all")
+	}
+	return nil
+}
+
+// changeEach acts on each job named, even if one is refused.
+func (c *jobChange) changeEach(ctx context.Context, sh *shell, api *remote.Client, ids []string) error {
+	var errs []error
+	for _, id := range ids {
+		job, err := c.one(api, ctx, id)
+		if err == nil {
+			err = result(sh, job, func(j wire.Job) { sh.out.linef("Job %s is %s.", j.ID, jobState(j)) })
+		}
+		errs = append(errs, err)
+		if _, refused := errors.AsType[*wire.Problem](err); err != nil && !refused {
+			break
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// changeAll succeeds even if some jobs are skipped: they have moved on by themselves.
+func (c *jobChange) changeAll(ctx context.Context, sh *shell, api *remote.Client) error {
+	changed, err := c.many(api, ctx, c.which)
+	if err != nil {
+		return err
+	}
+	return result(sh, changed, func(changed wire.Changed) {
+		line := c.past + " " + text.Count(changed.Changed, c.which.State+" job")
+		if changed.Skipped > 0 {
+			line += fmt.Sprintf(", and skipped %d", changed.Skipped)
+		}
+		sh.out.linef("%s.", line)
+		for _, reason := range changed.Reasons {
+			sh.notef("%s", safe(reason))
+		}
+	})
+}
