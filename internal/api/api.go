@@ -49,6 +49,7 @@ func (a *api) routes() []route {
 		{"GET /readyz", a.readyz},
 		{"GET /healthz", a.healthz},
 		{"GET /metrics", a.metrics},
+		{"GET /openapi.json", a.openAPI},
 		{"GET /v1/status", a.status},
 		{"POST /v1/doctor", a.doctor},
 		{"GET /v1/backup", a.backup},
