@@ -169,7 +169,7 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 		"skuId;title\r\n007;\"甲;乙\"\r\n;\r\n8;\r\n":                    both,
 		"skuId\ttitle\r007\t甲;乙\r8\r":                                  both,
 		"库存, 一月\n\nskuId\ttitle\n007\t甲;乙\n8\t\n":                      both,
-		"stock,,\n导出时间,2027/1/5,\n,skuId,title\n,007,甲;乙\n,8,\n":       both,
+		"stock,,\n导出时间：2027/1/5,,\n,skuId,title\n,007,甲;乙\n,8,\n":      both,
 		"库存\nskuId, title\n=\"007\", \"甲;乙\"\nskuId,title\n'8\t\n":     both,
 		"库存清单\nskuId\n007\n":                                           `{"skuId":"007"}`,
 		"SKU\nabc\n":                                                   `{"SKU":"abc"}`,
