@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"context"
 	"net/http"
 	"net/url"
 	"slices"
@@ -94,20 +95,29 @@ func (d *dashboard) changeJobs(v *visit) error {
 		})
 	}
 
-	var (
-		result wire.Changed
-		err    error
-	)
-	switch act {
-	case retry:
-		result, err = d.Service.RetryJobs(ctx, which)
-	case cancel:
-		result, err = d.Service.CancelJobs(ctx, which)
-	case done, notDone:
-		result, err = d.Service.SettleJobs(ctx, wire.BulkSettlement{Selection: which, Settlement: act.finding()})
-	}
+	// A ticked job that has left the list's state is not what was agreed to: one
+	// that had failed may be uncertain by now.
+	ticked := len(which.IDs)
+	which.IDs = slices.DeleteFunc(which.IDs, func(id string) bool {
+		job, err := d.Service.Job(ctx, id)
+		return err != nil || job.State != q.State
+	})
+	result, err := d.apply(ctx, act, which)
 	if err != nil {
 		return err
 	}
+	result.Skipped += ticked - len(which.IDs)
 	return v.redirect("/ui/jobs", append(filter, "changed", strconv.Itoa(result.Changed), "skipped", strconv.Itoa(result.Skipped))...)
+}
+
+func (d *dashboard) apply(ctx context.Context, act action, which wire.Selection) (wire.Changed, error) {
+	switch {
+	case which.State == "" && len(which.IDs) == 0:
+		return wire.Changed{}, nil
+	case act == retry:
+		return d.Service.RetryJobs(ctx, which)
+	case act == cancel:
+		return d.Service.CancelJobs(ctx, which)
+	}
+	return d.Service.SettleJobs(ctx, wire.BulkSettlement{Selection: which, Settlement: act.finding()})
 }

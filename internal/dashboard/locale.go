@@ -113,7 +113,7 @@ func (l locale) notice(query url.Values) string {
 	return notice
 }
 
-var chineseUnits = strings.NewReplacer("d", " 天", "h", " 小时", "m", " 分", "s", " 秒")
+var chineseUnits = strings.NewReplacer("d", " 天", "h", " 小时", "m", " 分钟", "s", " 秒")
 
 func (l locale) span(d time.Duration) string {
 	return l.say(text.Span(d), chineseUnits.Replace(text.Span(d)))

@@ -88,6 +88,7 @@ func TestBulkChangesAskFirstAndKeepToTheFilter(t *testing.T) {
 		v.wants(v.confirm(question), 200, "Changed 1 job.")
 		v.wants(v.confirm(question), 200, "Skipped 1")
 		v.wantsState(ticked, "succeeded")
+		v.wants(v.confirm(v.post("/ui/jobs", "state", "failed", "action", "retry", "id", unticked)), 200, "Skipped 1")
 		v.wantsState(unticked, "uncertain")
 
 		v.SubmitMany(60, later)
@@ -153,5 +154,13 @@ func TestSessionsAreListedAPageAtATime(t *testing.T) {
 		v.lacks(first, "shop-50")
 		v.wants(v.get(v.find(first, `rel="next" href="([^"]+)"`)), 200, "shop-50", "shop-59")
 		v.wants(v.get("/ui/sessions?state=expired"), 200, "No session matches")
+
+		v.Sandbox.Revoke("kuaimai", "123456", "shop-00")
+		v.Submit(`{"app":"erp","session":"shop-00","method":"erp.item.warehouse.list.get"}`)
+		v.Pass(time.Minute)
+		v.wants(v.get("/"), 200, "Something needs you now", "shop-00", "Token refused")
+		expired := v.get("/ui/sessions?state=expired")
+		v.wants(expired, 200, "shop-00")
+		v.lacks(expired, "shop-59")
 	})
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/wire"
@@ -13,6 +15,9 @@ import (
 // everySession is the "state" of the list of all sessions by name. With no state,
 // the list holds those with the least time left.
 const everySession = "all"
+
+// fewSessions is the most sessions in trouble that are listed on one page.
+const fewSessions = 4 * pageSize
 
 type sessionsView struct {
 	wire.Sessions
@@ -37,11 +42,7 @@ func (d *dashboard) sessions(v *visit) error {
 	case view.State == "":
 		view.Sessions.Sessions, err = d.Service.SessionsByTimeLeft(ctx, view.App, pageSize)
 	default:
-		q := service.SessionQuery{App: view.App, Cursor: view.Cursor, Limit: pageSize}
-		if view.State != everySession {
-			q.State = view.State
-		}
-		view.Sessions, err = d.Service.Sessions(ctx, q)
+		view.Sessions, err = d.sessionsInState(ctx, view)
 	}
 	if err != nil {
 		return err
@@ -51,6 +52,29 @@ func (d *dashboard) sessions(v *visit) error {
 
 // Partial reports whether the list by time left may have left sessions out.
 func (s sessionsView) Partial() bool { return s.State == "" && len(s.Sessions.Sessions) == pageSize }
+
+func (d *dashboard) sessionsInState(ctx context.Context, view sessionsView) (wire.Sessions, error) {
+	q := service.SessionQuery{App: view.App, State: view.State, Cursor: view.Cursor, Limit: pageSize}
+	if q.State == everySession {
+		q.State = ""
+	}
+	var counts wire.SessionCounts
+	for _, app := range view.Apps {
+		if view.App == "" || view.App == app.Name {
+			counts.Add(app.Sessions)
+		}
+	}
+	// To find a few by name is to read all the others, so they are taken from the
+	// head of the list by time left, provided that every one is there.
+	if n, ok := map[string]int{"expired": counts.Expired, "at_risk": counts.AtRisk}[q.State]; ok && n <= fewSessions {
+		head, err := d.Service.SessionsByTimeLeft(ctx, view.App, counts.Expired+counts.AtRisk+fewSessions)
+		head = slices.DeleteFunc(head, func(s wire.Session) bool { return s.State != q.State })
+		if err != nil || len(head) == n {
+			return wire.Sessions{Sessions: head}, err
+		}
+	}
+	return d.Service.Sessions(ctx, q)
+}
 
 func (d *dashboard) sessionsNamed(ctx context.Context, view sessionsView) (found []wire.Session, _ error) {
 	for _, app := range view.Apps {
@@ -66,6 +90,11 @@ func (d *dashboard) sessionsNamed(ctx context.Context, view sessionsView) (found
 		}
 	}
 	return found, nil
+}
+
+// refused reports whether a session has ended before its time.
+func refused(s wire.Session) bool {
+	return s.State == "expired" && (s.ExpiresAt == nil || s.ExpiresAt.After(time.Now()))
 }
 
 func isMissing(err error) bool {
@@ -107,7 +136,7 @@ func (d *dashboard) putSession(v *visit) error {
 		ExpiresAt: v.field("expires_at"),
 	}
 	_, _, err := d.Service.PutSession(v.r.Context(), v.field("app"), v.field("name"), req)
-	if p, refused := errors.AsType[*wire.Problem](err); refused {
+	if p, ok := errors.AsType[*wire.Problem](err); ok {
 		return d.showSession(v, p.Status, masked(p.Detail, req))
 	}
 	if err != nil {
@@ -120,7 +149,7 @@ func (d *dashboard) putSession(v *visit) error {
 // a token may have landed in the field for the expiry.
 func masked(message string, req wire.SessionRequest) string {
 	for _, pasted := range []string{req.AccessToken, req.RefreshToken, req.Code, req.ExpiresAt} {
-		if pasted != "" {
+		if len(pasted) > 4 { // less is no token, and would match ordinary words
 			message = strings.ReplaceAll(message, pasted, "…")
 		}
 	}
@@ -129,7 +158,7 @@ func masked(message string, req wire.SessionRequest) string {
 
 func (d *dashboard) refreshSession(v *visit) error {
 	_, err := d.Service.RefreshSession(v.r.Context(), v.field("app"), v.field("name"))
-	if p, refused := errors.AsType[*wire.Problem](err); refused {
+	if p, ok := errors.AsType[*wire.Problem](err); ok {
 		return d.showSession(v, p.Status, p.Detail)
 	}
 	if err != nil {

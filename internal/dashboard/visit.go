@@ -19,7 +19,7 @@ var parsedTemplates = sync.OnceValue(func() map[locale]*template.Template {
 		sets[l] = template.Must(template.New("").Funcs(template.FuncMap{
 			"t": l.say, "word": l.word, "span": l.span, "relative": l.relative, "explain": l.explain,
 			"number": number[int], "number64": number[int64], "clock": clock, "seconds": seconds, "link": link,
-			"rateChart": newRateChart, "percent": percent, "excerpt": newExcerpt,
+			"rateChart": newRateChart, "percent": percent, "excerpt": newExcerpt, "refused": refused,
 		}).ParseFS(files, "templates/*.html"))
 	}
 	return sets
