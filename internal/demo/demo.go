@@ -52,6 +52,9 @@ func Run(ctx context.Context, opts Options) (tally Tally, err error) {
 	}
 	fmt.Fprintf(s.out, "Signpace is running at %s, against simulated gateways at %s.\nNo real platform is called.\n",
 		s.daemon.URL(), s.gatewayURL)
+	if opts.For <= 0 {
+		fmt.Fprintf(s.out, "Its dashboard is at %s/ until the story ends; add `--for 10m` to look around.\n", s.daemon.URL())
+	}
 	for _, sc := range story {
 		if err := s.play(ctx, sc); err != nil {
 			return tally, err
