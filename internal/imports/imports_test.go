@@ -130,7 +130,11 @@ null
 		"a:14: '“' is a full-width quote", "a:15: '”' is a full-width quote", "a:16: '，' is a full-width", "a:17: tid: 7.0918E+18 is a long number")
 
 	for content, want := range map[string][]string{
-		"a,a\n1,2\n":                 {"a.csv:1: columns 1 and 2"},
+		"a,a\n1,2\n":      {"a.csv:1: columns 1 and 2"},
+		"Sku Id,b\n1,2\n": {`a.csv:1: column "Sku Id" has a space`},
+		"a,endTime\n#N/A,\n1,05/01/2027\n1,46392.3333333\n7091800003790954496.0\n05/01/2027,1800000000\n": {
+			"a.csv:2: a: the cell shows the error", "a.csv:3: endTime:", "a.csv:4: endTime:", "a.csv:5: a: 7091800003790954496.0 is a long",
+		},
 		"a，b\n1，2\n":                 {"a.csv:1: '，' is a full-width"},
 		"note\nhello, world\n":       {"a.csv:2: cell 2 is under no"},
 		"sep=;\na;b\n1;7,0918E+18\n": {"a.csv:3: b: 7,0918E+18"},

@@ -1,12 +1,14 @@
 package imports
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/signpace/signpace/internal/text"
 	"github.com/signpace/signpace/internal/wire"
@@ -20,6 +22,9 @@ var (
 
 	timeColumn   = regexp.MustCompile(`(?i:time|date|modified|created|deadline|_at)$|[a-z]At$|(?i:^(time|date)_?(from|to|start|begin|end)$)|时间|日期`)
 	platformTime = regexp.MustCompile(`^\d{4}-\d\d-\d\d($|[ T]\d\d:\d\d:\d\d)`)
+	yearLast     = regexp.MustCompile(`^\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ](\d\d){1,2}($| )`)
+	dayCount     = regexp.MustCompile(`^[3-6]\d{4}\.\d{4,}$`)
+	errorValue   = regexp.MustCompile(`^#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)$`)
 	dateAlone    = regexp.MustCompile(`^\D*(\d+\D+){2}\d+\D*$`)
 )
 
@@ -65,9 +70,13 @@ func tableJobs(t table, report *Report) []Job {
 	for i, name := range t.header.cells {
 		holdsTimes[i] = timeColumn.MatchString(name)
 	}
+	if err := checkParameters(t.header, report); err != nil {
+		report.Reject(t.header.line, err)
+		return nil
+	}
 	respelt := map[string]bool{}
 	for _, r := range t.rows {
-		if err := t.fault(r); err != nil {
+		if err := t.fault(r, holdsTimes); err != nil {
 			report.Reject(r.line, err)
 			continue
 		}
@@ -96,10 +105,37 @@ func tableJobs(t table, report *Report) []Job {
 	return jobs
 }
 
+// checkParameters cannot mend a name: "Sku Id" is skuId on one platform and sku_id on another.
+func checkParameters(header row, report *Report) error {
+	for _, name := range header.cells {
+		if strings.ContainsFunc(name, unicode.IsSpace) {
+			return fmt.Errorf("column %q has a space in its name; spell it as the method's documentation spells the parameter", name)
+		}
+	}
+	if i := slices.IndexFunc(header.cells, func(name string) bool { return name != "" && 'A' <= name[0] && name[0] <= 'Z' }); i >= 0 {
+		report.notef("Column %q is sent as spelt; check that the platform writes it with a capital.", header.cells[i])
+	}
+	return nil
+}
+
+// checkCell refuses what a spreadsheet leaves in place of a value.
+func checkCell(cell string, isTime bool) error {
+	switch {
+	case errorValue.MatchString(cell):
+		return fmt.Errorf("the cell shows the error %s", cell)
+	case isTime && (yearLast.MatchString(cell) || dayCount.MatchString(cell)):
+		return fmt.Errorf(`%q is not a date with the year first; write "2027-01-05 08:00:00"`, cell)
+	}
+	return nil
+}
+
 // fault says why a row cannot be used, if all of its cells are needed.
-func (t table) fault(r row) error {
-	for i := range r.cells {
-		if err := r.faults[i+1]; err != nil {
+func (t table) fault(r row, holdsTimes []bool) error {
+	for i, cell := range r.cells {
+		if cell == "" {
+			continue
+		}
+		if err := cmp.Or(r.faults[i+1], checkCell(cell, holdsTimes[i])); err != nil {
 			return fmt.Errorf("%s: %w", t.header.cell(i), err)
 		}
 	}

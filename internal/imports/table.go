@@ -111,8 +111,9 @@ func trim(s string) string {
 }
 
 // Spreadsheets show twelve digits or more with an exponent, and save what they
-// show. A code such as 1E10 or 12E345 is not in that form.
-var mangled = regexp.MustCompile(`^-?[1-9]([.,]\d+[eE]\+?|[eE]\+)0?(1[1-9]|[2-9]\d)$`)
+// show. A code such as 1E10 or 12E345 is not in that form. A long id that
+// ends in .0 has been through a floating-point number too.
+var mangled = regexp.MustCompile(`^-?[1-9]([.,]\d+[eE]\+?|[eE]\+)0?(1[1-9]|[2-9]\d)$|^\d{16,}\.0+$`)
 
 var errMangled = errors.New("a long number whose last digits the spreadsheet has lost; format the column as Text, and enter or export it again")
 
