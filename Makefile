@@ -11,7 +11,7 @@ sources = go.mod go.sum $(shell find . -name '*.go' ! -name '*_test.go' ! -path 
 release = signpace-$(VERSION)-linux-$(GOARCH)
 work    = dist/work
 
-.PHONY: build test install package clean
+.PHONY: build test bench install package clean
 
 build:
 	CGO_ENABLED=0 go build $(flags) -o signpace ./cmd/daemon
@@ -22,6 +22,10 @@ signpace: $(sources)
 
 test:
 	go test ./...
+
+# BENCH passes flags, as in: make bench BENCH='-quick -only throughput'
+bench: build
+	cd bench && CGO_ENABLED=0 go run . $(BENCH)
 
 install: signpace
 	bundle=$$(mktemp -d) && trap 'rm -rf "$$bundle"' EXIT && \

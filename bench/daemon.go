@@ -1,0 +1,125 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/client"
+)
+
+// settings are what a daemon's configuration has besides the defaults.
+type settings struct {
+	extra       string // keys above the first table
+	platform    client.Platform
+	endpoint    string
+	rate        int // a second; 0 is unlimited
+	concurrency int // 0 is the default
+}
+
+func (s settings) toml() string {
+	rate, concurrency := "unlimited", ""
+	if s.rate > 0 {
+		rate = fmt.Sprintf("%d/s", s.rate)
+	}
+	if s.concurrency > 0 {
+		concurrency = fmt.Sprintf("concurrency = %d", s.concurrency)
+	}
+	// The routine refresh is months away, so that every call is a job's.
+	return fmt.Sprintf(`listen = "127.0.0.1:0"
+%s
+[apps.%s]
+platform = %q
+endpoint = %q
+key = %q
+secret = %q
+rate = %q
+%s
+refresh.schedule = "0 3 1 %d *"
+`, s.extra, appName, s.platform, s.endpoint, appKey, appSecret, rate, concurrency, time.Now().AddDate(0, 6, 0).Month())
+}
+
+// A daemon is a `signpace run` process with one app.
+type daemon struct {
+	*process
+	binary, dir string
+	url, token  string
+	http        *http.Client
+}
+
+// startDaemon returns a daemon that has the sessions, and whose app is paused.
+func (b *bench) startDaemon(ctx context.Context, s settings, sessions int) (*daemon, error) {
+	dir, err := os.MkdirTemp(b.dir, "daemon")
+	if err != nil {
+		return nil, err
+	}
+	if err := os.WriteFile(filepath.Join(dir, "signpace.toml"), []byte(s.toml()), 0o600); err != nil {
+		return nil, err
+	}
+	d := &daemon{binary: b.binary, dir: dir, token: rand.Text(), http: &http.Client{
+		Transport: &http.Transport{MaxIdleConnsPerHost: inFlight, DisableCompression: true},
+		Timeout:   2 * time.Minute,
+	}}
+	if err := d.start(ctx); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(d.pause(ctx), d.addSessions(ctx, sessions)); err != nil {
+		d.close()
+		return nil, err
+	}
+	return d, nil
+}
+
+var loggedURL = regexp.MustCompile(`signpace is ready.* url=(http://127\.0\.0\.1:\d+) `)
+
+// start returns once /readyz answers 200.
+func (d *daemon) start(ctx context.Context) error {
+	cmd := exec.Command(d.binary, "run", "--config", filepath.Join(d.dir, "signpace.toml"))
+	// Only Go's own settings are passed on, since the other contenders run under them too.
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return !strings.HasPrefix(v, "GO") })
+	cmd.Env = append(cmd.Env, "SIGNPACE_TOKEN="+d.token)
+	p, err := startProcess(cmd, filepath.Join(d.dir, "log"))
+	if err != nil {
+		return err
+	}
+	d.process = p
+	err = d.awaitReady(ctx, func(ctx context.Context) error {
+		logged, err := os.ReadFile(d.logPath)
+		found := loggedURL.FindSubmatch(logged)
+		if found == nil {
+			return cmp.Or(err, errors.New("it has logged no address"))
+		}
+		d.url = string(found[1])
+		return d.get(ctx, "/readyz")
+	})
+	if err != nil {
+		d.stop()
+	}
+	return err
+}
+
+// restart returns the time from exec to ready.
+func (d *daemon) restart(ctx context.Context) (time.Duration, error) {
+	d.http.CloseIdleConnections()
+	d.stop()
+	if state := d.cmd.ProcessState; !state.Success() {
+		return 0, d.explain(fmt.Errorf("the daemon stopped with %s", state))
+	}
+	return timed(func() error { return d.start(ctx) })()
+}
+
+func (d *daemon) close() {
+	d.http.CloseIdleConnections()
+	d.stop()
+	_ = os.RemoveAll(d.dir) // the run's end tries again
+}

@@ -1,0 +1,120 @@
+package main
+
+import (
+	"io"
+	"net"
+	"net/http"
+	"net/rpc"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/signpace/signpace/internal/sandbox"
+)
+
+const (
+	// gatewayCommand is the argument that makes this program a gateway.
+	gatewayCommand = "gateway"
+	instantPath    = "/instant"
+	instantReply   = `{"success":true,"trace_id":"3f9a1c0e5b7d2468","tid":7091800003790954036}`
+)
+
+// serveGateway obeys the parent, by RPC on standard input and output, until it hangs up.
+func serveGateway() {
+	s := &gatewayServer{sandbox: sandbox.New()}
+	s.sandbox.Observe(func(c sandbox.Call) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.record = append(s.record, arrival{At: c.At, Method: c.Method, Session: c.Session, Refused: c.Refusal != ""})
+	})
+	server := rpc.NewServer()
+	if err := server.RegisterName("Gateway", s); err != nil {
+		panic(err)
+	}
+	server.ServeConn(pipes{os.Stdin, os.Stdout})
+}
+
+// pipes joins a pipe each way into one connection.
+type pipes struct {
+	io.Reader
+	io.WriteCloser
+}
+
+// A gatewayServer is the sandbox, and beside it a path that checks nothing and
+// answers at once. Its exported methods are the parent's controls.
+type gatewayServer struct {
+	sandbox *sandbox.Sandbox
+	instant atomic.Int64
+
+	mu     sync.Mutex
+	record []arrival
+}
+
+// Listen starts to serve on a free loopback port.
+func (s *gatewayServer) Listen(_ struct{}, url *string) error {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	*url = "http://" + listener.Addr().String()
+	server := &http.Server{Handler: http.HandlerFunc(s.answer), IdleTimeout: time.Hour}
+	go func() { panic(server.Serve(listener)) }()
+	return nil
+}
+
+func (s *gatewayServer) answer(w http.ResponseWriter, r *http.Request) {
+	if r.URL.Path != instantPath {
+		s.sandbox.ServeHTTP(w, r)
+		return
+	}
+	s.instant.Add(1)
+	w.Header().Set("Content-Type", "application/json")
+	// The caller reports a broken connection.
+	_, _ = io.Copy(io.Discard, r.Body)
+	_, _ = io.WriteString(w, instantReply)
+}
+
+// SetApp adds the app, or changes its limit.
+func (s *gatewayServer) SetApp(app sandbox.App, _ *struct{}) error {
+	s.sandbox.AddApp(app)
+	return nil
+}
+
+// AddSession makes a token valid.
+func (s *gatewayServer) AddSession(session sandbox.Session, _ *struct{}) error {
+	s.sandbox.AddSession(session)
+	return nil
+}
+
+// Revoke kills a session.
+func (s *gatewayServer) Revoke(session sandbox.Session, _ *struct{}) error {
+	s.sandbox.Revoke(session.Platform, session.Key, session.Name)
+	return nil
+}
+
+// Inject starts a fault.
+func (s *gatewayServer) Inject(fault sandbox.Fault, _ *struct{}) error {
+	return s.sandbox.Inject(fault)
+}
+
+// ClearFaults ends the faults.
+func (s *gatewayServer) ClearFaults(_ struct{}, _ *struct{}) error {
+	s.sandbox.ClearFaults()
+	return nil
+}
+
+// Record returns every call that the sandbox has seen.
+func (s *gatewayServer) Record(_ struct{}, record *[]arrival) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	*record = slices.Clone(s.record)
+	return nil
+}
+
+// TakeCount returns the number of instant answers since it was last asked.
+func (s *gatewayServer) TakeCount(_ struct{}, count *int) error {
+	*count = int(s.instant.Swap(0))
+	return nil
+}

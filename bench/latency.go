@@ -1,0 +1,61 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+func (b *bench) latency(ctx context.Context, t *table) error {
+	g, err := startGateway()
+	if err != nil {
+		return err
+	}
+	defer g.close()
+	c, err := g.instantClient()
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	d, err := b.startDaemon(ctx, g.instantApp(), 1)
+	if err != nil {
+		return err
+	}
+	defer d.close()
+	if err := d.resume(ctx); err != nil {
+		return err
+	}
+
+	read := nthOrder(0)
+	cost, err := medians(b.samples,
+		timed(func() error {
+			_, err := read.send(ctx, c, readMethod)
+			return err
+		}),
+		timed(func() error { return d.call(ctx, read.job(0, readMethod)) }))
+	if err != nil {
+		return err
+	}
+	t.method = sprintf("Medians of %d reads each way, one at a time and in turns, from a server that answers at once.", b.samples)
+	t.show("A direct read", duration(cost[0]))
+	t.show("The same through `/v1/call`", duration(cost[1]))
+	t.judge("Added", duration(cost[1]-cost[0]), "under 1 ms", cost[1]-cost[0] < time.Millisecond)
+	return nil
+}
+
+func (d *daemon) call(ctx context.Context, call wire.JobRequest) error {
+	reply, err := send(ctx, d, http.MethodPost, "/v1/call", call)
+	if err != nil {
+		return err
+	}
+	var result wire.CallResult
+	if json.Unmarshal(reply, &result) != nil || result.Outcome != string(client.OK) {
+		return fmt.Errorf("/v1/call did not succeed: %s", reply)
+	}
+	return nil
+}

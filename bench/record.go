@@ -1,0 +1,56 @@
+package main
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// fullShare of a limit, kept up for fullSpan, counts as the full rate.
+	fullShare = 0.95
+	fullSpan  = 5 * time.Second
+)
+
+// An arrival is a call as the gateway saw it. It is an alias because net/rpc
+// takes no unexported named type.
+type arrival = struct {
+	At              time.Time
+	Method, Session string
+	Refused         bool
+}
+
+// A record is arrivals, oldest first.
+type record []arrival
+
+// during keeps the calls from start up to, but not including, its end.
+func (r record) during(start time.Time, span time.Duration) record {
+	index := func(t time.Time) int {
+		i, _ := slices.BinarySearchFunc(r, t, func(a arrival, t time.Time) int { return a.At.Compare(t) })
+		return i
+	}
+	return r[index(start):index(start.Add(span))]
+}
+
+func (r record) where(keep func(arrival) bool) record {
+	return slices.DeleteFunc(slices.Clone(r), func(a arrival) bool { return !keep(a) })
+}
+
+func (r record) accepted() record { return r.where(func(a arrival) bool { return !a.Refused }) }
+
+func (r record) refusals() int { return len(r) - len(r.accepted()) }
+
+// used returns the accepted calls as a share of what limit allows in span.
+func (r record) used(limit int, span time.Duration) float64 {
+	return float64(len(r.accepted())) / (float64(limit) * span.Seconds())
+}
+
+// fullRateAt finds the first call after since from which the full rate was kept up.
+func (r record) fullRateAt(since time.Time, limit int) (time.Time, bool) {
+	accepted := r.accepted()
+	for _, a := range accepted {
+		if !a.At.Before(since) && float64(len(accepted.during(a.At, fullSpan))) >= fullShare*float64(limit)*fullSpan.Seconds() {
+			return a.At, true
+		}
+	}
+	return time.Time{}, false
+}

@@ -1,0 +1,146 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log"
+	"time"
+
+	"github.com/signpace/signpace/internal/wire"
+)
+
+const (
+	heapLimit  = 100e6
+	costGrowth = 1.5
+	starts     = 3
+	bursts     = 5
+)
+
+// A crowd is a daemon with many jobs, spread evenly over many sessions.
+type crowd struct {
+	*daemon
+	jobs, sessions       int
+	made                 int
+	loading, dispatching memory
+}
+
+// next strides through the sessions by a prime, so that the store is not written in order.
+func (c *crowd) next(int) wire.JobRequest {
+	c.made++
+	return nthOrder(c.made).job(c.made*7919%c.sessions, writeMethod)
+}
+
+func (b *bench) scale(ctx context.Context, t *table) error {
+	g, err := startGateway()
+	if err != nil {
+		return err
+	}
+	defer g.close()
+	large := &crowd{jobs: b.scaleJobs, sessions: b.scaleSessions}
+	small := &crowd{jobs: b.scaleJobs / 10, sessions: b.scaleSessions / 10}
+	for _, c := range []*crowd{large, small} {
+		log.Print(sprintf("loading %d sessions and %d jobs", c.sessions, c.jobs))
+		if c.daemon, err = b.startDaemon(ctx, g.instantApp(), c.sessions); err != nil {
+			return err
+		}
+		defer c.close()
+		if err := c.loading.watch(ctx, c.daemon, func() error { return c.load(ctx, c.jobs, c.next) }); err != nil {
+			return err
+		}
+	}
+	t.method = sprintf("%d queued jobs over %d sessions, in turns with a daemon that has a tenth of each. Times are medians, "+
+		"with the store in the page cache. The heap is the highest HeapInuse in ten samples a second, with no collection forced.",
+		large.jobs, large.sessions)
+
+	ready, err := medians(starts,
+		func() (time.Duration, error) { return large.restart(ctx) },
+		func() (time.Duration, error) { return small.restart(ctx) })
+	if err != nil {
+		return err
+	}
+	t.judge("From exec to /readyz", sprintf("%s (%s at a tenth)", duration(ready[0]), duration(ready[1])), "within 2 s", ready[0] <= 2*time.Second)
+	if err := b.measureRest(ctx, t, large); err != nil {
+		return err
+	}
+	if err := b.compareCosts(ctx, t, large, small); err != nil {
+		return err
+	}
+	t.judge("Heap while dispatching", large.dispatching.String(), "under 100 MB", large.dispatching.inUse < heapLimit)
+	t.show("Heap while dispatching, at a tenth", small.dispatching.String())
+	t.show(sprintf("Heap while loading batches of %d", wire.MaxBatch), large.loading.String())
+	return nil
+}
+
+// measureRest follows a start, with the app paused.
+func (b *bench) measureRest(ctx context.Context, t *table, c *crowd) error {
+	var heap memory
+	if err := heap.watch(ctx, c.daemon, func() error { return sleep(ctx, 3*time.Second) }); err != nil {
+		return err
+	}
+	idle, cpuErr := c.cpuShare(ctx, b.idleSpan)
+	app, err := c.app(ctx)
+	if err := cmp.Or(cpuErr, err, heap.sample(ctx, c.daemon)); err != nil {
+		return err
+	}
+	if app.Jobs.Queued != c.jobs || app.Sessions.Active != c.sessions {
+		return fmt.Errorf("%d jobs are queued and %d sessions active, not %d and %d", app.Jobs.Queued, app.Sessions.Active, c.jobs, c.sessions)
+	}
+	t.judge(sprintf("CPU over %v, with the app paused", b.idleSpan), percent(idle)+" of a core", "under 1%", idle < 0.01)
+	t.judge("Heap after a start", heap.String(), "under 100 MB", heap.inUse < heapLimit)
+	return nil
+}
+
+func (b *bench) compareCosts(ctx context.Context, t *table, large, small *crowd) error {
+	get := func(path string) func(*crowd) stopwatch {
+		return func(c *crowd) stopwatch { return timed(func() error { return c.get(ctx, path) }) }
+	}
+	enqueue := func(c *crowd) stopwatch { return timed(func() error { return c.submit(ctx, c.next(0)) }) }
+	dispatch := func(c *crowd) stopwatch {
+		return func() (cost time.Duration, err error) {
+			err = c.dispatching.watch(ctx, c.daemon, func() (err error) {
+				cost, err = c.dispatch(ctx, small.jobs/(2*bursts))
+				return err
+			})
+			return cost, err
+		}
+	}
+	for _, op := range []struct {
+		figure  string
+		samples int
+		watch   func(*crowd) stopwatch
+	}{
+		{"Enqueue one job", b.samples, enqueue},
+		{"List 100 jobs", b.samples, get("/v1/jobs")},
+		{"List 100 queued jobs", b.samples, get("/v1/jobs?state=queued&app=" + appName)},
+		{"List 100 sessions", b.samples, get("/v1/sessions?limit=100")},
+		{"Status", b.samples, get("/v1/status")},
+		{"/healthz", b.samples, get("/healthz")},
+		{"Dispatch, for each job", bursts, dispatch},
+	} {
+		cost, err := medians(op.samples, op.watch(large), op.watch(small))
+		if err != nil {
+			return fmt.Errorf("%s: %w", op.figure, err)
+		}
+		ratio := float64(cost[0]) / float64(cost[1])
+		t.judge(op.figure, sprintf("%.2f×: %s against %s", ratio, duration(cost[0]), duration(cost[1])),
+			sprintf("within %v× of a tenth", costGrowth), ratio <= costGrowth)
+	}
+	return nil
+}
+
+// dispatch runs at least count jobs, pauses again, and returns the time for each.
+func (c *crowd) dispatch(ctx context.Context, count int) (time.Duration, error) {
+	before, err := c.app(ctx)
+	began := time.Now()
+	if err := cmp.Or(err, c.resume(ctx)); err != nil {
+		return 0, err
+	}
+	after, err := c.awaitJobs(ctx, func(now wire.JobCounts) bool { return now.Succeeded >= before.Jobs.Succeeded+count })
+	took := time.Since(began)
+	if err := cmp.Or(err, c.pause(ctx)); err != nil {
+		return 0, err
+	}
+	_, err = c.awaitJobs(ctx, func(now wire.JobCounts) bool { return now.Running == 0 })
+	return took / time.Duration(after.Succeeded-before.Jobs.Succeeded), err
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
+)
+
+// sprintf groups the digits of numbers, for text that people read.
+func sprintf(format string, args ...any) string {
+	return message.NewPrinter(language.English).Sprintf(format, args...)
+}
+
+// A table is the figures of one section.
+type table struct {
+	method string
+	rows   []row
+}
+
+type row struct{ figure, measured, target, verdict string }
+
+// show adds a figure that has no target.
+func (t *table) show(figure, measured string) {
+	t.rows = append(t.rows, row{figure: figure, measured: measured})
+}
+
+// judge adds a figure beside its target.
+func (t *table) judge(figure, measured, target string, met bool) {
+	verdict := "MISSED"
+	if met {
+		verdict = "met"
+	}
+	t.rows = append(t.rows, row{figure, measured, target, verdict})
+}
+
+func (t *table) String() string {
+	if len(t.rows) == 0 {
+		return ""
+	}
+	var b strings.Builder
+	fmt.Fprintf(&b, "\n%s\n\n| Figure | Measured | Target | Verdict |\n| --- | --- | --- | --- |\n", t.method)
+	for _, r := range t.rows {
+		fmt.Fprintf(&b, "| %s | %s | %s | %s |\n", r.figure, r.measured, r.target, r.verdict)
+	}
+	return b.String()
+}
+
+func percent(share float64) string { return sprintf("%.1f%%", 100*share) }
+
+func megabytes(bytes float64) string { return sprintf("%.1f MB", bytes/1e6) }
+
+func duration(d time.Duration) string {
+	switch {
+	case d.Abs() < time.Millisecond:
+		return sprintf("%.0f µs", d.Seconds()*1e6)
+	case d < time.Second:
+		return sprintf("%.2f ms", d.Seconds()*1e3)
+	default:
+		return sprintf("%.4g s", d.Seconds())
+	}
+}
+
+// median needs at least one value.
+func median[T ~int64 | ~float64](values []T) T {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}
