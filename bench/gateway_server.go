@@ -1,3 +1,4 @@
+//nolint:unparam // net/rpc requires every control to return an error
 package main
 
 import (
