@@ -11,7 +11,7 @@ sources = go.mod go.sum $(shell find . -name '*.go' ! -name '*_test.go' ! -path 
 release = signpace-$(VERSION)-linux-$(GOARCH)
 work    = dist/work
 
-.PHONY: build test bench install package clean
+.PHONY: build test fuzz soak bench install package clean
 
 build:
 	CGO_ENABLED=0 go build $(flags) -o signpace ./cmd/daemon
@@ -22,6 +22,18 @@ signpace: $(sources)
 
 test:
 	go test ./...
+
+# The crash test and the simulation at length. Each run kills at other moments.
+soak:
+	SIGNPACE_SOAK_KILLS=500 SIGNPACE_SEED=$${SIGNPACE_SEED:-$$(date +%s)} go test -count=1 -timeout 1h -v -run TestKills ./internal/crash
+	SIGNPACE_SOAK_SEEDS=1000 go test -count=1 -timeout 6h ./internal/sim
+
+# Runs every fuzz target in turn. A failing input is kept under testdata/fuzz.
+FUZZTIME ?= 30s
+fuzz:
+	grep -ro --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | sort | while IFS=': ' read -r file _ target; do \
+		go test "$${file%/*}" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $(FUZZFLAGS) || exit; \
+	done
 
 # BENCH passes flags, as in: make bench BENCH='-quick -only throughput'
 bench: build
