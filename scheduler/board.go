@@ -1,6 +1,9 @@
 package scheduler
 
 import (
+	"maps"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/btree"
@@ -58,6 +61,19 @@ func (b *board) newTree() *btree.BTreeG[*lane] { return btree.NewWithFreeListG(1
 func (b *board) next() *lane {
 	ln, _ := b.offers.Min()
 	return ln
+}
+
+// addAll adds lanes in the order of their sessions. Lanes that follow each other
+// then lie together in the store, and one commit has few pages to write.
+func (b *board) addAll(jobs map[Lane]int) {
+	if len(jobs) == 0 {
+		return
+	}
+	ids := slices.AppendSeq(make([]Lane, 0, len(jobs)), maps.Keys(jobs))
+	slices.SortFunc(ids, func(a, b Lane) int { return strings.Compare(a.Session, b.Session) })
+	for _, id := range ids {
+		b.add(id, jobs[id])
+	}
 }
 
 func (b *board) add(id Lane, jobs int) {

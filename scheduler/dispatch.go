@@ -8,8 +8,10 @@ import (
 	"github.com/signpace/signpace/limiter"
 )
 
-// maxClaim bounds one claim, and with it the time from a permit to its call.
-const maxClaim = 512
+// maxClaim bounds one claim, and with it the time from a permit to its call. It
+// also keeps calls in flight while the next are claimed, rather than have all of
+// them end, and then wait for the disk, together.
+const maxClaim = 96
 
 // dispatch starts jobs as fast as the limiter admits them. It waits first and
 // chooses after, so a pressing job that arrives during the wait goes next, and
@@ -88,9 +90,7 @@ func (w *Worker) freeMethods() {
 // absorb brings the board up to date, and returns when its next hold ends.
 func (w *Worker) absorb(ctx context.Context) (time.Time, error) {
 	w.mu.Lock()
-	for lane, jobs := range w.ready {
-		w.board.add(lane, jobs)
-	}
+	w.board.addAll(w.ready)
 	for session := range w.woken {
 		w.board.freeSession(session)
 	}
@@ -108,9 +108,7 @@ func (w *Worker) absorb(ctx context.Context) (time.Time, error) {
 			return time.Time{}, err
 		}
 		w.board = newBoard()
-		for lane, jobs := range backlog {
-			w.board.add(lane, jobs)
-		}
+		w.board.addAll(backlog)
 	}
 	select {
 	case <-w.cfg.Limiter.Eased():
@@ -194,7 +192,7 @@ func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) e
 	for _, job := range jobs {
 		permit := chosen[job.Lane][0]
 		chosen[job.Lane] = chosen[job.Lane][1:]
-		w.calls.Go(func() { w.attempt(ctx, permit, job) })
+		w.hand(ctx, errand{permit, job})
 	}
 	for lane, unused := range chosen {
 		for _, permit := range unused {
@@ -208,4 +206,34 @@ func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) e
 		}
 	}
 	return err
+}
+
+// An errand is a claimed job with its permit.
+type errand struct {
+	permit *limiter.Permit
+	job    Job
+}
+
+// hand has an errand run at once. Goroutines stay a moment for the next, since
+// growing a new one's stack costs as much as signing a call.
+func (w *Worker) hand(ctx context.Context, e errand) {
+	select {
+	case w.errands <- e:
+		return
+	default:
+	}
+	w.calls.Go(func() {
+		for idle := time.NewTimer(time.Second); ; {
+			w.attempt(ctx, e.permit, e.job)
+			e = errand{}
+			idle.Reset(time.Second)
+			select {
+			case e = <-w.errands:
+			case <-idle.C:
+				return
+			case <-ctx.Done():
+				return
+			}
+		}
+	})
 }

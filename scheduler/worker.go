@@ -45,6 +45,7 @@ type Worker struct {
 	board   *board       // belongs to the dispatch loop
 	news    await.Signal // for the dispatch loop
 	delayed await.Signal // for the promotion loop
+	errands chan errand
 	calls   sync.WaitGroup
 
 	busySince atomic.Pointer[time.Time]
@@ -65,7 +66,7 @@ func NewWorker(cfg WorkerConfig) *Worker {
 		cfg.Now = time.Now
 	}
 	w := &Worker{
-		cfg: cfg, board: newBoard(), news: await.NewSignal(), delayed: await.NewSignal(),
+		cfg: cfg, board: newBoard(), news: await.NewSignal(), delayed: await.NewSignal(), errands: make(chan errand),
 		ready: map[Lane]int{}, woken: map[string]bool{}, missed: true,
 	}
 	w.SetRetry(cfg.Retry)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -15,9 +14,6 @@ import (
 // everySession is the "state" of the list of all sessions by name. With no state,
 // the list holds those with the least time left.
 const everySession = "all"
-
-// fewSessions is the most sessions in trouble that are listed on one page.
-const fewSessions = 4 * pageSize
 
 type sessionsView struct {
 	wire.Sessions
@@ -57,21 +53,6 @@ func (d *dashboard) sessionsInState(ctx context.Context, view sessionsView) (wir
 	q := service.SessionQuery{App: view.App, State: view.State, Cursor: view.Cursor, Limit: pageSize}
 	if q.State == everySession {
 		q.State = ""
-	}
-	var counts wire.SessionCounts
-	for _, app := range view.Apps {
-		if view.App == "" || view.App == app.Name {
-			counts.Add(app.Sessions)
-		}
-	}
-	// To find a few by name is to read all the others, so they are taken from the
-	// head of the list by time left, provided that every one is there.
-	if n, ok := map[string]int{"expired": counts.Expired, "at_risk": counts.AtRisk}[q.State]; ok && n <= fewSessions {
-		head, err := d.Service.SessionsByTimeLeft(ctx, view.App, counts.Expired+counts.AtRisk+fewSessions)
-		head = slices.DeleteFunc(head, func(s wire.Session) bool { return s.State != q.State })
-		if err != nil || len(head) == n {
-			return wire.Sessions{Sessions: head}, err
-		}
 	}
 	return d.Service.Sessions(ctx, q)
 }

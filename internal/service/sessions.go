@@ -45,8 +45,7 @@ func (s *Service) Sessions(ctx context.Context, q SessionQuery) (wire.Sessions, 
 	if err != nil || !ok && q.Cursor != "" {
 		return list, invalid("cursor", "is not the next_cursor of a page")
 	}
-	// As of 1970 no session is in trouble, which makes the census cheapest.
-	census, err := s.store.Census(ctx, time.Unix(0, 0))
+	census, err := s.store.Census(ctx, s.now())
 	if err != nil {
 		return list, err
 	}
@@ -57,20 +56,40 @@ func (s *Service) Sessions(ctx context.Context, q SessionQuery) (wire.Sessions, 
 		if app > fromApp {
 			after = ""
 		}
-		if err := s.appendSessions(ctx, &list, app, after, q); err != nil || list.NextCursor != "" {
+		if err := s.appendSessions(ctx, &list, s.sessionPages(app, census[app], q), after, q); err != nil || list.NextCursor != "" {
 			return list, err
 		}
 	}
 	return list, nil
 }
 
-func (s *Service) appendSessions(ctx context.Context, list *wire.Sessions, app, after string, q SessionQuery) error {
+// A sessionPager returns the next sessions by name, and none at the end.
+type sessionPager func(ctx context.Context, after string) ([]tokens.Record, error)
+
+// sessionPages reads the sessions of an app that may match. Those in trouble have
+// an index, which spares reading a hundred thousand to find three.
+func (s *Service) sessionPages(app string, census tokens.Census, q SessionQuery) sessionPager {
 	size := maxPage
-	if q.Limit > 0 && q.State == "" {
+	if q.Limit > 0 {
 		size = min(q.Limit, maxPage) + 1
 	}
+	troubled := census.AtRisk + census.Expired
+	if q.State == "" || q.State == string(tokens.Active) || troubled > 10*maxPage {
+		return func(ctx context.Context, after string) ([]tokens.Record, error) {
+			return s.store.Sessions(ctx, app, after, size)
+		}
+	}
+	return func(ctx context.Context, after string) ([]tokens.Record, error) {
+		page, err := s.store.FirstSessions(ctx, app, tokens.ByTrouble, troubled)
+		troubled = 0
+		slices.SortFunc(page, func(a, b tokens.Record) int { return strings.Compare(a.Name, b.Name) })
+		return slices.DeleteFunc(page, func(r tokens.Record) bool { return r.Name <= after }), err
+	}
+}
+
+func (s *Service) appendSessions(ctx context.Context, list *wire.Sessions, next sessionPager, after string, q SessionQuery) error {
 	for {
-		page, err := s.store.Sessions(ctx, app, after, size)
+		page, err := next(ctx, after)
 		if err != nil || len(page) == 0 {
 			return err
 		}
