@@ -52,7 +52,7 @@ func (db *DB) commit(writes []*write) {
 		}
 		return
 	}
-	if tx.changed && !isDamage(db.failure) {
+	if tx.probed && !isDamage(db.failure) {
 		db.failure = nil
 	}
 	for app, news := range tx.news {

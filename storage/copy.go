@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 
 	bolt "go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
@@ -148,14 +147,4 @@ func copyFile(from, to string) error {
 	}
 	_, err = io.Copy(dst, src)
 	return errors.Join(err, dst.Close())
-}
-
-// removeLeftovers deletes the copies that a crash in Compact or Restore left.
-func removeLeftovers(path string) {
-	entries, _ := os.ReadDir(filepath.Dir(path)) // they only cost space
-	for _, entry := range entries {
-		if fsutil.IsTemp(entry.Name(), path) {
-			os.Remove(filepath.Join(filepath.Dir(path), entry.Name()))
-		}
-	}
 }

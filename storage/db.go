@@ -52,7 +52,7 @@ type DB struct {
 
 	mu       sync.Mutex // guards the fields below
 	watchers map[string]func(scheduler.News)
-	failure  error // of the last commit, or lasting once damage is found
+	failure  error // of a commit, until Ping has written; lasting once damage is found
 }
 
 // Open opens the store at path, creating it if there is none. A store that is
@@ -71,7 +71,7 @@ func Open(path string, opts Options) (*DB, error) {
 	if err != nil {
 		return nil, openError(path, err)
 	}
-	removeLeftovers(path)
+	fsutil.RemoveTemps(path)
 	db := &DB{path: path, clock: newClock(opts), bolt: file, watchers: map[string]func(scheduler.News){}}
 	db.writes = batch.NewQueue(db.commit)
 	if len(opts.KeyIDs) > 0 {
@@ -137,15 +137,22 @@ func (db *DB) Close() error {
 	return db.bolt.Close()
 }
 
+// probeSize is the room that ends a failure. A full disk still takes small writes,
+// into the store's own free pages, so those prove nothing.
+const probeSize = 1 << 20
+
 // Ping reports whether the store takes writes. It waits its turn behind those
-// under way, and writes something itself only if the last one failed.
+// under way, and writes something itself only after one has failed.
 func (db *DB) Ping(ctx context.Context) error {
 	if db.Compacting() {
 		return db.lastFailure()
 	}
 	err := db.update(ctx, func(tx *tx) error {
 		if db.lastFailure() != nil {
-			tx.put(meta, formatKey, []byte(strconv.Itoa(format)))
+			tx.put(meta, probeKey, make([]byte, probeSize))
+			tx.probed = true
+		} else if tx.get(meta, probeKey) != nil {
+			tx.delete(meta, probeKey)
 		}
 		return nil
 	})

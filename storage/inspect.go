@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -35,10 +34,15 @@ func openError(path string, err error) error {
 }
 
 // inspect says why the file cannot be used, without writing to it. It reads
-// every page, since bbolt would panic on a bad one where nothing can recover.
+// every page and record, so that damage is found before anything is sent.
 // keyIDs is not checked if nil. more, if set, runs last.
 func inspect(path string, keyIDs []string, more func(*tx) error) error {
-	size, err := readAhead(path)
+	raw, err := os.Open(path)
+	if err != nil {
+		return openError(path, err)
+	}
+	defer raw.Close()
+	size, err := readAhead(raw)
 	if err != nil {
 		return openError(path, err)
 	}
@@ -52,35 +56,35 @@ func inspect(path string, keyIDs []string, more func(*tx) error) error {
 	defer file.Close()
 
 	err = guard(func() error {
-		return file.View(func(btx *bolt.Tx) error {
-			if btx.Size() > size {
-				return damage{fmt.Sprintf("the file has %d of its %d bytes", size, btx.Size())}
-			}
-			tx := &tx{bolt: btx}
-			if err := tx.checkHeader(keyIDs); err != nil {
-				return err
-			}
-			tx.walk()
-			if more != nil {
-				return more(tx)
-			}
-			return nil
-		})
+		// Until the lock was had, a daemon that was stopping could grow the file.
+		size, err := raw.Seek(0, io.SeekEnd)
+		if err != nil {
+			return err
+		}
+		checkPages(raw, size, file.Info().PageSize)
+		return peruse(file, func(tx *tx) error { return tx.checkHeader(keyIDs) })
 	})
+	if err == nil {
+		err = checkRecords(file)
+	}
+	if err == nil && more != nil {
+		err = peruse(file, more)
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil
 }
 
+func peruse(file *bolt.DB, read func(*tx) error) error {
+	return guard(func() error {
+		return file.View(func(btx *bolt.Tx) error { return read(&tx{bolt: btx}) })
+	})
+}
+
 // readAhead returns the file's size, after reading its start in order: on a cold
 // disk that is far quicker than a page at a time.
-func readAhead(path string) (int64, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return 0, err
-	}
-	defer f.Close()
+func readAhead(f *os.File) (int64, error) {
 	buf := make([]byte, 1<<20)
 	for range 1024 {
 		if _, err := f.Read(buf); errors.Is(err, io.EOF) {
@@ -107,16 +111,4 @@ func (tx *tx) checkHeader(keyIDs []string) error {
 		}
 	}
 	return nil
-}
-
-func (tx *tx) walk() {
-	for b := range bucketCount {
-		var last []byte
-		for key := range tx.scan(b, nil) {
-			if last != nil && bytes.Compare(last, key) >= 0 {
-				panic(damage{"keys of " + bucketNames[b] + " are out of order"})
-			}
-			last = key
-		}
-	}
 }

@@ -45,6 +45,7 @@ var bucketNames = [bucketCount]string{
 var (
 	formatKey = []byte("format")
 	keyIDsKey = []byte("key_ids")
+	probeKey  = []byte("probe")
 )
 
 // A place is a section of an index.

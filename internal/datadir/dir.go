@@ -13,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/fsutil"
 	"github.com/signpace/signpace/internal/wire"
 	"github.com/signpace/signpace/storage"
 	"github.com/signpace/signpace/tokens"
@@ -51,6 +52,8 @@ func Open(cfg *config.Config, opts storage.Options) (*Dir, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A rotation that was cut short leaves a copy of the keys, which nobody would know to guard.
+	fsutil.RemoveTemps(filepath.Join(cfg.DataDir, masterKeyFile))
 	return &Dir{Store: store, Keys: keys, path: cfg.DataDir, ownKey: cfg.MasterKey == ""}, nil
 }
 

@@ -25,8 +25,16 @@ func Bytes(data []byte) func(string) error {
 	return func(temp string) error { return os.WriteFile(temp, data, 0o600) }
 }
 
-// IsTemp reports whether name is that of a temporary file made for path.
-func IsTemp(name, path string) bool { return strings.HasPrefix(name, tempPrefix(path)) }
+// RemoveTemps deletes, as far as it can, the temporary files that a crash left
+// on their way to becoming path. Nobody may be writing one.
+func RemoveTemps(path string) {
+	entries, _ := os.ReadDir(filepath.Dir(path))
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), tempPrefix(path)) {
+			os.Remove(filepath.Join(filepath.Dir(path), entry.Name()))
+		}
+	}
+}
 
 func tempPrefix(path string) string { return "." + filepath.Base(path) + ".tmp" }
 
