@@ -1,0 +1,9 @@
+//go:build !linux
+
+package crash_test
+
+import "testing"
+
+func TestFailingWrites(t *testing.T) {
+	t.Skip("making another process's writes fail takes prlimit, which only Linux has")
+}
