@@ -98,15 +98,17 @@ func newHeader(contentType string) http.Header {
 	}
 }
 
-// readBody returns the whole decompressed body, or nothing.
 // unzippers are reused, since each takes 40 kB: more than all else in a call.
 var unzippers = sync.Pool{New: func() any { return new(gzip.Reader) }}
 
+// readBody returns the whole decompressed body, or nothing.
 func readBody(resp *http.Response) ([]byte, error) {
 	if resp.ContentLength > maxReply {
 		return nil, errReplyTooLarge
 	}
-	var src io.Reader = resp.Body
+	// Both sides of gzip are bounded, since endless input may expand to nothing.
+	raw := &io.LimitedReader{R: resp.Body, N: maxReply + 1}
+	var src io.Reader = raw
 	if resp.ContentLength != 0 && strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") {
 		unzipped := unzippers.Get().(*gzip.Reader)
 		defer unzippers.Put(unzipped)
@@ -122,11 +124,13 @@ func readBody(resp *http.Response) ([]byte, error) {
 		return body, nil
 	}
 	body, err := io.ReadAll(io.LimitReader(src, maxReply+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(body) > maxReply {
+	switch {
+	case raw.N == 0 && len(body) < maxReply/2:
+		return nil, errors.New("bad gzip: it goes on and on, and holds little; check any proxy")
+	case raw.N == 0, len(body) > maxReply:
 		return nil, errReplyTooLarge
+	case err != nil:
+		return nil, err
 	}
 	return body, nil
 }
