@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/base64"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -140,6 +141,10 @@ func (b *boolAPI) receive(in Inbound) (claim, protocol, error) {
 	}
 	if slices.Contains(boolSources, f.source) {
 		a.Source = f.source
+	}
+	// Otherwise a header could swallow the signed request, and leave a part of its body to stand as another.
+	if err == nil && strings.Contains(f.host+f.source, "&") {
+		err = errors.New("X-Host or X-Source has an &; send only the host, and ISV or APP")
 	}
 	_, target := splitMethod(call.Method)
 	return claim{

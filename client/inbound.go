@@ -48,6 +48,8 @@ type claim struct {
 	// signatures are those that a holder of the secret may have made, one for
 	// each way in which the platform's own samples differ.
 	signatures func(secret string) []string
+	// covered, if set, returns the call without what the i'th signature leaves out.
+	covered func(i int) Call
 }
 
 // Receive reads a request and checks that it was signed, recently, with the
@@ -59,15 +61,15 @@ func (c *Client) Receive(in Inbound, secret string) (Received, Result) {
 	if err != nil {
 		return got, refused(err.Error())
 	}
-	signed := 0
-	for _, signature := range claim.signatures(secret) {
+	signed := -1
+	for i, signature := range claim.signatures(secret) {
 		want, have := sha256.Sum256([]byte(signature)), sha256.Sum256([]byte(claim.signature))
-		signed |= subtle.ConstantTimeCompare(want[:], have[:])
+		signed = subtle.ConstantTimeSelect(subtle.ConstantTimeCompare(want[:], have[:]), i, signed)
 	}
 	// The sender's clock may be as wrong as this host's, or as right as the gateway's.
 	recent := func(now time.Time) bool { return now.Sub(claim.signedAt).Abs() <= claim.tolerance }
 	switch {
-	case signed == 0:
+	case signed < 0:
 		return got, Result{Outcome: Rejected, BadSignature: true, Message: "the signature is wrong; sign with the app's gateway_secret"}
 	case claim.key != c.key:
 		return got, Result{Outcome: Blocked, Message: "the app key is not that of this app"}
@@ -75,6 +77,9 @@ func (c *Client) Receive(in Inbound, secret string) (Received, Result) {
 		return got, Result{Outcome: Clock, Message: fmt.Sprintf("the timestamp is missing, or more than %s off; a date is in GMT+8", claim.tolerance)}
 	}
 
+	if claim.covered != nil {
+		claim.call = claim.covered(signed)
+	}
 	got.Call, got.Refresh, got.Nonce, got.NonceLife = claim.call, claim.refresh, claim.nonce, 2*claim.tolerance+c.ClockOffset().Abs()
 	got.Call.dialect = dialect
 	if err := c.Check(got.Call); err != nil && !got.Refresh {

@@ -94,3 +94,11 @@ func (o object) text(path string) string {
 	}
 	return value.String()
 }
+
+// token is text, but "" for what cannot be a token and must not replace a good one.
+func (o object) token(path string) string {
+	if kind, text := o.get(path).Type, o.text(path); (kind == gjson.String || kind == gjson.Number) && !isBlank(text) {
+		return text
+	}
+	return ""
+}

@@ -87,8 +87,8 @@ func (*kuaimai) readToken(reply object, old Token, requested time.Time) (Token, 
 		return old, false
 	}
 	return Token{
-		Access:      cmp.Or(reply.text("session.accessToken"), old.Access),
-		Refresh:     cmp.Or(reply.text("session.refreshToken"), old.Refresh),
+		Access:      cmp.Or(reply.token("session.accessToken"), old.Access),
+		Refresh:     cmp.Or(reply.token("session.refreshToken"), old.Refresh),
 		ExpiresAt:   kuaimaiExpiry(reply.get("session.expiresIn").Int(), requested),
 		Refreshable: true,
 	}, true

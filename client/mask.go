@@ -28,6 +28,7 @@ func (s secrets) maskText(res *Result) {
 	res.Code = s.hideString(res.Code, distinctive)
 	res.SubCode = s.hideString(res.SubCode, distinctive)
 	res.TraceID = s.hideString(res.TraceID, distinctive)
+	res.ContentType = s.hideString(res.ContentType, distinctive)
 }
 
 // maskBody spares short values in a success, where a chance match would corrupt data.

@@ -40,9 +40,12 @@ type opf struct{ router }
 
 func (o *opf) check(call Call) error {
 	if o.Format == formatXML && len(call.Body) == 0 {
-		for name := range call.Params {
+		for name, value := range call.Params {
 			if !isElementName(name) {
 				return fieldError("params."+name, "cannot name an XML element; give the whole body instead")
+			}
+			if !isBlank(value) && strings.ContainsFunc(value, isOutsideXML) {
+				return fieldError("params."+name, `has a control character that XML cannot hold; remove it, or set format = "json"`)
 			}
 		}
 	}
@@ -90,6 +93,11 @@ func (o *opf) marshal(params fields) ([]byte, error) {
 	enc.SetEscapeHTML(false)
 	err := enc.Encode(members)
 	return bytes.TrimSpace(body.Bytes()), err
+}
+
+// isOutsideXML reports whether the encoder would put U+FFFD in the place of r.
+func isOutsideXML(r rune) bool {
+	return r < ' ' && r != '\t' && r != '\n' && r != '\r' || r == 0xFFFE || r == 0xFFFF
 }
 
 func isElementName(name string) bool {

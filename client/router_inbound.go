@@ -35,6 +35,14 @@ func (f *form) add(name, value string) error {
 	return nil
 }
 
+// get takes a blank value for none, since anyone could have added it unsigned.
+func (f *form) get(name string) string {
+	if isBlank(f.params[name]) {
+		return ""
+	}
+	return f.params[name]
+}
+
 func (f *form) addEncoded(encoded string) error {
 	parsed, ok := parseFields(encoded)
 	if !ok {
@@ -86,6 +94,9 @@ func (f *form) addParts(parts *multipart.Reader) error {
 			}
 			continue
 		}
+		if _, twice := f.files[part.FormName()]; twice {
+			return fmt.Errorf("the upload %q is given twice; give each file its own parameter", part.FormName())
+		}
 		if f.files == nil {
 			f.files = map[string]File{}
 		}
@@ -97,7 +108,7 @@ func (f *form) addParts(parts *multipart.Reader) error {
 // claim separates the form into the call and the common parameters.
 func (r router) claim(f *form, keyName string, signMethods []string) claim {
 	c := claim{
-		call: Call{Method: f.params["method"], Token: f.params["session"], Params: maps.Clone(f.params), Files: f.files, Body: f.body},
+		call: Call{Method: f.params["method"], Token: f.get("session"), Params: maps.Clone(f.params), Files: f.files, Body: f.body},
 		key:  f.params[keyName], signature: strings.ToUpper(f.params["sign"]), tolerance: routerTolerance,
 	}
 	maps.DeleteFunc(c.call.Params, func(name, _ string) bool { return r.isCommon(name) })

@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"net/http"
 	"strings"
 	"time"
@@ -155,7 +156,7 @@ func (*taobao) readToken(reply object, old Token, requested time.Time) (Token, b
 	if !ok {
 		return old, false
 	}
-	access, refresh := result.text("access_token"), result.text("refresh_token")
+	access, refresh := result.token("access_token"), result.token("refresh_token")
 	expiry := taobaoExpiry(result, requested)
 	token := Token{
 		Access:    cmp.Or(access, old.Access),
@@ -167,12 +168,13 @@ func (*taobao) readToken(reply object, old Token, requested time.Time) (Token, b
 }
 
 // taobaoExpiry believes the earlier of the two expiries that a token states.
+// Like parseSeconds, it goes no further than about 68 years.
 func taobaoExpiry(result object, requested time.Time) (expiry time.Time) {
 	if life := parseSeconds(result.text("expires_in")); life > 0 {
 		expiry = requested.Add(life)
 	}
 	stated := time.UnixMilli(result.get("expire_time").Int())
-	if stated.After(requested) && (expiry.IsZero() || stated.Before(expiry)) {
+	if stated.After(requested) && stated.Before(requested.Add(math.MaxInt32*time.Second)) && (expiry.IsZero() || stated.Before(expiry)) {
 		return stated
 	}
 	return expiry
@@ -189,11 +191,11 @@ func (t *taobao) receive(in Inbound) (claim, protocol, error) {
 	if strings.EqualFold(f.params["format"], formatJSON) {
 		a.Format = formatJSON
 	}
-	a.PartnerID, a.TargetAppKey = cmp.Or(f.params["partner_id"], a.PartnerID), cmp.Or(f.params["target_app_key"], a.TargetAppKey)
+	a.PartnerID, a.TargetAppKey = cmp.Or(f.get("partner_id"), a.PartnerID), cmp.Or(f.get("target_app_key"), a.TargetAppKey)
 
 	c := t.claim(f, "app_key", []string{signHMACMD5, signMD5, signHMACSHA256})
 	if c.refresh = strings.TrimPrefix(c.call.Method, taobaoPrefix) == taobaoRefresh; c.refresh {
-		c.call.Token = f.params["refresh_token"]
+		c.call.Token = f.get("refresh_token")
 	}
 	return c, &taobao{router: taobaoRouter(a, a.Format), tokens: t.tokens}, err
 }

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -127,16 +128,11 @@ func (y *yihuitong) receive(in Inbound) (claim, protocol, error) {
 	if err == nil && (f.nonce == "" || len(f.nonce) > 128) {
 		err = errors.New("X-NONCE is missing or too long")
 	}
+	queries := signableQueries(encoded)
 	return claim{
 		call: call, key: f.key, nonce: f.nonce, signedAt: readEpoch(f.timestamp), tolerance: yihuitongTolerance,
 		signature: in.Header.Get("X-SIGNATURE"),
 		signatures: func(secret string) (signatures []string) {
-			queries := [][]byte{[]byte(encoded)}
-			if params, ok := parseFields(encoded); ok {
-				for _, signed := range params.withAll(nil).readings() {
-					queries = append(queries, signed.encode())
-				}
-			}
 			for _, f.path = range []string{in.Prefix + in.Path, in.Path} {
 				for _, f.query = range queries {
 					_, signature := signYihuitong(secret, f)
@@ -145,7 +141,31 @@ func (y *yihuitong) receive(in Inbound) (claim, protocol, error) {
 			}
 			return signatures
 		},
+		covered: func(i int) Call {
+			signed, query := Call{Method: in.Verb + " " + in.Path, Body: in.Body}, queries[i%len(queries)]
+			if a.Format == formatForm && len(in.Body) > 0 {
+				signed.Body = query
+			} else if len(query) > 0 {
+				signed.Method += "?" + string(query)
+			}
+			return signed
+		},
 	}, &yihuitong{rest{a}}, err
+}
+
+// signableQueries returns the parameters as senders may have signed them: as
+// they came, or sorted and escaped anew.
+func signableQueries(encoded string) (queries [][]byte) {
+	// A JSON body is signed on the next line, and must not pass for parameters.
+	if first := firstByte([]byte(encoded)); first != '{' && first != '[' && !strings.Contains(encoded, "\n") {
+		queries = append(queries, []byte(encoded))
+	}
+	if params, ok := parseFields(encoded); ok {
+		for _, signed := range params.withAll(nil).readings() {
+			queries = append(queries, signed.encode())
+		}
+	}
+	return queries
 }
 
 func (*yihuitong) refusal(res Result) (int, string, []byte) {
