@@ -46,7 +46,7 @@ func (s Source) Read(reply json.RawMessage) (Page, error) {
 		}
 		// Platforms leave an empty list out. A misspelt path looks the same, so
 		// the reply must hold no other list either.
-		if path := someList(root); path != "" {
+		if path := someList(root, searchDepth); path != "" {
 			return page, fmt.Errorf("the reply has no list at %q, but has one at %q", s.List[0], path[1:])
 		}
 		return page, nil
@@ -110,16 +110,19 @@ func scalar(v gjson.Result) string {
 	}
 }
 
+// searchDepth bounds someList, which scans the reply once for each level.
+const searchDepth = 16
+
 // someList returns the path, with a dot before each key, of a list of objects.
-func someList(v gjson.Result) string {
-	if !v.IsObject() {
+func someList(v gjson.Result, depth int) string {
+	if !v.IsObject() || depth == 0 {
 		return ""
 	}
 	for key, member := range v.ForEach {
 		if member.IsArray() && member.Get("0").IsObject() {
 			return "." + key.Str
 		}
-		if path := someList(member); path != "" {
+		if path := someList(member, depth-1); path != "" {
 			return "." + key.Str + path
 		}
 	}
@@ -134,7 +137,7 @@ func readTime(s string) time.Time {
 		t, _ := text.ParseTime(s) // zero if it is not one
 		return t
 	}
-	if n < year5138 {
+	if n > 0 && n < year5138 {
 		n *= 1000
 	}
 	if n <= 0 || n > year2200 {
