@@ -93,8 +93,11 @@ func (s Session) check(apps []string) error {
 	if !slices.Contains(apps, s.App) {
 		return fmt.Errorf("app: the cell is not one of the apps that have sessions: %s", cmp.Or(strings.Join(apps, ", "), "there are none"))
 	}
-	if err := text.CheckName(s.Name); err != nil {
-		return fmt.Errorf("name: %w", err)
+	if s.Name == "" {
+		return errors.New("name: the cell is empty")
+	}
+	if text.CheckName(s.Name) != nil {
+		return fmt.Errorf("name: the cell is not a name; write up to %d bytes, not only dots, with no slash or control character", text.MaxName)
 	}
 	r := s.Request
 	if r.AccessToken == "" {

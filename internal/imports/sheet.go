@@ -51,7 +51,9 @@ func (w *workbook) readSheet(data []byte) ([]row, error) {
 	var rows []row
 	line := 0
 	err := each(data, "row", func(x xmlRow) error {
-		line = max(x.Number, line+1)
+		if line = max(x.Number, line+1); line > excelize.TotalRows {
+			return errors.New("a row is past the end of the sheet")
+		}
 		r, err := w.readRow(x.Cells)
 		if r.line = line; r.filled() > 0 {
 			rows = append(rows, r)

@@ -64,6 +64,8 @@ func readWorkbook(data []byte, only string) ([]sheet, error) {
 			continue
 		}
 		rows, err := w.readSheet(w.part(w.paths[s.ID]))
+		// Each part is read once, or a list of sheets could multiply the largest.
+		file.Pkg.Delete(w.paths[s.ID])
 		if err != nil {
 			return nil, damaged(err)
 		}
