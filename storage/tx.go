@@ -22,7 +22,7 @@ type tx struct {
 	buckets [bucketCount]*bolt.Bucket
 
 	changed bool
-	probed  bool // by Ping
+	probed  bool            // by Ping
 	counts  map[counter]int // changes, written once at the commit
 	news    map[string]*scheduler.News
 }

@@ -61,7 +61,7 @@ func contents(t *testing.T, path string) (digest string, size int) {
 	check(t, db.View(func(tx *bolt.Tx) error {
 		size = int(tx.Size())
 		return tx.ForEach(func(name []byte, b *bolt.Bucket) error {
-			fmt.Fprintln(h, name, b.Sequence())
+			fmt.Fprintln(h, string(name), b.Sequence())
 			return b.ForEach(func(k, v []byte) error {
 				fmt.Fprintln(h, len(k), len(v))
 				h.Write(k)
