@@ -86,7 +86,7 @@ func open(cfg *config.Config, opts Options) (*Daemon, error) {
 		return nil, err
 	}
 	d := &Daemon{
-		opts: opts, log: opts.Log, dir: dir, failed: make(chan error, 1),
+		opts: opts, log: withoutRepeats(opts.Log), dir: dir, failed: make(chan error, 1),
 		lifecycle: semaphore.NewWeighted(1), reloaded: await.NewSignal(),
 	}
 	d.cfg.Store(cfg)

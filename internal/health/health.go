@@ -40,7 +40,7 @@ func Judge(f Facts) wire.Health {
 	r := report{Facts: f, conditions: []wire.Condition{}}
 	if f.StoreErr != nil {
 		r.add(wire.Condition{Name: "store_unwritable", Severity: wire.Critical,
-			Message: "the store cannot be written, so nothing is accepted or sent" + r.quote(f.StoreErr.Error()) + "; check its disk or database"})
+			Message: "the store cannot be written, so no job is accepted or started" + r.quote(f.StoreErr.Error()) + "; check its disk or database"})
 	}
 	// A backup or a compaction needs room for a second copy.
 	if disk := f.Status.Disk; disk != nil && disk.FreeBytes < max(lowDisk, disk.StoreBytes) {

@@ -112,6 +112,9 @@ func (s *Service) RefreshSession(ctx context.Context, appName, name string) (wir
 			appName, name, text.Span(gate.Interval), text.Span(max(gate.Wait, time.Second)), next.Format("15:04:05 GMT-07:00")))
 	case failed:
 		return wire.Session{}, problem(http.StatusBadGateway, "session %s/%s: %v", appName, name, err)
+	case errors.Is(err, context.DeadlineExceeded):
+		return wire.Session{}, problem(http.StatusServiceUnavailable,
+			"session %s/%s: the refresh has not finished, and may still; `signpace status` says if the store or a limit is in the way", appName, name)
 	case errors.Is(err, tokens.ErrNotRefreshable):
 		return wire.Session{}, problem(http.StatusConflict, "session %s/%s: %v; import new tokens instead", appName, name, err)
 	case err != nil:
