@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -44,12 +45,15 @@ type Rig struct {
 	Network *memnet.Listener // between the two
 	Daemon  *daemon.Daemon   // nil while stopped
 	Dir     string           // of the configuration
+	Level   slog.LevelVar    // of the log
 
 	t         testing.TB
 	api       *http.Client
 	transport *http.Transport
 	log       lockedBuffer
-	born      time.Time
+	booted    time.Time
+	boots     int
+	outages   sync.Map     // when each platform's ends
 	skew      atomic.Int64 // of the host's wall clock
 }
 
@@ -57,8 +61,17 @@ type Rig struct {
 // and enforces their rates. When the test ends, the store is verified.
 func New(t testing.TB, toml string) *Rig {
 	t.Helper()
-	r := &Rig{t: t, Sandbox: sandbox.New(), Network: memnet.Listen(), Dir: t.TempDir(), born: time.Now()}
-	gateways := &http.Server{Handler: r.Sandbox}
+	return NewBehind(t, toml, func(s *sandbox.Sandbox) http.Handler { return s })
+}
+
+// NewBehind is New with a handler of the test's own between daemon and sandbox.
+func NewBehind(t testing.TB, toml string, front func(*sandbox.Sandbox) http.Handler) *Rig {
+	t.Helper()
+	r := &Rig{t: t, Sandbox: sandbox.New(), Network: memnet.Listen(), Dir: t.TempDir(), booted: time.Now()}
+	if _, measuring := t.(*testing.B); !measuring {
+		r.Level.Set(slog.LevelDebug)
+	}
+	gateways := &http.Server{Handler: front(r.Sandbox)}
 	go gateways.Serve(r.Network) //nolint:errcheck // it ends when closed
 	t.Cleanup(func() {
 		r.Stop()
@@ -107,7 +120,7 @@ func (r *Rig) load() (*config.Config, error) {
 		return nil, err
 	}
 	for name, app := range cfg.Apps {
-		app.Client.Transport = r.Network.Transport()
+		app.Client.Transport = r.transportTo(string(app.Client.Platform))
 		cfg.Apps[name] = app
 	}
 	return cfg, nil
@@ -128,14 +141,11 @@ func (r *Rig) Start() {
 	listener := memnet.Listen()
 	r.transport = listener.Transport()
 	r.api = &http.Client{Transport: r.transport}
-	level := slog.LevelDebug
-	if _, measuring := r.t.(*testing.B); measuring {
-		level = slog.LevelInfo
-	}
+	boot, booted := strconv.Itoa(r.boots), r.booted
 	var err error
 	r.Daemon, err = daemon.Start(context.Background(), r.Config(), daemon.Options{
-		Log: slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: level})), Listener: listener,
-		Now: r.Now, Uptime: func() (string, time.Duration) { return "rig", time.Since(r.born) },
+		Log: slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: &r.Level})), Listener: listener,
+		Now: r.Now, Uptime: func() (string, time.Duration) { return boot, time.Since(booted) },
 	})
 	r.check(err)
 }
@@ -165,6 +175,9 @@ func (r *Rig) Crash() {
 	r.Network.SetDown(false)
 	r.check(os.WriteFile(r.StorePath(), disk, 0o600))
 }
+
+// Reboot makes the host's uptime begin anew. The daemon must be stopped.
+func (r *Rig) Reboot() { r.boots, r.booted = r.boots+1, time.Now() }
 
 // Now is the host's wall clock, as the daemon sees it.
 func (r *Rig) Now() time.Time { return time.Now().Add(time.Duration(r.skew.Load())) }
