@@ -56,6 +56,7 @@ type Daemon struct {
 	background context.Context // of the chores
 	cancel     context.CancelFunc
 	chores     sync.WaitGroup
+	alerting   sync.Once
 	stop       func() error
 }
 
@@ -120,7 +121,7 @@ func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
 		}
 	}
 	d.chores.Go(func() { d.tidy(d.background) })
-	d.chores.Go(func() { d.sendAlerts(d.background) })
+	d.startAlerts()
 	d.serve(listener)
 	return nil
 }

@@ -64,6 +64,7 @@ func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
 	d.token.Store(&token)
 	d.cfg.Store(cfg)
 	d.reloaded.Raise()
+	d.startAlerts()
 
 	// A sync may move from one app to another, so all stop before any starts.
 	running := d.apps.all()

@@ -48,6 +48,14 @@ func (d *Daemon) Summary(ctx context.Context) string {
 	return line
 }
 
+// startAlerts begins to poll health once there is someone to tell. Until then
+// an idle daemon sleeps.
+func (d *Daemon) startAlerts() {
+	if len(d.cfg.Load().Alerts) > 0 {
+		d.alerting.Do(func() { d.chores.Go(func() { d.sendAlerts(d.background) }) })
+	}
+}
+
 // sendAlerts announces changes of health until ctx is done.
 func (d *Daemon) sendAlerts(ctx context.Context) {
 	const noSync, name = "", "alerts" // a place among the checkpoints that no sync can have
