@@ -148,10 +148,11 @@ func (k *Keeper) Import(ctx context.Context, name string, t client.Token, issued
 		if t.Refresh != "" && t.Refresh != t.Access {
 			aliases = append(aliases, Alias(r.App, t.Refresh))
 		}
-		if current, err := k.cfg.Keys.openPair(*r); err == nil && r.State(now) != Expired &&
+		if current, err := k.cfg.Keys.openPair(*r); err == nil && !r.Dead &&
 			slices.Equal(r.Aliases, aliases) && current != (pair{t.Access, t.Refresh}) {
 			// The same file is being imported again, and these tokens have been
-			// rotated since: they are dead, and ours are the only live ones.
+			// rotated since: they are dead, and ours are the only live ones. Only
+			// the platform can say otherwise: an expiry may be a wrong clock's work.
 			return nil
 		}
 		*r = Record{

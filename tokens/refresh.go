@@ -160,8 +160,10 @@ func (k *Keeper) conclude(ctx context.Context, f *flight, t turn, token client.T
 	endedAt := k.cfg.Gateway.Now().Round(0)
 	save := func() error {
 		_, err := k.change(ctx, t.Name, func(r *Record, _ time.Time) error {
-			if r.Version != t.Version {
-				return errStale // what the operator imported meanwhile stays
+			// What the operator imported meanwhile stays, unless it is the very
+			// tokens that this refresh has just replaced.
+			if held, _ := k.cfg.Keys.openPair(*r); r.Version != t.Version && (!ok || held != t.pair) {
+				return errStale
 			}
 			r.TriedAt, r.NotBefore = endedAt, endedAt.Add(wait)
 			if !ok {
