@@ -29,6 +29,10 @@ func newClock(host func() time.Time) *clock {
 	return c
 }
 
+// AdoptClock gives a client that has not been used yet what the one that it
+// replaces has learned of the gateway's clock.
+func (c *Client) AdoptClock(old *Client) { c.clock = old.clock }
+
 // at converts a reading of time.Now to the gateway's time.
 func (c *clock) at(reading time.Time) time.Time {
 	return c.anchor.Load().Add(reading.Sub(c.origin))

@@ -100,6 +100,7 @@ func (r *Road) Configure(app config.App) error {
 		if c, err = client.New(app.Client); err != nil {
 			return err
 		}
+		c.AdoptClock(old.client) // the host's may be wrong, and would start a new day of the quota
 		old.client.Close()
 	}
 	r.route.Store(&route{app, c})
