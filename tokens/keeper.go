@@ -34,7 +34,8 @@ type Config struct {
 	Keys    *Keyring
 	Gateway Gateway
 	Policy  Policy
-	// Usable, if set, is called when a session has been given a new token.
+	// Usable, if set, is called when a session has been given a new token, or
+	// may have seemed expired under a wrong clock.
 	Usable func(name string)
 	Log    *slog.Logger // the default is slog.Default
 }
@@ -45,6 +46,7 @@ type Keeper struct {
 	policy  atomic.Pointer[Policy]
 	due     await.Signal // a due time has changed, or a refresh has ended
 	replan  await.Signal
+	misled  atomic.Bool    // sessions may have seemed expired that are not
 	running sync.WaitGroup // refreshes
 
 	mu      sync.Mutex // guards everything below
@@ -84,6 +86,13 @@ func NewKeeper(cfg Config) *Keeper {
 // SetPolicy changes the policy, and has every session's times worked out anew.
 func (k *Keeper) SetPolicy(p Policy) {
 	k.policy.Store(&p)
+	k.replan.Raise()
+}
+
+// ClockCorrected tells the keeper that the gateway's clock is not what it seemed.
+// Every session's times are worked out anew, and Usable is called for those alive.
+func (k *Keeper) ClockCorrected() {
+	k.misled.Store(true)
 	k.replan.Raise()
 }
 

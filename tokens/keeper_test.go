@@ -64,7 +64,7 @@ func TestFailedRefreshIsTriedAtEachLegalMoment(t *testing.T) {
 			r.Errorf("the session is %s", state)
 		}
 		r.answerWith(client.OK, true)
-		pass(59 * time.Minute)
+		pass(59*time.Minute + r.Timeout())
 		r.hasSent("")
 		pass(time.Minute)
 		r.grants("s", "t+")

@@ -66,10 +66,10 @@ func (r Record) fromFuture(now time.Time) bool {
 	return r.ImportedAt.After(limit) || r.RefreshedAt.After(limit) || r.TriedAt.After(limit)
 }
 
-// doubtGate drops what a record from the future says of its gate, so that the
-// store is asked again.
+// doubtGate drops what a record says of its gate if a wrong clock may have put
+// it there, so that the store is asked again.
 func (r *Record) doubtGate(now time.Time) {
-	if r.fromFuture(now) {
+	if r.fromFuture(now) || r.NotBefore.After(now.Add(2*time.Hour)) {
 		r.NotBefore = now
 	}
 }

@@ -150,7 +150,11 @@ func (k *Keeper) postpone(ctx context.Context, t turn, cause error) error {
 // conclude stores what came of a refresh request.
 func (k *Keeper) conclude(ctx context.Context, f *flight, t turn, token client.Token, res client.Result) error {
 	// The gateway saw the request no later than now, so the interval starts now.
+	// But one that it has not answered may yet be on its way.
 	wait := max(t.interval, res.RetryAfter)
+	if res.Outcome == client.Unknown {
+		wait += k.cfg.Gateway.Timeout()
+	}
 	extra := wait - t.interval
 	if !res.Sent {
 		wait, extra = min(time.Second<<min(t.Failures, 9), t.interval), -t.interval

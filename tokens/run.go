@@ -25,7 +25,9 @@ func (k *Keeper) Run(ctx context.Context) {
 	ctx = await.HideDeadline(ctx)
 	k.running.Go(func() {
 		for await.Until(ctx, k.replan, time.Time{}, time.Time{}) {
-			_ = await.Persist(ctx, func() error { return k.planAll(ctx) }, k.storeFailed) // fails only when ctx is done
+			misled := k.misled.Swap(false)
+			k.due.Raise()                                                                         // it may be sleeping by the wrong clock
+			_ = await.Persist(ctx, func() error { return k.planAll(ctx, misled) }, k.storeFailed) // fails only when ctx is done
 		}
 	})
 
@@ -99,9 +101,12 @@ func (k *Keeper) launchDue(ctx context.Context, ended func(error)) (time.Time, e
 }
 
 // planAll corrects the stored times that the present policy would set otherwise.
-func (k *Keeper) planAll(ctx context.Context) error {
+func (k *Keeper) planAll(ctx context.Context, misled bool) error {
 	return eachPage(ctx, k.cfg.Store, k.cfg.App, func(r Record) func() error {
 		planned, now := r, k.cfg.Gateway.Now()
+		if misled && r.State(now) != Expired {
+			k.cfg.Usable(r.Name)
+		}
 		planned.doubtGate(now)
 		k.policy.Load().plan(&planned, now)
 		if planned.DueAt.Equal(r.DueAt) && planned.RiskAt.Equal(r.RiskAt) {

@@ -49,9 +49,12 @@ func (r *Road) send(ctx context.Context, permit *limiter.Permit, session string,
 func (r *Road) travel(ctx context.Context, permit *limiter.Permit, method string, request func(context.Context, *client.Client) client.Result) client.Result {
 	ctx = context.WithoutCancel(ctx)
 	trace := &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { permit.Sent() }}
-	began := time.Now()
+	began, clock := time.Now(), r.Now()
 	res := request(httptrace.WithClientTrace(ctx, trace), r.Client())
 	took := time.Since(began)
+	if (r.Now().Sub(clock) - took).Abs() > time.Minute {
+		r.Keeper.ClockCorrected()
+	}
 
 	r.countSignature(&res)
 	r.watchOutage(ctx, res)
