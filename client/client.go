@@ -48,7 +48,7 @@ func New(cfg Config) (*Client, error) {
 		clock:     newClock(cfg.Now),
 	}
 	if c.transport == nil {
-		c.transport = newTransport()
+		c.transport = newTransport(cfg.Veto)
 	}
 	return c, nil
 }

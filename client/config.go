@@ -48,6 +48,9 @@ type Config struct {
 	// Transport is used as it is. The default honours the proxy variables and
 	// keeps up to 1024 idle connections.
 	Transport *http.Transport
+	// Veto, if set, is asked before every write to a connection of the default
+	// transport, the last moment at which a request can be stopped.
+	Veto func() error
 	// Now is the host's wall clock. Default: time.Now.
 	Now func() time.Time
 }

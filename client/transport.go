@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptrace"
 	"net/url"
@@ -40,11 +41,30 @@ type request struct {
 
 // newTransport speaks only HTTP/1.1, where one broken connection leaves one
 // call in doubt rather than every call in flight.
-func newTransport() *http.Transport {
+type vetoedConn struct {
+	net.Conn
+	veto func() error
+}
+
+func (c vetoedConn) Write(p []byte) (int, error) {
+	if err := c.veto(); err != nil {
+		return 0, err
+	}
+	return c.Conn.Write(p)
+}
+
+func newTransport(veto func() error) *http.Transport {
 	var protocols http.Protocols
 	protocols.SetHTTP1(true)
 	return &http.Transport{
-		Proxy:                  http.ProxyFromEnvironment,
+		Proxy: http.ProxyFromEnvironment,
+		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(ctx, network, address)
+			if err == nil && veto != nil {
+				conn = vetoedConn{conn, veto}
+			}
+			return conn, err
+		},
 		Protocols:              &protocols,
 		MaxIdleConnsPerHost:    maxIdleConns,
 		IdleConnTimeout:        idleTimeout,

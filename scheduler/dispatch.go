@@ -42,6 +42,12 @@ func (w *Worker) Busy() time.Duration {
 func (w *Worker) step(ctx context.Context) error {
 	w.busySince.Store(new(time.Now()))
 	defer w.busySince.Store(nil)
+	if w.unsure {
+		if err := w.recover(ctx, w.unsent); err != nil {
+			return err
+		}
+		w.unsure = false
+	}
 	wakeAt, err := w.absorb(ctx)
 	if err != nil {
 		return err
@@ -189,7 +195,9 @@ func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) e
 		want[lane] = len(permits)
 	}
 	jobs, err := w.cfg.Store.Claim(context.WithoutCancel(ctx), w.cfg.App, want)
+	w.unsure = err != nil
 	for _, job := range jobs {
+		w.attempts.count(job.ID, 1)
 		permit := chosen[job.Lane][0]
 		chosen[job.Lane] = chosen[job.Lane][1:]
 		w.hand(ctx, errand{permit, job})

@@ -67,6 +67,7 @@ type Job struct {
 	FinishedAt time.Time
 	Attempts   int       // those that count against the limit
 	Forgiven   int       // of Attempts, those made before an operator's retry
+	Claims     int       // how often it has been claimed
 	History    []Attempt // the latest, oldest first
 	Reply      []byte    // the last body that the platform sent
 }

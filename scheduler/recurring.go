@@ -14,6 +14,7 @@ import (
 // collapse into one. A run is skipped while the one before has not ended.
 type Recurring struct {
 	Name  string
+	App   string // whose jobs it makes
 	Cron  Cron
 	Store Store
 	// Spec returns the job of one run. After an error that run is skipped.
@@ -63,7 +64,7 @@ func (r Recurring) step(ctx context.Context) (time.Time, error) {
 			return time.Time{}, err
 		}
 	}
-	tick.Cron, tick.DueAt = r.Cron.String(), next
+	tick.App, tick.Cron, tick.DueAt = r.App, r.Cron.String(), next
 	return next, r.Store.Fire(ctx, tick, run)
 }
 

@@ -33,10 +33,11 @@ type Store interface {
 	// returns when the next is due, or the zero time.
 	Promote(ctx context.Context, app string, now time.Time) (time.Time, error)
 	// Claim marks up to the wanted number of each lane's first jobs as running,
-	// and returns them without their replies.
+	// and returns them without their replies. After an error it may have done so.
 	Claim(ctx context.Context, app string, want map[Lane]int) ([]Job, error)
 	// Release stores the progress and reply of a claimed job that is no longer
-	// running. A nil reply leaves the stored one.
+	// running. A nil reply leaves the stored one. If that claim has been released
+	// already, nothing changes, so a Release that failed may be repeated.
 	Release(ctx context.Context, job Job) error
 
 	// Tick returns a schedule's position; only its name is set if it has none.
@@ -119,6 +120,7 @@ func (n *News) Add(j *Job) {
 // A Tick is where a recurring schedule stands.
 type Tick struct {
 	Name    string    `json:"name"`
+	App     string    `json:"app"`
 	Cron    string    `json:"cron"`
 	DueAt   time.Time `json:"due_at"`
 	LastJob ID        `json:"last_job,omitempty"`

@@ -50,6 +50,9 @@ type Worker struct {
 
 	busySince atomic.Pointer[time.Time]
 
+	unsure   bool // a claim failed, and may have taken effect; belongs to the dispatch loop
+	attempts attempts
+
 	mu        sync.Mutex // guards the news that the loops have not yet taken in
 	ready     map[Lane]int
 	woken     map[string]bool
@@ -89,7 +92,7 @@ func (w *Worker) Wake(session string) {
 func (w *Worker) Run(ctx context.Context) {
 	ctx = await.HideDeadline(ctx)
 	defer w.cfg.Store.Watch(w.cfg.App, w.hear)()
-	if await.Persist(ctx, func() error { return w.recover(ctx) }, w.storeFailed) != nil {
+	if await.Persist(ctx, func() error { return w.recover(ctx, w.interrupted) }, w.storeFailed) != nil {
 		return
 	}
 	w.calls.Go(func() { w.promote(ctx) })
@@ -113,29 +116,6 @@ func (w *Worker) hear(n News) {
 	}
 	if n.Missed || !earlier(w.promoteAt, n.Delayed).Equal(w.promoteAt) {
 		w.delayed.Raise()
-	}
-}
-
-// recover concludes the jobs that were running when the app's last worker died.
-func (w *Worker) recover(ctx context.Context) error {
-	filter := Filter{App: w.cfg.App, State: Running, Limit: 1000}
-	for {
-		page, err := w.cfg.Store.Jobs(ctx, filter)
-		if err != nil {
-			return err
-		}
-		// Released together, they share a commit.
-		errs := make([]error, len(page.Jobs))
-		var wg sync.WaitGroup
-		for i, job := range page.Jobs {
-			job.Interrupt("the daemon stopped before the call's result was stored", w.repeatable(job), w.cfg.Now())
-			wg.Go(func() { errs[i] = w.release(ctx, job) })
-		}
-		wg.Wait()
-		if err := errors.Join(errs...); err != nil || page.Next == 0 {
-			return err
-		}
-		filter.Before = page.Next
 	}
 }
 
@@ -171,6 +151,7 @@ func (w *Worker) promote(ctx context.Context) {
 
 // attempt sends a claimed job and stores what came of it.
 func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
+	defer w.attempts.count(job.ID, -1)
 	began := w.cfg.Now()
 	res, err := w.cfg.Caller.Send(ctx, permit, job)
 	if err == nil {

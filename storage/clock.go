@@ -13,6 +13,11 @@ type stamp struct {
 	Uptime time.Duration `json:"uptime"`
 }
 
+// back returns the stamp of a moment d earlier.
+func (s stamp) back(d time.Duration) stamp {
+	return stamp{Wall: s.Wall.Add(-d), Boot: s.Boot, Uptime: s.Uptime - d}
+}
+
 type clock struct {
 	wall   func() time.Time
 	uptime func() (boot string, uptime time.Duration)

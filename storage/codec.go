@@ -38,7 +38,7 @@ func encodeJob(j *scheduler.Job) []byte {
 	for _, a := range j.History {
 		e = e.ints(nanos(a.At), int64(a.Took)).texts(string(a.Outcome), a.Code, a.SubCode, a.Message, a.TraceID)
 	}
-	return appendChecksum(e)
+	return appendChecksum(e.ints(int64(j.Claims)))
 }
 
 func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
@@ -62,6 +62,7 @@ func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
 			Code: d.text(), SubCode: d.text(), Message: d.text(), TraceID: d.text(),
 		})
 	}
+	j.Claims = int(d.int())
 	return j
 }
 

@@ -112,7 +112,7 @@ func (db *DB) Claim(ctx context.Context, app string, want map[scheduler.Lane]int
 		for i, id := range ids {
 			old := tx.job(id)
 			claimed[i] = old
-			claimed[i].State, claimed[i].Payload = scheduler.Running, tx.payload(id)
+			claimed[i].State, claimed[i].Claims, claimed[i].Payload = scheduler.Running, old.Claims+1, tx.payload(id)
 			tx.moveJob(&old, &claimed[i])
 		}
 		return claimed, nil
@@ -126,10 +126,12 @@ func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
 		reply = withChecksum(job.Reply)
 	}
 	return db.update(ctx, func(tx *tx) error {
-		claimed := job
-		claimed.State = scheduler.Running
-		if !tx.has(jobsByState, appKey(job.App).place(places[claimed.State]).id(job.ID)) {
-			return nil // an earlier try, reported as failed, took effect after all
+		var claimed scheduler.Job
+		if record := tx.get(jobs, idKey(job.ID)); record != nil {
+			claimed = decodeJob(job.ID, record)
+		}
+		if claimed.State != scheduler.Running || claimed.Claims != job.Claims {
+			return nil
 		}
 		tx.moveJob(&claimed, &job)
 		if reply != nil {

@@ -17,7 +17,7 @@ func (a *api) getSync(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (a *api) runSync(w http.ResponseWriter, r *http.Request) error {
-	run, err := a.Service.RunSync(r.PathValue("name"))
+	run, err := a.Service.RunSync(r.Context(), r.PathValue("name"))
 	return reply(w, http.StatusAccepted, run, err)
 }
 

@@ -91,6 +91,9 @@ func appNote(a wire.App) string {
 	if !a.DownSince.IsZero() {
 		notes = append(notes, "the gateway went down "+relative(a.DownSince))
 	}
+	if a.Owner != "" {
+		notes = append(notes, "on "+a.Owner)
+	}
 	if a.QuotaSpent {
 		notes = append(notes, "today's quota is spent")
 	}

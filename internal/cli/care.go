@@ -43,7 +43,7 @@ func (sh *shell) chore(do func(context.Context, api.Caretaker, []string) error) 
 			if !datadir.Exists(cfg) {
 				return fmt.Errorf("there is no store in %s, and no daemon is running", cfg.DataDir)
 			}
-			dir, err := datadir.Open(cfg, storage.Options{})
+			dir, err := datadir.Open(cmd.Context(), cfg, storage.Options{})
 			if err != nil {
 				return err
 			}

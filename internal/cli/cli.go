@@ -87,6 +87,7 @@ Start with "signpace demo", then "signpace init".`,
 		group("app", "List, pause and resume apps", sh.appList(), sh.appPause(), sh.appResume()),
 		sh.call(), sh.sign(), sh.doctor(), sh.backup(), sh.restore(), sh.compact(),
 		group("key", "Look after the master key", sh.keyRotate()),
+		group("store", "Move between bbolt and PostgreSQL", sh.storeCopy()),
 		sh.version(),
 	)
 	root.InitDefaultCompletionCmd()

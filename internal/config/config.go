@@ -25,6 +25,7 @@ type Config struct {
 	Path     string // of the file, as given to Load
 	Listen   string
 	DataDir  string         // absolute
+	Store    string         // a PostgreSQL address, or "" for bbolt in DataDir
 	Timezone *time.Location // of cron schedules
 
 	Retention       time.Duration // of succeeded and canceled jobs
@@ -62,6 +63,7 @@ func Load(path string) (*Config, error) {
 	c.readLocation(d.root)
 	c.readDaemon(d.root)
 	c.readTLS(d.root)
+	c.readStore(d.root)
 	c.readApps(d.root.get("apps"))
 	c.readSchedules(d.root.get("schedules"))
 	c.readSyncs(d.root.get("syncs"))

@@ -50,7 +50,9 @@ func (c *Config) readSyncs(syncs *node) {
 			Overlap: read(n.get("overlap"), 5*time.Minute, text.ParseDuration),
 		}
 		s.readSessions(n.get("sessions"))
-		s.readDestination(n)
+		if s.readDestination(n); c.Store != "" && s.To.Local() {
+			n.get("to").warn("is a local file, and follows the app from host to host: each will hold only part of the rows; use a database or a webhook")
+		}
 		for _, other := range c.Syncs {
 			if other.To == s.To && strings.EqualFold(other.Name, s.Name) {
 				n.fail("differs from sync %s only by case, so they could share a table or file; rename one", other.Name)

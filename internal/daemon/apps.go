@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/signpace/signpace/internal/cluster"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/road"
 	"github.com/signpace/signpace/internal/syncs"
@@ -20,38 +21,44 @@ type app struct {
 	road      *road.Road
 	worker    *scheduler.Worker
 	timetable atomic.Pointer[timetable]
+	lease     *cluster.Lease // nil outside a cluster
 
 	ctx    context.Context // ends all of its loops
 	cancel context.CancelFunc
 	loops  sync.WaitGroup
 }
 
-func (d *Daemon) settings(cfg *config.Config, name string) config.App {
+func (d *Daemon) settings(cfg *config.Config, name string, lease *cluster.Lease) config.App {
 	settings := cfg.Apps[name]
-	settings.Client.Now = d.opts.Now
+	if settings.Client.Now = d.opts.Now; lease != nil {
+		settings.Client.Veto = lease.Lapsed
+	}
 	return settings
 }
 
 // openApp returns an app that can make direct calls, and does nothing by itself.
-func (d *Daemon) openApp(ctx context.Context, cfg *config.Config, name string) (*app, error) {
-	a := new(app)
-	log, settings := d.log.With("app", name), d.settings(cfg, name)
+// With a lease it lasts until ctx ends, and without one until the daemon does.
+func (d *Daemon) openApp(ctx context.Context, cfg *config.Config, name string, lease *cluster.Lease) (*app, error) {
+	a, life := &app{lease: lease}, d.background
+	log, settings := d.log.With("app", name), d.settings(cfg, name, lease)
+	opts := road.Options{Store: d.dir.Store, Keys: d.dir.Keys, Log: log, Metrics: d.metrics.App(name), Usable: a.wake}
+	if lease != nil {
+		opts.Allowed, life = lease.Check, ctx
+	}
 	var err error
-	a.road, err = road.Open(ctx, settings, road.Options{
-		Store: d.dir.Store, Keys: d.dir.Keys, Log: log, Metrics: d.metrics.App(name), Usable: a.wake,
-	})
+	a.road, err = road.Open(ctx, settings, opts)
 	if err != nil {
 		return nil, err
 	}
 	a.worker = scheduler.NewWorker(scheduler.WorkerConfig{
 		App: name, Store: d.dir.Store, Limiter: a.road.Limiter, Caller: a.road, Retry: settings.Retry, Log: log, Now: d.opts.Now,
 	})
-	a.ctx, a.cancel = context.WithCancel(d.background)
+	a.ctx, a.cancel = context.WithCancel(life)
 	return a, nil
 }
 
-func (d *Daemon) startApp(ctx context.Context, cfg *config.Config, name string) error {
-	a, err := d.openApp(ctx, cfg, name)
+func (d *Daemon) startApp(ctx context.Context, cfg *config.Config, name string, lease *cluster.Lease) error {
+	a, err := d.openApp(ctx, cfg, name, lease)
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"net"
 	"net/http"
 	"sync"
@@ -47,18 +48,23 @@ type Daemon struct {
 	service *service.Service
 	metrics *metrics.Metrics
 	apps    apps
+	peers   *peers // nil when the store is this daemon's alone
 	server  *http.Server
 	url     string
 	failed  chan error
 
-	lifecycle  *semaphore.Weighted // held by a reload or the stop
+	lifecycle  *semaphore.Weighted // held whole by a reload or the stop
 	reloaded   await.Signal
 	background context.Context // of the chores
 	cancel     context.CancelFunc
 	chores     sync.WaitGroup
 	alerting   sync.Once
+	working    sync.WaitGroup // in a cluster, until the last app is handed over
 	stop       func() error
 }
+
+// whole is the weight of all of Daemon.lifecycle.
+const whole = math.MaxInt32
 
 // Start opens the store, starts every app and serves the API. ctx bounds only
 // the start.
@@ -69,7 +75,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, erro
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	d, err := open(cfg, opts)
+	d, err := open(ctx, cfg, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -81,19 +87,24 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, erro
 }
 
 // open returns a daemon that has its store and does nothing yet.
-func open(cfg *config.Config, opts Options) (*Daemon, error) {
-	dir, err := datadir.Open(cfg, storage.Options{Now: opts.Now, Uptime: opts.Uptime})
+func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error) {
+	dir, err := datadir.Open(ctx, cfg, storage.Options{Now: opts.Now, Uptime: opts.Uptime})
 	if err != nil {
 		return nil, err
 	}
 	d := &Daemon{
 		opts: opts, log: withoutRepeats(opts.Log), dir: dir, failed: make(chan error, 1),
-		lifecycle: semaphore.NewWeighted(1), reloaded: await.NewSignal(),
+		lifecycle: semaphore.NewWeighted(whole), reloaded: await.NewSignal(),
 	}
 	d.cfg.Store(cfg)
 	d.background, d.cancel = context.WithCancel(context.Background())
 	d.stop = sync.OnceValue(d.shutDown)
-	d.service, err = service.New(cfg, service.Options{Store: dir.Store, Road: d.apps.road, Runner: d.apps.runner, Disk: dir.Disk, Now: opts.Now})
+	parts := service.Options{Store: dir.Store, Road: d.apps.road, Runner: d.apps.runner, Disk: dir.Disk, Now: opts.Now}
+	if dir.Shared != nil {
+		d.peers = d.newPeers(dir.Shared)
+		parts.Peers = d.peers
+	}
+	d.service, err = service.New(cfg, parts)
 	if err != nil {
 		return nil, errors.Join(err, d.Stop())
 	}
@@ -115,9 +126,13 @@ func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
 			return fmt.Errorf("%w; stop what is using that address, or change `listen` in %s", err, cfg.Path)
 		}
 	}
-	for name := range cfg.Apps {
-		if err := d.startApp(ctx, cfg, name); err != nil {
-			return errors.Join(err, listener.Close())
+	if d.peers != nil {
+		d.join()
+	} else {
+		for name := range cfg.Apps {
+			if err := d.startApp(ctx, cfg, name, nil); err != nil {
+				return errors.Join(err, listener.Close())
+			}
 		}
 	}
 	d.chores.Go(func() { d.tidy(d.background) })
@@ -179,8 +194,6 @@ const replyGrace = 3 * time.Second
 
 func (d *Daemon) shutDown() error {
 	d.cancel()
-	_ = d.lifecycle.Acquire(context.Background(), 1) // fails only when its context ends
-	defer d.lifecycle.Release(1)
 	draining, drained := context.WithCancel(context.Background())
 	defer drained()
 	if d.server != nil {
@@ -190,6 +203,9 @@ func (d *Daemon) shutDown() error {
 			}
 		})
 	}
+	d.working.Wait()
+	_ = d.lifecycle.Acquire(context.Background(), whole) // fails only when its context ends
+	defer d.lifecycle.Release(whole)
 	err := d.apps.stopAll()
 	defer time.AfterFunc(replyGrace, drained).Stop()
 	d.chores.Wait()

@@ -13,12 +13,15 @@ import (
 // Examine runs the doctor's checks while no daemon is running. Its calls keep to
 // the stored limits, and it runs no job.
 func Examine(ctx context.Context, cfg *config.Config) (wire.Diagnosis, error) {
-	d, err := open(cfg, Options{Log: slog.New(slog.DiscardHandler), Now: time.Now})
+	if cfg.Store != "" {
+		return wire.Diagnosis{}, errors.New("on a shared store only the daemon that works an app may call it; start this one, or ask another with SIGNPACE_URL")
+	}
+	d, err := open(ctx, cfg, Options{Log: slog.New(slog.DiscardHandler), Now: time.Now})
 	if err != nil {
 		return wire.Diagnosis{}, err
 	}
 	for name := range cfg.Apps {
-		a, err := d.openApp(ctx, cfg, name)
+		a, err := d.openApp(ctx, cfg, name, nil)
 		if err != nil {
 			return wire.Diagnosis{}, errors.Join(err, d.Stop())
 		}

@@ -12,10 +12,10 @@ import (
 // Reload applies the configuration that load returns. No job is dropped and no
 // limit is reset. After an error, which health reports, the old one stays.
 func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) error {
-	if err := d.lifecycle.Acquire(ctx, 1); err != nil {
+	if err := d.lifecycle.Acquire(ctx, whole); err != nil {
 		return err
 	}
-	defer d.lifecycle.Release(1)
+	defer d.lifecycle.Release(whole)
 	if d.background.Err() != nil {
 		return errors.New("the daemon is stopping")
 	}
@@ -42,6 +42,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 func needsRestart(old, cfg *config.Config) error {
 	for what, changed := range map[string]bool{
 		"listen":               old.Listen != cfg.Listen,
+		"store":                old.Store != cfg.Store,
 		"data_dir":             old.DataDir != cfg.DataDir,
 		"the master key":       old.MasterKey != cfg.MasterKey,
 		"whether there is TLS": (old.Certificate == nil) != (cfg.Certificate == nil),
@@ -91,10 +92,13 @@ func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
 
 func (d *Daemon) configureApp(ctx context.Context, cfg *config.Config, name string) error {
 	a := d.apps.get(name)
-	if a == nil {
-		return d.startApp(ctx, cfg, name)
+	switch {
+	case a == nil && d.peers != nil:
+		return nil // whoever gets its lease starts it
+	case a == nil:
+		return d.startApp(ctx, cfg, name, nil)
 	}
-	settings := d.settings(cfg, name)
+	settings := d.settings(cfg, name, a.lease)
 	if err := a.road.Configure(settings); err != nil {
 		return err
 	}

@@ -42,7 +42,7 @@ func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name st
 			continue
 		}
 		recurring := scheduler.Recurring{
-			Name: s.Name, Cron: s.Cron, Store: d.dir.Store, Log: log, Now: d.opts.Now,
+			Name: s.Name, App: name, Cron: s.Cron, Store: d.dir.Store, Log: log, Now: d.opts.Now,
 			Spec: func(ctx context.Context) (scheduler.Spec, error) { return d.service.Spec(ctx, s.Job) },
 		}
 		t.loops.Go(func() { recurring.Run(ctx) })

@@ -8,22 +8,26 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/alert"
+	"github.com/signpace/signpace/internal/cluster"
 	"github.com/signpace/signpace/internal/text"
 	"github.com/signpace/signpace/internal/wire"
 )
 
 // stuckAfter is how long one step of a worker may take while the store answers.
-const stuckAfter = 30 * time.Second
+const stuckAfter = 90 * time.Second
 
 // Alive returns an error if the store or a worker has stopped making progress,
 // which a restart may cure. A store that answers with an error is alive: a
 // restart would not empty a full disk, and would lose a token not yet stored.
 func (d *Daemon) Alive(ctx context.Context) error {
-	if d.dir.Store.Compacting() {
-		return nil
-	}
-	if err := d.dir.Store.Ping(ctx); ctx.Err() != nil && err != nil {
-		return errors.New("the store does not answer")
+	// Nor would a restart bring back a database that is away.
+	if file := d.dir.File; file != nil {
+		if file.Compacting() {
+			return nil
+		}
+		if err := file.Ping(ctx); ctx.Err() != nil && err != nil {
+			return errors.New("the store does not answer")
+		}
 	}
 	for name, a := range d.apps.all() {
 		a.road.Limiter.Status() // which would block, were the limiter deadlocked
@@ -49,9 +53,9 @@ func (d *Daemon) Summary(ctx context.Context) string {
 }
 
 // startAlerts begins to poll health once there is someone to tell. Until then
-// an idle daemon sleeps.
+// an idle daemon sleeps. In a cluster, a lease says which daemon does.
 func (d *Daemon) startAlerts() {
-	if len(d.cfg.Load().Alerts) > 0 {
+	if len(d.cfg.Load().Alerts) > 0 && d.peers == nil {
 		d.alerting.Do(func() { d.chores.Go(func() { d.sendAlerts(d.background) }) })
 	}
 }
@@ -65,7 +69,7 @@ func (d *Daemon) sendAlerts(ctx context.Context) {
 		Health:  func(ctx context.Context) wire.Health { return d.service.Health(ctx, true) },
 		Load:    func(ctx context.Context) ([]byte, error) { return d.dir.Store.Checkpoint(ctx, noSync, name) },
 		Save: func(ctx context.Context, data []byte) error {
-			return d.dir.Store.SaveCheckpoint(ctx, "", noSync, name, data)
+			return d.dir.Store.SaveCheckpoint(ctx, cluster.Alerts, noSync, name, data)
 		},
 		Source: host, Log: d.log,
 	})

@@ -40,6 +40,10 @@ var guides = map[string]guide{
 		phrase{"Put it back, or cancel its jobs and remove its sessions.", "请恢复其配置，或取消其任务并删除其会话。"},
 		"/ui/jobs", "queued",
 	},
+	"app_stopped": {
+		title:  phrase{"No daemon is working an app", "没有守护进程在处理某个应用"},
+		advice: phrase{"Another takes over within 15 seconds. If none does, see that one is running.", "其他守护进程会在 15 秒内接管。如未接管，请确认有守护进程正在运行。"},
+	},
 	"app_blocked": {
 		title:  phrase{"The platform refuses the key", "平台拒绝了应用密钥"},
 		advice: phrase{"Correct the key and secret, reload, then resume the app.", "请更正 key 和 secret，重新加载配置，再恢复应用。"},

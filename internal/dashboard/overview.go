@@ -53,7 +53,7 @@ func (d *dashboard) resumeApp(v *visit) error {
 }
 
 func (d *dashboard) runSync(v *visit) error {
-	if _, err := d.Service.RunSync(v.r.PathValue("name")); err != nil {
+	if _, err := d.Service.RunSync(v.r.Context(), v.r.PathValue("name")); err != nil {
 		return err
 	}
 	return v.redirect("/", "notice", "syncing")

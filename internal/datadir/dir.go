@@ -8,13 +8,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"path/filepath"
 	"sync"
 
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/fsutil"
+	"github.com/signpace/signpace/internal/pgstore"
+	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/storage"
 	"github.com/signpace/signpace/tokens"
 )
@@ -25,36 +29,57 @@ const (
 	masterKeyFile = "master.key"
 )
 
-// A Dir is an open data directory.
+// A Store is the daemon's state, of either kind.
+type Store interface {
+	service.Store
+	limiter.Store
+	UseKey(ctx context.Context, id string, only bool) error
+	Close() error
+}
+
+// A Dir is an open data directory, and the store that goes with it.
 type Dir struct {
-	Store *storage.DB
+	Store Store
 	Keys  *tokens.Keyring
+	// Exactly one of these is Store.
+	File   *storage.DB
+	Shared *pgstore.Store
 
 	path   string
 	ownKey bool       // the master key is the directory's, not the operator's
 	chore  sync.Mutex // one at a time
 }
 
-// Exists reports whether the directory holds a store.
-func Exists(cfg *config.Config) bool { return exists(filepath.Join(cfg.DataDir, storeFile)) }
+// Exists reports whether the configuration has a store, short of a first start.
+func Exists(cfg *config.Config) bool { return cfg.Store != "" || exists(File(cfg)) }
 
 // Open opens the directory, creating what a first start needs.
-func Open(cfg *config.Config, opts storage.Options) (*Dir, error) {
+func Open(ctx context.Context, cfg *config.Config, opts storage.Options) (*Dir, error) {
 	if err := os.MkdirAll(cfg.DataDir, 0o700); err != nil {
 		return nil, fmt.Errorf("data_dir: %w", err)
 	}
-	keys, err := masterKeys(cfg, !Exists(cfg))
+	keys, err := masterKeys(cfg, !exists(File(cfg)))
 	if err != nil {
 		return nil, err
 	}
-	opts.KeyIDs = keys.IDs()
-	store, err := storage.Open(filepath.Join(cfg.DataDir, storeFile), opts)
+	d := &Dir{Keys: keys, path: cfg.DataDir, ownKey: cfg.MasterKey == ""}
+	if opts.KeyIDs = keys.IDs(); cfg.Store != "" {
+		d.Shared, err = pgstore.Open(ctx, cfg.Store, opts.KeyIDs)
+		d.Store = d.Shared
+	} else {
+		d.File, err = storage.Open(File(cfg), opts)
+		d.Store = d.File
+	}
 	if err != nil {
 		return nil, err
 	}
 	// A rotation that was cut short leaves a copy of the keys, which nobody would know to guard.
 	fsutil.RemoveTemps(filepath.Join(cfg.DataDir, masterKeyFile))
-	return &Dir{Store: store, Keys: keys, path: cfg.DataDir, ownKey: cfg.MasterKey == ""}, nil
+	return d, nil
+}
+
+func notForPostgres(advice string) error {
+	return wire.Problemf(http.StatusConflict, "the store is PostgreSQL; %s", advice)
 }
 
 // Close closes the store.
@@ -63,6 +88,9 @@ func (d *Dir) Close() error { return errors.Join(d.Store.Close(), handBack(d.pat
 // Backup returns a consistent copy of the store, and its size. The copy is made
 // on the local disk first, so reading it slowly holds nothing up.
 func (d *Dir) Backup(context.Context) (io.ReadCloser, int64, error) {
+	if d.File == nil {
+		return nil, 0, notForPostgres("back it up with pg_dump, or with the server's own backups")
+	}
 	d.chore.Lock()
 	defer d.chore.Unlock()
 	file, err := os.CreateTemp(d.path, ".backup*")
@@ -72,7 +100,7 @@ func (d *Dir) Backup(context.Context) (io.ReadCloser, int64, error) {
 	// Without a name, the copy goes when it is closed, even by a crash.
 	var size int64
 	if err = os.Remove(file.Name()); err == nil {
-		size, err = d.Store.WriteTo(file)
+		size, err = d.File.WriteTo(file)
 	}
 	if err == nil {
 		_, err = file.Seek(0, io.SeekStart)
@@ -85,10 +113,13 @@ func (d *Dir) Backup(context.Context) (io.ReadCloser, int64, error) {
 
 // Compact gives the store's unused space back to the disk.
 func (d *Dir) Compact(context.Context) (wire.Compaction, error) {
+	if d.File == nil {
+		return wire.Compaction{}, notForPostgres("autovacuum reuses its space, and VACUUM FULL signpace_jobs gives it back")
+	}
 	d.chore.Lock()
 	defer d.chore.Unlock()
 	result := wire.Compaction{BytesBefore: d.storeSize()}
-	err := d.Store.Compact()
+	err := d.File.Compact()
 	result.BytesAfter = d.storeSize()
 	return result, err
 }
@@ -96,7 +127,7 @@ func (d *Dir) Compact(context.Context) (wire.Compaction, error) {
 // Disk reports the store's size and the room that is left beside it.
 func (d *Dir) Disk() *wire.Disk {
 	free, ok := freeSpace(d.path)
-	if !ok {
+	if !ok || d.File == nil {
 		return nil
 	}
 	return &wire.Disk{StoreBytes: d.storeSize(), FreeBytes: free}

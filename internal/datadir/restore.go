@@ -27,6 +27,9 @@ type Restored struct {
 // Unless replace is set, it refuses when there is a store already.
 func Restore(ctx context.Context, cfg *config.Config, backup string, replace bool) (Restored, error) {
 	result := Restored{Store: filepath.Join(cfg.DataDir, storeFile)}
+	if cfg.Store != "" {
+		return result, notForPostgres("restore its dump with pg_restore; or restore this backup with store unset, and then use `signpace store copy`")
+	}
 	if err := storage.Verify(backup, nil); err != nil {
 		return result, fmt.Errorf("the backup cannot be used, and nothing was changed: %w", err)
 	}

@@ -47,6 +47,9 @@ func (d *Dir) RotateKey(ctx context.Context) (wire.KeyRotation, error) {
 	d.chore.Lock()
 	defer d.chore.Unlock()
 	var result wire.KeyRotation
+	if d.ownKey && d.Shared != nil {
+		return result, notForPostgres(`every daemon needs the new key: give each SIGNPACE_MASTER_KEY="NEW,OLD", restart them, and rotate again`)
+	}
 	if !d.ownKey && len(d.Keys.IDs()) == 1 {
 		return result, wire.Problemf(http.StatusConflict, "the master key is yours to supply: make a new one with `openssl rand -base64 32`, "+
 			`give both as "NEW,OLD", restart the daemon, and rotate again`)

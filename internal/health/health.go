@@ -121,6 +121,9 @@ func (r *report) app(app wire.App) {
 		add("app_blocked", wire.Critical, 0, "the platform refuses its key or signature"+r.quote(app.Reason)+
 			"; correct the key and secret, then `signpace app resume "+app.Name+"`")
 	}
+	if app.State == wire.AppStopped {
+		add("app_stopped", wire.Warning, 0, "no daemon is working it; another takes over within 15 seconds, if one is running with this app")
+	}
 	if !app.DownSince.IsZero() {
 		add("gateway_down", wire.Warning, 0, "the gateway does not answer; jobs wait and resume by themselves; check the network and the endpoint")
 	}

@@ -33,6 +33,8 @@ type Options struct {
 	Keys    *tokens.Keyring
 	Log     *slog.Logger
 	Metrics *metrics.App
+	// Allowed, if set, returns an error while no call may start.
+	Allowed func() error
 	// Usable is called when a session has been given a new token.
 	Usable func(session string)
 }
@@ -43,6 +45,7 @@ type Road struct {
 	Keeper  *tokens.Keeper
 
 	log           *slog.Logger
+	allowed       func() error
 	metrics       *metrics.App
 	route         atomic.Pointer[route]
 	badSignatures atomic.Int32 // in a row
@@ -70,7 +73,7 @@ func Open(ctx context.Context, app config.App, opts Options) (*Road, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Road{log: opts.Log, metrics: opts.Metrics, outage: outage{changed: await.NewSignal()}}
+	r := &Road{log: opts.Log, allowed: opts.Allowed, metrics: opts.Metrics, outage: outage{changed: await.NewSignal()}}
 	r.route.Store(&route{app, c})
 	if r.Limiter, err = limiter.Open(ctx, opts.Store, app.Name, r.limits(app)); err != nil {
 		return nil, err
@@ -94,7 +97,7 @@ func (r *Road) Configure(app config.App) error {
 	old := r.route.Load()
 	c := old.client // which has the connections, and knows the gateway's clock
 	before, after := old.Client, app.Client
-	before.Now, after.Now = nil, nil // functions never compare equal
+	before.Now, after.Now, before.Veto, after.Veto = nil, nil, nil, nil // functions never compare equal
 	if !reflect.DeepEqual(before, after) {
 		var err error
 		if c, err = client.New(app.Client); err != nil {

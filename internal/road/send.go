@@ -18,7 +18,7 @@ const maxBadSignatures = 5
 // was sent. The token is looked up here, after the wait, so it is never stale.
 func (r *Road) send(ctx context.Context, permit *limiter.Permit, session string, call client.Call) (client.Result, error) {
 	var grant tokens.Grant
-	err := permit.Confirm(ctx)
+	err := r.confirm(ctx, permit)
 	if err == nil && session != "" {
 		grant, err = r.Keeper.Grant(ctx, session)
 	}
@@ -41,6 +41,13 @@ func (r *Road) send(ctx context.Context, permit *limiter.Permit, session string,
 		}
 	}
 	return res, nil
+}
+
+func (r *Road) confirm(ctx context.Context, permit *limiter.Permit) error {
+	if err := permit.Confirm(ctx); err != nil || r.allowed == nil {
+		return err
+	}
+	return r.allowed()
 }
 
 // travel runs a request that has been cleared to leave, and ends its permit

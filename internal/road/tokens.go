@@ -60,7 +60,7 @@ func (r *Road) urgentPermit(ctx context.Context, method string) (*limiter.Permit
 	if err != nil {
 		return nil, err
 	}
-	if err := permit.Confirm(ctx); err != nil {
+	if err := r.confirm(ctx, permit); err != nil {
 		permit.Cancel()
 		return nil, err
 	}

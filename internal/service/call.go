@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"errors"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/wire"
@@ -19,6 +20,14 @@ func (s *Service) Call(ctx context.Context, req wire.JobRequest) (wire.CallResul
 	session, call, err := s.newChecker().call(ctx, req)
 	if err != nil {
 		return wire.CallResult{}, err
+	}
+	if s.elsewhere(ctx, req.App) {
+		a, err := s.ask(ctx, req.App, question{Verb: makeCall, Job: req})
+		if errors.Is(err, ErrUnanswered) {
+			unknown := &wire.CallError{Outcome: string(client.Unknown), Message: err.Error()}
+			return wire.CallResult{Outcome: unknown.Outcome, Error: unknown}, nil
+		}
+		return a.Call, err
 	}
 	app, r, err := s.runningApp(req.App)
 	if err != nil {

@@ -48,7 +48,7 @@ func (s *Service) Doctor(ctx context.Context) wire.Diagnosis {
 	}
 	examine("store", func(e *exam) { e.outcome("writable", s.Ready(ctx), "it takes writes") })
 	for _, name := range c.names {
-		examine("app "+name, func(e *exam) { e.checks = s.examineApp(ctx, c.Apps[name]) })
+		examine("app "+name, func(e *exam) { e.checks = s.examineApp(ctx, name) })
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.Syncs)) {
 		examine("sync "+name, func(e *exam) {
@@ -80,9 +80,16 @@ func (e *exam) outcome(name string, err error, good string) {
 	}
 }
 
-func (s *Service) examineApp(ctx context.Context, app config.App) []wire.Check {
-	e := &exam{subject: "app " + app.Name}
-	_, r, err := s.runningApp(app.Name)
+func (s *Service) examineApp(ctx context.Context, name string) []wire.Check {
+	e := &exam{subject: "app " + name}
+	if s.elsewhere(ctx, name) {
+		a, err := s.ask(ctx, name, question{Verb: examine})
+		if err != nil {
+			e.find("gateway", wire.Critical, "%v", err)
+		}
+		return append(e.checks, a.Checks...)
+	}
+	app, r, err := s.runningApp(name)
 	var sessions []tokens.Record
 	if err == nil {
 		sessions, err = s.store.Sessions(ctx, app.Name, "", sessionsTried)

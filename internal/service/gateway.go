@@ -29,6 +29,15 @@ func (s *Service) Gateway(ctx context.Context, appName string, in client.Inbound
 	}
 	got, res := platform.Receive(in, app.GatewaySecret)
 	switch {
+	case (res.Outcome == client.OK || res.Outcome == client.Clock) && s.elsewhere(ctx, appName):
+		// The signature is good, and the gateway's clock is known only there.
+		a, err := s.ask(ctx, appName, question{Verb: passOn, Inbound: in})
+		if err == nil {
+			return a.Result, nil
+		}
+		if res = (client.Result{Outcome: client.Retry, Message: err.Error()}); errors.Is(err, ErrUnanswered) {
+			res.Outcome = client.Unknown
+		}
 	case res.Outcome != client.OK:
 	case r == nil:
 		res = client.Result{Outcome: client.Retry, Message: "the app is not running at the moment, and nothing was sent"}

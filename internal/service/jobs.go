@@ -48,8 +48,9 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (wire.Jobs, error) {
 	}
 	page, err := s.store.Jobs(ctx, f)
 	list := wire.Jobs{Jobs: make([]wire.Job, len(page.Jobs))}
+	known := waits{}
 	for i, job := range page.Jobs {
-		list.Jobs[i] = s.viewJob(ctx, job)
+		list.Jobs[i] = s.viewJob(ctx, job, known)
 	}
 	if page.Next != 0 {
 		list.NextCursor = page.Next.String()
@@ -92,7 +93,7 @@ func (s *Service) withJob(ctx context.Context, text string, do func(context.Cont
 	case err != nil:
 		return wire.Job{}, err
 	}
-	return s.viewJob(ctx, job), nil
+	return s.viewJob(ctx, job, waits{}), nil
 }
 
 func parseID(text string) (scheduler.ID, bool) {
@@ -100,13 +101,13 @@ func parseID(text string) (scheduler.ID, bool) {
 	return scheduler.ID(id), err == nil && id > 0
 }
 
-func (s *Service) viewJob(ctx context.Context, j scheduler.Job) wire.Job {
+func (s *Service) viewJob(ctx context.Context, j scheduler.Job, known waits) wire.Job {
 	view := wire.Job{
 		ID: j.ID.String(),
 		JobRequest: wire.JobRequest{
 			App: j.App, Session: j.Session, Method: j.Method, Key: j.Key, Priority: j.Priority, Idempotent: j.Idempotent,
 		},
-		State: string(j.State), WaitingFor: s.waitingFor(ctx, j), Attempts: j.Attempts,
+		State: string(j.State), WaitingFor: s.waitingFor(ctx, j, known), Attempts: j.Attempts,
 		History: make([]wire.Attempt, len(j.History)), Reply: viewReply(j.Reply), Schedule: j.Schedule,
 		CreatedAt: j.CreatedAt.UTC(), FinishedAt: j.FinishedAt.UTC(),
 	}
@@ -129,21 +130,6 @@ func (s *Service) viewJob(ctx context.Context, j scheduler.Job) wire.Job {
 		view.Error = &view.History[n-1].CallError
 	}
 	return view
-}
-
-func (s *Service) waitingFor(ctx context.Context, j scheduler.Job) string {
-	switch {
-	case j.State != scheduler.Queued:
-		return ""
-	case j.Delayed && len(j.History) == 0 && !j.RunAt.IsZero():
-		return "run_at"
-	case j.Delayed:
-		return "retry"
-	}
-	if r := s.road(j.App); r != nil {
-		return r.WaitingFor(ctx, j.Lane)
-	}
-	return "pause"
 }
 
 // viewReply returns a reply that is JSON as JSON, and any other as a string.

@@ -36,6 +36,8 @@ type Options struct {
 	Road func(app string) *road.Road
 	// Runner likewise returns the runner of one of an app's syncs.
 	Runner func(app, sync string) *syncs.Runner
+	// Peers is nil when this daemon has the store to itself.
+	Peers Peers
 	// Disk describes the disk under the store, or returns nil.
 	Disk func() *wire.Disk
 	Now  func() time.Time
@@ -47,6 +49,7 @@ type Service struct {
 	road      func(app string) *road.Road
 	runner    func(app, sync string) *syncs.Runner
 	now       func() time.Time
+	peers     Peers
 	disk      func() *wire.Disk
 	startedAt time.Time
 	reloadErr atomic.Pointer[error]
@@ -63,7 +66,7 @@ type catalog struct {
 
 // New returns a service for the given configuration.
 func New(cfg *config.Config, opts Options) (*Service, error) {
-	s := &Service{store: opts.Store, road: opts.Road, runner: opts.Runner, disk: opts.Disk, now: opts.Now, startedAt: opts.Now()}
+	s := &Service{store: opts.Store, road: opts.Road, runner: opts.Runner, peers: opts.Peers, disk: opts.Disk, now: opts.Now, startedAt: opts.Now()}
 	return s, s.Configure(cfg)
 }
 

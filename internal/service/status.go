@@ -116,23 +116,19 @@ func (s *Service) Apps(ctx context.Context) ([]wire.App, error) {
 	apps := []wire.App{}
 	for _, name := range slices.Compact(names) {
 		jobs, census := tallies[name].Jobs, censuses[name]
-		app := wire.App{
-			Name: name, State: wire.AppRemoved, OldestDueAt: tallies[name].OldestDue.UTC(),
-			Jobs: wire.JobCounts{
-				Queued: jobs[scheduler.Queued], Running: jobs[scheduler.Running], Succeeded: jobs[scheduler.Succeeded],
-				Failed: jobs[scheduler.Failed], Uncertain: jobs[scheduler.Uncertain], Canceled: jobs[scheduler.Canceled],
-			},
-			Sessions: wire.SessionCounts{
-				Active: census.Total - census.AtRisk - census.Expired, AtRisk: census.AtRisk,
-				Expiring: census.Expiring, Expired: census.Expired, NextExpiry: census.NextExpiry.UTC(),
-			},
-		}
+		app := wire.App{State: wire.AppRemoved}
 		if cfg, configured := c.Apps[name]; configured {
-			app.Platform, app.State = string(cfg.Client.Platform), wire.AppStopped
-			app.Rate, app.DailyQuota = cfg.Limits.Rate.String(), cfg.Limits.DailyQuota
-			if r := s.road(name); r != nil {
-				r.Describe(&app)
-			}
+			app = s.activity(name)
+			app.Platform, app.Rate, app.DailyQuota = string(cfg.Client.Platform), cfg.Limits.Rate.String(), cfg.Limits.DailyQuota
+		}
+		app.Name, app.OldestDueAt = name, tallies[name].OldestDue.UTC()
+		app.Jobs = wire.JobCounts{
+			Queued: jobs[scheduler.Queued], Running: jobs[scheduler.Running], Succeeded: jobs[scheduler.Succeeded],
+			Failed: jobs[scheduler.Failed], Uncertain: jobs[scheduler.Uncertain], Canceled: jobs[scheduler.Canceled],
+		}
+		app.Sessions = wire.SessionCounts{
+			Active: census.Total - census.AtRisk - census.Expired, AtRisk: census.AtRisk,
+			Expiring: census.Expiring, Expired: census.Expired, NextExpiry: census.NextExpiry.UTC(),
 		}
 		apps = append(apps, app)
 	}
@@ -141,6 +137,10 @@ func (s *Service) Apps(ctx context.Context) ([]wire.App, error) {
 
 // PauseApp stops an app's jobs and calls. Its sessions are still refreshed.
 func (s *Service) PauseApp(ctx context.Context, name, reason string) (wire.App, error) {
+	if s.elsewhere(ctx, name) {
+		a, err := s.ask(ctx, name, question{Verb: pauseApp, Text: reason})
+		return a.App, err
+	}
 	if len(reason) > maxKey {
 		return wire.App{}, invalid("reason", "is too long; keep it to a line")
 	}
@@ -153,6 +153,10 @@ func (s *Service) PauseApp(ctx context.Context, name, reason string) (wire.App, 
 
 // ResumeApp ends a pause, or a block by the platform.
 func (s *Service) ResumeApp(ctx context.Context, name string) (wire.App, error) {
+	if s.elsewhere(ctx, name) {
+		a, err := s.ask(ctx, name, question{Verb: resumeApp})
+		return a.App, err
+	}
 	_, r, err := s.runningApp(name)
 	if err == nil {
 		err = r.Resume(ctx)

@@ -31,7 +31,7 @@ func (s *Service) Submit(ctx context.Context, req wire.JobRequest) (wire.Job, er
 			job = whole
 		}
 	}
-	view := s.viewJob(ctx, job)
+	view := s.viewJob(ctx, job, waits{})
 	view.Duplicate = receipts[0].Duplicate
 	return view, nil
 }
@@ -42,10 +42,10 @@ func (s *Service) SubmitBatch(ctx context.Context, reqs []wire.JobRequest) (wire
 	if err != nil {
 		return wire.Jobs{}, err
 	}
-	views := make([]wire.Job, len(receipts))
+	views, known := make([]wire.Job, len(receipts)), waits{}
 	for i, receipt := range receipts {
 		receipt.Payload = nil
-		views[i] = s.viewJob(ctx, receipt.Job)
+		views[i] = s.viewJob(ctx, receipt.Job, known)
 		views[i].Duplicate = receipt.Duplicate
 	}
 	return wire.Jobs{Jobs: views}, nil

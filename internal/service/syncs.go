@@ -36,7 +36,11 @@ func (s *Service) Sync(ctx context.Context, name string) (wire.Sync, error) {
 }
 
 // RunSync asks for a run of a sync, out of schedule.
-func (s *Service) RunSync(name string) (wire.SyncRun, error) {
+func (s *Service) RunSync(ctx context.Context, name string) (wire.SyncRun, error) {
+	if app := s.appOfSync(name); s.elsewhere(ctx, app) {
+		a, err := s.ask(ctx, app, question{Verb: runSync, Text: name})
+		return a.Run, err
+	}
 	cfg, runner, err := s.runningSync(name)
 	if err == nil {
 		err = s.unpaused(cfg.Request.App)
@@ -49,6 +53,10 @@ func (s *Service) RunSync(name string) (wire.SyncRun, error) {
 
 // Backfill starts, or resumes, the copying of a past range.
 func (s *Service) Backfill(ctx context.Context, name string, req wire.BackfillRequest) (wire.Backfill, error) {
+	if app := s.appOfSync(name); s.elsewhere(ctx, app) {
+		a, err := s.ask(ctx, app, question{Verb: startBackfill, Text: name, Backfill: req})
+		return a.Backfill, err
+	}
 	cfg, runner, err := s.runningSync(name)
 	if err != nil {
 		return wire.Backfill{}, err
@@ -76,12 +84,18 @@ func (s *Service) Backfill(ctx context.Context, name string, req wire.BackfillRe
 
 // CancelBackfill stops a sync's backfill.
 func (s *Service) CancelBackfill(ctx context.Context, name string) (wire.Backfill, error) {
+	if app := s.appOfSync(name); s.elsewhere(ctx, app) {
+		a, err := s.ask(ctx, app, question{Verb: cancelBackfill, Text: name})
+		return a.Backfill, err
+	}
 	_, runner, err := s.runningSync(name)
 	if err != nil {
 		return wire.Backfill{}, err
 	}
 	return runner.CancelBackfill(ctx)
 }
+
+func (s *Service) appOfSync(name string) string { return s.catalog.Load().Syncs[name].Request.App }
 
 func (s *Service) sync(name string) (config.Sync, error) {
 	cfg, ok := s.catalog.Load().Syncs[name]

@@ -22,6 +22,10 @@ const maxToken = 8 << 10
 // PutSession imports a session's tokens, or exchanges a code for them. It
 // reports whether the session is new.
 func (s *Service) PutSession(ctx context.Context, appName, name string, req wire.SessionRequest) (wire.Session, bool, error) {
+	if s.elsewhere(ctx, appName) {
+		a, err := s.ask(ctx, appName, question{Verb: putSession, Text: name, Session: req})
+		return a.Session, a.Created, err
+	}
 	app, r, err := s.runningApp(appName)
 	if err != nil {
 		return wire.Session{}, false, err
@@ -93,6 +97,10 @@ func (s *Service) exchange(ctx context.Context, app config.App, r *road.Road, re
 
 // RefreshSession refreshes a session now, if its gate is open.
 func (s *Service) RefreshSession(ctx context.Context, appName, name string) (wire.Session, error) {
+	if s.elsewhere(ctx, appName) {
+		a, err := s.ask(ctx, appName, question{Verb: refreshSession, Text: name})
+		return a.Session, err
+	}
 	app, r, err := s.runningApp(appName)
 	if err != nil {
 		return wire.Session{}, err
@@ -125,6 +133,10 @@ func (s *Service) RefreshSession(ctx context.Context, appName, name string) (wir
 
 // RemoveSession deletes a session, even one whose app has left the configuration.
 func (s *Service) RemoveSession(ctx context.Context, app, name string) error {
+	if s.elsewhere(ctx, app) {
+		_, err := s.ask(ctx, app, question{Verb: removeSession, Text: name})
+		return err
+	}
 	var err error
 	if _, configured := s.catalog.Load().Apps[app]; configured {
 		var r *road.Road

@@ -45,7 +45,7 @@ func (s suite) watch() {
 	hear("a delayed job", func(n scheduler.News) bool { return n.Delayed.Equal(at(1)) })
 	must(s.db.Promote(ctx, "a", at(1)))
 	hear("a promoted job", ready)
-	s.ok(s.db.Fire(ctx, scheduler.Tick{Name: "n"}, new(job("a", laneA))))
+	s.ok(s.db.Fire(ctx, scheduler.Tick{Name: "n", App: "a"}, new(job("a", laneA))))
 	hear("a scheduled job", ready)
 }
 
@@ -95,6 +95,8 @@ func (s suite) release() {
 	again := s.take(laneA, 1)[0]
 	same(s, "a job put back keeps its place", again.ID, id)
 	same(s, "reply in a claim", again.Reply, nil)
+	s.ok(s.db.Release(ctx, j)) // repeated, it must not undo the new claim
+	same(s, "state after a repeated release", must(s.db.Job(ctx, id)).State, scheduler.Running)
 	again.State, again.FinishedAt = scheduler.Uncertain, at(2)
 	s.ok(s.db.Release(ctx, again))
 	s.ok(s.db.Release(ctx, j)) // too late: a job has one final state
@@ -105,7 +107,7 @@ func (s suite) release() {
 func (s suite) fire() {
 	ctx := s.Context()
 	same(s, "new tick", must(s.db.Tick(ctx, "每晚")), scheduler.Tick{Name: "每晚"})
-	tick := scheduler.Tick{Name: "每晚", Cron: "@daily", DueAt: at(1)}
+	tick := scheduler.Tick{Name: "每晚", App: "a", Cron: "@daily", DueAt: at(1)}
 	s.ok(s.db.Fire(ctx, tick, new(job("a", laneA))))
 	tick.LastJob = s.list(scheduler.Filter{})[0]
 	same(s, "tick", must(s.db.Tick(ctx, tick.Name)), tick)

@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -21,16 +22,18 @@ type Store interface {
 	scheduler.Store
 	tokens.Store
 	limiter.Store
+	syncs.Store
 }
 
-// Run tests the stores that open returns, each of which must be empty.
+// Run tests the stores that open returns, each of which must be empty and let
+// its caller work the apps "a" and "b".
 func Run(t *testing.T, open func(t *testing.T) Store) {
 	for name, test := range map[string]func(suite){
 		"Enqueue": suite.enqueue, "Keys": suite.keys, "Jobs": suite.jobs, "Amend": suite.amend,
 		"Tally": suite.tally, "Prune": suite.prune, "Watch": suite.watch, "Promote": suite.promote,
 		"Claim": suite.claim, "ClaimRace": suite.claimRace, "Release": suite.release, "Fire": suite.fire,
 		"ChangeSession": suite.changeSession, "Sessions": suite.sessions, "Census": suite.census,
-		"Gates": suite.gates, "GateRace": suite.gateRace, "Limits": suite.limits,
+		"Gates": suite.gates, "GateRace": suite.gateRace, "Limits": suite.limits, "Checkpoints": suite.checkpoints,
 	} {
 		t.Run(name, func(t *testing.T) { test(suite{t, open(t)}) })
 	}
@@ -96,4 +99,12 @@ func (s suite) limits() {
 	state, _, err = s.db.Limits(ctx, "b")
 	s.ok(err)
 	same(s, "another app has no state", state == nil, true)
+}
+
+func (s suite) checkpoints() {
+	ctx := s.Context()
+	s.ok(s.db.SaveCheckpoint(ctx, "a", "订单", "x", []byte("old")))
+	s.ok(s.db.SaveCheckpoint(ctx, "a", "订单", "x", []byte("\x00\xffnew")))
+	same(s, "checkpoint", string(must(s.db.Checkpoint(ctx, "订单", "x"))), "\x00\xffnew")
+	same(s, "another sync has none", must(s.db.Checkpoint(ctx, "订", "单x")) == nil, true)
 }

@@ -75,6 +75,7 @@ type App struct {
 	Platform string `json:"platform"`
 	State    string `json:"state"`
 	Reason   string `json:"reason,omitempty"`
+	Owner    string `json:"owner,omitempty"` // in a cluster, the daemon that works it
 	// Rate is as configured; LearnedRate is set while the gateway allows less.
 	Rate        string `json:"rate"`
 	LearnedRate string `json:"learned_rate,omitempty"`

@@ -1,0 +1,130 @@
+// Package archive moves everything in one store to another, of either kind, and
+// checks that it arrived.
+package archive
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
+)
+
+// An Item is one record of a store. Exactly one field is set.
+type Item struct {
+	Header     *Header
+	Job        *scheduler.Job
+	Session    *tokens.Record
+	Tick       *scheduler.Tick
+	Gate       *Gate
+	Limits     *Limits
+	Checkpoint *Checkpoint
+}
+
+// A Header is what a store knows of itself.
+type Header struct {
+	KeyIDs  []string
+	LastJob scheduler.ID
+}
+
+// A Gate is a refresh gate. Like Limits it has an age rather than a time, since
+// two stores need not share a clock.
+type Gate struct {
+	Name       string
+	Age, Extra time.Duration
+}
+
+// Limits are one app's limiter.
+type Limits struct {
+	App   string
+	State []byte
+	Age   time.Duration
+}
+
+// A Checkpoint is one of a sync's.
+type Checkpoint struct {
+	Sync, Name string
+	Data       []byte
+}
+
+// An Export passes every item of a store to add, and stops at add's first error.
+type Export func(ctx context.Context, add func(Item) error) error
+
+// A Store can be copied from and to. No daemon may be running on it.
+type Store interface {
+	Export(ctx context.Context, add func(Item) error) error
+	// Import fills a store that has no jobs or sessions, or returns ErrNotEmpty.
+	Import(ctx context.Context, from Export) error
+}
+
+// ErrNotEmpty is the error of an Import into a store that is in use.
+var ErrNotEmpty = errors.New("it holds jobs or sessions already; copy into an empty store")
+
+// A Summary counts a store's records, and is equal for two stores only if they
+// hold the same.
+type Summary struct {
+	Jobs     int `json:"jobs"`
+	Sessions int `json:"sessions"`
+	Others   int `json:"others"`
+
+	digest [sha256.Size]byte // of each item, combined in a way that ignores their order
+}
+
+func (s *Summary) add(item Item) error {
+	switch {
+	case item.Job != nil:
+		s.Jobs++
+		item.Job = normal(*item.Job)
+	case item.Session != nil:
+		s.Sessions++
+	case item.Gate != nil:
+		s.Others++
+		item.Gate = &Gate{Name: item.Gate.Name, Extra: item.Gate.Extra.Truncate(time.Microsecond)}
+	case item.Limits != nil:
+		s.Others++
+		item.Limits = &Limits{App: item.Limits.App, State: item.Limits.State}
+	default:
+		s.Others++
+	}
+	data, err := json.Marshal(item)
+	for i, b := range sha256.Sum256(data) {
+		s.digest[i] ^= b
+	}
+	return err
+}
+
+// normal drops what stores do not keep alike: zones, and parts of a microsecond.
+func normal(j scheduler.Job) *scheduler.Job {
+	j.History = slices.Clone(j.History)
+	times := []*time.Time{&j.RunAt, &j.CreatedAt, &j.DueAt, &j.FinishedAt}
+	for i := range j.History {
+		times = append(times, &j.History[i].At)
+	}
+	for _, t := range times {
+		*t = t.Truncate(time.Microsecond).UTC()
+	}
+	return &j
+}
+
+// Copy copies every record, then reads the copy back and compares the two.
+func Copy(ctx context.Context, from, to Store) (Summary, error) {
+	var sent, arrived Summary
+	err := to.Import(ctx, func(ctx context.Context, add func(Item) error) error {
+		return from.Export(ctx, func(item Item) error { return errors.Join(sent.add(item), add(item)) })
+	})
+	if err != nil {
+		return sent, err
+	}
+	if err := to.Export(ctx, arrived.add); err != nil {
+		return sent, fmt.Errorf("read the copy back: %w", err)
+	}
+	if arrived != sent {
+		return sent, errors.New("the copy differs from the original; do not use it")
+	}
+	return sent, nil
+}

@@ -1,0 +1,17 @@
+package config
+
+import "github.com/signpace/signpace/internal/pgstore"
+
+// readStore reads the address of a shared store. It is no ordinary secret, since
+// it need not hold a password.
+func (c *Config) readStore(root *node) {
+	at := root.get("store")
+	if file := root.get("store_file"); file.isSet() {
+		c.Store, at = root.secret("store"), file
+	} else {
+		c.Store = at.text("")
+	}
+	if err := pgstore.CheckURL(c.Store); c.Store != "" && err != nil {
+		at.fail("%v", err)
+	}
+}

@@ -1,0 +1,109 @@
+package pgstore_test
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/signpace/signpace/internal/pgstore"
+	"github.com/signpace/signpace/internal/storetest"
+	"github.com/signpace/signpace/internal/testdb"
+	"github.com/signpace/signpace/scheduler"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func open(t *testing.T, url string, leases ...string) *pgstore.Store {
+	t.Helper()
+	s, err := pgstore.Open(t.Context(), url, []string{"key"})
+	check(t, err)
+	t.Cleanup(func() { s.Close() })
+	for _, name := range leases {
+		if ok, err := s.Acquire(t.Context(), name); !ok {
+			t.Fatalf("lease %q: %v", name, err)
+		}
+	}
+	return s
+}
+
+func TestConformance(t *testing.T) {
+	storetest.Run(t, func(t *testing.T) storetest.Store { return open(t, testdb.Postgres(t), "a", "b") })
+}
+
+func TestDaemonsMayStartTogether(t *testing.T) {
+	url := testdb.Postgres(t)
+	var wg sync.WaitGroup
+	for range 6 {
+		wg.Go(func() {
+			if s, err := pgstore.Open(t.Context(), url, []string{"key"}); err != nil {
+				t.Error(err)
+			} else {
+				s.Close()
+			}
+		})
+	}
+	wg.Wait()
+
+	refused := func(keyID, want string) {
+		t.Helper()
+		if _, err := pgstore.Open(t.Context(), url, []string{keyID}); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	refused("other", "wrong master key")
+	_, err := testdb.Open(t, url).Exec(`UPDATE signpace_meta SET format = 99`)
+	check(t, err)
+	refused("key", "format 99")
+}
+
+func TestDeposedOwnerOverwritesNothing(t *testing.T) {
+	ctx, url := t.Context(), testdb.Postgres(t)
+	old, next := open(t, url, "a"), open(t, url)
+	lane := scheduler.Lane{Method: "m"}
+	job := scheduler.NewJob(scheduler.Spec{App: "a", Lane: lane}, time.Now())
+	_, err := old.Enqueue(ctx, []scheduler.Job{job, job})
+	check(t, err)
+	claimed, err := old.Claim(ctx, "a", map[scheduler.Lane]int{lane: 1})
+	check(t, err)
+	if ok, err := next.Acquire(ctx, "a"); ok || err != nil {
+		t.Fatalf("a lease in force was taken: %v", err)
+	}
+	_, err = testdb.Open(t, url).Exec(`UPDATE signpace_leases SET expires_at = now()`)
+	check(t, err)
+	if ok, err := next.Acquire(ctx, "a"); !ok {
+		t.Fatalf("a lease that ran out was not taken: %v", err)
+	}
+
+	claimed[0].State = scheduler.Succeeded
+	_, claimErr := old.Claim(ctx, "a", map[scheduler.Lane]int{lane: 1})
+	_, promoteErr := old.Promote(ctx, "a", time.Now())
+	for step, err := range map[string]error{
+		"claim": claimErr, "promote": promoteErr, "release": old.Release(ctx, claimed[0]),
+		"fire":       old.Fire(ctx, scheduler.Tick{Name: "n", App: "a"}, &job),
+		"limits":     old.SaveLimits(ctx, "a", []byte("x")),
+		"checkpoint": old.SaveCheckpoint(ctx, "a", "s", "n", []byte("x")),
+	} {
+		if !errors.Is(err, pgstore.ErrNotOwner) {
+			t.Errorf("%s: %v", step, err)
+		}
+	}
+	leases, _, err := old.Beat(ctx, []string{"a"}, map[string][]byte{"a": nil})
+	if err != nil || leases[0].Owner != next.Name() {
+		t.Errorf("after the old owner's renewal: %v, %v", leases, err)
+	}
+
+	// Its refresh never left, but the gate is the new owner's now.
+	_, err = next.TakeTurn(ctx, []string{"g"}, time.Hour, 0)
+	check(t, errors.Join(err, old.EndTurn(ctx, []string{"g"}, -time.Hour)))
+	if wait, err := old.TakeTurn(ctx, []string{"g"}, time.Hour, 0); wait < 59*time.Minute {
+		t.Errorf("the gate opens in %s: %v", wait, err)
+	}
+}

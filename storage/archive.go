@@ -1,0 +1,119 @@
+package storage
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"strings"
+
+	"github.com/signpace/signpace/internal/archive"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// Export passes every record to add. It serves `signpace store copy`.
+func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
+	_, err := view(db, func(tx *tx) (struct{}, error) {
+		header := archive.Header{KeyIDs: strings.Fields(string(tx.get(meta, keyIDsKey))), LastJob: scheduler.ID(tx.bucket(jobs).Sequence())}
+		if err := add(archive.Item{Header: &header}); err != nil {
+			return struct{}{}, err
+		}
+		for _, b := range []bucket{jobs, sessions, ticks, gates, limits, checkpoints} {
+			for k, v := range tx.scan(b, nil) {
+				if err := add(db.exportItem(tx, b, k, v)); err != nil {
+					return struct{}{}, err
+				}
+			}
+		}
+		return struct{}{}, nil
+	})
+	return err
+}
+
+func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item) {
+	switch b {
+	case jobs:
+		job, err := tx.wholeJob(trailingID(k))
+		must(err)
+		item.Job = &job
+	case sessions:
+		must(json.Unmarshal(v, &item.Session))
+	case ticks:
+		must(json.Unmarshal(v, &item.Tick))
+	case gates:
+		var g gate
+		must(json.Unmarshal(v, &g))
+		item.Gate = &archive.Gate{Name: string(k), Age: db.clock.since(g.Used), Extra: g.Extra}
+	case limits:
+		var saved savedLimits
+		must(json.Unmarshal(v, &saved))
+		app, _ := cutText(k)
+		item.Limits = &archive.Limits{App: app, State: saved.State, Age: db.clock.since(saved.Saved)}
+	default:
+		sync, name := cutText(k)
+		item.Checkpoint = &archive.Checkpoint{Sync: sync, Name: string(name), Data: bytes.Clone(v)}
+	}
+	return item
+}
+
+// Import fills a new store with what another exports. It takes many commits, so
+// after an error the file is to be thrown away.
+func (db *DB) Import(ctx context.Context, from archive.Export) error {
+	var (
+		items []archive.Item
+		size  int
+	)
+	flush := func() error {
+		err := db.update(context.WithoutCancel(ctx), func(tx *tx) error {
+			for _, item := range items {
+				db.importItem(tx, item)
+			}
+			return nil
+		})
+		items, size = nil, 0
+		return err
+	}
+	_, err := view(db, func(tx *tx) (struct{}, error) {
+		for range tx.eachCount {
+			return struct{}{}, archive.ErrNotEmpty
+		}
+		return struct{}{}, nil
+	})
+	if err == nil {
+		err = from(ctx, func(item archive.Item) error {
+			if items = append(items, item); item.Job != nil {
+				size += len(item.Job.Payload) + len(item.Job.Reply)
+			}
+			if len(items) >= 5000 || size > 16<<20 {
+				return flush()
+			}
+			return ctx.Err()
+		})
+	}
+	if err != nil {
+		return err
+	}
+	return flush()
+}
+
+func (db *DB) importItem(tx *tx, item archive.Item) {
+	switch {
+	case item.Header != nil:
+		tx.put(meta, keyIDsKey, []byte(strings.Join(item.Header.KeyIDs, " ")))
+		must(tx.bucket(jobs).SetSequence(uint64(item.Header.LastJob)))
+	case item.Job != nil:
+		tx.addJob(item.Job)
+		if item.Job.Reply != nil {
+			tx.put(replies, idKey(item.Job.ID), withChecksum(item.Job.Reply))
+		}
+	case item.Session != nil:
+		tx.addSession(*item.Session)
+	case item.Tick != nil:
+		putJSON(tx, ticks, key(item.Tick.Name), item.Tick)
+	case item.Gate != nil:
+		putJSON(tx, gates, key(item.Gate.Name), gate{Used: db.clock.stamp().back(item.Gate.Age), Extra: item.Gate.Extra})
+	case item.Limits != nil:
+		putJSON(tx, limits, appKey(item.Limits.App), savedLimits{Saved: db.clock.stamp().back(item.Limits.Age), State: item.Limits.State})
+	case item.Checkpoint != nil:
+		tx.put(checkpoints, key(nil).text(item.Checkpoint.Sync).last(item.Checkpoint.Name), item.Checkpoint.Data)
+	}
+}
