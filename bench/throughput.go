@@ -29,6 +29,7 @@ const (
 
 var contenders = []contender{
 	{"Signpace", signpace(""), []goal{{riverPostgresName, 1.5, 2}, {riverSQLiteName, 4, 6}, {bareLoopName, 0.55, 0.75}}},
+	{"Signpace on PostgreSQL", signpace(`store = "{postgres}"`), []goal{{riverPostgresName, 1, 0}}},
 	{riverPostgresName, riverOnPostgres, nil},
 	{riverSQLiteName, riverOnSQLite, nil},
 	{bareLoopName, bareLoop, nil},

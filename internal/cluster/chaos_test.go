@@ -1,0 +1,352 @@
+//go:build unix
+
+package cluster_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/proc"
+	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testdb"
+	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/tokens"
+)
+
+func TestMain(m *testing.M) { proc.Main(m) }
+
+const (
+	secret       = "cluster-secret-0123"
+	refreshEvery = 3 * time.Second
+)
+
+// Each app is named after its platform.
+var writeMethods = map[string]string{"kuaimai": "erp.thing.create", "taobao": "taobao.thing.add", "yihuitong": "POST /openapi/sms/batchSend"}
+
+// A fleet is real daemons on one database, and the gateways that they call.
+type fleet struct {
+	*testing.T
+	gateways  *sandbox.Sandbox
+	toml, env string
+
+	mu      sync.Mutex
+	daemons []*proc.Daemon
+}
+
+func newFleet(t *testing.T, store string, daemons int) *fleet {
+	f := &fleet{T: t, gateways: sandbox.New(), env: "SIGNPACE_MASTER_KEY=" + tokens.NewKey()}
+	server := httptest.NewServer(f.gateways)
+	t.Cleanup(server.Close)
+	if store != "" {
+		f.toml = fmt.Sprintf("store = %q\n", store)
+	}
+	for app := range writeMethods {
+		// The gateway's window is a little short, for the sake of a busy test machine.
+		f.gateways.AddApp(sandbox.App{
+			Platform: app, Key: "1", Secret: secret, Rate: 10, Window: 950 * time.Millisecond, RefreshInterval: refreshEvery, Latency: 150 * time.Millisecond,
+		})
+		f.toml += fmt.Sprintf("[apps.%s]\nplatform = %[1]q\nendpoint = \"%s/%[1]s\"\nkey = 1\nsecret = %[3]q\ngateway_secret = %[3]q\nrate = \"10/s\"\n", app, server.URL, secret)
+	}
+	f.toml += fmt.Sprintf("[apps.kuaimai.refresh]\nschedule = \"@every 1s\"\nmin_interval = %q\n", refreshEvery)
+	for range daemons {
+		f.start()
+	}
+	return f
+}
+
+func (f *fleet) check(err error) {
+	f.Helper()
+	if err != nil {
+		f.Fatal(err)
+	}
+}
+
+func (f *fleet) start() {
+	d := proc.Start(f.T, proc.Configure(f.T, f.toml), f.env)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.daemons = append(f.daemons, d)
+}
+
+func (f *fleet) any() *proc.Daemon {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.daemons[rand.IntN(len(f.daemons))]
+}
+
+// spread waits until each daemon works one app, and returns the one that works Kuaimai.
+func (f *fleet) spread() (owner *proc.Daemon) {
+	proc.Eventually(f.T, func() error {
+		apps, err := f.any().API.Apps(f.Context())
+		working := map[*proc.Daemon]bool{}
+		for _, app := range apps.Apps {
+			for _, d := range f.daemons {
+				if strings.Contains(app.Owner, fmt.Sprintf("/%d/", d.PID())) && app.State == wire.AppRunning {
+					if working[d] = true; app.Name == "kuaimai" {
+						owner = d
+					}
+				}
+			}
+		}
+		if err == nil && len(working) != len(f.daemons) {
+			err = fmt.Errorf("the apps are not spread: %+v", apps.Apps)
+		}
+		return err
+	})
+	return owner
+}
+
+// lose does something to the daemon that works Kuaimai, and waits for another to
+// call Kuaimai in its place.
+func (f *fleet) lose(how string, do func(*proc.Daemon)) *proc.Daemon {
+	lost := f.spread()
+	f.mu.Lock()
+	f.daemons = slices.DeleteFunc(f.daemons, func(d *proc.Daemon) bool { return d == lost })
+	f.mu.Unlock()
+	began := time.Now()
+	do(lost)
+	f.Logf("after %s, another daemon called in %s", how, f.awaitCall(time.Now().Add(500*time.Millisecond)).Sub(began).Round(100*time.Millisecond))
+	return lost
+}
+
+func (f *fleet) awaitCall(after time.Time) (at time.Time) {
+	proc.Eventually(f.T, func() error {
+		for _, c := range f.gateways.Calls() {
+			if at = c.At; c.Platform == "kuaimai" && at.After(after) {
+				return nil
+			}
+		}
+		return errors.New("Kuaimai has not been called")
+	})
+	return at
+}
+
+func (f *fleet) awaitReady(want int) {
+	for _, d := range f.daemons {
+		proc.Eventually(f.T, func() error {
+			resp, err := http.Get(d.URL + "/readyz")
+			if err == nil && resp.Body.Close() == nil && resp.StatusCode != want {
+				err = fmt.Errorf("/readyz is %d", resp.StatusCode)
+			}
+			return err
+		})
+	}
+}
+
+func (f *fleet) addSession() {
+	s := f.gateways.AddSession(sandbox.Session{Platform: "kuaimai", Key: "1", Name: "主店"})
+	_, err := f.any().API.PutSession(f.Context(), "kuaimai", s.Name, wire.SessionRequest{AccessToken: s.AccessToken, RefreshToken: s.RefreshToken})
+	f.check(err)
+}
+
+func write(app string, n int) wire.JobRequest {
+	return wire.JobRequest{App: app, Method: writeMethods[app], Key: strconv.Itoa(n), Params: fmt.Appendf(nil, `{"n":%d}`, n)}
+}
+
+// load keeps an app busy through whichever daemon is at hand, until ctx is done.
+// It returns the marks of the writes that were acknowledged, by job.
+func (f *fleet) load(ctx context.Context, app string) map[string]string {
+	acknowledged := map[string]string{}
+	for n, ticks := 0, time.Tick(120*time.Millisecond); ctx.Err() == nil; <-ticks {
+		brief, cancel := context.WithTimeout(ctx, time.Second)
+		if job, err := f.any().API.Submit(brief, write(app, n)); err == nil {
+			acknowledged[job.ID] = strconv.Itoa(n)
+			n++
+		}
+		if n%20 == 0 && app == "kuaimai" {
+			_, _ = f.any().API.Refresh(brief, app, "主店") // mostly held back
+			_, _ = f.any().API.Call(brief, wire.JobRequest{App: app, Method: "erp.thing.get"})
+		}
+		cancel()
+	}
+	return acknowledged
+}
+
+func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
+	if testing.Short() {
+		t.Skip("waits for leases to run out")
+	}
+	t.Parallel()
+	database := testdb.StartPostgres(t)
+	f := newFleet(t, database.URL, 3)
+	f.addSession()
+	ctx, stopLoad := context.WithCancel(t.Context())
+	var (
+		loads        sync.WaitGroup
+		acknowledged sync.Map
+	)
+	defer loads.Wait()
+	defer stopLoad()
+	for app := range writeMethods {
+		loads.Go(func() { acknowledged.Store(app, f.load(ctx, app)) })
+	}
+
+	f.lose("SIGKILL", (*proc.Daemon).Kill)
+	f.start()
+	f.lose("SIGTERM", (*proc.Daemon).Stop)
+	f.start()
+	frozen := f.lose("SIGSTOP", func(d *proc.Daemon) { d.Signal(syscall.SIGSTOP) })
+	frozen.Signal(syscall.SIGCONT)
+	frozen.AwaitLog("another daemon has taken it over")
+	f.mu.Lock()
+	f.daemons = append(f.daemons, frozen)
+	f.mu.Unlock()
+	f.spread()
+
+	database.Stop()
+	f.awaitReady(http.StatusServiceUnavailable)
+	for _, d := range f.daemons {
+		d.AwaitLog("the database is away")
+	}
+	for _, d := range f.daemons {
+		_, submitErr := d.API.Submit(ctx, write("taobao", -1))
+		_, callErr := d.API.Call(ctx, wire.JobRequest{App: "yihuitong", Method: "GET /openapi/while/away"})
+		if !remote.Refused(submitErr, http.StatusServiceUnavailable) || !remote.Refused(callErr, http.StatusServiceUnavailable) {
+			t.Errorf("with the database away: %v; %v", submitErr, callErr)
+		}
+	}
+	database.Start()
+	f.awaitReady(http.StatusOK)
+	f.awaitCall(time.Now())
+
+	stopLoad()
+	loads.Wait()
+	proc.Eventually(t, func() error {
+		status, err := f.any().API.Status(t.Context())
+		if err == nil && status.Jobs.Queued+status.Jobs.Running > 0 {
+			err = fmt.Errorf("jobs are left: %+v", status.Jobs)
+		}
+		return err
+	})
+
+	carriedOut := map[string]int{}
+	for _, c := range f.gateways.Calls() {
+		if c.Refusal != "" || strings.Contains(c.Method, "away") {
+			t.Errorf("the gateway saw %+v", c)
+		}
+		if mark := c.Platform + c.Params["n"]; c.Params["n"] != "" {
+			if carriedOut[mark]++; carriedOut[mark] > 1 {
+				t.Errorf("write %s was carried out twice", mark)
+			}
+		}
+	}
+	states := map[string]int{}
+	for app, jobs := range acknowledged.Range {
+		for id, n := range jobs.(map[string]string) {
+			job, err := f.any().API.Job(t.Context(), id)
+			f.check(err)
+			if states[job.State]++; job.State != "uncertain" && (job.State != "succeeded" || carriedOut[app.(string)+n] != 1) {
+				t.Errorf("job %s is %s, and was carried out %d times", id, job.State, carriedOut[app.(string)+n])
+			}
+		}
+	}
+	if t.Log(states); states["succeeded"] < 200 || states["uncertain"] > 30 {
+		t.Errorf("the jobs ended as %v", states)
+	}
+}
+
+func TestAnyDaemonServesEveryApp(t *testing.T) {
+	t.Parallel()
+	f := newFleet(t, testdb.Postgres(t), 3)
+	f.spread()
+	f.addSession()
+	ctx := t.Context()
+	for i, d := range f.daemons {
+		result, err := d.API.Call(ctx, wire.JobRequest{App: "kuaimai", Method: "erp.thing.get", Params: []byte(`{"tid":7091800003790954036}`)})
+		if err != nil || !strings.Contains(string(result.Reply), "7091800003790954036") {
+			t.Errorf("call: %+v, %v", result, err)
+		}
+		script, err := client.New(client.Config{Platform: client.Taobao, Endpoint: d.URL + "/gateway/taobao", Key: "1", Secret: secret, Format: "xml"})
+		f.check(err)
+		if res := script.Do(ctx, client.Call{Method: "taobao.thing.get"}); !strings.Contains(string(res.Body), "<thing_get_response>") {
+			t.Errorf("gateway: %s", res.Body)
+		}
+
+		_, err = d.API.Pause(ctx, "yihuitong", "")
+		f.check(err)
+		next := f.daemons[(i+1)%len(f.daemons)].API
+		if _, err := next.Call(ctx, wire.JobRequest{App: "yihuitong", Method: "GET /openapi/a/b"}); !remote.Refused(err, http.StatusConflict) {
+			t.Errorf("a call while paused: %v", err)
+		}
+		job, err := d.API.Submit(ctx, write("yihuitong", i))
+		f.check(err)
+		_, err = next.Resume(ctx, "yihuitong")
+		f.check(err)
+		if job, err = d.API.Wait(ctx, job.ID, nil); job.State != "succeeded" {
+			t.Errorf("job: %+v, %v", job, err)
+		}
+		if _, err := d.API.Compact(ctx); !strings.Contains(fmt.Sprint(err), "VACUUM") {
+			t.Errorf("compact: %v", err)
+		}
+	}
+}
+
+func TestStoreCopiesThereAndBack(t *testing.T) {
+	t.Parallel()
+	url, ctx := testdb.Postgres(t), t.Context()
+	f := newFleet(t, "", 0)
+	f.toml = strings.Replace(f.toml, `"3s"`, `"1h"`, 1)
+	first := proc.Configure(t, f.toml)
+	f.daemons = []*proc.Daemon{proc.Start(t, first, f.env)}
+	f.addSession()
+	done, err := f.any().API.Submit(ctx, write("kuaimai", 1))
+	f.check(err)
+	done, err = f.any().API.Wait(ctx, done.ID, nil)
+	f.check(err)
+	_, err = f.any().API.Pause(ctx, "taobao", "moving")
+	f.check(err)
+	_, err = f.any().API.Submit(ctx, write("taobao", 2))
+	f.check(err)
+
+	copyStore := func(dir string, status int, want string, args ...string) {
+		t.Helper()
+		p := proc.Spawn(t, dir, nil, append([]string{"store", "copy"}, args...)...)
+		if got := p.Wait(); got != status || !strings.Contains(p.Log(), want) {
+			t.Fatalf("store copy %v exited %d:\n%s", args, got, p.Log())
+		}
+	}
+	// carriesOn starts a daemon on a copy, which must know all that the first did.
+	carriesOn := func(dir string) *proc.Daemon {
+		t.Helper()
+		d := proc.Start(t, dir, f.env)
+		again, err := d.API.Submit(ctx, write("kuaimai", 1))
+		if err != nil || !again.Duplicate || again.ID != done.ID || string(again.Reply) != string(done.Reply) {
+			t.Errorf("the first job came back as %+v, %v", again, err)
+		}
+		if result, err := d.API.Call(ctx, wire.JobRequest{App: "kuaimai", Method: "erp.thing.get"}); result.Outcome != "ok" {
+			t.Errorf("call: %+v, %v", result, err)
+		}
+		if _, err := d.API.Refresh(ctx, "kuaimai", "主店"); !remote.Refused(err, http.StatusTooManyRequests) {
+			t.Errorf("refresh: %v", err)
+		}
+		if _, err := d.API.Call(ctx, wire.JobRequest{App: "taobao", Method: "taobao.thing.get"}); !remote.Refused(err, http.StatusConflict) {
+			t.Errorf("the paused app: %v", err)
+		}
+		return d
+	}
+
+	copyStore(first, 1, "locked", "--to", url)
+	f.any().Stop()
+	copyStore(first, 0, "2 jobs, 1 session", "--to", url)
+	copyStore(first, 1, "left alone", "--to", url)
+	shared := proc.Configure(t, fmt.Sprintf("store = %q\n", url)+f.toml)
+	d := carriesOn(shared)
+	last := proc.Configure(t, f.toml)
+	copyStore(last, 1, "stop them all", "--from", url)
+	d.Stop()
+	copyStore(last, 0, "2 jobs, 1 session", "--from", url)
+	carriesOn(last)
+}
