@@ -36,7 +36,7 @@ func (c *Client) Check(call Call) error {
 	switch {
 	case isBlank(call.Method):
 		return fieldError("method", "missing; name the platform's method")
-	case c.IsTokenMethod(call.Method):
+	case c.isTokenMethod(call.Method):
 		return fieldError("method", "issues tokens and cannot be sent as an ordinary call; refresh or import the session instead")
 	case call.Token != "" && !c.traits.Sessions:
 		return fieldError("session", c.traits.Title+" has no sessions; leave it out")

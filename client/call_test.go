@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/signpace/signpace/client"
@@ -80,7 +81,7 @@ func TestMethodKinds(t *testing.T) {
 	equal(t, "Kuaimai needs a session", kuaimai.NeedsSession("a.get"), true)
 	equal(t, "its ping does", kuaimai.NeedsSession(client.Kuaimai.Traits().Ping), false)
 	equal(t, "Taobao does", taobao.NeedsSession("a.get"), false)
-	equal(t, "spaced token method", taobao.IsTokenMethod(" TAOBAO. top.auth.token.refresh\n"), true)
+	equal(t, "spaced token method", strings.Contains(taobao.Check(client.Call{Method: " TAOBAO. top.auth.token.refresh\n"}).Error(), "issues tokens"), true)
 }
 
 func TestBadConfiguration(t *testing.T) {

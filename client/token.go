@@ -46,9 +46,9 @@ type exchanger interface {
 	exchangeCall(code string) Call
 }
 
-// IsTokenMethod reports whether method, however it is cased or spaced,
+// isTokenMethod reports whether method, however it is cased or spaced,
 // refreshes or issues tokens. Only Refresh and Exchange send these.
-func (c *Client) IsTokenMethod(method string) bool {
+func (c *Client) isTokenMethod(method string) bool {
 	r, ok := c.protocol.(refresher)
 	return ok && r.isTokenMethod(strings.TrimPrefix(strings.Map(foldMethod, method), taobaoPrefix))
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/signpace/signpace/internal/alert"
@@ -44,12 +45,12 @@ func (d *Daemon) Summary(ctx context.Context) string {
 	if err != nil {
 		return "critical: the store cannot be read"
 	}
-	line := fmt.Sprintf("%s: %s, %s queued", status.Health.Status,
-		text.Count(status.Sessions.Active, "active session"), text.Count(status.Jobs.Queued, "job"))
+	parts := []string{fmt.Sprintf("%s: %s, %s queued", status.Health.Status,
+		text.Count(status.Sessions.Active, "active session"), text.Count(status.Jobs.Queued, "job"))}
 	for _, c := range status.Health.Conditions[:min(len(status.Health.Conditions), 3)] {
-		line += "; " + c.Name
+		parts = append(parts, c.Name)
 	}
-	return line
+	return strings.Join(parts, "; ")
 }
 
 // startAlerts begins to poll health once there is someone to tell. Until then

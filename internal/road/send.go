@@ -14,6 +14,10 @@ import (
 // One odd parameter can spoil a signature; this many in a row mean a wrong secret.
 const maxBadSignatures = 5
 
+// A wait that a gateway asks for is believed up to this; one garbled header must
+// not stop an app for years.
+const longestBan = 24 * time.Hour
+
 // send makes one call under a permit, which it ends. An error means that nothing
 // was sent. The token is looked up here, after the wait, so it is never stale.
 func (r *Road) send(ctx context.Context, permit *limiter.Permit, session string, call client.Call) (client.Result, error) {
@@ -63,6 +67,7 @@ func (r *Road) travel(ctx context.Context, permit *limiter.Permit, method string
 		r.Keeper.ClockCorrected()
 	}
 
+	res.RetryAfter = min(res.RetryAfter, longestBan)
 	r.countSignature(&res)
 	r.watchOutage(ctx, res)
 	r.history.add(began)
