@@ -6,6 +6,7 @@ package limiter
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -52,6 +53,10 @@ type Limiter struct {
 	ration  int       // unbound permits left to give, or Unrationed
 	waiters []*waiter // urgent ones first, then in order of arrival
 	timer   *time.Timer
+
+	unsaved bool // the last write to the store failed
+	resave  *time.Timer
+	closed  bool
 }
 
 // Open returns the limiter of the named app, as the store last saw it.
@@ -67,7 +72,10 @@ func Open(ctx context.Context, store Store, name string, cfg Config) (*Limiter, 
 	}
 	if saved == nil {
 		// From now on the app has a past, which a restart must respect.
-		return l, l.save(ctx)
+		if err := l.save(ctx); err != nil {
+			return nil, errors.Join(err, l.Close(ctx))
+		}
+		return l, nil
 	}
 	if err := l.restore(saved, age); err != nil {
 		return nil, fmt.Errorf("read the limits of app %s: %w", name, err)

@@ -118,6 +118,13 @@ func (l *Limiter) save(ctx context.Context) error {
 	return l.saveIf(ctx, func() bool { return true })
 }
 
+func (l *Limiter) saveAgain() {
+	l.mu.Lock()
+	l.resave = nil
+	l.mu.Unlock()
+	_ = l.saveIf(context.Background(), func() bool { return l.unsaved && !l.closed }) // a failure comes back here
+}
+
 // saveIf stores the state if needed says so. It asks again once its turn has
 // come, since the write before may have done the work.
 func (l *Limiter) saveIf(ctx context.Context, needed func() bool) error {
@@ -145,6 +152,7 @@ func (l *Limiter) Close(ctx context.Context) error {
 	l.saving.Lock()
 	defer l.saving.Unlock()
 	l.mu.Lock()
+	l.closed = true
 	if l.timer != nil {
 		l.timer.Stop()
 	}
@@ -158,11 +166,16 @@ func (l *Limiter) write(ctx context.Context, s state) error {
 	if err == nil {
 		err = l.store.SaveLimits(ctx, l.name, data)
 	}
-	if err != nil {
-		return fmt.Errorf("store the limits of app %s: %w", l.name, err)
-	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.unsaved = err != nil; l.unsaved {
+		// A ban that is known only here would be lost with the process, and
+		// during it no call comes to save it.
+		if l.resave == nil && !l.closed {
+			l.resave = time.AfterFunc(time.Second, l.saveAgain)
+		}
+		return fmt.Errorf("store the limits of app %s: %w", l.name, err)
+	}
 	if l.quota.day == s.Day {
 		l.quota.covered = s.Used
 	}

@@ -46,7 +46,8 @@ func (w *Worker) recover(ctx context.Context, conclude func(*Job)) error {
 		}
 		var releases errgroup.Group // made together, they share a commit
 		for _, job := range page.Jobs {
-			if w.attempts.count(job.ID, 0) == 0 {
+			// Once ctx is done, an attempt may have ended without storing its result.
+			if w.attempts.count(job.ID, 0) == 0 && ctx.Err() == nil {
 				conclude(&job)
 				releases.Go(func() error { return w.release(ctx, job) })
 			}

@@ -255,6 +255,13 @@ func (k *Keeper) change(ctx context.Context, name string, edit func(r *Record, n
 	return r, err
 }
 
+// Reread tells the keeper that something else has given a session a new token.
+func (k *Keeper) Reread(name string) {
+	k.forget(name)
+	k.due.Raise()
+	k.cfg.Usable(name)
+}
+
 // forget drops whatever is held in memory of the session's tokens.
 func (k *Keeper) forget(name string) {
 	k.mu.Lock()

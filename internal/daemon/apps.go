@@ -127,15 +127,18 @@ func (s *apps) all() map[string]*app {
 	return maps.Clone(s.byName)
 }
 
-func (s *apps) stop(name string) error {
+func (s *apps) remove(name string) *app {
 	s.mu.Lock()
-	a := s.byName[name]
-	delete(s.byName, name)
-	s.mu.Unlock()
-	if a == nil {
-		return nil
+	defer s.mu.Unlock()
+	defer delete(s.byName, name)
+	return s.byName[name]
+}
+
+func (s *apps) stop(name string) error {
+	if a := s.remove(name); a != nil {
+		return a.stop()
 	}
-	return a.stop()
+	return nil
 }
 
 func (s *apps) stopAll() error {

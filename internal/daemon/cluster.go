@@ -5,6 +5,9 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/signpace/signpace/internal/cluster"
 	"github.com/signpace/signpace/internal/pgstore"
@@ -16,12 +19,15 @@ import (
 // hold tokens, so it is encrypted with the master key.
 type peers struct {
 	*cluster.Member
-	store *pgstore.Store
-	keys  *tokens.Keyring
+	store   *pgstore.Store
+	keys    *tokens.Keyring
+	asking  *semaphore.Weighted // shared by the questions under way
+	timeout func(app string) time.Duration
 }
 
 func (d *Daemon) newPeers(store *pgstore.Store) *peers {
-	return &peers{store: store, keys: d.dir.Keys, Member: cluster.NewMember(cluster.Options{
+	timeout := func(app string) time.Duration { return d.cfg.Load().Apps[app].Client.Timeout }
+	return &peers{store: store, keys: d.dir.Keys, asking: semaphore.NewWeighted(whole), timeout: timeout, Member: cluster.NewMember(cluster.Options{
 		Store: store, Log: d.log, Work: d.work,
 		Apps: func() []string { return slices.Sorted(maps.Keys(d.cfg.Load().Apps)) },
 		Note: func(app string) []byte { return d.service.Note(app, store.Name()) },
@@ -29,6 +35,13 @@ func (d *Daemon) newPeers(store *pgstore.Store) *peers {
 }
 
 func (p *peers) Ask(ctx context.Context, app string, question []byte) ([]byte, error) {
+	// Time for a takeover, then for the call's turn, the call, and one more try.
+	ctx, cancel := context.WithTimeout(ctx, 2*pgstore.LeaseTime+3*p.timeout(app))
+	defer cancel()
+	if err := p.asking.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer p.asking.Release(1)
 	sealed, err := p.store.Ask(ctx, app, p.keys.Seal("question "+app, question))
 	if err != nil && !errors.Is(err, pgstore.ErrUnanswered) {
 		return nil, err
@@ -43,13 +56,24 @@ func (p *peers) Ask(ctx context.Context, app string, question []byte) ([]byte, e
 // join takes a share of the apps, and answers for them, until the daemon stops.
 func (d *Daemon) join() {
 	p, joined := d.peers, make(chan struct{})
+	p.store.OnForeignToken(func(app, session string) {
+		if r := d.apps.road(app); r != nil {
+			r.Keeper.Reread(session)
+		}
+	})
 	d.working.Go(func() { p.Run(d.background, func() { close(joined) }) })
 	d.working.Go(func() {
-		mine := func(app string) bool { return d.apps.get(app) != nil && d.apps.get(app).ctx.Err() == nil }
+		mine := func(app string) bool {
+			a := d.apps.get(app)
+			return a != nil && a.ctx.Err() == nil
+		}
 		p.store.Answer(d.background, mine, func(ctx context.Context, app string, sealed []byte) []byte {
 			question, _ := p.keys.Open("question "+app, sealed) // what cannot be opened is answered as unreadable
 			return p.keys.Seal("answer "+app, d.service.Answer(ctx, app, question))
 		})
+		// A request that has been passed on is a call in flight too.
+		_ = p.asking.Acquire(context.Background(), whole) // fails only when its context ends
+		p.asking.Release(whole)
 	})
 	<-joined
 }
@@ -76,7 +100,11 @@ func (d *Daemon) work(ctx context.Context, name string, lease *cluster.Lease) {
 	})
 	if a := d.apps.get(name); err == nil && a != nil {
 		<-a.ctx.Done() // with ctx, or when a reload removes the app
-		err = outsideReload(func() error { return d.apps.stop(name) })
+		// Its last calls may take long, so they are awaited where they hold up nothing.
+		_ = outsideReload(func() error { a = d.apps.remove(name); return nil })
+		if a != nil {
+			err = a.stop()
+		}
 	}
 	if err != nil && lease.Check() == nil {
 		d.log.Warn("app did not stop cleanly", "app", name, "error", err)

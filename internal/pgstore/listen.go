@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -16,6 +17,7 @@ import (
 const (
 	jobsChannel     = "signpace_jobs"     // a bulletin
 	leasesChannel   = "signpace_leases"   // a lease has been given up
+	tokensChannel   = "signpace_tokens"   // app/session; see OnForeignToken
 	askedChannel    = "signpace_asked"    // a question's id, a space, and its app
 	answeredChannel = "signpace_answered" // a question's id
 	goneChannel     = "signpace_gone"     // the id of a question whose asker has left
@@ -102,7 +104,7 @@ func (s *Store) subscribe(ctx context.Context) (*pgx.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, channel := range []string{jobsChannel, leasesChannel, askedChannel, answeredChannel, goneChannel} {
+	for _, channel := range []string{jobsChannel, leasesChannel, tokensChannel, askedChannel, answeredChannel, goneChannel} {
 		if _, err := conn.Exec(ctx, "LISTEN "+channel); err != nil {
 			return nil, errors.Join(err, conn.Close(ctx))
 		}
@@ -153,6 +155,10 @@ func (s *Store) receive(ctx context.Context, conn *pgx.Conn) {
 			s.hear(n.Payload)
 		case leasesChannel:
 			s.stirred.Raise()
+		case tokensChannel:
+			if app, session, _ := strings.Cut(n.Payload, "/"); s.foreignToken.Load() != nil {
+				(*s.foreignToken.Load())(app, session)
+			}
 		default:
 			s.relay.hear(n.Channel, n.Payload)
 		}

@@ -76,16 +76,24 @@ func (s *Store) ChangeSession(ctx context.Context, app, name string, change func
 		if len(found) > 0 {
 			r = found[0]
 		}
+		version := r.Version
 		if err := change(&r); err != nil {
 			return err
 		}
 		if err := queueSession(&write, r); err != nil {
 			return err
 		}
+		if r.Version != version {
+			write.Queue(`SELECT pg_notify($1, $2) FROM signpace_leases WHERE name = $3 AND owner <> $4`, tokensChannel, app+"/"+name, app, s.name)
+		}
 		return tx.SendBatch(ctx, &write).Close()
 	})
 	return r, err
 }
+
+// OnForeignToken has f told when a daemon that does not work a session's app has
+// given the session a new token. f must not block.
+func (s *Store) OnForeignToken(f func(app, session string)) { s.foreignToken.Store(&f) }
 
 // lockSessionRow locks a session whether or not it has a row yet.
 func lockSessionRow(b *pgx.Batch, app, name string) {

@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unicode/utf8"
 
@@ -36,6 +37,7 @@ type Store struct {
 	stirred  await.Signal
 	relay    relay
 
+	foreignToken  atomic.Pointer[func(app, session string)]
 	stopListening context.CancelFunc
 	listening     sync.WaitGroup
 
@@ -57,7 +59,11 @@ func IsURL(s string) bool {
 
 func parseURL(url string) (*pgxpool.Config, error) {
 	cfg, err := pgxpool.ParseConfig(url)
-	if err != nil || !IsURL(url) {
+	// With a bare / or ? in a password, the rest of it would pass for the host or
+	// the database, and be shown in errors.
+	_, rest, _ := strings.Cut(url, "://")
+	end := strings.IndexAny(rest, "/?#")
+	if err != nil || !IsURL(url) || end >= 0 && strings.Contains(rest[end:], "@") {
 		// pgx's error quotes the address, and cannot always find the password in it.
 		return nil, errors.New(`it is not a PostgreSQL address; write "postgres://USER:PASSWORD@HOST/DATABASE", percent-encoding the password`)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/storetest"
 	"github.com/signpace/signpace/internal/testdb"
 	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
 )
 
 func check(t *testing.T, err error) {
@@ -105,5 +106,24 @@ func TestDeposedOwnerOverwritesNothing(t *testing.T) {
 	check(t, errors.Join(err, old.EndTurn(ctx, []string{"g"}, -time.Hour)))
 	if wait, err := old.TakeTurn(ctx, []string{"g"}, time.Hour, 0); wait < 59*time.Minute {
 		t.Errorf("the gate opens in %s: %v", wait, err)
+	}
+}
+
+func TestOwnerHearsOfATokenThatAnotherStored(t *testing.T) {
+	url := testdb.Postgres(t)
+	owner, deposed, heard := open(t, url, "a"), open(t, url), make(chan string, 1)
+	owner.OnForeignToken(func(app, session string) { heard <- app + " " + session })
+	_, err := deposed.ChangeSession(t.Context(), "a", "主店", func(r *tokens.Record) error { r.Version = 7; return nil })
+	check(t, err)
+	if got := <-heard; got != "a 主店" {
+		t.Errorf("heard of %q", got)
+	}
+}
+
+func TestBadAddressIsNotQuoted(t *testing.T) {
+	for _, url := range []string{"postgres://u:p@ss/word@127.0.0.1/x", "postgres://u:123/word@127.0.0.1/x", "postgres://u:word@[", "mysql://u:word@127.0.0.1"} {
+		if err := pgstore.CheckURL(url); err == nil || strings.Contains(err.Error(), "word@") {
+			t.Errorf("%s: %v", url, err)
+		}
 	}
 }

@@ -144,8 +144,11 @@ func (r *Runner) runBackfill(ctx context.Context, b *wire.Backfill) error {
 
 func (r *Runner) backfillSession(ctx context.Context, b *wire.Backfill, session string, progress func(time.Time)) error {
 	name := "backfill/" + session
-	cp, err := load[checkpoint](ctx, r.store, r.sync.Name, name)
-	if err != nil {
+	var cp checkpoint
+	if err := await.Persist(ctx, func() (err error) {
+		cp, err = load[checkpoint](ctx, r.store, r.sync.Name, name)
+		return err
+	}, r.storeFailed); err != nil {
 		return err
 	}
 	if of := b.StartedAt.Format(time.RFC3339Nano); cp.Of != of {
@@ -163,7 +166,7 @@ func (r *Runner) backfillSession(ctx context.Context, b *wire.Backfill, session 
 		c.memory.forget(t)
 		cp.Through = t
 		progress(t)
-		return r.save(ctx, name, cp)
+		return await.Persist(ctx, func() error { return r.save(ctx, name, cp) }, r.storeFailed)
 	}
 	// The range includes its last second. What is newer than end is the live sync's.
 	return c.copyRange(ctx, window{cp.Through, earliest(b.To.Add(time.Second), end)})

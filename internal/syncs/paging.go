@@ -53,6 +53,8 @@ func (c *copier) readCursor(ctx context.Context, w window) error {
 		switch {
 		case err != nil:
 			return err
+		case !last(page) && page.Total > seen && (len(page.Rows) == 0 || page.Cursor == "") && !w.to.After(c.settled):
+			return fmt.Errorf("the list ends after %d rows, though the platform counts %d", seen, page.Total)
 		case last(page), !more(page) && (len(page.Rows) == 0 || total >= 0 && seen >= total && len(page.Rows) < c.size):
 			return nil
 		case page.Cursor == "" && (more(page) || seen < total && before.Cursor == ""):
@@ -138,7 +140,7 @@ func (c *copier) readPages(ctx context.Context, w window) error {
 	if err != nil {
 		return err
 	}
-	if firstEmpty < pages && again.Total > firstEmpty*max(size, c.size) && !w.to.After(c.settled) {
+	if firstEmpty < pages && again.Total > firstEmpty*size && !w.to.After(c.settled) {
 		return fmt.Errorf("page %d came empty, though the platform counts %d rows", firstEmpty+1, again.Total)
 	}
 	return take(again)

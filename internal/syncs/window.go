@@ -8,9 +8,11 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/await"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/sink"
 	"github.com/signpace/signpace/internal/source"
+	"github.com/signpace/signpace/tokens"
 )
 
 const (
@@ -41,7 +43,7 @@ type copier struct {
 	caller  Caller
 	sink    sink.Sink
 	size    int  // of a page; it shrinks if replies are too large
-	patient bool // waits out any ban, quota or pause
+	patient bool // waits out any ban, quota, pause or failure of the store
 
 	// settled is the time before which no more rows will show up late.
 	settled time.Time
@@ -150,6 +152,10 @@ func (c *copier) fetch(ctx context.Context, w window, page int, cursor string) (
 		defer cancel()
 	}
 	res, err := c.caller.Insist(ctx, c.session, call, true)
+	// A call that was not made for want of the store can be made later.
+	for c.patient && err != nil && !errors.Is(err, tokens.ErrExpired) && !errors.Is(err, tokens.ErrNoSession) && await.For(ctx, nil, time.Second) {
+		res, err = c.caller.Insist(ctx, c.session, call, true)
+	}
 	if err != nil {
 		return source.Page{}, err
 	}
