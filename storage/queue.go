@@ -141,11 +141,6 @@ func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
 	})
 }
 
-func (tx *tx) has(b bucket, k key) bool {
-	found, _ := tx.bucket(b).Cursor().Seek(k)
-	return bytes.Equal(found, k)
-}
-
 // Prune implements scheduler.Store.
 func (db *DB) Prune(ctx context.Context, state scheduler.State, before time.Time, limit int) (int, error) {
 	return updateWith(ctx, db, func(tx *tx) (int, error) {

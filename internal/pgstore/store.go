@@ -8,6 +8,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"strings"
 	"sync"
@@ -83,16 +84,14 @@ func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
 		name: fmt.Sprintf("%.30s/%d/%s", host, os.Getpid(), rand.Text()[:6]), stirred: await.NewSignal(),
 		epochs: map[string]int64{}, watchers: map[string]func(scheduler.News){},
 	}
-	for name, value := range map[string]string{
+	maps.Copy(cfg.ConnConfig.RuntimeParams, map[string]string{
 		"application_name":              "signpace " + s.name,
 		"default_transaction_isolation": "read committed",
 		// A daemon that freezes in a transaction must not keep its locks.
 		"idle_in_transaction_session_timeout": "5s",
 		// Every query has its index, and a queue's statistics are always stale.
 		"enable_seqscan": "off", "enable_bitmapscan": "off", "enable_hashjoin": "off", "enable_mergejoin": "off", "jit": "off",
-	} {
-		cfg.ConnConfig.RuntimeParams[name] = value
-	}
+	})
 	if cfg.ConnConfig.ConnectTimeout == 0 {
 		cfg.ConnConfig.ConnectTimeout = 5 * time.Second
 	}
