@@ -90,7 +90,7 @@ func (w *world) reload() {
 
 // stepClock puts the host's clock wrong, or more often right again.
 func (w *world) stepClock() {
-	skew := pick(w, -1, time.Duration(1)) * w.span(time.Minute, maxSkew)
+	skew := time.Duration(pick(w, -1, 1)) * w.span(time.Minute, maxSkew)
 	if right := w.dice.IntN(4) > 0; right && w.skew != 0 {
 		skew = 0
 	}
