@@ -45,7 +45,8 @@ func (p *pace) set(r Rate, now time.Time) {
 		return
 	}
 	perSecond := float64(p.limit) / p.window.Seconds()
-	burst := max(1, int(perSecond*slack.Seconds()))
+	// Unless it holds a second call, a bucket cannot make up for being late at all.
+	burst := 1 + int(perSecond*slack.Seconds()+0.5)
 	if p.bucket == nil {
 		p.bucket = rate.NewLimiter(rate.Limit(perSecond), burst)
 		return
