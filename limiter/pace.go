@@ -49,6 +49,7 @@ func (p *pace) set(r Rate, now time.Time) {
 	burst := 1 + int(perSecond*slack.Seconds()+0.5)
 	if p.bucket == nil {
 		p.bucket = rate.NewLimiter(rate.Limit(perSecond), burst)
+		p.bucket.ReserveN(now, burst-1) // the first call goes alone, and may bring news
 		return
 	}
 	p.bucket.SetLimitAt(now, rate.Limit(perSecond))

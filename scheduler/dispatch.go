@@ -11,7 +11,7 @@ import (
 // maxClaim bounds one claim, and with it the time from a permit to its call. It
 // also keeps calls in flight while the next are claimed, rather than have all of
 // them end, and then wait for the disk, together.
-const maxClaim = 96
+const maxClaim = 128
 
 // dispatch starts jobs as fast as the limiter admits them. It waits first and
 // chooses after, so a pressing job that arrives during the wait goes next, and

@@ -2,6 +2,7 @@
 package batch
 
 import (
+	"time"
 	"context"
 	"errors"
 	"sync"
@@ -9,6 +10,13 @@ import (
 
 // ErrClosed is the error of a Queue that has been closed.
 var ErrClosed = errors.New("the store is closed")
+
+// A commit costs much the same whatever it holds. So after a group of busy items
+// or more, the next is given a moment to grow.
+const (
+	busy   = 8
+	linger = 2 * time.Millisecond
+)
 
 // A Queue hands a function everything that arrived while it was last running. A
 // lone item goes at once, and under load the groups grow by themselves.
@@ -63,8 +71,12 @@ func (q *Queue[T]) loop() {
 		items, done := q.items, q.done
 		q.items, q.done = nil, make(chan struct{})
 		q.mu.Unlock()
+		began := time.Now()
 		q.run(items)
 		close(done)
+		if len(items) >= busy {
+			time.Sleep(min(time.Since(began), linger))
+		}
 	}
 }
 

@@ -37,7 +37,7 @@ func (sh *shell) runDaemon(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	spareTheCollector()
+	tuneRuntime()
 	var level slog.LevelVar
 	level.Set(cfg.LogLevel)
 	log := newLogger(sh.stderr, cfg.LogFormat, &level)

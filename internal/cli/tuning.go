@@ -7,16 +7,25 @@ import (
 	"runtime/metrics"
 )
 
+// tuneRuntime fits the Go runtime to the daemon, unless the environment has.
+func tuneRuntime() {
+	// Under load one thread is mostly waiting for the disk, and keeps its
+	// processor meanwhile. On a small host that is too large a share.
+	if procs := runtime.GOMAXPROCS(0); procs <= 4 && os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(procs + 1)
+	}
+	if os.Getenv("GOGC") == "" {
+		spareTheCollector()
+	}
+}
+
 // heapFloor is the size below which the daemon's heap is not worth collecting.
 const heapFloor = 48 << 20
 
 // spareTheCollector lets the heap grow to heapFloor between collections. The
 // daemon keeps so little that by default it would collect many times a second
-// under load. A larger heap is collected as usual, and GOGC overrides this.
+// under load. A larger heap is collected as usual.
 func spareTheCollector() {
-	if os.Getenv("GOGC") != "" {
-		return
-	}
 	held := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/stack:bytes"}}
 	metrics.Read(held)
 	// The runtime treats a smaller heap as one of 4 MiB.
