@@ -2,10 +2,10 @@
 package batch
 
 import (
-	"time"
 	"context"
 	"errors"
 	"sync"
+	"time"
 )
 
 // ErrClosed is the error of a Queue that has been closed.
