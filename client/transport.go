@@ -39,8 +39,7 @@ type request struct {
 	signature string
 }
 
-// newTransport speaks only HTTP/1.1, where one broken connection leaves one
-// call in doubt rather than every call in flight.
+// A vetoedConn asks Config.Veto before each write.
 type vetoedConn struct {
 	net.Conn
 	veto func() error
@@ -53,6 +52,8 @@ func (c vetoedConn) Write(p []byte) (int, error) {
 	return c.Conn.Write(p)
 }
 
+// newTransport speaks only HTTP/1.1, where one broken connection leaves one
+// call in doubt rather than every call in flight.
 func newTransport(veto func() error) *http.Transport {
 	var protocols http.Protocols
 	protocols.SetHTTP1(true)

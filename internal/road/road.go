@@ -96,9 +96,7 @@ func (r *Road) limits(app config.App) limiter.Config {
 func (r *Road) Configure(app config.App) error {
 	old := r.route.Load()
 	c := old.client // which has the connections, and knows the gateway's clock
-	before, after := old.Client, app.Client
-	before.Now, after.Now, before.Veto, after.Veto = nil, nil, nil, nil // functions never compare equal
-	if !reflect.DeepEqual(before, after) {
+	if !sameClient(old.Client, app.Client) {
 		var err error
 		if c, err = client.New(app.Client); err != nil {
 			return err
@@ -110,6 +108,14 @@ func (r *Road) Configure(app config.App) error {
 	r.Limiter.Configure(r.limits(app))
 	r.Keeper.SetPolicy(app.Refresh)
 	return nil
+}
+
+func sameClient(a, b client.Config) bool {
+	if a.Transport != b.Transport {
+		return false // it is in use, so DeepEqual must not look inside
+	}
+	a.Now, b.Now, a.Veto, b.Veto = nil, nil, nil, nil // functions never compare equal
+	return reflect.DeepEqual(a, b)
 }
 
 // Run keeps the app's sessions alive until ctx is done. From then on, direct
