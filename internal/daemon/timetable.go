@@ -2,11 +2,14 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/sink"
 	"github.com/signpace/signpace/internal/syncs"
+	"github.com/signpace/signpace/internal/wire"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -34,6 +37,9 @@ func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name st
 	}
 
 	ctx, t.cancel = context.WithCancel(a.ctx)
+	if a.lease != nil {
+		ctx = sink.WithVeto(ctx, a.lease.Lapsed)
+	}
 	for _, runner := range t.syncs {
 		t.loops.Go(func() { runner.Run(ctx) })
 	}
@@ -43,12 +49,25 @@ func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name st
 		}
 		recurring := scheduler.Recurring{
 			Name: s.Name, App: name, Cron: s.Cron, Store: d.dir.Store, Log: log, Now: d.opts.Now,
-			Spec: func(ctx context.Context) (scheduler.Spec, error) { return d.service.Spec(ctx, s.Job) },
+			Spec: func(ctx context.Context) (scheduler.Spec, error) { return d.scheduledSpec(ctx, s.Job) },
 		}
 		t.loops.Go(func() { recurring.Run(ctx) })
 	}
 	a.timetable.Store(t)
 	return nil
+}
+
+// scheduledSpec waits out a failing store, so that only a job that is wrong
+// costs a schedule its run.
+func (d *Daemon) scheduledSpec(ctx context.Context, job wire.JobRequest) (spec scheduler.Spec, err error) {
+	_ = d.persist(ctx, func() error { // its result is in err
+		spec, err = d.service.Spec(ctx, job)
+		if _, wrong := errors.AsType[*wire.Problem](err); wrong {
+			return nil
+		}
+		return err
+	})
+	return spec, err
 }
 
 func (a *app) cancelTimetable() {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -61,8 +62,11 @@ func mysqlConfig(address string) (*mysql.Config, error) {
 	// The driver does not watch the context during a commit.
 	c.ReadTimeout, c.WriteTimeout = timeout, timeout
 	c.Logger = &mysql.NopLogger{}
-	// A lax server would cut a long id short and so merge two records.
-	c.Params = map[string]string{"sql_mode": "'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'"}
+	c.Params = map[string]string{
+		// A lax server would cut a long id short and so merge two records.
+		"sql_mode":     "'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'",
+		"wait_timeout": strconv.Itoa(int(abandoned.Seconds())),
+	}
 	if err := c.Apply(mysql.Charset("utf8mb4", "")); err != nil {
 		return nil, err
 	}

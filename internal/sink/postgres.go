@@ -28,7 +28,8 @@ func newPostgres(address, sync string) (*table, error) {
 	PRIMARY KEY (session, id)
 )`,
 		// The checkpoint moves on the strength of the commit. Stricter settings stay.
-		begin:    "SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'",
+		begin: fmt.Sprintf(`SELECT set_config('idle_in_transaction_session_timeout', '%d', true),
+			CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`, abandoned.Milliseconds()),
 		noRows:   "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
 		conflict: fmt.Sprintf(onConflict, name),
 		maxRows:  500,

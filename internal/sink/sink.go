@@ -97,6 +97,9 @@ func (g *guard) call(ctx context.Context, do func(context.Context) error) error 
 	case ctx.Err() != nil:
 		return g.target.explain(ctx.Err())
 	}
+	if err := vetoed(ctx); err != nil {
+		return g.target.explain(err)
+	}
 	bounded, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	err := do(bounded)

@@ -20,6 +20,8 @@ import (
 
 var noon = time.Date(2026, 3, 1, 12, 0, 0, 0, text.China)
 
+var errDeposed = errors.New("deposed")
+
 // record returns a record modified some seconds after noon; 0 is unknown.
 func record(id string, second int, data string) sink.Record {
 	r := sink.Record{Session: "main", ID: id, SyncedAt: noon.Add(time.Hour + time.Duration(second)*time.Millisecond), Data: json.RawMessage(data)}
@@ -131,6 +133,9 @@ func testSink(t *testing.T, p place) {
 		batch := []sink.Record{record("1", 1, `1`)}
 		if err := s.Write(ended, batch); !errors.Is(err, context.Canceled) {
 			t.Errorf("canceled Write = %v", err)
+		}
+		if err := s.Write(sink.WithVeto(t.Context(), func() error { return errDeposed }), batch); !errors.Is(err, errDeposed) {
+			t.Errorf("vetoed Write = %v", err)
 		}
 		must(t, s.Close())
 		if s.Write(t.Context(), batch) == nil {

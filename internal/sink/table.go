@@ -16,6 +16,10 @@ const (
 	// maxTries and tryPause give way to a rival writer for about a second.
 	maxTries = 10
 	tryPause = 20 * time.Millisecond
+	// abandoned is the silence after which a server is told to end a transaction.
+	// Else a host that died in one would keep its rows locked against the daemon
+	// that takes over.
+	abandoned = 10 * time.Second
 )
 
 // A fault is what a database's error calls for.
@@ -49,8 +53,8 @@ type table struct {
 func newTable(db *sql.DB, d dialect) *table {
 	// One connection a sync: its writers queue here rather than in the server.
 	db.SetMaxOpenConns(1)
-	// Firewalls drop idle connections without a word.
-	db.SetConnMaxIdleTime(time.Minute)
+	// Firewalls drop idle connections without a word, and so is MySQL told to.
+	db.SetConnMaxIdleTime(abandoned / 2)
 	return &table{dialect: d, db: db}
 }
 
@@ -119,7 +123,7 @@ func (t *table) transact(ctx context.Context, work func(*sql.Tx) error) error {
 	mayBeStale := t.db.Stats().OpenConnections > 0
 	for try := 1; ; try++ {
 		err := t.commit(ctx, work)
-		if err == nil || try == maxTries {
+		if err == nil || try == maxTries || vetoed(ctx) != nil {
 			return err
 		}
 		if t.classify(err) == faultNoTable {
@@ -152,6 +156,10 @@ func (t *table) commit(ctx context.Context, work func(*sql.Tx) error) error {
 		}
 	}
 	if err := work(tx); err != nil {
+		return err
+	}
+	// The rows are locked by now, so whoever takes over after this writes later.
+	if err := vetoed(ctx); err != nil {
 		return err
 	}
 	return tx.Commit()

@@ -3,6 +3,7 @@ package sink_test
 import (
 	"crypto/rand"
 	"database/sql"
+	"errors"
 	"fmt"
 	"net/url"
 	"os"
@@ -47,6 +48,24 @@ func execute(t *testing.T, db *sql.DB, statement string) {
 func testTable(t *testing.T, to string, db *sql.DB, mark string) {
 	p := tablePlace(to, db, mark)
 	testSink(t, p)
+	t.Run("a writer that froze before its commit holds up and overwrites nothing", func(t *testing.T) {
+		if testing.Short() || strings.HasPrefix(to, "sqlite:") {
+			t.Skip("waits for a server to end the transaction")
+		}
+		frozen, successor, asked := open(t, to, "frozen"), open(t, to, "frozen"), 0
+		must(t, frozen.Check(t.Context()))
+		err := frozen.Write(sink.WithVeto(t.Context(), func() error {
+			if asked++; asked == 1 {
+				return nil
+			}
+			write(t, successor, record("1", 0, `"new"`))
+			return errDeposed
+		}), []sink.Record{record("1", 0, `"old"`)})
+		if !errors.Is(err, errDeposed) {
+			t.Errorf("Write = %v", err)
+		}
+		p.holds(t, "frozen", record("1", 0, `"new"`))
+	})
 	t.Run("a dropped table comes back, and white space stays", func(t *testing.T) {
 		s := open(t, to, "dropped")
 		write(t, s, record("1", 1, `1`))
@@ -84,6 +103,7 @@ func testRights(t *testing.T, to string, db *sql.DB, mark string, create, grant,
 }
 
 func TestPostgres(t *testing.T) {
+	t.Parallel()
 	to := testdb.Postgres(t)
 	db := testdb.Open(t, to)
 	testTable(t, to, db, `"`)
@@ -91,6 +111,7 @@ func TestPostgres(t *testing.T) {
 }
 
 func TestMySQL(t *testing.T) {
+	t.Parallel()
 	to := testdb.MySQL(t)
 	db := testdb.Open(t, to)
 	testTable(t, to, db, "`")
