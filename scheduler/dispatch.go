@@ -125,14 +125,14 @@ func (w *Worker) absorb(ctx context.Context) (time.Time, error) {
 }
 
 // nextFree returns the first lane that only the app's own limits could hold
-// back, setting aside those before it. It returns nil if there is none.
+// back, setting aside those before it. It returns nil if it finds none.
 func (w *Worker) nextFree(ctx context.Context) *lane {
 	for ln := w.board.next(); ln != nil; ln = w.board.next() {
 		ready, err := w.cfg.Caller.Ready(ctx, ln.Session)
 		if err != nil {
 			w.cfg.Log.Error("session cannot be read; its jobs wait", "session", ln.Session, "error", err)
 			w.board.holdSession(ln, time.Now().Add(10*storeRetry))
-			continue
+			return nil // a silent store is slow to fail, and a step that tried every lane would look stuck
 		}
 		if !ready {
 			w.board.holdSession(ln, time.Time{})

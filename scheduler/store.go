@@ -43,6 +43,8 @@ type Store interface {
 	// Tick returns a schedule's position; only its name is set if it has none.
 	Tick(ctx context.Context, name string) (Tick, error)
 	// Fire stores the position and, if run is not nil, enqueues it as LastJob.
+	// If the stored LastJob is no longer the tick's, nothing changes, so a Fire
+	// that failed may be repeated.
 	Fire(ctx context.Context, tick Tick, run *Job) error
 }
 

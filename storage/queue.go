@@ -175,6 +175,10 @@ func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job)
 		}
 	}
 	return db.update(ctx, func(tx *tx) error {
+		var stored scheduler.Tick
+		if getJSON(tx, ticks, key(tick.Name), &stored); stored.LastJob != tick.LastJob {
+			return nil
+		}
 		if run != nil {
 			job := *run
 			tx.addJob(&job)

@@ -262,6 +262,15 @@ func (k *Keeper) Reread(name string) {
 	k.cfg.Usable(name)
 }
 
+// RereadAll tells the keeper that it may have missed such news of any session.
+func (k *Keeper) RereadAll() {
+	k.mu.Lock()
+	k.changes++
+	clear(k.cache)
+	k.mu.Unlock()
+	k.due.Raise()
+}
+
 // forget drops whatever is held in memory of the session's tokens.
 func (k *Keeper) forget(name string) {
 	k.mu.Lock()

@@ -189,3 +189,18 @@ func TestTokensAreBoundToTheirRecord(t *testing.T) {
 		r.hasSent("token of a")
 	})
 }
+
+func TestRotatedTokenIsOfferedAgainAfterTheStop(t *testing.T) {
+	run(t, func(r *rig) {
+		_, _, err := r.Import(r.Context(), "s", r.token("a", life), false)
+		r.ok(err)
+		r.full.Store(true)
+		go r.Keeper.Refresh(r.Context(), "s") //nolint:errcheck // the stop ends it
+		pass(time.Minute)
+		time.AfterFunc(1500*time.Millisecond, func() { r.full.Store(false) })
+		r.restart()
+		if got := must(r.Grant(r.Context(), "s")).Token; got != "a+" {
+			r.Errorf("the token is %q", got)
+		}
+	})
+}

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/await"
 )
 
 // A GateError means that a refresh was held back because the last is too recent.
@@ -214,6 +213,10 @@ func (k *Keeper) conclude(ctx context.Context, f *flight, t turn, token client.T
 	return nil
 }
 
+// triesAfterStop is how often a token is still offered to the store once the
+// keeper has stopped. In a cluster that is just when the database has come back.
+const triesAfterStop = 3
+
 // keepUntilSaved serves a new token from memory until the store takes it. The
 // old one may be dead already, so this is the only copy there is.
 func (k *Keeper) keepUntilSaved(f *flight, e entry, save func() error) error {
@@ -224,9 +227,12 @@ func (k *Keeper) keepUntilSaved(f *flight, e entry, save func() error) error {
 	f.replied()
 	k.cfg.Usable(f.name)
 	k.cfg.Log.Error("refreshed token is not stored yet; do not stop the daemon until the store is writable", "session", f.name)
-	for {
-		await.For(context.Background(), k.stop, time.Second)
-		if err := save(); err == nil || k.isStopped() {
+	for left := triesAfterStop; ; {
+		if k.isStopped() {
+			left--
+		}
+		time.Sleep(time.Second)
+		if err := save(); err == nil || left == 0 {
 			return err
 		}
 	}

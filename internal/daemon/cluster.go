@@ -57,7 +57,11 @@ func (p *peers) Ask(ctx context.Context, app string, question []byte) ([]byte, e
 func (d *Daemon) join() {
 	p, joined := d.peers, make(chan struct{})
 	p.store.OnForeignToken(func(app, session string) {
-		if r := d.apps.road(app); r != nil {
+		switch r := d.apps.road(app); {
+		case r == nil:
+		case session == "":
+			r.Keeper.RereadAll()
+		default:
 			r.Keeper.Reread(session)
 		}
 	})

@@ -2,6 +2,7 @@ package pgstore
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -37,6 +38,7 @@ func (s *Store) sendControl(ctx context.Context, b *pgx.Batch) error {
 type Lease struct {
 	Name  string
 	Owner string
+	Epoch int64
 	Note  []byte // the owner's latest word on it
 }
 
@@ -62,11 +64,16 @@ func (s *Store) Beat(ctx context.Context, wants []string, notes map[string][]byt
 		ON CONFLICT (name) DO UPDATE SET wants = excluded.wants, alive_until = excluded.alive_until`, s.name, wants, LeaseTime)
 	b.Queue(`UPDATE signpace_leases AS l SET expires_at = clock_timestamp() + $2::interval, note = n.note
 		FROM unnest($3::text[], $4::bytea[]) AS n (name, note) WHERE l.name = n.name AND owner = $1`, s.name, LeaseTime, names, words)
-	b.Queue(`SELECT name, owner, note FROM signpace_leases WHERE expires_at > clock_timestamp()`).Query(collect(&leases, pgx.RowToStructByPos[Lease]))
+	b.Queue(`SELECT name, owner, epoch, note FROM signpace_leases WHERE expires_at > clock_timestamp()`).Query(collect(&leases, pgx.RowToStructByPos[Lease]))
 	b.Queue(`SELECT name, wants FROM signpace_daemons WHERE name <> $1 AND wants <> '{}' AND alive_until > clock_timestamp()`, s.name).
 		Query(collect(&peers, pgx.RowToStructByPos[Peer]))
 	err = s.sendControl(ctx, &b)
-	return leases, peers, err
+
+	// An Acquire that was given up on may land after a later one. The lease is
+	// then in this daemon's name but of no use to it, and must be taken again.
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.DeleteFunc(leases, func(l Lease) bool { return l.Owner == s.name && l.Epoch != s.epochs[l.Name] }), peers, err
 }
 
 // Acquire takes a lease that is not in force, and reports whether it did.

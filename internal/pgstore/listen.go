@@ -4,6 +4,8 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -128,10 +130,18 @@ func (s *Store) listen(ctx context.Context, conn *pgx.Conn) {
 		}
 		s.stirred.Raise()
 		s.mu.Lock()
-		for _, watcher := range s.watchers {
-			watcher(scheduler.News{Missed: true})
-		}
+		apps := slices.Collect(maps.Keys(s.watchers))
 		s.mu.Unlock()
+		for _, app := range apps {
+			s.tellOfToken(app, "") // first, so that the worker finds its sessions as they are
+			s.tell(app, scheduler.News{Missed: true})
+		}
+	}
+}
+
+func (s *Store) tellOfToken(app, session string) {
+	if f := s.foreignToken.Load(); f != nil {
+		(*f)(app, session)
 	}
 }
 
@@ -156,9 +166,8 @@ func (s *Store) receive(ctx context.Context, conn *pgx.Conn) {
 		case leasesChannel:
 			s.stirred.Raise()
 		case tokensChannel:
-			if app, session, _ := strings.Cut(n.Payload, "/"); s.foreignToken.Load() != nil {
-				(*s.foreignToken.Load())(app, session)
-			}
+			app, session, _ := strings.Cut(n.Payload, "/")
+			s.tellOfToken(app, session)
 		default:
 			s.relay.hear(n.Channel, n.Payload)
 		}

@@ -2,7 +2,6 @@ package pgstore
 
 import (
 	"context"
-	"encoding/json"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -110,40 +109,4 @@ func (s *Store) releaseAll(releases []*release) {
 	for _, r := range releases {
 		r.err = errs[r.job.App]
 	}
-}
-
-// Tick implements scheduler.Store.
-func (s *Store) Tick(ctx context.Context, name string) (scheduler.Tick, error) {
-	tick := scheduler.Tick{Name: name}
-	record, err := one[[]byte](ctx, s, `SELECT record FROM signpace_ticks WHERE name = $1`, name)
-	if record != nil {
-		err = json.Unmarshal(record, &tick)
-	}
-	return tick, err
-}
-
-// Fire implements scheduler.Store.
-func (s *Store) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job) error {
-	b := s.fenced(tick.App)
-	var runs []*scheduler.Job
-	if run != nil {
-		ids, err := s.newIDs(ctx, 1)
-		if err != nil {
-			return err
-		}
-		runs = []*scheduler.Job{new(*run)}
-		runs[0].ID, tick.LastJob = scheduler.ID(ids[0]), scheduler.ID(ids[0])
-		b.Queue(insertJobs, insertArgs(runs)...)
-		announce(b, runs)
-	}
-	if err := queueTick(b, tick); err != nil {
-		return err
-	}
-	return s.send(ctx, b)
-}
-
-func queueTick(b *pgx.Batch, tick scheduler.Tick) error {
-	record, err := json.Marshal(tick)
-	b.Queue(`INSERT INTO signpace_ticks VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET record = excluded.record`, tick.Name, record)
-	return err
 }

@@ -92,7 +92,8 @@ func (s *Store) ChangeSession(ctx context.Context, app, name string, change func
 }
 
 // OnForeignToken has f told when a daemon that does not work a session's app has
-// given the session a new token. f must not block.
+// given the session a new token. The session is "" when such news of the app may
+// have been missed. f must not block.
 func (s *Store) OnForeignToken(f func(app, session string)) { s.foreignToken.Store(&f) }
 
 // lockSessionRow locks a session whether or not it has a row yet.

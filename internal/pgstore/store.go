@@ -87,8 +87,8 @@ func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
 	maps.Copy(cfg.ConnConfig.RuntimeParams, map[string]string{
 		"application_name":              "signpace " + s.name,
 		"default_transaction_isolation": "read committed",
-		// A daemon that freezes in a transaction must not keep its locks.
-		"idle_in_transaction_session_timeout": "5s",
+		// A daemon that freezes or vanishes in a transaction must not keep its locks.
+		"idle_in_transaction_session_timeout": "5s", "tcp_user_timeout": "10s",
 		// Every query has its index, and a queue's statistics are always stale.
 		"enable_seqscan": "off", "enable_bitmapscan": "off", "enable_hashjoin": "off", "enable_mergejoin": "off", "jit": "off",
 	})

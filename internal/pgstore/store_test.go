@@ -127,3 +127,25 @@ func TestBadAddressIsNotQuoted(t *testing.T) {
 		}
 	}
 }
+
+func TestOwnerHearsThatItMayHaveMissedTokens(t *testing.T) {
+	url := testdb.Postgres(t)
+	owner, heard := open(t, url, "a"), make(chan string, 1)
+	owner.OnForeignToken(func(app, session string) { heard <- app + "/" + session })
+	defer owner.Watch("a", func(scheduler.News) {})()
+	_, err := testdb.Open(t, url).Exec(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = $1`, "signpace "+owner.Name())
+	check(t, err)
+	if got := <-heard; got != "a/" {
+		t.Errorf("heard of %q", got)
+	}
+}
+
+func TestLeaseFromALateAcquireIsNotHeld(t *testing.T) {
+	url := testdb.Postgres(t)
+	s := open(t, url, "a", "b")
+	_, err := testdb.Open(t, url).Exec(`UPDATE signpace_leases SET epoch = epoch + 1 WHERE name = 'a'`)
+	check(t, err)
+	if leases, _, err := s.Beat(t.Context(), nil, map[string][]byte{"a": nil, "b": nil}); len(leases) != 1 || leases[0].Name != "b" {
+		t.Errorf("got %v, %v", leases, err)
+	}
+}

@@ -109,6 +109,7 @@ func (s suite) fire() {
 	same(s, "new tick", must(s.db.Tick(ctx, "每晚")), scheduler.Tick{Name: "每晚"})
 	tick := scheduler.Tick{Name: "每晚", App: "a", Cron: "@daily", DueAt: at(1)}
 	s.ok(s.db.Fire(ctx, tick, new(job("a", laneA))))
+	s.ok(s.db.Fire(ctx, tick, new(job("a", laneA)))) // as after a reply that was lost
 	tick.LastJob = s.list(scheduler.Filter{})[0]
 	same(s, "tick", must(s.db.Tick(ctx, tick.Name)), tick)
 	tick.DueAt = at(2)
