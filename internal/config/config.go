@@ -81,7 +81,9 @@ func (c *Config) readDaemon(root *node) {
 	c.Timezone = read(root.get("timezone"), shanghai, parseZone)
 	c.LogLevel = read(root.get("log_level"), slog.LevelInfo, parseLevel)
 	c.LogFormat = root.get("log_format").choice("text", "text", "json")
-	c.MasterKey = root.get("master_key_file").daemonSecret("SIGNPACE_MASTER_KEY")
+	masterKey := root.get("master_key_file")
+	masterKey.list = true // as `key rotate` leaves the file
+	c.MasterKey = masterKey.daemonSecret("SIGNPACE_MASTER_KEY")
 
 	retention, failed := root.get("retention"), root.get("failed_retention")
 	c.Retention = retention.duration(7 * day)

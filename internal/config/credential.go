@@ -58,7 +58,7 @@ func (n *node) optionalCredential(name string) string {
 	if _, err := os.Lstat(path); err != nil {
 		return ""
 	}
-	source := &node{doc: n.doc, path: credentialsDir + "/" + name}
+	source := &node{doc: n.doc, path: credentialsDir + "/" + name, list: n.list}
 	return source.readSecret(path)
 }
 

@@ -27,6 +27,7 @@ type node struct {
 	asked    []*node // the keys that this table may have
 	failed   bool
 	misspelt bool // absent, and an unknown key looks like it
+	list     bool // its secret is several, which may stand on lines of their own
 }
 
 var bareKey = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)

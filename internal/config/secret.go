@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -20,15 +21,29 @@ func (n *node) secret(name string) string {
 	if !value.isSet() {
 		return file.secretFile()
 	}
-	fromEnvironment := strings.Contains(strings.ReplaceAll(value.raw, "$${", ""), "${")
 	if _, err := expand(value.raw); err != nil && reference.FindString(value.raw) != value.raw {
 		// What looks like a variable's name may be a piece of the secret.
 		value.fail("has a ${ that names no environment variable that is set; write $${ for the characters themselves")
 	}
-	if n.doc.exposed && !fromEnvironment {
-		value.warn("every user of this machine can read this file; chmod 600 it, or use ${NAME} or %s", file.name)
-	}
+	value.warnIfExposed()
 	return value.keepSecret(value.text(""))
+}
+
+func (n *node) warnIfExposed() {
+	if fromEnvironment := strings.Contains(strings.ReplaceAll(n.raw, "$${", ""), "${"); n.doc.exposed && !fromEnvironment {
+		n.warn("every user of this machine can read this file; chmod 600 it, or use ${NAME} or %s_file", n.name)
+	}
+}
+
+// address returns a text that is a secret only if it is a URL with a password.
+func (n *node) address() string {
+	address := n.text("")
+	if u, err := url.Parse(address); err == nil {
+		if _, has := u.User.Password(); has || u.Query().Has("password") {
+			n.warnIfExposed()
+		}
+	}
+	return address
 }
 
 // daemonSecret returns a secret of the daemon's own: from the variable, else
@@ -36,7 +51,7 @@ func (n *node) secret(name string) string {
 // from the credential that is named like n without its _file.
 func (n *node) daemonSecret(variable string) string {
 	value, path := os.Getenv(variable), os.Getenv(variable+"_FILE")
-	source := &node{doc: n.doc, path: variable, kind: unstable.String}
+	source := &node{doc: n.doc, path: variable, kind: unstable.String, list: n.list}
 	switch {
 	case value != "" && path != "":
 		source.fail("%s_FILE is set too; keep one of the two", variable)
@@ -78,6 +93,9 @@ func (n *node) readSecret(path string) string {
 }
 
 func (n *node) keepSecret(secret string) string {
+	if n.list {
+		secret = strings.NewReplacer("\r\n", ",", "\n", ",").Replace(secret)
+	}
 	if secret != "" {
 		n.doc.secrets = append(n.doc.secrets, secret)
 	}

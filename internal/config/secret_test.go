@@ -83,4 +83,12 @@ func TestLiteralSecretInReadableFileWarns(t *testing.T) {
 	}
 	startWith(t, load(t, erp).Warnings, "4: apps.erp.secret: every user")
 	startWith(t, load(t, noSecret+"secret = '${ERP_SECRET}'").Warnings)
+	startWith(t, load(t, "store = 'postgres://u:p@127.0.0.1/db'\n"+noSecret+"secret = '${ERP_SECRET}'").Warnings, "1: store: every user")
+	startWith(t, load(t, "store = 'postgres://u@127.0.0.1/db'\n"+noSecret+"secret = '${ERP_SECRET}'").Warnings)
+}
+
+func TestRotatedKeyFileCanBeTheMasterKey(t *testing.T) {
+	enter(t)
+	write(t, "master", "new\r\nold\n")
+	equal(t, load(t, "master_key_file = 'master'").MasterKey, "new,old")
 }

@@ -9,7 +9,7 @@ func (c *Config) readStore(root *node) {
 	if file := root.get("store_file"); file.isSet() {
 		c.Store, at = root.secret("store"), file
 	} else {
-		c.Store = at.text("")
+		c.Store = at.address()
 	}
 	if err := pgstore.CheckURL(c.Store); c.Store != "" && err != nil {
 		at.fail("%v", err)

@@ -94,7 +94,7 @@ func (s *Sync) readDestination(n *node) {
 		// A database's address holds its password.
 		target, to = n.secret("to"), file
 	} else {
-		target = n.require("to", `write for example "sqlite:orders.db" or "jsonl:orders"`).text("")
+		target = n.require("to", `write for example "sqlite:orders.db" or "jsonl:orders"`).address()
 	}
 	s.Secret = n.secret("secret")
 	if target == "" {
