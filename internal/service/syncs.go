@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"net/http"
 	"slices"
@@ -74,6 +75,9 @@ func (s *Service) Backfill(ctx context.Context, name string, req wire.BackfillRe
 	for _, session := range sessions {
 		if err := check.exists(ctx, cfg.Request.App, session); err != nil {
 			return wire.Backfill{}, err
+		}
+		if cfg.Sessions != nil && !slices.Contains(cfg.Sessions, session) {
+			return wire.Backfill{}, invalid("session", fmt.Sprintf("%s is not among the sessions of sync %s; add it there first", session, name))
 		}
 	}
 	if err := s.unpaused(cfg.Request.App); err != nil {

@@ -17,6 +17,8 @@ type checkpoint struct {
 	Recent  []byte    `json:"recent,omitempty"` // see memory
 }
 
+func checkpointName(session string) string { return "session/" + session }
+
 // errClockMoved ends a run whose windows were set by a clock since corrected.
 var errClockMoved = errors.New("the gateway's clock keeps changing")
 
@@ -53,7 +55,7 @@ func untilClockSettles(f func() error) (err error) {
 
 // catchUp copies what has changed in a session since its checkpoint.
 func (r *Runner) catchUp(ctx context.Context, s *session) error {
-	name := "session/" + s.name
+	name := checkpointName(s.name)
 	cp, err := load[checkpoint](ctx, r.store, r.sync.Name, name)
 	if err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -53,6 +54,7 @@ type Runner struct {
 	mu           sync.Mutex // guards everything below, and the sessions' fields
 	state        state
 	sessions     map[string]*session // nil until the first run
+	woken        []string            // before the first run
 	queue        []*session
 	busy         int
 	runAt        time.Time // when the latest run began
@@ -98,7 +100,11 @@ func (r *Runner) Wake(name string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := r.sessions[name]
-	if s == nil && r.sessions != nil && r.sync.Sessions == nil {
+	switch {
+	case r.sessions == nil && (r.sync.Sessions == nil || slices.Contains(r.sync.Sessions, name)):
+		r.woken = append(r.woken, name)
+		r.wake.Raise()
+	case s == nil && r.sync.Sessions == nil:
 		s = &session{name: name}
 		r.sessions[name] = s
 	}
@@ -133,6 +139,9 @@ func (r *Runner) storeFailed(err error) { r.log.Error("sync is waiting for the s
 
 // step starts what is due, and returns when something will be next.
 func (r *Runner) step(ctx context.Context) (time.Time, error) {
+	if err := r.spotNewcomer(ctx); err != nil {
+		return time.Time{}, err
+	}
 	now, cron := r.now(), r.sync.Cron
 	r.mu.Lock()
 	// The last test catches a clock that was set far back.
@@ -169,6 +178,28 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 		return r.state.NextRunAt, nil
 	}
 	return earliest(r.retryAt, r.state.NextRunAt), nil
+}
+
+// spotNewcomer asks for a run if a session that has never been copied was woken
+// before the first, while the runner knew none.
+func (r *Runner) spotNewcomer(ctx context.Context) error {
+	r.mu.Lock()
+	woken := r.woken
+	r.mu.Unlock()
+	for _, name := range woken {
+		cp, err := r.store.Checkpoint(ctx, r.sync.Name, checkpointName(name))
+		if err != nil {
+			return err
+		}
+		if cp == nil {
+			r.RunNow()
+			break
+		}
+	}
+	r.mu.Lock()
+	r.woken = r.woken[len(woken):]
+	r.mu.Unlock()
+	return nil
 }
 
 func (r *Runner) sessionNames(ctx context.Context) ([]string, error) {

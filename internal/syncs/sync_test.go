@@ -215,3 +215,33 @@ func TestBackfillResumesAndLeavesTheCheckpoint(t *testing.T) {
 		}
 	})
 }
+
+func TestAfterARestartOnlyANewSessionStartsARun(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, trades, `schedule = "@monthly"`)
+		s.open("old", spread(3, time.Hour)...)
+		s.Pass(time.Minute)
+		s.Stop()
+		s.Start()
+		before := s.pages()
+		s.open("old")
+		s.Pass(time.Minute)
+		if s.pages() != before {
+			t.Error("a new token for a session that is up to date started a run")
+		}
+		s.open("new", spread(3, time.Hour)...)
+		s.Pass(time.Minute)
+		s.wantAll("new")
+	})
+}
+
+func TestBackfillKeepsToTheSyncsSessions(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShop(t, trades, `sessions = ["ours"]`)
+		s.open("theirs")
+		reply := s.Do("POST /v1/syncs/rows/backfill", `{"from":"1999-12-30","to":"1999-12-31","sessions":["theirs"]}`)
+		if reply.Status != http.StatusBadRequest || !strings.Contains(reply.Body, "not among the sessions") {
+			t.Errorf("got %+v", reply)
+		}
+	})
+}
