@@ -10,6 +10,8 @@ install -m 755 "$binary" "$dir/signpace"
 install -m 755 packaging/install.sh packaging/postinstall.sh "$dir"
 install -m 644 README.md packaging/signpace.toml systemd/signpace.service "$dir"
 cp -R docs/. "$dir/docs"
+install -m 644 monitoring/rules.yml monitoring/dashboard.json "$dir/docs"
+sed 's|\.\./monitoring/||g' docs/monitoring.md >"$dir/docs/monitoring.md"
 for shell in bash zsh fish; do
 	"$host" completion "$shell" >"$dir/completions/$shell"
 done
