@@ -152,7 +152,6 @@ type Status struct {
 	Rate        Rate // lower than Configured when the gateway has refused that
 	Recent      int  // calls in the last window of Rate
 	InFlight    int
-	Waiting     int
 	DailyQuota  int
 	QuotaUsed   int
 	QuotaSpent  bool // no ordinary call may go until the day ends
@@ -171,7 +170,6 @@ func (l *Limiter) Status() Status {
 		Rate:       l.app.rate(),
 		Recent:     l.app.pace.recent(now),
 		InFlight:   l.app.inFlight,
-		Waiting:    len(l.waiters),
 		DailyQuota: l.cfg.DailyQuota,
 		QuotaUsed:  l.quota.used,
 		QuotaSpent: l.quotaSpent(false),

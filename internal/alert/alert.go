@@ -15,6 +15,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/signpace/signpace/internal/await"
 	"github.com/signpace/signpace/internal/sink"
 	"github.com/signpace/signpace/internal/wire"
 )
@@ -56,7 +57,7 @@ func Run(ctx context.Context, opts Options) {
 	defer w.running.Wait()
 	for {
 		w.round(ctx)
-		if !sleep(ctx, pollEvery) {
+		if !await.For(ctx, nil, pollEvery) {
 			return
 		}
 	}
@@ -79,7 +80,7 @@ func (w *watcher) round(ctx context.Context) {
 	}
 	now, known := w.poll(ctx)
 	if known && (w.settled == nil || !maps.EqualFunc(w.settled, now, sameSeverity)) {
-		if !sleep(ctx, settleFor) {
+		if !await.For(ctx, nil, settleFor) {
 			return
 		}
 		targets = w.retarget(ctx)
@@ -130,14 +131,4 @@ func (w *watcher) retarget(ctx context.Context) map[targetID]Target {
 	}
 	w.ledger.keepOnly(targets)
 	return targets
-}
-
-// sleep reports whether d passed before ctx was done.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

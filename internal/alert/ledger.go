@@ -6,6 +6,8 @@ import (
 	"maps"
 	"sync"
 	"time"
+
+	"github.com/signpace/signpace/internal/await"
 )
 
 const (
@@ -19,7 +21,7 @@ const (
 // in trouble is one of the things to raise an alert about.
 type ledger struct {
 	opts    Options
-	changed chan struct{}
+	changed await.Signal
 	closing chan struct{}
 	closed  chan struct{}
 	abandon context.CancelFunc
@@ -32,7 +34,7 @@ type ledger struct {
 func openLedger(ctx context.Context, opts Options) *ledger {
 	l := &ledger{
 		opts:    opts,
-		changed: make(chan struct{}, 1),
+		changed: await.NewSignal(),
 		closing: make(chan struct{}),
 		closed:  make(chan struct{}),
 		records: map[targetID]record{},
@@ -105,10 +107,7 @@ func (l *ledger) keepOnly(targets map[targetID]Target) {
 // touch asks for a save. The caller holds mu.
 func (l *ledger) touch() {
 	l.unsaved = true
-	select {
-	case l.changed <- struct{}{}:
-	default:
-	}
+	l.changed.Raise()
 }
 
 func (l *ledger) keepSaving(ctx context.Context) {

@@ -41,14 +41,14 @@ type route struct {
 
 func (a *api) routes() []route {
 	return []route{
-		{"GET /{$}", a.dashboard},
-		{"/ui/", a.dashboard},
+		{"GET /{$}", serve(a.Dashboard)},
+		{"/ui/", serve(a.Dashboard)},
 		{"/gateway/{app}", a.gateway},
 		{"/gateway/{app}/{path...}", a.gateway},
 		{"GET /livez", a.livez},
 		{"GET /readyz", a.readyz},
 		{"GET /healthz", a.healthz},
-		{"GET /metrics", a.metrics},
+		{"GET /metrics", serve(a.Metrics)},
 		{"GET /openapi.json", a.openAPI},
 		{"GET /v1/status", a.status},
 		{"POST /v1/doctor", a.doctor},
@@ -80,6 +80,14 @@ func (a *api) routes() []route {
 		{"POST /v1/syncs/{name}/run", a.runSync},
 		{"POST /v1/syncs/{name}/backfill", a.backfill},
 		{"DELETE /v1/syncs/{name}/backfill", a.cancelBackfill},
+	}
+}
+
+// serve leaves a route to a handler that reports its own errors.
+func serve(h http.Handler) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		h.ServeHTTP(w, r)
+		return nil
 	}
 }
 

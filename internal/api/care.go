@@ -41,8 +41,3 @@ func (a *api) rotateKey(w http.ResponseWriter, r *http.Request) error {
 func (a *api) doctor(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, a.Service.Doctor(r.Context()), nil)
 }
-
-func (a *api) metrics(w http.ResponseWriter, r *http.Request) error {
-	a.Metrics.ServeHTTP(w, r)
-	return nil
-}

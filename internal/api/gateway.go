@@ -29,8 +29,3 @@ func (a *api) gateway(w http.ResponseWriter, r *http.Request) error {
 	_, _ = w.Write(res.Body) // a caller who has left needs no answer
 	return nil
 }
-
-func (a *api) dashboard(w http.ResponseWriter, r *http.Request) error {
-	a.Dashboard.ServeHTTP(w, r)
-	return nil
-}

@@ -34,22 +34,3 @@ func (a *api) status(w http.ResponseWriter, r *http.Request) error {
 	status, err := a.Service.Status(r.Context())
 	return reply(w, http.StatusOK, status, err)
 }
-
-func (a *api) listApps(w http.ResponseWriter, r *http.Request) error {
-	apps, err := a.Service.Apps(r.Context())
-	return reply(w, http.StatusOK, wire.Apps{Apps: apps}, err)
-}
-
-func (a *api) pauseApp(w http.ResponseWriter, r *http.Request) error {
-	pause, err := readJSON[wire.Pause](w, r, smallBody)
-	if err != nil {
-		return err
-	}
-	app, err := a.Service.PauseApp(r.Context(), r.PathValue("app"), pause.Reason)
-	return reply(w, http.StatusOK, app, err)
-}
-
-func (a *api) resumeApp(w http.ResponseWriter, r *http.Request) error {
-	app, err := a.Service.ResumeApp(r.Context(), r.PathValue("app"))
-	return reply(w, http.StatusOK, app, err)
-}

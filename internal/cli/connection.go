@@ -8,12 +8,12 @@ import (
 	"io/fs"
 	"net/http"
 	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/datadir"
 	"github.com/signpace/signpace/internal/remote"
 	"github.com/signpace/signpace/tokens"
 )
@@ -75,7 +75,7 @@ func namesDaemon() bool { return os.Getenv("SIGNPACE_URL") != "" }
 var errNeverRan = errors.New("there is no API token")
 
 func generatedToken(dataDir string) (string, error) {
-	path := filepath.Join(dataDir, "token")
+	path := datadir.TokenFile(dataDir)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return "", fmt.Errorf("%w at %s; start the daemon with `signpace run`, or set SIGNPACE_TOKEN to the one it was given", errNeverRan, path)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"strconv"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -113,7 +112,7 @@ func (sh *shell) printJob(j wire.Job) {
 	if len(j.History) > 0 {
 		t = newTable("SENT (GMT+8)", "TOOK", "OUTCOME")
 		for _, a := range j.History {
-			t.add(a.At.In(text.China).Format(time.DateTime), fmt.Sprintf("%dms", a.DurationMS), verdict(&a.CallError))
+			t.add(stamp(a.At), fmt.Sprintf("%dms", a.DurationMS), verdict(&a.CallError))
 		}
 		sh.out.linef("")
 		t.print(sh.out)

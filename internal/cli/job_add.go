@@ -46,6 +46,7 @@ func (sh *shell) jobAdd() *cobra.Command {
 		}),
 	}
 	call.register(cmd)
+	cmd.Flags().BoolVar(&call.idempotent, "idempotent", false, "the call is safe to send twice")
 	flags := cmd.Flags()
 	flags.StringVar(&key, "key", "", "queue nothing if the app already has a job with this `KEY`")
 	flags.Int32Var(&priority, "priority", 0, "a higher `N` goes first")

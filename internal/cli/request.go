@@ -35,7 +35,6 @@ func (f *callFlags) register(cmd *cobra.Command) {
 	flags.StringVarP(&f.session, "session", "s", "", "the session's `NAME`, if the app has several")
 	flags.StringVar(&f.body, "body", "", "the request's body: `TEXT`, @FILE, or - for standard input")
 	flags.StringArrayVar(&f.files, "file", nil, "an upload, as `FIELD=PATH`; may be repeated")
-	flags.BoolVar(&f.idempotent, "idempotent", false, "the call is safe to send twice")
 }
 
 // request builds the call that the flags and APP METHOD [k=v …] describe.

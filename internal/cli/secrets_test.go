@@ -98,11 +98,14 @@ func TestPlantedSecretsAppearNowhere(t *testing.T) {
 	gateways := httptest.NewServer(http.HandlerFunc(blabber))
 	defer gateways.Close()
 	alerted := make(chan struct{})
-	blocked := sync.OnceFunc(func() { close(alerted) })
+	toldOfBoth := sync.OnceFunc(func() { close(alerted) })
 	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
-		if note("alerts", string(body)); strings.Contains(string(body), "app_blocked") {
-			blocked()
+		note("alerts", string(body))
+		mu.Lock()
+		defer mu.Unlock()
+		if strings.Contains(seen["alerts"], "app_blocked") && strings.Contains(seen["alerts"], "session_expired") {
+			toldOfBoth()
 		}
 	}))
 	defer hook.Close()

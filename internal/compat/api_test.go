@@ -16,6 +16,23 @@ var update = flag.Bool("update", false, "add new names to the API listing, and w
 
 const listing = "../../testdata/api.txt"
 
+// unnamed drops the names of a function's parameters, on which no caller relies.
+func unnamed(obj types.Object) types.Object {
+	f, ok := obj.(*types.Func)
+	if !ok {
+		return obj
+	}
+	strip := func(list *types.Tuple) *types.Tuple {
+		var vars []*types.Var
+		for v := range list.Variables() {
+			vars = append(vars, types.NewParam(0, nil, "", v.Type()))
+		}
+		return types.NewTuple(vars...)
+	}
+	sig := f.Signature()
+	return types.NewFunc(0, f.Pkg(), f.Name(), types.NewSignatureType(sig.Recv(), nil, nil, strip(sig.Params()), strip(sig.Results()), sig.Variadic()))
+}
+
 // describe returns a line for each thing about obj that a program can rely on.
 func describe(obj types.Object) []string {
 	pkg := obj.Pkg().Name() + ": "
@@ -25,6 +42,7 @@ func describe(obj types.Object) []string {
 		}
 		return p.Name()
 	}
+	line := func(obj types.Object) string { return pkg + types.ObjectString(unnamed(obj), short) }
 	named, isType := obj.Type().(*types.Named)
 	switch obj := obj.(type) {
 	case *types.Const:
@@ -34,7 +52,7 @@ func describe(obj types.Object) []string {
 		isType = false
 	}
 	if !isType {
-		return []string{pkg + types.ObjectString(obj, short)}
+		return []string{line(obj)}
 	}
 
 	// An interface is one line, since a new method breaks those who implement it.
@@ -49,7 +67,7 @@ func describe(obj types.Object) []string {
 	}
 	for method := range named.Methods() {
 		if method.Exported() {
-			lines = append(lines, pkg+types.ObjectString(method, short))
+			lines = append(lines, line(method))
 		}
 	}
 	return lines

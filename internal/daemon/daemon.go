@@ -63,7 +63,7 @@ type Daemon struct {
 	stop       func() error
 }
 
-// whole is the weight of all of Daemon.lifecycle.
+// whole is the size of a semaphore that many share and one may take alone.
 const whole = math.MaxInt32
 
 // Start opens the store, starts every app and serves the API. ctx bounds only

@@ -27,5 +27,12 @@ func Examine(ctx context.Context, cfg *config.Config) (wire.Diagnosis, error) {
 		}
 		d.apps.add(name, a)
 	}
-	return d.service.Doctor(ctx), d.Stop()
+	diagnosis := d.service.Doctor(ctx)
+	// A refused session gets its refresh, whose new token must not be lost. A road
+	// that is run after its end only waits for that.
+	for _, a := range d.apps.all() {
+		a.cancel()
+		a.road.Run(a.ctx)
+	}
+	return diagnosis, d.Stop()
 }

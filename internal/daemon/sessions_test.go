@@ -276,3 +276,14 @@ func TestUnrefreshableSessionWarnsThenExpires(t *testing.T) {
 		}
 	})
 }
+
+func TestHealthNamesEachSessionUnderItsOwnCondition(t *testing.T) {
+	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+		for name, left := range map[string]time.Duration{"soon": 6 * 24 * time.Hour, "later": 7 * 24 * time.Hour} {
+			r.Import("erp", name, sandbox.Session{AccessToken: name, ExpiresAt: time.Now().Add(left)})
+		}
+		r.Pass(5*24*time.Hour + time.Hour)
+		contains(t, r.Condition("session_expiring").Message, "1 session (soon) ")
+		contains(t, r.Condition("session_at_risk").Message, "1 session (later) ")
+	})
+}

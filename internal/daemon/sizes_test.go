@@ -28,7 +28,10 @@ func TestLimitsAreNamed(t *testing.T) {
 			files += fmt.Sprintf(`,"f%d":{}`, i+1)
 		}
 		r.Submit(nested(64))
-		r.SubmitMany(9, read)
+		r.SubmitMany(8, read)
+		if first, again := r.Submit(job(`"key":"k"`)), r.Submit(job(`"key":"k"`)); again != first {
+			t.Errorf("in a full queue, job %s came back as %s", first, again)
+		}
 		for _, tc := range []struct {
 			route, body string
 			status      int

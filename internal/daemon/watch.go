@@ -4,14 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"time"
 
-	"github.com/signpace/signpace/internal/alert"
-	"github.com/signpace/signpace/internal/cluster"
 	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
 )
 
 // stuckAfter is how long one step of a worker may take while the store answers.
@@ -51,27 +47,4 @@ func (d *Daemon) Summary(ctx context.Context) string {
 		parts = append(parts, c.Name)
 	}
 	return strings.Join(parts, "; ")
-}
-
-// startAlerts begins to poll health once there is someone to tell. Until then
-// an idle daemon sleeps. In a cluster, a lease says which daemon does.
-func (d *Daemon) startAlerts() {
-	if len(d.cfg.Load().Alerts) > 0 && d.peers == nil {
-		d.alerting.Do(func() { d.chores.Go(func() { d.sendAlerts(d.background) }) })
-	}
-}
-
-// sendAlerts announces changes of health until ctx is done.
-func (d *Daemon) sendAlerts(ctx context.Context) {
-	const noSync, name = "", "alerts" // a place among the checkpoints that no sync can have
-	host, _ := os.Hostname()          // it only labels the messages
-	alert.Run(ctx, alert.Options{
-		Targets: func() []alert.Target { return d.cfg.Load().Alerts },
-		Health:  func(ctx context.Context) wire.Health { return d.service.Health(ctx, true) },
-		Load:    func(ctx context.Context) ([]byte, error) { return d.dir.Store.Checkpoint(ctx, noSync, name) },
-		Save: func(ctx context.Context, data []byte) error {
-			return d.dir.Store.SaveCheckpoint(ctx, cluster.Alerts, noSync, name, data)
-		},
-		Source: host, Log: d.log,
-	})
 }

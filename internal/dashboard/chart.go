@@ -5,13 +5,12 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/limiter"
 )
 
 const (
-	historySpan = 5 * time.Second // of each count in App.CallHistory
 	// A bar's place and the chart's height, in the units of the template's viewBox.
 	barPitch    = 4
 	chartHeight = 48
@@ -24,7 +23,8 @@ type rateChart struct {
 }
 
 func newRateChart(app wire.App) rateChart {
-	limit := callsPerSpan(cmp.Or(app.LearnedRate, app.Rate))
+	rate, _ := limiter.ParseRate(cmp.Or(app.LearnedRate, app.Rate)) // an app that was removed has none
+	limit := rate.PerSecond() * wire.HistorySpan.Seconds()
 	last, peak := 0, 0
 	for _, calls := range app.CallHistory {
 		last, peak = calls, max(peak, calls)
@@ -44,18 +44,6 @@ func newRateChart(app wire.App) rateChart {
 	return chart
 }
 
-// callsPerSpan reads a rate such as "10/s". It returns 0 for "unlimited".
-func callsPerSpan(rate string) float64 {
-	count, unit, _ := strings.Cut(rate, "/")
-	calls, _ := strconv.ParseFloat(count, 64)
-	for _, window := range []string{unit, "1" + unit} {
-		if per, err := time.ParseDuration(window); err == nil && per > 0 {
-			return calls * historySpan.Seconds() / per.Seconds()
-		}
-	}
-	return 0
-}
-
 func perSecond(calls int) string {
-	return strconv.FormatFloat(float64(calls)/historySpan.Seconds(), 'f', -1, 64)
+	return strconv.FormatFloat(float64(calls)/wire.HistorySpan.Seconds(), 'f', -1, 64)
 }

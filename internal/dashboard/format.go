@@ -49,7 +49,7 @@ func newExcerpt(raw json.RawMessage) excerpt {
 	switch {
 	case bytes.HasPrefix(raw, []byte(`"`)) && json.Unmarshal(raw, &s) == nil:
 		e.Text = s
-	case len(raw) <= maxExcerpt && depth(raw) <= maxIndent && json.Indent(&indented, raw, "", "  ") == nil:
+	case len(raw) <= maxExcerpt && text.Nesting(raw) <= maxIndent && json.Indent(&indented, raw, "", "  ") == nil:
 		e.Text = indented.String()
 		return e
 	}
@@ -57,24 +57,4 @@ func newExcerpt(raw json.RawMessage) excerpt {
 		e.Text, e.Cut = strings.ToValidUTF8(e.Text[:maxExcerpt], ""), true
 	}
 	return e
-}
-
-// depth returns how deeply a JSON value nests.
-func depth(raw []byte) (deepest int) {
-	level, quoted := 0, false
-	for i := 0; i < len(raw); i++ {
-		switch c := raw[i]; {
-		case c == '\\':
-			i++
-		case c == '"':
-			quoted = !quoted
-		case quoted:
-		case c == '{' || c == '[':
-			level++
-			deepest = max(deepest, level)
-		case c == '}' || c == ']':
-			level--
-		}
-	}
-	return deepest
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -26,7 +25,7 @@ type Restored struct {
 // Restore makes a backup the directory's store. The daemon must be stopped.
 // Unless replace is set, it refuses when there is a store already.
 func Restore(ctx context.Context, cfg *config.Config, backup string, replace bool) (Restored, error) {
-	result := Restored{Store: filepath.Join(cfg.DataDir, storeFile)}
+	result := Restored{Store: File(cfg)}
 	if cfg.Store != "" {
 		return result, notForPostgres("restore its dump with pg_restore; or restore this backup with store unset, and then use `signpace store copy`")
 	}

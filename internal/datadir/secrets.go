@@ -99,8 +99,11 @@ func Token(cfg *config.Config) (string, error) {
 	if cfg.Token != "" {
 		return cfg.Token, nil
 	}
-	return readOrCreate(filepath.Join(cfg.DataDir, tokenFile), rand.Text)
+	return readOrCreate(TokenFile(cfg.DataDir), rand.Text)
 }
+
+// TokenFile is where a generated API token is kept.
+func TokenFile(dataDir string) string { return filepath.Join(dataDir, tokenFile) }
 
 // readOrCreate returns the secret in a file, generating it on the first start.
 func readOrCreate(path string, generate func() string) (string, error) {

@@ -31,8 +31,8 @@ type Facts struct {
 	ReloadErr error
 	// Private allows messages to name sessions, and to quote errors.
 	Private bool
-	// Troubled names some of an app's sessions that are in the given state.
-	Troubled func(app string, state tokens.State) []string
+	// Troubled returns an app's first sessions in the order of tokens.ByTrouble.
+	Troubled func(app string) []tokens.Record
 }
 
 // Judge returns the conditions that hold, the critical ones first.
@@ -58,6 +58,7 @@ func Judge(f Facts) wire.Health {
 		r.sync(sync)
 	}
 
+	// "critical" sorts before "warning".
 	slices.SortStableFunc(r.conditions, func(a, b wire.Condition) int { return cmp.Compare(a.Severity, b.Severity) })
 	if len(r.conditions) == 0 {
 		return wire.Health{Status: wire.OK, Conditions: r.conditions}
@@ -79,16 +80,30 @@ func (r *report) quote(detail string) string {
 	return " (" + detail + ")"
 }
 
-func (r *report) sessions(app string, n int, state tokens.State) string {
+// sessions writes a count, with the names of some of those counted.
+func (r *report) sessions(app string, n int, counted func(tokens.Record) bool) string {
 	var names []string
 	if r.Private {
-		names = r.Troubled(app, state)
-		names = names[:min(len(names), namesInReport)]
+		for _, s := range r.Troubled(app) {
+			if counted(s) && len(names) < namesInReport {
+				names = append(names, s.Name)
+			}
+		}
 		if len(names) > 0 && len(names) < n {
 			names = append(names, "…")
 		}
 	}
 	return text.Count(n, "session") + r.quote(strings.Join(names, ", "))
+}
+
+func (r *report) expired(s tokens.Record) bool { return s.State(r.Now) == tokens.Expired }
+
+func (r *report) expiring(s tokens.Record) bool {
+	return s.State(r.Now) == tokens.AtRisk && !s.ExpiresAt.IsZero() && s.ExpiresAt.Sub(r.Now) <= 24*time.Hour
+}
+
+func (r *report) atRisk(s tokens.Record) bool {
+	return s.State(r.Now) == tokens.AtRisk && !r.expiring(s)
 }
 
 func (r *report) app(app wire.App) {
@@ -106,15 +121,15 @@ func (r *report) app(app wire.App) {
 	}
 
 	if s.Expired > 0 {
-		add("session_expired", wire.Critical, s.Expired, r.sessions(app.Name, s.Expired, tokens.Expired)+
+		add("session_expired", wire.Critical, s.Expired, r.sessions(app.Name, s.Expired, r.expired)+
 			" expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens")
 	}
 	if s.Expiring > 0 {
-		add("session_expiring", wire.Critical, s.Expiring, r.sessions(app.Name, s.Expiring, tokens.AtRisk)+
+		add("session_expiring", wire.Critical, s.Expiring, r.sessions(app.Name, s.Expiring, r.expiring)+
 			" within a day of expiry and not being refreshed; see `signpace session list --state at_risk` and act now")
 	}
 	if n := s.AtRisk - s.Expiring; n > 0 {
-		add("session_at_risk", wire.Warning, n, r.sessions(app.Name, n, tokens.AtRisk)+
+		add("session_at_risk", wire.Warning, n, r.sessions(app.Name, n, r.atRisk)+
 			" near expiry and not being refreshed; `signpace session list --state at_risk` says why")
 	}
 	if app.State == wire.AppBlocked {

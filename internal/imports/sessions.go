@@ -112,14 +112,11 @@ func (s Session) check(apps []string) error {
 	return nil
 }
 
-// maxToken is the daemon's limit, in bytes.
-const maxToken = 8 << 10
-
 func checkToken(c column, token string) error {
 	var cause string
 	switch {
-	case len(token) > maxToken:
-		cause = fmt.Sprintf("%d bytes, over the limit of %d", len(token), maxToken)
+	case len(token) > wire.MaxToken:
+		cause = fmt.Sprintf("%d bytes, over the limit of %d", len(token), wire.MaxToken)
 	case strings.ContainsAny(token, fullWidthQuotes):
 		cause = "a full-width quote"
 	case strings.ContainsAny(token, "\r\n"):

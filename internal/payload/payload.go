@@ -126,8 +126,8 @@ func Stored(method string, data []byte) (client.Call, error) {
 	return build(method, payload.Get("params"), payload.Get("body"))
 }
 
-// Digest is equal for two calls exactly when they would send the same thing
-// for the same session.
+// Digest is equal for two calls exactly when they have the same session, method,
+// parameters, body and files.
 func Digest(session string, call client.Call) []byte {
 	h := sha256.New()
 	add := func(parts ...string) {

@@ -20,10 +20,7 @@ func (c *Client) Apps(ctx context.Context) (wire.Apps, error) {
 
 // Pause stops an app's jobs from running. The reason may be empty.
 func (c *Client) Pause(ctx context.Context, app, reason string) (wire.App, error) {
-	body := struct {
-		Reason string `json:"reason,omitempty"`
-	}{reason}
-	return send[wire.App](ctx, c, http.MethodPost, appPath(app)+"/pause", body)
+	return send[wire.App](ctx, c, http.MethodPost, appPath(app)+"/pause", wire.Pause{Reason: reason})
 }
 
 // Resume lets a paused or blocked app run again.

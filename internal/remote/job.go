@@ -10,9 +10,6 @@ import (
 	"github.com/signpace/signpace/internal/wire"
 )
 
-// maxPage is the most jobs that the daemon lists at once.
-const maxPage = 1000
-
 // Submit queues a job. If its key is known, the first job comes back marked Duplicate.
 func (c *Client) Submit(ctx context.Context, job wire.JobRequest) (wire.Job, error) {
 	return send[wire.Job](ctx, c, http.MethodPost, "/v1/jobs", job)
@@ -83,7 +80,7 @@ type JobFilter struct {
 func (c *Client) Jobs(ctx context.Context, f JobFilter) (wire.Jobs, error) {
 	all := wire.Jobs{Jobs: []wire.Job{}, NextCursor: f.Cursor}
 	for {
-		size := maxPage
+		size := wire.MaxPage
 		if f.Limit > 0 {
 			size = min(size, f.Limit-len(all.Jobs))
 		}

@@ -28,7 +28,7 @@ func (r *Road) Describe(app *wire.App) {
 }
 
 const (
-	historySpan  = 5 // seconds
+	historySpan  = int64(wire.HistorySpan / time.Second)
 	historySpans = 60
 )
 

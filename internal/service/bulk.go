@@ -90,7 +90,7 @@ func (s *Service) amendAll(ctx context.Context, which wire.Selection, change job
 		return nil
 	}
 
-	q := JobQuery{App: which.App, State: which.State, Session: which.Session, Method: which.Method, Limit: maxPage}
+	q := JobQuery{App: which.App, State: which.State, Session: which.Session, Method: which.Method, Limit: wire.MaxPage}
 	for ids := which.IDs; ; ids = nil {
 		if filtered {
 			page, err := s.Jobs(ctx, q)

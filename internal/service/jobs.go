@@ -18,7 +18,6 @@ import (
 
 const (
 	defaultPage = 100
-	maxPage     = 1000
 )
 
 // A JobQuery selects a page of jobs. An empty field selects all.
@@ -32,7 +31,7 @@ type JobQuery struct {
 func (s *Service) Jobs(ctx context.Context, q JobQuery) (wire.Jobs, error) {
 	f := scheduler.Filter{
 		App: q.App, State: scheduler.State(q.State), Session: q.Session, Method: q.Method, Key: q.Key,
-		Limit: min(q.Limit, maxPage),
+		Limit: min(q.Limit, wire.MaxPage),
 	}
 	if f.Limit == 0 {
 		f.Limit = defaultPage

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/signpace/signpace/internal/text"
 	"github.com/signpace/signpace/internal/wire"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -37,32 +38,12 @@ func checkSize(req wire.JobRequest) error {
 		return tooLarge("files", "has %d; the limit is %d", len(req.Files), maxFiles)
 	case size > maxContent:
 		return tooLarge("params, body and files", "have %d bytes together; the limit is %d MiB", size, maxContent>>20)
-	case nesting(req.Params) > maxNesting:
+	case text.Nesting(req.Params) > maxNesting:
 		return tooLarge("params", "is nested deeper than the limit of %d", maxNesting)
-	case nesting(req.Body) > maxNesting:
+	case text.Nesting(req.Body) > maxNesting:
 		return tooLarge("body", "is nested deeper than the limit of %d", maxNesting)
 	}
 	return nil
-}
-
-// nesting returns how deep the objects and arrays of a JSON value go.
-func nesting(value []byte) (deepest int) {
-	depth, inString := 0, false
-	for i := 0; i < len(value); i++ {
-		switch c := value[i]; {
-		case c == '\\':
-			i++
-		case c == '"':
-			inString = !inString
-		case inString:
-		case c == '{' || c == '[':
-			depth++
-			deepest = max(deepest, depth)
-		case c == '}' || c == ']':
-			depth--
-		}
-	}
-	return deepest
 }
 
 // checkRoom refuses jobs that would take an app's queue past its limit. Requests
@@ -77,7 +58,22 @@ func (c *checker) checkRoom(ctx context.Context, jobs []scheduler.Job) error {
 		adding[job.App]++
 	}
 	for app, n := range adding {
-		if queued, limit := tallies[app].Jobs[scheduler.Queued], c.Apps[app].MaxQueued; queued+n > limit {
+		queued, limit := tallies[app].Jobs[scheduler.Queued], c.Apps[app].MaxQueued
+		room := max(limit-queued, 0)
+		// A job that is known by its key takes no room.
+		for i, added := 0, 0; i < len(jobs) && n > room && added <= room; i++ {
+			if jobs[i].App != app {
+				continue
+			}
+			if _, known, err := firstWithKey(ctx, c.store, jobs[i].Spec); err != nil {
+				return err
+			} else if known {
+				n--
+			} else {
+				added++
+			}
+		}
+		if n > room {
 			return tooSoon(time.Minute, fmt.Sprintf("app %s has %d jobs queued, and its max_queued is %d; nothing was added", app, queued, limit))
 		}
 	}

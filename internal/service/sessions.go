@@ -69,12 +69,12 @@ type sessionPager func(ctx context.Context, after string) ([]tokens.Record, erro
 // sessionPages reads the sessions of an app that may match. Those in trouble have
 // an index, which spares reading a hundred thousand to find three.
 func (s *Service) sessionPages(app string, census tokens.Census, q SessionQuery) sessionPager {
-	size := maxPage
+	size := wire.MaxPage
 	if q.Limit > 0 {
-		size = min(q.Limit, maxPage) + 1
+		size = min(q.Limit, wire.MaxPage) + 1
 	}
 	troubled := census.AtRisk + census.Expired
-	if q.State == "" || q.State == string(tokens.Active) || troubled > 10*maxPage {
+	if q.State == "" || q.State == string(tokens.Active) || troubled > 10*wire.MaxPage {
 		return func(ctx context.Context, after string) ([]tokens.Record, error) {
 			return s.store.Sessions(ctx, app, after, size)
 		}

@@ -94,12 +94,8 @@ func (s *Service) Check(ctx context.Context, reqs []wire.JobRequest) (wire.Check
 		key := [2]string{spec.App, spec.Key}
 		first, known := earlier[key]
 		if !known {
-			page, err := s.store.Jobs(ctx, scheduler.Filter{App: spec.App, Key: spec.Key, Limit: 1})
-			if err != nil {
+			if first, known, err = firstWithKey(ctx, s.store, spec); err != nil {
 				return result, err
-			}
-			if known = len(page.Jobs) > 0; known {
-				first = page.Jobs[0]
 			}
 		}
 		switch {
@@ -113,6 +109,18 @@ func (s *Service) Check(ctx context.Context, reqs []wire.JobRequest) (wire.Check
 		}
 	}
 	return result, nil
+}
+
+// firstWithKey returns the stored job that has the spec's key, if there is one.
+func firstWithKey(ctx context.Context, store Store, spec scheduler.Spec) (first scheduler.Job, known bool, err error) {
+	if spec.Key == "" {
+		return first, false, nil
+	}
+	page, err := store.Jobs(ctx, scheduler.Filter{App: spec.App, Key: spec.Key, Limit: 1})
+	if len(page.Jobs) == 0 {
+		return first, false, err
+	}
+	return page.Jobs[0], true, err
 }
 
 // Spec checks a job as Submit does, and returns it unqueued.

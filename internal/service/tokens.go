@@ -17,8 +17,6 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-const maxToken = 8 << 10
-
 // PutSession imports a session's tokens, or exchanges a code for them. It
 // reports whether the session is new.
 func (s *Service) PutSession(ctx context.Context, appName, name string, req wire.SessionRequest) (wire.Session, bool, error) {
@@ -69,8 +67,8 @@ func readToken(req wire.SessionRequest) (client.Token, error) {
 
 func checkToken(field, token string) error {
 	switch {
-	case len(token) > maxToken:
-		return invalid(field, fmt.Sprintf("has %d bytes; the limit is %d", len(token), maxToken))
+	case len(token) > wire.MaxToken:
+		return invalid(field, fmt.Sprintf("has %d bytes; the limit is %d", len(token), wire.MaxToken))
 	case strings.ContainsFunc(token, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }):
 		return invalid(field, "holds a space or an invisible character; copy it again")
 	}

@@ -30,7 +30,7 @@ func (s *Service) waitingFor(ctx context.Context, j scheduler.Job, known waits) 
 	}
 	lane := appLane{j.App, j.Lane}
 	if known[lane] == "" {
-		known[lane] = s.waitingElsewhere(ctx, lane, len(known) < maxPage)
+		known[lane] = s.waitingElsewhere(ctx, lane, len(known) < wire.MaxPage)
 	}
 	return known[lane]
 }

@@ -30,20 +30,3 @@ func CheckName(s string) error {
 	}
 	return nil
 }
-
-// Count writes n with its noun: "1 job", "2 jobs".
-func Count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
-}
-
-// Size writes a number of bytes for people: "1.5 GB".
-func Size(bytes int64) string {
-	size, units := float64(bytes)/1000, "kMGT"
-	for size >= 1000 && len(units) > 1 {
-		size, units = size/1000, units[1:]
-	}
-	return fmt.Sprintf("%.1f %cB", size, units[0])
-}

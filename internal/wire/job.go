@@ -8,6 +8,12 @@ import (
 // MaxBatch is the most jobs that one request may submit.
 const MaxBatch = 10_000
 
+// MaxPage is the most jobs or sessions that are listed at once.
+const MaxPage = 1000
+
+// MaxToken is the size in bytes of the longest token that a session may have.
+const MaxToken = 8 << 10
+
 // A JobRequest is a job as submitted.
 type JobRequest struct {
 	App        string          `json:"app"`

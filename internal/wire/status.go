@@ -80,7 +80,7 @@ type App struct {
 	Rate        string `json:"rate"`
 	LearnedRate string `json:"learned_rate,omitempty"`
 	RecentCalls int    `json:"recent_calls"` // in the last window of the rate
-	// CallHistory counts the calls of each of the last 60 spans of five seconds, oldest first.
+	// CallHistory counts the calls of each of the last 60 spans of HistorySpan, oldest first.
 	CallHistory        []int         `json:"call_history,omitempty"`
 	InFlight           int           `json:"in_flight"`
 	DailyQuota         int           `json:"daily_quota,omitempty"`
@@ -132,3 +132,6 @@ type Condition struct {
 	Sync     string   `json:"sync,omitempty"`
 	Count    int      `json:"count,omitempty"`
 }
+
+// HistorySpan is the time that each count of App.CallHistory covers.
+const HistorySpan = 5 * time.Second

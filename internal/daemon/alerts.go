@@ -1,0 +1,33 @@
+package daemon
+
+import (
+	"context"
+	"os"
+
+	"github.com/signpace/signpace/internal/alert"
+	"github.com/signpace/signpace/internal/cluster"
+	"github.com/signpace/signpace/internal/wire"
+)
+
+// startAlerts begins to poll health once there is someone to tell. Until then
+// an idle daemon sleeps. In a cluster, a lease says which daemon does.
+func (d *Daemon) startAlerts() {
+	if len(d.cfg.Load().Alerts) > 0 && d.peers == nil {
+		d.alerting.Do(func() { d.chores.Go(func() { d.sendAlerts(d.background) }) })
+	}
+}
+
+// sendAlerts announces changes of health until ctx is done.
+func (d *Daemon) sendAlerts(ctx context.Context) {
+	const noSync, name = "", "alerts" // a place among the checkpoints that no sync can have
+	host, _ := os.Hostname()          // it only labels the messages
+	alert.Run(ctx, alert.Options{
+		Targets: func() []alert.Target { return d.cfg.Load().Alerts },
+		Health:  func(ctx context.Context) wire.Health { return d.service.Health(ctx, true) },
+		Load:    func(ctx context.Context) ([]byte, error) { return d.dir.Store.Checkpoint(ctx, noSync, name) },
+		Save: func(ctx context.Context, data []byte) error {
+			return d.dir.Store.SaveCheckpoint(ctx, cluster.Alerts, noSync, name, data)
+		},
+		Source: host, Log: d.log,
+	})
+}
