@@ -1,9 +1,8 @@
 package scheduler
 
 import (
-	"maps"
+	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/google/btree"
@@ -63,16 +62,20 @@ func (b *board) next() *lane {
 	return ln
 }
 
-// addAll adds lanes in the order of their sessions. Lanes that follow each other
-// then lie together in the store, and one commit has few pages to write.
-func (b *board) addAll(jobs map[Lane]int) {
-	if len(jobs) == 0 {
-		return
+// addAll adds lanes, those with the oldest jobs first. That is fair, and jobs that
+// follow each other then lie together in the store, so a commit has few pages to write.
+func (b *board) addAll(piles map[Lane]Pile) {
+	type entry struct {
+		Lane
+		Pile
 	}
-	ids := slices.AppendSeq(make([]Lane, 0, len(jobs)), maps.Keys(jobs))
-	slices.SortFunc(ids, func(a, b Lane) int { return strings.Compare(a.Session, b.Session) })
-	for _, id := range ids {
-		b.add(id, jobs[id])
+	entries := make([]entry, 0, len(piles))
+	for id, pile := range piles {
+		entries = append(entries, entry{id, pile})
+	}
+	slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(a.First, b.First) })
+	for _, e := range entries {
+		b.add(e.Lane, e.Jobs)
 	}
 }
 

@@ -13,6 +13,10 @@ import (
 // them end, and then wait for the disk, together.
 const maxClaim = 128
 
+// maxUnstored bounds the results that wait for the store. No more calls start
+// then, since a crash would make every one of those writes uncertain.
+const maxUnstored = 1024
+
 // dispatch starts jobs as fast as the limiter admits them. It waits first and
 // chooses after, so a pressing job that arrives during the wait goes next, and
 // no job is marked running before it can leave.
@@ -52,7 +56,7 @@ func (w *Worker) step(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if w.board.next() == nil {
+	if w.board.next() == nil || w.unstored.Load() >= maxUnstored {
 		w.busySince.Store(nil)
 		w.sleep(ctx, wakeAt)
 		return nil
@@ -101,7 +105,7 @@ func (w *Worker) absorb(ctx context.Context) (time.Time, error) {
 		w.board.freeSession(session)
 	}
 	if len(w.ready)+len(w.woken) > 0 {
-		w.ready, w.woken = map[Lane]int{}, map[string]bool{}
+		w.ready, w.woken = map[Lane]Pile{}, map[string]bool{}
 	}
 	missed := w.missed
 	w.missed = false

@@ -27,8 +27,8 @@ type Store interface {
 	// Watch tells news of the app's work to f, which must not block, until stop
 	// is called. An app has one watcher at a time.
 	Watch(app string, f func(News)) (stop func())
-	// Backlog counts the jobs in each of the app's lanes.
-	Backlog(ctx context.Context, app string) (map[Lane]int, error)
+	// Backlog says what is in each of the app's lanes.
+	Backlog(ctx context.Context, app string) (map[Lane]Pile, error)
 	// Promote puts some of the delayed jobs that are due into their lanes. It
 	// returns when the next is due, or the zero time.
 	Promote(ctx context.Context, app string, now time.Time) (time.Time, error)
@@ -100,11 +100,24 @@ type Tally struct {
 	OldestDue time.Time // among the jobs that are in a lane
 }
 
+// A Pile is some jobs of one lane.
+type Pile struct {
+	Jobs  int
+	First ID // the lowest
+}
+
+func (p Pile) plus(more Pile) Pile {
+	if p.Jobs == 0 {
+		return more
+	}
+	return Pile{Jobs: p.Jobs + more.Jobs, First: min(p.First, more.First)}
+}
+
 // News tells a worker of work that has arrived.
 type News struct {
-	Ready   map[Lane]int // jobs put into each lane
-	Delayed time.Time    // the earliest due time among newly delayed jobs
-	Missed  bool         // some news was lost; read the backlog again
+	Ready   map[Lane]Pile // jobs put into each lane
+	Delayed time.Time     // the earliest due time among newly delayed jobs
+	Missed  bool          // some news was lost; read the backlog again
 }
 
 // Add notes a job that has just been queued.
@@ -114,9 +127,9 @@ func (n *News) Add(j *Job) {
 		return
 	}
 	if n.Ready == nil {
-		n.Ready = map[Lane]int{}
+		n.Ready = map[Lane]Pile{}
 	}
-	n.Ready[j.Lane]++
+	n.Ready[j.Lane] = n.Ready[j.Lane].plus(Pile{Jobs: 1, First: j.ID})
 }
 
 // A Tick is where a recurring schedule stands.

@@ -49,12 +49,13 @@ type Worker struct {
 	calls   sync.WaitGroup
 
 	busySince atomic.Pointer[time.Time]
+	unstored  atomic.Int32 // results
 
 	unsure   bool // a claim failed, and may have taken effect; belongs to the dispatch loop
 	attempts attempts
 
 	mu        sync.Mutex // guards the news that the loops have not yet taken in
-	ready     map[Lane]int
+	ready     map[Lane]Pile
 	woken     map[string]bool
 	missed    bool
 	promoteAt time.Time // zero while the promotion loop wants to hear of any job
@@ -70,7 +71,7 @@ func NewWorker(cfg WorkerConfig) *Worker {
 	}
 	w := &Worker{
 		cfg: cfg, board: newBoard(), news: await.NewSignal(), delayed: await.NewSignal(), errands: make(chan errand),
-		ready: map[Lane]int{}, woken: map[string]bool{}, missed: true,
+		ready: map[Lane]Pile{}, woken: map[string]bool{}, missed: true,
 	}
 	w.SetRetry(cfg.Retry)
 	return w
@@ -107,8 +108,8 @@ func (w *Worker) storeFailed(err error) {
 func (w *Worker) hear(n News) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for lane, jobs := range n.Ready {
-		w.ready[lane] += jobs
+	for lane, pile := range n.Ready {
+		w.ready[lane] = w.ready[lane].plus(pile)
 	}
 	w.missed = w.missed || n.Missed
 	if n.Missed || len(n.Ready) > 0 {
@@ -164,8 +165,12 @@ func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
 		}
 		job.queue(w.cfg.Now(), wait)
 	}
+	w.unstored.Add(1)
 	if err := await.Persist(ctx, func() error { return w.release(ctx, job) }, w.storeFailed); err != nil {
 		w.cfg.Log.Error("job's result is lost; it counts as interrupted", "job", job.ID, "state", job.State, "error", err)
+	}
+	if w.unstored.Add(-1) == maxUnstored-1 {
+		w.news.Raise()
 	}
 }
 

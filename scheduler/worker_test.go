@@ -3,6 +3,7 @@ package scheduler_test
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -200,6 +201,37 @@ func TestRetention(t *testing.T) {
 					r.Errorf("after %s more, job %s: %v", d, id, err)
 				}
 			}
+		}
+	})
+}
+
+// A stalledStore takes no results until it is let go.
+type stalledStore struct {
+	scheduler.Store
+	letGo chan struct{}
+}
+
+func (s stalledStore) Release(ctx context.Context, job scheduler.Job) error {
+	<-s.letGo
+	return s.Store.Release(ctx, job)
+}
+
+func TestCallsStopWhileResultsCannotBeStored(t *testing.T) {
+	run(t, limiter.Config{Limits: limiter.Limits{Concurrency: 100}}, func(r *rig) {
+		store := stalledStore{r.db, make(chan struct{})}
+		job := scheduler.NewJob(scheduler.Spec{App: "app"}, time.Now())
+		must(r.db.Enqueue(r.Context(), slices.Repeat([]scheduler.Job{job}, 2000)))
+		r.start(scheduler.NewWorker(scheduler.WorkerConfig{App: "app", Store: store, Limiter: r.limiter, Caller: r}).Run)
+		count := func(state scheduler.State) int {
+			pass(time.Minute)
+			return must(r.db.Tally(r.Context()))["app"].Jobs[state]
+		}
+		if n := count(scheduler.Running); n > 1300 {
+			r.Errorf("%d writes would be uncertain after a crash", n)
+		}
+		close(store.letGo)
+		if n := count(scheduler.Succeeded); n != 2000 {
+			r.Errorf("%d succeeded", n)
 		}
 	})
 }

@@ -36,7 +36,7 @@ func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item) {
 		must(err)
 		item.Job = &job
 	case sessions:
-		must(json.Unmarshal(v, &item.Session))
+		item.Session = new(decodeSession(v))
 	case ticks:
 		must(json.Unmarshal(v, &item.Tick))
 	case gates:

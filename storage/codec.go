@@ -7,11 +7,13 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
 )
 
-// A job is written three times and read twice on its way through, so it has a
-// compact encoding of its own: varints and counted texts in a fixed order. A
-// field added later goes at the end, where an older record reads as zero.
+// A job is written three times and read twice on its way through, and a start
+// reads every job and session. So these two have a compact encoding: varints and
+// counted texts in a fixed order. A field added later goes at the end, where an
+// older record reads as zero.
 
 const (
 	flagDelayed = 1 << iota
@@ -64,6 +66,48 @@ func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
 	}
 	j.Claims = int(d.int())
 	return j
+}
+
+func sessionFlags(r *tokens.Record) [3]*bool { return [...]*bool{&r.Refreshable, &r.Refused, &r.Dead} }
+
+func sessionTimesOf(r *tokens.Record) [7]*time.Time {
+	return [...]*time.Time{&r.ImportedAt, &r.RefreshedAt, &r.ExpiresAt, &r.TriedAt, &r.NotBefore, &r.DueAt, &r.RiskAt}
+}
+
+func encodeSession(r tokens.Record) []byte {
+	var flags int64
+	for bit, flag := range sessionFlags(&r) {
+		if *flag {
+			flags |= 1 << bit
+		}
+	}
+	e := make(encoder, 0, 384).texts(r.App, r.Name, string(r.Sealed), r.LastError).
+		ints(flags, r.Version, int64(r.Failures), int64(len(r.Aliases))).texts(r.Aliases...)
+	for _, t := range sessionTimesOf(&r) {
+		e = e.ints(t.Unix(), int64(t.Nanosecond())) // an expiry may be too far off for UnixNano
+	}
+	return appendChecksum(e)
+}
+
+func decodeSession(data []byte) (r tokens.Record) {
+	d := newDecoder(checked(data))
+	r.App, r.Name = d.text(), d.text()
+	if sealed := d.text(); sealed != "" {
+		r.Sealed = []byte(sealed)
+	}
+	r.LastError = d.text()
+	flags := d.int()
+	for bit, flag := range sessionFlags(&r) {
+		*flag = flags&(1<<bit) != 0
+	}
+	r.Version, r.Failures = d.int(), int(d.int())
+	for range d.int() {
+		r.Aliases = append(r.Aliases, d.text())
+	}
+	for _, t := range sessionTimesOf(&r) {
+		*t = time.Unix(d.int(), d.int()).UTC()
+	}
+	return r
 }
 
 type encoder []byte
@@ -132,7 +176,7 @@ func withChecksum(data []byte) []byte {
 func checked(data []byte) []byte {
 	end := len(data) - crc32.Size
 	if end < 0 || crc32.Checksum(data[:end], castagnoli) != binary.BigEndian.Uint32(data[end:]) {
-		panic(damage{"a job's record is missing or fails its checksum"})
+		panic(damage{"a record is missing or fails its checksum"})
 	}
 	return data[:end]
 }

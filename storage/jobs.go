@@ -3,6 +3,7 @@ package storage
 import (
 	"bytes"
 	"context"
+	"slices"
 
 	"github.com/signpace/signpace/scheduler"
 )
@@ -122,7 +123,7 @@ func (tx *tx) moveJob(from, to *scheduler.Job) {
 
 func (tx *tx) placeJob(j *scheduler.Job) {
 	tx.put(jobs, idKey(j.ID), encodeJob(j))
-	jobEntries(j, func(b bucket, k key) { tx.put(b, k, nil) })
+	tx.jobEntries(j, func(b bucket, k key) { tx.put(b, k, nil) })
 	tx.count(j.App, places[j.State], 1)
 	if j.State == scheduler.Queued {
 		tx.announce(j)
@@ -130,7 +131,7 @@ func (tx *tx) placeJob(j *scheduler.Job) {
 }
 
 func (tx *tx) displaceJob(j *scheduler.Job) {
-	jobEntries(j, tx.delete)
+	tx.jobEntries(j, tx.delete)
 	tx.count(j.App, places[j.State], -1)
 }
 
@@ -144,18 +145,20 @@ func (tx *tx) removeJob(j *scheduler.Job) {
 	}
 }
 
-// jobEntries names the index entries that a job has in its present state.
-func jobEntries(j *scheduler.Job, entry func(bucket, key)) {
-	state := places[j.State]
-	entry(jobsByState, appKey(j.App).place(state).id(j.ID))
+// jobEntries names the index entries that a job has in its present state. A key
+// is valid only until entry returns; bbolt copies those that it keeps.
+func (tx *tx) jobEntries(j *scheduler.Job, entry func(bucket, key)) {
+	tx.scratch = slices.Grow(tx.scratch[:0], 256).text(j.App)
+	app, state := tx.scratch, places[j.State]
+	entry(jobsByState, app.place(state).id(j.ID))
 	switch {
 	case j.State == scheduler.Running:
 	case j.State != scheduler.Queued:
-		entry(jobsByTime, appKey(j.App).place(state).time(j.FinishedAt).id(j.ID))
+		entry(jobsByTime, app.place(state).time(j.FinishedAt).id(j.ID))
 	case j.Delayed:
-		entry(jobsByTime, appKey(j.App).place(delayed).time(j.DueAt).id(j.ID))
+		entry(jobsByTime, app.place(delayed).time(j.DueAt).id(j.ID))
 	default:
-		entry(jobsByTime, appKey(j.App).place(state).time(j.DueAt).id(j.ID))
-		entry(lanes, appKey(j.App).lane(j.Lane).id(j.ID))
+		entry(jobsByTime, app.place(state).time(j.DueAt).id(j.ID))
+		entry(lanes, app.lane(j.Lane).id(j.ID))
 	}
 }

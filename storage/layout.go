@@ -28,7 +28,7 @@ const (
 	jobsByState                // app, place, id
 	jobsByTime                 // app, place, due or finished, id
 	ticks                      // schedule -> JSON
-	sessions                   // app, name -> JSON
+	sessions                   // app, name -> the session
 	sessionTimes               // app, place, time, name -> for troubleAt: refused, expiry
 	aliases                    // alias, name
 	gates                      // gate -> JSON

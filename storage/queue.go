@@ -38,24 +38,24 @@ func (tx *tx) announce(j *scheduler.Job) {
 }
 
 // Backlog implements scheduler.Store.
-func (db *DB) Backlog(_ context.Context, app string) (map[scheduler.Lane]int, error) {
-	return view(db, func(tx *tx) (map[scheduler.Lane]int, error) {
-		backlog := map[scheduler.Lane]int{}
+func (db *DB) Backlog(_ context.Context, app string) (map[scheduler.Lane]scheduler.Pile, error) {
+	return view(db, func(tx *tx) (map[scheduler.Lane]scheduler.Pile, error) {
+		backlog := map[scheduler.Lane]scheduler.Pile{}
 		var (
 			last []byte
-			run  int
+			pile scheduler.Pile
 		)
 		flush := func() {
-			if run > 0 {
-				backlog[readLane(last)] = run
+			if pile.Jobs > 0 {
+				backlog[readLane(last)] = pile
 			}
 		}
 		for k := range tx.scan(lanes, appKey(app)) {
 			if lane := k[:len(k)-8]; !bytes.Equal(lane, last) {
 				flush()
-				last, run = lane, 0
+				last, pile = lane, scheduler.Pile{First: trailingID(k)}
 			}
-			run++
+			pile.Jobs++
 		}
 		flush()
 		return backlog, nil

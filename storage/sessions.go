@@ -15,11 +15,11 @@ func (db *DB) Session(_ context.Context, app, name string) (tokens.Record, error
 }
 
 func (tx *tx) session(app, name string) (tokens.Record, error) {
-	r := tokens.Record{App: app, Name: name}
-	if !getJSON(tx, sessions, appKey(app).last(name), &r) {
-		return r, tokens.ErrNoSession
+	data := tx.get(sessions, appKey(app).last(name))
+	if data == nil {
+		return tokens.Record{App: app, Name: name}, tokens.ErrNoSession
 	}
-	return r, nil
+	return decodeSession(data), nil
 }
 
 // SessionByAlias implements tokens.Store.
@@ -41,9 +41,7 @@ func (db *DB) Sessions(_ context.Context, app, after string, limit int) ([]token
 			if len(page) == limit {
 				break
 			}
-			var r tokens.Record
-			must(json.Unmarshal(v, &r))
-			page = append(page, r)
+			page = append(page, decodeSession(v))
 		}
 		return page, nil
 	})
@@ -74,6 +72,7 @@ func (db *DB) ChangeSession(ctx context.Context, app, name string, change func(*
 		if err := change(&r); err != nil {
 			return old, err
 		}
+		// What JSON cannot say, such as the year 10000, could be neither shown nor copied.
 		if _, err := json.Marshal(r); err != nil {
 			return old, fmt.Errorf("session %s/%s cannot be stored: %w", app, name, err)
 		}
@@ -97,7 +96,7 @@ func (db *DB) RemoveSession(ctx context.Context, app, name string) error {
 }
 
 func (tx *tx) addSession(r tokens.Record) {
-	putJSON(tx, sessions, appKey(r.App).last(r.Name), r)
+	tx.put(sessions, appKey(r.App).last(r.Name), encodeSession(r))
 	sessionEntries(r, tx.put)
 	tx.count(r.App, allSessions, 1)
 }

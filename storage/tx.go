@@ -20,6 +20,7 @@ import (
 type tx struct {
 	bolt    *bolt.Tx
 	buckets [bucketCount]*bolt.Bucket
+	scratch key // for jobEntries
 
 	changed bool
 	probed  bool            // by Ping

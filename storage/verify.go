@@ -9,8 +9,6 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
-
-	"github.com/signpace/signpace/tokens"
 )
 
 // Verify checks the store at path, which must not be open: its pages, every
@@ -97,7 +95,7 @@ func (s *survey) readJobs(tx *tx) {
 		if job.Key != "" {
 			s.entry(jobKeys, appKey(job.App).last(job.Key), k)
 		}
-		jobEntries(&job, func(b bucket, k key) { s.entry(b, k, nil) })
+		tx.jobEntries(&job, func(b bucket, k key) { s.entry(b, k, nil) })
 	}
 	if payloadID != nil || replyID != nil {
 		panic(damage{"it has parameters or a reply without a job"})
@@ -106,8 +104,7 @@ func (s *survey) readJobs(tx *tx) {
 
 func (s *survey) readSessions(tx *tx) {
 	for k, v := range tx.scan(sessions, nil) {
-		var r tokens.Record
-		must(json.Unmarshal(v, &r))
+		r := decodeSession(v)
 		if !bytes.Equal(k, appKey(r.App).last(r.Name)) {
 			panic(damage{"a session is stored under another name"})
 		}

@@ -79,9 +79,18 @@ func (s *Summary) add(item Item) error {
 	switch {
 	case item.Job != nil:
 		s.Jobs++
-		item.Job = normal(*item.Job)
+		j := *item.Job
+		j.History = slices.Clone(j.History)
+		normalize(&j.RunAt, &j.CreatedAt, &j.DueAt, &j.FinishedAt)
+		for i := range j.History {
+			normalize(&j.History[i].At)
+		}
+		item.Job = &j
 	case item.Session != nil:
 		s.Sessions++
+		r := *item.Session
+		normalize(&r.ImportedAt, &r.RefreshedAt, &r.ExpiresAt, &r.TriedAt, &r.NotBefore, &r.DueAt, &r.RiskAt)
+		item.Session = &r
 	case item.Gate != nil:
 		s.Others++
 		item.Gate = &Gate{Name: item.Gate.Name, Extra: item.Gate.Extra.Truncate(time.Microsecond)}
@@ -98,17 +107,11 @@ func (s *Summary) add(item Item) error {
 	return err
 }
 
-// normal drops what stores do not keep alike: zones, and parts of a microsecond.
-func normal(j scheduler.Job) *scheduler.Job {
-	j.History = slices.Clone(j.History)
-	times := []*time.Time{&j.RunAt, &j.CreatedAt, &j.DueAt, &j.FinishedAt}
-	for i := range j.History {
-		times = append(times, &j.History[i].At)
-	}
+// normalize drops what stores do not keep alike: zones, and parts of a microsecond.
+func normalize(times ...*time.Time) {
 	for _, t := range times {
 		*t = t.Truncate(time.Microsecond).UTC()
 	}
-	return &j
 }
 
 // Copy copies every record, then reads the copy back and compares the two.

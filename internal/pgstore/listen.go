@@ -29,7 +29,7 @@ const (
 type bulletin struct {
 	App     string           `json:"app"`
 	Lanes   []scheduler.Lane `json:"lanes,omitempty"`
-	Jobs    []int            `json:"jobs,omitempty"` // in each of Lanes
+	Piles   []scheduler.Pile `json:"piles,omitempty"` // in each of Lanes
 	Delayed time.Time        `json:"delayed,omitzero"`
 	Missed  bool             `json:"missed,omitempty"`
 	Part    int              `json:"part"` // keeps two from being merged as equal
@@ -67,12 +67,12 @@ func announce(b *pgx.Batch, jobs []*scheduler.Job) {
 	}
 	for app, news := range newsOf(jobs) {
 		note := bulletin{App: app, Delayed: news.Delayed}
-		for lane, n := range news.Ready {
+		for lane, pile := range news.Ready {
 			if len(note.Lanes) == lanesPerBulletin {
 				post(note)
 				note = bulletin{App: app}
 			}
-			note.Lanes, note.Jobs = append(note.Lanes, lane), append(note.Jobs, n)
+			note.Lanes, note.Piles = append(note.Lanes, lane), append(note.Piles, pile)
 		}
 		post(note)
 	}
@@ -176,12 +176,12 @@ func (s *Store) receive(ctx context.Context, conn *pgx.Conn) {
 
 func (s *Store) hear(text string) {
 	var note bulletin
-	if json.Unmarshal([]byte(text), &note) != nil || len(note.Lanes) != len(note.Jobs) {
+	if json.Unmarshal([]byte(text), &note) != nil || len(note.Lanes) != len(note.Piles) {
 		return // not ours
 	}
-	news := scheduler.News{Ready: map[scheduler.Lane]int{}, Delayed: note.Delayed, Missed: note.Missed}
+	news := scheduler.News{Ready: map[scheduler.Lane]scheduler.Pile{}, Delayed: note.Delayed, Missed: note.Missed}
 	for i, lane := range note.Lanes {
-		news.Ready[lane] = note.Jobs[i]
+		news.Ready[lane] = note.Piles[i]
 	}
 	s.tell(note.App, news)
 }

@@ -12,14 +12,14 @@ import (
 const promoteBatch = 1000
 
 // Backlog implements scheduler.Store.
-func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]int, error) {
-	backlog := map[scheduler.Lane]int{}
-	_, err := all(ctx, s, func(row pgx.CollectableRow) (jobs int, err error) {
+func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]scheduler.Pile, error) {
+	backlog := map[scheduler.Lane]scheduler.Pile{}
+	_, err := all(ctx, s, func(row pgx.CollectableRow) (pile scheduler.Pile, err error) {
 		var lane scheduler.Lane
-		err = row.Scan(&lane.Session, &lane.Method, &lane.Priority, &jobs)
-		backlog[lane] = jobs
-		return jobs, err
-	}, `SELECT session, method, priority, count(*) FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND NOT delayed GROUP BY 1, 2, 3`, app)
+		err = row.Scan(&lane.Session, &lane.Method, &lane.Priority, &pile.Jobs, &pile.First)
+		backlog[lane] = pile
+		return pile, err
+	}, `SELECT session, method, priority, count(*), min(id) FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND NOT delayed GROUP BY 1, 2, 3`, app)
 	return backlog, err
 }
 
@@ -45,10 +45,10 @@ func (s *Store) Promote(ctx context.Context, app string, now time.Time) (time.Ti
 	b := s.fenced(app)
 	b.Queue(`UPDATE signpace_jobs SET delayed = false WHERE id = ANY (ARRAY(SELECT id FROM signpace_jobs
 			WHERE app = $1 AND state = 'queued' AND delayed AND due_at <= $2 ORDER BY due_at LIMIT $3 FOR UPDATE SKIP LOCKED))
-		RETURNING session, method, priority`, app, now, promoteBatch,
+		RETURNING id, session, method, priority`, app, now, promoteBatch,
 	).Query(collect(&promoted, func(row pgx.CollectableRow) (*scheduler.Job, error) {
 		j := &scheduler.Job{Spec: scheduler.Spec{App: app}, State: scheduler.Queued}
-		return j, row.Scan(&j.Session, &j.Method, &j.Priority)
+		return j, row.Scan(&j.ID, &j.Session, &j.Method, &j.Priority)
 	}))
 	b.Queue(`SELECT min(due_at) FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND delayed`, app).Query(collect(&next, pgx.RowTo[*time.Time]))
 	if err := s.work(ctx, app, b, func() []*scheduler.Job { return promoted }); err != nil {
@@ -103,7 +103,9 @@ func (s *Store) releaseAll(releases []*release) {
 	errs := map[string]error{}
 	for app, jobs := range byApp {
 		b := s.fenced(app)
-		b.Queue(setProgress+` AND j.state = 'running' AND j.claims = p.claims`, progressArgs(jobs)...)
+		// No index serves this test. One of running jobs would tempt the planner,
+		// which always believes that there are none.
+		b.Queue(setProgress+` AND (j.state, j.claims) IS NOT DISTINCT FROM ('running', p.claims)`, progressArgs(jobs)...)
 		errs[app] = s.work(context.Background(), app, b, func() []*scheduler.Job { return jobs })
 	}
 	for _, r := range releases {

@@ -120,7 +120,7 @@ func (s suite) amend() {
 	same(s, "backlog after cancel", must(s.db.Backlog(ctx, "a")), nil)
 	retried := must(s.db.Amend(ctx, id, func(j *scheduler.Job) error { return j.Retry(at(2)) }))
 	same(s, "retried job", must(s.db.Job(ctx, id)), retried)
-	same(s, "backlog after retry", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]int{laneA: 1})
+	same(s, "backlog after retry", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.Pile{laneA: {Jobs: 1, First: id}})
 }
 
 func (s suite) tally() {

@@ -21,7 +21,7 @@ func (s suite) watch() {
 		for timeout := time.After(10 * time.Second); ; {
 			select {
 			case n := <-news:
-				same(s, "news of another app", n.Ready[laneB], 0)
+				same(s, "news of another app", n.Ready[laneB].Jobs, 0)
 				if n.Missed || wanted(n) {
 					return
 				}
@@ -30,7 +30,7 @@ func (s suite) watch() {
 			}
 		}
 	}
-	ready := func(n scheduler.News) bool { return n.Ready[laneA] > 0 }
+	ready := func(n scheduler.News) bool { return n.Ready[laneA].Jobs > 0 && n.Ready[laneA].First > 0 }
 
 	id := s.add(job("b", laneB), job("a", laneA))[1]
 	hear("a new job", ready)
@@ -55,7 +55,7 @@ func (s suite) promote() {
 	same(s, "delayed jobs claimed", len(s.take(laneA, 9)), 0)
 	for hours, next := range []time.Time{at(1), at(2), {}} {
 		same(s, "next due", must(s.db.Promote(ctx, "a", at(hours))), next)
-		same(s, "backlog", must(s.db.Backlog(ctx, "a"))[laneA], hours)
+		same(s, "backlog", must(s.db.Backlog(ctx, "a"))[laneA].Jobs, hours)
 	}
 	same(s, "backlog of another app", must(s.db.Backlog(ctx, "b")), nil)
 }
@@ -63,7 +63,7 @@ func (s suite) promote() {
 func (s suite) claim() {
 	ctx := s.Context()
 	ids := s.add(job("b", laneA), job("a", laneA), job("a", laneB), job("a", laneA), job("a", laneA))
-	same(s, "backlog", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]int{laneA: 3, laneB: 1})
+	same(s, "backlog", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.Pile{laneA: {Jobs: 3, First: ids[1]}, laneB: {Jobs: 1, First: ids[2]}})
 	var got []scheduler.ID
 	for _, j := range must(s.db.Claim(ctx, "a", map[scheduler.Lane]int{laneA: 2, laneB: 5, {Method: "none"}: 1})) {
 		same(s, "state", j.State, scheduler.Running)
@@ -72,7 +72,7 @@ func (s suite) claim() {
 	}
 	slices.Sort(got)
 	same(s, "claimed", got, ids[1:4])
-	same(s, "backlog after", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]int{laneA: 1})
+	same(s, "backlog after", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.Pile{laneA: {Jobs: 1, First: ids[4]}})
 }
 
 func (s suite) claimRace() {

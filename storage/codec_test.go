@@ -1,0 +1,37 @@
+package storage_test
+
+import (
+	"path/filepath"
+	"reflect"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/signpace/signpace/storage"
+	"github.com/signpace/signpace/tokens"
+)
+
+// The fields are found by reflection, so that one added later cannot be forgotten.
+func TestEveryFieldOfASessionIsKept(t *testing.T) {
+	db, err := storage.Open(filepath.Join(t.TempDir(), "db"), storage.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer db.Close()
+	for field := range reflect.TypeFor[tokens.Record]().Fields() {
+		want := tokens.Record{App: "app", Name: "name"}
+		value := reflect.ValueOf(&want).Elem().FieldByIndex(field.Index)
+		for _, sample := range []any{"text", []byte{0, 1}, []string{"a", "b"}, true, 7, int64(1 << 52), time.Date(9999, 1, 2, 3, 4, 5, 6, time.UTC)} {
+			if reflect.TypeOf(sample) == field.Type {
+				value.Set(reflect.ValueOf(sample))
+			}
+		}
+		if _, err := db.ChangeSession(t.Context(), want.App, want.Name, func(r *tokens.Record) error { *r = want; return nil }); err != nil || value.IsZero() {
+			t.Fatalf("%s was not set: %v", field.Name, err)
+		}
+		if got, err := db.Session(t.Context(), want.App, want.Name); !cmp.Equal(got, want) {
+			t.Errorf("%s: got %+v, %v", field.Name, got, err)
+		}
+	}
+}
