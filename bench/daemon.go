@@ -108,6 +108,17 @@ func (d *daemon) start(ctx context.Context) error {
 	return err
 }
 
+// restartKilled is restart after SIGKILL.
+func (d *daemon) restartKilled(ctx context.Context) (time.Duration, error) {
+	// A write, so that the store is not as the last stop left it.
+	if err := cmp.Or(d.pause(ctx), d.cmd.Process.Kill()); err != nil {
+		return 0, err
+	}
+	<-d.exited
+	d.http.CloseIdleConnections()
+	return timed(func() error { return d.start(ctx) })()
+}
+
 // restart returns the time from exec to ready.
 func (d *daemon) restart(ctx context.Context) (time.Duration, error) {
 	d.http.CloseIdleConnections()

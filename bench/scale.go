@@ -53,13 +53,19 @@ func (b *bench) scale(ctx context.Context, t *table) error {
 		"with the store in the page cache. The heap is the highest HeapInuse in ten samples a second, with no collection forced.",
 		large.jobs, large.sessions)
 
-	ready, err := medians(starts,
-		func() (time.Duration, error) { return large.restart(ctx) },
-		func() (time.Duration, error) { return small.restart(ctx) })
-	if err != nil {
+	for _, after := range []struct {
+		event   string
+		restart func(*daemon, context.Context) (time.Duration, error)
+	}{{"a stop", (*daemon).restart}, {"a kill", (*daemon).restartKilled}} {
+		ready, err := medians(starts, func() (time.Duration, error) { return after.restart(large.daemon, ctx) })
+		if err != nil {
+			return err
+		}
+		t.judge("From exec to /readyz, after "+after.event, duration(ready[0]), "within 2 s", ready[0] <= 2*time.Second)
+	}
+	if _, err := small.restart(ctx); err != nil { // so that both come to the comparison from a start
 		return err
 	}
-	t.judge("From exec to /readyz", sprintf("%s (%s at a tenth)", duration(ready[0]), duration(ready[1])), "within 2 s", ready[0] <= 2*time.Second)
 	if err := b.measureRest(ctx, t, large); err != nil {
 		return err
 	}

@@ -87,7 +87,7 @@ func openBolt(path string, readOnly bool) (*bolt.DB, error) {
 		Timeout:  time.Second, // for the lock; the default is for ever
 		ReadOnly: readOnly,
 		// Writing the list of free pages would make every commit slow after a
-		// large deletion. Open rebuilds it instead.
+		// large deletion. Close writes it, and after a crash Open rebuilds it.
 		NoFreelistSync: true,
 		FreelistType:   bolt.FreelistMapType,
 		NoStatistics:   true,
@@ -134,6 +134,12 @@ func (db *DB) Close() error {
 	db.writes.Close()
 	db.file.Lock()
 	defer db.file.Unlock()
+	if db.lastFailure() == nil {
+		// A last commit with the list of free pages spares the next start a third
+		// of its time. Nothing else is lost if it fails.
+		db.bolt.NoFreelistSync = false
+		_ = guard(func() error { return db.bolt.Update(func(*bolt.Tx) error { return nil }) })
+	}
 	return db.bolt.Close()
 }
 

@@ -156,8 +156,8 @@ func eachElement(id uint64, kind uint16, count int, page []byte, visit func(elem
 	}
 }
 
-// checkFreelist checks that no page in use is listed as free. Only a store that
-// is new or just compacted has such a list.
+// checkFreelist checks that no page in use is listed as free. A store has
+// such a list only when it is new, just compacted or was closed in good order.
 func (p *pages) checkFreelist(id uint64) {
 	kind, short, page := p.read(id, 0)
 	ids, count := page[pageHeader:], uint64(short)
