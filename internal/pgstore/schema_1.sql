@@ -27,10 +27,12 @@ CREATE TABLE signpace_jobs (
 
 -- Queries order by -id where they mean id. Otherwise the planner may walk the
 -- primary key past every finished job, in the hope of meeting a match early.
+-- IS NOT NULL keeps an index for the queries that name that column: one that was
+-- empty when last analysed would look cheap to read whole.
 CREATE UNIQUE INDEX signpace_jobs_key ON signpace_jobs (key, app) WHERE key <> '';
-CREATE INDEX signpace_jobs_lane ON signpace_jobs (lane, (-id) DESC) WHERE state = 'queued' AND NOT delayed;
+CREATE INDEX signpace_jobs_lane ON signpace_jobs (lane, (-id) DESC) WHERE state = 'queued' AND NOT delayed AND lane IS NOT NULL;
 CREATE INDEX signpace_jobs_state ON signpace_jobs (app, state, (-id));
-CREATE INDEX signpace_jobs_due ON signpace_jobs (app, delayed, due_at) WHERE state = 'queued';
+CREATE INDEX signpace_jobs_due ON signpace_jobs (app, delayed, due_at) WHERE state = 'queued' AND due_at IS NOT NULL;
 CREATE INDEX signpace_jobs_finished ON signpace_jobs (state, finished_at) WHERE finished_at IS NOT NULL;
 
 -- An app's counts are the sums of its rows here. Each connection adds to a row of

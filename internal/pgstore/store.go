@@ -91,6 +91,8 @@ func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
 		"idle_in_transaction_session_timeout": "5s", "tcp_user_timeout": "10s",
 		// Every query has its index, and a queue's statistics are always stale.
 		"enable_seqscan": "off", "enable_bitmapscan": "off", "enable_hashjoin": "off", "enable_mergejoin": "off", "jit": "off",
+		// A plan that was kept from when the queue was short would read all of it.
+		"plan_cache_mode": "force_custom_plan",
 	})
 	if cfg.ConnConfig.ConnectTimeout == 0 {
 		cfg.ConnConfig.ConnectTimeout = 5 * time.Second
