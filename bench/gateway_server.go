@@ -7,8 +7,6 @@ import (
 	"net/http"
 	"net/rpc"
 	"os"
-	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -25,11 +23,6 @@ const (
 // serveGateway obeys the parent, by RPC on standard input and output, until it hangs up.
 func serveGateway() {
 	s := &gatewayServer{sandbox: sandbox.New()}
-	s.sandbox.Observe(func(c sandbox.Call) {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.record = append(s.record, arrival{At: c.At, Method: c.Method, Session: c.Session, Refused: c.Refusal != ""})
-	})
 	server := rpc.NewServer()
 	if err := server.RegisterName("Gateway", s); err != nil {
 		panic(err)
@@ -48,9 +41,6 @@ type pipes struct {
 type gatewayServer struct {
 	sandbox *sandbox.Sandbox
 	instant atomic.Int64
-
-	mu     sync.Mutex
-	record []arrival
 }
 
 // Listen starts to serve on a free loopback port.
@@ -106,11 +96,11 @@ func (s *gatewayServer) ClearFaults(_ struct{}, _ *struct{}) error {
 	return nil
 }
 
-// Record returns every call that the sandbox has seen.
+// Record returns the calls that the sandbox has seen. No case makes more than it keeps.
 func (s *gatewayServer) Record(_ struct{}, record *[]arrival) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	*record = slices.Clone(s.record)
+	for _, c := range s.sandbox.Calls() {
+		*record = append(*record, arrival{At: c.At, Method: c.Method, Session: c.Session, Refused: c.Refusal != ""})
+	}
 	return nil
 }
 

@@ -41,21 +41,25 @@ type Call struct {
 	Refusal Refusal `json:"refusal,omitempty"`
 }
 
-const recordSize = 100_000
+const (
+	recordSize = 100_000
+	blockSize  = 500
+)
 
-// record is a ring of the latest calls.
+// record holds the latest calls. They lie in blocks, since copying them all to a
+// larger slice would stall the gateway, and make the calls behind look bunched.
 type record struct {
-	calls []Call
-	total int
+	blocks [][]Call
+	total  int
 }
 
 // add returns the call's number, counted from 1.
 func (r *record) add(call Call) int {
-	if len(r.calls) < recordSize {
-		r.calls = append(r.calls, call)
-	} else {
-		r.calls[r.total%recordSize] = call
+	if r.total%blockSize == 0 {
+		r.blocks = append(r.blocks[max(len(r.blocks)-recordSize/blockSize, 0):], make([]Call, 0, blockSize))
 	}
+	last := &r.blocks[len(r.blocks)-1]
+	*last = append(*last, call)
 	r.total++
 	return r.total
 }
@@ -64,12 +68,8 @@ func (r *record) add(call Call) int {
 func (s *Sandbox) Calls() []Call {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	calls := s.record.calls
-	if len(calls) == 0 {
-		return nil
-	}
-	oldest := s.record.total % len(calls)
-	return slices.Concat(calls[oldest:], calls[:oldest])
+	calls := slices.Concat(s.record.blocks...)
+	return calls[max(len(calls)-recordSize, 0):]
 }
 
 // Observe adds a function that sees every later call, in order and one at a time,
