@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"hash/fnv"
 	"io"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // bbolt trusts its pages. Given a bad one it may loop for ever, or panic on a
@@ -29,14 +32,16 @@ var native = binary.NativeEndian
 type pages struct {
 	file    io.ReaderAt
 	size    uint64
-	claimed []bool
-	buffers [][]byte // by depth in the tree
+	claimed []atomic.Bool
+	buckets *errgroup.Group // are checked side by side, since a start waits
+	buffers [][]byte        // by depth in the tree
 }
 
 // checkPages checks that both headers are whole, and that the newer one leads to
 // a tree of sorted keys within the file.
 func checkPages(file io.ReaderAt, fileSize int64, pageSize int) {
-	p := &pages{file: file, size: uint64(pageSize), claimed: make([]bool, fileSize/int64(pageSize))}
+	p := &pages{file: file, size: uint64(pageSize), claimed: make([]atomic.Bool, fileSize/int64(pageSize)), buckets: new(errgroup.Group)}
+	defer p.buckets.Wait() //nolint:errcheck // for a panic, after which nothing may go on reading
 	var root, freelist, end, newest uint64
 	for id := range uint64(2) {
 		kind, _, page := p.read(id, 0)
@@ -57,6 +62,9 @@ func checkPages(file io.ReaderAt, fileSize int64, pageSize int) {
 	if freelist != noFreelist {
 		p.checkFreelist(freelist)
 	}
+	if err := p.buckets.Wait(); err != nil {
+		panic(err)
+	}
 }
 
 func wantPage(id uint64, sound bool) {
@@ -66,8 +74,7 @@ func wantPage(id uint64, sound bool) {
 }
 
 func (p *pages) claim(id uint64) {
-	wantPage(id, id < uint64(len(p.claimed)) && !p.claimed[id])
-	p.claimed[id] = true
+	wantPage(id, id < uint64(len(p.claimed)) && !p.claimed[id].Swap(true))
 }
 
 // read returns a page with those it runs on into. The bytes are valid until the
@@ -110,7 +117,7 @@ func (p *pages) checkTree(id uint64, depth int, low, high []byte) {
 			}
 			child = native.Uint64(element[8:])
 		case native.Uint32(element) != 0:
-			p.checkBucket(id, depth, v)
+			p.checkBucket(id, v)
 		}
 		last = k
 	})
@@ -121,10 +128,12 @@ func (p *pages) checkTree(id uint64, depth int, low, high []byte) {
 
 // checkBucket checks a bucket that is an entry of page id. A small one has its
 // only page inside that entry.
-func (p *pages) checkBucket(id uint64, depth int, entry []byte) {
+func (p *pages) checkBucket(id uint64, entry []byte) {
 	wantPage(id, len(entry) >= bucketHead)
 	if root := native.Uint64(entry); root != 0 {
-		p.checkTree(root, depth+1, nil, nil)
+		own := *p
+		own.buffers = nil
+		p.buckets.Go(func() error { return guard(func() error { own.checkTree(root, 0, nil, nil); return nil }) })
 		return
 	}
 	page := entry[bucketHead:]
