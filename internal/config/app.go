@@ -87,7 +87,8 @@ func readLimits(app *node, traits client.Traits) limiter.Config {
 	l.Concurrency = app.get("concurrency").integer(defaultConcurrency, 1, maxConcurrency)
 	l.DailyQuota = app.get("daily_quota").integer(0, 0, math.MaxInt32)
 	if l.DailyQuota > 0 && traits.RefreshInterval > 0 {
-		l.Reserve = min(max(l.DailyQuota/100, 1), l.DailyQuota-1)
+		// A hundredth of a small quota would not serve two sessions, or one retry.
+		l.Reserve = min(max(l.DailyQuota/100, min(l.DailyQuota/10, 10), 1), l.DailyQuota-1)
 	}
 	return l
 }

@@ -111,7 +111,7 @@ func TestDefaultsFollowOtherKeys(t *testing.T) {
 	equal(t, c.Apps["erp"].Retry.MaxBackoff, time.Hour)
 	equal(t, c.Apps["sms"].Retry.Backoff, 50*time.Millisecond)
 	equal(t, c.Apps["sms"].Limits.Reserve, 0)
-	for quota, reserve := range map[string]int{"0": 0, "1": 0, "2": 1, "5_000": 50} {
+	for quota, reserve := range map[string]int{"0": 0, "1": 0, "2": 1, "50": 5, "500": 10, "5_000": 50} {
 		equal(t, load(t, erp+"daily_quota = "+quota).Apps["erp"].Limits.Reserve, reserve)
 	}
 }

@@ -74,7 +74,7 @@ func TestQuotaSurvivesACrashAndKeepsAReserve(t *testing.T) {
 		r.Crash()
 		r.Start()
 		r.Pass(time.Hour)
-		equal(t, "succeeded", r.Status().Jobs.Succeeded, 99)
+		equal(t, "succeeded", r.Status().Jobs.Succeeded, 90)
 		equal(t, "waiting_for", r.Job(last).WaitingFor, "quota")
 		equal(t, "warned", r.Condition("quota_low") != nil, true)
 		equal(t, "refresh", r.Do(refreshMain, "").Status, http.StatusOK)

@@ -19,7 +19,7 @@ func TestReloadDropsNoJobAndResetsNoLimit(t *testing.T) {
 			equal(t, "reload", r.Reload(erp("daily_quota = 200", fmt.Sprintf("timeout = \"%ds\"", 10+i))), nil)
 		}
 		r.Pass(time.Hour)
-		equal(t, "jobs", r.Status().Jobs, wire.JobCounts{Queued: 102, Succeeded: 198})
+		equal(t, "jobs", r.Status().Jobs, wire.JobCounts{Queued: 110, Succeeded: 190})
 		equal(t, "refusals", len(r.Refusals()), 0)
 
 		r.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: rig.Key, Secret: rig.Secret})
