@@ -6,7 +6,7 @@ VERSION ?= $(shell packaging/version.sh)
 GOARCH  ?= $(shell go env GOARCH)
 NFPM    ?= GOOS= GOARCH= go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
-flags   = -trimpath -buildvcs=false -ldflags '-s -w -X github.com/signpace/signpace/internal/version.release=$(VERSION)'
+flags   = -trimpath -buildvcs=false -ldflags '-s -w -X github.com/signpace/signpace/internal/util/version.release=$(VERSION)'
 sources = go.mod go.sum $(shell find . -name '*.go' ! -name '*_test.go' ! -path './dist/*')
 release = signpace-$(VERSION)-linux-$(GOARCH)
 work    = dist/work
@@ -14,7 +14,7 @@ work    = dist/work
 .PHONY: build test fuzz soak bench install package clean
 
 build:
-	CGO_ENABLED=0 go build $(flags) -o signpace ./cmd/daemon
+	CGO_ENABLED=0 go build $(flags) -o signpace ./cmd/signpace
 
 # After `make build`, `sudo make install` needs no Go on root's PATH.
 signpace: $(sources)
@@ -25,8 +25,8 @@ test:
 
 # The crash test and the simulation at length. Each run kills at other moments.
 soak:
-	SIGNPACE_SOAK_KILLS=500 SIGNPACE_SEED=$${SIGNPACE_SEED:-$$(date +%s)} go test -count=1 -timeout 1h -v -run TestKills ./internal/crash
-	SIGNPACE_SOAK_SEEDS=1000 go test -count=1 -timeout 6h ./internal/sim
+	SIGNPACE_SOAK_KILLS=500 SIGNPACE_SEED=$${SIGNPACE_SEED:-$$(date +%s)} go test -count=1 -timeout 1h -v -run TestKills ./test/crash
+	SIGNPACE_SOAK_SEEDS=1000 go test -count=1 -timeout 6h ./test/sim
 
 # Runs every fuzz target in turn. A failing input is kept under testdata/fuzz.
 FUZZTIME ?= 30s
@@ -46,8 +46,8 @@ install: signpace
 
 package:
 	rm -rf $(work)
-	CGO_ENABLED=0 GOOS=linux GOARCH=$(GOARCH) go build $(flags) -o $(work)/target ./cmd/daemon
-	CGO_ENABLED=0 GOOS= GOARCH= go build $(flags) -o $(work)/host ./cmd/daemon
+	CGO_ENABLED=0 GOOS=linux GOARCH=$(GOARCH) go build $(flags) -o $(work)/target ./cmd/signpace
+	CGO_ENABLED=0 GOOS= GOARCH= go build $(flags) -o $(work)/host ./cmd/signpace
 	packaging/bundle.sh $(work)/$(release) $(work)/target $(work)/host
 	tar -czf dist/$(release).tar.gz --owner=0 --group=0 -C $(work) $(release)
 	PREFIX=/usr DESTDIR=$(work)/root $(work)/$(release)/install.sh

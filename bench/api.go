@@ -13,7 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 const appPath = "/v1/apps/" + appName
@@ -53,7 +54,7 @@ func fetch[Reply any](ctx context.Context, d *daemon, path string) (Reply, error
 }
 
 func send[Body any](ctx context.Context, d *daemon, verb, path string, body Body) ([]byte, error) {
-	data, err := wire.Marshal(body)
+	data, err := jsonutil.Marshal(body)
 	if err != nil {
 		return nil, err
 	}
@@ -77,47 +78,47 @@ func (d *daemon) addSessions(ctx context.Context, count int) error {
 	for n := 0; n < count && ctx.Err() == nil; n++ {
 		group.Go(func() error {
 			_, err := send(ctx, d, http.MethodPut, appPath+"/sessions/"+sessionName(n),
-				wire.SessionRequest{AccessToken: accessToken(n), RefreshToken: refreshToken(n), ExpiresAt: expiry})
+				apitypes.SessionRequest{AccessToken: accessToken(n), RefreshToken: refreshToken(n), ExpiresAt: expiry})
 			return err
 		})
 	}
 	return group.Wait()
 }
 
-func (d *daemon) submit(ctx context.Context, job wire.JobRequest) error {
+func (d *daemon) submit(ctx context.Context, job apitypes.JobRequest) error {
 	_, err := send(ctx, d, http.MethodPost, "/v1/jobs", job)
 	return err
 }
 
 // load queues count jobs, in the largest batches allowed.
-func (d *daemon) load(ctx context.Context, count int, nth func(int) wire.JobRequest) error {
-	for first := 0; first < count; first += wire.MaxBatch {
-		jobs := make([]wire.JobRequest, min(wire.MaxBatch, count-first))
+func (d *daemon) load(ctx context.Context, count int, nth func(int) apitypes.JobRequest) error {
+	for first := 0; first < count; first += apitypes.MaxBatch {
+		jobs := make([]apitypes.JobRequest, min(apitypes.MaxBatch, count-first))
 		for i := range jobs {
 			jobs[i] = nth(first + i)
 		}
-		if _, err := send(ctx, d, http.MethodPost, "/v1/jobs/batch", wire.Batch{Jobs: jobs}); err != nil {
+		if _, err := send(ctx, d, http.MethodPost, "/v1/jobs/batch", apitypes.Batch{Jobs: jobs}); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (d *daemon) app(ctx context.Context) (wire.App, error) {
-	reply, err := fetch[wire.Apps](ctx, d, "/v1/apps")
+func (d *daemon) app(ctx context.Context) (apitypes.App, error) {
+	reply, err := fetch[apitypes.Apps](ctx, d, "/v1/apps")
 	if err != nil {
-		return wire.App{}, err
+		return apitypes.App{}, err
 	}
 	if len(reply.Apps) != 1 {
-		return wire.App{}, fmt.Errorf("the daemon lists %d apps, not one", len(reply.Apps))
+		return apitypes.App{}, fmt.Errorf("the daemon lists %d apps, not one", len(reply.Apps))
 	}
 	return reply.Apps[0], nil
 }
 
 // awaitJobs returns the stored counts once they satisfy done. A job that ends
 // badly is an error, and so is a minute without a change.
-func (d *daemon) awaitJobs(ctx context.Context, done func(wire.JobCounts) bool) (wire.JobCounts, error) {
-	var last wire.JobCounts
+func (d *daemon) awaitJobs(ctx context.Context, done func(apitypes.JobCounts) bool) (apitypes.JobCounts, error) {
+	var last apitypes.JobCounts
 	for changed := time.Now(); ; {
 		app, err := d.app(ctx)
 		switch {

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 const (
@@ -38,7 +38,7 @@ func (b *bench) growth(ctx context.Context, t *table) error {
 		submitted int
 		sizes     []int64
 	)
-	next := func(int) wire.JobRequest {
+	next := func(int) apitypes.JobRequest {
 		submitted++
 		job := nthOrder(submitted).job(0, writeMethod)
 		job.Key = fmt.Sprintf("memo-%d", submitted)
@@ -53,7 +53,7 @@ func (b *bench) growth(ctx context.Context, t *table) error {
 				return err
 			}
 		}
-		status, err := fetch[wire.Status](ctx, d, "/v1/status")
+		status, err := fetch[apitypes.Status](ctx, d, "/v1/status")
 		if err != nil {
 			return err
 		}
@@ -65,7 +65,7 @@ func (b *bench) growth(ctx context.Context, t *table) error {
 			sprintf("%s, holding %d finished and %d unfinished", megabytes(float64(status.Disk.StoreBytes)),
 				status.Jobs.Succeeded, status.Jobs.Queued+status.Jobs.Running))
 	}
-	if _, err := d.awaitJobs(ctx, func(c wire.JobCounts) bool { return c.Queued+c.Running == 0 }); err != nil {
+	if _, err := d.awaitJobs(ctx, func(c apitypes.JobCounts) bool { return c.Queued+c.Running == 0 }); err != nil {
 		return err
 	}
 	grown := sizes[growthReadings-1] - sizes[growthReadings/2-1]

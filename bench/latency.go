@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 func (b *bench) latency(ctx context.Context, t *table) error {
@@ -48,12 +48,12 @@ func (b *bench) latency(ctx context.Context, t *table) error {
 	return nil
 }
 
-func (d *daemon) call(ctx context.Context, call wire.JobRequest) error {
+func (d *daemon) call(ctx context.Context, call apitypes.JobRequest) error {
 	reply, err := send(ctx, d, http.MethodPost, "/v1/call", call)
 	if err != nil {
 		return err
 	}
-	var result wire.CallResult
+	var result apitypes.CallResult
 	if json.Unmarshal(reply, &result) != nil || result.Outcome != string(client.OK) {
 		return fmt.Errorf("/v1/call did not succeed: %s", reply)
 	}

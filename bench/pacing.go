@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/wire"
 )
 
 // A trial is one case of pacing.
@@ -162,7 +162,7 @@ func (b *bench) deadSession() trial {
 }
 
 // held queues a backlog that the gateway will refuse, and other jobs behind it.
-func (b *bench) held(name string, platform client.Platform, backlog func(int) wire.JobRequest, obstruct func(*stage) error) trial {
+func (b *bench) held(name string, platform client.Platform, backlog func(int) apitypes.JobRequest, obstruct func(*stage) error) trial {
 	const rate = 50
 	others := enough(rate, b.span)
 	return trial{
@@ -184,7 +184,7 @@ func (b *bench) held(name string, platform client.Platform, backlog func(int) wi
 			t.judge("used by the others", percent(used), "at least 95%", used >= fullShare)
 			t.show("calls refused, and CPU, meanwhile", sprintf("%d, %s of a core", calls.refusals(), percent(busy)))
 
-			if _, err := s.awaitJobs(ctx, func(c wire.JobCounts) bool { return c.Succeeded >= others }); err != nil {
+			if _, err := s.awaitJobs(ctx, func(c apitypes.JobCounts) bool { return c.Succeeded >= others }); err != nil {
 				return err
 			}
 			idle, err := s.cpuShare(ctx, b.idleSpan)

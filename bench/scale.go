@@ -7,7 +7,7 @@ import (
 	"log"
 	"time"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 const (
@@ -26,7 +26,7 @@ type crowd struct {
 }
 
 // next strides through the sessions by a prime, so that the store is not written in order.
-func (c *crowd) next(int) wire.JobRequest {
+func (c *crowd) next(int) apitypes.JobRequest {
 	c.made++
 	return nthOrder(c.made).job(c.made*7919%c.sessions, writeMethod)
 }
@@ -74,7 +74,7 @@ func (b *bench) scale(ctx context.Context, t *table) error {
 	}
 	t.judge("Heap while dispatching", large.dispatching.String(), "under 100 MB", large.dispatching.inUse < heapLimit)
 	t.show("Heap while dispatching, at a tenth", small.dispatching.String())
-	t.show(sprintf("Heap while loading batches of %d", wire.MaxBatch), large.loading.String())
+	t.show(sprintf("Heap while loading batches of %d", apitypes.MaxBatch), large.loading.String())
 	return nil
 }
 
@@ -142,11 +142,11 @@ func (c *crowd) dispatch(ctx context.Context, count int) (time.Duration, error) 
 	if err := cmp.Or(err, c.resume(ctx)); err != nil {
 		return 0, err
 	}
-	after, err := c.awaitJobs(ctx, func(now wire.JobCounts) bool { return now.Succeeded >= before.Jobs.Succeeded+count })
+	after, err := c.awaitJobs(ctx, func(now apitypes.JobCounts) bool { return now.Succeeded >= before.Jobs.Succeeded+count })
 	took := time.Since(began)
 	if err := cmp.Or(err, c.pause(ctx)); err != nil {
 		return 0, err
 	}
-	_, err = c.awaitJobs(ctx, func(now wire.JobCounts) bool { return now.Running == 0 })
+	_, err = c.awaitJobs(ctx, func(now apitypes.JobCounts) bool { return now.Running == 0 })
 	return took / time.Duration(after.Succeeded-before.Jobs.Succeeded), err
 }

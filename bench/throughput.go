@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 const (
@@ -156,7 +156,7 @@ func signpace(extra string) runner {
 		if err := d.resume(ctx); err != nil {
 			return 0, err
 		}
-		_, err = d.awaitJobs(ctx, func(c wire.JobCounts) bool { return c.Succeeded == r.raceJobs })
+		_, err = d.awaitJobs(ctx, func(c apitypes.JobCounts) bool { return c.Succeeded == r.raceJobs })
 		return time.Since(began), err
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 const (
@@ -36,9 +36,9 @@ func nthOrder(n int) order {
 func (order) Kind() string { return "order" }
 
 // job is the order as Signpace takes it.
-func (o order) job(session int, method string) wire.JobRequest {
+func (o order) job(session int, method string) apitypes.JobRequest {
 	params, _ := json.Marshal(o) // two strings always encode
-	return wire.JobRequest{App: appName, Session: sessionName(session), Method: method, Params: params}
+	return apitypes.JobRequest{App: appName, Session: sessionName(session), Method: method, Params: params}
 }
 
 // send makes the call that Signpace makes for session 0, and returns the reply.
@@ -48,8 +48,8 @@ func (o order) send(ctx context.Context, c *client.Client, method string) (json.
 }
 
 // writes returns a maker of one session's jobs.
-func writes(session int, method string) func(int) wire.JobRequest {
-	return func(n int) wire.JobRequest { return nthOrder(n).job(session, method) }
+func writes(session int, method string) func(int) apitypes.JobRequest {
+	return func(n int) apitypes.JobRequest { return nthOrder(n).job(session, method) }
 }
 
 func sessionName(n int) string { return fmt.Sprintf("merchant-%06d", n) }

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 // Limits bound the calls of an app or of one method.
@@ -38,7 +38,7 @@ type Config struct {
 type Limiter struct {
 	name  string
 	store Store
-	eased await.Signal
+	eased wait.Signal
 
 	// saving orders writes to the store, so that an older state never replaces
 	// a newer one. It is taken before mu.
@@ -62,7 +62,7 @@ type Limiter struct {
 // Open returns the limiter of the named app, as the store last saw it.
 func Open(ctx context.Context, store Store, name string, cfg Config) (*Limiter, error) {
 	l := &Limiter{
-		name: name, store: store, eased: await.NewSignal(), ration: Unrationed,
+		name: name, store: store, eased: wait.NewSignal(), ration: Unrationed,
 		app: newLane(cfg.Limits, time.Now()), methods: map[string]*lane{},
 	}
 	l.Configure(cfg)
@@ -101,7 +101,7 @@ func (l *Limiter) Configure(cfg Config) {
 		ln.configure(cfg.Methods[name], now)
 	}
 	l.admit()
-	l.eased.Raise()
+	l.eased.Notify()
 }
 
 // Eased receives when a method's hold may have ended before its time. It serves

@@ -98,7 +98,7 @@ func (p *Permit) end(f func(now time.Time)) {
 	if p.method != nil {
 		p.method.inFlight--
 		if p.method.limits.Concurrency > 0 {
-			p.l.eased.Raise()
+			p.l.eased.Notify()
 		}
 	}
 	p.l.admit()
@@ -159,7 +159,7 @@ func (p *Permit) Cancel() {
 		p.l.app.pace.refund(now)
 		if p.method != nil {
 			p.method.pace.refund(now)
-			p.l.eased.Raise()
+			p.l.eased.Notify()
 		}
 		p.l.quota.refund(p.day)
 	})

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
 )
 
@@ -28,7 +28,7 @@ func (w *Worker) dispatch(ctx context.Context) {
 			if !failing {
 				w.storeFailed(err)
 			}
-			await.For(ctx, nil, storeRetry)
+			wait.For(ctx, nil, storeRetry)
 		}
 		failing = err != nil
 	}

@@ -6,7 +6,8 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 // A Recurring job is enqueued each time its schedule fires. The due time is
@@ -33,13 +34,13 @@ func (r Recurring) Run(ctx context.Context) {
 	}
 	for {
 		var due time.Time
-		err := await.Persist(ctx, func() (err error) {
+		err := retry.Forever(ctx, func() (err error) {
 			due, err = r.step(ctx)
 			return err
 		}, func(err error) {
 			r.Log.Error("schedule is waiting for the store", "schedule", r.Name, "error", err)
 		})
-		if err != nil || !await.Until(ctx, nil, due, r.Now()) {
+		if err != nil || !wait.Until(ctx, nil, due, r.Now()) {
 			return
 		}
 	}

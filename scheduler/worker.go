@@ -8,7 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
 )
 
@@ -42,9 +43,9 @@ const storeRetry = time.Second
 type Worker struct {
 	cfg     WorkerConfig
 	retry   atomic.Pointer[Retry]
-	board   *board       // belongs to the dispatch loop
-	news    await.Signal // for the dispatch loop
-	delayed await.Signal // for the promotion loop
+	board   *board      // belongs to the dispatch loop
+	news    wait.Signal // for the dispatch loop
+	delayed wait.Signal // for the promotion loop
 	errands chan errand
 	calls   sync.WaitGroup
 
@@ -70,7 +71,7 @@ func NewWorker(cfg WorkerConfig) *Worker {
 		cfg.Now = time.Now
 	}
 	w := &Worker{
-		cfg: cfg, board: newBoard(), news: await.NewSignal(), delayed: await.NewSignal(), errands: make(chan errand),
+		cfg: cfg, board: newBoard(), news: wait.NewSignal(), delayed: wait.NewSignal(), errands: make(chan errand),
 		ready: map[Lane]Pile{}, woken: map[string]bool{}, missed: true,
 	}
 	w.SetRetry(cfg.Retry)
@@ -85,15 +86,15 @@ func (w *Worker) Wake(session string) {
 	w.mu.Lock()
 	w.woken[session] = true
 	w.mu.Unlock()
-	w.news.Raise()
+	w.news.Notify()
 }
 
 // Run works until ctx is done, then waits for the calls in flight and stores
 // their results. It rides out failures of the store.
 func (w *Worker) Run(ctx context.Context) {
-	ctx = await.HideDeadline(ctx)
+	ctx = wait.HideDeadline(ctx)
 	defer w.cfg.Store.Watch(w.cfg.App, w.hear)()
-	if await.Persist(ctx, func() error { return w.recover(ctx, w.interrupted) }, w.storeFailed) != nil {
+	if retry.Forever(ctx, func() error { return w.recover(ctx, w.interrupted) }, w.storeFailed) != nil {
 		return
 	}
 	w.calls.Go(func() { w.promote(ctx) })
@@ -113,10 +114,10 @@ func (w *Worker) hear(n News) {
 	}
 	w.missed = w.missed || n.Missed
 	if n.Missed || len(n.Ready) > 0 {
-		w.news.Raise()
+		w.news.Notify()
 	}
 	if n.Missed || !earlier(w.promoteAt, n.Delayed).Equal(w.promoteAt) {
-		w.delayed.Raise()
+		w.delayed.Notify()
 	}
 }
 
@@ -137,14 +138,14 @@ func (w *Worker) promote(ctx context.Context) {
 	for {
 		expect(time.Time{})
 		var next time.Time
-		if await.Persist(ctx, func() (err error) {
+		if retry.Forever(ctx, func() (err error) {
 			next, err = w.cfg.Store.Promote(ctx, w.cfg.App, w.cfg.Now())
 			return err
 		}, w.storeFailed) != nil {
 			return
 		}
 		expect(next)
-		if !await.Until(ctx, w.delayed, next, w.cfg.Now()) {
+		if !wait.Until(ctx, w.delayed, next, w.cfg.Now()) {
 			return
 		}
 	}
@@ -166,11 +167,11 @@ func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
 		job.queue(w.cfg.Now(), wait)
 	}
 	w.unstored.Add(1)
-	if err := await.Persist(ctx, func() error { return w.release(ctx, job) }, w.storeFailed); err != nil {
+	if err := retry.Forever(ctx, func() error { return w.release(ctx, job) }, w.storeFailed); err != nil {
 		w.cfg.Log.Error("job's result is lost; it counts as interrupted", "job", job.ID, "state", job.State, "error", err)
 	}
 	if w.unstored.Add(-1) == maxUnstored-1 {
-		w.news.Raise()
+		w.news.Notify()
 	}
 }
 

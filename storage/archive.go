@@ -6,7 +6,7 @@ import (
 	"encoding/json"
 	"strings"
 
-	"github.com/signpace/signpace/internal/archive"
+	"github.com/signpace/signpace/internal/store/archive"
 	"github.com/signpace/signpace/scheduler"
 )
 

@@ -10,7 +10,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
 
-	"github.com/signpace/signpace/internal/fsutil"
+	"github.com/signpace/signpace/internal/util/fsutil"
 )
 
 // WriteTo writes a consistent copy of the store. Writes go on meanwhile, but

@@ -20,8 +20,8 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"github.com/signpace/signpace/internal/batch"
-	"github.com/signpace/signpace/internal/fsutil"
+	"github.com/signpace/signpace/internal/store/batch"
+	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/scheduler"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"github.com/signpace/signpace/internal/storetest"
+	"github.com/signpace/signpace/internal/testutil/storetest"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
 	"github.com/signpace/signpace/tokens"

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 // A flight is a refresh under way. A session has at most one.
@@ -42,7 +42,7 @@ func (k *Keeper) launch(ctx context.Context, name string, wanted func(Record) bo
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		go func() {
-			await.Until(ctx, k.stop, time.Time{}, time.Time{})
+			wait.Until(ctx, k.stop, time.Time{}, time.Time{})
 			cancel()
 		}()
 		f.err = k.refresh(ctx, f, wanted)
@@ -52,7 +52,7 @@ func (k *Keeper) launch(ctx context.Context, name string, wanted func(Record) bo
 		delete(k.flights, name)
 		k.mu.Unlock()
 		close(f.done)
-		k.due.Raise()
+		k.due.Notify()
 	})
 	return f, true, nil
 }

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 // A Gateway is the platform of one app.
@@ -44,8 +44,8 @@ type Config struct {
 type Keeper struct {
 	cfg     Config
 	policy  atomic.Pointer[Policy]
-	due     await.Signal // a due time has changed, or a refresh has ended
-	replan  await.Signal
+	due     wait.Signal // a due time has changed, or a refresh has ended
+	replan  wait.Signal
 	misled  atomic.Bool    // sessions may have seemed expired that are not
 	running sync.WaitGroup // refreshes
 
@@ -76,7 +76,7 @@ func NewKeeper(cfg Config) *Keeper {
 		cfg.Usable = func(string) {}
 	}
 	k := &Keeper{
-		cfg: cfg, due: await.NewSignal(), replan: await.NewSignal(), stop: make(chan struct{}),
+		cfg: cfg, due: wait.NewSignal(), replan: wait.NewSignal(), stop: make(chan struct{}),
 		cache: map[string]entry{}, unsaved: map[string]entry{}, flights: map[string]*flight{},
 	}
 	k.SetPolicy(cfg.Policy)
@@ -86,14 +86,14 @@ func NewKeeper(cfg Config) *Keeper {
 // SetPolicy changes the policy, and has every session's times worked out anew.
 func (k *Keeper) SetPolicy(p Policy) {
 	k.policy.Store(&p)
-	k.replan.Raise()
+	k.replan.Notify()
 }
 
 // ClockCorrected tells the keeper that the gateway's clock is not what it seemed.
 // Every session's times are worked out anew, and Usable is called for those alive.
 func (k *Keeper) ClockCorrected() {
 	k.misled.Store(true)
-	k.replan.Raise()
+	k.replan.Notify()
 }
 
 // A Grant is a session's access token at one moment.
@@ -250,7 +250,7 @@ func (k *Keeper) change(ctx context.Context, name string, edit func(r *Record, n
 	delete(k.cache, name)
 	k.mu.Unlock()
 	if err == nil {
-		k.due.Raise()
+		k.due.Notify()
 	}
 	return r, err
 }
@@ -258,7 +258,7 @@ func (k *Keeper) change(ctx context.Context, name string, edit func(r *Record, n
 // Reread tells the keeper that something else has given a session a new token.
 func (k *Keeper) Reread(name string) {
 	k.forget(name)
-	k.due.Raise()
+	k.due.Notify()
 	k.cfg.Usable(name)
 }
 
@@ -268,7 +268,7 @@ func (k *Keeper) RereadAll() {
 	k.changes++
 	clear(k.cache)
 	k.mu.Unlock()
-	k.due.Raise()
+	k.due.Notify()
 }
 
 // forget drops whatever is held in memory of the session's tokens.

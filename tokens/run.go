@@ -8,7 +8,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 const (
@@ -22,12 +23,12 @@ const (
 // down first. Once ctx is done it waits for the requests that have left. A
 // keeper is run once.
 func (k *Keeper) Run(ctx context.Context) {
-	ctx = await.HideDeadline(ctx)
+	ctx = wait.HideDeadline(ctx)
 	k.running.Go(func() {
-		for await.Until(ctx, k.replan, time.Time{}, time.Time{}) {
+		for k.replan.Wait(ctx) {
 			misled := k.misled.Swap(false)
-			k.due.Raise()                                                                         // it may be sleeping by the wrong clock
-			_ = await.Persist(ctx, func() error { return k.planAll(ctx, misled) }, k.storeFailed) // fails only when ctx is done
+			k.due.Notify()                                                                        // it may be sleeping by the wrong clock
+			_ = retry.Forever(ctx, func() error { return k.planAll(ctx, misled) }, k.storeFailed) // fails only when ctx is done
 		}
 	})
 
@@ -43,15 +44,15 @@ func (k *Keeper) Run(ctx context.Context) {
 	}
 	for {
 		var next time.Time
-		err := await.Persist(ctx, func() (err error) {
+		err := retry.Forever(ctx, func() (err error) {
 			next, err = k.launchDue(ctx, ended)
 			return err
 		}, k.storeFailed)
-		if err != nil || !await.Until(ctx, k.due, next, k.cfg.Gateway.Now()) {
+		if err != nil || !wait.Until(ctx, k.due, next, k.cfg.Gateway.Now()) {
 			break
 		}
 		if stuck.Swap(false) {
-			await.For(ctx, nil, storeRetry)
+			wait.For(ctx, nil, storeRetry)
 		}
 	}
 

@@ -1,5 +1,4 @@
-// Command signpace keeps sessions alive on Chinese commerce platforms, and signs,
-// paces and retries calls to them.
+// Command daemon is the same program as cmd/signpace, under its first name.
 package main
 
 import (

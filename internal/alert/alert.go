@@ -15,9 +15,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
-	"github.com/signpace/signpace/internal/sink"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 const (
@@ -32,7 +32,7 @@ type Options struct {
 	Targets func() []Target
 	// Health is not called while there are no targets. A result without a Status
 	// means that health is not known, and changes nothing.
-	Health func(context.Context) wire.Health
+	Health func(context.Context) apitypes.Health
 	// Load and Save keep what has been announced across restarts. Load returns no
 	// bytes if nothing was saved. Alerts go out even when these fail or hang.
 	Load func(context.Context) ([]byte, error)
@@ -57,7 +57,7 @@ func Run(ctx context.Context, opts Options) {
 	defer w.running.Wait()
 	for {
 		w.round(ctx)
-		if !await.For(ctx, nil, pollEvery) {
+		if !wait.For(ctx, nil, pollEvery) {
 			return
 		}
 	}
@@ -80,7 +80,7 @@ func (w *watcher) round(ctx context.Context) {
 	}
 	now, known := w.poll(ctx)
 	if known && (w.settled == nil || !maps.EqualFunc(w.settled, now, sameSeverity)) {
-		if !await.For(ctx, nil, settleFor) {
+		if !wait.For(ctx, nil, settleFor) {
 			return
 		}
 		targets = w.retarget(ctx)
@@ -95,7 +95,7 @@ func (w *watcher) round(ctx context.Context) {
 	}
 }
 
-func sameSeverity(a, b wire.Condition) bool { return a.Severity == b.Severity }
+func sameSeverity(a, b apitypes.Condition) bool { return a.Severity == b.Severity }
 
 // poll distrusts what is read during shutdown, when things stop on purpose.
 func (w *watcher) poll(ctx context.Context) (now conditions, known bool) {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/alert"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 const soon = 5 * time.Second
@@ -34,7 +34,7 @@ func TestChangesAreGroupedAndSaidOnce(t *testing.T) {
 
 func TestAppAndSyncTellConditionsApart(t *testing.T) {
 	bubble(t, func(r *rig) {
-		r.set(wire.Condition{Name: "n", App: "a"}, wire.Condition{Name: "n", App: "b"}, wire.Condition{Name: "n", App: "a", Sync: "s"})
+		r.set(apitypes.Condition{Name: "n", App: "a"}, apitypes.Condition{Name: "n", App: "b"}, apitypes.Condition{Name: "n", App: "a", Sync: "s"})
 		r.start(hook)
 		r.expect(0, "hook", "started n, started n, started n")
 	})
@@ -51,7 +51,7 @@ func TestBlipsAndUnknownHealthSendNothing(t *testing.T) {
 			r.set(warning("steady"))
 			r.expect(10300*time.Millisecond, "hook")
 		}
-		r.with(func() { r.health = wire.Health{} })
+		r.with(func() { r.health = apitypes.Health{} })
 		r.expect(time.Minute, "hook")
 	})
 }
@@ -138,7 +138,7 @@ func TestNothingClearsWhileTheStoreHidesIt(t *testing.T) {
 		r.set(warning("a"), warning("b"))
 		r.start(hook)
 		r.expect(0, "hook", "started a, started b")
-		r.set(wire.Condition{Name: "store_unwritable", Severity: wire.Critical})
+		r.set(apitypes.Condition{Name: "store_unwritable", Severity: apitypes.Critical})
 		r.expect(time.Minute, "hook", "started store_unwritable")
 		r.set(warning("a"))
 		r.expect(soon, "hook", "cleared b, cleared store_unwritable")
@@ -172,7 +172,7 @@ func TestReloadApplies(t *testing.T) {
 
 		// Neither a new secret nor a new threshold makes it a new target.
 		pickyHook, pickyOther := hook, other
-		pickyHook.Secret, pickyHook.MinSeverity, pickyOther.MinSeverity = "new", wire.Critical, wire.Critical
+		pickyHook.Secret, pickyHook.MinSeverity, pickyOther.MinSeverity = "new", apitypes.Critical, apitypes.Critical
 		r.aim(pickyHook, pickyOther)
 		r.expect(time.Minute, "hook")
 		r.expect(0, "other", "started grave")

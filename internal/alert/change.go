@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 // recountAfter is the least time between two messages about a growing count.
@@ -18,10 +18,10 @@ var counted = []string{"session_expired", "session_expiring"}
 // An identity is what stays the same while a condition holds.
 type identity string
 
-func identify(c wire.Condition) identity { return identity(c.Name + "\n" + c.App + "\n" + c.Sync) }
+func identify(c apitypes.Condition) identity { return identity(c.Name + "\n" + c.App + "\n" + c.Sync) }
 
 // conditions are those that hold at one moment. They are shared, and never changed.
-type conditions map[identity]wire.Condition
+type conditions map[identity]apitypes.Condition
 
 // An event is what happened to a condition.
 type event string
@@ -35,12 +35,12 @@ const (
 // A change is one item of a message.
 type change struct {
 	Event event `json:"event"`
-	wire.Condition
+	apitypes.Condition
 }
 
 // An announcement is a condition as a target last heard of it.
 type announcement struct {
-	wire.Condition
+	apitypes.Condition
 	At time.Time `json:"at"`
 }
 
@@ -48,12 +48,12 @@ type announcement struct {
 type record map[identity]announcement
 
 // changes returns what the target has yet to hear, the most urgent first.
-func (r record) changes(now conditions, least wire.Severity) []change {
+func (r record) changes(now conditions, least apitypes.Severity) []change {
 	var changes []change
 	for id, c := range now {
 		was, told := r[id]
 		switch {
-		case least == wire.Critical && c.Severity != wire.Critical:
+		case least == apitypes.Critical && c.Severity != apitypes.Critical:
 		case !told:
 			changes = append(changes, change{started, c})
 		case was.isOutdoneBy(c):
@@ -61,7 +61,7 @@ func (r record) changes(now conditions, least wire.Severity) []change {
 		}
 	}
 	// A store in trouble may hide other conditions, which have not cleared for that.
-	_, blind := now[identify(wire.Condition{Name: "store_unwritable"})]
+	_, blind := now[identify(apitypes.Condition{Name: "store_unwritable"})]
 	for id, was := range r {
 		if _, holds := now[id]; !holds && !blind {
 			changes = append(changes, change{cleared, was.Condition})
@@ -73,8 +73,8 @@ func (r record) changes(now conditions, least wire.Severity) []change {
 	return changes
 }
 
-func (a announcement) isOutdoneBy(c wire.Condition) bool {
-	if c.Severity == wire.Critical && a.Severity != wire.Critical {
+func (a announcement) isOutdoneBy(c apitypes.Condition) bool {
+	if c.Severity == apitypes.Critical && a.Severity != apitypes.Critical {
 		return true
 	}
 	return slices.Contains(counted, c.Name) && c.Count > a.Count && time.Since(a.At) >= recountAfter
@@ -84,7 +84,7 @@ func (c change) rank() int {
 	switch {
 	case c.Event == cleared:
 		return 2
-	case c.Severity == wire.Critical:
+	case c.Severity == apitypes.Critical:
 		return 0
 	}
 	return 1

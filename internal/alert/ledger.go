@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 const (
@@ -21,7 +21,7 @@ const (
 // in trouble is one of the things to raise an alert about.
 type ledger struct {
 	opts    Options
-	changed await.Signal
+	changed wait.Signal
 	closing chan struct{}
 	closed  chan struct{}
 	abandon context.CancelFunc
@@ -34,7 +34,7 @@ type ledger struct {
 func openLedger(ctx context.Context, opts Options) *ledger {
 	l := &ledger{
 		opts:    opts,
-		changed: await.NewSignal(),
+		changed: wait.NewSignal(),
 		closing: make(chan struct{}),
 		closed:  make(chan struct{}),
 		records: map[targetID]record{},
@@ -107,7 +107,7 @@ func (l *ledger) keepOnly(targets map[targetID]Target) {
 // touch asks for a save. The caller holds mu.
 func (l *ledger) touch() {
 	l.unsaved = true
-	l.changed.Raise()
+	l.changed.Notify()
 }
 
 func (l *ledger) keepSaving(ctx context.Context) {

@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/signpace/signpace/internal/sink"
+	"github.com/signpace/signpace/internal/syncs/sink"
 )
 
 const (

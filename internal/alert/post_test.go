@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/alert"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 const accepted = `{"errcode":0,"errmsg":"ok"}`
@@ -136,7 +136,7 @@ func (r *rig) content(p post) string {
 func TestShopNamesStayText(t *testing.T) {
 	bubble(t, func(r *rig) {
 		r.handle("x", answer(200, accepted))
-		r.set(wire.Condition{Name: "n", Severity: wire.Warning, App: "erp", Sync: "orders",
+		r.set(apitypes.Condition{Name: "n", Severity: apitypes.Warning, App: "erp", Sync: "orders",
 			Message: "旗舰店 @all <at user_id=\"all\"></at> [a](b) **c**\u202e\nCLEARED n"})
 		r.start(target(alert.WeCom, "x"))
 		r.set()
@@ -155,9 +155,9 @@ func TestShopNamesStayText(t *testing.T) {
 func TestFloodKeepsToTheRobotsSizeAndRate(t *testing.T) {
 	bubble(t, func(r *rig) {
 		r.handle("x", answer(200, accepted))
-		var flood []wire.Condition
+		var flood []apitypes.Condition
 		for i := range 60 {
-			flood = append(flood, wire.Condition{Name: "n", Severity: wire.Warning, App: fmt.Sprint(i), Message: strings.Repeat("店&", 20*i) + "; do this"})
+			flood = append(flood, apitypes.Condition{Name: "n", Severity: apitypes.Warning, App: fmt.Sprint(i), Message: strings.Repeat("店&", 20*i) + "; do this"})
 		}
 		r.set(append(flood, critical("z", 0))...)
 		r.start(target(alert.WeCom, "x"))

@@ -18,8 +18,8 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/signpace/signpace/internal/alert"
-	"github.com/signpace/signpace/internal/memnet"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/testutil/memnet"
 )
 
 const token, secret = "planted-token", "SECplanted+secret"
@@ -28,12 +28,12 @@ func target(kind alert.Kind, host string) alert.Target {
 	return alert.Target{Kind: kind, URL: "http://" + host + ".invalid/" + token + "?key=" + token, Secret: secret}
 }
 
-func critical(name string, count int) wire.Condition {
-	return wire.Condition{Name: name, Severity: wire.Critical, App: "erp", Count: count, Message: fmt.Sprint("app erp: ", count)}
+func critical(name string, count int) apitypes.Condition {
+	return apitypes.Condition{Name: name, Severity: apitypes.Critical, App: "erp", Count: count, Message: fmt.Sprint("app erp: ", count)}
 }
 
-func warning(name string) wire.Condition {
-	return wire.Condition{Name: name, Severity: wire.Warning, App: "erp", Message: "app erp: look"}
+func warning(name string) apitypes.Condition {
+	return apitypes.Condition{Name: name, Severity: apitypes.Warning, App: "erp", Message: "app erp: look"}
 }
 
 // A post is a request that a mock has answered.
@@ -52,7 +52,7 @@ type rig struct {
 
 	mu       sync.Mutex
 	targets  []alert.Target
-	health   wire.Health
+	health   apitypes.Health
 	polls    int
 	saved    []byte
 	log      strings.Builder
@@ -70,7 +70,7 @@ func bubble(t *testing.T, test func(*rig)) {
 		defer server.Close()
 		r.opts = alert.Options{
 			Targets: func() (targets []alert.Target) { r.with(func() { targets = r.targets }); return },
-			Health:  func(context.Context) (h wire.Health) { r.with(func() { h = r.health; r.polls++ }); return },
+			Health:  func(context.Context) (h apitypes.Health) { r.with(func() { h = r.health; r.polls++ }); return },
 			Load:    func(context.Context) (data []byte, _ error) { r.with(func() { data = r.saved }); return },
 			Save:    func(_ context.Context, data []byte) error { r.with(func() { r.saved = data }); return nil },
 			Source:  "box", Log: slog.New(slog.NewTextHandler(r, nil)), Transport: r.net.Transport(),
@@ -136,8 +136,8 @@ func (r *rig) start(targets ...alert.Target) {
 	r.pass(5*time.Second + time.Millisecond)
 }
 
-func (r *rig) set(conditions ...wire.Condition) {
-	r.with(func() { r.health = wire.Health{Status: wire.OK, Conditions: conditions} })
+func (r *rig) set(conditions ...apitypes.Condition) {
+	r.with(func() { r.health = apitypes.Health{Status: apitypes.OK, Conditions: conditions} })
 }
 
 func (r *rig) pass(d time.Duration) {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/internal/sink"
+	"github.com/signpace/signpace/internal/syncs/sink"
 )
 
 // A robot is a chat service's way to take a message into a group.

@@ -8,8 +8,8 @@ import (
 	"io"
 	"strings"
 
-	"github.com/signpace/signpace/internal/sink"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/syncs/sink"
 )
 
 // A Kind is the format that a target speaks.
@@ -28,8 +28,8 @@ const (
 type Target struct {
 	Kind        Kind
 	URL, Secret string
-	// MinSeverity is wire.Critical to leave out warnings.
-	MinSeverity wire.Severity
+	// MinSeverity is apitypes.Critical to leave out warnings.
+	MinSeverity apitypes.Severity
 }
 
 // CheckURL says what is wrong with a target's URL, without quoting it.

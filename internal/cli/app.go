@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 func (sh *shell) appList() *cobra.Command {
@@ -19,7 +19,7 @@ func (sh *shell) appList() *cobra.Command {
 		Use:   "list",
 		Short: "List the apps, with their limits and work",
 		Args:  arity(0, 0),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			apps, err := api.Apps(ctx)
 			if err != nil {
 				return err
@@ -35,7 +35,7 @@ func (sh *shell) appPause() *cobra.Command {
 		Use:   "pause APP",
 		Short: "Hold an app's jobs; its sessions are still refreshed",
 		Args:  arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			app, err := api.Pause(ctx, args[0], reason)
 			if err != nil {
 				return err
@@ -52,7 +52,7 @@ func (sh *shell) appResume() *cobra.Command {
 		Use:   "resume APP",
 		Short: "Let a paused or blocked app run again",
 		Args:  arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			app, err := api.Resume(ctx, args[0])
 			if err != nil {
 				return err
@@ -62,11 +62,11 @@ func (sh *shell) appResume() *cobra.Command {
 	}
 }
 
-func (sh *shell) printAppState(a wire.App) {
+func (sh *shell) printAppState(a apitypes.App) {
 	sh.out.linef("App %s is %s, with %s queued.", a.Name, a.State, text.Count(a.Jobs.Queued, "job"))
 }
 
-func (sh *shell) printApps(apps wire.Apps) {
+func (sh *shell) printApps(apps apitypes.Apps) {
 	t := newTable("APP", "PLATFORM", "STATE", "RATE", "TODAY", "SESSIONS", "QUEUED", "RUNNING", "FAILED", "UNCERTAIN", "NOTE")
 	for _, a := range apps.Apps {
 		today := strconv.Itoa(a.QuotaUsed)
@@ -80,7 +80,7 @@ func (sh *shell) printApps(apps wire.Apps) {
 }
 
 // appNote says what is holding an app back, if anything is.
-func appNote(a wire.App) string {
+func appNote(a apitypes.App) string {
 	var notes []string
 	if a.Reason != "" {
 		notes = append(notes, a.Reason)

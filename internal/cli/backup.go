@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/api"
-	"github.com/signpace/signpace/internal/datadir"
-	"github.com/signpace/signpace/internal/fsutil"
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/daemon/datadir"
+	"github.com/signpace/signpace/internal/server"
+	"github.com/signpace/signpace/internal/util/fsutil"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/storage"
 )
 
@@ -32,7 +32,7 @@ it goes to standard output, unverified.
 The copy does not hold the master key, without which its tokens are useless. Keep
 that somewhere else.`,
 		Args: arity(1, 1),
-		RunE: sh.chore(func(ctx context.Context, care api.Caretaker, args []string) error {
+		RunE: sh.chore(func(ctx context.Context, care server.Maintenance, args []string) error {
 			path, publish := args[0], fsutil.Create
 			if info, err := os.Stat(path); err == nil && path != "-" {
 				if !info.Mode().IsRegular() {

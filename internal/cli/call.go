@@ -8,13 +8,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 func (sh *shell) call() *cobra.Command {
 	var flags callFlags
-	var req wire.JobRequest
+	var req apitypes.JobRequest
 	cmd := &cobra.Command{
 		Use:   "call APP METHOD [k=v ...]",
 		Short: "Make one call now, within the app's limits, and print the reply",
@@ -26,12 +26,12 @@ func (sh *shell) call() *cobra.Command {
 			req, err = flags.request(sh, args)
 			return err
 		},
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			res, err := api.Call(ctx, req)
 			if err != nil {
 				return err
 			}
-			if err := result(sh, res, func(res wire.CallResult) { sh.out.reply(res.Reply) }); err != nil {
+			if err := result(sh, res, func(res apitypes.CallResult) { sh.out.reply(res.Reply) }); err != nil {
 				return err
 			}
 			if res.Outcome != string(client.OK) {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 type checked struct {

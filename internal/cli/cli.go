@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/version"
+	"github.com/signpace/signpace/internal/util/version"
 )
 
 // The exit statuses.

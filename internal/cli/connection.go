@@ -12,16 +12,16 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/datadir"
-	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/daemon/datadir"
 	"github.com/signpace/signpace/tokens"
 )
 
 // online adapts the body of a command that needs the daemon. Such a command
 // checks its arguments in PreRunE, so that a typing mistake is reported as one even
 // when the daemon is down.
-func (sh *shell) online(body func(ctx context.Context, api *remote.Client, args []string) error) func(*cobra.Command, []string) error {
+func (sh *shell) online(body func(ctx context.Context, api *apiclient.Client, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		api, err := sh.connect()
 		if err != nil {
@@ -34,7 +34,7 @@ func (sh *shell) online(body func(ctx context.Context, api *remote.Client, args 
 
 // connect finds the daemon through SIGNPACE_URL and SIGNPACE_TOKEN, and reads
 // the configuration only for what they leave open.
-func (sh *shell) connect() (*remote.Client, error) {
+func (sh *shell) connect() (*apiclient.Client, error) {
 	url, token := os.Getenv("SIGNPACE_URL"), strings.TrimSpace(os.Getenv("SIGNPACE_TOKEN"))
 	var certFile string
 	if url == "" || token == "" {
@@ -58,7 +58,7 @@ func (sh *shell) connect() (*remote.Client, error) {
 			}
 		}
 	}
-	api, err := remote.New(url, token)
+	api, err := apiclient.New(url, token)
 	if err != nil {
 		return nil, usagef("SIGNPACE_URL: %w", err)
 	}
@@ -88,10 +88,10 @@ func generatedToken(dataDir string) (string, error) {
 
 // withAdvice adds the way out to the failures that any command can meet.
 func withAdvice(err error) error {
-	if _, down := errors.AsType[*remote.DownError](err); down {
+	if _, down := errors.AsType[*apiclient.DownError](err); down {
 		return fmt.Errorf("%w; start it with `signpace run`, or name another with --config or SIGNPACE_URL", err)
 	}
-	if remote.Refused(err, http.StatusUnauthorized) {
+	if apiclient.Refused(err, http.StatusUnauthorized) {
 		return errors.New(`the daemon refused the API token; set SIGNPACE_TOKEN to the one it was started with, ` +
 			`or unset it to use the file "token" in data_dir`)
 	}
@@ -113,7 +113,7 @@ func (sh *shell) load() (*config.Config, error) {
 	return cfg, err
 }
 
-func appNames(ctx context.Context, api *remote.Client) ([]string, error) {
+func appNames(ctx context.Context, api *apiclient.Client) ([]string, error) {
 	apps, err := api.Apps(ctx)
 	names := make([]string, len(apps.Apps))
 	for i, app := range apps.Apps {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/demo"
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/cli/demo"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 func (sh *shell) demo() *cobra.Command {

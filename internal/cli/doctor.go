@@ -5,10 +5,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon"
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/wire"
 )
 
 func (sh *shell) doctor() *cobra.Command {
@@ -19,8 +19,8 @@ func (sh *shell) doctor() *cobra.Command {
 through the daemon if it is running. The exit status is 1 if a check is critical.`,
 		Args: arity(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			var d wire.Diagnosis
-			err := sh.viaDaemonOr(func(client *remote.Client) (err error) {
+			var d apitypes.Diagnosis
+			err := sh.viaDaemonOr(func(client *apiclient.Client) (err error) {
 				d, err = client.Doctor(cmd.Context())
 				return err
 			}, func(cfg *config.Config) (err error) {
@@ -31,7 +31,7 @@ through the daemon if it is running. The exit status is 1 if a check is critical
 			if err == nil {
 				err = result(sh, d, sh.printDiagnosis)
 			}
-			if err == nil && d.Status == wire.Critical {
+			if err == nil && d.Status == apitypes.Critical {
 				err = errors.New("a check failed")
 			}
 			return err
@@ -39,7 +39,7 @@ through the daemon if it is running. The exit status is 1 if a check is critical
 	}
 }
 
-func (sh *shell) printDiagnosis(d wire.Diagnosis) {
+func (sh *shell) printDiagnosis(d apitypes.Diagnosis) {
 	t := newTable("SUBJECT", "CHECK", "RESULT", "DETAIL")
 	for _, c := range d.Checks {
 		t.add(c.Subject, c.Name, string(c.Status), c.Message)

@@ -8,8 +8,8 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/imports"
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/cli/importer"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // importFlags are those that both imports take.
@@ -23,17 +23,17 @@ func (f *importFlags) register(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "check the file and say what would be imported, but change nothing")
 }
 
-func (f *importFlags) read(sh *shell, path string) (imports.File, error) {
+func (f *importFlags) read(sh *shell, path string) (importer.File, error) {
 	data, err := sh.read(path)
-	return imports.File{Name: inputName(path), Data: data, Sheet: f.sheet}, err
+	return importer.File{Name: inputName(path), Data: data, Sheet: f.sheet}, err
 }
 
 // review tells how a file was read, and fails if any row is bad.
-func (sh *shell) review(report *imports.Report) error {
+func (sh *shell) review(report *importer.Report) error {
 	for _, note := range report.Notes {
 		sh.notef("%s", safe(note))
 	}
-	if bad, ok := errors.AsType[*imports.FileError](report.Err()); ok {
+	if bad, ok := errors.AsType[*importer.FileError](report.Err()); ok {
 		return fmt.Errorf("nothing was imported, because of %s:\n%w", text.Count(len(bad.Faults), "bad row"), bad)
 	}
 	return nil

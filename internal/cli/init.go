@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/cli/shellword"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/util/shellword"
 )
 
 type initialised struct {

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/signpace/signpace/internal/charset"
+	"github.com/signpace/signpace/internal/util/charset"
 )
 
 // read returns the content of a file, or of standard input for "-".

@@ -8,13 +8,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 func (sh *shell) jobList() *cobra.Command {
-	var filter remote.JobFilter
+	var filter apiclient.JobFilter
 	cmd := &cobra.Command{
 		Use:   "list",
 		Short: "List jobs, newest first",
@@ -25,7 +25,7 @@ func (sh *shell) jobList() *cobra.Command {
 			}
 			return nil
 		},
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			list, err := api.Jobs(ctx, filter)
 			if err != nil {
 				return err
@@ -50,7 +50,7 @@ func (sh *shell) jobShow() *cobra.Command {
 		Use:   "show ID",
 		Short: "Show a job, with its attempts and the platform's reply",
 		Args:  arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			job, err := api.Job(ctx, args[0])
 			if err != nil {
 				return err
@@ -60,14 +60,14 @@ func (sh *shell) jobShow() *cobra.Command {
 	}
 }
 
-func jobState(j wire.Job) string {
+func jobState(j apitypes.Job) string {
 	if j.WaitingFor == "" {
 		return j.State
 	}
 	return j.State + ", waiting for " + j.WaitingFor
 }
 
-func (sh *shell) printJobs(list wire.Jobs) {
+func (sh *shell) printJobs(list apitypes.Jobs) {
 	if len(list.Jobs) == 0 {
 		sh.notef("No jobs.")
 		return
@@ -83,7 +83,7 @@ func (sh *shell) printJobs(list wire.Jobs) {
 	}
 }
 
-func (sh *shell) printJob(j wire.Job) {
+func (sh *shell) printJob(j apitypes.Job) {
 	var t table
 	t.add("Job", j.ID)
 	t.add("State", jobState(j))

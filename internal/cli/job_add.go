@@ -6,14 +6,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 func (sh *shell) jobAdd() *cobra.Command {
 	var (
 		call       callFlags
-		req        wire.JobRequest
+		req        apitypes.JobRequest
 		key, runAt string
 		priority   int32
 		wait       bool
@@ -31,7 +31,7 @@ func (sh *shell) jobAdd() *cobra.Command {
 			req.Key, req.RunAt, req.Priority = key, runAt, priority
 			return err
 		},
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			job, err := api.Submit(ctx, req)
 			if err != nil {
 				return err
@@ -42,7 +42,7 @@ func (sh *shell) jobAdd() *cobra.Command {
 			if wait {
 				return sh.await(ctx, api, job.ID)
 			}
-			return result(sh, job, func(j wire.Job) { sh.out.linef("%s", j.ID) })
+			return result(sh, job, func(j apitypes.Job) { sh.out.linef("%s", j.ID) })
 		}),
 	}
 	call.register(cmd)
@@ -56,9 +56,9 @@ func (sh *shell) jobAdd() *cobra.Command {
 }
 
 // await shows a job once it has ended, and says meanwhile what holds it up.
-func (sh *shell) await(ctx context.Context, api *remote.Client, id string) error {
+func (sh *shell) await(ctx context.Context, api *apiclient.Client, id string) error {
 	told := map[string]bool{"": true, "rate": true} // waiting for the rate is routine
-	job, err := api.Wait(ctx, id, func(j wire.Job) {
+	job, err := api.Wait(ctx, id, func(j apitypes.Job) {
 		if !told[j.WaitingFor] {
 			told[j.WaitingFor] = true
 			sh.notef("Job %s is %s. Ctrl-C leaves it queued.", safe(id), safe(jobState(j)))

@@ -7,24 +7,24 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // A jobChange is something done to the jobs that are named, or with --all to
 // every job in a state.
 type jobChange struct {
 	name, past string // "retry", "Retried"
-	one        func(*remote.Client, context.Context, string) (wire.Job, error)
-	many       func(*remote.Client, context.Context, wire.Selection) (wire.Changed, error)
+	one        func(*apiclient.Client, context.Context, string) (apitypes.Job, error)
+	many       func(*apiclient.Client, context.Context, apitypes.Selection) (apitypes.Changed, error)
 
 	all   bool
-	which wire.Selection
+	which apitypes.Selection
 }
 
 func (sh *shell) jobRetry() *cobra.Command {
-	change := &jobChange{name: "retry", past: "Retried", one: (*remote.Client).Retry, many: (*remote.Client).RetryAll}
+	change := &jobChange{name: "retry", past: "Retried", one: (*apiclient.Client).Retry, many: (*apiclient.Client).RetryAll}
 	cmd := change.command(sh, "failed", "Queue failed, uncertain or canceled jobs again", `
 An uncertain job may already have been carried out. Look on the platform first:
 retrying it is your decision to send it again.`)
@@ -36,7 +36,7 @@ retrying it is your decision to send it again.`)
 }
 
 func (sh *shell) jobCancel() *cobra.Command {
-	change := &jobChange{name: "cancel", past: "Canceled", one: (*remote.Client).Cancel, many: (*remote.Client).CancelAll}
+	change := &jobChange{name: "cancel", past: "Canceled", one: (*apiclient.Client).Cancel, many: (*apiclient.Client).CancelAll}
 	cmd := change.command(sh, "queued", "Withdraw queued jobs", `
 A canceled job is kept, and "job retry" queues it again.`)
 	cmd.Example = `  signpace job cancel 17 18
@@ -48,10 +48,10 @@ func (sh *shell) jobSettle() *cobra.Command {
 	var done, notDone bool
 	change := &jobChange{
 		name: "settle", past: "Settled",
-		one: func(api *remote.Client, ctx context.Context, id string) (wire.Job, error) {
+		one: func(api *apiclient.Client, ctx context.Context, id string) (apitypes.Job, error) {
 			return api.Settle(ctx, id, done)
 		},
-		many: func(api *remote.Client, ctx context.Context, which wire.Selection) (wire.Changed, error) {
+		many: func(api *apiclient.Client, ctx context.Context, which apitypes.Selection) (apitypes.Changed, error) {
 			return api.SettleAll(ctx, which, done)
 		},
 	}
@@ -79,7 +79,7 @@ func (c *jobChange) command(sh *shell, state, short, more string) *cobra.Command
 		Short: short,
 		Long:  short + ".\n" + more,
 		Args:  c.checkArgs,
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, ids []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, ids []string) error {
 			if c.all {
 				return c.changeAll(ctx, sh, api)
 			}
@@ -112,15 +112,15 @@ func (c *jobChange) checkArgs(cmd *cobra.Command, ids []string) error {
 }
 
 // changeEach acts on each job named, even if one is refused.
-func (c *jobChange) changeEach(ctx context.Context, sh *shell, api *remote.Client, ids []string) error {
+func (c *jobChange) changeEach(ctx context.Context, sh *shell, api *apiclient.Client, ids []string) error {
 	var errs []error
 	for _, id := range ids {
 		job, err := c.one(api, ctx, id)
 		if err == nil {
-			err = result(sh, job, func(j wire.Job) { sh.out.linef("Job %s is %s.", j.ID, jobState(j)) })
+			err = result(sh, job, func(j apitypes.Job) { sh.out.linef("Job %s is %s.", j.ID, jobState(j)) })
 		}
 		errs = append(errs, err)
-		if _, refused := errors.AsType[*wire.Problem](err); err != nil && !refused {
+		if _, refused := errors.AsType[*apitypes.Problem](err); err != nil && !refused {
 			break
 		}
 	}
@@ -128,12 +128,12 @@ func (c *jobChange) changeEach(ctx context.Context, sh *shell, api *remote.Clien
 }
 
 // changeAll succeeds even if some jobs are skipped: they have moved on by themselves.
-func (c *jobChange) changeAll(ctx context.Context, sh *shell, api *remote.Client) error {
+func (c *jobChange) changeAll(ctx context.Context, sh *shell, api *apiclient.Client) error {
 	changed, err := c.many(api, ctx, c.which)
 	if err != nil {
 		return err
 	}
-	return result(sh, changed, func(changed wire.Changed) {
+	return result(sh, changed, func(changed apitypes.Changed) {
 		line := c.past + " " + text.Count(changed.Changed, c.which.State+" job")
 		if changed.Skipped > 0 {
 			line += fmt.Sprintf(", and skipped %d", changed.Skipped)

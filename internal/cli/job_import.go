@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/imports"
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/cli/importer"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // A jobImport is what became of a file's rows.
@@ -25,10 +25,10 @@ type jobImport struct {
 
 // A jobPlan is what a dry run found.
 type jobPlan struct {
-	DryRun     bool            `json:"dry_run"`
-	New        int             `json:"new"`
-	Duplicates int             `json:"duplicates"`
-	First      wire.JobRequest `json:"first"` // shows how the file was understood
+	DryRun     bool                `json:"dry_run"`
+	New        int                 `json:"new"`
+	Duplicates int                 `json:"duplicates"`
+	First      apitypes.JobRequest `json:"first"` // shows how the file was understood
 }
 
 type importedJob struct {
@@ -41,7 +41,7 @@ type importedJob struct {
 func (sh *shell) jobImport() *cobra.Command {
 	var (
 		flags importFlags
-		opts  imports.JobOptions
+		opts  importer.JobOptions
 	)
 	cmd := &cobra.Command{
 		Use:   "import FILE",
@@ -55,7 +55,7 @@ queues only the rows that are new, for as long as the old jobs are retained.`,
 		Example: `  signpace job import jobs.jsonl
   signpace job import stock.xlsx --app erp --method stock.api.status.query --dry-run`,
 		Args: arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			file, err := flags.read(sh, args[0])
 			if err != nil {
 				return err
@@ -63,8 +63,8 @@ queues only the rows that are new, for as long as the old jobs are retained.`,
 			if opts.Apps, err = appNames(ctx, api); err != nil {
 				return err
 			}
-			jobs, report, err := imports.Jobs(file, opts)
-			if errors.Is(err, imports.ErrNoTarget) {
+			jobs, report, err := importer.Jobs(file, opts)
+			if errors.Is(err, importer.ErrNoTarget) {
 				return usagef("%w; give --app and --method", err)
 			} else if err != nil {
 				return err
@@ -90,8 +90,8 @@ queues only the rows that are new, for as long as the old jobs are retained.`,
 	return cmd
 }
 
-func requests(batch []imports.Job) []wire.JobRequest {
-	requests := make([]wire.JobRequest, len(batch))
+func requests(batch []importer.Job) []apitypes.JobRequest {
+	requests := make([]apitypes.JobRequest, len(batch))
 	for i, job := range batch {
 		requests[i] = job.Request
 	}
@@ -100,10 +100,10 @@ func requests(batch []imports.Job) []wire.JobRequest {
 
 // checkJobs adds the rows that the daemon would refuse to the report, and counts
 // those that it already has.
-func (sh *shell) checkJobs(ctx context.Context, api *remote.Client, jobs []imports.Job, report *imports.Report) (duplicates int, err error) {
+func (sh *shell) checkJobs(ctx context.Context, api *apiclient.Client, jobs []importer.Job, report *importer.Report) (duplicates int, err error) {
 	meter := sh.newMeter("Checked", len(jobs))
 	defer meter.end()
-	for batch := range imports.Batches(jobs) {
+	for batch := range importer.Batches(jobs) {
 		checked, err := api.Check(ctx, requests(batch))
 		if err != nil {
 			return 0, err
@@ -120,10 +120,10 @@ func (sh *shell) checkJobs(ctx context.Context, api *remote.Client, jobs []impor
 	return duplicates, nil
 }
 
-func (sh *shell) queueJobs(ctx context.Context, api *remote.Client, name string, jobs []imports.Job, again bool) error {
+func (sh *shell) queueJobs(ctx context.Context, api *apiclient.Client, name string, jobs []importer.Job, again bool) error {
 	var done jobImport
 	meter := sh.newMeter("Imported", len(jobs))
-	for batch := range imports.Batches(jobs) {
+	for batch := range importer.Batches(jobs) {
 		if err := done.submit(ctx, api, batch); err != nil {
 			meter.end()
 			return done.stopped(name, batch, err, again)
@@ -134,7 +134,7 @@ func (sh *shell) queueJobs(ctx context.Context, api *remote.Client, name string,
 	return result(sh, done, sh.printImport)
 }
 
-func (r *jobImport) submit(ctx context.Context, api *remote.Client, batch []imports.Job) error {
+func (r *jobImport) submit(ctx context.Context, api *apiclient.Client, batch []importer.Job) error {
 	stored, err := api.SubmitBatch(ctx, requests(batch))
 	if err != nil {
 		return err
@@ -158,8 +158,8 @@ func (r *jobImport) submit(ctx context.Context, api *remote.Client, batch []impo
 var batchField = regexp.MustCompile(`^jobs\[(\d+)\][.:] ?`)
 
 // stopped explains a failed batch by the file's lines, and says how to go on.
-func (r *jobImport) stopped(name string, batch []imports.Job, err error, again bool) error {
-	_, refused := errors.AsType[*wire.Problem](err)
+func (r *jobImport) stopped(name string, batch []importer.Job, err error, again bool) error {
+	_, refused := errors.AsType[*apitypes.Problem](err)
 	if m := batchField.FindStringSubmatch(err.Error()); m != nil {
 		if i, _ := strconv.Atoi(m[1]); i < len(batch) {
 			err = fmt.Errorf("%s:%d: %s", name, batch[i].Line, err.Error()[len(m[0]):])

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // output is standard output. It remembers its first failure, so that commands
@@ -45,7 +45,7 @@ func result[T any](sh *shell, v T, forPeople func(T)) error {
 		forPeople(v)
 		return nil
 	}
-	data, err := wire.Marshal(v)
+	data, err := jsonutil.Marshal(v)
 	if err != nil {
 		return fmt.Errorf("encode the result: %w", err)
 	}

@@ -5,8 +5,8 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // progressInterval is the time between lines where there is no terminal for a bar.
@@ -35,7 +35,7 @@ func (sh *shell) newProgress() *progress {
 	return p
 }
 
-func (p *progress) show(b wire.Backfill) {
+func (p *progress) show(b apitypes.Backfill) {
 	rows := text.Count(int(b.Rows), "row")
 	switch {
 	case p.bar != nil:

@@ -13,7 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 const paramsHelp = `k=v is a text parameter, whatever it looks like. k:=JSON is a number, boolean,
@@ -38,8 +39,8 @@ func (f *callFlags) register(cmd *cobra.Command) {
 }
 
 // request builds the call that the flags and APP METHOD [k=v …] describe.
-func (f *callFlags) request(sh *shell, args []string) (wire.JobRequest, error) {
-	req := wire.JobRequest{App: args[0], Method: args[1], Session: f.session}
+func (f *callFlags) request(sh *shell, args []string) (apitypes.JobRequest, error) {
+	req := apitypes.JobRequest{App: args[0], Method: args[1], Session: f.session}
 	if f.cmd.Flags().Changed("idempotent") {
 		req.Idempotent = &f.idempotent
 	}
@@ -88,7 +89,7 @@ func parseParams(args []string) (json.RawMessage, error) {
 }
 
 func jsonString(s string) json.RawMessage {
-	data, _ := wire.Marshal(s) // every string has an encoding
+	data, _ := jsonutil.Marshal(s) // every string has an encoding
 	return data
 }
 
@@ -120,8 +121,8 @@ func (f *callFlags) readBody(sh *shell) (json.RawMessage, error) {
 	}
 }
 
-func (f *callFlags) readFiles() (map[string]wire.File, error) {
-	files := map[string]wire.File{}
+func (f *callFlags) readFiles() (map[string]apitypes.File, error) {
+	files := map[string]apitypes.File{}
 	for _, arg := range f.files {
 		field, path, _ := strings.Cut(arg, "=")
 		if field == "" || path == "" {
@@ -134,7 +135,7 @@ func (f *callFlags) readFiles() (map[string]wire.File, error) {
 		if err != nil {
 			return nil, err
 		}
-		files[field] = wire.File{Name: filepath.Base(path), Content: content}
+		files[field] = apitypes.File{Name: filepath.Base(path), Content: content}
 	}
 	return files, nil
 }

@@ -18,7 +18,7 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 func TestMain(m *testing.M) {
@@ -107,7 +107,7 @@ func fault(ts *testscript.TestScript, _ bool, args []string) {
 func gateway(ts *testscript.TestScript, _ bool, _ []string) {
 	out := ts.Stdout()
 	for _, call := range gateways(ts).Calls() {
-		line, err := wire.Marshal(call)
+		line, err := jsonutil.Marshal(call)
 		ts.Check(err)
 		fmt.Fprintf(out, "%s\n", line)
 	}

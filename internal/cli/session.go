@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // A sessionID is the APP/NAME argument of a session command.
@@ -38,7 +38,7 @@ func (sh *shell) sessionList() *cobra.Command {
 		Use:   "list",
 		Short: "List sessions",
 		Args:  arity(0, 0),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			list, err := api.Sessions(ctx, app, state)
 			if err != nil {
 				return err
@@ -52,20 +52,20 @@ func (sh *shell) sessionList() *cobra.Command {
 }
 
 func (sh *shell) sessionShow() *cobra.Command {
-	return sh.sessionAction("show", "Show one session", (*remote.Client).Session)
+	return sh.sessionAction("show", "Show one session", (*apiclient.Client).Session)
 }
 
 func (sh *shell) sessionRefresh() *cobra.Command {
-	return sh.sessionAction("refresh", "Refresh a session now, if the platform's interval has passed", (*remote.Client).Refresh)
+	return sh.sessionAction("refresh", "Refresh a session now, if the platform's interval has passed", (*apiclient.Client).Refresh)
 }
 
-func (sh *shell) sessionAction(name, short string, act func(*remote.Client, context.Context, string, string) (wire.Session, error)) *cobra.Command {
+func (sh *shell) sessionAction(name, short string, act func(*apiclient.Client, context.Context, string, string) (apitypes.Session, error)) *cobra.Command {
 	var id sessionID
 	return &cobra.Command{
 		Use:   name + " APP/NAME",
 		Short: short,
 		Args:  id.parse,
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			s, err := act(api, ctx, id.App, id.Name)
 			if err != nil {
 				return err
@@ -81,7 +81,7 @@ func (sh *shell) sessionRemove() *cobra.Command {
 		Use:   "remove APP/NAME",
 		Short: "Forget a session's tokens, and stop refreshing it",
 		Args:  id.parse,
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			if err := api.RemoveSession(ctx, id.App, id.Name); err != nil {
 				return err
 			}
@@ -90,7 +90,7 @@ func (sh *shell) sessionRemove() *cobra.Command {
 	}
 }
 
-func (sh *shell) printSessions(list wire.Sessions) {
+func (sh *shell) printSessions(list apitypes.Sessions) {
 	if len(list.Sessions) == 0 {
 		sh.notef("No sessions. Add one with `signpace session add APP/NAME`.")
 		return
@@ -103,7 +103,7 @@ func (sh *shell) printSessions(list wire.Sessions) {
 	t.print(sh.out)
 }
 
-func (sh *shell) printSession(s wire.Session) {
+func (sh *shell) printSession(s apitypes.Session) {
 	var t table
 	t.add("Session", s.App+"/"+s.Name)
 	t.add("State", s.State)

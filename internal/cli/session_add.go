@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 // tokenSource says where session add finds its secrets. None is ever a flag's
@@ -41,7 +41,7 @@ when it expires.`,
   signpace session add shop/main --code`,
 		Args:    id.parse,
 		PreRunE: func(*cobra.Command, []string) error { return source.check() },
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			req, err := source.read(ctx, sh)
 			if err != nil {
 				return err
@@ -74,7 +74,7 @@ func (s tokenSource) check() error {
 	return nil
 }
 
-func (s tokenSource) read(ctx context.Context, sh *shell) (req wire.SessionRequest, err error) {
+func (s tokenSource) read(ctx context.Context, sh *shell) (req apitypes.SessionRequest, err error) {
 	switch {
 	case s.accessFile != "":
 		req.AccessToken, err = sh.readToken("--access-token-file", s.accessFile)
@@ -89,7 +89,7 @@ func (s tokenSource) read(ctx context.Context, sh *shell) (req wire.SessionReque
 	return req, err
 }
 
-func (s tokenSource) ask(ctx context.Context, sh *shell) (req wire.SessionRequest, err error) {
+func (s tokenSource) ask(ctx context.Context, sh *shell) (req apitypes.SessionRequest, err error) {
 	if s.code {
 		req.Code, err = sh.prompt(ctx, "Authorisation code")
 		return req, err
@@ -101,7 +101,7 @@ func (s tokenSource) ask(ctx context.Context, sh *shell) (req wire.SessionReques
 	return req, err
 }
 
-func (s tokenSource) readPiped(sh *shell) (req wire.SessionRequest, err error) {
+func (s tokenSource) readPiped(sh *shell) (req apitypes.SessionRequest, err error) {
 	input, err := sh.readText("-")
 	if err != nil {
 		return req, err

@@ -14,10 +14,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/imports"
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/cli/importer"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // A sessionPlan is what a dry run found. It holds no token.
@@ -36,7 +36,7 @@ type plannedSession struct {
 func (sh *shell) sessionImport() *cobra.Command {
 	var (
 		flags importFlags
-		opts  imports.SessionOptions
+		opts  importer.SessionOptions
 	)
 	cmd := &cobra.Command{
 		Use:   "import FILE",
@@ -51,7 +51,7 @@ standard input.`,
 		Example: `  signpace session import shops.xlsx --dry-run
   signpace session import shops.csv --app erp`,
 		Args: arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			file, err := flags.read(sh, args[0])
 			if err != nil {
 				return err
@@ -62,7 +62,7 @@ standard input.`,
 			if opts.App != "" && !slices.Contains(opts.Apps, opts.App) {
 				return usagef("--app is not one of the apps that have sessions: %s", strings.Join(opts.Apps, ", "))
 			}
-			rows, report, err := imports.Sessions(file, opts)
+			rows, report, err := importer.Sessions(file, opts)
 			if err != nil {
 				return err
 			}
@@ -73,7 +73,7 @@ standard input.`,
 				return result(sh, planSessions(rows), sh.printSessionPlan)
 			}
 			imported, putErr := sh.putSessions(ctx, api, rows, report)
-			err = result(sh, imported, func(list wire.Sessions) {
+			err = result(sh, imported, func(list apitypes.Sessions) {
 				sh.out.linef("Imported %d of %s.", len(list.Sessions), text.Count(len(rows), "session"))
 			})
 			return errors.Join(report.Err(), putErr, err)
@@ -84,11 +84,11 @@ standard input.`,
 	return cmd
 }
 
-func appsWithSessions(ctx context.Context, api *remote.Client) ([]string, error) {
+func appsWithSessions(ctx context.Context, api *apiclient.Client) ([]string, error) {
 	apps, err := api.Apps(ctx)
 	var names []string
 	for _, app := range apps.Apps {
-		if app.State != wire.AppRemoved && client.Platform(app.Platform).Traits().Sessions {
+		if app.State != apitypes.AppRemoved && client.Platform(app.Platform).Traits().Sessions {
 			names = append(names, app.Name)
 		}
 	}
@@ -98,13 +98,13 @@ func appsWithSessions(ctx context.Context, api *remote.Client) ([]string, error)
 // putSessions sends many rows at once, so that they share the daemon's commits.
 // It reports a row that the daemon refuses and goes on, since sessions do not
 // depend on each other, and stops when the daemon itself is the trouble.
-func (sh *shell) putSessions(ctx context.Context, api *remote.Client, rows []imports.Session, report *imports.Report) (wire.Sessions, error) {
-	sessions := make([]wire.Session, len(rows))
+func (sh *shell) putSessions(ctx context.Context, api *apiclient.Client, rows []importer.Session, report *importer.Report) (apitypes.Sessions, error) {
+	sessions := make([]apitypes.Session, len(rows))
 	meter := sh.newMeter("Imported", len(rows))
 	defer meter.end()
 	var mu sync.Mutex // of meter and report
 	puts, trouble := errgroup.WithContext(ctx)
-	puts.SetLimit(remote.Parallel)
+	puts.SetLimit(apiclient.Parallel)
 	for i, row := range rows {
 		if trouble.Err() != nil {
 			break
@@ -113,7 +113,7 @@ func (sh *shell) putSessions(ctx context.Context, api *remote.Client, rows []imp
 			sessions[i], err = api.PutSession(ctx, row.App, row.Name, row.Request)
 			mu.Lock()
 			defer mu.Unlock()
-			if p, ok := errors.AsType[*wire.Problem](err); ok && p.Status < http.StatusInternalServerError && p.Status != http.StatusUnauthorized {
+			if p, ok := errors.AsType[*apitypes.Problem](err); ok && p.Status < http.StatusInternalServerError && p.Status != http.StatusUnauthorized {
 				report.Reject(row.Line, err)
 			} else if err != nil {
 				return fmt.Errorf("the import stopped near line %d, and is safe to run again: %w", row.Line, err)
@@ -123,10 +123,10 @@ func (sh *shell) putSessions(ctx context.Context, api *remote.Client, rows []imp
 		})
 	}
 	err := puts.Wait()
-	return wire.Sessions{Sessions: slices.DeleteFunc(sessions, func(s wire.Session) bool { return s.Name == "" })}, err
+	return apitypes.Sessions{Sessions: slices.DeleteFunc(sessions, func(s apitypes.Session) bool { return s.Name == "" })}, err
 }
 
-func planSessions(rows []imports.Session) sessionPlan {
+func planSessions(rows []importer.Session) sessionPlan {
 	plan := sessionPlan{DryRun: true}
 	for _, row := range rows {
 		expiry, _ := text.ParseTime(row.Request.ExpiresAt) // zero if there is none

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 func (sh *shell) status() *cobra.Command {
@@ -19,7 +19,7 @@ func (sh *shell) status() *cobra.Command {
 		Short: "Show health, sessions, queues, limits and syncs on one screen",
 		Long:  "Show health, sessions, queues, limits and syncs on one screen.\nThe exit status is 1 when health is critical.",
 		Args:  arity(0, 0),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			status, err := api.Status(ctx)
 			if err != nil {
 				return err
@@ -27,7 +27,7 @@ func (sh *shell) status() *cobra.Command {
 			if err := result(sh, status, sh.printStatus); err != nil {
 				return err
 			}
-			if status.Health.Status == wire.Critical {
+			if status.Health.Status == apitypes.Critical {
 				return errors.New("health is critical")
 			}
 			return nil
@@ -35,9 +35,9 @@ func (sh *shell) status() *cobra.Command {
 	}
 }
 
-func (sh *shell) printStatus(s wire.Status) {
+func (sh *shell) printStatus(s apitypes.Status) {
 	var t table
-	t.add("Daemon", fmt.Sprintf("%s, up %s", s.Version, text.Span(time.Since(s.StartedAt))))
+	t.add("Daemon", fmt.Sprintf("%s, up %s", s.Version, text.Duration(time.Since(s.StartedAt))))
 	t.add("Health", string(s.Health.Status))
 	for _, c := range s.Health.Conditions {
 		t.add("  "+string(c.Severity), c.Message)
@@ -54,11 +54,11 @@ func (sh *shell) printStatus(s wire.Status) {
 
 	if len(s.Apps) > 0 {
 		sh.out.linef("")
-		sh.printApps(wire.Apps{Apps: s.Apps})
+		sh.printApps(apitypes.Apps{Apps: s.Apps})
 	}
 	if len(s.Syncs) > 0 {
 		sh.out.linef("")
-		sh.printSyncs(wire.Syncs{Syncs: s.Syncs})
+		sh.printSyncs(apitypes.Syncs{Syncs: s.Syncs})
 	}
 	if len(s.Schedules) > 0 {
 		sh.out.linef("")

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/archive"
-	"github.com/signpace/signpace/internal/datadir"
-	"github.com/signpace/signpace/internal/pgstore"
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/daemon/datadir"
+	"github.com/signpace/signpace/internal/store/archive"
+	"github.com/signpace/signpace/internal/store/postgres"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // fileStore names the bbolt store of the configuration's data_dir.
@@ -61,7 +61,7 @@ in data_dir. The one that is left out is the configuration's. With store set the
 
 func (sh *shell) resolveStore(where *string) error {
 	if strings.Contains(*where, "://") {
-		if err := pgstore.CheckURL(*where); err != nil {
+		if err := postgres.CheckURL(*where); err != nil {
 			return usageError{err}
 		}
 	}

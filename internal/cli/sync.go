@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 func (sh *shell) syncList() *cobra.Command {
@@ -18,7 +18,7 @@ func (sh *shell) syncList() *cobra.Command {
 		Use:   "list",
 		Short: "List the syncs, with their checkpoint, lag, rows and last error",
 		Args:  arity(0, 0),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, _ []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			syncs, err := api.Syncs(ctx)
 			if err != nil {
 				return err
@@ -36,7 +36,7 @@ func (sh *shell) syncRun() *cobra.Command {
 		Long: `Run a sync now, and print how many rows it delivered. The daemon does the work,
 so Ctrl-C only stops the waiting. The exit status is 1 if a session failed.`,
 		Args: arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) error {
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			before, err := api.Sync(ctx, args[0])
 			if err != nil {
 				return err
@@ -46,7 +46,7 @@ so Ctrl-C only stops the waiting. The exit status is 1 if a session failed.`,
 				return err
 			}
 			if noWait {
-				return result(sh, run, func(wire.SyncRun) { sh.out.linef("Sync %s will run now.", before.Name) })
+				return result(sh, run, func(apitypes.SyncRun) { sh.out.linef("Sync %s will run now.", before.Name) })
 			}
 			return sh.awaitRun(ctx, api, before, run)
 		}),
@@ -57,11 +57,11 @@ so Ctrl-C only stops the waiting. The exit status is 1 if a session failed.`,
 
 // A finishedRun is a sync after a run, with the rows that arrived meanwhile.
 type finishedRun struct {
-	wire.Sync
+	apitypes.Sync
 	Delivered int64 `json:"delivered"`
 }
 
-func (sh *shell) awaitRun(ctx context.Context, api *remote.Client, before wire.Sync, run wire.SyncRun) error {
+func (sh *shell) awaitRun(ctx context.Context, api *apiclient.Client, before apitypes.Sync, run apitypes.SyncRun) error {
 	slow := time.AfterFunc(5*time.Second, func() {
 		sh.notef("Sync %s is still running. Ctrl-C only stops the waiting.", safe(before.Name))
 	})
@@ -92,7 +92,7 @@ func (sh *shell) printRun(r finishedRun) {
 	}
 }
 
-func (sh *shell) printSyncs(list wire.Syncs) {
+func (sh *shell) printSyncs(list apitypes.Syncs) {
 	if len(list.Syncs) == 0 {
 		sh.notef("There are no syncs. Add a [syncs.NAME] to the configuration.")
 		return
@@ -101,11 +101,11 @@ func (sh *shell) printSyncs(list wire.Syncs) {
 	for _, s := range list.Syncs {
 		var checkpoint, lag, backfill string
 		if !s.Checkpoint.IsZero() {
-			checkpoint, lag = stamp(s.Checkpoint), text.Span(time.Duration(s.LagSeconds)*time.Second)
+			checkpoint, lag = stamp(s.Checkpoint), text.Duration(time.Duration(s.LagSeconds)*time.Second)
 		}
 		if b := s.Backfill; b != nil {
 			backfill = b.State
-			if b.State != wire.BackfillDone {
+			if b.State != apitypes.BackfillDone {
 				backfill += fmt.Sprintf(" %d%%", percent(*b))
 			}
 		}
@@ -115,7 +115,7 @@ func (sh *shell) printSyncs(list wire.Syncs) {
 }
 
 // syncState names the most pressing thing about a sync.
-func syncState(s wire.Sync) string {
+func syncState(s apitypes.Sync) string {
 	switch {
 	case s.Failing > 0 || s.LastError != "":
 		return "failing"

@@ -7,14 +7,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 func (sh *shell) syncBackfill() *cobra.Command {
 	var (
-		req            wire.BackfillRequest
+		req            apitypes.BackfillRequest
 		noWait, cancel bool
 	)
 	cmd := &cobra.Command{
@@ -36,8 +36,8 @@ the watching. The same command watches again, or resumes a backfill that failed.
 			}
 			return nil
 		},
-		RunE: sh.online(func(ctx context.Context, api *remote.Client, args []string) (err error) {
-			var b wire.Backfill
+		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) (err error) {
+			var b apitypes.Backfill
 			if cancel {
 				b, err = api.CancelBackfill(ctx, args[0])
 			} else {
@@ -61,7 +61,7 @@ the watching. The same command watches again, or resumes a backfill that failed.
 	return cmd
 }
 
-func (sh *shell) awaitBackfill(ctx context.Context, api *remote.Client, name string, b wire.Backfill) error {
+func (sh *shell) awaitBackfill(ctx context.Context, api *apiclient.Client, name string, b apitypes.Backfill) error {
 	ctx, release := sh.untilSignal(ctx)
 	defer release()
 	sh.notef("The daemon is copying %s. Ctrl-C only stops the watching.", backfillRange(b))
@@ -78,19 +78,21 @@ func (sh *shell) awaitBackfill(ctx context.Context, api *remote.Client, name str
 		return err
 	}
 	switch b.State {
-	case wire.BackfillFailed:
+	case apitypes.BackfillFailed:
 		return fmt.Errorf("the backfill failed: %s\nThe same command resumes it where it stopped", safe(b.Error))
-	case wire.BackfillCanceled:
+	case apitypes.BackfillCanceled:
 		return errors.New("the backfill was canceled before it ended")
 	}
 	return nil
 }
 
-func (sh *shell) printBackfill(b wire.Backfill) {
+func (sh *shell) printBackfill(b apitypes.Backfill) {
 	sh.out.linef("Backfill of %s: %s, %d%%, %s.", backfillRange(b), b.State, percent(b), text.Count(int(b.Rows), "row"))
 }
 
-func backfillRange(b wire.Backfill) string { return stamp(b.From) + " to " + stamp(b.To) + " GMT+8" }
+func backfillRange(b apitypes.Backfill) string {
+	return stamp(b.From) + " to " + stamp(b.To) + " GMT+8"
+}
 
 // percent rounds down, so that 100 means all.
-func percent(b wire.Backfill) int { return int(100 * b.Progress) }
+func percent(b apitypes.Backfill) int { return int(100 * b.Progress) }

@@ -9,8 +9,8 @@ import (
 
 	"github.com/rivo/uniseg"
 
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // A table lines cells up by their width on screen. text/tabwriter counts
@@ -73,9 +73,9 @@ func relative(t time.Time) string {
 	case d.Abs() < time.Second:
 		return "now"
 	case d > 0:
-		return "in " + text.Span(d)
+		return "in " + text.Duration(d)
 	default:
-		return text.Span(d) + " ago"
+		return text.Duration(d) + " ago"
 	}
 }
 
@@ -99,7 +99,7 @@ func known(t *time.Time) time.Time {
 }
 
 // verdict writes what a platform said of a call, such as "rejected: 25 invalid signature".
-func verdict(e *wire.CallError) string {
+func verdict(e *apitypes.CallError) string {
 	if e == nil {
 		return ""
 	}

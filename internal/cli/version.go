@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/internal/version"
+	"github.com/signpace/signpace/internal/util/version"
 )
 
 type build struct {

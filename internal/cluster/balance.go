@@ -6,15 +6,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/internal/pgstore"
+	"github.com/signpace/signpace/internal/store/postgres"
 )
 
 // balance takes the free apps that are this daemon's share, and gives one up if
 // another daemon that would work it has two fewer.
-func (m *Member) balance(ctx context.Context, wants []string, owners map[string]string, peers []pgstore.Peer) error {
+func (m *Member) balance(ctx context.Context, wants []string, owners map[string]string, peers []postgres.Peer) error {
 	loads := map[string]int{}
 	for name, owner := range owners {
-		if name != Alerts {
+		if name != AlertsLease {
 			loads[owner]++
 		}
 	}
@@ -22,7 +22,7 @@ func (m *Member) balance(ctx context.Context, wants []string, owners map[string]
 	lightest := func(name string) int {
 		least := math.MaxInt32
 		for _, peer := range peers {
-			if slices.Contains(peer.Wants, name) {
+			if slices.Contains(peer.Apps, name) {
 				least = min(least, loads[peer.Name])
 			}
 		}
@@ -38,7 +38,7 @@ func (m *Member) balance(ctx context.Context, wants []string, owners map[string]
 	for _, name := range wants {
 		if owner := owners[name]; m.held[name] != nil || owner != "" && owner != me {
 			delete(m.freeSince, name)
-			if m.held[name] != nil && name != Alerts && settled && loads[me] >= lightest(name)+2 {
+			if m.held[name] != nil && name != AlertsLease && settled && loads[me] >= lightest(name)+2 {
 				m.drop(name, "another daemon has less to do")
 				m.shedAt, settled = now, false
 			}
@@ -47,7 +47,7 @@ func (m *Member) balance(ctx context.Context, wants []string, owners map[string]
 		if m.freeSince[name].IsZero() {
 			m.freeSince[name] = now
 		}
-		ours := name == Alerts || loads[me] <= lightest(name) || loads[me] < share && now.Sub(m.shedAt) > courtesy
+		ours := name == AlertsLease || loads[me] <= lightest(name) || loads[me] < share && now.Sub(m.shedAt) > courtesy
 		if now.Sub(m.awayAt) < courtesy+beatEvery || !ours && now.Sub(m.freeSince[name]) < courtesy {
 			continue
 		}
@@ -55,7 +55,7 @@ func (m *Member) balance(ctx context.Context, wants []string, owners map[string]
 		if err != nil {
 			return err
 		}
-		if delete(m.freeSince, name); taken && name != Alerts {
+		if delete(m.freeSince, name); taken && name != AlertsLease {
 			loads[me]++
 		}
 	}

@@ -18,15 +18,15 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/proc"
-	"github.com/signpace/signpace/internal/remote"
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/testdb"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/testutil/dbtest"
+	"github.com/signpace/signpace/internal/testutil/proctest"
 	"github.com/signpace/signpace/tokens"
 )
 
-func TestMain(m *testing.M) { proc.Main(m) }
+func TestMain(m *testing.M) { proctest.Main(m) }
 
 const (
 	secret       = "cluster-secret-0123"
@@ -43,7 +43,7 @@ type fleet struct {
 	toml, env string
 
 	mu      sync.Mutex
-	daemons []*proc.Daemon
+	daemons []*proctest.Daemon
 }
 
 func newFleet(t *testing.T, store string, daemons int) *fleet {
@@ -75,26 +75,26 @@ func (f *fleet) check(err error) {
 }
 
 func (f *fleet) start() {
-	d := proc.Start(f.T, proc.Configure(f.T, f.toml), f.env)
+	d := proctest.Start(f.T, proctest.Configure(f.T, f.toml), f.env)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.daemons = append(f.daemons, d)
 }
 
-func (f *fleet) any() *proc.Daemon {
+func (f *fleet) any() *proctest.Daemon {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.daemons[rand.IntN(len(f.daemons))]
 }
 
 // spread waits until each daemon works one app, and returns the one that works Kuaimai.
-func (f *fleet) spread() (owner *proc.Daemon) {
-	proc.Eventually(f.T, func() error {
+func (f *fleet) spread() (owner *proctest.Daemon) {
+	proctest.Eventually(f.T, func() error {
 		apps, err := f.any().API.Apps(f.Context())
-		working := map[*proc.Daemon]bool{}
+		working := map[*proctest.Daemon]bool{}
 		for _, app := range apps.Apps {
 			for _, d := range f.daemons {
-				if strings.Contains(app.Owner, fmt.Sprintf("/%d/", d.PID())) && app.State == wire.AppRunning {
+				if strings.Contains(app.Owner, fmt.Sprintf("/%d/", d.PID())) && app.State == apitypes.AppRunning {
 					if working[d] = true; app.Name == "kuaimai" {
 						owner = d
 					}
@@ -111,10 +111,10 @@ func (f *fleet) spread() (owner *proc.Daemon) {
 
 // lose does something to the daemon that works Kuaimai, and waits for another to
 // call Kuaimai in its place.
-func (f *fleet) lose(how string, do func(*proc.Daemon)) *proc.Daemon {
+func (f *fleet) lose(how string, do func(*proctest.Daemon)) *proctest.Daemon {
 	lost := f.spread()
 	f.mu.Lock()
-	f.daemons = slices.DeleteFunc(f.daemons, func(d *proc.Daemon) bool { return d == lost })
+	f.daemons = slices.DeleteFunc(f.daemons, func(d *proctest.Daemon) bool { return d == lost })
 	f.mu.Unlock()
 	began := time.Now()
 	do(lost)
@@ -123,7 +123,7 @@ func (f *fleet) lose(how string, do func(*proc.Daemon)) *proc.Daemon {
 }
 
 func (f *fleet) awaitCall(after time.Time) (at time.Time) {
-	proc.Eventually(f.T, func() error {
+	proctest.Eventually(f.T, func() error {
 		for _, c := range f.gateways.Calls() {
 			if at = c.At; c.Platform == "kuaimai" && at.After(after) {
 				return nil
@@ -136,7 +136,7 @@ func (f *fleet) awaitCall(after time.Time) (at time.Time) {
 
 func (f *fleet) awaitReady(want int) {
 	for _, d := range f.daemons {
-		proc.Eventually(f.T, func() error {
+		proctest.Eventually(f.T, func() error {
 			resp, err := http.Get(d.URL + "/readyz")
 			if err == nil && resp.Body.Close() == nil && resp.StatusCode != want {
 				err = fmt.Errorf("/readyz is %d", resp.StatusCode)
@@ -148,12 +148,12 @@ func (f *fleet) awaitReady(want int) {
 
 func (f *fleet) addSession() {
 	s := f.gateways.AddSession(sandbox.Session{Platform: "kuaimai", Key: "1", Name: "主店"})
-	_, err := f.any().API.PutSession(f.Context(), "kuaimai", s.Name, wire.SessionRequest{AccessToken: s.AccessToken, RefreshToken: s.RefreshToken})
+	_, err := f.any().API.PutSession(f.Context(), "kuaimai", s.Name, apitypes.SessionRequest{AccessToken: s.AccessToken, RefreshToken: s.RefreshToken})
 	f.check(err)
 }
 
-func write(app string, n int) wire.JobRequest {
-	return wire.JobRequest{App: app, Method: writeMethods[app], Key: strconv.Itoa(n), Params: fmt.Appendf(nil, `{"n":%d}`, n)}
+func write(app string, n int) apitypes.JobRequest {
+	return apitypes.JobRequest{App: app, Method: writeMethods[app], Key: strconv.Itoa(n), Params: fmt.Appendf(nil, `{"n":%d}`, n)}
 }
 
 // load keeps an app busy through whichever daemon is at hand, until ctx is done.
@@ -168,7 +168,7 @@ func (f *fleet) load(ctx context.Context, app string) map[string]string {
 		}
 		if n%20 == 0 && app == "kuaimai" {
 			_, _ = f.any().API.Refresh(brief, app, "主店") // mostly held back
-			_, _ = f.any().API.Call(brief, wire.JobRequest{App: app, Method: "erp.thing.get"})
+			_, _ = f.any().API.Call(brief, apitypes.JobRequest{App: app, Method: "erp.thing.get"})
 		}
 		cancel()
 	}
@@ -180,7 +180,7 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 		t.Skip("waits for leases to run out")
 	}
 	t.Parallel()
-	database := testdb.StartPostgres(t)
+	database := dbtest.StartPostgres(t)
 	f := newFleet(t, database.URL, 3)
 	f.addSession()
 	ctx, stopLoad := context.WithCancel(t.Context())
@@ -194,13 +194,13 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 		loads.Go(func() { acknowledged.Store(app, f.load(ctx, app)) })
 	}
 
-	f.lose("SIGKILL", (*proc.Daemon).Kill)
+	f.lose("SIGKILL", (*proctest.Daemon).Kill)
 	f.start()
-	f.lose("SIGTERM", (*proc.Daemon).Stop)
+	f.lose("SIGTERM", (*proctest.Daemon).Stop)
 	f.start()
-	frozen := f.lose("SIGSTOP", func(d *proc.Daemon) { d.Signal(syscall.SIGSTOP) })
+	frozen := f.lose("SIGSTOP", func(d *proctest.Daemon) { d.Signal(syscall.SIGSTOP) })
 	frozen.Signal(syscall.SIGCONT)
-	frozen.AwaitLog("another daemon has taken it over")
+	frozen.WaitForLog("another daemon has taken it over")
 	f.mu.Lock()
 	f.daemons = append(f.daemons, frozen)
 	f.mu.Unlock()
@@ -209,12 +209,12 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 	database.Stop()
 	f.awaitReady(http.StatusServiceUnavailable)
 	for _, d := range f.daemons {
-		d.AwaitLog("the database is away")
+		d.WaitForLog("the database is away")
 	}
 	for _, d := range f.daemons {
 		_, submitErr := d.API.Submit(ctx, write("taobao", -1))
-		_, callErr := d.API.Call(ctx, wire.JobRequest{App: "yihuitong", Method: "GET /openapi/while/away"})
-		if !remote.Refused(submitErr, http.StatusServiceUnavailable) || !remote.Refused(callErr, http.StatusServiceUnavailable) {
+		_, callErr := d.API.Call(ctx, apitypes.JobRequest{App: "yihuitong", Method: "GET /openapi/while/away"})
+		if !apiclient.Refused(submitErr, http.StatusServiceUnavailable) || !apiclient.Refused(callErr, http.StatusServiceUnavailable) {
 			t.Errorf("with the database away: %v; %v", submitErr, callErr)
 		}
 	}
@@ -224,7 +224,7 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 
 	stopLoad()
 	loads.Wait()
-	proc.Eventually(t, func() error {
+	proctest.Eventually(t, func() error {
 		status, err := f.any().API.Status(t.Context())
 		if err == nil && status.Jobs.Queued+status.Jobs.Running > 0 {
 			err = fmt.Errorf("jobs are left: %+v", status.Jobs)
@@ -260,12 +260,12 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 
 func TestAnyDaemonServesEveryApp(t *testing.T) {
 	t.Parallel()
-	f := newFleet(t, testdb.Postgres(t), 3)
+	f := newFleet(t, dbtest.Postgres(t), 3)
 	f.spread()
 	f.addSession()
 	ctx := t.Context()
 	for i, d := range f.daemons {
-		result, err := d.API.Call(ctx, wire.JobRequest{App: "kuaimai", Method: "erp.thing.get", Params: []byte(`{"tid":7091800003790954036}`)})
+		result, err := d.API.Call(ctx, apitypes.JobRequest{App: "kuaimai", Method: "erp.thing.get", Params: []byte(`{"tid":7091800003790954036}`)})
 		if err != nil || !strings.Contains(string(result.Reply), "7091800003790954036") {
 			t.Errorf("call: %+v, %v", result, err)
 		}
@@ -278,7 +278,7 @@ func TestAnyDaemonServesEveryApp(t *testing.T) {
 		_, err = d.API.Pause(ctx, "yihuitong", "")
 		f.check(err)
 		next := f.daemons[(i+1)%len(f.daemons)].API
-		if _, err := next.Call(ctx, wire.JobRequest{App: "yihuitong", Method: "GET /openapi/a/b"}); !remote.Refused(err, http.StatusConflict) {
+		if _, err := next.Call(ctx, apitypes.JobRequest{App: "yihuitong", Method: "GET /openapi/a/b"}); !apiclient.Refused(err, http.StatusConflict) {
 			t.Errorf("a call while paused: %v", err)
 		}
 		job, err := d.API.Submit(ctx, write("yihuitong", i))
@@ -296,11 +296,11 @@ func TestAnyDaemonServesEveryApp(t *testing.T) {
 
 func TestStoreCopiesThereAndBack(t *testing.T) {
 	t.Parallel()
-	url, ctx := testdb.Postgres(t), t.Context()
+	url, ctx := dbtest.Postgres(t), t.Context()
 	f := newFleet(t, "", 0)
 	f.toml = strings.Replace(f.toml, `"3s"`, `"1h"`, 1)
-	first := proc.Configure(t, f.toml)
-	f.daemons = []*proc.Daemon{proc.Start(t, first, f.env)}
+	first := proctest.Configure(t, f.toml)
+	f.daemons = []*proctest.Daemon{proctest.Start(t, first, f.env)}
 	f.addSession()
 	done, err := f.any().API.Submit(ctx, write("kuaimai", 1))
 	f.check(err)
@@ -313,26 +313,26 @@ func TestStoreCopiesThereAndBack(t *testing.T) {
 
 	copyStore := func(dir string, status int, want string, args ...string) {
 		t.Helper()
-		p := proc.Spawn(t, dir, nil, append([]string{"store", "copy"}, args...)...)
+		p := proctest.Spawn(t, dir, nil, append([]string{"store", "copy"}, args...)...)
 		if got := p.Wait(); got != status || !strings.Contains(p.Log(), want) {
 			t.Fatalf("store copy %v exited %d:\n%s", args, got, p.Log())
 		}
 	}
 	// carriesOn starts a daemon on a copy, which must know all that the first did.
-	carriesOn := func(dir string) *proc.Daemon {
+	carriesOn := func(dir string) *proctest.Daemon {
 		t.Helper()
-		d := proc.Start(t, dir, f.env)
+		d := proctest.Start(t, dir, f.env)
 		again, err := d.API.Submit(ctx, write("kuaimai", 1))
 		if err != nil || !again.Duplicate || again.ID != done.ID || string(again.Reply) != string(done.Reply) {
 			t.Errorf("the first job came back as %+v, %v", again, err)
 		}
-		if result, err := d.API.Call(ctx, wire.JobRequest{App: "kuaimai", Method: "erp.thing.get"}); result.Outcome != "ok" {
+		if result, err := d.API.Call(ctx, apitypes.JobRequest{App: "kuaimai", Method: "erp.thing.get"}); result.Outcome != "ok" {
 			t.Errorf("call: %+v, %v", result, err)
 		}
-		if _, err := d.API.Refresh(ctx, "kuaimai", "主店"); !remote.Refused(err, http.StatusTooManyRequests) {
+		if _, err := d.API.Refresh(ctx, "kuaimai", "主店"); !apiclient.Refused(err, http.StatusTooManyRequests) {
 			t.Errorf("refresh: %v", err)
 		}
-		if _, err := d.API.Call(ctx, wire.JobRequest{App: "taobao", Method: "taobao.thing.get"}); !remote.Refused(err, http.StatusConflict) {
+		if _, err := d.API.Call(ctx, apitypes.JobRequest{App: "taobao", Method: "taobao.thing.get"}); !apiclient.Refused(err, http.StatusConflict) {
 			t.Errorf("the paused app: %v", err)
 		}
 		return d
@@ -342,9 +342,9 @@ func TestStoreCopiesThereAndBack(t *testing.T) {
 	f.any().Stop()
 	copyStore(first, 0, "2 jobs, 1 session", "--to", url)
 	copyStore(first, 1, "left alone", "--to", url)
-	shared := proc.Configure(t, fmt.Sprintf("store = %q\n", url)+f.toml)
+	shared := proctest.Configure(t, fmt.Sprintf("store = %q\n", url)+f.toml)
 	d := carriesOn(shared)
-	last := proc.Configure(t, f.toml)
+	last := proctest.Configure(t, f.toml)
 	copyStore(last, 1, "stop them all", "--from", url)
 	d.Stop()
 	copyStore(last, 0, "2 jobs, 1 session", "--from", url)

@@ -11,8 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
-	"github.com/signpace/signpace/internal/pgstore"
+	"github.com/signpace/signpace/internal/store/postgres"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 const (
@@ -24,27 +24,27 @@ const (
 	courtesy = 2 * time.Second
 )
 
-// Alerts is the lease of the one daemon that sends alerts. No app has its name.
-const Alerts = ""
+// AlertsLease is the lease of the one daemon that sends alerts. No app has its name.
+const AlertsLease = ""
 
 // Options are what a Member works with.
 type Options struct {
-	Store *pgstore.Store
+	Store *postgres.Store
 	Log   *slog.Logger
 	// Apps names the apps of the configuration.
 	Apps func() []string
-	// Work works an app, or sends the alerts, until ctx is done. The lease is
+	// Run works an app, or sends the alerts, until ctx is done. The lease is
 	// kept until it returns.
-	Work func(ctx context.Context, name string, lease *Lease)
-	// Note is what the other daemons are told of an app that this one works.
-	Note func(name string) []byte
+	Run func(ctx context.Context, name string, lease *Lease)
+	// Status is what the other daemons are told of an app that this one works.
+	Status func(name string) []byte
 }
 
 // A Member is one daemon's part in a cluster.
 type Member struct {
 	Options
 	notes atomic.Pointer[map[string][]byte]
-	ended await.Signal
+	ended wait.Signal
 
 	// These belong to Run.
 	held      map[string]*Lease
@@ -62,11 +62,11 @@ type Lease struct {
 	done    atomic.Bool
 }
 
-// Lapsed returns an error once another daemon may have taken over. It goes by
+// Expired returns an error once another daemon may have taken over. It goes by
 // the monotonic clock, so it is right in a process that has just been thawed.
-func (l *Lease) Lapsed() error {
+func (l *Lease) Expired() error {
 	if time.Now().After(*l.until.Load()) {
-		return pgstore.ErrNotOwner
+		return postgres.ErrNotOwner
 	}
 	return nil
 }
@@ -77,23 +77,23 @@ func (l *Lease) Check() error {
 	if l.doubted.Load() {
 		return errors.New("the database is away, so nothing is sent")
 	}
-	return l.Lapsed()
+	return l.Expired()
 }
 
 func (l *Lease) renewed(askedAt time.Time) {
-	l.until.Store(new(askedAt.Add(pgstore.LeaseTime - safety)))
+	l.until.Store(new(askedAt.Add(postgres.LeaseTime - safety)))
 	l.doubted.Store(false)
 }
 
 // NewMember returns a member that holds nothing until it is run.
 func NewMember(opts Options) *Member {
-	m := &Member{Options: opts, ended: await.NewSignal(), held: map[string]*Lease{}, freeSince: map[string]time.Time{}}
+	m := &Member{Options: opts, ended: wait.NewSignal(), held: map[string]*Lease{}, freeSince: map[string]time.Time{}}
 	m.notes.Store(new(map[string][]byte))
 	return m
 }
 
-// NoteOn returns the latest note of the daemon that works an app, or nil.
-func (m *Member) NoteOn(app string) []byte { return (*m.notes.Load())[app] }
+// StatusOf returns the latest note of the daemon that works an app, or nil.
+func (m *Member) StatusOf(app string) []byte { return (*m.notes.Load())[app] }
 
 // Run takes a fair share of the apps until ctx is done, then hands each over as
 // its work ends. It calls joined after its first round.
@@ -103,7 +103,7 @@ func (m *Member) Run(ctx context.Context, joined func()) {
 	background, stopping := context.WithoutCancel(ctx), ctx.Done()
 	for ctx.Err() == nil || len(m.held) > 0 {
 		if err := m.round(ctx, background); err != nil {
-			if time.Since(m.awayAt) > pgstore.LeaseTime {
+			if time.Since(m.awayAt) > postgres.LeaseTime {
 				m.Log.Error("the database is away; nothing is sent until it is back", "error", err)
 			}
 			m.awayAt = time.Now()
@@ -119,7 +119,7 @@ func (m *Member) Run(ctx context.Context, joined func()) {
 		case <-stopping:
 			stopping = nil
 		case <-m.ended:
-		case <-m.Store.Stirred():
+		case <-m.Store.LeasesChanged():
 		case <-time.After(beatEvery):
 		}
 	}
@@ -132,7 +132,7 @@ func (m *Member) Run(ctx context.Context, joined func()) {
 func (m *Member) round(ctx, background context.Context) error {
 	var wants []string
 	if ctx.Err() == nil {
-		wants = append(m.Apps(), Alerts)
+		wants = append(m.Apps(), AlertsLease)
 	}
 	notes := map[string][]byte{}
 	var ended []string
@@ -145,14 +145,14 @@ func (m *Member) round(ctx, background context.Context) error {
 		if !slices.Contains(wants, name) {
 			m.drop(name, "it is no longer wanted here")
 		}
-		notes[name] = m.Note(name)
+		notes[name] = m.Status(name)
 	}
 
 	askedAt := time.Now()
-	leases, peers, err := m.Store.Beat(background, wants, notes)
+	leases, peers, err := m.Store.Heartbeat(background, wants, notes)
 	for _, name := range ended {
 		// After the beat, so that the others know by then if this daemon is leaving.
-		err = errors.Join(err, m.Store.Resign(background, name))
+		err = errors.Join(err, m.Store.ReleaseLease(background, name))
 	}
 	if err != nil {
 		return err
@@ -160,7 +160,7 @@ func (m *Member) round(ctx, background context.Context) error {
 
 	owners, heard := map[string]string{}, map[string][]byte{}
 	for _, l := range leases {
-		owners[l.Name], heard[l.Name] = l.Owner, l.Note
+		owners[l.Name], heard[l.Name] = l.Owner, l.Status
 	}
 	m.notes.Store(&heard)
 	for name, lease := range m.held {
@@ -178,7 +178,7 @@ func (m *Member) drop(name, why string) {
 	if lease := m.held[name]; !lease.leaving {
 		lease.leaving = true
 		lease.cancel()
-		if name != Alerts {
+		if name != AlertsLease {
 			m.Log.Info("giving up an app", "app", name, "because", why)
 		}
 	}
@@ -189,7 +189,7 @@ func (m *Member) take(ctx context.Context, name string) (bool, error) {
 	if ok, err := m.Store.Acquire(context.WithoutCancel(ctx), name); !ok {
 		return false, err
 	}
-	if name != Alerts {
+	if name != AlertsLease {
 		m.Log.Info("working an app", "app", name)
 	}
 	lease := new(Lease)
@@ -197,10 +197,10 @@ func (m *Member) take(ctx context.Context, name string) (bool, error) {
 	ctx, lease.cancel = context.WithCancel(ctx)
 	m.held[name] = lease
 	go func() {
-		m.Work(ctx, name, lease)
+		m.Options.Run(ctx, name, lease)
 		lease.cancel()
 		lease.done.Store(true)
-		m.ended.Raise()
+		m.ended.Notify()
 	}()
 	return true, nil
 }

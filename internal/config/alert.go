@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/signpace/signpace/internal/alert"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 func (c *Config) readAlerts(alerts *node) {
@@ -29,7 +29,7 @@ func (c *Config) readAlerts(alerts *node) {
 func readAlert(n *node) alert.Target {
 	kind := n.require("kind", "write webhook, dingtalk, feishu or wecom").
 		choice("", string(alert.Webhook), string(alert.DingTalk), string(alert.Feishu), string(alert.WeCom))
-	severity := n.get("min_severity").choice(string(wire.Warning), string(wire.Warning), string(wire.Critical))
+	severity := n.get("min_severity").choice(string(apitypes.Warning), string(apitypes.Warning), string(apitypes.Critical))
 	url := n.get("url_file")
 	if path, _ := expand(url.raw); strings.Contains(path, "://") {
 		// Said first, since failing to read it would quote it.
@@ -39,7 +39,7 @@ func readAlert(n *node) alert.Target {
 		Kind:        alert.Kind(kind),
 		URL:         n.secret("url"), // a robot's address is its password
 		Secret:      n.secret("secret"),
-		MinSeverity: wire.Severity(severity),
+		MinSeverity: apitypes.Severity(severity),
 	}
 	if !url.isSet() {
 		url = n.require("url", "give the address to post to, or url_file")

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/signpace/signpace/internal/alert"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 func TestAlertTargets(t *testing.T) {
@@ -23,8 +23,8 @@ secret_file = "robot.secret"
 min_severity = "critical"
 `)
 	equal(t, c.Alerts, []alert.Target{
-		{Kind: alert.Webhook, URL: "http://127.0.0.1:1/hook", MinSeverity: wire.Warning},
-		{Kind: alert.DingTalk, URL: "http://127.0.0.1:1/send?access_token=abc", Secret: "SECabc", MinSeverity: wire.Critical},
+		{Kind: alert.Webhook, URL: "http://127.0.0.1:1/hook", MinSeverity: apitypes.Warning},
+		{Kind: alert.DingTalk, URL: "http://127.0.0.1:1/send?access_token=abc", Secret: "SECabc", MinSeverity: apitypes.Critical},
 	})
 }
 

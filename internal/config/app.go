@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -130,7 +130,7 @@ func readRefresh(n *node, traits client.Traits, zone *time.Location) tokens.Poli
 	p.MinInterval = interval.duration(traits.RefreshInterval)
 	switch {
 	case p.MinInterval < traits.RefreshInterval:
-		interval.warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", p.MinInterval, traits.Title, text.Span(traits.RefreshInterval))
+		interval.warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", p.MinInterval, traits.Title, text.Duration(traits.RefreshInterval))
 	case interval.isSet() && p.MinInterval > p.Margin:
 		interval.warn("is longer than margin, so a session may lapse before a failed refresh is tried again; shorten it")
 	}

@@ -15,7 +15,7 @@ import (
 	_ "time/tzdata" // the host may have no zone database
 
 	"github.com/signpace/signpace/internal/alert"
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 const day = 24 * time.Hour
@@ -90,7 +90,7 @@ func (c *Config) readDaemon(root *node) {
 	// Four times a retention of many decades overflows, hence the third term.
 	c.FailedRetention = failed.duration(max(30*day, 4*c.Retention, c.Retention))
 	if c.FailedRetention < c.Retention && !retention.failed {
-		failed.fail("%s is shorter than retention; write %s or more", text.Span(c.FailedRetention), text.Span(c.Retention))
+		failed.fail("%s is shorter than retention; write %s or more", text.Duration(c.FailedRetention), text.Duration(c.Retention))
 	}
 }
 

@@ -16,8 +16,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/wire"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -182,7 +182,7 @@ n = 1
 [[schedules.s.body.data]]
 n = 2
 `)
-	equal(t, c.Schedules["s"].Job, wire.JobRequest{
+	equal(t, c.Schedules["s"].Job, apitypes.JobRequest{
 		App: "sms", Method: "POST /openapi/sms/batchSend", Priority: -2, Idempotent: new(true),
 		Params: []byte(`{"z":9991800003790954036,"price":1.10,"a":"会员+ <a&b>😀","at":"2026-01-01 00:00:00"}`),
 		Body:   []byte(`{"text":"\"${NOT_AGAIN}\" $5 ${x}\n\u0001\\","y":{"list":[1000,255,1e3,false,{"b":"","a":[]}]},"data":[{"n":1},{"n":2}]}`),

@@ -14,7 +14,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/signpace/signpace/internal/charset"
+	"github.com/signpace/signpace/internal/util/charset"
 )
 
 // An Error says why the configuration cannot be used: every problem, one to a

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpace/signpace/internal/payload"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -17,7 +17,7 @@ import (
 type Schedule struct {
 	Name string
 	Cron scheduler.Cron
-	Job  wire.JobRequest // accepted by its app's Client.Check
+	Job  apitypes.JobRequest // accepted by its app's Client.Check
 }
 
 func (c *Config) readSchedules(schedules *node) {
@@ -39,8 +39,8 @@ func (n *node) cron(fallback scheduler.Cron, zone *time.Location) scheduler.Cron
 	return read(n, fallback, func(s string) (scheduler.Cron, error) { return scheduler.ParseCron(s, zone) })
 }
 
-func readJob(n *node) wire.JobRequest {
-	job := wire.JobRequest{
+func readJob(n *node) apitypes.JobRequest {
+	job := apitypes.JobRequest{
 		App:      n.require("app", "name one of the [apps.NAME] tables").text(""),
 		Session:  read(n.get("session"), "", func(s string) (string, error) { return s, text.CheckName(s) }),
 		Method:   n.require("method", "name the platform's method").text(""),
@@ -69,7 +69,7 @@ func (c *Config) app(n *node, name string) (App, bool) {
 }
 
 // checkJob refuses now what would otherwise fail each time the schedule fires.
-func checkJob(n *node, job wire.JobRequest, app App) {
+func checkJob(n *node, job apitypes.JobRequest, app App) {
 	if traits := app.Client.Platform.Traits(); job.Session != "" && isKnown(traits) && !traits.Sessions {
 		n.get("session").fail("%s has no sessions; remove it", traits.Title)
 	}

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/source"
+	"github.com/signpace/signpace/internal/syncs/source"
 )
 
 // readSource returns the built-in description of a sync's method, if there is
@@ -27,7 +27,7 @@ func readSource(sync *node, platform client.Platform, method string, known bool)
 		*field = n.get(key).text(*field)
 	}
 	s.TimeFormat = source.TimeFormat(n.get("time_format").choice("datetime", "datetime", "rfc3339", "unix", "unix_ms"))
-	s.MaxWindow, s.Reach = n.get("max_window").duration(cmp.Or(s.MaxWindow, day)), n.get("reach").duration(s.Reach)
+	s.MaxWindow, s.MaxAge = n.get("max_window").duration(cmp.Or(s.MaxWindow, day)), n.get("reach").duration(s.MaxAge)
 	s.SplitCodes = n.get("split_codes").texts(s.SplitCodes)
 	s.Paging = source.Paging(n.get("paging").choice(string(s.Paging), "page", "cursor", "none"))
 	s.FirstPage = n.get("first_page").integer(s.FirstPage, 0, 1)

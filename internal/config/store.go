@@ -1,6 +1,6 @@
 package config
 
-import "github.com/signpace/signpace/internal/pgstore"
+import "github.com/signpace/signpace/internal/store/postgres"
 
 // readStore reads the address of a shared store. It is no ordinary secret, since
 // it need not hold a password.
@@ -11,7 +11,7 @@ func (c *Config) readStore(root *node) {
 	} else {
 		c.Store = at.address()
 	}
-	if err := pgstore.CheckURL(c.Store); c.Store != "" && err != nil {
+	if err := postgres.CheckURL(c.Store); c.Store != "" && err != nil {
 		at.fail("%v", err)
 	}
 }

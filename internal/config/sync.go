@@ -6,18 +6,18 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpace/signpace/internal/payload"
-	"github.com/signpace/signpace/internal/sink"
-	"github.com/signpace/signpace/internal/source"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 )
 
 // A Sync copies what a list method says has changed to a destination.
 type Sync struct {
 	Name     string
-	Request  wire.JobRequest // the app, the method and the user's own parameters
+	Request  apitypes.JobRequest // the app, the method and the user's own parameters
 	Source   source.Source
 	Sessions []string // nil for all of the app's; just "" on a platform that has none
 	Cron     scheduler.Cron
@@ -38,7 +38,7 @@ func (c *Config) readSyncs(syncs *node) {
 		}
 		s := Sync{
 			Name: n.name,
-			Request: wire.JobRequest{
+			Request: apitypes.JobRequest{
 				App:    n.require("app", "name one of the [apps.NAME] tables").text(""),
 				Method: n.require("method", "name the platform's list method").text(""),
 				Params: n.get("params").object(),
@@ -131,7 +131,7 @@ func (s *Sync) check(n *node, app App) {
 	}
 	checkJob(n, s.Request, app)
 
-	own := wire.JobRequest{Params: s.Request.Params}
+	own := apitypes.JobRequest{Params: s.Request.Params}
 	at := n.get("params")
 	if s.Source.InBody {
 		own.Params, at = s.Request.Body, n.get("body")
@@ -139,7 +139,7 @@ func (s *Sync) check(n *node, app App) {
 	if call, err := payload.Call(own); err == nil {
 		s.checkParams(at, call.Params)
 	}
-	if warning := s.Source.Narrowing[""]; warning != "" {
+	if warning := s.Source.Warnings[""]; warning != "" {
 		n.get("method").warn("%s", warning)
 	}
 	if !s.Source.Windowed() && n.get("start").isSet() {
@@ -165,7 +165,7 @@ func (s *Sync) checkParams(n *node, params map[string]string) {
 			}
 		}
 	}
-	for name, warning := range src.Narrowing {
+	for name, warning := range src.Warnings {
 		if name != "" && params[name] == "" {
 			n.warn("%s", warning)
 		}

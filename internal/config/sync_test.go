@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/source"
+	"github.com/signpace/signpace/internal/syncs/source"
 )
 
 func loadSync(t *testing.T, platform, sync string) (*config.Config, error) {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // read returns a value as parse reads it. It returns fallback when the value is

@@ -5,8 +5,8 @@ import (
 	"os"
 
 	"github.com/signpace/signpace/internal/alert"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/cluster"
-	"github.com/signpace/signpace/internal/wire"
 )
 
 // startAlerts begins to poll health once there is someone to tell. Until then
@@ -23,10 +23,10 @@ func (d *Daemon) sendAlerts(ctx context.Context) {
 	host, _ := os.Hostname()          // it only labels the messages
 	alert.Run(ctx, alert.Options{
 		Targets: func() []alert.Target { return d.cfg.Load().Alerts },
-		Health:  func(ctx context.Context) wire.Health { return d.service.Health(ctx, true) },
+		Health:  func(ctx context.Context) apitypes.Health { return d.service.Health(ctx, true) },
 		Load:    func(ctx context.Context) ([]byte, error) { return d.dir.Store.Checkpoint(ctx, noSync, name) },
 		Save: func(ctx context.Context, data []byte) error {
-			return d.dir.Store.SaveCheckpoint(ctx, cluster.Alerts, noSync, name, data)
+			return d.dir.Store.SaveCheckpoint(ctx, cluster.AlertsLease, noSync, name, data)
 		},
 		Source: host, Log: d.log,
 	})

@@ -8,14 +8,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/daemon"
-	"github.com/signpace/signpace/internal/rig"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 	"github.com/signpace/signpace/tokens"
 )
 
 func TestBadRequestsNameTheFieldAndChangeNothing(t *testing.T) {
-	run(t, erp()+rig.App("sms", "yihuitong"), func(t *testing.T, r *rig.Rig) {
+	run(t, erp()+daemontest.App("sms", "yihuitong"), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.AddSession("erp", "other", month)
 		job := func(more string) string { return `{"app":"erp","session":"main","method":"a.get",` + more + `}` }
@@ -46,7 +46,7 @@ func TestBadRequestsNameTheFieldAndChangeNothing(t *testing.T) {
 			{"POST /v1/jobs/batch", `{"jobs":[]}`, 400, "jobs: "},
 			{"POST /v1/jobs/batch", `{"jobs":[` + read + `,` + job(`"key":1`) + `]}`, 400, "jobs[1].key: must be a string"},
 			{"POST /v1/jobs/batch", `{"jobs":[` + read + `,{"app":"x"}]}`, 400, "jobs[1].app: "},
-			{"POST /v1/jobs/batch", `{"jobs":[{}` + strings.Repeat(",{}", wire.MaxBatch) + `]}`, 413, "10000"},
+			{"POST /v1/jobs/batch", `{"jobs":[{}` + strings.Repeat(",{}", apitypes.MaxBatch) + `]}`, 413, "10000"},
 			{"POST /v1/call", job(`"key":"k"`), 400, "key: "},
 			{"GET /v1/jobs?state=done", "", 400, "state: "},
 			{"GET /v1/jobs?stat=failed", "", 400, "stat: "},
@@ -69,22 +69,22 @@ func TestBadRequestsNameTheFieldAndChangeNothing(t *testing.T) {
 				t.Errorf("%s %.80s: got %d %s, want %d with %q", tc.route, tc.body, reply.Status, reply.Body, tc.status, tc.detail)
 			}
 		}
-		r.Pass(time.Second)
-		equal(t, "jobs", r.Status().Jobs, wire.JobCounts{})
+		r.Advance(time.Second)
+		equal(t, "jobs", r.Status().Jobs, apitypes.JobCounts{})
 		equal(t, "sessions", r.Status().Sessions.Active, 2)
 		equal(t, "calls", len(r.Sandbox.Calls()), 0)
 	})
 }
 
 func TestListsPage(t *testing.T) {
-	run(t, erp()+rig.App("shop", "taobao"), func(t *testing.T, r *rig.Rig) {
+	run(t, erp()+daemontest.App("shop", "taobao"), func(t *testing.T, r *daemontest.Env) {
 		for _, name := range []string{"main", "乙", "甲"} {
 			r.AddSession("erp", name, month)
 			r.AddSession("shop", name, month)
 		}
 		var names []string
 		for cursor := ""; ; {
-			page := rig.Must[wire.Sessions](r, "GET /v1/sessions?limit=2&cursor="+cursor, "")
+			page := daemontest.Must[apitypes.Sessions](r, "GET /v1/sessions?limit=2&cursor="+cursor, "")
 			for _, s := range page.Sessions {
 				names = append(names, s.App+"/"+s.Name)
 			}
@@ -95,10 +95,10 @@ func TestListsPage(t *testing.T) {
 		equal(t, "sessions", strings.Join(names, " "), "erp/main erp/乙 erp/甲 shop/main shop/乙 shop/甲")
 
 		r.SubmitMany(25, read)
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		seen := map[string]bool{}
 		for cursor := ""; ; {
-			page := rig.Must[wire.Jobs](r, "GET /v1/jobs?app=erp&state=&limit=10&cursor="+cursor, "")
+			page := daemontest.Must[apitypes.Jobs](r, "GET /v1/jobs?app=erp&state=&limit=10&cursor="+cursor, "")
 			for _, j := range page.Jobs {
 				seen[j.ID] = true
 			}
@@ -111,9 +111,9 @@ func TestListsPage(t *testing.T) {
 }
 
 func TestPublicHealthNamesNoShop(t *testing.T) {
-	run(t, rig.App("wms", "opf"), func(t *testing.T, r *rig.Rig) {
+	run(t, daemontest.App("wms", "opf"), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("wms", "旗舰店", time.Second)
-		r.Pass(time.Minute)
+		r.Advance(time.Minute)
 		public := r.DoWith(nil, "GET /healthz", "")
 		contains(t, public.Body, "session_expired")
 		equal(t, "public health names the shop", strings.Contains(public.Body, "旗舰店"), false)
@@ -124,7 +124,7 @@ func TestPublicHealthNamesNoShop(t *testing.T) {
 }
 
 func TestStartRefusesAWrongOrMissingMasterKey(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.Stop()
 		cfg := r.Config()
 		cfg.MasterKey = tokens.NewKey()

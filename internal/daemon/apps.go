@@ -11,14 +11,14 @@ import (
 
 	"github.com/signpace/signpace/internal/cluster"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/road"
 	"github.com/signpace/signpace/internal/syncs"
+	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/scheduler"
 )
 
 // An app is everything that works for one app.
 type app struct {
-	road      *road.Road
+	road      *upstream.Upstream
 	worker    *scheduler.Worker
 	timetable atomic.Pointer[timetable]
 	lease     *cluster.Lease // nil outside a cluster
@@ -31,7 +31,7 @@ type app struct {
 func (d *Daemon) settings(cfg *config.Config, name string, lease *cluster.Lease) config.App {
 	settings := cfg.Apps[name]
 	if settings.Client.Now = d.opts.Now; lease != nil {
-		settings.Client.Veto = lease.Lapsed
+		settings.Client.Veto = lease.Expired
 	}
 	return settings
 }
@@ -41,12 +41,12 @@ func (d *Daemon) settings(cfg *config.Config, name string, lease *cluster.Lease)
 func (d *Daemon) openApp(ctx context.Context, cfg *config.Config, name string, lease *cluster.Lease) (*app, error) {
 	a, life := &app{lease: lease}, d.background
 	log, settings := d.log.With("app", name), d.settings(cfg, name, lease)
-	opts := road.Options{Store: d.dir.Store, Keys: d.dir.Keys, Log: log, Metrics: d.metrics.App(name), Usable: a.wake}
+	opts := upstream.Options{Store: d.dir.Store, Keys: d.dir.Keys, Log: log, Metrics: d.metrics.App(name), Usable: a.wake}
 	if lease != nil {
 		opts.Allowed, life = lease.Check, ctx
 	}
 	var err error
-	a.road, err = road.Open(ctx, settings, opts)
+	a.road, err = upstream.Open(ctx, settings, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -107,7 +107,7 @@ func (s *apps) get(name string) *app {
 	return s.byName[name]
 }
 
-func (s *apps) road(name string) *road.Road {
+func (s *apps) road(name string) *upstream.Upstream {
 	if a := s.get(name); a != nil {
 		return a.road
 	}

@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/signpace/signpace/internal/cluster"
-	"github.com/signpace/signpace/internal/pgstore"
 	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/store/postgres"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -19,31 +19,31 @@ import (
 // hold tokens, so it is encrypted with the master key.
 type peers struct {
 	*cluster.Member
-	store   *pgstore.Store
+	store   *postgres.Store
 	keys    *tokens.Keyring
 	asking  *semaphore.Weighted // shared by the questions under way
 	timeout func(app string) time.Duration
 }
 
-func (d *Daemon) newPeers(store *pgstore.Store) *peers {
+func (d *Daemon) newPeers(store *postgres.Store) *peers {
 	timeout := func(app string) time.Duration { return d.cfg.Load().Apps[app].Client.Timeout }
 	return &peers{store: store, keys: d.dir.Keys, asking: semaphore.NewWeighted(whole), timeout: timeout, Member: cluster.NewMember(cluster.Options{
-		Store: store, Log: d.log, Work: d.work,
-		Apps: func() []string { return slices.Sorted(maps.Keys(d.cfg.Load().Apps)) },
-		Note: func(app string) []byte { return d.service.Note(app, store.Name()) },
+		Store: store, Log: d.log, Run: d.work,
+		Apps:   func() []string { return slices.Sorted(maps.Keys(d.cfg.Load().Apps)) },
+		Status: func(app string) []byte { return d.service.Note(app, store.Name()) },
 	})}
 }
 
 func (p *peers) Ask(ctx context.Context, app string, question []byte) ([]byte, error) {
 	// Time for a takeover, then for the call's turn, the call, and one more try.
-	ctx, cancel := context.WithTimeout(ctx, 2*pgstore.LeaseTime+3*p.timeout(app))
+	ctx, cancel := context.WithTimeout(ctx, 2*postgres.LeaseTime+3*p.timeout(app))
 	defer cancel()
 	if err := p.asking.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
 	defer p.asking.Release(1)
-	sealed, err := p.store.Ask(ctx, app, p.keys.Seal("question "+app, question))
-	if err != nil && !errors.Is(err, pgstore.ErrUnanswered) {
+	sealed, err := p.store.Forward(ctx, app, p.keys.Seal("question "+app, question))
+	if err != nil && !errors.Is(err, postgres.ErrUnanswered) {
 		return nil, err
 	}
 	answer, err := p.keys.Open("answer "+app, sealed)
@@ -56,7 +56,7 @@ func (p *peers) Ask(ctx context.Context, app string, question []byte) ([]byte, e
 // join takes a share of the apps, and answers for them, until the daemon stops.
 func (d *Daemon) join() {
 	p, joined := d.peers, make(chan struct{})
-	p.store.OnForeignToken(func(app, session string) {
+	p.store.OnTokenChangedByPeer(func(app, session string) {
 		switch r := d.apps.road(app); {
 		case r == nil:
 		case session == "":
@@ -71,7 +71,7 @@ func (d *Daemon) join() {
 			a := d.apps.get(app)
 			return a != nil && a.ctx.Err() == nil
 		}
-		p.store.Answer(d.background, mine, func(ctx context.Context, app string, sealed []byte) []byte {
+		p.store.ServeForwarded(d.background, mine, func(ctx context.Context, app string, sealed []byte) []byte {
 			question, _ := p.keys.Open("question "+app, sealed) // what cannot be opened is answered as unreadable
 			return p.keys.Seal("answer "+app, d.service.Answer(ctx, app, question))
 		})
@@ -84,7 +84,7 @@ func (d *Daemon) join() {
 
 // work works an app for as long as its lease allows.
 func (d *Daemon) work(ctx context.Context, name string, lease *cluster.Lease) {
-	if name == cluster.Alerts {
+	if name == cluster.AlertsLease {
 		d.sendAlerts(ctx)
 		return
 	}

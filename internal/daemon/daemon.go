@@ -17,14 +17,15 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/signpace/signpace/internal/api"
-	"github.com/signpace/signpace/internal/await"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/dashboard"
-	"github.com/signpace/signpace/internal/datadir"
-	"github.com/signpace/signpace/internal/metrics"
+	"github.com/signpace/signpace/internal/daemon/datadir"
+	"github.com/signpace/signpace/internal/server"
+	"github.com/signpace/signpace/internal/server/dashboard"
+	"github.com/signpace/signpace/internal/server/metrics"
 	"github.com/signpace/signpace/internal/service"
-	"github.com/signpace/signpace/internal/version"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/version"
+	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/storage"
 )
 
@@ -54,7 +55,7 @@ type Daemon struct {
 	failed  chan error
 
 	lifecycle  *semaphore.Weighted // held whole by a reload or the stop
-	reloaded   await.Signal
+	reloaded   wait.Signal
 	background context.Context // of the chores
 	cancel     context.CancelFunc
 	chores     sync.WaitGroup
@@ -94,7 +95,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 	}
 	d := &Daemon{
 		opts: opts, log: withoutRepeats(opts.Log), dir: dir, failed: make(chan error, 1),
-		lifecycle: semaphore.NewWeighted(whole), reloaded: await.NewSignal(),
+		lifecycle: semaphore.NewWeighted(whole), reloaded: wait.NewSignal(),
 	}
 	d.cfg.Store(cfg)
 	d.background, d.cancel = context.WithCancel(context.Background())
@@ -146,7 +147,7 @@ func (d *Daemon) persist(ctx context.Context, f func() error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(d.background, cancel)()
-	return await.Persist(ctx, f, func(err error) { d.log.Error("waiting for the store", "error", err) })
+	return retry.Forever(ctx, f, func(err error) { d.log.Error("waiting for the store", "error", err) })
 }
 
 func (d *Daemon) serve(listener net.Listener) {
@@ -158,8 +159,8 @@ func (d *Daemon) serve(listener net.Listener) {
 		})
 	}
 	d.server = &http.Server{
-		Handler: api.New(api.Options{
-			Service: d.service, Caretaker: d.dir, Metrics: d.metrics.Handler(), Token: d.Token, Log: d.log,
+		Handler: server.New(server.Options{
+			Service: d.service, Maintenance: d.dir, Metrics: d.metrics.Handler(), Token: d.Token, Log: d.log,
 			Dashboard: dashboard.New(dashboard.Options{Service: d.service, Token: d.Token, Log: d.log}),
 		}),
 		ReadHeaderTimeout: 10 * time.Second,

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/rig"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 const (
@@ -25,10 +25,10 @@ const (
 )
 
 // script returns a platform's client that has had its URL changed to app a's gateway.
-func script(t *testing.T, r *rig.Rig, cfg client.Config) *client.Client {
+func script(t *testing.T, r *daemontest.Env, cfg client.Config) *client.Client {
 	cfg.Endpoint, cfg.Transport, cfg.Timeout = "http://127.0.0.1:1/gateway/a", r.Transport(), time.Hour
 	if cfg.Key == "" {
-		cfg.Key = rig.Key
+		cfg.Key = daemontest.Key
 	}
 	if cfg.Secret == "" {
 		cfg.Secret = gatewaySecret
@@ -56,7 +56,7 @@ func TestGatewaySpeaksEveryProtocol(t *testing.T) {
 		{client.Config{Platform: client.Yihuitong, Format: "form"}, client.Call{Method: "POST /openapi/a/b"}, `"data"`},
 	} {
 		t.Run(fmt.Sprint(tc.cfg.Platform, tc.cfg.Format), func(t *testing.T) {
-			run(t, rig.App("a", string(tc.cfg.Platform), withGateway), func(t *testing.T, r *rig.Rig) {
+			run(t, daemontest.App("a", string(tc.cfg.Platform), withGateway), func(t *testing.T, r *daemontest.Env) {
 				if tc.call.Token != "" {
 					r.AddSession("a", tc.call.Token, month)
 				}
@@ -72,7 +72,7 @@ func TestGatewaySpeaksEveryProtocol(t *testing.T) {
 				got := r.Sandbox.Calls()[0]
 				equal(t, "call", fmt.Sprint(got.Params, got.Body, got.Session, len(got.Files)), fmt.Sprint(params, string(tc.call.Body), tc.call.Token, len(tc.call.Files)))
 
-				equal(t, "with the real secret", do(func(c *client.Config) { c.Secret = rig.Secret }).BadSignature, true)
+				equal(t, "with the real secret", do(func(c *client.Config) { c.Secret = daemontest.Secret }).BadSignature, true)
 				contains(t, do(func(c *client.Config) { c.Key = "999" }).Message, "app key")
 				contains(t, do(func(c *client.Config) { c.Now = func() time.Time { return time.Now().Add(-time.Hour) } }).Message, "timestamp")
 				r.Inject(sandbox.Fault{Kind: sandbox.FaultStatus, Status: 429, Duration: time.Hour})
@@ -88,13 +88,13 @@ func TestGatewaySpeaksEveryProtocol(t *testing.T) {
 }
 
 func TestGatewayAcceptsWhatSDKsSend(t *testing.T) {
-	run(t, rig.App("a", "taobao", withGateway), func(t *testing.T, r *rig.Rig) {
+	run(t, daemontest.App("a", "taobao", withGateway), func(t *testing.T, r *daemontest.Env) {
 		now := time.Now().In(text.China).Format(time.DateTime)
-		query := "app_key=" + rig.Key + "&method=taobao.a.get&sign_method=md5&timestamp=" + url.QueryEscape(now) + "&v=2.0"
+		query := "app_key=" + daemontest.Key + "&method=taobao.a.get&sign_method=md5&timestamp=" + url.QueryEscape(now) + "&v=2.0"
 		form := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
 		for _, empty := range []string{"", "empty"} {
-			sign := md5.Sum([]byte(gatewaySecret + "app_key" + rig.Key + empty + "methodtaobao.a.getsign_methodmd5timestamp" + now + "v2.0x1" + gatewaySecret))
-			for _, reply := range []rig.Reply{
+			sign := md5.Sum([]byte(gatewaySecret + "app_key" + daemontest.Key + empty + "methodtaobao.a.getsign_methodmd5timestamp" + now + "v2.0x1" + gatewaySecret))
+			for _, reply := range []daemontest.Reply{
 				r.DoWith(nil, fmt.Sprintf("GET /gateway/a?%s&empty=&x=1&sign=%x", query, sign), ""),
 				r.DoWith(form, fmt.Sprintf("POST /gateway/a?%s&sign=%X", query, sign), "x=1&empty="),
 			} {
@@ -108,11 +108,11 @@ func TestGatewayAcceptsWhatSDKsSend(t *testing.T) {
 }
 
 func TestGatewayRefusesAReplayedNonce(t *testing.T) {
-	run(t, rig.App("a", "yihuitong", withGateway), func(t *testing.T, r *rig.Rig) {
+	run(t, daemontest.App("a", "yihuitong", withGateway), func(t *testing.T, r *daemontest.Env) {
 		now, nonce := fmt.Sprint(time.Now().Unix()), strings.Repeat("a", 32)
 		mac := hmac.New(sha256.New, []byte(gatewaySecret))
-		fmt.Fprintf(mac, "POST\n/openapi/sms/batchSend\n%s\n%s\n%s\n{}\n", rig.Key, now, nonce)
-		header := http.Header{"X-Apikey": {rig.Key}, "X-Timestamp": {now}, "X-Nonce": {nonce}, "X-Signature": {base64.StdEncoding.EncodeToString(mac.Sum(nil))}}
+		fmt.Fprintf(mac, "POST\n/openapi/sms/batchSend\n%s\n%s\n%s\n{}\n", daemontest.Key, now, nonce)
+		header := http.Header{"X-Apikey": {daemontest.Key}, "X-Timestamp": {now}, "X-Nonce": {nonce}, "X-Signature": {base64.StdEncoding.EncodeToString(mac.Sum(nil))}}
 		for _, want := range []int{http.StatusOK, http.StatusUnauthorized} {
 			equal(t, "status", r.DoWith(header, "POST /gateway/a/openapi/sms/batchSend", "{}").Status, want)
 		}
@@ -122,8 +122,8 @@ func TestGatewayRefusesAReplayedNonce(t *testing.T) {
 func TestScriptKeepsItsOldTokenAndItsRefresh(t *testing.T) {
 	for platform, method := range map[client.Platform]string{client.Kuaimai: "erp.a.get", client.Taobao: "taobao.a.get"} {
 		t.Run(string(platform), func(t *testing.T) {
-			run(t, rig.App("a", string(platform), withGateway), func(t *testing.T, r *rig.Rig) {
-				r.Sandbox.AddApp(sandbox.App{Platform: string(platform), Key: rig.Key, Secret: rig.Secret, RotateTokens: true})
+			run(t, daemontest.App("a", string(platform), withGateway), func(t *testing.T, r *daemontest.Env) {
+				r.Sandbox.AddApp(sandbox.App{Platform: string(platform), Key: daemontest.Key, Secret: daemontest.Secret, RotateTokens: true})
 				old := r.AddSession("a", "main", month)
 				c := script(t, r, client.Config{Platform: platform})
 				token, res := c.Refresh(t.Context(), client.Token{Access: old.AccessToken, Refresh: old.RefreshToken})
@@ -143,7 +143,7 @@ func TestScriptKeepsItsOldTokenAndItsRefresh(t *testing.T) {
 }
 
 func TestGatewayRetriesOnlyWhatIsSafe(t *testing.T) {
-	run(t, rig.App("a", "taobao", withGateway, `rate = "6/m"`), func(t *testing.T, r *rig.Rig) {
+	run(t, daemontest.App("a", "taobao", withGateway, `rate = "6/m"`), func(t *testing.T, r *daemontest.Env) {
 		c := script(t, r, client.Config{Platform: client.Taobao})
 		for method, want := range map[string]client.Outcome{"taobao.a.get": client.OK, "taobao.a.add": client.Unknown} {
 			r.Inject(sandbox.Fault{Kind: sandbox.FaultDrop})
@@ -152,27 +152,27 @@ func TestGatewayRetriesOnlyWhatIsSafe(t *testing.T) {
 		impatient, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		c.Do(impatient, client.Call{Method: "taobao.a.add"})
-		r.Pass(time.Hour)
+		r.Advance(time.Hour)
 		equal(t, "calls, with none for the caller who hung up", len(r.Sandbox.Calls()), 3)
 	})
 }
 
 func TestSettleAndBulkChanges(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultDrop, Times: 4})
 		id := r.Submit(write)
 		r.SubmitMany(3, write)
-		r.Pass(time.Minute)
+		r.Advance(time.Minute)
 		equal(t, "without a finding", r.Do("POST /v1/jobs/"+id+"/settle", "{}").Status, http.StatusBadRequest)
 		contains(t, r.Do("POST /v1/jobs/"+id+"/settle", `{"done":true}`).Body, `"state":"succeeded"`)
 		contains(t, r.Do("POST /v1/jobs/settle", `{"ids":["`+id+`"],"done":false}`).Body, `"skipped":1`)
 		contains(t, r.Do("POST /v1/jobs/settle", `{"state":"uncertain","done":false}`).Body, `"changed":3`)
 		equal(t, "without a selection", r.Do("POST /v1/jobs/retry", "{}").Status, http.StatusBadRequest)
-		r.Pass(time.Minute)
+		r.Advance(time.Minute)
 		equal(t, "calls", len(r.Sandbox.Calls()), 4)
 		contains(t, r.Do("POST /v1/jobs/retry", `{"state":"failed","app":"erp"}`).Body, `"changed":3`)
-		r.Pass(time.Minute)
+		r.Advance(time.Minute)
 		equal(t, "succeeded", r.Status().Jobs.Succeeded, 4)
 	})
 }

@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 const (
@@ -17,13 +17,13 @@ const (
 	write = `{"app":"erp","session":"main","method":"erp.thing.create"}`
 )
 
-func erp(settings ...string) string { return rig.App("erp", "kuaimai", settings...) }
+func erp(settings ...string) string { return daemontest.App("erp", "kuaimai", settings...) }
 
 // run runs a test under fake time, on a daemon with the given configuration.
-func run(t *testing.T, toml string, test func(*testing.T, *rig.Rig)) {
+func run(t *testing.T, toml string, test func(*testing.T, *daemontest.Env)) {
 	t.Helper()
 	t.Parallel()
-	synctest.Test(t, func(t *testing.T) { test(t, rig.New(t, toml)) })
+	synctest.Test(t, func(t *testing.T) { test(t, daemontest.New(t, toml)) })
 }
 
 func equal[T comparable](t *testing.T, what string, got, want T) {

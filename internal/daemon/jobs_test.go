@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 func TestOutcomes(t *testing.T) {
@@ -35,11 +35,11 @@ func TestOutcomes(t *testing.T) {
 		"clock for ever":      {write, code("40", -1), "failed", 3, 4},
 	} {
 		t.Run(name, func(t *testing.T) {
-			run(t, erp("max_attempts = 3", `codes."777" = "retry"`, `methods."erp.thing.set".idempotent = true`), func(t *testing.T, r *rig.Rig) {
+			run(t, erp("max_attempts = 3", `codes."777" = "retry"`, `methods."erp.thing.set".idempotent = true`), func(t *testing.T, r *daemontest.Env) {
 				r.AddSession("erp", "main", month)
 				r.Inject(tc.fault)
 				id := r.Submit(tc.job)
-				r.Pass(time.Hour)
+				r.Advance(time.Hour)
 				job := r.Job(id)
 				equal(t, "state", job.State, tc.state)
 				equal(t, "attempts", job.Attempts, tc.attempts)
@@ -52,34 +52,34 @@ func TestOutcomes(t *testing.T) {
 }
 
 func TestCrashLeavesWritesUncertainAndRepeatsReads(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultHang, Times: 2})
 		w, rd := r.Submit(write), r.Submit(read)
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		r.SubmitMany(20, write)
 		r.Crash()
 		r.Start()
-		r.Pass(time.Hour)
+		r.Advance(time.Hour)
 		equal(t, "write", r.Job(w).State, "uncertain")
 		equal(t, "read", r.Job(rd).State, "succeeded")
 		equal(t, "writes", len(r.Calls(func(c sandbox.Call) bool { return c.Method == "erp.thing.create" })), 21)
 		equal(t, "condition", r.Condition("jobs_uncertain").Count, 1)
 
-		rig.Must[wire.Job](r, "POST /v1/jobs/"+w+"/retry", "")
-		r.Pass(time.Second)
+		daemontest.Must[apitypes.Job](r, "POST /v1/jobs/"+w+"/retry", "")
+		r.Advance(time.Second)
 		equal(t, "write after the operator's retry", r.Job(w).State, "succeeded")
 	})
 }
 
 func TestStopLetsCallsFinish(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultHang, Duration: 20 * time.Second, Times: 2})
 		id := r.Submit(write)
-		direct := make(chan rig.Reply)
+		direct := make(chan daemontest.Reply)
 		go func() { direct <- r.Do("POST /v1/call", write) }()
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		r.Stop()
 		contains(t, (<-direct).Body, `"outcome":"ok"`)
 		r.Start()
@@ -88,24 +88,24 @@ func TestStopLetsCallsFinish(t *testing.T) {
 }
 
 func TestPriorityAndRunAt(t *testing.T) {
-	run(t, erp(`rate = "1/m"`), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(`rate = "1/m"`), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		submit := func(name, more string) string {
 			return r.Submit(fmt.Sprintf(`{"app":"erp","method":"erp.thing.get","params":{"n":%q}%s}`, name, more))
 		}
 		submit("a", "")
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		later := submit("e", fmt.Sprintf(`,"priority":9,"run_at":%q`, time.Now().Add(20*time.Minute).Format(time.RFC3339)))
 		low := submit("d", `,"priority":-1`)
 		submit("c", "")
 		gone := submit("x", "")
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		submit("b", `,"priority":1`)
 		equal(t, "waiting_for", r.Job(later).WaitingFor, "run_at")
 		equal(t, "waiting_for", r.Job(low).WaitingFor, "rate")
-		equal(t, "canceled", rig.Must[wire.Job](r, "POST /v1/jobs/"+gone+"/cancel", "").State, "canceled")
+		equal(t, "canceled", daemontest.Must[apitypes.Job](r, "POST /v1/jobs/"+gone+"/cancel", "").State, "canceled")
 
-		r.Pass(time.Hour)
+		r.Advance(time.Hour)
 		var order string
 		for _, c := range r.Sandbox.Calls() {
 			order += c.Params["n"]
@@ -118,12 +118,12 @@ func TestPriorityAndRunAt(t *testing.T) {
 }
 
 func TestKeysAndRetention(t *testing.T) {
-	run(t, `retention = "1d"`+"\n"+erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, `retention = "1d"`+"\n"+erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		const job = `{"app":"erp","method":"erp.thing.create","key":"k","params":{"a":1,"b":2}}`
 		const other = `{"app":"erp","method":"erp.thing.create","key":"k","params":{"a":1,"b":3}}`
 		id := r.Submit(job)
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		again := r.Do("POST /v1/jobs", `{"app":"erp","method":"erp.thing.create","key":"k","params":{"b":2, "a":1}}`)
 		equal(t, "repeat", again.Status, http.StatusOK)
 		contains(t, again.Body, `"id":"`+id+`"`)
@@ -134,20 +134,20 @@ func TestKeysAndRetention(t *testing.T) {
 
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultCode, Code: "33"})
 		r.Submit(write)
-		r.Pass(day + time.Hour)
-		equal(t, "jobs", r.Status().Jobs, wire.JobCounts{Failed: 1})
+		r.Advance(day + time.Hour)
+		equal(t, "jobs", r.Status().Jobs, apitypes.JobCounts{Failed: 1})
 		equal(t, "key after retention", r.Do("POST /v1/jobs", other).Status, http.StatusCreated)
 	})
 }
 
 func TestValuesPassUnchanged(t *testing.T) {
-	run(t, erp()+rig.App("sms", "yihuitong"), func(t *testing.T, r *rig.Rig) {
+	run(t, erp()+daemontest.App("sms", "yihuitong"), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		const params = `{"tid":7091800003790954036,"price":1.10,"q":"会员+ a&b=%😀","a":"","b":null,"c":0,"d":false,"o":{"z":1,"a":"<&>"}}`
 		id := r.Submit(`{"app":"erp","method":"erp.thing.get","params":` + params + `}`)
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		r.Submit(`{"app":"sms","method":"POST /openapi/sms/batchSend","body": {"z": 1.10, "a": ["<&>", 7091800003790954036]}}`)
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 
 		calls := r.Sandbox.Calls()
 		equal(t, "params", fmt.Sprint(calls[0].Params), `map[c:0 d:false o:{"z":1,"a":"<&>"} price:1.10 q:会员+ a&b=%😀 tid:7091800003790954036]`)
@@ -159,17 +159,17 @@ func TestValuesPassUnchanged(t *testing.T) {
 
 func TestScheduleSurvivesRestartsAndCatchesUpOnce(t *testing.T) {
 	toml := erp() + "[schedules.ping]\nschedule = \"@every 10m\"\napp = \"erp\"\nmethod = \"open.system.time.get\"\n"
-	run(t, toml, func(t *testing.T, r *rig.Rig) {
+	run(t, toml, func(t *testing.T, r *daemontest.Env) {
 		for range 9 {
-			r.Pass(4 * time.Minute)
+			r.Advance(4 * time.Minute)
 			r.Crash()
 			r.Start()
 		}
 		equal(t, "runs in 36 minutes", len(r.Sandbox.Calls()), 3)
 		r.Stop()
-		r.Pass(14 * day)
+		r.Advance(14 * day)
 		r.Start()
-		r.Pass(time.Minute)
+		r.Advance(time.Minute)
 		equal(t, "runs after two weeks down", len(r.Sandbox.Calls()), 4)
 	})
 }

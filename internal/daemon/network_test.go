@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/internal/memnet"
-	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
+	"github.com/signpace/signpace/internal/testutil/memnet"
 )
 
 // A garbled reply is its start and then, until the daemon hangs up, its refrain.
@@ -44,7 +44,7 @@ func TestGarbledReplyLeavesAWriteUncertainAndRepeatsARead(t *testing.T) {
 		"gzip of nothing": {start: ok + "Content-Encoding: gzip\r\n\r\n" + gzipHeader, refrain: strings.Repeat(emptyBlock, 1<<14)},
 	} {
 		t.Run(name, func(t *testing.T) {
-			run(t, erp(), func(t *testing.T, r *rig.Rig) {
+			run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 				r.AddSession("erp", "main", month)
 				var garbleNext atomic.Bool
 				proxy := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
@@ -70,7 +70,7 @@ func TestGarbledReplyLeavesAWriteUncertainAndRepeatsARead(t *testing.T) {
 				for _, tc := range cases {
 					garbleNext.Store(true)
 					id := r.Submit(tc.job)
-					r.Pass(time.Hour)
+					r.Advance(time.Hour)
 					equal(t, "state", r.Job(id).State, tc.state)
 					equal(t, "attempts", r.Job(id).Attempts, tc.attempts)
 					equal(t, "calls that passed the proxy", len(r.Sandbox.Calls()), tc.passed)

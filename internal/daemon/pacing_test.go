@@ -4,14 +4,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/internal/rig"
 	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 // during counts the calls that the gateway takes and refuses while d passes.
-func during(r *rig.Rig, d time.Duration) (taken, refused float64) {
+func during(r *daemontest.Env, d time.Duration) (taken, refused float64) {
 	from := len(r.Sandbox.Calls())
-	r.Pass(d)
+	r.Advance(d)
 	for _, c := range r.Sandbox.Calls()[from:] {
 		if c.Done {
 			taken++
@@ -23,12 +23,12 @@ func during(r *rig.Rig, d time.Duration) (taken, refused float64) {
 }
 
 func TestUnstatedLimitIsFoundAndLeftWhenItRises(t *testing.T) {
-	run(t, erp(`rate = "60/s"`), func(t *testing.T, r *rig.Rig) {
-		gateway := sandbox.App{Platform: "kuaimai", Key: rig.Key, Secret: rig.Secret, Rate: 15, BareLimit: true, Latency: 50 * time.Millisecond}
+	run(t, erp(`rate = "60/s"`), func(t *testing.T, r *daemontest.Env) {
+		gateway := sandbox.App{Platform: "kuaimai", Key: daemontest.Key, Secret: daemontest.Secret, Rate: 15, BareLimit: true, Latency: 50 * time.Millisecond}
 		r.Sandbox.AddApp(gateway)
 		r.AddSession("erp", "main", month)
 		r.SubmitMany(5000, write)
-		r.Pass(15 * time.Second)
+		r.Advance(15 * time.Second)
 		if taken, refused := during(r, time.Minute); taken < 0.8*15*60 || refused > 0.02*(taken+refused) {
 			t.Errorf("in a minute %.0f calls were taken and %.0f refused", taken, refused)
 		}
@@ -36,7 +36,7 @@ func TestUnstatedLimitIsFoundAndLeftWhenItRises(t *testing.T) {
 
 		gateway.Rate = 60
 		r.Sandbox.AddApp(gateway)
-		r.Pass(45 * time.Second)
+		r.Advance(45 * time.Second)
 		equal(t, "learned rate", r.Status().Apps[0].LearnedRate, "")
 		if taken, refused := during(r, 10*time.Second); taken < 0.95*60*10 || refused > 0 {
 			t.Errorf("after the limit rose, %.0f calls were taken in ten seconds and %.0f refused", taken, refused)
@@ -45,13 +45,13 @@ func TestUnstatedLimitIsFoundAndLeftWhenItRises(t *testing.T) {
 }
 
 func TestSessionsTakeTurns(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.AddSession("erp", "small", month)
 		r.SubmitMany(2000, write)
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		id := r.Submit(`{"app":"erp","session":"small","method":"erp.thing.create"}`)
-		r.Pass(300 * time.Millisecond)
+		r.Advance(300 * time.Millisecond)
 		equal(t, "state", r.Job(id).State, "succeeded")
 	})
 }

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/datadir"
+	"github.com/signpace/signpace/internal/daemon/datadir"
 )
 
 // Reload applies the configuration that load returns. No job is dropped and no
@@ -64,7 +64,7 @@ func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
 	}
 	d.token.Store(&token)
 	d.cfg.Store(cfg)
-	d.reloaded.Raise()
+	d.reloaded.Notify()
 	d.startAlerts()
 
 	// A sync may move from one app to another, so all stop before any starts.

@@ -7,14 +7,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 const refreshMain = "POST /v1/apps/erp/sessions/main/refresh"
 
-func refreshesApart(t *testing.T, r *rig.Rig, interval time.Duration) {
+func refreshesApart(t *testing.T, r *daemontest.Env, interval time.Duration) {
 	t.Helper()
 	last := map[string]time.Time{}
 	for _, c := range r.Refreshes() {
@@ -36,11 +36,11 @@ func TestSessionLivesNinetyDays(t *testing.T) {
 			if schedule != "" {
 				toml += fmt.Sprintf("refresh.schedule = %q", schedule)
 			}
-			run(t, toml, func(t *testing.T, r *rig.Rig) {
+			run(t, toml, func(t *testing.T, r *daemontest.Env) {
 				r.AddSession("erp", "主店", month)
 				for d := range 90 {
-					r.Pass(day)
-					result := rig.Must[wire.CallResult](r, "POST /v1/call", `{"app":"erp","method":"erp.thing.get"}`)
+					r.Advance(day)
+					result := daemontest.Must[apitypes.CallResult](r, "POST /v1/call", `{"app":"erp","method":"erp.thing.get"}`)
 					equal(t, fmt.Sprint("outcome on day ", d), result.Outcome, "ok")
 					equal(t, "state", r.Session("erp", "主店").State, "active")
 				}
@@ -55,43 +55,43 @@ func TestSessionLivesNinetyDays(t *testing.T) {
 }
 
 func TestTokenOfSecondsIsKeptAlive(t *testing.T) {
-	run(t, erp(`refresh = {schedule = "@yearly", min_interval = "1s"}`), func(t *testing.T, r *rig.Rig) {
-		r.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: rig.Key, Secret: rig.Secret, TokenLife: 6 * time.Second, RefreshInterval: time.Second, RotateTokens: true})
+	run(t, erp(`refresh = {schedule = "@yearly", min_interval = "1s"}`), func(t *testing.T, r *daemontest.Env) {
+		r.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: daemontest.Key, Secret: daemontest.Secret, TokenLife: 6 * time.Second, RefreshInterval: time.Second, RotateTokens: true})
 		r.AddSession("erp", "main", 6*time.Second)
 		for range 60 {
 			r.Submit(read)
-			r.Pass(time.Second)
+			r.Advance(time.Second)
 		}
 		equal(t, "succeeded", r.Status().Jobs.Succeeded, 60)
-		equal(t, "health", r.Status().Health.Status, wire.OK)
+		equal(t, "health", r.Status().Health.Status, apitypes.OK)
 	})
 }
 
 func TestGateHolds(t *testing.T) {
-	for name, between := range map[string]func(*rig.Rig, sandbox.Session){
-		"nothing":   func(*rig.Rig, sandbox.Session) {},
-		"restart":   func(r *rig.Rig, _ sandbox.Session) { r.Stop(); r.Start() },
-		"crash":     func(r *rig.Rig, _ sandbox.Session) { r.Crash(); r.Start() },
-		"re-import": func(r *rig.Rig, _ sandbox.Session) { r.AddSession("erp", "main", day) },
-		"remove and add": func(r *rig.Rig, _ sandbox.Session) {
-			r.Do("DELETE "+rig.SessionPath("erp", "main"), "")
+	for name, between := range map[string]func(*daemontest.Env, sandbox.Session){
+		"nothing":   func(*daemontest.Env, sandbox.Session) {},
+		"restart":   func(r *daemontest.Env, _ sandbox.Session) { r.Stop(); r.Start() },
+		"crash":     func(r *daemontest.Env, _ sandbox.Session) { r.Crash(); r.Start() },
+		"re-import": func(r *daemontest.Env, _ sandbox.Session) { r.AddSession("erp", "main", day) },
+		"remove and add": func(r *daemontest.Env, _ sandbox.Session) {
+			r.Do("DELETE "+daemontest.SessionPath("erp", "main"), "")
 			r.AddSession("erp", "main", day)
 		},
-		"same token under another name": func(r *rig.Rig, s sandbox.Session) { r.Import("erp", "alias", s) },
-		"clock set forward":             func(r *rig.Rig, _ sandbox.Session) { r.Stop(); r.SetClock(2 * day); r.Start() },
-		"clock set back":                func(r *rig.Rig, _ sandbox.Session) { r.Stop(); r.SetClock(-2 * day); r.Start() },
+		"same token under another name": func(r *daemontest.Env, s sandbox.Session) { r.Import("erp", "alias", s) },
+		"clock set forward":             func(r *daemontest.Env, _ sandbox.Session) { r.Stop(); r.SetClock(2 * day); r.Start() },
+		"clock set back":                func(r *daemontest.Env, _ sandbox.Session) { r.Stop(); r.SetClock(-2 * day); r.Start() },
 	} {
 		t.Run(name, func(t *testing.T) {
-			run(t, erp(), func(t *testing.T, r *rig.Rig) {
+			run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 				s := r.AddSession("erp", "main", day)
-				r.Pass(10 * time.Minute)
+				r.Advance(10 * time.Minute)
 				equal(t, "refreshes at first", len(r.Refreshes()), 1)
 				between(r, s)
-				r.Pass(10 * time.Minute)
+				r.Advance(10 * time.Minute)
 				reply := r.Do(refreshMain, "")
 				equal(t, "status", reply.Status, http.StatusTooManyRequests)
 				equal(t, "Retry-After", reply.Header.Get("Retry-After"), "2400")
-				r.Pass(39 * time.Minute)
+				r.Advance(39 * time.Minute)
 				equal(t, "refreshes within the hour", len(r.Refreshes()), 1)
 			})
 		})
@@ -99,20 +99,20 @@ func TestGateHolds(t *testing.T) {
 }
 
 func TestGateHoldsWhenTheDaemonDiesMidRefresh(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultHang})
 		r.AddSession("erp", "main", day)
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		r.Crash()
 		r.Start()
-		r.Pass(2 * time.Hour)
+		r.Advance(2 * time.Hour)
 		equal(t, "refreshes", len(r.Refreshes()), 2)
 		refreshesApart(t, r, time.Hour)
 	})
 }
 
 func TestConcurrentRefreshesSendOne(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		var wg sync.WaitGroup
 		for range 20 {
@@ -124,7 +124,7 @@ func TestConcurrentRefreshesSendOne(t *testing.T) {
 }
 
 func TestRefreshMethodIsNoJob(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		for _, route := range []string{"POST /v1/jobs", "POST /v1/call"} {
 			for _, job := range []string{
@@ -140,16 +140,16 @@ func TestRefreshMethodIsNoJob(t *testing.T) {
 }
 
 func TestFailedRefreshIsTriedEachHour(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultHang})
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultCode, Code: "1", Message: "service unavailable", Times: 2})
 		r.AddSession("erp", "main", 3*day)
-		r.Pass(150 * time.Minute)
+		r.Advance(150 * time.Minute)
 		s := r.Session("erp", "main")
 		equal(t, "state", s.State, "at_risk")
 		contains(t, s.LastError, "service unavailable")
 		contains(t, r.Condition("session_at_risk").Message, "main")
-		r.Pass(35 * time.Minute)
+		r.Advance(35 * time.Minute)
 		equal(t, "state", r.Session("erp", "main").State, "active")
 		equal(t, "refreshes", len(r.Refreshes()), 4)
 		refreshesApart(t, r, time.Hour)
@@ -157,84 +157,84 @@ func TestFailedRefreshIsTriedEachHour(t *testing.T) {
 }
 
 func TestRefreshThatNeverLeftCostsNoHour(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.Network.SetDown(true)
 		r.AddSession("erp", "main", 5*time.Minute)
-		r.Pass(time.Minute)
+		r.Advance(time.Minute)
 		r.Network.SetDown(false)
-		r.Pass(10 * time.Minute)
+		r.Advance(10 * time.Minute)
 		equal(t, "state", r.Session("erp", "main").State, "active")
 	})
 }
 
 func TestMissedRefreshIsMadeOnStart(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.Stop()
-		r.Pass(14 * day)
+		r.Advance(14 * day)
 		r.Start()
-		r.Pass(5 * time.Second)
+		r.Advance(5 * time.Second)
 		equal(t, "refreshes", len(r.Refreshes()), 1)
 	})
 }
 
 func TestRefreshGoesAheadOfJobsAndThroughAPause(t *testing.T) {
-	run(t, erp(`rate = "1/s"`), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(`rate = "1/s"`), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.SubmitMany(100, read)
 		r.AddSession("erp", "urgent", day)
-		r.Pass(2 * time.Second)
+		r.Advance(2 * time.Second)
 		equal(t, "refreshes", len(r.Refreshes()), 1)
 
 		r.Do("POST /v1/apps/erp/pause", "")
 		done := r.Status().Jobs.Succeeded
 		r.AddSession("erp", "other", day)
-		r.Pass(time.Minute)
+		r.Advance(time.Minute)
 		equal(t, "refreshes", len(r.Refreshes()), 2)
 		equal(t, "jobs done while paused", r.Status().Jobs.Succeeded, done)
 	})
 }
 
 func TestHundredJobsMeetADeadToken(t *testing.T) {
-	run(t, erp(`rate = "unlimited"`, "concurrency = 100"), func(t *testing.T, r *rig.Rig) {
-		r.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: rig.Key, Secret: rig.Secret, Latency: 50 * time.Millisecond})
+	run(t, erp(`rate = "unlimited"`, "concurrency = 100"), func(t *testing.T, r *daemontest.Env) {
+		r.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: daemontest.Key, Secret: daemontest.Secret, Latency: 50 * time.Millisecond})
 		r.AddSession("erp", "main", month)
 		r.Inject(sandbox.Fault{Method: "erp.thing.create", Kind: sandbox.FaultCode, Code: "invalid_session", Times: 100})
 		r.SubmitMany(100, write)
-		r.Pass(time.Minute)
-		equal(t, "jobs", r.Status().Jobs, wire.JobCounts{Succeeded: 100})
+		r.Advance(time.Minute)
+		equal(t, "jobs", r.Status().Jobs, apitypes.JobCounts{Succeeded: 100})
 		equal(t, "refreshes", len(r.Refreshes()), 1)
 	})
 }
 
 func TestCallRefusedByARotationIsSentAgain(t *testing.T) {
-	run(t, erp(`rate = "50/s"`), func(t *testing.T, r *rig.Rig) {
-		r.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: rig.Key, Secret: rig.Secret, RotateTokens: true, Latency: 200 * time.Millisecond})
+	run(t, erp(`rate = "50/s"`), func(t *testing.T, r *daemontest.Env) {
+		r.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: daemontest.Key, Secret: daemontest.Secret, RotateTokens: true, Latency: 200 * time.Millisecond})
 		r.AddSession("erp", "main", month)
 		r.SubmitMany(100, write)
-		r.Pass(500 * time.Millisecond)
+		r.Advance(500 * time.Millisecond)
 		equal(t, "refresh", r.Do(refreshMain, "").Status, http.StatusOK)
-		r.Pass(time.Minute)
+		r.Advance(time.Minute)
 		if len(r.Refusals()) == 0 {
 			t.Fatal("no call met the rotation")
 		}
-		equal(t, "jobs", r.Status().Jobs, wire.JobCounts{Succeeded: 100})
+		equal(t, "jobs", r.Status().Jobs, apitypes.JobCounts{Succeeded: 100})
 		equal(t, "state", r.Session("erp", "main").State, "active")
 	})
 }
 
 func TestDeadSessionWaitsForANewToken(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.AddSession("erp", "other", month)
-		r.Sandbox.Revoke("kuaimai", rig.Key, "main")
+		r.Sandbox.Revoke("kuaimai", daemontest.Key, "main")
 		id := r.Submit(write)
 		other := r.Submit(`{"app":"erp","session":"other","method":"erp.thing.create"}`)
-		r.Pass(10 * time.Minute)
+		r.Advance(10 * time.Minute)
 
 		s := r.Session("erp", "main")
 		equal(t, "state", s.State, "expired")
-		contains(t, s.LastError, "开放平台刷新授权-"+rig.Key)
+		contains(t, s.LastError, "开放平台刷新授权-"+daemontest.Key)
 		equal(t, "waiting_for", r.Job(id).WaitingFor, "session")
 		equal(t, "attempts", r.Job(id).Attempts, 0)
 		equal(t, "other session's job", r.Job(other).State, "succeeded")
@@ -243,34 +243,34 @@ func TestDeadSessionWaitsForANewToken(t *testing.T) {
 		equal(t, "healthz", r.DoWith(nil, "GET /healthz", "").Status, http.StatusServiceUnavailable)
 
 		r.AddSession("erp", "main", month)
-		r.Pass(time.Second)
+		r.Advance(time.Second)
 		equal(t, "state", r.Job(id).State, "succeeded")
 		equal(t, "healthz", r.DoWith(nil, "GET /healthz", "").Status, http.StatusOK)
 	})
 }
 
 func TestTaobaoCodeThenRotation(t *testing.T) {
-	run(t, rig.App("shop", "taobao"), func(t *testing.T, r *rig.Rig) {
-		path := "PUT " + rig.SessionPath("shop", "main")
+	run(t, daemontest.App("shop", "taobao"), func(t *testing.T, r *daemontest.Env) {
+		path := "PUT " + daemontest.SessionPath("shop", "main")
 		equal(t, "bad code", r.Do(path, `{"code":"no-such-code"}`).Status, http.StatusBadRequest)
-		equal(t, "good code", r.Do(path, fmt.Sprintf(`{"code":%q}`, r.Sandbox.AuthCode(rig.Key, "main"))).Status, http.StatusCreated)
-		r.Pass(40 * day)
+		equal(t, "good code", r.Do(path, fmt.Sprintf(`{"code":%q}`, r.Sandbox.AuthCode(daemontest.Key, "main"))).Status, http.StatusCreated)
+		r.Advance(40 * day)
 		r.Crash()
 		r.Start()
-		result := rig.Must[wire.CallResult](r, "POST /v1/call", `{"app":"shop","method":"taobao.item.get"}`)
+		result := daemontest.Must[apitypes.CallResult](r, "POST /v1/call", `{"app":"shop","method":"taobao.item.get"}`)
 		equal(t, "outcome", result.Outcome, "ok")
 	})
 }
 
 func TestUnrefreshableSessionWarnsThenExpires(t *testing.T) {
-	run(t, rig.App("wms", "opf"), func(t *testing.T, r *rig.Rig) {
+	run(t, daemontest.App("wms", "opf"), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("wms", "main", 10*day)
 		for _, step := range []struct {
 			after  time.Duration
 			state  string
-			health wire.Severity
-		}{{0, "active", wire.OK}, {4 * day, "at_risk", wire.Warning}, {5*day + time.Hour, "at_risk", wire.Critical}, {day, "expired", wire.Critical}} {
-			r.Pass(step.after)
+			health apitypes.Severity
+		}{{0, "active", apitypes.OK}, {4 * day, "at_risk", apitypes.Warning}, {5*day + time.Hour, "at_risk", apitypes.Critical}, {day, "expired", apitypes.Critical}} {
+			r.Advance(step.after)
 			equal(t, "state", r.Session("wms", "main").State, step.state)
 			equal(t, "health", r.Status().Health.Status, step.health)
 		}
@@ -278,11 +278,11 @@ func TestUnrefreshableSessionWarnsThenExpires(t *testing.T) {
 }
 
 func TestHealthNamesEachSessionUnderItsOwnCondition(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		for name, left := range map[string]time.Duration{"soon": 6 * 24 * time.Hour, "later": 7 * 24 * time.Hour} {
 			r.Import("erp", name, sandbox.Session{AccessToken: name, ExpiresAt: time.Now().Add(left)})
 		}
-		r.Pass(5*24*time.Hour + time.Hour)
+		r.Advance(5*24*time.Hour + time.Hour)
 		contains(t, r.Condition("session_expiring").Message, "1 session (soon) ")
 		contains(t, r.Condition("session_at_risk").Message, "1 session (later) ")
 	})

@@ -11,12 +11,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/internal/rig"
 	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 func TestLimitsAreNamed(t *testing.T) {
-	run(t, erp("max_queued = 10"), func(t *testing.T, r *rig.Rig) {
+	run(t, erp("max_queued = 10"), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.Do("POST /v1/apps/erp/pause", "")
 		job := func(more string) string { return `{"app":"erp","method":"a.get",` + more + `}` }
@@ -43,7 +43,7 @@ func TestLimitsAreNamed(t *testing.T) {
 			{"POST /v1/jobs", `{"app":"erp","method":"` + strings.Repeat("m", 2001) + `"}`, 413, "limit is 2000"},
 			{"POST /v1/jobs", job(`"files":{` + files + `}`), 413, "limit is 100"},
 			{"POST /v1/call", job(`"params":{"a":"` + strings.Repeat("x", 32<<20) + `"}`), 413, "limit is 32 MiB"},
-			{"PUT " + rig.SessionPath("erp", strings.Repeat("n", 201)), `{"access_token":"a"}`, 400, "limit is 200"},
+			{"PUT " + daemontest.SessionPath("erp", strings.Repeat("n", 201)), `{"access_token":"a"}`, 400, "limit is 200"},
 		} {
 			if testing.Short() && len(tc.body) > 1<<20 {
 				continue
@@ -61,7 +61,7 @@ func TestLimitsAreNamed(t *testing.T) {
 }
 
 // open sends a request's header and none of its body.
-func open(t *testing.T, r *rig.Rig, route string, length int) net.Conn {
+func open(t *testing.T, r *daemontest.Env, route string, length int) net.Conn {
 	conn, err := r.Transport().DialContext(t.Context(), "tcp", "127.0.0.1:1")
 	equal(t, "dial", err, nil)
 	if route != "" {
@@ -71,7 +71,7 @@ func open(t *testing.T, r *rig.Rig, route string, length int) net.Conn {
 }
 
 func TestSlowAndIdleClientsAreDropped(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		var conns []net.Conn
 		for range 100 {
@@ -80,11 +80,11 @@ func TestSlowAndIdleClientsAreDropped(t *testing.T) {
 		conns = append(conns, open(t, r, "GET /v1/backup", 0))
 		began := time.Now()
 		id := r.Submit(write)
-		r.Pass(0)
+		r.Advance(0)
 		equal(t, "state", r.Job(id).State, "succeeded")
 		equal(t, "time lost to them", time.Since(began), 0)
 
-		r.Pass(4 * time.Minute)
+		r.Advance(4 * time.Minute)
 		began = time.Now()
 		for _, conn := range conns {
 			_, _ = io.Copy(io.Discard, conn)
@@ -95,7 +95,7 @@ func TestSlowAndIdleClientsAreDropped(t *testing.T) {
 }
 
 func TestTooManyWaitingCalls(t *testing.T) {
-	run(t, erp(`rate = "unlimited"`, "concurrency = 1"), func(t *testing.T, r *rig.Rig) {
+	run(t, erp(`rate = "unlimited"`, "concurrency = 1"), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultHang, Duration: 10 * time.Second})
 		var (
@@ -109,7 +109,7 @@ func TestTooManyWaitingCalls(t *testing.T) {
 				}
 			})
 		}
-		r.Pass(0)
+		r.Advance(0)
 		equal(t, "refused at once", refused.Load(), 5)
 		wg.Wait()
 		equal(t, "calls", len(r.Sandbox.Calls()), 2000)

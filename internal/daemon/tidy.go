@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -28,7 +28,7 @@ func (d *Daemon) tidy(ctx context.Context) {
 		if err != nil && ctx.Err() == nil {
 			d.log.Warn("old records not deleted", "error", err)
 		}
-		if !await.For(ctx, d.reloaded, min(max(cfg.Retention/10, time.Second), 15*time.Minute)) {
+		if !wait.For(ctx, d.reloaded, min(max(cfg.Retention/10, time.Second), 15*time.Minute)) {
 			return
 		}
 	}

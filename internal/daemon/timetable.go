@@ -6,10 +6,11 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/sink"
+	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/syncs"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -38,7 +39,7 @@ func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name st
 
 	ctx, t.cancel = context.WithCancel(a.ctx)
 	if a.lease != nil {
-		ctx = sink.WithVeto(ctx, a.lease.Lapsed)
+		ctx = sink.WithWriteCheck(ctx, a.lease.Expired)
 	}
 	for _, runner := range t.syncs {
 		t.loops.Go(func() { runner.Run(ctx) })
@@ -59,10 +60,10 @@ func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name st
 
 // scheduledSpec waits out a failing store, so that only a job that is wrong
 // costs a schedule its run.
-func (d *Daemon) scheduledSpec(ctx context.Context, job wire.JobRequest) (spec scheduler.Spec, err error) {
+func (d *Daemon) scheduledSpec(ctx context.Context, job apitypes.JobRequest) (spec scheduler.Spec, err error) {
 	_ = d.persist(ctx, func() error { // its result is in err
 		spec, err = d.service.Spec(ctx, job)
-		if _, wrong := errors.AsType[*wire.Problem](err); wrong {
+		if _, wrong := errors.AsType[*service.Error](err); wrong {
 			return nil
 		}
 		return err

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon"
-	"github.com/signpace/signpace/internal/remote"
-	"github.com/signpace/signpace/internal/rig"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 func TestUnmodifiedThirdPartyClient(t *testing.T) {
@@ -23,24 +23,24 @@ func TestUnmodifiedThirdPartyClient(t *testing.T) {
 		t.Skip("needs Node.js, and SIGNPACE_TEST_TOPSDK set to the folder of the npm package topsdk 1.0.13")
 	}
 	gateways := sandbox.New()
-	gateways.AddApp(sandbox.App{Platform: "taobao", Key: rig.Key, Secret: rig.Secret, Rate: 10})
-	session := gateways.AddSession(sandbox.Session{Platform: "taobao", Key: rig.Key, Name: "main"})
+	gateways.AddApp(sandbox.App{Platform: "taobao", Key: daemontest.Key, Secret: daemontest.Secret, Rate: 10})
+	session := gateways.AddSession(sandbox.Session{Platform: "taobao", Key: daemontest.Key, Name: "main"})
 	server := httptest.NewServer(gateways)
 	defer server.Close()
 
 	path := filepath.Join(t.TempDir(), "signpace.toml")
-	toml := "listen = \"127.0.0.1:0\"\n" + strings.Replace(rig.App("shop", "taobao", `rate = "10/s"`, withGateway), "http://127.0.0.1:1", server.URL, 1)
+	toml := "listen = \"127.0.0.1:0\"\n" + strings.Replace(daemontest.App("shop", "taobao", `rate = "10/s"`, withGateway), "http://127.0.0.1:1", server.URL, 1)
 	equal(t, "write", os.WriteFile(path, []byte(toml), 0o600), nil)
 	cfg, err := config.Load(path)
 	equal(t, "load", err, nil)
 	d, err := daemon.Start(t.Context(), cfg, daemon.Options{})
 	equal(t, "start", err, nil)
 	defer func() { equal(t, "stop", d.Stop(), nil) }()
-	api, _ := remote.New(d.URL(), d.Token())
-	_, err = api.PutSession(t.Context(), "shop", "main", wire.SessionRequest{AccessToken: session.AccessToken})
+	api, _ := apiclient.New(d.URL(), d.Token())
+	_, err = api.PutSession(t.Context(), "shop", "main", apitypes.SessionRequest{AccessToken: session.AccessToken})
 	equal(t, "import", err, nil)
 
-	node := exec.CommandContext(t.Context(), "node", "--no-deprecation", "testdata/topsdk.js", library, d.URL()+"/gateway/shop", rig.Key, gatewaySecret, session.AccessToken)
+	node := exec.CommandContext(t.Context(), "node", "--no-deprecation", "testdata/topsdk.js", library, d.URL()+"/gateway/shop", daemontest.Key, gatewaySecret, session.AccessToken)
 	node.Env = []string{"TZ=Asia/Shanghai"}
 	out, err := node.CombinedOutput()
 	if err != nil {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // stuckAfter is how long one step of a worker may take while the store answers.
@@ -29,7 +29,7 @@ func (d *Daemon) Alive(ctx context.Context) error {
 	for name, a := range d.apps.all() {
 		a.road.Limiter.Status() // which would block, were the limiter deadlocked
 		if busy := a.worker.Busy(); busy > stuckAfter {
-			return fmt.Errorf("the worker of app %s has been stuck for %s", name, text.Span(busy))
+			return fmt.Errorf("the worker of app %s has been stuck for %s", name, text.Duration(busy))
 		}
 	}
 	return nil

@@ -20,8 +20,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/internal/memnet"
 	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testutil/memnet"
 )
 
 // What Seed sets up.

@@ -5,13 +5,13 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/scheduler"
 )
 
 // Apps describes the configured apps, and those that have left the
 // configuration while the store still holds their jobs or sessions.
-func (s *Service) Apps(ctx context.Context) ([]wire.App, error) {
+func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 	c := s.catalog.Load()
 	tallies, err := s.store.Tally(ctx)
 	if err != nil {
@@ -24,20 +24,20 @@ func (s *Service) Apps(ctx context.Context) ([]wire.App, error) {
 	names := slices.Concat(c.names, slices.Collect(maps.Keys(tallies)), slices.Collect(maps.Keys(censuses)))
 	slices.Sort(names)
 
-	apps := []wire.App{}
+	apps := []apitypes.App{}
 	for _, name := range slices.Compact(names) {
 		jobs, census := tallies[name].Jobs, censuses[name]
-		app := wire.App{State: wire.AppRemoved}
+		app := apitypes.App{State: apitypes.AppRemoved}
 		if cfg, configured := c.Apps[name]; configured {
 			app = s.activity(name)
 			app.Platform, app.Rate, app.DailyQuota = string(cfg.Client.Platform), cfg.Limits.Rate.String(), cfg.Limits.DailyQuota
 		}
 		app.Name, app.OldestDueAt = name, tallies[name].OldestDue.UTC()
-		app.Jobs = wire.JobCounts{
+		app.Jobs = apitypes.JobCounts{
 			Queued: jobs[scheduler.Queued], Running: jobs[scheduler.Running], Succeeded: jobs[scheduler.Succeeded],
 			Failed: jobs[scheduler.Failed], Uncertain: jobs[scheduler.Uncertain], Canceled: jobs[scheduler.Canceled],
 		}
-		app.Sessions = wire.SessionCounts{
+		app.Sessions = apitypes.SessionCounts{
 			Active: census.Total - census.AtRisk - census.Expired, AtRisk: census.AtRisk,
 			Expiring: census.Expiring, Expired: census.Expired, NextExpiry: census.NextExpiry.UTC(),
 		}
@@ -47,13 +47,13 @@ func (s *Service) Apps(ctx context.Context) ([]wire.App, error) {
 }
 
 // PauseApp stops an app's jobs and calls. Its sessions are still refreshed.
-func (s *Service) PauseApp(ctx context.Context, name, reason string) (wire.App, error) {
+func (s *Service) PauseApp(ctx context.Context, name, reason string) (apitypes.App, error) {
 	if s.elsewhere(ctx, name) {
 		a, err := s.ask(ctx, name, question{Verb: pauseApp, Text: reason})
 		return a.App, err
 	}
 	if len(reason) > maxKey {
-		return wire.App{}, invalid("reason", "is too long; keep it to a line")
+		return apitypes.App{}, invalid("reason", "is too long; keep it to a line")
 	}
 	_, r, err := s.runningApp(name)
 	if err == nil {
@@ -63,7 +63,7 @@ func (s *Service) PauseApp(ctx context.Context, name, reason string) (wire.App, 
 }
 
 // ResumeApp ends a pause, or a block by the platform.
-func (s *Service) ResumeApp(ctx context.Context, name string) (wire.App, error) {
+func (s *Service) ResumeApp(ctx context.Context, name string) (apitypes.App, error) {
 	if s.elsewhere(ctx, name) {
 		a, err := s.ask(ctx, name, question{Verb: resumeApp})
 		return a.App, err
@@ -75,8 +75,8 @@ func (s *Service) ResumeApp(ctx context.Context, name string) (wire.App, error) 
 	return s.describeApp(ctx, name, err)
 }
 
-func (s *Service) describeApp(ctx context.Context, name string, err error) (wire.App, error) {
-	var apps []wire.App
+func (s *Service) describeApp(ctx context.Context, name string, err error) (apitypes.App, error) {
+	var apps []apitypes.App
 	if err == nil {
 		apps, err = s.Apps(ctx)
 	}
@@ -85,5 +85,5 @@ func (s *Service) describeApp(ctx context.Context, name string, err error) (wire
 			return app, nil
 		}
 	}
-	return wire.App{}, err
+	return apitypes.App{}, err
 }

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/road"
-	"github.com/signpace/signpace/internal/sink"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -25,15 +25,15 @@ const (
 // An exam collects the checks of one subject.
 type exam struct {
 	subject string
-	checks  []wire.Check
+	checks  []apitypes.Check
 }
 
-func (e *exam) find(name string, status wire.Severity, format string, args ...any) {
-	e.checks = append(e.checks, wire.Check{Subject: e.subject, Name: name, Status: status, Message: fmt.Sprintf(format, args...)})
+func (e *exam) find(name string, status apitypes.Severity, format string, args ...any) {
+	e.checks = append(e.checks, apitypes.Check{Subject: e.subject, Name: name, Status: status, Message: fmt.Sprintf(format, args...)})
 }
 
 // Doctor tests the store, each app and each destination, with harmless calls.
-func (s *Service) Doctor(ctx context.Context) wire.Diagnosis {
+func (s *Service) Doctor(ctx context.Context) apitypes.Diagnosis {
 	ctx, cancel := context.WithTimeout(ctx, doctorPatience)
 	defer cancel()
 	c := s.catalog.Load()
@@ -60,12 +60,12 @@ func (s *Service) Doctor(ctx context.Context) wire.Diagnosis {
 	}
 	wg.Wait()
 
-	d := wire.Diagnosis{Status: wire.OK}
+	d := apitypes.Diagnosis{Status: apitypes.OK}
 	for _, e := range exams {
 		d.Checks = append(d.Checks, e.checks...)
 	}
 	for _, check := range d.Checks {
-		if check.Status != wire.OK && d.Status != wire.Critical {
+		if check.Status != apitypes.OK && d.Status != apitypes.Critical {
 			d.Status = check.Status
 		}
 	}
@@ -74,18 +74,18 @@ func (s *Service) Doctor(ctx context.Context) wire.Diagnosis {
 
 func (e *exam) outcome(name string, err error, good string) {
 	if err != nil {
-		e.find(name, wire.Critical, "%v", err)
+		e.find(name, apitypes.Critical, "%v", err)
 	} else {
-		e.find(name, wire.OK, "%s", good)
+		e.find(name, apitypes.OK, "%s", good)
 	}
 }
 
-func (s *Service) examineApp(ctx context.Context, name string) []wire.Check {
+func (s *Service) examineApp(ctx context.Context, name string) []apitypes.Check {
 	e := &exam{subject: "app " + name}
 	if s.elsewhere(ctx, name) {
 		a, err := s.ask(ctx, name, question{Verb: examine})
 		if err != nil {
-			e.find("gateway", wire.Critical, "%v", err)
+			e.find("gateway", apitypes.Critical, "%v", err)
 		}
 		return append(e.checks, a.Checks...)
 	}
@@ -96,11 +96,11 @@ func (s *Service) examineApp(ctx context.Context, name string) []wire.Check {
 	}
 	switch {
 	case err != nil:
-		e.find("gateway", wire.Critical, "%v", err)
+		e.find("gateway", apitypes.Critical, "%v", err)
 		return e.checks
 	case app.Ping == "":
 		e.outcome("gateway", r.Client().Reach(ctx), "it accepts connections")
-		e.find("signature", wire.Warning, "not tested, nor is the clock: no harmless method is known; name one as `ping` in [apps.%s]", app.Name)
+		e.find("signature", apitypes.Warning, "not tested, nor is the clock: no harmless method is known; name one as `ping` in [apps.%s]", app.Name)
 		sessions = nil
 	case !s.examineGateway(ctx, e, app, r):
 		sessions = nil
@@ -112,39 +112,39 @@ func (s *Service) examineApp(ctx context.Context, name string) []wire.Check {
 }
 
 // examineGateway reports whether the gateway accepts the app's signature.
-func (s *Service) examineGateway(ctx context.Context, e *exam, app config.App, r *road.Road) bool {
+func (s *Service) examineGateway(ctx context.Context, e *exam, app config.App, r *upstream.Upstream) bool {
 	began := time.Now()
 	res, err := r.Call(ctx, "", client.Call{Method: app.Ping})
 	switch {
 	case err != nil:
-		e.find("gateway", wire.Critical, "%v", s.unsent(app.Name, "", err))
+		e.find("gateway", apitypes.Critical, "%v", s.unsent(app.Name, "", err))
 		return false
 	case res.Outcome == client.Retry || res.Outcome == client.Unknown:
-		e.find("gateway", wire.Critical, "no answer: %v; check the endpoint and the network", res.Err())
+		e.find("gateway", apitypes.Critical, "no answer: %v; check the endpoint and the network", res.Err())
 		return false
 	}
-	e.find("gateway", wire.OK, "it answered in %s", time.Since(began).Round(time.Millisecond))
+	e.find("gateway", apitypes.OK, "it answered in %s", time.Since(began).Round(time.Millisecond))
 
 	if offset := r.Client().ClockOffset(); offset.Abs() >= 5*time.Second {
-		e.find("clock", wire.Warning, "this host is %s off the gateway's clock; calls are corrected, but check NTP", text.Span(offset))
+		e.find("clock", apitypes.Warning, "this host is %s off the gateway's clock; calls are corrected, but check NTP", text.Duration(offset))
 	} else {
-		e.find("clock", wire.OK, "this host agrees with the gateway")
+		e.find("clock", apitypes.OK, "this host agrees with the gateway")
 	}
 
 	switch {
 	case res.Outcome == client.OK:
-		e.find("signature", wire.OK, "the key and secret are accepted")
+		e.find("signature", apitypes.OK, "the key and secret are accepted")
 	case res.BadSignature || res.Outcome == client.Blocked:
-		e.find("signature", wire.Critical, "%v; check the key, the secret and sign_method", res.Err())
+		e.find("signature", apitypes.Critical, "%v; check the key, the secret and sign_method", res.Err())
 		return false
 	default:
-		e.find("signature", wire.Warning, "%s was refused for another reason: %v", app.Ping, res.Err())
+		e.find("signature", apitypes.Warning, "%s was refused for another reason: %v", app.Ping, res.Err())
 	}
 	return true
 }
 
 // examineSessions sends the ping with each of the given sessions, and then counts them all.
-func (s *Service) examineSessions(ctx context.Context, e *exam, app config.App, r *road.Road, sessions []tokens.Record) {
+func (s *Service) examineSessions(ctx context.Context, e *exam, app config.App, r *upstream.Upstream, sessions []tokens.Record) {
 	accepted := 0
 	for _, session := range sessions {
 		if res, err := r.Call(ctx, session.Name, client.Call{Method: app.Ping}); err == nil && res.Outcome == client.OK {
@@ -154,14 +154,14 @@ func (s *Service) examineSessions(ctx context.Context, e *exam, app config.App, 
 	census, err := s.store.Census(context.WithoutCancel(ctx), s.now())
 	switch c := census[app.Name]; {
 	case err != nil:
-		e.find("sessions", wire.Critical, "%v", err)
+		e.find("sessions", apitypes.Critical, "%v", err)
 	case c.Total == 0:
-		e.find("sessions", wire.Warning, "it has none; add one with `signpace session add %s/main`", app.Name)
+		e.find("sessions", apitypes.Warning, "it has none; add one with `signpace session add %s/main`", app.Name)
 	case c.Expired > 0:
-		e.find("sessions", wire.Critical, "%d of %d expired or refused; %s", c.Expired, c.Total, s.advice(app.Name))
+		e.find("sessions", apitypes.Critical, "%d of %d expired or refused; %s", c.Expired, c.Total, s.advice(app.Name))
 	case c.AtRisk > 0:
-		e.find("sessions", wire.Warning, "%d of %d at risk; `signpace session list --state at_risk` says why", c.AtRisk, c.Total)
+		e.find("sessions", apitypes.Warning, "%d of %d at risk; `signpace session list --state at_risk` says why", c.AtRisk, c.Total)
 	default:
-		e.find("sessions", wire.OK, "%d active, of which %d were tried and accepted", c.Total, accepted)
+		e.find("sessions", apitypes.OK, "%d active, of which %d were tried and accepted", c.Total, accepted)
 	}
 }

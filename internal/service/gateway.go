@@ -3,13 +3,12 @@ package service
 import (
 	"context"
 	"errors"
-	"net/http"
 	"time"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/road"
-	"github.com/signpace/signpace/internal/text"
+	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 )
@@ -21,7 +20,7 @@ func (s *Service) Gateway(ctx context.Context, appName string, in client.Inbound
 	c := s.catalog.Load()
 	app := c.Apps[appName]
 	if app.GatewaySecret == "" {
-		return client.Result{}, problem(http.StatusNotFound, "there is no gateway here; set gateway_secret in the app's configuration")
+		return client.Result{}, Errorf(NotFound, "there is no gateway here; set gateway_secret in the app's configuration")
 	}
 	r, platform := s.road(appName), c.rules[appName]
 	if r != nil {
@@ -52,7 +51,7 @@ func (s *Service) Gateway(ctx context.Context, appName string, in client.Inbound
 	return res, nil
 }
 
-func (s *Service) forward(ctx context.Context, app config.App, r *road.Road, got client.Received) client.Result {
+func (s *Service) forward(ctx context.Context, app config.App, r *upstream.Upstream, got client.Received) client.Result {
 	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
 	defer cancel()
 	session, err := s.sessionFor(ctx, app.Name, got)
@@ -62,7 +61,7 @@ func (s *Service) forward(ctx context.Context, app config.App, r *road.Road, got
 	case got.Refresh:
 		res, err = s.refreshFor(ctx, app.Name, r, session, got)
 	default:
-		res, err = r.Insist(ctx, session, got.Call, r.Repeatable(got.Call.Method))
+		res, err = r.CallWithRetry(ctx, session, got.Call, r.Repeatable(got.Call.Method))
 	}
 	if err != nil {
 		return s.refusal(app.Name, session, err)
@@ -90,7 +89,7 @@ func (s *Service) sessionFor(ctx context.Context, app string, got client.Receive
 
 // refreshFor passes a caller's own refresh through the gate. The reply gives the
 // session's name for both tokens, which serves the caller as well as they would.
-func (s *Service) refreshFor(ctx context.Context, app string, r *road.Road, session string, got client.Received) (client.Result, error) {
+func (s *Service) refreshFor(ctx context.Context, app string, r *upstream.Upstream, session string, got client.Received) (client.Result, error) {
 	if err := r.Keeper.Refresh(ctx, session); err != nil {
 		return client.Result{}, err
 	}
@@ -109,7 +108,7 @@ func (s *Service) refusal(app, session string, err error) client.Result {
 		res.Outcome, res.RetryAfter = client.Quota, time.Until(hold.Until)
 	case held && hold.Reason != limiter.Paused:
 		res.Outcome, res.RetryAfter = client.Throttled, max(time.Until(hold.Until), time.Second)
-	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, road.ErrCrowded):
+	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, upstream.ErrTooManyCalls):
 		res.Outcome, res.RetryAfter = client.Throttled, time.Second
 	case shut:
 		res.Outcome, res.Scope, res.RetryAfter = client.Throttled, client.ScopeSession, gate.Wait

@@ -5,14 +5,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/payload"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/jsonutil"
+	"github.com/signpace/signpace/internal/util/payload"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -28,25 +28,25 @@ type JobQuery struct {
 }
 
 // Jobs lists jobs, newest first.
-func (s *Service) Jobs(ctx context.Context, q JobQuery) (wire.Jobs, error) {
+func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 	f := scheduler.Filter{
 		App: q.App, State: scheduler.State(q.State), Session: q.Session, Method: q.Method, Key: q.Key,
-		Limit: min(q.Limit, wire.MaxPage),
+		Limit: min(q.Limit, apitypes.MaxPage),
 	}
 	if f.Limit == 0 {
 		f.Limit = defaultPage
 	}
 	if q.State != "" && !slices.Contains(scheduler.States(), f.State) {
-		return wire.Jobs{}, invalid("state", fmt.Sprintf("%s is not one of %v", quote(q.State), scheduler.States()))
+		return apitypes.Jobs{}, invalid("state", fmt.Sprintf("%s is not one of %v", quote(q.State), scheduler.States()))
 	}
 	if q.Cursor != "" {
 		var ok bool
 		if f.Before, ok = parseID(q.Cursor); !ok {
-			return wire.Jobs{}, invalid("cursor", "is not the next_cursor of a page")
+			return apitypes.Jobs{}, invalid("cursor", "is not the next_cursor of a page")
 		}
 	}
 	page, err := s.store.Jobs(ctx, f)
-	list := wire.Jobs{Jobs: make([]wire.Job, len(page.Jobs))}
+	list := apitypes.Jobs{Jobs: make([]apitypes.Job, len(page.Jobs))}
 	known := waits{}
 	for i, job := range page.Jobs {
 		list.Jobs[i] = s.viewJob(ctx, job, known)
@@ -58,39 +58,39 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (wire.Jobs, error) {
 }
 
 // Job returns one job, whole.
-func (s *Service) Job(ctx context.Context, id string) (wire.Job, error) {
+func (s *Service) Job(ctx context.Context, id string) (apitypes.Job, error) {
 	return s.withJob(ctx, id, s.store.Job)
 }
 
 // RetryJob queues a job again. For an uncertain job that is the operator's
 // decision that sending it again is safe.
-func (s *Service) RetryJob(ctx context.Context, id string) (wire.Job, error) {
+func (s *Service) RetryJob(ctx context.Context, id string) (apitypes.Job, error) {
 	return s.amend(ctx, id, (*scheduler.Job).Retry)
 }
 
 // CancelJob withdraws a queued job.
-func (s *Service) CancelJob(ctx context.Context, id string) (wire.Job, error) {
+func (s *Service) CancelJob(ctx context.Context, id string) (apitypes.Job, error) {
 	return s.amend(ctx, id, (*scheduler.Job).Cancel)
 }
 
-func (s *Service) amend(ctx context.Context, id string, change jobChange) (wire.Job, error) {
+func (s *Service) amend(ctx context.Context, id string, change jobChange) (apitypes.Job, error) {
 	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
 		return s.store.Amend(ctx, id, func(j *scheduler.Job) error { return change(j, s.now()) })
 	})
 }
 
-func (s *Service) withJob(ctx context.Context, text string, do func(context.Context, scheduler.ID) (scheduler.Job, error)) (wire.Job, error) {
+func (s *Service) withJob(ctx context.Context, text string, do func(context.Context, scheduler.ID) (scheduler.Job, error)) (apitypes.Job, error) {
 	job, err := scheduler.Job{}, scheduler.ErrNoJob
 	if id, ok := parseID(text); ok {
 		job, err = do(ctx, id)
 	}
 	switch {
 	case errors.Is(err, scheduler.ErrNoJob):
-		return wire.Job{}, problem(http.StatusNotFound, "job %s: %v", quote(text), err)
+		return apitypes.Job{}, Errorf(NotFound, "job %s: %v", quote(text), err)
 	case errors.Is(err, scheduler.ErrState):
-		return wire.Job{}, problem(http.StatusConflict, "%v", err)
+		return apitypes.Job{}, Errorf(Conflict, "%v", err)
 	case err != nil:
-		return wire.Job{}, err
+		return apitypes.Job{}, err
 	}
 	return s.viewJob(ctx, job, waits{}), nil
 }
@@ -100,14 +100,14 @@ func parseID(text string) (scheduler.ID, bool) {
 	return scheduler.ID(id), err == nil && id > 0
 }
 
-func (s *Service) viewJob(ctx context.Context, j scheduler.Job, known waits) wire.Job {
-	view := wire.Job{
+func (s *Service) viewJob(ctx context.Context, j scheduler.Job, known waits) apitypes.Job {
+	view := apitypes.Job{
 		ID: j.ID.String(),
-		JobRequest: wire.JobRequest{
+		JobRequest: apitypes.JobRequest{
 			App: j.App, Session: j.Session, Method: j.Method, Key: j.Key, Priority: j.Priority, Idempotent: j.Idempotent,
 		},
 		State: string(j.State), WaitingFor: s.waitingFor(ctx, j, known), Attempts: j.Attempts,
-		History: make([]wire.Attempt, len(j.History)), Reply: viewReply(j.Reply), Schedule: j.Schedule,
+		History: make([]apitypes.Attempt, len(j.History)), Reply: viewReply(j.Reply), Schedule: j.Schedule,
 		CreatedAt: j.CreatedAt.UTC(), FinishedAt: j.FinishedAt.UTC(),
 	}
 	if j.Payload != nil {
@@ -121,7 +121,7 @@ func (s *Service) viewJob(ctx context.Context, j scheduler.Job, known waits) wir
 		view.RunAt = j.RunAt.UTC().Format(time.RFC3339Nano)
 	}
 	for i, a := range j.History {
-		view.History[i] = wire.Attempt{At: a.At.UTC(), DurationMS: a.Took.Milliseconds(), CallError: wire.CallError{
+		view.History[i] = apitypes.Attempt{At: a.At.UTC(), DurationMS: a.Took.Milliseconds(), CallError: apitypes.CallError{
 			Outcome: string(a.Outcome), Code: a.Code, SubCode: a.SubCode, Message: a.Message, TraceID: a.TraceID,
 		}}
 	}
@@ -139,6 +139,6 @@ func viewReply(body []byte) json.RawMessage {
 	if reply, ok := (client.Result{Body: body}).JSON(); ok {
 		return reply
 	}
-	reply, _ := wire.Marshal(string(body)) // a string always encodes
+	reply, _ := jsonutil.Marshal(string(body)) // a string always encodes
 	return reply
 }

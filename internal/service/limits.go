@@ -3,11 +3,10 @@ package service
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"time"
 
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -21,10 +20,10 @@ const (
 )
 
 func tooLarge(field, format string, args ...any) error {
-	return problem(http.StatusRequestEntityTooLarge, "%s: %s", field, fmt.Sprintf(format, args...))
+	return Errorf(TooLarge, "%s: %s", field, fmt.Sprintf(format, args...))
 }
 
-func checkSize(req wire.JobRequest) error {
+func checkSize(req apitypes.JobRequest) error {
 	size := len(req.Params) + len(req.Body)
 	for _, file := range req.Files {
 		size += len(file.Content)

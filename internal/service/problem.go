@@ -4,22 +4,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"strconv"
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/road"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 )
 
-var problem = wire.Problemf
-
 // invalid is the problem of a request with a bad field.
 func invalid(field, reason string) error {
-	return problem(http.StatusBadRequest, "%s: %s", field, reason)
+	return Errorf(Invalid, "%s: %s", field, reason)
 }
 
 // asInvalid turns a *client.FieldError into a problem.
@@ -48,28 +44,28 @@ func (s *Service) unsent(app, session string, err error) error {
 		return tooSoon(time.Until(hold.Until), fmt.Sprintf("app %s: nothing was sent, because %v", app, hold))
 	case errors.Is(err, context.DeadlineExceeded):
 		return tooSoon(time.Second, fmt.Sprintf("app %s: the call's turn did not come within its timeout; submit a job to wait longer", app))
-	case errors.Is(err, road.ErrCrowded):
+	case errors.Is(err, upstream.ErrTooManyCalls):
 		return tooSoon(time.Second, fmt.Sprintf("app %s: %v; submit jobs instead", app, err))
 	case errors.Is(err, tokens.ErrNoSession):
 		return noSession(app, session)
 	case errors.Is(err, tokens.ErrExpired):
-		return problem(http.StatusConflict, "session %s/%s has expired and nothing was sent; %s", app, session, s.advice(app))
+		return Errorf(Conflict, "session %s/%s has expired and nothing was sent; %s", app, session, s.advice(app))
 	}
 	return err
 }
 
 func paused(app string) error {
-	return problem(http.StatusConflict, "app %s is paused and nothing was sent; resume it with `signpace app resume %[1]s`", app)
+	return Errorf(Conflict, "app %s is paused and nothing was sent; resume it with `signpace app resume %[1]s`", app)
 }
 
 func tooSoon(wait time.Duration, detail string) error {
-	p := problem(http.StatusTooManyRequests, "%s", detail)
+	p := Errorf(RateLimited, "%s", detail)
 	p.RetryAfter = max(wait, time.Second)
 	return p
 }
 
 func noSession(app, name string) error {
-	return problem(http.StatusNotFound, "app %s has no session %s", app, quote(name))
+	return Errorf(NotFound, "app %s has no session %s", app, quote(name))
 }
 
 // advice says what to do about a dead session of the app.

@@ -7,10 +7,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 )
 
 // Peers are the other daemons that share the store. Whatever needs an app's road
@@ -19,8 +18,8 @@ type Peers interface {
 	// Ask has that daemon's Service.Answer take a question, at most once. The
 	// error wraps ErrUnanswered unless it is certain that none did.
 	Ask(ctx context.Context, app string, question []byte) ([]byte, error)
-	// NoteOn returns that daemon's latest Service.Note, or nil.
-	NoteOn(app string) []byte
+	// StatusOf returns that daemon's latest Service.Note, or nil.
+	StatusOf(app string) []byte
 }
 
 // ErrUnanswered is the error of a request that another daemon may have carried out.
@@ -47,22 +46,22 @@ const (
 type question struct {
 	Verb     verb
 	Text     string // a name, or the reason for a pause
-	Session  wire.SessionRequest
-	Job      wire.JobRequest
+	Session  apitypes.SessionRequest
+	Job      apitypes.JobRequest
 	Inbound  client.Inbound
-	Backfill wire.BackfillRequest
+	Backfill apitypes.BackfillRequest
 }
 
 type answer struct {
-	Problem  *wire.Problem
-	Session  wire.Session
+	Problem  *Error
+	Session  apitypes.Session
 	Created  bool
-	App      wire.App
-	Call     wire.CallResult
+	App      apitypes.App
+	Call     apitypes.CallResult
 	Result   client.Result
-	Run      wire.SyncRun
-	Backfill wire.Backfill
-	Checks   []wire.Check
+	Run      apitypes.SyncRun
+	Backfill apitypes.Backfill
+	Checks   []apitypes.Check
 }
 
 // answering marks the context of a question, which is never passed on again.
@@ -103,8 +102,8 @@ func (s *Service) Answer(ctx context.Context, app string, asked []byte) []byte {
 		a, err = s.answer(context.WithValue(ctx, answering{}, true), app, q)
 	}
 	var ok bool
-	if a.Problem, ok = errors.AsType[*wire.Problem](err); err != nil && !ok {
-		a.Problem = problem(http.StatusServiceUnavailable, "%v", err)
+	if a.Problem, ok = errors.AsType[*Error](err); err != nil && !ok {
+		a.Problem = Errorf(Unavailable, "%v", err)
 	}
 	var data bytes.Buffer
 	_ = gob.NewEncoder(&data).Encode(a) // the asker takes what it cannot read for no answer
@@ -147,20 +146,20 @@ func (s *Service) Note(app, owner string) []byte {
 	if r == nil {
 		return nil
 	}
-	view := wire.App{Owner: owner}
+	view := apitypes.App{Owner: owner}
 	r.Describe(&view)
 	note, _ := json.Marshal(view) // texts, numbers, and times from a clock
 	return note
 }
 
 // activity returns what is known of an app where it is worked, if it is.
-func (s *Service) activity(name string) wire.App {
-	app := wire.App{State: wire.AppStopped}
+func (s *Service) activity(name string) apitypes.App {
+	app := apitypes.App{State: apitypes.AppStopped}
 	if s.peers != nil {
-		_ = json.Unmarshal(s.peers.NoteOn(name), &app) // without a note it stays stopped
+		_ = json.Unmarshal(s.peers.StatusOf(name), &app) // without a note it stays stopped
 	}
 	if r := s.road(name); r != nil {
-		app = wire.App{Owner: app.Owner}
+		app = apitypes.App{Owner: app.Owner}
 		r.Describe(&app)
 	}
 	return app

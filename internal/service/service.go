@@ -1,21 +1,20 @@
 // Package service holds what can be asked of the daemon, in the terms of its
-// API but apart from HTTP. An error that is the caller's is a *wire.Problem.
+// API but apart from HTTP. An error that is the caller's is a *apitypes.Problem.
 package service
 
 import (
 	"context"
 	"maps"
-	"net/http"
 	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/road"
 	"github.com/signpace/signpace/internal/syncs"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -33,24 +32,24 @@ type Store interface {
 type Options struct {
 	Store Store
 	// Road returns the road of an app, or nil if it is not running here.
-	Road func(app string) *road.Road
+	Road func(app string) *upstream.Upstream
 	// Runner likewise returns the runner of one of an app's syncs.
 	Runner func(app, sync string) *syncs.Runner
 	// Peers is nil when this daemon has the store to itself.
 	Peers Peers
 	// Disk describes the disk under the store, or returns nil.
-	Disk func() *wire.Disk
+	Disk func() *apitypes.Disk
 	Now  func() time.Time
 }
 
 // A Service answers requests. It is safe for concurrent use.
 type Service struct {
 	store     Store
-	road      func(app string) *road.Road
+	road      func(app string) *upstream.Upstream
 	runner    func(app, sync string) *syncs.Runner
 	now       func() time.Time
 	peers     Peers
-	disk      func() *wire.Disk
+	disk      func() *apitypes.Disk
 	startedAt time.Time
 	reloadErr atomic.Pointer[error]
 	catalog   atomic.Pointer[catalog]
@@ -99,20 +98,20 @@ func (s *Service) app(name string) (config.App, error) {
 	c := s.catalog.Load()
 	app, ok := c.Apps[name]
 	if !ok {
-		return app, problem(http.StatusNotFound, "%s", c.noApp(name))
+		return app, Errorf(NotFound, "%s", c.noApp(name))
 	}
 	return app, nil
 }
 
 // runningApp returns an app's configuration and its road.
-func (s *Service) runningApp(name string) (config.App, *road.Road, error) {
+func (s *Service) runningApp(name string) (config.App, *upstream.Upstream, error) {
 	app, err := s.app(name)
 	if err != nil {
 		return app, nil, err
 	}
 	r := s.road(name)
 	if r == nil {
-		return app, nil, problem(http.StatusServiceUnavailable, "app %s is not running at the moment; try again", name)
+		return app, nil, Errorf(Unavailable, "app %s is not running at the moment; try again", name)
 	}
 	return app, r, nil
 }

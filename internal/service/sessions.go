@@ -11,18 +11,18 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/tokens"
 )
 
 // Session returns one session.
-func (s *Service) Session(ctx context.Context, app, name string) (wire.Session, error) {
+func (s *Service) Session(ctx context.Context, app, name string) (apitypes.Session, error) {
 	record, err := s.store.Session(ctx, app, name)
 	if errors.Is(err, tokens.ErrNoSession) {
 		if _, err := s.app(app); err != nil {
-			return wire.Session{}, err
+			return apitypes.Session{}, err
 		}
-		return wire.Session{}, noSession(app, name)
+		return apitypes.Session{}, noSession(app, name)
 	}
 	return s.viewSession(record), err
 }
@@ -35,8 +35,8 @@ type SessionQuery struct {
 }
 
 // Sessions lists sessions by app and name.
-func (s *Service) Sessions(ctx context.Context, q SessionQuery) (wire.Sessions, error) {
-	list := wire.Sessions{Sessions: []wire.Session{}}
+func (s *Service) Sessions(ctx context.Context, q SessionQuery) (apitypes.Sessions, error) {
+	list := apitypes.Sessions{Sessions: []apitypes.Session{}}
 	if !slices.Contains([]tokens.State{"", tokens.Active, tokens.AtRisk, tokens.Expired}, tokens.State(q.State)) {
 		return list, invalid("state", quote(q.State)+" is not one of active, at_risk, expired")
 	}
@@ -69,12 +69,12 @@ type sessionPager func(ctx context.Context, after string) ([]tokens.Record, erro
 // sessionPages reads the sessions of an app that may match. Those in trouble have
 // an index, which spares reading a hundred thousand to find three.
 func (s *Service) sessionPages(app string, census tokens.Census, q SessionQuery) sessionPager {
-	size := wire.MaxPage
+	size := apitypes.MaxPage
 	if q.Limit > 0 {
-		size = min(q.Limit, wire.MaxPage) + 1
+		size = min(q.Limit, apitypes.MaxPage) + 1
 	}
 	troubled := census.AtRisk + census.Expired
-	if q.State == "" || q.State == string(tokens.Active) || troubled > 10*wire.MaxPage {
+	if q.State == "" || q.State == string(tokens.Active) || troubled > 10*apitypes.MaxPage {
 		return func(ctx context.Context, after string) ([]tokens.Record, error) {
 			return s.store.Sessions(ctx, app, after, size)
 		}
@@ -87,7 +87,7 @@ func (s *Service) sessionPages(app string, census tokens.Census, q SessionQuery)
 	}
 }
 
-func (s *Service) appendSessions(ctx context.Context, list *wire.Sessions, next sessionPager, after string, q SessionQuery) error {
+func (s *Service) appendSessions(ctx context.Context, list *apitypes.Sessions, next sessionPager, after string, q SessionQuery) error {
 	for {
 		page, err := next(ctx, after)
 		if err != nil || len(page) == 0 {
@@ -111,7 +111,7 @@ func (s *Service) appendSessions(ctx context.Context, list *wire.Sessions, next 
 
 // SessionsByTimeLeft lists the limit sessions that are most in need: those that
 // have expired, then those with the least time left. An empty app selects all.
-func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int) ([]wire.Session, error) {
+func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int) ([]apitypes.Session, error) {
 	var records []tokens.Record
 	for _, name := range s.catalog.Load().names {
 		if app != "" && app != name {
@@ -139,17 +139,17 @@ func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int)
 		return r.ExpiresAt.Unix()
 	}
 	slices.SortStableFunc(records, func(a, b tokens.Record) int { return cmp.Compare(end(a), end(b)) })
-	views := make([]wire.Session, min(len(records), limit))
+	views := make([]apitypes.Session, min(len(records), limit))
 	for i := range views {
 		views[i] = s.viewSession(records[i])
 	}
 	return views, nil
 }
 
-func (s *Service) viewSession(r tokens.Record) wire.Session {
+func (s *Service) viewSession(r tokens.Record) apitypes.Session {
 	now := s.now()
 	state := r.State(now)
-	view := wire.Session{
+	view := apitypes.Session{
 		App: r.App, Name: r.Name, State: string(state), LastError: r.LastError,
 		ExpiresAt: known(r.ExpiresAt), RefreshedAt: known(r.RefreshedAt), NextRefreshAt: known(r.DueAt),
 	}

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/internal/health"
-	"github.com/signpace/signpace/internal/version"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/service/health"
+	"github.com/signpace/signpace/internal/util/version"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -29,7 +29,7 @@ func (s *Service) Ready(ctx context.Context) error {
 
 // Status describes the whole daemon, at a cost that does not grow with its jobs
 // or healthy sessions.
-func (s *Service) Status(ctx context.Context) (wire.Status, error) {
+func (s *Service) Status(ctx context.Context) (apitypes.Status, error) {
 	status, err := s.survey(ctx)
 	if err == nil {
 		status.Health = s.judge(ctx, status, s.Ready(ctx), true)
@@ -39,7 +39,7 @@ func (s *Service) Status(ctx context.Context) (wire.Status, error) {
 
 // Health lists what is wrong. Only with private set does it name sessions or
 // quote a platform.
-func (s *Service) Health(ctx context.Context, private bool) wire.Health {
+func (s *Service) Health(ctx context.Context, private bool) apitypes.Health {
 	storeErr := s.Ready(ctx)
 	ctx, cancel := context.WithTimeout(ctx, storePatience)
 	defer cancel()
@@ -50,7 +50,7 @@ func (s *Service) Health(ctx context.Context, private bool) wire.Health {
 	return s.judge(ctx, status, storeErr, private)
 }
 
-func (s *Service) judge(ctx context.Context, status wire.Status, storeErr error, private bool) wire.Health {
+func (s *Service) judge(ctx context.Context, status apitypes.Status, storeErr error, private bool) apitypes.Health {
 	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, Private: private}
 	if err := s.reloadErr.Load(); err != nil {
 		facts.ReloadErr = *err
@@ -63,9 +63,9 @@ func (s *Service) judge(ctx context.Context, status wire.Status, storeErr error,
 }
 
 // survey is Status without its health.
-func (s *Service) survey(ctx context.Context) (wire.Status, error) {
+func (s *Service) survey(ctx context.Context) (apitypes.Status, error) {
 	c := s.catalog.Load()
-	status := wire.Status{Version: version.String(), StartedAt: s.startedAt.UTC(), Schedules: []wire.Schedule{}, Disk: s.disk()}
+	status := apitypes.Status{Version: version.String(), StartedAt: s.startedAt.UTC(), Schedules: []apitypes.Schedule{}, Disk: s.disk()}
 	var err error
 	if status.Apps, err = s.Apps(ctx); err != nil {
 		return status, err
@@ -82,7 +82,7 @@ func (s *Service) survey(ctx context.Context) (wire.Status, error) {
 		if err != nil {
 			return status, err
 		}
-		view := wire.Schedule{Name: name, Schedule: c.Schedules[name].Cron.String(), NextAt: tick.DueAt.UTC()}
+		view := apitypes.Schedule{Name: name, Schedule: c.Schedules[name].Cron.String(), NextAt: tick.DueAt.UTC()}
 		if tick.LastJob != 0 {
 			view.LastJob = tick.LastJob.String()
 		}

@@ -5,23 +5,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"strings"
 	"unicode"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/payload"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
 
 // Submit queues one job.
-func (s *Service) Submit(ctx context.Context, req wire.JobRequest) (wire.Job, error) {
-	receipts, err := s.enqueue(ctx, []wire.JobRequest{req}, func(int) string { return "" })
+func (s *Service) Submit(ctx context.Context, req apitypes.JobRequest) (apitypes.Job, error) {
+	receipts, err := s.enqueue(ctx, []apitypes.JobRequest{req}, func(int) string { return "" })
 	if err != nil {
-		return wire.Job{}, err
+		return apitypes.Job{}, err
 	}
 	job := receipts[0].Job
 	if receipts[0].Duplicate {
@@ -37,27 +36,27 @@ func (s *Service) Submit(ctx context.Context, req wire.JobRequest) (wire.Job, er
 }
 
 // SubmitBatch queues all of the jobs or none.
-func (s *Service) SubmitBatch(ctx context.Context, reqs []wire.JobRequest) (wire.Jobs, error) {
+func (s *Service) SubmitBatch(ctx context.Context, reqs []apitypes.JobRequest) (apitypes.Jobs, error) {
 	receipts, err := s.enqueue(ctx, reqs, func(i int) string { return fmt.Sprintf("jobs[%d].", i) })
 	if err != nil {
-		return wire.Jobs{}, err
+		return apitypes.Jobs{}, err
 	}
-	views, known := make([]wire.Job, len(receipts)), waits{}
+	views, known := make([]apitypes.Job, len(receipts)), waits{}
 	for i, receipt := range receipts {
 		receipt.Payload = nil
 		views[i] = s.viewJob(ctx, receipt.Job, known)
 		views[i].Duplicate = receipt.Duplicate
 	}
-	return wire.Jobs{Jobs: views}, nil
+	return apitypes.Jobs{Jobs: views}, nil
 }
 
-func (s *Service) enqueue(ctx context.Context, reqs []wire.JobRequest, where func(index int) string) ([]scheduler.Receipt, error) {
+func (s *Service) enqueue(ctx context.Context, reqs []apitypes.JobRequest, where func(index int) string) ([]scheduler.Receipt, error) {
 	check := s.newChecker()
 	jobs := make([]scheduler.Job, len(reqs))
 	now := s.now()
 	for i, req := range reqs {
 		spec, err := check.spec(ctx, req)
-		if p, ok := errors.AsType[*wire.Problem](err); ok {
+		if p, ok := errors.AsType[*Error](err); ok {
 			p.Detail = where(i) + p.Detail
 		}
 		if err != nil {
@@ -70,20 +69,20 @@ func (s *Service) enqueue(ctx context.Context, reqs []wire.JobRequest, where fun
 	}
 	receipts, err := s.store.Enqueue(ctx, jobs)
 	if clash, ok := errors.AsType[*scheduler.KeyError](err); ok {
-		return nil, problem(http.StatusConflict, "%skey: %v", where(clash.Index), clash)
+		return nil, Errorf(Conflict, "%skey: %v", where(clash.Index), clash)
 	}
 	return receipts, err
 }
 
 // Check says what SubmitBatch would make of each job, and queues none.
-func (s *Service) Check(ctx context.Context, reqs []wire.JobRequest) (wire.Checked, error) {
-	result := wire.Checked{Problems: []wire.JobProblem{}}
+func (s *Service) Check(ctx context.Context, reqs []apitypes.JobRequest) (apitypes.Checked, error) {
+	result := apitypes.Checked{Problems: []apitypes.JobProblem{}}
 	check := s.newChecker()
 	earlier := map[[2]string]scheduler.Job{} // by app and key
 	for i, req := range reqs {
 		spec, err := check.spec(ctx, req)
-		if p, ok := errors.AsType[*wire.Problem](err); ok {
-			result.Problems = append(result.Problems, wire.JobProblem{Index: i, Detail: p.Detail})
+		if p, ok := errors.AsType[*Error](err); ok {
+			result.Problems = append(result.Problems, apitypes.JobProblem{Index: i, Detail: p.Detail})
 			continue
 		} else if err != nil {
 			return result, err
@@ -105,7 +104,7 @@ func (s *Service) Check(ctx context.Context, reqs []wire.JobRequest) (wire.Check
 			result.Duplicates++
 		default:
 			clash := scheduler.KeyError{Key: spec.Key, First: first.ID}
-			result.Problems = append(result.Problems, wire.JobProblem{Index: i, Detail: "key: " + clash.Error()})
+			result.Problems = append(result.Problems, apitypes.JobProblem{Index: i, Detail: "key: " + clash.Error()})
 		}
 	}
 	return result, nil
@@ -124,7 +123,7 @@ func firstWithKey(ctx context.Context, store Store, spec scheduler.Spec) (first 
 }
 
 // Spec checks a job as Submit does, and returns it unqueued.
-func (s *Service) Spec(ctx context.Context, req wire.JobRequest) (scheduler.Spec, error) {
+func (s *Service) Spec(ctx context.Context, req apitypes.JobRequest) (scheduler.Spec, error) {
 	return s.newChecker().spec(ctx, req)
 }
 
@@ -140,7 +139,7 @@ func (s *Service) newChecker() *checker {
 	return &checker{catalog: s.catalog.Load(), store: s.store, known: map[[2]string]bool{}, firstOf: map[string][]string{}}
 }
 
-func (c *checker) spec(ctx context.Context, req wire.JobRequest) (scheduler.Spec, error) {
+func (c *checker) spec(ctx context.Context, req apitypes.JobRequest) (scheduler.Spec, error) {
 	spec := scheduler.Spec{App: req.App, Key: req.Key, Idempotent: req.Idempotent}
 	session, call, err := c.call(ctx, req)
 	if err != nil {
@@ -163,7 +162,7 @@ func (c *checker) spec(ctx context.Context, req wire.JobRequest) (scheduler.Spec
 }
 
 // call returns the request's session and call, once sure that it can be sent.
-func (c *checker) call(ctx context.Context, req wire.JobRequest) (string, client.Call, error) {
+func (c *checker) call(ctx context.Context, req apitypes.JobRequest) (string, client.Call, error) {
 	rules := c.rules[req.App]
 	switch {
 	case req.App == "":
@@ -185,7 +184,7 @@ func (c *checker) call(ctx context.Context, req wire.JobRequest) (string, client
 	return session, call, err
 }
 
-func (c *checker) session(ctx context.Context, req wire.JobRequest) (string, error) {
+func (c *checker) session(ctx context.Context, req apitypes.JobRequest) (string, error) {
 	traits := c.Apps[req.App].Client.Platform.Traits()
 	switch {
 	case !traits.Sessions && req.Session != "":

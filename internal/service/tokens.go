@@ -4,35 +4,34 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"strings"
 	"time"
 	"unicode"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/road"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
 )
 
 // PutSession imports a session's tokens, or exchanges a code for them. It
 // reports whether the session is new.
-func (s *Service) PutSession(ctx context.Context, appName, name string, req wire.SessionRequest) (wire.Session, bool, error) {
+func (s *Service) PutSession(ctx context.Context, appName, name string, req apitypes.SessionRequest) (apitypes.Session, bool, error) {
 	if s.elsewhere(ctx, appName) {
 		a, err := s.ask(ctx, appName, question{Verb: putSession, Text: name, Session: req})
 		return a.Session, a.Created, err
 	}
 	app, r, err := s.runningApp(appName)
 	if err != nil {
-		return wire.Session{}, false, err
+		return apitypes.Session{}, false, err
 	}
 	if traits := app.Client.Platform.Traits(); !traits.Sessions {
-		return wire.Session{}, false, invalid("app", fmt.Sprintf("%s is on %s, which has no sessions", appName, traits.Title))
+		return apitypes.Session{}, false, invalid("app", fmt.Sprintf("%s is on %s, which has no sessions", appName, traits.Title))
 	}
 	if err := text.CheckName(name); err != nil {
-		return wire.Session{}, false, invalid("name", err.Error())
+		return apitypes.Session{}, false, invalid("name", err.Error())
 	}
 	var token client.Token
 	if req.Code != "" {
@@ -42,13 +41,13 @@ func (s *Service) PutSession(ctx context.Context, appName, name string, req wire
 		token, err = readToken(req)
 	}
 	if err != nil {
-		return wire.Session{}, false, err
+		return apitypes.Session{}, false, err
 	}
 	record, created, err := r.Keeper.Import(ctx, name, token, req.Code != "")
 	return s.viewSession(record), created, err
 }
 
-func readToken(req wire.SessionRequest) (client.Token, error) {
+func readToken(req apitypes.SessionRequest) (client.Token, error) {
 	token := client.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != ""}
 	if req.AccessToken == "" {
 		return token, invalid("access_token", "is required")
@@ -67,16 +66,16 @@ func readToken(req wire.SessionRequest) (client.Token, error) {
 
 func checkToken(field, token string) error {
 	switch {
-	case len(token) > wire.MaxToken:
-		return invalid(field, fmt.Sprintf("has %d bytes; the limit is %d", len(token), wire.MaxToken))
+	case len(token) > apitypes.MaxToken:
+		return invalid(field, fmt.Sprintf("has %d bytes; the limit is %d", len(token), apitypes.MaxToken))
 	case strings.ContainsFunc(token, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }):
 		return invalid(field, "holds a space or an invisible character; copy it again")
 	}
 	return nil
 }
 
-func (s *Service) exchange(ctx context.Context, app config.App, r *road.Road, req wire.SessionRequest) (client.Token, error) {
-	if req != (wire.SessionRequest{Code: req.Code}) {
+func (s *Service) exchange(ctx context.Context, app config.App, r *upstream.Upstream, req apitypes.SessionRequest) (client.Token, error) {
+	if req != (apitypes.SessionRequest{Code: req.Code}) {
 		return client.Token{}, invalid("code", "stands alone; give either it or the tokens")
 	}
 	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
@@ -88,20 +87,20 @@ func (s *Service) exchange(ctx context.Context, app config.App, r *road.Road, re
 	case res.Outcome == client.Rejected:
 		return token, invalid("code", res.Err().Error())
 	case res.Outcome != client.OK:
-		return token, problem(http.StatusBadGateway, "code: the exchange failed: %v", res.Err())
+		return token, Errorf(PlatformFailed, "code: the exchange failed: %v", res.Err())
 	}
 	return token, nil
 }
 
 // RefreshSession refreshes a session now, if its gate is open.
-func (s *Service) RefreshSession(ctx context.Context, appName, name string) (wire.Session, error) {
+func (s *Service) RefreshSession(ctx context.Context, appName, name string) (apitypes.Session, error) {
 	if s.elsewhere(ctx, appName) {
 		a, err := s.ask(ctx, appName, question{Verb: refreshSession, Text: name})
 		return a.Session, err
 	}
 	app, r, err := s.runningApp(appName)
 	if err != nil {
-		return wire.Session{}, err
+		return apitypes.Session{}, err
 	}
 	// Once for its turn, and once for the request.
 	ctx, cancel := context.WithTimeout(ctx, 2*app.Client.Timeout)
@@ -113,18 +112,18 @@ func (s *Service) RefreshSession(ctx context.Context, appName, name string) (wir
 	switch {
 	case shut:
 		next := s.now().Add(gate.Wait).In(s.catalog.Load().Timezone)
-		return wire.Session{}, tooSoon(gate.Wait, fmt.Sprintf(
+		return apitypes.Session{}, tooSoon(gate.Wait, fmt.Sprintf(
 			"session %s/%s: refreshes must be %s apart and the last was too recent; the next may go in %s, at %s",
-			appName, name, text.Span(gate.Interval), text.Span(max(gate.Wait, time.Second)), next.Format("15:04:05 GMT-07:00")))
+			appName, name, text.Duration(gate.Interval), text.Duration(max(gate.Wait, time.Second)), next.Format("15:04:05 GMT-07:00")))
 	case failed:
-		return wire.Session{}, problem(http.StatusBadGateway, "session %s/%s: %v", appName, name, err)
+		return apitypes.Session{}, Errorf(PlatformFailed, "session %s/%s: %v", appName, name, err)
 	case errors.Is(err, context.DeadlineExceeded):
-		return wire.Session{}, problem(http.StatusServiceUnavailable,
+		return apitypes.Session{}, Errorf(Unavailable,
 			"session %s/%s: the refresh has not finished, and may still; `signpace status` says if the store or a limit is in the way", appName, name)
 	case errors.Is(err, tokens.ErrNotRefreshable):
-		return wire.Session{}, problem(http.StatusConflict, "session %s/%s: %v; import new tokens instead", appName, name, err)
+		return apitypes.Session{}, Errorf(Conflict, "session %s/%s: %v; import new tokens instead", appName, name, err)
 	case err != nil:
-		return wire.Session{}, s.unsent(appName, name, err)
+		return apitypes.Session{}, s.unsent(appName, name, err)
 	}
 	return s.Session(ctx, appName, name)
 }
@@ -137,7 +136,7 @@ func (s *Service) RemoveSession(ctx context.Context, app, name string) error {
 	}
 	var err error
 	if _, configured := s.catalog.Load().Apps[app]; configured {
-		var r *road.Road
+		var r *upstream.Upstream
 		if _, r, err = s.runningApp(app); err == nil {
 			err = r.Keeper.Remove(ctx, name)
 		}

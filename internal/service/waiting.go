@@ -3,7 +3,7 @@ package service
 import (
 	"context"
 
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -30,7 +30,7 @@ func (s *Service) waitingFor(ctx context.Context, j scheduler.Job, known waits) 
 	}
 	lane := appLane{j.App, j.Lane}
 	if known[lane] == "" {
-		known[lane] = s.waitingElsewhere(ctx, lane, len(known) < wire.MaxPage)
+		known[lane] = s.waitingElsewhere(ctx, lane, len(known) < apitypes.MaxPage)
 	}
 	return known[lane]
 }
@@ -39,7 +39,7 @@ func (s *Service) waitingFor(ctx context.Context, j scheduler.Job, known waits) 
 // leaves out the holds on single methods. Looking at the session costs a query.
 func (s *Service) waitingElsewhere(ctx context.Context, lane appLane, lookAtSession bool) string {
 	app := s.activity(lane.app)
-	if app.State != wire.AppRunning {
+	if app.State != apitypes.AppRunning {
 		return "pause"
 	}
 	if lane.Session != "" && lookAtSession {

@@ -9,31 +9,31 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/signpace/signpace/internal/await"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // Backfill starts copying a past range, beside the live sync and without
 // touching its checkpoints. For the range of the latest backfill it instead
 // returns that one if it is running, and resumes it if it failed.
-func (r *Runner) Backfill(ctx context.Context, from, to time.Time, sessions []string) (wire.Backfill, error) {
+func (r *Runner) Backfill(ctx context.Context, from, to time.Time, sessions []string) (apitypes.Backfill, error) {
 	from, to = from.Truncate(time.Second).UTC(), to.Truncate(time.Second).UTC()
 	r.mu.Lock()
 	previous := r.state.Backfill
 	b := r.backfill()
 	var err error
 	switch same := b.From.Equal(from) && b.To.Equal(to) && slices.Equal(b.Sessions, sessions); {
-	case b.State == wire.BackfillRunning && same:
+	case b.State == apitypes.BackfillRunning && same:
 		r.mu.Unlock()
 		return b, nil
-	case b.State == wire.BackfillRunning:
-		err = wire.Problemf(http.StatusConflict, "sync %s is backfilling another range; wait for it, or cancel it", r.sync.Name)
-	case b.State == wire.BackfillFailed && same:
-		b.State, b.Error = wire.BackfillRunning, ""
+	case b.State == apitypes.BackfillRunning:
+		err = apitypes.Problemf(http.StatusConflict, "sync %s is backfilling another range; wait for it, or cancel it", r.sync.Name)
+	case b.State == apitypes.BackfillFailed && same:
+		b.State, b.Error = apitypes.BackfillRunning, ""
 	default:
 		err = r.checkRange(from, to)
-		b = wire.Backfill{From: from, To: to, Sessions: sessions, State: wire.BackfillRunning, StartedAt: later(r.now(), b.StartedAt.Add(1)).UTC()}
+		b = apitypes.Backfill{From: from, To: to, Sessions: sessions, State: apitypes.BackfillRunning, StartedAt: later(r.now(), b.StartedAt.Add(1)).UTC()}
 	}
 	if err == nil {
 		r.state.Backfill = new(b)
@@ -46,7 +46,7 @@ func (r *Runner) Backfill(ctx context.Context, from, to time.Time, sessions []st
 		r.change(func() { r.state.Backfill = previous })
 		return b, err
 	}
-	r.requested.Raise()
+	r.requested.Notify()
 	return b, nil
 }
 
@@ -54,26 +54,26 @@ func (r *Runner) checkRange(from, to time.Time) error {
 	src, now := r.sync.Source, r.caller.Now()
 	switch {
 	case !src.Windowed():
-		return wire.Problemf(http.StatusBadRequest, "%s takes no range of time; every run of sync %s reads it whole", r.sync.Request.Method, r.sync.Name)
+		return apitypes.Problemf(http.StatusBadRequest, "%s takes no range of time; every run of sync %s reads it whole", r.sync.Request.Method, r.sync.Name)
 	case !from.Before(to):
-		return wire.Problemf(http.StatusBadRequest, "to: must be later than from")
+		return apitypes.Problemf(http.StatusBadRequest, "to: must be later than from")
 	case from.After(now):
-		return wire.Problemf(http.StatusBadRequest, "from: is in the future")
-	case src.Reach > 0 && from.Before(now.Add(-src.Reach)):
-		return wire.Problemf(http.StatusBadRequest, "from: %s serves changes for only the last %s; start after %s",
-			r.sync.Request.Method, text.Span(src.Reach), now.Add(-src.Reach).In(text.China).Format("2006-01-02 15:04 MST"))
+		return apitypes.Problemf(http.StatusBadRequest, "from: is in the future")
+	case src.MaxAge > 0 && from.Before(now.Add(-src.MaxAge)):
+		return apitypes.Problemf(http.StatusBadRequest, "from: %s serves changes for only the last %s; start after %s",
+			r.sync.Request.Method, text.Duration(src.MaxAge), now.Add(-src.MaxAge).In(text.China).Format("2006-01-02 15:04 MST"))
 	}
 	return nil
 }
 
 // CancelBackfill stops the backfill that is running.
-func (r *Runner) CancelBackfill(ctx context.Context) (wire.Backfill, error) {
+func (r *Runner) CancelBackfill(ctx context.Context) (apitypes.Backfill, error) {
 	r.mu.Lock()
-	if r.backfill().State != wire.BackfillRunning {
+	if r.backfill().State != apitypes.BackfillRunning {
 		r.mu.Unlock()
-		return wire.Backfill{}, wire.Problemf(http.StatusConflict, "sync %s has no backfill running", r.sync.Name)
+		return apitypes.Backfill{}, apitypes.Problemf(http.StatusConflict, "sync %s has no backfill running", r.sync.Name)
 	}
-	r.state.Backfill.State = wire.BackfillCanceled
+	r.state.Backfill.State = apitypes.BackfillCanceled
 	if r.stopBackfill != nil {
 		r.stopBackfill()
 	}
@@ -85,10 +85,10 @@ func (r *Runner) CancelBackfill(ctx context.Context) (wire.Backfill, error) {
 // backfills runs each backfill that is asked for, starting with one that the
 // last stop cut short, until ctx is done.
 func (r *Runner) backfills(ctx context.Context) {
-	for ok := true; ok; ok = await.Until(ctx, r.requested, time.Time{}, time.Time{}) {
+	for ok := true; ok; ok = r.requested.Wait(ctx) {
 		run, stop := context.WithCancel(ctx)
 		r.mu.Lock()
-		b, running := r.state.Backfill, r.backfill().State == wire.BackfillRunning
+		b, running := r.state.Backfill, r.backfill().State == apitypes.BackfillRunning
 		r.stopBackfill = stop
 		r.mu.Unlock()
 		if running {
@@ -97,10 +97,10 @@ func (r *Runner) backfills(ctx context.Context) {
 				switch {
 				case run.Err() != nil:
 				case err != nil:
-					b.State, b.Error = wire.BackfillFailed, err.Error()
+					b.State, b.Error = apitypes.BackfillFailed, err.Error()
 					r.log.Warn("backfill failed", "error", err)
 				default:
-					b.State, b.Progress = wire.BackfillDone, 1
+					b.State, b.Progress = apitypes.BackfillDone, 1
 					r.log.Info("backfill done", "rows", b.Rows)
 				}
 			})
@@ -110,7 +110,7 @@ func (r *Runner) backfills(ctx context.Context) {
 }
 
 // runBackfill copies b's range. Of b, r.mu guards what changes.
-func (r *Runner) runBackfill(ctx context.Context, b *wire.Backfill) error {
+func (r *Runner) runBackfill(ctx context.Context, b *apitypes.Backfill) error {
 	names := b.Sessions
 	if len(names) == 0 {
 		var err error
@@ -142,10 +142,10 @@ func (r *Runner) runBackfill(ctx context.Context, b *wire.Backfill) error {
 	return sessions.Wait()
 }
 
-func (r *Runner) backfillSession(ctx context.Context, b *wire.Backfill, session string, progress func(time.Time)) error {
+func (r *Runner) backfillSession(ctx context.Context, b *apitypes.Backfill, session string, progress func(time.Time)) error {
 	name := "backfill/" + session
 	var cp checkpoint
-	if err := await.Persist(ctx, func() (err error) {
+	if err := retry.Forever(ctx, func() (err error) {
 		cp, err = load[checkpoint](ctx, r.store, r.sync.Name, name)
 		return err
 	}, r.storeFailed); err != nil {
@@ -166,7 +166,7 @@ func (r *Runner) backfillSession(ctx context.Context, b *wire.Backfill, session 
 		c.memory.forget(t)
 		cp.Through = t
 		progress(t)
-		return await.Persist(ctx, func() error { return r.save(ctx, name, cp) }, r.storeFailed)
+		return retry.Forever(ctx, func() error { return r.save(ctx, name, cp) }, r.storeFailed)
 	}
 	// The range includes its last second. What is newer than end is the live sync's.
 	return c.copyRange(ctx, window{cp.Through, earliest(b.To.Add(time.Second), end)})

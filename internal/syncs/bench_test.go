@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/internal/rig"
 	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 // BenchmarkSync copies ten days of rows from the sandbox into SQLite. The
@@ -28,10 +28,10 @@ func BenchmarkSync(b *testing.B) {
 
 func benchmarkSync(b *testing.B, method string, n, pageSize int) {
 	b.StopTimer()
-	s := shop{rig.New(b, rig.App("a", platformOf(method), `rate = "unlimited"`)+fmt.Sprintf(
+	s := shop{daemontest.New(b, daemontest.App("a", platformOf(method), `rate = "unlimited"`)+fmt.Sprintf(
 		"[syncs.rows]\napp = \"a\"\nmethod = %q\nschedule = \"@yearly\"\nto = \"sqlite:rows.db\"\nstart = %q\n",
 		method, time.Now().Add(-10*day-2*time.Hour).Format(time.RFC3339))), b, method}
-	tokens := s.Sandbox.AddSession(sandbox.Session{Platform: platformOf(method), Key: rig.Key, Name: "main"})
+	tokens := s.Sandbox.AddSession(sandbox.Session{Platform: platformOf(method), Key: daemontest.Key, Name: "main"})
 	s.Sandbox.PutRows(s.table("main"), spread(n, 10*day)...)
 
 	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}

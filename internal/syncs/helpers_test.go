@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 const (
@@ -34,34 +34,34 @@ func platformOf(method string) string {
 
 // A shop is a daemon with one app and the sync "rows" of one method.
 type shop struct {
-	*rig.Rig
+	*daemontest.Env
 	t      testing.TB
 	method string
 }
 
 // newShop starts the sync two days ago. No session exists yet.
 func newShop(t testing.TB, method string, settings ...string) shop {
-	toml := rig.App("a", platformOf(method), `rate = "50/s"`) + fmt.Sprintf("[syncs.rows]\napp = \"a\"\nmethod = %q\n", method)
+	toml := daemontest.App("a", platformOf(method), `rate = "50/s"`) + fmt.Sprintf("[syncs.rows]\napp = \"a\"\nmethod = %q\n", method)
 	for _, fallback := range []string{`to = "jsonl:out"`, fmt.Sprintf("start = %q", time.Now().Add(-2*day).Format(time.RFC3339))} {
 		if key, _, _ := strings.Cut(fallback, "="); !strings.Contains("\n"+strings.Join(settings, "\n"), "\n"+key) {
 			toml += fallback + "\n"
 		}
 	}
-	return shop{rig.New(t, toml+strings.Join(settings, "\n")), t, method}
+	return shop{daemontest.New(t, toml+strings.Join(settings, "\n")), t, method}
 }
 
 func (s shop) table(session string) sandbox.Table {
-	return sandbox.Table{Platform: platformOf(s.method), Key: rig.Key, Session: session, Method: s.method}
+	return sandbox.Table{Platform: platformOf(s.method), Key: daemontest.Key, Session: session, Method: s.method}
 }
 
 func (s shop) gateway(app sandbox.App) {
-	app.Platform, app.Key, app.Secret = platformOf(s.method), rig.Key, rig.Secret
+	app.Platform, app.Key, app.Secret = platformOf(s.method), daemontest.Key, daemontest.Secret
 	s.Sandbox.AddApp(app)
 }
 
 // open gives the gateway a session with rows, and then gives the daemon its tokens.
 func (s shop) open(session string, rows ...sandbox.Row) {
-	tokens := s.Sandbox.AddSession(sandbox.Session{Platform: platformOf(s.method), Key: rig.Key, Name: session})
+	tokens := s.Sandbox.AddSession(sandbox.Session{Platform: platformOf(s.method), Key: daemontest.Key, Name: session})
 	s.Sandbox.PutRows(s.table(session), rows...)
 	s.Import("a", session, tokens)
 }
@@ -76,7 +76,9 @@ func spread(n int, over time.Duration) []sandbox.Row {
 	return rows
 }
 
-func (s shop) sync() wire.Sync { return rig.Must[wire.Sync](s.Rig, "GET /v1/syncs/rows", "") }
+func (s shop) sync() apitypes.Sync {
+	return daemontest.Must[apitypes.Sync](s.Env, "GET /v1/syncs/rows", "")
+}
 
 func (s shop) pages() int {
 	return len(s.Calls(func(c sandbox.Call) bool { return c.Method == s.method }))

@@ -106,8 +106,8 @@ func (r *Runner) catchUp(ctx context.Context, s *session) error {
 
 	// What lies beyond the platform's reach is asked for all the same, since the
 	// limit is only roughly known. If it is refused, the rest still matters.
-	edge := r.caller.Now().Add(-r.sync.Source.Reach).Truncate(time.Second)
-	if refused, _ := errors.AsType[refusal](err); refused.Outcome == client.Rejected && r.sync.Source.Reach > 0 && cp.Through.Add(-r.sync.Overlap).Before(edge) {
+	edge := r.caller.Now().Add(-r.sync.Source.MaxAge).Truncate(time.Second)
+	if refused, _ := errors.AsType[refusal](err); refused.Outcome == client.Rejected && r.sync.Source.MaxAge > 0 && cp.Through.Add(-r.sync.Overlap).Before(edge) {
 		skipped, refusedErr := cp.Through, err
 		err = c.copyRange(ctx, window{later(edge.Add(time.Minute), from), end})
 		if cp.Through.After(skipped) {

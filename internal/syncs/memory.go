@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"github.com/signpace/signpace/internal/source"
+	"github.com/signpace/signpace/internal/syncs/source"
 )
 
 const (

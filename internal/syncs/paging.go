@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/internal/source"
+	"github.com/signpace/signpace/internal/syncs/source"
 )
 
 func (c *copier) readWhole(ctx context.Context, w window) error {

@@ -11,10 +11,10 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/text"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // storm plays half an hour of a busy shop: ties, rows on the edges of windows,
@@ -67,13 +67,13 @@ func storm(s shop, seed uint64, read func()) {
 			faults[trouble].Method = s.method
 			s.Inject(faults[trouble])
 		}
-		s.Pass(crashAfter)
+		s.Advance(crashAfter)
 		if trouble >= 9 {
 			s.Crash()
 			s.Start()
 		}
 		read()
-		s.Pass(time.Minute - crashAfter)
+		s.Advance(time.Minute - crashAfter)
 	}
 	mu.Lock()
 	changes = 0
@@ -81,7 +81,7 @@ func storm(s shop, seed uint64, read func()) {
 	s.Sandbox.ClearFaults()
 	for range 10 {
 		read()
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 	}
 }
 
@@ -108,14 +108,14 @@ func TestDestinationEndsEqualToSource(t *testing.T) {
 // overlap and with every error retried, but from the first page to the last.
 func TestNaivePagingLosesRows(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := shop{rig.New(t, rig.App("a", "taobao", `rate = "50/s"`)), t, taobao}
+		s := shop{daemontest.New(t, daemontest.App("a", "taobao", `rate = "50/s"`)), t, taobao}
 		versions, through := map[string]int{}, time.Now().Add(-2*day)
 		readWindow := func(from, to time.Time) bool {
 			for page := 1; ; page++ {
 				reply := s.Do("POST /v1/call", fmt.Sprintf(
 					`{"app":"a","method":%q,"params":{"fields":"tid,modified","start_modified":%q,"end_modified":%q,"page_size":20,"page_no":%d}}`,
 					taobao, from.In(text.China).Format(time.DateTime), to.In(text.China).Format(time.DateTime), page))
-				var result wire.CallResult
+				var result apitypes.CallResult
 				if json.Unmarshal([]byte(reply.Body), &result) != nil || result.Outcome != "ok" {
 					return false
 				}

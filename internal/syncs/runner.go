@@ -10,10 +10,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/sink"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -45,9 +46,9 @@ type Runner struct {
 	log    *slog.Logger
 	now    func() time.Time
 
-	wake      await.Signal // for the loop
-	changed   await.Signal // for publish
-	requested await.Signal // for backfills
+	wake      wait.Signal // for the loop
+	changed   wait.Signal // for publish
+	requested wait.Signal // for backfills
 	work      sync.WaitGroup
 	saving    sync.Mutex // orders writes of the state; taken before mu
 
@@ -80,7 +81,7 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 	}
 	return &Runner{
 		sync: cfg, store: opts.Store, caller: opts.Caller, log: opts.Log.With("sync", cfg.Name), now: opts.Now, state: st,
-		sink: sink.Open(cfg.To, cfg.Name, cfg.Secret), wake: await.NewSignal(), changed: await.NewSignal(), requested: await.NewSignal(),
+		sink: sink.Open(cfg.To, cfg.Name, cfg.Secret), wake: wait.NewSignal(), changed: wait.NewSignal(), requested: wait.NewSignal(),
 		runWanted: st.Running || st.Failing > 0 || st.Cron != cfg.Cron.String(),
 	}, nil
 }
@@ -90,7 +91,7 @@ func (r *Runner) RunNow() time.Time {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.runWanted = true
-	r.wake.Raise()
+	r.wake.Notify()
 	return later(r.now(), r.state.LastRunAt.Add(1))
 }
 
@@ -103,14 +104,14 @@ func (r *Runner) Wake(name string) {
 	switch {
 	case r.sessions == nil && (r.sync.Sessions == nil || slices.Contains(r.sync.Sessions, name)):
 		r.woken = append(r.woken, name)
-		r.wake.Raise()
+		r.wake.Notify()
 	case s == nil && r.sync.Sessions == nil:
 		s = &session{name: name}
 		r.sessions[name] = s
 	}
 	if s != nil && (s.err != nil || s.served.IsZero()) {
 		r.enqueue(s)
-		r.wake.Raise()
+		r.wake.Notify()
 	}
 }
 
@@ -121,11 +122,11 @@ func (r *Runner) Run(ctx context.Context) {
 	r.work.Go(func() { r.backfills(ctx) })
 	for {
 		var next time.Time
-		err := await.Persist(ctx, func() (err error) {
+		err := retry.Forever(ctx, func() (err error) {
 			next, err = r.step(ctx)
 			return err
 		}, r.storeFailed)
-		if err != nil || !await.Until(ctx, r.wake, next, r.now()) {
+		if err != nil || !wait.Until(ctx, r.wake, next, r.now()) {
 			break
 		}
 	}
@@ -236,7 +237,7 @@ func (r *Runner) beginRun(names []string) {
 		r.sessions[name] = s
 		r.enqueue(s)
 	}
-	r.changed.Raise()
+	r.changed.Notify()
 }
 
 // enqueue has a session copied once more. One that is busy joins the queue when
@@ -275,13 +276,13 @@ func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err er
 			r.queue = append(r.queue, s)
 		}
 	})
-	r.wake.Raise()
+	r.wake.Notify()
 }
 
 // backfill returns a copy of the latest backfill. r.mu is held.
-func (r *Runner) backfill() wire.Backfill {
+func (r *Runner) backfill() apitypes.Backfill {
 	if r.state.Backfill == nil {
-		return wire.Backfill{}
+		return apitypes.Backfill{}
 	}
 	return *r.state.Backfill
 }

@@ -6,9 +6,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpace/signpace/internal/await"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -24,9 +25,9 @@ type Store interface {
 // state is the one record that sums up a sync, so that status need not read a
 // checkpoint for each session.
 type state struct {
-	wire.SyncProgress
-	Cron     string         `json:"cron"`
-	Backfill *wire.Backfill `json:"backfill,omitempty"`
+	apitypes.SyncProgress
+	Cron     string             `json:"cron"`
+	Backfill *apitypes.Backfill `json:"backfill,omitempty"`
 }
 
 const stateName = "state"
@@ -59,18 +60,18 @@ func (r *Runner) change(f func()) {
 	r.mu.Lock()
 	f()
 	r.mu.Unlock()
-	r.changed.Raise()
+	r.changed.Notify()
 }
 
 // publish stores the state as it changes, until ctx is done.
 func (r *Runner) publish(ctx context.Context) {
-	for await.Until(ctx, r.changed, time.Time{}, time.Time{}) {
-		_ = await.Persist(ctx, func() error { return r.saveState(ctx) }, r.storeFailed) // fails only when ctx is done
+	for r.changed.Wait(ctx) {
+		_ = retry.Forever(ctx, func() error { return r.saveState(ctx) }, r.storeFailed) // fails only when ctx is done
 		r.mu.Lock()
 		// Summing up costs more the more sessions there are.
 		pause := 50*time.Millisecond + time.Duration(len(r.sessions))*10*time.Microsecond
 		r.mu.Unlock()
-		await.For(ctx, nil, pause)
+		wait.For(ctx, nil, pause)
 	}
 }
 
@@ -93,7 +94,7 @@ func (r *Runner) sumUp() {
 		return // no run has begun since the start, so the stored sums stand
 	}
 	before := r.state.SyncProgress
-	p := wire.SyncProgress{Rows: before.Rows, NextRunAt: before.NextRunAt, Sessions: len(r.sessions), LastRunAt: r.runAt}
+	p := apitypes.SyncProgress{Rows: before.Rows, NextRunAt: before.NextRunAt, Sessions: len(r.sessions), LastRunAt: r.runAt}
 	var firstFailing string
 	for name, s := range r.sessions {
 		p.Running = p.Running || s.busy || s.queued
@@ -125,9 +126,9 @@ func describe(session string, err error) string {
 const behindAfter = 10 * time.Minute
 
 // Describe reports on a sync from the store alone, wherever it is running.
-func Describe(ctx context.Context, store Store, sync config.Sync, now time.Time) (wire.Sync, error) {
+func Describe(ctx context.Context, store Store, sync config.Sync, now time.Time) (apitypes.Sync, error) {
 	st, err := load[state](ctx, store, sync.Name, stateName)
-	view := wire.Sync{
+	view := apitypes.Sync{
 		Name: sync.Name, App: sync.Request.App, Method: sync.Request.Method, To: sync.To.String(),
 		SyncProgress: st.SyncProgress, Backfill: st.Backfill,
 	}

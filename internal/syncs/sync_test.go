@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/rig"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/source"
-	"github.com/signpace/signpace/internal/wire"
+	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
 func bubble(t *testing.T, name string, test func(*testing.T)) {
@@ -29,7 +29,7 @@ func TestEveryBuiltinMethod(t *testing.T) {
 		bubble(t, method, func(t *testing.T) {
 			s := newShop(t, method)
 			s.open("主店", spread(450, 30*time.Hour)...)
-			s.Pass(time.Minute)
+			s.Advance(time.Minute)
 			s.wantAll("主店")
 			if got := s.sync(); got.LastError != "" || got.Running || got.LagSeconds > 121 {
 				t.Errorf("sync: %+v", got)
@@ -54,7 +54,7 @@ func TestLimitsOfThePlatform(t *testing.T) {
 			s := newShop(t, tc.method)
 			s.gateway(tc.gateway)
 			s.open("main", tc.rows()...)
-			s.Pass(time.Minute)
+			s.Advance(time.Minute)
 			s.wantAll("main")
 			if s.pages() > tc.calls {
 				t.Errorf("%d calls, want at most %d", s.pages(), tc.calls)
@@ -67,7 +67,7 @@ func TestOverlapCatchesALateRowAndRepeatsNone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newShop(t, trades, `schedule = "* * * * *"`)
 		s.open("main", sandbox.Row{ID: 1, Version: 1}, sandbox.Row{ID: 2, Version: 1, VisibleAt: time.Now().Add(5 * time.Minute)})
-		s.Pass(20 * time.Minute)
+		s.Advance(20 * time.Minute)
 		s.wantAll("main")
 		if _, lines := s.delivered("main"); lines != 2 {
 			t.Errorf("%d lines for 2 rows", lines)
@@ -80,9 +80,9 @@ func TestWindowsEndByTheGatewaysClock(t *testing.T) {
 		s := newShop(t, items, `overlap = "0s"`, `lag = "5s"`)
 		s.Sandbox.SetClockOffset(-8 * time.Minute)
 		s.open("main")
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		s.Sandbox.PutRows(s.table("main"), sandbox.Row{ID: 1, Version: 1})
-		s.Pass(10 * time.Minute)
+		s.Advance(10 * time.Minute)
 		s.wantAll("main")
 	})
 }
@@ -93,7 +93,7 @@ func TestTroubleStopsOneSessionAndLosesNothing(t *testing.T) {
 		rows := spread(10, time.Hour)
 		s.open("good", rows...)
 		s.open("broken", append(spread(10, time.Hour), sandbox.Row{Modified: rows[0].Modified})...)
-		s.Pass(time.Hour)
+		s.Advance(time.Hour)
 		s.wantAll("good")
 		got := s.sync()
 		if got.Failing != 1 || !strings.Contains(got.LastError, `session broken: row`) || !strings.Contains(got.LastError, `"sid"`) {
@@ -113,12 +113,12 @@ func TestDestinationThatIsDownDelays(t *testing.T) {
 			t.Fatal(err)
 		}
 		s.open("main", spread(300, time.Hour)...)
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		if got := s.sync(); !strings.Contains(got.LastError, "write to jsonl") {
 			t.Errorf("sync: %+v", got)
 		}
 		os.Remove(obstacle)
-		s.Pass(5 * time.Minute)
+		s.Advance(5 * time.Minute)
 		s.wantAll("main")
 	})
 }
@@ -135,7 +135,7 @@ func TestReplyThatContradictsItself(t *testing.T) {
 			s := newShop(t, items)
 			s.Inject(sandbox.Fault{Method: items, Kind: sandbox.FaultStatus, Status: 200, Message: reply, Times: -1})
 			s.open("main")
-			s.Pass(time.Second)
+			s.Advance(time.Second)
 			if got := s.sync(); !strings.Contains(got.LastError, want) || time.Since(got.Checkpoint) < 2*day {
 				t.Errorf("sync: %+v", got)
 			}
@@ -153,7 +153,7 @@ func TestDescribedMethodWithoutACount(t *testing.T) {
 			}
 		})
 		s.open("main", rows...)
-		s.Pass(10 * time.Minute)
+		s.Advance(10 * time.Minute)
 		s.wantAll("main")
 	})
 }
@@ -162,14 +162,14 @@ func TestMissedRunsCollapse(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newShop(t, trades)
 		s.open("main")
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		s.Stop()
-		s.Pass(10 * time.Hour)
+		s.Advance(10 * time.Hour)
 		before := s.pages()
 		s.Start()
-		s.Pass(time.Minute)
-		run := rig.Must[wire.SyncRun](s.Rig, "POST /v1/syncs/rows/run", "")
-		s.Pass(time.Second)
+		s.Advance(time.Minute)
+		run := daemontest.Must[apitypes.SyncRun](s.Env, "POST /v1/syncs/rows/run", "")
+		s.Advance(time.Second)
 		if n := s.pages() - before; n != 2 || s.sync().LastRunAt.Before(run.RequestedAt) {
 			t.Errorf("%d calls for a catch-up and a run; sync: %+v", n, s.sync())
 		}
@@ -180,7 +180,7 @@ func TestStartBeyondThePlatformsReach(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newShop(t, taobao, `start = "1999-01-01"`)
 		s.open("main", spread(50, 80*day)...)
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		s.wantAll("main")
 		if !strings.Contains(s.Log(), "no longer serves") {
 			t.Error("the gap is not reported")
@@ -193,24 +193,24 @@ func TestBackfillResumesAndLeavesTheCheckpoint(t *testing.T) {
 		s := newShop(t, taobao, `schedule = "0 0 1 7 *"`)
 		s.gateway(sandbox.App{Latency: time.Second})
 		s.open("main", spread(400, 40*day)...)
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		live, before := s.sync().Checkpoint, s.pages()
-		backfill := func(from time.Duration) rig.Reply {
+		backfill := func(from time.Duration) daemontest.Reply {
 			return s.Do("POST /v1/syncs/rows/backfill", fmt.Sprintf(`{"from":%q,"to":%q}`, live.Add(-from).Format(time.RFC3339), live.Format(time.RFC3339)))
 		}
 		if reply := backfill(120 * day); reply.Status != http.StatusBadRequest || !strings.Contains(reply.Body, "only the last 89d") {
 			t.Errorf("a range beyond reach: %+v", reply)
 		}
 		backfill(41 * day)
-		s.Pass(20 * time.Second)
+		s.Advance(20 * time.Second)
 		if b := s.sync().Backfill; b.Progress < 0.3 || b.Progress > 0.7 || backfill(day).Status != http.StatusConflict {
 			t.Errorf("half way: %+v", b)
 		}
 		s.Crash()
 		s.Start()
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		s.wantAll("main")
-		if got := s.sync(); got.Backfill.State != wire.BackfillDone || !got.Checkpoint.Equal(live) || s.pages()-before > 44 {
+		if got := s.sync(); got.Backfill.State != apitypes.BackfillDone || !got.Checkpoint.Equal(live) || s.pages()-before > 44 {
 			t.Errorf("after %d calls: %+v, %+v", s.pages()-before, got, got.Backfill)
 		}
 	})
@@ -220,17 +220,17 @@ func TestAfterARestartOnlyANewSessionStartsARun(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newShop(t, trades, `schedule = "@monthly"`)
 		s.open("old", spread(3, time.Hour)...)
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		s.Stop()
 		s.Start()
 		before := s.pages()
 		s.open("old")
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		if s.pages() != before {
 			t.Error("a new token for a session that is up to date started a run")
 		}
 		s.open("new", spread(3, time.Hour)...)
-		s.Pass(time.Minute)
+		s.Advance(time.Minute)
 		s.wantAll("new")
 	})
 }

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/await"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/sink"
-	"github.com/signpace/signpace/internal/source"
+	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -26,7 +26,7 @@ const (
 
 // A Caller makes the calls of one app.
 type Caller interface {
-	Insist(ctx context.Context, session string, call client.Call, repeatable bool) (client.Result, error)
+	CallWithRetry(ctx context.Context, session string, call client.Call, repeatable bool) (client.Result, error)
 	// Now is the gateway's clock.
 	Now() time.Time
 }
@@ -151,10 +151,10 @@ func (c *copier) fetch(ctx context.Context, w window, page int, cursor string) (
 		ctx, cancel = context.WithTimeout(ctx, pagePatience)
 		defer cancel()
 	}
-	res, err := c.caller.Insist(ctx, c.session, call, true)
+	res, err := c.caller.CallWithRetry(ctx, c.session, call, true)
 	// A call that was not made for want of the store can be made later.
-	for c.patient && err != nil && !errors.Is(err, tokens.ErrExpired) && !errors.Is(err, tokens.ErrNoSession) && await.For(ctx, nil, time.Second) {
-		res, err = c.caller.Insist(ctx, c.session, call, true)
+	for c.patient && err != nil && !errors.Is(err, tokens.ErrExpired) && !errors.Is(err, tokens.ErrNoSession) && wait.For(ctx, nil, time.Second) {
+		res, err = c.caller.CallWithRetry(ctx, c.session, call, true)
 	}
 	if err != nil {
 		return source.Page{}, err

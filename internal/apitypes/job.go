@@ -1,0 +1,86 @@
+package apitypes
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// MaxBatch is the most jobs that one request may submit.
+const MaxBatch = 10_000
+
+// MaxPage is the most jobs or sessions that are listed at once.
+const MaxPage = 1000
+
+// MaxToken is the size in bytes of the longest token that a session may have.
+const MaxToken = 8 << 10
+
+// A JobRequest is a job as submitted.
+type JobRequest struct {
+	App        string          `json:"app"`
+	Session    string          `json:"session,omitempty"`
+	Method     string          `json:"method"`
+	Params     json.RawMessage `json:"params,omitempty"`
+	Body       json.RawMessage `json:"body,omitempty"`
+	Files      map[string]File `json:"files,omitempty"`
+	Key        string          `json:"key,omitempty"`
+	Priority   int32           `json:"priority"`
+	RunAt      string          `json:"run_at,omitempty"`
+	Idempotent *bool           `json:"idempotent,omitempty"`
+}
+
+// A File is one upload of a job.
+type File struct {
+	Name    string `json:"name"`
+	Content []byte `json:"content"`
+}
+
+// A Job is a job as returned. A list leaves out params, body, files and reply.
+type Job struct {
+	ID string `json:"id"`
+	JobRequest
+	State      string          `json:"state"`
+	WaitingFor string          `json:"waiting_for,omitempty"`
+	Attempts   int             `json:"attempts"`
+	History    []Attempt       `json:"history"`
+	Error      *CallError      `json:"error,omitempty"`
+	Reply      json.RawMessage `json:"reply,omitempty"`
+	Schedule   string          `json:"schedule,omitempty"`
+	CreatedAt  time.Time       `json:"created_at"`
+	FinishedAt time.Time       `json:"finished_at,omitzero"`
+	// Duplicate is set in the reply to a submission whose key was known.
+	Duplicate bool `json:"duplicate,omitempty"`
+}
+
+// An Attempt is one try of a job.
+type Attempt struct {
+	At         time.Time `json:"at"`
+	DurationMS int64     `json:"duration_ms"`
+	CallError
+}
+
+// A CallError is the platform's verdict on a call.
+type CallError struct {
+	Outcome string `json:"outcome"`
+	Code    string `json:"code,omitempty"`
+	SubCode string `json:"sub_code,omitempty"`
+	Message string `json:"message,omitempty"`
+	TraceID string `json:"trace_id,omitempty"`
+}
+
+// A Batch is the body of POST /v1/jobs/batch.
+type Batch struct {
+	Jobs []JobRequest `json:"jobs"`
+}
+
+// Jobs is a page of jobs, newest first, or the reply to a batch, in its order.
+type Jobs struct {
+	Jobs       []Job  `json:"jobs"`
+	NextCursor string `json:"next_cursor,omitempty"`
+}
+
+// A CallResult is the reply to POST /v1/call.
+type CallResult struct {
+	Outcome string          `json:"outcome"`
+	Reply   json.RawMessage `json:"reply,omitempty"`
+	Error   *CallError      `json:"error,omitempty"`
+}

@@ -1,0 +1,137 @@
+package apitypes
+
+import "time"
+
+// Status is the daemon on one screen.
+type Status struct {
+	Version   string        `json:"version"`
+	StartedAt time.Time     `json:"started_at"`
+	Health    Health        `json:"health"`
+	Jobs      JobCounts     `json:"jobs"`
+	Sessions  SessionCounts `json:"sessions"`
+	Apps      []App         `json:"apps"`
+	Schedules []Schedule    `json:"schedules"`
+	Syncs     []Sync        `json:"syncs"`
+	Disk      *Disk         `json:"disk,omitempty"`
+}
+
+// JobCounts counts retained jobs by state.
+type JobCounts struct {
+	Queued    int `json:"queued"`
+	Running   int `json:"running"`
+	Succeeded int `json:"succeeded"`
+	Failed    int `json:"failed"`
+	Uncertain int `json:"uncertain"`
+	Canceled  int `json:"canceled"`
+}
+
+// Add adds other's counts to c.
+func (c *JobCounts) Add(other JobCounts) {
+	c.Queued += other.Queued
+	c.Running += other.Running
+	c.Succeeded += other.Succeeded
+	c.Failed += other.Failed
+	c.Uncertain += other.Uncertain
+	c.Canceled += other.Canceled
+}
+
+// SessionCounts counts sessions by state.
+type SessionCounts struct {
+	Active     int       `json:"active"`
+	AtRisk     int       `json:"at_risk"`
+	Expiring   int       `json:"expiring"` // of AtRisk, those with less than a day left
+	Expired    int       `json:"expired"`
+	NextExpiry time.Time `json:"next_expiry,omitzero"`
+}
+
+// Add adds other's counts to c, and keeps the nearer expiry.
+func (c *SessionCounts) Add(other SessionCounts) {
+	c.Active += other.Active
+	c.AtRisk += other.AtRisk
+	c.Expiring += other.Expiring
+	c.Expired += other.Expired
+	if c.NextExpiry.IsZero() || !other.NextExpiry.IsZero() && other.NextExpiry.Before(c.NextExpiry) {
+		c.NextExpiry = other.NextExpiry
+	}
+}
+
+// The states of an app.
+const (
+	AppRunning = "running"
+	AppPaused  = "paused"  // by the operator
+	AppBlocked = "blocked" // by the platform
+	AppStopped = "stopped" // no daemon is working it at the moment
+	AppRemoved = "removed" // from the configuration; its jobs and sessions are kept
+)
+
+// A Pause is the optional body of POST /v1/apps/{app}/pause.
+type Pause struct {
+	Reason string `json:"reason,omitempty"`
+}
+
+// An App is one app's limits and work.
+type App struct {
+	Name     string `json:"name"`
+	Platform string `json:"platform"`
+	State    string `json:"state"`
+	Reason   string `json:"reason,omitempty"`
+	Owner    string `json:"owner,omitempty"` // in a cluster, the daemon that works it
+	// Rate is as configured; LearnedRate is set while the gateway allows less.
+	Rate        string `json:"rate"`
+	LearnedRate string `json:"learned_rate,omitempty"`
+	RecentCalls int    `json:"recent_calls"` // in the last window of the rate
+	// CallHistory counts the calls of each of the last 60 spans of HistorySpan, oldest first.
+	CallHistory        []int         `json:"call_history,omitempty"`
+	InFlight           int           `json:"in_flight"`
+	DailyQuota         int           `json:"daily_quota,omitempty"`
+	QuotaUsed          int           `json:"quota_used"`
+	QuotaSpent         bool          `json:"quota_spent,omitempty"`
+	BannedUntil        time.Time     `json:"banned_until,omitzero"`
+	DownSince          time.Time     `json:"down_since,omitzero"` // the gateway has not answered since
+	ClockOffsetSeconds int           `json:"clock_offset_seconds"`
+	Jobs               JobCounts     `json:"jobs"`
+	OldestDueAt        time.Time     `json:"oldest_due_at,omitzero"`
+	Sessions           SessionCounts `json:"sessions"`
+}
+
+// Apps is the reply to GET /v1/apps.
+type Apps struct {
+	Apps []App `json:"apps"`
+}
+
+// A Schedule is a recurring job.
+type Schedule struct {
+	Name     string    `json:"name"`
+	Schedule string    `json:"schedule"`
+	NextAt   time.Time `json:"next_at,omitzero"`
+	LastJob  string    `json:"last_job,omitempty"`
+}
+
+// A Severity says how much a condition matters.
+type Severity string
+
+// The severities, mildest first.
+const (
+	OK       Severity = "ok"
+	Warning  Severity = "warning"
+	Critical Severity = "critical"
+)
+
+// Health is the reply to GET /healthz.
+type Health struct {
+	Status     Severity    `json:"status"`
+	Conditions []Condition `json:"conditions"`
+}
+
+// A Condition is something wrong, with what to do about it.
+type Condition struct {
+	Name     string   `json:"name"`
+	Severity Severity `json:"severity"`
+	Message  string   `json:"message"`
+	App      string   `json:"app,omitempty"`
+	Sync     string   `json:"sync,omitempty"`
+	Count    int      `json:"count,omitempty"`
+}
+
+// HistorySpan is the time that each count of App.CallHistory covers.
+const HistorySpan = 5 * time.Second

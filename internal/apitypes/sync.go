@@ -1,0 +1,69 @@
+package apitypes
+
+import "time"
+
+// A Sync is how one [syncs.NAME] is doing.
+type Sync struct {
+	Name   string `json:"name"`
+	App    string `json:"app"`
+	Method string `json:"method"`
+	To     string `json:"to"` // without credentials
+	SyncProgress
+	// LagSeconds is the time since Checkpoint, and Behind says that this is more
+	// than the schedule explains.
+	LagSeconds int       `json:"lag_seconds"`
+	Behind     bool      `json:"behind"`
+	Backfill   *Backfill `json:"backfill,omitempty"` // the latest
+}
+
+// SyncProgress sums up a sync's sessions.
+type SyncProgress struct {
+	Running bool `json:"running"`
+	// Checkpoint is that of the session furthest behind: what changed before it
+	// has been delivered.
+	Checkpoint time.Time `json:"checkpoint,omitzero"`
+	Rows       int64     `json:"rows"` // delivered so far
+	Sessions   int       `json:"sessions"`
+	Failing    int       `json:"failing"` // sessions whose last run failed
+	LastError  string    `json:"last_error"`
+	LastRunAt  time.Time `json:"last_run_at,omitzero"` // when the last run that has ended began
+	NextRunAt  time.Time `json:"next_run_at,omitzero"`
+}
+
+// Syncs is the reply to GET /v1/syncs.
+type Syncs struct {
+	Syncs []Sync `json:"syncs"`
+}
+
+// A SyncRun is the reply to POST /v1/syncs/{name}/run. The run is over once the
+// sync's LastRunAt is not before RequestedAt.
+type SyncRun struct {
+	RequestedAt time.Time `json:"requested_at"`
+}
+
+// A BackfillRequest asks for a past range to be copied.
+type BackfillRequest struct {
+	From     string   `json:"from"`
+	To       string   `json:"to"`
+	Sessions []string `json:"sessions,omitempty"` // default: all of the sync's
+}
+
+// The states of a backfill.
+const (
+	BackfillRunning  = "running"
+	BackfillDone     = "done"
+	BackfillFailed   = "failed" // asking for the same range resumes it
+	BackfillCanceled = "canceled"
+)
+
+// A Backfill is the copying of a past range.
+type Backfill struct {
+	From      time.Time `json:"from"`
+	To        time.Time `json:"to"`
+	Sessions  []string  `json:"sessions,omitempty"`
+	State     string    `json:"state"`
+	StartedAt time.Time `json:"started_at"`
+	Progress  float64   `json:"progress"` // from 0 to 1
+	Rows      int64     `json:"rows"`
+	Error     string    `json:"error,omitempty"`
+}

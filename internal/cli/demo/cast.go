@@ -1,0 +1,84 @@
+package demo
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
+)
+
+// What every app of the demo shares. The gateways enforce the same rate that the
+// daemon is given, so any overshoot would be refused.
+const (
+	appKey      = "123456"
+	appSecret   = "sandbox-secret"
+	sessionName = "main"
+	rate        = 10 // calls a second
+)
+
+// An app is one of the demo's five, with a method that only reads.
+type app struct {
+	name     string
+	platform client.Platform
+	read     string
+}
+
+var (
+	erp  = app{"erp", client.Kuaimai, "erp.item.warehouse.list.get"}
+	shop = app{"shop", client.Taobao, "taobao.item.seller.get"}
+	wms  = app{"wms", client.OPF, "wms.stock.query"}
+	open = app{"open", client.Bool, "GET /open/v1/orders"}
+	sms  = app{"sms", client.Yihuitong, "GET /openapi/sms/report"}
+
+	cast = []app{erp, shop, wms, open, sms}
+)
+
+func (a app) title() string { return a.platform.Traits().Title }
+
+// reads returns n jobs, with text and an id that careless signing would spoil.
+func (a app) reads(n int) []apitypes.JobRequest {
+	jobs := make([]apitypes.JobRequest, n)
+	for i := range jobs {
+		jobs[i] = apitypes.JobRequest{App: a.name, Method: a.read}
+		values := json.RawMessage(fmt.Sprintf(`{"id":%d,"q":"会员+ a&b"}`, 7091800003790954036+int64(i)))
+		if traits := a.platform.Traits(); traits.Body && traits.Sessions {
+			jobs[i].Body = values // a router that takes a body has its parameters there
+		} else {
+			jobs[i].Params = values
+		}
+	}
+	return jobs
+}
+
+// configuration returns the demo's signpace.toml.
+func (s *stage) configuration(listen string) []byte {
+	var b strings.Builder
+	fmt.Fprintf(&b, "listen   = %q\ndata_dir = \"data\"\n", listen)
+	for _, a := range cast {
+		fmt.Fprintf(&b, `
+[apps.%s]
+platform = %q
+endpoint = "%s/%[2]s"
+key      = %[4]q
+secret   = %q
+rate     = "%d/s"
+backoff  = "300ms"
+`, a.name, a.platform, s.gatewayURL, appKey, appSecret, rate)
+	}
+	fmt.Fprintf(&b, `
+[syncs.%s]
+app      = %q
+sessions = [%q]
+method   = %q
+params   = { fields = "tid,modified", type = "fixed" }
+schedule = "@every 10m"
+start    = %q
+lag      = %q
+overlap  = "5s"
+to       = "sqlite:%s"
+`, syncName, shop.name, syncSession, syncMethod, s.began.Add(-20*time.Minute).Format(time.RFC3339), syncLag, syncFile)
+	return []byte(b.String())
+}

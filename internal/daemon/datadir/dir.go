@@ -1,0 +1,141 @@
+// Package datadir looks after data_dir: the store, the generated secrets, and
+// the chores that keep them safe. The daemon uses it, and so do the commands
+// while the daemon is stopped.
+package datadir
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/store/postgres"
+	"github.com/signpace/signpace/internal/util/fsutil"
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/storage"
+	"github.com/signpace/signpace/tokens"
+)
+
+const (
+	storeFile     = "signpace.db"
+	tokenFile     = "token"
+	masterKeyFile = "master.key"
+)
+
+// A Store is the daemon's state, of either kind.
+type Store interface {
+	service.Store
+	limiter.Store
+	UseKey(ctx context.Context, id string, only bool) error
+	Close() error
+}
+
+// A Dir is an open data directory, and the store that goes with it.
+type Dir struct {
+	Store Store
+	Keys  *tokens.Keyring
+	// Exactly one of these is Store.
+	File   *storage.DB
+	Shared *postgres.Store
+
+	path   string
+	ownKey bool       // the master key is the directory's, not the operator's
+	chore  sync.Mutex // one at a time
+}
+
+// Exists reports whether the configuration has a store, short of a first start.
+func Exists(cfg *config.Config) bool { return cfg.Store != "" || exists(File(cfg)) }
+
+// Open opens the directory, creating what a first start needs.
+func Open(ctx context.Context, cfg *config.Config, opts storage.Options) (*Dir, error) {
+	if err := os.MkdirAll(cfg.DataDir, 0o700); err != nil {
+		return nil, fmt.Errorf("data_dir: %w", err)
+	}
+	keys, err := masterKeys(cfg, !exists(File(cfg)))
+	if err != nil {
+		return nil, err
+	}
+	d := &Dir{Keys: keys, path: cfg.DataDir, ownKey: cfg.MasterKey == ""}
+	if opts.KeyIDs = keys.IDs(); cfg.Store != "" {
+		d.Shared, err = postgres.Open(ctx, cfg.Store, opts.KeyIDs)
+		d.Store = d.Shared
+	} else {
+		d.File, err = storage.Open(File(cfg), opts)
+		d.Store = d.File
+	}
+	if err != nil {
+		return nil, err
+	}
+	// A rotation that was cut short leaves a copy of the keys, which nobody would know to guard.
+	fsutil.RemoveTemps(filepath.Join(cfg.DataDir, masterKeyFile))
+	return d, nil
+}
+
+func notForPostgres(advice string) error {
+	return service.Errorf(service.Conflict, "the store is PostgreSQL; %s", advice)
+}
+
+// Close closes the store.
+func (d *Dir) Close() error { return errors.Join(d.Store.Close(), handBack(d.path)) }
+
+// Backup returns a consistent copy of the store, and its size. The copy is made
+// on the local disk first, so reading it slowly holds nothing up.
+func (d *Dir) Backup(context.Context) (io.ReadCloser, int64, error) {
+	if d.File == nil {
+		return nil, 0, notForPostgres("back it up with pg_dump, or with the server's own backups")
+	}
+	d.chore.Lock()
+	defer d.chore.Unlock()
+	file, err := os.CreateTemp(d.path, ".backup*")
+	if err != nil {
+		return nil, 0, err
+	}
+	// Without a name, the copy goes when it is closed, even by a crash.
+	var size int64
+	if err = os.Remove(file.Name()); err == nil {
+		size, err = d.File.WriteTo(file)
+	}
+	if err == nil {
+		_, err = file.Seek(0, io.SeekStart)
+	}
+	if err != nil {
+		return nil, 0, errors.Join(fmt.Errorf("copy the store within %s: %w", d.path, err), file.Close())
+	}
+	return file, size, nil
+}
+
+// Compact gives the store's unused space back to the disk.
+func (d *Dir) Compact(context.Context) (apitypes.Compaction, error) {
+	if d.File == nil {
+		return apitypes.Compaction{}, notForPostgres("autovacuum reuses its space, and VACUUM FULL signpace_jobs gives it back")
+	}
+	d.chore.Lock()
+	defer d.chore.Unlock()
+	result := apitypes.Compaction{BytesBefore: d.storeSize()}
+	err := d.File.Compact()
+	result.BytesAfter = d.storeSize()
+	return result, err
+}
+
+// Disk reports the store's size and the room that is left beside it.
+func (d *Dir) Disk() *apitypes.Disk {
+	free, ok := freeSpace(d.path)
+	if !ok || d.File == nil {
+		return nil
+	}
+	return &apitypes.Disk{StoreBytes: d.storeSize(), FreeBytes: free}
+}
+
+func (d *Dir) storeSize() int64 {
+	info, err := os.Stat(filepath.Join(d.path, storeFile))
+	if err != nil {
+		return 0
+	}
+	return info.Size()
+}

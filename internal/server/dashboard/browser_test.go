@@ -1,0 +1,131 @@
+package dashboard_test
+
+import (
+	"context"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"os/exec"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+
+	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
+)
+
+// A browser is a tab of Chromium.
+type browser struct {
+	t   *testing.T
+	ctx context.Context
+}
+
+func openBrowser(t *testing.T) browser {
+	path, err := exec.LookPath("chromium")
+	if err != nil && os.Getenv("CI") != "true" {
+		t.Skip("install chromium to test the dashboard in a browser")
+	}
+	must(t, err)
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path),
+		chromedp.Flag("no-sandbox", os.Getuid() == 0), chromedp.Flag("accept-lang", "zh-CN"))
+	for _, flag := range []string{"disable-background-networking", "disable-component-update", "disable-sync", "disable-quic", "no-first-run"} {
+		options = append(options, chromedp.Flag(flag, true))
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	t.Cleanup(cancel)
+	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
+	t.Cleanup(cancel)
+	ctx, cancel = chromedp.NewContext(ctx)
+	t.Cleanup(cancel)
+	return browser{t, ctx}
+}
+
+func (b browser) do(steps ...chromedp.Action[chromedp.Void]) {
+	b.t.Helper()
+	must(b.t, chromedp.Do(b.ctx, steps...))
+}
+
+// press clicks something that leads to another page.
+func (b browser) press(selector string) {
+	b.t.Helper()
+	_, err := chromedp.RunResponse(b.ctx, chromedp.Click(selector))
+	must(b.t, err)
+}
+
+// sees waits for a JavaScript expression to be true.
+func (b browser) sees(expression string) {
+	b.t.Helper()
+	if _, err := chromedp.Run(b.ctx, chromedp.Poll[bool](expression, chromedp.WithPollingTimeout(15*time.Second))); err != nil {
+		b.t.Fatalf("%s: %v", expression, err)
+	}
+}
+
+func (b browser) reads(text string) {
+	b.t.Helper()
+	b.sees("document.body.innerText.includes(" + strconv.Quote(text) + ")")
+}
+
+// refresh makes the page update itself now, as on returning to its tab.
+func (b browser) refresh() {
+	b.t.Helper()
+	b.sees(`document.dispatchEvent(new Event("visibilitychange"))`)
+}
+
+func TestInChromium(t *testing.T) {
+	b, r := openBrowser(t), daemontest.New(t, apps)
+	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:1"})
+	proxy.Transport = r.Transport()
+	site := httptest.NewServer(proxy)
+	defer site.Close()
+	console := chromedp.Console(b.ctx)
+
+	const shop = `<img src=x onerror=alert(1)>旗舰店`
+	r.AddSession("erp", shop, 30*24*time.Hour)
+	b.do(chromedp.EmulateViewport(375, 700), chromedp.Navigate(site.URL), chromedp.SendKeys("input[name=token]", r.Daemon.Token()))
+	b.press("button.primary")
+	b.reads("一切正常")
+	b.reads(shop)
+	b.sees(`document.cookie === "" && document.documentElement.scrollWidth <= 375`)
+
+	// The page follows the daemon around a form that is being filled in.
+	b.do(chromedp.Click("#pause-erp summary"), chromedp.SendKeys("#pause-erp input[name=reason]", "stocktaking"))
+	r.Inject(sandbox.Fault{Platform: "yihuitong", Kind: sandbox.FaultDrop})
+	id := r.Submit(write)
+	b.refresh()
+	b.reads("有写操作结果未知")
+	b.sees(`document.activeElement.value === "stocktaking"`)
+	b.press("#pause-erp button")
+	b.reads("stocktaking")
+
+	b.press(".condition a")
+	b.sees(`document.documentElement.scrollWidth <= 375`)
+	b.press(`td.whole a`)
+	b.reads(`"tid": 7091800003790954036`)
+	b.press("#retry button")
+	b.reads("重复执行")
+	b.press("#confirm button")
+	b.refresh()
+	b.reads("平台响应")
+	if job := r.Job(id); job.State != "succeeded" || job.Attempts != 2 {
+		t.Errorf("the job is %+v", job)
+	}
+
+	b.press("header button")
+	b.do(chromedp.Navigate(site.URL))
+	b.reads("API 令牌")
+
+	// A breach of the content policy, a missing asset or a script's error would come first.
+	b.sees(`!console.log("the end")`)
+	for message, err := range console {
+		must(t, err)
+		if message.Text == "the end" {
+			break
+		}
+		if message.Type != "debug" {
+			t.Errorf("the console says: %v", message)
+		}
+	}
+}

@@ -1,0 +1,183 @@
+package metrics
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/version"
+	"github.com/signpace/signpace/limiter"
+)
+
+// statusTimeout is well within Prometheus's default of ten seconds for a scrape.
+const statusTimeout = 3 * time.Second
+
+func describe(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc(name, help, labels, nil)
+}
+
+var (
+	buildInfo = describe("build_info", "Always 1; the label has the version.", "version")
+	statusUp  = describe("status_up", "Whether this scrape could read the daemon's status. At 0 the gauges are missing.")
+	condition = describe("condition", "1 for each health condition that holds.", "condition", "severity", "app", "sync")
+
+	appState    = describe("app_state", "1 for the state that the app is in, 0 for the others.", "app", "state")
+	gatewayDown = describe("gateway_down", "Whether the gateway has stopped answering.", "app")
+	clockOffset = describe("clock_offset_seconds", "The gateway's clock minus this host's.", "app")
+	inFlight    = describe("calls_in_flight", "Calls that await their reply.", "app")
+	jobs        = describe("jobs", "Retained jobs.", "app", "state")
+	queueAge    = describe("queue_age_seconds", "How long the oldest due job has waited; 0 if none is due.", "app")
+
+	configuredRate = describe("rate_configured_per_second", "The configured rate of calls; +Inf if unlimited.", "app")
+	learnedRate    = describe("rate_learned_per_second", "The rate in force: below the configured one while the gateway allows less.", "app")
+	banLeft        = describe("ban_remaining_seconds", "What is left of a ban by the platform; 0 without one.", "app")
+	quotaUsed      = describe("quota_used", "Calls counted against today's quota.", "app")
+	quotaLeft      = describe("quota_remaining", "Calls left today; missing while no quota is known.", "app")
+
+	sessions   = describe("sessions", "Sessions.", "app", "state")
+	expiring   = describe("sessions_expiring", "Sessions at risk with less than a day left.", "app")
+	nextExpiry = describe("session_next_expiry_seconds", "Time to the nearest expiry of a session; missing if none will expire.", "app")
+
+	syncLag     = describe("sync_lag_seconds", "Time since the checkpoint of the session furthest behind.", "app", "sync")
+	syncBehind  = describe("sync_behind", "Whether the lag is more than the schedule explains.", "app", "sync")
+	syncFailing = describe("sync_failing_sessions", "Sessions whose last run failed.", "app", "sync")
+	syncRows    = describe("sync_rows_total", "Rows delivered.", "app", "sync")
+)
+
+// A statusCollector turns the daemon's status into series.
+type statusCollector struct {
+	status func(context.Context) (apitypes.Status, error)
+	flight singleflight.Group
+}
+
+// Describe declares nothing, because the series come and go with the status.
+func (*statusCollector) Describe(chan<- *prometheus.Desc) {}
+
+func (c *statusCollector) Collect(ch chan<- prometheus.Metric) {
+	out := samples(ch)
+	status, ok := c.read()
+	out.gauge(buildInfo, 1, version.String())
+	out.flag(statusUp, ok)
+	if !ok {
+		return
+	}
+	for _, c := range status.Health.Conditions {
+		out.gauge(condition, 1, c.Name, string(c.Severity), c.App, c.Sync)
+	}
+	for _, app := range status.Apps {
+		out.work(app)
+		out.limits(app)
+		out.sessions(app.Name, app.Sessions)
+	}
+	for _, sync := range status.Syncs {
+		out.sync(sync)
+	}
+}
+
+// read gives up on time even if status does not. Scrapes that overlap share one
+// call, so that they cannot pile up behind a stuck store.
+func (c *statusCollector) read() (apitypes.Status, bool) {
+	result := c.flight.DoChan("", func() (any, error) {
+		ctx, cancel := context.WithTimeout(context.Background(), statusTimeout)
+		defer cancel()
+		return c.status(ctx)
+	})
+	select {
+	case r := <-result:
+		status, ok := r.Val.(apitypes.Status)
+		return status, ok && r.Err == nil
+	case <-time.After(statusTimeout):
+		return apitypes.Status{}, false
+	}
+}
+
+// samples is where one scrape's values go.
+type samples chan<- prometheus.Metric
+
+func (s samples) add(desc *prometheus.Desc, kind prometheus.ValueType, value float64, labels ...string) {
+	metric, err := prometheus.NewConstMetric(desc, kind, value, labels...)
+	if err != nil {
+		metric = prometheus.NewInvalidMetric(desc, err)
+	}
+	s <- metric
+}
+
+func (s samples) gauge(desc *prometheus.Desc, value float64, labels ...string) {
+	s.add(desc, prometheus.GaugeValue, value, labels...)
+}
+
+func (s samples) flag(desc *prometheus.Desc, set bool, labels ...string) {
+	var value float64
+	if set {
+		value = 1
+	}
+	s.gauge(desc, value, labels...)
+}
+
+func (s samples) work(app apitypes.App) {
+	for _, state := range []string{apitypes.AppRunning, apitypes.AppPaused, apitypes.AppBlocked, apitypes.AppStopped, apitypes.AppRemoved} {
+		s.flag(appState, app.State == state, app.Name, state)
+	}
+	s.flag(gatewayDown, !app.DownSince.IsZero(), app.Name)
+	s.gauge(clockOffset, float64(app.ClockOffsetSeconds), app.Name)
+	s.gauge(inFlight, float64(app.InFlight), app.Name)
+
+	s.gauge(jobs, float64(app.Jobs.Queued), app.Name, "queued")
+	s.gauge(jobs, float64(app.Jobs.Running), app.Name, "running")
+	s.gauge(jobs, float64(app.Jobs.Succeeded), app.Name, "succeeded")
+	s.gauge(jobs, float64(app.Jobs.Failed), app.Name, "failed")
+	s.gauge(jobs, float64(app.Jobs.Uncertain), app.Name, "uncertain")
+	s.gauge(jobs, float64(app.Jobs.Canceled), app.Name, "canceled")
+	var age time.Duration
+	if !app.OldestDueAt.IsZero() {
+		age = max(0, time.Since(app.OldestDueAt))
+	}
+	s.gauge(queueAge, age.Seconds(), app.Name)
+}
+
+func (s samples) limits(app apitypes.App) {
+	// An app that was removed has no rate.
+	if rate, err := limiter.ParseRate(app.Rate); err == nil {
+		s.gauge(configuredRate, perSecond(rate), app.Name)
+		if learned, err := limiter.ParseRate(app.LearnedRate); err == nil {
+			rate = learned
+		}
+		s.gauge(learnedRate, perSecond(rate), app.Name)
+	}
+	s.gauge(banLeft, max(0, time.Until(app.BannedUntil)).Seconds(), app.Name)
+	s.gauge(quotaUsed, float64(app.QuotaUsed), app.Name)
+	switch {
+	case app.QuotaSpent:
+		s.gauge(quotaLeft, 0, app.Name)
+	case app.DailyQuota > 0:
+		s.gauge(quotaLeft, float64(max(0, app.DailyQuota-app.QuotaUsed)), app.Name)
+	}
+}
+
+func perSecond(rate limiter.Rate) float64 {
+	if rate.Calls == 0 {
+		return math.Inf(1)
+	}
+	return rate.PerSecond()
+}
+
+func (s samples) sessions(app string, counts apitypes.SessionCounts) {
+	s.gauge(sessions, float64(counts.Active), app, "active")
+	s.gauge(sessions, float64(counts.AtRisk), app, "at_risk")
+	s.gauge(sessions, float64(counts.Expired), app, "expired")
+	s.gauge(expiring, float64(counts.Expiring), app)
+	if !counts.NextExpiry.IsZero() {
+		s.gauge(nextExpiry, max(0, time.Until(counts.NextExpiry)).Seconds(), app)
+	}
+}
+
+func (s samples) sync(sync apitypes.Sync) {
+	s.gauge(syncLag, float64(sync.LagSeconds), sync.App, sync.Name)
+	s.flag(syncBehind, sync.Behind, sync.App, sync.Name)
+	s.gauge(syncFailing, float64(sync.Failing), sync.App, sync.Name)
+	s.add(syncRows, prometheus.CounterValue, float64(sync.Rows), sync.App, sync.Name)
+}

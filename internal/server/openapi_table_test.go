@@ -1,0 +1,114 @@
+package server
+
+import (
+	"encoding/json"
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"maps"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+func TestEveryRouteIsDescribedAndNoOther(t *testing.T) {
+	var served, described []string
+	for _, r := range new(server).routes() {
+		served = append(served, r.pattern)
+	}
+	for _, g := range groups() {
+		for _, d := range g.routes {
+			described = append(described, d.pattern)
+			if verbs, _ := d.address(); len(verbs) == 0 {
+				t.Errorf("%s takes any verb, so its description must list some", d.pattern)
+			}
+		}
+	}
+	slices.Sort(served)
+	slices.Sort(described)
+	if diff := cmp.Diff(served, described); diff != "" {
+		t.Errorf("mend openapi_routes.go (-served +described):\n%s", diff)
+	}
+}
+
+// wireStructs reads package wire's source, so that a new struct cannot go unseen.
+func wireStructs(t *testing.T) map[string]*ast.StructType {
+	structs := map[string]*ast.StructType{}
+	paths, _ := filepath.Glob("../apitypes/*.go")
+	for _, path := range paths {
+		file, err := parser.ParseFile(token.NewFileSet(), path, nil, 0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for node := range ast.Preorder(file) {
+			if spec, ok := node.(*ast.TypeSpec); ok && spec.Name.IsExported() {
+				if s, ok := spec.Type.(*ast.StructType); ok {
+					structs[spec.Name.Name] = s
+				}
+			}
+		}
+	}
+	return structs
+}
+
+func TestSchemasAreTheStructsOfWire(t *testing.T) {
+	structs, schemas := wireStructs(t), newDocument().Components.Schemas
+	embedded, staleNotes := map[string]bool{}, maps.Clone(fieldNotes)
+	var fields func(string) []string
+	fields = func(name string) (names []string) {
+		for _, f := range structs[name].Fields.List {
+			if f.Tag == nil && f.Names == nil {
+				inner := f.Type.(*ast.Ident).Name
+				embedded[inner], names = true, append(names, fields(inner)...)
+				continue
+			}
+			if f.Tag == nil {
+				t.Fatalf("wire.%s.%s has no json tag", name, f.Names[0])
+			}
+			tag, _ := strconv.Unquote(f.Tag.Value)
+			if key, _, _ := strings.Cut(reflect.StructTag(tag).Get("json"), ","); key != "-" {
+				names = append(names, key)
+				delete(staleNotes, name+"."+key)
+			}
+		}
+		return slices.Sorted(slices.Values(names))
+	}
+	for name := range structs {
+		want := fields(name)
+		if s, ok := schemas[name]; ok {
+			if diff := cmp.Diff(want, slices.Sorted(maps.Keys(s.Properties))); diff != "" {
+				t.Errorf("%s (-struct +schema):\n%s", name, diff)
+			}
+		}
+	}
+	for name := range structs {
+		if _, ok := schemas[name]; !ok && !embedded[name] {
+			t.Errorf("wire.%s is in no route's description; add it in openapi_routes.go", name)
+		}
+	}
+	for key := range staleNotes {
+		t.Errorf("openapi_fields.go has a note on %s, which is not a field", key)
+	}
+}
+
+func TestSchemasFollowTypesAndTags(t *testing.T) {
+	schemas := newDocument().Components.Schemas
+	job, session := schemas["Job"].Properties, schemas["Session"].Properties
+	for want, s := range map[string]schema{
+		`{"type":"string","format":"date-time"}`:                 job["finished_at"],
+		`{"type":"string","format":"date-time","nullable":true}`: session["expires_at"],
+		`{"$ref":"#/components/schemas/CallError"}`:              job["error"],
+		`{"type":"string","format":"byte"}`:                      schemas["File"].Properties["content"],
+		`{"required":["app","method"]}`:                          {Required: schemas["JobRequest"].Required},
+		`{"required":["done"]}`:                                  {Required: schemas["BulkSettlement"].Required},
+	} {
+		if got, _ := json.Marshal(s); string(got) != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

@@ -1,0 +1,37 @@
+// Package problem turns errors into HTTP problem details (RFC 9457), for the API
+// and the dashboard.
+package problem
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/service"
+)
+
+var statuses = map[service.ErrorKind]int{
+	service.Invalid:        http.StatusBadRequest,
+	service.NotFound:       http.StatusNotFound,
+	service.Conflict:       http.StatusConflict,
+	service.TooLarge:       http.StatusRequestEntityTooLarge,
+	service.RateLimited:    http.StatusTooManyRequests,
+	service.PlatformFailed: http.StatusBadGateway,
+	service.Unavailable:    http.StatusServiceUnavailable,
+}
+
+// From returns the problem that describes a refusal. It reports false for any
+// other error, such as a failure of the store.
+func From(err error) (*apitypes.Problem, bool) {
+	refusal, ok := errors.AsType[*service.Error](err)
+	if !ok {
+		return errors.AsType[*apitypes.Problem](err)
+	}
+	status, known := statuses[refusal.Kind]
+	if !known {
+		status = http.StatusServiceUnavailable // from a peer that runs a newer release
+	}
+	problem := apitypes.Problemf(status, "%s", refusal.Detail)
+	problem.RetryAfter = refusal.RetryAfter
+	return problem, true
+}

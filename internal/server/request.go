@@ -1,0 +1,109 @@
+package server
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/signpace/signpace/internal/apitypes"
+)
+
+func badRequest(detail string) error { return apitypes.Problemf(http.StatusBadRequest, "%s", detail) }
+
+// readJSON reads a request's body into a T. An empty body is an empty object.
+func readJSON[T any](w http.ResponseWriter, r *http.Request, limit int64) (T, error) {
+	var v T
+	body, err := readBody(w, r, limit)
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF")))
+	switch {
+	case err != nil:
+		return v, err
+	case !utf8.Valid(body):
+		// The decoder would replace the bad bytes without a word.
+		return v, badRequest("the body is not UTF-8; convert GBK or UTF-16 text before sending it")
+	case len(body) == 0:
+		return v, nil
+	}
+	return decode[T](body, "")
+}
+
+// decode reads one JSON object strictly. path precedes a field's name in an error.
+func decode[T any](data []byte, path string) (T, error) {
+	var v T
+	dec := json.NewDecoder(bytes.NewReader(data))
+	dec.DisallowUnknownFields()
+	err := dec.Decode(&v)
+	if err == nil {
+		if dec.InputOffset() < int64(len(data)) {
+			return v, badRequest("the body goes on after its JSON object; send several jobs to /v1/jobs/batch")
+		}
+		return v, nil
+	}
+
+	if name, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown {
+		return v, badRequest(path + strings.Trim(name, `"`) + ": is not a known field")
+	}
+	if _, ok := errors.AsType[base64.CorruptInputError](err); ok {
+		return v, badRequest(path + "files: a content is not base64")
+	}
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		field := strings.TrimSuffix(path+wrong.Field, ".")
+		if field == "" {
+			field = "the body"
+		}
+		return v, badRequest(field + ": must be " + describe(wrong.Type))
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return v, badRequest("the body is not JSON: " + syntax.Error() + " at byte " + strconv.FormatInt(syntax.Offset, 10))
+	}
+	return v, badRequest("the body is not JSON: it ends too soon")
+}
+
+func describe(t reflect.Type) string {
+	switch t.Kind() {
+	case reflect.String:
+		return "a string, in quotes"
+	case reflect.Bool:
+		return "true or false"
+	case reflect.Int32:
+		return "a whole number of at most nine digits"
+	case reflect.Slice:
+		if t.Elem().Kind() == reflect.Uint8 {
+			return "a string of base64"
+		}
+		return "an array"
+	default:
+		return "an object"
+	}
+}
+
+// readQuery returns a list's filters and its limit, which is 0 when not given. A
+// misspelt filter is an error, since ignoring it would select everything.
+func readQuery(r *http.Request, known ...string) (url.Values, int, error) {
+	known = append(known, "limit", "cursor")
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return nil, 0, badRequest("the query cannot be read: " + err.Error())
+	}
+	for name := range query {
+		if !slices.Contains(known, name) {
+			return nil, 0, badRequest(name + ": is not a known parameter; use " + strings.Join(known, ", "))
+		}
+	}
+	if query.Get("limit") == "" {
+		return query, 0, nil
+	}
+	limit, err := strconv.Atoi(query.Get("limit"))
+	if err != nil || limit < 1 {
+		return nil, 0, badRequest("limit: must be a whole number, 1 or more")
+	}
+	return query, limit, nil
+}

@@ -1,0 +1,43 @@
+package server
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// These need no token, or have a credential of their own.
+var publicRoutes = []string{
+	"GET /livez", "GET /readyz", "GET /healthz", "GET /metrics", "GET /openapi.json",
+	"GET /{$}", "/ui/", "/gateway/{app}", "/gateway/{app}/{path...}",
+}
+
+func TestEveryOtherRouteRefusesAMissingOrWrongToken(t *testing.T) {
+	// It has no service, so a request that got through would panic.
+	handler := New(Options{Token: func() string { return "right-token" }})
+	checked := 0
+	for _, route := range new(server).routes() {
+		if slices.Contains(publicRoutes, route.pattern) {
+			continue
+		}
+		checked++
+		method, path, _ := strings.Cut(regexp.MustCompile(`\{.*?\}`).ReplaceAllString(route.pattern, "1"), " ")
+		for _, authorization := range []string{"", "Bearer", "Bearer ", "Bearer wrong-token", "Bearer right-toke", "Bearer right-tokens", "Basic right-token", "right-token"} {
+			for _, target := range []string{path, path + "?token=right-token", strings.Replace(path, "/v1/", "/%761/", 1)} {
+				req := httptest.NewRequest(method, target, strings.NewReader("{}"))
+				req.Header.Set("Authorization", authorization)
+				reply := httptest.NewRecorder()
+				handler.ServeHTTP(reply, req)
+				if reply.Code != http.StatusUnauthorized {
+					t.Errorf("%s %s with %q: %d", method, target, authorization, reply.Code)
+				}
+			}
+		}
+	}
+	if checked < 25 {
+		t.Errorf("only %d routes were checked", checked)
+	}
+}

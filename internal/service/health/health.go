@@ -1,0 +1,179 @@
+// Package health turns the daemon's status into named conditions, each with its
+// severity and what to do about it.
+package health
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/tokens"
+)
+
+// The thresholds of the warnings.
+const (
+	oldQueue      = 15 * time.Minute
+	quotaPercent  = 90
+	clockOffBy    = 30        // seconds
+	lowDisk       = 256 << 20 // bytes
+	namesInReport = 5
+)
+
+// Facts are what health is judged by.
+type Facts struct {
+	Now       time.Time
+	Status    apitypes.Status
+	StoreErr  error
+	ReloadErr error
+	// Private allows messages to name sessions, and to quote errors.
+	Private bool
+	// Troubled returns an app's first sessions in the order of tokens.ByTrouble.
+	Troubled func(app string) []tokens.Record
+}
+
+// Judge returns the conditions that hold, the critical ones first.
+func Judge(f Facts) apitypes.Health {
+	r := report{Facts: f, conditions: []apitypes.Condition{}}
+	if f.StoreErr != nil {
+		r.add(apitypes.Condition{Name: "store_unwritable", Severity: apitypes.Critical,
+			Message: "the store cannot be written, so no job is accepted or started" + r.quote(f.StoreErr.Error()) + "; check its disk or database"})
+	}
+	// A backup or a compaction needs room for a second copy.
+	if disk := f.Status.Disk; disk != nil && disk.FreeBytes < max(lowDisk, disk.StoreBytes) {
+		r.add(apitypes.Condition{Name: "disk_low", Severity: apitypes.Warning, Message: fmt.Sprintf(
+			"%s is free beside a store of %s; make room, or shorten retention and run `signpace compact`", text.Size(disk.FreeBytes), text.Size(disk.StoreBytes))})
+	}
+	if f.ReloadErr != nil {
+		r.add(apitypes.Condition{Name: "config_rejected", Severity: apitypes.Warning,
+			Message: "the last reload was refused and the old configuration stays" + r.quote(f.ReloadErr.Error()) + "; correct it before the next restart"})
+	}
+	for _, app := range f.Status.Apps {
+		r.app(app)
+	}
+	for _, sync := range f.Status.Syncs {
+		r.sync(sync)
+	}
+
+	// "critical" sorts before "warning".
+	slices.SortStableFunc(r.conditions, func(a, b apitypes.Condition) int { return cmp.Compare(a.Severity, b.Severity) })
+	if len(r.conditions) == 0 {
+		return apitypes.Health{Status: apitypes.OK, Conditions: r.conditions}
+	}
+	return apitypes.Health{Status: r.conditions[0].Severity, Conditions: r.conditions}
+}
+
+type report struct {
+	Facts
+	conditions []apitypes.Condition
+}
+
+func (r *report) add(c apitypes.Condition) { r.conditions = append(r.conditions, c) }
+
+func (r *report) quote(detail string) string {
+	if !r.Private || detail == "" {
+		return ""
+	}
+	return " (" + detail + ")"
+}
+
+// sessions writes a count, with the names of some of those counted.
+func (r *report) sessions(app string, n int, counted func(tokens.Record) bool) string {
+	var names []string
+	if r.Private {
+		for _, s := range r.Troubled(app) {
+			if counted(s) && len(names) < namesInReport {
+				names = append(names, s.Name)
+			}
+		}
+		if len(names) > 0 && len(names) < n {
+			names = append(names, "…")
+		}
+	}
+	return text.Count(n, "session") + r.quote(strings.Join(names, ", "))
+}
+
+func (r *report) expired(s tokens.Record) bool { return s.State(r.Now) == tokens.Expired }
+
+func (r *report) expiring(s tokens.Record) bool {
+	return s.State(r.Now) == tokens.AtRisk && !s.ExpiresAt.IsZero() && s.ExpiresAt.Sub(r.Now) <= 24*time.Hour
+}
+
+func (r *report) atRisk(s tokens.Record) bool {
+	return s.State(r.Now) == tokens.AtRisk && !r.expiring(s)
+}
+
+func (r *report) app(app apitypes.App) {
+	add := func(name string, severity apitypes.Severity, count int, message string) {
+		r.add(apitypes.Condition{Name: name, Severity: severity, App: app.Name, Count: count, Message: "app " + app.Name + ": " + message})
+	}
+	s := app.Sessions
+	if app.State == apitypes.AppRemoved {
+		if jobs, sessions := app.Jobs.Queued+app.Jobs.Running, s.Active+s.AtRisk+s.Expired; jobs+sessions > 0 {
+			add("app_removed", apitypes.Warning, jobs, fmt.Sprintf(
+				"not in the configuration, so its %s will not run and its %s will not be refreshed; put it back, or cancel and remove them",
+				text.Count(jobs, "queued job"), text.Count(sessions, "session")))
+		}
+		return
+	}
+
+	if s.Expired > 0 {
+		add("session_expired", apitypes.Critical, s.Expired, r.sessions(app.Name, s.Expired, r.expired)+
+			" expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens")
+	}
+	if s.Expiring > 0 {
+		add("session_expiring", apitypes.Critical, s.Expiring, r.sessions(app.Name, s.Expiring, r.expiring)+
+			" within a day of expiry and not being refreshed; see `signpace session list --state at_risk` and act now")
+	}
+	if n := s.AtRisk - s.Expiring; n > 0 {
+		add("session_at_risk", apitypes.Warning, n, r.sessions(app.Name, n, r.atRisk)+
+			" near expiry and not being refreshed; `signpace session list --state at_risk` says why")
+	}
+	if app.State == apitypes.AppBlocked {
+		add("app_blocked", apitypes.Critical, 0, "the platform refuses its key or signature"+r.quote(app.Reason)+
+			"; correct the key and secret, then `signpace app resume "+app.Name+"`")
+	}
+	if app.State == apitypes.AppStopped {
+		add("app_stopped", apitypes.Warning, 0, "no daemon is working it; another takes over within 15 seconds, if one is running with this app")
+	}
+	if !app.DownSince.IsZero() {
+		add("gateway_down", apitypes.Warning, 0, "the gateway does not answer; jobs wait and resume by themselves; check the network and the endpoint")
+	}
+	if age := r.Now.Sub(app.OldestDueAt); !app.OldestDueAt.IsZero() && age >= oldQueue {
+		add("queue_old", apitypes.Warning, app.Jobs.Queued, "its oldest due job has waited "+text.Duration(age)+
+			"; `signpace job list --state queued` says what for")
+	}
+	if n := app.Jobs.Uncertain; n > 0 {
+		add("jobs_uncertain", apitypes.Warning, n, text.Count(n, "write")+
+			" may or may not have been carried out; check at the platform, starting from `signpace job list --state uncertain`")
+	}
+	switch {
+	case app.QuotaSpent:
+		add("quota_low", apitypes.Warning, 0, "the daily quota is spent, and jobs wait until 00:00 GMT+8; make fewer calls or ask the platform for more")
+	case app.DailyQuota > 0 && app.QuotaUsed*100 >= app.DailyQuota*quotaPercent:
+		add("quota_low", apitypes.Warning, 0, fmt.Sprintf("%d of %d daily calls are used; make fewer calls or ask the platform for more", app.QuotaUsed, app.DailyQuota))
+	}
+	if offset := app.ClockOffsetSeconds; max(offset, -offset) >= clockOffBy {
+		side := map[bool]string{true: "behind", false: "ahead of"}[offset > 0]
+		add("clock_offset", apitypes.Warning, 0, fmt.Sprintf("this host's clock is %s %s the gateway's; calls are corrected, but check NTP",
+			text.Duration(time.Duration(offset)*time.Second), side))
+	}
+}
+
+func (r *report) sync(s apitypes.Sync) {
+	c := apitypes.Condition{Severity: apitypes.Warning, App: s.App, Sync: s.Name, Count: s.Failing, Message: "sync " + s.Name + ": "}
+	switch {
+	case s.Failing > 0:
+		c.Name = "sync_failing"
+		c.Message += "the last run failed" + r.quote(s.LastError) + "; it is retried and loses nothing; `signpace sync list` says why"
+	case s.Behind:
+		c.Name = "sync_behind"
+		c.Message += text.Duration(time.Duration(s.LagSeconds)*time.Second) + " behind; unless it is catching up, see whether its app is paused or short of rate"
+	default:
+		return
+	}
+	r.add(c)
+}

@@ -1,0 +1,147 @@
+package postgres
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/signpace/signpace/internal/store/archive"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// alone runs a transaction of any length while no daemon is, or can become, alive.
+func (s *Store) alone(ctx context.Context, f func(pgx.Tx) error) error {
+	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead}, func(tx pgx.Tx) error {
+		var running bool
+		_, err := tx.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0; LOCK signpace_daemons IN SHARE MODE`)
+		if err == nil {
+			err = tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_daemons WHERE alive_until > clock_timestamp())`).Scan(&running)
+		}
+		if err == nil && running {
+			err = errors.New("a daemon is running on the database; stop them all first")
+		}
+		if err != nil {
+			return err
+		}
+		return f(tx)
+	})
+}
+
+// Export implements archive.Store.
+func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error {
+	type row = pgx.CollectableRow
+	tables := map[string]func(row, *archive.Item) error{
+		`SELECT key_ids, (SELECT last_value - (NOT is_called)::int FROM signpace_job_ids) FROM signpace_meta`: func(r row, item *archive.Item) error {
+			item.Header = new(archive.Header)
+			return r.Scan(&item.Header.KeyIDs, &item.Header.LastJob)
+		},
+		`SELECT ` + wholeJob + ` FROM signpace_jobs AS j ORDER BY id`: func(r row, item *archive.Item) error {
+			job, err := readJob(r)
+			item.Job = &job
+			return err
+		},
+		`SELECT record FROM signpace_sessions ORDER BY app, name`: func(r row, item *archive.Item) error {
+			record, err := readSession(r)
+			item.Session = &record
+			return err
+		},
+		`SELECT record FROM signpace_ticks`: func(r row, item *archive.Item) error {
+			var record []byte
+			if err := r.Scan(&record); err != nil {
+				return err
+			}
+			return json.Unmarshal(record, &item.Tick)
+		},
+		`SELECT name, ` + microsSince("used_at") + ` * 1000, extra * 1000 FROM signpace_gates`: func(r row, item *archive.Item) error {
+			item.Gate = new(archive.Gate)
+			return r.Scan(&item.Gate.Name, (*int64)(&item.Gate.Age), (*int64)(&item.Gate.Extra))
+		},
+		`SELECT app, state, ` + microsSince("saved_at") + ` * 1000 FROM signpace_limits`: func(r row, item *archive.Item) error {
+			item.Limits = new(archive.Limits)
+			return r.Scan(&item.Limits.App, &item.Limits.State, (*int64)(&item.Limits.Age))
+		},
+		`SELECT sync, name, data FROM signpace_checkpoints`: func(r row, item *archive.Item) error {
+			item.Checkpoint = new(archive.Checkpoint)
+			return r.Scan(&item.Checkpoint.Sync, &item.Checkpoint.Name, &item.Checkpoint.Data)
+		},
+	}
+	return s.alone(ctx, func(tx pgx.Tx) error {
+		for query, read := range tables {
+			rows, _ := tx.Query(ctx, query) // CollectRows reports the error
+			_, err := pgx.CollectRows(rows, func(r row) (struct{}, error) {
+				var item archive.Item
+				if err := read(r, &item); err != nil {
+					return struct{}{}, err
+				}
+				return struct{}{}, add(item)
+			})
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Import implements archive.Store. It is one transaction.
+func (s *Store) Import(ctx context.Context, from archive.Export) error {
+	return s.alone(ctx, func(tx pgx.Tx) error {
+		var used bool
+		if err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_jobs) OR EXISTS (SELECT FROM signpace_sessions)`).Scan(&used); err != nil {
+			return err
+		}
+		if used {
+			return archive.ErrNotEmpty
+		}
+		var (
+			b    = new(pgx.Batch)
+			jobs []*scheduler.Job
+			size int
+		)
+		b.Queue(`TRUNCATE signpace_ticks, signpace_gates, signpace_limits, signpace_checkpoints`)
+		flush := func() error {
+			b.Queue(insertJobs, insertArgs(jobs)...)
+			err := tx.SendBatch(ctx, b).Close()
+			b, jobs, size = new(pgx.Batch), nil, 0
+			return err
+		}
+		err := from(ctx, func(item archive.Item) error {
+			if item.Job != nil {
+				jobs, size = append(jobs, item.Job), size+len(item.Job.Payload)+len(item.Job.Reply)
+			} else if err := s.queueItem(b, item); err != nil {
+				return err
+			}
+			if b.Len()+len(jobs) >= 2000 || size > 16<<20 {
+				return flush()
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		return flush()
+	})
+}
+
+func (s *Store) queueItem(b *pgx.Batch, item archive.Item) error {
+	switch {
+	case item.Header != nil:
+		b.Queue(`UPDATE signpace_meta SET key_ids = coalesce($1::text[], '{}')`, item.Header.KeyIDs)
+		b.Queue(`SELECT setval('signpace_job_ids', $1::bigint + 1, false)`, int64(item.Header.LastJob))
+	case item.Session != nil:
+		return queueSession(b, *item.Session)
+	case item.Tick != nil:
+		return queueTick(b, *item.Tick)
+	case item.Gate != nil:
+		b.Queue(`INSERT INTO signpace_gates VALUES ($1, clock_timestamp() - $2::interval, $3, $4)`,
+			item.Gate.Name, item.Gate.Age, int64(item.Gate.Extra/time.Microsecond), s.name)
+	case item.Limits != nil:
+		queueLimits(b, item.Limits.App, item.Limits.State, item.Limits.Age)
+	case item.Checkpoint != nil:
+		queueCheckpoint(b, item.Checkpoint.Sync, item.Checkpoint.Name, item.Checkpoint.Data)
+	}
+	return nil
+}

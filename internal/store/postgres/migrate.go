@@ -1,0 +1,73 @@
+package postgres
+
+import (
+	"context"
+	_ "embed"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+)
+
+//go:embed schema_1.sql
+var schema1 string
+
+// migrations bring the tables from each format to the next. A released one never changes.
+var migrations = []string{schema1}
+
+// The first keys of advisory locks, which spell "SP" and a letter.
+const (
+	lockSchema  = 0x535053
+	lockGates   = 0x535047
+	lockSession = 0x535054
+)
+
+func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
+	return s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
+		// Daemons that start together take turns, and the later ones find it done.
+		var (
+			format int
+			used   []string
+			b      pgx.Batch
+		)
+		b.Queue(`SELECT pg_advisory_xact_lock($1, 0)`, lockSchema)
+		b.Queue(`CREATE TABLE IF NOT EXISTS signpace_meta (only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+			format integer NOT NULL DEFAULT 0, key_ids text[] NOT NULL DEFAULT '{}')`)
+		if err := tx.SendBatch(ctx, &b).Close(); err != nil {
+			return err
+		}
+		err := tx.QueryRow(ctx, `INSERT INTO signpace_meta DEFAULT VALUES ON CONFLICT (only_row) DO UPDATE SET only_row = true
+			RETURNING format, key_ids`).Scan(&format, &used)
+		if err != nil {
+			return err
+		}
+		if format > len(migrations) {
+			return fmt.Errorf("it has format %d, and this release reads up to %d; run the newer signpace that wrote it", format, len(migrations))
+		}
+		for _, id := range used {
+			if keyIDs != nil && !slices.Contains(keyIDs, id) {
+				return fmt.Errorf("wrong master key: it was encrypted with key %s, and the one given is %s; give every daemon the same SIGNPACE_MASTER_KEY",
+					id, strings.Join(keyIDs, ", "))
+			}
+		}
+		for _, migration := range migrations[format:] {
+			if _, err := tx.Exec(ctx, migration); err != nil {
+				return fmt.Errorf("create the tables: %w", err)
+			}
+		}
+		if len(keyIDs) > 0 && !slices.Contains(used, keyIDs[0]) {
+			used = append(used, keyIDs[0])
+		}
+		_, err = tx.Exec(ctx, `UPDATE signpace_meta SET format = $1, key_ids = $2`, len(migrations), used)
+		return err
+	})
+}
+
+// UseKey records that tokens may be encrypted with the master key of that ID.
+// With only set, it records that they use no other any more.
+func (s *Store) UseKey(ctx context.Context, id string, only bool) error {
+	var b pgx.Batch
+	b.Queue(`UPDATE signpace_meta SET key_ids = CASE WHEN $2 THEN '{}' ELSE array_remove(key_ids, $1) END || $1::text`, id, only)
+	return s.send(ctx, &b)
+}

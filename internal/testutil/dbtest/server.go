@@ -1,0 +1,117 @@
+package dbtest
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// A Server is a PostgreSQL cluster that belongs to one test. Its methods fail
+// the test, so call them from the test's goroutine.
+type Server struct {
+	// URL names an empty database, and stays the same across restarts.
+	URL string
+
+	t        testing.TB
+	bin, dir string
+	port     int
+	running  bool
+}
+
+// StartPostgres starts a cluster on a free loopback port from the installed
+// binaries, and removes it when the test ends.
+func StartPostgres(t testing.TB) *Server {
+	t.Helper()
+	s := &Server{t: t, bin: postgresBin(t), dir: serverDir(t)}
+	password := rand.Text()
+	passwordFile := filepath.Join(s.dir, "password")
+	if err := os.WriteFile(passwordFile, []byte(password), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if os.Geteuid() == 0 {
+		if out, err := exec.Command("chown", "-R", "nobody", s.dir).CombinedOutput(); err != nil {
+			t.Fatalf("chown: %v\n%s", err, out)
+		}
+	}
+	s.run("initdb", "-D", "data", "-U", "signpace", "--pwfile", passwordFile, "-A", "scram-sha-256",
+		"-E", "UTF8", "--locale=C", "--no-sync")
+	s.port = freePort(t)
+	s.URL = fmt.Sprintf("postgres://signpace:%s@127.0.0.1:%d/postgres?sslmode=disable", password, s.port)
+	t.Cleanup(s.Stop)
+	s.Start()
+	return s
+}
+
+// Start returns once the server accepts connections.
+func (s *Server) Start() {
+	s.t.Helper()
+	if !s.running {
+		s.run("pg_ctl", "start", "-w", "-D", "data", "-l", "log",
+			"-o", fmt.Sprintf("-h 127.0.0.1 -p %d -k '' -c fsync=off", s.port))
+		s.running = true
+	}
+}
+
+// Stop cuts every connection and returns once the server is down. The data stays.
+func (s *Server) Stop() {
+	s.t.Helper()
+	if s.running {
+		s.running = false
+		s.run("pg_ctl", "stop", "-w", "-D", "data", "-m", "fast")
+	}
+}
+
+func (s *Server) run(program string, args ...string) {
+	s.t.Helper()
+	args = append([]string{filepath.Join(s.bin, program)}, args...)
+	if os.Geteuid() == 0 { // PostgreSQL refuses to run as root
+		args = append([]string{"setpriv", "--reuid=nobody", "--regid=65534", "--clear-groups"}, args...)
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.t.Context()), patience)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
+	cmd.Dir = s.dir
+	if out, err := cmd.CombinedOutput(); err != nil {
+		log, _ := os.ReadFile(filepath.Join(s.dir, "log"))
+		s.t.Fatalf("%s: %v\n%s%s", program, err, out, log)
+	}
+}
+
+// serverDir is not t.TempDir, whose parent is closed to the server's user.
+func serverDir(t testing.TB) string {
+	t.Helper()
+	dir := filepath.Join("/tmp", "signpace-postgres-"+rand.Text())
+	if err := os.Mkdir(dir, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	return dir
+}
+
+func postgresBin(t testing.TB) string {
+	t.Helper()
+	// Debian keeps the server's programs off the PATH.
+	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
+	if path, err := exec.LookPath("initdb"); err == nil {
+		found = append(found, path)
+	}
+	if len(found) == 0 {
+		missing(t, "PostgreSQL's initdb was not found; install the package postgresql")
+	}
+	return filepath.Dir(found[len(found)-1])
+}
+
+func freePort(t testing.TB) int {
+	t.Helper()
+	l, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.Close()
+	return l.Addr().(*net.TCPAddr).Port
+}

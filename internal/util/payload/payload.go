@@ -1,0 +1,147 @@
+// Package payload turns the params, body and files of a submitted job into a
+// call, and into the bytes that the queue keeps. No value is decoded further
+// than it must be, so digits, characters and key order survive.
+package payload
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/jsonutil"
+)
+
+// Call returns the call that req describes, without a token. An error is a
+// *client.FieldError.
+func Call(req apitypes.JobRequest) (client.Call, error) {
+	params, err := parse("params", req.Params)
+	if err != nil {
+		return client.Call{}, err
+	}
+	body, err := parse("body", req.Body)
+	if err != nil {
+		return client.Call{}, err
+	}
+	call, err := build(req.Method, params, body)
+	if len(req.Files) > 0 {
+		call.Files = make(map[string]client.File, len(req.Files))
+		for field, f := range req.Files {
+			call.Files[field] = client.File(f)
+		}
+	}
+	return call, err
+}
+
+func build(method string, params, body gjson.Result) (call client.Call, err error) {
+	call.Method = method
+	if body.Type != gjson.Null {
+		call.Body = []byte(text(body))
+	}
+	call.Params, err = flatten(params)
+	return call, err
+}
+
+// parse returns raw compacted. An absent value is null.
+func parse(field string, raw json.RawMessage) (gjson.Result, error) {
+	if len(raw) == 0 {
+		return gjson.Result{}, nil
+	}
+	if !utf8.Valid(raw) {
+		return gjson.Result{}, &client.FieldError{Field: field, Reason: "is not UTF-8; convert GBK text before sending it"}
+	}
+	var compact bytes.Buffer
+	if err := json.Compact(&compact, raw); err != nil {
+		return gjson.Result{}, &client.FieldError{Field: field, Reason: "is not JSON: " + err.Error()}
+	}
+	return gjson.Parse(compact.String()), nil
+}
+
+// text is a string's text, or any other value's JSON.
+func text(v gjson.Result) string {
+	if v.Type == gjson.String {
+		return v.Str
+	}
+	return v.Raw
+}
+
+func flatten(params gjson.Result) (map[string]string, error) {
+	if params.Type == gjson.Null {
+		return nil, nil
+	}
+	if !params.IsObject() {
+		return nil, &client.FieldError{Field: "params", Reason: `must be an object, such as {"pageNo": 1}`}
+	}
+	flat := map[string]string{}
+	for name, value := range params.ForEach {
+		if _, twice := flat[name.Str]; twice {
+			return nil, &client.FieldError{Field: "params." + name.Str, Reason: "is given twice"}
+		}
+		if value.Type != gjson.Null {
+			flat[name.Str] = text(value)
+		}
+	}
+	return flat, nil
+}
+
+// stored is the payload of a queued job.
+type stored struct {
+	Params json.RawMessage          `json:"params,omitempty"`
+	Body   json.RawMessage          `json:"body,omitempty"`
+	Files  map[string]apitypes.File `json:"files,omitempty"`
+}
+
+// Encode returns the request's params, body and files as the queue keeps them.
+func Encode(req apitypes.JobRequest) ([]byte, error) {
+	return jsonutil.Marshal(stored{req.Params, req.Body, req.Files})
+}
+
+// Decode sets the request's params, body and files from what Encode returned.
+func Decode(data []byte, req *apitypes.JobRequest) error {
+	var s stored
+	if err := json.Unmarshal(data, &s); err != nil {
+		return fmt.Errorf("the job's stored parameters are damaged: %w", err)
+	}
+	req.Params, req.Body, req.Files = s.Params, s.Body, s.Files
+	return nil
+}
+
+// Stored returns the call of a queued job from what Encode returned.
+func Stored(method string, data []byte) (client.Call, error) {
+	payload := gjson.ParseBytes(data)
+	if payload.Get("files").Exists() {
+		req := apitypes.JobRequest{Method: method}
+		if err := Decode(data, &req); err != nil {
+			return client.Call{}, err
+		}
+		return Call(req)
+	}
+	// Encode has checked and compacted it, which spares most of the work.
+	return build(method, payload.Get("params"), payload.Get("body"))
+}
+
+// Digest is equal for two calls exactly when they have the same session, method,
+// parameters, body and files.
+func Digest(session string, call client.Call) []byte {
+	h := sha256.New()
+	add := func(parts ...string) {
+		for _, p := range parts {
+			fmt.Fprintf(h, "%d:%s", len(p), p)
+		}
+	}
+	add(session, call.Method, string(call.Body))
+	for _, name := range slices.Sorted(maps.Keys(call.Params)) {
+		add("param", name, call.Params[name])
+	}
+	for _, field := range slices.Sorted(maps.Keys(call.Files)) {
+		add("file", field, call.Files[field].Name, string(call.Files[field].Content))
+	}
+	return h.Sum(nil)[:16]
+}

@@ -1,0 +1,61 @@
+package payload_test
+
+import (
+	"bytes"
+	"errors"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/payload"
+)
+
+func TestValuesSurviveTheQueue(t *testing.T) {
+	data, encodeErr := payload.Encode(apitypes.JobRequest{
+		Params: []byte(`{"tid": 7091800003790954036, "price": 1.10, "q": "会员+ a&b=%😀", "b": null, "d": false, "o": {"z": "<", "a": 1e2}}`),
+		Body:   []byte(`{"z": 1.10, "a": "<&>"}`),
+		Files:  map[string]apitypes.File{"image": {Name: "图.png", Content: []byte{0, 255}}},
+	})
+
+	got, err := payload.Stored("m", data)
+	if err := errors.Join(encodeErr, err); err != nil {
+		t.Fatal(err)
+	}
+	want := client.Call{
+		Method: "m",
+		Params: map[string]string{"tid": "7091800003790954036", "price": "1.10", "q": "会员+ a&b=%😀", "d": "false", "o": `{"z":"<","a":1e2}`},
+		Body:   []byte(`{"z":1.10,"a":"<&>"}`),
+		Files:  map[string]client.File{"image": {Name: "图.png", Content: []byte{0, 255}}},
+	}
+	if diff := cmp.Diff(want, got, cmp.AllowUnexported(client.Call{})); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestBadParamsNameTheirField(t *testing.T) {
+	for params, field := range map[string]string{`[1]`: "params", `{`: "params", "{\"a\":\"\xbb\xe1\"}": "params", `{"a":1,"a":2}`: "params.a"} {
+		_, err := payload.Call(apitypes.JobRequest{Params: []byte(params)})
+		if e, ok := errors.AsType[*client.FieldError](err); !ok || e.Field != field {
+			t.Errorf("%q: got %v, want an error of %s", params, err, field)
+		}
+	}
+}
+
+func TestDigest(t *testing.T) {
+	digest := func(session, params string) []byte {
+		call, err := payload.Call(apitypes.JobRequest{Params: []byte(params)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return payload.Digest(session, call)
+	}
+	first := digest("s", `{"a":12,"b":2}`)
+	if !bytes.Equal(first, digest("s", `{"b": "2", "a": 12, "c": null}`)) {
+		t.Error("the same call has two digests")
+	}
+	if bytes.Equal(first, digest("t", `{"a":12,"b":2}`)) || bytes.Equal(first, digest("s", `{"a1":2,"b":2}`)) {
+		t.Error("two calls have the same digest")
+	}
+}

@@ -1,0 +1,184 @@
+package crash_test
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testutil/proctest"
+	"github.com/signpace/signpace/storage"
+)
+
+const sector = 512
+
+var pageSize = os.Getpagesize()
+
+// usedSite returns a stopped daemon that has sessions, and jobs both done and
+// waiting, some of which span several pages. Its last commit is a submission.
+func usedSite(t *testing.T) *site {
+	s := newSite(t, sandbox.App{}, "")
+	d := proctest.Start(t, s.dir)
+	s.addSession(d, mainSession)
+	for n := range 20 {
+		s.addSession(d, shop(n))
+	}
+	_, err := d.API.Refresh(t.Context(), app, shop(0))
+	check(t, err)
+	var done, waiting []apitypes.JobRequest
+	for n := range 100 {
+		var note string
+		if n%40 == 0 {
+			note = strings.Repeat("会员", pageSize/2)
+		}
+		later := write(fmt.Sprint("waiting", n), note)
+		later.RunAt = time.Now().Add(24 * time.Hour).Format(time.RFC3339)
+		done, waiting = append(done, write(fmt.Sprint("done", n), note)), append(waiting, later)
+	}
+	check(t, s.submit(d, done...))
+	s.drain(d)
+	check(t, s.submit(d, waiting...))
+	d.Kill()
+	return s
+}
+
+// contents returns a digest of every record in a store, and the bytes in use.
+func contents(t *testing.T, path string) (digest string, size int) {
+	t.Helper()
+	db, err := bolt.Open(path, 0o600, &bolt.Options{ReadOnly: true})
+	check(t, err)
+	defer db.Close()
+	h := sha256.New()
+	check(t, db.View(func(tx *bolt.Tx) error {
+		size = int(tx.Size())
+		return tx.ForEach(func(name []byte, b *bolt.Bucket) error {
+			fmt.Fprintln(h, string(name), b.Sequence())
+			return b.ForEach(func(k, v []byte) error {
+				fmt.Fprintln(h, len(k), len(v))
+				h.Write(k)
+				h.Write(v)
+				return nil
+			})
+		})
+	}))
+	return string(h.Sum(nil)), size
+}
+
+func overwritten(file []byte, at int, with []byte) []byte {
+	file = bytes.Clone(file)
+	copy(file[at:], with)
+	return file
+}
+
+// harms calls try with the file cut short at every page, and with every page
+// spoilt whole and in one sector.
+func harms(file []byte, try func(what string, harmed []byte)) {
+	source := rand.NewChaCha8([32]byte{})
+	random, garbage, zeros := rand.New(source), make([]byte, pageSize), make([]byte, pageSize)
+	for _, size := range []int{1, 16, 100, sector, len(file) - 1} {
+		try(fmt.Sprint("cut to ", size), file[:size])
+	}
+	for at := 0; at < len(file); at += pageSize {
+		_, _ = source.Read(garbage) // it never fails
+		cut, part := at+random.IntN(2)*random.IntN(pageSize), at+random.IntN(pageSize/sector)*sector
+		other := random.IntN(len(file)/pageSize) * pageSize
+		try(fmt.Sprint("cut to ", cut), file[:cut])
+		try(fmt.Sprint("a page of zeros at ", at), overwritten(file, at, zeros))
+		try(fmt.Sprint("a page of garbage at ", at), overwritten(file, at, garbage))
+		try(fmt.Sprint("a sector of zeros at ", part), overwritten(file, part, zeros[:sector]))
+		try(fmt.Sprint("a sector of garbage at ", part), overwritten(file, part, garbage[:sector]))
+		try(fmt.Sprint("the page from ", other, " at ", at), overwritten(file, at, file[other:other+pageSize]))
+	}
+}
+
+func TestDamagedStoreIsWholeOrRefused(t *testing.T) {
+	t.Parallel()
+	s := usedSite(t)
+	// A compacted store differs: it keeps a list of its free pages.
+	for _, name := range []string{"as killed", "compacted"} {
+		if name == "compacted" {
+			db, err := storage.Open(s.storePath(), storage.Options{})
+			check(t, err)
+			check(t, db.Compact())
+			check(t, db.Close())
+		}
+		want, size := contents(t, s.storePath())
+		file, err := os.ReadFile(s.storePath())
+		check(t, err)
+		path, whole, refused := filepath.Join(t.TempDir(), "signpace.db"), 0, 0
+		harms(file[:size], func(what string, harmed []byte) {
+			os.Remove(path) // overwriting a file in place would wait for the disk
+			check(t, os.WriteFile(path, harmed, 0o600))
+			db, err := storage.Open(path, storage.Options{})
+			if err == nil {
+				whole++
+				check(t, db.Close())
+				if got, _ := contents(t, path); got != want {
+					t.Errorf("%s, %s: the store opened with other contents", name, what)
+				} else if err := storage.Verify(path, nil); err != nil {
+					t.Errorf("%s, %s: the store opened, but %v", name, what, err)
+				}
+				return
+			}
+			refused++
+			if !strings.Contains(err.Error(), "`signpace restore`") || !strings.Contains(err.Error(), path) {
+				t.Errorf("%s, %s: got %q, want the path and the way out", name, what, err)
+			}
+			if after, _ := os.ReadFile(path); !bytes.Equal(after, harmed) {
+				t.Errorf("%s, %s: the file was changed", name, what)
+			}
+		})
+		if t.Logf("%s: %d whole, %d refused", name, whole, refused); whole == 0 || refused == 0 {
+			t.Error("want some of each, since only some pages are in use")
+		}
+	}
+}
+
+func TestDaemonPointsToRestoreAndThatWorks(t *testing.T) {
+	t.Parallel()
+	s := usedSite(t)
+	run := func(status int, args ...string) string {
+		t.Helper()
+		p := proctest.Spawn(t, s.dir, nil, args...)
+		if got := p.Wait(); got != status {
+			t.Fatalf("%v exited with %d, want %d", args, got, status)
+		}
+		return p.Log()
+	}
+	_, size := contents(t, s.storePath())
+	file, err := os.ReadFile(s.storePath())
+	check(t, err)
+	check(t, os.WriteFile(filepath.Join(s.dir, "backup.db"), file, 0o600))
+
+	for what, harmed := range map[string][]byte{
+		"empty":                 {},
+		"cut in half":           file[:size/2],
+		"a zeroed first page":   overwritten(file, 0, make([]byte, pageSize)),
+		"a zeroed second page":  overwritten(file, pageSize, make([]byte, pageSize)),
+		"garbage in every page": overwritten(file, 2*pageSize, bytes.Repeat([]byte("garbage"), size/7)),
+		"a changed parameter":   bytes.ReplaceAll(file, []byte("会员"), []byte("客户")),
+	} {
+		check(t, os.WriteFile(s.storePath(), harmed, 0o600))
+		if out := run(1, "run"); !strings.Contains(out, "`signpace restore`") || strings.Contains(out, "goroutine") {
+			t.Errorf("%s: the daemon said:\n%s", what, out)
+		}
+		if after, _ := os.ReadFile(s.storePath()); !bytes.Equal(after, harmed) {
+			t.Errorf("%s: the file was changed", what)
+		}
+	}
+
+	run(0, "restore", "--force", "backup.db")
+	status, err := proctest.Start(t, s.dir).API.Status(t.Context())
+	if want := (apitypes.JobCounts{Queued: 100, Succeeded: 100}); err != nil || status.Jobs != want {
+		t.Errorf("after the restore got %+v, error %v; want %+v", status.Jobs, err, want)
+	}
+}
