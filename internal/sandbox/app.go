@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// App is a key and secret on one platform, with the limits that its gateway enforces.
+// App is a key and secret on one platform, with the limits that the platform enforces.
 type App struct {
 	Platform, Key, Secret string
 
@@ -19,31 +19,31 @@ type App struct {
 	// MethodRates limits single methods over the same Window. On Bool and Yihuitong
 	// a method is a verb and a path, as in "POST /openapi/sms/batchSend".
 	MethodRates map[string]int
-	// Ban is how long breaking a rate is punished; with 0, only that call is refused.
-	// It covers the app or the method whose rate was broken, but on Taobao always
-	// just the method, as the sub-codes of its code 7 say.
+	// Ban is how long calls are refused after a rate is exceeded; with 0, only that
+	// call is refused. It covers the app or the method whose rate was exceeded. On
+	// Taobao it always covers only the method, as the sub-codes of its code 7 say.
 	Ban time.Duration
-	// BareLimit answers a broken rate or a ban with HTTP 429 and no Retry-After.
+	// BareLimit answers an exceeded rate or a ban with HTTP 429 and no Retry-After.
 	BareLimit bool
 	// DailyQuota is the most calls admitted from one 00:00 GMT+8 to the next; 0 is
 	// unlimited.
 	DailyQuota int
 
-	// TokenLife defaults to 30 days. RefreshInterval, the least time between two
+	// TokenLife defaults to 30 days. RefreshInterval, the minimum time between two
 	// attempts to refresh a session, defaults to an hour.
 	TokenLife, RefreshInterval time.Duration
-	// RotateTokens makes a refresh replace both tokens, and the old ones die. Taobao
-	// always does so.
+	// RotateTokens makes a refresh replace both tokens, so the old ones become
+	// invalid. Taobao always rotates tokens.
 	RotateTokens bool
 
-	// ExclusiveStart and ExclusiveEnd leave out the rows exactly on that end of a
-	// list's window. No platform says which it does.
+	// ExclusiveStart and ExclusiveEnd omit the rows that are exactly on that end of a
+	// list's window. No platform documents whether it includes them.
 	ExclusiveStart, ExclusiveEnd bool
 	// MaxResults is the most rows that a Kuaimai window may hold before code 20027,
 	// and MaxPageRows the most on a page before "Data length too large"; 0 is unlimited.
 	MaxResults, MaxPageRows int
 
-	// Latency delays every answer. The call itself takes effect on arrival.
+	// Latency delays every reply. The call itself takes effect on arrival.
 	Latency time.Duration
 }
 
@@ -73,7 +73,7 @@ func (a App) check() error {
 
 type appID struct{ platform, key string }
 
-// app is an App's settings and all that its gateway remembers about it.
+// app is an App's settings and state.
 type app struct {
 	App
 	usage
@@ -82,13 +82,13 @@ type app struct {
 
 	sessions  map[string]*session // by name
 	authCodes map[string]string   // to session names
-	// Replaced tokens stay in these two, so that the record can say whose they were.
+	// Replaced tokens stay in these maps, so that the call log can name their session.
 	byAccessToken, byRefreshToken map[string]*session
 }
 
-// AddApp adds an app, or changes the settings of the one with that platform and
-// key, which keeps its sessions, rows, bans and counts. It panics if the platform is
-// unknown, the key or secret is empty, or a limit is negative.
+// AddApp adds an app, or changes the settings of the app with that platform and
+// key. A changed app keeps its sessions, rows, bans and counts. AddApp panics if the
+// platform is unknown, the key or secret is empty, or a limit is negative.
 func (s *Sandbox) AddApp(settings App) { must(s.addApp(settings)) }
 
 func (s *Sandbox) addApp(settings App) error {
@@ -131,9 +131,9 @@ func (s *Sandbox) findApp(platform, key string) (*app, error) {
 
 const seedKey, seedSession = "123456", "main"
 
-// Seed adds a ready-made app to each platform, with key "123456" and secret
-// "sandbox-secret", and returns them. Where there are sessions it also adds one
-// named "main", with the tokens "sandbox-access-token" and "sandbox-refresh-token".
+// Seed adds an example app to each platform, with key "123456" and secret
+// "sandbox-secret", and returns the apps. On platforms with sessions it also adds the
+// session "main", with the tokens "sandbox-access-token" and "sandbox-refresh-token".
 func (s *Sandbox) Seed() []App {
 	var apps []App
 	for _, name := range platformNames() {
@@ -143,16 +143,19 @@ func (s *Sandbox) Seed() []App {
 		apps = append(apps, seeded)
 		if !p.rest {
 			s.AddSession(Session{
-				Platform: name, Key: seeded.Key, Name: seedSession,
-				AccessToken: "sandbox-access-token", RefreshToken: "sandbox-refresh-token",
+				Platform:     name,
+				Key:          seeded.Key,
+				Name:         seedSession,
+				AccessToken:  "sandbox-access-token",
+				RefreshToken: "sandbox-refresh-token",
 			})
 		}
 	}
 	return apps
 }
 
-// must stops at a mistake in the Go code that sets a sandbox up. The control API
-// reports the same mistakes as errors.
+// must panics on a mistake in the Go code that sets up a sandbox. The control API
+// returns the same mistakes as errors.
 func must(err error) {
 	if err != nil {
 		panic("sandbox: " + err.Error())

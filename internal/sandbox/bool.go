@@ -9,10 +9,10 @@ import (
 	"time"
 )
 
-// boolc is Bool, named after its domain because bool is taken.
-var boolc = platform{
+// boolPlatform is Bool. The name bool is taken by the Go type.
+var boolPlatform = platform{
 	rest:      true,
-	tolerance: 10 * time.Minute, // not published; that of the router platforms
+	tolerance: 10 * time.Minute, // not published; the same as on the router platforms
 	seedRate:  30,
 	parse:     parseBool,
 	refuse:    refuseBool,
@@ -21,7 +21,7 @@ var boolc = platform{
 		return jsonReply(object{{"code", number(20000)}, {"data", data}, {"msg", text("success")}}, dialect{})
 	},
 	failure: func(_ *request, f *failure) reply {
-		return jsonReply(object{{"code", numeric(f.code)}, {"data", verbatim("null")}, {"msg", text(f.message)}}, dialect{})
+		return jsonReply(object{{"code", numberOrText(f.code)}, {"data", verbatim("null")}, {"msg", text(f.message)}}, dialect{})
 	},
 }
 
@@ -33,7 +33,9 @@ func parseBool(req *request) *failure {
 
 	_, err := readREST(req)
 	err = cmp.Or(err, req.requireHeaders("X-APPID", "X-Expiration", "X-Host", "X-Source", "User-Agent", "Authorization"))
-	switch host, source := header.Get("X-Host"), header.Get("X-Source"); {
+	host := header.Get("X-Host")
+	source := header.Get("X-Source")
+	switch {
 	case err != nil:
 		return malformed("40001", err.Error())
 	case source != "ISV" && source != "APP":
@@ -44,18 +46,19 @@ func parseBool(req *request) *failure {
 	return nil
 }
 
-// boolSigned accepts both forms in Bool's documentation: that of its prose, and
-// that of its Go sample, which spells the first name otherwise and encodes the
-// digest as hex before base64.
+// boolSigned accepts both signatures in Bool's documentation: the one in its text,
+// and the one in its Go sample. The sample spells the first name differently, and
+// encodes the digest as hex before base64.
 func boolSigned(req *request, secret string) bool {
-	r := req.http
-	expiration, signature := r.Header.Get("X-Expiration"), r.Header.Get("Authorization")
+	httpReq := req.http
+	expiration := httpReq.Header.Get("X-Expiration")
+	signature := httpReq.Header.Get("Authorization")
 	for _, target := range req.signedPaths() {
-		if r.URL.RawQuery != "" {
-			target += "?" + r.URL.RawQuery
+		if httpReq.URL.RawQuery != "" {
+			target += "?" + httpReq.URL.RawQuery
 		}
-		rest := "=" + req.call.Key + "&X-Expiration=" + expiration + "&X-Host=" + r.Header.Get("X-Host") +
-			"&X-Source=" + r.Header.Get("X-Source") + "&" + r.Method + "&" + target + "&" + string(req.body)
+		rest := "=" + req.call.Key + "&X-Expiration=" + expiration + "&X-Host=" + httpReq.Header.Get("X-Host") +
+			"&X-Source=" + httpReq.Header.Get("X-Source") + "&" + httpReq.Method + "&" + target + "&" + string(req.body)
 		if signature == base64.StdEncoding.EncodeToString(keyedHash(sha256.New, secret+expiration, "X-APPID"+rest)) {
 			return true
 		}
@@ -67,8 +70,8 @@ func boolSigned(req *request, secret string) bool {
 	return false
 }
 
-func refuseBool(_ *request, why Refusal) failure {
-	switch why {
+func refuseBool(_ *request, reason Refusal) failure {
+	switch reason {
 	case RefusedKey:
 		return failure{code: "40008", message: "unauthorised system"}
 	case RefusedTimestamp:

@@ -15,18 +15,18 @@ const maxControlBody = 1 << 20
 
 func (s *Sandbox) controlRoutes() http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle("POST /_sandbox/apps", action(s.postApp))
-	mux.Handle("POST /_sandbox/sessions", action(s.postSession))
-	mux.Handle("GET /_sandbox/sessions/{platform}/{key}/{name}", action(s.getSession))
-	mux.Handle("DELETE /_sandbox/sessions/{platform}/{key}/{name}", action(s.deleteSession))
-	mux.Handle("POST /_sandbox/auth-codes", action(s.postAuthCode))
-	mux.Handle("POST /_sandbox/rows/{platform}/{key}/{name}/{method}", action(s.postRows))
-	mux.Handle("GET /_sandbox/rows/{platform}/{key}/{name}/{method}", action(s.getRows))
-	mux.Handle("POST /_sandbox/faults", action(s.postFault))
-	mux.Handle("DELETE /_sandbox/faults", action(s.deleteFaults))
-	mux.Handle("POST /_sandbox/clock", action(s.postClock))
-	mux.Handle("GET /_sandbox/calls", action(s.getCalls))
-	mux.Handle("/", action(func(r *http.Request) (any, error) {
+	mux.Handle("POST /_sandbox/apps", controlHandler(s.postApp))
+	mux.Handle("POST /_sandbox/sessions", controlHandler(s.postSession))
+	mux.Handle("GET /_sandbox/sessions/{platform}/{key}/{name}", controlHandler(s.getSession))
+	mux.Handle("DELETE /_sandbox/sessions/{platform}/{key}/{name}", controlHandler(s.deleteSession))
+	mux.Handle("POST /_sandbox/auth-codes", controlHandler(s.postAuthCode))
+	mux.Handle("POST /_sandbox/rows/{platform}/{key}/{name}/{method}", controlHandler(s.postRows))
+	mux.Handle("GET /_sandbox/rows/{platform}/{key}/{name}/{method}", controlHandler(s.getRows))
+	mux.Handle("POST /_sandbox/faults", controlHandler(s.postFault))
+	mux.Handle("DELETE /_sandbox/faults", controlHandler(s.deleteFaults))
+	mux.Handle("POST /_sandbox/clock", controlHandler(s.postClock))
+	mux.Handle("GET /_sandbox/calls", controlHandler(s.getCalls))
+	mux.Handle("/", controlHandler(func(r *http.Request) (any, error) {
 		return nil, fmt.Errorf("%s %s: %w; under /_sandbox/ there are POST apps, sessions, auth-codes, faults and clock, "+
 			"GET and DELETE sessions/PLATFORM/KEY/NAME, GET and POST rows/PLATFORM/KEY/NAME/METHOD, "+
 			"DELETE faults and GET calls", r.Method, r.URL.Path, errNotFound)
@@ -36,11 +36,11 @@ func (s *Sandbox) controlRoutes() http.Handler {
 
 var errNotFound = errors.New("not found")
 
-// action is a control route. Its result is sent as JSON, nil as 204, and an error
+// controlHandler serves a control route. Its result is sent as JSON, nil as 204, and an error
 // as an RFC 9457 problem.
-type action func(*http.Request) (any, error)
+type controlHandler func(*http.Request) (any, error)
 
-func (a action) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (a controlHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxControlBody)
 	result, err := a(r)
 	switch {
@@ -60,7 +60,7 @@ func (a action) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	out := json.NewEncoder(w)
 	out.SetEscapeHTML(false)
-	_ = out.Encode(result) // fails only if the caller has left
+	_ = out.Encode(result) // fails only if the caller has disconnected
 }
 
 // decode reads a body of exactly one JSON object with no unknown field.
@@ -77,7 +77,7 @@ func decode[T any](r *http.Request) (T, error) {
 	in.DisallowUnknownFields()
 	err = in.Decode(&body)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return body, fmt.Errorf("%s: %s does not fit; give %s", wrong.Field, wrong.Value, expected(wrong.Type))
+		return body, fmt.Errorf("%s: %s does not fit; give %s", wrong.Field, wrong.Value, describeType(wrong.Type))
 	}
 	if err != nil {
 		return body, fmt.Errorf("body: %s", strings.TrimPrefix(err.Error(), "json: "))
@@ -95,7 +95,8 @@ func (s *Sandbox) postApp(r *http.Request) (any, error) {
 
 func (s *Sandbox) postSession(r *http.Request) (any, error) {
 	body, err := decode[Session](r)
-	switch p := platforms[body.Platform]; {
+	p := platforms[body.Platform]
+	switch {
 	case err != nil:
 		return nil, err
 	case p != nil && p.rest:
@@ -109,7 +110,9 @@ func (s *Sandbox) postSession(r *http.Request) (any, error) {
 var errNoName = errors.New(`name: missing; give the session a name, such as "main"`)
 
 func (s *Sandbox) getSession(r *http.Request) (any, error) {
-	platform, key, name := r.PathValue("platform"), r.PathValue("key"), r.PathValue("name")
+	platform := r.PathValue("platform")
+	key := r.PathValue("key")
+	name := r.PathValue("name")
 	found, ok := s.Session(platform, key, name)
 	if !ok {
 		return nil, fmt.Errorf("session %s/%s/%s: %w; add it with POST /_sandbox/sessions", platform, key, name, errNotFound)
@@ -137,8 +140,8 @@ func (s *Sandbox) postAuthCode(r *http.Request) (any, error) {
 	return authCodeReply{Code: code}, err
 }
 
-// tableOf reads a table's name from the path. Its session must exist, so that a
-// misspelt one is not taken for an empty table.
+// tableOf reads a table's name from the path. The session must exist, so that a
+// misspelt name gives an error and not an empty table.
 func (s *Sandbox) tableOf(r *http.Request) (Table, error) {
 	_, err := s.getSession(r)
 	return Table{r.PathValue("platform"), r.PathValue("key"), r.PathValue("name"), r.PathValue("method")}, err
@@ -167,8 +170,8 @@ func (s *Sandbox) getRows(r *http.Request) (any, error) {
 	}
 	rows, err := s.rows(t)
 	body := rowsBody{Rows: make([]rowBody, len(rows))}
-	for i, held := range rows {
-		body.Rows[i] = rowBody(held)
+	for i, stored := range rows {
+		body.Rows[i] = rowBody(stored)
 	}
 	return body, err
 }

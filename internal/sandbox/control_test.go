@@ -10,53 +10,53 @@ import (
 )
 
 // control sends a body as curl -d does, labelled as a form.
-func (r *rig) control(route, body string, status int) answer {
-	r.t.Helper()
+func (env *testEnv) control(route, body string, status int) response {
+	env.t.Helper()
 	verb, path, _ := strings.Cut(route, " ")
-	got := r.send(newRequest(verb, "/_sandbox/"+path, formType, body))
+	got := env.send(newRequest(verb, "/_sandbox/"+path, formType, body))
 	if got.status != status {
-		r.t.Errorf("%s %s: status %d, want %d\n%s", route, body, got.status, status, got.body)
+		env.t.Errorf("%s %s: status %d, want %d\n%s", route, body, got.status, status, got.body)
 	}
 	return got
 }
 
 func TestControl(t *testing.T) {
-	run(t, "apps, faults, clock and calls", func(t *testing.T, r *rig) {
-		if got := r.control("GET calls", "", http.StatusOK); got.get("calls") != "[]" {
+	run(t, "apps, faults, clock and calls", func(t *testing.T, env *testEnv) {
+		if got := env.control("GET calls", "", http.StatusOK); got.get("calls") != "[]" {
 			t.Errorf("before any call: %s", got.body)
 		}
-		r.control("POST apps", `{"platform":"taobao","key":"123456","secret":"sandbox-secret","rate":1,"ban":"2s"}`, http.StatusNoContent)
-		r.expect(plain("taobao"), "")
-		r.expect(plain("taobao"), sandbox.RefusedRate, "2 more seconds")
+		env.control("POST apps", `{"platform":"taobao","key":"123456","secret":"sandbox-secret","rate":1,"ban":"2s"}`, http.StatusNoContent)
+		env.expect(emptyCall("taobao"), "")
+		env.expect(emptyCall("taobao"), sandbox.RefusedRate, "2 more seconds")
 
-		r.control("POST faults", `{"kind":"code","code":"500","sub_code":"E1","times":-1}`, http.StatusNoContent)
-		r.expect(plain("opf"), sandbox.RefusedFault, `"errorCode":"E1"`)
-		r.control("DELETE faults", "", http.StatusNoContent)
-		r.expect(plain("opf"), "")
+		env.control("POST faults", `{"kind":"code","code":"500","sub_code":"E1","times":-1}`, http.StatusNoContent)
+		env.expect(emptyCall("opf"), sandbox.RefusedFault, `"errorCode":"E1"`)
+		env.control("DELETE faults", "", http.StatusNoContent)
+		env.expect(emptyCall("opf"), "")
 
-		r.control("POST clock", `{"offset":"-11m"}`, http.StatusNoContent)
-		r.expect(plain("opf"), sandbox.RefusedTimestamp)
-		if got := r.control("GET calls?limit=2", "", http.StatusOK); got.get("calls.#.done") != "[true,false]" {
+		env.control("POST clock", `{"offset":"-11m"}`, http.StatusNoContent)
+		env.expect(emptyCall("opf"), sandbox.RefusedTimestamp)
+		if got := env.control("GET calls?limit=2", "", http.StatusOK); got.get("calls.#.done") != "[true,false]" {
 			t.Errorf("the last two calls: %s", got.body)
 		}
 	})
-	run(t, "sessions and codes", func(t *testing.T, r *rig) {
-		added := r.control("POST sessions", `{"platform":"taobao","key":"123456","name":"店"}`, http.StatusOK)
+	run(t, "sessions and codes", func(t *testing.T, env *testEnv) {
+		added := env.control("POST sessions", `{"platform":"taobao","key":"123456","name":"店"}`, http.StatusOK)
 		if expiry, _ := time.Parse(time.RFC3339, added.get("expires_at")); time.Until(expiry) != 30*day {
 			t.Errorf("added %s", added.body)
 		}
-		if got := r.control("GET sessions/taobao/123456/店", "", http.StatusOK); got.body != added.body {
+		if got := env.control("GET sessions/taobao/123456/店", "", http.StatusOK); got.body != added.body {
 			t.Errorf("got %s, want %s", got.body, added.body)
 		}
-		token := with{"session": added.get("access_token")}
-		r.expect(router("taobao", "a.b", token), "")
-		r.control("DELETE sessions/taobao/123456/店", "", http.StatusNoContent)
-		r.expect(router("taobao", "a.b", token), sandbox.RefusedSession)
+		token := overrides{"session": added.get("access_token")}
+		env.expect(routerCall("taobao", "a.b", token), "")
+		env.control("DELETE sessions/taobao/123456/店", "", http.StatusNoContent)
+		env.expect(routerCall("taobao", "a.b", token), sandbox.RefusedSession)
 
-		code := r.control("POST auth-codes", `{"key":"123456","name":"店"}`, http.StatusOK).get("code")
-		r.expect(router("taobao", "taobao.top.auth.token.create", with{"code": code}), "")
+		code := env.control("POST auth-codes", `{"key":"123456","name":"店"}`, http.StatusOK).get("code")
+		env.expect(routerCall("taobao", "taobao.top.auth.token.create", overrides{"code": code}), "")
 	})
-	run(t, "a mistake is named and changes nothing", func(t *testing.T, r *rig) {
+	run(t, "an invalid request is explained and changes nothing", func(t *testing.T, env *testEnv) {
 		for _, c := range []struct {
 			route, body string
 			status      int
@@ -81,10 +81,10 @@ func TestControl(t *testing.T) {
 			{"DELETE sessions/opf/123456/nobody", "", 404, "opf/123456/nobody"},
 			{"GET nothing", "", 404, "POST apps"},
 		} {
-			if detail := r.control(c.route, c.body, c.status).get("detail"); !strings.Contains(detail, c.want) {
+			if detail := env.control(c.route, c.body, c.status).get("detail"); !strings.Contains(detail, c.want) {
 				t.Errorf("%s %s: got %q, want %q", c.route, c.body, detail, c.want)
 			}
 		}
-		r.expect(plain("opf"), "")
+		env.expect(emptyCall("opf"), "")
 	})
 }

@@ -8,10 +8,10 @@ import (
 	"time"
 )
 
-// FaultKind is a way for a gateway to go wrong.
+// FaultKind is a way in which a platform can fail.
 type FaultKind string
 
-// The kinds of fault. The first three refuse the call; the last two carry it out.
+// The kinds of fault. The first three refuse the call; the last two execute it.
 const (
 	// FaultCode answers Code, SubCode and Message in the platform's envelope, with
 	// HTTP 200 unless Status is set.
@@ -21,15 +21,15 @@ const (
 	FaultStatus FaultKind = "status"
 	// FaultBan starts a ban of Duration: of Method if that is set, else as App.Ban.
 	FaultBan FaultKind = "ban"
-	// FaultDrop carries the call out, then cuts the connection.
+	// FaultDrop executes the call, then closes the connection.
 	FaultDrop FaultKind = "drop"
-	// FaultHang carries the call out, and answers after Duration. With no Duration
-	// it waits for the caller to leave.
+	// FaultHang executes the call, and answers after Duration. With no Duration it
+	// waits until the caller disconnects.
 	FaultHang FaultKind = "hang"
 )
 
-// Fault makes matching calls go wrong. It strikes calls that are properly signed
-// and within their limits, before their session is looked at.
+// Fault makes matching calls fail. It applies to calls that are correctly signed
+// and within their limits, before their session is checked.
 type Fault struct {
 	Platform, Key, Method string // empty matches any
 	Kind                  FaultKind
@@ -38,8 +38,8 @@ type Fault struct {
 	Status                 int
 	Duration               time.Duration
 
-	// Times is how many calls it strikes: 1 by default, and if negative, all until
-	// ClearFaults.
+	// Times is the number of calls that fail: 1 by default. If it is negative, all
+	// calls fail until ClearFaults.
 	Times int
 }
 
@@ -64,7 +64,7 @@ func (f Fault) check() error {
 	return nil
 }
 
-// Inject queues a fault. When several match a call, the oldest strikes.
+// Inject queues a fault. When several match a call, the oldest applies.
 func (s *Sandbox) Inject(f Fault) error {
 	if err := f.check(); err != nil {
 		return err
@@ -76,14 +76,14 @@ func (s *Sandbox) Inject(f Fault) error {
 	return nil
 }
 
-// ClearFaults drops the queued faults. A ban or a hang that has begun runs its course.
+// ClearFaults drops the queued faults. A ban or a hang that has begun continues.
 func (s *Sandbox) ClearFaults() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.faults = nil
 }
 
-// takeFault spends one use of the oldest fault that matches. It needs s.mu held.
+// takeFault consumes one use of the oldest fault that matches. It needs s.mu held.
 func (s *Sandbox) takeFault(call Call) Fault {
 	matches := func(want, got string) bool { return want == "" || want == got }
 	for i, f := range s.faults {
@@ -101,14 +101,18 @@ func (s *Sandbox) takeFault(call Call) Fault {
 	return Fault{}
 }
 
-// strike returns the fault's answer, or nil if the call is still to be carried out.
-func (f Fault) strike(req *request) *failure {
+// apply returns the fault's failure, or nil if the call must still be executed.
+func (f Fault) apply(req *request) *failure {
 	switch f.Kind {
 	case FaultCode:
 		message := cmp.Or(f.Message, "fault injected by the sandbox")
 		return &failure{
-			refusal: RefusedFault, status: f.Status,
-			code: f.Code, subCode: f.SubCode, message: message, subMessage: message,
+			refusal:    RefusedFault,
+			status:     f.Status,
+			code:       f.Code,
+			subCode:    f.SubCode,
+			message:    message,
+			subMessage: message,
 		}
 	case FaultStatus:
 		return &failure{refusal: RefusedFault, status: f.Status, bare: true, message: f.Message, retryAfter: f.Duration}

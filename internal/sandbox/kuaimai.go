@@ -13,7 +13,7 @@ const (
 var kuaimai = platform{
 	tolerance: routerTolerance,
 	seedRate:  15,
-	methods: map[string]method{
+	methods: map[string]methodHandler{
 		kuaimaiPing:    kuaimaiTime,
 		kuaimaiRefresh: kuaimaiRefreshSession,
 	},
@@ -32,17 +32,21 @@ var kuaimai = platform{
 }
 
 func parseKuaimai(req *request) *failure {
-	p, err := readParams(req)
-	signedText := p.signedText()
+	params, err := readParams(req)
+	signedText := params.signedText()
 	call := &req.call
-	call.Key, call.Method, call.Params = p.take("appKey"), p.take("method"), p
+	call.Key = params.take("appKey")
+	call.Method = params.take("method")
+	call.Params = params
 	call.Refresh = call.Method == kuaimaiRefresh
-	signature, version, format := p.take("sign"), p.take("version"), p.take("format")
-	req.signedWith = routerSignature(cmp.Or(p.take("sign_method"), "hmac"), signedText, signature)
-	req.signedAt = parseRouterTime(p.take("timestamp"))
-	req.accessToken = p.take("session")
+	signature := params.take("sign")
+	version := params.take("version")
+	format := params.take("format")
+	req.signedWith = routerSignature(cmp.Or(params.take("sign_method"), "hmac"), signedText, signature)
+	req.signedAt = parseRouterTime(params.take("timestamp"))
+	req.accessToken = params.take("session")
 	if call.Refresh {
-		req.refreshToken = p.take("refreshToken")
+		req.refreshToken = params.take("refreshToken")
 	}
 
 	switch {
@@ -70,8 +74,8 @@ func parseKuaimai(req *request) *failure {
 	return nil
 }
 
-func refuseKuaimai(_ *request, why Refusal) failure {
-	switch why {
+func refuseKuaimai(_ *request, reason Refusal) failure {
+	switch reason {
 	case RefusedKey:
 		return failure{code: "23", message: "invalid appKey"}
 	case RefusedTimestamp:
@@ -92,7 +96,8 @@ func kuaimaiTime(req *request) (object, *failure) {
 func kuaimaiRefreshSession(req *request) (object, *failure) {
 	renewed := Session{Name: req.session.Name}
 	if !req.app.RotateTokens {
-		renewed.AccessToken, renewed.RefreshToken = req.accessToken, req.refreshToken
+		renewed.AccessToken = req.accessToken
+		renewed.RefreshToken = req.refreshToken
 	}
 	renewed = req.app.grant(renewed, req.call.At)
 	return object{{"session", object{

@@ -5,87 +5,133 @@ import (
 	"slices"
 )
 
-var kuaimaiTrades = listing{
-	serve: serveKuaimaiTrades, start: "startTime", end: "endTime", orders: true,
-	pageNo: "pageNo", pageSize: "pageSize", minSize: 20, maxSize: 200, defaultSize: 20, totalOnce: true,
-	list: "list", id: "sid", modified: "updTime", epoch: true,
+var kuaimaiTrades = listSpec{
+	serve:            serveKuaimaiTrades,
+	start:            "startTime",
+	end:              "endTime",
+	isOrders:         true,
+	pageNo:           "pageNo",
+	pageSize:         "pageSize",
+	minSize:          20,
+	maxSize:          200,
+	defaultSize:      20,
+	totalOnFirstPage: true,
+	list:             "list",
+	id:               "sid",
+	modified:         "updTime",
+	epoch:            true,
 }
 
-var kuaimaiLists = map[string]*listing{
+var kuaimaiLists = map[string]*listSpec{
 	"erp.trade.list.query":            &kuaimaiTrades,
 	"erp.trade.outstock.simple.query": &kuaimaiTrades,
 	"item.list.query": {
-		serve: serveKuaimaiList, start: "startModified", end: "endModified",
-		pageNo: "pageNo", pageSize: "pageSize", maxSize: 200, defaultSize: 20,
-		list: "items", id: "sysItemId", modified: "modified",
+		serve:       serveKuaimaiList,
+		start:       "startModified",
+		end:         "endModified",
+		pageNo:      "pageNo",
+		pageSize:    "pageSize",
+		maxSize:     200,
+		defaultSize: 20,
+		list:        "items",
+		id:          "sysItemId",
+		modified:    "modified",
 	},
 	"stock.api.status.query": {
-		serve: serveKuaimaiList, start: "startStockModified", end: "endStockModified",
-		pageNo: "pageNo", pageSize: "pageSize", maxSize: 100, defaultSize: 20, totalOnce: true,
-		list: "stockStatusVoList", id: "sysItemId", modified: "stockModifiedTime",
-		constants: object{{"sysSkuId", number(0)}, {"wareHouseId", number(1)}},
+		serve:            serveKuaimaiList,
+		start:            "startStockModified",
+		end:              "endStockModified",
+		pageNo:           "pageNo",
+		pageSize:         "pageSize",
+		maxSize:          100,
+		defaultSize:      20,
+		totalOnFirstPage: true,
+		list:             "stockStatusVoList",
+		id:               "sysItemId",
+		modified:         "stockModifiedTime",
+		constants:        object{{"sysSkuId", number(0)}, {"wareHouseId", number(1)}},
 	},
 	"erp.aftersale.list.query": {
-		serve: serveKuaimaiList, start: "startModified", end: "endModified",
-		pageNo: "pageNo", pageSize: "pageSize", maxSize: 200, defaultSize: 1,
-		list: "list", id: "id", modified: "modified", epoch: true,
+		serve:       serveKuaimaiList,
+		start:       "startModified",
+		end:         "endModified",
+		pageNo:      "pageNo",
+		pageSize:    "pageSize",
+		maxSize:     200,
+		defaultSize: 1,
+		list:        "list",
+		id:          "id",
+		modified:    "modified",
+		epoch:       true,
 	},
 	"erp.shop.list.query": {
-		serve:  serveKuaimaiList,
-		pageNo: "pageNo", pageSize: "pageSize", maxSize: unbounded, defaultSize: unbounded,
-		list: "list", id: "userId",
+		serve:       serveKuaimaiList,
+		pageNo:      "pageNo",
+		pageSize:    "pageSize",
+		maxSize:     unbounded,
+		defaultSize: unbounded,
+		list:        "list",
+		id:          "userId",
 	},
 	"supplier.list.query": {
-		serve:  serveKuaimaiList,
-		pageNo: "pageNo", pageSize: "pageSize", maxSize: 200, defaultSize: 20,
-		list: "list", id: "id", modified: "modified",
+		serve:       serveKuaimaiList,
+		pageNo:      "pageNo",
+		pageSize:    "pageSize",
+		maxSize:     200,
+		defaultSize: 20,
+		list:        "list",
+		id:          "id",
+		modified:    "modified",
 	},
 	"erp.warehouse.list.query": {serve: serveKuaimaiList, list: "list", id: "id"},
 }
 
-func serveKuaimaiList(l *listing, req *request) (object, *failure) {
-	q, err := l.read(req)
+func serveKuaimaiList(l *listSpec, req *request) (object, *failure) {
+	q, err := l.parseQuery(req)
 	if err != nil {
 		return nil, malformed("33", err.Error())
 	}
-	rows := matching(req, q.span)
-	page, _ := q.cut(rows)
-	return kuaimaiPage(l, req, page, len(rows), q.page == 1 || !l.totalOnce)
+	rows := matchingRows(req, q.timeRange)
+	page, _ := q.selectPage(rows)
+	return kuaimaiPage(l, req, page, len(rows), q.page == 1 || !l.totalOnFirstPage)
 }
 
-// cursorLayout holds the position of the last row served. What follows it stays
-// the same however the rows before it change.
+// cursorLayout holds the position of the last row served, so changes to earlier
+// rows do not shift the next page.
 const cursorLayout = "%d_%d"
 
-func serveKuaimaiTrades(l *listing, req *request) (object, *failure) {
-	p := req.call.Params
-	q, err := l.read(req)
+func serveKuaimaiTrades(l *listSpec, req *request) (object, *failure) {
+	params := req.call.Params
+	query, err := l.parseQuery(req)
 	switch {
 	case err != nil:
 		return nil, malformed("33", err.Error())
-	case p["queryType"] == "1":
+	case params["queryType"] == "1":
 		return nil, malformed("33", "the sandbox has no archived orders; leave queryType out")
-	case p[l.start] != "" && p["timeType"] != "upd_time":
+	case params[l.start] != "" && params["timeType"] != "upd_time":
 		return nil, malformed("33", "the sandbox knows only when an order changed; send timeType=upd_time")
 	}
-	q.first = max(q.first, oldestOrder(req))
-	rows := matching(req, q.span)
-	total, first := len(rows), q.page == 1
+	query.first = max(query.first, oldestOrderTime(req))
+	rows := matchingRows(req, query.timeRange)
+	total := len(rows)
+	first := query.page == 1
 
-	useCursor, useHasNext := p["useCursor"] == "true", p["useHasNext"] == "true"
+	useCursor := params["useCursor"] == "true"
+	useHasNext := params["useHasNext"] == "true"
 	if useCursor {
-		q.page, first = 1, p["cursor"] == ""
+		query.page = 1
+		first = params["cursor"] == ""
 	}
 	if useCursor && !first {
 		var after position
-		if _, err := fmt.Sscanf(p["cursor"], cursorLayout, &after.modified, &after.id); err != nil {
+		if _, err := fmt.Sscanf(params["cursor"], cursorLayout, &after.modified, &after.id); err != nil {
 			return nil, malformed("33", "cursor is not one that was returned")
 		}
 		end, _ := slices.BinarySearchFunc(rows, after, row.compare)
 		rows = rows[:end]
 	}
 
-	page, more := q.cut(rows)
+	page, more := query.selectPage(rows)
 	data, failed := kuaimaiPage(l, req, page, total, first && !useHasNext)
 	if failed != nil {
 		return nil, failed
@@ -100,8 +146,9 @@ func serveKuaimaiTrades(l *listing, req *request) (object, *failure) {
 }
 
 // kuaimaiPage leaves out an empty list and a count of zero.
-func kuaimaiPage(l *listing, req *request, page []row, total int, counted bool) (object, *failure) {
-	switch app := req.app; {
+func kuaimaiPage(l *listSpec, req *request, page []row, total int, counted bool) (object, *failure) {
+	app := req.app
+	switch {
 	case app.MaxResults > 0 && total > app.MaxResults && l.start != "":
 		return nil, malformed("20027", "too many results; narrow the window")
 	case app.MaxPageRows > 0 && len(page) > app.MaxPageRows:

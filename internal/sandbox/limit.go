@@ -8,12 +8,12 @@ import (
 // wholeApp is the scope of a rate or a ban that covers every method.
 const wholeApp = ""
 
-// usage is what an app has spent of its limits. Its maps are keyed by scope: a
+// usage is what an app has used of its limits. Its maps are keyed by scope: a
 // method's name, or wholeApp.
 type usage struct {
 	windows map[string]window
 	bans    map[string]time.Time // when each ends
-	dayEnd  time.Time            // on the gateway's clock
+	dayEnd  time.Time            // on the platform's clock
 	today   int
 }
 
@@ -28,16 +28,17 @@ func (w window) after(start time.Time) window {
 	return w
 }
 
-// limit is the reason why a call may not go now.
-type limit struct {
+// limitHit is a limit that a call exceeds.
+type limitHit struct {
 	refusal Refusal
 	scope   string
 	wait    time.Duration
 }
 
-// admit counts a call against the app's limits, or returns the one that it is over.
-func (a *app) admit(req *request) (over limit, ok bool) {
-	now, method := req.call.At, req.call.Method
+// admit counts a call against the app's limits, or returns the limit that it exceeds.
+func (a *app) admit(req *request) (exceeded limitHit, ok bool) {
+	now := req.call.At
+	method := req.call.Method
 	rates := [...]struct {
 		scope string
 		calls int
@@ -45,15 +46,16 @@ func (a *app) admit(req *request) (over limit, ok bool) {
 
 	for _, rate := range rates {
 		if end := a.bans[rate.scope]; now.Before(end) {
-			return limit{RefusedBan, rate.scope, end.Sub(now)}, false
+			return limitHit{RefusedBan, rate.scope, end.Sub(now)}, false
 		}
 	}
 
 	if end := endOfDay(req.clock); !end.Equal(a.dayEnd) {
-		a.dayEnd, a.today = end, 0
+		a.dayEnd = end
+		a.today = 0
 	}
 	if a.DailyQuota > 0 && a.today >= a.DailyQuota {
-		return limit{RefusedQuota, wholeApp, a.dayEnd.Sub(req.clock)}, false
+		return limitHit{RefusedQuota, wholeApp, a.dayEnd.Sub(req.clock)}, false
 	}
 
 	var recent [len(rates)]window
@@ -66,7 +68,7 @@ func (a *app) admit(req *request) (over limit, ok bool) {
 			return a.ban(req, RefusedRate, rate.scope, a.Ban), false
 		}
 		free := recent[i][len(recent[i])-rate.calls].Add(a.Window)
-		return limit{RefusedRate, rate.scope, free.Sub(now)}, false
+		return limitHit{RefusedRate, rate.scope, free.Sub(now)}, false
 	}
 
 	for i, rate := range rates {
@@ -76,19 +78,19 @@ func (a *app) admit(req *request) (over limit, ok bool) {
 		}
 	}
 	a.today++
-	return limit{}, true
+	return limitHit{}, true
 }
 
-// ban shuts a scope for d, and returns the limit that the offending call meets.
-func (a *app) ban(req *request, why Refusal, scope string, d time.Duration) limit {
+// ban blocks a scope for d, and returns the limit to report to the current call.
+func (a *app) ban(req *request, reason Refusal, scope string, d time.Duration) limitHit {
 	if req.platform.methodBans {
 		scope = req.call.Method
 	}
 	a.bans[scope] = req.call.At.Add(d)
-	return limit{why, scope, d}
+	return limitHit{reason, scope, d}
 }
 
-func (l limit) failure(req *request) *failure {
+func (l limitHit) failure(req *request) *failure {
 	f := req.platform.limited(l)
 	if req.app.BareLimit && l.refusal != RefusedQuota {
 		f = failure{status: http.StatusTooManyRequests, bare: true}
@@ -97,8 +99,8 @@ func (l limit) failure(req *request) *failure {
 	return &f
 }
 
-// tooManyRequests is the answer of a platform that has no code for its limits.
-func tooManyRequests(l limit) failure {
+// tooManyRequests is the reply of a platform that has no code for its limits.
+func tooManyRequests(l limitHit) failure {
 	return failure{status: http.StatusTooManyRequests, bare: true, retryAfter: l.wait}
 }
 
@@ -107,5 +109,5 @@ func endOfDay(t time.Time) time.Time {
 	return time.Date(year, month, day+1, 0, 0, 0, 0, gmt8)
 }
 
-// seconds rounds up, so that a caller who waits as told is not early.
-func seconds(d time.Duration) int { return int((d + time.Second - 1) / time.Second) }
+// ceilSeconds rounds up, so that a caller who waits as told is not early.
+func ceilSeconds(d time.Duration) int { return int((d + time.Second - 1) / time.Second) }

@@ -22,29 +22,36 @@ func table(platform, method string) sandbox.Table {
 
 func ago(d time.Duration) string { return time.Now().Add(-d).In(gmt8).Format(time.DateTime) }
 
-// fill adds rows 1 to n, all changed a minute ago, and lifts the rate.
-func (r *rig) fill(platform, method string, n int64) {
-	r.set(platform, sandbox.App{})
+// addRows adds rows 1 to n, all changed a minute ago, and removes the rate limit.
+func (env *testEnv) addRows(platform, method string, n int64) {
+	env.configureApp(platform, sandbox.App{})
 	for id := range n {
-		r.PutRows(table(platform, method), sandbox.Row{ID: id + 1, Modified: time.Now().Add(-time.Minute), Version: 1, Note: "会员"})
+		env.PutRows(table(platform, method), sandbox.Row{
+			ID:       id + 1,
+			Modified: time.Now().Add(-time.Minute),
+			Version:  1,
+			Note:     "会员",
+		})
 	}
 }
 
-// lastHour asks for a platform's orders of the past hour.
-func lastHour(platform string, changes with) *http.Request {
-	method, p := trades, with{"timeType": "upd_time", "startTime": ago(time.Hour), "endTime": ago(0)}
+// ordersOfLastHour asks for a platform's orders of the past hour.
+func ordersOfLastHour(platform string, changes overrides) *http.Request {
+	method := trades
+	p := overrides{"timeType": "upd_time", "startTime": ago(time.Hour), "endTime": ago(0)}
 	if platform == "taobao" {
-		method, p = increment, with{"fields": "tid,modified", "start_modified": ago(time.Hour), "end_modified": ago(0)}
+		method = increment
+		p = overrides{"fields": "tid,modified", "start_modified": ago(time.Hour), "end_modified": ago(0)}
 	}
 	maps.Copy(p, changes)
-	return router(platform, method, p)
+	return routerCall(platform, method, p)
 }
 
-func (r *rig) shows(got answer, want with) {
-	r.t.Helper()
+func (env *testEnv) checkFields(got response, want overrides) {
+	env.t.Helper()
 	for path, value := range want {
 		if got.get(path) != value {
-			r.t.Errorf("%s = %q, want %q\n%s", path, got.get(path), value, got.body)
+			env.t.Errorf("%s = %q, want %q\n%s", path, got.get(path), value, got.body)
 		}
 	}
 }
@@ -61,102 +68,102 @@ func TestListShapes(t *testing.T) {
 		"supplier.list.query":             `"list":[{"id":1,"modified":` + text,
 		"erp.warehouse.list.query":        `"list":[{"id":1`,
 	} {
-		run(t, method, func(_ *testing.T, r *rig) {
-			r.shows(r.expect(router("kuaimai", method, nil), ""), with{"@keys": `["success","trace_id"]`})
-			r.fill("kuaimai", method, 1)
-			r.expect(router("kuaimai", method, nil), "", want+rest)
+		run(t, method, func(_ *testing.T, env *testEnv) {
+			env.checkFields(env.expect(routerCall("kuaimai", method, nil), ""), overrides{"@keys": `["success","trace_id"]`})
+			env.addRows("kuaimai", method, 1)
+			env.expect(routerCall("kuaimai", method, nil), "", want+rest)
 		})
 	}
-	run(t, increment, func(_ *testing.T, r *rig) {
-		r.expect(lastHour("taobao", nil), "", `{"trades":{},"request_id"`)
-		r.fill("taobao", increment, 1)
-		r.expect(lastHour("taobao", nil), "", `{"trades":{"trade":[{"tid":1,"modified":`+text, `"total_results":1`)
-		r.expect(lastHour("taobao", with{"simplify": "true", "fields": "tid"}), "", `{"trades":[{"tid":1,"version"`)
+	run(t, increment, func(_ *testing.T, env *testEnv) {
+		env.expect(ordersOfLastHour("taobao", nil), "", `{"trades":{},"request_id"`)
+		env.addRows("taobao", increment, 1)
+		env.expect(ordersOfLastHour("taobao", nil), "", `{"trades":{"trade":[{"tid":1,"modified":`+text, `"total_results":1`)
+		env.expect(ordersOfLastHour("taobao", overrides{"simplify": "true", "fields": "tid"}), "", `{"trades":[{"tid":1,"version"`)
 	})
 }
 
 func TestPaging(t *testing.T) {
 	leave := sandbox.Row{ID: 30, Modified: time.Date(2000, 1, 2, 0, 0, 0, 0, time.UTC)}
-	run(t, "a row that leaves shifts numbered pages", func(_ *testing.T, r *rig) {
-		r.fill("kuaimai", trades, 30)
-		r.shows(r.send(lastHour("kuaimai", nil)), with{"list.0.sid": "30", "list.19.sid": "11", "total": "30"})
-		r.PutRows(table("kuaimai", trades), leave)
-		r.shows(r.send(lastHour("kuaimai", with{"pageNo": "2"})), with{"list.0.sid": "9", "total": ""})
+	run(t, "a row that leaves the window shifts numbered pages", func(_ *testing.T, env *testEnv) {
+		env.addRows("kuaimai", trades, 30)
+		env.checkFields(env.send(ordersOfLastHour("kuaimai", nil)), overrides{"list.0.sid": "30", "list.19.sid": "11", "total": "30"})
+		env.PutRows(table("kuaimai", trades), leave)
+		env.checkFields(env.send(ordersOfLastHour("kuaimai", overrides{"pageNo": "2"})), overrides{"list.0.sid": "9", "total": ""})
 	})
-	run(t, "but not a cursor", func(_ *testing.T, r *rig) {
-		r.fill("kuaimai", trades, 30)
-		r.Observe(func(sandbox.Call) { r.PutRows(table("kuaimai", trades), leave) })
-		p := with{"useCursor": "true", "useHasNext": "true"}
-		first := r.send(lastHour("kuaimai", p))
-		r.shows(first, with{"list.0.sid": "30", "hasNext": "true", "total": ""})
+	run(t, "a row that leaves the window does not shift a cursor", func(_ *testing.T, env *testEnv) {
+		env.addRows("kuaimai", trades, 30)
+		env.Observe(func(sandbox.Call) { env.PutRows(table("kuaimai", trades), leave) })
+		p := overrides{"useCursor": "true", "useHasNext": "true"}
+		first := env.send(ordersOfLastHour("kuaimai", p))
+		env.checkFields(first, overrides{"list.0.sid": "30", "hasNext": "true", "total": ""})
 		p["cursor"] = first.get("cursor")
-		r.shows(r.send(lastHour("kuaimai", p)), with{"list.#.sid": "[10,9,8,7,6,5,4,3,2,1]", "hasNext": "false"})
+		env.checkFields(env.send(ordersOfLastHour("kuaimai", p)), overrides{"list.#.sid": "[10,9,8,7,6,5,4,3,2,1]", "hasNext": "false"})
 	})
-	run(t, "edges, late rows and old rows", func(_ *testing.T, r *rig) {
+	run(t, "edges, late rows and old rows", func(_ *testing.T, env *testEnv) {
 		now := time.Now()
-		r.PutRows(table("kuaimai", trades), sandbox.Row{ID: 1, Modified: now.Add(-time.Hour)}, sandbox.Row{ID: 3},
+		env.PutRows(table("kuaimai", trades), sandbox.Row{ID: 1, Modified: now.Add(-time.Hour)}, sandbox.Row{ID: 3},
 			sandbox.Row{ID: 2, Modified: now.Add(-time.Minute), VisibleAt: now.Add(time.Second)},
 			sandbox.Row{ID: 4, Modified: now.AddDate(0, -4, 0)})
-		r.shows(r.send(lastHour("kuaimai", nil)), with{"list.#.sid": "[3,1]", "total": "2"})
-		r.set("kuaimai", sandbox.App{ExclusiveStart: true})
-		r.shows(r.send(lastHour("kuaimai", nil)), with{"list.#.sid": "[3]"})
-		r.set("kuaimai", sandbox.App{ExclusiveEnd: true})
-		r.SetClockOffset(time.Second)
-		r.shows(r.send(lastHour("kuaimai", nil)), with{"list.#.sid": "[2,1]"})
-		r.shows(r.send(router("kuaimai", trades, nil)), with{"list.#.sid": "[3,2,1]"})
+		env.checkFields(env.send(ordersOfLastHour("kuaimai", nil)), overrides{"list.#.sid": "[3,1]", "total": "2"})
+		env.configureApp("kuaimai", sandbox.App{ExclusiveStart: true})
+		env.checkFields(env.send(ordersOfLastHour("kuaimai", nil)), overrides{"list.#.sid": "[3]"})
+		env.configureApp("kuaimai", sandbox.App{ExclusiveEnd: true})
+		env.SetClockOffset(time.Second)
+		env.checkFields(env.send(ordersOfLastHour("kuaimai", nil)), overrides{"list.#.sid": "[2,1]"})
+		env.checkFields(env.send(routerCall("kuaimai", trades, nil)), overrides{"list.#.sid": "[3,2,1]"})
 	})
 }
 
 func TestListRefusals(t *testing.T) {
-	run(t, "all", func(_ *testing.T, r *rig) {
-		r.fill("kuaimai", trades, 30)
+	run(t, "all", func(_ *testing.T, env *testEnv) {
+		env.addRows("kuaimai", trades, 30)
 		for _, c := range []struct {
 			platform string
-			changes  with
+			changes  overrides
 			want     string
 		}{
-			{"kuaimai", with{"pageSize": "19"}, "from 20 to 200"},
-			{"kuaimai", with{"pageNo": "0"}, "pageNo"},
-			{"kuaimai", with{"startTime": ago(25 * time.Hour)}, "longer than a day"},
-			{"kuaimai", with{"endTime": ""}, "both"},
-			{"kuaimai", with{"timeType": ""}, "upd_time"},
-			{"kuaimai", with{"useCursor": "true", "cursor": "x"}, "cursor"},
-			{"taobao", with{"fields": ""}, "arguments:fields"},
-			{"taobao", with{"session": ""}, `"code":26`},
-			{"taobao", with{"page_size": "101"}, "from 1 to 100"},
-			{"taobao", with{"start_modified": ago(2400 * time.Hour), "end_modified": ago(2399 * time.Hour)}, "three months"},
+			{"kuaimai", overrides{"pageSize": "19"}, "from 20 to 200"},
+			{"kuaimai", overrides{"pageNo": "0"}, "pageNo"},
+			{"kuaimai", overrides{"startTime": ago(25 * time.Hour)}, "longer than a day"},
+			{"kuaimai", overrides{"endTime": ""}, "both"},
+			{"kuaimai", overrides{"timeType": ""}, "upd_time"},
+			{"kuaimai", overrides{"useCursor": "true", "cursor": "x"}, "cursor"},
+			{"taobao", overrides{"fields": ""}, "arguments:fields"},
+			{"taobao", overrides{"session": ""}, `"code":26`},
+			{"taobao", overrides{"page_size": "101"}, "from 1 to 100"},
+			{"taobao", overrides{"start_modified": ago(2400 * time.Hour), "end_modified": ago(2399 * time.Hour)}, "three months"},
 		} {
-			r.expect(lastHour(c.platform, c.changes), sandbox.RefusedRequest, c.want)
+			env.expect(ordersOfLastHour(c.platform, c.changes), sandbox.RefusedRequest, c.want)
 		}
-		r.set("kuaimai", sandbox.App{MaxResults: 29})
-		r.expect(lastHour("kuaimai", nil), sandbox.RefusedRequest, `"20027"`)
-		r.set("kuaimai", sandbox.App{MaxResults: 30, MaxPageRows: 20})
-		r.expect(lastHour("kuaimai", nil), "")
-		r.expect(lastHour("kuaimai", with{"pageSize": "21"}), sandbox.RefusedRequest, "Data length too large")
+		env.configureApp("kuaimai", sandbox.App{MaxResults: 29})
+		env.expect(ordersOfLastHour("kuaimai", nil), sandbox.RefusedRequest, `"20027"`)
+		env.configureApp("kuaimai", sandbox.App{MaxResults: 30, MaxPageRows: 20})
+		env.expect(ordersOfLastHour("kuaimai", nil), "")
+		env.expect(ordersOfLastHour("kuaimai", overrides{"pageSize": "21"}), sandbox.RefusedRequest, "Data length too large")
 	})
 }
 
 func TestRowsThroughControl(t *testing.T) {
-	run(t, "all", func(t *testing.T, r *rig) {
+	run(t, "all", func(t *testing.T, env *testEnv) {
 		const path = "/_sandbox/rows/kuaimai/123456/main/"
-		r.fill("kuaimai", trades, 1)
-		r.send(newRequest(http.MethodPost, path+trades, "", `{"rows":[{"id":1,"version":2},{"id":7091800003790954036},{"id":1,"version":3}]}`))
+		env.addRows("kuaimai", trades, 1)
+		env.send(newRequest(http.MethodPost, path+trades, "", `{"rows":[{"id":1,"version":2},{"id":7091800003790954036},{"id":1,"version":3}]}`))
 		want := []sandbox.Row{{ID: 1, Modified: time.Now(), Version: 3}, {ID: 7091800003790954036, Modified: time.Now()}}
-		if diff := cmp.Diff(want, r.Rows(table("kuaimai", trades))); diff != "" {
+		if diff := cmp.Diff(want, env.Rows(table("kuaimai", trades))); diff != "" {
 			t.Error(diff)
 		}
-		r.shows(r.send(newRequest(http.MethodGet, path+trades, "", "")), with{"rows.1.id": "7091800003790954036", "rows.1.visible_at": ""})
-		r.shows(r.send(newRequest(http.MethodPost, path+"a.b", "", `{}`)), with{"status": "400"})
-		r.shows(r.send(newRequest(http.MethodGet, "/_sandbox/rows/kuaimai/123456/nobody/"+trades, "", "")), with{"status": "404"})
+		env.checkFields(env.send(newRequest(http.MethodGet, path+trades, "", "")), overrides{"rows.1.id": "7091800003790954036", "rows.1.visible_at": ""})
+		env.checkFields(env.send(newRequest(http.MethodPost, path+"a.b", "", `{}`)), overrides{"status": "400"})
+		env.checkFields(env.send(newRequest(http.MethodGet, "/_sandbox/rows/kuaimai/123456/nobody/"+trades, "", "")), overrides{"status": "404"})
 	})
 }
 
 func TestSample(t *testing.T) {
-	run(t, "all", func(_ *testing.T, r *rig) {
-		sample := r.SeedRows()
-		r.shows(r.send(router("kuaimai", "erp.warehouse.list.query", nil)), with{"total": "5"})
+	run(t, "all", func(_ *testing.T, env *testEnv) {
+		sample := env.SeedRows()
+		env.checkFields(env.send(routerCall("kuaimai", "erp.warehouse.list.query", nil)), overrides{"total": "5"})
 		sample.Change()
-		r.shows(r.send(router("kuaimai", trades, nil)), with{"total": "300", "list.0.version": "2", "list.1.version": "1"})
-		r.expect(lastHour("taobao", nil), "", `"modified":"`+ago(0)+`","version":2`)
+		env.checkFields(env.send(routerCall("kuaimai", trades, nil)), overrides{"total": "300", "list.0.version": "2", "list.1.version": "1"})
+		env.expect(ordersOfLastHour("taobao", nil), "", `"modified":"`+ago(0)+`","version":2`)
 	})
 }

@@ -11,7 +11,7 @@ var opf = platform{
 	seedRate:  100,
 	parse:     parseOPF,
 	refuse:    refuseOPF,
-	limited: func(l limit) failure {
+	limited: func(l limitHit) failure {
 		if l.refusal == RefusedQuota {
 			return failure{code: "210", message: "the app's calls for today are spent"}
 		}
@@ -30,17 +30,20 @@ var opf = platform{
 }
 
 func parseOPF(req *request) *failure {
-	p := make(params, 8)
-	err := p.addEncoded(req.http.URL.RawQuery)
+	params := make(routerParams, 8)
+	err := params.addEncoded(req.http.URL.RawQuery)
 	call := &req.call
 	call.Body = string(req.body)
-	signedText := p.signedText() + call.Body
-	call.Key, call.Method, call.Params = p.take("appKey"), p.take("method"), p
-	version, format := p.take("v"), p.take("format")
+	signedText := params.signedText() + call.Body
+	call.Key = params.take("appKey")
+	call.Method = params.take("method")
+	call.Params = params
+	version := params.take("v")
+	format := params.take("format")
 	req.xml = format == "xml"
-	req.signedWith = routerSignature("md5", signedText, p.take("sign"))
-	req.signedAt = parseRouterTime(p.take("timestamp"))
-	req.accessToken = p.take("session")
+	req.signedWith = routerSignature("md5", signedText, params.take("sign"))
+	req.signedAt = parseRouterTime(params.take("timestamp"))
+	req.accessToken = params.take("session")
 
 	switch {
 	case err != nil:
@@ -61,14 +64,14 @@ func parseOPF(req *request) *failure {
 	return nil
 }
 
-func refuseOPF(req *request, why Refusal) failure {
-	switch why {
+func refuseOPF(req *request, reason Refusal) failure {
+	switch reason {
 	case RefusedKey:
 		return failure{code: "10", message: "invalid appKey"}
 	case RefusedTimestamp:
 		return failure{code: "60", message: "invalid timestamp"}
 	case RefusedSession:
-		// The real gateway repeats the token too, which a client has to mask.
+		// The real platform also repeats the token, so a client must mask it.
 		return failure{code: "20", message: "invalid session: " + req.accessToken}
 	default:
 		return failure{code: "40", message: "invalid signature"}

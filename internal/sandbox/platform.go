@@ -9,37 +9,37 @@ import (
 	"time"
 )
 
-// platform is all that sets one gateway apart from the others.
+// platform holds everything that differs between the simulated platforms.
 type platform struct {
 	rest       bool          // a method is a verb and a path, and there are no sessions
-	tolerance  time.Duration // how far a timestamp may be from the gateway's clock
+	tolerance  time.Duration // how far a timestamp may be from the platform's clock
 	methodBans bool          // a ban never covers more than one method
-	seedRate   int           // calls a second allowed to the ready-made app
+	seedRate   int           // calls a second allowed to the seeded app
 
-	// methods and lists have answers of their own; any other method is echoed.
-	methods map[string]method
-	lists   map[string]*listing
+	// methods and lists have their own replies; any other method is echoed.
+	methods map[string]methodHandler
+	lists   map[string]*listSpec
 
-	// parse fills in a request from the wire, as far as it can, and fails if it is
-	// malformed.
+	// parse fills in as much of a request as it can, and fails if the HTTP request
+	// is malformed.
 	parse func(*request) *failure
-	// refuse words a refusal that the checks common to all platforms decided on.
+	// refuse formats a refusal from the checks that all platforms share.
 	refuse func(*request, Refusal) failure
-	// limited words a call that is over a limit.
-	limited func(limit) failure
-	// success and failure wrap an answer in the platform's envelope.
+	// limited formats the refusal of a call that exceeds a limit.
+	limited func(limitHit) failure
+	// success and failure wrap a reply in the platform's envelope.
 	success func(*request, object) reply
 	failure func(*request, *failure) reply
 }
 
-// method carries out an admitted call. It runs with Sandbox.mu held.
-type method func(*request) (object, *failure)
+// methodHandler executes an admitted call. It runs with Sandbox.mu held.
+type methodHandler func(*request) (object, *failure)
 
 var platforms = map[string]*platform{
 	"kuaimai":   &kuaimai,
 	"taobao":    &taobao,
 	"opf":       &opf,
-	"bool":      &boolc,
+	"bool":      &boolPlatform,
 	"yihuitong": &yihuitong,
 }
 
@@ -52,7 +52,7 @@ func checkPlatform(name string) error {
 	return nil
 }
 
-// request is one call on its way through the sandbox.
+// request is the state of one call while the sandbox handles it.
 type request struct {
 	http     *http.Request
 	platform *platform
@@ -70,29 +70,29 @@ type request struct {
 	xml          bool
 	simplify     bool
 
-	// Set by Sandbox.decide.
-	clock   time.Time // the gateway's, on arrival
+	// Set by Sandbox.processAndRecord.
+	clock   time.Time // the platform's time on arrival
 	app     *app      // nil if the key is unknown
-	session *session  // the holder, now or in the past, of the token sent
+	session *session  // the session that has, or had, the token sent
 	latency time.Duration
 	fault   Fault // zero if none applies
 	serial  int
 }
 
-// traceID is the call's number in the record.
+// traceID is the call's number in the call log.
 func (r *request) traceID() string { return fmt.Sprintf("sandbox-%d", r.serial) }
 
 // refuse returns the platform's own form of a refusal.
-func (r *request) refuse(why Refusal) *failure {
-	f := r.platform.refuse(r, why)
-	f.refusal = why
+func (r *request) refuse(reason Refusal) *failure {
+	f := r.platform.refuse(r, reason)
+	f.refusal = reason
 	return &f
 }
 
-// failure is an answer other than success.
+// failure is a reply other than success.
 type failure struct {
 	refusal    Refusal
-	status     int  // 0 means 200, which most errors come with
+	status     int  // 0 means 200, the status of most platform errors
 	bare       bool // the message is the whole body, as from a proxy
 	retryAfter time.Duration
 
@@ -105,7 +105,7 @@ func malformed(code, message string) *failure {
 	return &failure{refusal: RefusedRequest, code: code, message: message}
 }
 
-// echo answers a method that the sandbox knows nothing about with what it was sent.
+// echo answers an unknown method with the content of the request.
 func echo(req *request) (object, *failure) {
 	call := req.call
 	params := make(object, 0, len(call.Params))

@@ -14,36 +14,36 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
-const awkward = "会员+ a&b=%😀"
+const specialChars = "会员+ a&b=%😀"
 
 func TestRouterRefusals(t *testing.T) {
 	for _, c := range []struct {
 		platform string
-		changes  with
+		changes  overrides
 		refusal  sandbox.Refusal
 		want     string
 	}{
-		{"kuaimai", with{"session": ""}, sandbox.RefusedRequest, `"success":false,"code":"20"`},
-		{"kuaimai", with{"appKey": ""}, sandbox.RefusedRequest, `"code":"22"`},
-		{"kuaimai", with{"appKey": "9"}, sandbox.RefusedKey, `"code":"23"`},
-		{"kuaimai", with{"sign": ""}, sandbox.RefusedRequest, `"code":"24"`},
-		{"kuaimai", with{"sign_method": "sha1"}, sandbox.RefusedSignature, `"code":"25"`},
-		{"kuaimai", with{"method": "a b"}, sandbox.RefusedRequest, `"code":"27"`},
-		{"kuaimai", with{"version": "2.0"}, sandbox.RefusedRequest, `"code":"29"`},
-		{"kuaimai", with{"timestamp": "946684800"}, sandbox.RefusedTimestamp, `"code":"40"`},
-		{"kuaimai", with{"session": "other"}, sandbox.RefusedSession, `"code":"invalid_session"`},
-		{"taobao", with{"method": ""}, sandbox.RefusedRequest, `{"error_response":{"code":21,`},
-		{"taobao", with{"sign": "0"}, sandbox.RefusedSignature, `"code":25`},
-		{"taobao", with{"session": "other"}, sandbox.RefusedSession, `"code":27`},
-		{"taobao", with{"app_key": "9", "format": ""}, sandbox.RefusedKey, `<error_response><code>29</code>`},
-		{"taobao", with{"timestamp": "2000-01-01 00:00:00"}, sandbox.RefusedTimestamp, `"code":31`},
-		{"opf", with{"appKey": "9", "format": "xml"}, sandbox.RefusedKey, `<errorResponse><code>10</code>`},
-		{"opf", with{"session": "leaked"}, sandbox.RefusedSession, `"code":"20","message":"invalid session: leaked"`},
-		{"opf", with{"sign": "0"}, sandbox.RefusedSignature, `"code":"40"`},
-		{"opf", with{"timestamp": ""}, sandbox.RefusedTimestamp, `"code":"60"`},
+		{"kuaimai", overrides{"session": ""}, sandbox.RefusedRequest, `"success":false,"code":"20"`},
+		{"kuaimai", overrides{"appKey": ""}, sandbox.RefusedRequest, `"code":"22"`},
+		{"kuaimai", overrides{"appKey": "9"}, sandbox.RefusedKey, `"code":"23"`},
+		{"kuaimai", overrides{"sign": ""}, sandbox.RefusedRequest, `"code":"24"`},
+		{"kuaimai", overrides{"sign_method": "sha1"}, sandbox.RefusedSignature, `"code":"25"`},
+		{"kuaimai", overrides{"method": "a b"}, sandbox.RefusedRequest, `"code":"27"`},
+		{"kuaimai", overrides{"version": "2.0"}, sandbox.RefusedRequest, `"code":"29"`},
+		{"kuaimai", overrides{"timestamp": "946684800"}, sandbox.RefusedTimestamp, `"code":"40"`},
+		{"kuaimai", overrides{"session": "other"}, sandbox.RefusedSession, `"code":"invalid_session"`},
+		{"taobao", overrides{"method": ""}, sandbox.RefusedRequest, `{"error_response":{"code":21,`},
+		{"taobao", overrides{"sign": "0"}, sandbox.RefusedSignature, `"code":25`},
+		{"taobao", overrides{"session": "other"}, sandbox.RefusedSession, `"code":27`},
+		{"taobao", overrides{"app_key": "9", "format": ""}, sandbox.RefusedKey, `<error_response><code>29</code>`},
+		{"taobao", overrides{"timestamp": "2000-01-01 00:00:00"}, sandbox.RefusedTimestamp, `"code":31`},
+		{"opf", overrides{"appKey": "9", "format": "xml"}, sandbox.RefusedKey, `<errorResponse><code>10</code>`},
+		{"opf", overrides{"session": "leaked"}, sandbox.RefusedSession, `"code":"20","message":"invalid session: leaked"`},
+		{"opf", overrides{"sign": "0"}, sandbox.RefusedSignature, `"code":"40"`},
+		{"opf", overrides{"timestamp": ""}, sandbox.RefusedTimestamp, `"code":"60"`},
 	} {
-		run(t, fmt.Sprint(c.platform, c.changes), func(t *testing.T, r *rig) {
-			if got := r.expect(router(c.platform, "a.b", c.changes), c.refusal, c.want); got.status != http.StatusOK {
+		run(t, fmt.Sprint(c.platform, c.changes), func(t *testing.T, env *testEnv) {
+			if got := env.expect(routerCall(c.platform, "a.b", c.changes), c.refusal, c.want); got.status != http.StatusOK {
 				t.Errorf("status %d, want 200", got.status)
 			}
 		})
@@ -52,16 +52,16 @@ func TestRouterRefusals(t *testing.T) {
 
 func TestTimestampTolerance(t *testing.T) {
 	for _, platform := range platforms {
-		run(t, platform, func(t *testing.T, r *rig) {
+		run(t, platform, func(t *testing.T, env *testEnv) {
 			tolerance := 10 * time.Minute
 			if platform == "yihuitong" {
 				tolerance = 10 * time.Second
 			}
 			for edge, offset := range map[time.Duration]time.Duration{tolerance: tolerance + time.Second, -tolerance: -tolerance - time.Second} {
-				r.SetClockOffset(edge)
-				r.expect(plain(platform), "")
-				r.SetClockOffset(offset)
-				date := r.expect(plain(platform), sandbox.RefusedTimestamp).header.Get("Date")
+				env.SetClockOffset(edge)
+				env.expect(emptyCall(platform), "")
+				env.SetClockOffset(offset)
+				date := env.expect(emptyCall(platform), sandbox.RefusedTimestamp).header.Get("Date")
 				if at, _ := http.ParseTime(date); time.Until(at) != offset {
 					t.Errorf("Date is %s, want it %s off", date, offset)
 				}
@@ -71,51 +71,57 @@ func TestTimestampTolerance(t *testing.T) {
 }
 
 func TestRouterCalls(t *testing.T) {
-	run(t, "pings need no session", func(_ *testing.T, r *rig) {
-		r.SetClockOffset(time.Minute)
-		r.expect(router("kuaimai", "open.system.time.get", with{"session": ""}), "", `"success":true`, "2000-01-01 08:01:00")
-		r.expect(router("taobao", "taobao.time.get", with{"session": ""}), "", `{"time_get_response":{"time":"2000-01-01 08:01:00"`)
+	run(t, "pings need no session", func(_ *testing.T, env *testEnv) {
+		env.SetClockOffset(time.Minute)
+		env.expect(routerCall("kuaimai", "open.system.time.get", overrides{"session": ""}), "", `"success":true`, "2000-01-01 08:01:00")
+		env.expect(routerCall("taobao", "taobao.time.get", overrides{"session": ""}), "", `{"time_get_response":{"time":"2000-01-01 08:01:00"`)
 	})
-	run(t, "the record holds business parameters", func(t *testing.T, r *rig) {
-		r.expect(router("kuaimai", "a.b", with{"q": awkward}), "", `"params":{"q":"`+awkward+`"}`)
+	run(t, "the call log holds business parameters", func(t *testing.T, env *testEnv) {
+		env.expect(routerCall("kuaimai", "a.b", overrides{"q": specialChars}), "", `"params":{"q":"`+specialChars+`"}`)
 		want := sandbox.Call{
-			At: time.Now(), Platform: "kuaimai", Key: key, Method: "a.b", Session: "main", Params: with{"q": awkward}, Done: true,
+			At:       time.Now(),
+			Platform: "kuaimai",
+			Key:      key,
+			Method:   "a.b",
+			Session:  "main",
+			Params:   overrides{"q": specialChars},
+			Done:     true,
 		}
-		if diff := cmp.Diff(want, r.last()); diff != "" {
+		if diff := cmp.Diff(want, env.lastCall()); diff != "" {
 			t.Error(diff)
 		}
 	})
-	run(t, "GET is for short URLs", func(_ *testing.T, r *rig) {
+	run(t, "GET is for short URLs", func(_ *testing.T, env *testEnv) {
 		get := func(q string) *http.Request {
-			return newRequest(http.MethodGet, "/kuaimai?"+routerParams("kuaimai", "a.b", "", with{"q": q}).Encode(), "", "")
+			return newRequest(http.MethodGet, "/kuaimai?"+routerParams("kuaimai", "a.b", "", overrides{"q": q}).Encode(), "", "")
 		}
-		r.expect(get("short"), "")
-		r.expect(get(strings.Repeat("x", 1024)), sandbox.RefusedRequest, "use POST")
+		env.expect(get("short"), "")
+		env.expect(get(strings.Repeat("x", 1024)), sandbox.RefusedRequest, "use POST")
 	})
-	run(t, "a parameter may not come twice", func(_ *testing.T, r *rig) {
-		req := plain("taobao")
+	run(t, "a parameter may not come twice", func(_ *testing.T, env *testEnv) {
+		req := emptyCall("taobao")
 		req.URL.RawQuery = "session=other"
-		r.expect(req, sandbox.RefusedRequest, "twice")
+		env.expect(req, sandbox.RefusedRequest, "twice")
 	})
-	run(t, "Taobao's XML and raw line breaks", func(_ *testing.T, r *rig) {
-		r.expect(router("taobao", "taobao.a.b", with{"format": "xml", "q": "<&>", "1 st": "x"}), "",
+	run(t, "Taobao's XML and raw line breaks", func(_ *testing.T, env *testEnv) {
+		env.expect(routerCall("taobao", "taobao.a.b", overrides{"format": "xml", "q": "<&>", "1 st": "x"}), "",
 			"<a_b_response>", "<q>&lt;&amp;&gt;</q>", `<entry name="1 st">x</entry>`)
-		r.expect(router("taobao", "a.b", with{"q": "a\n\"b\r"}), "", "\"a\n\\\"b\\u000d\"")
+		env.expect(routerCall("taobao", "a.b", overrides{"q": "a\n\"b\r"}), "", "\"a\n\\\"b\\u000d\"")
 	})
-	run(t, "OPF signs its body and its whole query", func(_ *testing.T, r *rig) {
+	run(t, "OPF signs its body and its whole query", func(_ *testing.T, env *testEnv) {
 		const body = `{"z":1.10,"tid":7091800003790954036}`
-		target := "/opf?" + routerParams("opf", "a.b", body, with{"page": "2"}).Encode()
-		r.expect(newRequest(http.MethodPost, target, "application/json", body), "", `"code":"0"`, `"page":"2"`, `"body":`+body)
-		r.expect(newRequest(http.MethodPost, target, "application/json", "{}"), sandbox.RefusedSignature)
-		r.expect(newRequest(http.MethodPost, target+"&x=1", "application/json", body), sandbox.RefusedSignature)
-		r.expect(newRequest(http.MethodPost, target, formType, body), sandbox.RefusedRequest)
+		target := "/opf?" + routerParams("opf", "a.b", body, overrides{"page": "2"}).Encode()
+		env.expect(newRequest(http.MethodPost, target, "application/json", body), "", `"code":"0"`, `"page":"2"`, `"body":`+body)
+		env.expect(newRequest(http.MethodPost, target, "application/json", "{}"), sandbox.RefusedSignature)
+		env.expect(newRequest(http.MethodPost, target+"&x=1", "application/json", body), sandbox.RefusedSignature)
+		env.expect(newRequest(http.MethodPost, target, formType, body), sandbox.RefusedRequest)
 	})
-	run(t, "gzip only when asked for", func(t *testing.T, r *rig) {
-		if !r.expect(plain("taobao"), "", "a_b_response").gzipped {
+	run(t, "gzip only when asked for", func(t *testing.T, env *testEnv) {
+		if !env.expect(emptyCall("taobao"), "", "a_b_response").gzipped {
 			t.Error("the answer was not gzipped")
 		}
 		for _, offer := range []string{"identity", "gzip;q=0"} {
-			got := r.send(withHeaders(plain("taobao"), with{"Accept-Encoding": offer}))
+			got := env.send(withHeaders(emptyCall("taobao"), overrides{"Accept-Encoding": offer}))
 			if encoding := got.header.Get("Content-Encoding"); encoding != "" {
 				t.Errorf("%s: got %s", offer, encoding)
 			}
@@ -124,7 +130,7 @@ func TestRouterCalls(t *testing.T) {
 }
 
 func TestUpload(t *testing.T) {
-	upload := func(textType string, changes with) *http.Request {
+	upload := func(textType string, changes overrides) *http.Request {
 		var body strings.Builder
 		form := multipart.NewWriter(&body)
 		for name, values := range routerParams("taobao", "taobao.picture.upload", "", changes) {
@@ -136,52 +142,52 @@ func TestUpload(t *testing.T) {
 		form.Close()
 		return newRequest(http.MethodPost, "/taobao", form.FormDataContentType(), body.String())
 	}
-	run(t, "multipart", func(t *testing.T, r *rig) {
+	run(t, "multipart", func(t *testing.T, env *testEnv) {
 		const utf8 = "text/plain; charset=UTF-8"
-		r.expect(upload(utf8, with{"title": awkward}), "", `{"picture_upload_response":{`, awkward, `"files":{"file":[{"name":"img","size":5}]}`)
-		if files := r.last().Files; files["img"] != 5 {
+		env.expect(upload(utf8, overrides{"title": specialChars}), "", `{"picture_upload_response":{`, specialChars, `"files":{"file":[{"name":"img","size":5}]}`)
+		if files := env.lastCall().Files; files["img"] != 5 {
 			t.Errorf("recorded files: %v", files)
 		}
-		if got := r.send(upload(utf8, with{"simplify": "true"})); got.get("files.0.size") != "5" {
+		if got := env.send(upload(utf8, overrides{"simplify": "true"})); got.get("files.0.size") != "5" {
 			t.Errorf("not simplified: %s", got.body)
 		}
-		r.expect(upload("text/plain", nil), sandbox.RefusedRequest, "charset")
+		env.expect(upload("text/plain", nil), sandbox.RefusedRequest, "charset")
 	})
 }
 
 func TestBool(t *testing.T) {
-	run(t, "either path may be signed", func(t *testing.T, r *rig) {
+	run(t, "either path may be signed", func(t *testing.T, env *testEnv) {
 		for signed, want := range map[string]sandbox.Refusal{"/a?n=1": "", "/bool/a?n=1": "", "/a": sandbox.RefusedSignature} {
-			r.expect(signBool(newRequest(http.MethodPost, "/bool/a?n=1", formType, "m=2"), signed, "m=2"), want)
-			if call := r.last(); call.Method != "POST /a" || !cmp.Equal(call.Params, map[string]string{"n": "1", "m": "2"}) {
+			env.expect(signBool(newRequest(http.MethodPost, "/bool/a?n=1", formType, "m=2"), signed, "m=2"), want)
+			if call := env.lastCall(); call.Method != "POST /a" || !cmp.Equal(call.Params, map[string]string{"n": "1", "m": "2"}) {
 				t.Errorf("recorded %+v", call)
 			}
 		}
 	})
-	run(t, "codes", func(_ *testing.T, r *rig) {
-		r.expect(plain("bool"), "", `{"code":20000,"data":{`)
-		r.expect(withHeaders(plain("bool"), with{"X-APPID": "9"}), sandbox.RefusedKey, `"code":40008`)
-		r.expect(withHeaders(plain("bool"), with{"X-Source": "APP"}), sandbox.RefusedSignature, `"code":40003`)
-		r.expect(withHeaders(plain("bool"), with{"User-Agent": ""}), sandbox.RefusedRequest, `"code":40001`, "User-Agent")
-		r.expect(withHeaders(plain("bool"), with{"X-Host": origin + "/bool"}), sandbox.RefusedRequest, "X-Host")
+	run(t, "codes", func(_ *testing.T, env *testEnv) {
+		env.expect(emptyCall("bool"), "", `{"code":20000,"data":{`)
+		env.expect(withHeaders(emptyCall("bool"), overrides{"X-APPID": "9"}), sandbox.RefusedKey, `"code":40008`)
+		env.expect(withHeaders(emptyCall("bool"), overrides{"X-Source": "APP"}), sandbox.RefusedSignature, `"code":40003`)
+		env.expect(withHeaders(emptyCall("bool"), overrides{"User-Agent": ""}), sandbox.RefusedRequest, `"code":40001`, "User-Agent")
+		env.expect(withHeaders(emptyCall("bool"), overrides{"X-Host": origin + "/bool"}), sandbox.RefusedRequest, "X-Host")
 	})
 }
 
 func TestYihuitong(t *testing.T) {
-	run(t, "a form is signed sorted and as Java escapes it", func(_ *testing.T, r *rig) {
+	run(t, "a form is signed sorted and as Java escapes it", func(_ *testing.T, env *testEnv) {
 		post := func(signed string) *http.Request {
 			return signYihuitong(newRequest(http.MethodPost, "/yihuitong/a", formType, "b=2&a=~%2A"), "/yihuitong/a", signed)
 		}
-		r.expect(post("a=%7E*&b=2\n"), "", `"params":{"a":"~*","b":"2"}`)
-		r.expect(post("b=2&a=~%2A\n"), sandbox.RefusedSignature)
+		env.expect(post("a=%7E*&b=2\n"), "", `"params":{"a":"~*","b":"2"}`)
+		env.expect(post("b=2&a=~%2A\n"), sandbox.RefusedSignature)
 	})
-	run(t, "a nonce is good once", func(_ *testing.T, r *rig) {
+	run(t, "a nonce is accepted only once", func(_ *testing.T, env *testEnv) {
 		for range 30 { // long enough for old nonces to be forgotten several times
-			req := plain("yihuitong")
-			r.expect(req, "")
+			req := emptyCall("yihuitong")
+			env.expect(req, "")
 			time.Sleep(9 * time.Second)
-			r.expect(req, sandbox.RefusedNonce)
+			env.expect(req, sandbox.RefusedNonce)
 		}
-		r.expect(withHeaders(plain("yihuitong"), with{"X-NONCE": "abc"}), sandbox.RefusedRequest, "32 hex digits")
+		env.expect(withHeaders(emptyCall("yihuitong"), overrides{"X-NONCE": "abc"}), sandbox.RefusedRequest, "32 hex digits")
 	})
 }

@@ -11,7 +11,7 @@ import (
 	"sync"
 )
 
-// reply is an encoded answer.
+// reply is an encoded response body.
 type reply struct {
 	contentType string
 	body        []byte
@@ -31,7 +31,7 @@ func xmlReply(root string, o object) reply {
 
 func writeFailure(w http.ResponseWriter, req *request, f *failure) {
 	if f.retryAfter > 0 {
-		w.Header().Set("Retry-After", strconv.Itoa(seconds(f.retryAfter)))
+		w.Header().Set("Retry-After", strconv.Itoa(ceilSeconds(f.retryAfter)))
 	}
 	status := cmp.Or(f.status, http.StatusOK)
 	if f.bare {
@@ -49,7 +49,7 @@ func writeReply(w http.ResponseWriter, r *http.Request, status int, out reply) {
 	}
 	w.Header().Set("Content-Length", strconv.Itoa(len(out.body)))
 	w.WriteHeader(status)
-	_, _ = w.Write(out.body) // a caller who has left misses the answer, as at a real gateway
+	_, _ = w.Write(out.body) // a disconnected caller misses the reply, as on a real platform
 }
 
 func acceptsGzip(r *http.Request) bool {
@@ -62,8 +62,8 @@ func acceptsGzip(r *http.Request) bool {
 	return false
 }
 
-// The writers frame a reply without shrinking it. That exercises a client's gzip
-// code all the same, and on loopback real compression would only cost time.
+// The writers use the gzip format without compression. That still tests a client's
+// gzip code, and on loopback real compression would only cost time.
 var gzipWriters = sync.Pool{New: func() any {
 	w, _ := gzip.NewWriterLevel(io.Discard, gzip.NoCompression) // the level is valid
 	return w
@@ -74,7 +74,7 @@ func gzipped(body []byte) []byte {
 	defer gzipWriters.Put(w)
 	b := bytes.NewBuffer(make([]byte, 0, len(body)+64))
 	w.Reset(b)
-	_, _ = w.Write(body) // a Buffer takes every write
+	_, _ = w.Write(body) // writing to a Buffer cannot fail
 	w.Close()
 	return b.Bytes()
 }

@@ -10,14 +10,15 @@ import (
 )
 
 // readREST fills in the call of a REST platform, Bool or Yihuitong, and returns the
-// parameters of its query and form. The call has the values of a repeated name
+// parameters of its query and form. In the call, the values of a repeated name are
 // joined by commas.
 func readREST(req *request) (url.Values, error) {
 	r := req.http
 	req.call.Method = r.Method + " /" + strings.TrimPrefix(strings.TrimPrefix(r.URL.Path, "/"+req.call.Platform), "/")
 
 	encoded := r.URL.RawQuery
-	switch mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); {
+	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	switch {
 	case mediaType == formType:
 		encoded += "&" + string(req.body)
 	case mediaType == "application/json" || len(req.body) == 0:
@@ -37,8 +38,8 @@ func readREST(req *request) (url.Values, error) {
 	return values, nil
 }
 
-// signedPaths are the paths that a signature may cover. A real gateway has no
-// prefix, so a client may fairly sign the path with it or without it.
+// signedPaths are the paths that a signature may cover. A real platform has no path
+// prefix, so a client may sign the path with or without the sandbox's prefix.
 func (r *request) signedPaths() []string { return []string{r.http.URL.EscapedPath(), r.path} }
 
 func (r *request) requireHeaders(names ...string) error {
@@ -50,8 +51,8 @@ func (r *request) requireHeaders(names ...string) error {
 	return nil
 }
 
-// parseUnixTime returns the zero time, which no tolerance covers, for anything but
-// a number of seconds.
+// parseUnixTime reads a number of seconds. For other input it returns the zero time,
+// which fails every timestamp check.
 func parseUnixTime(timestamp string) time.Time {
 	n, err := strconv.ParseInt(timestamp, 10, 64)
 	if err != nil {

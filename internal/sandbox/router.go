@@ -20,7 +20,7 @@ import (
 	"time"
 )
 
-// What follows is shared by the three router platforms: Kuaimai, Taobao and OPF.
+// This file is shared by the three router platforms: Kuaimai, Taobao and OPF.
 const (
 	routerTime      = time.DateTime
 	routerTolerance = 10 * time.Minute
@@ -30,10 +30,10 @@ const (
 
 var gmt8 = time.FixedZone("GMT+8", 8*60*60)
 
-// params are a router call's text parameters.
-type params map[string]string
+// routerParams are a router call's text parameters.
+type routerParams map[string]string
 
-func (p params) add(name, value string) error {
+func (p routerParams) add(name, value string) error {
 	if _, repeated := p[name]; repeated {
 		return fmt.Errorf("parameter %q is given twice", name)
 	}
@@ -41,7 +41,7 @@ func (p params) add(name, value string) error {
 	return nil
 }
 
-func (p params) addEncoded(encoded string) error {
+func (p routerParams) addEncoded(encoded string) error {
 	values, err := url.ParseQuery(encoded)
 	if err != nil {
 		return fmt.Errorf("the parameters are not URL-encoded: %w", err)
@@ -56,15 +56,15 @@ func (p params) addEncoded(encoded string) error {
 	return nil
 }
 
-// take removes a parameter and returns it. What is never taken is business.
-func (p params) take(name string) string {
+// take removes a parameter and returns it. The remaining ones are business parameters.
+func (p routerParams) take(name string) string {
 	value := p[name]
 	delete(p, name)
 	return value
 }
 
-// signedText joins the sorted names and values, less the signature and blank values.
-func (p params) signedText() string {
+// signedText joins the sorted names and values, without the signature and blank values.
+func (p routerParams) signedText() string {
 	var b strings.Builder
 	for _, name := range slices.Sorted(maps.Keys(p)) {
 		if name != "sign" && strings.TrimSpace(p[name]) != "" {
@@ -75,35 +75,36 @@ func (p params) signedText() string {
 	return b.String()
 }
 
-// readParams gathers the query and a form or multipart body, and notes the files
-// in the call. Beside an error it returns what it could read.
-func readParams(req *request) (params, error) {
-	p, r := make(params, 16), req.http
-	if err := p.addEncoded(r.URL.RawQuery); err != nil {
-		return p, err
+// readParams reads the query and a form or multipart body, and records the files
+// in the call. With an error, it also returns the parameters that it could read.
+func readParams(req *request) (routerParams, error) {
+	params := make(routerParams, 16)
+	httpReq := req.http
+	if err := params.addEncoded(httpReq.URL.RawQuery); err != nil {
+		return params, err
 	}
-	mediaType, attributes, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	mediaType, attributes, _ := mime.ParseMediaType(httpReq.Header.Get("Content-Type"))
 	switch {
-	case r.Method == http.MethodGet && len("http://")+len(r.Host)+len(r.URL.RequestURI()) >= maxGetURL:
-		return p, errors.New("a GET's URL must be under 1,024 characters; use POST")
-	case r.Method != http.MethodGet && r.Method != http.MethodPost:
-		return p, errors.New("only GET and POST are allowed")
+	case httpReq.Method == http.MethodGet && len("http://")+len(httpReq.Host)+len(httpReq.URL.RequestURI()) >= maxGetURL:
+		return params, errors.New("a GET's URL must be under 1,024 characters; use POST")
+	case httpReq.Method != http.MethodGet && httpReq.Method != http.MethodPost:
+		return params, errors.New("only GET and POST are allowed")
 	case len(req.body) == 0:
-		return p, nil
+		return params, nil
 	case mediaType == formType:
-		return p, p.addEncoded(string(req.body))
+		return params, params.addEncoded(string(req.body))
 	case mediaType == "multipart/form-data":
 		req.call.Files = make(map[string]int)
-		return p, p.addParts(multipart.NewReader(bytes.NewReader(req.body), attributes["boundary"]), req.call.Files)
+		return params, params.addParts(multipart.NewReader(bytes.NewReader(req.body), attributes["boundary"]), req.call.Files)
 	default:
-		return p, errors.New("the body must be a form or multipart")
+		return params, errors.New("the body must be a form or multipart")
 	}
 }
 
-func (p params) addParts(parts *multipart.Reader, files map[string]int) error {
+func (p routerParams) addParts(parts *multipart.Reader, files map[string]int) error {
 	for {
 		part, err := parts.NextPart()
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a truncated body
 			return nil
 		}
 		var content []byte
@@ -127,8 +128,8 @@ func (p params) addParts(parts *multipart.Reader, files map[string]int) error {
 	}
 }
 
-// routerSignature returns the check of a signature. None passes under an unknown
-// signing method.
+// routerSignature returns a function that checks a signature. With an unknown
+// signing method, the check always fails.
 func routerSignature(signMethod, signedText, signature string) func(secret string) bool {
 	return func(secret string) bool {
 		var digest []byte
@@ -153,8 +154,8 @@ func keyedHash(algorithm func() hash.Hash, key, message string) []byte {
 	return mac.Sum(nil)
 }
 
-// parseRouterTime returns the zero time, which no tolerance covers, for anything
-// but the platforms' layout.
+// parseRouterTime reads the platforms' time layout. For other input it returns the
+// zero time, which fails every timestamp check.
 func parseRouterTime(timestamp string) time.Time {
 	t, err := time.ParseInLocation(routerTime, timestamp, gmt8)
 	if err != nil || len(timestamp) != len(routerTime) {

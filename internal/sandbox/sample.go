@@ -2,7 +2,7 @@ package sandbox
 
 import "time"
 
-// The sample rows. Orders have ids of 19 digits, which a float would spoil.
+// The sample rows. Orders have ids of 19 digits, which a float64 would round.
 const (
 	sampleOrders  = 300
 	sampleOthers  = 5
@@ -24,32 +24,38 @@ type Sample struct {
 // SeedRows gives each list of the seeded sessions rows from the past two days: a
 // few hundred if they are orders, and otherwise a few. Call Seed first.
 func (s *Sandbox) SeedRows() *Sample {
-	sample, now := &Sample{sandbox: s}, time.Now().Add(s.clockOffset())
+	sample := &Sample{sandbox: s}
+	now := time.Now().Add(s.clockOffset())
 	for name, p := range platforms {
 		for method, l := range p.lists {
-			t, n, firstID := Table{name, seedKey, seedSession, method}, sampleOthers, int64(sampleOtherID)
-			if l.orders {
-				sample.orders, n, firstID = append(sample.orders, t), sampleOrders, sampleOrderID
+			table := Table{name, seedKey, seedSession, method}
+			count := sampleOthers
+			firstID := int64(sampleOtherID)
+			if l.isOrders {
+				sample.orders = append(sample.orders, table)
+				count = sampleOrders
+				firstID = sampleOrderID
 			}
-			rows := make([]Row, n)
+			rows := make([]Row, count)
 			for i := range rows {
-				age := sampleSpan / time.Duration(n) * time.Duration(n-i)
+				age := sampleSpan / time.Duration(count) * time.Duration(count-i)
 				rows[i] = Row{ID: firstID + int64(i), Modified: now.Add(-age), Version: 1, Note: sampleStages[0]}
 			}
-			s.PutRows(t, rows...)
+			s.PutRows(table, rows...)
 		}
 	}
 	return sample
 }
 
-// Change moves one order of each list to its next version, taking the newest tenth
-// in turn. It is not safe for concurrent use.
+// Change moves one order of each list to its next version. It cycles through the
+// newest tenth of the orders. It is not safe for concurrent use.
 func (s *Sample) Change() {
 	const changing = sampleOrders / 10
 	version := 2 + s.changes/changing
 	changed := Row{
 		ID:      sampleOrderID + sampleOrders - 1 - int64(s.changes%changing),
-		Version: version, Note: sampleStages[(version-1)%len(sampleStages)],
+		Version: version,
+		Note:    sampleStages[(version-1)%len(sampleStages)],
 	}
 	for _, t := range s.orders {
 		s.sandbox.PutRows(t, changed)

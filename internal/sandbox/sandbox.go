@@ -1,6 +1,6 @@
-// Package sandbox simulates the five gateways behind one http.Handler. It checks
-// signatures, timestamps, nonces, sessions and limits as the platforms are
-// documented to, fails on request, and keeps a record of what it saw.
+// Package sandbox simulates the five platforms behind one http.Handler. It checks
+// signatures, timestamps, nonces, sessions and limits as the platforms document
+// them. It also injects faults, and keeps a log of the calls.
 //
 // It shares no code with package client, so that a mistake in one is caught by
 // the other. It starts no goroutine and opens no socket, so it also runs inside a
@@ -17,51 +17,52 @@ import (
 	"time"
 )
 
-// maxBody is well above any upload that the platforms take.
+// maxBody is well above any upload that the platforms accept.
 const maxBody = 64 << 20
 
 // Sandbox serves /kuaimai, /taobao, /opf, /bool/… and /yihuitong/…, and a control
 // API under /_sandbox/. It is safe for concurrent use.
 type Sandbox struct {
 	control http.Handler
-	offset  atomic.Int64 // the gateways' clock less the host's, as a time.Duration
+	offset  atomic.Int64 // the platforms' clock minus the host's, as a time.Duration
 
-	// turn is held while a call is judged and observed, so that observers see calls
-	// one at a time and in order. It is taken before mu, which leaves an observer
-	// free to call the Sandbox's methods.
-	turn sync.Mutex
+	// callMu is held while a call is processed and observed, so that observers see
+	// calls one at a time and in order. It is separate from mu, and locked first, so
+	// that an observer can call the Sandbox's methods.
+	callMu sync.Mutex
 
 	mu        sync.Mutex // guards the fields below and all that they point to
 	apps      map[appID]*app
 	faults    []*Fault
-	record    record
+	callLog   callLog
 	observers []func(Call)
 }
 
-// New returns a sandbox that knows no app yet.
+// New returns a sandbox with no apps.
 func New() *Sandbox {
 	s := &Sandbox{apps: make(map[appID]*app)}
 	s.control = s.controlRoutes()
 	return s
 }
 
-// SetClockOffset puts the gateways' clock ahead of the host's by d. That moves the
-// timestamps they accept, the times they report and the day of a quota. It does
-// not shorten or lengthen a rate window, a ban or a token's life.
+// SetClockOffset puts the platforms' clock ahead of the host's by d. That moves the
+// accepted timestamps, the reported times and the day of a quota. It does not
+// change the length of a rate window, a ban or a token's lifetime.
 func (s *Sandbox) SetClockOffset(d time.Duration) { s.offset.Store(int64(d)) }
 
 func (s *Sandbox) clockOffset() time.Duration { return time.Duration(s.offset.Load()) }
 
-// ServeHTTP answers as the gateway that the first segment of the path names.
+// ServeHTTP answers as the platform that the first segment of the path names.
 func (s *Sandbox) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	name, below, _ := strings.Cut(strings.TrimPrefix(r.URL.EscapedPath(), "/"), "/")
-	switch p := platforms[name]; {
+	p := platforms[name]
+	switch {
 	case name == "_sandbox":
 		s.control.ServeHTTP(w, r)
 	case p != nil && (p.rest || below == ""):
 		s.serveCall(w, &request{http: r, platform: p, path: "/" + below, call: Call{Platform: name}})
 	default:
-		http.Error(w, "no gateway here; use /kuaimai, /taobao, /opf, /bool/PATH or /yihuitong/PATH", http.StatusNotFound)
+		http.Error(w, "no platform has this path; use /kuaimai, /taobao, /opf, /bool/PATH or /yihuitong/PATH", http.StatusNotFound)
 	}
 }
 
@@ -70,7 +71,9 @@ func (s *Sandbox) serveCall(w http.ResponseWriter, req *request) {
 	var failed *failure
 	if err != nil {
 		failed = &failure{
-			refusal: RefusedRequest, status: http.StatusBadRequest, bare: true,
+			refusal: RefusedRequest,
+			status:  http.StatusBadRequest,
+			bare:    true,
 			message: "the body was cut short or is over 64 MiB",
 		}
 	} else {
@@ -78,17 +81,17 @@ func (s *Sandbox) serveCall(w http.ResponseWriter, req *request) {
 		failed = req.platform.parse(req)
 	}
 
-	data, failed := s.decide(req, failed)
+	data, failed := s.processAndRecord(req, failed)
 
 	ctx := req.http.Context()
-	pause(ctx, req.latency)
+	sleep(ctx, req.latency)
 	switch {
 	case req.fault.Kind == FaultHang && req.fault.Duration == 0:
 		<-ctx.Done()
 	case req.fault.Kind == FaultHang:
-		pause(ctx, req.fault.Duration)
+		sleep(ctx, req.fault.Duration)
 	case req.fault.Kind == FaultDrop:
-		panic(http.ErrAbortHandler) // net/http's way to cut a connection
+		panic(http.ErrAbortHandler) // net/http's way to close a connection
 	}
 
 	w.Header().Set("Date", time.Now().Add(s.clockOffset()).UTC().Format(http.TimeFormat))
@@ -99,11 +102,11 @@ func (s *Sandbox) serveCall(w http.ResponseWriter, req *request) {
 	writeReply(w, req.http, http.StatusOK, req.platform.success(req, data))
 }
 
-// decide judges a call, records it and shows it to the observers. A call that
-// parsing already found malformed is only recorded.
-func (s *Sandbox) decide(req *request, malformed *failure) (object, *failure) {
-	s.turn.Lock()
-	defer s.turn.Unlock()
+// processAndRecord processes a call, logs it and passes it to the observers. A call
+// that the parser found malformed is not processed.
+func (s *Sandbox) processAndRecord(req *request, malformed *failure) (object, *failure) {
+	s.callMu.Lock()
+	defer s.callMu.Unlock()
 
 	s.mu.Lock()
 	req.call.At = time.Now()
@@ -112,13 +115,13 @@ func (s *Sandbox) decide(req *request, malformed *failure) (object, *failure) {
 	var data object
 	failed := malformed
 	if failed == nil {
-		data, failed = s.judge(req)
+		data, failed = s.process(req)
 	}
 	if failed != nil {
 		req.call.Refusal = failed.refusal
 	}
 	req.call.Done = failed == nil
-	req.serial = s.record.add(req.call)
+	req.serial = s.callLog.add(req.call)
 	observers := s.observers
 	s.mu.Unlock()
 
@@ -128,8 +131,8 @@ func (s *Sandbox) decide(req *request, malformed *failure) (object, *failure) {
 	return data, failed
 }
 
-// pause waits for d, or until the caller leaves.
-func pause(ctx context.Context, d time.Duration) {
+// sleep waits for d, or until the caller disconnects.
+func sleep(ctx context.Context, d time.Duration) {
 	if d <= 0 {
 		return
 	}

@@ -71,28 +71,46 @@ type (
 
 func (b appBody) app() App {
 	return App{
-		Platform: b.Platform, Key: b.Key, Secret: b.Secret,
-		Rate: b.Rate, Window: b.Window.Duration, MethodRates: b.MethodRates,
-		Ban: b.Ban.Duration, BareLimit: b.BareLimit, DailyQuota: b.DailyQuota,
-		TokenLife: b.TokenLife.Duration, RefreshInterval: b.RefreshInterval.Duration, RotateTokens: b.RotateTokens,
-		Latency:        b.Latency.Duration,
-		ExclusiveStart: b.ExclusiveStart, ExclusiveEnd: b.ExclusiveEnd, MaxResults: b.MaxResults, MaxPageRows: b.MaxPageRows,
+		Platform:        b.Platform,
+		Key:             b.Key,
+		Secret:          b.Secret,
+		Rate:            b.Rate,
+		Window:          b.Window.Duration,
+		MethodRates:     b.MethodRates,
+		Ban:             b.Ban.Duration,
+		BareLimit:       b.BareLimit,
+		DailyQuota:      b.DailyQuota,
+		TokenLife:       b.TokenLife.Duration,
+		RefreshInterval: b.RefreshInterval.Duration,
+		RotateTokens:    b.RotateTokens,
+		Latency:         b.Latency.Duration,
+		ExclusiveStart:  b.ExclusiveStart,
+		ExclusiveEnd:    b.ExclusiveEnd,
+		MaxResults:      b.MaxResults,
+		MaxPageRows:     b.MaxPageRows,
 	}
 }
 
 func (b faultBody) fault() Fault {
 	return Fault{
-		Platform: b.Platform, Key: b.Key, Method: b.Method, Kind: b.Kind,
-		Code: b.Code, SubCode: b.SubCode, Message: b.Message,
-		Status: b.Status, Duration: b.Duration.Duration, Times: b.Times,
+		Platform: b.Platform,
+		Key:      b.Key,
+		Method:   b.Method,
+		Kind:     b.Kind,
+		Code:     b.Code,
+		SubCode:  b.SubCode,
+		Message:  b.Message,
+		Status:   b.Status,
+		Duration: b.Duration.Duration,
+		Times:    b.Times,
 	}
 }
 
 // duration is written as text, such as "2s".
 type duration struct{ time.Duration }
 
-// UnmarshalJSON fails with the one kind of error to which encoding/json adds the
-// name of the field.
+// UnmarshalJSON fails with an UnmarshalTypeError, because encoding/json adds the
+// field's name only to that type of error.
 func (d *duration) UnmarshalJSON(raw []byte) error {
 	var given string
 	err := json.Unmarshal(raw, &given)
@@ -105,8 +123,8 @@ func (d *duration) UnmarshalJSON(raw []byte) error {
 	return nil
 }
 
-// expected describes a field's type to someone who writes JSON rather than Go.
-func expected(t reflect.Type) string {
+// describeType describes a field's type in JSON terms.
+func describeType(t reflect.Type) string {
 	if t == reflect.TypeFor[duration]() {
 		return `a duration such as "500ms", "2s" or "720h"`
 	}

@@ -19,13 +19,13 @@ type Session struct {
 type session struct {
 	Session
 	revoked     bool
-	lastAttempt time.Time // to refresh, whatever came of it
+	lastAttempt time.Time // of the last refresh, successful or not
 }
 
-// AddSession adds a session and returns it, with random tokens and an expiry of
-// the app's TokenLife where those were empty. Adding a name again replaces its
-// tokens and revives it, but does not reset its refresh limit. It panics if the
-// app has not been added.
+// AddSession adds a session and returns it. Empty tokens become random ones, and an
+// empty expiry follows the app's TokenLife. Adding a name again replaces its tokens
+// and makes it valid again, but does not reset its refresh cooldown. AddSession
+// panics if the app has not been added.
 func (s *Sandbox) AddSession(settings Session) Session {
 	added, err := s.addSession(settings)
 	must(err)
@@ -53,7 +53,7 @@ func (s *Sandbox) Session(platform, key, name string) (Session, bool) {
 	return Session{}, false
 }
 
-// Revoke kills both of a session's tokens until the session is added again. An
+// Revoke invalidates both of a session's tokens until the session is added again. An
 // unknown name is ignored.
 func (s *Sandbox) Revoke(platform, key, name string) {
 	s.mu.Lock()
@@ -91,33 +91,38 @@ func (s *Sandbox) authCode(key, name string) (string, error) {
 	return code, nil
 }
 
-// grant makes settings the live state of the session of that name, filling in what
-// is empty.
+// grant stores settings as the current state of the session with that name. It
+// fills in the empty fields.
 func (a *app) grant(settings Session, now time.Time) Session {
-	settings.Platform, settings.Key = a.Platform, a.Key
+	settings.Platform = a.Platform
+	settings.Key = a.Key
 	settings.AccessToken = cmp.Or(settings.AccessToken, rand.Text())
 	settings.RefreshToken = cmp.Or(settings.RefreshToken, rand.Text())
 	if settings.ExpiresAt.IsZero() {
 		settings.ExpiresAt = now.Add(a.TokenLife)
 	}
 
-	held := a.sessions[settings.Name]
-	if held == nil {
-		held = new(session)
-		a.sessions[settings.Name] = held
+	stored := a.sessions[settings.Name]
+	if stored == nil {
+		stored = new(session)
+		a.sessions[settings.Name] = stored
 	}
-	held.Session, held.revoked = settings, false
-	a.byAccessToken[settings.AccessToken] = held
-	a.byRefreshToken[settings.RefreshToken] = held
+	stored.Session = settings
+	stored.revoked = false
+	a.byAccessToken[settings.AccessToken] = stored
+	a.byRefreshToken[settings.RefreshToken] = stored
 	return settings
 }
 
-// accepts reports whether the session is alive and the request's tokens are its
+// accepts reports whether the session is valid and the request's tokens are its
 // current ones. A nil session accepts nothing.
 func (s *session) accepts(req *request) bool {
-	return s != nil && !s.revoked && req.call.At.Before(s.ExpiresAt) &&
-		(req.accessToken == "" || req.accessToken == s.AccessToken) &&
-		(req.refreshToken == "" || req.refreshToken == s.RefreshToken)
+	if s == nil || s.revoked || !req.call.At.Before(s.ExpiresAt) {
+		return false
+	}
+	accessTokenOK := req.accessToken == "" || req.accessToken == s.AccessToken
+	refreshTokenOK := req.refreshToken == "" || req.refreshToken == s.RefreshToken
+	return accessTokenOK && refreshTokenOK
 }
 
 // attemptRefresh counts an attempt and reports whether it came too soon.

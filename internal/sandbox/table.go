@@ -10,21 +10,21 @@ import (
 	"time"
 )
 
-// Row is a record that a list method serves, under that method's names for the id
-// and the time of change, beside "version" and "note".
+// Row is a record that a list method serves. The id and the time of change use that
+// method's field names; the other fields are "version" and "note".
 type Row struct {
 	// ID 0 is served without an id, as a broken row.
 	ID int64
-	// Modified defaults to the gateway's clock. It is kept as precisely as the method
+	// Modified defaults to the platform's time. It is kept as precisely as the method
 	// reports it: to the millisecond or to the second.
 	Modified time.Time
 	Version  int
 	Note     string
-	// VisibleAt hides the row until the gateway's clock reaches it.
+	// VisibleAt hides the row until the platform's clock reaches it.
 	VisibleAt time.Time
 }
 
-// Table names the rows that one list method serves to one session, by its name.
+// Table identifies the rows that one list method serves to one named session.
 type Table struct{ Platform, Key, Session, Method string }
 
 type tableID struct{ session, method string }
@@ -44,7 +44,7 @@ type row struct {
 	note      string
 }
 
-// table is a plain sorted slice, which makes a page cheap and a change linear.
+// table is a plain sorted slice, so reading a page is fast and a change takes linear time.
 type table struct {
 	rows         []row // oldest first
 	allVisibleAt int64
@@ -61,16 +61,22 @@ func (s *Sandbox) putRows(t Table, rows []Row) error {
 	if err != nil {
 		return err
 	}
-	precision, now := platforms[t.Platform].lists[t.Method].precision(), time.Now().Add(s.clockOffset())
+	precision := platforms[t.Platform].lists[t.Method].precision()
+	now := time.Now().Add(s.clockOffset())
 	packed := make([]row, len(rows))
 	for i, r := range rows {
 		if r.Modified.IsZero() {
 			r.Modified = now
 		}
-		packed[i] = row{position{r.Modified.Truncate(precision).UnixMilli(), r.ID}, r.VisibleAt.UnixMilli(), r.Version, r.Note}
+		packed[i] = row{
+			position:  position{r.Modified.Truncate(precision).UnixMilli(), r.ID},
+			visibleAt: r.VisibleAt.UnixMilli(),
+			version:   r.Version,
+			note:      r.Note,
+		}
 	}
 	id := tableID{t.Session, t.Method}
-	app.tables[id] = app.tables[id].with(packed)
+	app.tables[id] = app.tables[id].upsert(packed)
 	return nil
 }
 
@@ -92,7 +98,13 @@ func (s *Sandbox) rows(t Table) ([]Row, error) {
 	packed := app.tables[tableID{t.Session, t.Method}].rows
 	rows := make([]Row, len(packed))
 	for i, r := range packed {
-		rows[i] = Row{r.id, time.UnixMilli(r.modified).UTC(), r.version, r.note, time.UnixMilli(r.visibleAt).UTC()}
+		rows[i] = Row{
+			ID:        r.id,
+			Modified:  time.UnixMilli(r.modified).UTC(),
+			Version:   r.version,
+			Note:      r.note,
+			VisibleAt: time.UnixMilli(r.visibleAt).UTC(),
+		}
 	}
 	slices.SortFunc(rows, func(a, b Row) int { return cmp.Compare(a.ID, b.ID) })
 	return rows, nil
@@ -104,7 +116,8 @@ func (s *Sandbox) tableApp(t Table) (*app, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch lists := platforms[t.Platform].lists; {
+	lists := platforms[t.Platform].lists
+	switch {
 	case len(lists) == 0:
 		return nil, fmt.Errorf("platform: %s has no list methods; use kuaimai or taobao", t.Platform)
 	case lists[t.Method] == nil:
@@ -113,9 +126,9 @@ func (s *Sandbox) tableApp(t Table) (*app, error) {
 	return app, nil
 }
 
-// with returns the table after a change, reusing both slices. Of changes to one
-// row, the last wins.
-func (t table) with(changes []row) table {
+// upsert returns the table with the changes applied, and reuses both slices. If a
+// row has several changes, the last one wins.
+func (t table) upsert(changes []row) table {
 	slices.SortStableFunc(changes, func(a, b row) int { return cmp.Compare(a.id, b.id) })
 	slices.Reverse(changes)
 	changes = slices.CompactFunc(changes, func(a, b row) bool { return a.id == b.id })
@@ -132,12 +145,13 @@ func (t table) with(changes []row) table {
 	return changed
 }
 
-// merge joins two sorted slices. It fills from the end, so that it needs no third.
+// merge joins two sorted slices. It fills from the end, so that it needs no third slice.
 func merge(a, b []row) []row {
 	if len(a) == 0 {
 		return b
 	}
-	i, j := len(a)-1, len(b)-1
+	i := len(a) - 1
+	j := len(b) - 1
 	a = append(a, b...)
 	for j >= 0 {
 		if i >= 0 && a[i].compare(b[j].position) > 0 {
@@ -151,10 +165,12 @@ func merge(a, b []row) []row {
 	return a
 }
 
-// within returns the rows of a span that are visible at clock, oldest first.
-func (t table) within(s span, clock time.Time) []row {
-	rows := t.rows[sort.Search(len(t.rows), func(i int) bool { return t.rows[i].modified >= s.first }):]
-	rows = rows[:sort.Search(len(rows), func(i int) bool { return rows[i].modified > s.last })]
+// within returns the rows of a time range that are visible at clock, oldest first.
+func (t table) within(s timeRange, clock time.Time) []row {
+	start := sort.Search(len(t.rows), func(i int) bool { return t.rows[i].modified >= s.first })
+	rows := t.rows[start:]
+	end := sort.Search(len(rows), func(i int) bool { return rows[i].modified > s.last })
+	rows = rows[:end]
 	if now := clock.UnixMilli(); now < t.allVisibleAt {
 		return slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return now < r.visibleAt })
 	}

@@ -15,7 +15,7 @@ var taobao = platform{
 	tolerance:  routerTolerance,
 	methodBans: true,
 	seedRate:   100,
-	methods: map[string]method{
+	methods: map[string]methodHandler{
 		"taobao.time.get": taobaoTime,
 		taobaoCreate:      taobaoCreateSession,
 		taobaoRefresh:     taobaoRefreshSession,
@@ -29,25 +29,32 @@ var taobao = platform{
 }
 
 func parseTaobao(req *request) *failure {
-	p, err := readParams(req)
-	signedText := p.signedText()
+	params, err := readParams(req)
+	signedText := params.signedText()
 	call := &req.call
-	call.Key, call.Method, call.Params = p.take("app_key"), p.take("method"), p
-	signature, timestamp, version := p.take("sign"), p.take("timestamp"), p.take("v")
-	format := cmp.Or(p.take("format"), "xml")
-	req.xml, req.simplify = format != "json", p.take("simplify") == "true"
-	req.signedWith = routerSignature(p.take("sign_method"), signedText, signature)
+	call.Key = params.take("app_key")
+	call.Method = params.take("method")
+	call.Params = params
+	signature := params.take("sign")
+	timestamp := params.take("timestamp")
+	version := params.take("v")
+	format := cmp.Or(params.take("format"), "xml")
+	req.xml = format != "json"
+	req.simplify = params.take("simplify") == "true"
+	req.signedWith = routerSignature(params.take("sign_method"), signedText, signature)
 	req.signedAt = parseRouterTime(timestamp)
-	delete(p, "partner_id")
-	delete(p, "target_app_key")
+	delete(params, "partner_id")
+	delete(params, "target_app_key")
 
-	// Which methods need a session is not published as a whole, so one is checked
-	// only when it is sent. The token methods ignore it.
-	switch session := p.take("session"); call.Method {
+	// Taobao publishes no full list of the methods that need a session, so a session
+	// is checked only when it is sent. The token methods ignore it.
+	session := params.take("session")
+	switch call.Method {
 	case taobaoCreate:
-		req.authCode = p.take("code")
+		req.authCode = params.take("code")
 	case taobaoRefresh:
-		call.Refresh, req.refreshToken = true, p.take("refresh_token")
+		call.Refresh = true
+		req.refreshToken = params.take("refresh_token")
 	default:
 		req.accessToken = session
 	}
@@ -79,8 +86,8 @@ func parseTaobao(req *request) *failure {
 	return nil
 }
 
-func refuseTaobao(_ *request, why Refusal) failure {
-	switch why {
+func refuseTaobao(_ *request, reason Refusal) failure {
+	switch reason {
 	case RefusedKey:
 		return failure{code: "29", message: "Invalid app key"}
 	case RefusedTimestamp:
@@ -100,7 +107,7 @@ func taobaoCallerError(subCode, subMessage string) failure {
 	return failure{code: "15", message: "Remote service error", subCode: subCode, subMessage: subMessage}
 }
 
-func taobaoLimited(l limit) failure {
+func taobaoLimited(l limitHit) failure {
 	subCode := "accesscontrol.limited-by-api-access-count"
 	switch {
 	case l.refusal == RefusedQuota:
@@ -109,8 +116,10 @@ func taobaoLimited(l limit) failure {
 		subCode = "accesscontrol.limited-by-app-api-access-count"
 	}
 	return failure{
-		code: "7", message: "App Call Limited",
-		subCode: subCode, subMessage: fmt.Sprintf("This ban will last for %d more seconds", seconds(l.wait)),
+		code:       "7",
+		message:    "App Call Limited",
+		subCode:    subCode,
+		subMessage: fmt.Sprintf("This ban will last for %d more seconds", ceilSeconds(l.wait)),
 	}
 }
 
@@ -128,7 +137,7 @@ func taobaoSuccess(req *request, data object) reply {
 }
 
 func taobaoFailure(req *request, f *failure) reply {
-	data := object{{"code", numeric(f.code)}, {"msg", text(f.message)}}
+	data := object{{"code", numberOrText(f.code)}, {"msg", text(f.message)}}
 	if f.subCode != "" {
 		data = append(data, field{"sub_code", text(f.subCode)})
 	}
@@ -163,18 +172,18 @@ func taobaoRefreshSession(req *request) (object, *failure) {
 // taobaoTokens gives a session new tokens, and reports them as JSON within a string.
 func taobaoTokens(req *request, name string) object {
 	granted := req.app.grant(Session{Name: name}, req.call.At)
-	life := number(req.app.TokenLife.Seconds())
+	lifetime := number(req.app.TokenLife.Seconds())
 	end := number(req.clock.Add(req.app.TokenLife).UnixMilli())
 	result := object{
 		{"access_token", text(granted.AccessToken)},
 		{"refresh_token", text(granted.RefreshToken)},
 		{"token_type", text("Bearer")},
-		{"expires_in", life},
-		{"re_expires_in", life},
+		{"expires_in", lifetime},
+		{"re_expires_in", lifetime},
 		{"expire_time", end},
 	}
 	for _, level := range []string{"r1", "r2", "w1", "w2"} {
-		result = append(result, field{level + "_expires_in", life}, field{level + "_valid", end})
+		result = append(result, field{level + "_expires_in", lifetime}, field{level + "_valid", end})
 	}
 	return object{{"token_result", text(jsonReply(result, dialect{}).body)}}
 }

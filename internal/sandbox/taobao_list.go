@@ -5,37 +5,45 @@ import (
 	"strings"
 )
 
-var taobaoLists = map[string]*listing{
+var taobaoLists = map[string]*listSpec{
 	"taobao.trades.sold.increment.get": {
-		serve: serveTaobaoTrades, start: "start_modified", end: "end_modified", orders: true,
-		pageNo: "page_no", pageSize: "page_size", maxSize: 100, defaultSize: 40,
-		list: "trades", id: "tid", modified: "modified",
+		serve:       serveTaobaoTrades,
+		start:       "start_modified",
+		end:         "end_modified",
+		isOrders:    true,
+		pageNo:      "page_no",
+		pageSize:    "page_size",
+		maxSize:     100,
+		defaultSize: 40,
+		list:        "trades",
+		id:          "tid",
+		modified:    "modified",
 	},
 }
 
-func serveTaobaoTrades(l *listing, req *request) (object, *failure) {
-	p := req.call.Params
+func serveTaobaoTrades(l *listSpec, req *request) (object, *failure) {
+	params := req.call.Params
 	if req.session == nil {
 		return nil, malformed("26", "Missing session")
 	}
 	for _, name := range []string{"fields", l.start, l.end} {
-		if p[name] == "" {
+		if params[name] == "" {
 			return nil, malformed("40", "Missing required arguments:"+name)
 		}
 	}
-	q, err := l.read(req)
+	query, err := l.parseQuery(req)
 	switch {
 	case err != nil:
 		return nil, taobaoInvalid(err.Error())
-	case q.first < oldestOrder(req):
+	case query.first < oldestOrderTime(req):
 		return nil, taobaoInvalid("only the last three months are served")
 	}
 
-	rows := matching(req, q.span)
-	page, _ := q.cut(rows)
+	rows := matchingRows(req, query.timeRange)
+	page, _ := query.selectPage(rows)
 	var trades value = object{}
 	if len(page) > 0 || req.simplify {
-		trades = list{item: "trade", values: l.only(p["fields"]).render(page)}
+		trades = list{item: "trade", values: l.withFields(params["fields"]).render(page)}
 	}
 	data := object{{l.list, trades}}
 	if len(rows) > 0 {
@@ -44,8 +52,8 @@ func serveTaobaoTrades(l *listing, req *request) (object, *failure) {
 	return data, nil
 }
 
-// only returns a listing that leaves out the id and the time unless fields names them.
-func (l *listing) only(fields string) *listing {
+// withFields returns a copy that omits the id and the time unless fields names them.
+func (l *listSpec) withFields(fields string) *listSpec {
 	asked := strings.FieldsFunc(fields, func(r rune) bool { return r == ',' || r == ' ' })
 	narrowed := *l
 	if !slices.Contains(asked, l.id) {
@@ -57,8 +65,8 @@ func (l *listing) only(fields string) *listing {
 	return &narrowed
 }
 
-func taobaoInvalid(why string) *failure {
-	f := taobaoCallerError("isv.invalid-parameter", why)
+func taobaoInvalid(reason string) *failure {
+	f := taobaoCallerError("isv.invalid-parameter", reason)
 	f.refusal = RefusedRequest
 	return &f
 }

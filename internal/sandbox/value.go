@@ -9,14 +9,14 @@ import (
 	"strings"
 )
 
-// value is a piece of a reply. A method builds its answer once, and the platform
+// value is a piece of a reply. A method builds its reply once, and the platform
 // writes it as JSON or XML, in the order given.
 type value interface {
 	writeJSON(*bytes.Buffer, dialect)
 	writeXML(*bytes.Buffer)
 }
 
-// dialect is how a platform's JSON departs from the ordinary.
+// dialect is how a platform's JSON differs from standard JSON.
 type dialect struct {
 	wrapLists bool // {"trade":[…]} in place of […]
 	rawBreaks bool // tabs and newlines in strings are not escaped
@@ -41,8 +41,8 @@ type (
 	}
 )
 
-// numeric is a code as a number, or as text if it is not one.
-func numeric(code string) value {
+// numberOrText returns a code as a number, or as text if it is not a number.
+func numberOrText(code string) value {
 	if n, err := strconv.ParseInt(code, 10, 64); err == nil && strconv.FormatInt(n, 10) == code {
 		return number(n)
 	}
@@ -66,7 +66,7 @@ func (t text) writeJSON(b *bytes.Buffer, d dialect) {
 }
 
 func (t text) writeXML(b *bytes.Buffer) {
-	_ = xml.EscapeText(b, []byte(t)) // a Buffer takes every write
+	_ = xml.EscapeText(b, []byte(t)) // writing to a Buffer cannot fail
 }
 
 func (n number) writeJSON(b *bytes.Buffer, _ dialect) { n.writeXML(b) }
@@ -104,8 +104,8 @@ func (o object) writeXML(b *bytes.Buffer) {
 	}
 }
 
-// writeXML falls back on an attribute for a name that no element may have, since
-// an echoed parameter can be called anything.
+// writeXML puts the name in an attribute if it is not a valid element name, because
+// an echoed parameter can have any name.
 func (f field) writeXML(b *bytes.Buffer) {
 	element := f.name
 	if isName(element) {
@@ -141,7 +141,7 @@ func (l list) writeXML(b *bytes.Buffer) {
 	}
 }
 
-// isName reports whether s can name a router's method, and so an XML element.
+// isName reports whether s is a valid router method name, and so a valid XML name.
 func isName(s string) bool {
 	for i, r := range s {
 		letter := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z'

@@ -47,7 +47,7 @@ func (v vector) request() (req *http.Request, appKey string, at time.Time) {
 			lines[5] = ""
 		}
 		req = newRequest(lines[0], "/yihuitong"+lines[1]+"?"+query.Encode(), "application/json;charset=utf-8", lines[5])
-		headers := with{"X-APIKEY": lines[2], "X-TIMESTAMP": lines[3], "X-NONCE": lines[4], "X-SIGNATURE": v.Signature}
+		headers := overrides{"X-APIKEY": lines[2], "X-TIMESTAMP": lines[3], "X-NONCE": lines[4], "X-SIGNATURE": v.Signature}
 		return withHeaders(req, headers), lines[2], unix(lines[3])
 	default:
 		query.Set("sign", v.Signature)
@@ -67,16 +67,16 @@ func TestVectors(t *testing.T) {
 		t.Fatalf("read %d vectors: %v", len(vectors), err)
 	}
 	for i, v := range vectors {
-		run(t, fmt.Sprint(i, "-", v.Platform), func(_ *testing.T, r *rig) {
+		run(t, fmt.Sprint(i, "-", v.Platform), func(_ *testing.T, env *testEnv) {
 			req, appKey, at := v.request()
-			r.SetClockOffset(time.Until(at))
-			r.AddApp(sandbox.App{Platform: v.Platform, Key: appKey, Secret: v.Secret + "x"})
-			r.AddSession(sandbox.Session{Platform: v.Platform, Key: appKey, Name: "shop", AccessToken: "test"})
-			r.expect(req, sandbox.RefusedSignature)
+			env.SetClockOffset(time.Until(at))
+			env.AddApp(sandbox.App{Platform: v.Platform, Key: appKey, Secret: v.Secret + "x"})
+			env.AddSession(sandbox.Session{Platform: v.Platform, Key: appKey, Name: "shop", AccessToken: "test"})
+			env.expect(req, sandbox.RefusedSignature)
 
-			r.AddApp(sandbox.App{Platform: v.Platform, Key: appKey, Secret: v.Secret})
+			env.AddApp(sandbox.App{Platform: v.Platform, Key: appKey, Secret: v.Secret})
 			req, _, _ = v.request()
-			r.expect(req, "")
+			env.expect(req, "")
 		})
 	}
 }

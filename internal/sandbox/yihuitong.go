@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// Yihuitong publishes neither its envelope nor its codes. Those here are the
-// sandbox's own, and the HTTP status tells the same story.
+// Yihuitong publishes neither its envelope nor its codes. The sandbox defines its
+// own, and each error code equals the HTTP status.
 var yihuitong = platform{
 	rest:      true,
 	tolerance: 10 * time.Second,
@@ -27,14 +27,16 @@ var yihuitong = platform{
 		return jsonReply(object{{"code", number(0)}, {"msg", text("success")}, {"data", data}}, dialect{})
 	},
 	failure: func(_ *request, f *failure) reply {
-		return jsonReply(object{{"code", numeric(f.code)}, {"msg", text(f.message)}}, dialect{})
+		return jsonReply(object{{"code", numberOrText(f.code)}, {"msg", text(f.message)}}, dialect{})
 	},
 }
 
 func parseYihuitong(req *request) *failure {
 	header := req.http.Header
 	timestamp := header.Get("X-TIMESTAMP")
-	req.call.Key, req.nonce, req.signedAt = header.Get("X-APIKEY"), header.Get("X-NONCE"), parseUnixTime(timestamp)
+	req.call.Key = header.Get("X-APIKEY")
+	req.nonce = header.Get("X-NONCE")
+	req.signedAt = parseUnixTime(timestamp)
 
 	values, err := readREST(req)
 	err = cmp.Or(err, req.requireHeaders("X-APIKEY", "X-TIMESTAMP", "X-NONCE", "X-SIGNATURE"), checkNonce(req.nonce))
@@ -64,7 +66,7 @@ func checkNonce(nonce string) error {
 var javaEscapes = strings.NewReplacer("%2A", "*", "~", "%7E")
 
 // javaQuery rebuilds the signed query from the decoded parameters, as a Java
-// gateway would, so a client that signs another order or escaping is refused.
+// server would, so a client that signs another order or escaping is refused.
 func javaQuery(values url.Values) string {
 	var pairs []string
 	for _, name := range slices.Sorted(maps.Keys(values)) {
@@ -75,8 +77,8 @@ func javaQuery(values url.Values) string {
 	return javaEscapes.Replace(strings.Join(pairs, "&"))
 }
 
-func refuseYihuitong(_ *request, why Refusal) failure {
-	switch why {
+func refuseYihuitong(_ *request, reason Refusal) failure {
+	switch reason {
 	case RefusedKey:
 		return failure{status: http.StatusForbidden, code: "403", message: "unknown API key"}
 	case RefusedTimestamp:

@@ -43,82 +43,85 @@ var (
 	nonces    atomic.Int64
 )
 
-// rig is a seeded sandbox behind real HTTP, under fake time.
-type rig struct {
+// testEnv is a seeded sandbox behind real HTTP, under fake time.
+type testEnv struct {
 	*sandbox.Sandbox
 	t      *testing.T
 	client *http.Client
 }
 
-func run(t *testing.T, name string, test func(*testing.T, *rig)) {
+func run(t *testing.T, name string, test func(*testing.T, *testEnv)) {
 	t.Run(name, func(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
-			s, l := sandbox.New(), memnet.Listen()
+			s := sandbox.New()
+			l := memnet.Listen()
 			s.Seed()
 			server := &http.Server{Handler: s}
 			go func() { _ = server.Serve(l) }()
 			defer server.Close()
-			test(t, &rig{s, t, &http.Client{Transport: l.Transport()}})
+			test(t, &testEnv{s, t, &http.Client{Transport: l.Transport()}})
 		})
 	})
 }
 
-// set changes the settings of a seeded app.
-func (r *rig) set(platform string, app sandbox.App) {
-	app.Platform, app.Key, app.Secret = platform, key, secret
-	r.AddApp(app)
+// configureApp changes the settings of a seeded app.
+func (env *testEnv) configureApp(platform string, app sandbox.App) {
+	app.Platform = platform
+	app.Key = key
+	app.Secret = secret
+	env.AddApp(app)
 }
 
-func (r *rig) inject(f sandbox.Fault) {
-	r.t.Helper()
-	if err := r.Inject(f); err != nil {
-		r.t.Fatal(err)
+func (env *testEnv) inject(f sandbox.Fault) {
+	env.t.Helper()
+	if err := env.Inject(f); err != nil {
+		env.t.Fatal(err)
 	}
 }
 
-func (r *rig) last() sandbox.Call {
-	calls := r.Calls()
+func (env *testEnv) lastCall() sandbox.Call {
+	calls := env.Calls()
 	return calls[len(calls)-1]
 }
 
-type answer struct {
+type response struct {
 	status  int
 	header  http.Header
 	gzipped bool
 	body    string
 }
 
-func (a answer) get(path string) string { return gjson.Get(a.body, path).String() }
+func (a response) get(path string) string { return gjson.Get(a.body, path).String() }
 
-func (r *rig) try(req *http.Request) (answer, error) {
-	resp, err := r.client.Do(req)
+func (env *testEnv) try(req *http.Request) (response, error) {
+	resp, err := env.client.Do(req)
 	if err != nil {
-		return answer{}, err
+		return response{}, err
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(resp.Body)
-	return answer{resp.StatusCode, resp.Header, resp.Uncompressed, string(body)}, err
+	return response{resp.StatusCode, resp.Header, resp.Uncompressed, string(body)}, err
 }
 
-func (r *rig) send(req *http.Request) answer {
-	r.t.Helper()
-	got, err := r.try(req)
+func (env *testEnv) send(req *http.Request) response {
+	env.t.Helper()
+	got, err := env.try(req)
 	if err != nil {
-		r.t.Fatal(err)
+		env.t.Fatal(err)
 	}
 	return got
 }
 
-// expect sends a call, and checks its fate in the record and parts of its answer.
-func (r *rig) expect(req *http.Request, want sandbox.Refusal, parts ...string) answer {
-	r.t.Helper()
-	got := r.send(req)
-	if call := r.last(); call.Refusal != want || call.Done != (want == "") {
-		r.t.Errorf("refusal %q, done %v; want refusal %q\n%s", call.Refusal, call.Done, want, got.body)
+// expect sends a call, and checks its result in the call log and parts of the reply.
+func (env *testEnv) expect(req *http.Request, want sandbox.Refusal, parts ...string) response {
+	env.t.Helper()
+	got := env.send(req)
+	if call := env.lastCall(); call.Refusal != want || call.Done != (want == "") {
+		env.t.Errorf("refusal %q, done %v; want refusal %q\n%s", call.Refusal, call.Done, want, got.body)
 	}
 	for _, part := range parts {
 		if !strings.Contains(got.body, part) {
-			r.t.Errorf("the answer lacks %s\n%s", part, got.body)
+			env.t.Errorf("the answer lacks %s\n%s", part, got.body)
 		}
 	}
 	return got
@@ -133,22 +136,23 @@ func newRequest(verb, target, contentType, body string) *http.Request {
 	return req
 }
 
-// with overrides parameters. An empty value removes one.
-type with map[string]string
+// overrides replaces parameters. An empty value removes a parameter.
+type overrides map[string]string
 
-func routerParams(platform, method, body string, changes with) url.Values {
-	p := with{"method": method, "session": accessToken, "format": "json", "timestamp": time.Now().In(gmt8).Format(time.DateTime)}
-	maps.Copy(p, map[string]with{
+func routerParams(platform, method, body string, changes overrides) url.Values {
+	params := overrides{"method": method, "session": accessToken, "format": "json", "timestamp": time.Now().In(gmt8).Format(time.DateTime)}
+	maps.Copy(params, map[string]overrides{
 		"kuaimai": {"appKey": key, "version": "1.0", "sign_method": "md5"},
 		"taobao":  {"app_key": key, "v": "2.0", "sign_method": "md5"},
 		"opf":     {"appKey": key, "v": "1.0"},
 	}[platform])
-	maps.Copy(p, changes)
-	values, text := url.Values{}, ""
-	for _, name := range slices.Sorted(maps.Keys(p)) {
-		if p[name] != "" {
-			values.Set(name, p[name])
-			text += name + p[name]
+	maps.Copy(params, changes)
+	values := url.Values{}
+	text := ""
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		if params[name] != "" {
+			values.Set(name, params[name])
+			text += name + params[name]
 		}
 	}
 	if _, given := changes["sign"]; !given {
@@ -157,7 +161,7 @@ func routerParams(platform, method, body string, changes with) url.Values {
 	return values
 }
 
-func router(platform, method string, changes with) *http.Request {
+func routerCall(platform, method string, changes overrides) *http.Request {
 	query := routerParams(platform, method, "", changes).Encode()
 	if platform == "opf" {
 		return newRequest(http.MethodPost, "/opf?"+query, "application/json", "")
@@ -171,7 +175,7 @@ func mac(secret, text string) string {
 	return base64.StdEncoding.EncodeToString(h.Sum(nil))
 }
 
-func withHeaders(req *http.Request, headers with) *http.Request {
+func withHeaders(req *http.Request, headers overrides) *http.Request {
 	for name, value := range headers {
 		req.Header.Set(name, value)
 	}
@@ -181,23 +185,24 @@ func withHeaders(req *http.Request, headers with) *http.Request {
 func signBool(req *http.Request, signedTarget, body string) *http.Request {
 	now := strconv.FormatInt(time.Now().Unix(), 10)
 	text := "X-APPID=" + key + "&X-Expiration=" + now + "&X-Host=" + origin + "&X-Source=ISV&" + req.Method + "&" + signedTarget + "&" + body
-	return withHeaders(req, with{"X-APPID": key, "X-Expiration": now, "X-Host": origin, "X-Source": "ISV", "Authorization": mac(secret+now, text)})
+	return withHeaders(req, overrides{"X-APPID": key, "X-Expiration": now, "X-Host": origin, "X-Source": "ISV", "Authorization": mac(secret+now, text)})
 }
 
 func signYihuitong(req *http.Request, signedPath, tail string) *http.Request {
-	now, nonce := strconv.FormatInt(time.Now().Unix(), 10), fmt.Sprintf("%032x", nonces.Add(1))
+	now := strconv.FormatInt(time.Now().Unix(), 10)
+	nonce := fmt.Sprintf("%032x", nonces.Add(1))
 	text := strings.Join([]string{req.Method, signedPath, key, now, nonce, tail}, "\n")
-	return withHeaders(req, with{"X-APIKEY": key, "X-TIMESTAMP": now, "X-NONCE": nonce, "X-SIGNATURE": mac(secret, text)})
+	return withHeaders(req, overrides{"X-APIKEY": key, "X-TIMESTAMP": now, "X-NONCE": nonce, "X-SIGNATURE": mac(secret, text)})
 }
 
-// plain is a well-formed call with no parameters, to any platform.
-func plain(platform string) *http.Request {
+// emptyCall is a well-formed call with no parameters, to any platform.
+func emptyCall(platform string) *http.Request {
 	switch platform {
 	case "bool":
 		return signBool(newRequest(http.MethodPost, "/bool/a/b", "", ""), "/a/b", "")
 	case "yihuitong":
 		return signYihuitong(newRequest(http.MethodPost, "/yihuitong/a/b", "", ""), "/a/b", "")
 	default:
-		return router(platform, "a.b", nil)
+		return routerCall(platform, "a.b", nil)
 	}
 }

@@ -2,8 +2,8 @@ package sandbox
 
 import "time"
 
-// identify finds the app and the session that a request claims to be, so that the
-// record names them even when the call is refused.
+// identify finds the app and the session that a request names, so that the call
+// log has them even when the call is refused.
 func (s *Sandbox) identify(req *request) {
 	req.app = s.apps[appID{req.call.Platform, req.call.Key}]
 	if req.app == nil {
@@ -20,10 +20,11 @@ func (s *Sandbox) identify(req *request) {
 	}
 }
 
-// judge takes a well-formed call through a gateway's checks, and carries it out if
-// it passes them all.
-func (s *Sandbox) judge(req *request) (object, *failure) {
-	app, now := req.app, req.call.At
+// process runs a platform's checks on a well-formed call, and executes the call if
+// it passes all of them.
+func (s *Sandbox) process(req *request) (object, *failure) {
+	app := req.app
+	now := req.call.At
 	if app == nil {
 		return nil, req.refuse(RefusedKey)
 	}
@@ -31,24 +32,26 @@ func (s *Sandbox) judge(req *request) (object, *failure) {
 		return nil, req.refuse(RefusedSignature)
 	}
 
-	// No platform says whether a failed refresh counts towards its limit. Counting
-	// it before anything else can fail is the strictest reading.
+	// No platform documents whether a failed refresh counts towards its limit. The
+	// strictest choice is to count it before any other check can fail.
 	tooSoon := req.call.Refresh && req.session != nil && req.session.attemptRefresh(now, app.RefreshInterval)
 
-	if req.clock.Truncate(time.Second).Sub(req.signedAt).Abs() > req.platform.tolerance {
+	skew := req.clock.Truncate(time.Second).Sub(req.signedAt).Abs()
+	if skew > req.platform.tolerance {
 		return nil, req.refuse(RefusedTimestamp)
 	}
 	if req.nonce != "" && app.nonces.replayed(req.nonce, now) {
 		return nil, req.refuse(RefusedNonce)
 	}
-	if over, ok := app.admit(req); !ok {
-		return nil, over.failure(req)
+	if exceeded, ok := app.admit(req); !ok {
+		return nil, exceeded.failure(req)
 	}
 	req.fault = s.takeFault(req.call)
-	if failed := req.fault.strike(req); failed != nil {
+	if failed := req.fault.apply(req); failed != nil {
 		return nil, failed
 	}
-	if (req.accessToken != "" || req.refreshToken != "") && !req.session.accepts(req) {
+	hasToken := req.accessToken != "" || req.refreshToken != ""
+	if hasToken && !req.session.accepts(req) {
 		return nil, req.refuse(RefusedSession)
 	}
 	if tooSoon {
@@ -63,20 +66,22 @@ func (s *Sandbox) judge(req *request) (object, *failure) {
 	return echo(req)
 }
 
-// nonceLife is longer than any request with a nonce stays within its tolerance.
-const nonceLife = time.Minute
+// nonceTTL is longer than the time for which a request's timestamp is accepted.
+const nonceTTL = time.Minute
 
-// nonceSet remembers each nonce for at least nonceLife. It forgets a generation at
-// a time, which needs no timer and no scan.
+// nonceSet keeps each nonce for at least nonceTTL. It drops a whole generation at
+// a time, so it needs no timer and no scan.
 type nonceSet struct {
 	since             time.Time
 	current, previous map[string]bool
 }
 
-// replayed notes a nonce and reports whether it was seen before.
+// replayed records a nonce and reports whether it was seen before.
 func (n *nonceSet) replayed(nonce string, now time.Time) bool {
-	if now.Sub(n.since) >= nonceLife {
-		n.since, n.previous, n.current = now, n.current, make(map[string]bool)
+	if now.Sub(n.since) >= nonceTTL {
+		n.since = now
+		n.previous = n.current
+		n.current = make(map[string]bool)
 	}
 	seen := n.current[nonce] || n.previous[nonce]
 	n.current[nonce] = true

@@ -15,40 +15,43 @@ import (
 )
 
 func TestObserve(t *testing.T) {
-	run(t, "concurrent calls are seen in order", func(t *testing.T, r *rig) {
+	run(t, "concurrent calls are seen in order", func(t *testing.T, env *testEnv) {
 		var seen []sandbox.Call
 		done := 0
-		r.Observe(func(call sandbox.Call) {
+		env.Observe(func(call sandbox.Call) {
 			seen = append(seen, call)
-			if r.last().Done { // an observer may use the sandbox
+			if env.lastCall().Done { // an observer may use the sandbox
 				done++
 			}
 		})
 		var callers sync.WaitGroup
 		for i := range 50 {
 			callers.Go(func() {
-				if _, err := r.try(router("kuaimai", "a.b", with{"n": strconv.Itoa(i)})); err != nil {
+				if _, err := env.try(routerCall("kuaimai", "a.b", overrides{"n": strconv.Itoa(i)})); err != nil {
 					t.Error(err)
 				}
 			})
 		}
 		callers.Wait()
-		if diff := cmp.Diff(r.Calls(), seen); diff != "" || len(seen) != 50 || done != 15 {
+		if diff := cmp.Diff(env.Calls(), seen); diff != "" || len(seen) != 50 || done != 15 {
 			t.Errorf("saw %d calls and %d done, want 50 and 15\n%s", len(seen), done, diff)
 		}
 	})
 }
 
-func TestRecordKeepsTheLatest(t *testing.T) {
+func TestCallLogKeepsLatestCalls(t *testing.T) {
 	s := sandbox.New()
-	req, w := newRequest(http.MethodGet, "/opf", "", ""), httptest.NewRecorder()
+	req := newRequest(http.MethodGet, "/opf", "", "")
+	w := httptest.NewRecorder()
 	w.Body = nil
 	for i := range 100_003 {
 		req.URL.RawQuery = "appKey=" + strconv.Itoa(i)
 		s.ServeHTTP(w, req)
 	}
 	calls := s.Calls()
-	if first, last := calls[0].Key, calls[len(calls)-1].Key; len(calls) != 100_000 || first != "3" || last != "100002" {
+	first := calls[0].Key
+	last := calls[len(calls)-1].Key
+	if len(calls) != 100_000 || first != "3" || last != "100002" {
 		t.Errorf("%d calls, from %s to %s", len(calls), first, last)
 	}
 }
@@ -57,8 +60,8 @@ func BenchmarkCall(b *testing.B) {
 	s := sandbox.New()
 	s.Seed()
 	s.AddApp(sandbox.App{Platform: "kuaimai", Key: key, Secret: secret})
-	form := routerParams("kuaimai", "a.b", "", with{"pageNo": "1"}).Encode()
-	req := withHeaders(newRequest(http.MethodPost, "/kuaimai", formType, ""), with{"Accept-Encoding": "gzip"})
+	form := routerParams("kuaimai", "a.b", "", overrides{"pageNo": "1"}).Encode()
+	req := withHeaders(newRequest(http.MethodPost, "/kuaimai", formType, ""), overrides{"Accept-Encoding": "gzip"})
 	w := httptest.NewRecorder()
 	w.Body = nil
 	b.ReportAllocs()

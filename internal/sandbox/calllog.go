@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Refusal is why a gateway did not carry a call out.
+// Refusal is the reason why a platform did not execute a call.
 type Refusal string
 
 // The reasons for a refusal.
@@ -13,17 +13,17 @@ const (
 	RefusedRequest   Refusal = "request"   // malformed, or a parameter is missing or wrong
 	RefusedKey       Refusal = "key"       // no such app
 	RefusedSignature Refusal = "signature" // not signed with the app's secret
-	RefusedTimestamp Refusal = "timestamp" // unreadable, or too far from the gateway's clock
+	RefusedTimestamp Refusal = "timestamp" // unreadable, or too far from the platform's clock
 	RefusedNonce     Refusal = "nonce"     // used before
 	RefusedBan       Refusal = "ban"       // sent during a ban that an earlier call started
-	RefusedQuota     Refusal = "quota"     // the day's calls are spent
+	RefusedQuota     Refusal = "quota"     // the daily quota is used up
 	RefusedRate      Refusal = "rate"      // over the app's or the method's rate
-	RefusedFault     Refusal = "fault"     // struck by a Fault, even one that starts a ban
+	RefusedFault     Refusal = "fault"     // caused by a Fault, even one that starts a ban
 	RefusedSession   Refusal = "session"   // the token is unknown, replaced, revoked or expired
 	RefusedRefresh   Refusal = "refresh"   // too soon after the last attempt to refresh
 )
 
-// Call is a request as the gateway saw it. It holds no signature, token or
+// Call is a request as the platform saw it. It holds no signature, token or
 // authorisation code. Its maps are shared and must not be changed.
 type Call struct {
 	At       time.Time `json:"at"` // on arrival, by the host's clock
@@ -37,26 +37,26 @@ type Call struct {
 	Files  map[string]int    `json:"files,omitempty"`  // sizes, by parameter
 
 	Refresh bool    `json:"refresh"` // it asked for a refresh
-	Done    bool    `json:"done"`    // it was carried out, even if the answer was lost
+	Done    bool    `json:"done"`    // it was executed, even if the reply was lost
 	Refusal Refusal `json:"refusal,omitempty"`
 }
 
 const (
-	recordSize = 100_000
-	blockSize  = 500
+	callLogSize = 100_000
+	blockSize   = 500
 )
 
-// record holds the latest calls. They lie in blocks, since copying them all to a
-// larger slice would stall the gateway, and make the calls behind look bunched.
-type record struct {
+// callLog holds the latest calls. It uses blocks, because copying all calls to a
+// larger slice would stall the sandbox, and the waiting calls would look like a burst.
+type callLog struct {
 	blocks [][]Call
 	total  int
 }
 
 // add returns the call's number, counted from 1.
-func (r *record) add(call Call) int {
+func (r *callLog) add(call Call) int {
 	if r.total%blockSize == 0 {
-		r.blocks = append(r.blocks[max(len(r.blocks)-recordSize/blockSize, 0):], make([]Call, 0, blockSize))
+		r.blocks = append(r.blocks[max(len(r.blocks)-callLogSize/blockSize, 0):], make([]Call, 0, blockSize))
 	}
 	last := &r.blocks[len(r.blocks)-1]
 	*last = append(*last, call)
@@ -68,13 +68,13 @@ func (r *record) add(call Call) int {
 func (s *Sandbox) Calls() []Call {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	calls := slices.Concat(s.record.blocks...)
-	return calls[max(len(calls)-recordSize, 0):]
+	calls := slices.Concat(s.callLog.blocks...)
+	return calls[max(len(calls)-callLogSize, 0):]
 }
 
 // Observe adds a function that sees every later call, in order and one at a time,
 // before it is answered. The function may use the Sandbox's methods, but must not
-// block: every gateway waits for it.
+// block: every other call waits for it.
 func (s *Sandbox) Observe(observe func(Call)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
