@@ -55,6 +55,15 @@ type Spec struct {
 	Schedule   string // the recurring job that it is a run of
 }
 
+// IsIdempotent reports whether the job may be sent twice without harm. The
+// job's Idempotent field decides. If that field is nil, byMethod decides.
+func (s Spec) IsIdempotent(byMethod func(method string) bool) bool {
+	if s.Idempotent != nil {
+		return *s.Idempotent
+	}
+	return byMethod(s.Method)
+}
+
 // A Job is a Spec and what has become of it.
 type Job struct {
 	ID ID

@@ -30,7 +30,7 @@ func (a *attempts) count(id ID, change int) int {
 
 // interrupted concludes a job that was running when the app's last worker died.
 func (w *Worker) interrupted(job *Job) {
-	job.Interrupt("the daemon stopped before the call's result was stored", w.repeatable(*job), w.cfg.Now())
+	job.Interrupt("the daemon stopped before the call's result was stored", job.IsIdempotent(w.cfg.Caller.Repeatable), w.cfg.Now())
 }
 
 // unsent puts back a job that this worker claimed without learning of it.

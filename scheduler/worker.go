@@ -121,13 +121,6 @@ func (w *Worker) hear(n News) {
 	}
 }
 
-func (w *Worker) repeatable(job Job) bool {
-	if job.Idempotent != nil {
-		return *job.Idempotent
-	}
-	return w.cfg.Caller.Repeatable(job.Method)
-}
-
 // promote moves delayed jobs into their lanes as they fall due.
 func (w *Worker) promote(ctx context.Context) {
 	expect := func(t time.Time) {
@@ -157,7 +150,7 @@ func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
 	began := w.cfg.Now()
 	res, err := w.cfg.Caller.Send(ctx, permit, job)
 	if err == nil {
-		job.conclude(res, w.repeatable(job), *w.retry.Load(), began, w.cfg.Now())
+		job.conclude(res, job.IsIdempotent(w.cfg.Caller.Repeatable), *w.retry.Load(), began, w.cfg.Now())
 	} else {
 		w.cfg.Log.Debug("job put back unsent", "job", job.ID, "reason", err)
 		var wait time.Duration
