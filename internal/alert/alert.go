@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/util/wait"
+	"github.com/signpace/signpace/internal/webhook"
 )
 
 const (
@@ -47,12 +47,9 @@ type Options struct {
 // Run sends alerts until ctx is done.
 func Run(ctx context.Context, opts Options) {
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
-	if opts.Transport == nil {
-		transport := sink.NewTransport()
-		defer transport.CloseIdleConnections()
-		opts.Transport = transport
-	}
-	w := &watcher{opts: opts, ledger: openLedger(ctx, opts), couriers: map[targetID]*courier{}}
+	client := webhook.NewClient(opts.Transport)
+	defer client.Close()
+	w := &watcher{opts: opts, client: client, ledger: openLedger(ctx, opts), couriers: map[targetID]*courier{}}
 	defer w.ledger.close()
 	defer w.running.Wait()
 	for {
@@ -66,6 +63,7 @@ func Run(ctx context.Context, opts Options) {
 // A watcher polls health, and hands each settled view of it to the couriers.
 type watcher struct {
 	opts     Options
+	client   *webhook.Client
 	ledger   *ledger
 	couriers map[targetID]*courier
 	running  sync.WaitGroup
@@ -118,7 +116,7 @@ func (w *watcher) retarget(ctx context.Context) map[targetID]Target {
 		targets[id] = target
 		if w.couriers[id] == nil {
 			ctx, stop := context.WithCancel(ctx)
-			c := &courier{opts: w.opts, ledger: w.ledger, told: w.ledger.get(id), inbox: make(chan errand, 1), stop: stop}
+			c := &courier{opts: w.opts, client: w.client, ledger: w.ledger, told: w.ledger.get(id), inbox: make(chan errand, 1), stop: stop}
 			w.couriers[id] = c
 			w.running.Go(func() { c.run(ctx) })
 		}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/signpace/signpace/internal/webhook"
 )
 
 const (
@@ -25,6 +27,7 @@ type errand struct {
 // again, because a fresh errand comes every round.
 type courier struct {
 	opts   Options
+	client *webhook.Client
 	ledger *ledger
 	inbox  chan errand
 	stop   context.CancelFunc
@@ -63,7 +66,7 @@ func (c *courier) deliver(ctx context.Context, e errand) {
 	if len(changes) == 0 || time.Now().Before(c.notBefore) {
 		return
 	}
-	sent, err := send(ctx, c.opts.Transport, e.target, c.opts.Source, changes)
+	sent, err := send(ctx, c.client, e.target, c.opts.Source, changes)
 	if err != nil {
 		if ctx.Err() == nil {
 			c.backOff(e.target, err)
@@ -79,8 +82,8 @@ func (c *courier) deliver(ctx context.Context, e errand) {
 func (c *courier) backOff(target Target, err error) {
 	c.backoff = min(max(pace, 2*c.backoff), maxBackoff)
 	wait := c.backoff
-	if r, ok := errors.AsType[refusal](err); ok {
-		wait = max(wait, r.wait)
+	if r, ok := errors.AsType[rejectedError](err); ok {
+		wait = max(wait, r.retryAfter)
 	}
 	c.notBefore = time.Now().Add(wait)
 	if time.Since(c.complained) >= complainEvery {

@@ -1,27 +1,26 @@
 package alert
 
 import (
-	"context"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
-	"net/http"
+	"net/url"
 	"strconv"
 	"time"
 
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/webhook"
 )
 
 // A robot is a chat service's way to take a message into a group.
 type robot struct {
-	request func(ctx context.Context, t Target, text string) (*http.Request, error)
+	request func(target Target, text string) (webhook.Request, error)
 	// codeField is the member of the reply that is 0 on success.
 	codeField string
-	refusals  map[int64]refusal
+	refusals  map[int64]rejectedError
 }
 
 const (
@@ -30,22 +29,22 @@ const (
 )
 
 var robots = map[Kind]robot{
-	DingTalk: {request: dingTalkRequest, codeField: "errcode", refusals: map[int64]refusal{
+	DingTalk: {request: dingTalkRequest, codeField: "errcode", refusals: map[int64]rejectedError{
 		// Going over the rate shuts a robot for ten minutes.
-		130101: {text: tooFast, wait: 10 * time.Minute},
-		410100: {text: tooFast, wait: 10 * time.Minute},
+		130101: {text: tooFast, retryAfter: 10 * time.Minute},
+		410100: {text: tooFast, retryAfter: 10 * time.Minute},
 		300001: {text: badToken},
 		310000: {text: `the robot's security settings refuse it; check the secret, this host's clock and address, or make "Signpace" a keyword`},
 	}},
-	Feishu: {request: feishuRequest, codeField: "code", refusals: map[int64]refusal{
+	Feishu: {request: feishuRequest, codeField: "code", refusals: map[int64]rejectedError{
 		11232: {text: "Feishu is limiting messages for now"},
 		19001: {text: badToken},
 		19021: {text: "the signature is refused; check the secret and this host's clock"},
 		19022: {text: "this host's address is not allowed; add it to the robot's list"},
 		19024: {text: `the robot wants a keyword; make "Signpace" one`},
 	}},
-	WeCom: {request: textRequest, codeField: "errcode", refusals: map[int64]refusal{
-		45009: {text: tooFast, wait: time.Minute},
+	WeCom: {request: textRequest, codeField: "errcode", refusals: map[int64]rejectedError{
+		45009: {text: tooFast, retryAfter: time.Minute},
 		93000: {text: badToken},
 	}},
 }
@@ -56,7 +55,7 @@ func (r robot) code(reply []byte) (int64, bool) {
 	return code.Int(), code.Type == gjson.Number && gjson.ValidBytes(reply)
 }
 
-func (r robot) explain(code int64) refusal {
+func (r robot) explain(code int64) rejectedError {
 	known, ok := r.refusals[code]
 	if !ok {
 		known.text = "look it up in the robot's documentation"
@@ -66,7 +65,7 @@ func (r robot) explain(code int64) refusal {
 }
 
 // textRequest posts the plain text message that WeCom and DingTalk share.
-func textRequest(ctx context.Context, t Target, text string) (*http.Request, error) {
+func textRequest(target Target, text string) (webhook.Request, error) {
 	var message struct {
 		Type string `json:"msgtype"`
 		Text struct {
@@ -75,29 +74,31 @@ func textRequest(ctx context.Context, t Target, text string) (*http.Request, err
 	}
 	message.Type, message.Text.Content = "text", text
 	body, err := json.Marshal(message)
-	if err != nil {
-		return nil, err
-	}
-	return sink.NewPost(ctx, t.URL, "", body)
+	return webhook.Request{URL: target.URL, Body: body}, err
 }
 
 // dingTalkRequest signs in the query, with a time in milliseconds.
-func dingTalkRequest(ctx context.Context, t Target, text string) (*http.Request, error) {
-	req, err := textRequest(ctx, t, text)
-	if err != nil || t.Secret == "" {
-		return req, err
+func dingTalkRequest(target Target, text string) (webhook.Request, error) {
+	request, err := textRequest(target, text)
+	if err != nil || target.Secret == "" {
+		return request, err
+	}
+	signedURL, err := url.Parse(target.URL)
+	if err != nil {
+		return webhook.Request{}, webhook.ErrInvalidURL // err quotes the URL
 	}
 	timestamp := strconv.FormatInt(time.Now().UnixMilli(), 10)
-	query := req.URL.Query()
+	query := signedURL.Query()
 	query.Set("timestamp", timestamp)
-	query.Set("sign", sign(t.Secret, timestamp+"\n"+t.Secret))
-	req.URL.RawQuery = query.Encode()
-	return req, nil
+	query.Set("sign", sign(target.Secret, timestamp+"\n"+target.Secret))
+	signedURL.RawQuery = query.Encode()
+	request.URL = signedURL.String()
+	return request, nil
 }
 
 // feishuRequest signs in the body, with a time in seconds. What DingTalk signs is
 // here the key, and the signed text is empty.
-func feishuRequest(ctx context.Context, t Target, text string) (*http.Request, error) {
+func feishuRequest(target Target, text string) (webhook.Request, error) {
 	var message struct {
 		Timestamp string `json:"timestamp,omitempty"`
 		Sign      string `json:"sign,omitempty"`
@@ -107,15 +108,12 @@ func feishuRequest(ctx context.Context, t Target, text string) (*http.Request, e
 		} `json:"content"`
 	}
 	message.Type, message.Content.Text = "text", text
-	if t.Secret != "" {
+	if target.Secret != "" {
 		message.Timestamp = strconv.FormatInt(time.Now().Unix(), 10)
-		message.Sign = sign(message.Timestamp+"\n"+t.Secret, "")
+		message.Sign = sign(message.Timestamp+"\n"+target.Secret, "")
 	}
 	body, err := json.Marshal(message)
-	if err != nil {
-		return nil, err
-	}
-	return sink.NewPost(ctx, t.URL, "", body)
+	return webhook.Request{URL: target.URL, Body: body}, err
 }
 
 func sign(key, text string) string {

@@ -3,13 +3,12 @@ package alert
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/webhook"
 )
 
 // A Kind is the format that a target speaks.
@@ -32,23 +31,13 @@ type Target struct {
 	MinSeverity apitypes.Severity
 }
 
-// CheckURL says what is wrong with a target's URL, without quoting it.
-func CheckURL(url string) error {
-	_, err := parseURL(url)
-	return err
-}
-
-func parseURL(url string) (sink.Target, error) {
-	if scheme, _, _ := strings.Cut(strings.ToLower(url), "://"); scheme != "http" && scheme != "https" {
-		return sink.Target{}, errors.New("not a URL; give the whole address, starting with https:// or http://")
-	}
-	return sink.ParseTarget(url, "")
-}
-
 // String names the target without the URL's user, path and query.
 func (t Target) String() string {
-	address, _ := parseURL(t.URL) // a bad URL is shown as nothing
-	return strings.TrimSpace(string(t.Kind) + " " + address.String())
+	if webhook.CheckURL(t.URL) != nil {
+		return string(t.Kind) // no part of an invalid URL is safe to show
+	}
+	address, _ := webhook.Redact(t.URL) // checked above
+	return strings.TrimSpace(string(t.Kind) + " " + address)
 }
 
 // Format is String, for every verb of fmt.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/daemon"
 	"github.com/signpace/signpace/internal/daemon/datadir"
 	"github.com/signpace/signpace/tokens"
 )
@@ -104,7 +105,7 @@ func (sh *shell) load() (*config.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	cfg, err := config.Load(path)
+	cfg, err := daemon.LoadConfig(path)
 	if err == nil && cfg.MasterKey != "" {
 		if _, err := tokens.ParseKeyring(cfg.MasterKey); err != nil {
 			return nil, usagef("SIGNPACE_MASTER_KEY or master_key_file: %w", err)

@@ -72,7 +72,7 @@ func (sh *shell) runDaemon(ctx context.Context) error {
 func reload(ctx context.Context, d *daemon.Daemon, old *config.Config) *config.Config {
 	var next *config.Config
 	err := d.Reload(ctx, func() (_ *config.Config, err error) {
-		next, err = config.Load(old.Path)
+		next, err = daemon.LoadConfig(old.Path)
 		return next, err
 	})
 	if err != nil {

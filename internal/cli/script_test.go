@@ -15,7 +15,6 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/signpace/signpace/internal/cli"
-	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/util/jsonutil"
@@ -70,7 +69,7 @@ func start(ts *testscript.TestScript, _ bool, files []string) {
 	for _, file := range files {
 		ts.Check(os.WriteFile(path, []byte(ts.ReadFile(path)+os.Expand(ts.ReadFile(file), ts.Getenv)), 0o600))
 	}
-	cfg, err := config.Load(path)
+	cfg, err := daemon.LoadConfig(path)
 	ts.Check(err)
 	cfg.Token, cfg.MasterKey = "", ""
 	d, err := daemon.Start(context.Background(), cfg, daemon.Options{Log: slog.New(slog.DiscardHandler)})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpace/signpace/internal/alert"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/webhook"
 )
 
 func (c *Config) readAlerts(alerts *node) {
@@ -44,7 +45,7 @@ func readAlert(n *node) alert.Target {
 	if !url.isSet() {
 		url = n.require("url", "give the address to post to, or url_file")
 	}
-	if err := alert.CheckURL(t.URL); err != nil {
+	if err := webhook.CheckURL(t.URL); err != nil {
 		url.fail("%v", err)
 	}
 	if t.Kind == alert.WeCom && t.Secret != "" {

@@ -15,6 +15,7 @@ import (
 	_ "time/tzdata" // the host may have no zone database
 
 	"github.com/signpace/signpace/internal/alert"
+	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -52,8 +53,16 @@ type Config struct {
 	Warnings []string
 }
 
+// AddressChecks are the checks that need a database driver. They are passed in so
+// that this package links no driver. Both are required, and their errors must
+// quote no secret. daemon.LoadConfig supplies them.
+type AddressChecks struct {
+	Store       func(url string) error         // the PostgreSQL URL of the store
+	Destination func(destination.Target) error // the options in a sync's "to"
+}
+
 // Load reads and checks the file at path. Any error is an *Error.
-func Load(path string) (*Config, error) {
+func Load(path string, checks AddressChecks) (*Config, error) {
 	d, err := open(path)
 	if err != nil {
 		return nil, err
@@ -63,10 +72,10 @@ func Load(path string) (*Config, error) {
 	c.readLocation(d.root)
 	c.readDaemon(d.root)
 	c.readTLS(d.root)
-	c.readStore(d.root)
+	c.readStore(d.root, checks.Store)
 	c.readApps(d.root.get("apps"))
 	c.readSchedules(d.root.get("schedules"))
-	c.readSyncs(d.root.get("syncs"))
+	c.readSyncs(d.root.get("syncs"), checks.Destination)
 	c.readAlerts(d.root.get("alerts"))
 	d.root.rejectUnknown()
 	if err := d.err(); err != nil {

@@ -18,6 +18,8 @@ import (
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/store/postgres"
+	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -31,6 +33,8 @@ const (
 	erp = "[apps.erp]\nplatform = 'kuaimai'\nkey = 123456\nsecret = '" + secret + "'\n"
 	sms = "[apps.sms]\nplatform = 'yihuitong'\nkey = 'k'\nsecret = '" + secret + "'\n"
 )
+
+var checks = config.AddressChecks{Store: postgres.CheckURL, Destination: sink.CheckOptions}
 
 // enter moves into an empty folder, with none of Signpace's variables set.
 func enter(t *testing.T) string {
@@ -52,7 +56,7 @@ func write(t *testing.T, path, content string) string {
 
 func load(t *testing.T, content string) *config.Config {
 	t.Helper()
-	c, err := config.Load(write(t, file, content))
+	c, err := config.Load(write(t, file, content), checks)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -62,7 +66,7 @@ func load(t *testing.T, content string) *config.Config {
 // refuse returns the problems that Load finds in content.
 func refuse(t *testing.T, content string) []string {
 	t.Helper()
-	_, err := config.Load(write(t, file, content))
+	_, err := config.Load(write(t, file, content), checks)
 	if _, ok := errors.AsType[*config.Error](err); !ok {
 		t.Fatalf("got %v, want a *config.Error for:\n%s", err, content)
 	}

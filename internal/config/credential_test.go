@@ -39,7 +39,7 @@ func TestCredentialsAreFoundInsideAndOutsideTheUnit(t *testing.T) {
 				path := installed(t, secretFile, map[string]string{
 					"credentials/erp": "changed-since", prefix + "erp": "s\n", prefix + "token": "t\n", prefix + "master_key": "k\n",
 				})
-				cfg, err := config.Load(path)
+				cfg, err := config.Load(path, checks)
 				if err != nil {
 					t.Fatal(err)
 				}

@@ -34,7 +34,7 @@ func FuzzLoad(f *testing.F) {
 		if err := os.WriteFile(path, []byte(before+"\n"+erp+after), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		c, err := config.Load(path)
+		c, err := config.Load(path, checks)
 		if err != nil {
 			if _, ok := errors.AsType[*config.Error](err); !ok {
 				t.Fatalf("%v is not a *config.Error", err)

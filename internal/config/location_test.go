@@ -27,7 +27,7 @@ func TestNamedFileMustExist(t *testing.T) {
 	enter(t)
 	write(t, file, "")
 	_, findErr := config.Find("other.toml")
-	_, loadErr := config.Load("other.toml")
+	_, loadErr := config.Load("other.toml", checks)
 	_, locateErr := config.Locate("other.toml")
 	for _, err := range []error{findErr, loadErr, locateErr} {
 		if _, ok := errors.AsType[*config.Error](err); !ok || !errors.Is(err, config.ErrNotFound) || !strings.Contains(err.Error(), "signpace init") {

@@ -57,7 +57,7 @@ func TestDaemonSecretsPreferTheEnvironment(t *testing.T) {
 	path := write(t, "etc/signpace.toml", "token_file = 'token'\nmaster_key_file = 'master'")
 	check := func(want string) {
 		t.Helper()
-		c, err := config.Load(path)
+		c, err := config.Load(path, checks)
 		if err != nil {
 			t.Fatal(err)
 		}

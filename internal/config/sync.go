@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/payload"
 	"github.com/signpace/signpace/internal/util/text"
@@ -25,11 +25,11 @@ type Sync struct {
 	Start        time.Time // zero for a day before the first run
 	Lag, Overlap time.Duration
 
-	To     sink.Target
+	To     destination.Target
 	Secret string // signs a webhook
 }
 
-func (c *Config) readSyncs(syncs *node) {
+func (c *Config) readSyncs(syncs *node, checkOptions func(destination.Target) error) {
 	c.Syncs = map[string]Sync{}
 	everyFive, _ := scheduler.ParseCron("*/5 * * * *", c.Timezone) // a constant that parses
 	for _, n := range syncs.tables() {
@@ -50,7 +50,8 @@ func (c *Config) readSyncs(syncs *node) {
 			Overlap: read(n.get("overlap"), 5*time.Minute, text.ParseDuration),
 		}
 		s.readSessions(n.get("sessions"))
-		if s.readDestination(n); c.Store != "" && s.To.Local() {
+		s.readDestination(n, checkOptions)
+		if c.Store != "" && s.To.Local() {
 			n.get("to").warn("is a local file, and follows the app from host to host: each will hold only part of the rows; use a database or a webhook")
 		}
 		for _, other := range c.Syncs {
@@ -87,7 +88,7 @@ func (s *Sync) readSessions(n *node) {
 	}
 }
 
-func (s *Sync) readDestination(n *node) {
+func (s *Sync) readDestination(n *node, checkOptions func(destination.Target) error) {
 	var target string
 	to := n.get("to")
 	if file := n.get("to_file"); file.isSet() {
@@ -100,9 +101,13 @@ func (s *Sync) readDestination(n *node) {
 	if target == "" {
 		return
 	}
-	var err error
-	if s.To, err = sink.ParseTarget(target, n.doc.resolve(".")); err == nil {
-		err = s.To.CheckName(s.Name)
+	parsed, err := destination.Parse(target, n.doc.resolve("."))
+	if err == nil {
+		err = checkOptions(parsed)
+	}
+	if err == nil {
+		s.To = parsed
+		err = parsed.CheckName(s.Name)
 	}
 	switch {
 	case err != nil:

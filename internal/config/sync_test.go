@@ -18,7 +18,7 @@ func loadSync(t *testing.T, platform, sync string) (*config.Config, error) {
 	if err := os.WriteFile(path, []byte(toml), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return config.Load(path)
+	return config.Load(path, checks)
 }
 
 func TestSyncProblemsAndWarnings(t *testing.T) {

@@ -11,7 +11,6 @@ import (
 
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
@@ -31,7 +30,7 @@ func TestUnmodifiedThirdPartyClient(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "signpace.toml")
 	toml := "listen = \"127.0.0.1:0\"\n" + strings.Replace(daemontest.App("shop", "taobao", `rate = "10/s"`, withGateway), "http://127.0.0.1:1", server.URL, 1)
 	equal(t, "write", os.WriteFile(path, []byte(toml), 0o600), nil)
-	cfg, err := config.Load(path)
+	cfg, err := daemon.LoadConfig(path)
 	equal(t, "load", err, nil)
 	d, err := daemon.Start(t.Context(), cfg, daemon.Options{})
 	equal(t, "start", err, nil)

@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apiclient"
-	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon"
 	"github.com/signpace/signpace/internal/sandbox"
 )
@@ -69,7 +68,7 @@ func (s *stage) openDaemon(ctx context.Context) error {
 	if err := os.WriteFile(s.configPath(), s.configuration(anyPort), 0o600); err != nil {
 		return err
 	}
-	cfg, err := config.Load(s.configPath())
+	cfg, err := daemon.LoadConfig(s.configPath())
 	if err != nil {
 		return err
 	}

@@ -12,12 +12,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/internal/util/text"
 )
-
-// daySuffix is the time layout of what follows the sync's name in a file's name.
-const daySuffix = "-2006-01-02.jsonl"
 
 // fileTurns holds a turn for each directory and sync. Sinks on the same files
 // share it, lest one take the other's write in progress for a torn line.
@@ -86,7 +84,7 @@ func (f *files) Check(ctx context.Context) error {
 func (f *files) Close() error { return nil }
 
 func (f *files) today() string {
-	return filepath.Join(f.dir, f.sync+time.Now().In(text.China).Format(daySuffix))
+	return filepath.Join(f.dir, f.sync+time.Now().In(text.China).Format(destination.DaySuffix))
 }
 
 // repair mends the sync's files of every day, as a crash may be days old.
@@ -97,7 +95,7 @@ func (f *files) repair() error {
 	}
 	for _, entry := range entries {
 		suffix, ours := strings.CutPrefix(entry.Name(), f.sync)
-		if _, err := time.Parse(daySuffix, suffix); !ours || err != nil || entry.IsDir() {
+		if _, err := time.Parse(destination.DaySuffix, suffix); !ours || err != nil || entry.IsDir() {
 			continue
 		}
 		if err := cutTornLine(filepath.Join(f.dir, entry.Name())); err != nil {

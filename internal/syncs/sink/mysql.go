@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/go-sql-driver/mysql"
+
+	"github.com/signpace/signpace/internal/util/safeurl"
 )
 
 func newMySQL(address, sync string) (*table, error) {
@@ -51,7 +53,7 @@ func newMySQL(address, sync string) (*table, error) {
 func mysqlConfig(address string) (*mysql.Config, error) {
 	u, err := url.Parse(address)
 	if err != nil {
-		return nil, errNoTarget
+		return nil, safeurl.ErrInvalid
 	}
 	c := mysql.NewConfig()
 	c.User = u.User.Username()

@@ -7,9 +7,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 	"sync/atomic"
 	"time"
+
+	"github.com/signpace/signpace/internal/syncs/destination"
 )
 
 // timeout bounds every call, so that a silent destination cannot hold a sync.
@@ -38,31 +39,46 @@ type Sink interface {
 	Close() error
 }
 
-// Open returns the sink of the named sync, without touching the destination.
+// CheckOptions says what is wrong with the options in a database's URL. It does
+// not connect, and quotes no secret.
+func CheckOptions(target destination.Target) error {
+	var err error
+	switch target.Kind() {
+	case destination.Postgres:
+		_, err = postgresConfig(target.Address())
+	case destination.MySQL:
+		_, err = mysqlConfig(target.Address())
+	case destination.JSONL, destination.SQLite, destination.Webhook:
+	}
+	return target.RedactError(err)
+}
+
+// Open returns the sink of the named sync, without connecting to the destination.
 // The secret signs webhooks; with "" they are sent unsigned.
-func Open(t Target, sync, secret string) Sink {
-	g := &guard{target: t}
-	if g.err = t.CheckName(sync); g.err != nil {
+func Open(target destination.Target, syncName, secret string) Sink {
+	g := &guard{target: target, err: target.CheckName(syncName)}
+	if g.err != nil {
 		return g
 	}
-	switch t.kind {
-	case kindJSONL:
-		g.inner = newFiles(t.address.Value(), sync)
-	case kindSQLite:
-		g.inner = newSQLite(t.address.Value(), sync)
-	case kindPostgres:
-		g.inner, g.err = newPostgres(t.address.Value(), sync)
-	case kindMySQL:
-		g.inner, g.err = newMySQL(t.address.Value(), sync)
-	case kindWebhook:
-		g.inner = newWebhook(t.address.Value(), sync, secret)
+	address := target.Address()
+	switch target.Kind() {
+	case destination.JSONL:
+		g.inner = newFiles(address, syncName)
+	case destination.SQLite:
+		g.inner = newSQLite(address, syncName)
+	case destination.Postgres:
+		g.inner, g.err = newPostgres(address, syncName)
+	case destination.MySQL:
+		g.inner, g.err = newMySQL(address, syncName)
+	case destination.Webhook:
+		g.inner = newWebhook(address, syncName, secret)
 	}
 	return g
 }
 
 // guard gives every kind of sink the same time-out and the same safe errors.
 type guard struct {
-	target Target
+	target destination.Target
 	inner  Sink
 	err    error // why there is no inner sink
 	closed atomic.Bool
@@ -85,20 +101,20 @@ func (g *guard) Close() error {
 	if g.closed.Swap(true) || g.err != nil {
 		return nil
 	}
-	return g.target.explain(g.inner.Close())
+	return g.target.RedactError(g.inner.Close())
 }
 
 func (g *guard) call(ctx context.Context, do func(context.Context) error) error {
 	switch {
 	case g.err != nil:
-		return g.target.explain(g.err)
+		return g.target.RedactError(g.err)
 	case g.closed.Load():
-		return g.target.explain(errors.New("the destination was closed"))
+		return g.target.RedactError(errors.New("the destination was closed"))
 	case ctx.Err() != nil:
-		return g.target.explain(ctx.Err())
+		return g.target.RedactError(ctx.Err())
 	}
 	if err := vetoed(ctx); err != nil {
-		return g.target.explain(err)
+		return g.target.RedactError(err)
 	}
 	bounded, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -111,28 +127,5 @@ func (g *guard) call(ctx context.Context, do func(context.Context) error) error 
 	case bounded.Err() != nil:
 		err = fmt.Errorf("gave up after a minute: %w", err)
 	}
-	return g.target.explain(err)
-}
-
-// safeError is an error whose text is free of the target's secrets. It answers
-// errors.Is, but does not unwrap to the original text.
-type safeError struct {
-	text  string
-	cause error
-}
-
-func (e *safeError) Error() string        { return e.text }
-func (e *safeError) Is(target error) bool { return errors.Is(e.cause, target) }
-
-// explain names the target in err, on one line, and hides whatever secret a
-// driver or a server repeated.
-func (t Target) explain(err error) error {
-	if err == nil {
-		return nil
-	}
-	text := err.Error()
-	for _, secret := range t.secrets() {
-		text = strings.ReplaceAll(text, secret, "***")
-	}
-	return &safeError{text: t.String() + ": " + strings.Join(strings.Fields(text), " "), cause: err}
+	return g.target.RedactError(err)
 }

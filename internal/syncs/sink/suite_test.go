@@ -14,6 +14,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/util/text"
 )
@@ -39,7 +40,7 @@ type place struct {
 
 func open(t testing.TB, to, sync string) sink.Sink {
 	t.Helper()
-	target, err := sink.ParseTarget(to, "")
+	target, err := destination.Parse(to, "")
 	must(t, err)
 	s := sink.Open(target, sync, "")
 	t.Cleanup(func() { must(t, s.Close()) })

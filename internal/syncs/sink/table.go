@@ -67,6 +67,11 @@ const onConflict = `ON CONFLICT (session, id) DO UPDATE
 // sortableTime is RFC 3339 in UTC at a fixed width, so that text order is time order.
 func sortableTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000000Z") }
 
+// quote makes name an SQL identifier, between two quote marks.
+func quote(name, mark string) string {
+	return mark + strings.ReplaceAll(name, mark, mark+mark) + mark
+}
+
 func questionMark(int) string { return "?" }
 
 func (t *table) Write(ctx context.Context, records []Record) error {

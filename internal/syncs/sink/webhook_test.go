@@ -16,7 +16,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/webhook"
 )
 
 func serve(t *testing.T, handler http.HandlerFunc) string {
@@ -61,13 +63,17 @@ func TestWebhookIsSigned(t *testing.T) {
 			w.WriteHeader(http.StatusUnauthorized)
 		}
 	})
-	target, err := sink.ParseTarget(strings.Replace(to, "//", "//me:pw@", 1)+"/in?k=v", "")
+	target, err := destination.Parse(strings.Replace(to, "//", "//me:pw@", 1)+"/in?k=v", "")
 	must(t, err)
 	right, wrong := sink.Open(target, "orders", "key"), sink.Open(target, "orders", "hunter2")
 	defer right.Close()
 	defer wrong.Close()
 	write(t, right, record("1", 1, `1`))
 	failsQuietly(t, wrong, "401")
+	err = wrong.Check(t.Context())
+	if status, ok := errors.AsType[*webhook.StatusError](err); !ok || status.Status != http.StatusUnauthorized {
+		t.Errorf("got %v, want a *webhook.StatusError with status 401", err)
+	}
 }
 
 func TestWebhookFailures(t *testing.T) {
@@ -80,7 +86,7 @@ func TestWebhookFailures(t *testing.T) {
 				http.Redirect(w, r, "/moved", http.StatusTemporaryRedirect)
 			}
 		},
-		"malformed": func(w http.ResponseWriter, r *http.Request) {
+		"without an HTTP answer": func(w http.ResponseWriter, r *http.Request) {
 			_, _ = io.Copy(io.Discard, r.Body)
 			conn, _, _ := http.NewResponseController(w).Hijack()
 			fmt.Fprintf(conn, "POST %s HTTP/1.1\r\n\r\n", r.RequestURI)

@@ -115,7 +115,7 @@ func (r *Env) Config() *config.Config {
 }
 
 func (r *Env) load() (*config.Config, error) {
-	cfg, err := config.Load(filepath.Join(r.Dir, "signpace.toml"))
+	cfg, err := daemon.LoadConfig(filepath.Join(r.Dir, "signpace.toml"))
 	if err != nil {
 		return nil, err
 	}

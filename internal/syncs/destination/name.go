@@ -1,4 +1,4 @@
-package sink
+package destination
 
 import (
 	"errors"
@@ -7,6 +7,10 @@ import (
 	"unicode"
 	"unicode/utf8"
 )
+
+// DaySuffix is the time layout of what follows the sync's name in the name of a
+// JSON Lines file.
+const DaySuffix = "-2006-01-02.jsonl"
 
 const (
 	maxFileName     = 255 // bytes
@@ -25,32 +29,32 @@ func (t Target) CheckName(sync string) error {
 	return nil
 }
 
-func (k kind) checkName(name string) error {
+func (k Kind) checkName(name string) error {
 	if name == "" || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
 		return errors.New("a name must be visible text")
 	}
 	switch k {
-	case kindJSONL:
+	case JSONL:
 		if strings.ContainsAny(name, `/\`) {
 			return errors.New("a file's name cannot hold a slash")
 		}
-		if limit := maxFileName - len(daySuffix); len(name) > limit {
+		if limit := maxFileName - len(DaySuffix); len(name) > limit {
 			return fmt.Errorf("a file's name has room for %d bytes", limit)
 		}
-	case kindSQLite:
+	case SQLite:
 		if strings.HasPrefix(strings.ToLower(name), "sqlite_") {
 			return errors.New("SQLite keeps names that begin with sqlite_ for itself")
 		}
-	case kindPostgres:
+	case Postgres:
 		if strings.HasPrefix(name, "pg_") {
 			return errors.New("PostgreSQL keeps names that begin with pg_ for itself")
 		}
 		if len(name) > maxPostgresName {
 			return fmt.Errorf("a PostgreSQL table's name has at most %d bytes", maxPostgresName)
 		}
-	case kindMySQL:
+	case MySQL:
 		return checkMySQLName(name)
-	case kindWebhook:
+	case Webhook:
 	}
 	return nil
 }
@@ -75,9 +79,4 @@ func checkMySQLName(name string) error {
 		return errors.New("a MySQL table's name cannot end with a space")
 	}
 	return nil
-}
-
-// quote makes name an SQL identifier between two marks.
-func quote(name, mark string) string {
-	return mark + strings.ReplaceAll(name, mark, mark+mark) + mark
 }
