@@ -1,10 +1,10 @@
 // Package sim holds only tests. They run the real daemon against the sandbox for
-// a year of fake time, through troubles drawn from a seed, and check the promises
-// of docs/guarantees.md against what the gateways saw. They call its first promise
-// P1, and so on.
+// a year of fake time, with random faults chosen from a seed. They check the
+// guarantees of docs/guarantees.md against the calls that the sandbox saw. The first
+// guarantee is called P1, and so on.
 //
-// SIGNPACE_SOAK_SEEDS says how many years to run, and SIGNPACE_SEED the seed of
-// the first. A seed fixes the troubles and their order. It does not fix the
-// daemon's own jitter or the order of its goroutines, so a failure that depends
-// on those may take a few runs to repeat.
+// SIGNPACE_SOAK_SEEDS is the number of years to run, and SIGNPACE_SEED is the seed
+// of the first year. A seed fixes the faults and their order. It does not fix the
+// daemon's own jitter or the order of its goroutines, so it may take a few runs to
+// reproduce a failure that depends on them.
 package sim

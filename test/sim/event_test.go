@@ -8,159 +8,165 @@ import (
 )
 
 const (
-	longest = 21 * day // of a stop or an outage
-	maxSkew = 45 * day
+	maxDowntime = 21 * day // of a stop or an outage
+	maxSkew     = 45 * day
 )
 
 var events = []struct {
 	weight int
-	happen func(*world)
+	run    func(*simulation)
 }{
-	{12, (*world).submitJobs},
-	{5, (*world).callDirectly},
-	{12, (*world).refreshByHand},
-	{5, (*world).changeRows},
-	{3, (*world).importAgain},
-	{1, (*world).revoke},
-	{8, (*world).interrupt},
-	{3, (*world).reload},
-	{4, (*world).stepClock},
-	{2, (*world).outage},
-	{4, (*world).loseReplies},
-	{3, (*world).ban},
-	{1, (*world).tighten},
-	{1, (*world).spendQuota},
+	{12, (*simulation).submitJobs},
+	{5, (*simulation).callDirectly},
+	{12, (*simulation).refreshManually},
+	{5, (*simulation).changeRows},
+	{3, (*simulation).importAgain},
+	{1, (*simulation).revoke},
+	{8, (*simulation).restartDaemon},
+	{3, (*simulation).reload},
+	{4, (*simulation).stepClock},
+	{2, (*simulation).outage},
+	{4, (*simulation).loseReplies},
+	{3, (*simulation).ban},
+	{1, (*simulation).lowerRate},
+	{1, (*simulation).exhaustQuota},
 }
 
-// happen makes one event happen.
-func (w *world) happen() {
+// runRandomEvent picks one event by weight, and runs it.
+func (sim *simulation) runRandomEvent() {
 	total := 0
 	for _, e := range events {
 		total += e.weight
 	}
-	n := w.dice.IntN(total)
+	n := sim.eventRand.IntN(total)
 	for _, e := range events {
-		if n -= e.weight; n < 0 {
-			e.happen(w)
+		n -= e.weight
+		if n < 0 {
+			e.run(sim)
 			return
 		}
 	}
 }
 
-// interrupt takes the daemon down in one way or another, and starts it again.
-func (w *world) interrupt() {
+// restartDaemon stops or crashes the daemon, and starts it again.
+func (sim *simulation) restartDaemon() {
 	began := time.Now()
-	if w.dice.IntN(3) == 0 {
-		w.note("the daemon is stopped")
-		w.Stop()
+	if sim.eventRand.IntN(3) == 0 {
+		sim.logEvent("the daemon is stopped")
+		sim.Stop()
 	} else {
-		w.note("the daemon crashes")
-		w.Crash()
+		sim.logEvent("the daemon crashes")
+		sim.Crash()
 	}
-	down := pick(w, 0, w.span(time.Millisecond, time.Minute), w.span(time.Second, time.Hour))
-	if w.dice.IntN(25) == 0 {
-		down = w.span(day, longest)
+	down := pick(sim, 0, sim.randomDuration(time.Millisecond, time.Minute), sim.randomDuration(time.Second, time.Hour))
+	if sim.eventRand.IntN(25) == 0 {
+		down = sim.randomDuration(day, maxDowntime)
 	}
 	time.Sleep(down)
-	if w.dice.IntN(4) == 0 {
-		w.note("the host reboots")
-		w.Reboot()
-		w.locked(func() { w.reboots = append(w.reboots, time.Now()) })
+	if sim.eventRand.IntN(4) == 0 {
+		sim.logEvent("the host reboots")
+		sim.Reboot()
+		sim.locked(func() { sim.reboots = append(sim.reboots, time.Now()) })
 	}
-	if w.dice.IntN(5) == 0 {
-		w.stepClock()
+	if sim.eventRand.IntN(5) == 0 {
+		sim.stepClock()
 	}
-	w.note("the daemon starts")
-	w.locked(func() {
-		for _, a := range w.apps {
-			a.trouble(began, time.Now())
-			a.started(w.skew)
+	sim.logEvent("the daemon starts")
+	sim.locked(func() {
+		for _, a := range sim.apps {
+			a.addDisruption(began, time.Now())
+			a.started(sim.skew)
 		}
 	})
-	w.Start()
+	sim.Start()
 }
 
-func (w *world) reload() {
-	toml := w.configure()
-	w.note("reload")
-	if err := w.Reload(toml); err != nil {
-		w.t.Fatal(err)
+func (sim *simulation) reload() {
+	toml := sim.configure()
+	sim.logEvent("reload")
+	if err := sim.Reload(toml); err != nil {
+		sim.t.Fatal(err)
 	}
 }
 
-// stepClock puts the host's clock wrong, or more often right again.
-func (w *world) stepClock() {
-	skew := time.Duration(pick(w, -1, 1)) * w.span(time.Minute, maxSkew)
-	if right := w.dice.IntN(4) > 0; right && w.skew != 0 {
+// stepClock makes the host's clock wrong, or more often corrects a wrong clock.
+func (sim *simulation) stepClock() {
+	skew := time.Duration(pick(sim, -1, 1)) * sim.randomDuration(time.Minute, maxSkew)
+	if right := sim.eventRand.IntN(4) > 0; right && sim.skew != 0 {
 		skew = 0
 	}
-	w.setClock(skew)
+	sim.setClock(skew)
 }
 
-func (w *world) setClock(skew time.Duration) {
-	w.note("the host's clock is set %s from the truth", skew)
-	if skew > w.skew {
-		w.locked(func() { w.advances = append(w.advances, time.Now()) })
+func (sim *simulation) setClock(skew time.Duration) {
+	sim.logEvent("the host's clock is set %s from the true time", skew)
+	if skew > sim.skew {
+		sim.locked(func() { sim.forwardSteps = append(sim.forwardSteps, time.Now()) })
 	}
-	w.skew = skew
-	w.SetClock(skew)
+	sim.skew = skew
+	sim.SetClock(skew)
 }
 
-func (w *world) outage() {
-	a, d := pick(w, w.apps...), w.span(time.Second, 6*time.Hour)
-	switch kind := w.dice.IntN(20); {
+func (sim *simulation) outage() {
+	a := pick(sim, sim.apps...)
+	duration := sim.randomDuration(time.Second, 6*time.Hour)
+	kind := sim.eventRand.IntN(20)
+	switch {
 	case kind < 5:
-		w.note("a proxy answers for %s with 503 for %s", a.name, d)
-		w.locked(func() {
-			a.proxyUntil = time.Now().Add(d)
-			a.trouble(time.Now(), a.proxyUntil)
+		sim.logEvent("a proxy answers for %s with 503 for %s", a.name, duration)
+		sim.locked(func() {
+			a.proxyUntil = time.Now().Add(duration)
+			a.addDisruption(time.Now(), a.proxyUntil)
 		})
 		return
 	case kind == 5 && a.sessions != nil:
-		d = w.span(day, longest)
-		// A line for each probe would be most of the log, and of the year's cost.
-		w.Level.Set(slog.LevelInfo)
-		time.AfterFunc(d, func() { w.Level.Set(slog.LevelDebug) })
+		duration = sim.randomDuration(day, maxDowntime)
+		// One debug line for each probe would dominate the log and the test's run time.
+		sim.Level.Set(slog.LevelInfo)
+		time.AfterFunc(duration, func() { sim.Level.Set(slog.LevelDebug) })
 	}
-	w.note("%s refuses connections for %s", a.name, d)
-	w.locked(func() {
-		a.trouble(time.Now(), time.Now().Add(d))
-		if end := time.Now().Add(d); end.After(a.downUntil) {
+	sim.logEvent("%s refuses connections for %s", a.name, duration)
+	sim.locked(func() {
+		a.addDisruption(time.Now(), time.Now().Add(duration))
+		if end := time.Now().Add(duration); end.After(a.downUntil) {
 			a.downUntil = end
 		}
 	})
-	w.Outage(a.platform, a.downUntil)
+	sim.Outage(a.platform, a.downUntil)
 }
 
-func (w *world) loseReplies() {
-	a, n := pick(w, w.apps...), 1+w.dice.IntN(8)
-	w.note("%s will lose %d replies", a.name, n)
-	w.locked(func() { a.toLose = n })
+func (sim *simulation) loseReplies() {
+	a := pick(sim, sim.apps...)
+	n := 1 + sim.eventRand.IntN(8)
+	sim.logEvent("%s will lose %d replies", a.name, n)
+	sim.locked(func() { a.toLose = n })
 }
 
-func (w *world) ban() {
-	a, d := pick(w, w.apps...), w.span(time.Second, 6*time.Hour).Round(time.Second)
-	w.note("%s will answer its next call with a ban of %s", a.name, d)
-	w.Inject(sandbox.Fault{Platform: a.platform, Kind: sandbox.FaultBan, Duration: d})
+func (sim *simulation) ban() {
+	a := pick(sim, sim.apps...)
+	duration := sim.randomDuration(time.Second, 6*time.Hour).Round(time.Second)
+	sim.logEvent("%s will answer its next call with a ban of %s", a.name, duration)
+	sim.Inject(sandbox.Fault{Platform: a.platform, Kind: sandbox.FaultBan, Duration: duration})
 }
 
-// tighten has a gateway allow less than the configuration says.
-func (w *world) tighten() {
-	a, d := pick(w, w.apps...), w.span(time.Minute, day)
-	w.note("%s allows one call a second for %s", a.name, d)
-	w.restrict(a, &a.tightUntil, time.Now().Add(d))
+// lowerRate makes a platform allow fewer calls than the configuration says.
+func (sim *simulation) lowerRate() {
+	a := pick(sim, sim.apps...)
+	duration := sim.randomDuration(time.Minute, day)
+	sim.logEvent("%s allows one call a second for %s", a.name, duration)
+	sim.restrict(a, &a.lowRateUntil, time.Now().Add(duration))
 }
 
-func (w *world) spendQuota() {
-	a := pick(w, w.apps...)
-	w.note("another program spends the day's quota of %s", a.name)
-	w.restrict(a, &a.spentUntil, endOfDay(time.Now()))
+func (sim *simulation) exhaustQuota() {
+	a := pick(sim, sim.apps...)
+	sim.logEvent("another program uses up the daily quota of %s", a.name)
+	sim.restrict(a, &a.noQuotaUntil, endOfDay(time.Now()))
 }
 
-func (w *world) restrict(a *app, until *time.Time, end time.Time) {
-	w.locked(func() {
+func (sim *simulation) restrict(a *app, until *time.Time, end time.Time) {
+	sim.locked(func() {
 		*until = end
-		w.enforce(a)
+		sim.applySettings(a)
 	})
-	time.AfterFunc(time.Until(end), func() { w.locked(func() { w.enforce(a) }) })
+	time.AfterFunc(time.Until(end), func() { sim.locked(func() { sim.applySettings(a) }) })
 }

@@ -10,30 +10,30 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
-// writesAMinute is the configured rate of each app's write method.
-const writesAMinute = 12
+// writesPerMinute is the configured rate of each app's write method.
+const writesPerMinute = 12
 
-// usage is what a gateway has seen of an app, and told it.
+// usage is the calls that a platform got from an app, and the bans that it reported.
 type usage struct {
 	arrivals, writes []time.Time
-	oldRate          int // holds for the windows that span a reload
+	oldRate          int // applies to the windows that span a reload
 	oldRateUntil     time.Time
 	bans             []ban
 
 	dayEnd time.Time
 	today  int
-	// A daemon that starts under a wrong clock takes it for the gateway's until a
-	// reply says otherwise. It cannot know which day it is counting meanwhile.
-	misled       time.Duration
-	misledSince  time.Time
+	// A daemon that starts with a wrong clock assumes that the platform has the same
+	// time, until a reply corrects it. Until then it cannot know the quota's day.
+	startSkew    time.Duration
+	startedAt    time.Time
 	uncountedDay time.Time // its end
 }
 
-// A ban is a wait that the daemon has been told of.
+// A ban is a wait that a reply reported to the daemon.
 type ban struct {
 	period
 	method string // empty for the whole app
-	quota  bool   // it is known only as the rest of the day
+	quota  bool   // the daemon knows only that it lasts until the day ends
 }
 
 func (a *app) setRate(rate int) {
@@ -41,85 +41,96 @@ func (a *app) setRate(rate int) {
 		a.oldRate = 0
 	}
 	// A reload takes effect once the syncs have finished their calls.
-	a.oldRate, a.oldRateUntil = max(a.oldRate, a.rate), time.Now().Add(a.timeout+time.Second)
+	a.oldRate = max(a.oldRate, a.rate)
+	a.oldRateUntil = time.Now().Add(a.timeout + time.Second)
 	a.rate = rate
 }
 
 func (a *app) started(skew time.Duration) {
-	a.endMisleading()
-	a.misled, a.misledSince = skew, time.Now()
+	a.clockCorrected()
+	a.startSkew = skew
+	a.startedAt = time.Now()
 }
 
-func (a *app) endMisleading() {
-	if a.misled != 0 {
+func (a *app) clockCorrected() {
+	if a.startSkew != 0 {
 		a.uncountedDay = endOfDay(time.Now())
 	}
-	if a.misled < 0 {
-		a.trouble(a.misledSince, time.Now())
+	if a.startSkew < 0 {
+		a.addDisruption(a.startedAt, time.Now())
 	}
-	a.misled = 0
+	a.startSkew = 0
 }
 
 var banLength = regexp.MustCompile(`last for (\d+) more seconds`)
 
-// told draws from a reply what the daemon must have learned from it.
-func (a *app) told(x *exchange) {
-	if x.reply.Code != http.StatusTooManyRequests && x.At.After(a.misledSince) {
-		a.endMisleading()
+// recordReply records what the daemon must have learned from a reply.
+func (a *app) recordReply(call *exchange) {
+	if call.reply.Code != http.StatusTooManyRequests && call.At.After(a.startedAt) {
+		a.clockCorrected()
 	}
-	b, seconds := ban{}, x.reply.Header().Get("Retry-After")
-	if body := x.reply.Body.String(); !x.Done && strings.Contains(body, "accesscontrol.") {
+	reported := ban{}
+	seconds := call.reply.Header().Get("Retry-After")
+	if body := call.reply.Body.String(); !call.Done && strings.Contains(body, "accesscontrol.") {
 		seconds = banLength.FindStringSubmatch(body)[1]
-		if b.quota = x.Refusal == sandbox.RefusedQuota; !b.quota {
-			b.method = x.Method
+		reported.quota = call.Refusal == sandbox.RefusedQuota
+		if !reported.quota {
+			reported.method = call.Method
 		}
 	}
 	if n, err := strconv.Atoi(seconds); err == nil {
-		b.period = period{time.Now(), x.At.Add(time.Duration(n) * time.Second)}
-		if b.quota {
-			b.to = endOfDay(x.At)
+		reported.period = period{time.Now(), call.At.Add(time.Duration(n) * time.Second)}
+		if reported.quota {
+			reported.to = endOfDay(call.At)
 		}
-		a.bans = append(a.bans, b)
-		a.trouble(x.At, b.to)
+		a.bans = append(a.bans, reported)
+		a.addDisruption(call.At, reported.to)
 	}
 }
 
-// checkLimits holds an arriving call to P3. Refused calls count too.
-func (w *world) checkLimits(x *exchange) {
-	a, rate := x.app, x.app.rate
-	if x.At.Before(a.oldRateUntil) {
+// checkLimits checks an arriving call against P3. Refused calls count too.
+func (sim *simulation) checkLimits(call *exchange) {
+	a := call.app
+	rate := call.app.rate
+	if call.At.Before(a.oldRateUntil) {
 		rate = max(rate, a.oldRate)
 	}
-	a.arrivals = append(a.arrivals, x.At)
-	if n := len(a.arrivals) - 1 - rate; n >= 0 && x.At.Sub(a.arrivals[n]) < time.Second {
-		w.broken("P3", a, "%s got more than %d calls in a second", a.name, rate)
+	a.arrivals = append(a.arrivals, call.At)
+	if n := len(a.arrivals) - 1 - rate; n >= 0 && call.At.Sub(a.arrivals[n]) < time.Second {
+		sim.violate("P3", a, "%s got more than %d calls in a second", a.name, rate)
 	}
-	if x.Method == a.write {
-		a.writes = append(a.writes, x.At)
-		if n := len(a.writes) - 1 - writesAMinute; n >= 0 && x.At.Sub(a.writes[n]) < time.Minute && !w.timeWasLost(a.writes[n]) {
-			w.broken("P3", a, "%s got more than %d calls in a minute", a.write, writesAMinute)
+	if call.Method == a.write {
+		a.writes = append(a.writes, call.At)
+		n := len(a.writes) - 1 - writesPerMinute
+		overLimit := n >= 0 && call.At.Sub(a.writes[n]) < time.Minute
+		if overLimit && !sim.elapsedTimeUnknown(a.writes[n]) {
+			sim.violate("P3", a, "%s got more than %d calls in a minute", a.write, writesPerMinute)
 		}
 	}
 
-	if end := endOfDay(x.At); !end.Equal(a.dayEnd) {
-		a.dayEnd, a.today = end, 0
+	if end := endOfDay(call.At); !end.Equal(a.dayEnd) {
+		a.dayEnd = end
+		a.today = 0
 	}
-	uncounted := a.misled != 0 || a.uncountedDay.Equal(a.dayEnd)
-	switch a.today++; {
+	uncounted := a.startSkew != 0 || a.uncountedDay.Equal(a.dayEnd)
+	a.today++
+	switch {
 	case a.quota == 0 || a.today < a.quota-1:
 	case a.today == a.quota-1:
-		w.tally["quotas reached"]++
+		sim.counts["quotas reached"]++
 	case a.today > a.quota && uncounted:
-		w.tally["excused: over the quota after a start under a wrong clock"]++
+		sim.counts["excused: over the quota after a start under a wrong clock"]++
 	case a.today > a.quota:
-		w.broken("P3", a, "%s got more than its %d calls a day", a.name, a.quota)
+		sim.violate("P3", a, "%s got more than its %d calls a day", a.name, a.quota)
 	}
 
 	for _, b := range a.bans {
-		// A call that had left when the ban was heard of cannot be called back.
-		during := x.At.After(b.from.Add(maxLag)) && x.At.Before(b.to) && (b.method == "" || b.method == x.Method)
-		if during && (!b.quota || !uncounted) && !w.timeWasLost(b.from) {
-			w.broken("P3", a, "%s was sent during a ban from %s to %s", x.Method, stamp(b.from), stamp(b.to))
+		// A call that was already sent when the ban became known cannot be recalled.
+		during := call.At.After(b.from.Add(maxLag)) && call.At.Before(b.to)
+		coversMethod := b.method == "" || b.method == call.Method
+		excused := b.quota && uncounted
+		if during && coversMethod && !excused && !sim.elapsedTimeUnknown(b.from) {
+			sim.violate("P3", a, "%s was sent during a ban from %s to %s", call.Method, formatTime(b.from), formatTime(b.to))
 		}
 	}
 }

@@ -22,26 +22,26 @@ func TestYear(t *testing.T) {
 	if testing.Short() {
 		seeds = 1
 	}
-	// A year has thousands of commits, and a simulated crash needs none on a real disk.
+	// A year has thousands of commits, and a simulated crash does not need a real disk.
 	if dir, err := os.MkdirTemp("/dev/shm", "signpace-sim"); err == nil { //nolint:usetesting // t.TempDir is on the disk
 		t.Cleanup(func() { os.RemoveAll(dir) })
 		t.Setenv("GOTMPDIR", dir)
 	}
-	usual := debug.SetGCPercent(400)
-	t.Cleanup(func() { debug.SetGCPercent(usual) })
-	first := setting(t, "SIGNPACE_SEED", 1)
-	for i := range setting(t, "SIGNPACE_SOAK_SEEDS", seeds) {
+	previous := debug.SetGCPercent(400)
+	t.Cleanup(func() { debug.SetGCPercent(previous) })
+	first := envNumber(t, "SIGNPACE_SEED", 1)
+	for i := range envNumber(t, "SIGNPACE_SOAK_SEEDS", seeds) {
 		t.Run(fmt.Sprint("seed=", first+i), func(t *testing.T) {
 			t.Parallel()
-			synctest.Test(t, func(t *testing.T) { live(t, first+i) })
+			synctest.Test(t, func(t *testing.T) { runYear(t, first+i) })
 		})
 	}
 }
 
-func setting(t *testing.T, name string, otherwise uint64) uint64 {
+func envNumber(t *testing.T, name string, fallback uint64) uint64 {
 	text := os.Getenv(name)
 	if text == "" {
-		return otherwise
+		return fallback
 	}
 	n, err := strconv.ParseUint(text, 10, 64)
 	if err != nil || n == 0 {
@@ -50,54 +50,57 @@ func setting(t *testing.T, name string, otherwise uint64) uint64 {
 	return n
 }
 
-// live runs one year: busy spells, with days of routine between them.
-func live(t *testing.T, seed uint64) {
-	w := newWorld(t, seed)
-	defer w.report()
+// runYear alternates bursts of events with days of normal operation, for one year.
+func runYear(t *testing.T, seed uint64) {
+	sim := newSimulation(t, seed)
+	defer sim.report()
 	for end := time.Now().Add(year); time.Now().Before(end); {
-		for range 4 + w.dice.IntN(16) {
-			w.happen()
-			w.pass(w.span(time.Millisecond, pick(w, time.Second, time.Minute, 2*time.Hour)))
+		for range 4 + sim.eventRand.IntN(16) {
+			sim.runRandomEvent()
+			sim.advance(sim.randomDuration(time.Millisecond, pick(sim, time.Second, time.Minute, 2*time.Hour)))
 		}
-		w.pass(w.lull())
-		w.replaceDeadSessions()
-		w.auditJobs(false)
+		sim.advance(sim.idleTime())
+		sim.replaceDeadSessions()
+		sim.auditJobs(false)
 	}
 
-	w.recover()
-	w.auditJobs(true)
-	w.auditRows()
-	w.auditSecrets()
+	sim.endFaults()
+	sim.auditJobs(true)
+	sim.auditRows()
+	sim.auditSecrets()
 	for _, what := range []string{"refreshes", "jobs succeeded", "rows", "lost replies"} {
-		if w.tally[what] == 0 {
+		if sim.counts[what] == 0 {
 			t.Errorf("the year had no %s, so it proves little", what)
 		}
 	}
 }
 
-// lull is the time to the next busy spell, which often spans the end of a quota's day.
-func (w *world) lull() time.Duration {
-	d, early := time.Duration(w.dice.Int64N(int64(10*day))), w.span(time.Second, time.Minute)
-	if w.dice.IntN(4) == 0 {
+// idleTime returns the time until the next burst. The burst often spans the midnight
+// at which quotas reset.
+func (sim *simulation) idleTime() time.Duration {
+	d := time.Duration(sim.eventRand.Int64N(int64(10 * day)))
+	early := sim.randomDuration(time.Second, time.Minute)
+	if sim.eventRand.IntN(4) == 0 {
 		return time.Until(endOfDay(time.Now().Add(d + early)).Add(-early))
 	}
 	return d
 }
 
-// recover ends the troubles, and gives the daemon time to finish its work.
-func (w *world) recover() {
-	w.note("the troubles end")
-	w.locked(func() { w.calm = true })
-	w.setClock(0)
-	for _, a := range w.apps {
-		w.Outage(a.platform, time.Now())
+// endFaults stops all faults, and gives the daemon time to finish its work.
+func (sim *simulation) endFaults() {
+	sim.logEvent("the faults end")
+	sim.locked(func() { sim.faultsEnded = true })
+	sim.setClock(0)
+	for _, a := range sim.apps {
+		sim.Outage(a.platform, time.Now())
 	}
-	// A back-off begun under a clock that was ahead ends that much later.
-	for waited := time.Duration(0); waited < 3*day || waited < maxSkew+7*day && w.Status().Jobs.Queued > 0; waited += day {
-		w.replaceDeadSessions()
-		w.pass(day)
+	// A back-off that began while the clock was ahead ends later by the same amount.
+	stillQueued := func(waited time.Duration) bool { return waited < maxSkew+7*day && sim.Status().Jobs.Queued > 0 }
+	for waited := time.Duration(0); waited < 3*day || stillQueued(waited); waited += day {
+		sim.replaceDeadSessions()
+		sim.advance(day)
 	}
-	w.callers.Wait()
+	sim.callers.Wait()
 }
 
 func endOfDay(t time.Time) time.Time {
