@@ -23,16 +23,16 @@ const sector = 512
 
 var pageSize = os.Getpagesize()
 
-// usedSite returns a stopped daemon that has sessions, and jobs both done and
-// waiting, some of which span several pages. Its last commit is a submission.
-func usedSite(t *testing.T) *site {
-	s := newSite(t, sandbox.App{}, "")
-	d := proctest.Start(t, s.dir)
-	s.addSession(d, mainSession)
+// populatedFixture returns a stopped daemon with sessions, finished jobs and queued
+// jobs. Some jobs span several pages. The last commit is a submission.
+func populatedFixture(t *testing.T) *fixture {
+	f := newFixture(t, sandbox.App{}, "")
+	daemon := proctest.Start(t, f.dir)
+	f.addSession(daemon, mainSession)
 	for n := range 20 {
-		s.addSession(d, shop(n))
+		f.addSession(daemon, shop(n))
 	}
-	_, err := d.API.Refresh(t.Context(), app, shop(0))
+	_, err := daemon.API.Refresh(t.Context(), app, shop(0))
 	check(t, err)
 	var done, waiting []apitypes.JobRequest
 	for n := range 100 {
@@ -40,19 +40,20 @@ func usedSite(t *testing.T) *site {
 		if n%40 == 0 {
 			note = strings.Repeat("会员", pageSize/2)
 		}
-		later := write(fmt.Sprint("waiting", n), note)
+		later := writeJob(fmt.Sprint("waiting", n), note)
 		later.RunAt = time.Now().Add(24 * time.Hour).Format(time.RFC3339)
-		done, waiting = append(done, write(fmt.Sprint("done", n), note)), append(waiting, later)
+		done = append(done, writeJob(fmt.Sprint("done", n), note))
+		waiting = append(waiting, later)
 	}
-	check(t, s.submit(d, done...))
-	s.drain(d)
-	check(t, s.submit(d, waiting...))
-	d.Kill()
-	return s
+	check(t, f.submit(daemon, done...))
+	f.drain(daemon)
+	check(t, f.submit(daemon, waiting...))
+	daemon.Kill()
+	return f
 }
 
-// contents returns a digest of every record in a store, and the bytes in use.
-func contents(t *testing.T, path string) (digest string, size int) {
+// storeDigest returns a digest of every record in a store, and the bytes in use.
+func storeDigest(t *testing.T, path string) (digest string, size int) {
 	t.Helper()
 	db, err := bolt.Open(path, 0o600, &bolt.Options{ReadOnly: true})
 	check(t, err)
@@ -79,17 +80,20 @@ func overwritten(file []byte, at int, with []byte) []byte {
 	return file
 }
 
-// harms calls try with the file cut short at every page, and with every page
-// spoilt whole and in one sector.
-func harms(file []byte, try func(what string, harmed []byte)) {
+// forEachCorruption calls try with the file truncated at every page, and with every
+// page corrupted, both completely and in one sector.
+func forEachCorruption(file []byte, try func(what string, corrupted []byte)) {
 	source := rand.NewChaCha8([32]byte{})
-	random, garbage, zeros := rand.New(source), make([]byte, pageSize), make([]byte, pageSize)
+	random := rand.New(source)
+	garbage := make([]byte, pageSize)
+	zeros := make([]byte, pageSize)
 	for _, size := range []int{1, 16, 100, sector, len(file) - 1} {
 		try(fmt.Sprint("cut to ", size), file[:size])
 	}
 	for at := 0; at < len(file); at += pageSize {
 		_, _ = source.Read(garbage) // it never fails
-		cut, part := at+random.IntN(2)*random.IntN(pageSize), at+random.IntN(pageSize/sector)*sector
+		cut := at + random.IntN(2)*random.IntN(pageSize)
+		part := at + random.IntN(pageSize/sector)*sector
 		other := random.IntN(len(file)/pageSize) * pageSize
 		try(fmt.Sprint("cut to ", cut), file[:cut])
 		try(fmt.Sprint("a page of zeros at ", at), overwritten(file, at, zeros))
@@ -100,29 +104,31 @@ func harms(file []byte, try func(what string, harmed []byte)) {
 	}
 }
 
-func TestDamagedStoreIsWholeOrRefused(t *testing.T) {
+func TestDamagedStoreIsIntactOrRefused(t *testing.T) {
 	t.Parallel()
-	s := usedSite(t)
+	f := populatedFixture(t)
 	// A compacted store differs: it keeps a list of its free pages.
 	for _, name := range []string{"as killed", "compacted"} {
 		if name == "compacted" {
-			db, err := storage.Open(s.storePath(), storage.Options{})
+			db, err := storage.Open(f.storePath(), storage.Options{})
 			check(t, err)
 			check(t, db.Compact())
 			check(t, db.Close())
 		}
-		want, size := contents(t, s.storePath())
-		file, err := os.ReadFile(s.storePath())
+		want, size := storeDigest(t, f.storePath())
+		file, err := os.ReadFile(f.storePath())
 		check(t, err)
-		path, whole, refused := filepath.Join(t.TempDir(), "signpace.db"), 0, 0
-		harms(file[:size], func(what string, harmed []byte) {
+		path := filepath.Join(t.TempDir(), "signpace.db")
+		intact := 0
+		refused := 0
+		forEachCorruption(file[:size], func(what string, corrupted []byte) {
 			os.Remove(path) // overwriting a file in place would wait for the disk
-			check(t, os.WriteFile(path, harmed, 0o600))
+			check(t, os.WriteFile(path, corrupted, 0o600))
 			db, err := storage.Open(path, storage.Options{})
 			if err == nil {
-				whole++
+				intact++
 				check(t, db.Close())
-				if got, _ := contents(t, path); got != want {
+				if got, _ := storeDigest(t, path); got != want {
 					t.Errorf("%s, %s: the store opened with other contents", name, what)
 				} else if err := storage.Verify(path, nil); err != nil {
 					t.Errorf("%s, %s: the store opened, but %v", name, what, err)
@@ -133,33 +139,34 @@ func TestDamagedStoreIsWholeOrRefused(t *testing.T) {
 			if !strings.Contains(err.Error(), "`signpace restore`") || !strings.Contains(err.Error(), path) {
 				t.Errorf("%s, %s: got %q, want the path and the way out", name, what, err)
 			}
-			if after, _ := os.ReadFile(path); !bytes.Equal(after, harmed) {
+			if after, _ := os.ReadFile(path); !bytes.Equal(after, corrupted) {
 				t.Errorf("%s, %s: the file was changed", name, what)
 			}
 		})
-		if t.Logf("%s: %d whole, %d refused", name, whole, refused); whole == 0 || refused == 0 {
+		t.Logf("%s: %d intact, %d refused", name, intact, refused)
+		if intact == 0 || refused == 0 {
 			t.Error("want some of each, since only some pages are in use")
 		}
 	}
 }
 
-func TestDaemonPointsToRestoreAndThatWorks(t *testing.T) {
+func TestDaemonSuggestsRestoreAndRestoreWorks(t *testing.T) {
 	t.Parallel()
-	s := usedSite(t)
+	f := populatedFixture(t)
 	run := func(status int, args ...string) string {
 		t.Helper()
-		p := proctest.Spawn(t, s.dir, nil, args...)
+		p := proctest.Spawn(t, f.dir, nil, args...)
 		if got := p.Wait(); got != status {
 			t.Fatalf("%v exited with %d, want %d", args, got, status)
 		}
 		return p.Log()
 	}
-	_, size := contents(t, s.storePath())
-	file, err := os.ReadFile(s.storePath())
+	_, size := storeDigest(t, f.storePath())
+	file, err := os.ReadFile(f.storePath())
 	check(t, err)
-	check(t, os.WriteFile(filepath.Join(s.dir, "backup.db"), file, 0o600))
+	check(t, os.WriteFile(filepath.Join(f.dir, "backup.db"), file, 0o600))
 
-	for what, harmed := range map[string][]byte{
+	for what, corrupted := range map[string][]byte{
 		"empty":                 {},
 		"cut in half":           file[:size/2],
 		"a zeroed first page":   overwritten(file, 0, make([]byte, pageSize)),
@@ -167,17 +174,17 @@ func TestDaemonPointsToRestoreAndThatWorks(t *testing.T) {
 		"garbage in every page": overwritten(file, 2*pageSize, bytes.Repeat([]byte("garbage"), size/7)),
 		"a changed parameter":   bytes.ReplaceAll(file, []byte("会员"), []byte("客户")),
 	} {
-		check(t, os.WriteFile(s.storePath(), harmed, 0o600))
+		check(t, os.WriteFile(f.storePath(), corrupted, 0o600))
 		if out := run(1, "run"); !strings.Contains(out, "`signpace restore`") || strings.Contains(out, "goroutine") {
 			t.Errorf("%s: the daemon said:\n%s", what, out)
 		}
-		if after, _ := os.ReadFile(s.storePath()); !bytes.Equal(after, harmed) {
+		if after, _ := os.ReadFile(f.storePath()); !bytes.Equal(after, corrupted) {
 			t.Errorf("%s: the file was changed", what)
 		}
 	}
 
 	run(0, "restore", "--force", "backup.db")
-	status, err := proctest.Start(t, s.dir).API.Status(t.Context())
+	status, err := proctest.Start(t, f.dir).API.Status(t.Context())
 	if want := (apitypes.JobCounts{Queued: 100, Succeeded: 100}); err != nil || status.Jobs != want {
 		t.Errorf("after the restore got %+v, error %v; want %+v", status.Jobs, err, want)
 	}

@@ -19,44 +19,44 @@ import (
 	"github.com/signpace/signpace/internal/testutil/proctest"
 )
 
-// limitFiles makes the daemon's writes fail beyond this offset of any file, until
-// lift is called. It needs no privilege, and the log is a pipe, so that goes on.
-func limitFiles(t *testing.T, d *proctest.Daemon, size int64) (lift func()) {
+// limitFileSize makes the daemon's writes fail beyond this offset of any file, until
+// removeLimit is called. It needs no privilege. The log is a pipe, so it still works.
+func limitFileSize(t *testing.T, daemon *proctest.Daemon, size int64) (removeLimit func()) {
 	var old unix.Rlimit
-	err := unix.Prlimit(d.PID(), unix.RLIMIT_FSIZE, nil, &old)
+	err := unix.Prlimit(daemon.PID(), unix.RLIMIT_FSIZE, nil, &old)
 	if err == nil {
-		err = unix.Prlimit(d.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: uint64(size), Max: old.Max}, nil)
+		err = unix.Prlimit(daemon.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: uint64(size), Max: old.Max}, nil)
 	}
 	if err != nil {
 		t.Errorf("limit the daemon's files: %v", err)
 	}
-	return func() { check(t, unix.Prlimit(d.PID(), unix.RLIMIT_FSIZE, &old, nil)) }
+	return func() { check(t, unix.Prlimit(daemon.PID(), unix.RLIMIT_FSIZE, &old, nil)) }
 }
 
-// failWritesAt makes every write fail from the moment that the gateway has
-// carried out a matching call, before it answers.
-func failWritesAt(s *site, d *proctest.Daemon, match func(sandbox.Call) bool) (failing func() (lift func())) {
+// failWritesAt makes every write fail after the sandbox has executed a matching
+// call, and before it answers.
+func failWritesAt(f *fixture, daemon *proctest.Daemon, match func(sandbox.Call) bool) (waitForFailure func() (removeLimit func())) {
 	var once sync.Once
 	limited := make(chan func(), 1)
-	s.gateway.Observe(func(c sandbox.Call) {
+	f.sandbox.Observe(func(c sandbox.Call) {
 		if match(c) {
-			once.Do(func() { limited <- limitFiles(s.t, d, 0) })
+			once.Do(func() { limited <- limitFileSize(f.t, daemon, 0) })
 		}
 	})
 	return func() func() {
 		select {
-		case lift := <-limited:
-			return lift
+		case removeLimit := <-limited:
+			return removeLimit
 		case <-time.After(proctest.Timeout):
-			s.t.Fatal("the call never reached the gateway")
+			f.t.Fatal("the call never reached the sandbox")
 			return nil
 		}
 	}
 }
 
-// probe returns an error unless a public route gives this status and text.
-func probe(d *proctest.Daemon, path string, status int, text string) error {
-	resp, err := http.Get(d.URL + path)
+// checkRoute returns an error unless a public route gives this status and text.
+func checkRoute(daemon *proctest.Daemon, path string, status int, text string) error {
+	resp, err := http.Get(daemon.URL + path)
 	if err != nil {
 		return err
 	}
@@ -68,19 +68,19 @@ func probe(d *proctest.Daemon, path string, status int, text string) error {
 	return err
 }
 
-func wantUnwritable(t *testing.T, d *proctest.Daemon) {
+func wantUnwritable(t *testing.T, daemon *proctest.Daemon) {
 	t.Helper()
 	check(t, errors.Join(
-		probe(d, "/readyz", http.StatusServiceUnavailable, "cannot be written"),
-		probe(d, "/healthz", http.StatusServiceUnavailable, "store_unwritable"),
-		probe(d, "/livez", http.StatusOK, ""),
+		checkRoute(daemon, "/readyz", http.StatusServiceUnavailable, "cannot be written"),
+		checkRoute(daemon, "/healthz", http.StatusServiceUnavailable, "store_unwritable"),
+		checkRoute(daemon, "/livez", http.StatusOK, ""),
 	))
 }
 
-func awaitHealthy(t *testing.T, d *proctest.Daemon) {
+func waitUntilHealthy(t *testing.T, daemon *proctest.Daemon) {
 	t.Helper()
 	proctest.Eventually(t, func() error {
-		return errors.Join(probe(d, "/readyz", http.StatusOK, ""), probe(d, "/healthz", http.StatusOK, ""))
+		return errors.Join(checkRoute(daemon, "/readyz", http.StatusOK, ""), checkRoute(daemon, "/healthz", http.StatusOK, ""))
 	})
 }
 
@@ -91,135 +91,139 @@ func want503(t *testing.T, what string, err error) {
 	}
 }
 
-func startSite(t *testing.T, settings sandbox.App) (*site, *proctest.Daemon) {
+func startFixture(t *testing.T, settings sandbox.App) (*fixture, *proctest.Daemon) {
 	t.Parallel()
-	s := newSite(t, settings, "concurrency = 4")
-	d := proctest.Start(t, s.dir)
-	s.addSession(d, mainSession)
-	return s, d
+	f := newFixture(t, settings, "concurrency = 4")
+	daemon := proctest.Start(t, f.dir)
+	f.addSession(daemon, mainSession)
+	return f, daemon
 }
 
-func writes(prefix string, n int, note string) []apitypes.JobRequest {
+func writeJobs(prefix string, n int, note string) []apitypes.JobRequest {
 	jobs := make([]apitypes.JobRequest, n)
 	for i := range jobs {
-		jobs[i] = write(fmt.Sprint(prefix, i), note)
+		jobs[i] = writeJob(fmt.Sprint(prefix, i), note)
 	}
 	return jobs
 }
 
 func TestFailingWritesStopWorkUntilTheyMend(t *testing.T) {
-	s, d := startSite(t, sandbox.App{})
-	failing := failWritesAt(s, d, func(c sandbox.Call) bool { return c.Method == writeMethod })
-	check(t, s.submit(d, writes("before", 50, "")...))
-	lift := failing()
+	f, daemon := startFixture(t, sandbox.App{})
+	waitForFailure := failWritesAt(f, daemon, func(c sandbox.Call) bool { return c.Method == writeMethod })
+	check(t, f.submit(daemon, writeJobs("before", 50, "")...))
+	removeLimit := waitForFailure()
 
-	for _, job := range writes("during", 20, "") {
-		want503(t, "a submission", s.submit(d, job))
+	for _, job := range writeJobs("during", 20, "") {
+		want503(t, "a submission", f.submit(daemon, job))
 	}
-	_, err := d.API.Refresh(t.Context(), app, mainSession)
+	_, err := daemon.API.Refresh(t.Context(), app, mainSession)
 	want503(t, "a refresh", err)
-	_, err = d.API.RotateKey(t.Context())
+	_, err = daemon.API.RotateKey(t.Context())
 	want503(t, "a key rotation", err)
-	_, err = d.API.Compact(t.Context())
+	_, err = daemon.API.Compact(t.Context())
 	want503(t, "a compaction", err)
-	_, _, err = d.API.Backup(t.Context())
+	_, _, err = daemon.API.Backup(t.Context())
 	want503(t, "a backup", err)
-	wantUnwritable(t, d)
+	wantUnwritable(t, daemon)
 
-	// Reads go on, and show that whatever was sent had been marked as running.
-	d.WaitForLog("jobs are waiting for the store")
-	calls := s.gateway.Calls()
-	status, err := d.API.Status(t.Context())
+	// Reads still work, and show that every job was marked as running before it was sent.
+	daemon.WaitForLog("jobs are waiting for the store")
+	calls := f.sandbox.Calls()
+	status, err := daemon.API.Status(t.Context())
 	check(t, err)
 	if status.Jobs.Queued == 0 || len(calls) > status.Jobs.Running {
-		t.Errorf("the gateway saw %d calls, and the store has %+v", len(calls), status.Jobs)
+		t.Errorf("the sandbox saw %d calls, and the store has %+v", len(calls), status.Jobs)
 	}
 
-	// No request prompts the recovery: the gateway alone is watched.
-	lift()
+	// Watch only the sandbox, so that no request to the daemon triggers the recovery.
+	removeLimit()
 	proctest.Eventually(t, func() error {
-		if n := len(s.gateway.Calls()); n < 50 {
+		if n := len(f.sandbox.Calls()); n < 50 {
 			return fmt.Errorf("%d of 50 jobs have been sent", n)
 		}
 		return nil
 	})
-	awaitHealthy(t, d)
-	if counts := s.drain(d); counts != (apitypes.JobCounts{Succeeded: 50}) {
+	waitUntilHealthy(t, daemon)
+	if counts := f.drain(daemon); counts != (apitypes.JobCounts{Succeeded: 50}) {
 		t.Errorf("got %+v, want the 50 acknowledged jobs to succeed, and no other", counts)
 	}
-	s.audit(d)
-	d.Stop()
-	s.verify()
-	s.wantNoLeftovers()
+	f.audit(daemon)
+	daemon.Stop()
+	f.verify()
+	f.wantNoLeftovers()
 }
 
-// A full disk still takes small writes, into space that the store has already.
-func TestFullDiskIsReportedUntilThereIsRoom(t *testing.T) {
-	s, d := startSite(t, sandbox.App{})
-	info, err := os.Stat(s.storePath())
+// A full disk still accepts small writes into space that the store has already allocated.
+func TestFullDiskIsReportedUntilSpaceIsFree(t *testing.T) {
+	f, daemon := startFixture(t, sandbox.App{})
+	info, err := os.Stat(f.storePath())
 	check(t, err)
-	lift := limitFiles(t, d, info.Size())
+	removeLimit := limitFileSize(t, daemon, info.Size())
 	note := strings.Repeat("x", 20_000)
 	for n := 0; err == nil && n < 100; n++ {
-		err = s.submit(d, writes(fmt.Sprint("batch", n, "-"), 20, note)...)
+		err = f.submit(daemon, writeJobs(fmt.Sprint("batch", n, "-"), 20, note)...)
 	}
 	want503(t, "a submission to a full disk", err)
-	wantUnwritable(t, d)
+	wantUnwritable(t, daemon)
 
-	lift()
-	awaitHealthy(t, d)
-	check(t, s.submit(d, writes("after", 20, note)...))
-	if counts := s.drain(d); counts != (apitypes.JobCounts{Succeeded: len(s.acked)}) {
-		t.Errorf("got %+v, want the %d acknowledged jobs to succeed, and no other", counts, len(s.acked))
+	removeLimit()
+	waitUntilHealthy(t, daemon)
+	check(t, f.submit(daemon, writeJobs("after", 20, note)...))
+	if counts := f.drain(daemon); counts != (apitypes.JobCounts{Succeeded: len(f.acked)}) {
+		t.Errorf("got %+v, want the %d acknowledged jobs to succeed, and no other", counts, len(f.acked))
 	}
-	s.audit(d)
-	d.Stop()
-	s.verify()
+	f.audit(daemon)
+	daemon.Stop()
+	f.verify()
 }
 
 func TestKillWhileWritesFailSendsNothingTwice(t *testing.T) {
-	s, d := startSite(t, sandbox.App{})
-	failing := failWritesAt(s, d, func(c sandbox.Call) bool { return c.Method == writeMethod })
-	check(t, s.submit(d, writes("job", 50, "")...))
-	failing()
-	d.WaitForLog("jobs are waiting for the store")
-	d.Kill()
-	s.verify()
+	f, daemon := startFixture(t, sandbox.App{})
+	waitForFailure := failWritesAt(f, daemon, func(c sandbox.Call) bool { return c.Method == writeMethod })
+	check(t, f.submit(daemon, writeJobs("job", 50, "")...))
+	waitForFailure()
+	daemon.WaitForLog("jobs are waiting for the store")
+	daemon.Kill()
+	f.verify()
 
-	d = proctest.Start(t, s.dir)
-	s.audit(d)
-	if counts := s.drain(d); counts.Uncertain == 0 || counts.Succeeded == 0 {
+	daemon = proctest.Start(t, f.dir)
+	f.audit(daemon)
+	if counts := f.drain(daemon); counts.Uncertain == 0 || counts.Succeeded == 0 {
 		t.Errorf("got %+v, want the writes in flight uncertain and the rest done", counts)
 	}
 }
 
 func TestRotatedTokenIsKeptUntilItCanBeStored(t *testing.T) {
-	s, d := startSite(t, sandbox.App{RotateTokens: true})
+	f, daemon := startFixture(t, sandbox.App{RotateTokens: true})
 	wantUsable := func(when string) {
 		t.Helper()
-		res, err := d.API.Call(t.Context(), apitypes.JobRequest{App: app, Session: mainSession, Method: "erp.shop.list.query"})
+		res, err := daemon.API.Call(t.Context(), apitypes.JobRequest{
+			App:     app,
+			Session: mainSession,
+			Method:  "erp.shop.list.query",
+		})
 		if err != nil || res.Outcome != "ok" {
 			t.Fatalf("%s, a call gave %+v, error %v", when, res, err)
 		}
 	}
 	wantUsable("at first")
-	failing := failWritesAt(s, d, func(c sandbox.Call) bool { return c.Refresh })
+	waitForFailure := failWritesAt(f, daemon, func(c sandbox.Call) bool { return c.Refresh })
 	refreshed := make(chan error, 1)
 	go func() {
-		_, err := d.API.Refresh(t.Context(), app, mainSession)
+		_, err := daemon.API.Refresh(t.Context(), app, mainSession)
 		refreshed <- err
 	}()
-	lift := failing()
-	d.WaitForLog("refreshed token is not stored yet")
-	wantUnwritable(t, d)
+	removeLimit := waitForFailure()
+	daemon.WaitForLog("refreshed token is not stored yet")
+	wantUnwritable(t, daemon)
 	wantUsable("with the token in memory only")
 
-	lift()
-	d.WaitForLog("session refreshed")
+	removeLimit()
+	daemon.WaitForLog("session refreshed")
 	check(t, <-refreshed)
-	d.Kill()
-	s.verify()
-	d = proctest.Start(t, s.dir)
+	daemon.Kill()
+	f.verify()
+	daemon = proctest.Start(t, f.dir)
 	wantUsable("after a restart")
-	s.audit(d)
+	f.audit(daemon)
 }

@@ -5,5 +5,5 @@ package crash_test
 import "testing"
 
 func TestFailingWrites(t *testing.T) {
-	t.Skip("making another process's writes fail takes prlimit, which only Linux has")
+	t.Skip("making another process's writes fail needs prlimit, which only Linux has")
 }

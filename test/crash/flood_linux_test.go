@@ -9,24 +9,24 @@ import (
 	"github.com/signpace/signpace/internal/testutil/proctest"
 )
 
-// The log may be on the very disk that is full.
+// The log may be on the same disk that is full.
 func TestFailingWritesDoNotFloodTheLog(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, sandbox.App{}, `refresh.schedule = "@every 1s"`)
-	d := proctest.Start(t, s.dir)
-	s.addSession(d, mainSession)
-	failing := failWritesAt(s, d, func(c sandbox.Call) bool { return c.Method == writeMethod })
-	check(t, s.submit(d, writes("before", 50, "")...))
-	failing()
+	f := newFixture(t, sandbox.App{}, `refresh.schedule = "@every 1s"`)
+	daemon := proctest.Start(t, f.dir)
+	f.addSession(daemon, mainSession)
+	waitForFailure := failWritesAt(f, daemon, func(c sandbox.Call) bool { return c.Method == writeMethod })
+	check(t, f.submit(daemon, writeJobs("before", 50, "")...))
+	waitForFailure()
 
-	// Spread over a few seconds, these outlast several of the daemon's own retries.
+	// The submissions take a few seconds, so the daemon retries several times meanwhile.
 	tick := time.Tick(15 * time.Millisecond)
-	for _, job := range writes("during", 200, "") {
+	for _, job := range writeJobs("during", 200, "") {
 		<-tick
-		want503(t, "a submission", s.submit(d, job))
+		want503(t, "a submission", f.submit(daemon, job))
 	}
-	d.Kill()
-	if n := strings.Count(d.Log(), "the store cannot be written"); n == 0 || n > 10 {
-		t.Errorf("the log tells of the failure %d times, want a few", n)
+	daemon.Kill()
+	if n := strings.Count(daemon.Log(), "the store cannot be written"); n == 0 || n > 10 {
+		t.Errorf("the log reports the failure %d times, want a few", n)
 	}
 }

@@ -1,5 +1,5 @@
-// Package crash_test holds the promises against what a host does to the real
-// binary: SIGKILL, a disk that takes no more, and a damaged file.
+// Package crash_test checks the guarantees with the real binary, under host
+// failures: SIGKILL, a full disk, and a damaged file.
 package crash_test
 
 import (
@@ -23,10 +23,12 @@ import (
 func TestMain(m *testing.M) { proctest.Main(m) }
 
 const (
-	app, platform, key = "erp", "kuaimai", "123456"
-	mainSession        = "main"
-	writeMethod        = "erp.trade.create"
-	refreshInterval    = time.Second
+	app             = "erp"
+	platform        = "kuaimai"
+	key             = "123456"
+	mainSession     = "main"
+	writeMethod     = "erp.trade.create"
+	refreshInterval = time.Second
 )
 
 func check(t *testing.T, err error) {
@@ -36,40 +38,49 @@ func check(t *testing.T, err error) {
 	}
 }
 
-// setting returns the number in an environment variable, if it is set.
-func setting(t *testing.T, name string, otherwise int) int {
+// envNumber returns the number in an environment variable, or fallback if it is unset.
+func envNumber(t *testing.T, name string, fallback int) int {
 	t.Helper()
 	if os.Getenv(name) == "" {
-		return otherwise
+		return fallback
 	}
 	n, err := strconv.Atoi(os.Getenv(name))
 	check(t, err)
 	return n
 }
 
-// A site is a daemon's folder and the gateway that it calls.
-type site struct {
+// A fixture is a daemon's folder and the sandbox that it calls.
+type fixture struct {
 	t       *testing.T
 	dir     string
-	gateway *sandbox.Sandbox
+	sandbox *sandbox.Sandbox
 
 	mu        sync.Mutex             // guards the fields below
-	sent      map[string]int         // how often the gateway saw each job, by key
+	sent      map[string]int         // how often the sandbox saw each job, by key
 	refreshes map[string][]time.Time // by session
 	refused   []sandbox.Call
 	acked     map[string]string // the ids of acknowledged jobs, by key
 }
 
-// newSite adds toml to the configuration of one app. It has no rate, since one
-// would hold every start back for a second.
-func newSite(t *testing.T, settings sandbox.App, toml string) *site {
-	s := &site{t: t, gateway: sandbox.New(), sent: map[string]int{}, refreshes: map[string][]time.Time{}, acked: map[string]string{}}
-	settings.Platform, settings.Key, settings.Secret, settings.RefreshInterval = platform, key, "crash-secret-0123456789", refreshInterval
-	s.gateway.AddApp(settings)
-	s.gateway.Observe(s.record)
-	server := httptest.NewServer(s.gateway)
+// newFixture adds toml to the configuration of one app. The app has no rate limit,
+// because a limit would delay every start by a second.
+func newFixture(t *testing.T, settings sandbox.App, toml string) *fixture {
+	f := &fixture{
+		t:         t,
+		sandbox:   sandbox.New(),
+		sent:      map[string]int{},
+		refreshes: map[string][]time.Time{},
+		acked:     map[string]string{},
+	}
+	settings.Platform = platform
+	settings.Key = key
+	settings.Secret = "crash-secret-0123456789"
+	settings.RefreshInterval = refreshInterval
+	f.sandbox.AddApp(settings)
+	f.sandbox.Observe(f.record)
+	server := httptest.NewServer(f.sandbox)
 	t.Cleanup(server.Close)
-	s.dir = proctest.Configure(t, fmt.Sprintf(`
+	f.dir = proctest.Configure(t, fmt.Sprintf(`
 [apps.%s]
 platform = %q
 endpoint = "%s/%[2]s"
@@ -79,78 +90,84 @@ rate = "unlimited"
 timeout = "5s"
 refresh.min_interval = %q
 %s`, app, platform, server.URL, key, settings.Secret, refreshInterval, toml))
-	return s
+	return f
 }
 
-func (s *site) record(c sandbox.Call) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+func (f *fixture) record(c sandbox.Call) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	switch {
 	case c.Refresh:
-		s.refreshes[c.Session] = append(s.refreshes[c.Session], c.At)
+		f.refreshes[c.Session] = append(f.refreshes[c.Session], c.At)
 	case c.Method == writeMethod:
-		s.sent[c.Params["job"]]++
+		f.sent[c.Params["job"]]++
 	}
-	// A request that a kill cut short is malformed, and names no app.
+	// A request that a kill truncated is malformed, and names no app.
 	if c.Refusal != "" && c.Key != "" {
-		s.refused = append(s.refused, c)
+		f.refused = append(f.refused, c)
 	}
 }
 
-func (s *site) storePath() string { return filepath.Join(s.dir, "data", "signpace.db") }
+func (f *fixture) storePath() string { return filepath.Join(f.dir, "data", "signpace.db") }
 
-// verify checks the stopped daemon's store, and that its key file fits it.
-func (s *site) verify() {
-	s.t.Helper()
-	text, err := os.ReadFile(filepath.Join(s.dir, "data", "master.key"))
-	check(s.t, err)
+// verify checks the stopped daemon's store, and that its key file matches it.
+func (f *fixture) verify() {
+	f.t.Helper()
+	text, err := os.ReadFile(filepath.Join(f.dir, "data", "master.key"))
+	check(f.t, err)
 	keys, err := tokens.ParseKeyring(string(text))
-	check(s.t, err)
-	check(s.t, storage.Verify(s.storePath(), keys.IDs()))
+	check(f.t, err)
+	check(f.t, storage.Verify(f.storePath(), keys.IDs()))
 }
 
-// wantNoLeftovers checks that data_dir holds no half-made copy of anything.
-func (s *site) wantNoLeftovers() {
-	s.t.Helper()
-	if left, err := filepath.Glob(filepath.Join(s.dir, "data", ".*")); err != nil || len(left) > 0 {
-		s.t.Errorf("left in data_dir: %v, error %v", left, err)
+// wantNoLeftovers checks that data_dir holds no temporary files.
+func (f *fixture) wantNoLeftovers() {
+	f.t.Helper()
+	if left, err := filepath.Glob(filepath.Join(f.dir, "data", ".*")); err != nil || len(left) > 0 {
+		f.t.Errorf("left in data_dir: %v, error %v", left, err)
 	}
 }
 
-func (s *site) addSession(d *proctest.Daemon, name string) {
-	s.t.Helper()
-	granted := s.gateway.AddSession(sandbox.Session{Platform: platform, Key: key, Name: name})
-	_, err := d.API.PutSession(s.t.Context(), app, name, apitypes.SessionRequest{
-		AccessToken: granted.AccessToken, RefreshToken: granted.RefreshToken, ExpiresAt: granted.ExpiresAt.Format(time.RFC3339),
+func (f *fixture) addSession(daemon *proctest.Daemon, name string) {
+	f.t.Helper()
+	granted := f.sandbox.AddSession(sandbox.Session{Platform: platform, Key: key, Name: name})
+	_, err := daemon.API.PutSession(f.t.Context(), app, name, apitypes.SessionRequest{
+		AccessToken:  granted.AccessToken,
+		RefreshToken: granted.RefreshToken,
+		ExpiresAt:    granted.ExpiresAt.Format(time.RFC3339),
 	})
-	check(s.t, err)
+	check(f.t, err)
 }
 
-// write returns a job that the gateway can tell from every other.
-func write(name, note string) apitypes.JobRequest {
+// writeJob returns a job that the sandbox can distinguish from all other jobs.
+func writeJob(name, note string) apitypes.JobRequest {
 	return apitypes.JobRequest{
-		App: app, Session: mainSession, Method: writeMethod, Key: name,
-		Params: fmt.Appendf(nil, `{"job":%q,"note":%q}`, name, note),
+		App:     app,
+		Session: mainSession,
+		Method:  writeMethod,
+		Key:     name,
+		Params:  fmt.Appendf(nil, `{"job":%q,"note":%q}`, name, note),
 	}
 }
 
 // submit queues jobs, and remembers them if they are acknowledged.
-func (s *site) submit(d *proctest.Daemon, batch ...apitypes.JobRequest) error {
-	jobs, err := d.API.SubmitBatch(s.t.Context(), batch)
-	s.mu.Lock()
-	defer s.mu.Unlock()
+func (f *fixture) submit(daemon *proctest.Daemon, batch ...apitypes.JobRequest) error {
+	jobs, err := daemon.API.SubmitBatch(f.t.Context(), batch)
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	for i, job := range jobs {
-		s.acked[batch[i].Key] = job.ID
+		f.acked[batch[i].Key] = job.ID
 	}
 	return err
 }
 
 // drain waits until no job is left to run, and returns the counts.
-func (s *site) drain(d *proctest.Daemon) (counts apitypes.JobCounts) {
-	s.t.Helper()
-	proctest.Eventually(s.t, func() error {
-		status, err := d.API.Status(s.t.Context())
-		if counts = status.Jobs; err == nil && counts.Queued+counts.Running > 0 {
+func (f *fixture) drain(daemon *proctest.Daemon) (counts apitypes.JobCounts) {
+	f.t.Helper()
+	proctest.Eventually(f.t, func() error {
+		status, err := daemon.API.Status(f.t.Context())
+		counts = status.Jobs
+		if err == nil && counts.Queued+counts.Running > 0 {
 			err = fmt.Errorf("jobs are unfinished: %+v", counts)
 		}
 		return err
@@ -158,53 +175,55 @@ func (s *site) drain(d *proctest.Daemon) (counts apitypes.JobCounts) {
 	return counts
 }
 
-// audit holds the daemon's account of its jobs and sessions against the gateway's.
-func (s *site) audit(d *proctest.Daemon) {
-	s.t.Helper()
-	s.drain(d)
-	list, err := d.API.Jobs(s.t.Context(), apiclient.JobFilter{})
-	check(s.t, err)
+// audit compares the daemon's jobs and sessions with the calls that the sandbox saw.
+func (f *fixture) audit(daemon *proctest.Daemon) {
+	f.t.Helper()
+	f.drain(daemon)
+	list, err := daemon.API.Jobs(f.t.Context(), apiclient.JobFilter{})
+	check(f.t, err)
 	stored := map[string]apitypes.Job{}
 	for _, job := range list.Jobs {
 		stored[job.Key] = job
 	}
 
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	broken := map[string][]string{}
-	note := func(promise, format string, args ...any) {
-		broken[promise] = append(broken[promise], fmt.Sprintf(format, args...))
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	violations := map[string][]string{}
+	violate := func(promise, format string, args ...any) {
+		violations[promise] = append(violations[promise], fmt.Sprintf(format, args...))
 	}
-	for name, id := range s.acked {
+	for name, id := range f.acked {
 		if stored[name].ID != id {
-			note("P4: acknowledged jobs are lost", "%s, id %s", name, id)
+			violate("P4: acknowledged jobs are lost", "%s, id %s", name, id)
 		}
 	}
 	for name, job := range stored {
-		repeatable := job.Idempotent != nil && *job.Idempotent
-		if done := job.State == "succeeded" && s.sent[name] > 0; !done && (repeatable || job.State != "uncertain") {
-			note("P4: jobs ended wrongly", "%s is %s and was sent %d times", name, job.State, s.sent[name])
+		idempotent := job.Idempotent != nil && *job.Idempotent
+		succeeded := job.State == "succeeded" && f.sent[name] > 0
+		mayBeUncertain := !idempotent && job.State == "uncertain"
+		if !succeeded && !mayBeUncertain {
+			violate("P4: jobs ended wrongly", "%s is %s and was sent %d times", name, job.State, f.sent[name])
 		}
-		if !repeatable && s.sent[name] > 1 {
-			note("P5: writes were sent again", "%s, %d times", name, s.sent[name])
+		if !idempotent && f.sent[name] > 1 {
+			violate("P5: writes were sent again", "%s, %d times", name, f.sent[name])
 		}
 	}
-	for name := range s.sent {
+	for name := range f.sent {
 		if stored[name].ID == "" {
-			note("P5: calls were sent without a record", "%s", name)
+			violate("P5: calls were sent without a record", "%s", name)
 		}
 	}
-	for session, times := range s.refreshes {
+	for session, times := range f.refreshes {
 		for i := 1; i < len(times); i++ {
 			if gap := times[i].Sub(times[i-1]); gap < refreshInterval {
-				note("P2: refreshes came early", "%s after %s", session, gap)
+				violate("P2: refreshes came early", "%s after %s", session, gap)
 			}
 		}
 	}
-	for _, c := range s.refused {
-		note("the gateway refused calls", "%s of %s: %s", c.Method, c.Session, c.Refusal)
+	for _, c := range f.refused {
+		violate("the sandbox refused calls", "%s of %s: %s", c.Method, c.Session, c.Refusal)
 	}
-	for promise, cases := range broken {
-		s.t.Errorf("%s (%d), such as %q", promise, len(cases), cases[:min(len(cases), 3)])
+	for promise, cases := range violations {
+		f.t.Errorf("%s (%d), such as %q", promise, len(cases), cases[:min(len(cases), 3)])
 	}
 }

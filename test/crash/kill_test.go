@@ -16,18 +16,18 @@ import (
 	"github.com/signpace/signpace/internal/testutil/proctest"
 )
 
-// The seed fixes what each kill aims at and how long it waits. The rest is up to
-// the host's scheduler, so a failure may take several runs to show again.
+// The seed fixes the target and the delay of each kill. The rest depends on the
+// host's scheduler, so it may take several runs to reproduce a failure.
 func TestKillsBreakNoPromise(t *testing.T) {
 	kills := 20
 	if testing.Short() {
 		kills = len(activities)
 	}
-	kills = setting(t, "SIGNPACE_SOAK_KILLS", kills)
-	seed := uint64(setting(t, "SIGNPACE_SEED", 1))
+	kills = envNumber(t, "SIGNPACE_SOAK_KILLS", kills)
+	seed := uint64(envNumber(t, "SIGNPACE_SEED", 1))
 	random := rand.New(rand.NewPCG(seed, 0))
 
-	s := newSite(t, sandbox.App{Latency: latency}, fmt.Sprintf(`
+	f := newFixture(t, sandbox.App{Latency: latency}, fmt.Sprintf(`
 [syncs.items]
 app = %q
 method = %q
@@ -36,47 +36,49 @@ lag = "1s"
 overlap = "1s"
 to = "jsonl:items"
 `, app, table.Method, mainSession))
-	l := newLoad(s, seed)
+	l := newLoad(f, seed)
 	defer func() { t.Logf("SIGNPACE_SEED=%d; %v", seed, l) }()
-	d := proctest.Start(t, s.dir)
+	daemon := proctest.Start(t, f.dir)
 	for n := range sessionCount {
-		s.addSession(d, shop(n))
+		f.addSession(daemon, shop(n))
 	}
-	s.addSession(d, mainSession)
+	f.addSession(daemon, mainSession)
 
-	// A kill can miss what it aims at, so a few more may be needed.
-	for n := 0; !t.Failed() && (n < kills || len(l.spared()) > 0); n++ {
+	// A kill can miss its target, so a few more may be needed.
+	for n := 0; !t.Failed() && (n < kills || len(l.uninterrupted()) > 0); n++ {
 		target := activities[n%len(activities)]
-		if spared := l.spared(); n >= kills+30 {
-			t.Fatalf("no kill came during %v", spared)
-		} else if n >= kills && len(spared) > 0 {
-			target = spared[0]
+		missed := l.uninterrupted()
+		if n >= kills+30 {
+			t.Fatalf("no kill came during %v", missed)
 		}
-		killDuring(l, d, target, random)
-		s.verify()
-		d = proctest.Start(t, s.dir)
+		if n >= kills && len(missed) > 0 {
+			target = missed[0]
+		}
+		killDuring(l, daemon, target, random)
+		f.verify()
+		daemon = proctest.Start(t, f.dir)
 	}
 
-	s.audit(d)
-	wantAllRows(s, d)
+	f.audit(daemon)
+	wantAllRows(f, daemon)
 	for n := range sessionCount {
-		// Only a token that came through every rotation is accepted.
-		res, err := d.API.Call(t.Context(), apitypes.JobRequest{App: app, Session: shop(n), Method: "erp.shop.list.query"})
+		// Only a token that survived every rotation is accepted.
+		res, err := daemon.API.Call(t.Context(), apitypes.JobRequest{App: app, Session: shop(n), Method: "erp.shop.list.query"})
 		if err != nil || res.Outcome != "ok" {
 			t.Errorf("a call for %s gave %+v, error %v", shop(n), res, err)
 		}
 	}
-	d.Stop()
-	s.verify()
-	s.wantNoLeftovers()
+	daemon.Stop()
+	f.verify()
+	f.wantNoLeftovers()
 }
 
 // killDuring lets the load run for a while, waits for the target to begin, and
 // kills the daemon from microseconds to milliseconds later.
-func killDuring(l *load, d *proctest.Daemon, target activity, random *rand.Rand) {
+func killDuring(l *load, daemon *proctest.Daemon, target activity, random *rand.Rand) {
 	l.t.Helper()
-	defer d.API.Close()
-	stop := l.run(d)
+	defer daemon.API.Close()
+	stop := l.run(daemon)
 	defer stop()
 	<-time.After(time.Duration(random.Int64N(int64(300 * time.Millisecond))))
 	select {
@@ -86,29 +88,30 @@ func killDuring(l *load, d *proctest.Daemon, target activity, random *rand.Rand)
 	}
 	<-time.After(time.Duration(random.Int64N(int64(2*latency))) >> random.IntN(5))
 	before := time.Now()
-	d.Signal(os.Kill)
+	daemon.Signal(os.Kill)
 	after := time.Now()
-	if status := d.Wait(); status != -1 {
+	if status := daemon.Wait(); status != -1 {
 		l.t.Fatalf("the daemon had exited by itself, with status %d", status)
 	}
 	stop()
 	l.countKill(before, after)
 }
 
-// wantAllRows lets the sync catch up, and compares its files with the gateway's rows.
-func wantAllRows(s *site, d *proctest.Daemon) {
-	t, end := s.t, time.Now()
+// wantAllRows lets the sync catch up, and compares its files with the sandbox's rows.
+func wantAllRows(f *fixture, daemon *proctest.Daemon) {
+	t := f.t
+	end := time.Now()
 	proctest.Eventually(t, func() error {
-		run, err := d.API.RunSync(t.Context(), "items")
+		run, err := daemon.API.RunSync(t.Context(), "items")
 		check(t, err)
-		sync, err := d.API.WaitRun(t.Context(), "items", run)
+		sync, err := daemon.API.WaitRun(t.Context(), "items", run)
 		if err == nil && !sync.Checkpoint.After(end) {
 			err = fmt.Errorf("the sync is behind: %+v", sync)
 		}
 		return err
 	})
 
-	files, err := filepath.Glob(filepath.Join(s.dir, "items", "*.jsonl"))
+	files, err := filepath.Glob(filepath.Join(f.dir, "items", "*.jsonl"))
 	check(t, err)
 	latest := map[string]int{}
 	for _, file := range files {
@@ -120,12 +123,12 @@ func wantAllRows(s *site, d *proctest.Daemon) {
 				Data struct{ Version int }
 			}
 			if err := json.Unmarshal(line, &row); err != nil {
-				t.Fatalf("%s has the torn line %q", file, line)
+				t.Fatalf("%s has the incomplete line %q", file, line)
 			}
 			latest[row.ID] = max(latest[row.ID], row.Data.Version)
 		}
 	}
-	for _, row := range s.gateway.Rows(table) {
+	for _, row := range f.sandbox.Rows(table) {
 		if got, ok := latest[strconv.FormatInt(row.ID, 10)]; !ok || got != row.Version {
 			t.Fatalf("P6: row %d is at version %d, but the copy has %d (delivered: %t)", row.ID, row.Version, got, ok)
 		}

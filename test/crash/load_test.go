@@ -30,36 +30,41 @@ const (
 var activities = []activity{enqueue, dispatch, refresh, syncPage, rotation, compaction}
 
 const (
-	latency      = 10 * time.Millisecond // of the gateway
+	latency      = 10 * time.Millisecond // of the sandbox
 	sessionCount = 60
 	rowCount     = 2000
 )
 
 var table = sandbox.Table{Platform: platform, Key: key, Session: mainSession, Method: "item.list.query"}
 
-// A load keeps every activity going, and counts those that end and those that a
-// kill interrupts.
+// A load keeps every activity running. It counts the activities that complete, and
+// those that a kill interrupts.
 type load struct {
-	*site
-	began map[activity]chan struct{} // tells whoever is waiting at that moment
+	*fixture
+	began map[activity]chan struct{} // notifies only a goroutine that is already waiting
 
 	// Each of these belongs to one of the loops.
-	batch   []apitypes.JobRequest // not acknowledged yet
-	jobs    int
-	turn    int
-	rows    *rand.Rand
-	version int
+	batch       []apitypes.JobRequest // not acknowledged yet
+	jobs        int
+	nextSession int
+	rows        *rand.Rand
+	version     int
 
-	tally       sync.Mutex // guards the fields below
-	answerDue   map[activity]time.Time
-	cutSince    map[activity]time.Time // when a request that got no answer was made
-	seen, split map[activity]int
+	countsMu               sync.Mutex // guards the fields below
+	replyDue               map[activity]time.Time
+	unansweredSince        map[activity]time.Time // when the first unanswered request began
+	completed, interrupted map[activity]int
 }
 
-func newLoad(s *site, seed uint64) *load {
+func newLoad(f *fixture, seed uint64) *load {
 	l := &load{
-		site: s, rows: rand.New(rand.NewPCG(seed, 1)), began: map[activity]chan struct{}{},
-		answerDue: map[activity]time.Time{}, cutSince: map[activity]time.Time{}, seen: map[activity]int{}, split: map[activity]int{},
+		fixture:         f,
+		rows:            rand.New(rand.NewPCG(seed, 1)),
+		began:           map[activity]chan struct{}{},
+		replyDue:        map[activity]time.Time{},
+		unansweredSince: map[activity]time.Time{},
+		completed:       map[activity]int{},
+		interrupted:     map[activity]int{},
 	}
 	for _, a := range activities {
 		l.began[a] = make(chan struct{})
@@ -68,14 +73,14 @@ func newLoad(s *site, seed uint64) *load {
 	for i := range rows {
 		rows[i] = sandbox.Row{ID: int64(i + 1), Modified: time.Now().Add(-time.Duration(i+1) * 30 * time.Second)}
 	}
-	s.gateway.PutRows(table, rows...)
-	s.gateway.Observe(l.observe)
+	f.sandbox.PutRows(table, rows...)
+	f.sandbox.Observe(l.observe)
 	return l
 }
 
 func shop(n int) string { return fmt.Sprint("shop", n%sessionCount) }
 
-func (l *load) announce(a activity) {
+func (l *load) notify(a activity) {
 	select {
 	case l.began[a] <- struct{}{}:
 	default:
@@ -83,42 +88,42 @@ func (l *load) announce(a activity) {
 }
 
 func (l *load) observe(c sandbox.Call) {
-	a := map[string]activity{writeMethod: dispatch, table.Method: syncPage}[c.Method]
+	kind := map[string]activity{writeMethod: dispatch, table.Method: syncPage}[c.Method]
 	if c.Refresh {
-		a = refresh
+		kind = refresh
 	}
-	if a == "" || !c.Done {
+	if kind == "" || !c.Done {
 		return
 	}
-	l.tally.Lock()
-	l.seen[a]++
-	l.answerDue[a] = c.At.Add(latency)
-	l.tally.Unlock()
-	l.announce(a)
+	l.countsMu.Lock()
+	l.completed[kind]++
+	l.replyDue[kind] = c.At.Add(latency)
+	l.countsMu.Unlock()
+	l.notify(kind)
 }
 
-// request makes a request of the daemon, which only a kill may keep from succeeding.
+// request sends a request to the daemon. Only a kill may make it fail.
 func (l *load) request(a activity, do func() error) (ok bool) {
 	began := time.Now()
-	l.announce(a)
+	l.notify(a)
 	err := do()
 	_, refused := errors.AsType[*apitypes.Problem](err)
 	_, down := errors.AsType[*apiclient.DownError](err)
-	l.tally.Lock()
-	defer l.tally.Unlock()
+	l.countsMu.Lock()
+	defer l.countsMu.Unlock()
 	switch {
 	case err == nil:
-		l.seen[a]++
+		l.completed[a]++
 	case refused:
 		l.t.Errorf("%s was refused: %v", a, err)
-	case !down && l.cutSince[a].IsZero():
-		l.cutSince[a] = began
+	case !down && l.unansweredSince[a].IsZero():
+		l.unansweredSince[a] = began
 	}
 	return err == nil
 }
 
 // run loads the daemon until stop is called.
-func (l *load) run(d *proctest.Daemon) (stop func()) {
+func (l *load) run(daemon *proctest.Daemon) (stop func()) {
 	ctx, cancel := context.WithCancel(l.t.Context())
 	var loops sync.WaitGroup
 	every := func(pause time.Duration, step func()) {
@@ -136,63 +141,75 @@ func (l *load) run(d *proctest.Daemon) (stop func()) {
 		// A careful client sends a batch again until it is acknowledged.
 		for len(l.batch) < 4 {
 			l.jobs++
-			job := write(fmt.Sprint("job", l.jobs), "")
+			job := writeJob(fmt.Sprint("job", l.jobs), "")
 			job.Idempotent = new(l.jobs%4 == 0)
 			l.batch = append(l.batch, job)
 		}
-		if l.request(enqueue, func() error { return l.submit(d, l.batch...) }) {
+		if l.request(enqueue, func() error { return l.submit(daemon, l.batch...) }) {
 			l.batch = nil
 		}
 	})
 	every(5*time.Millisecond, func() {
-		// The session of the last round goes first: its refresh may have been cut short.
-		_, err := d.API.Refresh(l.t.Context(), app, shop(l.turn))
-		if _, refused := errors.AsType[*apitypes.Problem](err); refused && !apiclient.Refused(err, http.StatusTooManyRequests) {
+		// Retry the same session after a kill, which may have interrupted its refresh.
+		_, err := daemon.API.Refresh(l.t.Context(), app, shop(l.nextSession))
+		_, refused := errors.AsType[*apitypes.Problem](err)
+		if refused && !apiclient.Refused(err, http.StatusTooManyRequests) {
 			l.t.Errorf("refresh: %v", err)
 		} else if err == nil || refused {
-			l.turn++
+			l.nextSession++
 		}
 	})
 	every(30*time.Millisecond, func() {
 		l.version++
-		l.gateway.PutRows(table, sandbox.Row{ID: 1 + l.rows.Int64N(rowCount), Version: l.version})
-		_, _ = d.API.RunSync(ctx, "items") // the gateway counts its pages
+		l.sandbox.PutRows(table, sandbox.Row{ID: 1 + l.rows.Int64N(rowCount), Version: l.version})
+		_, _ = daemon.API.RunSync(ctx, "items") // the sandbox counts its pages
 	})
 	every(100*time.Millisecond, func() {
-		l.request(rotation, func() error { _, err := d.API.RotateKey(l.t.Context()); return err })
-		l.request(compaction, func() error { _, err := d.API.Compact(l.t.Context()); return err })
+		l.request(rotation, func() error {
+			_, err := daemon.API.RotateKey(l.t.Context())
+			return err
+		})
+		l.request(compaction, func() error {
+			_, err := daemon.API.Compact(l.t.Context())
+			return err
+		})
 	})
-	return func() { cancel(); loops.Wait() }
+	return func() {
+		cancel()
+		loops.Wait()
+	}
 }
 
-// countKill notes what was under way when a kill was sent, between two times.
-// The load must have stopped.
+// countKill counts the activities in progress during a kill that was sent between
+// before and after. The load must have stopped.
 func (l *load) countKill(before, after time.Time) {
-	l.tally.Lock()
-	defer l.tally.Unlock()
+	l.countsMu.Lock()
+	defer l.countsMu.Unlock()
 	for _, a := range activities {
-		if cut := l.cutSince[a]; l.answerDue[a].After(after) || !cut.IsZero() && cut.Before(before) {
-			l.split[a]++
+		replyPending := l.replyDue[a].After(after)
+		requestPending := !l.unansweredSince[a].IsZero() && l.unansweredSince[a].Before(before)
+		if replyPending || requestPending {
+			l.interrupted[a]++
 		}
 	}
-	clear(l.cutSince)
-	clear(l.answerDue)
+	clear(l.unansweredSince)
+	clear(l.replyDue)
 }
 
-// spared returns the activities that no kill has interrupted, or that never ran.
-func (l *load) spared() (spared []activity) {
-	l.tally.Lock()
-	defer l.tally.Unlock()
+// uninterrupted returns the activities that no kill has interrupted, or that never ran.
+func (l *load) uninterrupted() (missed []activity) {
+	l.countsMu.Lock()
+	defer l.countsMu.Unlock()
 	for _, a := range activities {
-		if l.split[a] == 0 || l.seen[a] == 0 {
-			spared = append(spared, a)
+		if l.interrupted[a] == 0 || l.completed[a] == 0 {
+			missed = append(missed, a)
 		}
 	}
-	return spared
+	return missed
 }
 
 func (l *load) String() string {
-	l.tally.Lock()
-	defer l.tally.Unlock()
-	return fmt.Sprintf("carried out: %v; interrupted: %v", l.seen, l.split)
+	l.countsMu.Lock()
+	defer l.countsMu.Unlock()
+	return fmt.Sprintf("completed: %v; interrupted: %v", l.completed, l.interrupted)
 }
