@@ -16,8 +16,8 @@ var update = flag.Bool("update", false, "add new names to the API listing, and w
 
 const listing = "../../testdata/api.txt"
 
-// unnamed drops the names of a function's parameters, on which no caller relies.
-func unnamed(obj types.Object) types.Object {
+// withoutParamNames drops a function's parameter names, which no caller depends on.
+func withoutParamNames(obj types.Object) types.Object {
 	f, ok := obj.(*types.Func)
 	if !ok {
 		return obj
@@ -30,7 +30,8 @@ func unnamed(obj types.Object) types.Object {
 		return types.NewTuple(vars...)
 	}
 	sig := f.Signature()
-	return types.NewFunc(0, f.Pkg(), f.Name(), types.NewSignatureType(sig.Recv(), nil, nil, strip(sig.Params()), strip(sig.Results()), sig.Variadic()))
+	signature := types.NewSignatureType(sig.Recv(), nil, nil, strip(sig.Params()), strip(sig.Results()), sig.Variadic())
+	return types.NewFunc(0, f.Pkg(), f.Name(), signature)
 }
 
 // describe returns a line for each thing about obj that a program can rely on.
@@ -42,7 +43,7 @@ func describe(obj types.Object) []string {
 		}
 		return p.Name()
 	}
-	line := func(obj types.Object) string { return pkg + types.ObjectString(unnamed(obj), short) }
+	line := func(obj types.Object) string { return pkg + types.ObjectString(withoutParamNames(obj), short) }
 	named, isType := obj.Type().(*types.Named)
 	switch obj := obj.(type) {
 	case *types.Const:
@@ -55,7 +56,7 @@ func describe(obj types.Object) []string {
 		return []string{line(obj)}
 	}
 
-	// An interface is one line, since a new method breaks those who implement it.
+	// An interface is one line, because a new method breaks its implementations.
 	lines := []string{pkg + types.ObjectString(obj, short)}
 	if fields, ok := named.Underlying().(*types.Struct); ok {
 		lines[0] = pkg + "type " + obj.Name() + " struct"
@@ -93,7 +94,7 @@ func TestExportedAPIIsListed(t *testing.T) {
 	listed := strings.FieldsFunc(string(data), func(r rune) bool { return r == '\n' })
 	for _, line := range listed {
 		if !slices.Contains(present, line) {
-			t.Errorf("gone or changed, which breaks programs that use it:\n%s", line)
+			t.Errorf("removed or changed, which breaks programs that use it:\n%s", line)
 		}
 	}
 	if *update && !t.Failed() {
@@ -104,7 +105,7 @@ func TestExportedAPIIsListed(t *testing.T) {
 	}
 	for _, line := range present {
 		if !slices.Contains(listed, line) {
-			t.Errorf("new; if it is to be kept for good, run `go test ./test/compat -update`:\n%s", line)
+			t.Errorf("not listed; to support it permanently, run `go test ./test/compat -update`:\n%s", line)
 		}
 	}
 }

@@ -1,3 +1,3 @@
-// Package compat holds the tests that keep a release's promises to its users:
-// programs written against it still compile, and what it stored still opens.
+// Package compat tests backward compatibility: programs written for a release
+// still compile, and the stores that a release wrote still open.
 package compat
