@@ -60,11 +60,16 @@ func SessionPath(app, name string) string {
 	return "/v1/apps/" + app + "/sessions/" + url.PathEscape(name)
 }
 
-// AddSession creates a session at the gateway, with this long to live, and imports it.
-func (r *Env) AddSession(app, name string, life time.Duration) sandbox.Session {
+// AddSession creates a session in the sandbox with the given lifetime, and imports it.
+func (r *Env) AddSession(app, name string, lifetime time.Duration) sandbox.Session {
 	r.t.Helper()
 	c := r.Config().Apps[app].Client
-	s := r.Sandbox.AddSession(sandbox.Session{Platform: string(c.Platform), Key: c.Key, Name: name, ExpiresAt: time.Now().Add(life)})
+	s := r.Sandbox.AddSession(sandbox.Session{
+		Platform:  string(c.Platform),
+		Key:       c.Key,
+		Name:      name,
+		ExpiresAt: time.Now().Add(lifetime),
+	})
 	r.Import(app, name, s)
 	return s
 }
@@ -119,7 +124,7 @@ func (r *Env) Condition(name string) *apitypes.Condition {
 	return nil
 }
 
-// Calls returns the part of the gateways' record that keep selects.
+// Calls returns the calls in the sandbox's log that keep selects.
 func (r *Env) Calls(keep func(sandbox.Call) bool) []sandbox.Call {
 	var calls []sandbox.Call
 	for _, c := range r.Sandbox.Calls() {
@@ -130,12 +135,12 @@ func (r *Env) Calls(keep func(sandbox.Call) bool) []sandbox.Call {
 	return calls
 }
 
-// Refreshes returns the refresh requests that the gateways saw.
+// Refreshes returns the refresh requests that the sandbox saw.
 func (r *Env) Refreshes() []sandbox.Call {
 	return r.Calls(func(c sandbox.Call) bool { return c.Refresh })
 }
 
-// Refusals returns the calls that the gateways refused without being told to.
+// Refusals returns the calls that the sandbox refused, except for injected faults.
 func (r *Env) Refusals() []sandbox.Call {
 	return r.Calls(func(c sandbox.Call) bool { return c.Refusal != "" && c.Refusal != sandbox.RefusedFault })
 }

@@ -1,6 +1,6 @@
 // Package daemontest runs the real daemon against the sandbox for tests: real HTTP
 // without sockets, and a real store. It is meant for a testing/synctest bubble,
-// where months pass in moments.
+// where fake time lets months pass quickly.
 package daemontest
 
 import (
@@ -31,7 +31,7 @@ const (
 	Secret = "rig-secret-0123456789"
 )
 
-// App returns the configuration of an app, to which settings are added.
+// App returns the configuration of an app, followed by settings.
 func App(name, platform string, settings ...string) string {
 	return strings.Join(append([]string{
 		"[apps." + name + "]", `platform = "` + platform + `"`, `endpoint = "http://127.0.0.1:1/` + platform + `"`,
@@ -39,10 +39,10 @@ func App(name, platform string, settings ...string) string {
 	}, settings...), "\n") + "\n"
 }
 
-// A Env is a daemon and the gateways that it calls.
+// An Env is a daemon and the sandbox that it calls.
 type Env struct {
 	Sandbox *sandbox.Sandbox
-	Network *memnet.Listener // between the two
+	Network *memnet.Listener // between the daemon and the sandbox
 	Daemon  *daemon.Daemon   // nil while stopped
 	Dir     string           // of the configuration
 	Level   slog.LevelVar    // of the log
@@ -53,7 +53,7 @@ type Env struct {
 	log       lockedBuffer
 	booted    time.Time
 	boots     int
-	outages   sync.Map     // when each platform's ends
+	outages   sync.Map     // the end of each platform's outage
 	skew      atomic.Int64 // of the host's wall clock
 }
 
@@ -64,18 +64,18 @@ func New(t testing.TB, toml string) *Env {
 	return NewWithProxy(t, toml, func(s *sandbox.Sandbox) http.Handler { return s })
 }
 
-// NewWithProxy is New with a handler of the test's own between daemon and sandbox.
-func NewWithProxy(t testing.TB, toml string, front func(*sandbox.Sandbox) http.Handler) *Env {
+// NewWithProxy is like New, but puts the test's handler between daemon and sandbox.
+func NewWithProxy(t testing.TB, toml string, proxy func(*sandbox.Sandbox) http.Handler) *Env {
 	t.Helper()
 	r := &Env{t: t, Sandbox: sandbox.New(), Network: memnet.Listen(), Dir: t.TempDir(), booted: time.Now()}
-	if _, measuring := t.(*testing.B); !measuring {
+	if _, isBenchmark := t.(*testing.B); !isBenchmark {
 		r.Level.Set(slog.LevelDebug)
 	}
-	gateways := &http.Server{Handler: front(r.Sandbox)}
-	go gateways.Serve(r.Network) //nolint:errcheck // it ends when closed
+	server := &http.Server{Handler: proxy(r.Sandbox)}
+	go server.Serve(r.Network) //nolint:errcheck // it ends when closed
 	t.Cleanup(func() {
 		r.Stop()
-		r.check(gateways.Close())
+		r.check(server.Close())
 		r.check(storage.Verify(r.StorePath(), nil))
 		if t.Failed() {
 			log := r.Log()
@@ -85,8 +85,11 @@ func NewWithProxy(t testing.TB, toml string, front func(*sandbox.Sandbox) http.H
 	r.WriteConfig(toml)
 	for _, app := range r.Config().Apps {
 		r.Sandbox.AddApp(sandbox.App{
-			Platform: string(app.Client.Platform), Key: app.Client.Key, Secret: app.Client.Secret,
-			Rate: app.Limits.Rate.Calls, Window: app.Limits.Rate.Per,
+			Platform: string(app.Client.Platform),
+			Key:      app.Client.Key,
+			Secret:   app.Client.Secret,
+			Rate:     app.Limits.Rate.Calls,
+			Window:   app.Limits.Rate.Per,
 		})
 	}
 	r.Start()
@@ -106,7 +109,7 @@ func (r *Env) WriteConfig(toml string) {
 	r.check(os.WriteFile(filepath.Join(r.Dir, "signpace.toml"), []byte(toml), 0o600))
 }
 
-// Config loads the configuration file, with every app leading to the sandbox.
+// Config loads the configuration file, and connects every app to the sandbox.
 func (r *Env) Config() *config.Config {
 	r.t.Helper()
 	cfg, err := r.load()
@@ -141,16 +144,19 @@ func (r *Env) Start() {
 	listener := memnet.Listen()
 	r.transport = listener.Transport()
 	r.api = &http.Client{Transport: r.transport}
-	boot, booted := strconv.Itoa(r.boots), r.booted
+	boot := strconv.Itoa(r.boots)
+	booted := r.booted
 	var err error
 	r.Daemon, err = daemon.Start(context.Background(), r.Config(), daemon.Options{
-		Log: slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: &r.Level})), Listener: listener,
-		Now: r.Now, Uptime: func() (string, time.Duration) { return boot, time.Since(booted) },
+		Log:      slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: &r.Level})),
+		Listener: listener,
+		Now:      r.Now,
+		Uptime:   func() (string, time.Duration) { return boot, time.Since(booted) },
 	})
 	r.check(err)
 }
 
-// Transport leads to the daemon, whatever the address.
+// Transport connects to the daemon for any address.
 func (r *Env) Transport() *http.Transport { return r.transport }
 
 // Stop stops the daemon as SIGTERM does, if it is running.
@@ -163,7 +169,7 @@ func (r *Env) Stop() {
 	}
 }
 
-// Crash stops the daemon as SIGKILL does: its connections are cut, and the store
+// Crash stops the daemon as SIGKILL does: its connections are closed, and the store
 // keeps only what was on disk at that moment.
 func (r *Env) Crash() {
 	r.t.Helper()
@@ -176,22 +182,25 @@ func (r *Env) Crash() {
 	r.check(os.WriteFile(r.StorePath(), disk, 0o600))
 }
 
-// Reboot makes the host's uptime begin anew. The daemon must be stopped.
-func (r *Env) Reboot() { r.boots, r.booted = r.boots+1, time.Now() }
+// Reboot resets the host's uptime. The daemon must be stopped.
+func (r *Env) Reboot() {
+	r.boots = r.boots + 1
+	r.booted = time.Now()
+}
 
 // Now is the host's wall clock, as the daemon sees it.
 func (r *Env) Now() time.Time { return time.Now().Add(time.Duration(r.skew.Load())) }
 
-// SetClock puts the host's wall clock this far from the truth.
+// SetClock sets the host's wall clock to the true time plus skew.
 func (r *Env) SetClock(skew time.Duration) { r.skew.Store(int64(skew)) }
 
-// Advance lets time pass, and the daemon finish what it can do by then.
+// Advance moves fake time forward, and waits until the daemon is idle.
 func (r *Env) Advance(d time.Duration) {
 	time.Sleep(d)
 	synctest.Wait()
 }
 
-// Inject makes the sandbox go wrong.
+// Inject adds a fault to the sandbox.
 func (r *Env) Inject(f sandbox.Fault) {
 	r.t.Helper()
 	r.check(r.Sandbox.Inject(f))

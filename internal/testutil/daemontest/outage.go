@@ -9,7 +9,7 @@ import (
 )
 
 // Outage makes one platform refuse connections from now until end. The open
-// connections of every platform are cut.
+// connections of every platform are closed.
 func (r *Env) Outage(platform string, end time.Time) {
 	r.outages.Store(platform, end)
 	r.Network.SetDown(true)

@@ -18,35 +18,38 @@ import (
 	_ "github.com/jackc/pgx/v5/stdlib" // the driver "pgx"
 )
 
-// patience bounds each statement and each command.
-const patience = 30 * time.Second
+// commandTimeout limits each statement and each command.
+const commandTimeout = 30 * time.Second
 
 // Postgres returns the URL of an empty database, dropped when the test ends, on
 // the server that SIGNPACE_TEST_POSTGRES names.
 func Postgres(t testing.TB) string {
 	t.Helper()
-	return fresh(t, "SIGNPACE_TEST_POSTGRES", " WITH (FORCE)")
+	return createDatabase(t, "SIGNPACE_TEST_POSTGRES", " WITH (FORCE)")
 }
 
 // MySQL returns the URL of an empty database, dropped when the test ends, on
 // the server that SIGNPACE_TEST_MYSQL names.
 func MySQL(t testing.TB) string {
 	t.Helper()
-	return fresh(t, "SIGNPACE_TEST_MYSQL", "")
+	return createDatabase(t, "SIGNPACE_TEST_MYSQL", "")
 }
 
 // Open connects to a URL from this package until the test ends.
 func Open(t testing.TB, address string) *sql.DB {
 	t.Helper()
-	driver, source := "pgx", address
+	driver := "pgx"
+	source := address
 	if u := parse(t, address); !strings.HasPrefix(u.Scheme, "postgres") {
-		c := mysql.NewConfig()
-		c.User = u.User.Username()
-		c.Passwd, _ = u.User.Password()
-		c.Net, c.Addr = "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "3306"))
-		c.DBName = strings.TrimPrefix(u.Path, "/")
-		c.ParseTime = true
-		driver, source = "mysql", c.FormatDSN()
+		cfg := mysql.NewConfig()
+		cfg.User = u.User.Username()
+		cfg.Passwd, _ = u.User.Password()
+		cfg.Net = "tcp"
+		cfg.Addr = net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "3306"))
+		cfg.DBName = strings.TrimPrefix(u.Path, "/")
+		cfg.ParseTime = true
+		driver = "mysql"
+		source = cfg.FormatDSN()
 	}
 	db, err := sql.Open(driver, source)
 	if err != nil {
@@ -56,11 +59,11 @@ func Open(t testing.TB, address string) *sql.DB {
 	return db
 }
 
-func fresh(t testing.TB, variable, dropOptions string) string {
+func createDatabase(t testing.TB, variable, dropOptions string) string {
 	t.Helper()
 	server := os.Getenv(variable)
 	if server == "" {
-		missing(t, variable+" is not set; run `. .ci/databases` first")
+		skipOrFail(t, variable+" is not set; run `. .ci/databases` first")
 	}
 	admin := Open(t, server)
 	name := "signpace_test_" + strings.ToLower(rand.Text())
@@ -74,7 +77,7 @@ func fresh(t testing.TB, variable, dropOptions string) string {
 // execute does not use the test's context, which has ended by the time of cleanup.
 func execute(t testing.TB, db *sql.DB, statement string) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), patience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), commandTimeout)
 	defer cancel()
 	if _, err := db.ExecContext(ctx, statement); err != nil {
 		t.Fatalf("%s: %v", statement, err)
@@ -90,11 +93,11 @@ func parse(t testing.TB, address string) *url.URL {
 	return u
 }
 
-// missing skips the test, except in CI, where a skip would pass unseen.
-func missing(t testing.TB, why string) {
+// skipOrFail skips the test. In CI it fails the test, because nobody would see a skip.
+func skipOrFail(t testing.TB, reason string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
-		t.Fatal(why)
+		t.Fatal(reason)
 	}
-	t.Skip(why)
+	t.Skip(reason)
 }

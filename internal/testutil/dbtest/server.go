@@ -57,7 +57,7 @@ func (s *Server) Start() {
 	}
 }
 
-// Stop cuts every connection and returns once the server is down. The data stays.
+// Stop closes every connection and returns once the server is down. The data stays.
 func (s *Server) Stop() {
 	s.t.Helper()
 	if s.running {
@@ -72,7 +72,7 @@ func (s *Server) run(program string, args ...string) {
 	if os.Geteuid() == 0 { // PostgreSQL refuses to run as root
 		args = append([]string{"setpriv", "--reuid=nobody", "--regid=65534", "--clear-groups"}, args...)
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.t.Context()), patience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.t.Context()), commandTimeout)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
 	cmd.Dir = s.dir
@@ -82,7 +82,7 @@ func (s *Server) run(program string, args ...string) {
 	}
 }
 
-// serverDir is not t.TempDir, whose parent is closed to the server's user.
+// serverDir does not use t.TempDir, because the server's user cannot enter its parent.
 func serverDir(t testing.TB) string {
 	t.Helper()
 	dir := filepath.Join("/tmp", "signpace-postgres-"+rand.Text())
@@ -101,7 +101,7 @@ func postgresBin(t testing.TB) string {
 		found = append(found, path)
 	}
 	if len(found) == 0 {
-		missing(t, "PostgreSQL's initdb was not found; install the package postgresql")
+		skipOrFail(t, "PostgreSQL's initdb was not found; install the package postgresql")
 	}
 	return filepath.Dir(found[len(found)-1])
 }

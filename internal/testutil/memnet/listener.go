@@ -42,7 +42,7 @@ func (l *Listener) Accept() (net.Conn, error) {
 	}
 }
 
-// Close refuses further dials for good. As with TCP, open connections stay open.
+// Close refuses further dials permanently. As with TCP, open connections stay open.
 func (l *Listener) Close() error {
 	l.close.Do(func() { close(l.closed) })
 	return nil
@@ -51,13 +51,13 @@ func (l *Listener) Close() error {
 // Addr returns a name that can serve as the host of a URL.
 func (l *Listener) Addr() net.Addr { return address{} }
 
-// Transport returns a new transport that dials l, whatever the address. While l
+// Transport returns a new transport that dials l, for any address. While l
 // is closed or down, a dial fails as a refused TCP connection does.
 func (l *Listener) Transport() *http.Transport {
 	return &http.Transport{DialContext: l.dial, MaxIdleConnsPerHost: 1024}
 }
 
-// SetDown starts or ends an outage. Going down also cuts the open connections.
+// SetDown starts or ends an outage. Going down also closes the open connections.
 func (l *Listener) SetDown(down bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -87,20 +87,20 @@ func (l *Listener) dial(ctx context.Context, _, _ string) (net.Conn, error) {
 }
 
 // connect registers a connection before it is accepted, so that an outage which
-// starts in between cuts it too.
+// starts in between closes it too.
 func (l *Listener) connect() (client, server net.Conn, ok bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.down {
 		return nil, nil, false
 	}
-	near, far := net.Pipe()
-	conn := &serverConn{Conn: far, listener: l}
+	clientEnd, serverEnd := net.Pipe()
+	conn := &serverConn{Conn: serverEnd, listener: l}
 	l.open[conn] = struct{}{}
-	return near, conn, true
+	return clientEnd, conn, true
 }
 
-// serverConn leaves its listener's set of open connections when it is closed.
+// serverConn is removed from its listener's set of open connections when it is closed.
 type serverConn struct {
 	net.Conn
 	listener *Listener

@@ -43,19 +43,20 @@ func slowEcho(t *testing.T) (*memnet.Listener, func(string) (string, error)) {
 func TestFakeTimePassesDuringARequest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		_, post := slowEcho(t)
-		start, sent := time.Now(), strings.Repeat("x", 1<<20)
+		start := time.Now()
+		sent := strings.Repeat("x", 1<<20)
 		if got, err := post(sent); got != sent || time.Since(start) != time.Hour {
 			t.Errorf("got %d bytes, %v after %s", len(got), err, time.Since(start))
 		}
 	})
 }
 
-func TestOutageCutsAndRefuses(t *testing.T) {
+func TestOutageClosesConnectionsAndRefusesDials(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l, post := slowEcho(t)
 		time.AfterFunc(time.Minute, func() { l.SetDown(true) })
 		if _, err := post("in flight"); err == nil || errors.Is(err, syscall.ECONNREFUSED) {
-			t.Errorf("a request in flight: got %v, want a cut connection", err)
+			t.Errorf("a request in flight: got %v, want a closed connection", err)
 		}
 		_, err := post("while down")
 		if op, ok := errors.AsType[*net.OpError](err); !ok || op.Op != "dial" || !errors.Is(err, syscall.ECONNREFUSED) {
@@ -75,7 +76,7 @@ func TestDialEndsWhenNobodyAccepts(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		if _, err := dial(ctx, "tcp", ""); !errors.Is(err, context.DeadlineExceeded) {
-			t.Errorf("dial: got %v, want a time-out", err)
+			t.Errorf("dial: got %v, want a timeout", err)
 		}
 		l.Close()
 		l.Close()

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	// The binary is built apart from the test. This import lets the test cache
+	// The binary is built separately from the test. This import lets the test cache
 	// see that it has changed.
 	_ "github.com/signpace/signpace/internal/cli"
 )
@@ -26,7 +26,8 @@ func Main(m *testing.M) {
 		if path := os.Getenv("SIGNPACE_TEST_BINARY"); path != "" {
 			return filepath.Abs(path)
 		}
-		if dir, err = os.MkdirTemp("", "signpace-binary"); err != nil {
+		dir, err = os.MkdirTemp("", "signpace-binary")
+		if err != nil {
 			return "", err
 		}
 		path := filepath.Join(dir, "signpace")
@@ -44,7 +45,7 @@ func Main(m *testing.M) {
 func Binary(t testing.TB) string {
 	t.Helper()
 	if binary == nil {
-		t.Fatal("the package's TestMain must call proc.Main")
+		t.Fatal("the package's TestMain must call proctest.Main")
 	}
 	path, err := binary()
 	if err != nil {

@@ -38,14 +38,15 @@ func Start(t testing.TB, dir string, env ...string) *Daemon {
 	d := &Daemon{Process: Spawn(t, dir, append([]string{"SIGNPACE_TOKEN=" + Token}, env...), "run")}
 	d.URL = d.WaitForLog(`signpace is ready.* url=(\S+) `)[1]
 	var err error
-	if d.API, err = apiclient.New(d.URL, Token); err != nil {
+	d.API, err = apiclient.New(d.URL, Token)
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(d.API.Close)
 	return d
 }
 
-// Kill sends SIGKILL and waits for the daemon's end.
+// Kill sends SIGKILL and waits for the daemon to exit.
 func (d *Daemon) Kill() {
 	d.t.Helper()
 	d.Signal(syscall.SIGKILL)
@@ -63,11 +64,12 @@ func (d *Daemon) Stop() {
 	}
 }
 
-// Eventually asks until check returns nil, and fails the test with its last
-// error once Patience has run out. Another process offers no signal to wait on.
+// Eventually polls until check returns nil, and fails the test with the last error
+// after Timeout. It polls because another process gives no signal to wait for.
 func Eventually(t testing.TB, check func() error) {
 	t.Helper()
-	deadline, tick := time.Now().Add(Timeout), time.Tick(20*time.Millisecond)
+	deadline := time.Now().Add(Timeout)
+	tick := time.Tick(20 * time.Millisecond)
 	for err := check(); err != nil; err = check() {
 		if now := <-tick; now.After(deadline) {
 			t.Fatalf("after %s: %v", Timeout, err)

@@ -10,11 +10,11 @@ import (
 	"time"
 )
 
-// Timeout is how long anything is waited for before it counts as a hang.
+// Timeout is the longest wait for anything. A longer wait counts as a hang.
 const Timeout = 30 * time.Second
 
-// A Process is a signpace command. It is killed when its test ends, and if that
-// has failed, the end of its log is shown.
+// A Process is a signpace command. It is killed when its test ends. If the test
+// failed, the end of the process's log is shown.
 type Process struct {
 	t      testing.TB
 	cmd    *exec.Cmd
@@ -27,8 +27,10 @@ type Process struct {
 func Spawn(t testing.TB, dir string, env []string, args ...string) *Process {
 	t.Helper()
 	p := &Process{t: t, cmd: exec.Command(Binary(t), args...), exited: make(chan struct{})}
-	p.cmd.Dir, p.cmd.Env = dir, append([]string{}, env...)
-	p.cmd.Stdout, p.cmd.Stderr = &p.log, &p.log
+	p.cmd.Dir = dir
+	p.cmd.Env = append([]string{}, env...)
+	p.cmd.Stdout = &p.log
+	p.cmd.Stderr = &p.log
 	dieWithParent(p.cmd)
 	if err := p.cmd.Start(); err != nil {
 		t.Fatal(err)
@@ -40,7 +42,9 @@ func Spawn(t testing.TB, dir string, env []string, args ...string) *Process {
 	t.Cleanup(func() {
 		running := p.cmd.Process.Kill() == nil
 		<-p.exited
-		if log := p.Log(); t.Failed() && (running || p.cmd.ProcessState.Exited()) {
+		log := p.Log()
+		killedByTest := !running && !p.cmd.ProcessState.Exited()
+		if t.Failed() && !killedByTest {
 			t.Logf("the log of process %d ends:\n%s", p.PID(), log[max(len(log)-3000, 0):])
 		}
 	})
@@ -79,7 +83,8 @@ func (p *Process) Log() string {
 // match followed by its groups.
 func (p *Process) WaitForLog(pattern string) []string {
 	p.t.Helper()
-	re, timeout := regexp.MustCompile(pattern), time.After(Timeout)
+	re := regexp.MustCompile(pattern)
+	timeout := time.After(Timeout)
 	for exited := false; ; {
 		log, grown := p.log.read()
 		if match := re.FindStringSubmatch(log); match != nil {

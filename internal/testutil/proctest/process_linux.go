@@ -5,5 +5,5 @@ import (
 	"syscall"
 )
 
-// dieWithParent covers a test that times out, which runs no clean-up.
+// dieWithParent kills the process when a test times out, because no cleanup runs then.
 func dieWithParent(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }

@@ -18,13 +18,14 @@ func job(app string, lane scheduler.Lane) scheduler.Job {
 	return scheduler.NewJob(scheduler.Spec{App: app, Lane: lane, Payload: []byte("payload")}, epoch)
 }
 
-func keyed(app, key, digest string) scheduler.Job {
+func keyedJob(app, key, digest string) scheduler.Job {
 	j := job(app, laneA)
-	j.Key, j.Digest = key, []byte(digest)
+	j.Key = key
+	j.Digest = []byte(digest)
 	return j
 }
 
-func later(app string, due time.Time) scheduler.Job {
+func delayedJob(app string, due time.Time) scheduler.Job {
 	return scheduler.NewJob(scheduler.Spec{App: app, Lane: laneA, RunAt: due}, epoch)
 }
 
@@ -39,16 +40,17 @@ func (s suite) cancel(id scheduler.ID, now time.Time) {
 	must(s.db.Amend(s.Context(), id, func(j *scheduler.Job) error { return j.Cancel(now) }))
 }
 
-// list follows the pages to their end.
+// list reads all pages.
 func (s suite) list(f scheduler.Filter) (ids []scheduler.ID) {
 	for {
 		page := must(s.db.Jobs(s.Context(), f))
-		same(s, "page is within its limit", f.Limit == 0 || len(page.Jobs) <= f.Limit, true)
+		checkEqual(s, "page is within its limit", f.Limit == 0 || len(page.Jobs) <= f.Limit, true)
 		for _, j := range page.Jobs {
-			same(s, "bytes of payload and reply in a list", len(j.Payload)+len(j.Reply), 0)
+			checkEqual(s, "bytes of payload and reply in a list", len(j.Payload)+len(j.Reply), 0)
 			ids = append(ids, j.ID)
 		}
-		if f.Before = page.Next; page.Next == 0 {
+		f.Before = page.Next
+		if page.Next == 0 {
 			return ids
 		}
 	}
@@ -56,39 +58,44 @@ func (s suite) list(f scheduler.Filter) (ids []scheduler.ID) {
 
 func (s suite) enqueue() {
 	want := scheduler.NewJob(scheduler.Spec{
-		App: "a", Lane: scheduler.Lane{Session: "旗舰店", Method: "m", Priority: math.MinInt32},
-		Payload: []byte("{\"b\":1.10,\"a\":7091800003790954036}\x00\xff"), Key: "订单 1", Digest: []byte{0, 255},
-		RunAt: at(1), Idempotent: new(false), Schedule: "nightly",
+		App:        "a",
+		Lane:       scheduler.Lane{Session: "旗舰店", Method: "m", Priority: math.MinInt32},
+		Payload:    []byte("{\"b\":1.10,\"a\":7091800003790954036}\x00\xff"),
+		Key:        "订单 1",
+		Digest:     []byte{0, 255},
+		RunAt:      at(1),
+		Idempotent: new(false),
+		Schedule:   "nightly",
 	}, epoch)
 	ids := append(s.add(want, job("b", laneA)), s.add(job("a", laneB))...)
-	same(s, "IDs increase", 0 < ids[0] && ids[0] < ids[1] && ids[1] < ids[2], true)
+	checkEqual(s, "IDs increase", 0 < ids[0] && ids[0] < ids[1] && ids[1] < ids[2], true)
 	want.ID = ids[0]
-	same(s, "job", must(s.db.Job(s.Context(), want.ID)), want)
+	checkEqual(s, "job", must(s.db.Job(s.Context(), want.ID)), want)
 	for _, id := range []scheduler.ID{0, ids[2] + 1000} {
 		_, err := s.db.Job(s.Context(), id)
-		s.fails(err, scheduler.ErrNoJob)
+		s.wantError(err, scheduler.ErrNoJob)
 	}
 }
 
 func (s suite) keys() {
-	first := s.add(keyed("a", "k", "1"))[0]
+	first := s.add(keyedJob("a", "k", "1"))[0]
 	got := must(s.db.Enqueue(s.Context(), []scheduler.Job{
-		keyed("a", "k", "1"), keyed("b", "k", "2"), keyed("a", "new", "1"), keyed("a", "new", "1"),
+		keyedJob("a", "k", "1"), keyedJob("b", "k", "2"), keyedJob("a", "new", "1"), keyedJob("a", "new", "1"),
 	}))
-	same(s, "duplicates", []bool{got[0].Duplicate, got[1].Duplicate, got[2].Duplicate, got[3].Duplicate}, []bool{true, false, false, true})
-	same(s, "their IDs", []scheduler.ID{got[0].ID, got[3].ID}, []scheduler.ID{first, got[2].ID})
+	checkEqual(s, "duplicates", []bool{got[0].Duplicate, got[1].Duplicate, got[2].Duplicate, got[3].Duplicate}, []bool{true, false, false, true})
+	checkEqual(s, "their IDs", []scheduler.ID{got[0].ID, got[3].ID}, []scheduler.ID{first, got[2].ID})
 
 	for _, want := range []*scheduler.KeyError{{Index: 1, Key: "k", First: first}, {Index: 1, Key: "fresh"}} {
-		_, err := s.db.Enqueue(s.Context(), []scheduler.Job{keyed("a", "fresh", "1"), keyed("a", want.Key, "other")})
-		clash, _ := errors.AsType[*scheduler.KeyError](err)
-		same(s, "clash", clash, want)
+		_, err := s.db.Enqueue(s.Context(), []scheduler.Job{keyedJob("a", "fresh", "1"), keyedJob("a", want.Key, "other")})
+		conflict, _ := errors.AsType[*scheduler.KeyError](err)
+		checkEqual(s, "key conflict", conflict, want)
 	}
-	together(func() { s.add(keyed("a", "raced", "1")) })
-	same(s, "jobs after refused batches and a race", len(s.list(scheduler.Filter{})), 4)
+	concurrently(func() { s.add(keyedJob("a", "raced", "1")) })
+	checkEqual(s, "jobs after refused batches and a race", len(s.list(scheduler.Filter{})), 4)
 }
 
 func (s suite) jobs() {
-	ids := s.add(job("a", laneA), job("ab", laneA), job("a", laneB), keyed("a", "k", "1"), keyed("ab", "k", "1"))
+	ids := s.add(job("a", laneA), job("ab", laneA), job("a", laneB), keyedJob("a", "k", "1"), keyedJob("ab", "k", "1"))
 	s.cancel(ids[2], epoch)
 	for f, indexes := range map[scheduler.Filter][]int{
 		{}: {4, 3, 2, 1, 0}, {App: "a"}: {3, 2, 0}, {App: "none"}: {}, {Key: "k"}: {4, 3},
@@ -108,38 +115,49 @@ func (s suite) jobs() {
 }
 
 func (s suite) amend() {
-	ctx, id, refusal := s.Context(), s.add(job("a", laneA))[0], errors.New("no")
-	_, err := s.db.Amend(ctx, id, func(j *scheduler.Job) error { j.Attempts = 99; return refusal })
-	s.fails(err, refusal)
+	ctx := s.Context()
+	id := s.add(job("a", laneA))[0]
+	refusal := errors.New("no")
+	_, err := s.db.Amend(ctx, id, func(j *scheduler.Job) error {
+		j.Attempts = 99
+		return refusal
+	})
+	s.wantError(err, refusal)
 	_, err = s.db.Amend(ctx, id+1000, func(*scheduler.Job) error { return nil })
-	s.fails(err, scheduler.ErrNoJob)
-	together(func() { must(s.db.Amend(ctx, id, func(j *scheduler.Job) error { j.Attempts++; return nil })) })
-	same(s, "attempts", must(s.db.Job(ctx, id)).Attempts, 8)
+	s.wantError(err, scheduler.ErrNoJob)
+	concurrently(func() {
+		must(s.db.Amend(ctx, id, func(j *scheduler.Job) error {
+			j.Attempts++
+			return nil
+		}))
+	})
+	checkEqual(s, "attempts", must(s.db.Job(ctx, id)).Attempts, 8)
 
 	s.cancel(id, at(1))
-	same(s, "backlog after cancel", must(s.db.Backlog(ctx, "a")), nil)
+	checkEqual(s, "backlog after cancel", must(s.db.Backlog(ctx, "a")), nil)
 	retried := must(s.db.Amend(ctx, id, func(j *scheduler.Job) error { return j.Retry(at(2)) }))
-	same(s, "retried job", must(s.db.Job(ctx, id)), retried)
-	same(s, "backlog after retry", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.Pile{laneA: {Jobs: 1, First: id}})
+	checkEqual(s, "retried job", must(s.db.Job(ctx, id)), retried)
+	checkEqual(s, "backlog after retry", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.Pile{laneA: {Jobs: 1, First: id}})
 }
 
 func (s suite) tally() {
-	s.cancel(s.add(job("a", laneA), job("a", laneA), later("a", at(1)), later("b", at(1)))[0], epoch)
+	s.cancel(s.add(job("a", laneA), job("a", laneA), delayedJob("a", at(1)), delayedJob("b", at(1)))[0], epoch)
 	got := must(s.db.Tally(s.Context()))
-	a, b := got["a"], got["b"]
-	same(s, "counts", []int{a.Jobs[scheduler.Queued], a.Jobs[scheduler.Canceled], a.Jobs[scheduler.Running], b.Jobs[scheduler.Queued]}, []int{2, 1, 0, 1})
-	same(s, "oldest due", []time.Time{a.OldestDue, b.OldestDue}, []time.Time{epoch, {}})
+	a := got["a"]
+	b := got["b"]
+	checkEqual(s, "counts", []int{a.Jobs[scheduler.Queued], a.Jobs[scheduler.Canceled], a.Jobs[scheduler.Running], b.Jobs[scheduler.Queued]}, []int{2, 1, 0, 1})
+	checkEqual(s, "oldest due", []time.Time{a.OldestDue, b.OldestDue}, []time.Time{epoch, {}})
 }
 
 func (s suite) prune() {
-	ids := s.add(keyed("a", "k", "1"), job("a", laneA), job("b", laneA), job("a", laneA), job("a", laneA))
+	ids := s.add(keyedJob("a", "k", "1"), job("a", laneA), job("b", laneA), job("a", laneA), job("a", laneA))
 	for i, hours := range []int{1, 1, 1, 3} {
 		s.cancel(ids[i], at(hours))
 	}
-	same(s, "pruned in another state", must(s.db.Prune(s.Context(), scheduler.Failed, at(9), 10)), 0)
+	checkEqual(s, "pruned in another state", must(s.db.Prune(s.Context(), scheduler.Failed, at(9), 10)), 0)
 	for _, want := range []int{2, 1, 0} {
-		same(s, "pruned", must(s.db.Prune(s.Context(), scheduler.Canceled, at(2), 2)), want)
+		checkEqual(s, "pruned", must(s.db.Prune(s.Context(), scheduler.Canceled, at(2), 2)), want)
 	}
-	same(s, "left", s.list(scheduler.Filter{}), []scheduler.ID{ids[4], ids[3]})
-	same(s, "a pruned job's key is free", s.add(keyed("a", "k", "2"))[0] > ids[4], true)
+	checkEqual(s, "left", s.list(scheduler.Filter{}), []scheduler.ID{ids[4], ids[3]})
+	checkEqual(s, "a pruned job's key is free", s.add(keyedJob("a", "k", "2"))[0] > ids[4], true)
 }

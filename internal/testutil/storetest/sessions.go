@@ -13,7 +13,7 @@ func (s suite) put(records ...tokens.Record) {
 		if r.Aliases == nil {
 			r.Aliases = []string{tokens.Alias(r.App, r.Name)}
 		}
-		same(s, "changed session", must(s.db.ChangeSession(s.Context(), r.App, r.Name, func(old *tokens.Record) error {
+		checkEqual(s, "changed session", must(s.db.ChangeSession(s.Context(), r.App, r.Name, func(old *tokens.Record) error {
 			*old = r
 			return nil
 		})), r)
@@ -21,32 +21,52 @@ func (s suite) put(records ...tokens.Record) {
 }
 
 func (s suite) changeSession() {
-	ctx, refusal := s.Context(), errors.New("no")
+	ctx := s.Context()
+	refusal := errors.New("no")
 	var passed tokens.Record
-	_, err := s.db.ChangeSession(ctx, "a", "店", func(r *tokens.Record) error { passed = *r; return refusal })
-	s.fails(err, refusal)
-	same(s, "new session", passed, tokens.Record{App: "a", Name: "店"})
+	_, err := s.db.ChangeSession(ctx, "a", "店", func(r *tokens.Record) error {
+		passed = *r
+		return refusal
+	})
+	s.wantError(err, refusal)
+	checkEqual(s, "new session", passed, tokens.Record{App: "a", Name: "店"})
 	_, err = s.db.Session(ctx, "a", "店")
-	s.fails(err, tokens.ErrNoSession)
+	s.wantError(err, tokens.ErrNoSession)
 
 	want := tokens.Record{
-		App: "a", Name: "店", Sealed: []byte{0, 255}, Version: 1 << 52, Aliases: []string{"first", "new"}, Refreshable: true,
-		ImportedAt: at(1), RefreshedAt: at(2), ExpiresAt: at(3), TriedAt: at(4), NotBefore: at(5), DueAt: at(6), RiskAt: at(7),
-		Refused: true, Dead: true, LastError: "过期",
+		App:         "a",
+		Name:        "店",
+		Sealed:      []byte{0, 255},
+		Version:     1 << 52,
+		Aliases:     []string{"first", "new"},
+		Refreshable: true,
+		ImportedAt:  at(1),
+		RefreshedAt: at(2),
+		ExpiresAt:   at(3),
+		TriedAt:     at(4),
+		NotBefore:   at(5),
+		DueAt:       at(6),
+		RiskAt:      at(7),
+		Refused:     true,
+		Dead:        true,
+		LastError:   "过期",
 	}
 	s.put(tokens.Record{App: "a", Name: "店", Aliases: []string{"old"}}, want)
-	together(func() {
-		must(s.db.ChangeSession(ctx, "a", "店", func(r *tokens.Record) error { r.Failures++; return nil }))
+	concurrently(func() {
+		must(s.db.ChangeSession(ctx, "a", "店", func(r *tokens.Record) error {
+			r.Failures++
+			return nil
+		}))
 	})
 	want.Failures = 8
-	same(s, "session", must(s.db.Session(ctx, "a", "店")), want)
-	same(s, "name by alias", must(s.db.SessionByAlias(ctx, "new")), "店")
+	checkEqual(s, "session", must(s.db.Session(ctx, "a", "店")), want)
+	checkEqual(s, "name by alias", must(s.db.SessionByAlias(ctx, "new")), "店")
 
-	s.ok(s.db.RemoveSession(ctx, "a", "店"))
-	s.fails(s.db.RemoveSession(ctx, "a", "店"), tokens.ErrNoSession)
+	s.noError(s.db.RemoveSession(ctx, "a", "店"))
+	s.wantError(s.db.RemoveSession(ctx, "a", "店"), tokens.ErrNoSession)
 	for _, alias := range []string{"old", "new"} {
 		_, err = s.db.SessionByAlias(ctx, alias)
-		s.fails(err, tokens.ErrNoSession)
+		s.wantError(err, tokens.ErrNoSession)
 	}
 }
 
@@ -66,11 +86,11 @@ func (s suite) sessions() {
 		}
 		return names
 	}
-	same(s, "first page", names(s.db.Sessions(ctx, "a", "", 2)), []string{"x", "xy"})
-	same(s, "after x", names(s.db.Sessions(ctx, "a", "x", 9)), []string{"xy", "y", "z"})
-	same(s, "by due", names(s.db.FirstSessions(ctx, "a", tokens.ByDue, 9)), []string{"xy", "x"})
-	same(s, "first due", names(s.db.FirstSessions(ctx, "a", tokens.ByDue, 1)), []string{"xy"})
-	same(s, "by trouble", names(s.db.FirstSessions(ctx, "a", tokens.ByTrouble, 9)), []string{"y", "xy", "x"})
+	checkEqual(s, "first page", names(s.db.Sessions(ctx, "a", "", 2)), []string{"x", "xy"})
+	checkEqual(s, "after x", names(s.db.Sessions(ctx, "a", "x", 9)), []string{"xy", "y", "z"})
+	checkEqual(s, "by due", names(s.db.FirstSessions(ctx, "a", tokens.ByDue, 9)), []string{"xy", "x"})
+	checkEqual(s, "first due", names(s.db.FirstSessions(ctx, "a", tokens.ByDue, 1)), []string{"xy"})
+	checkEqual(s, "by trouble", names(s.db.FirstSessions(ctx, "a", tokens.ByTrouble, 9)), []string{"y", "xy", "x"})
 }
 
 func (s suite) census() {
@@ -82,41 +102,43 @@ func (s suite) census() {
 		tokens.Record{App: "a", Name: "refused", Refused: true, ExpiresAt: at(1)},
 		tokens.Record{App: "b", Name: "endless"},
 	)
-	same(s, "census", must(s.db.Census(s.Context(), epoch)), map[string]tokens.Census{
+	checkEqual(s, "census", must(s.db.Census(s.Context(), epoch)), map[string]tokens.Census{
 		"a": {Total: 5, AtRisk: 2, Expiring: 1, Expired: 2, NextExpiry: at(5)},
 		"b": {Total: 1},
 	})
 }
 
-func (s suite) gates() {
+func (s suite) cooldowns() {
 	ctx := s.Context()
-	x, xy, y := []string{"x"}, []string{"x", "y"}, []string{"y"}
-	// The store's own clock runs on, so waits are compared roughly.
+	x := []string{"x"}
+	xy := []string{"x", "y"}
+	y := []string{"y"}
+	// The store's own clock keeps running, so waits are rounded to hours.
 	hours := func(d time.Duration, err error) int { return int(must(d, err).Round(time.Hour).Hours()) }
-	same(s, "first turn", must(s.db.TakeTurn(ctx, x, time.Hour, 2*time.Hour)), 0)
-	same(s, "wait", hours(s.db.GateWait(ctx, xy, time.Hour)), 3)
-	same(s, "wait at a longer interval", hours(s.db.GateWait(ctx, x, 5*time.Hour)), 7)
-	same(s, "second turn", hours(s.db.TakeTurn(ctx, xy, time.Hour, 0)), 3)
-	same(s, "a refused turn uses no gate", must(s.db.GateWait(ctx, y, time.Hour)), 0)
+	checkEqual(s, "first refresh", must(s.db.TakeTurn(ctx, x, time.Hour, 2*time.Hour)), 0)
+	checkEqual(s, "wait", hours(s.db.GateWait(ctx, xy, time.Hour)), 3)
+	checkEqual(s, "wait at a longer interval", hours(s.db.GateWait(ctx, x, 5*time.Hour)), 7)
+	checkEqual(s, "second refresh", hours(s.db.TakeTurn(ctx, xy, time.Hour, 0)), 3)
+	checkEqual(s, "a refused refresh starts no cooldown", must(s.db.GateWait(ctx, y, time.Hour)), 0)
 
-	s.ok(s.db.EndTurn(ctx, xy, 0))
-	s.ok(s.db.PruneGates(ctx, time.Hour))
-	same(s, "wait after the turn", hours(s.db.GateWait(ctx, xy, time.Hour)), 1)
-	s.ok(s.db.EndTurn(ctx, x, -time.Hour))
-	same(s, "wait after a turn given back", must(s.db.GateWait(ctx, x, time.Hour)), 0)
+	s.noError(s.db.EndTurn(ctx, xy, 0))
+	s.noError(s.db.PruneGates(ctx, time.Hour))
+	checkEqual(s, "wait after the refresh", hours(s.db.GateWait(ctx, xy, time.Hour)), 1)
+	s.noError(s.db.EndTurn(ctx, x, -time.Hour))
+	checkEqual(s, "wait after a cancelled cooldown", must(s.db.GateWait(ctx, x, time.Hour)), 0)
 
-	s.ok(s.db.EndTurn(ctx, x, time.Hour))
-	s.ok(s.db.PruneGates(ctx, -time.Minute))
-	same(s, "pruned gate", must(s.db.GateWait(ctx, y, time.Hour)), 0)
-	same(s, "a gate within its extra time is kept", hours(s.db.GateWait(ctx, x, time.Hour)), 2)
+	s.noError(s.db.EndTurn(ctx, x, time.Hour))
+	s.noError(s.db.PruneGates(ctx, -time.Minute))
+	checkEqual(s, "pruned cooldown", must(s.db.GateWait(ctx, y, time.Hour)), 0)
+	checkEqual(s, "a cooldown within its extra time is kept", hours(s.db.GateWait(ctx, x, time.Hour)), 2)
 }
 
-func (s suite) gateRace() {
-	var turns atomic.Int64
-	together(func() {
+func (s suite) cooldownRace() {
+	var refreshes atomic.Int64
+	concurrently(func() {
 		if must(s.db.TakeTurn(s.Context(), []string{"x", "y"}, time.Hour, 0)) == 0 {
-			turns.Add(1)
+			refreshes.Add(1)
 		}
 	})
-	same(s, "turns", turns.Load(), 1)
+	checkEqual(s, "refreshes", refreshes.Load(), 1)
 }

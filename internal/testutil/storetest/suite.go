@@ -1,5 +1,5 @@
-// Package storetest is the suite that every store must pass. It asks only what
-// the interfaces promise: news may come late, times are exact to the
+// Package storetest is the suite that every store must pass. It requires only what
+// the interfaces guarantee: notifications may be late, times are exact to the
 // microsecond, and IDs need only increase.
 package storetest
 
@@ -25,15 +25,29 @@ type Store interface {
 	syncs.Store
 }
 
-// Run tests the stores that open returns, each of which must be empty and let
-// its caller work the apps "a" and "b".
+// Run tests the stores that open returns. Each store must be empty, and its caller
+// must own the apps "a" and "b".
 func Run(t *testing.T, open func(t *testing.T) Store) {
 	for name, test := range map[string]func(suite){
-		"Enqueue": suite.enqueue, "Keys": suite.keys, "Jobs": suite.jobs, "Amend": suite.amend,
-		"Tally": suite.tally, "Prune": suite.prune, "Watch": suite.watch, "Promote": suite.promote,
-		"Claim": suite.claim, "ClaimRace": suite.claimRace, "Release": suite.release, "Fire": suite.fire,
-		"ChangeSession": suite.changeSession, "Sessions": suite.sessions, "Census": suite.census,
-		"Gates": suite.gates, "GateRace": suite.gateRace, "Limits": suite.limits, "Checkpoints": suite.checkpoints,
+		"Enqueue":       suite.enqueue,
+		"Keys":          suite.keys,
+		"Jobs":          suite.jobs,
+		"Amend":         suite.amend,
+		"Tally":         suite.tally,
+		"Prune":         suite.prune,
+		"Watch":         suite.watch,
+		"Promote":       suite.promote,
+		"Claim":         suite.claim,
+		"ClaimRace":     suite.claimRace,
+		"Release":       suite.release,
+		"Fire":          suite.fire,
+		"ChangeSession": suite.changeSession,
+		"Sessions":      suite.sessions,
+		"Census":        suite.census,
+		"Cooldowns":     suite.cooldowns,
+		"CooldownRace":  suite.cooldownRace,
+		"Limits":        suite.limits,
+		"Checkpoints":   suite.checkpoints,
 	} {
 		t.Run(name, func(t *testing.T) { test(suite{t, open(t)}) })
 	}
@@ -48,8 +62,8 @@ var epoch = time.Date(2027, 1, 5, 8, 0, 0, 123456000, time.UTC)
 
 func at(hours int) time.Time { return epoch.Add(time.Duration(hours) * time.Hour) }
 
-// must unwraps a result. A panic names the line, as a helper that takes two
-// results cannot also take the test.
+// must unwraps a result. It panics on an error, because a helper that takes two
+// results cannot also take the test. The panic shows the line.
 func must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)
@@ -57,29 +71,29 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-func (s suite) ok(err error) {
+func (s suite) noError(err error) {
 	s.Helper()
 	if err != nil {
 		s.Fatal(err)
 	}
 }
 
-func (s suite) fails(err, want error) {
+func (s suite) wantError(err, want error) {
 	s.Helper()
 	if !cmp.Equal(err, want, cmpopts.EquateErrors()) {
 		s.Errorf("the error is %v, want %v", err, want)
 	}
 }
 
-func same[T any](s suite, what string, got, want T) {
+func checkEqual[T any](s suite, what string, got, want T) {
 	s.Helper()
 	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.EquateApproxTime(time.Microsecond)); diff != "" {
 		s.Errorf("%s (-want +got):\n%s", what, diff)
 	}
 }
 
-// together runs f in eight goroutines at once.
-func together(f func()) {
+// concurrently runs f in eight goroutines at once.
+func concurrently(f func()) {
 	var wg sync.WaitGroup
 	for range 8 {
 		wg.Go(f)
@@ -90,21 +104,21 @@ func together(f func()) {
 func (s suite) limits() {
 	ctx := s.Context()
 	start := time.Now()
-	s.ok(s.db.SaveLimits(ctx, "a", []byte("old")))
-	s.ok(s.db.SaveLimits(ctx, "a", []byte("\x00\xffnew")))
+	s.noError(s.db.SaveLimits(ctx, "a", []byte("old")))
+	s.noError(s.db.SaveLimits(ctx, "a", []byte("\x00\xffnew")))
 	state, age, err := s.db.Limits(ctx, "a")
-	s.ok(err)
-	same(s, "state", string(state), "\x00\xffnew")
-	same(s, "age is not overstated", age >= 0 && age <= time.Since(start), true)
+	s.noError(err)
+	checkEqual(s, "state", string(state), "\x00\xffnew")
+	checkEqual(s, "age is not overstated", age >= 0 && age <= time.Since(start), true)
 	state, _, err = s.db.Limits(ctx, "b")
-	s.ok(err)
-	same(s, "another app has no state", state == nil, true)
+	s.noError(err)
+	checkEqual(s, "another app has no state", state == nil, true)
 }
 
 func (s suite) checkpoints() {
 	ctx := s.Context()
-	s.ok(s.db.SaveCheckpoint(ctx, "a", "订单", "x", []byte("old")))
-	s.ok(s.db.SaveCheckpoint(ctx, "a", "订单", "x", []byte("\x00\xffnew")))
-	same(s, "checkpoint", string(must(s.db.Checkpoint(ctx, "订单", "x"))), "\x00\xffnew")
-	same(s, "another sync has none", must(s.db.Checkpoint(ctx, "订", "单x")) == nil, true)
+	s.noError(s.db.SaveCheckpoint(ctx, "a", "订单", "x", []byte("old")))
+	s.noError(s.db.SaveCheckpoint(ctx, "a", "订单", "x", []byte("\x00\xffnew")))
+	checkEqual(s, "checkpoint", string(must(s.db.Checkpoint(ctx, "订单", "x"))), "\x00\xffnew")
+	checkEqual(s, "another sync has none", must(s.db.Checkpoint(ctx, "订", "单x")) == nil, true)
 }
