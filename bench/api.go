@@ -29,7 +29,7 @@ func (d *daemon) request(ctx context.Context, verb, path string, body []byte) ([
 	req.Header.Set("Content-Type", "application/json")
 	resp, err := d.http.Do(req)
 	if err != nil {
-		return nil, d.explain(err)
+		return nil, d.withLog(err)
 	}
 	defer resp.Body.Close()
 	reply, err := io.ReadAll(resp.Body)
@@ -115,9 +115,9 @@ func (d *daemon) app(ctx context.Context) (apitypes.App, error) {
 	return reply.Apps[0], nil
 }
 
-// awaitJobs returns the stored counts once they satisfy done. A job that ends
-// badly is an error, and so is a minute without a change.
-func (d *daemon) awaitJobs(ctx context.Context, done func(apitypes.JobCounts) bool) (apitypes.JobCounts, error) {
+// waitForJobs returns the stored counts once they satisfy done. It fails if a job
+// fails or becomes uncertain, or if no job succeeds for a minute.
+func (d *daemon) waitForJobs(ctx context.Context, done func(apitypes.JobCounts) bool) (apitypes.JobCounts, error) {
 	var last apitypes.JobCounts
 	for changed := time.Now(); ; {
 		app, err := d.app(ctx)
@@ -125,13 +125,13 @@ func (d *daemon) awaitJobs(ctx context.Context, done func(apitypes.JobCounts) bo
 		case err != nil:
 			return last, err
 		case app.Jobs.Failed+app.Jobs.Uncertain > 0:
-			return last, d.explain(fmt.Errorf("jobs ended badly: %+v", app.Jobs))
+			return last, d.withLog(fmt.Errorf("jobs failed or became uncertain: %+v", app.Jobs))
 		case done(app.Jobs):
 			return app.Jobs, nil
 		case app.Jobs.Succeeded != last.Succeeded:
 			changed = time.Now()
 		case time.Since(changed) > time.Minute:
-			return last, d.explain(fmt.Errorf("no job has succeeded for a minute: %+v", app.Jobs))
+			return last, d.withLog(fmt.Errorf("no job has succeeded for a minute: %+v", app.Jobs))
 		}
 		last = app.Jobs
 		if err := sleep(ctx, 10*time.Millisecond); err != nil {
@@ -150,7 +150,8 @@ func (d *daemon) gauges(ctx context.Context, series ...string) ([]float64, error
 	for i, name := range series {
 		_, rest, _ := strings.Cut(string(page), "\n"+name+" ")
 		value, _, _ := strings.Cut(rest, "\n")
-		if values[i], err = strconv.ParseFloat(value, 64); err != nil {
+		values[i], err = strconv.ParseFloat(value, 64)
+		if err != nil {
 			return nil, fmt.Errorf("/metrics has no value for %s", name)
 		}
 	}

@@ -14,10 +14,10 @@ func sleep(ctx context.Context, d time.Duration) error {
 	return context.Cause(ctx)
 }
 
-// A stopwatch does something once, and says what it cost.
+// A stopwatch runs something once, and returns how long it took.
 type stopwatch func() (time.Duration, error)
 
-// timed makes a stopwatch of the whole of f.
+// timed returns a stopwatch for f.
 func timed(f func() error) stopwatch {
 	return func() (time.Duration, error) {
 		began := time.Now()
@@ -26,8 +26,8 @@ func timed(f func() error) stopwatch {
 	}
 }
 
-// medians runs the stopwatches in turn n times, so that a change in the
-// machine's speed strikes them alike, and returns the median of each.
+// medians runs the stopwatches alternately n times, so that a change in the
+// machine's speed affects all of them equally. It returns the median of each.
 func medians(n int, watches ...stopwatch) ([]time.Duration, error) {
 	costs := make([][]time.Duration, len(watches))
 	for range n {
@@ -39,9 +39,9 @@ func medians(n int, watches ...stopwatch) ([]time.Duration, error) {
 			costs[i] = append(costs[i], cost)
 		}
 	}
-	middles := make([]time.Duration, len(watches))
+	results := make([]time.Duration, len(watches))
 	for i := range costs {
-		middles[i] = median(costs[i])
+		results[i] = median(costs[i])
 	}
-	return middles, nil
+	return results, nil
 }

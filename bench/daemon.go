@@ -18,7 +18,7 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// settings are what a daemon's configuration has besides the defaults.
+// settings are the parts of a daemon's configuration that differ from the defaults.
 type settings struct {
 	extra       string // keys above the first table
 	platform    client.Platform
@@ -28,14 +28,15 @@ type settings struct {
 }
 
 func (s settings) toml() string {
-	rate, concurrency := "unlimited", ""
+	rate := "unlimited"
+	concurrency := ""
 	if s.rate > 0 {
 		rate = fmt.Sprintf("%d/s", s.rate)
 	}
 	if s.concurrency > 0 {
 		concurrency = fmt.Sprintf("concurrency = %d", s.concurrency)
 	}
-	// The routine refresh is months away, so that every call is a job's.
+	// The scheduled refresh is months away, so that every call belongs to a job.
 	return fmt.Sprintf(`listen = "127.0.0.1:0"
 %s
 [apps.%s]
@@ -66,10 +67,11 @@ func (b *bench) startDaemon(ctx context.Context, s settings, sessions int) (*dae
 	if err := os.WriteFile(filepath.Join(dir, "signpace.toml"), []byte(s.toml()), 0o600); err != nil {
 		return nil, err
 	}
-	d := &daemon{binary: b.binary, dir: dir, token: rand.Text(), http: &http.Client{
+	httpClient := &http.Client{
 		Transport: &http.Transport{MaxIdleConnsPerHost: inFlight, DisableCompression: true},
 		Timeout:   2 * time.Minute,
-	}}
+	}
+	d := &daemon{binary: b.binary, dir: dir, token: rand.Text(), http: httpClient}
 	if err := d.start(ctx); err != nil {
 		return nil, err
 	}
@@ -85,7 +87,7 @@ var loggedURL = regexp.MustCompile(`signpace is ready.* url=(http://127\.0\.0\.1
 // start returns once /readyz answers 200.
 func (d *daemon) start(ctx context.Context) error {
 	cmd := exec.Command(d.binary, "run", "--config", filepath.Join(d.dir, "signpace.toml"))
-	// Only Go's own settings are passed on, since the other contenders run under them too.
+	// Only Go's own settings are passed on, because the other candidates also run with them.
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return !strings.HasPrefix(v, "GO") })
 	cmd.Env = append(cmd.Env, "SIGNPACE_TOKEN="+d.token)
 	p, err := startProcess(cmd, filepath.Join(d.dir, "log"))
@@ -93,7 +95,7 @@ func (d *daemon) start(ctx context.Context) error {
 		return err
 	}
 	d.process = p
-	err = d.awaitReady(ctx, func(ctx context.Context) error {
+	err = d.waitUntilReady(ctx, func(ctx context.Context) error {
 		logged, err := os.ReadFile(d.logPath)
 		found := loggedURL.FindSubmatch(logged)
 		if found == nil {
@@ -110,7 +112,7 @@ func (d *daemon) start(ctx context.Context) error {
 
 // restartKilled is restart after SIGKILL.
 func (d *daemon) restartKilled(ctx context.Context) (time.Duration, error) {
-	// A write, so that the store is not as the last stop left it.
+	// Write first, so that the store has changed since the last clean stop.
 	if err := cmp.Or(d.pause(ctx), d.cmd.Process.Kill()); err != nil {
 		return 0, err
 	}
@@ -124,7 +126,7 @@ func (d *daemon) restart(ctx context.Context) (time.Duration, error) {
 	d.http.CloseIdleConnections()
 	d.stop()
 	if state := d.cmd.ProcessState; !state.Success() {
-		return 0, d.explain(fmt.Errorf("the daemon stopped with %s", state))
+		return 0, d.withLog(fmt.Errorf("the daemon stopped with %s", state))
 	}
 	return timed(func() error { return d.start(ctx) })()
 }
@@ -132,5 +134,5 @@ func (d *daemon) restart(ctx context.Context) (time.Duration, error) {
 func (d *daemon) close() {
 	d.http.CloseIdleConnections()
 	d.stop()
-	_ = os.RemoveAll(d.dir) // the run's end tries again
+	_ = os.RemoveAll(d.dir) // the end of the run removes it again
 }

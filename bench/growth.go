@@ -17,12 +17,12 @@ const (
 )
 
 func (b *bench) growth(ctx context.Context, t *table) error {
-	g, err := startGateway()
+	sb, err := startSandbox()
 	if err != nil {
 		return err
 	}
-	defer g.close()
-	app := g.instantApp()
+	defer sb.close()
+	app := sb.instantApp()
 	app.extra = fmt.Sprintf("retention = %q", b.retention)
 	d, err := b.startDaemon(ctx, app, 1)
 	if err != nil {
@@ -61,14 +61,14 @@ func (b *bench) growth(ctx context.Context, t *table) error {
 			return errors.New("the status does not give the store's size")
 		}
 		sizes = append(sizes, status.Disk.StoreBytes)
-		t.show(sprintf("After %v and %d jobs", time.Since(began).Round(time.Second), submitted),
+		t.add(sprintf("After %v and %d jobs", time.Since(began).Round(time.Second), submitted),
 			sprintf("%s, holding %d finished and %d unfinished", megabytes(float64(status.Disk.StoreBytes)),
 				status.Jobs.Succeeded, status.Jobs.Queued+status.Jobs.Running))
 	}
-	if _, err := d.awaitJobs(ctx, func(c apitypes.JobCounts) bool { return c.Queued+c.Running == 0 }); err != nil {
+	if _, err := d.waitForJobs(ctx, func(c apitypes.JobCounts) bool { return c.Queued+c.Running == 0 }); err != nil {
 		return err
 	}
 	grown := sizes[growthReadings-1] - sizes[growthReadings/2-1]
-	t.judge("Growth in the second half", megabytes(float64(grown)), "none", grown <= 0)
+	t.addWithTarget("Growth in the second half", megabytes(float64(grown)), "none", grown <= 0)
 	return nil
 }

@@ -22,7 +22,7 @@ const (
 	inFlight = 256
 )
 
-// An order is the work of one job, whoever runs it.
+// An order is the work of one job, for every candidate.
 type order struct {
 	TID  string `json:"tid"`
 	Memo string `json:"memo"`
@@ -43,11 +43,15 @@ func (o order) job(session int, method string) apitypes.JobRequest {
 
 // send makes the call that Signpace makes for session 0, and returns the reply.
 func (o order) send(ctx context.Context, c *client.Client, method string) (json.RawMessage, error) {
-	res := c.Do(ctx, client.Call{Method: method, Token: accessToken(0), Params: map[string]string{"tid": o.TID, "memo": o.Memo}})
+	res := c.Do(ctx, client.Call{
+		Method: method,
+		Token:  accessToken(0),
+		Params: map[string]string{"tid": o.TID, "memo": o.Memo},
+	})
 	return res.Body, res.Err()
 }
 
-// writes returns a maker of one session's jobs.
+// writes returns a function that makes one session's jobs.
 func writes(session int, method string) func(int) apitypes.JobRequest {
 	return func(n int) apitypes.JobRequest { return nthOrder(n).job(session, method) }
 }

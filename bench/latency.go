@@ -12,17 +12,17 @@ import (
 )
 
 func (b *bench) latency(ctx context.Context, t *table) error {
-	g, err := startGateway()
+	sb, err := startSandbox()
 	if err != nil {
 		return err
 	}
-	defer g.close()
-	c, err := g.instantClient()
+	defer sb.close()
+	c, err := sb.instantClient()
 	if err != nil {
 		return err
 	}
 	defer c.Close()
-	d, err := b.startDaemon(ctx, g.instantApp(), 1)
+	d, err := b.startDaemon(ctx, sb.instantApp(), 1)
 	if err != nil {
 		return err
 	}
@@ -42,9 +42,9 @@ func (b *bench) latency(ctx context.Context, t *table) error {
 		return err
 	}
 	t.method = sprintf("Medians of %d reads each way, one at a time and in turns, from a server that answers at once.", b.samples)
-	t.show("A direct read", duration(cost[0]))
-	t.show("The same through `/v1/call`", duration(cost[1]))
-	t.judge("Added", duration(cost[1]-cost[0]), "under 1 ms", cost[1]-cost[0] < time.Millisecond)
+	t.add("A direct read", duration(cost[0]))
+	t.add("The same through `/v1/call`", duration(cost[1]))
+	t.addWithTarget("Added", duration(cost[1]-cost[0]), "under 1 ms", cost[1]-cost[0] < time.Millisecond)
 	return nil
 }
 

@@ -27,13 +27,13 @@ type bench struct {
 	dir    string // holds every store, so that all are on one disk
 	only   []string
 	quick  bool
-	broken bool
+	failed bool
 }
 
 func main() {
 	log.SetFlags(log.Ltime)
-	if len(os.Args) == 2 && os.Args[1] == gatewayCommand {
-		serveGateway()
+	if len(os.Args) == 2 && os.Args[1] == sandboxCommand {
+		serveSandbox()
 		return
 	}
 	b, err := parseFlags()
@@ -49,7 +49,7 @@ func main() {
 func parseFlags() (*bench, error) {
 	b := &bench{sizes: fullSizes}
 	only := flag.String("only", allSections, "the `sections` to run")
-	rounds := flag.Int("rounds", 0, "turns of each throughput contender (default 5, or 1 with -quick)")
+	rounds := flag.Int("rounds", 0, "runs of each throughput candidate (default 5, or 1 with -quick)")
 	flag.BoolVar(&b.quick, "quick", false, "use small sizes, to check the harness")
 	flag.StringVar(&b.binary, "signpace", "../signpace", "the `binary` to measure")
 	flag.StringVar(&b.dir, "dir", "/var/tmp", "a `directory` on the disk to measure")
@@ -81,7 +81,8 @@ func parseFlags() (*bench, error) {
 func (b *bench) run() (err error) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	if b.dir, err = os.MkdirTemp(b.dir, "signpace-bench-"); err != nil {
+	b.dir, err = os.MkdirTemp(b.dir, "signpace-bench-")
+	if err != nil {
 		return fmt.Errorf("-dir: %w", err)
 	}
 	defer os.RemoveAll(b.dir)
@@ -95,20 +96,21 @@ func (b *bench) run() (err error) {
 		fmt.Println("\n**Quick run: the sizes are small, and the verdicts say nothing about the targets.**")
 	}
 	b.runSections(ctx)
-	if b.broken {
-		return errors.New("a case broke; its error is under its heading")
+	if b.failed {
+		return errors.New("a benchmark failed; its error is under its heading")
 	}
 	return ctx.Err()
 }
 
-// runSections lets the outage idle behind the other sections. It begins and ends
-// between two of them, so that its traffic and theirs never meet.
+// runSections keeps the outage idle in the background while other sections run. It
+// begins and ends between two sections, so that their traffic never overlaps.
 func (b *bench) runSections(ctx context.Context) {
 	var down *outage
 	if slices.Contains(b.only, "outage") {
 		var err error
 		log.Print("the outage begins")
-		if down, err = b.beginOutage(ctx); err != nil {
+		down, err = b.beginOutage(ctx)
+		if err != nil {
 			b.print("outage", &table{}, err)
 		}
 	}
@@ -121,7 +123,7 @@ func (b *bench) runSections(ctx context.Context) {
 		if slices.Contains(b.only, s.name) && ctx.Err() == nil {
 			b.section(ctx, s.name, s.measure)
 		}
-		if down != nil && down.left() <= 0 {
+		if down != nil && down.remaining() <= 0 {
 			b.section(ctx, "outage", down.end)
 			down = nil
 		}
@@ -144,7 +146,7 @@ func (b *bench) print(name string, t *table, err error) {
 	}
 	fmt.Printf("\n## %s%s\n%s", strings.ToUpper(name[:1]), name[1:], t)
 	if err != nil {
-		b.broken = true
+		b.failed = true
 		fmt.Printf("\n**BROKEN**\n\n```\n%v\n```\n", err)
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// memory is the most that a daemon was seen to hold, in bytes.
+// memory is the peak memory use that was seen in a daemon, in bytes.
 type memory struct{ inUse, allocated, anonymous float64 }
 
 func (m *memory) String() string {
@@ -21,7 +21,9 @@ func (m *memory) sample(ctx context.Context, d *daemon) error {
 	if err := cmp.Or(heapErr, err); err != nil {
 		return err
 	}
-	*m = memory{max(m.inUse, heap[0]), max(m.allocated, heap[1]), max(m.anonymous, anonymous)}
+	m.inUse = max(m.inUse, heap[0])
+	m.allocated = max(m.allocated, heap[1])
+	m.anonymous = max(m.anonymous, anonymous)
 	return nil
 }
 

@@ -16,47 +16,48 @@ const (
 	fewProbes  = 50
 )
 
-// An outage is a gateway that has begun to answer 503 to a daemon in full flow.
+// An outage is a sandbox that has begun to answer 503 to a daemon at its full rate.
 type outage struct {
-	*stage
+	*pacingEnv
 	sizes
 	since time.Time
 }
 
 func (b *bench) beginOutage(ctx context.Context) (*outage, error) {
-	s, err := b.newStage(ctx, settings{platform: client.Kuaimai, rate: outageRate}, outageRate)
+	s, err := b.newPacingEnv(ctx, settings{platform: client.Kuaimai, rate: outageRate}, outageRate)
 	if err != nil {
 		return nil, err
 	}
-	if err = queued(outageJobs)(ctx, s); err == nil {
+	err = queued(outageJobs)(ctx, s)
+	if err == nil {
 		_, err = s.begin(ctx)
 	}
 	if err == nil {
 		err = sleep(ctx, 2*time.Second)
 	}
-	o := &outage{stage: s, sizes: b.sizes, since: time.Now()}
+	o := &outage{pacingEnv: s, sizes: b.sizes, since: time.Now()}
 	fault := sandbox.Fault{Kind: sandbox.FaultStatus, Status: http.StatusServiceUnavailable, Times: -1}
-	if err := cmp.Or(err, tell(s.gateway, "Inject", fault)); err != nil {
+	if err := cmp.Or(err, rpcSet(s.sandbox, "Inject", fault)); err != nil {
 		s.close()
 		return nil, err
 	}
 	return o, nil
 }
 
-func (o *outage) left() time.Duration { return o.downtime - time.Since(o.since) }
+func (o *outage) remaining() time.Duration { return o.downtime - time.Since(o.since) }
 
-// end waits out what is left of the downtime, and brings the gateway back.
+// end waits for the rest of the downtime, and then clears the fault.
 func (o *outage) end(ctx context.Context, t *table) error {
 	defer o.close()
 	calls, err := o.watch(ctx, o.since, o.downtime)
-	if err := cmp.Or(err, tell(o.gateway, "ClearFaults", struct{}{})); err != nil {
+	if err := cmp.Or(err, rpcSet(o.sandbox, "ClearFaults", struct{}{})); err != nil {
 		return err
 	}
-	t.method = sprintf("While %d writes go out at %d/s, the gateway answers everything with 503 for %v. "+
+	t.method = sprintf("While %d writes go out at %d/s, the sandbox answers everything with 503 for %v. "+
 		"A few probes is taken as at most %d calls, and soon as within a minute.",
 		outageJobs, outageRate, time.Since(o.since).Round(time.Second), fewProbes)
 	jobs := calls.where(func(a arrival) bool { return a.Method == writeMethod })
-	t.judge(sprintf("Calls in the first %v", o.downtime),
+	t.addWithTarget(sprintf("Calls in the first %v", o.downtime),
 		sprintf("%d: %d jobs and %d probes", calls.refusals(), jobs.refusals(), calls.refusals()-jobs.refusals()),
 		sprintf("at most %d", fewProbes), calls.refusals() <= fewProbes)
 
@@ -67,7 +68,7 @@ func (o *outage) end(ctx context.Context, t *table) error {
 	if err != nil {
 		return err
 	}
-	t.judge("Jobs failed", sprintf("%d", app.Jobs.Failed), "none", app.Jobs.Failed == 0)
-	t.judge("Jobs left uncertain", sprintf("%d", app.Jobs.Uncertain), "none", app.Jobs.Uncertain == 0)
+	t.addWithTarget("Jobs failed", sprintf("%d", app.Jobs.Failed), "none", app.Jobs.Failed == 0)
+	t.addWithTarget("Jobs left uncertain", sprintf("%d", app.Jobs.Uncertain), "none", app.Jobs.Uncertain == 0)
 	return nil
 }

@@ -9,113 +9,121 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
-const gatewayLatency = 50 * time.Millisecond
+const sandboxLatency = 50 * time.Millisecond
 
-// The sessions of a stage.
+// The sessions of a pacingEnv.
 const (
 	mainSession = iota
 	otherSession
-	stageSessions
+	sessionCount
 )
 
-// A stage is a daemon in front of a gateway of its own that enforces a limit.
-type stage struct {
+// A pacingEnv is a daemon with its own sandbox, which enforces a limit.
+type pacingEnv struct {
 	*daemon
-	gateway  *gateway
+	sandbox  *sandboxProcess
 	platform client.Platform
 }
 
-// newStage returns with the app paused.
-func (b *bench) newStage(ctx context.Context, app settings, limit int) (*stage, error) {
-	g, err := startGateway()
+// newPacingEnv returns an environment whose app is paused.
+func (b *bench) newPacingEnv(ctx context.Context, app settings, limit int) (*pacingEnv, error) {
+	sb, err := startSandbox()
 	if err != nil {
 		return nil, err
 	}
-	s := &stage{gateway: g, platform: app.platform}
-	err = s.setLimit(limit)
-	for n := 0; n < stageSessions && err == nil; n++ {
-		err = tell(g, "AddSession", s.session(n))
+	env := &pacingEnv{sandbox: sb, platform: app.platform}
+	err = env.setLimit(limit)
+	for n := 0; n < sessionCount && err == nil; n++ {
+		err = rpcSet(sb, "AddSession", env.session(n))
 	}
 	if err == nil {
-		app.endpoint = g.url + "/" + string(app.platform)
-		s.daemon, err = b.startDaemon(ctx, app, stageSessions)
+		app.endpoint = sb.url + "/" + string(app.platform)
+		env.daemon, err = b.startDaemon(ctx, app, sessionCount)
 	}
 	if err != nil {
-		g.close()
+		sb.close()
 		return nil, err
 	}
-	return s, nil
+	return env, nil
 }
 
-func (s *stage) close() {
-	s.daemon.close()
-	s.gateway.close()
+func (env *pacingEnv) close() {
+	env.daemon.close()
+	env.sandbox.close()
 }
 
-func (s *stage) session(n int) sandbox.Session {
+func (env *pacingEnv) session(n int) sandbox.Session {
 	return sandbox.Session{
-		Platform: string(s.platform), Key: appKey, Name: sessionName(n),
-		AccessToken: accessToken(n), RefreshToken: refreshToken(n),
+		Platform:     string(env.platform),
+		Key:          appKey,
+		Name:         sessionName(n),
+		AccessToken:  accessToken(n),
+		RefreshToken: refreshToken(n),
 	}
 }
 
-// setLimit answers excess with a bare 429, except on Taobao, whose code for it
-// is the only way to say that a ban concerns one method.
-func (s *stage) setLimit(limit int) error {
-	return tell(s.gateway, "SetApp", sandbox.App{
-		Platform: string(s.platform), Key: appKey, Secret: appSecret,
-		Rate: limit, BareLimit: s.platform != client.Taobao, Latency: gatewayLatency,
+// setLimit makes the sandbox answer excess calls with a bare 429. Taobao uses its own
+// code instead, because only that code can say that a ban covers one method.
+func (env *pacingEnv) setLimit(limit int) error {
+	return rpcSet(env.sandbox, "SetApp", sandbox.App{
+		Platform:  string(env.platform),
+		Key:       appKey,
+		Secret:    appSecret,
+		Rate:      limit,
+		BareLimit: env.platform != client.Taobao,
+		Latency:   sandboxLatency,
 	})
 }
 
-func (s *stage) record() (record, error) { return ask[[]arrival](s.gateway, "Record") }
+func (env *pacingEnv) calls() (callLog, error) { return rpcGet[[]arrival](env.sandbox, "Record") }
 
-// begin resumes the app, and returns when its first call arrived.
-func (s *stage) begin(ctx context.Context) (time.Time, error) {
-	err := s.resume(ctx)
+// begin resumes the app, and returns the arrival time of its first call.
+func (env *pacingEnv) begin(ctx context.Context) (time.Time, error) {
+	err := env.resume(ctx)
 	for deadline := time.Now().Add(30 * time.Second); err == nil; err = sleep(ctx, 50*time.Millisecond) {
-		calls, err := s.record()
+		calls, err := env.calls()
 		switch {
 		case err != nil:
 			return time.Time{}, err
 		case len(calls) > 0:
 			return calls[0].At, nil
 		case time.Now().After(deadline):
-			return time.Time{}, s.explain(errors.New("no call reached the gateway within 30 s of resuming"))
+			return time.Time{}, env.withLog(errors.New("no call reached the sandbox within 30 s of resuming"))
 		}
 	}
 	return time.Time{}, err
 }
 
 // watch waits for the end of a span, and returns its calls.
-func (s *stage) watch(ctx context.Context, start time.Time, span time.Duration) (record, error) {
-	if err := sleep(ctx, time.Until(start.Add(span+gatewayLatency))); err != nil {
+func (env *pacingEnv) watch(ctx context.Context, start time.Time, span time.Duration) (callLog, error) {
+	if err := sleep(ctx, time.Until(start.Add(span+sandboxLatency))); err != nil {
 		return nil, err
 	}
-	calls, err := s.record()
+	calls, err := env.calls()
 	return calls.during(start, span), err
 }
 
 // timeRecovery adds a row for how long from now the full rate takes to return.
-func (s *stage) timeRecovery(ctx context.Context, t *table, figure string, rate int, target, patience time.Duration) error {
-	since, goal := time.Now(), "within "+duration(target)
-	for time.Since(since) < patience+fullSpan {
+func (env *pacingEnv) timeRecovery(ctx context.Context, t *table, figure string, rate int, target, timeout time.Duration) error {
+	since := time.Now()
+	goal := "within " + duration(target)
+	for time.Since(since) < timeout+fullSpan {
 		if err := sleep(ctx, time.Second); err != nil {
 			return err
 		}
-		calls, err := s.record()
+		calls, err := env.calls()
 		if err != nil {
 			return err
 		}
 		if at, ok := calls.fullRateAt(since, rate); ok {
-			t.judge(figure, duration(at.Sub(since)), goal, at.Sub(since) <= target)
+			t.addWithTarget(figure, duration(at.Sub(since)), goal, at.Sub(since) <= target)
 			return nil
 		}
 	}
-	t.judge(figure, "not within "+duration(patience), goal, false)
-	_, err := s.app(ctx) // a daemon that has died is no mere miss
+	t.addWithTarget(figure, "not within "+duration(timeout), goal, false)
+	_, err := env.app(ctx) // a dead daemon is an error, not a missed target
 	return err
 }
 
-// enough is a number of jobs that outlasts span at rate.
-func enough(rate int, span time.Duration) int { return rate * (int(span.Seconds()) + 2) }
+// enoughJobs returns a number of jobs that lasts longer than span at rate.
+func enoughJobs(rate int, span time.Duration) int { return rate * (int(span.Seconds()) + 2) }

@@ -17,16 +17,16 @@ import (
 )
 
 const (
-	nobody       = 65534
-	raceDatabase = "race"
+	nobody        = 65534
+	benchDatabase = "race"
 )
 
-// A postgres is a throwaway cluster on loopback, with the default durability.
+// A postgres is a temporary cluster on loopback, with the default durability.
 type postgres struct {
 	*process
 	bin, dir, password, version string
 	port                        int
-	created                     bool // raceDatabase exists
+	created                     bool // benchDatabase exists
 }
 
 func startPostgres(ctx context.Context, parent string) (*postgres, error) {
@@ -50,10 +50,11 @@ func startPostgres(ctx context.Context, parent string) (*postgres, error) {
 	listener.Close()
 
 	cmd := p.command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", strconv.Itoa(p.port), "-k", "", "-c", "shared_buffers=512MB")
-	if p.process, err = startProcess(cmd, filepath.Join(p.dir, "log")); err != nil {
+	p.process, err = startProcess(cmd, filepath.Join(p.dir, "log"))
+	if err != nil {
 		return nil, err
 	}
-	if err := p.awaitReady(ctx, func(ctx context.Context) error { return p.exec(ctx, "postgres", "SELECT 1") }); err != nil {
+	if err := p.waitUntilReady(ctx, func(ctx context.Context) error { return p.exec(ctx, "postgres", "SELECT 1") }); err != nil {
 		p.close()
 		return nil, err
 	}
@@ -88,7 +89,7 @@ func (p *postgres) command(program string, args ...string) *exec.Cmd {
 
 func (p *postgres) close() {
 	p.stop()
-	_ = os.RemoveAll(p.dir) // the run's end tries again
+	_ = os.RemoveAll(p.dir) // the end of the run removes it again
 }
 
 func (p *postgres) url(database string) string {
@@ -106,25 +107,25 @@ func (p *postgres) exec(ctx context.Context, database, statement string) error {
 	return err
 }
 
-// createDatabase returns the URL of an empty database for one turn.
+// createDatabase returns the URL of an empty database for one run.
 func (p *postgres) createDatabase(ctx context.Context) (string, error) {
 	p.created = true
-	return p.url(raceDatabase), p.exec(ctx, "postgres", "CREATE DATABASE "+raceDatabase)
+	return p.url(benchDatabase), p.exec(ctx, "postgres", "CREATE DATABASE "+benchDatabase)
 }
 
-// settle gives the planner statistics, and writes out what loading left in memory.
-func (p *postgres) settle(ctx context.Context) error {
+// flush updates the planner's statistics, and writes the loaded data to disk.
+func (p *postgres) flush(ctx context.Context) error {
 	if !p.created {
 		return nil
 	}
-	return cmp.Or(p.exec(ctx, raceDatabase, "VACUUM ANALYZE"), p.exec(ctx, raceDatabase, "CHECKPOINT"))
+	return cmp.Or(p.exec(ctx, benchDatabase, "VACUUM ANALYZE"), p.exec(ctx, benchDatabase, "CHECKPOINT"))
 }
 
-// dropDatabase leaves the server nothing to do during another contender's turn.
+// dropDatabase keeps the server idle during another candidate's run.
 func (p *postgres) dropDatabase(ctx context.Context) error {
 	if !p.created {
 		return nil
 	}
 	p.created = false
-	return p.exec(ctx, "postgres", "DROP DATABASE IF EXISTS "+raceDatabase+" WITH (FORCE)")
+	return p.exec(ctx, "postgres", "DROP DATABASE IF EXISTS "+benchDatabase+" WITH (FORCE)")
 }

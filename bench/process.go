@@ -42,8 +42,8 @@ func startProcess(cmd *exec.Cmd, logPath string) (*process, error) {
 	return p, nil
 }
 
-// awaitReady tries ready until it succeeds, the process exits or a minute passes.
-func (p *process) awaitReady(ctx context.Context, ready func(context.Context) error) error {
+// waitUntilReady polls ready until it succeeds, the process exits or a minute passes.
+func (p *process) waitUntilReady(ctx context.Context, ready func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	for {
@@ -57,11 +57,11 @@ func (p *process) awaitReady(ctx context.Context, ready func(context.Context) er
 		case <-time.After(2 * time.Millisecond):
 			continue
 		}
-		return p.explain(fmt.Errorf("%s did not become ready: %w", p.cmd.Path, err))
+		return p.withLog(fmt.Errorf("%s did not become ready: %w", p.cmd.Path, err))
 	}
 }
 
-// stop interrupts the process, and kills it if that has not ended it in a minute.
+// stop interrupts the process, and kills it if it has not exited after a minute.
 func (p *process) stop() {
 	_ = p.cmd.Process.Signal(os.Interrupt) // fails only if it has exited
 	select {
@@ -72,8 +72,8 @@ func (p *process) stop() {
 	}
 }
 
-// explain adds the end of the log to err.
-func (p *process) explain(err error) error {
+// withLog adds the end of the log to err.
+func (p *process) withLog(err error) error {
 	if errors.Is(err, context.Canceled) {
 		return err
 	}
@@ -86,7 +86,7 @@ func (p *process) explain(err error) error {
 func (p *process) cpuShare(ctx context.Context, span time.Duration) (float64, error) {
 	proc, err := procfs.NewProc(p.cmd.Process.Pid)
 	if err != nil {
-		return 0, p.explain(err)
+		return 0, p.withLog(err)
 	}
 	began := time.Now()
 	before, beforeErr := proc.Stat()
@@ -101,7 +101,7 @@ func (p *process) cpuShare(ctx context.Context, span time.Duration) (float64, er
 func (p *process) anonymousBytes() (float64, error) {
 	proc, err := procfs.NewProc(p.cmd.Process.Pid)
 	if err != nil {
-		return 0, p.explain(err)
+		return 0, p.withLog(err)
 	}
 	status, err := proc.NewStatus()
 	return float64(status.RssAnon), err

@@ -26,7 +26,7 @@ const (
 	insertBatch   = 1000
 )
 
-func riverOnPostgres(ctx context.Context, r *race) (time.Duration, error) {
+func riverOnPostgres(ctx context.Context, r *comparison) (time.Duration, error) {
 	url, err := r.postgres.createDatabase(ctx)
 	if err != nil {
 		return 0, err
@@ -37,10 +37,10 @@ func riverOnPostgres(ctx context.Context, r *race) (time.Duration, error) {
 		return 0, err
 	}
 	defer pool.Close()
-	return runRiver(ctx, r, riverpgxv5.New(pool), func() error { return r.postgres.settle(ctx) })
+	return runRiver(ctx, r, riverpgxv5.New(pool), func() error { return r.postgres.flush(ctx) })
 }
 
-func riverOnSQLite(ctx context.Context, r *race) (time.Duration, error) {
+func riverOnSQLite(ctx context.Context, r *comparison) (time.Duration, error) {
 	dir, err := os.MkdirTemp(r.dir, "sqlite")
 	if err != nil {
 		return 0, err
@@ -59,9 +59,9 @@ func riverOnSQLite(ctx context.Context, r *race) (time.Duration, error) {
 	})
 }
 
-// runRiver calls settle between queueing the jobs and starting the clock.
-func runRiver[Tx any](ctx context.Context, r *race, driver riverdriver.Driver[Tx], settle func() error) (time.Duration, error) {
-	c, err := r.gateway.instantClient()
+// runRiver calls flush between queueing the jobs and starting the clock.
+func runRiver[Tx any](ctx context.Context, r *comparison, driver riverdriver.Driver[Tx], flush func() error) (time.Duration, error) {
+	c, err := r.sandbox.instantClient()
 	if err != nil {
 		return 0, err
 	}
@@ -76,27 +76,27 @@ func runRiver[Tx any](ctx context.Context, r *race, driver riverdriver.Driver[Tx
 	if err != nil {
 		return 0, err
 	}
-	if err := cmp.Or(loadRiver(ctx, queue, r.raceJobs), settle()); err != nil {
+	if err := cmp.Or(loadRiver(ctx, queue, r.throughputJobs), flush()); err != nil {
 		return 0, err
 	}
 
 	// An event follows the commit of its job's result, and is dropped if there is no room for it.
 	events, unsubscribe := queue.SubscribeConfig(&river.SubscribeConfig{
-		ChanSize: r.raceJobs, Kinds: []river.EventKind{river.EventKindJobCompleted, river.EventKindJobFailed},
+		ChanSize: r.throughputJobs, Kinds: []river.EventKind{river.EventKindJobCompleted, river.EventKindJobFailed},
 	})
 	defer unsubscribe()
 	if err := queue.Start(ctx); err != nil {
 		return 0, err
 	}
-	took, err := timed(func() error { return awaitCompletions(ctx, events, r.raceJobs) })()
+	took, err := timed(func() error { return waitForCompletions(ctx, events, r.throughputJobs) })()
 	if err := cmp.Or(err, queue.Stop(ctx)); err != nil {
 		return 0, err
 	}
 	var stored int
 	err = driver.GetExecutor().QueryRow(ctx,
 		"SELECT count(*) FROM river_job WHERE state = 'completed' AND metadata -> 'output' IS NOT NULL").Scan(&stored)
-	if err == nil && stored != r.raceJobs {
-		err = fmt.Errorf("%d of %d replies were stored", stored, r.raceJobs)
+	if err == nil && stored != r.throughputJobs {
+		err = fmt.Errorf("%d of %d replies were stored", stored, r.throughputJobs)
 	}
 	return took, err
 }
@@ -134,7 +134,7 @@ func loadRiver[Tx any](ctx context.Context, queue *river.Client[Tx], count int) 
 	return nil
 }
 
-func awaitCompletions(ctx context.Context, events <-chan *river.Event, count int) error {
+func waitForCompletions(ctx context.Context, events <-chan *river.Event, count int) error {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Minute)
 	defer cancel()
 	for done := range count {

@@ -9,19 +9,19 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// A gateway controls a gatewayServer in another process.
-type gateway struct {
+// A sandboxProcess controls a sandboxServer in another process.
+type sandboxProcess struct {
 	url string
 	cmd *exec.Cmd
 	rpc *rpc.Client
 }
 
-func startGateway() (*gateway, error) {
+func startSandbox() (*sandboxProcess, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
-	cmd := exec.Command(self, gatewayCommand)
+	cmd := exec.Command(self, sandboxCommand)
 	cmd.Stderr = os.Stderr
 	in, err := cmd.StdinPipe()
 	if err != nil {
@@ -32,45 +32,51 @@ func startGateway() (*gateway, error) {
 		return nil, err
 	}
 	if err := cmd.Start(); err != nil {
-		return nil, fmt.Errorf("start the gateway: %w", err)
+		return nil, fmt.Errorf("start the sandbox: %w", err)
 	}
-	g := &gateway{cmd: cmd, rpc: rpc.NewClient(pipes{out, in})}
-	if g.url, err = ask[string](g, "Listen"); err != nil {
-		g.close()
+	sb := &sandboxProcess{cmd: cmd, rpc: rpc.NewClient(pipes{out, in})}
+	sb.url, err = rpcGet[string](sb, "Listen")
+	if err != nil {
+		sb.close()
 		return nil, err
 	}
-	return g, nil
+	return sb, nil
 }
 
-func (g *gateway) close() {
-	// Had it failed earlier, a call would have said so.
-	_ = g.rpc.Close()
-	_ = g.cmd.Wait()
+func (sb *sandboxProcess) close() {
+	// An earlier call has already reported any failure.
+	_ = sb.rpc.Close()
+	_ = sb.cmd.Wait()
 }
 
-// tell calls a control of the gatewayServer that takes a value.
-func tell[T any](g *gateway, control string, value T) error {
-	if err := g.rpc.Call("Gateway."+control, value, &struct{}{}); err != nil {
-		return fmt.Errorf("gateway: %s: %w", control, err)
+// rpcSet calls a method of the sandboxServer that takes a value.
+func rpcSet[T any](sb *sandboxProcess, method string, value T) error {
+	if err := sb.rpc.Call("Sandbox."+method, value, &struct{}{}); err != nil {
+		return fmt.Errorf("sandbox: %s: %w", method, err)
 	}
 	return nil
 }
 
-// ask calls a control of the gatewayServer that returns a value.
-func ask[T any](g *gateway, control string) (T, error) {
+// rpcGet calls a method of the sandboxServer that returns a value.
+func rpcGet[T any](sb *sandboxProcess, method string) (T, error) {
 	var value T
-	if err := g.rpc.Call("Gateway."+control, struct{}{}, &value); err != nil {
-		return value, fmt.Errorf("gateway: %s: %w", control, err)
+	if err := sb.rpc.Call("Sandbox."+method, struct{}{}, &value); err != nil {
+		return value, fmt.Errorf("sandbox: %s: %w", method, err)
 	}
 	return value, nil
 }
 
 // instantApp is an app without a rate, whose calls are answered at once.
-func (g *gateway) instantApp() settings {
-	return settings{platform: client.Kuaimai, endpoint: g.url + instantPath, concurrency: inFlight}
+func (sb *sandboxProcess) instantApp() settings {
+	return settings{platform: client.Kuaimai, endpoint: sb.url + instantPath, concurrency: inFlight}
 }
 
 // instantClient makes the calls of instantApp without a daemon.
-func (g *gateway) instantClient() (*client.Client, error) {
-	return client.New(client.Config{Platform: client.Kuaimai, Endpoint: g.url + instantPath, Key: appKey, Secret: appSecret})
+func (sb *sandboxProcess) instantClient() (*client.Client, error) {
+	return client.New(client.Config{
+		Platform: client.Kuaimai,
+		Endpoint: sb.url + instantPath,
+		Key:      appKey,
+		Secret:   appSecret,
+	})
 }

@@ -1,4 +1,4 @@
-//nolint:unparam // net/rpc requires every control to return an error
+//nolint:unparam // net/rpc requires every method to return an error
 package main
 
 import (
@@ -14,37 +14,37 @@ import (
 )
 
 const (
-	// gatewayCommand is the argument that makes this program a gateway.
-	gatewayCommand = "gateway"
+	// sandboxCommand is the argument that makes this program a sandbox.
+	sandboxCommand = "sandbox"
 	instantPath    = "/instant"
 	instantReply   = `{"success":true,"trace_id":"3f9a1c0e5b7d2468","tid":7091800003790954036}`
 )
 
-// serveGateway obeys the parent, by RPC on standard input and output, until it hangs up.
-func serveGateway() {
-	s := &gatewayServer{sandbox: sandbox.New()}
+// serveSandbox serves RPC on standard input and output until the parent closes them.
+func serveSandbox() {
+	s := &sandboxServer{sandbox: sandbox.New()}
 	server := rpc.NewServer()
-	if err := server.RegisterName("Gateway", s); err != nil {
+	if err := server.RegisterName("Sandbox", s); err != nil {
 		panic(err)
 	}
 	server.ServeConn(pipes{os.Stdin, os.Stdout})
 }
 
-// pipes joins a pipe each way into one connection.
+// pipes joins two pipes into one connection.
 type pipes struct {
 	io.Reader
 	io.WriteCloser
 }
 
-// A gatewayServer is the sandbox, and beside it a path that checks nothing and
-// answers at once. Its exported methods are the parent's controls.
-type gatewayServer struct {
+// A sandboxServer serves the sandbox, and also a path that checks nothing and
+// answers at once. The parent calls its exported methods by RPC.
+type sandboxServer struct {
 	sandbox *sandbox.Sandbox
 	instant atomic.Int64
 }
 
 // Listen starts to serve on a free loopback port.
-func (s *gatewayServer) Listen(_ struct{}, url *string) error {
+func (s *sandboxServer) Listen(_ struct{}, url *string) error {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
@@ -55,7 +55,7 @@ func (s *gatewayServer) Listen(_ struct{}, url *string) error {
 	return nil
 }
 
-func (s *gatewayServer) answer(w http.ResponseWriter, r *http.Request) {
+func (s *sandboxServer) answer(w http.ResponseWriter, r *http.Request) {
 	if r.URL.Path != instantPath {
 		s.sandbox.ServeHTTP(w, r)
 		return
@@ -68,44 +68,44 @@ func (s *gatewayServer) answer(w http.ResponseWriter, r *http.Request) {
 }
 
 // SetApp adds the app, or changes its limit.
-func (s *gatewayServer) SetApp(app sandbox.App, _ *struct{}) error {
+func (s *sandboxServer) SetApp(app sandbox.App, _ *struct{}) error {
 	s.sandbox.AddApp(app)
 	return nil
 }
 
 // AddSession makes a token valid.
-func (s *gatewayServer) AddSession(session sandbox.Session, _ *struct{}) error {
+func (s *sandboxServer) AddSession(session sandbox.Session, _ *struct{}) error {
 	s.sandbox.AddSession(session)
 	return nil
 }
 
-// Revoke kills a session.
-func (s *gatewayServer) Revoke(session sandbox.Session, _ *struct{}) error {
+// Revoke invalidates a session.
+func (s *sandboxServer) Revoke(session sandbox.Session, _ *struct{}) error {
 	s.sandbox.Revoke(session.Platform, session.Key, session.Name)
 	return nil
 }
 
 // Inject starts a fault.
-func (s *gatewayServer) Inject(fault sandbox.Fault, _ *struct{}) error {
+func (s *sandboxServer) Inject(fault sandbox.Fault, _ *struct{}) error {
 	return s.sandbox.Inject(fault)
 }
 
 // ClearFaults ends the faults.
-func (s *gatewayServer) ClearFaults(_ struct{}, _ *struct{}) error {
+func (s *sandboxServer) ClearFaults(_ struct{}, _ *struct{}) error {
 	s.sandbox.ClearFaults()
 	return nil
 }
 
-// Record returns the calls that the sandbox has seen. No case makes more than it keeps.
-func (s *gatewayServer) Record(_ struct{}, record *[]arrival) error {
+// Record returns the calls that the sandbox has seen. No benchmark overflows its log.
+func (s *sandboxServer) Record(_ struct{}, record *[]arrival) error {
 	for _, c := range s.sandbox.Calls() {
 		*record = append(*record, arrival{At: c.At, Method: c.Method, Session: c.Session, Refused: c.Refusal != ""})
 	}
 	return nil
 }
 
-// TakeCount returns the number of instant answers since it was last asked.
-func (s *gatewayServer) TakeCount(_ struct{}, count *int) error {
+// TakeCount returns the number of instant replies since the previous TakeCount.
+func (s *sandboxServer) TakeCount(_ struct{}, count *int) error {
 	*count = int(s.instant.Swap(0))
 	return nil
 }

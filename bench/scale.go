@@ -17,31 +17,32 @@ const (
 	bursts     = 5
 )
 
-// A crowd is a daemon with many jobs, spread evenly over many sessions.
-type crowd struct {
+// A loadedDaemon is a daemon with many jobs, spread evenly over many sessions.
+type loadedDaemon struct {
 	*daemon
 	jobs, sessions       int
 	made                 int
 	loading, dispatching memory
 }
 
-// next strides through the sessions by a prime, so that the store is not written in order.
-func (c *crowd) next(int) apitypes.JobRequest {
+// next steps through the sessions by a prime number, so that the store is not written in order.
+func (c *loadedDaemon) next(int) apitypes.JobRequest {
 	c.made++
 	return nthOrder(c.made).job(c.made*7919%c.sessions, writeMethod)
 }
 
 func (b *bench) scale(ctx context.Context, t *table) error {
-	g, err := startGateway()
+	sb, err := startSandbox()
 	if err != nil {
 		return err
 	}
-	defer g.close()
-	large := &crowd{jobs: b.scaleJobs, sessions: b.scaleSessions}
-	small := &crowd{jobs: b.scaleJobs / 10, sessions: b.scaleSessions / 10}
-	for _, c := range []*crowd{large, small} {
+	defer sb.close()
+	large := &loadedDaemon{jobs: b.scaleJobs, sessions: b.scaleSessions}
+	small := &loadedDaemon{jobs: b.scaleJobs / 10, sessions: b.scaleSessions / 10}
+	for _, c := range []*loadedDaemon{large, small} {
 		log.Print(sprintf("loading %d sessions and %d jobs", c.sessions, c.jobs))
-		if c.daemon, err = b.startDaemon(ctx, g.instantApp(), c.sessions); err != nil {
+		c.daemon, err = b.startDaemon(ctx, sb.instantApp(), c.sessions)
+		if err != nil {
 			return err
 		}
 		defer c.close()
@@ -61,25 +62,25 @@ func (b *bench) scale(ctx context.Context, t *table) error {
 		if err != nil {
 			return err
 		}
-		t.judge("From exec to /readyz, after "+after.event, duration(ready[0]), "within 2 s", ready[0] <= 2*time.Second)
+		t.addWithTarget("From exec to /readyz, after "+after.event, duration(ready[0]), "within 2 s", ready[0] <= 2*time.Second)
 	}
-	if _, err := small.restart(ctx); err != nil { // so that both come to the comparison from a start
+	if _, err := small.restart(ctx); err != nil { // so that both daemons are freshly started
 		return err
 	}
-	if err := b.measureRest(ctx, t, large); err != nil {
+	if err := b.measureIdle(ctx, t, large); err != nil {
 		return err
 	}
 	if err := b.compareCosts(ctx, t, large, small); err != nil {
 		return err
 	}
-	t.judge("Heap while dispatching", large.dispatching.String(), "under 100 MB", large.dispatching.inUse < heapLimit)
-	t.show("Heap while dispatching, at a tenth", small.dispatching.String())
-	t.show(sprintf("Heap while loading batches of %d", apitypes.MaxBatch), large.loading.String())
+	t.addWithTarget("Heap while dispatching", large.dispatching.String(), "under 100 MB", large.dispatching.inUse < heapLimit)
+	t.add("Heap while dispatching, at a tenth", small.dispatching.String())
+	t.add(sprintf("Heap while loading batches of %d", apitypes.MaxBatch), large.loading.String())
 	return nil
 }
 
-// measureRest follows a start, with the app paused.
-func (b *bench) measureRest(ctx context.Context, t *table, c *crowd) error {
+// measureIdle measures a daemon that has just started, with the app paused.
+func (b *bench) measureIdle(ctx context.Context, t *table, c *loadedDaemon) error {
 	var heap memory
 	if err := heap.watch(ctx, c.daemon, func() error { return sleep(ctx, 3*time.Second) }); err != nil {
 		return err
@@ -92,17 +93,17 @@ func (b *bench) measureRest(ctx context.Context, t *table, c *crowd) error {
 	if app.Jobs.Queued != c.jobs || app.Sessions.Active != c.sessions {
 		return fmt.Errorf("%d jobs are queued and %d sessions active, not %d and %d", app.Jobs.Queued, app.Sessions.Active, c.jobs, c.sessions)
 	}
-	t.judge(sprintf("CPU over %v, with the app paused", b.idleSpan), percent(idle)+" of a core", "under 1%", idle < 0.01)
-	t.judge("Heap after a start", heap.String(), "under 100 MB", heap.inUse < heapLimit)
+	t.addWithTarget(sprintf("CPU over %v, with the app paused", b.idleSpan), percent(idle)+" of a core", "under 1%", idle < 0.01)
+	t.addWithTarget("Heap after a start", heap.String(), "under 100 MB", heap.inUse < heapLimit)
 	return nil
 }
 
-func (b *bench) compareCosts(ctx context.Context, t *table, large, small *crowd) error {
-	get := func(path string) func(*crowd) stopwatch {
-		return func(c *crowd) stopwatch { return timed(func() error { return c.get(ctx, path) }) }
+func (b *bench) compareCosts(ctx context.Context, t *table, large, small *loadedDaemon) error {
+	get := func(path string) func(*loadedDaemon) stopwatch {
+		return func(c *loadedDaemon) stopwatch { return timed(func() error { return c.get(ctx, path) }) }
 	}
-	enqueue := func(c *crowd) stopwatch { return timed(func() error { return c.submit(ctx, c.next(0)) }) }
-	dispatch := func(c *crowd) stopwatch {
+	enqueue := func(c *loadedDaemon) stopwatch { return timed(func() error { return c.submit(ctx, c.next(0)) }) }
+	dispatch := func(c *loadedDaemon) stopwatch {
 		return func() (cost time.Duration, err error) {
 			err = c.dispatching.watch(ctx, c.daemon, func() (err error) {
 				cost, err = c.dispatch(ctx, small.jobs/(2*bursts))
@@ -114,7 +115,7 @@ func (b *bench) compareCosts(ctx context.Context, t *table, large, small *crowd)
 	for _, op := range []struct {
 		figure  string
 		samples int
-		watch   func(*crowd) stopwatch
+		watch   func(*loadedDaemon) stopwatch
 	}{
 		{"Enqueue one job", b.samples, enqueue},
 		{"List 100 jobs", b.samples, get("/v1/jobs")},
@@ -129,24 +130,24 @@ func (b *bench) compareCosts(ctx context.Context, t *table, large, small *crowd)
 			return fmt.Errorf("%s: %w", op.figure, err)
 		}
 		ratio := float64(cost[0]) / float64(cost[1])
-		t.judge(op.figure, sprintf("%.2f×: %s against %s", ratio, duration(cost[0]), duration(cost[1])),
+		t.addWithTarget(op.figure, sprintf("%.2f×: %s against %s", ratio, duration(cost[0]), duration(cost[1])),
 			sprintf("within %v× of a tenth", costGrowth), ratio <= costGrowth)
 	}
 	return nil
 }
 
 // dispatch runs at least count jobs, pauses again, and returns the time for each.
-func (c *crowd) dispatch(ctx context.Context, count int) (time.Duration, error) {
+func (c *loadedDaemon) dispatch(ctx context.Context, count int) (time.Duration, error) {
 	before, err := c.app(ctx)
 	began := time.Now()
 	if err := cmp.Or(err, c.resume(ctx)); err != nil {
 		return 0, err
 	}
-	after, err := c.awaitJobs(ctx, func(now apitypes.JobCounts) bool { return now.Succeeded >= before.Jobs.Succeeded+count })
+	after, err := c.waitForJobs(ctx, func(now apitypes.JobCounts) bool { return now.Succeeded >= before.Jobs.Succeeded+count })
 	took := time.Since(began)
 	if err := cmp.Or(err, c.pause(ctx)); err != nil {
 		return 0, err
 	}
-	_, err = c.awaitJobs(ctx, func(now apitypes.JobCounts) bool { return now.Running == 0 })
+	_, err = c.waitForJobs(ctx, func(now apitypes.JobCounts) bool { return now.Running == 0 })
 	return took / time.Duration(after.Succeeded-before.Jobs.Succeeded), err
 }

@@ -15,7 +15,7 @@ func sprintf(format string, args ...any) string {
 	return message.NewPrinter(language.English).Sprintf(format, args...)
 }
 
-// A table is the figures of one section.
+// A table holds the figures of one section.
 type table struct {
 	method string
 	rows   []row
@@ -23,13 +23,13 @@ type table struct {
 
 type row struct{ figure, measured, target, verdict string }
 
-// show adds a figure that has no target.
-func (t *table) show(figure, measured string) {
+// add adds a figure that has no target.
+func (t *table) add(figure, measured string) {
 	t.rows = append(t.rows, row{figure: figure, measured: measured})
 }
 
-// judge adds a figure beside its target.
-func (t *table) judge(figure, measured, target string, met bool) {
+// addWithTarget adds a figure beside its target.
+func (t *table) addWithTarget(figure, measured, target string, met bool) {
 	verdict := "MISSED"
 	if met {
 		verdict = "met"

@@ -27,7 +27,7 @@ const (
 	freshDatabase = "{postgres}"
 )
 
-var contenders = []contender{
+var candidates = []candidate{
 	{"Signpace", signpace(""), []goal{{riverPostgresName, 1.5, 2}, {riverSQLiteName, 4, 6}, {bareLoopName, 0.55, 0.75}}},
 	{"Signpace on PostgreSQL", signpace(`store = "{postgres}"`), []goal{{riverPostgresName, 1, 0}}},
 	{riverPostgresName, riverOnPostgres, nil},
@@ -35,52 +35,54 @@ var contenders = []contender{
 	{bareLoopName, bareLoop, nil},
 }
 
-// A contender is one way to get the jobs done.
-type contender struct {
+// A candidate is one of the job queues that are compared.
+type candidate struct {
 	name  string
 	run   runner
 	goals []goal
 }
 
-// A runner queues the jobs in an empty store, and returns the time from letting
-// them go until every result is stored.
-type runner func(context.Context, *race) (time.Duration, error)
+// A runner queues the jobs in an empty store, and returns the time from starting
+// them until every result is stored.
+type runner func(context.Context, *comparison) (time.Duration, error)
 
-// A goal is a multiple of a rival's rate. An aim of 0 is none.
+// A goal is a multiple of a baseline's rate: must is required, and aim is desired.
+// An aim of 0 means that there is none.
 type goal struct {
-	rival     string
+	baseline  string
 	must, aim float64
 }
 
-// A race is what the contenders share.
-type race struct {
+// A comparison holds what the candidates share.
+type comparison struct {
 	*bench
-	gateway  *gateway
+	sandbox  *sandboxProcess
 	postgres *postgres
 }
 
 func (b *bench) throughput(ctx context.Context, t *table) error {
-	g, err := startGateway()
+	sb, err := startSandbox()
 	if err != nil {
 		return err
 	}
-	defer g.close()
+	defer sb.close()
 	server, err := startPostgres(ctx, b.dir)
 	if err != nil {
 		return err
 	}
 	defer server.close()
-	r := &race{bench: b, gateway: g, postgres: server}
+	r := &comparison{bench: b, sandbox: sb, postgres: server}
 
-	rates, errs := map[string][]float64{}, make([]error, len(contenders))
+	rates := map[string][]float64{}
+	errs := make([]error, len(candidates))
 	for round := range b.rounds {
-		for turn := range contenders {
-			i := (round + turn) % len(contenders) // another goes first each round
-			c := contenders[i]
+		for offset := range candidates {
+			i := (round + offset) % len(candidates) // a different candidate goes first in each round
+			c := candidates[i]
 			if errs[i] != nil {
 				continue
 			}
-			rate, err := r.turn(ctx, c)
+			rate, err := r.measureRate(ctx, c)
 			if err != nil {
 				errs[i] = fmt.Errorf("%s: %w", c.name, err)
 				delete(rates, c.name)
@@ -91,42 +93,43 @@ func (b *bench) throughput(ctx context.Context, t *table) error {
 		}
 	}
 	t.method = sprintf("%d queued jobs, %d at a time, each a signed POST to another process, timed until every reply is stored. "+
-		"The contenders take turns; each figure is the median and range of the rounds, of which there were %d. PostgreSQL is %s, with fsync on.",
-		b.raceJobs, inFlight, b.rounds, server.version)
+		"The candidates alternate; each figure is the median and range of the rounds, of which there were %d. PostgreSQL is %s, with fsync on.",
+		b.throughputJobs, inFlight, b.rounds, server.version)
 	compareRates(t, rates)
 	return errors.Join(errs...)
 }
 
-// turn returns jobs a second, once the gateway confirms one call for each job.
-func (r *race) turn(ctx context.Context, c contender) (float64, error) {
+// measureRate returns jobs a second, once the sandbox confirms one call for each job.
+func (r *comparison) measureRate(ctx context.Context, c candidate) (float64, error) {
 	runtime.GC()
 	took, err := c.run(ctx, r)
-	calls, countErr := ask[int](r.gateway, "TakeCount")
+	calls, countErr := rpcGet[int](r.sandbox, "TakeCount")
 	if err := cmp.Or(err, countErr, r.postgres.dropDatabase(ctx)); err != nil {
 		return 0, err
 	}
-	if calls != r.raceJobs {
-		return 0, fmt.Errorf("the gateway got %d calls for %d jobs", calls, r.raceJobs)
+	if calls != r.throughputJobs {
+		return 0, fmt.Errorf("the sandbox got %d calls for %d jobs", calls, r.throughputJobs)
 	}
-	return float64(r.raceJobs) / took.Seconds(), nil
+	return float64(r.throughputJobs) / took.Seconds(), nil
 }
 
 func compareRates(t *table, rates map[string][]float64) {
-	for _, c := range contenders {
+	for _, c := range candidates {
 		if own := rates[c.name]; own != nil {
-			t.show(c.name, sprintf("%.0f jobs/s (%.0f to %.0f)", median(own), slices.Min(own), slices.Max(own)))
+			t.add(c.name, sprintf("%.0f jobs/s (%.0f to %.0f)", median(own), slices.Min(own), slices.Max(own)))
 		}
 	}
-	for _, c := range contenders {
+	for _, c := range candidates {
 		for _, g := range c.goals {
-			if rates[c.name] == nil || rates[g.rival] == nil {
+			if rates[c.name] == nil || rates[g.baseline] == nil {
 				continue
 			}
-			ratio := median(rates[c.name]) / median(rates[g.rival])
-			figure, measured := c.name+" ÷ "+g.rival, sprintf("%.2f×", ratio)
-			t.judge(figure, measured, sprintf("must reach %v×", g.must), ratio >= g.must)
+			ratio := median(rates[c.name]) / median(rates[g.baseline])
+			figure := c.name + " ÷ " + g.baseline
+			measured := sprintf("%.2f×", ratio)
+			t.addWithTarget(figure, measured, sprintf("must reach %v×", g.must), ratio >= g.must)
 			if g.aim > 0 {
-				t.judge(figure, measured, sprintf("aim for %v×", g.aim), ratio >= g.aim)
+				t.addWithTarget(figure, measured, sprintf("aim for %v×", g.aim), ratio >= g.aim)
 			}
 		}
 	}
@@ -134,8 +137,8 @@ func compareRates(t *table, rates map[string][]float64) {
 
 // signpace runs the daemon, with extra at the top of its configuration.
 func signpace(extra string) runner {
-	return func(ctx context.Context, r *race) (time.Duration, error) {
-		app := r.gateway.instantApp()
+	return func(ctx context.Context, r *comparison) (time.Duration, error) {
+		app := r.sandbox.instantApp()
 		app.extra = extra
 		if strings.Contains(extra, freshDatabase) {
 			url, err := r.postgres.createDatabase(ctx)
@@ -149,20 +152,20 @@ func signpace(extra string) runner {
 			return 0, err
 		}
 		defer d.close()
-		if err := cmp.Or(d.load(ctx, r.raceJobs, writes(0, writeMethod)), r.postgres.settle(ctx)); err != nil {
+		if err := cmp.Or(d.load(ctx, r.throughputJobs, writes(0, writeMethod)), r.postgres.flush(ctx)); err != nil {
 			return 0, err
 		}
 		began := time.Now()
 		if err := d.resume(ctx); err != nil {
 			return 0, err
 		}
-		_, err = d.awaitJobs(ctx, func(c apitypes.JobCounts) bool { return c.Succeeded == r.raceJobs })
+		_, err = d.waitForJobs(ctx, func(c apitypes.JobCounts) bool { return c.Succeeded == r.throughputJobs })
 		return time.Since(began), err
 	}
 }
 
-func bareLoop(ctx context.Context, r *race) (time.Duration, error) {
-	c, err := r.gateway.instantClient()
+func bareLoop(ctx context.Context, r *comparison) (time.Duration, error) {
+	c, err := r.sandbox.instantClient()
 	if err != nil {
 		return 0, err
 	}
@@ -172,7 +175,7 @@ func bareLoop(ctx context.Context, r *race) (time.Duration, error) {
 	began := time.Now()
 	for range inFlight {
 		group.Go(func() error {
-			for n := int(taken.Add(1)); n <= r.raceJobs; n = int(taken.Add(1)) {
+			for n := int(taken.Add(1)); n <= r.throughputJobs; n = int(taken.Add(1)) {
 				if _, err := nthOrder(n).send(ctx, c, writeMethod); err != nil {
 					return err
 				}
