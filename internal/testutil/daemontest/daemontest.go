@@ -67,24 +67,24 @@ func New(t testing.TB, toml string) *Env {
 // NewWithProxy is like New, but puts the test's handler between daemon and sandbox.
 func NewWithProxy(t testing.TB, toml string, proxy func(*sandbox.Sandbox) http.Handler) *Env {
 	t.Helper()
-	r := &Env{t: t, Sandbox: sandbox.New(), Network: memnet.Listen(), Dir: t.TempDir(), booted: time.Now()}
+	env := &Env{t: t, Sandbox: sandbox.New(), Network: memnet.Listen(), Dir: t.TempDir(), booted: time.Now()}
 	if _, isBenchmark := t.(*testing.B); !isBenchmark {
-		r.Level.Set(slog.LevelDebug)
+		env.Level.Set(slog.LevelDebug)
 	}
-	server := &http.Server{Handler: proxy(r.Sandbox)}
-	go server.Serve(r.Network) //nolint:errcheck // it ends when closed
+	server := &http.Server{Handler: proxy(env.Sandbox)}
+	go server.Serve(env.Network) //nolint:errcheck // it ends when closed
 	t.Cleanup(func() {
-		r.Stop()
-		r.check(server.Close())
-		r.check(storage.Verify(r.StorePath(), nil))
+		env.Stop()
+		env.check(server.Close())
+		env.check(storage.Verify(env.StorePath(), nil))
 		if t.Failed() {
-			log := r.Log()
+			log := env.Log()
 			t.Log("the daemon's log ends:\n" + log[max(len(log)-6000, 0):])
 		}
 	})
-	r.WriteConfig(toml)
-	for _, app := range r.Config().Apps {
-		r.Sandbox.AddApp(sandbox.App{
+	env.WriteConfig(toml)
+	for _, app := range env.Config().Apps {
+		env.Sandbox.AddApp(sandbox.App{
 			Platform: string(app.Client.Platform),
 			Key:      app.Client.Key,
 			Secret:   app.Client.Secret,
@@ -92,125 +92,125 @@ func NewWithProxy(t testing.TB, toml string, proxy func(*sandbox.Sandbox) http.H
 			Window:   app.Limits.Rate.Per,
 		})
 	}
-	r.Start()
-	return r
+	env.Start()
+	return env
 }
 
-func (r *Env) check(err error) {
-	r.t.Helper()
+func (env *Env) check(err error) {
+	env.t.Helper()
 	if err != nil {
-		r.t.Fatal(err)
+		env.t.Fatal(err)
 	}
 }
 
 // WriteConfig replaces the configuration file.
-func (r *Env) WriteConfig(toml string) {
-	r.t.Helper()
-	r.check(os.WriteFile(filepath.Join(r.Dir, "signpace.toml"), []byte(toml), 0o600))
+func (env *Env) WriteConfig(toml string) {
+	env.t.Helper()
+	env.check(os.WriteFile(filepath.Join(env.Dir, "signpace.toml"), []byte(toml), 0o600))
 }
 
 // Config loads the configuration file, and connects every app to the sandbox.
-func (r *Env) Config() *config.Config {
-	r.t.Helper()
-	cfg, err := r.load()
-	r.check(err)
+func (env *Env) Config() *config.Config {
+	env.t.Helper()
+	cfg, err := env.load()
+	env.check(err)
 	return cfg
 }
 
-func (r *Env) load() (*config.Config, error) {
-	cfg, err := daemon.LoadConfig(filepath.Join(r.Dir, "signpace.toml"))
+func (env *Env) load() (*config.Config, error) {
+	cfg, err := daemon.LoadConfig(filepath.Join(env.Dir, "signpace.toml"))
 	if err != nil {
 		return nil, err
 	}
 	for name, app := range cfg.Apps {
-		app.Client.Transport = r.transportTo(string(app.Client.Platform))
+		app.Client.Transport = env.transportTo(string(app.Client.Platform))
 		cfg.Apps[name] = app
 	}
 	return cfg, nil
 }
 
 // Reload replaces the configuration, as an edit and SIGHUP do.
-func (r *Env) Reload(toml string) error {
-	r.WriteConfig(toml)
-	return r.Daemon.Reload(context.Background(), r.load)
+func (env *Env) Reload(toml string) error {
+	env.WriteConfig(toml)
+	return env.Daemon.Reload(context.Background(), env.load)
 }
 
 // StorePath is the daemon's bbolt file.
-func (r *Env) StorePath() string { return filepath.Join(r.Dir, "data", "signpace.db") }
+func (env *Env) StorePath() string { return filepath.Join(env.Dir, "data", "signpace.db") }
 
 // Start starts the daemon.
-func (r *Env) Start() {
-	r.t.Helper()
+func (env *Env) Start() {
+	env.t.Helper()
 	listener := memnet.Listen()
-	r.transport = listener.Transport()
-	r.api = &http.Client{Transport: r.transport}
-	boot := strconv.Itoa(r.boots)
-	booted := r.booted
+	env.transport = listener.Transport()
+	env.api = &http.Client{Transport: env.transport}
+	boot := strconv.Itoa(env.boots)
+	booted := env.booted
 	var err error
-	r.Daemon, err = daemon.Start(context.Background(), r.Config(), daemon.Options{
-		Log:      slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: &r.Level})),
+	env.Daemon, err = daemon.Start(context.Background(), env.Config(), daemon.Options{
+		Log:      slog.New(slog.NewTextHandler(&env.log, &slog.HandlerOptions{Level: &env.Level})),
 		Listener: listener,
-		Now:      r.Now,
+		Now:      env.Now,
 		Uptime:   func() (string, time.Duration) { return boot, time.Since(booted) },
 	})
-	r.check(err)
+	env.check(err)
 }
 
 // Transport connects to the daemon for any address.
-func (r *Env) Transport() *http.Transport { return r.transport }
+func (env *Env) Transport() *http.Transport { return env.transport }
 
 // Stop stops the daemon as SIGTERM does, if it is running.
-func (r *Env) Stop() {
-	r.t.Helper()
-	if d := r.Daemon; d != nil {
-		r.Daemon = nil
-		r.api.CloseIdleConnections()
-		r.check(d.Stop())
+func (env *Env) Stop() {
+	env.t.Helper()
+	if d := env.Daemon; d != nil {
+		env.Daemon = nil
+		env.api.CloseIdleConnections()
+		env.check(d.Stop())
 	}
 }
 
 // Crash stops the daemon as SIGKILL does: its connections are closed, and the store
 // keeps only what was on disk at that moment.
-func (r *Env) Crash() {
-	r.t.Helper()
+func (env *Env) Crash() {
+	env.t.Helper()
 	synctest.Wait()
-	disk, err := os.ReadFile(r.StorePath())
-	r.check(err)
-	r.Network.SetDown(true)
-	r.Stop()
-	r.Network.SetDown(false)
-	r.check(os.WriteFile(r.StorePath(), disk, 0o600))
+	disk, err := os.ReadFile(env.StorePath())
+	env.check(err)
+	env.Network.SetDown(true)
+	env.Stop()
+	env.Network.SetDown(false)
+	env.check(os.WriteFile(env.StorePath(), disk, 0o600))
 }
 
 // Reboot resets the host's uptime. The daemon must be stopped.
-func (r *Env) Reboot() {
-	r.boots = r.boots + 1
-	r.booted = time.Now()
+func (env *Env) Reboot() {
+	env.boots = env.boots + 1
+	env.booted = time.Now()
 }
 
 // Now is the host's wall clock, as the daemon sees it.
-func (r *Env) Now() time.Time { return time.Now().Add(time.Duration(r.skew.Load())) }
+func (env *Env) Now() time.Time { return time.Now().Add(time.Duration(env.skew.Load())) }
 
 // SetClock sets the host's wall clock to the true time plus skew.
-func (r *Env) SetClock(skew time.Duration) { r.skew.Store(int64(skew)) }
+func (env *Env) SetClock(skew time.Duration) { env.skew.Store(int64(skew)) }
 
 // Advance moves fake time forward, and waits until the daemon is idle.
-func (r *Env) Advance(d time.Duration) {
+func (env *Env) Advance(d time.Duration) {
 	time.Sleep(d)
 	synctest.Wait()
 }
 
 // Inject adds a fault to the sandbox.
-func (r *Env) Inject(f sandbox.Fault) {
-	r.t.Helper()
-	r.check(r.Sandbox.Inject(f))
+func (env *Env) Inject(f sandbox.Fault) {
+	env.t.Helper()
+	env.check(env.Sandbox.Inject(f))
 }
 
 // Log returns all that the daemon has logged.
-func (r *Env) Log() string {
-	r.log.mu.Lock()
-	defer r.log.mu.Unlock()
-	return r.log.buf.String()
+func (env *Env) Log() string {
+	env.log.mu.Lock()
+	defer env.log.mu.Unlock()
+	return env.log.buf.String()
 }
 
 type lockedBuffer struct {
