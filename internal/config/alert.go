@@ -19,11 +19,12 @@ func (c *Config) readAlerts(alerts *node) {
 			n.fail("must be a table, not %s; write [[alerts]] with kind and url below", n.describe())
 			continue
 		}
-		t := readAlert(n)
-		if t.URL != "" && slices.ContainsFunc(c.Alerts, func(other alert.Target) bool { return other.URL == t.URL }) {
+		target := readAlert(n)
+		hasSameURL := func(other alert.Target) bool { return other.URL == target.URL }
+		if target.URL != "" && slices.ContainsFunc(c.Alerts, hasSameURL) {
 			n.fail("has the URL of an earlier target; remove one of the two")
 		}
-		c.Alerts = append(c.Alerts, t)
+		c.Alerts = append(c.Alerts, target)
 	}
 }
 
@@ -33,23 +34,23 @@ func readAlert(n *node) alert.Target {
 	severity := n.get("min_severity").choice(string(apitypes.Warning), string(apitypes.Warning), string(apitypes.Critical))
 	url := n.get("url_file")
 	if path, _ := expand(url.raw); strings.Contains(path, "://") {
-		// Said first, since failing to read it would quote it.
+		// Check this first, because the error for an unreadable file would quote the URL.
 		url.fail("names a file that holds the URL; give the URL itself as url")
 	}
-	t := alert.Target{
+	target := alert.Target{
 		Kind:        alert.Kind(kind),
-		URL:         n.secret("url"), // a robot's address is its password
+		URL:         n.secret("url"), // a robot's URL contains its key
 		Secret:      n.secret("secret"),
 		MinSeverity: apitypes.Severity(severity),
 	}
 	if !url.isSet() {
 		url = n.require("url", "give the address to post to, or url_file")
 	}
-	if err := webhook.CheckURL(t.URL); err != nil {
+	if err := webhook.CheckURL(target.URL); err != nil {
 		url.fail("%v", err)
 	}
-	if t.Kind == alert.WeCom && t.Secret != "" {
+	if target.Kind == alert.WeCom && target.Secret != "" {
 		n.get("secret").fail("a WeCom robot takes no signature, as the key is in its URL; remove it")
 	}
-	return t
+	return target
 }

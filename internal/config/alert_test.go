@@ -9,7 +9,7 @@ import (
 )
 
 func TestAlertTargets(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	write(t, "robot.url", "http://127.0.0.1:1/send?access_token=abc\n")
 	write(t, "robot.secret", "SECabc\n")
 	c := load(t, erp+`
@@ -29,7 +29,7 @@ min_severity = "critical"
 }
 
 func TestAlertProblemsQuoteNoURL(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	const wecom, url = "[[alerts]]\nkind = 'wecom'\n", "url = 'http://127.0.0.1:1/send?key=hush'\n"
 	for content, want := range map[string]string{
 		wecom:                                                     "1: alerts[1].url: missing",
@@ -47,8 +47,8 @@ func TestAlertProblemsQuoteNoURL(t *testing.T) {
 		wecom + url + "min_severty = 'critical'\n":                "4: alerts[1].min_severty: unknown key",
 		wecom + url + wecom + url:                                 "4: alerts[2]: has the URL of an earlier target",
 	} {
-		problems := refuse(t, content+erp)
-		startWith(t, problems, want)
+		problems := loadProblems(t, content+erp)
+		expectLines(t, problems, want)
 		if strings.Contains(strings.Join(problems, "\n"), "hush") {
 			t.Errorf("a secret is shown: %s", problems)
 		}

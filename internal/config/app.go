@@ -43,7 +43,8 @@ func (c *Config) readApps(apps *node) {
 		app.readMethods(n.get("methods"))
 		app.MaxQueued = n.get("max_queued").integer(5_000_000, 1, math.MaxInt32)
 		app.GatewaySecret = n.secret("gateway_secret")
-		if app.Ping = n.get("ping").text(traits.Ping); n.get("ping").isSet() {
+		app.Ping = n.get("ping").text(traits.Ping)
+		if n.get("ping").isSet() {
 			app.checkPing(n)
 		}
 		c.Apps[app.Name] = app
@@ -53,7 +54,8 @@ func (c *Config) readApps(apps *node) {
 	}
 }
 
-// Repeatable reports whether calling a method twice is harmless. c is the app's client.
+// Repeatable reports whether a method is idempotent: calling it twice is harmless.
+// c is the app's client.
 func (a App) Repeatable(c *client.Client, method string) bool {
 	if idempotent, set := a.Idempotent[method]; set {
 		return idempotent
@@ -73,24 +75,26 @@ func (a App) checkPing(n *node) {
 	}
 }
 
-// isKnown tells a real platform from a misspelt one, about which nothing more
-// should be said.
+// isKnown reports whether the platform exists. A misspelt platform is one problem,
+// so the checks that depend on the platform are skipped.
 func isKnown(traits client.Traits) bool { return traits.Title != "" }
 
 func readLimits(app *node, traits client.Traits) limiter.Config {
-	var l limiter.Config
-	rate, usual := app.get("rate"), limiter.Rate{Calls: traits.CallsPerSecond, Per: time.Second}
-	l.Rate = read(rate, usual, limiter.ParseRate)
-	if exceeds(l.Rate, usual) {
-		rate.warn("%s is above the %s taken to be safe on %s; check what your app is allowed, or it may be banned", l.Rate, usual, traits.Title)
+	var limits limiter.Config
+	rate := app.get("rate")
+	safeRate := limiter.Rate{Calls: traits.CallsPerSecond, Per: time.Second}
+	limits.Rate = read(rate, safeRate, limiter.ParseRate)
+	if exceeds(limits.Rate, safeRate) {
+		rate.warn("%s is above the %s taken to be safe on %s; check what your app is allowed, or it may be banned", limits.Rate, safeRate, traits.Title)
 	}
-	l.Concurrency = app.get("concurrency").integer(defaultConcurrency, 1, maxConcurrency)
-	l.DailyQuota = app.get("daily_quota").integer(0, 0, math.MaxInt32)
-	if l.DailyQuota > 0 && traits.RefreshInterval > 0 {
-		// A hundredth of a small quota would not serve two sessions, or one retry.
-		l.Reserve = min(max(l.DailyQuota/100, min(l.DailyQuota/10, 10), 1), l.DailyQuota-1)
+	limits.Concurrency = app.get("concurrency").integer(defaultConcurrency, 1, maxConcurrency)
+	limits.DailyQuota = app.get("daily_quota").integer(0, 0, math.MaxInt32)
+	if limits.DailyQuota > 0 && traits.RefreshInterval > 0 {
+		// Reserve 1% for refreshes. For a small quota reserve 10%, up to ten calls,
+		// because 1% would not be enough for two sessions or for one retry.
+		limits.Reserve = min(max(limits.DailyQuota/100, min(limits.DailyQuota/10, 10), 1), limits.DailyQuota-1)
 	}
-	return l
+	return limits
 }
 
 // exceeds reports whether rate allows more than limit. A zero Rate is unlimited.
@@ -99,51 +103,56 @@ func exceeds(rate, limit limiter.Rate) bool {
 }
 
 func readRetry(app *node) scheduler.Retry {
-	r := scheduler.Retry{MaxAttempts: app.get("max_attempts").integer(8, 1, maxAttempts)}
-	first, most := app.get("backoff"), app.get("max_backoff")
-	r.Backoff = first.duration(time.Second)
-	r.MaxBackoff = most.duration(max(10*time.Minute, r.Backoff))
-	if !first.isSet() {
-		r.Backoff = min(r.Backoff, r.MaxBackoff)
+	retry := scheduler.Retry{MaxAttempts: app.get("max_attempts").integer(8, 1, maxAttempts)}
+	backoff := app.get("backoff")
+	maxBackoff := app.get("max_backoff")
+	retry.Backoff = backoff.duration(time.Second)
+	retry.MaxBackoff = maxBackoff.duration(max(10*time.Minute, retry.Backoff))
+	if !backoff.isSet() {
+		retry.Backoff = min(retry.Backoff, retry.MaxBackoff)
 	}
-	if r.MaxBackoff < r.Backoff && !first.failed {
-		most.fail("%s is shorter than backoff; write %s or more", r.MaxBackoff, r.Backoff)
+	if retry.MaxBackoff < retry.Backoff && !backoff.failed {
+		maxBackoff.fail("%s is shorter than backoff; write %s or more", retry.MaxBackoff, retry.Backoff)
 	}
-	return r
+	return retry
 }
 
 func readRefresh(n *node, traits client.Traits, zone *time.Location) tokens.Policy {
-	schedule, margin, interval, scope := n.get("schedule"), n.get("margin"), n.get("min_interval"), n.get("scope")
-	p := tokens.Policy{Margin: margin.duration(7 * day), MinInterval: time.Hour}
+	schedule := n.get("schedule")
+	margin := n.get("margin")
+	interval := n.get("min_interval")
+	scope := n.get("scope")
+	policy := tokens.Policy{Margin: margin.duration(7 * day), MinInterval: time.Hour}
 	if isKnown(traits) && traits.RefreshInterval == 0 {
 		for _, key := range []*node{schedule, interval, scope} {
 			if key.isSet() {
 				key.fail("%s has no refresh call; remove it", traits.Title)
 			}
 		}
-		return p
+		return policy
 	}
 
 	nightly, _ := scheduler.ParseCron("0 3 * * *", zone) // a constant
-	p.Schedule = schedule.cron(nightly, zone)
-	p.SharedGate = scope.choice("session", "session", "app") == "app"
-	p.MinInterval = interval.duration(traits.RefreshInterval)
+	policy.Schedule = schedule.cron(nightly, zone)
+	policy.SharedGate = scope.choice("session", "session", "app") == "app"
+	policy.MinInterval = interval.duration(traits.RefreshInterval)
 	switch {
-	case p.MinInterval < traits.RefreshInterval:
-		interval.warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", p.MinInterval, traits.Title, text.Duration(traits.RefreshInterval))
-	case interval.isSet() && p.MinInterval > p.Margin:
+	case policy.MinInterval < traits.RefreshInterval:
+		interval.warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", policy.MinInterval, traits.Title, text.Duration(traits.RefreshInterval))
+	case interval.isSet() && policy.MinInterval > policy.Margin:
 		interval.warn("is longer than margin, so a session may lapse before a failed refresh is tried again; shorten it")
 	}
-	return p
+	return policy
 }
 
 func (a *App) readMethods(methods *node) {
-	a.Limits.Methods, a.Idempotent = map[string]limiter.Limits{}, map[string]bool{}
+	a.Limits.Methods = map[string]limiter.Limits{}
+	a.Idempotent = map[string]bool{}
 	for _, n := range methods.tables() {
-		if n.unquotedName((*node).isTable) {
+		if n.rejectUnquotedName((*node).isTable) {
 			continue
 		}
-		if cause := damage(n.name); cause != "" {
+		if cause := findCopyMistake(n.name); cause != "" {
 			n.fail("the name has %s; type it again", cause)
 		}
 		rate := n.get("rate")

@@ -23,7 +23,8 @@ func platformNames() []string {
 func readClient(app *node) client.Config {
 	names := platformNames()
 	platform := client.Platform(app.require("platform", "write one of "+strings.Join(names, ", ")).choice("", names...))
-	endpoint, key := app.get("endpoint"), app.require("key", "give the app key that the platform issued")
+	endpoint := app.get("endpoint")
+	key := app.require("key", "give the app key that the platform issued")
 	cfg := client.Config{
 		Platform:     platform,
 		Endpoint:     endpoint.text(platform.Traits().Endpoint),
@@ -45,7 +46,7 @@ func readClient(app *node) client.Config {
 	if !app.get("secret_file").isSet() {
 		app.require("secret", `write secret = "${NAME}" to read it from the environment, or secret_file = "PATH"`)
 	}
-	if isExposed(cfg.Endpoint) {
+	if isUnencryptedRemote(cfg.Endpoint) {
 		endpoint.warn("plain http shows session tokens and data to the network; use https")
 	}
 	if c := checkClient(app, cfg); c != nil {
@@ -57,7 +58,7 @@ func readClient(app *node) client.Config {
 func readCodes(table *node) map[string]client.Outcome {
 	var codes map[string]client.Outcome
 	for _, n := range table.entries() {
-		if n.unquotedName(func(*node) bool { return true }) {
+		if n.rejectUnquotedName(func(*node) bool { return true }) {
 			continue
 		}
 		if codes == nil {
@@ -68,11 +69,11 @@ func readCodes(table *node) map[string]client.Outcome {
 	return codes
 }
 
-// checkClient records all that client.New refuses in an app's settings. New
-// stops at the first fault, so each is set aside in turn. The client that is
-// left is fit only to check calls, and is nil if even that cannot be had.
+// checkClient records every setting of an app that client.New rejects. New stops
+// at the first error, so each rejected field is reset and New is called again.
+// The returned client is only for checking calls. It is nil if New keeps failing.
 func checkClient(app *node, cfg client.Config) *client.Client {
-	// Stand-ins for credentials whose own problems have been recorded.
+	// Use placeholders for credentials whose problems are already recorded.
 	if cfg.Key == "" {
 		cfg.Key = "-"
 	}
@@ -87,17 +88,19 @@ func checkClient(app *node, cfg client.Config) *client.Client {
 		if err == nil {
 			return c
 		}
-		field := app.blame(err)
+		field := app.failAtField(err)
 		if slices.Contains(seen, field) {
 			return nil
 		}
 		seen = append(seen, field)
-		setAside(&cfg, field)
+		resetField(&cfg, field)
 	}
 }
 
-func setAside(cfg *client.Config, field string) {
-	switch name, code, _ := strings.Cut(field, "."); name {
+// resetField gives a rejected field a value that client.New accepts.
+func resetField(cfg *client.Config, field string) {
+	name, code, _ := strings.Cut(field, ".")
+	switch name {
 	case "endpoint":
 		cfg.Endpoint = "http://127.0.0.1"
 	case "key":
@@ -115,34 +118,37 @@ func setAside(cfg *client.Config, field string) {
 	case "source":
 		cfg.Source = ""
 	case "code_field", "success_codes":
-		cfg.CodeField, cfg.SuccessCodes, cfg.Codes = "", nil, nil
+		cfg.CodeField = ""
+		cfg.SuccessCodes = nil
+		cfg.Codes = nil
 	case "codes":
 		delete(cfg.Codes, code)
 	}
 }
 
-// blame records err against the key of this table that it names, and returns
-// that key. An error that names none is the table's.
-func (n *node) blame(err error) (field string) {
-	fault, ok := errors.AsType[*client.FieldError](err)
+// failAtField records err at the key that err names, and returns that key. An error
+// that names no key is recorded at the table.
+func (n *node) failAtField(err error) (field string) {
+	fieldErr, ok := errors.AsType[*client.FieldError](err)
 	if !ok {
 		n.fail("%v", err)
 		return ""
 	}
-	name, member, _ := strings.Cut(fault.Field, ".")
-	switch at := n.get(name); {
+	name, member, _ := strings.Cut(fieldErr.Field, ".")
+	key := n.get(name)
+	switch {
 	case member == "":
-		at.fail("%s", fault.Reason)
-	case at.find(member) != nil:
-		at.find(member).fail("%s", fault.Reason)
+		key.fail("%s", fieldErr.Reason)
+	case key.find(member) != nil:
+		key.find(member).fail("%s", fieldErr.Reason)
 	default:
-		at.child(member, at.line).fail("%s", fault.Reason)
+		key.child(member, key.line).fail("%s", fieldErr.Reason)
 	}
-	return fault.Field
+	return fieldErr.Field
 }
 
-// isExposed reports whether calls to endpoint leave the machine unencrypted.
-func isExposed(endpoint string) bool {
+// isUnencryptedRemote reports whether calls to endpoint leave the machine unencrypted.
+func isUnencryptedRemote(endpoint string) bool {
 	u, err := url.Parse(endpoint)
 	if err != nil || u.Scheme != "http" {
 		return false

@@ -1,9 +1,8 @@
 // Package config reads Signpace's TOML configuration. It is strict, works
 // offline, and reports every problem at once with its line.
 //
-// Each section is a file with a method that fills its part of Config by asking
-// the document for keys; Load calls them in turn. A key that nothing asks for is
-// unknown.
+// Each section has a file with a method that reads its keys into Config. Load
+// calls these methods in order. A key that no method reads is reported as unknown.
 package config
 
 import (
@@ -63,25 +62,25 @@ type AddressChecks struct {
 
 // Load reads and checks the file at path. Any error is an *Error.
 func Load(path string, checks AddressChecks) (*Config, error) {
-	d, err := open(path)
+	doc, err := openDocument(path)
 	if err != nil {
 		return nil, err
 	}
 	c := &Config{Path: path}
 	// A section may use what those before it have read.
-	c.readLocation(d.root)
-	c.readDaemon(d.root)
-	c.readTLS(d.root)
-	c.readStore(d.root, checks.Store)
-	c.readApps(d.root.get("apps"))
-	c.readSchedules(d.root.get("schedules"))
-	c.readSyncs(d.root.get("syncs"), checks.Destination)
-	c.readAlerts(d.root.get("alerts"))
-	d.root.rejectUnknown()
-	if err := d.err(); err != nil {
+	c.readLocation(doc.root)
+	c.readDaemon(doc.root)
+	c.readTLS(doc.root)
+	c.readStore(doc.root, checks.Store)
+	c.readApps(doc.root.get("apps"))
+	c.readSchedules(doc.root.get("schedules"))
+	c.readSyncs(doc.root.get("syncs"), checks.Destination)
+	c.readAlerts(doc.root.get("alerts"))
+	doc.root.rejectUnknown()
+	if err := doc.err(); err != nil {
 		return nil, err
 	}
-	c.Warnings = d.format(d.warnings)
+	c.Warnings = doc.format(doc.warnings)
 	return c, nil
 }
 
@@ -91,12 +90,13 @@ func (c *Config) readDaemon(root *node) {
 	c.LogLevel = read(root.get("log_level"), slog.LevelInfo, parseLevel)
 	c.LogFormat = root.get("log_format").choice("text", "text", "json")
 	masterKey := root.get("master_key_file")
-	masterKey.list = true // as `key rotate` leaves the file
+	masterKey.secretList = true // `key rotate` writes one key a line
 	c.MasterKey = masterKey.daemonSecret("SIGNPACE_MASTER_KEY")
 
-	retention, failed := root.get("retention"), root.get("failed_retention")
+	retention := root.get("retention")
+	failed := root.get("failed_retention")
 	c.Retention = retention.duration(7 * day)
-	// Four times a retention of many decades overflows, hence the third term.
+	// The third term applies when 4*Retention overflows, at many decades.
 	c.FailedRetention = failed.duration(max(30*day, 4*c.Retention, c.Retention))
 	if c.FailedRetention < c.Retention && !retention.failed {
 		failed.fail("%s is shorter than retention; write %s or more", text.Duration(c.FailedRetention), text.Duration(c.Retention))

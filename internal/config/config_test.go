@@ -36,8 +36,8 @@ const (
 
 var checks = config.AddressChecks{Store: postgres.CheckURL, Destination: sink.CheckOptions}
 
-// enter moves into an empty folder, with none of Signpace's variables set.
-func enter(t *testing.T) string {
+// enterTempDir moves into an empty folder, with none of Signpace's variables set.
+func enterTempDir(t *testing.T) string {
 	dir := t.TempDir()
 	t.Chdir(dir)
 	for _, name := range []string{"CONFIG", "TOKEN", "TOKEN_FILE", "MASTER_KEY", "MASTER_KEY_FILE"} {
@@ -63,8 +63,8 @@ func load(t *testing.T, content string) *config.Config {
 	return c
 }
 
-// refuse returns the problems that Load finds in content.
-func refuse(t *testing.T, content string) []string {
+// loadProblems returns the problems that Load finds in content.
+func loadProblems(t *testing.T, content string) []string {
 	t.Helper()
 	_, err := config.Load(write(t, file, content), checks)
 	if _, ok := errors.AsType[*config.Error](err); !ok {
@@ -80,8 +80,8 @@ func equal[T any](t *testing.T, got, want T) {
 	}
 }
 
-// startWith checks that there is one line for each "LINE: text" in want.
-func startWith(t *testing.T, got []string, want ...string) {
+// expectLines checks that there is one line for each "LINE: text" in want.
+func expectLines(t *testing.T, got []string, want ...string) {
 	t.Helper()
 	ok := len(got) == len(want)
 	for i := 0; ok && i < len(got); i++ {
@@ -93,7 +93,7 @@ func startWith(t *testing.T, got []string, want ...string) {
 }
 
 func TestDefaults(t *testing.T) {
-	dir := enter(t)
+	dir := enterTempDir(t)
 	c := load(t, erp+sms)
 	equal(t, []any{c.Listen, c.DataDir, c.Timezone.String(), c.Retention, c.FailedRetention, c.LogLevel, c.LogFormat, c.Token, c.MasterKey, len(c.Warnings)},
 		[]any{"127.0.0.1:8470", filepath.Join(dir, "data"), "Asia/Shanghai", 7 * day, 30 * day, slog.LevelInfo, "text", "", "", 0})
@@ -108,8 +108,8 @@ func TestDefaults(t *testing.T) {
 	}
 }
 
-func TestDefaultsFollowOtherKeys(t *testing.T) {
-	enter(t)
+func TestDefaultsDependOnOtherKeys(t *testing.T) {
+	enterTempDir(t)
 	c := load(t, "retention = '10d'\n"+erp+"backoff = '1h'\n"+sms+"daily_quota = 5000\nmax_backoff = '50ms'")
 	equal(t, c.FailedRetention, 40*day)
 	equal(t, c.Apps["erp"].Retry.MaxBackoff, time.Hour)
@@ -121,7 +121,7 @@ func TestDefaultsFollowOtherKeys(t *testing.T) {
 }
 
 func TestEverySetting(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	t.Setenv("WORKERS", "4")
 	c := load(t, `listen = ":0"
 timezone = "UTC"
@@ -169,7 +169,7 @@ methods."a.get".idempotent = false
 }
 
 func TestValuesReachJSONAsWritten(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	t.Setenv("WHO", `"${NOT_AGAIN}"`)
 	c := load(t, sms+`[schedules.s]
 schedule = "@every 10m"
@@ -195,7 +195,7 @@ n = 2
 }
 
 func TestFilesSavedOnWindows(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	content := strings.ReplaceAll(`[apps.sms]
 platform = "yihuitong"
 key = "k"
@@ -219,19 +219,19 @@ body = """
 }
 
 func TestWarnings(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	c := load(t, erp+`endpoint = "http://gateway.invalid/router"
 rate = "20/s"
 refresh.min_interval = "1s"
 methods.m.rate = "30/s"
 `+sms+"endpoint = 'http://[::1]:8471'\nrate = 'unlimited'")
-	startWith(t, c.Warnings, "5: apps.erp.endpoint: plain http", "6: apps.erp.rate: 20/s is above", "7: apps.erp.refresh.min_interval: 1s is under",
+	expectLines(t, c.Warnings, "5: apps.erp.endpoint: plain http", "6: apps.erp.rate: 20/s is above", "7: apps.erp.refresh.min_interval: 1s is under",
 		"8: apps.erp.methods.m.rate: 30/s is above", "14: apps.sms.rate: unlimited is above")
-	startWith(t, load(t, "").Warnings, "1: apps: there are none")
+	expectLines(t, load(t, "").Warnings, "1: apps: there are none")
 }
 
 func TestStarterLoads(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	commented := regexp.MustCompile(`(?m)^# (\[|\w+ += )`)
 	for _, platform := range client.Platforms() {
 		name := strings.Replace(string(platform), "kuaimai", "erp", 1)
@@ -251,12 +251,12 @@ func TestStarterLoads(t *testing.T) {
 	}
 }
 
-func TestManualsExampleLoads(t *testing.T) {
+func TestDocumentedExampleLoads(t *testing.T) {
 	manual, err := os.ReadFile("../../docs/configuration.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	enter(t)
+	enterTempDir(t)
 	t.Setenv("ERP_SECRET", secret)
 	_, example, _ := strings.Cut(string(manual), "```toml\n")
 	example, _, _ = strings.Cut(example, "```")

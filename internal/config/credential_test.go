@@ -9,9 +9,9 @@ import (
 	"github.com/signpace/signpace/internal/config"
 )
 
-// installed writes a configuration with those files beside it, and returns its
+// writeInstallation writes a configuration with those files beside it, and returns its
 // path. Files under run/ are systemd's copies, and put the test inside the unit.
-func installed(t *testing.T, secretFile string, files map[string]string) string {
+func writeInstallation(t *testing.T, secretFile string, files map[string]string) string {
 	dir := t.TempDir()
 	for _, name := range []string{"CREDENTIALS_DIRECTORY", "SIGNPACE_TOKEN", "SIGNPACE_TOKEN_FILE", "SIGNPACE_MASTER_KEY", "SIGNPACE_MASTER_KEY_FILE"} {
 		t.Setenv(name, "")
@@ -36,7 +36,7 @@ func TestCredentialsAreFoundInsideAndOutsideTheUnit(t *testing.T) {
 	for _, prefix := range []string{"credentials/", "run/signpace_", "run/"} {
 		for _, secretFile := range []string{"credentials/erp", "ETC/credentials/erp", "${CREDENTIALS_DIRECTORY}/erp"} {
 			t.Run(prefix+" "+secretFile, func(t *testing.T) {
-				path := installed(t, secretFile, map[string]string{
+				path := writeInstallation(t, secretFile, map[string]string{
 					"credentials/erp": "changed-since", prefix + "erp": "s\n", prefix + "token": "t\n", prefix + "master_key": "k\n",
 				})
 				cfg, err := config.Load(path, checks)
@@ -65,7 +65,7 @@ func TestTokenCredential(t *testing.T) {
 		"empty":               {files: map[string]string{"run/signpace_token": ""}, problem: "credentials/token: the file"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			at, err := config.Locate(installed(t, "unread", test.files))
+			at, err := config.Locate(writeInstallation(t, "unread", test.files))
 			if at.Token != test.token || (err != nil) != (test.problem != "") || err != nil && !strings.Contains(err.Error(), test.problem) {
 				t.Errorf("got token %q, error %v", at.Token, err)
 			}

@@ -24,26 +24,26 @@ type Error struct{ err error }
 func (e *Error) Error() string { return e.err.Error() }
 func (e *Error) Unwrap() error { return e.err }
 
-// A document is a file being read, with what has been found wrong in it so far.
-// Reading carries on after a problem, so that one run reports them all.
+// A document is a file being read, with the problems found so far.
+// Reading continues after a problem, so that one run reports them all.
 type document struct {
-	path     string // as the user gave it
-	dir      string // absolute
-	exposed  bool   // every user of the machine can read the file
-	root     *node
-	secrets  []string
-	problems []note
-	warnings []note
+	path          string // as the user gave it
+	dir           string // absolute
+	worldReadable bool   // every user of the machine can read the file
+	root          *node
+	secrets       []string
+	problems      []diagnostic
+	warnings      []diagnostic
 }
 
-// A note is a problem or a warning about one place.
-type note struct {
-	at      *node
+// A diagnostic is a problem or a warning about one place.
+type diagnostic struct {
+	node    *node
 	message string
 }
 
-// open reads the file as far as its syntax.
-func open(path string) (*document, error) {
+// openDocument reads and parses the file. It checks only the syntax.
+func openDocument(path string) (*document, error) {
 	abs, err := filepath.Abs(path)
 	if err != nil {
 		return nil, &Error{fmt.Errorf("%s: %w", path, err)}
@@ -51,12 +51,13 @@ func open(path string) (*document, error) {
 	data, err := readText(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, notFound(path)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, &Error{fmt.Errorf("%s: %w", path, err)}
 	}
 	d := &document{path: path, dir: filepath.Dir(abs)}
 	if info, err := os.Stat(path); err == nil {
-		d.exposed = runtime.GOOS != "windows" && info.Mode().Perm()&0o004 != 0
+		d.worldReadable = runtime.GOOS != "windows" && info.Mode().Perm()&0o004 != 0
 	}
 	// A multi-line string must not depend on the system that saved it.
 	if !d.parse(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))) {
@@ -67,7 +68,7 @@ func open(path string) (*document, error) {
 
 const maxFileSize = 4 << 20
 
-// readText returns a file as UTF-8. Its errors leave the path to the caller.
+// readText returns a file as UTF-8. Its errors do not include the path.
 func readText(path string) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
@@ -105,20 +106,20 @@ func (d *document) err() error {
 		return nil
 	}
 	// A key that is missing because it is misspelt is one problem, not two.
-	problems := slices.DeleteFunc(slices.Clone(d.problems), func(p note) bool { return p.at.misspelt })
+	problems := slices.DeleteFunc(slices.Clone(d.problems), func(p diagnostic) bool { return p.node.misspelt })
 	return &Error{errors.New(strings.Join(d.format(problems), "\n"))}
 }
 
-func (d *document) format(notes []note) []string {
-	slices.SortStableFunc(notes, func(a, b note) int { return cmp.Compare(a.at.line, b.at.line) })
+func (d *document) format(diagnostics []diagnostic) []string {
+	slices.SortStableFunc(diagnostics, func(a, b diagnostic) int { return cmp.Compare(a.node.line, b.node.line) })
 	var lines []string
-	for _, n := range notes {
+	for _, n := range diagnostics {
 		var line strings.Builder
-		if n.at.line > 0 {
-			fmt.Fprintf(&line, "%s:%d: ", d.path, n.at.line)
+		if n.node.line > 0 {
+			fmt.Fprintf(&line, "%s:%d: ", d.path, n.node.line)
 		}
-		if n.at.path != "" {
-			line.WriteString(n.at.path + ": ")
+		if n.node.path != "" {
+			line.WriteString(n.node.path + ": ")
 		}
 		// A secret's variable may have been used for another key by mistake.
 		for _, secret := range d.secrets {

@@ -18,35 +18,35 @@ func (n *node) json() json.RawMessage {
 	return n.appendJSON(nil)
 }
 
-func (n *node) appendJSON(b []byte) []byte {
+func (n *node) appendJSON(buf []byte) []byte {
 	switch n.kind {
 	case unstable.Table, unstable.InlineTable:
-		return append(n.appendMembers(append(b, '{')), '}')
+		return append(n.appendMembers(append(buf, '{')), '}')
 	case unstable.Array, unstable.ArrayTable:
-		return append(n.appendMembers(append(b, '[')), ']')
+		return append(n.appendMembers(append(buf, '[')), ']')
 	case unstable.Bool:
-		return append(b, n.raw...)
+		return append(buf, n.raw...)
 	case unstable.Integer, unstable.Float:
-		return append(b, n.number()...)
+		return append(buf, n.number()...)
 	default: // text, and dates and times, which JSON has only as text
-		return appendString(b, n.literal())
+		return appendString(buf, n.literal())
 	}
 }
 
-func (n *node) appendMembers(b []byte) []byte {
+func (n *node) appendMembers(buf []byte) []byte {
 	for i, c := range n.children {
 		if i > 0 {
-			b = append(b, ',')
+			buf = append(buf, ',')
 		}
 		if n.isTable() {
-			b = append(appendString(b, c.name), ':')
+			buf = append(appendString(buf, c.name), ':')
 		}
-		b = c.appendJSON(b)
+		buf = c.appendJSON(buf)
 	}
-	return b
+	return buf
 }
 
-// number drops only what JSON lacks: a plus sign, underscores and other bases.
+// number changes only what JSON does not allow: a plus sign, underscores and other bases.
 func (n *node) number() string {
 	s := strings.TrimPrefix(strings.ReplaceAll(n.raw, "_", ""), "+")
 	if json.Valid([]byte(s)) {
@@ -60,18 +60,20 @@ func (n *node) number() string {
 }
 
 // appendString escapes only what JSON requires, unlike encoding/json.
-func appendString(b []byte, s string) []byte {
-	const special, escaped = "\"\\\n\r\t", `"\nrt`
-	b = append(b, '"')
+func appendString(buf []byte, s string) []byte {
+	const special = "\"\\\n\r\t"
+	const escaped = `"\nrt`
+	buf = append(buf, '"')
 	for _, c := range []byte(s) {
-		switch i := strings.IndexByte(special, c); {
+		i := strings.IndexByte(special, c)
+		switch {
 		case i >= 0:
-			b = append(b, '\\', escaped[i])
+			buf = append(buf, '\\', escaped[i])
 		case c < ' ':
-			b = fmt.Appendf(b, `\u%04x`, c)
+			buf = fmt.Appendf(buf, `\u%04x`, c)
 		default:
-			b = append(b, c)
+			buf = append(buf, c)
 		}
 	}
-	return append(b, '"')
+	return append(buf, '"')
 }

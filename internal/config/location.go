@@ -19,16 +19,18 @@ var ErrNotFound = errors.New("no configuration file")
 
 // Find returns the path of the configuration: flag (the value of --config), else
 // SIGNPACE_CONFIG, else ./signpace.toml, else /etc/signpace/signpace.toml. A file
-// that was named but does not exist is an error, never passed over.
+// that was named but does not exist is an error, and is never skipped.
 func Find(flag string) (string, error) {
 	paths := []string{"signpace.toml", "/etc/signpace/signpace.toml"}
 	if named := cmp.Or(flag, os.Getenv("SIGNPACE_CONFIG")); named != "" {
 		paths = []string{named}
 	}
 	for _, path := range paths {
-		if _, err := os.Stat(path); err == nil {
+		_, err := os.Stat(path)
+		if err == nil {
 			return path, nil
-		} else if !errors.Is(err, fs.ErrNotExist) {
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
 			return "", &Error{fmt.Errorf("%s: %w", path, withoutPath(err))}
 		}
 	}
@@ -50,17 +52,18 @@ type Location struct {
 // Locate reads no more of the file than a Location needs, so it works for a user
 // who does not have the apps' secrets.
 func Locate(path string) (Location, error) {
-	d, err := open(path)
+	doc, err := openDocument(path)
 	if err != nil {
 		return Location{}, err
 	}
 	var c Config
-	c.readLocation(d.root)
-	if err := d.err(); err != nil {
+	c.readLocation(doc.root)
+	if err := doc.err(); err != nil {
 		return Location{}, err
 	}
 	host, port, _ := net.SplitHostPort(c.Listen) // checked by parseListen
-	switch ip, _ := netip.ParseAddr(host); {
+	ip, _ := netip.ParseAddr(host)
+	switch {
 	case host == "" || ip == netip.IPv4Unspecified():
 		host = "127.0.0.1"
 	case ip.IsUnspecified():
@@ -86,7 +89,8 @@ func parseListen(s string) (string, error) {
 	host, port, splitErr := net.SplitHostPort(s)
 	_, portErr := strconv.ParseUint(port, 10, 16)
 	_, ipErr := netip.ParseAddr(host)
-	if splitErr != nil || portErr != nil || ipErr != nil && !hostName.MatchString(host) {
+	validHost := ipErr == nil || hostName.MatchString(host)
+	if splitErr != nil || portErr != nil || !validHost {
 		return "", fmt.Errorf(`%q is not a host and port; write "127.0.0.1:8470"`, s)
 	}
 	return s, nil

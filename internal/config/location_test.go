@@ -10,7 +10,7 @@ import (
 )
 
 func TestFindOrder(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	check := func(flag, want string) {
 		t.Helper()
 		if got, err := config.Find(flag); got != want || err != nil {
@@ -24,7 +24,7 @@ func TestFindOrder(t *testing.T) {
 }
 
 func TestNamedFileMustExist(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	write(t, file, "")
 	_, findErr := config.Find("other.toml")
 	_, loadErr := config.Load("other.toml", checks)
@@ -37,7 +37,7 @@ func TestNamedFileMustExist(t *testing.T) {
 }
 
 func TestLocateNeedsNoAppSecrets(t *testing.T) {
-	dir := enter(t)
+	dir := enterTempDir(t)
 	t.Setenv("SIGNPACE_TOKEN", "t")
 	for listen, url := range map[string]string{
 		":1":          "http://127.0.0.1:1",

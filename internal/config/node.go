@@ -11,23 +11,23 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
-// A node is a table, list or value of the file, or the place of one that is
-// absent. A key is known because some section asks for it with get, so there is
-// no list of keys to keep in step.
+// A node is a table, list or value of the file, or a placeholder for an absent
+// one. A key is known because some section reads it with get, so there is no
+// list of keys to maintain.
 type node struct {
 	doc      *document
 	name     string
 	path     string        // from the root: apps.erp.rate
-	line     int           // its table's when absent; 0 for an environment variable
+	line     int           // the table's line when absent; 0 for an environment variable
 	kind     unstable.Kind // Invalid when absent
 	raw      string        // a string's text; any other value as written
 	children []*node       // in the order of the file
 
-	implied  bool    // a table so far only mentioned in the header of a deeper one
-	asked    []*node // the keys that this table may have
-	failed   bool
-	misspelt bool // absent, and an unknown key looks like it
-	list     bool // its secret is several, which may stand on lines of their own
+	implied    bool    // a table so far only mentioned in the header of a deeper one
+	knownKeys  []*node // the keys that this table may have
+	failed     bool
+	misspelt   bool // absent, and an unknown key looks like it
+	secretList bool // the secret is a list, which may have one item a line
 }
 
 var bareKey = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
@@ -49,9 +49,9 @@ func (n *node) addItem(line int) *node {
 	return item
 }
 
-func (n *node) find(name string) *node { return named(n.children, name) }
+func (n *node) find(name string) *node { return findByName(n.children, name) }
 
-func named(nodes []*node, name string) *node {
+func findByName(nodes []*node, name string) *node {
 	if i := slices.IndexFunc(nodes, func(n *node) bool { return n.name == name }); i >= 0 {
 		return nodes[i]
 	}
@@ -62,39 +62,39 @@ func (n *node) isSet() bool   { return n.kind != unstable.Invalid }
 func (n *node) isTable() bool { return n.kind == unstable.Table || n.kind == unstable.InlineTable }
 func (n *node) isList() bool  { return n.kind == unstable.Array || n.kind == unstable.ArrayTable }
 
-// fail records a problem. Only a node's first is kept: the rest follow from it.
+// fail records a problem. Only a node's first problem is kept, because it causes the rest.
 func (n *node) fail(format string, args ...any) {
 	if !n.failed {
 		n.failed = true
-		n.doc.problems = append(n.doc.problems, note{n, fmt.Sprintf(format, args...)})
+		n.doc.problems = append(n.doc.problems, diagnostic{n, fmt.Sprintf(format, args...)})
 	}
 }
 
 func (n *node) warn(format string, args ...any) {
-	n.doc.warnings = append(n.doc.warnings, note{n, fmt.Sprintf(format, args...)})
+	n.doc.warnings = append(n.doc.warnings, diagnostic{n, fmt.Sprintf(format, args...)})
 }
 
 // get returns a key of the table, set or not, and makes it a known one.
 func (n *node) get(name string) *node {
-	if c := named(n.asked, name); c != nil {
-		return c
+	if child := findByName(n.knownKeys, name); child != nil {
+		return child
 	}
-	c := n.find(name)
-	if c == nil {
-		c = n.child(name, n.line)
-		c.failed = n.isSet() && !n.checkTable()
+	child := n.find(name)
+	if child == nil {
+		child = n.child(name, n.line)
+		child.failed = n.isSet() && !n.checkTable()
 	}
-	n.asked = append(n.asked, c)
-	return c
+	n.knownKeys = append(n.knownKeys, child)
+	return child
 }
 
 // require is get for a key that must be set. The advice says how to set it.
 func (n *node) require(name, advice string) *node {
-	c := n.get(name)
-	if !c.isSet() {
-		c.fail("missing; %s", advice)
+	child := n.get(name)
+	if !child.isSet() {
+		child.fail("missing; %s", advice)
 	}
-	return c
+	return child
 }
 
 func (n *node) checkTable() bool {
@@ -115,11 +115,11 @@ func (n *node) entries() []*node {
 // tables returns the entries of a table of named tables, such as the apps.
 func (n *node) tables() []*node {
 	var tables []*node
-	for _, c := range n.entries() {
-		if c.isTable() {
-			tables = append(tables, c)
+	for _, child := range n.entries() {
+		if child.isTable() {
+			tables = append(tables, child)
 		} else {
-			c.fail("must be a table, not %s; keys go under a header with a name, [%s.NAME]", c.describe(), n.path)
+			child.fail("must be a table, not %s; keys go under a header with a name, [%s.NAME]", child.describe(), n.path)
 		}
 	}
 	return tables
@@ -152,20 +152,20 @@ func (n *node) describe() string {
 	return "a date or time"
 }
 
-// rejectUnknown reports the keys that no section asked for, here and below.
+// rejectUnknown reports the keys that no section read, here and below.
 func (n *node) rejectUnknown() {
-	for _, c := range n.children {
-		if len(n.asked) == 0 || !n.isTable() || slices.Contains(n.asked, c) {
-			c.rejectUnknown()
+	for _, child := range n.children {
+		if len(n.knownKeys) == 0 || !n.isTable() || slices.Contains(n.knownKeys, child) {
+			child.rejectUnknown()
 		} else {
-			c.fail("unknown key; %s", n.suggest(c.name))
+			child.fail("unknown key; %s", n.suggest(child.name))
 		}
 	}
 }
 
 // suggest says what may have been meant by an unknown key of this table.
 func (n *node) suggest(name string) string {
-	if named(n.doc.root.asked, name) != nil {
+	if findByName(n.doc.root.knownKeys, name) != nil {
 		return "it belongs at the top of the file, above the first [table]"
 	}
 	name = strings.ToLower(name)
@@ -176,7 +176,7 @@ func (n *node) suggest(name string) string {
 		}
 		return d
 	}
-	nearest := slices.MinFunc(n.asked, func(a, b *node) int { return distance(a) - distance(b) })
+	nearest := slices.MinFunc(n.knownKeys, func(a, b *node) int { return distance(a) - distance(b) })
 	if distance(nearest) > max(2, len(name)/3) {
 		return fmt.Sprintf("the nearest known key is %q", nearest.name)
 	}
@@ -184,13 +184,13 @@ func (n *node) suggest(name string) string {
 	return fmt.Sprintf("did you mean %q?", nearest.name)
 }
 
-// unquotedName reports a name such as erp.trade.list.query that was written
-// without quotes, and so made a chain of tables where one key was meant.
-func (n *node) unquotedName(isPart func(*node) bool) bool {
+// rejectUnquotedName reports a name such as erp.trade.list.query that was written
+// without quotes, so that TOML read it as nested tables and not as one key.
+func (n *node) rejectUnquotedName(isPart func(*node) bool) bool {
 	parts := []string{n.name}
-	for at := n; at.kind == unstable.Table && len(at.children) > 0 && isPart(at.children[0]); {
-		at = at.children[0]
-		parts = append(parts, at.name)
+	for part := n; part.kind == unstable.Table && len(part.children) > 0 && isPart(part.children[0]); {
+		part = part.children[0]
+		parts = append(parts, part.name)
 	}
 	if len(parts) > 1 {
 		n.fail("a name with dots needs quotes; write %q", strings.Join(parts, "."))

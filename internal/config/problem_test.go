@@ -6,8 +6,8 @@ import (
 )
 
 func TestEveryProblemIsReportedInOrder(t *testing.T) {
-	enter(t)
-	got := refuse(t, `[schedules.s]
+	enterTempDir(t)
+	got := loadProblems(t, `[schedules.s]
 schedule = "0 0 30 2 *"
 app = "erp"
 method = "open.token.refresh"
@@ -21,7 +21,7 @@ key = 1
 secret = "${SIGNPACE_TEST_UNSET}"
 concurency = 4
 `)
-	startWith(t, got, "2: schedules.s.schedule: ", "4: schedules.s.method: ",
+	expectLines(t, got, "2: schedules.s.schedule: ", "4: schedules.s.method: ",
 		`6: apps.erp.rate: "10 per sec" is not a rate; write "10/s" or "600/m"`,
 		"8: apps.erp.source: ", "9: apps.erp.sign_method: ", "10: apps.erp.endpoint: ",
 		"12: apps.erp.secret: the environment variable SIGNPACE_TEST_UNSET is not set",
@@ -29,7 +29,7 @@ concurency = 4
 }
 
 func TestOneMistakeIsOneProblem(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	const job = erp + "[schedules.s]\nschedule = '@daily'\napp = 'erp'\nmethod = 'a.get'\n"
 	for _, tc := range []struct{ content, want string }{
 		{"listen = 8470", `1: listen: "8470" is not a host and port`},
@@ -70,12 +70,12 @@ func TestOneMistakeIsOneProblem(t *testing.T) {
 		{job + "[schedules.s.params]\na = 1\nsign = 'x'", "11: schedules.s.params.sign: "},
 		{sms + "[schedules.s]\nschedule = '@daily'\napp = 'sms'\nmethod = 'GET /a'\nsession = 'main'", "9: schedules.s.session: "},
 	} {
-		startWith(t, refuse(t, tc.content), tc.want)
+		expectLines(t, loadProblems(t, tc.content), tc.want)
 	}
 }
 
 func TestSyntaxErrorsNameTheCauseAndQuoteNothing(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	for line, cause := range map[string]string{
 		`secret = “Zq7”`:      "full-width quote",
 		`secret = "Zq7”`:      "full-width quote",
@@ -93,8 +93,8 @@ func TestSyntaxErrorsNameTheCauseAndQuoteNothing(t *testing.T) {
 		"```toml":             "Markdown",
 		`Zq7`:                 "expected '='",
 	} {
-		got := refuse(t, "[apps.erp]\n"+line+"\n")
-		startWith(t, got, "2: not valid TOML: ")
+		got := loadProblems(t, "[apps.erp]\n"+line+"\n")
+		expectLines(t, got, "2: not valid TOML: ")
 		if !strings.Contains(got[0], cause) || strings.Contains(got[0], "Z") || strings.Contains(got[0], "U+005A") {
 			t.Errorf("%s: got %s; want %q and nothing of the secret", line, got[0], cause)
 		}

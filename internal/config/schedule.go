@@ -68,23 +68,23 @@ func (c *Config) app(n *node, name string) (App, bool) {
 	return app, ok
 }
 
-// checkJob refuses now what would otherwise fail each time the schedule fires.
+// checkJob rejects a job that would fail each time the schedule fires.
 func checkJob(n *node, job apitypes.JobRequest, app App) {
 	if traits := app.Client.Platform.Traits(); job.Session != "" && isKnown(traits) && !traits.Sessions {
 		n.get("session").fail("%s has no sessions; remove it", traits.Title)
 	}
 	call, err := payload.Call(job)
 	if err != nil {
-		n.blame(err)
+		n.failAtField(err)
 		return
 	}
-	// The app's own problems are on record, and so are not recorded again.
+	// The app's own problems are already recorded, and are not recorded again.
 	c := checkClient(n.doc.root.get("apps").find(app.Name), app.Client)
 	if c == nil {
 		return
 	}
 	defer c.Close()
 	if err := c.Check(call); err != nil {
-		n.blame(err)
+		n.failAtField(err)
 	}
 }

@@ -12,7 +12,7 @@ import (
 const noSecret = "[apps.erp]\nplatform = 'kuaimai'\nkey = 1\n"
 
 func TestDamagedSecretIsNamedAndNotShown(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	for value, cause := range map[string]string{
 		secret + " ":       "a stray space at its end",
 		"\t" + secret:      "a tab at its start",
@@ -24,14 +24,14 @@ func TestDamagedSecretIsNamedAndNotShown(t *testing.T) {
 		t.Setenv("ERP_SECRET", value)
 		write(t, "erp.secret", value+"\n")
 		for key, source := range map[string]string{"secret": "${ERP_SECRET}", "secret_file": "erp.secret"} {
-			equal(t, refuse(t, noSecret+key+" = '"+source+"'"),
+			equal(t, loadProblems(t, noSecret+key+" = '"+source+"'"),
 				[]string{file + ":4: apps.erp." + key + ": the value has " + cause + "; remove it, or copy the value again"})
 		}
 	}
 }
 
 func TestMisplacedSecretIsNotShown(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	write(t, "empty", "\n")
 	for _, lines := range []string{
 		"secret = 'a${" + secret + "}b'",
@@ -44,14 +44,14 @@ func TestMisplacedSecretIsNotShown(t *testing.T) {
 		"secret = '" + secret + "'\nsign_method = '" + secret + "'",
 		"secret = 's'\nendpoint = 'https://user:" + secret + "@127.0.0.1'",
 	} {
-		if got := refuse(t, noSecret+lines); len(got) != 1 || strings.Contains(got[0], secret) {
+		if got := loadProblems(t, noSecret+lines); len(got) != 1 || strings.Contains(got[0], secret) {
 			t.Errorf("%s: got %q, want one problem without the secret", lines, got)
 		}
 	}
 }
 
 func TestDaemonSecretsPreferTheEnvironment(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	write(t, "etc/token", "from-key\n")
 	write(t, "etc/master", "not base64\n")
 	path := write(t, "etc/signpace.toml", "token_file = 'token'\nmaster_key_file = 'master'")
@@ -67,7 +67,7 @@ func TestDaemonSecretsPreferTheEnvironment(t *testing.T) {
 	t.Setenv("SIGNPACE_TOKEN_FILE", write(t, "other", "from-file"))
 	check("from-file")
 	t.Setenv("SIGNPACE_TOKEN", "from-variable")
-	equal(t, refuse(t, ""), []string{"SIGNPACE_TOKEN: SIGNPACE_TOKEN_FILE is set too; keep one of the two"})
+	equal(t, loadProblems(t, ""), []string{"SIGNPACE_TOKEN: SIGNPACE_TOKEN_FILE is set too; keep one of the two"})
 	t.Setenv("SIGNPACE_TOKEN_FILE", "")
 	check("from-variable")
 }
@@ -76,19 +76,19 @@ func TestLiteralSecretInReadableFileWarns(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("Windows has no such file modes")
 	}
-	enter(t)
+	enterTempDir(t)
 	t.Setenv("ERP_SECRET", secret)
 	if err := os.Chmod(write(t, file, ""), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	startWith(t, load(t, erp).Warnings, "4: apps.erp.secret: every user")
-	startWith(t, load(t, noSecret+"secret = '${ERP_SECRET}'").Warnings)
-	startWith(t, load(t, "store = 'postgres://u:p@127.0.0.1/db'\n"+noSecret+"secret = '${ERP_SECRET}'").Warnings, "1: store: every user")
-	startWith(t, load(t, "store = 'postgres://u@127.0.0.1/db'\n"+noSecret+"secret = '${ERP_SECRET}'").Warnings)
+	expectLines(t, load(t, erp).Warnings, "4: apps.erp.secret: every user")
+	expectLines(t, load(t, noSecret+"secret = '${ERP_SECRET}'").Warnings)
+	expectLines(t, load(t, "store = 'postgres://u:p@127.0.0.1/db'\n"+noSecret+"secret = '${ERP_SECRET}'").Warnings, "1: store: every user")
+	expectLines(t, load(t, "store = 'postgres://u@127.0.0.1/db'\n"+noSecret+"secret = '${ERP_SECRET}'").Warnings)
 }
 
 func TestRotatedKeyFileCanBeTheMasterKey(t *testing.T) {
-	enter(t)
+	enterTempDir(t)
 	write(t, "master", "new\r\nold\n")
 	equal(t, load(t, "master_key_file = 'master'").MasterKey, "new,old")
 }

@@ -1,18 +1,19 @@
 package config
 
-// readStore reads the address of a shared store. It is no ordinary secret, since
-// it need not hold a password.
+// readStore reads the address of a shared store. The address is a secret only if
+// it holds a password.
 func (c *Config) readStore(root *node, checkURL func(string) error) {
-	at := root.get("store")
+	key := root.get("store")
 	if file := root.get("store_file"); file.isSet() {
-		c.Store, at = root.secret("store"), file
+		c.Store = root.secret("store")
+		key = file
 	} else {
-		c.Store = at.address()
+		c.Store = key.address()
 	}
 	if c.Store == "" {
 		return
 	}
 	if err := checkURL(c.Store); err != nil {
-		at.fail("%v", err)
+		key.fail("%v", err)
 	}
 }

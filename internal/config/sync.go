@@ -14,7 +14,7 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// A Sync copies what a list method says has changed to a destination.
+// A Sync copies the changed rows of a list method to a destination.
 type Sync struct {
 	Name     string
 	Request  apitypes.JobRequest // the app, the method and the user's own parameters
@@ -22,8 +22,9 @@ type Sync struct {
 	Sessions []string // nil for all of the app's; just "" on a platform that has none
 	Cron     scheduler.Cron
 
-	Start        time.Time // zero for a day before the first run
-	Lag, Overlap time.Duration
+	Start   time.Time // zero for a day before the first run
+	Lag     time.Duration
+	Overlap time.Duration
 
 	To     destination.Target
 	Secret string // signs a webhook
@@ -31,7 +32,7 @@ type Sync struct {
 
 func (c *Config) readSyncs(syncs *node, checkOptions func(destination.Target) error) {
 	c.Syncs = map[string]Sync{}
-	everyFive, _ := scheduler.ParseCron("*/5 * * * *", c.Timezone) // a constant that parses
+	defaultCron, _ := scheduler.ParseCron("*/5 * * * *", c.Timezone) // a constant that parses
 	for _, n := range syncs.tables() {
 		if err := text.CheckName(n.name); err != nil {
 			n.fail("%v", err)
@@ -44,7 +45,7 @@ func (c *Config) readSyncs(syncs *node, checkOptions func(destination.Target) er
 				Params: n.get("params").object(),
 				Body:   n.get("body").object(),
 			},
-			Cron:    n.get("schedule").cron(everyFive, c.Timezone),
+			Cron:    n.get("schedule").cron(defaultCron, c.Timezone),
 			Start:   read(n.get("start"), time.Time{}, text.ParseTime),
 			Lag:     read(n.get("lag"), time.Minute, text.ParseDuration),
 			Overlap: read(n.get("overlap"), 5*time.Minute, text.ParseDuration),
@@ -93,7 +94,8 @@ func (s *Sync) readDestination(n *node, checkOptions func(destination.Target) er
 	to := n.get("to")
 	if file := n.get("to_file"); file.isSet() {
 		// A database's address holds its password.
-		target, to = n.secret("to"), file
+		target = n.secret("to")
+		to = file
 	} else {
 		target = n.require("to", `write for example "sqlite:orders.db" or "jsonl:orders"`).address()
 	}
@@ -119,7 +121,7 @@ func (s *Sync) readDestination(n *node, checkOptions func(destination.Target) er
 	}
 }
 
-// check refuses now what would fail on every run, and says what would be left out.
+// check rejects a sync that would fail on every run, and warns of rows it would miss.
 func (s *Sync) check(n *node, app App) {
 	traits := app.Client.Platform.Traits()
 	if !traits.Sessions {
@@ -137,12 +139,13 @@ func (s *Sync) check(n *node, app App) {
 	checkJob(n, s.Request, app)
 
 	own := apitypes.JobRequest{Params: s.Request.Params}
-	at := n.get("params")
+	key := n.get("params")
 	if s.Source.InBody {
-		own.Params, at = s.Request.Body, n.get("body")
+		own.Params = s.Request.Body
+		key = n.get("body")
 	}
 	if call, err := payload.Call(own); err == nil {
-		s.checkParams(at, call.Params)
+		s.checkParams(key, call.Params)
 	}
 	if warning := s.Source.Warnings[""]; warning != "" {
 		n.get("method").warn("%s", warning)
@@ -156,16 +159,18 @@ func (s *Sync) checkParams(n *node, params map[string]string) {
 	src := &s.Source
 	for name, value := range params {
 		fixed, isFixed := src.Fixed[name]
-		switch at := n.find(name); {
+		pagingParams := []string{src.StartParam, src.EndParam, src.PageParam, src.SizeParam, src.CursorParam}
+		key := n.find(name)
+		switch {
 		case name == src.SizeParam && !src.InBody:
-			src.PageSize = at.pageSize(*src)
-		case isFixed && value != fixed, slices.Contains([]string{src.StartParam, src.EndParam, src.PageParam, src.SizeParam, src.CursorParam}, name):
-			at.fail("the sync sets this itself; remove it")
+			src.PageSize = key.pageSize(*src)
+		case isFixed && value != fixed, slices.Contains(pagingParams, name):
+			key.fail("the sync sets this itself; remove it")
 		case name == src.FieldsParam:
 			fields := strings.Split(strings.ReplaceAll(value, " ", ""), ",")
 			for _, needed := range append([]string{src.Modified}, src.ID...) {
 				if !slices.Contains(fields, needed) {
-					at.fail("must include %s, by which rows are told apart", needed)
+					key.fail("must include %s, by which rows are told apart", needed)
 				}
 			}
 		}

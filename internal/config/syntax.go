@@ -12,14 +12,14 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
-// A parser builds the tree of nodes. It stands on go-toml's syntax tree because
-// the decoder above that forgets lines, key order and the digits of numbers.
+// A parser builds the tree of nodes. It uses go-toml's syntax tree, because
+// go-toml's decoder loses lines, key order and the digits of numbers.
 type parser struct {
 	unstable.Parser
 	doc *document
 }
 
-// parse sets d.root, and reports whether the syntax was right.
+// parse sets d.root, and reports whether the syntax is valid.
 func (d *document) parse(data []byte) bool {
 	p := parser{doc: d}
 	p.Reset(data)
@@ -33,7 +33,7 @@ func (d *document) parse(data []byte) bool {
 		}
 	}
 	if err := p.Error(); err != nil {
-		p.explain(err)
+		p.reportSyntaxError(err)
 		return false
 	}
 	return true
@@ -51,27 +51,31 @@ func (p *parser) header(expr *unstable.Node) *node {
 	return n
 }
 
-// define returns the node for the dotted key of expr, making the tables on the
-// way. After a clash it returns a node outside the tree, so that parsing goes on.
+// define returns the node for the dotted key of expr, and creates its parent tables.
+// For a duplicate key it returns a node outside the tree, so that parsing continues.
 func (p *parser) define(n *node, expr *unstable.Node) *node {
 	for keys := expr.Key(); keys.Next(); {
-		name, line, last := string(keys.Node().Data), p.lineOf(keys.Node()), keys.IsLast()
+		name := string(keys.Node().Data)
+		line := p.lineOf(keys.Node())
+		last := keys.IsLast()
 		next := n.find(name)
 		switch {
 		case next == nil:
 			next = n.child(name, line)
-			next.kind, next.implied = unstable.Table, !last && expr.Kind != unstable.KeyValue
+			next.kind = unstable.Table
+			next.implied = !last && expr.Kind != unstable.KeyValue
 			n.children = append(n.children, next)
 		case !last && next.kind == unstable.ArrayTable:
 			next = next.children[len(next.children)-1]
 		case !last && next.kind == unstable.Table:
 		case last && next.kind == unstable.ArrayTable && expr.Kind == unstable.ArrayTable:
 		case last && next.implied && expr.Kind == unstable.Table:
-			next.implied, next.line = false, line
+			next.implied = false
+			next.line = line
 		default:
-			stray := n.child(name, line)
-			stray.fail("already set on line %d; keep one of the two", next.line)
-			return stray
+			duplicate := n.child(name, line)
+			duplicate.fail("already set on line %d; keep one of the two", next.line)
+			return duplicate
 		}
 		n = next
 	}
@@ -79,7 +83,8 @@ func (p *parser) define(n *node, expr *unstable.Node) *node {
 }
 
 func (p *parser) fill(n *node, value *unstable.Node) {
-	n.kind, n.raw = value.Kind, string(value.Data)
+	n.kind = value.Kind
+	n.raw = string(value.Data)
 	for children := value.Children(); children.Next(); {
 		if child := children.Node(); value.Kind == unstable.Array {
 			p.fill(n.addItem(max(n.line, p.lineOf(child))), child)
@@ -96,8 +101,8 @@ func (p *parser) lineAt(offset int) int { return 1 + bytes.Count(p.Data()[:offse
 // quotedInput matches where go-toml's messages show the text, which may be a secret.
 var quotedInput = regexp.MustCompile(`( but got|:)? U\+[0-9A-F]+( '.')?`)
 
-// explain records a syntax error without quoting any of the file.
-func (p *parser) explain(err error) {
+// reportSyntaxError records a syntax error without quoting any of the file.
+func (p *parser) reportSyntaxError(err error) {
 	syntax, ok := errors.AsType[*unstable.ParserError](err)
 	if !ok {
 		p.doc.root.fail("not valid TOML")
@@ -109,7 +114,8 @@ func (p *parser) explain(err error) {
 	r, _ := utf8.DecodeRune(data[offset:])
 	message := quotedInput.ReplaceAllString(syntax.Message, "")
 
-	switch name, plain := lookalike(r); {
+	name, plain := lookalike(r)
+	switch {
 	case name != "":
 		message = fmt.Sprintf("found %s; type %s instead, with the input method set to English", name, plain)
 	case r > unicode.MaxASCII && isInvisible(r):
@@ -118,7 +124,7 @@ func (p *parser) explain(err error) {
 		message = "found a carriage return alone; save the file with Unix or Windows line ends"
 	case r == '`' && before == "":
 		message = "found the backticks of a Markdown code block; delete the line"
-	case r == '\n' && strings.ContainsAny(before, wideQuotes):
+	case r == '\n' && strings.ContainsAny(before, fullWidthQuotes):
 		message = `the text ends in a full-width quote; type " instead, with the input method set to English`
 	case r == '\n' && strings.Contains(message, "strings"):
 		message = "the text has no closing quote"
@@ -132,13 +138,13 @@ func (p *parser) explain(err error) {
 	(&node{doc: p.doc, line: p.lineAt(offset)}).fail("not valid TOML: %s", message)
 }
 
-const wideQuotes = "“”‘’＂＇「」"
+const fullWidthQuotes = "“”‘’＂＇「」"
 
 // lookalike names a character that a Chinese input method or a word processor
 // puts in place of TOML's own, and returns the one that was meant.
 func lookalike(r rune) (name, plain string) {
 	switch {
-	case strings.ContainsRune(wideQuotes, r):
+	case strings.ContainsRune(fullWidthQuotes, r):
 		return "a full-width quote", `"`
 	case r == '＝':
 		return "a full-width equals sign", "="

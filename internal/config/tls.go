@@ -8,7 +8,8 @@ import (
 
 // readTLS loads the listener's certificate, if it has one.
 func (c *Config) readTLS(root *node) {
-	cert, key := root.get("tls_cert_file"), root.get("tls_key_file")
+	cert := root.get("tls_cert_file")
+	key := root.get("tls_key_file")
 	switch {
 	case !cert.isSet() && !key.isSet():
 		host, _, _ := net.SplitHostPort(c.Listen) // checked by parseListen

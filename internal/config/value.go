@@ -16,8 +16,8 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// read returns a value as parse reads it. It returns fallback when the value is
-// absent, or wrong, which it records.
+// read returns the parsed value of n. It returns fallback if the value is absent or
+// invalid, and records a problem for an invalid value.
 func read[T any](n *node, fallback T, parse func(string) (T, error)) T {
 	if !n.isSet() {
 		return fallback
@@ -68,15 +68,15 @@ func (n *node) choice(fallback string, choices ...string) string {
 
 func (n *node) boolean() bool { return n.choice("false", "true", "false") == "true" }
 
-func (n *node) integer(fallback, least, most int) int {
+func (n *node) integer(fallback, minimum, maximum int) int {
 	return read(n, fallback, func(s string) (int, error) {
 		base := 10
 		if n.kind == unstable.Integer {
 			base = 0 // TOML and Go agree on 1_000 and 0x10
 		}
 		i, err := strconv.ParseInt(s, base, 0)
-		if err != nil || int(i) < least || int(i) > most {
-			return 0, fmt.Errorf("%q is not a whole number from %d to %d", s, least, most)
+		if err != nil || int(i) < minimum || int(i) > maximum {
+			return 0, fmt.Errorf("%q is not a whole number from %d to %d", s, minimum, maximum)
 		}
 		return int(i), nil
 	})
@@ -93,7 +93,7 @@ func (n *node) duration(fallback time.Duration) time.Duration {
 	})
 }
 
-var reference = regexp.MustCompile(`\$\$\{|\$\{(?:[A-Za-z_]\w*\})?`)
+var envReference = regexp.MustCompile(`\$\$\{|\$\{(?:[A-Za-z_]\w*\})?`)
 
 // An unsetError names environment variables that a value needs.
 type unsetError []string
@@ -105,12 +105,12 @@ func (e unsetError) Error() string {
 	return "the environment variables " + strings.Join(e, ", ") + " are not set"
 }
 
-// expand replaces each ${NAME} from the environment, and $${ with ${. What a
-// variable holds is never expanded in turn.
+// expand replaces each ${NAME} from the environment, and $${ with ${. A
+// variable's value is not expanded again.
 func expand(s string) (string, error) {
 	var unset unsetError
 	var err error
-	s = reference.ReplaceAllStringFunc(s, func(match string) string {
+	s = envReference.ReplaceAllStringFunc(s, func(match string) string {
 		if match == "$${" {
 			return "${"
 		}
