@@ -1,9 +1,10 @@
-// Package alert tells webhooks and chat robots when a health condition starts
+// Package alert notifies webhooks and chat robots when a health condition starts
 // or clears.
 //
-// Nothing is queued. Each target has a record of what it has been told, and is
-// sent the difference between that and the present. So memory is bounded, nothing
-// is said twice, and a target that was away gets only the net change.
+// Nothing is queued. The sent state records which conditions each target knows
+// of, and a message is the difference between that and the current health. So
+// memory is bounded, nothing is sent twice, and a target that was unreachable
+// gets only the net change.
 package alert
 
 import (
@@ -21,20 +22,20 @@ import (
 )
 
 const (
-	pollEvery     = 2 * time.Second
-	settleFor     = 3 * time.Second // from seeing a change to sending what is left of it
+	pollInterval  = 2 * time.Second
+	debounceDelay = 3 * time.Second // a change must last this long to be sent
 	healthTimeout = 5 * time.Second
 )
 
 // Options are what Run needs. Targets and Health are required.
 type Options struct {
-	// Targets is read each round, so that a reload applies.
+	// Targets is called before each poll, so that a reload applies.
 	Targets func() []Target
 	// Health is not called while there are no targets. A result without a Status
 	// means that health is not known, and changes nothing.
 	Health func(context.Context) apitypes.Health
-	// Load and Save keep what has been announced across restarts. Load returns no
-	// bytes if nothing was saved. Alerts go out even when these fail or hang.
+	// Load and Save keep the sent state across restarts. Load returns no
+	// bytes if nothing was saved. Alerts are sent even when these fail or hang.
 	Load func(context.Context) ([]byte, error)
 	Save func(context.Context, []byte) error
 	// Source names this host in messages.
@@ -49,84 +50,98 @@ func Run(ctx context.Context, opts Options) {
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	client := webhook.NewClient(opts.Transport)
 	defer client.Close()
-	w := &watcher{opts: opts, client: client, ledger: openLedger(ctx, opts), couriers: map[targetID]*courier{}}
-	defer w.ledger.close()
+	w := &watcher{
+		opts:    opts,
+		client:  client,
+		state:   openSentState(ctx, opts),
+		senders: map[targetID]*sender{},
+	}
+	defer w.state.close()
 	defer w.running.Wait()
 	for {
-		w.round(ctx)
-		if !wait.For(ctx, nil, pollEvery) {
+		w.tick(ctx)
+		if !wait.For(ctx, nil, pollInterval) {
 			return
 		}
 	}
 }
 
-// A watcher polls health, and hands each settled view of it to the couriers.
+// A watcher polls health, and passes each debounced result to the senders.
 type watcher struct {
-	opts     Options
-	client   *webhook.Client
-	ledger   *ledger
-	couriers map[targetID]*courier
-	running  sync.WaitGroup
-	settled  conditions // nil until health has been read
+	opts      Options
+	client    *webhook.Client
+	state     *sentState
+	senders   map[targetID]*sender
+	running   sync.WaitGroup
+	debounced conditions // nil until health has been read
 }
 
-func (w *watcher) round(ctx context.Context) {
-	targets := w.retarget(ctx)
+func (w *watcher) tick(ctx context.Context) {
+	targets := w.updateSenders(ctx)
 	if len(targets) == 0 {
-		w.settled = nil
+		w.debounced = nil
 		return
 	}
-	now, known := w.poll(ctx)
-	if known && (w.settled == nil || !maps.EqualFunc(w.settled, now, sameSeverity)) {
-		if !wait.For(ctx, nil, settleFor) {
+	current, known := w.poll(ctx)
+	changed := w.debounced == nil || !maps.EqualFunc(w.debounced, current, sameSeverity)
+	if known && changed {
+		if !wait.For(ctx, nil, debounceDelay) {
 			return
 		}
-		targets = w.retarget(ctx)
-		now, known = w.poll(ctx)
+		targets = w.updateSenders(ctx)
+		current, known = w.poll(ctx)
 	}
 	if !known {
 		return
 	}
-	w.settled = now
+	w.debounced = current
 	for id, target := range targets {
-		w.couriers[id].offer(errand{target, now})
+		w.senders[id].submit(task{target, current})
 	}
 }
 
 func sameSeverity(a, b apitypes.Condition) bool { return a.Severity == b.Severity }
 
-// poll distrusts what is read during shutdown, when things stop on purpose.
-func (w *watcher) poll(ctx context.Context) (now conditions, known bool) {
-	limited, cancel := context.WithTimeout(ctx, healthTimeout)
+// poll reads health. During shutdown the result counts as unknown, because parts
+// of the daemon stop on purpose.
+func (w *watcher) poll(ctx context.Context) (current conditions, known bool) {
+	healthCtx, cancel := context.WithTimeout(ctx, healthTimeout)
 	defer cancel()
-	health := w.opts.Health(limited)
-	now = conditions{}
+	health := w.opts.Health(healthCtx)
+	current = conditions{}
 	for _, c := range health.Conditions {
-		now[identify(c)] = c
+		current[keyOf(c)] = c
 	}
-	return now, health.Status != "" && ctx.Err() == nil
+	return current, health.Status != "" && ctx.Err() == nil
 }
 
-// retarget returns the present targets, having seen that each has a courier and
-// that nothing is kept for any other.
-func (w *watcher) retarget(ctx context.Context) map[targetID]Target {
+// updateSenders returns the current targets. It starts a sender for each new target,
+// and drops the sender and the sent state of each removed target.
+func (w *watcher) updateSenders(ctx context.Context) map[targetID]Target {
 	targets := map[targetID]Target{}
 	for _, target := range w.opts.Targets() {
 		id := target.id()
 		targets[id] = target
-		if w.couriers[id] == nil {
+		if w.senders[id] == nil {
 			ctx, stop := context.WithCancel(ctx)
-			c := &courier{opts: w.opts, client: w.client, ledger: w.ledger, told: w.ledger.get(id), inbox: make(chan errand, 1), stop: stop}
-			w.couriers[id] = c
-			w.running.Go(func() { c.run(ctx) })
+			s := &sender{
+				opts:   w.opts,
+				client: w.client,
+				state:  w.state,
+				sent:   w.state.get(id),
+				tasks:  make(chan task, 1),
+				stop:   stop,
+			}
+			w.senders[id] = s
+			w.running.Go(func() { s.run(ctx) })
 		}
 	}
-	for id, c := range w.couriers {
+	for id, s := range w.senders {
 		if _, ok := targets[id]; !ok {
-			c.stop()
-			delete(w.couriers, id)
+			s.stop()
+			delete(w.senders, id)
 		}
 	}
-	w.ledger.keepOnly(targets)
+	w.state.keepOnly(targets)
 	return targets
 }

@@ -8,20 +8,22 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 )
 
-// recountAfter is the least time between two messages about a growing count.
-const recountAfter = 10 * time.Minute
+// countAlertInterval is the minimum time between two messages about a growing count.
+const countAlertInterval = 10 * time.Minute
 
-// counted are the conditions whose growth is news, since each one more is a shop
-// that somebody must see to. Other counts rise and fall with the work.
-var counted = []string{"session_expired", "session_expiring"}
+// countedConditions cause a new alert when their count grows, because each further
+// session is a shop that needs attention. Other counts rise and fall with the load.
+var countedConditions = []string{"session_expired", "session_expiring"}
 
-// An identity is what stays the same while a condition holds.
-type identity string
+// A conditionKey identifies a condition for as long as it is active.
+type conditionKey string
 
-func identify(c apitypes.Condition) identity { return identity(c.Name + "\n" + c.App + "\n" + c.Sync) }
+func keyOf(c apitypes.Condition) conditionKey {
+	return conditionKey(c.Name + "\n" + c.App + "\n" + c.Sync)
+}
 
-// conditions are those that hold at one moment. They are shared, and never changed.
-type conditions map[identity]apitypes.Condition
+// conditions are those that are active at one moment. They are shared, and never changed.
+type conditions map[conditionKey]apitypes.Condition
 
 // An event is what happened to a condition.
 type event string
@@ -38,46 +40,48 @@ type change struct {
 	apitypes.Condition
 }
 
-// An announcement is a condition as a target last heard of it.
-type announcement struct {
+// A sentCondition is a condition as it was last sent to a target.
+type sentCondition struct {
 	apitypes.Condition
 	At time.Time `json:"at"`
 }
 
-// A record is what one target believes to hold.
-type record map[identity]announcement
+// sentConditions are the conditions that one target knows as active.
+type sentConditions map[conditionKey]sentCondition
 
-// changes returns what the target has yet to hear, the most urgent first.
-func (r record) changes(now conditions, least apitypes.Severity) []change {
+// changes returns the changes that the target has not received, the most urgent first.
+func (s sentConditions) changes(current conditions, minSeverity apitypes.Severity) []change {
 	var changes []change
-	for id, c := range now {
-		was, told := r[id]
+	for key, c := range current {
+		previous, wasSent := s[key]
 		switch {
-		case least == apitypes.Critical && c.Severity != apitypes.Critical:
-		case !told:
+		case minSeverity == apitypes.Critical && c.Severity != apitypes.Critical:
+		case !wasSent:
 			changes = append(changes, change{started, c})
-		case was.isOutdoneBy(c):
+		case previous.isWorsenedBy(c):
 			changes = append(changes, change{worsened, c})
 		}
 	}
-	// A store in trouble may hide other conditions, which have not cleared for that.
-	_, blind := now[identify(apitypes.Condition{Name: "store_unwritable"})]
-	for id, was := range r {
-		if _, holds := now[id]; !holds && !blind {
-			changes = append(changes, change{cleared, was.Condition})
+	// A failing store may hide other conditions, so their absence does not mean
+	// that they have cleared.
+	_, storeFailing := current[keyOf(apitypes.Condition{Name: "store_unwritable"})]
+	for key, previous := range s {
+		if _, active := current[key]; !active && !storeFailing {
+			changes = append(changes, change{cleared, previous.Condition})
 		}
 	}
 	slices.SortFunc(changes, func(a, b change) int {
-		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(identify(a.Condition), identify(b.Condition)))
+		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(keyOf(a.Condition), keyOf(b.Condition)))
 	})
 	return changes
 }
 
-func (a announcement) isOutdoneBy(c apitypes.Condition) bool {
-	if c.Severity == apitypes.Critical && a.Severity != apitypes.Critical {
+func (s sentCondition) isWorsenedBy(c apitypes.Condition) bool {
+	if c.Severity == apitypes.Critical && s.Severity != apitypes.Critical {
 		return true
 	}
-	return slices.Contains(counted, c.Name) && c.Count > a.Count && time.Since(a.At) >= recountAfter
+	countGrew := slices.Contains(countedConditions, c.Name) && c.Count > s.Count
+	return countGrew && time.Since(s.At) >= countAlertInterval
 }
 
 func (c change) rank() int {
@@ -90,23 +94,25 @@ func (c change) rank() int {
 	return 1
 }
 
-// note records changes that the target has taken.
-func (r record) note(changes []change) {
+// apply records changes that the target has accepted.
+func (s sentConditions) apply(changes []change) {
 	for _, c := range changes {
-		if id := identify(c.Condition); c.Event == cleared {
-			delete(r, id)
+		key := keyOf(c.Condition)
+		if c.Event == cleared {
+			delete(s, key)
 		} else {
-			r[id] = announcement{c.Condition, time.Now()}
+			s[key] = sentCondition{c.Condition, time.Now()}
 		}
 	}
 }
 
-// lower follows counts that have fallen, so that the next rise is news even if it
-// stays below the number announced. It reports whether any had.
-func (r record) lower(now conditions) (fell bool) {
-	for id, was := range r {
-		if c, holds := now[id]; holds && c.Count < was.Count && slices.Contains(counted, c.Name) {
-			r[id], fell = announcement{c, was.At}, true
+// lowerCounts records the counts that have fallen, so that the next rise causes an
+// alert even if it stays below the count last sent. It reports whether any fell.
+func (s sentConditions) lowerCounts(current conditions) (fell bool) {
+	for key, previous := range s {
+		if c, active := current[key]; active && c.Count < previous.Count && slices.Contains(countedConditions, c.Name) {
+			s[key] = sentCondition{c, previous.At}
+			fell = true
 		}
 	}
 	return fell

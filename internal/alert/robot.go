@@ -15,37 +15,37 @@ import (
 	"github.com/signpace/signpace/internal/webhook"
 )
 
-// A robot is a chat service's way to take a message into a group.
+// A robot is a chat service's API for posting a message to a group.
 type robot struct {
 	request func(target Target, text string) (webhook.Request, error)
 	// codeField is the member of the reply that is 0 on success.
-	codeField string
-	refusals  map[int64]rejectedError
+	codeField   string
+	knownErrors map[int64]rejectedError
 }
 
 const (
-	tooFast  = "too many messages; give Signpace a robot of its own"
-	badToken = "there is no such robot; copy its URL again"
+	rateLimitAdvice = "too many messages; give Signpace a robot of its own"
+	badURLAdvice    = "there is no such robot; copy its URL again"
 )
 
 var robots = map[Kind]robot{
-	DingTalk: {request: dingTalkRequest, codeField: "errcode", refusals: map[int64]rejectedError{
-		// Going over the rate shuts a robot for ten minutes.
-		130101: {text: tooFast, retryAfter: 10 * time.Minute},
-		410100: {text: tooFast, retryAfter: 10 * time.Minute},
-		300001: {text: badToken},
+	DingTalk: {request: dingTalkRequest, codeField: "errcode", knownErrors: map[int64]rejectedError{
+		// DingTalk blocks a robot for ten minutes when it exceeds the rate.
+		130101: {text: rateLimitAdvice, retryAfter: 10 * time.Minute},
+		410100: {text: rateLimitAdvice, retryAfter: 10 * time.Minute},
+		300001: {text: badURLAdvice},
 		310000: {text: `the robot's security settings refuse it; check the secret, this host's clock and address, or make "Signpace" a keyword`},
 	}},
-	Feishu: {request: feishuRequest, codeField: "code", refusals: map[int64]rejectedError{
+	Feishu: {request: feishuRequest, codeField: "code", knownErrors: map[int64]rejectedError{
 		11232: {text: "Feishu is limiting messages for now"},
-		19001: {text: badToken},
+		19001: {text: badURLAdvice},
 		19021: {text: "the signature is refused; check the secret and this host's clock"},
 		19022: {text: "this host's address is not allowed; add it to the robot's list"},
 		19024: {text: `the robot wants a keyword; make "Signpace" one`},
 	}},
-	WeCom: {request: textRequest, codeField: "errcode", refusals: map[int64]rejectedError{
-		45009: {text: tooFast, retryAfter: time.Minute},
-		93000: {text: badToken},
+	WeCom: {request: textRequest, codeField: "errcode", knownErrors: map[int64]rejectedError{
+		45009: {text: rateLimitAdvice, retryAfter: time.Minute},
+		93000: {text: badURLAdvice},
 	}},
 }
 
@@ -56,7 +56,7 @@ func (r robot) code(reply []byte) (int64, bool) {
 }
 
 func (r robot) explain(code int64) rejectedError {
-	known, ok := r.refusals[code]
+	known, ok := r.knownErrors[code]
 	if !ok {
 		known.text = "look it up in the robot's documentation"
 	}
@@ -64,7 +64,7 @@ func (r robot) explain(code int64) rejectedError {
 	return known
 }
 
-// textRequest posts the plain text message that WeCom and DingTalk share.
+// textRequest builds the plain text message that WeCom and DingTalk share.
 func textRequest(target Target, text string) (webhook.Request, error) {
 	var message struct {
 		Type string `json:"msgtype"`
@@ -72,7 +72,8 @@ func textRequest(target Target, text string) (webhook.Request, error) {
 			Content string `json:"content"`
 		} `json:"text"`
 	}
-	message.Type, message.Text.Content = "text", text
+	message.Type = "text"
+	message.Text.Content = text
 	body, err := json.Marshal(message)
 	return webhook.Request{URL: target.URL, Body: body}, err
 }
@@ -96,8 +97,8 @@ func dingTalkRequest(target Target, text string) (webhook.Request, error) {
 	return request, nil
 }
 
-// feishuRequest signs in the body, with a time in seconds. What DingTalk signs is
-// here the key, and the signed text is empty.
+// feishuRequest signs in the body, with a time in seconds. The HMAC key is the
+// timestamp and the secret, and the signed text is empty.
 func feishuRequest(target Target, text string) (webhook.Request, error) {
 	var message struct {
 		Timestamp string `json:"timestamp,omitempty"`
@@ -107,7 +108,8 @@ func feishuRequest(target Target, text string) (webhook.Request, error) {
 			Text string `json:"text"`
 		} `json:"content"`
 	}
-	message.Type, message.Content.Text = "text", text
+	message.Type = "text"
+	message.Content.Text = text
 	if target.Secret != "" {
 		message.Timestamp = strconv.FormatInt(time.Now().Unix(), 10)
 		message.Sign = sign(message.Timestamp+"\n"+target.Secret, "")

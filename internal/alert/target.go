@@ -11,7 +11,7 @@ import (
 	"github.com/signpace/signpace/internal/webhook"
 )
 
-// A Kind is the format that a target speaks.
+// A Kind is the message format of a target.
 type Kind string
 
 // The kinds.
@@ -25,8 +25,9 @@ const (
 // A Target is where alerts go. Printed, logged or encoded, it shows only its
 // kind and host.
 type Target struct {
-	Kind        Kind
-	URL, Secret string
+	Kind   Kind
+	URL    string
+	Secret string
 	// MinSeverity is apitypes.Critical to leave out warnings.
 	MinSeverity apitypes.Severity
 }
@@ -46,7 +47,7 @@ func (t Target) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, t.String(
 // MarshalText is String, for JSON and log/slog.
 func (t Target) MarshalText() ([]byte, error) { return []byte(t.String()), nil }
 
-// A targetID tells targets apart across reloads and restarts, and is safe to store.
+// A targetID identifies a target across reloads and restarts, and is safe to store.
 type targetID string
 
 func (t Target) id() targetID {

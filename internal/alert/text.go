@@ -5,25 +5,25 @@ import (
 	"unicode"
 )
 
-// Sizes in bytes. WeCom takes 2,048 of text. DingTalk and Feishu take 20,000 of
-// JSON, which this much text cannot reach however it is escaped.
+// Limits in bytes. WeCom accepts 2,048 bytes of text. DingTalk and Feishu accept
+// 20,000 bytes of JSON, which 2,048 bytes of text cannot reach even when escaped.
 const (
-	maxText   = 2048
-	maxSource = 256
-	maxLine   = 1200
+	maxTextBytes   = 2048
+	maxSourceBytes = 256
+	maxLineBytes   = 1200
 )
 
-// compose returns a robot's message, and the leading changes that fit in it,
-// of which there is at least one. It always starts with "Signpace", which can
-// therefore be the robot's keyword.
-func compose(source string, changes []change) (text string, held []change) {
+// compose returns a robot's message, and the first changes that fit in it. At least
+// one change fits. The message always starts with "Signpace", so that word can be
+// the robot's keyword.
+func compose(source string, changes []change) (text string, included []change) {
 	text = "Signpace"
 	if source != "" {
-		text += " on " + clip(inert(source), maxSource)
+		text += " on " + truncateMiddle(sanitize(source), maxSourceBytes)
 	}
 	for i, c := range changes {
-		line := "\n" + clip(inert(c.line()), maxLine)
-		if len(text)+len(line) > maxText {
+		line := "\n" + truncateMiddle(sanitize(c.line()), maxLineBytes)
+		if len(text)+len(line) > maxTextBytes {
 			return text, changes[:i]
 		}
 		text += line
@@ -46,14 +46,14 @@ func (c change) line() string {
 	return "CLEARED " + c.Name
 }
 
-// markup disarms what the services act on even in plain text: mentions, tags,
-// labelled links and emphasis.
-var markup = strings.NewReplacer("@", "(at)", "<", "‹", ">", "›", "[", "(", "]", ")", "**", "∗∗", "~~", "∼∼")
+// markupReplacer replaces the syntax that chat services interpret even in plain text:
+// mentions, tags, labelled links and emphasis.
+var markupReplacer = strings.NewReplacer("@", "(at)", "<", "‹", ">", "›", "[", "(", "]", ")", "**", "∗∗", "~~", "∼∼")
 
-// inert makes s one line that mentions nobody, since shop names and platforms'
-// errors are written by others.
-func inert(s string) string {
-	return markup.Replace(strings.Map(func(r rune) rune {
+// sanitize makes s one line that mentions nobody, because shop names and
+// platforms' errors are untrusted text.
+func sanitize(s string) string {
+	return markupReplacer.Replace(strings.Map(func(r rune) rune {
 		if !unicode.IsGraphic(r) {
 			return ' '
 		}
@@ -61,8 +61,9 @@ func inert(s string) string {
 	}, s))
 }
 
-// clip cuts from the middle, because a message ends with what to do.
-func clip(s string, size int) string {
+// truncateMiddle removes the middle of a long text, because a message ends with
+// its advice.
+func truncateMiddle(s string, size int) string {
 	const gap = " … "
 	if len(s) <= size {
 		return s

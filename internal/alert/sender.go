@@ -1,0 +1,97 @@
+package alert
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/webhook"
+)
+
+const (
+	// minSendInterval keeps a target under the 20 messages a minute that DingTalk
+	// and WeCom allow.
+	minSendInterval = 3500 * time.Millisecond
+	// failureLogInterval is how often a target that keeps failing is logged.
+	failureLogInterval = 15 * time.Minute
+)
+
+var sendRetry = retry.Policy{MaxAttempts: retry.Unlimited, Backoff: minSendInterval, MaxBackoff: time.Minute}
+
+// A task asks a sender to bring its target up to date with the current conditions.
+type task struct {
+	target  Target
+	current conditions
+}
+
+// A sender serves one target from its own goroutine. It needs no retry timer,
+// because a new task arrives after every poll.
+type sender struct {
+	opts   Options
+	client *webhook.Client
+	state  *sentState
+	tasks  chan task
+	stop   context.CancelFunc
+
+	sent            sentConditions
+	notBefore       time.Time
+	failures        int // in a row
+	failureLoggedAt time.Time
+}
+
+// submit replaces any task that is still waiting. With one caller, it never blocks.
+func (s *sender) submit(t task) {
+	select {
+	case <-s.tasks:
+	default:
+	}
+	s.tasks <- t
+}
+
+func (s *sender) run(ctx context.Context) {
+	for {
+		select {
+		case t := <-s.tasks:
+			s.deliver(ctx, t.target, t.current)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (s *sender) deliver(ctx context.Context, target Target, current conditions) {
+	if s.sent.lowerCounts(current) {
+		s.state.put(target.id(), s.sent)
+	}
+	changes := s.sent.changes(current, target.MinSeverity)
+	if len(changes) == 0 || time.Now().Before(s.notBefore) {
+		return
+	}
+	delivered, err := send(ctx, s.client, target, s.opts.Source, changes)
+	if err != nil {
+		if ctx.Err() == nil {
+			s.backOff(target, err)
+		}
+		return
+	}
+	s.sent.apply(delivered)
+	s.state.put(target.id(), s.sent)
+	s.notBefore = time.Now().Add(minSendInterval)
+	s.failures = 0
+	s.failureLoggedAt = time.Time{}
+	s.opts.Log.Info("alert sent", "target", target, "changes", len(delivered))
+}
+
+func (s *sender) backOff(target Target, err error) {
+	s.failures++
+	delay := sendRetry.Delay(s.failures)
+	if rejected, ok := errors.AsType[rejectedError](err); ok {
+		delay = max(delay, rejected.retryAfter)
+	}
+	s.notBefore = time.Now().Add(delay)
+	if time.Since(s.failureLoggedAt) >= failureLogInterval {
+		s.failureLoggedAt = time.Now()
+		s.opts.Log.Warn("alert not delivered; it will be tried again", "target", target, "error", err)
+	}
+}
