@@ -14,17 +14,17 @@ const DaySuffix = "-2006-01-02.jsonl"
 
 const (
 	maxFileName     = 255 // bytes
-	maxPostgresName = 63  // bytes; the server would cut a longer one silently
+	maxPostgresName = 63  // bytes; the server would silently truncate a longer name
 	maxMySQLName    = 64  // characters
 )
 
 // CheckName says why the named sync cannot have its table or files at t.
-func (t Target) CheckName(sync string) error {
+func (t Target) CheckName(syncName string) error {
 	if t.kind == "" {
 		return errNoTarget
 	}
-	if err := t.kind.checkName(sync); err != nil {
-		return fmt.Errorf("%q: %w; rename the sync", sync, err)
+	if err := t.kind.checkName(syncName); err != nil {
+		return fmt.Errorf("%q: %w; rename the sync", syncName, err)
 	}
 	return nil
 }
@@ -36,18 +36,18 @@ func (k Kind) checkName(name string) error {
 	switch k {
 	case JSONL:
 		if strings.ContainsAny(name, `/\`) {
-			return errors.New("a file's name cannot hold a slash")
+			return errors.New("a file's name cannot contain a slash")
 		}
 		if limit := maxFileName - len(DaySuffix); len(name) > limit {
-			return fmt.Errorf("a file's name has room for %d bytes", limit)
+			return fmt.Errorf("a file's name has at most %d bytes", limit)
 		}
 	case SQLite:
 		if strings.HasPrefix(strings.ToLower(name), "sqlite_") {
-			return errors.New("SQLite keeps names that begin with sqlite_ for itself")
+			return errors.New("SQLite reserves names that begin with sqlite_")
 		}
 	case Postgres:
 		if strings.HasPrefix(name, "pg_") {
-			return errors.New("PostgreSQL keeps names that begin with pg_ for itself")
+			return errors.New("PostgreSQL reserves names that begin with pg_")
 		}
 		if len(name) > maxPostgresName {
 			return fmt.Errorf("a PostgreSQL table's name has at most %d bytes", maxPostgresName)
@@ -60,19 +60,20 @@ func (k Kind) checkName(name string) error {
 }
 
 func checkMySQLName(name string) error {
-	// The table is also a file, in whose name other characters take up to five bytes.
-	onDisk := len(".ibd")
+	// A table is also a file. In the file's name, any character but an ASCII letter,
+	// a digit or _ takes up to five bytes.
+	fileNameBytes := len(".ibd")
 	for _, r := range name {
 		switch {
 		case r > 0xFFFF:
-			return errors.New("a MySQL table's name cannot hold emoji or other characters beyond U+FFFF")
+			return errors.New("a MySQL table's name cannot contain emoji or other characters beyond U+FFFF")
 		case r < utf8.RuneSelf && (r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r)):
-			onDisk++
+			fileNameBytes++
 		default:
-			onDisk += 5
+			fileNameBytes += 5
 		}
 	}
-	if utf8.RuneCountInString(name) > maxMySQLName || onDisk > maxFileName {
+	if utf8.RuneCountInString(name) > maxMySQLName || fileNameBytes > maxFileName {
 		return fmt.Errorf("a MySQL table's name has at most %d characters, or 50 Chinese ones", maxMySQLName)
 	}
 	if strings.HasSuffix(name, " ") {

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// A document is a record as files and webhooks carry it.
+// A document is a record in the JSON form of files and webhooks.
 type document struct {
 	Session    string          `json:"session"`
 	ID         string          `json:"id"`
@@ -17,18 +17,18 @@ type document struct {
 }
 
 func newDocument(r Record) document {
-	d := document{Session: r.Session, ID: r.ID, SyncedAt: r.SyncedAt.UTC(), Data: r.Data}
+	doc := document{Session: r.Session, ID: r.ID, SyncedAt: r.SyncedAt.UTC(), Data: r.Data}
 	if !r.ModifiedAt.IsZero() {
-		d.ModifiedAt = new(r.ModifiedAt.UTC())
+		doc.ModifiedAt = new(r.ModifiedAt.UTC())
 	}
-	return d
+	return doc
 }
 
-// appendJSON adds v to buf as one line, leaving <, > and & as they are.
-func appendJSON(buf *bytes.Buffer, v any) error {
+// appendJSON adds value to buf as one line, without escaping <, > and &.
+func appendJSON(buf *bytes.Buffer, value any) error {
 	enc := json.NewEncoder(buf)
 	enc.SetEscapeHTML(false)
-	if err := enc.Encode(v); err != nil {
+	if err := enc.Encode(value); err != nil {
 		return fmt.Errorf("a record is not valid JSON: %w", err)
 	}
 	return nil

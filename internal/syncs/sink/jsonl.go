@@ -17,95 +17,97 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// fileTurns holds a turn for each directory and sync. Sinks on the same files
-// share it, lest one take the other's write in progress for a torn line.
-var fileTurns sync.Map
+// fileLocks holds a lock for each directory and sync. Sinks on the same files
+// share the lock, so that no sink mistakes a write in progress for a partial line.
+var fileLocks sync.Map
 
-// files is a sink of JSON Lines files, one a day. No file stays open between
-// writes, so any of them may be moved away.
-type files struct {
-	dir, sync string
+// A jsonlSink writes one JSON Lines file a day. No file stays open between
+// writes, so the user may move any of the files.
+type jsonlSink struct {
+	dir      string
+	syncName string
 
-	turn  turn // guards the files and whole
-	whole bool // no file of the sync ends in a torn line
+	lock     fileLock // guards the files and repaired
+	repaired bool     // no file of the sync ends in a partial line
 }
 
-func newFiles(dir, sync string) *files {
-	shared, _ := fileTurns.LoadOrStore(filepath.Join(dir, sync), newTurn())
-	return &files{dir: dir, sync: sync, turn: shared.(turn)}
+func newJSONL(dir, syncName string) *jsonlSink {
+	shared, _ := fileLocks.LoadOrStore(filepath.Join(dir, syncName), newFileLock())
+	return &jsonlSink{dir: dir, syncName: syncName, lock: shared.(fileLock)}
 }
 
-func (f *files) Write(ctx context.Context, records []Record) error {
+func (f *jsonlSink) Write(ctx context.Context, records []Record) error {
 	var lines bytes.Buffer
 	for _, r := range records {
 		if err := appendJSON(&lines, newDocument(r)); err != nil {
 			return err
 		}
 	}
-	return f.turn.run(ctx, func() error {
+	return f.lock.run(ctx, func() error {
 		if err := makeDir(f.dir); err != nil {
 			return err
 		}
-		if !f.whole {
+		if !f.repaired {
 			if err := f.repair(); err != nil {
 				return err
 			}
 		}
-		err := appendLines(f.today(), lines.Bytes())
+		err := appendLines(f.todayPath(), lines.Bytes())
 		if errors.Is(err, errMoved) {
-			err = appendLines(f.today(), lines.Bytes())
+			err = appendLines(f.todayPath(), lines.Bytes())
 		}
-		f.whole = err == nil
+		f.repaired = err == nil
 		return err
 	})
 }
 
-// Check repairs nothing, since it may run beside a daemon that is writing.
-func (f *files) Check(ctx context.Context) error {
-	return f.turn.run(ctx, func() error {
+// Check repairs nothing, because a daemon may be writing at the same time.
+func (f *jsonlSink) Check(ctx context.Context) error {
+	return f.lock.run(ctx, func() error {
 		if err := makeDir(f.dir); err != nil {
 			return err
 		}
-		today, err := os.OpenFile(f.today(), os.O_RDWR, 0)
+		today, err := os.OpenFile(f.todayPath(), os.O_RDWR, 0)
 		if err == nil {
 			err = today.Close()
 		}
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
-		probe, err := os.CreateTemp(f.dir, ".check-*")
+		testFile, err := os.CreateTemp(f.dir, ".check-*")
 		if err != nil {
 			return err
 		}
-		return errors.Join(probe.Close(), os.Remove(probe.Name()))
+		return errors.Join(testFile.Close(), os.Remove(testFile.Name()))
 	})
 }
 
-func (f *files) Close() error { return nil }
+func (f *jsonlSink) Close() error { return nil }
 
-func (f *files) today() string {
-	return filepath.Join(f.dir, f.sync+time.Now().In(text.China).Format(destination.DaySuffix))
+func (f *jsonlSink) todayPath() string {
+	return filepath.Join(f.dir, f.syncName+time.Now().In(text.China).Format(destination.DaySuffix))
 }
 
-// repair mends the sync's files of every day, as a crash may be days old.
-func (f *files) repair() error {
+// repair removes a partial last line from each file of the sync. It checks the
+// files of every day, because the crash may have happened days ago.
+func (f *jsonlSink) repair() error {
 	entries, err := os.ReadDir(f.dir)
 	if err != nil {
 		return err
 	}
 	for _, entry := range entries {
-		suffix, ours := strings.CutPrefix(entry.Name(), f.sync)
-		if _, err := time.Parse(destination.DaySuffix, suffix); !ours || err != nil || entry.IsDir() {
+		suffix, hasPrefix := strings.CutPrefix(entry.Name(), f.syncName)
+		if _, err := time.Parse(destination.DaySuffix, suffix); !hasPrefix || err != nil || entry.IsDir() {
 			continue
 		}
-		if err := cutTornLine(filepath.Join(f.dir, entry.Name())); err != nil {
+		if err := removePartialLine(filepath.Join(f.dir, entry.Name())); err != nil {
 			return fmt.Errorf("cannot repair an earlier file: %w", err)
 		}
 	}
 	return nil
 }
 
-// makeDir creates dir and its parents, so that they outlast a power cut.
+// makeDir creates dir and its parents, so that they survive a power failure.
 func makeDir(dir string) error {
 	parent := filepath.Dir(dir)
 	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {

@@ -11,8 +11,8 @@ import (
 	"github.com/signpace/signpace/internal/syncs/sink"
 )
 
-func filesPlace(dir string) place {
-	return place{"jsonl:" + dir, func(t *testing.T, sync string) []sink.Record {
+func jsonlFixture(dir string) fixture {
+	return fixture{"jsonl:" + dir, func(t *testing.T, sync string) []sink.Record {
 		t.Helper()
 		var lines []line
 		for _, path := range filesOf(t, dir, sync) {
@@ -34,18 +34,18 @@ func filesOf(t *testing.T, dir, sync string) []string {
 	return paths
 }
 
-func TestJSONL(t *testing.T) { testSink(t, filesPlace(filepath.Join(t.TempDir(), "new", "dir"))) }
+func TestJSONL(t *testing.T) { testSink(t, jsonlFixture(filepath.Join(t.TempDir(), "new", "dir"))) }
 
 func TestJSONLRepairsOnlyItsOwnFiles(t *testing.T) {
-	const whole = `{"id":"0"}` + "\n"
-	torn := `{"id":"` + strings.Repeat("x", 10000)
+	const complete = `{"id":"0"}` + "\n"
+	partial := `{"id":"` + strings.Repeat("x", 10000)
 	dir := t.TempDir()
 	files := map[string]struct{ before, after string }{
-		"orders-2020-01-01.jsonl":     {whole + torn, whole},
-		"orders-2020-01-02.jsonl":     {torn, ""},
-		"orders-2020-01-03.jsonl":     {whole, whole},
-		"orders-old-2020-01-01.jsonl": {torn, torn},
-		"orders-notes.jsonl":          {torn, torn},
+		"orders-2020-01-01.jsonl":     {complete + partial, complete},
+		"orders-2020-01-02.jsonl":     {partial, ""},
+		"orders-2020-01-03.jsonl":     {complete, complete},
+		"orders-old-2020-01-01.jsonl": {partial, partial},
+		"orders-notes.jsonl":          {partial, partial},
 	}
 	for name, f := range files {
 		must(t, os.WriteFile(filepath.Join(dir, name), []byte(f.before), 0o600))
@@ -58,9 +58,9 @@ func TestJSONLRepairsOnlyItsOwnFiles(t *testing.T) {
 	}
 }
 
-func TestJSONLFileChangesUnderIt(t *testing.T) {
+func TestJSONLFileChangedExternally(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "out")
-	p := filesPlace(dir)
+	p := jsonlFixture(dir)
 	s := open(t, p.to, "orders")
 	write(t, s, record("1", 0, "{ \"a\":\n\"< >\" }"))
 	const want = `{"session":"main","id":"1","modified_at":null,"synced_at":"2026-03-01T05:00:00Z","data":{"a":"< >"}}` + "\n"
@@ -71,15 +71,15 @@ func TestJSONLFileChangesUnderIt(t *testing.T) {
 
 	must(t, os.WriteFile(path, []byte(want+`{"ses`), 0o600))
 	write(t, s, record("2", 1, `2`))
-	p.holds(t, "orders", record("1", 0, `{"a":"< >"}`), record("2", 1, `2`))
+	p.expectRecords(t, "orders", record("1", 0, `{"a":"< >"}`), record("2", 1, `2`))
 
 	must(t, os.Rename(dir, dir+".old"))
 	must(t, os.WriteFile(dir, nil, 0o600))
-	failsQuietly(t, s, "not a directory")
+	expectSafeError(t, s, "not a directory")
 	must(t, os.Remove(dir))
 	if s.Write(t.Context(), []sink.Record{record("4", 1, `4`), record("5", 1, `{`)}) == nil {
 		t.Error("wrote data that is not JSON")
 	}
 	write(t, s, record("3", 1, `3`))
-	p.holds(t, "orders", record("3", 1, `3`))
+	p.expectRecords(t, "orders", record("3", 1, `3`))
 }

@@ -10,12 +10,13 @@ import (
 	"github.com/signpace/signpace/internal/util/fsutil"
 )
 
-// errMoved means that whoever took the file may have copied it without the lines.
-var errMoved = errors.New("the file was moved away during the write")
+// errMoved means that the file was moved during a write. The program that moved
+// it may have copied it without the new lines.
+var errMoved = errors.New("the file was moved during the write")
 
 // appendLines durably adds whole lines to the file at path.
 func appendLines(path string, lines []byte) error {
-	if err := cutTornLine(path); err != nil {
+	if err := removePartialLine(path); err != nil {
 		return err
 	}
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o640)
@@ -32,38 +33,39 @@ func appendLines(path string, lines []byte) error {
 			return err
 		}
 	}
-	if _, err = file.Write(lines); err == nil {
+	_, err = file.Write(lines)
+	if err == nil {
 		err = file.Sync()
 	}
 	if err != nil {
 		return errors.Join(err, os.Truncate(path, before.Size()))
 	}
-	if !isAt(path, before) {
+	if !isSameFile(path, before) {
 		return errMoved
 	}
 	return nil
 }
 
-// cutTornLine drops what follows the last newline of a file, if there is one at
-// path. Those bytes were never acknowledged, so the sync will send them again.
-func cutTornLine(path string) error {
-	whole, size, err := measure(path)
+// removePartialLine removes the bytes after the last newline, if the file exists.
+// Those bytes were never acknowledged, so the sync will send them again.
+func removePartialLine(path string) error {
+	complete, size, err := measureLines(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	if err != nil || whole == size {
+	if err != nil || complete == size {
 		return err
 	}
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
 	if err != nil {
 		return err
 	}
-	return errors.Join(file.Truncate(whole), file.Sync(), file.Close())
+	return errors.Join(file.Truncate(complete), file.Sync(), file.Close())
 }
 
-// measure returns the length of a file's whole lines, and its size. It only
-// reads, since old files may have been made read-only.
-func measure(path string) (whole, size int64, err error) {
+// measureLines returns the length of a file's complete lines, and the file's size.
+// It only reads, because old files may have been made read-only.
+func measureLines(path string) (complete, size int64, err error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return 0, 0, err
@@ -87,8 +89,8 @@ func measure(path string) (whole, size int64, err error) {
 	return 0, info.Size(), nil
 }
 
-// isAt reports whether file is still the one at path.
-func isAt(path string, file fs.FileInfo) bool {
-	now, err := os.Stat(path)
-	return err == nil && os.SameFile(now, file)
+// isSameFile reports whether file is still the one at path.
+func isSameFile(path string, file fs.FileInfo) bool {
+	current, err := os.Stat(path)
+	return err == nil && os.SameFile(current, file)
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/signpace/signpace/internal/util/safeurl"
 )
 
-func newMySQL(address, sync string) (*table, error) {
+func newMySQL(address, syncName string) (*table, error) {
 	config, err := mysqlConfig(address)
 	if err != nil {
 		return nil, err
@@ -26,8 +26,8 @@ func newMySQL(address, sync string) (*table, error) {
 		return nil, err
 	}
 	return newTable(sql.OpenDB(connector), dialect{
-		name: quote(sync, "`"),
-		// MySQL and MariaDB share no collation that heeds trailing spaces, and
+		name: quote(syncName, "`"),
+		// MySQL and MariaDB share no collation that compares trailing spaces, and
 		// MySQL's JSON type would rewrite the data.
 		schema: `(
 	session     VARBINARY(255) NOT NULL,
@@ -46,7 +46,7 @@ func newMySQL(address, sync string) (*table, error) {
 		maxRows:  500,
 		param:    questionMark,
 		time:     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000000") },
-		classify: mysqlFault,
+		classify: classifyMySQLError,
 	}), nil
 }
 
@@ -55,53 +55,65 @@ func mysqlConfig(address string) (*mysql.Config, error) {
 	if err != nil {
 		return nil, safeurl.ErrInvalid
 	}
-	c := mysql.NewConfig()
-	c.User = u.User.Username()
-	c.Passwd, _ = u.User.Password()
-	c.DBName = strings.TrimPrefix(u.Path, "/")
-	c.Net, c.Addr = "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "3306"))
-	c.TLSConfig = "preferred"
-	// The driver does not watch the context during a commit.
-	c.ReadTimeout, c.WriteTimeout = timeout, timeout
-	c.Logger = &mysql.NopLogger{}
-	c.Params = map[string]string{
-		// A lax server would cut a long id short and so merge two records.
+	config := mysql.NewConfig()
+	config.User = u.User.Username()
+	config.Passwd, _ = u.User.Password()
+	config.DBName = strings.TrimPrefix(u.Path, "/")
+	config.Net = "tcp"
+	config.Addr = net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "3306"))
+	config.TLSConfig = "preferred"
+	// The driver ignores the context during a commit.
+	config.ReadTimeout = timeout
+	config.WriteTimeout = timeout
+	config.Logger = &mysql.NopLogger{}
+	config.Params = map[string]string{
+		// Without strict mode, the server would truncate a long id and merge two records.
 		"sql_mode":     "'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'",
-		"wait_timeout": strconv.Itoa(int(abandoned.Seconds())),
+		"wait_timeout": strconv.Itoa(int(idleTransactionTimeout.Seconds())),
 	}
-	if err := c.Apply(mysql.Charset("utf8mb4", "")); err != nil {
+	if err := config.Apply(mysql.Charset("utf8mb4", "")); err != nil {
 		return nil, err
 	}
-
-	options, err := url.ParseQuery(u.RawQuery)
-	valid := err == nil
-	for option := range options {
-		switch value := options.Get(option); {
-		case option == "socket" && value != "":
-			c.Net, c.Addr = "unix", value
-		case option == "tls" && slices.Contains([]string{"true", "false", "skip-verify", "preferred"}, value):
-			c.TLSConfig = value
-		default:
-			valid = false
-		}
+	if err := applyMySQLOptions(config, u.RawQuery); err != nil {
+		return nil, err
 	}
-	switch {
-	case !valid:
-		return nil, errors.New("the URL's options are socket=PATH and tls=true, false, skip-verify or preferred")
-	case c.DBName == "" || c.Net == "tcp" && u.Hostname() == "":
+	missingHost := config.Net == "tcp" && u.Hostname() == ""
+	if missingHost || config.DBName == "" {
 		return nil, errors.New("the URL needs a host and a database; write mysql://USER:PASSWORD@HOST/DATABASE")
 	}
-	return c, nil
+	return config, nil
 }
 
-func mysqlFault(err error) fault {
+var errMySQLOptions = errors.New("the URL's options are socket=PATH and tls=true, false, skip-verify or preferred")
+
+func applyMySQLOptions(config *mysql.Config, query string) error {
+	options, err := url.ParseQuery(query)
+	if err != nil {
+		return errMySQLOptions
+	}
+	for option := range options {
+		value := options.Get(option)
+		switch {
+		case option == "socket" && value != "":
+			config.Net = "unix"
+			config.Addr = value
+		case option == "tls" && slices.Contains([]string{"true", "false", "skip-verify", "preferred"}, value):
+			config.TLSConfig = value
+		default:
+			return errMySQLOptions
+		}
+	}
+	return nil
+}
+
+func classifyMySQLError(err error) errorClass {
 	if e, ok := errors.AsType[*mysql.MySQLError](err); ok {
 		switch e.Number {
 		case 1146:
-			return faultNoTable
+			return classMissingTable
 		case 1213, 1412: // deadlock, table created since the transaction began
-			return faultRival
+			return classConflict
 		}
 	}
-	return faultOther
+	return classOther
 }

@@ -10,12 +10,12 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 )
 
-func newPostgres(address, sync string) (*table, error) {
+func newPostgres(address, syncName string) (*table, error) {
 	config, err := postgresConfig(address)
 	if err != nil {
 		return nil, err
 	}
-	name := quote(sync, `"`)
+	name := quote(syncName, `"`)
 	return newTable(stdlib.OpenDB(*config), dialect{
 		name: name,
 		// jsonb would reorder keys and refuse \u0000.
@@ -27,15 +27,16 @@ func newPostgres(address, sync string) (*table, error) {
 	data        json NOT NULL,
 	PRIMARY KEY (session, id)
 )`,
-		// The checkpoint moves on the strength of the commit. Stricter settings stay.
+		// The sync's checkpoint advances after the commit, so the commit must be
+		// durable. A stricter synchronous_commit is kept.
 		begin: fmt.Sprintf(`SELECT set_config('idle_in_transaction_session_timeout', '%d', true),
-			CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`, abandoned.Milliseconds()),
+			CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`, idleTransactionTimeout.Milliseconds()),
 		noRows:   "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
 		conflict: fmt.Sprintf(onConflict, name),
 		maxRows:  500,
 		param:    func(n int) string { return "$" + strconv.Itoa(n) },
 		time:     sortableTime,
-		classify: postgresFault,
+		classify: classifyPostgresError,
 	}), nil
 }
 
@@ -54,16 +55,16 @@ func postgresConfig(address string) (*pgx.ConnConfig, error) {
 	return config, nil
 }
 
-func postgresFault(err error) fault {
+func classifyPostgresError(err error) errorClass {
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
 		switch e.Code {
 		case "42P01":
-			return faultNoTable
+			return classMissingTable
 		case "40001", "40P01": // serialization failure, deadlock
-			return faultRival
-		case "23505", "42P07", "42710": // the ways to lose a race to create the table
-			return faultRival
+			return classConflict
+		case "23505", "42P07", "42710": // another writer created the table at the same time
+			return classConflict
 		}
 	}
-	return faultOther
+	return classOther
 }

@@ -13,21 +13,23 @@ import (
 	"github.com/signpace/signpace/internal/syncs/destination"
 )
 
-// timeout bounds every call, so that a silent destination cannot hold a sync.
+// timeout limits every call, so that an unresponsive destination cannot block a sync.
 const timeout = time.Minute
 
 // A Record is one version of one of a platform's rows.
 type Record struct {
-	Session, ID string
+	Session string
+	ID      string
 	// ModifiedAt is zero when the platform does not say.
-	ModifiedAt, SyncedAt time.Time
+	ModifiedAt time.Time
+	SyncedAt   time.Time
 	// Data is valid JSON. Databases keep it byte for byte; files and webhooks
 	// drop only insignificant white space.
 	Data json.RawMessage
 }
 
 // A Sink is the destination of one sync. It is safe for concurrent use,
-// connects when needed, and gives up on any call after a minute.
+// connects when needed, and stops any call after a timeout of one minute.
 type Sink interface {
 	// Write returns nil once the records are durable. A batch may hold a key
 	// twice. After an error any part of it may have arrived; send it again.
@@ -56,14 +58,14 @@ func CheckOptions(target destination.Target) error {
 // Open returns the sink of the named sync, without connecting to the destination.
 // The secret signs webhooks; with "" they are sent unsigned.
 func Open(target destination.Target, syncName, secret string) Sink {
-	g := &guard{target: target, err: target.CheckName(syncName)}
+	g := &guardedSink{target: target, err: target.CheckName(syncName)}
 	if g.err != nil {
 		return g
 	}
 	address := target.Address()
 	switch target.Kind() {
 	case destination.JSONL:
-		g.inner = newFiles(address, syncName)
+		g.inner = newJSONL(address, syncName)
 	case destination.SQLite:
 		g.inner = newSQLite(address, syncName)
 	case destination.Postgres:
@@ -76,15 +78,15 @@ func Open(target destination.Target, syncName, secret string) Sink {
 	return g
 }
 
-// guard gives every kind of sink the same time-out and the same safe errors.
-type guard struct {
+// A guardedSink gives every kind of sink the same timeout and redacted errors.
+type guardedSink struct {
 	target destination.Target
 	inner  Sink
 	err    error // why there is no inner sink
 	closed atomic.Bool
 }
 
-func (g *guard) Write(ctx context.Context, records []Record) error {
+func (g *guardedSink) Write(ctx context.Context, records []Record) error {
 	return g.call(ctx, func(ctx context.Context) error {
 		if len(records) == 0 {
 			return nil
@@ -93,18 +95,18 @@ func (g *guard) Write(ctx context.Context, records []Record) error {
 	})
 }
 
-func (g *guard) Check(ctx context.Context) error {
+func (g *guardedSink) Check(ctx context.Context) error {
 	return g.call(ctx, func(ctx context.Context) error { return g.inner.Check(ctx) })
 }
 
-func (g *guard) Close() error {
+func (g *guardedSink) Close() error {
 	if g.closed.Swap(true) || g.err != nil {
 		return nil
 	}
 	return g.target.RedactError(g.inner.Close())
 }
 
-func (g *guard) call(ctx context.Context, do func(context.Context) error) error {
+func (g *guardedSink) call(ctx context.Context, do func(context.Context) error) error {
 	switch {
 	case g.err != nil:
 		return g.target.RedactError(g.err)
@@ -113,19 +115,19 @@ func (g *guard) call(ctx context.Context, do func(context.Context) error) error 
 	case ctx.Err() != nil:
 		return g.target.RedactError(ctx.Err())
 	}
-	if err := vetoed(ctx); err != nil {
+	if err := runWriteCheck(ctx); err != nil {
 		return g.target.RedactError(err)
 	}
-	bounded, cancel := context.WithTimeout(ctx, timeout)
+	callCtx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	err := do(bounded)
+	err := do(callCtx)
 	switch {
 	case err == nil:
 	case ctx.Err() != nil:
-		// Drivers report an interruption in their own words.
+		// Each driver has its own error for a cancellation.
 		err = ctx.Err()
-	case bounded.Err() != nil:
-		err = fmt.Errorf("gave up after a minute: %w", err)
+	case callCtx.Err() != nil:
+		err = fmt.Errorf("timed out after a minute: %w", err)
 	}
 	return g.target.RedactError(err)
 }

@@ -16,23 +16,23 @@ import (
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
-// sqliteOptions take the write lock at BEGIN, where the busy time-out applies.
+// sqliteOptions take the write lock at BEGIN, where the busy timeout applies.
 const sqliteOptions = "_txlock=immediate&_pragma=busy_timeout(4000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"
 
-// sqliteFile is a table in whichever file is at path now: a connection kept to
-// a deleted file would go on accepting rows that nobody can read.
-type sqliteFile struct {
+// A sqliteSink writes to the file that is at path now. It reconnects when the file
+// changes, because a connection to a deleted file accepts rows that nobody can read.
+type sqliteSink struct {
 	path    string
 	dialect dialect
 
-	turn   turn // guards the rest
+	lock   fileLock // guards the fields below
 	table  *table
 	opened fs.FileInfo
 }
 
-func newSQLite(path, sync string) *sqliteFile {
-	return &sqliteFile{path: path, turn: newTurn(), dialect: dialect{
-		name: quote(sync, `"`),
+func newSQLite(path, syncName string) *sqliteSink {
+	return &sqliteSink{path: path, lock: newFileLock(), dialect: dialect{
+		name: quote(syncName, `"`),
 		schema: `(
 	session     TEXT NOT NULL,
 	id          TEXT NOT NULL,
@@ -42,54 +42,58 @@ func newSQLite(path, sync string) *sqliteFile {
 	PRIMARY KEY (session, id)
 )`,
 		noRows:   "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
-		conflict: fmt.Sprintf(onConflict, quote(sync, `"`)),
+		conflict: fmt.Sprintf(onConflict, quote(syncName, `"`)),
 		maxRows:  25, // the driver binds parameters in quadratic time
 		param:    questionMark,
 		time:     sortableTime,
-		classify: sqliteFault,
+		classify: classifySQLiteError,
 	}}
 }
 
-func (s *sqliteFile) Write(ctx context.Context, records []Record) error {
-	// The work may outlive this call, after which the records are the caller's again.
+func (s *sqliteSink) Write(ctx context.Context, records []Record) error {
+	// The write may continue after this call returns, when the caller may reuse the records.
 	records = slices.Clone(records)
 	for i := range records {
 		records[i].Data = slices.Clone(records[i].Data)
 	}
-	return s.use(ctx, func(t *table) error { return t.Write(ctx, records) })
+	return s.withTable(ctx, func(t *table) error { return t.Write(ctx, records) })
 }
 
-func (s *sqliteFile) Check(ctx context.Context) error {
-	return s.use(ctx, func(t *table) error { return t.Check(ctx) })
+func (s *sqliteSink) Check(ctx context.Context) error {
+	return s.withTable(ctx, func(t *table) error { return t.Check(ctx) })
 }
 
-func (s *sqliteFile) Close() error {
+func (s *sqliteSink) Close() error {
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
-	return s.turn.run(ctx, s.disconnect)
+	return s.lock.run(ctx, s.disconnect)
 }
 
-func (s *sqliteFile) use(ctx context.Context, do func(*table) error) error {
-	return s.turn.run(ctx, func() error {
-		if s.table == nil || !isAt(s.path, s.opened) {
+func (s *sqliteSink) withTable(ctx context.Context, do func(*table) error) error {
+	return s.lock.run(ctx, func() error {
+		if s.table == nil || !isSameFile(s.path, s.opened) {
 			if err := s.connect(); err != nil {
 				return err
 			}
 		}
 		err := do(s.table)
 		if s.opened == nil {
-			// Should this fail, the next call connects afresh.
+			// If this fails, the next call reconnects.
 			s.opened, _ = os.Stat(s.path)
 		}
 		return err
 	})
 }
 
-func (s *sqliteFile) connect() error {
+func (s *sqliteSink) connect() error {
 	if err := errors.Join(s.disconnect(), makeDir(filepath.Dir(s.path))); err != nil {
 		return err
 	}
-	uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(s.path), "/"), RawQuery: sqliteOptions}
+	uri := url.URL{
+		Scheme:   "file",
+		Path:     "/" + strings.TrimPrefix(filepath.ToSlash(s.path), "/"),
+		RawQuery: sqliteOptions,
+	}
 	db, err := sql.Open("sqlite", uri.String())
 	if err != nil {
 		return err
@@ -98,21 +102,23 @@ func (s *sqliteFile) connect() error {
 	return nil
 }
 
-func (s *sqliteFile) disconnect() error {
-	t := s.table
-	if s.table, s.opened = nil, nil; t == nil {
+func (s *sqliteSink) disconnect() error {
+	connected := s.table
+	s.table = nil
+	s.opened = nil
+	if connected == nil {
 		return nil
 	}
-	return t.Close()
+	return connected.Close()
 }
 
-func sqliteFault(err error) fault {
-	e, ok := errors.AsType[*sqlite.Error](err)
+func classifySQLiteError(err error) errorClass {
+	sqliteErr, ok := errors.AsType[*sqlite.Error](err)
 	switch {
-	case ok && e.Code()&0xff == sqlite3.SQLITE_BUSY:
-		return faultRival
-	case ok && strings.Contains(e.Error(), "no such table"): // it has no code of its own
-		return faultNoTable
+	case ok && sqliteErr.Code()&0xff == sqlite3.SQLITE_BUSY:
+		return classConflict
+	case ok && strings.Contains(sqliteErr.Error(), "no such table"): // SQLite has no code for this
+		return classMissingTable
 	}
-	return faultOther
+	return classOther
 }

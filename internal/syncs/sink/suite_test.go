@@ -21,7 +21,7 @@ import (
 
 var noon = time.Date(2026, 3, 1, 12, 0, 0, 0, text.China)
 
-var errDeposed = errors.New("deposed")
+var errLeaseLost = errors.New("lease lost")
 
 // record returns a record modified some seconds after noon; 0 is unknown.
 func record(id string, second int, data string) sink.Record {
@@ -32,8 +32,8 @@ func record(id string, second int, data string) sink.Record {
 	return r
 }
 
-// A place is a destination, and a way to see the latest records of a sync in it.
-type place struct {
+// A fixture is a destination, and a way to see the latest records of a sync in it.
+type fixture struct {
 	to   string
 	read func(t *testing.T, sync string) []sink.Record
 }
@@ -59,7 +59,7 @@ func write(t testing.TB, s sink.Sink, records ...sink.Record) {
 	must(t, s.Write(t.Context(), records))
 }
 
-func (p place) holds(t *testing.T, sync string, want ...sink.Record) {
+func (p fixture) expectRecords(t *testing.T, sync string, want ...sink.Record) {
 	t.Helper()
 	byKey := cmpopts.SortSlices(func(a, b sink.Record) bool { return a.Session+"\x00"+a.ID < b.Session+"\x00"+b.ID })
 	asText := cmp.Transformer("text", func(m json.RawMessage) string { return string(m) })
@@ -69,7 +69,7 @@ func (p place) holds(t *testing.T, sync string, want ...sink.Record) {
 }
 
 // testSink is what every destination must pass.
-func testSink(t *testing.T, p place) {
+func testSink(t *testing.T, p fixture) {
 	t.Run("values are intact", func(t *testing.T) {
 		want := []sink.Record{
 			record("9223372036854775807", 1, `{"z":1.10,"a":9223372036854775807,"z":"茶😀<&>\u0000\ud83d\\'?$1"}`),
@@ -83,7 +83,7 @@ func testSink(t *testing.T, p place) {
 			want = append(want, r)
 		}
 		write(t, open(t, p.to, "values"), want...)
-		p.holds(t, "values", want...)
+		p.expectRecords(t, "values", want...)
 	})
 	t.Run("the latest version wins", func(t *testing.T) {
 		first := []sink.Record{record("newer", 1, `1`), record("older", 2, `1`), record("equal", 1, `1`), record("to unknown", 1, `1`), record("from unknown", 0, `1`)}
@@ -92,11 +92,11 @@ func testSink(t *testing.T, p place) {
 		want[1] = first[1]
 		write(t, open(t, p.to, "apart"), first...)
 		write(t, open(t, p.to, "apart"), second...)
-		p.holds(t, "apart", want...)
+		p.expectRecords(t, "apart", want...)
 
 		batch := slices.Concat(first, second)
 		write(t, open(t, p.to, "together"), batch...)
-		p.holds(t, "together", want...)
+		p.expectRecords(t, "together", want...)
 		if !cmp.Equal(batch, slices.Concat(first, second)) {
 			t.Error("Write changed the caller's batch")
 		}
@@ -104,7 +104,7 @@ func testSink(t *testing.T, p place) {
 	t.Run("any name", func(t *testing.T) {
 		for _, name := range []string{"订单-2026", "order", "a\"b`c'?$1%s.d"} {
 			write(t, open(t, p.to, name), record(name, 1, `1`))
-			p.holds(t, name, record(name, 1, `1`))
+			p.expectRecords(t, name, record(name, 1, `1`))
 		}
 	})
 	t.Run("concurrent writers", func(t *testing.T) {
@@ -123,9 +123,9 @@ func testSink(t *testing.T, p place) {
 			writers.Go(func() error { return sinks[i%3].Write(t.Context(), batch(i+1)) })
 		}
 		must(t, writers.Wait())
-		p.holds(t, "race", batch(6)...)
+		p.expectRecords(t, "race", batch(6)...)
 	})
-	t.Run("nothing is delivered by a check, or after the end", func(t *testing.T) {
+	t.Run("nothing is delivered by a check, or after a cancel or a close", func(t *testing.T) {
 		s := open(t, p.to, "idle")
 		must(t, s.Check(t.Context()))
 		write(t, s)
@@ -135,14 +135,14 @@ func testSink(t *testing.T, p place) {
 		if err := s.Write(ended, batch); !errors.Is(err, context.Canceled) {
 			t.Errorf("canceled Write = %v", err)
 		}
-		if err := s.Write(sink.WithWriteCheck(t.Context(), func() error { return errDeposed }), batch); !errors.Is(err, errDeposed) {
-			t.Errorf("vetoed Write = %v", err)
+		if err := s.Write(sink.WithWriteCheck(t.Context(), func() error { return errLeaseLost }), batch); !errors.Is(err, errLeaseLost) {
+			t.Errorf("rejected Write = %v", err)
 		}
 		must(t, s.Close())
 		if s.Write(t.Context(), batch) == nil {
 			t.Error("Write succeeded after Close")
 		}
-		p.holds(t, "idle")
+		p.expectRecords(t, "idle")
 	})
 }
 
@@ -155,7 +155,7 @@ type line struct {
 	Data       json.RawMessage `json:"data"`
 }
 
-// replay keeps the latest versions, as the manual tells readers to.
+// replay keeps the latest versions, as the documentation tells readers to.
 func replay(lines []line) (records []sink.Record) {
 	index := map[[2]string]int{}
 	for _, l := range lines {
@@ -170,8 +170,9 @@ func replay(lines []line) (records []sink.Record) {
 	return records
 }
 
-// failsQuietly wants Write and Check to fail, naming the cause and not "hunter2".
-func failsQuietly(t *testing.T, s sink.Sink, cause string) {
+// expectSafeError checks that Write and Check fail with an error that names the
+// cause and does not show the secret "hunter2".
+func expectSafeError(t *testing.T, s sink.Sink, cause string) {
 	t.Helper()
 	for _, err := range []error{s.Write(t.Context(), []sink.Record{record("1", 1, `1`)}), s.Check(t.Context())} {
 		if err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(fmt.Sprintf("%v %+v", err, err), "hunter2") {

@@ -8,58 +8,60 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/retry"
 )
 
 const (
-	// statementBytes keeps a statement inside MySQL's packet limit.
-	statementBytes = 1 << 20
-	// maxTries and tryPause give way to a rival writer for about a second.
-	maxTries = 10
-	tryPause = 20 * time.Millisecond
-	// abandoned is the silence after which a server is told to end a transaction.
-	// Else a host that died in one would keep its rows locked against the daemon
-	// that takes over.
-	abandoned = 10 * time.Second
+	// maxStatementBytes keeps a statement under MySQL's packet limit.
+	maxStatementBytes = 1 << 20
+	// idleTransactionTimeout tells a server when to end an idle transaction. Without
+	// it, a host that died during a transaction would keep its rows locked, and
+	// block the daemon that takes over.
+	idleTransactionTimeout = 10 * time.Second
 )
 
-// A fault is what a database's error calls for.
-type fault int
+// conflictRetry waits about a second in all for a concurrent writer.
+var conflictRetry = retry.Policy{MaxAttempts: 10, Backoff: 20 * time.Millisecond, MaxBackoff: 150 * time.Millisecond}
+
+// An errorClass says how to handle a database's error.
+type errorClass int
 
 const (
-	faultOther   fault = iota
-	faultNoTable       // create it
-	faultRival         // another writer got there first: try again
+	classOther        errorClass = iota
+	classMissingTable            // create the table
+	classConflict                // a concurrent writer was first: retry
 )
 
 // A dialect is all that differs between the databases.
 type dialect struct {
-	name     string // of the table, quoted
+	name     string // the table's name, quoted
 	schema   string // what follows the name in CREATE TABLE
 	begin    string // run first in each transaction, if set
 	noRows   string // a query for five columns and no rows
 	conflict string // what makes an INSERT an upsert
-	maxRows  int    // in one statement
+	maxRows  int    // the most rows in one statement
 	param    func(n int) string
 	time     func(time.Time) string
-	classify func(error) fault
+	classify func(error) errorClass
 }
 
-// table is a sink in an SQL database.
+// A table is a sink in an SQL database.
 type table struct {
 	dialect
 	db *sql.DB
 }
 
 func newTable(db *sql.DB, d dialect) *table {
-	// One connection a sync: its writers queue here rather than in the server.
+	// Each sync has one connection, so its writers queue here and not in the server.
 	db.SetMaxOpenConns(1)
-	// Firewalls drop idle connections without a word, and so is MySQL told to.
-	db.SetConnMaxIdleTime(abandoned / 2)
+	// Firewalls silently drop idle connections, and so does MySQL after wait_timeout.
+	db.SetConnMaxIdleTime(idleTransactionTimeout / 2)
 	return &table{dialect: d, db: db}
 }
 
 // onConflict is the upsert of PostgreSQL and SQLite. A comparison with an
-// unknown time is null, and so lets the new row in.
+// unknown time is null, so the new row replaces the old one.
 const onConflict = `ON CONFLICT (session, id) DO UPDATE
 	SET modified_at = excluded.modified_at, synced_at = excluded.synced_at, data = excluded.data
 	WHERE (excluded.modified_at < %s.modified_at) IS NOT TRUE`
@@ -75,20 +77,20 @@ func quote(name, mark string) string {
 func questionMark(int) string { return "?" }
 
 func (t *table) Write(ctx context.Context, records []Record) error {
-	records = latest(records)
+	records = latestVersions(records)
 	return t.transact(ctx, func(tx *sql.Tx) error {
 		for rest := records; len(rest) > 0; {
-			values, args, n := t.values(rest)
+			values, args, count := t.values(rest)
 			if _, err := tx.ExecContext(ctx, t.upsert(values), args...); err != nil {
 				return err
 			}
-			rest = rest[n:]
+			rest = rest[count:]
 		}
 		return nil
 	})
 }
 
-// Check upserts no rows, which takes the same rights and columns as a write.
+// Check upserts no rows, which needs the same privileges and columns as a write.
 func (t *table) Check(ctx context.Context) error {
 	return t.transact(ctx, func(tx *sql.Tx) error {
 		_, err := tx.ExecContext(ctx, t.upsert(t.noRows))
@@ -102,12 +104,14 @@ func (t *table) upsert(rows string) string {
 	return "INSERT INTO " + t.name + " (session, id, modified_at, synced_at, data) " + rows + " " + t.conflict
 }
 
-// values returns the VALUES clause of the first n records, as many as fit a statement.
-func (t *table) values(records []Record) (clause string, args []any, n int) {
+// values returns the VALUES clause of as many of the first records as fit in one
+// statement, and their count.
+func (t *table) values(records []Record) (clause string, args []any, count int) {
 	var rows []string
 	size := 0
 	for _, r := range records[:min(len(records), t.maxRows)] {
-		if size += len(r.Data); size > statementBytes && len(rows) > 0 {
+		size += len(r.Data)
+		if size > maxStatementBytes && len(rows) > 0 {
 			break
 		}
 		var params [5]string
@@ -121,32 +125,35 @@ func (t *table) values(records []Record) (clause string, args []any, n int) {
 	return "VALUES " + strings.Join(rows, ","), args, len(rows)
 }
 
-// transact commits work, which must be safe to repeat. The table is created
-// only once found missing, so a user without that right can use one that exists.
+// transact commits work, which must be idempotent. It creates the table only when
+// the table is missing, so a user without that privilege can use an existing one.
 func (t *table) transact(ctx context.Context, work func(*sql.Tx) error) error {
-	// A connection kept from an earlier call may have died since.
+	// A connection from an earlier call may have died, so retry any first error once.
 	mayBeStale := t.db.Stats().OpenConnections > 0
-	for try := 1; ; try++ {
+	return conflictRetry.Do(ctx, func() error {
 		err := t.commit(ctx, work)
-		if err == nil || try == maxTries || vetoed(ctx) != nil {
-			return err
+		if err == nil {
+			return nil
 		}
-		if t.classify(err) == faultNoTable {
-			if _, err = t.db.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS "+t.name+" "+t.schema); err == nil {
-				continue
-			}
-			err = fmt.Errorf("cannot create the table %s: %w", t.name, err)
+		if runWriteCheck(ctx) != nil {
+			return retry.Permanent(err)
 		}
-		if t.classify(err) != faultRival && !mayBeStale {
-			return err
+		if t.classify(err) == classMissingTable {
+			err = t.createAndCommit(ctx, work)
+		}
+		if err != nil && t.classify(err) == classOther && !mayBeStale {
+			return retry.Permanent(err)
 		}
 		mayBeStale = false
-		select {
-		case <-ctx.Done():
-			return err
-		case <-time.After(time.Duration(try) * tryPause):
-		}
+		return err
+	})
+}
+
+func (t *table) createAndCommit(ctx context.Context, work func(*sql.Tx) error) error {
+	if _, err := t.db.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS "+t.name+" "+t.schema); err != nil {
+		return fmt.Errorf("cannot create the table %s: %w", t.name, err)
 	}
+	return t.commit(ctx, work)
 }
 
 func (t *table) commit(ctx context.Context, work func(*sql.Tx) error) error {
@@ -163,16 +170,16 @@ func (t *table) commit(ctx context.Context, work func(*sql.Tx) error) error {
 	if err := work(tx); err != nil {
 		return err
 	}
-	// The rows are locked by now, so whoever takes over after this writes later.
-	if err := vetoed(ctx); err != nil {
+	// The rows are locked by now, so a daemon that takes over after this check writes later.
+	if err := runWriteCheck(ctx); err != nil {
 		return err
 	}
 	return tx.Commit()
 }
 
-// latest keeps one version of each record, in the order of their keys. Writers
+// latestVersions keeps one version of each record, sorted by key. Writers
 // that all lock rows in that order cannot deadlock.
-func latest(records []Record) []Record {
+func latestVersions(records []Record) []Record {
 	byKey := func(a, b Record) int {
 		return cmp.Or(strings.Compare(a.Session, b.Session), strings.Compare(a.ID, b.ID))
 	}
@@ -180,7 +187,8 @@ func latest(records []Record) []Record {
 	slices.SortStableFunc(sorted, byKey)
 	kept := sorted[:0]
 	for _, r := range sorted {
-		switch last := len(kept) - 1; {
+		last := len(kept) - 1
+		switch {
 		case last < 0 || byKey(kept[last], r) != 0:
 			kept = append(kept, r)
 		case r.ModifiedAt.IsZero() || !r.ModifiedAt.Before(kept[last].ModifiedAt):

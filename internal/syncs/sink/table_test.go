@@ -16,8 +16,8 @@ import (
 	"github.com/signpace/signpace/internal/testutil/dbtest"
 )
 
-func tablePlace(to string, db *sql.DB, mark string) place {
-	return place{to, func(t *testing.T, sync string) (records []sink.Record) {
+func tableFixture(to string, db *sql.DB, mark string) fixture {
+	return fixture{to, func(t *testing.T, sync string) (records []sink.Record) {
 		t.Helper()
 		rows, err := db.Query("SELECT session, id, modified_at, synced_at, data FROM " + mark + strings.ReplaceAll(sync, mark, mark+mark) + mark)
 		must(t, err)
@@ -46,42 +46,45 @@ func execute(t *testing.T, db *sql.DB, statement string) {
 
 // testTable is what every database must pass.
 func testTable(t *testing.T, to string, db *sql.DB, mark string) {
-	p := tablePlace(to, db, mark)
+	p := tableFixture(to, db, mark)
 	testSink(t, p)
-	t.Run("a writer that froze before its commit holds up and overwrites nothing", func(t *testing.T) {
+	t.Run("a writer that is suspended before its commit blocks and overwrites nothing", func(t *testing.T) {
 		if testing.Short() || strings.HasPrefix(to, "sqlite:") {
 			t.Skip("waits for a server to end the transaction")
 		}
-		frozen, successor, asked := open(t, to, "frozen"), open(t, to, "frozen"), 0
-		must(t, frozen.Check(t.Context()))
-		err := frozen.Write(sink.WithWriteCheck(t.Context(), func() error {
-			if asked++; asked == 1 {
+		suspended := open(t, to, "frozen")
+		successor := open(t, to, "frozen")
+		checkCalls := 0
+		must(t, suspended.Check(t.Context()))
+		err := suspended.Write(sink.WithWriteCheck(t.Context(), func() error {
+			checkCalls++
+			if checkCalls == 1 {
 				return nil
 			}
 			write(t, successor, record("1", 0, `"new"`))
-			return errDeposed
+			return errLeaseLost
 		}), []sink.Record{record("1", 0, `"old"`)})
-		if !errors.Is(err, errDeposed) {
+		if !errors.Is(err, errLeaseLost) {
 			t.Errorf("Write = %v", err)
 		}
-		p.holds(t, "frozen", record("1", 0, `"new"`))
+		p.expectRecords(t, "frozen", record("1", 0, `"new"`))
 	})
-	t.Run("a dropped table comes back, and white space stays", func(t *testing.T) {
+	t.Run("a dropped table is created again, and white space stays", func(t *testing.T) {
 		s := open(t, to, "dropped")
 		write(t, s, record("1", 1, `1`))
 		execute(t, db, "DROP TABLE dropped")
 		spaced := record("2", 1, " { \"a\" :\n1 } ")
 		write(t, s, spaced)
-		p.holds(t, "dropped", spaced)
+		p.expectRecords(t, "dropped", spaced)
 	})
 	t.Run("another table of that name", func(t *testing.T) {
 		execute(t, db, "CREATE TABLE taken (x int)")
-		failsQuietly(t, open(t, to, "taken"), "session")
+		expectSafeError(t, open(t, to, "taken"), "session")
 	})
 }
 
-// testRights checks a user who may not create tables.
-func testRights(t *testing.T, to string, db *sql.DB, mark string, create, grant, drop string) {
+// testPrivileges checks a user who may not create tables.
+func testPrivileges(t *testing.T, to string, db *sql.DB, mark string, create, grant, drop string) {
 	write(t, open(t, to, "granted"), record("1", 1, `1`))
 	user := "u" + strings.ToLower(rand.Text())
 	execute(t, db, fmt.Sprintf(create, user))
@@ -92,14 +95,14 @@ func testRights(t *testing.T, to string, db *sql.DB, mark string, create, grant,
 	s := open(t, u.String(), "granted")
 
 	execute(t, db, fmt.Sprintf(grant, user, "SELECT"))
-	failsQuietly(t, s, "denied")
+	expectSafeError(t, s, "denied")
 	execute(t, db, fmt.Sprintf(grant, user, "INSERT, UPDATE"))
 	must(t, s.Check(t.Context()))
 	write(t, s, record("1", 2, `2`))
-	tablePlace(to, db, mark).holds(t, "granted", record("1", 2, `2`))
+	tableFixture(to, db, mark).expectRecords(t, "granted", record("1", 2, `2`))
 
 	u.User = url.UserPassword(user, "hunter2-wrong")
-	failsQuietly(t, open(t, u.String(), "granted"), user)
+	expectSafeError(t, open(t, u.String(), "granted"), user)
 }
 
 func TestPostgres(t *testing.T) {
@@ -107,7 +110,7 @@ func TestPostgres(t *testing.T) {
 	to := dbtest.Postgres(t)
 	db := dbtest.Open(t, to)
 	testTable(t, to, db, `"`)
-	testRights(t, to, db, `"`, "CREATE USER %s PASSWORD 'hunter2@/?#'", "GRANT %[2]s ON granted TO %[1]s", "DROP OWNED BY %[1]s; DROP USER %[1]s")
+	testPrivileges(t, to, db, `"`, "CREATE USER %s PASSWORD 'hunter2@/?#'", "GRANT %[2]s ON granted TO %[1]s", "DROP OWNED BY %[1]s; DROP USER %[1]s")
 }
 
 func TestMySQL(t *testing.T) {
@@ -115,7 +118,7 @@ func TestMySQL(t *testing.T) {
 	to := dbtest.MySQL(t)
 	db := dbtest.Open(t, to)
 	testTable(t, to, db, "`")
-	testRights(t, to, db, "`", "CREATE USER %s IDENTIFIED BY 'hunter2@/?#'", "GRANT %[2]s ON granted TO %[1]s", "DROP USER %s")
+	testPrivileges(t, to, db, "`", "CREATE USER %s IDENTIFIED BY 'hunter2@/?#'", "GRANT %[2]s ON granted TO %[1]s", "DROP USER %s")
 
 	s := open(t, to, strings.Repeat("单", 50))
 	write(t, s, record(strings.Repeat("x", 512), 1, `1`))
@@ -132,10 +135,10 @@ func TestPostgresRestart(t *testing.T) {
 	server.Start()
 	write(t, s, record("b", 1, `1`))
 	server.Stop()
-	failsQuietly(t, s, "refused")
+	expectSafeError(t, s, "refused")
 	server.Start()
 	write(t, s, record("c", 1, `1`))
-	tablePlace(server.URL, dbtest.Open(t, server.URL), `"`).holds(t, "orders", record("a", 1, `1`), record("b", 1, `1`), record("c", 1, `1`))
+	tableFixture(server.URL, dbtest.Open(t, server.URL), `"`).expectRecords(t, "orders", record("a", 1, `1`), record("b", 1, `1`), record("c", 1, `1`))
 }
 
 func openSQLite(t *testing.T, path string) *sql.DB {
@@ -157,7 +160,7 @@ func TestSQLite(t *testing.T) {
 	}
 }
 
-func TestSQLiteSharedFromTheStart(t *testing.T) {
+func TestSQLiteConcurrentFirstWrites(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "shared.db")
 	done := make(chan error)
 	for i := range 8 {
@@ -177,14 +180,15 @@ func TestSQLiteFileDeleted(t *testing.T) {
 	write(t, s, record("1", 1, `1`))
 	must(t, os.Remove(path))
 	write(t, s, record("2", 1, `2`))
-	tablePlace("", openSQLite(t, path), `"`).holds(t, "orders", record("2", 1, `2`))
+	tableFixture("", openSQLite(t, path), `"`).expectRecords(t, "orders", record("2", 1, `2`))
 }
 
 // BenchmarkSQLite writes 200 rows an operation: -benchtime 5000x is a million.
 func BenchmarkSQLite(b *testing.B) {
 	s := open(b, "sqlite:"+filepath.Join(b.TempDir(), "orders.db"), "orders")
 	data := `{"title":"` + strings.Repeat("x", 200) + `"}`
-	batch, n := make([]sink.Record, 200), 0
+	batch := make([]sink.Record, 200)
+	n := 0
 	for b.Loop() {
 		for i := range batch {
 			n++

@@ -42,7 +42,7 @@ func TestWebhook(t *testing.T) {
 		defer mu.Unlock()
 		received[body.Sync] = append(received[body.Sync], body.Records...)
 	})
-	testSink(t, place{to, func(_ *testing.T, name string) []sink.Record {
+	testSink(t, fixture{to, func(_ *testing.T, name string) []sink.Record {
 		mu.Lock()
 		defer mu.Unlock()
 		return replay(received[name])
@@ -65,11 +65,12 @@ func TestWebhookIsSigned(t *testing.T) {
 	})
 	target, err := destination.Parse(strings.Replace(to, "//", "//me:pw@", 1)+"/in?k=v", "")
 	must(t, err)
-	right, wrong := sink.Open(target, "orders", "key"), sink.Open(target, "orders", "hunter2")
+	right := sink.Open(target, "orders", "key")
+	wrong := sink.Open(target, "orders", "hunter2")
 	defer right.Close()
 	defer wrong.Close()
 	write(t, right, record("1", 1, `1`))
-	failsQuietly(t, wrong, "401")
+	expectSafeError(t, wrong, "401")
 	err = wrong.Check(t.Context())
 	if status, ok := errors.AsType[*webhook.StatusError](err); !ok || status.Status != http.StatusUnauthorized {
 		t.Errorf("got %v, want a *webhook.StatusError with status 401", err)
@@ -93,7 +94,7 @@ func TestWebhookFailures(t *testing.T) {
 			conn.Close()
 		},
 	} {
-		failsQuietly(t, open(t, serve(t, handler)+"/hunter2?key=hunter2", "orders"), cause)
+		expectSafeError(t, open(t, serve(t, handler)+"/hunter2?key=hunter2", "orders"), cause)
 	}
 }
 
