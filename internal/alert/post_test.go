@@ -73,7 +73,7 @@ func TestRejectionsAreExplainedAndRetried(t *testing.T) {
 	echo := func(w http.ResponseWriter, req *http.Request) {
 		conn, _, _ := http.NewResponseController(w).Hijack()
 		defer conn.Close()
-		fmt.Fprintf(conn, "POST %s HTTP/1.1\f\n\f\n", req.RequestURI)
+		fmt.Fprintf(conn, "POST %s HTTP/1.1\r\n\r\n", req.RequestURI)
 	}
 	busy := func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Retry-After", "90")
