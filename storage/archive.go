@@ -10,14 +10,17 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// Export passes every record to add. It serves `signpace store copy`.
+// Export passes every record to add. The command `signpace store copy` uses it.
 func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
 	_, err := view(db, func(tx *tx) (struct{}, error) {
-		header := archive.Header{KeyIDs: strings.Fields(string(tx.get(meta, keyIDsKey))), LastJob: scheduler.ID(tx.bucket(jobs).Sequence())}
+		header := archive.Header{
+			KeyIDs:  strings.Fields(string(tx.get(meta, keyIDsKey))),
+			LastJob: scheduler.ID(tx.bucket(jobs).Sequence()),
+		}
 		if err := add(archive.Item{Header: &header}); err != nil {
 			return struct{}{}, err
 		}
-		for _, b := range []bucket{jobs, sessions, ticks, gates, limits, checkpoints} {
+		for _, b := range []bucket{jobs, sessions, ticks, cooldowns, limits, checkpoints} {
 			for k, v := range tx.scan(b, nil) {
 				if err := add(db.exportItem(tx, b, k, v)); err != nil {
 					return struct{}{}, err
@@ -32,17 +35,17 @@ func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
 func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item) {
 	switch b {
 	case jobs:
-		job, err := tx.wholeJob(trailingID(k))
+		job, err := tx.fullJob(trailingID(k))
 		must(err)
 		item.Job = &job
 	case sessions:
 		item.Session = new(decodeSession(v))
 	case ticks:
 		must(json.Unmarshal(v, &item.Tick))
-	case gates:
-		var g gate
-		must(json.Unmarshal(v, &g))
-		item.Gate = &archive.Gate{Name: string(k), Age: db.clock.since(g.Used), Extra: g.Extra}
+	case cooldowns:
+		var stored cooldown
+		must(json.Unmarshal(v, &stored))
+		item.Gate = &archive.Gate{Name: string(k), Age: db.clock.since(stored.Used), Extra: stored.Extra}
 	case limits:
 		var saved savedLimits
 		must(json.Unmarshal(v, &saved))
@@ -55,8 +58,8 @@ func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item) {
 	return item
 }
 
-// Import fills a new store with what another exports. It takes many commits, so
-// after an error the file is to be thrown away.
+// Import fills a new store with the export of another store. It uses many commits,
+// so delete the file after an error.
 func (db *DB) Import(ctx context.Context, from archive.Export) error {
 	var (
 		items []archive.Item
@@ -69,7 +72,8 @@ func (db *DB) Import(ctx context.Context, from archive.Export) error {
 			}
 			return nil
 		})
-		items, size = nil, 0
+		items = nil
+		size = 0
 		return err
 	}
 	_, err := view(db, func(tx *tx) (struct{}, error) {
@@ -78,17 +82,19 @@ func (db *DB) Import(ctx context.Context, from archive.Export) error {
 		}
 		return struct{}{}, nil
 	})
-	if err == nil {
-		err = from(ctx, func(item archive.Item) error {
-			if items = append(items, item); item.Job != nil {
-				size += len(item.Job.Payload) + len(item.Job.Reply)
-			}
-			if len(items) >= 5000 || size > 16<<20 {
-				return flush()
-			}
-			return ctx.Err()
-		})
+	if err != nil {
+		return err
 	}
+	err = from(ctx, func(item archive.Item) error {
+		items = append(items, item)
+		if item.Job != nil {
+			size += len(item.Job.Payload) + len(item.Job.Reply)
+		}
+		if len(items) >= 5000 || size > 16<<20 {
+			return flush()
+		}
+		return ctx.Err()
+	})
 	if err != nil {
 		return err
 	}
@@ -110,9 +116,11 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 	case item.Tick != nil:
 		putJSON(tx, ticks, key(item.Tick.Name), item.Tick)
 	case item.Gate != nil:
-		putJSON(tx, gates, key(item.Gate.Name), gate{Used: db.clock.stamp().back(item.Gate.Age), Extra: item.Gate.Extra})
+		used := db.clock.now().minus(item.Gate.Age)
+		putJSON(tx, cooldowns, key(item.Gate.Name), cooldown{Used: used, Extra: item.Gate.Extra})
 	case item.Limits != nil:
-		putJSON(tx, limits, appKey(item.Limits.App), savedLimits{Saved: db.clock.stamp().back(item.Limits.Age), State: item.Limits.State})
+		saved := db.clock.now().minus(item.Limits.Age)
+		putJSON(tx, limits, appKey(item.Limits.App), savedLimits{Saved: saved, State: item.Limits.State})
 	case item.Checkpoint != nil:
 		tx.put(checkpoints, key(nil).text(item.Checkpoint.Sync).last(item.Checkpoint.Name), item.Checkpoint.Data)
 	}

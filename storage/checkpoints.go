@@ -12,8 +12,8 @@ func (db *DB) Checkpoint(_ context.Context, sync, name string) ([]byte, error) {
 	})
 }
 
-// SaveCheckpoint stores how far a sync has come. The sync's app matters only to
-// a store that several daemons share.
+// SaveCheckpoint stores the progress of a sync. It ignores the sync's app, which
+// only a store shared by several daemons needs.
 func (db *DB) SaveCheckpoint(ctx context.Context, _, sync, name string, data []byte) error {
 	return db.update(ctx, func(tx *tx) error {
 		tx.put(checkpoints, key(nil).text(sync).last(name), data)

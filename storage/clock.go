@@ -5,17 +5,17 @@ import (
 	"time"
 )
 
-// A stamp marks a moment such that the time since can be told even if the wall
-// clock is set in between, by this process or a later one.
-type stamp struct {
+// A timestamp records the wall clock and the uptime. This process or a later one
+// can measure its age even if the wall clock was changed in between.
+type timestamp struct {
 	Wall   time.Time     `json:"wall"`
 	Boot   string        `json:"boot"`
 	Uptime time.Duration `json:"uptime"`
 }
 
-// back returns the stamp of a moment d earlier.
-func (s stamp) back(d time.Duration) stamp {
-	return stamp{Wall: s.Wall.Add(-d), Boot: s.Boot, Uptime: s.Uptime - d}
+// minus returns the timestamp of a moment d earlier.
+func (s timestamp) minus(d time.Duration) timestamp {
+	return timestamp{Wall: s.Wall.Add(-d), Boot: s.Boot, Uptime: s.Uptime - d}
 }
 
 type clock struct {
@@ -32,23 +32,23 @@ func newClock(opts Options) clock {
 	if c.uptime == nil {
 		boot, base, ok := systemUptime()
 		if !ok {
-			boot = rand.Text() // each opening counts as a boot
+			boot = rand.Text() // without a boot ID, treat each Open as a reboot
 		}
 		c.uptime = func() (string, time.Duration) { return boot, base + time.Since(c.opened) }
 	}
 	return c
 }
 
-func (c clock) stamp() stamp {
+func (c clock) now() timestamp {
 	boot, uptime := c.uptime()
-	return stamp{Wall: c.wall().UTC(), Boot: boot, Uptime: uptime}
+	return timestamp{Wall: c.wall().UTC(), Boot: boot, Uptime: uptime}
 }
 
-func (c clock) since(s stamp) time.Duration {
+func (c clock) since(s timestamp) time.Duration {
 	if boot, uptime := c.uptime(); boot == s.Boot && uptime >= s.Uptime {
 		return uptime - s.Uptime
 	}
-	// Across a reboot there is only the wall clock, and the certainty that the
-	// stamp is older than this opening.
+	// After a reboot, only the wall clock is usable. The timestamp is certainly
+	// older than this Open, which gives a lower bound.
 	return max(c.wall().Sub(s.Wall), time.Since(c.opened))
 }

@@ -10,9 +10,9 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// A job is written three times and read twice on its way through, and a start
-// reads every job and session. So these two have a compact encoding: varints and
-// counted texts in a fixed order. A field added later goes at the end, where an
+// A job is written three times and read twice in its life, and startup reads every
+// job and session. So jobs and sessions have a compact encoding: varints and
+// length-prefixed strings in a fixed order. Add a new field at the end, where an
 // older record reads as zero.
 
 const (
@@ -44,28 +44,42 @@ func encodeJob(j *scheduler.Job) []byte {
 }
 
 func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
-	d := newDecoder(checked(data))
-	j := scheduler.Job{ID: id}
-	j.App, j.Session, j.Method, j.Key = d.text(), d.text(), d.text(), d.text()
+	d := newDecoder(verifyChecksum(data))
+	job := scheduler.Job{ID: id}
+	job.App = d.text()
+	job.Session = d.text()
+	job.Method = d.text()
+	job.Key = d.text()
 	if digest := d.text(); digest != "" {
-		j.Digest = []byte(digest)
+		job.Digest = []byte(digest)
 	}
-	j.Schedule, j.State = d.text(), scheduler.State(d.text())
+	job.Schedule = d.text()
+	job.State = scheduler.State(d.text())
 	flags := d.int()
-	j.Delayed = flags&flagDelayed != 0
+	job.Delayed = flags&flagDelayed != 0
 	if flags&(flagIdempotent|flagNotIdempotent) != 0 {
-		j.Idempotent = new(flags&flagIdempotent != 0)
+		job.Idempotent = new(flags&flagIdempotent != 0)
 	}
-	j.Priority, j.Attempts, j.Forgiven = int32(d.int()), int(d.int()), int(d.int())
-	j.RunAt, j.CreatedAt, j.DueAt, j.FinishedAt = d.time(), d.time(), d.time(), d.time()
+	job.Priority = int32(d.int())
+	job.Attempts = int(d.int())
+	job.Forgiven = int(d.int())
+	job.RunAt = d.time()
+	job.CreatedAt = d.time()
+	job.DueAt = d.time()
+	job.FinishedAt = d.time()
 	for range d.int() {
-		j.History = append(j.History, scheduler.Attempt{
-			At: d.time(), Took: time.Duration(d.int()), Outcome: client.Outcome(d.text()),
-			Code: d.text(), SubCode: d.text(), Message: d.text(), TraceID: d.text(),
+		job.History = append(job.History, scheduler.Attempt{
+			At:      d.time(),
+			Took:    time.Duration(d.int()),
+			Outcome: client.Outcome(d.text()),
+			Code:    d.text(),
+			SubCode: d.text(),
+			Message: d.text(),
+			TraceID: d.text(),
 		})
 	}
-	j.Claims = int(d.int())
-	return j
+	job.Claims = int(d.int())
+	return job
 }
 
 func sessionFlags(r *tokens.Record) [3]*bool { return [...]*bool{&r.Refreshable, &r.Refused, &r.Dead} }
@@ -84,23 +98,25 @@ func encodeSession(r tokens.Record) []byte {
 	e := make(encoder, 0, 384).texts(r.App, r.Name, string(r.Sealed), r.LastError).
 		ints(flags, r.Version, int64(r.Failures), int64(len(r.Aliases))).texts(r.Aliases...)
 	for _, t := range sessionTimesOf(&r) {
-		e = e.ints(t.Unix(), int64(t.Nanosecond())) // an expiry may be too far off for UnixNano
+		e = e.ints(t.Unix(), int64(t.Nanosecond())) // a distant expiry would overflow UnixNano
 	}
 	return appendChecksum(e)
 }
 
 func decodeSession(data []byte) (r tokens.Record) {
-	d := newDecoder(checked(data))
-	r.App, r.Name = d.text(), d.text()
-	if sealed := d.text(); sealed != "" {
-		r.Sealed = []byte(sealed)
+	d := newDecoder(verifyChecksum(data))
+	r.App = d.text()
+	r.Name = d.text()
+	if encrypted := d.text(); encrypted != "" {
+		r.Sealed = []byte(encrypted)
 	}
 	r.LastError = d.text()
 	flags := d.int()
 	for bit, flag := range sessionFlags(&r) {
 		*flag = flags&(1<<bit) != 0
 	}
-	r.Version, r.Failures = d.int(), int(d.int())
+	r.Version = d.int()
+	r.Failures = int(d.int())
 	for range d.int() {
 		r.Aliases = append(r.Aliases, d.text())
 	}
@@ -134,23 +150,23 @@ func nanos(t time.Time) int64 {
 }
 
 type decoder struct {
-	data []byte
-	copy string // of data, from which every text is cut
-	at   int
+	data   []byte
+	source string // a copy of data; every decoded string is a slice of it
+	offset int
 }
 
-func newDecoder(data []byte) decoder { return decoder{data: data, copy: string(data)} }
+func newDecoder(data []byte) decoder { return decoder{data: data, source: string(data)} }
 
 func (d *decoder) int() int64 {
-	v, n := binary.Varint(d.data[d.at:])
-	d.at += n
+	v, n := binary.Varint(d.data[d.offset:])
+	d.offset += n
 	return v
 }
 
 func (d *decoder) text() string {
 	size := int(d.int())
-	d.at += size
-	return d.copy[d.at-size : d.at]
+	d.offset += size
+	return d.source[d.offset-size : d.offset]
 }
 
 func (d *decoder) time() time.Time {
@@ -160,8 +176,8 @@ func (d *decoder) time() time.Time {
 	return time.Time{}
 }
 
-// bbolt checks only its own header. A checksum keeps a flipped bit in a job's
-// parameters from being signed and sent.
+// bbolt checks only its own header. Without a checksum, job parameters with a
+// flipped bit would be signed and sent.
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -173,10 +189,11 @@ func withChecksum(data []byte) []byte {
 	return appendChecksum(append(make([]byte, 0, len(data)+crc32.Size), data...))
 }
 
-func checked(data []byte) []byte {
+// verifyChecksum returns data without its checksum. It panics if the checksum is wrong.
+func verifyChecksum(data []byte) []byte {
 	end := len(data) - crc32.Size
 	if end < 0 || crc32.Checksum(data[:end], castagnoli) != binary.BigEndian.Uint32(data[end:]) {
-		panic(damage{"a record is missing or fails its checksum"})
+		panic(damageError{"a record is missing or fails its checksum"})
 	}
 	return data[:end]
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// The fields are found by reflection, so that one added later cannot be forgotten.
-func TestEveryFieldOfASessionIsKept(t *testing.T) {
+// The test finds the fields by reflection, so it also covers a field that is added later.
+func TestEverySessionFieldIsStored(t *testing.T) {
 	db, err := storage.Open(filepath.Join(t.TempDir(), "db"), storage.Options{})
 	if err != nil {
 		t.Fatal(err)
@@ -27,7 +27,11 @@ func TestEveryFieldOfASessionIsKept(t *testing.T) {
 				value.Set(reflect.ValueOf(sample))
 			}
 		}
-		if _, err := db.ChangeSession(t.Context(), want.App, want.Name, func(r *tokens.Record) error { *r = want; return nil }); err != nil || value.IsZero() {
+		_, err := db.ChangeSession(t.Context(), want.App, want.Name, func(r *tokens.Record) error {
+			*r = want
+			return nil
+		})
+		if err != nil || value.IsZero() {
 			t.Fatalf("%s was not set: %v", field.Name, err)
 		}
 		if got, err := db.Session(t.Context(), want.App, want.Name); !cmp.Equal(got, want) {

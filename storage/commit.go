@@ -13,9 +13,9 @@ type write struct {
 	err   error
 }
 
-// update runs apply in a transaction that it shares with other callers, and
-// returns once that is on disk. apply may refuse by returning an error, but only
-// before it has changed anything: nothing is rolled back for it.
+// update runs apply in a transaction shared with other callers, and returns once
+// the transaction is on disk. apply may return an error only before it has changed
+// anything, because its changes are not rolled back.
 func (db *DB) update(ctx context.Context, apply func(*tx) error) error {
 	w := &write{apply: apply}
 	if err := db.writes.Do(ctx, w); err != nil {
@@ -26,9 +26,13 @@ func (db *DB) update(ctx context.Context, apply func(*tx) error) error {
 
 // updateWith is update for a write that has a result.
 func updateWith[T any](ctx context.Context, db *DB, apply func(*tx) (T, error)) (T, error) {
-	var result, none T
-	if err := db.update(ctx, func(tx *tx) (err error) { result, err = apply(tx); return err }); err != nil {
-		return none, err
+	var result, zero T
+	err := db.update(ctx, func(tx *tx) (err error) {
+		result, err = apply(tx)
+		return err
+	})
+	if err != nil {
+		return zero, err
 	}
 	return result, nil
 }
@@ -36,8 +40,8 @@ func updateWith[T any](ctx context.Context, db *DB, apply func(*tx) (T, error)) 
 func (db *DB) commit(writes []*write) {
 	tx := new(tx)
 	err := db.lastFailure()
-	if !isDamage(err) { // writing on would spread it
-		err = guard(func() error { return db.transact(tx, writes) })
+	if !isDamage(err) { // more writes would spread the damage
+		err = catchDamage(func() error { return db.transact(tx, writes) })
 	}
 	if err != nil && !isDamage(err) {
 		err = fmt.Errorf("the store cannot be written: %w", err)
@@ -63,11 +67,12 @@ func (db *DB) commit(writes []*write) {
 }
 
 func (db *DB) transact(tx *tx, writes []*write) (err error) {
-	db.writer.Lock()
-	defer db.writer.Unlock()
-	db.file.RLock()
-	defer db.file.RUnlock()
-	if tx.bolt, err = db.bolt.Begin(true); err != nil {
+	db.writeMu.Lock()
+	defer db.writeMu.Unlock()
+	db.fileMu.RLock()
+	defer db.fileMu.RUnlock()
+	tx.bolt, err = db.bolt.Begin(true)
+	if err != nil {
 		return err
 	}
 	defer tx.bolt.Rollback() //nolint:errcheck // it fails only after a commit
@@ -83,9 +88,9 @@ func (db *DB) transact(tx *tx, writes []*write) (err error) {
 
 // view runs read on a snapshot of the store.
 func view[T any](db *DB, read func(*tx) (T, error)) (result T, err error) {
-	db.file.RLock()
-	defer db.file.RUnlock()
-	err = guard(func() error {
+	db.fileMu.RLock()
+	defer db.fileMu.RUnlock()
+	err = catchDamage(func() error {
 		return db.bolt.View(func(btx *bolt.Tx) (err error) {
 			result, err = read(&tx{bolt: btx})
 			return err

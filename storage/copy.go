@@ -13,32 +13,34 @@ import (
 	"github.com/signpace/signpace/internal/util/fsutil"
 )
 
-// WriteTo writes a consistent copy of the store. Writes go on meanwhile, but
-// reuse no space until it ends, so w should be quick.
+// WriteTo writes a consistent copy of the store. Other writes continue, but they
+// cannot reuse free space until the copy ends, so w should be fast.
 func (db *DB) WriteTo(w io.Writer) (int64, error) {
 	return view(db, func(tx *tx) (int64, error) { return tx.bolt.WriteTo(w) })
 }
 
 // Compact rewrites the store without its unused space. Writes wait until it is
-// done, while reads go on. A crash leaves either the old file or the new.
+// done; reads continue. A crash leaves either the old file or the new file.
 func (db *DB) Compact() error {
-	db.writer.Lock()
-	defer db.writer.Unlock()
+	db.writeMu.Lock()
+	defer db.writeMu.Unlock()
 	db.compacting.Store(true)
 	defer db.compacting.Store(false)
 
 	var (
 		compact *bolt.DB
-		made    os.FileInfo
+		newFile os.FileInfo
 	)
 	err := fsutil.Replace(db.path, func(temp string) (err error) {
-		if err = guard(func() error { return db.compactInto(temp) }); err != nil {
+		if err := catchDamage(func() error { return db.compactInto(temp) }); err != nil {
 			return err
 		}
-		if made, err = os.Stat(temp); err == nil {
-			// Opened before it takes the store's name, it is never there unlocked.
-			compact, err = openBolt(temp, false)
+		newFile, err = os.Stat(temp)
+		if err != nil {
+			return err
 		}
+		// Open the file before the rename, so that it is never unlocked at the store's path.
+		compact, err = openBolt(temp, false)
 		return err
 	})
 	if err != nil {
@@ -46,13 +48,13 @@ func (db *DB) Compact() error {
 		if compact == nil {
 			return err
 		}
-		// Whichever file has the name now is the one to write to.
-		if named, _ := os.Stat(db.path); !os.SameFile(named, made) {
+		// The rename may have succeeded. Use the file that is now at the store's path.
+		if current, _ := os.Stat(db.path); !os.SameFile(current, newFile) {
 			return errors.Join(err, compact.Close())
 		}
 	}
-	db.file.Lock()
-	defer db.file.Unlock()
+	db.fileMu.Lock()
+	defer db.fileMu.Unlock()
 	old := db.bolt
 	db.bolt = compact
 	return errors.Join(err, old.Close())
@@ -62,9 +64,9 @@ func (db *DB) Compact() error {
 func (db *DB) Compacting() bool { return db.compacting.Load() }
 
 func (db *DB) compactInto(path string) error {
-	db.file.RLock()
-	defer db.file.RUnlock()
-	to, err := bolt.Open(path, 0o600, &bolt.Options{NoSync: true}) // it is synced once, when whole
+	db.fileMu.RLock()
+	defer db.fileMu.RUnlock()
+	to, err := bolt.Open(path, 0o600, &bolt.Options{NoSync: true}) // the file is synced once, when complete
 	if err != nil {
 		return err
 	}
@@ -75,7 +77,7 @@ func (db *DB) compactInto(path string) error {
 
 // Unlocked returns an error if a process has the store open.
 func Unlocked(path string) error {
-	err := guard(func() error {
+	err := catchDamage(func() error {
 		file, err := openBolt(path, true)
 		if err == nil {
 			err = file.Close()
@@ -89,18 +91,18 @@ func Unlocked(path string) error {
 }
 
 // idGap separates the IDs of a restored store's new jobs from any that were
-// given out after its backup.
+// issued after its backup.
 const idGap = 1_000_000_000
 
-// Restore makes a copy of backup the store at path. A store that is there is
-// kept as previous; if previous is empty, it is an error.
+// Restore installs a copy of backup as the store at path. An existing store is
+// kept at the path previous. If previous is empty, an existing store is an error.
 //
-// Much may have happened since the backup, so every refresh gate starts shut,
-// schedules start afresh rather than catch up, and no job ID is reused. prepare
-// may change the copy further before it takes its place.
+// The backup does not know what happened after it was made. So every refresh
+// cooldown restarts, schedules skip their missed runs, and no job ID is reused.
+// prepare may change the copy before it is installed.
 func Restore(backup, path, previous string, opts Options, prepare func(*DB) error) error {
 	fill := func(temp string) error {
-		if err := inspect(backup, opts.KeyIDs, nil); err != nil {
+		if err := checkFile(backup, opts.KeyIDs, nil); err != nil {
 			return err
 		}
 		if err := copyFile(backup, temp); err != nil {
@@ -111,7 +113,7 @@ func Restore(backup, path, previous string, opts Options, prepare func(*DB) erro
 			return err
 		}
 		err = db.update(context.Background(), func(tx *tx) error {
-			db.useGates(tx, []string{everyGate}, 0)
+			db.startCooldowns(tx, []string{allCooldowns}, 0)
 			must(tx.bucket(jobs).SetSequence(tx.bucket(jobs).Sequence() + idGap))
 			must(tx.bolt.DeleteBucket([]byte(bucketNames[ticks])))
 			_, err := tx.bolt.CreateBucket([]byte(bucketNames[ticks]))
@@ -121,7 +123,8 @@ func Restore(backup, path, previous string, opts Options, prepare func(*DB) erro
 		if err == nil {
 			err = prepare(db)
 		}
-		if err = errors.Join(err, db.Close()); err != nil || previous == "" {
+		err = errors.Join(err, db.Close())
+		if err != nil || previous == "" {
 			return err
 		}
 		if err := Unlocked(path); err != nil {

@@ -27,12 +27,12 @@ import (
 
 // Options adjust Open.
 type Options struct {
-	// KeyIDs name the master keys at hand, the encrypting one first. A store
-	// that has used any other is refused.
+	// KeyIDs names the available master keys. The first is the one that encrypts.
+	// Open refuses a store that has used any other key.
 	KeyIDs []string
 
-	// Now and Uptime stand in for the host's wall clock and for its time since
-	// boot. boot names the boot that uptime counts from.
+	// Now replaces the host's wall clock, and Uptime replaces its time since
+	// boot. boot identifies the boot that uptime counts from.
 	Now    func() time.Time
 	Uptime func() (boot string, uptime time.Duration)
 }
@@ -43,28 +43,29 @@ type DB struct {
 	clock  clock
 	writes *batch.Queue[*write]
 
-	writer     sync.Mutex // held for a commit or a compaction; taken before file
+	writeMu    sync.Mutex // held for a commit or a compaction; lock it before fileMu
 	compacting atomic.Bool
 
-	// file guards bolt: transactions share it, and it is closed or replaced alone.
-	file sync.RWMutex
-	bolt *bolt.DB
+	// fileMu guards bolt. Transactions take the read lock. Closing or replacing
+	// the file takes the write lock.
+	fileMu sync.RWMutex
+	bolt   *bolt.DB
 
 	mu       sync.Mutex // guards the fields below
 	watchers map[string]func(scheduler.News)
-	failure  error // of a commit, until Ping has written; lasting once damage is found
+	failure  error // the last commit error, until Ping writes successfully; damage is never cleared
 }
 
-// Open opens the store at path, creating it if there is none. A store that is
-// locked, damaged, of a newer format or under another master key is refused and
-// left as it is.
+// Open opens the store at path, and creates it if it does not exist. Open refuses,
+// and does not change, a store that is locked, is damaged, has a newer format or
+// uses another master key.
 func Open(path string, opts Options) (*DB, error) {
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		if err := create(path); err != nil {
 			return nil, fmt.Errorf("create the store %s: %w", path, err)
 		}
 	}
-	if err := inspect(path, opts.KeyIDs, nil); err != nil {
+	if err := checkFile(path, opts.KeyIDs, nil); err != nil {
 		return nil, err
 	}
 	file, err := openBolt(path, false)
@@ -72,7 +73,12 @@ func Open(path string, opts Options) (*DB, error) {
 		return nil, openError(path, err)
 	}
 	fsutil.RemoveTemps(path)
-	db := &DB{path: path, clock: newClock(opts), bolt: file, watchers: map[string]func(scheduler.News){}}
+	db := &DB{
+		path:     path,
+		clock:    newClock(opts),
+		bolt:     file,
+		watchers: map[string]func(scheduler.News){},
+	}
 	db.writes = batch.NewQueue(db.commit)
 	if len(opts.KeyIDs) > 0 {
 		if err := db.UseKey(context.Background(), opts.KeyIDs[0], false); err != nil {
@@ -84,7 +90,7 @@ func Open(path string, opts Options) (*DB, error) {
 
 func openBolt(path string, readOnly bool) (*bolt.DB, error) {
 	opts := &bolt.Options{
-		Timeout:  time.Second, // for the lock; the default is for ever
+		Timeout:  time.Second, // for the file lock; the default is to wait forever
 		ReadOnly: readOnly,
 		// Writing the list of free pages would make every commit slow after a
 		// large deletion. Close writes it, and after a crash Open rebuilds it.
@@ -93,7 +99,7 @@ func openBolt(path string, readOnly bool) (*bolt.DB, error) {
 		NoStatistics:   true,
 	}
 	if !readOnly && runtime.GOOS != "windows" {
-		// Address space only: growing the map would wait for every reader.
+		// This reserves only address space. Growing the map later would wait for every reader.
 		opts.InitialMmapSize = 1 << (strconv.IntSize/8 + 26)
 	}
 	file, err := bolt.Open(path, 0o600, opts)
@@ -103,8 +109,8 @@ func openBolt(path string, readOnly bool) (*bolt.DB, error) {
 	return file, err
 }
 
-// create makes an empty store. It appears whole or not at all, so an existing
-// file that is not a store is always damage, never a first start cut short.
+// create makes an empty store atomically. So an existing file that is not a store
+// is always damage, and never the result of an interrupted first start.
 func create(path string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
@@ -129,26 +135,26 @@ func create(path string) error {
 	return err
 }
 
-// Close waits for the writes under way and closes the file. It may be called twice.
+// Close waits for pending writes and closes the file. It may be called twice.
 func (db *DB) Close() error {
 	db.writes.Close()
-	db.file.Lock()
-	defer db.file.Unlock()
+	db.fileMu.Lock()
+	defer db.fileMu.Unlock()
 	if db.lastFailure() == nil {
-		// A last commit with the list of free pages spares the next start a third
-		// of its time. Nothing else is lost if it fails.
+		// A last commit that includes the list of free pages makes the next start
+		// a third shorter. Nothing else is lost if this commit fails.
 		db.bolt.NoFreelistSync = false
-		_ = guard(func() error { return db.bolt.Update(func(*bolt.Tx) error { return nil }) })
+		_ = catchDamage(func() error { return db.bolt.Update(func(*bolt.Tx) error { return nil }) })
 	}
 	return db.bolt.Close()
 }
 
-// probeSize is the room that ends a failure. A full disk still takes small writes,
-// into the store's own free pages, so those prove nothing.
+// probeSize is how many bytes Ping must write to clear a failure. A small write proves
+// nothing: it succeeds even on a full disk, because it fits in the store's free pages.
 const probeSize = 1 << 20
 
-// Ping reports whether the store takes writes. It waits its turn behind those
-// under way, and writes something itself only after one has failed.
+// Ping reports whether the store accepts writes. It waits behind pending writes.
+// It writes a probe only after a write has failed.
 func (db *DB) Ping(ctx context.Context) error {
 	if db.Compacting() {
 		return db.lastFailure()
@@ -175,7 +181,7 @@ func (db *DB) lastFailure() error {
 }
 
 // UseKey records that tokens may be encrypted with the master key of that ID.
-// With only set, it records that they use no other any more.
+// If only is set, it also records that no other key is in use.
 func (db *DB) UseKey(ctx context.Context, id string, only bool) error {
 	return db.update(ctx, func(tx *tx) error {
 		ids := strings.Fields(string(tx.get(meta, keyIDsKey)))

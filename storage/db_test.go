@@ -110,7 +110,7 @@ func TestBadInputDoesNotStopTheStore(t *testing.T) {
 	check(t, db.Ping(t.Context()))
 }
 
-func TestGateAcrossReopening(t *testing.T) {
+func TestCooldownSurvivesReopening(t *testing.T) {
 	const year = 365 * 24 * time.Hour
 	for name, c := range map[string]struct {
 		boot       string
@@ -123,7 +123,9 @@ func TestGateAcrossReopening(t *testing.T) {
 		"reboot with clock set back": {"second", -year, time.Hour},
 	} {
 		t.Run(name, func(t *testing.T) {
-			path, start, gates := tempPath(t), time.Now().Round(0), []string{"g"}
+			path := tempPath(t)
+			start := time.Now().Round(0)
+			names := []string{"g"}
 			clocks := func(wall time.Duration, boot string, uptime time.Duration) storage.Options {
 				return storage.Options{
 					Now:    func() time.Time { return start.Add(wall) },
@@ -131,12 +133,13 @@ func TestGateAcrossReopening(t *testing.T) {
 				}
 			}
 			db := open(t, path, clocks(0, "first", time.Minute))
-			_, err := db.TakeTurn(t.Context(), gates, time.Hour, 0)
+			_, err := db.TakeTurn(t.Context(), names, time.Hour, 0)
 			check(t, err)
 			check(t, db.Close())
-			wait, err := open(t, path, clocks(c.wall, c.boot, 11*time.Minute)).TakeTurn(t.Context(), gates, time.Hour, 0)
+			db = open(t, path, clocks(c.wall, c.boot, 11*time.Minute))
+			wait, err := db.TakeTurn(t.Context(), names, time.Hour, 0)
 			if err != nil || wait.Round(time.Minute) != c.want {
-				t.Errorf("the gate opens in %s (%v), want %s", wait, err, c.want)
+				t.Errorf("the cooldown ends in %s (%v), want %s", wait, err, c.want)
 			}
 		})
 	}

@@ -53,13 +53,13 @@ func (tx *tx) checkKeys(batch []scheduler.Job) error {
 
 // Job implements scheduler.Store.
 func (db *DB) Job(_ context.Context, id scheduler.ID) (scheduler.Job, error) {
-	return view(db, func(tx *tx) (scheduler.Job, error) { return tx.wholeJob(id) })
+	return view(db, func(tx *tx) (scheduler.Job, error) { return tx.fullJob(id) })
 }
 
 // Amend implements scheduler.Store.
 func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error) {
 	return updateWith(ctx, db, func(tx *tx) (scheduler.Job, error) {
-		old, err := tx.wholeJob(id)
+		old, err := tx.fullJob(id)
 		if err != nil {
 			return old, err
 		}
@@ -72,21 +72,21 @@ func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler
 	})
 }
 
-// job returns a job that an index names, without its payload and reply.
+// job returns a job without its payload and reply. The ID must come from an index.
 func (tx *tx) job(id scheduler.ID) scheduler.Job { return decodeJob(id, tx.get(jobs, idKey(id))) }
 
 func (tx *tx) payload(id scheduler.ID) []byte {
-	return bytes.Clone(checked(tx.get(payloads, idKey(id))))
+	return bytes.Clone(verifyChecksum(tx.get(payloads, idKey(id))))
 }
 
-func (tx *tx) wholeJob(id scheduler.ID) (scheduler.Job, error) {
+func (tx *tx) fullJob(id scheduler.ID) (scheduler.Job, error) {
 	if tx.get(jobs, idKey(id)) == nil {
 		return scheduler.Job{}, scheduler.ErrNoJob
 	}
 	job := tx.job(id)
 	job.Payload = tx.payload(id)
 	if reply := tx.get(replies, idKey(id)); reply != nil {
-		job.Reply = bytes.Clone(checked(reply))
+		job.Reply = bytes.Clone(verifyChecksum(reply))
 	}
 	return job, nil
 }
@@ -113,30 +113,30 @@ func (tx *tx) addJob(j *scheduler.Job) {
 	if j.Key != "" {
 		tx.put(jobKeys, appKey(j.App).last(j.Key), idKey(j.ID))
 	}
-	tx.placeJob(j)
+	tx.putJob(j)
 }
 
 func (tx *tx) moveJob(from, to *scheduler.Job) {
-	tx.displaceJob(from)
-	tx.placeJob(to)
+	tx.unindexJob(from)
+	tx.putJob(to)
 }
 
-func (tx *tx) placeJob(j *scheduler.Job) {
+func (tx *tx) putJob(j *scheduler.Job) {
 	tx.put(jobs, idKey(j.ID), encodeJob(j))
 	tx.jobEntries(j, func(b bucket, k key) { tx.put(b, k, nil) })
-	tx.count(j.App, places[j.State], 1)
+	tx.count(j.App, stateSections[j.State], 1)
 	if j.State == scheduler.Queued {
-		tx.announce(j)
+		tx.recordQueued(j)
 	}
 }
 
-func (tx *tx) displaceJob(j *scheduler.Job) {
+func (tx *tx) unindexJob(j *scheduler.Job) {
 	tx.jobEntries(j, tx.delete)
-	tx.count(j.App, places[j.State], -1)
+	tx.count(j.App, stateSections[j.State], -1)
 }
 
 func (tx *tx) removeJob(j *scheduler.Job) {
-	tx.displaceJob(j)
+	tx.unindexJob(j)
 	for _, b := range []bucket{jobs, payloads, replies} {
 		tx.delete(b, idKey(j.ID))
 	}
@@ -145,20 +145,21 @@ func (tx *tx) removeJob(j *scheduler.Job) {
 	}
 }
 
-// jobEntries names the index entries that a job has in its present state. A key
-// is valid only until entry returns; bbolt copies those that it keeps.
+// jobEntries calls entry for each index entry that a job has in its current state.
+// A key is valid only until entry returns; bbolt copies the keys that it stores.
 func (tx *tx) jobEntries(j *scheduler.Job, entry func(bucket, key)) {
 	tx.scratch = slices.Grow(tx.scratch[:0], 256).text(j.App)
-	app, state := tx.scratch, places[j.State]
-	entry(jobsByState, app.place(state).id(j.ID))
+	app := tx.scratch
+	state := stateSections[j.State]
+	entry(jobsByState, app.section(state).id(j.ID))
 	switch {
 	case j.State == scheduler.Running:
 	case j.State != scheduler.Queued:
-		entry(jobsByTime, app.place(state).time(j.FinishedAt).id(j.ID))
+		entry(jobsByTime, app.section(state).time(j.FinishedAt).id(j.ID))
 	case j.Delayed:
-		entry(jobsByTime, app.place(delayed).time(j.DueAt).id(j.ID))
+		entry(jobsByTime, app.section(delayed).time(j.DueAt).id(j.ID))
 	default:
-		entry(jobsByTime, app.place(state).time(j.DueAt).id(j.ID))
+		entry(jobsByTime, app.section(state).time(j.DueAt).id(j.ID))
 		entry(lanes, app.lane(j.Lane).id(j.ID))
 	}
 }

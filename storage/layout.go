@@ -9,29 +9,29 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// format is the version of the layout below. A change that an older release
-// would misread raises it, and comes with a migration.
+// format is the version of the layout below. If an older release would misread
+// a change, increase format and add a migration.
 const format = 1
 
 type bucket int
 
-// The buckets, with their keys and values. In a key, a text that is not last is
-// preceded by its length, and numbers and times sort as bytes.
+// The buckets, with their keys and values. In a key, every string but the last has
+// a length prefix. Numbers and times are encoded so that byte order is value order.
 const (
 	meta         bucket = iota // name -> text
-	counts                     // app, place -> how many
-	jobs                       // id -> the job, less payload and reply
+	counts                     // app, section -> count
+	jobs                       // id -> the job, without payload and reply
 	payloads                   // id -> payload
 	replies                    // id -> reply
 	jobKeys                    // app, key -> id
 	lanes                      // app, session, method, priority, id
-	jobsByState                // app, place, id
-	jobsByTime                 // app, place, due or finished, id
+	jobsByState                // app, section, id
+	jobsByTime                 // app, section, due or finished, id
 	ticks                      // schedule -> JSON
 	sessions                   // app, name -> the session
-	sessionTimes               // app, place, time, name -> for troubleAt: refused, expiry
+	sessionTimes               // app, section, time, name -> for troubleAt: refused, expiry
 	aliases                    // alias, name
-	gates                      // gate -> JSON
+	cooldowns                  // name -> JSON; the stored bucket name is "gates"
 	limits                     // app -> JSON
 	checkpoints                // sync, name -> opaque
 	bucketCount
@@ -48,37 +48,41 @@ var (
 	probeKey  = []byte("probe")
 )
 
-// A place is a section of an index.
-type place byte
+// A section is the key byte that divides an app's index entries by kind.
+type section byte
 
 const (
-	delayed     place = 'd' // queued jobs that are in no lane; only in jobsByTime
-	allSessions place = 'S'
-	dueAt       place = 'D'
-	troubleAt   place = 'T'
-	expiresAt   place = 'E'
+	delayed     section = 'd' // queued jobs that are in no lane; only in jobsByTime
+	allSessions section = 'S'
+	dueAt       section = 'D'
+	troubleAt   section = 'T'
+	expiresAt   section = 'E'
 )
 
-var places = map[scheduler.State]place{
-	scheduler.Queued: 'q', scheduler.Running: 'r', scheduler.Succeeded: 's',
-	scheduler.Failed: 'f', scheduler.Uncertain: 'u', scheduler.Canceled: 'c',
+var stateSections = map[scheduler.State]section{
+	scheduler.Queued:    'q',
+	scheduler.Running:   'r',
+	scheduler.Succeeded: 's',
+	scheduler.Failed:    'f',
+	scheduler.Uncertain: 'u',
+	scheduler.Canceled:  'c',
 }
 
 // A key is built by appending parts.
 type key []byte
 
-// maxNames is the room for texts in one of bbolt's keys.
-const maxNames = 32_000
+// maxNameBytes is the total size of the strings that fit in one bbolt key.
+const maxNameBytes = 32_000
 
-// checkNames refuses texts that would not fit into a key. Inside a transaction
-// that would look like damage, and stop every write.
+// checkNames refuses strings that do not fit in a key. Inside a transaction, the
+// failure would look like damage, and would stop every write.
 func checkNames(names ...string) error {
 	size := 0
 	for _, name := range names {
 		size += len(name)
 	}
-	if size > maxNames {
-		return fmt.Errorf("the job's app, session, method and key have %d bytes together; shorten them to %d", size, maxNames)
+	if size > maxNameBytes {
+		return fmt.Errorf("the job's app, session, method and key have %d bytes together; shorten them to %d", size, maxNameBytes)
 	}
 	return nil
 }
@@ -89,7 +93,7 @@ func idKey(id scheduler.ID) key { return make(key, 0, 8).id(id) }
 
 func (k key) text(s string) key      { return append(binary.AppendUvarint(k, uint64(len(s))), s...) }
 func (k key) last(s string) key      { return append(k, s...) }
-func (k key) place(p place) key      { return append(k, byte(p)) }
+func (k key) section(p section) key  { return append(k, byte(p)) }
 func (k key) id(id scheduler.ID) key { return binary.BigEndian.AppendUint64(k, uint64(id)) }
 
 func (k key) time(t time.Time) key {
@@ -100,8 +104,8 @@ func (k key) lane(l scheduler.Lane) key {
 	return binary.BigEndian.AppendUint32(k.text(l.Session).text(l.Method), uint32(l.Priority))
 }
 
-// prefix returns k such that appending to it makes a copy.
-func (k key) prefix() key { return slices.Clip(k) }
+// clip returns k without spare capacity, so that appending to it makes a copy.
+func (k key) clip() key { return slices.Clip(k) }
 
 // cutText splits the first text from a key.
 func cutText(k []byte) (string, []byte) {

@@ -6,8 +6,8 @@ import (
 )
 
 type savedLimits struct {
-	Saved stamp  `json:"saved"`
-	State []byte `json:"state"`
+	Saved timestamp `json:"saved"`
+	State []byte    `json:"state"`
 }
 
 // Limits implements limiter.Store.
@@ -22,7 +22,7 @@ func (db *DB) Limits(_ context.Context, app string) ([]byte, time.Duration, erro
 // SaveLimits implements limiter.Store.
 func (db *DB) SaveLimits(ctx context.Context, app string, state []byte) error {
 	return db.update(ctx, func(tx *tx) error {
-		putJSON(tx, limits, appKey(app), savedLimits{Saved: db.clock.stamp(), State: state})
+		putJSON(tx, limits, appKey(app), savedLimits{Saved: db.clock.now(), State: state})
 		return nil
 	})
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// maxScan bounds the jobs that one page looks at, for filters that have no index.
+// maxScan limits how many jobs are read for one page, for filters that have no index.
 const maxScan = 50_000
 
 // Jobs implements scheduler.Store.
@@ -24,7 +24,8 @@ func (db *DB) Jobs(_ context.Context, f scheduler.Filter) (scheduler.Page, error
 			scanned int
 		)
 		for id := range tx.candidates(f) {
-			if f.Limit > 0 && len(page.Jobs) == f.Limit || scanned == maxScan {
+			pageFull := f.Limit > 0 && len(page.Jobs) == f.Limit
+			if pageFull || scanned == maxScan {
 				page.Next = last
 				break
 			}
@@ -38,37 +39,39 @@ func (db *DB) Jobs(_ context.Context, f scheduler.Filter) (scheduler.Page, error
 	})
 }
 
-// candidates yields, newest first, the jobs that the indexes cannot rule out.
+// candidates yields the jobs that may match according to the indexes, newest first.
 func (tx *tx) candidates(f scheduler.Filter) iter.Seq[scheduler.ID] {
 	before := f.Before
 	if before == 0 {
 		before = math.MaxUint64
 	}
 	var (
-		sections []*section
-		keyed    []scheduler.ID
+		cursors []*stateCursor
+		keyed   []scheduler.ID
 	)
 	for c := range tx.eachCount {
-		if c.place == allSessions || f.App != "" && f.App != c.app || f.State != "" && places[f.State] != c.place {
+		otherApp := f.App != "" && f.App != c.app
+		otherState := f.State != "" && stateSections[f.State] != c.section
+		if c.section == allSessions || otherApp || otherState {
 			continue
 		}
 		if f.Key == "" {
-			sections = append(sections, tx.section(appKey(c.app).place(c.place), before))
-		} else if job, ok := tx.jobByKey(c.app, f.Key); ok && places[job.State] == c.place && job.ID < before {
+			cursors = append(cursors, tx.newStateCursor(appKey(c.app).section(c.section), before))
+		} else if job, ok := tx.jobByKey(c.app, f.Key); ok && stateSections[job.State] == c.section && job.ID < before {
 			keyed = append(keyed, job.ID)
 		}
 	}
-	if len(sections) == 0 {
+	if len(cursors) == 0 {
 		slices.Sort(keyed)
 		slices.Reverse(keyed)
 		return slices.Values(keyed)
 	}
 	return func(yield func(scheduler.ID) bool) {
 		for {
-			newest := sections[0]
-			for _, s := range sections[1:] {
-				if s.id > newest.id {
-					newest = s
+			newest := cursors[0]
+			for _, cursor := range cursors[1:] {
+				if cursor.id > newest.id {
+					newest = cursor
 				}
 			}
 			if newest.id == 0 || !yield(newest.id) {
@@ -79,15 +82,15 @@ func (tx *tx) candidates(f scheduler.Filter) iter.Seq[scheduler.ID] {
 	}
 }
 
-// A section reads one app's jobs in one state backwards.
-type section struct {
+// A stateCursor reads one app's jobs in one state backwards.
+type stateCursor struct {
 	prefix key
 	cursor *bolt.Cursor
 	id     scheduler.ID // 0 at the end
 }
 
-func (tx *tx) section(prefix key, before scheduler.ID) *section {
-	s := &section{prefix: prefix.prefix(), cursor: tx.bucket(jobsByState).Cursor()}
+func (tx *tx) newStateCursor(prefix key, before scheduler.ID) *stateCursor {
+	s := &stateCursor{prefix: prefix.clip(), cursor: tx.bucket(jobsByState).Cursor()}
 	if k, _ := s.cursor.Seek(s.prefix.id(before)); k == nil {
 		s.moveTo(s.cursor.Last())
 	} else {
@@ -96,31 +99,31 @@ func (tx *tx) section(prefix key, before scheduler.ID) *section {
 	return s
 }
 
-func (s *section) moveTo(k, _ []byte) {
+func (s *stateCursor) moveTo(k, _ []byte) {
 	s.id = 0
 	if bytes.HasPrefix(k, s.prefix) {
 		s.id = trailingID(k)
 	}
 }
 
-// Tally implements scheduler.Store.
+// Tally counts the jobs of each app by state. It implements scheduler.Store.
 func (db *DB) Tally(context.Context) (map[string]scheduler.Tally, error) {
 	return view(db, func(tx *tx) (map[string]scheduler.Tally, error) {
 		tallies := map[string]scheduler.Tally{}
 		for c, n := range tx.eachCount {
-			for state, p := range places {
-				if p != c.place {
+			for state, p := range stateSections {
+				if p != c.section {
 					continue
 				}
-				t := tallies[c.app]
-				if t.Jobs == nil {
-					t.Jobs = map[scheduler.State]int{}
+				tally := tallies[c.app]
+				if tally.Jobs == nil {
+					tally.Jobs = map[scheduler.State]int{}
 				}
-				t.Jobs[state] = n
+				tally.Jobs[state] = n
 				if state == scheduler.Queued {
-					_, t.OldestDue = tx.until(appKey(c.app).place(p), t.OldestDue, 0)
+					_, tally.OldestDue = tx.jobsUntil(appKey(c.app).section(p), tally.OldestDue, 0)
 				}
-				tallies[c.app] = t
+				tallies[c.app] = tally
 			}
 		}
 		return tallies, nil

@@ -24,8 +24,8 @@ func (db *DB) Watch(app string, f func(scheduler.News)) (stop func()) {
 	}
 }
 
-// announce notes a newly queued job, for its app's watcher to hear of after the commit.
-func (tx *tx) announce(j *scheduler.Job) {
+// recordQueued records a newly queued job. The app's watcher is notified after the commit.
+func (tx *tx) recordQueued(j *scheduler.Job) {
 	if tx.news == nil {
 		tx.news = map[string]*scheduler.News{}
 	}
@@ -53,7 +53,8 @@ func (db *DB) Backlog(_ context.Context, app string) (map[scheduler.Lane]schedul
 		for k := range tx.scan(lanes, appKey(app)) {
 			if lane := k[:len(k)-8]; !bytes.Equal(lane, last) {
 				flush()
-				last, pile = lane, scheduler.Pile{First: trailingID(k)}
+				last = lane
+				pile = scheduler.Pile{First: trailingID(k)}
 			}
 			pile.Jobs++
 		}
@@ -73,7 +74,7 @@ func readLane(k []byte) (lane scheduler.Lane) {
 // Promote implements scheduler.Store.
 func (db *DB) Promote(ctx context.Context, app string, now time.Time) (time.Time, error) {
 	return updateWith(ctx, db, func(tx *tx) (time.Time, error) {
-		due, next := tx.until(appKey(app).place(delayed), now, promoteBatch)
+		due, next := tx.jobsUntil(appKey(app).section(delayed), now, promoteBatch)
 		for _, id := range due {
 			old := tx.job(id)
 			job := old
@@ -84,11 +85,11 @@ func (db *DB) Promote(ctx context.Context, app string, now time.Time) (time.Time
 	})
 }
 
-// until returns up to limit jobs of a section of jobsByTime whose time has come,
-// and the time of the one after them.
-func (tx *tx) until(section key, t time.Time, limit int) (ids []scheduler.ID, next time.Time) {
-	for k := range tx.scan(jobsByTime, section) {
-		if at := readTime(k[len(section):]); at.After(t) || len(ids) == limit {
+// jobsUntil returns up to limit jobs under a prefix of jobsByTime whose time is not
+// after t. It also returns the time of the next job.
+func (tx *tx) jobsUntil(prefix key, t time.Time, limit int) (ids []scheduler.ID, next time.Time) {
+	for k := range tx.scan(jobsByTime, prefix) {
+		if at := readTime(k[len(prefix):]); at.After(t) || len(ids) == limit {
 			return ids, at
 		}
 		ids = append(ids, trailingID(k))
@@ -100,11 +101,12 @@ func (tx *tx) until(section key, t time.Time, limit int) (ids []scheduler.ID, ne
 func (db *DB) Claim(ctx context.Context, app string, want map[scheduler.Lane]int) ([]scheduler.Job, error) {
 	return updateWith(ctx, db, func(tx *tx) ([]scheduler.Job, error) {
 		var ids []scheduler.ID
-		for lane, n := range want {
+		for lane, remaining := range want {
 			for k := range tx.scan(lanes, appKey(app).lane(lane)) {
-				if n--; n < 0 {
+				if remaining <= 0 {
 					break
 				}
+				remaining--
 				ids = append(ids, trailingID(k))
 			}
 		}
@@ -112,7 +114,9 @@ func (db *DB) Claim(ctx context.Context, app string, want map[scheduler.Lane]int
 		for i, id := range ids {
 			old := tx.job(id)
 			claimed[i] = old
-			claimed[i].State, claimed[i].Claims, claimed[i].Payload = scheduler.Running, old.Claims+1, tx.payload(id)
+			claimed[i].State = scheduler.Running
+			claimed[i].Claims++
+			claimed[i].Payload = tx.payload(id)
 			tx.moveJob(&old, &claimed[i])
 		}
 		return claimed, nil
@@ -146,8 +150,8 @@ func (db *DB) Prune(ctx context.Context, state scheduler.State, before time.Time
 	return updateWith(ctx, db, func(tx *tx) (int, error) {
 		var ids []scheduler.ID
 		for c := range tx.eachCount {
-			if c.place == places[state] {
-				more, _ := tx.until(appKey(c.app).place(c.place), before, limit-len(ids))
+			if c.section == stateSections[state] {
+				more, _ := tx.jobsUntil(appKey(c.app).section(c.section), before, limit-len(ids))
 				ids = append(ids, more...)
 			}
 		}
@@ -158,7 +162,7 @@ func (db *DB) Prune(ctx context.Context, state scheduler.State, before time.Time
 	})
 }
 
-// Tick implements scheduler.Store.
+// Tick returns the stored state of a schedule. It implements scheduler.Store.
 func (db *DB) Tick(_ context.Context, name string) (scheduler.Tick, error) {
 	return view(db, func(tx *tx) (scheduler.Tick, error) {
 		tick := scheduler.Tick{Name: name}
@@ -167,7 +171,7 @@ func (db *DB) Tick(_ context.Context, name string) (scheduler.Tick, error) {
 	})
 }
 
-// Fire implements scheduler.Store.
+// Fire stores a schedule's state together with its new job. It implements scheduler.Store.
 func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job) error {
 	if run != nil {
 		if err := checkNames(run.App, run.Session, run.Method, run.Key); err != nil {
@@ -176,7 +180,8 @@ func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job)
 	}
 	return db.update(ctx, func(tx *tx) error {
 		var stored scheduler.Tick
-		if getJSON(tx, ticks, key(tick.Name), &stored); stored.LastJob != tick.LastJob {
+		getJSON(tx, ticks, key(tick.Name), &stored)
+		if stored.LastJob != tick.LastJob {
 			return nil
 		}
 		if run != nil {

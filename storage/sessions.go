@@ -49,16 +49,17 @@ func (db *DB) Sessions(_ context.Context, app, after string, limit int) ([]token
 
 // FirstSessions implements tokens.Store.
 func (db *DB) FirstSessions(_ context.Context, app string, by tokens.Order, limit int) ([]tokens.Record, error) {
-	section := appKey(app).place(map[tokens.Order]place{tokens.ByDue: dueAt, tokens.ByTrouble: troubleAt}[by])
+	sections := map[tokens.Order]section{tokens.ByDue: dueAt, tokens.ByTrouble: troubleAt}
+	prefix := appKey(app).section(sections[by])
 	return view(db, func(tx *tx) ([]tokens.Record, error) {
 		var page []tokens.Record
-		for k := range tx.scan(sessionTimes, section) {
+		for k := range tx.scan(sessionTimes, prefix) {
 			if len(page) == limit {
 				break
 			}
-			r, err := tx.session(app, string(k[len(section)+8:]))
+			record, err := tx.session(app, string(k[len(prefix)+8:]))
 			must(err)
-			page = append(page, r)
+			page = append(page, record)
 		}
 		return page, nil
 	})
@@ -67,20 +68,20 @@ func (db *DB) FirstSessions(_ context.Context, app string, by tokens.Order, limi
 // ChangeSession implements tokens.Store.
 func (db *DB) ChangeSession(ctx context.Context, app, name string, change func(*tokens.Record) error) (tokens.Record, error) {
 	return updateWith(ctx, db, func(tx *tx) (tokens.Record, error) {
-		old, missing := tx.session(app, name)
-		r := old
-		if err := change(&r); err != nil {
+		old, lookupErr := tx.session(app, name)
+		record := old
+		if err := change(&record); err != nil {
 			return old, err
 		}
-		// What JSON cannot say, such as the year 10000, could be neither shown nor copied.
-		if _, err := json.Marshal(r); err != nil {
+		// A value that JSON cannot encode, such as the year 10000, could not be shown or copied.
+		if _, err := json.Marshal(record); err != nil {
 			return old, fmt.Errorf("session %s/%s cannot be stored: %w", app, name, err)
 		}
-		if missing == nil {
+		if lookupErr == nil {
 			tx.removeSession(old)
 		}
-		tx.addSession(r)
-		return r, nil
+		tx.addSession(record)
+		return record, nil
 	})
 }
 
@@ -107,14 +108,14 @@ func (tx *tx) removeSession(r tokens.Record) {
 	tx.count(r.App, allSessions, -1)
 }
 
-// sessionEntries names a session's index entries.
+// sessionEntries calls entry for each index entry of a session.
 func sessionEntries(r tokens.Record, entry func(bucket, key, []byte)) {
 	for _, alias := range r.Aliases {
 		entry(aliases, key(nil).text(alias).last(r.Name), nil)
 	}
-	at := func(p place, t time.Time, value []byte) {
+	at := func(p section, t time.Time, value []byte) {
 		if !t.IsZero() {
-			entry(sessionTimes, appKey(r.App).place(p).time(t).last(r.Name), value)
+			entry(sessionTimes, appKey(r.App).section(p).time(t).last(r.Name), value)
 		}
 	}
 	at(dueAt, r.DueAt, nil)
@@ -126,23 +127,23 @@ func sessionEntries(r tokens.Record, entry func(bucket, key, []byte)) {
 	}
 }
 
-// Census implements tokens.Store.
+// Census counts the sessions of each app by state. It implements tokens.Store.
 func (db *DB) Census(_ context.Context, now time.Time) (map[string]tokens.Census, error) {
 	return view(db, func(tx *tx) (map[string]tokens.Census, error) {
 		all := map[string]tokens.Census{}
 		for c, n := range tx.eachCount {
-			if c.place != allSessions {
+			if c.section != allSessions {
 				continue
 			}
 			census := tokens.Census{Total: n}
-			troubled := appKey(c.app).place(troubleAt)
+			troubled := appKey(c.app).section(troubleAt)
 			for k, v := range tx.scan(sessionTimes, troubled) {
 				if readTime(k[len(troubled):]).After(now) {
 					break
 				}
 				census.Count(v[0] == 1, readTime(v[1:]), now)
 			}
-			expiries := appKey(c.app).place(expiresAt).prefix()
+			expiries := appKey(c.app).section(expiresAt).clip()
 			for k := range tx.scanFrom(sessionTimes, expiries, expiries.time(now.Add(time.Microsecond))) {
 				census.NextExpiry = readTime(k[len(expiries):])
 				break

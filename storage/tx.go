@@ -14,35 +14,36 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// A tx is a transaction. Its methods return no errors: with keys of bounded size
-// they fail only on a damaged file, as bbolt itself does, by a panic that guard
-// turns into an error. The bytes they return are valid only while it is open.
+// A tx is a transaction. Its methods return no errors, because keys have a limited
+// size and so only a damaged file makes them fail. They then panic, as bbolt does,
+// and catchDamage turns the panic into an error. The bytes that they return are
+// valid only while the transaction is open.
 type tx struct {
 	bolt    *bolt.Tx
 	buckets [bucketCount]*bolt.Bucket
 	scratch key // for jobEntries
 
 	changed bool
-	probed  bool            // by Ping
+	probed  bool            // Ping wrote a probe
 	counts  map[counter]int // changes, written once at the commit
 	news    map[string]*scheduler.News
 }
 
 type counter struct {
-	app   string
-	place place
+	app     string
+	section section
 }
 
-// guard runs f, and reports a panic or a fault on the file's memory as damage.
-func guard(f func() error) (err error) {
+// catchDamage runs f, and returns a panic or a fault in the mapped file as a damageError.
+func catchDamage(f func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		switch p := recover().(type) {
 		case nil:
-		case damage:
+		case damageError:
 			err = p
 		default:
-			err = damage{fmt.Sprint(p)}
+			err = damageError{fmt.Sprint(p)}
 		}
 	}()
 	return f()
@@ -50,12 +51,12 @@ func guard(f func() error) (err error) {
 
 func must(err error) {
 	if err != nil {
-		panic(damage{err.Error()})
+		panic(damageError{err.Error()})
 	}
 }
 
 func isDamage(err error) bool {
-	_, ok := errors.AsType[damage](err)
+	_, ok := errors.AsType[damageError](err)
 	return ok
 }
 
@@ -63,7 +64,7 @@ func (tx *tx) bucket(b bucket) *bolt.Bucket {
 	if tx.buckets[b] == nil {
 		found := tx.bolt.Bucket([]byte(bucketNames[b]))
 		if found == nil {
-			panic(damage{"it has no " + bucketNames[b] + " bucket"})
+			panic(damageError{"it has no " + bucketNames[b] + " bucket"})
 		}
 		if b == payloads || b == replies || b == jobs || b == jobsByState || b == jobsByTime {
 			found.FillPercent = 0.9 // these grow at the end
@@ -85,7 +86,7 @@ func (tx *tx) delete(b bucket, k key) {
 	must(tx.bucket(b).Delete(k))
 }
 
-// scan yields the entries under a prefix. The bucket must not change meanwhile.
+// scan yields the entries under a prefix. The bucket must not change during the scan.
 func (tx *tx) scan(b bucket, prefix key) iter.Seq2[[]byte, []byte] {
 	return tx.scanFrom(b, prefix, prefix)
 }
@@ -115,7 +116,7 @@ func putJSON[T any](tx *tx, b bucket, k key, value T) {
 	tx.put(b, k, data)
 }
 
-func (tx *tx) count(app string, p place, delta int) {
+func (tx *tx) count(app string, p section, delta int) {
 	if tx.counts == nil {
 		tx.counts = map[counter]int{}
 	}
@@ -124,14 +125,16 @@ func (tx *tx) count(app string, p place, delta int) {
 
 func (tx *tx) flushCounts() {
 	for c, delta := range tx.counts {
-		k := appKey(c.app).place(c.place)
-		n, _ := binary.Varint(tx.get(counts, k))
-		switch n += int64(delta); {
-		case delta == 0:
-		case n == 0:
+		if delta == 0 {
+			continue
+		}
+		k := appKey(c.app).section(c.section)
+		total, _ := binary.Varint(tx.get(counts, k))
+		total += int64(delta)
+		if total == 0 {
 			tx.delete(counts, k)
-		default:
-			tx.put(counts, k, binary.AppendVarint(nil, n))
+		} else {
+			tx.put(counts, k, binary.AppendVarint(nil, total))
 		}
 	}
 	tx.counts = nil
@@ -142,7 +145,7 @@ func (tx *tx) eachCount(yield func(counter, int) bool) {
 	for k, v := range tx.scan(counts, nil) {
 		app, rest := cutText(k)
 		n, _ := binary.Varint(v)
-		if !yield(counter{app, place(rest[0])}, int(n)) {
+		if !yield(counter{app, section(rest[0])}, int(n)) {
 			return
 		}
 	}

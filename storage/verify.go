@@ -15,18 +15,18 @@ import (
 // record, and that the indexes and counts agree with the records. It checks the
 // master keys too, unless keyIDs is nil.
 func Verify(path string, keyIDs []string) error {
-	return inspect(path, keyIDs, func(tx *tx) (first error) {
+	return checkFile(path, keyIDs, func(tx *tx) (first error) {
 		for err := range tx.bolt.Check() {
 			if first == nil {
-				first = damage{err.Error()}
+				first = damageError{err.Error()}
 			}
 		}
 		return first
 	})
 }
 
-// A fingerprint stands for a set of entries, in whatever order they are added.
-// Comparing two spares a search of the index for every record.
+// A fingerprint is a hash of a set of entries that does not depend on their order.
+// Comparing two fingerprints avoids an index lookup for every record.
 type fingerprint uint64
 
 var fingerprintSeed = maphash.MakeSeed()
@@ -39,93 +39,103 @@ func (f *fingerprint) add(k, v []byte) {
 	*f += fingerprint(sum)
 }
 
-// A survey is what some of the buckets say of the indexes and counts.
-type survey struct {
+// An indexSummary holds the index fingerprints and the counts computed from some buckets.
+type indexSummary struct {
 	indexes [bucketCount]fingerprint
 	counts  map[counter]int
 }
 
-func (s *survey) entry(b bucket, k key, v []byte) { s.indexes[b].add(k, v) }
+func (s *indexSummary) addEntry(b bucket, k key, v []byte) { s.indexes[b].add(k, v) }
 
 var indexes = []bucket{jobKeys, lanes, jobsByState, jobsByTime, sessionTimes, aliases}
 
-// checkRecords reads every record of a file that nobody is writing. A start
-// waits for it, so its parts run side by side.
+// checkRecords reads every record of a file that has no writer. Startup waits for
+// this check, so its parts run concurrently.
 func checkRecords(file *bolt.DB) error {
 	var (
-		ofJobs, ofSessions, found survey
+		ofJobs, ofSessions, found indexSummary
 		parts                     errgroup.Group
 	)
-	for s, fill := range map[*survey]func(*survey, *tx){
-		&ofJobs: (*survey).readJobs, &ofSessions: (*survey).readSessions, &found: (*survey).readRest,
+	for s, fill := range map[*indexSummary]func(*indexSummary, *tx){
+		&ofJobs:     (*indexSummary).readJobs,
+		&ofSessions: (*indexSummary).readSessions,
+		&found:      (*indexSummary).readIndexes,
 	} {
 		s.counts = map[counter]int{}
-		parts.Go(func() error { return peruse(file, func(tx *tx) error { fill(s, tx); return nil }) })
+		parts.Go(func() error {
+			return viewFile(file, func(tx *tx) error {
+				fill(s, tx)
+				return nil
+			})
+		})
 	}
 	if err := parts.Wait(); err != nil {
 		return err
 	}
 	for _, b := range indexes {
 		if found.indexes[b] != ofJobs.indexes[b]+ofSessions.indexes[b] {
-			return damage{"its index " + bucketNames[b] + " disagrees with its records"}
+			return damageError{"its index " + bucketNames[b] + " does not match its records"}
 		}
 	}
-	if maps.Copy(ofJobs.counts, ofSessions.counts); !maps.Equal(ofJobs.counts, found.counts) {
-		return damage{"its counts disagree with its records"}
+	maps.Copy(ofJobs.counts, ofSessions.counts)
+	if !maps.Equal(ofJobs.counts, found.counts) {
+		return damageError{"its counts do not match its records"}
 	}
 	return nil
 }
 
-func (s *survey) readJobs(tx *tx) {
-	payloadsAt, repliesAt := tx.bucket(payloads).Cursor(), tx.bucket(replies).Cursor()
-	payloadID, payload := payloadsAt.First()
-	replyID, reply := repliesAt.First()
+func (s *indexSummary) readJobs(tx *tx) {
+	payloadCursor := tx.bucket(payloads).Cursor()
+	replyCursor := tx.bucket(replies).Cursor()
+	payloadID, payload := payloadCursor.First()
+	replyID, reply := replyCursor.First()
 	for k, v := range tx.scan(jobs, nil) {
 		job := decodeJob(trailingID(k), v)
 		if !bytes.Equal(payloadID, k) || uint64(job.ID) > tx.bucket(jobs).Sequence() {
-			panic(damage{fmt.Sprintf("job %d has lost its parameters or its id", job.ID)})
+			panic(damageError{fmt.Sprintf("job %d has lost its parameters or its id", job.ID)})
 		}
-		checked(payload)
-		payloadID, payload = payloadsAt.Next()
+		verifyChecksum(payload)
+		payloadID, payload = payloadCursor.Next()
 		if bytes.Equal(replyID, k) {
-			checked(reply)
-			replyID, reply = repliesAt.Next()
+			verifyChecksum(reply)
+			replyID, reply = replyCursor.Next()
 		}
-		s.counts[counter{job.App, places[job.State]}]++
+		s.counts[counter{job.App, stateSections[job.State]}]++
 		if job.Key != "" {
-			s.entry(jobKeys, appKey(job.App).last(job.Key), k)
+			s.addEntry(jobKeys, appKey(job.App).last(job.Key), k)
 		}
-		tx.jobEntries(&job, func(b bucket, k key) { s.entry(b, k, nil) })
+		tx.jobEntries(&job, func(b bucket, k key) { s.addEntry(b, k, nil) })
 	}
 	if payloadID != nil || replyID != nil {
-		panic(damage{"it has parameters or a reply without a job"})
+		panic(damageError{"it has parameters or a reply without a job"})
 	}
 }
 
-func (s *survey) readSessions(tx *tx) {
+func (s *indexSummary) readSessions(tx *tx) {
 	for k, v := range tx.scan(sessions, nil) {
 		r := decodeSession(v)
 		if !bytes.Equal(k, appKey(r.App).last(r.Name)) {
-			panic(damage{"a session is stored under another name"})
+			panic(damageError{"a session is stored under another name"})
 		}
 		s.counts[counter{r.App, allSessions}]++
-		sessionEntries(r, s.entry)
+		sessionEntries(r, s.addEntry)
 	}
 }
 
-func (s *survey) readRest(tx *tx) {
+// readIndexes reads the stored indexes and counts, and checks the remaining buckets.
+func (s *indexSummary) readIndexes(tx *tx) {
 	for _, b := range indexes {
 		for k, v := range tx.scan(b, nil) {
-			s.entry(b, k, v)
+			s.addEntry(b, k, v)
 		}
 	}
 	maps.Insert(s.counts, tx.eachCount)
-	for _, b := range []bucket{ticks, gates, limits} {
+	for _, b := range []bucket{ticks, cooldowns, limits} {
 		for k, v := range tx.scan(b, nil) {
 			if !json.Valid(v) {
-				panic(damage{fmt.Sprintf("the entry %q of %s is unreadable", k, bucketNames[b])})
+				panic(damageError{fmt.Sprintf("the entry %q of %s is unreadable", k, bucketNames[b])})
 			}
 		}
 	}
-	tx.bucket(checkpoints) // its values are opaque, but it must be there
+	tx.bucket(checkpoints) // its values are opaque, so check only that the bucket exists
 }
