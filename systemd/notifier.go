@@ -1,6 +1,6 @@
-// Package systemd keeps the service manager informed of a daemon's state, and
-// feeds its watchdog. The unit that goes with it, signpace.service, is in the
-// same directory.
+// Package systemd reports a daemon's state to the service manager, and sends
+// heartbeats to its watchdog. The unit file, signpace.service, is in the same
+// directory.
 package systemd
 
 import (
@@ -16,14 +16,14 @@ import (
 )
 
 const (
-	// longestBeat keeps the status line fresh when the watchdog is slow or off.
-	longestBeat = 10 * time.Second
-	// extension is how far ahead each beat moves a start, reload or stop time-out.
-	extension = 6 * longestBeat
+	// maxHeartbeatInterval keeps the status line current when the watchdog is slow or off.
+	maxHeartbeatInterval = 10 * time.Second
+	// timeoutExtension is how much time each heartbeat requests during a start, reload or stop.
+	timeoutExtension = 6 * maxHeartbeatInterval
 )
 
-// A Service is what a Notifier watches. A method that never returns starves
-// the watchdog, as an error does.
+// A Service is what a Notifier monitors. If Alive returns an error, or either
+// method never returns, the watchdog gets no heartbeat.
 type Service interface {
 	// Alive returns nil if the service is making progress.
 	Alive(ctx context.Context) error
@@ -31,42 +31,48 @@ type Service interface {
 	Summary(ctx context.Context) string
 }
 
-// A Notifier speaks the protocol of sd_notify(3). Each of Starting, Ready,
+// A Notifier implements the protocol of sd_notify(3). Each of Starting, Ready,
 // Reloading and Stopping announces a phase, which lasts until the next one or
 // Close. Call them from one goroutine. Outside systemd they do nothing.
 type Notifier struct {
 	log      *slog.Logger
 	enabled  bool
-	beat     time.Duration
+	interval time.Duration
 	endPhase func()
-	complain sync.Once
+	warnOnce sync.Once
 }
 
 // NewNotifier returns a Notifier for the socket and the watchdog that the
-// environment names. Trouble in reaching systemd is logged and stops nothing.
+// environment names. A failure to reach systemd is only logged.
 func NewNotifier(log *slog.Logger) *Notifier {
-	n := &Notifier{log: log, enabled: os.Getenv("NOTIFY_SOCKET") != "", beat: longestBeat, endPhase: func() {}}
+	n := &Notifier{
+		log:      log,
+		enabled:  os.Getenv("NOTIFY_SOCKET") != "",
+		interval: maxHeartbeatInterval,
+		endPhase: func() {},
+	}
 	if watchdog, err := daemon.SdWatchdogEnabled(false); err != nil {
-		log.Warn("cannot tell how often to feed systemd's watchdog", "error", err)
+		log.Warn("cannot read the interval of systemd's watchdog; check WATCHDOG_USEC and WATCHDOG_PID", "error", err)
 	} else if watchdog > 0 {
-		// With four beats to a period, one slow or failed check is forgiven.
-		n.beat = min(watchdog/4, longestBeat)
+		// With four heartbeats in each period, one slow or failed check does no harm.
+		n.interval = min(watchdog/4, maxHeartbeatInterval)
 	}
 	return n
 }
 
-// Starting holds off the start time-out for as long as the process runs.
+// Starting extends the start timeout for as long as the process runs.
 func (n *Notifier) Starting() {
-	n.enter(status("Starting"), func(context.Context) { n.askForTime() })
+	n.enterPhase(status("Starting"), func(context.Context) { n.extendTimeout() })
 }
 
-// Ready announces that a start or a reload is over. From then on the watchdog
-// is fed only when s is alive.
+// Ready announces that a start or a reload has finished. After that, the watchdog
+// gets a heartbeat only when s is alive.
 func (n *Notifier) Ready(s Service) {
-	n.enter(daemon.SdNotifyReady, func(phase context.Context) {
-		ctx, cancel := context.WithTimeout(phase, 2*n.beat)
+	n.enterPhase(daemon.SdNotifyReady, func(phase context.Context) {
+		ctx, cancel := context.WithTimeout(phase, 2*n.interval)
 		defer cancel()
-		switch err := s.Alive(ctx); {
+		err := s.Alive(ctx)
+		switch {
 		case phase.Err() != nil:
 		case err != nil:
 			n.log.Error("making no progress; if this lasts, systemd's watchdog will end the process", "error", err)
@@ -78,50 +84,51 @@ func (n *Notifier) Ready(s Service) {
 	})
 }
 
-// Reloading announces a reload, and holds off the watchdog and the time-out for
-// up to patience. Call Ready afterwards, whether or not the reload succeeded.
-func (n *Notifier) Reloading(patience time.Duration) {
-	n.wait(daemon.SdNotifyReloading+"\n"+daemon.SdNotifyMonotonicUsec()+status("Reloading the configuration"), patience)
+// Reloading announces a reload. For up to timeout, it sends heartbeats and extends
+// systemd's own timeout. Call Ready afterwards, even if the reload failed.
+func (n *Notifier) Reloading(timeout time.Duration) {
+	n.enterSlowPhase(daemon.SdNotifyReloading+"\n"+daemon.SdNotifyMonotonicUsec()+status("Reloading the configuration"), timeout)
 }
 
-// Stopping announces the stop, and holds off the watchdog and the time-out for
-// up to patience.
-func (n *Notifier) Stopping(patience time.Duration) {
-	n.wait(daemon.SdNotifyStopping+"\n"+status("Stopping once the work in flight has finished"), patience)
+// Stopping announces the stop. For up to timeout, it sends heartbeats and extends
+// systemd's own timeout.
+func (n *Notifier) Stopping(timeout time.Duration) {
+	n.enterSlowPhase(daemon.SdNotifyStopping+"\n"+status("Stopping once the work in flight has finished"), timeout)
 }
 
 // Close ends the last phase.
 func (n *Notifier) Close() { n.endPhase() }
 
-// wait enters a phase that may be long. One that outlasts patience is stuck, and
-// is left to systemd.
-func (n *Notifier) wait(announcement string, patience time.Duration) {
+// enterSlowPhase starts a phase that may take long. After timeout, the phase counts
+// as stuck: heartbeats stop, so that systemd ends the process.
+func (n *Notifier) enterSlowPhase(announcement string, timeout time.Duration) {
 	began := time.Now()
-	n.enter(announcement, func(context.Context) {
-		if time.Since(began) < patience {
-			n.askForTime()
+	n.enterPhase(announcement, func(context.Context) {
+		if time.Since(began) < timeout {
+			n.extendTimeout()
 		}
 	})
 }
 
-func (n *Notifier) askForTime() {
-	n.send(fmt.Sprintf("%s\nEXTEND_TIMEOUT_USEC=%d", daemon.SdNotifyWatchdog, extension.Microseconds()))
+func (n *Notifier) extendTimeout() {
+	n.send(fmt.Sprintf("%s\nEXTEND_TIMEOUT_USEC=%d", daemon.SdNotifyWatchdog, timeoutExtension.Microseconds()))
 }
 
-// enter ends the phase before, then calls onBeat at once and at every beat.
-func (n *Notifier) enter(announcement string, onBeat func(phase context.Context)) {
+// enterPhase ends the previous phase. It then calls heartbeat immediately and at every interval.
+func (n *Notifier) enterPhase(announcement string, heartbeat func(phase context.Context)) {
 	if !n.enabled {
 		return
 	}
 	n.endPhase()
 	n.send(announcement)
 	phase, cancel := context.WithCancel(context.Background())
-	var beating sync.WaitGroup
-	beating.Go(func() {
-		for beats := time.Tick(n.beat); ; {
-			onBeat(phase)
+	var running sync.WaitGroup
+	running.Go(func() {
+		ticks := time.Tick(n.interval)
+		for {
+			heartbeat(phase)
 			select {
-			case <-beats:
+			case <-ticks:
 			case <-phase.Done():
 				return
 			}
@@ -129,17 +136,17 @@ func (n *Notifier) enter(announcement string, onBeat func(phase context.Context)
 	})
 	n.endPhase = func() {
 		cancel()
-		beating.Wait()
+		running.Wait()
 	}
 }
 
 func (n *Notifier) send(message string) {
 	if _, err := daemon.SdNotify(false, message); err != nil {
-		n.complain.Do(func() { n.log.Warn("cannot reach systemd at NOTIFY_SOCKET", "error", err) })
+		n.warnOnce.Do(func() { n.log.Warn("cannot reach systemd at NOTIFY_SOCKET", "error", err) })
 	}
 }
 
-// status keeps text to one line, since a second would be read as a command.
+// status puts text on one line, because systemd would read a second line as a command.
 func status(text string) string {
 	return "STATUS=" + strings.Join(strings.Fields(strings.ToValidUTF8(text, "?")), " ")
 }

@@ -15,10 +15,10 @@ import (
 	"github.com/signpace/signpace/systemd"
 )
 
-// A service is as alive as the test tells it, one check at a time.
-type service chan error
+// A fakeService answers each Alive call with the next value that the test sends.
+type fakeService chan error
 
-func (s service) Alive(ctx context.Context) error {
+func (s fakeService) Alive(ctx context.Context) error {
 	select {
 	case err := <-s:
 		return err
@@ -27,10 +27,10 @@ func (s service) Alive(ctx context.Context) error {
 	}
 }
 
-func (service) Summary(context.Context) string { return "2 apps\nSTOPPING=1" }
+func (fakeService) Summary(context.Context) string { return "2 apps\nSTOPPING=1" }
 
 // listen returns a notifier, and a function that returns its messages up to and
-// including the first that holds want.
+// including the first that contains want.
 func listen(t *testing.T) (n *systemd.Notifier, until func(want string) string) {
 	path := filepath.Join(t.TempDir(), "notify")
 	conn, err := net.ListenPacket("unixgram", path)
@@ -60,22 +60,23 @@ func listen(t *testing.T) (n *systemd.Notifier, until func(want string) string) 
 	}
 }
 
-func TestWatchdogIsFedOnlyWhileAlive(t *testing.T) {
+func TestHeartbeatsAreSentOnlyWhileAlive(t *testing.T) {
 	n, until := listen(t)
-	s := make(service, 1)
-	n.Ready(s)
+	service := make(fakeService, 1)
+	n.Ready(service)
 	seen := until("Stalled: context deadline exceeded")
-	s <- errors.New("the store is stuck")
-	if seen += until("Stalled: the store is stuck"); strings.Contains(seen, "WATCHDOG") {
-		t.Errorf("the watchdog was fed:\n%s", seen)
+	service <- errors.New("the store is stuck")
+	seen += until("Stalled: the store is stuck")
+	if strings.Contains(seen, "WATCHDOG") {
+		t.Errorf("a heartbeat was sent:\n%s", seen)
 	}
-	s <- nil
+	service <- nil
 	if seen := until("STATUS=2 apps"); !strings.HasSuffix(seen, "WATCHDOG=1\nSTATUS=2 apps STOPPING=1\n") {
 		t.Errorf("once alive again, it sent:\n%s", seen)
 	}
 }
 
-func TestSlowStartKeepsAskingForTime(t *testing.T) {
+func TestSlowStartKeepsExtendingTheTimeout(t *testing.T) {
 	n, until := listen(t)
 	n.Starting()
 	for range 3 {
@@ -85,12 +86,12 @@ func TestSlowStartKeepsAskingForTime(t *testing.T) {
 	}
 }
 
-func TestStuckReloadIsLeftToTheWatchdog(t *testing.T) {
+func TestStuckReloadSendsNoHeartbeat(t *testing.T) {
 	n, until := listen(t)
 	n.Reloading(0)
 	n.Stopping(time.Hour)
 	if seen := until("STOPPING=1"); strings.Contains(seen, "WATCHDOG") {
-		t.Errorf("the watchdog was fed with no patience left:\n%s", seen)
+		t.Errorf("a heartbeat was sent after the timeout:\n%s", seen)
 	}
 	until("WATCHDOG=1")
 }
