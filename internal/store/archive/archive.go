@@ -1,5 +1,5 @@
-// Package archive moves everything in one store to another, of either kind, and
-// checks that it arrived.
+// Package archive copies every record from one store to another, and verifies the
+// copy. Each store may be a file or a PostgreSQL database.
 package archive
 
 import (
@@ -26,27 +26,27 @@ type Item struct {
 	Checkpoint *Checkpoint
 }
 
-// A Header is what a store knows of itself.
+// A Header is a store's metadata.
 type Header struct {
 	KeyIDs  []string
 	LastJob scheduler.ID
 }
 
-// A Gate is a refresh gate. Like Limits it has an age rather than a time, since
-// two stores need not share a clock.
+// A Gate is a refresh cooldown. Like Limits, it has an age instead of a time,
+// because two stores may use different clocks.
 type Gate struct {
 	Name       string
 	Age, Extra time.Duration
 }
 
-// Limits are one app's limiter.
+// Limits is the saved state of one app's limiter.
 type Limits struct {
 	App   string
 	State []byte
 	Age   time.Duration
 }
 
-// A Checkpoint is one of a sync's.
+// A Checkpoint is the saved progress of a sync.
 type Checkpoint struct {
 	Sync, Name string
 	Data       []byte
@@ -63,29 +63,29 @@ type Store interface {
 }
 
 // ErrNotEmpty is the error of an Import into a store that is in use.
-var ErrNotEmpty = errors.New("it holds jobs or sessions already; copy into an empty store")
+var ErrNotEmpty = errors.New("the store already has jobs or sessions; copy into an empty store")
 
-// A Summary counts a store's records, and is equal for two stores only if they
-// hold the same.
+// A Summary counts a store's records. Two summaries are equal only if their
+// stores hold the same records.
 type Summary struct {
 	Jobs     int `json:"jobs"`
 	Sessions int `json:"sessions"`
 	Others   int `json:"others"`
 
-	digest [sha256.Size]byte // of each item, combined in a way that ignores their order
+	digest [sha256.Size]byte // the XOR of the items' hashes, so that their order does not matter
 }
 
 func (s *Summary) add(item Item) error {
 	switch {
 	case item.Job != nil:
 		s.Jobs++
-		j := *item.Job
-		j.History = slices.Clone(j.History)
-		normalize(&j.RunAt, &j.CreatedAt, &j.DueAt, &j.FinishedAt)
-		for i := range j.History {
-			normalize(&j.History[i].At)
+		job := *item.Job
+		job.History = slices.Clone(job.History)
+		normalize(&job.RunAt, &job.CreatedAt, &job.DueAt, &job.FinishedAt)
+		for i := range job.History {
+			normalize(&job.History[i].At)
 		}
-		item.Job = &j
+		item.Job = &job
 	case item.Session != nil:
 		s.Sessions++
 		r := *item.Session
@@ -107,7 +107,7 @@ func (s *Summary) add(item Item) error {
 	return err
 }
 
-// normalize drops what stores do not keep alike: zones, and parts of a microsecond.
+// normalize removes what differs between stores: time zones and fractions of a microsecond.
 func normalize(times ...*time.Time) {
 	for _, t := range times {
 		*t = t.Truncate(time.Microsecond).UTC()

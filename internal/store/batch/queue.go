@@ -11,19 +11,19 @@ import (
 // ErrClosed is the error of a Queue that has been closed.
 var ErrClosed = errors.New("the store is closed")
 
-// A commit costs much the same whatever it holds. So after a group of busy items
-// or more, the next is given a moment to grow.
+// A commit costs about the same for any number of items. So after a batch of at
+// least busyBatchSize items, the queue waits up to maxLinger for more items.
 const (
-	busy   = 8
-	linger = 2 * time.Millisecond
+	busyBatchSize = 8
+	maxLinger     = 2 * time.Millisecond
 )
 
-// A Queue hands a function everything that arrived while it was last running. A
-// lone item goes at once, and under load the groups grow by themselves.
+// A Queue passes to a function all the items that arrived during the function's
+// previous call. A single item runs immediately, and batches grow under load.
 type Queue[T any] struct {
-	run  func([]T)
-	wake chan struct{}
-	gone chan struct{}
+	run     func([]T)
+	wake    chan struct{}
+	stopped chan struct{}
 
 	mu     sync.Mutex // guards the fields below
 	items  []T
@@ -33,7 +33,12 @@ type Queue[T any] struct {
 
 // NewQueue starts a queue. run is called from one goroutine.
 func NewQueue[T any](run func([]T)) *Queue[T] {
-	q := &Queue[T]{run: run, wake: make(chan struct{}, 1), gone: make(chan struct{}), done: make(chan struct{})}
+	q := &Queue[T]{
+		run:     run,
+		wake:    make(chan struct{}, 1),
+		stopped: make(chan struct{}),
+		done:    make(chan struct{}),
+	}
 	go q.loop()
 	return q
 }
@@ -65,22 +70,24 @@ func (q *Queue[T]) Do(ctx context.Context, item T) error {
 }
 
 func (q *Queue[T]) loop() {
-	defer close(q.gone)
+	defer close(q.stopped)
 	for range q.wake {
 		q.mu.Lock()
-		items, done := q.items, q.done
-		q.items, q.done = nil, make(chan struct{})
+		items := q.items
+		done := q.done
+		q.items = nil
+		q.done = make(chan struct{})
 		q.mu.Unlock()
 		began := time.Now()
 		q.run(items)
 		close(done)
-		if len(items) >= busy {
-			time.Sleep(min(time.Since(began), linger))
+		if len(items) >= busyBatchSize {
+			time.Sleep(min(time.Since(began), maxLinger))
 		}
 	}
 }
 
-// Close runs what is waiting and stops the queue. It may be called twice.
+// Close runs the waiting items and stops the queue. It may be called twice.
 func (q *Queue[T]) Close() {
 	q.mu.Lock()
 	if !q.closed {
@@ -88,5 +95,5 @@ func (q *Queue[T]) Close() {
 		close(q.wake)
 	}
 	q.mu.Unlock()
-	<-q.gone
+	<-q.stopped
 }

@@ -18,13 +18,13 @@ func TestWaitingItemsShareARun(t *testing.T) {
 			<-release
 			runs = append(runs, items)
 		})
-		impatient, giveUp := context.WithCancel(t.Context())
+		cancelable, cancel := context.WithCancel(t.Context())
 		results := make(chan error, 3)
-		for i, ctx := range []context.Context{t.Context(), impatient, t.Context()} {
+		for i, ctx := range []context.Context{t.Context(), cancelable, t.Context()} {
 			go func() { results <- q.Do(ctx, i) }()
 			synctest.Wait()
 		}
-		giveUp()
+		cancel()
 		if err := <-results; !errors.Is(err, context.Canceled) {
 			t.Errorf("before any run ended, Do returned %v", err)
 		}

@@ -12,8 +12,9 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// alone runs a transaction of any length while no daemon is, or can become, alive.
-func (s *Store) alone(ctx context.Context, f func(pgx.Tx) error) error {
+// withExclusiveAccess runs a transaction without a timeout. It fails if a daemon is
+// running, and no daemon can start until it ends.
+func (s *Store) withExclusiveAccess(ctx context.Context, f func(pgx.Tx) error) error {
 	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead}, func(tx pgx.Tx) error {
 		var running bool
 		_, err := tx.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0; LOCK signpace_daemons IN SHARE MODE`)
@@ -38,7 +39,7 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 			item.Header = new(archive.Header)
 			return r.Scan(&item.Header.KeyIDs, &item.Header.LastJob)
 		},
-		`SELECT ` + wholeJob + ` FROM signpace_jobs AS j ORDER BY id`: func(r row, item *archive.Item) error {
+		`SELECT ` + fullJobColumns + ` FROM signpace_jobs AS j ORDER BY id`: func(r row, item *archive.Item) error {
 			job, err := readJob(r)
 			item.Job = &job
 			return err
@@ -68,7 +69,7 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 			return r.Scan(&item.Checkpoint.Sync, &item.Checkpoint.Name, &item.Checkpoint.Data)
 		},
 	}
-	return s.alone(ctx, func(tx pgx.Tx) error {
+	return s.withExclusiveAccess(ctx, func(tx pgx.Tx) error {
 		for query, read := range tables {
 			rows, _ := tx.Query(ctx, query) // CollectRows reports the error
 			_, err := pgx.CollectRows(rows, func(r row) (struct{}, error) {
@@ -88,7 +89,7 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 
 // Import implements archive.Store. It is one transaction.
 func (s *Store) Import(ctx context.Context, from archive.Export) error {
-	return s.alone(ctx, func(tx pgx.Tx) error {
+	return s.withExclusiveAccess(ctx, func(tx pgx.Tx) error {
 		var used bool
 		if err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_jobs) OR EXISTS (SELECT FROM signpace_sessions)`).Scan(&used); err != nil {
 			return err
@@ -97,24 +98,27 @@ func (s *Store) Import(ctx context.Context, from archive.Export) error {
 			return archive.ErrNotEmpty
 		}
 		var (
-			b    = new(pgx.Batch)
-			jobs []*scheduler.Job
-			size int
+			batch = new(pgx.Batch)
+			jobs  []*scheduler.Job
+			size  int
 		)
-		b.Queue(`TRUNCATE signpace_ticks, signpace_gates, signpace_limits, signpace_checkpoints`)
+		batch.Queue(`TRUNCATE signpace_ticks, signpace_gates, signpace_limits, signpace_checkpoints`)
 		flush := func() error {
-			b.Queue(insertJobs, insertArgs(jobs)...)
-			err := tx.SendBatch(ctx, b).Close()
-			b, jobs, size = new(pgx.Batch), nil, 0
+			batch.Queue(insertJobs, insertArgs(jobs)...)
+			err := tx.SendBatch(ctx, batch).Close()
+			batch = new(pgx.Batch)
+			jobs = nil
+			size = 0
 			return err
 		}
 		err := from(ctx, func(item archive.Item) error {
 			if item.Job != nil {
-				jobs, size = append(jobs, item.Job), size+len(item.Job.Payload)+len(item.Job.Reply)
-			} else if err := s.queueItem(b, item); err != nil {
+				jobs = append(jobs, item.Job)
+				size += len(item.Job.Payload) + len(item.Job.Reply)
+			} else if err := s.queueItem(batch, item); err != nil {
 				return err
 			}
-			if b.Len()+len(jobs) >= 2000 || size > 16<<20 {
+			if batch.Len()+len(jobs) >= 2000 || size > 16<<20 {
 				return flush()
 			}
 			return nil
@@ -126,22 +130,22 @@ func (s *Store) Import(ctx context.Context, from archive.Export) error {
 	})
 }
 
-func (s *Store) queueItem(b *pgx.Batch, item archive.Item) error {
+func (s *Store) queueItem(batch *pgx.Batch, item archive.Item) error {
 	switch {
 	case item.Header != nil:
-		b.Queue(`UPDATE signpace_meta SET key_ids = coalesce($1::text[], '{}')`, item.Header.KeyIDs)
-		b.Queue(`SELECT setval('signpace_job_ids', $1::bigint + 1, false)`, int64(item.Header.LastJob))
+		batch.Queue(`UPDATE signpace_meta SET key_ids = coalesce($1::text[], '{}')`, item.Header.KeyIDs)
+		batch.Queue(`SELECT setval('signpace_job_ids', $1::bigint + 1, false)`, int64(item.Header.LastJob))
 	case item.Session != nil:
-		return queueSession(b, *item.Session)
+		return queueSession(batch, *item.Session)
 	case item.Tick != nil:
-		return queueTick(b, *item.Tick)
+		return queueTick(batch, *item.Tick)
 	case item.Gate != nil:
-		b.Queue(`INSERT INTO signpace_gates VALUES ($1, clock_timestamp() - $2::interval, $3, $4)`,
+		batch.Queue(`INSERT INTO signpace_gates VALUES ($1, clock_timestamp() - $2::interval, $3, $4)`,
 			item.Gate.Name, item.Gate.Age, int64(item.Gate.Extra/time.Microsecond), s.name)
 	case item.Limits != nil:
-		queueLimits(b, item.Limits.App, item.Limits.State, item.Limits.Age)
+		queueLimits(batch, item.Limits.App, item.Limits.State, item.Limits.Age)
 	case item.Checkpoint != nil:
-		queueCheckpoint(b, item.Checkpoint.Sync, item.Checkpoint.Name, item.Checkpoint.Data)
+		queueCheckpoint(batch, item.Checkpoint.Sync, item.Checkpoint.Name, item.Checkpoint.Data)
 	}
 	return nil
 }

@@ -11,13 +11,13 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// The columns that readJob reads, less payload and reply.
+// jobColumns are the columns that readJob reads, without payload and reply.
 const jobColumns = `j.id, j.app, j.session, j.method, j.priority, j.key, j.digest, j.schedule, j.idempotent, j.run_at, j.created_at,
 	j.state, j.delayed, j.due_at, j.finished_at, j.attempts, j.forgiven, j.claims, j.history`
 
 const (
-	briefJob = jobColumns + `, NULL::bytea, NULL::bytea`
-	wholeJob = jobColumns + `, j.payload, j.reply`
+	jobSummaryColumns = jobColumns + `, NULL::bytea, NULL::bytea`
+	fullJobColumns    = jobColumns + `, j.payload, j.reply`
 )
 
 func readJob(row pgx.CollectableRow) (scheduler.Job, error) {
@@ -30,8 +30,12 @@ func readJob(row pgx.CollectableRow) (scheduler.Job, error) {
 	)
 	err := row.Scan(&id, &j.App, &j.Session, &j.Method, &j.Priority, &j.Key, &j.Digest, &j.Schedule, &j.Idempotent, &runAt, &createdAt,
 		&state, &j.Delayed, &dueAt, &finishedAt, &j.Attempts, &j.Forgiven, &j.Claims, &history, &j.Payload, &j.Reply)
-	j.ID, j.State = scheduler.ID(id), scheduler.State(state)
-	j.RunAt, j.CreatedAt, j.DueAt, j.FinishedAt = orZero(runAt), orZero(createdAt), orZero(dueAt), orZero(finishedAt)
+	j.ID = scheduler.ID(id)
+	j.State = scheduler.State(state)
+	j.RunAt = orZero(runAt)
+	j.CreatedAt = orZero(createdAt)
+	j.DueAt = orZero(dueAt)
+	j.FinishedAt = orZero(finishedAt)
 	if err == nil && history != nil {
 		err = json.Unmarshal(history, &j.History)
 	}
@@ -43,7 +47,7 @@ func laneDigest(app string, lane scheduler.Lane) []byte {
 	return sum[:16]
 }
 
-// column gathers one field of each job, for unnest to make rows of again.
+// column collects one field of each job. SQL's unnest turns such arrays back into rows.
 func column[T any](jobs []*scheduler.Job, field func(*scheduler.Job) T) []T {
 	values := make([]T, len(jobs))
 	for i, j := range jobs {
@@ -62,8 +66,8 @@ const (
 		attempts = p.attempts, forgiven = p.forgiven, history = p.history, reply = coalesce(p.reply, j.reply)
 		FROM unnest(` + progressArrays + `) AS p (` + progressNames + `) WHERE j.id = p.id`
 
-	// insertJobs takes insertArgs. Keys are taken in one order, so that two
-	// batches that share some cannot deadlock.
+	// insertJobs takes insertArgs. It locks keys in a fixed order, so that two
+	// batches with common keys cannot deadlock.
 	specNames  = `app, session, method, priority, lane, key, digest, schedule, idempotent, run_at, created_at, payload`
 	insertJobs = `INSERT INTO signpace_jobs (` + progressNames + `, ` + specNames + `)
 		SELECT * FROM unnest(` + progressArrays + `, $11::text[], $12::text[], $13::text[], $14::integer[], $15::bytea[], $16::text[],
@@ -87,7 +91,7 @@ func progressArgs(jobs []*scheduler.Job) []any {
 			if len(j.History) == 0 {
 				return nil
 			}
-			history, _ := json.Marshal(j.History) // texts, and times from a clock
+			history, _ := json.Marshal(j.History) // strings and clock times always encode
 			return history
 		}),
 		column(jobs, func(j job) []byte { return j.Reply }),

@@ -11,85 +11,87 @@ import (
 // LeaseTime is how long a lease lasts unless renewed, on the database's clock.
 const LeaseTime = 10 * time.Second
 
-// Name is this daemon's name among the others.
+// Name returns this daemon's unique name in the cluster.
 func (s *Store) Name() string { return s.name }
 
-// LeasesChanged receives when the leases deserve a look before the next Beat is due:
-// one has been given up, or the database has gone or come back.
-func (s *Store) LeasesChanged() <-chan struct{} { return s.stirred }
+// LeasesChanged receives when the leases should be checked before the next heartbeat:
+// a lease was released, or the database connection was lost or restored.
+func (s *Store) LeasesChanged() <-chan struct{} { return s.leasesChanged }
 
-// fenced starts a batch that fails unless this daemon still holds the lease, and
-// that a takeover waits for.
-func (s *Store) fenced(lease string) *pgx.Batch {
+// fencedBatch starts a batch that fails unless this daemon still holds the lease.
+// A takeover of the lease waits until the batch has finished.
+func (s *Store) fencedBatch(lease string) *pgx.Batch {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	b := new(pgx.Batch)
-	b.Queue(`SELECT signpace_fence($1, $2)`, lease, s.epochs[lease])
-	return b
+	batch := new(pgx.Batch)
+	batch.Queue(`SELECT signpace_fence($1, $2)`, lease, s.epochs[lease])
+	return batch
 }
 
-func (s *Store) sendControl(ctx context.Context, b *pgx.Batch) error {
+func (s *Store) sendControl(ctx context.Context, batch *pgx.Batch) error {
 	ctx, cancel := context.WithTimeout(ctx, LeaseTime/3)
 	defer cancel()
-	return s.control.SendBatch(ctx, b).Close()
+	return s.control.SendBatch(ctx, batch).Close()
 }
 
-// A Lease is the right to work one app, as some daemon holds it.
+// A Lease records which daemon owns an app.
 type Lease struct {
 	Name   string
 	Owner  string
 	Epoch  int64
-	Status []byte // the owner's latest word on it
+	Status []byte // the app's status, as its owner last reported it
 }
 
-// A Peer is another daemon that is alive and takes work.
+// A Peer is another daemon that is running and accepts apps.
 type Peer struct {
 	Name string
 	Apps []string
 }
 
-// Heartbeat says that this daemon is alive and would work the apps in wants. It
-// renews the leases that are keys of notes, unless they have been taken over,
-// and returns all that are in force.
-func (s *Store) Heartbeat(ctx context.Context, wants []string, notes map[string][]byte) (leases []Lease, peers []Peer, err error) {
+// Heartbeat records that this daemon is alive and can own the apps in wants. It
+// renews the leases named by the keys of statuses, unless a peer has taken them over.
+// It returns all unexpired leases.
+func (s *Store) Heartbeat(ctx context.Context, wants []string, statuses map[string][]byte) (leases []Lease, peers []Peer, err error) {
 	var (
-		b     pgx.Batch
-		names []string
-		words [][]byte
+		batch  pgx.Batch
+		names  []string
+		values [][]byte
 	)
-	for name, note := range notes {
-		names, words = append(names, name), append(words, note)
+	for name, status := range statuses {
+		names = append(names, name)
+		values = append(values, status)
 	}
-	b.Queue(`INSERT INTO signpace_daemons VALUES ($1, coalesce($2::text[], '{}'), clock_timestamp() + $3::interval)
+	batch.Queue(`INSERT INTO signpace_daemons VALUES ($1, coalesce($2::text[], '{}'), clock_timestamp() + $3::interval)
 		ON CONFLICT (name) DO UPDATE SET wants = excluded.wants, alive_until = excluded.alive_until`, s.name, wants, LeaseTime)
-	b.Queue(`UPDATE signpace_leases AS l SET expires_at = clock_timestamp() + $2::interval, note = n.note
-		FROM unnest($3::text[], $4::bytea[]) AS n (name, note) WHERE l.name = n.name AND owner = $1`, s.name, LeaseTime, names, words)
-	b.Queue(`SELECT name, owner, epoch, note FROM signpace_leases WHERE expires_at > clock_timestamp()`).Query(collect(&leases, pgx.RowToStructByPos[Lease]))
-	b.Queue(`SELECT name, wants FROM signpace_daemons WHERE name <> $1 AND wants <> '{}' AND alive_until > clock_timestamp()`, s.name).
+	batch.Queue(`UPDATE signpace_leases AS l SET expires_at = clock_timestamp() + $2::interval, note = n.note
+		FROM unnest($3::text[], $4::bytea[]) AS n (name, note) WHERE l.name = n.name AND owner = $1`, s.name, LeaseTime, names, values)
+	batch.Queue(`SELECT name, owner, epoch, note FROM signpace_leases WHERE expires_at > clock_timestamp()`).Query(collect(&leases, pgx.RowToStructByPos[Lease]))
+	batch.Queue(`SELECT name, wants FROM signpace_daemons WHERE name <> $1 AND wants <> '{}' AND alive_until > clock_timestamp()`, s.name).
 		Query(collect(&peers, pgx.RowToStructByPos[Peer]))
-	err = s.sendControl(ctx, &b)
+	err = s.sendControl(ctx, &batch)
 
-	// An Acquire that was given up on may land after a later one. The lease is
-	// then in this daemon's name but of no use to it, and must be taken again.
+	// An Acquire that timed out may commit after a later Acquire. The lease then has
+	// this daemon's name but an unknown epoch, and must be acquired again.
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.DeleteFunc(leases, func(l Lease) bool { return l.Owner == s.name && l.Epoch != s.epochs[l.Name] }), peers, err
+	leases = slices.DeleteFunc(leases, func(l Lease) bool { return l.Owner == s.name && l.Epoch != s.epochs[l.Name] })
+	return leases, peers, err
 }
 
-// Acquire takes a lease that is not in force, and reports whether it did.
+// Acquire takes a lease that is free or has expired, and reports whether it succeeded.
 func (s *Store) Acquire(ctx context.Context, name string) (bool, error) {
 	var (
-		b      pgx.Batch
+		batch  pgx.Batch
 		epochs []int64
 	)
-	// An owner that froze half way through a write would hold the fence for good.
-	b.Queue(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity, signpace_leases
+	// An owner that froze during a write would hold its lock on the lease forever.
+	batch.Queue(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity, signpace_leases
 		WHERE name = $1 AND expires_at <= clock_timestamp() AND owner <> $2 AND application_name = 'signpace ' || owner
 			AND usename = current_user AND xact_start < clock_timestamp() - $3::interval / 2`, name, s.name, LeaseTime)
-	b.Queue(`INSERT INTO signpace_leases AS l VALUES ($1, 1, $2, clock_timestamp() + $3::interval)
+	batch.Queue(`INSERT INTO signpace_leases AS l VALUES ($1, 1, $2, clock_timestamp() + $3::interval)
 		ON CONFLICT (name) DO UPDATE SET epoch = l.epoch + 1, owner = $2, expires_at = excluded.expires_at, note = NULL
 		WHERE l.expires_at <= clock_timestamp() OR l.owner = $2 RETURNING epoch`, name, s.name, LeaseTime).Query(collect(&epochs, pgx.RowTo[int64]))
-	if err := s.sendControl(ctx, &b); err != nil || len(epochs) == 0 {
+	if err := s.sendControl(ctx, &batch); err != nil || len(epochs) == 0 {
 		return false, err
 	}
 	s.mu.Lock()
@@ -98,21 +100,21 @@ func (s *Store) Acquire(ctx context.Context, name string) (bool, error) {
 	return true, nil
 }
 
-// ReleaseLease gives a lease up, so that another daemon need not wait for it to run out.
+// ReleaseLease releases a lease, so that a peer does not have to wait for its expiry.
 func (s *Store) ReleaseLease(ctx context.Context, name string) error {
 	s.mu.Lock()
 	delete(s.epochs, name)
 	s.mu.Unlock()
-	var b pgx.Batch
-	b.Queue(`UPDATE signpace_leases SET owner = '', expires_at = '-infinity' WHERE name = $1 AND owner = $2`, name, s.name)
-	b.Queue(`SELECT pg_notify($1, '')`, leasesChannel)
-	return s.sendControl(ctx, &b)
+	var batch pgx.Batch
+	batch.Queue(`UPDATE signpace_leases SET owner = '', expires_at = '-infinity' WHERE name = $1 AND owner = $2`, name, s.name)
+	batch.Queue(`SELECT pg_notify($1, '')`, leasesChannel)
+	return s.sendControl(ctx, &batch)
 }
 
-// Leave takes this daemon off the list, and with it what dead ones left behind.
+// Leave unregisters this daemon. It also deletes dead daemons and old forwarded requests.
 func (s *Store) Leave(ctx context.Context) error {
-	var b pgx.Batch
-	b.Queue(`DELETE FROM signpace_daemons WHERE name = $1 OR alive_until < clock_timestamp()`, s.name)
-	b.Queue(`DELETE FROM signpace_relay WHERE asked_at < clock_timestamp() - interval '1 day'`)
-	return s.sendControl(ctx, &b)
+	var batch pgx.Batch
+	batch.Queue(`DELETE FROM signpace_daemons WHERE name = $1 OR alive_until < clock_timestamp()`, s.name)
+	batch.Queue(`DELETE FROM signpace_relay WHERE asked_at < clock_timestamp() - interval '1 day'`)
+	return s.sendControl(ctx, &batch)
 }

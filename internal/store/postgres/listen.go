@@ -11,36 +11,37 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/scheduler"
 )
 
-// The channels on which daemons tell each other things.
+// The LISTEN/NOTIFY channels, with their payloads.
 const (
-	jobsChannel     = "signpace_jobs"     // a bulletin
-	leasesChannel   = "signpace_leases"   // a lease has been given up
-	tokensChannel   = "signpace_tokens"   // app/session; see OnForeignToken
-	askedChannel    = "signpace_asked"    // a question's id, a space, and its app
-	answeredChannel = "signpace_answered" // a question's id
-	goneChannel     = "signpace_gone"     // the id of a question whose asker has left
+	jobsChannel      = "signpace_jobs"     // a jobNotification
+	leasesChannel    = "signpace_leases"   // empty; a lease was released
+	tokensChannel    = "signpace_tokens"   // app/session; see OnTokenChangedByPeer
+	forwardedChannel = "signpace_asked"    // a forwarded request's id, a space, and its app
+	repliedChannel   = "signpace_answered" // the id of a request that has a reply
+	canceledChannel  = "signpace_gone"     // the id of a request whose sender has stopped waiting
 )
 
-// A bulletin is scheduler.News on its way to whichever daemon works the app.
-type bulletin struct {
+// A jobNotification carries scheduler.News to the daemon that owns the app.
+type jobNotification struct {
 	App     string           `json:"app"`
 	Lanes   []scheduler.Lane `json:"lanes,omitempty"`
-	Piles   []scheduler.Pile `json:"piles,omitempty"` // in each of Lanes
+	Piles   []scheduler.Pile `json:"piles,omitempty"` // one for each of Lanes
 	Delayed time.Time        `json:"delayed,omitzero"`
 	Missed  bool             `json:"missed,omitempty"`
-	Part    int              `json:"part"` // keeps two from being merged as equal
+	Part    int              `json:"part"` // PostgreSQL would merge two equal payloads
 }
 
 const (
-	lanesPerBulletin = 20
-	maxNotification  = 7999 // bytes
+	lanesPerNotification = 20
+	maxNotification      = 7999 // bytes
 )
 
-func newsOf(jobs []*scheduler.Job) map[string]*scheduler.News {
+func newsByApp(jobs []*scheduler.Job) map[string]*scheduler.News {
 	byApp := map[string]*scheduler.News{}
 	for _, j := range jobs {
 		if j.State != scheduler.Queued {
@@ -54,29 +55,31 @@ func newsOf(jobs []*scheduler.Job) map[string]*scheduler.News {
 	return byApp
 }
 
-// announce has the queued ones of jobs made known when b commits.
-func announce(b *pgx.Batch, jobs []*scheduler.Job) {
+// queueJobNotifications adds notifications for the queued jobs to batch. PostgreSQL
+// delivers them when the batch commits.
+func queueJobNotifications(batch *pgx.Batch, jobs []*scheduler.Job) {
 	var texts []string
-	post := func(note bulletin) {
+	post := func(note jobNotification) {
 		note.Part = len(texts)
 		text, err := json.Marshal(note)
 		if err != nil || len(text) > maxNotification {
-			text, _ = json.Marshal(bulletin{App: note.App, Missed: true}) // which always encodes
+			text, _ = json.Marshal(jobNotification{App: note.App, Missed: true}) // which always encodes
 		}
 		texts = append(texts, string(text))
 	}
-	for app, news := range newsOf(jobs) {
-		note := bulletin{App: app, Delayed: news.Delayed}
+	for app, news := range newsByApp(jobs) {
+		note := jobNotification{App: app, Delayed: news.Delayed}
 		for lane, pile := range news.Ready {
-			if len(note.Lanes) == lanesPerBulletin {
+			if len(note.Lanes) == lanesPerNotification {
 				post(note)
-				note = bulletin{App: app}
+				note = jobNotification{App: app}
 			}
-			note.Lanes, note.Piles = append(note.Lanes, lane), append(note.Piles, pile)
+			note.Lanes = append(note.Lanes, lane)
+			note.Piles = append(note.Piles, pile)
 		}
 		post(note)
 	}
-	b.Queue(`SELECT count(pg_notify($1, text)) FROM unnest($2::text[]) AS text`, jobsChannel, texts)
+	batch.Queue(`SELECT count(pg_notify($1, text)) FROM unnest($2::text[]) AS text`, jobsChannel, texts)
 }
 
 // Watch implements scheduler.Store.
@@ -91,7 +94,7 @@ func (s *Store) Watch(app string, f func(scheduler.News)) (stop func()) {
 	}
 }
 
-func (s *Store) tell(app string, news scheduler.News) {
+func (s *Store) notifyWatcher(app string, news scheduler.News) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if watcher := s.watchers[app]; watcher != nil {
@@ -100,13 +103,13 @@ func (s *Store) tell(app string, news scheduler.News) {
 }
 
 func (s *Store) subscribe(ctx context.Context) (*pgx.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	conn, err := pgx.ConnectConfig(ctx, s.pool.Config().ConnConfig)
 	if err != nil {
 		return nil, err
 	}
-	for _, channel := range []string{jobsChannel, leasesChannel, tokensChannel, askedChannel, answeredChannel, goneChannel} {
+	for _, channel := range []string{jobsChannel, leasesChannel, tokensChannel, forwardedChannel, repliedChannel, canceledChannel} {
 		if _, err := conn.Exec(ctx, "LISTEN "+channel); err != nil {
 			return nil, errors.Join(err, conn.Close(ctx))
 		}
@@ -114,74 +117,92 @@ func (s *Store) subscribe(ctx context.Context) (*pgx.Conn, error) {
 	return conn, nil
 }
 
-// listen passes notifications on until ctx is done, connecting again as needed.
+// reconnectPolicy keeps the delay short, because no notification arrives while the
+// connection is down.
+var reconnectPolicy = retry.Policy{MaxAttempts: retry.Unlimited, Backoff: 250 * time.Millisecond, MaxBackoff: 250 * time.Millisecond}
+
+// reconnect opens a new listening connection. It fails only when ctx is done.
+func (s *Store) reconnect(ctx context.Context) (conn *pgx.Conn, err error) {
+	s.leasesChanged.Notify()
+	// Wait first, so that a connection that breaks immediately causes no busy loop.
+	if !wait.For(ctx, nil, reconnectPolicy.Backoff) {
+		return nil, ctx.Err()
+	}
+	err = reconnectPolicy.Do(ctx, func() (err error) {
+		conn, err = s.subscribe(ctx)
+		s.leasesChanged.Notify()
+		return err
+	})
+	return conn, err
+}
+
+// listen dispatches notifications until ctx is done, and reconnects when necessary.
 func (s *Store) listen(ctx context.Context, conn *pgx.Conn) {
 	for {
 		s.receive(ctx, conn)
-		_ = conn.Close(ctx) // it is broken, or no longer wanted
-		// The other connections have most likely gone the same way.
+		_ = conn.Close(ctx) // the connection is broken or no longer needed
+		// The other connections are probably broken too.
 		s.pool.Reset()
 		s.control.Reset()
-		for conn = nil; conn == nil; conn, _ = s.subscribe(ctx) {
-			s.stirred.Notify()
-			if !wait.For(ctx, nil, 250*time.Millisecond) {
-				return
-			}
+		var err error
+		conn, err = s.reconnect(ctx)
+		if err != nil {
+			return
 		}
-		s.stirred.Notify()
 		s.mu.Lock()
 		apps := slices.Collect(maps.Keys(s.watchers))
 		s.mu.Unlock()
 		for _, app := range apps {
-			s.tellOfToken(app, "") // first, so that the worker finds its sessions as they are
-			s.tell(app, scheduler.News{Missed: true})
+			s.notifyPeerToken(app, "") // first, so that the worker sees the current tokens
+			s.notifyWatcher(app, scheduler.News{Missed: true})
 		}
 	}
 }
 
-func (s *Store) tellOfToken(app, session string) {
-	if f := s.foreignToken.Load(); f != nil {
+func (s *Store) notifyPeerToken(app, session string) {
+	if f := s.onPeerToken.Load(); f != nil {
 		(*f)(app, session)
 	}
 }
 
-// receive returns when the connection is lost, which after a silence it tests.
+// receive dispatches notifications until the connection is lost. It pings an idle connection.
 func (s *Store) receive(ctx context.Context, conn *pgx.Conn) {
-	const silence = 5 * time.Second
+	const idleTimeout = 5 * time.Second
 	for ctx.Err() == nil {
-		wait, cancel := context.WithTimeout(ctx, silence)
-		n, err := conn.WaitForNotification(wait)
+		waitCtx, cancel := context.WithTimeout(ctx, idleTimeout)
+		n, err := conn.WaitForNotification(waitCtx)
 		cancel()
 		if err != nil {
-			wait, cancel = context.WithTimeout(ctx, silence)
-			err = conn.Ping(wait)
-			if cancel(); err != nil {
+			pingCtx, cancel := context.WithTimeout(ctx, idleTimeout)
+			err = conn.Ping(pingCtx)
+			cancel()
+			if err != nil {
 				return
 			}
 			continue
 		}
 		switch n.Channel {
 		case jobsChannel:
-			s.hear(n.Payload)
+			s.handleJobNotification(n.Payload)
 		case leasesChannel:
-			s.stirred.Notify()
+			s.leasesChanged.Notify()
 		case tokensChannel:
 			app, session, _ := strings.Cut(n.Payload, "/")
-			s.tellOfToken(app, session)
+			s.notifyPeerToken(app, session)
 		default:
-			s.relay.hear(n.Channel, n.Payload)
+			s.forwarder.handleNotification(n.Channel, n.Payload)
 		}
 	}
 }
 
-func (s *Store) hear(text string) {
-	var note bulletin
+func (s *Store) handleJobNotification(text string) {
+	var note jobNotification
 	if json.Unmarshal([]byte(text), &note) != nil || len(note.Lanes) != len(note.Piles) {
-		return // not ours
+		return // not sent by Signpace
 	}
 	news := scheduler.News{Ready: map[scheduler.Lane]scheduler.Pile{}, Delayed: note.Delayed, Missed: note.Missed}
 	for i, lane := range note.Lanes {
 		news.Ready[lane] = note.Piles[i]
 	}
-	s.tell(note.App, news)
+	s.notifyWatcher(note.App, news)
 }

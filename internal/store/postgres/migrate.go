@@ -13,28 +13,28 @@ import (
 //go:embed schema_1.sql
 var schema1 string
 
-// migrations bring the tables from each format to the next. A released one never changes.
+// migrations convert the tables from each format to the next. Never change a released migration.
 var migrations = []string{schema1}
 
 // The first keys of advisory locks, which spell "SP" and a letter.
 const (
-	lockSchema  = 0x535053
-	lockGates   = 0x535047
-	lockSession = 0x535054
+	lockSchema    = 0x535053
+	lockCooldowns = 0x535047
+	lockSession   = 0x535054
 )
 
 func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 	return s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
-		// Daemons that start together take turns, and the later ones find it done.
+		// The lock serializes daemons that start together. The later ones find nothing to do.
 		var (
 			format int
 			used   []string
-			b      pgx.Batch
+			batch  pgx.Batch
 		)
-		b.Queue(`SELECT pg_advisory_xact_lock($1, 0)`, lockSchema)
-		b.Queue(`CREATE TABLE IF NOT EXISTS signpace_meta (only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+		batch.Queue(`SELECT pg_advisory_xact_lock($1, 0)`, lockSchema)
+		batch.Queue(`CREATE TABLE IF NOT EXISTS signpace_meta (only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
 			format integer NOT NULL DEFAULT 0, key_ids text[] NOT NULL DEFAULT '{}')`)
-		if err := tx.SendBatch(ctx, &b).Close(); err != nil {
+		if err := tx.SendBatch(ctx, &batch).Close(); err != nil {
 			return err
 		}
 		err := tx.QueryRow(ctx, `INSERT INTO signpace_meta DEFAULT VALUES ON CONFLICT (only_row) DO UPDATE SET only_row = true
@@ -65,9 +65,9 @@ func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 }
 
 // UseKey records that tokens may be encrypted with the master key of that ID.
-// With only set, it records that they use no other any more.
+// If only is set, it also records that no other key is in use.
 func (s *Store) UseKey(ctx context.Context, id string, only bool) error {
-	var b pgx.Batch
-	b.Queue(`UPDATE signpace_meta SET key_ids = CASE WHEN $2 THEN '{}' ELSE array_remove(key_ids, $1) END || $1::text`, id, only)
-	return s.send(ctx, &b)
+	var batch pgx.Batch
+	batch.Queue(`UPDATE signpace_meta SET key_ids = CASE WHEN $2 THEN '{}' ELSE array_remove(key_ids, $1) END || $1::text`, id, only)
+	return s.send(ctx, &batch)
 }

@@ -12,9 +12,10 @@ import (
 
 func readSession(row pgx.CollectableRow) (r tokens.Record, err error) {
 	var record []byte
-	if err = row.Scan(&record); err == nil {
-		err = json.Unmarshal(record, &r)
+	if err := row.Scan(&record); err != nil {
+		return r, err
 	}
+	err = json.Unmarshal(record, &r)
 	return r, err
 }
 
@@ -23,7 +24,7 @@ const selectSession = `SELECT record FROM signpace_sessions WHERE app = $1 AND n
 // Session implements tokens.Store.
 func (s *Store) Session(ctx context.Context, app, name string) (tokens.Record, error) {
 	if storable(app, name) {
-		found, err := all(ctx, s, readSession, selectSession, app, name)
+		found, err := queryAll(ctx, s, readSession, selectSession, app, name)
 		if err != nil {
 			return tokens.Record{}, err
 		}
@@ -39,18 +40,19 @@ func (s *Store) Sessions(ctx context.Context, app, after string, limit int) ([]t
 	if !storable(app, after) {
 		return nil, nil
 	}
-	return all(ctx, s, readSession, `SELECT record FROM signpace_sessions WHERE app = $1 AND name > $2 ORDER BY name LIMIT $3`, app, after, limit)
+	return queryAll(ctx, s, readSession, `SELECT record FROM signpace_sessions WHERE app = $1 AND name > $2 ORDER BY name LIMIT $3`, app, after, limit)
 }
 
 // FirstSessions implements tokens.Store.
 func (s *Store) FirstSessions(ctx context.Context, app string, by tokens.Order, limit int) ([]tokens.Record, error) {
-	at := map[tokens.Order]string{tokens.ByDue: "due_at", tokens.ByTrouble: "trouble_at"}[by]
-	return all(ctx, s, readSession, `SELECT record FROM signpace_sessions WHERE app = $1 AND `+at+` IS NOT NULL ORDER BY `+at+`, name LIMIT $2`, app, limit)
+	timeColumn := map[tokens.Order]string{tokens.ByDue: "due_at", tokens.ByTrouble: "trouble_at"}[by]
+	query := `SELECT record FROM signpace_sessions WHERE app = $1 AND ` + timeColumn + ` IS NOT NULL ORDER BY ` + timeColumn + `, name LIMIT $2`
+	return queryAll(ctx, s, readSession, query, app, limit)
 }
 
 // SessionByAlias implements tokens.Store.
 func (s *Store) SessionByAlias(ctx context.Context, alias string) (string, error) {
-	name, err := one[string](ctx, s, `SELECT name FROM signpace_sessions WHERE aliases[1] = $1
+	name, err := queryValue[string](ctx, s, `SELECT name FROM signpace_sessions WHERE aliases[1] = $1
 		UNION ALL SELECT name FROM signpace_sessions WHERE aliases[2] = $1 ORDER BY name LIMIT 1`, alias)
 	if err == nil && name == "" {
 		err = tokens.ErrNoSession
@@ -58,11 +60,11 @@ func (s *Store) SessionByAlias(ctx context.Context, alias string) (string, error
 	return name, err
 }
 
-// ChangeSession implements tokens.Store. It is not fenced. A keeper's change
-// checks the record's version instead, so it overwrites nothing newer; and a
-// token that a deposed owner has just rotated is the only one that works.
+// ChangeSession implements tokens.Store. It does not check the lease, because a token
+// that a former owner has just rotated is the only valid token. The keeper's change
+// checks the record's version instead, so it overwrites nothing newer.
 func (s *Store) ChangeSession(ctx context.Context, app, name string, change func(*tokens.Record) error) (tokens.Record, error) {
-	r := tokens.Record{App: app, Name: name}
+	record := tokens.Record{App: app, Name: name}
 	err := s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
 		var (
 			read, write pgx.Batch
@@ -74,36 +76,36 @@ func (s *Store) ChangeSession(ctx context.Context, app, name string, change func
 			return err
 		}
 		if len(found) > 0 {
-			r = found[0]
+			record = found[0]
 		}
-		version := r.Version
-		if err := change(&r); err != nil {
+		version := record.Version
+		if err := change(&record); err != nil {
 			return err
 		}
-		if err := queueSession(&write, r); err != nil {
+		if err := queueSession(&write, record); err != nil {
 			return err
 		}
-		if r.Version != version {
+		if record.Version != version {
 			write.Queue(`SELECT pg_notify($1, $2) FROM signpace_leases WHERE name = $3 AND owner <> $4`, tokensChannel, app+"/"+name, app, s.name)
 		}
 		return tx.SendBatch(ctx, &write).Close()
 	})
-	return r, err
+	return record, err
 }
 
-// OnTokenChangedByPeer has f told when a daemon that does not work a session's app has
-// given the session a new token. The session is "" when such news of the app may
-// have been missed. f must not block.
-func (s *Store) OnTokenChangedByPeer(f func(app, session string)) { s.foreignToken.Store(&f) }
+// OnTokenChangedByPeer registers f, which is called when a daemon that does not own a
+// session's app stores a new token for the session. The session is "" when such
+// notifications for the app may have been missed. f must not block.
+func (s *Store) OnTokenChangedByPeer(f func(app, session string)) { s.onPeerToken.Store(&f) }
 
 // lockSessionRow locks a session whether or not it has a row yet.
-func lockSessionRow(b *pgx.Batch, app, name string) {
-	b.Queue(`SELECT pg_advisory_xact_lock($1, hashtext($2))`, lockSession, app+"/"+name)
+func lockSessionRow(batch *pgx.Batch, app, name string) {
+	batch.Queue(`SELECT pg_advisory_xact_lock($1, hashtext($2))`, lockSession, app+"/"+name)
 }
 
-func queueSession(b *pgx.Batch, r tokens.Record) error {
+func queueSession(batch *pgx.Batch, r tokens.Record) error {
 	record, err := json.Marshal(r)
-	b.Queue(`INSERT INTO signpace_sessions VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (app, name) DO UPDATE
+	batch.Queue(`INSERT INTO signpace_sessions VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (app, name) DO UPDATE
 		SET record = $3, aliases = $4, refused = $5, due_at = $6, trouble_at = $7, expires_at = $8`,
 		r.App, r.Name, record, r.Aliases, r.Refused, orNull(r.DueAt), orNull(r.TroubleAt()), orNull(r.ExpiresAt))
 	return err
@@ -112,35 +114,35 @@ func queueSession(b *pgx.Batch, r tokens.Record) error {
 // RemoveSession implements tokens.Store.
 func (s *Store) RemoveSession(ctx context.Context, app, name string) error {
 	var (
-		b       pgx.Batch
+		batch   pgx.Batch
 		removed []string
 	)
 	if storable(app, name) {
-		lockSessionRow(&b, app, name)
-		b.Queue(`DELETE FROM signpace_sessions WHERE app = $1 AND name = $2 RETURNING name`, app, name).Query(collect(&removed, pgx.RowTo[string]))
+		lockSessionRow(&batch, app, name)
+		batch.Queue(`DELETE FROM signpace_sessions WHERE app = $1 AND name = $2 RETURNING name`, app, name).Query(collect(&removed, pgx.RowTo[string]))
 	}
-	if err := s.send(ctx, &b); err != nil || len(removed) > 0 {
+	if err := s.send(ctx, &batch); err != nil || len(removed) > 0 {
 		return err
 	}
 	return tokens.ErrNoSession
 }
 
-// Census implements tokens.Store.
+// Census counts the sessions of each app by state. It implements tokens.Store.
 func (s *Store) Census(ctx context.Context, now time.Time) (map[string]tokens.Census, error) {
 	byApp := map[string]tokens.Census{}
-	_, err := all(ctx, s, func(row pgx.CollectableRow) (app string, err error) {
+	_, err := queryAll(ctx, s, func(row pgx.CollectableRow) (app string, err error) {
 		var (
-			c        tokens.Census
+			census   tokens.Census
 			next     *time.Time
 			refused  []bool
 			expiries []*time.Time
 		)
-		err = row.Scan(&app, &c.Total, &next, &refused, &expiries)
-		c.NextExpiry = orZero(next)
+		err = row.Scan(&app, &census.Total, &next, &refused, &expiries)
+		census.NextExpiry = orZero(next)
 		for i := range refused {
-			c.Count(refused[i], orZero(expiries[i]), now)
+			census.Count(refused[i], orZero(expiries[i]), now)
 		}
-		byApp[app] = c
+		byApp[app] = census
 		return app, err
 	}, `SELECT c.app, c.total, (SELECT min(expires_at) FROM signpace_sessions WHERE app = c.app AND NOT refused AND expires_at > $1), t.*
 		FROM (SELECT app, sum(sessions)::bigint AS total FROM signpace_counts GROUP BY app HAVING sum(sessions) > 0) AS c,

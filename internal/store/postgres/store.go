@@ -1,6 +1,6 @@
 // Package postgres keeps Signpace's state in PostgreSQL, for several daemons to
 // share. It implements the same interfaces as package storage, and adds what
-// they need to divide the work: leases, and a relay for requests.
+// the daemons need to divide the apps: leases and request forwarding.
 package postgres
 
 import (
@@ -25,20 +25,20 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// patience bounds every step, so that a database that has vanished without a
-// word holds nothing up for ever.
-const patience = 30 * time.Second
+// queryTimeout limits every operation, so that a database that becomes unreachable
+// without closing its connections blocks nothing forever.
+const queryTimeout = 30 * time.Second
 
 // A Store is one daemon's view of the database. It is safe for concurrent use.
 type Store struct {
-	name     string        // of this daemon; no other has had it
-	pool     *pgxpool.Pool // for the work
-	control  *pgxpool.Pool // for the leases, which must not queue behind it
-	releases *batch.Queue[*release]
-	stirred  wait.Signal
-	relay    relay
+	name          string        // of this daemon; never reused
+	pool          *pgxpool.Pool // for everything except leases
+	control       *pgxpool.Pool // for leases, which must not wait behind other queries
+	releases      *batch.Queue[*release]
+	leasesChanged wait.Signal
+	forwarder     forwarder
 
-	foreignToken  atomic.Pointer[func(app, session string)]
+	onPeerToken   atomic.Pointer[func(app, session string)]
 	stopListening context.CancelFunc
 	listening     sync.WaitGroup
 
@@ -47,7 +47,7 @@ type Store struct {
 	watchers map[string]func(scheduler.News)
 }
 
-// CheckURL says what is wrong with a database's address, without quoting it.
+// CheckURL validates a database URL. The error never quotes the URL.
 func CheckURL(url string) error {
 	_, err := parseURL(url)
 	return err
@@ -60,11 +60,12 @@ func IsURL(s string) bool {
 
 func parseURL(url string) (*pgxpool.Config, error) {
 	cfg, err := pgxpool.ParseConfig(url)
-	// With a bare / or ? in a password, the rest of it would pass for the host or
-	// the database, and be shown in errors.
+	// If a password has an unescaped / or ?, its remainder would be read as the host
+	// or the database, and would appear in errors.
 	_, rest, _ := strings.Cut(url, "://")
 	end := strings.IndexAny(rest, "/?#")
-	if err != nil || !IsURL(url) || end >= 0 && strings.Contains(rest[end:], "@") {
+	splitPassword := end >= 0 && strings.Contains(rest[end:], "@")
+	if err != nil || !IsURL(url) || splitPassword {
 		// pgx's error quotes the address, and cannot always find the password in it.
 		return nil, errors.New(`it is not a PostgreSQL address; write "postgres://USER:PASSWORD@HOST/DATABASE", percent-encoding the password`)
 	}
@@ -81,17 +82,24 @@ func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
 	}
 	host, _ := os.Hostname() // it only makes the name readable
 	s := &Store{
-		name: fmt.Sprintf("%.30s/%d/%s", host, os.Getpid(), rand.Text()[:6]), stirred: wait.NewSignal(),
-		epochs: map[string]int64{}, watchers: map[string]func(scheduler.News){},
+		name:          fmt.Sprintf("%.30s/%d/%s", host, os.Getpid(), rand.Text()[:6]),
+		leasesChanged: wait.NewSignal(),
+		epochs:        map[string]int64{},
+		watchers:      map[string]func(scheduler.News){},
 	}
 	maps.Copy(cfg.ConnConfig.RuntimeParams, map[string]string{
 		"application_name":              "signpace " + s.name,
 		"default_transaction_isolation": "read committed",
-		// A daemon that freezes or vanishes in a transaction must not keep its locks.
-		"idle_in_transaction_session_timeout": "5s", "tcp_user_timeout": "10s",
+		// A daemon that freezes or disconnects in a transaction must not keep its locks.
+		"idle_in_transaction_session_timeout": "5s",
+		"tcp_user_timeout":                    "10s",
 		// Every query has its index, and a queue's statistics are always stale.
-		"enable_seqscan": "off", "enable_bitmapscan": "off", "enable_hashjoin": "off", "enable_mergejoin": "off", "jit": "off",
-		// A plan that was kept from when the queue was short would read all of it.
+		"enable_seqscan":    "off",
+		"enable_bitmapscan": "off",
+		"enable_hashjoin":   "off",
+		"enable_mergejoin":  "off",
+		"jit":               "off",
+		// A plan that was cached while the queue was short would read the whole queue.
 		"plan_cache_mode": "force_custom_plan",
 	})
 	if cfg.ConnConfig.ConnectTimeout == 0 {
@@ -101,11 +109,14 @@ func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
 		cfg.MaxConns = 10
 	}
 	control := cfg.Copy()
-	control.MaxConns, control.MinConns = 2, 0
-	if s.pool, err = pgxpool.NewWithConfig(ctx, cfg); err != nil {
+	control.MaxConns = 2
+	control.MinConns = 0
+	s.pool, err = pgxpool.NewWithConfig(ctx, cfg)
+	if err != nil {
 		return nil, err
 	}
-	if s.control, err = pgxpool.NewWithConfig(ctx, control); err != nil {
+	s.control, err = pgxpool.NewWithConfig(ctx, control)
+	if err != nil {
 		s.pool.Close()
 		return nil, err
 	}
@@ -114,7 +125,8 @@ func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
 	s.stopListening = cancel
 
 	var listener *pgx.Conn
-	if err = s.migrate(ctx, keyIDs); err == nil {
+	err = s.migrate(ctx, keyIDs)
+	if err == nil {
 		listener, err = s.subscribe(ctx)
 	}
 	if err != nil {
@@ -134,42 +146,42 @@ func (s *Store) Close() error {
 	return nil
 }
 
-// Ping reports whether the database answers and takes writes.
+// Ping reports whether the database is reachable and accepts writes.
 func (s *Store) Ping(ctx context.Context) error {
-	readOnly, err := one[string](ctx, s, `SELECT current_setting('transaction_read_only')`)
+	readOnly, err := queryValue[string](ctx, s, `SELECT current_setting('transaction_read_only')`)
 	if err == nil && readOnly == "on" {
 		return errors.New("the database is read-only")
 	}
 	return err
 }
 
-// send runs statements in one transaction and one round trip. No lock is then
-// ever held while waiting for this daemon.
-func (s *Store) send(ctx context.Context, b *pgx.Batch) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// send runs statements in one transaction and one round trip. So the database never
+// holds a lock while it waits for this daemon.
+func (s *Store) send(ctx context.Context, batch *pgx.Batch) error {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	return explain(s.pool.SendBatch(ctx, b).Close())
+	return translateError(s.pool.SendBatch(ctx, batch).Close())
 }
 
-// transact runs a transaction that needs this daemon's judgement half way.
+// transact runs a transaction in which later statements depend on earlier results.
 func (s *Store) transact(ctx context.Context, f func(context.Context, pgx.Tx) error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	return explain(pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error { return f(ctx, tx) }))
+	return translateError(pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error { return f(ctx, tx) }))
 }
 
-// all runs a query and reads its rows.
-func all[T any](ctx context.Context, s *Store, read pgx.RowToFunc[T], query string, args ...any) ([]T, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// queryAll runs a query and reads its rows.
+func queryAll[T any](ctx context.Context, s *Store, read pgx.RowToFunc[T], query string, args ...any) ([]T, error) {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	rows, _ := s.pool.Query(ctx, query, args...) // CollectRows reports the error
 	list, err := pgx.CollectRows(rows, read)
-	return list, explain(err)
+	return list, translateError(err)
 }
 
-// one returns a query's single value, or the zero value if it has no row.
-func one[T any](ctx context.Context, s *Store, query string, args ...any) (value T, err error) {
-	list, err := all(ctx, s, pgx.RowTo[T], query, args...)
+// queryValue returns a query's single value, or the zero value if it has no row.
+func queryValue[T any](ctx context.Context, s *Store, query string, args ...any) (value T, err error) {
+	list, err := queryAll(ctx, s, pgx.RowTo[T], query, args...)
 	if len(list) > 0 {
 		value = list[0]
 	}
@@ -179,15 +191,15 @@ func one[T any](ctx context.Context, s *Store, query string, args ...any) (value
 // ErrNotOwner is the error of a write for an app whose lease this daemon lacks.
 var ErrNotOwner = errors.New("another daemon has taken the app over")
 
-func explain(err error) error {
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == "SP001" {
+func translateError(err error) error {
+	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok && pgErr.Code == "SP001" {
 		return ErrNotOwner
 	}
 	return err
 }
 
-// storable reports whether PostgreSQL can hold the texts. What it cannot hold
-// is the name of nothing.
+// storable reports whether PostgreSQL can store the strings. A string that it cannot
+// store matches no record.
 func storable(texts ...string) bool {
 	for _, t := range texts {
 		if !utf8.ValidString(t) || strings.ContainsRune(t, 0) {

@@ -65,9 +65,11 @@ func TestDaemonsMayStartTogether(t *testing.T) {
 	refused("key", "format 99")
 }
 
-func TestDeposedOwnerOverwritesNothing(t *testing.T) {
-	ctx, url := t.Context(), dbtest.Postgres(t)
-	old, next := open(t, url, "a"), open(t, url)
+func TestFormerOwnerOverwritesNothing(t *testing.T) {
+	ctx := t.Context()
+	url := dbtest.Postgres(t)
+	old := open(t, url, "a")
+	next := open(t, url)
 	lane := scheduler.Lane{Method: "m"}
 	job := scheduler.NewJob(scheduler.Spec{App: "a", Lane: lane}, time.Now())
 	_, err := old.Enqueue(ctx, []scheduler.Job{job, job})
@@ -75,19 +77,21 @@ func TestDeposedOwnerOverwritesNothing(t *testing.T) {
 	claimed, err := old.Claim(ctx, "a", map[scheduler.Lane]int{lane: 1})
 	check(t, err)
 	if ok, err := next.Acquire(ctx, "a"); ok || err != nil {
-		t.Fatalf("a lease in force was taken: %v", err)
+		t.Fatalf("an unexpired lease was acquired: %v", err)
 	}
 	_, err = dbtest.Open(t, url).Exec(`UPDATE signpace_leases SET expires_at = now()`)
 	check(t, err)
 	if ok, err := next.Acquire(ctx, "a"); !ok {
-		t.Fatalf("a lease that ran out was not taken: %v", err)
+		t.Fatalf("an expired lease was not acquired: %v", err)
 	}
 
 	claimed[0].State = scheduler.Succeeded
 	_, claimErr := old.Claim(ctx, "a", map[scheduler.Lane]int{lane: 1})
 	_, promoteErr := old.Promote(ctx, "a", time.Now())
 	for step, err := range map[string]error{
-		"claim": claimErr, "promote": promoteErr, "release": old.Release(ctx, claimed[0]),
+		"claim":      claimErr,
+		"promote":    promoteErr,
+		"release":    old.Release(ctx, claimed[0]),
 		"fire":       old.Fire(ctx, scheduler.Tick{Name: "n", App: "a"}, &job),
 		"limits":     old.SaveLimits(ctx, "a", []byte("x")),
 		"checkpoint": old.SaveCheckpoint(ctx, "a", "s", "n", []byte("x")),
@@ -101,22 +105,27 @@ func TestDeposedOwnerOverwritesNothing(t *testing.T) {
 		t.Errorf("after the old owner's renewal: %v, %v", leases, err)
 	}
 
-	// Its refresh never left, but the gate is the new owner's now.
+	// The old owner never sent its refresh, but must not shorten the new owner's cooldown.
 	_, err = next.TakeTurn(ctx, []string{"g"}, time.Hour, 0)
 	check(t, errors.Join(err, old.EndTurn(ctx, []string{"g"}, -time.Hour)))
 	if wait, err := old.TakeTurn(ctx, []string{"g"}, time.Hour, 0); wait < 59*time.Minute {
-		t.Errorf("the gate opens in %s: %v", wait, err)
+		t.Errorf("the cooldown ends in %s: %v", wait, err)
 	}
 }
 
-func TestOwnerHearsOfATokenThatAnotherStored(t *testing.T) {
+func TestOwnerIsNotifiedOfATokenStoredByAPeer(t *testing.T) {
 	url := dbtest.Postgres(t)
-	owner, deposed, heard := open(t, url, "a"), open(t, url), make(chan string, 1)
-	owner.OnTokenChangedByPeer(func(app, session string) { heard <- app + " " + session })
-	_, err := deposed.ChangeSession(t.Context(), "a", "主店", func(r *tokens.Record) error { r.Version = 7; return nil })
+	owner := open(t, url, "a")
+	peer := open(t, url)
+	notified := make(chan string, 1)
+	owner.OnTokenChangedByPeer(func(app, session string) { notified <- app + " " + session })
+	_, err := peer.ChangeSession(t.Context(), "a", "主店", func(r *tokens.Record) error {
+		r.Version = 7
+		return nil
+	})
 	check(t, err)
-	if got := <-heard; got != "a 主店" {
-		t.Errorf("heard of %q", got)
+	if got := <-notified; got != "a 主店" {
+		t.Errorf("notified of %q", got)
 	}
 }
 
@@ -128,15 +137,16 @@ func TestBadAddressIsNotQuoted(t *testing.T) {
 	}
 }
 
-func TestOwnerHearsThatItMayHaveMissedTokens(t *testing.T) {
+func TestOwnerIsNotifiedAfterAReconnect(t *testing.T) {
 	url := dbtest.Postgres(t)
-	owner, heard := open(t, url, "a"), make(chan string, 1)
-	owner.OnTokenChangedByPeer(func(app, session string) { heard <- app + "/" + session })
+	owner := open(t, url, "a")
+	notified := make(chan string, 1)
+	owner.OnTokenChangedByPeer(func(app, session string) { notified <- app + "/" + session })
 	defer owner.Watch("a", func(scheduler.News) {})()
 	_, err := dbtest.Open(t, url).Exec(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = $1`, "signpace "+owner.Name())
 	check(t, err)
-	if got := <-heard; got != "a/" {
-		t.Errorf("heard of %q", got)
+	if got := <-notified; got != "a/" {
+		t.Errorf("notified of %q", got)
 	}
 }
 

@@ -13,22 +13,23 @@ const selectTick = `SELECT record FROM signpace_ticks WHERE name = $1`
 
 func readTick(row pgx.CollectableRow) (tick scheduler.Tick, err error) {
 	var record []byte
-	if err = row.Scan(&record); err == nil {
-		err = json.Unmarshal(record, &tick)
+	if err := row.Scan(&record); err != nil {
+		return tick, err
 	}
+	err = json.Unmarshal(record, &tick)
 	return tick, err
 }
 
-// Tick implements scheduler.Store.
+// Tick returns the stored state of a schedule. It implements scheduler.Store.
 func (s *Store) Tick(ctx context.Context, name string) (scheduler.Tick, error) {
-	stored, err := all(ctx, s, readTick, selectTick, name)
+	stored, err := queryAll(ctx, s, readTick, selectTick, name)
 	if len(stored) == 0 {
 		return scheduler.Tick{Name: name}, err
 	}
 	return stored[0], err
 }
 
-// Fire implements scheduler.Store.
+// Fire stores a schedule's state together with its new job. It implements scheduler.Store.
 func (s *Store) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job) error {
 	var (
 		stored  []scheduler.Tick
@@ -41,26 +42,30 @@ func (s *Store) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Jo
 			return err
 		}
 		runs := []*scheduler.Job{new(*run)}
-		runs[0].ID, tick.LastJob = scheduler.ID(ids[0]), scheduler.ID(ids[0])
+		runs[0].ID = scheduler.ID(ids[0])
+		tick.LastJob = runs[0].ID
 		write.Queue(insertJobs, insertArgs(runs)...)
-		announce(&write, runs)
+		queueJobNotifications(&write, runs)
 	}
 	if err := queueTick(&write, tick); err != nil {
 		return err
 	}
 	return s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
-		// The lock waits for an earlier Fire whose commit is still on its way.
-		lock := s.fenced(tick.App)
+		// The lock waits for an earlier Fire that has not committed yet.
+		lock := s.fencedBatch(tick.App)
 		lock.Queue(selectTick+` FOR UPDATE`, tick.Name).Query(collect(&stored, readTick))
-		if err := tx.SendBatch(ctx, lock).Close(); err != nil || len(stored) > 0 && stored[0].LastJob != lastJob {
+		if err := tx.SendBatch(ctx, lock).Close(); err != nil {
 			return err
+		}
+		if len(stored) > 0 && stored[0].LastJob != lastJob {
+			return nil // an earlier Fire stored this run
 		}
 		return tx.SendBatch(ctx, &write).Close()
 	})
 }
 
-func queueTick(b *pgx.Batch, tick scheduler.Tick) error {
+func queueTick(batch *pgx.Batch, tick scheduler.Tick) error {
 	record, err := json.Marshal(tick)
-	b.Queue(`INSERT INTO signpace_ticks VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET record = excluded.record`, tick.Name, record)
+	batch.Queue(`INSERT INTO signpace_ticks VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET record = excluded.record`, tick.Name, record)
 	return err
 }
