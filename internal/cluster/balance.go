@@ -9,8 +9,8 @@ import (
 	"github.com/signpace/signpace/internal/store/postgres"
 )
 
-// balance takes the free apps that are this daemon's share, and gives one up if
-// another daemon that would work it has two fewer.
+// balance acquires this daemon's share of the free apps. It releases one app if a
+// peer that can own that app has at least two fewer.
 func (m *Member) balance(ctx context.Context, wants []string, owners map[string]string, peers []postgres.Peer) error {
 	loads := map[string]int{}
 	for name, owner := range owners {
@@ -18,8 +18,8 @@ func (m *Member) balance(ctx context.Context, wants []string, owners map[string]
 			loads[owner]++
 		}
 	}
-	// lightest is the least load among the others that would work the app.
-	lightest := func(name string) int {
+	// minPeerLoad is the lowest load among the peers that can own the app.
+	minPeerLoad := func(name string) int {
 		least := math.MaxInt32
 		for _, peer := range peers {
 			if slices.Contains(peer.Apps, name) {
@@ -28,35 +28,45 @@ func (m *Member) balance(ctx context.Context, wants []string, owners map[string]
 		}
 		return least
 	}
-	me, now := m.Store.Name(), time.Now()
-	share := (len(wants) - 1 + len(peers)) / (len(peers) + 1) // rounded up; Alerts is no load
-	settled := now.Sub(m.shedAt) > courtesy
+	self := m.opts.Store.Name()
+	now := time.Now()
+	share := (len(wants) - 1 + len(peers)) / (len(peers) + 1) // rounded up; AlertsLease does not count
+	mayRelease := now.Sub(m.rebalancedAt) > gracePeriod
 	for _, lease := range m.held {
-		settled = settled && !lease.leaving
+		mayRelease = mayRelease && !lease.stopping
 	}
 
 	for _, name := range wants {
-		if owner := owners[name]; m.held[name] != nil || owner != "" && owner != me {
+		isApp := name != AlertsLease
+		held := m.held[name] != nil
+		ownedByPeer := owners[name] != "" && owners[name] != self
+		if held || ownedByPeer {
 			delete(m.freeSince, name)
-			if m.held[name] != nil && name != AlertsLease && settled && loads[me] >= lightest(name)+2 {
-				m.drop(name, "another daemon has less to do")
-				m.shedAt, settled = now, false
+			overloaded := loads[self] >= minPeerLoad(name)+2
+			if held && isApp && mayRelease && overloaded {
+				m.stopApp(name, "another daemon owns fewer apps")
+				m.rebalancedAt = now
+				mayRelease = false
 			}
 			continue
 		}
 		if m.freeSince[name].IsZero() {
 			m.freeSince[name] = now
 		}
-		ours := name == AlertsLease || loads[me] <= lightest(name) || loads[me] < share && now.Sub(m.shedAt) > courtesy
-		if now.Sub(m.awayAt) < courtesy+beatEvery || !ours && now.Sub(m.freeSince[name]) < courtesy {
+		belowShare := loads[self] < share && now.Sub(m.rebalancedAt) > gracePeriod
+		preferred := !isApp || loads[self] <= minPeerLoad(name) || belowShare
+		leftToPeer := !preferred && now.Sub(m.freeSince[name]) < gracePeriod
+		justReconnected := now.Sub(m.unreachableAt) < gracePeriod+heartbeatInterval
+		if justReconnected || leftToPeer {
 			continue
 		}
-		taken, err := m.take(ctx, name)
+		acquired, err := m.acquire(ctx, name)
 		if err != nil {
 			return err
 		}
-		if delete(m.freeSince, name); taken && name != AlertsLease {
-			loads[me]++
+		delete(m.freeSince, name)
+		if acquired && isApp {
+			loads[self]++
 		}
 	}
 	return nil

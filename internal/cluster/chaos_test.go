@@ -36,27 +36,33 @@ const (
 // Each app is named after its platform.
 var writeMethods = map[string]string{"kuaimai": "erp.thing.create", "taobao": "taobao.thing.add", "yihuitong": "POST /openapi/sms/batchSend"}
 
-// A fleet is real daemons on one database, and the gateways that they call.
-type fleet struct {
+// A fixture runs real daemons on one database, and the sandbox that they call.
+type fixture struct {
 	*testing.T
-	gateways  *sandbox.Sandbox
+	sandbox   *sandbox.Sandbox
 	toml, env string
 
 	mu      sync.Mutex
 	daemons []*proctest.Daemon
 }
 
-func newFleet(t *testing.T, store string, daemons int) *fleet {
-	f := &fleet{T: t, gateways: sandbox.New(), env: "SIGNPACE_MASTER_KEY=" + tokens.NewKey()}
-	server := httptest.NewServer(f.gateways)
+func newFixture(t *testing.T, store string, daemons int) *fixture {
+	f := &fixture{T: t, sandbox: sandbox.New(), env: "SIGNPACE_MASTER_KEY=" + tokens.NewKey()}
+	server := httptest.NewServer(f.sandbox)
 	t.Cleanup(server.Close)
 	if store != "" {
 		f.toml = fmt.Sprintf("store = %q\n", store)
 	}
 	for app := range writeMethods {
-		// The gateway's window is a little short, for the sake of a busy test machine.
-		f.gateways.AddApp(sandbox.App{
-			Platform: app, Key: "1", Secret: secret, Rate: 10, Window: 950 * time.Millisecond, RefreshInterval: refreshEvery, Latency: 150 * time.Millisecond,
+		// The sandbox's window is slightly short, to tolerate a busy test machine.
+		f.sandbox.AddApp(sandbox.App{
+			Platform:        app,
+			Key:             "1",
+			Secret:          secret,
+			Rate:            10,
+			Window:          950 * time.Millisecond,
+			RefreshInterval: refreshEvery,
+			Latency:         150 * time.Millisecond,
 		})
 		f.toml += fmt.Sprintf("[apps.%s]\nplatform = %[1]q\nendpoint = \"%s/%[1]s\"\nkey = 1\nsecret = %[3]q\ngateway_secret = %[3]q\nrate = \"10/s\"\n", app, server.URL, secret)
 	}
@@ -67,65 +73,67 @@ func newFleet(t *testing.T, store string, daemons int) *fleet {
 	return f
 }
 
-func (f *fleet) check(err error) {
+func (f *fixture) check(err error) {
 	f.Helper()
 	if err != nil {
 		f.Fatal(err)
 	}
 }
 
-func (f *fleet) start() {
+func (f *fixture) start() {
 	d := proctest.Start(f.T, proctest.Configure(f.T, f.toml), f.env)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.daemons = append(f.daemons, d)
 }
 
-func (f *fleet) any() *proctest.Daemon {
+func (f *fixture) randomDaemon() *proctest.Daemon {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.daemons[rand.IntN(len(f.daemons))]
 }
 
-// spread waits until each daemon works one app, and returns the one that works Kuaimai.
-func (f *fleet) spread() (owner *proctest.Daemon) {
+// waitForBalance waits until each daemon owns one app, and returns the owner of Kuaimai.
+func (f *fixture) waitForBalance() (owner *proctest.Daemon) {
 	proctest.Eventually(f.T, func() error {
-		apps, err := f.any().API.Apps(f.Context())
-		working := map[*proctest.Daemon]bool{}
+		apps, err := f.randomDaemon().API.Apps(f.Context())
+		owners := map[*proctest.Daemon]bool{}
 		for _, app := range apps.Apps {
 			for _, d := range f.daemons {
 				if strings.Contains(app.Owner, fmt.Sprintf("/%d/", d.PID())) && app.State == apitypes.AppRunning {
-					if working[d] = true; app.Name == "kuaimai" {
+					owners[d] = true
+					if app.Name == "kuaimai" {
 						owner = d
 					}
 				}
 			}
 		}
-		if err == nil && len(working) != len(f.daemons) {
-			err = fmt.Errorf("the apps are not spread: %+v", apps.Apps)
+		if err == nil && len(owners) != len(f.daemons) {
+			err = fmt.Errorf("the apps are not balanced: %+v", apps.Apps)
 		}
 		return err
 	})
 	return owner
 }
 
-// lose does something to the daemon that works Kuaimai, and waits for another to
-// call Kuaimai in its place.
-func (f *fleet) lose(how string, do func(*proctest.Daemon)) *proctest.Daemon {
-	lost := f.spread()
+// failOver applies do to the daemon that owns Kuaimai, and waits until another
+// daemon calls Kuaimai.
+func (f *fixture) failOver(how string, do func(*proctest.Daemon)) *proctest.Daemon {
+	lost := f.waitForBalance()
 	f.mu.Lock()
 	f.daemons = slices.DeleteFunc(f.daemons, func(d *proctest.Daemon) bool { return d == lost })
 	f.mu.Unlock()
 	began := time.Now()
 	do(lost)
-	f.Logf("after %s, another daemon called in %s", how, f.awaitCall(time.Now().Add(500*time.Millisecond)).Sub(began).Round(100*time.Millisecond))
+	f.Logf("after %s, another daemon called in %s", how, f.waitForCall(time.Now().Add(500*time.Millisecond)).Sub(began).Round(100*time.Millisecond))
 	return lost
 }
 
-func (f *fleet) awaitCall(after time.Time) (at time.Time) {
+func (f *fixture) waitForCall(after time.Time) (at time.Time) {
 	proctest.Eventually(f.T, func() error {
-		for _, c := range f.gateways.Calls() {
-			if at = c.At; c.Platform == "kuaimai" && at.After(after) {
+		for _, c := range f.sandbox.Calls() {
+			if c.Platform == "kuaimai" && c.At.After(after) {
+				at = c.At
 				return nil
 			}
 		}
@@ -134,7 +142,7 @@ func (f *fleet) awaitCall(after time.Time) (at time.Time) {
 	return at
 }
 
-func (f *fleet) awaitReady(want int) {
+func (f *fixture) waitForReady(want int) {
 	for _, d := range f.daemons {
 		proctest.Eventually(f.T, func() error {
 			resp, err := http.Get(d.URL + "/readyz")
@@ -146,29 +154,29 @@ func (f *fleet) awaitReady(want int) {
 	}
 }
 
-func (f *fleet) addSession() {
-	s := f.gateways.AddSession(sandbox.Session{Platform: "kuaimai", Key: "1", Name: "主店"})
-	_, err := f.any().API.PutSession(f.Context(), "kuaimai", s.Name, apitypes.SessionRequest{AccessToken: s.AccessToken, RefreshToken: s.RefreshToken})
+func (f *fixture) addSession() {
+	s := f.sandbox.AddSession(sandbox.Session{Platform: "kuaimai", Key: "1", Name: "主店"})
+	_, err := f.randomDaemon().API.PutSession(f.Context(), "kuaimai", s.Name, apitypes.SessionRequest{AccessToken: s.AccessToken, RefreshToken: s.RefreshToken})
 	f.check(err)
 }
 
-func write(app string, n int) apitypes.JobRequest {
+func writeJob(app string, n int) apitypes.JobRequest {
 	return apitypes.JobRequest{App: app, Method: writeMethods[app], Key: strconv.Itoa(n), Params: fmt.Appendf(nil, `{"n":%d}`, n)}
 }
 
-// load keeps an app busy through whichever daemon is at hand, until ctx is done.
-// It returns the marks of the writes that were acknowledged, by job.
-func (f *fleet) load(ctx context.Context, app string) map[string]string {
+// load submits writes for an app to random daemons until ctx is done. It returns
+// the number n of each acknowledged write, by job ID.
+func (f *fixture) load(ctx context.Context, app string) map[string]string {
 	acknowledged := map[string]string{}
 	for n, ticks := 0, time.Tick(120*time.Millisecond); ctx.Err() == nil; <-ticks {
-		brief, cancel := context.WithTimeout(ctx, time.Second)
-		if job, err := f.any().API.Submit(brief, write(app, n)); err == nil {
+		callCtx, cancel := context.WithTimeout(ctx, time.Second)
+		if job, err := f.randomDaemon().API.Submit(callCtx, writeJob(app, n)); err == nil {
 			acknowledged[job.ID] = strconv.Itoa(n)
 			n++
 		}
 		if n%20 == 0 && app == "kuaimai" {
-			_, _ = f.any().API.Refresh(brief, app, "主店") // mostly held back
-			_, _ = f.any().API.Call(brief, apitypes.JobRequest{App: app, Method: "erp.thing.get"})
+			_, _ = f.randomDaemon().API.Refresh(callCtx, app, "主店") // usually refused by the cooldown
+			_, _ = f.randomDaemon().API.Call(callCtx, apitypes.JobRequest{App: app, Method: "erp.thing.get"})
 		}
 		cancel()
 	}
@@ -181,7 +189,7 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 	}
 	t.Parallel()
 	database := dbtest.StartPostgres(t)
-	f := newFleet(t, database.URL, 3)
+	f := newFixture(t, database.URL, 3)
 	f.addSession()
 	ctx, stopLoad := context.WithCancel(t.Context())
 	var (
@@ -194,38 +202,38 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 		loads.Go(func() { acknowledged.Store(app, f.load(ctx, app)) })
 	}
 
-	f.lose("SIGKILL", (*proctest.Daemon).Kill)
+	f.failOver("SIGKILL", (*proctest.Daemon).Kill)
 	f.start()
-	f.lose("SIGTERM", (*proctest.Daemon).Stop)
+	f.failOver("SIGTERM", (*proctest.Daemon).Stop)
 	f.start()
-	frozen := f.lose("SIGSTOP", func(d *proctest.Daemon) { d.Signal(syscall.SIGSTOP) })
+	frozen := f.failOver("SIGSTOP", func(d *proctest.Daemon) { d.Signal(syscall.SIGSTOP) })
 	frozen.Signal(syscall.SIGCONT)
 	frozen.WaitForLog("another daemon has taken it over")
 	f.mu.Lock()
 	f.daemons = append(f.daemons, frozen)
 	f.mu.Unlock()
-	f.spread()
+	f.waitForBalance()
 
 	database.Stop()
-	f.awaitReady(http.StatusServiceUnavailable)
+	f.waitForReady(http.StatusServiceUnavailable)
 	for _, d := range f.daemons {
-		d.WaitForLog("the database is away")
+		d.WaitForLog("the database is unreachable")
 	}
 	for _, d := range f.daemons {
-		_, submitErr := d.API.Submit(ctx, write("taobao", -1))
+		_, submitErr := d.API.Submit(ctx, writeJob("taobao", -1))
 		_, callErr := d.API.Call(ctx, apitypes.JobRequest{App: "yihuitong", Method: "GET /openapi/while/away"})
 		if !apiclient.Refused(submitErr, http.StatusServiceUnavailable) || !apiclient.Refused(callErr, http.StatusServiceUnavailable) {
-			t.Errorf("with the database away: %v; %v", submitErr, callErr)
+			t.Errorf("with the database unreachable: %v; %v", submitErr, callErr)
 		}
 	}
 	database.Start()
-	f.awaitReady(http.StatusOK)
-	f.awaitCall(time.Now())
+	f.waitForReady(http.StatusOK)
+	f.waitForCall(time.Now())
 
 	stopLoad()
 	loads.Wait()
 	proctest.Eventually(t, func() error {
-		status, err := f.any().API.Status(t.Context())
+		status, err := f.randomDaemon().API.Status(t.Context())
 		if err == nil && status.Jobs.Queued+status.Jobs.Running > 0 {
 			err = fmt.Errorf("jobs are left: %+v", status.Jobs)
 		}
@@ -233,12 +241,13 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 	})
 
 	carriedOut := map[string]int{}
-	for _, c := range f.gateways.Calls() {
+	for _, c := range f.sandbox.Calls() {
 		if c.Refusal != "" || strings.Contains(c.Method, "away") {
-			t.Errorf("the gateway saw %+v", c)
+			t.Errorf("the sandbox received %+v", c)
 		}
 		if mark := c.Platform + c.Params["n"]; c.Params["n"] != "" {
-			if carriedOut[mark]++; carriedOut[mark] > 1 {
+			carriedOut[mark]++
+			if carriedOut[mark] > 1 {
 				t.Errorf("write %s was carried out twice", mark)
 			}
 		}
@@ -246,22 +255,25 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 	states := map[string]int{}
 	for app, jobs := range acknowledged.Range {
 		for id, n := range jobs.(map[string]string) {
-			job, err := f.any().API.Job(t.Context(), id)
+			job, err := f.randomDaemon().API.Job(t.Context(), id)
 			f.check(err)
-			if states[job.State]++; job.State != "uncertain" && (job.State != "succeeded" || carriedOut[app.(string)+n] != 1) {
+			states[job.State]++
+			succeededOnce := job.State == "succeeded" && carriedOut[app.(string)+n] == 1
+			if job.State != "uncertain" && !succeededOnce {
 				t.Errorf("job %s is %s, and was carried out %d times", id, job.State, carriedOut[app.(string)+n])
 			}
 		}
 	}
-	if t.Log(states); states["succeeded"] < 200 || states["uncertain"] > 30 {
+	t.Log(states)
+	if states["succeeded"] < 200 || states["uncertain"] > 30 {
 		t.Errorf("the jobs ended as %v", states)
 	}
 }
 
 func TestAnyDaemonServesEveryApp(t *testing.T) {
 	t.Parallel()
-	f := newFleet(t, dbtest.Postgres(t), 3)
-	f.spread()
+	f := newFixture(t, dbtest.Postgres(t), 3)
+	f.waitForBalance()
 	f.addSession()
 	ctx := t.Context()
 	for i, d := range f.daemons {
@@ -281,11 +293,12 @@ func TestAnyDaemonServesEveryApp(t *testing.T) {
 		if _, err := next.Call(ctx, apitypes.JobRequest{App: "yihuitong", Method: "GET /openapi/a/b"}); !apiclient.Refused(err, http.StatusConflict) {
 			t.Errorf("a call while paused: %v", err)
 		}
-		job, err := d.API.Submit(ctx, write("yihuitong", i))
+		job, err := d.API.Submit(ctx, writeJob("yihuitong", i))
 		f.check(err)
 		_, err = next.Resume(ctx, "yihuitong")
 		f.check(err)
-		if job, err = d.API.Wait(ctx, job.ID, nil); job.State != "succeeded" {
+		job, err = d.API.Wait(ctx, job.ID, nil)
+		if job.State != "succeeded" {
 			t.Errorf("job: %+v, %v", job, err)
 		}
 		if _, err := d.API.Compact(ctx); !strings.Contains(fmt.Sprint(err), "VACUUM") {
@@ -294,21 +307,22 @@ func TestAnyDaemonServesEveryApp(t *testing.T) {
 	}
 }
 
-func TestStoreCopiesThereAndBack(t *testing.T) {
+func TestStoreCopiesToPostgresAndBack(t *testing.T) {
 	t.Parallel()
-	url, ctx := dbtest.Postgres(t), t.Context()
-	f := newFleet(t, "", 0)
+	url := dbtest.Postgres(t)
+	ctx := t.Context()
+	f := newFixture(t, "", 0)
 	f.toml = strings.Replace(f.toml, `"3s"`, `"1h"`, 1)
 	first := proctest.Configure(t, f.toml)
 	f.daemons = []*proctest.Daemon{proctest.Start(t, first, f.env)}
 	f.addSession()
-	done, err := f.any().API.Submit(ctx, write("kuaimai", 1))
+	done, err := f.randomDaemon().API.Submit(ctx, writeJob("kuaimai", 1))
 	f.check(err)
-	done, err = f.any().API.Wait(ctx, done.ID, nil)
+	done, err = f.randomDaemon().API.Wait(ctx, done.ID, nil)
 	f.check(err)
-	_, err = f.any().API.Pause(ctx, "taobao", "moving")
+	_, err = f.randomDaemon().API.Pause(ctx, "taobao", "moving")
 	f.check(err)
-	_, err = f.any().API.Submit(ctx, write("taobao", 2))
+	_, err = f.randomDaemon().API.Submit(ctx, writeJob("taobao", 2))
 	f.check(err)
 
 	copyStore := func(dir string, status int, want string, args ...string) {
@@ -318,11 +332,11 @@ func TestStoreCopiesThereAndBack(t *testing.T) {
 			t.Fatalf("store copy %v exited %d:\n%s", args, got, p.Log())
 		}
 	}
-	// carriesOn starts a daemon on a copy, which must know all that the first did.
-	carriesOn := func(dir string) *proctest.Daemon {
+	// startOnCopy starts a daemon on a copy, which must have all the state of the original.
+	startOnCopy := func(dir string) *proctest.Daemon {
 		t.Helper()
 		d := proctest.Start(t, dir, f.env)
-		again, err := d.API.Submit(ctx, write("kuaimai", 1))
+		again, err := d.API.Submit(ctx, writeJob("kuaimai", 1))
 		if err != nil || !again.Duplicate || again.ID != done.ID || string(again.Reply) != string(done.Reply) {
 			t.Errorf("the first job came back as %+v, %v", again, err)
 		}
@@ -339,14 +353,14 @@ func TestStoreCopiesThereAndBack(t *testing.T) {
 	}
 
 	copyStore(first, 1, "locked", "--to", url)
-	f.any().Stop()
+	f.randomDaemon().Stop()
 	copyStore(first, 0, "2 jobs, 1 session", "--to", url)
 	copyStore(first, 1, "left alone", "--to", url)
 	shared := proctest.Configure(t, fmt.Sprintf("store = %q\n", url)+f.toml)
-	d := carriesOn(shared)
+	d := startOnCopy(shared)
 	last := proctest.Configure(t, f.toml)
 	copyStore(last, 1, "stop them all", "--from", url)
 	d.Stop()
 	copyStore(last, 0, "2 jobs, 1 session", "--from", url)
-	carriesOn(last)
+	startOnCopy(last)
 }

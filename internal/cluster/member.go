@@ -1,5 +1,5 @@
 // Package cluster divides the apps among the daemons that share a database. The
-// database decides everything: a daemon works an app only while it holds its lease.
+// database decides everything: a daemon owns an app only while it holds the app's lease.
 package cluster
 
 import (
@@ -16,99 +16,105 @@ import (
 )
 
 const (
-	beatEvery = time.Second
-	// A lease counts as lost here this long before the database would say so.
-	safety = 2 * time.Second
-	// courtesy is how long a free lease is left to a daemon with a better claim:
-	// one with less to do, or its owner before the database went away.
-	courtesy = 2 * time.Second
+	heartbeatInterval = time.Second
+	// safetyMargin makes a lease expire in this daemon earlier than in the database.
+	safetyMargin = 2 * time.Second
+	// gracePeriod is how long a free lease is left to a preferred peer: a peer with
+	// fewer apps, or the owner from before the database became unreachable.
+	gracePeriod = 2 * time.Second
 )
 
 // AlertsLease is the lease of the one daemon that sends alerts. No app has its name.
 const AlertsLease = ""
 
-// Options are what a Member works with.
+// Options configure a Member.
 type Options struct {
 	Store *postgres.Store
 	Log   *slog.Logger
 	// Apps names the apps of the configuration.
 	Apps func() []string
-	// Run works an app, or sends the alerts, until ctx is done. The lease is
-	// kept until it returns.
+	// Run runs an app, or sends the alerts, until ctx is done. The lease is
+	// held until Run returns.
 	Run func(ctx context.Context, name string, lease *Lease)
-	// Status is what the other daemons are told of an app that this one works.
+	// Status returns the status that peers see for an app that this daemon owns.
 	Status func(name string) []byte
 }
 
-// A Member is one daemon's part in a cluster.
+// A Member is one daemon's membership in a cluster.
 type Member struct {
-	Options
-	notes atomic.Pointer[map[string][]byte]
-	ended wait.Signal
+	opts     Options
+	statuses atomic.Pointer[map[string][]byte]
+	ended    wait.Signal
 
-	// These belong to Run.
-	held      map[string]*Lease
-	freeSince map[string]time.Time // of leases that nobody holds
-	shedAt    time.Time
-	awayAt    time.Time // when the database last failed
+	// Only Run's goroutine uses the fields below.
+	held          map[string]*Lease
+	freeSince     map[string]time.Time // of leases that nobody holds
+	rebalancedAt  time.Time            // when an app was last released to a peer
+	unreachableAt time.Time            // when the database last failed
 }
 
-// A Lease is the right to work an app.
+// A Lease makes this daemon the owner of an app.
 type Lease struct {
-	until   atomic.Pointer[time.Time]
-	doubted atomic.Bool // the last renewal failed
-	cancel  context.CancelFunc
-	leaving bool
-	done    atomic.Bool
+	expiresAt     atomic.Pointer[time.Time]
+	renewalFailed atomic.Bool // the last renewal failed
+	cancel        context.CancelFunc
+	stopping      bool
+	done          atomic.Bool
 }
 
-// Expired returns an error once another daemon may have taken over. It goes by
-// the monotonic clock, so it is right in a process that has just been thawed.
+// Expired returns an error once a peer may have taken over. It uses the monotonic
+// clock, so it is correct in a process that has just resumed after being stopped.
 func (l *Lease) Expired() error {
-	if time.Now().After(*l.until.Load()) {
+	if time.Now().After(*l.expiresAt.Load()) {
 		return postgres.ErrNotOwner
 	}
 	return nil
 }
 
-// Check returns an error when no call may start: the lease has lapsed, or the
-// database is away.
+// Check returns an error when no call may start: the lease has expired, or the
+// database is unreachable.
 func (l *Lease) Check() error {
-	if l.doubted.Load() {
-		return errors.New("the database is away, so nothing is sent")
+	if l.renewalFailed.Load() {
+		return errors.New("the database is unreachable, so nothing is sent")
 	}
 	return l.Expired()
 }
 
-func (l *Lease) renewed(askedAt time.Time) {
-	l.until.Store(new(askedAt.Add(postgres.LeaseTime - safety)))
-	l.doubted.Store(false)
+func (l *Lease) extendFrom(requestedAt time.Time) {
+	l.expiresAt.Store(new(requestedAt.Add(postgres.LeaseTime - safetyMargin)))
+	l.renewalFailed.Store(false)
 }
 
 // NewMember returns a member that holds nothing until it is run.
 func NewMember(opts Options) *Member {
-	m := &Member{Options: opts, ended: wait.NewSignal(), held: map[string]*Lease{}, freeSince: map[string]time.Time{}}
-	m.notes.Store(new(map[string][]byte))
+	m := &Member{
+		opts:      opts,
+		ended:     wait.NewSignal(),
+		held:      map[string]*Lease{},
+		freeSince: map[string]time.Time{},
+	}
+	m.statuses.Store(new(map[string][]byte))
 	return m
 }
 
-// StatusOf returns the latest note of the daemon that works an app, or nil.
-func (m *Member) StatusOf(app string) []byte { return (*m.notes.Load())[app] }
+// StatusOf returns the latest status that an app's owner reported, or nil.
+func (m *Member) StatusOf(app string) []byte { return (*m.statuses.Load())[app] }
 
-// Run takes a fair share of the apps until ctx is done, then hands each over as
-// its work ends. It calls joined after its first round.
+// Run acquires a fair share of the apps until ctx is done. It then releases each
+// lease when that app has stopped. It calls joined after its first attempt to get leases.
 func (m *Member) Run(ctx context.Context, joined func()) {
 	joined = sync.OnceFunc(joined)
 	defer joined()
-	background, stopping := context.WithoutCancel(ctx), ctx.Done()
+	background := context.WithoutCancel(ctx)
+	stopping := ctx.Done()
 	for ctx.Err() == nil || len(m.held) > 0 {
-		if err := m.round(ctx, background); err != nil {
-			if time.Since(m.awayAt) > postgres.LeaseTime {
-				m.Log.Error("the database is away; nothing is sent until it is back", "error", err)
+		if err := m.updateLeases(ctx, background); err != nil {
+			if time.Since(m.unreachableAt) > postgres.LeaseTime {
+				m.opts.Log.Error("the database is unreachable; nothing is sent until it is back", "error", err)
 			}
-			m.awayAt = time.Now()
+			m.unreachableAt = time.Now()
 			for _, lease := range m.held {
-				lease.doubted.Store(true)
+				lease.renewalFailed.Store(true)
 			}
 		}
 		joined()
@@ -119,22 +125,23 @@ func (m *Member) Run(ctx context.Context, joined func()) {
 		case <-stopping:
 			stopping = nil
 		case <-m.ended:
-		case <-m.Store.LeasesChanged():
-		case <-time.After(beatEvery):
+		case <-m.opts.Store.LeasesChanged():
+		case <-time.After(heartbeatInterval):
 		}
 	}
-	if err := m.Store.Leave(background); err != nil {
-		m.Log.Warn("the other daemons were not told of this stop", "error", err)
+	if err := m.opts.Store.Leave(background); err != nil {
+		m.opts.Log.Warn("cannot tell the other daemons that this daemon has stopped", "error", err)
 	}
 }
 
-// round renews, gives up and takes leases. ctx says whether to go on working.
-func (m *Member) round(ctx, background context.Context) error {
+// updateLeases renews, releases and acquires leases. Once ctx is done, it stops every
+// app. It uses background for the queries that must still run then.
+func (m *Member) updateLeases(ctx, background context.Context) error {
 	var wants []string
 	if ctx.Err() == nil {
-		wants = append(m.Apps(), AlertsLease)
+		wants = append(m.opts.Apps(), AlertsLease)
 	}
-	notes := map[string][]byte{}
+	statuses := map[string][]byte{}
 	var ended []string
 	for name, lease := range m.held {
 		if lease.done.Load() {
@@ -143,61 +150,63 @@ func (m *Member) round(ctx, background context.Context) error {
 			continue
 		}
 		if !slices.Contains(wants, name) {
-			m.drop(name, "it is no longer wanted here")
+			m.stopApp(name, "this daemon is stopping, or the app is no longer in its configuration")
 		}
-		notes[name] = m.Status(name)
+		statuses[name] = m.opts.Status(name)
 	}
 
-	askedAt := time.Now()
-	leases, peers, err := m.Store.Heartbeat(background, wants, notes)
+	requestedAt := time.Now()
+	leases, peers, err := m.opts.Store.Heartbeat(background, wants, statuses)
 	for _, name := range ended {
-		// After the beat, so that the others know by then if this daemon is leaving.
-		err = errors.Join(err, m.Store.ReleaseLease(background, name))
+		// Release after the heartbeat, so that peers already know if this daemon is stopping.
+		err = errors.Join(err, m.opts.Store.ReleaseLease(background, name))
 	}
 	if err != nil {
 		return err
 	}
 
-	owners, heard := map[string]string{}, map[string][]byte{}
-	for _, l := range leases {
-		owners[l.Name], heard[l.Name] = l.Owner, l.Status
+	owners := map[string]string{}
+	reported := map[string][]byte{}
+	for _, lease := range leases {
+		owners[lease.Name] = lease.Owner
+		reported[lease.Name] = lease.Status
 	}
-	m.notes.Store(&heard)
+	m.statuses.Store(&reported)
 	for name, lease := range m.held {
-		if owners[name] == m.Store.Name() {
-			lease.renewed(askedAt)
+		if owners[name] == m.opts.Store.Name() {
+			lease.extendFrom(requestedAt)
 		} else {
-			lease.renewed(time.Time{})
-			m.drop(name, "another daemon has taken it over")
+			lease.extendFrom(time.Time{})
+			m.stopApp(name, "another daemon has taken it over")
 		}
 	}
 	return m.balance(ctx, wants, owners, peers)
 }
 
-func (m *Member) drop(name, why string) {
-	if lease := m.held[name]; !lease.leaving {
-		lease.leaving = true
+func (m *Member) stopApp(name, reason string) {
+	if lease := m.held[name]; !lease.stopping {
+		lease.stopping = true
 		lease.cancel()
 		if name != AlertsLease {
-			m.Log.Info("giving up an app", "app", name, "because", why)
+			m.opts.Log.Info("releasing an app", "app", name, "because", reason)
 		}
 	}
 }
 
-func (m *Member) take(ctx context.Context, name string) (bool, error) {
-	askedAt := time.Now()
-	if ok, err := m.Store.Acquire(context.WithoutCancel(ctx), name); !ok {
+func (m *Member) acquire(ctx context.Context, name string) (bool, error) {
+	requestedAt := time.Now()
+	if ok, err := m.opts.Store.Acquire(context.WithoutCancel(ctx), name); !ok {
 		return false, err
 	}
 	if name != AlertsLease {
-		m.Log.Info("working an app", "app", name)
+		m.opts.Log.Info("acquired an app", "app", name)
 	}
 	lease := new(Lease)
-	lease.renewed(askedAt)
+	lease.extendFrom(requestedAt)
 	ctx, lease.cancel = context.WithCancel(ctx)
 	m.held[name] = lease
 	go func() {
-		m.Options.Run(ctx, name, lease)
+		m.opts.Run(ctx, name, lease)
 		lease.cancel()
 		lease.done.Store(true)
 		m.ended.Notify()
