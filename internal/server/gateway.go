@@ -8,24 +8,31 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-func (a *server) gateway(w http.ResponseWriter, r *http.Request) error {
-	body, err := readBody(w, r, largeBody)
+func (s *server) gateway(w http.ResponseWriter, r *http.Request) error {
+	body, err := readBody(w, r, largeBodyLimit)
 	if err != nil {
 		return err
 	}
-	in := client.Inbound{Verb: r.Method, Prefix: r.URL.EscapedPath(), Query: r.URL.RawQuery, Header: r.Header, Body: body}
-	if parts := strings.SplitN(in.Prefix, "/", 4); len(parts) == 4 {
-		in.Prefix, in.Path = strings.Join(parts[:3], "/"), "/"+parts[3]
+	in := client.Inbound{
+		Verb:   r.Method,
+		Prefix: r.URL.EscapedPath(),
+		Query:  r.URL.RawQuery,
+		Header: r.Header,
+		Body:   body,
 	}
-	res, err := a.Service.Gateway(r.Context(), r.PathValue("app"), in)
+	if parts := strings.SplitN(in.Prefix, "/", 4); len(parts) == 4 {
+		in.Prefix = strings.Join(parts[:3], "/")
+		in.Path = "/" + parts[3]
+	}
+	res, err := s.Service.Gateway(r.Context(), r.PathValue("app"), in)
 	if err != nil {
 		return err
 	}
 	w.Header().Set("Content-Type", cmp.Or(res.ContentType, "application/octet-stream"))
-	// Whatever page a platform sends must not run beside the dashboard.
+	// A page from a platform must not run scripts in the dashboard's origin.
 	w.Header().Set("Content-Security-Policy", "sandbox; default-src 'none'")
 	setRetryAfter(w, res.RetryAfter)
 	w.WriteHeader(res.Status)
-	_, _ = w.Write(res.Body) // a caller who has left needs no answer
+	_, _ = w.Write(res.Body) // a write fails only if the client has disconnected
 	return nil
 }

@@ -10,12 +10,12 @@ import (
 	"github.com/signpace/signpace/internal/service"
 )
 
-func (a *server) submitJob(w http.ResponseWriter, r *http.Request) error {
-	req, err := readJSON[apitypes.JobRequest](w, r, largeBody)
+func (s *server) submitJob(w http.ResponseWriter, r *http.Request) error {
+	req, err := readJSON[apitypes.JobRequest](w, r, largeBodyLimit)
 	if err != nil {
 		return err
 	}
-	job, err := a.Service.Submit(r.Context(), req)
+	job, err := s.Service.Submit(r.Context(), req)
 	if err != nil || job.Duplicate {
 		return reply(w, http.StatusOK, job, err)
 	}
@@ -24,10 +24,10 @@ func (a *server) submitJob(w http.ResponseWriter, r *http.Request) error {
 }
 
 func readBatch(w http.ResponseWriter, r *http.Request) ([]apitypes.JobRequest, error) {
-	// The jobs are decoded one by one, so that an error can say which.
+	// The jobs are decoded one by one, so that an error can name the job.
 	batch, err := readJSON[struct {
 		Jobs []json.RawMessage `json:"jobs"`
-	}](w, r, largeBody)
+	}](w, r, largeBodyLimit)
 	switch {
 	case err != nil:
 		return nil, err
@@ -38,71 +38,77 @@ func readBatch(w http.ResponseWriter, r *http.Request) ([]apitypes.JobRequest, e
 	}
 	reqs := make([]apitypes.JobRequest, len(batch.Jobs))
 	for i, raw := range batch.Jobs {
-		if reqs[i], err = decode[apitypes.JobRequest](raw, fmt.Sprintf("jobs[%d].", i)); err != nil {
+		reqs[i], err = decode[apitypes.JobRequest](raw, fmt.Sprintf("jobs[%d].", i))
+		if err != nil {
 			return nil, err
 		}
 	}
 	return reqs, nil
 }
 
-func (a *server) submitBatch(w http.ResponseWriter, r *http.Request) error {
+func (s *server) submitBatch(w http.ResponseWriter, r *http.Request) error {
 	reqs, err := readBatch(w, r)
 	if err != nil {
 		return err
 	}
-	jobs, err := a.Service.SubmitBatch(r.Context(), reqs)
+	jobs, err := s.Service.SubmitBatch(r.Context(), reqs)
 	return reply(w, http.StatusCreated, jobs, err)
 }
 
-func (a *server) checkBatch(w http.ResponseWriter, r *http.Request) error {
+func (s *server) checkBatch(w http.ResponseWriter, r *http.Request) error {
 	reqs, err := readBatch(w, r)
 	if err != nil {
 		return err
 	}
-	checked, err := a.Service.Check(r.Context(), reqs)
+	checked, err := s.Service.Check(r.Context(), reqs)
 	return reply(w, http.StatusOK, checked, err)
 }
 
-func (a *server) listJobs(w http.ResponseWriter, r *http.Request) error {
-	q, limit, err := readQuery(r, "app", "state", "session", "method", "key")
+func (s *server) listJobs(w http.ResponseWriter, r *http.Request) error {
+	query, limit, err := readQuery(r, "app", "state", "session", "method", "key")
 	if err != nil {
 		return err
 	}
-	jobs, err := a.Service.Jobs(r.Context(), service.JobQuery{
-		App: q.Get("app"), State: q.Get("state"), Session: q.Get("session"), Method: q.Get("method"), Key: q.Get("key"),
-		Cursor: q.Get("cursor"), Limit: limit,
+	jobs, err := s.Service.Jobs(r.Context(), service.JobQuery{
+		App:     query.Get("app"),
+		State:   query.Get("state"),
+		Session: query.Get("session"),
+		Method:  query.Get("method"),
+		Key:     query.Get("key"),
+		Cursor:  query.Get("cursor"),
+		Limit:   limit,
 	})
 	return reply(w, http.StatusOK, jobs, err)
 }
 
-func (a *server) getJob(w http.ResponseWriter, r *http.Request) error {
-	job, err := a.Service.Job(r.Context(), r.PathValue("id"))
+func (s *server) getJob(w http.ResponseWriter, r *http.Request) error {
+	job, err := s.Service.Job(r.Context(), r.PathValue("id"))
 	return reply(w, http.StatusOK, job, err)
 }
 
-func (a *server) retryJob(w http.ResponseWriter, r *http.Request) error {
-	job, err := a.Service.RetryJob(r.Context(), r.PathValue("id"))
+func (s *server) retryJob(w http.ResponseWriter, r *http.Request) error {
+	job, err := s.Service.RetryJob(r.Context(), r.PathValue("id"))
 	return reply(w, http.StatusOK, job, err)
 }
 
-func (a *server) cancelJob(w http.ResponseWriter, r *http.Request) error {
-	job, err := a.Service.CancelJob(r.Context(), r.PathValue("id"))
+func (s *server) cancelJob(w http.ResponseWriter, r *http.Request) error {
+	job, err := s.Service.CancelJob(r.Context(), r.PathValue("id"))
 	return reply(w, http.StatusOK, job, err)
 }
 
-func (a *server) settleJob(w http.ResponseWriter, r *http.Request) error {
-	finding, err := readJSON[apitypes.Settlement](w, r, smallBody)
+func (s *server) settleJob(w http.ResponseWriter, r *http.Request) error {
+	settlement, err := readJSON[apitypes.Settlement](w, r, smallBodyLimit)
 	if err != nil {
 		return err
 	}
-	job, err := a.Service.SettleJob(r.Context(), r.PathValue("id"), finding)
+	job, err := s.Service.SettleJob(r.Context(), r.PathValue("id"), settlement)
 	return reply(w, http.StatusOK, job, err)
 }
 
-// bulk serves a change to many jobs.
+// bulk returns the handler of an operation that changes many jobs.
 func bulk[T any](change func(context.Context, T) (apitypes.Changed, error)) func(http.ResponseWriter, *http.Request) error {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		req, err := readJSON[T](w, r, smallBody)
+		req, err := readJSON[T](w, r, smallBodyLimit)
 		if err != nil {
 			return err
 		}
@@ -111,11 +117,11 @@ func bulk[T any](change func(context.Context, T) (apitypes.Changed, error)) func
 	}
 }
 
-func (a *server) call(w http.ResponseWriter, r *http.Request) error {
-	req, err := readJSON[apitypes.JobRequest](w, r, largeBody)
+func (s *server) call(w http.ResponseWriter, r *http.Request) error {
+	req, err := readJSON[apitypes.JobRequest](w, r, largeBodyLimit)
 	if err != nil {
 		return err
 	}
-	result, err := a.Service.Call(r.Context(), req)
+	result, err := s.Service.Call(r.Context(), req)
 	return reply(w, http.StatusOK, result, err)
 }

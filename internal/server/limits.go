@@ -11,58 +11,60 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 )
 
-// The sizes of request bodies.
+// Limits on the size of request bodies.
 const (
-	smallBody = 1 << 20
-	largeBody = 64 << 20  // jobs, which may carry files
-	allBodies = 256 << 20 // of the large ones that are in memory at once
+	smallBodyLimit       = 1 << 20
+	largeBodyLimit       = 64 << 20  // jobs, which may carry files
+	maxBodyBytesInMemory = 256 << 20 // the total of all large bodies at one time
 )
 
-// writePatience is how long a client may take over each part of a reply.
+// writeTimeout is how long a client may take to read each chunk of a reply.
 const (
-	writePatience = 30 * time.Second
-	writePart     = 64 << 10
+	writeTimeout   = 30 * time.Second
+	writeChunkSize = 64 << 10
 )
 
-// An exchange is the writer of one request's reply. It drops a client that has
-// stopped reading, and accounts for the memory that the request's body holds.
-type exchange struct {
+// A limitedWriter writes one request's reply. It disconnects a client that has
+// stopped reading, and counts the memory that the request's body uses.
+type limitedWriter struct {
 	http.ResponseWriter
-	bodies *atomic.Int64 // the bytes of all exchanges
-	body   int64         // this one's share
+	totalBodyBytes *atomic.Int64 // of all requests
+	bodyBytes      int64         // of this request
 }
 
-func (e *exchange) Unwrap() http.ResponseWriter { return e.ResponseWriter }
+func (w *limitedWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
-func (e *exchange) Write(p []byte) (written int, err error) {
+func (w *limitedWriter) Write(p []byte) (written int, err error) {
 	for len(p) > written && err == nil {
-		// A writer with no deadlines has no connection to be held up by.
-		_ = http.NewResponseController(e.ResponseWriter).SetWriteDeadline(time.Now().Add(writePatience))
+		// A writer that does not support deadlines has no connection that could block.
+		_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(writeTimeout))
 		var n int
-		n, err = e.ResponseWriter.Write(p[written:min(len(p), written+writePart)])
+		n, err = w.ResponseWriter.Write(p[written:min(len(p), written+writeChunkSize)])
 		written += n
 	}
 	return written, err
 }
 
-func (e *exchange) end() { e.bodies.Add(-e.body) }
+func (w *limitedWriter) releaseBody() { w.totalBodyBytes.Add(-w.bodyBytes) }
 
-// readBody reads a body of up to limit bytes. Only what has arrived counts
-// against allBodies, and a small body never does: so neither slow clients nor
-// large ones can keep an ordinary request out.
+// readBody reads a body of up to limit bytes. Only received bytes count against
+// maxBodyBytesInMemory, and a small body never counts. So slow clients and large
+// bodies cannot block an ordinary request.
 func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	var body bytes.Buffer
-	for e := w.(*exchange); r.ContentLength <= limit && int64(body.Len()) <= limit; {
-		n, err := io.CopyN(&body, r.Body, smallBody)
+	writer := w.(*limitedWriter)
+	for r.ContentLength <= limit && int64(body.Len()) <= limit {
+		n, err := io.CopyN(&body, r.Body, smallBodyLimit)
 		switch {
 		case errors.Is(err, io.EOF) && int64(body.Len()) <= limit:
 			return body.Bytes(), nil
 		case errors.Is(err, io.EOF):
 		case err != nil:
-			return nil, badRequest("the body did not arrive whole: " + err.Error())
+			return nil, badRequest("the body is incomplete: " + err.Error())
 		default:
-			if e.body += n; e.bodies.Add(n) > allBodies {
-				p := apitypes.Problemf(http.StatusTooManyRequests, "large requests under way hold %d MiB, which is the limit; send fewer at once", allBodies>>20)
+			writer.bodyBytes += n
+			if writer.totalBodyBytes.Add(n) > maxBodyBytesInMemory {
+				p := apitypes.Problemf(http.StatusTooManyRequests, "large requests in progress use %d MiB, which is the limit; send fewer at once", maxBodyBytesInMemory>>20)
 				p.RetryAfter = time.Second
 				return nil, p
 			}

@@ -12,7 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/util/version"
 )
 
-// A document is as much of OpenAPI 3.0 as the API needs.
+// A document is the subset of OpenAPI 3.0 that the API needs.
 type document struct {
 	OpenAPI string `json:"openapi"`
 	Info    struct {
@@ -63,30 +63,32 @@ type media struct {
 	Schema schema `json:"schema"`
 }
 
-func (a *server) openAPI(w http.ResponseWriter, _ *http.Request) error {
+func (s *server) openAPI(w http.ResponseWriter, _ *http.Request) error {
 	return reply(w, http.StatusOK, newDocument(), nil)
 }
 
-var wildcard = regexp.MustCompile(`\{(\w+)\}`)
+var pathParameterPattern = regexp.MustCompile(`\{(\w+)\}`)
 
 func newDocument() document {
 	doc := document{OpenAPI: "3.0.3", Paths: map[string]map[string]operation{}}
-	doc.Info.Title, doc.Info.Version = "Signpace", version.String()
+	doc.Info.Title = "Signpace"
+	doc.Info.Version = version.String()
 	doc.Info.Description = "Keeps sessions alive, and signs, paces and retries calls to Chinese commerce platforms. " +
 		"Bodies are UTF-8, and an unknown field is refused. In a request, a time without a zone is GMT+8."
 	doc.Components.Schemas = schemas{}
 	doc.Components.SecuritySchemes = map[string]securityScheme{
 		"token": {"http", "bearer", "The value of SIGNPACE_TOKEN, or the content of the file `token` in data_dir."},
 	}
-	for _, g := range groups() {
-		for _, d := range g.routes {
-			verbs, path := d.address()
+	for _, group := range routeGroups() {
+		for _, route := range group.routes {
+			verbs, path := route.verbsAndPath()
 			if doc.Paths[path] == nil {
 				doc.Paths[path] = map[string]operation{}
 			}
 			for _, verb := range verbs {
-				op := d.operation(verb, path, doc.Components.Schemas)
-				if op.Tags = []string{g.tag}; len(verbs) > 1 {
+				op := route.operation(verb, path, doc.Components.Schemas)
+				op.Tags = []string{group.tag}
+				if len(verbs) > 1 {
 					op.ID += verb[:1] + strings.ToLower(verb[1:])
 				}
 				doc.Paths[path][strings.ToLower(verb)] = op
@@ -96,11 +98,13 @@ func newDocument() document {
 	return doc
 }
 
-// address turns a pattern of the mux into OpenAPI's verbs and path.
-func (d description) address() (verbs []string, path string) {
-	verbs, path = d.verbs, d.pattern
+// verbsAndPath converts a ServeMux pattern into OpenAPI's verbs and path.
+func (d routeDoc) verbsAndPath() (verbs []string, path string) {
+	verbs = d.verbs
+	path = d.pattern
 	if verb, rest, found := strings.Cut(path, " "); found {
-		verbs, path = []string{verb}, rest
+		verbs = []string{verb}
+		path = rest
 	}
 	if strings.HasSuffix(path, "/") {
 		path += "{path}"
@@ -108,10 +112,13 @@ func (d description) address() (verbs []string, path string) {
 	return verbs, strings.NewReplacer("{$}", "", "...", "").Replace(path)
 }
 
-func (d description) operation(verb, path string, known schemas) operation {
+func (d routeDoc) operation(verb, path string, known schemas) operation {
 	op := operation{
-		ID: d.id, Summary: d.summary, Description: d.more,
-		Security: []map[string][]string{}, Responses: map[string]message{},
+		ID:          d.id,
+		Summary:     d.summary,
+		Description: d.description,
+		Security:    []map[string][]string{},
+		Responses:   map[string]message{},
 	}
 	if strings.HasPrefix(path, "/v1/") {
 		op.Security = append(op.Security, map[string][]string{"token": {}})
@@ -121,19 +128,22 @@ func (d description) operation(verb, path string, known schemas) operation {
 			Content: problemBody.content(known),
 		}
 	}
-	for _, m := range wildcard.FindAllStringSubmatch(path, -1) {
-		op.Parameters = append(op.Parameters, parameter{m[1], "path", wildcards[m[1]], true, schema{Type: "string"}})
+	for _, m := range pathParameterPattern.FindAllStringSubmatch(path, -1) {
+		op.Parameters = append(op.Parameters, parameter{m[1], "path", pathParameterDocs[m[1]], true, schema{Type: "string"}})
 	}
 	op.Parameters = append(op.Parameters, d.query...)
-	if content := d.takes.content(known); content != nil && verb != http.MethodGet && verb != http.MethodDelete {
-		op.RequestBody = &message{Required: !d.optional, Content: content}
+	if content := d.requestBody.content(known); content != nil && verb != http.MethodGet && verb != http.MethodDelete {
+		op.RequestBody = &message{Required: !d.bodyOptional, Content: content}
 	}
-	for _, a := range d.gives {
+	for _, response := range d.responses {
 		status := "default"
-		if a.status != 0 {
-			status = strconv.Itoa(a.status)
+		if response.status != 0 {
+			status = strconv.Itoa(response.status)
 		}
-		op.Responses[status] = message{Description: cmp.Or(a.meaning, http.StatusText(a.status)), Content: a.body.content(known)}
+		op.Responses[status] = message{
+			Description: cmp.Or(response.description, http.StatusText(response.status)),
+			Content:     response.body.content(known),
+		}
 	}
 	return op
 }

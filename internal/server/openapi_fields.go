@@ -8,18 +8,18 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// A fieldNote is what a field's Go type and tag cannot say.
+// A fieldNote documents what a field's Go type and tag cannot express.
 type fieldNote struct {
 	text string
 	enum []string
-	// These overrule the tag, which tells only whether the field is always written.
+	// These override the tag, which shows only whether the field is always written.
 	required, optional bool
 }
 
 func names[T ~string](values ...T) []string {
 	names := make([]string, len(values))
-	for i, v := range values {
-		names[i] = string(v)
+	for i, value := range values {
+		names[i] = string(value)
 	}
 	return names
 }
@@ -34,13 +34,13 @@ var (
 )
 
 const (
-	aTime     = "RFC 3339, or a date with or without a time of day in GMT+8."
-	anOutcome = "One of ok, retry, unknown, throttled, quota, session, clock, blocked and rejected."
-	aReply    = "The platform's body: JSON as JSON, and anything else as a string."
-	aCursor   = "Present while there may be more. Send it as cursor."
+	timeNote    = "RFC 3339, or a date with or without a time of day in GMT+8."
+	outcomeNote = "One of ok, retry, unknown, throttled, quota, session, clock, blocked and rejected."
+	replyNote   = "The platform's body: JSON as JSON, and anything else as a string."
+	cursorNote  = "Present while there may be more. Send it as cursor."
 )
 
-// fieldNotes are by struct and JSON name. A field need not have one.
+// fieldNotes are keyed by struct name and JSON name. A note is optional.
 var fieldNotes = map[string]fieldNote{
 	"JobRequest.method":     {text: "A method's name. On Bool and Yihuitong, a verb and a path: POST /openapi/sms/batchSend."},
 	"JobRequest.session":    {text: "A session's name. May be left out when the app has only one, or the method needs none."},
@@ -49,7 +49,7 @@ var fieldNotes = map[string]fieldNote{
 	"JobRequest.files":      {text: "Uploads, by the name of their field."},
 	"JobRequest.key":        {text: "De-duplicates within the app for as long as the job is retained."},
 	"JobRequest.priority":   {text: "Higher goes first. The default is 0.", optional: true},
-	"JobRequest.run_at":     {text: "Not before this time. " + aTime},
+	"JobRequest.run_at":     {text: "Not before this time. " + timeNote},
 	"JobRequest.idempotent": {text: "Whether the call may be sent again when its result is unknown. The default depends on the method."},
 	"File.name":             {optional: true},
 	"Batch.jobs":            {text: "From 1 to 10,000."},
@@ -57,12 +57,12 @@ var fieldNotes = map[string]fieldNote{
 	"Job.waiting_for":       {text: "Why a queued job is not running: run_at, retry, rate, ban, quota, session or pause."},
 	"Job.attempts":          {text: "Those that count against max_attempts."},
 	"Job.history":           {text: "The last ten attempts of any kind."},
-	"Job.reply":             {text: aReply},
+	"Job.reply":             {text: replyNote},
 	"Job.duplicate":         {text: "Set in the reply to a submission whose key was known."},
-	"Jobs.next_cursor":      {text: aCursor},
-	"CallError.outcome":     {text: anOutcome},
-	"CallResult.outcome":    {text: anOutcome},
-	"CallResult.reply":      {text: aReply},
+	"Jobs.next_cursor":      {text: cursorNote},
+	"CallError.outcome":     {text: outcomeNote},
+	"CallResult.outcome":    {text: outcomeNote},
+	"CallResult.reply":      {text: replyNote},
 
 	"Settlement.done":    {text: "Whether the platform carried the call out. The job then counts as succeeded, and otherwise as failed.", required: true},
 	"Selection.ids":      {text: "Up to 10,000 jobs. Give either these or a state."},
@@ -72,25 +72,25 @@ var fieldNotes = map[string]fieldNote{
 	"JobProblem.index":   {text: "The job's place in the batch, from 0."},
 
 	"SessionRequest.access_token": {text: "Required, unless code is given."},
-	"SessionRequest.expires_at":   {text: aTime + " Without it the session is refreshed at once, to learn it."},
-	"SessionRequest.code":         {text: "Taobao's authorisation code, to exchange for tokens. It stands alone."},
+	"SessionRequest.expires_at":   {text: timeNote + " Without it the session is refreshed at once, to learn it."},
+	"SessionRequest.code":         {text: "Taobao's authorisation code, to exchange for tokens. It cannot be combined with tokens."},
 	"Session.state":               {enum: sessionStates},
 	"Session.last_error":          {text: "Also says what to do, when something is needed."},
-	"Sessions.next_cursor":        {text: aCursor},
+	"Sessions.next_cursor":        {text: cursorNote},
 	"SessionCounts.expiring":      {text: "Of those at risk, the ones with less than a day left."},
 
 	"App.state":        {enum: names(apitypes.AppRunning, apitypes.AppPaused, apitypes.AppBlocked, apitypes.AppStopped, apitypes.AppRemoved)},
-	"App.learned_rate": {text: "Set while the gateway allows less than the configured rate."},
+	"App.learned_rate": {text: "Set while the platform allows less than the configured rate."},
 	"App.recent_calls": {text: "In the last window of the rate."},
 	"App.call_history": {text: "The calls of each of the last 60 spans of five seconds, oldest first."},
-	"App.down_since":   {text: "The gateway has not answered since."},
+	"App.down_since":   {text: "When the platform became unreachable."},
 
 	"Sync.to":                  {text: "The destination, without credentials."},
 	"Sync.behind":              {text: "The lag is more than the schedule explains."},
 	"SyncProgress.checkpoint":  {text: "What changed before this has been delivered, for every session."},
 	"SyncRun.requested_at":     {text: "The run is over once the sync's last_run_at has reached this."},
-	"BackfillRequest.from":     {text: aTime},
-	"BackfillRequest.to":       {text: aTime},
+	"BackfillRequest.from":     {text: timeNote},
+	"BackfillRequest.to":       {text: timeNote},
 	"BackfillRequest.sessions": {text: "The default is all of the sync's."},
 	"Backfill.state":           {enum: names(apitypes.BackfillRunning, apitypes.BackfillDone, apitypes.BackfillFailed, apitypes.BackfillCanceled)},
 	"Backfill.progress":        {text: "From 0 to 1."},

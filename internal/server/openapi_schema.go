@@ -21,11 +21,11 @@ type schema struct {
 	Values      *schema           `json:"additionalProperties,omitempty"`
 }
 
-// schemas are those of structs, by name. They are read off the Go types, so they
-// cannot fall behind them.
+// schemas holds the schemas of structs, by name. They are generated from the Go
+// types, so they are never out of date.
 type schemas map[string]schema
 
-// of returns the schema of t as encoding/json writes it, and records the structs it meets.
+// of returns the schema of t as encoding/json writes it, and records every struct inside t.
 func (known schemas) of(t reflect.Type) schema {
 	switch t {
 	case reflect.TypeFor[time.Time]():
@@ -54,15 +54,15 @@ func (known schemas) of(t reflect.Type) schema {
 		return schema{Type: "object", Values: new(known.of(t.Elem()))}
 	case reflect.Struct:
 		name := strings.ToUpper(t.Name()[:1]) + t.Name()[1:]
-		if _, met := known[name]; !met {
-			known[name] = schema{} // for a struct that holds its own kind
+		if _, seen := known[name]; !seen {
+			known[name] = schema{} // ends the recursion for a struct that refers to itself
 			s := schema{Type: "object", Properties: map[string]schema{}}
 			known.addFields(&s, t)
 			known[name] = s
 		}
 		return schema{Ref: "#/components/schemas/" + name}
 	default:
-		panic("openapi: there is no schema for " + t.String()) // any test of the document meets this
+		panic("openapi: there is no schema for " + t.String()) // every test of the document would fail here
 	}
 }
 
@@ -76,9 +76,10 @@ func (known schemas) addFields(s *schema, t reflect.Type) {
 		if name == "-" || !field.IsExported() {
 			continue
 		}
-		property, note := known.of(field.Type), fieldNotes[t.Name()+"."+name]
+		property := known.of(field.Type)
+		note := fieldNotes[t.Name()+"."+name]
 		always := !strings.Contains(options, "omit")
-		if property.Ref == "" { // a reference may have nothing beside it
+		if property.Ref == "" { // OpenAPI allows no other field next to $ref
 			property.Description = note.text
 			property.Nullable = always && field.Type.Kind() == reflect.Pointer
 			property.Enum = slices.Concat(property.Enum, note.enum)

@@ -21,10 +21,10 @@ func TestEveryRouteIsDescribedAndNoOther(t *testing.T) {
 	for _, r := range new(server).routes() {
 		served = append(served, r.pattern)
 	}
-	for _, g := range groups() {
+	for _, g := range routeGroups() {
 		for _, d := range g.routes {
 			described = append(described, d.pattern)
-			if verbs, _ := d.address(); len(verbs) == 0 {
+			if verbs, _ := d.verbsAndPath(); len(verbs) == 0 {
 				t.Errorf("%s takes any verb, so its description must list some", d.pattern)
 			}
 		}
@@ -32,12 +32,12 @@ func TestEveryRouteIsDescribedAndNoOther(t *testing.T) {
 	slices.Sort(served)
 	slices.Sort(described)
 	if diff := cmp.Diff(served, described); diff != "" {
-		t.Errorf("mend openapi_routes.go (-served +described):\n%s", diff)
+		t.Errorf("fix openapi_routes.go (-served +described):\n%s", diff)
 	}
 }
 
-// wireStructs reads package wire's source, so that a new struct cannot go unseen.
-func wireStructs(t *testing.T) map[string]*ast.StructType {
+// apiStructs parses the source of package apitypes, so that no new struct is missed.
+func apiStructs(t *testing.T) map[string]*ast.StructType {
 	structs := map[string]*ast.StructType{}
 	paths, _ := filepath.Glob("../apitypes/*.go")
 	for _, path := range paths {
@@ -56,19 +56,22 @@ func wireStructs(t *testing.T) map[string]*ast.StructType {
 	return structs
 }
 
-func TestSchemasAreTheStructsOfWire(t *testing.T) {
-	structs, schemas := wireStructs(t), newDocument().Components.Schemas
-	embedded, staleNotes := map[string]bool{}, maps.Clone(fieldNotes)
+func TestSchemasMatchAPITypes(t *testing.T) {
+	structs := apiStructs(t)
+	schemas := newDocument().Components.Schemas
+	embedded := map[string]bool{}
+	staleNotes := maps.Clone(fieldNotes)
 	var fields func(string) []string
 	fields = func(name string) (names []string) {
 		for _, f := range structs[name].Fields.List {
 			if f.Tag == nil && f.Names == nil {
 				inner := f.Type.(*ast.Ident).Name
-				embedded[inner], names = true, append(names, fields(inner)...)
+				embedded[inner] = true
+				names = append(names, fields(inner)...)
 				continue
 			}
 			if f.Tag == nil {
-				t.Fatalf("wire.%s.%s has no json tag", name, f.Names[0])
+				t.Fatalf("apitypes.%s.%s has no json tag", name, f.Names[0])
 			}
 			tag, _ := strconv.Unquote(f.Tag.Value)
 			if key, _, _ := strings.Cut(reflect.StructTag(tag).Get("json"), ","); key != "-" {
@@ -88,7 +91,7 @@ func TestSchemasAreTheStructsOfWire(t *testing.T) {
 	}
 	for name := range structs {
 		if _, ok := schemas[name]; !ok && !embedded[name] {
-			t.Errorf("wire.%s is in no route's description; add it in openapi_routes.go", name)
+			t.Errorf("apitypes.%s is in no route's description; add it in openapi_routes.go", name)
 		}
 	}
 	for key := range staleNotes {
@@ -98,7 +101,8 @@ func TestSchemasAreTheStructsOfWire(t *testing.T) {
 
 func TestSchemasFollowTypesAndTags(t *testing.T) {
 	schemas := newDocument().Components.Schemas
-	job, session := schemas["Job"].Properties, schemas["Session"].Properties
+	job := schemas["Job"].Properties
+	session := schemas["Session"].Properties
 	for want, s := range map[string]schema{
 		`{"type":"string","format":"date-time"}`:                 job["finished_at"],
 		`{"type":"string","format":"date-time","nullable":true}`: session["expires_at"],

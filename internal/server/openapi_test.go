@@ -16,16 +16,16 @@ import (
 	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
-func loadDocument(t *testing.T, r *daemontest.Env) *openapi3.T {
+func loadDocument(t *testing.T, env *daemontest.Env) *openapi3.T {
 	t.Helper()
-	doc, err := openapi3.NewLoader().LoadFromData([]byte(r.DoWith(nil, "GET /openapi.json", "").Body))
+	doc, err := openapi3.NewLoader().LoadFromData([]byte(env.DoWith(nil, "GET /openapi.json", "").Body))
 	if err == nil {
 		err = doc.Validate(t.Context())
 	}
 	if err != nil {
 		t.Fatalf("the description is not valid OpenAPI: %v", err)
 	}
-	// Clients should bear with new fields. Here, one that is not described is a fault.
+	// Real clients should tolerate new fields. In this test, an undocumented field is an error.
 	for _, s := range doc.Components.Schemas {
 		s.Value.AdditionalProperties.Has = new(false)
 	}
@@ -41,21 +41,21 @@ func conforms(content openapi3.Content, contentType, body string) error {
 	case !strings.HasSuffix(mediaType, "json"):
 		return nil
 	}
-	var v any
-	if err := json.Unmarshal([]byte(body), &v); err != nil {
+	var value any
+	if err := json.Unmarshal([]byte(body), &value); err != nil {
 		return err
 	}
-	return media.Schema.Value.VisitJSON(v)
+	return media.Schema.Value.VisitJSON(value)
 }
 
 func TestHandlersDoAsDescribed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := daemontest.New(t, daemontest.App("erp", "kuaimai")+daemontest.App("sms", "yihuitong")+
+		env := daemontest.New(t, daemontest.App("erp", "kuaimai")+daemontest.App("sms", "yihuitong")+
 			"[syncs.orders]\napp = \"erp\"\nmethod = \"erp.trade.list.query\"\nto = \"jsonl:orders.jsonl\"\n")
-		r.AddSession("erp", "main", 30*24*time.Hour)
-		doc := loadDocument(t, r)
+		env.AddSession("erp", "main", 30*24*time.Hour)
+		doc := loadDocument(t, env)
 		tried := map[string]bool{}
-		// try fills the route's wildcards with values, and holds both directions to the document.
+		// try fills the route's wildcards with values, and checks the request and the reply against the document.
 		try := func(route, body string, values ...string) {
 			t.Helper()
 			verb, path, _ := strings.Cut(route, " ")
@@ -64,7 +64,7 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 			for i, value := range values {
 				route = strings.Replace(route, "{"+op.Parameters[i].Value.Name+"}", value, 1)
 			}
-			if needsToken := r.DoWith(nil, route, body).Status == http.StatusUnauthorized; needsToken != (len(*op.Security) > 0) {
+			if needsToken := env.DoWith(nil, route, body).Status == http.StatusUnauthorized; needsToken != (len(*op.Security) > 0) {
 				t.Errorf("%s: needs the token: %t, but is described otherwise", route, needsToken)
 			}
 			if body != "" {
@@ -72,7 +72,7 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 					t.Errorf("%s: the request: %v", route, err)
 				}
 			}
-			reply := r.Do(route, body)
+			reply := env.Do(route, body)
 			if described := op.Responses.Status(reply.Status); described == nil {
 				t.Errorf("%s: status %d is not described: %s", route, reply.Status, reply.Body)
 			} else if err := conforms(described.Value.Content, reply.Header.Get("Content-Type"), reply.Body); err != nil {
@@ -82,11 +82,12 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 
 		const job = `{"app":"erp","method":"erp.trade.list.query","params":{"pageNo":1}`
 		const later = job + `,"key":"k","run_at":"2100-01-01","files":{"f":{"content":"YQ=="}}}`
-		if err := r.Sandbox.Inject(sandbox.Fault{Platform: "yihuitong", Kind: "drop"}); err != nil {
+		if err := env.Sandbox.Inject(sandbox.Fault{Platform: "yihuitong", Kind: "drop"}); err != nil {
 			t.Fatal(err)
 		}
-		lost, waiting := r.Submit(`{"app":"sms","method":"POST /openapi/sms/batchSend","body":{}}`), r.Submit(later)
-		time.Sleep(time.Minute) // of the bubble's clock
+		lost := env.Submit(`{"app":"sms","method":"POST /openapi/sms/batchSend","body":{}}`)
+		waiting := env.Submit(later)
+		time.Sleep(time.Minute) // of fake time
 		try("POST /v1/jobs", job+"}")
 		try("POST /v1/jobs", later)
 		try("POST /v1/jobs/batch", `{"jobs":[`+later+`]}`)
@@ -120,11 +121,11 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 					t.Errorf("%s needs an example in this test", route)
 				default:
 					try(route, "")
-					checkQuery(t, r, route, op)
+					checkQuery(t, env, route, op)
 				}
 			}
 		}
-		refusal := r.Do("GET /v1/jobs/999", "")
+		refusal := env.Do("GET /v1/jobs/999", "")
 		problem := doc.Paths.Value("/v1/jobs/{id}").Get.Responses.Default().Value.Content
 		if err := conforms(problem, refusal.Header.Get("Content-Type"), refusal.Body); err != nil {
 			t.Errorf("a problem: %v", err)
@@ -132,15 +133,16 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 	})
 }
 
-// checkQuery relies on a list naming its parameters when it refuses another.
-func checkQuery(t *testing.T, r *daemontest.Env, route string, op *openapi3.Operation) {
+// checkQuery relies on the error for an unknown parameter, which lists the known ones.
+func checkQuery(t *testing.T, env *daemontest.Env, route string, op *openapi3.Operation) {
 	t.Helper()
 	var names []string
 	for _, p := range op.Parameters {
 		names = append(names, p.Value.Name)
 	}
-	_, got, _ := strings.Cut(r.Do(route+"?unheard=1", "").Body, "unheard: is not a known parameter; use ")
-	if got, _, _ = strings.Cut(got, `"`); got != strings.Join(names, ", ") {
+	_, got, _ := strings.Cut(env.Do(route+"?unheard=1", "").Body, "unheard: is not a known parameter; use ")
+	got, _, _ = strings.Cut(got, `"`)
+	if got != strings.Join(names, ", ") {
 		t.Errorf("%s takes the parameters %q, and is described with %q", route, got, names)
 	}
 }

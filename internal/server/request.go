@@ -20,54 +20,54 @@ func badRequest(detail string) error { return apitypes.Problemf(http.StatusBadRe
 
 // readJSON reads a request's body into a T. An empty body is an empty object.
 func readJSON[T any](w http.ResponseWriter, r *http.Request, limit int64) (T, error) {
-	var v T
+	var value T
 	body, err := readBody(w, r, limit)
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF")))
 	switch {
 	case err != nil:
-		return v, err
+		return value, err
 	case !utf8.Valid(body):
-		// The decoder would replace the bad bytes without a word.
-		return v, badRequest("the body is not UTF-8; convert GBK or UTF-16 text before sending it")
+		// The decoder would silently replace the invalid bytes.
+		return value, badRequest("the body is not UTF-8; convert GBK or UTF-16 text before sending it")
 	case len(body) == 0:
-		return v, nil
+		return value, nil
 	}
 	return decode[T](body, "")
 }
 
 // decode reads one JSON object strictly. path precedes a field's name in an error.
 func decode[T any](data []byte, path string) (T, error) {
-	var v T
+	var value T
 	dec := json.NewDecoder(bytes.NewReader(data))
 	dec.DisallowUnknownFields()
-	err := dec.Decode(&v)
+	err := dec.Decode(&value)
 	if err == nil {
 		if dec.InputOffset() < int64(len(data)) {
-			return v, badRequest("the body goes on after its JSON object; send several jobs to /v1/jobs/batch")
+			return value, badRequest("the body goes on after its JSON object; send several jobs to /v1/jobs/batch")
 		}
-		return v, nil
+		return value, nil
 	}
 
 	if name, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown {
-		return v, badRequest(path + strings.Trim(name, `"`) + ": is not a known field")
+		return value, badRequest(path + strings.Trim(name, `"`) + ": is not a known field")
 	}
 	if _, ok := errors.AsType[base64.CorruptInputError](err); ok {
-		return v, badRequest(path + "files: a content is not base64")
+		return value, badRequest(path + "files: a content is not base64")
 	}
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		field := strings.TrimSuffix(path+wrong.Field, ".")
 		if field == "" {
 			field = "the body"
 		}
-		return v, badRequest(field + ": must be " + describe(wrong.Type))
+		return value, badRequest(field + ": must be " + describeType(wrong.Type))
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return v, badRequest("the body is not JSON: " + syntax.Error() + " at byte " + strconv.FormatInt(syntax.Offset, 10))
+		return value, badRequest("the body is not JSON: " + syntax.Error() + " at byte " + strconv.FormatInt(syntax.Offset, 10))
 	}
-	return v, badRequest("the body is not JSON: it ends too soon")
+	return value, badRequest("the body is not JSON: it ends too soon")
 }
 
-func describe(t reflect.Type) string {
+func describeType(t reflect.Type) string {
 	switch t.Kind() {
 	case reflect.String:
 		return "a string, in quotes"

@@ -9,14 +9,14 @@ import (
 	"testing"
 )
 
-// These need no token, or have a credential of their own.
+// These routes need no token, or have their own credential.
 var publicRoutes = []string{
 	"GET /livez", "GET /readyz", "GET /healthz", "GET /metrics", "GET /openapi.json",
 	"GET /{$}", "/ui/", "/gateway/{app}", "/gateway/{app}/{path...}",
 }
 
 func TestEveryOtherRouteRefusesAMissingOrWrongToken(t *testing.T) {
-	// It has no service, so a request that got through would panic.
+	// The handler has no service, so a request that passed the token check would panic.
 	handler := New(Options{Token: func() string { return "right-token" }})
 	checked := 0
 	for _, route := range new(server).routes() {

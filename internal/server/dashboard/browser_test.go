@@ -48,77 +48,78 @@ func (b browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	must(b.t, chromedp.Do(b.ctx, steps...))
 }
 
-// press clicks something that leads to another page.
-func (b browser) press(selector string) {
+// clickAndLoad clicks an element, and waits for the page that it opens.
+func (b browser) clickAndLoad(selector string) {
 	b.t.Helper()
 	_, err := chromedp.RunResponse(b.ctx, chromedp.Click(selector))
 	must(b.t, err)
 }
 
-// sees waits for a JavaScript expression to be true.
-func (b browser) sees(expression string) {
+// waitFor waits until a JavaScript expression is true.
+func (b browser) waitFor(expression string) {
 	b.t.Helper()
 	if _, err := chromedp.Run(b.ctx, chromedp.Poll[bool](expression, chromedp.WithPollingTimeout(15*time.Second))); err != nil {
 		b.t.Fatalf("%s: %v", expression, err)
 	}
 }
 
-func (b browser) reads(text string) {
+func (b browser) waitForText(text string) {
 	b.t.Helper()
-	b.sees("document.body.innerText.includes(" + strconv.Quote(text) + ")")
+	b.waitFor("document.body.innerText.includes(" + strconv.Quote(text) + ")")
 }
 
 // refresh makes the page update itself now, as on returning to its tab.
 func (b browser) refresh() {
 	b.t.Helper()
-	b.sees(`document.dispatchEvent(new Event("visibilitychange"))`)
+	b.waitFor(`document.dispatchEvent(new Event("visibilitychange"))`)
 }
 
 func TestInChromium(t *testing.T) {
-	b, r := openBrowser(t), daemontest.New(t, apps)
+	b := openBrowser(t)
+	env := daemontest.New(t, apps)
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:1"})
-	proxy.Transport = r.Transport()
+	proxy.Transport = env.Transport()
 	site := httptest.NewServer(proxy)
 	defer site.Close()
 	console := chromedp.Console(b.ctx)
 
 	const shop = `<img src=x onerror=alert(1)>旗舰店`
-	r.AddSession("erp", shop, 30*24*time.Hour)
-	b.do(chromedp.EmulateViewport(375, 700), chromedp.Navigate(site.URL), chromedp.SendKeys("input[name=token]", r.Daemon.Token()))
-	b.press("button.primary")
-	b.reads("一切正常")
-	b.reads(shop)
-	b.sees(`document.cookie === "" && document.documentElement.scrollWidth <= 375`)
+	env.AddSession("erp", shop, 30*24*time.Hour)
+	b.do(chromedp.EmulateViewport(375, 700), chromedp.Navigate(site.URL), chromedp.SendKeys("input[name=token]", env.Daemon.Token()))
+	b.clickAndLoad("button.primary")
+	b.waitForText("一切正常")
+	b.waitForText(shop)
+	b.waitFor(`document.cookie === "" && document.documentElement.scrollWidth <= 375`)
 
-	// The page follows the daemon around a form that is being filled in.
+	// A live update keeps what has been typed into a form.
 	b.do(chromedp.Click("#pause-erp summary"), chromedp.SendKeys("#pause-erp input[name=reason]", "stocktaking"))
-	r.Inject(sandbox.Fault{Platform: "yihuitong", Kind: sandbox.FaultDrop})
-	id := r.Submit(write)
+	env.Inject(sandbox.Fault{Platform: "yihuitong", Kind: sandbox.FaultDrop})
+	id := env.Submit(write)
 	b.refresh()
-	b.reads("有写操作结果未知")
-	b.sees(`document.activeElement.value === "stocktaking"`)
-	b.press("#pause-erp button")
-	b.reads("stocktaking")
+	b.waitForText("有写操作结果未知")
+	b.waitFor(`document.activeElement.value === "stocktaking"`)
+	b.clickAndLoad("#pause-erp button")
+	b.waitForText("stocktaking")
 
-	b.press(".condition a")
-	b.sees(`document.documentElement.scrollWidth <= 375`)
-	b.press(`td.whole a`)
-	b.reads(`"tid": 7091800003790954036`)
-	b.press("#retry button")
-	b.reads("重复执行")
-	b.press("#confirm button")
+	b.clickAndLoad(".condition a")
+	b.waitFor(`document.documentElement.scrollWidth <= 375`)
+	b.clickAndLoad(`td.whole a`)
+	b.waitForText(`"tid": 7091800003790954036`)
+	b.clickAndLoad("#retry button")
+	b.waitForText("重复执行")
+	b.clickAndLoad("#confirm button")
 	b.refresh()
-	b.reads("平台响应")
-	if job := r.Job(id); job.State != "succeeded" || job.Attempts != 2 {
+	b.waitForText("平台响应")
+	if job := env.Job(id); job.State != "succeeded" || job.Attempts != 2 {
 		t.Errorf("the job is %+v", job)
 	}
 
-	b.press("header button")
+	b.clickAndLoad("header button")
 	b.do(chromedp.Navigate(site.URL))
-	b.reads("API 令牌")
+	b.waitForText("API 令牌")
 
-	// A breach of the content policy, a missing asset or a script's error would come first.
-	b.sees(`!console.log("the end")`)
+	// A CSP violation, a missing asset or a script error would be logged before this marker.
+	b.waitFor(`!console.log("the end")`)
 	for message, err := range console {
 		must(t, err)
 		if message.Text == "the end" {

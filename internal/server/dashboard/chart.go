@@ -11,29 +11,30 @@ import (
 )
 
 const (
-	// A bar's place and the chart's height, in the units of the template's viewBox.
+	// The distance between bars and the chart's height, in the units of the template's viewBox.
 	barPitch    = 4
 	chartHeight = 48
 )
 
-// A rateChart draws an app's recent calls against the limit in force.
+// A rateChart draws an app's recent calls against the current limit.
 type rateChart struct {
 	Bars, Limit string // SVG paths; Limit is empty if there is none
-	Now, Peak   string // calls a second
+	Now, Peak   string // calls per second
 }
 
 func newRateChart(app apitypes.App) rateChart {
 	rate, _ := limiter.ParseRate(cmp.Or(app.LearnedRate, app.Rate)) // an app that was removed has none
 	limit := rate.PerSecond() * apitypes.HistorySpan.Seconds()
-	last, peak := 0, 0
+	var last, peak int
 	for _, calls := range app.CallHistory {
-		last, peak = calls, max(peak, calls)
+		last = calls
+		peak = max(peak, calls)
 	}
 	scale := (chartHeight - 2) / max(limit, float64(peak), 1)
 
 	var bars strings.Builder
 	for i, calls := range app.CallHistory {
-		if calls > 0 { // even one call must be seen
+		if calls > 0 { // a minimum height keeps even one call visible
 			fmt.Fprintf(&bars, "M%d %dv-%.1fh%dV%[2]dz", i*barPitch, chartHeight, max(float64(calls)*scale, 1.5), barPitch-1)
 		}
 	}

@@ -15,16 +15,16 @@ import (
 //go:embed assets templates
 var files embed.FS
 
-const contentPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; " +
+const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 
-// maxForm is far more than two tokens or a page of job ids need, in bytes.
-const maxForm = 128 << 10
+// maxFormBytes is far more than two tokens or a page of job IDs need.
+const maxFormBytes = 128 << 10
 
-// Options are what the dashboard is made of.
+// Options configure the dashboard.
 type Options struct {
 	Service *service.Service
-	Token   func() string // the API token in force, by which people sign in
+	Token   func() string // returns the current API token, which users sign in with
 	Log     *slog.Logger
 }
 
@@ -35,8 +35,8 @@ type dashboard struct {
 	templates map[locale]*template.Template
 }
 
-// A handler answers a visit, or returns the error to be shown instead.
-type handler func(*visit) error
+// A handler answers a request, or returns the error to show instead.
+type handler func(*request) error
 
 // New returns the handler of / and of everything under /ui/.
 func New(opts Options) http.Handler {
@@ -45,22 +45,22 @@ func New(opts Options) http.Handler {
 		"GET /ui/assets/{name}": asset,
 		"GET /ui/sign-in":       signInPage,
 		"POST /ui/sign-in":      d.signIn,
-		"GET /ui/{$}":           func(v *visit) error { return v.redirect("/") },
+		"GET /ui/{$}":           func(req *request) error { return req.redirect("/") },
 		"/":                     notFound,
 
-		"GET /{$}":                    private(d.overview),
-		"POST /ui/sign-out":           private(signOut),
-		"POST /ui/apps/{app}/pause":   private(d.pauseApp),
-		"POST /ui/apps/{app}/resume":  private(d.resumeApp),
-		"POST /ui/syncs/{name}/run":   private(d.runSync),
-		"GET /ui/jobs":                private(d.jobs),
-		"GET /ui/jobs/{id}":           private(d.job),
-		"POST /ui/jobs":               private(d.changeJobs),
-		"POST /ui/jobs/{id}/{action}": private(d.changeJob),
-		"GET /ui/sessions":            private(d.sessions),
-		"GET /ui/session":             private(d.session),
-		"POST /ui/session":            private(d.putSession),
-		"POST /ui/session/refresh":    private(d.refreshSession),
+		"GET /{$}":                    requireSignIn(d.overview),
+		"POST /ui/sign-out":           requireSignIn(signOut),
+		"POST /ui/apps/{app}/pause":   requireSignIn(d.pauseApp),
+		"POST /ui/apps/{app}/resume":  requireSignIn(d.resumeApp),
+		"POST /ui/syncs/{name}/run":   requireSignIn(d.runSync),
+		"GET /ui/jobs":                requireSignIn(d.jobs),
+		"GET /ui/jobs/{id}":           requireSignIn(d.job),
+		"POST /ui/jobs":               requireSignIn(d.changeJobs),
+		"POST /ui/jobs/{id}/{action}": requireSignIn(d.changeJob),
+		"GET /ui/sessions":            requireSignIn(d.sessions),
+		"GET /ui/session":             requireSignIn(d.session),
+		"POST /ui/session":            requireSignIn(d.putSession),
+		"POST /ui/session/refresh":    requireSignIn(d.refreshSession),
 	} {
 		d.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { d.serve(w, r, handle) })
 	}
@@ -68,45 +68,51 @@ func New(opts Options) http.Handler {
 }
 
 func (d *dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	h := w.Header()
-	h.Set("Content-Security-Policy", contentPolicy)
-	h.Set("X-Content-Type-Options", "nosniff")
-	h.Set("X-Frame-Options", "DENY")
-	h.Set("Referrer-Policy", "same-origin") // no-referrer would blank the Origin of our own forms
-	h.Set("Cache-Control", "no-store")
-	r.Body = http.MaxBytesReader(w, r.Body, maxForm)
+	header := w.Header()
+	header.Set("Content-Security-Policy", contentSecurityPolicy)
+	header.Set("X-Content-Type-Options", "nosniff")
+	header.Set("X-Frame-Options", "DENY")
+	header.Set("Referrer-Policy", "same-origin") // no-referrer would remove the Origin from our own forms
+	header.Set("Cache-Control", "no-store")
+	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	d.mux.ServeHTTP(w, r)
 }
 
 func (d *dashboard) serve(w http.ResponseWriter, r *http.Request, handle handler) {
 	lang := localeOf(r)
-	v := &visit{locale: lang, w: w, r: r, templates: d.templates[lang], formToken: d.formToken(r)}
+	req := &request{
+		locale:    lang,
+		w:         w,
+		r:         r,
+		templates: d.templates[lang],
+		formToken: d.formToken(r),
+	}
 	var err error
 	switch {
 	case d.origins.Check(r) != nil:
-		err = v.problem(http.StatusForbidden,
+		err = req.problem(http.StatusForbidden,
 			"The form came from another site, so nothing was done. Behind a proxy, have it pass the Host header on.",
 			"表单来自其他网站，未执行任何操作。如使用了反向代理，请让它转发 Host 头。")
 	case r.ParseForm() != nil:
-		err = v.problem(http.StatusBadRequest,
+		err = req.problem(http.StatusBadRequest,
 			"The request is too large or damaged. Go back and try again.", "请求过大或已损坏，请返回重试。")
 	default:
-		err = handle(v)
+		err = handle(req)
 	}
 	if err != nil {
-		d.fail(v, err)
+		d.showError(req, err)
 	}
 }
 
-func asset(v *visit) error {
-	name := "assets/" + v.r.PathValue("name")
+func asset(req *request) error {
+	name := "assets/" + req.r.PathValue("name")
 	if info, err := fs.Stat(files, name); err != nil || info.IsDir() {
-		return notFound(v)
+		return notFound(req)
 	}
-	http.ServeFileFS(v.w, v.r, files, name)
+	http.ServeFileFS(req.w, req.r, files, name)
 	return nil
 }
 
-func notFound(v *visit) error {
-	return v.problem(http.StatusNotFound, "There is no such page.", "页面不存在。")
+func notFound(req *request) error {
+	return req.problem(http.StatusNotFound, "There is no such page.", "页面不存在。")
 }

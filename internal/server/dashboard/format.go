@@ -10,8 +10,8 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// number writes a count with its thousands set apart.
-func number[N int | int64](n N) string {
+// formatNumber formats a count with thousands separators.
+func formatNumber[N int | int64](n N) string {
 	s := strconv.FormatInt(int64(n), 10)
 	for i := len(s) - 3; i > 0; i -= 3 {
 		s = s[:i] + "," + s[i:]
@@ -19,8 +19,8 @@ func number[N int | int64](n N) string {
 	return s
 }
 
-// clock writes a moment in the platforms' zone, so that it can be found in their consoles.
-func clock(t time.Time) string { return t.In(text.China).Format(time.DateTime) }
+// formatTime formats a time in the platforms' time zone, so that it matches their consoles.
+func formatTime(t time.Time) string { return t.In(text.China).Format(time.DateTime) }
 
 func seconds(n int) time.Duration { return time.Duration(n) * time.Second }
 
@@ -28,10 +28,10 @@ func percent(share float64) string { return strconv.Itoa(int(share*100)) + "%" }
 
 const (
 	maxExcerpt = 128 << 10 // bytes
-	maxIndent  = 32        // levels; deeper, the spaces would dwarf the text
+	maxIndent  = 32        // levels; deeper JSON would be mostly spaces
 )
 
-// An excerpt is a JSON value laid out for reading.
+// An excerpt is a JSON value formatted for reading.
 type excerpt struct {
 	Text string
 	Cut  bool
@@ -41,20 +41,21 @@ type excerpt struct {
 // newExcerpt never decodes a number, so each keeps its digits. A string, such as
 // an XML reply, is shown as its text.
 func newExcerpt(raw json.RawMessage) excerpt {
-	e := excerpt{Text: string(raw), Size: text.Size(int64(len(raw)))}
+	result := excerpt{Text: string(raw), Size: text.Size(int64(len(raw)))}
 	var (
-		s        string
+		unquoted string
 		indented bytes.Buffer
 	)
 	switch {
-	case bytes.HasPrefix(raw, []byte(`"`)) && json.Unmarshal(raw, &s) == nil:
-		e.Text = s
+	case bytes.HasPrefix(raw, []byte(`"`)) && json.Unmarshal(raw, &unquoted) == nil:
+		result.Text = unquoted
 	case len(raw) <= maxExcerpt && text.Nesting(raw) <= maxIndent && json.Indent(&indented, raw, "", "  ") == nil:
-		e.Text = indented.String()
-		return e
+		result.Text = indented.String()
+		return result
 	}
-	if len(e.Text) > maxExcerpt {
-		e.Text, e.Cut = strings.ToValidUTF8(e.Text[:maxExcerpt], ""), true
+	if len(result.Text) > maxExcerpt {
+		result.Text = strings.ToValidUTF8(result.Text[:maxExcerpt], "")
+		result.Cut = true
 	}
-	return e
+	return result
 }

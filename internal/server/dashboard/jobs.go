@@ -11,7 +11,7 @@ import (
 // pageSize is the length of every list.
 const pageSize = 50
 
-// The job states that the dashboard treats apart.
+// The job states that the dashboard treats specially.
 const (
 	queued    = "queued"
 	failed    = "failed"
@@ -29,33 +29,40 @@ type jobsView struct {
 	Actions []action // in bulk
 }
 
-func (v *visit) jobQuery() service.JobQuery {
+func (req *request) jobQuery() service.JobQuery {
 	return service.JobQuery{
-		App: v.field("app"), State: v.field("state"), Session: v.field("session"), Method: v.field("method"),
-		Key: v.field("key"), Cursor: v.field("cursor"), Limit: pageSize,
+		App:     req.field("app"),
+		State:   req.field("state"),
+		Session: req.field("session"),
+		Method:  req.field("method"),
+		Key:     req.field("key"),
+		Cursor:  req.field("cursor"),
+		Limit:   pageSize,
 	}
 }
 
-// Link leads to the same filter at another state and page.
+// Link returns the URL of the same filter with another state and page.
 func (j jobsView) Link(state, cursor string) string {
-	q := j.Query
-	return link("/ui/jobs", "state", state, "app", q.App, "session", q.Session, "method", q.Method, "key", q.Key, "cursor", cursor)
+	query := j.Query
+	return link("/ui/jobs", "state", state, "app", query.App, "session", query.Session, "method", query.Method, "key", query.Key, "cursor", cursor)
 }
 
-func (d *dashboard) jobs(v *visit) error {
-	view := jobsView{Query: v.jobQuery(), States: jobStates}
+func (d *dashboard) jobs(req *request) error {
+	view := jobsView{Query: req.jobQuery(), States: jobStates}
 	var err error
-	if view.Jobs, err = d.Service.Jobs(v.r.Context(), view.Query); err != nil {
+	view.Jobs, err = d.Service.Jobs(req.r.Context(), view.Query)
+	if err != nil {
 		return err
 	}
-	if view.Apps, err = d.Service.Apps(v.r.Context()); err != nil {
+	view.Apps, err = d.Service.Apps(req.r.Context())
+	if err != nil {
 		return err
 	}
-	// A bulk change cannot be narrowed by key, so it would reach more than is listed.
+	// A bulk change cannot filter by key, so it would change more jobs than are listed.
 	if view.Query.Key == "" && len(view.Jobs.Jobs) > 0 {
 		view.Actions = actionsByState[view.Query.State]
 	}
-	return render(v, http.StatusOK, "jobs", view)
+	return render(req, http.StatusOK, "jobs", view)
 }
 
 type jobView struct {
@@ -64,15 +71,15 @@ type jobView struct {
 	Actions []action
 }
 
-func (d *dashboard) job(v *visit) error {
-	job, err := d.Service.Job(v.r.Context(), v.r.PathValue("id"))
+func (d *dashboard) job(req *request) error {
+	job, err := d.Service.Job(req.r.Context(), req.r.PathValue("id"))
 	if err != nil {
 		return err
 	}
 	view := jobView{Job: job, Actions: actionsByState[job.State]}
-	view.DueAt, _ = time.Parse(time.RFC3339, job.RunAt) // zero if the job names no time
+	view.DueAt, _ = time.Parse(time.RFC3339, job.RunAt) // zero if the job has no run_at
 	if job.WaitingFor == "retry" {
 		view.Actions = []action{retry, cancel}
 	}
-	return render(v, http.StatusOK, "job", view)
+	return render(req, http.StatusOK, "job", view)
 }

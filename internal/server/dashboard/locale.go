@@ -24,9 +24,10 @@ const (
 
 // localeOf picks the language that the browser prefers.
 func localeOf(r *http.Request) locale {
-	tags, _, _ := language.ParseAcceptLanguage(r.Header.Get("Accept-Language")) // a damaged header prefers nothing
+	tags, _, _ := language.ParseAcceptLanguage(r.Header.Get("Accept-Language")) // an invalid header means no preference
 	for _, tag := range tags {
-		switch base, _ := tag.Base(); base.String() {
+		base, _ := tag.Base()
+		switch base.String() {
 		case "zh":
 			return chinese
 		case "en":
@@ -36,17 +37,17 @@ func localeOf(r *http.Request) locale {
 	return english
 }
 
-func (l locale) say(en, zh string) string {
+func (l locale) translate(en, zh string) string {
 	if l == chinese {
 		return zh
 	}
 	return en
 }
 
-type phrase struct{ en, zh string }
+type translation struct{ en, zh string }
 
-// words names the API's states, outcomes and reasons for waiting, by kind.
-var words = map[string]map[string]phrase{
+// labels translates the API's states, outcomes and reasons for waiting, by kind.
+var labels = map[string]map[string]translation{
 	"job": {
 		"queued": {"Queued", "排队中"}, "running": {"Running", "执行中"}, "succeeded": {"Succeeded", "成功"},
 		"failed": {"Failed", "失败"}, "uncertain": {"Uncertain", "结果未知"}, "canceled": {"Canceled", "已取消"},
@@ -62,7 +63,7 @@ var words = map[string]map[string]phrase{
 	},
 	"waiting": {
 		"run_at": {"Waits for its time", "等待计划时间"}, "retry": {"Waits to be retried", "等待重试"},
-		"rate": {"Waits for its turn", "等待限流放行"}, "ban": {"Waits for a ban to end", "等待封禁结束"},
+		"rate": {"Waits for the rate limit", "等待限流放行"}, "ban": {"Waits for a ban to end", "等待封禁结束"},
 		"quota": {"Waits for tomorrow's quota", "等待次日配额"}, "session": {"Waits for a working token", "等待有效令牌"},
 		"pause": {"Waits for its app to resume", "等待应用恢复"},
 	},
@@ -77,15 +78,15 @@ var words = map[string]map[string]phrase{
 	},
 }
 
-// word names a value of the given kind, or returns it as it is.
-func (l locale) word(kind, value string) string {
-	if p, ok := words[kind][value]; ok {
-		return l.say(p.en, p.zh)
+// label translates a value of the given kind. It returns an unknown value unchanged.
+func (l locale) label(kind, value string) string {
+	if p, ok := labels[kind][value]; ok {
+		return l.translate(p.en, p.zh)
 	}
 	return value
 }
 
-var notices = map[string]phrase{
+var notices = map[string]translation{
 	"lapsed":        {"You were signed out, so nothing was done.", "登录已失效，未执行任何操作。"},
 	"paused":        {"The app is paused. Its sessions are still refreshed.", "应用已暂停，其会话仍会照常刷新。"},
 	"resumed":       {"The app is running again.", "应用已恢复运行。"},
@@ -98,32 +99,32 @@ var notices = map[string]phrase{
 	string(notDone): {"The job is settled as not done.", "任务已确认为未执行。"},
 }
 
-// notice says what the form that led here did. The query only chooses among our
-// own sentences, so that a link cannot put words on the page.
+// notice describes the result of the form that redirected here. The query only selects
+// one of our own sentences, so that a link cannot inject text into the page.
 func (l locale) notice(query url.Values) string {
 	changed, err := strconv.Atoi(query.Get("changed"))
 	if err != nil {
 		p := notices[query.Get("notice")]
-		return l.say(p.en, p.zh)
+		return l.translate(p.en, p.zh)
 	}
-	notice := l.say("Changed "+text.Count(changed, "job")+".", fmt.Sprintf("已处理 %d 个任务。", changed))
+	notice := l.translate("Changed "+text.Count(changed, "job")+".", fmt.Sprintf("已处理 %d 个任务。", changed))
 	if skipped, _ := strconv.Atoi(query.Get("skipped")); skipped > 0 {
-		notice += fmt.Sprintf(l.say(" Skipped %d whose state no longer allows it.", "另有 %d 个因状态已变化而跳过。"), skipped)
+		notice += fmt.Sprintf(l.translate(" Skipped %d whose state no longer allows it.", "另有 %d 个因状态已变化而跳过。"), skipped)
 	}
 	return notice
 }
 
 var chineseUnits = strings.NewReplacer("d", " 天", "h", " 小时", "m", " 分钟", "s", " 秒")
 
-func (l locale) span(d time.Duration) string {
-	return l.say(text.Duration(d), chineseUnits.Replace(text.Duration(d)))
+func (l locale) duration(d time.Duration) string {
+	return l.translate(text.Duration(d), chineseUnits.Replace(text.Duration(d)))
 }
 
-// relative says how far a moment is from now.
+// relative formats a time relative to now.
 func (l locale) relative(t time.Time) string {
 	d := time.Until(t)
 	if d > 0 {
-		return l.say("in "+l.span(d), l.span(d)+"后")
+		return l.translate("in "+l.duration(d), l.duration(d)+"后")
 	}
-	return l.say(l.span(d)+" ago", l.span(d)+"前")
+	return l.translate(l.duration(d)+" ago", l.duration(d)+"前")
 }

@@ -16,19 +16,19 @@ type overviewView struct {
 	Urgent []apitypes.Session
 }
 
-func (d *dashboard) overview(v *visit) error {
-	status, err := d.Service.Status(v.r.Context())
+func (d *dashboard) overview(req *request) error {
+	status, err := d.Service.Status(req.r.Context())
 	if err != nil {
 		return err
 	}
-	urgent, err := d.Service.SessionsByTimeLeft(v.r.Context(), "", urgentSessions)
+	urgent, err := d.Service.SessionsByTimeLeft(req.r.Context(), "", urgentSessions)
 	if err != nil {
 		return err
 	}
-	return render(v, http.StatusOK, "overview", overviewView{Status: status, Now: time.Now(), Urgent: urgent})
+	return render(req, http.StatusOK, "overview", overviewView{Status: status, Now: time.Now(), Urgent: urgent})
 }
 
-// Halted counts the apps that send nothing without health counting it a fault.
+// Halted counts the paused and stopped apps. They send nothing, even if health is OK.
 func (o overviewView) Halted() (n int) {
 	for _, app := range o.Apps {
 		if app.State == apitypes.AppPaused || app.State == apitypes.AppStopped {
@@ -38,23 +38,23 @@ func (o overviewView) Halted() (n int) {
 	return n
 }
 
-func (d *dashboard) pauseApp(v *visit) error {
-	if _, err := d.Service.PauseApp(v.r.Context(), v.r.PathValue("app"), v.field("reason")); err != nil {
+func (d *dashboard) pauseApp(req *request) error {
+	if _, err := d.Service.PauseApp(req.r.Context(), req.r.PathValue("app"), req.field("reason")); err != nil {
 		return err
 	}
-	return v.redirect("/", "notice", "paused")
+	return req.redirect("/", "notice", "paused")
 }
 
-func (d *dashboard) resumeApp(v *visit) error {
-	if _, err := d.Service.ResumeApp(v.r.Context(), v.r.PathValue("app")); err != nil {
+func (d *dashboard) resumeApp(req *request) error {
+	if _, err := d.Service.ResumeApp(req.r.Context(), req.r.PathValue("app")); err != nil {
 		return err
 	}
-	return v.redirect("/", "notice", "resumed")
+	return req.redirect("/", "notice", "resumed")
 }
 
-func (d *dashboard) runSync(v *visit) error {
-	if _, err := d.Service.RunSync(v.r.Context(), v.r.PathValue("name")); err != nil {
+func (d *dashboard) runSync(req *request) error {
+	if _, err := d.Service.RunSync(req.r.Context(), req.r.PathValue("name")); err != nil {
 		return err
 	}
-	return v.redirect("/", "notice", "syncing")
+	return req.redirect("/", "notice", "syncing")
 }

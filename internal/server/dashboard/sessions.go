@@ -11,9 +11,9 @@ import (
 	"github.com/signpace/signpace/internal/service"
 )
 
-// everySession is the "state" of the list of all sessions by name. With no state,
-// the list holds those with the least time left.
-const everySession = "all"
+// allSessions is the "state" value that lists all sessions by name. With no state,
+// the list shows the sessions with the least time left.
+const allSessions = "all"
 
 type sessionsView struct {
 	apitypes.Sessions
@@ -22,14 +22,18 @@ type sessionsView struct {
 	States                   []string
 }
 
-func (d *dashboard) sessions(v *visit) error {
-	ctx := v.r.Context()
+func (d *dashboard) sessions(req *request) error {
+	ctx := req.r.Context()
 	view := sessionsView{
-		App: v.field("app"), State: v.field("state"), Name: v.field("name"), Cursor: v.field("cursor"),
+		App:    req.field("app"),
+		State:  req.field("state"),
+		Name:   req.field("name"),
+		Cursor: req.field("cursor"),
 		States: []string{"expired", "at_risk", "active"},
 	}
 	var err error
-	if view.Apps, err = d.Service.Apps(ctx); err != nil {
+	view.Apps, err = d.Service.Apps(ctx)
+	if err != nil {
 		return err
 	}
 	switch {
@@ -43,18 +47,18 @@ func (d *dashboard) sessions(v *visit) error {
 	if err != nil {
 		return err
 	}
-	return render(v, http.StatusOK, "sessions", view)
+	return render(req, http.StatusOK, "sessions", view)
 }
 
 // Partial reports whether the list by time left may have left sessions out.
 func (s sessionsView) Partial() bool { return s.State == "" && len(s.Sessions.Sessions) == pageSize }
 
 func (d *dashboard) sessionsInState(ctx context.Context, view sessionsView) (apitypes.Sessions, error) {
-	q := service.SessionQuery{App: view.App, State: view.State, Cursor: view.Cursor, Limit: pageSize}
-	if q.State == everySession {
-		q.State = ""
+	query := service.SessionQuery{App: view.App, State: view.State, Cursor: view.Cursor, Limit: pageSize}
+	if query.State == allSessions {
+		query.State = ""
 	}
-	return d.Service.Sessions(ctx, q)
+	return d.Service.Sessions(ctx, query)
 }
 
 func (d *dashboard) sessionsNamed(ctx context.Context, view sessionsView) (found []apitypes.Session, _ error) {
@@ -73,8 +77,8 @@ func (d *dashboard) sessionsNamed(ctx context.Context, view sessionsView) (found
 	return found, nil
 }
 
-// refused reports whether a session has ended before its time.
-func refused(s apitypes.Session) bool {
+// tokenRefused reports whether a session ended before its expiry time.
+func tokenRefused(s apitypes.Session) bool {
 	return s.State == "expired" && (s.ExpiresAt == nil || s.ExpiresAt.After(time.Now()))
 }
 
@@ -83,21 +87,22 @@ func isMissing(err error) bool {
 	return ok && p.Status == http.StatusNotFound
 }
 
-// A sessionView is a session with the form for its tokens. One that is yet to be
-// added has no State.
+// A sessionView is a session with the form for its tokens. A session that does not
+// exist yet has no State.
 type sessionView struct {
 	apitypes.Session
 	Apps    []apitypes.App
 	Refusal string
 }
 
-func (d *dashboard) session(v *visit) error { return d.showSession(v, http.StatusOK, "") }
+func (d *dashboard) session(req *request) error { return d.showSession(req, http.StatusOK, "") }
 
-func (d *dashboard) showSession(v *visit, status int, refusal string) error {
-	ctx := v.r.Context()
-	view := sessionView{Session: apitypes.Session{App: v.field("app"), Name: v.field("name")}, Refusal: refusal}
+func (d *dashboard) showSession(req *request, status int, refusal string) error {
+	ctx := req.r.Context()
+	view := sessionView{Session: apitypes.Session{App: req.field("app"), Name: req.field("name")}, Refusal: refusal}
 	if view.Name != "" {
-		switch session, err := d.Service.Session(ctx, view.App, view.Name); {
+		session, err := d.Service.Session(ctx, view.App, view.Name)
+		switch {
 		case err == nil:
 			view.Session = session
 		case !isMissing(err):
@@ -105,45 +110,48 @@ func (d *dashboard) showSession(v *visit, status int, refusal string) error {
 		}
 	}
 	var err error
-	if view.Apps, err = d.Service.Apps(ctx); err != nil {
+	view.Apps, err = d.Service.Apps(ctx)
+	if err != nil {
 		return err
 	}
-	return render(v, status, "session", view)
+	return render(req, status, "session", view)
 }
 
-func (d *dashboard) putSession(v *visit) error {
-	req := apitypes.SessionRequest{
-		AccessToken: v.field("access_token"), RefreshToken: v.field("refresh_token"), Code: v.field("code"),
-		ExpiresAt: v.field("expires_at"),
+func (d *dashboard) putSession(req *request) error {
+	tokens := apitypes.SessionRequest{
+		AccessToken:  req.field("access_token"),
+		RefreshToken: req.field("refresh_token"),
+		Code:         req.field("code"),
+		ExpiresAt:    req.field("expires_at"),
 	}
-	_, _, err := d.Service.PutSession(v.r.Context(), v.field("app"), v.field("name"), req)
+	_, _, err := d.Service.PutSession(req.r.Context(), req.field("app"), req.field("name"), tokens)
 	if p, ok := problem.From(err); ok {
-		return d.showSession(v, p.Status, masked(p.Detail, req))
+		return d.showSession(req, p.Status, maskSecrets(p.Detail, tokens))
 	}
 	if err != nil {
 		return err
 	}
-	return v.redirect("/ui/session", "app", v.field("app"), "name", v.field("name"), "notice", "saved")
+	return req.redirect("/ui/session", "app", req.field("app"), "name", req.field("name"), "notice", "saved")
 }
 
-// masked takes what was pasted out of a message: a platform may quote a code, and
-// a token may have landed in the field for the expiry.
-func masked(message string, req apitypes.SessionRequest) string {
-	for _, pasted := range []string{req.AccessToken, req.RefreshToken, req.Code, req.ExpiresAt} {
-		if len(pasted) > 4 { // less is no token, and would match ordinary words
+// maskSecrets removes the pasted values from a message. A platform may quote a code,
+// and the user may have pasted a token into the expiry field.
+func maskSecrets(message string, tokens apitypes.SessionRequest) string {
+	for _, pasted := range []string{tokens.AccessToken, tokens.RefreshToken, tokens.Code, tokens.ExpiresAt} {
+		if len(pasted) > 4 { // a shorter value is not a token, and would match ordinary words
 			message = strings.ReplaceAll(message, pasted, "…")
 		}
 	}
 	return message
 }
 
-func (d *dashboard) refreshSession(v *visit) error {
-	_, err := d.Service.RefreshSession(v.r.Context(), v.field("app"), v.field("name"))
+func (d *dashboard) refreshSession(req *request) error {
+	_, err := d.Service.RefreshSession(req.r.Context(), req.field("app"), req.field("name"))
 	if p, ok := problem.From(err); ok {
-		return d.showSession(v, p.Status, p.Detail)
+		return d.showSession(req, p.Status, p.Detail)
 	}
 	if err != nil {
 		return err
 	}
-	return v.redirect("/ui/session", "app", v.field("app"), "name", v.field("name"), "notice", "refreshed")
+	return req.redirect("/ui/session", "app", req.field("app"), "name", req.field("name"), "notice", "refreshed")
 }

@@ -1,4 +1,4 @@
-// Package metrics exposes the daemon's figures to Prometheus. Every series is
+// Package metrics exposes the daemon's metrics to Prometheus. Every series is
 // named signpace_…, and no label grows with sessions, methods or jobs.
 package metrics
 
@@ -16,15 +16,15 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 )
 
-// Metrics are one daemon's figures. They are safe for concurrent use.
+// Metrics are one daemon's metrics. They are safe for concurrent use.
 type Metrics struct {
 	registry         *prometheus.Registry
 	calls, refreshes *prometheus.CounterVec
 	latency, waits   *prometheus.HistogramVec
 }
 
-// New returns metrics whose gauges come from one call of status per scrape. If
-// that fails or is slow, the scrape has the rest, and signpace_status_up is 0.
+// New returns metrics whose gauges come from one call of status per scrape. If that
+// call fails or is slow, the scrape has only the other metrics, and signpace_status_up is 0.
 func New(status func(context.Context) (apitypes.Status, error)) *Metrics {
 	registry := prometheus.NewRegistry()
 	prefixed := prometheus.WrapRegistererWithPrefix("signpace_", registry)
@@ -69,7 +69,7 @@ type App struct {
 }
 
 // App returns the named app's counters. They start at zero, so that Prometheus
-// sees the first event as an increase; asking again returns the same series.
+// sees the first event as an increase. A second call returns the same series.
 func (m *Metrics) App(name string) *App {
 	return &App{
 		calls:     newOutcomeCounters(m.calls, name),
@@ -104,7 +104,7 @@ func newOutcomeCounters(vec *prometheus.CounterVec, app string) outcomeCounters 
 	return counters
 }
 
-// count files anything that is not an outcome under unknown.
+// count counts an invalid outcome as unknown.
 func (c outcomeCounters) count(outcome client.Outcome) {
 	counter, ok := c[outcome]
 	if !ok {

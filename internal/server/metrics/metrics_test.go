@@ -16,8 +16,8 @@ import (
 	"github.com/signpace/signpace/internal/server/metrics"
 )
 
-// busy returns metrics that have every series.
-func busy() *metrics.Metrics {
+// allSeries returns metrics that have every series.
+func allSeries() *metrics.Metrics {
 	now := time.Now()
 	m := metrics.New(func(context.Context) (apitypes.Status, error) {
 		return apitypes.Status{
@@ -56,7 +56,7 @@ func scrape(t *testing.T, m *metrics.Metrics) string {
 
 func TestValues(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		got := scrape(t, busy())
+		got := scrape(t, allSeries())
 		for want := range strings.Lines(`status_up 1
 condition{app="erp",condition="session_expired",severity="critical",sync=""} 1
 app_state{app="erp",state="blocked"} 1
@@ -108,7 +108,7 @@ sync_rows_total{app="erp",sync="orders"} 9
 	})
 }
 
-func TestScrapeOutlivesTheStatus(t *testing.T) {
+func TestScrapeSucceedsWhenStatusHangs(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var calls atomic.Int32
 		release := make(chan struct{})
@@ -129,7 +129,7 @@ func TestScrapeOutlivesTheStatus(t *testing.T) {
 			}
 		}
 		check(1)
-		check(1) // nothing piles up behind a call that hangs
+		check(1) // a second scrape shares the call that hangs
 		close(release)
 		synctest.Wait()
 		check(2)
@@ -137,7 +137,7 @@ func TestScrapeOutlivesTheStatus(t *testing.T) {
 }
 
 func TestCountingDoesNotAllocate(t *testing.T) {
-	app := busy().App("erp")
+	app := allSeries().App("erp")
 	if n := testing.AllocsPerRun(100, func() {
 		app.Waited(time.Second)
 		app.Called(client.OK, time.Second)

@@ -41,21 +41,21 @@ func promtool(t *testing.T, stdin string, args ...string) {
 }
 
 func TestPromtoolAcceptsTheMetricsAndRules(t *testing.T) {
-	promtool(t, scrape(t, busy()), "check", "metrics")
+	promtool(t, scrape(t, allSeries()), "check", "metrics")
 	promtool(t, "", "check", "rules", rules)
 	promtool(t, "", "test", "rules", ruleTests)
 }
 
 func TestDashboardQueriesParse(t *testing.T) {
-	var board struct {
+	var parsed struct {
 		Panels []struct{ Targets []struct{ Expr string } }
 	}
-	if err := json.Unmarshal([]byte(read(t, dashboard)), &board); err != nil || len(board.Panels) == 0 {
+	if err := json.Unmarshal([]byte(read(t, dashboard)), &parsed); err != nil || len(parsed.Panels) == 0 {
 		t.Fatalf("no panels: %v", err)
 	}
 	var asRules strings.Builder
 	asRules.WriteString("groups:\n- name: dashboard\n  rules:\n")
-	for i, panel := range board.Panels {
+	for i, panel := range parsed.Panels {
 		for j, target := range panel.Targets {
 			fmt.Fprintf(&asRules, "  - {record: panel%d_%d, expr: %q}\n", i, j, strings.ReplaceAll(target.Expr, "$__rate_interval", "5m"))
 		}
@@ -68,14 +68,15 @@ func TestDashboardQueriesParse(t *testing.T) {
 }
 
 func TestNamesAgree(t *testing.T) {
-	output, name := scrape(t, busy()), regexp.MustCompile(`signpace_\w+`)
+	output := scrape(t, allSeries())
+	name := regexp.MustCompile(`signpace_\w+`)
 	exists := map[string]bool{}
 	for _, metric := range name.FindAllString(output, -1) {
 		exists[metric] = true
 	}
 	for _, path := range []string{rules, ruleTests, dashboard, manual} {
 		for _, metric := range name.FindAllString(read(t, path), -1) {
-			// Which process figures there are depends on the system.
+			// The process metrics depend on the operating system.
 			if !exists[metric] && (runtime.GOOS == "linux" || !strings.HasPrefix(metric, "signpace_process_")) {
 				t.Errorf("%s names %s, which does not exist", path, metric)
 			}
@@ -83,7 +84,9 @@ func TestNamesAgree(t *testing.T) {
 	}
 	documented := read(t, manual)
 	for _, match := range regexp.MustCompile(`# TYPE (signpace_([a-z]+)\w*)`).FindAllStringSubmatch(output, -1) {
-		if metric, group := match[1], match[2]; group != "go" && group != "process" && !strings.Contains(documented, "`"+metric+"`") {
+		metric := match[1]
+		builtIn := match[2] == "go" || match[2] == "process"
+		if !builtIn && !strings.Contains(documented, "`"+metric+"`") {
 			t.Errorf("%s is not in the manual", metric)
 		}
 	}

@@ -16,36 +16,36 @@ import (
 // statusTimeout is well within Prometheus's default of ten seconds for a scrape.
 const statusTimeout = 3 * time.Second
 
-func describe(name, help string, labels ...string) *prometheus.Desc {
+func newDesc(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc(name, help, labels, nil)
 }
 
 var (
-	buildInfo = describe("build_info", "Always 1; the label has the version.", "version")
-	statusUp  = describe("status_up", "Whether this scrape could read the daemon's status. At 0 the gauges are missing.")
-	condition = describe("condition", "1 for each health condition that holds.", "condition", "severity", "app", "sync")
+	buildInfo = newDesc("build_info", "Always 1; the label has the version.", "version")
+	statusUp  = newDesc("status_up", "Whether this scrape could read the daemon's status. At 0 the gauges are missing.")
+	condition = newDesc("condition", "1 for each active health condition.", "condition", "severity", "app", "sync")
 
-	appState    = describe("app_state", "1 for the state that the app is in, 0 for the others.", "app", "state")
-	gatewayDown = describe("gateway_down", "Whether the gateway has stopped answering.", "app")
-	clockOffset = describe("clock_offset_seconds", "The gateway's clock minus this host's.", "app")
-	inFlight    = describe("calls_in_flight", "Calls that await their reply.", "app")
-	jobs        = describe("jobs", "Retained jobs.", "app", "state")
-	queueAge    = describe("queue_age_seconds", "How long the oldest due job has waited; 0 if none is due.", "app")
+	appState    = newDesc("app_state", "1 for the state that the app is in, 0 for the others.", "app", "state")
+	gatewayDown = newDesc("gateway_down", "Whether the platform is unreachable.", "app")
+	clockOffset = newDesc("clock_offset_seconds", "The platform's clock minus this host's.", "app")
+	inFlight    = newDesc("calls_in_flight", "Calls that are waiting for their reply.", "app")
+	jobs        = newDesc("jobs", "Retained jobs.", "app", "state")
+	queueAge    = newDesc("queue_age_seconds", "How long the oldest due job has waited; 0 if none is due.", "app")
 
-	configuredRate = describe("rate_configured_per_second", "The configured rate of calls; +Inf if unlimited.", "app")
-	learnedRate    = describe("rate_learned_per_second", "The rate in force: below the configured one while the gateway allows less.", "app")
-	banLeft        = describe("ban_remaining_seconds", "What is left of a ban by the platform; 0 without one.", "app")
-	quotaUsed      = describe("quota_used", "Calls counted against today's quota.", "app")
-	quotaLeft      = describe("quota_remaining", "Calls left today; missing while no quota is known.", "app")
+	configuredRate = newDesc("rate_configured_per_second", "The configured rate of calls; +Inf if unlimited.", "app")
+	learnedRate    = newDesc("rate_learned_per_second", "The current rate: below the configured one while the platform allows less.", "app")
+	banLeft        = newDesc("ban_remaining_seconds", "What is left of a ban by the platform; 0 without one.", "app")
+	quotaUsed      = newDesc("quota_used", "Calls counted against today's quota.", "app")
+	quotaLeft      = newDesc("quota_remaining", "Calls left today; missing while no quota is known.", "app")
 
-	sessions   = describe("sessions", "Sessions.", "app", "state")
-	expiring   = describe("sessions_expiring", "Sessions at risk with less than a day left.", "app")
-	nextExpiry = describe("session_next_expiry_seconds", "Time to the nearest expiry of a session; missing if none will expire.", "app")
+	sessions   = newDesc("sessions", "Sessions.", "app", "state")
+	expiring   = newDesc("sessions_expiring", "Sessions at risk with less than a day left.", "app")
+	nextExpiry = newDesc("session_next_expiry_seconds", "Time to the nearest expiry of a session; missing if none will expire.", "app")
 
-	syncLag     = describe("sync_lag_seconds", "Time since the checkpoint of the session furthest behind.", "app", "sync")
-	syncBehind  = describe("sync_behind", "Whether the lag is more than the schedule explains.", "app", "sync")
-	syncFailing = describe("sync_failing_sessions", "Sessions whose last run failed.", "app", "sync")
-	syncRows    = describe("sync_rows_total", "Rows delivered.", "app", "sync")
+	syncLag     = newDesc("sync_lag_seconds", "Time since the checkpoint of the session furthest behind.", "app", "sync")
+	syncBehind  = newDesc("sync_behind", "Whether the lag is more than the schedule explains.", "app", "sync")
+	syncFailing = newDesc("sync_failing_sessions", "Sessions whose last run failed.", "app", "sync")
+	syncRows    = newDesc("sync_rows_total", "Rows delivered.", "app", "sync")
 )
 
 // A statusCollector turns the daemon's status into series.
@@ -54,7 +54,7 @@ type statusCollector struct {
 	flight singleflight.Group
 }
 
-// Describe declares nothing, because the series come and go with the status.
+// Describe declares nothing, because the set of series depends on the status.
 func (*statusCollector) Describe(chan<- *prometheus.Desc) {}
 
 func (c *statusCollector) Collect(ch chan<- prometheus.Metric) {
@@ -69,7 +69,7 @@ func (c *statusCollector) Collect(ch chan<- prometheus.Metric) {
 		out.gauge(condition, 1, c.Name, string(c.Severity), c.App, c.Sync)
 	}
 	for _, app := range status.Apps {
-		out.work(app)
+		out.appActivity(app)
 		out.limits(app)
 		out.sessions(app.Name, app.Sessions)
 	}
@@ -78,8 +78,8 @@ func (c *statusCollector) Collect(ch chan<- prometheus.Metric) {
 	}
 }
 
-// read gives up on time even if status does not. Scrapes that overlap share one
-// call, so that they cannot pile up behind a stuck store.
+// read returns after statusTimeout even if status hangs. Concurrent scrapes share one
+// call, so that calls do not accumulate while the store is stuck.
 func (c *statusCollector) read() (apitypes.Status, bool) {
 	result := c.flight.DoChan("", func() (any, error) {
 		ctx, cancel := context.WithTimeout(context.Background(), statusTimeout)
@@ -95,7 +95,7 @@ func (c *statusCollector) read() (apitypes.Status, bool) {
 	}
 }
 
-// samples is where one scrape's values go.
+// samples receives the values of one scrape.
 type samples chan<- prometheus.Metric
 
 func (s samples) add(desc *prometheus.Desc, kind prometheus.ValueType, value float64, labels ...string) {
@@ -118,7 +118,7 @@ func (s samples) flag(desc *prometheus.Desc, set bool, labels ...string) {
 	s.gauge(desc, value, labels...)
 }
 
-func (s samples) work(app apitypes.App) {
+func (s samples) appActivity(app apitypes.App) {
 	for _, state := range []string{apitypes.AppRunning, apitypes.AppPaused, apitypes.AppBlocked, apitypes.AppStopped, apitypes.AppRemoved} {
 		s.flag(appState, app.State == state, app.Name, state)
 	}

@@ -20,7 +20,7 @@ var statuses = map[service.ErrorKind]int{
 	service.Unavailable:    http.StatusServiceUnavailable,
 }
 
-// From returns the problem that describes a refusal. It reports false for any
+// From returns the problem for a request that was refused. It reports false for any
 // other error, such as a failure of the store.
 func From(err error) (*apitypes.Problem, bool) {
 	refusal, ok := errors.AsType[*service.Error](err)

@@ -3,15 +3,15 @@
 
 const interval = 5000;
 
-// inUse says whether replacing a node would take something from the visitor.
+// inUse reports whether replacing a node would lose the user's selection or an open form.
 function inUse(node) {
   const selection = getSelection();
   if (!selection.isCollapsed && selection.containsNode(node, true)) return true;
   return node.nodeType === Node.ELEMENT_NODE && node.querySelector("details[open] form") !== null;
 }
 
-// update makes a node look like its fresh copy. What has not changed is left in
-// place, and with it the focus, open panels and whatever has been typed.
+// update makes a node equal to its fresh copy. Unchanged nodes stay in place, which
+// preserves the focus, open panels and typed text.
 function update(node, fresh) {
   if (node.isEqualNode(fresh)) return;
   const alike = node.nodeType === Node.ELEMENT_NODE && node.nodeName === fresh.nodeName &&
@@ -45,7 +45,7 @@ async function refresh() {
   }
 }
 
-// A notice tells of one action, and should not return with a reload.
+// A notice describes one action, so it must not appear again after a reload.
 if (document.getElementById("notice")) {
   const url = new URL(location.href);
   for (const name of ["notice", "changed", "skipped"]) url.searchParams.delete(name);

@@ -1,0 +1,116 @@
+package dashboard
+
+import (
+	"bytes"
+	"html/template"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/server/problem"
+)
+
+// parsedTemplates holds one set for each language, with its functions bound.
+var parsedTemplates = sync.OnceValue(func() map[locale]*template.Template {
+	sets := map[locale]*template.Template{}
+	for _, l := range []locale{english, chinese} {
+		sets[l] = template.Must(template.New("").Funcs(template.FuncMap{
+			"t":          l.translate,
+			"label":      l.label,
+			"duration":   l.duration,
+			"relative":   l.relative,
+			"explain":    l.explain,
+			"number":     formatNumber[int],
+			"number64":   formatNumber[int64],
+			"formatTime": formatTime,
+			"seconds":    seconds,
+			"link":       link,
+			"rateChart":  newRateChart,
+			"percent":    percent,
+			"excerpt":    newExcerpt,
+			"refused":    tokenRefused,
+		}).ParseFS(files, "templates/*.html"))
+	}
+	return sets
+})
+
+// A request is one HTTP request, with the user's language and sign-in state.
+type request struct {
+	locale
+	w         http.ResponseWriter
+	r         *http.Request
+	templates *template.Template
+	formToken string // empty unless signed in
+}
+
+// A page is the data of a template.
+type page[T any] struct {
+	Name      string // of the template
+	Lang      locale
+	FormToken string
+	Notice    string
+	Data      T
+}
+
+// render writes a complete page. If the template fails, it writes nothing.
+func render[T any](req *request, status int, name string, data T) error {
+	var buf bytes.Buffer
+	p := page[T]{
+		Name:      name,
+		Lang:      req.locale,
+		FormToken: req.formToken,
+		Notice:    req.notice(req.r.URL.Query()),
+		Data:      data,
+	}
+	if err := req.templates.ExecuteTemplate(&buf, name, p); err != nil {
+		return err
+	}
+	req.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	req.w.WriteHeader(status)
+	_, _ = buf.WriteTo(req.w) // a write fails only if the browser has disconnected
+	return nil
+}
+
+// field returns a value of the form or the query. It trims spaces, which pasting often adds.
+func (req *request) field(name string) string { return strings.TrimSpace(req.r.Form.Get(name)) }
+
+// redirect redirects to a path, with a query as in link.
+func (req *request) redirect(path string, query ...string) error {
+	http.Redirect(req.w, req.r, link(path, query...), http.StatusSeeOther)
+	return nil
+}
+
+func (req *request) problem(status int, en, zh string) error {
+	return apitypes.Problemf(status, "%s", req.translate(en, zh))
+}
+
+// showError renders an error page. An error that the user did not cause comes from
+// the store or from a shutdown, so a later retry may succeed.
+func (d *dashboard) showError(req *request, err error) {
+	p, ok := problem.From(err)
+	if !ok {
+		p = apitypes.Problemf(http.StatusServiceUnavailable, "%v", err)
+		if req.r.Context().Err() == nil {
+			d.Log.Error("page failed", "route", req.r.Pattern, "error", err)
+		}
+	}
+	if render(req, p.Status, "problem", p) != nil {
+		http.Error(req.w, p.Detail, p.Status)
+	}
+}
+
+// link adds a query of names and values to a path, leaving out the empty values.
+func link(path string, query ...string) string {
+	values := url.Values{}
+	for i := 0; i+1 < len(query); i += 2 {
+		if query[i+1] != "" {
+			values.Set(query[i], query[i+1])
+		}
+	}
+	if len(values) == 0 {
+		return path
+	}
+	return path + "?" + values.Encode()
+}
