@@ -24,20 +24,20 @@ var (
 	everyDays  = regexp.MustCompile(`^(\d{1,4})d(.*)$`)
 )
 
-// ParseCron reads five fields, six with seconds first, or a descriptor such as
-// "@daily" or "@every 10m". It refuses an expression that would never fire, or
-// that means one thing to crontab and another to Quartz.
+// ParseCron reads five fields, six fields with seconds first, or a descriptor
+// such as "@daily" or "@every 10m". It rejects an expression that never fires,
+// and one that crontab and Quartz read differently.
 func ParseCron(expr string, zone *time.Location) (Cron, error) {
 	spec, err := parseCron(strings.Fields(expr))
 	if err != nil {
 		return Cron{}, fmt.Errorf("%q is not a schedule: %w", expr, err)
 	}
-	c := Cron{expr: strings.Join(strings.Fields(expr), " "), zone: zone, spec: spec}
-	// Any four years that hold a leap day will do.
-	if c.Next(time.Date(2023, 1, 1, 0, 0, 0, 0, time.UTC)).IsZero() {
+	schedule := Cron{expr: strings.Join(strings.Fields(expr), " "), zone: zone, spec: spec}
+	// The search must include a leap day, so it starts just before a leap year.
+	if schedule.Next(time.Date(2023, 1, 1, 0, 0, 0, 0, time.UTC)).IsZero() {
 		return Cron{}, fmt.Errorf("%q never fires: no month has that day", expr)
 	}
-	return c, nil
+	return schedule, nil
 }
 
 func parseCron(fields []string) (cron.Schedule, error) {
@@ -58,11 +58,13 @@ func parseCron(fields []string) (cron.Schedule, error) {
 			return nil, errors.New("a field holds only a comma")
 		}
 	}
-	monthDay, weekday := fields[len(fields)-3], &fields[len(fields)-1]
+	monthDay := fields[len(fields)-3]
+	weekday := &fields[len(fields)-1]
 	if quartzOnly.MatchString(monthDay) || quartzOnly.MatchString(*weekday) {
 		return nil, errors.New("the signs L, W and # belong to Quartz and are not supported")
 	}
-	if (len(fields) == 6 || monthDay == "?") && strings.ContainsAny(*weekday, "0123456789") {
+	mayBeQuartz := len(fields) == 6 || monthDay == "?"
+	if mayBeQuartz && strings.ContainsAny(*weekday, "0123456789") {
 		return nil, errors.New("Quartz and crontab number weekdays differently; write them as SUN, MON, … SAT") //nolint:staticcheck // a proper noun
 	}
 	*weekday = sundayAsZero(*weekday)
@@ -87,7 +89,8 @@ func parseEvery(text string) (cron.Schedule, error) {
 func sundayAsZero(field string) string {
 	parts := strings.Split(field, ",")
 	for i, part := range parts {
-		switch from, toSeven := strings.CutSuffix(part, "-7"); {
+		from, toSeven := strings.CutSuffix(part, "-7")
+		switch {
 		case part == "7" || part == "7-7":
 			parts[i] = "0"
 		case toSeven:
@@ -100,39 +103,43 @@ func sundayAsZero(field string) string {
 // String returns the expression and its zone.
 func (c Cron) String() string { return c.expr + " (" + c.zone.String() + ")" }
 
-// Next returns the first time after t at which the schedule fires. A run at a
-// fixed hour is neither skipped nor doubled by a change to or from summer time.
+// Next returns the first time after t at which the schedule fires. A daylight
+// saving change neither skips nor repeats a run at a fixed hour.
 func (c Cron) Next(t time.Time) time.Time {
 	const everyHour = 1<<24 - 1
 	t = t.In(c.zone)
 	if spec, ok := c.spec.(*cron.SpecSchedule); !ok || spec.Hour&everyHour == everyHour {
 		return c.spec.Next(t)
 	}
-	// Step through readings of the local clock, each of which occurs once.
-	reading := sameReading(t, time.UTC)
+	// Search in wall-clock time, written as UTC, where each value occurs once.
+	wallClock := withZone(t, time.UTC)
 	for {
-		if reading = c.spec.Next(reading); reading.IsZero() {
-			return reading
+		wallClock = c.spec.Next(wallClock)
+		if wallClock.IsZero() {
+			return wallClock
 		}
-		if next := c.moment(reading); next.After(t) {
+		if next := c.fromWallClock(wallClock); next.After(t) {
 			return next
 		}
 	}
 }
 
-// moment returns when the local clock shows reading, or else jumps over it.
-func (c Cron) moment(reading time.Time) time.Time {
-	t := sameReading(reading, c.zone)
-	start, end := t.ZoneBounds()
-	switch shown := sameReading(t, time.UTC); {
-	case shown.Before(reading):
+// fromWallClock returns the instant at which the local clock shows wallClock.
+// If a daylight saving change skips that value, it returns the instant of the change.
+func (c Cron) fromWallClock(wallClock time.Time) time.Time {
+	instant := withZone(wallClock, c.zone)
+	start, end := instant.ZoneBounds()
+	shown := withZone(instant, time.UTC)
+	switch {
+	case shown.Before(wallClock):
 		return end
-	case shown.After(reading):
+	case shown.After(wallClock):
 		return start
 	}
-	return t
+	return instant
 }
 
-func sameReading(t time.Time, zone *time.Location) time.Time {
+// withZone returns the same date and time of day in another zone.
+func withZone(t time.Time, zone *time.Location) time.Time {
 	return time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, zone)
 }

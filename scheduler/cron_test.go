@@ -21,7 +21,7 @@ func ExampleParseCron() {
 	// Output: Mon 2027-01-04 02:30 GMT+8
 }
 
-func TestCronRefusals(t *testing.T) {
+func TestInvalidCronIsRejected(t *testing.T) {
 	for expr, want := range map[string]string{
 		"": "empty", "TZ=UTC": "timezone", "CRON_TZ=UTC * * * * *": "timezone", "0 0 30 2 *": "never fires",
 		"@every 0s": "whole number", "@every 1500ms": "whole number", "@every": "whole number", "@often": "descriptor",
@@ -66,7 +66,8 @@ func TestRetryDelay(t *testing.T) {
 		seen := map[time.Duration]bool{}
 		for range 100 {
 			d := retry.Delay(n)
-			if seen[d] = true; d < bounds[0]*time.Second || d > bounds[1]*time.Second { //nolint:durationcheck // the bounds are counts
+			seen[d] = true
+			if d < bounds[0]*time.Second || d > bounds[1]*time.Second { //nolint:durationcheck // the bounds are counts
 				t.Fatalf("Delay(%d) = %s", n, d)
 			}
 		}

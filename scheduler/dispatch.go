@@ -4,38 +4,31 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/internal/util/wait"
+	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/limiter"
 )
 
-// maxClaim bounds one claim, and with it the time from a permit to its call. It
-// also keeps calls in flight while the next are claimed, rather than have all of
-// them end, and then wait for the disk, together.
+// maxClaim limits the jobs in one claim, and so the time from a permit to its
+// call. It also keeps some calls in flight while the next jobs are claimed.
+// Otherwise all calls would end together, and then wait for the disk together.
 const maxClaim = 128
 
-// maxUnstored bounds the results that wait for the store. No more calls start
-// then, since a crash would make every one of those writes uncertain.
+// maxUnstored limits the results that wait for the store. At this limit no new
+// call starts, because a crash would make all of those writes uncertain.
 const maxUnstored = 1024
 
-// dispatch starts jobs as fast as the limiter admits them. It waits first and
-// chooses after, so a pressing job that arrives during the wait goes next, and
-// no job is marked running before it can leave.
+// dispatch starts jobs as fast as the limiter allows. It waits for a permit
+// first and chooses the job afterwards. So an urgent job that arrives during the
+// wait goes next, and no job is marked as running before it can be sent.
 func (w *Worker) dispatch(ctx context.Context) {
-	failing := false
+	step := func() error { return w.step(ctx) }
 	for ctx.Err() == nil {
-		err := w.step(ctx)
-		if err != nil && ctx.Err() == nil {
-			if !failing {
-				w.storeFailed(err)
-			}
-			wait.For(ctx, nil, storeRetry)
-		}
-		failing = err != nil
+		_ = retry.Forever(ctx, step, w.logStoreError) // fails only when ctx is done
 	}
 }
 
-// Busy returns how long the worker has been at its present step, or 0 while it is
-// waiting for work or for the limiter. A step normally takes milliseconds.
+// Busy returns how long the worker has spent on its current step. It returns 0
+// while the worker waits for jobs or for the limiter. A step normally takes milliseconds.
 func (w *Worker) Busy() time.Duration {
 	if since := w.busySince.Load(); since != nil {
 		return time.Since(*since)
@@ -43,25 +36,26 @@ func (w *Worker) Busy() time.Duration {
 	return 0
 }
 
+// step starts one batch of jobs, or sleeps if no job can run.
 func (w *Worker) step(ctx context.Context) error {
 	w.busySince.Store(new(time.Now()))
 	defer w.busySince.Store(nil)
-	if w.unsure {
-		if err := w.recover(ctx, w.unsent); err != nil {
+	if w.claimFailed {
+		if err := w.recoverOrphans(ctx, w.requeueUnsent); err != nil {
 			return err
 		}
-		w.unsure = false
+		w.claimFailed = false
 	}
-	wakeAt, err := w.absorb(ctx)
+	wakeAt, err := w.drain(ctx)
 	if err != nil {
 		return err
 	}
-	if w.board.next() == nil || w.unstored.Load() >= maxUnstored {
+	if w.queue.next() == nil || w.unstored.Load() >= maxUnstored {
 		w.busySince.Store(nil)
 		w.sleep(ctx, wakeAt)
 		return nil
 	}
-	if w.nextFree(ctx) == nil {
+	if w.nextRunnable(ctx) == nil {
 		return nil
 	}
 	w.busySince.Store(nil)
@@ -70,11 +64,11 @@ func (w *Worker) step(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err := w.absorb(ctx); err != nil {
+	if _, err := w.drain(ctx); err != nil {
 		permit.Cancel()
 		return err
 	}
-	return w.start(ctx, w.choose(ctx, permit))
+	return w.start(ctx, w.assignPermits(ctx, permit))
 }
 
 func (w *Worker) sleep(ctx context.Context, until time.Time) {
@@ -84,28 +78,30 @@ func (w *Worker) sleep(ctx context.Context, until time.Time) {
 	}
 	select {
 	case <-ctx.Done():
-	case <-w.news:
+	case <-w.wakeDispatch:
 	case <-due:
 	case <-w.cfg.Limiter.Eased():
-		w.freeMethods()
+		w.resumeMethods()
 	}
 }
 
-func (w *Worker) freeMethods() {
-	for method := range w.board.heldMethods {
-		w.board.freeMethod(method)
+func (w *Worker) resumeMethods() {
+	for method := range w.queue.suspendedMethods {
+		w.queue.resumeMethod(method)
 	}
 }
 
-// absorb brings the board up to date, and returns when its next hold ends.
-func (w *Worker) absorb(ctx context.Context) (time.Time, error) {
+// drain moves the pending notifications into the ready queue. It returns when
+// the next suspension ends, or the zero time.
+func (w *Worker) drain(ctx context.Context) (time.Time, error) {
 	w.mu.Lock()
-	w.board.addAll(w.ready)
+	w.queue.addAll(w.ready)
 	for session := range w.woken {
-		w.board.freeSession(session)
+		w.queue.resumeSession(session)
 	}
 	if len(w.ready)+len(w.woken) > 0 {
-		w.ready, w.woken = map[Lane]Pile{}, map[string]bool{}
+		w.ready = map[Lane]Pile{}
+		w.woken = map[string]bool{}
 	}
 	missed := w.missed
 	w.missed = false
@@ -114,71 +110,73 @@ func (w *Worker) absorb(ctx context.Context) (time.Time, error) {
 	if missed {
 		backlog, err := w.cfg.Store.Backlog(ctx, w.cfg.App)
 		if err != nil {
-			w.hear(News{Missed: true})
+			w.notify(News{Missed: true})
 			return time.Time{}, err
 		}
-		w.board = newBoard()
-		w.board.addAll(backlog)
+		w.queue = newReadyQueue()
+		w.queue.addAll(backlog)
 	}
 	select {
 	case <-w.cfg.Limiter.Eased():
-		w.freeMethods()
+		w.resumeMethods()
 	default:
 	}
-	return w.board.expire(time.Now()), nil
+	return w.queue.resumeDue(time.Now()), nil
 }
 
-// nextFree returns the first lane that only the app's own limits could hold
-// back, setting aside those before it. It returns nil if it finds none.
-func (w *Worker) nextFree(ctx context.Context) *lane {
-	for ln := w.board.next(); ln != nil; ln = w.board.next() {
-		ready, err := w.cfg.Caller.Ready(ctx, ln.Session)
+// nextRunnable returns the first lane whose session and method allow a call, or
+// nil. It suspends the lanes before that one. The app's own limits may still apply.
+func (w *Worker) nextRunnable(ctx context.Context) *laneEntry {
+	for entry := w.queue.next(); entry != nil; entry = w.queue.next() {
+		ready, err := w.cfg.Caller.Ready(ctx, entry.Session)
 		if err != nil {
-			w.cfg.Log.Error("session cannot be read; its jobs wait", "session", ln.Session, "error", err)
-			w.board.holdSession(ln, time.Now().Add(10*storeRetry))
-			return nil // a silent store is slow to fail, and a step that tried every lane would look stuck
+			w.cfg.Log.Error("session cannot be read; its jobs wait", "session", entry.Session, "error", err)
+			w.queue.suspendSession(entry, time.Now().Add(sessionRetryDelay))
+			// An unreachable store fails slowly. A step that tried every lane would look stuck.
+			return nil
 		}
 		if !ready {
-			w.board.holdSession(ln, time.Time{})
+			w.queue.suspendSession(entry, time.Time{})
 			continue
 		}
-		hold := w.cfg.Limiter.Hold(limiter.Request{Method: ln.Method, Session: ln.Session})
+		hold := w.cfg.Limiter.Hold(limiter.Request{Method: entry.Method, Session: entry.Session})
 		if hold == nil || hold.Scope == limiter.App {
-			return ln
+			return entry
 		}
-		w.setAside(ln, hold)
+		w.suspend(entry, hold)
 	}
 	return nil
 }
 
-func (w *Worker) setAside(ln *lane, hold *limiter.Hold) {
+func (w *Worker) suspend(entry *laneEntry, hold *limiter.Hold) {
 	if hold.Scope == limiter.Session {
-		w.board.holdSession(ln, hold.Until)
+		w.queue.suspendSession(entry, hold.Until)
 	} else {
-		w.board.holdMethod(ln.Method, hold.Until)
+		w.queue.suspendMethod(entry.Method, hold.Until)
 	}
 }
 
-// choose binds the permit to a lane, and as many more permits as are to be had
-// at once, so that one commit claims all their jobs.
-func (w *Worker) choose(ctx context.Context, permit *limiter.Permit) map[Lane][]*limiter.Permit {
+// assignPermits binds the permit to a lane. It also binds every other permit
+// that is available without waiting, so that one commit claims all their jobs.
+func (w *Worker) assignPermits(ctx context.Context, permit *limiter.Permit) map[Lane][]*limiter.Permit {
 	chosen := map[Lane][]*limiter.Permit{}
 	for count := 0; count < maxClaim; {
-		ln := w.nextFree(ctx)
-		if ln == nil {
+		entry := w.nextRunnable(ctx)
+		if entry == nil {
 			break
 		}
 		if permit == nil {
-			if permit = w.cfg.Limiter.Try(); permit == nil {
+			permit = w.cfg.Limiter.Try()
+			if permit == nil {
 				break
 			}
 		}
-		if hold := permit.Bind(ln.Method, ln.Session); hold != nil {
-			w.setAside(ln, hold)
+		if hold := permit.Bind(entry.Method, entry.Session); hold != nil {
+			w.suspend(entry, hold)
 			continue
 		}
-		chosen[ln.Lane] = append(chosen[ln.Lane], permit)
-		w.board.take(ln)
+		chosen[entry.Lane] = append(chosen[entry.Lane], permit)
+		w.queue.take(entry)
 		permit = nil
 		count++
 	}
@@ -188,8 +186,8 @@ func (w *Worker) choose(ctx context.Context, permit *limiter.Permit) map[Lane][]
 	return chosen
 }
 
-// start claims a job for each permit and sends it. The claim is on disk first,
-// so that a crash cannot hide a write that may have left.
+// start claims a job for each permit and sends it. The claim is stored first,
+// so that a crash cannot hide a write that may have been sent.
 func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) error {
 	if len(chosen) == 0 {
 		return nil
@@ -199,12 +197,12 @@ func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) e
 		want[lane] = len(permits)
 	}
 	jobs, err := w.cfg.Store.Claim(context.WithoutCancel(ctx), w.cfg.App, want)
-	w.unsure = err != nil
+	w.claimFailed = err != nil
 	for _, job := range jobs {
-		w.attempts.count(job.ID, 1)
+		w.inFlight.add(job.ID, 1)
 		permit := chosen[job.Lane][0]
 		chosen[job.Lane] = chosen[job.Lane][1:]
-		w.hand(ctx, errand{permit, job})
+		w.submit(ctx, task{permit, job})
 	}
 	for lane, unused := range chosen {
 		for _, permit := range unused {
@@ -212,35 +210,39 @@ func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) e
 		}
 		switch {
 		case err != nil:
-			w.board.add(lane, len(unused))
+			w.queue.add(lane, len(unused))
 		case len(unused) > 0:
-			w.board.drop(lane)
+			w.queue.drop(lane)
 		}
 	}
 	return err
 }
 
-// An errand is a claimed job with its permit.
-type errand struct {
+// A task is a claimed job with its permit.
+type task struct {
 	permit *limiter.Permit
 	job    Job
 }
 
-// hand has an errand run at once. Goroutines stay a moment for the next, since
-// growing a new one's stack costs as much as signing a call.
-func (w *Worker) hand(ctx context.Context, e errand) {
+// runnerIdleTimeout is how long a goroutine waits for another task. Goroutines
+// are reused because growing a new stack costs as much as signing a call.
+const runnerIdleTimeout = time.Second
+
+// submit runs a task at once, on an idle goroutine or on a new one.
+func (w *Worker) submit(ctx context.Context, next task) {
 	select {
-	case w.errands <- e:
+	case w.tasks <- next:
 		return
 	default:
 	}
 	w.calls.Go(func() {
-		for idle := time.NewTimer(time.Second); ; {
-			w.attempt(ctx, e.permit, e.job)
-			e = errand{}
-			idle.Reset(time.Second)
+		idle := time.NewTimer(runnerIdleTimeout)
+		for {
+			w.attempt(ctx, next.permit, next.job)
+			next = task{} // do not keep the payload alive while idle
+			idle.Reset(runnerIdleTimeout)
 			select {
-			case e = <-w.errands:
+			case next = <-w.tasks:
 			case <-idle.C:
 				return
 			case <-ctx.Done():

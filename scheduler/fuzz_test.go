@@ -9,7 +9,7 @@ import (
 )
 
 func FuzzCron(f *testing.F) {
-	// These move their clocks at two, at midnight, and by half an hour.
+	// These zones change their clocks at 02:00, at midnight, and by half an hour.
 	var zones []*time.Location
 	for _, name := range []string{"Asia/Shanghai", "America/New_York", "America/Santiago", "America/Havana", "Australia/Lord_Howe"} {
 		zone, err := time.LoadLocation(name)
@@ -38,7 +38,7 @@ func FuzzCron(f *testing.F) {
 			if !next.After(at) {
 				t.Fatalf("%s: after %s comes %s", c, at, next)
 			}
-			// Asking later must not reveal a run that was passed over.
+			// A search from a later time must not find a run that was skipped.
 			if midway := at.Add(next.Sub(at) / 2); !strings.Contains(expr, "@every") && !c.Next(midway).Equal(next) {
 				t.Fatalf("%s: after %s comes %s, but after %s comes %s", c, at, next, midway, c.Next(midway))
 			}

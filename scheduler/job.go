@@ -1,6 +1,6 @@
-// Package scheduler decides what runs next. It holds the job queue and its
-// state machine, the retry policy, and recurring schedules. A Worker runs one
-// app's jobs; everything it knows is in a Store.
+// Package scheduler is a durable job queue for API calls. It holds the job state
+// machine, the retry policy and recurring schedules. A [Worker] runs the jobs of
+// one app, and keeps all lasting state in a [Store].
 package scheduler
 
 import (
@@ -12,12 +12,12 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// An ID names a job. Later jobs have greater IDs.
+// An ID identifies a job. Later jobs have greater IDs.
 type ID uint64
 
 func (id ID) String() string { return strconv.FormatUint(uint64(id), 10) }
 
-// A State is where a job is in its life.
+// A State is a stage in the life cycle of a job.
 type State string
 
 // The states of a job. The last four are final, unless an operator retries.
@@ -26,7 +26,7 @@ const (
 	Running   State = "running"
 	Succeeded State = "succeeded"
 	Failed    State = "failed"
-	Uncertain State = "uncertain" // a write that may or may not have been carried out
+	Uncertain State = "uncertain" // a write that the platform may or may not have executed
 	Canceled  State = "canceled"
 )
 
@@ -35,8 +35,8 @@ func States() []State {
 	return []State{Queued, Running, Succeeded, Failed, Uncertain, Canceled}
 }
 
-// A Lane is the jobs of an app that wait for the same things, and so can be
-// taken in the order of their IDs.
+// A Lane is a first-in, first-out queue within an app. Its jobs share a session,
+// a method and a priority. They wait for the same things, so they run in ID order.
 type Lane struct {
 	Session  string
 	Method   string
@@ -48,11 +48,11 @@ type Spec struct {
 	App string
 	Lane
 	Payload    []byte // the call's parameters, which only the Caller reads
-	Key        string // de-duplicates within the app while the job is retained
-	Digest     []byte // tells a repeat of Key from a clash
+	Key        string // the deduplication key; unique in the app while the job is retained
+	Digest     []byte // a hash of the call; shows whether a repeated Key is a duplicate or a conflict
 	RunAt      time.Time
-	Idempotent *bool  // nil leaves it to the method
-	Schedule   string // the recurring job that it is a run of
+	Idempotent *bool  // nil means that the method decides
+	Schedule   string // the name of the recurring job that created this job
 }
 
 // IsIdempotent reports whether the job may be sent twice without harm. The
@@ -64,7 +64,7 @@ func (s Spec) IsIdempotent(byMethod func(method string) bool) bool {
 	return byMethod(s.Method)
 }
 
-// A Job is a Spec and what has become of it.
+// A Job is a Spec and its progress.
 type Job struct {
 	ID ID
 	Spec
@@ -74,10 +74,10 @@ type Job struct {
 	CreatedAt  time.Time
 	DueAt      time.Time
 	FinishedAt time.Time
-	Attempts   int       // those that count against the limit
-	Forgiven   int       // of Attempts, those made before an operator's retry
-	Claims     int       // how often it has been claimed
-	History    []Attempt // the latest, oldest first
+	Attempts   int       // the attempts that count against the limit
+	Forgiven   int       // the part of Attempts made before an operator's retry
+	Claims     int       // how often the job has been claimed
+	History    []Attempt // the latest attempts, oldest first
 	Reply      []byte    // the last body that the platform sent
 }
 
@@ -100,12 +100,16 @@ func NewJob(spec Spec, now time.Time) Job {
 }
 
 func (j *Job) queue(now time.Time, wait time.Duration) {
-	j.State, j.FinishedAt = Queued, time.Time{}
-	j.DueAt, j.Delayed = now.Add(wait), wait > 0
+	j.State = Queued
+	j.FinishedAt = time.Time{}
+	j.DueAt = now.Add(wait)
+	j.Delayed = wait > 0
 }
 
 func (j *Job) finish(state State, now time.Time) {
-	j.State, j.FinishedAt, j.Delayed = state, now, false
+	j.State = state
+	j.FinishedAt = now
+	j.Delayed = false
 }
 
 // ErrState marks a change that the job's state does not allow.
@@ -116,8 +120,8 @@ type stateError string
 func (e stateError) Error() string      { return string(e) }
 func (stateError) Is(target error) bool { return target == ErrState }
 
-// Retry queues a failed, uncertain or canceled job again with a full set of
-// attempts, or ends the back-off of a queued one.
+// Retry queues a failed, uncertain or canceled job again, with a full set of
+// attempts. For a queued job, Retry ends the back-off.
 func (j *Job) Retry(now time.Time) error {
 	if j.State == Running || j.State == Succeeded {
 		return stateError(fmt.Sprintf("job %s is %s and cannot be retried; submit a new job to repeat the call", j.ID, j.State))
@@ -129,7 +133,7 @@ func (j *Job) Retry(now time.Time) error {
 	return nil
 }
 
-// Cancel withdraws a queued job.
+// Cancel cancels a queued job.
 func (j *Job) Cancel(now time.Time) error {
 	switch j.State {
 	case Queued:
@@ -141,17 +145,19 @@ func (j *Job) Cancel(now time.Time) error {
 	return nil
 }
 
-// Settle ends the doubt about an uncertain job: it succeeded if the operator
-// found the call carried out, and failed if not.
+// Settle resolves an uncertain job. The job succeeds if done is true, which means
+// that the operator found that the platform executed the call. Otherwise it fails.
 func (j *Job) Settle(done bool, now time.Time) error {
 	if j.State != Uncertain {
 		return stateError(fmt.Sprintf("job %s is %s; only an uncertain job can be settled", j.ID, j.State))
 	}
-	finding, state := Attempt{At: now, Outcome: client.Retry, Message: "settled by the operator as not done"}, Failed
+	state := Failed
+	finding := Attempt{At: now, Outcome: client.Retry, Message: "settled by the operator as not done"}
 	if done {
-		finding, state = Attempt{At: now, Outcome: client.OK, Message: "settled by the operator as done"}, Succeeded
+		state = Succeeded
+		finding = Attempt{At: now, Outcome: client.OK, Message: "settled by the operator as done"}
 	}
-	j.remember(finding)
+	j.addHistory(finding)
 	j.finish(state, now)
 	return nil
 }

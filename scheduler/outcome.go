@@ -9,24 +9,28 @@ import (
 
 const (
 	maxHistory = 10
-	maxMessage = 2000 // bytes; the whole reply is kept beside it
+	maxMessage = 2000 // bytes; Job.Reply keeps the whole reply
 )
 
-// A Result is what came of sending a job.
+// A Result is the result of sending a job once.
 type Result struct {
 	client.Result
-	// Outage is set when the gateway is down for everyone, so that the failure
-	// is not held against this job.
+	// Outage is set when the platform is down for all calls. The failure then
+	// does not count against the job's attempts.
 	Outage bool
 }
 
-// conclude moves a running job on, as its attempt's outcome demands.
-// repeatable says whether sending it twice is harmless.
-func (j *Job) conclude(res Result, repeatable bool, retry Retry, began, now time.Time) {
-	clockAgain := len(j.History) > 0 && j.History[len(j.History)-1].Outcome == client.Clock
-	j.remember(Attempt{
-		At: began, Took: max(now.Sub(began), 0), Outcome: res.Outcome,
-		Code: clip(res.Code), SubCode: clip(res.SubCode), Message: clip(res.Message), TraceID: clip(res.TraceID),
+// applyResult records an attempt of a running job, and sets the job's next state.
+func (j *Job) applyResult(res Result, idempotent bool, retry Retry, began, now time.Time) {
+	repeatedClockError := len(j.History) > 0 && j.History[len(j.History)-1].Outcome == client.Clock
+	j.addHistory(Attempt{
+		At:      began,
+		Took:    max(now.Sub(began), 0),
+		Outcome: res.Outcome,
+		Code:    truncate(res.Code),
+		SubCode: truncate(res.SubCode),
+		Message: truncate(res.Message),
+		TraceID: truncate(res.TraceID),
 	})
 	j.Reply = res.Body
 
@@ -35,17 +39,17 @@ func (j *Job) conclude(res Result, repeatable bool, retry Retry, began, now time
 		j.Attempts++
 		j.finish(Succeeded, now)
 	case client.Throttled, client.Quota, client.Session, client.Blocked:
-		// The limiter or the session now holds the whole lane back.
+		// No delay is needed: the limiter or the session now stops the whole lane.
 		j.queue(now, 0)
 	case client.Clock:
-		if clockAgain {
+		if repeatedClockError {
 			j.backOff(retry, now)
 		} else {
 			j.queue(now, 0)
 		}
 	case client.Retry, client.Unknown:
 		switch {
-		case res.Outcome == client.Unknown && !repeatable:
+		case res.Outcome == client.Unknown && !idempotent:
 			j.Attempts++
 			j.finish(Uncertain, now)
 		case res.TooLarge:
@@ -62,7 +66,7 @@ func (j *Job) conclude(res Result, repeatable bool, retry Retry, began, now time
 	}
 }
 
-func (j *Job) remember(a Attempt) {
+func (j *Job) addHistory(a Attempt) {
 	j.History = append(j.History[max(len(j.History)-maxHistory+1, 0):], a)
 }
 
@@ -75,14 +79,14 @@ func (j *Job) backOff(retry Retry, now time.Time) {
 	}
 }
 
-// Interrupt concludes a job that may have been sent without its result being
-// stored: a repeatable one is queued again, and any other becomes uncertain.
-func (j *Job) Interrupt(why string, repeatable bool, now time.Time) {
+// Interrupt handles a job that may have been sent, but whose result was not
+// stored. An idempotent job is queued again. Any other job becomes uncertain.
+func (j *Job) Interrupt(why string, idempotent bool, now time.Time) {
 	res := client.Result{Outcome: client.Unknown, Message: why}
-	j.conclude(Result{Result: res, Outage: true}, repeatable, Retry{}, now, now)
+	j.applyResult(Result{Result: res, Outage: true}, idempotent, Retry{}, now, now)
 }
 
-func clip(s string) string {
+func truncate(s string) string {
 	if len(s) <= maxMessage {
 		return s
 	}

@@ -11,11 +11,11 @@ import (
 )
 
 // A Recurring job is enqueued each time its schedule fires. The due time is
-// stored, so a restart misses no run, and the runs missed during a long stop
-// collapse into one. A run is skipped while the one before has not ended.
+// stored, so a restart misses no run. All runs missed during a long stop become
+// one run. A run is skipped if the previous run has not ended.
 type Recurring struct {
 	Name  string
-	App   string // whose jobs it makes
+	App   string // the app that the jobs belong to
 	Cron  Cron
 	Store Store
 	// Spec returns the job of one run. After an error that run is skipped.
@@ -24,7 +24,7 @@ type Recurring struct {
 	Now  func() time.Time // the wall clock; the default is time.Now
 }
 
-// Run keeps the schedule until ctx is done.
+// Run enqueues the scheduled jobs until ctx is done.
 func (r Recurring) Run(ctx context.Context) {
 	if r.Log == nil {
 		r.Log = slog.Default()
@@ -32,14 +32,11 @@ func (r Recurring) Run(ctx context.Context) {
 	if r.Now == nil {
 		r.Now = time.Now
 	}
+	logStoreError := func(err error) {
+		r.Log.Error("schedule is waiting for the store", "schedule", r.Name, "error", err)
+	}
 	for {
-		var due time.Time
-		err := retry.Forever(ctx, func() (err error) {
-			due, err = r.step(ctx)
-			return err
-		}, func(err error) {
-			r.Log.Error("schedule is waiting for the store", "schedule", r.Name, "error", err)
-		})
+		due, err := retry.ForeverValue(ctx, r.step, logStoreError)
 		if err != nil || !wait.Until(ctx, nil, due, r.Now()) {
 			return
 		}
@@ -61,14 +58,18 @@ func (r Recurring) step(ctx context.Context) (time.Time, error) {
 	case now.Before(tick.DueAt):
 		return tick.DueAt, nil
 	default:
-		if run, err = r.nextRun(ctx, tick, now); err != nil {
+		run, err = r.nextRun(ctx, tick, now)
+		if err != nil {
 			return time.Time{}, err
 		}
 	}
-	tick.App, tick.Cron, tick.DueAt = r.App, r.Cron.String(), next
+	tick.App = r.App
+	tick.Cron = r.Cron.String()
+	tick.DueAt = next
 	return next, r.Store.Fire(ctx, tick, run)
 }
 
+// nextRun returns the job to enqueue, or nil if this run is skipped.
 func (r Recurring) nextRun(ctx context.Context, tick Tick, now time.Time) (*Job, error) {
 	last, err := r.Store.Job(ctx, tick.LastJob)
 	if err != nil && !errors.Is(err, ErrNoJob) {

@@ -10,9 +10,12 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-func (r *rig) hourly(script string) (stop func()) {
-	return r.start(scheduler.Recurring{
-		Name: "hourly", Cron: must(scheduler.ParseCron("@every 1h", time.UTC)), Store: r.db, Log: slog.New(slog.DiscardHandler),
+func (f *fixture) hourly(script string) (stop func()) {
+	return f.start(scheduler.Recurring{
+		Name:  "hourly",
+		Cron:  must(scheduler.ParseCron("@every 1h", time.UTC)),
+		Store: f.db,
+		Log:   slog.New(slog.DiscardHandler),
 		Spec: func(context.Context) (scheduler.Spec, error) {
 			return scheduler.Spec{App: "app", Lane: scheduler.Lane{Method: "m"}, Payload: []byte(script)}, nil
 		},
@@ -20,36 +23,36 @@ func (r *rig) hourly(script string) (stop func()) {
 }
 
 func TestScheduleFiresDespiteRestartsAndFailedRuns(t *testing.T) {
-	run(t, limiter.Config{}, func(r *rig) {
-		r.start(r.worker.Run)
+	run(t, limiter.Config{}, func(f *fixture) {
+		f.start(f.worker.Run)
 		for range 8 {
-			stop := r.hourly("rejected")
-			pass(25 * time.Minute)
+			stop := f.hourly("rejected")
+			advance(25 * time.Minute)
 			stop()
 		}
-		r.hasSent("/m /m /m")
+		f.wantSent("/m /m /m")
 	})
 }
 
 func TestLongStopGivesOneCatchUpRun(t *testing.T) {
-	run(t, limiter.Config{}, func(r *rig) {
-		r.start(r.worker.Run)
-		stop := r.hourly("")
-		pass(0)
+	run(t, limiter.Config{}, func(f *fixture) {
+		f.start(f.worker.Run)
+		stop := f.hourly("")
+		advance(0)
 		stop()
-		pass(14 * 24 * time.Hour)
-		r.hourly("")
-		pass(59 * time.Minute)
-		r.hasSent("/m")
+		advance(14 * 24 * time.Hour)
+		f.hourly("")
+		advance(59 * time.Minute)
+		f.wantSent("/m")
 	})
 }
 
-func TestRunsDoNotPileUp(t *testing.T) {
-	run(t, limiter.Config{}, func(r *rig) {
-		r.hourly("")
-		pass(5*time.Hour + time.Minute)
-		r.start(r.worker.Run)
-		pass(time.Minute)
-		r.hasSent("/m")
+func TestRunIsSkippedWhileTheLastIsQueued(t *testing.T) {
+	run(t, limiter.Config{}, func(f *fixture) {
+		f.hourly("")
+		advance(5*time.Hour + time.Minute)
+		f.start(f.worker.Run)
+		advance(time.Minute)
+		f.wantSent("/m")
 	})
 }

@@ -5,23 +5,26 @@ import (
 	"time"
 )
 
-// Retention says how long finished jobs, and with them their keys, are kept.
+// Retention says how long finished jobs and their keys are kept.
 type Retention struct {
 	Done   time.Duration // succeeded and canceled jobs
-	Failed time.Duration // failed and uncertain jobs, which someone should see
+	Failed time.Duration // failed and uncertain jobs, which need the operator's attention
 }
 
-// pruneBatch keeps each deletion short, since other writes wait behind it.
+// pruneBatch keeps each deletion short, because other writes wait for it.
 const pruneBatch = 1000
 
-// Prune deletes the jobs whose time is up.
+// Prune deletes the jobs whose retention has ended.
 func (r Retention) Prune(ctx context.Context, store Store, now time.Time) error {
 	keep := map[State]time.Duration{Succeeded: r.Done, Canceled: r.Done, Failed: r.Failed, Uncertain: r.Failed}
-	for state, d := range keep {
-		for n := pruneBatch; n == pruneBatch; {
-			var err error
-			if n, err = store.Prune(ctx, state, now.Add(-d), pruneBatch); err != nil {
+	for state, retention := range keep {
+		for {
+			deleted, err := store.Prune(ctx, state, now.Add(-retention), pruneBatch)
+			if err != nil {
 				return err
+			}
+			if deleted != pruneBatch {
+				break
 			}
 		}
 	}

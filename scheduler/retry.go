@@ -1,27 +1,19 @@
 package scheduler
 
 import (
-	"math/rand/v2"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/retry"
 )
 
-// Retry says how often, and how far apart, a job is tried.
+// Retry is the retry policy of jobs: exponential back-off with jitter.
 type Retry struct {
 	MaxAttempts int
-	Backoff     time.Duration // the wait after the first failure; it doubles
+	Backoff     time.Duration // the delay after the first failure; it doubles
 	MaxBackoff  time.Duration
 }
 
-// Delay returns the wait after the nth failure. Up to a quarter is added at
-// random, so that jobs that failed together do not return together; at
-// MaxBackoff it is taken off instead.
-func (r Retry) Delay(n int) time.Duration {
-	d := r.Backoff
-	for ; n > 1 && d < r.MaxBackoff; n-- {
-		d *= 2
-	}
-	if d >= r.MaxBackoff {
-		return r.MaxBackoff - rand.N(r.MaxBackoff/4+1)
-	}
-	return min(d+rand.N(d/4+1), r.MaxBackoff)
-}
+// Delay returns the delay after the nth failure. It adds a jitter of up to a
+// quarter, so that jobs that failed together are not retried together. At
+// MaxBackoff, the jitter is subtracted instead.
+func (r Retry) Delay(n int) time.Duration { return retry.Policy(r).Delay(n) }

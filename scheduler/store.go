@@ -10,48 +10,49 @@ import (
 // A Store keeps jobs. Each method is one atomic step, and is durable when it
 // returns.
 type Store interface {
-	// Enqueue adds all of the jobs or none. A job whose key is known with the
-	// same digest is not added; with another digest the error is a *KeyError.
+	// Enqueue adds all of the jobs or none. It skips a job whose key is stored
+	// with the same digest. If the digest differs, the error is a *KeyError.
 	Enqueue(ctx context.Context, jobs []Job) ([]Receipt, error)
 	// Job returns a whole job, or ErrNoJob.
 	Job(ctx context.Context, id ID) (Job, error)
 	// Jobs lists jobs, newest first, without their payloads and replies.
 	Jobs(ctx context.Context, f Filter) (Page, error)
-	// Amend changes a job's progress, unless change returns an error.
+	// Amend updates a job's progress, unless change returns an error.
 	Amend(ctx context.Context, id ID, change func(*Job) error) (Job, error)
-	// Tally counts each app's jobs, at a cost that does not grow with them.
+	// Tally counts each app's jobs, at a cost that does not grow with their number.
 	Tally(ctx context.Context) (map[string]Tally, error)
 	// Prune deletes up to limit jobs that reached state before the given time.
 	Prune(ctx context.Context, state State, before time.Time, limit int) (int, error)
 
-	// Watch tells news of the app's work to f, which must not block, until stop
-	// is called. An app has one watcher at a time.
+	// Watch calls f with each notification of new jobs of the app, until stop is
+	// called. f must not block. An app has one watcher at a time.
 	Watch(app string, f func(News)) (stop func())
-	// Backlog says what is in each of the app's lanes.
+	// Backlog counts the jobs in each of the app's lanes.
 	Backlog(ctx context.Context, app string) (map[Lane]Pile, error)
 	// Promote puts some of the delayed jobs that are due into their lanes. It
-	// returns when the next is due, or the zero time.
+	// returns when the next delayed job is due, or the zero time.
 	Promote(ctx context.Context, app string, now time.Time) (time.Time, error)
-	// Claim marks up to the wanted number of each lane's first jobs as running,
-	// and returns them without their replies. After an error it may have done so.
+	// Claim marks the first jobs of each lane as running, up to the wanted number,
+	// and returns them without their replies. A Claim that returns an error may
+	// still have taken effect.
 	Claim(ctx context.Context, app string, want map[Lane]int) ([]Job, error)
 	// Release stores the progress and reply of a claimed job that is no longer
-	// running. A nil reply leaves the stored one. If that claim has been released
-	// already, nothing changes, so a Release that failed may be repeated.
+	// running. A nil reply keeps the stored reply. Releasing the same claim again
+	// changes nothing, so a Release that failed may be repeated.
 	Release(ctx context.Context, job Job) error
 
-	// Tick returns a schedule's position; only its name is set if it has none.
+	// Tick returns a schedule's stored state. For a new schedule, only Name is set.
 	Tick(ctx context.Context, name string) (Tick, error)
-	// Fire stores the position and, if run is not nil, enqueues it as LastJob.
-	// If the stored LastJob is no longer the tick's, nothing changes, so a Fire
-	// that failed may be repeated.
+	// Fire stores the tick. If run is not nil, Fire enqueues it as LastJob. If the
+	// stored LastJob differs from the tick's, nothing changes, so a Fire that
+	// failed may be repeated.
 	Fire(ctx context.Context, tick Tick, run *Job) error
 }
 
 // ErrNoJob means that no job with that ID is retained.
 var ErrNoJob = errors.New("no such job; it may have passed its retention")
 
-// A Receipt is a submitted job, or the earlier one that had its key.
+// A Receipt is a submitted job, or the earlier job with the same key.
 type Receipt struct {
 	Job
 	Duplicate bool
@@ -76,34 +77,36 @@ func (e *KeyError) Error() string {
 type Filter struct {
 	App, Session, Method, Key string
 	State                     State
-	Before                    ID  // the Next of the page before
-	Limit                     int // 0 leaves the size of a page to the store
+	Before                    ID  // the Next of the previous page
+	Limit                     int // 0 lets the store choose the page size
 }
 
 // Matches reports whether the filter selects the job.
 func (f Filter) Matches(j Job) bool {
-	return (f.App == "" || f.App == j.App) && (f.State == "" || f.State == j.State) &&
-		(f.Session == "" || f.Session == j.Session) && (f.Method == "" || f.Method == j.Method) &&
-		(f.Key == "" || f.Key == j.Key) && (f.Before == 0 || j.ID < f.Before)
+	return (f.App == "" || f.App == j.App) &&
+		(f.State == "" || f.State == j.State) &&
+		(f.Session == "" || f.Session == j.Session) &&
+		(f.Method == "" || f.Method == j.Method) &&
+		(f.Key == "" || f.Key == j.Key) &&
+		(f.Before == 0 || j.ID < f.Before)
 }
 
-// A Page is part of a list of jobs. It may be short, even empty, without being
-// the last.
+// A Page is part of a list of jobs. A short or empty page is not always the last.
 type Page struct {
 	Jobs []Job
 	Next ID // 0 on the last page
 }
 
-// A Tally is the size of one app's queue.
+// A Tally counts the jobs of one app.
 type Tally struct {
 	Jobs      map[State]int
 	OldestDue time.Time // among the jobs that are in a lane
 }
 
-// A Pile is some jobs of one lane.
+// A Pile is a count of jobs in one lane.
 type Pile struct {
 	Jobs  int
-	First ID // the lowest
+	First ID // the lowest ID among the jobs
 }
 
 func (p Pile) plus(more Pile) Pile {
@@ -113,14 +116,14 @@ func (p Pile) plus(more Pile) Pile {
 	return Pile{Jobs: p.Jobs + more.Jobs, First: min(p.First, more.First)}
 }
 
-// News tells a worker of work that has arrived.
+// News is a notification that tells a worker of new jobs.
 type News struct {
 	Ready   map[Lane]Pile // jobs put into each lane
 	Delayed time.Time     // the earliest due time among newly delayed jobs
-	Missed  bool          // some news was lost; read the backlog again
+	Missed  bool          // a notification was lost; read the backlog again
 }
 
-// Add notes a job that has just been queued.
+// Add records a job that has just been queued.
 func (n *News) Add(j *Job) {
 	if j.Delayed {
 		n.Delayed = earlier(n.Delayed, j.DueAt)
@@ -132,7 +135,7 @@ func (n *News) Add(j *Job) {
 	n.Ready[j.Lane] = n.Ready[j.Lane].plus(Pile{Jobs: 1, First: j.ID})
 }
 
-// A Tick is where a recurring schedule stands.
+// A Tick is the stored state of a recurring schedule.
 type Tick struct {
 	Name    string    `json:"name"`
 	App     string    `json:"app"`

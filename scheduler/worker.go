@@ -15,17 +15,17 @@ import (
 
 // A Caller makes the calls of one app's jobs.
 type Caller interface {
-	// Ready reports whether the session has a token worth sending. When one
-	// that had none gets one, the worker must be told through Worker.Wake.
+	// Ready reports whether the session has a usable token. When a session becomes
+	// usable again, the worker must be told through Worker.Wake.
 	Ready(ctx context.Context, session string) (bool, error)
 	// Send makes the job's call once, and ends the permit. An error means that
-	// nothing was sent. A call that has left is finished even if ctx ends.
+	// nothing was sent. A call that was sent is completed even if ctx ends.
 	Send(ctx context.Context, permit *limiter.Permit, job Job) (Result, error)
-	// Repeatable reports whether calling the method twice is harmless.
+	// Repeatable reports whether the method is idempotent: calling it twice is harmless.
 	Repeatable(method string) bool
 }
 
-// WorkerConfig is what a Worker works with.
+// WorkerConfig holds the settings and dependencies of a Worker.
 type WorkerConfig struct {
 	App     string
 	Store   Store
@@ -36,30 +36,34 @@ type WorkerConfig struct {
 	Now     func() time.Time // the wall clock; the default is time.Now
 }
 
-// storeRetry is the pause after the store has failed.
-const storeRetry = time.Second
+const (
+	// requeueDelay is the delay of a job whose call could not be sent.
+	requeueDelay = time.Second
+	// sessionRetryDelay is how long a session that cannot be read is suspended.
+	sessionRetryDelay = 10 * time.Second
+)
 
-// A Worker runs the jobs of one app. Only one may do so at a time.
+// A Worker runs the jobs of one app. An app may have only one running Worker.
 type Worker struct {
-	cfg     WorkerConfig
-	retry   atomic.Pointer[Retry]
-	board   *board      // belongs to the dispatch loop
-	news    wait.Signal // for the dispatch loop
-	delayed wait.Signal // for the promotion loop
-	errands chan errand
-	calls   sync.WaitGroup
+	cfg          WorkerConfig
+	retry        atomic.Pointer[Retry]
+	wakeDispatch wait.Signal
+	wakePromote  wait.Signal
+	tasks        chan task // idle goroutines receive from it
+	calls        sync.WaitGroup
+	inFlight     inFlightJobs
+	busySince    atomic.Pointer[time.Time]
+	unstored     atomic.Int32 // results that wait for the store
 
-	busySince atomic.Pointer[time.Time]
-	unstored  atomic.Int32 // results
+	// Only the dispatch loop uses these.
+	queue       *readyQueue
+	claimFailed bool // the last claim returned an error, but may have taken effect
 
-	unsure   bool // a claim failed, and may have taken effect; belongs to the dispatch loop
-	attempts attempts
-
-	mu        sync.Mutex // guards the news that the loops have not yet taken in
+	mu        sync.Mutex // guards the pending notifications below
 	ready     map[Lane]Pile
-	woken     map[string]bool
-	missed    bool
-	promoteAt time.Time // zero while the promotion loop wants to hear of any job
+	woken     map[string]bool // by session
+	missed    bool            // the backlog must be read again
+	promoteAt time.Time       // when the promotion loop wakes; if zero, any delayed job wakes it
 }
 
 // NewWorker returns a worker that does nothing until it is run.
@@ -71,8 +75,14 @@ func NewWorker(cfg WorkerConfig) *Worker {
 		cfg.Now = time.Now
 	}
 	w := &Worker{
-		cfg: cfg, board: newBoard(), news: wait.NewSignal(), delayed: wait.NewSignal(), errands: make(chan errand),
-		ready: map[Lane]Pile{}, woken: map[string]bool{}, missed: true,
+		cfg:          cfg,
+		wakeDispatch: wait.NewSignal(),
+		wakePromote:  wait.NewSignal(),
+		tasks:        make(chan task),
+		queue:        newReadyQueue(),
+		ready:        map[Lane]Pile{},
+		woken:        map[string]bool{},
+		missed:       true,
 	}
 	w.SetRetry(cfg.Retry)
 	return w
@@ -86,15 +96,17 @@ func (w *Worker) Wake(session string) {
 	w.mu.Lock()
 	w.woken[session] = true
 	w.mu.Unlock()
-	w.news.Notify()
+	w.wakeDispatch.Notify()
 }
 
-// Run works until ctx is done, then waits for the calls in flight and stores
-// their results. It rides out failures of the store.
+// Run runs jobs until ctx is done. It then waits for the calls in flight and
+// stores their results. When the store fails, Run retries.
 func (w *Worker) Run(ctx context.Context) {
 	ctx = wait.HideDeadline(ctx)
-	defer w.cfg.Store.Watch(w.cfg.App, w.hear)()
-	if retry.Forever(ctx, func() error { return w.recover(ctx, w.interrupted) }, w.storeFailed) != nil {
+	stopWatching := w.cfg.Store.Watch(w.cfg.App, w.notify)
+	defer stopWatching()
+	recoverInterrupted := func() error { return w.recoverOrphans(ctx, w.markInterrupted) }
+	if err := retry.Forever(ctx, recoverInterrupted, w.logStoreError); err != nil {
 		return
 	}
 	w.calls.Go(func() { w.promote(ctx) })
@@ -102,69 +114,72 @@ func (w *Worker) Run(ctx context.Context) {
 	w.calls.Wait()
 }
 
-func (w *Worker) storeFailed(err error) {
+func (w *Worker) logStoreError(err error) {
 	w.cfg.Log.Error("jobs are waiting for the store", "error", err)
 }
 
-func (w *Worker) hear(n News) {
+// notify records a notification from the store, and wakes the loops that it concerns.
+func (w *Worker) notify(news News) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for lane, pile := range n.Ready {
+	for lane, pile := range news.Ready {
 		w.ready[lane] = w.ready[lane].plus(pile)
 	}
-	w.missed = w.missed || n.Missed
-	if n.Missed || len(n.Ready) > 0 {
-		w.news.Notify()
+	w.missed = w.missed || news.Missed
+	if news.Missed || len(news.Ready) > 0 {
+		w.wakeDispatch.Notify()
 	}
-	if n.Missed || !earlier(w.promoteAt, n.Delayed).Equal(w.promoteAt) {
-		w.delayed.Notify()
+	dueSooner := !earlier(w.promoteAt, news.Delayed).Equal(w.promoteAt)
+	if news.Missed || dueSooner {
+		w.wakePromote.Notify()
 	}
 }
 
-// promote moves delayed jobs into their lanes as they fall due.
+// promote moves delayed jobs into their lanes when they are due.
 func (w *Worker) promote(ctx context.Context) {
-	expect := func(t time.Time) {
-		w.mu.Lock()
-		w.promoteAt = t
-		w.mu.Unlock()
+	promoteDue := func(ctx context.Context) (time.Time, error) {
+		return w.cfg.Store.Promote(ctx, w.cfg.App, w.cfg.Now())
 	}
 	for {
-		expect(time.Time{})
-		var next time.Time
-		if retry.Forever(ctx, func() (err error) {
-			next, err = w.cfg.Store.Promote(ctx, w.cfg.App, w.cfg.Now())
-			return err
-		}, w.storeFailed) != nil {
+		w.setPromoteAt(time.Time{})
+		next, err := retry.ForeverValue(ctx, promoteDue, w.logStoreError)
+		if err != nil {
 			return
 		}
-		expect(next)
-		if !wait.Until(ctx, w.delayed, next, w.cfg.Now()) {
+		w.setPromoteAt(next)
+		if !wait.Until(ctx, w.wakePromote, next, w.cfg.Now()) {
 			return
 		}
 	}
 }
 
-// attempt sends a claimed job and stores what came of it.
+func (w *Worker) setPromoteAt(at time.Time) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.promoteAt = at
+}
+
+// attempt sends a claimed job and stores the result.
 func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
-	defer w.attempts.count(job.ID, -1)
+	defer w.inFlight.add(job.ID, -1)
 	began := w.cfg.Now()
 	res, err := w.cfg.Caller.Send(ctx, permit, job)
 	if err == nil {
-		job.conclude(res, job.IsIdempotent(w.cfg.Caller.Repeatable), *w.retry.Load(), began, w.cfg.Now())
+		job.applyResult(res, job.IsIdempotent(w.cfg.Caller.Repeatable), *w.retry.Load(), began, w.cfg.Now())
 	} else {
-		w.cfg.Log.Debug("job put back unsent", "job", job.ID, "reason", err)
-		var wait time.Duration
+		w.cfg.Log.Debug("job queued again; its call was not sent", "job", job.ID, "reason", err)
+		var delay time.Duration
 		if _, held := errors.AsType[*limiter.Hold](err); !held && ctx.Err() == nil {
-			wait = storeRetry
+			delay = requeueDelay
 		}
-		job.queue(w.cfg.Now(), wait)
+		job.queue(w.cfg.Now(), delay)
 	}
 	w.unstored.Add(1)
-	if err := retry.Forever(ctx, func() error { return w.release(ctx, job) }, w.storeFailed); err != nil {
+	if err := retry.Forever(ctx, func() error { return w.release(ctx, job) }, w.logStoreError); err != nil {
 		w.cfg.Log.Error("job's result is lost; it counts as interrupted", "job", job.ID, "state", job.State, "error", err)
 	}
 	if w.unstored.Add(-1) == maxUnstored-1 {
-		w.news.Notify()
+		w.wakeDispatch.Notify()
 	}
 }
 
