@@ -5,23 +5,23 @@ import (
 	"time"
 )
 
-func TestSameTokensImportedAmidTheirRefresh(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("s", "t", day)
-		r.hasSent("t")
-		r.add("s", "t", day)
-		pass(time.Minute)
-		r.grants("s", "t+")
+func TestSameTokensImportedDuringTheirRefresh(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.add("s", "t", day)
+		f.wantSent("t")
+		f.add("s", "t", day)
+		advance(time.Minute)
+		f.wantToken("s", "t+")
 	})
 }
 
 func TestRotatedTokensImportedUnderAWrongClock(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("s", "t", day)
-		pass(time.Minute)
-		r.skew.Store(int64(2 * life))
-		r.add("s", "t", day)
-		r.skew.Store(0)
-		r.grants("s", "t+")
+	run(t, func(f *fixture) {
+		f.add("s", "t", day)
+		advance(time.Minute)
+		f.skew.Store(int64(2 * life))
+		f.add("s", "t", day)
+		f.skew.Store(0)
+		f.wantToken("s", "t+")
 	})
 }

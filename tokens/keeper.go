@@ -15,19 +15,19 @@ import (
 	"github.com/signpace/signpace/internal/util/wait"
 )
 
-// A Gateway is the platform of one app.
+// A Gateway is the platform, as one app's Keeper uses it.
 type Gateway interface {
 	// Now is the platform's clock.
 	Now() time.Time
-	// Timeout is the longest that a request can be under way.
+	// Timeout is the longest time that a request can take.
 	Timeout() time.Duration
-	// Refresh waits until a call may go, gets the token from ready, and sends
-	// one refresh request, which it finishes even if ctx ends. An error means
-	// that nothing was sent.
+	// Refresh waits until a call is allowed, gets the token from ready, and sends
+	// one refresh request. It completes that request even if ctx ends. An error
+	// means that nothing was sent.
 	Refresh(ctx context.Context, ready func() (client.Token, error)) (client.Token, client.Result, error)
 }
 
-// Config is what a Keeper works with.
+// Config holds the settings and dependencies of a Keeper.
 type Config struct {
 	App     string
 	Store   Store
@@ -40,34 +40,35 @@ type Config struct {
 	Log    *slog.Logger // the default is slog.Default
 }
 
-// A Keeper looks after the sessions of one app. Only one may do so at a time.
+// A Keeper is the token manager of one app: it stores, serves and refreshes the
+// app's sessions. An app may have only one Keeper at a time.
 type Keeper struct {
-	cfg     Config
-	policy  atomic.Pointer[Policy]
-	due     wait.Signal // a due time has changed, or a refresh has ended
-	replan  wait.Signal
-	misled  atomic.Bool    // sessions may have seemed expired that are not
-	running sync.WaitGroup // refreshes
+	cfg            Config
+	policy         atomic.Pointer[Policy]
+	due            wait.Signal    // a due time has changed, or a refresh has ended
+	replan         wait.Signal    // the policy or the clock has changed
+	clockCorrected atomic.Bool    // valid sessions may have seemed expired
+	running        sync.WaitGroup // the refreshes and the replanning loop
 
-	mu      sync.Mutex // guards everything below
-	cache   map[string]entry
-	changes uint64           // counts changes, so that a slow read caches nothing stale
-	unsaved map[string]entry // refreshed tokens that the store has yet to take
-	flights map[string]*flight
-	stopped bool
-	stop    chan struct{}
+	mu         sync.Mutex // guards everything below
+	cache      map[string]cacheEntry
+	generation uint64                // grows with each change, so that a slow read caches nothing stale
+	unsaved    map[string]cacheEntry // refreshed tokens that are not stored yet
+	inFlight   map[string]*inFlightRefresh
+	stopped    bool
+	stop       chan struct{}
 }
 
-// maxCached bounds the memory that tokens take, however many sessions there are.
+// maxCached limits the memory that tokens use, however many sessions there are.
 const maxCached = 20_000
 
-type entry struct {
+type cacheEntry struct {
 	Grant
 	expiresAt time.Time
 	refused   bool
 }
 
-// NewKeeper returns a keeper, which refreshes by itself only while it is run.
+// NewKeeper returns a keeper. Automatic refreshes happen only during [Keeper.Run].
 func NewKeeper(cfg Config) *Keeper {
 	if cfg.Log == nil {
 		cfg.Log = slog.Default()
@@ -76,23 +77,29 @@ func NewKeeper(cfg Config) *Keeper {
 		cfg.Usable = func(string) {}
 	}
 	k := &Keeper{
-		cfg: cfg, due: wait.NewSignal(), replan: wait.NewSignal(), stop: make(chan struct{}),
-		cache: map[string]entry{}, unsaved: map[string]entry{}, flights: map[string]*flight{},
+		cfg:      cfg,
+		due:      wait.NewSignal(),
+		replan:   wait.NewSignal(),
+		cache:    map[string]cacheEntry{},
+		unsaved:  map[string]cacheEntry{},
+		inFlight: map[string]*inFlightRefresh{},
+		stop:     make(chan struct{}),
 	}
 	k.SetPolicy(cfg.Policy)
 	return k
 }
 
-// SetPolicy changes the policy, and has every session's times worked out anew.
+// SetPolicy changes the policy, and makes the keeper recompute every session's times.
 func (k *Keeper) SetPolicy(p Policy) {
 	k.policy.Store(&p)
 	k.replan.Notify()
 }
 
-// ClockCorrected tells the keeper that the gateway's clock is not what it seemed.
-// Every session's times are worked out anew, and Usable is called for those alive.
+// ClockCorrected tells the keeper that its view of the platform's clock was wrong.
+// The keeper recomputes every session's times, and calls Config.Usable for each
+// session that has not expired.
 func (k *Keeper) ClockCorrected() {
-	k.misled.Store(true)
+	k.clockCorrected.Store(true)
 	k.replan.Notify()
 }
 
@@ -102,92 +109,115 @@ type Grant struct {
 	Version int64
 }
 
-// ErrExpired means that a session has run out, or that the platform refuses it.
+// ErrExpired means that a session has expired, or that the platform refuses its token.
 var ErrExpired = errors.New("the session has expired")
 
-// Grant returns the session's current token. The error is ErrNoSession or
-// ErrExpired when there is none to send.
+// Grant returns the session's current token. If there is no usable token, the
+// error is ErrNoSession or ErrExpired.
 func (k *Keeper) Grant(ctx context.Context, name string) (Grant, error) {
-	k.mu.Lock()
-	e, ok := k.unsaved[name]
-	if !ok {
-		e, ok = k.cache[name]
+	entry, err := k.lookup(ctx, name)
+	if err != nil {
+		return Grant{}, err
 	}
-	changes := k.changes
-	k.mu.Unlock()
-
-	if !ok {
-		r, err := k.cfg.Store.Session(ctx, k.cfg.App, name)
-		if err != nil {
-			return Grant{}, err
-		}
-		p, err := k.cfg.Keys.openPair(r)
-		if err != nil {
-			return Grant{}, err
-		}
-		e = entry{Grant{p.Access, r.Version}, r.ExpiresAt, r.Refused}
-		k.mu.Lock()
-		if len(k.cache) >= maxCached {
-			clear(k.cache)
-		}
-		if k.changes == changes {
-			k.cache[name] = e
-		}
-		k.mu.Unlock()
-	}
-	if e.refused || reached(e.expiresAt, k.cfg.Gateway.Now()) {
+	if entry.refused || reached(entry.expiresAt, k.cfg.Gateway.Now()) {
 		return Grant{}, ErrExpired
 	}
-	return e.Grant, nil
+	return entry.Grant, nil
 }
 
-// Import stores a session's tokens, and reports whether the session is new. It
-// revives a dead session, but opens no gate. issued says that the platform made
-// the token just now, so that its whole life is known.
-func (k *Keeper) Import(ctx context.Context, name string, t client.Token, issued bool) (Record, bool, error) {
-	// A shared gate is left out: it would put the session behind those just served.
-	wait, err := k.cfg.Store.GateWait(ctx, k.ownGates(name, t.Access), k.policy.Load().MinInterval)
+// lookup returns the session's token from memory, or else from the store.
+func (k *Keeper) lookup(ctx context.Context, name string) (cacheEntry, error) {
+	k.mu.Lock()
+	entry, ok := k.unsaved[name]
+	if !ok {
+		entry, ok = k.cache[name]
+	}
+	generation := k.generation
+	k.mu.Unlock()
+	if ok {
+		return entry, nil
+	}
+
+	record, err := k.cfg.Store.Session(ctx, k.cfg.App, name)
+	if err != nil {
+		return cacheEntry{}, err
+	}
+	pair, err := k.cfg.Keys.decryptTokens(record)
+	if err != nil {
+		return cacheEntry{}, err
+	}
+	entry = cacheEntry{
+		Grant:     Grant{Token: pair.Access, Version: record.Version},
+		expiresAt: record.ExpiresAt,
+		refused:   record.Refused,
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if len(k.cache) >= maxCached {
+		clear(k.cache)
+	}
+	if k.generation == generation {
+		k.cache[name] = entry
+	}
+	return entry, nil
+}
+
+// Import stores a session's tokens, and reports whether the session is new. A dead
+// session becomes usable again, but its refresh cooldown continues. issued means
+// that the platform created the token just now, so its whole lifetime is known.
+func (k *Keeper) Import(ctx context.Context, name string, token client.Token, issued bool) (Record, bool, error) {
+	// The app's shared cooldown is ignored here. It would put this session behind
+	// the sessions that were just refreshed.
+	cooldown, err := k.cfg.Store.GateWait(ctx, k.sessionCooldownKeys(name, token.Access), k.policy.Load().MinInterval)
 	if err != nil {
 		return Record{}, false, err
 	}
+	imported := tokenPair{token.Access, token.Refresh}
 	var created bool
-	r, err := k.change(ctx, name, func(r *Record, now time.Time) error {
+	record, err := k.update(ctx, name, func(r *Record, now time.Time) error {
 		created = r.Version == 0
-		aliases := []string{Alias(r.App, t.Access)}
-		if t.Refresh != "" && t.Refresh != t.Access {
-			aliases = append(aliases, Alias(r.App, t.Refresh))
+		aliases := []string{Alias(r.App, token.Access)}
+		if token.Refresh != "" && token.Refresh != token.Access {
+			aliases = append(aliases, Alias(r.App, token.Refresh))
 		}
-		if current, err := k.cfg.Keys.openPair(*r); err == nil && !r.Dead &&
-			slices.Equal(r.Aliases, aliases) && current != (pair{t.Access, t.Refresh}) {
-			// The same file is being imported again, and these tokens have been
-			// rotated since: they are dead, and ours are the only live ones. Only
-			// the platform can say otherwise: an expiry may be a wrong clock's work.
+		current, err := k.cfg.Keys.decryptTokens(*r)
+		rotatedSinceImport := err == nil && slices.Equal(r.Aliases, aliases) && current != imported
+		if rotatedSinceImport && !r.Dead {
+			// The same tokens are imported again, but a refresh has replaced them.
+			// Only the stored tokens are valid, so keep them until the platform
+			// refuses them. Their expiry proves nothing: the clock may be wrong.
 			return nil
 		}
 		*r = Record{
-			App: r.App, Name: r.Name, Version: newVersion(), Aliases: aliases,
-			Refreshable: t.Refreshable, ImportedAt: now, RefreshedAt: r.RefreshedAt,
-			ExpiresAt: t.ExpiresAt, NotBefore: now.Add(wait),
+			App:         r.App,
+			Name:        r.Name,
+			Version:     newVersion(),
+			Aliases:     aliases,
+			Refreshable: token.Refreshable,
+			ImportedAt:  now,
+			RefreshedAt: r.RefreshedAt,
+			ExpiresAt:   token.ExpiresAt,
+			NotBefore:   now.Add(cooldown),
 		}
 		if issued {
 			r.RefreshedAt = now
 		} else if !r.RefreshedAt.Before(now) {
 			r.RefreshedAt = now.Add(-time.Nanosecond)
 		}
-		return k.cfg.Keys.sealPair(r, pair{t.Access, t.Refresh})
+		return k.cfg.Keys.encryptTokens(r, imported)
 	})
 	if err != nil {
 		return Record{}, false, err
 	}
-	k.forget(name)
+	k.invalidate(name)
 	k.cfg.Usable(name)
-	return r, created, nil
+	return record, created, nil
 }
 
-// Alias returns the fingerprint under which an imported token finds its session.
+// Alias returns the fingerprint that maps an imported token to its session.
 func Alias(app, accessToken string) string { return fingerprint("token\x00"+app, accessToken) }
 
-// Remove deletes a session. Its gate stays shut, and its jobs wait.
+// Remove deletes a session. Its refresh cooldown continues, and its jobs wait.
 func (k *Keeper) Remove(ctx context.Context, name string) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -195,29 +225,30 @@ func (k *Keeper) Remove(ctx context.Context, name string) error {
 	if err := k.cfg.Store.RemoveSession(context.WithoutCancel(ctx), k.cfg.App, name); err != nil {
 		return err
 	}
-	k.forget(name)
+	k.invalidate(name)
 	return nil
 }
 
-// errStale declines a change that was meant for a token since replaced.
+// errStale cancels an update that was meant for a token that has been replaced.
 var errStale = errors.New("the token has been replaced")
 
-// Refused notes that the platform refused a grant, for the given reason. Unless
-// the token has been replaced meanwhile, the session counts as expired and is
-// refreshed as soon as the gate allows.
-func (k *Keeper) Refused(ctx context.Context, name string, g Grant, reason string) error {
-	// The refusal may be the work of a refresh whose reply is still on its way.
+// Refused records that the platform refused a token, for the given reason. Unless
+// the token has been replaced, the session counts as expired. It is refreshed as
+// soon as the refresh cooldown allows.
+func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, reason string) error {
+	// The cause may be a refresh whose reply has not arrived yet.
 	if err := k.awaitReply(ctx, name); err != nil {
 		return err
 	}
-	if current, err := k.Grant(ctx, name); current != g || err != nil {
-		return nil // without a grant there is nothing left to withdraw
+	if current, err := k.Grant(ctx, name); current != grant || err != nil {
+		return nil // this token is no longer in use
 	}
-	_, err := k.change(ctx, name, func(r *Record, _ time.Time) error {
-		if r.Version != g.Version || r.Refused {
+	_, err := k.update(ctx, name, func(r *Record, _ time.Time) error {
+		if r.Version != grant.Version || r.Refused {
 			return errStale
 		}
-		r.Refused, r.LastError = true, "the platform refused the token: "+reason
+		r.Refused = true
+		r.LastError = "the platform refused the token: " + reason
 		return nil
 	})
 	if errors.Is(err, errStale) {
@@ -230,15 +261,15 @@ func (k *Keeper) Refused(ctx context.Context, name string, g Grant, reason strin
 	return nil
 }
 
-// change edits a session and works out its times again.
-func (k *Keeper) change(ctx context.Context, name string, edit func(r *Record, now time.Time) error) (Record, error) {
+// update edits a stored session and recomputes its times.
+func (k *Keeper) update(ctx context.Context, name string, edit func(r *Record, now time.Time) error) (Record, error) {
 	if err := ctx.Err(); err != nil {
 		return Record{}, err
 	}
-	// A write that is given up on may still land, behind the cache's back.
-	r, err := k.cfg.Store.ChangeSession(context.WithoutCancel(ctx), k.cfg.App, name, func(r *Record) error {
+	// A canceled write may still be committed, which would leave the cache stale.
+	record, err := k.cfg.Store.ChangeSession(context.WithoutCancel(ctx), k.cfg.App, name, func(r *Record) error {
 		now := k.cfg.Gateway.Now().Round(0)
-		r.doubtGate(now)
+		r.resetSuspectCooldown(now)
 		if err := edit(r, now); err != nil {
 			return err
 		}
@@ -246,40 +277,40 @@ func (k *Keeper) change(ctx context.Context, name string, edit func(r *Record, n
 		return nil
 	})
 	k.mu.Lock()
-	k.changes++
+	k.generation++
 	delete(k.cache, name)
 	k.mu.Unlock()
 	if err == nil {
 		k.due.Notify()
 	}
-	return r, err
+	return record, err
 }
 
 // Reread tells the keeper that something else has given a session a new token.
 func (k *Keeper) Reread(name string) {
-	k.forget(name)
+	k.invalidate(name)
 	k.due.Notify()
 	k.cfg.Usable(name)
 }
 
-// RereadAll tells the keeper that it may have missed such news of any session.
+// RereadAll tells the keeper that it may have missed a Reread for any session.
 func (k *Keeper) RereadAll() {
 	k.mu.Lock()
-	k.changes++
+	k.generation++
 	clear(k.cache)
 	k.mu.Unlock()
 	k.due.Notify()
 }
 
-// forget drops whatever is held in memory of the session's tokens.
-func (k *Keeper) forget(name string) {
+// invalidate removes the session's tokens from memory.
+func (k *Keeper) invalidate(name string) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.changes++
+	k.generation++
 	delete(k.cache, name)
 	delete(k.unsaved, name)
 }
 
-// newVersion is random, so that a session removed and added again does not
-// repeat an old one. It is never 0, and is exact as a JSON number anywhere.
+// newVersion is random, so that a session that is removed and added again does not
+// repeat a version. The result is never 0, and fits a float64 JSON number exactly.
 func newVersion() int64 { return 1 + rand.Int64N(1<<52) }

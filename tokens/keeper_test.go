@@ -11,196 +11,198 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-func TestMarginBeatsASparseSchedule(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("店", "t", life)
-		pass(23*day - time.Second)
-		r.hasSent("")
-		pass(time.Minute)
-		r.grants("店", "t+")
-		r.stop()
-		pass(25 * day)
-		r.restart()
-		r.hasSent("t t+")
+func TestMarginOverridesASparseSchedule(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.add("店", "t", life)
+		advance(23*day - time.Second)
+		f.wantSent("")
+		advance(time.Minute)
+		f.wantToken("店", "t+")
+		f.stop()
+		advance(25 * day)
+		f.restart()
+		f.wantSent("t t+")
 	})
 }
 
-func TestNothingGetsRoundTheGate(t *testing.T) {
-	run(t, func(r *rig) {
-		shut := func(after, name string) {
-			if _, ok := errors.AsType[*tokens.GateError](r.Keeper.Refresh(r.Context(), name)); !ok {
-				r.Errorf("the gate is open after %s", after)
+func TestCooldownCannotBeBypassed(t *testing.T) {
+	run(t, func(f *fixture) {
+		wantCooldown := func(after, name string) {
+			if _, ok := errors.AsType[*tokens.GateError](f.Keeper.Refresh(f.Context(), name)); !ok {
+				f.Errorf("no refresh cooldown after %s", after)
 			}
 		}
-		r.add("s", "t", life)
-		r.ok(r.Keeper.Refresh(r.Context(), "s"))
-		shut("a refresh", "s")
-		r.restart()
-		shut("a restart", "s")
-		r.add("s", "new", life)
-		shut("an import", "s")
-		r.ok(r.Remove(r.Context(), "s"))
-		r.grants("s", "")
-		r.add("s", "newer", life)
-		shut("removing and adding", "s")
+		f.add("s", "t", life)
+		f.noError(f.Keeper.Refresh(f.Context(), "s"))
+		wantCooldown("a refresh", "s")
+		f.restart()
+		wantCooldown("a restart", "s")
+		f.add("s", "new", life)
+		wantCooldown("an import", "s")
+		f.noError(f.Remove(f.Context(), "s"))
+		f.wantToken("s", "")
+		f.add("s", "newer", life)
+		wantCooldown("removing and adding", "s")
 		for _, token := range []string{"t", "t+"} {
-			r.add("alias", token, life)
-			shut("an import under another name", "alias")
+			f.add("alias", token, life)
+			wantCooldown("an import under another name", "alias")
 		}
-		pass(time.Hour)
-		r.ok(r.Keeper.Refresh(r.Context(), "s"))
-		r.hasSent("t newer")
+		advance(time.Hour)
+		f.noError(f.Keeper.Refresh(f.Context(), "s"))
+		f.wantSent("t newer")
 	})
 }
 
-func TestFailedRefreshIsTriedAtEachLegalMoment(t *testing.T) {
-	run(t, func(r *rig) {
-		r.answerWith(client.Retry, false)
-		r.add("s", "t", day)
-		r.answerWith(client.Unknown, true)
-		pass(time.Minute)
-		r.hasSent("t t") // the first never left, and so cost no turn
-		if state := must(r.Session(r.Context(), "app", "s")).State(r.Now()); state != tokens.AtRisk {
-			r.Errorf("the session is %s", state)
+func TestFailedRefreshIsRetriedAfterEachCooldown(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.answerWith(client.Retry, false)
+		f.add("s", "t", day)
+		f.answerWith(client.Unknown, true)
+		advance(time.Minute)
+		f.wantSent("t t") // the first request was not sent, so it started no cooldown
+		if state := must(f.Session(f.Context(), "app", "s")).State(f.Now()); state != tokens.AtRisk {
+			f.Errorf("the session is %s", state)
 		}
-		r.answerWith(client.OK, true)
-		pass(59*time.Minute + r.Timeout())
-		r.hasSent("")
-		pass(time.Minute)
-		r.grants("s", "t+")
+		f.answerWith(client.OK, true)
+		advance(59*time.Minute + f.Timeout())
+		f.wantSent("")
+		advance(time.Minute)
+		f.wantToken("s", "t+")
 	})
 }
 
 func TestManyRefusalsCauseOneRefresh(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("s", "t", life)
-		old := must(r.Grant(r.Context(), "s"))
+	run(t, func(f *fixture) {
+		f.add("s", "t", life)
+		old := must(f.Grant(f.Context(), "s"))
 		var wg sync.WaitGroup
 		for range 100 {
-			wg.Go(func() { r.ok(errors.Join(r.Refused(r.Context(), "s", old, "expired"), r.Revive(r.Context(), "s"))) })
+			wg.Go(func() {
+				f.noError(errors.Join(f.Refused(f.Context(), "s", old, "expired"), f.Revive(f.Context(), "s")))
+			})
 		}
 		wg.Wait()
-		pass(2 * time.Hour)
-		r.hasSent("t")
-		r.grants("s", "t+")
+		advance(2 * time.Hour)
+		f.wantSent("t")
+		f.wantToken("s", "t+")
 	})
 }
 
 func TestDeadSessionWaitsForAnImport(t *testing.T) {
-	run(t, func(r *rig) {
-		r.answerWith(client.Session, true)
-		r.add("s", "t", day)
-		pass(5 * time.Hour)
-		r.hasSent("t")
-		r.grants("s", "")
-		r.add("s", "new", life)
-		r.grants("s", "new")
+	run(t, func(f *fixture) {
+		f.answerWith(client.Session, true)
+		f.add("s", "t", day)
+		advance(5 * time.Hour)
+		f.wantSent("t")
+		f.wantToken("s", "")
+		f.add("s", "new", life)
+		f.wantToken("s", "new")
 	})
 }
 
-func TestImportOutlivesASlowRefresh(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("s", "t", day)
-		r.hasSent("t")
-		r.add("s", "imported", life)
-		pass(time.Minute)
-		r.grants("s", "imported")
+func TestImportSurvivesASlowRefresh(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.add("s", "t", day)
+		f.wantSent("t")
+		f.add("s", "imported", life)
+		advance(time.Minute)
+		f.wantToken("s", "imported")
 	})
 }
 
-func TestImportIsSeenThoughItsCallerGaveUp(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("s", "old", life)
-		r.slow.Store(true)
-		ctx, cancel := context.WithTimeout(r.Context(), time.Second)
+func TestImportIsVisibleAfterItsCallerTimesOut(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.add("s", "old", life)
+		f.slow.Store(true)
+		ctx, cancel := context.WithTimeout(f.Context(), time.Second)
 		defer cancel()
-		go r.Import(ctx, "s", r.token("new", life), false) //nolint:errcheck // its caller has gone
-		pass(2 * time.Second)
-		r.grants("s", "old")
-		pass(time.Minute)
-		r.grants("s", "new")
+		go f.Import(ctx, "s", f.token("new", life), false) //nolint:errcheck // the caller times out
+		advance(2 * time.Second)
+		f.wantToken("s", "old")
+		advance(time.Minute)
+		f.wantToken("s", "new")
 	})
 }
 
-func TestRotatedTokenOutlastsAFullDisk(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("s", "t", day)
-		r.full.Store(true)
-		pass(time.Minute)
-		r.grants("s", "t+")
-		r.full.Store(false)
-		pass(time.Minute)
-		r.restart()
-		r.grants("s", "t+")
-		r.hasSent("t")
+func TestRotatedTokenSurvivesAFullDisk(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.add("s", "t", day)
+		f.full.Store(true)
+		advance(time.Minute)
+		f.wantToken("s", "t+")
+		f.full.Store(false)
+		advance(time.Minute)
+		f.restart()
+		f.wantToken("s", "t+")
+		f.wantSent("t")
 	})
 }
 
-func TestSharedGateServesSessionsInTurn(t *testing.T) {
-	run(t, func(r *rig) {
-		r.policy.SharedGate = true
-		r.restart()
-		r.answerWith(client.Unknown, true)
+func TestSharedCooldownServesSessionsRoundRobin(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.policy.SharedGate = true
+		f.restart()
+		f.answerWith(client.Unknown, true)
 		for _, name := range []string{"a", "b", "c"} {
-			r.add(name, name, day)
+			f.add(name, name, day)
 		}
 		for _, want := range []string{"a", "b", "c", "a", "b", "c"} {
-			r.hasSent(want)
-			pass(time.Hour + time.Minute)
+			f.wantSent(want)
+			advance(time.Hour + time.Minute)
 		}
 	})
 }
 
 func TestClockSetBackCostsOneRefresh(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("s", "t", life)
-		r.ok(r.Keeper.Refresh(r.Context(), "s"))
-		r.skew.Store(int64(-365 * day))
-		r.restart()
-		pass(59 * time.Minute)
-		r.hasSent("t")
-		pass(day)
-		r.hasSent("t+")
-		if n := r.changes.Load(); n > 10 {
-			r.Errorf("the session was written %d times", n)
+	run(t, func(f *fixture) {
+		f.add("s", "t", life)
+		f.noError(f.Keeper.Refresh(f.Context(), "s"))
+		f.skew.Store(int64(-365 * day))
+		f.restart()
+		advance(59 * time.Minute)
+		f.wantSent("t")
+		advance(day)
+		f.wantSent("t+")
+		if n := f.changes.Load(); n > 10 {
+			f.Errorf("the session was written %d times", n)
 		}
 	})
 }
 
-func TestStopEndsARefreshThatHasNotLeft(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("s", "t", life)
-		r.banned.Store(true)
-		time.AfterFunc(time.Second, r.stop)
-		if err := r.Keeper.Refresh(r.Context(), "s"); !errors.Is(err, context.Canceled) {
-			r.Errorf("got %v", err)
+func TestStopEndsARefreshThatWasNotSent(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.add("s", "t", life)
+		f.banned.Store(true)
+		time.AfterFunc(time.Second, f.stop)
+		if err := f.Keeper.Refresh(f.Context(), "s"); !errors.Is(err, context.Canceled) {
+			f.Errorf("got %v", err)
 		}
 	})
 }
 
 func TestTokensAreBoundToTheirRecord(t *testing.T) {
-	run(t, func(r *rig) {
-		r.add("a", "token of a", life)
-		r.add("b", "token of b", life)
-		sealed := must(r.Session(r.Context(), "app", "a")).Sealed
-		must(r.ChangeSession(r.Context(), "app", "b", func(b *tokens.Record) error { b.Sealed = sealed; return nil }))
-		r.grants("b", "")
-		pass(23*day + time.Minute)
-		r.hasSent("token of a")
+	run(t, func(f *fixture) {
+		f.add("a", "token of a", life)
+		f.add("b", "token of b", life)
+		sealed := must(f.Session(f.Context(), "app", "a")).Sealed
+		must(f.ChangeSession(f.Context(), "app", "b", func(b *tokens.Record) error { b.Sealed = sealed; return nil }))
+		f.wantToken("b", "")
+		advance(23*day + time.Minute)
+		f.wantSent("token of a")
 	})
 }
 
-func TestRotatedTokenIsOfferedAgainAfterTheStop(t *testing.T) {
-	run(t, func(r *rig) {
-		_, _, err := r.Import(r.Context(), "s", r.token("a", life), false)
-		r.ok(err)
-		r.full.Store(true)
-		go r.Keeper.Refresh(r.Context(), "s") //nolint:errcheck // the stop ends it
-		pass(time.Minute)
-		time.AfterFunc(1500*time.Millisecond, func() { r.full.Store(false) })
-		r.restart()
-		if got := must(r.Grant(r.Context(), "s")).Token; got != "a+" {
-			r.Errorf("the token is %q", got)
+func TestRotatedTokenIsSavedAfterTheStop(t *testing.T) {
+	run(t, func(f *fixture) {
+		_, _, err := f.Import(f.Context(), "s", f.token("a", life), false)
+		f.noError(err)
+		f.full.Store(true)
+		go f.Keeper.Refresh(f.Context(), "s") //nolint:errcheck // the stop ends it
+		advance(time.Minute)
+		time.AfterFunc(1500*time.Millisecond, func() { f.full.Store(false) })
+		f.restart()
+		if got := must(f.Grant(f.Context(), "s")).Token; got != "a+" {
+			f.Errorf("the token is %q", got)
 		}
 	})
 }

@@ -31,14 +31,14 @@ type key struct {
 	aead cipher.AEAD
 }
 
-// NewKey returns a random key as ParseKeyring reads it.
+// NewKey returns a random key in the format that ParseKeyring reads.
 func NewKey() string {
 	raw := make([]byte, keySize)
 	rand.Read(raw)
 	return base64.StdEncoding.EncodeToString(raw)
 }
 
-// ParseKeyring reads keys of 32 bytes in base64, newest first, apart by commas
+// ParseKeyring reads keys of 32 bytes in base64, newest first, separated by commas
 // or white space.
 func ParseKeyring(text string) (*Keyring, error) {
 	k := new(Keyring)
@@ -48,7 +48,7 @@ func ParseKeyring(text string) (*Keyring, error) {
 	return k, nil
 }
 
-// Replace swaps the keys for those in text, which is as for ParseKeyring.
+// Replace replaces the keys. text has the format that ParseKeyring reads.
 func (k *Keyring) Replace(text string) error {
 	var keys []key
 	for field := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' || unicode.IsSpace(r) }) {
@@ -73,7 +73,7 @@ func (k *Keyring) Replace(text string) error {
 	return nil
 }
 
-// IDs names the keys, the encrypting one first. An ID reveals nothing of its key.
+// IDs returns the key IDs, the encrypting key first. An ID does not reveal its key.
 func (k *Keyring) IDs() []string {
 	var ids []string
 	for _, key := range *k.keys.Load() {
@@ -82,8 +82,8 @@ func (k *Keyring) IDs() []string {
 	return ids
 }
 
-// Seal encrypts plain. The result starts with the key's ID, and opens only for
-// the same purpose.
+// Seal encrypts plain. The result starts with the key's ID, and can be decrypted
+// only with the same purpose.
 func (k *Keyring) Seal(purpose string, plain []byte) []byte {
 	key := (*k.keys.Load())[0]
 	return key.aead.Seal([]byte(key.id), nil, plain, []byte(purpose))
@@ -100,35 +100,34 @@ func (k *Keyring) Open(purpose string, sealed []byte) ([]byte, error) {
 	return nil, fmt.Errorf("it was encrypted with master key %q, which is not loaded", id)
 }
 
-// A pair is a session's tokens in clear.
-type pair struct {
+// A tokenPair is a session's tokens in plain text.
+type tokenPair struct {
 	Access  string `json:"access"`
 	Refresh string `json:"refresh,omitempty"`
 }
 
-// purpose binds a ciphertext to its record, so that one copied to another
-// session does not open.
+// purpose binds a ciphertext to its record. A copy in another session cannot be decrypted.
 func (r Record) purpose() string { return "session\x00" + r.App + "\x00" + r.Name }
 
-func (k *Keyring) sealPair(r *Record, p pair) error {
-	plain, err := json.Marshal(p)
+func (k *Keyring) encryptTokens(r *Record, pair tokenPair) error {
+	plain, err := json.Marshal(pair)
 	r.Sealed = k.Seal(r.purpose(), plain)
 	return err
 }
 
-func (k *Keyring) openPair(r Record) (pair, error) {
-	var p pair
+func (k *Keyring) decryptTokens(r Record) (tokenPair, error) {
+	var pair tokenPair
 	plain, err := k.Open(r.purpose(), r.Sealed)
 	if err == nil {
-		err = json.Unmarshal(plain, &p)
+		err = json.Unmarshal(plain, &pair)
 	}
 	if err != nil {
-		return p, fmt.Errorf("session %s/%s: its tokens cannot be decrypted (%w); import them again", r.App, r.Name, err)
+		return pair, fmt.Errorf("session %s/%s: its tokens cannot be decrypted (%w); import them again", r.App, r.Name, err)
 	}
-	return p, nil
+	return pair, nil
 }
 
-// fingerprint names a secret without revealing it.
+// fingerprint identifies a secret without revealing it.
 func fingerprint(context, secret string) string {
 	sum := sha256.Sum256([]byte("signpace\x00" + context + "\x00" + secret))
 	return hex.EncodeToString(sum[:16])

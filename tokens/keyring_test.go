@@ -11,21 +11,22 @@ import (
 func TestKeyring(t *testing.T) {
 	oldKey, newKey := tokens.NewKey(), tokens.NewKey()
 	keys := must(tokens.ParseKeyring(oldKey))
-	oldID, sealed := keys.IDs()[0], keys.Seal("purpose", []byte("secret"))
-	if bytes.Contains(sealed, []byte("secret")) || bytes.Equal(sealed, keys.Seal("purpose", []byte("secret"))) {
-		t.Error("the ciphertext gives its content away")
+	oldID := keys.IDs()[0]
+	encrypted := keys.Seal("purpose", []byte("secret"))
+	if bytes.Contains(encrypted, []byte("secret")) || bytes.Equal(encrypted, keys.Seal("purpose", []byte("secret"))) {
+		t.Error("the ciphertext reveals its content")
 	}
-	if _, err := keys.Open("another", sealed); err == nil {
-		t.Error("it opens for another purpose")
+	if _, err := keys.Open("another", encrypted); err == nil {
+		t.Error("the ciphertext decrypts for another purpose")
 	}
-	for size := range sealed {
-		if _, err := keys.Open("purpose", sealed[:size]); err == nil {
-			t.Errorf("its first %d bytes open", size)
+	for size := range encrypted {
+		if _, err := keys.Open("purpose", encrypted[:size]); err == nil {
+			t.Errorf("the first %d bytes decrypt", size)
 		}
 	}
 
 	both := must(tokens.ParseKeyring(newKey + ",\n" + oldKey))
-	if plain, err := both.Open("purpose", sealed); string(plain) != "secret" || both.IDs()[1] != oldID {
+	if plain, err := both.Open("purpose", encrypted); string(plain) != "secret" || both.IDs()[1] != oldID {
 		t.Errorf("the older key gives %q, %v", plain, err)
 	}
 	if _, err := keys.Open("purpose", both.Seal("purpose", nil)); err == nil || !strings.Contains(err.Error(), both.IDs()[0]) {

@@ -1,28 +1,29 @@
-// Package tokens keeps API sessions alive. It decides when each is refreshed,
-// holds refreshes apart with a durable gate, and encrypts tokens for the store.
+// Package tokens keeps API sessions valid. It decides when each session is
+// refreshed, and encrypts tokens for the store. A durable refresh cooldown keeps
+// refresh requests apart; exported names call this cooldown a gate.
 package tokens
 
 import "time"
 
-// A State is how a session is doing.
+// A State is the health of a session.
 type State string
 
 // The states of a session.
 const (
 	Active  State = "active"
 	AtRisk  State = "at_risk" // inside the margin, and refreshing fails or is impossible
-	Expired State = "expired" // it ran out, or the platform refuses it
+	Expired State = "expired" // the token has expired, or the platform refuses it
 )
 
-// A Record is a session as stored. Its times are on the gateway's clock, and
+// A Record is a session as stored. Its times are on the platform's clock, and
 // are zero when unknown or not applicable.
 type Record struct {
 	App  string `json:"app"`
 	Name string `json:"name"`
 
 	Sealed []byte `json:"sealed"` // the tokens, encrypted
-	// Version changes with every import and refresh, so that news of an older
-	// token can be told from news of this one.
+	// Version changes with every import and refresh, so that a report about an
+	// older token is not applied to this one.
 	Version int64 `json:"version"`
 	// Aliases are the fingerprints of the tokens as imported, the access token first.
 	Aliases     []string `json:"aliases"`
@@ -31,14 +32,14 @@ type Record struct {
 	ImportedAt  time.Time `json:"imported_at"`
 	RefreshedAt time.Time `json:"refreshed_at,omitzero"`
 	ExpiresAt   time.Time `json:"expires_at,omitzero"`
-	TriedAt     time.Time `json:"tried_at,omitzero"`   // the last refresh, good or bad
-	NotBefore   time.Time `json:"not_before,omitzero"` // when the gate is expected to open
+	TriedAt     time.Time `json:"tried_at,omitzero"`   // the last refresh, successful or not
+	NotBefore   time.Time `json:"not_before,omitzero"` // the expected end of the refresh cooldown
 	DueAt       time.Time `json:"due_at,omitzero"`     // the next refresh
 	RiskAt      time.Time `json:"risk_at,omitzero"`
 
-	Failures  int    `json:"failures,omitempty"` // of refreshes, in a row
+	Failures  int    `json:"failures,omitempty"` // consecutive failed refreshes
 	Refused   bool   `json:"refused,omitempty"`  // the platform refused the token
-	Dead      bool   `json:"dead,omitempty"`     // and refused to refresh it too
+	Dead      bool   `json:"dead,omitempty"`     // the platform also refused to refresh it
 	LastError string `json:"last_error,omitempty"`
 }
 
@@ -65,4 +66,5 @@ func (r Record) TroubleAt() time.Time {
 	return r.ExpiresAt
 }
 
+// reached reports whether t is set and is not after now.
 func reached(t, now time.Time) bool { return !t.IsZero() && !now.Before(t) }

@@ -9,7 +9,7 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// A GateError means that a refresh was held back because the last is too recent.
+// A GateError means that a refresh was not sent, because the refresh cooldown has not ended.
 type GateError struct {
 	Interval time.Duration
 	Wait     time.Duration
@@ -27,116 +27,120 @@ func (e *RefreshError) Error() string { return "the refresh failed: " + e.Result
 // ErrNotRefreshable means that only importing new tokens extends the session.
 var ErrNotRefreshable = errors.New("it cannot be refreshed: it has no refresh token, or the platform allows none")
 
-// Refresh refreshes a session now, if its gate is open. ctx bounds the wait for
-// the call's turn; a request that has left is always seen through.
+// Refresh refreshes a session now, unless it is in its refresh cooldown. ctx limits
+// the wait before the request is sent. A request that was sent is always completed.
 func (k *Keeper) Refresh(ctx context.Context, name string) error {
-	return k.fly(ctx, name, func(Record) bool { return true })
+	return k.refreshAndWait(ctx, name, func(Record) bool { return true })
 }
 
-// Revive refreshes a session whose token was refused, unless that has been done
-// meanwhile. Any number of callers cause one refresh.
+// Revive refreshes a session whose token was refused, unless another refresh has
+// already done so. Concurrent callers cause only one refresh.
 func (k *Keeper) Revive(ctx context.Context, name string) error {
-	return k.fly(ctx, name, func(r Record) bool { return r.Refused && !r.Dead })
+	return k.refreshAndWait(ctx, name, func(r Record) bool { return r.Refused && !r.Dead })
 }
 
-// ownGates names the gates of a session and of its token. The token has one so
-// that importing it under another name gains nothing.
-func (k *Keeper) ownGates(name, accessToken string) []string {
+// sessionCooldownKeys returns the cooldown keys of a session and of its token. The
+// token has its own key, so that an import under another name cannot skip the cooldown.
+func (k *Keeper) sessionCooldownKeys(name, accessToken string) []string {
 	return []string{"session/" + k.cfg.App + "/" + name, "token/" + Alias(k.cfg.App, accessToken)}
 }
 
-// gates names every gate that a refresh of this token must pass.
-func (k *Keeper) gates(name, accessToken string) []string {
-	gates := k.ownGates(name, accessToken)
+// cooldownKeys returns the key of every cooldown that applies to a refresh of this token.
+func (k *Keeper) cooldownKeys(name, accessToken string) []string {
+	keys := k.sessionCooldownKeys(name, accessToken)
 	if k.policy.Load().SharedGate {
-		gates = append(gates, k.appGate())
+		keys = append(keys, k.appCooldownKey())
 	}
-	return gates
+	return keys
 }
 
-func (k *Keeper) appGate() string { return "app/" + k.cfg.App }
+func (k *Keeper) appCooldownKey() string { return "app/" + k.cfg.App }
 
-// A turn is one pass through a session's gates.
-type turn struct {
+// A refreshAttempt holds the session and its cooldowns, as read before a refresh.
+type refreshAttempt struct {
 	Record
-	pair
-	gates    []string
-	interval time.Duration
+	tokenPair
+	cooldownKeys []string
+	interval     time.Duration
 }
 
-func (k *Keeper) loadTurn(ctx context.Context, name string) (turn, error) {
+func (k *Keeper) loadAttempt(ctx context.Context, name string) (refreshAttempt, error) {
 	policy := k.policy.Load()
-	r, err := k.cfg.Store.Session(ctx, k.cfg.App, name)
+	record, err := k.cfg.Store.Session(ctx, k.cfg.App, name)
 	if err != nil {
-		return turn{}, err
+		return refreshAttempt{}, err
 	}
-	t := turn{Record: r, interval: policy.MinInterval}
-	if policy.Schedule == nil || !r.Refreshable {
-		return t, ErrNotRefreshable
+	attempt := refreshAttempt{Record: record, interval: policy.MinInterval}
+	if policy.Schedule == nil || !record.Refreshable {
+		return attempt, ErrNotRefreshable
 	}
-	t.pair, err = k.cfg.Keys.openPair(r)
-	t.gates = k.gates(name, t.Access)
-	return t, err
+	attempt.tokenPair, err = k.cfg.Keys.decryptTokens(record)
+	attempt.cooldownKeys = k.cooldownKeys(name, attempt.Access)
+	return attempt, err
 }
 
-// shut turns a store's answer about a gate into an error.
-func (t turn) shut(wait time.Duration, err error) error {
+// cooldownError returns a *GateError if the store reported a remaining cooldown.
+func (a refreshAttempt) cooldownError(wait time.Duration, err error) error {
 	if err == nil && wait > 0 {
-		return &GateError{Interval: t.interval, Wait: wait}
+		return &GateError{Interval: a.interval, Wait: wait}
 	}
 	return err
 }
 
-// refresh sends at most one refresh request, if wanted says so of the session.
-func (k *Keeper) refresh(ctx context.Context, f *flight, wanted func(Record) bool) error {
-	t, err := k.loadTurn(ctx, f.name)
-	if t.Version != 0 && !wanted(t.Record) {
+// refresh sends at most one refresh request, and only if wanted returns true for the session.
+func (k *Keeper) refresh(ctx context.Context, flight *inFlightRefresh, wanted func(Record) bool) error {
+	attempt, err := k.loadAttempt(ctx, flight.name)
+	if attempt.Version != 0 && !wanted(attempt.Record) {
 		return nil
 	}
 	if err == nil {
-		err = t.shut(k.cfg.Store.GateWait(ctx, t.gates, t.interval))
+		err = attempt.cooldownError(k.cfg.Store.GateWait(ctx, attempt.cooldownKeys, attempt.interval))
 	}
 	if err != nil {
-		return k.postpone(ctx, t, err)
+		return k.postpone(ctx, attempt, err)
 	}
 
 	token, res, err := k.cfg.Gateway.Refresh(ctx, func() (client.Token, error) {
-		// The wait may have been long enough for an import.
+		// An import may have replaced the tokens during the wait.
 		var err error
-		if t, err = k.loadTurn(ctx, f.name); err != nil {
+		attempt, err = k.loadAttempt(ctx, flight.name)
+		if err != nil {
 			return client.Token{}, err
 		}
-		// The turn is stored before the request leaves, and covers the whole time
-		// that it may take to arrive: a crash in between must cost this hour's
-		// refresh rather than allow a second one. A caller who gives up must not.
-		if err := t.shut(k.cfg.Store.TakeTurn(context.WithoutCancel(ctx), t.gates, t.interval, k.cfg.Gateway.Timeout())); err != nil {
+		// The cooldown is stored before the request is sent, and includes the time
+		// that the request may take to arrive. So a crash here loses one refresh, but
+		// never allows a second one. Canceling ctx must not lose a refresh in that way.
+		remaining, err := k.cfg.Store.TakeTurn(context.WithoutCancel(ctx), attempt.cooldownKeys, attempt.interval, k.cfg.Gateway.Timeout())
+		if err := attempt.cooldownError(remaining, err); err != nil {
 			return client.Token{}, err
 		}
-		f.sent.Store(true)
-		return client.Token{Access: t.Access, Refresh: t.Refresh, Refreshable: true}, nil
+		flight.sent.Store(true)
+		return client.Token{Access: attempt.Access, Refresh: attempt.Refresh, Refreshable: true}, nil
 	})
 	if err != nil {
-		return k.postpone(ctx, t, err)
+		return k.postpone(ctx, attempt, err)
 	}
-	return k.conclude(context.WithoutCancel(ctx), f, t, token, res)
+	return k.finishRefresh(context.WithoutCancel(ctx), flight, attempt, token, res)
 }
 
-// postpone moves the due time of a session that cannot be refreshed for a reason
-// of its own, so that it does not stand in the way of others. It returns cause.
-func (k *Keeper) postpone(ctx context.Context, t turn, cause error) error {
-	gate, shut := errors.AsType[*GateError](cause)
-	unreadable := t.Version != 0 && t.Access == ""
-	if !shut && !unreadable {
+// postpone moves the due time of a session that is in its cooldown or cannot be
+// read, so that it does not delay other sessions. It returns cause.
+func (k *Keeper) postpone(ctx context.Context, attempt refreshAttempt, cause error) error {
+	cooldown, inCooldown := errors.AsType[*GateError](cause)
+	unreadable := attempt.Version != 0 && attempt.Access == ""
+	if !inCooldown && !unreadable {
 		return cause
 	}
-	_, err := k.change(ctx, t.Name, func(r *Record, now time.Time) error {
+	_, err := k.update(ctx, attempt.Name, func(r *Record, now time.Time) error {
 		switch {
-		case r.Version != t.Version:
+		case r.Version != attempt.Version:
 			return errStale
-		case shut:
-			r.NotBefore = now.Add(gate.Wait)
+		case inCooldown:
+			r.NotBefore = now.Add(cooldown.Wait)
 		case !errors.Is(cause, ErrNotRefreshable):
-			r.Failures, r.LastError, r.NotBefore = r.Failures+1, cause.Error(), now.Add(t.interval)
+			r.Failures++
+			r.LastError = cause.Error()
+			r.NotBefore = now.Add(attempt.interval)
 		}
 		return nil
 	})
@@ -144,96 +148,4 @@ func (k *Keeper) postpone(ctx context.Context, t turn, cause error) error {
 		return err
 	}
 	return cause
-}
-
-// conclude stores what came of a refresh request.
-func (k *Keeper) conclude(ctx context.Context, f *flight, t turn, token client.Token, res client.Result) error {
-	// The gateway saw the request no later than now, so the interval starts now.
-	// But one that it has not answered may yet be on its way.
-	wait := max(t.interval, res.RetryAfter)
-	if res.Outcome == client.Unknown {
-		wait += k.cfg.Gateway.Timeout()
-	}
-	extra := wait - t.interval
-	if !res.Sent {
-		wait, extra = min(time.Second<<min(t.Failures, 9), t.interval), -t.interval
-	}
-	ok := res.Outcome == client.OK
-	version := newVersion()
-	endedAt := k.cfg.Gateway.Now().Round(0)
-	save := func() error {
-		_, err := k.change(ctx, t.Name, func(r *Record, _ time.Time) error {
-			// What the operator imported meanwhile stays, unless it is the very
-			// tokens that this refresh has just replaced.
-			if held, _ := k.cfg.Keys.openPair(*r); r.Version != t.Version && (!ok || held != t.pair) {
-				return errStale
-			}
-			r.TriedAt, r.NotBefore = endedAt, endedAt.Add(wait)
-			if !ok {
-				r.Failures, r.LastError = r.Failures+1, (&RefreshError{res}).Error()
-				if res.Outcome == client.Session {
-					r.Refused, r.Dead = true, true
-				}
-				return nil
-			}
-			r.Version, r.Refreshable, r.RefreshedAt, r.ExpiresAt = version, token.Refreshable, endedAt, token.ExpiresAt
-			r.Failures, r.Refused, r.Dead, r.LastError = 0, false, false, ""
-			if r.ImportedAt.After(endedAt) {
-				r.ImportedAt = endedAt // it was read from a clock since corrected
-			}
-			return k.cfg.Keys.sealPair(r, pair{token.Access, token.Refresh})
-		})
-		if errors.Is(err, errStale) {
-			return nil
-		}
-		return err
-	}
-
-	err := save()
-	if err != nil && ok {
-		err = k.keepUntilSaved(f, entry{Grant: Grant{token.Access, version}, expiresAt: token.ExpiresAt}, save)
-	}
-	if ok && token.Access != t.Access {
-		t.gates = append(t.gates, "token/"+Alias(k.cfg.App, token.Access))
-	}
-	if gateErr := k.cfg.Store.EndTurn(ctx, t.gates, extra); gateErr != nil {
-		// The gate stays shut a little longer than it need, which is safe.
-		k.cfg.Log.Warn("end of refresh not stored", "session", t.Name, "error", gateErr)
-	}
-
-	switch {
-	case err != nil:
-		return fmt.Errorf("store the refresh of session %s: %w", t.Name, err)
-	case !ok:
-		k.cfg.Log.Warn("refresh failed", "session", t.Name, "error", res.Err(), "next_in", wait)
-		return &RefreshError{res}
-	}
-	k.cfg.Log.Info("session refreshed", "session", t.Name, "expires_at", token.ExpiresAt)
-	k.cfg.Usable(t.Name)
-	return nil
-}
-
-// triesAfterStop is how often a token is still offered to the store once the
-// keeper has stopped. In a cluster that is just when the database has come back.
-const triesAfterStop = 3
-
-// keepUntilSaved serves a new token from memory until the store takes it. The
-// old one may be dead already, so this is the only copy there is.
-func (k *Keeper) keepUntilSaved(f *flight, e entry, save func() error) error {
-	k.mu.Lock()
-	k.unsaved[f.name] = e
-	k.mu.Unlock()
-	defer k.forget(f.name)
-	f.replied()
-	k.cfg.Usable(f.name)
-	k.cfg.Log.Error("refreshed token is not stored yet; do not stop the daemon until the store is writable", "session", f.name)
-	for left := triesAfterStop; ; {
-		if k.isStopped() {
-			left--
-		}
-		time.Sleep(time.Second)
-		if err := save(); err == nil || left == 0 {
-			return err
-		}
-	}
 }

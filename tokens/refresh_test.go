@@ -7,14 +7,14 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-func TestUnansweredRefreshMayStillBeOnItsWay(t *testing.T) {
-	run(t, func(r *rig) {
-		r.answerWith(client.Unknown, true)
-		r.add("s", "t", day)
-		r.hasSent("t")
-		pass(roundTrip + time.Hour + r.Timeout() - time.Second)
-		r.hasSent("")
-		pass(time.Second)
-		r.hasSent("t")
+func TestUnansweredRefreshExtendsTheCooldown(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.answerWith(client.Unknown, true)
+		f.add("s", "t", day)
+		f.wantSent("t")
+		advance(roundTrip + time.Hour + f.Timeout() - time.Second)
+		f.wantSent("")
+		advance(time.Second)
+		f.wantSent("t")
 	})
 }

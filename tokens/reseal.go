@@ -6,30 +6,31 @@ import (
 	"time"
 )
 
-// Reseal encrypts the tokens of every session in the store with the keyring's
-// first key, and returns how many it changed. Keepers may be running meanwhile.
+// Reseal re-encrypts the tokens of every stored session with the keyring's first
+// key. It returns how many sessions it changed. Keepers may run at the same time.
 func Reseal(ctx context.Context, store Store, keys *Keyring) (int, error) {
 	apps, err := store.Census(ctx, time.Unix(0, 0))
 	if err != nil {
 		return 0, err
 	}
-	current, changed := []byte(keys.IDs()[0]), 0
+	currentKeyID := []byte(keys.IDs()[0])
+	changed := 0
 	for app := range apps {
-		err := eachPage(ctx, store, app, func(r Record) func() error {
-			if bytes.HasPrefix(r.Sealed, current) {
+		err := forEachSession(ctx, store, app, func(r Record) func() error {
+			if bytes.HasPrefix(r.Sealed, currentKeyID) {
 				return nil
 			}
 			changed++
 			return func() error {
 				_, err := store.ChangeSession(ctx, app, r.Name, func(r *Record) error {
-					if err := r.exists(); err != nil {
+					if err := r.checkExists(); err != nil {
 						return err
 					}
-					p, err := keys.openPair(*r)
+					pair, err := keys.decryptTokens(*r)
 					if err != nil {
 						return err
 					}
-					return keys.sealPair(r, p)
+					return keys.encryptTokens(r, pair)
 				})
 				return err
 			}

@@ -13,46 +13,40 @@ import (
 )
 
 const (
-	// maxFlights lets refreshes go on while a few of them hang.
-	maxFlights = 8
-	storeRetry = time.Second
-	pageSize   = 500
+	// maxConcurrentRefreshes lets refreshes continue while a few of them hang.
+	maxConcurrentRefreshes = 8
+	// stalledDelay is the pause after a refresh that could not move its due time.
+	stalledDelay = time.Second
+	pageSize     = 500
 )
 
-// Run refreshes sessions as they fall due, those missed while the daemon was
-// down first. Once ctx is done it waits for the requests that have left. A
-// keeper is run once.
+// Run refreshes sessions when they are due. Refreshes that were missed while the
+// daemon was down go first. When ctx is done, Run waits for the requests that
+// have been sent. Run may be called only once.
 func (k *Keeper) Run(ctx context.Context) {
 	ctx = wait.HideDeadline(ctx)
-	k.running.Go(func() {
-		for k.replan.Wait(ctx) {
-			misled := k.misled.Swap(false)
-			k.due.Notify()                                                                        // it may be sleeping by the wrong clock
-			_ = retry.Forever(ctx, func() error { return k.planAll(ctx, misled) }, k.storeFailed) // fails only when ctx is done
-		}
-	})
+	k.running.Go(func() { k.replanLoop(ctx) })
 
-	// A refresh that could not even move its due time would be due again at once.
-	var stuck atomic.Bool
+	// A refresh that could not move its due time is due again at once. Without a
+	// pause, the loop would spin.
+	var stalled atomic.Bool
 	ended := func(err error) {
-		_, shut := errors.AsType[*GateError](err)
+		_, inCooldown := errors.AsType[*GateError](err)
 		_, failed := errors.AsType[*RefreshError](err)
-		if err != nil && !shut && !failed && !errors.Is(err, ErrNoSession) && ctx.Err() == nil {
+		expected := inCooldown || failed || errors.Is(err, ErrNoSession)
+		if err != nil && !expected && ctx.Err() == nil {
 			k.cfg.Log.Warn("refresh not sent", "error", err)
-			stuck.Store(true)
+			stalled.Store(true)
 		}
 	}
+	startDue := func(ctx context.Context) (time.Time, error) { return k.startDueRefreshes(ctx, ended) }
 	for {
-		var next time.Time
-		err := retry.Forever(ctx, func() (err error) {
-			next, err = k.launchDue(ctx, ended)
-			return err
-		}, k.storeFailed)
+		next, err := retry.ForeverValue(ctx, startDue, k.logStoreError)
 		if err != nil || !wait.Until(ctx, k.due, next, k.cfg.Gateway.Now()) {
 			break
 		}
-		if stuck.Swap(false) {
-			wait.For(ctx, nil, storeRetry)
+		if stalled.Swap(false) {
+			wait.For(ctx, nil, stalledDelay)
 		}
 	}
 
@@ -63,26 +57,36 @@ func (k *Keeper) Run(ctx context.Context) {
 	k.running.Wait()
 }
 
-func (k *Keeper) storeFailed(err error) {
+// replanLoop recomputes every session's times after a change of policy or clock.
+func (k *Keeper) replanLoop(ctx context.Context) {
+	for k.replan.Wait(ctx) {
+		clockCorrected := k.clockCorrected.Swap(false)
+		k.due.Notify() // Run may have computed its sleep with the wrong clock
+		planAll := func() error { return k.planAll(ctx, clockCorrected) }
+		_ = retry.Forever(ctx, planAll, k.logStoreError) // fails only when ctx is done
+	}
+}
+
+func (k *Keeper) logStoreError(err error) {
 	k.cfg.Log.Error("refreshes are waiting for the store", "error", err)
 }
 
-// launchDue starts the refreshes that are due, and returns when to look again.
-func (k *Keeper) launchDue(ctx context.Context, ended func(error)) (time.Time, error) {
+// startDueRefreshes starts the refreshes that are due, and returns when to check again.
+func (k *Keeper) startDueRefreshes(ctx context.Context, ended func(error)) (time.Time, error) {
 	policy := k.policy.Load()
-	room := maxFlights
+	limit := maxConcurrentRefreshes
 	if policy.SharedGate {
-		// Waiting here keeps the sessions in line, the longest due first.
-		wait, err := k.cfg.Store.GateWait(ctx, []string{k.appGate()}, policy.MinInterval)
+		// Waiting here keeps the sessions in order, the most overdue first.
+		wait, err := k.cfg.Store.GateWait(ctx, []string{k.appCooldownKey()}, policy.MinInterval)
 		if err != nil || wait > 0 {
 			return k.cfg.Gateway.Now().Add(wait), err
 		}
-		room = 1
+		limit = 1
 	}
-	if k.inFlight() >= room {
+	if k.inFlightCount() >= limit {
 		return time.Time{}, nil
 	}
-	due, err := k.cfg.Store.FirstSessions(ctx, k.cfg.App, ByDue, room+1)
+	due, err := k.cfg.Store.FirstSessions(ctx, k.cfg.App, ByDue, limit+1)
 	if err != nil {
 		return time.Time{}, err
 	}
@@ -91,46 +95,48 @@ func (k *Keeper) launchDue(ctx context.Context, ended func(error)) (time.Time, e
 		if !isDue(r) {
 			return r.DueAt, nil
 		}
-		if k.inFlight() >= room {
+		if k.inFlightCount() >= limit {
 			break
 		}
-		if _, _, err := k.launch(ctx, r.Name, isDue, ended); err != nil {
+		if _, _, err := k.startRefresh(ctx, r.Name, isDue, ended); err != nil {
 			return time.Time{}, err
 		}
 	}
 	return time.Time{}, nil
 }
 
-// planAll corrects the stored times that the present policy would set otherwise.
-func (k *Keeper) planAll(ctx context.Context, misled bool) error {
-	return eachPage(ctx, k.cfg.Store, k.cfg.App, func(r Record) func() error {
-		planned, now := r, k.cfg.Gateway.Now()
-		if misled && r.State(now) != Expired {
+// planAll updates the stored times that differ from those of the current policy.
+func (k *Keeper) planAll(ctx context.Context, clockCorrected bool) error {
+	return forEachSession(ctx, k.cfg.Store, k.cfg.App, func(r Record) func() error {
+		planned := r
+		now := k.cfg.Gateway.Now()
+		if clockCorrected && r.State(now) != Expired {
 			k.cfg.Usable(r.Name)
 		}
-		planned.doubtGate(now)
+		planned.resetSuspectCooldown(now)
 		k.policy.Load().plan(&planned, now)
 		if planned.DueAt.Equal(r.DueAt) && planned.RiskAt.Equal(r.RiskAt) {
 			return nil
 		}
 		return func() error {
-			_, err := k.change(ctx, r.Name, func(r *Record, _ time.Time) error { return r.exists() })
+			_, err := k.update(ctx, r.Name, func(r *Record, _ time.Time) error { return r.checkExists() })
 			return err
 		}
 	})
 }
 
-func (r Record) exists() error {
+func (r Record) checkExists() error {
 	if r.Version == 0 {
 		return ErrNoSession
 	}
 	return nil
 }
 
-// eachPage visits the app's sessions. The changes that visit returns for one
-// page run together, and so share a commit.
-func eachPage(ctx context.Context, store Store, app string, visit func(Record) (change func() error)) error {
-	for after := ""; ; {
+// forEachSession visits the app's sessions, page by page. The changes that visit
+// returns for one page run concurrently, so that they share a commit.
+func forEachSession(ctx context.Context, store Store, app string, visit func(Record) (change func() error)) error {
+	after := ""
+	for {
 		page, err := store.Sessions(ctx, app, after, pageSize)
 		if err != nil || len(page) == 0 {
 			return err

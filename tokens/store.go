@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// A Store keeps sessions and refresh gates. Each method is one atomic step, and
+// A Store keeps sessions and refresh cooldowns. Each method is one atomic step, and
 // is durable when it returns.
 type Store interface {
 	// Session returns one session, or ErrNoSession.
@@ -14,30 +14,31 @@ type Store interface {
 	// Sessions lists up to limit of the app's sessions by name, after the given one.
 	Sessions(ctx context.Context, app, after string, limit int) ([]Record, error)
 	// FirstSessions lists the limit sessions of the app that come first in the
-	// given order. Those without that time are left out.
+	// given order. Sessions without that time are left out.
 	FirstSessions(ctx context.Context, app string, by Order, limit int) ([]Record, error)
-	// SessionByAlias returns the name of a session with that among its Aliases, or ErrNoSession.
+	// SessionByAlias returns the name of a session that has the alias, or ErrNoSession.
 	SessionByAlias(ctx context.Context, alias string) (string, error)
-	// ChangeSession stores what change makes of a session, unless it returns an
-	// error. A session that does not exist is passed with only its app and name.
+	// ChangeSession calls change and stores the result, unless change returns an
+	// error. For a new session, change gets a record with only App and Name set.
 	ChangeSession(ctx context.Context, app, name string, change func(*Record) error) (Record, error)
-	// RemoveSession deletes a session but not its gates, or returns ErrNoSession.
+	// RemoveSession deletes a session but not its cooldowns, or returns ErrNoSession.
 	RemoveSession(ctx context.Context, app, name string) error
-	// Census counts each app's sessions, at a cost that grows only with those
-	// that are in trouble.
+	// Census counts each app's sessions. Its cost grows only with the sessions
+	// that are not active.
 	Census(ctx context.Context, now time.Time) (map[string]Census, error)
 
-	// A gate is shut for interval, plus its own extra time, after it was last
-	// used. The store measures that time itself, on a clock that is not moved
-	// by setting the host's.
+	// A gate is the key of a refresh cooldown. The cooldown lasts for interval plus
+	// its stored extra time, from its last start. The store measures this time on
+	// its own clock, which does not change when the host's clock is set.
 
-	// GateWait returns how long until all of the gates are open.
+	// GateWait returns the time until all of the cooldowns have ended.
 	GateWait(ctx context.Context, gates []string, interval time.Duration) (time.Duration, error)
-	// TakeTurn uses the gates if all are open. If not, it returns as GateWait does.
+	// TakeTurn starts the cooldowns if all have ended, and returns 0. Otherwise it
+	// returns the same as GateWait.
 	TakeTurn(ctx context.Context, gates []string, interval, extra time.Duration) (time.Duration, error)
-	// EndTurn marks the gates as used now.
+	// EndTurn restarts the cooldowns from now, when a refresh has ended.
 	EndTurn(ctx context.Context, gates []string, extra time.Duration) error
-	// PruneGates forgets the gates that have not been used for the given time.
+	// PruneGates deletes the cooldowns that have not been started for the given time.
 	PruneGates(ctx context.Context, unused time.Duration) error
 }
 
@@ -57,9 +58,9 @@ var ErrNoSession = errors.New("no such session")
 type Census struct {
 	Total      int
 	AtRisk     int
-	Expiring   int // of AtRisk, those with less than a day left
+	Expiring   int // the part of AtRisk with less than a day left
 	Expired    int
-	NextExpiry time.Time // of those that have not expired
+	NextExpiry time.Time // among the sessions that have not expired
 }
 
 // Count adds a session that is not active. A store calls it for each session

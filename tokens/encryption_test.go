@@ -7,12 +7,12 @@ import (
 )
 
 func TestStoredRecordHoldsNoTokenInClear(t *testing.T) {
-	run(t, func(r *rig) {
+	run(t, func(f *fixture) {
 		const access = "a token to look for"
-		r.add("a", access, life)
-		record := must(r.Session(r.Context(), "app", "a"))
+		f.add("a", access, life)
+		record := must(f.Session(f.Context(), "app", "a"))
 		if stored := fmt.Sprintf("%+v %s", record, record.Sealed); strings.Contains(stored, access) {
-			r.Errorf("the record is %q", stored)
+			f.Errorf("the record is %q", stored)
 		}
 	})
 }

@@ -1,0 +1,105 @@
+package tokens
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/signpace/signpace/internal/util/wait"
+)
+
+// An inFlightRefresh is a refresh in progress. A session has at most one.
+type inFlightRefresh struct {
+	name           string // of the session
+	sent           atomic.Bool
+	tokenReady     chan struct{} // closed once Grant reflects the platform's reply
+	markTokenReady func()        // closes tokenReady; safe to call twice
+	done           chan struct{}
+	err            error // set before done is closed
+}
+
+var errStopped = errors.New("the daemon is stopping")
+
+// startRefresh starts a refresh and returns it with true. If the session already
+// has a refresh in progress, it returns that one with false. The refresh has its
+// own goroutine, so that it continues after its caller stops waiting.
+func (k *Keeper) startRefresh(ctx context.Context, name string, wanted func(Record) bool, ended func(error)) (*inFlightRefresh, bool, error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.stopped {
+		return nil, false, errStopped
+	}
+	if flight := k.inFlight[name]; flight != nil {
+		return flight, false, nil
+	}
+	flight := &inFlightRefresh{name: name, tokenReady: make(chan struct{}), done: make(chan struct{})}
+	flight.markTokenReady = sync.OnceFunc(func() { close(flight.tokenReady) })
+	k.inFlight[name] = flight
+	k.running.Go(func() {
+		// A caller who is still waiting for the limiter must not delay a stop.
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		go func() {
+			wait.Until(ctx, k.stop, time.Time{}, time.Time{})
+			cancel()
+		}()
+		flight.err = k.refresh(ctx, flight, wanted)
+		flight.markTokenReady()
+		ended(flight.err)
+		k.mu.Lock()
+		delete(k.inFlight, name)
+		k.mu.Unlock()
+		close(flight.done)
+		k.due.Notify()
+	})
+	return flight, true, nil
+}
+
+// refreshAndWait waits for any refresh of the session that is in progress. It
+// then starts its own refresh, and waits for the result.
+func (k *Keeper) refreshAndWait(ctx context.Context, name string, wanted func(Record) bool) error {
+	for {
+		flight, started, err := k.startRefresh(ctx, name, wanted, func(error) {})
+		if err != nil {
+			return err
+		}
+		select {
+		case <-flight.done:
+			if started {
+				return flight.err
+			}
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// awaitReply waits for the reply if a refresh request of the session has been sent.
+func (k *Keeper) awaitReply(ctx context.Context, name string) error {
+	k.mu.Lock()
+	flight := k.inFlight[name]
+	k.mu.Unlock()
+	if flight == nil || !flight.sent.Load() {
+		return nil
+	}
+	select {
+	case <-flight.tokenReady:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (k *Keeper) inFlightCount() int {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return len(k.inFlight)
+}
+
+func (k *Keeper) isStopped() bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.stopped
+}

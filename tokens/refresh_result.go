@@ -1,0 +1,151 @@
+package tokens
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/retry"
+)
+
+// A refreshResult is the result of one refresh request.
+type refreshResult struct {
+	client.Result
+	token   client.Token // the new token, after a success
+	version int64        // of the new token
+	endedAt time.Time
+	retryIn time.Duration // the least time until the next refresh
+}
+
+// finishRefresh stores the result of a refresh request, and restarts the cooldowns.
+func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, attempt refreshAttempt, token client.Token, res client.Result) error {
+	retryIn, extraCooldown := k.delaysAfter(attempt, res)
+	result := refreshResult{
+		Result:  res,
+		token:   token,
+		version: newVersion(),
+		endedAt: k.cfg.Gateway.Now().Round(0),
+		retryIn: retryIn,
+	}
+	succeeded := res.Outcome == client.OK
+	save := func() error { return k.saveResult(ctx, attempt, result) }
+
+	err := save()
+	if err != nil && succeeded {
+		entry := cacheEntry{Grant: Grant{token.Access, result.version}, expiresAt: token.ExpiresAt}
+		err = k.keepUntilSaved(ctx, flight, entry, save)
+	}
+	if succeeded && token.Access != attempt.Access {
+		attempt.cooldownKeys = append(attempt.cooldownKeys, "token/"+Alias(k.cfg.App, token.Access))
+	}
+	if cooldownErr := k.cfg.Store.EndTurn(ctx, attempt.cooldownKeys, extraCooldown); cooldownErr != nil {
+		// The cooldown lasts a little longer than needed, which is safe.
+		k.cfg.Log.Warn("end of refresh not stored", "session", attempt.Name, "error", cooldownErr)
+	}
+
+	switch {
+	case err != nil:
+		return fmt.Errorf("store the refresh of session %s: %w", attempt.Name, err)
+	case !succeeded:
+		k.cfg.Log.Warn("refresh failed", "session", attempt.Name, "error", res.Err(), "next_in", retryIn)
+		return &RefreshError{res}
+	}
+	k.cfg.Log.Info("session refreshed", "session", attempt.Name, "expires_at", token.ExpiresAt)
+	k.cfg.Usable(attempt.Name)
+	return nil
+}
+
+// maxUnsentBackoff limits the back-off of a refresh request that was not sent.
+const maxUnsentBackoff = 512 * time.Second
+
+// delaysAfter returns the least time until the next refresh, and the time to add
+// to the cooldown's interval.
+func (k *Keeper) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
+	if !res.Sent {
+		// The platform saw nothing, so the cooldown is canceled.
+		backoff := retry.Policy{Backoff: time.Second, MaxBackoff: min(maxUnsentBackoff, attempt.interval)}
+		return backoff.Delay(attempt.Failures + 1), -attempt.interval
+	}
+	// The platform saw an answered request no later than now, so the interval starts
+	// now. An unanswered request may still arrive, until its timeout.
+	retryIn = max(attempt.interval, res.RetryAfter)
+	if res.Outcome == client.Unknown {
+		retryIn += k.cfg.Gateway.Timeout()
+	}
+	return retryIn, retryIn - attempt.interval
+}
+
+// saveResult writes the result to the session's record.
+func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result refreshResult) error {
+	succeeded := result.Outcome == client.OK
+	_, err := k.update(ctx, attempt.Name, func(r *Record, _ time.Time) error {
+		// Keep tokens that were imported during the refresh, unless they are the same
+		// tokens that this refresh has just replaced.
+		stored, _ := k.cfg.Keys.decryptTokens(*r)
+		replacesStored := succeeded && stored == attempt.tokenPair
+		if r.Version != attempt.Version && !replacesStored {
+			return errStale
+		}
+		r.TriedAt = result.endedAt
+		r.NotBefore = result.endedAt.Add(result.retryIn)
+		if !succeeded {
+			r.Failures++
+			r.LastError = (&RefreshError{result.Result}).Error()
+			if result.Outcome == client.Session {
+				r.Refused = true
+				r.Dead = true
+			}
+			return nil
+		}
+		r.Version = result.version
+		r.Refreshable = result.token.Refreshable
+		r.RefreshedAt = result.endedAt
+		r.ExpiresAt = result.token.ExpiresAt
+		r.Failures = 0
+		r.Refused = false
+		r.Dead = false
+		r.LastError = ""
+		if r.ImportedAt.After(result.endedAt) {
+			r.ImportedAt = result.endedAt // the clock was wrong at the import
+		}
+		return k.cfg.Keys.encryptTokens(r, tokenPair{result.token.Access, result.token.Refresh})
+	})
+	if errors.Is(err, errStale) {
+		return nil
+	}
+	return err
+}
+
+// savesAfterStop is how often a stopped keeper still tries to store a token. In a
+// cluster, the keeper stops just when the database becomes reachable again.
+const savesAfterStop = 3
+
+// saveRetry tries about once a second, so that savesAfterStop covers a few seconds.
+var saveRetry = retry.Policy{MaxAttempts: retry.Unlimited, Backoff: time.Second, MaxBackoff: 1250 * time.Millisecond}
+
+// keepUntilSaved serves a new token from memory until save succeeds. The old token
+// may already be invalid, and memory holds the only copy of the new one. For that
+// reason, ctx must be one that is never canceled.
+func (k *Keeper) keepUntilSaved(ctx context.Context, flight *inFlightRefresh, entry cacheEntry, save func() error) error {
+	k.mu.Lock()
+	k.unsaved[flight.name] = entry
+	k.mu.Unlock()
+	defer k.invalidate(flight.name)
+	flight.markTokenReady()
+	k.cfg.Usable(flight.name)
+	k.cfg.Log.Error("refreshed token is not stored yet; do not stop the daemon until the store is writable", "session", flight.name)
+
+	savesLeft := savesAfterStop
+	return saveRetry.Do(ctx, func() error {
+		err := save()
+		if err != nil && savesLeft == 0 {
+			return retry.Permanent(err)
+		}
+		if k.isStopped() {
+			savesLeft--
+		}
+		return err
+	})
+}
