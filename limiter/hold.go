@@ -5,20 +5,20 @@ import (
 	"time"
 )
 
-// A Reason is why a call may not go.
+// A Reason is why a call must wait.
 type Reason string
 
 // The reasons for a Hold.
 const (
 	Pace     Reason = "rate"        // the rate is used up for the moment
 	Busy     Reason = "concurrency" // too many calls are in flight
-	Ban      Reason = "ban"         // the gateway said to wait
-	Quota    Reason = "quota"       // the day's calls are spent
+	Ban      Reason = "ban"         // the platform said to wait
+	Quota    Reason = "quota"       // the daily quota is used up
 	Paused   Reason = "pause"       // the app is paused
-	Rationed Reason = "ration"      // see Limiter.Ration
+	Rationed Reason = "ration"      // a circuit breaker is open; see Limiter.Ration
 )
 
-// A Scope is whose calls a limit concerns.
+// A Scope says which calls a limit applies to.
 type Scope int
 
 // The scopes of a limit.
@@ -28,7 +28,7 @@ const (
 	Session
 )
 
-// A Hold says why a call may not go now.
+// A Hold says why a call must wait, and until when.
 type Hold struct {
 	Reason Reason
 	Scope  Scope
@@ -52,7 +52,7 @@ func (h *Hold) Error() string {
 	}
 }
 
-// outlasts reports whether waiting until deadline would be in vain.
-func (h *Hold) outlasts(deadline time.Time) bool {
+// exceeds reports whether the hold is expected to last beyond deadline.
+func (h *Hold) exceeds(deadline time.Time) bool {
 	return h.Reason == Paused || h.Until.After(deadline)
 }

@@ -1,7 +1,6 @@
-// Package limiter says when a call may go. One Limiter guards one app: its
-// rate, the rates of its methods, its concurrency, its daily quota, the bans
-// that its gateway imposes, and whether it is paused. All of that survives a
-// restart.
+// Package limiter is a durable, adaptive rate limiter. One [Limiter] serves one
+// app. It enforces the rates of the app and its methods, the concurrency, the daily
+// quota, the platform's bans and the operator's pause. All of these survive a restart.
 package limiter
 
 import (
@@ -14,23 +13,23 @@ import (
 	"github.com/signpace/signpace/internal/util/wait"
 )
 
-// Limits bound the calls of an app or of one method.
+// Limits restrict the calls of an app or of one method.
 type Limits struct {
 	Rate        Rate
 	Concurrency int // calls in flight; 0 is unlimited
 }
 
-// Config is what the operator allows an app.
+// Config holds the configured limits of an app.
 type Config struct {
 	Limits
-	Methods    map[string]Limits // each within the app's limits
+	Methods    map[string]Limits // these apply in addition to the app's limits
 	DailyQuota int               // 0 is unlimited
 	Reserve    int               // the part of DailyQuota kept for urgent calls
 
-	// Now is the gateway's clock, which decides when the quota's day ends.
+	// Now is the platform's clock, which decides when the quota's day ends.
 	// The default is time.Now.
 	Now func() time.Time
-	// Waited, if set, is told how long each admitted Wait took. It must be quick.
+	// Waited, if set, is called with the duration of each successful Wait. It must be quick.
 	Waited func(time.Duration)
 }
 
@@ -40,30 +39,34 @@ type Limiter struct {
 	store Store
 	eased wait.Signal
 
-	// saving orders writes to the store, so that an older state never replaces
-	// a newer one. It is taken before mu.
-	saving sync.Mutex
+	// saveMu orders writes to the store, so that an older state never replaces
+	// a newer one. Lock it before mu.
+	saveMu sync.Mutex
 
-	mu      sync.Mutex // guards everything below, and every Permit
-	cfg     Config
-	app     *lane
-	methods map[string]*lane // the configured ones, and any that were refused
-	quota   quota
-	pause   *Pause
-	ration  int       // unbound permits left to give, or Unrationed
-	waiters []*waiter // urgent ones first, then in order of arrival
-	timer   *time.Timer
+	mu          sync.Mutex // guards everything below, and every Permit
+	cfg         Config
+	app         *scopeLimiter
+	methods     map[string]*scopeLimiter // the methods that are configured or were throttled
+	quota       quota
+	pause       *Pause
+	unboundLeft int       // unbound permits left to give, or Unrationed
+	waiters     []*waiter // urgent ones first, then in order of arrival
+	timer       *time.Timer
 
-	unsaved bool // the last write to the store failed
-	resave  *time.Timer
-	closed  bool
+	unsaved   bool // the last write to the store failed
+	saveTimer *time.Timer
+	closed    bool
 }
 
-// Open returns the limiter of the named app, as the store last saw it.
+// Open returns the limiter of the named app, with its stored state.
 func Open(ctx context.Context, store Store, name string, cfg Config) (*Limiter, error) {
 	l := &Limiter{
-		name: name, store: store, eased: wait.NewSignal(), ration: Unrationed,
-		app: newLane(cfg.Limits, time.Now()), methods: map[string]*lane{},
+		name:        name,
+		store:       store,
+		eased:       wait.NewSignal(),
+		app:         newScopeLimiter(cfg.Limits, time.Now()),
+		methods:     map[string]*scopeLimiter{},
+		unboundLeft: Unrationed,
 	}
 	l.Configure(cfg)
 	saved, age, err := store.Limits(ctx, name)
@@ -71,7 +74,7 @@ func Open(ctx context.Context, store Store, name string, cfg Config) (*Limiter, 
 		return nil, fmt.Errorf("read the limits of app %s: %w", name, err)
 	}
 	if saved == nil {
-		// From now on the app has a past, which a restart must respect.
+		// Store a first state, so that a restart knows that calls may have been made.
 		if err := l.save(ctx); err != nil {
 			return nil, errors.Join(err, l.Close(ctx))
 		}
@@ -97,33 +100,33 @@ func (l *Limiter) Configure(cfg Config) {
 	for name := range cfg.Methods {
 		l.method(name, now)
 	}
-	for name, ln := range l.methods {
-		ln.configure(cfg.Methods[name], now)
+	for name, scope := range l.methods {
+		scope.configure(cfg.Methods[name], now)
 	}
 	l.admit()
 	l.eased.Notify()
 }
 
-// Eased receives when a method's hold may have ended before its time. It serves
-// one receiver.
+// Eased returns a channel that receives when a method's hold may have ended early.
+// The channel supports only one receiver.
 func (l *Limiter) Eased() <-chan struct{} { return l.eased }
 
-func (l *Limiter) method(name string, now time.Time) *lane {
-	ln := l.methods[name]
-	if ln == nil {
-		ln = newLane(l.cfg.Methods[name], now)
-		l.methods[name] = ln
+func (l *Limiter) method(name string, now time.Time) *scopeLimiter {
+	scope := l.methods[name]
+	if scope == nil {
+		scope = newScopeLimiter(l.cfg.Methods[name], now)
+		l.methods[name] = scope
 	}
-	return ln
+	return scope
 }
 
-// A Pause stops all of an app's calls but the urgent ones.
+// A Pause stops all of an app's calls except the urgent ones.
 type Pause struct {
 	Reason  string `json:"reason,omitempty"`
 	Blocked bool   `json:"blocked,omitempty"` // the platform caused it, not the operator
 }
 
-// SetPause pauses the app, or resumes it when p is nil. The change holds at
+// SetPause pauses the app, or resumes it when p is nil. The change applies at
 // once, even if it cannot be stored.
 func (l *Limiter) SetPause(ctx context.Context, p *Pause) error {
 	l.mu.Lock()
@@ -133,28 +136,29 @@ func (l *Limiter) SetPause(ctx context.Context, p *Pause) error {
 	return l.save(ctx)
 }
 
-// Unrationed lifts a Ration.
+// Unrationed removes the limit that Limiter.Ration set.
 const Unrationed = -1
 
-// Ration lets only n more unbound permits go. That holds a queue back while its
-// gateway is down, and leaves calls that someone is waiting for to find out for
-// themselves. It does not outlast the process.
+// Ration allows only n more unbound permits. A circuit breaker uses it to stop a
+// queue while the platform is down, and to let probes through. Calls that name a
+// method or session are not affected, because a user is waiting for their result.
+// The limit is not stored.
 func (l *Limiter) Ration(n int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.ration = n
+	l.unboundLeft = n
 	l.admit()
 }
 
-// Status is a limiter at one moment.
+// Status is a snapshot of a limiter.
 type Status struct {
 	Configured  Rate
-	Rate        Rate // lower than Configured when the gateway has refused that
+	Rate        Rate // lower than Configured after the platform has throttled calls
 	Recent      int  // calls in the last window of Rate
 	InFlight    int
 	DailyQuota  int
 	QuotaUsed   int
-	QuotaSpent  bool // no ordinary call may go until the day ends
+	QuotaSpent  bool // calls that are not urgent must wait until the day ends
 	BannedUntil time.Time
 	Pause       *Pause
 }
@@ -165,18 +169,18 @@ func (l *Limiter) Status() Status {
 	defer l.mu.Unlock()
 	now := time.Now()
 	l.quota.advance(l.cfg.Now())
-	s := Status{
+	status := Status{
 		Configured: l.cfg.Rate,
 		Rate:       l.app.rate(),
-		Recent:     l.app.pace.recent(now),
+		Recent:     l.app.pacer.recent(now),
 		InFlight:   l.app.inFlight,
 		DailyQuota: l.cfg.DailyQuota,
 		QuotaUsed:  l.quota.used,
 		QuotaSpent: l.quotaSpent(false),
 		Pause:      l.pause,
 	}
-	if now.Before(l.app.banned) {
-		s.BannedUntil = l.app.banned
+	if now.Before(l.app.bannedUntil) {
+		status.BannedUntil = l.app.bannedUntil
 	}
-	return s
+	return status
 }

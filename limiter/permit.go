@@ -5,46 +5,47 @@ import (
 	"time"
 )
 
-// A Permit is leave to make one call. Its holder calls Confirm just before
-// sending and Sent as the request leaves, and ends it with exactly one of Done,
-// Throttled, QuotaSpent, Undelivered and Cancel.
+// A Permit allows one call. Call Confirm just before sending, and Sent when the
+// request is written. End the permit with exactly one of Done, Throttled,
+// QuotaSpent, Undelivered and Cancel.
 type Permit struct {
-	l      *Limiter
-	req    Request
-	method *lane // nil when the method has no limits of its own
-	day    int64
-	sentAt time.Time
+	limiter *Limiter
+	req     Request
+	method  *scopeLimiter // nil when the method has no limits of its own
+	day     int64
+	sentAt  time.Time
 }
 
-// Bind names the call that an unbound permit is for. If that method or session
-// must wait, Bind says why and the permit stays unbound.
+// Bind assigns a method and a session to an unbound permit. If that method or
+// session must wait, Bind returns the reason and the permit stays unbound.
 func (p *Permit) Bind(method, session string) *Hold {
-	p.l.mu.Lock()
-	defer p.l.mu.Unlock()
+	p.limiter.mu.Lock()
+	defer p.limiter.mu.Unlock()
 	now := time.Now()
 	req := Request{Method: method, Session: session, Urgent: p.req.Urgent}
-	if h := p.l.ownHold(req, now); h != nil {
-		return h
+	if hold := p.limiter.requestHold(req, now); hold != nil {
+		return hold
 	}
 	p.bind(req, now)
 	return nil
 }
 
 func (p *Permit) bind(req Request, now time.Time) {
-	p.req, p.method = req, p.l.methods[req.Method]
+	p.req = req
+	p.method = p.limiter.methods[req.Method]
 	if p.method != nil {
 		p.method.take(now)
 	}
 }
 
-// Confirm stores the call where a crash must not forget it, then checks that no
-// ban or pause has begun since it was admitted. After an error, which is a
-// *Hold or the store's, the call must not be sent.
+// Confirm stores the call if it must still count after a crash. It then checks that
+// no ban or pause has begun since the permit was given. After an error, the call
+// must not be sent. The error is a *Hold or comes from the store.
 func (p *Permit) Confirm(ctx context.Context) error {
-	if err := p.l.saveIf(ctx, p.unrecorded); err != nil {
+	if err := p.limiter.saveIf(ctx, p.needsSave); err != nil {
 		return err
 	}
-	l := p.l
+	l := p.limiter
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
@@ -52,125 +53,126 @@ func (p *Permit) Confirm(ctx context.Context) error {
 	switch {
 	case l.pause != nil && !p.req.Urgent:
 		return &Hold{Reason: Paused}
-	case now.Before(l.app.banned):
-		return &Hold{Reason: Ban, Until: l.app.banned}
-	case method != nil && now.Before(method.banned):
-		return &Hold{Reason: Ban, Scope: Method, Until: method.banned}
+	case now.Before(l.app.bannedUntil):
+		return &Hold{Reason: Ban, Until: l.app.bannedUntil}
+	case method != nil && now.Before(method.bannedUntil):
+		return &Hold{Reason: Ban, Scope: Method, Until: method.bannedUntil}
 	case l.quota.spent:
 		return &Hold{Reason: Quota, Until: now.Add(l.quota.advance(l.cfg.Now()))}
 	}
 	return nil
 }
 
-// unrecorded reports whether a restart would overlook this call.
-func (p *Permit) unrecorded() bool {
-	l := p.l
-	return l.cfg.DailyQuota > 0 && (l.quota.used > l.quota.covered || l.quota.late > 0) ||
-		l.app.pace.interval() > restartWait ||
-		p.method != nil && p.method.pace.interval() > restartWait
+// needsSave reports whether a restart would fail to count this call.
+func (p *Permit) needsSave() bool {
+	l := p.limiter
+	quotaUnsaved := l.cfg.DailyQuota > 0 && (l.quota.used > l.quota.stored || l.quota.late > 0)
+	slowApp := l.app.pacer.interval() > restartWait
+	slowMethod := p.method != nil && p.method.pacer.interval() > restartWait
+	return quotaUnsaved || slowApp || slowMethod
 }
 
-// Sent notes that the request is on the wire. Without it, the call counts
-// against the rate as if it had left when it ended.
+// Sent records that the request has been written. Without Sent, the call counts
+// against the rate from the time at which it ended.
 func (p *Permit) Sent() {
-	p.l.mu.Lock()
-	defer p.l.mu.Unlock()
-	p.stamp(time.Now())
+	p.limiter.mu.Lock()
+	defer p.limiter.mu.Unlock()
+	p.markSent(time.Now())
 }
 
-func (p *Permit) stamp(now time.Time) {
+func (p *Permit) markSent(now time.Time) {
 	if !p.sentAt.IsZero() {
 		return
 	}
 	p.sentAt = now
-	p.l.app.pace.stamp(now)
+	p.limiter.app.pacer.markSent(now)
 	if p.method != nil {
-		p.method.pace.stamp(now)
+		p.method.pacer.markSent(now)
 	}
 }
 
-// end frees the permit's place, after f has drawn the call's lessons.
-func (p *Permit) end(f func(now time.Time)) {
-	p.l.mu.Lock()
-	defer p.l.mu.Unlock()
-	f(time.Now())
-	p.l.app.inFlight--
+// end calls record under the lock, and then frees the permit's concurrency slot.
+func (p *Permit) end(record func(now time.Time)) {
+	p.limiter.mu.Lock()
+	defer p.limiter.mu.Unlock()
+	record(time.Now())
+	p.limiter.app.inFlight--
 	if p.method != nil {
 		p.method.inFlight--
 		if p.method.limits.Concurrency > 0 {
-			p.l.eased.Notify()
+			p.limiter.eased.Notify()
 		}
 	}
-	p.l.admit()
+	p.limiter.admit()
 }
 
-// Done ends a call that the gateway's limits did not refuse.
+// Done ends a call that the platform did not throttle.
 func (p *Permit) Done() {
 	p.end(func(now time.Time) {
-		p.stamp(now)
-		p.l.app.accepted(p.sentAt, now)
+		p.markSent(now)
+		p.limiter.app.onAccepted(p.sentAt, now)
 		if p.method != nil {
-			p.method.accepted(p.sentAt, now)
+			p.method.onAccepted(p.sentAt, now)
 		}
 	})
 }
 
-// Throttled ends a call that was refused as too frequent. The app, or only the
-// method, waits as told (briefly if wait is 0) and then goes more slowly. That
-// holds even if the error says that it could not be stored.
+// Throttled ends a call that the platform refused as too frequent. The app, or only
+// the method, is banned for wait, or briefly if wait is 0. Its rate is then lower.
+// The ban applies even if the error says that it could not be stored.
 func (p *Permit) Throttled(ctx context.Context, scope Scope, wait time.Duration) error {
 	p.end(func(now time.Time) {
-		p.stamp(now)
-		ln := p.l.app
+		p.markSent(now)
+		throttled := p.limiter.app
 		if scope == Method {
-			ln = p.l.method(p.req.Method, now)
+			throttled = p.limiter.method(p.req.Method, now)
 		}
-		ln.refused(wait, p.sentAt, now)
+		throttled.onThrottled(wait, p.sentAt, now)
 	})
-	return p.l.save(ctx)
+	return p.limiter.save(ctx)
 }
 
-// QuotaSpent ends a call that was refused because the day's calls are used up:
-// the app's, or only the session's.
+// QuotaSpent ends a call that the platform refused because a daily quota is used up.
+// scope says whether that is the app's quota or only the session's.
 func (p *Permit) QuotaSpent(ctx context.Context, scope Scope) error {
 	p.end(func(now time.Time) {
-		p.stamp(now)
-		q := &p.l.quota
-		q.advance(p.l.cfg.Now())
+		p.markSent(now)
+		quota := &p.limiter.quota
+		quota.advance(p.limiter.cfg.Now())
 		switch {
-		case q.day != p.day:
-			// The refusal speaks of a day that has ended.
+		case quota.day != p.day:
+			// The refusal is about a day that has ended.
 		case scope == Session && p.req.Session != "":
-			if q.sessions == nil {
-				q.sessions = map[string]bool{}
+			if quota.sessions == nil {
+				quota.sessions = map[string]bool{}
 			}
-			q.sessions[p.req.Session] = true
+			quota.sessions[p.req.Session] = true
 		default:
-			q.spent = true
+			quota.spent = true
 		}
 	})
-	return p.l.save(ctx)
+	return p.limiter.save(ctx)
 }
 
-// Cancel gives back a permit under which nothing was sent.
+// Cancel returns an unused permit: nothing was sent.
 func (p *Permit) Cancel() {
 	p.end(func(now time.Time) {
-		p.sentAt = now // so that a stray Sent does nothing
-		p.l.app.pace.refund(now)
+		p.sentAt = now // so that a late Sent does nothing
+		p.limiter.app.pacer.refund(now)
 		if p.method != nil {
-			p.method.pace.refund(now)
-			p.l.eased.Notify()
+			p.method.pacer.refund(now)
+			p.limiter.eased.Notify()
 		}
-		p.l.quota.refund(p.day)
+		p.limiter.quota.refund(p.day)
 	})
 }
 
-// Undelivered ends a call that was tried and certainly did not reach the
-// gateway. It counts against the rate, so that failing does not speed things up,
-// but not against the quota.
+// Undelivered ends a call that was tried but certainly did not reach the platform.
+// The call does not count against the quota. It counts against the rate, so that
+// failures do not speed up the calls.
 func (p *Permit) Undelivered() {
 	p.end(func(now time.Time) {
-		p.stamp(now)
-		p.l.quota.refund(p.day)
+		p.markSent(now)
+		p.limiter.quota.refund(p.day)
 	})
 }

@@ -4,28 +4,29 @@ import "time"
 
 const (
 	day = 24 * time.Hour
-	// The platforms' day starts at 00:00 GMT+8. Ours starts a little later,
-	// since the gateway's clock is known only to the second.
+	// The platforms' day starts at 00:00 GMT+8. The limiter's day starts a little later,
+	// because the platform's clock is known only to the second.
 	dayShift = 8*time.Hour - 2*time.Second
 	// A call admitted this close to the day's end may arrive in the next day,
 	// and is counted in both.
-	dayEdge = 10 * time.Second
+	dayEndMargin = 10 * time.Second
 )
 
-// A quota counts one day's calls, by the gateway's clock.
+// A quota counts one day's calls, by the platform's clock.
 type quota struct {
 	day      int64 // since the Unix epoch
 	used     int
-	late     int             // of used, those made at the day's edge
-	covered  int             // the count that the store holds for this day
-	spent    bool            // the gateway said so, whatever our count
-	sessions map[string]bool // those whose own quota is spent
+	late     int             // the part of used made within dayEndMargin
+	stored   int             // the count that the store holds for this day
+	spent    bool            // the platform said so, whatever the count
+	sessions map[string]bool // the sessions whose own quota is spent
 }
 
-// advance moves to the day of now, and returns what is left of it.
+// advance moves to the day of now, and returns the time left in that day.
 func (q *quota) advance(now time.Time) time.Duration {
 	sinceEpoch := time.Duration(now.UnixNano()) + dayShift
-	switch today := int64(sinceEpoch / day); {
+	today := int64(sinceEpoch / day)
+	switch {
 	case today == q.day+1:
 		*q = quota{day: today, used: q.late}
 	case today > q.day:
@@ -39,7 +40,7 @@ func (q *quota) advance(now time.Time) time.Duration {
 
 func (q *quota) take(left time.Duration) {
 	q.used++
-	if left <= dayEdge {
+	if left <= dayEndMargin {
 		q.late++
 	}
 }
@@ -51,9 +52,9 @@ func (q *quota) refund(day int64) {
 	}
 }
 
-// ahead returns the count to store. It runs ahead of the calls made, so that
-// few of them wait for the disk and a crash forgets none; a crash forfeits at
-// most a thousandth of the quota instead.
-func (q *quota) ahead(daily int) int {
+// countToStore returns a count that is higher than the calls made. So few calls
+// wait for the disk, and every call still counts after a crash. In exchange, a
+// crash loses at most a thousandth of the quota.
+func (q *quota) countToStore(daily int) int {
 	return q.used + min(daily/1000, 1000)
 }

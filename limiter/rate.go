@@ -36,7 +36,7 @@ func ParseRate(s string) (Rate, error) {
 	return Rate{Calls: calls, Per: per}, nil
 }
 
-// String returns the rate as ParseRate reads it.
+// String returns the rate in the format that ParseRate reads.
 func (r Rate) String() string {
 	if r.Calls == 0 {
 		return "unlimited"

@@ -6,9 +6,9 @@ import (
 	"time"
 )
 
-// A Request describes a call to be admitted. Method and Session may be left
-// empty and given to Permit.Bind after the wait, by a caller that wants to
-// choose its most pressing call at the last moment.
+// A Request describes a call that needs a permit. If Method and Session are empty,
+// the permit is unbound. The caller can then choose its most urgent call after the
+// wait, and name it with Permit.Bind.
 type Request struct {
 	Method  string
 	Session string
@@ -25,11 +25,11 @@ type waiter struct {
 	hold     *Hold
 }
 
-// Wait blocks until the call may go. Callers are admitted in order of arrival,
-// and one whose method or session must wait holds up no other.
+// Wait blocks until the call is allowed. Callers get permits in order of arrival.
+// A caller whose method or session must wait does not block the others.
 //
-// If ctx has a deadline that the call cannot meet, the error is the *Hold that
-// stands in its way, and comes as soon as that is known.
+// If the call cannot be allowed before the deadline of ctx, Wait returns the
+// blocking *Hold as its error, as soon as that is known.
 func (l *Limiter) Wait(ctx context.Context, req Request) (*Permit, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -81,20 +81,20 @@ func (l *Limiter) Try() *Permit {
 	return l.grant(Request{}, now)
 }
 
-// Hold says what would keep the call waiting now, or returns nil. A method's or
-// session's hold is given before the app's.
+// Hold says why the call would have to wait now, or returns nil. A hold on the
+// method or session takes precedence over a hold on the app.
 func (l *Limiter) Hold(req Request) *Hold {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
-	if h := l.ownHold(req, now); h != nil {
-		return h
+	if hold := l.requestHold(req, now); hold != nil {
+		return hold
 	}
 	return l.appHold(req, now)
 }
 
-// admit answers every waiter that can be answered, and sets the timer for the
-// first moment at which another might be.
+// admit gives a permit to each waiter that is allowed, and a hold to each waiter that
+// cannot meet its deadline. It sets the timer for the earliest end of the other holds.
 func (l *Limiter) admit() {
 	if len(l.waiters) == 0 {
 		return
@@ -102,18 +102,19 @@ func (l *Limiter) admit() {
 	now := time.Now()
 	var next time.Time
 	l.waiters = slices.DeleteFunc(l.waiters, func(w *waiter) bool {
-		h := l.appHold(w.Request, now)
-		if h == nil {
-			h = l.ownHold(w.Request, now)
+		hold := l.appHold(w.Request, now)
+		if hold == nil {
+			hold = l.requestHold(w.Request, now)
 		}
 		switch {
-		case h == nil:
+		case hold == nil:
 			w.permit = l.grant(w.Request, now)
-		case !w.deadline.IsZero() && h.outlasts(w.deadline):
-			w.hold = h
+		case !w.deadline.IsZero() && hold.exceeds(w.deadline):
+			w.hold = hold
 		default:
-			if !h.Until.IsZero() && (next.IsZero() || h.Until.Before(next)) {
-				next = h.Until
+			endsSooner := next.IsZero() || hold.Until.Before(next)
+			if !hold.Until.IsZero() && endsSooner {
+				next = hold.Until
 			}
 			return false
 		}
@@ -139,14 +140,15 @@ func (l *Limiter) appHold(req Request, now time.Time) *Hold {
 	if l.pause != nil && !req.Urgent {
 		return &Hold{Reason: Paused}
 	}
-	if left := l.quota.advance(l.cfg.Now()); l.quotaSpent(req.Urgent) {
+	left := l.quota.advance(l.cfg.Now())
+	if l.quotaSpent(req.Urgent) {
 		return &Hold{Reason: Quota, Until: now.Add(left)}
 	}
-	h := l.app.hold(App, now)
-	if h == nil && l.ration == 0 && req == (Request{}) {
+	hold := l.app.hold(App, now)
+	if hold == nil && l.unboundLeft == 0 && req == (Request{}) {
 		return &Hold{Reason: Rationed}
 	}
-	return h
+	return hold
 }
 
 func (l *Limiter) quotaSpent(urgent bool) bool {
@@ -157,26 +159,27 @@ func (l *Limiter) quotaSpent(urgent bool) bool {
 	return l.quota.spent || l.cfg.DailyQuota > 0 && l.quota.used >= allowed
 }
 
-// ownHold is the hold on the request's session or method.
-func (l *Limiter) ownHold(req Request, now time.Time) *Hold {
+// requestHold returns the hold on the request's session or method, or nil.
+func (l *Limiter) requestHold(req Request, now time.Time) *Hold {
 	if l.quota.sessions[req.Session] {
-		if left := l.quota.advance(l.cfg.Now()); l.quota.sessions[req.Session] {
+		left := l.quota.advance(l.cfg.Now()) // a new day clears the sessions
+		if l.quota.sessions[req.Session] {
 			return &Hold{Reason: Quota, Scope: Session, Until: now.Add(left)}
 		}
 	}
-	if ln := l.methods[req.Method]; ln != nil {
-		return ln.hold(Method, now)
+	if method := l.methods[req.Method]; method != nil {
+		return method.hold(Method, now)
 	}
 	return nil
 }
 
 func (l *Limiter) grant(req Request, now time.Time) *Permit {
-	if l.ration > 0 && req == (Request{}) {
-		l.ration--
+	if l.unboundLeft > 0 && req == (Request{}) {
+		l.unboundLeft--
 	}
 	l.app.take(now)
 	l.quota.take(l.quota.advance(l.cfg.Now()))
-	p := &Permit{l: l, day: l.quota.day}
+	p := &Permit{limiter: l, day: l.quota.day}
 	p.bind(req, now)
 	return p
 }

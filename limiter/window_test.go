@@ -11,14 +11,14 @@ import (
 	"github.com/signpace/signpace/limiter"
 )
 
-// A gateway notes when calls arrive, in all ("") and by method.
-type gateway struct {
+// A fakePlatform records when calls arrive, in total ("") and by method.
+type fakePlatform struct {
 	mu      sync.Mutex
 	arrived map[string][]time.Time
 }
 
-// call keeps sending until ctx ends, which stands for the death of the process.
-func (g *gateway) call(ctx context.Context, l *limiter.Limiter, method string, lag func() time.Duration) {
+// call keeps sending until ctx ends, which simulates a crash.
+func (g *fakePlatform) call(ctx context.Context, l *limiter.Limiter, method string, lag func() time.Duration) {
 	for {
 		p, err := l.Wait(ctx, limiter.Request{Method: method})
 		if err != nil || p.Confirm(context.WithoutCancel(ctx)) != nil {
@@ -43,7 +43,7 @@ func (g *gateway) call(ctx context.Context, l *limiter.Limiter, method string, l
 func TestNoWindowExceedsTheRate(t *testing.T) {
 	for _, c := range []struct {
 		app, method limiter.Rate
-		lag         time.Duration // the most between a permit and the wire
+		lag         time.Duration // the longest delay between a permit and its request
 	}{
 		{limiter.Rate{Calls: 2, Per: time.Second}, limiter.Rate{Calls: 1, Per: time.Second}, 500 * time.Millisecond},
 		{limiter.Rate{Calls: 10, Per: time.Second}, limiter.Rate{Calls: 3, Per: time.Second}, 700 * time.Millisecond},
@@ -54,55 +54,55 @@ func TestNoWindowExceedsTheRate(t *testing.T) {
 	} {
 		for seed := range uint64(2) {
 			t.Run(fmt.Sprint(c.app, " seed ", seed), func(t *testing.T) {
-				run(t, func(r rig) {
-					g := &gateway{arrived: map[string][]time.Time{}}
+				run(t, func(f fixture) {
+					platform := &fakePlatform{arrived: map[string][]time.Time{}}
 					cfg := limiter.Config{Limits: limiter.Limits{Rate: c.app}, Methods: map[string]limiter.Limits{"slow": {Rate: c.method}}}
 					random := rand.New(rand.NewPCG(seed, 0))
 					for range 12 {
-						l := r.open(cfg)
-						ctx, kill := context.WithCancel(r.Context())
+						l := f.open(cfg)
+						ctx, kill := context.WithCancel(f.Context())
 						var callers sync.WaitGroup
 						for _, method := range []string{"slow", "fast", "slow", "fast", "fast", "fast"} {
 							own := rand.New(rand.NewPCG(seed, random.Uint64()))
 							lag := func() time.Duration { return time.Duration(own.Int64N(2) * own.Int64N(int64(c.lag))) }
-							callers.Go(func() { g.call(ctx, l, method, lag) })
+							callers.Go(func() { platform.call(ctx, l, method, lag) })
 						}
 						time.Sleep(time.Second + time.Duration(random.Int64N(int64(3*c.app.Per))))
 						kill()
 						callers.Wait()
 						if random.IntN(4) == 0 {
-							r.ok(l.Close(r.Context()))
+							f.noError(l.Close(f.Context()))
 						}
 					}
-					r.within(g.arrived[""], c.app)
-					r.within(g.arrived["slow"], c.method)
+					f.wantWithinRate(platform.arrived[""], c.app)
+					f.wantWithinRate(platform.arrived["slow"], c.method)
 				})
 			})
 		}
 	}
 }
 
-func (r rig) within(arrived []time.Time, rate limiter.Rate) {
-	r.Helper()
+func (f fixture) wantWithinRate(arrived []time.Time, rate limiter.Rate) {
+	f.Helper()
 	if len(arrived) <= rate.Calls {
-		r.Errorf("%d calls are too few to test %s", len(arrived), rate)
+		f.Errorf("%d calls are too few to test %s", len(arrived), rate)
 	}
 	for i := rate.Calls; i < len(arrived); i++ {
 		if span := arrived[i].Sub(arrived[i-rate.Calls]); span <= rate.Per {
-			r.Fatalf("%d calls arrived within %s at a rate of %s", rate.Calls+1, span, rate)
+			f.Fatalf("%d calls arrived within %s at a rate of %s", rate.Calls+1, span, rate)
 		}
 	}
 }
 
 func TestMostOfTheRateIsUsed(t *testing.T) {
-	run(t, func(r rig) {
-		l := r.open(limiter.Config{Limits: limiter.Limits{Rate: limiter.Rate{Calls: 100, Per: time.Second}}})
+	run(t, func(f fixture) {
+		l := f.open(limiter.Config{Limits: limiter.Limits{Rate: limiter.Rate{Calls: 100, Per: time.Second}}})
 		calls := 0
 		for start := time.Now(); time.Since(start) < 10*time.Second; calls++ {
-			r.permit(l, plain).Done()
+			f.permit(l, plain).Done()
 		}
 		if calls < 950 {
-			r.Errorf("%d calls in ten seconds at 100/s", calls)
+			f.Errorf("%d calls in ten seconds at 100/s", calls)
 		}
 	})
 }

@@ -1,0 +1,157 @@
+package limiter
+
+import (
+	"time"
+
+	"github.com/signpace/signpace/internal/util/retry"
+)
+
+// banBackoff gives the ban after a throttled call whose reply names no wait.
+var banBackoff = retry.Policy{Backoff: time.Second, MaxBackoff: time.Minute}
+
+const (
+	// After a decrease, the rate stays stable for stableFactor times the ban before
+	// a higher rate is tried. So these probes waste at most a twentieth of the time.
+	stableFactor     = 20
+	minStablePeriod  = 15 * time.Second
+	maxStablePeriod  = 30 * time.Minute
+	increaseInterval = 3 * time.Second
+
+	// When an unlimited scope is first throttled, its rate is taken to be at least
+	// minAssumedLimit. The scope is unlimited again once it reaches maxLearnedLimit.
+	minAssumedLimit = 100
+	maxLearnedLimit = 10_000
+)
+
+// A scopeLimiter enforces the limits of the app, or of one method. It is adaptive:
+// it learns the platform's real rate when that is lower than the configured rate.
+type scopeLimiter struct {
+	limits      Limits
+	pacer       *pacer
+	inFlight    int
+	resumeAt    time.Time // calls made before a restart may count until then
+	bannedUntil time.Time
+
+	refusals      int       // consecutive throttled calls
+	slowedAt      time.Time // calls sent before this time say nothing about the new rate
+	increaseAt    time.Time // when a higher rate may be tried
+	step          int       // the last increase; it doubles while the platform accepts calls
+	lastGoodLimit int       // the limit before the last increase, or 0
+	saturated     bool      // a call has waited for the rate since the last change
+}
+
+func newScopeLimiter(limits Limits, now time.Time) *scopeLimiter {
+	return &scopeLimiter{limits: limits, pacer: newPacer(limits.Rate, now)}
+}
+
+// rate returns the current rate: the configured rate, or a lower learned rate.
+func (s *scopeLimiter) rate() Rate {
+	if s.pacer.limit == 0 {
+		return Rate{}
+	}
+	if s.limits.Rate.Calls == 0 {
+		return Rate{Calls: s.pacer.limit, Per: time.Second}
+	}
+	return Rate{Calls: s.pacer.limit, Per: s.limits.Rate.Per}
+}
+
+func (s *scopeLimiter) slowed() bool { return s.pacer.limit != s.limits.Rate.Calls }
+
+func (s *scopeLimiter) setLimit(calls int, now time.Time) {
+	ceiling := s.limits.Rate.Calls
+	if ceiling == 0 {
+		ceiling = maxLearnedLimit
+	}
+	rate := s.limits.Rate
+	if calls < ceiling {
+		rate.Calls = max(1, calls)
+	}
+	s.pacer.set(rate, now)
+	s.saturated = false
+}
+
+func (s *scopeLimiter) configure(limits Limits, now time.Time) {
+	if limits.Rate != s.limits.Rate {
+		s.pacer.set(limits.Rate, now)
+	}
+	s.limits = limits
+}
+
+// hold says why the scope allows no call now, or returns nil.
+func (s *scopeLimiter) hold(scope Scope, now time.Time) *Hold {
+	if now.Before(s.bannedUntil) {
+		return &Hold{Reason: Ban, Scope: scope, Until: s.bannedUntil}
+	}
+	if now.Before(s.resumeAt) {
+		return &Hold{Reason: Pace, Scope: scope, Until: s.resumeAt}
+	}
+	if s.limits.Concurrency > 0 && s.inFlight >= s.limits.Concurrency {
+		return &Hold{Reason: Busy, Scope: scope}
+	}
+	if delay := s.pacer.delay(now); delay > 0 {
+		s.saturated = true
+		return &Hold{Reason: Pace, Scope: scope, Until: now.Add(delay)}
+	}
+	return nil
+}
+
+func (s *scopeLimiter) take(now time.Time) {
+	s.inFlight++
+	s.pacer.take(now)
+}
+
+// onThrottled bans the scope and lowers its rate, after the platform throttled a
+// call sent at sentAt. retryAfter is the wait that the platform named, or 0.
+func (s *scopeLimiter) onThrottled(retryAfter time.Duration, sentAt, now time.Time) {
+	ban := retryAfter
+	if sentAt.After(s.slowedAt) {
+		if ban == 0 {
+			ban = banBackoff.Delay(s.refusals + 1)
+		}
+		s.refusals++
+		s.decreaseRate(now)
+		stablePeriod := min(max(stableFactor*ban, minStablePeriod), maxStablePeriod)
+		s.increaseAt = now.Add(ban + stablePeriod)
+	}
+	if until := now.Add(ban); until.After(s.bannedUntil) {
+		s.bannedUntil = until
+	}
+}
+
+func (s *scopeLimiter) decreaseRate(now time.Time) {
+	// The calls accepted in the last window are the best estimate of the platform's
+	// limit. With little traffic that estimate is too low, so at most halve the rate.
+	accepted := s.pacer.recent(now) - 1
+	current := s.pacer.limit
+	if current == 0 {
+		current = min(max(2*accepted, minAssumedLimit), maxLearnedLimit)
+	}
+	next := min(max(accepted, current/2), current*9/10)
+	if s.lastGoodLimit > 0 {
+		next = s.lastGoodLimit
+	}
+	s.setLimit(next, now)
+	s.slowedAt = now
+	s.step = 0
+	s.lastGoodLimit = 0
+}
+
+// onAccepted records a call that the platform did not throttle. It tries a higher
+// rate if an increase is due and there are enough calls to test it.
+func (s *scopeLimiter) onAccepted(sentAt, now time.Time) {
+	if !sentAt.After(s.slowedAt) {
+		return
+	}
+	s.refusals = 0
+	if now.Before(s.increaseAt) {
+		return
+	}
+	s.lastGoodLimit = 0
+	if !s.slowed() || !s.saturated {
+		return
+	}
+	s.lastGoodLimit = s.pacer.limit
+	s.step = max(2*s.step, s.lastGoodLimit/20, 1)
+	s.setLimit(s.lastGoodLimit+s.step, now)
+	s.increaseAt = now.Add(increaseInterval)
+}
