@@ -13,20 +13,22 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/epoch"
 )
 
 const (
-	// signHMACSHA256Hex follows Bool's Go sample, which contradicts its prose.
+	// signHMACSHA256Hex follows Bool's Go sample, which contradicts its documentation.
 	signHMACSHA256Hex = "hmac-sha256-hex"
 	boolAuthPath      = "/pages/open/auth"
 )
 
-var boolSpec = spec{
+var boolSpec = platformSpec{
 	traits:      Traits{Title: "Bool", Endpoint: "https://api.boolc.cn", Body: true, CallsPerSecond: 30},
 	signMethods: []string{signHMACSHA256, signHMACSHA256Hex},
 	formats:     []string{formatJSON, formatForm},
 	settings:    []string{"source"},
-	open: func(a app) protocol {
+	newProtocol: func(a app) protocol {
 		return &boolAPI{rest: rest{a}, host: a.endpoint.Scheme + "://" + a.endpoint.Host}
 	},
 }
@@ -34,7 +36,7 @@ var boolSpec = spec{
 // boolSources starts with the default.
 var boolSources = []string{"ISV", "APP"}
 
-var boolCodes = map[string]verdict{
+var boolCodes = map[string]classification{
 	"40003": wrongSignature,
 	"40005": {outcome: Retry},
 	"40008": {outcome: Blocked},
@@ -125,41 +127,51 @@ func (*boolAPI) read(rep *reply) Result {
 	case res.Code == "":
 		return Result{}
 	}
-	res = v.on(res)
+	res = v.apply(res)
 	if res.BadSignature && !rep.date.IsZero() && rep.date.Sub(rep.signedAt).Abs() > time.Minute {
-		// Bool has no code for a stale timestamp, so the gateway's clock must tell.
+		// Bool has no code for a stale timestamp, so compare the clocks.
 		res.Outcome, res.BadSignature = Clock, false
 	}
 	return res
 }
 
-func (b *boolAPI) receive(in Inbound) (claim, protocol, error) {
-	call, a, err := b.inbound(in)
-	f := boolFields{
-		key: in.Header.Get("X-APPID"), expiration: in.Header.Get("X-Expiration"), host: in.Header.Get("X-Host"),
-		source: in.Header.Get("X-Source"), verb: in.Verb, body: in.Body,
+func (b *boolAPI) receive(in Inbound) (parsedRequest, protocol, error) {
+	call, sender, err := b.inbound(in)
+	signed := boolFields{
+		key:        in.Header.Get("X-APPID"),
+		expiration: in.Header.Get("X-Expiration"),
+		host:       in.Header.Get("X-Host"),
+		source:     in.Header.Get("X-Source"),
+		verb:       in.Verb,
+		body:       in.Body,
 	}
-	if slices.Contains(boolSources, f.source) {
-		a.Source = f.source
+	if slices.Contains(boolSources, signed.source) {
+		sender.Source = signed.source
 	}
-	// Otherwise a header could swallow the signed request, and leave a part of its body to stand as another.
-	if err == nil && strings.Contains(f.host+f.source, "&") {
+	// & separates the signed parts. A header with & could take in the start of a
+	// signed request, so that a part of its body would pass as another request.
+	if err == nil && strings.Contains(signed.host+signed.source, "&") {
 		err = errors.New("X-Host or X-Source has an &; send only the host, and ISV or APP")
 	}
 	_, target := splitMethod(call.Method)
-	return claim{
-		// Bool publishes no tolerance; this is the other platforms'.
-		call: call, key: f.key, signedAt: readEpoch(f.expiration), tolerance: routerTolerance, signature: in.Header.Get("Authorization"),
-		signatures: func(secret string) (signatures []string) {
-			for _, f.target = range []string{in.Prefix + target, target} {
-				for _, method := range []string{signHMACSHA256, signHMACSHA256Hex} {
-					_, signature := signBool(method, secret, f)
-					signatures = append(signatures, signature)
-				}
+	parsed := parsedRequest{
+		call:      call,
+		key:       signed.key,
+		signedAt:  epoch.Parse(signed.expiration),
+		tolerance: routerTolerance, // Bool publishes none, so use that of the other platforms
+		signature: in.Header.Get("Authorization"),
+	}
+	parsed.validSignatures = func(secret string) (signatures []string) {
+		for _, candidate := range []string{in.Prefix + target, target} {
+			signed.target = candidate
+			for _, method := range []string{signHMACSHA256, signHMACSHA256Hex} {
+				_, signature := signBool(method, secret, signed)
+				signatures = append(signatures, signature)
 			}
-			return signatures
-		},
-	}, &boolAPI{rest: rest{a}, host: b.host}, err
+		}
+		return signatures
+	}
+	return parsed, &boolAPI{rest: rest{sender}, host: b.host}, err
 }
 
 func (*boolAPI) refusal(res Result) (int, string, []byte) {
@@ -170,7 +182,7 @@ func (*boolAPI) refusal(res Result) (int, string, []byte) {
 	if status != http.StatusUnauthorized && status != http.StatusTooManyRequests {
 		status = http.StatusOK
 	}
-	return status, jsonType, fmt.Appendf(nil, `{"code":%s,"data":null,"msg":%s}`, code, jsonText(res.Message))
+	return status, jsonType, fmt.Appendf(nil, `{"code":%s,"data":null,"msg":%s}`, code, quoteJSON(res.Message))
 }
 
 // AuthLink returns the link with which a third party authorises a Bool app.
@@ -199,8 +211,12 @@ func (c *Client) AuthLink(page string, params map[string]string) (string, error)
 		escaped = append(escaped, f.name+"="+strings.ReplaceAll(url.QueryEscape(f.value), "+", "%20"))
 	}
 	_, signature := signBool(b.SignMethod, b.Secret, boolFields{
-		key: b.Key, expiration: expiration, host: b.host, source: "APP",
-		verb: http.MethodGet, target: boolAuthPath + "?" + strings.Join(signed, "&"),
+		key:        b.Key,
+		expiration: expiration,
+		host:       b.host,
+		source:     "APP",
+		verb:       http.MethodGet,
+		target:     boolAuthPath + "?" + strings.Join(signed, "&"),
 	})
 	query := strings.Join(escaped, "&") + "&sign=" + url.QueryEscape(signature)
 	return strings.TrimSuffix(page, "/") + "/#" + boolAuthPath + "?" + query, nil

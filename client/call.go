@@ -20,7 +20,7 @@ type Call struct {
 	// Files are uploads for Kuaimai and Taobao, by parameter name.
 	Files map[string]File
 
-	dialect protocol // replaces the client's own, for a call that was received
+	senderProtocol protocol // for a received call, replaces the client's protocol
 }
 
 // File is an upload.
@@ -29,9 +29,9 @@ type File struct {
 	Content []byte
 }
 
-// Check reports, as a [*FieldError] and without using the network, what makes
-// call unsendable. It does not ask for a token, so a call can be checked
-// before its session is looked up.
+// Check returns a [*FieldError] if call cannot be sent. It does not use the
+// network. It does not require a token, so a call can be checked before its
+// session is looked up.
 func (c *Client) Check(call Call) error {
 	switch {
 	case isBlank(call.Method):
@@ -46,7 +46,7 @@ func (c *Client) Check(call Call) error {
 		return fieldError("files", c.traits.Title+" takes no uploads; put the content in the body")
 	}
 	for name, value := range call.Params {
-		if isBlank(name) || !isLine(name) {
+		if isBlank(name) || !isSingleLine(name) {
 			return fieldError("params", "a name is blank or has a control character; correct it")
 		}
 		if !utf8.ValidString(value) {
@@ -55,9 +55,9 @@ func (c *Client) Check(call Call) error {
 	}
 	for name, file := range call.Files {
 		switch {
-		case isBlank(name) || !isLine(name):
+		case isBlank(name) || !isSingleLine(name):
 			return fieldError("files", "a parameter name is blank or has a control character; correct it")
-		case !isLine(file.Name):
+		case !isSingleLine(file.Name):
 			return fieldError("files."+name, "the file name has a control character; rename it")
 		case !isBlank(call.Params[name]):
 			return fieldError("files."+name, "is also in params; keep one of the two")
@@ -67,20 +67,20 @@ func (c *Client) Check(call Call) error {
 }
 
 func (c *Client) protocolFor(call Call) protocol {
-	if call.dialect != nil {
-		return call.dialect
+	if call.senderProtocol != nil {
+		return call.senderProtocol
 	}
 	return c.protocol
 }
 
 func isBlank(s string) bool { return strings.TrimSpace(s) == "" }
 
-// isLine reports whether s can go in a header without starting another.
-func isLine(s string) bool {
+// isSingleLine reports whether s can go in a header without starting another line.
+func isSingleLine(s string) bool {
 	return utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl)
 }
 
-// isWord reports whether every character of s is visible.
-func isWord(s string) bool { return utf8.ValidString(s) && !strings.ContainsFunc(s, isInvisible) }
+// isVisible reports whether every character of s is visible.
+func isVisible(s string) bool { return utf8.ValidString(s) && !strings.ContainsFunc(s, isInvisible) }
 
 func isInvisible(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }

@@ -38,7 +38,7 @@ func New(cfg Config) (*Client, error) {
 	c := &Client{
 		platform:  cfg.Platform,
 		traits:    app.traits,
-		protocol:  specs[cfg.Platform].open(app),
+		protocol:  specs[cfg.Platform].newProtocol(app),
 		key:       cfg.Key,
 		secret:    cfg.Secret,
 		overrides: maps.Clone(cfg.Codes),
@@ -53,14 +53,14 @@ func New(cfg Config) (*Client, error) {
 	return c, nil
 }
 
-// Close drops idle connections. Calls in flight are not disturbed.
+// Close closes idle connections. Calls in flight continue.
 func (c *Client) Close() { c.transport.CloseIdleConnections() }
 
-// Do signs call with the present time, sends it exactly once and classifies
+// Do signs call with the current time, sends it exactly once and classifies
 // the reply. A call that fails [Client.Check] is [Rejected] and not sent.
 func (c *Client) Do(ctx context.Context, call Call) Result {
 	if err := c.Check(call); err != nil {
-		return refused(err.Error())
+		return rejected(err.Error())
 	}
 	secrets := secrets{c.secret, call.Token}
 	res := c.attempt(ctx, call)
@@ -69,12 +69,12 @@ func (c *Client) Do(ctx context.Context, call Call) Result {
 	return res
 }
 
-// attempt is the one road to the gateway. Its result is not yet masked.
+// attempt signs and sends a call. Every request goes through it. Its result is not yet masked.
 func (c *Client) attempt(ctx context.Context, call Call) Result {
 	signedAt := c.Now()
 	req, err := c.protocolFor(call).build(call, signedAt)
 	if err != nil {
-		return refused(err.Error())
+		return rejected(err.Error())
 	}
 	rep, err := c.send(ctx, req)
 	if rep.status == 0 {
@@ -86,11 +86,11 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 	if err == nil {
 		res = c.protocolFor(call).read(rep)
 	}
-	// A proxy's error page carries the proxy's clock, not the gateway's.
+	// A proxy's error page carries the proxy's clock, not the platform's.
 	if res.Outcome != "" {
 		c.clock.observe(rep.date, rep.started, rep.answered)
 	}
-	res = c.overrides.apply(weighStatus(res, rep, err))
+	res = c.overrides.apply(applyHTTPStatus(res, rep, err))
 	res.Sent = true
 	res.Status = rep.status
 	res.ContentType = rep.header.Get("Content-Type")
@@ -101,7 +101,7 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 	return res
 }
 
-// IsRead reports whether the platform's conventions make method safe to send twice.
+// IsRead reports whether the platform's conventions make method idempotent.
 func (c *Client) IsRead(method string) bool { return c.protocol.isRead(method) }
 
 // NeedsSession reports whether method is certain to fail without a session.
@@ -110,9 +110,9 @@ func (c *Client) NeedsSession(method string) bool {
 	return specs[c.platform].sessionRequired && method != c.traits.Ping
 }
 
-// Now returns the gateway's time. It starts as the host's, advances on the
+// Now returns the platform's time. It starts as the host's, advances on the
 // monotonic clock, and is corrected when a reply's Date header contradicts it.
 func (c *Client) Now() time.Time { return c.clock.at(time.Now()) }
 
-// ClockOffset returns how far the gateway's clock is ahead of the host's.
+// ClockOffset returns how far the platform's clock is ahead of the host's.
 func (c *Client) ClockOffset() time.Duration { return c.Now().Sub(c.clock.host()) }

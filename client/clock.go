@@ -8,16 +8,16 @@ import (
 const (
 	datePrecision = time.Second
 	// dateSlack allows for servers that cache the Date header, and for the
-	// nodes of one gateway disagreeing a little.
+	// small clock differences between a platform's servers.
 	dateSlack = time.Second
 )
 
-// clock estimates the gateway's time. It runs on the monotonic clock, so a
+// clock estimates the platform's time. It runs on the monotonic clock, so a
 // step of the host's wall clock does not move it.
 type clock struct {
-	host   func() time.Time
-	origin time.Time                 // a monotonic reading
-	anchor atomic.Pointer[time.Time] // the gateway's time at origin
+	host         func() time.Time
+	origin       time.Time                 // a monotonic reading
+	timeAtOrigin atomic.Pointer[time.Time] // the platform's time at origin
 }
 
 func newClock(host func() time.Time) *clock {
@@ -25,26 +25,27 @@ func newClock(host func() time.Time) *clock {
 		host = time.Now
 	}
 	c := &clock{host: host, origin: time.Now()}
-	c.anchor.Store(new(host().Round(0)))
+	c.timeAtOrigin.Store(new(host().Round(0)))
 	return c
 }
 
-// AdoptClock gives a client that has not been used yet what the one that it
-// replaces has learned of the gateway's clock.
+// AdoptClock makes c share the clock estimate of old, the client that c replaces.
+// Call it before c is used.
 func (c *Client) AdoptClock(old *Client) { c.clock = old.clock }
 
-// at converts a reading of time.Now to the gateway's time.
+// at converts a reading of time.Now to the platform's time.
 func (c *clock) at(reading time.Time) time.Time {
-	return c.anchor.Load().Add(reading.Sub(c.origin))
+	return c.timeAtOrigin.Load().Add(reading.Sub(c.origin))
 }
 
 // observe corrects the clock if date cannot have been written between the two readings.
 func (c *clock) observe(date, started, answered time.Time) {
 	earliest := c.at(started).Add(-datePrecision - dateSlack)
 	latest := c.at(answered).Add(dateSlack)
-	if date.IsZero() || !date.Before(earliest) && !date.After(latest) {
+	plausible := !date.Before(earliest) && !date.After(latest)
+	if date.IsZero() || plausible {
 		return
 	}
 	// Date is rounded down, and written just before the reply leaves.
-	c.anchor.Store(new(date.Add(datePrecision/2 - answered.Sub(c.origin))))
+	c.timeAtOrigin.Store(new(date.Add(datePrecision/2 - answered.Sub(c.origin))))
 }

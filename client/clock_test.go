@@ -24,23 +24,23 @@ func TestWrongHostClockCostsOneRefusal(t *testing.T) {
 			}
 		},
 	}
-	for p, gateway := range gateways {
+	for p, platform := range gateways {
 		for _, skew := range []time.Duration{11 * time.Minute, -11 * time.Minute} {
 			synctest.Test(t, func(t *testing.T) {
-				c := serveInMemory(t, client.Config{Platform: p, Now: func() time.Time { return time.Now().Add(skew) }}, gateway)
-				equal(t, "first", verdict(c.Do(t.Context(), write(p))), "clock")
-				equal(t, "second", verdict(c.Do(t.Context(), write(p))), "ok")
+				c := serveInMemory(t, client.Config{Platform: p, Now: func() time.Time { return time.Now().Add(skew) }}, platform)
+				equal(t, "first", classification(c.Do(t.Context(), write(p))), "clock")
+				equal(t, "second", classification(c.Do(t.Context(), write(p))), "ok")
 				equal(t, "offset within a second", (c.ClockOffset()+skew).Abs() < time.Second, true)
 
 				time.Sleep(11 * time.Minute)
-				equal(t, "after a long wait", verdict(c.Do(t.Context(), write(p))), "ok")
+				equal(t, "after a long wait", classification(c.Do(t.Context(), write(p))), "ok")
 			})
 		}
 	}
 }
 
 func TestClockHoldsSteady(t *testing.T) {
-	for name, gateway := range map[string]http.HandlerFunc{
+	for name, platform := range map[string]http.HandlerFunc{
 		"slow reply": func(w http.ResponseWriter, r *http.Request) {
 			date := time.Now().UTC().Format(http.TimeFormat)
 			time.Sleep(20 * time.Second)
@@ -51,7 +51,7 @@ func TestClockHoldsSteady(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			var step time.Duration
-			c := serveInMemory(t, client.Config{Platform: client.Kuaimai, Now: func() time.Time { return time.Now().Add(step) }}, gateway)
+			c := serveInMemory(t, client.Config{Platform: client.Kuaimai, Now: func() time.Time { return time.Now().Add(step) }}, platform)
 			time.Sleep(900 * time.Millisecond)
 			step = time.Hour
 			c.Do(t.Context(), write(client.Kuaimai))

@@ -7,21 +7,23 @@ import (
 	"strings"
 )
 
-// verdict is a row of a platform's code table.
-type verdict struct {
+// classification is a row of a platform's code table.
+type classification struct {
 	outcome      Outcome
 	scope        Scope
 	badSignature bool
 	tooLarge     bool
 }
 
-var wrongSignature = verdict{outcome: Rejected, badSignature: true}
+var wrongSignature = classification{outcome: Rejected, badSignature: true}
 
-// on returns res with the verdict applied. The zero verdict, which a table
-// yields for a code that it lacks, is Rejected.
-func (v verdict) on(res Result) Result {
-	res.Outcome = cmp.Or(v.outcome, Rejected)
-	res.Scope, res.BadSignature, res.TooLarge = v.scope, v.badSignature, v.tooLarge
+// apply returns res with the classification set. The zero classification, which a
+// table gives for an unknown code, is Rejected.
+func (c classification) apply(res Result) Result {
+	res.Outcome = cmp.Or(c.outcome, Rejected)
+	res.Scope = c.scope
+	res.BadSignature = c.badSignature
+	res.TooLarge = c.tooLarge
 	return res
 }
 
@@ -47,7 +49,7 @@ func (o overrides) apply(res Result) Result {
 	if len(o) == 0 || res.Code == "" && res.SubCode == "" {
 		return res
 	}
-	// A pattern such as "*" is meant for failures and must not sweep up successes.
+	// A pattern such as "*" is meant for failures and must not match successes.
 	outcome := o[res.Code]
 	if res.Outcome != OK {
 		outcome = cmp.Or(o.match(res.SubCode), o.match(res.Code), o["*"])
@@ -55,7 +57,7 @@ func (o overrides) apply(res Result) Result {
 	if outcome == "" || outcome == res.Outcome {
 		return res
 	}
-	return verdict{outcome: outcome, scope: res.Scope}.on(res)
+	return classification{outcome: outcome, scope: res.Scope}.apply(res)
 }
 
 // match returns the entry for code itself, or else for its longest prefix.

@@ -10,8 +10,8 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// verdict writes the parts of a result that steer a caller.
-func verdict(res client.Result) string {
+// classification formats the parts of a result that a caller acts on.
+func classification(res client.Result) string {
 	out := string(res.Outcome) + map[client.Scope]string{client.ScopeMethod: " method", client.ScopeSession: " session"}[res.Scope]
 	if res.BadSignature {
 		out += " signature"
@@ -30,7 +30,7 @@ func TestCodeTables(t *testing.T) {
 	for _, table := range []struct {
 		platform client.Platform
 		reply    string            // of a code and a sub-code
-		codes    map[string]string // verdict -> code[/sub-code] ...
+		codes    map[string]string // summary -> code[/sub-code] ...
 	}{
 		{client.Kuaimai, `{"success":false,"code":%s,"msg":"no%s"}`, map[string]string{
 			"unknown": "1", "rejected large": "20027", "session": "invalid_session", "blocked": "23",
@@ -69,7 +69,7 @@ func TestCodeTables(t *testing.T) {
 					}
 					for _, spelling := range spellings {
 						replies <- fmt.Sprintf(table.reply, spelling, sub)
-						equal(t, spelling+sub, verdict(c.Do(t.Context(), write(table.platform))), want)
+						equal(t, spelling+sub, classification(c.Do(t.Context(), write(table.platform))), want)
 					}
 				}
 			}
@@ -129,7 +129,7 @@ func TestReplies(t *testing.T) {
 		"listed code":            {smsCoded, 200, `{"head":{"code":9}}`, "quota"},
 		"missing code":           {smsCoded, 200, `{}`, "unknown"},
 	} {
-		equal(t, name, verdict(classify(t, tc.cfg, tc.status, tc.body)), tc.want)
+		equal(t, name, classification(classify(t, tc.cfg, tc.status, tc.body)), tc.want)
 	}
 }
 
@@ -137,9 +137,9 @@ func TestRepliesFromAProxy(t *testing.T) {
 	page := sample(t, "proxy-page.html")
 	for _, p := range client.Platforms() {
 		for status, want := range map[int]string{200: "unknown", 404: "rejected", 408: "unknown", 429: "throttled", 502: "unknown"} {
-			equal(t, fmt.Sprint(p, status), verdict(classify(t, client.Config{Platform: p}, status, page)), want)
+			equal(t, fmt.Sprint(p, status), classification(classify(t, client.Config{Platform: p}, status, page)), want)
 		}
-		equal(t, string(p)+" half JSON", verdict(classify(t, client.Config{Platform: p}, 200, `{"success":true,"code":20000,"a":[`)), "unknown")
+		equal(t, string(p)+" half JSON", classification(classify(t, client.Config{Platform: p}, 200, `{"success":true,"code":20000,"a":[`)), "unknown")
 	}
 }
 
@@ -163,10 +163,10 @@ func TestMostSpecificOverrideWins(t *testing.T) {
 		"15/isp.other": "ok", "25/": "blocked", "31/x": "quota",
 	} {
 		code, sub, _ := strings.Cut(entry, "/")
-		equal(t, entry, verdict(classify(t, cfg, 200, fmt.Sprintf(`{"error_response":{"code":%s,"sub_code":%q}}`, code, sub))), want)
+		equal(t, entry, classification(classify(t, cfg, 200, fmt.Sprintf(`{"error_response":{"code":%s,"sub_code":%q}}`, code, sub))), want)
 	}
 	cfg.Platform = client.Bool
-	equal(t, "a success under patterns", verdict(classify(t, cfg, 200, `{"code":20000}`)), "ok")
+	equal(t, "a success under patterns", classification(classify(t, cfg, 200, `{"code":20000}`)), "ok")
 }
 
 func TestErrIsOneLine(t *testing.T) {

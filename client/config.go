@@ -39,17 +39,17 @@ type Config struct {
 	SuccessCodes []string // Yihuitong: the codes that mean success
 
 	// Codes overrides the platform's table, by code or sub-code. A trailing *
-	// matches a prefix. A sub-code beats a code, and a longer match a shorter
+	// matches a prefix. A sub-code wins over a code, and a longer match over a shorter
 	// one. Only an exact entry can turn a success into a failure.
 	Codes map[string]Outcome
 
-	// Timeout bounds a whole attempt, reading the reply included. Default: 30s.
+	// Timeout limits a whole attempt, including reading the reply. Default: 30s.
 	Timeout time.Duration
 	// Transport is used as it is. The default honours the proxy variables and
 	// keeps up to 1024 idle connections.
 	Transport *http.Transport
-	// Veto, if set, is asked before every write to a connection of the default
-	// transport, the last moment at which a request can be stopped.
+	// Veto, if set, is a check that runs before every write to a connection of the
+	// default transport. An error stops the request at the last possible moment.
 	Veto func() error
 	// Now is the host's wall clock. Default: time.Now.
 	Now func() time.Time
@@ -102,11 +102,11 @@ func parseEndpoint(endpoint string) (url.URL, error) {
 	return *u, nil
 }
 
-func (cfg Config) checkCommon(spec spec) error {
+func (cfg Config) checkCommon(spec platformSpec) error {
 	switch {
 	case cfg.Key == "":
 		return fieldError("key", "missing; give the app key that the platform issued")
-	case !isWord(cfg.Key):
+	case !isVisible(cfg.Key):
 		return fieldError("key", "has a space or control character; copy it again")
 	case isBlank(cfg.Secret):
 		return fieldError("secret", "missing; give the app secret that the platform issued")
@@ -120,7 +120,7 @@ func (cfg Config) checkCommon(spec spec) error {
 	return nil
 }
 
-func (cfg Config) checkUnused(spec spec) error {
+func (cfg Config) checkUnused(spec platformSpec) error {
 	given := map[string]bool{
 		"simplify":       cfg.Simplify,
 		"partner_id":     cfg.PartnerID != "",
@@ -137,7 +137,7 @@ func (cfg Config) checkUnused(spec spec) error {
 	return nil
 }
 
-func (cfg Config) checkSpecific(spec spec) error {
+func (cfg Config) checkSpecific(spec platformSpec) error {
 	switch {
 	case cfg.Simplify && cfg.Format != formatJSON:
 		return fieldError("simplify", `applies only to JSON replies; remove it or set format = "json"`)

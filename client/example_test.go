@@ -10,16 +10,16 @@ import (
 )
 
 func Example() {
-	gateway := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	platform := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.FormValue("session") != "live-token" {
 			fmt.Fprint(w, `{"success":false,"code":"invalid_session","msg":"session expired"}`)
 			return
 		}
 		fmt.Fprint(w, `{"success":true,"list":[{"sid":7091800003790954036}]}`)
 	}))
-	defer gateway.Close()
+	defer platform.Close()
 
-	erp, err := client.New(client.Config{Platform: client.Kuaimai, Endpoint: gateway.URL, Key: "123456", Secret: "helloworld"})
+	erp, err := client.New(client.Config{Platform: client.Kuaimai, Endpoint: platform.URL, Key: "123456", Secret: "helloworld"})
 	if err != nil {
 		fmt.Println(err)
 		return

@@ -20,7 +20,7 @@ func (c *Client) Explain(call Call) (Explanation, error) {
 	if err := c.Check(call); err != nil {
 		return Explanation{}, err
 	}
-	// Files are not signed, so a stand-in leaves the signature as it is.
+	// Files are not signed, so a placeholder does not change the signature.
 	files := make(map[string]File, len(call.Files))
 	for name, file := range call.Files {
 		files[name] = File{Name: file.Name, Content: fmt.Appendf(nil, "(%d bytes)", len(file.Content))}
@@ -31,14 +31,14 @@ func (c *Client) Explain(call Call) (Explanation, error) {
 	if err != nil {
 		return Explanation{}, err
 	}
-	hidden := secrets{c.secret, call.Token}
-	req.url.RawQuery = hidden.hideString(req.url.RawQuery, 1)
+	masker := secrets{c.secret, call.Token}
+	req.url.RawQuery = masker.maskString(req.url.RawQuery, 1)
 	return Explanation{
-		Text:      string(hidden.hide(req.text, 1)),
+		Text:      string(masker.mask(req.text, 1)),
 		Signature: req.signature,
 		Method:    req.verb,
-		URL:       hidden.hideString(req.url.String(), distinctive),
+		URL:       masker.maskString(req.url.String(), minUniqueLength),
 		Header:    req.header,
-		Body:      string(hidden.hide(req.body, 1)),
+		Body:      string(masker.mask(req.body, 1)),
 	}, nil
 }

@@ -16,7 +16,7 @@ type field struct{ name, value string }
 type fields []field
 
 // with adds a field unless it is blank. The platforms' own samples disagree on
-// signing blank values, and leaving them out is right under every reading.
+// signing blank values, and leaving them out works with all of them.
 func (f fields) with(name, value string) fields {
 	if isBlank(value) {
 		return f
@@ -24,7 +24,7 @@ func (f fields) with(name, value string) fields {
 	return append(f, field{name, value})
 }
 
-// withAll adds params as with does, and sorts the whole bytewise by name.
+// withAll adds params as with does, and sorts all fields bytewise by name.
 func (f fields) withAll(params map[string]string) fields {
 	f = slices.Grow(f, len(params)+1) // one spare for the signature
 	for name, value := range params {
@@ -55,7 +55,7 @@ func (f fields) encode() []byte {
 	return out
 }
 
-// appendEscaped escapes as Java's URLEncoder does. Every gateway decodes that,
+// appendEscaped escapes as Java's URLEncoder does. Every platform decodes that,
 // and Yihuitong signs it. Unlike url.QueryEscape, it keeps * and escapes ~.
 func appendEscaped(out []byte, text string) []byte {
 	for _, b := range []byte(text) {

@@ -13,8 +13,8 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// dialects is every platform, with each setting that changes how a reply is read or a call is signed.
-var dialects = func() (all []client.Config) {
+// configVariants is every platform, with each setting that changes how a reply is read or a call is signed.
+var configVariants = func() (all []client.Config) {
 	for _, method := range []string{"hmac", "md5", "hmac-sha256"} {
 		all = append(all,
 			client.Config{Platform: client.Kuaimai, SignMethod: method},
@@ -36,10 +36,11 @@ type roundTripFunc func(*http.Request) *http.Response
 
 func (f roundTripFunc) RoundTrip(r *http.Request) (*http.Response, error) { return f(r), nil }
 
-// wired returns a client whose requests go to a function, which is fast enough to fuzz through.
-func wired(t testing.TB, cfg client.Config, gateway roundTripFunc) *client.Client {
-	cfg.Endpoint, cfg.Transport = "http://127.0.0.1:1"+cfg.Endpoint, new(http.Transport)
-	cfg.Transport.RegisterProtocol("http", gateway)
+// inProcessClient returns a client whose requests go to a function, which is fast enough to fuzz through.
+func inProcessClient(t testing.TB, cfg client.Config, platform roundTripFunc) *client.Client {
+	cfg.Endpoint = "http://127.0.0.1:1" + cfg.Endpoint
+	cfg.Transport = new(http.Transport)
+	cfg.Transport.RegisterProtocol("http", platform)
 	return newClient(t, cfg)
 }
 
@@ -49,7 +50,7 @@ func replying(status int, header http.Header, body []byte) roundTripFunc {
 	}
 }
 
-// checkResult holds a result to what every caller relies on.
+// checkResult checks the properties that every caller relies on.
 func checkResult(t *testing.T, res client.Result, hidden ...string) {
 	t.Helper()
 	if _, err := client.ParseOutcome(string(res.Outcome)); err != nil {
@@ -92,14 +93,14 @@ func FuzzReply(f *testing.F) {
 			return
 		}
 		header, body = echo(header), echo(body)
-		gateway := replying(int(status), http.Header{"Content-Type": {header}, "Date": {header}, "Retry-After": {header}}, []byte(body))
-		for _, cfg := range dialects {
+		platform := replying(int(status), http.Header{"Content-Type": {header}, "Date": {header}, "Retry-After": {header}}, []byte(body))
+		for _, cfg := range configVariants {
 			if cfg.SignMethod != "" && cfg.SignMethod != "hmac" {
 				continue
 			}
 			call := write(cfg.Platform)
 			call.Body = nil
-			res := wired(t, cfg, gateway).Do(t.Context(), call)
+			res := inProcessClient(t, cfg, platform).Do(t.Context(), call)
 			checkResult(t, res, secret)
 			if call.Token != "" {
 				checkResult(t, res, token)
@@ -134,7 +135,7 @@ func FuzzTokenReply(f *testing.F) {
 			body = `{"top_auth_token_refresh_response":{"token_result":` + string(quoted) + `}}`
 		}
 		for _, cfg := range []client.Config{{Platform: client.Kuaimai}, {Platform: client.Taobao}, {Platform: client.Taobao, Simplify: true}} {
-			got, res := wired(t, cfg, replying(200, nil, []byte(body))).Refresh(t.Context(), old)
+			got, res := inProcessClient(t, cfg, replying(200, nil, []byte(body))).Refresh(t.Context(), old)
 			checkResult(t, res, secret, old.Access, old.Refresh)
 			equal(t, "body", string(res.Body), "")
 			if res.Outcome != client.OK {

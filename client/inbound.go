@@ -6,24 +6,23 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"strconv"
 	"time"
 )
 
-// An Inbound is a request that a program wrote for the platform, and sent to a
-// proxy instead.
+// An Inbound is a request that a program wrote for the platform, but sent to a
+// proxy such as the drop-in gateway.
 type Inbound struct {
 	Verb string
 	// Prefix is the proxy's own part of the path, and Path the rest. Both are
-	// escaped as they came, like Query.
+	// still escaped, like Query.
 	Prefix, Path, Query string
 	Header              http.Header
 	Body                []byte
 }
 
-// Received is an Inbound, read. Even after a refusal it can write an answer.
+// Received is a parsed Inbound. It can write a reply even if the request was refused.
 type Received struct {
-	// Call goes out in the format that the sender asked for. Its Token is what
+	// Call is sent in the format that the sender asked for. Its Token is what
 	// the sender gave as its session.
 	Call Call
 	// Refresh is set when the call is the platform's refresh, which cannot be
@@ -33,82 +32,88 @@ type Received struct {
 	Nonce     string
 	NonceLife time.Duration
 
-	dialect protocol
+	senderProtocol protocol
 }
 
-// A claim is what a request says of itself.
-type claim struct {
+// A parsedRequest is the content of an Inbound, before its signature is verified.
+type parsedRequest struct {
 	call      Call
 	refresh   bool
 	key       string
 	nonce     string
 	signedAt  time.Time
-	tolerance time.Duration
+	tolerance time.Duration // the allowed error of signedAt
 	signature string
-	// signatures are those that a holder of the secret may have made, one for
-	// each way in which the platform's own samples differ.
-	signatures func(secret string) []string
-	// covered, if set, returns the call without what the i'th signature leaves out.
-	covered func(i int) Call
+	// validSignatures returns every signature that the secret may have produced.
+	// There are several, because the platform's own samples sign in different ways.
+	validSignatures func(secret string) []string
+	// signedCall, if set, returns only the parts of the call that signature i covers.
+	signedCall func(i int) Call
 }
 
-// Receive reads a request and checks that it was signed, recently, with the
-// app's key and the given secret. Unless the result is OK, it is a refusal to be
-// passed to [Received.Refuse].
+// Receive parses a request. It checks that the request was signed recently, with
+// the app's key and the given secret. Pass a result that is not OK to [Received.Refuse].
 func (c *Client) Receive(in Inbound, secret string) (Received, Result) {
-	claim, dialect, err := c.protocol.receive(in)
-	got := Received{dialect: dialect}
+	parsed, senderProtocol, err := c.protocol.receive(in)
+	received := Received{senderProtocol: senderProtocol}
 	if err != nil {
-		return got, refused(err.Error())
+		return received, rejected(err.Error())
 	}
-	signed := -1
-	for i, signature := range claim.signatures(secret) {
-		want, have := sha256.Sum256([]byte(signature)), sha256.Sum256([]byte(claim.signature))
-		signed = subtle.ConstantTimeSelect(subtle.ConstantTimeCompare(want[:], have[:]), i, signed)
+	matched := -1
+	have := sha256.Sum256([]byte(parsed.signature))
+	for i, signature := range parsed.validSignatures(secret) {
+		want := sha256.Sum256([]byte(signature))
+		matched = subtle.ConstantTimeSelect(subtle.ConstantTimeCompare(want[:], have[:]), i, matched)
 	}
-	// The sender's clock may be as wrong as this host's, or as right as the gateway's.
-	recent := func(now time.Time) bool { return now.Sub(claim.signedAt).Abs() <= claim.tolerance }
+	// The sender's clock may agree with this host's clock or with the platform's.
+	recent := func(now time.Time) bool { return now.Sub(parsed.signedAt).Abs() <= parsed.tolerance }
 	switch {
-	case signed < 0:
-		return got, Result{Outcome: Rejected, BadSignature: true, Message: "the signature is wrong; sign with the app's gateway_secret"}
-	case claim.key != c.key:
-		return got, Result{Outcome: Blocked, Message: "the app key is not that of this app"}
+	case matched < 0:
+		return received, Result{Outcome: Rejected, BadSignature: true, Message: "the signature is wrong; sign with the app's gateway_secret"}
+	case parsed.key != c.key:
+		return received, Result{Outcome: Blocked, Message: "the app key is not that of this app"}
 	case !recent(c.Now()) && !recent(c.clock.host()):
-		return got, Result{Outcome: Clock, Message: fmt.Sprintf("the timestamp is missing, or more than %s off; a date is in GMT+8", claim.tolerance)}
+		return received, Result{Outcome: Clock, Message: fmt.Sprintf("the timestamp is missing, or more than %s off; a date is in GMT+8", parsed.tolerance)}
 	}
 
-	if claim.covered != nil {
-		claim.call = claim.covered(signed)
+	received.Call = parsed.call
+	if parsed.signedCall != nil {
+		received.Call = parsed.signedCall(matched)
 	}
-	got.Call, got.Refresh, got.Nonce, got.NonceLife = claim.call, claim.refresh, claim.nonce, 2*claim.tolerance+c.ClockOffset().Abs()
-	got.Call.dialect = dialect
-	if err := c.Check(got.Call); err != nil && !got.Refresh {
-		return got, refused(err.Error())
+	received.Call.senderProtocol = senderProtocol
+	received.Refresh = parsed.refresh
+	received.Nonce = parsed.nonce
+	received.NonceLife = 2*parsed.tolerance + c.ClockOffset().Abs()
+	if err := c.Check(received.Call); err != nil && !received.Refresh {
+		return received, rejected(err.Error())
 	}
-	return got, Result{Outcome: OK}
+	return received, Result{Outcome: OK}
 }
 
-// Refuse returns res with a Status, ContentType and Body that say it as the
-// platform would, in the sender's format.
+// Refuse returns res with the Status, ContentType and Body of the platform's own
+// error reply, in the sender's format.
 func (r Received) Refuse(res Result) Result {
 	res.Message = "signpace: " + res.Message
-	res.Status, res.ContentType, res.Body = r.dialect.refusal(res)
+	res.Status, res.ContentType, res.Body = r.senderProtocol.refusal(res)
 	return res
 }
 
-// Refreshed returns the platform's answer to a refresh that went well, with
-// standIn in the place of both tokens.
-func (r Received) Refreshed(standIn string, expiresIn time.Duration) Result {
+// Refreshed returns the platform's reply to a successful refresh, with placeholder
+// in the place of both tokens.
+func (r Received) Refreshed(placeholder string, expiresIn time.Duration) Result {
 	res := Result{Outcome: OK, Status: http.StatusOK}
-	if t, ok := r.dialect.(interface {
-		refreshed(standIn string, seconds int64) (contentType string, body []byte)
-	}); ok {
-		res.ContentType, res.Body = t.refreshed(standIn, int64(expiresIn/time.Second))
+	if writer, ok := r.senderProtocol.(refreshReplyWriter); ok {
+		res.ContentType, res.Body = writer.refreshed(placeholder, int64(expiresIn/time.Second))
 	}
 	return res
 }
 
-// codeFor picks a platform's code for a refusal; the table's Rejected is the default.
+// A refreshReplyWriter is a protocol that can write the reply to a refresh.
+type refreshReplyWriter interface {
+	refreshed(placeholder string, seconds int64) (contentType string, body []byte)
+}
+
+// codeFor returns a platform's code for a refusal. The code for Rejected is the default.
 func codeFor(res Result, badSignature string, codes map[Outcome]string) string {
 	if res.BadSignature {
 		return badSignature
@@ -119,19 +124,7 @@ func codeFor(res Result, badSignature string, codes map[Outcome]string) string {
 	return codes[Rejected]
 }
 
-func jsonText(s string) []byte {
+func quoteJSON(s string) []byte {
 	quoted, _ := json.Marshal(s) // a string always encodes
 	return quoted
-}
-
-// readEpoch reads Unix seconds or milliseconds, and gives the zero time for anything else.
-func readEpoch(s string) time.Time {
-	switch n, err := strconv.ParseInt(s, 10, 64); {
-	case err != nil:
-		return time.Time{}
-	case n >= 1e11:
-		return time.UnixMilli(n)
-	default:
-		return time.Unix(n, 0)
-	}
 }

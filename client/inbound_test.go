@@ -20,8 +20,8 @@ const (
 	formType  = "application/x-www-form-urlencoded"
 )
 
-// stopped keeps signatures the same from run to run.
-func stopped() time.Time { return time.Unix(1_800_000_000, 0) }
+// fixedNow keeps signatures the same from run to run.
+func fixedNow() time.Time { return time.Unix(1_800_000_000, 0) }
 
 // asInbound returns a request as a server below prefix reads it.
 func asInbound(r *http.Request, prefix string) client.Inbound {
@@ -38,8 +38,9 @@ func asInbound(r *http.Request, prefix string) client.Inbound {
 // signedBy returns what a script sends to the proxy.
 func signedBy(t testing.TB, cfg client.Config, call client.Call) (in client.Inbound) {
 	t.Helper()
-	cfg.Endpoint, cfg.Now = proxyPath, stopped
-	res := wired(t, cfg, func(r *http.Request) *http.Response {
+	cfg.Endpoint = proxyPath
+	cfg.Now = fixedNow
+	res := inProcessClient(t, cfg, func(r *http.Request) *http.Response {
 		in = asInbound(r, proxyPath)
 		return replying(200, nil, nil)(r)
 	}).Do(t.Context(), call)
@@ -49,10 +50,10 @@ func signedBy(t testing.TB, cfg client.Config, call client.Call) (in client.Inbo
 	return in
 }
 
-// passOn returns what the platform gets of a request, or false if the proxy refuses it.
-func passOn(t *testing.T, cfg client.Config, in client.Inbound) (sent string, ok bool) {
-	cfg.Now = stopped
-	c := wired(t, cfg, func(r *http.Request) *http.Response {
+// forward returns what the platform gets of a request, or false if the proxy refuses it.
+func forward(t *testing.T, cfg client.Config, in client.Inbound) (sent string, ok bool) {
+	cfg.Now = fixedNow
+	c := inProcessClient(t, cfg, func(r *http.Request) *http.Response {
 		out := asInbound(r, "")
 		sent = fmt.Sprintf("%s %s?%s %s", out.Verb, out.Path, out.Query, out.Body)
 		return replying(200, nil, nil)(r)
@@ -66,18 +67,19 @@ func passOn(t *testing.T, cfg client.Config, in client.Inbound) (sent string, ok
 }
 
 func TestUnsignedAdditionsNeverReachThePlatform(t *testing.T) {
-	for _, cfg := range dialects {
+	for _, cfg := range configVariants {
 		call := write(cfg.Platform)
-		call.Body, call.Params = nil, map[string]string{"mobile": "138"}
+		call.Body = nil
+		call.Params = map[string]string{"mobile": "138"}
 		in := signedBy(t, cfg, call)
-		want, ok := passOn(t, cfg, in)
+		want, ok := forward(t, cfg, in)
 		equal(t, "accepted as signed", ok, true)
 		for _, extra := range []string{"x=1", "x=", "x", "x=+", "mobile=", "target_app_key=+", "partner_id=+", "simplify=+"} {
 			inQuery, inBody := in, in
 			inQuery.Query = extra + "&" + in.Query
 			inBody.Body = append([]byte(extra+"&"), in.Body...)
 			for _, changed := range []client.Inbound{inQuery, inBody} {
-				if got, ok := passOn(t, cfg, changed); ok {
+				if got, ok := forward(t, cfg, changed); ok {
 					equal(t, fmt.Sprint(cfg.Platform, " with ", extra), got, want)
 				}
 			}
@@ -88,13 +90,13 @@ func TestUnsignedAdditionsNeverReachThePlatform(t *testing.T) {
 func TestUnsignedBlankDoesNotDisplaceASetting(t *testing.T) {
 	in := signedBy(t, client.Config{Platform: client.Taobao}, client.Call{Method: "a.add"})
 	in.Query = "target_app_key=+"
-	got, _ := passOn(t, client.Config{Platform: client.Taobao, TargetAppKey: "777"}, in)
+	got, _ := forward(t, client.Config{Platform: client.Taobao, TargetAppKey: "777"}, in)
 	equal(t, got, strings.Contains(got, "target_app_key=777"), true)
 }
 
 func TestSignedBlankIsPassedOn(t *testing.T) {
 	cfg := client.Config{Platform: client.Yihuitong}
-	got, _ := passOn(t, cfg, signedBy(t, cfg, client.Call{Method: "GET /a?remark=&x=1"}))
+	got, _ := forward(t, cfg, signedBy(t, cfg, client.Call{Method: "GET /a?remark=&x=1"}))
 	equal(t, "request", got, "GET /a?remark=&x=1 ")
 }
 
@@ -108,21 +110,23 @@ func TestSignedTextCannotBeCutAnotherWay(t *testing.T) {
 		in := signedBy(t, cfg, client.Call{Method: "POST /notes", Body: []byte(`{"note":"&X-Source=ISV&DELETE&/orders/1&"}`)})
 		in.Header.Set(header, in.Header.Get(header)+swallowed)
 		in.Verb, in.Path, in.Body = "DELETE", "/orders/1", []byte(`"}`)
-		got, _ := passOn(t, cfg, in)
+		got, _ := forward(t, cfg, in)
 		equal(t, "through "+header, got, "")
 	}
 
 	cfg = client.Config{Platform: client.Yihuitong}
 	const note = `{"note":"&mobile=139&"}`
 	in := signedBy(t, cfg, client.Call{Method: "POST /send", Body: []byte(note)})
-	in.Query, in.Body = note, nil
-	got, _ := passOn(t, cfg, in)
+	in.Query = note
+	in.Body = nil
+	got, _ := forward(t, cfg, in)
 	equal(t, "a body as the query", got, "")
 
 	in = signedBy(t, cfg, client.Call{Method: "POST /send?a=1", Body: []byte(note)})
-	in.Query, in.Body = "", []byte("a=1\n"+note)
+	in.Query = ""
+	in.Body = []byte("a=1\n" + note)
 	in.Header.Set("Content-Type", formType)
-	got, _ = passOn(t, cfg, in)
+	got, _ = forward(t, cfg, in)
 	equal(t, "a query and a body as a form", got, "")
 }
 
@@ -136,12 +140,12 @@ func TestTwoUploadsUnderOneNameAreRefused(t *testing.T) {
 	parts.Close()
 	in.Query, in.Body = string(in.Body), body.Bytes()
 	in.Header.Set("Content-Type", parts.FormDataContentType())
-	_, ok := passOn(t, cfg, in)
+	_, ok := forward(t, cfg, in)
 	equal(t, "accepted", ok, false)
 }
 
 func FuzzInbound(f *testing.F) {
-	for i, cfg := range dialects {
+	for i, cfg := range configVariants {
 		call := write(cfg.Platform)
 		call.Params = map[string]string{"q": "会员+ a&b=%"}
 		if cfg.Format == "form" {
@@ -156,9 +160,9 @@ func FuzzInbound(f *testing.F) {
 		f.Add(uint8(i), in.Verb, in.Path, in.Query, header.String(), in.Body)
 		f.Add(uint8(i), "GET", "/..", "%3C%00%FF=1&%3C%00%FF=2&sign=", "", []byte(nil))
 	}
-	f.Fuzz(func(t *testing.T, dialect uint8, verb, path, query, header string, body []byte) {
-		cfg := dialects[int(dialect)%len(dialects)]
-		cfg.Now = stopped
+	f.Fuzz(func(t *testing.T, variant uint8, verb, path, query, header string, body []byte) {
+		cfg := configVariants[int(variant)%len(configVariants)]
+		cfg.Now = fixedNow
 		in := client.Inbound{Verb: verb, Prefix: proxyPath, Path: path, Query: query, Header: http.Header{}, Body: body}
 		for line := range strings.SplitSeq(header, "\r\n") {
 			name, value, _ := strings.Cut(line, ": ")
@@ -193,7 +197,7 @@ func checkRefusal(t *testing.T, cfg client.Config, res client.Result, hidden str
 	}
 	call := write(cfg.Platform)
 	call.Body = nil
-	read := wired(t, cfg, replying(res.Status, http.Header{"Content-Type": {res.ContentType}}, res.Body)).Do(t.Context(), call)
+	read := inProcessClient(t, cfg, replying(res.Status, http.Header{"Content-Type": {res.ContentType}}, res.Body)).Do(t.Context(), call)
 	if read.Outcome == client.OK || read.Outcome == client.Unknown || !strings.HasPrefix(read.Message, "signpace: ") {
 		t.Errorf("the refusal %q reads as %v", res.Body, read.Err())
 	}

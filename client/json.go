@@ -25,8 +25,8 @@ func asJSON(body []byte) (json.RawMessage, bool) {
 	return nil, false
 }
 
-// isJSON uses gjson, which is faster but recurses without limit, only on text
-// too short to nest deeper than encoding/json allows.
+// isJSON prefers gjson, which is faster. But gjson recurses without limit, so it
+// gets only text that is too short to nest deeper than encoding/json allows.
 func isJSON(text []byte) bool {
 	const maxDepth = 10000
 	if len(text) <= 2*maxDepth {
@@ -35,10 +35,10 @@ func isJSON(text []byte) bool {
 	return json.Valid(text)
 }
 
-// escapeControls escapes the raw tabs and newlines that gateways leave in shop text.
+// escapeControls escapes the raw tabs and newlines that platforms leave in shop text.
 func escapeControls(text []byte) []byte {
 	out := make([]byte, 0, len(text)+len(text)/16)
-	inString, escaped := false, false
+	var inString, escaped bool
 	for _, b := range text {
 		switch {
 		case escaped:
@@ -64,7 +64,7 @@ var controlEscapes = func() (escapes [' ']string) {
 	return escapes
 }()
 
-// firstByte returns the first byte of a document proper, or 0 if it is blank.
+// firstByte returns the first byte after any byte order mark and white space, or 0.
 func firstByte(body []byte) byte {
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, byteOrderMark))
 	if len(body) == 0 {
@@ -95,9 +95,12 @@ func (o object) text(path string) string {
 	return value.String()
 }
 
-// token is text, but "" for what cannot be a token and must not replace a good one.
+// token is like text, but returns "" for a value that cannot be a token. Such a
+// value must not replace a good token.
 func (o object) token(path string) string {
-	if kind, text := o.get(path).Type, o.text(path); (kind == gjson.String || kind == gjson.Number) && !isBlank(text) {
+	kind := o.get(path).Type
+	text := o.text(path)
+	if (kind == gjson.String || kind == gjson.Number) && !isBlank(text) {
 		return text
 	}
 	return ""

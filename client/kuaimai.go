@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/util/epoch"
 )
 
 const (
@@ -16,28 +18,28 @@ const (
 	kuaimaiSessionLife     = 30 * 24 * time.Hour
 )
 
-var kuaimaiSpec = spec{
+var kuaimaiSpec = platformSpec{
 	traits: Traits{
 		Title:           "Kuaimai",
 		Endpoint:        "https://gw.superboss.cc/router",
 		Sessions:        true,
 		RefreshInterval: kuaimaiRefreshInterval,
-		CallsPerSecond:  cautiousRate,
+		CallsPerSecond:  defaultRate,
 		Ping:            "open.system.time.get",
 	},
 	signMethods:     []string{signHMACMD5, signMD5, signHMACSHA256},
 	formats:         []string{formatJSON},
 	files:           true,
 	sessionRequired: true,
-	open: func(a app) protocol {
+	newProtocol: func(a app) protocol {
 		return &kuaimai{router{a, fields{
 			{"appKey", a.Key}, {"format", a.Format}, {"sign_method", a.SignMethod}, {"version", "1.0"},
 		}}}
 	},
 }
 
-// kuaimaiCodes lacks 27, Taobao's dead session, which here is an unknown method.
-var kuaimaiCodes = map[string]verdict{
+// kuaimaiCodes omits 27 on purpose: Taobao uses it for a dead session, Kuaimai for an unknown method.
+var kuaimaiCodes = map[string]classification{
 	"1":                  {outcome: Unknown},
 	"23":                 {outcome: Blocked},
 	"25":                 wrongSignature,
@@ -68,11 +70,11 @@ func (*kuaimai) read(rep *reply) Result {
 	res.Code, res.Message = reply.text("code"), reply.text("msg")
 	switch {
 	case res.Code == "1" && strings.Contains(res.Message, "Data length too large"):
-		return verdict{outcome: Rejected, tooLarge: true}.on(res)
+		return classification{outcome: Rejected, tooLarge: true}.apply(res)
 	case res.Code == "refresh_frequently":
 		res.RetryAfter = kuaimaiRefreshInterval
 	}
-	return kuaimaiCodes[res.Code].on(res)
+	return kuaimaiCodes[res.Code].apply(res)
 }
 
 func (*kuaimai) isTokenMethod(method string) bool { return method == kuaimaiRefresh }
@@ -81,7 +83,7 @@ func (*kuaimai) refreshCall(old Token) Call {
 	return Call{Method: kuaimaiRefresh, Token: old.Access, Params: map[string]string{"refreshToken": old.Refresh}}
 }
 
-// readToken accepts a bare success, which renews the tokens that were sent.
+// readToken accepts a success without a session, which renews the tokens that were sent.
 func (*kuaimai) readToken(reply object, old Token, requested time.Time) (Token, bool) {
 	if session := reply.get("session"); session.Type != gjson.Null && !session.IsObject() {
 		return old, false
@@ -98,14 +100,12 @@ func (*kuaimai) readToken(reply object, old Token, requested time.Time) (Token, 
 func kuaimaiExpiry(expiresIn int64, requested time.Time) time.Time {
 	var expiry time.Time
 	switch {
-	case expiresIn >= 1e11:
-		expiry = time.UnixMilli(expiresIn)
-	case expiresIn >= 1e9:
-		expiry = time.Unix(expiresIn, 0)
+	case expiresIn >= 1e9: // too large for a lifetime, so a Unix time
+		expiry = epoch.Time(expiresIn)
 	case expiresIn > 0:
 		expiry = requested.Add(time.Duration(expiresIn) * time.Second)
 	}
-	// A session that was just renewed has not long expired: such a value was misread.
+	// An expiry beyond the session's lifetime, or well in the past, was misread.
 	longest := requested.Add(kuaimaiSessionLife)
 	if expiry.After(longest) || expiry.Before(requested.Add(-time.Minute)) {
 		return longest
@@ -118,15 +118,16 @@ func (k *kuaimai) advice() string {
 		`" with your company's name in place of 公司名称, then import the token again`
 }
 
-func (k *kuaimai) receive(in Inbound) (claim, protocol, error) {
-	f, err := readForm(in, false)
-	c := k.claim(f, "appKey", []string{signHMACMD5, signMD5, signHMACSHA256})
-	c.refresh = c.call.Method == kuaimaiRefresh
-	return c, k, err
+func (k *kuaimai) receive(in Inbound) (parsedRequest, protocol, error) {
+	form, err := readForm(in, false)
+	parsed := k.parseRequest(form, "appKey", []string{signHMACMD5, signMD5, signHMACSHA256})
+	parsed.refresh = parsed.call.Method == kuaimaiRefresh
+	return parsed, k, err
 }
 
 func (*kuaimai) refusal(res Result) (int, string, []byte) {
-	status, code := http.StatusOK, codeFor(res, "25", map[Outcome]string{
+	status := http.StatusOK
+	code := codeFor(res, "25", map[Outcome]string{
 		Rejected: "33", Retry: "1", Unknown: "1", Blocked: "23", Clock: "40", Session: "invalid_session", Throttled: "429", Quota: "429",
 	})
 	switch {
@@ -135,9 +136,9 @@ func (*kuaimai) refusal(res Result) (int, string, []byte) {
 	case code == "429":
 		status = http.StatusTooManyRequests
 	}
-	return status, jsonType, fmt.Appendf(nil, `{"success":false,"code":%q,"msg":%s}`, code, jsonText(res.Message))
+	return status, jsonType, fmt.Appendf(nil, `{"success":false,"code":%q,"msg":%s}`, code, quoteJSON(res.Message))
 }
 
-func (*kuaimai) refreshed(standIn string, seconds int64) (string, []byte) {
-	return jsonType, fmt.Appendf(nil, `{"success":true,"session":{"accessToken":%s,"refreshToken":%[1]s,"expiresIn":%d}}`, jsonText(standIn), seconds)
+func (*kuaimai) refreshed(placeholder string, seconds int64) (string, []byte) {
+	return jsonType, fmt.Appendf(nil, `{"success":true,"session":{"accessToken":%s,"refreshToken":%[1]s,"expiresIn":%d}}`, quoteJSON(placeholder), seconds)
 }

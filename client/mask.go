@@ -10,8 +10,8 @@ import (
 
 const (
 	masked = "***"
-	// distinctive is the length from which a secret cannot occur in data by chance.
-	distinctive = 12
+	// minUniqueLength is the length from which a secret cannot occur in data by chance.
+	minUniqueLength = 12
 	// maxMessage keeps a stack trace from flooding logs; Body still has all of it.
 	maxMessage = 2048
 )
@@ -20,36 +20,36 @@ const (
 type secrets []string
 
 func (s secrets) maskText(res *Result) {
-	res.Message = s.hideString(res.Message, 1)
+	res.Message = s.maskString(res.Message, 1)
 	// Cut only after masking, or half a secret could survive.
 	if len(res.Message) > maxMessage {
 		res.Message = strings.ToValidUTF8(res.Message[:maxMessage], "") + "…"
 	}
-	res.Code = s.hideString(res.Code, distinctive)
-	res.SubCode = s.hideString(res.SubCode, distinctive)
-	res.TraceID = s.hideString(res.TraceID, distinctive)
-	res.ContentType = s.hideString(res.ContentType, distinctive)
+	res.Code = s.maskString(res.Code, minUniqueLength)
+	res.SubCode = s.maskString(res.SubCode, minUniqueLength)
+	res.TraceID = s.maskString(res.TraceID, minUniqueLength)
+	res.ContentType = s.maskString(res.ContentType, minUniqueLength)
 }
 
-// maskBody spares short values in a success, where a chance match would corrupt data.
+// maskBody does not mask short secrets in a success, where a chance match would corrupt data.
 func (s secrets) maskBody(res *Result) {
 	if res.Outcome == OK {
-		res.Body = s.hide(res.Body, distinctive)
+		res.Body = s.mask(res.Body, minUniqueLength)
 	} else {
-		res.Body = s.hide(res.Body, 1)
+		res.Body = s.mask(res.Body, 1)
 	}
 }
 
-func (s secrets) hideString(text string, minLength int) string {
+func (s secrets) maskString(text string, minLength int) string {
 	if text == "" {
 		return ""
 	}
-	return string(s.hide([]byte(text), minLength))
+	return string(s.mask([]byte(text), minLength))
 }
 
-// hide masks each secret of minLength bytes or more, raw or escaped for a URL,
+// mask masks each secret of minLength bytes or more, raw or escaped for a URL,
 // JSON or XML. It returns text itself when there is nothing to mask.
-func (s secrets) hide(text []byte, minLength int) []byte {
+func (s secrets) mask(text []byte, minLength int) []byte {
 	// Longest first, or a secret that contains another would be left half visible.
 	slices.SortFunc(s, func(a, b string) int { return len(b) - len(a) })
 	for _, secret := range s {
@@ -58,7 +58,7 @@ func (s secrets) hide(text []byte, minLength int) []byte {
 		}
 		text = bytes.ReplaceAll(text, []byte(secret), []byte(masked))
 		if strings.ContainsFunc(secret, needsEscape) {
-			text = hideEscaped(text, secret)
+			text = maskEscaped(text, secret)
 		}
 	}
 	return text
@@ -79,19 +79,21 @@ func longestPlainRun(secret string) (longest string) {
 	return longest
 }
 
-// hideEscaped matches character by character, because encoders disagree on
+// maskEscaped matches character by character, because encoders disagree on
 // which characters to escape.
-func hideEscaped(text []byte, secret string) []byte {
+func maskEscaped(text []byte, secret string) []byte {
 	var pattern [][]string
 	for _, r := range secret {
-		pattern = append(pattern, spellings(r))
+		pattern = append(pattern, encodings(r))
 	}
 	out := make([]byte, 0, len(text))
 	for len(text) > 0 {
 		if rest, ok := cutPattern(text, pattern); ok {
-			out, text = append(out, masked...), rest
+			out = append(out, masked...)
+			text = rest
 		} else {
-			out, text = append(out, text[0]), text[1:]
+			out = append(out, text[0])
+			text = text[1:]
 		}
 	}
 	return out
@@ -101,8 +103,8 @@ func cutPattern(text []byte, pattern [][]string) (rest []byte, ok bool) {
 	if len(pattern) == 0 {
 		return text, true
 	}
-	for _, spelling := range pattern[0] {
-		if n := len(spelling); n <= len(text) && string(text[:n]) == spelling {
+	for _, encoding := range pattern[0] {
+		if n := len(encoding); n <= len(text) && string(text[:n]) == encoding {
 			if rest, ok := cutPattern(text[n:], pattern[1:]); ok {
 				return rest, true
 			}
@@ -116,8 +118,8 @@ var namedEscapes = map[rune][]string{
 	'"': {`\"`, "&quot;"}, '\'': {"&apos;"}, '&': {"&amp;"}, '<': {"&lt;"}, '>': {"&gt;"},
 }
 
-// spellings lists the ways to write r, with r itself last.
-func spellings(r rune) []string {
+// encodings lists the ways to write r, with r itself last.
+func encodings(r rune) []string {
 	if !needsEscape(r) {
 		return []string{string(r)}
 	}

@@ -27,8 +27,8 @@ const (
 	emptyBlock   = "\x00\x00\x00\xff\xff" // of deflate, and not the last
 )
 
-// onWire reads a request, and leaves the connection to speak.
-func onWire(speak func(net.Conn)) http.HandlerFunc {
+// rawHandler reads a request, and then passes the raw connection to respond.
+func rawHandler(respond func(net.Conn)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		conn, _, err := http.NewResponseController(w).Hijack()
@@ -36,7 +36,7 @@ func onWire(speak func(net.Conn)) http.HandlerFunc {
 			panic(err)
 		}
 		defer conn.Close()
-		speak(conn)
+		respond(conn)
 	}
 }
 
@@ -49,7 +49,7 @@ func TestReplyCutAtAnyByteIsUnknown(t *testing.T) {
 	} {
 		for _, reset := range []bool{false, true} {
 			var arrivals atomic.Int32
-			c := serve(t, client.Config{Platform: client.Kuaimai}, onWire(func(conn net.Conn) {
+			c := serve(t, client.Config{Platform: client.Kuaimai}, rawHandler(func(conn net.Conn) {
 				fmt.Fprint(conn, reply[:arrivals.Add(1)-1])
 				if reset {
 					_ = conn.(*net.TCPConn).SetLinger(0)
@@ -57,7 +57,7 @@ func TestReplyCutAtAnyByteIsUnknown(t *testing.T) {
 			}))
 			for cut := range len(reply) {
 				res := c.Do(t.Context(), write(client.Kuaimai))
-				equal(t, fmt.Sprintf("%s, cut at %d, reset %t", name, cut, reset), fmt.Sprint(verdict(res), " ", res.Sent), "unknown true")
+				equal(t, fmt.Sprintf("%s, cut at %d, reset %t", name, cut, reset), fmt.Sprint(classification(res), " ", res.Sent), "unknown true")
 			}
 			equal(t, "arrivals", int(arrivals.Load()), len(reply))
 			if !reset {
@@ -103,7 +103,7 @@ func TestEndlessReplyIsAbandoned(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			taken := make(chan int, 1)
-			c := serve(t, client.Config{Platform: client.Kuaimai}, onWire(func(conn net.Conn) {
+			c := serve(t, client.Config{Platform: client.Kuaimai}, rawHandler(func(conn net.Conn) {
 				more := []byte(strings.Repeat(tc.again, 1+64<<10/len(tc.again)))
 				total, err := io.WriteString(conn, tc.start)
 				for ; err == nil && total < tc.budget; total += len(more) {
@@ -112,7 +112,7 @@ func TestEndlessReplyIsAbandoned(t *testing.T) {
 				taken <- total
 			}))
 			res := c.Do(t.Context(), write(client.Kuaimai))
-			equal(t, "outcome", verdict(res), tc.want)
+			equal(t, "outcome", classification(res), tc.want)
 			equal(t, "bytes kept", len(res.Body), 0)
 			if total := <-taken; total >= tc.budget {
 				t.Errorf("the client was still reading after %d MiB", total>>20)
@@ -121,14 +121,14 @@ func TestEndlessReplyIsAbandoned(t *testing.T) {
 	}
 }
 
-func TestSlowDripEndsAtTheTimeout(t *testing.T) {
+func TestSlowReplyEndsAtTheTimeout(t *testing.T) {
 	for name, start := range map[string]string{
 		"status line": "HTTP/1.1 200", "header": statusOK + "X-A:", "body": statusOK + "\r\n" + `{"success":true}`,
 		"declared body": statusOK + "Content-Length: 1000\r\n\r\n", "gzip": gzipReply + gzipHeader + "\x00\xff\xff\x00\x00",
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			taken := make(chan int)
-			c := serveInMemory(t, client.Config{Platform: client.Kuaimai}, onWire(func(conn net.Conn) {
+			c := serveInMemory(t, client.Config{Platform: client.Kuaimai}, rawHandler(func(conn net.Conn) {
 				fmt.Fprint(conn, start)
 				drops := 0
 				for ; drops < 100; drops++ {
@@ -139,13 +139,13 @@ func TestSlowDripEndsAtTheTimeout(t *testing.T) {
 				}
 				taken <- drops
 			}))
-			equal(t, name, verdict(c.Do(t.Context(), write(client.Kuaimai))), "unknown")
+			equal(t, name, classification(c.Do(t.Context(), write(client.Kuaimai))), "unknown")
 			equal(t, name+": bytes taken in 30 seconds", <-taken, 4)
 		})
 	}
 }
 
-func TestRedirectTakesNothingElsewhere(t *testing.T) {
+func TestRedirectTargetGetsNothing(t *testing.T) {
 	elsewhere := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("the redirect was followed") }))
 	defer elsewhere.Close()
 	// Every platform would take this body for a success.
@@ -153,7 +153,7 @@ func TestRedirectTakesNothingElsewhere(t *testing.T) {
 	for _, p := range client.Platforms() {
 		for _, status := range []int{301, 302, 303, 307, 308} {
 			res := classify(t, client.Config{Platform: p}, status, success, "Location", elsewhere.URL+"/?session="+token)
-			equal(t, fmt.Sprint(p, status), verdict(res), "unknown")
+			equal(t, fmt.Sprint(p, status), classification(res), "unknown")
 			equal(t, "names the cause", strings.Contains(res.Message, "redirect"), true)
 			equal(t, "quotes the token", strings.Contains(res.Message, token), false)
 		}
@@ -182,7 +182,7 @@ func TestBadCertificateSendsNothing(t *testing.T) {
 		"another name":      {TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: "gateway.invalid"}},
 	} {
 		res := do(transport)
-		equal(t, name, fmt.Sprint(verdict(res), " ", res.Sent), "retry false")
+		equal(t, name, fmt.Sprint(classification(res), " ", res.Sent), "retry false")
 		equal(t, name+" names the cause", strings.Contains(res.Message, "certificate"), true)
 	}
 	equal(t, "arrivals", arrivals.Load(), 0)

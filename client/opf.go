@@ -1,29 +1,29 @@
 package client
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"encoding/xml"
 	"fmt"
 	"net/http"
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
-var opfSpec = spec{
-	traits:      Traits{Title: "OPF", Sessions: true, Body: true, CallsPerSecond: cautiousRate},
+var opfSpec = platformSpec{
+	traits:      Traits{Title: "OPF", Sessions: true, Body: true, CallsPerSecond: defaultRate},
 	signMethods: []string{signMD5},
 	formats:     []string{formatJSON, formatXML},
-	open:        func(a app) protocol { return newOPF(a) },
+	newProtocol: func(a app) protocol { return newOPF(a) },
 }
 
 func newOPF(a app) *opf {
 	return &opf{router{a, fields{{"appKey", a.Key}, {"format", a.Format}, {"v", "1.0"}}}}
 }
 
-var opfCodes = map[string]verdict{
+var opfCodes = map[string]classification{
 	"10":  {outcome: Blocked},
 	"20":  {outcome: Session},
 	"40":  wrongSignature,
@@ -52,8 +52,8 @@ func (o *opf) check(call Call) error {
 	return o.router.check(call)
 }
 
-// build makes the params the body of a call that has none, because that is
-// where the gateway looks for business parameters. Beside a body they go in
+// build moves the params into the body if the call has none, because the platform
+// reads business parameters from the body. If the call has a body, the params go in
 // the query. The signature covers both places.
 func (o *opf) build(call Call, now time.Time) (request, error) {
 	if len(call.Body) == 0 {
@@ -61,11 +61,13 @@ func (o *opf) build(call Call, now time.Time) (request, error) {
 		if err != nil {
 			return request{}, fieldError("params", err.Error())
 		}
-		call.Body, call.Params = body, nil
+		call.Body = body
+		call.Params = nil
 	}
 	params, req := o.sign(call, now)
 	req.url.RawQuery = string(params.encode())
-	req.header, req.body = newHeader("application/"+o.Format+";charset=utf-8"), call.Body
+	req.header = newHeader("application/" + o.Format + ";charset=utf-8")
+	req.body = call.Body
 	return req, nil
 }
 
@@ -88,16 +90,13 @@ func (o *opf) marshal(params fields) ([]byte, error) {
 	for _, f := range params {
 		members[f.name] = f.value
 	}
-	var body bytes.Buffer
-	enc := json.NewEncoder(&body)
-	enc.SetEscapeHTML(false)
-	err := enc.Encode(members)
-	return bytes.TrimSpace(body.Bytes()), err
+	return jsonutil.Marshal(members)
 }
 
 // isOutsideXML reports whether the encoder would put U+FFFD in the place of r.
 func isOutsideXML(r rune) bool {
-	return r < ' ' && r != '\t' && r != '\n' && r != '\r' || r == 0xFFFE || r == 0xFFFF
+	forbiddenControl := r < ' ' && r != '\t' && r != '\n' && r != '\r'
+	return forbiddenControl || r == 0xFFFE || r == 0xFFFF
 }
 
 func isElementName(name string) bool {
@@ -131,19 +130,20 @@ func opfResult(text func(name string) string, failed bool) Result {
 	}
 	message := joinMessages(text("message"), text("errorMessage"))
 	if accepted {
-		// Business codes are the service's own, so the gateway's table does not apply.
+		// Business codes are the service's own, so the platform's table does not apply.
 		return Result{Outcome: Rejected, Code: cmp.Or(errorCode, code), Message: message}
 	}
-	return opfCodes[code].on(Result{Code: code, SubCode: errorCode, Message: message})
+	return opfCodes[code].apply(Result{Code: code, SubCode: errorCode, Message: message})
 }
 
-func (o *opf) receive(in Inbound) (claim, protocol, error) {
-	f, err := readForm(in, true)
-	a := o.app
-	if a.Format = formatJSON; strings.EqualFold(f.params["format"], formatXML) {
-		a.Format = formatXML
+func (o *opf) receive(in Inbound) (parsedRequest, protocol, error) {
+	form, err := readForm(in, true)
+	sender := o.app
+	sender.Format = formatJSON
+	if strings.EqualFold(form.params["format"], formatXML) {
+		sender.Format = formatXML
 	}
-	return o.claim(f, "appKey", []string{signMD5}), newOPF(a), err
+	return o.parseRequest(form, "appKey", []string{signMD5}), newOPF(sender), err
 }
 
 func (o *opf) refusal(res Result) (int, string, []byte) {
@@ -153,5 +153,5 @@ func (o *opf) refusal(res Result) (int, string, []byte) {
 	if o.Format == formatXML {
 		return http.StatusOK, xmlType, xmlDocument("errorResponse", fields{{"code", code}, {"message", res.Message}})
 	}
-	return http.StatusOK, jsonType, fmt.Appendf(nil, `{"code":%q,"message":%s}`, code, jsonText(res.Message))
+	return http.StatusOK, jsonType, fmt.Appendf(nil, `{"code":%q,"message":%s}`, code, quoteJSON(res.Message))
 }

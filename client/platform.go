@@ -17,13 +17,13 @@ const (
 // Platforms lists the supported platforms.
 func Platforms() []Platform { return []Platform{Kuaimai, Taobao, OPF, Bool, Yihuitong} }
 
-// Traits is what a caller must know of a platform, so that it need not branch on the name.
+// Traits describes a platform's capabilities, so that a caller need not branch on its name.
 type Traits struct {
 	Title           string        // the name as written for people
 	Endpoint        string        // the default; "" when the app must give one
 	Sessions        bool          // calls may carry a session token
 	Body            bool          // calls may carry a body
-	RefreshInterval time.Duration // least time between refreshes; 0 without a refresh call
+	RefreshInterval time.Duration // the refresh cooldown; 0 without a refresh call
 	CallsPerSecond  int           // the default rate
 	Ping            string        // a harmless read method, or ""
 }
@@ -31,21 +31,21 @@ type Traits struct {
 // Traits returns the platform's traits, or the zero value for an unknown platform.
 func (p Platform) Traits() Traits { return specs[p].traits }
 
-// cautiousRate is the calls per second of a platform that publishes no rate.
-const cautiousRate = 10
+// defaultRate is the calls per second of a platform that publishes no rate.
+const defaultRate = 10
 
-// spec describes a platform before any app is configured for it.
-type spec struct {
+// platformSpec describes a platform before any app is configured for it.
+type platformSpec struct {
 	traits          Traits
 	signMethods     []string // the first is the default
 	formats         []string // the first is the default
 	settings        []string // the platform-specific configuration keys it uses
 	files           bool     // calls may carry files
 	sessionRequired bool     // every method but the ping needs a session
-	open            func(app) protocol
+	newProtocol     func(app) protocol
 }
 
-var specs = map[Platform]spec{
+var specs = map[Platform]platformSpec{
 	Kuaimai:   kuaimaiSpec,
 	Taobao:    taobaoSpec,
 	OPF:       opfSpec,
@@ -64,9 +64,9 @@ type protocol interface {
 	read(*reply) Result
 	isRead(method string) bool
 
-	// receive returns what a request claims, and the protocol as its sender speaks
-	// it, which is set even with an error.
-	receive(in Inbound) (claim, protocol, error)
+	// receive parses an inbound request. It also returns the protocol with the
+	// sender's format and settings, even after an error.
+	receive(in Inbound) (parsedRequest, protocol, error)
 	// refusal writes a failure in the platform's envelope.
 	refusal(res Result) (status int, contentType string, body []byte)
 }

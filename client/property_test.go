@@ -48,7 +48,7 @@ func anyCall(cfg client.Config) *rapid.Generator[client.Call] {
 	})
 }
 
-// paramsOf returns the parameters that a gateway got, which OPF finds in the body of a call that had none.
+// paramsOf returns the parameters that the sandbox got, which OPF finds in the body of a call that had none.
 func paramsOf(t *testing.T, cfg client.Config, call client.Call, got sandbox.Call) map[string]string {
 	t.Helper()
 	if cfg.Platform != client.OPF || len(call.Body) > 0 {
@@ -75,7 +75,7 @@ func paramsOf(t *testing.T, cfg client.Config, call client.Call, got sandbox.Cal
 
 // Each call goes to the sandbox twice: straight, and through Receive as a proxy would send it.
 func TestWhatIsSignedIsVerifiedAndArrivesUnchanged(t *testing.T) {
-	for _, cfg := range dialects {
+	for _, cfg := range configVariants {
 		t.Run(fmt.Sprint(cfg.Platform, " ", cfg.Format, " ", cfg.SignMethod), func(t *testing.T) {
 			gateways, platform := sandbox.New(), string(cfg.Platform)
 			gateways.AddApp(sandbox.App{Platform: platform, Key: "123456", Secret: secret})
@@ -98,7 +98,8 @@ func TestWhatIsSignedIsVerifiedAndArrivesUnchanged(t *testing.T) {
 				_, _ = w.Write(res.Body)
 			}))
 			defer proxy.Close()
-			cfg.Endpoint, cfg.Secret = proxy.URL+proxyPath, "the-script's-secret"
+			cfg.Endpoint = proxy.URL + proxyPath
+			cfg.Secret = "the-script's-secret"
 			script := newClient(t, cfg)
 
 			calls, unsendable := anyCall(cfg), 0

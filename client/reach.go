@@ -9,10 +9,11 @@ import (
 	"net/http"
 )
 
-// Reach reports whether the gateway, or the proxy that leads to it, accepts a
+// Reach reports whether the platform, or the proxy that leads to it, accepts a
 // connection and has a good certificate. It sends no request.
 func (c *Client) Reach(ctx context.Context) error {
-	target, transport := c.endpoint, c.transport
+	target := c.endpoint
+	transport := c.transport
 	if transport.Proxy != nil {
 		if proxy, err := transport.Proxy(&http.Request{URL: target}); err == nil && proxy != nil {
 			target = proxy

@@ -30,17 +30,17 @@ func noReply(connected bool, err error) Result {
 	return Result{Outcome: Unknown, Sent: true, Message: "no reply came: " + err.Error()}
 }
 
-// weighStatus sets the HTTP status, and any error in reading the body, against
-// what the platform's envelope said. Where they leave doubt, the call may have run.
-func weighStatus(res Result, rep *reply, readErr error) Result {
+// applyHTTPStatus combines the result from the platform's envelope with the HTTP
+// status and any error in reading the body. If they leave doubt, the outcome is Unknown.
+func applyHTTPStatus(res Result, rep *reply, readErr error) Result {
 	class := rep.status / 100
 	switch {
 	case rep.status == http.StatusTooManyRequests:
 		if res.Outcome != Throttled && res.Outcome != Quota {
-			res = verdict{outcome: Throttled}.on(res)
+			res = classification{outcome: Throttled}.apply(res)
 		}
 	case readErr != nil:
-		res = verdict{outcome: Unknown, tooLarge: errors.Is(readErr, errReplyTooLarge)}.on(res)
+		res = classification{outcome: Unknown, tooLarge: errors.Is(readErr, errReplyTooLarge)}.apply(res)
 		res.Message = "the reply could not be read: " + readErr.Error()
 	case class == 2 && res.Outcome != "":
 		return res
@@ -48,12 +48,12 @@ func weighStatus(res Result, rep *reply, readErr error) Result {
 		res.Outcome = Unknown
 		res.Message = "the reply is not in the platform's format; check the endpoint and any proxy"
 	case class == 3:
-		res = verdict{outcome: Unknown}.on(res)
+		res = classification{outcome: Unknown}.apply(res)
 		res.Message = rep.statusLine() + ": redirects are not followed; set the endpoint to the final address"
 	case res.Outcome == OK:
 		res = Result{Outcome: Unknown, TraceID: res.TraceID}
 	case class != 4, rep.status == http.StatusRequestTimeout:
-		res = verdict{outcome: Unknown}.on(res)
+		res = classification{outcome: Unknown}.apply(res)
 	case res.Outcome == "":
 		res.Outcome = Rejected
 	}

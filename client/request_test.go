@@ -16,7 +16,7 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// capture returns call's request, and its body, as the gateway saw them.
+// capture returns call's request, and its body, as the platform saw them.
 func capture(t *testing.T, cfg client.Config, call client.Call) (*http.Request, string) {
 	t.Helper()
 	requests := make(chan *http.Request, 1)

@@ -15,7 +15,7 @@ import (
 var restVerbs = []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
 
 // rest is what Bool and Yihuitong share: a method is a verb and a path, and
-// the signature travels in a header.
+// the signature is sent in a header.
 type rest struct{ app }
 
 // route is a parsed method, joined to the endpoint.
@@ -42,7 +42,7 @@ func (r rest) check(call Call) error {
 }
 
 // route takes only the path and query from the call, so that no call can
-// leave the endpoint's host or climb out of its path.
+// leave the endpoint's host or escape its path.
 func (r rest) route(call Call) (route, error) {
 	verb, target := splitMethod(call.Method)
 	if !slices.Contains(restVerbs, verb) || !strings.HasPrefix(target, "/") {
@@ -51,7 +51,7 @@ func (r rest) route(call Call) (route, error) {
 	rawPath, rawQuery, _ := strings.Cut(target, "?")
 	path, err := url.PathUnescape(rawPath)
 	query, ok := parseFields(rawQuery)
-	if err != nil || !ok || !isWord(target) || strings.Contains(target, "#") {
+	if err != nil || !ok || !isVisible(target) || strings.Contains(target, "#") {
 		return route{}, fieldError("method", fmt.Sprintf("%q has a space, # or stray %%; percent-encode it, or pass the value in params", call.Method))
 	}
 	if !isPlainPath(path) {
@@ -66,7 +66,8 @@ func (r rest) route(call Call) (route, error) {
 		return route{}, fieldError("body", "a GET takes no body; use params")
 	}
 	if r.Format == formatForm {
-		if rt.form, ok = parseFields(string(call.Body)); !ok || firstByte(call.Body) == '{' || firstByte(call.Body) == '[' {
+		rt.form, ok = parseFields(string(call.Body))
+		if !ok || startsLikeJSON(call.Body) {
 			return route{}, fieldError("body", `is not a form, and the app's format is "form"; use params, or set format = "json"`)
 		}
 	}
@@ -95,7 +96,7 @@ func isPlainPath(path string) bool {
 			return false
 		}
 	}
-	return isLine(path) && !strings.HasPrefix(path, "//") && !strings.Contains(path, `\`)
+	return isSingleLine(path) && !strings.HasPrefix(path, "//") && !strings.Contains(path, `\`)
 }
 
 // parseFields decodes a query or form, keeping its order, repeats and blank values.
@@ -133,20 +134,28 @@ func hmacSHA256(key string, text []byte) []byte {
 	return mac.Sum(nil)
 }
 
-// inbound returns the call that in makes, and the app as in's sender speaks it.
+// inbound returns the call of an inbound request, and the app with the sender's format.
 func (r rest) inbound(in Inbound) (Call, app, error) {
-	a, call := r.app, Call{Method: in.Verb + " " + in.Path, Body: in.Body}
+	call := Call{Method: in.Verb + " " + in.Path, Body: in.Body}
 	if in.Query != "" {
 		call.Method += "?" + in.Query
 	}
 	mediaType, _, _ := mime.ParseMediaType(in.Header.Get("Content-Type"))
-	if a.Format = formatJSON; mediaType == "application/x-www-form-urlencoded" && firstByte(in.Body) != '{' && firstByte(in.Body) != '[' {
-		a.Format = formatForm
+	sender := r.app
+	sender.Format = formatJSON
+	if mediaType == "application/x-www-form-urlencoded" && !startsLikeJSON(in.Body) {
+		sender.Format = formatForm
 	}
 	if strings.HasPrefix(mediaType, "multipart/") {
-		return call, a, errors.New("the body must be JSON or a form")
+		return call, sender, errors.New("the body must be JSON or a form")
 	}
-	return call, a, nil
+	return call, sender, nil
+}
+
+// startsLikeJSON reports whether text starts like a JSON object or array.
+func startsLikeJSON(text []byte) bool {
+	first := firstByte(text)
+	return first == '{' || first == '['
 }
 
 // restStatus is the HTTP status of a refusal.

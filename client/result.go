@@ -10,16 +10,16 @@ import (
 	"unicode"
 )
 
-// Outcome is what became of a call, in terms that mean the same on every platform.
+// Outcome classifies the result of a call. It means the same on every platform.
 type Outcome string
 
 // The outcomes.
 const (
 	OK        Outcome = "ok"        // done
-	Retry     Outcome = "retry"     // certainly not carried out
-	Unknown   Outcome = "unknown"   // may have been carried out
+	Retry     Outcome = "retry"     // certainly not executed
+	Unknown   Outcome = "unknown"   // may have been executed
 	Throttled Outcome = "throttled" // over a rate, or banned for a while
-	Quota     Outcome = "quota"     // the day's calls are spent
+	Quota     Outcome = "quota"     // the daily quota is used up
 	Session   Outcome = "session"   // the token is refused
 	Clock     Outcome = "clock"     // the timestamp is refused
 	Blocked   Outcome = "blocked"   // the app's key is refused
@@ -36,7 +36,7 @@ func ParseOutcome(name string) (Outcome, error) {
 	return Outcome(name), nil
 }
 
-// Scope says whom a [Throttled] or [Quota] outcome concerns.
+// Scope says which calls a [Throttled] or [Quota] outcome applies to.
 type Scope int
 
 // The scopes.
@@ -46,7 +46,7 @@ const (
 	ScopeSession              // calls of this session
 )
 
-// Result is the end of one attempt. It holds neither the secret nor the call's tokens.
+// Result is the result of one attempt. It holds neither the secret nor the call's tokens.
 type Result struct {
 	Outcome Outcome
 	Code    string // the platform's, as text
@@ -59,7 +59,7 @@ type Result struct {
 
 	BadSignature bool // several in a row suggest a wrong secret
 	TooLarge     bool // the reply was, or would be, too large: ask for less
-	Sent         bool // false only when the request certainly never left
+	Sent         bool // false only when the request was certainly not sent
 
 	Status      int // the HTTP status; 0 without a reply
 	ContentType string
@@ -90,5 +90,5 @@ func (r Result) Err() error {
 // nothing else changes. The result may share memory with Body.
 func (r Result) JSON() (json.RawMessage, bool) { return asJSON(r.Body) }
 
-// refused is the result of a call that was not fit to send.
-func refused(reason string) Result { return Result{Outcome: Rejected, Message: reason} }
+// rejected is the result of a call that is invalid and was not sent.
+func rejected(reason string) Result { return Result{Outcome: Rejected, Message: reason} }

@@ -36,7 +36,7 @@ type router struct {
 }
 
 func (r router) check(call Call) error {
-	if !isWord(call.Method) {
+	if !isVisible(call.Method) {
 		return fieldError("method", fmt.Sprintf("%q has a space or control character; write only the method's name", call.Method))
 	}
 	const reason = "is a common parameter, which is set for you; remove it"
@@ -53,9 +53,10 @@ func (r router) check(call Call) error {
 	return nil
 }
 
-// isCommon ignores surrounding space, which a gateway might trim.
+// isCommon ignores surrounding space, which a platform might trim.
 func (r router) isCommon(name string) bool {
-	switch name = strings.TrimSpace(name); name {
+	name = strings.TrimSpace(name)
+	switch name {
 	case "method", "timestamp", "session", "sign", "sign_method":
 		return true
 	}
@@ -92,7 +93,8 @@ func (r router) sign(call Call, now time.Time) (fields, request) {
 func (r router) build(call Call, now time.Time) (request, error) {
 	params, req := r.sign(call, now)
 	if len(call.Files) == 0 {
-		req.header, req.body = newHeader(formType), params.encode()
+		req.header = newHeader(formType)
+		req.body = params.encode()
 		return req, nil
 	}
 	var body bytes.Buffer
@@ -100,7 +102,8 @@ func (r router) build(call Call, now time.Time) (request, error) {
 	if err := writeParts(w, params, call.Files); err != nil {
 		return request{}, fieldError("files", err.Error())
 	}
-	req.header, req.body = newHeader(w.FormDataContentType()), body.Bytes()
+	req.header = newHeader(w.FormDataContentType())
+	req.body = body.Bytes()
 	return req, nil
 }
 
@@ -114,7 +117,8 @@ func signRouter(method, secret string, params fields, body []byte) (text []byte,
 	case signHMACSHA256:
 		digest = hmac.New(sha256.New, []byte(secret))
 	default:
-		digest, wrap = md5.New(), secret
+		digest = md5.New()
+		wrap = secret
 	}
 	text = append(make([]byte, 0, params.size()+len(body)+2*len(wrap)), wrap...)
 	for _, f := range params {

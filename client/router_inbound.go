@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/epoch"
 )
 
 const (
@@ -20,7 +22,7 @@ const (
 	maxParts        = 1000
 )
 
-// A form is the parameters of an inbound router request, wherever they came.
+// A form is the parameters of an inbound router request, from its query and its body.
 type form struct {
 	params map[string]string
 	files  map[string]File
@@ -35,7 +37,7 @@ func (f *form) add(name, value string) error {
 	return nil
 }
 
-// get takes a blank value for none, since anyone could have added it unsigned.
+// get treats a blank value as missing, because anyone could have added it unsigned.
 func (f *form) get(name string) string {
 	if isBlank(f.params[name]) {
 		return ""
@@ -62,7 +64,8 @@ func readForm(in Inbound, opaqueBody bool) (*form, error) {
 	if err := f.addEncoded(in.Query); err != nil {
 		return f, err
 	}
-	switch mediaType, options, _ := mime.ParseMediaType(in.Header.Get("Content-Type")); {
+	mediaType, options, _ := mime.ParseMediaType(in.Header.Get("Content-Type"))
+	switch {
 	case opaqueBody:
 		f.body = in.Body
 		return f, nil
@@ -105,29 +108,38 @@ func (f *form) addParts(parts *multipart.Reader) error {
 	return fmt.Errorf("the multipart body has over %d parts", maxParts)
 }
 
-// claim separates the form into the call and the common parameters.
-func (r router) claim(f *form, keyName string, signMethods []string) claim {
-	c := claim{
-		call: Call{Method: f.params["method"], Token: f.get("session"), Params: maps.Clone(f.params), Files: f.files, Body: f.body},
-		key:  f.params[keyName], signature: strings.ToUpper(f.params["sign"]), tolerance: routerTolerance,
+// parsedRequest separates the form into the call and the common parameters.
+func (r router) parseRequest(f *form, keyName string, signMethods []string) parsedRequest {
+	parsed := parsedRequest{
+		call: Call{
+			Method: f.params["method"],
+			Token:  f.get("session"),
+			Params: maps.Clone(f.params),
+			Files:  f.files,
+			Body:   f.body,
+		},
+		key:       f.params[keyName],
+		signature: strings.ToUpper(f.params["sign"]),
+		tolerance: routerTolerance,
 	}
-	maps.DeleteFunc(c.call.Params, func(name, _ string) bool { return r.isCommon(name) })
-	var err error
-	if c.signedAt, err = time.ParseInLocation(time.DateTime, f.params["timestamp"], gmt8); err != nil {
-		c.signedAt = readEpoch(f.params["timestamp"]) // as some of Taobao's own SDKs send it
+	maps.DeleteFunc(parsed.call.Params, func(name, _ string) bool { return r.isCommon(name) })
+	signedAt, err := time.ParseInLocation(time.DateTime, f.params["timestamp"], gmt8)
+	if err != nil {
+		signedAt = epoch.Parse(f.params["timestamp"]) // some of Taobao's own SDKs send a Unix time
 	}
+	parsed.signedAt = signedAt
 	if named := strings.ToLower(f.params["sign_method"]); slices.Contains(signMethods, named) {
 		signMethods = []string{named}
 	}
 
-	c.signatures = func(secret string) (signatures []string) {
+	parsed.validSignatures = func(secret string) (signatures []string) {
 		var all fields
 		for _, name := range slices.Sorted(maps.Keys(f.params)) {
 			if name != "sign" {
 				all = append(all, field{name, f.params[name]})
 			}
 		}
-		for _, signed := range all.readings() {
+		for _, signed := range all.signingVariants() {
 			for _, method := range signMethods {
 				_, signature := signRouter(method, secret, signed, f.body)
 				signatures = append(signatures, signature)
@@ -135,12 +147,12 @@ func (r router) claim(f *form, keyName string, signMethods []string) claim {
 		}
 		return signatures
 	}
-	return c
+	return parsed
 }
 
-// readings returns the fields as senders may have signed them: all, without the
+// signingVariants returns the fields as senders may have signed them: all, without the
 // empty ones, and without the blank ones.
-func (f fields) readings() []fields {
+func (f fields) signingVariants() []fields {
 	return slices.CompactFunc([]fields{
 		f,
 		slices.DeleteFunc(slices.Clone(f), func(f field) bool { return f.value == "" }),
@@ -153,7 +165,7 @@ func xmlDocument(root string, members fields) []byte {
 	doc := bytes.NewBufferString(xml.Header + "<" + root + ">")
 	for _, f := range members {
 		doc.WriteString("<" + f.name + ">")
-		_ = xml.EscapeText(doc, []byte(f.value)) // a buffer takes everything
+		_ = xml.EscapeText(doc, []byte(f.value)) // writing to a buffer cannot fail
 		doc.WriteString("</" + f.name + ">")
 	}
 	doc.WriteString("</" + root + ">")

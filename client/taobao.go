@@ -15,25 +15,25 @@ const (
 	taobaoExchange = "top.auth.token.create"
 )
 
-var taobaoSpec = spec{
+var taobaoSpec = platformSpec{
 	traits: Traits{
 		Title:           "Taobao",
 		Endpoint:        "https://eco.taobao.com/router/rest",
 		Sessions:        true,
 		RefreshInterval: time.Hour,
-		CallsPerSecond:  cautiousRate,
+		CallsPerSecond:  defaultRate,
 		Ping:            "taobao.time.get",
 	},
 	signMethods: []string{signHMACMD5, signMD5, signHMACSHA256},
 	formats:     []string{formatJSON, formatXML},
 	settings:    []string{"simplify", "partner_id", "target_app_key"},
 	files:       true,
-	open: func(a app) protocol {
+	newProtocol: func(a app) protocol {
 		return &taobao{router: taobaoRouter(a, a.Format), tokens: taobaoRouter(a, formatJSON)}
 	},
 }
 
-var taobaoSubCodes = map[string]verdict{
+var taobaoSubCodes = map[string]classification{
 	"accesscontrol.limited-by-app-access-count":     {outcome: Quota},
 	"accesscontrol.limited-by-api-access-count":     {outcome: Throttled, scope: ScopeMethod},
 	"accesscontrol.limited-by-app-api-access-count": {outcome: Throttled, scope: ScopeMethod},
@@ -41,7 +41,7 @@ var taobaoSubCodes = map[string]verdict{
 	"isp.call-limited":                              {outcome: Throttled},
 }
 
-var taobaoCodes = map[string]verdict{
+var taobaoCodes = map[string]classification{
 	"4":  {outcome: Throttled},
 	"5":  {outcome: Throttled},
 	"6":  {outcome: Throttled},
@@ -78,7 +78,7 @@ func (t *taobao) build(call Call, now time.Time) (request, error) {
 	return t.router.build(call, now)
 }
 
-// read accepts either format, since a gateway that refuses a request early
+// read accepts either format, because a platform that refuses a request early
 // answers in its default, XML.
 func (t *taobao) read(rep *reply) Result {
 	if reply, ok := asObject(rep.body); ok {
@@ -117,25 +117,25 @@ func taobaoFailure(text func(name string) string) Result {
 	if res.Code == "53" {
 		res.Message = joinMessages(res.Message, "have the seller authorise the app again")
 	}
-	return taobaoVerdict(res.Code, res.SubCode).on(res)
+	return classifyTaobao(res.Code, res.SubCode).apply(res)
 }
 
-func taobaoVerdict(code, subCode string) verdict {
+func classifyTaobao(code, subCode string) classification {
 	if v, ok := taobaoSubCodes[subCode]; ok {
 		return v
 	}
 	platformFault := strings.HasPrefix(subCode, "isp.")
 	// Whatever the code says, a back end that timed out may have done the work.
 	if platformFault && strings.Contains(subCode, "timeout") {
-		return verdict{outcome: Unknown}
+		return classification{outcome: Unknown}
 	}
 	if v, ok := taobaoCodes[code]; ok {
 		return v
 	}
 	if platformFault || code == "15" && !strings.HasPrefix(subCode, "isv.") {
-		return verdict{outcome: Unknown}
+		return classification{outcome: Unknown}
 	}
-	return verdict{outcome: Rejected}
+	return classification{outcome: Rejected}
 }
 
 func (*taobao) isTokenMethod(method string) bool {
@@ -156,7 +156,8 @@ func (*taobao) readToken(reply object, old Token, requested time.Time) (Token, b
 	if !ok {
 		return old, false
 	}
-	access, refresh := result.token("access_token"), result.token("refresh_token")
+	access := result.token("access_token")
+	refresh := result.token("refresh_token")
 	expiry := taobaoExpiry(result, requested)
 	token := Token{
 		Access:    cmp.Or(access, old.Access),
@@ -164,17 +165,19 @@ func (*taobao) readToken(reply object, old Token, requested time.Time) (Token, b
 		ExpiresAt: cmp.Or(expiry, old.ExpiresAt),
 	}
 	token.Refreshable = token.Refresh != "" && result.text("re_expires_in") != "0"
-	return token, token.Access != "" && (access != "" || refresh != "" || !expiry.IsZero())
+	hasNewValue := access != "" || refresh != "" || !expiry.IsZero()
+	return token, token.Access != "" && hasNewValue
 }
 
-// taobaoExpiry believes the earlier of the two expiries that a token states.
+// taobaoExpiry returns the earlier of the two expiries that a token states.
 // Like parseSeconds, it goes no further than about 68 years.
 func taobaoExpiry(result object, requested time.Time) (expiry time.Time) {
 	if life := parseSeconds(result.text("expires_in")); life > 0 {
 		expiry = requested.Add(life)
 	}
 	stated := time.UnixMilli(result.get("expire_time").Int())
-	if stated.After(requested) && stated.Before(requested.Add(math.MaxInt32*time.Second)) && (expiry.IsZero() || stated.Before(expiry)) {
+	plausible := stated.After(requested) && stated.Before(requested.Add(math.MaxInt32*time.Second))
+	if plausible && (expiry.IsZero() || stated.Before(expiry)) {
 		return stated
 	}
 	return expiry
@@ -184,20 +187,23 @@ func (*taobao) advice() string {
 	return "have the seller authorise the app again, then import the new authorisation code or token"
 }
 
-func (t *taobao) receive(in Inbound) (claim, protocol, error) {
-	f, err := readForm(in, false)
-	a := t.app
-	a.Format, a.Simplify = formatXML, f.params["simplify"] == "true"
-	if strings.EqualFold(f.params["format"], formatJSON) {
-		a.Format = formatJSON
+func (t *taobao) receive(in Inbound) (parsedRequest, protocol, error) {
+	form, err := readForm(in, false)
+	sender := t.app
+	sender.Format = formatXML
+	if strings.EqualFold(form.params["format"], formatJSON) {
+		sender.Format = formatJSON
 	}
-	a.PartnerID, a.TargetAppKey = cmp.Or(f.get("partner_id"), a.PartnerID), cmp.Or(f.get("target_app_key"), a.TargetAppKey)
+	sender.Simplify = form.params["simplify"] == "true"
+	sender.PartnerID = cmp.Or(form.get("partner_id"), sender.PartnerID)
+	sender.TargetAppKey = cmp.Or(form.get("target_app_key"), sender.TargetAppKey)
 
-	c := t.claim(f, "app_key", []string{signHMACMD5, signMD5, signHMACSHA256})
-	if c.refresh = strings.TrimPrefix(c.call.Method, taobaoPrefix) == taobaoRefresh; c.refresh {
-		c.call.Token = f.get("refresh_token")
+	parsed := t.parseRequest(form, "app_key", []string{signHMACMD5, signMD5, signHMACSHA256})
+	parsed.refresh = strings.TrimPrefix(parsed.call.Method, taobaoPrefix) == taobaoRefresh
+	if parsed.refresh {
+		parsed.call.Token = form.get("refresh_token")
 	}
-	return c, &taobao{router: taobaoRouter(a, a.Format), tokens: t.tokens}, err
+	return parsed, &taobao{router: taobaoRouter(sender, sender.Format), tokens: t.tokens}, err
 }
 
 func (t *taobao) refusal(res Result) (int, string, []byte) {
@@ -215,20 +221,20 @@ func (t *taobao) refusal(res Result) (int, string, []byte) {
 	}
 	body := []byte(`{"error_response":{"code":` + code)
 	for _, f := range members[1:] {
-		body = fmt.Appendf(body, `,%q:%s`, f.name, jsonText(f.value))
+		body = fmt.Appendf(body, `,%q:%s`, f.name, quoteJSON(f.value))
 	}
 	return http.StatusOK, jsonType, append(body, "}}"...)
 }
 
-func (t *taobao) refreshed(standIn string, seconds int64) (string, []byte) {
+func (t *taobao) refreshed(placeholder string, seconds int64) (string, []byte) {
 	const root = "top_auth_token_refresh_response"
 	result := fmt.Sprintf(`{"access_token":%s,"refresh_token":%[1]s,"expires_in":%d,"re_expires_in":%[2]d,"expire_time":%d}`,
-		jsonText(standIn), seconds, time.Now().UnixMilli()+seconds*1000)
+		quoteJSON(placeholder), seconds, time.Now().UnixMilli()+seconds*1000)
 	switch {
 	case t.Format == formatXML:
 		return xmlType, xmlDocument(root, fields{{"token_result", result}})
 	case t.Simplify:
-		return jsonType, fmt.Appendf(nil, `{"token_result":%s}`, jsonText(result))
+		return jsonType, fmt.Appendf(nil, `{"token_result":%s}`, quoteJSON(result))
 	}
-	return jsonType, fmt.Appendf(nil, `{%q:{"token_result":%s}}`, root, jsonText(result))
+	return jsonType, fmt.Appendf(nil, `{%q:{"token_result":%s}}`, root, quoteJSON(result))
 }

@@ -13,7 +13,7 @@ import (
 type Token struct {
 	Access      string
 	Refresh     string
-	ExpiresAt   time.Time // on the gateway's clock; zero if not known
+	ExpiresAt   time.Time // on the platform's clock; zero if not known
 	Refreshable bool      // false when the platform will not refresh it
 }
 
@@ -33,7 +33,7 @@ func (t Token) LogValue() slog.Value {
 // refresher is a protocol that can renew a session.
 type refresher interface {
 	refreshCall(Token) Call
-	// readToken lays the token in a successful reply over old.
+	// readToken reads the token in a successful reply; missing values come from old.
 	readToken(reply object, old Token, requested time.Time) (Token, bool)
 	// isTokenMethod takes a method in lower case, without spaces or "taobao.".
 	isTokenMethod(method string) bool
@@ -66,42 +66,43 @@ func foldMethod(r rune) rune {
 func (c *Client) Refresh(ctx context.Context, old Token) (Token, Result) {
 	r, ok := c.protocol.(refresher)
 	if !ok {
-		return old, refused(c.traits.Title + " has no refresh call; import a new token instead")
+		return old, rejected(c.traits.Title + " has no refresh call; import a new token instead")
 	}
 	if isBlank(old.Refresh) {
-		return old, refused("the session has no refresh token; import it again with one")
+		return old, rejected("the session has no refresh token; import it again with one")
 	}
 	return c.fetchToken(ctx, r, r.refreshCall(old), old, secrets{c.secret, old.Access, old.Refresh})
 }
 
-// Exchange trades an authorisation code for a token. The result has no Body.
+// Exchange exchanges an authorisation code for a token. The result has no Body.
 func (c *Client) Exchange(ctx context.Context, code string) (Token, Result) {
 	e, ok := c.protocol.(exchanger)
 	if !ok {
-		return Token{}, refused(c.traits.Title + " does not exchange authorisation codes; import an access token instead")
+		return Token{}, rejected(c.traits.Title + " does not exchange authorisation codes; import an access token instead")
 	}
 	if isBlank(code) {
-		return Token{}, refused("the authorisation code is blank; copy it from the callback URL")
+		return Token{}, rejected("the authorisation code is blank; copy it from the callback URL")
 	}
 	return c.fetchToken(ctx, e, e.exchangeCall(code), Token{}, secrets{c.secret, code})
 }
 
-func (c *Client) fetchToken(ctx context.Context, r refresher, call Call, old Token, hidden secrets) (Token, Result) {
+func (c *Client) fetchToken(ctx context.Context, r refresher, call Call, old Token, masker secrets) (Token, Result) {
 	started := time.Now()
 	res := c.attempt(ctx, call)
 	body := res.Body
 	res.Body = nil
-	hidden.maskText(&res)
+	masker.maskText(&res)
 	if res.Outcome != OK {
 		return old, res
 	}
 	if reply, ok := asObject(body); ok {
-		// Converted only now, as this very reply may have corrected the clock.
+		// Convert the time only now, because this reply may have corrected the clock.
 		if token, ok := r.readToken(reply, old, c.clock.at(started)); ok {
 			return token, res
 		}
 	}
-	res.Outcome, res.Message = Unknown, "the platform reported success, but its reply holds no readable token"
+	res.Outcome = Unknown
+	res.Message = "the platform reported success, but its reply holds no readable token"
 	return old, res
 }
 

@@ -58,7 +58,7 @@ func TestRefresh(t *testing.T) {
 	}
 }
 
-func TestExpiryIsOnTheGatewaysClock(t *testing.T) {
+func TestExpiryIsOnThePlatformsClock(t *testing.T) {
 	gatewayNow := time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 	for reply, life := range map[string]time.Duration{
 		`{"success":true}`: 30 * day,

@@ -22,8 +22,8 @@ const (
 	maxIdleConns = 1024
 	userAgent    = "signpace"
 
-	// A write that races the gateway's closing of an idle connection ends
-	// Unknown, so we hang up sooner than servers commonly do.
+	// If the platform closes an idle connection during a write, the outcome is Unknown.
+	// So the client closes idle connections sooner than most servers do.
 	idleTimeout = 10 * time.Second
 )
 
@@ -39,13 +39,13 @@ type request struct {
 	signature string
 }
 
-// A vetoedConn asks Config.Veto before each write.
-type vetoedConn struct {
+// A checkedConn calls Config.Veto before each write.
+type checkedConn struct {
 	net.Conn
 	veto func() error
 }
 
-func (c vetoedConn) Write(p []byte) (int, error) {
+func (c checkedConn) Write(p []byte) (int, error) {
 	if err := c.veto(); err != nil {
 		return 0, err
 	}
@@ -62,7 +62,7 @@ func newTransport(veto func() error) *http.Transport {
 		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 			conn, err := new(net.Dialer).DialContext(ctx, network, address)
 			if err == nil && veto != nil {
-				conn = vetoedConn{conn, veto}
+				conn = checkedConn{conn, veto}
 			}
 			return conn, err
 		},
@@ -93,7 +93,8 @@ func (c *Client) send(ctx context.Context, req request) (*reply, error) {
 	}
 	defer resp.Body.Close()
 	rep.answered = time.Now()
-	rep.status, rep.header = resp.StatusCode, resp.Header
+	rep.status = resp.StatusCode
+	rep.header = resp.Header
 	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil {
 		rep.date = date
 	}
@@ -119,8 +120,8 @@ func newHeader(contentType string) http.Header {
 	}
 }
 
-// unzippers are reused, since each takes 40 kB: more than all else in a call.
-var unzippers = sync.Pool{New: func() any { return new(gzip.Reader) }}
+// gzipReaders are reused, because each takes 40 kB, which is more than the rest of a call.
+var gzipReaders = sync.Pool{New: func() any { return new(gzip.Reader) }}
 
 // readBody returns the whole decompressed body, or nothing.
 func readBody(resp *http.Response) ([]byte, error) {
@@ -131,8 +132,8 @@ func readBody(resp *http.Response) ([]byte, error) {
 	raw := &io.LimitedReader{R: resp.Body, N: maxReply + 1}
 	var src io.Reader = raw
 	if resp.ContentLength != 0 && strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") {
-		unzipped := unzippers.Get().(*gzip.Reader)
-		defer unzippers.Put(unzipped)
+		unzipped := gzipReaders.Get().(*gzip.Reader)
+		defer gzipReaders.Put(unzipped)
 		if err := unzipped.Reset(src); err != nil {
 			return nil, fmt.Errorf("bad gzip: %w", err)
 		}
@@ -147,7 +148,7 @@ func readBody(resp *http.Response) ([]byte, error) {
 	body, err := io.ReadAll(io.LimitReader(src, maxReply+1))
 	switch {
 	case raw.N == 0 && len(body) < maxReply/2:
-		return nil, errors.New("bad gzip: it goes on and on, and holds little; check any proxy")
+		return nil, errors.New("bad gzip: the stream is over 32 MiB but holds little data; check any proxy")
 	case raw.N == 0, len(body) > maxReply:
 		return nil, errReplyTooLarge
 	case err != nil:

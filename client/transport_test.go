@@ -24,7 +24,7 @@ func TestCallIsNeverResent(t *testing.T) {
 		var arrivals atomic.Int32
 		c := serve(t, client.Config{Platform: client.Yihuitong}, func(_ http.ResponseWriter, r *http.Request) {
 			equal(t, "transfer encodings", len(r.TransferEncoding), 0)
-			// Only a connection that has been used before tempts net/http.
+			// net/http resends only on a connection that has been used before.
 			if arrivals.Add(1) == 2 {
 				panic(http.ErrAbortHandler)
 			}
@@ -118,7 +118,7 @@ func TestReplyBodies(t *testing.T) {
 		"endless":      {endless, "unknown large", ""},
 	} {
 		res := serve(t, client.Config{Platform: client.Kuaimai}, tc.handler).Do(t.Context(), write(client.Kuaimai))
-		equal(t, name, verdict(res), tc.want)
+		equal(t, name, classification(res), tc.want)
 		equal(t, name+" body", string(res.Body), tc.body)
 	}
 }

@@ -81,7 +81,7 @@ func checkBoolVector(t *testing.T, v vector) {
 	equal(t, "signature", got.Header.Get("Authorization"), v.Signature)
 }
 
-// The nonce is random, so the vector vouches for the text and for the test's own HMAC.
+// The nonce is random, so the vector checks the text and the test's own HMAC.
 func checkYihuitongVector(t *testing.T, v vector) {
 	lines := strings.Split(v.Text, "\n")
 	call := client.Call{Method: lines[0] + " " + lines[1], Params: v.Params}

@@ -27,7 +27,7 @@ func asEnvelope(body []byte, names ...string) (envelope, bool) {
 		return envelope{}, false
 	}
 	// Shop text may hold characters that XML forbids; they must not hide a success.
-	dec := xml.NewDecoder(bytes.NewReader(bytes.Map(blankControl, body)))
+	dec := xml.NewDecoder(bytes.NewReader(bytes.Map(controlToSpace, body)))
 	dec.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 
 	env := envelope{fields: make(map[string]string, len(names))}
@@ -40,18 +40,21 @@ func asEnvelope(body []byte, names ...string) (envelope, bool) {
 		}
 		switch token := token.(type) {
 		case xml.StartElement:
-			switch depth++; depth {
+			depth++
+			switch depth {
 			case 1:
 				env.root = token.Name.Local
 			case 2:
-				child, text = token.Name.Local, text[:0]
+				child = token.Name.Local
+				text = text[:0]
 			}
 		case xml.CharData:
 			if depth == 2 {
 				text = append(text, token...)
 			}
 		case xml.EndElement:
-			if depth--; depth == 1 && slices.Contains(names, child) {
+			depth--
+			if depth == 1 && slices.Contains(names, child) {
 				env.fields[child] = string(text)
 			}
 		}
@@ -59,7 +62,7 @@ func asEnvelope(body []byte, names ...string) (envelope, bool) {
 	return envelope{}, false
 }
 
-func blankControl(r rune) rune {
+func controlToSpace(r rune) rune {
 	if r < ' ' && r != '\n' && r != '\t' {
 		return ' '
 	}

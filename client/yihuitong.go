@@ -13,17 +13,19 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/epoch"
 )
 
 // yihuitongTolerance is how far off a timestamp may be.
 const yihuitongTolerance = 10 * time.Second
 
-var yihuitongSpec = spec{
-	traits:      Traits{Title: "Yihuitong", Endpoint: "https://gateway.yihuitong.top", Body: true, CallsPerSecond: cautiousRate},
+var yihuitongSpec = platformSpec{
+	traits:      Traits{Title: "Yihuitong", Endpoint: "https://gateway.yihuitong.top", Body: true, CallsPerSecond: defaultRate},
 	signMethods: []string{signHMACSHA256},
 	formats:     []string{formatJSON, formatForm},
 	settings:    []string{"code_field", "success_codes"},
-	open:        func(a app) protocol { return &yihuitong{rest{a}} },
+	newProtocol: func(a app) protocol { return &yihuitong{rest{a}} },
 }
 
 type yihuitong struct{ rest }
@@ -62,9 +64,12 @@ func (y *yihuitong) build(call Call, now time.Time) (request, error) {
 	}
 	req := request{verb: rt.verb, url: rt.url, header: y.header()}
 	if y.postsForm(rt) {
-		req.url.RawQuery, req.body = "", f.query
+		req.url.RawQuery = ""
+		req.body = f.query
 	} else {
-		req.url.RawQuery, req.body, f.json = string(f.query), call.Body, call.Body
+		req.url.RawQuery = string(f.query)
+		req.body = call.Body
+		f.json = call.Body
 	}
 	req.text, req.signature = signYihuitong(y.Secret, f)
 	maps.Copy(req.header, http.Header{
@@ -109,59 +114,72 @@ func (y *yihuitong) read(rep *reply) Result {
 	case denied && !rep.date.IsZero() && rep.date.Sub(rep.signedAt.Truncate(time.Second)).Abs() > yihuitongTolerance:
 		res.Outcome = Clock
 	case rep.status == http.StatusUnauthorized:
-		res = wrongSignature.on(res)
+		res = wrongSignature.apply(res)
 	case isObject:
 		res.Outcome = Rejected
 	}
 	return res
 }
 
-func (y *yihuitong) receive(in Inbound) (claim, protocol, error) {
-	call, a, err := y.inbound(in)
-	f := yihuitongFields{
-		verb: in.Verb, key: in.Header.Get("X-APIKEY"), timestamp: in.Header.Get("X-TIMESTAMP"), nonce: in.Header.Get("X-NONCE"), json: in.Body,
+func (y *yihuitong) receive(in Inbound) (parsedRequest, protocol, error) {
+	call, sender, err := y.inbound(in)
+	signed := yihuitongFields{
+		verb:      in.Verb,
+		key:       in.Header.Get("X-APIKEY"),
+		timestamp: in.Header.Get("X-TIMESTAMP"),
+		nonce:     in.Header.Get("X-NONCE"),
+		json:      in.Body,
 	}
 	encoded := in.Query
-	if a.Format == formatForm {
-		encoded, f.json = joinQueries(in.Query, string(in.Body)), nil
+	if sender.Format == formatForm {
+		encoded = joinQueries(in.Query, string(in.Body))
+		signed.json = nil
 	}
-	if err == nil && (f.nonce == "" || len(f.nonce) > 128) {
+	if err == nil && (signed.nonce == "" || len(signed.nonce) > 128) {
 		err = errors.New("X-NONCE is missing or too long")
 	}
 	queries := signableQueries(encoded)
-	return claim{
-		call: call, key: f.key, nonce: f.nonce, signedAt: readEpoch(f.timestamp), tolerance: yihuitongTolerance,
+	parsed := parsedRequest{
+		call:      call,
+		key:       signed.key,
+		nonce:     signed.nonce,
+		signedAt:  epoch.Parse(signed.timestamp),
+		tolerance: yihuitongTolerance,
 		signature: in.Header.Get("X-SIGNATURE"),
-		signatures: func(secret string) (signatures []string) {
-			for _, f.path = range []string{in.Prefix + in.Path, in.Path} {
-				for _, f.query = range queries {
-					_, signature := signYihuitong(secret, f)
-					signatures = append(signatures, signature)
-				}
+	}
+	parsed.validSignatures = func(secret string) (signatures []string) {
+		for _, path := range []string{in.Prefix + in.Path, in.Path} {
+			for _, query := range queries {
+				signed.path = path
+				signed.query = query
+				_, signature := signYihuitong(secret, signed)
+				signatures = append(signatures, signature)
 			}
-			return signatures
-		},
-		covered: func(i int) Call {
-			signed, query := Call{Method: in.Verb + " " + in.Path, Body: in.Body}, queries[i%len(queries)]
-			if a.Format == formatForm && len(in.Body) > 0 {
-				signed.Body = query
-			} else if len(query) > 0 {
-				signed.Method += "?" + string(query)
-			}
-			return signed
-		},
-	}, &yihuitong{rest{a}}, err
+		}
+		return signatures
+	}
+	parsed.signedCall = func(i int) Call {
+		covered := Call{Method: in.Verb + " " + in.Path, Body: in.Body}
+		query := queries[i%len(queries)]
+		if sender.Format == formatForm && len(in.Body) > 0 {
+			covered.Body = query
+		} else if len(query) > 0 {
+			covered.Method += "?" + string(query)
+		}
+		return covered
+	}
+	return parsed, &yihuitong{rest{sender}}, err
 }
 
 // signableQueries returns the parameters as senders may have signed them: as
-// they came, or sorted and escaped anew.
+// received, or sorted and escaped again.
 func signableQueries(encoded string) (queries [][]byte) {
 	// A JSON body is signed on the next line, and must not pass for parameters.
-	if first := firstByte([]byte(encoded)); first != '{' && first != '[' && !strings.Contains(encoded, "\n") {
+	if !startsLikeJSON([]byte(encoded)) && !strings.Contains(encoded, "\n") {
 		queries = append(queries, []byte(encoded))
 	}
 	if params, ok := parseFields(encoded); ok {
-		for _, signed := range params.withAll(nil).readings() {
+		for _, signed := range params.withAll(nil).signingVariants() {
 			queries = append(queries, signed.encode())
 		}
 	}
@@ -170,5 +188,5 @@ func signableQueries(encoded string) (queries [][]byte) {
 
 func (*yihuitong) refusal(res Result) (int, string, []byte) {
 	status := restStatus(res)
-	return status, jsonType, fmt.Appendf(nil, `{"code":%d,"message":%s}`, status, jsonText(res.Message))
+	return status, jsonType, fmt.Appendf(nil, `{"code":%d,"message":%s}`, status, quoteJSON(res.Message))
 }

@@ -22,7 +22,8 @@ const (
 
 func newClient(t testing.TB, cfg client.Config) *client.Client {
 	t.Helper()
-	cfg.Key, cfg.Secret = cmp.Or(cfg.Key, "123456"), cmp.Or(cfg.Secret, secret)
+	cfg.Key = cmp.Or(cfg.Key, "123456")
+	cfg.Secret = cmp.Or(cfg.Secret, secret)
 	c, err := client.New(cfg)
 	if err != nil {
 		t.Fatal(err)
@@ -41,7 +42,7 @@ func offline(t testing.TB, cfg client.Config) *client.Client {
 	return newClient(t, cfg)
 }
 
-// serve returns a client of a loopback gateway. cfg.Endpoint is only a path.
+// serve returns a client of a fake platform on loopback. cfg.Endpoint is only a path.
 func serve(t testing.TB, cfg client.Config, handler http.HandlerFunc) *client.Client {
 	t.Helper()
 	server := httptest.NewServer(handler)
@@ -90,7 +91,7 @@ func answer(status int, body string, header ...string) http.HandlerFunc {
 	}
 }
 
-// write returns a call that is not safe to repeat.
+// write returns a call that is not idempotent.
 func write(p client.Platform) client.Call {
 	if p.Traits().Sessions {
 		return client.Call{Method: "trade.create", Token: token}
@@ -98,7 +99,7 @@ func write(p client.Platform) client.Call {
 	return client.Call{Method: "POST /trade/create", Body: []byte(`{}`)}
 }
 
-// classify returns what a write makes of the given reply.
+// classify returns the result of a write that gets the given reply.
 func classify(t *testing.T, cfg client.Config, status int, body string, header ...string) client.Result {
 	t.Helper()
 	return serve(t, cfg, answer(status, body, header...)).Do(t.Context(), write(cfg.Platform))
