@@ -60,7 +60,7 @@ const (
 	AppRunning = "running"
 	AppPaused  = "paused"  // by the operator
 	AppBlocked = "blocked" // by the platform
-	AppStopped = "stopped" // no daemon is working it at the moment
+	AppStopped = "stopped" // no daemon owns it at the moment
 	AppRemoved = "removed" // from the configuration; its jobs and sessions are kept
 )
 
@@ -75,8 +75,8 @@ type App struct {
 	Platform string `json:"platform"`
 	State    string `json:"state"`
 	Reason   string `json:"reason,omitempty"`
-	Owner    string `json:"owner,omitempty"` // in a cluster, the daemon that works it
-	// Rate is as configured; LearnedRate is set while the gateway allows less.
+	Owner    string `json:"owner,omitempty"` // in a cluster, the daemon that owns it
+	// Rate is as configured; LearnedRate is set while the platform allows less.
 	Rate        string `json:"rate"`
 	LearnedRate string `json:"learned_rate,omitempty"`
 	RecentCalls int    `json:"recent_calls"` // in the last window of the rate
@@ -87,7 +87,7 @@ type App struct {
 	QuotaUsed          int           `json:"quota_used"`
 	QuotaSpent         bool          `json:"quota_spent,omitempty"`
 	BannedUntil        time.Time     `json:"banned_until,omitzero"`
-	DownSince          time.Time     `json:"down_since,omitzero"` // the gateway has not answered since
+	DownSince          time.Time     `json:"down_since,omitzero"` // the platform has not answered since
 	ClockOffsetSeconds int           `json:"clock_offset_seconds"`
 	Jobs               JobCounts     `json:"jobs"`
 	OldestDueAt        time.Time     `json:"oldest_due_at,omitzero"`

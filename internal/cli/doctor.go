@@ -25,7 +25,7 @@ through the daemon if it is running. The exit status is 1 if a check is critical
 				return err
 			}, func(cfg *config.Config) (err error) {
 				sh.notef("The daemon is not running, so the checks are made from here.")
-				d, err = daemon.Examine(cmd.Context(), cfg)
+				d, err = daemon.Doctor(cmd.Context(), cfg)
 				return err
 			})
 			if err == nil {

@@ -9,18 +9,20 @@ import (
 	"github.com/signpace/signpace/internal/cluster"
 )
 
-// startAlerts begins to poll health once there is someone to tell. Until then
+// startAlerts begins to poll health once an alert target is configured. Until then
 // an idle daemon sleeps. In a cluster, a lease says which daemon does.
 func (d *Daemon) startAlerts() {
 	if len(d.cfg.Load().Alerts) > 0 && d.peers == nil {
-		d.alerting.Do(func() { d.chores.Go(func() { d.sendAlerts(d.background) }) })
+		d.alerting.Do(func() { d.tasks.Go(func() { d.sendAlerts(d.background) }) })
 	}
 }
 
 // sendAlerts announces changes of health until ctx is done.
 func (d *Daemon) sendAlerts(ctx context.Context) {
-	const noSync, name = "", "alerts" // a place among the checkpoints that no sync can have
-	host, _ := os.Hostname()          // it only labels the messages
+	// The sent state is stored as a checkpoint, under a name that no sync can have.
+	const noSync = ""
+	const name = "alerts"
+	host, _ := os.Hostname() // it only labels the messages
 	alert.Run(ctx, alert.Options{
 		Targets: func() []alert.Target { return d.cfg.Load().Alerts },
 		Health:  func(ctx context.Context) apitypes.Health { return d.service.Health(ctx, true) },

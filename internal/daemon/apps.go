@@ -16,11 +16,11 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// An app is everything that works for one app.
+// An app is everything that runs for one app.
 type app struct {
-	road      *upstream.Upstream
+	upstream  *upstream.Upstream
 	worker    *scheduler.Worker
-	timetable atomic.Pointer[timetable]
+	recurring atomic.Pointer[recurringWork]
 	lease     *cluster.Lease // nil outside a cluster
 
 	ctx    context.Context // ends all of its loops
@@ -28,9 +28,10 @@ type app struct {
 	loops  sync.WaitGroup
 }
 
-func (d *Daemon) settings(cfg *config.Config, name string, lease *cluster.Lease) config.App {
+func (d *Daemon) appConfig(cfg *config.Config, name string, lease *cluster.Lease) config.App {
 	settings := cfg.Apps[name]
-	if settings.Client.Now = d.opts.Now; lease != nil {
+	settings.Client.Now = d.opts.Now
+	if lease != nil {
 		settings.Client.Veto = lease.Expired
 	}
 	return settings
@@ -39,21 +40,24 @@ func (d *Daemon) settings(cfg *config.Config, name string, lease *cluster.Lease)
 // openApp returns an app that can make direct calls, and does nothing by itself.
 // With a lease it lasts until ctx ends, and without one until the daemon does.
 func (d *Daemon) openApp(ctx context.Context, cfg *config.Config, name string, lease *cluster.Lease) (*app, error) {
-	a, life := &app{lease: lease}, d.background
-	log, settings := d.log.With("app", name), d.settings(cfg, name, lease)
+	a := &app{lease: lease}
+	lifetime := d.background
+	log := d.log.With("app", name)
+	settings := d.appConfig(cfg, name, lease)
 	opts := upstream.Options{Store: d.dir.Store, Keys: d.dir.Keys, Log: log, Metrics: d.metrics.App(name), Usable: a.wake}
 	if lease != nil {
-		opts.Allowed, life = lease.Check, ctx
+		opts.Allowed = lease.Check
+		lifetime = ctx
 	}
 	var err error
-	a.road, err = upstream.Open(ctx, settings, opts)
+	a.upstream, err = upstream.Open(ctx, settings, opts)
 	if err != nil {
 		return nil, err
 	}
-	a.worker = scheduler.NewWorker(scheduler.WorkerConfig{
-		App: name, Store: d.dir.Store, Limiter: a.road.Limiter, Caller: a.road, Retry: settings.Retry, Log: log, Now: d.opts.Now,
+	a.worker = a.upstream.NewWorker(scheduler.WorkerConfig{
+		App: name, Store: d.dir.Store, Retry: settings.Retry, Log: log, Now: d.opts.Now,
 	})
-	a.ctx, a.cancel = context.WithCancel(life)
+	a.ctx, a.cancel = context.WithCancel(lifetime)
 	return a, nil
 }
 
@@ -62,9 +66,9 @@ func (d *Daemon) startApp(ctx context.Context, cfg *config.Config, name string, 
 	if err != nil {
 		return err
 	}
-	a.loops.Go(func() { a.road.Run(a.ctx) })
+	a.loops.Go(func() { a.upstream.Run(a.ctx) })
 	a.loops.Go(func() { a.worker.Run(a.ctx) })
-	if err := d.startTimetable(ctx, cfg, name, a); err != nil {
+	if err := d.startRecurring(ctx, cfg, name, a); err != nil {
 		return errors.Join(err, a.stop())
 	}
 	d.apps.add(name, a)
@@ -81,18 +85,18 @@ func (a *app) wake(session string) {
 
 func (a *app) stop() error {
 	a.cancel()
-	a.stopTimetable()
+	a.stopRecurring()
 	a.loops.Wait()
-	return a.road.Close(context.Background())
+	return a.upstream.Close(context.Background())
 }
 
-// apps are the apps that this daemon is working.
-type apps struct {
+// appRegistry holds the apps that this daemon owns.
+type appRegistry struct {
 	mu     sync.RWMutex // guards byName
 	byName map[string]*app
 }
 
-func (s *apps) add(name string, a *app) {
+func (s *appRegistry) add(name string, a *app) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.byName == nil {
@@ -101,47 +105,47 @@ func (s *apps) add(name string, a *app) {
 	s.byName[name] = a
 }
 
-func (s *apps) get(name string) *app {
+func (s *appRegistry) get(name string) *app {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return s.byName[name]
 }
 
-func (s *apps) road(name string) *upstream.Upstream {
+func (s *appRegistry) upstream(name string) *upstream.Upstream {
 	if a := s.get(name); a != nil {
-		return a.road
+		return a.upstream
 	}
 	return nil
 }
 
-func (s *apps) runner(app, sync string) *syncs.Runner {
+func (s *appRegistry) runner(app, sync string) *syncs.Runner {
 	if a := s.get(app); a != nil {
 		return a.syncs()[sync]
 	}
 	return nil
 }
 
-func (s *apps) all() map[string]*app {
+func (s *appRegistry) all() map[string]*app {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return maps.Clone(s.byName)
 }
 
-func (s *apps) remove(name string) *app {
+func (s *appRegistry) remove(name string) *app {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer delete(s.byName, name)
 	return s.byName[name]
 }
 
-func (s *apps) stop(name string) error {
+func (s *appRegistry) stop(name string) error {
 	if a := s.remove(name); a != nil {
 		return a.stop()
 	}
 	return nil
 }
 
-func (s *apps) stopAll() error {
+func (s *appRegistry) stopAll() error {
 	var stops errgroup.Group
 	for name := range s.all() {
 		stops.Go(func() error { return s.stop(name) })

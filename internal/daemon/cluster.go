@@ -15,86 +15,99 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// peers are the other daemons on a shared store. What is said between them may
-// hold tokens, so it is encrypted with the master key.
+// peers are the other daemons on a shared store. Requests between daemons may
+// hold tokens, so they are encrypted with the master key.
 type peers struct {
 	*cluster.Member
-	store   *postgres.Store
-	keys    *tokens.Keyring
-	asking  *semaphore.Weighted // shared by the questions under way
-	timeout func(app string) time.Duration
+	store      *postgres.Store
+	keys       *tokens.Keyring
+	forwarding *semaphore.Weighted // shared by the forwarded requests in flight
+	timeout    func(app string) time.Duration
 }
 
 func (d *Daemon) newPeers(store *postgres.Store) *peers {
 	timeout := func(app string) time.Duration { return d.cfg.Load().Apps[app].Client.Timeout }
-	return &peers{store: store, keys: d.dir.Keys, asking: semaphore.NewWeighted(whole), timeout: timeout, Member: cluster.NewMember(cluster.Options{
-		Store: store, Log: d.log, Run: d.work,
+	member := cluster.NewMember(cluster.Options{
+		Store: store, Log: d.log, Run: d.runLease,
 		Apps:   func() []string { return slices.Sorted(maps.Keys(d.cfg.Load().Apps)) },
-		Status: func(app string) []byte { return d.service.Note(app, store.Name()) },
-	})}
+		Status: func(app string) []byte { return d.service.StatusForPeers(app) },
+	})
+	return &peers{
+		Member:     member,
+		store:      store,
+		keys:       d.dir.Keys,
+		forwarding: semaphore.NewWeighted(exclusive),
+		timeout:    timeout,
+	}
 }
 
-func (p *peers) Ask(ctx context.Context, app string, question []byte) ([]byte, error) {
-	// Time for a takeover, then for the call's turn, the call, and one more try.
+// The purposes under which forwarded requests and their responses are encrypted.
+// Daemons of different releases must agree on these texts.
+const (
+	requestPurpose  = "question "
+	responsePurpose = "answer "
+)
+
+func (p *peers) Name() string { return p.store.Name() }
+
+func (p *peers) Forward(ctx context.Context, app string, request []byte) ([]byte, error) {
+	// Time for a takeover, then for the limiter, the call, and one more try.
 	ctx, cancel := context.WithTimeout(ctx, 2*postgres.LeaseTime+3*p.timeout(app))
 	defer cancel()
-	if err := p.asking.Acquire(ctx, 1); err != nil {
+	if err := p.forwarding.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
-	defer p.asking.Release(1)
-	sealed, err := p.store.Forward(ctx, app, p.keys.Seal("question "+app, question))
+	defer p.forwarding.Release(1)
+	encrypted, err := p.store.Forward(ctx, app, p.keys.Seal(requestPurpose+app, request))
 	if err != nil && !errors.Is(err, postgres.ErrUnanswered) {
 		return nil, err
 	}
-	answer, err := p.keys.Open("answer "+app, sealed)
+	response, err := p.keys.Open(responsePurpose+app, encrypted)
 	if err != nil {
 		return nil, service.ErrUnanswered
 	}
-	return answer, nil
+	return response, nil
 }
 
-// join takes a share of the apps, and answers for them, until the daemon stops.
-func (d *Daemon) join() {
-	p, joined := d.peers, make(chan struct{})
+// joinCluster takes a share of the apps, and serves the requests forwarded for them, until the daemon stops.
+func (d *Daemon) joinCluster() {
+	p := d.peers
+	joined := make(chan struct{})
 	p.store.OnTokenChangedByPeer(func(app, session string) {
-		switch r := d.apps.road(app); {
-		case r == nil:
-		case session == "":
-			r.Keeper.RereadAll()
-		default:
-			r.Keeper.Reread(session)
+		if up := d.apps.upstream(app); up != nil {
+			up.ReloadSession(session)
 		}
 	})
-	d.working.Go(func() { p.Run(d.background, func() { close(joined) }) })
-	d.working.Go(func() {
-		mine := func(app string) bool {
+	d.clusterTasks.Go(func() { p.Run(d.background, func() { close(joined) }) })
+	d.clusterTasks.Go(func() {
+		owns := func(app string) bool {
 			a := d.apps.get(app)
 			return a != nil && a.ctx.Err() == nil
 		}
-		p.store.ServeForwarded(d.background, mine, func(ctx context.Context, app string, sealed []byte) []byte {
-			question, _ := p.keys.Open("question "+app, sealed) // what cannot be opened is answered as unreadable
-			return p.keys.Seal("answer "+app, d.service.Answer(ctx, app, question))
+		p.store.ServeForwarded(d.background, owns, func(ctx context.Context, app string, encrypted []byte) []byte {
+			request, _ := p.keys.Open(requestPurpose+app, encrypted) // a request that cannot be decrypted gets an error response
+			return p.keys.Seal(responsePurpose+app, d.service.ServeForwarded(ctx, app, request))
 		})
-		// A request that has been passed on is a call in flight too.
-		_ = p.asking.Acquire(context.Background(), whole) // fails only when its context ends
-		p.asking.Release(whole)
+		// A forwarded request is a call in flight too.
+		_ = p.forwarding.Acquire(context.Background(), exclusive) // fails only when its context ends
+		p.forwarding.Release(exclusive)
 	})
 	<-joined
 }
 
-// work works an app for as long as its lease allows.
-func (d *Daemon) work(ctx context.Context, name string, lease *cluster.Lease) {
+// runLease runs an app, or sends the alerts, for as long as the lease is held.
+func (d *Daemon) runLease(ctx context.Context, name string, lease *cluster.Lease) {
 	if name == cluster.AlertsLease {
 		d.sendAlerts(ctx)
 		return
 	}
-	// Apps start and stop side by side, but not during a reload.
+	// Apps start and stop concurrently, but not during a reload.
 	outsideReload := func(f func() error) error {
 		_ = d.lifecycle.Acquire(context.Background(), 1) // fails only when its context ends
 		defer d.lifecycle.Release(1)
 		return f()
 	}
-	err := d.persist(ctx, func() error {
+	err := d.retryStore(ctx, func() error {
 		return outsideReload(func() error {
 			if cfg := d.cfg.Load(); cfg.Apps[name].Name == name && ctx.Err() == nil {
 				return d.startApp(ctx, cfg, name, lease)
@@ -104,7 +117,7 @@ func (d *Daemon) work(ctx context.Context, name string, lease *cluster.Lease) {
 	})
 	if a := d.apps.get(name); err == nil && a != nil {
 		<-a.ctx.Done() // with ctx, or when a reload removes the app
-		// Its last calls may take long, so they are awaited where they hold up nothing.
+		// The last calls may take long, so they are awaited outside the lock.
 		_ = outsideReload(func() error { a = d.apps.remove(name); return nil })
 		if a != nil {
 			err = a.stop()

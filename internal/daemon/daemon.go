@@ -34,7 +34,7 @@ type Options struct {
 	Log *slog.Logger
 	// Listener is served instead of the configured address.
 	Listener net.Listener
-	// Now and Uptime stand in for the host's clocks, as in storage.Options.
+	// Now and Uptime replace the host's clocks, as in storage.Options.
 	Now    func() time.Time
 	Uptime func() (boot string, uptime time.Duration)
 }
@@ -48,24 +48,25 @@ type Daemon struct {
 	dir     *datadir.Dir
 	service *service.Service
 	metrics *metrics.Metrics
-	apps    apps
-	peers   *peers // nil when the store is this daemon's alone
+	apps    appRegistry
+	peers   *peers // nil outside a cluster
 	server  *http.Server
 	url     string
 	failed  chan error
 
-	lifecycle  *semaphore.Weighted // held whole by a reload or the stop
-	reloaded   wait.Signal
-	background context.Context // of the chores
-	cancel     context.CancelFunc
-	chores     sync.WaitGroup
-	alerting   sync.Once
-	working    sync.WaitGroup // in a cluster, until the last app is handed over
-	stop       func() error
+	lifecycle    *semaphore.Weighted // held exclusively by a reload or the shutdown
+	reloaded     wait.Signal
+	background   context.Context // of the background tasks
+	cancel       context.CancelFunc
+	tasks        sync.WaitGroup
+	alerting     sync.Once
+	clusterTasks sync.WaitGroup // in a cluster, until the last app is handed over
+	stop         func() error
 }
 
-// whole is the size of a semaphore that many share and one may take alone.
-const whole = math.MaxInt32
+// exclusive is the size of a semaphore that is used as a read-write lock with a
+// context: a reader acquires 1, and a writer acquires all.
+const exclusive = math.MaxInt32
 
 // Start opens the store, starts every app and serves the API. ctx bounds only
 // the start.
@@ -94,13 +95,13 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 		return nil, err
 	}
 	d := &Daemon{
-		opts: opts, log: withoutRepeats(opts.Log), dir: dir, failed: make(chan error, 1),
-		lifecycle: semaphore.NewWeighted(whole), reloaded: wait.NewSignal(),
+		opts: opts, log: dedupLogger(opts.Log), dir: dir, failed: make(chan error, 1),
+		lifecycle: semaphore.NewWeighted(exclusive), reloaded: wait.NewSignal(),
 	}
 	d.cfg.Store(cfg)
 	d.background, d.cancel = context.WithCancel(context.Background())
 	d.stop = sync.OnceValue(d.shutDown)
-	parts := service.Options{Store: dir.Store, Road: d.apps.road, Runner: d.apps.runner, Disk: dir.Disk, Now: opts.Now}
+	parts := service.Options{Store: dir.Store, Upstream: d.apps.upstream, Runner: d.apps.runner, Disk: dir.Disk, Now: opts.Now}
 	if dir.Shared != nil {
 		d.peers = d.newPeers(dir.Shared)
 		parts.Peers = d.peers
@@ -123,12 +124,13 @@ func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
 	// Listening comes before the apps, so that a start that fails sends nothing.
 	listener := d.opts.Listener
 	if listener == nil {
-		if listener, err = net.Listen("tcp", cfg.Listen); err != nil {
+		listener, err = net.Listen("tcp", cfg.Listen)
+		if err != nil {
 			return fmt.Errorf("%w; stop what is using that address, or change `listen` in %s", err, cfg.Path)
 		}
 	}
 	if d.peers != nil {
-		d.join()
+		d.joinCluster()
 	} else {
 		for name := range cfg.Apps {
 			if err := d.startApp(ctx, cfg, name, nil); err != nil {
@@ -136,14 +138,14 @@ func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
 			}
 		}
 	}
-	d.chores.Go(func() { d.tidy(d.background) })
+	d.tasks.Go(func() { d.prune(d.background) })
 	d.startAlerts()
 	d.serve(listener)
 	return nil
 }
 
-// persist calls f until the store lets it succeed, ctx is done or the daemon stops.
-func (d *Daemon) persist(ctx context.Context, f func() error) error {
+// retryStore calls f until the store lets it succeed, ctx is done or the daemon stops.
+func (d *Daemon) retryStore(ctx context.Context, f func() error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(d.background, cancel)()
@@ -169,7 +171,7 @@ func (d *Daemon) serve(listener net.Listener) {
 		IdleTimeout:       time.Minute,
 		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
 	}
-	d.chores.Go(func() {
+	d.tasks.Go(func() {
 		if err := d.server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			d.failed <- fmt.Errorf("serve the API: %w", err)
 		}
@@ -198,17 +200,17 @@ func (d *Daemon) shutDown() error {
 	draining, drained := context.WithCancel(context.Background())
 	defer drained()
 	if d.server != nil {
-		d.chores.Go(func() {
+		d.tasks.Go(func() {
 			if d.server.Shutdown(draining) != nil {
 				_ = d.server.Close() // Shutdown has closed the listener, which is all that can fail
 			}
 		})
 	}
-	d.working.Wait()
-	_ = d.lifecycle.Acquire(context.Background(), whole) // fails only when its context ends
-	defer d.lifecycle.Release(whole)
+	d.clusterTasks.Wait()
+	_ = d.lifecycle.Acquire(context.Background(), exclusive) // fails only when its context ends
+	defer d.lifecycle.Release(exclusive)
 	err := d.apps.stopAll()
 	defer time.AfterFunc(replyGrace, drained).Stop()
-	d.chores.Wait()
+	d.tasks.Wait()
 	return errors.Join(err, d.dir.Close())
 }

@@ -13,10 +13,10 @@ const (
 	maxRecent   = 1000
 )
 
-// A quietHandler lets the same line about the same error through once a minute.
-// A full disk would otherwise add a line for every request and retry, perhaps to
-// that very disk.
-type quietHandler struct {
+// A dedupHandler lets the same line about the same error through once a minute.
+// A full disk would otherwise add a line for every request and retry, perhaps on
+// that same disk.
+type dedupHandler struct {
 	slog.Handler
 	scope  string // what With has added
 	recent *recentLines
@@ -27,23 +27,25 @@ type recentLines struct {
 	at map[string]time.Time
 }
 
-func withoutRepeats(log *slog.Logger) *slog.Logger {
-	return slog.New(quietHandler{Handler: log.Handler(), recent: &recentLines{at: map[string]time.Time{}}})
+func dedupLogger(log *slog.Logger) *slog.Logger {
+	return slog.New(dedupHandler{Handler: log.Handler(), recent: &recentLines{at: map[string]time.Time{}}})
 }
 
-func (h quietHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
-	return quietHandler{h.Handler.WithAttrs(attrs), h.scope + slog.GroupValue(attrs...).String(), h.recent}
+func (h dedupHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return dedupHandler{h.Handler.WithAttrs(attrs), h.scope + slog.GroupValue(attrs...).String(), h.recent}
 }
 
-func (h quietHandler) WithGroup(name string) slog.Handler {
-	return quietHandler{h.Handler.WithGroup(name), h.scope + name, h.recent}
+func (h dedupHandler) WithGroup(name string) slog.Handler {
+	return dedupHandler{h.Handler.WithGroup(name), h.scope + name, h.recent}
 }
 
-func (h quietHandler) Handle(ctx context.Context, r slog.Record) error {
+func (h dedupHandler) Handle(ctx context.Context, r slog.Record) error {
 	if r.Level >= slog.LevelWarn {
-		line, hasError := h.scope+r.Message, false
+		line := h.scope + r.Message
+		hasError := false
 		for attr := range r.Attrs {
-			line, hasError = line+" "+attr.String(), hasError || attr.Key == "error"
+			line += " " + attr.String()
+			hasError = hasError || attr.Key == "error"
 		}
 		if hasError && h.recent.repeats(line, r.Time) {
 			return nil

@@ -12,10 +12,10 @@ import (
 // Reload applies the configuration that load returns. No job is dropped and no
 // limit is reset. After an error, which health reports, the old one stays.
 func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) error {
-	if err := d.lifecycle.Acquire(ctx, whole); err != nil {
+	if err := d.lifecycle.Acquire(ctx, exclusive); err != nil {
 		return err
 	}
-	defer d.lifecycle.Release(whole)
+	defer d.lifecycle.Release(exclusive)
 	if d.background.Err() != nil {
 		return errors.New("the daemon is stopping")
 	}
@@ -27,7 +27,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 	if err == nil {
 		err = d.apply(ctx, cfg)
 	}
-	d.service.NoteReload(err)
+	d.service.RecordReload(err)
 	if err != nil {
 		d.log.Error("configuration not reloaded; the old one stays", "error", err)
 		return err
@@ -70,12 +70,12 @@ func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
 	// A sync may move from one app to another, so all stop before any starts.
 	running := d.apps.all()
 	for _, a := range running {
-		a.cancelTimetable()
+		a.cancelRecurring()
 	}
 	for name, a := range running {
-		a.stopTimetable()
+		a.stopRecurring()
 		if _, kept := cfg.Apps[name]; !kept {
-			d.log.Warn("app removed; its jobs and sessions are kept, but not worked", "app", name)
+			d.log.Warn("app removed; its jobs and sessions are kept, but nothing runs for them", "app", name)
 			if err := d.apps.stop(name); err != nil {
 				d.log.Warn("app did not stop cleanly", "app", name, "error", err)
 			}
@@ -83,7 +83,7 @@ func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
 	}
 	// Only the store can fail from here on, so the work is finished when it recovers.
 	for name := range cfg.Apps {
-		if err := d.persist(ctx, func() error { return d.configureApp(ctx, cfg, name) }); err != nil {
+		if err := d.retryStore(ctx, func() error { return d.configureApp(ctx, cfg, name) }); err != nil {
 			return err
 		}
 	}
@@ -98,10 +98,10 @@ func (d *Daemon) configureApp(ctx context.Context, cfg *config.Config, name stri
 	case a == nil:
 		return d.startApp(ctx, cfg, name, nil)
 	}
-	settings := d.settings(cfg, name, a.lease)
-	if err := a.road.Configure(settings); err != nil {
+	settings := d.appConfig(cfg, name, a.lease)
+	if err := a.upstream.Configure(settings); err != nil {
 		return err
 	}
 	a.worker.SetRetry(settings.Retry)
-	return d.startTimetable(ctx, cfg, name, a)
+	return d.startRecurring(ctx, cfg, name, a)
 }

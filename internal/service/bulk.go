@@ -17,7 +17,7 @@ const maxReasons = 20
 
 type jobChange func(*scheduler.Job, time.Time) error
 
-func settlement(s apitypes.Settlement) (jobChange, error) {
+func settleChange(s apitypes.Settlement) (jobChange, error) {
 	if s.Done == nil {
 		return nil, invalid("done", "is required: true if the platform carried the call out, false if it did not")
 	}
@@ -25,73 +25,74 @@ func settlement(s apitypes.Settlement) (jobChange, error) {
 }
 
 // SettleJob records what the operator found out about an uncertain job.
-func (s *Service) SettleJob(ctx context.Context, id string, finding apitypes.Settlement) (apitypes.Job, error) {
-	change, err := settlement(finding)
+func (s *Service) SettleJob(ctx context.Context, id string, settlement apitypes.Settlement) (apitypes.Job, error) {
+	change, err := settleChange(settlement)
 	if err != nil {
 		return apitypes.Job{}, err
 	}
-	return s.amend(ctx, id, change)
+	return s.changeJob(ctx, id, change)
 }
 
 // SettleJobs settles the selected jobs.
 func (s *Service) SettleJobs(ctx context.Context, req apitypes.BulkSettlement) (apitypes.Changed, error) {
-	change, err := settlement(req.Settlement)
+	change, err := settleChange(req.Settlement)
 	if err != nil {
 		return apitypes.Changed{}, err
 	}
-	return s.amendAll(ctx, req.Selection, change)
+	return s.changeJobs(ctx, req.Selection, change)
 }
 
 // RetryJobs queues the selected jobs again.
-func (s *Service) RetryJobs(ctx context.Context, which apitypes.Selection) (apitypes.Changed, error) {
-	return s.amendAll(ctx, which, (*scheduler.Job).Retry)
+func (s *Service) RetryJobs(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
+	return s.changeJobs(ctx, selection, (*scheduler.Job).Retry)
 }
 
-// CancelJobs withdraws the selected jobs.
-func (s *Service) CancelJobs(ctx context.Context, which apitypes.Selection) (apitypes.Changed, error) {
-	return s.amendAll(ctx, which, (*scheduler.Job).Cancel)
+// CancelJobs cancels the selected jobs.
+func (s *Service) CancelJobs(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
+	return s.changeJobs(ctx, selection, (*scheduler.Job).Cancel)
 }
 
-// amendAll changes each selected job that allows it. The list is read from the
-// newest job back, so one that is changed and returns is not met twice.
-func (s *Service) amendAll(ctx context.Context, which apitypes.Selection, change jobChange) (apitypes.Changed, error) {
-	filtered := which.State+which.App+which.Session+which.Method != ""
+// changeJobs changes each selected job whose state allows the change. It lists the
+// newest job first, so a job that returns to the selected state is not changed twice.
+func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, change jobChange) (apitypes.Changed, error) {
+	filtered := selection.State+selection.App+selection.Session+selection.Method != ""
 	switch {
-	case len(which.IDs) > 0 && filtered:
-		return apitypes.Changed{}, invalid("ids", "stands alone; give either it or a state")
-	case len(which.IDs) > apitypes.MaxBatch:
-		return apitypes.Changed{}, invalid("ids", fmt.Sprintf("holds %d; the limit is %d", len(which.IDs), apitypes.MaxBatch))
-	case len(which.IDs) == 0 && which.State == "":
+	case len(selection.IDs) > 0 && filtered:
+		return apitypes.Changed{}, invalid("ids", "cannot be combined with state, app, session or method")
+	case len(selection.IDs) > apitypes.MaxBatch:
+		return apitypes.Changed{}, invalid("ids", fmt.Sprintf("holds %d; the limit is %d", len(selection.IDs), apitypes.MaxBatch))
+	case len(selection.IDs) == 0 && selection.State == "":
 		return apitypes.Changed{}, invalid("state", "is required unless ids are given")
 	}
 
 	var mu sync.Mutex
 	result := apitypes.Changed{Reasons: []string{}}
-	amend := func(id string) error {
-		_, err := s.amend(ctx, id, func(j *scheduler.Job, now time.Time) error {
-			if filtered && string(j.State) != which.State {
-				return invalid("job "+id, "is no longer "+which.State)
+	changeOne := func(id string) error {
+		_, err := s.changeJob(ctx, id, func(j *scheduler.Job, now time.Time) error {
+			if filtered && string(j.State) != selection.State {
+				return invalid("job "+id, "is no longer "+selection.State)
 			}
 			return change(j, now)
 		})
 		mu.Lock()
 		defer mu.Unlock()
-		p, refused := errors.AsType[*Error](err)
+		refusal, refused := errors.AsType[*Error](err)
 		switch {
 		case err == nil:
 			result.Changed++
 		case !refused:
 			return err
 		default:
-			if result.Skipped++; result.Skipped <= maxReasons {
-				result.Reasons = append(result.Reasons, p.Detail)
+			result.Skipped++
+			if result.Skipped <= maxReasons {
+				result.Reasons = append(result.Reasons, refusal.Detail)
 			}
 		}
 		return nil
 	}
 
-	q := JobQuery{App: which.App, State: which.State, Session: which.Session, Method: which.Method, Limit: apitypes.MaxPage}
-	for ids := which.IDs; ; ids = nil {
+	q := JobQuery{App: selection.App, State: selection.State, Session: selection.Session, Method: selection.Method, Limit: apitypes.MaxPage}
+	for ids := selection.IDs; ; ids = nil {
 		if filtered {
 			page, err := s.Jobs(ctx, q)
 			if err != nil {
@@ -102,10 +103,10 @@ func (s *Service) amendAll(ctx context.Context, which apitypes.Selection, change
 			}
 			q.Cursor = page.NextCursor
 		}
-		var changes errgroup.Group // made together, they share a commit
+		var changes errgroup.Group // concurrent changes share a commit
 		changes.SetLimit(200)
 		for _, id := range ids {
-			changes.Go(func() error { return amend(id) })
+			changes.Go(func() error { return changeOne(id) })
 		}
 		if err := changes.Wait(); err != nil || q.Cursor == "" {
 			return result, err

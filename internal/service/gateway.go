@@ -13,55 +13,62 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// Gateway stands in for an app's platform: it takes a request as the platform
-// would, makes the call by the app's road, and returns the platform's reply or a
-// refusal in its envelope. It is an error only if the app has no such gateway.
+// Gateway is the drop-in gateway. It accepts a request as the platform would,
+// sends the call through the app's upstream, and returns the platform's reply or
+// a refusal in the platform's format. It fails only if the app has no drop-in gateway.
 func (s *Service) Gateway(ctx context.Context, appName string, in client.Inbound) (client.Result, error) {
-	c := s.catalog.Load()
-	app := c.Apps[appName]
-	if app.GatewaySecret == "" {
+	cfg := s.config.Load()
+	secret := cfg.Apps[appName].GatewaySecret
+	if secret == "" {
 		return client.Result{}, Errorf(NotFound, "there is no gateway here; set gateway_secret in the app's configuration")
 	}
-	r, platform := s.road(appName), c.rules[appName]
-	if r != nil {
-		platform = r.Client() // which knows the gateway's clock
+	// Only a signed request may reach the owner. The owner checks the timestamp,
+	// because only the owner knows the platform's clock.
+	received, res := cfg.clients[appName].Receive(in, secret)
+	if res.Outcome != client.OK && res.Outcome != client.Clock {
+		return received.Refuse(res), nil
 	}
-	got, res := platform.Receive(in, app.GatewaySecret)
+	resp, err := s.ownerOf(appName).do(ctx, request{Verb: opGateway, Inbound: in})
 	switch {
-	case (res.Outcome == client.OK || res.Outcome == client.Clock) && s.elsewhere(ctx, appName):
-		// The signature is good, and the gateway's clock is known only there.
-		a, err := s.ask(ctx, appName, question{Verb: passOn, Inbound: in})
-		if err == nil {
-			return a.Result, nil
-		}
-		if res = (client.Result{Outcome: client.Retry, Message: err.Error()}); errors.Is(err, ErrUnanswered) {
-			res.Outcome = client.Unknown
-		}
-	case res.Outcome != client.OK:
-	case r == nil:
-		res = client.Result{Outcome: client.Retry, Message: "the app is not running at the moment, and nothing was sent"}
-	case got.Nonce != "" && !r.FirstUse(got.Nonce, got.NonceLife):
-		res = client.Result{Outcome: client.Rejected, BadSignature: true, Message: "the nonce has been used before"}
-	default:
-		res = s.forward(ctx, app, r, got)
+	case errors.Is(err, ErrUnanswered):
+		return received.Refuse(client.Result{Outcome: client.Unknown, Message: err.Error()}), nil
+	case err != nil:
+		return received.Refuse(client.Result{Outcome: client.Retry, Message: err.Error()}), nil
 	}
-	if res.Status == 0 || res.Body == nil && res.Outcome != client.OK {
-		res = got.Refuse(res)
+	return resp.Result, nil
+}
+
+func (s *Service) gateway(ctx context.Context, appName string, in client.Inbound) (client.Result, error) {
+	app, up, err := s.runningApp(appName)
+	if err != nil {
+		return client.Result{}, err
+	}
+	if app.GatewaySecret == "" {
+		return client.Result{}, Errorf(NotFound, "the daemon that owns app %s has no gateway_secret for it", appName)
+	}
+	received, res := up.Receive(in, app.GatewaySecret)
+	if res.Outcome == client.OK {
+		res = s.proxy(ctx, app, up, received)
+	}
+	hasReply := res.Status != 0 && (res.Body != nil || res.Outcome == client.OK)
+	if !hasReply {
+		res = received.Refuse(res)
 	}
 	return res, nil
 }
 
-func (s *Service) forward(ctx context.Context, app config.App, r *upstream.Upstream, got client.Received) client.Result {
+// proxy sends a received call to the platform.
+func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstream, received client.Received) client.Result {
 	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
 	defer cancel()
-	session, err := s.sessionFor(ctx, app.Name, got)
+	session, err := s.sessionFor(ctx, app.Name, received)
 	var res client.Result
 	switch {
 	case err != nil:
-	case got.Refresh:
-		res, err = s.refreshFor(ctx, app.Name, r, session, got)
+	case received.Refresh:
+		res, err = s.refreshFor(ctx, app.Name, up, session, received)
 	default:
-		res, err = r.CallWithRetry(ctx, session, got.Call, r.Repeatable(got.Call.Method))
+		res, err = up.CallWithRetry(ctx, session, received.Call, up.IsIdempotent(received.Call.Method))
 	}
 	if err != nil {
 		return s.refusal(app.Name, session, err)
@@ -71,10 +78,10 @@ func (s *Service) forward(ctx context.Context, app config.App, r *upstream.Upstr
 
 // sessionFor finds the session that a caller means: by its name, or by a token
 // that it was imported with.
-func (s *Service) sessionFor(ctx context.Context, app string, got client.Received) (string, error) {
-	given := got.Call.Token
+func (s *Service) sessionFor(ctx context.Context, app string, received client.Received) (string, error) {
+	given := received.Call.Token
 	if given == "" {
-		if !got.Refresh && !s.catalog.Load().rules[app].NeedsSession(got.Call.Method) {
+		if !received.Refresh && !s.config.Load().clients[app].NeedsSession(received.Call.Method) {
 			return "", nil
 		}
 		return "", tokens.ErrNoSession
@@ -87,35 +94,44 @@ func (s *Service) sessionFor(ctx context.Context, app string, got client.Receive
 	return s.store.SessionByAlias(ctx, tokens.Alias(app, given))
 }
 
-// refreshFor passes a caller's own refresh through the gate. The reply gives the
-// session's name for both tokens, which serves the caller as well as they would.
-func (s *Service) refreshFor(ctx context.Context, app string, r *upstream.Upstream, session string, got client.Received) (client.Result, error) {
-	if err := r.Keeper.Refresh(ctx, session); err != nil {
+// refreshFor handles a caller's own refresh, which keeps to the refresh cooldown.
+// The reply has the session's name in place of both tokens. The name works as a
+// token at the drop-in gateway.
+func (s *Service) refreshFor(ctx context.Context, app string, up *upstream.Upstream, session string, received client.Received) (client.Result, error) {
+	if err := up.RefreshSession(ctx, session); err != nil {
 		return client.Result{}, err
 	}
 	record, err := s.store.Session(ctx, app, session)
-	return got.Refreshed(session, max(record.ExpiresAt.Sub(r.Now()), 0).Round(time.Second)), err
+	return received.Refreshed(session, max(record.ExpiresAt.Sub(up.Now()), 0).Round(time.Second)), err
 }
 
 // refusal turns the reason why a call was not made into an outcome.
 func (s *Service) refusal(app, session string, err error) client.Result {
-	res := client.Result{Outcome: client.Retry, Message: s.unsent(app, session, err).Error()}
+	res := client.Result{Outcome: client.Retry, Message: s.notSentError(app, session, err).Error()}
 	hold, held := errors.AsType[*limiter.Hold](err)
-	gate, shut := errors.AsType[*tokens.GateError](err)
-	failed, tried := errors.AsType[*tokens.RefreshError](err)
+	cooldown, coolingDown := errors.AsType[*tokens.GateError](err)
+	failure, refreshFailed := errors.AsType[*tokens.RefreshError](err)
 	switch {
 	case held && hold.Reason == limiter.Quota:
-		res.Outcome, res.RetryAfter = client.Quota, time.Until(hold.Until)
+		res.Outcome = client.Quota
+		res.RetryAfter = time.Until(hold.Until)
 	case held && hold.Reason != limiter.Paused:
-		res.Outcome, res.RetryAfter = client.Throttled, max(time.Until(hold.Until), time.Second)
+		res.Outcome = client.Throttled
+		res.RetryAfter = max(time.Until(hold.Until), time.Second)
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, upstream.ErrTooManyCalls):
-		res.Outcome, res.RetryAfter = client.Throttled, time.Second
-	case shut:
-		res.Outcome, res.Scope, res.RetryAfter = client.Throttled, client.ScopeSession, gate.Wait
-	case tried:
-		res.Outcome, res.Scope, res.RetryAfter = failed.Result.Outcome, failed.Result.Scope, failed.Result.RetryAfter
+		res.Outcome = client.Throttled
+		res.RetryAfter = time.Second
+	case coolingDown:
+		res.Outcome = client.Throttled
+		res.Scope = client.ScopeSession
+		res.RetryAfter = cooldown.Wait
+	case refreshFailed:
+		res.Outcome = failure.Result.Outcome
+		res.Scope = failure.Result.Scope
+		res.RetryAfter = failure.Result.RetryAfter
 	case errors.Is(err, tokens.ErrNoSession):
-		res.Outcome, res.Message = client.Session, "the session is neither the name of one of the app's nor a token that one was imported with"
+		res.Outcome = client.Session
+		res.Message = "the app has no session with that name, and none was imported with that token"
 	case errors.Is(err, tokens.ErrExpired):
 		res.Outcome = client.Session
 	case errors.Is(err, tokens.ErrNotRefreshable):

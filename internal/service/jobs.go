@@ -16,9 +16,7 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-const (
-	defaultPage = 100
-)
+const defaultPage = 100
 
 // A JobQuery selects a page of jobs. An empty field selects all.
 type JobQuery struct {
@@ -30,8 +28,12 @@ type JobQuery struct {
 // Jobs lists jobs, newest first.
 func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 	f := scheduler.Filter{
-		App: q.App, State: scheduler.State(q.State), Session: q.Session, Method: q.Method, Key: q.Key,
-		Limit: min(q.Limit, apitypes.MaxPage),
+		App:     q.App,
+		State:   scheduler.State(q.State),
+		Session: q.Session,
+		Method:  q.Method,
+		Key:     q.Key,
+		Limit:   min(q.Limit, apitypes.MaxPage),
 	}
 	if f.Limit == 0 {
 		f.Limit = defaultPage
@@ -40,16 +42,17 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 		return apitypes.Jobs{}, invalid("state", fmt.Sprintf("%s is not one of %v", quote(q.State), scheduler.States()))
 	}
 	if q.Cursor != "" {
-		var ok bool
-		if f.Before, ok = parseID(q.Cursor); !ok {
+		before, ok := parseID(q.Cursor)
+		if !ok {
 			return apitypes.Jobs{}, invalid("cursor", "is not the next_cursor of a page")
 		}
+		f.Before = before
 	}
 	page, err := s.store.Jobs(ctx, f)
 	list := apitypes.Jobs{Jobs: make([]apitypes.Job, len(page.Jobs))}
-	known := waits{}
+	reasons := s.newWaitReasons()
 	for i, job := range page.Jobs {
-		list.Jobs[i] = s.viewJob(ctx, job, known)
+		list.Jobs[i] = s.jobView(ctx, job, reasons)
 	}
 	if page.Next != 0 {
 		list.NextCursor = page.Next.String()
@@ -65,22 +68,23 @@ func (s *Service) Job(ctx context.Context, id string) (apitypes.Job, error) {
 // RetryJob queues a job again. For an uncertain job that is the operator's
 // decision that sending it again is safe.
 func (s *Service) RetryJob(ctx context.Context, id string) (apitypes.Job, error) {
-	return s.amend(ctx, id, (*scheduler.Job).Retry)
+	return s.changeJob(ctx, id, (*scheduler.Job).Retry)
 }
 
-// CancelJob withdraws a queued job.
+// CancelJob cancels a queued job.
 func (s *Service) CancelJob(ctx context.Context, id string) (apitypes.Job, error) {
-	return s.amend(ctx, id, (*scheduler.Job).Cancel)
+	return s.changeJob(ctx, id, (*scheduler.Job).Cancel)
 }
 
-func (s *Service) amend(ctx context.Context, id string, change jobChange) (apitypes.Job, error) {
+func (s *Service) changeJob(ctx context.Context, id string, change jobChange) (apitypes.Job, error) {
 	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
 		return s.store.Amend(ctx, id, func(j *scheduler.Job) error { return change(j, s.now()) })
 	})
 }
 
 func (s *Service) withJob(ctx context.Context, text string, do func(context.Context, scheduler.ID) (scheduler.Job, error)) (apitypes.Job, error) {
-	job, err := scheduler.Job{}, scheduler.ErrNoJob
+	var job scheduler.Job
+	err := scheduler.ErrNoJob
 	if id, ok := parseID(text); ok {
 		job, err = do(ctx, id)
 	}
@@ -92,7 +96,7 @@ func (s *Service) withJob(ctx context.Context, text string, do func(context.Cont
 	case err != nil:
 		return apitypes.Job{}, err
 	}
-	return s.viewJob(ctx, job, waits{}), nil
+	return s.jobView(ctx, job, s.newWaitReasons()), nil
 }
 
 func parseID(text string) (scheduler.ID, bool) {
@@ -100,15 +104,25 @@ func parseID(text string) (scheduler.ID, bool) {
 	return scheduler.ID(id), err == nil && id > 0
 }
 
-func (s *Service) viewJob(ctx context.Context, j scheduler.Job, known waits) apitypes.Job {
+func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitReasons) apitypes.Job {
 	view := apitypes.Job{
 		ID: j.ID.String(),
 		JobRequest: apitypes.JobRequest{
-			App: j.App, Session: j.Session, Method: j.Method, Key: j.Key, Priority: j.Priority, Idempotent: j.Idempotent,
+			App:        j.App,
+			Session:    j.Session,
+			Method:     j.Method,
+			Key:        j.Key,
+			Priority:   j.Priority,
+			Idempotent: j.Idempotent,
 		},
-		State: string(j.State), WaitingFor: s.waitingFor(ctx, j, known), Attempts: j.Attempts,
-		History: make([]apitypes.Attempt, len(j.History)), Reply: viewReply(j.Reply), Schedule: j.Schedule,
-		CreatedAt: j.CreatedAt.UTC(), FinishedAt: j.FinishedAt.UTC(),
+		State:      string(j.State),
+		WaitingFor: reasons.of(ctx, j),
+		Attempts:   j.Attempts,
+		History:    make([]apitypes.Attempt, len(j.History)),
+		Reply:      replyView(j.Reply),
+		Schedule:   j.Schedule,
+		CreatedAt:  j.CreatedAt.UTC(),
+		FinishedAt: j.FinishedAt.UTC(),
 	}
 	if j.Payload != nil {
 		_ = payload.Decode(j.Payload, &view.JobRequest) // a damaged payload must not hide the rest
@@ -122,7 +136,11 @@ func (s *Service) viewJob(ctx context.Context, j scheduler.Job, known waits) api
 	}
 	for i, a := range j.History {
 		view.History[i] = apitypes.Attempt{At: a.At.UTC(), DurationMS: a.Took.Milliseconds(), CallError: apitypes.CallError{
-			Outcome: string(a.Outcome), Code: a.Code, SubCode: a.SubCode, Message: a.Message, TraceID: a.TraceID,
+			Outcome: string(a.Outcome),
+			Code:    a.Code,
+			SubCode: a.SubCode,
+			Message: a.Message,
+			TraceID: a.TraceID,
 		}}
 	}
 	if n := len(j.History); n > 0 && j.State != scheduler.Succeeded {
@@ -131,14 +149,13 @@ func (s *Service) viewJob(ctx context.Context, j scheduler.Job, known waits) api
 	return view
 }
 
-// viewReply returns a reply that is JSON as JSON, and any other as a string.
-func viewReply(body []byte) json.RawMessage {
+// replyView returns a reply that is JSON as JSON, and any other as a string.
+func replyView(body []byte) json.RawMessage {
 	if len(body) == 0 {
 		return nil
 	}
 	if reply, ok := (client.Result{Body: body}).JSON(); ok {
 		return reply
 	}
-	reply, _ := jsonutil.Marshal(string(body)) // a string always encodes
-	return reply
+	return jsonutil.Quote(string(body))
 }

@@ -45,10 +45,10 @@ func checkSize(req apitypes.JobRequest) error {
 	return nil
 }
 
-// checkRoom refuses jobs that would take an app's queue past its limit. Requests
-// that come together may overshoot it by their own size.
-func (c *checker) checkRoom(ctx context.Context, jobs []scheduler.Job) error {
-	tallies, err := c.store.Tally(ctx)
+// checkQueueLimit refuses jobs that would take an app's queue past its limit. Concurrent
+// requests may exceed the limit by their own size.
+func (v *validator) checkQueueLimit(ctx context.Context, jobs []scheduler.Job) error {
+	counts, err := v.store.Tally(ctx)
 	if err != nil {
 		return err
 	}
@@ -57,23 +57,26 @@ func (c *checker) checkRoom(ctx context.Context, jobs []scheduler.Job) error {
 		adding[job.App]++
 	}
 	for app, n := range adding {
-		queued, limit := tallies[app].Jobs[scheduler.Queued], c.Apps[app].MaxQueued
+		queued := counts[app].Jobs[scheduler.Queued]
+		limit := v.Apps[app].MaxQueued
 		room := max(limit-queued, 0)
-		// A job that is known by its key takes no room.
+		// A duplicate of a stored job is not added, so it does not count.
 		for i, added := 0, 0; i < len(jobs) && n > room && added <= room; i++ {
 			if jobs[i].App != app {
 				continue
 			}
-			if _, known, err := firstWithKey(ctx, c.store, jobs[i].Spec); err != nil {
+			_, duplicate, err := firstWithKey(ctx, v.store, jobs[i].Spec)
+			if err != nil {
 				return err
-			} else if known {
+			}
+			if duplicate {
 				n--
 			} else {
 				added++
 			}
 		}
 		if n > room {
-			return tooSoon(time.Minute, fmt.Sprintf("app %s has %d jobs queued, and its max_queued is %d; nothing was added", app, queued, limit))
+			return rateLimited(time.Minute, fmt.Sprintf("app %s has %d jobs queued, and its max_queued is %d; nothing was added", app, queued, limit))
 		}
 	}
 	return nil

@@ -1,5 +1,5 @@
-// Package service holds what can be asked of the daemon, in the terms of its
-// API but apart from HTTP. An error that is the caller's is a *apitypes.Problem.
+// Package service holds everything that can be asked of the daemon. It uses the
+// types of the API, but knows nothing of HTTP. A refusal is an [*Error].
 package service
 
 import (
@@ -19,25 +19,45 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// A Store is the daemon's state.
+// A Store is the part of the daemon's state that the service reads and changes.
 type Store interface {
-	scheduler.Store
-	tokens.Store
-	syncs.Store
-	// Ping reports whether the store takes writes.
+	jobStore
+	sessionStore
+	syncs.CheckpointReader
+	// Ping reports whether the store accepts writes.
 	Ping(ctx context.Context) error
 }
 
-// Options are the parts of the daemon that a Service draws on.
+// jobStore is a part of scheduler.Store.
+type jobStore interface {
+	Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.Receipt, error)
+	Job(ctx context.Context, id scheduler.ID) (scheduler.Job, error)
+	Jobs(ctx context.Context, filter scheduler.Filter) (scheduler.Page, error)
+	Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error)
+	Tally(ctx context.Context) (map[string]scheduler.Tally, error)
+	Tick(ctx context.Context, name string) (scheduler.Tick, error)
+}
+
+// sessionStore is a part of tokens.Store.
+type sessionStore interface {
+	Session(ctx context.Context, app, name string) (tokens.Record, error)
+	Sessions(ctx context.Context, app, after string, limit int) ([]tokens.Record, error)
+	FirstSessions(ctx context.Context, app string, by tokens.Order, limit int) ([]tokens.Record, error)
+	SessionByAlias(ctx context.Context, alias string) (string, error)
+	RemoveSession(ctx context.Context, app, name string) error
+	Census(ctx context.Context, now time.Time) (map[string]tokens.Census, error)
+}
+
+// Options are the parts of the daemon that a Service uses.
 type Options struct {
 	Store Store
-	// Road returns the road of an app, or nil if it is not running here.
-	Road func(app string) *upstream.Upstream
-	// Runner likewise returns the runner of one of an app's syncs.
+	// Upstream returns the upstream of an app, or nil if the app is not running here.
+	Upstream func(app string) *upstream.Upstream
+	// Runner returns the runner of a sync, or nil if the sync is not running here.
 	Runner func(app, sync string) *syncs.Runner
-	// Peers is nil when this daemon has the store to itself.
+	// Peers is nil outside a cluster.
 	Peers Peers
-	// Disk describes the disk under the store, or returns nil.
+	// Disk describes the disk that holds the store, or returns nil.
 	Disk func() *apitypes.Disk
 	Now  func() time.Time
 }
@@ -45,73 +65,90 @@ type Options struct {
 // A Service answers requests. It is safe for concurrent use.
 type Service struct {
 	store     Store
-	road      func(app string) *upstream.Upstream
+	upstream  func(app string) *upstream.Upstream
 	runner    func(app, sync string) *syncs.Runner
 	now       func() time.Time
 	peers     Peers
+	name      string // in the cluster; "" outside one
 	disk      func() *apitypes.Disk
 	startedAt time.Time
 	reloadErr atomic.Pointer[error]
-	catalog   atomic.Pointer[catalog]
+	config    atomic.Pointer[snapshot]
 }
 
-// A catalog is one configuration.
-type catalog struct {
+// A snapshot is one version of the configuration.
+type snapshot struct {
 	*config.Config
-	names []string // of the apps, sorted
-	// rules are clients that send nothing; they say what a platform accepts.
-	rules map[string]*client.Client
+	appNames []string // sorted
+	// clients only check calls. They never send one.
+	clients map[string]*client.Client
 }
 
 // New returns a service for the given configuration.
 func New(cfg *config.Config, opts Options) (*Service, error) {
-	s := &Service{store: opts.Store, road: opts.Road, runner: opts.Runner, peers: opts.Peers, disk: opts.Disk, now: opts.Now, startedAt: opts.Now()}
+	s := &Service{
+		store:     opts.Store,
+		upstream:  opts.Upstream,
+		runner:    opts.Runner,
+		peers:     opts.Peers,
+		disk:      opts.Disk,
+		now:       opts.Now,
+		startedAt: opts.Now(),
+	}
+	if opts.Peers != nil {
+		s.name = opts.Peers.Name()
+	}
 	return s, s.Configure(cfg)
 }
 
 // Configure replaces the configuration.
 func (s *Service) Configure(cfg *config.Config) error {
-	c := &catalog{Config: cfg, names: slices.Sorted(maps.Keys(cfg.Apps)), rules: map[string]*client.Client{}}
+	next := &snapshot{
+		Config:   cfg,
+		appNames: slices.Sorted(maps.Keys(cfg.Apps)),
+		clients:  map[string]*client.Client{},
+	}
 	for name, app := range cfg.Apps {
-		var err error
-		if c.rules[name], err = client.New(app.Client); err != nil {
+		c, err := client.New(app.Client)
+		if err != nil {
 			return err
 		}
+		next.clients[name] = c
 	}
-	s.catalog.Store(c)
+	s.config.Store(next)
 	return nil
 }
 
-// NoteReload records how the last reload went, for health to report.
-func (s *Service) NoteReload(err error) { s.reloadErr.Store(&err) }
+// RecordReload records the result of the last reload, for health to report.
+func (s *Service) RecordReload(err error) { s.reloadErr.Store(&err) }
 
-// noApp explains that name is not in the configuration.
-func (c *catalog) noApp(name string) string {
-	if len(c.names) == 0 {
+// unknownApp explains that name is not in the configuration.
+func (c *snapshot) unknownApp(name string) string {
+	if len(c.appNames) == 0 {
 		return "the configuration has no apps"
 	}
-	return "there is no app " + quote(name) + "; the configuration has " + strings.Join(c.names, ", ")
+	return "there is no app " + quote(name) + "; the configuration has " + strings.Join(c.appNames, ", ")
 }
 
-// app returns the configuration of an app that a path names.
+// app returns the configuration of an app.
 func (s *Service) app(name string) (config.App, error) {
-	c := s.catalog.Load()
-	app, ok := c.Apps[name]
+	cfg := s.config.Load()
+	app, ok := cfg.Apps[name]
 	if !ok {
-		return app, Errorf(NotFound, "%s", c.noApp(name))
+		return app, Errorf(NotFound, "%s", cfg.unknownApp(name))
 	}
 	return app, nil
 }
 
-// runningApp returns an app's configuration and its road.
+// runningApp returns the configuration and the upstream of an app that runs here.
 func (s *Service) runningApp(name string) (config.App, *upstream.Upstream, error) {
 	app, err := s.app(name)
 	if err != nil {
 		return app, nil, err
 	}
-	r := s.road(name)
-	if r == nil {
+	up := s.upstream(name)
+	if up == nil {
 		return app, nil, Errorf(Unavailable, "app %s is not running at the moment; try again", name)
 	}
-	return app, r, nil
+	return app, up, nil
 }

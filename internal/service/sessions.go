@@ -22,9 +22,9 @@ func (s *Service) Session(ctx context.Context, app, name string) (apitypes.Sessi
 		if _, err := s.app(app); err != nil {
 			return apitypes.Session{}, err
 		}
-		return apitypes.Session{}, noSession(app, name)
+		return apitypes.Session{}, noSessionError(app, name)
 	}
-	return s.viewSession(record), err
+	return s.sessionView(record), err
 }
 
 // A SessionQuery selects sessions. An empty field, and a Limit of 0, select all.
@@ -45,18 +45,18 @@ func (s *Service) Sessions(ctx context.Context, q SessionQuery) (apitypes.Sessio
 	if err != nil || !ok && q.Cursor != "" {
 		return list, invalid("cursor", "is not the next_cursor of a page")
 	}
-	census, err := s.store.Census(ctx, s.now())
+	counts, err := s.store.Census(ctx, s.now())
 	if err != nil {
 		return list, err
 	}
-	for _, app := range slices.Sorted(maps.Keys(census)) {
+	for _, app := range slices.Sorted(maps.Keys(counts)) {
 		if app < fromApp || q.App != "" && q.App != app {
 			continue
 		}
 		if app > fromApp {
 			after = ""
 		}
-		if err := s.appendSessions(ctx, &list, s.sessionPages(app, census[app], q), after, q); err != nil || list.NextCursor != "" {
+		if err := s.appendSessions(ctx, &list, s.sessionPages(app, counts[app], q), after, q); err != nil || list.NextCursor != "" {
 			return list, err
 		}
 	}
@@ -66,22 +66,22 @@ func (s *Service) Sessions(ctx context.Context, q SessionQuery) (apitypes.Sessio
 // A sessionPager returns the next sessions by name, and none at the end.
 type sessionPager func(ctx context.Context, after string) ([]tokens.Record, error)
 
-// sessionPages reads the sessions of an app that may match. Those in trouble have
-// an index, which spares reading a hundred thousand to find three.
-func (s *Service) sessionPages(app string, census tokens.Census, q SessionQuery) sessionPager {
+// sessionPages reads the sessions of an app that may match. The store has an
+// index of the sessions that are not active, so these are found without a full scan.
+func (s *Service) sessionPages(app string, counts tokens.Census, q SessionQuery) sessionPager {
 	size := apitypes.MaxPage
 	if q.Limit > 0 {
 		size = min(q.Limit, apitypes.MaxPage) + 1
 	}
-	troubled := census.AtRisk + census.Expired
-	if q.State == "" || q.State == string(tokens.Active) || troubled > 10*apitypes.MaxPage {
+	unhealthy := counts.AtRisk + counts.Expired
+	if q.State == "" || q.State == string(tokens.Active) || unhealthy > 10*apitypes.MaxPage {
 		return func(ctx context.Context, after string) ([]tokens.Record, error) {
 			return s.store.Sessions(ctx, app, after, size)
 		}
 	}
 	return func(ctx context.Context, after string) ([]tokens.Record, error) {
-		page, err := s.store.FirstSessions(ctx, app, tokens.ByTrouble, troubled)
-		troubled = 0
+		page, err := s.store.FirstSessions(ctx, app, tokens.ByTrouble, unhealthy)
+		unhealthy = 0
 		slices.SortFunc(page, func(a, b tokens.Record) int { return strings.Compare(a.Name, b.Name) })
 		return slices.DeleteFunc(page, func(r tokens.Record) bool { return r.Name <= after }), err
 	}
@@ -94,7 +94,7 @@ func (s *Service) appendSessions(ctx context.Context, list *apitypes.Sessions, n
 			return err
 		}
 		for _, record := range page {
-			view := s.viewSession(record)
+			view := s.sessionView(record)
 			if q.State != "" && q.State != view.State {
 				continue
 			}
@@ -109,17 +109,17 @@ func (s *Service) appendSessions(ctx context.Context, list *apitypes.Sessions, n
 	}
 }
 
-// SessionsByTimeLeft lists the limit sessions that are most in need: those that
-// have expired, then those with the least time left. An empty app selects all.
+// SessionsByTimeLeft lists the limit sessions that most need attention: the
+// expired sessions, then those with the least time left. An empty app selects all.
 func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int) ([]apitypes.Session, error) {
 	var records []tokens.Record
-	for _, name := range s.catalog.Load().names {
+	for _, name := range s.config.Load().appNames {
 		if app != "" && app != name {
 			continue
 		}
 		first, err := s.store.FirstSessions(ctx, name, tokens.ByTrouble, limit)
 		if err == nil && len(first) < limit {
-			// Those whose expiry is not known are in no order of time.
+			// Sessions with an unknown expiry are not in that index.
 			var rest []tokens.Record
 			rest, err = s.store.Sessions(ctx, name, "", limit)
 			first = append(first, slices.DeleteFunc(rest, func(r tokens.Record) bool { return !r.TroubleAt().IsZero() })...)
@@ -141,20 +141,25 @@ func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int)
 	slices.SortStableFunc(records, func(a, b tokens.Record) int { return cmp.Compare(end(a), end(b)) })
 	views := make([]apitypes.Session, min(len(records), limit))
 	for i := range views {
-		views[i] = s.viewSession(records[i])
+		views[i] = s.sessionView(records[i])
 	}
 	return views, nil
 }
 
-func (s *Service) viewSession(r tokens.Record) apitypes.Session {
+func (s *Service) sessionView(r tokens.Record) apitypes.Session {
 	now := s.now()
 	state := r.State(now)
 	view := apitypes.Session{
-		App: r.App, Name: r.Name, State: string(state), LastError: r.LastError,
-		ExpiresAt: known(r.ExpiresAt), RefreshedAt: known(r.RefreshedAt), NextRefreshAt: known(r.DueAt),
+		App:           r.App,
+		Name:          r.Name,
+		State:         string(state),
+		LastError:     r.LastError,
+		ExpiresAt:     utcOrNil(r.ExpiresAt),
+		RefreshedAt:   utcOrNil(r.RefreshedAt),
+		NextRefreshAt: utcOrNil(r.DueAt),
 	}
 	if !r.DueAt.IsZero() && r.DueAt.Before(now) {
-		view.NextRefreshAt = known(now)
+		view.NextRefreshAt = utcOrNil(now)
 	}
 	switch {
 	case state == tokens.Expired && r.LastError == "":
@@ -167,7 +172,7 @@ func (s *Service) viewSession(r tokens.Record) apitypes.Session {
 	return view
 }
 
-func known(t time.Time) *time.Time {
+func utcOrNil(t time.Time) *time.Time {
 	if t.IsZero() {
 		return nil
 	}

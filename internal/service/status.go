@@ -13,16 +13,16 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// storePatience is how long a health check waits for the store.
-const storePatience = 3 * time.Second
+// storeTimeout is how long a health check waits for the store.
+const storeTimeout = 3 * time.Second
 
 // Ready reports whether the store takes writes.
 func (s *Service) Ready(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, storePatience)
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
 	err := s.store.Ping(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
-		return errors.New("the store has not answered for " + storePatience.String())
+		return errors.New("the store has not answered for " + storeTimeout.String())
 	}
 	return err
 }
@@ -30,9 +30,9 @@ func (s *Service) Ready(ctx context.Context) error {
 // Status describes the whole daemon, at a cost that does not grow with its jobs
 // or healthy sessions.
 func (s *Service) Status(ctx context.Context) (apitypes.Status, error) {
-	status, err := s.survey(ctx)
+	status, err := s.statusWithoutHealth(ctx)
 	if err == nil {
-		status.Health = s.judge(ctx, status, s.Ready(ctx), true)
+		status.Health = s.evaluateHealth(ctx, status, s.Ready(ctx), true)
 	}
 	return status, err
 }
@@ -41,36 +41,38 @@ func (s *Service) Status(ctx context.Context) (apitypes.Status, error) {
 // quote a platform.
 func (s *Service) Health(ctx context.Context, private bool) apitypes.Health {
 	storeErr := s.Ready(ctx)
-	ctx, cancel := context.WithTimeout(ctx, storePatience)
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
-	status, err := s.survey(ctx)
+	status, err := s.statusWithoutHealth(ctx)
 	if storeErr == nil {
 		storeErr = err
 	}
-	return s.judge(ctx, status, storeErr, private)
+	return s.evaluateHealth(ctx, status, storeErr, private)
 }
 
-func (s *Service) judge(ctx context.Context, status apitypes.Status, storeErr error, private bool) apitypes.Health {
+func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, storeErr error, private bool) apitypes.Health {
 	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, Private: private}
 	if err := s.reloadErr.Load(); err != nil {
 		facts.ReloadErr = *err
 	}
-	facts.Troubled = func(app string) []tokens.Record {
-		records, _ := s.store.FirstSessions(ctx, app, tokens.ByTrouble, 20) // names are a courtesy; the condition stands without them
+	facts.Unhealthy = func(app string) []tokens.Record {
+		records, _ := s.store.FirstSessions(ctx, app, tokens.ByTrouble, 20) // the condition is reported even without the names
 		return records
 	}
-	return health.Judge(facts)
+	return health.Evaluate(facts)
 }
 
-// survey is Status without its health.
-func (s *Service) survey(ctx context.Context) (apitypes.Status, error) {
-	c := s.catalog.Load()
+// statusWithoutHealth is Status without its health.
+func (s *Service) statusWithoutHealth(ctx context.Context) (apitypes.Status, error) {
+	c := s.config.Load()
 	status := apitypes.Status{Version: version.String(), StartedAt: s.startedAt.UTC(), Schedules: []apitypes.Schedule{}, Disk: s.disk()}
 	var err error
-	if status.Apps, err = s.Apps(ctx); err != nil {
+	status.Apps, err = s.Apps(ctx)
+	if err != nil {
 		return status, err
 	}
-	if status.Syncs, err = s.Syncs(ctx); err != nil {
+	status.Syncs, err = s.Syncs(ctx)
+	if err != nil {
 		return status, err
 	}
 	for _, app := range status.Apps {

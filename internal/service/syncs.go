@@ -14,10 +14,10 @@ import (
 
 // Syncs describes the syncs, by name.
 func (s *Service) Syncs(ctx context.Context) ([]apitypes.Sync, error) {
-	all := s.catalog.Load().Syncs
+	all := s.config.Load().Syncs
 	views := []apitypes.Sync{}
 	for _, name := range slices.Sorted(maps.Keys(all)) {
-		view, err := syncs.Describe(ctx, s.store, all[name], s.now())
+		view, err := s.syncView(ctx, all[name])
 		if err != nil {
 			return nil, err
 		}
@@ -32,18 +32,19 @@ func (s *Service) Sync(ctx context.Context, name string) (apitypes.Sync, error) 
 	if err != nil {
 		return apitypes.Sync{}, err
 	}
-	return syncs.Describe(ctx, s.store, cfg, s.now())
+	return s.syncView(ctx, cfg)
 }
 
-// RunSync asks for a run of a sync, out of schedule.
+// RunSync asks for a run of a sync, outside its schedule.
 func (s *Service) RunSync(ctx context.Context, name string) (apitypes.SyncRun, error) {
-	if app := s.appOfSync(name); s.elsewhere(ctx, app) {
-		a, err := s.ask(ctx, app, question{Verb: runSync, Text: name})
-		return a.Run, err
-	}
+	resp, err := s.ownerOfSync(name).do(ctx, request{Verb: opRunSync, Text: name})
+	return resp.Run, err
+}
+
+func (s *Service) runSync(name string) (apitypes.SyncRun, error) {
 	cfg, runner, err := s.runningSync(name)
 	if err == nil {
-		err = s.unpaused(cfg.Request.App)
+		err = s.checkNotPaused(cfg.Request.App)
 	}
 	if err != nil {
 		return apitypes.SyncRun{}, err
@@ -53,10 +54,11 @@ func (s *Service) RunSync(ctx context.Context, name string) (apitypes.SyncRun, e
 
 // Backfill starts, or resumes, the copying of a past range.
 func (s *Service) Backfill(ctx context.Context, name string, req apitypes.BackfillRequest) (apitypes.Backfill, error) {
-	if app := s.appOfSync(name); s.elsewhere(ctx, app) {
-		a, err := s.ask(ctx, app, question{Verb: startBackfill, Text: name, Backfill: req})
-		return a.Backfill, err
-	}
+	resp, err := s.ownerOfSync(name).do(ctx, request{Verb: opBackfill, Text: name, Backfill: req})
+	return resp.Backfill, err
+}
+
+func (s *Service) backfill(ctx context.Context, name string, req apitypes.BackfillRequest) (apitypes.Backfill, error) {
 	cfg, runner, err := s.runningSync(name)
 	if err != nil {
 		return apitypes.Backfill{}, err
@@ -70,38 +72,43 @@ func (s *Service) Backfill(ctx context.Context, name string, req apitypes.Backfi
 		return apitypes.Backfill{}, invalid("to", err.Error())
 	}
 	sessions := slices.Compact(slices.Sorted(slices.Values(req.Sessions)))
-	check := s.newChecker()
+	validator := s.newValidator()
 	for _, session := range sessions {
-		if err := check.exists(ctx, cfg.Request.App, session); err != nil {
+		if err := validator.exists(ctx, cfg.Request.App, session); err != nil {
 			return apitypes.Backfill{}, err
 		}
 		if cfg.Sessions != nil && !slices.Contains(cfg.Sessions, session) {
 			return apitypes.Backfill{}, invalid("session", fmt.Sprintf("%s is not among the sessions of sync %s; add it there first", session, name))
 		}
 	}
-	if err := s.unpaused(cfg.Request.App); err != nil {
+	if err := s.checkNotPaused(cfg.Request.App); err != nil {
 		return apitypes.Backfill{}, err
 	}
-	return runner.Backfill(ctx, from, to, sessions)
+	backfill, err := runner.Backfill(ctx, from, to, sessions)
+	return backfillView(backfill), syncError(err)
 }
 
 // CancelBackfill stops a sync's backfill.
 func (s *Service) CancelBackfill(ctx context.Context, name string) (apitypes.Backfill, error) {
-	if app := s.appOfSync(name); s.elsewhere(ctx, app) {
-		a, err := s.ask(ctx, app, question{Verb: cancelBackfill, Text: name})
-		return a.Backfill, err
-	}
+	resp, err := s.ownerOfSync(name).do(ctx, request{Verb: opCancelBackfill, Text: name})
+	return resp.Backfill, err
+}
+
+func (s *Service) cancelBackfill(ctx context.Context, name string) (apitypes.Backfill, error) {
 	_, runner, err := s.runningSync(name)
 	if err != nil {
 		return apitypes.Backfill{}, err
 	}
-	return runner.CancelBackfill(ctx)
+	backfill, err := runner.CancelBackfill(ctx)
+	return backfillView(backfill), syncError(err)
 }
 
-func (s *Service) appOfSync(name string) string { return s.catalog.Load().Syncs[name].Request.App }
+func (s *Service) ownerOfSync(name string) owner {
+	return s.ownerOf(s.config.Load().Syncs[name].Request.App)
+}
 
 func (s *Service) sync(name string) (config.Sync, error) {
-	cfg, ok := s.catalog.Load().Syncs[name]
+	cfg, ok := s.config.Load().Syncs[name]
 	if !ok {
 		return cfg, Errorf(NotFound, "there is no sync %s; `signpace sync list` shows them", quote(name))
 	}
@@ -120,9 +127,9 @@ func (s *Service) runningSync(name string) (config.Sync, *syncs.Runner, error) {
 	return cfg, runner, nil
 }
 
-func (s *Service) unpaused(app string) error {
-	if r := s.road(app); r != nil && r.Limiter.Status().Pause != nil {
-		return paused(app)
+func (s *Service) checkNotPaused(app string) error {
+	if up := s.upstream(app); up != nil && up.Paused() {
+		return pausedError(app)
 	}
 	return nil
 }

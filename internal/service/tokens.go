@@ -18,12 +18,13 @@ import (
 
 // PutSession imports a session's tokens, or exchanges a code for them. It
 // reports whether the session is new.
-func (s *Service) PutSession(ctx context.Context, appName, name string, req apitypes.SessionRequest) (apitypes.Session, bool, error) {
-	if s.elsewhere(ctx, appName) {
-		a, err := s.ask(ctx, appName, question{Verb: putSession, Text: name, Session: req})
-		return a.Session, a.Created, err
-	}
-	app, r, err := s.runningApp(appName)
+func (s *Service) PutSession(ctx context.Context, app, name string, req apitypes.SessionRequest) (apitypes.Session, bool, error) {
+	resp, err := s.ownerOf(app).do(ctx, request{Verb: opPutSession, Text: name, Session: req})
+	return resp.Session, resp.Created, err
+}
+
+func (s *Service) putSession(ctx context.Context, appName, name string, req apitypes.SessionRequest) (apitypes.Session, bool, error) {
+	app, up, err := s.runningApp(appName)
 	if err != nil {
 		return apitypes.Session{}, false, err
 	}
@@ -35,16 +36,16 @@ func (s *Service) PutSession(ctx context.Context, appName, name string, req apit
 	}
 	var token client.Token
 	if req.Code != "" {
-		token, err = s.exchange(ctx, app, r, req)
-		ctx = context.WithoutCancel(ctx) // the code is spent, so its tokens must not be lost
+		token, err = s.exchange(ctx, app, up, req)
+		ctx = context.WithoutCancel(ctx) // the code works only once, so its tokens must not be lost
 	} else {
 		token, err = readToken(req)
 	}
 	if err != nil {
 		return apitypes.Session{}, false, err
 	}
-	record, created, err := r.Keeper.Import(ctx, name, token, req.Code != "")
-	return s.viewSession(record), created, err
+	record, created, err := up.ImportSession(ctx, name, token, req.Code != "")
+	return s.sessionView(record), created, err
 }
 
 func readToken(req apitypes.SessionRequest) (client.Token, error) {
@@ -57,7 +58,8 @@ func readToken(req apitypes.SessionRequest) (client.Token, error) {
 	}
 	if req.ExpiresAt != "" {
 		var err error
-		if token.ExpiresAt, err = text.ParseTime(req.ExpiresAt); err != nil {
+		token.ExpiresAt, err = text.ParseTime(req.ExpiresAt)
+		if err != nil {
 			return token, invalid("expires_at", err.Error())
 		}
 	}
@@ -74,16 +76,16 @@ func checkToken(field, token string) error {
 	return nil
 }
 
-func (s *Service) exchange(ctx context.Context, app config.App, r *upstream.Upstream, req apitypes.SessionRequest) (client.Token, error) {
+func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Upstream, req apitypes.SessionRequest) (client.Token, error) {
 	if req != (apitypes.SessionRequest{Code: req.Code}) {
-		return client.Token{}, invalid("code", "stands alone; give either it or the tokens")
+		return client.Token{}, invalid("code", "cannot be combined with tokens; give only one of the two")
 	}
 	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
 	defer cancel()
-	token, res, err := r.Exchange(ctx, req.Code)
+	token, res, err := up.Exchange(ctx, req.Code)
 	switch {
 	case err != nil:
-		return token, s.unsent(app.Name, "", err)
+		return token, s.notSentError(app.Name, "", err)
 	case res.Outcome == client.Rejected:
 		return token, invalid("code", res.Err().Error())
 	case res.Outcome != client.OK:
@@ -92,29 +94,30 @@ func (s *Service) exchange(ctx context.Context, app config.App, r *upstream.Upst
 	return token, nil
 }
 
-// RefreshSession refreshes a session now, if its gate is open.
-func (s *Service) RefreshSession(ctx context.Context, appName, name string) (apitypes.Session, error) {
-	if s.elsewhere(ctx, appName) {
-		a, err := s.ask(ctx, appName, question{Verb: refreshSession, Text: name})
-		return a.Session, err
-	}
-	app, r, err := s.runningApp(appName)
+// RefreshSession refreshes a session now, unless its refresh cooldown is running.
+func (s *Service) RefreshSession(ctx context.Context, app, name string) (apitypes.Session, error) {
+	resp, err := s.ownerOf(app).do(ctx, request{Verb: opRefreshSession, Text: name})
+	return resp.Session, err
+}
+
+func (s *Service) refreshSession(ctx context.Context, appName, name string) (apitypes.Session, error) {
+	app, up, err := s.runningApp(appName)
 	if err != nil {
 		return apitypes.Session{}, err
 	}
-	// Once for its turn, and once for the request.
+	// One timeout for the limiter, and one for the request.
 	ctx, cancel := context.WithTimeout(ctx, 2*app.Client.Timeout)
 	defer cancel()
-	err = r.Keeper.Refresh(ctx, name)
+	err = up.RefreshSession(ctx, name)
 
-	gate, shut := errors.AsType[*tokens.GateError](err)
+	cooldown, coolingDown := errors.AsType[*tokens.GateError](err)
 	_, failed := errors.AsType[*tokens.RefreshError](err)
 	switch {
-	case shut:
-		next := s.now().Add(gate.Wait).In(s.catalog.Load().Timezone)
-		return apitypes.Session{}, tooSoon(gate.Wait, fmt.Sprintf(
+	case coolingDown:
+		next := s.now().Add(cooldown.Wait).In(s.config.Load().Timezone)
+		return apitypes.Session{}, rateLimited(cooldown.Wait, fmt.Sprintf(
 			"session %s/%s: refreshes must be %s apart and the last was too recent; the next may go in %s, at %s",
-			appName, name, text.Duration(gate.Interval), text.Duration(max(gate.Wait, time.Second)), next.Format("15:04:05 GMT-07:00")))
+			appName, name, text.Duration(cooldown.Interval), text.Duration(max(cooldown.Wait, time.Second)), next.Format("15:04:05 GMT-07:00")))
 	case failed:
 		return apitypes.Session{}, Errorf(PlatformFailed, "session %s/%s: %v", appName, name, err)
 	case errors.Is(err, context.DeadlineExceeded):
@@ -123,28 +126,28 @@ func (s *Service) RefreshSession(ctx context.Context, appName, name string) (api
 	case errors.Is(err, tokens.ErrNotRefreshable):
 		return apitypes.Session{}, Errorf(Conflict, "session %s/%s: %v; import new tokens instead", appName, name, err)
 	case err != nil:
-		return apitypes.Session{}, s.unsent(appName, name, err)
+		return apitypes.Session{}, s.notSentError(appName, name, err)
 	}
 	return s.Session(ctx, appName, name)
 }
 
-// RemoveSession deletes a session, even one whose app has left the configuration.
+// RemoveSession deletes a session, even if its app is no longer in the configuration.
 func (s *Service) RemoveSession(ctx context.Context, app, name string) error {
-	if s.elsewhere(ctx, app) {
-		_, err := s.ask(ctx, app, question{Verb: removeSession, Text: name})
-		return err
-	}
-	var err error
-	if _, configured := s.catalog.Load().Apps[app]; configured {
-		var r *upstream.Upstream
-		if _, r, err = s.runningApp(app); err == nil {
-			err = r.Keeper.Remove(ctx, name)
-		}
-	} else {
+	_, err := s.ownerOf(app).do(ctx, request{Verb: opRemoveSession, Text: name})
+	return err
+}
+
+func (s *Service) removeSession(ctx context.Context, app, name string) error {
+	_, configured := s.config.Load().Apps[app]
+	_, up, err := s.runningApp(app)
+	switch {
+	case !configured:
 		err = s.store.RemoveSession(ctx, app, name)
+	case err == nil:
+		err = up.RemoveSession(ctx, name)
 	}
 	if errors.Is(err, tokens.ErrNoSession) {
-		return noSession(app, name)
+		return noSessionError(app, name)
 	}
 	return err
 }

@@ -2,58 +2,82 @@ package service
 
 import (
 	"context"
+	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
-	"github.com/signpace/signpace/tokens"
 )
 
-// waits remembers, for one request, why the due jobs of each app's lanes wait.
-type waits map[appLane]string
+// The values of a job's waiting_for.
+const (
+	waitingForRunAt   = "run_at"
+	waitingForRetry   = "retry"
+	waitingForPause   = "pause"
+	waitingForSession = "session"
+	waitingForQuota   = "quota"
+	waitingForBan     = "ban"
+	waitingForRate    = "rate"
+)
 
-type appLane struct {
-	app string
-	scheduler.Lane
+// waitReasons says why jobs wait. It caches what it looks up, and is used for
+// one request only.
+type waitReasons struct {
+	service *Service
+	apps    map[string]apitypes.App
+	usable  map[sessionID]bool
 }
 
-func (s *Service) waitingFor(ctx context.Context, j scheduler.Job, known waits) string {
+type sessionID struct{ app, name string }
+
+func (s *Service) newWaitReasons() *waitReasons {
+	return &waitReasons{service: s, apps: map[string]apitypes.App{}, usable: map[sessionID]bool{}}
+}
+
+// of returns why a job is not running, or "" if the job is not queued.
+func (w *waitReasons) of(ctx context.Context, job scheduler.Job) string {
 	switch {
-	case j.State != scheduler.Queued:
+	case job.State != scheduler.Queued:
 		return ""
-	case j.Delayed && len(j.History) == 0 && !j.RunAt.IsZero():
-		return "run_at"
-	case j.Delayed:
-		return "retry"
+	case job.Delayed && len(job.History) == 0 && !job.RunAt.IsZero():
+		return waitingForRunAt
+	case job.Delayed:
+		return waitingForRetry
 	}
-	if r := s.road(j.App); r != nil {
-		return r.WaitingFor(ctx, j.Lane)
+
+	owner := w.service.ownerOf(job.App)
+	app, cached := w.apps[job.App]
+	if !cached {
+		app = owner.status()
+		w.apps[job.App] = app
 	}
-	lane := appLane{j.App, j.Lane}
-	if known[lane] == "" {
-		known[lane] = s.waitingElsewhere(ctx, lane, len(known) < apitypes.MaxPage)
+	hold := owner.hold(job.Lane)
+	switch {
+	case app.State != apitypes.AppRunning:
+		return waitingForPause
+	case !w.sessionUsable(ctx, owner, sessionID{job.App, job.Session}):
+		return waitingForSession
+	case app.QuotaSpent:
+		return waitingForQuota
+	case app.BannedUntil.After(time.Now()), hold != nil && hold.Reason == limiter.Ban:
+		return waitingForBan
+	case hold != nil && hold.Reason == limiter.Quota:
+		return waitingForQuota
+	case !app.DownSince.IsZero():
+		return waitingForRetry
 	}
-	return known[lane]
+	return waitingForRate
 }
 
-// waitingElsewhere is road.WaitingFor from what the app's daemon has noted, which
-// leaves out the holds on single methods. Looking at the session costs a query.
-func (s *Service) waitingElsewhere(ctx context.Context, lane appLane, lookAtSession bool) string {
-	app := s.activity(lane.app)
-	if app.State != apitypes.AppRunning {
-		return "pause"
+// sessionUsable looks up at most one page of sessions, because each can cost a
+// query. It assumes that the others are usable.
+func (w *waitReasons) sessionUsable(ctx context.Context, owner owner, session sessionID) bool {
+	if usable, cached := w.usable[session]; cached {
+		return usable
 	}
-	if lane.Session != "" && lookAtSession {
-		if record, err := s.store.Session(ctx, lane.app, lane.Session); err != nil || record.State(s.now()) == tokens.Expired {
-			return "session"
-		}
+	if session.name == "" || len(w.usable) >= apitypes.MaxPage {
+		return true
 	}
-	switch {
-	case app.QuotaSpent:
-		return "quota"
-	case app.BannedUntil.After(s.now()):
-		return "ban"
-	case !app.DownSince.IsZero():
-		return "retry"
-	}
-	return "rate"
+	w.usable[session] = owner.sessionUsable(ctx, session.name)
+	return w.usable[session]
 }

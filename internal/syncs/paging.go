@@ -15,19 +15,19 @@ func (c *copier) readWhole(ctx context.Context, w window) error {
 	if err != nil {
 		return err
 	}
-	if page.Total > len(page.Rows) || more(page) {
+	if page.Total > len(page.Rows) || hasMore(page) {
 		return fmt.Errorf("the reply has %d rows and says that there are more; describe the method's paging", len(page.Rows))
 	}
 	return c.deliver(ctx, page.Rows)
 }
 
-func more(p source.Page) bool { return p.HasNext != nil && *p.HasNext }
+func hasMore(p source.Page) bool { return p.HasNext != nil && *p.HasNext }
 
-func last(p source.Page) bool { return p.HasNext != nil && !*p.HasNext }
+func isLastPage(p source.Page) bool { return p.HasNext != nil && !*p.HasNext }
 
 // checkFirst refuses a first page that is empty while a count says otherwise.
 func checkFirst(p source.Page) error {
-	if len(p.Rows) == 0 && (p.Total > 0 || more(p)) {
+	if len(p.Rows) == 0 && (p.Total > 0 || hasMore(p)) {
 		return errors.New("the reply has no rows, but says that there are some")
 	}
 	return nil
@@ -53,11 +53,11 @@ func (c *copier) readCursor(ctx context.Context, w window) error {
 		switch {
 		case err != nil:
 			return err
-		case !last(page) && page.Total > seen && (len(page.Rows) == 0 || page.Cursor == "") && !w.to.After(c.settled):
+		case !isLastPage(page) && page.Total > seen && (len(page.Rows) == 0 || page.Cursor == "") && !w.to.After(c.settled):
 			return fmt.Errorf("the list ends after %d rows, though the platform counts %d", seen, page.Total)
-		case last(page), !more(page) && (len(page.Rows) == 0 || total >= 0 && seen >= total && len(page.Rows) < c.size):
+		case isLastPage(page), !hasMore(page) && (len(page.Rows) == 0 || total >= 0 && seen >= total && len(page.Rows) < c.size):
 			return nil
-		case page.Cursor == "" && (more(page) || seen < total && before.Cursor == ""):
+		case page.Cursor == "" && (hasMore(page) || seen < total && before.Cursor == ""):
 			return errors.New("the reply says that there are more rows, but has no cursor")
 		case page.Cursor == "":
 			return nil
@@ -86,15 +86,15 @@ func (c *copier) readPages(ctx context.Context, w window) error {
 	}
 	// Trust what came over what was asked for: a platform may cap the size.
 	size := min(len(first.Rows), c.size)
-	whole := last(first) || first.Total == len(first.Rows) && !more(first)
+	whole := isLastPage(first) || first.Total == len(first.Rows) && !hasMore(first)
 	pages := (first.Total + size - 1) / size
 	switch windowed := c.sync.Source.Windowed(); {
 	case whole:
 		return c.deliver(ctx, first.Rows)
 	case windowed && w.from.Before(c.settled) && c.settled.Before(w.to):
-		return split{at: []time.Time{c.settled}}
+		return splitError{at: []time.Time{c.settled}}
 	case windowed && pages > maxPages && w.width() > 2*time.Second:
-		return w.into(2*pages/maxPages, nil)
+		return w.split(2*pages/maxPages, nil)
 	}
 
 	seen := map[string]bool{}
@@ -155,12 +155,12 @@ func (c *copier) countPages(ctx context.Context, w window, first source.Page, ta
 		switch repeated := sameRows(page, before); {
 		case err != nil:
 			return 0, err
-		case repeated && (len(page.Rows) == c.size || more(page)):
+		case repeated && (len(page.Rows) == c.size || hasMore(page)):
 			return 0, errIgnoresPages
 		case repeated, len(page.Rows) == 0:
 			return n, nil // a method may also give its whole list, whatever the page
 		}
-		if err := take(page); err != nil || last(page) {
+		if err := take(page); err != nil || isLastPage(page) {
 			return n + 1, err
 		}
 		before = page

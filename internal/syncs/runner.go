@@ -10,13 +10,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
-	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -24,7 +22,7 @@ import (
 const maxSessions = 8
 
 // A session that failed is tried again on this schedule too, in case its own is sparse.
-var retryFailed = scheduler.Retry{Backoff: 15 * time.Second, MaxBackoff: 30 * time.Minute}
+var retryFailed = retry.Policy{Backoff: 15 * time.Second, MaxBackoff: 30 * time.Minute}
 
 // Options are what a Runner works with.
 type Options struct {
@@ -34,7 +32,7 @@ type Options struct {
 	Now    func() time.Time // the host's wall clock
 }
 
-// A Runner keeps one sync. Only one may do so at a time.
+// A Runner runs one sync. Only one may do so at a time.
 //
 // A run queues every session. A session is never copied twice at once, but one
 // that is slow does not keep the others from their next run.
@@ -47,8 +45,8 @@ type Runner struct {
 	now    func() time.Time
 
 	wake      wait.Signal // for the loop
-	changed   wait.Signal // for publish
-	requested wait.Signal // for backfills
+	changed   wait.Signal // for saveStateLoop
+	requested wait.Signal // for backfillLoop
 	work      sync.WaitGroup
 	saving    sync.Mutex // orders writes of the state; taken before mu
 
@@ -68,7 +66,7 @@ type Runner struct {
 type session struct {
 	name         string
 	queued, busy bool
-	served       time.Time // the start of the last run that it has finished
+	lastRunAt    time.Time // the start of the last run that it has finished
 	through      time.Time
 	err          error
 }
@@ -80,8 +78,16 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		return nil, err
 	}
 	return &Runner{
-		sync: cfg, store: opts.Store, caller: opts.Caller, log: opts.Log.With("sync", cfg.Name), now: opts.Now, state: st,
-		sink: sink.Open(cfg.To, cfg.Name, cfg.Secret), wake: wait.NewSignal(), changed: wait.NewSignal(), requested: wait.NewSignal(),
+		sync:      cfg,
+		store:     opts.Store,
+		caller:    opts.Caller,
+		log:       opts.Log.With("sync", cfg.Name),
+		now:       opts.Now,
+		state:     st,
+		sink:      sink.Open(cfg.To, cfg.Name, cfg.Secret),
+		wake:      wait.NewSignal(),
+		changed:   wait.NewSignal(),
+		requested: wait.NewSignal(),
 		runWanted: st.Running || st.Failing > 0 || st.Cron != cfg.Cron.String(),
 	}, nil
 }
@@ -109,23 +115,19 @@ func (r *Runner) Wake(name string) {
 		s = &session{name: name}
 		r.sessions[name] = s
 	}
-	if s != nil && (s.err != nil || s.served.IsZero()) {
+	if s != nil && (s.err != nil || s.lastRunAt.IsZero()) {
 		r.enqueue(s)
 		r.wake.Notify()
 	}
 }
 
-// Run keeps the sync until ctx is done. A run that this cuts short resumes at
+// Run runs the sync until ctx is done. An interrupted run resumes at
 // the next start.
 func (r *Runner) Run(ctx context.Context) {
-	r.work.Go(func() { r.publish(ctx) })
-	r.work.Go(func() { r.backfills(ctx) })
+	r.work.Go(func() { r.saveStateLoop(ctx) })
+	r.work.Go(func() { r.backfillLoop(ctx) })
 	for {
-		var next time.Time
-		err := retry.Forever(ctx, func() (err error) {
-			next, err = r.step(ctx)
-			return err
-		}, r.storeFailed)
+		next, err := retry.ForeverValue(ctx, r.step, r.storeFailed)
 		if err != nil || !wait.Until(ctx, r.wake, next, r.now()) {
 			break
 		}
@@ -140,10 +142,11 @@ func (r *Runner) storeFailed(err error) { r.log.Error("sync is waiting for the s
 
 // step starts what is due, and returns when something will be next.
 func (r *Runner) step(ctx context.Context) (time.Time, error) {
-	if err := r.spotNewcomer(ctx); err != nil {
+	if err := r.checkNewSessions(ctx); err != nil {
 		return time.Time{}, err
 	}
-	now, cron := r.now(), r.sync.Cron
+	now := r.now()
+	cron := r.sync.Cron
 	r.mu.Lock()
 	// The last test catches a clock that was set far back.
 	due := r.runWanted || !now.Before(r.state.NextRunAt) || r.state.NextRunAt.After(cron.Next(cron.Next(now)))
@@ -151,7 +154,8 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 	var names []string
 	if due {
 		var err error
-		if names, err = r.sessionNames(ctx); err != nil {
+		names, err = r.sessionNames(ctx)
+		if err != nil {
 			return time.Time{}, err
 		}
 	}
@@ -170,20 +174,23 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 		}
 	}
 	for r.busy < maxSessions && len(r.queue) > 0 {
-		s, runAt := r.queue[0], r.runAt
-		r.queue, s.queued, s.busy = r.queue[1:], false, true
+		s := r.queue[0]
+		runAt := r.runAt
+		r.queue = r.queue[1:]
+		s.queued = false
+		s.busy = true
 		r.busy++
-		r.work.Go(func() { r.finish(ctx, s, runAt, untilClockSettles(func() error { return r.catchUp(ctx, s) })) })
+		r.work.Go(func() { r.finish(ctx, s, runAt, untilClockSettles(func() error { return r.syncSession(ctx, s) })) })
 	}
 	if r.retryAt.IsZero() {
 		return r.state.NextRunAt, nil
 	}
-	return earliest(r.retryAt, r.state.NextRunAt), nil
+	return earlier(r.retryAt, r.state.NextRunAt), nil
 }
 
-// spotNewcomer asks for a run if a session that has never been copied was woken
+// checkNewSessions asks for a run if a session that has never been copied was woken
 // before the first, while the runner knew none.
-func (r *Runner) spotNewcomer(ctx context.Context) error {
+func (r *Runner) checkNewSessions(ctx context.Context) error {
 	r.mu.Lock()
 	woken := r.woken
 	r.mu.Unlock()
@@ -220,8 +227,10 @@ func (r *Runner) sessionNames(ctx context.Context) ([]string, error) {
 }
 
 func (r *Runner) beginRun(names []string) {
-	r.runWanted, r.runAt = false, later(r.now(), r.state.LastRunAt.Add(1))
-	r.state.Cron, r.state.NextRunAt = r.sync.Cron.String(), r.sync.Cron.Next(r.now())
+	r.runWanted = false
+	r.runAt = later(r.now(), r.state.LastRunAt.Add(1))
+	r.state.Cron = r.sync.Cron.String()
+	r.state.NextRunAt = r.sync.Cron.Next(r.now())
 	known := r.sessions
 	r.sessions = make(map[string]*session, len(names))
 	for name, s := range known {
@@ -259,7 +268,7 @@ func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err er
 	if errors.Is(err, tokens.ErrNoSession) {
 		err = errors.New("there is no such session; add it with `signpace session add`")
 	}
-	r.change(func() {
+	r.update(func() {
 		if err != nil && (s.err == nil || s.err.Error() != err.Error()) {
 			r.log.Warn("sync failed; it will be tried again", "session", s.name, "error", err)
 		}
@@ -270,7 +279,9 @@ func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err er
 			r.retries++
 			r.retryAt = r.now().Add(retryFailed.Delay(r.retries))
 		}
-		s.busy, s.served, s.err = false, runAt, err
+		s.busy = false
+		s.lastRunAt = runAt
+		s.err = err
 		r.busy--
 		if s.queued {
 			r.queue = append(r.queue, s)
@@ -280,9 +291,9 @@ func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err er
 }
 
 // backfill returns a copy of the latest backfill. r.mu is held.
-func (r *Runner) backfill() apitypes.Backfill {
+func (r *Runner) backfill() Backfill {
 	if r.state.Backfill == nil {
-		return apitypes.Backfill{}
+		return Backfill{}
 	}
 	return *r.state.Backfill
 }

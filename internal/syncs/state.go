@@ -6,33 +6,50 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/tokens"
 )
 
-// A Store keeps checkpoints, which are opaque to it, and knows the sessions.
-type Store interface {
+// A CheckpointReader reads checkpoints.
+type CheckpointReader interface {
 	// Checkpoint returns one of a sync's checkpoints, or nil.
 	Checkpoint(ctx context.Context, sync, name string) ([]byte, error)
-	// SaveCheckpoint durably replaces it, on behalf of the app's worker.
+}
+
+// A Store keeps checkpoints as opaque bytes, and lists the sessions of an app.
+type Store interface {
+	CheckpointReader
+	// SaveCheckpoint durably replaces a checkpoint. Only the app's owner may call it.
 	SaveCheckpoint(ctx context.Context, app, sync, name string, data []byte) error
 	Sessions(ctx context.Context, app, after string, limit int) ([]tokens.Record, error)
 }
 
-// state is the one record that sums up a sync, so that status need not read a
-// checkpoint for each session.
+// Progress summarises the sessions of a sync. It is stored.
+type Progress struct {
+	Running bool `json:"running"`
+	// Checkpoint is the oldest checkpoint of any session.
+	Checkpoint time.Time `json:"checkpoint,omitzero"`
+	Rows       int64     `json:"rows"` // delivered so far
+	Sessions   int       `json:"sessions"`
+	Failing    int       `json:"failing"` // sessions whose last run failed
+	LastError  string    `json:"last_error"`
+	LastRunAt  time.Time `json:"last_run_at,omitzero"` // the start of the last finished run
+	NextRunAt  time.Time `json:"next_run_at,omitzero"`
+}
+
+// state is the stored summary of a sync. It lets ReadStatus read one record
+// instead of one checkpoint for each session.
 type state struct {
-	apitypes.SyncProgress
-	Cron     string             `json:"cron"`
-	Backfill *apitypes.Backfill `json:"backfill,omitempty"`
+	Progress
+	Cron     string    `json:"cron"`
+	Backfill *Backfill `json:"backfill,omitempty"`
 }
 
 const stateName = "state"
 
-func load[T state | checkpoint](ctx context.Context, store Store, sync, name string) (T, error) {
+func load[T state | checkpoint](ctx context.Context, store CheckpointReader, sync, name string) (T, error) {
 	var v T
 	data, err := store.Checkpoint(ctx, sync, name)
 	if err == nil && data != nil {
@@ -55,20 +72,20 @@ func (r *Runner) save(ctx context.Context, name string, cp checkpoint) error {
 	return nil
 }
 
-// change makes a change under the lock, and has the state stored soon after.
-func (r *Runner) change(f func()) {
+// update makes a change under the lock, and has the state stored soon after.
+func (r *Runner) update(f func()) {
 	r.mu.Lock()
 	f()
 	r.mu.Unlock()
 	r.changed.Notify()
 }
 
-// publish stores the state as it changes, until ctx is done.
-func (r *Runner) publish(ctx context.Context) {
+// saveStateLoop stores the state as it changes, until ctx is done.
+func (r *Runner) saveStateLoop(ctx context.Context) {
 	for r.changed.Wait(ctx) {
 		_ = retry.Forever(ctx, func() error { return r.saveState(ctx) }, r.storeFailed) // fails only when ctx is done
 		r.mu.Lock()
-		// Summing up costs more the more sessions there are.
+		// The cost of a summary grows with the number of sessions.
 		pause := 50*time.Millisecond + time.Duration(len(r.sessions))*10*time.Microsecond
 		r.mu.Unlock()
 		wait.For(ctx, nil, pause)
@@ -79,7 +96,7 @@ func (r *Runner) saveState(ctx context.Context) error {
 	r.saving.Lock()
 	defer r.saving.Unlock()
 	r.mu.Lock()
-	r.sumUp()
+	r.summarize()
 	data, err := json.Marshal(r.state)
 	r.mu.Unlock()
 	if err != nil {
@@ -88,17 +105,17 @@ func (r *Runner) saveState(ctx context.Context) error {
 	return r.store.SaveCheckpoint(context.WithoutCancel(ctx), r.sync.Request.App, r.sync.Name, stateName, data)
 }
 
-// sumUp brings the state up to date with the sessions.
-func (r *Runner) sumUp() {
+// summarize brings the state up to date with the sessions.
+func (r *Runner) summarize() {
 	if r.sessions == nil {
-		return // no run has begun since the start, so the stored sums stand
+		return // no run has begun since the start, so the stored summary is still right
 	}
-	before := r.state.SyncProgress
-	p := apitypes.SyncProgress{Rows: before.Rows, NextRunAt: before.NextRunAt, Sessions: len(r.sessions), LastRunAt: r.runAt}
+	before := r.state.Progress
+	p := Progress{Rows: before.Rows, NextRunAt: before.NextRunAt, Sessions: len(r.sessions), LastRunAt: r.runAt}
 	var firstFailing string
 	for name, s := range r.sessions {
 		p.Running = p.Running || s.busy || s.queued
-		p.LastRunAt = earliest(p.LastRunAt, later(s.served, before.LastRunAt))
+		p.LastRunAt = earlier(p.LastRunAt, later(s.lastRunAt, before.LastRunAt))
 		through := s.through
 		if through.IsZero() {
 			through = before.Checkpoint
@@ -107,35 +124,42 @@ func (r *Runner) sumUp() {
 			p.Checkpoint = through
 		}
 		if s.err != nil {
-			if p.Failing++; p.Failing == 1 || name < firstFailing {
-				firstFailing, p.LastError = name, describe(name, s.err)
+			p.Failing++
+			if p.Failing == 1 || name < firstFailing {
+				firstFailing = name
+				p.LastError = sessionError(name, s.err)
 			}
 		}
 	}
-	r.state.SyncProgress = p
+	r.state.Progress = p
 }
 
-func describe(session string, err error) string {
+func sessionError(session string, err error) string {
 	if session == "" {
 		return err.Error()
 	}
 	return "session " + session + ": " + err.Error()
 }
 
-// behindAfter is the grace on top of two missed runs.
+// behindAfter is the grace period after two missed runs.
 const behindAfter = 10 * time.Minute
 
-// Describe reports on a sync from the store alone, wherever it is running.
-func Describe(ctx context.Context, store Store, sync config.Sync, now time.Time) (apitypes.Sync, error) {
-	st, err := load[state](ctx, store, sync.Name, stateName)
-	view := apitypes.Sync{
-		Name: sync.Name, App: sync.Request.App, Method: sync.Request.Method, To: sync.To.String(),
-		SyncProgress: st.SyncProgress, Backfill: st.Backfill,
+// Status is the state of a sync at one moment.
+type Status struct {
+	Progress
+	Backfill *Backfill     // the latest one, or nil
+	Lag      time.Duration // the time since Checkpoint
+	Behind   bool          // Lag is longer than the schedule explains
+}
+
+// ReadStatus reads only the store, so it works on any daemon of a cluster.
+func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, now time.Time) (Status, error) {
+	stored, err := load[state](ctx, store, sync.Name, stateName)
+	status := Status{Progress: stored.Progress, Backfill: stored.Backfill}
+	if !stored.Checkpoint.IsZero() {
+		secondRun := sync.Cron.Next(sync.Cron.Next(stored.Checkpoint.Add(sync.Lag)))
+		status.Lag = max(now.Sub(stored.Checkpoint), 0)
+		status.Behind = now.After(secondRun.Add(behindAfter))
 	}
-	view.Checkpoint, view.LastRunAt, view.NextRunAt = view.Checkpoint.UTC(), view.LastRunAt.UTC(), view.NextRunAt.UTC()
-	if !st.Checkpoint.IsZero() {
-		view.LagSeconds = int(max(now.Sub(st.Checkpoint), 0) / time.Second)
-		view.Behind = now.After(sync.Cron.Next(sync.Cron.Next(st.Checkpoint.Add(sync.Lag))).Add(behindAfter))
-	}
-	return view, err
+	return status, err
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/syncs/source"
-	"github.com/signpace/signpace/internal/util/wait"
+	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -19,15 +19,15 @@ const (
 	// A window of more pages is split: deep pages are slow or refused, and a
 	// crash repeats one window.
 	maxPages = 100
-	// pagePatience bounds one page with its waits and retries, so that a session
-	// in trouble gives up its place to others.
-	pagePatience = 10 * time.Minute
+	// pageTimeout bounds one page with its waits and retries, so that a session
+	// that keeps failing lets other sessions run.
+	pageTimeout = 10 * time.Minute
 )
 
 // A Caller makes the calls of one app.
 type Caller interface {
-	CallWithRetry(ctx context.Context, session string, call client.Call, repeatable bool) (client.Result, error)
-	// Now is the gateway's clock.
+	CallWithRetry(ctx context.Context, session string, call client.Call, idempotent bool) (client.Result, error)
+	// Now is the platform's clock.
 	Now() time.Time
 }
 
@@ -38,33 +38,33 @@ func (w window) width() time.Duration { return w.to.Sub(w.from) }
 
 // A copier copies one session's rows, once.
 type copier struct {
-	sync    config.Sync
-	session string
-	caller  Caller
-	sink    sink.Sink
-	size    int  // of a page; it shrinks if replies are too large
-	patient bool // waits out any ban, quota, pause or failure of the store
+	sync      config.Sync
+	session   string
+	caller    Caller
+	sink      sink.Sink
+	size      int  // of a page; it shrinks if replies are too large
+	noTimeout bool // waits out any ban, quota, pause or failure of the store
 
 	// settled is the time before which no more rows will show up late.
 	settled time.Time
-	memory  *memory
+	dedup   *dedupCache
 	// delivered is told how many rows the destination has just taken, and reached
 	// that everything before a time has been delivered.
 	delivered func(rows int)
 	reached   func(time.Time) error
 }
 
-// A split asks for a window to be read as smaller ones.
-type split struct {
+// A splitError asks for a window to be read as smaller ones.
+type splitError struct {
 	at    []time.Time
 	cause error // for when the window is too narrow for that
 }
 
-func (s split) Error() string { return "the window is too large: " + s.cause.Error() }
+func (s splitError) Error() string { return "the window is too large: " + s.cause.Error() }
 
-// into asks for up to n equal windows.
-func (w window) into(n int, cause error) split {
-	s := split{cause: cause}
+// splitError asks for up to n equal windows.
+func (w window) split(n int, cause error) splitError {
+	s := splitError{cause: cause}
 	step := max((w.width() / time.Duration(n)).Truncate(time.Second), time.Second)
 	for at := w.from.Add(step); at.Before(w.to) && len(s.at) < n-1; at = at.Add(step) {
 		s.at = append(s.at, at)
@@ -72,10 +72,10 @@ func (w window) into(n int, cause error) split {
 	return s
 }
 
-// A refusal is a page that the platform did not give.
-type refusal struct{ client.Result }
+// A refusedError is a page that the platform did not give.
+type refusedError struct{ client.Result }
 
-func (r refusal) Error() string { return r.Err().Error() }
+func (r refusedError) Error() string { return r.Err().Error() }
 
 // copyRange copies what changed in a range, oldest first, in the widest windows
 // that the platform takes.
@@ -93,7 +93,7 @@ func (c *copier) copyRange(ctx context.Context, all window) error {
 
 func (c *copier) copyWindow(ctx context.Context, w window) error {
 	err := c.readWindow(ctx, w)
-	s, tooLarge := errors.AsType[split](err)
+	s, tooLarge := errors.AsType[splitError](err)
 	switch {
 	case err == nil:
 		return c.reached(w.to)
@@ -125,7 +125,7 @@ func (c *copier) readWindow(ctx context.Context, w window) error {
 		default:
 			err = c.readWhole(ctx, w)
 		}
-		refused, ok := errors.AsType[refusal](err)
+		refused, ok := errors.AsType[refusedError](err)
 		tooMany := ok && slices.Contains(src.SplitCodes, refused.Code)
 		smallest := max(src.MinSize, 1)
 		switch {
@@ -134,7 +134,7 @@ func (c *copier) readWindow(ctx context.Context, w window) error {
 		case !tooMany && src.Paging != source.Unpaged && src.SizeParam != "" && c.size > smallest:
 			c.size = max(c.size/2, smallest)
 		case src.Windowed():
-			return w.into(2, err)
+			return w.split(2, err)
 		default:
 			return err
 		}
@@ -146,21 +146,25 @@ func (c *copier) fetch(ctx context.Context, w window, page int, cursor string) (
 	if err != nil {
 		return source.Page{}, err
 	}
-	if !c.patient {
+	if !c.noTimeout {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, pagePatience)
+		ctx, cancel = context.WithTimeout(ctx, pageTimeout)
 		defer cancel()
 	}
-	res, err := c.caller.CallWithRetry(ctx, c.session, call, true)
-	// A call that was not made for want of the store can be made later.
-	for c.patient && err != nil && !errors.Is(err, tokens.ErrExpired) && !errors.Is(err, tokens.ErrNoSession) && wait.For(ctx, nil, time.Second) {
-		res, err = c.caller.CallWithRetry(ctx, c.session, call, true)
-	}
+	res, err := retry.ForeverValue(ctx, func(ctx context.Context) (client.Result, error) {
+		res, err := c.caller.CallWithRetry(ctx, c.session, call, true)
+		// A call that was not made because the store failed can be made later.
+		sessionUnusable := errors.Is(err, tokens.ErrExpired) || errors.Is(err, tokens.ErrNoSession)
+		if err != nil && (!c.noTimeout || sessionUnusable) {
+			return res, retry.Permanent(err)
+		}
+		return res, err
+	}, func(error) {})
 	if err != nil {
 		return source.Page{}, err
 	}
 	if res.Outcome != client.OK {
-		return source.Page{}, refusal{res}
+		return source.Page{}, refusedError{res}
 	}
 	reply, ok := res.JSON()
 	if !ok {
@@ -174,7 +178,7 @@ func (c *copier) deliver(ctx context.Context, rows []source.Row) error {
 	now := c.caller.Now()
 	records := make([]sink.Record, 0, len(rows))
 	for _, row := range rows {
-		if !c.memory.has(row) {
+		if !c.dedup.has(row) {
 			records = append(records, sink.Record{Session: c.session, ID: row.ID, ModifiedAt: row.Modified, SyncedAt: now, Data: row.Data})
 		}
 	}
@@ -184,6 +188,6 @@ func (c *copier) deliver(ctx context.Context, rows []source.Row) error {
 		}
 		c.delivered(len(records))
 	}
-	c.memory.add(rows)
+	c.dedup.add(rows)
 	return nil
 }

@@ -7,32 +7,34 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 )
 
 const (
-	outageAfter = 6 // unanswered calls in a row
-	firstProbe  = time.Second
-	lastProbe   = 30 * time.Second
+	failureThreshold = 6 // unanswered calls in a row
 )
 
-// An outage is a gateway that answers nobody. While it lasts the queue is held
-// back, so that jobs neither use up their attempts nor become uncertain.
-type outage struct {
+// probeDelays spaces the probes of a platform that is down.
+var probeDelays = retry.Policy{Backoff: time.Second, MaxBackoff: 30 * time.Second}
+
+// A breaker is a circuit breaker. It opens when the platform answers no call, and
+// then stops the queue, so that jobs do not use up their attempts or become uncertain.
+type breaker struct {
 	changed wait.Signal
 
 	mu       sync.Mutex // guards the fields below
 	failures int
 	jobs     map[scheduler.ID]bool // those among the failures
-	since    time.Time             // zero while the gateway is up
+	since    time.Time             // zero while the breaker is closed
 }
 
 // jobKey is the context key of the job that a call belongs to.
 type jobKey struct{}
 
-// unanswered reports whether a call failed without a word from the platform.
+// unanswered reports whether a call failed without an answer from the platform.
 func unanswered(res client.Result) bool {
 	switch res.Status {
 	case 0, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
@@ -41,65 +43,69 @@ func unanswered(res client.Result) bool {
 	return false
 }
 
-func (r *Upstream) downSince() time.Time {
-	r.outage.mu.Lock()
-	defer r.outage.mu.Unlock()
-	return r.outage.since
+// openSince returns when the breaker opened, or the zero time while it is closed.
+func (b *breaker) openSince() time.Time {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.since
 }
 
-func (r *Upstream) ping() string { return r.route.Load().Ping }
+func (u *Upstream) ping() string { return u.settings.Load().Ping }
 
-func (r *Upstream) watchOutage(ctx context.Context, res client.Result) {
-	o := &r.outage
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	down := !o.since.IsZero()
+func (u *Upstream) updateBreaker(ctx context.Context, res client.Result) {
+	b := &u.breaker
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	down := !b.since.IsZero()
 	switch {
 	case unanswered(res) && !down:
-		// Without a ping to settle it, one job that keeps breaking the gateway
-		// must not pass for an outage: it would be tried for ever.
-		if job, ok := ctx.Value(jobKey{}).(scheduler.ID); ok && res.Sent && r.ping() == "" {
-			if o.jobs[job] {
+		// Without a ping, one job that always fails this way must not count as an
+		// outage. The job would be retried for ever.
+		if job, ok := ctx.Value(jobKey{}).(scheduler.ID); ok && res.Sent && u.ping() == "" {
+			if b.jobs[job] {
 				return
 			}
-			if o.jobs == nil {
-				o.jobs = map[scheduler.ID]bool{}
+			if b.jobs == nil {
+				b.jobs = map[scheduler.ID]bool{}
 			}
-			o.jobs[job] = true
+			b.jobs[job] = true
 		}
-		if o.failures++; o.failures >= outageAfter {
-			r.log.Warn("gateway is down; jobs wait until it answers", "error", res.Err())
-			o.since = time.Now()
-			r.Limiter.Ration(0)
-			o.changed.Notify()
+		b.failures++
+		if b.failures >= failureThreshold {
+			u.log.Warn("platform is down; jobs wait until it answers", "error", res.Err())
+			b.since = time.Now()
+			u.limiter.Ration(0)
+			b.changed.Notify()
 		}
 	case !unanswered(res) && res.Sent:
-		o.failures, o.jobs = 0, nil
+		b.failures = 0
+		b.jobs = nil
 		if down {
-			r.log.Info("gateway answers again", "after", time.Since(o.since).Round(time.Second))
-			o.since = time.Time{}
-			r.Limiter.Ration(limiter.Unrationed)
-			o.changed.Notify()
+			u.log.Info("platform answers again", "after", time.Since(b.since).Round(time.Second))
+			b.since = time.Time{}
+			u.limiter.Ration(limiter.Unrationed)
+			b.changed.Notify()
 		}
 	}
 }
 
-// probe tries a gateway that is down, ever less often, until ctx is done. It
-// uses the platform's ping if there is one, and otherwise lets one job go.
-func (r *Upstream) probe(ctx context.Context) {
-	for r.outage.changed.Wait(ctx) {
-		for pause := firstProbe; !r.downSince().IsZero(); pause = min(2*pause, lastProbe) {
-			if !wait.For(ctx, r.outage.changed, pause) {
+// probeLoop probes the platform while the breaker is open, until ctx is done. A
+// probe is the platform's ping if there is one, and otherwise one job.
+func (u *Upstream) probeLoop(ctx context.Context) {
+	for u.breaker.changed.Wait(ctx) {
+		for probes := 1; !u.breaker.openSince().IsZero(); probes++ {
+			if !wait.For(ctx, u.breaker.changed, probeDelays.Delay(probes)) {
 				return
 			}
-			r.outage.mu.Lock()
-			down, ping := !r.outage.since.IsZero(), r.ping()
+			u.breaker.mu.Lock()
+			down := !u.breaker.since.IsZero()
+			ping := u.ping()
 			if down && ping == "" {
-				r.Limiter.Ration(1)
+				u.limiter.Ration(1)
 			}
-			r.outage.mu.Unlock()
+			u.breaker.mu.Unlock()
 			if down && ping != "" {
-				_, _ = r.callOnce(ctx, "", client.Call{Method: ping}) // watchOutage sees the result
+				_, _ = u.callOnce(ctx, "", client.Call{Method: ping}) // updateBreaker sees the result
 			}
 		}
 	}

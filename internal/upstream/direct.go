@@ -6,94 +6,145 @@ import (
 	"fmt"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 )
 
-// Call makes a call that is not queued. It is sent again only when that is
-// certain to be safe and likely to help at once: after the clock has been
-// corrected, or the token replaced.
+// maxDirectCalls is how many direct calls of an app may be waiting or in flight.
+const maxDirectCalls = 2000
+
+// ErrTooManyCalls is the error of a direct call over that limit.
+var ErrTooManyCalls = fmt.Errorf("%d direct calls are waiting already, which is the limit", maxDirectCalls)
+
+// Call makes a direct call: one that is not queued. The call is sent again only
+// when that is safe and likely to help at once: after the clock has been
+// corrected, or after the token has been replaced.
 //
-// ctx bounds the waiting. An error means that the call was not carried out: it
-// is a *limiter.Hold, an error of tokens.Keeper.Grant, ErrClosed, ErrCrowded or ctx's.
-func (r *Upstream) Call(ctx context.Context, session string, call client.Call) (res client.Result, err error) {
-	err = r.enter(ctx, func(ctx context.Context) error {
-		if res, err = r.callOnce(ctx, session, call); err != nil {
-			return err
+// ctx limits the waiting. An error means that the call was not carried out. It is
+// a *limiter.Hold, an error of tokens.Keeper.Grant, ErrClosed, ErrTooManyCalls or
+// the error of ctx.
+func (u *Upstream) Call(ctx context.Context, session string, call client.Call) (client.Result, error) {
+	ctx, done, err := u.beginDirect(ctx)
+	if err != nil {
+		return client.Result{}, err
+	}
+	defer done()
+
+	res, err := u.callOnce(ctx, session, call)
+	if err != nil {
+		return res, u.explainCancel(err)
+	}
+	seen := map[client.Outcome]bool{}
+	for (res.Outcome == client.Clock || res.Outcome == client.Session) && !seen[res.Outcome] {
+		seen[res.Outcome] = true
+		next, err := u.callOnce(ctx, session, call)
+		if err != nil {
+			break // the platform's refusal is the more useful answer
 		}
-		seen := map[client.Outcome]bool{}
-		for (res.Outcome == client.Clock || res.Outcome == client.Session) && !seen[res.Outcome] {
-			seen[res.Outcome] = true
-			again, err := r.callOnce(ctx, session, call)
-			if err != nil {
-				break // the platform's refusal says more
-			}
-			res = again
-		}
-		return nil
-	})
-	return res, err
+		res = next
+	}
+	return res, nil
 }
 
-// maxDirect is how many direct calls of an app may be waiting or under way.
-const maxDirect = 2000
-
-// ErrTooManyCalls is the error of a direct call beyond that.
-var ErrTooManyCalls = fmt.Errorf("%d direct calls are waiting already, which is the limit", maxDirect)
-
-// enter runs a direct call, with a context that also ends when the road closes.
-func (r *Upstream) enter(ctx context.Context, call func(context.Context) error) error {
-	r.entrance.Lock()
-	if r.closing.Err() != nil {
-		r.entrance.Unlock()
-		return ErrClosed
-	}
-	r.direct.Add(1)
-	r.entrance.Unlock()
-	defer r.direct.Done()
-	defer r.entered.Add(-1)
-	if r.entered.Add(1) > maxDirect {
-		return ErrTooManyCalls
-	}
-
-	ctx, cancel := context.WithCancel(ctx)
+// CallWithRetry is Call with the retries of a queued job. It waits when the
+// platform's limits refuse the call. It retries a failure where that is safe, for
+// as long as the app's retry policy and ctx allow. Once the platform has answered,
+// the last answer is returned instead of an error.
+func (u *Upstream) CallWithRetry(ctx context.Context, session string, call client.Call, idempotent bool) (client.Result, error) {
+	ctx, cancel := u.untilClosed(ctx)
 	defer cancel()
-	defer context.AfterFunc(r.closing, cancel)()
-	err := call(ctx)
-	if errors.Is(err, context.Canceled) && r.closing.Err() != nil {
+	var last client.Result
+	err := retry.Policy(u.settings.Load().Retry).Do(ctx, func() error {
+		for {
+			res, err := u.Call(ctx, session, call)
+			if err != nil {
+				return retry.Permanent(err)
+			}
+			last = res
+			switch {
+			case res.Outcome == client.Throttled, res.Outcome == client.Quota:
+				continue // this uses no attempt; the limiter delays the next call
+			case res.Outcome == client.Retry, res.Outcome == client.Unknown && idempotent && !res.TooLarge:
+				return res.Err()
+			}
+			return nil
+		}
+	})
+	if last.Outcome != "" {
+		return last, nil
+	}
+	return last, err
+}
+
+// beginDirect registers a direct call, so that Close waits for it. The caller
+// must call done. The returned context also ends when the Upstream closes.
+func (u *Upstream) beginDirect(ctx context.Context) (_ context.Context, done func(), err error) {
+	u.closeMu.Lock()
+	defer u.closeMu.Unlock()
+	if u.closing.Err() != nil {
+		return nil, nil, ErrClosed
+	}
+	if u.directCount.Load() >= maxDirectCalls {
+		return nil, nil, ErrTooManyCalls
+	}
+	u.directCount.Add(1)
+	u.directCalls.Add(1)
+	ctx, cancel := u.untilClosed(ctx)
+	return ctx, func() {
+		cancel()
+		u.directCount.Add(-1)
+		u.directCalls.Done()
+	}, nil
+}
+
+// untilClosed returns a context that also ends when the Upstream closes.
+func (u *Upstream) untilClosed(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	stop := context.AfterFunc(u.closing, cancel)
+	return ctx, func() {
+		stop()
+		cancel()
+	}
+}
+
+// explainCancel returns ErrClosed if closing caused err.
+func (u *Upstream) explainCancel(err error) error {
+	if errors.Is(err, context.Canceled) && u.closing.Err() != nil {
 		return ErrClosed
 	}
 	return err
 }
 
-func (r *Upstream) callOnce(ctx context.Context, session string, call client.Call) (client.Result, error) {
-	if err := r.awaitToken(ctx, session); err != nil {
+func (u *Upstream) callOnce(ctx context.Context, session string, call client.Call) (client.Result, error) {
+	if err := u.waitForToken(ctx, session); err != nil {
 		return client.Result{}, err
 	}
 	for {
-		permit, err := r.Limiter.Wait(ctx, limiter.Request{Method: call.Method, Session: session})
+		permit, err := u.limiter.Wait(ctx, limiter.Request{Method: call.Method, Session: session})
 		if err != nil {
 			return client.Result{}, err
 		}
 		if err := ctx.Err(); err != nil {
-			permit.Cancel() // a caller who has left costs no call
+			permit.Cancel() // send nothing for a caller that has gone
 			return client.Result{}, err
 		}
-		res, err := r.send(ctx, permit, session, call)
+		res, err := u.send(ctx, permit, session, call)
 		if _, held := errors.AsType[*limiter.Hold](err); !held {
 			return res, err
 		}
 	}
 }
 
-// awaitToken gives a session that has just been refused the chance of its refresh.
-func (r *Upstream) awaitToken(ctx context.Context, session string) error {
+// waitForToken checks that the session has a token. If the platform has just
+// refused the token, it waits for one refresh.
+func (u *Upstream) waitForToken(ctx context.Context, session string) error {
 	if session == "" {
 		return nil
 	}
-	_, err := r.Keeper.Grant(ctx, session)
-	if errors.Is(err, tokens.ErrExpired) && r.Keeper.Revive(ctx, session) == nil {
-		_, err = r.Keeper.Grant(ctx, session)
+	_, err := u.keeper.Grant(ctx, session)
+	if errors.Is(err, tokens.ErrExpired) && u.keeper.Revive(ctx, session) == nil {
+		_, err = u.keeper.Grant(ctx, session)
 	}
 	return err
 }

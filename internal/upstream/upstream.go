@@ -1,7 +1,7 @@
-// Package upstream is the one way to a platform. Jobs, direct calls and refreshes
-// all take it, so it alone has to see that each is admitted by the limiter,
-// leaves with the current token, and teaches the limiter and the session keeper
-// what the gateway said.
+// Package upstream is the one path to a platform. Jobs, direct calls, sync pages
+// and refreshes all use it. It makes sure that the limiter admits each call and
+// that the call carries the current token. It then reports the reply to the
+// limiter, the token keeper and the circuit breaker.
 package upstream
 
 import (
@@ -15,154 +15,174 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/server/metrics"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 )
 
-// A Store keeps what a road must remember.
+// A Store keeps the limits and the sessions of an app.
 type Store interface {
 	limiter.Store
 	tokens.Store
 }
 
-// Options are what a road needs beside its app's configuration.
+// Metrics counts the events of one app.
+type Metrics interface {
+	Called(outcome client.Outcome, took time.Duration)
+	Refreshed(outcome client.Outcome)
+	Waited(time.Duration)
+}
+
+// Options are what an Upstream needs in addition to the app's configuration.
 type Options struct {
 	Store   Store
 	Keys    *tokens.Keyring
 	Log     *slog.Logger
-	Metrics *metrics.App
+	Metrics Metrics
 	// Allowed, if set, returns an error while no call may start.
 	Allowed func() error
 	// Usable is called when a session has been given a new token.
 	Usable func(session string)
 }
 
-// A Upstream leads to one app's gateway.
+// An Upstream calls the platform of one app.
 type Upstream struct {
-	Limiter *limiter.Limiter
-	Keeper  *tokens.Keeper
+	limiter  *limiter.Limiter
+	keeper   *tokens.Keeper
+	settings atomic.Pointer[settings]
 
-	log           *slog.Logger
-	allowed       func() error
-	metrics       *metrics.App
-	route         atomic.Pointer[route]
+	log     *slog.Logger
+	allowed func() error
+	metrics Metrics
+
 	badSignatures atomic.Int32 // in a row
+	breaker       breaker
+	nonces        nonces
+	history       history
 
-	nonces  nonces
-	outage  outage
-	history history
-
-	closing  context.Context // done once Run is ending
-	close    context.CancelFunc
-	entrance sync.Mutex // orders joining direct against Close's wait for it
-	entered  atomic.Int32
-	direct   sync.WaitGroup // calls that are not jobs
+	closing     context.Context // done once Run is ending
+	close       context.CancelFunc
+	closeMu     sync.Mutex // keeps a direct call from starting after Close has begun to wait
+	directCount atomic.Int32
+	directCalls sync.WaitGroup
 }
 
-// A route is the part of a road that a new configuration replaces.
-type route struct {
+// settings are the part of an Upstream that a reload replaces.
+type settings struct {
 	config.App
 	client *client.Client
 }
 
-// Open returns the road of an app, with its limits as they were last stored.
+// Open returns the upstream of an app, with its limits as they were last stored.
 func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) {
 	c, err := client.New(app.Client)
 	if err != nil {
 		return nil, err
 	}
-	r := &Upstream{log: opts.Log, allowed: opts.Allowed, metrics: opts.Metrics, outage: outage{changed: wait.NewSignal()}}
-	r.route.Store(&route{app, c})
-	if r.Limiter, err = limiter.Open(ctx, opts.Store, app.Name, r.limits(app)); err != nil {
+	u := &Upstream{
+		log:     opts.Log,
+		allowed: opts.Allowed,
+		metrics: opts.Metrics,
+		breaker: breaker{changed: wait.NewSignal()},
+	}
+	u.settings.Store(&settings{app, c})
+	u.limiter, err = limiter.Open(ctx, opts.Store, app.Name, u.limits(app))
+	if err != nil {
 		return nil, err
 	}
-	r.Keeper = tokens.NewKeeper(tokens.Config{
-		App: app.Name, Store: opts.Store, Keys: opts.Keys, Gateway: refresher{r},
-		Policy: app.Refresh, Usable: opts.Usable, Log: opts.Log,
+	u.keeper = tokens.NewKeeper(tokens.Config{
+		App:     app.Name,
+		Store:   opts.Store,
+		Keys:    opts.Keys,
+		Gateway: refresher{u},
+		Policy:  app.Refresh,
+		Usable:  opts.Usable,
+		Log:     opts.Log,
 	})
-	r.closing, r.close = context.WithCancel(context.Background())
-	return r, nil
+	u.closing, u.close = context.WithCancel(context.Background())
+	return u, nil
 }
 
-func (r *Upstream) limits(app config.App) limiter.Config {
+func (u *Upstream) limits(app config.App) limiter.Config {
 	cfg := app.Limits
-	cfg.Now, cfg.Waited = r.Now, r.metrics.Waited
+	cfg.Now = u.Now
+	cfg.Waited = u.metrics.Waited
 	return cfg
 }
 
-// Configure applies a new configuration. Calls in flight finish under the old.
-func (r *Upstream) Configure(app config.App) error {
-	old := r.route.Load()
-	c := old.client // which has the connections, and knows the gateway's clock
+// Configure applies a new configuration. Calls in flight finish with the old one.
+func (u *Upstream) Configure(app config.App) error {
+	old := u.settings.Load()
+	c := old.client // keep the connections if possible
 	if !sameClient(old.Client, app.Client) {
 		var err error
-		if c, err = client.New(app.Client); err != nil {
+		c, err = client.New(app.Client)
+		if err != nil {
 			return err
 		}
-		c.AdoptClock(old.client) // the host's may be wrong, and would start a new day of the quota
+		// The host's clock may be wrong, and would then start a new day of the quota.
+		c.AdoptClock(old.client)
 		old.client.Close()
 	}
-	r.route.Store(&route{app, c})
-	r.Limiter.Configure(r.limits(app))
-	r.Keeper.SetPolicy(app.Refresh)
+	u.settings.Store(&settings{app, c})
+	u.limiter.Configure(u.limits(app))
+	u.keeper.SetPolicy(app.Refresh)
 	return nil
 }
 
 func sameClient(a, b client.Config) bool {
 	if a.Transport != b.Transport {
-		return false // it is in use, so DeepEqual must not look inside
+		return false // a transport is in use, so DeepEqual must not read it
 	}
-	a.Now, b.Now, a.Veto, b.Veto = nil, nil, nil, nil // functions never compare equal
+	for _, cfg := range []*client.Config{&a, &b} {
+		// Functions never compare equal.
+		cfg.Now = nil
+		cfg.Veto = nil
+	}
 	return reflect.DeepEqual(a, b)
 }
 
-// Run keeps the app's sessions alive until ctx is done. From then on, direct
-// calls that have not left fail with ErrClosed.
-func (r *Upstream) Run(ctx context.Context) {
-	context.AfterFunc(ctx, r.close)
-	var probing sync.WaitGroup
-	probing.Go(func() { r.probe(ctx) })
-	r.Keeper.Run(ctx)
-	probing.Wait()
+// Run keeps the app's sessions alive until ctx is done. After that, direct calls
+// that have not been sent fail with ErrClosed.
+func (u *Upstream) Run(ctx context.Context) {
+	context.AfterFunc(ctx, u.close)
+	var probes sync.WaitGroup
+	probes.Go(func() { u.probeLoop(ctx) })
+	u.keeper.Run(ctx)
+	probes.Wait()
 }
 
-// ErrClosed is the error of a call on a road that is closing.
+// ErrClosed is the error of a call on an Upstream that is closing.
 var ErrClosed = errors.New("the app is stopping on this daemon; nothing was sent")
 
 // Close waits for direct calls and stores the limiter's state. Run must have
-// returned, and so must the app's worker.
-func (r *Upstream) Close(ctx context.Context) error {
-	r.entrance.Lock()
-	r.close()
-	r.entrance.Unlock()
-	r.direct.Wait()
-	r.Client().Close()
-	return r.Limiter.Close(ctx)
+// returned, and the app's worker must have stopped.
+func (u *Upstream) Close(ctx context.Context) error {
+	u.closeMu.Lock()
+	u.close()
+	u.closeMu.Unlock()
+	u.directCalls.Wait()
+	u.client().Close()
+	return u.limiter.Close(ctx)
 }
 
-// Client returns the app's client. It is for questions; calls go by the road.
-func (r *Upstream) Client() *client.Client { return r.route.Load().client }
+func (u *Upstream) client() *client.Client { return u.settings.Load().client }
 
-// Now is the gateway's clock.
-func (r *Upstream) Now() time.Time { return r.Client().Now() }
+// Now is the platform's clock.
+func (u *Upstream) Now() time.Time { return u.client().Now() }
 
-// Repeatable reports whether calling the method twice is harmless.
-func (r *Upstream) Repeatable(method string) bool {
-	route := r.route.Load()
-	return route.Repeatable(route.client, method)
-}
+// Reach reports whether the platform accepts a connection. It sends no request.
+func (u *Upstream) Reach(ctx context.Context) error { return u.client().Reach(ctx) }
 
 // Pause stops the app's jobs and calls, but not its refreshes.
-func (r *Upstream) Pause(ctx context.Context, reason string) error {
-	r.log.Info("app paused", "reason", reason)
-	return r.Limiter.SetPause(ctx, &limiter.Pause{Reason: reason})
+func (u *Upstream) Pause(ctx context.Context, reason string) error {
+	u.log.Info("app paused", "reason", reason)
+	return u.limiter.SetPause(ctx, &limiter.Pause{Reason: reason})
 }
 
 // Resume ends a pause, whether the operator or the platform caused it.
-func (r *Upstream) Resume(ctx context.Context) error {
-	r.log.Info("app resumed")
-	r.badSignatures.Store(0)
-	return r.Limiter.SetPause(ctx, nil)
+func (u *Upstream) Resume(ctx context.Context) error {
+	u.log.Info("app resumed")
+	u.badSignatures.Store(0)
+	return u.limiter.SetPause(ctx, nil)
 }

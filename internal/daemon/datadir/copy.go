@@ -72,5 +72,5 @@ func Copy(ctx context.Context, from, to string) (archive.Summary, error) {
 	if err == nil {
 		err = os.Link(partial, to)
 	}
-	return summary, errors.Join(err, handBack(filepath.Dir(to)))
+	return summary, errors.Join(err, restoreOwner(filepath.Dir(to)))
 }

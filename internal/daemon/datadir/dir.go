@@ -1,5 +1,5 @@
-// Package datadir looks after data_dir: the store, the generated secrets, and
-// the chores that keep them safe. The daemon uses it, and so do the commands
+// Package datadir manages data_dir: the store, the generated secrets, and their
+// maintenance. The daemon uses it, and so do the commands
 // while the daemon is stopped.
 package datadir
 
@@ -16,8 +16,10 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/store/postgres"
+	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
 	"github.com/signpace/signpace/tokens"
 )
@@ -31,6 +33,9 @@ const (
 // A Store is the daemon's state, of either kind.
 type Store interface {
 	service.Store
+	scheduler.Store
+	tokens.Store
+	syncs.Store
 	limiter.Store
 	UseKey(ctx context.Context, id string, only bool) error
 	Close() error
@@ -44,12 +49,12 @@ type Dir struct {
 	File   *storage.DB
 	Shared *postgres.Store
 
-	path   string
-	ownKey bool       // the master key is the directory's, not the operator's
-	chore  sync.Mutex // one at a time
+	path         string
+	generatedKey bool       // the daemon generated the master key
+	maintenance  sync.Mutex // allows one maintenance task at a time
 }
 
-// Exists reports whether the configuration has a store, short of a first start.
+// Exists reports whether the configuration has a store already.
 func Exists(cfg *config.Config) bool { return cfg.Store != "" || exists(File(cfg)) }
 
 // Open opens the directory, creating what a first start needs.
@@ -61,8 +66,9 @@ func Open(ctx context.Context, cfg *config.Config, opts storage.Options) (*Dir, 
 	if err != nil {
 		return nil, err
 	}
-	d := &Dir{Keys: keys, path: cfg.DataDir, ownKey: cfg.MasterKey == ""}
-	if opts.KeyIDs = keys.IDs(); cfg.Store != "" {
+	d := &Dir{Keys: keys, path: cfg.DataDir, generatedKey: cfg.MasterKey == ""}
+	opts.KeyIDs = keys.IDs()
+	if cfg.Store != "" {
 		d.Shared, err = postgres.Open(ctx, cfg.Store, opts.KeyIDs)
 		d.Store = d.Shared
 	} else {
@@ -72,7 +78,7 @@ func Open(ctx context.Context, cfg *config.Config, opts storage.Options) (*Dir, 
 	if err != nil {
 		return nil, err
 	}
-	// A rotation that was cut short leaves a copy of the keys, which nobody would know to guard.
+	// A rotation that was interrupted leaves a copy of the keys that nobody knows about.
 	fsutil.RemoveTemps(filepath.Join(cfg.DataDir, masterKeyFile))
 	return d, nil
 }
@@ -82,23 +88,24 @@ func notForPostgres(advice string) error {
 }
 
 // Close closes the store.
-func (d *Dir) Close() error { return errors.Join(d.Store.Close(), handBack(d.path)) }
+func (d *Dir) Close() error { return errors.Join(d.Store.Close(), restoreOwner(d.path)) }
 
 // Backup returns a consistent copy of the store, and its size. The copy is made
-// on the local disk first, so reading it slowly holds nothing up.
+// on the local disk first, so reading it slowly blocks nothing.
 func (d *Dir) Backup(context.Context) (io.ReadCloser, int64, error) {
 	if d.File == nil {
 		return nil, 0, notForPostgres("back it up with pg_dump, or with the server's own backups")
 	}
-	d.chore.Lock()
-	defer d.chore.Unlock()
+	d.maintenance.Lock()
+	defer d.maintenance.Unlock()
 	file, err := os.CreateTemp(d.path, ".backup*")
 	if err != nil {
 		return nil, 0, err
 	}
-	// Without a name, the copy goes when it is closed, even by a crash.
+	// Without a name, the copy is deleted when it is closed, even after a crash.
 	var size int64
-	if err = os.Remove(file.Name()); err == nil {
+	err = os.Remove(file.Name())
+	if err == nil {
 		size, err = d.File.WriteTo(file)
 	}
 	if err == nil {
@@ -115,8 +122,8 @@ func (d *Dir) Compact(context.Context) (apitypes.Compaction, error) {
 	if d.File == nil {
 		return apitypes.Compaction{}, notForPostgres("autovacuum reuses its space, and VACUUM FULL signpace_jobs gives it back")
 	}
-	d.chore.Lock()
-	defer d.chore.Unlock()
+	d.maintenance.Lock()
+	defer d.maintenance.Unlock()
 	result := apitypes.Compaction{BytesBefore: d.storeSize()}
 	err := d.File.Compact()
 	result.BytesAfter = d.storeSize()

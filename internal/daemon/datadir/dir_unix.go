@@ -16,9 +16,9 @@ func freeSpace(dir string) (int64, bool) {
 	return int64(s.Bavail) * int64(s.Bsize), err == nil //nolint:unconvert // the types differ by system
 }
 
-// handBack gives the files that a command run as root has made to the owner of
+// restoreOwner gives the files that a command run as root has made to the owner of
 // the directory, so that the daemon can still open them.
-func handBack(dir string) error {
+func restoreOwner(dir string) error {
 	info, err := os.Stat(dir)
 	if err != nil || os.Geteuid() != 0 {
 		return err

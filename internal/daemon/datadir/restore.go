@@ -49,43 +49,44 @@ func Restore(ctx context.Context, cfg *config.Config, backup string, replace boo
 		return result, err
 	}
 	err = storage.Restore(backup, result.Store, result.Previous, storage.Options{KeyIDs: keys.IDs()}, func(db *storage.DB) (err error) {
-		result.Uncertain, err = doubtWrites(ctx, cfg, db)
+		result.Uncertain, err = markWritesUncertain(ctx, cfg, db)
 		return err
 	})
-	return result, errors.Join(err, handBack(cfg.DataDir))
+	return result, errors.Join(err, restoreOwner(cfg.DataDir))
 }
 
-// doubtWrites makes uncertain every write that the daemon may have sent after
+// markWritesUncertain makes uncertain every write that the daemon may have sent after
 // the backup was taken: any that is due by now.
-func doubtWrites(ctx context.Context, cfg *config.Config, store scheduler.Store) (int, error) {
+func markWritesUncertain(ctx context.Context, cfg *config.Config, store scheduler.Store) (int, error) {
 	clients := map[string]*client.Client{}
 	for name, app := range cfg.Apps {
 		var err error
-		if clients[name], err = client.New(app.Client); err != nil {
+		clients[name], err = client.New(app.Client)
+		if err != nil {
 			return 0, err
 		}
 	}
-	repeatable := func(job scheduler.Job) bool {
-		if job.Idempotent != nil {
-			return *job.Idempotent
-		}
-		c := clients[job.App]
-		return c != nil && cfg.Apps[job.App].Repeatable(c, job.Method)
+	idempotent := func(job scheduler.Job) bool {
+		return job.IsIdempotent(func(method string) bool {
+			c := clients[job.App]
+			return c != nil && cfg.Apps[job.App].Repeatable(c, method)
+		})
 	}
 
-	now, doubted := time.Now(), 0
+	now := time.Now()
+	marked := 0
 	for _, state := range []scheduler.State{scheduler.Queued, scheduler.Running} {
 		for filter := (scheduler.Filter{State: state, Limit: 2000}); ; {
 			page, err := store.Jobs(ctx, filter)
 			if err != nil {
 				return 0, err
 			}
-			var changes errgroup.Group // made together, they share a commit
+			var changes errgroup.Group // concurrent changes share a commit
 			for _, job := range page.Jobs {
-				if repeatable(job) || job.Delayed && job.DueAt.After(now) {
+				if idempotent(job) || job.Delayed && job.DueAt.After(now) {
 					continue
 				}
-				doubted++
+				marked++
 				changes.Go(func() error {
 					_, err := store.Amend(ctx, job.ID, func(j *scheduler.Job) error {
 						j.Interrupt("the store was restored from a backup, and the call may have been made since that was taken", false, now)
@@ -97,10 +98,11 @@ func doubtWrites(ctx context.Context, cfg *config.Config, store scheduler.Store)
 			if err := changes.Wait(); err != nil {
 				return 0, err
 			}
-			if filter.Before = page.Next; page.Next == 0 {
+			filter.Before = page.Next
+			if page.Next == 0 {
 				break
 			}
 		}
 	}
-	return doubted, nil
+	return marked, nil
 }

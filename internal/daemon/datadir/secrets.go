@@ -22,14 +22,16 @@ import (
 // generated only if the store is fresh: a new key would open nothing of an old
 // one, and would hide that the real key is missing.
 func masterKeys(cfg *config.Config, fresh bool) (*tokens.Keyring, error) {
-	text, source := cfg.MasterKey, "SIGNPACE_MASTER_KEY or master_key_file"
+	text := cfg.MasterKey
+	source := "SIGNPACE_MASTER_KEY or master_key_file"
 	if text == "" {
 		source = filepath.Join(cfg.DataDir, masterKeyFile)
 		if !fresh && !exists(source) {
 			return nil, fmt.Errorf("the store exists but its master key does not; set SIGNPACE_MASTER_KEY, or put the key back in %s", source)
 		}
 		var err error
-		if text, err = readOrCreate(source, tokens.NewKey); err != nil {
+		text, err = readOrCreate(source, tokens.NewKey)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -41,27 +43,27 @@ func masterKeys(cfg *config.Config, fresh bool) (*tokens.Keyring, error) {
 }
 
 // RotateKey encrypts every session's tokens under a new master key: one that it
-// generates, or the first of those configured. At every step the keys on hand
-// open all that is stored, so it is safe to interrupt and to run again.
+// generates, or the first of those configured. At every step the available keys
+// decrypt all that is stored, so it is safe to interrupt and to run again.
 func (d *Dir) RotateKey(ctx context.Context) (apitypes.KeyRotation, error) {
-	d.chore.Lock()
-	defer d.chore.Unlock()
+	d.maintenance.Lock()
+	defer d.maintenance.Unlock()
 	var result apitypes.KeyRotation
-	if d.ownKey && d.Shared != nil {
+	if d.generatedKey && d.Shared != nil {
 		return result, notForPostgres(`every daemon needs the new key: give each SIGNPACE_MASTER_KEY="NEW,OLD", restart them, and rotate again`)
 	}
-	if !d.ownKey && len(d.Keys.IDs()) == 1 {
+	if !d.generatedKey && len(d.Keys.IDs()) == 1 {
 		return result, service.Errorf(service.Conflict, "the master key is yours to supply: make a new one with `openssl rand -base64 32`, "+
 			`give both as "NEW,OLD", restart the daemon, and rotate again`)
 	}
-	if d.ownKey {
+	if d.generatedKey {
 		if err := d.addKey(ctx); err != nil {
 			return result, err
 		}
 		result.KeyFile = filepath.Join(d.path, masterKeyFile)
 	}
 	result.KeyID = d.Keys.IDs()[0]
-	// Waiting for a turn at the store lets writes under the old key land first.
+	// Ping waits for the commits before it, so writes under the old key are stored first.
 	err := d.Store.Ping(ctx)
 	if err == nil {
 		result.Sessions, err = tokens.Reseal(ctx, d.Store, d.Keys)

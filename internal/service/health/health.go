@@ -16,14 +16,14 @@ import (
 
 // The thresholds of the warnings.
 const (
-	oldQueue      = 15 * time.Minute
-	quotaPercent  = 90
-	clockOffBy    = 30        // seconds
-	lowDisk       = 256 << 20 // bytes
-	namesInReport = 5
+	maxQueueAge    = 15 * time.Minute
+	quotaPercent   = 90
+	maxClockOffset = 30        // seconds
+	lowDisk        = 256 << 20 // bytes
+	namesInReport  = 5
 )
 
-// Facts are what health is judged by.
+// Facts are the input of Evaluate.
 type Facts struct {
 	Now       time.Time
 	Status    apitypes.Status
@@ -31,12 +31,12 @@ type Facts struct {
 	ReloadErr error
 	// Private allows messages to name sessions, and to quote errors.
 	Private bool
-	// Troubled returns an app's first sessions in the order of tokens.ByTrouble.
-	Troubled func(app string) []tokens.Record
+	// Unhealthy returns an app's first sessions in the order of tokens.ByTrouble.
+	Unhealthy func(app string) []tokens.Record
 }
 
-// Judge returns the conditions that hold, the critical ones first.
-func Judge(f Facts) apitypes.Health {
+// Evaluate returns the conditions that apply, the critical ones first.
+func Evaluate(f Facts) apitypes.Health {
 	r := report{Facts: f, conditions: []apitypes.Condition{}}
 	if f.StoreErr != nil {
 		r.add(apitypes.Condition{Name: "store_unwritable", Severity: apitypes.Critical,
@@ -84,7 +84,7 @@ func (r *report) quote(detail string) string {
 func (r *report) sessions(app string, n int, counted func(tokens.Record) bool) string {
 	var names []string
 	if r.Private {
-		for _, s := range r.Troubled(app) {
+		for _, s := range r.Unhealthy(app) {
 			if counted(s) && len(names) < namesInReport {
 				names = append(names, s.Name)
 			}
@@ -112,7 +112,9 @@ func (r *report) app(app apitypes.App) {
 	}
 	s := app.Sessions
 	if app.State == apitypes.AppRemoved {
-		if jobs, sessions := app.Jobs.Queued+app.Jobs.Running, s.Active+s.AtRisk+s.Expired; jobs+sessions > 0 {
+		jobs := app.Jobs.Queued + app.Jobs.Running
+		sessions := s.Active + s.AtRisk + s.Expired
+		if jobs+sessions > 0 {
 			add("app_removed", apitypes.Warning, jobs, fmt.Sprintf(
 				"not in the configuration, so its %s will not run and its %s will not be refreshed; put it back, or cancel and remove them",
 				text.Count(jobs, "queued job"), text.Count(sessions, "session")))
@@ -137,12 +139,12 @@ func (r *report) app(app apitypes.App) {
 			"; correct the key and secret, then `signpace app resume "+app.Name+"`")
 	}
 	if app.State == apitypes.AppStopped {
-		add("app_stopped", apitypes.Warning, 0, "no daemon is working it; another takes over within 15 seconds, if one is running with this app")
+		add("app_stopped", apitypes.Warning, 0, "no daemon owns it; another takes over within 15 seconds, if one is running with this app")
 	}
 	if !app.DownSince.IsZero() {
-		add("gateway_down", apitypes.Warning, 0, "the gateway does not answer; jobs wait and resume by themselves; check the network and the endpoint")
+		add("gateway_down", apitypes.Warning, 0, "the platform does not answer; jobs wait and resume by themselves; check the network and the endpoint")
 	}
-	if age := r.Now.Sub(app.OldestDueAt); !app.OldestDueAt.IsZero() && age >= oldQueue {
+	if age := r.Now.Sub(app.OldestDueAt); !app.OldestDueAt.IsZero() && age >= maxQueueAge {
 		add("queue_old", apitypes.Warning, app.Jobs.Queued, "its oldest due job has waited "+text.Duration(age)+
 			"; `signpace job list --state queued` says what for")
 	}
@@ -156,9 +158,12 @@ func (r *report) app(app apitypes.App) {
 	case app.DailyQuota > 0 && app.QuotaUsed*100 >= app.DailyQuota*quotaPercent:
 		add("quota_low", apitypes.Warning, 0, fmt.Sprintf("%d of %d daily calls are used; make fewer calls or ask the platform for more", app.QuotaUsed, app.DailyQuota))
 	}
-	if offset := app.ClockOffsetSeconds; max(offset, -offset) >= clockOffBy {
-		side := map[bool]string{true: "behind", false: "ahead of"}[offset > 0]
-		add("clock_offset", apitypes.Warning, 0, fmt.Sprintf("this host's clock is %s %s the gateway's; calls are corrected, but check NTP",
+	if offset := app.ClockOffsetSeconds; max(offset, -offset) >= maxClockOffset {
+		side := "ahead of"
+		if offset > 0 {
+			side = "behind"
+		}
+		add("clock_offset", apitypes.Warning, 0, fmt.Sprintf("this host's clock is %s %s the platform's; calls are corrected, but check NTP",
 			text.Duration(time.Duration(offset)*time.Second), side))
 	}
 }

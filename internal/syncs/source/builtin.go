@@ -62,17 +62,26 @@ var builtin = map[client.Platform]map[string]Source{
 }
 
 func kuaimaiPages(s Source) Source {
-	s.Paging, s.PageParam, s.SizeParam, s.FirstPage, s.PageSize = ByPage, "pageNo", "pageSize", 1, s.MaxSize
-	s.Total, s.MaxWindow, s.SplitCodes = []string{"total"}, day, []string{"20027"}
+	s.Paging = ByPage
+	s.PageParam = "pageNo"
+	s.SizeParam = "pageSize"
+	s.FirstPage = 1
+	s.PageSize = s.MaxSize
+	s.Total = []string{"total"}
+	s.MaxWindow = day
+	s.SplitCodes = []string{"20027"}
 	return s
 }
 
-func kuaimaiTrades(narrowing map[string]string) Source {
+func kuaimaiTrades(warnings map[string]string) Source {
 	s := kuaimaiPages(Source{
 		List: []string{"list"}, ID: []string{"sid"}, Modified: "updTime", MinSize: 20, MaxSize: 200,
-		StartParam: "startTime", EndParam: "endTime", MaxAge: threeMonths, Warnings: narrowing,
+		StartParam: "startTime", EndParam: "endTime", MaxAge: threeMonths, Warnings: warnings,
 	})
-	s.Paging, s.CursorParam, s.Cursor, s.HasNext = ByCursor, "cursor", "cursor", "hasNext"
+	s.Paging = ByCursor
+	s.CursorParam = "cursor"
+	s.Cursor = "cursor"
+	s.HasNext = "hasNext"
 	s.Fixed = map[string]string{"timeType": "upd_time", "useCursor": "true", "useHasNext": "true"}
 	return s
 }

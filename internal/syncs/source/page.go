@@ -9,6 +9,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/signpace/signpace/internal/util/epoch"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -131,17 +132,13 @@ func someList(v gjson.Result, depth int) string {
 
 // readTime reads epoch seconds or milliseconds, told apart by size, or a date.
 func readTime(s string) time.Time {
-	const year5138, year2200 = 100_000_000_000, 7_258_118_400_000 // in seconds; in milliseconds
-	n, err := strconv.ParseInt(s, 10, 64)
-	if err != nil {
-		t, _ := text.ParseTime(s) // zero if it is not one
+	t := epoch.Parse(s)
+	if t.IsZero() {
+		t, _ = text.ParseTime(s) // zero if s is not a time
 		return t
 	}
-	if n > 0 && n < year5138 {
-		n *= 1000
-	}
-	if n <= 0 || n > year2200 {
+	if t.Unix() <= 0 || t.After(time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC)) {
 		return time.Time{}
 	}
-	return time.UnixMilli(n)
+	return t
 }

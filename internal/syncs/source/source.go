@@ -85,31 +85,32 @@ type Query struct {
 // Call returns the call for a page. req holds the method and the user's own
 // parameters.
 func (s Source) Call(req apitypes.JobRequest, q Query) (client.Call, error) {
-	ours := map[string]json.RawMessage{}
+	paging := map[string]json.RawMessage{}
 	if s.Windowed() {
 		// Nobody says whether a window includes its ends. Starting a second early
 		// covers [From, To) under every reading.
-		ours[s.StartParam], ours[s.EndParam] = s.TimeFormat.write(q.From.Add(-time.Second)), s.TimeFormat.write(q.To)
+		paging[s.StartParam] = s.TimeFormat.write(q.From.Add(-time.Second))
+		paging[s.EndParam] = s.TimeFormat.write(q.To)
 	}
 	if s.Paging != Unpaged && s.SizeParam != "" {
-		ours[s.SizeParam] = number(int64(q.Size))
+		paging[s.SizeParam] = number(int64(q.Size))
 	}
 	if s.Paging == ByPage {
-		ours[s.PageParam] = number(int64(s.FirstPage + q.Page))
+		paging[s.PageParam] = number(int64(s.FirstPage + q.Page))
 	}
 	if q.Cursor != "" {
-		ours[s.CursorParam] = quoted(q.Cursor)
+		paging[s.CursorParam] = jsonutil.Quote(q.Cursor)
 	}
 	if s.InBody {
-		req.Body = extend(req.Body, ours)
-		ours = nil
+		req.Body = extend(req.Body, paging)
+		paging = nil
 	}
 
 	call, err := payload.Call(req)
 	if err != nil {
 		return call, err
 	}
-	more, err := payload.Call(apitypes.JobRequest{Params: extend(nil, ours)})
+	more, err := payload.Call(apitypes.JobRequest{Params: extend(nil, paging)})
 	params := map[string]string{}
 	for _, layer := range []map[string]string{s.Defaults, call.Params, s.Fixed, more.Params} {
 		maps.Copy(params, layer)
@@ -128,7 +129,7 @@ func extend(object json.RawMessage, members map[string]json.RawMessage) json.Raw
 		if len(out) > 1 {
 			out = append(out, ',')
 		}
-		out = append(append(append(out, quoted(name)...), ':'), members[name]...)
+		out = append(append(append(out, jsonutil.Quote(name)...), ':'), members[name]...)
 	}
 	return append(out, '}')
 }
@@ -140,15 +141,10 @@ func (f TimeFormat) write(t time.Time) json.RawMessage {
 	case UnixMilli:
 		return number(t.UnixMilli())
 	case RFC3339:
-		return quoted(t.In(text.China).Format(time.RFC3339))
+		return jsonutil.Quote(t.In(text.China).Format(time.RFC3339))
 	default:
-		return quoted(t.In(text.China).Format(time.DateTime))
+		return jsonutil.Quote(t.In(text.China).Format(time.DateTime))
 	}
 }
 
 func number(n int64) json.RawMessage { return strconv.AppendInt(nil, n, 10) }
-
-func quoted(s string) json.RawMessage {
-	raw, _ := jsonutil.Marshal(s) // a string always encodes
-	return raw
-}

@@ -93,14 +93,23 @@ func flatten(params gjson.Result) (map[string]string, error) {
 
 // stored is the payload of a queued job.
 type stored struct {
-	Params json.RawMessage          `json:"params,omitempty"`
-	Body   json.RawMessage          `json:"body,omitempty"`
-	Files  map[string]apitypes.File `json:"files,omitempty"`
+	Params json.RawMessage       `json:"params,omitempty"`
+	Body   json.RawMessage       `json:"body,omitempty"`
+	Files  map[string]storedFile `json:"files,omitempty"`
+}
+
+type storedFile struct {
+	Name    string `json:"name"`
+	Content []byte `json:"content"`
 }
 
 // Encode returns the request's params, body and files as the queue keeps them.
 func Encode(req apitypes.JobRequest) ([]byte, error) {
-	return jsonutil.Marshal(stored{req.Params, req.Body, req.Files})
+	files := make(map[string]storedFile, len(req.Files))
+	for field, file := range req.Files {
+		files[field] = storedFile(file)
+	}
+	return jsonutil.Marshal(stored{req.Params, req.Body, files})
 }
 
 // Decode sets the request's params, body and files from what Encode returned.
@@ -109,7 +118,14 @@ func Decode(data []byte, req *apitypes.JobRequest) error {
 	if err := json.Unmarshal(data, &s); err != nil {
 		return fmt.Errorf("the job's stored parameters are damaged: %w", err)
 	}
-	req.Params, req.Body, req.Files = s.Params, s.Body, s.Files
+	req.Params = s.Params
+	req.Body = s.Body
+	if len(s.Files) > 0 {
+		req.Files = make(map[string]apitypes.File, len(s.Files))
+		for field, file := range s.Files {
+			req.Files[field] = apitypes.File(file)
+		}
+	}
 	return nil
 }
 
@@ -123,7 +139,7 @@ func Stored(method string, data []byte) (client.Call, error) {
 		}
 		return Call(req)
 	}
-	// Encode has checked and compacted it, which spares most of the work.
+	// Encode has checked and compacted it, which saves most of the work.
 	return build(method, payload.Get("params"), payload.Get("body"))
 }
 

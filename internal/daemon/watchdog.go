@@ -17,7 +17,7 @@ const stuckAfter = 90 * time.Second
 // which a restart may cure. A store that answers with an error is alive: a
 // restart would not empty a full disk, and would lose a token not yet stored.
 func (d *Daemon) Alive(ctx context.Context) error {
-	// Nor would a restart bring back a database that is away.
+	// Nor would a restart bring back a database that is unreachable.
 	if file := d.dir.File; file != nil {
 		if file.Compacting() {
 			return nil
@@ -27,7 +27,7 @@ func (d *Daemon) Alive(ctx context.Context) error {
 		}
 	}
 	for name, a := range d.apps.all() {
-		a.road.Limiter.Status() // which would block, were the limiter deadlocked
+		a.upstream.Status() // this blocks if the limiter is deadlocked
 		if busy := a.worker.Busy(); busy > stuckAfter {
 			return fmt.Errorf("the worker of app %s has been stuck for %s", name, text.Duration(busy))
 		}

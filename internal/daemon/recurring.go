@@ -14,23 +14,23 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// A timetable is an app's recurring work under one configuration: its schedules
+// A recurring is an app's recurring work under one configuration: its schedules
 // and its syncs. All of it resumes from the store, so a new configuration simply
 // gets a new timetable.
-type timetable struct {
+type recurringWork struct {
 	syncs  map[string]*syncs.Runner
 	cancel context.CancelFunc
 	loops  sync.WaitGroup
 }
 
-func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name string, a *app) error {
+func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name string, a *app) error {
 	log := d.log.With("app", name)
-	t := &timetable{syncs: map[string]*syncs.Runner{}}
+	t := &recurringWork{syncs: map[string]*syncs.Runner{}}
 	for _, s := range cfg.Syncs {
 		if s.Request.App != name {
 			continue
 		}
-		runner, err := syncs.NewRunner(ctx, s, syncs.Options{Store: d.dir.Store, Caller: a.road, Log: log, Now: d.opts.Now})
+		runner, err := syncs.NewRunner(ctx, s, syncs.Options{Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now})
 		if err != nil {
 			return fmt.Errorf("sync %s: %w", s.Name, err)
 		}
@@ -54,14 +54,14 @@ func (d *Daemon) startTimetable(ctx context.Context, cfg *config.Config, name st
 		}
 		t.loops.Go(func() { recurring.Run(ctx) })
 	}
-	a.timetable.Store(t)
+	a.recurring.Store(t)
 	return nil
 }
 
-// scheduledSpec waits out a failing store, so that only a job that is wrong
-// costs a schedule its run.
+// scheduledSpec retries while the store fails, so that a run is skipped only if
+// its job is invalid.
 func (d *Daemon) scheduledSpec(ctx context.Context, job apitypes.JobRequest) (spec scheduler.Spec, err error) {
-	_ = d.persist(ctx, func() error { // its result is in err
+	_ = d.retryStore(ctx, func() error { // its result is in err
 		spec, err = d.service.Spec(ctx, job)
 		if _, wrong := errors.AsType[*service.Error](err); wrong {
 			return nil
@@ -71,21 +71,21 @@ func (d *Daemon) scheduledSpec(ctx context.Context, job apitypes.JobRequest) (sp
 	return spec, err
 }
 
-func (a *app) cancelTimetable() {
-	if t := a.timetable.Load(); t != nil {
+func (a *app) cancelRecurring() {
+	if t := a.recurring.Load(); t != nil {
 		t.cancel()
 	}
 }
 
-func (a *app) stopTimetable() {
-	if t := a.timetable.Swap(nil); t != nil {
+func (a *app) stopRecurring() {
+	if t := a.recurring.Swap(nil); t != nil {
 		t.cancel()
 		t.loops.Wait()
 	}
 }
 
 func (a *app) syncs() map[string]*syncs.Runner {
-	if t := a.timetable.Load(); t != nil {
+	if t := a.recurring.Load(); t != nil {
 		return t.syncs
 	}
 	return nil

@@ -13,12 +13,12 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// invalid is the problem of a request with a bad field.
+// invalid is the error of a request with a bad field.
 func invalid(field, reason string) error {
 	return Errorf(Invalid, "%s: %s", field, reason)
 }
 
-// asInvalid turns a *client.FieldError into a problem.
+// asInvalid turns a *client.FieldError into an *Error.
 func asInvalid(err error) error {
 	if field, ok := errors.AsType[*client.FieldError](err); ok {
 		return invalid(field.Field, field.Reason)
@@ -34,44 +34,42 @@ func quote(s string) string {
 	return strconv.Quote(s)
 }
 
-// unsent explains why a call for the session was not made.
-func (s *Service) unsent(app, session string, err error) error {
+// notSentError explains why a call for the session was not made.
+func (s *Service) notSentError(app, session string, err error) error {
 	hold, held := errors.AsType[*limiter.Hold](err)
 	switch {
 	case held && hold.Reason == limiter.Paused:
-		return paused(app)
+		return pausedError(app)
 	case held:
-		return tooSoon(time.Until(hold.Until), fmt.Sprintf("app %s: nothing was sent, because %v", app, hold))
+		return rateLimited(time.Until(hold.Until), fmt.Sprintf("app %s: nothing was sent, because %v", app, hold))
 	case errors.Is(err, context.DeadlineExceeded):
-		return tooSoon(time.Second, fmt.Sprintf("app %s: the call's turn did not come within its timeout; submit a job to wait longer", app))
+		return rateLimited(time.Second, fmt.Sprintf("app %s: the limiter did not admit the call within its timeout; submit a job to wait longer", app))
 	case errors.Is(err, upstream.ErrTooManyCalls):
-		return tooSoon(time.Second, fmt.Sprintf("app %s: %v; submit jobs instead", app, err))
+		return rateLimited(time.Second, fmt.Sprintf("app %s: %v; submit jobs instead", app, err))
 	case errors.Is(err, tokens.ErrNoSession):
-		return noSession(app, session)
+		return noSessionError(app, session)
 	case errors.Is(err, tokens.ErrExpired):
 		return Errorf(Conflict, "session %s/%s has expired and nothing was sent; %s", app, session, s.advice(app))
 	}
 	return err
 }
 
-func paused(app string) error {
+func pausedError(app string) error {
 	return Errorf(Conflict, "app %s is paused and nothing was sent; resume it with `signpace app resume %[1]s`", app)
 }
 
-func tooSoon(wait time.Duration, detail string) error {
-	p := Errorf(RateLimited, "%s", detail)
-	p.RetryAfter = max(wait, time.Second)
-	return p
+func rateLimited(wait time.Duration, detail string) error {
+	return &Error{Kind: RateLimited, Detail: detail, RetryAfter: max(wait, time.Second)}
 }
 
-func noSession(app, name string) error {
+func noSessionError(app, name string) error {
 	return Errorf(NotFound, "app %s has no session %s", app, quote(name))
 }
 
 // advice says what to do about a dead session of the app.
 func (s *Service) advice(app string) string {
-	if rules := s.catalog.Load().rules[app]; rules != nil {
-		return rules.Advice()
+	if c := s.config.Load().clients[app]; c != nil {
+		return c.Advice()
 	}
 	return "its app is no longer in the configuration"
 }

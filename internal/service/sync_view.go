@@ -1,0 +1,64 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/syncs"
+)
+
+func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync, error) {
+	status, err := syncs.ReadStatus(ctx, s.store, cfg, s.now())
+	if err != nil {
+		return apitypes.Sync{}, err
+	}
+	view := apitypes.Sync{
+		Name:   cfg.Name,
+		App:    cfg.Request.App,
+		Method: cfg.Request.Method,
+		To:     cfg.To.String(),
+		SyncProgress: apitypes.SyncProgress{
+			Running:    status.Running,
+			Checkpoint: status.Checkpoint.UTC(),
+			Rows:       status.Rows,
+			Sessions:   status.Sessions,
+			Failing:    status.Failing,
+			LastError:  status.LastError,
+			LastRunAt:  status.LastRunAt.UTC(),
+			NextRunAt:  status.NextRunAt.UTC(),
+		},
+		LagSeconds: int(status.Lag / time.Second),
+		Behind:     status.Behind,
+	}
+	if status.Backfill != nil {
+		view.Backfill = new(backfillView(*status.Backfill))
+	}
+	return view, nil
+}
+
+func backfillView(b syncs.Backfill) apitypes.Backfill {
+	return apitypes.Backfill{
+		From:      b.From,
+		To:        b.To,
+		Sessions:  b.Sessions,
+		State:     string(b.State),
+		StartedAt: b.StartedAt,
+		Progress:  b.Progress,
+		Rows:      b.Rows,
+		Error:     b.Error,
+	}
+}
+
+// syncError turns a refusal of the sync engine into an *Error.
+func syncError(err error) error {
+	if _, ok := errors.AsType[syncs.RangeError](err); ok {
+		return Errorf(Invalid, "%v", err)
+	}
+	if _, ok := errors.AsType[syncs.StateError](err); ok {
+		return Errorf(Conflict, "%v", err)
+	}
+	return err
+}

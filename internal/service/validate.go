@@ -1,0 +1,123 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
+)
+
+// A validator checks the jobs of one request, and looks each session up only once.
+type validator struct {
+	*snapshot
+	store         Store
+	existing      map[sessionID]bool
+	firstSessions map[string][]string // up to two session names, by app
+}
+
+func (s *Service) newValidator() *validator {
+	return &validator{snapshot: s.config.Load(), store: s.store, existing: map[sessionID]bool{}, firstSessions: map[string][]string{}}
+}
+
+func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (scheduler.Spec, error) {
+	spec := scheduler.Spec{App: req.App, Key: req.Key, Idempotent: req.Idempotent}
+	session, call, err := v.call(ctx, req)
+	if err != nil {
+		return spec, err
+	}
+	spec.Lane = scheduler.Lane{Session: session, Method: req.Method, Priority: req.Priority}
+	switch {
+	case strings.ContainsFunc(req.Key, unicode.IsControl):
+		return spec, invalid("key", "holds a control character")
+	case req.Key != "":
+		spec.Digest = payload.Digest(session, call)
+	}
+	if req.RunAt != "" {
+		spec.RunAt, err = text.ParseTime(req.RunAt)
+		if err != nil {
+			return spec, invalid("run_at", err.Error())
+		}
+	}
+	spec.Payload, err = payload.Encode(req)
+	return spec, err
+}
+
+// call returns the request's session and call, after checking that the call can be sent.
+func (v *validator) call(ctx context.Context, req apitypes.JobRequest) (string, client.Call, error) {
+	platform := v.clients[req.App]
+	switch {
+	case req.App == "":
+		return "", client.Call{}, invalid("app", "is required")
+	case platform == nil:
+		return "", client.Call{}, invalid("app", v.unknownApp(req.App))
+	}
+	if err := checkSize(req); err != nil {
+		return "", client.Call{}, err
+	}
+	call, err := payload.Call(req)
+	if err == nil {
+		err = platform.Check(call)
+	}
+	if err != nil {
+		return "", call, asInvalid(err)
+	}
+	session, err := v.session(ctx, req)
+	return session, call, err
+}
+
+func (v *validator) session(ctx context.Context, req apitypes.JobRequest) (string, error) {
+	traits := v.Apps[req.App].Client.Platform.Traits()
+	switch {
+	case !traits.Sessions && req.Session != "":
+		return "", invalid("session", traits.Title+" has no sessions; leave it out")
+	case !traits.Sessions:
+		return "", nil
+	case req.Session != "":
+		return req.Session, v.exists(ctx, req.App, req.Session)
+	}
+
+	names, ok := v.firstSessions[req.App]
+	if !ok {
+		records, err := v.store.Sessions(ctx, req.App, "", 2)
+		if err != nil {
+			return "", err
+		}
+		for _, r := range records {
+			names = append(names, r.Name)
+		}
+		v.firstSessions[req.App] = names
+	}
+	switch {
+	case len(names) == 1:
+		return names[0], nil
+	case !v.clients[req.App].NeedsSession(req.Method):
+		return "", nil
+	case len(names) == 0:
+		return "", invalid("session", fmt.Sprintf("app %s has none yet; add one with `signpace session add %[1]s/main`", req.App))
+	}
+	return "", invalid("session", fmt.Sprintf("is required, since app %s has several", req.App))
+}
+
+func (v *validator) exists(ctx context.Context, app, name string) error {
+	if v.existing[sessionID{app, name}] {
+		return nil
+	}
+	err := tokens.ErrNoSession
+	if text.CheckName(name) == nil {
+		_, err = v.store.Session(ctx, app, name)
+	}
+	if errors.Is(err, tokens.ErrNoSession) {
+		// The value is not repeated: people put the token itself in this field.
+		return invalid("session", fmt.Sprintf("app %s has no session of that name; give a name from `signpace session list`, not a token", app))
+	}
+	v.existing[sessionID{app, name}] = err == nil
+	return err
+}

@@ -1,0 +1,116 @@
+package upstream
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/tokens"
+)
+
+// The names that the limiter and the log use for the token methods, because the
+// real names differ by platform.
+const (
+	refreshMethod  = "(refresh)"
+	exchangeMethod = "(exchange)"
+)
+
+// SessionUsable reports whether the session has a token that is worth sending.
+func (u *Upstream) SessionUsable(ctx context.Context, session string) (bool, error) {
+	if session == "" {
+		return true, nil
+	}
+	_, err := u.keeper.Grant(ctx, session)
+	if errors.Is(err, tokens.ErrExpired) || errors.Is(err, tokens.ErrNoSession) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// ImportSession stores a session's tokens, as tokens.Keeper.Import does.
+func (u *Upstream) ImportSession(ctx context.Context, name string, token client.Token, justIssued bool) (record tokens.Record, created bool, err error) {
+	return u.keeper.Import(ctx, name, token, justIssued)
+}
+
+// RefreshSession refreshes a session now, unless its refresh cooldown is running.
+func (u *Upstream) RefreshSession(ctx context.Context, name string) error {
+	return u.keeper.Refresh(ctx, name)
+}
+
+// RemoveSession deletes a session.
+func (u *Upstream) RemoveSession(ctx context.Context, name string) error {
+	return u.keeper.Remove(ctx, name)
+}
+
+// ReloadSession reads a session again after a peer has changed its token. An
+// empty name means every session.
+func (u *Upstream) ReloadSession(name string) {
+	if name == "" {
+		u.keeper.RereadAll()
+		return
+	}
+	u.keeper.Reread(name)
+}
+
+// Exchange trades an authorisation code for a token. Its errors are those of Call.
+func (u *Upstream) Exchange(ctx context.Context, code string) (client.Token, client.Result, error) {
+	token, res, err := u.exchangeOnce(ctx, code)
+	if err == nil && res.Outcome == client.Clock {
+		return u.exchangeOnce(ctx, code)
+	}
+	return token, res, err
+}
+
+func (u *Upstream) exchangeOnce(ctx context.Context, code string) (token client.Token, res client.Result, err error) {
+	ctx, done, err := u.beginDirect(ctx)
+	if err != nil {
+		return token, res, err
+	}
+	defer done()
+	permit, err := u.urgentPermit(ctx, exchangeMethod)
+	if err != nil {
+		return token, res, u.explainCancel(err)
+	}
+	res = u.roundTrip(ctx, permit, exchangeMethod, func(ctx context.Context, c *client.Client) client.Result {
+		token, res = c.Exchange(ctx, code)
+		return res
+	})
+	return token, res, nil
+}
+
+// A refresher implements tokens.Gateway.
+type refresher struct{ *Upstream }
+
+func (r refresher) Timeout() time.Duration { return r.settings.Load().Client.Timeout }
+
+func (r refresher) Refresh(ctx context.Context, ready func() (client.Token, error)) (token client.Token, res client.Result, err error) {
+	permit, err := r.urgentPermit(ctx, refreshMethod)
+	if err != nil {
+		return token, res, err
+	}
+	token, err = ready()
+	if err != nil {
+		permit.Cancel()
+		return token, res, err
+	}
+	res = r.roundTrip(ctx, permit, refreshMethod, func(ctx context.Context, c *client.Client) client.Result {
+		token, res = c.Refresh(ctx, token)
+		return res
+	})
+	r.metrics.Refreshed(res.Outcome)
+	return token, res, nil
+}
+
+func (u *Upstream) urgentPermit(ctx context.Context, method string) (*limiter.Permit, error) {
+	permit, err := u.limiter.Wait(ctx, limiter.Request{Method: method, Urgent: true})
+	if err != nil {
+		return nil, err
+	}
+	if err := u.confirm(ctx, permit); err != nil {
+		permit.Cancel()
+		return nil, err
+	}
+	return permit, nil
+}
