@@ -14,9 +14,8 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// A recurring is an app's recurring work under one configuration: its schedules
-// and its syncs. All of it resumes from the store, so a new configuration simply
-// gets a new timetable.
+// recurringWork is an app's schedules and syncs under one configuration. Both
+// resume from the store, so a reload simply stops them and starts new ones.
 type recurringWork struct {
 	syncs  map[string]*syncs.Runner
 	cancel context.CancelFunc

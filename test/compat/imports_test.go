@@ -1,0 +1,64 @@
+package compat_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/tools/go/packages"
+)
+
+// layers lists the folders of internal/ from the top down, as docs/architecture.md does.
+var layers = []string{
+	"cli", "daemon", "server", "service", "syncs", "upstream", "config", "syncs/source", "syncs/destination",
+	"cluster", "store", "alert", "webhook", "apiclient", "apitypes", "sandbox", "util",
+}
+
+// layerOf returns the index of a package's layer, or -1 outside internal/.
+func layerOf(path string) int {
+	_, rest, ok := strings.Cut(path, "/signpace/internal/")
+	if !ok {
+		return -1
+	}
+	if i := slices.Index(layers, rest); i >= 0 {
+		return i
+	}
+	folder, _, _ := strings.Cut(rest, "/")
+	return slices.Index(layers, folder)
+}
+
+func TestImportsPointDown(t *testing.T) {
+	cfg := &packages.Config{Mode: packages.NeedName | packages.NeedImports | packages.NeedDeps, Dir: "../.."}
+	pkgs, err := packages.Load(cfg, "./internal/...")
+	if err != nil || len(pkgs) == 0 {
+		t.Fatal("the packages do not load: ", err)
+	}
+	forbidden := map[string][]string{
+		"config":  {"jackc/pgx", "go-sql-driver", "sqlite", "bbolt"},
+		"sandbox": {"signpace/client"},
+	}
+	for _, pkg := range pkgs {
+		if strings.Contains(pkg.PkgPath, "/testutil/") {
+			continue
+		}
+		own := layerOf(pkg.PkgPath)
+		if own < 0 {
+			t.Errorf("%s is in no layer; add it here and to docs/architecture.md", pkg.PkgPath)
+		}
+		for path := range pkg.Imports {
+			if other := layerOf(path); other >= 0 && other < own {
+				t.Errorf("%s imports %s, which is above it", pkg.PkgPath, path)
+			}
+			if path == "net/http" && (pkg.Name == "service" || pkg.Name == "syncs") {
+				t.Errorf("%s imports net/http; only the server knows HTTP statuses", pkg.PkgPath)
+			}
+		}
+		packages.Visit([]*packages.Package{pkg}, nil, func(dep *packages.Package) {
+			for _, part := range forbidden[pkg.Name] {
+				if strings.Contains(dep.PkgPath, part) {
+					t.Errorf("%s links %s", pkg.PkgPath, dep.PkgPath)
+				}
+			}
+		})
+	}
+}
