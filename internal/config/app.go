@@ -54,9 +54,9 @@ func (c *Config) readApps(apps *node) {
 	}
 }
 
-// Repeatable reports whether a method is idempotent: calling it twice is harmless.
+// IsIdempotent reports whether a method is idempotent: calling it twice is harmless.
 // c is the app's client.
-func (a App) Repeatable(c *client.Client, method string) bool {
+func (a App) IsIdempotent(c *client.Client, method string) bool {
 	if idempotent, set := a.Idempotent[method]; set {
 		return idempotent
 	}
@@ -70,7 +70,7 @@ func (a App) checkPing(n *node) {
 	}
 	if err := c.Check(client.Call{Method: a.Ping}); err != nil {
 		n.get("ping").fail("%v", err)
-	} else if !a.Repeatable(c, a.Ping) {
+	} else if !a.IsIdempotent(c, a.Ping) {
 		n.get("ping").fail("%s is not a read; name a method that changes nothing", a.Ping)
 	}
 }

@@ -40,7 +40,7 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 // IsIdempotent reports whether calling the method twice is harmless.
 func (u *Upstream) IsIdempotent(method string) bool {
 	current := u.settings.Load()
-	return current.Repeatable(current.client, method)
+	return current.IsIdempotent(current.client, method)
 }
 
 // Hold returns the limit that delays the jobs of a lane now, or nil.

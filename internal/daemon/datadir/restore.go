@@ -69,7 +69,7 @@ func markWritesUncertain(ctx context.Context, cfg *config.Config, store schedule
 	idempotent := func(job scheduler.Job) bool {
 		return job.IsIdempotent(func(method string) bool {
 			c := clients[job.App]
-			return c != nil && cfg.Apps[job.App].Repeatable(c, method)
+			return c != nil && cfg.Apps[job.App].IsIdempotent(c, method)
 		})
 	}
 
