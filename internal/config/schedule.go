@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 )

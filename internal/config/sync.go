@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/source"
-	"github.com/signpace/signpace/internal/util/payload"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 )

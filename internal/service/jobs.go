@@ -11,8 +11,8 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/util/jsonutil"
-	"github.com/signpace/signpace/internal/util/payload"
 	"github.com/signpace/signpace/scheduler"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/signpace/signpace/internal/cli/importer"
-	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/util/text"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/util/text"
 )
 

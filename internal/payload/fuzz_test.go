@@ -9,7 +9,7 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/payload"
 )
 
 // meaning is what encoding/json makes of a value: a string's text, or else its compact spelling.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/util/payload"
+	"github.com/signpace/signpace/internal/payload"
 )
 
 func TestValuesSurviveTheQueue(t *testing.T) {
