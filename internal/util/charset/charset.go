@@ -68,7 +68,7 @@ func fromUTF16(data []byte, order binary.ByteOrder) ([]byte, error) {
 	for i := range units {
 		units[i] = order.Uint16(data[2*i:])
 	}
-	// A zero means UTF-32 or no text at all; a broken pair does not encode back.
+	// A zero means UTF-32 or no text at all; a broken surrogate pair does not encode back.
 	runes := utf16.Decode(units)
 	if slices.Contains(units, 0) || !slices.Equal(utf16.Encode(runes), units) {
 		return nil, errNotUTF16
@@ -77,8 +77,9 @@ func fromUTF16(data []byte, order binary.ByteOrder) ([]byte, error) {
 }
 
 func fromGB18030(data []byte) ([]byte, error) {
-	// Most damaged UTF-8 would pass for GBK, and be misread in silence.
-	isUTF8, firstBad, number := bytes.HasPrefix(data, []byte(markUTF8)), 0, 0
+	// Most damaged UTF-8 would pass for GBK, and be misread without an error.
+	isUTF8 := bytes.HasPrefix(data, []byte(markUTF8))
+	var firstBad, number int
 	for line := range bytes.Lines(data) {
 		number++
 		if utf8.Valid(line) {

@@ -1,5 +1,5 @@
-// Package fsutil writes files that a crash leaves whole or absent. They are
-// readable by their owner only.
+// Package fsutil writes files atomically: after a crash, a file is complete or
+// absent. Only the owner can read the files.
 package fsutil
 
 import (
@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// Create has fill write a temporary file, which then becomes path. It fails
+// Create calls fill to write a temporary file, which then becomes path. It fails
 // with fs.ErrExist rather than replace a file.
 func Create(path string, fill func(temp string) error) error {
 	return publish(path, fill, os.Link)
@@ -26,7 +26,7 @@ func Bytes(data []byte) func(string) error {
 }
 
 // RemoveTemps deletes, as far as it can, the temporary files that a crash left
-// on their way to becoming path. Nobody may be writing one.
+// while path was written. No write to path may be in progress.
 func RemoveTemps(path string) {
 	entries, _ := os.ReadDir(filepath.Dir(path))
 	for _, entry := range entries {

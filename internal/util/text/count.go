@@ -12,9 +12,11 @@ func Count(n int, noun string) string {
 
 // Size writes a number of bytes for people: "1.5 GB".
 func Size(bytes int64) string {
-	size, units := float64(bytes)/1000, "kMGT"
+	size := float64(bytes) / 1000
+	units := "kMGT"
 	for size >= 1000 && len(units) > 1 {
-		size, units = size/1000, units[1:]
+		size /= 1000
+		units = units[1:]
 	}
 	return fmt.Sprintf("%.1f %cB", size, units[0])
 }

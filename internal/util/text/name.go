@@ -12,7 +12,7 @@ import (
 const MaxName = 200
 
 // CheckName says what is wrong with s as the name of a session or app. Any
-// script is welcome, but a name must be one segment of a path and visible.
+// writing system is allowed, but a name must be one segment of a path and visible.
 func CheckName(s string) error {
 	switch {
 	case s == "":

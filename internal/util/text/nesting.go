@@ -2,7 +2,8 @@ package text
 
 // Nesting returns how deep the objects and arrays of a JSON value go.
 func Nesting(value []byte) (deepest int) {
-	depth, inString := 0, false
+	depth := 0
+	inString := false
 	for i := 0; i < len(value); i++ {
 		switch c := value[i]; {
 		case c == '\\':

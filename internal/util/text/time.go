@@ -30,14 +30,16 @@ var (
 	timeOfDay   = strings.NewReplacer("上午", " AM ", "下午", " PM ", "时", ":", "点", ":", "分", ":", "秒", "")
 )
 
-// plainTime respells a time as Excel, WPS or a Chinese keyboard writes it.
+// plainTime converts a time, as Excel, WPS or a Chinese keyboard writes it, to
+// one of timeLayouts.
 func plainTime(s string) string {
 	s = strings.ToUpper(strings.Join(strings.Fields(width.Fold.String(s)), " "))
 	m := leadingDate.FindStringSubmatch(s)
 	if m == nil {
 		return s
 	}
-	date, rest := strings.Join(m[1:], "-"), s[len(m[0]):]
+	date := strings.Join(m[1:], "-")
+	rest := s[len(m[0]):]
 	if unit, _ := utf8.DecodeLastRuneInString(m[0]); !unicode.IsDigit(unit) {
 		date += " "
 	}
@@ -72,7 +74,8 @@ var leadingDays = regexp.MustCompile(`^(\d{1,5}(?:\.\d+)?)d([^+-]*)$`)
 
 // ParseDuration reads a duration such as "30s", "1h30m" or "7d". It is never negative.
 func ParseDuration(s string) (time.Duration, error) {
-	rest, days := strings.TrimSpace(s), 0.0
+	rest := strings.TrimSpace(s)
+	days := 0.0
 	if m := leadingDays.FindStringSubmatch(rest); m != nil {
 		days, _ = strconv.ParseFloat(m[1], 64) // the pattern allows only numbers
 		rest = "0s" + m[2]
