@@ -34,7 +34,7 @@ const Parallel = 128
 // New returns a client of the daemon at base, such as "http://127.0.0.1:8470".
 func New(base, token string) (*Client, error) {
 	u, err := url.Parse(base)
-	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || u.User != nil || u.RawQuery != "" {
+	if err != nil || !isBaseURL(u) {
 		return nil, errors.New(`the daemon's address must look like "http://127.0.0.1:8470"`)
 	}
 	transport := &http.Transport{
@@ -54,7 +54,12 @@ func New(base, token string) (*Client, error) {
 	}, nil
 }
 
-// Close drops the client's idle connections.
+func isBaseURL(u *url.URL) bool {
+	isHTTP := u.Scheme == "http" || u.Scheme == "https"
+	return isHTTP && u.Host != "" && u.User == nil && u.RawQuery == ""
+}
+
+// Close closes the client's idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
 
 // A DownError means that no connection could be made, so nothing was sent.
@@ -75,23 +80,23 @@ func Refused(err error, status int) bool {
 	return ok && p.Status == status
 }
 
-// send is exchange for a request with a JSON body.
-func send[Reply, Body any](ctx context.Context, c *Client, method, path string, body Body) (Reply, error) {
+// sendJSON is like roundTrip, but encodes the body as JSON.
+func sendJSON[Reply, Body any](ctx context.Context, c *Client, method, path string, body Body) (Reply, error) {
 	data, err := jsonutil.Marshal(body)
 	if err != nil {
 		var none Reply
 		return none, fmt.Errorf("encode the request: %w", err)
 	}
-	return exchange[Reply](ctx, c, method, path, data)
+	return roundTrip[Reply](ctx, c, method, path, data)
 }
 
-func exchange[Reply any](ctx context.Context, c *Client, method, path string, body []byte) (Reply, error) {
-	resp, err := c.do(ctx, method, path, body) //nolint:bodyclose // read closes it
+func roundTrip[Reply any](ctx context.Context, c *Client, method, path string, body []byte) (Reply, error) {
+	resp, err := c.do(ctx, method, path, body) //nolint:bodyclose // decodeReply closes it
 	if err != nil {
 		var none Reply
 		return none, err
 	}
-	return read[Reply](ctx, c, resp)
+	return decodeReply[Reply](ctx, c, resp)
 }
 
 func (c *Client) do(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
@@ -110,7 +115,7 @@ func (c *Client) do(ctx context.Context, method, path string, body []byte) (*htt
 	return resp, nil
 }
 
-func read[Reply any](ctx context.Context, c *Client, resp *http.Response) (Reply, error) {
+func decodeReply[Reply any](ctx context.Context, c *Client, resp *http.Response) (Reply, error) {
 	var reply Reply
 	defer resp.Body.Close()
 	data, err := io.ReadAll(resp.Body)
@@ -125,7 +130,7 @@ func read[Reply any](ctx context.Context, c *Client, resp *http.Response) (Reply
 	}
 	var problem apitypes.Problem
 	if json.Unmarshal(data, &problem) != nil || problem.Detail == "" {
-		return reply, fmt.Errorf("%s answered %q, and not as Signpace does; check the address", c.base, resp.Status)
+		return reply, fmt.Errorf("%s answered %q, which is not a Signpace response; check the address", c.base, resp.Status)
 	}
 	problem.Status = resp.StatusCode
 	return reply, &problem
@@ -141,7 +146,7 @@ func (c *Client) transportError(ctx context.Context, err error) error {
 	if untrusted, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		return fmt.Errorf("%s: %w", c.base, untrusted)
 	}
-	return fmt.Errorf("the daemon's answer was lost, and the request may have been carried out: %w", err)
+	return fmt.Errorf("the daemon's answer was lost, and the request may have been executed: %w", err)
 }
 
 // query encodes the name and value pairs whose value is set.

@@ -49,7 +49,7 @@ func TestJobsReadsAsManyPagesAsTheLimitTakes(t *testing.T) {
 func TestOnlyAFailedConnectionMeansNothingWasSent(t *testing.T) {
 	c, server := serve(t, func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
 	_, err := c.Submit(t.Context(), apitypes.JobRequest{})
-	if err == nil || !strings.Contains(err.Error(), "may have been carried out") {
+	if err == nil || !strings.Contains(err.Error(), "may have been executed") {
 		t.Errorf("a cut connection: %v", err)
 	}
 	server.Close()
@@ -68,7 +68,7 @@ func TestTokensDoNotFollowARedirect(t *testing.T) {
 		http.Redirect(w, r, "/elsewhere", http.StatusTemporaryRedirect)
 	})
 	_, err := c.PutSession(t.Context(), "erp", "main", apitypes.SessionRequest{AccessToken: "secret"})
-	if err == nil || !strings.Contains(err.Error(), "not as Signpace does") {
+	if err == nil || !strings.Contains(err.Error(), "not a Signpace response") {
 		t.Errorf("error = %v", err)
 	}
 }

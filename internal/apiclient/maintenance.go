@@ -8,14 +8,14 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 )
 
-// Backup returns a copy of the store as it arrives, and its size.
+// Backup returns a copy of the store as a stream, and its size.
 func (c *Client) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
 	resp, err := c.do(ctx, http.MethodGet, "/v1/backup", nil)
 	if err != nil {
 		return nil, 0, err
 	}
 	if resp.StatusCode != http.StatusOK {
-		_, err := read[struct{}](ctx, c, resp)
+		_, err := decodeReply[struct{}](ctx, c, resp)
 		return nil, 0, err
 	}
 	return resp.Body, resp.ContentLength, nil
@@ -23,15 +23,15 @@ func (c *Client) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
 
 // Compact gives the store's unused space back.
 func (c *Client) Compact(ctx context.Context) (apitypes.Compaction, error) {
-	return exchange[apitypes.Compaction](ctx, c, http.MethodPost, "/v1/compact", nil)
+	return roundTrip[apitypes.Compaction](ctx, c, http.MethodPost, "/v1/compact", nil)
 }
 
 // RotateKey encrypts all tokens under a new master key.
 func (c *Client) RotateKey(ctx context.Context) (apitypes.KeyRotation, error) {
-	return exchange[apitypes.KeyRotation](ctx, c, http.MethodPost, "/v1/key/rotate", nil)
+	return roundTrip[apitypes.KeyRotation](ctx, c, http.MethodPost, "/v1/key/rotate", nil)
 }
 
-// Doctor has the daemon test its apps and destinations.
+// Doctor makes the daemon test its apps and destinations.
 func (c *Client) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
-	return exchange[apitypes.Diagnosis](ctx, c, http.MethodPost, "/v1/doctor", nil)
+	return roundTrip[apitypes.Diagnosis](ctx, c, http.MethodPost, "/v1/doctor", nil)
 }

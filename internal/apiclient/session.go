@@ -10,28 +10,28 @@ import (
 
 // PutSession imports a session's tokens, or exchanges a code for them.
 func (c *Client) PutSession(ctx context.Context, app, name string, req apitypes.SessionRequest) (apitypes.Session, error) {
-	return send[apitypes.Session](ctx, c, http.MethodPut, sessionPath(app, name), req)
+	return sendJSON[apitypes.Session](ctx, c, http.MethodPut, sessionPath(app, name), req)
 }
 
 // Session returns one session.
 func (c *Client) Session(ctx context.Context, app, name string) (apitypes.Session, error) {
-	return exchange[apitypes.Session](ctx, c, http.MethodGet, sessionPath(app, name), nil)
+	return roundTrip[apitypes.Session](ctx, c, http.MethodGet, sessionPath(app, name), nil)
 }
 
 // Sessions lists every session of the app in the state. Either may be empty, for any.
 func (c *Client) Sessions(ctx context.Context, app, state string) (apitypes.Sessions, error) {
 	path := "/v1/sessions" + query(map[string]string{"app": app, "state": state})
-	return exchange[apitypes.Sessions](ctx, c, http.MethodGet, path, nil)
+	return roundTrip[apitypes.Sessions](ctx, c, http.MethodGet, path, nil)
 }
 
-// Refresh refreshes a session now. It is refused with 429 while the gate is shut.
+// Refresh refreshes a session now. It is refused with 429 during the refresh cooldown.
 func (c *Client) Refresh(ctx context.Context, app, name string) (apitypes.Session, error) {
-	return exchange[apitypes.Session](ctx, c, http.MethodPost, sessionPath(app, name)+"/refresh", nil)
+	return roundTrip[apitypes.Session](ctx, c, http.MethodPost, sessionPath(app, name)+"/refresh", nil)
 }
 
-// RemoveSession forgets a session's tokens.
+// RemoveSession deletes a session's tokens.
 func (c *Client) RemoveSession(ctx context.Context, app, name string) error {
-	_, err := exchange[struct{}](ctx, c, http.MethodDelete, sessionPath(app, name), nil)
+	_, err := roundTrip[struct{}](ctx, c, http.MethodDelete, sessionPath(app, name), nil)
 	return err
 }
 

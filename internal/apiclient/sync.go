@@ -8,45 +8,48 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 // Syncs lists the configured syncs.
 func (c *Client) Syncs(ctx context.Context) (apitypes.Syncs, error) {
-	return exchange[apitypes.Syncs](ctx, c, http.MethodGet, "/v1/syncs", nil)
+	return roundTrip[apitypes.Syncs](ctx, c, http.MethodGet, "/v1/syncs", nil)
 }
 
-// Sync returns how one sync is doing.
+// Sync returns the status of one sync.
 func (c *Client) Sync(ctx context.Context, name string) (apitypes.Sync, error) {
-	return exchange[apitypes.Sync](ctx, c, http.MethodGet, syncPath(name), nil)
+	return roundTrip[apitypes.Sync](ctx, c, http.MethodGet, syncPath(name), nil)
 }
 
 // RunSync asks for a run now, and does not wait for it.
 func (c *Client) RunSync(ctx context.Context, name string) (apitypes.SyncRun, error) {
-	return exchange[apitypes.SyncRun](ctx, c, http.MethodPost, syncPath(name)+"/run", nil)
+	return roundTrip[apitypes.SyncRun](ctx, c, http.MethodPost, syncPath(name)+"/run", nil)
 }
 
 // WaitRun returns the sync once the run is over.
 func (c *Client) WaitRun(ctx context.Context, name string, run apitypes.SyncRun) (apitypes.Sync, error) {
-	return c.watchSync(ctx, name, func(s apitypes.Sync) bool { return !s.LastRunAt.Before(run.RequestedAt) })
+	return c.pollSync(ctx, name, func(s apitypes.Sync) bool { return !s.LastRunAt.Before(run.RequestedAt) })
 }
 
-// StartBackfill has a past range copied. Asking for the same range again joins a
+// StartBackfill starts to copy a past range. Asking for the same range again joins a
 // running backfill, or resumes a failed one.
 func (c *Client) StartBackfill(ctx context.Context, name string, req apitypes.BackfillRequest) (apitypes.Backfill, error) {
-	return send[apitypes.Backfill](ctx, c, http.MethodPost, syncPath(name)+"/backfill", req)
+	return sendJSON[apitypes.Backfill](ctx, c, http.MethodPost, syncPath(name)+"/backfill", req)
 }
 
 // CancelBackfill stops a sync's backfill. What it has delivered stays.
 func (c *Client) CancelBackfill(ctx context.Context, name string) (apitypes.Backfill, error) {
-	return exchange[apitypes.Backfill](ctx, c, http.MethodDelete, syncPath(name)+"/backfill", nil)
+	return roundTrip[apitypes.Backfill](ctx, c, http.MethodDelete, syncPath(name)+"/backfill", nil)
 }
 
-// WaitBackfill returns a backfill once it has stopped running, and shows seen
-// every reading of it.
+// WaitBackfill returns a backfill once it has stopped running. It calls seen
+// after each poll.
 func (c *Client) WaitBackfill(ctx context.Context, name string, b apitypes.Backfill, seen func(apitypes.Backfill)) (apitypes.Backfill, error) {
 	replaced := false
-	_, err := c.watchSync(ctx, name, func(s apitypes.Sync) bool {
-		if replaced = s.Backfill == nil || !s.Backfill.From.Equal(b.From) || !s.Backfill.To.Equal(b.To); replaced {
+	_, err := c.pollSync(ctx, name, func(s apitypes.Sync) bool {
+		replaced = s.Backfill == nil || !s.Backfill.From.Equal(b.From) || !s.Backfill.To.Equal(b.To)
+		if replaced {
 			return true
 		}
 		b = *s.Backfill
@@ -59,17 +62,18 @@ func (c *Client) WaitBackfill(ctx context.Context, name string, b apitypes.Backf
 	return b, err
 }
 
-// watchSync reads a sync, ever less often, until it is ready.
-func (c *Client) watchSync(ctx context.Context, name string, ready func(apitypes.Sync) bool) (apitypes.Sync, error) {
-	for pause := 10 * time.Millisecond; ; pause = min(2*pause, 250*time.Millisecond) {
+// syncPolling sets the delays between the requests of pollSync.
+var syncPolling = retry.Policy{Backoff: 10 * time.Millisecond, MaxBackoff: 250 * time.Millisecond}
+
+// pollSync reads a sync, with growing delays, until it is ready.
+func (c *Client) pollSync(ctx context.Context, name string, ready func(apitypes.Sync) bool) (apitypes.Sync, error) {
+	for polls := 1; ; polls++ {
 		s, err := c.Sync(ctx, name)
 		if err != nil || ready(s) {
 			return s, err
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, nil, syncPolling.Delay(polls)) {
 			return s, ctx.Err()
-		case <-time.After(pause):
 		}
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/tls"
 	"encoding/pem"
-	"errors"
 	"fmt"
 	"os"
 )
@@ -28,7 +27,8 @@ func (c *Client) Pin(certFile string) error {
 		InsecureSkipVerify: true, // the check below is the stricter one
 		VerifyConnection: func(state tls.ConnectionState) error {
 			if !bytes.Equal(state.PeerCertificates[0].Raw, block.Bytes) {
-				return &tls.CertificateVerificationError{Err: errors.New("it is not the one in " + certFile + "; if that was renewed, reload the daemon")}
+				err := fmt.Errorf("the certificate is not the one in %s; if the file was renewed, reload the daemon", certFile)
+				return &tls.CertificateVerificationError{Err: err}
 			}
 			return nil
 		},
