@@ -14,94 +14,96 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-func (sh *shell) appList() *cobra.Command {
+func (inv *invocation) appList() *cobra.Command {
 	return &cobra.Command{
 		Use:   "list",
-		Short: "List the apps, with their limits and work",
-		Args:  arity(0, 0),
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
+		Short: "List the apps, with their limits and job counts",
+		Args:  argCount(0, 0),
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			apps, err := api.Apps(ctx)
 			if err != nil {
 				return err
 			}
-			return result(sh, apps, sh.printApps)
+			return printResult(inv, apps, inv.printApps)
 		}),
 	}
 }
 
-func (sh *shell) appPause() *cobra.Command {
+func (inv *invocation) appPause() *cobra.Command {
 	var reason string
 	cmd := &cobra.Command{
 		Use:   "pause APP",
-		Short: "Hold an app's jobs; its sessions are still refreshed",
-		Args:  arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
+		Short: "Stop sending an app's jobs; its sessions are still refreshed",
+		Args:  argCount(1, 1),
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			app, err := api.Pause(ctx, args[0], reason)
 			if err != nil {
 				return err
 			}
-			return result(sh, app, sh.printAppState)
+			return printResult(inv, app, inv.printAppState)
 		}),
 	}
-	cmd.Flags().StringVar(&reason, "reason", "", "`TEXT` that tells others why")
+	cmd.Flags().StringVar(&reason, "reason", "", "`TEXT` that explains the pause to others")
 	return cmd
 }
 
-func (sh *shell) appResume() *cobra.Command {
+func (inv *invocation) appResume() *cobra.Command {
 	return &cobra.Command{
 		Use:   "resume APP",
 		Short: "Let a paused or blocked app run again",
-		Args:  arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
+		Args:  argCount(1, 1),
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			app, err := api.Resume(ctx, args[0])
 			if err != nil {
 				return err
 			}
-			return result(sh, app, sh.printAppState)
+			return printResult(inv, app, inv.printAppState)
 		}),
 	}
 }
 
-func (sh *shell) printAppState(a apitypes.App) {
-	sh.out.linef("App %s is %s, with %s queued.", a.Name, a.State, text.Count(a.Jobs.Queued, "job"))
+func (inv *invocation) printAppState(a apitypes.App) {
+	inv.out.linef("App %s is %s, with %s queued.", a.Name, a.State, text.Count(a.Jobs.Queued, "job"))
 }
 
-func (sh *shell) printApps(apps apitypes.Apps) {
+func (inv *invocation) printApps(apps apitypes.Apps) {
 	t := newTable("APP", "PLATFORM", "STATE", "RATE", "TODAY", "SESSIONS", "QUEUED", "RUNNING", "FAILED", "UNCERTAIN", "NOTE")
 	for _, a := range apps.Apps {
 		today := strconv.Itoa(a.QuotaUsed)
 		if a.DailyQuota > 0 {
 			today += "/" + strconv.Itoa(a.DailyQuota)
 		}
-		t.add(a.Name, a.Platform, a.State, a.Rate, today, strconv.Itoa(a.Sessions.Active+a.Sessions.AtRisk+a.Sessions.Expired),
-			strconv.Itoa(a.Jobs.Queued), strconv.Itoa(a.Jobs.Running), strconv.Itoa(a.Jobs.Failed), strconv.Itoa(a.Jobs.Uncertain), appNote(a))
+		sessions := a.Sessions.Active + a.Sessions.AtRisk + a.Sessions.Expired
+		t.add(a.Name, a.Platform, a.State, a.Rate, today, strconv.Itoa(sessions),
+			strconv.Itoa(a.Jobs.Queued), strconv.Itoa(a.Jobs.Running),
+			strconv.Itoa(a.Jobs.Failed), strconv.Itoa(a.Jobs.Uncertain), appNote(a))
 	}
-	t.print(sh.out)
+	t.print(inv.out)
 }
 
-// appNote says what is holding an app back, if anything is.
+// appNote lists what slows or stops an app, and which daemon owns the app.
 func appNote(a apitypes.App) string {
 	var notes []string
 	if a.Reason != "" {
 		notes = append(notes, a.Reason)
 	}
 	if a.BannedUntil.After(time.Now()) {
-		notes = append(notes, "the ban ends "+relative(a.BannedUntil))
+		notes = append(notes, "the ban ends "+relativeTime(a.BannedUntil))
 	}
 	if !a.DownSince.IsZero() {
-		notes = append(notes, "the gateway went down "+relative(a.DownSince))
+		notes = append(notes, "the platform went down "+relativeTime(a.DownSince))
 	}
 	if a.Owner != "" {
-		notes = append(notes, "on "+a.Owner)
+		notes = append(notes, "owned by "+a.Owner)
 	}
 	if a.QuotaSpent {
-		notes = append(notes, "today's quota is spent")
+		notes = append(notes, "today's quota is used up")
 	}
 	if a.LearnedRate != "" {
 		notes = append(notes, "slowed to "+a.LearnedRate)
 	}
 	if a.ClockOffsetSeconds != 0 {
-		notes = append(notes, fmt.Sprintf("gateway clock %+ds", a.ClockOffsetSeconds))
+		notes = append(notes, fmt.Sprintf("platform clock %+ds", a.ClockOffsetSeconds))
 	}
 	return strings.Join(notes, "; ")
 }

@@ -10,18 +10,17 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/internal/daemon/datadir"
-	"github.com/signpace/signpace/internal/server"
 	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/storage"
 )
 
-type backedUp struct {
+type backupResult struct {
 	File  string `json:"file"`
 	Bytes int64  `json:"bytes"`
 }
 
-func (sh *shell) backup() *cobra.Command {
+func (inv *invocation) backup() *cobra.Command {
 	var force bool
 	cmd := &cobra.Command{
 		Use:   "backup FILE",
@@ -29,14 +28,15 @@ func (sh *shell) backup() *cobra.Command {
 		Long: `Write a verified copy of the store, while the daemon runs or not. With - as FILE
 it goes to standard output, unverified.
 
-The copy does not hold the master key, without which its tokens are useless. Keep
-that somewhere else.`,
-		Args: arity(1, 1),
-		RunE: sh.chore(func(ctx context.Context, care server.Maintenance, args []string) error {
-			path, publish := args[0], fsutil.Create
+The copy does not contain the master key, which is needed to decrypt its tokens.
+Keep the key in a separate place.`,
+		Args: argCount(1, 1),
+		RunE: inv.withMaintainer(func(ctx context.Context, store maintainer, args []string) error {
+			path := args[0]
+			publish := fsutil.Create
 			if info, err := os.Stat(path); err == nil && path != "-" {
 				if !info.Mode().IsRegular() {
-					return fmt.Errorf("%s is not a plain file; name one, or - for standard output", path)
+					return fmt.Errorf("%s is not a regular file; name a regular file, or - for standard output", path)
 				}
 				if !force {
 					return fmt.Errorf("%s exists; choose another name, or add --force", path)
@@ -46,20 +46,20 @@ that somewhere else.`,
 				}
 				publish = fsutil.Replace
 			}
-			backup, size, err := care.Backup(ctx)
+			backup, size, err := store.Backup(ctx)
 			if err != nil {
 				return err
 			}
 			defer backup.Close()
 			if path == "-" {
-				_, err := io.Copy(sh.out, backup)
+				_, err := io.Copy(inv.out, backup)
 				return err
 			}
 			if err := publish(path, func(temp string) error { return download(temp, backup) }); err != nil {
 				return fmt.Errorf("no backup was written: %w", err)
 			}
-			return result(sh, backedUp{path, size}, func(b backedUp) {
-				sh.out.linef("Wrote and verified %s (%s). Restoring it needs the master key too.", b.File, text.Size(b.Bytes))
+			return printResult(inv, backupResult{path, size}, func(b backupResult) {
+				inv.out.linef("Wrote and verified %s (%s). Restoring it needs the master key too.", b.File, text.Size(b.Bytes))
 			})
 		}),
 	}
@@ -73,24 +73,24 @@ func download(path string, from io.Reader) error {
 		return err
 	}
 	_, err = io.Copy(file, from)
-	if err = errors.Join(err, file.Close()); err != nil {
+	if err := errors.Join(err, file.Close()); err != nil {
 		return err
 	}
 	return storage.Verify(path, nil)
 }
 
-func (sh *shell) restore() *cobra.Command {
+func (inv *invocation) restore() *cobra.Command {
 	var force bool
 	cmd := &cobra.Command{
 		Use:   "restore FILE",
-		Short: "Make a backup the store; the daemon must be stopped",
-		Long: `Verify a backup and make it the store. The daemon must be stopped.
+		Short: "Restore the store from a backup; the daemon must be stopped",
+		Long: `Verify a backup and restore the store from it. The daemon must be stopped.
 
 The daemon may have done more after the backup was taken. So queued writes that
 are due become uncertain, and no session is refreshed for one interval.`,
-		Args: arity(1, 1),
+		Args: argCount(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			cfg, err := sh.load()
+			cfg, err := inv.loadConfig()
 			if err != nil {
 				return err
 			}
@@ -98,10 +98,10 @@ are due become uncertain, and no session is refreshed for one interval.`,
 			if err != nil {
 				return err
 			}
-			return result(sh, done, func(r datadir.Restored) {
-				sh.out.linef("Restored %s. %s that may have run since became uncertain.", r.Store, text.Count(r.Uncertain, "write"))
+			return printResult(inv, done, func(r datadir.Restored) {
+				inv.out.linef("Restored %s. %s that may have run since became uncertain.", r.Store, text.Count(r.Uncertain, "write"))
 				if r.Previous != "" {
-					sh.out.linef("The store that was there is kept as %s.", r.Previous)
+					inv.out.linef("The previous store is kept as %s.", r.Previous)
 				}
 			})
 		},

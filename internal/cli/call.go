@@ -12,7 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 )
 
-func (sh *shell) call() *cobra.Command {
+func (inv *invocation) call() *cobra.Command {
 	var flags callFlags
 	var req apitypes.JobRequest
 	cmd := &cobra.Command{
@@ -21,21 +21,21 @@ func (sh *shell) call() *cobra.Command {
 		Long: "Make one call now, within the app's limits, and print the platform's reply.\n" +
 			"The call is not stored. The exit status is 1 unless its outcome is ok.\n\n" + paramsHelp,
 		Example: "  signpace call erp erp.trade.list.query pageNo=1 pageSize=20",
-		Args:    arity(2, many),
+		Args:    argCount(2, unlimited),
 		PreRunE: func(_ *cobra.Command, args []string) (err error) {
-			req, err = flags.request(sh, args)
+			req, err = flags.request(inv, args)
 			return err
 		},
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			res, err := api.Call(ctx, req)
 			if err != nil {
 				return err
 			}
-			if err := result(sh, res, func(res apitypes.CallResult) { sh.out.reply(res.Reply) }); err != nil {
+			if err := printResult(inv, res, func(res apitypes.CallResult) { inv.out.reply(res.Reply) }); err != nil {
 				return err
 			}
 			if res.Outcome != string(client.OK) {
-				return fmt.Errorf("the call's outcome is %s", cmp.Or(verdict(res.Error), res.Outcome))
+				return fmt.Errorf("the call's outcome is %s", cmp.Or(describeError(res.Error), res.Outcome))
 			}
 			return nil
 		}),

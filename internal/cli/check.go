@@ -9,7 +9,7 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-type checked struct {
+type checkResult struct {
 	Path      string   `json:"path"`
 	Apps      []string `json:"apps"`
 	Schedules []string `json:"schedules"`
@@ -17,29 +17,35 @@ type checked struct {
 	Warnings  []string `json:"warnings"`
 }
 
-func (sh *shell) check() *cobra.Command {
+func (inv *invocation) check() *cobra.Command {
 	return &cobra.Command{
 		Use:   "check",
 		Short: "Check the configuration, offline",
-		Args:  arity(0, 0),
+		Args:  argCount(0, 0),
 		RunE: func(*cobra.Command, []string) error {
-			cfg, err := sh.load()
+			cfg, err := inv.loadConfig()
 			if err != nil {
 				return err
 			}
-			report := checked{cfg.Path, sortedNames(cfg.Apps), sortedNames(cfg.Schedules), sortedNames(cfg.Syncs), append([]string{}, cfg.Warnings...)}
-			return result(sh, report, func(c checked) {
+			report := checkResult{
+				Path:      cfg.Path,
+				Apps:      sortedNames(cfg.Apps),
+				Schedules: sortedNames(cfg.Schedules),
+				Syncs:     sortedNames(cfg.Syncs),
+				Warnings:  append([]string{}, cfg.Warnings...),
+			}
+			return printResult(inv, report, func(c checkResult) {
 				for _, warning := range c.Warnings {
-					sh.notef("warning: %s", safe(warning))
+					inv.notef("warning: %s", sanitize(warning))
 				}
-				sh.out.linef("%s is valid: %s, %s, %s.", c.Path,
+				inv.out.linef("%s is valid: %s, %s, %s.", c.Path,
 					text.Count(len(c.Apps), "app"), text.Count(len(c.Schedules), "schedule"), text.Count(len(c.Syncs), "sync"))
 			})
 		},
 	}
 }
 
-// sortedNames is never nil, so that no names are [] in JSON.
+// sortedNames never returns nil, so that an empty list is [] in JSON.
 func sortedNames[V any](m map[string]V) []string {
 	return append([]string{}, slices.Sorted(maps.Keys(m))...)
 }

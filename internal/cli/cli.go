@@ -16,13 +16,13 @@ import (
 
 // The exit statuses.
 const (
-	exitDone   = 0
+	exitOK     = 0
 	exitFailed = 1
 	exitUsage  = 2
 )
 
-// A shell is what every command shares: the global flags and the streams.
-type shell struct {
+// An invocation is one run of the program: its global flags and standard streams.
+type invocation struct {
 	configPath string
 	json       bool
 	stdin      *os.File
@@ -32,32 +32,32 @@ type shell struct {
 
 // Main runs the command that args name, and returns its exit status.
 func Main(args []string) int {
-	sh := &shell{stdin: os.Stdin, out: newOutput(os.Stdout), stderr: os.Stderr}
-	root := sh.root()
+	inv := &invocation{stdin: os.Stdin, out: newOutput(os.Stdout), stderr: os.Stderr}
+	root := inv.root()
 	root.SetArgs(args)
-	// Whatever cobra refuses before a command starts is wrong usage.
+	// An error that cobra returns before a command starts is a usage error.
 	started := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 
 	cmd, err := root.ExecuteC()
 	if err == nil {
-		err = sh.out.err
+		err = inv.out.err
 	}
 	if err == nil {
-		return exitDone
+		return exitOK
 	}
-	sh.notef("signpace: %s", safeLines(withAdvice(err).Error()))
+	inv.notef("signpace: %s", sanitizeLines(withAdvice(err).Error()))
 	if _, ok := errors.AsType[*config.Error](err); ok {
 		return exitUsage
 	}
 	if _, ok := errors.AsType[usageError](err); ok || !started {
-		sh.notef("See `%s --help`.", cmd.CommandPath())
+		inv.notef("See `%s --help`.", cmd.CommandPath())
 		return exitUsage
 	}
 	return exitFailed
 }
 
-func (sh *shell) root() *cobra.Command {
+func (inv *invocation) root() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "signpace",
 		Short: "Keep sessions alive, and sign, pace and retry calls to Chinese commerce platforms",
@@ -70,25 +70,27 @@ Start with "signpace demo", then "signpace init".`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.SetOut(sh.out)
-	root.SetErr(sh.stderr)
+	root.SetOut(inv.out)
+	root.SetErr(inv.stderr)
 	root.SetVersionTemplate("signpace {{.Version}}\n")
 	flags := root.PersistentFlags()
-	flags.StringVarP(&sh.configPath, "config", "c", "",
+	flags.StringVarP(&inv.configPath, "config", "c", "",
 		"the configuration `FILE` (default $SIGNPACE_CONFIG, ./signpace.toml, /etc/signpace/signpace.toml)")
-	flags.BoolVar(&sh.json, "json", false, "print results as JSON")
+	flags.BoolVar(&inv.json, "json", false, "print results as JSON")
 	root.AddCommand(
-		sh.demo(), sh.sandbox(), sh.initialise(), sh.check(), sh.run(), sh.status(),
+		inv.demo(), inv.sandbox(), inv.initConfig(), inv.check(), inv.run(), inv.status(),
 		group("session", "Import, inspect and refresh sessions",
-			sh.sessionAdd(), sh.sessionList(), sh.sessionShow(), sh.sessionRefresh(), sh.sessionRemove(), sh.sessionImport()),
-		group("job", "Queue calls, and see what became of them",
-			sh.jobAdd(), sh.jobList(), sh.jobShow(), sh.jobRetry(), sh.jobCancel(), sh.jobSettle(), sh.jobImport()),
-		group("sync", "Watch, run and backfill the copying of data", sh.syncList(), sh.syncRun(), sh.syncBackfill()),
-		group("app", "List, pause and resume apps", sh.appList(), sh.appPause(), sh.appResume()),
-		sh.call(), sh.sign(), sh.doctor(), sh.backup(), sh.restore(), sh.compact(),
-		group("key", "Look after the master key", sh.keyRotate()),
-		group("store", "Move between bbolt and PostgreSQL", sh.storeCopy()),
-		sh.version(),
+			inv.sessionAdd(), inv.sessionList(), inv.sessionShow(),
+			inv.sessionRefresh(), inv.sessionRemove(), inv.sessionImport()),
+		group("job", "Queue calls, and see their results",
+			inv.jobAdd(), inv.jobList(), inv.jobShow(), inv.jobRetry(),
+			inv.jobCancel(), inv.jobSettle(), inv.jobImport()),
+		group("sync", "List, run and backfill data syncs", inv.syncList(), inv.syncRun(), inv.syncBackfill()),
+		group("app", "List, pause and resume apps", inv.appList(), inv.appPause(), inv.appResume()),
+		inv.call(), inv.sign(), inv.doctor(), inv.backup(), inv.restore(), inv.compact(),
+		group("key", "Manage the master key", inv.keyRotate()),
+		group("store", "Move between bbolt and PostgreSQL", inv.storeCopy()),
+		inv.version(),
 	)
 	root.InitDefaultCompletionCmd()
 	refuseUnknown(root)
@@ -102,7 +104,7 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 }
 
 // refuseUnknown makes a missing or misspelt subcommand an error at every level.
-// Left alone, cobra prints help and exits 0, which a script takes for success.
+// By default cobra prints help and exits 0, which a script treats as success.
 func refuseUnknown(cmd *cobra.Command) {
 	if !cmd.HasSubCommands() {
 		return
@@ -112,7 +114,8 @@ func refuseUnknown(cmd *cobra.Command) {
 		names = append(names, sub.Name())
 		refuseUnknown(sub)
 	}
-	cmd.Args, cmd.SuggestionsMinimumDistance = cobra.ArbitraryArgs, 2
+	cmd.Args = cobra.ArbitraryArgs
+	cmd.SuggestionsMinimumDistance = 2
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 && !cmd.HasParent() {
 			return cmd.Help()
@@ -120,8 +123,8 @@ func refuseUnknown(cmd *cobra.Command) {
 		if len(args) == 0 {
 			return usagef("%s needs one of: %s", cmd.Name(), strings.Join(names, ", "))
 		}
-		if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-			return usagef("unknown command %q; did you mean %q?", args[0], near[0])
+		if suggestions := cmd.SuggestionsFor(args[0]); len(suggestions) > 0 {
+			return usagef("unknown command %q; did you mean %q?", args[0], suggestions[0])
 		}
 		return usagef("unknown command %q; the commands are %s", args[0], strings.Join(names, ", "))
 	}
@@ -132,22 +135,24 @@ type usageError struct{ error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// many stands for no upper limit in arity.
-const many = -1
+// unlimited tells argCount that there is no upper limit.
+const unlimited = -1
 
-// arity checks the number of arguments. It never quotes one, since a stray
-// argument may be a token.
-func arity(least, most int) cobra.PositionalArgs {
+// argCount checks the number of arguments. Its errors never quote an argument,
+// because an extra argument may be a token.
+func argCount(minArgs, maxArgs int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		switch {
-		case len(args) < least:
+		case len(args) < minArgs:
 			return usagef("an argument is missing; write: %s", cmd.UseLine())
-		case most != many && len(args) > most:
+		case maxArgs != unlimited && len(args) > maxArgs:
 			return usagef("too many arguments; write: %s", cmd.UseLine())
 		}
 		return nil
 	}
 }
 
-// notef writes a line that is not a result.
-func (sh *shell) notef(format string, args ...any) { fmt.Fprintf(sh.stderr, format+"\n", args...) }
+// notef writes a line to standard error.
+func (inv *invocation) notef(format string, args ...any) {
+	fmt.Fprintf(inv.stderr, format+"\n", args...)
+}

@@ -19,12 +19,15 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// online adapts the body of a command that needs the daemon. Such a command
-// checks its arguments in PreRunE, so that a typing mistake is reported as one even
-// when the daemon is down.
-func (sh *shell) online(body func(ctx context.Context, api *apiclient.Client, args []string) error) func(*cobra.Command, []string) error {
+// A runFunc is the RunE of a cobra command.
+type runFunc = func(cmd *cobra.Command, args []string) error
+
+// withClient wraps the body of a command that needs the daemon. Such a command
+// checks its arguments in PreRunE, so that a usage error is reported even when
+// the daemon is down.
+func (inv *invocation) withClient(body func(ctx context.Context, api *apiclient.Client, args []string) error) runFunc {
 	return func(cmd *cobra.Command, args []string) error {
-		api, err := sh.connect()
+		api, err := inv.connect()
 		if err != nil {
 			return err
 		}
@@ -34,12 +37,13 @@ func (sh *shell) online(body func(ctx context.Context, api *apiclient.Client, ar
 }
 
 // connect finds the daemon through SIGNPACE_URL and SIGNPACE_TOKEN, and reads
-// the configuration only for what they leave open.
-func (sh *shell) connect() (*apiclient.Client, error) {
-	url, token := os.Getenv("SIGNPACE_URL"), strings.TrimSpace(os.Getenv("SIGNPACE_TOKEN"))
+// the configuration only if one of the two is not set.
+func (inv *invocation) connect() (*apiclient.Client, error) {
+	url := os.Getenv("SIGNPACE_URL")
+	token := strings.TrimSpace(os.Getenv("SIGNPACE_TOKEN"))
 	var certFile string
 	if url == "" || token == "" {
-		path, err := config.Find(sh.configPath)
+		path, err := config.Find(inv.configPath)
 		if errors.Is(err, config.ErrNotFound) {
 			return nil, fmt.Errorf("%w; to reach a daemon without one, set both SIGNPACE_URL and SIGNPACE_TOKEN", err)
 		}
@@ -51,10 +55,13 @@ func (sh *shell) connect() (*apiclient.Client, error) {
 			return nil, err
 		}
 		if url == "" {
-			url, certFile = at.URL, at.CertFile
+			url = at.URL
+			certFile = at.CertFile
 		}
-		if token = cmp.Or(token, at.Token); token == "" {
-			if token, err = generatedToken(at.DataDir); err != nil {
+		token = cmp.Or(token, at.Token)
+		if token == "" {
+			token, err = generatedToken(at.DataDir)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -69,17 +76,18 @@ func (sh *shell) connect() (*apiclient.Client, error) {
 	return api, err
 }
 
-// namesDaemon reports whether the daemon is named apart from any configuration.
-func namesDaemon() bool { return os.Getenv("SIGNPACE_URL") != "" }
+// daemonURLIsSet reports whether the environment gives the daemon's address.
+func daemonURLIsSet() bool { return os.Getenv("SIGNPACE_URL") != "" }
 
-// errNeverRan marks a data directory in which no daemon has made its token.
-var errNeverRan = errors.New("there is no API token")
+// errNoTokenFile means that no daemon has generated a token in the data directory yet.
+var errNoTokenFile = errors.New("there is no API token")
 
 func generatedToken(dataDir string) (string, error) {
 	path := datadir.TokenFile(dataDir)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return "", fmt.Errorf("%w at %s; start the daemon with `signpace run`, or set SIGNPACE_TOKEN to the one it was given", errNeverRan, path)
+		return "", fmt.Errorf("%w at %s; start the daemon with `signpace run`, "+
+			"or set SIGNPACE_TOKEN to the daemon's token", errNoTokenFile, path)
 	}
 	if err != nil {
 		return "", fmt.Errorf("read the API token: %w; run this as the daemon's user, or set SIGNPACE_TOKEN", err)
@@ -87,7 +95,7 @@ func generatedToken(dataDir string) (string, error) {
 	return strings.TrimSpace(string(data)), nil
 }
 
-// withAdvice adds the way out to the failures that any command can meet.
+// withAdvice adds advice to the errors that any command can return.
 func withAdvice(err error) error {
 	if _, down := errors.AsType[*apiclient.DownError](err); down {
 		return fmt.Errorf("%w; start it with `signpace run`, or name another with --config or SIGNPACE_URL", err)
@@ -99,9 +107,9 @@ func withAdvice(err error) error {
 	return err
 }
 
-// load reads the whole configuration, secrets included.
-func (sh *shell) load() (*config.Config, error) {
-	path, err := config.Find(sh.configPath)
+// loadConfig reads the whole configuration, secrets included.
+func (inv *invocation) loadConfig() (*config.Config, error) {
+	path, err := config.Find(inv.configPath)
 	if err != nil {
 		return nil, err
 	}

@@ -12,38 +12,38 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-func (sh *shell) demo() *cobra.Command {
+func (inv *invocation) demo() *cobra.Command {
 	var keep string
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch a real daemon work against simulated platforms",
-		Long: `Run the daemon against the sandbox in a temporary folder, and tell what happens:
+		Long: `Run the daemon against the sandbox in a temporary folder, and report what happens:
 a refresh, paced jobs, a ban, a retry, a lost answer and a sync into SQLite. No
-real platform is called. The exit status is 1 if a step does not play out.`,
-		Args: arity(0, 0),
+real platform is called. The exit status is 1 if a step fails.`,
+		Args: argCount(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			stay, err := text.ParseDuration(keep)
+			keepRunning, err := text.ParseDuration(keep)
 			if err != nil {
 				return usagef("--for: %w", err)
 			}
-			opts := demo.Options{Out: sh.out, For: stay, Program: program()}
-			if sh.json {
-				opts.Out = sh.stderr
+			opts := demo.Options{Out: inv.out, For: keepRunning, Program: program()}
+			if inv.json {
+				opts.Out = inv.stderr
 			}
-			ctx, release := sh.untilSignal(cmd.Context())
+			ctx, release := inv.signalContext(cmd.Context())
 			defer release()
-			tally, err := demo.Run(ctx, opts)
+			totals, err := demo.Run(ctx, opts)
 			if err != nil {
 				return err
 			}
-			return result(sh, tally, func(demo.Tally) {}) // the story has told it
+			return printResult(inv, totals, func(demo.Totals) {}) // the demo has printed the totals
 		},
 	}
 	cmd.Flags().StringVar(&keep, "for", "0s", "stay up for `DURATION` afterwards, such as 10m, and print commands to try")
 	return cmd
 }
 
-// program returns the words that run this binary from another terminal.
+// program returns the command line that runs this binary from another terminal.
 func program() []string {
 	self, err := os.Executable()
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// importFlags are those that both imports take.
+// importFlags are the flags that job import and session import share.
 type importFlags struct {
 	sheet  string
 	dryRun bool
@@ -23,15 +23,15 @@ func (f *importFlags) register(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "check the file and say what would be imported, but change nothing")
 }
 
-func (f *importFlags) read(sh *shell, path string) (importer.File, error) {
-	data, err := sh.read(path)
+func (f *importFlags) read(inv *invocation, path string) (importer.File, error) {
+	data, err := inv.read(path)
 	return importer.File{Name: inputName(path), Data: data, Sheet: f.sheet}, err
 }
 
-// review tells how a file was read, and fails if any row is bad.
-func (sh *shell) review(report *importer.Report) error {
+// printReport prints the notes on how a file was read, and fails if any row is bad.
+func (inv *invocation) printReport(report *importer.Report) error {
 	for _, note := range report.Notes {
-		sh.notef("%s", safe(note))
+		inv.notef("%s", sanitize(note))
 	}
 	if bad, ok := errors.AsType[*importer.FileError](report.Err()); ok {
 		return fmt.Errorf("nothing was imported, because of %s:\n%w", text.Count(len(bad.Faults), "bad row"), bad)
@@ -39,23 +39,24 @@ func (sh *shell) review(report *importer.Report) error {
 	return nil
 }
 
-// fewRows go by too quickly for their progress to be worth showing.
-const fewRows = 500
+// minProgressRows is the fewest rows for which progress is shown. A smaller
+// import ends too quickly.
+const minProgressRows = 500
 
-// A meter shows on standard error how many rows are done: as a bar on a terminal,
-// and elsewhere as a line at each tenth. Failing to draw is no reason to stop.
-type meter struct {
-	sh          *shell
+// A rowProgress shows on standard error how many rows are done: as a bar on a terminal,
+// and elsewhere as a line at each tenth. Drawing errors are ignored.
+type rowProgress struct {
+	inv         *invocation
 	verb        string
 	done, total int
 	bar         *progressbar.ProgressBar // nil without a terminal
 }
 
-func (sh *shell) newMeter(verb string, total int) *meter {
-	m := &meter{sh: sh, verb: verb, total: total}
-	if total >= fewRows && isTerminal(sh.stderr) {
+func (inv *invocation) newRowProgress(verb string, total int) *rowProgress {
+	m := &rowProgress{inv: inv, verb: verb, total: total}
+	if total >= minProgressRows && isTerminal(inv.stderr) {
 		m.bar = progressbar.NewOptions(total,
-			progressbar.OptionSetWriter(sh.stderr),
+			progressbar.OptionSetWriter(inv.stderr),
 			progressbar.OptionSetDescription(verb),
 			progressbar.OptionSetWidth(30),
 			progressbar.OptionSetRenderBlankState(true),
@@ -66,20 +67,20 @@ func (sh *shell) newMeter(verb string, total int) *meter {
 	return m
 }
 
-func (m *meter) add(n int) {
+func (m *rowProgress) add(n int) {
 	before := m.done
 	m.done += n
 	switch {
 	case m.bar != nil:
 		_ = m.bar.Set(m.done)
-	case m.total >= fewRows && m.done*10/m.total > before*10/m.total:
-		m.sh.notef("%s %d of %d rows.", m.verb, m.done, m.total)
+	case m.total >= minProgressRows && m.done*10/m.total > before*10/m.total:
+		m.inv.notef("%s %d of %d rows.", m.verb, m.done, m.total)
 	}
 }
 
-// end moves below the bar, which stays where it got to.
-func (m *meter) end() {
+// end moves the cursor below the bar, which stays on the screen.
+func (m *rowProgress) end() {
 	if m.bar != nil {
-		m.sh.notef("")
+		m.inv.notef("")
 	}
 }

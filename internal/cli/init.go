@@ -16,12 +16,12 @@ import (
 	"github.com/signpace/signpace/internal/util/shellword"
 )
 
-type initialised struct {
+type initResult struct {
 	Path      string   `json:"path"`
 	NextSteps []string `json:"next_steps"`
 }
 
-func (sh *shell) initialise() *cobra.Command {
+func (inv *invocation) initConfig() *cobra.Command {
 	var platforms []string
 	for _, p := range client.Platforms() {
 		platforms = append(platforms, string(p))
@@ -30,25 +30,25 @@ func (sh *shell) initialise() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Write a starter configuration",
-		Long:  "Write a starter configuration to signpace.toml, or to the file that --config or\nSIGNPACE_CONFIG names. It never overwrites one.",
-		Args:  arity(0, 0),
+		Long:  "Write a starter configuration to signpace.toml, or to the file that --config or\nSIGNPACE_CONFIG names. It never overwrites a file.",
+		Args:  argCount(0, 0),
 		RunE: func(*cobra.Command, []string) error {
 			starter, err := config.Starter(client.Platform(platform))
 			if err != nil {
 				return err
 			}
-			path := cmp.Or(sh.configPath, os.Getenv("SIGNPACE_CONFIG"), "signpace.toml")
-			if err := create(path, starter); err != nil {
+			path := cmp.Or(inv.configPath, os.Getenv("SIGNPACE_CONFIG"), "signpace.toml")
+			if err := createPrivateFile(path, starter); err != nil {
 				return err
 			}
 			steps := nextSteps(string(starter), client.Platform(platform).Traits())
-			if sh.configPath != "" {
+			if inv.configPath != "" {
 				steps = append([]string{"export SIGNPACE_CONFIG=" + shellword.Quote(path)}, steps...)
 			}
-			return result(sh, initialised{path, steps}, func(done initialised) {
-				sh.out.linef("Wrote %s. Next:", done.Path)
+			return printResult(inv, initResult{path, steps}, func(done initResult) {
+				inv.out.linef("Wrote %s. Next:", done.Path)
 				for _, step := range done.NextSteps {
-					sh.out.linef("  %s", step)
+					inv.out.linef("  %s", step)
 				}
 			})
 		},
@@ -57,8 +57,8 @@ func (sh *shell) initialise() *cobra.Command {
 	return cmd
 }
 
-// create writes a new file that only its owner can read, since secrets may be put in it.
-func create(path string, content []byte) error {
+// createPrivateFile writes a new file that only its owner can read, since secrets may be put in it.
+func createPrivateFile(path string, content []byte) error {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s already exists and was left as it is; edit it, or name another file with --config", path)
@@ -67,7 +67,7 @@ func create(path string, content []byte) error {
 		return err
 	}
 	_, err = f.Write(content)
-	if err = errors.Join(err, f.Close()); err != nil {
+	if err := errors.Join(err, f.Close()); err != nil {
 		return errors.Join(err, os.Remove(path))
 	}
 	return nil

@@ -15,26 +15,27 @@ import (
 )
 
 // read returns the content of a file, or of standard input for "-".
-func (sh *shell) read(path string) ([]byte, error) {
+func (inv *invocation) read(path string) ([]byte, error) {
 	if path == "-" {
-		return io.ReadAll(sh.stdin)
+		return io.ReadAll(inv.stdin)
 	}
 	return os.ReadFile(path)
 }
 
-// readText is read for text, in whichever encoding it was saved.
-func (sh *shell) readText(path string) (string, error) {
-	data, err := sh.read(path)
+// readText is like read, but decodes the content to UTF-8.
+func (inv *invocation) readText(path string) (string, error) {
+	data, err := inv.read(path)
 	if err != nil {
 		return "", err
 	}
-	if data, err = charset.Decode(data); err != nil {
+	data, err = charset.Decode(data)
+	if err != nil {
 		return "", fmt.Errorf("%s: %w", inputName(path), err)
 	}
 	return string(data), nil
 }
 
-// inputName is what messages call the input at path.
+// inputName returns the name of the input at path, for messages.
 func inputName(path string) string {
 	if path == "-" {
 		return "stdin"
@@ -43,17 +44,17 @@ func inputName(path string) string {
 }
 
 // prompt asks for a secret on the terminal, without echo.
-func (sh *shell) prompt(ctx context.Context, label string) (string, error) {
-	fd := int(sh.stdin.Fd())
+func (inv *invocation) prompt(ctx context.Context, label string) (string, error) {
+	fd := int(inv.stdin.Fd())
 	before, err := term.GetState(fd)
 	if err != nil {
-		return "", fmt.Errorf("prompt: %w; give it on standard input", err)
+		return "", fmt.Errorf("prompt: %w; give the value on standard input", err)
 	}
 	// Ctrl-C would otherwise leave the terminal with its echo off.
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)
 	defer stop()
-	fmt.Fprintf(sh.stderr, "%s: ", label)
-	defer fmt.Fprintln(sh.stderr)
+	fmt.Fprintf(inv.stderr, "%s: ", label)
+	defer fmt.Fprintln(inv.stderr)
 
 	var line []byte
 	done := make(chan error, 1)

@@ -10,7 +10,7 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 )
 
-func (sh *shell) jobAdd() *cobra.Command {
+func (inv *invocation) jobAdd() *cobra.Command {
 	var (
 		call       callFlags
 		req        apitypes.JobRequest
@@ -25,24 +25,26 @@ func (sh *shell) jobAdd() *cobra.Command {
 		Example: `  signpace job add erp erp.trade.list.query pageNo=1 useHasNext:=true --wait
   signpace job add sms "POST /openapi/sms/batchSend" --body @sms.json --key order-1001
   signpace job add shop taobao.picture.upload --file img=a.png`,
-		Args: arity(2, many),
+		Args: argCount(2, unlimited),
 		PreRunE: func(_ *cobra.Command, args []string) (err error) {
-			req, err = call.request(sh, args)
-			req.Key, req.RunAt, req.Priority = key, runAt, priority
+			req, err = call.request(inv, args)
+			req.Key = key
+			req.RunAt = runAt
+			req.Priority = priority
 			return err
 		},
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			job, err := api.Submit(ctx, req)
 			if err != nil {
 				return err
 			}
 			if job.Duplicate {
-				sh.notef("Job %s has this key and is %s; nothing new was queued.", safe(job.ID), safe(job.State))
+				inv.notef("Job %s has this key and is %s; nothing new was queued.", sanitize(job.ID), sanitize(job.State))
 			}
 			if wait {
-				return sh.await(ctx, api, job.ID)
+				return inv.waitForJob(ctx, api, job.ID)
 			}
-			return result(sh, job, func(j apitypes.Job) { sh.out.linef("%s", j.ID) })
+			return printResult(inv, job, func(j apitypes.Job) { inv.out.linef("%s", j.ID) })
 		}),
 	}
 	call.register(cmd)
@@ -55,19 +57,19 @@ func (sh *shell) jobAdd() *cobra.Command {
 	return cmd
 }
 
-// await shows a job once it has ended, and says meanwhile what holds it up.
-func (sh *shell) await(ctx context.Context, api *apiclient.Client, id string) error {
-	told := map[string]bool{"": true, "rate": true} // waiting for the rate is routine
+// waitForJob shows a job when it has ended. Until then it reports what the job waits for.
+func (inv *invocation) waitForJob(ctx context.Context, api *apiclient.Client, id string) error {
+	reported := map[string]bool{"": true, "rate": true} // waiting for the rate is normal, and not reported
 	job, err := api.Wait(ctx, id, func(j apitypes.Job) {
-		if !told[j.WaitingFor] {
-			told[j.WaitingFor] = true
-			sh.notef("Job %s is %s. Ctrl-C leaves it queued.", safe(id), safe(jobState(j)))
+		if !reported[j.WaitingFor] {
+			reported[j.WaitingFor] = true
+			inv.notef("Job %s is %s. Ctrl-C leaves it queued.", sanitize(id), sanitize(jobState(j)))
 		}
 	})
 	if err != nil {
 		return fmt.Errorf("job %s is stored, but waiting for it failed: %w", id, err)
 	}
-	if err := result(sh, job, sh.printJob); err != nil {
+	if err := printResult(inv, job, inv.printJob); err != nil {
 		return err
 	}
 	if job.State != "succeeded" {

@@ -12,85 +12,96 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// A jobChange is something done to the jobs that are named, or with --all to
+// A jobChange is an action on the named jobs, or with --all to
 // every job in a state.
 type jobChange struct {
 	name, past string // "retry", "Retried"
 	one        func(*apiclient.Client, context.Context, string) (apitypes.Job, error)
 	many       func(*apiclient.Client, context.Context, apitypes.Selection) (apitypes.Changed, error)
 
-	all   bool
-	which apitypes.Selection
+	all       bool
+	selection apitypes.Selection
 }
 
-func (sh *shell) jobRetry() *cobra.Command {
-	change := &jobChange{name: "retry", past: "Retried", one: (*apiclient.Client).Retry, many: (*apiclient.Client).RetryAll}
-	cmd := change.command(sh, "failed", "Queue failed, uncertain or canceled jobs again", `
-An uncertain job may already have been carried out. Look on the platform first:
+func (inv *invocation) jobRetry() *cobra.Command {
+	change := &jobChange{
+		name: "retry",
+		past: "Retried",
+		one:  (*apiclient.Client).Retry,
+		many: (*apiclient.Client).RetryAll,
+	}
+	cmd := change.command(inv, "failed", "Queue failed, uncertain or canceled jobs again", `
+An uncertain job may already have been executed. Check on the platform first:
 retrying it is your decision to send it again.`)
 	cmd.Example = `  signpace job retry 17 18
   signpace job retry --all --app erp
   signpace job retry --all --state uncertain --method erp.trade.list.query`
-	choiceFlag(cmd, &change.which.State, "state", "with --all, those in this `STATE`", "failed", "uncertain", "canceled", "queued")
+	choiceFlag(cmd, &change.selection.State, "state", "with --all, the jobs in this `STATE`", "failed", "uncertain", "canceled", "queued")
 	return cmd
 }
 
-func (sh *shell) jobCancel() *cobra.Command {
-	change := &jobChange{name: "cancel", past: "Canceled", one: (*apiclient.Client).Cancel, many: (*apiclient.Client).CancelAll}
-	cmd := change.command(sh, "queued", "Withdraw queued jobs", `
+func (inv *invocation) jobCancel() *cobra.Command {
+	change := &jobChange{
+		name: "cancel",
+		past: "Canceled",
+		one:  (*apiclient.Client).Cancel,
+		many: (*apiclient.Client).CancelAll,
+	}
+	cmd := change.command(inv, "queued", "Cancel queued jobs", `
 A canceled job is kept, and "job retry" queues it again.`)
 	cmd.Example = `  signpace job cancel 17 18
   signpace job cancel --all --app erp --session main`
 	return cmd
 }
 
-func (sh *shell) jobSettle() *cobra.Command {
+func (inv *invocation) jobSettle() *cobra.Command {
 	var done, notDone bool
 	change := &jobChange{
-		name: "settle", past: "Settled",
+		name: "settle",
+		past: "Settled",
 		one: func(api *apiclient.Client, ctx context.Context, id string) (apitypes.Job, error) {
 			return api.Settle(ctx, id, done)
 		},
-		many: func(api *apiclient.Client, ctx context.Context, which apitypes.Selection) (apitypes.Changed, error) {
-			return api.SettleAll(ctx, which, done)
+		many: func(api *apiclient.Client, ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
+			return api.SettleAll(ctx, selection, done)
 		},
 	}
-	cmd := change.command(sh, "uncertain", "Record whether uncertain jobs were carried out", `
-Look on the platform first. With --done a job counts as succeeded, and with
---not-done as failed, from where "job retry" can send it again. Nothing is sent.`)
+	cmd := change.command(inv, "uncertain", "Record whether uncertain jobs were executed", `
+Check on the platform first. With --done a job counts as succeeded, and with
+--not-done as failed, so that "job retry" can send it again. Nothing is sent.`)
 	cmd.Example = `  signpace job settle 17 --done
   signpace job settle --all --app sms --not-done`
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		if done == notDone {
-			return usagef("give either --done or --not-done, to say whether the platform carried the call out")
+			return usagef("give either --done or --not-done, to say whether the platform executed the call")
 		}
 		return nil
 	}
-	cmd.Flags().BoolVar(&done, "done", false, "the platform carried the call out")
-	cmd.Flags().BoolVar(&notDone, "not-done", false, "the platform did not carry it out")
+	cmd.Flags().BoolVar(&done, "done", false, "the platform executed the call")
+	cmd.Flags().BoolVar(&notDone, "not-done", false, "the platform did not execute the call")
 	return cmd
 }
 
-// command makes the change a command, whose --all selects the jobs in state.
-func (c *jobChange) command(sh *shell, state, short, more string) *cobra.Command {
-	c.which.State = state
+// command returns the command for the change. Its --all selects the jobs in state.
+func (c *jobChange) command(inv *invocation, state, short, more string) *cobra.Command {
+	c.selection.State = state
 	cmd := &cobra.Command{
 		Use:   c.name + " {ID... | --all}",
 		Short: short,
 		Long:  short + ".\n" + more,
 		Args:  c.checkArgs,
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, ids []string) error {
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, ids []string) error {
 			if c.all {
-				return c.changeAll(ctx, sh, api)
+				return c.changeAll(ctx, inv, api)
 			}
-			return c.changeEach(ctx, sh, api, ids)
+			return c.changeEach(ctx, inv, api, ids)
 		}),
 	}
 	flags := cmd.Flags()
 	flags.BoolVar(&c.all, "all", false, "every "+state+" job, instead of those named")
-	flags.StringVar(&c.which.App, "app", "", "with --all, only those of this `APP`")
-	flags.StringVarP(&c.which.Session, "session", "s", "", "with --all, only those of the session `NAME`")
-	flags.StringVar(&c.which.Method, "method", "", "with --all, only those that call `METHOD`")
+	flags.StringVar(&c.selection.App, "app", "", "with --all, only jobs of this `APP`")
+	flags.StringVarP(&c.selection.Session, "session", "s", "", "with --all, only jobs of the session `NAME`")
+	flags.StringVar(&c.selection.Method, "method", "", "with --all, only jobs that call `METHOD`")
 	return cmd
 }
 
@@ -112,12 +123,12 @@ func (c *jobChange) checkArgs(cmd *cobra.Command, ids []string) error {
 }
 
 // changeEach acts on each job named, even if one is refused.
-func (c *jobChange) changeEach(ctx context.Context, sh *shell, api *apiclient.Client, ids []string) error {
+func (c *jobChange) changeEach(ctx context.Context, inv *invocation, api *apiclient.Client, ids []string) error {
 	var errs []error
 	for _, id := range ids {
 		job, err := c.one(api, ctx, id)
 		if err == nil {
-			err = result(sh, job, func(j apitypes.Job) { sh.out.linef("Job %s is %s.", j.ID, jobState(j)) })
+			err = printResult(inv, job, func(j apitypes.Job) { inv.out.linef("Job %s is %s.", j.ID, jobState(j)) })
 		}
 		errs = append(errs, err)
 		if _, refused := errors.AsType[*apitypes.Problem](err); err != nil && !refused {
@@ -127,20 +138,20 @@ func (c *jobChange) changeEach(ctx context.Context, sh *shell, api *apiclient.Cl
 	return errors.Join(errs...)
 }
 
-// changeAll succeeds even if some jobs are skipped: they have moved on by themselves.
-func (c *jobChange) changeAll(ctx context.Context, sh *shell, api *apiclient.Client) error {
-	changed, err := c.many(api, ctx, c.which)
+// changeAll succeeds even if some jobs are skipped: their state has changed meanwhile.
+func (c *jobChange) changeAll(ctx context.Context, inv *invocation, api *apiclient.Client) error {
+	changed, err := c.many(api, ctx, c.selection)
 	if err != nil {
 		return err
 	}
-	return result(sh, changed, func(changed apitypes.Changed) {
-		line := c.past + " " + text.Count(changed.Changed, c.which.State+" job")
+	return printResult(inv, changed, func(changed apitypes.Changed) {
+		line := c.past + " " + text.Count(changed.Changed, c.selection.State+" job")
 		if changed.Skipped > 0 {
 			line += fmt.Sprintf(", and skipped %d", changed.Skipped)
 		}
-		sh.out.linef("%s.", line)
+		inv.out.linef("%s.", line)
 		for _, reason := range changed.Reasons {
-			sh.notef("%s", safe(reason))
+			inv.notef("%s", sanitize(reason))
 		}
 	})
 }

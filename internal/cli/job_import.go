@@ -15,7 +15,7 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// A jobImport is what became of a file's rows.
+// A jobImport is the result of importing a file's rows.
 type jobImport struct {
 	Queued     int           `json:"queued"`
 	Duplicates int           `json:"duplicates"`
@@ -38,7 +38,7 @@ type importedJob struct {
 	Duplicate bool   `json:"duplicate,omitempty"`
 }
 
-func (sh *shell) jobImport() *cobra.Command {
+func (inv *invocation) jobImport() *cobra.Command {
 	var (
 		flags importFlags
 		opts  importer.JobOptions
@@ -54,13 +54,14 @@ A row without a key gets one made from its content, so importing the file again
 queues only the rows that are new, for as long as the old jobs are retained.`,
 		Example: `  signpace job import jobs.jsonl
   signpace job import stock.xlsx --app erp --method stock.api.status.query --dry-run`,
-		Args: arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
-			file, err := flags.read(sh, args[0])
+		Args: argCount(1, 1),
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) error {
+			file, err := flags.read(inv, args[0])
 			if err != nil {
 				return err
 			}
-			if opts.Apps, err = appNames(ctx, api); err != nil {
+			opts.Apps, err = appNames(ctx, api)
+			if err != nil {
 				return err
 			}
 			jobs, report, err := importer.Jobs(file, opts)
@@ -69,17 +70,23 @@ queues only the rows that are new, for as long as the old jobs are retained.`,
 			} else if err != nil {
 				return err
 			}
-			duplicates, err := sh.checkJobs(ctx, api, jobs, report)
+			duplicates, err := inv.checkJobs(ctx, api, jobs, report)
 			if err != nil {
 				return fmt.Errorf("nothing was imported, because the file could not be checked: %w", err)
 			}
-			if err := sh.review(report); err != nil {
+			if err := inv.printReport(report); err != nil {
 				return err
 			}
 			if flags.dryRun {
-				return result(sh, jobPlan{true, len(jobs) - duplicates, duplicates, jobs[0].Request}, sh.printPlan)
+				plan := jobPlan{
+					DryRun:     true,
+					New:        len(jobs) - duplicates,
+					Duplicates: duplicates,
+					First:      jobs[0].Request,
+				}
+				return printResult(inv, plan, inv.printPlan)
 			}
-			return sh.queueJobs(ctx, api, file.Name, jobs, opts.Again)
+			return inv.queueJobs(ctx, api, file.Name, jobs, opts.Again)
 		}),
 	}
 	flags.register(cmd)
@@ -99,10 +106,10 @@ func requests(batch []importer.Job) []apitypes.JobRequest {
 }
 
 // checkJobs adds the rows that the daemon would refuse to the report, and counts
-// those that it already has.
-func (sh *shell) checkJobs(ctx context.Context, api *apiclient.Client, jobs []importer.Job, report *importer.Report) (duplicates int, err error) {
-	meter := sh.newMeter("Checked", len(jobs))
-	defer meter.end()
+// the rows that the daemon already has as jobs.
+func (inv *invocation) checkJobs(ctx context.Context, api *apiclient.Client, jobs []importer.Job, report *importer.Report) (duplicates int, err error) {
+	progress := inv.newRowProgress("Checked", len(jobs))
+	defer progress.end()
 	for batch := range importer.Batches(jobs) {
 		checked, err := api.Check(ctx, requests(batch))
 		if err != nil {
@@ -110,28 +117,28 @@ func (sh *shell) checkJobs(ctx context.Context, api *apiclient.Client, jobs []im
 		}
 		for _, p := range checked.Problems {
 			if p.Index < 0 || p.Index >= len(batch) {
-				return 0, fmt.Errorf("the daemon named job %d of %d", p.Index, len(batch))
+				return 0, fmt.Errorf("the daemon reported a problem with job %d, but the batch has %d jobs", p.Index, len(batch))
 			}
 			report.Reject(batch[p.Index].Line, errors.New(p.Detail))
 		}
 		duplicates += checked.Duplicates
-		meter.add(len(batch))
+		progress.add(len(batch))
 	}
 	return duplicates, nil
 }
 
-func (sh *shell) queueJobs(ctx context.Context, api *apiclient.Client, name string, jobs []importer.Job, again bool) error {
+func (inv *invocation) queueJobs(ctx context.Context, api *apiclient.Client, name string, jobs []importer.Job, again bool) error {
 	var done jobImport
-	meter := sh.newMeter("Imported", len(jobs))
+	progress := inv.newRowProgress("Imported", len(jobs))
 	for batch := range importer.Batches(jobs) {
 		if err := done.submit(ctx, api, batch); err != nil {
-			meter.end()
-			return done.stopped(name, batch, err, again)
+			progress.end()
+			return done.batchError(name, batch, err, again)
 		}
-		meter.add(len(batch))
+		progress.add(len(batch))
 	}
-	meter.end()
-	return result(sh, done, sh.printImport)
+	progress.end()
+	return printResult(inv, done, inv.printImport)
 }
 
 func (r *jobImport) submit(ctx context.Context, api *apiclient.Client, batch []importer.Job) error {
@@ -140,10 +147,15 @@ func (r *jobImport) submit(ctx context.Context, api *apiclient.Client, batch []i
 		return err
 	}
 	if len(stored) != len(batch) {
-		return fmt.Errorf("the daemon answered with %d jobs for %d", len(stored), len(batch))
+		return fmt.Errorf("the daemon answered with %d jobs for a batch of %d", len(stored), len(batch))
 	}
 	for i, job := range stored {
-		r.Jobs = append(r.Jobs, importedJob{batch[i].Line, job.ID, job.Key, job.Duplicate})
+		r.Jobs = append(r.Jobs, importedJob{
+			Line:      batch[i].Line,
+			ID:        job.ID,
+			Key:       job.Key,
+			Duplicate: job.Duplicate,
+		})
 		r.derived = r.derived || batch[i].Derived
 		if job.Duplicate {
 			r.Duplicates++
@@ -154,11 +166,11 @@ func (r *jobImport) submit(ctx context.Context, api *apiclient.Client, batch []i
 	return nil
 }
 
-// batchField is how the daemon names a batch's bad job.
+// batchField matches the index of the bad job in the daemon's error for a batch.
 var batchField = regexp.MustCompile(`^jobs\[(\d+)\][.:] ?`)
 
-// stopped explains a failed batch by the file's lines, and says how to go on.
-func (r *jobImport) stopped(name string, batch []importer.Job, err error, again bool) error {
+// batchError describes a failed batch with the file's line numbers, and says how to continue.
+func (r *jobImport) batchError(name string, batch []importer.Job, err error, again bool) error {
 	_, refused := errors.AsType[*apitypes.Problem](err)
 	if m := batchField.FindStringSubmatch(err.Error()); m != nil {
 		if i, _ := strconv.Atoi(m[1]); i < len(batch) {
@@ -175,19 +187,19 @@ func (r *jobImport) stopped(name string, batch []importer.Job, err error, again 
 	return fmt.Errorf("%s:\n%w", progress, err)
 }
 
-func (sh *shell) printImport(r jobImport) {
+func (inv *invocation) printImport(r jobImport) {
 	if r.Duplicates == 0 {
-		sh.out.linef("Queued %s.", text.Count(r.Queued, "job"))
+		inv.out.linef("Queued %s.", text.Count(r.Queued, "job"))
 	} else {
-		sh.out.linef("Queued %s, and skipped %d already imported.", text.Count(r.Queued, "job"), r.Duplicates)
+		inv.out.linef("Queued %s, and skipped %d already imported.", text.Count(r.Queued, "job"), r.Duplicates)
 	}
 	if r.derived {
-		sh.notef("Rows without a key got one from their content: while these jobs are retained,\n" +
-			"importing them again sends nothing twice. Use --again to send them anew.")
+		inv.notef("Rows without a key got one from their content: while these jobs are retained,\n" +
+			"importing them again sends nothing twice. Use --again to send them a second time.")
 	}
 }
 
-func (sh *shell) printPlan(p jobPlan) {
-	sh.out.linef("Would queue %s, and skip %d already imported. Nothing was changed.", text.Count(p.New, "job"), p.Duplicates)
-	sh.out.linef("The first row is: %s %s %s", p.First.App, p.First.Method, clip(string(p.First.Params)+string(p.First.Body), 500))
+func (inv *invocation) printPlan(p jobPlan) {
+	inv.out.linef("Would queue %s, and skip %d already imported. Nothing was changed.", text.Count(p.New, "job"), p.Duplicates)
+	inv.out.linef("The first row is: %s %s %s", p.First.App, p.First.Method, truncate(string(p.First.Params)+string(p.First.Body), 500))
 }

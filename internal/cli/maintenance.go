@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -11,33 +12,42 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon/datadir"
-	"github.com/signpace/signpace/internal/server"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/storage"
 )
 
-// viaDaemonOr runs online, or if the configuration's daemon is not running, offline.
-func (sh *shell) viaDaemonOr(online func(*apiclient.Client) error, offline func(*config.Config) error) error {
-	client, err := sh.connect()
+// A maintainer does the maintenance of a store. The API client and the data
+// directory both implement it.
+type maintainer interface {
+	Backup(context.Context) (io.ReadCloser, int64, error)
+	Compact(context.Context) (apitypes.Compaction, error)
+	RotateKey(context.Context) (apitypes.KeyRotation, error)
+}
+
+// viaDaemonOr calls online. If the configuration's daemon is not running, it calls offline.
+func (inv *invocation) viaDaemonOr(online func(*apiclient.Client) error, offline func(*config.Config) error) error {
+	client, err := inv.connect()
 	if err == nil {
 		defer client.Close()
 		err = online(client)
 	}
-	if _, down := errors.AsType[*apiclient.DownError](err); (!down && !errors.Is(err, errNeverRan)) || namesDaemon() {
+	_, down := errors.AsType[*apiclient.DownError](err)
+	notRunning := down || errors.Is(err, errNoTokenFile)
+	if !notRunning || daemonURLIsSet() {
 		return err
 	}
-	cfg, err := sh.load()
+	cfg, err := inv.loadConfig()
 	if err != nil {
 		return err
 	}
 	return offline(cfg)
 }
 
-// chore does one of the store's chores: through the daemon, which holds the
-// store's lock, or else on the data directory itself.
-func (sh *shell) chore(do func(context.Context, server.Maintenance, []string) error) func(*cobra.Command, []string) error {
+// withMaintainer wraps the body of a maintenance command. The body goes through
+// the daemon, which holds the store's lock, or else opens the data directory.
+func (inv *invocation) withMaintainer(do func(context.Context, maintainer, []string) error) runFunc {
 	return func(cmd *cobra.Command, args []string) error {
-		return sh.viaDaemonOr(func(client *apiclient.Client) error {
+		return inv.viaDaemonOr(func(client *apiclient.Client) error {
 			return do(cmd.Context(), client, args)
 		}, func(cfg *config.Config) error {
 			if !datadir.Exists(cfg) {
@@ -52,42 +62,43 @@ func (sh *shell) chore(do func(context.Context, server.Maintenance, []string) er
 	}
 }
 
-func (sh *shell) compact() *cobra.Command {
+func (inv *invocation) compact() *cobra.Command {
 	return &cobra.Command{
 		Use:   "compact",
 		Short: "Give the store's unused space back to the disk",
 		Long:  "Give the store's unused space back to the disk. Submissions and jobs wait meanwhile.",
-		Args:  arity(0, 0),
-		RunE: sh.chore(func(ctx context.Context, care server.Maintenance, _ []string) error {
-			done, err := care.Compact(ctx)
+		Args:  argCount(0, 0),
+		RunE: inv.withMaintainer(func(ctx context.Context, store maintainer, _ []string) error {
+			done, err := store.Compact(ctx)
 			if err != nil {
 				return err
 			}
-			return result(sh, done, func(c apitypes.Compaction) {
-				sh.out.linef("The store went from %s to %s.", text.Size(c.BytesBefore), text.Size(c.BytesAfter))
+			return printResult(inv, done, func(c apitypes.Compaction) {
+				inv.out.linef("The store went from %s to %s.", text.Size(c.BytesBefore), text.Size(c.BytesAfter))
 			})
 		}),
 	}
 }
 
-func (sh *shell) keyRotate() *cobra.Command {
+func (inv *invocation) keyRotate() *cobra.Command {
 	return &cobra.Command{
 		Use:   "rotate",
 		Short: "Encrypt all tokens under a new master key",
 		Long: `Encrypt all tokens under a new master key. It is safe to interrupt and run again.
 
 A generated key is replaced by a new one. If you supply the key, first give both
-as "NEW,OLD" and restart the daemon; afterwards the old one can go.`,
-		Args: arity(0, 0),
-		RunE: sh.chore(func(ctx context.Context, care server.Maintenance, _ []string) error {
-			done, err := care.RotateKey(ctx)
+as "NEW,OLD" and restart the daemon; afterwards you can remove the old key.`,
+		Args: argCount(0, 0),
+		RunE: inv.withMaintainer(func(ctx context.Context, store maintainer, _ []string) error {
+			done, err := store.RotateKey(ctx)
 			if err != nil {
 				return err
 			}
-			return result(sh, done, func(r apitypes.KeyRotation) {
-				sh.out.linef("Encrypted %s under key %s. Older keys are now needed only for older backups.", text.Count(r.Sessions, "session"), r.KeyID)
+			return printResult(inv, done, func(r apitypes.KeyRotation) {
+				inv.out.linef("Encrypted %s under key %s. Older keys are now needed only for older backups.",
+					text.Count(r.Sessions, "session"), r.KeyID)
 				if r.KeyFile != "" {
-					sh.out.linef("The new key is the first line of %s; save a copy of that file.", r.KeyFile)
+					inv.out.linef("The new key is the first line of %s; save a copy of that file.", r.KeyFile)
 				}
 			})
 		}),

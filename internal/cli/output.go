@@ -14,8 +14,8 @@ import (
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
-// output is standard output. It remembers its first failure, so that commands
-// can print freely and a full disk still ends in a failing exit status.
+// output is standard output. It keeps its first write error, so that commands
+// need not check each write and a full disk still gives a failing exit status.
 type output struct {
 	file     *os.File
 	terminal bool
@@ -34,22 +34,22 @@ func (o *output) Write(p []byte) (int, error) {
 	return n, err
 }
 
-// linef prints one line, with anything that could steer a terminal escaped.
+// linef prints one line, with terminal control characters escaped.
 func (o *output) linef(format string, args ...any) {
-	fmt.Fprintln(o, safe(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(o, sanitize(fmt.Sprintf(format, args...)))
 }
 
-// result prints v: as JSON with --json, and otherwise through forPeople.
-func result[T any](sh *shell, v T, forPeople func(T)) error {
-	if !sh.json {
-		forPeople(v)
+// printResult prints v: as JSON with --json, and otherwise through forPeople.
+func printResult[T any](inv *invocation, v T, printText func(T)) error {
+	if !inv.json {
+		printText(v)
 		return nil
 	}
 	data, err := jsonutil.Marshal(v)
 	if err != nil {
 		return fmt.Errorf("encode the result: %w", err)
 	}
-	sh.out.json(data)
+	inv.out.json(data)
 	return nil
 }
 
@@ -57,7 +57,7 @@ func result[T any](sh *shell, v T, forPeople func(T)) error {
 func (o *output) json(data []byte) {
 	var indented bytes.Buffer
 	if o.terminal && json.Indent(&indented, data, "", "  ") == nil {
-		// JSON lets some controls stand raw inside strings. Escaped, they mean the same.
+		// JSON allows some raw control characters in strings. Escaping them keeps the value.
 		data = []byte(escape(indented.String(), "\n", func(r rune) string { return fmt.Sprintf(`\u%04x`, r) }))
 	}
 	fmt.Fprintf(o, "%s\n", data)
@@ -72,26 +72,27 @@ func (o *output) reply(reply json.RawMessage) {
 	case json.Unmarshal(reply, &body) != nil:
 		o.json(reply)
 	case o.terminal:
-		fmt.Fprintln(o, safeLines(strings.ReplaceAll(body, "\r\n", "\n")))
+		fmt.Fprintln(o, sanitizeLines(strings.ReplaceAll(body, "\r\n", "\n")))
 	default:
 		fmt.Fprintln(o, body)
 	}
 }
 
-// safe spells out the characters with which text from a platform or a user
-// could move the cursor, start a line or reverse what follows.
-func safe(s string) string { return escape(s, "", goEscape) }
+// sanitize escapes the characters with which text from a platform or a user could
+// move the cursor, start a line or reverse the direction of the text.
+func sanitize(s string) string { return escape(s, "", goEscape) }
 
-// safeLines is safe for text that is meant to have several lines.
-func safeLines(s string) string { return escape(s, "\n\t", goEscape) }
+// sanitizeLines is like sanitize, but keeps line breaks and tabs.
+func sanitizeLines(s string) string { return escape(s, "\n\t", goEscape) }
 
 func goEscape(r rune) string { return strings.Trim(strconv.QuoteRuneToASCII(r), "'") }
 
-func escape(s, keep string, spell func(rune) string) string {
+func escape(s, keep string, encode func(rune) string) string {
 	var b strings.Builder
 	for _, r := range s {
-		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) && !strings.ContainsRune(keep, r) {
-			b.WriteString(spell(r))
+		control := unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
+		if control && !strings.ContainsRune(keep, r) {
+			b.WriteString(encode(r))
 		} else {
 			b.WriteRune(r)
 		}

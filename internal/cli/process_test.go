@@ -21,26 +21,27 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
-// A folder is where a test runs commands, apart from the user's environment.
-type folder struct {
+// A workDir is where a test runs commands, isolated from the user's environment.
+type workDir struct {
 	*testing.T
 	dir, tmp string
 }
 
-func newFolder(t *testing.T) folder {
+func newWorkDir(t *testing.T) workDir {
 	t.Parallel()
-	return folder{t, t.TempDir(), t.TempDir()}
+	return workDir{t, t.TempDir(), t.TempDir()}
 }
 
-func (f folder) command(name string, args ...string) *exec.Cmd {
+func (f workDir) command(name string, args ...string) *exec.Cmd {
 	ctx, cancel := context.WithTimeout(f.Context(), 2*time.Minute)
 	f.Cleanup(cancel)
 	cmd := exec.CommandContext(ctx, name, args...)
-	cmd.Dir, cmd.Env = f.dir, []string{"PATH=" + os.Getenv("PATH"), "TMPDIR=" + f.tmp, noExitDelay}
+	cmd.Dir = f.dir
+	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "TMPDIR=" + f.tmp, noExitDelay}
 	return cmd
 }
 
-func (f folder) output(name string, args ...string) string {
+func (f workDir) output(name string, args ...string) string {
 	f.Helper()
 	out, err := f.command(name, args...).CombinedOutput()
 	if err != nil {
@@ -56,7 +57,7 @@ type process struct {
 	lines *bufio.Scanner // of both its streams
 }
 
-func (f folder) spawn(args ...string) process {
+func (f workDir) spawn(args ...string) process {
 	f.Helper()
 	cmd := f.command("signpace", args...)
 	out, err := cmd.StdoutPipe()
@@ -71,8 +72,8 @@ func (f folder) spawn(args ...string) process {
 	return process{f.T, cmd, bufio.NewScanner(out)}
 }
 
-// until returns the output up to and including the line that holds want.
-func (p process) until(want string) string {
+// readUntil returns the output up to and including the line that holds want.
+func (p process) readUntil(want string) string {
 	p.Helper()
 	var seen strings.Builder
 	for p.lines.Scan() {
@@ -102,17 +103,18 @@ func (p process) exits(status int) {
 	}
 }
 
-// stopMidCall runs a daemon and sends it SIGTERM while the gateway holds back the
-// answer to a write. It returns the job's id and a function that lets the answer go.
-func stopMidCall(f folder) (daemon process, listen, id string, answer func()) {
-	gateways := sandbox.New()
-	gateways.Seed()
-	arrived, release := make(chan struct{}, 1), make(chan struct{})
+// stopMidCall runs a daemon and sends it SIGTERM while the platform delays the
+// answer to a write. It returns the job's id and a function that releases the answer.
+func stopMidCall(f workDir) (daemon process, listen, id string, answer func()) {
+	platforms := sandbox.New()
+	platforms.Seed()
+	arrived := make(chan struct{}, 1)
+	release := make(chan struct{})
 	answer = sync.OnceFunc(func() { close(release) })
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		arrived <- struct{}{}
 		<-release
-		gateways.ServeHTTP(w, r)
+		platforms.ServeHTTP(w, r)
 	}))
 	f.Cleanup(server.Close)
 	f.Cleanup(answer)
@@ -127,24 +129,24 @@ func stopMidCall(f folder) (daemon process, listen, id string, answer func()) {
 		f.Fatal(err)
 	}
 	daemon = f.spawn("run")
-	daemon.until(listen)
+	daemon.readUntil(listen)
 	id = strings.TrimSpace(f.output("signpace", "job", "add", "sms", "POST /openapi/sms/batchSend", "--body", "{}"))
 	<-arrived
 	daemon.signal(syscall.SIGTERM)
-	daemon.until("stopping")
+	daemon.readUntil("stopping")
 	return daemon, listen, id, answer
 }
 
-func wantStateAfterRestart(f folder, listen, id, state string) {
+func wantStateAfterRestart(f workDir, listen, id, state string) {
 	f.Helper()
-	f.spawn("run").until(listen)
+	f.spawn("run").readUntil(listen)
 	if job := f.output("signpace", "job", "show", id, "--json"); !strings.Contains(job, `"state":"`+state+`"`) {
 		f.Errorf("the job is not %s: %s", state, job)
 	}
 }
 
 func TestSIGTERMLetsACallFinish(t *testing.T) {
-	f := newFolder(t)
+	f := newWorkDir(t)
 	daemon, listen, id, answer := stopMidCall(f)
 	answer()
 	daemon.exits(0)
@@ -155,7 +157,7 @@ func TestSIGTERMLetsACallFinish(t *testing.T) {
 }
 
 func TestSecondSignalExitsAtOnce(t *testing.T) {
-	f := newFolder(t)
+	f := newWorkDir(t)
 	daemon, listen, id, _ := stopMidCall(f)
 	daemon.signal(syscall.SIGINT)
 	daemon.exits(1)
@@ -163,29 +165,29 @@ func TestSecondSignalExitsAtOnce(t *testing.T) {
 }
 
 func TestSandboxPrintsAConfigurationThatWorks(t *testing.T) {
-	f := newFolder(t)
-	gateways := f.spawn("sandbox", "--listen", "127.0.0.1:0")
-	printed, _, _ := strings.Cut(gateways.until("is listening"), "The sandbox is listening")
+	f := newWorkDir(t)
+	platforms := f.spawn("sandbox", "--listen", "127.0.0.1:0")
+	printed, _, _ := strings.Cut(platforms.readUntil("is listening"), "The sandbox is listening")
 	if err := os.WriteFile(filepath.Join(f.dir, "signpace.toml"), []byte("listen = \"127.0.0.1:0\"\n"+printed), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	url := regexp.MustCompile(`127\.0\.0\.1:[1-9]\d*`).FindString(f.spawn("run").until("127.0.0.1:"))
+	url := regexp.MustCompile(`127\.0\.0\.1:[1-9]\d*`).FindString(f.spawn("run").readUntil("127.0.0.1:"))
 	script := "export SIGNPACE_URL=http://" + url + "\n" + regexp.MustCompile(`printf .*kuaimai/main`).FindString(printed)
 	if out := f.output("sh", "-ec", script+"\nsignpace call kuaimai erp.shop.list.query"); !strings.Contains(out, `"total":5`) {
 		t.Errorf("the call gave %s", out)
 	}
-	gateways.signal(syscall.SIGTERM)
-	gateways.exits(0)
+	platforms.signal(syscall.SIGTERM)
+	platforms.exits(0)
 }
 
-func TestDemoPlaysOutAndItsCommandsWork(t *testing.T) {
-	f := newFolder(t)
+func TestDemoSucceedsAndItsCommandsWork(t *testing.T) {
+	f := newWorkDir(t)
 	demo := f.spawn("demo", "--for", "10m")
-	if story := demo.until("In another terminal"); !strings.Contains(story, "105 succeeded, 1 uncertain, 0 failed") ||
-		!strings.Contains(story, "has all 450 orders") {
-		t.Errorf("the story was:\n%s", story)
+	if output := demo.readUntil("In another terminal"); !strings.Contains(output, "105 succeeded, 1 uncertain, 0 failed") ||
+		!strings.Contains(output, "has all 450 orders") {
+		t.Errorf("the demo printed:\n%s", output)
 	}
-	commands, _, _ := strings.Cut(demo.until("curl"), "curl")
+	commands, _, _ := strings.Cut(demo.readUntil("curl"), "curl")
 	if out := f.output("sh", "-ec", commands); !strings.Contains(out, "batchSend") {
 		t.Errorf("%s gave:\n%s", commands, out)
 	}
@@ -195,15 +197,15 @@ func TestDemoPlaysOutAndItsCommandsWork(t *testing.T) {
 }
 
 func TestInterruptedDemoFailsAndCleansUp(t *testing.T) {
-	f := newFolder(t)
+	f := newWorkDir(t)
 	demo := f.spawn("demo")
-	demo.until("Queued")
+	demo.readUntil("Queued")
 	demo.signal(syscall.SIGINT)
 	demo.exits(1)
 	wantNothingLeft(f)
 }
 
-func wantNothingLeft(f folder) {
+func wantNothingLeft(f workDir) {
 	f.Helper()
 	if left, err := os.ReadDir(f.tmp); err != nil || len(left) > 0 {
 		f.Errorf("left in the temporary folder: %v, error %v", left, err)

@@ -12,19 +12,19 @@ import (
 // progressInterval is the time between lines where there is no terminal for a bar.
 const progressInterval = 10 * time.Second
 
-// progress shows a backfill's advance on standard error. Failing to draw it is no
-// reason to stop, so the bar's errors are dropped.
-type progress struct {
-	sh       *shell
+// A backfillProgress shows the progress of a backfill on standard error. Drawing
+// errors are ignored, because they must not stop the command.
+type backfillProgress struct {
+	inv      *invocation
 	bar      *progressbar.ProgressBar // nil without a terminal
 	lastLine time.Time
 }
 
-func (sh *shell) newProgress() *progress {
-	p := &progress{sh: sh, lastLine: time.Now()}
-	if isTerminal(sh.stderr) {
+func (inv *invocation) newBackfillProgress() *backfillProgress {
+	p := &backfillProgress{inv: inv, lastLine: time.Now()}
+	if isTerminal(inv.stderr) {
 		p.bar = progressbar.NewOptions(100,
-			progressbar.OptionSetWriter(sh.stderr),
+			progressbar.OptionSetWriter(inv.stderr),
 			progressbar.OptionSetWidth(30),
 			progressbar.OptionSetRenderBlankState(true),
 			progressbar.OptionShowDescriptionAtLineEnd(),
@@ -35,7 +35,7 @@ func (sh *shell) newProgress() *progress {
 	return p
 }
 
-func (p *progress) show(b apitypes.Backfill) {
+func (p *backfillProgress) show(b apitypes.Backfill) {
 	rows := text.Count(int(b.Rows), "row")
 	switch {
 	case p.bar != nil:
@@ -43,13 +43,13 @@ func (p *progress) show(b apitypes.Backfill) {
 		_ = p.bar.Set(percent(b))
 	case time.Since(p.lastLine) >= progressInterval:
 		p.lastLine = time.Now()
-		p.sh.notef("%d%%, %s", percent(b), rows)
+		p.inv.notef("%d%%, %s", percent(b), rows)
 	}
 }
 
-// end moves below the bar, which stays where it got to.
-func (p *progress) end() {
+// end moves the cursor below the bar, which stays on the screen.
+func (p *backfillProgress) end() {
 	if p.bar != nil {
-		p.sh.notef("")
+		p.inv.notef("")
 	}
 }

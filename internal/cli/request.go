@@ -39,19 +39,22 @@ func (f *callFlags) register(cmd *cobra.Command) {
 }
 
 // request builds the call that the flags and APP METHOD [k=v …] describe.
-func (f *callFlags) request(sh *shell, args []string) (apitypes.JobRequest, error) {
+func (f *callFlags) request(inv *invocation, args []string) (apitypes.JobRequest, error) {
 	req := apitypes.JobRequest{App: args[0], Method: args[1], Session: f.session}
 	if f.cmd.Flags().Changed("idempotent") {
 		req.Idempotent = &f.idempotent
 	}
 	var err error
-	if req.Params, err = parseParams(args[2:]); err != nil {
+	req.Params, err = parseParams(args[2:])
+	if err != nil {
 		return req, usageError{err}
 	}
-	if req.Body, err = f.readBody(sh); err != nil {
+	req.Body, err = f.readBody(inv)
+	if err != nil {
 		return req, usagef("--body: %w", err)
 	}
-	if req.Files, err = f.readFiles(); err != nil {
+	req.Files, err = f.readFiles()
+	if err != nil {
 		return req, usagef("--file: %w", err)
 	}
 	return req, nil
@@ -83,7 +86,8 @@ func parseParams(args []string) (json.RawMessage, error) {
 		if !raw {
 			encoded = jsonString(value)
 		}
-		names, members = append(names, name), append(members, fmt.Appendf(nil, "%s:%s", jsonString(name), encoded))
+		names = append(names, name)
+		members = append(members, fmt.Appendf(nil, "%s:%s", jsonString(name), encoded))
 	}
 	return fmt.Appendf(nil, "{%s}", bytes.Join(members, []byte(","))), nil
 }
@@ -94,11 +98,12 @@ func jsonString(s string) json.RawMessage {
 }
 
 // readBody returns a JSON object or array as itself, and other text as a string.
-func (f *callFlags) readBody(sh *shell) (json.RawMessage, error) {
+func (f *callFlags) readBody(inv *invocation) (json.RawMessage, error) {
 	body := f.body
 	if path, isFile := strings.CutPrefix(body, "@"); isFile || body == "-" {
 		var err error
-		if body, err = sh.readText(path); err != nil {
+		body, err = inv.readText(path)
+		if err != nil {
 			return nil, err
 		}
 		if strings.TrimSpace(body) == "" {
@@ -115,7 +120,7 @@ func (f *callFlags) readBody(sh *shell) (json.RawMessage, error) {
 	default:
 		var value json.RawMessage
 		if err := json.Unmarshal([]byte(trimmed), &value); err != nil {
-			return nil, fmt.Errorf("it starts like JSON but is not: %w", err)
+			return nil, fmt.Errorf("the text starts like JSON but is not valid JSON: %w", err)
 		}
 		return value, nil
 	}

@@ -14,61 +14,61 @@ import (
 	"github.com/signpace/signpace/systemd"
 )
 
-func (sh *shell) run() *cobra.Command {
+func (inv *invocation) run() *cobra.Command {
 	return &cobra.Command{
 		Use:   "run",
 		Short: "Run the daemon",
 		Long: `Run the daemon, logging to standard error. SIGHUP reloads the configuration, and
 keeps the old one if the new one is bad. SIGTERM or Ctrl-C lets the calls in
 flight finish and exits 0. A second signal exits at once.`,
-		Args: arity(0, 0),
-		RunE: func(cmd *cobra.Command, _ []string) error { return sh.runDaemon(cmd.Context()) },
+		Args: argCount(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error { return inv.runDaemon(cmd.Context()) },
 	}
 }
 
-func (sh *shell) runDaemon(ctx context.Context) error {
-	// A signal during the start or a reload is answered after it.
-	reloads, stopReloads := hangups()
+func (inv *invocation) runDaemon(ctx context.Context) error {
+	// A signal during the start or a reload is handled afterwards.
+	reloads, stopReloads := notifySIGHUP()
 	defer stopReloads()
-	running, release := sh.untilSignal(ctx)
+	running, release := inv.signalContext(ctx)
 	defer release()
 
-	cfg, err := sh.load()
+	cfg, err := inv.loadConfig()
 	if err != nil {
 		return err
 	}
 	tuneRuntime()
 	var level slog.LevelVar
 	level.Set(cfg.LogLevel)
-	log := newLogger(sh.stderr, cfg.LogFormat, &level)
+	log := newLogger(inv.stderr, cfg.LogFormat, &level)
 	for _, warning := range cfg.Warnings {
 		log.Warn(warning)
 	}
-	manager := systemd.NewNotifier(log)
-	defer manager.Close()
-	manager.Starting()
+	notifier := systemd.NewNotifier(log)
+	defer notifier.Close()
+	notifier.Starting()
 	d, err := daemon.Start(ctx, cfg, daemon.Options{Log: log})
 	if err != nil {
 		return err
 	}
 	for err == nil && running.Err() == nil {
-		manager.Ready(d)
+		notifier.Ready(d)
 		select {
 		case <-reloads:
-			manager.Reloading(patience(cfg))
+			notifier.Reloading(transitionTimeout(cfg))
 			cfg = reload(ctx, d, cfg)
 			level.Set(cfg.LogLevel)
 		case <-running.Done():
 		case err = <-d.Failed():
 		}
 	}
-	manager.Stopping(patience(cfg))
+	notifier.Stopping(transitionTimeout(cfg))
 	log.Info("stopping once the calls in flight have finished; a second signal exits at once")
 	return errors.Join(err, d.Stop())
 }
 
-// reload has the daemon read its file again, and returns the configuration that
-// is then in force. The daemon itself reports how it went.
+// reload makes the daemon read its file again, and returns the configuration that
+// is then in use. The daemon itself reports the result.
 func reload(ctx context.Context, d *daemon.Daemon, old *config.Config) *config.Config {
 	var next *config.Config
 	err := d.Reload(ctx, func() (_ *config.Config, err error) {
@@ -81,9 +81,9 @@ func reload(ctx context.Context, d *daemon.Daemon, old *config.Config) *config.C
 	return next
 }
 
-// patience is how long a reload or a stop may take before it counts as stuck:
-// time for every app in turn to finish a call and a refresh, and plenty to spare.
-func patience(cfg *config.Config) time.Duration {
+// transitionTimeout is how long a reload or a stop may take before it counts as
+// stuck: time for one call and one refresh of each app, plus a large margin.
+func transitionTimeout(cfg *config.Config) time.Duration {
 	total := 10 * time.Minute
 	for _, app := range cfg.Apps {
 		total += 2 * app.Client.Timeout

@@ -21,7 +21,7 @@ type sandboxInfo struct {
 	Config string `json:"config"`
 }
 
-func (sh *shell) sandbox() *cobra.Command {
+func (inv *invocation) sandbox() *cobra.Command {
 	var listen string
 	cmd := &cobra.Command{
 		Use:   "sandbox",
@@ -31,32 +31,33 @@ that matches. The sandbox checks signatures, timestamps, sessions and rates, and
 fails on request through its control API at /_sandbox/. Its Kuaimai and Taobao
 sessions have two days of orders, some of which keep changing.`,
 		Example: "  signpace sandbox > sandbox.toml &\n  signpace run --config sandbox.toml",
-		Args:    arity(0, 0),
+		Args:    argCount(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			addr, err := loopback(listen)
 			if err != nil {
 				return err
 			}
-			ctx, release := sh.untilSignal(cmd.Context())
+			ctx, release := inv.signalContext(cmd.Context())
 			defer release()
 			ln, err := net.Listen("tcp", addr.String())
 			if err != nil {
 				return fmt.Errorf("%w; choose another port with --listen", err)
 			}
-			gateways := sandbox.New()
+			platforms := sandbox.New()
 			url := "http://" + ln.Addr().String()
-			info := sandboxInfo{url, sandboxConfig(gateways, url, gateways.Seed())}
-			sample := gateways.SeedRows()
+			info := sandboxInfo{url, sandboxConfig(platforms, url, platforms.Seed())}
+			sample := platforms.SeedRows()
 
-			server := &http.Server{Handler: gateways, ReadHeaderTimeout: 10 * time.Second}
+			server := &http.Server{Handler: platforms, ReadHeaderTimeout: 10 * time.Second}
 			defer server.Close()
 			failed := make(chan error, 1)
 			go func() { failed <- server.Serve(ln) }()
-			if err := result(sh, info, func(i sandboxInfo) { fmt.Fprint(sh.out, i.Config) }); err != nil {
+			if err := printResult(inv, info, func(i sandboxInfo) { fmt.Fprint(inv.out, i.Config) }); err != nil {
 				return err
 			}
-			sh.notef("The sandbox is listening on %s. Ctrl-C stops it.", url)
-			for changes := time.Tick(changeInterval); ; {
+			inv.notef("The sandbox is listening on %s. Ctrl-C stops it.", url)
+			changes := time.Tick(changeInterval)
+			for {
 				select {
 				case <-changes:
 					sample.Change()
@@ -80,19 +81,20 @@ func loopback(listen string) (netip.AddrPort, error) {
 	}
 	addr, err := netip.ParseAddrPort(address)
 	if err != nil || !addr.Addr().IsLoopback() {
-		return addr, usagef(`--listen: %q is not a loopback address and port, and the sandbox is open to whoever reaches it; write "127.0.0.1:8471"`, listen)
+		return addr, usagef(`--listen: %q is not a loopback address and port, and the sandbox has no authentication; `+
+			`write "127.0.0.1:8471"`, listen)
 	}
 	return addr, nil
 }
 
-func sandboxConfig(gateways *sandbox.Sandbox, url string, apps []sandbox.App) string {
+func sandboxConfig(platforms *sandbox.Sandbox, url string, apps []sandbox.App) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "# Signpace against the sandbox at %s. These credentials work nowhere else.\n", url)
 	b.WriteString("data_dir = \"sandbox-data\"\n")
 	for _, app := range apps {
 		fmt.Fprintf(&b, "\n[apps.%s]\nplatform = %[1]q\nendpoint = \"%s/%[1]s\"\nkey      = %[3]q\nsecret   = %q\nrate     = \"%d/s\"\n",
 			app.Platform, url, app.Key, app.Secret, app.Rate)
-		if s, ok := gateways.Session(app.Platform, app.Key, "main"); ok {
+		if s, ok := platforms.Session(app.Platform, app.Key, "main"); ok {
 			fmt.Fprintf(&b, "# printf '%%s\\n' %s %s | signpace session add %s/%s\n", s.AccessToken, s.RefreshToken, app.Platform, s.Name)
 		}
 	}

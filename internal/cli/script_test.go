@@ -24,7 +24,7 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"signpace": func() { os.Exit(cli.Main(os.Args[1:])) }})
 }
 
-// noExitDelay spares each command the second that the race detector sleeps at exit.
+// noExitDelay saves each command the second that the race detector sleeps at exit.
 const noExitDelay = "GORACE=atexit_sleep_ms=0"
 
 func TestScripts(t *testing.T) {
@@ -37,22 +37,28 @@ func TestScripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"start": start, "exits": exits, "keep": keep, "fault": fault, "gateway": gateway, "authcode": authCode,
-			"ago": ago, "orders": orders,
+			"start":    start,
+			"exits":    exits,
+			"capture":  capture,
+			"fault":    fault,
+			"calls":    printCalls,
+			"authcode": authCode,
+			"ago":      ago,
+			"orders":   orders,
 		},
 	})
 }
 
-func gateways(ts *testscript.TestScript) *sandbox.Sandbox {
+func sandboxOf(ts *testscript.TestScript) *sandbox.Sandbox {
 	return ts.Value("sandbox").(*sandbox.Sandbox)
 }
 
 // writeConfig writes a configuration with an app on each seeded platform.
-func writeConfig(dir, listen, gatewayURL string) (string, error) {
+func writeConfig(dir, listen, platformURL string) (string, error) {
 	content := fmt.Sprintf("listen = %q\n", listen)
 	for app, platform := range map[string]string{"erp": "kuaimai", "shop": "taobao", "wms": "opf", "open": "bool", "sms": "yihuitong"} {
 		content += fmt.Sprintf("[apps.%s]\nplatform = %q\nendpoint = \"%s/%[2]s\"\nkey = 123456\nsecret = \"sandbox-secret\"\n",
-			app, platform, gatewayURL)
+			app, platform, platformURL)
 	}
 	path := filepath.Join(dir, "signpace.toml")
 	return path, os.WriteFile(path, []byte(content), 0o600)
@@ -61,8 +67,8 @@ func writeConfig(dir, listen, gatewayURL string) (string, error) {
 // start [FILE...] runs the sandbox and a daemon for the rest of the script. The
 // files, with their variables expanded, are added to the configuration.
 func start(ts *testscript.TestScript, _ bool, files []string) {
-	gateways(ts).Seed()
-	server := httptest.NewServer(gateways(ts))
+	sandboxOf(ts).Seed()
+	server := httptest.NewServer(sandboxOf(ts))
 	ts.Defer(server.Close)
 	path, err := writeConfig(ts.MkAbs("."), "127.0.0.1:0", server.URL)
 	ts.Check(err)
@@ -85,27 +91,28 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	}
 }
 
-// keep NAME sets a variable to the last command's output.
-func keep(ts *testscript.TestScript, _ bool, args []string) {
+// capture NAME sets a variable to the last command's output.
+func capture(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Setenv(args[0], strings.TrimSpace(ts.ReadFile("stdout")))
 }
 
-// fault PLATFORM KIND [CODE MESSAGE] makes the platform's next call go wrong.
+// fault PLATFORM KIND [CODE MESSAGE] makes the platform's next call fail.
 // The message may hold Go's escapes.
 func fault(ts *testscript.TestScript, _ bool, args []string) {
 	f := sandbox.Fault{Platform: args[0], Kind: sandbox.FaultKind(args[1])}
 	if len(args) > 2 {
 		message, err := strconv.Unquote(`"` + args[3] + `"`)
 		ts.Check(err)
-		f.Code, f.Message = args[2], message
+		f.Code = args[2]
+		f.Message = message
 	}
-	ts.Check(gateways(ts).Inject(f))
+	ts.Check(sandboxOf(ts).Inject(f))
 }
 
-// gateway prints the calls that the sandbox has seen, one to a line.
-func gateway(ts *testscript.TestScript, _ bool, _ []string) {
+// printCalls prints the calls that the sandbox has seen, one to a line.
+func printCalls(ts *testscript.TestScript, _ bool, _ []string) {
 	out := ts.Stdout()
-	for _, call := range gateways(ts).Calls() {
+	for _, call := range sandboxOf(ts).Calls() {
 		line, err := jsonutil.Marshal(call)
 		ts.Check(err)
 		fmt.Fprintf(out, "%s\n", line)
@@ -129,11 +136,11 @@ func orders(ts *testscript.TestScript, _ bool, args []string) {
 	for _, arg := range args[1:] {
 		id, err := strconv.ParseInt(arg, 10, 64)
 		ts.Check(err)
-		gateways(ts).PutRows(table, sandbox.Row{ID: id, Modified: past(ts, args[0])})
+		sandboxOf(ts).PutRows(table, sandbox.Row{ID: id, Modified: past(ts, args[0])})
 	}
 }
 
 // authcode NAME prints a Taobao authorisation code for the session.
 func authCode(ts *testscript.TestScript, _ bool, args []string) {
-	fmt.Fprintln(ts.Stdout(), gateways(ts).AuthCode("123456", args[0]))
+	fmt.Fprintln(ts.Stdout(), sandboxOf(ts).AuthCode("123456", args[0]))
 }

@@ -28,9 +28,9 @@ import (
 // Every planted secret has this in it, however it is escaped.
 const planted = "PLANTED"
 
-// blabber is a gateway that fails in the way that a call's "fail" names, and
+// echoSecrets is a fake platform that fails in the way that a call's "fail" names, and
 // repeats the whole request and the app's secret when it does.
-func blabber(w http.ResponseWriter, r *http.Request) {
+func echoSecrets(w http.ResponseWriter, r *http.Request) {
 	dump, _ := httputil.DumpRequest(r, true)
 	_, fail, _ := strings.Cut(string(dump), "fail-")
 	fail, _, _ = strings.Cut(fail, "-")
@@ -55,15 +55,15 @@ func blabber(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (f folder) write(name, content string) {
+func (f workDir) write(name, content string) {
 	f.Helper()
 	if err := os.WriteFile(filepath.Join(f.dir, name), []byte(content), 0o600); err != nil {
 		f.Fatal(err)
 	}
 }
 
-// writeCertificate writes a self-signed one that names no host.
-func (f folder) writeCertificate() {
+// writeCertificate writes a self-signed certificate that names no host.
+func (f workDir) writeCertificate() {
 	key, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour)}
 	cert, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
@@ -85,7 +85,7 @@ func unusedAddress(t *testing.T) string {
 }
 
 func TestPlantedSecretsAppearNowhere(t *testing.T) {
-	f := newFolder(t)
+	f := newWorkDir(t)
 	var (
 		mu   sync.Mutex
 		seen = map[string]string{}
@@ -95,22 +95,23 @@ func TestPlantedSecretsAppearNowhere(t *testing.T) {
 		defer mu.Unlock()
 		seen[where] += text
 	}
-	gateways := httptest.NewServer(http.HandlerFunc(blabber))
-	defer gateways.Close()
+	platforms := httptest.NewServer(http.HandlerFunc(echoSecrets))
+	defer platforms.Close()
 	alerted := make(chan struct{})
-	toldOfBoth := sync.OnceFunc(func() { close(alerted) })
+	gotBothAlerts := sync.OnceFunc(func() { close(alerted) })
 	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		note("alerts", string(body))
 		mu.Lock()
 		defer mu.Unlock()
 		if strings.Contains(seen["alerts"], "app_blocked") && strings.Contains(seen["alerts"], "session_expired") {
-			toldOfBoth()
+			gotBothAlerts()
 		}
 	}))
 	defer hook.Close()
 
-	listen, closed := unusedAddress(t), "127.0.0.1:1"
+	listen := unusedAddress(t)
+	closed := "127.0.0.1:1"
 	masterKey := base64.StdEncoding.EncodeToString([]byte(planted + strings.Repeat("k", 25)))
 	f.writeCertificate()
 	f.write("token", planted+"-api-token")
@@ -126,11 +127,11 @@ alerts = [
   {kind = "dingtalk", url = "http://%[4]s/robot/send?access_token=%[3]s", secret = "%[3]s-robot"},
   {kind = "feishu", url = "%[5]s/fail-html-/hook/%[3]s-0123456789"},
 ]
-`, listen, hook.URL, planted, closed, gateways.URL)
+`, listen, hook.URL, planted, closed, platforms.URL)
 	for name, to := range map[string]string{"pg": "postgres://u:%s@%s/db", "my": "mysql://u:%s@%s/db", "web": "http://u:%[1]s@%[2]s/%[1]s?k=%[1]s"} {
 		toml += fmt.Sprintf("[syncs.%s]\napp = \"kuaimai\"\nmethod = \"item.list.query\"\nto = %q\n", name, fmt.Sprintf(to, planted, closed))
 	}
-	for app, endpoint := range map[string]string{"kuaimai": gateways.URL, "taobao": gateways.URL, "opf": gateways.URL, "opf-down": "http://" + closed} {
+	for app, endpoint := range map[string]string{"kuaimai": platforms.URL, "taobao": platforms.URL, "opf": platforms.URL, "opf-down": "http://" + closed} {
 		platform, _, _ := strings.Cut(app, "-")
 		toml += fmt.Sprintf("[apps.%s]\nplatform = %q\nendpoint = \"%s/%[2]s\"\nkey = 1\nsecret = \"%[4]s+app/secret\"\n"+
 			"rate = \"unlimited\"\ntimeout = \"500ms\"\nmax_attempts = 1\n", app, platform, endpoint, planted)
@@ -139,7 +140,7 @@ alerts = [
 	f.write("tokens", planted+"+access/token=\n"+planted+"+refresh/token=\n")
 
 	daemon := f.spawn("run")
-	note("log", daemon.until("https://"+listen))
+	note("log", daemon.readUntil("https://"+listen))
 	logged := make(chan struct{})
 	go func() {
 		defer close(logged)
@@ -147,7 +148,7 @@ alerts = [
 			note("log", daemon.lines.Text()+"\n")
 		}
 	}()
-	// Most of these fail, which is the point.
+	// Most commands fail on purpose, because errors are where secrets leak.
 	run := func(line string) {
 		out, _ := f.command("sh", "-c", "signpace "+line).CombinedOutput()
 		note("commands", "$ "+strings.Fields(line)[0]+"\n"+string(out))
@@ -159,7 +160,7 @@ alerts = [
 		for _, fail := range append([]string{"ok", "reset", "hang", "redirect", "html", "3"}, last...) {
 			wait := " --wait"
 			if app == "opf-down" || fail == "2" || fail == "29" {
-				wait = "" // these jobs wait for good
+				wait = "" // these jobs wait forever
 			}
 			run("job add " + app + " a.set x=fail-" + fail + "- --json" + wait)
 			if fail == "3" || fail == "ok" {
@@ -208,7 +209,7 @@ alerts = [
 	} {
 		text := seen[where]
 		if !strings.Contains(text, proof) {
-			t.Errorf("%s: lacks %q, so the paths were not driven:\n%.3000s", where, proof, text)
+			t.Errorf("%s: lacks %q, so the paths were not exercised:\n%.3000s", where, proof, text)
 		}
 		for _, secret := range []string{planted, masterKey} {
 			if at := strings.Index(text, secret); at >= 0 {

@@ -13,15 +13,15 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 )
 
-// tokenSource says where session add finds its secrets. None is ever a flag's
-// value, which other users and the shell's history could read. For the same
+// tokenSource says where session add finds its secrets. A secret is never a
+// flag's value, which other users and the shell's history could read. For the same
 // reason no error here quotes the input.
 type tokenSource struct {
 	accessFile, refreshFile string
 	code                    bool
 }
 
-func (sh *shell) sessionAdd() *cobra.Command {
+func (inv *invocation) sessionAdd() *cobra.Command {
 	var (
 		id        sessionID
 		source    tokenSource
@@ -41,8 +41,8 @@ when it expires.`,
   signpace session add shop/main --code`,
 		Args:    id.parse,
 		PreRunE: func(*cobra.Command, []string) error { return source.check() },
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
-			req, err := source.read(ctx, sh)
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
+			req, err := source.read(ctx, inv)
 			if err != nil {
 				return err
 			}
@@ -56,7 +56,7 @@ when it expires.`,
 			if err != nil {
 				return err
 			}
-			return result(sh, s, sh.printSession)
+			return printResult(inv, s, inv.printSession)
 		}),
 	}
 	flags := cmd.Flags()
@@ -69,40 +69,40 @@ when it expires.`,
 
 func (s tokenSource) check() error {
 	if s.code && s.accessFile+s.refreshFile != "" {
-		return usagef("--code is exchanged for both tokens, so it cannot go with a token file")
+		return usagef("--code is exchanged for both tokens, so it cannot be combined with a token file")
 	}
 	return nil
 }
 
-func (s tokenSource) read(ctx context.Context, sh *shell) (req apitypes.SessionRequest, err error) {
+func (s tokenSource) read(ctx context.Context, inv *invocation) (req apitypes.SessionRequest, err error) {
 	switch {
 	case s.accessFile != "":
-		req.AccessToken, err = sh.readToken("--access-token-file", s.accessFile)
-	case isTerminal(sh.stdin):
-		req, err = s.ask(ctx, sh)
+		req.AccessToken, err = inv.readToken("--access-token-file", s.accessFile)
+	case isTerminal(inv.stdin):
+		req, err = s.promptUser(ctx, inv)
 	default:
-		req, err = s.readPiped(sh)
+		req, err = s.readPiped(inv)
 	}
 	if err == nil && s.refreshFile != "" {
-		req.RefreshToken, err = sh.readToken("--refresh-token-file", s.refreshFile)
+		req.RefreshToken, err = inv.readToken("--refresh-token-file", s.refreshFile)
 	}
 	return req, err
 }
 
-func (s tokenSource) ask(ctx context.Context, sh *shell) (req apitypes.SessionRequest, err error) {
+func (s tokenSource) promptUser(ctx context.Context, inv *invocation) (req apitypes.SessionRequest, err error) {
 	if s.code {
-		req.Code, err = sh.prompt(ctx, "Authorisation code")
+		req.Code, err = inv.prompt(ctx, "Authorisation code")
 		return req, err
 	}
-	req.AccessToken, err = sh.prompt(ctx, "Access token")
+	req.AccessToken, err = inv.prompt(ctx, "Access token")
 	if err == nil && req.AccessToken != "" && s.refreshFile == "" {
-		req.RefreshToken, err = sh.prompt(ctx, "Refresh token (Enter for none)")
+		req.RefreshToken, err = inv.prompt(ctx, "Refresh token (Enter for none)")
 	}
 	return req, err
 }
 
-func (s tokenSource) readPiped(sh *shell) (req apitypes.SessionRequest, err error) {
-	input, err := sh.readText("-")
+func (s tokenSource) readPiped(inv *invocation) (req apitypes.SessionRequest, err error) {
+	input, err := inv.readText("-")
 	if err != nil {
 		return req, err
 	}
@@ -114,24 +114,27 @@ func (s tokenSource) readPiped(sh *shell) (req apitypes.SessionRequest, err erro
 		}
 		return req, nil
 	}
-	// An empty first line is an unset variable, and must not promote the second.
+	// An empty first line comes from an unset variable. The second line must not
+	// become the access token.
 	lines := strings.Split(strings.TrimRight(input, " \t\r\n"), "\n")
 	first := strings.TrimSpace(lines[0])
 	switch {
 	case s.code && len(lines) == 1:
 		req.Code = first
 	case s.code || len(lines) > 2:
-		return req, usagef("standard input has %d lines; give the access token and then the refresh token, or with --code the code alone", len(lines))
+		return req, usagef("standard input has %d lines; "+
+			"give the access token and then the refresh token, or with --code the code alone", len(lines))
 	case len(lines) == 2:
-		req.AccessToken, req.RefreshToken = first, strings.TrimSpace(lines[1])
+		req.AccessToken = first
+		req.RefreshToken = strings.TrimSpace(lines[1])
 	default:
 		req.AccessToken = first
 	}
 	return req, nil
 }
 
-func (sh *shell) readToken(flag, path string) (string, error) {
-	content, err := sh.readText(path)
+func (inv *invocation) readToken(flag, path string) (string, error) {
+	content, err := inv.readText(path)
 	token := strings.TrimSpace(content)
 	if cause := errors.Unwrap(err); cause != nil {
 		err = cause // without the path, which may be the token itself

@@ -33,7 +33,7 @@ type plannedSession struct {
 	ExpiresAt   time.Time `json:"expires_at,omitzero"`
 }
 
-func (sh *shell) sessionImport() *cobra.Command {
+func (inv *invocation) sessionImport() *cobra.Command {
 	var (
 		flags importFlags
 		opts  importer.SessionOptions
@@ -50,13 +50,14 @@ too. The whole file is checked before anything is imported. FILE may be - for
 standard input.`,
 		Example: `  signpace session import shops.xlsx --dry-run
   signpace session import shops.csv --app erp`,
-		Args: arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
-			file, err := flags.read(sh, args[0])
+		Args: argCount(1, 1),
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) error {
+			file, err := flags.read(inv, args[0])
 			if err != nil {
 				return err
 			}
-			if opts.Apps, err = appsWithSessions(ctx, api); err != nil {
+			opts.Apps, err = appsWithSessions(ctx, api)
+			if err != nil {
 				return err
 			}
 			if opts.App != "" && !slices.Contains(opts.Apps, opts.App) {
@@ -66,15 +67,15 @@ standard input.`,
 			if err != nil {
 				return err
 			}
-			if err := sh.review(report); err != nil {
+			if err := inv.printReport(report); err != nil {
 				return err
 			}
 			if flags.dryRun {
-				return result(sh, planSessions(rows), sh.printSessionPlan)
+				return printResult(inv, planSessions(rows), inv.printSessionPlan)
 			}
-			imported, putErr := sh.putSessions(ctx, api, rows, report)
-			err = result(sh, imported, func(list apitypes.Sessions) {
-				sh.out.linef("Imported %d of %s.", len(list.Sessions), text.Count(len(rows), "session"))
+			imported, putErr := inv.putSessions(ctx, api, rows, report)
+			err = printResult(inv, imported, func(list apitypes.Sessions) {
+				inv.out.linef("Imported %d of %s.", len(list.Sessions), text.Count(len(rows), "session"))
 			})
 			return errors.Join(report.Err(), putErr, err)
 		}),
@@ -96,51 +97,63 @@ func appsWithSessions(ctx context.Context, api *apiclient.Client) ([]string, err
 }
 
 // putSessions sends many rows at once, so that they share the daemon's commits.
-// It reports a row that the daemon refuses and goes on, since sessions do not
-// depend on each other, and stops when the daemon itself is the trouble.
-func (sh *shell) putSessions(ctx context.Context, api *apiclient.Client, rows []importer.Session, report *importer.Report) (apitypes.Sessions, error) {
+// It reports a row that the daemon refuses and continues, because sessions do not
+// depend on each other. It stops when the daemon itself fails.
+func (inv *invocation) putSessions(ctx context.Context, api *apiclient.Client, rows []importer.Session, report *importer.Report) (apitypes.Sessions, error) {
 	sessions := make([]apitypes.Session, len(rows))
-	meter := sh.newMeter("Imported", len(rows))
-	defer meter.end()
-	var mu sync.Mutex // of meter and report
-	puts, trouble := errgroup.WithContext(ctx)
+	progress := inv.newRowProgress("Imported", len(rows))
+	defer progress.end()
+	var mu sync.Mutex // guards progress and report
+	puts, groupCtx := errgroup.WithContext(ctx)
 	puts.SetLimit(apiclient.Parallel)
 	for i, row := range rows {
-		if trouble.Err() != nil {
+		if groupCtx.Err() != nil {
 			break
 		}
 		puts.Go(func() (err error) {
 			sessions[i], err = api.PutSession(ctx, row.App, row.Name, row.Request)
 			mu.Lock()
 			defer mu.Unlock()
-			if p, ok := errors.AsType[*apitypes.Problem](err); ok && p.Status < http.StatusInternalServerError && p.Status != http.StatusUnauthorized {
+			if isRowError(err) {
 				report.Reject(row.Line, err)
 			} else if err != nil {
 				return fmt.Errorf("the import stopped near line %d, and is safe to run again: %w", row.Line, err)
 			}
-			meter.add(1)
+			progress.add(1)
 			return nil
 		})
 	}
 	err := puts.Wait()
-	return apitypes.Sessions{Sessions: slices.DeleteFunc(sessions, func(s apitypes.Session) bool { return s.Name == "" })}, err
+	imported := slices.DeleteFunc(sessions, func(s apitypes.Session) bool { return s.Name == "" })
+	return apitypes.Sessions{Sessions: imported}, err
+}
+
+// isRowError reports whether err concerns only one row, so that other rows may still succeed.
+func isRowError(err error) bool {
+	problem, ok := errors.AsType[*apitypes.Problem](err)
+	return ok && problem.Status < http.StatusInternalServerError && problem.Status != http.StatusUnauthorized
 }
 
 func planSessions(rows []importer.Session) sessionPlan {
 	plan := sessionPlan{DryRun: true}
 	for _, row := range rows {
 		expiry, _ := text.ParseTime(row.Request.ExpiresAt) // zero if there is none
-		plan.Sessions = append(plan.Sessions, plannedSession{row.Line, sessionID{row.App, row.Name}, row.Request.RefreshToken != "", expiry.UTC()})
+		plan.Sessions = append(plan.Sessions, plannedSession{
+			Line:        row.Line,
+			sessionID:   sessionID{App: row.App, Name: row.Name},
+			Refreshable: row.Request.RefreshToken != "",
+			ExpiresAt:   expiry.UTC(),
+		})
 	}
 	return plan
 }
 
-func (sh *shell) printSessionPlan(plan sessionPlan) {
+func (inv *invocation) printSessionPlan(plan sessionPlan) {
 	first := plan.Sessions[0]
-	sh.out.linef("Would import %s. Nothing was changed.", text.Count(len(plan.Sessions), "session"))
+	inv.out.linef("Would import %s. Nothing was changed.", text.Count(len(plan.Sessions), "session"))
 	if first.ExpiresAt.IsZero() {
-		sh.out.linef("The first row is %s/%s, with no expiry given.", first.App, first.Name)
+		inv.out.linef("The first row is %s/%s, with no expiry given.", first.App, first.Name)
 	} else {
-		sh.out.linef("The first row is %s/%s, and expires %s.", first.App, first.Name, moment(first.ExpiresAt))
+		inv.out.linef("The first row is %s/%s, and expires %s.", first.App, first.Name, fullTime(first.ExpiresAt))
 	}
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/signpace/signpace/internal/payload"
 )
 
-// standIn takes the place of a session's token, which never leaves the daemon.
-const standIn = "***"
+// tokenPlaceholder takes the place of a session's token, which never leaves the daemon.
+const tokenPlaceholder = "***"
 
 type signedRequest struct {
 	Text      string      `json:"string_to_sign"`
@@ -28,7 +28,7 @@ type authLink struct {
 	Link string `json:"link"`
 }
 
-func (sh *shell) sign() *cobra.Command {
+func (inv *invocation) sign() *cobra.Command {
 	var flags callFlags
 	var page string
 	cmd := &cobra.Command{
@@ -40,15 +40,15 @@ func (sh *shell) sign() *cobra.Command {
   signpace sign open --auth-link https://pages.example.com callback_scene=h5 callback_url=https://example.com/back`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if page != "" {
-				return arity(1, many)(cmd, args)
+				return argCount(1, unlimited)(cmd, args)
 			}
-			return arity(2, many)(cmd, args)
+			return argCount(2, unlimited)(cmd, args)
 		},
 		RunE: func(_ *cobra.Command, args []string) error {
 			if page != "" {
 				args = slices.Insert(args, 1, "GET /") // a link has parameters but no method
 			}
-			req, err := flags.request(sh, args)
+			req, err := flags.request(inv, args)
 			if err != nil {
 				return err
 			}
@@ -56,20 +56,20 @@ func (sh *shell) sign() *cobra.Command {
 			if err != nil {
 				return usageError{err}
 			}
-			c, traits, err := sh.signer(req.App)
+			c, traits, err := inv.signer(req.App)
 			if err != nil {
 				return err
 			}
 			if page != "" {
-				return sh.printLink(c, page, call)
+				return inv.printLink(c, page, call)
 			}
 			if req.Session != "" && !traits.Sessions {
 				return usagef("--session: %s has no sessions", traits.Title)
 			}
 			if req.Session != "" || c.NeedsSession(req.Method) {
-				call.Token = standIn
+				call.Token = tokenPlaceholder
 			}
-			return sh.printSigned(c, call)
+			return inv.printSigned(c, call)
 		},
 	}
 	flags.register(cmd)
@@ -77,8 +77,8 @@ func (sh *shell) sign() *cobra.Command {
 	return cmd
 }
 
-func (sh *shell) signer(name string) (*client.Client, client.Traits, error) {
-	cfg, err := sh.load()
+func (inv *invocation) signer(name string) (*client.Client, client.Traits, error) {
+	cfg, err := inv.loadConfig()
 	if err != nil {
 		return nil, client.Traits{}, err
 	}
@@ -91,34 +91,34 @@ func (sh *shell) signer(name string) (*client.Client, client.Traits, error) {
 	return c, app.Client.Platform.Traits(), err
 }
 
-func (sh *shell) printLink(c *client.Client, page string, call client.Call) error {
+func (inv *invocation) printLink(c *client.Client, page string, call client.Call) error {
 	link, err := c.AuthLink(page, call.Params)
 	if err != nil {
 		return usageError{err}
 	}
-	return result(sh, authLink{link}, func(l authLink) { sh.out.linef("%s", l.Link) })
+	return printResult(inv, authLink{link}, func(l authLink) { inv.out.linef("%s", l.Link) })
 }
 
-func (sh *shell) printSigned(c *client.Client, call client.Call) error {
+func (inv *invocation) printSigned(c *client.Client, call client.Call) error {
 	e, err := c.Explain(call)
 	if err != nil {
 		return usageError{err}
 	}
 	if call.Token != "" {
-		sh.notef("Signed with %s in place of the session's token, so the daemon's signature will differ.", standIn)
+		inv.notef("Signed with %s in place of the session's token, so the daemon's signature will differ.", tokenPlaceholder)
 	}
-	return result(sh, signedRequest(e), func(r signedRequest) {
+	return printResult(inv, signedRequest(e), func(r signedRequest) {
 		var t table
 		t.add("String to sign", r.Text)
 		t.add("Signature", r.Signature)
-		t.print(sh.out)
-		sh.out.linef("")
-		sh.out.linef("%s %s", r.Method, r.URL)
+		t.print(inv.out)
+		inv.out.linef("")
+		inv.out.linef("%s %s", r.Method, r.URL)
 		for _, name := range sortedNames(r.Header) {
-			sh.out.linef("%s: %s", name, strings.Join(r.Header[name], ", "))
+			inv.out.linef("%s: %s", name, strings.Join(r.Header[name], ", "))
 		}
 		if r.Body != "" {
-			fmt.Fprintf(sh.out, "\n%s\n", safeLines(strings.ReplaceAll(r.Body, "\r\n", "\n")))
+			fmt.Fprintf(inv.out, "\n%s\n", sanitizeLines(strings.ReplaceAll(r.Body, "\r\n", "\n")))
 		}
 	})
 }

@@ -7,10 +7,10 @@ import (
 	"syscall"
 )
 
-// untilSignal returns a context that SIGINT or SIGTERM ends, and a function that
+// signalContext returns a context that SIGINT or SIGTERM ends, and a function that
 // stops listening. A second signal exits at once.
-func (sh *shell) untilSignal(parent context.Context) (context.Context, func()) {
-	// A reader of our output that goes away must not cut the clean-up short.
+func (inv *invocation) signalContext(parent context.Context) (context.Context, func()) {
+	// A closed output pipe must not end the process before it has cleaned up.
 	signal.Ignore(syscall.SIGPIPE)
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
@@ -19,7 +19,7 @@ func (sh *shell) untilSignal(parent context.Context) (context.Context, func()) {
 		<-signals
 		cancel()
 		if _, again := <-signals; again {
-			sh.notef("signpace: stopped by a second signal, without waiting for calls in flight")
+			inv.notef("signpace: stopped by a second signal, without waiting for calls in flight")
 			os.Exit(exitFailed)
 		}
 	}()
@@ -29,9 +29,9 @@ func (sh *shell) untilSignal(parent context.Context) (context.Context, func()) {
 	}
 }
 
-// hangups returns a channel that receives SIGHUP, and a function that stops
+// notifySIGHUP returns a channel that receives SIGHUP, and a function that stops
 // listening. Signals that arrive while nobody receives count as one.
-func hangups() (<-chan os.Signal, func()) {
+func notifySIGHUP() (<-chan os.Signal, func()) {
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, syscall.SIGHUP)
 	return signals, func() { signal.Stop(signals) }

@@ -13,18 +13,18 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-func (sh *shell) status() *cobra.Command {
+func (inv *invocation) status() *cobra.Command {
 	return &cobra.Command{
 		Use:   "status",
 		Short: "Show health, sessions, queues, limits and syncs on one screen",
 		Long:  "Show health, sessions, queues, limits and syncs on one screen.\nThe exit status is 1 when health is critical.",
-		Args:  arity(0, 0),
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
+		Args:  argCount(0, 0),
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			status, err := api.Status(ctx)
 			if err != nil {
 				return err
 			}
-			if err := result(sh, status, sh.printStatus); err != nil {
+			if err := printResult(inv, status, inv.printStatus); err != nil {
 				return err
 			}
 			if status.Health.Status == apitypes.Critical {
@@ -35,7 +35,7 @@ func (sh *shell) status() *cobra.Command {
 	}
 }
 
-func (sh *shell) printStatus(s apitypes.Status) {
+func (inv *invocation) printStatus(s apitypes.Status) {
 	var t table
 	t.add("Daemon", fmt.Sprintf("%s, up %s", s.Version, text.Duration(time.Since(s.StartedAt))))
 	t.add("Health", string(s.Health.Status))
@@ -43,29 +43,29 @@ func (sh *shell) printStatus(s apitypes.Status) {
 		t.add("  "+string(c.Severity), c.Message)
 	}
 	sessions := fmt.Sprintf("%d active, %d at risk, %d expired", s.Sessions.Active, s.Sessions.AtRisk, s.Sessions.Expired)
-	if next := relative(s.Sessions.NextExpiry); next != "" {
+	if next := relativeTime(s.Sessions.NextExpiry); next != "" {
 		sessions += "; the next expires " + next
 	}
 	t.add("Sessions", sessions)
-	j := s.Jobs
+	jobs := s.Jobs
 	t.add("Jobs", fmt.Sprintf("%d queued, %d running, %d succeeded, %d failed, %d uncertain, %d canceled",
-		j.Queued, j.Running, j.Succeeded, j.Failed, j.Uncertain, j.Canceled))
-	t.print(sh.out)
+		jobs.Queued, jobs.Running, jobs.Succeeded, jobs.Failed, jobs.Uncertain, jobs.Canceled))
+	t.print(inv.out)
 
 	if len(s.Apps) > 0 {
-		sh.out.linef("")
-		sh.printApps(apitypes.Apps{Apps: s.Apps})
+		inv.out.linef("")
+		inv.printApps(apitypes.Apps{Apps: s.Apps})
 	}
 	if len(s.Syncs) > 0 {
-		sh.out.linef("")
-		sh.printSyncs(apitypes.Syncs{Syncs: s.Syncs})
+		inv.out.linef("")
+		inv.printSyncs(apitypes.Syncs{Syncs: s.Syncs})
 	}
 	if len(s.Schedules) > 0 {
-		sh.out.linef("")
+		inv.out.linef("")
 		t = newTable("SCHEDULE", "WHEN", "NEXT", "LAST JOB")
 		for _, schedule := range s.Schedules {
-			t.add(schedule.Name, schedule.Schedule, relative(schedule.NextAt), schedule.LastJob)
+			t.add(schedule.Name, schedule.Schedule, relativeTime(schedule.NextAt), schedule.LastJob)
 		}
-		t.print(sh.out)
+		t.print(inv.out)
 	}
 }

@@ -15,7 +15,7 @@ import (
 // fileStore names the bbolt store of the configuration's data_dir.
 const fileStore = "bbolt"
 
-func (sh *shell) storeCopy() *cobra.Command {
+func (inv *invocation) storeCopy() *cobra.Command {
 	var from, to string
 	cmd := &cobra.Command{
 		Use:   "copy [FROM TO]",
@@ -23,11 +23,11 @@ func (sh *shell) storeCopy() *cobra.Command {
 		Long: `Copy everything into an empty store, and verify it. No daemon may be running on either.
 
 A store is a postgres:// address, the path of a bbolt file, or "bbolt" for the one
-in data_dir. The one that is left out is the configuration's. With store set there:
+in data_dir. An omitted store is the configured one. With store set in the file:
 
   signpace store copy --from bbolt    moves to PostgreSQL
   signpace store copy --to bbolt      moves back`,
-		Args: arity(0, 2),
+		Args: argCount(0, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
 			case len(args) == 2 && from+to == "":
@@ -36,7 +36,7 @@ in data_dir. The one that is left out is the configuration's. With store set the
 				return usagef("name the stores with --from, --to or both")
 			}
 			for _, where := range []*string{&from, &to} {
-				if err := sh.resolveStore(where); err != nil {
+				if err := inv.resolveStore(where); err != nil {
 					return err
 				}
 			}
@@ -47,10 +47,10 @@ in data_dir. The one that is left out is the configuration's. With store set the
 			if err != nil {
 				return err
 			}
-			return result(sh, copied, func(s archive.Summary) {
-				sh.out.linef("Copied and verified %s, %s and %s.",
+			return printResult(inv, copied, func(s archive.Summary) {
+				inv.out.linef("Copied and verified %s, %s and %s.",
 					text.Count(s.Jobs, "job"), text.Count(s.Sessions, "session"), text.Count(s.Others, "other record"))
-				sh.out.linef("The copy needs the same master key. Never run a daemon on the original again: it would repeat queued jobs.")
+				inv.out.linef("The copy needs the same master key. Never run a daemon on the original again: it would repeat queued jobs.")
 			})
 		},
 	}
@@ -59,7 +59,7 @@ in data_dir. The one that is left out is the configuration's. With store set the
 	return cmd
 }
 
-func (sh *shell) resolveStore(where *string) error {
+func (inv *invocation) resolveStore(where *string) error {
 	if strings.Contains(*where, "://") {
 		if err := postgres.CheckURL(*where); err != nil {
 			return usageError{err}
@@ -68,7 +68,7 @@ func (sh *shell) resolveStore(where *string) error {
 	if *where != "" && *where != fileStore {
 		return nil
 	}
-	cfg, err := sh.load()
+	cfg, err := inv.loadConfig()
 	if err != nil {
 		return err
 	}

@@ -13,30 +13,30 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-func (sh *shell) syncList() *cobra.Command {
+func (inv *invocation) syncList() *cobra.Command {
 	return &cobra.Command{
 		Use:   "list",
 		Short: "List the syncs, with their checkpoint, lag, rows and last error",
-		Args:  arity(0, 0),
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, _ []string) error {
+		Args:  argCount(0, 0),
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
 			syncs, err := api.Syncs(ctx)
 			if err != nil {
 				return err
 			}
-			return result(sh, syncs, sh.printSyncs)
+			return printResult(inv, syncs, inv.printSyncs)
 		}),
 	}
 }
 
-func (sh *shell) syncRun() *cobra.Command {
+func (inv *invocation) syncRun() *cobra.Command {
 	var noWait bool
 	cmd := &cobra.Command{
 		Use:   "run NAME",
 		Short: "Run a sync now, and print how many rows it delivered",
 		Long: `Run a sync now, and print how many rows it delivered. The daemon does the work,
 so Ctrl-C only stops the waiting. The exit status is 1 if a session failed.`,
-		Args: arity(1, 1),
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) error {
+		Args: argCount(1, 1),
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			before, err := api.Sync(ctx, args[0])
 			if err != nil {
 				return err
@@ -46,9 +46,9 @@ so Ctrl-C only stops the waiting. The exit status is 1 if a session failed.`,
 				return err
 			}
 			if noWait {
-				return result(sh, run, func(apitypes.SyncRun) { sh.out.linef("Sync %s will run now.", before.Name) })
+				return printResult(inv, run, func(apitypes.SyncRun) { inv.out.linef("Sync %s will run now.", before.Name) })
 			}
-			return sh.awaitRun(ctx, api, before, run)
+			return inv.waitForRun(ctx, api, before, run)
 		}),
 	}
 	cmd.Flags().BoolVar(&noWait, "no-wait", false, "ask for the run and return at once")
@@ -61,47 +61,48 @@ type finishedRun struct {
 	Delivered int64 `json:"delivered"`
 }
 
-func (sh *shell) awaitRun(ctx context.Context, api *apiclient.Client, before apitypes.Sync, run apitypes.SyncRun) error {
+func (inv *invocation) waitForRun(ctx context.Context, api *apiclient.Client, before apitypes.Sync, run apitypes.SyncRun) error {
 	slow := time.AfterFunc(5*time.Second, func() {
-		sh.notef("Sync %s is still running. Ctrl-C only stops the waiting.", safe(before.Name))
+		inv.notef("Sync %s is still running. Ctrl-C only stops the waiting.", sanitize(before.Name))
 	})
 	after, err := api.WaitRun(ctx, before.Name, run)
 	slow.Stop()
 	if err != nil {
 		return fmt.Errorf("sync %s was started, but waiting for it failed: %w", before.Name, err)
 	}
-	if err := result(sh, finishedRun{after, after.Rows - before.Rows}, sh.printRun); err != nil {
+	if err := printResult(inv, finishedRun{after, after.Rows - before.Rows}, inv.printRun); err != nil {
 		return err
 	}
 	switch {
 	case after.Failing > 0:
 		return fmt.Errorf("sync %s failed for %d of %s, and its next run resumes from the checkpoint: %s",
-			after.Name, after.Failing, text.Count(after.Sessions, "session"), safe(after.LastError))
+			after.Name, after.Failing, text.Count(after.Sessions, "session"), sanitize(after.LastError))
 	case after.LastError != "":
-		return fmt.Errorf("sync %s failed: %s", after.Name, safe(after.LastError))
+		return fmt.Errorf("sync %s failed: %s", after.Name, sanitize(after.LastError))
 	case after.Sessions == 0:
-		sh.notef("App %s has no session to read; add one with `signpace session add %[1]s/NAME`.", safe(after.App))
+		inv.notef("App %s has no session to read; add one with `signpace session add %[1]s/NAME`.", sanitize(after.App))
 	}
 	return nil
 }
 
-func (sh *shell) printRun(r finishedRun) {
-	sh.out.linef("Sync %s delivered %s to %s.", r.Name, text.Count(int(r.Delivered), "row"), r.To)
+func (inv *invocation) printRun(r finishedRun) {
+	inv.out.linef("Sync %s delivered %s to %s.", r.Name, text.Count(int(r.Delivered), "row"), r.To)
 	if !r.Checkpoint.IsZero() {
-		sh.out.linef("Its checkpoint is %s.", moment(r.Checkpoint))
+		inv.out.linef("Its checkpoint is %s.", fullTime(r.Checkpoint))
 	}
 }
 
-func (sh *shell) printSyncs(list apitypes.Syncs) {
+func (inv *invocation) printSyncs(list apitypes.Syncs) {
 	if len(list.Syncs) == 0 {
-		sh.notef("There are no syncs. Add a [syncs.NAME] to the configuration.")
+		inv.notef("There are no syncs. Add a [syncs.NAME] to the configuration.")
 		return
 	}
 	t := newTable("SYNC", "APP", "STATE", "CHECKPOINT", "LAG", "ROWS", "NEXT", "BACKFILL", "LAST ERROR")
 	for _, s := range list.Syncs {
 		var checkpoint, lag, backfill string
 		if !s.Checkpoint.IsZero() {
-			checkpoint, lag = stamp(s.Checkpoint), text.Duration(time.Duration(s.LagSeconds)*time.Second)
+			checkpoint = absoluteTime(s.Checkpoint)
+			lag = text.Duration(time.Duration(s.LagSeconds) * time.Second)
 		}
 		if b := s.Backfill; b != nil {
 			backfill = b.State
@@ -109,12 +110,13 @@ func (sh *shell) printSyncs(list apitypes.Syncs) {
 				backfill += fmt.Sprintf(" %d%%", percent(*b))
 			}
 		}
-		t.add(s.Name, s.App, syncState(s), checkpoint, lag, strconv.FormatInt(s.Rows, 10), relative(s.NextRunAt), backfill, clip(s.LastError, 100))
+		t.add(s.Name, s.App, syncState(s), checkpoint, lag, strconv.FormatInt(s.Rows, 10),
+			relativeTime(s.NextRunAt), backfill, truncate(s.LastError, 100))
 	}
-	t.print(sh.out)
+	t.print(inv.out)
 }
 
-// syncState names the most pressing thing about a sync.
+// syncState returns the most important of a sync's states.
 func syncState(s apitypes.Sync) string {
 	switch {
 	case s.Failing > 0 || s.LastError != "":

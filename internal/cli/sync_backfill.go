@@ -12,21 +12,21 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-func (sh *shell) syncBackfill() *cobra.Command {
+func (inv *invocation) syncBackfill() *cobra.Command {
 	var (
 		req            apitypes.BackfillRequest
 		noWait, cancel bool
 	)
 	cmd := &cobra.Command{
 		Use:   "backfill NAME",
-		Short: "Copy a past range, leaving the live checkpoint alone",
-		Long: `Copy what last changed between --from and --to, leaving the live checkpoint alone.
+		Short: "Copy a past range, without moving the live checkpoint",
+		Long: `Copy what last changed between --from and --to, without moving the live checkpoint.
 
-The daemon does the work, and goes on with it after a restart. Ctrl-C only stops
+The daemon does the work, and continues after a restart. Ctrl-C only stops
 the watching. The same command watches again, or resumes a backfill that failed.`,
 		Example: `  signpace sync backfill orders --from 2026-01-01 --to 2026-02-01
   signpace sync backfill orders --cancel`,
-		Args: arity(1, 1),
+		Args: argCount(1, 1),
 		PreRunE: func(*cobra.Command, []string) error {
 			switch {
 			case cancel && (req.From != "" || req.To != "" || len(req.Sessions) > 0):
@@ -36,7 +36,7 @@ the watching. The same command watches again, or resumes a backfill that failed.
 			}
 			return nil
 		},
-		RunE: sh.online(func(ctx context.Context, api *apiclient.Client, args []string) (err error) {
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) (err error) {
 			var b apitypes.Backfill
 			if cancel {
 				b, err = api.CancelBackfill(ctx, args[0])
@@ -47,9 +47,9 @@ the watching. The same command watches again, or resumes a backfill that failed.
 			case err != nil:
 				return err
 			case cancel || noWait:
-				return result(sh, b, sh.printBackfill)
+				return printResult(inv, b, inv.printBackfill)
 			}
-			return sh.awaitBackfill(ctx, api, args[0], b)
+			return inv.waitForBackfill(ctx, api, args[0], b)
 		}),
 	}
 	timeFlag(cmd, &req.From, "from", "the range starts at `TIME`")
@@ -61,38 +61,38 @@ the watching. The same command watches again, or resumes a backfill that failed.
 	return cmd
 }
 
-func (sh *shell) awaitBackfill(ctx context.Context, api *apiclient.Client, name string, b apitypes.Backfill) error {
-	ctx, release := sh.untilSignal(ctx)
+func (inv *invocation) waitForBackfill(ctx context.Context, api *apiclient.Client, name string, b apitypes.Backfill) error {
+	ctx, release := inv.signalContext(ctx)
 	defer release()
-	sh.notef("The daemon is copying %s. Ctrl-C only stops the watching.", backfillRange(b))
-	progress := sh.newProgress()
+	inv.notef("The daemon is copying %s. Ctrl-C only stops the watching.", backfillRange(b))
+	progress := inv.newBackfillProgress()
 	b, err := api.WaitBackfill(ctx, name, b, progress.show)
 	progress.end()
 	switch {
 	case errors.Is(err, context.Canceled):
-		return errors.New("stopped watching, and the backfill goes on; the same command watches again, and --cancel stops it")
+		return errors.New("stopped watching, and the backfill continues; the same command watches again, and --cancel stops it")
 	case err != nil:
-		return fmt.Errorf("the backfill was started, and the same command watches it again, but watching failed: %w", err)
+		return fmt.Errorf("the backfill was started, but watching it failed; the same command watches again: %w", err)
 	}
-	if err := result(sh, b, sh.printBackfill); err != nil {
+	if err := printResult(inv, b, inv.printBackfill); err != nil {
 		return err
 	}
 	switch b.State {
 	case apitypes.BackfillFailed:
-		return fmt.Errorf("the backfill failed: %s\nThe same command resumes it where it stopped", safe(b.Error))
+		return fmt.Errorf("the backfill failed: %s\nThe same command resumes it where it stopped", sanitize(b.Error))
 	case apitypes.BackfillCanceled:
 		return errors.New("the backfill was canceled before it ended")
 	}
 	return nil
 }
 
-func (sh *shell) printBackfill(b apitypes.Backfill) {
-	sh.out.linef("Backfill of %s: %s, %d%%, %s.", backfillRange(b), b.State, percent(b), text.Count(int(b.Rows), "row"))
+func (inv *invocation) printBackfill(b apitypes.Backfill) {
+	inv.out.linef("Backfill of %s: %s, %d%%, %s.", backfillRange(b), b.State, percent(b), text.Count(int(b.Rows), "row"))
 }
 
 func backfillRange(b apitypes.Backfill) string {
-	return stamp(b.From) + " to " + stamp(b.To) + " GMT+8"
+	return absoluteTime(b.From) + " to " + absoluteTime(b.To) + " GMT+8"
 }
 
-// percent rounds down, so that 100 means all.
+// percent rounds down, so that 100 means complete.
 func percent(b apitypes.Backfill) int { return int(100 * b.Progress) }

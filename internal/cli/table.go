@@ -13,7 +13,7 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// A table lines cells up by their width on screen. text/tabwriter counts
+// A table aligns cells by their width on screen. text/tabwriter counts
 // characters instead, and a Chinese character is two columns wide.
 type table [][]string
 
@@ -22,13 +22,13 @@ func newTable(header ...string) table { return table{header} }
 // add appends a row. An empty cell shows as a dash, so columns can be counted.
 func (t *table) add(cells ...string) {
 	for i, cell := range cells {
-		cells[i] = cmp.Or(safe(cell), "-")
+		cells[i] = cmp.Or(sanitize(cell), "-")
 	}
 	*t = append(*t, cells)
 }
 
-// field appends a name and its value, unless the value is empty.
-func (t *table) field(name, value string) {
+// addIfSet appends a name and its value, unless the value is empty.
+func (t *table) addIfSet(name, value string) {
 	if value != "" {
 		t.add(name, value)
 	}
@@ -54,19 +54,22 @@ func (t *table) print(w io.Writer) {
 	fmt.Fprint(w, b.String())
 }
 
-// clip shortens s to about width columns, between characters.
-func clip(s string, width int) string {
-	for g, used := uniseg.NewGraphemes(s), 0; g.Next(); {
-		if used += g.Width(); used > width {
-			from, _ := g.Positions()
+// truncate shortens s to about width columns, between characters.
+func truncate(s string, width int) string {
+	graphemes := uniseg.NewGraphemes(s)
+	used := 0
+	for graphemes.Next() {
+		used += graphemes.Width()
+		if used > width {
+			from, _ := graphemes.Positions()
 			return s[:from] + "…"
 		}
 	}
 	return s
 }
 
-// relative writes t as "in 2h" or "5m ago", and the zero time as "".
-func relative(t time.Time) string {
+// relativeTime writes t as "in 2h" or "5m ago", and the zero time as "".
+func relativeTime(t time.Time) string {
 	switch d := time.Until(t); {
 	case t.IsZero():
 		return ""
@@ -79,27 +82,27 @@ func relative(t time.Time) string {
 	}
 }
 
-// stamp writes t in the platforms' zone.
-func stamp(t time.Time) string { return t.In(text.China).Format(time.DateTime) }
+// absoluteTime writes t in the platforms' zone.
+func absoluteTime(t time.Time) string { return t.In(text.China).Format(time.DateTime) }
 
-// moment writes t both as stamp and as relative do.
-func moment(t time.Time) string {
+// fullTime writes t in both the absolute and the relative form.
+func fullTime(t time.Time) string {
 	if t.IsZero() {
 		return ""
 	}
-	return stamp(t) + " GMT+8 (" + relative(t) + ")"
+	return absoluteTime(t) + " GMT+8 (" + relativeTime(t) + ")"
 }
 
-// known turns the API's null time into the zero time.
-func known(t *time.Time) time.Time {
+// timeOrZero turns the API's null time into the zero time.
+func timeOrZero(t *time.Time) time.Time {
 	if t == nil {
 		return time.Time{}
 	}
 	return *t
 }
 
-// verdict writes what a platform said of a call, such as "rejected: 25 invalid signature".
-func verdict(e *apitypes.CallError) string {
+// describeError writes a call's outcome and error, such as "rejected: 25 invalid signature".
+func describeError(e *apitypes.CallError) string {
 	if e == nil {
 		return ""
 	}

@@ -8,20 +8,20 @@ import (
 	"github.com/signpace/signpace/internal/util/version"
 )
 
-type build struct {
+type buildInfo struct {
 	Version string `json:"version"`
 	Go      string `json:"go"`
 	System  string `json:"system"`
 }
 
-func (sh *shell) version() *cobra.Command {
+func (inv *invocation) version() *cobra.Command {
 	return &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",
-		Args:  arity(0, 0),
+		Args:  argCount(0, 0),
 		RunE: func(*cobra.Command, []string) error {
-			b := build{version.String(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
-			return result(sh, b, func(b build) { sh.out.linef("signpace %s (%s, %s)", b.Version, b.Go, b.System) })
+			b := buildInfo{version.String(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
+			return printResult(inv, b, func(b buildInfo) { inv.out.linef("signpace %s (%s, %s)", b.Version, b.Go, b.System) })
 		},
 	}
 }

@@ -9,10 +9,10 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
-// suffer runs one job into a fault, and returns it with the calls that it took.
-// The job must end in state, having been carried out exactly once.
-func (s *stage) suffer(ctx context.Context, a app, req apitypes.JobRequest, fault sandbox.Fault, state string) (apitypes.Job, record, error) {
-	seen := s.watch()
+// runWithFault injects a fault and runs one job. It returns the job and its calls.
+// The job must end in state, and must be executed exactly once.
+func (s *scenario) runWithFault(ctx context.Context, a app, req apitypes.JobRequest, fault sandbox.Fault, state string) (apitypes.Job, callLog, error) {
+	seen := s.watchCalls()
 	if err := s.inject(a, req.Method, fault); err != nil {
 		return apitypes.Job{}, nil, err
 	}
@@ -20,21 +20,26 @@ func (s *stage) suffer(ctx context.Context, a app, req apitypes.JobRequest, faul
 	if err != nil {
 		return job, nil, err
 	}
-	ended, err := s.finish(ctx, state, job)
+	ended, err := s.waitForJobs(ctx, state, job)
 	if err != nil {
 		return job, nil, err
 	}
-	job, calls := ended[0], seen().of(a)
+	job = ended[0]
+	calls := seen().of(a)
 	if len(calls.done()) != 1 || len(calls) != len(job.History) {
-		return job, nil, fmt.Errorf("the job's attempts were %+v, and the gateway saw %+v", job.History, calls)
+		return job, nil, fmt.Errorf("the job's attempts were %+v, and the platform saw %+v", job.History, calls)
 	}
 	return job, calls, nil
 }
 
-func (s *stage) retry(ctx context.Context) error {
-	req := apitypes.JobRequest{App: open.name, Method: "POST /open/v1/orders", Body: json.RawMessage(`{"sku":"A-1","price":1.10}`)}
+func (s *scenario) retry(ctx context.Context) error {
+	req := apitypes.JobRequest{
+		App:    open.name,
+		Method: "POST /open/v1/orders",
+		Body:   json.RawMessage(`{"sku":"A-1","price":1.10}`),
+	}
 	maintenance := sandbox.Fault{Kind: sandbox.FaultCode, Code: "40005", Message: "under maintenance", Times: 2}
-	job, calls, err := s.suffer(ctx, open, req, maintenance, "succeeded")
+	job, calls, err := s.runWithFault(ctx, open, req, maintenance, "succeeded")
 	if err != nil {
 		return err
 	}
@@ -42,26 +47,27 @@ func (s *stage) retry(ctx context.Context) error {
 		return fmt.Errorf("%d refusals led to %d calls", maintenance.Times, len(calls))
 	}
 	for i, attempt := range job.History[:maintenance.Times] {
-		s.sayf("Attempt %d: %s answered %s, %s. Signpace waited %s.",
+		s.printf("Attempt %d: %s answered %s, %s. Signpace waited %s.",
 			i+1, open.title(), attempt.Code, attempt.Message, seconds(calls[i+1].At.Sub(calls[i].At)))
 	}
-	s.sayf("Attempt %d %s, and the order was created once.", job.Attempts, job.State)
+	s.printf("Attempt %d %s, and the order was created once.", job.Attempts, job.State)
 	return nil
 }
 
-func (s *stage) uncertain(ctx context.Context) error {
+func (s *scenario) uncertain(ctx context.Context) error {
 	req := apitypes.JobRequest{
-		App: sms.name, Method: "POST /openapi/sms/batchSend",
-		Body: json.RawMessage(`{"data":[{"mobile":"13800000000","content":"您的订单已发货"}]}`),
+		App:    sms.name,
+		Method: "POST /openapi/sms/batchSend",
+		Body:   json.RawMessage(`{"data":[{"mobile":"13800000000","content":"您的订单已发货"}]}`),
 	}
-	job, calls, err := s.suffer(ctx, sms, req, sandbox.Fault{Kind: sandbox.FaultDrop}, "uncertain")
+	job, calls, err := s.runWithFault(ctx, sms, req, sandbox.Fault{Kind: sandbox.FaultDrop}, "uncertain")
 	if err != nil {
 		return err
 	}
 	if len(calls) != 1 {
 		return fmt.Errorf("the message was sent %d times", len(calls))
 	}
-	s.sayf("%s sent an SMS, then cut the connection before it answered.", sms.title())
-	s.sayf("Job %s is %s after %d attempt. Whether to send it again is the operator's decision.", job.ID, job.State, job.Attempts)
+	s.printf("%s sent an SMS, then cut the connection before it answered.", sms.title())
+	s.printf("Job %s is %s after %d attempt. Whether to send it again is the operator's decision.", job.ID, job.State, job.Attempts)
 	return nil
 }

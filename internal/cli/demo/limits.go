@@ -10,42 +10,42 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
-func (s *stage) paced(ctx context.Context) error {
+func (s *scenario) paced(ctx context.Context) error {
 	const each = 2 * rate
 	for _, a := range []app{shop, wms} {
-		if err := s.admit(ctx, a, sessionName); err != nil {
+		if err := s.addSession(ctx, a, sessionName); err != nil {
 			return err
 		}
 	}
 	var batch []apitypes.JobRequest
-	for _, a := range cast {
+	for _, a := range allApps {
 		batch = append(batch, a.reads(each)...)
 	}
-	seen := s.watch()
+	seen := s.watchCalls()
 	jobs, err := s.api.SubmitBatch(ctx, batch)
 	if err != nil {
 		return err
 	}
-	s.sayf("Queued %d jobs at once. Each gateway checks signatures and allows %d calls a second.", len(jobs), rate)
-	if _, err := s.finish(ctx, "succeeded", jobs...); err != nil {
+	s.printf("Queued %d jobs at once. Each platform checks signatures and allows %d calls a second.", len(jobs), rate)
+	if _, err := s.waitForJobs(ctx, "succeeded", jobs...); err != nil {
 		return err
 	}
-	for _, a := range cast {
+	for _, a := range allApps {
 		all := seen().of(a)
-		calls := all.business()
+		calls := all.jobCalls()
 		if len(calls) != each || len(calls.done()) != each || all.peak() > rate {
 			return fmt.Errorf("%s saw %d calls for %d jobs and accepted %d, with %d in one second",
 				a.title(), len(calls), each, len(calls.done()), all.peak())
 		}
-		s.sayf("%-9s  %d of %d calls accepted over %s, at most %d in any second.",
+		s.printf("%-9s  %d of %d calls accepted over %s, at most %d in any second.",
 			a.title(), len(calls.done()), len(calls), seconds(calls[each-1].At.Sub(calls[0].At)), all.peak())
 	}
 	return nil
 }
 
-func (s *stage) ban(ctx context.Context) error {
+func (s *scenario) ban(ctx context.Context) error {
 	const length = 2 * time.Second
-	seen := s.watch()
+	seen := s.watchCalls()
 	if err := s.inject(shop, shop.read, sandbox.Fault{Kind: sandbox.FaultBan, Duration: length}); err != nil {
 		return err
 	}
@@ -64,21 +64,21 @@ func (s *stage) ban(ctx context.Context) error {
 	if answer.Outcome != string(client.Throttled) {
 		return fmt.Errorf("the banned call's outcome was %q", answer.Outcome)
 	}
-	s.sayf("%s answered a call with code %s: %s", shop.title(), answer.Code, answer.Message)
+	s.printf("%s answered a call with code %s: %s", shop.title(), answer.Code, answer.Message)
 
 	more, err := s.api.SubmitBatch(ctx, batch[1:])
 	if err != nil {
 		return err
 	}
-	s.sayf("Queued %d more jobs behind it.", len(more))
-	jobs, err := s.finish(ctx, "succeeded", append(more, first)...)
+	s.printf("Queued %d more jobs behind it.", len(more))
+	jobs, err := s.waitForJobs(ctx, "succeeded", append(more, first)...)
 	if err != nil {
 		return err
 	}
-	calls := seen().of(shop).business()
+	calls := seen().of(shop).jobCalls()
 	if len(calls) != len(jobs)+1 || calls[1].At.Sub(calls[0].At) < length {
-		return fmt.Errorf("after a ban of %s the gateway saw %+v", length, calls)
+		return fmt.Errorf("after a ban of %s the platform saw %+v", length, calls)
 	}
-	s.sayf("The gateway heard nothing for %s. Then all %d jobs succeeded.", seconds(calls[1].At.Sub(calls[0].At)), len(jobs))
+	s.printf("The platform received no call for %s. Then all %d jobs succeeded.", seconds(calls[1].At.Sub(calls[0].At)), len(jobs))
 	return nil
 }

@@ -9,20 +9,22 @@ import (
 // maxBatchBytes keeps a batch well inside the 64 MiB that a request may have.
 const maxBatchBytes = 24 << 20
 
-// Batches cuts jobs, in order, into runs that each fit one request. They are as
-// long as they can be, because the daemon takes all of a batch or none.
+// Batches splits jobs, in order, into batches that each fit one request. Each batch
+// is as large as possible, because the daemon accepts all of a batch or none.
 func Batches(jobs []Job) iter.Seq[[]Job] {
 	return func(yield func([]Job) bool) {
-		start, bytes := 0, 0
+		var start, bytes int
 		for i, job := range jobs {
-			n := size(job.Request)
-			if i > start && (i-start == apitypes.MaxBatch || bytes+n > maxBatchBytes) {
+			jobBytes := size(job.Request)
+			full := i-start == apitypes.MaxBatch || bytes+jobBytes > maxBatchBytes
+			if i > start && full {
 				if !yield(jobs[start:i]) {
 					return
 				}
-				start, bytes = i, 0
+				start = i
+				bytes = 0
 			}
-			bytes += n
+			bytes += jobBytes
 		}
 		if start < len(jobs) {
 			yield(jobs[start:])

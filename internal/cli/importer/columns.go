@@ -10,7 +10,7 @@ import (
 	"golang.org/x/text/width"
 )
 
-// A column is one of those in a table of sessions.
+// A column is a column of a table of sessions.
 type column string
 
 const (
@@ -23,7 +23,8 @@ const (
 	allColumns = "app,name,access_token,refresh_token,expires_at"
 )
 
-// spellings are the headers of each column, as fold leaves them. Its own name is first.
+// spellings lists the accepted headers of each column, in normalized form. The
+// column's own name is first.
 var spellings = map[column][]string{
 	appColumn:     {"app", "appname", "应用", "应用名", "应用名称"},
 	nameColumn:    {"name", "shop", "shopname", "sessionname", "名称", "店铺", "店铺名", "店铺名称", "店名", "会话", "会话名", "会话名称"},
@@ -34,17 +35,17 @@ var spellings = map[column][]string{
 
 var (
 	// decoration is spacing, the star of a required field, and a remark in brackets.
-	decoration = regexp.MustCompile(`\(.*\)|[^\pL\d]`)
-	important  = regexp.MustCompile(`token|refresh|expir|令牌|刷新|过期|到期|有效期`)
+	decoration         = regexp.MustCompile(`\(.*\)|[^\pL\d]`)
+	optionalColumnHint = regexp.MustCompile(`token|refresh|expir|令牌|刷新|过期|到期|有效期`)
 )
 
-func fold(header string) string {
+func normalizeHeader(header string) string {
 	return decoration.ReplaceAllString(strings.ToLower(width.Fold.String(header)), "")
 }
 
 // columnOf returns "" for a header that is not known.
 func columnOf(header string) column {
-	header = fold(header)
+	header = normalizeHeader(header)
 	for c, names := range spellings {
 		if slices.Contains(names, header) {
 			return c
@@ -61,34 +62,40 @@ func sessionHeader(rows []row) int {
 	})
 }
 
+// mayBeMisspelt reports whether an unknown header may be meant as the optional column c.
+func mayBeMisspelt(header string, c column) bool {
+	header = normalizeHeader(header)
+	return optionalColumnHint.MatchString(header) || levenshtein.ComputeDistance(header, spellings[c][0]) <= 2
+}
+
 // A layout says where each column is, counted from 1.
 type layout map[column]int
 
-// newLayout passes over the other columns of a shop list, but not one that may be
-// a misspelling: a session without its refresh token would quietly expire.
+// newLayout ignores the other columns of a shop list, but not one that may be
+// a misspelling: a session without its refresh token would expire without warning.
 func newLayout(header row, required []column, report *Report) (layout, error) {
-	l := layout{}
+	columns := layout{}
 	var others []string
 	for i, name := range header.cells {
 		switch c := columnOf(name); {
 		case name == "":
 		case c == "":
 			others = append(others, name)
-		case l[c] > 0:
-			return nil, fmt.Errorf("columns %d and %d both mean %s; rename one", l[c], i+1, c)
+		case columns[c] > 0:
+			return nil, fmt.Errorf("columns %d and %d both mean %s; rename one", columns[c], i+1, c)
 		default:
-			l[c] = i + 1
+			columns[c] = i + 1
 		}
 	}
 	// Until these are found, the row may be tokens rather than names.
 	for _, c := range required {
-		if l[c] == 0 {
+		if columns[c] == 0 {
 			return nil, fmt.Errorf("there is no column %s; a row at the top must name the columns, as in %s", c, allColumns)
 		}
 	}
 	for _, name := range others {
 		for _, c := range []column{refreshColumn, expiryColumn} {
-			if l[c] == 0 && (important.MatchString(fold(name)) || levenshtein.ComputeDistance(fold(name), spellings[c][0]) <= 2) {
+			if columns[c] == 0 && mayBeMisspelt(name, c) {
 				return nil, fmt.Errorf("column %q is not known; rename or remove it: the columns are %s", name, allColumns)
 			}
 		}
@@ -96,5 +103,5 @@ func newLayout(header row, required []column, report *Report) (layout, error) {
 	if len(others) > 0 {
 		report.notef("These columns were not read: %s.", strings.Join(others, ", "))
 	}
-	return l, nil
+	return columns, nil
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/signpace/signpace/internal/util/charset"
 )
 
-// A File is something to import. Its content tells its format, since a name's
-// ending often lies.
+// A File is a file to import. Its format is detected from its content, because the
+// file extension is often wrong.
 type File struct {
 	Name string // for messages
 	Data []byte
@@ -52,20 +52,20 @@ func (f File) table(find headerFinder, report *Report) (table, error) {
 	if err != nil {
 		return table{}, err
 	}
-	headed := slices.DeleteFunc(slices.Clone(sheets), func(s sheet) bool { return find(s.rows) < 0 })
+	withHeader := slices.DeleteFunc(slices.Clone(sheets), func(s sheet) bool { return find(s.rows) < 0 })
 	switch {
 	case len(sheets) == 0:
 		return table{}, nil
-	case len(headed) == 0:
-		headed = sheets[:1]
-	case len(headed) > 1:
+	case len(withHeader) == 0:
+		withHeader = sheets[:1]
+	case len(withHeader) > 1:
 		var names []string
-		for _, s := range headed {
+		for _, s := range withHeader {
 			names = append(names, s.name)
 		}
 		return table{}, fmt.Errorf("the sheets %q all hold rows; choose one with --sheet", names)
 	case len(sheets) > 1:
-		report.notef("Only the sheet %q was read.", headed[0].name)
+		report.notef("Only the sheet %q was read.", withHeader[0].name)
 	}
-	return newTable(headed[0].rows, find, report), nil
+	return newTable(withHeader[0].rows, find, report), nil
 }

@@ -37,7 +37,7 @@ func checkImport(t *testing.T, name, content string) {
 		}
 		previous = job.Line
 	}
-	if again, _ := readJobs(name, content, target); !slices.Equal(keys(again), keys(got)) {
+	if again, _ := readJobs(name, content, target); !slices.Equal(keySet(again), keySet(got)) {
 		t.Error("a second import has other keys, and would queue the jobs again")
 	}
 
@@ -80,7 +80,7 @@ func FuzzSessionsNeverQuoteAToken(f *testing.F) {
 		content := "app,name,access_token,refresh_token,expires_at\n" + strings.ReplaceAll(rows, "$", token)
 		if _, err := readSessions("a.csv", content); err != nil {
 			for line := range strings.Lines(err.Error()) {
-				// What passed for a name is shown as one.
+				// A cell that is a valid name is shown as a name.
 				if strings.Contains(line, token) && !strings.Contains(line, "is also on line") {
 					t.Errorf("the token shows in %q", line)
 				}

@@ -25,7 +25,7 @@ type Job struct {
 type JobOptions struct {
 	// Apps names the apps that exist.
 	Apps []string
-	// App, Session and Method serve the rows that do not name their own.
+	// App, Session and Method are the defaults for rows that do not name their own.
 	App, Session, Method string
 	// Again leaves rows that have no key without one, so that they are queued
 	// even if they were imported before.
@@ -33,7 +33,7 @@ type JobOptions struct {
 }
 
 // ErrNoTarget means that a table was given without an app and method to call.
-var ErrNoTarget = errors.New("its columns are parameters, so it needs an app and a method")
+var ErrNoTarget = errors.New("the columns are parameters, so the file needs an app and a method")
 
 // Jobs reads JSON Lines of jobs, or a table whose columns are parameters. It
 // returns the good rows, and a report of the others. An error means that the file
@@ -47,12 +47,13 @@ func Jobs(file File, opts JobOptions) ([]Job, *Report, error) {
 	if len(rows)+len(report.faults) == 0 {
 		return nil, nil, fmt.Errorf("%s has no jobs", file.Name)
 	}
-	jobs, keys := rows[:0], newKeys(!opts.Again)
+	jobs := rows[:0]
+	keys := newKeySet(!opts.Again)
 	for _, job := range rows {
 		opts.fill(&job.Request)
 		err := checkJob(job.Request, opts.Apps)
 		if err == nil {
-			err = keys.admit(&job)
+			err = keys.assign(&job)
 		}
 		if err != nil {
 			report.Reject(job.Line, err)
@@ -84,7 +85,8 @@ func readJobs(file File, opts JobOptions, report *Report) ([]Job, error) {
 }
 
 func (o JobOptions) fill(r *apitypes.JobRequest) {
-	r.App, r.Method = cmp.Or(r.App, o.App), cmp.Or(r.Method, o.Method)
+	r.App = cmp.Or(r.App, o.App)
+	r.Method = cmp.Or(r.Method, o.Method)
 	if o.App == "" || o.App == r.App {
 		r.Session = cmp.Or(r.Session, o.Session)
 	}
@@ -92,13 +94,13 @@ func (o JobOptions) fill(r *apitypes.JobRequest) {
 
 func checkJob(r apitypes.JobRequest, apps []string) error {
 	if r.App == "" {
-		return errors.New("app: the job names none")
+		return errors.New("app: the job has no app")
 	}
 	if !slices.Contains(apps, r.App) {
 		return fmt.Errorf("app: there is no app %q; the apps are %s", r.App, strings.Join(apps, ", "))
 	}
 	if r.Method == "" {
-		return errors.New("method: the job names none")
+		return errors.New("method: the job has no method")
 	}
 	if r.Session != "" {
 		if err := text.CheckName(r.Session); err != nil {
@@ -112,8 +114,8 @@ func checkJob(r apitypes.JobRequest, apps []string) error {
 	}
 	call, err := payload.Call(r)
 	for _, name := range slices.Sorted(maps.Keys(call.Params)) {
-		if value := call.Params[name]; isMangled(value) {
-			return fmt.Errorf("%s: %s is %w", name, value, errMangled)
+		if value := call.Params[name]; isRoundedNumber(value) {
+			return fmt.Errorf("%s: %s is %w", name, value, errRoundedNumber)
 		}
 	}
 	return err

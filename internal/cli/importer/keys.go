@@ -9,29 +9,29 @@ import (
 
 type digest = [sha256.Size]byte
 
-// keys looks after the de-duplication keys of one file's jobs.
-type keys struct {
+// keySet tracks the de-duplication keys of one file's jobs.
+type keySet struct {
 	derive bool
-	seen   map[digest]int      // how often each keyless row has occurred
-	given  map[[2]string]owner // by app and key
+	seen   map[digest]int         // how often each keyless row has occurred
+	given  map[[2]string]firstUse // by app and key
 }
 
-type owner struct {
+type firstUse struct {
 	line    int
 	content digest
 }
 
-func newKeys(derive bool) *keys {
-	return &keys{derive: derive, seen: map[digest]int{}, given: map[[2]string]owner{}}
+func newKeySet(derive bool) *keySet {
+	return &keySet{derive: derive, seen: map[digest]int{}, given: map[[2]string]firstUse{}}
 }
 
-// admit gives a keyless job its key, and refuses a key that the file has
+// assign gives a keyless job its key, and refuses a key that the file has
 // already used for other content.
 //
 // A derived key holds the row's content and which occurrence of that content it
 // is, but not its line: two equal rows are two jobs, and a row is still the same
-// job after others are added, mended or removed.
-func (k *keys) admit(job *Job) error {
+// job after others are added, corrected or removed.
+func (k *keySet) assign(job *Job) error {
 	req := &job.Request
 	data, err := jsonutil.Marshal(req)
 	if err != nil {
@@ -41,14 +41,15 @@ func (k *keys) admit(job *Job) error {
 	if req.Key == "" {
 		if k.derive {
 			k.seen[content]++
-			req.Key, job.Derived = fmt.Sprintf("import-%x-%d", content[:16], k.seen[content]), true
+			req.Key = fmt.Sprintf("import-%x-%d", content[:16], k.seen[content])
+			job.Derived = true
 		}
 		return nil
 	}
 	id := [2]string{req.App, req.Key}
 	first, used := k.given[id]
 	if !used {
-		k.given[id] = owner{job.Line, content}
+		k.given[id] = firstUse{job.Line, content}
 	} else if first.content != content {
 		return fmt.Errorf("key: %q is on line %d too, for a different job", req.Key, first.line)
 	}

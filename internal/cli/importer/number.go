@@ -18,7 +18,7 @@ const precision = 15
 // A numberFormat is the part of a cell's format that changes what its number means.
 type numberFormat struct {
 	date, clock bool
-	digits      int // to which zeros pad it, as in a postal code
+	digits      int // the width to pad to with zeros, as in a postal code
 }
 
 var (
@@ -40,7 +40,7 @@ func (w *workbook) format(style int) numberFormat {
 		f.date = strings.ContainsAny(code, "yd") || !f.clock && strings.Contains(code, "m")
 		f.digits = len(onlyZeros.FindString(code))
 	default:
-		// Those from 27 to 36 and from 50 to 58 are built into the East Asian editions.
+		// The formats from 27 to 36 and from 50 to 58 are built into the East Asian editions.
 		in := func(first, last int) bool { return first <= s.NumFmt && s.NumFmt <= last }
 		f.clock = in(18, 22) || in(32, 35) || in(45, 47) || in(55, 56)
 		f.date = in(14, 17) || in(22, 22) || in(27, 31) || in(36, 36) || in(50, 54) || in(57, 58)
@@ -49,14 +49,14 @@ func (w *workbook) format(style int) numberFormat {
 	return f
 }
 
-// number returns a numeric cell's value, not the rounded one that is on show.
+// number returns a numeric cell's value, not the rounded one that is displayed.
 func (w *workbook) number(c xmlCell) (string, error) {
 	n, err := strconv.ParseFloat(strings.TrimSpace(c.Value), 64)
 	if err != nil || math.IsNaN(n) {
 		return "", errors.New("the cell is marked as a number and is not one; type it again")
 	}
 	if math.Abs(n) >= math.Pow10(precision) {
-		return "", fmt.Errorf("the cell holds %w", errMangled)
+		return "", fmt.Errorf("the cell holds %w", errRoundedNumber)
 	}
 	f := w.format(c.Style)
 	if f.clock && !f.date && n >= 0 && n < 1 {
@@ -68,9 +68,9 @@ func (w *workbook) number(c xmlCell) (string, error) {
 		if err != nil || n >= year10000 {
 			return "", errors.New("the cell is formatted as a date and is not one; format it as Text, and type it again")
 		}
-		return f.moment(t.Round(time.Second)), nil
+		return f.formatTime(t.Round(time.Second)), nil
 	}
-	// 0.1+0.2 is stored with seventeen digits, of which the last two are noise.
+	// 0.1+0.2 is stored with seventeen digits, of which the last two are rounding error.
 	n, _ = strconv.ParseFloat(strconv.FormatFloat(n, 'g', precision, 64), 64)
 	if f.digits > 0 && n >= 0 && n == math.Trunc(n) {
 		return fmt.Sprintf("%0*.0f", f.digits, n), nil
@@ -78,8 +78,8 @@ func (w *workbook) number(c xmlCell) (string, error) {
 	return strconv.FormatFloat(n, 'f', -1, 64), nil
 }
 
-// moment writes a date cell as the platforms do.
-func (f numberFormat) moment(t time.Time) string {
+// formatTime writes a date cell as the platforms do.
+func (f numberFormat) formatTime(t time.Time) string {
 	if !f.clock && t.Equal(t.Truncate(24*time.Hour)) {
 		return t.Format(time.DateOnly)
 	}

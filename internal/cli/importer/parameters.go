@@ -41,20 +41,22 @@ func parameterHeader(rows []row) int {
 		return -1
 	}
 	rows = rows[:min(len(rows), headerDepth)]
-	several := slices.ContainsFunc(rows, func(r row) bool { return r.filled() > 1 })
+	hasWideRow := slices.ContainsFunc(rows, func(r row) bool { return r.filled() > 1 })
 	widest := 0
 	for i, r := range rows {
 		wider := r.filled() > widest
 		// A spreadsheet pads a title to the width of the table.
-		padded := r.filled() == 1 && len(r.cells) > 1 && several
+		padded := r.filled() == 1 && len(r.cells) > 1 && hasWideRow
+		startsBlock := i == 1 || i > 1 && r.line > rows[i-1].line+1
+		noWiderRowFollows := i == 0 && len(rows) > 1 && rows[1].filled() <= r.filled()
 		switch {
 		case wider && r.all(parameterName) && !padded:
 			return i
 		case wider && widest == 1 && r.all(columnName):
 			return i
-		case i > 0 && !several && r.all(plainWord) && !rows[0].all(asciiName) && (i == 1 || r.line > rows[i-1].line+1):
+		case startsBlock && !hasWideRow && r.all(plainWord) && !rows[0].all(asciiName):
 			return i // a single column under a title
-		case r.filled() > 1 && r.all(columnName) && i == 0 && len(rows) > 1 && rows[1].filled() <= r.filled():
+		case noWiderRowFollows && r.filled() > 1 && r.all(columnName):
 			return 0
 		}
 		widest = max(widest, r.filled())
@@ -75,9 +77,9 @@ func tableJobs(t table, report *Report) []Job {
 		report.Reject(t.header.line, err)
 		return nil
 	}
-	respelt := map[string]bool{}
+	normalized := map[string]bool{}
 	for _, r := range t.rows {
-		if err := t.fault(r, holdsTimes); err != nil {
+		if err := t.rowError(r, holdsTimes); err != nil {
 			report.Reject(r.line, err)
 			continue
 		}
@@ -87,9 +89,11 @@ func tableJobs(t table, report *Report) []Job {
 				continue
 			}
 			name := t.header.cells[i]
-			if params[name] = cell; holdsTimes[i] {
-				if params[name] = respell(cell); params[name] != cell {
-					respelt[name] = true
+			params[name] = cell
+			if holdsTimes[i] {
+				params[name] = normalizeTime(cell)
+				if params[name] != cell {
+					normalized[name] = true
 				}
 			}
 		}
@@ -99,21 +103,22 @@ func tableJobs(t table, report *Report) []Job {
 			jobs = append(jobs, Job{Line: r.line, Request: apitypes.JobRequest{Params: data}})
 		}
 	}
-	if len(respelt) > 0 {
+	if len(normalized) > 0 {
 		report.notef("Dates under %s are sent as the platforms write them: 2027-01-05 08:00:00.",
-			strings.Join(slices.Sorted(maps.Keys(respelt)), ", "))
+			strings.Join(slices.Sorted(maps.Keys(normalized)), ", "))
 	}
 	return jobs
 }
 
-// checkParameters cannot mend a name: "Sku Id" is skuId on one platform and sku_id on another.
+// checkParameters cannot correct a name: "Sku Id" is skuId on one platform and sku_id on another.
 func checkParameters(header row, report *Report) error {
 	for _, name := range header.cells {
 		if strings.ContainsFunc(name, unicode.IsSpace) {
 			return fmt.Errorf("column %q has a space in its name; spell it as the method's documentation spells the parameter", name)
 		}
 	}
-	if i := slices.IndexFunc(header.cells, func(name string) bool { return name != "" && 'A' <= name[0] && name[0] <= 'Z' }); i >= 0 {
+	capitalized := func(name string) bool { return name != "" && 'A' <= name[0] && name[0] <= 'Z' }
+	if i := slices.IndexFunc(header.cells, capitalized); i >= 0 {
 		report.notef("Column %q is sent as spelt; check that the platform writes it with a capital.", header.cells[i])
 	}
 	return nil
@@ -130,8 +135,8 @@ func checkCell(cell string, isTime bool) error {
 	return nil
 }
 
-// fault says why a row cannot be used, if all of its cells are needed.
-func (t table) fault(r row, holdsTimes []bool) error {
+// rowError says why a row cannot be used, if all of its cells are needed.
+func (t table) rowError(r row, holdsTimes []bool) error {
 	for i, cell := range r.cells {
 		if cell == "" {
 			continue
@@ -143,9 +148,9 @@ func (t table) fault(r row, holdsTimes []bool) error {
 	return r.err
 }
 
-// respell undoes what a spreadsheet does to a date: it saves 2027-01-05 08:00:00
-// as 2027/1/5 8:00, which no platform takes.
-func respell(cell string) string {
+// normalizeTime undoes what a spreadsheet does to a date: it saves 2027-01-05 08:00:00
+// as 2027/1/5 8:00, which no platform accepts.
+func normalizeTime(cell string) string {
 	if platformTime.MatchString(cell) {
 		return cell
 	}

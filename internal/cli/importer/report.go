@@ -1,6 +1,6 @@
 // Package importer reads files of sessions and jobs, as Excel, WPS and Notepad
-// save them. It checks a file whole, so that every bad row is named before any
-// good one is used.
+// save them. It checks the whole file, so that every bad row is reported before any
+// good row is used.
 package importer
 
 import (
@@ -12,7 +12,7 @@ import (
 
 // A Report is what reading a file found besides its good rows.
 type Report struct {
-	// Notes tell what was decided on the user's behalf, such as skipping a title.
+	// Notes list the assumptions that were made, such as skipping a title.
 	Notes []string
 
 	name   string
@@ -35,7 +35,7 @@ func (r *Report) notef(format string, args ...any) {
 	r.Notes = append(r.Notes, fmt.Sprintf(format, args...))
 }
 
-// A Fault is what is wrong with one row.
+// A Fault says what is wrong with one row.
 type Fault struct {
 	Line int
 	Err  error

@@ -23,7 +23,7 @@ type Session struct {
 type SessionOptions struct {
 	// Apps names the apps that have sessions.
 	Apps []string
-	// App serves the rows that name none.
+	// App is the default for rows that name no app.
 	App string
 }
 
@@ -43,7 +43,7 @@ func Sessions(file File, opts SessionOptions) ([]Session, *Report, error) {
 	if opts.App != "" {
 		required = required[1:]
 	}
-	l, err := newLayout(t.header, required, report)
+	columns, err := newLayout(t.header, required, report)
 	if err != nil {
 		report.Reject(max(t.header.line, 1), err)
 		return nil, report, nil
@@ -54,7 +54,7 @@ func Sessions(file File, opts SessionOptions) ([]Session, *Report, error) {
 	var sessions []Session
 	firstLine := map[[2]string]int{}
 	for _, r := range t.rows {
-		s, err := l.session(r, opts)
+		s, err := columns.session(r, opts)
 		id := [2]string{s.App, s.Name}
 		if err != nil {
 			report.Reject(r.line, err)
@@ -68,27 +68,34 @@ func Sessions(file File, opts SessionOptions) ([]Session, *Report, error) {
 	return sessions, report, nil
 }
 
-func (l layout) session(r row, opts SessionOptions) (Session, error) {
+func (columns layout) session(r row, opts SessionOptions) (Session, error) {
 	if r.err != nil {
 		return Session{}, r.err
 	}
-	cell := func(c column) string { return r.cell(l[c] - 1) }
+	cell := func(c column) string { return r.cell(columns[c] - 1) }
 	for _, c := range []column{appColumn, nameColumn, accessColumn, refreshColumn, expiryColumn} {
-		if err := r.faults[l[c]]; err != nil {
+		if err := r.faults[columns[c]]; err != nil {
 			return Session{}, fmt.Errorf("%s: %w", c, err)
 		}
-		if isMangled(cell(c)) {
-			return Session{}, fmt.Errorf("%s: the cell holds %w", c, errMangled)
+		if isRoundedNumber(cell(c)) {
+			return Session{}, fmt.Errorf("%s: the cell holds %w", c, errRoundedNumber)
 		}
 	}
-	s := Session{Line: r.line, App: cmp.Or(cell(appColumn), opts.App), Name: cell(nameColumn), Request: apitypes.SessionRequest{
-		AccessToken: cell(accessColumn), RefreshToken: cell(refreshColumn), ExpiresAt: cell(expiryColumn),
-	}}
+	s := Session{
+		Line: r.line,
+		App:  cmp.Or(cell(appColumn), opts.App),
+		Name: cell(nameColumn),
+		Request: apitypes.SessionRequest{
+			AccessToken:  cell(accessColumn),
+			RefreshToken: cell(refreshColumn),
+			ExpiresAt:    cell(expiryColumn),
+		},
+	}
 	return s, s.check(opts.Apps)
 }
 
-// check does not quote a cell that makes no sense, because it is a token when
-// the columns have slipped.
+// check does not quote an invalid cell, because the cell may hold a token if the
+// columns are shifted.
 func (s Session) check(apps []string) error {
 	if !slices.Contains(apps, s.App) {
 		return fmt.Errorf("app: the cell is not one of the apps that have sessions: %s", cmp.Or(strings.Join(apps, ", "), "there are none"))

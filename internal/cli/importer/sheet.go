@@ -50,12 +50,14 @@ func (w *workbook) readSheet(data []byte) ([]row, error) {
 	}
 	var rows []row
 	line := 0
-	err := each(data, "row", func(x xmlRow) error {
-		if line = max(x.Number, line+1); line > excelize.TotalRows {
+	err := decodeEach(data, "row", func(x xmlRow) error {
+		line = max(x.Number, line+1)
+		if line > excelize.TotalRows {
 			return errors.New("a row is past the end of the sheet")
 		}
 		r, err := w.readRow(x.Cells)
-		if r.line = line; r.filled() > 0 {
+		r.line = line
+		if r.filled() > 0 {
 			rows = append(rows, r)
 		}
 		return err
@@ -66,8 +68,10 @@ func (w *workbook) readSheet(data []byte) ([]row, error) {
 func (w *workbook) readRow(cells []xmlCell) (r row, err error) {
 	column := 0
 	for _, c := range cells {
-		if column++; c.Name != "" {
-			if column, _, err = excelize.CellNameToCoordinates(c.Name); err != nil {
+		column++
+		if c.Name != "" {
+			column, _, err = excelize.CellNameToCoordinates(c.Name)
+			if err != nil {
 				return r, err
 			}
 		}
@@ -76,16 +80,19 @@ func (w *workbook) readRow(cells []xmlCell) (r row, err error) {
 			if r.faults == nil {
 				r.faults = map[int]error{}
 			}
-			r.faults[column], value = fault, "#" // the cell is not blank, though it has no value to give
+			r.faults[column] = fault
+			value = "#" // the cell is not blank, though it has no usable value
 		}
-		if w.room -= len(value); w.room < 0 {
+		w.bytesLeft -= len(value)
+		if w.bytesLeft < 0 {
 			return r, errTooLarge
 		}
-		if value = unguard(trim(value)); value == "" {
+		value = unwrapText(trim(value))
+		if value == "" {
 			continue
 		}
 		gap := max(column-len(r.cells), 0)
-		w.room -= gap * cellOverhead
+		w.bytesLeft -= gap * cellOverhead
 		r.cells = append(r.cells, make([]string, gap)...)
 		r.cells[column-1] = value
 	}
@@ -109,7 +116,7 @@ func (w *workbook) value(c xmlCell) (string, error) {
 		return strconv.FormatBool(c.Value == "1" || c.Value == "true"), nil
 	case c.Type == "d":
 		if t, err := time.Parse("2006-01-02T15:04:05", strings.TrimSuffix(c.Value, "Z")); err == nil {
-			return w.format(c.Style).moment(t), nil
+			return w.format(c.Style).formatTime(t), nil
 		}
 		return c.Value, nil
 	case c.Type == "s":

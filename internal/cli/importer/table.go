@@ -46,8 +46,8 @@ type table struct {
 	rows   []row
 }
 
-// newTable drops what stands above the header, and rejects the rows that do not
-// fit under it. Cells may be tokens, so nothing here quotes one.
+// newTable drops the rows above the header, and rejects the rows that do not
+// checkRow under it. Cells may be tokens, so nothing here quotes one.
 func newTable(rows []row, find headerFinder, report *Report) table {
 	if len(rows) == 0 {
 		return table{}
@@ -55,7 +55,7 @@ func newTable(rows []row, find headerFinder, report *Report) table {
 	at := max(find(rows), 0)
 	t := table{header: rows[at]}
 	if at > 0 {
-		report.notef("The header is on line %d; what stands above it was taken for a title.", t.header.line)
+		report.notef("The header is on line %d; the lines above it were skipped as a title.", t.header.line)
 	}
 	if err := t.checkHeader(); err != nil {
 		report.Reject(t.header.line, err)
@@ -66,7 +66,7 @@ func newTable(rows []row, find headerFinder, report *Report) table {
 		if len(r.cells) > 1 && slices.Equal(r.cells, t.header.cells) {
 			continue
 		}
-		t.rows = append(t.rows, t.fit(r))
+		t.rows = append(t.rows, t.checkRow(r))
 	}
 	return t
 }
@@ -88,8 +88,8 @@ func (t table) checkHeader() error {
 	return nil
 }
 
-// fit marks a row that has a value outside the named columns, or sums up the others.
-func (t table) fit(r row) row {
+// checkRow marks a row that has a value outside the named columns, or is a row of totals.
+func (t table) checkRow(r row) row {
 	for i, cell := range r.cells {
 		if cell != "" && t.header.cell(i) == "" {
 			return row{line: r.line, err: fmt.Errorf("cell %d is under no column's name; name the column, or quote a cell that holds the separator", i+1)}
@@ -113,8 +113,8 @@ func trim(s string) string {
 // Spreadsheets show twelve digits or more with an exponent, and save what they
 // show. A code such as 1E10 or 12E345 is not in that form. A long id that
 // ends in .0 has been through a floating-point number too.
-var mangled = regexp.MustCompile(`^-?[1-9]([.,]\d+[eE]\+?|[eE]\+)0?(1[1-9]|[2-9]\d)$|^\d{16,}\.0+$`)
+var roundedNumber = regexp.MustCompile(`^-?[1-9]([.,]\d+[eE]\+?|[eE]\+)0?(1[1-9]|[2-9]\d)$|^\d{16,}\.0+$`)
 
-var errMangled = errors.New("a long number whose last digits the spreadsheet has lost; format the column as Text, and enter or export it again")
+var errRoundedNumber = errors.New("a long number whose last digits the spreadsheet has lost; format the column as Text, and enter or export it again")
 
-func isMangled(cell string) bool { return mangled.MatchString(cell) }
+func isRoundedNumber(cell string) bool { return roundedNumber.MatchString(cell) }

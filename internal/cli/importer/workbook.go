@@ -14,7 +14,7 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
-// A small archive can unpack to anything, so what it becomes is bounded three ways.
+// A small archive can unpack to any size (a zip bomb), so three limits apply.
 const (
 	maxUnpacked = 128 << 20 // bytes of XML
 	maxElements = 4_000_000 // each becomes a struct, however short it is
@@ -25,14 +25,14 @@ var errTooLarge = errors.New("the workbook unpacks to more than can be read safe
 
 // A workbook is an open .xlsx file. excelize reads its structure and styles. The
 // cells are streamed here, because excelize tells a number from text only by
-// building the whole grid, and passes over a damaged sheet in silence.
+// building the whole grid, and skips a damaged sheet without an error.
 type workbook struct {
-	file     *excelize.File
-	paths    map[string]string // of parts, by relationship
-	strings  []string
-	formats  map[int]numberFormat // by style
-	date1904 bool
-	room     int // what is left of maxCells
+	file      *excelize.File
+	paths     map[string]string // of parts, by relationship
+	strings   []string
+	formats   map[int]numberFormat // by style
+	date1904  bool
+	bytesLeft int // what is left of maxCells
 }
 
 type sheet struct {
@@ -51,7 +51,12 @@ func readWorkbook(data []byte, only string) ([]sheet, error) {
 		return nil, damaged(err)
 	}
 	defer file.Close()
-	w := &workbook{file: file, paths: map[string]string{}, formats: map[int]numberFormat{}, room: maxCells}
+	w := &workbook{
+		file:      file,
+		paths:     map[string]string{},
+		formats:   map[int]numberFormat{},
+		bytesLeft: maxCells,
+	}
 	if err := w.load(); err != nil {
 		return nil, damaged(err)
 	}
@@ -60,11 +65,13 @@ func readWorkbook(data []byte, only string) ([]sheet, error) {
 	}
 	var sheets []sheet
 	for _, s := range file.WorkBook.Sheets.Sheet {
-		if hidden := s.State != "" && s.State != "visible"; s.Name != only && (only != "" || hidden) {
+		visible := s.State == "" || s.State == "visible"
+		wanted := s.Name == only || only == "" && visible
+		if !wanted {
 			continue
 		}
 		rows, err := w.readSheet(w.part(w.paths[s.ID]))
-		// Each part is read once, or a list of sheets could multiply the largest.
+		// Each part is read once, or many sheets could refer to one large part and multiply the work.
 		file.Pkg.Delete(w.paths[s.ID])
 		if err != nil {
 			return nil, damaged(err)
@@ -90,19 +97,19 @@ func checkArchive(data []byte) error {
 	if err != nil {
 		return damaged(err)
 	}
-	room := uint64(maxUnpacked)
+	bytesLeft := uint64(maxUnpacked)
 	var elements elementCounter
 	for _, part := range archive.File {
-		if part.UncompressedSize64 > room {
+		if part.UncompressedSize64 > bytesLeft {
 			return errTooLarge
 		}
-		room -= part.UncompressedSize64
+		bytesLeft -= part.UncompressedSize64
 		content, err := part.Open()
 		if err != nil {
 			return damaged(err)
 		}
 		_, err = io.Copy(&elements, content)
-		if err = errors.Join(err, content.Close()); err != nil {
+		if err := errors.Join(err, content.Close()); err != nil {
 			return damaged(err)
 		}
 		if elements > maxElements {
@@ -149,15 +156,16 @@ func (w *workbook) load() error {
 		}
 		w.paths[r.ID] = target
 	}
-	return each(w.part("xl/sharedStrings.xml"), "si", func(s richText) error {
+	return decodeEach(w.part("xl/sharedStrings.xml"), "si", func(s richText) error {
 		w.strings = append(w.strings, s.String())
 		return nil
 	})
 }
 
-// each decodes the elements of that name, one at a time.
-func each[T any](data []byte, name string, visit func(T) error) error {
-	for dec := xml.NewDecoder(bytes.NewReader(data)); ; {
+// decodeEach decodes the elements of that name, one at a time.
+func decodeEach[T any](data []byte, name string, visit func(T) error) error {
+	dec := xml.NewDecoder(bytes.NewReader(data))
+	for {
 		token, err := dec.Token()
 		if errors.Is(err, io.EOF) {
 			return nil

@@ -148,7 +148,7 @@ func TestSheetsAreNotGuessed(t *testing.T) {
 	}
 }
 
-func TestDamagedAndSwollenWorkbooks(t *testing.T) {
+func TestDamagedAndOversizedWorkbooks(t *testing.T) {
 	book := workbook(t, []any{"a"}, []any{1})
 	var huge bytes.Buffer
 	archive := zip.NewWriter(&huge)

@@ -22,11 +22,11 @@ var suggestions = [][]string{
 	{"sign", erp.name, erp.read, "q=会员"},
 }
 
-func (s *stage) stay(ctx context.Context, opts Options) error {
+func (s *scenario) keepRunning(ctx context.Context, opts Options) error {
 	tokenFile := shellword.Quote(filepath.Join(s.dir, "data", "token"))
 	fmt.Fprintf(s.out, "\nThe dashboard is at %s/\nSign in with the token that this prints: cat %s\n", s.daemon.URL(), tokenFile)
 	fmt.Fprintf(s.out, "\nThe demo stays up for %s, or until Ctrl-C. In another terminal, try:\n\n", text.Duration(opts.For))
-	// All three are set, so that none left over from a real daemon can send these commands there.
+	// All three are set, so that an old value cannot direct these commands to a real daemon.
 	fmt.Fprintf(s.out, "  export SIGNPACE_CONFIG=%s\n", shellword.Quote(s.configPath()))
 	fmt.Fprintf(s.out, "  export SIGNPACE_URL=%s\n", s.daemon.URL())
 	fmt.Fprintf(s.out, "  export SIGNPACE_TOKEN=\"$(cat %s)\"\n", tokenFile)

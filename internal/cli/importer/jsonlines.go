@@ -43,7 +43,8 @@ func readLines(content string, report *Report) []Job {
 	n := 0
 	for line := range strings.Lines(content) {
 		n++
-		if line = trim(line); line == "" {
+		line = trim(line)
+		if line == "" {
 			continue
 		}
 		if req, err := parseLine(line); err != nil {
@@ -71,14 +72,17 @@ func parseLine(line string) (apitypes.JobRequest, error) {
 		return req, fmt.Errorf("%s: a JSON %s does not fit here", typeErr.Field, typeErr.Value)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		if r, _ := utf8.DecodeRuneInString(line[max(syntax.Offset-1, 0):]); strings.ContainsRune(fullWidthQuotes+fullWidthMarks, r) {
+		r, _ := utf8.DecodeRuneInString(line[max(syntax.Offset-1, 0):])
+		if strings.ContainsRune(fullWidthQuotes+fullWidthMarks, r) {
 			return req, fullWidth(r)
 		}
 	}
-	// A string that is closed by a full-width quote runs on, and breaks further along.
-	if i := strings.LastIndexAny(line, fullWidthQuotes); err != nil && i >= 0 && !json.Valid([]byte(line)) &&
-		json.Valid([]byte(plainQuotes.Replace(line))) {
-		r, _ := utf8.DecodeRuneInString(line[i:])
+	// A string that is closed by a full-width quote does not end there, so the syntax error comes later.
+	lastQuote := strings.LastIndexAny(line, fullWidthQuotes)
+	brokenByQuotes := err != nil && lastQuote >= 0 &&
+		!json.Valid([]byte(line)) && json.Valid([]byte(plainQuotes.Replace(line)))
+	if brokenByQuotes {
+		r, _ := utf8.DecodeRuneInString(line[lastQuote:])
 		return req, fullWidth(r)
 	}
 	if errors.Is(err, io.ErrUnexpectedEOF) {

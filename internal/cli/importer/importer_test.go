@@ -52,11 +52,11 @@ func jobs(t *testing.T, name, content string, opts importer.JobOptions) []import
 	return got
 }
 
-func keys(jobs []importer.Job) (keys []string) {
+func keySet(jobs []importer.Job) (keySet []string) {
 	for _, job := range jobs {
-		keys = append(keys, job.Request.Key)
+		keySet = append(keySet, job.Request.Key)
 	}
-	return keys
+	return keySet
 }
 
 // wantFaults checks that err has exactly the given lines, by their beginnings.
@@ -87,22 +87,22 @@ func TestCellsStayText(t *testing.T) {
 }
 
 func TestDerivedKeysFollowContent(t *testing.T) {
-	first := keys(jobs(t, "a.csv", "a,b\n1,x\n1,x\n2,y\n", target))
+	first := keySet(jobs(t, "a.csv", "a,b\n1,x\n1,x\n2,y\n", target))
 	if len(slices.Compact(slices.Sorted(slices.Values(first)))) != 3 {
 		t.Fatalf("equal rows must be separate jobs, got keys %q", first)
 	}
-	edited := keys(jobs(t, "b.csv", "b,a\nz,3\ny,2\nx,1\nx,1\n", target))
+	edited := keySet(jobs(t, "b.csv", "b,a\nz,3\ny,2\nx,1\nx,1\n", target))
 	if slices.Contains(first, edited[0]) || !slices.Equal(edited[1:], []string{first[2], first[0], first[1]}) {
 		t.Errorf("after moving rows and columns, keys %q became %q", first, edited)
 	}
 
 	other := target
 	other.Session = "旗舰店"
-	if got := keys(jobs(t, "a.csv", "a,b\n1,x\n", other)); got[0] == first[0] {
+	if got := keySet(jobs(t, "a.csv", "a,b\n1,x\n", other)); got[0] == first[0] {
 		t.Error("the same row for another session has the same key")
 	}
 	other.Again = true
-	if got := keys(jobs(t, "a.jsonl", "{}\n{\"key\":\"mine\"}", other)); !slices.Equal(got, []string{"", "mine"}) {
+	if got := keySet(jobs(t, "a.jsonl", "{}\n{\"key\":\"mine\"}", other)); !slices.Equal(got, []string{"", "mine"}) {
 		t.Errorf("with Again, keys = %q", got)
 	}
 }

@@ -22,30 +22,30 @@ import (
 // A unit is `signpace run` with the test in the place of systemd.
 type unit struct {
 	process
-	folder  folder
+	workDir workDir
 	socket  net.PacketConn
 	config  string        // the file's first content
-	arrived chan struct{} // receives each call that reaches the gateway
-	answer  func()        // lets the gateway answer, which until then it does not
+	arrived chan struct{} // receives each call that reaches the platform
+	answer  func()        // releases the platform's answers
 }
 
 // startUnit returns once the daemon is ready. Its API token is a credential.
 func startUnit(t *testing.T) *unit {
-	f := newFolder(t)
+	f := newWorkDir(t)
 	release := make(chan struct{})
-	u := &unit{folder: f, arrived: make(chan struct{}, 16), answer: sync.OnceFunc(func() { close(release) })}
+	u := &unit{workDir: f, arrived: make(chan struct{}, 16), answer: sync.OnceFunc(func() { close(release) })}
 	check := func(err error) {
 		t.Helper()
 		if err != nil {
 			t.Fatal(err)
 		}
 	}
-	gateways := sandbox.New()
-	gateways.Seed()
+	platforms := sandbox.New()
+	platforms.Seed()
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		u.arrived <- struct{}{}
 		<-release
-		gateways.ServeHTTP(w, r)
+		platforms.ServeHTTP(w, r)
 	}))
 	t.Cleanup(server.Close)
 	t.Cleanup(u.answer)
@@ -92,9 +92,11 @@ func (u *unit) notified(patterns ...string) {
 	u.Helper()
 	buf := make([]byte, 4096)
 	for _, pattern := range patterns {
-		for want, size := regexp.MustCompile(pattern), 0; !want.Match(buf[:size]); {
+		want := regexp.MustCompile(pattern)
+		for size := 0; !want.Match(buf[:size]); {
 			var err error
-			if size, _, err = u.socket.ReadFrom(buf); err != nil {
+			size, _, err = u.socket.ReadFrom(buf)
+			if err != nil {
 				u.Fatalf("systemd was not told %q: %v", pattern, err)
 			}
 		}
@@ -104,7 +106,7 @@ func (u *unit) notified(patterns ...string) {
 // reload writes the configuration, and returns once the reload has begun.
 func (u *unit) reload(config string) {
 	u.Helper()
-	if err := os.WriteFile(filepath.Join(u.folder.dir, "signpace.toml"), []byte(config), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(u.workDir.dir, "signpace.toml"), []byte(config), 0o600); err != nil {
 		u.Fatal(err)
 	}
 	u.signal(syscall.SIGHUP)
@@ -113,7 +115,7 @@ func (u *unit) reload(config string) {
 
 func (u *unit) run(args ...string) string {
 	u.Helper()
-	return strings.TrimSpace(u.folder.output("signpace", args...))
+	return strings.TrimSpace(u.workDir.output("signpace", args...))
 }
 
 func (u *unit) addWrite() string {
@@ -142,7 +144,7 @@ func TestSIGHUPKeepsJobs(t *testing.T) {
 
 	u.reload(u.config + "[apps.broken]\nplatform = 'nowhere'\n")
 	u.notified("READY=1", "STATUS=.* 1 job queued")
-	u.until("nowhere")
+	u.readUntil("nowhere")
 
 	changed := strings.Replace(u.config, "[apps.sms]\n", "[apps.sms]\ntimeout = '45s'\n", 1)
 	u.reload(changed + "[apps.added]\nplatform = 'opf'\nendpoint = 'http://127.0.0.1:1'\nkey = 7\nsecret = 'another-secret'\n")
@@ -199,8 +201,8 @@ func TestOnlyABadConfigurationExits2(t *testing.T) {
 	if err := u.cmd.Wait(); u.cmd.ProcessState.Exited() {
 		t.Errorf("after the watchdog's signal: %v, want death by signal", err)
 	}
-	if err := os.WriteFile(filepath.Join(u.folder.dir, "signpace.toml"), []byte("listen = 'nowhere'\n"), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(u.workDir.dir, "signpace.toml"), []byte("listen = 'nowhere'\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	u.folder.spawn("run").exits(2)
+	u.workDir.spawn("run").exits(2)
 }

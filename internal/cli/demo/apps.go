@@ -10,8 +10,8 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 )
 
-// What every app of the demo shares. The gateways enforce the same rate that the
-// daemon is given, so any overshoot would be refused.
+// The settings that all apps of the demo share. The sandbox enforces the same rate
+// that the daemon is given, so any excess call would be refused.
 const (
 	appKey      = "123456"
 	appSecret   = "sandbox-secret"
@@ -33,12 +33,12 @@ var (
 	open = app{"open", client.Bool, "GET /open/v1/orders"}
 	sms  = app{"sms", client.Yihuitong, "GET /openapi/sms/report"}
 
-	cast = []app{erp, shop, wms, open, sms}
+	allApps = []app{erp, shop, wms, open, sms}
 )
 
 func (a app) title() string { return a.platform.Traits().Title }
 
-// reads returns n jobs, with text and an id that careless signing would spoil.
+// reads returns n jobs, with text and an id that incorrect signing code would corrupt.
 func (a app) reads(n int) []apitypes.JobRequest {
 	jobs := make([]apitypes.JobRequest, n)
 	for i := range jobs {
@@ -54,10 +54,10 @@ func (a app) reads(n int) []apitypes.JobRequest {
 }
 
 // configuration returns the demo's signpace.toml.
-func (s *stage) configuration(listen string) []byte {
+func (s *scenario) configuration(listen string) []byte {
 	var b strings.Builder
 	fmt.Fprintf(&b, "listen   = %q\ndata_dir = \"data\"\n", listen)
-	for _, a := range cast {
+	for _, a := range allApps {
 		fmt.Fprintf(&b, `
 [apps.%s]
 platform = %q
@@ -66,7 +66,7 @@ key      = %[4]q
 secret   = %q
 rate     = "%d/s"
 backoff  = "300ms"
-`, a.name, a.platform, s.gatewayURL, appKey, appSecret, rate)
+`, a.name, a.platform, s.sandboxURL, appKey, appSecret, rate)
 	}
 	fmt.Fprintf(&b, `
 [syncs.%s]
@@ -79,6 +79,6 @@ start    = %q
 lag      = %q
 overlap  = "5s"
 to       = "sqlite:%s"
-`, syncName, shop.name, syncSession, syncMethod, s.began.Add(-20*time.Minute).Format(time.RFC3339), syncLag, syncFile)
+`, syncName, shop.name, syncSession, syncMethod, s.startedAt.Add(-20*time.Minute).Format(time.RFC3339), syncLag, syncFile)
 	return []byte(b.String())
 }

@@ -1,0 +1,89 @@
+package demo
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/util/wait"
+)
+
+// A callLog is the calls that the sandbox received, oldest first.
+type callLog []sandbox.Call
+
+// watchCalls returns a function that gives the calls that have arrived since now.
+func (s *scenario) watchCalls() func() callLog {
+	before := len(s.sandbox.Calls())
+	return func() callLog { return s.sandbox.Calls()[before:] }
+}
+
+func (r callLog) where(keep func(sandbox.Call) bool) callLog {
+	return slices.DeleteFunc(slices.Clone(r), func(c sandbox.Call) bool { return !keep(c) })
+}
+
+func (r callLog) of(a app) callLog {
+	return r.where(func(c sandbox.Call) bool { return c.Platform == string(a.platform) })
+}
+
+func (r callLog) done() callLog      { return r.where(func(c sandbox.Call) bool { return c.Done }) }
+func (r callLog) refreshes() callLog { return r.where(func(c sandbox.Call) bool { return c.Refresh }) }
+
+func (r callLog) pages() callLog {
+	return r.where(func(c sandbox.Call) bool { return c.Method == syncMethod })
+}
+
+// jobCalls keeps the calls of jobs. Refreshes and sync calls may happen during any step.
+func (r callLog) jobCalls() callLog {
+	return r.where(func(c sandbox.Call) bool { return !c.Refresh && c.Method != syncMethod })
+}
+
+// peak returns the most calls in any one second.
+func (r callLog) peak() int {
+	var most, from int
+	for i, c := range r {
+		for c.At.Sub(r[from].At) >= time.Second {
+			from++
+		}
+		most = max(most, i-from+1)
+	}
+	return most
+}
+
+// inject makes the next calls of one app's method fail.
+func (s *scenario) inject(a app, method string, f sandbox.Fault) error {
+	f.Platform = string(a.platform)
+	f.Method = method
+	return s.sandbox.Inject(f)
+}
+
+// waitForJobs waits for the jobs to end. Each job must end in the given state.
+func (s *scenario) waitForJobs(ctx context.Context, state string, jobs ...apitypes.Job) ([]apitypes.Job, error) {
+	ended := make([]apitypes.Job, len(jobs))
+	for i, job := range jobs {
+		var err error
+		ended[i], err = s.api.Wait(ctx, job.ID, nil)
+		if err != nil {
+			return nil, fmt.Errorf("wait for job %s of %s: %w", job.ID, job.App, err)
+		}
+		if got := ended[i]; got.State != state {
+			return nil, fmt.Errorf("job %s of %s is %s, not %s; its attempts were %+v", got.ID, got.App, got.State, state, got.History)
+		}
+	}
+	return ended, nil
+}
+
+// poll reads a value from the API until it is ready.
+func poll[T any](ctx context.Context, read func() (T, error), ready func(T) bool) (T, error) {
+	for {
+		v, err := read()
+		if err != nil || ready(v) {
+			return v, err
+		}
+		if !wait.For(ctx, nil, 10*time.Millisecond) {
+			return v, fmt.Errorf("stopped waiting; the last value was %+v", v)
+		}
+	}
+}
