@@ -60,6 +60,9 @@ type Result struct {
 	BadSignature bool // several in a row suggest a wrong secret
 	TooLarge     bool // the reply was, or would be, too large: ask for less
 	Sent         bool // false only when the request was certainly not sent
+	// RefreshTokenOnly is set with the outcome Session when the request did not
+	// carry the access token. The access token may then still be valid.
+	RefreshTokenOnly bool
 
 	Status      int // the HTTP status; 0 without a reply
 	ContentType string

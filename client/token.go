@@ -93,6 +93,7 @@ func (c *Client) fetchToken(ctx context.Context, r refresher, call Call, old Tok
 	res.Body = nil
 	masker.maskText(&res)
 	if res.Outcome != OK {
+		res.RefreshTokenOnly = res.Outcome == Session && call.Token == ""
 		return old, res
 	}
 	if reply, ok := asObject(body); ok {
