@@ -4,6 +4,7 @@
 package scheduler
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -47,6 +48,9 @@ type Lane struct {
 type Spec struct {
 	App string
 	Lane
+	// RawMethod is the method as submitted, if that differs from the canonical
+	// name in Lane.Method. It can hold a query, or an id in the path.
+	RawMethod  string
 	Payload    []byte // the call's parameters, which only the Caller reads
 	Key        string // the deduplication key; unique in the app while the job is retained
 	Digest     []byte // a hash of the call; shows whether a repeated Key is a duplicate or a conflict
@@ -61,8 +65,11 @@ func (s Spec) IsIdempotent(byMethod func(method string) bool) bool {
 	if s.Idempotent != nil {
 		return *s.Idempotent
 	}
-	return byMethod(s.Method)
+	return byMethod(s.SubmittedMethod())
 }
+
+// SubmittedMethod returns the method that is sent to the platform.
+func (s Spec) SubmittedMethod() string { return cmp.Or(s.RawMethod, s.Method) }
 
 // A Job is a Spec and its progress.
 type Job struct {
