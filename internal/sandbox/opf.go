@@ -1,10 +1,15 @@
 package sandbox
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
 )
+
+// opfMark is in the errorCode of each error that the gateway itself raises. It tells
+// them from a service's replies, which may use the same codes.
+const opfMark = "-@@"
 
 var opf = platform{
 	tolerance: routerTolerance,
@@ -20,13 +25,7 @@ var opf = platform{
 	success: func(req *request, data object) reply {
 		return opfReply(req, "response", slices.Concat(object{{"code", text("0")}, {"message", text("success")}}, data))
 	},
-	failure: func(req *request, f *failure) reply {
-		data := object{{"code", text(f.code)}, {"message", text(f.message)}}
-		if f.subCode != "" {
-			data = append(data, field{"errorCode", text(f.subCode)}, field{"errorMessage", text(f.subMessage)})
-		}
-		return opfReply(req, "errorResponse", data)
-	},
+	failure: opfFailure,
 }
 
 func parseOPF(req *request) *failure {
@@ -76,6 +75,15 @@ func refuseOPF(req *request, reason Refusal) failure {
 	default:
 		return failure{code: "40", message: "invalid signature"}
 	}
+}
+
+func opfFailure(req *request, f *failure) reply {
+	return opfReply(req, "errorResponse", object{
+		{"code", text(f.code)},
+		{"message", text(f.message)},
+		{"errorCode", text(cmp.Or(f.subCode, "gateway"+opfMark+f.code))},
+		{"errorMessage", text(cmp.Or(f.subMessage, f.message))},
+	})
 }
 
 func opfReply(req *request, xmlRoot string, data object) reply {

@@ -50,6 +50,23 @@ func TestRouterRefusals(t *testing.T) {
 	}
 }
 
+func TestOPFMarksItsOwnErrors(t *testing.T) {
+	const mark = `"errorCode":"gateway-@@`
+	run(t, "refusals", func(_ *testing.T, env *testEnv) {
+		env.expect(routerCall("opf", "a.b", overrides{"appKey": "9"}), sandbox.RefusedKey, mark)
+		env.expect(routerCall("opf", "a.b", overrides{"sign": "0"}), sandbox.RefusedSignature, mark)
+		env.expect(routerCall("opf", "a.b", overrides{"session": "other"}), sandbox.RefusedSession, mark)
+		env.expect(routerCall("opf", "a.b", overrides{"timestamp": ""}), sandbox.RefusedTimestamp, mark)
+		env.expect(routerCall("opf", "a b", overrides{"format": "xml"}), sandbox.RefusedRequest, "<errorCode>gateway-@@30<")
+		env.inject(sandbox.Fault{Kind: sandbox.FaultCode, Code: "500"})
+		env.expect(emptyCall("opf"), sandbox.RefusedFault, mark)
+		env.configureApp("opf", sandbox.App{Rate: 1})
+		env.expect(emptyCall("opf"), sandbox.RefusedRate, mark)
+		env.configureApp("opf", sandbox.App{DailyQuota: 1})
+		env.expect(emptyCall("opf"), sandbox.RefusedQuota, mark)
+	})
+}
+
 func TestTimestampTolerance(t *testing.T) {
 	for _, platform := range platforms {
 		run(t, platform, func(t *testing.T, env *testEnv) {
