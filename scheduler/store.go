@@ -73,7 +73,8 @@ func (e *KeyError) Error() string {
 	return fmt.Sprintf("%q belongs to %s, which makes a different call; use another key", e.Key, first)
 }
 
-// A Filter selects jobs. An empty field selects all.
+// A Filter selects jobs. An empty field selects all. Method selects a job by
+// its canonical name or by its method as submitted.
 type Filter struct {
 	App, Session, Method, Key string
 	State                     State
@@ -86,7 +87,7 @@ func (f Filter) Matches(j Job) bool {
 	return (f.App == "" || f.App == j.App) &&
 		(f.State == "" || f.State == j.State) &&
 		(f.Session == "" || f.Session == j.Session) &&
-		(f.Method == "" || f.Method == j.Method) &&
+		(f.Method == "" || f.Method == j.Method || f.Method == j.RawMethod) &&
 		(f.Key == "" || f.Key == j.Key) &&
 		(f.Before == 0 || j.ID < f.Before)
 }

@@ -12,8 +12,8 @@ import (
 
 // A job is written three times and read twice in its life, and startup reads every
 // job and session. So jobs and sessions have a compact encoding: varints and
-// length-prefixed strings in a fixed order. Add a new field at the end, where an
-// older record reads as zero.
+// length-prefixed strings in a fixed order. Add a new session field at the end,
+// where an older record reads as zero. Add a new job field as an optional field.
 
 const (
 	flagDelayed = 1 << iota
@@ -40,7 +40,8 @@ func encodeJob(j *scheduler.Job) []byte {
 	for _, a := range j.History {
 		e = e.ints(nanos(a.At), int64(a.Took)).texts(string(a.Outcome), a.Code, a.SubCode, a.Message, a.TraceID)
 	}
-	return appendChecksum(e.ints(int64(j.Claims)))
+	e = e.ints(int64(j.Claims))
+	return appendChecksum(e.optionalFields(j))
 }
 
 func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
@@ -79,7 +80,32 @@ func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
 		})
 	}
 	job.Claims = int(d.int())
+	d.optionalFields(&job)
 	return job
+}
+
+// A job's record ends with its optional fields. Each is a tag and a value, and is
+// left out if it is zero. Tags are stored, so never reorder or reuse them.
+const (
+	tagRawMethod = iota + 1
+)
+
+func (e encoder) optionalFields(j *scheduler.Job) encoder {
+	if j.RawMethod != "" {
+		e = e.ints(tagRawMethod).texts(j.RawMethod)
+	}
+	return e
+}
+
+func (d *decoder) optionalFields(j *scheduler.Job) {
+	for d.offset < len(d.data) {
+		switch d.int() {
+		case tagRawMethod:
+			j.RawMethod = d.text()
+		default: // without the field, the job could make the wrong call
+			panic(damageError{"job " + j.ID.String() + " has an unknown field"})
+		}
+	}
 }
 
 func sessionFlags(r *tokens.Record) [3]*bool { return [...]*bool{&r.Refreshable, &r.Refused, &r.Dead} }

@@ -58,7 +58,8 @@ type DB struct {
 
 // Open opens the store at path, and creates it if it does not exist. Open refuses,
 // and does not change, a store that is locked, is damaged, has a newer format or
-// uses another master key.
+// uses another master key. It migrates a store of an older format, which older
+// releases then refuse.
 func Open(path string, opts Options) (*DB, error) {
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		if err := create(path); err != nil {
@@ -80,12 +81,24 @@ func Open(path string, opts Options) (*DB, error) {
 		watchers: map[string]func(scheduler.News){},
 	}
 	db.writes = batch.NewQueue(db.commit)
+	if err := db.update(context.Background(), (*tx).migrate); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
 	if len(opts.KeyIDs) > 0 {
 		if err := db.UseKey(context.Background(), opts.KeyIDs[0], false); err != nil {
 			return nil, errors.Join(err, db.Close())
 		}
 	}
 	return db, nil
+}
+
+// migrate brings the store to the current format in one commit. Every record of
+// format 1 is also a record of format 2, so only the number changes.
+func (tx *tx) migrate() error {
+	if current := strconv.Itoa(format); string(tx.get(meta, formatKey)) != current {
+		tx.put(meta, formatKey, []byte(current))
+	}
+	return nil
 }
 
 func openBolt(path string, readOnly bool) (*bolt.DB, error) {

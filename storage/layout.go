@@ -10,8 +10,8 @@ import (
 )
 
 // format is the version of the layout below. If an older release would misread
-// a change, increase format and add a migration.
-const format = 1
+// a change, increase format and add a migration. Format 2 adds the optional fields of jobs.
+const format = 2
 
 type bucket int
 

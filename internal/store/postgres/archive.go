@@ -3,7 +3,8 @@ package postgres
 import (
 	"context"
 	"encoding/json"
-	"errors"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -16,19 +17,28 @@ import (
 // running, and no daemon can start until it ends.
 func (s *Store) withExclusiveAccess(ctx context.Context, f func(pgx.Tx) error) error {
 	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead}, func(tx pgx.Tx) error {
-		var running bool
-		_, err := tx.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0; LOCK signpace_daemons IN SHARE MODE`)
-		if err == nil {
-			err = tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_daemons WHERE alive_until > clock_timestamp())`).Scan(&running)
+		if _, err := tx.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`); err != nil {
+			return err
 		}
-		if err == nil && running {
-			err = errors.New("a daemon is running on the database; stop them all first")
-		}
-		if err != nil {
+		if err := excludeDaemons(ctx, tx); err != nil {
 			return err
 		}
 		return f(tx)
 	})
+}
+
+// excludeDaemons fails if a daemon is running. Otherwise, none can start until tx ends.
+func excludeDaemons(ctx context.Context, tx pgx.Tx) error {
+	if _, err := tx.Exec(ctx, `LOCK signpace_daemons IN SHARE MODE`); err != nil {
+		return err
+	}
+	var running []string
+	err := tx.QueryRow(ctx, `SELECT array_agg(name ORDER BY name) FROM signpace_daemons WHERE alive_until > clock_timestamp()`).Scan(&running)
+	if err == nil && len(running) > 0 {
+		return fmt.Errorf("a daemon is running on the database; stop them all first (%s; a killed daemon counts for %s more)",
+			strings.Join(running, ", "), LeaseTime)
+	}
+	return err
 }
 
 // Export implements archive.Store.

@@ -7,13 +7,14 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/signpace/signpace/scheduler"
 )
 
 // jobColumns are the columns that readJob reads, without payload and reply.
 const jobColumns = `j.id, j.app, j.session, j.method, j.priority, j.key, j.digest, j.schedule, j.idempotent, j.run_at, j.created_at,
-	j.state, j.delayed, j.due_at, j.finished_at, j.attempts, j.forgiven, j.claims, j.history`
+	j.state, j.delayed, j.due_at, j.finished_at, j.attempts, j.forgiven, j.claims, j.history, coalesce(j.raw_method, '')`
 
 const (
 	jobSummaryColumns = jobColumns + `, NULL::bytea, NULL::bytea`
@@ -29,7 +30,7 @@ func readJob(row pgx.CollectableRow) (scheduler.Job, error) {
 		history                             []byte
 	)
 	err := row.Scan(&id, &j.App, &j.Session, &j.Method, &j.Priority, &j.Key, &j.Digest, &j.Schedule, &j.Idempotent, &runAt, &createdAt,
-		&state, &j.Delayed, &dueAt, &finishedAt, &j.Attempts, &j.Forgiven, &j.Claims, &history, &j.Payload, &j.Reply)
+		&state, &j.Delayed, &dueAt, &finishedAt, &j.Attempts, &j.Forgiven, &j.Claims, &history, &j.RawMethod, &j.Payload, &j.Reply)
 	j.ID = scheduler.ID(id)
 	j.State = scheduler.State(state)
 	j.RunAt = orZero(runAt)
@@ -68,10 +69,10 @@ const (
 
 	// insertJobs takes insertArgs. It locks keys in a fixed order, so that two
 	// batches with common keys cannot deadlock.
-	specNames  = `app, session, method, priority, lane, key, digest, schedule, idempotent, run_at, created_at, payload`
+	specNames  = `app, session, method, priority, lane, key, digest, schedule, idempotent, run_at, created_at, payload, raw_method`
 	insertJobs = `INSERT INTO signpace_jobs (` + progressNames + `, ` + specNames + `)
 		SELECT * FROM unnest(` + progressArrays + `, $11::text[], $12::text[], $13::text[], $14::integer[], $15::bytea[], $16::text[],
-			$17::bytea[], $18::text[], $19::boolean[], $20::timestamptz[], $21::timestamptz[], $22::bytea[])
+			$17::bytea[], $18::text[], $19::boolean[], $20::timestamptz[], $21::timestamptz[], $22::bytea[], $23::text[])
 			AS n (` + progressNames + `, ` + specNames + `)
 		ORDER BY key, app, id ON CONFLICT (key, app) WHERE key <> '' DO NOTHING`
 )
@@ -113,5 +114,6 @@ func insertArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) *time.Time { return orNull(j.RunAt) }),
 		column(jobs, func(j job) *time.Time { return orNull(j.CreatedAt) }),
 		column(jobs, func(j job) []byte { return j.Payload }),
+		column(jobs, func(j job) pgtype.Text { return pgtype.Text{String: j.RawMethod, Valid: j.RawMethod != ""} }),
 	)
 }

@@ -147,7 +147,7 @@ func (s *Store) Jobs(ctx context.Context, f scheduler.Filter) (scheduler.Page, e
 		states = []scheduler.State{f.State}
 	}
 	// The index finds the newest jobs of each app and state. The query then merges them.
-	const narrow = `-id > -$3::bigint AND $5 IN ('', session) AND $6 IN ('', method)`
+	const narrow = `-id > -$3::bigint AND $5 IN ('', session) AND $6 IN ('', method, raw_method)`
 	query := `SELECT ` + jobSummaryColumns + ` FROM (SELECT DISTINCT app FROM signpace_counts WHERE $1 IN ('', app)) AS a,
 		unnest($2::text[]) AS s (state), LATERAL (SELECT * FROM signpace_jobs
 			WHERE app = a.app AND state = s.state AND ` + narrow + ` ORDER BY -id LIMIT $4) AS j

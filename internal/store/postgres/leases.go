@@ -61,8 +61,8 @@ func (s *Store) Heartbeat(ctx context.Context, wants []string, statuses map[stri
 		names = append(names, name)
 		values = append(values, status)
 	}
-	batch.Queue(`INSERT INTO signpace_daemons VALUES ($1, coalesce($2::text[], '{}'), clock_timestamp() + $3::interval)
-		ON CONFLICT (name) DO UPDATE SET wants = excluded.wants, alive_until = excluded.alive_until`, s.name, wants, LeaseTime)
+	batch.Queue(`INSERT INTO signpace_daemons VALUES ($1, coalesce($2::text[], '{}'), clock_timestamp() + $3::interval, $4)
+		ON CONFLICT (name) DO UPDATE SET wants = excluded.wants, alive_until = excluded.alive_until`, s.name, wants, LeaseTime, currentFormat)
 	batch.Queue(`UPDATE signpace_leases AS l SET expires_at = clock_timestamp() + $2::interval, note = n.note
 		FROM unnest($3::text[], $4::bytea[]) AS n (name, note) WHERE l.name = n.name AND owner = $1`, s.name, LeaseTime, names, values)
 	batch.Queue(`SELECT name, owner, epoch, note FROM signpace_leases WHERE expires_at > clock_timestamp()`).Query(collect(&leases, pgx.RowToStructByPos[Lease]))
@@ -88,9 +88,9 @@ func (s *Store) Acquire(ctx context.Context, name string) (bool, error) {
 	batch.Queue(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity, signpace_leases
 		WHERE name = $1 AND expires_at <= clock_timestamp() AND owner <> $2 AND application_name = 'signpace ' || owner
 			AND usename = current_user AND xact_start < clock_timestamp() - $3::interval / 2`, name, s.name, LeaseTime)
-	batch.Queue(`INSERT INTO signpace_leases AS l VALUES ($1, 1, $2, clock_timestamp() + $3::interval)
+	batch.Queue(`INSERT INTO signpace_leases AS l (name, epoch, owner, expires_at, format) VALUES ($1, 1, $2, clock_timestamp() + $3::interval, $4)
 		ON CONFLICT (name) DO UPDATE SET epoch = l.epoch + 1, owner = $2, expires_at = excluded.expires_at, note = NULL
-		WHERE l.expires_at <= clock_timestamp() OR l.owner = $2 RETURNING epoch`, name, s.name, LeaseTime).Query(collect(&epochs, pgx.RowTo[int64]))
+		WHERE l.expires_at <= clock_timestamp() OR l.owner = $2 RETURNING epoch`, name, s.name, LeaseTime, currentFormat).Query(collect(&epochs, pgx.RowTo[int64]))
 	if err := s.sendControl(ctx, &batch); err != nil || len(epochs) == 0 {
 		return false, err
 	}

@@ -13,8 +13,13 @@ import (
 //go:embed schema_1.sql
 var schema1 string
 
+//go:embed schema_2.sql
+var schema2 string
+
 // migrations convert the tables from each format to the next. Never change a released migration.
-var migrations = []string{schema1}
+var migrations = [...]string{schema1, schema2}
+
+const currentFormat = len(migrations)
 
 // The first keys of advisory locks, which spell "SP" and a letter.
 const (
@@ -42,8 +47,8 @@ func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 		if err != nil {
 			return err
 		}
-		if format > len(migrations) {
-			return fmt.Errorf("it has format %d, and this release reads up to %d; run the newer signpace that wrote it", format, len(migrations))
+		if format > currentFormat {
+			return fmt.Errorf("it has format %d, and this release reads up to %d; run the newer signpace that wrote it", format, currentFormat)
 		}
 		for _, id := range used {
 			if keyIDs != nil && !slices.Contains(keyIDs, id) {
@@ -51,17 +56,30 @@ func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 					id, strings.Join(keyIDs, ", "))
 			}
 		}
-		for _, migration := range migrations[format:] {
-			if _, err := tx.Exec(ctx, migration); err != nil {
-				return fmt.Errorf("create the tables: %w", err)
-			}
+		if err := applyMigrations(ctx, tx, format); err != nil {
+			return err
 		}
 		if len(keyIDs) > 0 && !slices.Contains(used, keyIDs[0]) {
 			used = append(used, keyIDs[0])
 		}
-		_, err = tx.Exec(ctx, `UPDATE signpace_meta SET format = $1, key_ids = $2`, len(migrations), used)
+		_, err = tx.Exec(ctx, `UPDATE signpace_meta SET format = $1, key_ids = $2`, currentFormat, used)
 		return err
 	})
+}
+
+func applyMigrations(ctx context.Context, tx pgx.Tx, from int) error {
+	if 0 < from && from < currentFormat {
+		// A daemon reads the format only when it starts.
+		if err := excludeDaemons(ctx, tx); err != nil {
+			return fmt.Errorf("upgrade it from format %d to %d, which older releases cannot use: %w", from, currentFormat, err)
+		}
+	}
+	for _, migration := range migrations[from:] {
+		if _, err := tx.Exec(ctx, migration); err != nil {
+			return fmt.Errorf("create or upgrade the tables: %w", err)
+		}
+	}
+	return nil
 }
 
 // UseKey records that tokens may be encrypted with the master key of that ID.

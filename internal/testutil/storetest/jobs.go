@@ -60,6 +60,7 @@ func (s suite) enqueue() {
 	want := scheduler.NewJob(scheduler.Spec{
 		App:        "a",
 		Lane:       scheduler.Lane{Session: "旗舰店", Method: "m", Priority: math.MinInt32},
+		RawMethod:  "m?店=1",
 		Payload:    []byte("{\"b\":1.10,\"a\":7091800003790954036}\x00\xff"),
 		Key:        "订单 1",
 		Digest:     []byte{0, 255},
@@ -112,6 +113,35 @@ func (s suite) jobs() {
 			}
 		}
 	}
+}
+
+func (s suite) rawMethod() {
+	const raw = "GET /orders/7?店=1"
+	ctx := s.Context()
+	lane := scheduler.Lane{Method: "GET /orders/{id}"}
+	j := keyedJob("a", "k", "1")
+	j.Lane = lane
+	j.RawMethod = raw
+	ids := s.add(j, job("a", lane))
+
+	checkEqual(s, "listed by canonical name", s.list(scheduler.Filter{Method: lane.Method}), []scheduler.ID{ids[1], ids[0]})
+	checkEqual(s, "listed by submitted method", s.list(scheduler.Filter{Method: raw}), ids[:1])
+	checkEqual(s, "listed by submitted method and key", s.list(scheduler.Filter{Method: raw, Key: "k"}), ids[:1])
+	checkEqual(s, "listed by another method", s.list(scheduler.Filter{Method: "GET /orders/8"}), nil)
+	page := must(s.db.Jobs(ctx, scheduler.Filter{}))
+	checkEqual(s, "in a list", []string{page.Jobs[0].RawMethod, page.Jobs[1].RawMethod}, []string{"", raw})
+	checkEqual(s, "in a duplicate", must(s.db.Enqueue(ctx, []scheduler.Job{j}))[0].RawMethod, raw)
+
+	claimed := must(s.db.Claim(ctx, "a", map[scheduler.Lane]int{lane: 1}))[0]
+	checkEqual(s, "in a claim", claimed.RawMethod, raw)
+	claimed.State = scheduler.Queued
+	s.noError(s.db.Release(ctx, claimed))
+	s.cancel(ids[0], epoch)
+	checkEqual(s, "after a release and a change", must(s.db.Job(ctx, ids[0])).RawMethod, raw)
+
+	j.Key = ""
+	s.noError(s.db.Fire(ctx, scheduler.Tick{Name: "nightly", App: "a"}, &j))
+	checkEqual(s, "in a scheduled job", must(s.db.Job(ctx, must(s.db.Tick(ctx, "nightly")).LastJob)).RawMethod, raw)
 }
 
 func (s suite) amend() {

@@ -32,6 +32,7 @@ func Run(t *testing.T, open func(t *testing.T) Store) {
 		"Enqueue":       suite.enqueue,
 		"Keys":          suite.keys,
 		"Jobs":          suite.jobs,
+		"RawMethod":     suite.rawMethod,
 		"Amend":         suite.amend,
 		"Tally":         suite.tally,
 		"Prune":         suite.prune,
