@@ -36,8 +36,9 @@ type Call struct {
 	Body   string            `json:"body,omitempty"`   // unless it was a form
 	Files  map[string]int    `json:"files,omitempty"`  // sizes, by parameter
 
-	Refresh bool    `json:"refresh"` // it asked for a refresh
-	Done    bool    `json:"done"`    // it was executed, even if the reply was lost
+	Refresh bool    `json:"refresh"`           // it asked for a refresh
+	Done    bool    `json:"done"`              // it was executed, even if the reply was lost or an error
+	Partial bool    `json:"partial,omitempty"` // only a part of it was executed
 	Refusal Refusal `json:"refusal,omitempty"`
 }
 

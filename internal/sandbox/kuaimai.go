@@ -94,7 +94,8 @@ func kuaimaiTime(req *request) (object, *failure) {
 }
 
 func kuaimaiRefreshSession(req *request) (object, *failure) {
-	renewed := Session{Name: req.session.Name}
+	lifetime := req.renewedLifetime()
+	renewed := Session{Name: req.session.Name, ExpiresAt: req.call.At.Add(lifetime)}
 	if !req.app.RotateTokens {
 		renewed.AccessToken = req.accessToken
 		renewed.RefreshToken = req.refreshToken
@@ -103,7 +104,7 @@ func kuaimaiRefreshSession(req *request) (object, *failure) {
 	return object{{"session", object{
 		{"accessToken", text(renewed.AccessToken)},
 		{"refreshToken", text(renewed.RefreshToken)},
-		{"expiresIn", number(req.app.TokenLife.Seconds())},
+		{"expiresIn", number(lifetime.Seconds())},
 		{"companyId", number(10001)},
 		{"userId", number(20001)},
 	}}}, nil

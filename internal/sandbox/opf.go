@@ -78,12 +78,14 @@ func refuseOPF(req *request, reason Refusal) failure {
 }
 
 func opfFailure(req *request, f *failure) reply {
-	return opfReply(req, "errorResponse", object{
-		{"code", text(f.code)},
-		{"message", text(f.message)},
+	data := object{{"code", text(f.code)}, {"message", text(f.message)}}
+	if f.unmarked && f.subCode == "" {
+		return opfReply(req, "response", data)
+	}
+	return opfReply(req, "errorResponse", slices.Concat(data, object{
 		{"errorCode", text(cmp.Or(f.subCode, "gateway"+opfMark+f.code))},
 		{"errorMessage", text(cmp.Or(f.subMessage, f.message))},
-	})
+	}))
 }
 
 func opfReply(req *request, xmlRoot string, data object) reply {

@@ -69,14 +69,16 @@ type request struct {
 	authCode     string
 	xml          bool
 	simplify     bool
+	qimen        bool // Taobao passes the call on to another app
 
 	// Set by Sandbox.processAndRecord.
-	clock   time.Time // the platform's time on arrival
-	app     *app      // nil if the key is unknown
-	session *session  // the session that has, or had, the token sent
-	latency time.Duration
-	fault   Fault // zero if none applies
-	serial  int
+	clock      time.Time // the platform's time on arrival
+	app        *app      // nil if the key is unknown
+	session    *session  // the session that has, or had, the token sent
+	latency    time.Duration
+	fault      Fault         // zero if none applies
+	dateOffset time.Duration // the error in the reply's Date header
+	serial     int
 }
 
 // traceID is the call's number in the call log.
@@ -92,8 +94,11 @@ func (r *request) refuse(reason Refusal) *failure {
 // failure is a reply other than success.
 type failure struct {
 	refusal    Refusal
-	status     int  // 0 means 200, the status of most platform errors
-	bare       bool // the message is the whole body, as from a proxy
+	status     int    // 0 means 200, the status of most platform errors
+	bare       bool   // the message is the whole body, as from a proxy
+	page       bool   // the message is shown in a web page, as from a firewall
+	unmarked   bool   // it comes from a service behind an OPF gateway
+	inSuccess  object // if set, the reply is a success with this content
 	retryAfter time.Duration
 
 	code, subCode       string

@@ -1,6 +1,9 @@
 package sandbox
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // identify finds the app and the session that a request names, so that the call
 // log has them even when the call is refused.
@@ -46,9 +49,11 @@ func (s *Sandbox) process(req *request) (object, *failure) {
 	if exceeded, ok := app.admit(req); !ok {
 		return nil, exceeded.failure(req)
 	}
-	req.fault = s.takeFault(req.call)
-	if failed := req.fault.apply(req); failed != nil {
-		return nil, failed
+	req.dateOffset = s.takeFault(stageHeader, req.call).Offset
+	req.fault = s.takeFault(stageService, req.call)
+	injected := req.fault.failure(req)
+	if injected != nil && !req.fault.Executed {
+		return nil, injected
 	}
 	hasToken := req.accessToken != "" || req.refreshToken != ""
 	if hasToken && !req.session.accepts(req) {
@@ -56,6 +61,20 @@ func (s *Sandbox) process(req *request) (object, *failure) {
 	}
 	if tooSoon {
 		return nil, req.refuse(RefusedRefresh)
+	}
+	data, failed := execute(req)
+	req.call.Done = failed == nil
+	return data, cmp.Or(failed, injected)
+}
+
+// execute carries out a call that has passed all checks.
+func execute(req *request) (object, *failure) {
+	if req.fault.Kind == FaultFailed {
+		return nil, req.fault.failedInside(req)
+	}
+	if req.fault.Kind == FaultPartial {
+		req.call.Partial = true
+		return partlyDone(req), nil
 	}
 	if run, ok := req.platform.methods[req.call.Method]; ok {
 		return run(req)

@@ -9,6 +9,9 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/simplifiedchinese"
 )
 
 // reply is an encoded response body.
@@ -34,16 +37,35 @@ func writeFailure(w http.ResponseWriter, req *request, f *failure) {
 		w.Header().Set("Retry-After", strconv.Itoa(ceilSeconds(f.retryAfter)))
 	}
 	status := cmp.Or(f.status, http.StatusOK)
-	if f.bare {
-		writeReply(w, req.http, status, reply{"text/plain;charset=UTF-8", []byte(cmp.Or(f.message, http.StatusText(status)))})
-		return
+	var out reply
+	switch {
+	case f.bare:
+		out = reply{"text/plain;charset=UTF-8", []byte(cmp.Or(f.message, http.StatusText(status)))}
+	case f.page:
+		out = webPage(status, f.message)
+	case f.inSuccess != nil:
+		out = req.platform.success(req, f.inSuccess)
+	default:
+		out = req.platform.failure(req, f)
 	}
-	writeReply(w, req.http, status, req.platform.failure(req, f))
+	writeReply(w, req, status, out)
 }
 
-func writeReply(w http.ResponseWriter, r *http.Request, status int, out reply) {
+// inGBK converts a reply from UTF-8. A character that GBK lacks is replaced.
+func (r reply) inGBK() reply {
+	body := bytes.Replace(r.body, []byte(`encoding="utf-8"`), []byte(`encoding="GBK"`), 1)
+	encoder := encoding.ReplaceUnsupported(simplifiedchinese.GBK.NewEncoder())
+	body, _ = encoder.Bytes(body)                                         // with replacement, it cannot fail
+	body = bytes.ReplaceAll(body, []byte{encoding.ASCIISub}, []byte("?")) // JSON and XML allow no control character
+	return reply{strings.Replace(r.contentType, "UTF-8", "GBK", 1), body}
+}
+
+func writeReply(w http.ResponseWriter, req *request, status int, out reply) {
+	if req.fault.GBK {
+		out = out.inGBK()
+	}
 	w.Header().Set("Content-Type", out.contentType)
-	if acceptsGzip(r) {
+	if acceptsGzip(req.http) {
 		w.Header().Set("Content-Encoding", "gzip")
 		out.body = gzipped(out.body)
 	}

@@ -8,8 +8,10 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"math/rand/v2"
 	"net/http"
 	"strings"
 	"sync"
@@ -33,7 +35,7 @@ type Sandbox struct {
 
 	mu        sync.Mutex // guards the fields below and all that they point to
 	apps      map[appID]*app
-	faults    []*Fault
+	faults    []*queuedFault
 	callLog   callLog
 	observers []func(Call)
 }
@@ -62,8 +64,19 @@ func (s *Sandbox) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case p != nil && (p.rest || below == ""):
 		s.serveCall(w, &request{http: r, platform: p, path: "/" + below, call: Call{Platform: name}})
 	default:
-		http.Error(w, "no platform has this path; use /kuaimai, /taobao, /opf, /bool/PATH or /yihuitong/PATH", http.StatusNotFound)
+		s.serveUnknownPath(w, &request{http: r, call: Call{Platform: name}})
 	}
+}
+
+func (s *Sandbox) serveUnknownPath(w http.ResponseWriter, req *request) {
+	s.mu.Lock()
+	req.fault = s.takeFault(stageFirewall, req.call)
+	s.mu.Unlock()
+	if outage := req.fault.failure(req); outage != nil {
+		writeFailure(w, req, outage)
+		return
+	}
+	http.Error(w, "no platform has this path; use /kuaimai, /taobao, /opf, /bool/PATH or /yihuitong/PATH", http.StatusNotFound)
 }
 
 func (s *Sandbox) serveCall(w http.ResponseWriter, req *request) {
@@ -81,9 +94,10 @@ func (s *Sandbox) serveCall(w http.ResponseWriter, req *request) {
 		failed = req.platform.parse(req)
 	}
 
+	ctx := req.http.Context()
+	sleep(ctx, s.inboundDelay(req))
 	data, failed := s.processAndRecord(req, failed)
 
-	ctx := req.http.Context()
 	sleep(ctx, req.latency)
 	switch {
 	case req.fault.Kind == FaultHang && req.fault.Duration == 0:
@@ -94,16 +108,28 @@ func (s *Sandbox) serveCall(w http.ResponseWriter, req *request) {
 		panic(http.ErrAbortHandler) // net/http's way to close a connection
 	}
 
-	w.Header().Set("Date", time.Now().Add(s.clockOffset()).UTC().Format(http.TimeFormat))
+	w.Header().Set("Date", time.Now().Add(s.clockOffset()+req.dateOffset).UTC().Format(http.TimeFormat))
 	if failed != nil {
 		writeFailure(w, req, failed)
 		return
 	}
-	writeReply(w, req.http, http.StatusOK, req.platform.success(req, data))
+	writeReply(w, req, http.StatusOK, req.platform.success(req, data))
+}
+
+// inboundDelay returns the time that a request takes to reach the platform.
+func (s *Sandbox) inboundDelay(req *request) time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.identify(req)
+	delay := s.takeFault(stageNetwork, req.call)
+	if delay.Jitter == 0 {
+		return delay.Duration
+	}
+	return delay.Duration + rand.N(delay.Jitter)
 }
 
 // processAndRecord processes a call, logs it and passes it to the observers. A call
-// that the parser found malformed is not processed.
+// that meets an outage, or that the parser found malformed, is not processed.
 func (s *Sandbox) processAndRecord(req *request, malformed *failure) (object, *failure) {
 	s.callMu.Lock()
 	defer s.callMu.Unlock()
@@ -113,14 +139,14 @@ func (s *Sandbox) processAndRecord(req *request, malformed *failure) (object, *f
 	req.clock = req.call.At.Add(s.clockOffset())
 	s.identify(req)
 	var data object
-	failed := malformed
+	req.fault = s.takeFault(stageFirewall, req.call)
+	failed := cmp.Or(req.fault.failure(req), malformed)
 	if failed == nil {
 		data, failed = s.process(req)
 	}
-	if failed != nil {
+	if !req.call.Done {
 		req.call.Refusal = failed.refusal
 	}
-	req.call.Done = failed == nil
 	req.serial = s.callLog.add(req.call)
 	observers := s.observers
 	s.mu.Unlock()

@@ -38,16 +38,24 @@ type (
 		VisibleAt time.Time `json:"visible_at,omitzero"`
 	}
 	faultBody struct {
-		Platform string    `json:"platform"`
-		Key      string    `json:"key"`
-		Method   string    `json:"method"`
-		Kind     FaultKind `json:"kind"`
-		Code     string    `json:"code"`
-		SubCode  string    `json:"sub_code"`
-		Message  string    `json:"message"`
-		Status   int       `json:"status"`
-		Duration duration  `json:"duration"`
-		Times    int       `json:"times"`
+		Platform string            `json:"platform"`
+		Key      string            `json:"key"`
+		Method   string            `json:"method"`
+		Session  string            `json:"session"`
+		Params   map[string]string `json:"params"`
+		Kind     FaultKind         `json:"kind"`
+		Code     string            `json:"code"`
+		SubCode  string            `json:"sub_code"`
+		Message  string            `json:"message"`
+		Field    string            `json:"field"`
+		Status   int               `json:"status"`
+		Duration duration          `json:"duration"`
+		Jitter   duration          `json:"jitter"`
+		Offset   duration          `json:"offset"`
+		Executed bool              `json:"executed"`
+		Unmarked bool              `json:"unmarked"`
+		GBK      bool              `json:"gbk"`
+		Times    int               `json:"times"`
 	}
 	clockBody struct {
 		Offset *duration `json:"offset"`
@@ -96,12 +104,20 @@ func (b faultBody) fault() Fault {
 		Platform: b.Platform,
 		Key:      b.Key,
 		Method:   b.Method,
+		Session:  b.Session,
+		Params:   b.Params,
 		Kind:     b.Kind,
 		Code:     b.Code,
 		SubCode:  b.SubCode,
 		Message:  b.Message,
+		Field:    b.Field,
 		Status:   b.Status,
 		Duration: b.Duration.Duration,
+		Jitter:   b.Jitter.Duration,
+		Offset:   b.Offset.Duration,
+		Executed: b.Executed,
+		Unmarked: b.Unmarked,
+		GBK:      b.GBK,
 		Times:    b.Times,
 	}
 }

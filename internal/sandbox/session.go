@@ -114,6 +114,14 @@ func (a *app) grant(settings Session, now time.Time) Session {
 	return settings
 }
 
+// renewedLifetime returns how long a session lives once this call has refreshed it.
+func (r *request) renewedLifetime() time.Duration {
+	if r.fault.Kind == FaultSameExpiry {
+		return r.session.ExpiresAt.Sub(r.call.At)
+	}
+	return r.app.TokenLife
+}
+
 // accepts reports whether the session is valid and the request's tokens are its
 // current ones. A nil session accepts nothing.
 func (s *session) accepts(req *request) bool {

@@ -3,6 +3,7 @@ package sandbox
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -44,7 +45,8 @@ func parseTaobao(req *request) *failure {
 	req.signedWith = routerSignature(params.take("sign_method"), signedText, signature)
 	req.signedAt = parseRouterTime(timestamp)
 	delete(params, "partner_id")
-	delete(params, "target_app_key")
+	ownMethod := req.platform.methods[call.Method] != nil || req.platform.lists[call.Method] != nil
+	req.qimen = params.take("target_app_key") != "" && !ownMethod
 
 	// Taobao publishes no full list of the methods that need a session, so a session
 	// is checked only when it is sent. The token methods ignore it.
@@ -127,6 +129,8 @@ func taobaoSuccess(req *request, data object) reply {
 	data = append(data, field{"request_id", text(req.traceID())})
 	root := strings.ReplaceAll(strings.TrimPrefix(req.call.Method, "taobao."), ".", "_") + "_response"
 	switch {
+	case req.qimen:
+		return qimenReply(req, data)
 	case req.xml:
 		return xmlReply(root, data)
 	case req.simplify:
@@ -134,6 +138,17 @@ func taobaoSuccess(req *request, data object) reply {
 	default:
 		return jsonReply(object{{root, data}}, dialect{rawBreaks: true, wrapLists: true})
 	}
+}
+
+// qimenReply is the envelope of a call through Qimen. Simplify does not change it.
+func qimenReply(req *request, data object) reply {
+	if data[0].name != "flag" {
+		data = slices.Concat(object{{"flag", text("success")}, {"code", text("0")}}, data)
+	}
+	if req.xml {
+		return xmlReply("response", data)
+	}
+	return jsonReply(object{{"response", data}}, dialect{})
 }
 
 func taobaoFailure(req *request, f *failure) reply {
@@ -171,9 +186,10 @@ func taobaoRefreshSession(req *request) (object, *failure) {
 
 // taobaoTokens gives a session new tokens, and reports them as JSON within a string.
 func taobaoTokens(req *request, name string) object {
-	granted := req.app.grant(Session{Name: name}, req.call.At)
-	lifetime := number(req.app.TokenLife.Seconds())
-	end := number(req.clock.Add(req.app.TokenLife).UnixMilli())
+	remaining := req.renewedLifetime()
+	granted := req.app.grant(Session{Name: name, ExpiresAt: req.call.At.Add(remaining)}, req.call.At)
+	lifetime := number(remaining.Seconds())
+	end := number(req.clock.Add(remaining).UnixMilli())
 	result := object{
 		{"access_token", text(granted.AccessToken)},
 		{"refresh_token", text(granted.RefreshToken)},
