@@ -8,7 +8,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"maps"
 	"os"
 	"strings"
 	"sync"
@@ -28,6 +27,8 @@ import (
 // queryTimeout limits every operation, so that a database that becomes unreachable
 // without closing its connections blocks nothing forever.
 const queryTimeout = 30 * time.Second
+
+const connectTimeout = 5 * time.Second
 
 // A Store is one daemon's view of the database. It is safe for concurrent use.
 type Store struct {
@@ -87,23 +88,10 @@ func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
 		epochs:        map[string]int64{},
 		watchers:      map[string]func(scheduler.News){},
 	}
-	maps.Copy(cfg.ConnConfig.RuntimeParams, map[string]string{
-		"application_name":              "signpace " + s.name,
-		"default_transaction_isolation": "read committed",
-		// A daemon that freezes or disconnects in a transaction must not keep its locks.
-		"idle_in_transaction_session_timeout": "5s",
-		"tcp_user_timeout":                    "10s",
-		// Every query has its index, and a queue's statistics are always stale.
-		"enable_seqscan":    "off",
-		"enable_bitmapscan": "off",
-		"enable_hashjoin":   "off",
-		"enable_mergejoin":  "off",
-		"jit":               "off",
-		// A plan that was cached while the queue was short would read the whole queue.
-		"plan_cache_mode": "force_custom_plan",
-	})
+	cfg.ConnConfig.RuntimeParams["application_name"] = "signpace " + s.name
+	cfg.ConnConfig.AfterConnect = configureSession
 	if cfg.ConnConfig.ConnectTimeout == 0 {
-		cfg.ConnConfig.ConnectTimeout = 5 * time.Second
+		cfg.ConnConfig.ConnectTimeout = connectTimeout
 	}
 	if !strings.Contains(url, "pool_max_conns") {
 		cfg.MaxConns = 10
