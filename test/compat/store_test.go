@@ -22,8 +22,10 @@ import (
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
+const stores = "../../testdata/stores/"
+
 // newestStore holds a store of the current format. The older stores never change.
-const newestStore = "../../testdata/stores/format-1"
+const newestStore = stores + "format-1"
 
 // The stores are written ten minutes after the start of fake time, and read after that.
 const writtenAt = 10 * time.Minute
@@ -150,7 +152,7 @@ func TestReleasedStoresOpenIntact(t *testing.T) {
 	if _, err := os.Stat(newestStore); err != nil && *update {
 		synctest.Test(t, writeNewest)
 	}
-	folders, _ := filepath.Glob(filepath.Join(filepath.Dir(newestStore), "*"))
+	folders, _ := filepath.Glob(stores + "format-*")
 	if len(folders) == 0 {
 		t.Fatal("there are no stores")
 	}
@@ -159,23 +161,30 @@ func TestReleasedStoresOpenIntact(t *testing.T) {
 	}
 }
 
+// readStore returns the bbolt file that is kept in a folder.
+func readStore(t *testing.T, folder string) []byte {
+	zipped, err := os.ReadFile(filepath.Join(folder, "signpace.db.gz"))
+	check(t, err)
+	zip, err := gzip.NewReader(bytes.NewReader(zipped))
+	check(t, err)
+	store, err := io.ReadAll(zip)
+	check(t, err)
+	return store
+}
+
 func checkOpensIntact(t *testing.T, folder string) {
 	read := func(name string) []byte {
 		data, err := os.ReadFile(filepath.Join(folder, name))
 		check(t, err)
 		return data
 	}
-	zip, err := gzip.NewReader(bytes.NewReader(read("signpace.db.gz")))
-	check(t, err)
-	store, err := io.ReadAll(zip)
-	check(t, err)
 	var want contents
 	check(t, json.Unmarshal(read("contents.json"), &want))
 
 	env := daemontest.New(t, toml)
 	env.Stop()
 	env.Advance(writtenAt)
-	check(t, os.WriteFile(env.StorePath(), store, 0o600))
+	check(t, os.WriteFile(env.StorePath(), readStore(t, folder), 0o600))
 	check(t, os.WriteFile(filepath.Join(env.Dir, "data", "master.key"), read("test-only.key"), 0o600))
 	env.Sandbox.AddSession(session)
 	env.Start()
