@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -15,17 +16,19 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
 	"github.com/signpace/signpace/internal/util/jsonutil"
+	"github.com/signpace/signpace/scheduler"
 )
 
 const stores = "../../testdata/stores/"
 
 // newestStore holds a store of the current format. The older stores never change.
-const newestStore = stores + "format-1"
+const newestStore = stores + "format-2"
 
 // The stores are written ten minutes after the start of fake time, and read after that.
 const writtenAt = 10 * time.Minute
@@ -53,6 +56,14 @@ to = "jsonl:out"
 	}
 )
 
+// optionalFields is a job with every optional field of format 2. It is written and read
+// without the API, which does not show every field.
+var optionalFields = scheduler.Spec{
+	App:       "retired",
+	Lane:      scheduler.Lane{Method: "GET /orders/{id}"},
+	RawMethod: "GET /orders/7?店=1",
+}
+
 func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -73,7 +84,9 @@ func readContents(t *testing.T, env *daemontest.Env) (result contents) {
 	env.Advance(0)
 	status := env.Status()
 	for _, job := range daemontest.Must[apitypes.Jobs](env, "GET /v1/jobs", "").Jobs {
-		result.Jobs = append(result.Jobs, env.Job(job.ID))
+		if job.App != optionalFields.App {
+			result.Jobs = append(result.Jobs, env.Job(job.ID))
+		}
 	}
 	for _, app := range status.Apps {
 		result.Apps = append(result.Apps, fmt.Sprint(app.Name, " ", app.State, " ", app.Reason, " ", app.LearnedRate, " ",
@@ -130,6 +143,11 @@ func populate(env *daemontest.Env) {
 
 func writeNewest(t *testing.T) {
 	env := daemontest.New(t, toml)
+	env.Stop()
+	db := openFile(t, env.StorePath())
+	_, err := db.Enqueue(t.Context(), []scheduler.Job{scheduler.NewJob(optionalFields, time.Now())})
+	check(t, errors.Join(err, db.Close()))
+	env.Start()
 	populate(env)
 	store, err := os.ReadFile(env.StorePath())
 	check(t, err)
@@ -206,6 +224,14 @@ func checkOpensIntact(t *testing.T, folder string) {
 	pages := env.Calls(func(c sandbox.Call) bool { return c.Method == "erp.trade.list.query" })
 	if len(writes) != 2 || len(pages) != 1 || pages[0].Params["startTime"] < "2000-01-01 07:50" {
 		t.Errorf("writes %+v\npages %+v", writes, pages)
+	}
+}
+
+func TestFormat2KeepsOptionalFields(t *testing.T) {
+	job, err := openFile(t, copyOfStore(t, "format-2")).Job(t.Context(), 1)
+	check(t, err)
+	if diff := cmp.Diff(optionalFields, job.Spec, cmpopts.EquateEmpty()); diff != "" {
+		t.Errorf("the job (-stored +read):\n%s", diff)
 	}
 }
 

@@ -22,10 +22,10 @@ import (
 	"github.com/signpace/signpace/storage"
 )
 
-// copyOfFormat1 returns the path of a new copy of the released bbolt store.
-func copyOfFormat1(t *testing.T) string {
+// copyOfStore returns the path of a new copy of a kept bbolt store.
+func copyOfStore(t *testing.T, name string) string {
 	path := filepath.Join(t.TempDir(), "signpace.db")
-	check(t, os.WriteFile(path, readStore(t, stores+"format-1"), 0o600))
+	check(t, os.WriteFile(path, readStore(t, stores+name), 0o600))
 	return path
 }
 
@@ -49,7 +49,7 @@ func fileFormat(t *testing.T, path string) (format string) {
 }
 
 func TestOpeningFormat1MigratesIt(t *testing.T) {
-	path := copyOfFormat1(t)
+	path := copyOfStore(t, "format-1")
 	check(t, openFile(t, path).Close())
 	if got := fileFormat(t, path); got != "2" {
 		t.Errorf("the store has format %s, so an older release would open it", got)
@@ -57,7 +57,7 @@ func TestOpeningFormat1MigratesIt(t *testing.T) {
 }
 
 func TestBackupOfFormat1Restores(t *testing.T) {
-	backup := copyOfFormat1(t)
+	backup := copyOfStore(t, "format-1")
 	restored := filepath.Join(t.TempDir(), "signpace.db")
 	check(t, storage.Verify(backup, nil))
 	check(t, storage.Restore(backup, restored, "", storage.Options{}, func(*storage.DB) error { return nil }))
@@ -139,7 +139,7 @@ func TestSchema1OpensIntact(t *testing.T) {
 	if queryText(t, db, rowVersions) != before {
 		t.Error("the migration rewrote the jobs")
 	}
-	file := openFile(t, copyOfFormat1(t))
+	file := openFile(t, copyOfStore(t, "format-1"))
 	wantSameRecords(t, file, store)
 
 	wantTally, err := file.Tally(t.Context())
@@ -200,7 +200,7 @@ func TestInterruptedMigrationOfSchema1ChangesNothing(t *testing.T) {
 		t.Fatal("the migration was not interrupted")
 	}
 	execute(t, db, `DROP TRIGGER disconnect ON signpace_meta; SELECT signpace_fence('erp', 1)`)
-	wantSameRecords(t, openFile(t, copyOfFormat1(t)), openDatabase(t, url))
+	wantSameRecords(t, openFile(t, copyOfStore(t, "format-1")), openDatabase(t, url))
 }
 
 func TestCopyKeepsTheMethodAsSubmitted(t *testing.T) {
