@@ -47,6 +47,8 @@ func (h *Hold) Error() string {
 		return fmt.Sprintf("%s has spent its daily quota; it resets at 00:00 GMT+8, in %s", who, left)
 	case Paused:
 		return "the app is paused; resume it first"
+	case Rationed:
+		return "the platform does not answer, so the app's circuit breaker is open; calls resume when it answers"
 	default:
 		return fmt.Sprintf("%s is at its rate; the next call may go in %s", who, left)
 	}

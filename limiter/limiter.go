@@ -7,6 +7,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -134,6 +136,26 @@ func (l *Limiter) SetPause(ctx context.Context, p *Pause) error {
 	l.admit()
 	l.mu.Unlock()
 	return l.save(ctx)
+}
+
+// LiftHolds ends the holds that the platform caused: the bans of the app and its
+// methods, and the spent quotas of the app and its sessions. It returns the sessions
+// that were held. The count against DailyQuota, learned rates and a pause all stay.
+// The change applies at once, even if it cannot be stored.
+func (l *Limiter) LiftHolds(ctx context.Context) (sessions []string, err error) {
+	l.mu.Lock()
+	now := time.Now()
+	l.app.liftBan(now)
+	for _, method := range l.methods {
+		method.liftBan(now)
+	}
+	sessions = slices.Sorted(maps.Keys(l.quota.sessions))
+	l.quota.sessions = nil
+	l.quota.spent = false
+	l.admit()
+	l.eased.Notify()
+	l.mu.Unlock()
+	return sessions, l.save(ctx)
 }
 
 // Unrationed removes the limit that Limiter.Ration set.

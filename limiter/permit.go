@@ -12,7 +12,7 @@ type Permit struct {
 	limiter *Limiter
 	req     Request
 	method  *scopeLimiter // nil when the method has no limits of its own
-	day     int64
+	resets  int           // of the quota, when the call was counted
 	sentAt  time.Time
 }
 
@@ -124,10 +124,12 @@ func (p *Permit) Throttled(ctx context.Context, scope Scope, wait time.Duration)
 	p.end(func(now time.Time) {
 		p.markSent(now)
 		throttled := p.limiter.app
+		var appRate Rate
 		if scope == Method {
+			appRate = p.limiter.app.rate()
 			throttled = p.limiter.method(p.req.Method, now)
 		}
-		throttled.onThrottled(wait, p.sentAt, now)
+		throttled.onThrottled(wait, appRate, p.sentAt, now)
 	})
 	return p.limiter.save(ctx)
 }
@@ -140,7 +142,7 @@ func (p *Permit) QuotaSpent(ctx context.Context, scope Scope) error {
 		quota := &p.limiter.quota
 		quota.advance(p.limiter.cfg.Now())
 		switch {
-		case quota.day != p.day:
+		case quota.resets != p.resets:
 			// The refusal is about a day that has ended.
 		case scope == Session && p.req.Session != "":
 			if quota.sessions == nil {
@@ -163,7 +165,7 @@ func (p *Permit) Cancel() {
 			p.method.pacer.refund(now)
 			p.limiter.eased.Notify()
 		}
-		p.limiter.quota.refund(p.day)
+		p.limiter.quota.refund(p.resets)
 	})
 }
 
@@ -173,6 +175,6 @@ func (p *Permit) Cancel() {
 func (p *Permit) Undelivered() {
 	p.end(func(now time.Time) {
 		p.markSent(now)
-		p.limiter.quota.refund(p.day)
+		p.limiter.quota.refund(p.resets)
 	})
 }

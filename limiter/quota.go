@@ -10,43 +10,93 @@ const (
 	// A call admitted this close to the day's end may arrive in the next day,
 	// and is counted in both.
 	dayEndMargin = 10 * time.Second
+	// A clock that jumps by less than this is taken to be in the same day as before.
+	largeJump = time.Hour
 )
 
-// A quota counts one day's calls, by the platform's clock.
+// A quota counts one day's calls, by the platform's clock. That clock can jump, and
+// either reading may be the wrong one. So the count is reset only when the day has
+// ended both by the current clock and by the clock at the start of the count.
 type quota struct {
 	day      int64 // since the Unix epoch
+	resets   int   // identifies the count, because a jump of the clock can change day
 	used     int
-	late     int             // the part of used made within dayEndMargin
+	late     int             // the part of used that may belong to the next day
 	stored   int             // the count that the store holds for this day
 	spent    bool            // the platform said so, whatever the count
 	sessions map[string]bool // the sessions whose own quota is spent
+
+	clock     time.Time // the last reading of the platform's clock
+	readAt    time.Time // when clock was read; monotonic
+	keepUntil time.Time // the day's end by the clock at the start of the count; monotonic
 }
 
-// advance moves to the day of now, and returns the time left in that day.
-func (q *quota) advance(now time.Time) time.Duration {
-	sinceEpoch := time.Duration(now.UnixNano()) + dayShift
-	today := int64(sinceEpoch / day)
-	switch {
-	case today == q.day+1:
-		*q = quota{day: today, used: q.late}
-	case today > q.day:
-		*q = quota{day: today}
-	case today < q.day:
-		// The clock was corrected backwards; the calls were still made.
-		q.day = today
+func dayOf(clock time.Time) int64 { return clock.Add(dayShift).Unix() / int64(day/time.Second) }
+
+// leftByClock returns the time from the last reading to the end of the counted day.
+func (q *quota) leftByClock() time.Duration {
+	end := time.Unix((q.day+1)*int64(day/time.Second), 0).Add(-dayShift)
+	return end.Sub(q.clock)
+}
+
+// advance takes a reading of the platform's clock, and resets the count if its day
+// has ended. It returns the time until the next reset.
+func (q *quota) advance(clock time.Time) time.Duration {
+	now := time.Now()
+	q.follow(clock.Round(0), now)
+	if today := dayOf(clock); today > q.day && !now.Before(q.keepUntil) {
+		next := quota{day: today, resets: q.resets + 1, clock: q.clock, readAt: now}
+		if today == q.day+1 {
+			next.used = q.late
+		}
+		*q = next
+		q.keepUntil = now.Add(q.leftByClock())
 	}
-	return day - sinceEpoch%day
+	return max(q.leftByClock(), q.keepUntil.Sub(now))
 }
 
-func (q *quota) take(left time.Duration) {
+// follow records a reading. After a large jump, it moves the count to the day that
+// the clock now shows, because the calls were still made.
+func (q *quota) follow(clock, now time.Time) {
+	first := q.readAt.IsZero()
+	expected := q.clock.Add(now.Sub(q.readAt))
+	q.clock = clock
+	q.readAt = now
+	switch {
+	case first:
+		if q.leftByClock() >= day+largeJump {
+			q.day = dayOf(clock)
+		}
+		if q.keepUntil.IsZero() {
+			q.keepUntil = now.Add(max(q.leftByClock(), 0))
+		}
+	case clock.Sub(expected).Abs() >= largeJump:
+		q.day += dayOf(clock) - dayOf(expected)
+		q.stored = 0 // the store has the count under another day
+	}
+}
+
+// extension returns how long the count is still kept, if that is clearly longer
+// than the clock says. Otherwise it returns 0.
+func (q *quota) extension(now time.Time) time.Duration {
+	if !q.readAt.IsZero() && q.keepUntil.Sub(q.readAt)-dayEndMargin <= q.leftByClock() {
+		return 0
+	}
+	return max(q.keepUntil.Sub(now), 0)
+}
+
+// take counts a call made at the given reading of the platform's clock.
+func (q *quota) take(clock time.Time) {
+	q.advance(clock)
 	q.used++
-	if left <= dayEndMargin {
+	if q.leftByClock() <= dayEndMargin {
 		q.late++
 	}
 }
 
-func (q *quota) refund(day int64) {
-	if q.day == day {
+// refund takes back a call, unless the count has been reset since.
+func (q *quota) refund(resets int) {
+	if q.resets == resets {
 		q.used--
 		q.late = min(q.late, q.used)
 	}

@@ -49,6 +49,11 @@ func (r Rate) String() string {
 	return strconv.Itoa(r.Calls) + "/" + r.Per.String()
 }
 
+// below reports whether r allows fewer calls than other.
+func (r Rate) below(other Rate) bool {
+	return r.Calls > 0 && (other.Calls == 0 || r.PerSecond() < other.PerSecond())
+}
+
 // PerSecond returns the calls allowed in a second on average, or 0 if unlimited.
 func (r Rate) PerSecond() float64 {
 	if r.Calls == 0 {

@@ -1,6 +1,7 @@
 package limiter
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/signpace/signpace/internal/util/retry"
@@ -32,6 +33,11 @@ type scopeLimiter struct {
 	resumeAt    time.Time // calls made before a restart may count until then
 	bannedUntil time.Time
 
+	learned Rate // the lower rate in force, or zero
+	// inherited is the app's rate when a method was slowed from it, or zero. The
+	// learned rate then has its unit, and ends when it has grown to it.
+	inherited Rate
+
 	refusals      int       // consecutive throttled calls
 	slowedAt      time.Time // calls sent before this time say nothing about the new rate
 	increaseAt    time.Time // when a higher rate may be tried
@@ -49,30 +55,32 @@ func (s *scopeLimiter) rate() Rate {
 	if s.pacer.limit == 0 {
 		return Rate{}
 	}
-	if s.limits.Rate.Calls == 0 {
-		return Rate{Calls: s.pacer.limit, Per: time.Second}
-	}
-	return Rate{Calls: s.pacer.limit, Per: s.limits.Rate.Per}
+	return cmp.Or(s.learned, s.limits.Rate)
 }
 
-func (s *scopeLimiter) slowed() bool { return s.pacer.limit != s.limits.Rate.Calls }
+func (s *scopeLimiter) slowed() bool { return s.learned.Calls > 0 }
 
+// setLimit sets the learned rate, or ends it if calls has reached the ceiling.
 func (s *scopeLimiter) setLimit(calls int, now time.Time) {
-	ceiling := s.limits.Rate.Calls
-	if ceiling == 0 {
-		ceiling = maxLearnedLimit
+	ceiling := cmp.Or(s.inherited, s.limits.Rate)
+	if ceiling.Calls == 0 {
+		ceiling = Rate{Calls: maxLearnedLimit, Per: time.Second}
 	}
-	rate := s.limits.Rate
-	if calls < ceiling {
-		rate.Calls = max(1, calls)
+	calls = max(1, calls)
+	s.learned = Rate{}
+	if calls < ceiling.Calls {
+		s.learned = Rate{Calls: calls, Per: ceiling.Per}
 	}
-	s.pacer.set(rate, now)
+	s.pacer.set(cmp.Or(s.learned, s.limits.Rate), now)
 	s.saturated = false
 }
 
 func (s *scopeLimiter) configure(limits Limits, now time.Time) {
 	if limits.Rate != s.limits.Rate {
 		s.pacer.set(limits.Rate, now)
+		s.learned = Rate{}
+		s.inherited = Rate{}
+		s.lastGoodLimit = 0
 	}
 	s.limits = limits
 }
@@ -102,14 +110,15 @@ func (s *scopeLimiter) take(now time.Time) {
 
 // onThrottled bans the scope and lowers its rate, after the platform throttled a
 // call sent at sentAt. retryAfter is the wait that the platform named, or 0.
-func (s *scopeLimiter) onThrottled(retryAfter time.Duration, sentAt, now time.Time) {
+// For a method, appRate is the app's current rate.
+func (s *scopeLimiter) onThrottled(retryAfter time.Duration, appRate Rate, sentAt, now time.Time) {
 	ban := retryAfter
 	if sentAt.After(s.slowedAt) {
 		if ban == 0 {
 			ban = banBackoff.Delay(s.refusals + 1)
 		}
 		s.refusals++
-		s.decreaseRate(now)
+		s.decreaseRate(appRate, now)
 		stablePeriod := min(max(stableFactor*ban, minStablePeriod), maxStablePeriod)
 		s.increaseAt = now.Add(ban + stablePeriod)
 	}
@@ -118,11 +127,34 @@ func (s *scopeLimiter) onThrottled(retryAfter time.Duration, sentAt, now time.Ti
 	}
 }
 
-func (s *scopeLimiter) decreaseRate(now time.Time) {
+// liftBan ends the ban. The stable period that was to follow it starts now.
+func (s *scopeLimiter) liftBan(now time.Time) {
+	if left := s.bannedUntil.Sub(now); left > 0 {
+		s.increaseAt = s.increaseAt.Add(-left)
+		s.bannedUntil = now
+	}
+}
+
+func (s *scopeLimiter) decreaseRate(appRate Rate, now time.Time) {
 	// The calls accepted in the last window are the best estimate of the platform's
 	// limit. With little traffic that estimate is too low, so at most halve the rate.
 	accepted := s.pacer.recent(now) - 1
 	current := s.pacer.limit
+	inherited := s.inherited
+	switch {
+	case appRate.below(s.rate()):
+		if appRate.Per != cmp.Or(s.rate().Per, time.Second) {
+			accepted = 0 // counted in a window of another length
+		}
+		current = appRate.Calls
+		inherited = appRate
+	case !s.slowed():
+		inherited = Rate{}
+	}
+	if inherited != s.inherited {
+		s.inherited = inherited
+		s.lastGoodLimit = 0 // it belongs to another rate
+	}
 	if current == 0 {
 		current = min(max(2*accepted, minAssumedLimit), maxLearnedLimit)
 	}

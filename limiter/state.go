@@ -32,6 +32,7 @@ type state struct {
 	App           scopeState            `json:"app"`
 	Methods       map[string]scopeState `json:"methods,omitempty"`
 	Day           int64                 `json:"day"`
+	DayExtension  time.Duration         `json:"day_extension,omitempty"` // see quota.extension
 	Used          int                   `json:"used"`
 	Late          int                   `json:"late,omitempty"`
 	Spent         bool                  `json:"spent,omitempty"`
@@ -40,11 +41,12 @@ type state struct {
 }
 
 type scopeState struct {
-	Ban     time.Duration `json:"ban,omitempty"`
-	Wait    time.Duration `json:"wait,omitempty"`   // for the next call at a slow rate
-	Unsent  bool          `json:"unsent,omitempty"` // Wait starts only when the call has been sent
-	Learned int           `json:"learned,omitempty"`
-	Of      string        `json:"of,omitempty"` // the configured rate that Wait and Learned belong to
+	Ban       time.Duration `json:"ban,omitempty"`
+	Wait      time.Duration `json:"wait,omitempty"`   // for the next call at a slow rate
+	Unsent    bool          `json:"unsent,omitempty"` // Wait starts only when the call has been sent
+	Learned   int           `json:"learned,omitempty"`
+	Inherited Rate          `json:"inherited,omitzero"` // the app's rate that Learned was lowered from
+	Of        string        `json:"of,omitempty"`       // the configured rate that Wait and Learned belong to
 }
 
 func (s *scopeLimiter) state(now time.Time) scopeState {
@@ -55,6 +57,7 @@ func (s *scopeLimiter) state(now time.Time) scopeState {
 	}
 	if s.slowed() {
 		saved.Learned = s.pacer.limit
+		saved.Inherited = s.inherited
 	}
 	if saved.Wait > 0 || saved.Learned > 0 {
 		saved.Of = s.limits.Rate.String()
@@ -67,6 +70,7 @@ func (s *scopeLimiter) restore(saved scopeState, age time.Duration, now time.Tim
 	if saved.Of != s.limits.Rate.String() {
 		saved.Wait = min(saved.Wait, s.pacer.interval())
 	} else if saved.Learned > 0 {
+		s.inherited = saved.Inherited
 		s.setLimit(saved.Learned, now)
 		s.increaseAt = now.Add(minStablePeriod)
 	}
@@ -99,6 +103,9 @@ func (l *Limiter) restore(data []byte, age time.Duration) error {
 		spent:    saved.Spent,
 		sessions: map[string]bool{},
 	}
+	if saved.DayExtension > 0 {
+		l.quota.keepUntil = now.Add(saved.DayExtension - age)
+	}
 	for _, name := range saved.SpentSessions {
 		l.quota.sessions[name] = true
 	}
@@ -113,6 +120,7 @@ func (l *Limiter) snapshot(used int) state {
 		Methods:       map[string]scopeState{},
 		Pause:         l.pause,
 		Day:           l.quota.day,
+		DayExtension:  l.quota.extension(now),
 		Used:          used,
 		Late:          l.quota.late,
 		Spent:         l.quota.spent,

@@ -178,8 +178,8 @@ func (l *Limiter) grant(req Request, now time.Time) *Permit {
 		l.unboundLeft--
 	}
 	l.app.take(now)
-	l.quota.take(l.quota.advance(l.cfg.Now()))
-	p := &Permit{limiter: l, day: l.quota.day}
+	l.quota.take(l.cfg.Now())
+	p := &Permit{limiter: l, resets: l.quota.resets}
 	p.bind(req, now)
 	return p
 }

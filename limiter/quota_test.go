@@ -1,0 +1,73 @@
+package limiter_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/signpace/signpace/limiter"
+)
+
+func TestClockJumpNeverResetsTheCountEarly(t *testing.T) {
+	const h, m = time.Hour, time.Minute
+	for name, c := range map[string]struct {
+		left  time.Duration   // in the day, before the jumps
+		skews []time.Duration // of the clock, one after another
+		want  time.Duration
+	}{
+		"far across midnight":        {4 * h, []time.Duration{8 * h}, 20 * h},
+		"days ahead":                 {4 * h, []time.Duration{72 * h}, 4 * h},
+		"just across midnight":       {10 * m, []time.Duration{30 * m}, 10 * m},
+		"close to midnight":          {9 * h, []time.Duration{8 * h}, 9 * h},
+		"forth and back":             {4 * h, []time.Duration{8 * h, 0}, 4 * h},
+		"a little forth and back":    {10 * m, []time.Duration{30 * m, 0}, 10 * m},
+		"back and forth":             {20 * h, []time.Duration{-8 * h, 0}, 20 * h},
+		"back and forth in one day":  {4 * h, []time.Duration{-8 * h, 0}, 4 * h},
+		"a little back, to last day": {24*h - 10*m, []time.Duration{-30 * m}, 24*h + 20*m},
+	} {
+		for _, cause := range []string{"count", "refusal", "restart"} {
+			t.Run(name+"/"+cause, func(t *testing.T) {
+				run(t, func(f fixture) {
+					var skew time.Duration
+					cfg := limiter.Config{Now: func() time.Time { return time.Now().Add(skew) }}
+					if cause != "refusal" {
+						cfg.DailyQuota = 1
+					}
+					time.Sleep(restOfDay + 24*h - c.left)
+					l := f.open(cfg)
+					p := f.permit(l, plain)
+					for _, skew = range c.skews {
+						l.Status()
+					}
+					if cause == "refusal" {
+						f.noError(p.QuotaSpent(f.Context(), limiter.App))
+					} else {
+						p.Done()
+					}
+					if cause == "restart" {
+						f.noError(l.Close(f.Context()))
+						l = f.open(cfg)
+					}
+					f.wantWait(l, plain, c.want)
+				})
+			})
+		}
+	}
+}
+
+func TestCallBetweenTwoMidnightsCountsInBothDays(t *testing.T) {
+	run(t, func(f fixture) {
+		var skew time.Duration
+		l := f.open(limiter.Config{DailyQuota: 5, Now: func() time.Time { return time.Now().Add(skew) }})
+		time.Sleep(restOfDay - 10*time.Minute)
+		f.wantWait(l, plain, 0)
+		f.wantWait(l, plain, 0)
+		skew = 30 * time.Minute
+		f.wantWait(l, plain, 0)
+		for _, want := range []int{3, 1} {
+			if got := l.Status().QuotaUsed; got != want {
+				f.Errorf("%d calls are counted, want %d", got, want)
+			}
+			time.Sleep(10 * time.Minute)
+		}
+	})
+}
