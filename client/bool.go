@@ -24,10 +24,13 @@ const (
 )
 
 var boolSpec = platformSpec{
-	traits:      Traits{Title: "Bool", Endpoint: "https://api.boolc.cn", Body: true, CallsPerSecond: 30},
-	signMethods: []string{signHMACSHA256, signHMACSHA256Hex},
-	formats:     []string{formatJSON, formatForm},
-	settings:    []string{"source"},
+	traits:        Traits{Title: "Bool", Endpoint: "https://api.boolc.cn", Body: true, CallsPerSecond: 30},
+	signMethods:   []string{signHMACSHA256, signHMACSHA256Hex},
+	formats:       []string{formatJSON, formatForm},
+	rules:         boolRules,
+	maxClockDrift: routerTolerance,
+	probe:         restProbe,
+	settings:      []string{"source"},
 	newProtocol: func(a app) protocol {
 		return &boolAPI{rest: rest{a}, host: a.endpoint.Scheme + "://" + a.endpoint.Host}
 	},
@@ -36,13 +39,15 @@ var boolSpec = platformSpec{
 // boolSources starts with the default.
 var boolSources = []string{"ISV", "APP"}
 
-var boolCodes = map[string]classification{
-	"40003": wrongSignature,
-	"40005": {outcome: Retry},
-	"40008": {outcome: Blocked},
-	"50000": {outcome: Unknown},
-	"50001": {outcome: Unknown},
-	"50008": wrongSignature,
+var boolRules = []rule{
+	onCode(Retry, "40005"),
+	onCode(Blocked, "40008"),
+	onCode(Unknown, "50000", "50001"),
+	// Bool has no code for a stale timestamp, so the reply's Date must tell.
+	{Rule: Rule{Codes: []string{"40003", "50008"}, Outcome: Clock}, kinds: platformError, minSkew: time.Minute},
+	{Rule: Rule{Statuses: []string{"401"}, Outcome: Clock}, kinds: platformError, minSkew: time.Minute},
+	onBadSignature("40003", "50008"),
+	unauthorized,
 }
 
 type boolAPI struct {
@@ -110,29 +115,19 @@ func joinQueries(a, b string) string {
 	return a + "&" + b
 }
 
-func (*boolAPI) read(rep *reply) Result {
-	var res Result
-	if reply, ok := asObject(rep.body); ok {
-		res.Code = reply.text("code")
-		if len(res.Code) == 5 && res.Code[0] == '2' {
-			res.Outcome = OK
-			return res
-		}
-		res.Message = reply.text("msg")
+func (*boolAPI) parse(_ Call, rep *reply, doc document) envelope {
+	env := envelope{kind: noEnvelope, content: doc.Result}
+	if doc.isJSONObject() {
+		env.code = textAt(doc.Result, "code")
+		env.message = textAt(doc.Result, "msg")
 	}
-	v, known := boolCodes[res.Code]
 	switch {
-	case !known && rep.status == http.StatusUnauthorized:
-		v = wrongSignature
-	case res.Code == "":
-		return Result{}
+	case len(env.code) == 5 && env.code[0] == '2':
+		env.kind = success
+	case env.code != "", rep.status == http.StatusUnauthorized:
+		env.kind = platformError
 	}
-	res = v.apply(res)
-	if res.BadSignature && !rep.date.IsZero() && rep.date.Sub(rep.signedAt).Abs() > time.Minute {
-		// Bool has no code for a stale timestamp, so compare the clocks.
-		res.Outcome, res.BadSignature = Clock, false
-	}
-	return res
+	return env
 }
 
 func (b *boolAPI) receive(in Inbound) (parsedRequest, protocol, error) {

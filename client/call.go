@@ -19,6 +19,9 @@ type Call struct {
 	Body []byte
 	// Files are uploads for Kuaimai and Taobao, by parameter name.
 	Files map[string]File
+	// Idempotent says that the caller can send the call again if its outcome is
+	// Unknown. The call may then use a connection that has been idle for longer.
+	Idempotent bool
 
 	senderProtocol protocol // for a received call, replaces the client's protocol
 }

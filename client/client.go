@@ -8,7 +8,6 @@ package client
 import (
 	"cmp"
 	"context"
-	"maps"
 	"net/http"
 	"net/url"
 	"time"
@@ -16,16 +15,17 @@ import (
 
 // Client calls one platform as one app. It is safe for concurrent use.
 type Client struct {
-	platform  Platform
-	traits    Traits
-	protocol  protocol
-	key       string
-	secret    string
-	overrides overrides
-	endpoint  *url.URL
-	timeout   time.Duration
-	transport *http.Transport
-	clock     *clock
+	platform       Platform
+	traits         Traits
+	protocol       protocol
+	key            string
+	secret         string
+	rules          ruleTable
+	endpoint       *url.URL
+	timeout        time.Duration
+	transport      *http.Transport // for idempotent calls
+	writeTransport *http.Transport // for all others
+	clock          *clock
 }
 
 // New returns a client for cfg. Its error is a [*FieldError] that names the
@@ -36,25 +36,30 @@ func New(cfg Config) (*Client, error) {
 		return nil, err
 	}
 	c := &Client{
-		platform:  cfg.Platform,
-		traits:    app.traits,
-		protocol:  specs[cfg.Platform].newProtocol(app),
-		key:       cfg.Key,
-		secret:    cfg.Secret,
-		overrides: maps.Clone(cfg.Codes),
-		timeout:   cmp.Or(cfg.Timeout, defaultTimeout),
-		transport: cfg.Transport,
-		endpoint:  &app.endpoint,
-		clock:     newClock(cfg.Now),
+		platform:       cfg.Platform,
+		traits:         app.traits,
+		protocol:       specs[cfg.Platform].newProtocol(app),
+		key:            cfg.Key,
+		secret:         cfg.Secret,
+		rules:          newRuleTable(cfg, specs[cfg.Platform]),
+		timeout:        cmp.Or(cfg.Timeout, defaultTimeout),
+		transport:      cfg.Transport,
+		writeTransport: cfg.Transport,
+		endpoint:       &app.endpoint,
+		clock:          newClock(cfg.Now),
 	}
 	if c.transport == nil {
-		c.transport = newTransport(cfg.Veto)
+		c.transport = newTransport(cfg.Veto, idleTimeout)
+		c.writeTransport = newTransport(cfg.Veto, writeIdleTimeout)
 	}
 	return c, nil
 }
 
 // Close closes idle connections. Calls in flight continue.
-func (c *Client) Close() { c.transport.CloseIdleConnections() }
+func (c *Client) Close() {
+	c.transport.CloseIdleConnections()
+	c.writeTransport.CloseIdleConnections()
+}
 
 // Do signs call with the current time, sends it exactly once and classifies
 // the reply. A call that fails [Client.Check] is [Rejected] and not sent.
@@ -76,30 +81,41 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 	if err != nil {
 		return rejected(err.Error())
 	}
-	rep, err := c.send(ctx, req)
+	rep, err := c.send(ctx, req, call.Idempotent)
 	if rep.status == 0 {
 		return noReply(rep.connected, err)
 	}
 	rep.signedAt = signedAt
 
+	var contentType string
+	rep.body, contentType = toUTF8(rep.body, rep.header.Get("Content-Type"))
+
 	var res Result
-	if err == nil {
-		res = c.protocolFor(call).read(rep)
+	if err != nil && rep.status != http.StatusTooManyRequests {
+		res = unreadableReply(err)
+	} else {
+		res = c.classify(call, rep)
 	}
-	// A proxy's error page carries the proxy's clock, not the platform's.
-	if res.Outcome != "" {
-		c.clock.observe(rep.date, rep.started, rep.answered)
-	}
-	res = c.overrides.apply(applyHTTPStatus(res, rep, err))
 	res.Sent = true
 	res.Status = rep.status
-	res.ContentType = rep.header.Get("Content-Type")
+	res.ContentType = contentType
 	res.Body = rep.body
-	if res.Outcome != OK {
-		res.RetryAfter = max(res.RetryAfter, rep.retryAfter())
+	return res
+}
+
+func (c *Client) classify(call Call, rep *reply) Result {
+	env := c.protocolFor(call).parse(call, rep, parseDocument(rep.body))
+	res := c.rules.classify(&exchange{method: call.Method, isRead: c.IsRead(call.Method), reply: rep, envelope: env})
+	// A proxy's error page carries the proxy's clock, not the platform's.
+	if env.kind != noEnvelope {
+		c.clock.observe(rep, res, specs[c.platform].maxClockDrift)
 	}
 	return res
 }
+
+// ProbeMethod returns a harmless method that shows whether the platform answers.
+// It is the platform's ping or, without one, a read that the platform may refuse.
+func (c *Client) ProbeMethod() string { return cmp.Or(c.traits.Ping, specs[c.platform].probe) }
 
 // IsRead reports whether the platform's conventions make method idempotent.
 func (c *Client) IsRead(method string) bool { return c.protocol.isRead(method) }

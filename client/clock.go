@@ -18,6 +18,7 @@ type clock struct {
 	host         func() time.Time
 	origin       time.Time                 // a monotonic reading
 	timeAtOrigin atomic.Pointer[time.Time] // the platform's time at origin
+	confirmed    atomic.Pointer[time.Time] // timeAtOrigin when a call last succeeded
 }
 
 func newClock(host func() time.Time) *clock {
@@ -26,6 +27,7 @@ func newClock(host func() time.Time) *clock {
 	}
 	c := &clock{host: host, origin: time.Now()}
 	c.timeAtOrigin.Store(new(host().Round(0)))
+	c.confirmed.Store(c.timeAtOrigin.Load())
 	return c
 }
 
@@ -38,14 +40,31 @@ func (c *clock) at(reading time.Time) time.Time {
 	return c.timeAtOrigin.Load().Add(reading.Sub(c.origin))
 }
 
-// observe corrects the clock if date cannot have been written between the two readings.
-func (c *clock) observe(date, started, answered time.Time) {
-	earliest := c.at(started).Add(-datePrecision - dateSlack)
-	latest := c.at(answered).Add(dateSlack)
-	plausible := !date.Before(earliest) && !date.After(latest)
-	if date.IsZero() || plausible {
+// observe learns from a reply of the platform. A Date header can be wrong, and a
+// timestamp that the platform did not refuse is the better evidence. So unless the
+// timestamp was refused, Date is believed only if it is within maxDrift.
+func (c *clock) observe(rep *reply, res Result, maxDrift time.Duration) {
+	if res.Outcome == Clock || rep.skew() < maxDrift {
+		c.correct(rep)
+	}
+	switch {
+	case res.Outcome == OK:
+		c.confirmed.Store(c.timeAtOrigin.Load())
+	case res.BadSignature:
+		// Some platforms answer a stale timestamp like a bad signature. A correction
+		// that has led to no success may come from a wrong Date.
+		c.timeAtOrigin.Store(c.confirmed.Load())
+	}
+}
+
+// correct sets the clock to the reply's Date, unless the two agree.
+func (c *clock) correct(rep *reply) {
+	earliest := c.at(rep.started).Add(-datePrecision - dateSlack)
+	latest := c.at(rep.answered).Add(dateSlack)
+	plausible := !rep.date.Before(earliest) && !rep.date.After(latest)
+	if rep.date.IsZero() || plausible {
 		return
 	}
 	// Date is rounded down, and written just before the reply leaves.
-	c.timeAtOrigin.Store(new(date.Add(datePrecision/2 - answered.Sub(c.origin))))
+	c.timeAtOrigin.Store(new(rep.date.Add(datePrecision/2 - rep.answered.Sub(c.origin))))
 }

@@ -38,6 +38,8 @@ type Config struct {
 	CodeField    string   // Yihuitong: the dotted path of the code in a reply
 	SuccessCodes []string // Yihuitong: the codes that mean success
 
+	// Rules come first in the table of reply rules, before Codes and the platform's own.
+	Rules []Rule
 	// Codes overrides the platform's table, by code or sub-code. A trailing *
 	// matches a prefix. A sub-code wins over a code, and a longer match over a shorter
 	// one. Only an exact entry can turn a success into a failure.
@@ -84,7 +86,7 @@ func newApp(cfg Config) (app, error) {
 	cfg.SuccessCodes = slices.Clone(cfg.SuccessCodes)
 
 	endpoint, err := parseEndpoint(cfg.Endpoint)
-	err = cmp.Or(err, cfg.checkCommon(spec), cfg.checkUnused(spec), cfg.checkSpecific(spec), checkCodes(cfg.Codes))
+	err = cmp.Or(err, cfg.checkCommon(spec), cfg.checkUnused(spec), cfg.checkSpecific(spec), checkCodes(cfg.Codes), checkRules(cfg.Rules))
 	return app{Config: cfg, traits: spec.traits, endpoint: endpoint}, err
 }
 

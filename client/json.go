@@ -86,14 +86,7 @@ func asObject(body []byte) (object, bool) {
 
 func (o object) get(path string) gjson.Result { return gjson.GetBytes(o, path) }
 
-// text returns a string's text or a number's own digits, and "" for null or nothing.
-func (o object) text(path string) string {
-	value := o.get(path)
-	if value.Type == gjson.Number {
-		return value.Raw
-	}
-	return value.String()
-}
+func (o object) text(path string) string { return valueText(o.get(path)) }
 
 // token is like text, but returns "" for a value that cannot be a token. Such a
 // value must not replace a good token.

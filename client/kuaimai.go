@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -29,6 +28,8 @@ var kuaimaiSpec = platformSpec{
 	},
 	signMethods:     []string{signHMACMD5, signMD5, signHMACSHA256},
 	formats:         []string{formatJSON},
+	rules:           kuaimaiRules,
+	maxClockDrift:   routerTolerance,
 	files:           true,
 	sessionRequired: true,
 	newProtocol: func(a app) protocol {
@@ -38,44 +39,7 @@ var kuaimaiSpec = platformSpec{
 	},
 }
 
-// kuaimaiCodes omits 27 on purpose: Taobao uses it for a dead session, Kuaimai for an unknown method.
-var kuaimaiCodes = map[string]classification{
-	"1":                  {outcome: Unknown},
-	"23":                 {outcome: Blocked},
-	"25":                 wrongSignature,
-	"40":                 {outcome: Clock},
-	"20027":              {outcome: Rejected, tooLarge: true},
-	"invalid_session":    {outcome: Session},
-	"refresh_frequently": {outcome: Throttled, scope: ScopeSession},
-}
-
 type kuaimai struct{ router }
-
-func (*kuaimai) read(rep *reply) Result {
-	reply, ok := asObject(rep.body)
-	if !ok {
-		return Result{}
-	}
-	success := reply.text("success")
-	if success != "true" && success != "false" {
-		return Result{}
-	}
-	res := Result{Outcome: OK, TraceID: reply.text("trace_id")}
-	if res.TraceID == "" {
-		res.TraceID = reply.text("traceId")
-	}
-	if success == "true" {
-		return res
-	}
-	res.Code, res.Message = reply.text("code"), reply.text("msg")
-	switch {
-	case res.Code == "1" && strings.Contains(res.Message, "Data length too large"):
-		return classification{outcome: Rejected, tooLarge: true}.apply(res)
-	case res.Code == "refresh_frequently":
-		res.RetryAfter = kuaimaiRefreshInterval
-	}
-	return kuaimaiCodes[res.Code].apply(res)
-}
 
 func (*kuaimai) isTokenMethod(method string) bool { return method == kuaimaiRefresh }
 

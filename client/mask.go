@@ -20,6 +20,7 @@ const (
 type secrets []string
 
 func (s secrets) maskText(res *Result) {
+	res.Message = strings.ToValidUTF8(res.Message, "\uFFFD") // a network error can quote a malformed reply
 	res.Message = s.maskString(res.Message, 1)
 	// Cut only after masking, or half a secret could survive.
 	if len(res.Message) > maxMessage {

@@ -13,27 +13,21 @@ import (
 )
 
 var opfSpec = platformSpec{
-	traits:      Traits{Title: "OPF", Sessions: true, Body: true, CallsPerSecond: defaultRate},
-	signMethods: []string{signMD5},
-	formats:     []string{formatJSON, formatXML},
-	newProtocol: func(a app) protocol { return newOPF(a) },
+	traits:         Traits{Title: "OPF", Sessions: true, Body: true, CallsPerSecond: defaultRate},
+	signMethods:    []string{signMD5},
+	formats:        []string{formatJSON, formatXML},
+	rules:          opfRules,
+	marksOwnErrors: true,
+	maxClockDrift:  routerTolerance,
+	probe:          "signpace.probe.get",
+	newProtocol:    func(a app) protocol { return newOPF(a, opfVersion) },
 }
 
-func newOPF(a app) *opf {
-	return &opf{router{a, fields{{"appKey", a.Key}, {"format", a.Format}, {"v", "1.0"}}}}
-}
+const opfVersion = "1.0"
 
-var opfCodes = map[string]classification{
-	"10":  {outcome: Blocked},
-	"20":  {outcome: Session},
-	"40":  wrongSignature,
-	"60":  {outcome: Clock},
-	"170": {outcome: Blocked},
-	"200": {outcome: Throttled},
-	"210": {outcome: Quota},
-	"220": {outcome: Quota, scope: ScopeSession},
-	"500": {outcome: Unknown},
-	"510": {outcome: Unknown},
+// newOPF takes the version of the method, by which a gateway routes the call.
+func newOPF(a app, version string) *opf {
+	return &opf{router{a, fields{{"appKey", a.Key}, {"format", a.Format}, {"v", version}}}}
 }
 
 type opf struct{ router }
@@ -108,34 +102,6 @@ func isElementName(name string) bool {
 	return true
 }
 
-func (o *opf) read(rep *reply) Result {
-	if reply, ok := asObject(rep.body); ok {
-		return opfResult(reply.text, false)
-	}
-	env, ok := asEnvelope(rep.body, "code", "message", "errorCode", "errorMessage")
-	failed := env.root == "errorResponse"
-	// A success needs no code, so a well-formed web page could pass for one.
-	page := strings.EqualFold(env.root, "html") || strings.HasPrefix(rep.header.Get("Content-Type"), "text/html")
-	if !ok || !failed && (page || o.Format != formatXML) {
-		return Result{}
-	}
-	return opfResult(env.text, failed)
-}
-
-func opfResult(text func(name string) string, failed bool) Result {
-	code, errorCode := text("code"), text("errorCode")
-	accepted := code == "" || code == "0"
-	if accepted && errorCode == "" && !failed {
-		return Result{Outcome: OK, Code: code}
-	}
-	message := joinMessages(text("message"), text("errorMessage"))
-	if accepted {
-		// Business codes are the service's own, so the platform's table does not apply.
-		return Result{Outcome: Rejected, Code: cmp.Or(errorCode, code), Message: message}
-	}
-	return opfCodes[code].apply(Result{Code: code, SubCode: errorCode, Message: message})
-}
-
 func (o *opf) receive(in Inbound) (parsedRequest, protocol, error) {
 	form, err := readForm(in, true)
 	sender := o.app
@@ -143,7 +109,7 @@ func (o *opf) receive(in Inbound) (parsedRequest, protocol, error) {
 	if strings.EqualFold(form.params["format"], formatXML) {
 		sender.Format = formatXML
 	}
-	return o.parseRequest(form, "appKey", []string{signMD5}), newOPF(sender), err
+	return o.parseRequest(form, "appKey", []string{signMD5}), newOPF(sender, cmp.Or(form.get("v"), opfVersion)), err
 }
 
 func (o *opf) refusal(res Result) (int, string, []byte) {

@@ -42,7 +42,13 @@ type platformSpec struct {
 	settings        []string // the platform-specific configuration keys it uses
 	files           bool     // calls may carry files
 	sessionRequired bool     // every method but the ping needs a session
-	newProtocol     func(app) protocol
+	rules           []rule   // the platform's part of the rule table
+	marksOwnErrors  bool     // a platformError can be told from a serviceError with the same code
+	// maxClockDrift is how far from an accepted timestamp a Date header is believed.
+	// It is the platform's tolerance, or 0 if that is too small for Date to be useful.
+	maxClockDrift time.Duration
+	probe         string // a harmless method for a platform without a ping; it need not exist
+	newProtocol   func(app) protocol
 }
 
 var specs = map[Platform]platformSpec{
@@ -59,9 +65,8 @@ type protocol interface {
 	check(Call) error
 	// build signs a call that has passed check.
 	build(call Call, now time.Time) (request, error)
-	// read classifies a whole reply. It leaves Outcome empty when the reply
-	// is not in the platform's envelope.
-	read(*reply) Result
+	// parse reads the envelope of a reply. The rule table then gives the outcome.
+	parse(Call, *reply, document) envelope
 	isRead(method string) bool
 
 	// receive parses an inbound request. It also returns the protocol with the

@@ -12,10 +12,11 @@ import (
 
 // reply is what came back from one round trip.
 type reply struct {
-	connected bool // a connection was ready, so the request may have left
-	status    int  // 0 when no reply came
-	header    http.Header
-	body      []byte
+	connected  bool   // a connection was ready, so the request may have left
+	status     int    // 0 when no reply came
+	statusText string // status, as digits
+	header     http.Header
+	body       []byte
 
 	started, answered time.Time // monotonic readings around the round trip
 	signedAt          time.Time // the request's timestamp
@@ -25,40 +26,26 @@ type reply struct {
 // noReply is the result of a round trip that failed before any status came.
 func noReply(connected bool, err error) Result {
 	if !connected {
-		return Result{Outcome: Retry, Message: "the request was not sent: " + err.Error()}
+		return Result{Outcome: Retry, Unavailable: true, Message: "the request was not sent: " + err.Error()}
 	}
-	return Result{Outcome: Unknown, Sent: true, Message: "no reply came: " + err.Error()}
+	return Result{Outcome: Unknown, Sent: true, Unavailable: true, Message: "no reply came: " + err.Error()}
 }
 
-// applyHTTPStatus combines the result from the platform's envelope with the HTTP
-// status and any error in reading the body. If they leave doubt, the outcome is Unknown.
-func applyHTTPStatus(res Result, rep *reply, readErr error) Result {
-	class := rep.status / 100
-	switch {
-	case rep.status == http.StatusTooManyRequests:
-		if res.Outcome != Throttled && res.Outcome != Quota {
-			res = classification{outcome: Throttled}.apply(res)
-		}
-	case readErr != nil:
-		res = classification{outcome: Unknown, tooLarge: errors.Is(readErr, errReplyTooLarge)}.apply(res)
-		res.Message = "the reply could not be read: " + readErr.Error()
-	case class == 2 && res.Outcome != "":
-		return res
-	case class == 2:
-		res.Outcome = Unknown
-		res.Message = "the reply is not in the platform's format; check the endpoint and any proxy"
-	case class == 3:
-		res = classification{outcome: Unknown}.apply(res)
-		res.Message = rep.statusLine() + ": redirects are not followed; set the endpoint to the final address"
-	case res.Outcome == OK:
-		res = Result{Outcome: Unknown, TraceID: res.TraceID}
-	case class != 4, rep.status == http.StatusRequestTimeout:
-		res = classification{outcome: Unknown}.apply(res)
-	case res.Outcome == "":
-		res.Outcome = Rejected
+// unreadableReply is the result of a reply whose body did not arrive whole.
+func unreadableReply(err error) Result {
+	tooLarge := errors.Is(err, errReplyTooLarge)
+	return Result{Outcome: Unknown, Message: "the reply could not be read: " + err.Error(), TooLarge: tooLarge, Unavailable: !tooLarge}
+}
+
+// skew returns how far the Date header is from the request's timestamp, or 0
+// without a Date. The time that the call took does not count.
+func (r *reply) skew() time.Duration {
+	if r.date.IsZero() {
+		return 0
 	}
-	res.Message = cmp.Or(res.Message, rep.statusLine())
-	return res
+	behind := r.signedAt.Truncate(datePrecision).Sub(r.date)
+	ahead := r.date.Sub(r.signedAt.Add(r.answered.Sub(r.started)))
+	return max(behind, ahead, 0)
 }
 
 func (r *reply) statusLine() string {

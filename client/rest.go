@@ -172,3 +172,9 @@ func restStatus(res Result) int {
 	}
 	return http.StatusBadRequest
 }
+
+// restProbe is a read that needs no knowledge of the platform's paths.
+const restProbe = "GET /"
+
+// unauthorized is the rule for a platform that answers a wrong signature with HTTP 401.
+var unauthorized = rule{Rule: Rule{Statuses: []string{"401"}, Outcome: Rejected}, kinds: platformError, badSignature: true}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf8"
 )
 
 // Outcome classifies the result of a call. It means the same on every platform.
@@ -60,13 +61,16 @@ type Result struct {
 	BadSignature bool // several in a row suggest a wrong secret
 	TooLarge     bool // the reply was, or would be, too large: ask for less
 	Sent         bool // false only when the request was certainly not sent
+	// Unavailable is set when the reply, or the lack of one, suggests that the
+	// platform is down. One bad call can cause the same reply.
+	Unavailable bool
 	// RefreshTokenOnly is set with the outcome Session when the request did not
 	// carry the access token. The access token may then still be valid.
 	RefreshTokenOnly bool
 
 	Status      int // the HTTP status; 0 without a reply
 	ContentType string
-	Body        []byte // decompressed and masked, otherwise as received
+	Body        []byte // decompressed, masked and, if it is text, in UTF-8; otherwise as received
 }
 
 // Err returns nil for [OK], and otherwise one line with the outcome, code,
@@ -88,10 +92,16 @@ func (r Result) Err() error {
 	return errors.New(strings.Join(strings.FieldsFunc(line, unicode.IsControl), " "))
 }
 
-// JSON returns Body as valid JSON, or false if it is not JSON. A byte order
-// mark is dropped and raw control characters inside strings are escaped;
-// nothing else changes. The result may share memory with Body.
-func (r Result) JSON() (json.RawMessage, bool) { return asJSON(r.Body) }
+// JSON returns Body as valid JSON, or false if it is not JSON. The text is made
+// valid UTF-8, a byte order mark is dropped, and raw control characters inside
+// strings are escaped. Nothing else changes. The result may share memory with Body.
+func (r Result) JSON() (json.RawMessage, bool) {
+	body, _ := toUTF8(r.Body, r.ContentType)
+	if !utf8.Valid(body) {
+		return nil, false
+	}
+	return asJSON(body)
+}
 
 // rejected is the result of a call that is invalid and was not sent.
 func rejected(reason string) Result { return Result{Outcome: Rejected, Message: reason} }

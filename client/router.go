@@ -155,3 +155,7 @@ func writeParts(w *multipart.Writer, params fields, files map[string]File) error
 	}
 	return w.Close()
 }
+
+// missingEndpoint is a rule for platforms with one URL. If that URL is not found,
+// no call can succeed, and none was carried out.
+var missingEndpoint = onOutage(noEnvelope, Retry, "check the endpoint", "404", "405")

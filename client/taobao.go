@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 )
@@ -24,35 +25,15 @@ var taobaoSpec = platformSpec{
 		CallsPerSecond:  defaultRate,
 		Ping:            "taobao.time.get",
 	},
-	signMethods: []string{signHMACMD5, signMD5, signHMACSHA256},
-	formats:     []string{formatJSON, formatXML},
-	settings:    []string{"simplify", "partner_id", "target_app_key"},
-	files:       true,
+	signMethods:   []string{signHMACMD5, signMD5, signHMACSHA256},
+	formats:       []string{formatJSON, formatXML},
+	settings:      []string{"simplify", "partner_id", "target_app_key"},
+	rules:         taobaoRules,
+	maxClockDrift: routerTolerance,
+	files:         true,
 	newProtocol: func(a app) protocol {
 		return &taobao{router: taobaoRouter(a, a.Format), tokens: taobaoRouter(a, formatJSON)}
 	},
-}
-
-var taobaoSubCodes = map[string]classification{
-	"accesscontrol.limited-by-app-access-count":     {outcome: Quota},
-	"accesscontrol.limited-by-api-access-count":     {outcome: Throttled, scope: ScopeMethod},
-	"accesscontrol.limited-by-app-api-access-count": {outcome: Throttled, scope: ScopeMethod},
-	"accesscontrol.limited-by-dynamic-access-count": {outcome: Throttled, scope: ScopeMethod},
-	"isp.call-limited":                              {outcome: Throttled},
-}
-
-var taobaoCodes = map[string]classification{
-	"4":  {outcome: Throttled},
-	"5":  {outcome: Throttled},
-	"6":  {outcome: Throttled},
-	"7":  {outcome: Throttled},
-	"8":  {outcome: Throttled},
-	"10": {outcome: Retry},
-	"25": wrongSignature,
-	"27": {outcome: Session},
-	"29": {outcome: Blocked},
-	"31": {outcome: Clock},
-	"44": {outcome: Session},
 }
 
 type taobao struct {
@@ -78,64 +59,15 @@ func (t *taobao) build(call Call, now time.Time) (request, error) {
 	return t.router.build(call, now)
 }
 
-// read accepts either format, because a platform that refuses a request early
-// answers in its default, XML.
-func (t *taobao) read(rep *reply) Result {
-	if reply, ok := asObject(rep.body); ok {
-		if failure := reply.get("error_response"); failure.IsObject() {
-			return taobaoFailure(object(failure.Raw).text)
-		}
-		if id := reply.text("*_response.request_id"); id != "" {
-			return Result{Outcome: OK, TraceID: id}
-		}
-		if t.Simplify || reply.get("*_response").IsObject() {
-			return Result{Outcome: OK, TraceID: reply.text("request_id")}
-		}
-		return Result{}
-	}
-	env, ok := asEnvelope(rep.body, "code", "msg", "sub_code", "sub_msg", "request_id")
-	switch {
-	case !ok || !strings.HasSuffix(env.root, "_response"):
-		return Result{}
-	case env.root == "error_response":
-		return taobaoFailure(env.text)
-	}
-	return Result{Outcome: OK, TraceID: env.text("request_id")}
+// taobaoIssuers are named like reads, but each call issues something.
+var taobaoIssuers = []string{
+	"taobao.jst.secret.get", "taobao.top.once.token.get", "taobao.openlink.session.get",
+	"alibaba.ailab.user.token.get", "taobao.tbk.sc.invitecode.get",
 }
 
-func taobaoFailure(text func(name string) string) Result {
-	res := Result{
-		Code:    text("code"),
-		SubCode: text("sub_code"),
-		Message: joinMessages(text("msg"), text("sub_msg")),
-		TraceID: text("request_id"),
-	}
-	if _, rest, ok := strings.Cut(res.Message, "ban will last for "); ok {
-		seconds, _, _ := strings.Cut(rest, " ")
-		res.RetryAfter = parseSeconds(seconds)
-	}
-	if res.Code == "53" {
-		res.Message = joinMessages(res.Message, "have the seller authorise the app again")
-	}
-	return classifyTaobao(res.Code, res.SubCode).apply(res)
-}
-
-func classifyTaobao(code, subCode string) classification {
-	if v, ok := taobaoSubCodes[subCode]; ok {
-		return v
-	}
-	platformFault := strings.HasPrefix(subCode, "isp.")
-	// Whatever the code says, a back end that timed out may have done the work.
-	if platformFault && strings.Contains(subCode, "timeout") {
-		return classification{outcome: Unknown}
-	}
-	if v, ok := taobaoCodes[code]; ok {
-		return v
-	}
-	if platformFault || code == "15" && !strings.HasPrefix(subCode, "isv.") {
-		return classification{outcome: Unknown}
-	}
-	return classification{outcome: Rejected}
+func (t *taobao) isRead(method string) bool {
+	isIssuer := slices.Contains(taobaoIssuers, method) || slices.Contains(taobaoIssuers, taobaoPrefix+method)
+	return t.router.isRead(method) && !isIssuer
 }
 
 func (*taobao) isTokenMethod(method string) bool {

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/http/httptrace"
 	"net/url"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -22,9 +23,12 @@ const (
 	maxIdleConns = 1024
 	userAgent    = "signpace"
 
-	// If the platform closes an idle connection during a write, the outcome is Unknown.
-	// So the client closes idle connections sooner than most servers do.
 	idleTimeout = 10 * time.Second
+	// If the platform closes an idle connection while a request is on its way, the
+	// outcome is Unknown. A read is simply sent again, but a write cannot be. So a
+	// write reuses only a connection that was in use a moment ago. Some servers close
+	// after one second, and the round trip counts against that second.
+	writeIdleTimeout = 250 * time.Millisecond
 )
 
 var errReplyTooLarge = errors.New("it is over 32 MiB; ask for less")
@@ -54,7 +58,7 @@ func (c checkedConn) Write(p []byte) (int, error) {
 
 // newTransport speaks only HTTP/1.1, where one broken connection leaves one
 // call in doubt rather than every call in flight.
-func newTransport(veto func() error) *http.Transport {
+func newTransport(veto func() error, idle time.Duration) *http.Transport {
 	var protocols http.Protocols
 	protocols.SetHTTP1(true)
 	return &http.Transport{
@@ -68,7 +72,7 @@ func newTransport(veto func() error) *http.Transport {
 		},
 		Protocols:              &protocols,
 		MaxIdleConnsPerHost:    maxIdleConns,
-		IdleConnTimeout:        idleTimeout,
+		IdleConnTimeout:        idle,
 		TLSHandshakeTimeout:    defaultTimeout,
 		MaxResponseHeaderBytes: 1 << 20,
 	}
@@ -76,7 +80,11 @@ func newTransport(veto func() error) *http.Transport {
 
 // send makes one round trip. The reply is never nil: after an error it holds
 // as much as is known.
-func (c *Client) send(ctx context.Context, req request) (*reply, error) {
+func (c *Client) send(ctx context.Context, req request, idempotent bool) (*reply, error) {
+	transport := c.writeTransport
+	if idempotent {
+		transport = c.transport
+	}
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	var connected atomic.Bool
@@ -86,7 +94,7 @@ func (c *Client) send(ctx context.Context, req request) (*reply, error) {
 
 	rep := &reply{started: time.Now()}
 	// The transport, unlike http.Client, follows no redirect and quotes no URL.
-	resp, err := c.transport.RoundTrip(req.http(ctx))
+	resp, err := transport.RoundTrip(req.http(ctx))
 	rep.connected = connected.Load()
 	if err != nil {
 		return rep, err
@@ -94,6 +102,7 @@ func (c *Client) send(ctx context.Context, req request) (*reply, error) {
 	defer resp.Body.Close()
 	rep.answered = time.Now()
 	rep.status = resp.StatusCode
+	rep.statusText = strconv.Itoa(resp.StatusCode)
 	rep.header = resp.Header
 	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil {
 		rep.date = date

@@ -5,61 +5,57 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
-	"slices"
-	"strings"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // maxXMLDepth bounds the decoder's memory.
 const maxXMLDepth = 1000
 
-// envelope is the top of a well-formed XML reply.
-type envelope struct {
-	root   string
-	fields map[string]string
-}
-
-func (e envelope) text(name string) string { return strings.TrimSpace(e.fields[name]) }
-
-// asEnvelope keeps the text of the root's children with the given names. It
-// reads to the end, so that half a reply is not taken for a whole one.
-func asEnvelope(body []byte, names ...string) (envelope, bool) {
-	if firstByte(body) != '<' {
-		return envelope{}, false
-	}
+// xmlToJSON converts an XML document to a JSON object whose only key is the root
+// element. An element with children becomes an object, in which a key may repeat.
+// Any other element becomes its text. Attributes are dropped. It reads to the end,
+// so that half a reply is not taken for a whole one.
+func xmlToJSON(body []byte) ([]byte, bool) {
 	// Shop text may hold characters that XML forbids; they must not hide a success.
 	dec := xml.NewDecoder(bytes.NewReader(bytes.Map(controlToSpace, body)))
 	dec.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 
-	env := envelope{fields: make(map[string]string, len(names))}
-	var child string
-	var text []byte
-	for depth := 0; depth < maxXMLDepth; {
+	var out, text []byte
+	hasChildren := []bool{false} // for the document, and for each open element
+	for len(hasChildren) <= maxXMLDepth {
 		token, err := dec.Token()
+		current := len(hasChildren) - 1
+		if errors.Is(err, io.EOF) && current == 0 && hasChildren[0] {
+			return append(out, '}'), true
+		}
 		if err != nil {
-			return env, env.root != "" && depth == 0 && errors.Is(err, io.EOF)
+			break
 		}
 		switch token := token.(type) {
 		case xml.StartElement:
-			depth++
-			switch depth {
-			case 1:
-				env.root = token.Name.Local
-			case 2:
-				child = token.Name.Local
-				text = text[:0]
+			separator := byte('{')
+			if hasChildren[current] {
+				separator = ','
 			}
+			out = append(out, separator)
+			out = append(out, jsonutil.Quote(token.Name.Local)...)
+			out = append(out, ':')
+			hasChildren[current] = true
+			hasChildren = append(hasChildren, false)
+			text = text[:0]
 		case xml.CharData:
-			if depth == 2 {
-				text = append(text, token...)
-			}
+			text = append(text, token...)
 		case xml.EndElement:
-			depth--
-			if depth == 1 && slices.Contains(names, child) {
-				env.fields[child] = string(text)
+			if hasChildren[current] {
+				out = append(out, '}')
+			} else {
+				out = append(out, jsonutil.Quote(string(bytes.TrimSpace(text)))...)
 			}
+			hasChildren = hasChildren[:current]
 		}
 	}
-	return envelope{}, false
+	return nil, false
 }
 
 func controlToSpace(r rune) rune {

@@ -24,6 +24,8 @@ var yihuitongSpec = platformSpec{
 	traits:      Traits{Title: "Yihuitong", Endpoint: "https://gateway.yihuitong.top", Body: true, CallsPerSecond: defaultRate},
 	signMethods: []string{signHMACSHA256},
 	formats:     []string{formatJSON, formatForm},
+	rules:       yihuitongRules,
+	probe:       restProbe,
 	settings:    []string{"code_field", "success_codes"},
 	newProtocol: func(a app) protocol { return &yihuitong{rest{a}} },
 }
@@ -88,37 +90,37 @@ func newNonce() string {
 	return hex.EncodeToString(nonce[:])
 }
 
-// read goes by the HTTP status, and by the code if the app says where to find
-// it: the envelope is not public.
-func (y *yihuitong) read(rep *reply) Result {
-	reply, isObject := asObject(rep.body)
-	var res Result
-	if isObject && y.CodeField != "" {
-		res.Code = reply.text(y.CodeField)
-	}
-	if rep.status/100 == 2 {
-		first := firstByte(rep.body)
-		switch {
-		case first == '<', first == '{' && !isObject, y.CodeField != "" && res.Code == "":
-			return Result{}
-		case y.CodeField == "" || slices.Contains(y.SuccessCodes, res.Code):
-			res.Outcome = OK
-			return res
+var yihuitongRules = []rule{
+	{Rule: Rule{Statuses: []string{"401", "403"}, Outcome: Clock}, kinds: platformError, minSkew: yihuitongTolerance},
+	unauthorized,
+	{Rule: Rule{Field: "success", Equals: []string{"false"}, Outcome: Rejected}, kinds: success},
+}
+
+// parse uses the HTTP status, and the code if the app says where the code is. The
+// platform's envelope is not public.
+func (y *yihuitong) parse(_ Call, rep *reply, doc document) envelope {
+	env := envelope{kind: noEnvelope, content: doc.Result}
+	if doc.isJSONObject() {
+		env.message = cmp.Or(textAt(doc.Result, "message"), textAt(doc.Result, "msg"))
+		if y.CodeField != "" {
+			env.code = textAt(doc.Result, y.CodeField)
 		}
 	}
-	if isObject {
-		res.Message = cmp.Or(reply.text("message"), reply.text("msg"))
-	}
-	denied := rep.status == http.StatusUnauthorized || rep.status == http.StatusForbidden
+	first := firstByte(rep.body)
+	isBroken := first == '<' || (first == '{' || first == '[') && !doc.Exists()
 	switch {
-	case denied && !rep.date.IsZero() && rep.date.Sub(rep.signedAt.Truncate(time.Second)).Abs() > yihuitongTolerance:
-		res.Outcome = Clock
-	case rep.status == http.StatusUnauthorized:
-		res = wrongSignature.apply(res)
-	case isObject:
-		res.Outcome = Rejected
+	case rep.status/100 != 2:
+		isBareDenial := rep.status == http.StatusUnauthorized || rep.status == http.StatusForbidden && first == 0
+		if doc.isJSONObject() || isBareDenial {
+			env.kind = platformError
+		}
+	case isBroken, y.CodeField != "" && env.code == "":
+	case y.CodeField == "" || slices.Contains(y.SuccessCodes, env.code):
+		env.kind = success
+	default:
+		env.kind = platformError
 	}
-	return res
+	return env
 }
 
 func (y *yihuitong) receive(in Inbound) (parsedRequest, protocol, error) {

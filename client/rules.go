@@ -1,0 +1,239 @@
+package client
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/util/pattern"
+)
+
+// A Rule gives the outcome of the replies that meet all of its conditions. An empty
+// condition matches every reply, and a list matches if one of its members does.
+//
+// A rule applies to a reply that the platform marks as a success only if it names
+// a Field, a Message or a code without *.
+type Rule struct {
+	Methods  []string // * stands for any text, and {name} for one segment of a path
+	Statuses []string // HTTP statuses, such as "403" or "5xx"
+	Codes    []string // * stands for any text
+	SubCodes []string // likewise
+	Message  string   // text that the platform's message contains
+
+	// Field is the dotted path of a value in the reply. A * stands for any key, and
+	// a path that meets a list continues in each member. The rule matches if a value
+	// there is in Equals, or is not in NotEquals. With neither, it matches a value
+	// that is not empty, null, false or 0.
+	Field     string
+	Equals    []string
+	NotEquals []string
+	// DoneField is the path of the items that a batch did carry out. Unless that
+	// field is present and empty, a failure gets the sub-code [PartlyDone].
+	DoneField string
+
+	Outcome Outcome
+	Scope   Scope
+	Advice  string // added to the message
+}
+
+// PartlyDone is the SubCode of a failed call that may have done a part of its work.
+// Sending the whole call again would repeat that part.
+const PartlyDone = "partly_done"
+
+// A rule is a row of a rule table: a Rule, with what only built-in rows can say.
+type rule struct {
+	Rule
+	kinds      replyKind     // the kinds of reply that it applies to; 0 means as for a Rule
+	writesOnly bool          // it does not apply to reads
+	minSkew    time.Duration // the reply's Date must be further than this from the timestamp
+
+	badSignature bool
+	tooLarge     bool
+	unavailable  bool
+	retryAfter   time.Duration
+}
+
+// onCode returns the rule that gives an outcome to the platform's own error codes.
+func onCode(outcome Outcome, codes ...string) rule {
+	return rule{
+		Rule:        Rule{Codes: codes, Outcome: outcome},
+		kinds:       platformError,
+		unavailable: outcome == Unknown || outcome == Retry,
+	}
+}
+
+// onBadSignature returns the rule for the codes that mean a wrong signature.
+func onBadSignature(codes ...string) rule {
+	return rule{Rule: Rule{Codes: codes, Outcome: Rejected}, kinds: platformError, badSignature: true}
+}
+
+// onOutage returns the rule for HTTP statuses that mean that the platform is unavailable.
+func onOutage(kinds replyKind, outcome Outcome, advice string, statuses ...string) rule {
+	return rule{Rule: Rule{Statuses: statuses, Outcome: outcome, Advice: advice}, kinds: kinds, unavailable: true}
+}
+
+// commonRules end every platform's table. Where a reply leaves any doubt about
+// whether the call was carried out, the outcome is Unknown.
+var commonRules = []rule{
+	{Rule: Rule{Statuses: []string{"429"}, Outcome: Throttled}, kinds: anyReply},
+	onOutage(anyReply, Unknown, "redirects are not followed; set the endpoint to the final address", "3xx"),
+	{Rule: Rule{Statuses: []string{"2xx"}, Outcome: OK}, kinds: success},
+	onOutage(noEnvelope, Unknown, "the reply is not in the platform's format; check the endpoint and any proxy", "2xx"),
+	// A proxy asks for credentials before it passes a request on, but a firewall may block the reply.
+	onOutage(noEnvelope, Retry, "a proxy answered in place of the platform", "401", "407"),
+	onOutage(noEnvelope, Unknown, "a firewall or proxy answered in place of the platform", "403", "451"),
+	onOutage(anyReply, Unknown, "", "408"),
+	{Rule: Rule{Statuses: []string{"2xx", "4xx"}, Outcome: Rejected}, kinds: anyReply &^ success},
+	onOutage(anyReply, Unknown, ""),
+}
+
+// A ruleTable classifies the replies of one app. The first rule that matches wins.
+type ruleTable struct {
+	own     []rule // Config.Rules, then Config.Codes
+	builtin []rule // the platform's, then commonRules
+}
+
+func newRuleTable(cfg Config, spec platformSpec) ruleTable {
+	table := ruleTable{builtin: slices.Concat(spec.rules, commonRules)}
+	for _, r := range slices.Concat(cfg.Rules, codeRules(cfg.Codes)) {
+		kinds := r.kinds()
+		if r.Outcome == OK && spec.marksOwnErrors {
+			// A service's code for success may also be one of the platform's error codes.
+			kinds &^= platformError
+		}
+		table.own = append(table.own, rule{Rule: r, kinds: kinds})
+	}
+	return table
+}
+
+// kinds returns the kinds of reply that a user's rule applies to.
+func (r Rule) kinds() replyKind {
+	isExact := func(code string) bool { return !strings.Contains(code, "*") }
+	exactCodes := len(r.Codes) > 0 && !slices.ContainsFunc(r.Codes, func(code string) bool { return !isExact(code) })
+	if r.Field != "" || r.Message != "" || exactCodes {
+		return anyReply
+	}
+	return anyReply &^ success
+}
+
+// codeRules turns Config.Codes into rules: sub-codes before codes, an exact entry
+// before a prefix, a longer prefix before a shorter one, and "*" last.
+func codeRules(codes map[string]Outcome) []Rule {
+	specificity := func(code string) int {
+		if strings.HasSuffix(code, "*") {
+			return len(code)
+		}
+		return math.MaxInt
+	}
+	sorted := slices.SortedFunc(maps.Keys(codes), func(a, b string) int { return cmp.Compare(specificity(b), specificity(a)) })
+	var bySubCode, byCode []Rule
+	for _, code := range sorted {
+		subCodeRule := Rule{SubCodes: []string{code}, Outcome: codes[code]}
+		byCode = append(byCode, Rule{Codes: []string{code}, Outcome: codes[code]})
+		if code == "*" {
+			byCode = append(byCode, subCodeRule)
+		} else {
+			bySubCode = append(bySubCode, subCodeRule)
+		}
+	}
+	return append(bySubCode, byCode...)
+}
+
+// An exchange is a call and its reply, as rules see them.
+type exchange struct {
+	method string
+	isRead bool
+	reply  *reply
+	envelope
+}
+
+func (t ruleTable) classify(ex *exchange) Result {
+	var chosen *rule
+	for i := range t.builtin {
+		if r := &t.builtin[i]; r.trustsStatus(ex.reply.status) && r.matches(ex) {
+			chosen = r
+			break
+		}
+	}
+	for _, own := range t.own {
+		if !own.matches(ex) {
+			continue
+		}
+		// A rule that only repeats the built-in outcome keeps its details.
+		if own.Outcome != chosen.Outcome || own.Scope != ScopeApp || own.Advice != "" || own.Field != "" {
+			own.Scope = cmp.Or(own.Scope, chosen.Scope)
+			chosen = &own
+		}
+		break
+	}
+	return chosen.apply(ex)
+}
+
+// trustsStatus reports whether a built-in rule may judge a reply with this HTTP
+// status by its content. A server error outweighs any code in the body.
+func (r *rule) trustsStatus(status int) bool {
+	isLast := len(r.Codes)+len(r.SubCodes) == 0 && r.Field == ""
+	switch {
+	case len(r.Statuses) > 0, isLast:
+		return true
+	case status == http.StatusTooManyRequests:
+		return r.Outcome == Throttled || r.Outcome == Quota
+	}
+	return status/100 == 2 || status/100 == 4 && status != http.StatusRequestTimeout
+}
+
+func (r *rule) matches(ex *exchange) bool {
+	matchCode := func(want, code string) bool { return code != "" && pattern.Match(want, code) }
+	return r.kinds&ex.kind != 0 &&
+		(!r.writesOnly || !ex.isRead) &&
+		matchAny(r.Statuses, ex.reply.statusText, matchStatus) &&
+		matchAny(r.Codes, ex.code, matchCode) &&
+		matchAny(r.SubCodes, ex.subCode, matchCode) &&
+		matchAny(r.Methods, ex.method, pattern.MatchMethod) &&
+		strings.Contains(ex.message, r.Message) &&
+		(r.minSkew == 0 || ex.reply.skew() > r.minSkew) &&
+		(r.Field == "" || len(r.findFields(ex.envelope).matching) > 0)
+}
+
+// matchAny reports whether patterns is empty or one of them matches text.
+func matchAny(patterns []string, text string, match func(pattern, text string) bool) bool {
+	return len(patterns) == 0 || slices.ContainsFunc(patterns, func(p string) bool { return match(p, text) })
+}
+
+func matchStatus(want, status string) bool {
+	return strings.HasPrefix(status, strings.TrimRight(want, "x"))
+}
+
+// apply returns the result of an exchange that the rule matches.
+func (r *rule) apply(ex *exchange) Result {
+	res := Result{Outcome: r.Outcome, Code: ex.code, SubCode: ex.subCode, TraceID: ex.traceID}
+	if r.Outcome == OK {
+		return res
+	}
+	res.Scope = r.Scope
+	res.BadSignature = r.badSignature
+	res.TooLarge = r.tooLarge
+	res.Unavailable = r.unavailable
+	res.RetryAfter = max(r.retryAfter, ex.retryAfter, ex.reply.retryAfter())
+	if ex.kind != success {
+		res.Message = ex.message
+	}
+	if r.Field != "" {
+		found := r.findFields(ex.envelope)
+		res.Message = joinMessages(res.Message, found.describe())
+		res.Code = cmp.Or(res.Code, found.matching[0].key)
+		if r.mayBePartlyDone(ex.envelope, found) {
+			res.SubCode = PartlyDone
+			res.Message = "a part of the call may have been done: " + res.Message
+			if r.Outcome != Unknown {
+				res.Outcome = Rejected // any other outcome would send the whole call again
+			}
+		}
+	}
+	res.Message = joinMessages(cmp.Or(res.Message, ex.reply.statusLine()), r.Advice)
+	return res
+}

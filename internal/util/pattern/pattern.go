@@ -1,0 +1,121 @@
+// Package pattern matches codes and method names against the patterns of the
+// configuration, and gives each method its canonical name.
+package pattern
+
+import (
+	"cmp"
+	"net/url"
+	"regexp"
+	"strings"
+)
+
+// Match reports whether text matches a pattern in which * stands for any text.
+func Match(pattern, text string) bool {
+	prefix, rest, hasStar := strings.Cut(pattern, "*")
+	if !hasStar {
+		return pattern == text
+	}
+	text, ok := strings.CutPrefix(text, prefix)
+	for ok {
+		var part string
+		part, rest, hasStar = strings.Cut(rest, "*")
+		if !hasStar {
+			return strings.HasSuffix(text, part)
+		}
+		_, text, ok = strings.Cut(text, part)
+	}
+	return false
+}
+
+// A method is a parsed method name, or a pattern for one.
+type method struct {
+	verb  string // "" for a name such as "erp.trade.list.query"
+	path  string // decoded, without a final slash; or the whole name
+	query string
+}
+
+func parse(name string) method {
+	name = strings.TrimSpace(name)
+	verb, target, isREST := strings.Cut(name, " ")
+	if !isREST {
+		return method{path: name}
+	}
+	path, query, _ := strings.Cut(strings.TrimSpace(target), "?")
+	if decoded, err := url.PathUnescape(path); err == nil {
+		path = strings.ToValidUTF8(decoded, "\uFFFD")
+	}
+	if len(path) > 1 {
+		path = strings.TrimSuffix(path, "/")
+	}
+	return method{verb: strings.ToUpper(verb), path: path, query: query}
+}
+
+// MatchMethod reports whether a method matches a pattern. A REST method matches by
+// verb and path, and by query only if the pattern has one. In a pattern, * stands
+// for any text, and a path segment in braces, such as {id}, for any one segment.
+func MatchMethod(pattern, name string) bool {
+	if pattern == name || pattern == "*" {
+		return true
+	}
+	want := parse(pattern)
+	got := parse(name)
+	if !Match(want.verb, got.verb) || want.query != "" && want.query != got.query {
+		return false
+	}
+	if !strings.Contains(want.path, "{") {
+		return Match(want.path, got.path)
+	}
+	wantSegments := strings.Split(want.path, "/")
+	gotSegments := strings.Split(got.path, "/")
+	for i, segment := range wantSegments[:min(len(wantSegments), len(gotSegments))] {
+		if strings.HasPrefix(segment, "{") && strings.HasSuffix(segment, "}") {
+			gotSegments[i] = segment
+		}
+	}
+	return Match(want.path, strings.Join(gotSegments, "/"))
+}
+
+var wildcard = regexp.MustCompile(`\*|\{[^/]*\}`)
+
+// FindMethod returns the most specific key of table that matches a method. That
+// is the key with the most literal characters.
+func FindMethod[V any](table map[string]V, name string) (key string, found bool) {
+	if _, exact := table[name]; exact {
+		return name, true
+	}
+	literals := func(pattern string) int { return len(wildcard.ReplaceAllString(pattern, "")) }
+	for candidate := range table {
+		if !MatchMethod(candidate, name) {
+			continue
+		}
+		if !found || cmp.Or(literals(candidate)-literals(key), strings.Compare(candidate, key)) > 0 {
+			key = candidate
+			found = true
+		}
+	}
+	return key, found
+}
+
+var version = regexp.MustCompile(`^[vV]\d{1,2}(\.\d+)*$`)
+
+// CanonicalMethod returns the name that a method shares with the methods that
+// differ only by their data. The query is dropped, and each path segment that
+// looks like an id becomes {id}.
+func CanonicalMethod(name string) string {
+	m := parse(name)
+	if m.verb == "" {
+		return m.path
+	}
+	segments := strings.Split(m.path, "/")
+	for i, segment := range segments {
+		if strings.ContainsFunc(segment, isIDCharacter) && !version.MatchString(segment) {
+			segments[i] = "{id}"
+		}
+	}
+	return m.verb + " " + strings.Join(segments, "/")
+}
+
+// isIDCharacter reports whether r is unusual in the fixed parts of a path.
+func isIDCharacter(r rune) bool {
+	return r >= '0' && r <= '9' || r <= ' ' || r > '~' || r == '@' || r == '?' || r == '%'
+}
