@@ -41,16 +41,18 @@ func TestCodeTables(t *testing.T) {
 			"quota":            limited + "app-access-count",
 			"throttled method": limited + "api-access-count " + limited + "app-api-access-count " + limited + "dynamic-access-count",
 			"throttled":        "4 5 6 7 8 15/isp.call-limited",
-			"retry":            "10 10/isp.service-unavailable",
-			"unknown":          "15 15/other 15/isp.remote-service-error 530/isp.x 10/isp.top-remote-connection-timeout",
+			"unknown":          "10 10/isp.service-unavailable 15 15/other 15/isp.remote-service-error 530/isp.x 10/isp.top-remote-connection-timeout",
 			"session":          "27 44 27/isv.invalid-session", "blocked": "29 29/isv.appkey-not-exists",
 			"clock": "31", "rejected signature": "25",
 			"rejected": "15/isv.invalid-parameter 53 3 9 11 12 13 21 22 23 24 26 28 30 32 33 34 40 41 42 43 99999",
 		}},
 		{client.OPF, `{"code":%s,"errorCode":%q}`, map[string]string{
-			"ok": "0", "blocked": "10 170", "session": "20", "rejected signature": "40", "clock": "60",
+			"ok": "0", "unknown": "20 60 200 210 220 500 510", "unknown signature": "10 40 170", "rejected": "30 50 0/10 0/200 99999",
+		}},
+		{client.OPF, `{"code":%s,"errorCode":"gateway-@@%s"}`, map[string]string{
+			"blocked": "10 170", "session": "20", "rejected signature": "40", "clock": "60",
 			"throttled": "200", "quota": "210", "quota session": "220", "unknown": "500 510",
-			"rejected": "30 50 110 120 130 140 150 160 0/10 99999",
+			"rejected": "30 50 110 120 130 140 150 160 99999",
 		}},
 		{client.Bool, `{"code":%s,"msg":"no%s"}`, map[string]string{
 			"ok": "20000 29999", "rejected": "40001 2 99999", "rejected signature": "40003 50008",
@@ -106,7 +108,7 @@ func TestReplies(t *testing.T) {
 		"deep XML":               {taobao, 200, deepXML, "unknown"},
 		"wrapped":                {taobao, 200, `{"trade_create_response":{}}`, "ok"},
 		"unwrapped":              {taobao, 200, `{"tid":1}`, "unknown"},
-		"simplified":             {simple, 200, `{"tid":1}`, "ok"},
+		"simplified":             {simple, 200, `{"tid":1,"request_id":"r"}`, "ok"},
 		"simplified failure":     {simple, 200, `{"error_response":{"code":27}}`, "session"},
 		"XML ban":                {taobao, 200, banSample, "throttled method 12s"},
 		"XML success":            {taobao, 200, "<trade_create_response><code>7</code><t>\x0b</t></trade_create_response>", "ok"},
@@ -114,7 +116,7 @@ func TestReplies(t *testing.T) {
 		"no code":                {opf, 200, `{"id":1}`, "ok"},
 		"business error":         {opf, 200, `{"errorCode":"E1"}`, "rejected"},
 		"OPF XML success":        {opfXML, 200, `<response><item><code>20</code></item></response>`, "ok"},
-		"OPF XML failure":        {opfXML, 200, `<errorResponse><code>20</code></errorResponse>`, "session"},
+		"OPF XML failure":        {opfXML, 200, `<errorResponse><code>20</code><errorCode>a-@@</errorCode></errorResponse>`, "session"},
 		"OPF XML bare failure":   {opfXML, 200, `<errorResponse/>`, "rejected"},
 		"OPF XML web page":       {opfXML, 200, sample(t, "proxy-page.html"), "unknown"},
 		"bare 401":               {boolc, 401, ``, "rejected signature"},
@@ -136,7 +138,11 @@ func TestReplies(t *testing.T) {
 func TestRepliesFromAProxy(t *testing.T) {
 	page := sample(t, "proxy-page.html")
 	for _, p := range client.Platforms() {
-		for status, want := range map[int]string{200: "unknown", 404: "rejected", 408: "unknown", 429: "throttled", 502: "unknown"} {
+		notFound := "retry" // the only URL is missing
+		if p == client.Bool || p == client.Yihuitong {
+			notFound = "rejected"
+		}
+		for status, want := range map[int]string{200: "unknown", 403: "unknown", 404: notFound, 413: "rejected", 408: "unknown", 429: "throttled", 502: "unknown"} {
 			equal(t, fmt.Sprint(p, status), classification(classify(t, client.Config{Platform: p}, status, page)), want)
 		}
 		equal(t, string(p)+" half JSON", classification(classify(t, client.Config{Platform: p}, 200, `{"success":true,"code":20000,"a":[`)), "unknown")

@@ -17,7 +17,7 @@ func TestEchoedTokenIsMaskedInAnySpelling(t *testing.T) {
 		odd, url.QueryEscape(odd), url.PathEscape(odd), strings.ToLower(url.QueryEscape(odd)),
 		`tok\/en+a\u003db\u0026\u003cc\u003e \u5e97`, `tok/en+a=b&amp;&lt;c&gt; &#24215;`,
 	} {
-		const reply = `{"code":"20","message":"bad session %s for %s"}`
+		const reply = `{"code":"20","errorCode":"a-@@","message":"bad session %s for %s"}`
 		c := serve(t, client.Config{Platform: client.OPF}, answer(200, fmt.Sprintf(reply, spelling, secret)))
 		res := c.Do(t.Context(), client.Call{Method: "a", Token: odd})
 		equal(t, "message", res.Message, "bad session *** for ***")

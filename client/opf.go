@@ -116,8 +116,9 @@ func (o *opf) refusal(res Result) (int, string, []byte) {
 	code := codeFor(res, "40", map[Outcome]string{
 		Rejected: "50", Retry: "500", Unknown: "510", Blocked: "10", Clock: "60", Session: "20", Throttled: "200", Quota: "210",
 	})
+	mark := "signpace" + opfMark + code
 	if o.Format == formatXML {
-		return http.StatusOK, xmlType, xmlDocument("errorResponse", fields{{"code", code}, {"message", res.Message}})
+		return http.StatusOK, xmlType, xmlDocument("errorResponse", fields{{"code", code}, {"message", res.Message}, {"errorCode", mark}})
 	}
-	return http.StatusOK, jsonType, fmt.Appendf(nil, `{"code":%q,"message":%s}`, code, quoteJSON(res.Message))
+	return http.StatusOK, jsonType, fmt.Appendf(nil, `{"code":%q,"message":%s,"errorCode":%q}`, code, quoteJSON(res.Message), mark)
 }

@@ -60,12 +60,13 @@ func TestRefresh(t *testing.T) {
 
 func TestExpiryIsOnThePlatformsClock(t *testing.T) {
 	gatewayNow := time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
+	hostClock := func() time.Time { return gatewayNow.Add(-8 * time.Minute) }
 	for reply, life := range map[string]time.Duration{
 		`{"success":true}`: 30 * day,
 		fmt.Sprintf(`{"success":true,"session":{"expiresIn":%d}}`, gatewayNow.Add(day).Unix()): day,
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			c := serveInMemory(t, client.Config{Platform: client.Kuaimai}, answer(200, reply, "Date", gatewayNow.Format(http.TimeFormat)))
+			c := serveInMemory(t, client.Config{Platform: client.Kuaimai, Now: hostClock}, answer(200, reply, "Date", gatewayNow.Format(http.TimeFormat)))
 			got, _ := c.Refresh(t.Context(), oldToken)
 			equal(t, reply, got.ExpiresAt.Sub(gatewayNow).Truncate(time.Second), life)
 		})

@@ -139,7 +139,7 @@ func (w *Worker) nextRunnable(ctx context.Context) *laneEntry {
 			w.queue.suspendSession(entry, time.Time{})
 			continue
 		}
-		hold := w.cfg.Limiter.Hold(limiter.Request{Method: entry.Method, Session: entry.Session})
+		hold := w.cfg.Limiter.Hold(limiter.Request{Method: w.cfg.CanonicalMethod(entry.Method), Session: entry.Session})
 		if hold == nil || hold.Scope == limiter.App {
 			return entry
 		}
@@ -171,7 +171,7 @@ func (w *Worker) assignPermits(ctx context.Context, permit *limiter.Permit) map[
 				break
 			}
 		}
-		if hold := permit.Bind(entry.Method, entry.Session); hold != nil {
+		if hold := permit.Bind(w.cfg.CanonicalMethod(entry.Method), entry.Session); hold != nil {
 			w.suspend(entry, hold)
 			continue
 		}

@@ -128,13 +128,16 @@ func (e stateError) Error() string      { return string(e) }
 func (stateError) Is(target error) bool { return target == ErrState }
 
 // Retry queues a failed, uncertain or canceled job again, with a full set of
-// attempts. For a queued job, Retry ends the back-off.
+// attempts. A RunAt that is still ahead is kept. For a queued job, Retry ends the wait.
 func (j *Job) Retry(now time.Time) error {
 	if j.State == Running || j.State == Succeeded {
 		return stateError(fmt.Sprintf("job %s is %s and cannot be retried; submit a new job to repeat the call", j.ID, j.State))
 	}
 	j.Forgiven = j.Attempts
-	if j.State != Queued || j.Delayed {
+	switch {
+	case j.State != Queued:
+		j.queue(now, max(j.RunAt.Sub(now), 0))
+	case j.Delayed:
 		j.queue(now, 0)
 	}
 	return nil

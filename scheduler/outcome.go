@@ -1,6 +1,7 @@
 package scheduler
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -10,7 +11,13 @@ import (
 const (
 	maxHistory = 10
 	maxMessage = 2000 // bytes; Job.Reply keeps the whole reply
+	// maxRepeats is how often in a row a job may be refused for the app's limits or
+	// key before the job itself is suspected.
+	maxRepeats = 3
 )
+
+// throttledDelays outlast the limiter's own back-off, so that other jobs go first.
+var throttledDelays = Retry{Backoff: 2 * time.Second, MaxBackoff: 10 * time.Minute}
 
 // A Result is the result of sending a job once.
 type Result struct {
@@ -20,12 +27,21 @@ type Result struct {
 	Outage bool
 }
 
+// An attemptContext is what decides a job's next state, apart from the result.
+type attemptContext struct {
+	idempotent    bool
+	retry         Retry
+	began, ended  time.Time
+	lastSuccessAt time.Time // of any job of the app
+}
+
 // applyResult records an attempt of a running job, and sets the job's next state.
-func (j *Job) applyResult(res Result, idempotent bool, retry Retry, began, now time.Time) {
-	repeatedClockError := len(j.History) > 0 && j.History[len(j.History)-1].Outcome == client.Clock
+func (j *Job) applyResult(res Result, attempt attemptContext) {
+	now := attempt.ended
+	othersSucceeded := len(j.History) > 0 && !attempt.lastSuccessAt.Before(j.History[len(j.History)-1].At)
 	j.addHistory(Attempt{
-		At:      began,
-		Took:    max(now.Sub(began), 0),
+		At:      attempt.began,
+		Took:    max(now.Sub(attempt.began), 0),
 		Outcome: res.Outcome,
 		Code:    truncate(res.Code),
 		SubCode: truncate(res.SubCode),
@@ -33,47 +49,66 @@ func (j *Job) applyResult(res Result, idempotent bool, retry Retry, began, now t
 		TraceID: truncate(res.TraceID),
 	})
 	j.Reply = res.Body
+	repeats := j.repeats()
 
-	switch res.Outcome {
-	case client.OK:
+	switch outcome := res.Outcome; {
+	case outcome == client.OK:
 		j.Attempts++
 		j.finish(Succeeded, now)
-	case client.Throttled, client.Quota, client.Session, client.Blocked:
-		// No delay is needed: the limiter or the session now stops the whole lane.
-		j.queue(now, 0)
-	case client.Clock:
-		if repeatedClockError {
-			j.backOff(retry, now)
-		} else {
-			j.queue(now, 0)
-		}
-	case client.Retry, client.Unknown:
-		switch {
-		case res.Outcome == client.Unknown && !idempotent:
-			j.Attempts++
-			j.finish(Uncertain, now)
-		case res.TooLarge:
-			j.Attempts++
-			j.finish(Failed, now)
-		case res.Outage:
-			j.queue(now, retry.Delay(1))
-		default:
-			j.backOff(retry, now)
-		}
-	default:
+	case outcome == client.Unknown && !attempt.idempotent:
 		j.Attempts++
-		j.finish(Failed, now)
+		j.finish(Uncertain, now)
+	case res.TooLarge:
+		j.fail(now)
+	case res.Outage:
+		j.queue(now, attempt.retry.Delay(1))
+	case outcome == client.Retry, outcome == client.Unknown, outcome == client.Clock && repeats > 1:
+		j.backOff(attempt.retry, 0, now)
+	case outcome == client.Throttled && repeats >= maxRepeats:
+		// The job lets others go first. If they succeed, the limit is this job's own.
+		delay := res.RetryAfter + throttledDelays.Delay(repeats)
+		if othersSucceeded {
+			j.backOff(attempt.retry, delay, now)
+		} else {
+			j.queue(now, delay)
+		}
+	case (outcome == client.Quota || outcome == client.Blocked) && repeats >= maxRepeats:
+		// These stop the whole app, and this job would be the first again every time.
+		j.fail(now)
+	case outcome == client.Throttled, outcome == client.Quota, outcome == client.Blocked, outcome == client.Session, outcome == client.Clock:
+		// No delay is needed. The limiter or the session now stops the whole lane,
+		// or the clock has been corrected.
+		j.queue(now, 0)
+	default:
+		j.fail(now)
 	}
+}
+
+// repeats returns how many of the latest attempts had the same outcome.
+func (j *Job) repeats() int {
+	n := 0
+	for _, attempt := range slices.Backward(j.History) {
+		if attempt.Outcome != j.History[len(j.History)-1].Outcome {
+			break
+		}
+		n++
+	}
+	return n
+}
+
+func (j *Job) fail(now time.Time) {
+	j.Attempts++
+	j.finish(Failed, now)
 }
 
 func (j *Job) addHistory(a Attempt) {
 	j.History = append(j.History[max(len(j.History)-maxHistory+1, 0):], a)
 }
 
-func (j *Job) backOff(retry Retry, now time.Time) {
+func (j *Job) backOff(retry Retry, minDelay time.Duration, now time.Time) {
 	j.Attempts++
 	if failures := j.Attempts - j.Forgiven; failures < retry.MaxAttempts {
-		j.queue(now, retry.Delay(failures))
+		j.queue(now, max(retry.Delay(failures), minDelay))
 	} else {
 		j.finish(Failed, now)
 	}
@@ -83,7 +118,7 @@ func (j *Job) backOff(retry Retry, now time.Time) {
 // stored. An idempotent job is queued again. Any other job becomes uncertain.
 func (j *Job) Interrupt(why string, idempotent bool, now time.Time) {
 	res := client.Result{Outcome: client.Unknown, Message: why}
-	j.applyResult(Result{Result: res, Outage: true}, idempotent, Retry{}, now, now)
+	j.applyResult(Result{Result: res, Outage: true}, attemptContext{idempotent: idempotent, began: now, ended: now})
 }
 
 func truncate(s string) string {

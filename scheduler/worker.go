@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
@@ -34,6 +35,9 @@ type WorkerConfig struct {
 	Retry   Retry
 	Log     *slog.Logger     // the default is slog.Default
 	Now     func() time.Time // the wall clock; the default is time.Now
+	// CanonicalMethod returns the name under which the Limiter knows a lane's method.
+	// The default is the lane's own name.
+	CanonicalMethod func(method string) string
 }
 
 const (
@@ -53,6 +57,7 @@ type Worker struct {
 	calls        sync.WaitGroup
 	inFlight     inFlightJobs
 	busySince    atomic.Pointer[time.Time]
+	succeededAt  atomic.Int64 // when a job last succeeded, in Unix nanoseconds
 	unstored     atomic.Int32 // results that wait for the store
 
 	// Only the dispatch loop uses these.
@@ -73,6 +78,9 @@ func NewWorker(cfg WorkerConfig) *Worker {
 	}
 	if cfg.Now == nil {
 		cfg.Now = time.Now
+	}
+	if cfg.CanonicalMethod == nil {
+		cfg.CanonicalMethod = func(method string) string { return method }
 	}
 	w := &Worker{
 		cfg:          cfg,
@@ -165,7 +173,17 @@ func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
 	began := w.cfg.Now()
 	res, err := w.cfg.Caller.Send(ctx, permit, job)
 	if err == nil {
-		job.applyResult(res, job.IsIdempotent(w.cfg.Caller.Repeatable), *w.retry.Load(), began, w.cfg.Now())
+		now := w.cfg.Now()
+		if res.Outcome == client.OK {
+			w.succeededAt.Store(now.UnixNano())
+		}
+		job.applyResult(res, attemptContext{
+			idempotent:    job.IsIdempotent(w.cfg.Caller.Repeatable),
+			retry:         *w.retry.Load(),
+			began:         began,
+			ended:         now,
+			lastSuccessAt: time.Unix(0, w.succeededAt.Load()),
+		})
 	} else {
 		w.cfg.Log.Debug("job queued again; its call was not sent", "job", job.ID, "reason", err)
 		var delay time.Duration
@@ -189,7 +207,7 @@ func (w *Worker) release(ctx context.Context, job Job) error {
 	}
 	if job.State == Failed || job.State == Uncertain {
 		last := job.History[len(job.History)-1]
-		w.cfg.Log.Warn("job "+string(job.State), "job", job.ID, "session", job.Session, "method", job.Method,
+		w.cfg.Log.Warn("job "+string(job.State), "job", job.ID, "session", job.Session, "method", job.SubmittedMethod(),
 			"outcome", last.Outcome, "code", last.Code, "message", last.Message, "trace_id", last.TraceID)
 	}
 	return nil

@@ -43,6 +43,7 @@ type Job struct {
 	Attempts   int             `json:"attempts"`
 	History    []Attempt       `json:"history"`
 	Error      *CallError      `json:"error,omitempty"`
+	PartlyDone bool            `json:"partly_done,omitempty"` // it failed, but a part of its work may have been done
 	Reply      json.RawMessage `json:"reply,omitempty"`
 	Schedule   string          `json:"schedule,omitempty"`
 	CreatedAt  time.Time       `json:"created_at"`

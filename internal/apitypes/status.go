@@ -105,6 +105,7 @@ type Schedule struct {
 	Schedule string    `json:"schedule"`
 	NextAt   time.Time `json:"next_at,omitzero"`
 	LastJob  string    `json:"last_job,omitempty"`
+	Error    string    `json:"error,omitempty"` // why its runs are skipped
 }
 
 // A Severity says how much a condition matters.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
@@ -57,10 +58,19 @@ func (c *Config) readApps(apps *node) {
 // IsIdempotent reports whether a method is idempotent: calling it twice is harmless.
 // c is the app's client.
 func (a App) IsIdempotent(c *client.Client, method string) bool {
-	if idempotent, set := a.Idempotent[method]; set {
-		return idempotent
+	if key, found := pattern.FindMethod(a.Idempotent, method); found {
+		return a.Idempotent[key]
 	}
 	return c.IsRead(method)
+}
+
+// CanonicalMethod returns the name under which a method is queued and limited. For
+// a method with limits of its own, that is the name of its table in the configuration.
+func (a App) CanonicalMethod(method string) string {
+	if key, found := pattern.FindMethod(a.Limits.Methods, method); found {
+		return key
+	}
+	return pattern.CanonicalMethod(method)
 }
 
 func (a App) checkPing(n *node) {

@@ -38,6 +38,7 @@ func readClient(app *node) client.Config {
 		Source:       app.get("source").text(""),
 		CodeField:    app.get("code_field").text(""),
 		Codes:        readCodes(app.get("codes")),
+		Rules:        readRules(app.get("replies")),
 		Timeout:      app.get("timeout").duration(30 * time.Second),
 	}
 	for _, code := range app.get("success_codes").items() {
@@ -81,6 +82,7 @@ func checkClient(app *node, cfg client.Config) *client.Client {
 		cfg.Secret = "-"
 	}
 	cfg.Codes = maps.Clone(cfg.Codes)
+	cfg.Rules = slices.Clone(cfg.Rules)
 
 	var seen []string
 	for {
@@ -123,6 +125,9 @@ func resetField(cfg *client.Config, field string) {
 		cfg.Codes = nil
 	case "codes":
 		delete(cfg.Codes, code)
+	case "replies":
+		index, _ := ruleIndex(code)
+		cfg.Rules[index] = client.Rule{Codes: []string{"*"}, Outcome: client.Rejected}
 	}
 }
 
@@ -137,6 +142,9 @@ func (n *node) failAtField(err error) (field string) {
 	name, member, _ := strings.Cut(fieldErr.Field, ".")
 	key := n.get(name)
 	switch {
+	case name == "replies":
+		index, ruleKey := ruleIndex(member)
+		key.children[index].get(ruleKey).fail("%s", fieldErr.Reason)
 	case member == "":
 		key.fail("%s", fieldErr.Reason)
 	case key.find(member) != nil:

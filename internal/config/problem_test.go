@@ -100,3 +100,26 @@ func TestSyntaxErrorsNameTheCauseAndQuoteNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestEveryBadReplyRuleIsReported(t *testing.T) {
+	enterTempDir(t)
+	got := loadProblems(t, `[apps.erp]
+platform = "kuaimai"
+key = 1
+secret = "s"
+[[apps.erp.replies]]
+status = 42
+outcome = "retry"
+[[apps.erp.replies]]
+method = "x.y"
+outcome = "ok"
+[[apps.erp.replies]]
+equals = false
+outcome = "rejected"
+[[apps.erp.replies]]
+code = 7
+outcome = "failed"
+`)
+	expectLines(t, got, "6: apps.erp.replies[1].status: is not an HTTP status", "10: apps.erp.replies[2].outcome: the rule has no condition",
+		"11: apps.erp.replies[3].field: missing", `16: apps.erp.replies[4].outcome: "failed" is not an outcome`)
+}

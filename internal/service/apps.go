@@ -77,7 +77,7 @@ func (s *Service) pauseApp(ctx context.Context, name, reason string) (apitypes.A
 	return s.describeApp(ctx, name)
 }
 
-// ResumeApp ends a pause, or a block by the platform.
+// ResumeApp ends a pause, and any block, ban or quota hold by the platform.
 func (s *Service) ResumeApp(ctx context.Context, name string) (apitypes.App, error) {
 	resp, err := s.ownerOf(name).do(ctx, request{Verb: opResume})
 	return resp.App, err

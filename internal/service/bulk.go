@@ -42,9 +42,15 @@ func (s *Service) SettleJobs(ctx context.Context, req apitypes.BulkSettlement) (
 	return s.changeJobs(ctx, req.Selection, change)
 }
 
-// RetryJobs queues the selected jobs again.
+// RetryJobs queues the selected jobs again. It skips a job that was partly done,
+// because a retry would repeat that part.
 func (s *Service) RetryJobs(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
-	return s.changeJobs(ctx, selection, (*scheduler.Job).Retry)
+	return s.changeJobs(ctx, selection, func(job *scheduler.Job, now time.Time) error {
+		if isPartlyDone(*job) {
+			return Errorf(Conflict, "job %s was partly done; submit the failed part as a new job, or retry this job by itself", job.ID)
+		}
+		return job.Retry(now)
+	})
 }
 
 // CancelJobs cancels the selected jobs.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/scheduler"
 )
 
 // Call makes a call now and stores nothing. It waits for the limiter no longer than
@@ -36,6 +37,7 @@ func (s *Service) call(ctx context.Context, req apitypes.JobRequest) (apitypes.C
 	}
 	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
 	defer cancel()
+	call.Idempotent = scheduler.Spec{Idempotent: req.Idempotent, RawMethod: req.Method}.IsIdempotent(up.IsIdempotent)
 	res, err := up.Call(ctx, session, call)
 	if err != nil {
 		return apitypes.CallResult{}, s.notSentError(req.App, session, err)

@@ -100,7 +100,7 @@ func (s *Service) checkApp(ctx context.Context, name string) []apitypes.Check {
 		list.addResult("gateway", up.Reach(ctx), "it accepts connections")
 		list.add("signature", apitypes.Warning, "not tested, nor is the clock: no harmless method is known; name one as `ping` in [apps.%s]", app.Name)
 		sessions = nil
-	case !s.checkPlatform(ctx, list, app, up):
+	case !s.checkPlatform(ctx, list, app, up, sessions):
 		sessions = nil
 	}
 	if app.Client.Platform.Traits().Sessions {
@@ -110,12 +110,18 @@ func (s *Service) checkApp(ctx context.Context, name string) []apitypes.Check {
 }
 
 // checkPlatform reports whether the platform accepts the app's signature.
-func (s *Service) checkPlatform(ctx context.Context, list *checklist, app config.App, up *upstream.Upstream) bool {
+func (s *Service) checkPlatform(ctx context.Context, list *checklist, app config.App, up *upstream.Upstream, sessions []tokens.Record) bool {
+	// Some platforms refuse even their ping without a session.
+	var session string
+	isActive := func(r tokens.Record) bool { return r.State(s.now()) != tokens.Expired }
+	if i := slices.IndexFunc(sessions, isActive); i >= 0 {
+		session = sessions[i].Name
+	}
 	began := time.Now()
-	res, err := up.Call(ctx, "", client.Call{Method: app.Ping})
+	res, err := up.Call(ctx, session, client.Call{Method: app.Ping})
 	switch {
 	case err != nil:
-		list.add("gateway", apitypes.Critical, "%v", s.notSentError(app.Name, "", err))
+		list.add("gateway", apitypes.Critical, "%v", s.notSentError(app.Name, session, err))
 		return false
 	case res.Outcome == client.Retry || res.Outcome == client.Unknown:
 		list.add("gateway", apitypes.Critical, "no answer: %v; check the endpoint and the network", res.Err())
@@ -130,7 +136,7 @@ func (s *Service) checkPlatform(ctx context.Context, list *checklist, app config
 	}
 
 	switch {
-	case res.Outcome == client.OK:
+	case res.Outcome == client.OK, res.Outcome == client.Session: // checkSessions reports a refused token
 		list.add("signature", apitypes.OK, "the key and secret are accepted")
 	case res.BadSignature || res.Outcome == client.Blocked:
 		list.add("signature", apitypes.Critical, "%v; check the key, the secret and sign_method", res.Err())

@@ -68,7 +68,8 @@ func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstre
 	case received.Refresh:
 		res, err = s.refreshFor(ctx, app.Name, up, session, received)
 	default:
-		res, err = up.CallWithRetry(ctx, session, received.Call, up.IsIdempotent(received.Call.Method))
+		received.Call.Idempotent = up.IsIdempotent(received.Call.Method)
+		res, err = up.CallWithRetry(ctx, session, received.Call)
 	}
 	if err != nil {
 		return s.refusal(app.Name, session, err)

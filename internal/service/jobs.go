@@ -110,7 +110,7 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 		JobRequest: apitypes.JobRequest{
 			App:        j.App,
 			Session:    j.Session,
-			Method:     j.Method,
+			Method:     j.SubmittedMethod(),
 			Key:        j.Key,
 			Priority:   j.Priority,
 			Idempotent: j.Idempotent,
@@ -124,6 +124,7 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 		CreatedAt:  j.CreatedAt.UTC(),
 		FinishedAt: j.FinishedAt.UTC(),
 	}
+	view.PartlyDone = isPartlyDone(j)
 	if j.Payload != nil {
 		_ = payload.Decode(j.Payload, &view.JobRequest) // a damaged payload must not hide the rest
 	}
@@ -158,4 +159,10 @@ func replyView(body []byte) json.RawMessage {
 		return reply
 	}
 	return jsonutil.Quote(string(body))
+}
+
+// isPartlyDone reports whether a job failed after a part of its work may have been done.
+func isPartlyDone(job scheduler.Job) bool {
+	n := len(job.History)
+	return job.State == scheduler.Failed && n > 0 && job.History[n-1].SubCode == client.PartlyDone
 }

@@ -88,6 +88,10 @@ func (s *Service) statusWithoutHealth(ctx context.Context) (apitypes.Status, err
 		if tick.LastJob != 0 {
 			view.LastJob = tick.LastJob.String()
 		}
+		_, err = s.Spec(ctx, c.Schedules[name].Job)
+		if refusal, ok := errors.AsType[*Error](err); ok {
+			view.Error = refusal.Detail
+		}
 		status.Schedules = append(status.Schedules, view)
 	}
 	return status, nil

@@ -35,16 +35,17 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 		return apitypes.Session{}, false, invalid("name", err.Error())
 	}
 	var token client.Token
+	save := up.ImportSession
 	if req.Code != "" {
 		token, err = s.exchange(ctx, app, up, req)
-		ctx = context.WithoutCancel(ctx) // the code works only once, so its tokens must not be lost
+		save = up.ImportIssued
 	} else {
 		token, err = readToken(req)
 	}
 	if err != nil {
 		return apitypes.Session{}, false, err
 	}
-	record, created, err := up.ImportSession(ctx, name, token, req.Code != "")
+	record, created, err := save(ctx, name, token)
 	return s.sessionView(record), created, err
 }
 

@@ -33,7 +33,10 @@ func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (schedule
 	if err != nil {
 		return spec, err
 	}
-	spec.Lane = scheduler.Lane{Session: session, Method: req.Method, Priority: req.Priority}
+	spec.Lane = scheduler.Lane{Session: session, Method: v.Apps[req.App].CanonicalMethod(req.Method), Priority: req.Priority}
+	if spec.Method != req.Method {
+		spec.RawMethod = req.Method
+	}
 	switch {
 	case strings.ContainsFunc(req.Key, unicode.IsControl):
 		return spec, invalid("key", "holds a control character")

@@ -26,7 +26,7 @@ const (
 
 // A Caller makes the calls of one app.
 type Caller interface {
-	CallWithRetry(ctx context.Context, session string, call client.Call, idempotent bool) (client.Result, error)
+	CallWithRetry(ctx context.Context, session string, call client.Call) (client.Result, error)
 	// Now is the platform's clock.
 	Now() time.Time
 }
@@ -146,13 +146,14 @@ func (c *copier) fetch(ctx context.Context, w window, page int, cursor string) (
 	if err != nil {
 		return source.Page{}, err
 	}
+	call.Idempotent = true
 	if !c.noTimeout {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, pageTimeout)
 		defer cancel()
 	}
 	res, err := retry.ForeverValue(ctx, func(ctx context.Context) (client.Result, error) {
-		res, err := c.caller.CallWithRetry(ctx, c.session, call, true)
+		res, err := c.caller.CallWithRetry(ctx, c.session, call)
 		// A call that was not made because the store failed can be made later.
 		sessionUnusable := errors.Is(err, tokens.ErrExpired) || errors.Is(err, tokens.ErrNoSession)
 		if err != nil && (!c.noTimeout || sessionUnusable) {

@@ -1,8 +1,9 @@
 package upstream
 
 import (
+	"cmp"
 	"context"
-	"net/http"
+	"log/slog"
 	"sync"
 	"time"
 
@@ -10,103 +11,178 @@ import (
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
-	"github.com/signpace/signpace/scheduler"
 )
 
 const (
-	failureThreshold = 6 // unanswered calls in a row
+	// failureThreshold is how many calls in a row must fail to open the breaker.
+	failureThreshold = 6
+	// lastResortInterval spaces the writes that are tried although the probes fail.
+	// A probe that can never succeed must not stop the queue for ever.
+	lastResortInterval = 3 * time.Hour
 )
 
-// probeDelays spaces the probes of a platform that is down.
-var probeDelays = retry.Policy{Backoff: time.Second, MaxBackoff: 30 * time.Second}
+var (
+	probeDelays      = retry.Policy{Backoff: time.Second, MaxBackoff: 30 * time.Second}
+	writeTrialDelays = retry.Policy{Backoff: 2 * time.Second, MaxBackoff: 30 * time.Minute}
+)
 
-// A breaker is a circuit breaker. It opens when the platform answers no call, and
-// then stops the queue, so that jobs do not use up their attempts or become uncertain.
+// A breaker is a circuit breaker. It opens when several calls in a row find the
+// platform unavailable, and then stops the queue. Bad jobs can cause the same
+// failures as an outage, so a harmless probe decides:
+//
+//   - The probe succeeds, or is answered after it had failed. The breaker closes.
+//   - The probe fails like the jobs. It is an outage. Jobs use no attempts.
+//   - The probe is refused, so only the front of the platform is known to be up.
+//     Jobs go one at a time as trials, and use their attempts.
+//
+// An idempotent job is a harmless trial. A write that fails becomes uncertain, so
+// writes are tried only at long intervals. Any answer to a call closes the breaker.
 type breaker struct {
+	limiter *limiter.Limiter
+	log     *slog.Logger
 	changed wait.Signal
 
-	mu       sync.Mutex // guards the fields below
+	mu sync.Mutex // guards breakerState
+	breakerState
+}
+
+// breakerState is the zero value after a call that was answered.
+type breakerState struct {
 	failures int
-	jobs     map[scheduler.ID]bool // those among the failures
-	since    time.Time             // zero while the breaker is closed
+	session  string    // of the last failed call
+	status   int       // the HTTP status of the last failed call
+	openedAt time.Time // zero while the breaker is closed
+
+	probeFailed   bool // a probe has failed since the breaker opened
+	probeAnswered bool // the last probe was refused, not failed
+	writeTrials   int
+	lastWriteAt   time.Time
 }
 
-// jobKey is the context key of the job that a call belongs to.
-type jobKey struct{}
+func (b *breaker) state() breakerState {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.breakerState
+}
 
-// unanswered reports whether a call failed without an answer from the platform.
-func unanswered(res client.Result) bool {
-	switch res.Status {
-	case 0, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
-		return res.Outcome == client.Retry || res.Outcome == client.Unknown
+func (s breakerState) isOpen() bool { return !s.openedAt.IsZero() }
+
+// isOutage reports whether failures are the platform's fault rather than a job's.
+func (s breakerState) isOutage() bool { return s.isOpen() && !s.probeAnswered }
+
+// record updates the breaker with the result of a call other than a probe.
+func (b *breaker) record(a attempt, res client.Result) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !res.Unavailable {
+		if res.Sent {
+			b.close()
+		}
+		return
 	}
-	return false
-}
-
-// openSince returns when the breaker opened, or the zero time while it is closed.
-func (b *breaker) openSince() time.Time {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.since
-}
-
-func (u *Upstream) ping() string { return u.settings.Load().Ping }
-
-func (u *Upstream) updateBreaker(ctx context.Context, res client.Result) {
-	b := &u.breaker
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	down := !b.since.IsZero()
+	b.failures++
+	b.session = a.session
+	b.status = res.Status
 	switch {
-	case unanswered(res) && !down:
-		// Without a ping, one job that always fails this way must not count as an
-		// outage. The job would be retried for ever.
-		if job, ok := ctx.Value(jobKey{}).(scheduler.ID); ok && res.Sent && u.ping() == "" {
-			if b.jobs[job] {
-				return
-			}
-			if b.jobs == nil {
-				b.jobs = map[scheduler.ID]bool{}
-			}
-			b.jobs[job] = true
-		}
-		b.failures++
-		if b.failures >= failureThreshold {
-			u.log.Warn("platform is down; jobs wait until it answers", "error", res.Err())
-			b.since = time.Now()
-			u.limiter.Ration(0)
-			b.changed.Notify()
-		}
-	case !unanswered(res) && res.Sent:
-		b.failures = 0
-		b.jobs = nil
-		if down {
-			u.log.Info("platform answers again", "after", time.Since(b.since).Round(time.Second))
-			b.since = time.Time{}
-			u.limiter.Ration(limiter.Unrationed)
-			b.changed.Notify()
-		}
+	case !b.isOpen() && b.failures >= failureThreshold:
+		b.log.Warn("calls keep failing; jobs wait until the platform answers", "error", res.Err())
+		b.openedAt = time.Now()
+		b.lastWriteAt = b.openedAt
+		b.limiter.Ration(0)
+		b.changed.Notify()
+	case b.probeAnswered && a.isJob:
+		b.limiter.Ration(1) // the next job may be a good one
 	}
 }
 
-// probeLoop probes the platform while the breaker is open, until ctx is done. A
-// probe is the platform's ping if there is one, and otherwise one job.
+// recordProbe updates the breaker with the result of a probe. If the breaker stays
+// open, one job may go as a trial.
+func (b *breaker) recordProbe(res client.Result) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	// A web server may always show a page of its own for the probe's path.
+	isOtherPage := res.Code == "" && res.Status >= 200 && res.Status < 500 && res.Status != b.status
+	failed := res.Unavailable && !isOtherPage
+	switch {
+	case !b.isOpen():
+	case res.Outcome == client.OK, b.probeFailed && !failed:
+		b.close()
+	default:
+		b.probeFailed = b.probeFailed || failed
+		b.probeAnswered = !failed
+		b.limiter.Ration(1)
+	}
+}
+
+// allowWrite reports whether a job that is not idempotent may be sent now.
+func (b *breaker) allowWrite() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	var delay time.Duration
+	switch {
+	case !b.isOpen():
+		return true
+	case !b.probeAnswered:
+		delay = lastResortInterval
+	case b.writeTrials > 0:
+		delay = writeTrialDelays.Delay(2*b.writeTrials - 1) // four times as long after each trial
+	}
+	if time.Since(b.lastWriteAt) < delay {
+		return false
+	}
+	b.writeTrials++
+	b.lastWriteAt = time.Now()
+	return true
+}
+
+// reset closes the breaker at the operator's request.
+func (b *breaker) reset() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.close()
+}
+
+// close needs b.mu held.
+func (b *breaker) close() {
+	if b.isOpen() {
+		b.log.Info("jobs resume", "after", time.Since(b.openedAt).Round(time.Second))
+		b.limiter.Ration(limiter.Unrationed)
+		b.changed.Notify()
+	}
+	b.breakerState = breakerState{}
+}
+
+// probeLoop probes the platform while the breaker is open, until ctx is done.
 func (u *Upstream) probeLoop(ctx context.Context) {
 	for u.breaker.changed.Wait(ctx) {
-		for probes := 1; !u.breaker.openSince().IsZero(); probes++ {
-			if !wait.For(ctx, u.breaker.changed, probeDelays.Delay(probes)) {
+		for probes := 1; u.breaker.state().isOpen(); probes++ {
+			u.probe(ctx)
+			// A change ends the wait. After a new opening, the delays start again.
+			openedAt := u.breaker.state().openedAt
+			if !openedAt.IsZero() && !wait.For(ctx, u.breaker.changed, probeDelays.Delay(probes)) {
 				return
 			}
-			u.breaker.mu.Lock()
-			down := !u.breaker.since.IsZero()
-			ping := u.ping()
-			if down && ping == "" {
-				u.limiter.Ration(1)
-			}
-			u.breaker.mu.Unlock()
-			if down && ping != "" {
-				_, _ = u.callOnce(ctx, "", client.Call{Method: ping}) // updateBreaker sees the result
+			if !u.breaker.state().openedAt.Equal(openedAt) {
+				probes = 0
 			}
 		}
+	}
+}
+
+func (u *Upstream) probe(ctx context.Context) {
+	current := u.settings.Load()
+	probe := attempt{
+		call:    client.Call{Method: cmp.Or(current.Ping, current.client.ProbeMethod()), Idempotent: true},
+		session: u.breaker.state().session,
+		isProbe: true,
+	}
+	// Some platforms refuse even their ping without a session.
+	usable, _ := u.SessionUsable(ctx, probe.session)
+	hold := u.limiter.Hold(limiter.Request{Session: probe.session})
+	if !usable || hold != nil && hold.Scope == limiter.Session {
+		probe.session = ""
+	}
+	if res, err := u.callOnce(ctx, probe); err == nil {
+		u.breaker.recordProbe(res)
 	}
 }

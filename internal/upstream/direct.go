@@ -25,24 +25,31 @@ var ErrTooManyCalls = fmt.Errorf("%d direct calls are waiting already, which is 
 // a *limiter.Hold, an error of tokens.Keeper.Grant, ErrClosed, ErrTooManyCalls or
 // the error of ctx.
 func (u *Upstream) Call(ctx context.Context, session string, call client.Call) (client.Result, error) {
+	return u.call(ctx, &attempt{session: session, call: call})
+}
+
+// call is Call. It advances a with each attempt.
+func (u *Upstream) call(ctx context.Context, a *attempt) (client.Result, error) {
 	ctx, done, err := u.beginDirect(ctx)
 	if err != nil {
 		return client.Result{}, err
 	}
 	defer done()
 
-	res, err := u.callOnce(ctx, session, call)
+	res, err := u.callOnce(ctx, *a)
 	if err != nil {
 		return res, u.explainCancel(err)
 	}
+	*a = a.next(res.Outcome)
 	seen := map[client.Outcome]bool{}
 	for (res.Outcome == client.Clock || res.Outcome == client.Session) && !seen[res.Outcome] {
 		seen[res.Outcome] = true
-		next, err := u.callOnce(ctx, session, call)
+		next, err := u.callOnce(ctx, *a)
 		if err != nil {
 			break // the platform's refusal is the more useful answer
 		}
 		res = next
+		*a = a.next(res.Outcome)
 	}
 	return res, nil
 }
@@ -51,13 +58,14 @@ func (u *Upstream) Call(ctx context.Context, session string, call client.Call) (
 // platform's limits refuse the call. It retries a failure where that is safe, for
 // as long as the app's retry policy and ctx allow. Once the platform has answered,
 // the last answer is returned instead of an error.
-func (u *Upstream) CallWithRetry(ctx context.Context, session string, call client.Call, idempotent bool) (client.Result, error) {
+func (u *Upstream) CallWithRetry(ctx context.Context, session string, call client.Call) (client.Result, error) {
 	ctx, cancel := u.untilClosed(ctx)
 	defer cancel()
+	a := &attempt{session: session, call: call}
 	var last client.Result
 	err := retry.Policy(u.settings.Load().Retry).Do(ctx, func() error {
 		for {
-			res, err := u.Call(ctx, session, call)
+			res, err := u.call(ctx, a)
 			if err != nil {
 				return retry.Permanent(err)
 			}
@@ -65,7 +73,7 @@ func (u *Upstream) CallWithRetry(ctx context.Context, session string, call clien
 			switch {
 			case res.Outcome == client.Throttled, res.Outcome == client.Quota:
 				continue // this uses no attempt; the limiter delays the next call
-			case res.Outcome == client.Retry, res.Outcome == client.Unknown && idempotent && !res.TooLarge:
+			case res.Outcome == client.Retry, res.Outcome == client.Unknown && call.Idempotent && !res.TooLarge:
 				return res.Err()
 			}
 			return nil
@@ -116,12 +124,12 @@ func (u *Upstream) explainCancel(err error) error {
 	return err
 }
 
-func (u *Upstream) callOnce(ctx context.Context, session string, call client.Call) (client.Result, error) {
-	if err := u.waitForToken(ctx, session); err != nil {
+func (u *Upstream) callOnce(ctx context.Context, a attempt) (client.Result, error) {
+	if err := u.waitForToken(ctx, a.session); err != nil {
 		return client.Result{}, err
 	}
 	for {
-		permit, err := u.limiter.Wait(ctx, limiter.Request{Method: call.Method, Session: session})
+		permit, err := u.limiter.Wait(ctx, limiter.Request{Method: u.CanonicalMethod(a.call.Method), Session: a.session})
 		if err != nil {
 			return client.Result{}, err
 		}
@@ -129,7 +137,7 @@ func (u *Upstream) callOnce(ctx context.Context, session string, call client.Cal
 			permit.Cancel() // send nothing for a caller that has gone
 			return client.Result{}, err
 		}
-		res, err := u.send(ctx, permit, session, call)
+		res, err := u.send(ctx, permit, a)
 		if _, held := errors.AsType[*limiter.Hold](err); !held {
 			return res, err
 		}

@@ -10,10 +10,11 @@ import (
 )
 
 // NewWorker returns the worker that sends the app's jobs through this Upstream.
-// It sets the Limiter and the Caller of cfg.
+// It sets the Limiter, Caller and CanonicalMethod of cfg.
 func (u *Upstream) NewWorker(cfg scheduler.WorkerConfig) *scheduler.Worker {
 	cfg.Limiter = u.limiter
 	cfg.Caller = jobCaller{u}
+	cfg.CanonicalMethod = u.CanonicalMethod
 	return scheduler.NewWorker(cfg)
 }
 
@@ -27,14 +28,22 @@ func (c jobCaller) Ready(ctx context.Context, session string) (bool, error) {
 func (c jobCaller) Repeatable(method string) bool { return c.IsIdempotent(method) }
 
 func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job scheduler.Job) (scheduler.Result, error) {
-	call, err := payload.Stored(job.Method, job.Payload)
+	call, err := payload.Stored(job.SubmittedMethod(), job.Payload)
 	if err != nil {
 		permit.Cancel()
 		return scheduler.Result{Result: client.Result{Outcome: client.Rejected, Message: err.Error()}}, nil
 	}
-	res, err := c.send(context.WithValue(ctx, jobKey{}, job.ID), permit, job.Session, call)
-	outage := unanswered(res) && !c.breaker.openSince().IsZero()
-	return scheduler.Result{Result: res, Outage: outage}, err
+	call.Idempotent = job.IsIdempotent(c.IsIdempotent)
+	if !call.Idempotent && !c.breaker.allowWrite() {
+		permit.Cancel()
+		return scheduler.Result{}, &limiter.Hold{Reason: limiter.Rationed}
+	}
+	a := attempt{session: job.Session, call: call, isJob: true}
+	for _, earlier := range job.History {
+		a = a.next(earlier.Outcome)
+	}
+	res, err := c.send(ctx, permit, a)
+	return scheduler.Result{Result: res, Outage: res.Unavailable && c.breaker.state().isOutage()}, err
 }
 
 // IsIdempotent reports whether calling the method twice is harmless.
@@ -45,5 +54,10 @@ func (u *Upstream) IsIdempotent(method string) bool {
 
 // Hold returns the limit that delays the jobs of a lane now, or nil.
 func (u *Upstream) Hold(lane scheduler.Lane) *limiter.Hold {
-	return u.limiter.Hold(limiter.Request{Method: lane.Method, Session: lane.Session})
+	return u.limiter.Hold(limiter.Request{Method: u.CanonicalMethod(lane.Method), Session: lane.Session})
+}
+
+// CanonicalMethod returns the name under which a method is queued and limited.
+func (u *Upstream) CanonicalMethod(method string) string {
+	return u.settings.Load().CanonicalMethod(method)
 }

@@ -19,31 +19,49 @@ const maxBadSignatures = 5
 // not stop an app for years.
 const maxBan = 24 * time.Hour
 
-// send makes one call and releases its permit. An error means that nothing was
+// An attempt is one try of a call.
+type attempt struct {
+	session string
+	call    client.Call
+	isJob   bool
+	isProbe bool
+	// previous is the outcome of the call's last attempt, or "" for the first one.
+	previous client.Outcome
+	// tokenRefused is set if the outcome of any earlier attempt was Session.
+	tokenRefused bool
+}
+
+// next returns the attempt that follows one with the given outcome.
+func (a attempt) next(outcome client.Outcome) attempt {
+	a.previous = outcome
+	a.tokenRefused = a.tokenRefused || outcome == client.Session
+	return a
+}
+
+// send makes one attempt and releases its permit. An error means that nothing was
 // sent. The token is looked up here, after the wait, so that it is never stale.
-func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, session string, call client.Call) (client.Result, error) {
+func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a attempt) (client.Result, error) {
 	var grant tokens.Grant
 	err := u.confirm(ctx, permit)
-	if err == nil && session != "" {
-		grant, err = u.keeper.Grant(ctx, session)
+	if err == nil && a.session != "" {
+		grant, err = u.keeper.Grant(ctx, a.session)
 	}
 	if err != nil {
 		permit.Cancel()
 		return client.Result{}, err
 	}
 
+	call := a.call
 	call.Token = grant.Token
-	res := u.roundTrip(ctx, permit, call.Method, func(ctx context.Context, c *client.Client) client.Result {
+	res := u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
 		return c.Do(ctx, call)
 	})
 	switch {
-	case res.Outcome != client.Session:
-	case session == "":
-		res.Outcome = client.Rejected // no token will ever help this call
-	default:
-		if err := u.keeper.Refused(ctx, session, grant, res.Err().Error()); err != nil && ctx.Err() == nil {
-			u.log.Error("refusal not stored", "session", session, "error", err)
-		}
+	case a.isProbe: // a probe's method may ignore the session, or may not exist
+	case res.Outcome == client.Session:
+		res = u.handleRefusedToken(ctx, a, grant, res)
+	case res.Outcome == client.OK && a.session != "":
+		u.refusals.recordSuccess(a.session, u.CanonicalMethod(call.Method))
 	}
 	return res, nil
 }
@@ -58,9 +76,10 @@ func (u *Upstream) confirm(ctx context.Context, permit *limiter.Permit) error {
 // roundTrip sends a request whose permit is confirmed, and releases the permit
 // according to the reply. Canceling a request would make its result unknown, so
 // ctx never cancels it; only the client's timeout does.
-func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, method string, request func(context.Context, *client.Client) client.Result) client.Result {
+func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a attempt, request func(context.Context, *client.Client) client.Result) client.Result {
 	ctx = context.WithoutCancel(ctx)
 	trace := &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { permit.Sent() }}
+	method := u.CanonicalMethod(a.call.Method)
 	began := time.Now()
 	clock := u.Now()
 	res := request(httptrace.WithClientTrace(ctx, trace), u.client())
@@ -70,11 +89,20 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, method
 	}
 
 	res.RetryAfter = min(res.RetryAfter, maxBan)
-	u.countSignature(&res)
-	u.updateBreaker(ctx, res)
+	blocked := res.Outcome == client.Blocked
+	if u.countSignature(a, res) {
+		blocked = true
+		res.Message += " (several signatures in a row were refused; check the app's secret)"
+		if res.Outcome != client.Unknown { // a call that may have run must not be queued again
+			res.Outcome = client.Blocked
+		}
+	}
+	if !a.isProbe {
+		u.breaker.record(a, res)
+	}
 	u.history.add(began)
 	u.metrics.Called(res.Outcome, took)
-	if err := u.releasePermit(ctx, permit, method, res); err != nil {
+	if err := u.releasePermit(ctx, permit, method, res, blocked); err != nil {
 		u.log.Error("a limit is in force but not stored, so a restart would forget it", "error", err)
 	}
 	if u.log.Enabled(ctx, slog.LevelDebug) {
@@ -83,19 +111,17 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, method
 	return res
 }
 
-func (u *Upstream) countSignature(res *client.Result) {
-	switch {
-	case res.BadSignature:
-		if u.badSignatures.Add(1) >= maxBadSignatures {
-			res.Outcome = client.Blocked
-			res.Message += " (several signatures in a row were refused; check the app's secret)"
-		}
-	case res.Outcome == client.OK:
+// countSignature reports whether so many signatures were refused that the secret
+// must be wrong.
+func (u *Upstream) countSignature(a attempt, res client.Result) bool {
+	if res.Outcome == client.OK {
 		u.badSignatures.Store(0)
 	}
+	isRetry := a.previous == client.Unknown // one call counts once
+	return res.BadSignature && !a.isProbe && !isRetry && u.badSignatures.Add(1) >= maxBadSignatures
 }
 
-func (u *Upstream) releasePermit(ctx context.Context, permit *limiter.Permit, method string, res client.Result) error {
+func (u *Upstream) releasePermit(ctx context.Context, permit *limiter.Permit, method string, res client.Result, blocked bool) error {
 	scope := [...]limiter.Scope{
 		client.ScopeApp: limiter.App, client.ScopeMethod: limiter.Method, client.ScopeSession: limiter.Session,
 	}[res.Scope]
@@ -109,7 +135,7 @@ func (u *Upstream) releasePermit(ctx context.Context, permit *limiter.Permit, me
 	case res.Outcome == client.Quota:
 		u.log.Warn("daily quota spent", "method", method, "code", res.Code)
 		return permit.QuotaSpent(ctx, scope)
-	case res.Outcome == client.Blocked:
+	case blocked:
 		// Pausing comes first, because releasing the permit admits the next call.
 		defer permit.Done()
 		u.log.Error("app blocked by the platform; it is paused until resumed", "error", res.Err())

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 )
@@ -16,6 +17,8 @@ const (
 	refreshMethod  = "(refresh)"
 	exchangeMethod = "(exchange)"
 )
+
+func tokenAttempt(method string) attempt { return attempt{call: client.Call{Method: method}} }
 
 // SessionUsable reports whether the session has a token that is worth sending.
 func (u *Upstream) SessionUsable(ctx context.Context, session string) (bool, error) {
@@ -29,9 +32,23 @@ func (u *Upstream) SessionUsable(ctx context.Context, session string) (bool, err
 	return err == nil, err
 }
 
-// ImportSession stores a session's tokens, as tokens.Keeper.Import does.
-func (u *Upstream) ImportSession(ctx context.Context, name string, token client.Token, justIssued bool) (record tokens.Record, created bool, err error) {
-	return u.keeper.Import(ctx, name, token, justIssued)
+// ImportSession stores tokens that the operator has supplied.
+func (u *Upstream) ImportSession(ctx context.Context, name string, token client.Token) (record tokens.Record, created bool, err error) {
+	return u.keeper.Import(ctx, name, token, false)
+}
+
+// ImportIssued stores the tokens that Exchange returned. A code works only once, so
+// these tokens are the only copy. ImportIssued therefore keeps trying while the store
+// fails, even if ctx ends, until the Upstream closes.
+func (u *Upstream) ImportIssued(ctx context.Context, name string, token client.Token) (record tokens.Record, created bool, err error) {
+	ctx = context.WithoutCancel(ctx)
+	err = retry.Forever(u.closing, func() (err error) {
+		record, created, err = u.keeper.Import(ctx, name, token, true)
+		return err
+	}, func(err error) {
+		u.log.Error("new tokens are not stored yet; do not stop the daemon until the store is writable", "session", name, "error", err)
+	})
+	return record, created, err
 }
 
 // RefreshSession refreshes a session now, unless its refresh cooldown is running.
@@ -73,7 +90,7 @@ func (u *Upstream) exchangeOnce(ctx context.Context, code string) (token client.
 	if err != nil {
 		return token, res, u.explainCancel(err)
 	}
-	res = u.roundTrip(ctx, permit, exchangeMethod, func(ctx context.Context, c *client.Client) client.Result {
+	res = u.roundTrip(ctx, permit, tokenAttempt(exchangeMethod), func(ctx context.Context, c *client.Client) client.Result {
 		token, res = c.Exchange(ctx, code)
 		return res
 	})
@@ -95,7 +112,7 @@ func (r refresher) Refresh(ctx context.Context, ready func() (client.Token, erro
 		permit.Cancel()
 		return token, res, err
 	}
-	res = r.roundTrip(ctx, permit, refreshMethod, func(ctx context.Context, c *client.Client) client.Result {
+	res = r.roundTrip(ctx, permit, tokenAttempt(refreshMethod), func(ctx context.Context, c *client.Client) client.Result {
 		token, res = c.Refresh(ctx, token)
 		return res
 	})

@@ -18,7 +18,7 @@ func (u *Upstream) Status() apitypes.App {
 		QuotaUsed:          limits.QuotaUsed,
 		QuotaSpent:         limits.QuotaSpent,
 		BannedUntil:        limits.BannedUntil.UTC(),
-		DownSince:          u.breaker.openSince().UTC(),
+		DownSince:          u.breaker.state().openedAt.UTC(),
 		ClockOffsetSeconds: int(u.ClockOffset().Round(time.Second) / time.Second),
 	}
 	if pause := limits.Pause; pause != nil {

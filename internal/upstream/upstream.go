@@ -51,12 +51,15 @@ type Upstream struct {
 	keeper   *tokens.Keeper
 	settings atomic.Pointer[settings]
 
+	store   Store
 	log     *slog.Logger
+	usable  func(session string)
 	allowed func() error
 	metrics Metrics
 
 	badSignatures atomic.Int32 // in a row
 	breaker       breaker
+	refusals      refusals
 	nonces        nonces
 	history       history
 
@@ -83,13 +86,15 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 		log:     opts.Log,
 		allowed: opts.Allowed,
 		metrics: opts.Metrics,
-		breaker: breaker{changed: wait.NewSignal()},
+		store:   opts.Store,
+		usable:  opts.Usable,
 	}
 	u.settings.Store(&settings{app, c})
 	u.limiter, err = limiter.Open(ctx, opts.Store, app.Name, u.limits(app))
 	if err != nil {
 		return nil, err
 	}
+	u.breaker = breaker{limiter: u.limiter, log: opts.Log, changed: wait.NewSignal()}
 	u.keeper = tokens.NewKeeper(tokens.Config{
 		App:     app.Name,
 		Store:   opts.Store,
@@ -180,9 +185,15 @@ func (u *Upstream) Pause(ctx context.Context, reason string) error {
 	return u.limiter.SetPause(ctx, &limiter.Pause{Reason: reason})
 }
 
-// Resume ends a pause, whether the operator or the platform caused it.
+// Resume ends everything that stops the app's calls, except its configured limits:
+// a pause, a block, a ban, a quota that the platform refused, and an open breaker.
 func (u *Upstream) Resume(ctx context.Context) error {
 	u.log.Info("app resumed")
 	u.badSignatures.Store(0)
-	return u.limiter.SetPause(ctx, nil)
+	u.breaker.reset()
+	sessions, liftErr := u.limiter.LiftHolds(ctx)
+	for _, session := range sessions {
+		u.usable(session)
+	}
+	return errors.Join(liftErr, u.limiter.SetPause(ctx, nil))
 }

@@ -35,6 +35,11 @@ var conditionTexts = map[string]conditionText{
 		translation{"The queue shows what each is waiting for.", "可在队列中查看每个任务在等待什么。"},
 		"/ui/jobs", "queued",
 	},
+	"schedule_failing": {
+		translation{"A schedule cannot queue its job", "定时任务无法入队"},
+		translation{"Its runs are skipped. Correct the configuration, or add the session.", "每次执行都会被跳过。请修正配置，或添加所需的会话。"},
+		"", "",
+	},
 	"app_removed": {
 		translation{"An app was removed from the configuration", "应用已从配置中移除"},
 		translation{"Put it back, or cancel its jobs and remove its sessions.", "请恢复其配置，或取消其任务并删除其会话。"},

@@ -54,6 +54,7 @@ func Evaluate(f Facts) apitypes.Health {
 	for _, app := range f.Status.Apps {
 		r.app(app)
 	}
+	r.schedules(f.Status.Schedules)
 	for _, sync := range f.Status.Syncs {
 		r.sync(sync)
 	}
@@ -181,4 +182,23 @@ func (r *report) sync(s apitypes.Sync) {
 		return
 	}
 	r.add(c)
+}
+
+// schedules adds one condition for all schedules, because a condition is
+// identified by its name, app and sync.
+func (r *report) schedules(schedules []apitypes.Schedule) {
+	var problems []string
+	for _, schedule := range schedules {
+		if schedule.Error != "" {
+			problems = append(problems, schedule.Name+r.quote(schedule.Error))
+		}
+	}
+	if len(problems) > 0 {
+		r.add(apitypes.Condition{
+			Name:     "schedule_failing",
+			Severity: apitypes.Warning,
+			Count:    len(problems),
+			Message:  "these schedules cannot queue their jobs: " + strings.Join(problems, ", ") + "; correct the configuration or add the session",
+		})
+	}
 }

@@ -1,0 +1,81 @@
+package upstream_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/signpace/signpace/internal/apitypes"
+)
+
+func TestBadJobsDoNotStopGoodOnes(t *testing.T) {
+	for name, probe := range map[string]replyFunc{
+		"the probe succeeds":         boolOK,
+		"the probe is refused":       answer(404, `{"code":40001}`),
+		"the probe gets a home page": answer(200, "<html>Welcome</html>"),
+	} {
+		for _, verb := range []string{"GET", "POST"} {
+			t.Run(name+" "+verb, func(t *testing.T) {
+				reply := when("bad=1", answer(504, ""), when("/orders", boolOK, probe))
+				withMock(t, app("bool"), reply, func(t *testing.T, m *mock) {
+					m.SubmitMany(8, fmt.Sprintf(`{"app":"a","method":"%s /orders","params":{"bad":1}}`, verb))
+					m.SubmitMany(50, job(verb+" /orders"))
+					m.Advance(time.Minute)
+					equal(t, "good jobs after a minute", m.counts().Succeeded, 50)
+					m.Advance(time.Hour)
+					want := apitypes.JobCounts{Succeeded: 50, Failed: 8}
+					if verb == "POST" {
+						want = apitypes.JobCounts{Succeeded: 50, Uncertain: 8}
+					}
+					equal(t, "jobs", m.counts(), want)
+				})
+			})
+		}
+	}
+}
+
+func TestOutageSpendsFewWrites(t *testing.T) {
+	down := answer(503, "")
+	for name, tc := range map[string]struct {
+		platform, method string
+		outage, ok       replyFunc
+		maxUncertain     int
+	}{
+		"everything fails":          {"bool", "POST /orders", down, boolOK, 7},
+		"only the front is up":      {"bool", "POST /orders", when("/orders", down, answer(404, `{}`)), boolOK, 17},
+		"in the platform's format":  {"kuaimai", "x.update", answer(200, `{"success":false,"code":1}`), kuaimaiOK, 7},
+		"behind a captive web page": {"opf", "x.update", answer(200, "<html>Sign in</html>"), answer(200, `{}`), 7},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withMock(t, app(tc.platform), during(2*time.Hour, tc.outage, tc.ok), func(t *testing.T, m *mock) {
+				m.SubmitMany(300, job(tc.method))
+				m.Advance(time.Hour)
+				equal(t, "health shows it", m.Condition("gateway_down") != nil, true)
+				m.Advance(2 * time.Hour)
+				counts := m.counts()
+				if counts.Uncertain > tc.maxUncertain || counts.Succeeded+counts.Uncertain != 300 {
+					t.Errorf("jobs: %+v", counts)
+				}
+			})
+		})
+	}
+}
+
+func TestFirewallPageIsAnOutage(t *testing.T) {
+	for platform, method := range map[string]string{"kuaimai": "x.get", "yihuitong": "GET /report"} {
+		withMock(t, app(platform), during(1500*time.Millisecond, answer(403, "<html>Blocked</html>"), kuaimaiOK), func(t *testing.T, m *mock) {
+			m.SubmitMany(100, job(method))
+			m.Advance(time.Minute)
+			equal(t, platform, m.counts(), apitypes.JobCounts{Succeeded: 100})
+		})
+	}
+}
+
+func TestProbeThatNeverSucceedsDoesNotStopWritesForEver(t *testing.T) {
+	down := answer(503, "")
+	withMock(t, app("bool"), during(time.Minute, down, when("/orders", boolOK, down)), func(t *testing.T, m *mock) {
+		m.SubmitMany(20, job("POST /orders"))
+		m.Advance(4 * time.Hour)
+		equal(t, "queued", m.counts().Queued, 0)
+	})
+}

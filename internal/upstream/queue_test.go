@@ -1,0 +1,156 @@
+package upstream_test
+
+import (
+	"fmt"
+	"net/http"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/testutil/daemontest"
+)
+
+func TestMethodThatAlwaysRefusesTheSessionFailsAlone(t *testing.T) {
+	reply := when("x.bad", answer(200, `{"success":false,"code":"invalid_session"}`), kuaimaiOK)
+	withMock(t, app("kuaimai"), reply, func(t *testing.T, m *mock) {
+		m.SubmitMany(30, job("x.bad"))
+		m.SubmitMany(1000, job("x.good"))
+		m.Advance(10 * time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 1000, Failed: 30})
+		equal(t, "session", m.Session("a", "main").State, "active")
+	})
+}
+
+func TestWrongImportedTokenFailsNoJob(t *testing.T) {
+	withMock(t, app("opf"), answer(200, `{"code":"20","errorCode":"isv-@@-session"}`), func(t *testing.T, m *mock) {
+		m.SubmitMany(200, job("x.update"))
+		for range 3 {
+			m.Advance(time.Hour)
+			equal(t, "session", m.Session("a", "main").State, "expired")
+			m.AddSession("a", "main", 30*day)
+		}
+		equal(t, "failed", m.counts().Failed, 0)
+	})
+}
+
+func TestJobThatAloneIsThrottledFails(t *testing.T) {
+	withMock(t, app("bool"), when("bad=1", answer(429, ""), boolOK), func(t *testing.T, m *mock) {
+		bad := m.Submit(`{"app":"a","method":"POST /send","params":{"bad":1}}`)
+		for range 180 {
+			m.Submit(job("POST /send"))
+			m.Advance(time.Minute)
+		}
+		equal(t, "the bad job", m.Job(bad).State, "failed")
+		equal(t, "the good jobs", m.counts().Succeeded, 180)
+	})
+}
+
+func TestLongBanFailsNoJob(t *testing.T) {
+	withMock(t, app("bool"), during(5*time.Hour, answer(429, ""), boolOK), func(t *testing.T, m *mock) {
+		m.SubmitMany(5, job("POST /send"))
+		m.Advance(6 * time.Hour)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 5})
+	})
+}
+
+func TestJobThatAlwaysSpendsTheQuotaFails(t *testing.T) {
+	withMock(t, app("bool", `codes = {"40009" = "quota"}`), when("bad=1", answer(200, `{"code":40009}`), boolOK), func(t *testing.T, m *mock) {
+		m.Submit(`{"app":"a","method":"POST /send","params":{"bad":1}}`)
+		m.Advance(time.Second)
+		m.SubmitMany(50, job("POST /send"))
+		m.Advance(4 * day)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 50, Failed: 1})
+	})
+}
+
+func TestResumeLiftsAQuotaHoldOrABan(t *testing.T) {
+	for name, refusal := range map[string]replyFunc{
+		"app quota":     answer(200, `{"code":"210","errorCode":"-@@"}`),
+		"session quota": answer(200, `{"code":"220","errorCode":"-@@"}`),
+		"ban": func(w http.ResponseWriter, _ string) {
+			w.Header().Set("Retry-After", "36000")
+			w.WriteHeader(http.StatusTooManyRequests)
+		},
+	} {
+		withMock(t, app("opf"), during(time.Second, refusal, answer(200, `{}`)), func(t *testing.T, m *mock) {
+			id := m.Submit(job("x.update"))
+			m.Advance(time.Minute)
+			equal(t, name+" before", m.Job(id).State, "queued")
+			daemontest.Must[apitypes.App](m.Env, "POST /v1/apps/a/resume", "")
+			m.Advance(time.Minute)
+			equal(t, name+" after", m.Job(id).State, "succeeded")
+		})
+	}
+}
+
+func TestMethodRulesMatchOnVerbAndPath(t *testing.T) {
+	toml := app("bool", `[apps.a.methods."GET /open/send"]`, "idempotent = false", `[apps.a.methods."GET /users/{name}"]`, `rate = "1/m"`)
+	withMock(t, toml, when("/open/s", answer(504, ""), boolOK), func(t *testing.T, m *mock) {
+		for _, method := range []string{"GET /open/send?to=1", "get  /open/send/", "GET /open/s%65nd"} {
+			id := m.Submit(job(method))
+			m.Advance(time.Hour)
+			equal(t, method, m.Job(id).State, "uncertain")
+			equal(t, "the method as shown", m.Job(id).Method, method)
+		}
+		for _, name := range []string{"li", "wang?full=1", "zhao"} {
+			m.Submit(job("GET /users/" + name))
+		}
+		m.Advance(90 * time.Second)
+		equal(t, "calls at one a minute", m.sent("/users/"), 2)
+		equal(t, "the path as sent", m.sent("/users/wang?full=1"), 1)
+	})
+}
+
+func TestMemoryDoesNotGrowWithIDsInThePath(t *testing.T) {
+	const jobs = 20_000
+	heap := func() int {
+		runtime.GC()
+		runtime.GC()
+		var stats runtime.MemStats
+		runtime.ReadMemStats(&stats)
+		return int(stats.HeapAlloc)
+	}
+	withMock(t, app("bool", `rate = "1/h"`), boolOK, func(t *testing.T, m *mock) {
+		before := heap()
+		for first := 0; first < jobs; first += 1000 {
+			batch := make([]string, 1000)
+			for i := range batch {
+				batch[i] = job(fmt.Sprintf("GET /orders/%d/items?page=%[1]d", first+i))
+			}
+			daemontest.Must[struct{}](m.Env, "POST /v1/jobs/batch", `{"jobs":[`+strings.Join(batch, ",")+`]}`)
+		}
+		m.Advance(2 * time.Hour)
+		if perJob := (heap() - before) / jobs; perJob > 100 {
+			t.Errorf("each queued job takes %d bytes", perJob)
+		}
+	})
+}
+
+func TestRetryOfACanceledJobKeepsRunAt(t *testing.T) {
+	withMock(t, app("bool"), boolOK, func(t *testing.T, m *mock) {
+		id := m.Submit(`{"app":"a","method":"POST /send","run_at":"2000-02-01T00:00:00Z"}`)
+		daemontest.Must[apitypes.Job](m.Env, "POST /v1/jobs/"+id+"/cancel", "")
+		daemontest.Must[apitypes.Job](m.Env, "POST /v1/jobs/"+id+"/retry", "")
+		m.Advance(30 * day)
+		equal(t, "waiting for", m.Job(id).WaitingFor, "run_at")
+		m.Advance(2 * day)
+		equal(t, "state", m.Job(id).State, "succeeded")
+	})
+}
+
+func TestScheduleThatCannotQueueIsACondition(t *testing.T) {
+	toml := app("kuaimai", "[schedules.stock]", `schedule = "@hourly"`, `app = "a"`, `method = "x.get"`)
+	withMock(t, toml, kuaimaiOK, func(t *testing.T, m *mock) {
+		equal(t, "with one session", m.Condition("schedule_failing") != nil, false)
+		m.AddSession("a", "second", 30*day)
+		contains(t, fmt.Sprint(m.Condition("schedule_failing")), "stock (session: is required")
+	})
+}
+
+func TestDoctorPingsWithASession(t *testing.T) {
+	withMock(t, app("kuaimai"), when("session=", kuaimaiOK, answer(200, `{"success":false,"code":20}`)), func(t *testing.T, m *mock) {
+		equal(t, "status", daemontest.Must[apitypes.Diagnosis](m.Env, "POST /v1/doctor", "").Status, apitypes.OK)
+	})
+}
