@@ -16,7 +16,8 @@ var events = []struct {
 	weight int
 	run    func(*simulation)
 }{
-	{12, (*simulation).submitJobs},
+	{10, (*simulation).submitJobs},
+	{3, (*simulation).submitBadJobs},
 	{5, (*simulation).callDirectly},
 	{12, (*simulation).refreshManually},
 	{5, (*simulation).changeRows},
@@ -26,7 +27,11 @@ var events = []struct {
 	{3, (*simulation).reload},
 	{4, (*simulation).stepClock},
 	{2, (*simulation).outage},
+	{1, (*simulation).firewall},
 	{4, (*simulation).loseReplies},
+	{2, (*simulation).failAfterExecuting},
+	{1, (*simulation).wrongDate},
+	{1, (*simulation).spoilRefresh},
 	{3, (*simulation).ban},
 	{1, (*simulation).lowerRate},
 	{1, (*simulation).exhaustQuota},
@@ -62,6 +67,7 @@ func (sim *simulation) restartDaemon() {
 	if sim.eventRand.IntN(25) == 0 {
 		down = sim.randomDuration(day, maxDowntime)
 	}
+	sim.lastCut = time.Now()
 	time.Sleep(down)
 	if sim.eventRand.IntN(4) == 0 {
 		sim.logEvent("the host reboots")
@@ -103,6 +109,9 @@ func (sim *simulation) setClock(skew time.Duration) {
 	if skew > sim.skew {
 		sim.locked(func() { sim.forwardSteps = append(sim.forwardSteps, time.Now()) })
 	}
+	if skew < sim.skew {
+		sim.lastStepBack = time.Now()
+	}
 	sim.skew = skew
 	sim.SetClock(skew)
 }
@@ -110,16 +119,7 @@ func (sim *simulation) setClock(skew time.Duration) {
 func (sim *simulation) outage() {
 	a := pick(sim, sim.apps...)
 	duration := sim.randomDuration(time.Second, 6*time.Hour)
-	kind := sim.eventRand.IntN(20)
-	switch {
-	case kind < 5:
-		sim.logEvent("a proxy answers for %s with 503 for %s", a.name, duration)
-		sim.locked(func() {
-			a.proxyUntil = time.Now().Add(duration)
-			a.addDisruption(time.Now(), a.proxyUntil)
-		})
-		return
-	case kind == 5 && a.sessions != nil:
+	if sim.eventRand.IntN(20) == 0 && a.refreshable() {
 		duration = sim.randomDuration(day, maxDowntime)
 		// One debug line for each probe would dominate the log and the test's run time.
 		sim.Level.Set(slog.LevelInfo)
@@ -132,6 +132,7 @@ func (sim *simulation) outage() {
 			a.downUntil = end
 		}
 	})
+	sim.lastCut = time.Now()
 	sim.Outage(a.platform, a.downUntil)
 }
 

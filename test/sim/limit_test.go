@@ -13,6 +13,9 @@ import (
 // writesPerMinute is the configured rate of each app's write method.
 const writesPerMinute = 12
 
+// maxReserve is the most calls of a small quota that the daemon keeps for refreshes.
+const maxReserve = 10
+
 // usage is the calls that a platform got from an app, and the bans that it reported.
 type usage struct {
 	arrivals, writes []time.Time
@@ -20,8 +23,9 @@ type usage struct {
 	oldRateUntil     time.Time
 	bans             []ban
 
-	dayEnd time.Time
-	today  int
+	dayEnd          time.Time
+	today           int
+	quotaSpentUntil time.Time // the end of the last day on which jobs may have waited for the quota
 	// A daemon that starts with a wrong clock assumes that the platform has the same
 	// time, until a reply corrects it. Until then it cannot know the quota's day.
 	startSkew    time.Duration
@@ -66,7 +70,8 @@ var banLength = regexp.MustCompile(`last for (\d+) more seconds`)
 
 // recordReply records what the daemon must have learned from a reply.
 func (a *app) recordReply(call *exchange) {
-	if call.reply.Code != http.StatusTooManyRequests && call.At.After(a.startedAt) {
+	showsTime := call.reply.Code != http.StatusTooManyRequests && !call.firewall && call.dateError == 0
+	if showsTime && call.At.After(a.startedAt) {
 		a.clockCorrected()
 	}
 	reported := ban{}
@@ -114,6 +119,9 @@ func (sim *simulation) checkLimits(call *exchange) {
 	}
 	uncounted := a.startSkew != 0 || a.uncountedDay.Equal(a.dayEnd)
 	a.today++
+	if a.quota > 0 && a.today >= a.quota-maxReserve {
+		a.quotaSpentUntil = a.dayEnd
+	}
 	switch {
 	case a.quota == 0 || a.today < a.quota-1:
 	case a.today == a.quota-1:

@@ -3,6 +3,7 @@ package sim_test
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"fmt"
 	"io"
 	"maps"
@@ -21,7 +22,7 @@ const maxLag = 15 * time.Millisecond
 
 // platformFaults are the faults of one platform.
 type platformFaults struct {
-	downUntil, proxyUntil, lowRateUntil, noQuotaUntil time.Time
+	downUntil, lowRateUntil, noQuotaUntil time.Time
 
 	toLose      int // replies
 	disruptions []period
@@ -60,6 +61,26 @@ type exchange struct {
 	reply       *httptest.ResponseRecorder
 	replyStatus string
 	received    bool
+
+	firewall  bool          // the request never reached the platform
+	confirmed bool          // the reply says that the whole call was executed
+	ambiguous bool          // the reply does not say whether the call was executed
+	dateError time.Duration // of the Date header
+}
+
+// inspect fills in what the request and the reply show.
+func (call *exchange) inspect() {
+	if call.Platform == "opf" {
+		call.Params = nil
+		_ = json.Unmarshal([]byte(call.Body), &call.Params) // a probe has none
+	}
+	header := call.reply.Header()
+	date, _ := http.ParseTime(header.Get("Date"))
+	call.dateError = date.Sub(call.At.Truncate(time.Second))
+	call.firewall = strings.HasPrefix(header.Get("Content-Type"), "text/html")
+	call.confirmed = call.Done && bytes.Contains(call.reply.Body.Bytes(), []byte(`"params"`))
+	errorAfterExecution := call.Done && !call.confirmed && !call.Partial
+	call.ambiguous = errorAfterExecution || call.firewall || call.reply.Code >= http.StatusInternalServerError
 }
 
 func (call *exchange) String() string {
@@ -67,7 +88,11 @@ func (call *exchange) String() string {
 	if !call.Done {
 		verdict = "refused: " + string(call.Refusal)
 	}
-	return fmt.Sprintf("    > %s/%s %s %s: %s, reply %s", call.app.name, call.Session, call.Method, call.Params["mark"], verdict, call.replyStatus)
+	if call.firewall {
+		verdict = "stopped by a firewall"
+	}
+	return fmt.Sprintf("    > %s/%s %s %s %s: %s, reply %s",
+		call.app.name, call.Session, call.Method, call.Params["mark"], call.Params["defect"], verdict, call.replyStatus)
 }
 
 // A proxy is the network in front of the sandbox. It delays and loses replies
@@ -89,19 +114,15 @@ func (p proxy) ServeHTTP(rw http.ResponseWriter, r *http.Request) {
 	time.Sleep(lag)
 
 	call, delay := p.forward(r)
-	if call == nil {
-		http.Error(rw, "<html>Service Unavailable</html>", http.StatusServiceUnavailable)
-		return
-	}
-	received := delay > 0 && deliverReply(r.Context(), rw, call.reply, delay)
+	received := delay > 0 && deliverReply(r.Context(), rw, call, delay)
 	p.locked(func() { p.finishExchange(call, received) })
 	if !received {
 		panic(http.ErrAbortHandler)
 	}
 }
 
-// forward passes a request to the sandbox. It returns nil if the request did not reach
-// the sandbox. It also returns the reply's delay, or 0 to close the connection instead.
+// forward passes a request to the sandbox. It also returns the reply's delay, or 0 to
+// close the connection instead.
 func (p proxy) forward(r *http.Request) (*exchange, time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -111,14 +132,15 @@ func (p proxy) forward(r *http.Request) (*exchange, time.Duration) {
 			call.app = a
 		}
 	}
-	if time.Now().Before(call.app.proxyUntil) {
-		return nil, 0
-	}
 	p.sandbox.ServeHTTP(call.reply, r)
 	call.Call = p.lastCall
+	call.inspect()
 	p.calls = append(p.calls, call)
-	p.checkLimits(call)
-	p.checkRefresh(call)
+	if !call.firewall {
+		p.checkLimits(call)
+		p.checkRefresh(call)
+		p.recordSessionFault(call)
+	}
 	p.checkOperation(call)
 	p.changeRowsBetweenPages(call)
 
@@ -134,12 +156,13 @@ func (p proxy) forward(r *http.Request) (*exchange, time.Duration) {
 }
 
 // deliverReply reports whether the daemon received the reply.
-func deliverReply(ctx context.Context, rw http.ResponseWriter, reply *httptest.ResponseRecorder, delay time.Duration) bool {
+func deliverReply(ctx context.Context, rw http.ResponseWriter, call *exchange, delay time.Duration) bool {
+	reply := call.reply
 	if !wait.For(ctx, nil, delay) {
 		return false
 	}
 	maps.Copy(rw.Header(), reply.Header())
-	rw.Header().Set("Date", time.Now().UTC().Format(http.TimeFormat))
+	rw.Header().Set("Date", time.Now().Add(call.dateError).UTC().Format(http.TimeFormat))
 	rw.WriteHeader(reply.Code)
 	_, err := rw.Write(reply.Body.Bytes())
 	return err == nil && http.NewResponseController(rw).Flush() == nil

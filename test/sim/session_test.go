@@ -3,6 +3,7 @@ package sim_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing/synctest"
 	"time"
 
@@ -23,6 +24,9 @@ type session struct {
 	importedAt  time.Time
 	refreshedAt time.Time // the last request
 	dead        bool      // invalid, for a reason outside the daemon's control
+
+	// The sandbox has refused these tokens though they are valid, since it last issued any.
+	accessRefused, refreshRefused bool
 }
 
 func (a *app) session(name string) *session {
@@ -40,6 +44,8 @@ func (sim *simulation) authorise(a *app, s *session) {
 	sim.locked(func() {
 		s.file = sim.Sandbox.AddSession(sandbox.Session{Platform: a.platform, Key: daemontest.Key, Name: s.name})
 		s.dead = false
+		s.accessRefused = false
+		s.refreshRefused = false
 		s.importedAt = time.Now()
 		sim.tokens[s.file.AccessToken] = true
 		sim.tokens[s.file.RefreshToken] = true
@@ -116,6 +122,31 @@ func (sim *simulation) checkRefresh(call *exchange) {
 	sim.tokens[current.RefreshToken] = true
 }
 
+// recordSessionFault records what an injected fault has done to a session.
+func (sim *simulation) recordSessionFault(call *exchange) {
+	a := call.app
+	if call.Session == "" {
+		return
+	}
+	s := a.session(call.Session)
+	injected := call.Refusal == sandbox.RefusedFault
+	switch {
+	case call.Refresh && call.Done:
+		s.accessRefused = false
+		s.refreshRefused = false
+		current, _ := sim.Sandbox.Session(a.platform, daemontest.Key, s.name)
+		if current.ExpiresAt.Sub(call.At) < a.tokenLife {
+			a.addDisruption(call.At, call.At) // the expiry did not move, so the daemon must start again
+		}
+	case injected && call.Refresh && strings.Contains(call.reply.Body.String(), "Invalid session"):
+		s.refreshRefused = true
+	case injected && call.Params["defect"] == string(invalidSession):
+		s.accessRefused = true
+	}
+	// The daemon cannot tell this from a revoked session.
+	s.dead = s.dead || s.accessRefused && s.refreshRefused
+}
+
 // loseTokens exempts a session from P1 if its only valid tokens were in a lost reply.
 func (sim *simulation) loseTokens(call *exchange) {
 	if call.Refresh && call.Done && call.app.rotates {
@@ -134,6 +165,10 @@ func (sim *simulation) checkExpiries() {
 				continue
 			}
 			s.dead = true
+			if s.refreshRefused {
+				sim.counts["excused: refresh token refused"]++
+				continue
+			}
 			sim.counts["excused: no chance to refresh"]++
 			refreshWindow := period{current.ExpiresAt.Add(-min(margin, a.tokenLife/3)), current.ExpiresAt}
 			healthy := a.longestHealthyPeriod(refreshWindow)

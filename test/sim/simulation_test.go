@@ -18,13 +18,15 @@ import (
 // A simulation is the daemon, the platforms, and the history of their calls.
 type simulation struct {
 	*daemontest.Env
-	t         *testing.T
-	seed      uint64
-	eventRand *rand.Rand // picks the events; only the test's goroutine uses it
-	apps      []*app
-	synced    *app
-	skew      time.Duration
-	callers   sync.WaitGroup // requests to the daemon that are in progress
+	t            *testing.T
+	seed         uint64
+	eventRand    *rand.Rand // picks the events; only the test's goroutine uses it
+	apps         []*app
+	synced       *app
+	skew         time.Duration
+	lastStepBack time.Time      // when the host's wall clock was last set back
+	lastCut      time.Time      // when the daemon's connections were last closed
+	callers      sync.WaitGroup // requests to the daemon that are in progress
 
 	mu           sync.Mutex // guards the fields below, apps and sessions; never held while time passes
 	callRand     *rand.Rand // picks the faults of single calls
@@ -43,9 +45,10 @@ type simulation struct {
 
 // An app is one app's settings, and what its platform knows about it.
 type app struct {
-	name, platform    string
-	read, write, list string // methods
-	sessions          []*session
+	name, platform            string
+	read, write, list         string // methods
+	rejectedCode, unknownCode string // the call did not run; it may have run
+	sessions                  []*session
 
 	quota     int // a day, as configured
 	tokenLife time.Duration
@@ -58,6 +61,8 @@ type app struct {
 	usage
 }
 
+func (a *app) refreshable() bool { return a.platform == "kuaimai" || a.platform == "taobao" }
+
 func newSimulation(t *testing.T, seed uint64) *simulation {
 	sim := &simulation{
 		t:         t,
@@ -68,30 +73,7 @@ func newSimulation(t *testing.T, seed uint64) *simulation {
 		tokens:    map[string]bool{},
 	}
 	time.Sleep(time.Until(time.Date(2027, 1, 1, sim.eventRand.IntN(24), 0, 0, 0, china)))
-	sim.apps = []*app{
-		{
-			name:      "erp",
-			platform:  "kuaimai",
-			read:      "erp.item.get",
-			write:     "erp.trade.create",
-			list:      "erp.trade.list.query",
-			quota:     100,
-			tokenLife: 30 * day,
-			rotates:   sim.eventRand.IntN(2) == 0,
-			sessions:  []*session{{name: "main"}, {name: "旗舰店"}},
-		},
-		{
-			name:      "shop",
-			platform:  "taobao",
-			read:      "taobao.item.get",
-			write:     "taobao.trade.memo.add",
-			list:      "taobao.trades.sold.increment.get",
-			tokenLife: pick(sim, day, 7*day, 30*day),
-			rotates:   true,
-			sessions:  []*session{{name: "main"}},
-		},
-		{name: "sms", platform: "bool", read: "GET /openapi/sms/report", write: "POST /openapi/sms/batchSend", quota: 40},
-	}
+	sim.apps = sim.newApps()
 	sim.synced = sim.apps[sim.eventRand.IntN(2)]
 	sim.Env = daemontest.NewWithProxy(t, sim.configure(), func(s *sandbox.Sandbox) http.Handler {
 		s.Observe(func(c sandbox.Call) { sim.lastCall = c })
@@ -99,12 +81,62 @@ func newSimulation(t *testing.T, seed uint64) *simulation {
 	})
 	for _, a := range sim.apps {
 		sim.locked(func() { sim.applySettings(a) })
+		sim.injectDefects(a)
 		for _, s := range a.sessions {
 			sim.authorise(a, s)
 		}
 	}
 	sim.changeRows()
 	return sim
+}
+
+func (sim *simulation) newApps() []*app {
+	return []*app{
+		{
+			name:         "erp",
+			platform:     "kuaimai",
+			read:         "erp.item.get",
+			write:        "erp.trade.create",
+			list:         "erp.trade.list.query",
+			rejectedCode: "9",
+			unknownCode:  "1",
+			quota:        100,
+			tokenLife:    30 * day,
+			rotates:      sim.eventRand.IntN(2) == 0,
+			sessions:     []*session{{name: "main"}, {name: "旗舰店"}},
+		},
+		{
+			name:         "shop",
+			platform:     "taobao",
+			read:         "taobao.item.get",
+			write:        "taobao.trade.memo.add",
+			list:         "taobao.trades.sold.increment.get",
+			rejectedCode: "41",
+			unknownCode:  "10",
+			tokenLife:    pick(sim, day, 7*day, 30*day),
+			rotates:      true,
+			sessions:     []*session{{name: "main"}},
+		},
+		{
+			name:         "sms",
+			platform:     "bool",
+			read:         "GET /openapi/sms/report",
+			write:        "POST /openapi/sms/batchSend",
+			rejectedCode: "40001",
+			unknownCode:  "50000",
+			quota:        40,
+		},
+		{
+			name:         "wms",
+			platform:     "opf",
+			read:         "wms.stock.get",
+			write:        "wms.order.create",
+			rejectedCode: "110",
+			unknownCode:  "200",
+			tokenLife:    2 * year,
+			sessions:     []*session{{name: "main"}},
+		},
+	}
 }
 
 // configure picks random settings, and returns them as the configuration file.
@@ -118,14 +150,14 @@ func (sim *simulation) configure() string {
 		a.timeout = pick(sim, 20*time.Second, 30*time.Second)
 		toml += daemontest.App(a.name, a.platform, fmt.Sprintf("rate = \"%d/s\"\ndaily_quota = %d\ntimeout = %q", a.rate, a.quota, a.timeout))
 		toml += fmt.Sprintf("methods.%q.rate = \"%d/m\"\n", a.write, writesPerMinute)
-		if a.sessions != nil {
+		if a.refreshable() {
 			toml += fmt.Sprintf("refresh.schedule = %q\n", a.refresh)
 		}
 		switch {
 		case a == sim.synced:
 			toml += fmt.Sprintf("[syncs.rows]\napp = %q\nmethod = %q\nschedule = \"0 9 * * *\"\nstart = \"2026-12-31\"\n"+
 				"to = \"jsonl:rows\"\nsource.page_size = 20\n", a.name, a.list)
-		case a.sessions != nil:
+		case a.refreshable():
 			toml += fmt.Sprintf("[schedules.daily]\napp = %q\nsession = \"main\"\nmethod = %q\nschedule = \"0 12 * * *\"\n", a.name, a.read)
 		}
 	}

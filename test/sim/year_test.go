@@ -68,7 +68,7 @@ func runYear(t *testing.T, seed uint64) {
 	sim.auditJobs(true)
 	sim.auditRows()
 	sim.auditSecrets()
-	for _, what := range []string{"refreshes", "jobs succeeded", "rows", "lost replies"} {
+	for _, what := range []string{"refreshes", "good jobs succeeded", "bad jobs failed", "rows", "lost replies"} {
 		if sim.counts[what] == 0 {
 			t.Errorf("the year had no %s, so it proves little", what)
 		}
@@ -86,11 +86,12 @@ func (sim *simulation) idleTime() time.Duration {
 	return d
 }
 
-// endFaults stops all faults, and gives the daemon time to finish its work.
+// endFaults stops all faults but the defects of bad jobs, and gives the daemon time to finish its work.
 func (sim *simulation) endFaults() {
 	sim.logEvent("the faults end")
 	sim.locked(func() { sim.faultsEnded = true })
 	sim.setClock(0)
+	sim.lastCut = time.Now()
 	for _, a := range sim.apps {
 		sim.Outage(a.platform, time.Now())
 	}
