@@ -51,7 +51,7 @@ func echoSecrets(w http.ResponseWriter, r *http.Request) {
 	case r.URL.Path == "/taobao":
 		fmt.Fprintf(w, `{"error_response":{"code":%q,"msg":%s,"sub_msg":%[2]s,"request_id":%[2]s}}`, fail, echo)
 	default:
-		fmt.Fprintf(w, `{"success":false,"code":"%s0","msg":%s,"message":%[2]s,"trace_id":%[2]s}`, fail, echo)
+		fmt.Fprintf(w, `{"success":false,"code":"%s0","errorCode":"-@@","msg":%s,"message":%[2]s,"trace_id":%[2]s}`, fail, echo)
 	}
 }
 

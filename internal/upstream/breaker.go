@@ -16,9 +16,10 @@ import (
 const (
 	// failureThreshold is how many calls in a row must fail to open the breaker.
 	failureThreshold = 6
-	// lastResortInterval spaces the writes that are tried although the probes fail.
-	// A probe that can never succeed must not stop the queue for ever.
-	lastResortInterval = 3 * time.Hour
+	// A probe that can never succeed must not stop the queue for ever. So at these
+	// intervals a job is tried although the probes fail.
+	lastResortRead  = 15 * time.Minute
+	lastResortWrite = 3 * time.Hour
 )
 
 var (
@@ -57,6 +58,7 @@ type breakerState struct {
 	probeAnswered bool // the last probe was refused, not failed
 	writeTrials   int
 	lastWriteAt   time.Time
+	lastTrialAt   time.Time
 }
 
 func (b *breaker) state() breakerState {
@@ -88,6 +90,7 @@ func (b *breaker) record(a attempt, res client.Result) {
 		b.log.Warn("calls keep failing; jobs wait until the platform answers", "error", res.Err())
 		b.openedAt = time.Now()
 		b.lastWriteAt = b.openedAt
+		b.lastTrialAt = b.openedAt
 		b.limiter.Ration(0)
 		b.changed.Notify()
 	case b.probeAnswered && a.isJob:
@@ -110,7 +113,10 @@ func (b *breaker) recordProbe(res client.Result) {
 	default:
 		b.probeFailed = b.probeFailed || failed
 		b.probeAnswered = !failed
-		b.limiter.Ration(1)
+		if b.probeAnswered || time.Since(b.lastTrialAt) >= lastResortRead {
+			b.lastTrialAt = time.Now()
+			b.limiter.Ration(1)
+		}
 	}
 }
 
@@ -123,7 +129,7 @@ func (b *breaker) allowWrite() bool {
 	case !b.isOpen():
 		return true
 	case !b.probeAnswered:
-		delay = lastResortInterval
+		delay = lastResortWrite
 	case b.writeTrials > 0:
 		delay = writeTrialDelays.Delay(2*b.writeTrials - 1) // four times as long after each trial
 	}
