@@ -25,27 +25,32 @@ type Result struct {
 	// Outage is set when the platform is down for all calls. The failure then
 	// does not count against the job's attempts.
 	Outage bool
+	// SinceSuccess is the time since any call of the app last succeeded, or 0 if unknown.
+	SinceSuccess time.Duration
 }
 
 // An attemptContext is what decides a job's next state, apart from the result.
 type attemptContext struct {
-	idempotent    bool
-	retry         Retry
-	began, ended  time.Time
-	lastSuccessAt time.Time // of any job of the app
+	idempotent   bool
+	retry        Retry
+	began, ended time.Time
 }
 
 // applyResult records an attempt of a running job, and sets the job's next state.
 func (j *Job) applyResult(res Result, attempt attemptContext) {
 	now := attempt.ended
-	othersSucceeded := len(j.History) > 0 && !attempt.lastSuccessAt.Before(j.History[len(j.History)-1].At)
+	message := truncate(res.Message)
+	throttledAlone := res.Outcome == client.Throttled && j.isThrottledAlone(res, now)
+	if throttledAlone {
+		message += throttledAloneNote
+	}
 	j.addHistory(Attempt{
 		At:      attempt.began,
 		Took:    max(now.Sub(attempt.began), 0),
 		Outcome: res.Outcome,
 		Code:    truncate(res.Code),
 		SubCode: truncate(res.SubCode),
-		Message: truncate(res.Message),
+		Message: message,
 		TraceID: truncate(res.TraceID),
 	})
 	j.Reply = res.Body
@@ -67,7 +72,7 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 	case outcome == client.Throttled && repeats >= maxRepeats:
 		// The job lets others go first. If they succeed, the limit is this job's own.
 		delay := res.RetryAfter + throttledDelays.Delay(repeats)
-		if othersSucceeded {
+		if throttledAlone {
 			j.backOff(attempt.retry, delay, now)
 		} else {
 			j.queue(now, delay)
@@ -82,6 +87,20 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 	default:
 		j.fail(now)
 	}
+}
+
+// throttledAloneNote ends the message of an attempt for which isThrottledAlone is true.
+const throttledAloneNote = " (other calls succeed, so the limit is on this job alone)"
+
+// isThrottledAlone reports whether another call has succeeded while the job kept
+// being throttled. Once that is known, it stays true: the app may be quiet later.
+func (j *Job) isThrottledAlone(res Result, now time.Time) bool {
+	if j.repeats() < maxRepeats-1 {
+		return false
+	}
+	last := j.History[len(j.History)-1]
+	succeededSince := res.SinceSuccess > 0 && res.SinceSuccess <= now.Sub(last.At)
+	return last.Outcome == client.Throttled && (succeededSince || strings.HasSuffix(last.Message, throttledAloneNote))
 }
 
 // repeats returns how many of the latest attempts had the same outcome.

@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
@@ -57,7 +56,6 @@ type Worker struct {
 	calls        sync.WaitGroup
 	inFlight     inFlightJobs
 	busySince    atomic.Pointer[time.Time]
-	succeededAt  atomic.Int64 // when a job last succeeded, in Unix nanoseconds
 	unstored     atomic.Int32 // results that wait for the store
 
 	// Only the dispatch loop uses these.
@@ -173,16 +171,11 @@ func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
 	began := w.cfg.Now()
 	res, err := w.cfg.Caller.Send(ctx, permit, job)
 	if err == nil {
-		now := w.cfg.Now()
-		if res.Outcome == client.OK {
-			w.succeededAt.Store(now.UnixNano())
-		}
 		job.applyResult(res, attemptContext{
-			idempotent:    job.IsIdempotent(w.cfg.Caller.Repeatable),
-			retry:         *w.retry.Load(),
-			began:         began,
-			ended:         now,
-			lastSuccessAt: time.Unix(0, w.succeededAt.Load()),
+			idempotent: job.IsIdempotent(w.cfg.Caller.Repeatable),
+			retry:      *w.retry.Load(),
+			began:      began,
+			ended:      w.cfg.Now(),
 		})
 	} else {
 		w.cfg.Log.Debug("job queued again; its call was not sent", "job", job.ID, "reason", err)

@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"context"
+	"time"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/payload"
@@ -43,7 +44,11 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		a = a.next(earlier.Outcome)
 	}
 	res, err := c.send(ctx, permit, a)
-	return scheduler.Result{Result: res, Outage: res.Unavailable && c.breaker.state().isOutage()}, err
+	result := scheduler.Result{Result: res, Outage: res.Unavailable && c.breaker.state().isOutage()}
+	if at := c.lastSuccess.Load(); at != nil {
+		result.SinceSuccess = time.Since(*at)
+	}
+	return result, err
 }
 
 // IsIdempotent reports whether calling the method twice is harmless.

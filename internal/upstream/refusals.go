@@ -25,9 +25,12 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a attempt, grant toke
 		res.Outcome = client.Rejected // no token will ever help this call
 		return res
 	}
-	blame := u.refusals.judge(a.session, u.CanonicalMethod(a.call.Method), a.tokenRefused)
-	if a.previous == client.Session && u.wasRefreshed(ctx, a.session) {
-		blame = blameCall
+	blame := blameToken
+	if u.keeper.IsCurrent(ctx, a.session, grant) {
+		blame = u.refusals.judge(a.session, u.CanonicalMethod(a.call.Method), a.tokenRefused)
+		if a.previous == client.Session && u.wasRefreshed(ctx, a.session) {
+			blame = blameCall
+		}
 	}
 	switch blame {
 	case blameCall:

@@ -97,6 +97,9 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a atte
 			res.Outcome = client.Blocked
 		}
 	}
+	if res.Outcome == client.OK {
+		u.lastSuccess.Store(&began)
+	}
 	if !a.isProbe {
 		u.breaker.record(a, res)
 	}

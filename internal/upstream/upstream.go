@@ -57,7 +57,8 @@ type Upstream struct {
 	allowed func() error
 	metrics Metrics
 
-	badSignatures atomic.Int32 // in a row
+	badSignatures atomic.Int32              // in a row
+	lastSuccess   atomic.Pointer[time.Time] // when the latest successful call began
 	breaker       breaker
 	refusals      refusals
 	nonces        nonces
