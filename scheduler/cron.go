@@ -85,16 +85,21 @@ func parseEvery(text string) (cron.Schedule, error) {
 	return cron.Every(every), nil
 }
 
-// sundayAsZero rewrites weekday 7, which crontab accepts and the parser does not.
+// sundayAsZero rewrites a Sunday at the end of the week, which crontab accepts
+// and the parser does not.
 func sundayAsZero(field string) string {
 	parts := strings.Split(field, ",")
 	for i, part := range parts {
-		from, toSeven := strings.CutSuffix(part, "-7")
+		span, ok := weekdayField.span(part)
 		switch {
-		case part == "7" || part == "7-7":
+		case part == "7":
 			parts[i] = "0"
-		case toSeven:
-			parts[i] = from + "-6,0"
+		case ok && span.last == 7 && !span.open && span.first <= span.last:
+			var days []string
+			for day := span.first; day <= span.last; day += min(span.step, 8) {
+				days = append(days, strconv.Itoa(day%7))
+			}
+			parts[i] = strings.Join(days, ",")
 		}
 	}
 	return strings.Join(parts, ",")

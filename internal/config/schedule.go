@@ -36,7 +36,11 @@ func (c *Config) readSchedules(schedules *node) {
 }
 
 func (n *node) cron(fallback scheduler.Cron, zone *time.Location) scheduler.Cron {
-	return read(n, fallback, func(s string) (scheduler.Cron, error) { return scheduler.ParseCron(s, zone) })
+	cron := read(n, fallback, func(s string) (scheduler.Cron, error) { return scheduler.ParseCron(s, zone) })
+	for _, warning := range cron.Warnings() {
+		n.warn("%s", warning)
+	}
+	return cron
 }
 
 func readJob(n *node) apitypes.JobRequest {
