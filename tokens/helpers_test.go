@@ -44,15 +44,17 @@ type fixture struct {
 	policy tokens.Policy
 	stop   func()
 
-	skew    atomic.Int64 // of the platform's clock
-	banned  atomic.Bool
-	full    atomic.Bool // the disk
-	slow    atomic.Bool // the disk
-	changes atomic.Int64
+	skew       atomic.Int64 // of the platform's clock
+	banned     atomic.Bool
+	full       atomic.Bool // the disk
+	slow       atomic.Bool // the disk
+	unreadable atomic.Bool // the disk
+	changes    atomic.Int64
 
 	mu     sync.Mutex // guards the fields below
 	answer client.Result
 	sent   []string
+	renew  func(old client.Token) client.Token // makes the token of a successful refresh
 }
 
 func run(t *testing.T, test func(*fixture)) {
@@ -67,6 +69,7 @@ func run(t *testing.T, test func(*fixture)) {
 			policy: tokens.Policy{Schedule: every(1000 * day), Margin: 7 * day, MinInterval: time.Hour},
 			answer: client.Result{Outcome: client.OK, Sent: true},
 		}
+		f.renew = func(old client.Token) client.Token { return f.token(old.Access+"+", life) }
 		t.Cleanup(func() {
 			f.stop()
 			f.noError(errors.Join(db.Close(), storage.Verify(path, nil)))
@@ -120,6 +123,13 @@ func (f *fixture) ChangeSession(ctx context.Context, app, name string, change fu
 	return f.Store.ChangeSession(ctx, app, name, change)
 }
 
+func (f *fixture) Session(ctx context.Context, app, name string) (tokens.Record, error) {
+	if f.unreadable.Load() {
+		return tokens.Record{}, errors.New("disk unreadable")
+	}
+	return f.Store.Session(ctx, app, name)
+}
+
 func (f *fixture) Now() time.Time         { return time.Now().Add(time.Duration(f.skew.Load())) }
 func (f *fixture) Timeout() time.Duration { return 3 * roundTrip }
 
@@ -135,10 +145,11 @@ func (f *fixture) Refresh(ctx context.Context, ready func() (client.Token, error
 	f.mu.Lock()
 	f.sent = append(f.sent, token.Access)
 	res := f.answer
+	renew := f.renew
 	f.mu.Unlock()
 	time.Sleep(roundTrip)
 	if res.Outcome == client.OK {
-		token = f.token(token.Access+"+", life)
+		token = renew(token)
 	}
 	return token, res, nil
 }
@@ -147,6 +158,27 @@ func (f *fixture) answerWith(outcome client.Outcome, sent bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.answer = client.Result{Outcome: outcome, Sent: sent}
+}
+
+// renewUntil makes each refresh keep the tokens, and report the expiry that it gets from expiry.
+func (f *fixture) renewUntil(expiry func() time.Time) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.renew = func(token client.Token) client.Token {
+		token.ExpiresAt = expiry()
+		return token
+	}
+}
+
+// record returns the session "s".
+func (f *fixture) record() tokens.Record { return must(f.Session(f.Context(), "app", "s")) }
+
+// wantState checks the state of the session "s".
+func (f *fixture) wantState(want tokens.State) {
+	f.Helper()
+	if r := f.record(); r.State(f.Now()) != want {
+		f.Errorf("at %s, the session is %s (%s), want %s", f.Now(), r.State(f.Now()), r.LastError, want)
+	}
 }
 
 func (f *fixture) token(access string, left time.Duration) client.Token {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -162,58 +161,6 @@ func (k *Keeper) lookup(ctx context.Context, name string) (cacheEntry, error) {
 	return entry, nil
 }
 
-// Import stores a session's tokens, and reports whether the session is new. A dead
-// session becomes usable again, but its refresh cooldown continues. issued means
-// that the platform created the token just now, so its whole lifetime is known.
-func (k *Keeper) Import(ctx context.Context, name string, token client.Token, issued bool) (Record, bool, error) {
-	// The app's shared cooldown is ignored here. It would put this session behind
-	// the sessions that were just refreshed.
-	cooldown, err := k.cfg.Store.GateWait(ctx, k.sessionCooldownKeys(name, token.Access), k.policy.Load().MinInterval)
-	if err != nil {
-		return Record{}, false, err
-	}
-	imported := tokenPair{token.Access, token.Refresh}
-	var created bool
-	record, err := k.update(ctx, name, func(r *Record, now time.Time) error {
-		created = r.Version == 0
-		aliases := []string{Alias(r.App, token.Access)}
-		if token.Refresh != "" && token.Refresh != token.Access {
-			aliases = append(aliases, Alias(r.App, token.Refresh))
-		}
-		current, err := k.cfg.Keys.decryptTokens(*r)
-		rotatedSinceImport := err == nil && slices.Equal(r.Aliases, aliases) && current != imported
-		if rotatedSinceImport && !r.Dead {
-			// The same tokens are imported again, but a refresh has replaced them.
-			// Only the stored tokens are valid, so keep them until the platform
-			// refuses them. Their expiry proves nothing: the clock may be wrong.
-			return nil
-		}
-		*r = Record{
-			App:         r.App,
-			Name:        r.Name,
-			Version:     newVersion(),
-			Aliases:     aliases,
-			Refreshable: token.Refreshable,
-			ImportedAt:  now,
-			RefreshedAt: r.RefreshedAt,
-			ExpiresAt:   token.ExpiresAt,
-			NotBefore:   now.Add(cooldown),
-		}
-		if issued {
-			r.RefreshedAt = now
-		} else if !r.RefreshedAt.Before(now) {
-			r.RefreshedAt = now.Add(-time.Nanosecond)
-		}
-		return k.cfg.Keys.encryptTokens(r, imported)
-	})
-	if err != nil {
-		return Record{}, false, err
-	}
-	k.invalidate(name)
-	k.cfg.Usable(name)
-	return record, created, nil
-}
-
 // Alias returns the fingerprint that maps an imported token to its session.
 func Alias(app, accessToken string) string { return fingerprint("token\x00"+app, accessToken) }
 
@@ -240,15 +187,19 @@ func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, reason s
 	if err := k.awaitReply(ctx, name); err != nil {
 		return err
 	}
-	if current, err := k.Grant(ctx, name); current != grant || err != nil {
+	current, err := k.Grant(ctx, name)
+	if err != nil && !errors.Is(err, ErrExpired) && !errors.Is(err, ErrNoSession) {
+		return fmt.Errorf("mark session %s as refused: %w", name, err)
+	}
+	if err != nil || current != grant {
 		return nil // this token is no longer in use
 	}
-	_, err := k.update(ctx, name, func(r *Record, _ time.Time) error {
+	_, err = k.update(ctx, name, func(r *Record, _ time.Time) error {
 		if r.Version != grant.Version || r.Refused {
 			return errStale
 		}
 		r.Refused = true
-		r.LastError = "the platform refused the token: " + reason
+		r.setError("the platform refused the token: " + reason)
 		return nil
 	})
 	if errors.Is(err, errStale) {
@@ -273,7 +224,7 @@ func (k *Keeper) update(ctx context.Context, name string, edit func(r *Record, n
 		if err := edit(r, now); err != nil {
 			return err
 		}
-		k.policy.Load().plan(r, now)
+		k.policy.Load().plan(r, k.cfg.Gateway.Timeout(), now)
 		return nil
 	})
 	k.mu.Lock()

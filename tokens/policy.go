@@ -16,6 +16,7 @@ type Policy struct {
 	Schedule Schedule
 	// Margin is the remaining lifetime at which a session is refreshed, whatever
 	// the schedule says. It is at most a third of the token's lifetime, if known.
+	// A refresh is due earlier if a retry would not fit into the margin.
 	Margin time.Duration
 	// MinInterval is the refresh cooldown: the least time between two refresh requests.
 	MinInterval time.Duration
@@ -25,40 +26,79 @@ type Policy struct {
 
 const maxJitter = time.Hour
 
-// plan computes DueAt and RiskAt from the rest of the record.
-func (p Policy) plan(r *Record, now time.Time) {
-	since := r.ImportedAt
-	margin := p.Margin
-	if r.RefreshedAt.After(since) || r.RefreshedAt.Equal(since) {
-		// The lifetime is known only if the keeper saw the token being issued.
-		since = r.RefreshedAt
-		margin = min(margin, r.ExpiresAt.Sub(since)/3)
+// retryTime is the time that a failed refresh and its retry can take. There is one
+// timeout for each request, and one that an unanswered request adds to the cooldown.
+func (p Policy) retryTime(timeout time.Duration) time.Duration { return p.MinInterval + 3*timeout }
+
+func (p Policy) canRefresh(r Record) bool { return p.Schedule != nil && r.Refreshable }
+
+// ShortLived reports whether one failed refresh would let the session expire,
+// because its token does not live long enough for a retry. timeout is that of a request.
+func (p Policy) ShortLived(r Record, timeout time.Duration) bool {
+	if !p.canRefresh(r) || !r.sawIssue() || r.ExpiresAt.IsZero() || r.hasFixedExpiry() {
+		return false
 	}
-	r.RiskAt = time.Time{}
-	r.DueAt = time.Time{}
-	canRefresh := p.Schedule != nil && r.Refreshable
-	if !r.ExpiresAt.IsZero() && (!canRefresh || r.Failures > 0) {
-		r.RiskAt = r.ExpiresAt.Add(-margin)
+	// A token of seconds is judged by a refresh that fails quickly: no interval
+	// could protect it from a request that hangs.
+	needed := p.MinInterval + p.retryTime(min(timeout, p.MinInterval/3))
+	return r.ExpiresAt.Sub(r.RefreshedAt) < needed
+}
+
+// margin returns how long before its expiry a session needs a refresh.
+func (p Policy) margin(r Record, timeout time.Duration) time.Duration {
+	margin := p.Margin
+	if r.sawIssue() && !r.hasFixedExpiry() {
+		margin = min(margin, r.ExpiresAt.Sub(r.RefreshedAt)/3)
+	}
+	if p.canRefresh(r) {
+		margin = max(margin, p.retryTime(timeout))
+	}
+	return margin
+}
+
+// plan computes DueAt and RiskAt from the rest of the record. timeout is that of a request.
+func (p Policy) plan(r *Record, timeout time.Duration, now time.Time) {
+	var marginAt time.Time
+	if !r.ExpiresAt.IsZero() {
+		marginAt = r.ExpiresAt.Add(-p.margin(*r, timeout))
 	}
 
-	expiryUnknown := r.ExpiresAt.IsZero() && r.RefreshedAt.Before(since) // a refresh may report it
+	r.RiskAt = time.Time{}
 	switch {
-	case !canRefresh:
+	case r.Dead && !r.Refused:
+		// The time is well in the past, so that it has also come on a host with a slow clock.
+		r.RiskAt = earlier(r.TriedAt.Add(-24*time.Hour), marginAt)
+	case !p.canRefresh(*r), r.Failures > 0, r.hasFixedExpiry():
+		r.RiskAt = marginAt
+	}
+
+	expiryUnknown := r.ExpiresAt.IsZero() && !r.sawIssue() // a refresh may report it
+	switch {
+	case !p.canRefresh(*r):
+		r.DueAt = time.Time{}
 		return
 	case r.Dead:
 		// The platform's support can restore a session, so keep trying on the schedule.
 		r.DueAt = p.nextScheduled(r.Name, r.TriedAt)
-	case r.Refused, r.Failures > 0, expiryUnknown:
-		r.DueAt = since
-	default:
-		r.DueAt = p.nextScheduled(r.Name, since)
-		if at := r.ExpiresAt.Add(-margin); !r.ExpiresAt.IsZero() && at.Before(r.DueAt) {
-			r.DueAt = at
+		if r.State(r.TriedAt) != Expired {
+			r.DueAt = earlier(r.DueAt, marginAt)
 		}
+	case r.Refused, r.Failures > 0, expiryUnknown:
+		r.DueAt = r.since()
+	default:
+		r.DueAt = earlier(p.nextScheduled(r.Name, r.since()), marginAt)
 	}
 	if r.DueAt.Before(r.NotBefore) || r.hasFutureTime(now) {
 		r.DueAt = r.NotBefore
 	}
+}
+
+// earlier returns limit if that is set and is before t. Otherwise it returns t.
+func earlier(t, limit time.Time) time.Time {
+	if reached(limit, t) {
+		return limit
+	}
+	return t
 }
 
 // hasFutureTime reports whether the record shows that a clock is or was wrong. Only

@@ -3,7 +3,10 @@
 // refresh requests apart; exported names call this cooldown a gate.
 package tokens
 
-import "time"
+import (
+	"strings"
+	"time"
+)
 
 // A State is the health of a session.
 type State string
@@ -11,7 +14,7 @@ type State string
 // The states of a session.
 const (
 	Active  State = "active"
-	AtRisk  State = "at_risk" // inside the margin, and refreshing fails or is impossible
+	AtRisk  State = "at_risk" // still usable, but refreshes do not extend it
 	Expired State = "expired" // the token has expired, or the platform refuses it
 )
 
@@ -38,8 +41,8 @@ type Record struct {
 	RiskAt      time.Time `json:"risk_at,omitzero"`
 
 	Failures  int    `json:"failures,omitempty"` // consecutive failed refreshes
-	Refused   bool   `json:"refused,omitempty"`  // the platform refused the token
-	Dead      bool   `json:"dead,omitempty"`     // the platform also refused to refresh it
+	Refused   bool   `json:"refused,omitempty"`  // the platform refused the access token
+	Dead      bool   `json:"dead,omitempty"`     // the platform refused the refresh token
 	LastError string `json:"last_error,omitempty"`
 }
 
@@ -64,6 +67,32 @@ func (r Record) TroubleAt() time.Time {
 		return r.RiskAt
 	}
 	return r.ExpiresAt
+}
+
+// fixedExpiryNote starts LastError while successful refreshes leave the expiry
+// unchanged. Stored records are recognised by it, so its words must not change.
+const fixedExpiryNote = "refreshes succeed, but the expiry does not move"
+
+func (r Record) hasFixedExpiry() bool { return strings.HasPrefix(r.LastError, fixedExpiryNote) }
+
+// setError replaces LastError, but keeps the note of a fixed expiry.
+func (r *Record) setError(message string) {
+	if r.hasFixedExpiry() {
+		message = fixedExpiryNote + "; " + message
+	}
+	r.LastError = message
+}
+
+// sawIssue reports whether the keeper saw the token being issued or extended.
+// Only then is its lifetime known.
+func (r Record) sawIssue() bool { return !r.RefreshedAt.Before(r.ImportedAt) }
+
+// since returns when ExpiresAt was last set.
+func (r Record) since() time.Time {
+	if r.sawIssue() {
+		return r.RefreshedAt
+	}
+	return r.ImportedAt
 }
 
 // reached reports whether t is set and is not after now.

@@ -139,7 +139,7 @@ func (k *Keeper) postpone(ctx context.Context, attempt refreshAttempt, cause err
 			r.NotBefore = now.Add(cooldown.Wait)
 		case !errors.Is(cause, ErrNotRefreshable):
 			r.Failures++
-			r.LastError = cause.Error()
+			r.setError(cause.Error())
 			r.NotBefore = now.Add(attempt.interval)
 		}
 		return nil

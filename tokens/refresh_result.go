@@ -19,6 +19,21 @@ type refreshResult struct {
 	retryIn time.Duration // the least time until the next refresh
 }
 
+// expiryNoise is how much two reports of the same expiry can differ, because of
+// network delay and corrections of the clock.
+const expiryNoise = 30 * time.Second
+
+// leftExpiryFixed reports whether a successful refresh failed to extend the session.
+// A refresh soon after an import proves nothing: the token may have been new.
+func (res refreshResult) leftExpiryFixed(before Record, interval time.Duration) bool {
+	if before.ExpiresAt.IsZero() {
+		return false
+	}
+	unmoved := res.token.ExpiresAt.Sub(before.ExpiresAt).Abs() < expiryNoise
+	oldEnough := res.endedAt.Sub(before.since()) >= max(interval, 2*expiryNoise)
+	return unmoved && (oldEnough || before.hasFixedExpiry())
+}
+
 // finishRefresh stores the result of a refresh request, and restarts the cooldowns.
 func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, attempt refreshAttempt, token client.Token, res client.Result) error {
 	retryIn, extraCooldown := k.delaysAfter(attempt, res)
@@ -29,12 +44,17 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 		endedAt: k.cfg.Gateway.Now().Round(0),
 		retryIn: retryIn,
 	}
+	// A reply without an expiry keeps the known one. An expiry that has passed is
+	// dropped, because the platform has just accepted the session.
+	if token.ExpiresAt.IsZero() && !reached(attempt.ExpiresAt, result.endedAt) {
+		result.token.ExpiresAt = attempt.ExpiresAt
+	}
 	succeeded := res.Outcome == client.OK
 	save := func() error { return k.saveResult(ctx, attempt, result) }
 
 	err := save()
 	if err != nil && succeeded {
-		entry := cacheEntry{Grant: Grant{token.Access, result.version}, expiresAt: token.ExpiresAt}
+		entry := cacheEntry{Grant: Grant{token.Access, result.version}, expiresAt: result.token.ExpiresAt}
 		err = k.keepUntilSaved(ctx, flight, entry, save)
 	}
 	if succeeded && token.Access != attempt.Access {
@@ -52,7 +72,7 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 		k.cfg.Log.Warn("refresh failed", "session", attempt.Name, "error", res.Err(), "next_in", retryIn)
 		return &RefreshError{res}
 	}
-	k.cfg.Log.Info("session refreshed", "session", attempt.Name, "expires_at", token.ExpiresAt)
+	k.cfg.Log.Info("session refreshed", "session", attempt.Name, "expires_at", result.token.ExpiresAt)
 	k.cfg.Usable(attempt.Name)
 	return nil
 }
@@ -92,13 +112,14 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 		r.NotBefore = result.endedAt.Add(result.retryIn)
 		if !succeeded {
 			r.Failures++
-			r.LastError = (&RefreshError{result.Result}).Error()
+			r.setError((&RefreshError{result.Result}).Error())
 			if result.Outcome == client.Session {
-				r.Refused = true
+				r.Refused = r.Refused || !result.RefreshTokenOnly
 				r.Dead = true
 			}
 			return nil
 		}
+		fixed := result.leftExpiryFixed(*r, attempt.interval)
 		r.Version = result.version
 		r.Refreshable = result.token.Refreshable
 		r.RefreshedAt = result.endedAt
@@ -107,6 +128,9 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 		r.Refused = false
 		r.Dead = false
 		r.LastError = ""
+		if fixed {
+			r.LastError = fixedExpiryNote
+		}
 		if r.ImportedAt.After(result.endedAt) {
 			r.ImportedAt = result.endedAt // the clock was wrong at the import
 		}

@@ -114,7 +114,7 @@ func (k *Keeper) planAll(ctx context.Context, clockCorrected bool) error {
 			k.cfg.Usable(r.Name)
 		}
 		planned.resetSuspectCooldown(now)
-		k.policy.Load().plan(&planned, now)
+		k.policy.Load().plan(&planned, k.cfg.Gateway.Timeout(), now)
 		if planned.DueAt.Equal(r.DueAt) && planned.RiskAt.Equal(r.RiskAt) {
 			return nil
 		}

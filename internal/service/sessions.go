@@ -146,6 +146,26 @@ func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int)
 	return views, nil
 }
 
+// shortLivedSessions names the app's active sessions that one failed refresh would
+// let expire. It reads only the sessions that expire first, so its cost is bounded.
+func (s *Service) shortLivedSessions(ctx context.Context, app apitypes.App) []string {
+	const activeRead, maxUnhealthyRead = 20, 200
+	settings := s.config.Load().Apps[app.Name]
+	if settings.Refresh.Schedule == nil || app.Sessions.Active == 0 {
+		return nil
+	}
+	// The sessions that are not active come first in this order.
+	limit := min(app.Sessions.AtRisk+app.Sessions.Expired, maxUnhealthyRead) + activeRead
+	records, _ := s.store.FirstSessions(ctx, app.Name, tokens.ByTrouble, limit) // a failing store has its own condition
+	var names []string
+	for _, r := range records {
+		if r.State(s.now()) == tokens.Active && settings.Refresh.ShortLived(r, settings.Client.Timeout) {
+			names = append(names, r.Name)
+		}
+	}
+	return names
+}
+
 func (s *Service) sessionView(r tokens.Record) apitypes.Session {
 	now := s.now()
 	state := r.State(now)
@@ -168,6 +188,10 @@ func (s *Service) sessionView(r tokens.Record) apitypes.Session {
 		view.LastError += "; " + s.advice(r.App)
 	case state == tokens.AtRisk && r.DueAt.IsZero():
 		view.LastError = tokens.ErrNotRefreshable.Error() + "; import new tokens before it expires"
+	case state == tokens.AtRisk && r.Dead:
+		view.LastError += "; the platform refuses the refresh token, but calls go on until the access token expires; " + s.advice(r.App)
+	case state == tokens.AtRisk && r.Failures == 0:
+		view.LastError += "; get new tokens and import them before it expires"
 	}
 	return view
 }

@@ -59,6 +59,7 @@ func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, st
 		records, _ := s.store.FirstSessions(ctx, app, tokens.ByTrouble, 20) // the condition is reported even without the names
 		return records
 	}
+	facts.ShortLived = func(app apitypes.App) []string { return s.shortLivedSessions(ctx, app) }
 	return health.Evaluate(facts)
 }
 

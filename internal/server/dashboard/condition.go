@@ -21,9 +21,14 @@ var conditionTexts = map[string]conditionText{
 		"/ui/sessions", "at_risk",
 	},
 	"session_at_risk": {
-		translation{"Sessions are near expiry", "会话即将过期"},
+		translation{"Sessions are at risk", "会话有过期风险"},
 		translation{"They are not being refreshed. See why, or paste new tokens.", "这些会话未能刷新。请查看原因，或粘贴新令牌。"},
 		"/ui/sessions", "at_risk",
+	},
+	"session_short_lived": {
+		translation{"One failed refresh would end a session", "一次刷新失败即会导致会话过期"},
+		translation{"The tokens expire before a retry is allowed. Ask the platform for longer-lived tokens.", "令牌会在允许重试之前过期。请向平台申请有效期更长的令牌。"},
+		"/ui/sessions", "active",
 	},
 	"jobs_uncertain": {
 		translation{"Writes with an unknown result", "有写操作结果未知"},

@@ -33,6 +33,8 @@ type Facts struct {
 	Private bool
 	// Unhealthy returns an app's first sessions in the order of tokens.ByTrouble.
 	Unhealthy func(app string) []tokens.Record
+	// ShortLived names some of an app's active sessions that one failed refresh would let expire.
+	ShortLived func(app apitypes.App) []string
 }
 
 // Evaluate returns the conditions that apply, the critical ones first.
@@ -133,7 +135,12 @@ func (r *report) app(app apitypes.App) {
 	}
 	if n := s.AtRisk - s.Expiring; n > 0 {
 		add("session_at_risk", apitypes.Warning, n, r.sessions(app.Name, n, r.atRisk)+
-			" near expiry and not being refreshed; `signpace session list --state at_risk` says why")
+			" usable but not being extended by refreshes; `signpace session list --state at_risk` says why")
+	}
+	if names := r.ShortLived(app); len(names) > 0 {
+		shown := strings.Join(names[:min(len(names), namesInReport)], ", ")
+		add("session_short_lived", apitypes.Warning, len(names), "at least "+text.Count(len(names), "session")+r.quote(shown)+
+			" would expire after one failed refresh; ask the platform for longer-lived tokens, or shorten refresh.min_interval if it allows that")
 	}
 	if app.State == apitypes.AppBlocked {
 		add("app_blocked", apitypes.Critical, 0, "the platform refuses its key or signature"+r.quote(app.Reason)+
