@@ -25,8 +25,9 @@ type Result struct {
 	// Outage is set when the platform is down for all calls. The failure then
 	// does not count against the job's attempts.
 	Outage bool
-	// SinceSuccess is the time since any call of the app last succeeded, or 0 if unknown.
-	SinceSuccess time.Duration
+	// SinceAccepted is the time since any call of the app last passed the platform's
+	// limits, or 0 if unknown.
+	SinceAccepted time.Duration
 }
 
 // An attemptContext is what decides a job's next state, apart from the result.
@@ -90,17 +91,17 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 }
 
 // throttledAloneNote ends the message of an attempt for which isThrottledAlone is true.
-const throttledAloneNote = " (other calls succeed, so the limit is on this job alone)"
+const throttledAloneNote = " (other calls are accepted, so the limit is on this job alone)"
 
-// isThrottledAlone reports whether another call has succeeded while the job kept
+// isThrottledAlone reports whether another call has been accepted while the job kept
 // being throttled. Once that is known, it stays true: the app may be quiet later.
 func (j *Job) isThrottledAlone(res Result, now time.Time) bool {
 	if j.repeats() < maxRepeats-1 {
 		return false
 	}
 	last := j.History[len(j.History)-1]
-	succeededSince := res.SinceSuccess > 0 && res.SinceSuccess <= now.Sub(last.At)
-	return last.Outcome == client.Throttled && (succeededSince || strings.HasSuffix(last.Message, throttledAloneNote))
+	acceptedSince := res.SinceAccepted > 0 && res.SinceAccepted <= now.Sub(last.At)
+	return last.Outcome == client.Throttled && (acceptedSince || strings.HasSuffix(last.Message, throttledAloneNote))
 }
 
 // repeats returns how many of the latest attempts had the same outcome.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/client"
@@ -39,9 +40,10 @@ var (
 // An idempotent job is a harmless trial. A write that fails becomes uncertain, so
 // writes are tried only at long intervals. Any answer to a call closes the breaker.
 type breaker struct {
-	limiter *limiter.Limiter
-	log     *slog.Logger
-	changed wait.Signal
+	limiter     *limiter.Limiter
+	log         *slog.Logger
+	changed     wait.Signal
+	probeWanted atomic.Bool
 
 	mu sync.Mutex // guards breakerState
 	breakerState
@@ -141,6 +143,12 @@ func (b *breaker) allowWrite() bool {
 	return true
 }
 
+// requestProbe asks for one probe, even though the breaker is closed.
+func (b *breaker) requestProbe() {
+	b.probeWanted.Store(true)
+	b.changed.Notify()
+}
+
 // reset closes the breaker at the operator's request.
 func (b *breaker) reset() {
 	b.mu.Lock()
@@ -161,7 +169,7 @@ func (b *breaker) close() {
 // probeLoop probes the platform while the breaker is open, until ctx is done.
 func (u *Upstream) probeLoop(ctx context.Context) {
 	for u.breaker.changed.Wait(ctx) {
-		for probes := 1; u.breaker.state().isOpen(); probes++ {
+		for probes := 1; u.breaker.probeWanted.Swap(false) || u.breaker.state().isOpen(); probes++ {
 			u.probe(ctx)
 			// A change ends the wait. After a new opening, the delays start again.
 			openedAt := u.breaker.state().openedAt

@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/signpace/signpace/client"
@@ -44,9 +45,13 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		a = a.next(earlier.Outcome)
 	}
 	res, err := c.send(ctx, permit, a)
+	if res.Outcome == client.Throttled && isLongThrottled(job) {
+		// On a quiet app, only a probe can show whether other calls are throttled too.
+		c.breaker.requestProbe()
+	}
 	result := scheduler.Result{Result: res, Outage: res.Unavailable && c.breaker.state().isOutage()}
-	if at := c.lastSuccess.Load(); at != nil {
-		result.SinceSuccess = time.Since(*at)
+	if at := c.lastAccepted.Load(); at != nil {
+		result.SinceAccepted = time.Since(*at)
 	}
 	return result, err
 }
@@ -65,4 +70,11 @@ func (u *Upstream) Hold(lane scheduler.Lane) *limiter.Hold {
 // CanonicalMethod returns the name under which a method is queued and limited.
 func (u *Upstream) CanonicalMethod(method string) string {
 	return u.settings.Load().CanonicalMethod(method)
+}
+
+// isLongThrottled reports whether all of the job's latest attempts were throttled.
+func isLongThrottled(job scheduler.Job) bool {
+	const attempts = 5
+	isOther := func(a scheduler.Attempt) bool { return a.Outcome != client.Throttled }
+	return len(job.History) >= attempts && !slices.ContainsFunc(job.History[len(job.History)-attempts:], isOther)
 }

@@ -154,3 +154,11 @@ func TestDoctorPingsWithASession(t *testing.T) {
 		equal(t, "status", daemontest.Must[apitypes.Diagnosis](m.Env, "POST /v1/doctor", "").Status, apitypes.OK)
 	})
 }
+
+func TestThrottledJobEndsOnAQuietApp(t *testing.T) {
+	withMock(t, app("bool"), when("/send", answer(429, ""), answer(404, `{}`)), func(t *testing.T, m *mock) {
+		id := m.Submit(job("POST /send"))
+		m.Advance(3 * time.Hour)
+		equal(t, "state", m.Job(id).State, "failed")
+	})
+}

@@ -97,8 +97,8 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a atte
 			res.Outcome = client.Blocked
 		}
 	}
-	if res.Outcome == client.OK {
-		u.lastSuccess.Store(&began)
+	if res.Outcome == client.OK || res.Outcome == client.Rejected {
+		u.lastAccepted.Store(&began)
 	}
 	if !a.isProbe {
 		u.breaker.record(a, res)
