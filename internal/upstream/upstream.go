@@ -58,7 +58,7 @@ type Upstream struct {
 	metrics Metrics
 
 	badSignatures atomic.Int32              // in a row
-	lastSuccess   atomic.Pointer[time.Time] // when the latest successful call began
+	lastAccepted  atomic.Pointer[time.Time] // the start of the latest call that passed the platform's limits
 	breaker       breaker
 	refusals      refusals
 	nonces        nonces
