@@ -84,7 +84,7 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		log:       opts.Log.With("sync", cfg.Name),
 		now:       opts.Now,
 		state:     st,
-		sink:      sink.Open(cfg.To, cfg.Name, cfg.Secret),
+		sink:      sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Secret: cfg.Secret}),
 		wake:      wait.NewSignal(),
 		changed:   wait.NewSignal(),
 		requested: wait.NewSignal(),

@@ -184,7 +184,7 @@ func (c *copier) deliver(ctx context.Context, rows []source.Row) error {
 		}
 	}
 	if len(records) > 0 {
-		if err := c.sink.Write(ctx, records); err != nil {
+		if _, err := c.sink.Write(ctx, records, sink.WriteOptions{}); err != nil {
 			return fmt.Errorf("write to %w", err) // which begins with the destination
 		}
 		c.delivered(len(records))

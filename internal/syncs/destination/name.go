@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 )
 
-// DaySuffix is the time layout of what follows the sync's name in the name of a
+// DaySuffix is the time layout of what follows the table's name in the name of a
 // JSON Lines file.
 const DaySuffix = "-2006-01-02.jsonl"
 
@@ -18,13 +18,13 @@ const (
 	maxMySQLName    = 64  // characters
 )
 
-// CheckName says why the named sync cannot have its table or files at t.
-func (t Target) CheckName(syncName string) error {
+// CheckName says why the table or the files at t cannot have this name.
+func (t Target) CheckName(table string) error {
 	if t.kind == "" {
 		return errNoTarget
 	}
-	if err := t.kind.checkName(syncName); err != nil {
-		return fmt.Errorf("%q: %w; rename the sync", syncName, err)
+	if err := t.kind.checkName(table); err != nil {
+		return fmt.Errorf("%q: %w; set `table` or rename the sync", table, err)
 	}
 	return nil
 }

@@ -77,7 +77,7 @@ func TestJSONLFileChangedExternally(t *testing.T) {
 	must(t, os.WriteFile(dir, nil, 0o600))
 	expectSafeError(t, s, "not a directory")
 	must(t, os.Remove(dir))
-	if s.Write(t.Context(), []sink.Record{record("4", 1, `4`), record("5", 1, `{`)}) == nil {
+	if tryWrite(t.Context(), s, []sink.Record{record("4", 1, `4`), record("5", 1, `{`)}) == nil {
 		t.Error("wrote data that is not JSON")
 	}
 	write(t, s, record("3", 1, `3`))

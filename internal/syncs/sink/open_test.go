@@ -42,7 +42,7 @@ func TestSinkWithInvalidNameFails(t *testing.T) {
 		target, err := destination.Parse(to, t.TempDir())
 		must(t, err)
 		for _, name := range names {
-			expectSafeError(t, sink.Open(target, name, ""), "rename the sync")
+			expectSafeError(t, sink.Open(target, sink.Options{Sync: name}), "set `table` or rename the sync")
 		}
 	}
 }

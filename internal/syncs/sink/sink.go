@@ -3,6 +3,7 @@
 package sink
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -28,12 +29,49 @@ type Record struct {
 	Data json.RawMessage
 }
 
+// Options say whose records a sink takes, and where it puts them.
+type Options struct {
+	Sync   string // the "sync" of a webhook's body
+	Table  string // names the table or the files; "" means Sync
+	Secret string // signs webhooks; with "" they are sent unsigned
+}
+
+// WriteOptions ask a write for more work.
+type WriteOptions struct {
+	// CountChanges asks for [Result.Changed], which costs a read of the stored rows.
+	CountChanges bool
+}
+
+// A Rejection is a record that the destination will never accept.
+type Rejection struct {
+	Index  int    // into the records given to Write
+	Reason string // redacted and short
+}
+
+// A Result says what became of the records of a write.
+type Result struct {
+	// Rejected is in the order of the records. All other records are durable.
+	Rejected []Rejection
+	// Repaired holds the ids, as given, of the records in which text was replaced by U+FFFD.
+	Repaired []string
+	// Changed counts the records that were new, or that replaced different data.
+	Changed int
+	// Counted says that Changed is known. Files and webhooks cannot tell.
+	Counted bool
+}
+
 // A Sink is the destination of one sync. It is safe for concurrent use,
 // connects when needed, and stops any call after a timeout of one minute.
 type Sink interface {
 	// Write returns nil once the records are durable. A batch may hold a key
 	// twice. After an error any part of it may have arrived; send it again.
-	Write(ctx context.Context, records []Record) error
+	Write(ctx context.Context, records []Record, opts WriteOptions) (Result, error)
+	// IsEmpty reports whether a database's table is missing or holds no row of the
+	// session. It is false for files and webhooks.
+	IsEmpty(ctx context.Context, session string) (bool, error)
+	// ModifiedTimes returns, by id, the modified_at of the stored rows that have
+	// one. It is nil for files and webhooks.
+	ModifiedTimes(ctx context.Context, session string, ids []string) (map[string]time.Time, error)
 	// Check says whether the destination can be reached and written to. It
 	// delivers no record, but creates a missing table or directory.
 	Check(ctx context.Context) error
@@ -55,39 +93,51 @@ func CheckOptions(target destination.Target) error {
 	return target.RedactError(err)
 }
 
-// Open returns the sink of the named sync, without connecting to the destination.
-// The secret signs webhooks; with "" they are sent unsigned.
-func Open(target destination.Target, syncName, secret string) Sink {
-	g := &guardedSink{target: target, err: target.CheckName(syncName)}
+// Open returns a sink, without connecting to the destination.
+func Open(target destination.Target, opts Options) Sink {
+	name := cmp.Or(opts.Table, opts.Sync)
+	g := &guardedSink{target: target, err: target.CheckName(name)}
 	if g.err != nil {
 		return g
 	}
 	address := target.Address()
 	switch target.Kind() {
 	case destination.JSONL:
-		g.inner = newJSONL(address, syncName)
+		g.inner = newJSONL(address, name)
 	case destination.SQLite:
-		g.inner = newSQLite(address, syncName)
+		g.inner = newSQLite(address, name)
 	case destination.Postgres:
-		g.inner, g.err = newPostgres(address, syncName)
+		g.inner, g.err = newPostgres(address, name)
 	case destination.MySQL:
-		g.inner, g.err = newMySQL(address, syncName)
+		g.inner, g.err = newMySQL(address, name)
 	case destination.Webhook:
-		g.inner = newWebhook(address, syncName, secret)
+		g.inner = newWebhook(address, opts.Sync, opts.Secret)
 	}
 	return g
+}
+
+type backend interface {
+	Write(ctx context.Context, records []Record) error
+	Check(ctx context.Context) error
+	Close() error
+}
+
+func (g *guardedSink) IsEmpty(context.Context, string) (bool, error) { return false, nil }
+
+func (g *guardedSink) ModifiedTimes(context.Context, string, []string) (map[string]time.Time, error) {
+	return nil, nil
 }
 
 // A guardedSink gives every kind of sink the same timeout and redacted errors.
 type guardedSink struct {
 	target destination.Target
-	inner  Sink
+	inner  backend
 	err    error // why there is no inner sink
 	closed atomic.Bool
 }
 
-func (g *guardedSink) Write(ctx context.Context, records []Record) error {
-	return g.call(ctx, func(ctx context.Context) error {
+func (g *guardedSink) Write(ctx context.Context, records []Record, _ WriteOptions) (Result, error) {
+	return Result{}, g.call(ctx, func(ctx context.Context) error {
 		if len(records) == 0 {
 			return nil
 		}

@@ -42,7 +42,7 @@ func open(t testing.TB, to, sync string) sink.Sink {
 	t.Helper()
 	target, err := destination.Parse(to, "")
 	must(t, err)
-	s := sink.Open(target, sync, "")
+	s := sink.Open(target, sink.Options{Sync: sync})
 	t.Cleanup(func() { must(t, s.Close()) })
 	return s
 }
@@ -54,9 +54,18 @@ func must(t testing.TB, err error) {
 	}
 }
 
+// tryWrite returns an error unless every record is stored.
+func tryWrite(ctx context.Context, s sink.Sink, records []sink.Record) error {
+	result, err := s.Write(ctx, records, sink.WriteOptions{})
+	if len(result.Rejected) > 0 {
+		return fmt.Errorf("%d records were rejected", len(result.Rejected))
+	}
+	return err
+}
+
 func write(t testing.TB, s sink.Sink, records ...sink.Record) {
 	t.Helper()
-	must(t, s.Write(t.Context(), records))
+	must(t, tryWrite(t.Context(), s, records))
 }
 
 func (p fixture) expectRecords(t *testing.T, sync string, want ...sink.Record) {
@@ -120,7 +129,7 @@ func testSink(t *testing.T, p fixture) {
 		sinks := []sink.Sink{open(t, p.to, "race"), open(t, p.to, "race"), open(t, p.to, "race")}
 		var writers errgroup.Group
 		for i := range 6 {
-			writers.Go(func() error { return sinks[i%3].Write(t.Context(), batch(i+1)) })
+			writers.Go(func() error { return tryWrite(t.Context(), sinks[i%3], batch(i+1)) })
 		}
 		must(t, writers.Wait())
 		p.expectRecords(t, "race", batch(6)...)
@@ -132,14 +141,14 @@ func testSink(t *testing.T, p fixture) {
 		ended, cancel := context.WithCancel(t.Context())
 		cancel()
 		batch := []sink.Record{record("1", 1, `1`)}
-		if err := s.Write(ended, batch); !errors.Is(err, context.Canceled) {
+		if err := tryWrite(ended, s, batch); !errors.Is(err, context.Canceled) {
 			t.Errorf("canceled Write = %v", err)
 		}
-		if err := s.Write(sink.WithWriteCheck(t.Context(), func() error { return errLeaseLost }), batch); !errors.Is(err, errLeaseLost) {
+		if err := tryWrite(sink.WithWriteCheck(t.Context(), func() error { return errLeaseLost }), s, batch); !errors.Is(err, errLeaseLost) {
 			t.Errorf("rejected Write = %v", err)
 		}
 		must(t, s.Close())
-		if s.Write(t.Context(), batch) == nil {
+		if tryWrite(t.Context(), s, batch) == nil {
 			t.Error("Write succeeded after Close")
 		}
 		p.expectRecords(t, "idle")
@@ -174,7 +183,7 @@ func replay(lines []line) (records []sink.Record) {
 // cause and does not show the secret "hunter2".
 func expectSafeError(t *testing.T, s sink.Sink, cause string) {
 	t.Helper()
-	for _, err := range []error{s.Write(t.Context(), []sink.Record{record("1", 1, `1`)}), s.Check(t.Context())} {
+	for _, err := range []error{tryWrite(t.Context(), s, []sink.Record{record("1", 1, `1`)}), s.Check(t.Context())} {
 		if err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(fmt.Sprintf("%v %+v", err, err), "hunter2") {
 			t.Errorf("got %v, want %q and no secret", err, cause)
 		}

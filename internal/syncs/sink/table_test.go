@@ -56,14 +56,14 @@ func testTable(t *testing.T, to string, db *sql.DB, mark string) {
 		successor := open(t, to, "frozen")
 		checkCalls := 0
 		must(t, suspended.Check(t.Context()))
-		err := suspended.Write(sink.WithWriteCheck(t.Context(), func() error {
+		err := tryWrite(sink.WithWriteCheck(t.Context(), func() error {
 			checkCalls++
 			if checkCalls == 1 {
 				return nil
 			}
 			write(t, successor, record("1", 0, `"new"`))
 			return errLeaseLost
-		}), []sink.Record{record("1", 0, `"old"`)})
+		}), suspended, []sink.Record{record("1", 0, `"old"`)})
 		if !errors.Is(err, errLeaseLost) {
 			t.Errorf("Write = %v", err)
 		}
@@ -122,7 +122,7 @@ func TestMySQL(t *testing.T) {
 
 	s := open(t, to, strings.Repeat("单", 50))
 	write(t, s, record(strings.Repeat("x", 512), 1, `1`))
-	if s.Write(t.Context(), []sink.Record{record(strings.Repeat("x", 513), 1, `2`)}) == nil {
+	if tryWrite(t.Context(), s, []sink.Record{record(strings.Repeat("x", 513), 1, `2`)}) == nil {
 		t.Error("an id that is too long was cut short")
 	}
 }
@@ -165,7 +165,7 @@ func TestSQLiteConcurrentFirstWrites(t *testing.T) {
 	done := make(chan error)
 	for i := range 8 {
 		s := open(t, "sqlite:"+path, fmt.Sprint("sync", i))
-		go func() { done <- s.Write(t.Context(), []sink.Record{record("1", 1, `1`)}) }()
+		go func() { done <- tryWrite(t.Context(), s, []sink.Record{record("1", 1, `1`)}) }()
 	}
 	for range 8 {
 		if err := <-done; err != nil {
