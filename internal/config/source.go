@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
@@ -17,6 +19,10 @@ func readSource(sync *node, platform client.Platform, method string, known bool)
 	src, builtin := source.Builtin(platform, method)
 	if !builtin {
 		src = source.Source{FirstPage: 1, PageSize: 100}
+	}
+	// Parameters that are not valid are reported when the sync is checked.
+	if call, err := payload.Call(apitypes.JobRequest{Params: sync.get("params").object()}); err == nil {
+		src = src.WithParams(call.Params)
 	}
 	src.List = n.get("list").texts(src.List)
 	src.ID = n.get("id").texts(src.ID)
@@ -37,6 +43,7 @@ func readSource(sync *node, platform client.Platform, method string, known bool)
 	src.MaxWindow = n.get("max_window").duration(cmp.Or(src.MaxWindow, day))
 	src.MaxAge = n.get("reach").duration(src.MaxAge)
 	src.SplitCodes = n.get("split_codes").texts(src.SplitCodes)
+	src.EmptyCodes = n.get("empty_codes").texts(src.EmptyCodes)
 	src.Paging = source.Paging(n.get("paging").choice(string(src.Paging), "page", "cursor", "none"))
 	src.FirstPage = n.get("first_page").integer(src.FirstPage, 0, 1)
 	src.PageSize = n.get("page_size").pageSize(src)
@@ -55,6 +62,9 @@ func readSource(sync *node, platform client.Platform, method string, known bool)
 		sync.get("method").fail("the paging of %s is not built in; %s", method, advice)
 	default:
 		requireSource(n, src)
+	}
+	if src.DetailMethod != "" && sync.find("detail") == nil {
+		sync.get("method").warn("this method gives only headers; for the lines, call %s in [%s.detail]", src.DetailMethod, sync.path)
 	}
 	return src
 }

@@ -166,6 +166,8 @@ func (s *Sync) checkParams(n *node, params map[string]string) {
 			src.PageSize = key.pageSize(*src)
 		case isFixed && value != fixed, slices.Contains(pagingParams, name):
 			key.fail("the sync sets this itself; remove it")
+		case src.Choices[name] != nil && !slices.Contains(src.Choices[name], value):
+			key.fail("this list cannot be read by %q; use one of %s", value, strings.Join(src.Choices[name], ", "))
 		case name == src.FieldsParam:
 			fields := strings.Split(strings.ReplaceAll(value, " ", ""), ",")
 			for _, needed := range append([]string{src.Modified}, src.ID...) {

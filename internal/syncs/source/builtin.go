@@ -44,21 +44,60 @@ var builtin = map[client.Platform]map[string]Source{
 		"erp.shop.list.query":      kuaimaiPages(Source{List: []string{"list"}, ID: []string{"userId"}, MaxSize: 200}),
 		"supplier.list.query":      kuaimaiPages(Source{List: []string{"list"}, ID: []string{"id"}, Modified: "modified", MaxSize: 200}),
 		"erp.warehouse.list.query": {List: []string{"list"}, ID: []string{"id"}, Total: []string{"total"}, Paging: Unpaged},
+
+		"purchase.order.query":       kuaimaiDocuments("modified", "purchase.order.get"),
+		"warehouse.entry.list.query": kuaimaiDocuments("modified", "warehouse.entry.list.get"),
+		"purchase.return.list.query": kuaimaiDocuments("gmModified", "purchase.return.list.get"),
+		"other.in.order.query":       kuaimaiDocuments("modified", ""),
+		"other.out.order.query":      kuaimaiDocuments("gmModified", ""),
+		"allocate.in.task.query":     kuaimaiDocuments("modified", ""),
+		"allocate.out.task.query":    kuaimaiDocuments("modified", ""),
+		"inventory.sheet.query":      kuaimaiDocuments("modified", ""),
 	},
 	client.Taobao: {
-		"taobao.trades.sold.increment.get": {
-			// The second paths are those of simplify=true.
-			List:  []string{"trades_sold_increment_get_response.trades.trade", "trades"},
-			Total: []string{"trades_sold_increment_get_response.total_results", "total_results"},
-			ID:    []string{"tid"}, Modified: "modified",
-			StartParam: "start_modified", EndParam: "end_modified", MaxWindow: day, MaxAge: threeMonths,
-			Paging: ByPage, PageParam: "page_no", SizeParam: "page_size", FirstPage: 1, PageSize: 100, MaxSize: 100,
-			Fixed:       map[string]string{"use_has_next": "false"}, // it would take the place of the count
-			FieldsParam: "fields",
-			Defaults:    map[string]string{"fields": "tid,type,status,payment,created,modified,pay_time,orders"},
-			Warnings:    map[string]string{"type": "without params.type, Taobao returns only some kinds of order; list the kinds that the shop has"},
-		},
+		"taobao.trades.sold.increment.get": taobaoPages("trades_sold_increment_get_response", "trades", "trade", Source{
+			ID: []string{"tid"}, MaxSize: 100, MaxAge: threeMonths,
+			Fixed:    taobaoCounted,
+			Defaults: map[string]string{"fields": "tid,type,status,payment,created,modified,pay_time,orders"},
+			Warnings: map[string]string{"type": "without params.type, Taobao returns only some kinds of order; list the kinds that the shop has"},
+		}),
+		"taobao.refunds.receive.get": taobaoPages("refunds_receive_get_response", "refunds", "refund", Source{
+			ID: []string{"refund_id"}, MaxSize: 100,
+			Fixed:    taobaoCounted,
+			Defaults: map[string]string{"fields": "refund_id,tid,oid,status,refund_fee,created,modified"},
+			Warnings: map[string]string{"type": "without params.type, Taobao returns the refunds of only two kinds of order; list the kinds that the shop has"},
+		}),
+		"taobao.items.onsale.get": taobaoPages("items_onsale_get_response", "items", "item", Source{
+			ID: []string{"num_iid"}, MaxSize: 200, Defaults: taobaoItemFields,
+		}),
+		"taobao.items.inventory.get": taobaoPages("items_inventory_get_response", "items", "item", Source{
+			ID: []string{"num_iid"}, MaxSize: 200, Defaults: taobaoItemFields,
+			Warnings: map[string]string{"banner": "without params.banner, Taobao leaves out sold-out items; write a sync for each banner"},
+		}),
 	},
+}
+
+var (
+	taobaoCounted    = map[string]string{"use_has_next": "false"} // it would take the place of the count
+	taobaoItemFields = map[string]string{"fields": "num_iid,title,outer_id,price,num,modified"}
+)
+
+func taobaoPages(response, list, item string, s Source) Source {
+	// The second paths are those of simplify=true.
+	s.List = []string{response + "." + list + "." + item, list}
+	s.Total = []string{response + ".total_results", "total_results"}
+	s.Modified = "modified"
+	s.StartParam = "start_modified"
+	s.EndParam = "end_modified"
+	s.MaxWindow = day
+	s.SplitCodes = []string{"isp.*timeout*"}
+	s.Paging = ByPage
+	s.PageParam = "page_no"
+	s.SizeParam = "page_size"
+	s.FirstPage = 1
+	s.PageSize = s.MaxSize
+	s.FieldsParam = "fields"
+	return s
 }
 
 func kuaimaiPages(s Source) Source {
@@ -70,18 +109,47 @@ func kuaimaiPages(s Source) Source {
 	s.Total = []string{"total"}
 	s.MaxWindow = day
 	s.SplitCodes = []string{"20027"}
+	s.EmptyCodes = []string{"20150"}
 	return s
 }
 
-func kuaimaiTrades(warnings map[string]string) Source {
-	s := kuaimaiPages(Source{
-		List: []string{"list"}, ID: []string{"sid"}, Modified: "updTime", MinSize: 20, MaxSize: 200,
-		StartParam: "startTime", EndParam: "endTime", MaxAge: threeMonths, Warnings: warnings,
+// kuaimaiDocuments describes a list of purchasing or warehouse documents.
+func kuaimaiDocuments(modified, detailMethod string) Source {
+	return kuaimaiPages(Source{
+		List: []string{"list"}, ID: []string{"id"}, Modified: modified, MaxSize: 200,
+		StartParam: "startModified", EndParam: "endModified", DetailMethod: detailMethod,
 	})
-	s.Paging = ByCursor
-	s.CursorParam = "cursor"
-	s.Cursor = "cursor"
+}
+
+// kuaimaiTrades describes a list of orders. Whichever time the window selects by,
+// updTime tells the versions of an order apart.
+func kuaimaiTrades(warnings map[string]string) Source {
+	archive := kuaimaiPages(Source{
+		List: []string{"list"}, ID: []string{"sid"}, Modified: "updTime", MinSize: 20, MaxSize: 200,
+		StartParam: "startTime", EndParam: "endTime", Warnings: warnings,
+		Fixed:    map[string]string{"useCursor": "false"},
+		Defaults: map[string]string{"timeType": "created"},
+		Choices:  map[string][]string{"timeType": {"created", "pay_time"}},
+	})
+
+	recent := archive
+	recent.MaxAge = threeMonths
+	recent.Paging = ByCursor
+	recent.CursorParam = "cursor"
+	recent.Cursor = "cursor"
+	recent.Fixed = map[string]string{"useCursor": "true"}
+	recent.Defaults = map[string]string{"timeType": "upd_time"}
+	recent.Choices = map[string][]string{"timeType": {"upd_time", "created", "pay_time"}}
+
+	recent.variants = []variant{
+		{map[string]string{"queryType": "1", "useHasNext": "true"}, withHasNext(archive)},
+		{map[string]string{"queryType": "1"}, archive},
+		{map[string]string{"useHasNext": "true"}, withHasNext(recent)},
+	}
+	return recent
+}
+
+func withHasNext(s Source) Source {
 	s.HasNext = "hasNext"
-	s.Fixed = map[string]string{"timeType": "upd_time", "useCursor": "true", "useHasNext": "true"}
 	return s
 }

@@ -39,7 +39,7 @@ func FuzzRead(f *testing.F) {
 				t.Errorf("the total is %d", page.Total)
 			}
 			for _, row := range page.Rows {
-				if row.ID == "" || !json.Valid(row.Data) || !bytes.Contains(reply, row.Data) {
+				if !json.Valid(row.Data) || !bytes.Contains(reply, row.Data) {
 					t.Errorf("row %q is %q, which is not a part of the reply", row.ID, row.Data)
 				}
 				if year := row.Modified.UTC().Year(); !row.Modified.IsZero() && (year < 1970 || year > 2201) {

@@ -2,21 +2,19 @@ package source
 
 import (
 	"encoding/json"
-	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/tidwall/gjson"
-
-	"github.com/signpace/signpace/internal/util/epoch"
-	"github.com/signpace/signpace/internal/util/text"
 )
 
 // A Row is one record of a list.
 type Row struct {
-	ID       string
+	ID       string    // "" if no part of it is present
 	Modified time.Time // zero if it has none that can be read
+	BadTime  string    // the text of a time of change that cannot be read
 	Data     json.RawMessage
 }
 
@@ -28,54 +26,58 @@ type Page struct {
 	Cursor  string
 }
 
-// Read takes a page from a reply in which the platform reported success.
+// Read takes a page from a reply in which the platform reported success. The error
+// is a [DescriptionError] if the reply shows that the description is wrong.
 func (s Source) Read(reply json.RawMessage) (Page, error) {
 	root := gjson.ParseBytes(reply)
-	page := Page{Total: -1}
-	if n, err := strconv.Atoi(scalar(find(root, s.Total...))); err == nil && n >= 0 {
-		page.Total = n
-	}
-	if more, err := strconv.ParseBool(scalar(find(root, s.HasNext))); err == nil {
+	page := Page{Total: readCount(find(root, s.Total...)), Cursor: scalar(find(root, s.Cursor))}
+	if more, err := strconv.ParseBool(strings.TrimSpace(scalar(find(root, s.HasNext)))); err == nil {
 		page.HasNext = &more
 	}
-	page.Cursor = scalar(find(root, s.Cursor))
+	items, err := s.items(root)
+	for _, item := range items {
+		row := Row{ID: s.id(item), Data: json.RawMessage(item.Raw)}
+		row.Modified, row.BadTime = readTime(find(item, s.Modified))
+		page.Rows = append(page.Rows, row)
+	}
+	return page, err
+}
 
-	list := find(root, s.List...)
-	if !list.IsArray() {
-		if list.Type != gjson.Null && (!list.IsObject() || len(list.Map()) > 0) {
-			return page, fmt.Errorf("the reply's %q is not a list", s.List[0])
-		}
-		// Platforms leave an empty list out. A misspelt path looks the same, so
-		// the reply must hold no other list either.
-		if path := someList(root, searchDepth); path != "" {
-			return page, fmt.Errorf("the reply has no list at %q, but has one at %q", s.List[0], path[1:])
-		}
-		return page, nil
+// readCount returns -1 for what is not a count.
+func readCount(v gjson.Result) int {
+	n, err := strconv.ParseFloat(strings.TrimSpace(scalar(v)), 64)
+	if err != nil || n != math.Trunc(n) || n < 0 {
+		return -1
 	}
-	for _, item := range list.ForEach {
-		id, err := s.id(item)
-		if err != nil {
-			return page, fmt.Errorf("row %d of a page %w", len(page.Rows)+1, err)
-		}
-		page.Rows = append(page.Rows, Row{ID: id, Modified: readTime(scalar(find(item, s.Modified))), Data: json.RawMessage(item.Raw)})
-	}
-	return page, nil
+	return int(min(n, math.MaxInt32))
 }
 
 var escapeIDPart = strings.NewReplacer(`\`, `\\`, ":", `\:`)
 
-// id returns a row's id as text. The parts of a compound one are joined by colons.
-func (s Source) id(row gjson.Result) (string, error) {
+// id returns a row's id as text. The parts of a compound one are joined by colons,
+// and a missing part is empty.
+func (s Source) id(row gjson.Result) string {
+	if len(s.ID) == 1 {
+		return scalar(find(row, s.ID[0]))
+	}
 	parts := make([]string, len(s.ID))
 	for i, path := range s.ID {
-		if parts[i] = scalar(find(row, path)); parts[i] == "" {
-			return "", fmt.Errorf("has no id: its field %q is missing or empty", path)
-		}
-		if len(parts) > 1 {
-			parts[i] = escapeIDPart.Replace(parts[i])
-		}
+		parts[i] = escapeIDPart.Replace(scalar(find(row, path)))
 	}
-	return strings.Join(parts, ":"), nil
+	if strings.Join(parts, "") == "" {
+		return ""
+	}
+	return strings.Join(parts, ":")
+}
+
+// Field returns the JSON value at a path in a row, and whether it is present. A
+// null is present. The path "." is the row itself.
+func Field(row json.RawMessage, path string) (json.RawMessage, bool) {
+	value := find(gjson.ParseBytes(row), path)
+	if !value.Exists() {
+		return nil, false
+	}
+	return json.RawMessage(strings.TrimSpace(value.Raw)), true
 }
 
 // find returns the value at the first of the paths that is present.
@@ -89,13 +91,20 @@ func find(in gjson.Result, paths ...string) gjson.Result {
 		}
 		value := in
 		for key := range strings.SplitSeq(path, ".") {
-			value = value.Get(gjson.Escape(key))
+			value = member(value, key)
 		}
 		if value.Exists() {
 			return value
 		}
 	}
 	return gjson.Result{}
+}
+
+func member(v gjson.Result, key string) gjson.Result {
+	if v.Type != gjson.JSON {
+		return gjson.Result{} // Get would look inside the text of a string
+	}
+	return v.Get(gjson.Escape(key))
 }
 
 // scalar returns a string's text or a number's digits, and "" for what is neither
@@ -109,36 +118,4 @@ func scalar(v gjson.Result) string {
 	default:
 		return v.Raw
 	}
-}
-
-// searchDepth bounds someList, which scans the reply once for each level.
-const searchDepth = 16
-
-// someList returns the path, with a dot before each key, of a list of objects.
-func someList(v gjson.Result, depth int) string {
-	if !v.IsObject() || depth == 0 {
-		return ""
-	}
-	for key, member := range v.ForEach {
-		if member.IsArray() && member.Get("0").IsObject() {
-			return "." + key.Str
-		}
-		if path := someList(member, depth-1); path != "" {
-			return "." + key.Str + path
-		}
-	}
-	return ""
-}
-
-// readTime reads epoch seconds or milliseconds, told apart by size, or a date.
-func readTime(s string) time.Time {
-	t := epoch.Parse(s)
-	if t.IsZero() {
-		t, _ = text.ParseTime(s) // zero if s is not a time
-		return t
-	}
-	if t.Unix() <= 0 || t.After(time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC)) {
-		return time.Time{}
-	}
-	return t
 }

@@ -43,7 +43,7 @@ const (
 // paths to one thing, the first that is present counts.
 type Source struct {
 	List     []string // "." is the reply itself
-	ID       []string // the parts of a row's id, all required
+	ID       []string // the parts of a row's id
 	Modified string
 
 	// StartParam and EndParam are empty for a method that is read whole.
@@ -51,7 +51,9 @@ type Source struct {
 	TimeFormat           TimeFormat
 	MaxWindow            time.Duration
 	MaxAge               time.Duration // how far back it serves; 0 is for ever
-	SplitCodes           []string      // mean that the window, not the page, is too large
+	// SplitCodes mean that the window, not the page, is too large, and EmptyCodes
+	// that it has no rows. Both are patterns for a code or a sub-code.
+	SplitCodes, EmptyCodes []string
 
 	Paging               Paging
 	PageParam, SizeParam string
@@ -65,10 +67,42 @@ type Source struct {
 	InBody   bool              // the parameters above go into the JSON body
 	Fixed    map[string]string // parameters without which the paging is wrong
 	Defaults map[string]string
+	Choices  map[string][]string // the values that a parameter may have
 	// Warnings says what is left out without a parameter, or with the key "", always.
 	Warnings map[string]string
 	// FieldsParam lists the fields to return, which must include ID and Modified.
 	FieldsParam string
+	// DetailMethod has the lines of a row, if the list holds only its header.
+	DetailMethod string
+
+	variants []variant
+}
+
+// A variant describes a method that pages in another way when it is called with
+// certain parameters.
+type variant struct {
+	params map[string]string
+	source Source
+}
+
+// WithParams returns the description that applies to a user's parameters.
+func (s Source) WithParams(params map[string]string) Source {
+	for _, v := range s.variants {
+		if v.matches(params) {
+			return v.source
+		}
+	}
+	s.variants = nil
+	return s
+}
+
+func (v variant) matches(params map[string]string) bool {
+	for name, value := range v.params {
+		if params[name] != value {
+			return false
+		}
+	}
+	return true
 }
 
 // Windowed reports whether the method can be asked for what changed.
@@ -77,6 +111,7 @@ func (s Source) Windowed() bool { return s.StartParam != "" }
 // A Query asks for one page.
 type Query struct {
 	From, To time.Time // whole seconds; To is not included
+	Whole    bool      // leaves the window out, to ask for every row
 	Page     int       // counted from 0
 	Size     int
 	Cursor   string
@@ -86,7 +121,7 @@ type Query struct {
 // parameters.
 func (s Source) Call(req apitypes.JobRequest, q Query) (client.Call, error) {
 	paging := map[string]json.RawMessage{}
-	if s.Windowed() {
+	if s.Windowed() && !q.Whole {
 		// Nobody says whether a window includes its ends. Starting a second early
 		// covers [From, To) under every reading.
 		paging[s.StartParam] = s.TimeFormat.write(q.From.Add(-time.Second))
