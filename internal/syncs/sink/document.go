@@ -3,6 +3,7 @@ package sink
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"time"
 )
@@ -24,12 +25,14 @@ func newDocument(r Record) document {
 	return doc
 }
 
+var errNotJSON = errors.New("a record cannot be written as JSON")
+
 // appendJSON adds value to buf as one line, without escaping <, > and &.
 func appendJSON(buf *bytes.Buffer, value any) error {
 	enc := json.NewEncoder(buf)
 	enc.SetEscapeHTML(false)
 	if err := enc.Encode(value); err != nil {
-		return fmt.Errorf("a record is not valid JSON: %w", err)
+		return fmt.Errorf("%w: %w", errNotJSON, err)
 	}
 	return nil
 }

@@ -17,33 +17,33 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// fileLocks holds a lock for each directory and sync. Sinks on the same files
+// fileLocks holds a lock for each directory and name. Sinks on the same files
 // share the lock, so that no sink mistakes a write in progress for a partial line.
 var fileLocks sync.Map
 
 // A jsonlSink writes one JSON Lines file a day. No file stays open between
 // writes, so the user may move any of the files.
 type jsonlSink struct {
-	dir      string
-	syncName string
+	dir  string
+	name string
 
 	lock     fileLock // guards the files and repaired
 	repaired bool     // no file of the sync ends in a partial line
 }
 
-func newJSONL(dir, syncName string) *jsonlSink {
-	shared, _ := fileLocks.LoadOrStore(filepath.Join(dir, syncName), newFileLock())
-	return &jsonlSink{dir: dir, syncName: syncName, lock: shared.(fileLock)}
+func newJSONL(dir, name string) *jsonlSink {
+	shared, _ := fileLocks.LoadOrStore(filepath.Join(dir, name), newFileLock())
+	return &jsonlSink{dir: dir, name: name, lock: shared.(fileLock)}
 }
 
-func (f *jsonlSink) Write(ctx context.Context, records []Record) error {
+func (f *jsonlSink) Write(ctx context.Context, records []Record, _ WriteOptions) (int, error) {
 	var lines bytes.Buffer
 	for _, r := range records {
 		if err := appendJSON(&lines, newDocument(r)); err != nil {
-			return err
+			return 0, err
 		}
 	}
-	return f.lock.run(ctx, func() error {
+	return 0, f.lock.run(ctx, func() error {
 		if err := makeDir(f.dir); err != nil {
 			return err
 		}
@@ -82,10 +82,17 @@ func (f *jsonlSink) Check(ctx context.Context) error {
 	})
 }
 
+func (f *jsonlSink) Classify(err error) errorClass {
+	if errors.Is(err, errNotJSON) {
+		return classBadRecord
+	}
+	return classOther
+}
+
 func (f *jsonlSink) Close() error { return nil }
 
 func (f *jsonlSink) todayPath() string {
-	return filepath.Join(f.dir, f.syncName+time.Now().In(text.China).Format(destination.DaySuffix))
+	return filepath.Join(f.dir, f.name+time.Now().In(text.China).Format(destination.DaySuffix))
 }
 
 // repair removes a partial last line from each file of the sync. It checks the
@@ -96,7 +103,7 @@ func (f *jsonlSink) repair() error {
 		return err
 	}
 	for _, entry := range entries {
-		suffix, hasPrefix := strings.CutPrefix(entry.Name(), f.syncName)
+		suffix, hasPrefix := strings.CutPrefix(entry.Name(), f.name)
 		if _, err := time.Parse(destination.DaySuffix, suffix); !hasPrefix || err != nil || entry.IsDir() {
 			continue
 		}

@@ -36,6 +36,8 @@ func filesOf(t *testing.T, dir, sync string) []string {
 
 func TestJSONL(t *testing.T) { testSink(t, jsonlFixture(filepath.Join(t.TempDir(), "new", "dir"))) }
 
+func TestJSONLSharedFiles(t *testing.T) { testSharedTable(t, jsonlFixture(t.TempDir())) }
+
 func TestJSONLRepairsOnlyItsOwnFiles(t *testing.T) {
 	const complete = `{"id":"0"}` + "\n"
 	partial := `{"id":"` + strings.Repeat("x", 10000)
@@ -77,9 +79,7 @@ func TestJSONLFileChangedExternally(t *testing.T) {
 	must(t, os.WriteFile(dir, nil, 0o600))
 	expectSafeError(t, s, "not a directory")
 	must(t, os.Remove(dir))
-	if tryWrite(t.Context(), s, []sink.Record{record("4", 1, `4`), record("5", 1, `{`)}) == nil {
-		t.Error("wrote data that is not JSON")
-	}
+	expectRejected(t, s, []sink.Record{record("4", 1, `4`), record("5", 1, `{`)}, 1)
 	write(t, s, record("3", 1, `3`))
-	p.expectRecords(t, "orders", record("3", 1, `3`))
+	p.expectRecords(t, "orders", record("3", 1, `3`), record("4", 1, `4`))
 }

@@ -3,6 +3,7 @@ package sink
 import (
 	"cmp"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"net"
 	"net/url"
@@ -16,7 +17,7 @@ import (
 	"github.com/signpace/signpace/internal/util/safeurl"
 )
 
-func newMySQL(address, syncName string) (*table, error) {
+func newMySQL(address, name string) (*table, error) {
 	config, err := mysqlConfig(address)
 	if err != nil {
 		return nil, err
@@ -26,7 +27,7 @@ func newMySQL(address, syncName string) (*table, error) {
 		return nil, err
 	}
 	return newTable(sql.OpenDB(connector), dialect{
-		name: quote(syncName, "`"),
+		name: quote(name, "`"),
 		// MySQL and MariaDB share no collation that compares trailing spaces, and
 		// MySQL's JSON type would rewrite the data.
 		schema: `(
@@ -37,12 +38,8 @@ func newMySQL(address, syncName string) (*table, error) {
 	data        LONGTEXT NOT NULL,
 	PRIMARY KEY (session, id)
 ) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4`,
-		noRows: "SELECT NULL a, NULL b, NULL c, NULL d, NULL e FROM DUAL WHERE false",
-		// Each assignment sees those before it, so modified_at comes last.
-		conflict: `ON DUPLICATE KEY UPDATE
-	data        = IF(VALUES(modified_at) < modified_at, data, VALUES(data)),
-	synced_at   = IF(VALUES(modified_at) < modified_at, synced_at, VALUES(synced_at)),
-	modified_at = IF(VALUES(modified_at) < modified_at, modified_at, VALUES(modified_at))`,
+		noRows:   "SELECT NULL a, NULL b, NULL c, NULL d, NULL e FROM DUAL WHERE false",
+		conflict: onDuplicateKey("%s > %s + INTERVAL 1 DAY"),
 		maxRows:  500,
 		param:    questionMark,
 		time:     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000000") },
@@ -65,6 +62,8 @@ func mysqlConfig(address string) (*mysql.Config, error) {
 	// The driver ignores the context during a commit.
 	config.ReadTimeout = timeout
 	config.WriteTimeout = timeout
+	// With 0 the driver asks for the server's limit, and sends no packet that would end the connection.
+	config.MaxAllowedPacket = 0
 	config.Logger = &mysql.NopLogger{}
 	config.Params = map[string]string{
 		// Without strict mode, the server would truncate a long id and merge two records.
@@ -107,13 +106,30 @@ func applyMySQLOptions(config *mysql.Config, query string) error {
 }
 
 func classifyMySQLError(err error) errorClass {
-	if e, ok := errors.AsType[*mysql.MySQLError](err); ok {
-		switch e.Number {
-		case 1146:
-			return classMissingTable
-		case 1213, 1412: // deadlock, table created since the transaction began
-			return classConflict
-		}
+	e, answered := errors.AsType[*mysql.MySQLError](err)
+	_, isNetwork := errors.AsType[*net.OpError](err)
+	switch {
+	case errors.Is(err, mysql.ErrPktTooLarge):
+		return classTooLarge
+	case errors.Is(err, mysql.ErrInvalidConn), errors.Is(err, driver.ErrBadConn), isNetwork:
+		return classDropped
+	case !answered:
+		return classOther
+	case strings.Contains(e.Message, "max_allowed_packet"): // under several numbers, one of them "unknown error"
+		return classTooLarge
+	}
+	switch e.Number {
+	case 1146:
+		return classMissingTable
+	case 1213, 1412: // deadlock, table created since the transaction began
+		return classConflict
+	case 1265, 1366, 1644, 3819: // truncated value, invalid value, a trigger, MySQL's CHECK
+		return classBadRecord
+	case 4037, 4038, 4039, 4040: // MariaDB's JSON functions
+		return classBadRecord
+	}
+	if class := string(e.SQLState[:2]); class == "22" || class == "23" { // invalid data, a constraint
+		return classBadRecord
 	}
 	return classOther
 }

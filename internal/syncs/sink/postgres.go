@@ -4,21 +4,22 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 )
 
-func newPostgres(address, syncName string) (*table, error) {
+func newPostgres(address, name string) (*table, error) {
 	config, err := postgresConfig(address)
 	if err != nil {
 		return nil, err
 	}
-	name := quote(syncName, `"`)
 	return newTable(stdlib.OpenDB(*config), dialect{
-		name: name,
-		// jsonb would reorder keys and refuse \u0000.
+		name:  quote(name, `"`),
+		alias: " AS stored",
+		// jsonb would reorder keys.
 		schema: `(
 	session     text NOT NULL,
 	id          text NOT NULL,
@@ -32,7 +33,7 @@ func newPostgres(address, syncName string) (*table, error) {
 		begin: fmt.Sprintf(`SELECT set_config('idle_in_transaction_session_timeout', '%d', true),
 			CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`, idleTransactionTimeout.Milliseconds()),
 		noRows:   "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
-		conflict: fmt.Sprintf(onConflict, name),
+		conflict: onConflict("%s > %s + interval '24 hours'"),
 		maxRows:  500,
 		param:    func(n int) string { return "$" + strconv.Itoa(n) },
 		time:     sortableTime,
@@ -56,15 +57,29 @@ func postgresConfig(address string) (*pgx.ConnConfig, error) {
 }
 
 func classifyPostgresError(err error) errorClass {
-	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
-		switch e.Code {
-		case "42P01":
-			return classMissingTable
-		case "40001", "40P01": // serialization failure, deadlock
-			return classConflict
-		case "23505", "42P07", "42710": // another writer created the table at the same time
-			return classConflict
-		}
+	e, ok := errors.AsType[*pgconn.PgError](err)
+	if !ok {
+		return classOther
+	}
+	switch e.Code {
+	case "42P01":
+		return classMissingTable
+	case "40001", "40P01": // serialization failure, deadlock
+		return classConflict
+	case "42P07", "42710": // another writer created the table at the same time
+		return classConflict
+	case "23502": // a column that was added without a default
+		return classOther
+	case "54000", "54001": // too long for an index, nested too deep
+		return classBadRecord
+	}
+	switch {
+	case e.Code == "23505" && e.SchemaName == "pg_catalog": // the table again
+		return classConflict
+	case strings.HasPrefix(e.Code, "22"), strings.HasPrefix(e.Code, "23"): // invalid data, a constraint
+		return classBadRecord
+	case e.Routine == "exec_stmt_raise": // a trigger, with any code
+		return classBadRecord
 	}
 	return classOther
 }

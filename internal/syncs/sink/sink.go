@@ -6,15 +6,13 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
-	"sync/atomic"
+	"path/filepath"
 	"time"
 
 	"github.com/signpace/signpace/internal/syncs/destination"
 )
 
-// timeout limits every call, so that an unresponsive destination cannot block a sync.
+// timeout limits every request, so that an unresponsive destination cannot block a sync.
 const timeout = time.Minute
 
 // A Record is one version of one of a platform's rows.
@@ -24,8 +22,8 @@ type Record struct {
 	// ModifiedAt is zero when the platform does not say.
 	ModifiedAt time.Time
 	SyncedAt   time.Time
-	// Data is valid JSON. Databases keep it byte for byte; files and webhooks
-	// drop only insignificant white space.
+	// Data is valid JSON. Except for [Result.Repaired], databases keep it byte for
+	// byte, and files and webhooks drop only insignificant white space.
 	Data json.RawMessage
 }
 
@@ -61,10 +59,11 @@ type Result struct {
 }
 
 // A Sink is the destination of one sync. It is safe for concurrent use,
-// connects when needed, and stops any call after a timeout of one minute.
+// and connects when needed. Calls wait in a queue for as long as those ahead make
+// progress; then each request has a timeout of one minute.
 type Sink interface {
-	// Write returns nil once the records are durable. A batch may hold a key
-	// twice. After an error any part of it may have arrived; send it again.
+	// Write returns nil once the records are durable or rejected. A batch may hold
+	// a key twice. After an error any part of it may have arrived; send it again.
 	Write(ctx context.Context, records []Record, opts WriteOptions) (Result, error)
 	// IsEmpty reports whether a database's table is missing or holds no row of the
 	// session. It is false for files and webhooks.
@@ -75,7 +74,7 @@ type Sink interface {
 	// Check says whether the destination can be reached and written to. It
 	// delivers no record, but creates a missing table or directory.
 	Check(ctx context.Context) error
-	// Close releases connections. Later calls to Write and Check fail.
+	// Close releases connections. Later calls fail.
 	Close() error
 }
 
@@ -96,7 +95,7 @@ func CheckOptions(target destination.Target) error {
 // Open returns a sink, without connecting to the destination.
 func Open(target destination.Target, opts Options) Sink {
 	name := cmp.Or(opts.Table, opts.Sync)
-	g := &guardedSink{target: target, err: target.CheckName(name)}
+	g := &guardedSink{target: target, queue: newQueue(maxParallel), err: target.CheckName(name)}
 	if g.err != nil {
 		return g
 	}
@@ -104,80 +103,17 @@ func Open(target destination.Target, opts Options) Sink {
 	switch target.Kind() {
 	case destination.JSONL:
 		g.inner = newJSONL(address, name)
+		g.queue = localQueue(filepath.Join(address, name+destination.DaySuffix))
 	case destination.SQLite:
 		g.inner = newSQLite(address, name)
+		g.queue = localQueue(address)
 	case destination.Postgres:
 		g.inner, g.err = newPostgres(address, name)
+		g.text.refusesNUL = true
 	case destination.MySQL:
 		g.inner, g.err = newMySQL(address, name)
 	case destination.Webhook:
 		g.inner = newWebhook(address, opts.Sync, opts.Secret)
 	}
 	return g
-}
-
-type backend interface {
-	Write(ctx context.Context, records []Record) error
-	Check(ctx context.Context) error
-	Close() error
-}
-
-func (g *guardedSink) IsEmpty(context.Context, string) (bool, error) { return false, nil }
-
-func (g *guardedSink) ModifiedTimes(context.Context, string, []string) (map[string]time.Time, error) {
-	return nil, nil
-}
-
-// A guardedSink gives every kind of sink the same timeout and redacted errors.
-type guardedSink struct {
-	target destination.Target
-	inner  backend
-	err    error // why there is no inner sink
-	closed atomic.Bool
-}
-
-func (g *guardedSink) Write(ctx context.Context, records []Record, _ WriteOptions) (Result, error) {
-	return Result{}, g.call(ctx, func(ctx context.Context) error {
-		if len(records) == 0 {
-			return nil
-		}
-		return g.inner.Write(ctx, records)
-	})
-}
-
-func (g *guardedSink) Check(ctx context.Context) error {
-	return g.call(ctx, func(ctx context.Context) error { return g.inner.Check(ctx) })
-}
-
-func (g *guardedSink) Close() error {
-	if g.closed.Swap(true) || g.err != nil {
-		return nil
-	}
-	return g.target.RedactError(g.inner.Close())
-}
-
-func (g *guardedSink) call(ctx context.Context, do func(context.Context) error) error {
-	switch {
-	case g.err != nil:
-		return g.target.RedactError(g.err)
-	case g.closed.Load():
-		return g.target.RedactError(errors.New("the destination was closed"))
-	case ctx.Err() != nil:
-		return g.target.RedactError(ctx.Err())
-	}
-	if err := runWriteCheck(ctx); err != nil {
-		return g.target.RedactError(err)
-	}
-	callCtx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	err := do(callCtx)
-	switch {
-	case err == nil:
-	case ctx.Err() != nil:
-		// Each driver has its own error for a cancellation.
-		err = ctx.Err()
-	case callCtx.Err() != nil:
-		err = fmt.Errorf("timed out after a minute: %w", err)
-	}
-	return g.target.RedactError(err)
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 	"io/fs"
 	"net/url"
 	"os"
@@ -30,9 +29,10 @@ type sqliteSink struct {
 	opened fs.FileInfo
 }
 
-func newSQLite(path, syncName string) *sqliteSink {
+func newSQLite(path, name string) *sqliteSink {
 	return &sqliteSink{path: path, lock: newFileLock(), dialect: dialect{
-		name: quote(syncName, `"`),
+		name:  quote(name, `"`),
+		alias: " AS stored",
 		schema: `(
 	session     TEXT NOT NULL,
 	id          TEXT NOT NULL,
@@ -42,7 +42,7 @@ func newSQLite(path, syncName string) *sqliteSink {
 	PRIMARY KEY (session, id)
 )`,
 		noRows:   "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
-		conflict: fmt.Sprintf(onConflict, quote(syncName, `"`)),
+		conflict: onConflict("unixepoch(%s) > unixepoch(%s) + 86400"),
 		maxRows:  25, // the driver binds parameters in quadratic time
 		param:    questionMark,
 		time:     sortableTime,
@@ -50,18 +50,29 @@ func newSQLite(path, syncName string) *sqliteSink {
 	}}
 }
 
-func (s *sqliteSink) Write(ctx context.Context, records []Record) error {
+func (s *sqliteSink) Write(ctx context.Context, records []Record, opts WriteOptions) (int, error) {
 	// The write may continue after this call returns, when the caller may reuse the records.
 	records = slices.Clone(records)
 	for i := range records {
 		records[i].Data = slices.Clone(records[i].Data)
 	}
-	return s.withTable(ctx, func(t *table) error { return t.Write(ctx, records) })
+	return withTable(ctx, s, func(t *table) (int, error) { return t.Write(ctx, records, opts) })
 }
 
 func (s *sqliteSink) Check(ctx context.Context) error {
-	return s.withTable(ctx, func(t *table) error { return t.Check(ctx) })
+	_, err := withTable(ctx, s, func(t *table) (struct{}, error) { return struct{}{}, t.Check(ctx) })
+	return err
 }
+
+func (s *sqliteSink) IsEmpty(ctx context.Context, session string) (bool, error) {
+	return withTable(ctx, s, func(t *table) (bool, error) { return t.IsEmpty(ctx, session) })
+}
+
+func (s *sqliteSink) Versions(ctx context.Context, session string, ids []string) (map[string]Record, error) {
+	return withTable(ctx, s, func(t *table) (map[string]Record, error) { return t.Versions(ctx, session, ids) })
+}
+
+func (s *sqliteSink) Classify(err error) errorClass { return classifySQLiteError(err) }
 
 func (s *sqliteSink) Close() error {
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
@@ -69,20 +80,27 @@ func (s *sqliteSink) Close() error {
 	return s.lock.run(ctx, s.disconnect)
 }
 
-func (s *sqliteSink) withTable(ctx context.Context, do func(*table) error) error {
-	return s.lock.run(ctx, func() error {
+func withTable[T any](ctx context.Context, s *sqliteSink, do func(*table) (T, error)) (T, error) {
+	var value T
+	err := s.lock.run(ctx, func() (err error) {
 		if s.table == nil || !isSameFile(s.path, s.opened) {
 			if err := s.connect(); err != nil {
 				return err
 			}
 		}
-		err := do(s.table)
+		value, err = do(s.table)
 		if s.opened == nil {
 			// If this fails, the next call reconnects.
 			s.opened, _ = os.Stat(s.path)
 		}
 		return err
 	})
+	if err != nil {
+		// do may still be running, so value must not be read.
+		var zero T
+		return zero, err
+	}
+	return value, nil
 }
 
 func (s *sqliteSink) connect() error {
@@ -114,11 +132,23 @@ func (s *sqliteSink) disconnect() error {
 
 func classifySQLiteError(err error) errorClass {
 	sqliteErr, ok := errors.AsType[*sqlite.Error](err)
-	switch {
-	case ok && sqliteErr.Code()&0xff == sqlite3.SQLITE_BUSY:
+	if !ok {
+		return classOther
+	}
+	switch code := sqliteErr.Code(); {
+	case code&0xff == sqlite3.SQLITE_BUSY:
 		return classConflict
-	case ok && strings.Contains(sqliteErr.Error(), "no such table"): // SQLite has no code for this
+	case code == sqlite3.SQLITE_CONSTRAINT_NOTNULL: // a column that was added without a default
+		return classOther
+	case code&0xff == sqlite3.SQLITE_CONSTRAINT:
+		return classBadRecord
+	case code == sqlite3.SQLITE_TOOBIG:
+		return classTooLarge
+	// SQLite has no codes for the rest.
+	case strings.Contains(sqliteErr.Error(), "no such table"):
 		return classMissingTable
+	case strings.Contains(sqliteErr.Error(), "malformed JSON"): // nested too deep for an index on a field
+		return classBadRecord
 	}
 	return classOther
 }

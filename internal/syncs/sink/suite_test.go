@@ -81,7 +81,7 @@ func (p fixture) expectRecords(t *testing.T, sync string, want ...sink.Record) {
 func testSink(t *testing.T, p fixture) {
 	t.Run("values are intact", func(t *testing.T) {
 		want := []sink.Record{
-			record("9223372036854775807", 1, `{"z":1.10,"a":9223372036854775807,"z":"茶😀<&>\u0000\ud83d\\'?$1"}`),
+			record("9223372036854775807", 1, `{"z":1.10,"a":9223372036854775807,"z":"茶😀<&>\u0001\ud83d\ude00\\'?$1"}`),
 			record("a", 0, `null`), record("A", 1, `[]`), record("a ", 1, `""`), record("01", 1, `1.10`), record("1", 1, `1e400`),
 			record("😀", 1, `1`), record("😁", 1, `2`), record(`'";\--`, 1, `3`), record(strings.Repeat("茶", 85), 1, `4`),
 			record("big", 1, `"`+strings.Repeat("x", 2<<20)+`"`),
@@ -94,6 +94,7 @@ func testSink(t *testing.T, p fixture) {
 		write(t, open(t, p.to, "values"), want...)
 		p.expectRecords(t, "values", want...)
 	})
+	t.Run("text is repaired", func(t *testing.T) { testRepair(t, p) })
 	t.Run("the latest version wins", func(t *testing.T) {
 		first := []sink.Record{record("newer", 1, `1`), record("older", 2, `1`), record("equal", 1, `1`), record("to unknown", 1, `1`), record("from unknown", 0, `1`)}
 		second := []sink.Record{record("newer", 2, `2`), record("older", 1, `2`), record("equal", 1, `2`), record("to unknown", 0, `2`), record("from unknown", 1, `2`)}

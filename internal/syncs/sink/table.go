@@ -1,11 +1,9 @@
 package sink
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -13,7 +11,7 @@ import (
 )
 
 const (
-	// maxStatementBytes keeps a statement under MySQL's packet limit.
+	// maxStatementBytes keeps a statement under the usual packet limits.
 	maxStatementBytes = 1 << 20
 	// idleTransactionTimeout tells a server when to end an idle transaction. Without
 	// it, a host that died during a transaction would keep its rows locked, and
@@ -24,18 +22,10 @@ const (
 // conflictRetry waits about a second in all for a concurrent writer.
 var conflictRetry = retry.Policy{MaxAttempts: 10, Backoff: 20 * time.Millisecond, MaxBackoff: 150 * time.Millisecond}
 
-// An errorClass says how to handle a database's error.
-type errorClass int
-
-const (
-	classOther        errorClass = iota
-	classMissingTable            // create the table
-	classConflict                // a concurrent writer was first: retry
-)
-
 // A dialect is all that differs between the databases.
 type dialect struct {
 	name     string // the table's name, quoted
+	alias    string // what follows the name in INSERT
 	schema   string // what follows the name in CREATE TABLE
 	begin    string // run first in each transaction, if set
 	noRows   string // a query for five columns and no rows
@@ -53,18 +43,12 @@ type table struct {
 }
 
 func newTable(db *sql.DB, d dialect) *table {
-	// Each sync has one connection, so its writers queue here and not in the server.
-	db.SetMaxOpenConns(1)
+	db.SetMaxOpenConns(maxParallel)
+	db.SetMaxIdleConns(maxParallel)
 	// Firewalls silently drop idle connections, and so does MySQL after wait_timeout.
 	db.SetConnMaxIdleTime(idleTransactionTimeout / 2)
 	return &table{dialect: d, db: db}
 }
-
-// onConflict is the upsert of PostgreSQL and SQLite. A comparison with an
-// unknown time is null, so the new row replaces the old one.
-const onConflict = `ON CONFLICT (session, id) DO UPDATE
-	SET modified_at = excluded.modified_at, synced_at = excluded.synced_at, data = excluded.data
-	WHERE (excluded.modified_at < %s.modified_at) IS NOT TRUE`
 
 // sortableTime is RFC 3339 in UTC at a fixed width, so that text order is time order.
 func sortableTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000000Z") }
@@ -76,9 +60,14 @@ func quote(name, mark string) string {
 
 func questionMark(int) string { return "?" }
 
-func (t *table) Write(ctx context.Context, records []Record) error {
+func (t *table) Write(ctx context.Context, records []Record, opts WriteOptions) (changed int, err error) {
 	records = latestVersions(records)
-	return t.transact(ctx, func(tx *sql.Tx) error {
+	err = t.transact(ctx, func(tx *sql.Tx) (err error) {
+		if opts.CountChanges {
+			if changed, err = t.countChanges(ctx, tx, records); err != nil {
+				return err
+			}
+		}
 		for rest := records; len(rest) > 0; {
 			values, args, count := t.values(rest)
 			if _, err := tx.ExecContext(ctx, t.upsert(values), args...); err != nil {
@@ -88,6 +77,7 @@ func (t *table) Write(ctx context.Context, records []Record) error {
 		}
 		return nil
 	})
+	return changed, err
 }
 
 // Check upserts no rows, which needs the same privileges and columns as a write.
@@ -98,10 +88,12 @@ func (t *table) Check(ctx context.Context) error {
 	})
 }
 
+func (t *table) Classify(err error) errorClass { return t.classify(err) }
+
 func (t *table) Close() error { return t.db.Close() }
 
 func (t *table) upsert(rows string) string {
-	return "INSERT INTO " + t.name + " (session, id, modified_at, synced_at, data) " + rows + " " + t.conflict
+	return "INSERT INTO " + t.name + t.alias + " (session, id, modified_at, synced_at, data) " + rows + " " + t.conflict
 }
 
 // values returns the VALUES clause of as many of the first records as fit in one
@@ -128,24 +120,34 @@ func (t *table) values(records []Record) (clause string, args []any, count int) 
 // transact commits work, which must be idempotent. It creates the table only when
 // the table is missing, so a user without that privilege can use an existing one.
 func (t *table) transact(ctx context.Context, work func(*sql.Tx) error) error {
-	// A connection from an earlier call may have died, so retry any first error once.
-	mayBeStale := t.db.Stats().OpenConnections > 0
-	return conflictRetry.Do(ctx, func() error {
+	return t.retry(ctx, func() error {
 		err := t.commit(ctx, work)
+		if err != nil && t.classify(err) == classMissingTable && runWriteCheck(ctx) == nil {
+			return t.createAndCommit(ctx, work)
+		}
+		return err
+	})
+}
+
+// retry repeats attempt after a conflict. It also repeats it once for each
+// connection from an earlier call, because those may have died.
+func (t *table) retry(ctx context.Context, attempt func() error) error {
+	mayBeStale := t.db.Stats().OpenConnections
+	return conflictRetry.Do(ctx, func() error {
+		err := attempt()
 		if err == nil {
 			return nil
 		}
-		if runWriteCheck(ctx) != nil {
+		switch class := t.classify(err); {
+		case runWriteCheck(ctx) != nil:
 			return retry.Permanent(err)
+		case class == classConflict, class == classMissingTable:
+			return err
+		case mayBeStale > 0 && !class.blamesRecords():
+			mayBeStale--
+			return err
 		}
-		if t.classify(err) == classMissingTable {
-			err = t.createAndCommit(ctx, work)
-		}
-		if err != nil && t.classify(err) == classOther && !mayBeStale {
-			return retry.Permanent(err)
-		}
-		mayBeStale = false
-		return err
+		return retry.Permanent(err)
 	})
 }
 
@@ -175,25 +177,4 @@ func (t *table) commit(ctx context.Context, work func(*sql.Tx) error) error {
 		return err
 	}
 	return tx.Commit()
-}
-
-// latestVersions keeps one version of each record, sorted by key. Writers
-// that all lock rows in that order cannot deadlock.
-func latestVersions(records []Record) []Record {
-	byKey := func(a, b Record) int {
-		return cmp.Or(strings.Compare(a.Session, b.Session), strings.Compare(a.ID, b.ID))
-	}
-	sorted := slices.Clone(records)
-	slices.SortStableFunc(sorted, byKey)
-	kept := sorted[:0]
-	for _, r := range sorted {
-		last := len(kept) - 1
-		switch {
-		case last < 0 || byKey(kept[last], r) != 0:
-			kept = append(kept, r)
-		case r.ModifiedAt.IsZero() || !r.ModifiedAt.Before(kept[last].ModifiedAt):
-			kept[last] = r
-		}
-	}
-	return kept
 }

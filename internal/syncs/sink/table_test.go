@@ -48,6 +48,12 @@ func execute(t *testing.T, db *sql.DB, statement string) {
 func testTable(t *testing.T, to string, db *sql.DB, mark string) {
 	p := tableFixture(to, db, mark)
 	testSink(t, p)
+	t.Run("repaired rows can be queried", func(t *testing.T) { testRepairedRowsCanBeQueried(t, to, db) })
+	t.Run("a date in the future is not trusted", func(t *testing.T) { testFutureDates(t, p) })
+	t.Run("changes are counted", func(t *testing.T) { testChangeCount(t, to) })
+	t.Run("stored rows are found", func(t *testing.T) { testQueries(t, to) })
+	t.Run("refused rows are rejected", func(t *testing.T) { testRefusedRows(t, p, db) })
+	t.Run("two syncs share a table", func(t *testing.T) { testSharedTable(t, p) })
 	t.Run("a writer that is suspended before its commit blocks and overwrites nothing", func(t *testing.T) {
 		if testing.Short() || strings.HasPrefix(to, "sqlite:") {
 			t.Skip("waits for a server to end the transaction")

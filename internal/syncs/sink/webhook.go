@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 
 	"github.com/signpace/signpace/internal/webhook"
 )
@@ -27,7 +28,13 @@ func newWebhook(url, syncName, secret string) *webhookSink {
 	return &webhookSink{url: url, syncName: syncName, secret: secret, client: webhook.NewClient(nil)}
 }
 
-func (w *webhookSink) Write(ctx context.Context, records []Record) error {
+func (w *webhookSink) Write(ctx context.Context, records []Record, _ WriteOptions) (int, error) {
+	return 0, w.post(ctx, records)
+}
+
+func (w *webhookSink) Check(ctx context.Context) error { return w.post(ctx, nil) }
+
+func (w *webhookSink) post(ctx context.Context, records []Record) error {
 	body, err := w.encode(records)
 	if err != nil {
 		return err
@@ -39,8 +46,20 @@ func (w *webhookSink) Write(ctx context.Context, records []Record) error {
 	return err
 }
 
-// Check posts an empty batch.
-func (w *webhookSink) Check(ctx context.Context) error { return w.Write(ctx, nil) }
+func (w *webhookSink) Classify(err error) errorClass {
+	reply, answered := errors.AsType[*webhook.StatusError](err)
+	switch {
+	case errors.Is(err, errNotJSON):
+		return classBadRecord
+	case !answered:
+		return classDropped
+	case reply.Status == http.StatusRequestEntityTooLarge:
+		return classTooLarge
+	case reply.Status == http.StatusBadRequest, reply.Status == http.StatusUnprocessableEntity:
+		return classBadRecord
+	}
+	return classOther
+}
 
 func (w *webhookSink) Close() error {
 	w.client.Close()

@@ -1,0 +1,36 @@
+package sink
+
+import "context"
+
+// A backend makes single requests to one kind of destination.
+type backend interface {
+	// Write stores all the records or fails. A database counts the changes if asked.
+	Write(ctx context.Context, records []Record, opts WriteOptions) (changed int, err error)
+	// Check writes an empty batch.
+	Check(ctx context.Context) error
+	// Classify explains an error of Write.
+	Classify(err error) errorClass
+	Close() error
+}
+
+// A database is a backend that can be read.
+type database interface {
+	IsEmpty(ctx context.Context, session string) (bool, error)
+	// Versions returns the stored rows by id, without their data.
+	Versions(ctx context.Context, session string, ids []string) (map[string]Record, error)
+}
+
+// An errorClass says how to handle a destination's error.
+type errorClass int
+
+const (
+	classOther        errorClass = iota
+	classMissingTable            // create the table
+	classConflict                // a concurrent writer was first: retry
+	classBadRecord               // the content of some record was refused
+	classTooLarge                // the size of the request was refused
+	classDropped                 // the connection ended, perhaps because of the size
+)
+
+// blamesRecords reports whether a request with fewer records may pass.
+func (c errorClass) blamesRecords() bool { return c == classBadRecord || c == classTooLarge }

@@ -1,0 +1,147 @@
+package sink
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/signpace/signpace/internal/syncs/destination"
+)
+
+// A guardedSink gives every kind of destination the same queue, timeout, repairs
+// and redacted errors.
+type guardedSink struct {
+	target  destination.Target
+	inner   backend
+	err     error // why there is no backend
+	text    textRules
+	queue   *queue
+	history history
+	closed  atomic.Bool
+}
+
+func (g *guardedSink) Write(ctx context.Context, records []Record, opts WriteOptions) (Result, error) {
+	d := delivery{sink: g, records: make([]Record, len(records)), opts: opts}
+	repaired := make([]bool, len(records))
+	for i, r := range records {
+		d.records[i], repaired[i] = g.text.repair(r)
+	}
+	if err := g.call(ctx, d.run); err != nil {
+		return Result{}, err
+	}
+	result := d.result
+	for _, rejection := range result.Rejected {
+		repaired[rejection.Index] = false
+	}
+	for i, r := range records {
+		if repaired[i] {
+			result.Repaired = append(result.Repaired, r.ID)
+		}
+	}
+	_, isDatabase := g.inner.(database)
+	result.Counted = opts.CountChanges && isDatabase
+	return result, nil
+}
+
+func (g *guardedSink) IsEmpty(ctx context.Context, session string) (bool, error) {
+	empty := false
+	err := g.query(ctx, func(ctx context.Context, db database) (err error) {
+		empty, err = db.IsEmpty(ctx, session)
+		return err
+	})
+	return empty && err == nil, err
+}
+
+func (g *guardedSink) ModifiedTimes(ctx context.Context, session string, ids []string) (map[string]time.Time, error) {
+	storedIDs := slices.Clone(ids)
+	for i, id := range ids {
+		storedIDs[i] = g.text.repairID(id)
+	}
+	var times map[string]time.Time
+	err := g.query(ctx, func(ctx context.Context, db database) error {
+		stored, err := db.Versions(ctx, session, storedIDs)
+		if err != nil {
+			return err
+		}
+		times = make(map[string]time.Time, len(stored))
+		for i, id := range ids {
+			if modified := stored[storedIDs[i]].ModifiedAt; !modified.IsZero() {
+				times[id] = modified
+			}
+		}
+		return nil
+	})
+	return times, err
+}
+
+func (g *guardedSink) Check(ctx context.Context) error { return g.call(ctx, g.check) }
+
+func (g *guardedSink) Close() error {
+	if g.closed.Swap(true) || g.err != nil {
+		return nil
+	}
+	return g.target.RedactError(g.inner.Close())
+}
+
+func (g *guardedSink) check(ctx context.Context) error {
+	if err := runWriteCheck(ctx); err != nil {
+		return err
+	}
+	return g.request(ctx, g.inner.Check)
+}
+
+// query calls ask if the destination is a database.
+func (g *guardedSink) query(ctx context.Context, ask func(context.Context, database) error) error {
+	db, ok := g.inner.(database)
+	if !ok {
+		return g.target.RedactError(g.usable(ctx))
+	}
+	return g.call(ctx, func(ctx context.Context) error {
+		return g.request(ctx, func(ctx context.Context) error { return ask(ctx, db) })
+	})
+}
+
+// call waits for a turn in the queue, and keeps it for all the requests of work.
+func (g *guardedSink) call(ctx context.Context, work func(context.Context) error) error {
+	if err := g.usable(ctx); err != nil {
+		return g.target.RedactError(err)
+	}
+	if err := g.queue.enter(ctx); err != nil {
+		return g.target.RedactError(err)
+	}
+	defer g.queue.leave()
+	return g.target.RedactError(work(ctx))
+}
+
+// request gives one use of the backend its own timeout.
+func (g *guardedSink) request(ctx context.Context, do func(context.Context) error) error {
+	if err := g.usable(ctx); err != nil {
+		return err
+	}
+	requestCtx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	err := do(requestCtx)
+	switch {
+	case err == nil:
+		g.queue.noteProgress()
+	case ctx.Err() != nil:
+		// Each driver has its own error for a cancellation.
+		err = ctx.Err()
+	case requestCtx.Err() != nil:
+		err = fmt.Errorf("timed out after a minute: %w", err)
+	}
+	return err
+}
+
+func (g *guardedSink) usable(ctx context.Context) error {
+	switch {
+	case g.err != nil:
+		return g.err
+	case g.closed.Load():
+		return errors.New("the destination was closed")
+	}
+	return ctx.Err()
+}
