@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"time"
 )
 
@@ -43,8 +44,21 @@ type App struct {
 	// and MaxPageRows the most on a page before "Data length too large"; 0 is unlimited.
 	MaxResults, MaxPageRows int
 
-	// Latency delays every reply. The call itself takes effect on arrival.
-	Latency time.Duration
+	// ShuffleTies gives rows of the same time in a new order on each call for a
+	// numbered page. A cursor still keeps its place.
+	ShuffleTies bool
+	// CountPage makes a list's count the length of the page, and ExtraCount is added
+	// to every count.
+	CountPage  bool
+	ExtraCount int
+	// PageCap is the most rows on a page, whatever size is asked for; 0 is no cap.
+	PageCap int
+	// TimeoutWindow is the widest window that does not time out; 0 is unlimited.
+	TimeoutWindow time.Duration
+
+	// Latency delays every reply, and so does a random time of up to Jitter. The call
+	// itself takes effect on arrival.
+	Latency, Jitter time.Duration
 }
 
 func (a App) check() error {
@@ -58,9 +72,11 @@ func (a App) check() error {
 		return errors.New("secret: missing; give the secret that calls will be signed with")
 	case min(a.Rate, a.DailyQuota) < 0:
 		return errors.New("a rate or quota is negative; use 0 for unlimited")
-	case min(a.MaxResults, a.MaxPageRows) < 0:
+	case min(a.MaxResults, a.MaxPageRows, a.PageCap) < 0:
 		return errors.New("a limit on rows is negative; use 0 for unlimited")
-	case min(a.Window, a.Ban, a.TokenLife, a.RefreshInterval, a.Latency) < 0:
+	case a.ExtraCount < 0:
+		return errors.New("extra_count: negative; use 0 for a true count")
+	case min(a.Window, a.Ban, a.TokenLife, a.RefreshInterval, a.Latency, a.Jitter, a.TimeoutWindow) < 0:
 		return errors.New("a duration is negative; leave it out for the default")
 	}
 	for method, rate := range a.MethodRates {
@@ -79,6 +95,7 @@ type app struct {
 	usage
 	nonces nonceSet
 	tables map[tableID]table
+	random *rand.Rand // has a fixed seed, so that the same calls get the same pages
 
 	sessions  map[string]*session // by name
 	authCodes map[string]string   // to session names
@@ -107,6 +124,7 @@ func (s *Sandbox) addApp(settings App) error {
 		s.apps[id] = &app{
 			usage:          usage{windows: make(map[string]window), bans: make(map[string]time.Time)},
 			tables:         make(map[tableID]table),
+			random:         rand.New(rand.NewPCG(1, 1)),
 			sessions:       make(map[string]*session),
 			authCodes:      make(map[string]string),
 			byAccessToken:  make(map[string]*session),

@@ -18,7 +18,7 @@ const (
 	RefusedBan       Refusal = "ban"       // sent during a ban that an earlier call started
 	RefusedQuota     Refusal = "quota"     // the daily quota is used up
 	RefusedRate      Refusal = "rate"      // over the app's or the method's rate
-	RefusedFault     Refusal = "fault"     // caused by a Fault, even one that starts a ban
+	RefusedFault     Refusal = "fault"     // caused by a Fault, even one that starts a ban, or by App.TimeoutWindow
 	RefusedSession   Refusal = "session"   // the token is unknown, replaced, revoked or expired
 	RefusedRefresh   Refusal = "refresh"   // too soon after the last attempt to refresh
 )

@@ -16,6 +16,10 @@ var kuaimai = platform{
 	methods: map[string]methodHandler{
 		kuaimaiPing:    kuaimaiTime,
 		kuaimaiRefresh: kuaimaiRefreshSession,
+
+		"purchase.order.get":       kuaimaiDetail("purchase.order.query"),
+		"warehouse.entry.list.get": kuaimaiDetail("warehouse.entry.list.query"),
+		"purchase.return.list.get": kuaimaiDetail("purchase.return.list.query"),
 	},
 	lists:   kuaimaiLists,
 	parse:   parseKuaimai,

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 )
@@ -20,6 +21,7 @@ var kuaimaiTrades = listSpec{
 	id:               "sid",
 	modified:         "updTime",
 	epoch:            true,
+	derived:          kuaimaiOrder,
 }
 
 var kuaimaiLists = map[string]*listSpec{
@@ -84,6 +86,47 @@ var kuaimaiLists = map[string]*listSpec{
 		modified:    "modified",
 	},
 	"erp.warehouse.list.query": {serve: serveKuaimaiList, list: "list", id: "id"},
+
+	"purchase.order.query":       kuaimaiDocuments("modified"),
+	"warehouse.entry.list.query": kuaimaiDocuments("modified"),
+	"purchase.return.list.query": kuaimaiDocuments("gmModified"),
+	"other.in.order.query":       kuaimaiDocuments("modified"),
+	"other.out.order.query":      kuaimaiDocuments("gmModified"),
+	"allocate.in.task.query":     kuaimaiDocuments("modified"),
+	"allocate.out.task.query":    kuaimaiDocuments("modified"),
+	"inventory.sheet.query":      kuaimaiDocuments("modified"),
+}
+
+// kuaimaiDocuments describes a list of purchasing or warehouse documents.
+func kuaimaiDocuments(modified string) *listSpec {
+	return &listSpec{
+		serve:       serveKuaimaiList,
+		start:       "startModified",
+		end:         "endModified",
+		pageNo:      "pageNo",
+		pageSize:    "pageSize",
+		maxSize:     200,
+		defaultSize: 20,
+		list:        "list",
+		id:          "id",
+		modified:    modified,
+		epoch:       true,
+	}
+}
+
+// kuaimaiDetail returns the method that gives one row of a list with its lines.
+func kuaimaiDetail(listMethod string) methodHandler {
+	return func(req *request) (object, *failure) {
+		id := req.call.Params["id"]
+		if id == "" {
+			return nil, malformed("32", "missing id")
+		}
+		r, ok := findRow(req, listMethod, id)
+		if !ok {
+			return nil, malformed("50", "no document has this id")
+		}
+		return append(kuaimaiLists[listMethod].fields(r), field{"list", kuaimaiDocumentLines(r)}), nil
+	}
 }
 
 func serveKuaimaiList(l *listSpec, req *request) (object, *failure) {
@@ -91,8 +134,8 @@ func serveKuaimaiList(l *listSpec, req *request) (object, *failure) {
 	if err != nil {
 		return nil, malformed("33", err.Error())
 	}
-	rows := matchingRows(req, q.timeRange)
-	page, _ := q.selectPage(rows)
+	rows := matchingRows(req, q.keyRange)
+	page, _ := q.numberedPage(req.app, rows)
 	return kuaimaiPage(l, req, page, len(rows), q.page == 1 || !l.totalOnFirstPage)
 }
 
@@ -100,39 +143,58 @@ func serveKuaimaiList(l *listSpec, req *request) (object, *failure) {
 // rows do not shift the next page.
 const cursorLayout = "%d_%d"
 
-func serveKuaimaiTrades(l *listSpec, req *request) (object, *failure) {
+var kuaimaiTimeTypes = map[string]sortKey{"upd_time": byModified, "created": byCreated, "pay_time": byPayTime}
+
+// parseKuaimaiTrades reads a call for orders. The last three months and the archive
+// before them are separate lists.
+func parseKuaimaiTrades(l *listSpec, req *request) (listQuery, error) {
 	params := req.call.Params
 	query, err := l.parseQuery(req)
+	by, knownType := kuaimaiTimeTypes[params["timeType"]]
+	archive := params["queryType"] == "1"
 	switch {
 	case err != nil:
-		return nil, malformed("33", err.Error())
-	case params["queryType"] == "1":
-		return nil, malformed("33", "the sandbox has no archived orders; leave queryType out")
-	case params[l.start] != "" && params["timeType"] != "upd_time":
-		return nil, malformed("33", "the sandbox knows only when an order changed; send timeType=upd_time")
+		return query, err
+	case params[l.start] != "" && !knownType:
+		return query, errors.New("timeType must be upd_time, created or pay_time")
+	case archive && params["timeType"] == "upd_time":
+		return query, errors.New("the archive has no upd_time; send timeType=created or pay_time")
+	case archive && params["useCursor"] == "true":
+		return query, errors.New("the archive has no cursor; send pageNo")
+	case archive:
+		query.last = min(query.last, oldestOrderTime(req)-1)
+	default:
+		query.first = max(query.first, oldestOrderTime(req))
 	}
-	query.first = max(query.first, oldestOrderTime(req))
-	rows := matchingRows(req, query.timeRange)
-	total := len(rows)
-	first := query.page == 1
+	query.by = by
+	query.first = max(query.first, never+1)
+	return query, nil
+}
 
+func serveKuaimaiTrades(l *listSpec, req *request) (object, *failure) {
+	params := req.call.Params
+	query, err := parseKuaimaiTrades(l, req)
+	if err != nil {
+		return nil, malformed("33", err.Error())
+	}
+	rows := matchingRows(req, query.keyRange)
 	useCursor := params["useCursor"] == "true"
 	useHasNext := params["useHasNext"] == "true"
+
+	var page []row
+	var first, more bool
 	if useCursor {
-		query.page = 1
 		first = params["cursor"] == ""
+		page, more, err = query.pageAfter(params["cursor"], rows)
+	} else {
+		first = query.page == 1
+		page, more = query.numberedPage(req.app, rows)
 	}
-	if useCursor && !first {
-		var after position
-		if _, err := fmt.Sscanf(params["cursor"], cursorLayout, &after.modified, &after.id); err != nil {
-			return nil, malformed("33", "cursor is not one that was returned")
-		}
-		end, _ := slices.BinarySearchFunc(rows, after, row.compare)
-		rows = rows[:end]
+	if err != nil {
+		return nil, malformed("33", err.Error())
 	}
 
-	page, more := query.selectPage(rows)
-	data, failed := kuaimaiPage(l, req, page, total, first && !useHasNext)
+	data, failed := kuaimaiPage(l, req, page, len(rows), first && !useHasNext)
 	if failed != nil {
 		return nil, failed
 	}
@@ -140,15 +202,32 @@ func serveKuaimaiTrades(l *listSpec, req *request) (object, *failure) {
 		data = append(data, field{"hasNext", boolean(more)})
 	}
 	if useCursor && len(page) > 0 {
-		data = append(data, field{"cursor", text(fmt.Sprintf(cursorLayout, page[0].modified, page[0].id))})
+		last := query.by.position(page[0])
+		data = append(data, field{"cursor", text(fmt.Sprintf(cursorLayout, last.key, last.id))})
 	}
 	return data, nil
+}
+
+// pageAfter returns the page that follows a cursor, or the first, and whether more follow.
+func (q listQuery) pageAfter(cursor string, rows []row) (page []row, more bool, err error) {
+	end := len(rows)
+	if cursor != "" {
+		var after position
+		if _, err := fmt.Sscanf(cursor, cursorLayout, &after.key, &after.id); err != nil {
+			return nil, false, errors.New("cursor is not one that was returned")
+		}
+		end, _ = slices.BinarySearchFunc(rows, after, func(r row, p position) int { return q.by.position(r).compare(p) })
+	}
+	start := max(0, end-q.size)
+	return rows[start:end], start > 0, nil
 }
 
 // kuaimaiPage leaves out an empty list and a count of zero.
 func kuaimaiPage(l *listSpec, req *request, page []row, total int, counted bool) (object, *failure) {
 	app := req.app
 	switch {
+	case l.timesOut(req):
+		return nil, &failure{refusal: RefusedFault, code: "1", message: "the query timed out"}
 	case app.MaxResults > 0 && total > app.MaxResults && l.start != "":
 		return nil, malformed("20027", "too many results; narrow the window")
 	case app.MaxPageRows > 0 && len(page) > app.MaxPageRows:
@@ -156,10 +235,10 @@ func kuaimaiPage(l *listSpec, req *request, page []row, total int, counted bool)
 	}
 	var data object
 	if len(page) > 0 {
-		data = append(data, field{l.list, list{values: l.render(page)}})
+		data = append(data, field{l.list, list{values: render(page, l.fields)}})
 	}
-	if counted && total > 0 {
-		data = append(data, field{"total", number(total)})
+	if count := app.count(page, total); counted && count > 0 {
+		data = append(data, field{"total", number(count)})
 	}
 	return data, nil
 }

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -19,11 +20,14 @@ type listSpec struct {
 
 	pageNo, pageSize              string // parameters; unpaged if empty
 	minSize, maxSize, defaultSize int
+	maxPage, maxDepth             int  // the last page and the last row served; 0 is unlimited
 	totalOnFirstPage              bool // only page 1 has the count
 
-	list, id, modified string // fields of the reply
-	epoch              bool   // modified is in milliseconds, not text
-	constants          object // in every row
+	item               string           // Taobao's name for one row of the list
+	list, id, modified string           // fields of the reply
+	epoch              bool             // modified is in milliseconds, not text
+	constants          object           // in every row
+	derived            func(row) object // the further fields of a row; may be nil
 }
 
 // unbounded is a page size or page number that is never reached.
@@ -36,12 +40,17 @@ func (l *listSpec) precision() time.Duration {
 	return time.Second
 }
 
-// timeRange is a window in epoch milliseconds, both ends included.
-type timeRange struct{ first, last int64 }
+// keyRange selects rows by a key, both ends included. Times are epoch milliseconds.
+type keyRange struct {
+	by          sortKey
+	first, last int64
+}
+
+var everything = keyRange{byModified, math.MinInt64, math.MaxInt64}
 
 // listQuery is the window and the page that a call asks for.
 type listQuery struct {
-	timeRange
+	keyRange
 	page, size int
 }
 
@@ -52,30 +61,53 @@ func (l *listSpec) parseQuery(req *request) (listQuery, error) {
 	if err != nil || l.pageNo == "" {
 		return query, err
 	}
-	query.page, err = intParam(req, l.pageNo, 1, unbounded, 1)
+	query.page, err = intParam(req, l.pageNo, 1, cmp.Or(l.maxPage, unbounded), 1)
 	if err != nil {
 		return query, err
 	}
 	query.size, err = intParam(req, l.pageSize, max(l.minSize, 1), l.maxSize, l.defaultSize)
+	query.size = min(query.size, cmp.Or(req.app.PageCap, unbounded))
+	if err == nil && l.maxDepth > 0 && int64(query.page)*int64(query.size) > int64(l.maxDepth) {
+		err = fmt.Errorf("%s times %s must be at most %d", l.pageNo, l.pageSize, l.maxDepth)
+	}
 	return query, err
 }
 
-func (l *listSpec) window(req *request) (timeRange, error) {
+// timesOut reports whether a call's window is wider than the app can serve. To
+// leave the window out is to ask for the widest.
+func (l *listSpec) timesOut(req *request) bool {
+	if l.start == "" || req.app.TimeoutWindow == 0 {
+		return false
+	}
+	start := parseRouterTime(req.call.Params[l.start])
+	end := parseRouterTime(req.call.Params[l.end])
+	return start.IsZero() || end.Sub(start) > req.app.TimeoutWindow
+}
+
+// count returns what the app says is the count of a list.
+func (a *app) count(page []row, total int) int {
+	if a.CountPage {
+		total = len(page)
+	}
+	return total + a.ExtraCount
+}
+
+func (l *listSpec) window(req *request) (keyRange, error) {
 	params := req.call.Params
 	if l.start == "" || params[l.start] == "" && params[l.end] == "" {
-		return timeRange{math.MinInt64, math.MaxInt64}, nil
+		return everything, nil
 	}
 	start := parseRouterTime(params[l.start])
 	end := parseRouterTime(params[l.end])
 	switch {
 	case start.IsZero() || end.IsZero():
-		return timeRange{}, fmt.Errorf("%s and %s must both be given as yyyy-MM-dd HH:mm:ss", l.start, l.end)
+		return keyRange{}, fmt.Errorf("%s and %s must both be given as yyyy-MM-dd HH:mm:ss", l.start, l.end)
 	case end.Before(start):
-		return timeRange{}, fmt.Errorf("%s is before %s", l.end, l.start)
+		return keyRange{}, fmt.Errorf("%s is before %s", l.end, l.start)
 	case l.isOrders && end.Sub(start) > 24*time.Hour:
-		return timeRange{}, errors.New("the window is longer than a day")
+		return keyRange{}, errors.New("the window is longer than a day")
 	}
-	window := timeRange{start.UnixMilli(), end.UnixMilli()}
+	window := keyRange{byModified, start.UnixMilli(), end.UnixMilli()}
 	if req.app.ExclusiveStart {
 		window.first++
 	}
@@ -103,34 +135,83 @@ func oldestOrderTime(req *request) int64 {
 }
 
 // matchingRows returns the rows of the caller's table that are in a time range.
-func matchingRows(req *request, s timeRange) []row {
+func matchingRows(req *request, s keyRange) []row {
 	return req.app.tables[tableID{req.call.Session, req.call.Method}].within(s, req.clock)
 }
 
-// selectPage returns a page, counted from the newest row, and whether more follow.
-func (q listQuery) selectPage(rows []row) (page []row, more bool) {
-	skipped := min(int64(q.page-1)*int64(q.size), int64(len(rows)))
-	end := len(rows) - int(skipped)
-	start := max(0, end-q.size)
-	return rows[start:end], start > 0
+// findRow returns the row with an id from the caller's table of a list method.
+func findRow(req *request, method, id string) (row, bool) {
+	n, err := strconv.ParseInt(id, 10, 64)
+	if err != nil {
+		return row{}, false
+	}
+	found := req.app.tables[tableID{req.call.Session, method}].within(keyRange{byID, n, n}, req.clock)
+	if len(found) == 0 {
+		return row{}, false
+	}
+	return found[0], true
+}
+
+// bounds returns where a page lies among n rows. Pages count from the newest row.
+func (q listQuery) bounds(n int) (start, end int) {
+	skipped := min(int64(q.page-1)*int64(q.size), int64(n))
+	end = n - int(skipped)
+	return max(0, end-q.size), end
+}
+
+// numberedPage returns a page, and whether more follow.
+func (q listQuery) numberedPage(app *app, rows []row) (page []row, more bool) {
+	start, end := q.bounds(len(rows))
+	if !app.ShuffleTies || start == end {
+		return rows[start:end], start > 0
+	}
+
+	// Ties at either end of the page reach into its neighbours.
+	tied := func(i, j int) bool { return q.by.position(rows[i]).key == q.by.position(rows[j]).key }
+	from := start
+	for from > 0 && tied(from-1, start) {
+		from--
+	}
+	var shuffled []row
+	for i := from; i < end; {
+		next := i + 1
+		for next < len(rows) && tied(i, next) {
+			next++
+		}
+		shuffled = append(shuffled, rows[i:next]...)
+		ties := shuffled[i-from:]
+		app.random.Shuffle(len(ties), func(a, b int) { ties[a], ties[b] = ties[b], ties[a] })
+		i = next
+	}
+	return shuffled[start-from : end-from], start > 0
 }
 
 // render writes rows newest first.
-func (l *listSpec) render(rows []row) []value {
+func render(rows []row, fields func(row) object) []value {
 	values := make([]value, 0, len(rows))
 	for _, r := range slices.Backward(rows) {
-		fields := make(object, 0, 4+len(l.constants))
-		if l.id != "" && r.id != 0 {
-			fields = append(fields, field{l.id, number(r.id)})
-		}
-		fields = append(fields, l.constants...)
-		switch {
-		case l.epoch:
-			fields = append(fields, field{l.modified, number(r.modified)})
-		case l.modified != "":
-			fields = append(fields, field{l.modified, formatRouterTime(time.UnixMilli(r.modified))})
-		}
-		values = append(values, append(fields, field{"version", number(r.version)}, field{"note", text(r.note)}))
+		values = append(values, fields(r))
 	}
 	return values
+}
+
+// fields returns all the fields of a row.
+func (l *listSpec) fields(r row) object {
+	var derived object
+	if l.derived != nil {
+		derived = l.derived(r)
+	}
+	fields := make(object, 0, 4+len(l.constants)+len(derived))
+	if r.id != 0 {
+		fields = append(fields, field{l.id, number(r.id)})
+	}
+	fields = append(fields, l.constants...)
+	switch {
+	case l.epoch:
+		fields = append(fields, field{l.modified, number(r.modified)})
+	case l.modified != "":
+		fields = append(fields, field{l.modified, formatRouterTime(time.UnixMilli(r.modified))})
+	}
+	fields = append(fields, field{"version", number(r.version)}, field{"note", text(r.note)})
+	return append(fields, derived...)
 }

@@ -59,19 +59,26 @@ func (env *testEnv) checkFields(got response, want overrides) {
 func TestListShapes(t *testing.T) {
 	const epoch, text, rest = `946684740000`, `"2000-01-01 07:59:00"`, `,"version":1,"note":"会员"}],"total":1`
 	for method, want := range map[string]string{
-		trades:                            `"list":[{"sid":1,"updTime":` + epoch,
-		"erp.trade.outstock.simple.query": `"list":[{"sid":1,"updTime":` + epoch,
-		"item.list.query":                 `"items":[{"sysItemId":1,"modified":` + text,
-		"stock.api.status.query":          `"stockStatusVoList":[{"sysItemId":1,"sysSkuId":0,"wareHouseId":1,"stockModifiedTime":` + text,
-		"erp.aftersale.list.query":        `"list":[{"id":1,"modified":` + epoch,
-		"erp.shop.list.query":             `"list":[{"userId":1`,
-		"supplier.list.query":             `"list":[{"id":1,"modified":` + text,
-		"erp.warehouse.list.query":        `"list":[{"id":1`,
+		"purchase.order.query":     `"list":[{"id":1,"modified":` + epoch,
+		"other.out.order.query":    `"list":[{"id":1,"gmModified":` + epoch,
+		"item.list.query":          `"items":[{"sysItemId":1,"modified":` + text,
+		"stock.api.status.query":   `"stockStatusVoList":[{"sysItemId":1,"sysSkuId":0,"wareHouseId":1,"stockModifiedTime":` + text,
+		"erp.aftersale.list.query": `"list":[{"id":1,"modified":` + epoch,
+		"erp.shop.list.query":      `"list":[{"userId":1`,
+		"supplier.list.query":      `"list":[{"id":1,"modified":` + text,
+		"erp.warehouse.list.query": `"list":[{"id":1`,
 	} {
 		run(t, method, func(_ *testing.T, env *testEnv) {
 			env.checkFields(env.expect(routerCall("kuaimai", method, nil), ""), overrides{"@keys": `["success","trace_id"]`})
 			env.addRows("kuaimai", method, 1)
 			env.expect(routerCall("kuaimai", method, nil), "", want+rest)
+		})
+	}
+	for _, method := range []string{trades, "erp.trade.outstock.simple.query"} {
+		run(t, method, func(_ *testing.T, env *testEnv) {
+			env.checkFields(env.expect(routerCall("kuaimai", method, nil), ""), overrides{"@keys": `["success","trace_id"]`})
+			env.addRows("kuaimai", method, 1)
+			env.expect(routerCall("kuaimai", method, nil), "", `"list":[{"sid":1,"updTime":`+epoch+`,"version":1,"note":"会员",`, `}],"total":1`)
 		})
 	}
 	run(t, increment, func(_ *testing.T, env *testEnv) {
@@ -148,7 +155,10 @@ func TestRowsThroughControl(t *testing.T) {
 		const path = "/_sandbox/rows/kuaimai/123456/main/"
 		env.addRows("kuaimai", trades, 1)
 		env.send(newRequest(http.MethodPost, path+trades, "", `{"rows":[{"id":1,"version":2},{"id":7091800003790954036},{"id":1,"version":3}]}`))
-		want := []sandbox.Row{{ID: 1, Modified: time.Now(), Version: 3}, {ID: 7091800003790954036, Modified: time.Now()}}
+		want := []sandbox.Row{
+			{ID: 1, Modified: time.Now(), Version: 3, Paid: time.Now().Add(-time.Minute)},
+			{ID: 7091800003790954036, Modified: time.Now(), Paid: time.Now()},
+		}
 		if diff := cmp.Diff(want, env.Rows(table("kuaimai", trades))); diff != "" {
 			t.Error(diff)
 		}

@@ -2,6 +2,7 @@ package sandbox
 
 import (
 	"cmp"
+	"math/rand/v2"
 	"time"
 )
 
@@ -13,6 +14,9 @@ func (s *Sandbox) identify(req *request) {
 		return
 	}
 	req.latency = req.app.Latency
+	if req.app.Jitter > 0 {
+		req.latency += rand.N(req.app.Jitter)
+	}
 	if req.accessToken != "" {
 		req.session = req.app.byAccessToken[req.accessToken]
 	} else {

@@ -11,9 +11,6 @@ const (
 	sampleOtherID = 1001
 )
 
-// sampleStages are the notes of an order as it changes.
-var sampleStages = []string{"等待付款", "已付款", "已发货 📦", "已签收"}
-
 // Sample is example data in the lists of the sessions that Seed adds.
 type Sample struct {
 	sandbox *Sandbox
@@ -39,7 +36,10 @@ func (s *Sandbox) SeedRows() *Sample {
 			rows := make([]Row, count)
 			for i := range rows {
 				age := sampleSpan / time.Duration(count) * time.Duration(count-i)
-				rows[i] = Row{ID: firstID + int64(i), Modified: now.Add(-age), Version: 1, Note: sampleStages[0]}
+				rows[i] = Row{ID: firstID + int64(i), Modified: now.Add(-age), Version: 1}
+				if l.isOrders {
+					rows[i].Note = stageOf(rows[i].ID, 1).note
+				}
 			}
 			s.PutRows(table, rows...)
 		}
@@ -52,11 +52,8 @@ func (s *Sandbox) SeedRows() *Sample {
 func (s *Sample) Change() {
 	const changing = sampleOrders / 10
 	version := 2 + s.changes/changing
-	changed := Row{
-		ID:      sampleOrderID + sampleOrders - 1 - int64(s.changes%changing),
-		Version: version,
-		Note:    sampleStages[(version-1)%len(sampleStages)],
-	}
+	id := sampleOrderID + sampleOrders - 1 - int64(s.changes%changing)
+	changed := Row{ID: id, Version: version, Note: stageOf(id, version).note}
 	for _, t := range s.orders {
 		s.sandbox.PutRows(t, changed)
 	}

@@ -26,6 +26,12 @@ type (
 		ExclusiveEnd    bool           `json:"exclusive_end"`
 		MaxResults      int            `json:"max_results"`
 		MaxPageRows     int            `json:"max_page_rows"`
+		ShuffleTies     bool           `json:"shuffle_ties"`
+		CountPage       bool           `json:"count_page"`
+		ExtraCount      int            `json:"extra_count"`
+		PageCap         int            `json:"page_cap"`
+		TimeoutWindow   duration       `json:"timeout_window"`
+		Jitter          duration       `json:"jitter"`
 	}
 	rowsBody struct {
 		Rows []rowBody `json:"rows"`
@@ -36,6 +42,7 @@ type (
 		Version   int       `json:"version"`
 		Note      string    `json:"note"`
 		VisibleAt time.Time `json:"visible_at,omitzero"`
+		Paid      time.Time `json:"paid,omitzero"`
 	}
 	faultBody struct {
 		Platform string            `json:"platform"`
@@ -96,6 +103,12 @@ func (b appBody) app() App {
 		ExclusiveEnd:    b.ExclusiveEnd,
 		MaxResults:      b.MaxResults,
 		MaxPageRows:     b.MaxPageRows,
+		ShuffleTies:     b.ShuffleTies,
+		CountPage:       b.CountPage,
+		ExtraCount:      b.ExtraCount,
+		PageCap:         b.PageCap,
+		TimeoutWindow:   b.TimeoutWindow.Duration,
+		Jitter:          b.Jitter.Duration,
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"sort"
 	"strings"
@@ -11,7 +12,8 @@ import (
 )
 
 // Row is a record that a list method serves. The id and the time of change use that
-// method's field names; the other fields are "version" and "note".
+// method's field names; it also has "version" and "note". Any other field, such as an
+// order's lines, is derived from the id.
 type Row struct {
 	// ID 0 is served without an id, as a broken row.
 	ID int64
@@ -22,6 +24,9 @@ type Row struct {
 	Note     string
 	// VisibleAt hides the row until the platform's clock reaches it.
 	VisibleAt time.Time
+	// Paid is an order's time of payment. It defaults to the Modified of the first
+	// version, and later versions keep it. The order was created up to ten minutes before.
+	Paid time.Time
 }
 
 // Table identifies the rows that one list method serves to one named session.
@@ -30,23 +35,56 @@ type Table struct{ Platform, Key, Session, Method string }
 type tableID struct{ session, method string }
 
 // position orders rows, and is what a cursor holds.
-type position struct{ modified, id int64 }
+type position struct{ key, id int64 }
 
 func (p position) compare(q position) int {
-	return cmp.Or(cmp.Compare(p.modified, q.modified), cmp.Compare(p.id, q.id))
+	return cmp.Or(cmp.Compare(p.key, q.key), cmp.Compare(p.id, q.id))
 }
 
-// row is a Row in 48 bytes. Its times are epoch milliseconds.
+// row is a Row in 56 bytes. Its times are epoch milliseconds.
 type row struct {
-	position
-	visibleAt int64
-	version   int
-	note      string
+	id, modified int64
+	paid         int64 // 0 in a change that does not give it
+	visibleAt    int64
+	version      int
+	note         string
 }
+
+// sortKey is what a list selects and orders its rows by.
+type sortKey int
+
+const (
+	byModified sortKey = iota
+	byCreated
+	byPayTime
+	byID
+)
+
+// never is the time of payment of an order that is not paid. It is before every window.
+const never = math.MinInt64
+
+func (k sortKey) position(r row) position {
+	switch k {
+	case byCreated:
+		return position{r.created(), r.id}
+	case byPayTime:
+		if !isPaid(r.id) {
+			return position{never, r.id}
+		}
+		return position{r.paid, r.id}
+	case byID:
+		return position{r.id, r.id}
+	default:
+		return position{r.modified, r.id}
+	}
+}
+
+func (k sortKey) compare(a, b row) int { return k.position(a).compare(k.position(b)) }
 
 // table is a plain sorted slice, so reading a page is fast and a change takes linear time.
 type table struct {
-	rows         []row // oldest first
+	rows         []row             // by time of change, oldest first
+	resorted     map[sortKey][]row // copies in other orders, made when first needed
 	allVisibleAt int64
 }
 
@@ -69,10 +107,14 @@ func (s *Sandbox) putRows(t Table, rows []Row) error {
 			r.Modified = now
 		}
 		packed[i] = row{
-			position:  position{r.Modified.Truncate(precision).UnixMilli(), r.ID},
+			id:        r.ID,
+			modified:  r.Modified.Truncate(precision).UnixMilli(),
 			visibleAt: r.VisibleAt.UnixMilli(),
 			version:   r.Version,
 			note:      r.Note,
+		}
+		if !r.Paid.IsZero() {
+			packed[i].paid = r.Paid.Truncate(precision).UnixMilli()
 		}
 	}
 	id := tableID{t.Session, t.Method}
@@ -105,6 +147,9 @@ func (s *Sandbox) rows(t Table) ([]Row, error) {
 			Note:      r.note,
 			VisibleAt: time.UnixMilli(r.visibleAt).UTC(),
 		}
+		if platforms[t.Platform].lists[t.Method].isOrders {
+			rows[i].Paid = time.UnixMilli(r.paid).UTC()
+		}
 	}
 	slices.SortFunc(rows, func(a, b Row) int { return cmp.Compare(a.ID, b.ID) })
 	return rows, nil
@@ -133,12 +178,18 @@ func (t table) upsert(changes []row) table {
 	slices.Reverse(changes)
 	changes = slices.CompactFunc(changes, func(a, b row) bool { return a.id == b.id })
 	kept := slices.DeleteFunc(t.rows, func(r row) bool {
-		_, replaced := slices.BinarySearchFunc(changes, r.id, func(c row, id int64) int { return cmp.Compare(id, c.id) })
+		i, replaced := slices.BinarySearchFunc(changes, r.id, func(c row, id int64) int { return cmp.Compare(id, c.id) })
+		if replaced {
+			changes[i].paid = cmp.Or(changes[i].paid, r.paid)
+		}
 		return replaced
 	})
-	slices.SortFunc(changes, func(a, b row) int { return a.compare(b.position) })
+	for i, r := range changes {
+		changes[i].paid = cmp.Or(r.paid, r.modified)
+	}
+	slices.SortFunc(changes, byModified.compare)
 
-	changed := table{rows: merge(kept, changes)}
+	changed := table{rows: merge(kept, changes), resorted: map[sortKey][]row{}}
 	for _, r := range changed.rows {
 		changed.allVisibleAt = max(changed.allVisibleAt, r.visibleAt)
 	}
@@ -154,7 +205,7 @@ func merge(a, b []row) []row {
 	j := len(b) - 1
 	a = append(a, b...)
 	for j >= 0 {
-		if i >= 0 && a[i].compare(b[j].position) > 0 {
+		if i >= 0 && byModified.compare(a[i], b[j]) > 0 {
 			a[i+j+1] = a[i]
 			i--
 		} else {
@@ -165,11 +216,24 @@ func merge(a, b []row) []row {
 	return a
 }
 
-// within returns the rows of a time range that are visible at clock, oldest first.
-func (t table) within(s timeRange, clock time.Time) []row {
-	start := sort.Search(len(t.rows), func(i int) bool { return t.rows[i].modified >= s.first })
-	rows := t.rows[start:]
-	end := sort.Search(len(rows), func(i int) bool { return rows[i].modified > s.last })
+func (t table) sortedBy(key sortKey) []row {
+	if key == byModified || len(t.rows) == 0 {
+		return t.rows
+	}
+	if t.resorted[key] == nil {
+		t.resorted[key] = slices.Clone(t.rows)
+		slices.SortFunc(t.resorted[key], key.compare)
+	}
+	return t.resorted[key]
+}
+
+// within returns the rows whose key is in a range and that are visible at clock,
+// lowest key first.
+func (t table) within(s keyRange, clock time.Time) []row {
+	rows := t.sortedBy(s.by)
+	start := sort.Search(len(rows), func(i int) bool { return s.by.position(rows[i]).key >= s.first })
+	rows = rows[start:]
+	end := sort.Search(len(rows), func(i int) bool { return s.by.position(rows[i]).key > s.last })
 	rows = rows[:end]
 	if now := clock.UnixMilli(); now < t.allVisibleAt {
 		return slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return now < r.visibleAt })

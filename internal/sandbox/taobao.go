@@ -20,6 +20,8 @@ var taobao = platform{
 		"taobao.time.get": taobaoTime,
 		taobaoCreate:      taobaoCreateSession,
 		taobaoRefresh:     taobaoRefreshSession,
+
+		"taobao.trade.fullinfo.get": taobaoTradeDetail,
 	},
 	lists:   taobaoLists,
 	parse:   parseTaobao,
