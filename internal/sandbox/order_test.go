@@ -34,7 +34,7 @@ func TestOrdersAddUp(t *testing.T) {
 }
 
 func TestTimeTypes(t *testing.T) {
-	run(t, "all", func(t *testing.T, env *testEnv) {
+	run(t, "all", func(_ *testing.T, env *testEnv) {
 		env.addRows("kuaimai", trades, 30)
 		const fixed = "list.#(sid==25).[created,payTime,payment,orders]"
 		before := env.send(ordersOfLastHour("kuaimai", overrides{"timeType": "pay_time"})).get(fixed)
