@@ -105,7 +105,13 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 
 func (c *Client) classify(call Call, rep *reply) Result {
 	env := c.protocolFor(call).parse(call, rep, parseDocument(rep.body))
-	res := c.rules.classify(&exchange{method: call.Method, isRead: c.IsRead(call.Method), reply: rep, envelope: env})
+	res := c.rules.classify(&exchange{
+		method:       call.Method,
+		isRead:       c.IsRead(call.Method),
+		issuesTokens: c.isTokenMethod(call.Method),
+		reply:        rep,
+		envelope:     env,
+	})
 	// A proxy's error page carries the proxy's clock, not the platform's.
 	if env.kind != noEnvelope {
 		c.clock.observe(rep, res, specs[c.platform].maxClockDrift)

@@ -27,6 +27,7 @@ var opfRules = []rule{
 	{Rule: Rule{Codes: []string{"10", "40", "170"}, Outcome: Unknown, Advice: opfUnmarked}, kinds: serviceError, badSignature: true},
 	{Rule: Rule{Codes: []string{"20", "60", "200", "210", "220", "500", "510"}, Outcome: Unknown, Advice: opfUnmarked}, kinds: serviceError},
 	{Rule: Rule{Codes: []string{"*"}, Outcome: Rejected, Advice: "if this code means something else, say so in the app's `codes`"}, kinds: serviceError},
+	saysFailure,
 	missingEndpoint,
 }
 

@@ -76,6 +76,9 @@ func onOutage(kinds replyKind, outcome Outcome, advice string, statuses ...strin
 	return rule{Rule: Rule{Statuses: statuses, Outcome: outcome, Advice: advice}, kinds: kinds, unavailable: true}
 }
 
+// saysFailure is for platforms whose success has no mark of its own.
+var saysFailure = rule{Rule: Rule{Field: "success", Equals: []string{"false"}, Outcome: Rejected}, kinds: success}
+
 // commonRules end every platform's table. Where a reply leaves any doubt about
 // whether the call was carried out, the outcome is Unknown.
 var commonRules = []rule{
@@ -145,9 +148,10 @@ func codeRules(codes map[string]Outcome) []Rule {
 
 // An exchange is a call and its reply, as rules see them.
 type exchange struct {
-	method string
-	isRead bool
-	reply  *reply
+	method       string
+	isRead       bool
+	issuesTokens bool
+	reply        *reply
 	envelope
 }
 
@@ -159,18 +163,26 @@ func (t ruleTable) classify(ex *exchange) Result {
 			break
 		}
 	}
+	builtin := chosen.apply(ex)
+	if ex.issuesTokens && builtin.Outcome == OK {
+		return builtin // no rule may cost us the new tokens
+	}
 	for _, own := range t.own {
 		if !own.matches(ex) {
 			continue
 		}
+		if builtin.SubCode == PartlyDone && own.Outcome != OK && own.DoneField == "" {
+			builtin.Message = joinMessages(builtin.Message, own.Advice)
+			return builtin
+		}
 		// A rule that only repeats the built-in outcome keeps its details.
 		if own.Outcome != chosen.Outcome || own.Scope != ScopeApp || own.Advice != "" || own.Field != "" {
 			own.Scope = cmp.Or(own.Scope, chosen.Scope)
-			chosen = &own
+			return own.apply(ex)
 		}
 		break
 	}
-	return chosen.apply(ex)
+	return builtin
 }
 
 // trustsStatus reports whether a built-in rule may judge a reply with this HTTP
@@ -196,7 +208,8 @@ func (r *rule) matches(ex *exchange) bool {
 		matchAny(r.Methods, ex.method, pattern.MatchMethod) &&
 		strings.Contains(ex.message, r.Message) &&
 		(r.minSkew == 0 || ex.reply.skew() > r.minSkew) &&
-		(r.Field == "" || len(r.findFields(ex.envelope).matching) > 0)
+		// A rule on a field quotes the reply, which must not happen to tokens.
+		(r.Field == "" || !ex.issuesTokens && len(r.findFields(ex.envelope).matching) > 0)
 }
 
 // matchAny reports whether patterns is empty or one of them matches text.

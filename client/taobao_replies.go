@@ -30,6 +30,7 @@ var taobaoRules = []rule{
 
 	// Many methods have a verdict of their own inside a success. In the reply to a
 	// read, a flag one object down is usually data, unless that object is the result.
+	{Rule: Rule{Field: "flag", Equals: []string{"failure"}, Outcome: Rejected}, kinds: success},
 	taobaoVerdict("is_success", false),
 	taobaoVerdict("success", false),
 	taobaoVerdict("result.is_success", false),
@@ -66,7 +67,8 @@ func (t *taobao) parse(_ Call, _ *reply, doc document) envelope {
 	// A simplified reply has no wrapper, so something else must show that Taobao wrote it.
 	isEvidence := func(path string) bool { return len(env.lookup(path)) > 0 }
 	evidence := []string{"request_id", "token_result", "is_success", "success", "*.is_success", "*.success"}
-	if t.Simplify && !doc.isXML && slices.ContainsFunc(evidence, isEvidence) {
+	isError := doc.Get("error").Type == gjson.String || doc.Get("sub_code").Exists() // proxies have request ids too
+	if t.Simplify && !doc.isXML && !isError && slices.ContainsFunc(evidence, isEvidence) {
 		env.kind = success
 		env.traceID = textAt(doc.Result, "request_id")
 	}

@@ -93,7 +93,7 @@ func newNonce() string {
 var yihuitongRules = []rule{
 	{Rule: Rule{Statuses: []string{"401", "403"}, Outcome: Clock}, kinds: platformError, minSkew: yihuitongTolerance},
 	unauthorized,
-	{Rule: Rule{Field: "success", Equals: []string{"false"}, Outcome: Rejected}, kinds: success},
+	saysFailure,
 }
 
 // parse uses the HTTP status, and the code if the app says where the code is. The

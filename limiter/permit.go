@@ -141,6 +141,9 @@ func (p *Permit) QuotaSpent(ctx context.Context, scope Scope) error {
 		p.markSent(now)
 		quota := &p.limiter.quota
 		quota.advance(p.limiter.cfg.Now())
+		if p.resets == p.limiter.quota.resets {
+			p.limiter.quota.startClockDay()
+		}
 		switch {
 		case quota.resets != p.resets:
 			// The refusal is about a day that has ended.

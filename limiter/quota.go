@@ -29,6 +29,7 @@ type quota struct {
 	clock     time.Time // the last reading of the platform's clock
 	readAt    time.Time // when clock was read; monotonic
 	keepUntil time.Time // the day's end by the clock at the start of the count; monotonic
+	restored  bool      // keepUntil comes from the clock of an earlier process
 }
 
 func dayOf(clock time.Time) int64 { return clock.Add(dayShift).Unix() / int64(day/time.Second) }
@@ -52,7 +53,27 @@ func (q *quota) advance(clock time.Time) time.Duration {
 		*q = next
 		q.keepUntil = now.Add(q.leftByClock())
 	}
-	return max(q.leftByClock(), q.keepUntil.Sub(now))
+	left := max(q.leftByClock(), q.keepUntil.Sub(now))
+	// A hold by the platform also stops refreshes, so it does not wait for a clock
+	// that was hours off. If it ends too early, the platform refuses again.
+	if (q.spent || len(q.sessions) > 0) && left-q.leftByClock() >= largeJump {
+		if q.leftByClock() > 0 {
+			return q.leftByClock()
+		}
+		q.spent = false
+		q.sessions = nil
+	}
+	return left
+}
+
+// startClockDay is called when the platform refuses a call while the count is kept
+// past midnight. It moves the count to the day that the clock shows, so that the hold
+// lasts until that day's end. After a small jump, the older clock is believed instead.
+func (q *quota) startClockDay() {
+	if today := dayOf(q.clock); today > q.day && (q.restored || q.keepUntil.Sub(q.readAt)-q.leftByClock() >= largeJump) {
+		q.day = today
+		q.stored = 0
+	}
 }
 
 // follow records a reading. After a large jump, it moves the count to the day that
@@ -67,7 +88,8 @@ func (q *quota) follow(clock, now time.Time) {
 		if q.leftByClock() >= day+largeJump {
 			q.day = dayOf(clock)
 		}
-		if q.keepUntil.IsZero() {
+		q.restored = !q.keepUntil.IsZero()
+		if !q.restored {
 			q.keepUntil = now.Add(max(q.leftByClock(), 0))
 		}
 	case clock.Sub(expected).Abs() >= largeJump:

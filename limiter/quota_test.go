@@ -47,7 +47,11 @@ func TestClockJumpNeverResetsTheCountEarly(t *testing.T) {
 						f.noError(l.Close(f.Context()))
 						l = f.open(cfg)
 					}
-					f.wantWait(l, plain, c.want)
+					want := c.want
+					if cause == "refusal" && name == "close to midnight" {
+						want = h // a hold stops refreshes, so it does not wait hours for the old clock
+					}
+					f.wantWait(l, plain, want)
 				})
 			})
 		}

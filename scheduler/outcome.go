@@ -11,9 +11,10 @@ import (
 const (
 	maxHistory = 10
 	maxMessage = 2000 // bytes; Job.Reply keeps the whole reply
-	// maxRepeats is how often in a row a job may be refused for the app's limits or
-	// key before the job itself is suspected.
-	maxRepeats = 3
+	// A job that is refused again and again is itself the likely cause.
+	maxThrottles = 3
+	maxBlocks    = 5              // each follows a resume by the operator
+	maxQuotaWait = 25 * time.Hour // the job was the first call of two new days
 )
 
 // throttledDelays outlast the limiter's own back-off, so that other jobs go first.
@@ -40,18 +41,14 @@ type attemptContext struct {
 // applyResult records an attempt of a running job, and sets the job's next state.
 func (j *Job) applyResult(res Result, attempt attemptContext) {
 	now := attempt.ended
-	message := truncate(res.Message)
-	throttledAlone := res.Outcome == client.Throttled && j.isThrottledAlone(res, now)
-	if throttledAlone {
-		message += throttledAloneNote
-	}
+	othersAccepted := len(j.History) > 0 && res.SinceAccepted > 0 && res.SinceAccepted <= now.Sub(j.History[len(j.History)-1].At)
 	j.addHistory(Attempt{
 		At:      attempt.began,
 		Took:    max(now.Sub(attempt.began), 0),
 		Outcome: res.Outcome,
 		Code:    truncate(res.Code),
 		SubCode: truncate(res.SubCode),
-		Message: message,
+		Message: truncate(res.Message),
 		TraceID: truncate(res.TraceID),
 	})
 	j.Reply = res.Body
@@ -70,15 +67,15 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		j.queue(now, attempt.retry.Delay(1))
 	case outcome == client.Retry, outcome == client.Unknown, outcome == client.Clock && repeats > 1:
 		j.backOff(attempt.retry, 0, now)
-	case outcome == client.Throttled && repeats >= maxRepeats:
+	case outcome == client.Throttled && repeats >= maxThrottles:
 		// The job lets others go first. If they succeed, the limit is this job's own.
 		delay := res.RetryAfter + throttledDelays.Delay(repeats)
-		if throttledAlone {
+		if othersAccepted {
 			j.backOff(attempt.retry, delay, now)
 		} else {
 			j.queue(now, delay)
 		}
-	case (outcome == client.Quota || outcome == client.Blocked) && repeats >= maxRepeats:
+	case outcome == client.Quota && now.Sub(j.History[len(j.History)-repeats].At) > maxQuotaWait, outcome == client.Blocked && repeats >= maxBlocks:
 		// These stop the whole app, and this job would be the first again every time.
 		j.fail(now)
 	case outcome == client.Throttled, outcome == client.Quota, outcome == client.Blocked, outcome == client.Session, outcome == client.Clock:
@@ -88,20 +85,6 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 	default:
 		j.fail(now)
 	}
-}
-
-// throttledAloneNote ends the message of an attempt for which isThrottledAlone is true.
-const throttledAloneNote = " (other calls are accepted, so the limit is on this job alone)"
-
-// isThrottledAlone reports whether another call has been accepted while the job kept
-// being throttled. Once that is known, it stays true: the app may be quiet later.
-func (j *Job) isThrottledAlone(res Result, now time.Time) bool {
-	if j.repeats() < maxRepeats-1 {
-		return false
-	}
-	last := j.History[len(j.History)-1]
-	acceptedSince := res.SinceAccepted > 0 && res.SinceAccepted <= now.Sub(last.At)
-	return last.Outcome == client.Throttled && (acceptedSince || strings.HasSuffix(last.Message, throttledAloneNote))
 }
 
 // repeats returns how many of the latest attempts had the same outcome.

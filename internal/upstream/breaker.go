@@ -21,6 +21,13 @@ const (
 	// intervals a job is tried although the probes fail.
 	lastResortRead  = 15 * time.Minute
 	lastResortWrite = 3 * time.Hour
+	// maxDelayWithPing limits the delay between writes while the ping succeeds,
+	// because bad jobs are then more likely than an outage.
+	maxDelayWithPing = 5 * time.Minute
+	// idleClose closes the breaker when probes are answered and no job is left to try.
+	idleClose = 2 * time.Minute
+	// maxSkips is how many waiting writes are skipped after a probe, to find another job.
+	maxSkips = 8
 )
 
 var (
@@ -32,7 +39,8 @@ var (
 // platform unavailable, and then stops the queue. Bad jobs can cause the same
 // failures as an outage, so a harmless probe decides:
 //
-//   - The probe succeeds, or is answered after it had failed. The breaker closes.
+//   - The probe succeeds, or is answered after it had failed. The breaker closes. If
+//     it opens again before any call is answered, such a probe counts as refused.
 //   - The probe fails like the jobs. It is an outage. Jobs use no attempts.
 //   - The probe is refused, so only the front of the platform is known to be up.
 //     Jobs go one at a time as trials, and use their attempts.
@@ -52,12 +60,17 @@ type breaker struct {
 // breakerState is the zero value after a call that was answered.
 type breakerState struct {
 	failures int
-	session  string    // of the last failed call
-	status   int       // the HTTP status of the last failed call
-	openedAt time.Time // zero while the breaker is closed
+	session  string          // of the last failed call
+	status   int             // the HTTP status of the last failed call
+	methods  map[string]bool // those that have failed
+	openedAt time.Time       // zero while the breaker is closed
+	busyAt   time.Time       // when a job last failed or had to wait
+	reopened bool            // a probe has closed the breaker, and no call was answered since
 
 	probeFailed   bool // a probe has failed since the breaker opened
 	probeAnswered bool // the last probe was refused, not failed
+	probeOK       bool // the last probe succeeded
+	skips         int
 	writeTrials   int
 	lastWriteAt   time.Time
 	lastTrialAt   time.Time
@@ -75,11 +88,11 @@ func (s breakerState) isOpen() bool { return !s.openedAt.IsZero() }
 func (s breakerState) isOutage() bool { return s.isOpen() && !s.probeAnswered }
 
 // record updates the breaker with the result of a call other than a probe.
-func (b *breaker) record(a attempt, res client.Result) {
+func (b *breaker) record(a attempt, method string, res client.Result) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if !res.Unavailable {
-		if res.Sent {
+		if res.Sent && !isLimited(res) {
 			b.close()
 		}
 		return
@@ -87,6 +100,11 @@ func (b *breaker) record(a attempt, res client.Result) {
 	b.failures++
 	b.session = a.session
 	b.status = res.Status
+	b.busyAt = time.Now()
+	if b.methods == nil {
+		b.methods = map[string]bool{}
+	}
+	b.methods[method] = true
 	switch {
 	case !b.isOpen() && b.failures >= failureThreshold:
 		b.log.Warn("calls keep failing; jobs wait until the platform answers", "error", res.Err())
@@ -95,7 +113,7 @@ func (b *breaker) record(a attempt, res client.Result) {
 		b.lastTrialAt = b.openedAt
 		b.limiter.Ration(0)
 		b.changed.Notify()
-	case b.probeAnswered && a.isJob:
+	case b.probeAnswered && a.job != 0:
 		b.limiter.Ration(1) // the next job may be a good one
 	}
 }
@@ -109,10 +127,18 @@ func (b *breaker) recordProbe(res client.Result) {
 	isOtherPage := res.Code == "" && res.Status >= 200 && res.Status < 500 && res.Status != b.status
 	failed := res.Unavailable && !isOtherPage
 	switch {
-	case !b.isOpen():
-	case res.Outcome == client.OK, b.probeFailed && !failed:
+	case !b.isOpen(), isLimited(res): // a rate limit in front of the platform shows nothing
+	case !failed && time.Since(b.busyAt) > idleClose && b.probeAnswered:
 		b.close()
+	case !failed && !b.reopened && (res.Outcome == client.OK || b.probeFailed):
+		b.close()
+		b.reopened = true
 	default:
+		if !failed && !b.probeAnswered && b.probeFailed {
+			b.writeTrials = 0 // something has changed
+		}
+		b.probeOK = res.Outcome == client.OK
+		b.skips = 0
 		b.probeFailed = b.probeFailed || failed
 		b.probeAnswered = !failed
 		if b.probeAnswered || time.Since(b.lastTrialAt) >= lastResortRead {
@@ -123,7 +149,7 @@ func (b *breaker) recordProbe(res client.Result) {
 }
 
 // allowWrite reports whether a job that is not idempotent may be sent now.
-func (b *breaker) allowWrite() bool {
+func (b *breaker) allowWrite(method string) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	var delay time.Duration
@@ -132,10 +158,20 @@ func (b *breaker) allowWrite() bool {
 		return true
 	case !b.probeAnswered:
 		delay = lastResortWrite
+	case !b.methods[method]:
+		return true
 	case b.writeTrials > 0:
 		delay = writeTrialDelays.Delay(2*b.writeTrials - 1) // four times as long after each trial
+		if b.probeOK {
+			delay = min(delay, maxDelayWithPing)
+		}
 	}
+	b.busyAt = time.Now()
 	if time.Since(b.lastWriteAt) < delay {
+		if b.probeAnswered && b.skips < maxSkips {
+			b.skips++
+			b.limiter.Ration(1)
+		}
 		return false
 	}
 	b.writeTrials++
@@ -144,7 +180,10 @@ func (b *breaker) allowWrite() bool {
 }
 
 // requestProbe asks for one probe, even though the breaker is closed.
-func (b *breaker) requestProbe() {
+func (b *breaker) requestProbe(session string) {
+	b.mu.Lock()
+	b.session = session
+	b.mu.Unlock()
 	b.probeWanted.Store(true)
 	b.changed.Notify()
 }

@@ -28,6 +28,7 @@ func TestBadJobsDoNotStopGoodOnes(t *testing.T) {
 						want = apitypes.JobCounts{Succeeded: 50, Uncertain: 8}
 					}
 					equal(t, "jobs", m.counts(), want)
+					equal(t, "still taken for an outage", m.Condition("gateway_down") != nil, false)
 				})
 			})
 		}
@@ -43,6 +44,8 @@ func TestOutageSpendsFewWrites(t *testing.T) {
 	}{
 		"everything fails":          {"bool", "POST /orders", down, boolOK, 7},
 		"only the front is up":      {"bool", "POST /orders", when("/orders", down, answer(404, `{}`)), boolOK, 17},
+		"only the ping is up":       {"kuaimai", "x.update", when("x.update", down, kuaimaiOK), kuaimaiOK, 45},
+		"probes are throttled":      {"bool", "POST /orders", when("/orders", down, during(time.Minute, down, answer(429, ""))), boolOK, 7},
 		"in the platform's format":  {"kuaimai", "x.update", answer(200, `{"success":false,"code":1}`), kuaimaiOK, 7},
 		"behind a captive web page": {"opf", "x.update", answer(200, "<html>Sign in</html>"), answer(200, `{}`), 7},
 	} {

@@ -36,18 +36,18 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		return scheduler.Result{Result: client.Result{Outcome: client.Rejected, Message: err.Error()}}, nil
 	}
 	call.Idempotent = job.IsIdempotent(c.IsIdempotent)
-	if !call.Idempotent && !c.breaker.allowWrite() {
+	if !call.Idempotent && !c.breaker.allowWrite(c.CanonicalMethod(call.Method)) {
 		permit.Cancel()
 		return scheduler.Result{}, &limiter.Hold{Reason: limiter.Rationed}
 	}
-	a := attempt{session: job.Session, call: call, isJob: true}
+	a := attempt{session: job.Session, call: call, job: job.ID}
 	for _, earlier := range job.History {
 		a = a.next(earlier.Outcome)
 	}
 	res, err := c.send(ctx, permit, a)
 	if res.Outcome == client.Throttled && isLongThrottled(job) {
 		// On a quiet app, only a probe can show whether other calls are throttled too.
-		c.breaker.requestProbe()
+		c.breaker.requestProbe(job.Session)
 	}
 	result := scheduler.Result{Result: res, Outage: res.Unavailable && c.breaker.state().isOutage()}
 	if at := c.lastAccepted.Load(); at != nil {

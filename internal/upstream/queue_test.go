@@ -162,3 +162,25 @@ func TestThrottledJobEndsOnAQuietApp(t *testing.T) {
 		equal(t, "state", m.Job(id).State, "failed")
 	})
 }
+
+func TestSessionThatIsRefusedWholeFailsAtMostOneJob(t *testing.T) {
+	reply := when("x.update", answer(200, `{"success":false,"code":"invalid_session"}`), kuaimaiOK)
+	withMock(t, app("kuaimai", `rate = "unlimited"`), reply, func(t *testing.T, m *mock) {
+		m.SubmitMany(30, job("x.update"))
+		m.Advance(30 * time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Queued: 29, Failed: 1})
+		equal(t, "session", m.Session("a", "main").State, "expired")
+	})
+}
+
+func TestResumingTooEarlyFailsNoJob(t *testing.T) {
+	withMock(t, app("opf"), answer(200, `{"code":"210","errorCode":"-@@"}`), func(t *testing.T, m *mock) {
+		id := m.Submit(job("x.update"))
+		for range 6 {
+			m.Advance(time.Minute)
+			daemontest.Must[apitypes.App](m.Env, "POST /v1/apps/a/resume", "")
+		}
+		m.Advance(time.Minute)
+		equal(t, "state", m.Job(id).State, "queued")
+	})
+}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -28,8 +29,13 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a attempt, grant toke
 	blame := blameToken
 	if u.keeper.IsCurrent(ctx, a.session, grant) {
 		blame = u.refusals.judge(a.session, u.CanonicalMethod(a.call.Method), a.tokenRefused)
-		if a.previous == client.Session && u.wasRefreshed(ctx, a.session) {
+		// Without a success, only the one call that caused the refresh is blamed. The
+		// platform may refuse the whole session, and the other jobs must then wait.
+		if a.previous == client.Session && u.refusals.takeFirst(a.session, a.job) && u.wasRefreshed(ctx, a.session) {
 			blame = blameCall
+		}
+		if blame == blameToken {
+			u.refusals.setFirst(a.session, a.job)
 		}
 	}
 	switch blame {
@@ -64,7 +70,8 @@ const (
 
 // refusals remembers the methods that were refused with two different tokens.
 type refusals struct {
-	mu        sync.Mutex // guards bySession
+	mu        sync.Mutex              // guards the fields below
+	first     map[string]scheduler.ID // by session, the job whose refusal marked it; 0 for a direct call
 	bySession map[string]*sessionRefusals
 }
 
@@ -72,6 +79,26 @@ type sessionRefusals struct {
 	methods    map[string]bool // those that have not succeeded since
 	doubtSince time.Time       // the first refusal since the last success, or zero
 	successAt  time.Time
+}
+
+func (r *refusals) setFirst(session string, job scheduler.ID) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.first == nil {
+		r.first = map[string]scheduler.ID{}
+	}
+	r.first[session] = job
+}
+
+// takeFirst reports, once, whether this job's refusal marked the session.
+func (r *refusals) takeFirst(session string, job scheduler.ID) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	first, ok := r.first[session]
+	if ok && first == job {
+		delete(r.first, session)
+	}
+	return ok && first == job
 }
 
 // judge records a refusal. repeated says that this very call was refused before.

@@ -44,6 +44,9 @@ func TestWriteIsSentOnceAndEndsAsThePlatformSaid(t *testing.T) {
 		"GBK":                  {app("kuaimai"), `{"success":false,"code":"9","msg":"` + gbkName + `"}`, "failed", "店名含誠"},
 		"half a character":     {app("kuaimai"), "{\"success\":true,\"memo\":\"a\xe4\xb8\"}", "succeeded", "a\uFFFD"},
 		"own rule":             {app("kuaimai", ownRule), `{"success":true,"data":{"state":"refused"}}`, "failed", "ask Li"},
+		"own rule on a batch":  {app("kuaimai", `replies = [{field = "failedIds", outcome = "retry"}]`), `{"success":true,"successIds":[6],"failedIds":[7]}`, "failed", `"partly_done":true`},
+		"OPF says failure":     {app("opf"), `{"success":false}`, "failed", ""},
+		"a proxy's request id": {app("taobao", simplify), `{"error":"blocked","request_id":"r"}`, "uncertain", ""},
 		"own rule passes":      {app("kuaimai", ownRule), `{"success":true,"data":{"state":1}}`, "succeeded", ""},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -129,5 +132,14 @@ func TestDropInGatewayPassesOnOPFsVersion(t *testing.T) {
 		}
 		equal(t, "reply", m.DoWith(nil, "POST /gateway/a?"+query.Encode(), "{}").Body, "{}")
 		equal(t, "calls with v=2.0", m.sent("v=2.0"), 1)
+	})
+}
+
+func TestOwnRuleNeitherLosesNorQuotesNewTokens(t *testing.T) {
+	toml := app("kuaimai", `replies = [{field = "code", not_equals = 0, outcome = "rejected"}]`)
+	withMock(t, toml, answer(200, `{"success":true,"code":"200","session":{"accessToken":"NEW-TOKEN"}}`), func(t *testing.T, m *mock) {
+		reply := m.Do("POST /v1/apps/a/sessions/main/refresh", "")
+		equal(t, "status", reply.Status, http.StatusOK)
+		equal(t, "token quoted", strings.Contains(reply.Body+m.Log(), "NEW-TOKEN"), false)
 	})
 }

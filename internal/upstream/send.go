@@ -8,6 +8,7 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -23,7 +24,7 @@ const maxBan = 24 * time.Hour
 type attempt struct {
 	session string
 	call    client.Call
-	isJob   bool
+	job     scheduler.ID // 0 for a call that is not a job
 	isProbe bool
 	// previous is the outcome of the call's last attempt, or "" for the first one.
 	previous client.Outcome
@@ -89,7 +90,7 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a atte
 	}
 
 	res.RetryAfter = min(res.RetryAfter, maxBan)
-	blocked := res.Outcome == client.Blocked
+	blocked := res.Outcome == client.Blocked && !a.isProbe // the app may lack permission for the probe
 	if u.countSignature(a, res) {
 		blocked = true
 		res.Message += " (several signatures in a row were refused; check the app's secret)"
@@ -97,11 +98,11 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a atte
 			res.Outcome = client.Blocked
 		}
 	}
-	if res.Outcome == client.OK || res.Outcome == client.Rejected {
+	if res.Sent && !res.Unavailable && !isLimited(res) {
 		u.lastAccepted.Store(&began)
 	}
 	if !a.isProbe {
-		u.breaker.record(a, res)
+		u.breaker.record(a, method, res)
 	}
 	u.history.add(began)
 	u.metrics.Called(res.Outcome, took)
@@ -146,4 +147,9 @@ func (u *Upstream) releasePermit(ctx context.Context, permit *limiter.Permit, me
 	}
 	permit.Done()
 	return nil
+}
+
+// isLimited reports whether the platform refused a call for a rate or a quota.
+func isLimited(res client.Result) bool {
+	return res.Outcome == client.Throttled || res.Outcome == client.Quota
 }
