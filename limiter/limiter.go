@@ -52,8 +52,11 @@ type Limiter struct {
 	quota       quota
 	pause       *Pause
 	unboundLeft int       // unbound permits left to give, or Unrationed
-	waiters     []*waiter // urgent ones first, then in order of arrival
+	waiters     []*waiter // by rank, then in order of arrival
 	timer       *time.Timer
+
+	grantedAt        [Lowest + 1]time.Time // the latest permit of each priority
+	backgroundBusyAt time.Time             // when a background call last waited for concurrency
 
 	unsaved   bool // the last write to the store failed
 	saveTimer *time.Timer
@@ -183,6 +186,8 @@ type Status struct {
 	QuotaSpent  bool // calls that are not urgent must wait until the day ends
 	BannedUntil time.Time
 	Pause       *Pause
+	// ConcurrencyBound is set while Concurrency, not Rate, slows background calls down.
+	ConcurrencyBound bool
 }
 
 // Status reports the app's limits and how much of them is in use.
@@ -200,6 +205,8 @@ func (l *Limiter) Status() Status {
 		QuotaUsed:  l.quota.used,
 		QuotaSpent: l.quotaSpent(false),
 		Pause:      l.pause,
+
+		ConcurrencyBound: l.isConcurrencyBound(now),
 	}
 	if now.Before(l.app.bannedUntil) {
 		status.BannedUntil = l.app.bannedUntil

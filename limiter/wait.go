@@ -14,18 +14,22 @@ type Request struct {
 	Session string
 	// Urgent calls go ahead of the others, may use the quota's reserve, and
 	// are not stopped by a pause.
-	Urgent bool
+	Urgent   bool
+	Priority Priority
 }
 
 type waiter struct {
 	Request
+	since    time.Time
+	promoted bool // see promoteStarved
 	deadline time.Time
 	done     chan struct{} // closed once permit or hold is set
 	permit   *Permit
 	hold     *Hold
 }
 
-// Wait blocks until the call is allowed. Callers get permits in order of arrival.
+// Wait blocks until the call is allowed. Callers get permits by priority, and then in
+// order of arrival.
 // A caller whose method or session must wait does not block the others.
 //
 // If the call cannot be allowed before the deadline of ctx, Wait returns the
@@ -34,16 +38,13 @@ func (l *Limiter) Wait(ctx context.Context, req Request) (*Permit, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	w := &waiter{Request: req, done: make(chan struct{})}
-	w.deadline, _ = ctx.Deadline()
 	began := time.Now()
+	req.Priority = min(max(req.Priority, 0), Lowest)
+	w := &waiter{Request: req, since: began, done: make(chan struct{})}
+	w.deadline, _ = ctx.Deadline()
 
 	l.mu.Lock()
-	at := len(l.waiters)
-	for req.Urgent && at > 0 && !l.waiters[at-1].Urgent {
-		at--
-	}
-	l.waiters = slices.Insert(l.waiters, at, w)
+	l.insertWaiter(w)
 	l.admit()
 	l.mu.Unlock()
 
@@ -100,6 +101,7 @@ func (l *Limiter) admit() {
 		return
 	}
 	now := time.Now()
+	l.promoteStarved(now)
 	var next time.Time
 	l.waiters = slices.DeleteFunc(l.waiters, func(w *waiter) bool {
 		hold := l.appHold(w.Request, now)
@@ -112,6 +114,9 @@ func (l *Limiter) admit() {
 		case !w.deadline.IsZero() && hold.exceeds(w.deadline):
 			w.hold = hold
 		default:
+			if hold.Reason == Busy && w.Priority > 0 {
+				l.backgroundBusyAt = now
+			}
 			endsSooner := next.IsZero() || hold.Until.Before(next)
 			if !hold.Until.IsZero() && endsSooner {
 				next = hold.Until
@@ -148,6 +153,9 @@ func (l *Limiter) appHold(req Request, now time.Time) *Hold {
 	if hold == nil && l.unboundLeft == 0 && req == (Request{}) {
 		return &Hold{Reason: Rationed}
 	}
+	if hold == nil && req.Priority > 0 {
+		return l.backgroundHold()
+	}
 	return hold
 }
 
@@ -177,6 +185,7 @@ func (l *Limiter) grant(req Request, now time.Time) *Permit {
 	if l.unboundLeft > 0 && req == (Request{}) {
 		l.unboundLeft--
 	}
+	l.grantedAt[req.Priority] = now
 	l.app.take(now)
 	l.quota.take(l.cfg.Now())
 	p := &Permit{limiter: l, resets: l.quota.resets}

@@ -79,3 +79,18 @@ func (c *Client) pollSync(ctx context.Context, name string, ready func(apitypes.
 }
 
 func syncPath(name string) string { return "/v1/syncs/" + url.PathEscape(name) }
+
+// Gaps lists what a sync has set aside.
+func (c *Client) Gaps(ctx context.Context, name string) (apitypes.Gaps, error) {
+	return roundTrip[apitypes.Gaps](ctx, c, http.MethodGet, syncPath(name)+"/gaps", nil)
+}
+
+// RetryGaps has the daemon read gaps again now.
+func (c *Client) RetryGaps(ctx context.Context, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
+	return sendJSON[apitypes.Changed](ctx, c, http.MethodPost, syncPath(name)+"/gaps/retry", selection)
+}
+
+// DismissGaps has the daemon forget gaps.
+func (c *Client) DismissGaps(ctx context.Context, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
+	return sendJSON[apitypes.Changed](ctx, c, http.MethodPost, syncPath(name)+"/gaps/dismiss", selection)
+}

@@ -83,6 +83,7 @@ type App struct {
 	// CallHistory counts the calls of each of the last 60 spans of HistorySpan, oldest first.
 	CallHistory        []int         `json:"call_history,omitempty"`
 	InFlight           int           `json:"in_flight"`
+	ConcurrencyBound   bool          `json:"concurrency_bound,omitempty"` // concurrency, not the rate, slows the syncs down
 	DailyQuota         int           `json:"daily_quota,omitempty"`
 	QuotaUsed          int           `json:"quota_used"`
 	QuotaSpent         bool          `json:"quota_spent,omitempty"`

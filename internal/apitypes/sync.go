@@ -14,6 +14,46 @@ type Sync struct {
 	LagSeconds int       `json:"lag_seconds"`
 	Behind     bool      `json:"behind"`
 	Backfill   *Backfill `json:"backfill,omitempty"` // the latest
+	Recheck    *Recheck  `json:"recheck,omitempty"`
+	Gaps       int       `json:"gaps"`                // windows and rows that were set aside
+	FirstGap   string    `json:"first_gap,omitempty"` // the reason of the oldest gap
+	// UnreadableTime is a row's time of change that could not be read during the last day.
+	UnreadableTime string `json:"unreadable_time,omitempty"`
+}
+
+// A Recheck is the scheduled rereading of a past stretch.
+type Recheck struct {
+	Running bool      `json:"running"`
+	NextAt  time.Time `json:"next_at"`
+	// These describe the last recheck that has ended.
+	LastAt   time.Time `json:"last_at,omitzero"`
+	Rows     int64     `json:"rows"`
+	Repaired *int64    `json:"repaired,omitempty"` // nil if the destination cannot tell
+	Error    string    `json:"error,omitempty"`
+}
+
+// A Gap is a window, or one row in a window, that a sync has set aside.
+type Gap struct {
+	ID        int       `json:"id"`
+	Session   string    `json:"session"`
+	From      time.Time `json:"from,omitzero"` // zero for a list that is read whole
+	To        time.Time `json:"to,omitzero"`
+	RowID     string    `json:"row_id,omitempty"`
+	Reason    string    `json:"reason"`
+	Since     time.Time `json:"since"`
+	Tries     int       `json:"tries"`
+	NextTryAt time.Time `json:"next_try_at,omitzero"` // zero if only the operator starts a retry
+}
+
+// Gaps is the reply to GET /v1/syncs/{name}/gaps.
+type Gaps struct {
+	Gaps []Gap `json:"gaps"`
+}
+
+// A GapSelection names the gaps to retry or dismiss. It needs exactly one of its fields.
+type GapSelection struct {
+	IDs []int `json:"ids,omitempty"`
+	All bool  `json:"all,omitempty"`
 }
 
 // SyncProgress sums up a sync's sessions.

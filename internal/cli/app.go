@@ -99,6 +99,9 @@ func appNote(a apitypes.App) string {
 	if a.QuotaSpent {
 		notes = append(notes, "today's quota is used up")
 	}
+	if a.ConcurrencyBound {
+		notes = append(notes, "syncs are held back by concurrency, not by the rate; raise it")
+	}
 	if a.LearnedRate != "" {
 		notes = append(notes, "slowed to "+a.LearnedRate)
 	}

@@ -90,6 +90,9 @@ func (inv *invocation) printRun(r finishedRun) {
 	if !r.Checkpoint.IsZero() {
 		inv.out.linef("Its checkpoint is %s.", fullTime(r.Checkpoint))
 	}
+	if r.Gaps > 0 {
+		inv.out.linef("Rows may be missing, in %s; see `signpace sync gaps %s`.", text.Count(r.Gaps, "gap"), r.Name)
+	}
 }
 
 func (inv *invocation) printSyncs(list apitypes.Syncs) {
@@ -97,7 +100,7 @@ func (inv *invocation) printSyncs(list apitypes.Syncs) {
 		inv.notef("There are no syncs. Add a [syncs.NAME] to the configuration.")
 		return
 	}
-	t := newTable("SYNC", "APP", "STATE", "CHECKPOINT", "LAG", "ROWS", "NEXT", "BACKFILL", "LAST ERROR")
+	t := newTable("SYNC", "APP", "STATE", "CHECKPOINT", "LAG", "ROWS", "NEXT", "BACKFILL", "RECHECK", "LAST ERROR")
 	for _, s := range list.Syncs {
 		var checkpoint, lag, backfill string
 		if !s.Checkpoint.IsZero() {
@@ -111,9 +114,25 @@ func (inv *invocation) printSyncs(list apitypes.Syncs) {
 			}
 		}
 		t.add(s.Name, s.App, syncState(s), checkpoint, lag, strconv.FormatInt(s.Rows, 10),
-			relativeTime(s.NextRunAt), backfill, truncate(s.LastError, 100))
+			relativeTime(s.NextRunAt), backfill, describeRecheck(s.Recheck), truncate(s.LastError, 100))
 	}
 	t.print(inv.out)
+}
+
+func describeRecheck(recheck *apitypes.Recheck) string {
+	switch {
+	case recheck == nil:
+		return ""
+	case recheck.Running:
+		return "running"
+	case recheck.Error != "":
+		return "failed: " + truncate(recheck.Error, 100)
+	case recheck.LastAt.IsZero():
+		return relativeTime(recheck.NextAt)
+	case recheck.Repaired == nil:
+		return fmt.Sprintf("%d read", recheck.Rows)
+	}
+	return fmt.Sprintf("%d repaired", *recheck.Repaired)
 }
 
 // syncState returns the most important of a sync's states.
@@ -121,6 +140,8 @@ func syncState(s apitypes.Sync) string {
 	switch {
 	case s.Failing > 0 || s.LastError != "":
 		return "failing"
+	case s.Gaps > 0:
+		return text.Count(s.Gaps, "gap")
 	case s.Running:
 		return "running"
 	case s.Behind:

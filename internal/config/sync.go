@@ -28,6 +28,10 @@ type Sync struct {
 
 	To     destination.Target
 	Secret string // signs a webhook
+	Table  string // names the table or the files
+
+	Recheck *Recheck // nil without one
+	Detail  *Detail  // nil without one
 }
 
 func (c *Config) readSyncs(syncs *node, checkOptions func(destination.Target) error) {
@@ -50,14 +54,17 @@ func (c *Config) readSyncs(syncs *node, checkOptions func(destination.Target) er
 			Lag:     read(n.get("lag"), time.Minute, text.ParseDuration),
 			Overlap: read(n.get("overlap"), 5*time.Minute, text.ParseDuration),
 		}
+		s.Table = read(n.get("table"), n.name, func(name string) (string, error) { return name, text.CheckName(name) })
+		s.Recheck = readRecheck(n.get("recheck"), c.Timezone)
+		s.Detail = readDetail(n.get("detail"))
 		s.readSessions(n.get("sessions"))
 		s.readDestination(n, checkOptions)
 		if c.Store != "" && s.To.Local() {
 			n.get("to").warn("is a local file, and follows the app from host to host: each will hold only part of the rows; use a database or a webhook")
 		}
 		for _, other := range c.Syncs {
-			if other.To == s.To && strings.EqualFold(other.Name, s.Name) {
-				n.fail("differs from sync %s only by case, so they could share a table or file; rename one", other.Name)
+			if other.To == s.To && other.Table != s.Table && strings.EqualFold(other.Table, s.Table) {
+				n.fail("differs from sync %s only by case, so they could share a table or file; rename one, or give both the same table", other.Name)
 			}
 		}
 		app, known := c.app(n.get("app"), s.Request.App)
@@ -65,6 +72,7 @@ func (c *Config) readSyncs(syncs *node, checkOptions func(destination.Target) er
 		s.Source = readSource(n, app.Client.Platform, s.Request.Method, known)
 		if known && !n.get("method").failed {
 			s.check(n, app)
+			s.checkDetail(n.get("detail"), app)
 		}
 		c.Syncs[n.name] = s
 	}
@@ -109,7 +117,7 @@ func (s *Sync) readDestination(n *node, checkOptions func(destination.Target) er
 	}
 	if err == nil {
 		s.To = parsed
-		err = parsed.CheckName(s.Name)
+		err = parsed.CheckName(s.Table)
 	}
 	switch {
 	case err != nil:

@@ -29,7 +29,7 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 		if s.Request.App != name {
 			continue
 		}
-		runner, err := syncs.NewRunner(ctx, s, syncs.Options{Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now})
+		runner, err := syncs.NewRunner(ctx, s, syncs.Options{Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now, Limits: cfg.Apps[name].Limits.Limits})
 		if err != nil {
 			return fmt.Errorf("sync %s: %w", s.Name, err)
 		}

@@ -163,6 +163,26 @@ func syncRoutes() []routeDoc {
 			summary:   "Cancel a backfill",
 			responses: okWith[apitypes.Backfill](),
 		},
+		{
+			pattern:   "GET /v1/syncs/{name}/gaps",
+			id:        "listGaps",
+			summary:   "List what a sync has set aside",
+			responses: okWith[apitypes.Gaps](),
+		},
+		{
+			pattern:     "POST /v1/syncs/{name}/gaps/retry",
+			id:          "retryGaps",
+			summary:     "Read gaps again now",
+			requestBody: jsonOf[apitypes.GapSelection](),
+			responses:   okWith[apitypes.Changed](),
+		},
+		{
+			pattern:     "POST /v1/syncs/{name}/gaps/dismiss",
+			id:          "dismissGaps",
+			summary:     "Forget gaps",
+			requestBody: jsonOf[apitypes.GapSelection](),
+			responses:   okWith[apitypes.Changed](),
+		},
 	}
 }
 

@@ -81,6 +81,9 @@ func (s *server) routes() []route {
 		{"POST /v1/syncs/{name}/run", s.runSync},
 		{"POST /v1/syncs/{name}/backfill", s.backfill},
 		{"DELETE /v1/syncs/{name}/backfill", s.cancelBackfill},
+		{"GET /v1/syncs/{name}/gaps", s.listGaps},
+		{"POST /v1/syncs/{name}/gaps/retry", changeGaps(s.Service.RetryGaps)},
+		{"POST /v1/syncs/{name}/gaps/dismiss", changeGaps(s.Service.DismissGaps)},
 	}
 }
 

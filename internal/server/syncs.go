@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"net/http"
 
 	"github.com/signpace/signpace/internal/apitypes"
@@ -33,4 +34,21 @@ func (s *server) backfill(w http.ResponseWriter, r *http.Request) error {
 func (s *server) cancelBackfill(w http.ResponseWriter, r *http.Request) error {
 	backfill, err := s.Service.CancelBackfill(r.Context(), r.PathValue("name"))
 	return reply(w, http.StatusOK, backfill, err)
+}
+
+func (s *server) listGaps(w http.ResponseWriter, r *http.Request) error {
+	gaps, err := s.Service.Gaps(r.Context(), r.PathValue("name"))
+	return reply(w, http.StatusOK, gaps, err)
+}
+
+// changeGaps returns the handler of a route that takes a selection of gaps.
+func changeGaps(change func(context.Context, string, apitypes.GapSelection) (apitypes.Changed, error)) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		selection, err := readJSON[apitypes.GapSelection](w, r, smallBodyLimit)
+		if err != nil {
+			return err
+		}
+		changed, err := change(r.Context(), r.PathValue("name"), selection)
+		return reply(w, http.StatusOK, changed, err)
+	}
 }

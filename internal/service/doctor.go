@@ -66,7 +66,7 @@ func (s *Service) Doctor(ctx context.Context) apitypes.Diagnosis {
 	for _, name := range slices.Sorted(maps.Keys(cfg.Syncs)) {
 		start("sync "+name, func(list *checklist) {
 			settings := cfg.Syncs[name]
-			to := sink.Open(settings.To, sink.Options{Sync: name, Secret: settings.Secret})
+			to := sink.Open(settings.To, sink.Options{Sync: name, Table: settings.Table, Secret: settings.Secret})
 			defer to.Close()
 			list.addResult("destination", to.Check(ctx), settings.To.String()+" takes writes")
 		})

@@ -51,6 +51,8 @@ const (
 	opRunSync        operation = "run sync"
 	opBackfill       operation = "backfill"
 	opCancelBackfill operation = "cancel backfill"
+	opRetryGaps      operation = "retry gaps"
+	opDismissGaps    operation = "dismiss gaps"
 	opDoctor         operation = "examine"
 )
 
@@ -63,6 +65,7 @@ type request struct {
 	Job      apitypes.JobRequest
 	Inbound  client.Inbound
 	Backfill apitypes.BackfillRequest
+	GapIDs   []int
 }
 
 type response struct {
@@ -74,6 +77,7 @@ type response struct {
 	Result   client.Result
 	Run      apitypes.SyncRun
 	Backfill apitypes.Backfill
+	Count    int
 	Checks   []apitypes.Check
 }
 
@@ -111,6 +115,8 @@ func (o localOwner) do(ctx context.Context, req request) (resp response, err err
 		resp.Backfill, err = s.backfill(ctx, req.Text, req.Backfill)
 	case opCancelBackfill:
 		resp.Backfill, err = s.cancelBackfill(ctx, req.Text)
+	case opRetryGaps, opDismissGaps:
+		resp.Count, err = s.changeGaps(ctx, req)
 	case opDoctor:
 		resp.Checks = s.checkApp(ctx, o.app)
 	default:

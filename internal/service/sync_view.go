@@ -30,8 +30,21 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 			LastRunAt:  status.LastRunAt.UTC(),
 			NextRunAt:  status.NextRunAt.UTC(),
 		},
-		LagSeconds: int(status.Lag / time.Second),
-		Behind:     status.Behind,
+		LagSeconds:     int(status.Lag / time.Second),
+		Behind:         status.Behind,
+		Gaps:           status.Gaps,
+		FirstGap:       status.FirstGap,
+		UnreadableTime: status.UnreadableTime,
+	}
+	if r := status.Recheck; r != nil {
+		view.Recheck = &apitypes.Recheck{
+			Running:  r.Running,
+			NextAt:   r.NextAt.UTC(),
+			LastAt:   r.LastAt.UTC(),
+			Rows:     r.Rows,
+			Repaired: r.Repaired,
+			Error:    r.Error,
+		}
 	}
 	if status.Backfill != nil {
 		view.Backfill = new(backfillView(*status.Backfill))
@@ -56,6 +69,9 @@ func backfillView(b syncs.Backfill) apitypes.Backfill {
 func syncError(err error) error {
 	if _, ok := errors.AsType[syncs.RangeError](err); ok {
 		return Errorf(Invalid, "%v", err)
+	}
+	if _, ok := errors.AsType[syncs.UnknownGapError](err); ok {
+		return Errorf(NotFound, "%v", err)
 	}
 	if _, ok := errors.AsType[syncs.StateError](err); ok {
 		return Errorf(Conflict, "%v", err)

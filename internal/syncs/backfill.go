@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/text"
 )
@@ -157,18 +158,24 @@ func (r *Runner) runBackfill(ctx context.Context, b *Backfill) error {
 		return errors.New("the app has no sessions")
 	}
 	r.update(func() { b.Progress = 0 })
-	whole := b.To.Sub(b.From).Seconds() * float64(len(names))
-
-	var sessions errgroup.Group // without a context, so that one failure stops no other session
-	sessions.SetLimit(maxSessions / 2)
-	for _, name := range names {
-		counted := b.From
-		progress := func(t time.Time) {
-			r.update(func() { b.Progress = min(b.Progress+t.Sub(counted).Seconds()/whole, 1) })
-			counted = t
+	return r.eachSession(names, func(session string) error {
+		reported := 0.0
+		report := func(fraction float64) {
+			r.update(func() { b.Progress = min(b.Progress+(fraction-reported)/float64(len(names)), 1) })
+			reported = fraction
 		}
+		return retryRange(ctx, func() error { return r.backfillSession(ctx, b, session, report) })
+	})
+}
+
+// eachSession runs f for the sessions concurrently, and returns the first error.
+// One failure stops no other session.
+func (r *Runner) eachSession(names []string, f func(session string) error) error {
+	var sessions errgroup.Group
+	sessions.SetLimit(r.maxSessions())
+	for _, name := range names {
 		sessions.Go(func() error {
-			if err := untilClockSettles(func() error { return r.backfillSession(ctx, b, name, progress) }); err != nil {
+			if err := f(name); err != nil {
 				return errors.New(sessionError(name, err))
 			}
 			return nil
@@ -177,7 +184,8 @@ func (r *Runner) runBackfill(ctx context.Context, b *Backfill) error {
 	return sessions.Wait()
 }
 
-func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session string, progress func(time.Time)) error {
+// backfillSession tells report which fraction of the range is done.
+func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session string, report func(float64)) error {
 	name := "backfill/" + session
 	cp, err := retry.ForeverValue(ctx, func(ctx context.Context) (checkpoint, error) {
 		return load[checkpoint](ctx, r.store, r.sync.Name, name)
@@ -185,23 +193,26 @@ func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session strin
 	if err != nil {
 		return err
 	}
-	if of := b.StartedAt.Format(time.RFC3339Nano); cp.Origin != of {
-		cp = checkpoint{Origin: of, Start: b.From, Through: b.From}
+	if origin := b.StartedAt.Format(time.RFC3339Nano); cp.Origin != origin {
+		cp = checkpoint{Origin: origin, Start: b.From, Through: b.From}
 	}
-	progress(cp.Through)
-
-	checkClock := r.watchClock()
-	c, end := r.newCopier(session, cp, func(rows int) { r.update(func() { b.Rows += int64(rows) }) })
-	c.noTimeout = true
-	c.reached = func(t time.Time) error {
-		if err := checkClock(); err != nil {
-			return err
+	reportProgress := func() {
+		done := cp.Through.Sub(b.From)
+		for _, w := range cp.Done {
+			done += w.width()
 		}
-		c.dedup.evictBefore(t)
-		cp.Through = t
-		progress(t)
-		return retry.Forever(ctx, func() error { return r.save(ctx, name, cp) }, r.storeFailed)
+		report(min(done.Seconds()/b.To.Sub(b.From).Seconds(), 1))
 	}
-	// The range includes its last second. What is newer than end is the live sync's.
-	return c.copyRange(ctx, window{cp.Through, earlier(b.To.Add(time.Second), end)})
+	reportProgress()
+
+	rd := r.newReader(session, r.background)
+	rd.hasRows.Store(cp.HasRows)
+	rd.onDelivery = func(rows int, _ sink.Result) { r.update(func() { b.Rows += int64(rows) }) }
+	// The range includes its last second. What is newer than rd.end is the live sync's.
+	span := window{cp.Through, earlier(b.To.Add(time.Second), rd.end)}
+	return rd.copyRange(ctx, span, &cp, func() error {
+		cp.HasRows = rd.hasRows.Load()
+		reportProgress()
+		return retry.Forever(ctx, func() error { return saveRecord(ctx, r, name, cp) }, r.storeFailed)
+	})
 }

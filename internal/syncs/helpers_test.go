@@ -26,7 +26,7 @@ const (
 )
 
 func platformOf(method string) string {
-	if method == taobao {
+	if strings.HasPrefix(method, "taobao.") {
 		return "taobao"
 	}
 	return "kuaimai"
@@ -41,13 +41,17 @@ type shop struct {
 
 // newShop starts the sync two days ago. No session exists yet.
 func newShop(t testing.TB, method string, settings ...string) shop {
+	return shop{daemontest.New(t, syncConfig(method, settings...)), t, method}
+}
+
+func syncConfig(method string, settings ...string) string {
 	toml := daemontest.App("a", platformOf(method), `rate = "50/s"`) + fmt.Sprintf("[syncs.rows]\napp = \"a\"\nmethod = %q\n", method)
 	for _, fallback := range []string{`to = "jsonl:out"`, fmt.Sprintf("start = %q", time.Now().Add(-2*day).Format(time.RFC3339))} {
 		if key, _, _ := strings.Cut(fallback, "="); !strings.Contains("\n"+strings.Join(settings, "\n"), "\n"+key) {
 			toml += fallback + "\n"
 		}
 	}
-	return shop{daemontest.New(t, toml+strings.Join(settings, "\n")), t, method}
+	return toml + strings.Join(settings, "\n")
 }
 
 func (s shop) table(session string) sandbox.Table {
@@ -84,7 +88,7 @@ func (s shop) pages() int {
 	return len(s.Calls(func(c sandbox.Call) bool { return c.Method == s.method }))
 }
 
-// delivered reads the files: the last version of each of a session's rows, and the count of lines.
+// delivered reads the files: the latest version of each of a session's rows, and the count of lines.
 func (s shop) delivered(session string) (versions map[string]int, lines int) {
 	versions = map[string]int{}
 	files, _ := filepath.Glob(filepath.Join(s.Dir, "out", "*.jsonl"))
@@ -102,7 +106,7 @@ func (s shop) delivered(session string) (versions map[string]int, lines int) {
 				s.t.Fatalf("%s: %v", line, err)
 			}
 			if id, _, _ := strings.Cut(record.ID, ":"); record.Session == session {
-				versions[id] = record.Data.Version
+				versions[id] = max(versions[id], record.Data.Version) // windows are written in any order
 				lines++
 			}
 		}

@@ -4,56 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/shellword"
+	"github.com/signpace/signpace/internal/util/text"
 )
-
-// A checkpoint is how far one session has been copied.
-type checkpoint struct {
-	Origin  string    `json:"of"` // the app and method, or the backfill
-	Start   time.Time `json:"start"`
-	Through time.Time `json:"through"`
-	Recent  []byte    `json:"recent,omitempty"` // see dedupCache
-}
-
-func checkpointName(session string) string { return "session/" + session }
-
-// errClockMoved ends a run whose windows were set by a clock since corrected.
-var errClockMoved = errors.New("the platform's clock keeps changing")
-
-func (r *Runner) newCopier(session string, cp checkpoint, delivered func(int)) (c *copier, end time.Time) {
-	end = r.caller.Now().Add(-r.sync.Lag).Truncate(time.Second)
-	return &copier{
-		sync: r.sync, session: session, caller: r.caller, sink: r.sink, size: r.sync.Source.PageSize,
-		settled: end.Add(-r.sync.Overlap).Truncate(time.Second), dedup: newDedupCache(cp.Recent), delivered: delivered,
-	}, end
-}
-
-// watchClock returns a check that the platform's clock has not been corrected
-// since. The first reply after a start may do that, and a window that ended in
-// the platform's future would be passed before its rows exist.
-func (r *Runner) watchClock() func() error {
-	platform := r.caller.Now().Round(0)
-	host := time.Now()
-	return func() error {
-		if (r.caller.Now().Round(0).Sub(platform) - time.Since(host)).Abs() > time.Second {
-			return errClockMoved
-		}
-		return nil
-	}
-}
-
-// untilClockSettles runs f again if the clock moves under it.
-func untilClockSettles(f func() error) (err error) {
-	for range 3 {
-		err = f()
-		if !errors.Is(err, errClockMoved) {
-			break
-		}
-	}
-	return err
-}
 
 // syncSession copies what has changed in a session since its checkpoint.
 func (r *Runner) syncSession(ctx context.Context, s *session) error {
@@ -62,76 +19,133 @@ func (r *Runner) syncSession(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	checkClock := r.watchClock()
-	c, end := r.newCopier(s.name, cp, func(rows int) { r.update(func() { r.state.Rows += int64(rows) }) })
+	rd := r.newReader(s.name, r.live)
+	loaded := cp
 	save := func() error {
-		if err := r.save(ctx, name, cp); err != nil {
+		if err := saveRecord(ctx, r, name, cp); err != nil {
 			return err
 		}
 		r.update(func() { s.through = cp.Through })
 		return nil
 	}
-	if of := r.sync.Request.App + " " + r.sync.Request.Method; cp.Origin != of {
-		// The start is stored at once, so that it does not slide while runs fail.
-		start := cmp.Or(r.sync.Start, end.Add(-24*time.Hour)).Truncate(time.Second)
-		cp = checkpoint{Origin: of, Start: start, Through: start}
-		c.dedup = newDedupCache(nil)
+	if err := rd.prepare(ctx, &cp); err != nil {
+		return err
+	}
+	// A new start is stored at once, so that it does not move while runs fail.
+	if cp.Origin != loaded.Origin || cp.Settings != loaded.Settings || !cp.Through.Equal(loaded.Through) {
 		if err := save(); err != nil {
 			return err
 		}
 	}
 	r.update(func() { s.through = cp.Through })
+	rd.hasRows.Store(cp.HasRows)
+	rd.dedup = newDedupCache(cp.Recent, rd.settled)
 
 	if !r.sync.Source.Windowed() {
-		c.settled = time.Time{}
-		if err := c.readWindow(ctx, window{to: end}); err != nil {
-			return err
-		}
-		cp.Through = end.Add(r.sync.Lag)
-		return save()
+		return rd.syncWholeList(ctx, &cp, save)
 	}
-
-	c.reached = func(t time.Time) error {
-		if err := checkClock(); err != nil {
+	from := later(earlier(cp.Through, rd.end).Add(-r.sync.Overlap).Truncate(time.Second), cp.Start)
+	if oldest := r.oldestServed(); from.Before(oldest) {
+		if err := rd.passOldRange(ctx, window{from, oldest}, &cp); err != nil {
 			return err
 		}
-		c.dedup.evictBefore(t.Add(-r.sync.Overlap))
+		from = oldest
+	}
+	return rd.copyRange(ctx, window{from, rd.end}, &cp, func() error {
+		cp.HasRows = rd.hasRows.Load()
 		cp.Recent = nil
-		if t.Equal(end) {
-			cp.Recent = c.dedup.marshal()
-		} else if t.Before(cp.Through) {
-			return nil // still within the overlap
+		if cp.Through.Equal(rd.end) {
+			cp.Recent = rd.dedup.marshal()
 		}
-		cp.Through = t
 		return save()
-	}
-	from := later(earlier(cp.Through, end).Add(-r.sync.Overlap).Truncate(time.Second), cp.Start)
-	err = c.copyRange(ctx, window{from, end})
+	})
+}
 
-	// Rows older than the source's MaxAge are requested too, because that limit is
-	// only roughly known. If the platform refuses them, the newer rows are still read.
-	edge := r.caller.Now().Add(-r.sync.Source.MaxAge).Truncate(time.Second)
-	if refused, _ := errors.AsType[refusedError](err); refused.Outcome == client.Rejected && r.sync.Source.MaxAge > 0 && cp.Through.Add(-r.sync.Overlap).Before(edge) {
-		skipped := cp.Through
-		refusedErr := err
-		err = c.copyRange(ctx, window{later(edge.Add(time.Minute), from), end})
-		if cp.Through.After(skipped) {
-			r.log.Warn("the platform no longer serves part of the range, which is skipped", "session", s.name, "from", skipped, "to", edge, "error", refusedErr)
+// prepare starts a checkpoint that is new, and notices when the rows before the
+// checkpoint are no longer what the destination should hold.
+func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
+	origin := r.sync.Request.App + " " + r.sync.Request.Method
+	settings := settingsHash(r.sync)
+	restart := func(defaultStart time.Time) {
+		start := cmp.Or(r.sync.Start, defaultStart).Truncate(time.Second)
+		*cp = checkpoint{Origin: origin, Settings: settings, Start: start, Through: start}
+	}
+	if cp.Origin != origin {
+		restart(r.end.Add(-24 * time.Hour))
+		return nil
+	}
+	if cp.Settings == "" {
+		cp.Settings = settings
+		cp.HasRows = r.hadRows
+	}
+	if cp.HasRows {
+		empty, err := r.sink.IsEmpty(ctx, r.session)
+		if err != nil {
+			return fmt.Errorf("write to %w", err) // a sink's error starts with its destination
+		}
+		if empty {
+			r.log.Warn("the table is new or empty, so it is filled again from the start", "session", r.session)
+			restart(cp.Start)
+			return nil
 		}
 	}
-	return err
+	if cp.Settings == settings {
+		return nil
+	}
+	copied := window{cp.Start, cp.Through}
+	cp.Settings = settings
+	cp.Recent = nil
+	cp.Done = nil
+	if !r.sync.Source.Windowed() || copied.width() <= 0 {
+		return nil
+	}
+	return r.addManualGap(ctx, r.session, copied, fmt.Sprintf(
+		"the destination or the parameters have changed, so older rows may be missing; run `signpace sync backfill %s --from %s --to %s`, or dismiss this gap",
+		shellword.Quote(r.sync.Name), later(copied.From, r.oldestServed().Add(time.Hour)).In(text.China).Format(time.RFC3339), copied.To.In(text.China).Format(time.RFC3339)))
 }
 
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
+func (r *reader) syncWholeList(ctx context.Context, cp *checkpoint, save func() error) error {
+	if r.sync.Detail != nil {
+		r.dedup = newDedupCache(cp.Recent, time.Time{}) // the next run fetches only the rows that differ
+	} else {
+		r.dedup = newDedupCache(nil, r.settled)
 	}
-	return b
+	if err := r.readWhole(ctx); err != nil {
+		return err
+	}
+	cp.Through = r.end.Add(r.sync.Lag)
+	cp.HasRows = r.hasRows.Load()
+	cp.Recent = nil
+	if r.sync.Detail != nil {
+		cp.Recent = r.dedup.marshal()
+	}
+	return save()
 }
 
-func earlier(a, b time.Time) time.Time {
-	if a.Before(b) {
-		return a
+// oldestServed returns the time before which the platform may serve no rows, or
+// the zero time. It includes a minute for the run itself.
+func (r *Runner) oldestServed() time.Time {
+	if r.sync.Source.MaxAge == 0 {
+		return time.Time{}
 	}
-	return b
+	return r.caller.Now().Add(time.Minute - r.sync.Source.MaxAge).Truncate(time.Second)
+}
+
+// passOldRange handles a range that the platform probably no longer serves. The
+// range is still requested, because the limit is only roughly known. But an empty
+// answer proves nothing there, so the range becomes a gap.
+func (r *reader) passOldRange(ctx context.Context, old window, cp *checkpoint) error {
+	err := r.readWindows(ctx, []window{old}, func(window) error { return nil })
+	if failure, isLocal := errors.AsType[windowError](err); err != nil && (!isLocal || failure.refusal.Outcome != client.Rejected) {
+		return err
+	}
+	if !cp.Through.Before(old.To) {
+		return nil
+	}
+	reason := "the platform no longer serves rows that are older than about " + text.Duration(r.sync.Source.MaxAge) + "; dismiss this gap if you do not need them"
+	if err := r.addManualGap(ctx, r.session, window{cp.Through, old.To}, reason); err != nil {
+		return err
+	}
+	cp.Through = old.To
+	return nil
 }

@@ -3,166 +3,265 @@ package syncs
 import (
 	"context"
 	"errors"
-	"fmt"
+	"hash/maphash"
 	"slices"
 	"time"
 
+	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
-func (c *copier) readWhole(ctx context.Context, w window) error {
-	page, err := c.fetch(ctx, w, 0, "")
+// minPageCap is the smallest page size that a platform is assumed to impose.
+const minPageCap = 10
+
+// A pass reads all pages of a window once. It delivers the rows, and counts them.
+type pass struct {
+	*reader
+	window window
+	size   int // of a page, as asked for
+
+	expected  int             // the rows that the window holds, according to the platform
+	seen      map[uint64]bool // the distinct rows that arrived
+	times     []int64         // their times of change, in Unix seconds, where those are in the window
+	truncated bool            // the list ended although the platform said that there is more
+	paged     bool            // the rows may not have fitted on one page
+	gaps      []Gap           // rows that were set aside
+}
+
+func (p *pass) run(ctx context.Context) error {
+	first, err := p.fetch(ctx, p.window, source.Query{Size: p.size})
 	if err != nil {
 		return err
 	}
-	if page.Total > len(page.Rows) || hasMore(page) {
-		return fmt.Errorf("the reply has %d rows and says that there are more; describe the method's paging", len(page.Rows))
+	count := len(first.Rows)
+	counted := first.Total > count
+	p.expected = max(first.Total, count)
+	p.paged = count > 0 && p.mayBeFull(count)
+	if count > 0 && (counted || hasMore(first)) {
+		if err := p.splitIfLarge(first); err != nil {
+			return err
+		}
 	}
-	return c.deliver(ctx, page.Rows)
-}
+	if err := p.take(ctx, first); err != nil {
+		return err
+	}
 
-func hasMore(p source.Page) bool { return p.HasNext != nil && *p.HasNext }
-
-func isLastPage(p source.Page) bool { return p.HasNext != nil && !*p.HasNext }
-
-// checkFirst refuses a first page that is empty while a count says otherwise.
-func checkFirst(p source.Page) error {
-	if len(p.Rows) == 0 && (p.Total > 0 || hasMore(p)) {
-		return errors.New("the reply has no rows, but says that there are some")
+	endUnknown := first.Total < 0 && first.HasNext == nil
+	switch paging := p.sync.Source.Paging; {
+	case paging == source.Unpaged:
+		p.paged = count > 0
+		p.truncated = hasMore(first)
+	case paging == source.ByCursor:
+		return p.followCursor(ctx, first)
+	case count == 0:
+		p.truncated = hasMore(first)
+	case counted:
+		return p.readCounted(ctx, first)
+	case p.paged || hasMore(first) || endUnknown:
+		return p.readUncounted(ctx, 0, first, count)
 	}
 	return nil
 }
 
-func sameRows(a, b source.Page) bool {
-	return len(a.Rows) > 0 && slices.EqualFunc(a.Rows, b.Rows, func(x, y source.Row) bool { return x.ID == y.ID })
+// mayBeFull reports whether a first page with this many rows may have been cut off.
+// A platform may cap the page size silently, and its count may be only the length of
+// the page. A cap is a round number, or else the largest page that was ever seen.
+func (p *pass) mayBeFull(rows int) bool {
+	largest := int(p.largestPage.Load())
+	if rows > largest {
+		p.largestPage.Store(int64(rows))
+	}
+	return rows >= p.size || rows >= minPageCap && (rows >= largest || rows%minPageCap == 0)
 }
 
-// readCursor follows the platform's cursor, which keeps its place whatever
-// happens to the rows behind it.
-func (c *copier) readCursor(ctx context.Context, w window) error {
-	var before source.Page
-	for seen, total := 0, -1; ; {
-		page, err := c.fetch(ctx, w, 0, before.Cursor)
-		if err == nil && before.Cursor == "" {
-			total, err = page.Total, checkFirst(page)
+// take counts and delivers the rows of a page.
+func (p *pass) take(ctx context.Context, page source.Page) error {
+	p.count(page)
+	gaps, err := p.deliver(ctx, page.Rows)
+	p.gaps = append(p.gaps, gaps...)
+	return err
+}
+
+func (p *pass) count(page source.Page) {
+	onPage := make(map[uint64]uint64, len(page.Rows)) // the platform also counts rows that share an id
+	for _, row := range page.Rows {
+		id := rowKey(row)
+		key := id + onPage[id]
+		onPage[id]++
+		if !p.seen[key] && !row.Modified.Before(p.window.From.Add(-time.Second)) && !row.Modified.After(p.window.To) {
+			p.times = append(p.times, row.Modified.Unix())
 		}
-		if err == nil {
-			err = c.deliver(ctx, page.Rows)
-		}
-		seen += len(page.Rows)
-		switch {
-		case err != nil:
-			return err
-		case !isLastPage(page) && page.Total > seen && (len(page.Rows) == 0 || page.Cursor == "") && !w.to.After(c.settled):
-			return fmt.Errorf("the list ends after %d rows, though the platform counts %d", seen, page.Total)
-		case isLastPage(page), !hasMore(page) && (len(page.Rows) == 0 || total >= 0 && seen >= total && len(page.Rows) < c.size):
-			return nil
-		case page.Cursor == "" && (hasMore(page) || seen < total && before.Cursor == ""):
-			return errors.New("the reply says that there are more rows, but has no cursor")
-		case page.Cursor == "":
-			return nil
-		case sameRows(page, before), len(page.Rows) == 0 && page.Cursor == before.Cursor:
-			return errors.New("the cursor does not advance")
-		}
-		before = page
+		p.seen[key] = true
 	}
 }
 
-// readPages reads by page number. A row that changes leaves the window, and the
-// rows after it move up: read forwards, one would slip onto a page already read.
-// So the pages are read from the last to the first, and rows can only slip
-// towards those still to come.
-//
-// A row that shows up late pushes the other way. That happens only after
-// c.settled, so a window is split there, and the next run reads the unsettled
-// part again.
-func (c *copier) readPages(ctx context.Context, w window) error {
-	first, err := c.fetch(ctx, w, 0, "")
-	if err == nil {
-		err = checkFirst(first)
-	}
-	if err != nil || len(first.Rows) == 0 {
-		return err
-	}
-	// Trust what came over what was asked for: a platform may cap the size.
-	size := min(len(first.Rows), c.size)
-	whole := isLastPage(first) || first.Total == len(first.Rows) && !hasMore(first)
-	pages := (first.Total + size - 1) / size
-	switch windowed := c.sync.Source.Windowed(); {
-	case whole:
-		return c.deliver(ctx, first.Rows)
-	case windowed && w.from.Before(c.settled) && c.settled.Before(w.to):
-		return splitError{at: []time.Time{c.settled}}
-	case windowed && pages > maxPages && w.width() > 2*time.Second:
-		return w.split(2*pages/maxPages, nil)
-	}
-
-	seen := map[string]bool{}
-	take := func(p source.Page) error {
-		for _, row := range p.Rows {
-			seen[row.ID] = true
-		}
-		return c.deliver(ctx, p.Rows)
-	}
-	if err := take(first); err != nil {
-		return err
-	}
-	if first.Total <= len(first.Rows) {
-		// There is no count to go by, so walk to the end and come back.
-		if pages, err = c.countPages(ctx, w, first, take); err != nil || pages == 1 && len(first.Rows) != c.size {
-			return err
-		}
-	}
-
-	firstEmpty := pages
-	for n := pages - 1; n > 0; n-- {
-		page, err := c.fetch(ctx, w, n, "")
-		if err == nil && sameRows(page, first) {
-			err = errIgnoresPages
-		}
-		if err == nil {
-			err = take(page)
-		}
-		if err != nil {
-			return err
-		}
-		if len(page.Rows) == 0 {
-			firstEmpty = n
-		}
-	}
-	if len(seen) == first.Total {
-		return nil // every row is accounted for, so none slipped onto the first page
-	}
-	again, err := c.fetch(ctx, w, 0, "")
-	if err == nil {
-		err = checkFirst(again)
-	}
-	if err != nil {
-		return err
-	}
-	if firstEmpty < pages && again.Total > firstEmpty*size && !w.to.After(c.settled) {
-		return fmt.Errorf("page %d came empty, though the platform counts %d rows", firstEmpty+1, again.Total)
-	}
-	return take(again)
+func (p *pass) fetchPage(ctx context.Context, number int) (source.Page, error) {
+	return p.fetch(ctx, p.window, source.Query{Page: number, Size: p.size})
 }
 
 var errIgnoresPages = errors.New("the platform gives the same rows for every page; check the source's page_param")
 
-// countPages reads forwards from the first page, and returns how many hold rows.
-func (c *copier) countPages(ctx context.Context, w window, first source.Page, take func(source.Page) error) (int, error) {
-	for n, before := 1, first; ; n++ {
-		page, err := c.fetch(ctx, w, n, "")
-		switch repeated := sameRows(page, before); {
-		case err != nil:
-			return 0, err
-		case repeated && (len(page.Rows) == c.size || hasMore(page)):
-			return 0, errIgnoresPages
-		case repeated, len(page.Rows) == 0:
-			return n, nil // a method may also give its whole list, whatever the page
-		}
-		if err := take(page); err != nil || isLastPage(page) {
-			return n + 1, err
-		}
-		before = page
+// readCounted reads the pages that the count implies.
+//
+// A row that changes leaves the window, and the rows after it move up. If the pages
+// were read forwards, a row would move onto a page that was already read. So they
+// are read from the last to the first, and rows move only towards unread pages.
+func (p *pass) readCounted(ctx context.Context, first source.Page) error {
+	size := len(first.Rows) // the platform may have capped it
+	number := (first.Total - 1) / size
+	last, err := p.fetchPage(ctx, number)
+	if err != nil {
+		return err
 	}
+	if sameRows(last, first) {
+		return errIgnoresPages
+	}
+	if err := p.take(ctx, last); err != nil {
+		return err
+	}
+	p.paged = p.paged || len(last.Rows) > 0
+	// A count is only a hint, so a full last page may not be the last.
+	if len(last.Rows) >= size || hasMore(last) {
+		next, isEnd, err := p.lookPast(ctx, number, last)
+		if err != nil {
+			return err
+		}
+		if !isEnd {
+			return p.readUncounted(ctx, number+1, next, (number+1)*size+len(next.Rows))
+		}
+	}
+	if err := p.readBackwards(ctx, number-1, 1); err != nil {
+		return err
+	}
+	if len(p.seen) >= p.expected {
+		return nil // every row is accounted for, so none has moved onto the first page
+	}
+	return p.readBackwards(ctx, 0, 0)
+}
+
+// readUncounted reads forwards from a page to find the end, and then backwards to
+// be safe. rows is the number of rows up to and including that page.
+func (p *pass) readUncounted(ctx context.Context, number int, page source.Page, rows int) error {
+	for {
+		next, isEnd, err := p.lookPast(ctx, number, page)
+		if err != nil {
+			return err
+		}
+		if isEnd {
+			break
+		}
+		if err := p.splitAtSettled(); err != nil {
+			return err
+		}
+		number++
+		page = next
+		rows += len(page.Rows)
+	}
+	if number == 0 && !p.paged {
+		return nil
+	}
+	p.paged = true
+	p.expected = max(p.expected, rows)
+	clear(p.seen) // rows that have left the window must not hide rows that are missing
+	return p.readBackwards(ctx, number, 0)
+}
+
+// lookPast reads the page after the given one, and reports whether the list has ended.
+func (p *pass) lookPast(ctx context.Context, number int, page source.Page) (next source.Page, isEnd bool, err error) {
+	next, err = p.fetchPage(ctx, number+1)
+	if p.isRefusalPastTheEnd(page, err) {
+		return next, true, nil
+	}
+	if err != nil {
+		return next, false, err
+	}
+	// Some methods give the last page, or the whole list, for any page number.
+	repeated := sameRows(next, page)
+	if repeated && number == 0 && (hasMore(next) || len(page.Rows) == p.size && page.Total != p.size) {
+		return next, false, errIgnoresPages
+	}
+	if len(next.Rows) == 0 {
+		p.expected = max(p.expected, next.Total)
+		p.truncated = hasMore(page) && !isLastPage(next) && page.Total <= len(page.Rows)
+	}
+	return next, repeated || len(next.Rows) == 0, nil
+}
+
+// isRefusalPastTheEnd reports whether err is the platform's refusal of a page that,
+// according to the page before, does not exist.
+func (p *pass) isRefusalPastTheEnd(before source.Page, err error) bool {
+	failure, _ := errors.AsType[windowError](err)
+	isPlainRefusal := failure.refusal.Outcome == client.Rejected && !failure.refusal.TooLarge && !hasCode(failure.refusal, p.sync.Source.SplitCodes)
+	return isPlainRefusal && (isLastPage(before) || p.expected > len(before.Rows) && !hasMore(before))
+}
+
+func (p *pass) readBackwards(ctx context.Context, from, to int) error {
+	for number := from; number >= to; number-- {
+		page, err := p.fetchPage(ctx, number)
+		if err != nil {
+			return err
+		}
+		if err := p.take(ctx, page); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// followCursor reads the pages after the first. A cursor keeps its place whatever
+// happens to the rows behind it.
+func (p *pass) followCursor(ctx context.Context, page source.Page) error {
+	firstSize := len(page.Rows)
+	counted := page.Total > firstSize
+	hasCount := page.Total >= 0
+	mayBeFull := p.paged
+	for previous := ""; ; {
+		endUnknown := !hasCount && page.HasNext == nil
+		expectsMore := len(p.seen) < p.expected || mayBeFull || endUnknown
+		if !hasMore(page) && (len(page.Rows) == 0 || !expectsMore) {
+			return nil
+		}
+		if page.Cursor == "" || len(page.Rows) == 0 && page.Cursor == previous {
+			p.truncated = hasMore(page) && !counted
+			return nil
+		}
+		next, err := p.fetch(ctx, p.window, source.Query{Size: p.size, Cursor: page.Cursor})
+		if len(p.seen) >= p.expected && p.isRefusalPastTheEnd(page, err) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		if sameRows(next, page) {
+			p.truncated = hasMore(next) || !hasCount && mayBeFull // the cursor does not advance
+			return nil
+		}
+		if err := p.take(ctx, next); err != nil {
+			return err
+		}
+		p.expected = max(p.expected, next.Total)
+		p.paged = p.paged || len(next.Rows) > 0
+		p.truncated = !counted && hasMore(page) && len(next.Rows) == 0 && next.HasNext == nil
+		mayBeFull = len(next.Rows) >= firstSize
+		previous = page.Cursor
+		page = next
+	}
+}
+
+func hasMore(page source.Page) bool { return page.HasNext != nil && *page.HasNext }
+
+func isLastPage(page source.Page) bool { return page.HasNext != nil && !*page.HasNext }
+
+func sameRows(a, b source.Page) bool {
+	return len(a.Rows) > 0 && slices.EqualFunc(a.Rows, b.Rows, func(x, y source.Row) bool { return rowKey(x) == rowKey(y) })
+}
+
+var rowSeed = maphash.MakeSeed()
+
+// rowKey identifies a row within one process.
+func rowKey(row source.Row) uint64 {
+	if row.ID == "" {
+		return maphash.Bytes(rowSeed, row.Data)
+	}
+	return maphash.String(rowSeed, row.ID)
 }

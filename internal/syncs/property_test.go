@@ -98,6 +98,9 @@ func TestDestinationEndsEqualToSource(t *testing.T) {
 					s := newShop(t, method, `schedule = "* * * * *"`, "source.page_size = 20")
 					storm(s, seed, func() {})
 					s.wantAll("main")
+					if gaps := s.gaps(); len(gaps) > 0 {
+						t.Errorf("an honest platform left gaps: %+v", gaps)
+					}
 				})
 			})
 		}

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/internal/config"
@@ -18,9 +19,6 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// maxSessions is how many of a sync's sessions are copied at once.
-const maxSessions = 8
-
 // A session that failed is tried again on this schedule too, in case its own is sparse.
 var retryFailed = retry.Policy{Backoff: 15 * time.Second, MaxBackoff: 30 * time.Minute}
 
@@ -30,6 +28,7 @@ type Options struct {
 	Caller Caller
 	Log    *slog.Logger
 	Now    func() time.Time // the host's wall clock
+	Limits limiter.Limits   // of the app
 }
 
 // A Runner runs one sync. Only one may do so at a time.
@@ -43,6 +42,14 @@ type Runner struct {
 	sink   sink.Sink
 	log    *slog.Logger
 	now    func() time.Time
+
+	live, background pool
+	hadRows          bool         // rows were delivered before this Runner was made
+	largestPage      atomic.Int64 // the most rows that any first page had
+
+	gapsMu      sync.Mutex // guards gaps; taken before mu
+	gaps        gapList
+	gapsChanged wait.Signal
 
 	wake      wait.Signal // for the loop
 	changed   wait.Signal // for saveStateLoop
@@ -77,20 +84,45 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 	if err != nil {
 		return nil, err
 	}
+	gaps, err := load[gapList](ctx, opts.Store, cfg.Name, gapsName)
+	if err != nil {
+		return nil, err
+	}
+	st.summarizeGaps(gaps.Gaps)
 	return &Runner{
-		sync:      cfg,
-		store:     opts.Store,
-		caller:    opts.Caller,
-		log:       opts.Log.With("sync", cfg.Name),
-		now:       opts.Now,
-		state:     st,
-		sink:      sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Secret: cfg.Secret}),
-		wake:      wait.NewSignal(),
-		changed:   wait.NewSignal(),
-		requested: wait.NewSignal(),
-		runWanted: st.Running || st.Failing > 0 || st.Cron != cfg.Cron.String(),
+		live:        newPool(limiter.Low, poolSize(opts.Limits)),
+		background:  newPool(limiter.Lowest, poolSize(opts.Limits)),
+		hadRows:     st.Rows > 0,
+		gaps:        gaps,
+		gapsChanged: wait.NewSignal(),
+		sync:        cfg,
+		store:       opts.Store,
+		caller:      opts.Caller,
+		log:         opts.Log.With("sync", cfg.Name),
+		now:         opts.Now,
+		state:       st,
+		sink:        sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Table: cfg.Table, Secret: cfg.Secret}),
+		wake:        wait.NewSignal(),
+		changed:     wait.NewSignal(),
+		requested:   wait.NewSignal(),
+		runWanted:   st.Running || st.Failing > 0 || st.Cron != cfg.Cron.String(),
 	}, nil
 }
+
+// poolSize returns how many windows to read at once. It is a little more than the
+// calls that may be in flight, because some windows are writing to the destination.
+// At a slow rate it is less, so that no call waits long for the limiter.
+func poolSize(limits limiter.Limits) int {
+	const most, queuedSeconds = 128, 10
+	size := min(limits.Concurrency+limits.Concurrency/4, most)
+	if rate := limits.Rate.PerSecond(); rate > 0 {
+		size = min(size, int(min(rate*queuedSeconds, most)))
+	}
+	return max(size, 2)
+}
+
+// maxSessions is how many sessions are copied at once.
+func (r *Runner) maxSessions() int { return cap(r.live.windows) }
 
 // RunNow asks for a run, and returns a time no later than its start.
 func (r *Runner) RunNow() time.Time {
@@ -126,6 +158,10 @@ func (r *Runner) Wake(name string) {
 func (r *Runner) Run(ctx context.Context) {
 	r.work.Go(func() { r.saveStateLoop(ctx) })
 	r.work.Go(func() { r.backfillLoop(ctx) })
+	r.work.Go(func() { r.gapLoop(ctx) })
+	if r.sync.Recheck != nil {
+		r.work.Go(func() { r.recheckLoop(ctx) })
+	}
 	for {
 		next, err := retry.ForeverValue(ctx, r.step, r.storeFailed)
 		if err != nil || !wait.Until(ctx, r.wake, next, r.now()) {
@@ -173,7 +209,7 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 			}
 		}
 	}
-	for r.busy < maxSessions && len(r.queue) > 0 {
+	for r.busy < r.maxSessions() && len(r.queue) > 0 {
 		s := r.queue[0]
 		runAt := r.runAt
 		r.queue = r.queue[1:]

@@ -45,11 +45,26 @@ type state struct {
 	Progress
 	Cron     string    `json:"cron"`
 	Backfill *Backfill `json:"backfill,omitempty"`
+	Recheck  *Recheck  `json:"recheck,omitempty"`
+
+	Gaps     int    `json:"gaps,omitempty"`
+	FirstGap string `json:"first_gap,omitempty"` // its reason
+
+	UnreadableTime string    `json:"unreadable_time,omitempty"` // the latest time of change that could not be read
+	UnreadableAt   time.Time `json:"unreadable_at,omitzero"`
+}
+
+func (s *state) summarizeGaps(gaps []Gap) {
+	s.Gaps = len(gaps)
+	s.FirstGap = ""
+	if len(gaps) > 0 {
+		s.FirstGap = gaps[0].Reason
+	}
 }
 
 const stateName = "state"
 
-func load[T state | checkpoint](ctx context.Context, store CheckpointReader, sync, name string) (T, error) {
+func load[T state | checkpoint | gapList](ctx context.Context, store CheckpointReader, sync, name string) (T, error) {
 	var v T
 	data, err := store.Checkpoint(ctx, sync, name)
 	if err == nil && data != nil {
@@ -61,8 +76,8 @@ func load[T state | checkpoint](ctx context.Context, store CheckpointReader, syn
 	return v, nil
 }
 
-func (r *Runner) save(ctx context.Context, name string, cp checkpoint) error {
-	data, err := json.Marshal(cp)
+func saveRecord[T checkpoint | gapList](ctx context.Context, r *Runner, name string, record T) error {
+	data, err := json.Marshal(record)
 	if err == nil {
 		err = r.store.SaveCheckpoint(context.WithoutCancel(ctx), r.sync.Request.App, r.sync.Name, name, data)
 	}
@@ -147,15 +162,26 @@ const behindAfter = 10 * time.Minute
 // Status is the state of a sync at one moment.
 type Status struct {
 	Progress
-	Backfill *Backfill     // the latest one, or nil
-	Lag      time.Duration // the time since Checkpoint
-	Behind   bool          // Lag is longer than the schedule explains
+	Backfill *Backfill // the latest one, or nil
+	Recheck  *Recheck  // nil without a recheck
+	Gaps     int
+	FirstGap string // the reason of the oldest gap
+	// UnreadableTime is a time of change that could not be read during the last day, or "".
+	UnreadableTime string
+	Lag            time.Duration // the time since Checkpoint
+	Behind         bool          // Lag is longer than the schedule explains
 }
 
 // ReadStatus reads only the store, so it works on any daemon of a cluster.
 func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, now time.Time) (Status, error) {
 	stored, err := load[state](ctx, store, sync.Name, stateName)
-	status := Status{Progress: stored.Progress, Backfill: stored.Backfill}
+	status := Status{Progress: stored.Progress, Backfill: stored.Backfill, Gaps: stored.Gaps, FirstGap: stored.FirstGap}
+	if sync.Recheck != nil {
+		status.Recheck = stored.Recheck
+	}
+	if now.Sub(stored.UnreadableAt) < 24*time.Hour {
+		status.UnreadableTime = stored.UnreadableTime
+	}
 	if !stored.Checkpoint.IsZero() {
 		secondRun := sync.Cron.Next(sync.Cron.Next(stored.Checkpoint.Add(sync.Lag)))
 		status.Lag = max(now.Sub(stored.Checkpoint), 0)

@@ -87,20 +87,21 @@ func TestWindowsEndByTheGatewaysClock(t *testing.T) {
 	})
 }
 
-func TestTroubleStopsOneSessionAndLosesNothing(t *testing.T) {
+func TestFailingSessionStopsNoOtherAndLosesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newShop(t, trades)
+		s.Inject(sandbox.Fault{Session: "broken", Method: trades, Kind: sandbox.FaultCode, Code: "401", Times: -1})
 		rows := spread(10, time.Hour)
 		s.open("good", rows...)
-		s.open("broken", append(spread(10, time.Hour), sandbox.Row{Modified: rows[0].Modified})...)
+		s.open("broken", rows...)
 		s.Advance(time.Hour)
 		s.wantAll("good")
 		got := s.sync()
-		if got.Failing != 1 || !strings.Contains(got.LastError, `session broken: row`) || !strings.Contains(got.LastError, `"sid"`) {
+		if got.Failing != 1 || !strings.Contains(got.LastError, `session broken: rejected: code 401`) {
 			t.Errorf("sync: %+v", got)
 		}
 		if got.Checkpoint.After(rows[0].Modified) || s.Condition("sync_failing") == nil {
-			t.Errorf("the checkpoint is %s, past the broken row at %s, or health is silent", got.Checkpoint, rows[0].Modified)
+			t.Errorf("the checkpoint is %s, past the unread row at %s, or health is silent", got.Checkpoint, rows[0].Modified)
 		}
 	})
 }
@@ -125,8 +126,6 @@ func TestDestinationThatIsDownDelays(t *testing.T) {
 
 func TestReplyThatContradictsItself(t *testing.T) {
 	for reply, want := range map[string]string{
-		`{"success":true,"total":5}`:                    "says that there are some",
-		`{"success":true,"items":[],"total":5}`:         "says that there are some",
 		`{"success":true,"items":"none"}`:               "is not a list",
 		`{"success":true,"data":{"items":[{"id":1}]}}`:  `has one at "data.items"`,
 		`{"success":true,"items":[{"sysItemId":null}]}`: "has no id",
@@ -182,7 +181,7 @@ func TestStartBeyondThePlatformsReach(t *testing.T) {
 		s.open("main", spread(50, 80*day)...)
 		s.Advance(time.Minute)
 		s.wantAll("main")
-		if !strings.Contains(s.Log(), "no longer serves") {
+		if gaps := s.gaps(); len(gaps) != 1 || !strings.Contains(gaps[0].Reason, "no longer serves") {
 			t.Error("the gap is not reported")
 		}
 	})

@@ -1,194 +1,91 @@
 package syncs
 
 import (
-	"context"
-	"errors"
-	"fmt"
 	"slices"
 	"time"
-
-	"github.com/signpace/signpace/client"
-	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/syncs/sink"
-	"github.com/signpace/signpace/internal/syncs/source"
-	"github.com/signpace/signpace/internal/util/retry"
-	"github.com/signpace/signpace/tokens"
 )
 
-const (
-	// A window of more pages is split: deep pages are slow or refused, and a
-	// crash repeats one window.
-	maxPages = 100
-	// pageTimeout bounds one page with its waits and retries, so that a session
-	// that keeps failing lets other sessions run.
-	pageTimeout = 10 * time.Minute
-)
-
-// A Caller makes the calls of one app.
-type Caller interface {
-	CallWithRetry(ctx context.Context, session string, call client.Call) (client.Result, error)
-	// Now is the platform's clock.
-	Now() time.Time
+// A window is a span of whole seconds that includes From but not To. The zero
+// window stands for the whole list, without any limit of time.
+type window struct {
+	From time.Time `json:"from,omitzero"`
+	To   time.Time `json:"to,omitzero"`
 }
 
-// A window is a span of whole seconds that includes from but not to.
-type window struct{ from, to time.Time }
+func (w window) isWhole() bool { return w.To.IsZero() }
 
-func (w window) width() time.Duration { return w.to.Sub(w.from) }
+func (w window) width() time.Duration { return w.To.Sub(w.From) }
 
-// A copier copies one session's rows, once.
-type copier struct {
-	sync      config.Sync
-	session   string
-	caller    Caller
-	sink      sink.Sink
-	size      int  // of a page; it shrinks if replies are too large
-	noTimeout bool // waits out any ban, quota, pause or failure of the store
+// surrounds reports whether t lies strictly inside the window, so that a cut at t
+// gives two windows.
+func (w window) surrounds(t time.Time) bool { return w.From.Before(t) && t.Before(w.To) }
 
-	// settled is the time before which no more rows will show up late.
-	settled time.Time
-	dedup   *dedupCache
-	// delivered is told how many rows the destination has just taken, and reached
-	// that everything before a time has been delivered.
-	delivered func(rows int)
-	reached   func(time.Time) error
+func (w window) overlaps(other window) bool {
+	return w.From.Before(other.To) && other.From.Before(w.To)
 }
 
-// A splitError asks for a window to be read as smaller ones.
-type splitError struct {
-	at    []time.Time
-	cause error // for when the window is too narrow for that
+// touches reports whether the two windows overlap or are adjacent.
+func (w window) touches(other window) bool { return !w.From.After(other.To) && !other.From.After(w.To) }
+
+// span returns the smallest window that holds both.
+func (w window) span(other window) window {
+	return window{earlier(w.From, other.From), later(w.To, other.To)}
 }
 
-func (s splitError) Error() string { return "the window is too large: " + s.cause.Error() }
-
-// splitError asks for up to n equal windows.
-func (w window) split(n int, cause error) splitError {
-	s := splitError{cause: cause}
-	step := max((w.width() / time.Duration(n)).Truncate(time.Second), time.Second)
-	for at := w.from.Add(step); at.Before(w.to) && len(s.at) < n-1; at = at.Add(step) {
-		s.at = append(s.at, at)
-	}
-	return s
-}
-
-// A refusedError is a page that the platform did not give.
-type refusedError struct{ client.Result }
-
-func (r refusedError) Error() string { return r.Err().Error() }
-
-// copyRange copies what changed in a range, oldest first, in the widest windows
-// that the platform takes.
-func (c *copier) copyRange(ctx context.Context, all window) error {
-	widest := (c.sync.Source.MaxWindow - time.Second).Truncate(time.Second) // the request adds one
-	for from := all.from; from.Before(all.to); {
-		w := window{from, from.Add(min(widest, all.to.Sub(from)))}
-		if err := c.copyWindow(ctx, w); err != nil {
-			return err
-		}
-		from = w.to
-	}
-	return nil
-}
-
-func (c *copier) copyWindow(ctx context.Context, w window) error {
-	err := c.readWindow(ctx, w)
-	s, tooLarge := errors.AsType[splitError](err)
-	switch {
-	case err == nil:
-		return c.reached(w.to)
-	case !tooLarge:
-		return err
-	case len(s.at) == 0:
-		return fmt.Errorf("even one second, %s, holds more than the platform will give: %w", w.from.Format(time.RFC3339), s.cause)
-	}
-	from := w.from
-	for _, to := range append(s.at, w.to) {
-		if err := c.copyWindow(ctx, window{from, to}); err != nil {
-			return err
-		}
-		from = to
-	}
-	return nil
-}
-
-// readWindow delivers a window's rows, with smaller pages if that is what it takes.
-func (c *copier) readWindow(ctx context.Context, w window) error {
-	src := c.sync.Source
-	for {
-		var err error
-		switch src.Paging {
-		case source.ByPage:
-			err = c.readPages(ctx, w)
-		case source.ByCursor:
-			err = c.readCursor(ctx, w)
-		default:
-			err = c.readWhole(ctx, w)
-		}
-		refused, ok := errors.AsType[refusedError](err)
-		tooMany := ok && slices.Contains(src.SplitCodes, refused.Code)
-		smallest := max(src.MinSize, 1)
-		switch {
-		case !tooMany && !refused.TooLarge:
-			return err
-		case !tooMany && src.Paging != source.Unpaged && src.SizeParam != "" && c.size > smallest:
-			c.size = max(c.size/2, smallest)
-		case src.Windowed():
-			return w.split(2, err)
-		default:
-			return err
+// cut divides the window at those of the given times that lie inside it.
+func (w window) cut(times ...time.Time) []window {
+	slices.SortFunc(times, time.Time.Compare)
+	var parts []window
+	for _, t := range times {
+		t = t.Truncate(time.Second)
+		if w.surrounds(t) {
+			parts = append(parts, window{w.From, t})
+			w.From = t
 		}
 	}
+	return append(parts, w)
 }
 
-func (c *copier) fetch(ctx context.Context, w window, page int, cursor string) (source.Page, error) {
-	call, err := c.sync.Source.Call(c.sync.Request, source.Query{From: w.from, To: w.to, Page: page, Size: c.size, Cursor: cursor})
-	if err != nil {
-		return source.Page{}, err
-	}
-	call.Idempotent = true
-	if !c.noTimeout {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, pageTimeout)
-		defer cancel()
-	}
-	res, err := retry.ForeverValue(ctx, func(ctx context.Context) (client.Result, error) {
-		res, err := c.caller.CallWithRetry(ctx, c.session, call)
-		// A call that was not made because the store failed can be made later.
-		sessionUnusable := errors.Is(err, tokens.ErrExpired) || errors.Is(err, tokens.ErrNoSession)
-		if err != nil && (!c.noTimeout || sessionUnusable) {
-			return res, retry.Permanent(err)
+func (w window) halves() []window { return w.cut(w.From.Add(w.width() / 2)) }
+
+// without returns the parts of the window that none of the others covers.
+func (w window) without(others ...window) []window {
+	parts := []window{w}
+	for _, other := range others {
+		var rest []window
+		for _, part := range parts {
+			rest = append(rest, part.cut(other.From, other.To)...)
 		}
-		return res, err
-	}, func(error) {})
-	if err != nil {
-		return source.Page{}, err
+		parts = slices.DeleteFunc(rest, other.overlaps)
 	}
-	if res.Outcome != client.OK {
-		return source.Page{}, refusedError{res}
-	}
-	reply, ok := res.JSON()
-	if !ok {
-		return source.Page{}, errors.New("the reply is not JSON")
-	}
-	return c.sync.Source.Read(reply)
+	return parts
 }
 
-// deliver returns once the destination has the rows durably.
-func (c *copier) deliver(ctx context.Context, rows []source.Row) error {
-	now := c.caller.Now()
-	records := make([]sink.Record, 0, len(rows))
-	for _, row := range rows {
-		if !c.dedup.has(row) {
-			records = append(records, sink.Record{Session: c.session, ID: row.ID, ModifiedAt: row.Modified, SyncedAt: now, Data: row.Data})
+// union adds w to a list of separate windows, and keeps the list separate and sorted.
+func union(windows []window, w window) []window {
+	var result []window
+	for _, other := range windows {
+		if other.touches(w) {
+			w = w.span(other)
+		} else {
+			result = append(result, other)
 		}
 	}
-	if len(records) > 0 {
-		if _, err := c.sink.Write(ctx, records, sink.WriteOptions{}); err != nil {
-			return fmt.Errorf("write to %w", err) // which begins with the destination
-		}
-		c.delivered(len(records))
+	result = append(result, w)
+	slices.SortFunc(result, func(a, b window) int { return a.From.Compare(b.From) })
+	return result
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
 	}
-	c.dedup.add(rows)
-	return nil
+	return b
+}
+
+func earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/util/retry"
@@ -30,7 +31,7 @@ func (u *Upstream) Call(ctx context.Context, session string, call client.Call) (
 
 // call is Call. It advances a with each attempt.
 func (u *Upstream) call(ctx context.Context, a *attempt) (client.Result, error) {
-	ctx, done, err := u.beginDirect(ctx)
+	ctx, done, err := u.beginDirect(ctx, a.priority)
 	if err != nil {
 		return client.Result{}, err
 	}
@@ -59,9 +60,33 @@ func (u *Upstream) call(ctx context.Context, a *attempt) (client.Result, error) 
 // as long as the app's retry policy and ctx allow. Once the platform has answered,
 // the last answer is returned instead of an error.
 func (u *Upstream) CallWithRetry(ctx context.Context, session string, call client.Call) (client.Result, error) {
+	return u.callWithRetry(ctx, &attempt{session: session, call: call}, nil)
+}
+
+// A BackgroundCall is a call that nobody is waiting for, such as a page of a sync.
+type BackgroundCall struct {
+	Session  string
+	Call     client.Call
+	Priority limiter.Priority
+	// GiveUp is asked after each failure that would be retried.
+	GiveUp func(client.Result) bool
+}
+
+// CallInBackground is CallWithRetry with a low priority. The caller limits how many
+// such calls it makes at once.
+func (u *Upstream) CallInBackground(ctx context.Context, call BackgroundCall) (client.Result, error) {
+	return u.callWithRetry(ctx, &attempt{session: call.Session, call: call.Call, priority: call.Priority}, call.GiveUp)
+}
+
+// TimedOut reports whether the platform received a call but did not finish it in time.
+func TimedOut(res client.Result) bool {
+	isTimeout := res.Status == 0 || res.Status == http.StatusGatewayTimeout || res.Status == http.StatusRequestTimeout
+	return res.Outcome == client.Unknown && isTimeout
+}
+
+func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(client.Result) bool) (client.Result, error) {
 	ctx, cancel := u.untilClosed(ctx)
 	defer cancel()
-	a := &attempt{session: session, call: call}
 	var last client.Result
 	err := retry.Policy(u.settings.Load().Retry).Do(ctx, func() error {
 		for {
@@ -73,7 +98,10 @@ func (u *Upstream) CallWithRetry(ctx context.Context, session string, call clien
 			switch {
 			case res.Outcome == client.Throttled, res.Outcome == client.Quota:
 				continue // this uses no attempt; the limiter delays the next call
-			case res.Outcome == client.Retry, res.Outcome == client.Unknown && call.Idempotent && !res.TooLarge:
+			case res.Outcome == client.Retry, res.Outcome == client.Unknown && a.call.Idempotent && !res.TooLarge:
+				if giveUp != nil && giveUp(res) {
+					return nil
+				}
 				return res.Err()
 			}
 			return nil
@@ -87,21 +115,25 @@ func (u *Upstream) CallWithRetry(ctx context.Context, session string, call clien
 
 // beginDirect registers a direct call, so that Close waits for it. The caller
 // must call done. The returned context also ends when the Upstream closes.
-func (u *Upstream) beginDirect(ctx context.Context) (_ context.Context, done func(), err error) {
+func (u *Upstream) beginDirect(ctx context.Context, priority limiter.Priority) (_ context.Context, done func(), err error) {
 	u.closeMu.Lock()
 	defer u.closeMu.Unlock()
 	if u.closing.Err() != nil {
 		return nil, nil, ErrClosed
 	}
-	if u.directCount.Load() >= maxDirectCalls {
+	var weight int32 // background calls do not count against the limit
+	if priority == 0 {
+		weight = 1
+	}
+	if u.directCount.Load()+weight > maxDirectCalls {
 		return nil, nil, ErrTooManyCalls
 	}
-	u.directCount.Add(1)
+	u.directCount.Add(weight)
 	u.directCalls.Add(1)
 	ctx, cancel := u.untilClosed(ctx)
 	return ctx, func() {
 		cancel()
-		u.directCount.Add(-1)
+		u.directCount.Add(-weight)
 		u.directCalls.Done()
 	}, nil
 }
@@ -129,7 +161,7 @@ func (u *Upstream) callOnce(ctx context.Context, a attempt) (client.Result, erro
 		return client.Result{}, err
 	}
 	for {
-		permit, err := u.limiter.Wait(ctx, limiter.Request{Method: u.CanonicalMethod(a.call.Method), Session: a.session})
+		permit, err := u.limiter.Wait(ctx, limiter.Request{Method: u.CanonicalMethod(a.call.Method), Session: a.session, Priority: a.priority})
 		if err != nil {
 			return client.Result{}, err
 		}

@@ -22,10 +22,11 @@ const maxBan = 24 * time.Hour
 
 // An attempt is one try of a call.
 type attempt struct {
-	session string
-	call    client.Call
-	job     scheduler.ID // 0 for a call that is not a job
-	isProbe bool
+	session  string
+	call     client.Call
+	job      scheduler.ID // 0 for a call that is not a job
+	isProbe  bool
+	priority limiter.Priority
 	// previous is the outcome of the call's last attempt, or "" for the first one.
 	previous client.Outcome
 	// tokenRefused is set if the outcome of any earlier attempt was Session.

@@ -81,7 +81,7 @@ func (u *Upstream) Exchange(ctx context.Context, code string) (client.Token, cli
 }
 
 func (u *Upstream) exchangeOnce(ctx context.Context, code string) (token client.Token, res client.Result, err error) {
-	ctx, done, err := u.beginDirect(ctx)
+	ctx, done, err := u.beginDirect(ctx, 0)
 	if err != nil {
 		return token, res, err
 	}

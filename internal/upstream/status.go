@@ -15,6 +15,7 @@ func (u *Upstream) Status() apitypes.App {
 		RecentCalls:        limits.Recent,
 		InFlight:           limits.InFlight,
 		CallHistory:        u.history.read(time.Now()),
+		ConcurrencyBound:   limits.ConcurrencyBound,
 		QuotaUsed:          limits.QuotaUsed,
 		QuotaSpent:         limits.QuotaSpent,
 		BannedUntil:        limits.BannedUntil.UTC(),

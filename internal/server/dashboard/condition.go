@@ -45,6 +45,16 @@ var conditionTexts = map[string]conditionText{
 		translation{"Its runs are skipped. Correct the configuration, or add the session.", "每次执行都会被跳过。请修正配置，或添加所需的会话。"},
 		"", "",
 	},
+	"sync_incomplete": {
+		translation{"A sync has set rows aside", "同步有数据缺口"},
+		translation{"Some rows could not be copied. List the gaps to see why, then retry or dismiss them.", "部分数据未能同步。请查看缺口及原因，再重试或忽略。"},
+		"", "",
+	},
+	"sync_time_unreadable": {
+		translation{"A sync cannot read a time", "同步无法识别修改时间"},
+		translation{"The rows arrive without their time of change. Check which field the source names.", "数据已同步，但缺少修改时间。请检查数据源配置中的时间字段。"},
+		"", "",
+	},
 	"app_removed": {
 		translation{"An app was removed from the configuration", "应用已从配置中移除"},
 		translation{"Put it back, or cancel its jobs and remove its sessions.", "请恢复其配置，或取消其任务并删除其会话。"},

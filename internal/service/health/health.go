@@ -154,7 +154,7 @@ func (r *report) app(app apitypes.App) {
 	}
 	if age := r.Now.Sub(app.OldestDueAt); !app.OldestDueAt.IsZero() && age >= maxQueueAge {
 		add("queue_old", apitypes.Warning, app.Jobs.Queued, "its oldest due job has waited "+text.Duration(age)+
-			"; `signpace job list --state queued` says what for")
+			"; `signpace job list --state queued` shows what the jobs are waiting for")
 	}
 	if n := app.Jobs.Uncertain; n > 0 {
 		add("jobs_uncertain", apitypes.Warning, n, text.Count(n, "write")+
@@ -177,18 +177,26 @@ func (r *report) app(app apitypes.App) {
 }
 
 func (r *report) sync(s apitypes.Sync) {
-	c := apitypes.Condition{Severity: apitypes.Warning, App: s.App, Sync: s.Name, Count: s.Failing, Message: "sync " + s.Name + ": "}
+	add := func(name string, count int, message string) {
+		r.add(apitypes.Condition{Name: name, Severity: apitypes.Warning, App: s.App, Sync: s.Name, Count: count, Message: "sync " + s.Name + ": " + message})
+	}
 	switch {
 	case s.Failing > 0:
-		c.Name = "sync_failing"
-		c.Message += "the last run failed" + r.quote(s.LastError) + "; it is retried and loses nothing; `signpace sync list` says why"
+		add("sync_failing", s.Failing, "the last run failed"+r.quote(s.LastError)+"; it is retried and loses nothing; `signpace sync list` says why")
+	case s.Recheck != nil && s.Recheck.Error != "":
+		add("sync_failing", 0, "the last recheck failed"+r.quote(s.Recheck.Error)+"; it is retried; `signpace sync list` says why")
 	case s.Behind:
-		c.Name = "sync_behind"
-		c.Message += text.Duration(time.Duration(s.LagSeconds)*time.Second) + " behind; unless it is catching up, see whether its app is paused or short of rate"
-	default:
-		return
+		add("sync_behind", 0, text.Duration(time.Duration(s.LagSeconds)*time.Second)+
+			" behind; if the lag is not shrinking, check whether the app is paused or its rate is too low")
 	}
-	r.add(c)
+	if s.Gaps > 0 {
+		add("sync_incomplete", s.Gaps, "rows may be missing, in "+text.Count(s.Gaps, "gap")+r.quote(s.FirstGap)+
+			"; `signpace sync gaps "+s.Name+"` lists the gaps, and can retry or dismiss them")
+	}
+	if s.UnreadableTime != "" {
+		add("sync_time_unreadable", 0, "a row's time of change cannot be read"+r.quote(s.UnreadableTime)+
+			", so its modified_at is empty; check the source's `modified`")
+	}
 }
 
 // schedules adds one condition for all schedules, because a condition is

@@ -1,0 +1,73 @@
+package config
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// A Recheck reads a past stretch of a sync again on a schedule.
+type Recheck struct {
+	Cron scheduler.Cron
+	Back time.Duration // 0 reads the list without a window
+}
+
+// A Detail is the call that fetches one listed row whole.
+type Detail struct {
+	Request apitypes.JobRequest // its texts may hold a {path} into the listed row
+	Path    string              // of the row in the reply; "." is the reply itself
+}
+
+func readRecheck(n *node, zone *time.Location) *Recheck {
+	if !n.isSet() || !n.checkTable() {
+		return nil
+	}
+	back := n.require("back", `write how far back to read, such as "3d", or "all"`)
+	return &Recheck{
+		Cron: n.require("schedule", `write for example "0 4 * * *"`).cron(scheduler.Cron{}, zone),
+		Back: read(back, 0, func(s string) (time.Duration, error) {
+			if s == "all" {
+				return 0, nil
+			}
+			d, err := text.ParseDuration(s)
+			if err != nil || d < time.Second {
+				return 0, fmt.Errorf(`%q is not a stretch of time; write for example "3d", or "all"`, s)
+			}
+			return d, nil
+		}),
+	}
+}
+
+func readDetail(n *node) *Detail {
+	if !n.isSet() || !n.checkTable() {
+		return nil
+	}
+	return &Detail{
+		Request: apitypes.JobRequest{
+			Method: n.require("method", "name the method that gives one row whole").text(""),
+			Params: n.get("params").object(),
+			Body:   n.get("body").object(),
+		},
+		Path: n.get("path").text("."),
+	}
+}
+
+func (s *Sync) checkDetail(n *node, app App) {
+	if s.Detail == nil || s.Detail.Request.Method == "" {
+		return
+	}
+	req := s.Detail.Request
+	checkJob(n, req, app)
+	if !strings.Contains(req.Method, "{") && !bytes.Contains(slices.Concat(req.Params, req.Body), []byte(`"{`)) {
+		n.warn(`sends the same call for every row; pass a field of the row, as in params = { tid = "{tid}" }`)
+	}
+	if c := checkClient(n.doc.root.get("apps").find(app.Name), app.Client); c != nil && !app.IsIdempotent(c, req.Method) {
+		n.get("method").fail("%s is not a read, and a sync repeats its calls; if that is harmless, mark the method as idempotent", req.Method)
+	}
+}

@@ -1,0 +1,62 @@
+package service
+
+import (
+	"context"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/syncs"
+)
+
+// Gaps lists what a sync has set aside, oldest first.
+func (s *Service) Gaps(ctx context.Context, name string) (apitypes.Gaps, error) {
+	if _, err := s.sync(name); err != nil {
+		return apitypes.Gaps{}, err
+	}
+	gaps, err := syncs.ReadGaps(ctx, s.store, name)
+	views := make([]apitypes.Gap, len(gaps))
+	for i, gap := range gaps {
+		views[i] = apitypes.Gap{
+			ID:        gap.ID,
+			Session:   gap.Session,
+			From:      gap.From.UTC(),
+			To:        gap.To.UTC(),
+			RowID:     gap.RowID,
+			Reason:    gap.Reason,
+			Since:     gap.Since.UTC(),
+			Tries:     gap.Tries,
+			NextTryAt: gap.NextTryAt.UTC(),
+		}
+	}
+	return apitypes.Gaps{Gaps: views}, err
+}
+
+// RetryGaps has the selected gaps read again now. It does not wait for the result.
+func (s *Service) RetryGaps(ctx context.Context, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
+	return s.requestGapChange(ctx, opRetryGaps, name, selection)
+}
+
+// DismissGaps forgets the selected gaps. Their rows stay missing.
+func (s *Service) DismissGaps(ctx context.Context, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
+	return s.requestGapChange(ctx, opDismissGaps, name, selection)
+}
+
+func (s *Service) requestGapChange(ctx context.Context, op operation, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
+	if selection.All == (len(selection.IDs) > 0) {
+		return apitypes.Changed{}, invalid("ids", `give either ids or "all": true`)
+	}
+	resp, err := s.ownerOfSync(name).do(ctx, request{Verb: op, Text: name, GapIDs: selection.IDs})
+	return apitypes.Changed{Changed: resp.Count, Reasons: []string{}}, err
+}
+
+func (s *Service) changeGaps(ctx context.Context, req request) (int, error) {
+	_, runner, err := s.runningSync(req.Text)
+	if err != nil {
+		return 0, err
+	}
+	change := runner.RetryGaps
+	if req.Verb == opDismissGaps {
+		change = runner.DismissGaps
+	}
+	count, err := change(ctx, req.GapIDs)
+	return count, syncError(err)
+}

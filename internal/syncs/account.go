@@ -1,0 +1,148 @@
+package syncs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"sync/atomic"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/syncs/source"
+)
+
+const (
+	// maxRereadSplits limits the splits that one window's problem may cause, so that
+	// a count that is always wrong does not cost unlimited calls.
+	maxRereadSplits = 24
+	// maxRereads limits the passes over a window that cannot be split. Ties in a
+	// random order need several, because each pass gives other rows.
+	maxRereads = 8
+	// maxPasses also counts the passes during which the window changed.
+	maxPasses = 20
+)
+
+// A task is a window to read.
+type task struct {
+	window
+	splitsLeft *atomic.Int32 // shared by the parts of a window that had a problem; nil before that
+}
+
+// A result is what became of a task. Without an error, either the window is done
+// and has gaps or none, or it must be read as parts.
+type result struct {
+	task
+	gaps     []Gap
+	parts    []window
+	timedOut bool // the platform needs narrower windows
+	err      error
+}
+
+// useSplit reports whether the task may be split once more to find a problem.
+func (t *task) useSplit() bool {
+	if t.splitsLeft == nil {
+		t.splitsLeft = new(atomic.Int32)
+		t.splitsLeft.Store(maxRereadSplits)
+	}
+	return t.splitsLeft.Add(-1) >= 0
+}
+
+// readWindow reads a window until its rows add up to what the platform counted. It
+// tries narrower windows and other page sizes. What is still missing becomes a gap.
+func (r *reader) readWindow(ctx context.Context, t task) result {
+	var previous *pass
+	rereads := 0
+	for passes := 1; ; passes++ {
+		p := &pass{reader: r, window: t.window, size: r.sizeFor(rereads), seen: map[uint64]bool{}}
+		if err := p.run(ctx); err != nil {
+			if r.shrinkPages(p.size, err) {
+				continue
+			}
+			return r.failedResult(t, p, err)
+		}
+		// While the count stays the same, so do the rows, and the passes add up.
+		unchanged := previous == nil || previous.expected == p.expected
+		if previous != nil && unchanged {
+			maps.Copy(p.seen, previous.seen)
+			p.gaps = append(p.gaps, previous.gaps...)
+		}
+		if len(p.seen) >= p.expected && !p.truncated {
+			return result{task: t, gaps: p.gaps}
+		}
+		if parts := p.narrowerParts(); p.paged && len(parts) > 1 && t.useSplit() {
+			return result{task: t, parts: parts}
+		}
+		if unchanged {
+			rereads++
+		}
+		foundNothingNew := previous != nil && unchanged && len(p.seen) == len(previous.seen)
+		if rereads > maxRereads || passes >= maxPasses || foundNothingNew && (rereads > 4 || !p.paged && rereads > 2) {
+			return result{task: t, gaps: append(p.gaps, Gap{Reason: p.describeShortfall()})}
+		}
+		previous = p
+	}
+}
+
+func (p *pass) describeShortfall() string {
+	reason := "the list ends although the platform says that there is more"
+	if len(p.seen) < p.expected {
+		reason = fmt.Sprintf("the platform counts %d rows, but lists only %d", p.expected, len(p.seen))
+	}
+	if p.sync.Source.Paging == source.Unpaged {
+		reason += "; describe the method's paging"
+	}
+	return reason
+}
+
+// sizeFor returns the page size for a pass. Each size puts the ends of the pages elsewhere.
+func (r *reader) sizeFor(rereads int) int {
+	src := r.sync.Source
+	size := int(r.pageSize.Load())
+	switch {
+	case rereads == 0 || src.SizeParam == "":
+		return size
+	case rereads%2 == 1 && size == src.PageSize && src.MaxSize > size:
+		return src.MaxSize
+	}
+	return max(size-size*rereads/(2*maxRereads)-1, src.MinSize, 1)
+}
+
+// shrinkPages reports whether err is a reply that was too large, and smaller pages can be tried.
+func (r *reader) shrinkPages(size int, err error) bool {
+	src := r.sync.Source
+	failure, _ := errors.AsType[windowError](err)
+	smallest := max(src.MinSize, 1)
+	canShrink := src.Paging != source.Unpaged && src.SizeParam != "" && size > smallest
+	if !failure.refusal.TooLarge || hasCode(failure.refusal, src.SplitCodes) || !canShrink {
+		return false
+	}
+	r.pageSize.Store(min(r.pageSize.Load(), int64(max(size/2, smallest))))
+	return true
+}
+
+// failedResult decides what to do about a pass that ended with an error.
+func (r *reader) failedResult(t task, p *pass, err error) result {
+	if split, ok := errors.AsType[splitError](err); ok {
+		return result{task: t, parts: split.parts}
+	}
+	failure, ok := errors.AsType[windowError](err)
+	if !ok || failure.atDestination {
+		return result{task: t, err: err}
+	}
+	refusal := failure.refusal
+	tooLarge := refusal.TooLarge || refusal.Outcome == client.Rejected && hasCode(refusal, r.sync.Source.SplitCodes)
+	halves := t.halves()
+	switch {
+	case tooLarge && len(halves) > 1:
+		return result{task: t, parts: halves}
+	case tooLarge:
+		return result{task: t, gaps: append(p.gaps, Gap{Reason: "more rows than the platform will give at once: " + err.Error()})}
+	case !r.isolate && r.needsNarrowerWindow(t.window, refusal):
+		return result{task: t, timedOut: true}
+	case !r.isolate:
+		return result{task: t, err: err}
+	case len(halves) > 1 && t.useSplit():
+		return result{task: t, parts: halves}
+	}
+	return result{task: t, gaps: append(p.gaps, Gap{Reason: "the platform keeps failing here: " + err.Error()})}
+}

@@ -1,0 +1,122 @@
+package syncs
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/syncs/source"
+)
+
+// massFailure is the number of rows from which it cannot be chance that all of them
+// fail. The sync is then set up wrongly, and stops instead of setting every row aside.
+const massFailure = 10
+
+// A pendingRow is a row on its way to the destination.
+type pendingRow struct {
+	source.Row
+	hash uint64 // of the row as listed
+}
+
+// deliver returns once the destination has the rows durably. It returns a gap for
+// each row that cannot be delivered.
+func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) {
+	var gaps []Gap
+	pending := make([]pendingRow, 0, len(rows))
+	withoutID := 0
+	for _, row := range rows {
+		hash := rowHash(row)
+		switch {
+		case row.ID == "":
+			withoutID++
+		case !r.dedup.has(row, hash):
+			pending = append(pending, pendingRow{row, hash})
+		}
+	}
+	if withoutID > 0 {
+		reason := fmt.Sprintf("a row has no id: its field %q is missing or empty", strings.Join(r.sync.Source.ID, ", "))
+		switch {
+		case withoutID < len(rows):
+		case withoutID >= massFailure:
+			return nil, errors.New(reason + ", as in every row of the page; check the source's id")
+		case !r.hasRows.Load():
+			return nil, windowError{error: errors.New(reason + "; check the source's id")}
+		}
+		gaps = append(gaps, Gap{Reason: reason})
+	}
+	r.checkTimes(rows)
+
+	if r.sync.Detail != nil {
+		detailGaps, err := r.deliverDetails(ctx, pending)
+		return append(gaps, detailGaps...), err
+	}
+	rejected, err := r.write(ctx, pending)
+	return append(gaps, rejected...), err
+}
+
+func (r *reader) write(ctx context.Context, rows []pendingRow) ([]Gap, error) {
+	if len(rows) == 0 {
+		return nil, nil
+	}
+	now := r.caller.Now()
+	records := make([]sink.Record, len(rows))
+	var repaired []string
+	for i, row := range rows {
+		records[i] = sink.Record{Session: r.session, ID: row.ID, ModifiedAt: row.Modified, SyncedAt: now, Data: row.Data}
+		if bytes.ContainsRune(row.Data, utf8.RuneError) { // the client has replaced invalid bytes
+			repaired = append(repaired, row.ID)
+		}
+	}
+	result, err := r.sink.Write(ctx, records, sink.WriteOptions{CountChanges: r.isRecheck})
+	if err != nil {
+		// Later windows go on, because the destination may refuse only these rows.
+		return nil, windowError{error: fmt.Errorf("write to %w", err), atDestination: true} // a sink's error starts with its destination
+	}
+	repaired = slices.Compact(slices.Sorted(slices.Values(append(repaired, result.Repaired...))))
+	if len(repaired) > 0 {
+		r.log.Warn("broken text was replaced by U+FFFD", "session", r.session, "ids", strings.Join(repaired, " "))
+	}
+
+	var gaps []Gap
+	rejected := map[int]bool{}
+	for _, rejection := range result.Rejected {
+		rejected[rejection.Index] = true
+		gaps = append(gaps, Gap{RowID: rows[rejection.Index].ID, Reason: "the destination refuses this row: " + rejection.Reason})
+	}
+	for i, row := range rows {
+		if !rejected[i] {
+			r.dedup.add(row.Row, row.hash)
+			r.hasRows.Store(true)
+		}
+	}
+	r.onDelivery(len(rows)-len(rejected), result)
+	return gaps, nil
+}
+
+// checkTimes warns of rows whose time of change cannot be read. They are delivered
+// without a time, so an older version can overwrite a newer one.
+func (r *reader) checkTimes(rows []source.Row) {
+	i := slices.IndexFunc(rows, func(row source.Row) bool { return row.BadTime != "" })
+	if i < 0 {
+		return
+	}
+	r.update(func() {
+		if r.state.UnreadableTime == "" {
+			r.log.Warn("a time of change cannot be read", "session", r.session, "id", rows[i].ID, "time", rows[i].BadTime)
+		}
+		r.state.UnreadableTime = truncate(rows[i].BadTime, 80)
+		r.state.UnreadableAt = r.now()
+	})
+}
+
+func truncate(s string, size int) string {
+	if len(s) <= size {
+		return s
+	}
+	return strings.ToValidUTF8(s[:size], "") + "…"
+}

@@ -1,0 +1,183 @@
+package syncs
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/jsonutil"
+)
+
+// detailBatch is how many whole rows a window holds in memory at once.
+const detailBatch = 50
+
+// deliverDetails fetches each row whole, and delivers the results.
+func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, error) {
+	rows, err := r.withoutStored(ctx, rows)
+	if err != nil {
+		return nil, err
+	}
+	var gaps []Gap
+	for batch := range slices.Chunk(rows, detailBatch) {
+		fetched, failed, err := r.fetchDetails(ctx, batch)
+		if err != nil {
+			return nil, err
+		}
+		if len(fetched) == 0 && len(failed) >= massFailure && !r.isolate {
+			return nil, windowError{error: errors.New(failed[0].Reason)}
+		}
+		rejected, err := r.write(ctx, fetched)
+		if err != nil {
+			return nil, err
+		}
+		gaps = slices.Concat(gaps, failed, rejected)
+	}
+	return gaps, nil
+}
+
+// withoutStored drops the rows that the destination already has in this version.
+// Only a recheck and a whole list read many such rows.
+func (r *reader) withoutStored(ctx context.Context, rows []pendingRow) ([]pendingRow, error) {
+	if len(rows) == 0 || !r.isRecheck && (r.sync.Source.Windowed() || len(r.dedup.lastRun) == 0) {
+		return rows, nil
+	}
+	ids := make([]string, len(rows))
+	for i, row := range rows {
+		ids[i] = row.ID
+	}
+	stored, err := r.sink.ModifiedTimes(ctx, r.session, ids)
+	if err != nil {
+		return nil, fmt.Errorf("read from %w", err) // a sink's error starts with its destination
+	}
+	return slices.DeleteFunc(rows, func(row pendingRow) bool {
+		return !row.Modified.IsZero() && stored[row.ID].Equal(row.Modified)
+	}), nil
+}
+
+func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched []pendingRow, failed []Gap, err error) {
+	refusals := make([]error, len(rows))
+	calls, ctx := errgroup.WithContext(ctx)
+	for i := range rows {
+		r.pool.details <- struct{}{} // each holder returns soon after ctx is done
+		calls.Go(func() error {
+			defer func() { <-r.pool.details }()
+			data, err := r.fetchDetail(ctx, rows[i].Data)
+			// An outage is not the fault of the row, unless other calls are known to work.
+			if failure, isLocal := errors.AsType[windowError](err); isLocal && (r.isolate || !failure.refusal.Unavailable) {
+				refusals[i] = err
+				return nil
+			} else if isLocal {
+				return windowError{error: fmt.Errorf("the detail of row %s: %s", rows[i].ID, err.Error())}
+			}
+			rows[i].Data = data
+			return err
+		})
+	}
+	if err := calls.Wait(); err != nil {
+		return nil, nil, err
+	}
+	for i, row := range rows {
+		if refusals[i] != nil {
+			failed = append(failed, Gap{RowID: row.ID, Reason: "the detail call failed: " + refusals[i].Error()})
+		} else {
+			fetched = append(fetched, row)
+		}
+	}
+	return fetched, failed, nil
+}
+
+func (r *reader) fetchDetail(ctx context.Context, listed json.RawMessage) (json.RawMessage, error) {
+	detail := r.sync.Detail
+	fields := &template{row: listed}
+	call, err := payload.Call(apitypes.JobRequest{
+		Method: fields.fillText(detail.Request.Method, url.PathEscape),
+		Params: fields.fillJSON(nil, gjson.ParseBytes(detail.Request.Params)),
+		Body:   fields.fillJSON(nil, gjson.ParseBytes(detail.Request.Body)),
+	})
+	if err := cmp.Or(fields.err, err); err != nil {
+		return nil, windowError{error: err}
+	}
+	res, err := r.call(ctx, call, nil)
+	if err != nil {
+		return nil, err
+	}
+	if res.Outcome == client.Rejected && !res.Sent { // the row's values make the call invalid
+		return nil, windowError{error: res.Err()}
+	}
+	reply, err := replyJSON(res)
+	if err != nil {
+		return nil, err
+	}
+	data, found := source.Field(reply, detail.Path)
+	if !found || string(data) == "null" {
+		return nil, windowError{error: fmt.Errorf("the reply has nothing at %q; check the detail's path", detail.Path)}
+	}
+	return data, nil
+}
+
+var placeholder = regexp.MustCompile(`\{([\pL\pN_.-]+)\}`)
+
+// A template replaces each {path} with that field of a row.
+type template struct {
+	row json.RawMessage
+	err error // the first field that is missing
+}
+
+func (t *template) field(match string) gjson.Result {
+	path := strings.Trim(match, "{}")
+	raw, _ := source.Field(t.row, path)
+	value := gjson.ParseBytes(raw)
+	if value.Type == gjson.Null && t.err == nil {
+		t.err = fmt.Errorf("the listed row has no field %q", path)
+	}
+	return value
+}
+
+func (t *template) fillText(text string, escape func(string) string) string {
+	return placeholder.ReplaceAllStringFunc(text, func(match string) string {
+		value := t.field(match)
+		if value.Type == gjson.String {
+			return escape(value.Str)
+		}
+		return escape(value.Raw)
+	})
+}
+
+// fillJSON appends value with its strings filled in. A string that is only a
+// placeholder takes the field's own type, so a number stays a number.
+func (t *template) fillJSON(out []byte, value gjson.Result) []byte {
+	switch {
+	case value.Type == gjson.String && value.Str != "" && placeholder.FindString(value.Str) == value.Str:
+		return append(out, t.field(value.Str).Raw...)
+	case value.Type == gjson.String:
+		return append(out, jsonutil.Quote(t.fillText(value.Str, func(s string) string { return s }))...)
+	case value.Type != gjson.JSON:
+		return append(out, value.Raw...)
+	}
+	out = append(out, value.Raw[0])
+	first := true
+	for key, member := range value.ForEach {
+		if !first {
+			out = append(out, ',')
+		}
+		first = false
+		if value.IsObject() {
+			out = append(append(out, key.Raw...), ':')
+		}
+		out = t.fillJSON(out, member)
+	}
+	return append(out, value.Raw[len(value.Raw)-1])
+}

@@ -1,0 +1,170 @@
+package syncs
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+)
+
+const (
+	gapsName = "gaps"
+	// maxGaps bounds the stored list. Beyond it, a session's latest gap is widened instead.
+	maxGaps = 1000
+)
+
+// A Gap is a window, or one row in a window, that could not be copied. The
+// checkpoint has passed it, so this record is what remembers it. It is stored.
+type Gap struct {
+	ID      int    `json:"id"`
+	Session string `json:"session"`
+	// The window is zero for a list that is read whole.
+	window
+	RowID  string    `json:"row_id,omitempty"`
+	Reason string    `json:"reason"`
+	Since  time.Time `json:"since"`
+	Tries  int       `json:"tries,omitempty"`
+	// NextTryAt is zero if only the operator starts a retry.
+	NextTryAt time.Time `json:"next_try_at,omitzero"`
+}
+
+// isLike reports whether two gaps describe the same problem, in any window.
+func (g Gap) isLike(other Gap) bool {
+	return g.Session == other.Session && g.RowID == other.RowID && g.NextTryAt.IsZero() == other.NextTryAt.IsZero()
+}
+
+// A gapList is all gaps of a sync. It is stored as one record.
+type gapList struct {
+	LastID int   `json:"last_id"`
+	Gaps   []Gap `json:"gaps"`
+}
+
+// ReadGaps reads only the store, so it works on any daemon of a cluster.
+func ReadGaps(ctx context.Context, store CheckpointReader, sync string) ([]Gap, error) {
+	list, err := load[gapList](ctx, store, sync, gapsName)
+	return list.Gaps, err
+}
+
+// add merges a gap with those that it touches.
+func (l *gapList) add(gap Gap) {
+	var kept []Gap
+	for _, other := range l.Gaps {
+		if !other.isLike(gap) || !other.touches(gap.window) {
+			kept = append(kept, other)
+			continue
+		}
+		if gap.width() < other.width() {
+			gap.Reason = other.Reason
+		}
+		gap.window = gap.span(other.window)
+		gap.ID = other.ID
+		gap.Since = earlier(gap.Since, other.Since)
+		gap.Tries = max(gap.Tries, other.Tries)
+	}
+	for i := len(kept) - 1; i >= 0 && len(kept) >= maxGaps; i-- {
+		if other := kept[i]; other.Session == gap.Session && other.isWhole() == gap.isWhole() {
+			kept[i].window = other.span(gap.window)
+			kept[i].RowID = ""
+			kept[i].Reason = "too many gaps to list; the latest: " + gap.Reason
+			kept[i].NextTryAt = cmp.Or(other.NextTryAt, gap.NextTryAt)
+			l.Gaps = kept
+			return
+		}
+	}
+	l.Gaps = kept
+	l.insert(gap)
+}
+
+// insert appends a gap, with a new ID if it needs one.
+func (l *gapList) insert(gap Gap) {
+	if gap.ID == 0 || slices.ContainsFunc(l.Gaps, func(other Gap) bool { return other.ID == gap.ID }) {
+		l.LastID++
+		gap.ID = l.LastID
+	}
+	l.Gaps = append(l.Gaps, gap)
+}
+
+// subtract removes a window from a session's gaps, and returns the gaps that it touched.
+func (l *gapList) subtract(session string, w window) (touched []Gap) {
+	all := l.Gaps
+	l.Gaps = nil
+	for _, gap := range all {
+		if gap.Session == session && (gap.overlaps(w) || gap.isWhole() && w.isWhole()) {
+			touched = append(touched, gap)
+		} else {
+			l.Gaps = append(l.Gaps, gap)
+		}
+	}
+	for _, gap := range touched {
+		if gap.isWhole() {
+			continue
+		}
+		for _, rest := range gap.without(w) {
+			gap.window = rest
+			l.insert(gap)
+		}
+	}
+	return touched
+}
+
+// replaceGaps records that a window has been read. What was missing from it before
+// no longer counts; found is what is missing now.
+func (r *Runner) replaceGaps(ctx context.Context, session string, w window, found []Gap) error {
+	// An empty answer proves nothing where the platform serves no rows.
+	proven := w
+	if !w.isWhole() {
+		proven.From = earlier(later(w.From, r.oldestServed()), w.To)
+	}
+	now := r.now()
+	return r.changeGaps(ctx, func(list *gapList) bool {
+		var before []Gap
+		if proven.isWhole() || proven.width() > 0 {
+			before = list.subtract(session, proven)
+		}
+		for _, gap := range found {
+			gap.Session = session
+			gap.window = w
+			gap.Reason = truncate(gap.Reason, 500)
+			gap.Since = now
+			gap.NextTryAt = now.Add(gapRetries.Delay(1))
+			if i := slices.IndexFunc(before, gap.isLike); i >= 0 {
+				gap.ID = before[i].ID
+				gap.Since = before[i].Since
+				gap.Tries = before[i].Tries
+				gap.NextTryAt = before[i].NextTryAt
+			} else {
+				r.log.Warn("rows are set aside as a gap", "session", session, "from", w.From, "to", w.To, "row", gap.RowID, "reason", gap.Reason)
+			}
+			list.add(gap)
+		}
+		return len(before)+len(found) > 0
+	})
+}
+
+// addManualGap records a gap that is not retried until the operator asks.
+func (r *Runner) addManualGap(ctx context.Context, session string, w window, reason string) error {
+	r.log.Warn("rows are set aside as a gap", "session", session, "from", w.From, "to", w.To, "reason", reason)
+	return r.changeGaps(ctx, func(list *gapList) bool {
+		list.add(Gap{Session: session, window: w, Reason: reason, Since: r.now()})
+		return true
+	})
+}
+
+// changeGaps stores the list if change reports that it has changed it. After an
+// error the list stays as it was.
+func (r *Runner) changeGaps(ctx context.Context, change func(*gapList) bool) error {
+	r.gapsMu.Lock()
+	defer r.gapsMu.Unlock()
+	list := gapList{LastID: r.gaps.LastID, Gaps: slices.Clone(r.gaps.Gaps)}
+	if !change(&list) {
+		return nil
+	}
+	slices.SortFunc(list.Gaps, func(a, b Gap) int { return cmp.Compare(a.ID, b.ID) })
+	if err := saveRecord(ctx, r, gapsName, list); err != nil {
+		return err
+	}
+	r.gaps = list
+	r.update(func() { r.state.summarizeGaps(list.Gaps) })
+	r.gapsChanged.Notify()
+	return nil
+}

@@ -1,0 +1,230 @@
+package syncs
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/signpace/signpace/internal/util/retry"
+)
+
+const (
+	// isolateAfter is how many runs must fail on a window, while later windows work,
+	// before the window is narrowed down and set aside.
+	isolateAfter = 2
+	// maxFailedWindows ends a run. It has then seen enough to know that it cannot finish.
+	maxFailedWindows = 8
+)
+
+// copyRange copies the parts of span that the checkpoint does not cover yet. After
+// each window it advances the checkpoint and calls save.
+func (r *reader) copyRange(ctx context.Context, span window, cp *checkpoint, save func() error) error {
+	if span.width() <= 0 {
+		return nil
+	}
+	covered := slices.Clone(cp.Done)
+	var pending []window
+	for _, w := range span.without(covered...) {
+		pending = append(pending, w.cut(cp.FailedAt)...)
+	}
+	r.isolate = r.isolate || cp.Failures >= isolateAfter
+	err := r.readWindows(ctx, pending, func(w window) error {
+		covered = union(covered, w)
+		cp.advance(covered, span, r.settled)
+		return save()
+	})
+	switch _, isLocal := errors.AsType[windowError](err); {
+	case err == nil && (cp.Failures > 0 || !cp.FailedAt.IsZero() || len(pending) == 0):
+		cp.Failures = 0
+		cp.FailedAt = time.Time{}
+		cp.advance(covered, span, r.settled)
+		return save()
+	case isLocal:
+		// Newer rows get a window of their own in the next run, so they are not held up.
+		cp.FailedAt = span.To
+		if slices.ContainsFunc(covered, func(w window) bool { return w.From.After(span.From) }) {
+			cp.Failures++
+		}
+		return errors.Join(err, save())
+	}
+	return err
+}
+
+// A windowQueue hands out the windows of a run, oldest first.
+type windowQueue struct {
+	tasks []task
+	// widest is the width that the platform allows, and width the one that it manages
+	// to answer in time. After growAfter windows, a larger width is tried again.
+	widest, width   time.Duration
+	done, growAfter int
+	grown           bool
+}
+
+func (q *windowQueue) push(from task, parts ...window) {
+	at, _ := slices.BinarySearchFunc(q.tasks, from.From, func(t task, start time.Time) int { return t.From.Compare(start) })
+	for i, part := range parts {
+		q.tasks = slices.Insert(q.tasks, at+i, task{window: part, splitsLeft: from.splitsLeft})
+	}
+}
+
+func (q *windowQueue) popOldest() task {
+	t := q.tasks[0]
+	if t.width() <= q.width {
+		q.tasks = q.tasks[1:]
+		return t
+	}
+	t.To = t.From.Add(q.width)
+	q.tasks[0].From = t.To
+	return t
+}
+
+func (q *windowQueue) popNewest() task {
+	last := len(q.tasks) - 1
+	t := q.tasks[last]
+	if t.width() <= q.width {
+		q.tasks = q.tasks[:last]
+		return t
+	}
+	t.From = t.To.Add(-q.width)
+	q.tasks[last].To = t.From
+	return t
+}
+
+func (q *windowQueue) recordTimeout(t task) {
+	if q.grown {
+		q.growAfter *= 2
+		q.grown = false
+	}
+	q.width = min(q.width, max(t.width()/2, time.Second).Truncate(time.Second))
+	q.done = 0
+	q.push(t, t.window)
+}
+
+func (q *windowQueue) recordSuccess() {
+	q.done++
+	if q.done >= q.growAfter && q.width < q.widest {
+		q.width = min(2*q.width, q.widest)
+		q.done = 0
+		q.grown = true
+	}
+}
+
+// A rangeRead is the state of readWindows.
+type rangeRead struct {
+	*reader
+	queue  windowQueue
+	onDone func(window) error
+
+	running int
+	// healthy allows more than one window at a time. It is false at the start and after
+	// a failure, so that a session that cannot be read uses few calls and one slot.
+	healthy       bool
+	failed        int // windows
+	failedInARow  int
+	err, fatalErr error
+}
+
+// readWindows reads windows concurrently, and calls onDone for each part that is
+// finished, in any order. A window that fails does not stop the later ones.
+func (r *reader) readWindows(ctx context.Context, windows []window, onDone func(window) error) error {
+	// A request starts one second before its window.
+	widest := (r.sync.Source.MaxWindow - time.Second).Truncate(time.Second)
+	read := &rangeRead{reader: r, onDone: onDone, queue: windowQueue{widest: widest, width: widest, growAfter: 4}}
+	for _, w := range windows {
+		read.queue.tasks = append(read.queue.tasks, task{window: w})
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	results := make(chan result)
+	for read.running > 0 || read.hasWork() {
+		var slots chan<- struct{}
+		if read.hasWork() && (read.healthy || read.running == 0) {
+			slots = r.pool.windows
+		}
+		select {
+		case slots <- struct{}{}:
+			t := read.next()
+			read.running++
+			go func() {
+				res := r.readWindow(ctx, t)
+				<-r.pool.windows
+				results <- res
+			}()
+		case <-r.answered:
+			read.healthy = true
+		case res := <-results:
+			read.running--
+			read.record(ctx, res)
+			if read.fatalErr != nil {
+				cancel()
+			}
+		}
+	}
+	return cmp.Or(read.fatalErr, read.err)
+}
+
+func (r *rangeRead) hasWork() bool {
+	return len(r.queue.tasks) > 0 && r.fatalErr == nil && r.failedInARow < 2 && r.failed < maxFailedWindows
+}
+
+func (r *rangeRead) next() task {
+	if r.failedInARow > 0 {
+		return r.queue.popNewest() // shows whether the failure concerns every window
+	}
+	return r.queue.popOldest()
+}
+
+func (r *rangeRead) record(ctx context.Context, res result) {
+	_, isLocal := errors.AsType[windowError](res.err)
+	switch {
+	case r.fatalErr != nil:
+	case isLocal:
+		r.err = cmp.Or(r.err, res.err)
+		r.healthy = false
+		r.failed++
+		r.failedInARow++
+	case res.err != nil:
+		r.fatalErr = res.err
+	case res.timedOut:
+		r.healthy = false
+		r.queue.recordTimeout(res.task)
+	case len(res.parts) > 0:
+		r.queue.push(res.task, res.parts...)
+	default:
+		r.failedInARow = 0
+		r.queue.recordSuccess()
+		r.fatalErr = r.finish(ctx, res)
+	}
+}
+
+// finish stores the gaps of a window before the checkpoint can pass it.
+func (r *rangeRead) finish(ctx context.Context, res result) error {
+	if err := r.checkClock(); err != nil {
+		return err
+	}
+	if err := r.replaceGaps(ctx, r.session, res.window, res.gaps); err != nil {
+		return err
+	}
+	return r.onDone(res.window)
+}
+
+// readWhole reads a list without any window.
+func (r *reader) readWhole(ctx context.Context) error {
+	return r.readWindows(ctx, []window{{}}, func(window) error { return nil })
+}
+
+// rangeRetries gives a failing window time to recover, and then sets it aside.
+var rangeRetries = retry.Policy{MaxAttempts: isolateAfter + 1, Backoff: 15 * time.Second, MaxBackoff: time.Minute}
+
+// retryRange repeats a read that no schedule would repeat, such as a backfill.
+func retryRange(ctx context.Context, read func() error) error {
+	return rangeRetries.Do(ctx, func() error {
+		err := untilClockSettles(read)
+		if _, isLocal := errors.AsType[windowError](err); err != nil && !isLocal {
+			return retry.Permanent(err)
+		}
+		return err
+	})
+}

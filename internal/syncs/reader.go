@@ -1,0 +1,221 @@
+package syncs
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/pattern"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/wait"
+	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/tokens"
+)
+
+// callTimeout limits one call of the live sync, with its waits and retries, so that
+// a session that keeps failing lets other sessions run.
+const callTimeout = 10 * time.Minute
+
+// A Caller makes the calls of one app.
+type Caller interface {
+	// CallInBackground makes a call with a low priority, and retries it.
+	CallInBackground(ctx context.Context, call upstream.BackgroundCall) (client.Result, error)
+	// Now is the platform's clock.
+	Now() time.Time
+}
+
+// A pool limits how much work of one priority runs at once. A window keeps its slot
+// until the destination has its rows, so a slow destination slows the reading down
+// and memory stays bounded.
+type pool struct {
+	priority limiter.Priority
+	windows  chan struct{}
+	details  chan struct{}
+}
+
+func newPool(priority limiter.Priority, size int) pool {
+	return pool{priority: priority, windows: make(chan struct{}, size), details: make(chan struct{}, size)}
+}
+
+// A reader copies the rows of one session during one run. Its windows are read concurrently.
+type reader struct {
+	*Runner
+	session string
+	pool    pool
+	// end is the latest time that may be read. After settled, rows may still appear late.
+	end, settled time.Time
+	dedup        *dedupCache
+
+	isRecheck bool // count the rows that the destination lacked
+	// isolate turns a window that keeps failing into a gap. It is set once other
+	// windows are known to work.
+	isolate bool
+	// onDelivery is called after each write to the destination.
+	onDelivery func(rows int, result sink.Result)
+	checkClock func() error
+
+	pageSize atomic.Int64 // it shrinks if replies are too large
+	hasRows  atomic.Bool  // the destination has accepted a row of this session
+	answered wait.Signal  // notified for each page that the platform gives
+}
+
+func (r *Runner) newReader(session string, pool pool) *reader {
+	end := r.caller.Now().Add(-r.sync.Lag).Truncate(time.Second)
+	settled := end.Add(-r.sync.Overlap).Truncate(time.Second)
+	rd := &reader{
+		Runner:     r,
+		session:    session,
+		pool:       pool,
+		end:        end,
+		settled:    settled,
+		dedup:      newDedupCache(nil, settled),
+		onDelivery: func(rows int, _ sink.Result) { r.update(func() { r.state.Rows += int64(rows) }) },
+		checkClock: r.watchClock(),
+		answered:   wait.NewSignal(),
+	}
+	rd.pageSize.Store(int64(r.sync.Source.PageSize))
+	return rd
+}
+
+// A windowError may concern only the window that was read. Any other error, such as
+// an expired session, concerns the whole run.
+type windowError struct {
+	error
+	refusal       client.Result // if the platform refused the call
+	atDestination bool          // such an error never makes a gap
+}
+
+// fetch reads one page.
+func (r *reader) fetch(ctx context.Context, w window, query source.Query) (source.Page, error) {
+	src := r.sync.Source
+	query.From = w.From
+	query.To = w.To
+	query.Whole = w.isWhole()
+	call, err := src.Call(r.sync.Request, query)
+	if err != nil {
+		return source.Page{}, err
+	}
+	timeouts := 0
+	res, err := r.call(ctx, call, func(res client.Result) bool {
+		if !r.needsNarrowerWindow(w, res) {
+			return false
+		}
+		timeouts++
+		return hasCode(res, src.SplitCodes) || timeouts > 1 // a single timeout may be chance
+	})
+	if err != nil {
+		return source.Page{}, err
+	}
+	page := source.Page{Total: -1}
+	if !hasCode(res, src.EmptyCodes) {
+		reply, err := replyJSON(res)
+		if err != nil {
+			return page, err
+		}
+		page, err = src.Read(reply)
+		if _, isWrong := errors.AsType[source.DescriptionError](err); isWrong {
+			return page, err
+		}
+		if err != nil {
+			return page, windowError{error: err}
+		}
+	}
+	r.answered.Notify()
+	return page, nil
+}
+
+// call makes a read. It stops retrying when giveUp, which may be nil, returns true.
+func (r *reader) call(ctx context.Context, call client.Call, giveUp func(client.Result) bool) (client.Result, error) {
+	call.Idempotent = true
+	failures := 0
+	background := upstream.BackgroundCall{Session: r.session, Call: call, Priority: r.pool.priority}
+	background.GiveUp = func(res client.Result) bool {
+		failures++
+		return giveUp != nil && giveUp(res) || r.isolate && failures > 1
+	}
+	if r.pool.priority == limiter.Low {
+		ctx, cancel := context.WithTimeout(ctx, callTimeout)
+		defer cancel()
+		return r.caller.CallInBackground(ctx, background)
+	}
+	// Work in the background has no next run, so it waits until a ban, a quota, a
+	// pause or a failure of the store has ended.
+	return retry.ForeverValue(ctx, func(ctx context.Context) (client.Result, error) {
+		res, err := r.caller.CallInBackground(ctx, background)
+		if errors.Is(err, tokens.ErrExpired) || errors.Is(err, tokens.ErrNoSession) {
+			return res, retry.Permanent(err)
+		}
+		return res, err
+	}, func(error) {})
+}
+
+// replyJSON returns the body of a successful call, or the reason why there is none.
+func replyJSON(res client.Result) (json.RawMessage, error) {
+	switch res.Outcome {
+	case client.OK:
+	case client.Rejected, client.Unknown, client.Retry:
+		if res.Sent && !res.BadSignature {
+			return nil, windowError{error: res.Err(), refusal: res}
+		}
+		return nil, res.Err()
+	default:
+		return nil, res.Err()
+	}
+	reply, ok := res.JSON()
+	if !ok {
+		return nil, windowError{error: errors.New("the reply is not JSON")}
+	}
+	return reply, nil
+}
+
+// hasCode reports whether a call failed with one of the codes or sub-codes.
+func hasCode(res client.Result, patterns []string) bool {
+	matches := func(p string) bool {
+		return res.Code != "" && pattern.Match(p, res.Code) || res.SubCode != "" && pattern.Match(p, res.SubCode)
+	}
+	return res.Outcome != client.OK && slices.ContainsFunc(patterns, matches)
+}
+
+// needsNarrowerWindow reports whether a call timed out in a way that a narrower
+// window may cure. Below a minimum width, an outage is the more likely cause.
+func (r *reader) needsNarrowerWindow(w window, res client.Result) bool {
+	if res.Outcome == client.Unknown && hasCode(res, r.sync.Source.SplitCodes) {
+		return w.width() > 2*time.Second
+	}
+	return upstream.TimedOut(res) && w.width() > time.Minute
+}
+
+// errClockMoved ends a run whose windows were set by a clock since corrected.
+var errClockMoved = errors.New("the platform's clock keeps changing")
+
+// watchClock returns a check that the platform's clock has not been corrected
+// since. The first reply after a start may do that, and a window that ended in
+// the platform's future would be passed before its rows exist.
+func (r *Runner) watchClock() func() error {
+	platform := r.caller.Now().Round(0)
+	host := time.Now()
+	return func() error {
+		if (r.caller.Now().Round(0).Sub(platform) - time.Since(host)).Abs() > time.Second {
+			return errClockMoved
+		}
+		return nil
+	}
+}
+
+// untilClockSettles runs f again if the clock is corrected during f.
+func untilClockSettles(f func() error) (err error) {
+	for range 3 {
+		err = f()
+		if !errors.Is(err, errClockMoved) {
+			break
+		}
+	}
+	return err
+}
