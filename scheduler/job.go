@@ -82,7 +82,7 @@ type Job struct {
 	DueAt      time.Time
 	FinishedAt time.Time
 	Attempts   int       // the attempts that count against the limit
-	Forgiven   int       // the part of Attempts made before an operator's retry
+	Forgiven   int       // the part of Attempts made before an operator's retry or an outage
 	Claims     int       // how often the job has been claimed
 	History    []Attempt // the latest attempts, oldest first
 	Reply      []byte    // the last body that the platform sent

@@ -29,6 +29,9 @@ type Result struct {
 	// SinceAccepted is the time since any call of the app last passed the platform's
 	// limits, or 0 if unknown.
 	SinceAccepted time.Duration
+	// SinceOutage is the time since the platform was last known to be down, or 0. A
+	// job that was failing then gets its attempts back.
+	SinceOutage time.Duration
 }
 
 // An attemptContext is what decides a job's next state, apart from the result.
@@ -41,7 +44,13 @@ type attemptContext struct {
 // applyResult records an attempt of a running job, and sets the job's next state.
 func (j *Job) applyResult(res Result, attempt attemptContext) {
 	now := attempt.ended
-	othersAccepted := len(j.History) > 0 && res.SinceAccepted > 0 && res.SinceAccepted <= now.Sub(j.History[len(j.History)-1].At)
+	afterLastAttempt := func(ago time.Duration) bool {
+		return len(j.History) > 0 && ago > 0 && ago <= now.Sub(j.History[len(j.History)-1].At)
+	}
+	othersAccepted := afterLastAttempt(res.SinceAccepted)
+	if afterLastAttempt(res.SinceOutage) {
+		j.Forgiven = j.Attempts
+	}
 	j.addHistory(Attempt{
 		At:      attempt.began,
 		Took:    max(now.Sub(attempt.began), 0),

@@ -49,7 +49,7 @@ func TestUnrulyListLosesNothing(t *testing.T) {
 		"capped, no count, a row changes": {items, habits{count: "none", pageCap: 50, before: changeRowAt("2", 50)}, 51, 1, 12},
 		"a row changes between pages":     {items, habits{before: changeRowAt("2", 249)}, 250, 1, 9},
 		"one page has no list":            {trades, habits{before: dropOnce}, 500, 1, 25},
-		"wide windows time out":           {items, habits{maxWindow: 30 * time.Minute}, 250, 1, 200},
+		"wide windows time out":           {items, habits{maxWindow: 30 * time.Minute}, 250, 1, 230},
 		"deep pages are refused":          {items, habits{maxPage: 2}, 900, 1, 60},
 	} {
 		bubble(t, name, func(t *testing.T) {

@@ -32,6 +32,7 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 	for _, row := range rows {
 		hash := rowHash(row)
 		switch {
+		case !r.wants(row.ID):
 		case row.ID == "":
 			withoutID++
 		case !r.dedup.has(row, hash):

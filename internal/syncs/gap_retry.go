@@ -99,7 +99,8 @@ func (r *Runner) takeDueGaps(ctx context.Context) (due []Gap, next time.Time, er
 				gap.Tries++
 				gap.NextTryAt = now.Add(gapRetries.Delay(gap.Tries + 1))
 				sameWindow := func(other Gap) bool {
-					return other.Session == gap.Session && other.From.Equal(gap.From) && other.To.Equal(gap.To)
+					return other.Session == gap.Session && other.From.Equal(gap.From) && other.To.Equal(gap.To) &&
+						(other.RowID == "") == (gap.RowID == "")
 				}
 				switch {
 				case !gap.isWhole() && !gap.To.After(oldest):
@@ -120,10 +121,26 @@ func (r *Runner) takeDueGaps(ctx context.Context) (due []Gap, next time.Time, er
 func (r *Runner) retryGap(ctx context.Context, gap Gap) error {
 	rd := r.newReader(gap.Session, r.background)
 	rd.hasRows.Store(true)
+	if gap.RowID != "" {
+		rd.onlyRows = r.rowsSetAside(gap.Session)
+	}
 	if gap.isWhole() {
 		return rd.readWhole(ctx)
 	}
 	rd.isolate = true
 	gap.From = later(gap.From, r.oldestServed())
 	return rd.copyRange(ctx, gap.window, new(checkpoint), func() error { return nil })
+}
+
+// rowsSetAside returns the ids of a session's rows that have gaps of their own.
+func (r *Runner) rowsSetAside(session string) map[string]bool {
+	r.gapsMu.Lock()
+	defer r.gapsMu.Unlock()
+	ids := map[string]bool{}
+	for _, gap := range r.gaps.Gaps {
+		if gap.Session == session && gap.RowID != "" {
+			ids[gap.RowID] = true
+		}
+	}
+	return ids
 }

@@ -84,12 +84,12 @@ func (l *gapList) insert(gap Gap) {
 	l.Gaps = append(l.Gaps, gap)
 }
 
-// subtract removes a window from a session's gaps, and returns the gaps that it touched.
-func (l *gapList) subtract(session string, w window) (touched []Gap) {
+// subtract removes a window from the selected gaps, and returns the gaps that it touched.
+func (l *gapList) subtract(w window, selected func(Gap) bool) (touched []Gap) {
 	all := l.Gaps
 	l.Gaps = nil
 	for _, gap := range all {
-		if gap.Session == session && (gap.overlaps(w) || gap.isWhole() && w.isWhole()) {
+		if selected(gap) && (gap.overlaps(w) || gap.isWhole() && w.isWhole()) {
 			touched = append(touched, gap)
 		} else {
 			l.Gaps = append(l.Gaps, gap)
@@ -109,7 +109,9 @@ func (l *gapList) subtract(session string, w window) (touched []Gap) {
 
 // replaceGaps records that a window has been read. What was missing from it before
 // no longer counts; found is what is missing now.
-func (r *Runner) replaceGaps(ctx context.Context, session string, w window, found []Gap) error {
+func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
+	session := r.session
+	wasRead := func(gap Gap) bool { return gap.Session == session && r.wants(gap.RowID) }
 	// An empty answer proves nothing where the platform serves no rows.
 	proven := w
 	if !w.isWhole() {
@@ -119,7 +121,7 @@ func (r *Runner) replaceGaps(ctx context.Context, session string, w window, foun
 	return r.changeGaps(ctx, func(list *gapList) bool {
 		var before []Gap
 		if proven.isWhole() || proven.width() > 0 {
-			before = list.subtract(session, proven)
+			before = list.subtract(proven, wasRead)
 		}
 		for _, gap := range found {
 			gap.Session = session

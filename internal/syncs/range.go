@@ -94,7 +94,7 @@ func (q *windowQueue) popNewest() task {
 
 func (q *windowQueue) recordTimeout(t task) {
 	if q.grown {
-		q.growAfter *= 2
+		q.growAfter *= 8
 		q.grown = false
 	}
 	q.width = min(q.width, max(t.width()/2, time.Second).Truncate(time.Second))
@@ -204,7 +204,7 @@ func (r *rangeRead) finish(ctx context.Context, res result) error {
 	if err := r.checkClock(); err != nil {
 		return err
 	}
-	if err := r.replaceGaps(ctx, r.session, res.window, res.gaps); err != nil {
+	if err := r.replaceGaps(ctx, res.window, res.gaps); err != nil {
 		return err
 	}
 	return r.onDone(res.window)

@@ -53,7 +53,8 @@ type reader struct {
 	end, settled time.Time
 	dedup        *dedupCache
 
-	isRecheck bool // count the rows that the destination lacked
+	isRecheck bool            // count the rows that the destination lacked
+	onlyRows  map[string]bool // if set, only these ids are delivered
 	// isolate turns a window that keeps failing into a gap. It is set once other
 	// windows are known to work.
 	isolate bool
@@ -83,6 +84,9 @@ func (r *Runner) newReader(session string, pool pool) *reader {
 	rd.pageSize.Store(int64(r.sync.Source.PageSize))
 	return rd
 }
+
+// wants reports whether the row with this id is to be delivered.
+func (r *reader) wants(id string) bool { return r.onlyRows == nil || r.onlyRows[id] }
 
 // A windowError may concern only the window that was read. Any other error, such as
 // an expired session, concerns the whole run.

@@ -189,7 +189,8 @@ func TestStartBeyondThePlatformsReach(t *testing.T) {
 
 func TestBackfillResumesAndLeavesTheCheckpoint(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newShop(t, taobao, `schedule = "0 0 1 7 *"`)
+		oneAtATime := strings.Replace(syncConfig(taobao, `schedule = "0 0 1 7 *"`), "[syncs", "concurrency = 1\n[syncs", 1)
+		s := shop{daemontest.New(t, oneAtATime), t, taobao}
 		s.gateway(sandbox.App{Latency: time.Second})
 		s.open("main", spread(400, 40*day)...)
 		s.Advance(time.Minute)

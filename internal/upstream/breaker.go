@@ -52,6 +52,7 @@ type breaker struct {
 	log         *slog.Logger
 	changed     wait.Signal
 	probeWanted atomic.Bool
+	outageAt    atomic.Pointer[time.Time] // when the last outage ended
 
 	mu sync.Mutex // guards breakerState
 	breakerState
@@ -198,6 +199,9 @@ func (b *breaker) reset() {
 // close needs b.mu held.
 func (b *breaker) close() {
 	if b.isOpen() {
+		if b.probeFailed {
+			b.outageAt.Store(new(time.Now()))
+		}
 		b.log.Info("jobs resume", "after", time.Since(b.openedAt).Round(time.Second))
 		b.limiter.Ration(limiter.Unrationed)
 		b.changed.Notify()

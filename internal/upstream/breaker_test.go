@@ -82,3 +82,14 @@ func TestProbeThatNeverSucceedsDoesNotStopWritesForEver(t *testing.T) {
 		equal(t, "queued", m.counts().Queued, 0)
 	})
 }
+
+func TestOutagesDoNotAddUpAgainstAJob(t *testing.T) {
+	down := answer(503, "")
+	// The platform comes back only for the probe, and is down again for the job.
+	reply := during(time.Hour, down, during(time.Hour+time.Minute, when("/orders", down, boolOK), boolOK))
+	withMock(t, app("bool"), reply, func(t *testing.T, m *mock) {
+		id := m.Submit(job("GET /orders"))
+		m.Advance(2 * time.Hour)
+		equal(t, "state", m.Job(id).State, "succeeded")
+	})
+}

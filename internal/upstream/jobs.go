@@ -53,6 +53,9 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 	if at := c.lastAccepted.Load(); at != nil {
 		result.SinceAccepted = time.Since(*at)
 	}
+	if at := c.breaker.outageAt.Load(); at != nil {
+		result.SinceOutage = time.Since(*at)
+	}
 	return result, err
 }
 
