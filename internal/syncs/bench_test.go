@@ -52,7 +52,7 @@ func benchmarkSync(b *testing.B, method string, n, pageSize int) {
 		time.Sleep(20 * time.Millisecond)
 	}
 	b.StopTimer()
-	if rows := s.sync().Rows; rows != int64(n) {
+	if rows := s.query("SELECT count(*) FROM rows"); rows != n {
 		b.Fatalf("%d rows delivered, want %d", rows, n)
 	}
 	b.ReportMetric(float64(time.Since(began).Microseconds())/float64(n), "µs/row")

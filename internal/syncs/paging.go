@@ -36,7 +36,7 @@ func (p *pass) run(ctx context.Context) error {
 	count := len(first.Rows)
 	counted := first.Total > count
 	p.expected = max(first.Total, count)
-	p.paged = count > 0 && p.mayBeFull(count)
+	p.paged = count > 0 && p.mayBeFull(first)
 	if count > 0 && (counted || hasMore(first)) {
 		if err := p.splitIfLarge(first); err != nil {
 			return err
@@ -63,13 +63,17 @@ func (p *pass) run(ctx context.Context) error {
 	return nil
 }
 
-// mayBeFull reports whether a first page with this many rows may have been cut off.
+// mayBeFull reports whether a first page may have been cut off.
 // A platform may cap the page size silently, and its count may be only the length of
 // the page. A cap is a round number, or else the largest page that was ever seen.
-func (p *pass) mayBeFull(rows int) bool {
+func (p *pass) mayBeFull(first source.Page) bool {
+	rows := len(first.Rows)
 	largest := int(p.largestPage.Load())
 	if rows > largest {
 		p.largestPage.Store(int64(rows))
+	}
+	if first.Total == rows && p.countsWholeList.Load() {
+		return rows >= p.size
 	}
 	return rows >= p.size || rows >= minPageCap && (rows >= largest || rows%minPageCap == 0)
 }
@@ -157,7 +161,7 @@ func (p *pass) readUncounted(ctx context.Context, number int, page source.Page, 
 		page = next
 		rows += len(page.Rows)
 	}
-	if number == 0 && !p.paged {
+	if number == 0 && (!p.paged || page.Total == rows && p.countsWholeList.Load()) {
 		return nil
 	}
 	p.paged = true

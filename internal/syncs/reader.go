@@ -131,6 +131,9 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 			return page, windowError{error: err}
 		}
 	}
+	if page.Total > len(page.Rows) {
+		r.countsWholeList.Store(true)
+	}
 	r.answered.Notify()
 	return page, nil
 }

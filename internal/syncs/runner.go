@@ -46,6 +46,7 @@ type Runner struct {
 	live, background pool
 	hadRows          bool         // rows were delivered before this Runner was made
 	largestPage      atomic.Int64 // the most rows that any first page had
+	countsWholeList  atomic.Bool  // the platform's count has been seen to be more than a page's length
 
 	gapsMu      sync.Mutex // guards gaps; taken before mu
 	gaps        gapList
