@@ -210,7 +210,7 @@ func TestBackfillResumesAndLeavesTheCheckpoint(t *testing.T) {
 		s.Start()
 		s.Advance(time.Minute)
 		s.wantAll("main")
-		if got := s.sync(); got.Backfill.State != apitypes.BackfillDone || !got.Checkpoint.Equal(live) || s.pages()-before > 44 {
+		if got := s.sync(); got.Backfill.State != apitypes.BackfillDone || !got.Checkpoint.Equal(live) || s.pages()-before > 42+2+2 { // the windows, the crash, and a check that the count is real
 			t.Errorf("after %d calls: %+v, %+v", s.pages()-before, got, got.Backfill)
 		}
 	})
