@@ -31,6 +31,9 @@ const (
 	Canceled  State = "canceled"
 )
 
+// IsFinal reports whether a job in this state has ended.
+func (s State) IsFinal() bool { return s != Queued && s != Running }
+
 // States returns every state.
 func States() []State {
 	return []State{Queued, Running, Succeeded, Failed, Uncertain, Canceled}
@@ -57,6 +60,19 @@ type Spec struct {
 	RunAt      time.Time
 	Idempotent *bool  // nil means that the method decides
 	Schedule   string // the name of the recurring job that created this job
+
+	// OrderingKey puts the jobs of one app and session into a sequence. A job joins
+	// the sequence when it first falls due, and runs when all before it are final.
+	OrderingKey string
+	// Replace makes the job supersede the queued jobs before it in its sequence that
+	// have the same submitted method. A running one is superseded if it is queued again.
+	Replace bool
+	// SkipRepeat makes Enqueue treat the job as a duplicate if the newest job of its
+	// OrderingKey has the same Digest, and is neither failed nor canceled. It is not stored.
+	SkipRepeat bool
+	ExpiresAt  time.Time // the job is not sent after this time; zero means never
+	Label      string    // the submitter's own words
+	Callback   string    // the name of the callback that is told of each final state
 }
 
 // IsIdempotent reports whether the job may be sent twice without harm. The
@@ -86,6 +102,12 @@ type Job struct {
 	Claims     int       // how often the job has been claimed
 	History    []Attempt // the latest attempts, oldest first
 	Reply      []byte    // the last body that the platform sent
+
+	// The Store keeps these fields, for jobs with an OrderingKey.
+	Order        uint64 // the position in the sequence; 0 until the job has joined it
+	Blocked      bool   // queued, but in no lane until the jobs before it are final
+	Place        ID     // if set, the job stands in its lane where the job with this ID stood
+	SupersededBy ID     // the job that replaced this canceled job
 }
 
 // An Attempt is one try of a job.
@@ -117,6 +139,7 @@ func (j *Job) finish(state State, now time.Time) {
 	j.State = state
 	j.FinishedAt = now
 	j.Delayed = false
+	j.Blocked = false
 }
 
 // ErrState marks a change that the job's state does not allow.
@@ -132,6 +155,12 @@ func (stateError) Is(target error) bool { return target == ErrState }
 func (j *Job) Retry(now time.Time) error {
 	if j.State == Running || j.State == Succeeded {
 		return stateError(fmt.Sprintf("job %s is %s and cannot be retried; submit a new job to repeat the call", j.ID, j.State))
+	}
+	if !j.ExpiresAt.IsZero() && !now.Before(j.ExpiresAt) {
+		return stateError(fmt.Sprintf("job %s has expired; submit a new job", j.ID))
+	}
+	if j.SupersededBy != 0 {
+		return stateError(fmt.Sprintf("job %s was replaced by job %s; force the retry to send the older call after the newer one", j.ID, j.SupersededBy))
 	}
 	j.Forgiven = j.Attempts
 	switch {

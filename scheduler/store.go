@@ -1,9 +1,11 @@
 package scheduler
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 )
 
@@ -76,6 +78,11 @@ func (e *KeyError) Error() string {
 // A Filter selects jobs. An empty field selects all. Method selects a job by
 // its canonical name or by its method as submitted.
 type Filter struct {
+	OrderingKey string
+	Label       string // a part of the label
+	// PayloadBytes, if set, adds up to this much of each job's Payload to the list.
+	PayloadBytes int
+
 	App, Session, Method, Key string
 	State                     State
 	Before                    ID  // the Next of the previous page
@@ -84,6 +91,9 @@ type Filter struct {
 
 // Matches reports whether the filter selects the job.
 func (f Filter) Matches(j Job) bool {
+	if f.OrderingKey != "" && f.OrderingKey != j.OrderingKey || !strings.Contains(j.Label, f.Label) {
+		return false
+	}
 	return (f.App == "" || f.App == j.App) &&
 		(f.State == "" || f.State == j.State) &&
 		(f.Session == "" || f.Session == j.Session) &&
@@ -119,21 +129,28 @@ func (p Pile) plus(more Pile) Pile {
 
 // News is a notification that tells a worker of new jobs.
 type News struct {
+	Events  bool          // an Event was added
 	Ready   map[Lane]Pile // jobs put into each lane
 	Delayed time.Time     // the earliest due time among newly delayed jobs
 	Missed  bool          // a notification was lost; read the backlog again
 }
 
-// Add records a job that has just been queued.
+// Add records a job that has just been stored.
 func (n *News) Add(j *Job) {
-	if j.Delayed {
-		n.Delayed = earlier(n.Delayed, j.DueAt)
+	if j.State != Queued {
+		n.Events = n.Events || j.State.IsFinal() && j.Callback != ""
 		return
 	}
-	if n.Ready == nil {
-		n.Ready = map[Lane]Pile{}
+	n.Delayed = earlier(n.Delayed, j.ExpiresAt)
+	switch {
+	case j.Delayed:
+		n.Delayed = earlier(n.Delayed, j.DueAt)
+	case !j.Blocked:
+		if n.Ready == nil {
+			n.Ready = map[Lane]Pile{}
+		}
+		n.Ready[j.Lane] = n.Ready[j.Lane].plus(Pile{Jobs: 1, First: cmp.Or(j.Place, j.ID)})
 	}
-	n.Ready[j.Lane] = n.Ready[j.Lane].plus(Pile{Jobs: 1, First: j.ID})
 }
 
 // A Tick is the stored state of a recurring schedule.

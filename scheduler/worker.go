@@ -37,6 +37,8 @@ type WorkerConfig struct {
 	// CanonicalMethod returns the name under which the Limiter knows a lane's method.
 	// The default is the lane's own name.
 	CanonicalMethod func(method string) string
+	// OnEvents, if set, is called when the Store may have a new Event. It must not block.
+	OnEvents func()
 }
 
 const (
@@ -132,6 +134,9 @@ func (w *Worker) notify(news News) {
 		w.ready[lane] = w.ready[lane].plus(pile)
 	}
 	w.missed = w.missed || news.Missed
+	if w.cfg.OnEvents != nil && (news.Events || news.Missed) {
+		w.cfg.OnEvents()
+	}
 	if news.Missed || len(news.Ready) > 0 {
 		w.wakeDispatch.Notify()
 	}
@@ -169,8 +174,10 @@ func (w *Worker) setPromoteAt(at time.Time) {
 func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
 	defer w.inFlight.add(job.ID, -1)
 	began := w.cfg.Now()
-	res, err := w.cfg.Caller.Send(ctx, permit, job)
-	if err == nil {
+	if !job.ExpiresAt.IsZero() && !began.Before(job.ExpiresAt) {
+		permit.Cancel()
+		job.Expire(began)
+	} else if res, err := w.cfg.Caller.Send(ctx, permit, job); err == nil {
 		job.applyResult(res, attemptContext{
 			idempotent: job.IsIdempotent(w.cfg.Caller.Repeatable),
 			retry:      *w.retry.Load(),

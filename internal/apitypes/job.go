@@ -26,6 +26,15 @@ type JobRequest struct {
 	Priority   int32           `json:"priority"`
 	RunAt      string          `json:"run_at,omitempty"`
 	Idempotent *bool           `json:"idempotent,omitempty"`
+
+	OrderingKey string `json:"ordering_key,omitempty"`
+	Replace     *bool  `json:"replace,omitempty"` // nil leaves it to the method's configuration
+	// SkipRepeat is for imports. If the job sets a value in order, it is a duplicate
+	// only if it equals the latest job of its ordering key, and Key is ignored.
+	SkipRepeat bool   `json:"skip_repeat,omitempty"`
+	ExpiresAt  string `json:"expires_at,omitempty"`
+	Label      string `json:"label,omitempty"`
+	Callback   string `json:"callback,omitempty"`
 }
 
 // A File is one upload of a job.
@@ -38,16 +47,18 @@ type File struct {
 type Job struct {
 	ID string `json:"id"`
 	JobRequest
-	State      string          `json:"state"`
-	WaitingFor string          `json:"waiting_for,omitempty"`
-	Attempts   int             `json:"attempts"`
-	History    []Attempt       `json:"history"`
-	Error      *CallError      `json:"error,omitempty"`
-	PartlyDone bool            `json:"partly_done,omitempty"` // it failed, but a part of its work may have been done
-	Reply      json.RawMessage `json:"reply,omitempty"`
-	Schedule   string          `json:"schedule,omitempty"`
-	CreatedAt  time.Time       `json:"created_at"`
-	FinishedAt time.Time       `json:"finished_at,omitzero"`
+	State        string          `json:"state"`
+	WaitingFor   string          `json:"waiting_for,omitempty"`
+	Attempts     int             `json:"attempts"`
+	History      []Attempt       `json:"history"`
+	Error        *CallError      `json:"error,omitempty"`
+	PartlyDone   bool            `json:"partly_done,omitempty"` // it failed, but a part of its work may have been done
+	SupersededBy string          `json:"superseded_by,omitempty"`
+	Summary      string          `json:"summary,omitempty"` // in a list, a short view of the parameters
+	Reply        json.RawMessage `json:"reply,omitempty"`
+	Schedule     string          `json:"schedule,omitempty"`
+	CreatedAt    time.Time       `json:"created_at"`
+	FinishedAt   time.Time       `json:"finished_at,omitzero"`
 	// Duplicate is set in the reply to a submission whose key was known.
 	Duplicate bool `json:"duplicate,omitempty"`
 }
