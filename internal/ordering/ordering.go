@@ -1,0 +1,81 @@
+// Package ordering derives a job's ordering key from its parameters, and knows the
+// platforms' stock and price writes.
+package ordering
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/signpace/signpace/client"
+)
+
+// MaxKey is the size in bytes of the longest ordering key.
+const MaxKey = 500
+
+var escapeValue = strings.NewReplacer("%", "%25", " ", "%20", "\n", "%0A", "\r", "%0D", "\t", "%09", "\x00", "%00")
+
+// Key returns the ordering key for the named parameters of a call, such as
+// "x.stock.set num_iid=1 sku_id=2". It returns "" if none of them has a value.
+// Keys are stored, so their form must not change.
+func Key(method string, names []string, params map[string]string) string {
+	var values []string
+	for _, name := range slices.Sorted(slices.Values(names)) {
+		if value := strings.TrimSpace(params[name]); value != "" {
+			values = append(values, name+"="+escapeValue.Replace(value))
+		}
+	}
+	if len(values) == 0 {
+		return ""
+	}
+	method, _, _ = strings.Cut(method, "?")
+	key := method + " " + strings.Join(values, " ")
+	if len(key) > MaxKey {
+		return fmt.Sprintf("%s %x", strings.ToValidUTF8(key[:MaxKey-65], ""), sha256.Sum256([]byte(key)))
+	}
+	return key
+}
+
+// A Write describes a method that sets stock or a price.
+type Write struct {
+	// Params identify what is written.
+	Params []string
+	// Relative maps a parameter to the value that makes the write add instead of set.
+	// "*" is any value.
+	Relative map[string]string
+	// Partial is set if calls with the same Params may write different things, so
+	// that a later call does not replace an earlier one.
+	Partial bool
+}
+
+// IsRelative reports whether a call adds to the value instead of setting it. Such a
+// call is ordered like the others, but never replaces one.
+func (w Write) IsRelative(params map[string]string) bool {
+	for name, want := range w.Relative {
+		if value := strings.TrimSpace(params[name]); value != "" && (want == "*" || want == value) {
+			return true
+		}
+	}
+	return false
+}
+
+// Builtin returns the description of a write that is ordered with no setting.
+func Builtin(platform client.Platform, method string) (Write, bool) {
+	write, ok := builtin[platform][method]
+	return write, ok
+}
+
+var builtin = map[client.Platform]map[string]Write{
+	client.Kuaimai: {
+		"erp.item.available.stock.update": {
+			Params:   []string{"warehouseId", "outerIds", "skuOuterIds"},
+			Relative: map[string]string{"overStockNum": "*", "underStockNum": "*"},
+		},
+	},
+	client.Taobao: {
+		"taobao.item.quantity.update":  {Params: []string{"num_iid", "sku_id", "outer_id"}, Relative: map[string]string{"type": "2"}},
+		"taobao.skus.quantity.update":  {Params: []string{"num_iid"}, Relative: map[string]string{"type": "2"}, Partial: true},
+		"taobao.item.sku.price.update": {Params: []string{"num_iid", "properties"}},
+	},
+}
