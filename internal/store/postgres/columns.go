@@ -14,23 +14,38 @@ import (
 
 // jobColumns are the columns that readJob reads, without payload and reply.
 const jobColumns = `j.id, j.app, j.session, j.method, j.priority, j.key, j.digest, j.schedule, j.idempotent, j.run_at, j.created_at,
-	j.state, j.delayed, j.due_at, j.finished_at, j.attempts, j.forgiven, j.claims, j.history, coalesce(j.raw_method, '')`
+	j.state, j.delayed, j.due_at, j.finished_at, j.attempts, j.forgiven, j.claims, j.history, coalesce(j.raw_method, ''),
+	j.ordering_key, j.replaces, j.expires_at, j.label, coalesce(j.callback, ''),
+	coalesce(j.position, 0), j.blocked, coalesce(j.place, 0), coalesce(j.superseded_by, 0)`
 
 const (
 	jobSummaryColumns = jobColumns + `, NULL::bytea, NULL::bytea`
 	fullJobColumns    = jobColumns + `, j.payload, j.reply`
 )
 
-func readJob(row pgx.CollectableRow) (scheduler.Job, error) {
+func readJob(row pgx.CollectableRow) (scheduler.Job, error) { return scanJob(row) }
+
+// scanJob reads a job, and the columns after it into more.
+func scanJob(row pgx.CollectableRow, more ...any) (scheduler.Job, error) {
 	var (
-		j                                   scheduler.Job
-		id                                  int64
-		state                               string
-		runAt, createdAt, dueAt, finishedAt *time.Time
-		history                             []byte
+		j                                              scheduler.Job
+		id, position, place, supersededBy              int64
+		state                                          string
+		runAt, createdAt, dueAt, finishedAt, expiresAt *time.Time
+		history, orderingKey, label                    []byte
 	)
-	err := row.Scan(&id, &j.App, &j.Session, &j.Method, &j.Priority, &j.Key, &j.Digest, &j.Schedule, &j.Idempotent, &runAt, &createdAt,
-		&state, &j.Delayed, &dueAt, &finishedAt, &j.Attempts, &j.Forgiven, &j.Claims, &history, &j.RawMethod, &j.Payload, &j.Reply)
+	err := row.Scan(append([]any{
+		&id, &j.App, &j.Session, &j.Method, &j.Priority, &j.Key, &j.Digest, &j.Schedule, &j.Idempotent, &runAt, &createdAt,
+		&state, &j.Delayed, &dueAt, &finishedAt, &j.Attempts, &j.Forgiven, &j.Claims, &history, &j.RawMethod,
+		&orderingKey, &j.Replace, &expiresAt, &label, &j.Callback,
+		&position, &j.Blocked, &place, &supersededBy, &j.Payload, &j.Reply,
+	}, more...)...)
+	j.OrderingKey = string(orderingKey)
+	j.Label = string(label)
+	j.Order = uint64(position)
+	j.Place = scheduler.ID(place)
+	j.SupersededBy = scheduler.ID(supersededBy)
+	j.ExpiresAt = orZero(expiresAt)
 	j.ID = scheduler.ID(id)
 	j.State = scheduler.State(state)
 	j.RunAt = orZero(runAt)
@@ -48,13 +63,69 @@ func laneDigest(app string, lane scheduler.Lane) []byte {
 	return sum[:16]
 }
 
-// column collects one field of each job. SQL's unnest turns such arrays back into rows.
-func column[T any](jobs []*scheduler.Job, field func(*scheduler.Job) T) []T {
-	values := make([]T, len(jobs))
-	for i, j := range jobs {
-		values[i] = field(j)
+// A sequence is a digest of a job's app, session and ordering key. It starts with
+// keyDigest, so that one index also finds a key in all apps and sessions.
+type sequence [keyDigestSize + 16]byte
+
+const keyDigestSize = 8
+
+func keyDigest(orderingKey string) []byte {
+	sum := sha256.Sum256([]byte(orderingKey))
+	return sum[:keyDigestSize]
+}
+
+func sequenceOf(j *scheduler.Job) (seq sequence) {
+	sum := sha256.Sum256([]byte(j.App + "\x00" + j.Session + "\x00" + j.OrderingKey))
+	copy(seq[:], keyDigest(j.OrderingKey))
+	copy(seq[keyDigestSize:], sum[:])
+	return seq
+}
+
+// A sequenceMethod is a digest that jobs share if one can replace the other.
+type sequenceMethod [16]byte
+
+func sequenceMethodOf(j *scheduler.Job) sequenceMethod {
+	seq := sequenceOf(j)
+	sum := sha256.Sum256(append(seq[:], j.SubmittedMethod()...))
+	return sequenceMethod(sum[:])
+}
+
+func sequenceColumn(j *scheduler.Job) []byte {
+	if j.OrderingKey == "" {
+		return nil
+	}
+	seq := sequenceOf(j)
+	return seq[:]
+}
+
+func sequenceMethodColumn(j *scheduler.Job) []byte {
+	if j.OrderingKey == "" {
+		return nil
+	}
+	digest := sequenceMethodOf(j)
+	return digest[:]
+}
+
+// column collects one field of each row. SQL's unnest turns such arrays back into rows.
+func column[R, T any](rows []R, field func(R) T) []T {
+	values := make([]T, len(rows))
+	for i, row := range rows {
+		values[i] = field(row)
 	}
 	return values
+}
+
+func idColumn(j *scheduler.Job) int64 { return int64(j.ID) }
+
+func textOrNull(s string) pgtype.Text { return pgtype.Text{String: s, Valid: s != ""} }
+
+func numberOrNull[T ~uint64](n T) pgtype.Int8 { return pgtype.Int8{Int64: int64(n), Valid: n != 0} }
+
+func bytesOrNull(s string) []byte {
+	if s == "" {
+		return nil
+	}
+	return []byte(s)
 }
 
 const (
@@ -62,25 +133,37 @@ const (
 	progressArrays = `$1::bigint[], $2::text[], $3::boolean[], $4::timestamptz[], $5::timestamptz[],
 		$6::integer[], $7::integer[], $8::integer[], $9::bytea[], $10::bytea[]`
 
+	positionNames  = `position, blocked, place, superseded_by`
+	positionArrays = `$11::bigint[], $12::boolean[], $13::bigint[], $14::bigint[]`
+
+	updateProgress = `UPDATE signpace_jobs AS j SET state = p.state, delayed = p.delayed, due_at = p.due_at, finished_at = p.finished_at,
+		attempts = p.attempts, forgiven = p.forgiven, history = p.history, reply = coalesce(p.reply, j.reply)`
+
 	// setProgress takes progressArgs.
-	setProgress = `UPDATE signpace_jobs AS j SET state = p.state, delayed = p.delayed, due_at = p.due_at, finished_at = p.finished_at,
-		attempts = p.attempts, forgiven = p.forgiven, history = p.history, reply = coalesce(p.reply, j.reply)
-		FROM unnest(` + progressArrays + `) AS p (` + progressNames + `) WHERE j.id = p.id`
+	setProgress = updateProgress + ` FROM unnest(` + progressArrays + `) AS p (` + progressNames + `) WHERE j.id = p.id`
+
+	// setProgressAndPosition takes progressAndPositionArgs.
+	setProgressAndPosition = updateProgress + `, position = p.position, blocked = p.blocked, place = p.place, superseded_by = p.superseded_by
+		FROM unnest(` + progressArrays + `, ` + positionArrays + `) AS p (` + progressNames + `, ` + positionNames + `) WHERE j.id = p.id`
+
+	allNames = progressNames + `, ` + positionNames + `, app, session, method, priority, lane, key, digest, schedule, idempotent,
+		run_at, created_at, payload, raw_method, ordering_key, sequence, sequence_method, replaces, expires_at, label, callback`
+
+	// newJobs is a table of the jobs in insertArgs.
+	newJobs = `unnest(` + progressArrays + `, ` + positionArrays + `, $15::text[], $16::text[], $17::text[], $18::integer[], $19::bytea[],
+		$20::text[], $21::bytea[], $22::text[], $23::boolean[], $24::timestamptz[], $25::timestamptz[], $26::bytea[], $27::text[],
+		$28::bytea[], $29::bytea[], $30::bytea[], $31::boolean[], $32::timestamptz[], $33::bytea[], $34::text[]) AS n (` + allNames + `)`
 
 	// insertJobs takes insertArgs. It locks keys in a fixed order, so that two
 	// batches with common keys cannot deadlock.
-	specNames  = `app, session, method, priority, lane, key, digest, schedule, idempotent, run_at, created_at, payload, raw_method`
-	insertJobs = `INSERT INTO signpace_jobs (` + progressNames + `, ` + specNames + `)
-		SELECT * FROM unnest(` + progressArrays + `, $11::text[], $12::text[], $13::text[], $14::integer[], $15::bytea[], $16::text[],
-			$17::bytea[], $18::text[], $19::boolean[], $20::timestamptz[], $21::timestamptz[], $22::bytea[], $23::text[])
-			AS n (` + progressNames + `, ` + specNames + `)
+	insertJobs = `INSERT INTO signpace_jobs (` + allNames + `) SELECT * FROM ` + newJobs + `
 		ORDER BY key, app, id ON CONFLICT (key, app) WHERE key <> '' DO NOTHING`
 )
 
 func progressArgs(jobs []*scheduler.Job) []any {
 	type job = *scheduler.Job
 	return []any{
-		column(jobs, func(j job) int64 { return int64(j.ID) }),
+		column(jobs, idColumn),
 		column(jobs, func(j job) string { return string(j.State) }),
 		column(jobs, func(j job) bool { return j.Delayed }),
 		column(jobs, func(j job) *time.Time { return orNull(j.DueAt) }),
@@ -99,9 +182,19 @@ func progressArgs(jobs []*scheduler.Job) []any {
 	}
 }
 
-func insertArgs(jobs []*scheduler.Job) []any {
+func progressAndPositionArgs(jobs []*scheduler.Job) []any {
 	type job = *scheduler.Job
 	return append(progressArgs(jobs),
+		column(jobs, func(j job) pgtype.Int8 { return numberOrNull(j.Order) }),
+		column(jobs, func(j job) bool { return j.Blocked }),
+		column(jobs, func(j job) pgtype.Int8 { return numberOrNull(j.Place) }),
+		column(jobs, func(j job) pgtype.Int8 { return numberOrNull(j.SupersededBy) }),
+	)
+}
+
+func insertArgs(jobs []*scheduler.Job) []any {
+	type job = *scheduler.Job
+	return append(progressAndPositionArgs(jobs),
 		column(jobs, func(j job) string { return j.App }),
 		column(jobs, func(j job) string { return j.Session }),
 		column(jobs, func(j job) string { return j.Method }),
@@ -114,6 +207,13 @@ func insertArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) *time.Time { return orNull(j.RunAt) }),
 		column(jobs, func(j job) *time.Time { return orNull(j.CreatedAt) }),
 		column(jobs, func(j job) []byte { return j.Payload }),
-		column(jobs, func(j job) pgtype.Text { return pgtype.Text{String: j.RawMethod, Valid: j.RawMethod != ""} }),
+		column(jobs, func(j job) pgtype.Text { return textOrNull(j.RawMethod) }),
+		column(jobs, func(j job) []byte { return bytesOrNull(j.OrderingKey) }),
+		column(jobs, sequenceColumn),
+		column(jobs, sequenceMethodColumn),
+		column(jobs, func(j job) bool { return j.Replace }),
+		column(jobs, func(j job) *time.Time { return orNull(j.ExpiresAt) }),
+		column(jobs, func(j job) []byte { return bytesOrNull(j.Label) }),
+		column(jobs, func(j job) pgtype.Text { return textOrNull(j.Callback) }),
 	)
 }

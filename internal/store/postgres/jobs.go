@@ -183,7 +183,7 @@ func (s *Store) Tally(ctx context.Context) (map[string]scheduler.Tally, error) {
 		}
 		return app, err
 	}, `SELECT app, ARRAY[sum(queued), sum(running), sum(succeeded), sum(failed), sum(uncertain), sum(canceled)]::bigint[],
-		(SELECT min(due_at) FROM signpace_jobs WHERE app = c.app AND state = 'queued' AND NOT delayed)
+		(SELECT min(due_at) FROM signpace_jobs WHERE app = c.app AND state = 'queued' AND NOT delayed AND NOT blocked)
 		FROM signpace_counts AS c GROUP BY app`)
 	return tallies, err
 }

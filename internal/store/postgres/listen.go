@@ -33,7 +33,8 @@ type jobNotification struct {
 	Piles   []scheduler.Pile `json:"piles,omitempty"` // one for each of Lanes
 	Delayed time.Time        `json:"delayed,omitzero"`
 	Missed  bool             `json:"missed,omitempty"`
-	Part    int              `json:"part"` // PostgreSQL would merge two equal payloads
+	Events  bool             `json:"events,omitempty"` // set by the trigger that adds events
+	Part    int              `json:"part"`             // PostgreSQL would merge two equal payloads
 }
 
 const (
@@ -154,7 +155,7 @@ func (s *Store) listen(ctx context.Context, conn *pgx.Conn) {
 		s.mu.Unlock()
 		for _, app := range apps {
 			s.notifyPeerToken(app, "") // first, so that the worker sees the current tokens
-			s.notifyWatcher(app, scheduler.News{Missed: true})
+			s.notifyWatcher(app, scheduler.News{Missed: true, Events: true})
 		}
 	}
 }
@@ -200,7 +201,7 @@ func (s *Store) handleJobNotification(text string) {
 	if json.Unmarshal([]byte(text), &note) != nil || len(note.Lanes) != len(note.Piles) {
 		return // not sent by Signpace
 	}
-	news := scheduler.News{Ready: map[scheduler.Lane]scheduler.Pile{}, Delayed: note.Delayed, Missed: note.Missed}
+	news := scheduler.News{Ready: map[scheduler.Lane]scheduler.Pile{}, Delayed: note.Delayed, Missed: note.Missed, Events: note.Events}
 	for i, lane := range note.Lanes {
 		news.Ready[lane] = note.Piles[i]
 	}

@@ -19,7 +19,8 @@ func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]sch
 		err = row.Scan(&lane.Session, &lane.Method, &lane.Priority, &pile.Jobs, &pile.First)
 		backlog[lane] = pile
 		return pile, err
-	}, `SELECT session, method, priority, count(*), min(id) FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND NOT delayed GROUP BY 1, 2, 3`, app)
+	}, `SELECT session, method, priority, count(*), min(coalesce(place, id)) FROM signpace_jobs
+		WHERE app = $1 AND state = 'queued' AND NOT delayed AND NOT blocked GROUP BY 1, 2, 3`, app)
 	return backlog, err
 }
 
@@ -72,7 +73,8 @@ func (s *Store) Claim(ctx context.Context, app string, want map[scheduler.Lane]i
 	batch := s.fencedBatch(app)
 	batch.Queue(`UPDATE signpace_jobs AS j SET state = 'running', claims = claims + 1 WHERE id = ANY (ARRAY(
 			SELECT first.id FROM unnest($1::bytea[], $2::integer[]) AS w (lane, n), LATERAL (SELECT id FROM signpace_jobs
-				WHERE lane = w.lane AND state = 'queued' AND NOT delayed ORDER BY -id DESC LIMIT w.n FOR UPDATE) AS first))
+				WHERE lane = w.lane AND state = 'queued' AND NOT delayed AND NOT blocked
+				ORDER BY -coalesce(place, id) DESC LIMIT w.n FOR UPDATE) AS first))
 		RETURNING `+jobColumns+`, j.payload, NULL::bytea`, lanes, counts).Query(collect(&claimed, readJob))
 	if err := s.sendAndNotify(ctx, app, batch, func() []*scheduler.Job { return nil }); err != nil {
 		return nil, err
