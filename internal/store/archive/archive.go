@@ -19,6 +19,7 @@ import (
 type Item struct {
 	Header     *Header
 	Job        *scheduler.Job
+	Event      *scheduler.Event
 	Session    *tokens.Record
 	Tick       *scheduler.Tick
 	Gate       *Gate
@@ -30,6 +31,9 @@ type Item struct {
 type Header struct {
 	KeyIDs  []string
 	LastJob scheduler.ID
+	// LastEvent is the greatest event ID that was issued. A receiver could take an
+	// event with a reused ID for a duplicate.
+	LastEvent uint64
 }
 
 // A Gate is a refresh cooldown. Like Limits, it has an age instead of a time,
@@ -58,7 +62,8 @@ type Export func(ctx context.Context, add func(Item) error) error
 // A Store can be copied from and to. No daemon may be running on it.
 type Store interface {
 	Export(ctx context.Context, add func(Item) error) error
-	// Import fills a store that has no jobs or sessions, or returns ErrNotEmpty.
+	// Import fills a store that has no jobs, events or sessions, or returns ErrNotEmpty.
+	// It stores jobs as they are: they join no sequence and add no event.
 	Import(ctx context.Context, from Export) error
 }
 
@@ -79,13 +84,13 @@ func (s *Summary) add(item Item) error {
 	switch {
 	case item.Job != nil:
 		s.Jobs++
-		job := *item.Job
-		job.History = slices.Clone(job.History)
-		normalize(&job.RunAt, &job.CreatedAt, &job.DueAt, &job.FinishedAt)
-		for i := range job.History {
-			normalize(&job.History[i].At)
-		}
-		item.Job = &job
+		item.Job = new(normalizedJob(*item.Job))
+	case item.Event != nil:
+		s.Others++
+		event := *item.Event
+		event.Job = normalizedJob(event.Job)
+		normalize(&event.DueAt)
+		item.Event = &event
 	case item.Session != nil:
 		s.Sessions++
 		r := *item.Session
@@ -105,6 +110,15 @@ func (s *Summary) add(item Item) error {
 		s.digest[i] ^= b
 	}
 	return err
+}
+
+func normalizedJob(job scheduler.Job) scheduler.Job {
+	job.History = slices.Clone(job.History)
+	normalize(&job.RunAt, &job.ExpiresAt, &job.CreatedAt, &job.DueAt, &job.FinishedAt)
+	for i := range job.History {
+		normalize(&job.History[i].At)
+	}
+	return job
 }
 
 // normalize removes what differs between stores: time zones and fractions of a microsecond.
