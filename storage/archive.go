@@ -14,13 +14,14 @@ import (
 func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
 	_, err := view(db, func(tx *tx) (struct{}, error) {
 		header := archive.Header{
-			KeyIDs:  strings.Fields(string(tx.get(meta, keyIDsKey))),
-			LastJob: scheduler.ID(tx.bucket(jobs).Sequence()),
+			KeyIDs:    strings.Fields(string(tx.get(meta, keyIDsKey))),
+			LastJob:   scheduler.ID(tx.bucket(jobs).Sequence()),
+			LastEvent: tx.bucket(events).Sequence(),
 		}
 		if err := add(archive.Item{Header: &header}); err != nil {
 			return struct{}{}, err
 		}
-		for _, b := range []bucket{jobs, sessions, ticks, cooldowns, limits, checkpoints} {
+		for _, b := range []bucket{jobs, events, sessions, ticks, cooldowns, limits, checkpoints} {
 			for k, v := range tx.scan(b, nil) {
 				if err := add(db.exportItem(tx, b, k, v)); err != nil {
 					return struct{}{}, err
@@ -38,6 +39,8 @@ func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item) {
 		job, err := tx.fullJob(trailingID(k))
 		must(err)
 		item.Job = &job
+	case events:
+		item.Event = new(decodeEvent(trailingNumber(k), v))
 	case sessions:
 		item.Session = new(decodeSession(v))
 	case ticks:
@@ -106,11 +109,19 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 	case item.Header != nil:
 		tx.put(meta, keyIDsKey, []byte(strings.Join(item.Header.KeyIDs, " ")))
 		must(tx.bucket(jobs).SetSequence(uint64(item.Header.LastJob)))
+		tx.reserveNumbers(events, item.Header.LastEvent)
 	case item.Job != nil:
-		tx.addJob(item.Job)
+		tx.insertJob(item.Job)
+		tx.reserveNumbers(orderingKeys, item.Job.Order)
+		if inSequence(item.Job) {
+			sequenceEntries(item.Job, tx.put)
+		}
 		if item.Job.Reply != nil {
 			tx.put(replies, idKey(item.Job.ID), withChecksum(item.Job.Reply))
 		}
+	case item.Event != nil:
+		tx.putEvent(item.Event)
+		tx.reserveNumbers(events, item.Event.ID)
 	case item.Session != nil:
 		tx.addSession(*item.Session)
 	case item.Tick != nil:

@@ -19,12 +19,20 @@ const (
 	flagDelayed = 1 << iota
 	flagIdempotent
 	flagNotIdempotent
+	flagBlocked
+	flagReplace
 )
 
 func encodeJob(j *scheduler.Job) []byte {
 	var flags int64
 	if j.Delayed {
 		flags |= flagDelayed
+	}
+	if j.Blocked {
+		flags |= flagBlocked
+	}
+	if j.Replace {
+		flags |= flagReplace
 	}
 	switch {
 	case j.Idempotent == nil:
@@ -58,6 +66,8 @@ func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
 	job.State = scheduler.State(d.text())
 	flags := d.int()
 	job.Delayed = flags&flagDelayed != 0
+	job.Blocked = flags&flagBlocked != 0
+	job.Replace = flags&flagReplace != 0
 	if flags&(flagIdempotent|flagNotIdempotent) != 0 {
 		job.Idempotent = new(flags&flagIdempotent != 0)
 	}
@@ -88,13 +98,41 @@ func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
 // left out if it is zero. Tags are stored, so never reorder or reuse them.
 const (
 	tagRawMethod = iota + 1
+	tagOrderingKey
+	tagLabel
+	tagCallback
+	tagOrder
+	tagPlace
+	tagSupersededBy
+	tagExpiresAt
 )
 
 func (e encoder) optionalFields(j *scheduler.Job) encoder {
-	if j.RawMethod != "" {
-		e = e.ints(tagRawMethod).texts(j.RawMethod)
+	e = e.optionalText(tagRawMethod, j.RawMethod)
+	e = e.optionalText(tagOrderingKey, j.OrderingKey)
+	e = e.optionalText(tagLabel, j.Label)
+	e = e.optionalText(tagCallback, j.Callback)
+	e = e.optionalNumber(tagOrder, j.Order)
+	e = e.optionalNumber(tagPlace, uint64(j.Place))
+	e = e.optionalNumber(tagSupersededBy, uint64(j.SupersededBy))
+	if !j.ExpiresAt.IsZero() { // a distant expiry would overflow UnixNano
+		e = e.ints(tagExpiresAt, j.ExpiresAt.Unix(), int64(j.ExpiresAt.Nanosecond()))
 	}
 	return e
+}
+
+func (e encoder) optionalText(tag int64, value string) encoder {
+	if value == "" {
+		return e
+	}
+	return e.ints(tag).texts(value)
+}
+
+func (e encoder) optionalNumber(tag int64, value uint64) encoder {
+	if value == 0 {
+		return e
+	}
+	return e.ints(tag, int64(value))
 }
 
 func (d *decoder) optionalFields(j *scheduler.Job) {
@@ -102,10 +140,42 @@ func (d *decoder) optionalFields(j *scheduler.Job) {
 		switch d.int() {
 		case tagRawMethod:
 			j.RawMethod = d.text()
+		case tagOrderingKey:
+			j.OrderingKey = d.text()
+		case tagLabel:
+			j.Label = d.text()
+		case tagCallback:
+			j.Callback = d.text()
+		case tagOrder:
+			j.Order = uint64(d.int())
+		case tagPlace:
+			j.Place = scheduler.ID(d.int())
+		case tagSupersededBy:
+			j.SupersededBy = scheduler.ID(d.int())
+		case tagExpiresAt:
+			j.ExpiresAt = time.Unix(d.int(), d.int())
 		default: // without the field, the job could make the wrong call
 			panic(damageError{"job " + j.ID.String() + " has an unknown field"})
 		}
 	}
+}
+
+func encodeEvent(event *scheduler.Event) []byte {
+	e := make(encoder, 0, 384).
+		ints(nanos(event.DueAt), int64(event.Failures), int64(event.Job.ID)).
+		texts(event.LastError, string(encodeJob(&event.Job)))
+	return appendChecksum(e)
+}
+
+func decodeEvent(id uint64, data []byte) scheduler.Event {
+	d := newDecoder(verifyChecksum(data))
+	event := scheduler.Event{ID: id}
+	event.DueAt = d.time()
+	event.Failures = int(d.int())
+	jobID := scheduler.ID(d.int())
+	event.LastError = d.text()
+	event.Job = decodeJob(jobID, []byte(d.text()))
+	return event
 }
 
 func sessionFlags(r *tokens.Record) [3]*bool { return [...]*bool{&r.Refreshable, &r.Refused, &r.Dead} }

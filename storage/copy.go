@@ -90,7 +90,7 @@ func Unlocked(path string) error {
 	return nil
 }
 
-// idGap separates the IDs of a restored store's new jobs from any that were
+// idGap separates the IDs of a restored store's new jobs and events from any that were
 // issued after its backup.
 const idGap = 1_000_000_000
 
@@ -98,7 +98,7 @@ const idGap = 1_000_000_000
 // kept at the path previous. If previous is empty, an existing store is an error.
 //
 // The backup does not know what happened after it was made. So every refresh
-// cooldown restarts, schedules skip their missed runs, and no job ID is reused.
+// cooldown restarts, schedules skip their missed runs, and no job or event ID is reused.
 // prepare may change the copy before it is installed.
 func Restore(backup, path, previous string, opts Options, prepare func(*DB) error) error {
 	fill := func(temp string) error {
@@ -114,7 +114,9 @@ func Restore(backup, path, previous string, opts Options, prepare func(*DB) erro
 		}
 		err = db.update(context.Background(), func(tx *tx) error {
 			db.startCooldowns(tx, []string{allCooldowns}, 0)
-			must(tx.bucket(jobs).SetSequence(tx.bucket(jobs).Sequence() + idGap))
+			for _, b := range []bucket{jobs, events} {
+				tx.reserveNumbers(b, tx.bucket(b).Sequence()+idGap)
+			}
 			must(tx.bolt.DeleteBucket([]byte(bucketNames[ticks])))
 			_, err := tx.bolt.CreateBucket([]byte(bucketNames[ticks]))
 			must(err)

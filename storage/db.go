@@ -93,13 +93,20 @@ func Open(path string, opts Options) (*DB, error) {
 }
 
 // migrate brings the store to the current format in one commit. Every record of
-// format 1 is also a record of format 2, so only the number changes.
+// format 1 is also a record of format 2, and the new buckets start empty.
 func (tx *tx) migrate() error {
-	if current := strconv.Itoa(format); string(tx.get(meta, formatKey)) != current {
-		tx.put(meta, formatKey, []byte(current))
+	if !tx.isFormat1() {
+		return nil
 	}
+	for _, name := range bucketNames[orderingKeys:] {
+		_, err := tx.bolt.CreateBucket([]byte(name))
+		must(err)
+	}
+	tx.put(meta, formatKey, []byte(strconv.Itoa(format)))
 	return nil
 }
+
+func (tx *tx) isFormat1() bool { return string(tx.get(meta, formatKey)) == "1" }
 
 func openBolt(path string, readOnly bool) (*bolt.DB, error) {
 	opts := &bolt.Options{

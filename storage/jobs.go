@@ -10,8 +10,8 @@ import (
 
 // Enqueue implements scheduler.Store.
 func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.Receipt, error) {
-	for _, job := range batch {
-		if err := checkNames(job.App, job.Session, job.Method, job.Key); err != nil {
+	for i := range batch {
+		if err := checkNames(&batch[i]); err != nil {
 			return nil, err
 		}
 	}
@@ -21,15 +21,38 @@ func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.R
 		}
 		receipts := make([]scheduler.Receipt, len(batch))
 		for i, job := range batch {
-			if first, known := tx.jobByKey(job.App, job.Key); known {
+			if first, known := tx.duplicateOf(&job); known {
 				receipts[i] = scheduler.Receipt{Job: first, Duplicate: true}
 			} else {
 				tx.addJob(&job)
 				receipts[i].Job = job
 			}
 		}
+		if slices.ContainsFunc(batch, func(j scheduler.Job) bool { return j.Replace }) {
+			tx.refreshReceipts(receipts)
+		}
 		return receipts, nil
 	})
+}
+
+// duplicateOf returns the stored job that makes a new job unnecessary.
+func (tx *tx) duplicateOf(j *scheduler.Job) (scheduler.Job, bool) {
+	if first, known := tx.jobByKey(j.App, j.Key); known || !j.SkipRepeat {
+		return first, known
+	}
+	newest, found := tx.newestJob(j)
+	inEffect := newest.State != scheduler.Failed && newest.State != scheduler.Canceled
+	return newest, found && inEffect && bytes.Equal(newest.Digest, j.Digest)
+}
+
+// refreshReceipts shows what the later jobs of a batch did to the earlier jobs.
+func (tx *tx) refreshReceipts(receipts []scheduler.Receipt) {
+	for i, r := range receipts {
+		if r.OrderingKey != "" {
+			receipts[i].Job = tx.job(r.ID)
+			receipts[i].Payload = r.Payload
+		}
+	}
 }
 
 func (tx *tx) checkKeys(batch []scheduler.Job) error {
@@ -67,7 +90,10 @@ func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler
 		if err := change(&job); err != nil {
 			return old, err
 		}
-		tx.moveJob(&old, &job)
+		if tx.isOvertaken(&old, &job) {
+			return old, scheduler.ErrOvertaken
+		}
+		tx.changeJob(&old, &job, job.DueAt)
 		return job, nil
 	})
 }
@@ -102,64 +128,119 @@ func (tx *tx) jobByKey(app, key string) (scheduler.Job, bool) {
 	return tx.job(trailingID(id)), true
 }
 
-// addJob stores a new job, and gives it an ID unless it has one.
+// addJob gives a new job its ID and its position, and stores it.
 func (tx *tx) addJob(j *scheduler.Job) {
 	if j.ID == 0 {
-		id, err := tx.bucket(jobs).NextSequence()
-		must(err)
-		j.ID = scheduler.ID(id)
+		j.ID = scheduler.ID(tx.nextNumber(jobs))
 	}
+	j.SkipRepeat = false
+	j.Order = 0
+	j.Blocked = false
+	j.Place = 0
+	if mustJoin(j) {
+		tx.join(j, j.CreatedAt)
+	}
+	tx.insertJob(j)
+}
+
+// insertJob stores a job as it is.
+func (tx *tx) insertJob(j *scheduler.Job) {
 	tx.put(payloads, idKey(j.ID), withChecksum(j.Payload))
-	if j.Key != "" {
-		tx.put(jobKeys, appKey(j.App).last(j.Key), idKey(j.ID))
-	}
+	identityEntries(j, tx.put)
+	tx.stateEntries(j, tx.put)
+	tx.count(j.App, stateSections[j.State], 1)
 	tx.putJob(j)
 }
 
+// moveJob stores the progress of one job, and its event. It does not touch the job's sequence.
 func (tx *tx) moveJob(from, to *scheduler.Job) {
-	tx.unindexJob(from)
+	if from.State != to.State {
+		tx.stateEntries(from, tx.deleteEntry)
+		tx.count(from.App, stateSections[from.State], -1)
+		tx.stateEntries(to, tx.put)
+		tx.count(to.App, stateSections[to.State], 1)
+		if to.State.IsFinal() && to.Callback != "" {
+			tx.addEvent(to)
+		}
+	}
+	tx.progressEntries(from, tx.deleteEntry)
 	tx.putJob(to)
 }
 
 func (tx *tx) putJob(j *scheduler.Job) {
 	tx.put(jobs, idKey(j.ID), encodeJob(j))
-	tx.jobEntries(j, func(b bucket, k key) { tx.put(b, k, nil) })
-	tx.count(j.App, stateSections[j.State], 1)
+	tx.progressEntries(j, tx.put)
 	if j.State == scheduler.Queued {
-		tx.recordQueued(j)
+		tx.recordNews(j)
 	}
-}
-
-func (tx *tx) unindexJob(j *scheduler.Job) {
-	tx.jobEntries(j, tx.delete)
-	tx.count(j.App, stateSections[j.State], -1)
 }
 
 func (tx *tx) removeJob(j *scheduler.Job) {
-	tx.unindexJob(j)
+	tx.jobEntries(j, tx.deleteEntry)
+	if j.Order != 0 {
+		sequenceEntries(j, tx.deleteEntry)
+	}
+	tx.count(j.App, stateSections[j.State], -1)
 	for _, b := range []bucket{jobs, payloads, replies} {
 		tx.delete(b, idKey(j.ID))
 	}
+}
+
+// An entryFunc receives an index entry. The key is valid only until the function
+// returns; bbolt copies the keys that it stores.
+type entryFunc func(b bucket, k key, value []byte)
+
+func (tx *tx) deleteEntry(b bucket, k key, _ []byte) { tx.delete(b, k) }
+
+// jobEntries lists a job's index entries, apart from its sequenceEntries. They are
+// grouped by how often they change, because each write to an index costs a page.
+func (tx *tx) jobEntries(j *scheduler.Job, entry entryFunc) {
+	identityEntries(j, entry)
+	tx.stateEntries(j, entry)
+	tx.progressEntries(j, entry)
+}
+
+// identityEntries lists the entries that never change.
+func identityEntries(j *scheduler.Job, entry entryFunc) {
 	if j.Key != "" {
-		tx.delete(jobKeys, appKey(j.App).last(j.Key))
+		entry(jobKeys, appKey(j.App).last(j.Key), idKey(j.ID))
+	}
+	if j.OrderingKey != "" {
+		entry(orderingKeys, sequenceKey(j).section(newestFirst).id(^j.ID), nil)
 	}
 }
 
-// jobEntries calls entry for each index entry that a job has in its current state.
-// A key is valid only until entry returns; bbolt copies the keys that it stores.
-func (tx *tx) jobEntries(j *scheduler.Job, entry func(bucket, key)) {
-	tx.scratch = slices.Grow(tx.scratch[:0], 256).text(j.App)
-	app := tx.scratch
+// stateEntries lists the entries that change only with the job's state.
+func (tx *tx) stateEntries(j *scheduler.Job, entry entryFunc) {
+	app := tx.scratchKey(j.App)
+	entry(jobsByState, app.section(stateSections[j.State]).id(j.ID), nil)
+	if j.State == scheduler.Queued && !j.ExpiresAt.IsZero() {
+		entry(jobsByTime, app.section(expiring).time(j.ExpiresAt).id(j.ID), nil)
+	}
+}
+
+// progressEntries lists the entries that may change with any write of the job.
+func (tx *tx) progressEntries(j *scheduler.Job, entry entryFunc) {
+	app := tx.scratchKey(j.App)
 	state := stateSections[j.State]
-	entry(jobsByState, app.section(state).id(j.ID))
 	switch {
 	case j.State == scheduler.Running:
 	case j.State != scheduler.Queued:
-		entry(jobsByTime, app.section(state).time(j.FinishedAt).id(j.ID))
+		entry(jobsByTime, app.section(state).time(j.FinishedAt).id(j.ID), nil)
 	case j.Delayed:
-		entry(jobsByTime, app.section(delayed).time(j.DueAt).id(j.ID))
-	default:
-		entry(jobsByTime, app.section(state).time(j.DueAt).id(j.ID))
-		entry(lanes, app.lane(j.Lane).id(j.ID))
+		entry(jobsByTime, app.section(delayed).time(j.DueAt).id(j.ID), nil)
+	case !j.Blocked:
+		entry(jobsByTime, app.section(state).time(j.DueAt).id(j.ID), nil)
+		if j.Place == 0 {
+			entry(lanes, app.lane(j.Lane).id(j.ID), nil)
+		} else { // the key is unique: the place is from the job's own sequence, which has one job in a lane
+			entry(lanes, app.lane(j.Lane).id(j.Place), idKey(j.ID))
+		}
 	}
+}
+
+// scratchKey is appKey without an allocation. The key is valid until the next call.
+func (tx *tx) scratchKey(app string) key {
+	tx.scratch = slices.Grow(tx.scratch[:0], 256).text(app)
+	return tx.scratch
 }

@@ -10,7 +10,8 @@ import (
 )
 
 // format is the version of the layout below. If an older release would misread
-// a change, increase format and add a migration. Format 2 adds the optional fields of jobs.
+// a change, increase format and add a migration. Format 2 adds the optional fields of
+// jobs, and the buckets from orderingKeys on.
 const format = 2
 
 type bucket int
@@ -19,14 +20,14 @@ type bucket int
 // a length prefix. Numbers and times are encoded so that byte order is value order.
 const (
 	meta         bucket = iota // name -> text
-	counts                     // app, section -> count
+	counts                     // app, section, for undelivered: callback -> count
 	jobs                       // id -> the job, without payload and reply
 	payloads                   // id -> payload
 	replies                    // id -> reply
 	jobKeys                    // app, key -> id
-	lanes                      // app, session, method, priority, id
+	lanes                      // app, session, method, priority, place or id -> id, if the job has a place
 	jobsByState                // app, section, id
-	jobsByTime                 // app, section, due or finished, id
+	jobsByTime                 // app, section, due, finished or expiry, id
 	ticks                      // schedule -> JSON
 	sessions                   // app, name -> the session
 	sessionTimes               // app, section, time, name -> for troubleAt: refused, expiry
@@ -34,12 +35,16 @@ const (
 	cooldowns                  // name -> JSON; the stored bucket name is "gates"
 	limits                     // app -> JSON
 	checkpoints                // sync, name -> opaque
+	orderingKeys               // see sequences.go
+	events                     // event id -> the event
+	eventsByTime               // app, callback, due, event id
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
 	"meta", "counts", "jobs", "payloads", "replies", "job_keys", "lanes", "jobs_by_state", "jobs_by_time",
 	"ticks", "sessions", "session_times", "aliases", "gates", "limits", "checkpoints",
+	"ordering_keys", "events", "events_by_time",
 }
 
 var (
@@ -52,7 +57,9 @@ var (
 type section byte
 
 const (
-	delayed     section = 'd' // queued jobs that are in no lane; only in jobsByTime
+	delayed     section = 'd' // queued jobs that wait for their due time; only in jobsByTime
+	expiring    section = 'x' // queued jobs that have an expiry; only in jobsByTime
+	undelivered section = 'e' // events; only in counts
 	allSessions section = 'S'
 	dueAt       section = 'D'
 	troubleAt   section = 'T'
@@ -74,15 +81,12 @@ type key []byte
 // maxNameBytes is the total size of the strings that fit in one bbolt key.
 const maxNameBytes = 32_000
 
-// checkNames refuses strings that do not fit in a key. Inside a transaction, the
+// checkNames refuses a job whose strings do not fit in a key. Inside a transaction, the
 // failure would look like damage, and would stop every write.
-func checkNames(names ...string) error {
-	size := 0
-	for _, name := range names {
-		size += len(name)
-	}
+func checkNames(j *scheduler.Job) error {
+	size := len(j.App) + len(j.Session) + len(j.Method) + len(j.Key) + len(j.OrderingKey) + len(j.Callback)
 	if size > maxNameBytes {
-		return fmt.Errorf("the job's app, session, method and key have %d bytes together; shorten them to %d", size, maxNameBytes)
+		return fmt.Errorf("the job's app, session, method, keys and callback have %d bytes together; shorten them to %d", size, maxNameBytes)
 	}
 	return nil
 }
@@ -94,7 +98,8 @@ func idKey(id scheduler.ID) key { return make(key, 0, 8).id(id) }
 func (k key) text(s string) key      { return append(binary.AppendUvarint(k, uint64(len(s))), s...) }
 func (k key) last(s string) key      { return append(k, s...) }
 func (k key) section(p section) key  { return append(k, byte(p)) }
-func (k key) id(id scheduler.ID) key { return binary.BigEndian.AppendUint64(k, uint64(id)) }
+func (k key) number(n uint64) key    { return binary.BigEndian.AppendUint64(k, n) }
+func (k key) id(id scheduler.ID) key { return k.number(uint64(id)) }
 
 func (k key) time(t time.Time) key {
 	return binary.BigEndian.AppendUint64(k, uint64(t.UnixMicro())^1<<63)
@@ -118,6 +123,6 @@ func readTime(k []byte) time.Time {
 }
 
 // trailingID returns the ID that a key ends with.
-func trailingID(k []byte) scheduler.ID {
-	return scheduler.ID(binary.BigEndian.Uint64(k[len(k)-8:]))
-}
+func trailingID(k []byte) scheduler.ID { return scheduler.ID(trailingNumber(k)) }
+
+func trailingNumber(k []byte) uint64 { return binary.BigEndian.Uint64(k[len(k)-8:]) }

@@ -2,10 +2,12 @@ package storage
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"iter"
 	"math"
 	"slices"
+	"time"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -30,6 +32,10 @@ func (db *DB) Jobs(_ context.Context, f scheduler.Filter) (scheduler.Page, error
 				break
 			}
 			if job := tx.job(id); f.Matches(job) {
+				if f.PayloadBytes > 0 {
+					payload := verifyChecksum(tx.get(payloads, idKey(id)))
+					job.Payload = bytes.Clone(payload[:min(len(payload), f.PayloadBytes)])
+				}
 				page.Jobs = append(page.Jobs, job)
 			}
 			last = id
@@ -45,14 +51,17 @@ func (tx *tx) candidates(f scheduler.Filter) iter.Seq[scheduler.ID] {
 	if before == 0 {
 		before = math.MaxUint64
 	}
+	if f.OrderingKey != "" && f.Key == "" {
+		return mergeNewestFirst(tx.orderingKeyCursors(f, before))
+	}
 	var (
-		cursors []*stateCursor
+		cursors []*idCursor
 		keyed   []scheduler.ID
 	)
 	for c := range tx.eachCount {
 		otherApp := f.App != "" && f.App != c.app
 		otherState := f.State != "" && stateSections[f.State] != c.section
-		if c.section == allSessions || otherApp || otherState {
+		if c.section == allSessions || c.section == undelivered || otherApp || otherState {
 			continue
 		}
 		if f.Key == "" {
@@ -66,44 +75,100 @@ func (tx *tx) candidates(f scheduler.Filter) iter.Seq[scheduler.ID] {
 		slices.Reverse(keyed)
 		return slices.Values(keyed)
 	}
+	return mergeNewestFirst(cursors)
+}
+
+// An idCursor reads the IDs of a part of an index, newest first.
+type idCursor struct {
+	id   scheduler.ID // 0 at the end
+	next func() scheduler.ID
+}
+
+func mergeNewestFirst(cursors []*idCursor) iter.Seq[scheduler.ID] {
 	return func(yield func(scheduler.ID) bool) {
-		for {
-			newest := cursors[0]
-			for _, cursor := range cursors[1:] {
-				if cursor.id > newest.id {
-					newest = cursor
-				}
-			}
+		for len(cursors) > 0 {
+			newest := slices.MaxFunc(cursors, func(a, b *idCursor) int { return cmp.Compare(a.id, b.id) })
 			if newest.id == 0 || !yield(newest.id) {
 				return
 			}
-			newest.moveTo(newest.cursor.Prev())
+			newest.id = newest.next()
 		}
 	}
 }
 
-// A stateCursor reads one app's jobs in one state backwards.
-type stateCursor struct {
-	prefix key
-	cursor *bolt.Cursor
-	id     scheduler.ID // 0 at the end
+// newStateCursor reads one app's jobs in one state.
+func (tx *tx) newStateCursor(prefix key, before scheduler.ID) *idCursor {
+	cursor := tx.bucket(jobsByState).Cursor()
+	read := func(k, _ []byte) scheduler.ID {
+		if !bytes.HasPrefix(k, prefix) {
+			return 0
+		}
+		return trailingID(k)
+	}
+	return &idCursor{
+		id:   read(seekBefore(cursor, prefix.clip().id(before))),
+		next: func() scheduler.ID { return read(cursor.Prev()) },
+	}
 }
 
-func (tx *tx) newStateCursor(prefix key, before scheduler.ID) *stateCursor {
-	s := &stateCursor{prefix: prefix.clip(), cursor: tx.bucket(jobsByState).Cursor()}
-	if k, _ := s.cursor.Seek(s.prefix.id(before)); k == nil {
-		s.moveTo(s.cursor.Last())
-	} else {
-		s.moveTo(s.cursor.Prev())
+// seekBefore moves to the last entry before a key. Use it only in a read transaction:
+// a bbolt cursor that moves backwards stops at a page that a write has emptied.
+func seekBefore(cursor *bolt.Cursor, end key) (k, v []byte) {
+	if k, _ := cursor.Seek(end); k == nil {
+		return cursor.Last()
 	}
-	return s
+	return cursor.Prev()
 }
 
-func (s *stateCursor) moveTo(k, _ []byte) {
-	s.id = 0
-	if bytes.HasPrefix(k, s.prefix) {
-		s.id = trailingID(k)
+// orderingKeyCursors returns a cursor for each app and session that may match the filter.
+func (tx *tx) orderingKeyCursors(f scheduler.Filter, before scheduler.ID) (cursors []*idCursor) {
+	scope := key(nil).text(f.OrderingKey)
+	if f.App != "" {
+		scope = scope.text(f.App)
+		if f.Session != "" {
+			scope = scope.text(f.Session)
+		}
 	}
+	all := tx.bucket(orderingKeys).Cursor()
+	for k, _ := all.Seek(scope); bytes.HasPrefix(k, scope); {
+		sequence, _ := cutSequenceKey(k)
+		cursors = append(cursors, tx.newOrderingKeyCursor(sequence, before))
+		k, _ = all.Seek(sequence.section(newestFirst + 1))
+	}
+	return cursors
+}
+
+func (tx *tx) newOrderingKeyCursor(sequence key, before scheduler.ID) *idCursor {
+	prefix := sequence.section(newestFirst)
+	cursor := tx.bucket(orderingKeys).Cursor()
+	read := func(k, _ []byte) scheduler.ID {
+		if !bytes.HasPrefix(k, prefix) {
+			return 0
+		}
+		return ^trailingID(k)
+	}
+	return &idCursor{
+		id:   read(cursor.Seek(prefix.clip().id(^(before - 1)))),
+		next: func() scheduler.ID { return read(cursor.Next()) },
+	}
+}
+
+// RecentFailures lists up to limit of the app's failed jobs that finished at or after
+// since, newest first, without their payloads and replies.
+func (db *DB) RecentFailures(_ context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error) {
+	return view(db, func(tx *tx) (failures []scheduler.Job, _ error) {
+		failed := stateSections[scheduler.Failed]
+		prefix := appKey(app).section(failed)
+		cursor := tx.bucket(jobsByTime).Cursor()
+		k, _ := seekBefore(cursor, appKey(app).section(failed+1))
+		for ; bytes.HasPrefix(k, prefix) && len(failures) < limit; k, _ = cursor.Prev() {
+			if readTime(k[len(prefix):]).Before(since.Truncate(time.Microsecond)) {
+				break
+			}
+			failures = append(failures, tx.job(trailingID(k)))
+		}
+		return failures, nil
+	})
 }
 
 // Tally counts the jobs of each app by state. It implements scheduler.Store.

@@ -24,8 +24,8 @@ func (db *DB) Watch(app string, f func(scheduler.News)) (stop func()) {
 	}
 }
 
-// recordQueued records a newly queued job. The app's watcher is notified after the commit.
-func (tx *tx) recordQueued(j *scheduler.Job) {
+// recordNews records a job that is newly queued or has a new event. The app's watcher is notified after the commit.
+func (tx *tx) recordNews(j *scheduler.Job) {
 	if tx.news == nil {
 		tx.news = map[string]*scheduler.News{}
 	}
@@ -74,15 +74,36 @@ func readLane(k []byte) (lane scheduler.Lane) {
 // Promote implements scheduler.Store.
 func (db *DB) Promote(ctx context.Context, app string, now time.Time) (time.Time, error) {
 	return updateWith(ctx, db, func(tx *tx) (time.Time, error) {
-		due, next := tx.jobsUntil(appKey(app).section(delayed), now, promoteBatch)
-		for _, id := range due {
-			old := tx.job(id)
-			job := old
-			job.Delayed = false
-			tx.moveJob(&old, &job)
+		expiries := appKey(app).section(expiring)
+		delays := appKey(app).section(delayed)
+		for _, prefix := range []key{expiries, delays} {
+			ids, _ := tx.jobsUntil(prefix, now, promoteBatch)
+			for _, id := range ids {
+				tx.promote(id, now)
+			}
 		}
-		return next, nil
+		_, nextExpiry := tx.jobsUntil(expiries, now, 0)
+		_, nextDue := tx.jobsUntil(delays, now, 0)
+		if nextDue.IsZero() || !nextExpiry.IsZero() && nextExpiry.Before(nextDue) {
+			return nextExpiry, nil
+		}
+		return nextDue, nil
 	})
+}
+
+// promote expires a job if its time has come, and otherwise ends its delay.
+func (tx *tx) promote(id scheduler.ID, now time.Time) {
+	old := tx.job(id)
+	if old.State != scheduler.Queued { // a job that was promoted before it has replaced it
+		return
+	}
+	job := old
+	if !job.ExpiresAt.IsZero() && job.ExpiresAt.UnixMicro() <= now.UnixMicro() { // as exact as the index
+		job.Expire(now)
+	} else {
+		job.Delayed = false
+	}
+	tx.changeJob(&old, &job, now)
 }
 
 // jobsUntil returns up to limit jobs under a prefix of jobsByTime whose time is not
@@ -102,12 +123,16 @@ func (db *DB) Claim(ctx context.Context, app string, want map[scheduler.Lane]int
 	return updateWith(ctx, db, func(tx *tx) ([]scheduler.Job, error) {
 		var ids []scheduler.ID
 		for lane, remaining := range want {
-			for k := range tx.scan(lanes, appKey(app).lane(lane)) {
+			for k, v := range tx.scan(lanes, appKey(app).lane(lane)) {
 				if remaining <= 0 {
 					break
 				}
 				remaining--
-				ids = append(ids, trailingID(k))
+				if len(v) > 0 {
+					ids = append(ids, trailingID(v))
+				} else {
+					ids = append(ids, trailingID(k))
+				}
 			}
 		}
 		claimed := make([]scheduler.Job, len(ids))
@@ -137,7 +162,13 @@ func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
 		if claimed.State != scheduler.Running || claimed.Claims != job.Claims {
 			return nil
 		}
-		tx.moveJob(&claimed, &job)
+		job.Order = claimed.Order
+		job.Blocked = claimed.Blocked
+		job.Place = claimed.Place
+		if job.State == scheduler.Queued && inSequence(&job) {
+			tx.yieldToReplacement(&job, db.clock.wall())
+		}
+		tx.changeJob(&claimed, &job, job.DueAt)
 		if reply != nil {
 			tx.put(replies, idKey(job.ID), reply)
 		}
@@ -174,7 +205,7 @@ func (db *DB) Tick(_ context.Context, name string) (scheduler.Tick, error) {
 // Fire stores a schedule's state together with its new job. It implements scheduler.Store.
 func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job) error {
 	if run != nil {
-		if err := checkNames(run.App, run.Session, run.Method, run.Key); err != nil {
+		if err := checkNames(run); err != nil {
 			return err
 		}
 	}

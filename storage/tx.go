@@ -21,7 +21,7 @@ import (
 type tx struct {
 	bolt    *bolt.Tx
 	buckets [bucketCount]*bolt.Bucket
-	scratch key // for jobEntries
+	scratch key // for the index entries of jobs
 
 	changed bool
 	probed  bool            // Ping wrote a probe
@@ -30,8 +30,9 @@ type tx struct {
 }
 
 type counter struct {
-	app     string
-	section section
+	app      string
+	section  section
+	callback string // only for undelivered
 }
 
 // catchDamage runs f, and returns a panic or a fault in the mapped file as a damageError.
@@ -66,7 +67,7 @@ func (tx *tx) bucket(b bucket) *bolt.Bucket {
 		if found == nil {
 			panic(damageError{"it has no " + bucketNames[b] + " bucket"})
 		}
-		if b == payloads || b == replies || b == jobs || b == jobsByState || b == jobsByTime {
+		if b == payloads || b == replies || b == jobs || b == jobsByState || b == jobsByTime || b == events {
 			found.FillPercent = 0.9 // these grow at the end
 		}
 		tx.buckets[b] = found
@@ -101,6 +102,14 @@ func (tx *tx) scanFrom(b bucket, prefix, from key) iter.Seq2[[]byte, []byte] {
 	}
 }
 
+// firstKey returns the first key under a prefix, or nil.
+func (tx *tx) firstKey(b bucket, prefix key) key {
+	for k := range tx.scan(b, prefix) {
+		return k
+	}
+	return nil
+}
+
 // getJSON reports whether the key was found.
 func getJSON[T any](tx *tx, b bucket, k key, into *T) bool {
 	data := tx.get(b, k)
@@ -116,11 +125,29 @@ func putJSON[T any](tx *tx, b bucket, k key, value T) {
 	tx.put(b, k, data)
 }
 
+// nextNumber returns a number greater than every earlier one of the bucket.
+func (tx *tx) nextNumber(b bucket) uint64 {
+	n, err := tx.bucket(b).NextSequence()
+	must(err)
+	return n
+}
+
+// reserveNumbers makes nextNumber skip the numbers up to n.
+func (tx *tx) reserveNumbers(b bucket, n uint64) {
+	if n > tx.bucket(b).Sequence() {
+		must(tx.bucket(b).SetSequence(n))
+	}
+}
+
 func (tx *tx) count(app string, p section, delta int) {
+	tx.addCount(counter{app: app, section: p}, delta)
+}
+
+func (tx *tx) addCount(c counter, delta int) {
 	if tx.counts == nil {
 		tx.counts = map[counter]int{}
 	}
-	tx.counts[counter{app, p}] += delta
+	tx.counts[c] += delta
 }
 
 func (tx *tx) flushCounts() {
@@ -128,7 +155,7 @@ func (tx *tx) flushCounts() {
 		if delta == 0 {
 			continue
 		}
-		k := appKey(c.app).section(c.section)
+		k := appKey(c.app).section(c.section).last(c.callback)
 		total, _ := binary.Varint(tx.get(counts, k))
 		total += int64(delta)
 		if total == 0 {
@@ -145,7 +172,7 @@ func (tx *tx) eachCount(yield func(counter, int) bool) {
 	for k, v := range tx.scan(counts, nil) {
 		app, rest := cutText(k)
 		n, _ := binary.Varint(v)
-		if !yield(counter{app, section(rest[0])}, int(n)) {
+		if !yield(counter{app, section(rest[0]), string(rest[1:])}, int(n)) {
 			return
 		}
 	}

@@ -6,9 +6,12 @@ import (
 	"fmt"
 	"hash/maphash"
 	"maps"
+	"slices"
 
 	bolt "go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/signpace/signpace/scheduler"
 )
 
 // Verify checks the store at path, which must not be open: its pages, every
@@ -21,8 +24,30 @@ func Verify(path string, keyIDs []string) error {
 				first = damageError{err.Error()}
 			}
 		}
+		if first == nil && !tx.isFormat1() {
+			tx.checkSequences()
+		}
 		return first
 	})
+}
+
+// checkSequences checks that each job of a sequence is blocked, except the first.
+func (tx *tx) checkSequences() {
+	var current key
+	for k := range tx.scan(orderingKeys, nil) {
+		sequence, part := cutSequenceKey(k)
+		if part != byOrder {
+			continue
+		}
+		job := tx.job(trailingID(k))
+		if job.State.IsFinal() {
+			continue
+		}
+		if job.Blocked != bytes.Equal(sequence, current) {
+			panic(damageError{fmt.Sprintf("job %d is out of order in its ordering key", job.ID)})
+		}
+		current = sequence
+	}
 }
 
 // A fingerprint is a hash of a set of entries that does not depend on their order.
@@ -47,7 +72,7 @@ type indexSummary struct {
 
 func (s *indexSummary) addEntry(b bucket, k key, v []byte) { s.indexes[b].add(k, v) }
 
-var indexes = []bucket{jobKeys, lanes, jobsByState, jobsByTime, sessionTimes, aliases}
+var indexes = []bucket{jobKeys, lanes, jobsByState, jobsByTime, sessionTimes, aliases, orderingKeys, eventsByTime}
 
 // checkRecords reads every record of a file that has no writer. Startup waits for
 // this check, so its parts run concurrently.
@@ -85,6 +110,7 @@ func checkRecords(file *bolt.DB) error {
 }
 
 func (s *indexSummary) readJobs(tx *tx) {
+	var ended []scheduler.ID // the final jobs that have been in a sequence
 	payloadCursor := tx.bucket(payloads).Cursor()
 	replyCursor := tx.bucket(replies).Cursor()
 	payloadID, payload := payloadCursor.First()
@@ -100,14 +126,45 @@ func (s *indexSummary) readJobs(tx *tx) {
 			verifyChecksum(reply)
 			replyID, reply = replyCursor.Next()
 		}
-		s.counts[counter{job.App, stateSections[job.State]}]++
-		if job.Key != "" {
-			s.addEntry(jobKeys, appKey(job.App).last(job.Key), k)
+		s.counts[counter{app: job.App, section: stateSections[job.State]}]++
+		tx.jobEntries(&job, s.addEntry)
+		if inSequence(&job) {
+			sequenceEntries(&job, s.addEntry)
+		} else if job.Order != 0 {
+			ended = append(ended, job.ID)
 		}
-		tx.jobEntries(&job, func(b bucket, k key) { s.addEntry(b, k, nil) })
 	}
 	if payloadID != nil || replyID != nil {
 		panic(damageError{"it has parameters or a reply without a job"})
+	}
+	if len(ended) > 0 {
+		s.allowStaleEntries(tx, ended)
+	}
+	if !tx.isFormat1() {
+		s.readEvents(tx)
+	}
+}
+
+// allowStaleEntries adds the sequence entries that the ended jobs still have. ended is sorted.
+func (s *indexSummary) allowStaleEntries(tx *tx, ended []scheduler.ID) {
+	for k, v := range tx.scan(orderingKeys, nil) {
+		if _, part := cutSequenceKey(k); part == newestFirst {
+			continue
+		}
+		if _, stale := slices.BinarySearch(ended, trailingID(k)); stale {
+			s.addEntry(orderingKeys, k, v)
+		}
+	}
+}
+
+func (s *indexSummary) readEvents(tx *tx) {
+	for k, v := range tx.scan(events, nil) {
+		event := decodeEvent(trailingNumber(k), v)
+		if event.ID > tx.bucket(events).Sequence() {
+			panic(damageError{fmt.Sprintf("event %d has lost its id", event.ID)})
+		}
+		s.counts[eventCounter(&event)]++
+		s.addEntry(eventsByTime, eventTimeKey(&event), nil)
 	}
 }
 
@@ -117,7 +174,7 @@ func (s *indexSummary) readSessions(tx *tx) {
 		if !bytes.Equal(k, appKey(r.App).last(r.Name)) {
 			panic(damageError{"a session is stored under another name"})
 		}
-		s.counts[counter{r.App, allSessions}]++
+		s.counts[counter{app: r.App, section: allSessions}]++
 		sessionEntries(r, s.addEntry)
 	}
 }
@@ -125,6 +182,9 @@ func (s *indexSummary) readSessions(tx *tx) {
 // readIndexes reads the stored indexes and counts, and checks the remaining buckets.
 func (s *indexSummary) readIndexes(tx *tx) {
 	for _, b := range indexes {
+		if b >= orderingKeys && tx.isFormat1() {
+			continue
+		}
 		for k, v := range tx.scan(b, nil) {
 			s.addEntry(b, k, v)
 		}

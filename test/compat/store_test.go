@@ -5,7 +5,6 @@ import (
 	"compress/gzip"
 	"crypto/sha256"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -16,13 +15,11 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
 	"github.com/signpace/signpace/internal/util/jsonutil"
-	"github.com/signpace/signpace/scheduler"
 )
 
 const stores = "../../testdata/stores/"
@@ -55,14 +52,6 @@ to = "jsonl:out"
 		RefreshToken: "fixture-refresh-token",
 	}
 )
-
-// optionalFields is a job with every optional field of format 2. It is written and read
-// without the API, which does not show every field.
-var optionalFields = scheduler.Spec{
-	App:       "retired",
-	Lane:      scheduler.Lane{Method: "GET /orders/{id}"},
-	RawMethod: "GET /orders/7?店=1",
-}
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -145,8 +134,8 @@ func writeNewest(t *testing.T) {
 	env := daemontest.New(t, toml)
 	env.Stop()
 	db := openFile(t, env.StorePath())
-	_, err := db.Enqueue(t.Context(), []scheduler.Job{scheduler.NewJob(optionalFields, time.Now())})
-	check(t, errors.Join(err, db.Close()))
+	addSequence(t, db)
+	check(t, db.Close())
 	env.Start()
 	populate(env)
 	store, err := os.ReadFile(env.StorePath())
@@ -224,14 +213,6 @@ func checkOpensIntact(t *testing.T, folder string) {
 	pages := env.Calls(func(c sandbox.Call) bool { return c.Method == "erp.trade.list.query" })
 	if len(writes) != 2 || len(pages) != 1 || pages[0].Params["startTime"] < "2000-01-01 07:50" {
 		t.Errorf("writes %+v\npages %+v", writes, pages)
-	}
-}
-
-func TestFormat2KeepsOptionalFields(t *testing.T) {
-	job, err := openFile(t, copyOfStore(t, "format-2")).Job(t.Context(), 1)
-	check(t, err)
-	if diff := cmp.Diff(optionalFields, job.Spec, cmpopts.EquateEmpty()); diff != "" {
-		t.Errorf("the job (-stored +read):\n%s", diff)
 	}
 }
 
