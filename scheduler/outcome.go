@@ -13,8 +13,11 @@ const (
 	maxMessage = 2000 // bytes; Job.Reply keeps the whole reply
 	// A job that is refused again and again is itself the likely cause.
 	maxThrottles = 3
-	maxBlocks    = 5              // each follows a resume by the operator
-	maxQuotaWait = 25 * time.Hour // the job was the first call of two new days
+	maxBlocks    = 5 // each follows a resume by the operator
+	// The job was the first call of two new days. The time alone does not show that:
+	// the daemon may have been stopped, or the clock may have been changed.
+	maxQuotaRefusals = 3
+	maxQuotaWait     = 25 * time.Hour
 )
 
 // throttledDelays outlast the limiter's own back-off, so that other jobs go first.
@@ -84,7 +87,8 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		} else {
 			j.queue(now, delay)
 		}
-	case outcome == client.Quota && now.Sub(j.History[len(j.History)-repeats].At) > maxQuotaWait, outcome == client.Blocked && repeats >= maxBlocks:
+	case outcome == client.Quota && repeats >= maxQuotaRefusals && now.Sub(j.History[len(j.History)-repeats].At) > maxQuotaWait,
+		outcome == client.Blocked && repeats >= maxBlocks:
 		// These stop the whole app, and this job would be the first again every time.
 		j.fail(now)
 	case outcome == client.Throttled, outcome == client.Quota, outcome == client.Blocked, outcome == client.Session, outcome == client.Clock:

@@ -119,6 +119,13 @@ func (b *breaker) record(a attempt, method string, res client.Result) {
 	}
 }
 
+// restoreFailures makes the count of failures in a row at least n.
+func (b *breaker) restoreFailures(n int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.failures = max(b.failures, n)
+}
+
 // recordProbe updates the breaker with the result of a probe. If the breaker stays
 // open, one job may go as a trial.
 func (b *breaker) recordProbe(res client.Result) {

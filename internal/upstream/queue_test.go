@@ -184,3 +184,46 @@ func TestResumingTooEarlyFailsNoJob(t *testing.T) {
 		equal(t, "state", m.Job(id).State, "queued")
 	})
 }
+
+func TestRevokedTokenThatIsImportedAgainFailsNoJob(t *testing.T) {
+	const (
+		refreshed = `{"success":true,"session":{"expiresIn":2592000}}`
+		refused   = `{"success":false,"code":"invalid_session"}`
+	)
+	withMock(t, app("kuaimai"), during(2*time.Hour, answer(200, refreshed), answer(200, refused)), func(t *testing.T, m *mock) {
+		tokens := m.AddSession("a", "main", 30*day)
+		m.Advance(70 * time.Minute)
+		daemontest.Must[apitypes.Session](m.Env, "POST "+daemontest.SessionPath("a", "main")+"/refresh", "")
+		m.Advance(3 * time.Hour)
+		m.Submit(job("x.update"))
+		m.Advance(time.Minute)
+		m.Import("a", "main", tokens)
+		m.Advance(time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Queued: 1})
+	})
+}
+
+func TestQuotaFailsNoJobAfterOneLongWait(t *testing.T) {
+	withMock(t, app("bool", `codes = {"40009" = "quota"}`), answer(200, `{"code":40009}`), func(t *testing.T, m *mock) {
+		m.Submit(job("POST /send"))
+		m.Advance(time.Minute)
+		m.Stop()
+		time.Sleep(2 * day)
+		m.Start()
+		m.Advance(time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Queued: 1})
+	})
+}
+
+func TestRestartsDuringAnOutageFailNoJob(t *testing.T) {
+	withMock(t, app("bool"), during(3*time.Hour, answer(503, ""), boolOK), func(t *testing.T, m *mock) {
+		m.Submit(job("GET /report"))
+		for range 100 {
+			m.Advance(15 * time.Second)
+			m.Stop()
+			m.Start()
+		}
+		m.Advance(4 * time.Hour)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 1})
+	})
+}

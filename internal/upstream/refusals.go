@@ -31,11 +31,12 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a attempt, grant toke
 		blame = u.refusals.judge(a.session, u.CanonicalMethod(a.call.Method), a.tokenRefused)
 		// Without a success, only the one call that caused the refresh is blamed. The
 		// platform may refuse the whole session, and the other jobs must then wait.
-		if a.previous == client.Session && u.refusals.takeFirst(a.session, a.job) && u.wasRefreshed(ctx, a.session) {
+		refused := refusal{job: a.job, refreshedAt: u.refreshedAt(ctx, a.session)}
+		if a.previous == client.Session && u.refusals.followsRefresh(a.session, refused) {
 			blame = blameCall
 		}
 		if blame == blameToken {
-			u.refusals.setFirst(a.session, a.job)
+			u.refusals.setFirst(a.session, refused)
 		}
 	}
 	switch blame {
@@ -53,11 +54,14 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a attempt, grant toke
 	return res
 }
 
-// wasRefreshed reports whether the platform itself issued the session's current
-// token. An imported token may simply be wrong.
-func (u *Upstream) wasRefreshed(ctx context.Context, session string) bool {
+// refreshedAt returns when the platform itself issued the session's current token.
+// It returns zero for an imported token, which may simply be wrong.
+func (u *Upstream) refreshedAt(ctx context.Context, session string) time.Time {
 	record, err := u.store.Session(ctx, u.settings.Load().Name, session)
-	return err == nil && !record.RefreshedAt.Before(record.ImportedAt)
+	if err != nil || record.RefreshedAt.Before(record.ImportedAt) {
+		return time.Time{}
+	}
+	return record.RefreshedAt
 }
 
 type blame int
@@ -70,9 +74,14 @@ const (
 
 // refusals remembers the methods that were refused with two different tokens.
 type refusals struct {
-	mu        sync.Mutex              // guards the fields below
-	first     map[string]scheduler.ID // by session, the job whose refusal marked it; 0 for a direct call
+	mu        sync.Mutex         // guards the fields below
+	first     map[string]refusal // by session, the refusal that marked it
 	bySession map[string]*sessionRefusals
+}
+
+type refusal struct {
+	job         scheduler.ID // 0 for a direct call
+	refreshedAt time.Time    // of the token that was refused
 }
 
 type sessionRefusals struct {
@@ -81,24 +90,26 @@ type sessionRefusals struct {
 	successAt  time.Time
 }
 
-func (r *refusals) setFirst(session string, job scheduler.ID) {
+func (r *refusals) setFirst(session string, first refusal) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.first == nil {
-		r.first = map[string]scheduler.ID{}
+		r.first = map[string]refusal{}
 	}
-	r.first[session] = job
+	r.first[session] = first
 }
 
-// takeFirst reports, once, whether this job's refusal marked the session.
-func (r *refusals) takeFirst(session string, job scheduler.ID) bool {
+// followsRefresh reports, once, whether the same job marked the session, and the
+// session has been refreshed since.
+func (r *refusals) followsRefresh(session string, again refusal) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	first, ok := r.first[session]
-	if ok && first == job {
-		delete(r.first, session)
+	if !ok || first.job != again.job {
+		return false
 	}
-	return ok && first == job
+	delete(r.first, session)
+	return !again.refreshedAt.IsZero() && !again.refreshedAt.Equal(first.refreshedAt)
 }
 
 // judge records a refusal. repeated says that this very call was refused before.

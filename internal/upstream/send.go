@@ -31,12 +31,18 @@ type attempt struct {
 	previous client.Outcome
 	// tokenRefused is set if the outcome of any earlier attempt was Session.
 	tokenRefused bool
+	// failures is how many of the latest attempts got no clear answer.
+	failures int
 }
 
 // next returns the attempt that follows one with the given outcome.
 func (a attempt) next(outcome client.Outcome) attempt {
 	a.previous = outcome
 	a.tokenRefused = a.tokenRefused || outcome == client.Session
+	a.failures++
+	if outcome != client.Retry && outcome != client.Unknown {
+		a.failures = 0
+	}
 	return a
 }
 
@@ -103,6 +109,9 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a atte
 		u.lastAccepted.Store(&began)
 	}
 	if !a.isProbe {
+		if u.lastAccepted.Load() == nil { // the breaker's own count was lost in a restart
+			u.breaker.restoreFailures(a.failures)
+		}
 		u.breaker.record(a, method, res)
 	}
 	u.history.add(began)
