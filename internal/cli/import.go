@@ -49,12 +49,17 @@ type rowProgress struct {
 	inv         *invocation
 	verb        string
 	done, total int
+	shown       bool
 	bar         *progressbar.ProgressBar // nil without a terminal
 }
 
 func (inv *invocation) newRowProgress(verb string, total int) *rowProgress {
-	m := &rowProgress{inv: inv, verb: verb, total: total}
-	if total >= minProgressRows && isTerminal(inv.stderr) {
+	return inv.newProgress(verb, total, total >= minProgressRows)
+}
+
+func (inv *invocation) newProgress(verb string, total int, shown bool) *rowProgress {
+	m := &rowProgress{inv: inv, verb: verb, total: total, shown: shown}
+	if shown && isTerminal(inv.stderr) {
 		m.bar = progressbar.NewOptions(total,
 			progressbar.OptionSetWriter(inv.stderr),
 			progressbar.OptionSetDescription(verb),
@@ -73,7 +78,7 @@ func (m *rowProgress) add(n int) {
 	switch {
 	case m.bar != nil:
 		_ = m.bar.Set(m.done)
-	case m.total >= minProgressRows && m.done*10/m.total > before*10/m.total:
+	case m.shown && m.done*10/m.total > before*10/m.total:
 		m.inv.notef("%s %d of %d rows.", m.verb, m.done, m.total)
 	}
 }

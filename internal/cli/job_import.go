@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -17,10 +18,13 @@ import (
 
 // A jobImport is the result of importing a file's rows.
 type jobImport struct {
-	Queued     int           `json:"queued"`
-	Duplicates int           `json:"duplicates"`
-	Jobs       []importedJob `json:"jobs"`
-	derived    bool
+	Queued     int `json:"queued"`
+	Duplicates int `json:"duplicates"`
+	// DuplicatesFailed counts the duplicates whose job had failed.
+	DuplicatesFailed int                `json:"duplicates_failed,omitempty"`
+	Outcomes         map[rowOutcome]int `json:"outcomes,omitempty"` // after waiting
+	Jobs             []importedJob      `json:"jobs"`
+	derived          bool
 }
 
 // A jobPlan is what a dry run found.
@@ -36,13 +40,15 @@ type importedJob struct {
 	ID        string `json:"id"`
 	Key       string `json:"key,omitempty"`
 	Duplicate bool   `json:"duplicate,omitempty"`
+	// Outcome and Reason are set when the job has ended.
+	Outcome rowOutcome `json:"outcome,omitempty"`
+	Reason  string     `json:"reason,omitempty"`
+
+	target orderTarget
 }
 
 func (inv *invocation) jobImport() *cobra.Command {
-	var (
-		flags importFlags
-		opts  importer.JobOptions
-	)
+	var flags jobImportFlags
 	cmd := &cobra.Command{
 		Use:   "import FILE",
 		Short: "Queue the jobs in a JSON Lines, CSV or .xlsx file",
@@ -53,48 +59,86 @@ standard input. The whole file is checked before anything is queued.
 A row without a key gets one made from its content, so importing the file again
 queues only the rows that are new, for as long as the old jobs are retained.`,
 		Example: `  signpace job import jobs.jsonl
-  signpace job import stock.xlsx --app erp --method stock.api.status.query --dry-run`,
-		Args: argCount(1, 1),
+  signpace job import stock.csv --app erp --method stock.api.status.query --dry-run
+  signpace job import stock.xlsx --app shop --method taobao.item.quantity.update \
+    --map 商品ID=num_iid --map 库存=quantity --session-column 店铺 --failed refused.xlsx`,
+		Args:    argCount(1, 1),
+		PreRunE: func(cmd *cobra.Command, _ []string) error { return flags.parse(cmd) },
 		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) error {
-			file, err := flags.read(inv, args[0])
-			if err != nil {
-				return err
-			}
-			opts.Apps, err = appNames(ctx, api)
-			if err != nil {
-				return err
-			}
-			jobs, report, err := importer.Jobs(file, opts)
-			if errors.Is(err, importer.ErrNoTarget) {
-				return usagef("%w; give --app and --method", err)
-			} else if err != nil {
-				return err
-			}
-			duplicates, err := inv.checkJobs(ctx, api, jobs, report)
-			if err != nil {
-				return fmt.Errorf("nothing was imported, because the file could not be checked: %w", err)
-			}
-			if err := inv.printReport(report); err != nil {
-				return err
-			}
-			if flags.dryRun {
-				plan := jobPlan{
-					DryRun:     true,
-					New:        len(jobs) - duplicates,
-					Duplicates: duplicates,
-					First:      jobs[0].Request,
-				}
-				return printResult(inv, plan, inv.printPlan)
-			}
-			return inv.queueJobs(ctx, api, file.Name, jobs, opts.Again)
+			return inv.importJobs(ctx, api, args[0], &flags)
 		}),
 	}
 	flags.register(cmd)
-	cmd.Flags().StringVar(&opts.App, "app", "", "the `APP` of rows that name none")
-	cmd.Flags().StringVar(&opts.Method, "method", "", "the `METHOD` of rows that name none")
-	cmd.Flags().StringVarP(&opts.Session, "session", "s", "", "the session `NAME` of rows that name none")
-	cmd.Flags().BoolVar(&opts.Again, "again", false, "queue rows without a key even if they were imported before")
 	return cmd
+}
+
+func (inv *invocation) importJobs(ctx context.Context, api *apiclient.Client, path string, flags *jobImportFlags) error {
+	apps, err := api.Apps(ctx)
+	if err != nil {
+		return err
+	}
+	jobs, report, err := inv.readJobs(ctx, api, path, flags)
+	if err != nil {
+		return err
+	}
+	if err := flags.failed.check(path, report.Source); err != nil {
+		return err
+	}
+	duplicates, err := inv.checkJobs(ctx, api, jobs, report)
+	if err == nil {
+		err = checkEarlierJobs(ctx, api, jobs, report)
+	}
+	if err != nil {
+		return fmt.Errorf("nothing was imported, because the file could not be checked: %w", err)
+	}
+	if err := inv.printReport(report); err != nil {
+		return err
+	}
+	if flags.dryRun {
+		plan := jobPlan{
+			DryRun:     true,
+			New:        len(jobs) - duplicates,
+			Duplicates: duplicates,
+			First:      jobs[0].Request,
+		}
+		return printResult(inv, plan, inv.printPlan)
+	}
+	done, err := inv.queueJobs(ctx, api, inputName(path), jobs, flags.opts.Again)
+	if err != nil {
+		return err
+	}
+	if !flags.wait {
+		return printResult(inv, done, inv.printImport)
+	}
+	if !inv.json {
+		inv.printImport(done)
+	}
+	if err := inv.waitForRows(ctx, api, &done); err != nil {
+		return fmt.Errorf("the jobs are stored, but waiting for them failed: %w", err)
+	}
+	err = printResult(inv, done, inv.printOutcomes)
+	return errors.Join(err, flags.failed.write(inv, apps.Apps, report.Source, jobs, done.Jobs), done.failure())
+}
+
+func (inv *invocation) readJobs(ctx context.Context, api *apiclient.Client, path string, flags *jobImportFlags) ([]importer.Job, *importer.Report, error) {
+	file, err := flags.read(inv, path)
+	if err != nil {
+		return nil, nil, err
+	}
+	opts := flags.opts
+	opts.Apps, err = appNames(ctx, api)
+	if err != nil {
+		return nil, nil, err
+	}
+	opts.AppsWithSessions, err = appsWithSessions(ctx, api)
+	if err != nil {
+		return nil, nil, err
+	}
+	jobs, report, err := importer.Jobs(file, opts)
+	if errors.Is(err, importer.ErrNoTarget) {
+		err = usagef("%w; give --app and --method", err)
+	}
+	return jobs, report, err
 }
 
 func requests(batch []importer.Job) []apitypes.JobRequest {
@@ -119,7 +163,7 @@ func (inv *invocation) checkJobs(ctx context.Context, api *apiclient.Client, job
 			if p.Index < 0 || p.Index >= len(batch) {
 				return 0, fmt.Errorf("the daemon reported a problem with job %d, but the batch has %d jobs", p.Index, len(batch))
 			}
-			report.Reject(batch[p.Index].Line, errors.New(p.Detail))
+			report.Reject(batch[p.Index].Line, errors.New(withFlagAdvice(p.Detail)))
 		}
 		duplicates += checked.Duplicates
 		progress.add(len(batch))
@@ -127,18 +171,25 @@ func (inv *invocation) checkJobs(ctx context.Context, api *apiclient.Client, job
 	return duplicates, nil
 }
 
-func (inv *invocation) queueJobs(ctx context.Context, api *apiclient.Client, name string, jobs []importer.Job, again bool) error {
+// withFlagAdvice adds the way out to a refusal, because the daemon does not know the flags.
+func withFlagAdvice(detail string) string {
+	if strings.HasPrefix(detail, "session: is required") {
+		return detail + "; give --session, or --session-column for a table"
+	}
+	return detail
+}
+
+func (inv *invocation) queueJobs(ctx context.Context, api *apiclient.Client, name string, jobs []importer.Job, again bool) (jobImport, error) {
 	var done jobImport
 	progress := inv.newRowProgress("Imported", len(jobs))
+	defer progress.end()
 	for batch := range importer.Batches(jobs) {
 		if err := done.submit(ctx, api, batch); err != nil {
-			progress.end()
-			return done.batchError(name, batch, err, again)
+			return done, done.batchError(name, batch, err, again)
 		}
 		progress.add(len(batch))
 	}
-	progress.end()
-	return printResult(inv, done, inv.printImport)
+	return done, nil
 }
 
 func (r *jobImport) submit(ctx context.Context, api *apiclient.Client, batch []importer.Job) error {
@@ -150,17 +201,18 @@ func (r *jobImport) submit(ctx context.Context, api *apiclient.Client, batch []i
 		return fmt.Errorf("the daemon answered with %d jobs for a batch of %d", len(stored), len(batch))
 	}
 	for i, job := range stored {
-		r.Jobs = append(r.Jobs, importedJob{
-			Line:      batch[i].Line,
-			ID:        job.ID,
-			Key:       job.Key,
-			Duplicate: job.Duplicate,
-		})
+		row := importedJob{Line: batch[i].Line, ID: job.ID, Key: job.Key, Duplicate: job.Duplicate}
+		row.target = orderTarget{job.App, job.Session, job.Method, job.OrderingKey}
+		row.record(job)
+		r.Jobs = append(r.Jobs, row)
 		r.derived = r.derived || batch[i].Derived
-		if job.Duplicate {
-			r.Duplicates++
-		} else {
+		if !job.Duplicate {
 			r.Queued++
+			continue
+		}
+		r.Duplicates++
+		if job.State == "failed" {
+			r.DuplicatesFailed++
 		}
 	}
 	return nil
@@ -188,10 +240,15 @@ func (r *jobImport) batchError(name string, batch []importer.Job, err error, aga
 }
 
 func (inv *invocation) printImport(r jobImport) {
-	if r.Duplicates == 0 {
-		inv.out.linef("Queued %s.", text.Count(r.Queued, "job"))
-	} else {
-		inv.out.linef("Queued %s, and skipped %d already imported.", text.Count(r.Queued, "job"), r.Duplicates)
+	queued := text.Count(r.Queued, "job")
+	switch {
+	case r.Duplicates == 0:
+		inv.out.linef("Queued %s.", queued)
+	case r.DuplicatesFailed == 0:
+		inv.out.linef("Queued %s, and skipped %d already imported.", queued, r.Duplicates)
+	default:
+		inv.out.linef("Queued %s, and skipped %d already imported, of which %d had failed.", queued, r.Duplicates, r.DuplicatesFailed)
+		inv.notef("To send the failed ones again, use `signpace job retry`, or import the file that --failed writes.")
 	}
 	if r.derived {
 		inv.notef("Rows without a key got one from their content: while these jobs are retained,\n" +

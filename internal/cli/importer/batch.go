@@ -35,6 +35,7 @@ func Batches(jobs []Job) iter.Seq[[]Job] {
 // size is about how many bytes r takes as JSON.
 func size(r apitypes.JobRequest) int {
 	n := 128 + len(r.App) + len(r.Session) + len(r.Method) + len(r.Key) + len(r.Params) + len(r.Body)
+	n += len(r.OrderingKey) + len(r.Label) + len(r.Callback) + len(r.ExpiresAt)
 	for field, f := range r.Files {
 		n += len(field) + len(f.Name) + len(f.Content)*4/3
 	}

@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/util/text"
 )
@@ -19,17 +22,31 @@ type Job struct {
 	Request apitypes.JobRequest
 	// Derived is set when the row had no key and was given one.
 	Derived bool
+	// Earlier is the id of the job that failed, for a row from a file of failed rows.
+	Earlier string
+
+	row row
 }
 
 // JobOptions says how rows become jobs.
 type JobOptions struct {
 	// Apps names the apps that exist.
-	Apps []string
+	Apps, AppsWithSessions []string
 	// App, Session and Method are the defaults for rows that do not name their own.
 	App, Session, Method string
 	// Again leaves rows that have no key without one, so that they are queued
 	// even if they were imported before.
 	Again bool
+
+	// Map and SessionColumn are for tables only.
+	Map           []Mapping
+	SessionColumn string
+
+	// OrderingKey names the parameters that make a row's ordering key. Like the
+	// fields below, it serves rows that have none, and is no part of a derived key.
+	OrderingKey         []string
+	Replace             *bool
+	Callback, ExpiresAt string
 }
 
 // ErrNoTarget means that a table was given without an app and method to call.
@@ -55,6 +72,9 @@ func Jobs(file File, opts JobOptions) ([]Job, *Report, error) {
 		if err == nil {
 			err = keys.assign(&job)
 		}
+		if err == nil {
+			err = opts.complete(&job, file.Name)
+		}
 		if err != nil {
 			report.Reject(job.Line, err)
 		} else {
@@ -71,17 +91,84 @@ func readJobs(file File, opts JobOptions, report *Report) ([]Job, error) {
 			return nil, err
 		}
 		if isJSON(file.Name, content) {
-			return readLines(content, report), nil
+			if len(opts.namedColumns()) > 0 {
+				return nil, errors.New("JSON Lines has no columns; leave out --map and --session-column")
+			}
+			jobs := readLines(content, report)
+			return jobs, checkOrderingKey(jobs, opts.OrderingKey)
 		}
 	}
 	if opts.App == "" || opts.Method == "" {
 		return nil, ErrNoTarget
 	}
-	t, err := file.table(parameterHeader, report)
+	t, err := jobTable(file, opts.namedColumns(), report)
 	if err != nil {
 		return nil, err
 	}
-	return tableJobs(t, report), nil
+	report.Source = &Source{t.header}
+	return tableJobs(t, opts, report), nil
+}
+
+// jobTable reads the table that has the named columns. If none has, it reads the
+// likeliest, so that an error can list the columns that there are.
+func jobTable(file File, names []string, report *Report) (table, error) {
+	if len(names) > 0 {
+		trial := *report
+		find := headerWith(names)
+		t, err := file.table(find, &trial)
+		if err != nil || find([]row{t.header}) == 0 {
+			*report = trial
+			return t, err
+		}
+	}
+	return file.table(parameterHeader, report)
+}
+
+// checkOrderingKey refuses a name that is a parameter of no job.
+func checkOrderingKey(jobs []Job, names []string) error {
+	for _, name := range names {
+		given := slices.ContainsFunc(jobs, func(job Job) bool {
+			call, _ := payload.Call(job.Request) // checkJob reports the error
+			return call.Params[name] != ""
+		})
+		if !given && len(jobs) > 0 {
+			return fmt.Errorf("no job has the parameter %q, which --ordering-key names", name)
+		}
+	}
+	return nil
+}
+
+// complete adds what must not change a derived key.
+func (o JobOptions) complete(job *Job, fileName string) error {
+	r := &job.Request
+	r.Label = cmp.Or(r.Label, label(fileName, job.Line))
+	r.Replace = cmp.Or(r.Replace, o.Replace)
+	r.Callback = cmp.Or(r.Callback, o.Callback)
+	r.ExpiresAt = cmp.Or(r.ExpiresAt, o.ExpiresAt)
+	if r.OrderingKey != "" || len(o.OrderingKey) == 0 {
+		return nil
+	}
+	call, err := payload.Call(*r)
+	if err != nil {
+		return err
+	}
+	r.OrderingKey = ordering.Key(r.Method, o.OrderingKey, call.Params)
+	if r.OrderingKey == "" {
+		return fmt.Errorf("the row has no value for its ordering key: %s", list(o.OrderingKey))
+	}
+	return nil
+}
+
+// label is like "stock.csv:12". The name is cut and cleaned, because a file must
+// not be refused for its name.
+func label(fileName string, line int) string {
+	name := strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, filepath.Base(fileName))
+	return fmt.Sprintf("%.60s:%d", name, line)
 }
 
 func (o JobOptions) fill(r *apitypes.JobRequest) {
@@ -110,6 +197,11 @@ func checkJob(r apitypes.JobRequest, apps []string) error {
 	if r.RunAt != "" {
 		if _, err := text.ParseTime(r.RunAt); err != nil {
 			return fmt.Errorf("run_at: %w", err)
+		}
+	}
+	if r.ExpiresAt != "" {
+		if _, err := text.ParseTime(r.ExpiresAt); err != nil {
+			return fmt.Errorf("expires_at: %w", err)
 		}
 	}
 	call, err := payload.Call(r)

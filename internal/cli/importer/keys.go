@@ -30,18 +30,20 @@ func newKeySet(derive bool) *keySet {
 //
 // A derived key holds the row's content and which occurrence of that content it
 // is, but not its line: two equal rows are two jobs, and a row is still the same
-// job after others are added, corrected or removed.
+// job after others are added, corrected or removed. A row from a file of failed
+// rows also holds the job that failed, so it is not taken for that job.
 func (k *keySet) assign(job *Job) error {
 	req := &job.Request
 	data, err := jsonutil.Marshal(req)
 	if err != nil {
 		return err
 	}
-	content := sha256.Sum256(data)
+	content := sha256.Sum256(append(data, job.Earlier...))
 	if req.Key == "" {
 		if k.derive {
 			k.seen[content]++
 			req.Key = fmt.Sprintf("import-%x-%d", content[:16], k.seen[content])
+			req.SkipRepeat = true
 			job.Derived = true
 		}
 		return nil

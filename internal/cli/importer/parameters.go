@@ -2,13 +2,13 @@ package importer
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/util/jsonutil"
@@ -34,13 +34,17 @@ func (r row) all(pattern *regexp.Regexp) bool {
 }
 
 // parameterHeader finds the header of a table of jobs, whose names may be anything.
-// It is the first row, unless that is narrower than a row of names below it and
-// does not itself read as parameters: then it is a title.
 func parameterHeader(rows []row) int {
 	if len(rows) == 0 {
 		return -1
 	}
 	rows = rows[:min(len(rows), headerDepth)]
+	return namesBelowLabels(rows, belowTitle(rows))
+}
+
+// belowTitle returns the first row, unless that is narrower than a row of names
+// below it and does not itself read as parameters: then it is a title.
+func belowTitle(rows []row) int {
 	hasWideRow := slices.ContainsFunc(rows, func(r row) bool { return r.filled() > 1 })
 	widest := 0
 	for i, r := range rows {
@@ -67,61 +71,89 @@ func parameterHeader(rows []row) int {
 // tableJobs makes a job of each row. Cells stay text, so an id keeps its digits
 // and its leading zeros. Parameters are sorted by name, so that moving a column
 // does not change a derived key.
-func tableJobs(t table, report *Report) []Job {
-	var jobs []Job
-	holdsTimes := make([]bool, len(t.header.cells))
-	for i, name := range t.header.cells {
-		holdsTimes[i] = timeColumn.MatchString(name)
+func tableJobs(t table, opts JobOptions, report *Report) []Job {
+	if len(t.header.cells) == 0 {
+		return nil
 	}
-	if err := checkParameters(t.header, report); err != nil {
+	t.rows = dataRows(t.header, t.rows, report)
+	p, err := newPlan(t, opts, report)
+	if err != nil {
 		report.Reject(t.header.line, err)
 		return nil
 	}
-	normalized := map[string]bool{}
+	if len(opts.Map) > 0 && len(t.rows) > 0 && p.repeatsNames(t.rows[0]) {
+		report.notef("Left out as the parameters' names: line %d.", t.rows[0].line)
+		t.rows = t.rows[1:]
+	}
+	reader := newRowReader(t.header, p, opts.Session)
+	var jobs []Job
 	for _, r := range t.rows {
-		if err := t.rowError(r, holdsTimes); err != nil {
-			report.Reject(r.line, err)
-			continue
-		}
-		params := map[string]string{}
-		for i, cell := range r.cells {
-			if cell == "" {
-				continue
-			}
-			name := t.header.cells[i]
-			params[name] = cell
-			if holdsTimes[i] {
-				params[name] = normalizeTime(cell)
-				if params[name] != cell {
-					normalized[name] = true
-				}
-			}
-		}
-		if data, err := jsonutil.Marshal(params); err != nil {
+		if job, err := reader.job(t.checkRow(r)); err != nil {
 			report.Reject(r.line, err)
 		} else {
-			jobs = append(jobs, Job{Line: r.line, Request: apitypes.JobRequest{Params: data}})
+			jobs = append(jobs, job)
 		}
 	}
-	if len(normalized) > 0 {
+	if len(reader.normalized) > 0 {
 		report.notef("Dates under %s are sent as the platforms write them: 2027-01-05 08:00:00.",
-			strings.Join(slices.Sorted(maps.Keys(normalized)), ", "))
+			strings.Join(slices.Sorted(maps.Keys(reader.normalized)), ", "))
 	}
 	return jobs
 }
 
-// checkParameters cannot correct a name: "Sku Id" is skuId on one platform and sku_id on another.
-func checkParameters(header row, report *Report) error {
-	for _, name := range header.cells {
-		if strings.ContainsFunc(name, unicode.IsSpace) {
-			return fmt.Errorf("column %q has a space in its name; spell it as the method's documentation spells the parameter", name)
+// A rowReader turns the rows of one table into jobs.
+type rowReader struct {
+	plan
+	header         row
+	defaultSession string
+	holdsTimes     []bool
+	normalized     map[string]bool // the columns in which a date was rewritten
+}
+
+func newRowReader(header row, p plan, defaultSession string) *rowReader {
+	reader := &rowReader{plan: p, header: header, defaultSession: defaultSession, normalized: map[string]bool{}}
+	for i, name := range header.cells {
+		reader.holdsTimes = append(reader.holdsTimes, timeColumn.MatchString(name) || timeColumn.MatchString(p.params[i]))
+	}
+	return reader
+}
+
+func (rr *rowReader) job(r row) (Job, error) {
+	if r.err != nil {
+		return Job{}, r.err
+	}
+	params := map[string]string{}
+	for i, cell := range r.cells {
+		if cell == "" || rr.params[i] == "" && i != rr.session {
+			continue
+		}
+		if err := cmp.Or(r.faults[i+1], checkCell(cell, rr.holdsTimes[i])); err != nil {
+			return Job{}, fmt.Errorf("%s: %w", rr.header.cell(i), err)
+		}
+		if rr.params[i] != "" {
+			params[rr.params[i]] = rr.value(i, cell)
 		}
 	}
-	capitalized := func(name string) bool { return name != "" && 'A' <= name[0] && name[0] <= 'Z' }
-	if i := slices.IndexFunc(header.cells, capitalized); i >= 0 {
-		report.notef("Column %q is sent as spelt; check that the platform writes it with a capital.", header.cells[i])
+	session := r.cell(rr.session)
+	if len(params) == 0 && (session == "" || list(rr.params) != "") {
+		return Job{}, errors.New("the row has no value in any column that is sent; fill it in or remove it")
 	}
-	return nil
+	if rr.session >= 0 && session == "" && rr.defaultSession == "" {
+		return Job{}, fmt.Errorf("%s: the cell is empty, or merged with the one above; name the session on every row", rr.header.cell(rr.session))
+	}
+	data, err := jsonutil.Marshal(params)
+	return Job{Line: r.line, Request: apitypes.JobRequest{Session: session, Params: data}, Earlier: r.cell(rr.earlier), row: r}, err
+}
+
+func (rr *rowReader) value(column int, cell string) string {
+	if !rr.holdsTimes[column] {
+		return cell
+	}
+	value := normalizeTime(cell)
+	if value != cell {
+		rr.normalized[rr.header.cell(column)] = true
+	}
+	return value
 }
 
 // checkCell refuses what a spreadsheet leaves in place of a value.
@@ -133,19 +165,6 @@ func checkCell(cell string, isTime bool) error {
 		return fmt.Errorf(`%q is not a date with the year first; write "2027-01-05 08:00:00"`, cell)
 	}
 	return nil
-}
-
-// rowError says why a row cannot be used, if all of its cells are needed.
-func (t table) rowError(r row, holdsTimes []bool) error {
-	for i, cell := range r.cells {
-		if cell == "" {
-			continue
-		}
-		if err := cmp.Or(r.faults[i+1], checkCell(cell, holdsTimes[i])); err != nil {
-			return fmt.Errorf("%s: %w", t.header.cell(i), err)
-		}
-	}
-	return r.err
 }
 
 // normalizeTime undoes what a spreadsheet does to a date: it saves 2027-01-05 08:00:00

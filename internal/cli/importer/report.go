@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -14,6 +15,8 @@ import (
 type Report struct {
 	// Notes list the assumptions that were made, such as skipping a title.
 	Notes []string
+	// Source is set for jobs that were read from a table.
+	Source *Source
 
 	name   string
 	faults []Fault
@@ -47,10 +50,44 @@ type FileError struct {
 	Faults []Fault
 }
 
+// minGrouped is the fewest rows whose common fault is reported only once.
+const minGrouped = 3
+
 func (e *FileError) Error() string {
-	lines := make([]string, len(e.Faults))
-	for i, f := range e.Faults {
-		lines[i] = fmt.Sprintf("%s:%d: %v", e.Name, f.Line, f.Err)
+	linesOf := map[string][]int{}
+	for _, f := range e.Faults {
+		linesOf[f.Err.Error()] = append(linesOf[f.Err.Error()], f.Line)
 	}
-	return strings.Join(lines, "\n")
+	var messages []string
+	for _, f := range e.Faults {
+		message := fmt.Sprintf("%s:%d: %v", e.Name, f.Line, f.Err)
+		switch lines := linesOf[f.Err.Error()]; {
+		case len(lines) < minGrouped:
+			messages = append(messages, message)
+		case f.Line == lines[0]:
+			messages = append(messages, fmt.Sprintf("%s (%d rows: %s)", message, len(lines), Lines(lines)))
+		}
+	}
+	return strings.Join(messages, "\n")
+}
+
+// Lines writes ascending line numbers for people: "line 2", "lines 2-40, 43".
+func Lines(lines []int) string {
+	if len(lines) == 1 {
+		return fmt.Sprintf("line %d", lines[0])
+	}
+	var runs []string
+	for len(lines) > 0 {
+		n := 1
+		for n < len(lines) && lines[n] == lines[0]+n {
+			n++
+		}
+		run := strconv.Itoa(lines[0])
+		if n > 1 {
+			run += "-" + strconv.Itoa(lines[n-1])
+		}
+		runs = append(runs, run)
+		lines = lines[n:]
+	}
+	return "lines " + strings.Join(runs, ", ")
 }

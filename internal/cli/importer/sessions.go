@@ -54,7 +54,7 @@ func Sessions(file File, opts SessionOptions) ([]Session, *Report, error) {
 	var sessions []Session
 	firstLine := map[[2]string]int{}
 	for _, r := range t.rows {
-		s, err := columns.session(r, opts)
+		s, err := columns.session(t.checkRow(r), opts)
 		id := [2]string{s.App, s.Name}
 		if err != nil {
 			report.Reject(r.line, err)

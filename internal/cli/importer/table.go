@@ -46,8 +46,8 @@ type table struct {
 	rows   []row
 }
 
-// newTable drops the rows above the header, and rejects the rows that do not
-// checkRow under it. Cells may be tokens, so nothing here quotes one.
+// newTable drops the rows above the header, and the header's repeats below it.
+// Cells may be tokens, so nothing here quotes one.
 func newTable(rows []row, find headerFinder, report *Report) table {
 	if len(rows) == 0 {
 		return table{}
@@ -66,7 +66,7 @@ func newTable(rows []row, find headerFinder, report *Report) table {
 		if len(r.cells) > 1 && slices.Equal(r.cells, t.header.cells) {
 			continue
 		}
-		t.rows = append(t.rows, t.checkRow(r))
+		t.rows = append(t.rows, r)
 	}
 	return t
 }
