@@ -38,6 +38,11 @@ func (c *Client) Job(ctx context.Context, id string) (apitypes.Job, error) {
 	return roundTrip[apitypes.Job](ctx, c, http.MethodGet, jobPath(id), nil)
 }
 
+// ForceRetry queues a finished job again, even after later jobs of its ordering key.
+func (c *Client) ForceRetry(ctx context.Context, id string) (apitypes.Job, error) {
+	return sendJSON[apitypes.Job](ctx, c, http.MethodPost, jobPath(id)+"/retry", apitypes.RetryRequest{Force: true})
+}
+
 // Retry queues a finished job again.
 func (c *Client) Retry(ctx context.Context, id string) (apitypes.Job, error) {
 	return roundTrip[apitypes.Job](ctx, c, http.MethodPost, jobPath(id)+"/retry", nil)
@@ -72,6 +77,8 @@ func (c *Client) SettleAll(ctx context.Context, selection apitypes.Selection, do
 // A JobFilter selects jobs. An empty field matches any.
 type JobFilter struct {
 	App, Session, Method, State, Key string
+	OrderingKey                      string
+	Label                            string // a part of the label
 	// Cursor is the NextCursor of an earlier list.
 	Cursor string
 	// Limit is the most jobs to return; 0 means all of them.
@@ -87,13 +94,15 @@ func (c *Client) Jobs(ctx context.Context, f JobFilter) (apitypes.Jobs, error) {
 			size = min(size, f.Limit-len(all.Jobs))
 		}
 		page, err := roundTrip[apitypes.Jobs](ctx, c, http.MethodGet, "/v1/jobs"+query(map[string]string{
-			"app":     f.App,
-			"session": f.Session,
-			"method":  f.Method,
-			"state":   f.State,
-			"key":     f.Key,
-			"cursor":  all.NextCursor,
-			"limit":   strconv.Itoa(size),
+			"app":          f.App,
+			"session":      f.Session,
+			"method":       f.Method,
+			"state":        f.State,
+			"key":          f.Key,
+			"ordering_key": f.OrderingKey,
+			"label":        f.Label,
+			"cursor":       all.NextCursor,
+			"limit":        strconv.Itoa(size),
 		}), nil)
 		if err != nil {
 			return apitypes.Jobs{}, err
@@ -107,14 +116,17 @@ func (c *Client) Jobs(ctx context.Context, f JobFilter) (apitypes.Jobs, error) {
 	}
 }
 
-// jobPolling sets the delays between the requests of Wait.
-var jobPolling = retry.Policy{Backoff: 10 * time.Millisecond, MaxBackoff: time.Second}
+// waitLimits set how long each request of Wait may wait. They start short, so that
+// the caller soon learns what the job is waiting for.
+var waitLimits = retry.Policy{Backoff: 10 * time.Millisecond, MaxBackoff: time.Second}
 
-// Wait polls the job until it is in a final state. If seen is not nil, it is
-// called after each poll that finds the job unfinished.
+// Wait returns the job once it is in a final state. If seen is not nil, it is called
+// from time to time with the unfinished job.
 func (c *Client) Wait(ctx context.Context, id string, seen func(apitypes.Job)) (apitypes.Job, error) {
-	for polls := 1; ; polls++ {
-		job, err := c.Job(ctx, id)
+	for requests := 1; ; requests++ {
+		limit := waitLimits.Delay(requests).Truncate(time.Millisecond)
+		began := time.Now()
+		job, err := roundTrip[apitypes.Job](ctx, c, http.MethodGet, jobPath(id)+"?wait="+limit.String(), nil)
 		unfinished := job.State == "queued" || job.State == "running"
 		if err != nil || !unfinished {
 			return job, err
@@ -122,7 +134,8 @@ func (c *Client) Wait(ctx context.Context, id string, seen func(apitypes.Job)) (
 		if seen != nil {
 			seen(job)
 		}
-		if !wait.For(ctx, nil, jobPolling.Delay(polls)) {
+		// A daemon that is stopping, or of an older release, answers at once.
+		if !wait.For(ctx, nil, limit-time.Since(began)) {
 			return job, ctx.Err()
 		}
 	}

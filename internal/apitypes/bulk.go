@@ -7,6 +7,12 @@ type Settlement struct {
 	Done *bool `json:"done,omitempty"`
 }
 
+// A RetryRequest is the optional body of POST /v1/jobs/{id}/retry.
+type RetryRequest struct {
+	// Force sends the job even though a later job of its ordering key has been sent.
+	Force bool `json:"force,omitempty"`
+}
+
 // A Selection names the jobs of a bulk change: by their IDs, or all those in a
 // state, which the other fields narrow.
 type Selection struct {
@@ -15,6 +21,7 @@ type Selection struct {
 	App     string   `json:"app,omitempty"`
 	Session string   `json:"session,omitempty"`
 	Method  string   `json:"method,omitempty"`
+	Label   string   `json:"label,omitempty"` // a part of the label
 }
 
 // A BulkSettlement is the body of POST /v1/jobs/settle.

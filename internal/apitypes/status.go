@@ -4,15 +4,16 @@ import "time"
 
 // Status is the daemon on one screen.
 type Status struct {
-	Version   string        `json:"version"`
-	StartedAt time.Time     `json:"started_at"`
-	Health    Health        `json:"health"`
-	Jobs      JobCounts     `json:"jobs"`
-	Sessions  SessionCounts `json:"sessions"`
-	Apps      []App         `json:"apps"`
-	Schedules []Schedule    `json:"schedules"`
-	Syncs     []Sync        `json:"syncs"`
-	Disk      *Disk         `json:"disk,omitempty"`
+	Version   string          `json:"version"`
+	StartedAt time.Time       `json:"started_at"`
+	Health    Health          `json:"health"`
+	Jobs      JobCounts       `json:"jobs"`
+	Sessions  SessionCounts   `json:"sessions"`
+	Apps      []App           `json:"apps"`
+	Schedules []Schedule      `json:"schedules"`
+	Syncs     []Sync          `json:"syncs"`
+	Callbacks []CallbackQueue `json:"callbacks,omitempty"`
+	Disk      *Disk           `json:"disk,omitempty"`
 }
 
 // JobCounts counts retained jobs by state.
@@ -81,18 +82,34 @@ type App struct {
 	LearnedRate string `json:"learned_rate,omitempty"`
 	RecentCalls int    `json:"recent_calls"` // in the last window of the rate
 	// CallHistory counts the calls of each of the last 60 spans of HistorySpan, oldest first.
-	CallHistory        []int         `json:"call_history,omitempty"`
-	InFlight           int           `json:"in_flight"`
-	ConcurrencyBound   bool          `json:"concurrency_bound,omitempty"` // concurrency, not the rate, slows the syncs down
-	DailyQuota         int           `json:"daily_quota,omitempty"`
-	QuotaUsed          int           `json:"quota_used"`
-	QuotaSpent         bool          `json:"quota_spent,omitempty"`
-	BannedUntil        time.Time     `json:"banned_until,omitzero"`
-	DownSince          time.Time     `json:"down_since,omitzero"` // the platform has not answered since
-	ClockOffsetSeconds int           `json:"clock_offset_seconds"`
-	Jobs               JobCounts     `json:"jobs"`
-	OldestDueAt        time.Time     `json:"oldest_due_at,omitzero"`
-	Sessions           SessionCounts `json:"sessions"`
+	CallHistory        []int          `json:"call_history,omitempty"`
+	InFlight           int            `json:"in_flight"`
+	ConcurrencyBound   bool           `json:"concurrency_bound,omitempty"` // concurrency, not the rate, slows the syncs down
+	DailyQuota         int            `json:"daily_quota,omitempty"`
+	QuotaUsed          int            `json:"quota_used"`
+	QuotaSpent         bool           `json:"quota_spent,omitempty"`
+	BannedUntil        time.Time      `json:"banned_until,omitzero"`
+	DownSince          time.Time      `json:"down_since,omitzero"` // the platform has not answered since
+	ClockOffsetSeconds int            `json:"clock_offset_seconds"`
+	Jobs               JobCounts      `json:"jobs"`
+	OldestDueAt        time.Time      `json:"oldest_due_at,omitzero"`
+	RecentFailures     []FailureGroup `json:"recent_failures,omitempty"` // of the last hour
+	Sessions           SessionCounts  `json:"sessions"`
+}
+
+// A FailureGroup counts the failed jobs that have the same method and code.
+type FailureGroup struct {
+	Method string `json:"method"`
+	Code   string `json:"code"`
+	Jobs   int    `json:"jobs"`
+}
+
+// A CallbackQueue counts the results of one app that a callback has not received yet.
+type CallbackQueue struct {
+	App       string `json:"app"`
+	Name      string `json:"name"`
+	Pending   int    `json:"pending"`
+	LastError string `json:"last_error,omitempty"` // of the result that is next
 }
 
 // Apps is the reply to GET /v1/apps.

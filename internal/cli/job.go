@@ -38,6 +38,8 @@ func (inv *invocation) jobList() *cobra.Command {
 	flags.StringVarP(&filter.Session, "session", "s", "", "only jobs of the session `NAME`")
 	flags.StringVar(&filter.Method, "method", "", "only jobs that call `METHOD`")
 	flags.StringVar(&filter.Key, "key", "", "only jobs with this `KEY`")
+	flags.StringVar(&filter.OrderingKey, "ordering-key", "", "only jobs with this ordering `KEY`")
+	flags.StringVar(&filter.Label, "label", "", "only jobs whose label contains `TEXT`")
 	flags.IntVarP(&filter.Limit, "limit", "n", 100, "at most `N` jobs; 0 for all")
 	flags.StringVar(&filter.Cursor, "cursor", "", "continue from an earlier list's `CURSOR`")
 	choiceFlag(cmd, &filter.State, "state", "only jobs in this `STATE`",
@@ -72,10 +74,10 @@ func (inv *invocation) printJobs(list apitypes.Jobs) {
 		inv.notef("No jobs.")
 		return
 	}
-	t := newTable("ID", "APP", "SESSION", "METHOD", "STATE", "WAITING", "ATTEMPTS", "CREATED", "ERROR")
+	t := newTable("ID", "APP", "SESSION", "METHOD", "STATE", "WAITING", "ATTEMPTS", "CREATED", "ERROR", "LABEL", "PARAMS")
 	for _, j := range list.Jobs {
 		t.add(j.ID, j.App, j.Session, j.Method, j.State, j.WaitingFor, strconv.Itoa(j.Attempts),
-			relativeTime(j.CreatedAt), truncate(describeError(j.Error), 60))
+			relativeTime(j.CreatedAt), truncate(describeError(j.Error), 60), truncate(j.Label, 40), truncate(j.Summary, 60))
 	}
 	t.print(inv.out)
 	if list.NextCursor != "" {
@@ -95,7 +97,14 @@ func (inv *invocation) printJob(j apitypes.Job) {
 	for _, field := range sortedNames(j.Files) {
 		t.add("File", field+"="+cmp.Or(j.Files[field].Name, field))
 	}
+	t.addIfSet("Label", j.Label)
 	t.addIfSet("Key", j.Key)
+	t.addIfSet("Ordering key", j.OrderingKey)
+	t.addIfSet("Replaced by", j.SupersededBy)
+	t.addIfSet("Callback", j.Callback)
+	if at, err := text.ParseTime(j.ExpiresAt); err == nil {
+		t.add("Expires", fullTime(at))
+	}
 	t.addIfSet("Schedule", j.Schedule)
 	if j.Priority != 0 {
 		t.add("Priority", strconv.Itoa(int(j.Priority)))

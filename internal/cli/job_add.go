@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -12,11 +13,11 @@ import (
 
 func (inv *invocation) jobAdd() *cobra.Command {
 	var (
-		call       callFlags
-		req        apitypes.JobRequest
-		key, runAt string
-		priority   int32
-		wait       bool
+		call          callFlags
+		req           apitypes.JobRequest
+		options       apitypes.JobRequest // the fields that come from flags
+		wait, replace bool
+		expiresIn     time.Duration
 	)
 	cmd := &cobra.Command{
 		Use:   "add APP METHOD [k=v ...]",
@@ -26,11 +27,21 @@ func (inv *invocation) jobAdd() *cobra.Command {
   signpace job add sms "POST /openapi/sms/batchSend" --body @sms.json --key order-1001
   signpace job add shop taobao.picture.upload --file img=a.png`,
 		Args: argCount(2, unlimited),
-		PreRunE: func(_ *cobra.Command, args []string) (err error) {
+		PreRunE: func(cmd *cobra.Command, args []string) (err error) {
 			req, err = call.request(inv, args)
-			req.Key = key
-			req.RunAt = runAt
-			req.Priority = priority
+			req.Key = options.Key
+			req.RunAt = options.RunAt
+			req.Priority = options.Priority
+			req.OrderingKey = options.OrderingKey
+			req.ExpiresAt = options.ExpiresAt
+			req.Label = options.Label
+			req.Callback = options.Callback
+			if cmd.Flags().Changed("replace") {
+				req.Replace = &replace
+			}
+			if cmd.Flags().Changed("expires-in") {
+				req.ExpiresAt = time.Now().Add(expiresIn).Format(time.RFC3339Nano)
+			}
 			return err
 		},
 		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
@@ -50,10 +61,17 @@ func (inv *invocation) jobAdd() *cobra.Command {
 	call.register(cmd)
 	cmd.Flags().BoolVar(&call.idempotent, "idempotent", false, "the call is safe to send twice")
 	flags := cmd.Flags()
-	flags.StringVar(&key, "key", "", "queue nothing if the app already has a job with this `KEY`")
-	flags.Int32Var(&priority, "priority", 0, "a higher `N` goes first")
+	flags.StringVar(&options.Key, "key", "", "queue nothing if the app already has a job with this `KEY`")
+	flags.Int32Var(&options.Priority, "priority", 0, "a higher `N` goes first")
 	flags.BoolVarP(&wait, "wait", "w", false, "wait for the job to end and show it; exit 1 unless it succeeded")
-	timeFlag(cmd, &runAt, "run-at", "send no sooner than `TIME`")
+	timeFlag(cmd, &options.RunAt, "run-at", "send no sooner than `TIME`")
+	timeFlag(cmd, &options.ExpiresAt, "expires-at", "send no later than `TIME`")
+	flags.DurationVar(&expiresIn, "expires-in", 0, "send no later than `DURATION` from now, such as 5m")
+	flags.StringVar(&options.OrderingKey, "ordering-key", "", "send the jobs with this `KEY` one at a time, in order")
+	flags.BoolVar(&replace, "replace", false, "cancel the queued jobs with the same ordering key and method")
+	flags.StringVar(&options.Label, "label", "", "your own `TEXT`, shown in lists")
+	flags.StringVar(&options.Callback, "callback", "", "post the result to the configured callback `NAME`")
+	cmd.MarkFlagsMutuallyExclusive("expires-at", "expires-in")
 	return cmd
 }
 

@@ -24,10 +24,16 @@ type jobChange struct {
 }
 
 func (inv *invocation) jobRetry() *cobra.Command {
+	var force bool
 	change := &jobChange{
 		name: "retry",
 		past: "Retried",
-		one:  (*apiclient.Client).Retry,
+		one: func(api *apiclient.Client, ctx context.Context, id string) (apitypes.Job, error) {
+			if force {
+				return api.ForceRetry(ctx, id)
+			}
+			return api.Retry(ctx, id)
+		},
 		many: (*apiclient.Client).RetryAll,
 	}
 	cmd := change.command(inv, "failed", "Queue failed, uncertain or canceled jobs again", `
@@ -37,6 +43,8 @@ retrying it is your decision to send it again.`)
   signpace job retry --all --app erp
   signpace job retry --all --state uncertain --method erp.trade.list.query`
 	choiceFlag(cmd, &change.selection.State, "state", "with --all, the jobs in this `STATE`", "failed", "uncertain", "canceled", "queued")
+	cmd.Flags().BoolVar(&force, "force", false, "send it even after later jobs of its ordering key")
+	cmd.MarkFlagsMutuallyExclusive("force", "all")
 	return cmd
 }
 
@@ -102,11 +110,12 @@ func (c *jobChange) command(inv *invocation, state, short, more string) *cobra.C
 	flags.StringVar(&c.selection.App, "app", "", "with --all, only jobs of this `APP`")
 	flags.StringVarP(&c.selection.Session, "session", "s", "", "with --all, only jobs of the session `NAME`")
 	flags.StringVar(&c.selection.Method, "method", "", "with --all, only jobs that call `METHOD`")
+	flags.StringVar(&c.selection.Label, "label", "", "with --all, only jobs whose label contains `TEXT`")
 	return cmd
 }
 
 func (c *jobChange) checkArgs(cmd *cobra.Command, ids []string) error {
-	for _, name := range []string{"app", "session", "method", "state"} {
+	for _, name := range []string{"app", "session", "method", "label", "state"} {
 		switch flag := cmd.Flags().Lookup(name); {
 		case flag == nil || !flag.Changed:
 		case !c.all:

@@ -25,7 +25,8 @@ type App struct {
 	Limits        limiter.Config
 	Retry         scheduler.Retry
 	Refresh       tokens.Policy
-	Idempotent    map[string]bool // by method, only where set
+	Idempotent    map[string]bool     // by method, only where set
+	Ordering      map[string]Ordering // likewise
 	MaxQueued     int
 	Ping          string // a harmless method that takes no parameters, or ""
 	GatewaySecret string // signs the calls to /gateway/NAME, which is off without it
@@ -158,6 +159,7 @@ func readRefresh(n *node, traits client.Traits, zone *time.Location) tokens.Poli
 func (a *App) readMethods(methods *node) {
 	a.Limits.Methods = map[string]limiter.Limits{}
 	a.Idempotent = map[string]bool{}
+	a.Ordering = map[string]Ordering{}
 	for _, n := range methods.tables() {
 		if n.rejectUnquotedName((*node).isTable) {
 			continue
@@ -176,6 +178,7 @@ func (a *App) readMethods(methods *node) {
 		if rate.isSet() && exceeds(limits.Rate, a.Limits.Rate) {
 			rate.warn("%s is above the app's rate of %s, which still applies", limits.Rate, a.Limits.Rate)
 		}
+		a.readOrdering(n)
 		if idempotent := n.get("idempotent"); idempotent.isSet() {
 			a.Idempotent[n.name] = idempotent.boolean()
 		}

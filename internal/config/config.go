@@ -45,6 +45,7 @@ type Config struct {
 	Apps      map[string]App
 	Schedules map[string]Schedule
 	Syncs     map[string]Sync
+	Callbacks map[string]Callback
 	Alerts    []alert.Target
 
 	// Warnings are settings that are allowed but probably unwise, each with its
@@ -73,6 +74,7 @@ func Load(path string, checks AddressChecks) (*Config, error) {
 	c.readTLS(doc.root)
 	c.readStore(doc.root, checks.Store)
 	c.readApps(doc.root.get("apps"))
+	c.readCallbacks(doc.root.get("callbacks"))
 	c.readSchedules(doc.root.get("schedules"))
 	c.readSyncs(doc.root.get("syncs"), checks.Destination)
 	c.readAlerts(doc.root.get("alerts"))

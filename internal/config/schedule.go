@@ -28,6 +28,10 @@ func (c *Config) readSchedules(schedules *node) {
 		}
 		cron := n.require("schedule", `write for example "*/5 * * * *" or "@every 10m"`).cron(scheduler.Cron{}, c.Timezone)
 		job := readJob(n)
+		job.Callback = n.get("callback").text("")
+		if _, known := c.Callbacks[job.Callback]; job.Callback != "" && !known {
+			n.get("callback").fail("there is no callback %q; add a [callbacks.NAME] table for it", job.Callback)
+		}
 		if app, ok := c.app(n.get("app"), job.App); ok {
 			checkJob(n, job, app)
 		}
@@ -45,11 +49,13 @@ func (n *node) cron(fallback scheduler.Cron, zone *time.Location) scheduler.Cron
 
 func readJob(n *node) apitypes.JobRequest {
 	job := apitypes.JobRequest{
-		App:      n.require("app", "name one of the [apps.NAME] tables").text(""),
-		Session:  read(n.get("session"), "", func(s string) (string, error) { return s, text.CheckName(s) }),
-		Method:   n.require("method", "name the platform's method").text(""),
-		Body:     n.get("body").json(),
-		Priority: int32(n.get("priority").integer(0, math.MinInt32, math.MaxInt32)),
+		App:         n.require("app", "name one of the [apps.NAME] tables").text(""),
+		Session:     read(n.get("session"), "", func(s string) (string, error) { return s, text.CheckName(s) }),
+		Method:      n.require("method", "name the platform's method").text(""),
+		Body:        n.get("body").json(),
+		OrderingKey: n.get("ordering_key").text(""),
+		Label:       n.get("label").text(""),
+		Priority:    int32(n.get("priority").integer(0, math.MinInt32, math.MaxInt32)),
 	}
 	if params := n.get("params"); params.isSet() && params.checkTable() {
 		job.Params = params.json()

@@ -56,6 +56,7 @@ func (d *Daemon) openApp(ctx context.Context, cfg *config.Config, name string, l
 	}
 	a.worker = a.upstream.NewWorker(scheduler.WorkerConfig{
 		App: name, Store: d.dir.Store, Retry: settings.Retry, Log: log, Now: d.opts.Now,
+		OnEvents: a.wakeSenders,
 	})
 	a.ctx, a.cancel = context.WithCancel(lifetime)
 	return a, nil

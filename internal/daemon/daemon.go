@@ -26,6 +26,7 @@ import (
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/version"
 	"github.com/signpace/signpace/internal/util/wait"
+	"github.com/signpace/signpace/internal/webhook"
 	"github.com/signpace/signpace/storage"
 )
 
@@ -34,6 +35,8 @@ type Options struct {
 	Log *slog.Logger
 	// Listener is served instead of the configured address.
 	Listener net.Listener
+	// CallbackTransport replaces the network for callbacks.
+	CallbackTransport http.RoundTripper
 	// Now and Uptime replace the host's clocks, as in storage.Options.
 	Now    func() time.Time
 	Uptime func() (boot string, uptime time.Duration)
@@ -41,18 +44,19 @@ type Options struct {
 
 // A Daemon is a running Signpace.
 type Daemon struct {
-	opts    Options
-	log     *slog.Logger
-	cfg     atomic.Pointer[config.Config]
-	token   atomic.Pointer[string]
-	dir     *datadir.Dir
-	service *service.Service
-	metrics *metrics.Metrics
-	apps    appRegistry
-	peers   *peers // nil outside a cluster
-	server  *http.Server
-	url     string
-	failed  chan error
+	opts     Options
+	log      *slog.Logger
+	cfg      atomic.Pointer[config.Config]
+	token    atomic.Pointer[string]
+	dir      *datadir.Dir
+	service  *service.Service
+	metrics  *metrics.Metrics
+	apps     appRegistry
+	peers    *peers          // nil outside a cluster
+	webhooks *webhook.Client // for callbacks
+	server   *http.Server
+	url      string
+	failed   chan error
 
 	lifecycle    *semaphore.Weighted // held exclusively by a reload or the shutdown
 	reloaded     wait.Signal
@@ -98,10 +102,11 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 		opts: opts, log: dedupLogger(opts.Log), dir: dir, failed: make(chan error, 1),
 		lifecycle: semaphore.NewWeighted(exclusive), reloaded: wait.NewSignal(),
 	}
+	d.webhooks = webhook.NewClient(opts.CallbackTransport)
 	d.cfg.Store(cfg)
 	d.background, d.cancel = context.WithCancel(context.Background())
 	d.stop = sync.OnceValue(d.shutDown)
-	parts := service.Options{Store: dir.Store, Upstream: d.apps.upstream, Runner: d.apps.runner, Disk: dir.Disk, Now: opts.Now}
+	parts := service.Options{Store: dir.Store, Upstream: d.apps.upstream, Runner: d.apps.runner, Disk: dir.Disk, Now: opts.Now, Running: d.background}
 	if dir.Shared != nil {
 		d.peers = d.newPeers(dir.Shared)
 		parts.Peers = d.peers
@@ -212,5 +217,6 @@ func (d *Daemon) shutDown() error {
 	err := d.apps.stopAll()
 	defer time.AfterFunc(replyGrace, drained).Stop()
 	d.tasks.Wait()
+	d.webhooks.Close()
 	return errors.Join(err, d.dir.Close())
 }

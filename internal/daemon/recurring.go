@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/callback"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/syncs"
@@ -14,17 +15,22 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// recurringWork is an app's schedules and syncs under one configuration. Both
+// recurringWork is an app's schedules, syncs and callbacks under one configuration. All
 // resume from the store, so a reload simply stops them and starts new ones.
 type recurringWork struct {
-	syncs  map[string]*syncs.Runner
-	cancel context.CancelFunc
-	loops  sync.WaitGroup
+	syncs   map[string]*syncs.Runner
+	senders []*callback.Sender
+	cancel  context.CancelFunc
+	loops   sync.WaitGroup
 }
 
 func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name string, a *app) error {
 	log := d.log.With("app", name)
-	t := &recurringWork{syncs: map[string]*syncs.Runner{}}
+	senders, err := d.newSenders(ctx, cfg, name)
+	if err != nil {
+		return err
+	}
+	t := &recurringWork{syncs: map[string]*syncs.Runner{}, senders: senders}
 	for _, s := range cfg.Syncs {
 		if s.Request.App != name {
 			continue
@@ -43,6 +49,9 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 	for _, runner := range t.syncs {
 		t.loops.Go(func() { runner.Run(ctx) })
 	}
+	for _, sender := range t.senders {
+		t.loops.Go(func() { sender.Run(ctx) })
+	}
 	for _, s := range cfg.Schedules {
 		if s.Job.App != name {
 			continue
@@ -54,6 +63,7 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 		t.loops.Go(func() { recurring.Run(ctx) })
 	}
 	a.recurring.Store(t)
+	a.wakeSenders() // for an event that came before the line above
 	return nil
 }
 

@@ -5,9 +5,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 func (s *server) submitJob(w http.ResponseWriter, r *http.Request) error {
@@ -65,29 +67,43 @@ func (s *server) checkBatch(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) listJobs(w http.ResponseWriter, r *http.Request) error {
-	query, limit, err := readQuery(r, "app", "state", "session", "method", "key")
+	query, limit, err := readQuery(r, "app", "state", "session", "method", "key", "ordering_key", "label")
 	if err != nil {
 		return err
 	}
 	jobs, err := s.Service.Jobs(r.Context(), service.JobQuery{
-		App:     query.Get("app"),
-		State:   query.Get("state"),
-		Session: query.Get("session"),
-		Method:  query.Get("method"),
-		Key:     query.Get("key"),
-		Cursor:  query.Get("cursor"),
-		Limit:   limit,
+		App:         query.Get("app"),
+		State:       query.Get("state"),
+		Session:     query.Get("session"),
+		Method:      query.Get("method"),
+		Key:         query.Get("key"),
+		OrderingKey: query.Get("ordering_key"),
+		Label:       query.Get("label"),
+		Cursor:      query.Get("cursor"),
+		Limit:       limit,
 	})
 	return reply(w, http.StatusOK, jobs, err)
 }
 
 func (s *server) getJob(w http.ResponseWriter, r *http.Request) error {
-	job, err := s.Service.Job(r.Context(), r.PathValue("id"))
+	var limit time.Duration
+	if given := r.URL.Query().Get("wait"); given != "" {
+		var err error
+		limit, err = text.ParseDuration(given)
+		if err != nil {
+			return badRequest("wait: " + err.Error())
+		}
+	}
+	job, err := s.Service.WaitForJob(r.Context(), r.PathValue("id"), limit)
 	return reply(w, http.StatusOK, job, err)
 }
 
 func (s *server) retryJob(w http.ResponseWriter, r *http.Request) error {
-	job, err := s.Service.RetryJob(r.Context(), r.PathValue("id"))
+	req, err := readJSON[apitypes.RetryRequest](w, r, smallBodyLimit)
+	if err != nil {
+		return err
+	}
+	job, err := s.Service.RetryJob(r.Context(), r.PathValue("id"), req.Force)
 	return reply(w, http.StatusOK, job, err)
 }
 

@@ -56,7 +56,7 @@ var fieldNotes = map[string]fieldNote{
 	"Job.state":             {text: "An uncertain job may or may not have been carried out.", enum: jobStates},
 	"Job.partly_done":       {text: "The job failed, but a part of its work may have been done. A bulk retry skips it."},
 	"Schedule.error":        {text: "Why the schedule's runs are skipped."},
-	"Job.waiting_for":       {text: "Why a queued job is not running: run_at, retry, rate, ban, quota, session or pause."},
+	"Job.waiting_for":       {text: "Why a queued job is not running: run_at, order, retry, rate, ban, quota, session or pause."},
 	"Job.attempts":          {text: "Those that count against max_attempts."},
 	"Job.history":           {text: "The last ten attempts of any kind."},
 	"Job.reply":             {text: replyNote},

@@ -52,6 +52,12 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 			Expired:    sessions.Expired,
 			NextExpiry: sessions.NextExpiry.UTC(),
 		}
+		if app.Jobs.Failed > 0 {
+			app.RecentFailures, err = s.recentFailures(ctx, name)
+			if err != nil {
+				return nil, err
+			}
+		}
 		apps = append(apps, app)
 	}
 	return apps, nil

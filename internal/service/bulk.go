@@ -49,7 +49,7 @@ func (s *Service) RetryJobs(ctx context.Context, selection apitypes.Selection) (
 		if isPartlyDone(*job) {
 			return Errorf(Conflict, "job %s was partly done; submit the failed part as a new job, or retry this job by itself", job.ID)
 		}
-		return job.Retry(now)
+		return s.retryInOrder(job, now)
 	})
 }
 
@@ -61,10 +61,10 @@ func (s *Service) CancelJobs(ctx context.Context, selection apitypes.Selection) 
 // changeJobs changes each selected job whose state allows the change. It lists the
 // newest job first, so a job that returns to the selected state is not changed twice.
 func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, change jobChange) (apitypes.Changed, error) {
-	filtered := selection.State+selection.App+selection.Session+selection.Method != ""
+	filtered := selection.State+selection.App+selection.Session+selection.Method+selection.Label != ""
 	switch {
 	case len(selection.IDs) > 0 && filtered:
-		return apitypes.Changed{}, invalid("ids", "cannot be combined with state, app, session or method")
+		return apitypes.Changed{}, invalid("ids", "cannot be combined with state, app, session, method or label")
 	case len(selection.IDs) > apitypes.MaxBatch:
 		return apitypes.Changed{}, invalid("ids", fmt.Sprintf("holds %d; the limit is %d", len(selection.IDs), apitypes.MaxBatch))
 	case len(selection.IDs) == 0 && selection.State == "":
@@ -97,7 +97,7 @@ func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, 
 		return nil
 	}
 
-	q := JobQuery{App: selection.App, State: selection.State, Session: selection.Session, Method: selection.Method, Limit: apitypes.MaxPage}
+	q := JobQuery{App: selection.App, State: selection.State, Session: selection.Session, Method: selection.Method, Label: selection.Label, Limit: apitypes.MaxPage}
 	for ids := selection.IDs; ; ids = nil {
 		if filtered {
 			page, err := s.Jobs(ctx, q)

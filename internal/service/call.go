@@ -17,6 +17,8 @@ func (s *Service) Call(ctx context.Context, req apitypes.JobRequest) (apitypes.C
 		return apitypes.CallResult{}, invalid("run_at", "a call goes at once; submit a job to run it later")
 	case req.Key != "":
 		return apitypes.CallResult{}, invalid("key", "a call is not stored, so nothing would de-duplicate it; submit a job")
+	case req.OrderingKey != "", req.Replace != nil, req.SkipRepeat, req.ExpiresAt != "", req.Label != "", req.Callback != "":
+		return apitypes.CallResult{}, invalid("ordering_key, replace, skip_repeat, expires_at, label and callback", "apply only to jobs; submit a job")
 	}
 	resp, err := s.ownerOf(req.App).do(ctx, request{Verb: opCall, Job: req})
 	if errors.Is(err, ErrUnanswered) {

@@ -21,6 +21,8 @@ const defaultPage = 100
 // A JobQuery selects a page of jobs. An empty field selects all.
 type JobQuery struct {
 	App, State, Session, Method, Key string
+	OrderingKey                      string
+	Label                            string // a part of the label
 	Cursor                           string
 	Limit                            int
 }
@@ -28,12 +30,15 @@ type JobQuery struct {
 // Jobs lists jobs, newest first.
 func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 	f := scheduler.Filter{
-		App:     q.App,
-		State:   scheduler.State(q.State),
-		Session: q.Session,
-		Method:  q.Method,
-		Key:     q.Key,
-		Limit:   min(q.Limit, apitypes.MaxPage),
+		App:          q.App,
+		State:        scheduler.State(q.State),
+		Session:      q.Session,
+		Method:       q.Method,
+		Key:          q.Key,
+		OrderingKey:  q.OrderingKey,
+		Label:        q.Label,
+		PayloadBytes: summaryBytes,
+		Limit:        min(q.Limit, apitypes.MaxPage),
 	}
 	if f.Limit == 0 {
 		f.Limit = defaultPage
@@ -52,7 +57,10 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 	list := apitypes.Jobs{Jobs: make([]apitypes.Job, len(page.Jobs))}
 	reasons := s.newWaitReasons()
 	for i, job := range page.Jobs {
+		summary := summarize(job.Payload)
+		job.Payload = nil
 		list.Jobs[i] = s.jobView(ctx, job, reasons)
+		list.Jobs[i].Summary = summary
 	}
 	if page.Next != 0 {
 		list.NextCursor = page.Next.String()
@@ -65,10 +73,20 @@ func (s *Service) Job(ctx context.Context, id string) (apitypes.Job, error) {
 	return s.withJob(ctx, id, s.store.Job)
 }
 
-// RetryJob queues a job again. For an uncertain job that is the operator's
-// decision that sending it again is safe.
-func (s *Service) RetryJob(ctx context.Context, id string) (apitypes.Job, error) {
-	return s.changeJob(ctx, id, (*scheduler.Job).Retry)
+// RetryJob queues a job again. For an uncertain job, that is the operator's decision
+// that sending it again is safe. force sends it even after later jobs of its ordering key.
+func (s *Service) RetryJob(ctx context.Context, id string, force bool) (apitypes.Job, error) {
+	if force {
+		return s.changeJob(ctx, id, (*scheduler.Job).ForceRetry)
+	}
+	return s.changeJob(ctx, id, s.retryInOrder)
+}
+
+func (s *Service) retryInOrder(job *scheduler.Job, now time.Time) error {
+	if err := s.checkSequenceKnown(job, now); err != nil {
+		return err
+	}
+	return job.Retry(now)
 }
 
 // CancelJob cancels a queued job.
@@ -91,6 +109,8 @@ func (s *Service) withJob(ctx context.Context, text string, do func(context.Cont
 	switch {
 	case errors.Is(err, scheduler.ErrNoJob):
 		return apitypes.Job{}, Errorf(NotFound, "job %s: %v", quote(text), err)
+	case errors.Is(err, scheduler.ErrOvertaken):
+		return apitypes.Job{}, Errorf(Conflict, "job %s: %v", text, err)
 	case errors.Is(err, scheduler.ErrState):
 		return apitypes.Job{}, Errorf(Conflict, "%v", err)
 	case err != nil:
@@ -125,6 +145,18 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 		FinishedAt: j.FinishedAt.UTC(),
 	}
 	view.PartlyDone = isPartlyDone(j)
+	view.OrderingKey = j.OrderingKey
+	view.Label = j.Label
+	view.Callback = j.Callback
+	if j.Replace {
+		view.Replace = new(true)
+	}
+	if !j.ExpiresAt.IsZero() {
+		view.ExpiresAt = j.ExpiresAt.UTC().Format(time.RFC3339Nano)
+	}
+	if j.SupersededBy != 0 {
+		view.SupersededBy = j.SupersededBy.String()
+	}
 	if j.Payload != nil {
 		_ = payload.Decode(j.Payload, &view.JobRequest) // a damaged payload must not hide the rest
 	}

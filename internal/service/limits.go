@@ -31,8 +31,6 @@ func checkSize(req apitypes.JobRequest) error {
 	switch {
 	case len(req.Method) > maxMethod:
 		return tooLarge("method", "has %d bytes; the limit is %d", len(req.Method), maxMethod)
-	case len(req.Key) > maxKey:
-		return tooLarge("key", "has %d bytes; the limit is %d", len(req.Key), maxKey)
 	case len(req.Files) > maxFiles:
 		return tooLarge("files", "has %d; the limit is %d", len(req.Files), maxFiles)
 	case size > maxContent:

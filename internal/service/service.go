@@ -28,7 +28,7 @@ type Store interface {
 	Ping(ctx context.Context) error
 }
 
-// jobStore is a part of scheduler.Store.
+// jobStore holds the jobs.
 type jobStore interface {
 	Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.Receipt, error)
 	Job(ctx context.Context, id scheduler.ID) (scheduler.Job, error)
@@ -36,6 +36,8 @@ type jobStore interface {
 	Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error)
 	Tally(ctx context.Context) (map[string]scheduler.Tally, error)
 	Tick(ctx context.Context, name string) (scheduler.Tick, error)
+	RecentFailures(ctx context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error)
+	EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
 }
 
 // sessionStore is a part of tokens.Store.
@@ -60,6 +62,8 @@ type Options struct {
 	// Disk describes the disk that holds the store, or returns nil.
 	Disk func() *apitypes.Disk
 	Now  func() time.Time
+	// Running is done once the daemon begins to stop.
+	Running context.Context
 }
 
 // A Service answers requests. It is safe for concurrent use.
@@ -71,6 +75,7 @@ type Service struct {
 	peers     Peers
 	name      string // in the cluster; "" outside one
 	disk      func() *apitypes.Disk
+	running   context.Context
 	startedAt time.Time
 	reloadErr atomic.Pointer[error]
 	config    atomic.Pointer[snapshot]
@@ -93,6 +98,7 @@ func New(cfg *config.Config, opts Options) (*Service, error) {
 		peers:     opts.Peers,
 		disk:      opts.Disk,
 		now:       opts.Now,
+		running:   opts.Running,
 		startedAt: opts.Now(),
 	}
 	if opts.Peers != nil {

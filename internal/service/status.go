@@ -76,6 +76,10 @@ func (s *Service) statusWithoutHealth(ctx context.Context) (apitypes.Status, err
 	if err != nil {
 		return status, err
 	}
+	status.Callbacks, err = s.callbacks(ctx)
+	if err != nil {
+		return status, err
+	}
 	for _, app := range status.Apps {
 		status.Jobs.Add(app.Jobs)
 		status.Sessions.Add(app.Sessions)

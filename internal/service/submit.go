@@ -73,6 +73,7 @@ func (s *Service) enqueue(ctx context.Context, reqs []apitypes.JobRequest, where
 func (s *Service) Check(ctx context.Context, reqs []apitypes.JobRequest) (apitypes.Checked, error) {
 	result := apitypes.Checked{Problems: []apitypes.JobProblem{}}
 	validator := s.newValidator()
+	latest := latestDigests{}
 	earlier := map[[2]string]scheduler.Job{} // by app and key
 	for i, req := range reqs {
 		spec, err := validator.spec(ctx, req)
@@ -81,6 +82,15 @@ func (s *Service) Check(ctx context.Context, reqs []apitypes.JobRequest) (apityp
 			continue
 		} else if err != nil {
 			return result, err
+		}
+		if spec.SkipRepeat {
+			isRepeat, err := latest.isRepeat(ctx, s.store, spec)
+			if err != nil {
+				return result, err
+			}
+			if isRepeat {
+				result.Duplicates++
+			}
 		}
 		if spec.Key == "" {
 			continue
@@ -104,6 +114,26 @@ func (s *Service) Check(ctx context.Context, reqs []apitypes.JobRequest) (apityp
 		}
 	}
 	return result, nil
+}
+
+// latestDigests holds, for a dry run, the digest of the newest job of each ordering key.
+type latestDigests map[[3]string][]byte
+
+// isRepeat does what a store does for scheduler.Spec.SkipRepeat.
+func (l latestDigests) isRepeat(ctx context.Context, store Store, spec scheduler.Spec) (bool, error) {
+	key := [3]string{spec.App, spec.Session, spec.OrderingKey}
+	digest, known := l[key]
+	if !known {
+		page, err := store.Jobs(ctx, scheduler.Filter{App: spec.App, Session: spec.Session, OrderingKey: spec.OrderingKey, Limit: 1})
+		if err != nil {
+			return false, err
+		}
+		if len(page.Jobs) > 0 && page.Jobs[0].State != scheduler.Failed && page.Jobs[0].State != scheduler.Canceled {
+			digest = page.Jobs[0].Digest
+		}
+	}
+	l[key] = spec.Digest
+	return bytes.Equal(digest, spec.Digest), nil
 }
 
 // firstWithKey returns the stored job that has the spec's key, if there is one.

@@ -1,10 +1,12 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/signpace/signpace/client"
@@ -19,16 +21,17 @@ import (
 type validator struct {
 	*snapshot
 	store         Store
+	now           time.Time
 	existing      map[sessionID]bool
 	firstSessions map[string][]string // up to two session names, by app
 }
 
 func (s *Service) newValidator() *validator {
-	return &validator{snapshot: s.config.Load(), store: s.store, existing: map[sessionID]bool{}, firstSessions: map[string][]string{}}
+	return &validator{snapshot: s.config.Load(), store: s.store, now: s.now(), existing: map[sessionID]bool{}, firstSessions: map[string][]string{}}
 }
 
 func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (scheduler.Spec, error) {
-	spec := scheduler.Spec{App: req.App, Key: req.Key, Idempotent: req.Idempotent}
+	spec := scheduler.Spec{App: req.App, Key: req.Key, Idempotent: req.Idempotent, Label: req.Label, Callback: req.Callback}
 	session, call, err := v.call(ctx, req)
 	if err != nil {
 		return spec, err
@@ -37,20 +40,64 @@ func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (schedule
 	if spec.Method != req.Method {
 		spec.RawMethod = req.Method
 	}
-	switch {
-	case strings.ContainsFunc(req.Key, unicode.IsControl):
-		return spec, invalid("key", "holds a control character")
-	case req.Key != "":
-		spec.Digest = payload.Digest(session, call)
+	err = cmp.Or(
+		checkLine("key", req.Key),
+		checkLine("ordering_key", req.OrderingKey),
+		checkLine("label", req.Label),
+		v.checkCallback(req.Callback),
+		v.setTimes(&spec, req),
+		v.setOrdering(&spec, req, call),
+	)
+	if err != nil {
+		return spec, err
 	}
-	if req.RunAt != "" {
-		spec.RunAt, err = text.ParseTime(req.RunAt)
-		if err != nil {
-			return spec, invalid("run_at", err.Error())
-		}
+	if spec.Key != "" || spec.OrderingKey != "" {
+		spec.Digest = payload.Digest(session, call)
 	}
 	spec.Payload, err = payload.Encode(req)
 	return spec, err
+}
+
+func checkLine(field, value string) error {
+	switch {
+	case len(value) > maxKey:
+		return tooLarge(field, "has %d bytes; the limit is %d", len(value), maxKey)
+	case strings.ContainsFunc(value, unicode.IsControl):
+		return invalid(field, "holds a control character")
+	}
+	return nil
+}
+
+func (v *validator) checkCallback(name string) error {
+	if _, known := v.Callbacks[name]; known || name == "" {
+		return nil
+	}
+	if strings.Contains(name, "://") { // it is not repeated, because a URL may hold a secret
+		return invalid("callback", "is the name of a [callbacks.NAME] table in the configuration, not a URL")
+	}
+	return invalid("callback", "there is no callback "+quote(name)+"; add a [callbacks.NAME] table for it to the configuration")
+}
+
+func (v *validator) setTimes(spec *scheduler.Spec, req apitypes.JobRequest) (err error) {
+	if req.RunAt != "" {
+		spec.RunAt, err = text.ParseTime(req.RunAt)
+		if err != nil {
+			return invalid("run_at", err.Error())
+		}
+	}
+	if req.ExpiresAt == "" {
+		return nil
+	}
+	spec.ExpiresAt, err = text.ParseTime(req.ExpiresAt)
+	switch {
+	case err != nil:
+		return invalid("expires_at", err.Error())
+	case !spec.ExpiresAt.After(v.now):
+		return invalid("expires_at", quote(req.ExpiresAt)+" is in the past; a time without a zone is GMT+8")
+	case !spec.ExpiresAt.After(spec.RunAt):
+		return invalid("expires_at", "must be later than run_at")
+	}
+	return nil
 }
 
 // call returns the request's session and call, after checking that the call can be sent.

@@ -12,6 +12,7 @@ import (
 // The values of a job's waiting_for.
 const (
 	waitingForRunAt   = "run_at"
+	waitingForOrder   = "order"
 	waitingForRetry   = "retry"
 	waitingForPause   = "pause"
 	waitingForSession = "session"
@@ -39,6 +40,8 @@ func (w *waitReasons) of(ctx context.Context, job scheduler.Job) string {
 	switch {
 	case job.State != scheduler.Queued:
 		return ""
+	case job.Blocked:
+		return waitingForOrder
 	case job.Delayed && len(job.History) == 0 && !job.RunAt.IsZero():
 		return waitingForRunAt
 	case job.Delayed:

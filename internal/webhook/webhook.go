@@ -11,6 +11,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"io"
+	"maps"
 	"net/http"
 	"strconv"
 	"time"
@@ -26,6 +27,7 @@ type Request struct {
 	URL    string
 	Secret string // signs the body; with "" the request is unsigned
 	Body   []byte
+	Header http.Header // added to the usual headers
 }
 
 // A Client posts requests. It is safe for concurrent use.
@@ -83,6 +85,7 @@ func (r Request) build(ctx context.Context) (*http.Request, error) {
 		return nil, err
 	}
 	req.Header.Set("Content-Type", "application/json")
+	maps.Copy(req.Header, r.Header)
 	req.Header.Set("User-Agent", "signpace/"+version.String())
 	// A nil header is not sent. It lets net/http retry if an idle connection has died.
 	req.Header["Idempotency-Key"] = nil

@@ -13,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/callback"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/store/postgres"
@@ -36,6 +37,7 @@ type Store interface {
 	scheduler.Store
 	tokens.Store
 	syncs.Store
+	callback.Store
 	limiter.Store
 	UseKey(ctx context.Context, id string, only bool) error
 	Close() error

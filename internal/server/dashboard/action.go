@@ -64,7 +64,7 @@ func (d *dashboard) changeJob(req *request) error {
 				Back:      back,
 			})
 		}
-		_, err = d.Service.RetryJob(ctx, job.ID)
+		_, err = d.Service.RetryJob(ctx, job.ID, false)
 	case cancel:
 		_, err = d.Service.CancelJob(ctx, job.ID)
 	case done, notDone:
@@ -86,8 +86,8 @@ func (d *dashboard) changeJobs(req *request) error {
 	if !slices.Contains(actionsByState[query.State], act) {
 		return req.problem(http.StatusBadRequest, "That cannot be done to jobs in this state.", "该状态的任务不支持此操作。")
 	}
-	selection := apitypes.Selection{State: query.State, App: query.App, Session: query.Session, Method: query.Method}
-	filter := []string{"state", query.State, "app", query.App, "session", query.Session, "method", query.Method}
+	selection := apitypes.Selection{State: query.State, App: query.App, Session: query.Session, Method: query.Method, Label: query.Label}
+	filter := []string{"state", query.State, "app", query.App, "session", query.Session, "method", query.Method, "label", query.Label}
 	if req.field("scope") != "all" {
 		selection = apitypes.Selection{IDs: req.r.PostForm["id"]}
 		if len(selection.IDs) == 0 {

@@ -55,6 +55,16 @@ var conditionTexts = map[string]conditionText{
 		translation{"The rows arrive without their time of change. Check which field the source names.", "数据已同步，但缺少修改时间。请检查数据源配置中的时间字段。"},
 		"", "",
 	},
+	"jobs_failed": {
+		translation{"Jobs failed in the last hour", "最近一小时有任务失败"},
+		translation{"See why. Then retry them, or submit them again corrected.", "请查看失败原因，再重试或修正后重新提交。"},
+		"/ui/jobs", "failed",
+	},
+	"callback_failing": {
+		translation{"Results cannot be delivered to a callback", "回调通知无法送达"},
+		translation{"They are kept and retried. Check the receiver.", "通知已保存并会自动重试。请检查接收方。"},
+		"", "",
+	},
 	"app_removed": {
 		translation{"An app was removed from the configuration", "应用已从配置中移除"},
 		translation{"Put it back, or cancel its jobs and remove its sessions.", "请恢复其配置，或取消其任务并删除其会话。"},

@@ -31,20 +31,23 @@ type jobsView struct {
 
 func (req *request) jobQuery() service.JobQuery {
 	return service.JobQuery{
-		App:     req.field("app"),
-		State:   req.field("state"),
-		Session: req.field("session"),
-		Method:  req.field("method"),
-		Key:     req.field("key"),
-		Cursor:  req.field("cursor"),
-		Limit:   pageSize,
+		App:         req.field("app"),
+		State:       req.field("state"),
+		Session:     req.field("session"),
+		Method:      req.field("method"),
+		Key:         req.field("key"),
+		OrderingKey: req.field("ordering_key"),
+		Label:       req.field("label"),
+		Cursor:      req.field("cursor"),
+		Limit:       pageSize,
 	}
 }
 
 // Link returns the URL of the same filter with another state and page.
 func (j jobsView) Link(state, cursor string) string {
 	query := j.Query
-	return link("/ui/jobs", "state", state, "app", query.App, "session", query.Session, "method", query.Method, "key", query.Key, "cursor", cursor)
+	return link("/ui/jobs", "state", state, "app", query.App, "session", query.Session, "method", query.Method,
+		"key", query.Key, "ordering_key", query.OrderingKey, "label", query.Label, "cursor", cursor)
 }
 
 func (d *dashboard) jobs(req *request) error {
@@ -58,8 +61,8 @@ func (d *dashboard) jobs(req *request) error {
 	if err != nil {
 		return err
 	}
-	// A bulk change cannot filter by key, so it would change more jobs than are listed.
-	if view.Query.Key == "" && len(view.Jobs.Jobs) > 0 {
+	// A bulk change cannot filter by either key, so it would change more jobs than are listed.
+	if view.Query.Key == "" && view.Query.OrderingKey == "" && len(view.Jobs.Jobs) > 0 {
 		view.Actions = actionsByState[view.Query.State]
 	}
 	return render(req, http.StatusOK, "jobs", view)
@@ -68,6 +71,7 @@ func (d *dashboard) jobs(req *request) error {
 type jobView struct {
 	apitypes.Job
 	DueAt   time.Time
+	Expiry  time.Time
 	Actions []action
 }
 
@@ -78,6 +82,7 @@ func (d *dashboard) job(req *request) error {
 	}
 	view := jobView{Job: job, Actions: actionsByState[job.State]}
 	view.DueAt, _ = time.Parse(time.RFC3339, job.RunAt) // zero if the job has no run_at
+	view.Expiry, _ = time.Parse(time.RFC3339, job.ExpiresAt)
 	if job.WaitingFor == "retry" {
 		view.Actions = []action{retry, cancel}
 	}

@@ -65,7 +65,7 @@ var labels = map[string]map[string]translation{
 		"run_at": {"Waits for its time", "等待计划时间"}, "retry": {"Waits to be retried", "等待重试"},
 		"rate": {"Waits for the rate limit", "等待限流放行"}, "ban": {"Waits for a ban to end", "等待封禁结束"},
 		"quota": {"Waits for tomorrow's quota", "等待次日配额"}, "session": {"Waits for a working token", "等待有效令牌"},
-		"pause": {"Waits for its app to resume", "等待应用恢复"},
+		"pause": {"Waits for its app to resume", "等待应用恢复"}, "order": {"Waits for an earlier job of its ordering key", "等待同一顺序键的更早任务"},
 	},
 	"outcome": {
 		"ok": {"Done", "成功"}, "retry": {"Not carried out", "未执行"}, "unknown": {"Unknown", "结果未知"},

@@ -57,6 +57,7 @@ func Evaluate(f Facts) apitypes.Health {
 		r.app(app)
 	}
 	r.schedules(f.Status.Schedules)
+	r.results(f.Status)
 	for _, sync := range f.Status.Syncs {
 		r.sync(sync)
 	}

@@ -1,0 +1,89 @@
+package service
+
+import (
+	"cmp"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/ordering"
+	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/pattern"
+	"github.com/signpace/signpace/scheduler"
+)
+
+// setOrdering gives a job its ordering key. The job's own key comes first, then the
+// method's configuration, and then the built-in description.
+func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, call client.Call) error {
+	app := v.Apps[req.App]
+	var settings config.Ordering
+	if key, found := pattern.FindMethod(app.Ordering, req.Method); found {
+		settings = app.Ordering[key]
+	}
+	write, _ := ordering.Builtin(app.Client.Platform, req.Method)
+
+	spec.OrderingKey = req.OrderingKey
+	partial := false
+	switch {
+	case req.OrderingKey != "":
+	case len(settings.Params) > 0:
+		spec.OrderingKey = ordering.Key(req.Method, settings.Params, namedValues(call, settings.Params))
+		if spec.OrderingKey == "" {
+			return invalid("params", "has none of "+strings.Join(settings.Params, ", ")+", from which this method's ordering key is made")
+		}
+	case settings.Params == nil:
+		spec.OrderingKey = ordering.Key(req.Method, write.Params, call.Params)
+		partial = write.Partial
+	}
+
+	isRelative := write.IsRelative(call.Params)
+	asked := req.Replace != nil && *req.Replace
+	switch {
+	case asked && spec.OrderingKey == "":
+		return invalid("replace", "needs an ordering_key")
+	case asked && isRelative:
+		return invalid("replace", "this call adds to the stock instead of setting it, so it cannot replace another")
+	case asked && partial:
+		return invalid("replace", "calls of this method for one item may write different SKUs; give an ordering_key of your own")
+	}
+	spec.Replace = asked || req.Replace == nil && settings.Replace && spec.OrderingKey != "" && !isRelative
+	// A value may be set to what it was before. An addition must never be repeated.
+	if req.SkipRepeat && spec.OrderingKey != "" && !isRelative {
+		spec.SkipRepeat = true
+		spec.Key = ""
+	}
+	return nil
+}
+
+// namedValues finds each name in a call's parameters, its method's query, or its JSON body.
+func namedValues(call client.Call, names []string) map[string]string {
+	_, rawQuery, _ := strings.Cut(call.Method, "?")
+	query, _ := url.ParseQuery(rawQuery) // the client has checked it
+	values := make(map[string]string, len(names))
+	for _, name := range names {
+		values[name] = cmp.Or(call.Params[name], query.Get(name))
+		if raw, found := source.Field(call.Body, name); found && values[name] == "" {
+			value := gjson.ParseBytes(raw)
+			if value.Type == gjson.String {
+				values[name] = value.Str
+			} else if value.Type != gjson.Null {
+				values[name] = value.Raw
+			}
+		}
+	}
+	return values
+}
+
+// checkSequenceKnown refuses to retry an ordered job so late that a later job of its
+// key may have succeeded and been deleted since.
+func (s *Service) checkSequenceKnown(job *scheduler.Job, now time.Time) error {
+	if job.Order != 0 && job.State.IsFinal() && now.Sub(job.FinishedAt) > s.config.Load().Retention {
+		return Errorf(Conflict, "job %s is older than retention, so a later job with its ordering key may have been sent; force the retry to send it all the same", job.ID)
+	}
+	return nil
+}

@@ -1,0 +1,127 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/retry"
+	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/wait"
+	"github.com/signpace/signpace/scheduler"
+)
+
+const (
+	// maxWait limits how long a request may wait for a job.
+	maxWait = 10 * time.Minute
+	// failureWindow is how long a failed job counts as recent.
+	failureWindow     = time.Hour
+	maxRecentFailures = 1000
+	// summaryBytes is how much of a payload is read for its short view, and
+	// summaryLength is the length of that view in characters.
+	summaryBytes  = 1024
+	summaryLength = 120
+)
+
+// waitDelays space the reads of a job that someone waits for. Reading the store works
+// on any daemon of a cluster, whichever daemon runs the job.
+var waitDelays = retry.Policy{Backoff: 5 * time.Millisecond, MaxBackoff: 200 * time.Millisecond}
+
+// WaitForJob returns a job once it is final. It returns the job as it is when limit
+// has passed or the daemon is stopping.
+func (s *Service) WaitForJob(ctx context.Context, id string, limit time.Duration) (apitypes.Job, error) {
+	if limit > maxWait {
+		return apitypes.Job{}, invalid("wait", "is longer than "+text.Duration(maxWait)+"; ask again when the time is up")
+	}
+	deadline := time.Now().Add(limit)
+	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
+		for reads := 1; ; reads++ {
+			job, err := s.store.Job(ctx, id)
+			left := time.Until(deadline)
+			if err != nil || job.State.IsFinal() || left <= 0 || s.running.Err() != nil {
+				return job, err
+			}
+			if !wait.For(ctx, s.running.Done(), min(waitDelays.Delay(reads), left)) {
+				return job, ctx.Err()
+			}
+		}
+	})
+}
+
+// EventJob returns a job as it was at an event. The parameters are left out if the job
+// has been deleted since, and the reply also if the job has been retried.
+func (s *Service) EventJob(ctx context.Context, event scheduler.Event) (apitypes.Job, error) {
+	job := event.Job
+	current, err := s.store.Job(ctx, job.ID)
+	if err != nil && !errors.Is(err, scheduler.ErrNoJob) {
+		return apitypes.Job{}, err
+	}
+	job.Payload = current.Payload
+	if current.Claims == job.Claims {
+		job.Reply = current.Reply
+	}
+	return s.jobView(ctx, job, s.newWaitReasons()), nil
+}
+
+// recentFailures groups an app's recently failed jobs by method and code, the largest group first.
+func (s *Service) recentFailures(ctx context.Context, app string) ([]apitypes.FailureGroup, error) {
+	jobs, err := s.store.RecentFailures(ctx, app, s.now().Add(-failureWindow), maxRecentFailures)
+	var groups []apitypes.FailureGroup
+	for _, job := range jobs {
+		if len(job.History) == 0 {
+			continue
+		}
+		last := job.History[len(job.History)-1]
+		code := cmp.Or(strings.TrimSpace(last.Code+" "+last.SubCode), string(last.Outcome))
+		i := slices.IndexFunc(groups, func(g apitypes.FailureGroup) bool { return g.Method == job.Method && g.Code == code })
+		if i < 0 {
+			i = len(groups)
+			groups = append(groups, apitypes.FailureGroup{Method: job.Method, Code: code})
+		}
+		groups[i].Jobs++
+	}
+	slices.SortStableFunc(groups, func(a, b apitypes.FailureGroup) int { return b.Jobs - a.Jobs })
+	return groups, err
+}
+
+// callbacks describes the callbacks that have undelivered events.
+func (s *Service) callbacks(ctx context.Context) ([]apitypes.CallbackQueue, error) {
+	queues, err := s.store.EventQueues(ctx)
+	var views []apitypes.CallbackQueue
+	for _, queue := range queues {
+		views = append(views, apitypes.CallbackQueue{
+			App:       queue.App,
+			Name:      queue.Callback,
+			Pending:   queue.Events,
+			LastError: queue.First.LastError,
+		})
+	}
+	return views, err
+}
+
+// summarize returns a short view of the start of a job's payload, such as "sku=A1 num=5".
+func summarize(payloadStart []byte) string {
+	stored := gjson.ParseBytes(payloadStart) // it reads as far as the JSON goes
+	var parts []string
+	for _, field := range []string{"params", "body"} {
+		content := stored.Get(field)
+		if !content.IsObject() && content.Type != gjson.Null {
+			parts = append(parts, cmp.Or(content.Str, content.Raw))
+			continue
+		}
+		for name, value := range content.ForEach {
+			parts = append(parts, name.Str+"="+cmp.Or(value.Str, value.Raw))
+		}
+	}
+	summary := []rune(strings.Join(strings.Fields(strings.Join(parts, " ")), " "))
+	if len(summary) > summaryLength {
+		summary = append(summary[:summaryLength], '…')
+	}
+	return string(summary)
+}
