@@ -13,15 +13,16 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-func (s *Store) newIDs(ctx context.Context, n int) ([]int64, error) {
-	return queryAll(ctx, s, pgx.RowTo[int64], `SELECT nextval('signpace_job_ids') FROM generate_series(1, $1) ORDER BY 1`, n)
-}
+const selectNewIDs = `SELECT nextval('signpace_job_ids') FROM generate_series(1, $1) ORDER BY 1`
 
 type jobKey struct{ app, key string }
 
 // Enqueue implements scheduler.Store.
 func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.Receipt, error) {
-	ids, err := s.newIDs(ctx, len(jobs))
+	if slices.ContainsFunc(jobs, func(j scheduler.Job) bool { return j.OrderingKey != "" }) {
+		return s.enqueueOrdered(ctx, jobs)
+	}
+	ids, err := queryAll(ctx, s, pgx.RowTo[int64], selectNewIDs, len(jobs))
 	if err != nil {
 		return nil, err
 	}
@@ -50,10 +51,7 @@ func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.
 	return receipts, s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
 		// Read which job holds each key now: a job of this batch, or an earlier job.
 		var holders []scheduler.Job
-		batch.Queue(`SELECT `+jobSummaryColumns+` FROM unnest($1::text[], $2::text[]) AS k (app, key)
-			JOIN signpace_jobs AS j ON j.key = k.key AND j.app = k.app AND j.key <> ''`,
-			column(keyed, func(j *scheduler.Job) string { return j.App }), column(keyed, func(j *scheduler.Job) string { return j.Key }),
-		).Query(collect(&holders, readJob))
+		queueKeyHolders(&batch, keyed).Query(collect(&holders, readJob))
 		if err := tx.SendBatch(ctx, &batch).Close(); err != nil {
 			return err
 		}
@@ -83,6 +81,13 @@ func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.
 	})
 }
 
+// queueKeyHolders reads the stored jobs that have the same keys as jobs.
+func queueKeyHolders(batch *pgx.Batch, jobs []*scheduler.Job) *pgx.QueuedQuery {
+	return batch.Queue(`SELECT `+jobSummaryColumns+` FROM unnest($1::text[], $2::text[]) AS k (app, key)
+		JOIN signpace_jobs AS j ON j.key = k.key AND j.app = k.app AND j.key <> ''`,
+		column(jobs, func(j *scheduler.Job) string { return j.App }), column(jobs, func(j *scheduler.Job) string { return j.Key }))
+}
+
 // collect reads the rows of a batch's query into a list.
 func collect[T any](list *[]T, read pgx.RowToFunc[T]) func(pgx.Rows) error {
 	return func(rows pgx.Rows) (err error) {
@@ -109,22 +114,44 @@ func onlyJob(jobs []scheduler.Job, err error) (scheduler.Job, error) {
 // Amend implements scheduler.Store.
 func (s *Store) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (job scheduler.Job, err error) {
 	err = s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
-		rows, _ := tx.Query(ctx, `SELECT `+fullJobColumns+` FROM signpace_jobs AS j WHERE id = $1 FOR UPDATE`, int64(id)) // CollectRows reports the error
-		job, err = onlyJob(pgx.CollectRows(rows, readJob))
+		job, err = lockJob(ctx, tx, id)
 		if err != nil {
 			return err
 		}
+		before := job.State
 		if err := change(&job); err != nil {
 			return err
 		}
-		changed := job
-		changed.Reply = nil // nil keeps the stored reply
-		var batch pgx.Batch
-		batch.Queue(setProgress, progressArgs([]*scheduler.Job{&changed})...)
-		queueJobNotifications(&batch, []*scheduler.Job{&changed})
-		return tx.SendBatch(ctx, &batch).Close()
+		reply := job.Reply
+		job.Reply = nil // nil keeps the stored reply
+		defer func() { job.Reply = reply }()
+		e := newEdit(tx)
+		if err := e.amend(ctx, &job, before); err != nil {
+			return err
+		}
+		return e.saveAndPost(ctx)
 	})
 	return job, err
+}
+
+// lockJob reads a job, and locks it with its sequence.
+func lockJob(ctx context.Context, tx pgx.Tx, id scheduler.ID) (scheduler.Job, error) {
+	var (
+		first, second pgx.Batch
+		locked        []scheduler.Job
+		ordered       []*scheduler.Job
+	)
+	const selectJob = `SELECT ` + fullJobColumns + ` FROM signpace_jobs AS j WHERE id = $1`
+	first.Queue(selectJob+` AND sequence IS NULL FOR UPDATE`, int64(id)).Query(collect(&locked, readJob))
+	first.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = $1 AND sequence IS NOT NULL`, int64(id)).Query(collect(&ordered, readJobPointer))
+	if err := tx.SendBatch(ctx, &first).Close(); err != nil || len(ordered) == 0 {
+		return onlyJob(locked, err)
+	}
+	queueSequenceLocks(&second, ordered)
+	queueLaneLocks(&second, ordered)
+	second.Queue(selectJob+` FOR UPDATE`, int64(id)).Query(collect(&locked, readJob))
+	err := tx.SendBatch(ctx, &second).Close()
+	return onlyJob(locked, err)
 }
 
 const defaultPage = 1000
@@ -146,23 +173,42 @@ func (s *Store) Jobs(ctx context.Context, f scheduler.Filter) (scheduler.Page, e
 	if f.State != "" {
 		states = []scheduler.State{f.State}
 	}
-	// The index finds the newest jobs of each app and state. The query then merges them.
-	const narrow = `-id > -$3::bigint AND $5 IN ('', session) AND $6 IN ('', method, raw_method)`
-	query := `SELECT ` + jobSummaryColumns + ` FROM (SELECT DISTINCT app FROM signpace_counts WHERE $1 IN ('', app)) AS a,
-		unnest($2::text[]) AS s (state), LATERAL (SELECT * FROM signpace_jobs
-			WHERE app = a.app AND state = s.state AND ` + narrow + ` ORDER BY -id LIMIT $4) AS j
-		ORDER BY j.id DESC LIMIT $4`
-	args := []any{f.App, states, before, limit + 1, f.Session, f.Method}
-	if f.Key != "" {
-		query = `SELECT ` + jobSummaryColumns + ` FROM signpace_jobs AS j
-			WHERE key = $7 AND key <> '' AND $1 IN ('', app) AND state = ANY ($2::text[]) AND ` + narrow + ` ORDER BY -id LIMIT $4`
-		args = append(args, f.Key)
-	}
-	jobs, err := queryAll(ctx, s, readJob, query, args...)
+	query, more := listQuery(f)
+	args := []any{f.App, states, before, limit + 1, f.Session, f.Method, []byte(f.Label), min(max(f.PayloadBytes, 0), 1<<30)}
+	jobs, err := queryAll(ctx, s, readJob, query, append(args, more...)...)
 	if len(jobs) > limit {
 		return scheduler.Page{Jobs: jobs[:limit], Next: jobs[limit-1].ID}, err
 	}
 	return scheduler.Page{Jobs: jobs}, err
+}
+
+// listQuery chooses the query of Jobs by the index that suits f. It also returns the
+// arguments that only this query takes.
+func listQuery(f scheduler.Filter) (query string, more []any) {
+	const (
+		columns = `SELECT ` + jobColumns + `, CASE WHEN $8::integer > 0 THEN substring(j.payload FOR $8) END, NULL::bytea`
+		narrow  = `-id > -$3::bigint AND $5 IN ('', session) AND $6 IN ('', method, raw_method)
+			AND position($7::bytea IN coalesce(label, '')) > 0`
+		from = columns + ` FROM signpace_jobs AS j WHERE $1 IN ('', app) AND array_position($2::text[], state) > 0 AND ` + narrow
+		page = ` ORDER BY -id LIMIT $4`
+	)
+	orderingKey := []byte(f.OrderingKey)
+	switch {
+	case f.Key != "":
+		return from + ` AND key = $9 AND key <> '' AND $10::bytea IN ('', ordering_key)` + page, []any{f.Key, orderingKey}
+	case f.OrderingKey != "" && f.App != "" && f.Session != "":
+		j := scheduler.Job{Spec: scheduler.Spec{App: f.App, Lane: scheduler.Lane{Session: f.Session}, OrderingKey: f.OrderingKey}}
+		return from + ` AND sequence = $9` + page, []any{sequenceColumn(&j)}
+	case f.OrderingKey != "":
+		first := keyDigest(f.OrderingKey)
+		last := slices.Concat(first, bytes.Repeat([]byte{0xff}, len(sequence{})))
+		return from + ` AND sequence BETWEEN $9 AND $10 AND ordering_key = $11` + page, []any{first, last, orderingKey}
+	}
+	// The index finds the newest jobs of each app and state. The query then merges them.
+	return columns + ` FROM (SELECT DISTINCT app FROM signpace_counts WHERE $1 IN ('', app)) AS a,
+		unnest($2::text[]) AS s (state), LATERAL (SELECT * FROM signpace_jobs
+			WHERE app = a.app AND state = s.state AND ` + narrow + page + `) AS j
+		ORDER BY j.id DESC LIMIT $4`, nil
 }
 
 // Tally counts the jobs of each app by state. It implements scheduler.Store.

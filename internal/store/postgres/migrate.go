@@ -26,10 +26,13 @@ const (
 	lockSchema    = 0x535053
 	lockCooldowns = 0x535047
 	lockSession   = 0x535054
+	lockSequences = 0x53504f
+	lockLanes     = 0x53504c
 )
 
 func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
-	return s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
+	// There is no timeout, because building an index over many jobs takes long.
+	return pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error {
 		// The lock serializes daemons that start together. The later ones find nothing to do.
 		var (
 			format int

@@ -24,18 +24,24 @@ func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]sch
 	return backlog, err
 }
 
-// sendAndNotify sends a batch for an app that this daemon owns, and notifies the app's
-// watcher of the jobs that it queued. A batch that fails may still have committed.
-func (s *Store) sendAndNotify(ctx context.Context, app string, batch *pgx.Batch, queued func() []*scheduler.Job) error {
-	if err := s.send(ctx, batch); err != nil {
+// notifyOfWrite tells the watcher of an app that this daemon owns of the jobs that a
+// write has queued. A write that fails may still have committed.
+func (s *Store) notifyOfWrite(app string, jobs []*scheduler.Job, err error) {
+	if err != nil {
 		s.notifyWatcher(app, scheduler.News{Missed: true})
-		return err
-	}
-	if news, ok := newsByApp(queued())[app]; ok {
+	} else if news, ok := newsByApp(jobs)[app]; ok {
 		s.notifyWatcher(app, *news)
 	}
-	return nil
 }
+
+const (
+	isDelayed = `app = $1 AND state = 'queued' AND delayed`
+
+	selectNextDue = `SELECT least(
+		(SELECT min(due_at) FROM signpace_jobs WHERE ` + isDelayed + ` AND sequence IS NULL),
+		(SELECT min(due_at) FROM signpace_jobs WHERE ` + isDelayed + ` AND sequence IS NOT NULL),
+		(SELECT min(expires_at) FROM signpace_jobs WHERE app = $1 AND state = 'queued'))`
+)
 
 // Promote implements scheduler.Store.
 func (s *Store) Promote(ctx context.Context, app string, now time.Time) (time.Time, error) {
@@ -45,17 +51,34 @@ func (s *Store) Promote(ctx context.Context, app string, now time.Time) (time.Ti
 	)
 	batch := s.fencedBatch(app)
 	batch.Queue(`UPDATE signpace_jobs SET delayed = false WHERE id = ANY (ARRAY(SELECT id FROM signpace_jobs
-			WHERE app = $1 AND state = 'queued' AND delayed AND due_at <= $2 ORDER BY due_at LIMIT $3 FOR UPDATE SKIP LOCKED))
+			WHERE `+isDelayed+` AND sequence IS NULL AND due_at <= $2 ORDER BY due_at LIMIT $3 FOR UPDATE SKIP LOCKED))
+			AND (expires_at <= $2) IS NOT TRUE
 		RETURNING id, session, method, priority`, app, now, promoteBatch,
 	).Query(collect(&promoted, func(row pgx.CollectableRow) (*scheduler.Job, error) {
 		j := &scheduler.Job{Spec: scheduler.Spec{App: app}, State: scheduler.Queued}
 		return j, row.Scan(&j.ID, &j.Session, &j.Method, &j.Priority)
 	}))
-	batch.Queue(`SELECT min(due_at) FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND delayed`, app).Query(collect(&next, pgx.RowTo[*time.Time]))
-	if err := s.sendAndNotify(ctx, app, batch, func() []*scheduler.Job { return promoted }); err != nil {
+	batch.Queue(selectNextDue, app).Query(collect(&next, pgx.RowTo[*time.Time]))
+	err := s.send(ctx, batch)
+	s.notifyOfWrite(app, promoted, err)
+	if err != nil {
 		return time.Time{}, err
 	}
-	return orZero(next[0]), nil
+	if next[0] == nil || next[0].After(now) {
+		return orZero(next[0]), nil
+	}
+
+	others, err := queryAll(ctx, s, readJobPointer, `SELECT `+jobSummaryColumns+` FROM (
+		(SELECT * FROM signpace_jobs WHERE `+isDelayed+` AND sequence IS NOT NULL AND due_at <= $2 ORDER BY due_at, id LIMIT $3) UNION ALL
+		(SELECT * FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND expires_at <= $2 ORDER BY expires_at LIMIT $3)) AS j`, app, now, promoteBatch)
+	if err != nil || len(others) == 0 {
+		return *next[0], err
+	}
+	if err := s.expireAndJoin(ctx, app, others, now); err != nil {
+		return time.Time{}, err
+	}
+	due, err := queryValue[*time.Time](ctx, s, selectNextDue, app)
+	return orZero(due), err
 }
 
 // Claim implements scheduler.Store. It waits for a job that an operator is changing,
@@ -71,12 +94,14 @@ func (s *Store) Claim(ctx context.Context, app string, want map[scheduler.Lane]i
 		counts = append(counts, int32(n))
 	}
 	batch := s.fencedBatch(app)
+	queueClaimLock(batch, app)
 	batch.Queue(`UPDATE signpace_jobs AS j SET state = 'running', claims = claims + 1 WHERE id = ANY (ARRAY(
 			SELECT first.id FROM unnest($1::bytea[], $2::integer[]) AS w (lane, n), LATERAL (SELECT id FROM signpace_jobs
 				WHERE lane = w.lane AND state = 'queued' AND NOT delayed AND NOT blocked
 				ORDER BY -coalesce(place, id) DESC LIMIT w.n FOR UPDATE) AS first))
 		RETURNING `+jobColumns+`, j.payload, NULL::bytea`, lanes, counts).Query(collect(&claimed, readJob))
-	if err := s.sendAndNotify(ctx, app, batch, func() []*scheduler.Job { return nil }); err != nil {
+	if err := s.send(ctx, batch); err != nil {
+		s.notifyOfWrite(app, nil, err)
 		return nil, err
 	}
 	return claimed, nil
@@ -98,19 +123,37 @@ func (s *Store) Release(ctx context.Context, job scheduler.Job) error {
 
 func (s *Store) releaseAll(releases []*release) {
 	// Each app has its own commit, so that a lost lease does not fail the other apps.
-	byApp := map[string][]*scheduler.Job{}
+	type commit struct {
+		app         string
+		replaceable bool
+	}
+	groups := map[commit][]*release{}
 	for _, r := range releases {
-		byApp[r.job.App] = append(byApp[r.job.App], &r.job)
+		c := commit{app: r.job.App, replaceable: hasOrderingKey(&r.job) && r.job.State == scheduler.Queued}
+		groups[c] = append(groups[c], r)
 	}
-	errs := map[string]error{}
-	for app, jobs := range byApp {
-		batch := s.fencedBatch(app)
-		// This condition is written so that no index can serve it. The planner would
-		// otherwise use an index of running jobs, which it always estimates as empty.
-		batch.Queue(setProgress+` AND (j.state, j.claims) IS NOT DISTINCT FROM ('running', p.claims)`, progressArgs(jobs)...)
-		errs[app] = s.sendAndNotify(context.Background(), app, batch, func() []*scheduler.Job { return jobs })
+	for c, group := range groups {
+		write := s.releaseInOneTrip
+		if c.replaceable {
+			write = s.releaseRequeued
+		}
+		err := write(context.Background(), c.app, column(group, func(r *release) *scheduler.Job { return &r.job }))
+		for _, r := range group {
+			r.err = err
+		}
 	}
-	for _, r := range releases {
-		r.err = errs[r.job.App]
-	}
+}
+
+// releaseInOneTrip is Release for jobs that are final or have no ordering key.
+func (s *Store) releaseInOneTrip(ctx context.Context, app string, jobs []*scheduler.Job) error {
+	var unblocked []*scheduler.Job
+	batch := s.fencedBatch(app)
+	queueSequenceLocks(batch, jobs)
+	// This condition is written so that no index can serve it. The planner would
+	// otherwise use an index of running jobs, which it always estimates as empty.
+	batch.Queue(setProgress+` AND (j.state, j.claims) IS NOT DISTINCT FROM ('running', p.claims)`, progressArgs(jobs)...)
+	queueUnblock(batch, jobs, &unblocked)
+	err := s.send(ctx, batch)
+	s.notifyOfWrite(app, append(unblocked, jobs...), err)
+	return err
 }

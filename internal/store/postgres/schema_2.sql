@@ -83,12 +83,12 @@ CREATE TRIGGER count_deleted AFTER DELETE ON signpace_events REFERENCING OLD TAB
     FOR EACH STATEMENT EXECUTE FUNCTION signpace_count_events('-1');
 
 -- A trigger adds the events, so that no way to finish a job can miss one.
-CREATE FUNCTION signpace_add_events() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE FUNCTION signpace_add_events() RETURNS trigger LANGUAGE plpgsql SET enable_hashjoin = on SET enable_nestloop = off AS $$
 BEGIN
     IF NOT EXISTS (SELECT FROM added WHERE callback IS NOT NULL AND state NOT IN ('queued', 'running')) THEN
         RETURN NULL;
     END IF;
-    -- EXECUTE plans the join each time. A plan that was made for one row is quadratic for many.
+    -- The tables have no index, so a nested loop would be quadratic. EXECUTE plans for their real size.
     EXECUTE $query$
         WITH events AS (
             INSERT INTO signpace_events (app, callback, due_at, job)

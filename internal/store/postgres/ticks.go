@@ -31,34 +31,27 @@ func (s *Store) Tick(ctx context.Context, name string) (scheduler.Tick, error) {
 
 // Fire stores a schedule's state together with its new job. It implements scheduler.Store.
 func (s *Store) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job) error {
-	var (
-		stored  []scheduler.Tick
-		lastJob = tick.LastJob
-		write   pgx.Batch
-	)
-	if run != nil {
-		ids, err := s.newIDs(ctx, 1)
-		if err != nil {
-			return err
-		}
-		runs := []*scheduler.Job{new(*run)}
-		runs[0].ID = scheduler.ID(ids[0])
-		tick.LastJob = runs[0].ID
-		write.Queue(insertJobs, insertArgs(runs)...)
-		queueJobNotifications(&write, runs)
-	}
-	if err := queueTick(&write, tick); err != nil {
-		return err
-	}
 	return s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
 		// The lock waits for an earlier Fire that has not committed yet.
+		var stored []scheduler.Tick
 		lock := s.fencedBatch(tick.App)
 		lock.Queue(selectTick+` FOR UPDATE`, tick.Name).Query(collect(&stored, readTick))
 		if err := tx.SendBatch(ctx, lock).Close(); err != nil {
 			return err
 		}
-		if len(stored) > 0 && stored[0].LastJob != lastJob {
+		if len(stored) > 0 && stored[0].LastJob != tick.LastJob {
 			return nil // an earlier Fire stored this run
+		}
+		if run != nil {
+			receipts, err := newEdit(tx).enqueue(ctx, []scheduler.Job{*run})
+			if err != nil {
+				return err
+			}
+			tick.LastJob = receipts[0].ID
+		}
+		var write pgx.Batch
+		if err := queueTick(&write, tick); err != nil {
+			return err
 		}
 		return tx.SendBatch(ctx, &write).Close()
 	})

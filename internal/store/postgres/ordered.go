@@ -1,0 +1,206 @@
+package postgres
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/signpace/signpace/scheduler"
+)
+
+// enqueueOrdered is Enqueue for a batch in which a job has an ordering key.
+func (s *Store) enqueueOrdered(ctx context.Context, jobs []scheduler.Job) (receipts []scheduler.Receipt, err error) {
+	for {
+		err = s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
+			receipts, err = newEdit(tx).enqueue(ctx, jobs)
+			return err
+		})
+		// The next try finds the job that took the key.
+		if !errors.Is(err, errKeyTaken) {
+			return receipts, err
+		}
+	}
+}
+
+// enqueue locks the jobs' sequences, adds the jobs that are no duplicates, and saves the edit.
+func (e *edit) enqueue(ctx context.Context, submitted []scheduler.Job) ([]scheduler.Receipt, error) {
+	jobs := column(submitted, func(j scheduler.Job) *scheduler.Job { return &j })
+	var (
+		batch           pgx.Batch
+		ids             []int64
+		holders, newest []*scheduler.Job
+	)
+	queueSequenceLocks(&batch, jobs)
+	queueLaneLocks(&batch, selectJobs(jobs, replaces))
+	// IDs are taken under the locks, so that the newest job of a key has the highest ID.
+	batch.Queue(selectNewIDs, len(jobs)).Query(collect(&ids, pgx.RowTo[int64]))
+	if keyed := selectJobs(jobs, func(j *scheduler.Job) bool { return j.Key != "" }); len(keyed) > 0 {
+		queueKeyHolders(&batch, keyed).Query(collect(&holders, readJobPointer))
+	}
+	if skipping := distinct(selectJobs(jobs, func(j *scheduler.Job) bool { return j.SkipRepeat }), sequenceColumn); len(skipping) > 0 {
+		batch.Queue(`SELECT `+jobSummaryColumns+` FROM unnest($1::bytea[]) AS s (sequence), LATERAL (SELECT * FROM signpace_jobs
+			WHERE sequence = s.sequence ORDER BY -id LIMIT 1) AS j`, skipping).Query(collect(&newest, readJobPointer))
+	}
+	if err := e.send(ctx, &batch); err != nil {
+		return nil, err
+	}
+	for i, j := range jobs {
+		j.ID = scheduler.ID(ids[i])
+	}
+	originals, err := findOriginals(jobs, holders, newest)
+	if err != nil {
+		return nil, err
+	}
+	for i, j := range jobs {
+		if originals[i] == j {
+			j.SkipRepeat = false
+			e.added = append(e.added, j)
+		}
+	}
+	if err := e.join(ctx, selectJobs(e.added, mustJoin), jobs[len(jobs)-1].CreatedAt); err != nil {
+		return nil, err
+	}
+	if err := e.saveAndPost(ctx); err != nil {
+		return nil, err
+	}
+	receipts := make([]scheduler.Receipt, len(jobs))
+	for i, j := range originals {
+		receipts[i] = scheduler.Receipt{Job: *e.current(j), Duplicate: j != jobs[i]}
+	}
+	return receipts, nil
+}
+
+// findOriginals returns, for each job, the job that it repeats, or else the job itself. holders
+// are the stored jobs with the same keys, and newest are the last stored jobs of the sequences.
+func findOriginals(jobs, holders, newest []*scheduler.Job) ([]*scheduler.Job, error) {
+	byKey := map[jobKey]*scheduler.Job{}
+	for _, j := range holders {
+		byKey[jobKey{j.App, j.Key}] = j
+	}
+	bySequence := map[sequence]*scheduler.Job{}
+	for _, j := range newest {
+		bySequence[sequenceOf(j)] = j
+	}
+	originals := slices.Clone(jobs)
+	for i, j := range jobs {
+		if first := byKey[jobKey{j.App, j.Key}]; first != nil {
+			switch {
+			case bytes.Equal(first.Digest, j.Digest):
+				originals[i] = first
+				continue
+			case slices.Contains(jobs, first):
+				return nil, &scheduler.KeyError{Index: i, Key: j.Key}
+			default:
+				return nil, &scheduler.KeyError{Index: i, Key: j.Key, First: first.ID}
+			}
+		}
+		if hasOrderingKey(j) {
+			seq := sequenceOf(j)
+			if last := bySequence[seq]; j.SkipRepeat && last != nil && repeats(j, last) {
+				originals[i] = last
+				continue
+			}
+			bySequence[seq] = j
+		}
+		if j.Key != "" {
+			byKey[jobKey{j.App, j.Key}] = j
+		}
+	}
+	return originals, nil
+}
+
+func repeats(j, last *scheduler.Job) bool {
+	return bytes.Equal(j.Digest, last.Digest) && last.State != scheduler.Failed && last.State != scheduler.Canceled
+}
+
+// amend updates a job that was in the state before, and moves it in its sequence.
+func (e *edit) amend(ctx context.Context, j *scheduler.Job, before scheduler.State) error {
+	e.update(j)
+	switch {
+	case mustJoin(j):
+		return e.join(ctx, []*scheduler.Job{j}, j.DueAt)
+	case j.State != scheduler.Queued || j.Order == 0:
+		j.Blocked = false
+	case before.IsFinal():
+		return e.rejoin(ctx, j)
+	case before == scheduler.Running:
+		return e.requeue(ctx, []*scheduler.Job{j}, time.Now())
+	}
+	return nil
+}
+
+// editAsOwner sends read, which must start with the app's fence. It then calls change,
+// saves the edit, and notifies the app's watcher.
+func (s *Store) editAsOwner(ctx context.Context, app string, read *pgx.Batch, change func(context.Context, *edit) error) error {
+	var written []*scheduler.Job
+	err := s.transact(ctx, func(ctx context.Context, tx pgx.Tx) (err error) {
+		e := newEdit(tx)
+		if err := e.send(ctx, read); err != nil {
+			return err
+		}
+		if err := change(ctx, e); err != nil {
+			return err
+		}
+		written, err = e.save(ctx)
+		return err
+	})
+	s.notifyOfWrite(app, written, err)
+	return err
+}
+
+// expireAndJoin is the part of Promote for jobs that have expired or have an ordering key.
+// The candidates were read without locks, so it reads them again.
+func (s *Store) expireAndJoin(ctx context.Context, app string, candidates []*scheduler.Job, now time.Time) error {
+	var jobs []*scheduler.Job
+	read := s.fencedBatch(app)
+	queueSequenceLocks(read, candidates)
+	queueLaneLocks(read, candidates[:1])
+	read.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = ANY ($1) ORDER BY due_at, id FOR UPDATE SKIP LOCKED`,
+		column(candidates, idColumn)).Query(collect(&jobs, readJobPointer))
+	return s.editAsOwner(ctx, app, read, func(ctx context.Context, e *edit) error {
+		for _, j := range jobs {
+			switch {
+			case j.State != scheduler.Queued:
+			case !j.ExpiresAt.IsZero() && !j.ExpiresAt.After(now):
+				j.Expire(now)
+				e.update(j)
+			case j.Delayed && !j.DueAt.After(now):
+				j.Delayed = false
+				e.update(j)
+			}
+		}
+		return e.join(ctx, selectJobs(jobs, mustJoin), now)
+	})
+}
+
+// releaseRequeued is Release for jobs that have an ordering key and are queued again.
+func (s *Store) releaseRequeued(ctx context.Context, app string, jobs []*scheduler.Job) error {
+	var stored []*scheduler.Job
+	read := s.fencedBatch(app)
+	queueSequenceLocks(read, jobs)
+	read.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = ANY ($1)`, column(jobs, idColumn)).Query(collect(&stored, readJobPointer))
+	return s.editAsOwner(ctx, app, read, func(ctx context.Context, e *edit) error {
+		byID := map[scheduler.ID]*scheduler.Job{}
+		for _, j := range stored {
+			byID[j.ID] = j
+		}
+		var requeued []*scheduler.Job
+		for _, j := range jobs {
+			old := byID[j.ID]
+			if old == nil || old.State != scheduler.Running || old.Claims != j.Claims {
+				continue // a repeated release
+			}
+			delete(byID, j.ID)
+			j.Order = old.Order
+			j.Blocked = old.Blocked
+			j.Place = old.Place
+			e.update(j)
+			requeued = append(requeued, j)
+		}
+		return e.requeue(ctx, requeued, time.Now())
+	})
+}
