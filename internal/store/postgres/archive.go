@@ -45,13 +45,19 @@ func excludeDaemons(ctx context.Context, tx pgx.Tx) error {
 func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error {
 	type row = pgx.CollectableRow
 	tables := map[string]func(row, *archive.Item) error{
-		`SELECT key_ids, (SELECT last_value - (NOT is_called)::int FROM signpace_job_ids) FROM signpace_meta`: func(r row, item *archive.Item) error {
+		`SELECT key_ids, (SELECT last_value - (NOT is_called)::int FROM signpace_job_ids),
+			(SELECT last_value - (NOT is_called)::int FROM signpace_event_ids) FROM signpace_meta`: func(r row, item *archive.Item) error {
 			item.Header = new(archive.Header)
-			return r.Scan(&item.Header.KeyIDs, &item.Header.LastJob)
+			return r.Scan(&item.Header.KeyIDs, &item.Header.LastJob, &item.Header.LastEvent)
 		},
 		`SELECT ` + fullJobColumns + ` FROM signpace_jobs AS j ORDER BY id`: func(r row, item *archive.Item) error {
 			job, err := readJob(r)
 			item.Job = &job
+			return err
+		},
+		`SELECT ` + eventColumns + ` FROM signpace_events AS e, ` + eventJob + ` ORDER BY e.id`: func(r row, item *archive.Item) error {
+			event, err := readEvent(r)
+			item.Event = &event
 			return err
 		},
 		`SELECT record FROM signpace_sessions ORDER BY app, name`: func(r row, item *archive.Item) error {
@@ -101,34 +107,43 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 func (s *Store) Import(ctx context.Context, from archive.Export) error {
 	return s.withExclusiveAccess(ctx, func(tx pgx.Tx) error {
 		var used bool
-		if err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_jobs) OR EXISTS (SELECT FROM signpace_sessions)`).Scan(&used); err != nil {
+		const isUsed = `SELECT EXISTS (SELECT FROM signpace_jobs) OR EXISTS (SELECT FROM signpace_events) OR EXISTS (SELECT FROM signpace_sessions)`
+		if err := tx.QueryRow(ctx, isUsed).Scan(&used); err != nil {
 			return err
 		}
 		if used {
 			return archive.ErrNotEmpty
 		}
 		var (
-			batch = new(pgx.Batch)
-			jobs  []*scheduler.Job
-			size  int
+			batch  = new(pgx.Batch)
+			jobs   []*scheduler.Job
+			events []*scheduler.Event
+			size   int
 		)
 		batch.Queue(`TRUNCATE signpace_ticks, signpace_gates, signpace_limits, signpace_checkpoints`)
 		flush := func() error {
 			batch.Queue(insertJobs, insertArgs(jobs)...)
+			queueEvents(batch, events)
 			err := tx.SendBatch(ctx, batch).Close()
 			batch = new(pgx.Batch)
 			jobs = nil
+			events = nil
 			size = 0
 			return err
 		}
 		err := from(ctx, func(item archive.Item) error {
-			if item.Job != nil {
+			switch {
+			case item.Job != nil:
 				jobs = append(jobs, item.Job)
 				size += len(item.Job.Payload) + len(item.Job.Reply)
-			} else if err := s.queueItem(batch, item); err != nil {
-				return err
+			case item.Event != nil:
+				events = append(events, item.Event)
+			default:
+				if err := s.queueItem(batch, item); err != nil {
+					return err
+				}
 			}
-			if batch.Len()+len(jobs) >= 2000 || size > 16<<20 {
+			if batch.Len()+len(jobs)+len(events) >= 2000 || size > 16<<20 {
 				return flush()
 			}
 			return nil
@@ -136,8 +151,25 @@ func (s *Store) Import(ctx context.Context, from archive.Export) error {
 		if err != nil {
 			return err
 		}
-		return flush()
+		if err := flush(); err != nil {
+			return err
+		}
+		_, err = tx.Exec(ctx, `SELECT setval('signpace_job_positions', coalesce(max(position), 0) + 1, false) FROM signpace_jobs`)
+		return err
 	})
+}
+
+func queueEvents(batch *pgx.Batch, events []*scheduler.Event) {
+	type event = *scheduler.Event
+	args := append(insertArgs(column(events, func(e event) *scheduler.Job { return &e.Job })),
+		column(events, func(e event) int64 { return int64(e.ID) }),
+		column(events, func(e event) *time.Time { return orNull(e.DueAt) }),
+		column(events, func(e event) int32 { return int32(e.Failures) }),
+		column(events, func(e event) []byte { return bytesOrNull(e.LastError) }))
+	batch.Queue(`INSERT INTO signpace_events (id, app, callback, due_at, failures, last_error, job)
+		SELECT event_id, app, callback, event_due_at, failures, last_error, to_jsonb(n) - '{event_id, event_due_at, failures, last_error}'::text[]
+		FROM unnest(`+allArrays+`, $35::bigint[], $36::timestamptz[], $37::integer[], $38::bytea[])
+		AS n (`+allNames+`, event_id, event_due_at, failures, last_error)`, args...)
 }
 
 func (s *Store) queueItem(batch *pgx.Batch, item archive.Item) error {
@@ -145,6 +177,7 @@ func (s *Store) queueItem(batch *pgx.Batch, item archive.Item) error {
 	case item.Header != nil:
 		batch.Queue(`UPDATE signpace_meta SET key_ids = coalesce($1::text[], '{}')`, item.Header.KeyIDs)
 		batch.Queue(`SELECT setval('signpace_job_ids', $1::bigint + 1, false)`, int64(item.Header.LastJob))
+		batch.Queue(`SELECT setval('signpace_event_ids', $1::bigint + 1, false)`, int64(item.Header.LastEvent))
 	case item.Session != nil:
 		return queueSession(batch, *item.Session)
 	case item.Tick != nil:

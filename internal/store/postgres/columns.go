@@ -148,15 +148,13 @@ const (
 
 	allNames = progressNames + `, ` + positionNames + `, app, session, method, priority, lane, key, digest, schedule, idempotent,
 		run_at, created_at, payload, raw_method, ordering_key, sequence, sequence_method, replaces, expires_at, label, callback`
-
-	// newJobs is a table of the jobs in insertArgs.
-	newJobs = `unnest(` + progressArrays + `, ` + positionArrays + `, $15::text[], $16::text[], $17::text[], $18::integer[], $19::bytea[],
+	allArrays = progressArrays + `, ` + positionArrays + `, $15::text[], $16::text[], $17::text[], $18::integer[], $19::bytea[],
 		$20::text[], $21::bytea[], $22::text[], $23::boolean[], $24::timestamptz[], $25::timestamptz[], $26::bytea[], $27::text[],
-		$28::bytea[], $29::bytea[], $30::bytea[], $31::boolean[], $32::timestamptz[], $33::bytea[], $34::text[]) AS n (` + allNames + `)`
+		$28::bytea[], $29::bytea[], $30::bytea[], $31::boolean[], $32::timestamptz[], $33::bytea[], $34::text[]`
 
 	// insertJobs takes insertArgs. It locks keys in a fixed order, so that two
 	// batches with common keys cannot deadlock.
-	insertJobs = `INSERT INTO signpace_jobs (` + allNames + `) SELECT * FROM ` + newJobs + `
+	insertJobs = `INSERT INTO signpace_jobs (` + allNames + `) SELECT * FROM unnest(` + allArrays + `) AS n (` + allNames + `)
 		ORDER BY key, app, id ON CONFLICT (key, app) WHERE key <> '' DO NOTHING`
 )
 
