@@ -67,6 +67,12 @@ func (s suite) enqueue() {
 		RunAt:      at(1),
 		Idempotent: new(false),
 		Schedule:   "nightly",
+
+		OrderingKey: "库存\x001",
+		Replace:     true,
+		ExpiresAt:   at(2),
+		Label:       "表.csv:2",
+		Callback:    "mine",
 	}, epoch)
 	ids := append(s.add(want, job("b", laneA)), s.add(job("a", laneB))...)
 	checkEqual(s, "IDs increase", 0 < ids[0] && ids[0] < ids[1] && ids[1] < ids[2], true)
@@ -103,15 +109,7 @@ func (s suite) jobs() {
 		{State: scheduler.Canceled}: {2}, {App: "a", State: scheduler.Queued}: {3, 0},
 		{Method: laneB.Method}: {2}, {App: "ab", Session: laneA.Session}: {4, 1}, {Before: ids[2]}: {1, 0},
 	} {
-		var want []scheduler.ID
-		for _, i := range indexes {
-			want = append(want, ids[i])
-		}
-		for _, f.Limit = range []int{0, 1, 2, 100} {
-			if got := s.list(f); !slices.Equal(got, want) {
-				s.Errorf("%+v lists %v, want %v", f, got, want)
-			}
-		}
+		s.wantList(f, ids, indexes)
 	}
 }
 
@@ -190,4 +188,42 @@ func (s suite) prune() {
 	}
 	checkEqual(s, "left", s.list(scheduler.Filter{}), []scheduler.ID{ids[4], ids[3]})
 	checkEqual(s, "a pruned job's key is free", s.add(keyedJob("a", "k", "2"))[0] > ids[4], true)
+}
+
+func (s suite) search() {
+	label := func(text string) option { return func(s *scheduler.Spec) { s.Label = text } }
+	ids := s.add(
+		orderedJob("k", label("库存.csv:2")), orderedJob("k", label("库存.csv:3"), func(s *scheduler.Spec) { s.Key = "once" }),
+		orderedJob("k", func(s *scheduler.Spec) { s.Lane = laneB }), orderedJob("k", func(s *scheduler.Spec) { s.App = "b" }),
+		orderedJob("k2", label("100%")), job("a", laneA), orderedJob("k", runAt(1)),
+	)
+	s.cancel(ids[0], epoch)
+	for f, indexes := range map[scheduler.Filter][]int{
+		{OrderingKey: "k"}: {6, 3, 2, 1, 0}, {OrderingKey: "k", App: "a"}: {6, 2, 1, 0}, {OrderingKey: "none"}: {},
+		{OrderingKey: "k", App: "a", Session: laneA.Session}: {6, 1, 0}, {OrderingKey: "k", Session: laneA.Session}: {6, 3, 1, 0},
+		{OrderingKey: "k", State: scheduler.Canceled}: {0}, {OrderingKey: "k", Key: "once"}: {1}, {OrderingKey: "k2", Key: "once"}: {},
+		{Label: "存.csv"}: {1, 0}, {Label: "%"}: {4}, {Label: ":3", OrderingKey: "k"}: {1}, {Label: "\x00"}: {},
+	} {
+		s.wantList(f, ids, indexes)
+	}
+	for size, want := range map[int]string{3: "pay", 100: "payload"} {
+		for _, key := range []string{"", "k"} {
+			page := must(s.db.Jobs(s.Context(), scheduler.Filter{OrderingKey: key, PayloadBytes: size}))
+			checkEqual(s, "start of the payload", string(page.Jobs[0].Payload), want)
+		}
+	}
+}
+
+// wantList checks that f lists the jobs at these indexes of ids, with any page size.
+func (s suite) wantList(f scheduler.Filter, ids idList, indexes []int) {
+	s.Helper()
+	var want idList
+	for _, i := range indexes {
+		want = append(want, ids[i])
+	}
+	for _, f.Limit = range []int{0, 1, 2, 100} {
+		if got := s.list(f); !slices.Equal(got, want) {
+			s.Errorf("%+v lists %v, want %v", f, got, want)
+		}
+	}
 }

@@ -4,6 +4,7 @@
 package storetest
 
 import (
+	"context"
 	"sync"
 	"testing"
 	"time"
@@ -23,32 +24,51 @@ type Store interface {
 	tokens.Store
 	limiter.Store
 	syncs.Store
+
+	DueEvents(ctx context.Context, app, callback string, now time.Time, limit int) ([]scheduler.Event, time.Time, error)
+	SettleEvents(ctx context.Context, app string, delivered, failed []scheduler.Event) error
+	EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
+	RecentFailures(ctx context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error)
 }
 
 // Run tests the stores that open returns. Each store must be empty, and its caller
 // must own the apps "a" and "b".
 func Run(t *testing.T, open func(t *testing.T) Store) {
 	for name, test := range map[string]func(suite){
-		"Enqueue":       suite.enqueue,
-		"Keys":          suite.keys,
-		"Jobs":          suite.jobs,
-		"RawMethod":     suite.rawMethod,
-		"Amend":         suite.amend,
-		"Tally":         suite.tally,
-		"Prune":         suite.prune,
-		"Watch":         suite.watch,
-		"Promote":       suite.promote,
-		"Claim":         suite.claim,
-		"ClaimRace":     suite.claimRace,
-		"Release":       suite.release,
-		"Fire":          suite.fire,
-		"ChangeSession": suite.changeSession,
-		"Sessions":      suite.sessions,
-		"Census":        suite.census,
-		"Cooldowns":     suite.cooldowns,
-		"CooldownRace":  suite.cooldownRace,
-		"Limits":        suite.limits,
-		"Checkpoints":   suite.checkpoints,
+		"Enqueue":         suite.enqueue,
+		"Keys":            suite.keys,
+		"Jobs":            suite.jobs,
+		"RawMethod":       suite.rawMethod,
+		"Amend":           suite.amend,
+		"Tally":           suite.tally,
+		"Prune":           suite.prune,
+		"Watch":           suite.watch,
+		"Promote":         suite.promote,
+		"Claim":           suite.claim,
+		"ClaimRace":       suite.claimRace,
+		"Release":         suite.release,
+		"Fire":            suite.fire,
+		"Sequence":        suite.sequence,
+		"JoinWhenDue":     suite.joinWhenDue,
+		"Replace":         suite.replace,
+		"ReplaceRequeued": suite.replaceRequeued,
+		"RetryInSequence": suite.retryInSequence,
+		"SkipRepeat":      suite.skipRepeat,
+		"OrderedKeys":     suite.orderedKeys,
+		"Expiry":          suite.expiry,
+		"SequenceNews":    suite.sequenceNews,
+		"Model":           suite.model,
+		"Search":          suite.search,
+		"Events":          suite.events,
+		"EventOfEveryEnd": suite.eventOfEveryEnd,
+		"RecentFailures":  suite.recentFailures,
+		"ChangeSession":   suite.changeSession,
+		"Sessions":        suite.sessions,
+		"Census":          suite.census,
+		"Cooldowns":       suite.cooldowns,
+		"CooldownRace":    suite.cooldownRace,
+		"Limits":          suite.limits,
+		"Checkpoints":     suite.checkpoints,
 	} {
 		t.Run(name, func(t *testing.T) { test(suite{t, open(t)}) })
 	}
