@@ -19,9 +19,10 @@ var (
 	// labelWord matches a label or a unit, after normalizeHeader.
 	labelWord = regexp.MustCompile(`^\p{Han}*(编码|编号|单号|货号|序号|手机号|号码|条码|id|sku|库存|数量|库存数|库存量|价格|单价|售价|金额|重量|` +
 		`时间|日期|名称|标题|备注|店铺|仓库|规格|必填|选填)$|^(单位)?(件|个|元|分|台|套|箱|双|只|条|包|瓶|盒|克|千克|公斤|天)$|` +
-		`^(文本|数字|整数|字符串|pcs|kg|g|cny|rmb|yuan|string|int|integer|number|text|required|optional)$`)
+		`^(文本|数字|整数|字符串|pcs|units?|kg|g|cny|rmb|yuan|string|int|integer|number|text|required|optional)$`)
 
-	signature = regexp.MustCompile(`^(制表|制单|填表|填报|审核|审批|复核|经办|负责|导出|打印)(人|日期|时间)?\s*([:：]|$)`)
+	unitSign  = regexp.MustCompile(`^[\p{Sc}%％]$`)
+	signature = regexp.MustCompile(`^(制表|制单|填表|填报|审核|审批|复核|经办|负责|导出|打印)(人|日期|时间)\s*[:：]|^制[表单]人?\s*([:：]|$)`)
 	remark    = regexp.MustCompile(`^\p{Han}{1,8}\s*[:：]|^共\s*\d+\s*[条行项]|^以下空白`)
 
 	errWordsForNumbers = errors.New("this row has words where the others have numbers or ids; correct it, or remove it if it is not data")
@@ -93,7 +94,7 @@ func (p profile) holdsCodes(column int) bool { return 0 <= column && column < le
 func isLabelWord(cell string) bool {
 	bare := strings.Trim(cell, "()（）")
 	first, _, _ := strings.Cut(cell, "/")
-	return slices.ContainsFunc([]string{cell, bare, first}, func(s string) bool { return labelWord.MatchString(normalizeHeader(s)) })
+	return unitSign.MatchString(bare) || slices.ContainsFunc([]string{cell, bare, first}, func(s string) bool { return labelWord.MatchString(normalizeHeader(s)) })
 }
 
 // isLabels reports whether r surely holds labels or units.
@@ -135,7 +136,7 @@ func (p profile) footerStart(rows []row) int {
 		switch {
 		case totals.MatchString(cell):
 			return start
-		case signature.MatchString(cell) && (unlikeData || !r.hasCode() && !signature.MatchString(rows[0].cell(column))):
+		case signature.MatchString(cell) && (unlikeData || len(p) > 1 && !signature.MatchString(rows[0].cell(column))):
 			start = i
 		case remark.MatchString(cell) && !r.hasCode() && (unlikeData || r.filled() == 1 && slices.Contains(p, true)):
 			start = i

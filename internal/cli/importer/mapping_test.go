@@ -36,11 +36,11 @@ func TestEverySpellingOfARowHasTheReleasedKey(t *testing.T) {
 	ordered.Callback = "mine"
 	ordered.ExpiresAt = "2127-01-05"
 	for content, opts := range map[string]importer.JobOptions{
-		"outerId,num\nA1,5\n":                   mapped(),
-		"num,outerId\n5,A1\n":                   ordered,
-		"库存\n商品编码,库存,品名\nA1,5,#N/A\n":           mapped("商品编码=outerId", "库存=num"),
-		"商品编码,库存\nouterId,num\nA1,5\n":          mapped("商品编码=outerId", "库存=num"),
-		"Outer Id;*库存（件）;note\nA1;5;x\n":        mapped("outer id=outerId", "库存(件)=num", "note="),
+		"outerId,num\nA1,5\n":                  mapped(),
+		"num,outerId\n5,A1\n":                  ordered,
+		"库存\n商品编码,库存,品名\nA1,5,#N/A\n":          mapped("商品编码=outerId", "库存=num"),
+		"商品编码,库存\nouterId,num\nA1,5\n":         mapped("商品编码=outerId", "库存=num"),
+		"Outer Id;*库存（件）;note\nA1;5;x\n":       mapped("outer id=outerId", "库存(件)=num", "note="),
 		"店铺,商品编码,库存\n,,件\nmain,A1,5\n制表人：某某\n": byColumn,
 	} {
 		got, err := readJobs("a.csv", content, opts)
