@@ -1,10 +1,8 @@
 package config
 
 import (
-	"bytes"
 	"fmt"
-	"slices"
-	"strings"
+	"regexp"
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
@@ -23,6 +21,9 @@ type Detail struct {
 	Request apitypes.JobRequest // its texts may hold a {path} into the listed row
 	Path    string              // of the row in the reply; "." is the reply itself
 }
+
+// Placeholder matches a {path} in the request of a Detail.
+var Placeholder = regexp.MustCompile(`\{([\pL\pN_.-]+)\}`)
 
 func readRecheck(n *node, zone *time.Location) *Recheck {
 	if !n.isSet() || !n.checkTable() {
@@ -64,10 +65,15 @@ func (s *Sync) checkDetail(n *node, app App) {
 	}
 	req := s.Detail.Request
 	checkJob(n, req, app)
-	if !strings.Contains(req.Method, "{") && !bytes.Contains(slices.Concat(req.Params, req.Body), []byte(`"{`)) {
+	if !Placeholder.MatchString(req.Method) && !Placeholder.Match(req.Params) && !Placeholder.Match(req.Body) {
 		n.warn(`sends the same call for every row; pass a field of the row, as in params = { tid = "{tid}" }`)
 	}
-	if c := checkClient(n.doc.root.get("apps").find(app.Name), app.Client); c != nil && !app.IsIdempotent(c, req.Method) {
+	c := checkClient(n.doc.root.get("apps").find(app.Name), app.Client)
+	if c == nil {
+		return
+	}
+	defer c.Close()
+	if !app.IsIdempotent(c, req.Method) {
 		n.get("method").fail("%s is not a read, and a sync repeats its calls; if that is harmless, mark the method as idempotent", req.Method)
 	}
 }

@@ -126,7 +126,7 @@ func (r *reader) failedResult(t task, p *pass, err error) result {
 		return result{task: t, parts: split.parts}
 	}
 	failure, ok := errors.AsType[windowError](err)
-	if !ok || failure.atDestination {
+	if !ok || failure.neverGap {
 		return result{task: t, err: err}
 	}
 	refusal := failure.refusal

@@ -50,6 +50,9 @@ func TestUnrulyListLosesNothing(t *testing.T) {
 		"a row changes between pages":     {items, habits{before: changeRowAt("2", 249)}, 250, 1, 9},
 		"one page has no list":            {trades, habits{before: dropOnce}, 500, 1, 25},
 		"wide windows time out":           {items, habits{maxWindow: 30 * time.Minute}, 250, 1, 230},
+		"the count stops at 200":          {items, habits{count: "capped"}, 250, 1, 12},
+		"deep pages are empty":            {items, habits{pageCap: 20, lastPage: 2}, 100, 1, 60},
+		"only a larger page has them all": {items, habits{lastPage: 1}, 150, 150, 30},
 		"deep pages are refused":          {items, habits{maxPage: 2}, 900, 1, 60},
 	} {
 		bubble(t, name, func(t *testing.T) {

@@ -43,8 +43,9 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 		reason := fmt.Sprintf("a row has no id: its field %q is missing or empty", strings.Join(r.sync.Source.ID, ", "))
 		switch {
 		case withoutID < len(rows):
-		case withoutID >= massFailure:
-			return nil, errors.New(reason + ", as in every row of the page; check the source's id")
+		case withoutID >= massFailure && (!r.isolate || !r.hasRows.Load()):
+			// Later windows go on, and show whether other rows have ids.
+			return nil, windowError{error: errors.New(reason + ", as in every row of the page; check the source's id"), neverGap: true}
 		case !r.hasRows.Load():
 			return nil, windowError{error: errors.New(reason + "; check the source's id")}
 		}
@@ -76,7 +77,7 @@ func (r *reader) write(ctx context.Context, rows []pendingRow) ([]Gap, error) {
 	result, err := r.sink.Write(ctx, records, sink.WriteOptions{CountChanges: r.isRecheck})
 	if err != nil {
 		// Later windows go on, because the destination may refuse only these rows.
-		return nil, windowError{error: fmt.Errorf("write to %w", err), atDestination: true} // a sink's error starts with its destination
+		return nil, windowError{error: fmt.Errorf("write to %w", err), neverGap: true} // a sink's error starts with its destination
 	}
 	repaired = slices.Compact(slices.Sorted(slices.Values(append(repaired, result.Repaired...))))
 	if len(repaired) > 0 {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -16,6 +15,7 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/jsonutil"
@@ -36,7 +36,7 @@ func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, 
 		if err != nil {
 			return nil, err
 		}
-		if len(fetched) == 0 && len(failed) >= massFailure && !r.isolate {
+		if len(fetched) == 0 && len(failed) >= massFailure && !r.blamesRows() {
 			return nil, windowError{error: errors.New(failed[0].Reason)}
 		}
 		rejected, err := r.write(ctx, fetched)
@@ -46,6 +46,14 @@ func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, 
 		gaps = slices.Concat(gaps, failed, rejected)
 	}
 	return gaps, nil
+}
+
+// blamesRows reports whether each row whose detail fails is set aside. A whole list
+// and a recheck fetch only the rows that differ, and those may all be bad. There,
+// the rows that were delivered before show that the detail is set up correctly.
+func (r *reader) blamesRows() bool {
+	skipsGoodRows := !r.sync.Source.Windowed() || r.isRecheck
+	return r.isolate || skipsGoodRows && r.hasRows.Load()
 }
 
 // withoutStored drops the rows that the destination already has in this version.
@@ -62,8 +70,9 @@ func (r *reader) withoutStored(ctx context.Context, rows []pendingRow) ([]pendin
 	if err != nil {
 		return nil, fmt.Errorf("read from %w", err) // a sink's error starts with its destination
 	}
+	setAside := r.rowsSetAside(r.session) // older settings may have stored these without their detail
 	return slices.DeleteFunc(rows, func(row pendingRow) bool {
-		return !row.Modified.IsZero() && stored[row.ID].Equal(row.Modified)
+		return !setAside[row.ID] && !row.Modified.IsZero() && stored[row.ID].Equal(row.Modified)
 	}), nil
 }
 
@@ -76,7 +85,7 @@ func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched [
 			defer func() { <-r.pool.details }()
 			data, err := r.fetchDetail(ctx, rows[i].Data)
 			// An outage is not the fault of the row, unless other calls are known to work.
-			if failure, isLocal := errors.AsType[windowError](err); isLocal && (r.isolate || !failure.refusal.Unavailable) {
+			if failure, isLocal := errors.AsType[windowError](err); isLocal && (r.blamesRows() || !failure.refusal.Unavailable) {
 				refusals[i] = err
 				return nil
 			} else if isLocal {
@@ -128,8 +137,6 @@ func (r *reader) fetchDetail(ctx context.Context, listed json.RawMessage) (json.
 	return data, nil
 }
 
-var placeholder = regexp.MustCompile(`\{([\pL\pN_.-]+)\}`)
-
 // A template replaces each {path} with that field of a row.
 type template struct {
 	row json.RawMessage
@@ -147,7 +154,7 @@ func (t *template) field(match string) gjson.Result {
 }
 
 func (t *template) fillText(text string, escape func(string) string) string {
-	return placeholder.ReplaceAllStringFunc(text, func(match string) string {
+	return config.Placeholder.ReplaceAllStringFunc(text, func(match string) string {
 		value := t.field(match)
 		if value.Type == gjson.String {
 			return escape(value.Str)
@@ -160,7 +167,7 @@ func (t *template) fillText(text string, escape func(string) string) string {
 // placeholder takes the field's own type, so a number stays a number.
 func (t *template) fillJSON(out []byte, value gjson.Result) []byte {
 	switch {
-	case value.Type == gjson.String && value.Str != "" && placeholder.FindString(value.Str) == value.Str:
+	case value.Type == gjson.String && value.Str != "" && config.Placeholder.FindString(value.Str) == value.Str:
 		return append(out, t.field(value.Str).Raw...)
 	case value.Type == gjson.String:
 		return append(out, jsonutil.Quote(t.fillText(value.Str, func(s string) string { return s }))...)

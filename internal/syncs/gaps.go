@@ -111,7 +111,12 @@ func (l *gapList) subtract(w window, selected func(Gap) bool) (touched []Gap) {
 // no longer counts; found is what is missing now.
 func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
 	session := r.session
-	wasRead := func(gap Gap) bool { return gap.Session == session && r.wants(gap.RowID) }
+	// A recheck fetches no detail for a row that is stored, even if older settings
+	// stored it. So it cannot close the gap of a window.
+	skipsRows := r.isRecheck && r.sync.Detail != nil && !w.isWhole()
+	wasRead := func(gap Gap) bool {
+		return gap.Session == session && r.wants(gap.RowID) && (!skipsRows || gap.RowID != "")
+	}
 	// An empty answer proves nothing where the platform serves no rows.
 	proven := w
 	if !w.isWhole() {

@@ -11,8 +11,13 @@ import (
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
-// minPageCap is the smallest page size that a platform is assumed to impose.
-const minPageCap = 10
+const (
+	// minPageCap is the smallest page size that a platform is assumed to impose.
+	minPageCap = 10
+	// maxStalePages is how many pages in a row may bring only known rows. A list that
+	// goes on like that repeats itself, and has no end to find.
+	maxStalePages = 4
+)
 
 // A pass reads all pages of a window once. It delivers the rows, and counts them.
 type pass struct {
@@ -120,6 +125,9 @@ func (p *pass) readCounted(ctx context.Context, first source.Page) error {
 	if sameRows(last, first) {
 		return errIgnoresPages
 	}
+	if len(last.Rows) == 0 && number > splitAbove {
+		return p.readUncounted(ctx, 0, first, size) // the count may be far too high to read back from
+	}
 	if err := p.take(ctx, last); err != nil {
 		return err
 	}
@@ -146,6 +154,7 @@ func (p *pass) readCounted(ctx context.Context, first source.Page) error {
 // readUncounted reads forwards from a page to find the end, and then backwards to
 // be safe. rows is the number of rows up to and including that page.
 func (p *pass) readUncounted(ctx context.Context, number int, page source.Page, rows int) error {
+	var repeats repeatCheck
 	for {
 		next, isEnd, err := p.lookPast(ctx, number, page)
 		if err != nil {
@@ -156,6 +165,10 @@ func (p *pass) readUncounted(ctx context.Context, number int, page source.Page, 
 		}
 		if err := p.splitAtSettled(); err != nil {
 			return err
+		}
+		if repeats.isEndless(next) {
+			p.truncated = true
+			break
 		}
 		number++
 		page = next
@@ -219,6 +232,7 @@ func (p *pass) followCursor(ctx context.Context, page source.Page) error {
 	counted := page.Total > firstSize
 	hasCount := page.Total >= 0
 	mayBeFull := p.paged
+	var repeats repeatCheck
 	for previous := ""; ; {
 		endUnknown := !hasCount && page.HasNext == nil
 		expectsMore := len(p.seen) < p.expected || mayBeFull || endUnknown
@@ -236,7 +250,7 @@ func (p *pass) followCursor(ctx context.Context, page source.Page) error {
 		if err != nil {
 			return err
 		}
-		if sameRows(next, page) {
+		if sameRows(next, page) || repeats.isEndless(next) {
 			p.truncated = hasMore(next) || !hasCount && mayBeFull // the cursor does not advance
 			return nil
 		}
@@ -250,6 +264,30 @@ func (p *pass) followCursor(ctx context.Context, page source.Page) error {
 		previous = page.Cursor
 		page = next
 	}
+}
+
+// A repeatCheck notices a list that gives the same rows again and again, in any order.
+type repeatCheck struct {
+	known      map[uint64]bool
+	stalePages int
+}
+
+// isEndless takes each page in turn. An empty page proves nothing.
+func (c *repeatCheck) isEndless(page source.Page) bool {
+	if c.known == nil {
+		c.known = map[uint64]bool{}
+	}
+	before := len(c.known)
+	for _, row := range page.Rows {
+		c.known[rowKey(row)] = true
+	}
+	switch {
+	case len(c.known) > before:
+		c.stalePages = 0
+	case len(page.Rows) > 0:
+		c.stalePages++
+	}
+	return c.stalePages > maxStalePages
 }
 
 func hasMore(page source.Page) bool { return page.HasNext != nil && *page.HasNext }

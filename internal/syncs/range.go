@@ -30,7 +30,14 @@ func (r *reader) copyRange(ctx context.Context, span window, cp *checkpoint, sav
 		pending = append(pending, w.cut(cp.FailedAt)...)
 	}
 	r.isolate = r.isolate || cp.Failures >= isolateAfter
+	// Only this run's windows show that the platform works now. But a range with a
+	// fixed end has no new windows, so its earlier runs must show it.
+	var worked []window
+	if cp.FailedAt.Equal(span.To) {
+		worked = slices.Clone(covered)
+	}
 	err := r.readWindows(ctx, pending, func(w window) error {
+		worked = union(worked, w)
 		covered = union(covered, w)
 		cp.advance(covered, span, r.settled)
 		return save()
@@ -44,7 +51,7 @@ func (r *reader) copyRange(ctx context.Context, span window, cp *checkpoint, sav
 	case isLocal:
 		// Newer rows get a window of their own in the next run, so they are not held up.
 		cp.FailedAt = span.To
-		if slices.ContainsFunc(covered, func(w window) bool { return w.From.After(span.From) }) {
+		if slices.ContainsFunc(worked, func(w window) bool { return w.From.After(span.From) }) {
 			cp.Failures++
 		}
 		return errors.Join(err, save())

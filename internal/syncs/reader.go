@@ -92,8 +92,8 @@ func (r *reader) wants(id string) bool { return r.onlyRows == nil || r.onlyRows[
 // an expired session, concerns the whole run.
 type windowError struct {
 	error
-	refusal       client.Result // if the platform refused the call
-	atDestination bool          // such an error never makes a gap
+	refusal  client.Result // if the platform refused the call
+	neverGap bool          // the window waits, however often it fails
 }
 
 // fetch reads one page.

@@ -52,7 +52,8 @@ func (p *pass) splitIfLarge(first source.Page) error {
 		minWidth = time.Second
 	}
 	w := p.window
-	if pages <= splitAbove || w.width() <= 2*minWidth {
+	// After a page that is not full, the count is no measure of the work.
+	if !p.paged || pages <= splitAbove || w.width() <= 2*minWidth {
 		return nil
 	}
 	parts := min(int(math.Ceil(pages/pagesPerPart)), maxParts)

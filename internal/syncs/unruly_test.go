@@ -21,12 +21,13 @@ import (
 // habits are the ways in which an unruly list misbehaves. The zero value is honest.
 type habits struct {
 	shuffleTies bool
-	count       string // "page" gives the page's length, and "none" no count
+	count       string // "page" gives the page's length, "capped" at most 200, and "none" no count
 	phantoms    int    // the first rows are counted, but never listed
 	pageCap     int
 	dropEvery   int           // one reply in so many, at random, has no list
 	maxWindow   time.Duration // wider windows time out
 	maxPage     int           // deeper pages are refused with code 77
+	lastPage    int           // deeper pages are empty
 	// before runs before each reply, with the number of the call. It may answer itself.
 	before func(l *list, call int, w http.ResponseWriter, r *http.Request) (answered bool)
 }
@@ -102,13 +103,17 @@ func (l *list) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		fmt.Sscanf(cursor, "%d_%d", &at, &given)
 		start = countFrom(rows, at+1) + min(given, countFrom(rows, at)-countFrom(rows, at+1))
 	}
-	start = min(start, len(rows))
+	if start > len(rows) || l.lastPage > 0 && page > l.lastPage {
+		start = len(rows)
+	}
 	end := min(start+size, len(rows))
 
 	reply := `{"success":true`
 	switch l.count {
 	case "page":
 		reply += fmt.Sprintf(`,"total":%d`, end-start)
+	case "capped":
+		reply += fmt.Sprintf(`,"total":%d`, min(total, 200))
 	case "":
 		reply += fmt.Sprintf(`,"total":%d`, total)
 	}
