@@ -189,3 +189,17 @@ func TestStoredHeaderDoesNotStandInForARefusedDetail(t *testing.T) {
 		}
 	})
 }
+
+func TestTaobaosTimeoutNarrowsAListThatDoesNotNameIt(t *testing.T) {
+	bubble(t, "", func(t *testing.T) {
+		s := newShop(t, taobao, `source.split_codes = ["isv.other"]`)
+		s.Inject(sandbox.Fault{Method: taobao, Kind: sandbox.FaultCode, Code: "15", SubCode: "isp.top-remote-connection-timeout", Times: 3})
+		s.open("main", spread(5, time.Hour)...)
+		s.Advance(2 * time.Minute)
+		calls := s.Calls(func(c sandbox.Call) bool { return c.Method == taobao })
+		if first, third := calls[0].Params["end_modified"], calls[2].Params["end_modified"]; third >= first {
+			t.Errorf("after two timeouts, the window ends at %s; before, at %s", third, first)
+		}
+		s.wantAll("main")
+	})
+}

@@ -196,7 +196,9 @@ func (r *reader) needsNarrowerWindow(w window, res client.Result) bool {
 	if res.Outcome == client.Unknown && hasCode(res, r.sync.Source.SplitCodes) {
 		return w.width() > 2*time.Second
 	}
-	return upstream.TimedOut(res) && w.width() > time.Minute
+	// Taobao reports a timeout behind its gateway as a sub-code, for any method.
+	timedOut := upstream.TimedOut(res) || res.Outcome == client.Unknown && pattern.Match("isp.*timeout*", res.SubCode)
+	return timedOut && w.width() > time.Minute
 }
 
 // errClockMoved ends a run whose windows were set by a clock since corrected.

@@ -59,7 +59,7 @@ func (p *pass) splitIfLarge(first source.Page) error {
 	parts := min(int(math.Ceil(pages/pagesPerPart)), maxParts)
 	start := w.From
 	step := w.width() / time.Duration(parts)
-	direction := time.Duration(1)
+	direction := 1
 
 	// Rows often lie in a small part of the window. A page that is sorted by time
 	// shows where they begin and how dense they are.
@@ -78,10 +78,10 @@ func (p *pass) splitIfLarge(first source.Page) error {
 			direction = -1
 		}
 	}
-	step = max(step, minWidth) * direction
+	step = max(step, minWidth)
 	cuts := make([]time.Time, parts-1)
 	for i := range cuts {
-		cuts[i] = start.Add(time.Duration(i+1) * step)
+		cuts[i] = start.Add(time.Duration(direction*(i+1)) * step)
 	}
 	return splitInto(w.cut(cuts...))
 }

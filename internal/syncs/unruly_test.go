@@ -100,7 +100,7 @@ func (l *list) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if cursor := r.FormValue("cursor"); cursor != "" { // a time, and how many rows of that time were given
 		var at int64
 		var given int
-		fmt.Sscanf(cursor, "%d_%d", &at, &given)
+		_, _ = fmt.Sscanf(cursor, "%d_%d", &at, &given) // this mock wrote it
 		start = countFrom(rows, at+1) + min(given, countFrom(rows, at)-countFrom(rows, at+1))
 	}
 	if start > len(rows) || l.lastPage > 0 && page > l.lastPage {
