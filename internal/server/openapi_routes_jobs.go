@@ -45,12 +45,14 @@ func submitAndReadRoutes() []routeDoc {
 			query: paged("The most jobs on the page: 100 unless given, and at most 1,000.",
 				filter("app", "Only those of this app."), filter("state", "Only those in this state.", jobStates...),
 				filter("session", "Only those of this session."), filter("method", "Only those that call this method."),
-				filter("key", "Only those with this key.")),
+				filter("key", "Only those with this key."), filter("ordering_key", "Only those with this ordering key."),
+				filter("label", "Only those whose label contains this text.")),
 		},
 		{
 			pattern:   "GET /v1/jobs/{id}",
 			id:        "getJob",
 			summary:   "Read a job, with its attempts and reply",
+			query:     []parameter{filter("wait", "Answer when the job has ended, or after this long, such as 30s. At most 10m.")},
 			responses: job,
 		},
 		{
@@ -70,10 +72,12 @@ func jobChangeRoutes() []routeDoc {
 	selection := jsonOf[apitypes.Selection]()
 	return []routeDoc{
 		{
-			pattern:   "POST /v1/jobs/{id}/retry",
-			id:        "retryJob",
-			summary:   "Queue a failed, uncertain or canceled job again",
-			responses: job,
+			pattern:      "POST /v1/jobs/{id}/retry",
+			id:           "retryJob",
+			summary:      "Queue a failed, uncertain or canceled job again",
+			requestBody:  jsonOf[apitypes.RetryRequest](),
+			bodyOptional: true,
+			responses:    job,
 		},
 		{
 			pattern:   "POST /v1/jobs/{id}/cancel",

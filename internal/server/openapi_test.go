@@ -95,7 +95,7 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 		try("GET /v1/jobs/{id}", "", lost)
 		try("POST /v1/jobs/{id}/settle", `{"done":false}`, lost)
 		try("POST /v1/jobs/{id}/cancel", "", waiting)
-		try("POST /v1/jobs/{id}/retry", "", waiting)
+		try("POST /v1/jobs/{id}/retry", `{"force":true}`, waiting)
 		try("POST /v1/jobs/retry", `{"state":"failed","app":"sms"}`)
 		try("POST /v1/jobs/cancel", `{"ids":["999"]}`)
 		try("POST /v1/jobs/settle", `{"state":"uncertain","done":true}`)
@@ -104,6 +104,9 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 		try("POST /v1/apps/{app}/sessions/{name}/refresh", "", "erp", "main")
 		try("POST /v1/syncs/{name}/backfill", `{"from":"1999-12-01","to":"1999-12-30"}`, "orders")
 		try("GET /v1/syncs/{name}", "", "orders")
+		try("GET /v1/syncs/{name}/gaps", "", "orders")
+		try("POST /v1/syncs/{name}/gaps/retry", `{"all":true}`, "orders")
+		try("POST /v1/syncs/{name}/gaps/dismiss", `{"all":true}`, "orders")
 		try("DELETE /v1/syncs/{name}/backfill", "", "orders")
 		try("POST /v1/apps/{app}/pause", `{"reason":"stocktaking"}`, "erp")
 		for range 2 {
