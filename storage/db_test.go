@@ -101,6 +101,9 @@ func TestBadInputDoesNotStopTheStore(t *testing.T) {
 	if _, err := db.Enqueue(t.Context(), []scheduler.Job{newJob(strings.Repeat("m", 40_000), "")}); err == nil {
 		t.Error("a method too long for an index was accepted")
 	}
+	if _, err := db.Enqueue(t.Context(), []scheduler.Job{keyedJob(strings.Repeat("k", 40_000))}); err == nil {
+		t.Error("an ordering key too long for an index was accepted")
+	}
 	if _, err := db.ChangeSession(t.Context(), "a", "s", func(r *tokens.Record) error {
 		r.ExpiresAt = time.Unix(1<<41, 0) // milliseconds taken for seconds
 		return nil

@@ -2,12 +2,15 @@ package compat_test
 
 import (
 	"fmt"
+	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/signpace/signpace/internal/store/archive"
+	"github.com/signpace/signpace/internal/testutil/dbtest"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
 )
@@ -79,4 +82,15 @@ func checkSequence(t *testing.T, db *storage.DB) {
 
 func TestFormat2KeepsSequencesAndEvents(t *testing.T) {
 	checkSequence(t, openFile(t, copyOfStore(t, "format-2")))
+}
+
+func TestCopyKeepsSequencesAndEvents(t *testing.T) {
+	first := openFile(t, copyOfStore(t, "format-2"))
+	database := openDatabase(t, dbtest.Postgres(t))
+	_, err := archive.Copy(t.Context(), first, database)
+	check(t, err)
+	last := openFile(t, filepath.Join(t.TempDir(), "last.db"))
+	_, err = archive.Copy(t.Context(), database, last)
+	check(t, err)
+	checkSequence(t, last)
 }
