@@ -205,7 +205,8 @@ func (r *jobImport) submit(ctx context.Context, api *apiclient.Client, batch []i
 		row.target = orderTarget{job.App, job.Session, job.Method, job.OrderingKey}
 		row.record(job)
 		r.Jobs = append(r.Jobs, row)
-		r.derived = r.derived || batch[i].Derived
+		// The daemon drops the derived key of a row that sets a value in order.
+		r.derived = r.derived || batch[i].Derived && job.Key != ""
 		if !job.Duplicate {
 			r.Queued++
 			continue
