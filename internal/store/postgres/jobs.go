@@ -189,7 +189,8 @@ func listQuery(f scheduler.Filter) (query string, more []any) {
 		columns = `SELECT ` + jobColumns + `, CASE WHEN $8::integer > 0 THEN substring(j.payload FOR $8) END, NULL::bytea`
 		narrow  = `-id > -$3::bigint AND $5 IN ('', session) AND $6 IN ('', method, raw_method)
 			AND position($7::bytea IN coalesce(label, '')) > 0`
-		from = columns + ` FROM signpace_jobs AS j WHERE $1 IN ('', app) AND array_position($2::text[], state) > 0 AND ` + narrow
+		// No index can serve these conditions, so the planner uses the index of the key.
+		from = columns + ` FROM signpace_jobs AS j WHERE ($1 IN ('', app)) IS TRUE AND array_position($2::text[], state) > 0 AND ` + narrow
 		page = ` ORDER BY -id LIMIT $4`
 	)
 	orderingKey := []byte(f.OrderingKey)
