@@ -14,10 +14,6 @@ const (
 	// A job that is refused again and again is itself the likely cause.
 	maxThrottles = 3
 	maxBlocks    = 5 // each follows a resume by the operator
-	// The job was the first call of two new days. The time alone does not show that:
-	// the daemon may have been stopped, or the clock may have been changed.
-	maxQuotaRefusals = 3
-	maxQuotaWait     = 25 * time.Hour
 )
 
 // throttledDelays outlast the limiter's own back-off, so that other jobs go first.
@@ -87,8 +83,7 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		} else {
 			j.queue(now, delay)
 		}
-	case outcome == client.Quota && repeats >= maxQuotaRefusals && now.Sub(j.History[len(j.History)-repeats].At) > maxQuotaWait,
-		outcome == client.Blocked && repeats >= maxBlocks:
+	case outcome == client.Quota && spansThreeDays(j.History[len(j.History)-repeats:]), outcome == client.Blocked && repeats >= maxBlocks:
 		// These stop the whole app, and this job would be the first again every time.
 		j.fail(now)
 	case outcome == client.Throttled, outcome == client.Quota, outcome == client.Blocked, outcome == client.Session, outcome == client.Clock:
@@ -110,6 +105,16 @@ func (j *Job) repeats() int {
 		n++
 	}
 	return n
+}
+
+// spansThreeDays reports whether a job that got these quota refusals was the first
+// call of two new days. One long gap does not show that: the daemon may have been
+// stopped, or the clock may have been changed.
+func spansThreeDays(refusals []Attempt) bool {
+	last := len(refusals) - 1
+	return last >= 2 &&
+		refusals[last].At.Sub(refusals[0].At) > 25*time.Hour &&
+		refusals[last].At.Sub(refusals[last-1].At) > 23*time.Hour
 }
 
 func (j *Job) fail(now time.Time) {
