@@ -67,6 +67,7 @@ func newFixture(t *testing.T, store string, daemons int) *fixture {
 		f.toml += fmt.Sprintf("[apps.%s]\nplatform = %[1]q\nendpoint = \"%s/%[1]s\"\nkey = 1\nsecret = %[3]q\ngateway_secret = %[3]q\nrate = \"10/s\"\n", app, server.URL, secret)
 	}
 	f.toml += fmt.Sprintf("[apps.kuaimai.refresh]\nschedule = \"@every 1s\"\nmin_interval = %q\n", refreshEvery)
+	f.toml += fmt.Sprintf("[apps.kuaimai.codes]\n%q = \"retry\"\n", retryCode)
 	for range daemons {
 		f.start()
 	}
@@ -170,9 +171,12 @@ func (f *fixture) load(ctx context.Context, app string) map[string]string {
 	acknowledged := map[string]string{}
 	for n, ticks := 0, time.Tick(120*time.Millisecond); ctx.Err() == nil; <-ticks {
 		callCtx, cancel := context.WithTimeout(ctx, time.Second)
-		if job, err := f.randomDaemon().API.Submit(callCtx, writeJob(app, n)); err == nil {
+		if job, err := f.randomDaemon().API.Submit(callCtx, loadJob(app, n)); err == nil {
 			acknowledged[job.ID] = strconv.Itoa(n)
 			n++
+			if n%10 == 0 && app == "kuaimai" {
+				f.refuseOnce(n)
+			}
 		}
 		if n%20 == 0 && app == "kuaimai" {
 			_, _ = f.randomDaemon().API.Refresh(callCtx, app, "主店") // usually refused by the cooldown
@@ -206,7 +210,12 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 	f.start()
 	f.failOver("SIGTERM", (*proctest.Daemon).Stop)
 	f.start()
-	frozen := f.failOver("SIGSTOP", func(d *proctest.Daemon) { d.Signal(syscall.SIGSTOP) })
+	var frozenAt time.Time
+	frozen := f.failOver("SIGSTOP", func(d *proctest.Daemon) {
+		frozenAt = time.Now()
+		d.Signal(syscall.SIGSTOP)
+	})
+	thawedAt := time.Now()
 	frozen.Signal(syscall.SIGCONT)
 	frozen.WaitForLog("another daemon has taken it over")
 	f.mu.Lock()
@@ -240,8 +249,18 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 		return err
 	})
 
+	f.auditJobs(&acknowledged)
+	f.auditOrder(frozenAt, thawedAt)
+}
+
+// auditJobs compares the acknowledged jobs of each app with the calls that the sandbox saw.
+func (f *fixture) auditJobs(acknowledged *sync.Map) {
+	t := f.T
 	carriedOut := map[string]int{}
 	for _, c := range f.sandbox.Calls() {
+		if c.Refusal == sandbox.RefusedFault {
+			continue
+		}
 		if c.Refusal != "" || strings.Contains(c.Method, "away") {
 			t.Errorf("the sandbox received %+v", c)
 		}
@@ -259,7 +278,8 @@ func TestLosingDaemonsAndTheDatabaseBreaksNoPromise(t *testing.T) {
 			f.check(err)
 			states[job.State]++
 			succeededOnce := job.State == "succeeded" && carriedOut[app.(string)+n] == 1
-			if job.State != "uncertain" && !succeededOnce {
+			replaced := job.State == "canceled" && job.SupersededBy != "" && carriedOut[app.(string)+n] == 0
+			if job.State != "uncertain" && !succeededOnce && !replaced {
 				t.Errorf("job %s is %s, and was carried out %d times", id, job.State, carriedOut[app.(string)+n])
 			}
 		}

@@ -55,11 +55,12 @@ type fixture struct {
 	dir     string
 	sandbox *sandbox.Sandbox
 
-	mu        sync.Mutex             // guards the fields below
-	sent      map[string]int         // how often the sandbox saw each job, by key
-	refreshes map[string][]time.Time // by session
-	refused   []sandbox.Call
-	acked     map[string]string // the ids of acknowledged jobs, by key
+	mu         sync.Mutex     // guards the fields below
+	sent       map[string]int // how often the sandbox saw each job, by key, apart from injected refusals
+	writeCalls []sandbox.Call
+	refreshes  map[string][]time.Time // by session
+	refused    []sandbox.Call
+	acked      map[string]string // the ids of acknowledged jobs, by key
 }
 
 // newFixture adds toml to the configuration of one app. The app has no rate limit,
@@ -100,6 +101,10 @@ func (f *fixture) record(c sandbox.Call) {
 	case c.Refresh:
 		f.refreshes[c.Session] = append(f.refreshes[c.Session], c.At)
 	case c.Method == writeMethod:
+		f.writeCalls = append(f.writeCalls, c)
+		if c.Refusal == sandbox.RefusedFault {
+			return
+		}
 		f.sent[c.Params["job"]]++
 	}
 	// A request that a kill truncated is malformed, and names no app.
@@ -201,7 +206,8 @@ func (f *fixture) audit(daemon *proctest.Daemon) {
 		idempotent := job.Idempotent != nil && *job.Idempotent
 		succeeded := job.State == "succeeded" && f.sent[name] > 0
 		mayBeUncertain := !idempotent && job.State == "uncertain"
-		if !succeeded && !mayBeUncertain {
+		replaced := job.State == "canceled" && job.SupersededBy != "" && (idempotent || f.sent[name] == 0)
+		if !succeeded && !mayBeUncertain && !replaced {
 			violate("P4: jobs ended wrongly", "%s is %s and was sent %d times", name, job.State, f.sent[name])
 		}
 		if !idempotent && f.sent[name] > 1 {

@@ -28,6 +28,9 @@ func TestKillsBreakNoPromise(t *testing.T) {
 	random := rand.New(rand.NewPCG(seed, 0))
 
 	f := newFixture(t, sandbox.App{Latency: latency}, fmt.Sprintf(`
+backoff = "50ms"
+codes.%q = "retry"
+
 [syncs.items]
 app = %q
 method = %q
@@ -35,7 +38,7 @@ sessions = [%q]
 lag = "1s"
 overlap = "1s"
 to = "jsonl:items"
-`, app, table.Method, mainSession))
+`, retryCode, app, table.Method, mainSession))
 	l := newLoad(f, seed)
 	defer func() { t.Logf("SIGNPACE_SEED=%d; %v", seed, l) }()
 	daemon := proctest.Start(t, f.dir)
@@ -60,6 +63,7 @@ to = "jsonl:items"
 	}
 
 	f.audit(daemon)
+	l.auditOrder(daemon)
 	wantAllRows(f, daemon)
 	for n := range sessionCount {
 		// Only a token that survived every rotation is accepted.

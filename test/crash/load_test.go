@@ -12,6 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testutil/ordertest"
 	"github.com/signpace/signpace/internal/testutil/proctest"
 )
 
@@ -46,6 +47,7 @@ type load struct {
 	// Each of these belongs to one of the loops.
 	batch       []apitypes.JobRequest // not acknowledged yet
 	jobs        int
+	ordered     []ordertest.Write
 	nextSession int
 	rows        *rand.Rand
 	version     int
@@ -139,11 +141,11 @@ func (l *load) run(daemon *proctest.Daemon) (stop func()) {
 	}
 	every(10*time.Millisecond, func() {
 		// A careful client sends a batch again until it is acknowledged.
-		for len(l.batch) < 4 {
+		for len(l.batch) < 6 {
 			l.jobs++
 			job := writeJob(fmt.Sprint("job", l.jobs), "")
 			job.Idempotent = new(l.jobs%4 == 0)
-			l.batch = append(l.batch, job)
+			l.batch = append(l.batch, job, l.nextOrderedWrite())
 		}
 		if l.request(enqueue, func() error { return l.submit(daemon, l.batch...) }) {
 			l.batch = nil

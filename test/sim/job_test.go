@@ -45,6 +45,7 @@ func (sim *simulation) auditJobs(last bool) {
 				sim.checkProgress(op, job)
 			}
 			if last {
+				op.job = job
 				sim.counts[op.quality()+" jobs "+job.State]++
 			}
 		})
@@ -57,7 +58,11 @@ func (sim *simulation) checkProgress(op *operation, job apitypes.Job) {
 	if sim.lastStepBack.After(op.createdAt) || op.session != nil && op.session.dead {
 		return // a back-off follows the host's clock, and a dead session needs the operator
 	}
-	obstacles := []time.Time{op.createdAt, a.lowRateUntil, a.noQuotaUntil, a.quotaSpentUntil}
+	turn, ok := op.turnCame()
+	if !ok {
+		return // the job ahead of it is checked instead
+	}
+	obstacles := []time.Time{op.createdAt, turn, a.lowRateUntil, a.noQuotaUntil, a.quotaSpentUntil}
 	if op.session != nil {
 		obstacles = append(obstacles, op.session.importedAt)
 	}
@@ -81,7 +86,7 @@ func (sim *simulation) checkFinalState(op *operation, job apitypes.Job) {
 		sim.violate(guarantee, op.app, "the %s job marked %d is %s\nbut the sandbox saw:\n%s", op.quality(), op.mark, describeJob(job), sim.callsAround(op))
 	}
 	switch {
-	case job.State == "queued" || job.State == "running":
+	case job.State == "queued" || job.State == "running", job.State == "canceled" && op.orderingKey == "":
 		mismatch("P4")
 	case op.final != "" && op.final != job.State:
 		sim.violate("P4", op.app, "job %s was %s and is now %s", op.id, op.final, job.State)

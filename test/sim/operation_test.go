@@ -24,6 +24,11 @@ type operation struct {
 	id        string // of a job, once acknowledged
 	final     string // the first final state that the job was seen in
 	arrived   []*exchange
+
+	orderingKey string
+	replace     bool
+	previous    *operation   // in its sequence
+	job         apitypes.Job // as the last audit found it
 }
 
 const remark = "请尽快发货 & 轻放，谢谢"
@@ -50,8 +55,12 @@ func (op *operation) request() string {
 	if op.inBody() {
 		body = `,"body":` + op.detail()
 	}
-	return fmt.Sprintf(`{"app":%q,"session":%q,"method":%q,"params":{"mark":%d,"defect":%q,"oid":%s,"price":1.10,"remark":%q,"detail":%s}%s}`,
-		op.app.name, session, method, op.mark, op.defect, op.orderID(), remark, op.detail(), body)
+	ordering := ""
+	if op.orderingKey != "" {
+		ordering = fmt.Sprintf(`,"ordering_key":%q,"replace":%t`, op.orderingKey, op.replace)
+	}
+	return fmt.Sprintf(`{"app":%q,"session":%q,"method":%q,"params":{"mark":%d,"defect":%q,"oid":%s,"price":1.10,"remark":%q,"detail":%s}%s%s}`,
+		op.app.name, session, method, op.mark, op.defect, op.orderID(), remark, op.detail(), body, ordering)
 }
 
 // met reports whether any of the operation's calls passes the test.
@@ -83,7 +92,7 @@ func (sim *simulation) submitJobs() {
 	a := pick(sim, sim.apps...)
 	n := 1 + sim.eventRand.IntN(10)
 	if sim.eventRand.IntN(20) == 0 {
-		n = 110 // more than a day's quota
+		n = 120 // more than a day's quota, though some are replaced
 	}
 	sim.submit(sim.goodOperations(a, n))
 }
@@ -92,6 +101,7 @@ func (sim *simulation) submitJobs() {
 func (sim *simulation) submit(operations []*operation) {
 	requests := make([]string, len(operations))
 	for i, op := range operations {
+		sim.setOrdering(op)
 		requests[i] = op.request()
 	}
 	first := operations[0]

@@ -24,9 +24,10 @@ type simulation struct {
 	apps         []*app
 	synced       *app
 	skew         time.Duration
-	lastStepBack time.Time      // when the host's wall clock was last set back
-	lastCut      time.Time      // when the daemon's connections were last closed
-	callers      sync.WaitGroup // requests to the daemon that are in progress
+	lastStepBack time.Time             // when the host's wall clock was last set back
+	lastCut      time.Time             // when the daemon's connections were last closed
+	lastOfKey    map[string]*operation // by sequence
+	callers      sync.WaitGroup        // requests to the daemon that are in progress
 
 	mu           sync.Mutex // guards the fields below, apps and sessions; never held while time passes
 	callRand     *rand.Rand // picks the faults of single calls
@@ -69,6 +70,7 @@ func newSimulation(t *testing.T, seed uint64) *simulation {
 		seed:      seed,
 		eventRand: rand.New(rand.NewPCG(seed, 1)),
 		callRand:  rand.New(rand.NewPCG(seed, 2)),
+		lastOfKey: map[string]*operation{},
 		counts:    map[string]int{},
 		tokens:    map[string]bool{},
 	}

@@ -66,9 +66,13 @@ func runYear(t *testing.T, seed uint64) {
 
 	sim.endFaults()
 	sim.auditJobs(true)
+	sim.auditOrder()
 	sim.auditRows()
 	sim.auditSecrets()
-	for _, what := range []string{"refreshes", "good jobs succeeded", "bad jobs failed", "rows", "lost replies"} {
+	for _, what := range []string{
+		"refreshes", "good jobs succeeded", "bad jobs failed", "rows", "lost replies",
+		"ordered writes retried", "ordered writes replaced", "ordered writes uncertain",
+	} {
 		if sim.counts[what] == 0 {
 			t.Errorf("the year had no %s, so it proves little", what)
 		}
