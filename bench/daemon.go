@@ -18,8 +18,9 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// settings are the parts of a daemon's configuration that differ from the defaults.
+// settings are the ways in which a daemon differs from the default.
 type settings struct {
+	binary      string // "" is the one that is measured
 	extra       string // keys above the first table
 	platform    client.Platform
 	endpoint    string
@@ -71,7 +72,7 @@ func (b *bench) startDaemon(ctx context.Context, s settings, sessions int) (*dae
 		Transport: &http.Transport{MaxIdleConnsPerHost: inFlight, DisableCompression: true},
 		Timeout:   2 * time.Minute,
 	}
-	d := &daemon{binary: b.binary, dir: dir, token: rand.Text(), http: httpClient}
+	d := &daemon{binary: cmp.Or(s.binary, b.binary), dir: dir, token: rand.Text(), http: httpClient}
 	if err := d.start(ctx); err != nil {
 		return nil, err
 	}

@@ -18,16 +18,17 @@ import (
 	"syscall"
 )
 
-const allSections = "pacing,outage,throughput,scale,latency,growth"
+const allSections = "pacing,outage,throughput,ordering,scale,keys,latency,growth"
 
 // A bench is one run of the benchmarks.
 type bench struct {
 	sizes
-	binary string // signpace
-	dir    string // holds every store, so that all are on one disk
-	only   []string
-	quick  bool
-	failed bool
+	binary   string // signpace
+	baseline string // an earlier signpace, or ""
+	dir      string // holds every store, so that all are on one disk
+	only     []string
+	quick    bool
+	failed   bool
 }
 
 func main() {
@@ -50,8 +51,10 @@ func parseFlags() (*bench, error) {
 	b := &bench{sizes: fullSizes}
 	only := flag.String("only", allSections, "the `sections` to run")
 	rounds := flag.Int("rounds", 0, "runs of each throughput candidate (default 5, or 1 with -quick)")
+	jobs := flag.Int("jobs", 0, "jobs in each of those runs (default 50000, or 2000 with -quick)")
 	flag.BoolVar(&b.quick, "quick", false, "use small sizes, to check the harness")
 	flag.StringVar(&b.binary, "signpace", "../signpace", "the `binary` to measure")
+	flag.StringVar(&b.baseline, "baseline", "", "an earlier `binary`, whose throughput the ordering section compares")
 	flag.StringVar(&b.dir, "dir", "/var/tmp", "a `directory` on the disk to measure")
 	flag.Parse()
 	if flag.NArg() > 0 {
@@ -72,10 +75,19 @@ func parseFlags() (*bench, error) {
 	if *rounds > 0 {
 		b.rounds = *rounds
 	}
-	var binaryErr, dirErr error
+	if *jobs < 0 {
+		return nil, errors.New("-jobs: is negative; give 1 or more")
+	}
+	if *jobs > 0 {
+		b.throughputJobs = *jobs
+	}
+	var binaryErr, baselineErr, dirErr error
+	if b.baseline != "" {
+		b.baseline, baselineErr = filepath.Abs(b.baseline)
+	}
 	b.binary, binaryErr = filepath.Abs(b.binary)
 	b.dir, dirErr = filepath.Abs(b.dir)
-	return b, errors.Join(binaryErr, dirErr)
+	return b, errors.Join(binaryErr, baselineErr, dirErr)
 }
 
 func (b *bench) run() (err error) {
@@ -118,7 +130,8 @@ func (b *bench) runSections(ctx context.Context) {
 		name    string
 		measure func(context.Context, *table) error
 	}{
-		{"pacing", b.pacing}, {"throughput", b.throughput}, {"latency", b.latency}, {"growth", b.growth}, {"scale", b.scale},
+		{"pacing", b.pacing}, {"throughput", b.throughput}, {"ordering", b.ordering}, {"latency", b.latency},
+		{"growth", b.growth}, {"scale", b.scale}, {"keys", b.keys},
 	} {
 		if slices.Contains(b.only, s.name) && ctx.Err() == nil {
 			b.section(ctx, s.name, s.measure)

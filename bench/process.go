@@ -82,19 +82,25 @@ func (p *process) withLog(err error) error {
 	return fmt.Errorf("%w; the log ends:\n%s", err, strings.Join(lines[max(0, len(lines)-5):], "\n"))
 }
 
-// cpuShare returns how much of one core the process uses during the next span.
-func (p *process) cpuShare(ctx context.Context, span time.Duration) (float64, error) {
+// cpuTime returns the user and system time that the process has used.
+func (p *process) cpuTime() (time.Duration, error) {
 	proc, err := procfs.NewProc(p.cmd.Process.Pid)
 	if err != nil {
 		return 0, p.withLog(err)
 	}
+	stat, err := proc.Stat()
+	return time.Duration(stat.CPUTime() * float64(time.Second)), err
+}
+
+// cpuShare returns how much of one core the process uses during the next span.
+func (p *process) cpuShare(ctx context.Context, span time.Duration) (float64, error) {
 	began := time.Now()
-	before, beforeErr := proc.Stat()
+	before, beforeErr := p.cpuTime()
 	if err := sleep(ctx, span); err != nil {
 		return 0, err
 	}
-	after, afterErr := proc.Stat()
-	return (after.CPUTime() - before.CPUTime()) / time.Since(began).Seconds(), errors.Join(beforeErr, afterErr)
+	after, afterErr := p.cpuTime()
+	return float64(after-before) / float64(time.Since(began)), errors.Join(beforeErr, afterErr)
 }
 
 // anonymousBytes is the resident memory without mapped files, such as the store.

@@ -25,11 +25,12 @@ const (
 	// freshDatabase, in Signpace's extra configuration, stands for the URL of an
 	// empty database on the server that River uses.
 	freshDatabase = "{postgres}"
+	onPostgres    = `store = "` + freshDatabase + `"`
 )
 
 var candidates = []candidate{
 	{"Signpace", signpace(""), []goal{{riverPostgresName, 1.5, 2}, {riverSQLiteName, 4, 6}, {bareLoopName, 0.55, 0.75}}},
-	{"Signpace on PostgreSQL", signpace(`store = "{postgres}"`), []goal{{riverPostgresName, 1, 0}}},
+	{"Signpace on PostgreSQL", signpace(onPostgres), []goal{{riverPostgresName, 1, 0}}},
 	{riverPostgresName, riverOnPostgres, nil},
 	{riverSQLiteName, riverOnSQLite, nil},
 	{bareLoopName, bareLoop, nil},
@@ -60,18 +61,30 @@ type comparison struct {
 	postgres *postgres
 }
 
-func (b *bench) throughput(ctx context.Context, t *table) error {
+func (b *bench) startComparison(ctx context.Context) (*comparison, error) {
 	sb, err := startSandbox()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer sb.close()
 	server, err := startPostgres(ctx, b.dir)
+	if err != nil {
+		sb.close()
+		return nil, err
+	}
+	return &comparison{bench: b, sandbox: sb, postgres: server}, nil
+}
+
+func (r *comparison) close() {
+	r.postgres.close()
+	r.sandbox.close()
+}
+
+func (b *bench) throughput(ctx context.Context, t *table) error {
+	r, err := b.startComparison(ctx)
 	if err != nil {
 		return err
 	}
-	defer server.close()
-	r := &comparison{bench: b, sandbox: sb, postgres: server}
+	defer r.close()
 
 	rates := map[string][]float64{}
 	errs := make([]error, len(candidates))
@@ -82,7 +95,7 @@ func (b *bench) throughput(ctx context.Context, t *table) error {
 			if errs[i] != nil {
 				continue
 			}
-			rate, err := r.measureRate(ctx, c)
+			rate, err := r.measureRate(ctx, c.run)
 			if err != nil {
 				errs[i] = fmt.Errorf("%s: %w", c.name, err)
 				delete(rates, c.name)
@@ -94,15 +107,15 @@ func (b *bench) throughput(ctx context.Context, t *table) error {
 	}
 	t.method = sprintf("%d queued jobs, %d at a time, each a signed POST to another process, timed until every reply is stored. "+
 		"The candidates alternate; each figure is the median and range of the rounds, of which there were %d. PostgreSQL is %s, with fsync on.",
-		b.throughputJobs, inFlight, b.rounds, server.version)
+		b.throughputJobs, inFlight, b.rounds, r.postgres.version)
 	compareRates(t, rates)
 	return errors.Join(errs...)
 }
 
 // measureRate returns jobs a second, once the sandbox confirms one call for each job.
-func (r *comparison) measureRate(ctx context.Context, c candidate) (float64, error) {
+func (r *comparison) measureRate(ctx context.Context, run runner) (float64, error) {
 	runtime.GC()
-	took, err := c.run(ctx, r)
+	took, err := run(ctx, r)
 	calls, countErr := rpcGet[int](r.sandbox, "TakeCount")
 	if err := cmp.Or(err, countErr, r.postgres.dropDatabase(ctx)); err != nil {
 		return 0, err
@@ -138,30 +151,46 @@ func compareRates(t *table, rates map[string][]float64) {
 // signpace runs the daemon, with extra at the top of its configuration.
 func signpace(extra string) runner {
 	return func(ctx context.Context, r *comparison) (time.Duration, error) {
-		app := r.sandbox.instantApp()
-		app.extra = extra
-		if strings.Contains(extra, freshDatabase) {
-			url, err := r.postgres.createDatabase(ctx)
-			if err != nil {
-				return 0, err
-			}
-			app.extra = strings.ReplaceAll(extra, freshDatabase, url)
-		}
-		d, err := r.startDaemon(ctx, app, 1)
-		if err != nil {
-			return 0, err
-		}
-		defer d.close()
-		if err := cmp.Or(d.load(ctx, r.throughputJobs, writes(0, writeMethod)), r.postgres.flush(ctx)); err != nil {
-			return 0, err
-		}
-		began := time.Now()
-		if err := d.resume(ctx); err != nil {
-			return 0, err
-		}
-		_, err = d.waitForJobs(ctx, func(c apitypes.JobCounts) bool { return c.Succeeded == r.throughputJobs })
-		return time.Since(began), err
+		took, _, err := r.runDaemon(ctx, workload{r.binary, extra, writes(0, writeMethod)})
+		return took, err
 	}
+}
+
+// A workload is a daemon and the jobs that it is given.
+type workload struct {
+	binary string
+	extra  string // the top of its configuration
+	nth    func(int) apitypes.JobRequest
+}
+
+// runDaemon is like a runner, and also returns the daemon's CPU time over the same span.
+func (r *comparison) runDaemon(ctx context.Context, w workload) (took, cpu time.Duration, err error) {
+	app := r.sandbox.instantApp()
+	app.binary, app.extra = w.binary, w.extra
+	if strings.Contains(w.extra, freshDatabase) {
+		url, err := r.postgres.createDatabase(ctx)
+		if err != nil {
+			return 0, 0, err
+		}
+		app.extra = strings.ReplaceAll(w.extra, freshDatabase, url)
+	}
+	d, err := r.startDaemon(ctx, app, 1)
+	if err != nil {
+		return 0, 0, err
+	}
+	defer d.close()
+	if err := cmp.Or(d.load(ctx, r.throughputJobs, w.nth), r.postgres.flush(ctx)); err != nil {
+		return 0, 0, err
+	}
+	before, err := d.cpuTime()
+	began := time.Now()
+	if err := cmp.Or(err, d.resume(ctx)); err != nil {
+		return 0, 0, err
+	}
+	_, err = d.waitForJobs(ctx, func(c apitypes.JobCounts) bool { return c.Succeeded == r.throughputJobs })
+	took = time.Since(began)
+	after, cpuErr := d.cpuTime()
+	return took, after - before, cmp.Or(err, cpuErr)
 }
 
 func bareLoop(ctx context.Context, r *comparison) (time.Duration, error) {
