@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -25,7 +26,16 @@ const (
 	batchSize   = 64
 	concurrency = 8
 	timeout     = 15 * time.Second
+
+	// probeSize is the batch for a receiver that may be down: the first event, and
+	// each of the others in turn, in case the receiver refuses only the first.
+	probeSize = 2
+	// trialSize is the batch that shows whether the waiting events are accepted now.
+	trialSize = 8
 )
+
+// ErrNotConfigured is why the events of a removed callback are not delivered.
+var ErrNotConfigured = errors.New("the callback is no longer in the configuration; put it back")
 
 var (
 	// eventDelays apply to an event that fails while others are delivered.
@@ -64,34 +74,108 @@ type message struct {
 }
 
 // Run delivers events until ctx is done.
+//
+// When a whole batch fails, the receiver may be down, and Run only probes it. When
+// the receiver is back, Run sends the waiting events before they are due, for as
+// long as the receiver accepts them.
 func (s *Sender) Run(ctx context.Context) {
-	for failedBatches := 0; ; {
-		var events []scheduler.Event
-		var next time.Time
-		err := retry.Forever(ctx, func() (err error) {
-			events, next, err = s.Store.DueEvents(ctx, s.App, s.Name, s.Now(), batchSize)
-			return err
-		}, s.logStoreError)
-		switch {
-		case err != nil, ctx.Err() != nil:
+	failedBatches := 0
+	atLeast := trialSize // a restart or a reload may have mended the cause
+	recovered := false   // the last batch showed that the receiver is up
+	for {
+		b, err := s.nextBatch(ctx, atLeast)
+		if err != nil || ctx.Err() != nil {
 			return
-		case len(events) == 0:
-			wait.Until(ctx, s.Wake, next, s.Now())
-		case s.deliverBatch(ctx, events):
-			failedBatches = 0
-		default:
+		}
+		if len(b.events) == 0 {
+			atLeast = 0
+			wait.Until(ctx, s.Wake, b.next, s.Now())
+			continue
+		}
+		done, failed := s.deliver(ctx, b.events)
+		isTrial := b.early && recovered
+		isDown := len(failed) == len(b.events) && !isTrial
+		if isDown {
+			// One event stays first in the queue, where the status finds its error.
+			failed[0].DueAt = earlier(b.events[0].DueAt, s.Now())
+		}
+		s.settle(ctx, done, failed)
+
+		recovered = !isDown
+		switch {
+		case isDown:
 			failedBatches++
-			wait.For(ctx, nil, receiverDelays.Delay(failedBatches))
+			atLeast = probeSize
+			s.pause(ctx, receiverDelays.Delay(failedBatches), b.events)
+			continue
+		case atLeast > 0 && slices.ContainsFunc(done, hasFailed):
+			atLeast = batchSize
+		case isTrial: // the receiver is up, and refuses these events
+			atLeast = 0
+		case atLeast > 0:
+			atLeast = trialSize
+		}
+		failedBatches = 0
+	}
+}
+
+type batch struct {
+	events []scheduler.Event
+	early  bool      // some of the events are not due yet
+	next   time.Time // when the next event after these is due
+}
+
+// nextBatch returns the events that are due. If they are fewer than atLeast, it adds
+// the events that are due next.
+func (s *Sender) nextBatch(ctx context.Context, atLeast int) (batch, error) {
+	read := func(until time.Time, limit int) (batch, error) {
+		return retry.ForeverValue(ctx, func(ctx context.Context) (batch, error) {
+			events, next, err := s.Store.DueEvents(ctx, s.App, s.Name, until, limit)
+			return batch{events: events, next: next}, err
+		}, s.logStoreError)
+	}
+	b, err := read(s.Now(), batchSize)
+	if err != nil || len(b.events) >= atLeast || b.next.IsZero() {
+		return b, err
+	}
+	b, err = read(b.next.Add(eventDelays.MaxBackoff), atLeast)
+	b.early = true
+	return b, err
+}
+
+// pause waits after a batch that failed. If the batch held only retries, the fault
+// may lie with those events, so a new event ends the pause.
+func (s *Sender) pause(ctx context.Context, d time.Duration, failed []scheduler.Event) {
+	if slices.ContainsFunc(failed, isNew) {
+		wait.For(ctx, nil, d)
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, d)
+	defer cancel()
+	for s.Wake.Wait(ctx) {
+		b, _ := s.nextBatch(ctx, 0) // it fails only when ctx is done
+		if slices.ContainsFunc(b.events, isNew) {
+			return
 		}
 	}
+}
+
+func isNew(event scheduler.Event) bool     { return event.Failures == 0 }
+func hasFailed(event scheduler.Event) bool { return event.Failures > 0 }
+
+func earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
 }
 
 func (s *Sender) logStoreError(err error) {
 	s.Log.Error("callbacks are waiting for the store", "callback", s.Name, "error", err)
 }
 
-// deliverBatch posts events and stores the results. It reports whether any event left the queue.
-func (s *Sender) deliverBatch(ctx context.Context, events []scheduler.Event) bool {
+// deliver posts events. It returns those that leave the queue, and those to try again.
+func (s *Sender) deliver(ctx context.Context, events []scheduler.Event) (done, failed []scheduler.Event) {
 	errs := make([]error, len(events))
 	var posts errgroup.Group
 	posts.SetLimit(concurrency)
@@ -104,7 +188,6 @@ func (s *Sender) deliverBatch(ctx context.Context, events []scheduler.Event) boo
 	_ = posts.Wait() // the errors are in errs
 
 	now := s.Now()
-	var done, failed []scheduler.Event
 	for i, event := range events {
 		switch {
 		case errs[i] == nil:
@@ -123,18 +206,17 @@ func (s *Sender) deliverBatch(ctx context.Context, events []scheduler.Event) boo
 	if len(failed) > 0 {
 		s.Log.Warn("callback failed; it will be tried again", "callback", s.Name, "error", failed[0].LastError)
 	}
-	if len(failed) == len(events) {
-		// The receiver may be down. One event stays due, to find out when it is back.
-		failed[0].DueAt = events[0].DueAt
-	}
+	return done, failed
+}
+
+func (s *Sender) settle(ctx context.Context, done, failed []scheduler.Event) {
 	// A result that is not stored only causes one more delivery.
 	_ = retry.Forever(ctx, func() error { return s.Store.SettleEvents(context.WithoutCancel(ctx), s.App, done, failed) }, s.logStoreError)
-	return len(done) > 0
 }
 
 func (s *Sender) post(ctx context.Context, event scheduler.Event) error {
 	if s.Target.URL == "" {
-		return errors.New("the callback is no longer in the configuration; put it back")
+		return ErrNotConfigured
 	}
 	job, err := s.Job(ctx, event)
 	if err != nil {
@@ -149,5 +231,8 @@ func (s *Sender) post(ctx context.Context, event scheduler.Event) error {
 	// The id is the same for every delivery. The time keeps it unique after a restore.
 	id := fmt.Sprintf("job_%s_%d_%d", event.Job.ID, event.ID, event.Job.FinishedAt.UnixMilli())
 	_, err = s.Client.Post(ctx, webhook.Request{URL: s.Target.URL, Body: body, Header: webhook.StandardHeader(s.Target.Key, id, body)})
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("no answer within %s", timeout)
+	}
 	return err
 }

@@ -43,9 +43,11 @@ func App(name, platform string, settings ...string) string {
 type Env struct {
 	Sandbox *sandbox.Sandbox
 	Network *memnet.Listener // between the daemon and the sandbox
-	Daemon  *daemon.Daemon   // nil while stopped
-	Dir     string           // of the configuration
-	Level   slog.LevelVar    // of the log
+	// Receiver is where the daemon posts every callback. A test that needs one serves it.
+	Receiver *memnet.Listener
+	Daemon   *daemon.Daemon // nil while stopped
+	Dir      string         // of the configuration
+	Level    slog.LevelVar  // of the log
 
 	t         testing.TB
 	api       *http.Client
@@ -67,7 +69,7 @@ func New(t testing.TB, toml string) *Env {
 // NewWithProxy is like New, but puts the test's handler between daemon and sandbox.
 func NewWithProxy(t testing.TB, toml string, proxy func(*sandbox.Sandbox) http.Handler) *Env {
 	t.Helper()
-	env := &Env{t: t, Sandbox: sandbox.New(), Network: memnet.Listen(), Dir: t.TempDir(), booted: time.Now()}
+	env := &Env{t: t, Sandbox: sandbox.New(), Network: memnet.Listen(), Receiver: memnet.Listen(), Dir: t.TempDir(), booted: time.Now()}
 	if _, isBenchmark := t.(*testing.B); !isBenchmark {
 		env.Level.Set(slog.LevelDebug)
 	}
@@ -148,10 +150,11 @@ func (env *Env) Start() {
 	booted := env.booted
 	var err error
 	env.Daemon, err = daemon.Start(context.Background(), env.Config(), daemon.Options{
-		Log:      slog.New(slog.NewTextHandler(&env.log, &slog.HandlerOptions{Level: &env.Level})),
-		Listener: listener,
-		Now:      env.Now,
-		Uptime:   func() (string, time.Duration) { return boot, time.Since(booted) },
+		Log:               slog.New(slog.NewTextHandler(&env.log, &slog.HandlerOptions{Level: &env.Level})),
+		Listener:          listener,
+		CallbackTransport: env.Receiver.Transport(),
+		Now:               env.Now,
+		Uptime:            func() (string, time.Duration) { return boot, time.Since(booted) },
 	})
 	env.check(err)
 }
@@ -184,7 +187,7 @@ func (env *Env) Crash() {
 
 // Reboot resets the host's uptime. The daemon must be stopped.
 func (env *Env) Reboot() {
-	env.boots = env.boots + 1
+	env.boots++
 	env.booted = time.Now()
 }
 
