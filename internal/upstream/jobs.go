@@ -15,13 +15,19 @@ import (
 // It sets the Limiter, Caller and CanonicalMethod of cfg.
 func (u *Upstream) NewWorker(cfg scheduler.WorkerConfig) *scheduler.Worker {
 	cfg.Limiter = u.limiter
-	cfg.Caller = jobCaller{u}
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	cfg.Caller = jobCaller{u, cfg.Now}
 	cfg.CanonicalMethod = u.CanonicalMethod
 	return scheduler.NewWorker(cfg)
 }
 
 // A jobCaller implements scheduler.Caller.
-type jobCaller struct{ *Upstream }
+type jobCaller struct {
+	*Upstream
+	workerNow func() time.Time // the clock by which jobs expire
+}
 
 func (c jobCaller) Ready(ctx context.Context, session string) (bool, error) {
 	return c.SessionUsable(ctx, session)
@@ -41,6 +47,9 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		return scheduler.Result{}, &limiter.Hold{Reason: limiter.Rationed}
 	}
 	a := attempt{session: job.Session, call: call, job: job.ID}
+	if expiresAt := job.ExpiresAt; !expiresAt.IsZero() {
+		a.isExpired = func() bool { return !c.workerNow().Before(expiresAt) }
+	}
 	for _, earlier := range job.History {
 		a = a.next(earlier.Outcome)
 	}

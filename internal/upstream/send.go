@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net/http/httptrace"
 	"time"
@@ -20,6 +21,8 @@ const maxBadSignatures = 5
 // not stop an app for years.
 const maxBan = 24 * time.Hour
 
+var errJobExpired = errors.New("the job has expired")
+
 // An attempt is one try of a call.
 type attempt struct {
 	session  string
@@ -27,6 +30,8 @@ type attempt struct {
 	job      scheduler.ID // 0 for a call that is not a job
 	isProbe  bool
 	priority limiter.Priority
+	// isExpired, if set, reports whether it is too late to send the call.
+	isExpired func() bool
 	// previous is the outcome of the call's last attempt, or "" for the first one.
 	previous client.Outcome
 	// tokenRefused is set if the outcome of any earlier attempt was Session.
@@ -53,6 +58,10 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a attempt) 
 	err := u.confirm(ctx, permit)
 	if err == nil && a.session != "" {
 		grant, err = u.keeper.Grant(ctx, a.session)
+	}
+	// This comes last, because the steps above may have waited for the store.
+	if err == nil && a.isExpired != nil && a.isExpired() {
+		err = errJobExpired
 	}
 	if err != nil {
 		permit.Cancel()
