@@ -3,6 +3,7 @@ package client
 import (
 	"bytes"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -30,7 +31,7 @@ func toUTF8(body []byte, contentType string) ([]byte, string) {
 		if decoded, err := simplifiedchinese.GB18030.NewDecoder().Bytes(body); err == nil {
 			declarationEnd = min(declarationEnd, len(decoded))
 			declaration := gbkName.ReplaceAll(decoded[:declarationEnd], []byte("UTF-8"))
-			body = append(declaration, decoded[declarationEnd:]...)
+			body = slices.Concat(declaration, decoded[declarationEnd:])
 			contentType = gbkName.ReplaceAllString(contentType, "UTF-8")
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"maps"
+	"strings"
 	"sync"
 	"time"
 )
@@ -41,13 +42,13 @@ func (h dedupHandler) WithGroup(name string) slog.Handler {
 
 func (h dedupHandler) Handle(ctx context.Context, r slog.Record) error {
 	if r.Level >= slog.LevelWarn {
-		line := h.scope + r.Message
+		parts := []string{h.scope + r.Message}
 		hasError := false
 		for attr := range r.Attrs {
-			line += " " + attr.String()
+			parts = append(parts, attr.String())
 			hasError = hasError || attr.Key == "error"
 		}
-		if hasError && h.recent.repeats(line, r.Time) {
+		if hasError && h.recent.repeats(strings.Join(parts, " "), r.Time) {
 			return nil
 		}
 	}

@@ -43,7 +43,7 @@ func TestShortLivedSessionIsWarnedOf(t *testing.T) {
 					equal(t, "state", r.Session("erp", "main").State, "active")
 					equal(t, "health", r.Status().Health.Status, want)
 				}
-				refreshesApart(t, r, time.Hour)
+				refreshesAnHourApart(t, r)
 				if want == apitypes.Warning {
 					contains(t, r.Condition("session_short_lived").Message, "1 session (main) ")
 				}

@@ -14,11 +14,11 @@ import (
 
 const refreshMain = "POST /v1/apps/erp/sessions/main/refresh"
 
-func refreshesApart(t *testing.T, r *daemontest.Env, interval time.Duration) {
+func refreshesAnHourApart(t *testing.T, r *daemontest.Env) {
 	t.Helper()
 	last := map[string]time.Time{}
 	for _, c := range r.Refreshes() {
-		if gap := c.At.Sub(last[c.Session]); gap < interval {
+		if gap := c.At.Sub(last[c.Session]); gap < time.Hour {
 			t.Fatalf("session %q was refreshed twice in %s, at %s", c.Session, gap, c.At)
 		}
 		last[c.Session] = c.At
@@ -45,7 +45,7 @@ func TestSessionLivesNinetyDays(t *testing.T) {
 					equal(t, "state", r.Session("erp", "主店").State, "active")
 				}
 				equal(t, "refusals", len(r.Refusals()), 0)
-				refreshesApart(t, r, time.Hour)
+				refreshesAnHourApart(t, r)
 				if n := len(r.Refreshes()); n < want.least || n > want.most {
 					t.Errorf("%d refreshes, want %d to %d", n, want.least, want.most)
 				}
@@ -107,7 +107,7 @@ func TestGateHoldsWhenTheDaemonDiesMidRefresh(t *testing.T) {
 		r.Start()
 		r.Advance(2 * time.Hour)
 		equal(t, "refreshes", len(r.Refreshes()), 2)
-		refreshesApart(t, r, time.Hour)
+		refreshesAnHourApart(t, r)
 	})
 }
 
@@ -152,7 +152,7 @@ func TestFailedRefreshIsTriedEachHour(t *testing.T) {
 		r.Advance(35 * time.Minute)
 		equal(t, "state", r.Session("erp", "main").State, "active")
 		equal(t, "refreshes", len(r.Refreshes()), 4)
-		refreshesApart(t, r, time.Hour)
+		refreshesAnHourApart(t, r)
 	})
 }
 
