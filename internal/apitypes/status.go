@@ -104,6 +104,9 @@ type FailureGroup struct {
 	Jobs   int    `json:"jobs"`
 }
 
+// MaxRecentFailures limits how many of an app's failed jobs are counted in its groups.
+const MaxRecentFailures = 1000
+
 // A CallbackQueue counts the results of one app that a callback has not received yet.
 type CallbackQueue struct {
 	App       string `json:"app"`

@@ -11,6 +11,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/callback"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/wait"
@@ -21,8 +22,7 @@ const (
 	// maxWait limits how long a request may wait for a job.
 	maxWait = 10 * time.Minute
 	// failureWindow is how long a failed job counts as recent.
-	failureWindow     = time.Hour
-	maxRecentFailures = 1000
+	failureWindow = time.Hour
 	// summaryBytes is how much of a payload is read for its short view, and
 	// summaryLength is the length of that view in characters.
 	summaryBytes  = 1024
@@ -71,7 +71,7 @@ func (s *Service) EventJob(ctx context.Context, event scheduler.Event) (apitypes
 
 // recentFailures groups an app's recently failed jobs by method and code, the largest group first.
 func (s *Service) recentFailures(ctx context.Context, app string) ([]apitypes.FailureGroup, error) {
-	jobs, err := s.store.RecentFailures(ctx, app, s.now().Add(-failureWindow), maxRecentFailures)
+	jobs, err := s.store.RecentFailures(ctx, app, s.now().Add(-failureWindow), apitypes.MaxRecentFailures)
 	var groups []apitypes.FailureGroup
 	for _, job := range jobs {
 		if len(job.History) == 0 {
@@ -95,11 +95,15 @@ func (s *Service) callbacks(ctx context.Context) ([]apitypes.CallbackQueue, erro
 	queues, err := s.store.EventQueues(ctx)
 	var views []apitypes.CallbackQueue
 	for _, queue := range queues {
+		lastError := queue.First.LastError
+		if _, configured := s.config.Load().Callbacks[queue.Callback]; !configured {
+			lastError = callback.ErrNotConfigured.Error()
+		}
 		views = append(views, apitypes.CallbackQueue{
 			App:       queue.App,
 			Name:      queue.Callback,
 			Pending:   queue.Events,
-			LastError: queue.First.LastError,
+			LastError: lastError,
 		})
 	}
 	return views, err
@@ -107,11 +111,18 @@ func (s *Service) callbacks(ctx context.Context) ([]apitypes.CallbackQueue, erro
 
 // summarize returns a short view of the start of a job's payload, such as "sku=A1 num=5".
 func summarize(payloadStart []byte) string {
-	stored := gjson.ParseBytes(payloadStart) // it reads as far as the JSON goes
+	start := string(payloadStart)
+	if len(start) >= summaryBytes {
+		start += ` "` // ends a string that was cut, which would otherwise be left out
+	}
+	stored := gjson.Parse(start) // it reads as far as the JSON goes
 	var parts []string
 	for _, field := range []string{"params", "body"} {
 		content := stored.Get(field)
-		if !content.IsObject() && content.Type != gjson.Null {
+		if content.Type == gjson.Null {
+			continue
+		}
+		if !content.IsObject() {
 			parts = append(parts, cmp.Or(content.Str, content.Raw))
 			continue
 		}

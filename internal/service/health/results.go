@@ -17,7 +17,11 @@ func (r *report) results(status apitypes.Status) {
 			r.add(apitypes.Condition{Name: name, Severity: apitypes.Warning, App: app.Name, Count: count, Message: "app " + app.Name + ": " + message})
 		}
 		if jobs, groups := describeFailures(app.RecentFailures); jobs > 0 {
-			add("jobs_failed", jobs, text.Count(jobs, "job")+" failed in the last hour"+r.quote(groups)+
+			count := text.Count(jobs, "job")
+			if jobs >= apitypes.MaxRecentFailures {
+				count = "at least " + count
+			}
+			add("jobs_failed", jobs, count+" failed in the last hour"+r.quote(groups)+
 				"; `signpace job list --state failed` shows which")
 		}
 		pending := 0
