@@ -160,8 +160,9 @@ func (a *App) readMethods(methods *node) {
 	a.Limits.Methods = map[string]limiter.Limits{}
 	a.Idempotent = map[string]bool{}
 	a.Ordering = map[string]Ordering{}
+	isPartOfName := func(n *node) bool { return n.isTable() && n.name != "ordering_key" }
 	for _, n := range methods.tables() {
-		if n.rejectUnquotedName((*node).isTable) {
+		if n.rejectUnquotedName(isPartOfName) {
 			continue
 		}
 		if cause := findCopyMistake(n.name); cause != "" {

@@ -16,7 +16,7 @@ import (
 func ParseStandardSecret(secret string) ([]byte, error) {
 	key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, "whsec_"))
 	if err != nil || len(key) == 0 {
-		return nil, errors.New(`is not "whsec_" followed by base64; make one with: echo "whsec_$(openssl rand -base64 32)"`)
+		return nil, errors.New(`is not whsec_ followed by base64; make one with: echo "whsec_$(openssl rand -base64 32)"`)
 	}
 	return key, nil
 }
