@@ -37,12 +37,24 @@ func Decode(data []byte) ([]byte, error) {
 		return fromUTF16(data, binary.LittleEndian)
 	case bytes.HasPrefix(data, []byte(markUTF16BE)):
 		return fromUTF16(data, binary.BigEndian)
+	case hasStrayNUL(data):
+		before, _, _ := bytes.Cut(data, []byte{0})
+		return nil, fmt.Errorf("line %d holds a NUL byte, so the file may be damaged; remove the byte, or export the file again", 1+bytes.Count(before, []byte("\n")))
 	case bytes.IndexByte(data, 0) >= 0:
 		return fromUTF16(data, guessOrder(data))
 	case utf8.Valid(data):
 		return bytes.TrimPrefix(data, []byte(markUTF8)), nil
 	}
 	return fromGB18030(data)
+}
+
+// hasStrayNUL reports whether data has zero bytes although it is not UTF-16. UTF-16
+// with few zeros is mostly Chinese, and that is not valid UTF-8. Nor does UTF-16
+// have the two bytes of a Windows line end side by side.
+func hasStrayNUL(data []byte) bool {
+	zeros := bytes.Count(data, []byte{0})
+	isFew := zeros > 0 && zeros < len(data)/4
+	return isFew && (utf8.Valid(data) || bytes.Contains(data, []byte("\r\n")))
 }
 
 // guessOrder relies on ASCII, whose high byte is zero, being commoner than the

@@ -41,6 +41,8 @@ func TestDecodeRefusesDamagedText(t *testing.T) {
 		"UTF-32":                {"\xff\xfe\x00\x00a\x00\x00\x00", "UTF-16"},
 		"GBK after a mark":      {"\xef\xbb\xbfa\n\xb5\xea\n", "line 2 is not UTF-8"},
 		"GBK pasted into UTF-8": {"# 店铺\n\n\xb5\xea\n", "line 3 is not UTF-8"},
+		"NUL in UTF-8":          {"id,num\n1,\x002\n", "line 2 holds a NUL"},
+		"NUL in GBK":            {"id,\xb5\xea\r\n1,\x002\r\n\n", "line 2 holds a NUL"},
 		"Latin-1":               {"a\ncaf\xe9 \n", "line 2 is neither"},
 	} {
 		if got, err := charset.Decode([]byte(tc.data)); err == nil || !strings.Contains(err.Error(), tc.want) {
