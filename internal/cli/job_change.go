@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -32,7 +33,11 @@ func (inv *invocation) jobRetry() *cobra.Command {
 			if force {
 				return api.ForceRetry(ctx, id)
 			}
-			return api.Retry(ctx, id)
+			job, err := api.Retry(ctx, id)
+			if err != nil && strings.Contains(err.Error(), "force the retry") {
+				err = fmt.Errorf("%w: add --force", err)
+			}
+			return job, err
 		},
 		many: (*apiclient.Client).RetryAll,
 	}

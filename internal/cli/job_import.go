@@ -234,7 +234,7 @@ func (r *jobImport) batchError(name string, batch []importer.Job, err error, aga
 	if len(r.Jobs) > 0 || !refused {
 		progress = fmt.Sprintf("the import stopped at line %d with %s queued", batch[0].Line, text.Count(r.Queued, "job"))
 		if !again {
-			progress += "; it is safe to run again"
+			progress += "; if you run it again, the queued rows are skipped, but rows that share an ordering key are sent again, in order"
 		}
 	}
 	return fmt.Errorf("%s:\n%w", progress, err)
