@@ -18,8 +18,9 @@ func (inv *invocation) demo() *cobra.Command {
 		Use:   "demo",
 		Short: "Watch a real daemon work against simulated platforms",
 		Long: `Run the daemon against the sandbox in a temporary folder, and report what happens:
-a refresh, paced jobs, a ban, a retry, a lost answer and a sync into SQLite. No
-real platform is called. The exit status is 1 if a step fails.`,
+a refresh, paced jobs, a ban, a retry, stock writes kept in order, a lost answer
+and a sync into SQLite. No real platform is called. The exit status is 1 if a
+step fails.`,
 		Args: argCount(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			keepRunning, err := text.ParseDuration(keep)

@@ -33,6 +33,7 @@ var steps = []step{
 	{"Jobs are signed and paced on five platforms", (*scenario).paced},
 	{"Calls wait until a ban ends", (*scenario).ban},
 	{"A call that certainly failed is retried", (*scenario).retry},
+	{"Stock writes stay in order through a retry", (*scenario).ordering},
 	{"A write whose answer is lost is not sent again", (*scenario).uncertain},
 	{"Orders that change while they are read are synced", (*scenario).syncOrders},
 	{"Totals", (*scenario).checkTotals},
