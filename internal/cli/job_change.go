@@ -49,7 +49,12 @@ retrying it is your decision to send it again.`)
   signpace job retry --all --state uncertain --method erp.trade.list.query`
 	choiceFlag(cmd, &change.selection.State, "state", "with --all, the jobs in this `STATE`", "failed", "uncertain", "canceled", "queued")
 	cmd.Flags().BoolVar(&force, "force", false, "send it even after later jobs of its ordering key")
-	cmd.MarkFlagsMutuallyExclusive("force", "all")
+	cmd.PreRunE = func(*cobra.Command, []string) error {
+		if force && change.all {
+			return usagef("--force cannot be combined with --all; give the ids of the jobs")
+		}
+		return nil
+	}
 	return cmd
 }
 
