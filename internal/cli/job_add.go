@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 func (inv *invocation) jobAdd() *cobra.Command {
@@ -17,7 +18,7 @@ func (inv *invocation) jobAdd() *cobra.Command {
 		req           apitypes.JobRequest
 		options       apitypes.JobRequest // the fields that come from flags
 		wait, replace bool
-		expiresIn     time.Duration
+		expiresIn     string
 	)
 	cmd := &cobra.Command{
 		Use:   "add APP METHOD [k=v ...]",
@@ -39,8 +40,8 @@ func (inv *invocation) jobAdd() *cobra.Command {
 			if cmd.Flags().Changed("replace") {
 				req.Replace = &replace
 			}
-			if cmd.Flags().Changed("expires-in") {
-				req.ExpiresAt = time.Now().Add(expiresIn).Format(time.RFC3339Nano)
+			if err == nil && cmd.Flags().Changed("expires-in") {
+				err = setExpiry(&req, expiresIn)
 			}
 			return err
 		},
@@ -66,13 +67,25 @@ func (inv *invocation) jobAdd() *cobra.Command {
 	flags.BoolVarP(&wait, "wait", "w", false, "wait for the job to end and show it; exit 1 unless it succeeded")
 	timeFlag(cmd, &options.RunAt, "run-at", "send no sooner than `TIME`")
 	timeFlag(cmd, &options.ExpiresAt, "expires-at", "send no later than `TIME`")
-	flags.DurationVar(&expiresIn, "expires-in", 0, "send no later than `DURATION` from now, such as 5m")
+	flags.StringVar(&expiresIn, "expires-in", "", "send no later than `DURATION` from now, such as 5m")
 	flags.StringVar(&options.OrderingKey, "ordering-key", "", "send the jobs with this `KEY` one at a time, in order")
 	flags.BoolVar(&replace, "replace", false, "cancel the queued jobs with the same ordering key and method")
 	flags.StringVar(&options.Label, "label", "", "your own `TEXT`, shown in lists")
 	flags.StringVar(&options.Callback, "callback", "", "post the result to the configured callback `NAME`")
-	cmd.MarkFlagsMutuallyExclusive("expires-at", "expires-in")
 	return cmd
+}
+
+// setExpiry applies --expires-in.
+func setExpiry(req *apitypes.JobRequest, expiresIn string) error {
+	if req.ExpiresAt != "" {
+		return usagef("--expires-in cannot be combined with --expires-at")
+	}
+	d, err := text.ParseDuration(expiresIn)
+	if err != nil || d <= 0 {
+		return usagef("--expires-in must be a duration above zero, such as 5m or 1d")
+	}
+	req.ExpiresAt = time.Now().Add(d).Format(time.RFC3339Nano)
+	return nil
 }
 
 // waitForJob shows a job when it has ended. Until then it reports what the job waits for.
