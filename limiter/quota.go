@@ -29,7 +29,7 @@ type quota struct {
 	clock     time.Time // the last reading of the platform's clock
 	readAt    time.Time // when clock was read; monotonic
 	keepUntil time.Time // the day's end by the clock at the start of the count; monotonic
-	restored  bool      // keepUntil comes from the clock of an earlier process
+	doubtful  bool      // keepUntil comes from an earlier process, or from a clock that was far off
 }
 
 func dayOf(clock time.Time) int64 { return clock.Add(dayShift).Unix() / int64(day/time.Second) }
@@ -70,7 +70,7 @@ func (q *quota) advance(clock time.Time) time.Duration {
 // past midnight. It moves the count to the day that the clock shows, so that the hold
 // lasts until that day's end. After a small jump, the older clock is believed instead.
 func (q *quota) startClockDay() {
-	if today := dayOf(q.clock); today > q.day && (q.restored || q.keepUntil.Sub(q.readAt)-q.leftByClock() >= largeJump) {
+	if today := dayOf(q.clock); today > q.day && (q.doubtful || q.keepUntil.Sub(q.readAt)-q.leftByClock() >= largeJump) {
 		q.day = today
 		q.stored = 0
 	}
@@ -88,12 +88,14 @@ func (q *quota) follow(clock, now time.Time) {
 		if q.leftByClock() >= day+largeJump {
 			q.day = dayOf(clock)
 		}
-		q.restored = !q.keepUntil.IsZero()
-		if !q.restored {
+		q.doubtful = !q.keepUntil.IsZero()
+		if !q.doubtful {
 			q.keepUntil = now.Add(max(q.leftByClock(), 0))
 		}
 	case clock.Sub(expected).Abs() >= largeJump:
-		q.day += dayOf(clock) - dayOf(expected)
+		// A restart under a wrong clock repeats the jump, which must not move the count twice.
+		q.day = max(q.day+dayOf(clock)-dayOf(expected), min(q.day, dayOf(clock)))
+		q.doubtful = true
 		q.stored = 0 // the store has the count under another day
 	}
 }
@@ -111,7 +113,11 @@ func (q *quota) extension(now time.Time) time.Duration {
 func (q *quota) take(clock time.Time) {
 	q.advance(clock)
 	q.used++
-	if q.leftByClock() <= dayEndMargin {
+	left := q.leftByClock()
+	if leftByOldClock := q.keepUntil.Sub(q.readAt); left-leftByOldClock < largeJump {
+		left = min(left, leftByOldClock) // a wrong Date may have set the clock back
+	}
+	if left <= dayEndMargin {
 		q.late++
 	}
 }

@@ -75,3 +75,67 @@ func TestCallBetweenTwoMidnightsCountsInBothDays(t *testing.T) {
 		}
 	})
 }
+
+// A skewedLimiter has a quota of 5, and a clock that is off by skew.
+type skewedLimiter struct {
+	fixture
+	*limiter.Limiter
+	skew time.Duration
+}
+
+func (s *skewedLimiter) restart() {
+	if s.Limiter != nil {
+		s.noError(s.Close(s.Context()))
+	}
+	s.Limiter = s.open(limiter.Config{DailyQuota: 5, Now: func() time.Time { return time.Now().Add(s.skew) }})
+	s.Status()
+}
+
+func (s *skewedLimiter) setSkew(skew time.Duration) {
+	s.skew = skew
+	s.Status()
+}
+
+func TestCallsStillCountAfterRestartsUnderAWrongClock(t *testing.T) {
+	run(t, func(f fixture) {
+		time.Sleep(restOfDay - 4*time.Hour)
+		s := &skewedLimiter{fixture: f}
+		for range 2 {
+			s.skew = 12 * time.Hour
+			s.restart()
+			s.setSkew(0)
+		}
+		time.Sleep(8 * time.Hour)
+		f.wantWait(s.Limiter, plain, 0)
+		time.Sleep(10 * time.Hour) // past midnight by the wrong clock
+		if got := s.Status().QuotaUsed; got != 1 {
+			f.Errorf("%d calls are counted today, want 1", got)
+		}
+	})
+}
+
+func TestCallAfterMidnightCountsInTheNewDayThoughTheClockIsSlow(t *testing.T) {
+	run(t, func(f fixture) {
+		s := &skewedLimiter{fixture: f}
+		s.restart()
+		s.setSkew(-30 * time.Second)
+		time.Sleep(restOfDay + time.Second)
+		f.wantWait(s.Limiter, plain, 0)
+		time.Sleep(time.Minute)
+		if got := s.Status().QuotaUsed; got != 1 {
+			f.Errorf("%d calls are counted today, want 1", got)
+		}
+	})
+}
+
+func TestQuotaHoldIgnoresAClockThatWasAlmostADayOff(t *testing.T) {
+	run(t, func(f fixture) {
+		time.Sleep(restOfDay + 3*time.Hour)
+		s := &skewedLimiter{fixture: f, skew: 23*time.Hour + 15*time.Minute}
+		s.restart()
+		s.setSkew(0)
+		time.Sleep(21*time.Hour + time.Minute)
+		f.noError(f.permit(s.Limiter, plain).QuotaSpent(f.Context(), limiter.App))
+		f.wantWait(s.Limiter, plain, 24*time.Hour-time.Minute)
+	})
+}

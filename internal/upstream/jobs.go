@@ -59,6 +59,9 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		c.breaker.requestProbe(job.Session)
 	}
 	result := scheduler.Result{Result: res, Outage: res.Unavailable && c.breaker.state().isOutage()}
+	if res.Outcome == client.Retry && c.refusals.isInDoubt(job.Session, c.CanonicalMethod(call.Method)) {
+		result.Outage = true // the token may be at fault, so the job uses no attempt
+	}
 	if at := c.lastAccepted.Load(); at != nil {
 		result.SinceAccepted = time.Since(*at)
 	}

@@ -227,3 +227,16 @@ func TestRestartsDuringAnOutageFailNoJob(t *testing.T) {
 		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 1})
 	})
 }
+
+func TestDoubtAboutATokenUsesNoAttempts(t *testing.T) {
+	refused := answer(200, `{"code":"20","errorCode":"isv-@@-session"}`)
+	withMock(t, app("opf", "max_attempts = 2"), during(time.Hour, refused, answer(200, `{}`)), func(t *testing.T, m *mock) {
+		id := m.Submit(job("x.update"))
+		for range 3 {
+			m.Advance(25 * time.Minute)
+			m.AddSession("a", "main", 30*day)
+		}
+		m.Advance(time.Minute)
+		equal(t, "state", m.Job(id).State, "succeeded")
+	})
+}

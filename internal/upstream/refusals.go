@@ -142,6 +142,14 @@ func (r *refusals) judge(session, method string, repeated bool) blame {
 	return blameToken
 }
 
+// isInDoubt reports whether a refusal of the method is waiting for evidence.
+func (r *refusals) isInDoubt(session, method string) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := r.bySession[session]
+	return s != nil && s.methods[method] && time.Since(s.doubtSince) < doubtPeriod
+}
+
 // recordSuccess records that the platform accepted the session's token.
 func (r *refusals) recordSuccess(session, method string) {
 	r.mu.Lock()
