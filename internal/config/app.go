@@ -7,6 +7,7 @@ import (
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -32,27 +33,27 @@ type App struct {
 	GatewaySecret string // signs the calls to /gateway/NAME, which is off without it
 }
 
-func (c *Config) readApps(apps *node) {
+func (c *Config) readApps(apps *tomldoc.Node) {
 	c.Apps = map[string]App{}
-	for _, n := range apps.tables() {
-		if err := text.CheckName(n.name); err != nil {
-			n.fail("%v", err)
+	for _, n := range apps.Tables() {
+		if err := text.CheckName(n.Name); err != nil {
+			n.Fail("%v", err)
 		}
-		app := App{Name: n.name, Client: readClient(n), Retry: readRetry(n)}
+		app := App{Name: n.Name, Client: readClient(n), Retry: readRetry(n)}
 		traits := app.Client.Platform.Traits()
 		app.Limits = readLimits(n, traits)
-		app.Refresh = readRefresh(n.get("refresh"), traits, c.Timezone)
-		app.readMethods(n.get("methods"))
-		app.MaxQueued = n.get("max_queued").integer(5_000_000, 1, math.MaxInt32)
-		app.GatewaySecret = n.secret("gateway_secret")
-		app.Ping = n.get("ping").text(traits.Ping)
-		if n.get("ping").isSet() {
+		app.Refresh = readRefresh(n.Get("refresh"), traits, c.Timezone)
+		app.readMethods(n.Get("methods"))
+		app.MaxQueued = n.Get("max_queued").Integer(5_000_000, 1, math.MaxInt32)
+		app.GatewaySecret = readSecret(n, "gateway_secret")
+		app.Ping = n.Get("ping").Text(traits.Ping)
+		if n.Get("ping").IsSet() {
 			app.checkPing(n)
 		}
 		c.Apps[app.Name] = app
 	}
 	if len(c.Apps) == 0 {
-		apps.warn("there are none, so nothing can be called; add an [apps.NAME] table")
+		apps.Warn("there are none, so nothing can be called; add an [apps.NAME] table")
 	}
 }
 
@@ -74,15 +75,15 @@ func (a App) CanonicalMethod(method string) string {
 	return pattern.CanonicalMethod(method)
 }
 
-func (a App) checkPing(n *node) {
+func (a App) checkPing(n *tomldoc.Node) {
 	c := checkClient(n, a.Client)
 	if c == nil {
 		return
 	}
 	if err := c.Check(client.Call{Method: a.Ping}); err != nil {
-		n.get("ping").fail("%v", err)
+		n.Get("ping").Fail("%v", err)
 	} else if !a.IsIdempotent(c, a.Ping) {
-		n.get("ping").fail("%s is not a read; name a method that changes nothing", a.Ping)
+		n.Get("ping").Fail("%s is not a read; name a method that changes nothing", a.Ping)
 	}
 }
 
@@ -90,16 +91,16 @@ func (a App) checkPing(n *node) {
 // so the checks that depend on the platform are skipped.
 func isKnown(traits client.Traits) bool { return traits.Title != "" }
 
-func readLimits(app *node, traits client.Traits) limiter.Config {
+func readLimits(app *tomldoc.Node, traits client.Traits) limiter.Config {
 	var limits limiter.Config
-	rate := app.get("rate")
+	rate := app.Get("rate")
 	safeRate := limiter.Rate{Calls: traits.CallsPerSecond, Per: time.Second}
-	limits.Rate = read(rate, safeRate, limiter.ParseRate)
+	limits.Rate = tomldoc.Read(rate, safeRate, limiter.ParseRate)
 	if exceeds(limits.Rate, safeRate) {
-		rate.warn("%s is above the %s taken to be safe on %s; check what your app is allowed, or it may be banned", limits.Rate, safeRate, traits.Title)
+		rate.Warn("%s is above the %s taken to be safe on %s; check what your app is allowed, or it may be banned", limits.Rate, safeRate, traits.Title)
 	}
-	limits.Concurrency = app.get("concurrency").integer(defaultConcurrency, 1, maxConcurrency)
-	limits.DailyQuota = app.get("daily_quota").integer(0, 0, math.MaxInt32)
+	limits.Concurrency = app.Get("concurrency").Integer(defaultConcurrency, 1, maxConcurrency)
+	limits.DailyQuota = app.Get("daily_quota").Integer(0, 0, math.MaxInt32)
 	if limits.DailyQuota > 0 && traits.RefreshInterval > 0 {
 		// Reserve 1% for refreshes. For a small quota reserve 10%, up to ten calls,
 		// because 1% would not be enough for two sessions or for one retry.
@@ -113,75 +114,75 @@ func exceeds(rate, limit limiter.Rate) bool {
 	return limit.Calls > 0 && (rate.Calls == 0 || rate.PerSecond() > limit.PerSecond())
 }
 
-func readRetry(app *node) scheduler.Retry {
-	retry := scheduler.Retry{MaxAttempts: app.get("max_attempts").integer(8, 1, maxAttempts)}
-	backoff := app.get("backoff")
-	maxBackoff := app.get("max_backoff")
-	retry.Backoff = backoff.duration(time.Second)
-	retry.MaxBackoff = maxBackoff.duration(max(10*time.Minute, retry.Backoff))
-	if !backoff.isSet() {
+func readRetry(app *tomldoc.Node) scheduler.Retry {
+	retry := scheduler.Retry{MaxAttempts: app.Get("max_attempts").Integer(8, 1, maxAttempts)}
+	backoff := app.Get("backoff")
+	maxBackoff := app.Get("max_backoff")
+	retry.Backoff = backoff.Duration(time.Second)
+	retry.MaxBackoff = maxBackoff.Duration(max(10*time.Minute, retry.Backoff))
+	if !backoff.IsSet() {
 		retry.Backoff = min(retry.Backoff, retry.MaxBackoff)
 	}
-	if retry.MaxBackoff < retry.Backoff && !backoff.failed {
-		maxBackoff.fail("%s is shorter than backoff; write %s or more", retry.MaxBackoff, retry.Backoff)
+	if retry.MaxBackoff < retry.Backoff && !backoff.Failed {
+		maxBackoff.Fail("%s is shorter than backoff; write %s or more", retry.MaxBackoff, retry.Backoff)
 	}
 	return retry
 }
 
-func readRefresh(n *node, traits client.Traits, zone *time.Location) tokens.Policy {
-	schedule := n.get("schedule")
-	margin := n.get("margin")
-	interval := n.get("min_interval")
-	scope := n.get("scope")
-	policy := tokens.Policy{Margin: margin.duration(7 * day), MinInterval: time.Hour}
+func readRefresh(n *tomldoc.Node, traits client.Traits, zone *time.Location) tokens.Policy {
+	schedule := n.Get("schedule")
+	margin := n.Get("margin")
+	interval := n.Get("min_interval")
+	scope := n.Get("scope")
+	policy := tokens.Policy{Margin: margin.Duration(7 * day), MinInterval: time.Hour}
 	if isKnown(traits) && traits.RefreshInterval == 0 {
-		for _, key := range []*node{schedule, interval, scope} {
-			if key.isSet() {
-				key.fail("%s has no refresh call; remove it", traits.Title)
+		for _, key := range []*tomldoc.Node{schedule, interval, scope} {
+			if key.IsSet() {
+				key.Fail("%s has no refresh call; remove it", traits.Title)
 			}
 		}
 		return policy
 	}
 
 	nightly, _ := scheduler.ParseCron("0 3 * * *", zone) // a constant
-	policy.Schedule = schedule.cron(nightly, zone)
-	policy.SharedGate = scope.choice("session", "session", "app") == "app"
-	policy.MinInterval = interval.duration(traits.RefreshInterval)
+	policy.Schedule = readCron(schedule, nightly, zone)
+	policy.SharedGate = scope.Choice("session", "session", "app") == "app"
+	policy.MinInterval = interval.Duration(traits.RefreshInterval)
 	switch {
 	case policy.MinInterval < traits.RefreshInterval:
-		interval.warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", policy.MinInterval, traits.Title, text.Duration(traits.RefreshInterval))
-	case interval.isSet() && policy.MinInterval > policy.Margin:
-		interval.warn("is longer than margin, so a session may lapse before a failed refresh is tried again; shorten it")
+		interval.Warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", policy.MinInterval, traits.Title, text.Duration(traits.RefreshInterval))
+	case interval.IsSet() && policy.MinInterval > policy.Margin:
+		interval.Warn("is longer than margin, so a session may lapse before a failed refresh is tried again; shorten it")
 	}
 	return policy
 }
 
-func (a *App) readMethods(methods *node) {
+func (a *App) readMethods(methods *tomldoc.Node) {
 	a.Limits.Methods = map[string]limiter.Limits{}
 	a.Idempotent = map[string]bool{}
 	a.Ordering = map[string]Ordering{}
-	isPartOfName := func(n *node) bool { return n.isTable() && n.name != "ordering_key" }
-	for _, n := range methods.tables() {
-		if n.rejectUnquotedName(isPartOfName) {
+	isPartOfName := func(n *tomldoc.Node) bool { return n.IsTable() && n.Name != "ordering_key" }
+	for _, n := range methods.Tables() {
+		if n.RejectUnquotedName(isPartOfName) {
 			continue
 		}
-		if cause := findCopyMistake(n.name); cause != "" {
-			n.fail("the name has %s; type it again", cause)
+		if cause := findCopyMistake(n.Name); cause != "" {
+			n.Fail("the name has %s; type it again", cause)
 		}
-		rate := n.get("rate")
+		rate := n.Get("rate")
 		limits := limiter.Limits{
-			Rate:        read(rate, limiter.Rate{}, limiter.ParseRate),
-			Concurrency: n.get("concurrency").integer(0, 1, maxConcurrency),
+			Rate:        tomldoc.Read(rate, limiter.Rate{}, limiter.ParseRate),
+			Concurrency: n.Get("concurrency").Integer(0, 1, maxConcurrency),
 		}
 		if limits != (limiter.Limits{}) {
-			a.Limits.Methods[n.name] = limits
+			a.Limits.Methods[n.Name] = limits
 		}
-		if rate.isSet() && exceeds(limits.Rate, a.Limits.Rate) {
-			rate.warn("%s is above the app's rate of %s, which still applies", limits.Rate, a.Limits.Rate)
+		if rate.IsSet() && exceeds(limits.Rate, a.Limits.Rate) {
+			rate.Warn("%s is above the app's rate of %s, which still applies", limits.Rate, a.Limits.Rate)
 		}
 		a.readOrdering(n)
-		if idempotent := n.get("idempotent"); idempotent.isSet() {
-			a.Idempotent[n.name] = idempotent.boolean()
+		if idempotent := n.Get("idempotent"); idempotent.IsSet() {
+			a.Idempotent[n.Name] = idempotent.Boolean()
 		}
 	}
 }

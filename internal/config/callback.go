@@ -2,6 +2,7 @@ package config
 
 import (
 	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/internal/webhook"
 )
 
@@ -11,32 +12,32 @@ type Callback struct {
 	Key []byte // signs each request; nil without a secret
 }
 
-func (c *Config) readCallbacks(callbacks *node) {
+func (c *Config) readCallbacks(callbacks *tomldoc.Node) {
 	c.Callbacks = map[string]Callback{}
-	for _, n := range callbacks.tables() {
-		if err := text.CheckName(n.name); err != nil {
-			n.fail("%v", err)
+	for _, n := range callbacks.Tables() {
+		if err := text.CheckName(n.Name); err != nil {
+			n.Fail("%v", err)
 		}
 		var callback Callback
-		url := n.get("url_file")
-		if url.isSet() {
-			callback.URL = n.secret("url")
+		url := n.Get("url_file")
+		if url.IsSet() {
+			callback.URL = readSecret(n, "url")
 		} else {
-			url = n.require("url", "give the address to post to")
-			callback.URL = url.address()
+			url = n.Require("url", "give the address to post to")
+			callback.URL = readAddress(url)
 		}
 		if err := webhook.CheckURL(callback.URL); err != nil {
-			url.fail("%v", err)
+			url.Fail("%v", err)
 		}
-		if secret := n.secret("secret"); secret != "" {
+		if secret := readSecret(n, "secret"); secret != "" {
 			key, err := webhook.ParseStandardSecret(secret)
 			if err != nil {
-				n.get("secret").fail("%v", err)
+				n.Get("secret").Fail("%v", err)
 			}
 			callback.Key = key
-		} else if !n.get("secret").failed && !n.get("secret_file").failed {
-			n.warn("without a secret the callback is unsigned, and its receiver cannot tell who is calling")
+		} else if !n.Get("secret").Failed && !n.Get("secret_file").Failed {
+			n.Warn("without a secret the callback is unsigned, and its receiver cannot tell who is calling")
 		}
-		c.Callbacks[n.name] = callback
+		c.Callbacks[n.Name] = callback
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 func platformNames() []string {
@@ -20,35 +21,35 @@ func platformNames() []string {
 	return names
 }
 
-func readClient(app *node) client.Config {
+func readClient(app *tomldoc.Node) client.Config {
 	names := platformNames()
-	platform := client.Platform(app.require("platform", "write one of "+strings.Join(names, ", ")).choice("", names...))
-	endpoint := app.get("endpoint")
-	key := app.require("key", "give the app key that the platform issued")
+	platform := client.Platform(app.Require("platform", "write one of "+strings.Join(names, ", ")).Choice("", names...))
+	endpoint := app.Get("endpoint")
+	key := app.Require("key", "give the app key that the platform issued")
 	cfg := client.Config{
 		Platform:     platform,
-		Endpoint:     endpoint.text(platform.Traits().Endpoint),
-		Key:          key.credential(key.text("")),
-		Secret:       app.secret("secret"),
-		SignMethod:   app.get("sign_method").text(""),
-		Format:       app.get("format").text(""),
-		Simplify:     app.get("simplify").boolean(),
-		PartnerID:    app.get("partner_id").text(""),
-		TargetAppKey: app.get("target_app_key").text(""),
-		Source:       app.get("source").text(""),
-		CodeField:    app.get("code_field").text(""),
-		Codes:        readCodes(app.get("codes")),
-		Rules:        readRules(app.get("replies")),
-		Timeout:      app.get("timeout").duration(30 * time.Second),
+		Endpoint:     endpoint.Text(platform.Traits().Endpoint),
+		Key:          checkCredential(key, key.Text("")),
+		Secret:       readSecret(app, "secret"),
+		SignMethod:   app.Get("sign_method").Text(""),
+		Format:       app.Get("format").Text(""),
+		Simplify:     app.Get("simplify").Boolean(),
+		PartnerID:    app.Get("partner_id").Text(""),
+		TargetAppKey: app.Get("target_app_key").Text(""),
+		Source:       app.Get("source").Text(""),
+		CodeField:    app.Get("code_field").Text(""),
+		Codes:        readCodes(app.Get("codes")),
+		Rules:        readRules(app.Get("replies")),
+		Timeout:      app.Get("timeout").Duration(30 * time.Second),
 	}
-	for _, code := range app.get("success_codes").items() {
-		cfg.SuccessCodes = append(cfg.SuccessCodes, code.literal())
+	for _, code := range app.Get("success_codes").Items() {
+		cfg.SuccessCodes = append(cfg.SuccessCodes, code.Literal())
 	}
-	if !app.get("secret_file").isSet() {
-		app.require("secret", `write secret = "${NAME}" to read it from the environment, or secret_file = "PATH"`)
+	if !app.Get("secret_file").IsSet() {
+		app.Require("secret", `write secret = "${NAME}" to read it from the environment, or secret_file = "PATH"`)
 	}
 	if isUnencryptedRemote(cfg.Endpoint) {
-		endpoint.warn("plain http shows session tokens and data to the network; use https")
+		endpoint.Warn("plain http shows session tokens and data to the network; use https")
 	}
 	if c := checkClient(app, cfg); c != nil {
 		c.Close()
@@ -56,16 +57,16 @@ func readClient(app *node) client.Config {
 	return cfg
 }
 
-func readCodes(table *node) map[string]client.Outcome {
+func readCodes(table *tomldoc.Node) map[string]client.Outcome {
 	var codes map[string]client.Outcome
-	for _, n := range table.entries() {
-		if n.rejectUnquotedName(func(*node) bool { return true }) {
+	for _, n := range table.Entries() {
+		if n.RejectUnquotedName(func(*tomldoc.Node) bool { return true }) {
 			continue
 		}
 		if codes == nil {
 			codes = map[string]client.Outcome{}
 		}
-		codes[n.name] = read(n, client.Rejected, client.ParseOutcome)
+		codes[n.Name] = tomldoc.Read(n, client.Rejected, client.ParseOutcome)
 	}
 	return codes
 }
@@ -73,7 +74,7 @@ func readCodes(table *node) map[string]client.Outcome {
 // checkClient records every setting of an app that client.New rejects. New stops
 // at the first error, so each rejected field is reset and New is called again.
 // The returned client is only for checking calls. It is nil if New keeps failing.
-func checkClient(app *node, cfg client.Config) *client.Client {
+func checkClient(app *tomldoc.Node, cfg client.Config) *client.Client {
 	// Use placeholders for credentials whose problems are already recorded.
 	if cfg.Key == "" {
 		cfg.Key = "-"
@@ -90,7 +91,7 @@ func checkClient(app *node, cfg client.Config) *client.Client {
 		if err == nil {
 			return c
 		}
-		field := app.failAtField(err)
+		field := failAtField(app, err)
 		if slices.Contains(seen, field) {
 			return nil
 		}
@@ -133,24 +134,22 @@ func resetField(cfg *client.Config, field string) {
 
 // failAtField records err at the key that err names, and returns that key. An error
 // that names no key is recorded at the table.
-func (n *node) failAtField(err error) (field string) {
+func failAtField(n *tomldoc.Node, err error) (field string) {
 	fieldErr, ok := errors.AsType[*client.FieldError](err)
 	if !ok {
-		n.fail("%v", err)
+		n.Fail("%v", err)
 		return ""
 	}
 	name, member, _ := strings.Cut(fieldErr.Field, ".")
-	key := n.get(name)
+	key := n.Get(name)
 	switch {
 	case name == "replies":
 		index, ruleKey := ruleIndex(member)
-		key.children[index].get(ruleKey).fail("%s", fieldErr.Reason)
+		key.Children[index].Get(ruleKey).Fail("%s", fieldErr.Reason)
 	case member == "":
-		key.fail("%s", fieldErr.Reason)
-	case key.find(member) != nil:
-		key.find(member).fail("%s", fieldErr.Reason)
+		key.Fail("%s", fieldErr.Reason)
 	default:
-		key.child(member, key.line).fail("%s", fieldErr.Reason)
+		key.FailMember(member, fieldErr.Reason)
 	}
 	return fieldErr.Field
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/signpace/signpace/internal/alert"
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 const day = 24 * time.Hour
@@ -69,39 +70,38 @@ func Load(path string, checks AddressChecks) (*Config, error) {
 	}
 	c := &Config{Path: path}
 	// A section may use what those before it have read.
-	c.readLocation(doc.root)
-	c.readDaemon(doc.root)
-	c.readTLS(doc.root)
-	c.readStore(doc.root, checks.Store)
-	c.readApps(doc.root.get("apps"))
-	c.readCallbacks(doc.root.get("callbacks"))
-	c.readSchedules(doc.root.get("schedules"))
-	c.readSyncs(doc.root.get("syncs"), checks.Destination)
-	c.readAlerts(doc.root.get("alerts"))
-	doc.root.rejectUnknown()
-	if err := doc.err(); err != nil {
-		return nil, err
+	c.readLocation(doc.Root)
+	c.readDaemon(doc.Root)
+	c.readTLS(doc.Root)
+	c.readStore(doc.Root, checks.Store)
+	c.readApps(doc.Root.Get("apps"))
+	c.readCallbacks(doc.Root.Get("callbacks"))
+	c.readSchedules(doc.Root.Get("schedules"))
+	c.readSyncs(doc.Root.Get("syncs"), checks.Destination)
+	c.readAlerts(doc.Root.Get("alerts"))
+	doc.Root.RejectUnknown()
+	if err := doc.Err(); err != nil {
+		return nil, &Error{err}
 	}
-	c.Warnings = doc.format(doc.warnings)
+	c.Warnings = doc.Warnings()
 	return c, nil
 }
 
-func (c *Config) readDaemon(root *node) {
+func (c *Config) readDaemon(root *tomldoc.Node) {
 	shanghai, _ := parseZone("Asia/Shanghai") // embedded above
-	c.Timezone = read(root.get("timezone"), shanghai, parseZone)
-	c.LogLevel = read(root.get("log_level"), slog.LevelInfo, parseLevel)
-	c.LogFormat = root.get("log_format").choice("text", "text", "json")
-	masterKey := root.get("master_key_file")
-	masterKey.secretList = true // `key rotate` writes one key a line
+	c.Timezone = tomldoc.Read(root.Get("timezone"), shanghai, parseZone)
+	c.LogLevel = tomldoc.Read(root.Get("log_level"), slog.LevelInfo, parseLevel)
+	c.LogFormat = root.Get("log_format").Choice("text", "text", "json")
+	masterKey := secretSource{Node: root.Get("master_key_file"), isList: true} // `key rotate` writes one key a line
 	c.MasterKey = masterKey.daemonSecret("SIGNPACE_MASTER_KEY")
 
-	retention := root.get("retention")
-	failed := root.get("failed_retention")
-	c.Retention = retention.duration(7 * day)
+	retention := root.Get("retention")
+	failed := root.Get("failed_retention")
+	c.Retention = retention.Duration(7 * day)
 	// The third term applies when 4*Retention overflows, at many decades.
-	c.FailedRetention = failed.duration(max(30*day, 4*c.Retention, c.Retention))
-	if c.FailedRetention < c.Retention && !retention.failed {
-		failed.fail("%s is shorter than retention; write %s or more", text.Duration(c.FailedRetention), text.Duration(c.Retention))
+	c.FailedRetention = failed.Duration(max(30*day, 4*c.Retention, c.Retention))
+	if c.FailedRetention < c.Retention && !retention.Failed {
+		failed.Fail("%s is shorter than retention; write %s or more", text.Duration(c.FailedRetention), text.Duration(c.Retention))
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 // Credentials are the files of a directory beside the configuration. On an
@@ -19,54 +21,54 @@ const (
 	noCredential = "absent"
 )
 
-// filePath returns the absolute path of the file that n names, or "" if it names
+// readFilePath returns the absolute path of the file that n names, or "" if it names
 // none. A credential is found both inside the unit and outside it.
-func (n *node) filePath() string {
-	if name, ok := strings.CutPrefix(n.raw, "${"+credentialsDirEnv+"}/"); ok {
-		n.raw = credentialsDir + "/" + name
+func readFilePath(n *tomldoc.Node) string {
+	if name, ok := strings.CutPrefix(n.Raw, "${"+credentialsDirEnv+"}/"); ok {
+		n.Raw = credentialsDir + "/" + name
 	}
-	path := n.text("")
+	path := n.Text("")
 	if path == "" {
 		return ""
 	}
-	path = n.doc.resolve(path)
-	if name, ok := strings.CutPrefix(path, n.doc.resolve(credentialsDir)+string(filepath.Separator)); ok {
-		return n.doc.credentialPath(name)
+	path = resolve(n.Doc, path)
+	if name, ok := strings.CutPrefix(path, resolve(n.Doc, credentialsDir)+string(filepath.Separator)); ok {
+		return credentialPath(n.Doc, name)
 	}
 	return path
 }
 
 // credentialPath returns systemd's copy of a credential if there is one, else
 // the original.
-func (d *document) credentialPath(name string) string {
+func credentialPath(d *tomldoc.Document, name string) string {
 	if dir := os.Getenv(credentialsDirEnv); dir != "" {
 		for _, id := range []string{name, copyPrefix + strings.ReplaceAll(name, "/", "_")} {
 			path := filepath.Join(dir, id)
-			if data, err := readText(path); !os.IsNotExist(err) && string(data) != noCredential {
+			if data, err := tomldoc.ReadText(path); !os.IsNotExist(err) && string(data) != noCredential {
 				return path
 			}
 		}
 	}
-	return d.resolve(filepath.Join(credentialsDir, name))
+	return resolve(d, filepath.Join(credentialsDir, name))
 }
 
 // optionalCredential returns the secret in a credential, or "" if there is none.
 // A directory that this user cannot read counts as empty, because the daemon cannot
 // read it from inside the unit.
-func (n *node) optionalCredential(name string) string {
-	path := n.doc.credentialPath(name)
+func (n secretSource) optionalCredential(name string) string {
+	path := credentialPath(n.Doc, name)
 	if _, err := os.Lstat(path); err != nil {
 		return ""
 	}
-	source := &node{doc: n.doc, path: credentialsDir + "/" + name, secretList: n.secretList}
-	return source.readSecret(path)
+	source := secretSource{n.Doc.External(credentialsDir + "/" + name), n.isList}
+	return source.readFile(path)
 }
 
 // credentialAdvice returns the advice for an unreadable file at path, if that file
 // is a credential that systemd did not copy. Otherwise it returns "".
-func (d *document) credentialAdvice(path string, err error) string {
+func credentialAdvice(d *tomldoc.Document, path string, err error) string {
 	switch {
-	case !os.IsPermission(err) || !strings.HasPrefix(path, d.resolve(credentialsDir)+string(filepath.Separator)):
+	case !os.IsPermission(err) || !strings.HasPrefix(path, resolve(d, credentialsDir)+string(filepath.Separator)):
 		return ""
 	case os.Getenv(credentialsDirEnv) == "":
 		return "; run this with sudo"

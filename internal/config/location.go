@@ -12,6 +12,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 // ErrNotFound means that there is no configuration file.
@@ -31,7 +33,7 @@ func Find(flag string) (string, error) {
 			return path, nil
 		}
 		if !errors.Is(err, fs.ErrNotExist) {
-			return "", &Error{fmt.Errorf("%s: %w", path, withoutPath(err))}
+			return "", &Error{fmt.Errorf("%s: %w", path, tomldoc.WithoutPath(err))}
 		}
 	}
 	return "", notFound(strings.Join(paths, " or "))
@@ -57,9 +59,9 @@ func Locate(path string) (Location, error) {
 		return Location{}, err
 	}
 	var c Config
-	c.readLocation(doc.root)
-	if err := doc.err(); err != nil {
-		return Location{}, err
+	c.readLocation(doc.Root)
+	if err := doc.Err(); err != nil {
+		return Location{}, &Error{err}
 	}
 	host, port, _ := net.SplitHostPort(c.Listen) // checked by parseListen
 	ip, _ := netip.ParseAddr(host)
@@ -76,11 +78,11 @@ func Locate(path string) (Location, error) {
 	return Location{URL: u.String(), DataDir: c.DataDir, Token: c.Token, CertFile: c.certFile}, nil
 }
 
-func (c *Config) readLocation(root *node) {
-	c.Listen = read(root.get("listen"), "127.0.0.1:8470", parseListen)
-	c.DataDir = root.doc.resolve(root.get("data_dir").text("data"))
-	c.Token = root.get("token_file").daemonSecret("SIGNPACE_TOKEN")
-	c.certFile = root.get("tls_cert_file").filePath()
+func (c *Config) readLocation(root *tomldoc.Node) {
+	c.Listen = tomldoc.Read(root.Get("listen"), "127.0.0.1:8470", parseListen)
+	c.DataDir = resolve(root.Doc, root.Get("data_dir").Text("data"))
+	c.Token = secretSource{Node: root.Get("token_file")}.daemonSecret("SIGNPACE_TOKEN")
+	c.certFile = readFilePath(root.Get("tls_cert_file"))
 }
 
 var hostName = regexp.MustCompile(`^[\w.-]*$`)

@@ -2,6 +2,7 @@ package config
 
 import (
 	"github.com/signpace/signpace/internal/ordering"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 // An Ordering says how the jobs of a method are ordered.
@@ -12,26 +13,26 @@ type Ordering struct {
 	Replace bool
 }
 
-func (a *App) readOrdering(method *node) {
-	key := method.get("ordering_key")
-	replace := method.get("replace")
-	if !key.isSet() && !replace.isSet() {
+func (a *App) readOrdering(method *tomldoc.Node) {
+	key := method.Get("ordering_key")
+	replace := method.Get("replace")
+	if !key.IsSet() && !replace.IsSet() {
 		return
 	}
-	settings := Ordering{Replace: replace.boolean()}
+	settings := Ordering{Replace: replace.Boolean()}
 	switch {
-	case key.isList() && len(key.children) == 0:
+	case key.IsList() && len(key.Children) == 0:
 		settings.Params = []string{}
-	case key.isSet():
-		settings.Params = key.texts(nil)
+	case key.IsSet():
+		settings.Params = key.Texts(nil)
 	}
-	write, isBuiltin := ordering.Builtin(a.Client.Platform, method.name)
+	write, isBuiltin := ordering.Builtin(a.Client.Platform, method.Name)
 	switch {
 	case !settings.Replace || len(settings.Params) > 0:
-	case key.isSet() || !isBuiltin:
-		replace.fail(`needs an ordering key; name the parameters that identify what is written, as in ordering_key = ["sku_id"]`)
+	case key.IsSet() || !isBuiltin:
+		replace.Fail(`needs an ordering key; name the parameters that identify what is written, as in ordering_key = ["sku_id"]`)
 	case write.Partial:
-		replace.fail("calls of this method for one item may write different SKUs, so a later one would lose an earlier one; remove it, or set ordering_key")
+		replace.Fail("calls of this method for one item may write different SKUs, so a later one would lose an earlier one; remove it, or set ordering_key")
 	}
-	a.Ordering[method.name] = settings
+	a.Ordering[method.Name] = settings
 }

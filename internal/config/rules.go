@@ -5,56 +5,39 @@ import (
 	"strings"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 var scopes = map[string]client.Scope{"app": client.ScopeApp, "method": client.ScopeMethod, "session": client.ScopeSession}
 
 // readRules reads an app's [[apps.NAME.replies]]. The client checks what they say.
-func readRules(replies *node) []client.Rule {
-	if replies.isTable() {
-		replies.fail("is a list of rules; write [[%s]], in double brackets, above each", replies.path)
+func readRules(replies *tomldoc.Node) []client.Rule {
+	if replies.IsTable() {
+		replies.Fail("is a list of rules; write [[%s]], in double brackets, above each", replies.Path)
 		return nil
 	}
 	var rules []client.Rule
-	for _, n := range replies.items() {
-		if !n.isTable() {
-			n.fail("must be a table, not %s; write [[%s]] with its keys below", n.describe(), replies.path)
+	for _, n := range replies.Items() {
+		if !n.IsTable() {
+			n.Fail("must be a table, not %s; write [[%s]] with its keys below", n.Describe(), replies.Path)
 			return nil
 		}
 		rules = append(rules, client.Rule{
-			Methods:   n.get("method").texts(nil),
-			Statuses:  n.get("status").texts(nil),
-			Codes:     n.get("code").texts(nil),
-			SubCodes:  n.get("sub_code").texts(nil),
-			Message:   n.get("message").text(""),
-			Field:     n.get("field").text(""),
-			Equals:    n.get("equals").literals(),
-			NotEquals: n.get("not_equals").literals(),
-			DoneField: n.get("done_field").text(""),
-			Outcome:   read(n.require("outcome", `write for example "rejected"`), client.Rejected, client.ParseOutcome),
-			Scope:     scopes[n.get("scope").choice("app", "app", "method", "session")],
-			Advice:    n.get("advice").text(""),
+			Methods:   n.Get("method").Texts(nil),
+			Statuses:  n.Get("status").Texts(nil),
+			Codes:     n.Get("code").Texts(nil),
+			SubCodes:  n.Get("sub_code").Texts(nil),
+			Message:   n.Get("message").Text(""),
+			Field:     n.Get("field").Text(""),
+			Equals:    n.Get("equals").Literals(),
+			NotEquals: n.Get("not_equals").Literals(),
+			DoneField: n.Get("done_field").Text(""),
+			Outcome:   tomldoc.Read(n.Require("outcome", `write for example "rejected"`), client.Rejected, client.ParseOutcome),
+			Scope:     scopes[n.Get("scope").Choice("app", "app", "method", "session")],
+			Advice:    n.Get("advice").Text(""),
 		})
 	}
 	return rules
-}
-
-// literals returns one value, or a list of values, as texts. Unlike texts, it
-// accepts true, false and "".
-func (n *node) literals() []string {
-	switch {
-	case !n.isSet():
-		return nil
-	case !n.isList():
-		return []string{n.literal()}
-	case len(n.children) == 0:
-		n.fail("is empty; give it a value or remove it")
-	}
-	var values []string
-	for _, item := range n.items() {
-		values = append(values, item.literal())
-	}
-	return values
 }
 
 // ruleIndex reads the "N.KEY" of a client.FieldError about a rule.

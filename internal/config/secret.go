@@ -8,41 +8,47 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/pelletier/go-toml/v2/unstable"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
-// secret returns the secret that the table gives as name or as name_file, or ""
+// A secretSource is a key, variable or file that gives a secret.
+type secretSource struct {
+	*tomldoc.Node
+	isList bool // the secret is a list, which may have one item a line
+}
+
+// readSecret returns the secret that the table gives as name or as name_file, or ""
 // if it gives neither.
-func (n *node) secret(name string) string {
-	value := n.get(name)
-	file := n.get(name + "_file")
-	if value.isSet() && file.isSet() {
-		file.fail("%s is set too; keep one of the two", name)
+func readSecret(n *tomldoc.Node, name string) string {
+	value := n.Get(name)
+	file := n.Get(name + "_file")
+	if value.IsSet() && file.IsSet() {
+		file.Fail("%s is set too; keep one of the two", name)
 	}
-	if !value.isSet() {
-		return file.secretFile()
+	if !value.IsSet() {
+		return secretSource{Node: file}.secretFile()
 	}
-	if _, err := expand(value.raw); err != nil && envReference.FindString(value.raw) != value.raw {
+	if _, err := expand(value.Raw); err != nil && envReference.FindString(value.Raw) != value.Raw {
 		// What looks like a variable's name may be a piece of the secret.
-		value.fail("has a ${ that names no environment variable that is set; write $${ for the characters themselves")
+		value.Fail("has a ${ that names no environment variable that is set; write $${ for the characters themselves")
 	}
-	value.warnIfWorldReadable()
-	return value.registerSecret(value.text(""))
+	warnIfWorldReadable(value)
+	return secretSource{Node: value}.registerSecret(value.Text(""))
 }
 
-func (n *node) warnIfWorldReadable() {
-	fromEnvironment := strings.Contains(strings.ReplaceAll(n.raw, "$${", ""), "${")
-	if n.doc.worldReadable && !fromEnvironment {
-		n.warn("every user of this machine can read this file; chmod 600 it, or use ${NAME} or %s_file", n.name)
+func warnIfWorldReadable(n *tomldoc.Node) {
+	fromEnvironment := strings.Contains(strings.ReplaceAll(n.Raw, "$${", ""), "${")
+	if isWorldReadable(n.Doc) && !fromEnvironment {
+		n.Warn("every user of this machine can read this file; chmod 600 it, or use ${NAME} or %s_file", n.Name)
 	}
 }
 
-// address returns a text that is a secret only if it is a URL with a password.
-func (n *node) address() string {
-	address := n.text("")
+// readAddress returns a text that is a secret only if it is a URL with a password.
+func readAddress(n *tomldoc.Node) string {
+	address := n.Text("")
 	if u, err := url.Parse(address); err == nil {
 		if _, has := u.User.Password(); has || u.Query().Has("password") {
-			n.warnIfWorldReadable()
+			warnIfWorldReadable(n)
 		}
 	}
 	return address
@@ -53,72 +59,72 @@ func (n *node) address() string {
 //   - the file that variable_FILE names
 //   - the file that n names
 //   - the credential with n's name, without the _file suffix
-func (n *node) daemonSecret(variable string) string {
+func (n secretSource) daemonSecret(variable string) string {
 	value := os.Getenv(variable)
 	path := os.Getenv(variable + "_FILE")
-	source := &node{doc: n.doc, path: variable, kind: unstable.String, secretList: n.secretList}
+	source := secretSource{n.Doc.External(variable), n.isList}
 	switch {
 	case value != "" && path != "":
-		source.fail("%s_FILE is set too; keep one of the two", variable)
+		source.Fail("%s_FILE is set too; keep one of the two", variable)
 		return ""
 	case value != "":
 		return source.registerSecret(value)
 	case path != "":
-		source.path += "_FILE"
-		return source.readSecret(path)
-	case n.isSet():
+		source.Path += "_FILE"
+		return source.readFile(path)
+	case n.IsSet():
 		return n.secretFile()
 	}
-	return n.optionalCredential(strings.TrimSuffix(n.name, "_file"))
+	return n.optionalCredential(strings.TrimSuffix(n.Name, "_file"))
 }
 
-func (n *node) secretFile() string {
-	path := n.filePath()
+func (n secretSource) secretFile() string {
+	path := readFilePath(n.Node)
 	if path == "" {
 		return ""
 	}
-	return n.readSecret(path)
+	return n.readFile(path)
 }
 
-func (n *node) readSecret(path string) string {
-	data, err := readText(path)
+func (n secretSource) readFile(path string) string {
+	data, err := tomldoc.ReadText(path)
 	if err != nil {
 		base := filepath.Base(path)
 		looksLikeSecret := len(base) >= 16 && !strings.Contains(base, ".")
 		if errors.Is(err, os.ErrNotExist) && looksLikeSecret {
-			n.fail("there is no such file; give the path of a file that holds the secret, not the secret itself")
+			n.Fail("there is no such file; give the path of a file that holds the secret, not the secret itself")
 		} else {
-			n.fail("cannot read %s: %v%s", path, err, n.doc.credentialAdvice(path, err))
+			n.Fail("cannot read %s: %v%s", path, err, credentialAdvice(n.Doc, path, err))
 		}
 		return ""
 	}
 	secret := strings.TrimRight(string(data), "\r\n")
 	if secret == "" {
-		n.fail("the file %s is empty", path)
+		n.Fail("the file %s is empty", path)
 	}
 	return n.registerSecret(secret)
 }
 
 // registerSecret checks a secret, and records it so that no message quotes it.
-func (n *node) registerSecret(secret string) string {
-	if n.secretList {
+func (n secretSource) registerSecret(secret string) string {
+	if n.isList {
 		secret = strings.NewReplacer("\r\n", ",", "\n", ",").Replace(secret)
 	}
 	if secret != "" {
-		n.doc.secrets = append(n.doc.secrets, secret)
+		n.Doc.Hide(secret)
 	}
-	return n.credential(secret)
+	return checkCredential(n.Node, secret)
 }
 
-// credential returns s, or "" if it was damaged by copying. The platform would
+// checkCredential returns s, or "" if it was damaged by copying. The platform would
 // only answer "bad signature", which hides the real cause.
-func (n *node) credential(s string) string {
+func checkCredential(n *tomldoc.Node, s string) string {
 	if cause := findCopyMistake(s); cause != "" {
-		n.fail("the value has %s; remove it, or copy the value again", cause)
+		n.Fail("the value has %s; remove it, or copy the value again", cause)
 		return ""
 	}
 	if strings.Contains(s, " ") {
-		n.warn("the value has a space inside it; check that it was copied whole and alone")
+		n.Warn("the value has a space inside it; check that it was copied whole and alone")
 	}
 	return s
 }
@@ -133,7 +139,7 @@ func findCopyMistake(s string) string {
 		} else if i+len(string(r)) == len(s) {
 			position = "at its end"
 		}
-		name, _ := lookalike(r)
+		name, _ := tomldoc.Lookalike(r)
 		switch {
 		case name != "":
 			return name + " " + position
@@ -143,7 +149,7 @@ func findCopyMistake(s string) string {
 			return "a line break " + position
 		case r == '\t':
 			return "a tab " + position
-		case isInvisible(r):
+		case tomldoc.IsInvisible(r):
 			return fmt.Sprintf("an invisible character (%U) %s", r, position)
 		}
 	}

@@ -9,24 +9,25 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 // readSource returns the built-in description of a sync's method, if there is
 // one, overridden by its source table. If known is false, the app or the method is
 // invalid, and no key is required.
-func readSource(sync *node, platform client.Platform, method string, known bool) source.Source {
-	n := sync.get("source")
+func readSource(sync *tomldoc.Node, platform client.Platform, method string, known bool) source.Source {
+	n := sync.Get("source")
 	src, builtin := source.Builtin(platform, method)
 	if !builtin {
 		src = source.Source{FirstPage: 1, PageSize: 100}
 	}
 	// Parameters that are not valid are reported when the sync is checked.
-	if call, err := payload.Call(apitypes.JobRequest{Params: sync.get("params").object()}); err == nil {
+	if call, err := payload.Call(apitypes.JobRequest{Params: sync.Get("params").Object()}); err == nil {
 		src = src.WithParams(call.Params)
 	}
-	src.List = n.get("list").texts(src.List)
-	src.ID = n.get("id").texts(src.ID)
-	src.Total = n.get("total").texts(src.Total)
+	src.List = n.Get("list").Texts(src.List)
+	src.ID = n.Get("id").Texts(src.ID)
+	src.Total = n.Get("total").Texts(src.Total)
 	for key, field := range map[string]*string{
 		"modified":     &src.Modified,
 		"start_param":  &src.StartParam,
@@ -37,42 +38,42 @@ func readSource(sync *node, platform client.Platform, method string, known bool)
 		"cursor":       &src.Cursor,
 		"has_next":     &src.HasNext,
 	} {
-		*field = n.get(key).text(*field)
+		*field = n.Get(key).Text(*field)
 	}
-	src.TimeFormat = source.TimeFormat(n.get("time_format").choice("datetime", "datetime", "rfc3339", "unix", "unix_ms"))
-	src.MaxWindow = n.get("max_window").duration(cmp.Or(src.MaxWindow, day))
-	src.MaxAge = n.get("reach").duration(src.MaxAge)
-	src.SplitCodes = n.get("split_codes").texts(src.SplitCodes)
-	src.EmptyCodes = n.get("empty_codes").texts(src.EmptyCodes)
-	src.Paging = source.Paging(n.get("paging").choice(string(src.Paging), "page", "cursor", "none"))
-	src.FirstPage = n.get("first_page").integer(src.FirstPage, 0, 1)
-	src.PageSize = n.get("page_size").pageSize(src)
-	src.InBody = n.get("send_in").choice("params", "params", "body") == "body"
+	src.TimeFormat = source.TimeFormat(n.Get("time_format").Choice("datetime", "datetime", "rfc3339", "unix", "unix_ms"))
+	src.MaxWindow = n.Get("max_window").Duration(cmp.Or(src.MaxWindow, day))
+	src.MaxAge = n.Get("reach").Duration(src.MaxAge)
+	src.SplitCodes = n.Get("split_codes").Texts(src.SplitCodes)
+	src.EmptyCodes = n.Get("empty_codes").Texts(src.EmptyCodes)
+	src.Paging = source.Paging(n.Get("paging").Choice(string(src.Paging), "page", "cursor", "none"))
+	src.FirstPage = n.Get("first_page").Integer(src.FirstPage, 0, 1)
+	src.PageSize = readPageSize(n.Get("page_size"), src)
+	src.InBody = n.Get("send_in").Choice("params", "params", "body") == "body"
 	if src.Windowed() && src.MaxWindow < 2*time.Second {
-		n.get("max_window").fail("must be 2s or more")
+		n.Get("max_window").Fail("must be 2s or more")
 	}
 
 	switch {
 	case !known:
-	case !builtin && !n.isSet():
-		advice := "describe it in [" + n.path + "]"
+	case !builtin && !n.IsSet():
+		advice := "describe it in [" + n.Path + "]"
 		if methods := source.Methods(platform); len(methods) > 0 {
 			advice += ", or use one of " + strings.Join(methods, ", ")
 		}
-		sync.get("method").fail("the paging of %s is not built in; %s", method, advice)
+		sync.Get("method").Fail("the paging of %s is not built in; %s", method, advice)
 	default:
 		requireSource(n, src)
 	}
-	if src.DetailMethod != "" && sync.find("detail") == nil {
-		sync.get("method").warn("this method gives only headers; for the lines, call %s in [%s.detail]", src.DetailMethod, sync.path)
+	if src.DetailMethod != "" && sync.Find("detail") == nil {
+		sync.Get("method").Warn("this method gives only headers; for the lines, call %s in [%s.detail]", src.DetailMethod, sync.Path)
 	}
 	return src
 }
 
-func requireSource(n *node, src source.Source) {
+func requireSource(n *tomldoc.Node, src source.Source) {
 	requireIf := func(missing bool, key, advice string) {
 		if missing {
-			n.require(key, advice)
+			n.Require(key, advice)
 		}
 	}
 	requireIf(len(src.List) == 0, "list", `give the path of the rows in the reply, such as "data.list"`)
@@ -86,24 +87,6 @@ func requireSource(n *node, src source.Source) {
 	requireIf(src.Paging == source.ByCursor && src.Cursor == "", "cursor", "give the path of the next cursor in the reply")
 }
 
-func (n *node) pageSize(src source.Source) int {
-	return n.integer(src.PageSize, max(src.MinSize, 1), cmp.Or(src.MaxSize, 100_000))
-}
-
-// texts returns a list of texts, or one text as a list.
-func (n *node) texts(fallback []string) []string {
-	if !n.isSet() {
-		return fallback
-	}
-	if !n.isList() {
-		return []string{n.text("")}
-	}
-	var texts []string
-	for _, item := range n.items() {
-		texts = append(texts, item.text(""))
-	}
-	if len(texts) == 0 {
-		n.fail("is empty; give it a value or remove it")
-	}
-	return texts
+func readPageSize(n *tomldoc.Node, src source.Source) int {
+	return n.Integer(src.PageSize, max(src.MinSize, 1), cmp.Or(src.MaxSize, 100_000))
 }

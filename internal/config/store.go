@@ -1,19 +1,21 @@
 package config
 
+import "github.com/signpace/signpace/internal/util/tomldoc"
+
 // readStore reads the address of a shared store. The address is a secret only if
 // it holds a password.
-func (c *Config) readStore(root *node, checkURL func(string) error) {
-	key := root.get("store")
-	if file := root.get("store_file"); file.isSet() {
-		c.Store = root.secret("store")
+func (c *Config) readStore(root *tomldoc.Node, checkURL func(string) error) {
+	key := root.Get("store")
+	if file := root.Get("store_file"); file.IsSet() {
+		c.Store = readSecret(root, "store")
 		key = file
 	} else {
-		c.Store = key.address()
+		c.Store = readAddress(key)
 	}
 	if c.Store == "" {
 		return
 	}
 	if err := checkURL(c.Store); err != nil {
-		key.fail("%v", err)
+		key.Fail("%v", err)
 	}
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"encoding/json"
 	"slices"
 	"strings"
 	"time"
@@ -11,6 +10,7 @@ import (
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -34,84 +34,77 @@ type Sync struct {
 	Detail  *Detail  // nil without one
 }
 
-func (c *Config) readSyncs(syncs *node, checkOptions func(destination.Target) error) {
+func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Target) error) {
 	c.Syncs = map[string]Sync{}
 	defaultCron, _ := scheduler.ParseCron("*/5 * * * *", c.Timezone) // a constant that parses
-	for _, n := range syncs.tables() {
-		if err := text.CheckName(n.name); err != nil {
-			n.fail("%v", err)
+	for _, n := range syncs.Tables() {
+		if err := text.CheckName(n.Name); err != nil {
+			n.Fail("%v", err)
 		}
 		s := Sync{
-			Name: n.name,
+			Name: n.Name,
 			Request: apitypes.JobRequest{
-				App:    n.require("app", "name one of the [apps.NAME] tables").text(""),
-				Method: n.require("method", "name the platform's list method").text(""),
-				Params: n.get("params").object(),
-				Body:   n.get("body").object(),
+				App:    n.Require("app", "name one of the [apps.NAME] tables").Text(""),
+				Method: n.Require("method", "name the platform's list method").Text(""),
+				Params: n.Get("params").Object(),
+				Body:   n.Get("body").Object(),
 			},
-			Cron:    n.get("schedule").cron(defaultCron, c.Timezone),
-			Start:   read(n.get("start"), time.Time{}, text.ParseTime),
-			Lag:     read(n.get("lag"), time.Minute, text.ParseDuration),
-			Overlap: read(n.get("overlap"), 5*time.Minute, text.ParseDuration),
+			Cron:    readCron(n.Get("schedule"), defaultCron, c.Timezone),
+			Start:   tomldoc.Read(n.Get("start"), time.Time{}, text.ParseTime),
+			Lag:     tomldoc.Read(n.Get("lag"), time.Minute, text.ParseDuration),
+			Overlap: tomldoc.Read(n.Get("overlap"), 5*time.Minute, text.ParseDuration),
 		}
-		s.Table = read(n.get("table"), n.name, func(name string) (string, error) { return name, text.CheckName(name) })
-		s.Recheck = readRecheck(n.get("recheck"), c.Timezone)
-		s.Detail = readDetail(n.get("detail"))
-		s.readSessions(n.get("sessions"))
+		s.Table = tomldoc.Read(n.Get("table"), n.Name, func(name string) (string, error) { return name, text.CheckName(name) })
+		s.Recheck = readRecheck(n.Get("recheck"), c.Timezone)
+		s.Detail = readDetail(n.Get("detail"))
+		s.readSessions(n.Get("sessions"))
 		s.readDestination(n, checkOptions)
 		if c.Store != "" && s.To.Local() {
-			n.get("to").warn("is a local file, and follows the app from host to host: each will hold only part of the rows; use a database or a webhook")
+			n.Get("to").Warn("is a local file, and follows the app from host to host: each will hold only part of the rows; use a database or a webhook")
 		}
 		for _, other := range c.Syncs {
 			if other.To == s.To && other.Table != s.Table && strings.EqualFold(other.Table, s.Table) {
-				n.fail("differs from sync %s only by case, so they could share a table or file; rename one, or give both the same table", other.Name)
+				n.Fail("differs from sync %s only by case, so they could share a table or file; rename one, or give both the same table", other.Name)
 			}
 		}
-		app, known := c.app(n.get("app"), s.Request.App)
+		app, known := c.app(n.Get("app"), s.Request.App)
 		known = known && isKnown(app.Client.Platform.Traits()) && s.Request.Method != ""
 		s.Source = readSource(n, app.Client.Platform, s.Request.Method, known)
-		if known && !n.get("method").failed {
+		if known && !n.Get("method").Failed {
 			s.check(n, app)
-			s.checkDetail(n.get("detail"), app)
+			s.checkDetail(n.Get("detail"), app)
 		}
-		c.Syncs[n.name] = s
+		c.Syncs[n.Name] = s
 	}
 }
 
-func (n *node) object() json.RawMessage {
-	if !n.isSet() || !n.checkTable() {
-		return nil
-	}
-	return n.json()
-}
-
-func (s *Sync) readSessions(n *node) {
-	for _, item := range n.items() {
-		name := read(item, "", func(s string) (string, error) { return s, text.CheckName(s) })
+func (s *Sync) readSessions(n *tomldoc.Node) {
+	for _, item := range n.Items() {
+		name := tomldoc.Read(item, "", func(s string) (string, error) { return s, text.CheckName(s) })
 		if !slices.Contains(s.Sessions, name) {
 			s.Sessions = append(s.Sessions, name)
 		}
 	}
-	if n.isSet() && len(s.Sessions) == 0 {
-		n.fail("is empty; remove it to sync every session of the app")
+	if n.IsSet() && len(s.Sessions) == 0 {
+		n.Fail("is empty; remove it to sync every session of the app")
 	}
 }
 
-func (s *Sync) readDestination(n *node, checkOptions func(destination.Target) error) {
+func (s *Sync) readDestination(n *tomldoc.Node, checkOptions func(destination.Target) error) {
 	var target string
-	to := n.get("to")
-	if file := n.get("to_file"); file.isSet() {
+	to := n.Get("to")
+	if file := n.Get("to_file"); file.IsSet() {
 		// A database's address holds its password.
-		target = n.secret("to")
+		target = readSecret(n, "to")
 		to = file
 	} else {
-		target = n.require("to", `write for example "sqlite:orders.db" or "jsonl:orders"`).address()
+		target = readAddress(n.Require("to", `write for example "sqlite:orders.db" or "jsonl:orders"`))
 	}
-	s.Secret = n.secret("secret")
+	s.Secret = readSecret(n, "secret")
 	if target == "" {
 		return
 	}
-	parsed, err := destination.Parse(target, n.doc.resolve("."))
+	parsed, err := destination.Parse(target, resolve(n.Doc, "."))
 	if err == nil {
 		err = checkOptions(parsed)
 	}
@@ -121,73 +114,73 @@ func (s *Sync) readDestination(n *node, checkOptions func(destination.Target) er
 	}
 	switch {
 	case err != nil:
-		to.fail("%v", err)
+		to.Fail("%v", err)
 	case s.To.IsWebhook() && s.Secret == "":
-		to.warn("without a secret the webhook is unsigned, and its receiver cannot tell who is calling")
+		to.Warn("without a secret the webhook is unsigned, and its receiver cannot tell who is calling")
 	case !s.To.IsWebhook() && s.Secret != "":
-		n.get("secret").fail("only a webhook is signed; remove it")
+		n.Get("secret").Fail("only a webhook is signed; remove it")
 	}
 }
 
 // check rejects a sync that would fail on every run, and warns of rows it would miss.
-func (s *Sync) check(n *node, app App) {
+func (s *Sync) check(n *tomldoc.Node, app App) {
 	traits := app.Client.Platform.Traits()
 	if !traits.Sessions {
 		if s.Sessions != nil {
-			n.get("sessions").fail("%s has no sessions; remove it", traits.Title)
+			n.Get("sessions").Fail("%s has no sessions; remove it", traits.Title)
 		}
 		s.Sessions = []string{""}
 	}
 	if app.Client.Format == "xml" {
-		n.get("app").fail("a sync reads JSON, and app %s has format = \"xml\"", app.Name)
+		n.Get("app").Fail("a sync reads JSON, and app %s has format = \"xml\"", app.Name)
 	}
 	if s.Source.InBody && !traits.Body {
-		n.get("source").get("send_in").fail("%s takes no body", traits.Title)
+		n.Get("source").Get("send_in").Fail("%s takes no body", traits.Title)
 	}
 	checkJob(n, s.Request, app)
 
 	own := apitypes.JobRequest{Params: s.Request.Params}
-	key := n.get("params")
+	key := n.Get("params")
 	if s.Source.InBody {
 		own.Params = s.Request.Body
-		key = n.get("body")
+		key = n.Get("body")
 	}
 	if call, err := payload.Call(own); err == nil {
 		s.checkParams(key, call.Params)
 	}
 	if warning := s.Source.Warnings[""]; warning != "" {
-		n.get("method").warn("%s", warning)
+		n.Get("method").Warn("%s", warning)
 	}
-	if !s.Source.Windowed() && n.get("start").isSet() {
-		n.get("start").warn("has no effect: this method is read whole on every run")
+	if !s.Source.Windowed() && n.Get("start").IsSet() {
+		n.Get("start").Warn("has no effect: this method is read whole on every run")
 	}
 }
 
-func (s *Sync) checkParams(n *node, params map[string]string) {
+func (s *Sync) checkParams(n *tomldoc.Node, params map[string]string) {
 	src := &s.Source
 	for name, value := range params {
 		fixed, isFixed := src.Fixed[name]
 		pagingParams := []string{src.StartParam, src.EndParam, src.PageParam, src.SizeParam, src.CursorParam}
-		key := n.find(name)
+		key := n.Find(name)
 		switch {
 		case name == src.SizeParam && !src.InBody:
-			src.PageSize = key.pageSize(*src)
+			src.PageSize = readPageSize(key, *src)
 		case isFixed && value != fixed, slices.Contains(pagingParams, name):
-			key.fail("the sync sets this itself; remove it")
+			key.Fail("the sync sets this itself; remove it")
 		case src.Choices[name] != nil && !slices.Contains(src.Choices[name], value):
-			key.fail("this list cannot be read by %q; use one of %s", value, strings.Join(src.Choices[name], ", "))
+			key.Fail("this list cannot be read by %q; use one of %s", value, strings.Join(src.Choices[name], ", "))
 		case name == src.FieldsParam:
 			fields := strings.Split(strings.ReplaceAll(value, " ", ""), ",")
 			for _, needed := range append([]string{src.Modified}, src.ID...) {
 				if !slices.Contains(fields, needed) {
-					key.fail("must include %s, by which rows are told apart", needed)
+					key.Fail("must include %s, by which rows are told apart", needed)
 				}
 			}
 		}
 	}
 	for name, warning := range src.Warnings {
 		if name != "" && params[name] == "" {
-			n.warn("%s", warning)
+			n.Warn("%s", warning)
 		}
 	}
 }

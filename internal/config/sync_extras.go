@@ -7,6 +7,7 @@ import (
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -25,14 +26,14 @@ type Detail struct {
 // Placeholder matches a {path} in the request of a Detail.
 var Placeholder = regexp.MustCompile(`\{([\pL\pN_.-]+)\}`)
 
-func readRecheck(n *node, zone *time.Location) *Recheck {
-	if !n.isSet() || !n.checkTable() {
+func readRecheck(n *tomldoc.Node, zone *time.Location) *Recheck {
+	if !n.IsSet() || !n.CheckTable() {
 		return nil
 	}
-	back := n.require("back", `write how far back to read, such as "3d", or "all"`)
+	back := n.Require("back", `write how far back to read, such as "3d", or "all"`)
 	return &Recheck{
-		Cron: n.require("schedule", `write for example "0 4 * * *"`).cron(scheduler.Cron{}, zone),
-		Back: read(back, 0, func(s string) (time.Duration, error) {
+		Cron: readCron(n.Require("schedule", `write for example "0 4 * * *"`), scheduler.Cron{}, zone),
+		Back: tomldoc.Read(back, 0, func(s string) (time.Duration, error) {
 			if s == "all" {
 				return 0, nil
 			}
@@ -45,35 +46,35 @@ func readRecheck(n *node, zone *time.Location) *Recheck {
 	}
 }
 
-func readDetail(n *node) *Detail {
-	if !n.isSet() || !n.checkTable() {
+func readDetail(n *tomldoc.Node) *Detail {
+	if !n.IsSet() || !n.CheckTable() {
 		return nil
 	}
 	return &Detail{
 		Request: apitypes.JobRequest{
-			Method: n.require("method", "name the method that gives one row whole").text(""),
-			Params: n.get("params").object(),
-			Body:   n.get("body").object(),
+			Method: n.Require("method", "name the method that gives one row whole").Text(""),
+			Params: n.Get("params").Object(),
+			Body:   n.Get("body").Object(),
 		},
-		Path: n.get("path").text("."),
+		Path: n.Get("path").Text("."),
 	}
 }
 
-func (s *Sync) checkDetail(n *node, app App) {
+func (s *Sync) checkDetail(n *tomldoc.Node, app App) {
 	if s.Detail == nil || s.Detail.Request.Method == "" {
 		return
 	}
 	req := s.Detail.Request
 	checkJob(n, req, app)
 	if !Placeholder.MatchString(req.Method) && !Placeholder.Match(req.Params) && !Placeholder.Match(req.Body) {
-		n.warn(`sends the same call for every row; pass a field of the row, as in params = { tid = "{tid}" }`)
+		n.Warn(`sends the same call for every row; pass a field of the row, as in params = { tid = "{tid}" }`)
 	}
-	c := checkClient(n.doc.root.get("apps").find(app.Name), app.Client)
+	c := checkClient(n.Doc.Root.Get("apps").Find(app.Name), app.Client)
 	if c == nil {
 		return
 	}
 	defer c.Close()
 	if !app.IsIdempotent(c, req.Method) {
-		n.get("method").fail("%s is not a read, and a sync repeats its calls; if that is harmless, mark the method as idempotent", req.Method)
+		n.Get("method").Fail("%s is not a read, and a sync repeats its calls; if that is harmless, mark the method as idempotent", req.Method)
 	}
 }

@@ -4,26 +4,28 @@ import (
 	"crypto/tls"
 	"net"
 	"net/netip"
+
+	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 // readTLS loads the listener's certificate, if it has one.
-func (c *Config) readTLS(root *node) {
-	cert := root.get("tls_cert_file")
-	key := root.get("tls_key_file")
+func (c *Config) readTLS(root *tomldoc.Node) {
+	cert := root.Get("tls_cert_file")
+	key := root.Get("tls_key_file")
 	switch {
-	case !cert.isSet() && !key.isSet():
+	case !cert.IsSet() && !key.IsSet():
 		host, _, _ := net.SplitHostPort(c.Listen) // checked by parseListen
 		if ip, _ := netip.ParseAddr(host); host != "localhost" && !ip.IsLoopback() {
-			root.get("listen").warn("is open to the network without TLS, so tokens travel in clear; set tls_cert_file and tls_key_file")
+			root.Get("listen").Warn("is open to the network without TLS, so tokens travel in clear; set tls_cert_file and tls_key_file")
 		}
-	case !cert.isSet():
-		cert.fail("missing; tls_key_file needs it")
-	case !key.isSet():
-		key.fail("missing; tls_cert_file needs it")
+	case !cert.IsSet():
+		cert.Fail("missing; tls_key_file needs it")
+	case !key.IsSet():
+		key.Fail("missing; tls_cert_file needs it")
 	default:
-		pair, err := tls.LoadX509KeyPair(c.certFile, key.filePath())
+		pair, err := tls.LoadX509KeyPair(c.certFile, readFilePath(key))
 		if err != nil {
-			cert.fail("the certificate and its key cannot be loaded: %v", err)
+			cert.Fail("the certificate and its key cannot be loaded: %v", err)
 		}
 		c.Certificate = &pair
 	}

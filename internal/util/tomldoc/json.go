@@ -1,4 +1,4 @@
-package config
+package tomldoc
 
 import (
 	"encoding/json"
@@ -9,37 +9,37 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
-// json returns the value as compact JSON, or nil if it is absent. Digits, key
+// JSON returns the value as compact JSON, or nil if it is absent. Digits, key
 // order and characters stay as written, since a signature may cover them.
-func (n *node) json() json.RawMessage {
-	if !n.isSet() {
+func (n *Node) JSON() json.RawMessage {
+	if !n.IsSet() {
 		return nil
 	}
 	return n.appendJSON(nil)
 }
 
-func (n *node) appendJSON(buf []byte) []byte {
+func (n *Node) appendJSON(buf []byte) []byte {
 	switch n.kind {
 	case unstable.Table, unstable.InlineTable:
 		return append(n.appendMembers(append(buf, '{')), '}')
 	case unstable.Array, unstable.ArrayTable:
 		return append(n.appendMembers(append(buf, '[')), ']')
 	case unstable.Bool:
-		return append(buf, n.raw...)
+		return append(buf, n.Raw...)
 	case unstable.Integer, unstable.Float:
 		return append(buf, n.number()...)
 	default: // text, and dates and times, which JSON has only as text
-		return appendString(buf, n.literal())
+		return appendString(buf, n.Literal())
 	}
 }
 
-func (n *node) appendMembers(buf []byte) []byte {
-	for i, c := range n.children {
+func (n *Node) appendMembers(buf []byte) []byte {
+	for i, c := range n.Children {
 		if i > 0 {
 			buf = append(buf, ',')
 		}
-		if n.isTable() {
-			buf = append(appendString(buf, c.name), ':')
+		if n.IsTable() {
+			buf = append(appendString(buf, c.Name), ':')
 		}
 		buf = c.appendJSON(buf)
 	}
@@ -47,15 +47,15 @@ func (n *node) appendMembers(buf []byte) []byte {
 }
 
 // number changes only what JSON does not allow: a plus sign, underscores and other bases.
-func (n *node) number() string {
-	s := strings.TrimPrefix(strings.ReplaceAll(n.raw, "_", ""), "+")
+func (n *Node) number() string {
+	s := strings.TrimPrefix(strings.ReplaceAll(n.Raw, "_", ""), "+")
 	if json.Valid([]byte(s)) {
 		return s
 	}
 	if i, ok := new(big.Int).SetString(s, 0); ok {
 		return i.String()
 	}
-	n.fail(`JSON has no such number; put it in "quotes" to send it as text`)
+	n.Fail(`JSON has no such number; put it in "quotes" to send it as text`)
 	return "0"
 }
 
@@ -76,4 +76,12 @@ func appendString(buf []byte, s string) []byte {
 		}
 	}
 	return append(buf, '"')
+}
+
+// Object returns a table as JSON, or nil if it is absent.
+func (n *Node) Object() json.RawMessage {
+	if !n.IsSet() || !n.CheckTable() {
+		return nil
+	}
+	return n.JSON()
 }

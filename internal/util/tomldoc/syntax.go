@@ -1,4 +1,4 @@
-package config
+package tomldoc
 
 import (
 	"bytes"
@@ -16,15 +16,15 @@ import (
 // go-toml's decoder loses lines, key order and the digits of numbers.
 type parser struct {
 	unstable.Parser
-	doc *document
+	doc *Document
 }
 
-// parse sets d.root, and reports whether the syntax is valid.
-func (d *document) parse(data []byte) bool {
+// parse sets d.Root, and reports whether the syntax is valid.
+func (d *Document) parse(data []byte) bool {
 	p := parser{doc: d}
 	p.Reset(data)
-	d.root = &node{doc: d, kind: unstable.Table, line: 1}
-	table := d.root
+	d.Root = &Node{Doc: d, kind: unstable.Table, line: 1}
+	table := d.Root
 	for p.NextExpression() {
 		if expr := p.Expression(); expr.Kind == unstable.KeyValue {
 			p.fill(p.define(table, expr), expr.Value())
@@ -40,8 +40,8 @@ func (d *document) parse(data []byte) bool {
 }
 
 // header returns the table that a [name] or [[name]] line opens.
-func (p *parser) header(expr *unstable.Node) *node {
-	n := p.define(p.doc.root, expr)
+func (p *parser) header(expr *unstable.Node) *Node {
+	n := p.define(p.doc.Root, expr)
 	n.kind = expr.Kind
 	if expr.Kind == unstable.ArrayTable {
 		line := p.lineOf(expr.Child())
@@ -53,20 +53,20 @@ func (p *parser) header(expr *unstable.Node) *node {
 
 // define returns the node for the dotted key of expr, and creates its parent tables.
 // For a duplicate key it returns a node outside the tree, so that parsing continues.
-func (p *parser) define(n *node, expr *unstable.Node) *node {
+func (p *parser) define(n *Node, expr *unstable.Node) *Node {
 	for keys := expr.Key(); keys.Next(); {
 		name := string(keys.Node().Data)
 		line := p.lineOf(keys.Node())
 		last := keys.IsLast()
-		next := n.find(name)
+		next := n.Find(name)
 		switch {
 		case next == nil:
 			next = n.child(name, line)
 			next.kind = unstable.Table
 			next.implied = !last && expr.Kind != unstable.KeyValue
-			n.children = append(n.children, next)
+			n.Children = append(n.Children, next)
 		case !last && next.kind == unstable.ArrayTable:
-			next = next.children[len(next.children)-1]
+			next = next.Children[len(next.Children)-1]
 		case !last && next.kind == unstable.Table:
 		case last && next.kind == unstable.ArrayTable && expr.Kind == unstable.ArrayTable:
 		case last && next.implied && expr.Kind == unstable.Table:
@@ -74,7 +74,7 @@ func (p *parser) define(n *node, expr *unstable.Node) *node {
 			next.line = line
 		default:
 			duplicate := n.child(name, line)
-			duplicate.fail("already set on line %d; keep one of the two", next.line)
+			duplicate.Fail("already set on line %d; keep one of the two", next.line)
 			return duplicate
 		}
 		n = next
@@ -82,9 +82,9 @@ func (p *parser) define(n *node, expr *unstable.Node) *node {
 	return n
 }
 
-func (p *parser) fill(n *node, value *unstable.Node) {
+func (p *parser) fill(n *Node, value *unstable.Node) {
 	n.kind = value.Kind
-	n.raw = string(value.Data)
+	n.Raw = string(value.Data)
 	for children := value.Children(); children.Next(); {
 		if child := children.Node(); value.Kind == unstable.Array {
 			p.fill(n.addItem(max(n.line, p.lineOf(child))), child)
@@ -105,7 +105,7 @@ var quotedInput = regexp.MustCompile(`( but got|:)? U\+[0-9A-F]+( '.')?`)
 func (p *parser) reportSyntaxError(err error) {
 	syntax, ok := errors.AsType[*unstable.ParserError](err)
 	if !ok {
-		p.doc.root.fail("not valid TOML")
+		p.doc.Root.Fail("not valid TOML")
 		return
 	}
 	data := p.Data()
@@ -114,11 +114,11 @@ func (p *parser) reportSyntaxError(err error) {
 	r, _ := utf8.DecodeRune(data[offset:])
 	message := quotedInput.ReplaceAllString(syntax.Message, "")
 
-	name, plain := lookalike(r)
+	name, plain := Lookalike(r)
 	switch {
 	case name != "":
 		message = fmt.Sprintf("found %s; type %s instead, with the input method set to English", name, plain)
-	case r > unicode.MaxASCII && isInvisible(r):
+	case r > unicode.MaxASCII && IsInvisible(r):
 		message = fmt.Sprintf("found an invisible character (%U); delete it, or type the line again", r)
 	case r == '\r':
 		message = "found a carriage return alone; save the file with Unix or Windows line ends"
@@ -135,14 +135,14 @@ func (p *parser) reportSyntaxError(err error) {
 	case strings.Contains(before, "=") && !strings.ContainsAny(before, `"'[{`):
 		message += `; put text, or a number that starts with 0, in "quotes"`
 	}
-	(&node{doc: p.doc, line: p.lineAt(offset)}).fail("not valid TOML: %s", message)
+	(&Node{Doc: p.doc, line: p.lineAt(offset)}).Fail("not valid TOML: %s", message)
 }
 
 const fullWidthQuotes = "“”‘’＂＇「」"
 
-// lookalike names a character that a Chinese input method or a word processor
+// Lookalike names a character that a Chinese input method or a word processor
 // puts in place of TOML's own, and returns the one that was meant.
-func lookalike(r rune) (name, plain string) {
+func Lookalike(r rune) (name, plain string) {
 	switch {
 	case strings.ContainsRune(fullWidthQuotes, r):
 		return "a full-width quote", `"`
@@ -160,6 +160,7 @@ func lookalike(r rune) (name, plain string) {
 	return "", ""
 }
 
-func isInvisible(r rune) bool {
+// IsInvisible reports whether r shows as nothing.
+func IsInvisible(r rune) bool {
 	return !unicode.IsPrint(r) || unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector)
 }
