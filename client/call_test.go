@@ -89,7 +89,7 @@ func TestBadConfiguration(t *testing.T) {
 		field string
 		spoil func(*client.Config)
 	}{
-		{"platform", func(c *client.Config) { c.Platform = "jd" }},
+		{"platform", func(c *client.Config) { c.Platform = "nowhere" }},
 		{"endpoint", func(c *client.Config) { c.Platform, c.Endpoint = client.OPF, "" }},
 		{"endpoint", func(c *client.Config) { c.Endpoint = "127.0.0.1/router" }},
 		{"endpoint", func(c *client.Config) { c.Endpoint += "?session=1" }},
@@ -112,5 +112,5 @@ func TestBadConfiguration(t *testing.T) {
 		_, err := client.New(cfg)
 		wantField(t, err, tc.field)
 	}
-	equal(t, "unknown platform", client.Platform("jd").Traits(), client.Traits{})
+	equal(t, "unknown platform", client.Platform("nowhere").Traits(), client.Traits{})
 }

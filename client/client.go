@@ -1,5 +1,5 @@
-// Package client signs a call to Kuaimai, Taobao, an OPF gateway, Bool or
-// Yihuitong, sends it once, and turns the reply into an [Outcome].
+// Package client signs a call to a platform, sends it once, and turns the reply into
+// an [Outcome]. The platform is one of [Platforms], or is given as a description.
 //
 // It never retries, paces or stores anything: the outcome tells the caller
 // what is safe to do next.
@@ -9,19 +9,16 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"net/url"
 	"time"
+
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // Client calls one platform as one app. It is safe for concurrent use.
 type Client struct {
-	platform       Platform
-	traits         Traits
-	protocol       protocol
-	key            string
-	secret         string
+	app            *app
 	rules          ruleTable
-	endpoint       *url.URL
+	tokenTargets   []string // see isTokenMethod
 	timeout        time.Duration
 	transport      *http.Transport // for idempotent calls
 	writeTransport *http.Transport // for all others
@@ -35,24 +32,25 @@ func New(cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	return newClient(app), nil
+}
+
+func newClient(app *app) *Client {
+	cfg := app.Config
 	c := &Client{
-		platform:       cfg.Platform,
-		traits:         app.traits,
-		protocol:       specs[cfg.Platform].newProtocol(app),
-		key:            cfg.Key,
-		secret:         cfg.Secret,
-		rules:          newRuleTable(cfg, specs[cfg.Platform]),
+		app:            app,
+		rules:          newRuleTable(app),
+		tokenTargets:   app.tokenTargets(),
 		timeout:        cmp.Or(cfg.Timeout, defaultTimeout),
 		transport:      cfg.Transport,
 		writeTransport: cfg.Transport,
-		endpoint:       &app.endpoint,
 		clock:          newClock(cfg.Now),
 	}
 	if c.transport == nil {
 		c.transport = newTransport(cfg.Veto, idleTimeout)
 		c.writeTransport = newTransport(cfg.Veto, writeIdleTimeout)
 	}
-	return c, nil
+	return c
 }
 
 // Close closes idle connections. Calls in flight continue.
@@ -64,10 +62,11 @@ func (c *Client) Close() {
 // Do signs call with the current time, sends it exactly once and classifies
 // the reply. A call that fails [Client.Check] is [Rejected] and not sent.
 func (c *Client) Do(ctx context.Context, call Call) Result {
-	if err := c.Check(call); err != nil {
+	call, err := c.prepare(call)
+	if err != nil {
 		return rejected(err.Error())
 	}
-	secrets := secrets{c.secret, call.Token}
+	secrets := c.app.secrets(call.Token)
 	res := c.attempt(ctx, call)
 	secrets.maskText(&res)
 	secrets.maskBody(&res)
@@ -77,7 +76,7 @@ func (c *Client) Do(ctx context.Context, call Call) Result {
 // attempt signs and sends a call. Every request goes through it. Its result is not yet masked.
 func (c *Client) attempt(ctx context.Context, call Call) Result {
 	signedAt := c.Now()
-	req, err := c.protocolFor(call).build(call, signedAt)
+	req, err := c.appFor(call).build(call, signedAt)
 	if err != nil {
 		return rejected(err.Error())
 	}
@@ -104,32 +103,32 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 }
 
 func (c *Client) classify(call Call, rep *reply) Result {
-	env := c.protocolFor(call).parse(call, rep, parseDocument(rep.body))
+	env := c.appFor(call).readEnvelope(call, rep, parseDocument(rep.body))
 	res := c.rules.classify(&exchange{
-		method:       call.Method,
-		isRead:       c.IsRead(call.Method),
-		issuesTokens: c.isTokenMethod(call.Method),
-		reply:        rep,
-		envelope:     env,
+		method:    call.Method,
+		isRead:    c.IsRead(call.Method),
+		tokenCall: call.tokenCall,
+		reply:     rep,
+		envelope:  env,
 	})
 	// A proxy's error page carries the proxy's clock, not the platform's.
-	if env.kind != noEnvelope {
-		c.clock.observe(rep, res, specs[c.platform].maxClockDrift)
+	if env.kind != platform.NoEnvelope {
+		c.clock.observe(rep, res, c.app.description.ClockTolerance)
 	}
 	return res
 }
 
 // ProbeMethod returns a harmless method that shows whether the platform answers.
 // It is the platform's ping or, without one, a read that the platform may refuse.
-func (c *Client) ProbeMethod() string { return cmp.Or(c.traits.Ping, specs[c.platform].probe) }
+func (c *Client) ProbeMethod() string { return cmp.Or(c.app.description.Ping, c.app.description.Probe) }
 
 // IsRead reports whether the platform's conventions make method idempotent.
-func (c *Client) IsRead(method string) bool { return c.protocol.isRead(method) }
+func (c *Client) IsRead(method string) bool { return c.app.description.IsRead(method) }
 
 // NeedsSession reports whether method is certain to fail without a session.
 // Where only the platform knows, it reports false.
 func (c *Client) NeedsSession(method string) bool {
-	return specs[c.platform].sessionRequired && method != c.traits.Ping
+	return c.app.description.Sessions == platform.RequiredSessions && method != c.app.description.Ping
 }
 
 // Now returns the platform's time. It starts as the host's, advances on the

@@ -137,7 +137,7 @@ func TestReplies(t *testing.T) {
 
 func TestRepliesFromAProxy(t *testing.T) {
 	page := sample(t, "proxy-page.html")
-	for _, p := range client.Platforms() {
+	for _, p := range []client.Platform{client.Kuaimai, client.Taobao, client.OPF, client.Bool, client.Yihuitong} {
 		notFound := "retry" // the only URL is missing
 		if p == client.Bool || p == client.Yihuitong {
 			notFound = "rejected"

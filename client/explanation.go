@@ -17,7 +17,8 @@ type Explanation struct {
 
 // Explain signs call as Do would now, and sends nothing.
 func (c *Client) Explain(call Call) (Explanation, error) {
-	if err := c.Check(call); err != nil {
+	call, err := c.prepare(call)
+	if err != nil {
 		return Explanation{}, err
 	}
 	// Files are not signed, so a placeholder does not change the signature.
@@ -27,11 +28,16 @@ func (c *Client) Explain(call Call) (Explanation, error) {
 	}
 	call.Files = files
 
-	req, err := c.protocol.build(call, c.Now())
+	req, err := c.app.build(call, c.Now())
 	if err != nil {
 		return Explanation{}, err
 	}
-	masker := secrets{c.secret, call.Token}
+	masker := c.app.secrets(call.Token)
+	for _, values := range req.header {
+		if values[0] != req.signature {
+			values[0] = masker.maskHeader(values[0])
+		}
+	}
 	req.url.RawQuery = masker.maskString(req.url.RawQuery, 1)
 	return Explanation{
 		Text:      string(masker.mask(req.text, 1)),

@@ -3,6 +3,8 @@ package client
 import (
 	"slices"
 	"strings"
+
+	"github.com/signpace/signpace/internal/platform"
 )
 
 const (
@@ -24,14 +26,32 @@ func (f fields) with(name, value string) fields {
 	return append(f, field{name, value})
 }
 
-// withAll adds params as with does, and sorts all fields bytewise by name.
+// withAll adds params as with does, and sorts all fields.
 func (f fields) withAll(params map[string]string) fields {
-	f = slices.Grow(f, len(params)+1) // one spare for the signature
+	f = slices.Grow(f, len(params))
 	for name, value := range params {
 		f = f.with(name, value)
 	}
-	slices.SortStableFunc(f, func(a, b field) int { return strings.Compare(a.name, b.name) })
+	f.sort()
 	return f
+}
+
+// withCommon adds the common parameters that carry the signature, or those that do not.
+func (f fields) withCommon(params []platform.Param, values *platform.Values, withSignature bool) fields {
+	for _, param := range params {
+		if param.Value.Uses(platform.Signature) != withSignature {
+			continue
+		}
+		if value, complete := param.Value.Fill(values); complete {
+			f = append(f, field{param.Name, value})
+		}
+	}
+	return f
+}
+
+// sort sorts the fields bytewise by name.
+func (f fields) sort() {
+	slices.SortStableFunc(f, func(a, b field) int { return strings.Compare(a.name, b.name) })
 }
 
 // size is the length of the names and values together.

@@ -32,7 +32,14 @@ type Received struct {
 	Nonce     string
 	NonceLife time.Duration
 
-	senderProtocol protocol
+	sender *app // with the sender's format and settings
+}
+
+// A gateway reads requests in a platform's own format, and writes its errors.
+type gateway interface {
+	// receive also returns the app with the sender's format and settings, even after an error.
+	receive(*app, Inbound) (parsedRequest, *app, error)
+	refusal(sender *app, res Result) (status int, contentType string, body []byte)
 }
 
 // A parsedRequest is the content of an Inbound, before its signature is verified.
@@ -54,8 +61,11 @@ type parsedRequest struct {
 // Receive parses a request. It checks that the request was signed recently, with
 // the app's key and the given secret. Pass a result that is not OK to [Received.Refuse].
 func (c *Client) Receive(in Inbound, secret string) (Received, Result) {
-	parsed, senderProtocol, err := c.protocol.receive(in)
-	received := Received{senderProtocol: senderProtocol}
+	if c.app.extension.gateway == nil {
+		return Received{sender: c.app}, rejected(c.app.description.Title + " has no drop-in gateway")
+	}
+	parsed, sender, err := c.app.extension.gateway.receive(c.app, in)
+	received := Received{sender: sender}
 	if err != nil {
 		return received, rejected(err.Error())
 	}
@@ -70,7 +80,7 @@ func (c *Client) Receive(in Inbound, secret string) (Received, Result) {
 	switch {
 	case matched < 0:
 		return received, Result{Outcome: Rejected, BadSignature: true, Message: "the signature is wrong; sign with the app's gateway_secret"}
-	case parsed.key != c.key:
+	case parsed.key != c.app.Key:
 		return received, Result{Outcome: Blocked, Message: "the app key is not that of this app"}
 	case !recent(c.Now()) && !recent(c.clock.host()):
 		return received, Result{Outcome: Clock, Message: fmt.Sprintf("the timestamp is missing, or more than %s off; a date is in GMT+8", parsed.tolerance)}
@@ -80,7 +90,7 @@ func (c *Client) Receive(in Inbound, secret string) (Received, Result) {
 	if parsed.signedCall != nil {
 		received.Call = parsed.signedCall(matched)
 	}
-	received.Call.senderProtocol = senderProtocol
+	received.Call.sender = sender
 	received.Refresh = parsed.refresh
 	received.Nonce = parsed.nonce
 	received.NonceLife = 2*parsed.tolerance + c.ClockOffset().Abs()
@@ -94,7 +104,13 @@ func (c *Client) Receive(in Inbound, secret string) (Received, Result) {
 // error reply, in the sender's format.
 func (r Received) Refuse(res Result) Result {
 	res.Message = "signpace: " + res.Message
-	res.Status, res.ContentType, res.Body = r.senderProtocol.refusal(res)
+	if r.sender.extension.gateway == nil {
+		res.Status = http.StatusBadRequest
+		res.ContentType = "text/plain;charset=utf-8"
+		res.Body = []byte(res.Message)
+		return res
+	}
+	res.Status, res.ContentType, res.Body = r.sender.extension.gateway.refusal(r.sender, res)
 	return res
 }
 
@@ -102,15 +118,15 @@ func (r Received) Refuse(res Result) Result {
 // in the place of both tokens.
 func (r Received) Refreshed(placeholder string, expiresIn time.Duration) Result {
 	res := Result{Outcome: OK, Status: http.StatusOK}
-	if writer, ok := r.senderProtocol.(refreshReplyWriter); ok {
-		res.ContentType, res.Body = writer.refreshed(placeholder, int64(expiresIn/time.Second))
+	if writer, ok := r.sender.extension.gateway.(refreshReplyWriter); ok {
+		res.ContentType, res.Body = writer.refreshed(r.sender, placeholder, int64(expiresIn/time.Second))
 	}
 	return res
 }
 
-// A refreshReplyWriter is a protocol that can write the reply to a refresh.
+// A refreshReplyWriter is a gateway that can write the reply to a refresh.
 type refreshReplyWriter interface {
-	refreshed(placeholder string, seconds int64) (contentType string, body []byte)
+	refreshed(sender *app, placeholder string, seconds int64) (contentType string, body []byte)
 }
 
 // codeFor returns a platform's code for a refusal. The code for Rejected is the default.

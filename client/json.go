@@ -73,28 +73,10 @@ func firstByte(body []byte) byte {
 	return body[0]
 }
 
-// object is a valid JSON object.
-type object []byte
-
-func asObject(body []byte) (object, bool) {
+// asObject is asJSON for a JSON object.
+func asObject(body []byte) (json.RawMessage, bool) {
 	if firstByte(body) != '{' {
 		return nil, false
 	}
-	valid, ok := asJSON(body)
-	return object(valid), ok
-}
-
-func (o object) get(path string) gjson.Result { return gjson.GetBytes(o, path) }
-
-func (o object) text(path string) string { return valueText(o.get(path)) }
-
-// token is like text, but returns "" for a value that cannot be a token. Such a
-// value must not replace a good token.
-func (o object) token(path string) string {
-	kind := o.get(path).Type
-	text := o.text(path)
-	if (kind == gjson.String || kind == gjson.Number) && !isBlank(text) {
-		return text
-	}
-	return ""
+	return asJSON(body)
 }

@@ -41,6 +41,15 @@ func (s secrets) maskBody(res *Result) {
 	}
 }
 
+// maskHeader masks a short secret only where it is the header's last word, so that
+// it does not garble the others.
+func (s secrets) maskHeader(value string) string {
+	if start := strings.LastIndexByte(value, ' ') + 1; slices.Contains(s, value[start:]) {
+		return value[:start] + masked
+	}
+	return s.maskString(value, minUniqueLength)
+}
+
 func (s secrets) maskString(text string, minLength int) string {
 	if text == "" {
 		return ""

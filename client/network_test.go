@@ -150,7 +150,7 @@ func TestRedirectTargetGetsNothing(t *testing.T) {
 	defer elsewhere.Close()
 	// Every platform would take this body for a success.
 	const success = `{"success":true,"a_response":{},"code":20000}`
-	for _, p := range client.Platforms() {
+	for _, p := range []client.Platform{client.Kuaimai, client.Taobao, client.OPF, client.Bool, client.Yihuitong} {
 		for _, status := range []int{301, 302, 303, 307, 308} {
 			res := classify(t, client.Config{Platform: p}, status, success, "Location", elsewhere.URL+"/?session="+token)
 			equal(t, fmt.Sprint(p, status), classification(res), "unknown")

@@ -3,36 +3,16 @@ package client
 import (
 	"cmp"
 	"strings"
+
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // opfMark is in the errorCode of each error that an OPF gateway itself raises.
 const opfMark = "-@@"
 
-const opfUnmarked = "the gateway did not mark this code as its own, so a service may have sent it; say what it means in the app's `codes`"
-
-var opfRules = []rule{
-	{Rule: Rule{Codes: []string{"500"}, Message: "参数异常", Outcome: Rejected}, kinds: platformError},
-	{Rule: Rule{Codes: []string{"500"}, Message: "超过最大资源限制", Outcome: Retry}, kinds: platformError, unavailable: true},
-	{Rule: Rule{Codes: []string{"220"}, Outcome: Quota, Scope: ScopeSession}, kinds: platformError},
-	onCode(Blocked, "10", "170"),
-	onCode(Session, "20"),
-	onCode(Clock, "60"),
-	onCode(Throttled, "200"),
-	onCode(Quota, "210"),
-	onCode(Unknown, "500", "510"),
-	onBadSignature("40"),
-
-	// Without the mark, the same codes may mean anything, even a success.
-	{Rule: Rule{Codes: []string{"60"}, Outcome: Clock}, kinds: serviceError, minSkew: routerTolerance},
-	{Rule: Rule{Codes: []string{"10", "40", "170"}, Outcome: Unknown, Advice: opfUnmarked}, kinds: serviceError, badSignature: true},
-	{Rule: Rule{Codes: []string{"20", "60", "200", "210", "220", "500", "510"}, Outcome: Unknown, Advice: opfUnmarked}, kinds: serviceError},
-	{Rule: Rule{Codes: []string{"*"}, Outcome: Rejected, Advice: "if this code means something else, say so in the app's `codes`"}, kinds: serviceError},
-	saysFailure,
-	missingEndpoint,
-}
-
-func (o *opf) parse(call Call, rep *reply, doc document) envelope {
-	env := envelope{kind: noEnvelope, content: doc.Result}
+// readOPFEnvelope tells the gateway's errors from those of the services behind it.
+func readOPFEnvelope(a *app, call Call, rep *reply, doc document) envelope {
+	env := envelope{kind: platform.NoEnvelope, content: doc.Result}
 	failed := false
 	switch {
 	case doc.isXML:
@@ -40,13 +20,13 @@ func (o *opf) parse(call Call, rep *reply, doc document) envelope {
 		failed = root == "errorResponse"
 		// A success needs no code, so a well-formed web page could pass for one.
 		isPage := strings.EqualFold(root, "html") || strings.HasPrefix(rep.header.Get("Content-Type"), "text/html")
-		if root == "" || !failed && (isPage || o.Format != formatXML) {
+		if root == "" || !failed && (isPage || a.Format != formatXML) {
 			return env
 		}
 		env.content = doc.Get("*")
 		env.wrapper = doc.Result
 	case doc.IsArray(), doc.Raw == "null": // the gateway passes on whatever a service returns
-		env.kind = success
+		env.kind = platform.Success
 		return env
 	case !doc.IsObject():
 		return env
@@ -60,15 +40,15 @@ func (o *opf) parse(call Call, rep *reply, doc document) envelope {
 	repeatsToken := env.code == "20" && call.Token != "" && strings.Contains(env.message, call.Token)
 	switch {
 	case accepted && env.subCode == "" && !failed:
-		env.kind = success
+		env.kind = platform.Success
 	case accepted:
-		env.kind = businessError
+		env.kind = platform.BusinessError
 		env.code = cmp.Or(env.subCode, env.code)
 		env.subCode = ""
 	case strings.Contains(env.subCode, opfMark), repeatsToken:
-		env.kind = platformError
+		env.kind = platform.PlatformError
 	default:
-		env.kind = serviceError
+		env.kind = platform.ServiceError
 	}
 	return env
 }

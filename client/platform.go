@@ -1,11 +1,15 @@
 package client
 
-import "time"
+import (
+	"time"
 
-// Platform names a wire protocol.
+	"github.com/signpace/signpace/internal/platform"
+)
+
+// Platform names a built-in platform.
 type Platform string
 
-// The supported platforms.
+// The platforms that also have a drop-in gateway. [Platforms] lists all.
 const (
 	Kuaimai   Platform = "kuaimai"
 	Taobao    Platform = "taobao"
@@ -14,8 +18,14 @@ const (
 	Yihuitong Platform = "yihuitong"
 )
 
-// Platforms lists the supported platforms.
-func Platforms() []Platform { return []Platform{Kuaimai, Taobao, OPF, Bool, Yihuitong} }
+// Platforms lists the built-in platforms. [Config.Description] adds any other.
+func Platforms() []Platform {
+	var all []Platform
+	for _, name := range platform.Names() {
+		all = append(all, Platform(name))
+	}
+	return all
+}
 
 // Traits describes a platform's capabilities, so that a caller need not branch on its name.
 type Traits struct {
@@ -23,55 +33,65 @@ type Traits struct {
 	Endpoint        string        // the default; "" when the app must give one
 	Sessions        bool          // calls may carry a session token
 	Body            bool          // calls may carry a body
-	RefreshInterval time.Duration // the refresh cooldown; 0 without a refresh call
+	RefreshInterval time.Duration // the refresh cooldown; 0 without a refresh call, or without a limit
 	CallsPerSecond  int           // the default rate
 	Ping            string        // a harmless read method, or ""
 }
 
 // Traits returns the platform's traits, or the zero value for an unknown platform.
-func (p Platform) Traits() Traits { return specs[p].traits }
-
-// defaultRate is the calls per second of a platform that publishes no rate.
-const defaultRate = 10
-
-// platformSpec describes a platform before any app is configured for it.
-type platformSpec struct {
-	traits          Traits
-	signMethods     []string // the first is the default
-	formats         []string // the first is the default
-	settings        []string // the platform-specific configuration keys it uses
-	files           bool     // calls may carry files
-	sessionRequired bool     // every method but the ping needs a session
-	rules           []rule   // the platform's part of the rule table
-	marksOwnErrors  bool     // a platformError can be told from a serviceError with the same code
-	// maxClockDrift is how far from an accepted timestamp a Date header is believed.
-	// It is the platform's tolerance, or 0 if that is too small for Date to be useful.
-	maxClockDrift time.Duration
-	probe         string // a harmless method for a platform without a ping; it need not exist
-	newProtocol   func(app) protocol
+func (p Platform) Traits() Traits {
+	description, ok := platform.Builtin(string(p))
+	if !ok {
+		return Traits{}
+	}
+	return traitsOf(description)
 }
 
-var specs = map[Platform]platformSpec{
-	Kuaimai:   kuaimaiSpec,
-	Taobao:    taobaoSpec,
-	OPF:       opfSpec,
-	Bool:      boolSpec,
-	Yihuitong: yihuitongSpec,
+// Traits returns the traits of the client's platform.
+func (c *Client) Traits() Traits { return traitsOf(c.app.description) }
+
+func traitsOf(d *platform.Description) Traits {
+	return Traits{
+		Title:           d.Title,
+		Endpoint:        d.Endpoint,
+		Sessions:        d.Sessions != platform.NoSessions,
+		Body:            d.Request.TakesBody(),
+		RefreshInterval: d.Tokens.MinInterval,
+		CallsPerSecond:  int(d.Rate.PerSecond()),
+		Ping:            d.Ping,
+	}
 }
 
-// protocol is one platform's wire format, bound to one app.
-type protocol interface {
-	// check reports what makes a call unsendable on this platform.
-	check(Call) error
-	// build signs a call that has passed check.
-	build(call Call, now time.Time) (request, error)
-	// parse reads the envelope of a reply. The rule table then gives the outcome.
-	parse(Call, *reply, document) envelope
-	isRead(method string) bool
+// An extension is the Go code of a platform, for what its description cannot say.
+// A platform without one has the zero value.
+type extension struct {
+	formats        []string // those beside JSON
+	uploads        bool     // calls may carry files
+	takesCodeField bool     // the app says where a reply has its code
+	marksOwnErrors bool     // a PlatformError can be told from a ServiceError with the same code
+	gateway        gateway
 
-	// receive parses an inbound request. It also returns the protocol with the
-	// sender's format and settings, even after an error.
-	receive(in Inbound) (parsedRequest, protocol, error)
-	// refusal writes a failure in the platform's envelope.
-	refusal(res Result) (status int, contentType string, body []byte)
+	// Each of these replaces a step of the engine, if it is set.
+	checkParams  func(*app, Call) error
+	encodeParams func(*app, fields) ([]byte, error) // as a body
+	readEnvelope func(*app, Call, *reply, document) envelope
+}
+
+func extensionNamed(name string) extension {
+	switch Platform(name) {
+	case Kuaimai:
+		return extension{uploads: true, gateway: kuaimaiGateway{}}
+	case Taobao:
+		return extension{formats: []string{formatXML}, uploads: true, gateway: taobaoGateway{}, readEnvelope: readTaobaoEnvelope}
+	case OPF:
+		return extension{
+			formats: []string{formatXML}, marksOwnErrors: true, gateway: opfGateway{},
+			checkParams: checkOPFParams, encodeParams: encodeOPFParams, readEnvelope: readOPFEnvelope,
+		}
+	case Bool:
+		return extension{formats: []string{formatForm}, gateway: boolGateway{}}
+	case Yihuitong:
+		return extension{formats: []string{formatForm}, takesCodeField: true, gateway: yihuitongGateway{}, readEnvelope: readYihuitongEnvelope}
+	}
+	return extension{}
 }

@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/util/pattern"
 )
 
 // A foundField is a value in a reply, with its key and the object that holds it.
@@ -88,10 +90,7 @@ func (e envelope) lookup(path string) []foundField {
 }
 
 func appendFields(found []foundField, parent gjson.Result, path string) []foundField {
-	// Some methods put their JSON inside a string.
-	if parent.Type == gjson.String && strings.HasPrefix(parent.Str, "{") && isJSON([]byte(parent.Str)) {
-		parent = gjson.Parse(parent.Str)
-	}
+	parent = unquoteJSON(parent)
 	if parent.Type != gjson.JSON {
 		return found
 	}
@@ -101,7 +100,7 @@ func appendFields(found []foundField, parent gjson.Result, path string) []foundF
 		switch {
 		case isList && value.IsObject():
 			found = appendFields(found, value, path)
-		case isList, want != "*" && want != key.Str:
+		case isList, !pattern.Match(want, key.Str):
 		case hasMore:
 			found = appendFields(found, value, rest)
 		default:

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/pattern"
 )
 
@@ -44,83 +44,68 @@ type Rule struct {
 // Sending the whole call again would repeat that part.
 const PartlyDone = "partly_done"
 
-// A rule is a row of a rule table: a Rule, with what only built-in rows can say.
-type rule struct {
-	Rule
-	kinds      replyKind     // the kinds of reply that it applies to; 0 means as for a Rule
-	writesOnly bool          // it does not apply to reads
-	minSkew    time.Duration // the reply's Date must be further than this from the timestamp
+// A rule is a row of a rule table.
+type rule platform.Rule
 
-	badSignature bool
-	tooLarge     bool
-	unavailable  bool
-	retryAfter   time.Duration
-}
-
-// onCode returns the rule that gives an outcome to the platform's own error codes.
-func onCode(outcome Outcome, codes ...string) rule {
-	return rule{
-		Rule:        Rule{Codes: codes, Outcome: outcome},
-		kinds:       platformError,
-		unavailable: outcome == Unknown || outcome == Retry,
+// row returns the rule as the table holds it.
+func (r Rule) row() platform.Rule {
+	return platform.Rule{
+		Methods: r.Methods, Statuses: r.Statuses, Codes: r.Codes, SubCodes: r.SubCodes, Message: r.Message,
+		Field: r.Field, Equals: r.Equals, NotEquals: r.NotEquals, DoneField: r.DoneField,
+		Outcome: string(r.Outcome), Scope: int(r.Scope), Advice: r.Advice, Kinds: r.kinds(),
 	}
 }
 
-// onBadSignature returns the rule for the codes that mean a wrong signature.
-func onBadSignature(codes ...string) rule {
-	return rule{Rule: Rule{Codes: codes, Outcome: Rejected}, kinds: platformError, badSignature: true}
-}
+func (r *rule) outcome() Outcome { return Outcome(r.Outcome) }
 
-// onOutage returns the rule for HTTP statuses that mean that the platform is unavailable.
-func onOutage(kinds replyKind, outcome Outcome, advice string, statuses ...string) rule {
-	return rule{Rule: Rule{Statuses: statuses, Outcome: outcome, Advice: advice}, kinds: kinds, unavailable: true}
+// onStatus returns the rule that gives an outcome to HTTP statuses.
+func onStatus(kinds platform.Kind, outcome Outcome, advice string, statuses ...string) platform.Rule {
+	isOutage := outcome == Unknown || outcome == Retry
+	return platform.Rule{Statuses: statuses, Outcome: string(outcome), Advice: advice, Kinds: kinds, Outage: isOutage}
 }
-
-// saysFailure is for platforms whose success has no mark of its own.
-var saysFailure = rule{Rule: Rule{Field: "success", Equals: []string{"false"}, Outcome: Rejected}, kinds: success}
 
 // commonRules end every platform's table. Where a reply leaves any doubt about
 // whether the call was carried out, the outcome is Unknown.
-var commonRules = []rule{
-	{Rule: Rule{Statuses: []string{"429"}, Outcome: Throttled}, kinds: anyReply},
-	onOutage(anyReply, Unknown, "redirects are not followed; set the endpoint to the final address", "3xx"),
-	{Rule: Rule{Statuses: []string{"2xx"}, Outcome: OK}, kinds: success},
-	onOutage(noEnvelope, Unknown, "the reply is not in the platform's format; check the endpoint and any proxy", "2xx"),
+var commonRules = []platform.Rule{
+	onStatus(platform.AnyKind, Throttled, "", "429"),
+	onStatus(platform.AnyKind, Unknown, "redirects are not followed; set the endpoint to the final address", "3xx"),
+	onStatus(platform.Success, OK, "", "2xx"),
+	onStatus(platform.NoEnvelope, Unknown, "the reply is not in the platform's format; check the endpoint and any proxy", "2xx"),
 	// A proxy asks for credentials before it passes a request on, but a firewall may block the reply.
-	onOutage(noEnvelope, Retry, "a proxy answered in place of the platform", "401", "407"),
-	onOutage(noEnvelope, Unknown, "a firewall or proxy answered in place of the platform", "403", "451"),
-	onOutage(anyReply, Unknown, "", "408"),
-	{Rule: Rule{Statuses: []string{"2xx", "4xx"}, Outcome: Rejected}, kinds: anyReply &^ success},
-	onOutage(anyReply, Unknown, ""),
+	onStatus(platform.NoEnvelope, Retry, "a proxy answered in place of the platform", "401", "407"),
+	onStatus(platform.NoEnvelope, Unknown, "a firewall or proxy answered in place of the platform", "403", "451"),
+	onStatus(platform.AnyKind, Unknown, "", "408"),
+	onStatus(platform.AnyKind&^platform.Success, Rejected, "", "2xx", "4xx"),
+	onStatus(platform.AnyKind, Unknown, ""),
 }
 
 // A ruleTable classifies the replies of one app. The first rule that matches wins.
 type ruleTable struct {
-	own     []rule // Config.Rules, then Config.Codes
-	builtin []rule // the platform's, then commonRules
+	own     []platform.Rule // Config.Rules, then Config.Codes
+	builtin []platform.Rule // the platform's, then commonRules
 }
 
-func newRuleTable(cfg Config, spec platformSpec) ruleTable {
-	table := ruleTable{builtin: slices.Concat(spec.rules, commonRules)}
-	for _, r := range slices.Concat(cfg.Rules, codeRules(cfg.Codes)) {
-		kinds := r.kinds()
-		if r.Outcome == OK && spec.marksOwnErrors {
+func newRuleTable(a *app) ruleTable {
+	table := ruleTable{builtin: slices.Concat(a.description.Rules, commonRules)}
+	for _, r := range slices.Concat(a.Rules, codeRules(a.Codes)) {
+		row := r.row()
+		if r.Outcome == OK && a.extension.marksOwnErrors {
 			// A service's code for success may also be one of the platform's error codes.
-			kinds &^= platformError
+			row.Kinds &^= platform.PlatformError
 		}
-		table.own = append(table.own, rule{Rule: r, kinds: kinds})
+		table.own = append(table.own, row)
 	}
 	return table
 }
 
 // kinds returns the kinds of reply that a user's rule applies to.
-func (r Rule) kinds() replyKind {
+func (r Rule) kinds() platform.Kind {
 	isExact := func(code string) bool { return !strings.Contains(code, "*") }
 	exactCodes := len(r.Codes) > 0 && !slices.ContainsFunc(r.Codes, func(code string) bool { return !isExact(code) })
 	if r.Field != "" || r.Message != "" || exactCodes {
-		return anyReply
+		return platform.AnyKind
 	}
-	return anyReply &^ success
+	return platform.AnyKind &^ platform.Success
 }
 
 // codeRules turns Config.Codes into rules: sub-codes before codes, an exact entry
@@ -148,35 +133,40 @@ func codeRules(codes map[string]Outcome) []Rule {
 
 // An exchange is a call and its reply, as rules see them.
 type exchange struct {
-	method       string
-	isRead       bool
-	issuesTokens bool
-	reply        *reply
+	method    string
+	isRead    bool
+	tokenCall *platform.TokenCall // nil for an ordinary call
+	reply     *reply
 	envelope
 }
 
 func (t ruleTable) classify(ex *exchange) Result {
+	rows := t.builtin
+	if ex.tokenCall != nil {
+		rows = slices.Concat(ex.tokenCall.Rules, rows)
+	}
 	var chosen *rule
-	for i := range t.builtin {
-		if r := &t.builtin[i]; r.trustsStatus(ex.reply.status) && r.matches(ex) {
+	for i := range rows {
+		if r := (*rule)(&rows[i]); r.trustsStatus(ex.reply.status) && r.matches(ex) {
 			chosen = r
 			break
 		}
 	}
 	builtin := chosen.apply(ex)
-	if ex.issuesTokens && builtin.Outcome == OK {
+	if ex.tokenCall != nil && builtin.Outcome == OK {
 		return builtin // no rule may cost us the new tokens
 	}
-	for _, own := range t.own {
+	for _, row := range t.own {
+		own := rule(row)
 		if !own.matches(ex) {
 			continue
 		}
-		if builtin.SubCode == PartlyDone && own.Outcome != OK && own.DoneField == "" {
+		if builtin.SubCode == PartlyDone && own.outcome() != OK && own.DoneField == "" {
 			builtin.Message = joinMessages(builtin.Message, own.Advice)
 			return builtin
 		}
 		// A rule that only repeats the built-in outcome keeps its details.
-		if own.Outcome != chosen.Outcome || own.Scope != ScopeApp || own.Advice != "" || own.Field != "" {
+		if own.Outcome != chosen.Outcome || Scope(own.Scope) != ScopeApp || own.Advice != "" || own.Field != "" {
 			own.Scope = cmp.Or(own.Scope, chosen.Scope)
 			return own.apply(ex)
 		}
@@ -188,28 +178,28 @@ func (t ruleTable) classify(ex *exchange) Result {
 // trustsStatus reports whether a built-in rule may judge a reply with this HTTP
 // status by its content. A server error outweighs any code in the body.
 func (r *rule) trustsStatus(status int) bool {
-	isLast := len(r.Codes)+len(r.SubCodes) == 0 && r.Field == ""
+	isLast := len(r.Codes)+len(r.SubCodes) == 0 && r.Field == "" && r.Message == ""
 	switch {
 	case len(r.Statuses) > 0, isLast:
 		return true
 	case status == http.StatusTooManyRequests:
-		return r.Outcome == Throttled || r.Outcome == Quota
+		return r.outcome() == Throttled || r.outcome() == Quota
 	}
 	return status/100 == 2 || status/100 == 4 && status != http.StatusRequestTimeout
 }
 
 func (r *rule) matches(ex *exchange) bool {
 	matchCode := func(want, code string) bool { return code != "" && pattern.Match(want, code) }
-	return r.kinds&ex.kind != 0 &&
-		(!r.writesOnly || !ex.isRead) &&
+	return r.Kinds&ex.kind != 0 &&
+		(!r.WritesOnly || !ex.isRead) &&
 		matchAny(r.Statuses, ex.reply.statusText, matchStatus) &&
 		matchAny(r.Codes, ex.code, matchCode) &&
 		matchAny(r.SubCodes, ex.subCode, matchCode) &&
 		matchAny(r.Methods, ex.method, pattern.MatchMethod) &&
 		strings.Contains(ex.message, r.Message) &&
-		(r.minSkew == 0 || ex.reply.skew() > r.minSkew) &&
+		(r.ClockOff == 0 || ex.reply.skew() > r.ClockOff) &&
 		// A rule on a field quotes the reply, which must not happen to tokens.
-		(r.Field == "" || !ex.issuesTokens && len(r.findFields(ex.envelope).matching) > 0)
+		(r.Field == "" || ex.tokenCall == nil && len(r.findFields(ex.envelope).matching) > 0)
 }
 
 // matchAny reports whether patterns is empty or one of them matches text.
@@ -223,16 +213,16 @@ func matchStatus(want, status string) bool {
 
 // apply returns the result of an exchange that the rule matches.
 func (r *rule) apply(ex *exchange) Result {
-	res := Result{Outcome: r.Outcome, Code: ex.code, SubCode: ex.subCode, TraceID: ex.traceID}
-	if r.Outcome == OK {
+	res := Result{Outcome: r.outcome(), Code: ex.code, SubCode: ex.subCode, TraceID: ex.traceID}
+	if res.Outcome == OK {
 		return res
 	}
-	res.Scope = r.Scope
-	res.BadSignature = r.badSignature
-	res.TooLarge = r.tooLarge
-	res.Unavailable = r.unavailable
-	res.RetryAfter = max(r.retryAfter, ex.retryAfter, ex.reply.retryAfter())
-	if ex.kind != success {
+	res.Scope = Scope(r.Scope)
+	res.BadSignature = r.BadSignature
+	res.TooLarge = r.TooLarge
+	res.Unavailable = r.Outage
+	res.RetryAfter = max(r.Wait, ex.retryAfter, ex.reply.retryAfter())
+	if ex.kind != platform.Success {
 		res.Message = ex.message
 	}
 	if r.Field != "" {
@@ -242,7 +232,7 @@ func (r *rule) apply(ex *exchange) Result {
 		if r.mayBePartlyDone(ex.envelope, found) {
 			res.SubCode = PartlyDone
 			res.Message = "a part of the call may have been done: " + res.Message
-			if r.Outcome != Unknown {
+			if res.Outcome != Unknown {
 				res.Outcome = Rejected // any other outcome would send the whole call again
 			}
 		}

@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"strings"
+	"net/http"
+	"net/url"
 	"time"
-	"unicode"
+
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // Token is a session's credentials. Printing or logging it shows neither secret.
@@ -15,6 +17,10 @@ type Token struct {
 	Refresh     string
 	ExpiresAt   time.Time // on the platform's clock; zero if not known
 	Refreshable bool      // false when the platform will not refresh it
+
+	// These are set where the platform tells them.
+	SellerID, SellerName string
+	AuthorizedUntil      time.Time // the end of the seller's consent, which no refresh moves
 }
 
 // String describes the token without its secrets.
@@ -30,90 +36,119 @@ func (t Token) LogValue() slog.Value {
 	return slog.GroupValue(slog.Time("expires_at", t.ExpiresAt), slog.Bool("refreshable", t.Refreshable))
 }
 
-// refresher is a protocol that can renew a session.
-type refresher interface {
-	refreshCall(Token) Call
-	// readToken reads the token in a successful reply; missing values come from old.
-	readToken(reply object, old Token, requested time.Time) (Token, bool)
-	// isTokenMethod takes a method in lower case, without spaces or "taobao.".
-	isTokenMethod(method string) bool
-	advice() string
-}
-
-// exchanger is a protocol that can open a session from an authorisation code.
-type exchanger interface {
-	refresher
-	exchangeCall(code string) Call
-}
-
-// isTokenMethod reports whether method, however it is cased or spaced,
-// refreshes or issues tokens. Only Refresh and Exchange send these.
-func (c *Client) isTokenMethod(method string) bool {
-	r, ok := c.protocol.(refresher)
-	return ok && r.isTokenMethod(strings.TrimPrefix(strings.Map(foldMethod, method), taobaoPrefix))
-}
-
-func foldMethod(r rune) rune {
-	if isInvisible(r) {
-		return -1
-	}
-	return unicode.ToLower(unicode.ToUpper(r))
-}
-
-// Refresh renews a session, keeping the values of old that the reply lacks.
+// Refresh renews a session, keeping the values of old that the reply lacks. If old has
+// no refresh token, and the app can obtain a token with its own credentials, it does that.
 // Unless the outcome is OK it returns old. The result has no Body. Keeping to
 // [Traits.RefreshInterval] is up to the caller.
 func (c *Client) Refresh(ctx context.Context, old Token) (Token, Result) {
-	r, ok := c.protocol.(refresher)
-	if !ok {
-		return old, rejected(c.traits.Title + " has no refresh call; import a new token instead")
-	}
-	if isBlank(old.Refresh) {
+	described := c.app.description.Tokens
+	canRefresh := described.Refresh != nil && !isBlank(old.Refresh)
+	switch {
+	case !canRefresh && described.CanObtain(c.app.Settings):
+		return c.fetchToken(ctx, described.Obtain, old, platform.Values{})
+	case described.Refresh == nil:
+		return old, rejected(c.app.description.Title + " has no refresh call; import a new token instead")
+	case !canRefresh:
 		return old, rejected("the session has no refresh token; import it again with one")
 	}
-	return c.fetchToken(ctx, r, r.refreshCall(old), old, secrets{c.secret, old.Access, old.Refresh})
+	return c.fetchToken(ctx, described.Refresh, old, platform.Values{})
 }
 
 // Exchange exchanges an authorisation code for a token. The result has no Body.
 func (c *Client) Exchange(ctx context.Context, code string) (Token, Result) {
-	e, ok := c.protocol.(exchanger)
-	if !ok {
-		return Token{}, rejected(c.traits.Title + " does not exchange authorisation codes; import an access token instead")
-	}
-	if isBlank(code) {
-		return Token{}, rejected("the authorisation code is blank; copy it from the callback URL")
-	}
-	return c.fetchToken(ctx, e, e.exchangeCall(code), Token{}, secrets{c.secret, code})
+	return c.ExchangeCallback(ctx, url.Values{c.app.description.Tokens.CodeParam(): {code}})
 }
 
-func (c *Client) fetchToken(ctx context.Context, r refresher, call Call, old Token, masker secrets) (Token, Result) {
-	started := time.Now()
-	res := c.attempt(ctx, call)
-	body := res.Body
-	res.Body = nil
-	masker.maskText(&res)
-	if res.Outcome != OK {
-		res.RefreshTokenOnly = res.Outcome == Session && call.Token == ""
-		return old, res
+// ExchangeCallback is [Client.Exchange] for the whole query with which a seller's
+// browser came back. Some platforms need more of it than the code.
+func (c *Client) ExchangeCallback(ctx context.Context, query url.Values) (Token, Result) {
+	described := c.app.description.Tokens
+	values := platform.Values{Callback: query}
+	values.Of[platform.Code] = query.Get(described.CodeParam())
+	switch {
+	case described.Exchange == nil:
+		return Token{}, rejected(c.app.description.Title + " does not exchange authorisation codes; import an access token instead")
+	case isBlank(values.Of[platform.Code]):
+		return Token{}, rejected("the authorisation code is blank; copy it from the callback URL")
 	}
-	if reply, ok := asObject(body); ok {
-		// Convert the time only now, because this reply may have corrected the clock.
-		if token, ok := r.readToken(reply, old, c.clock.at(started)); ok {
-			return token, res
+	var known Token
+	if described.Link != nil && described.Link.SellerParam != "" {
+		known.SellerID = query.Get(described.Link.SellerParam)
+	}
+	token, res := c.fetchToken(ctx, described.Exchange, known, values)
+	if res.Outcome != OK {
+		return Token{}, res
+	}
+	return token, res
+}
+
+// AuthorizeURL returns the address of the page on which a seller gives consent. The
+// seller's browser brings state back to [Config.RedirectURI]. Its error is a [*FieldError].
+func (c *Client) AuthorizeURL(state string) (string, error) {
+	link := c.app.description.Tokens.Link
+	if link == nil {
+		return "", fieldError("platform", c.app.description.Title+" has no consent page for sellers")
+	}
+	values := c.app.newValues(Call{}, c.Now())
+	values.Of[platform.State] = state
+	u, relativePath, err := c.app.locate(link.Address, values)
+	if err != nil {
+		return "", fieldError("key", err.Error())
+	}
+	common := platform.Common{Query: link.Query}
+	if err := checkSettingsGiven(common, values); err != nil {
+		return "", err
+	}
+	req, err := c.app.finish(draft{verb: http.MethodGet, url: u, relativePath: relativePath}, common, values)
+	return req.url.String(), err
+}
+
+// checkSettingsGiven refuses a link that lacks an optional setting, since the seller
+// would only see the platform's error page.
+func checkSettingsGiven(link platform.Common, values *platform.Values) error {
+	for _, param := range link.Query {
+		for _, name := range param.Value.Settings() {
+			if values.Settings[name] == "" {
+				return fieldError("settings."+name, "missing; the link needs it")
+			}
 		}
 	}
-	res.Outcome = Unknown
-	res.Message = "the platform reported success, but its reply holds no readable token"
-	return old, res
+	return nil
+}
+
+func (c *Client) fetchToken(ctx context.Context, described *platform.TokenCall, old Token, values platform.Values) (Token, Result) {
+	started := time.Now()
+	res := c.attempt(ctx, c.app.newTokenCall(described, old, values, c.Now()))
+	body := res.Body
+	res.Body = nil
+	c.app.secrets(old.Access, old.Refresh, values.Of[platform.Code]).maskText(&res)
+	if res.Outcome != OK {
+		res.RefreshTokenOnly = res.Outcome == Session && !described.SendsToken()
+		return old, res
+	}
+	// Convert the time only now, because this reply may have corrected the clock.
+	token, ok := c.app.readToken(described, body, old, c.clock.at(started))
+	if !ok {
+		res.Outcome = Unknown
+		res.Message = "the platform reported success, but its reply holds no readable token"
+		return old, res
+	}
+	return token, res
 }
 
 // Advice says what the operator must do about a dead session.
 func (c *Client) Advice() string {
-	if r, ok := c.protocol.(refresher); ok {
-		return r.advice()
-	}
-	if c.traits.Sessions {
+	described := c.app.description
+	switch {
+	case described.Tokens.Advice != nil:
+		advice, _ := described.Tokens.Advice.Fill(c.app.newValues(Call{}, c.Now()))
+		return advice
+	case described.Tokens.CanObtain(c.app.Settings):
+		return "the app obtains this token by itself; check its key and secret"
+	case described.Tokens.Exchange != nil:
+		return "have the seller authorise the app again, then import the new authorisation code or token"
+	case described.Sessions != platform.NoSessions:
 		return "get a new token from the gateway's operator, then import it"
 	}
-	return c.traits.Title + " has no sessions; check the app's key and secret"
+	return described.Title + " has no sessions; check the app's key and secret"
 }

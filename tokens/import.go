@@ -2,7 +2,9 @@ package tokens
 
 import (
 	"context"
+	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/signpace/signpace/client"
@@ -11,7 +13,51 @@ import (
 // Import stores a session's tokens, and reports whether the session is new. A dead
 // session becomes usable again, but its refresh cooldown continues. issued means
 // that the platform created the token just now, so its whole lifetime is known.
+// If the session belongs to another seller, the error is a [*SellerError].
 func (k *Keeper) Import(ctx context.Context, name string, token client.Token, issued bool) (Record, bool, error) {
+	return k.store(ctx, name, token, issued, false)
+}
+
+// Replace is Import, but also gives the session to another seller.
+func (k *Keeper) Replace(ctx context.Context, name string, token client.Token, issued bool) (Record, bool, error) {
+	return k.store(ctx, name, token, issued, true)
+}
+
+// A SellerError means that tokens were not stored, because the session belongs to
+// another seller. Its jobs would otherwise be sent to the wrong shop.
+type SellerError struct {
+	ID, Name string // of the session's seller
+}
+
+func (e *SellerError) Error() string {
+	return strings.TrimSpace("the session belongs to another seller: " + e.ID + " " + e.Name)
+}
+
+// AddOwnSession adds the session that Policy.OwnSession names, unless there is none
+// or it exists. [Keeper.Run] then obtains its token.
+func (k *Keeper) AddOwnSession(ctx context.Context) error {
+	name := k.policy.Load().OwnSession
+	if name == "" {
+		return nil
+	}
+	_, err := k.update(ctx, name, func(r *Record, now time.Time) error {
+		if r.Version != 0 {
+			return errStale
+		}
+		r.Version = newVersion()
+		r.ImportedAt = now
+		r.Aliases = []string{}
+		r.Refused = true
+		r.LastError = "no token has been obtained yet"
+		return k.cfg.Keys.encryptTokens(r, tokenPair{})
+	})
+	if errors.Is(err, errStale) {
+		return nil
+	}
+	return err
+}
+
+func (k *Keeper) store(ctx context.Context, name string, token client.Token, issued, replace bool) (Record, bool, error) {
 	// The app's shared cooldown is ignored here. It would put this session behind
 	// the sessions that were just refreshed.
 	cooldown, err := k.cfg.Store.GateWait(ctx, k.sessionCooldownKeys(name, token.Access), k.policy.Load().MinInterval)
@@ -22,6 +68,14 @@ func (k *Keeper) Import(ctx context.Context, name string, token client.Token, is
 	var created bool
 	record, err := k.update(ctx, name, func(r *Record, now time.Time) error {
 		created = r.Version == 0
+		if replace {
+			r.SellerID = ""
+			r.SellerName = ""
+		}
+		if token.SellerID != "" && r.SellerID != "" && token.SellerID != r.SellerID {
+			return &SellerError{ID: r.SellerID, Name: r.SellerName}
+		}
+		r.setSeller(token)
 		aliases := []string{Alias(r.App, token.Access)}
 		if token.Refresh != "" && token.Refresh != token.Access {
 			aliases = append(aliases, Alias(r.App, token.Refresh))
@@ -41,15 +95,18 @@ func (k *Keeper) Import(ctx context.Context, name string, token client.Token, is
 			return nil
 		}
 		*r = Record{
-			App:         r.App,
-			Name:        r.Name,
-			Version:     newVersion(),
-			Aliases:     aliases,
-			Refreshable: token.Refreshable,
-			ImportedAt:  now,
-			RefreshedAt: r.RefreshedAt,
-			ExpiresAt:   token.ExpiresAt,
-			NotBefore:   now.Add(cooldown),
+			App:             r.App,
+			Name:            r.Name,
+			Version:         newVersion(),
+			Aliases:         aliases,
+			Refreshable:     token.Refreshable,
+			SellerID:        r.SellerID,
+			SellerName:      r.SellerName,
+			AuthorizedUntil: token.AuthorizedUntil,
+			ImportedAt:      now,
+			RefreshedAt:     r.RefreshedAt,
+			ExpiresAt:       token.ExpiresAt,
+			NotBefore:       now.Add(cooldown),
 		}
 		if issued {
 			r.RefreshedAt = now

@@ -104,8 +104,9 @@ func (k *Keeper) ClockCorrected() {
 
 // A Grant is a session's access token at one moment.
 type Grant struct {
-	Token   string
-	Version int64
+	Token    string
+	Version  int64
+	SellerID string
 }
 
 // ErrExpired means that a session has expired, or that the platform refuses its token.
@@ -146,7 +147,7 @@ func (k *Keeper) lookup(ctx context.Context, name string) (cacheEntry, error) {
 		return cacheEntry{}, err
 	}
 	entry = cacheEntry{
-		Grant:     Grant{Token: pair.Access, Version: record.Version},
+		Grant:     Grant{Token: pair.Access, Version: record.Version, SellerID: record.SellerID},
 		expiresAt: record.ExpiresAt,
 		refused:   record.Refused,
 	}
@@ -165,6 +166,7 @@ func (k *Keeper) lookup(ctx context.Context, name string) (cacheEntry, error) {
 func Alias(app, accessToken string) string { return fingerprint("token\x00"+app, accessToken) }
 
 // Remove deletes a session. Its refresh cooldown continues, and its jobs wait.
+// The app's own session is added again, and gets a new token.
 func (k *Keeper) Remove(ctx context.Context, name string) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -173,7 +175,7 @@ func (k *Keeper) Remove(ctx context.Context, name string) error {
 		return err
 	}
 	k.invalidate(name)
-	return nil
+	return k.AddOwnSession(ctx)
 }
 
 // errStale cancels an update that was meant for a token that has been replaced.

@@ -19,18 +19,41 @@ type Policy struct {
 	// A refresh is due earlier if a retry would not fit into the margin.
 	Margin time.Duration
 	// MinInterval is the refresh cooldown: the least time between two refresh requests.
+	// If it is 0, failed refreshes back off instead.
 	MinInterval time.Duration
 	// SharedGate makes all of the app's sessions share one refresh cooldown.
 	SharedGate bool
+
+	// Window, if set, is how long before a token's expiry a refresh starts to extend it.
+	Window time.Duration
+	// NotAfterExpiry is set if the platform does not refresh a token that has expired.
+	NotAfterExpiry bool
+	// OwnSession, if set, names the session whose token the app obtains with its own
+	// credentials. The keeper creates it, and needs no refresh token for it.
+	OwnSession string
 }
 
-const maxJitter = time.Hour
+const (
+	maxJitter = time.Hour
+	// deadlineWarning is how long before the end of its authorisation a session is at risk.
+	deadlineWarning = 7 * 24 * time.Hour
+)
 
 // retryTime is the time that a failed refresh and its retry can take. There is one
 // timeout for each request, and one that an unanswered request adds to the cooldown.
 func (p Policy) retryTime(timeout time.Duration) time.Duration { return p.MinInterval + 3*timeout }
 
-func (p Policy) canRefresh(r Record) bool { return p.Schedule != nil && r.Refreshable }
+func (p Policy) isOwn(r Record) bool { return p.OwnSession != "" && r.Name == p.OwnSession }
+
+func (p Policy) canRefresh(r Record) bool { return p.Schedule != nil && (r.Refreshable || p.isOwn(r)) }
+
+// usableWindow leaves out the start of the window, in case the clocks differ.
+func (p Policy) usableWindow() time.Duration { return p.Window * 4 / 5 }
+
+// isBeforeWindow reports whether a refresh at that time is too early to extend the session.
+func (p Policy) isBeforeWindow(r Record, t time.Time) bool {
+	return p.Window > 0 && !r.ExpiresAt.IsZero() && t.Before(r.ExpiresAt.Add(-p.usableWindow()))
+}
 
 // ShortLived reports whether one failed refresh would let the session expire,
 // because its token does not live long enough for a retry. timeout is that of a request.
@@ -50,10 +73,13 @@ func (p Policy) margin(r Record, timeout time.Duration) time.Duration {
 	if r.sawIssue() && !r.hasFixedExpiry() {
 		margin = min(margin, r.ExpiresAt.Sub(r.RefreshedAt)/3)
 	}
-	if p.canRefresh(r) {
-		margin = max(margin, p.retryTime(timeout))
+	if !p.canRefresh(r) {
+		return margin
 	}
-	return margin
+	if p.Window > 0 && !r.Dead {
+		margin = min(margin, p.usableWindow())
+	}
+	return max(margin, p.retryTime(timeout))
 }
 
 // plan computes DueAt and RiskAt from the rest of the record. timeout is that of a request.
@@ -63,34 +89,70 @@ func (p Policy) plan(r *Record, timeout time.Duration, now time.Time) {
 		marginAt = r.ExpiresAt.Add(-p.margin(*r, timeout))
 	}
 
-	r.RiskAt = time.Time{}
+	r.RiskAt = p.riskAt(*r, marginAt)
+	r.DueAt = p.dueAt(*r, marginAt, now)
+}
+
+func (p Policy) riskAt(r Record, marginAt time.Time) (at time.Time) {
 	switch {
 	case r.Dead && !r.Refused:
 		// The time is well in the past, so that it has also come on a host with a slow clock.
-		r.RiskAt = earlier(r.TriedAt.Add(-24*time.Hour), marginAt)
-	case !p.canRefresh(*r), r.Failures > 0, r.hasFixedExpiry():
-		r.RiskAt = marginAt
+		at = earlier(r.TriedAt.Add(-24*time.Hour), marginAt)
+	case !p.canRefresh(r), r.hasFixedExpiry():
+		at = marginAt
+	case r.Failures > 0:
+		at = marginAt
+		if p.MinInterval == 0 && !marginAt.IsZero() {
+			// A retry follows within seconds, so the first failures need no operator.
+			at = marginAt.Add(r.ExpiresAt.Sub(marginAt) / 4)
+		}
 	}
+	if r.AuthorizedUntil.IsZero() {
+		return at
+	}
+	return earlier(r.AuthorizedUntil.Add(-deadlineWarning), at)
+}
 
+// dueAt returns the time of the next refresh, or zero if there is to be none.
+func (p Policy) dueAt(r Record, marginAt, now time.Time) (at time.Time) {
 	expiryUnknown := r.ExpiresAt.IsZero() && !r.sawIssue() // a refresh may report it
 	switch {
-	case !p.canRefresh(*r):
-		r.DueAt = time.Time{}
-		return
-	case r.Dead:
+	case !p.canRefresh(r):
+		return time.Time{}
+	case r.Dead && !p.isOwn(r):
 		// The platform's support can restore a session, so keep trying on the schedule.
-		r.DueAt = p.nextScheduled(r.Name, r.TriedAt)
-		if r.State(r.TriedAt) != Expired {
-			r.DueAt = earlier(r.DueAt, marginAt)
+		at = p.nextScheduled(r.Name, r.TriedAt)
+		if r.State(r.TriedAt) != Expired && p.MinInterval > 0 {
+			at = earlier(at, marginAt)
 		}
 	case r.Refused, r.Failures > 0, expiryUnknown:
-		r.DueAt = r.since()
+		at = r.since()
 	default:
-		r.DueAt = earlier(p.nextScheduled(r.Name, r.since()), marginAt)
+		at = earlier(p.nextScheduled(r.Name, r.since()), p.notTooSoon(r, marginAt))
 	}
-	if r.DueAt.Before(r.NotBefore) || r.hasFutureTime(now) {
-		r.DueAt = r.NotBefore
+	if !r.Refused && p.isBeforeWindow(r, at) {
+		at = r.ExpiresAt.Add(-p.usableWindow())
 	}
+	if at.Before(r.NotBefore) || r.hasFutureTime(now) {
+		at = r.NotBefore
+	}
+	if p.NotAfterExpiry && !p.isOwn(r) && r.Failures > 0 && reached(r.ExpiresAt, at) {
+		return time.Time{}
+	}
+	return at
+}
+
+// notTooSoon delays a refresh that no cooldown would. A token that is inside its margin
+// from the start would otherwise be refreshed without a pause.
+func (p Policy) notTooSoon(r Record, at time.Time) time.Time {
+	if p.MinInterval > 0 || at.IsZero() || !r.sawIssue() {
+		return at
+	}
+	pause := min(max(r.ExpiresAt.Sub(r.RefreshedAt)/3, time.Second), time.Hour)
+	if earliest := r.RefreshedAt.Add(pause); at.Before(earliest) {
+		return earliest
+	}
+	return at
 }
 
 // earlier returns limit if that is set and is before t. Otherwise it returns t.

@@ -4,8 +4,11 @@
 package tokens
 
 import (
+	"cmp"
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/client"
 )
 
 // A State is the health of a session.
@@ -31,6 +34,11 @@ type Record struct {
 	// Aliases are the fingerprints of the tokens as imported, the access token first.
 	Aliases     []string `json:"aliases"`
 	Refreshable bool     `json:"refreshable,omitempty"`
+
+	SellerID   string `json:"seller_id,omitempty"`
+	SellerName string `json:"seller_name,omitempty"`
+	// AuthorizedUntil is the end of the seller's consent, which no refresh moves.
+	AuthorizedUntil time.Time `json:"authorized_until,omitzero"`
 
 	ImportedAt  time.Time `json:"imported_at"`
 	RefreshedAt time.Time `json:"refreshed_at,omitzero"`
@@ -64,9 +72,16 @@ func (r Record) TroubleAt() time.Time {
 	case r.Refused:
 		return time.Unix(1, 0)
 	case !r.RiskAt.IsZero():
-		return r.RiskAt
+		return earlier(r.RiskAt, r.ExpiresAt)
 	}
 	return r.ExpiresAt
+}
+
+// setSeller keeps what a token says about its seller.
+func (r *Record) setSeller(token client.Token) {
+	r.SellerID = cmp.Or(token.SellerID, r.SellerID)
+	r.SellerName = cmp.Or(token.SellerName, r.SellerName)
+	r.AuthorizedUntil = cmp.Or(token.AuthorizedUntil, r.AuthorizedUntil)
 }
 
 // fixedExpiryNote starts LastError while successful refreshes leave the expiry

@@ -1,6 +1,7 @@
 package tokens
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,7 +37,10 @@ func (k *Keeper) Refresh(ctx context.Context, name string) error {
 // Revive refreshes a session whose token was refused, unless another refresh has
 // already done so. Concurrent callers cause only one refresh.
 func (k *Keeper) Revive(ctx context.Context, name string) error {
-	return k.refreshAndWait(ctx, name, func(r Record) bool { return r.Refused && !r.Dead })
+	return k.refreshAndWait(ctx, name, func(r Record) bool {
+		isBackingOff := k.policy.Load().MinInterval == 0 && r.Failures > 0 && k.cfg.Gateway.Now().Before(r.NotBefore)
+		return r.Refused && !r.Dead && !isBackingOff
+	})
 }
 
 // sessionCooldownKeys returns the cooldown keys of a session and of its token. The
@@ -62,6 +66,8 @@ type refreshAttempt struct {
 	tokenPair
 	cooldownKeys []string
 	interval     time.Duration
+	unreadable   bool // the tokens are not known
+	obtains      bool // the app asks for a new token with its own credentials
 }
 
 func (k *Keeper) loadAttempt(ctx context.Context, name string) (refreshAttempt, error) {
@@ -70,12 +76,15 @@ func (k *Keeper) loadAttempt(ctx context.Context, name string) (refreshAttempt, 
 	if err != nil {
 		return refreshAttempt{}, err
 	}
-	attempt := refreshAttempt{Record: record, interval: policy.MinInterval}
-	if policy.Schedule == nil || !record.Refreshable {
+	attempt := refreshAttempt{Record: record, interval: policy.MinInterval, unreadable: true}
+	if !policy.canRefresh(record) {
 		return attempt, ErrNotRefreshable
 	}
 	attempt.tokenPair, err = k.cfg.Keys.decryptTokens(record)
+	attempt.unreadable = err != nil
 	attempt.cooldownKeys = k.cooldownKeys(name, attempt.Access)
+	hasLapsed := policy.NotAfterExpiry && reached(record.ExpiresAt, k.cfg.Gateway.Now())
+	attempt.obtains = policy.isOwn(record) && (record.Dead || hasLapsed || !record.Refreshable)
 	return attempt, err
 }
 
@@ -115,7 +124,11 @@ func (k *Keeper) refresh(ctx context.Context, flight *inFlightRefresh, wanted fu
 			return client.Token{}, err
 		}
 		flight.sent.Store(true)
-		return client.Token{Access: attempt.Access, Refresh: attempt.Refresh, Refreshable: true}, nil
+		old := client.Token{Access: attempt.Access, Refresh: attempt.Refresh, Refreshable: true, SellerID: attempt.SellerID}
+		if attempt.obtains {
+			old.Refresh = ""
+		}
+		return old, nil
 	})
 	if err != nil {
 		return k.postpone(ctx, attempt, err)
@@ -127,8 +140,7 @@ func (k *Keeper) refresh(ctx context.Context, flight *inFlightRefresh, wanted fu
 // read, so that it does not delay other sessions. It returns cause.
 func (k *Keeper) postpone(ctx context.Context, attempt refreshAttempt, cause error) error {
 	cooldown, inCooldown := errors.AsType[*GateError](cause)
-	unreadable := attempt.Version != 0 && attempt.Access == ""
-	if !inCooldown && !unreadable {
+	if !inCooldown && !attempt.unreadable {
 		return cause
 	}
 	_, err := k.update(ctx, attempt.Name, func(r *Record, now time.Time) error {
@@ -140,7 +152,7 @@ func (k *Keeper) postpone(ctx context.Context, attempt refreshAttempt, cause err
 		case !errors.Is(cause, ErrNotRefreshable):
 			r.Failures++
 			r.setError(cause.Error())
-			r.NotBefore = now.Add(attempt.interval)
+			r.NotBefore = now.Add(cmp.Or(attempt.interval, time.Minute))
 		}
 		return nil
 	})

@@ -25,12 +25,13 @@ const expiryNoise = 30 * time.Second
 
 // leftExpiryFixed reports whether a successful refresh failed to extend the session.
 // A refresh soon after an import proves nothing: the token may have been new.
-func (res refreshResult) leftExpiryFixed(before Record, interval time.Duration) bool {
-	if before.ExpiresAt.IsZero() {
+// Nor does one before the platform's window.
+func (res refreshResult) leftExpiryFixed(before Record, policy *Policy) bool {
+	if before.ExpiresAt.IsZero() || policy.isBeforeWindow(before, res.endedAt) {
 		return false
 	}
 	unmoved := res.token.ExpiresAt.Sub(before.ExpiresAt).Abs() < expiryNoise
-	oldEnough := res.endedAt.Sub(before.since()) >= max(interval, 2*expiryNoise)
+	oldEnough := res.endedAt.Sub(before.since()) >= max(policy.MinInterval, 2*expiryNoise)
 	return unmoved && (oldEnough || before.hasFixedExpiry())
 }
 
@@ -54,7 +55,7 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 
 	err := save()
 	if err != nil && succeeded {
-		entry := cacheEntry{Grant: Grant{token.Access, result.version}, expiresAt: result.token.ExpiresAt}
+		entry := cacheEntry{Grant: Grant{Token: token.Access, Version: result.version, SellerID: token.SellerID}, expiresAt: result.token.ExpiresAt}
 		err = k.keepUntilSaved(ctx, flight, entry, save)
 	}
 	if succeeded && token.Access != attempt.Access {
@@ -83,6 +84,9 @@ const maxUnsentBackoff = 512 * time.Second
 // delaysAfter returns the least time until the next refresh, and the time to add
 // to the cooldown's interval.
 func (k *Keeper) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
+	if attempt.interval == 0 {
+		return k.delaysWithoutCooldown(attempt, res)
+	}
 	if !res.Sent {
 		// The platform saw nothing, so the cooldown is canceled.
 		backoff := retry.Policy{Backoff: time.Second, MaxBackoff: min(maxUnsentBackoff, attempt.interval)}
@@ -95,6 +99,19 @@ func (k *Keeper) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn
 		retryIn += k.cfg.Gateway.Timeout()
 	}
 	return retryIn, retryIn - attempt.interval
+}
+
+// delaysWithoutCooldown is delaysAfter for a platform that allows a refresh at any time.
+// The back-off leaves room for several more tries before the token expires.
+func (k *Keeper) delaysWithoutCooldown(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
+	if res.Outcome == client.OK {
+		return time.Second, 0
+	}
+	backoff := retry.Policy{Backoff: time.Second, MaxBackoff: maxUnsentBackoff}
+	if left := attempt.ExpiresAt.Sub(k.cfg.Gateway.Now()); left > 0 {
+		backoff.MaxBackoff = min(max(left/4, time.Second), time.Hour)
+	}
+	return max(backoff.Delay(attempt.Failures+1), res.RetryAfter), res.RetryAfter
 }
 
 // saveResult writes the result to the session's record.
@@ -119,11 +136,12 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 			}
 			return nil
 		}
-		fixed := result.leftExpiryFixed(*r, attempt.interval)
+		fixed := result.leftExpiryFixed(*r, k.policy.Load())
 		r.Version = result.version
 		r.Refreshable = result.token.Refreshable
 		r.RefreshedAt = result.endedAt
 		r.ExpiresAt = result.token.ExpiresAt
+		r.setSeller(result.token)
 		r.Failures = 0
 		r.Refused = false
 		r.Dead = false

@@ -62,7 +62,7 @@ func (k *Keeper) replanLoop(ctx context.Context) {
 	for k.replan.Wait(ctx) {
 		clockCorrected := k.clockCorrected.Swap(false)
 		k.due.Notify() // Run may have computed its sleep with the wrong clock
-		planAll := func() error { return k.planAll(ctx, clockCorrected) }
+		planAll := func() error { return errors.Join(k.AddOwnSession(ctx), k.planAll(ctx, clockCorrected)) }
 		_ = retry.Forever(ctx, planAll, k.logStoreError) // fails only when ctx is done
 	}
 }

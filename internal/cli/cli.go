@@ -61,9 +61,9 @@ func (inv *invocation) root() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "signpace",
 		Short: "Keep sessions alive, and sign, pace and retry calls to Chinese commerce platforms",
-		Long: `Signpace stands between your scripts and the open APIs of Kuaimai, Taobao, OPF
-gateways, Bool and Yihuitong. It keeps their sessions alive, signs and paces
-every call, and retries what is safe to retry.
+		Long: `Signpace stands between your scripts and the open APIs of Kuaimai, Taobao,
+Pinduoduo, Douyin, JD and other platforms. It keeps their sessions alive, signs
+and paces every call, and retries what is safe to retry.
 
 Start with "signpace demo", then "signpace init".`,
 		Version:       version.String(),
@@ -87,6 +87,7 @@ Start with "signpace demo", then "signpace init".`,
 			inv.jobCancel(), inv.jobSettle(), inv.jobImport()),
 		group("sync", "List, run and backfill data syncs", inv.syncList(), inv.syncRun(), inv.syncBackfill(), inv.syncGaps()),
 		group("app", "List, pause and resume apps", inv.appList(), inv.appPause(), inv.appResume()),
+		group("platform", "List, show and check the descriptions of platforms", inv.platformList(), inv.platformShow(), inv.platformCheck()),
 		inv.call(), inv.sign(), inv.doctor(), inv.backup(), inv.restore(), inv.compact(),
 		group("key", "Manage the master key", inv.keyRotate()),
 		group("store", "Move between bbolt and PostgreSQL", inv.storeCopy()),

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/shellword"
 )
 
@@ -22,18 +22,15 @@ type initResult struct {
 }
 
 func (inv *invocation) initConfig() *cobra.Command {
-	var platforms []string
-	for _, p := range client.Platforms() {
-		platforms = append(platforms, string(p))
-	}
-	platform := platforms[0]
+	platforms := platform.Names()
+	name := platforms[0]
 	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Write a starter configuration",
 		Long:  "Write a starter configuration to signpace.toml, or to the file that --config or\nSIGNPACE_CONFIG names. It never overwrites a file.",
 		Args:  argCount(0, 0),
 		RunE: func(*cobra.Command, []string) error {
-			starter, err := config.Starter(client.Platform(platform))
+			starter, err := config.Starter(name)
 			if err != nil {
 				return err
 			}
@@ -41,7 +38,7 @@ func (inv *invocation) initConfig() *cobra.Command {
 			if err := createPrivateFile(path, starter); err != nil {
 				return err
 			}
-			steps := nextSteps(string(starter), client.Platform(platform).Traits())
+			steps := nextSteps(string(starter), name)
 			if inv.configPath != "" {
 				steps = append([]string{"export SIGNPACE_CONFIG=" + shellword.Quote(path)}, steps...)
 			}
@@ -53,7 +50,7 @@ func (inv *invocation) initConfig() *cobra.Command {
 			})
 		},
 	}
-	choiceFlag(cmd, &platform, "platform", "the first app's `PLATFORM`", platforms...)
+	choiceFlag(cmd, &name, "platform", "the first app's `PLATFORM`", platforms...)
 	return cmd
 }
 
@@ -79,15 +76,16 @@ var (
 )
 
 // nextSteps lists the commands that lead from a starter file to a first call.
-func nextSteps(starter string, traits client.Traits) []string {
+func nextSteps(starter string, name string) []string {
+	description, _ := platform.Builtin(name) // the starter is of this platform
 	app := starterApp.FindStringSubmatch(starter)[1]
 	export := []string{"export"}
 	for _, m := range starterVariable.FindAllStringSubmatch(starter, -1) {
 		export = append(export, m[1]+"=...")
 	}
 	steps := []string{strings.Join(export, " "), "signpace run &"}
-	if traits.Sessions {
+	if description.Sessions != platform.NoSessions && !description.Tokens.CanObtain(nil) {
 		steps = append(steps, "signpace session add "+app+"/main")
 	}
-	return append(steps, "signpace call "+app+" "+cmp.Or(traits.Ping, "METHOD"))
+	return append(steps, "signpace call "+app+" "+cmp.Or(description.Ping, "METHOD"))
 }

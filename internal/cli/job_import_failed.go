@@ -12,12 +12,12 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/cli/importer"
 	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/internal/util/text"
 )
@@ -75,8 +75,8 @@ func outdatedRows(apps []apitypes.App, jobs []importer.Job, rows []importedJob) 
 func setsWholeValue(apps []apitypes.App, req apitypes.JobRequest) bool {
 	var write ordering.Write
 	for _, app := range apps {
-		if app.Name == req.App {
-			write, _ = ordering.Builtin(client.Platform(app.Platform), req.Method)
+		if description, ok := platform.Builtin(app.Platform); ok && app.Name == req.App {
+			write, _ = description.OrderedWrite(req.Method)
 		}
 	}
 	call, err := payload.Call(req)

@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/cli/importer"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -89,7 +89,8 @@ func appsWithSessions(ctx context.Context, api *apiclient.Client) ([]string, err
 	apps, err := api.Apps(ctx)
 	var names []string
 	for _, app := range apps.Apps {
-		if app.State != apitypes.AppRemoved && client.Platform(app.Platform).Traits().Sessions {
+		description, isBuiltin := platform.Builtin(app.Platform) // only the daemon can read any other
+		if app.State != apitypes.AppRemoved && (!isBuiltin || description.Sessions != platform.NoSessions) {
 			names = append(names, app.Name)
 		}
 	}

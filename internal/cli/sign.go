@@ -56,18 +56,19 @@ func (inv *invocation) sign() *cobra.Command {
 			if err != nil {
 				return usageError{err}
 			}
-			c, traits, err := inv.signer(req.App)
+			c, err := inv.signer(req.App)
 			if err != nil {
 				return err
 			}
 			if page != "" {
 				return inv.printLink(c, page, call)
 			}
-			if req.Session != "" && !traits.Sessions {
+			if traits := c.Traits(); req.Session != "" && !traits.Sessions {
 				return usagef("--session: %s has no sessions", traits.Title)
 			}
 			if req.Session != "" || c.NeedsSession(req.Method) {
 				call.Token = tokenPlaceholder
+				call.SellerID = "SELLER_ID"
 			}
 			return inv.printSigned(c, call)
 		},
@@ -77,18 +78,17 @@ func (inv *invocation) sign() *cobra.Command {
 	return cmd
 }
 
-func (inv *invocation) signer(name string) (*client.Client, client.Traits, error) {
+func (inv *invocation) signer(name string) (*client.Client, error) {
 	cfg, err := inv.loadConfig()
 	if err != nil {
-		return nil, client.Traits{}, err
+		return nil, err
 	}
 	app, ok := cfg.Apps[name]
 	if !ok {
 		names := strings.Join(sortedNames(cfg.Apps), ", ")
-		return nil, client.Traits{}, usagef("%s has no app %q; the apps are %s", cfg.Path, name, names)
+		return nil, usagef("%s has no app %q; the apps are %s", cfg.Path, name, names)
 	}
-	c, err := client.New(app.Client)
-	return c, app.Client.Platform.Traits(), err
+	return client.New(app.Client)
 }
 
 func (inv *invocation) printLink(c *client.Client, page string, call client.Call) error {

@@ -1,10 +1,12 @@
 package config
 
 import (
+	"cmp"
 	"math"
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
@@ -21,7 +23,10 @@ const (
 
 // An App is one key and secret on one platform, and how it may be called.
 type App struct {
-	Name          string
+	Name string
+	// PlatformName is a built-in platform's name, or "file:" and the name of a file.
+	PlatformName  string
+	Platform      *platform.Description
 	Client        client.Config // accepted by client.New
 	Limits        limiter.Config
 	Retry         scheduler.Retry
@@ -39,14 +44,18 @@ func (c *Config) readApps(apps *tomldoc.Node) {
 		if err := text.CheckName(n.Name); err != nil {
 			n.Fail("%v", err)
 		}
-		app := App{Name: n.Name, Client: readClient(n), Retry: readRetry(n)}
-		traits := app.Client.Platform.Traits()
-		app.Limits = readLimits(n, traits)
-		app.Refresh = readRefresh(n.Get("refresh"), traits, c.Timezone)
+		app := App{Name: n.Name, Retry: readRetry(n)}
+		app.readClient(n, c.PublicURL)
+		app.Platform = cmp.Or(app.Platform, unknownPlatform)
+		app.readRefresh(n.Get("refresh"), c.Timezone)
+		app.readLimits(n)
 		app.readMethods(n.Get("methods"))
 		app.MaxQueued = n.Get("max_queued").Integer(5_000_000, 1, math.MaxInt32)
 		app.GatewaySecret = readSecret(n, "gateway_secret")
-		app.Ping = n.Get("ping").Text(traits.Ping)
+		if app.GatewaySecret != "" && app.isKnown() && app.Platform.Extension == "" {
+			n.Get("gateway_secret").Fail("%s has no drop-in gateway; remove it", app.Platform.Title)
+		}
+		app.Ping = n.Get("ping").Text(app.Platform.Ping)
 		if n.Get("ping").IsSet() {
 			app.checkPing(n)
 		}
@@ -87,26 +96,31 @@ func (a App) checkPing(n *tomldoc.Node) {
 	}
 }
 
-// isKnown reports whether the platform exists. A misspelt platform is one problem,
-// so the checks that depend on the platform are skipped.
-func isKnown(traits client.Traits) bool { return traits.Title != "" }
+// unknownPlatform stands in for a platform that is misspelt or cannot be read. That is
+// one problem, so the checks that depend on the platform are skipped.
+var unknownPlatform = new(platform.Description)
 
-func readLimits(app *tomldoc.Node, traits client.Traits) limiter.Config {
+func (a App) isKnown() bool { return a.Platform != unknownPlatform }
+
+// HasSessions reports whether the app's calls may carry a session's token.
+func (a App) HasSessions() bool { return a.Platform.Sessions != platform.NoSessions }
+
+func (a *App) readLimits(app *tomldoc.Node) {
 	var limits limiter.Config
 	rate := app.Get("rate")
-	safeRate := limiter.Rate{Calls: traits.CallsPerSecond, Per: time.Second}
+	safeRate := a.Platform.Rate
 	limits.Rate = tomldoc.Read(rate, safeRate, limiter.ParseRate)
 	if exceeds(limits.Rate, safeRate) {
-		rate.Warn("%s is above the %s taken to be safe on %s; check what your app is allowed, or it may be banned", limits.Rate, safeRate, traits.Title)
+		rate.Warn("%s is above the %s taken to be safe on %s; check what your app is allowed, or it may be banned", limits.Rate, safeRate, a.Platform.Title)
 	}
 	limits.Concurrency = app.Get("concurrency").Integer(defaultConcurrency, 1, maxConcurrency)
 	limits.DailyQuota = app.Get("daily_quota").Integer(0, 0, math.MaxInt32)
-	if limits.DailyQuota > 0 && traits.RefreshInterval > 0 {
+	if limits.DailyQuota > 0 && a.Refresh.Schedule != nil {
 		// Reserve 1% for refreshes. For a small quota reserve 10%, up to ten calls,
 		// because 1% would not be enough for two sessions or for one retry.
 		limits.Reserve = min(max(limits.DailyQuota/100, min(limits.DailyQuota/10, 10), 1), limits.DailyQuota-1)
 	}
-	return limits
+	a.Limits = limits
 }
 
 // exceeds reports whether rate allows more than limit. A zero Rate is unlimited.
@@ -129,32 +143,43 @@ func readRetry(app *tomldoc.Node) scheduler.Retry {
 	return retry
 }
 
-func readRefresh(n *tomldoc.Node, traits client.Traits, zone *time.Location) tokens.Policy {
+// ownSession names the session whose token an app obtains with its own credentials.
+const ownSession = "main"
+
+func (a *App) readRefresh(n *tomldoc.Node, zone *time.Location) {
 	schedule := n.Get("schedule")
-	margin := n.Get("margin")
 	interval := n.Get("min_interval")
 	scope := n.Get("scope")
-	policy := tokens.Policy{Margin: margin.Duration(7 * day), MinInterval: time.Hour}
-	if isKnown(traits) && traits.RefreshInterval == 0 {
+	described := a.Platform.Tokens
+	policy := &a.Refresh
+	*policy = tokens.Policy{
+		Margin:         n.Get("margin").Duration(7 * day),
+		MinInterval:    time.Hour,
+		Window:         described.RefreshInLast,
+		NotAfterExpiry: described.NotAfterExpiry,
+	}
+	if described.CanObtain(a.Client.Settings) {
+		policy.OwnSession = ownSession
+	}
+	if a.isKnown() && described.Refresh == nil && policy.OwnSession == "" {
 		for _, key := range []*tomldoc.Node{schedule, interval, scope} {
 			if key.IsSet() {
-				key.Fail("%s has no refresh call; remove it", traits.Title)
+				key.Fail("%s has no refresh call; remove it", a.Platform.Title)
 			}
 		}
-		return policy
+		return
 	}
 
 	nightly, _ := scheduler.ParseCron("0 3 * * *", zone) // a constant
 	policy.Schedule = readCron(schedule, nightly, zone)
 	policy.SharedGate = scope.Choice("session", "session", "app") == "app"
-	policy.MinInterval = interval.Duration(traits.RefreshInterval)
+	policy.MinInterval = interval.Duration(described.MinInterval)
 	switch {
-	case policy.MinInterval < traits.RefreshInterval:
-		interval.Warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", policy.MinInterval, traits.Title, text.Duration(traits.RefreshInterval))
+	case policy.MinInterval < described.MinInterval:
+		interval.Warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", policy.MinInterval, a.Platform.Title, text.Duration(described.MinInterval))
 	case interval.IsSet() && policy.MinInterval > policy.Margin:
 		interval.Warn("is longer than margin, so a session may lapse before a failed refresh is tried again; shorten it")
 	}
-	return policy
 }
 
 func (a *App) readMethods(methods *tomldoc.Node) {

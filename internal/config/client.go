@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"net/netip"
@@ -13,22 +14,11 @@ import (
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
-func platformNames() []string {
-	var names []string
-	for _, platform := range client.Platforms() {
-		names = append(names, string(platform))
-	}
-	return names
-}
-
-func readClient(app *tomldoc.Node) client.Config {
-	names := platformNames()
-	platform := client.Platform(app.Require("platform", "write one of "+strings.Join(names, ", ")).Choice("", names...))
+func (a *App) readClient(app *tomldoc.Node, publicURL string) {
 	endpoint := app.Get("endpoint")
 	key := app.Require("key", "give the app key that the platform issued")
 	cfg := client.Config{
-		Platform:     platform,
-		Endpoint:     endpoint.Text(platform.Traits().Endpoint),
+		AuthEndpoint: app.Get("auth_endpoint").Text(""),
 		Key:          checkCredential(key, key.Text("")),
 		Secret:       readSecret(app, "secret"),
 		SignMethod:   app.Get("sign_method").Text(""),
@@ -42,19 +32,33 @@ func readClient(app *tomldoc.Node) client.Config {
 		Rules:        readRules(app.Get("replies")),
 		Timeout:      app.Get("timeout").Duration(30 * time.Second),
 	}
+	a.PlatformName, a.Platform = readPlatform(app, &cfg)
+	cfg.Endpoint = endpoint.Text("")
+	cfg.Settings = readSettings(app.Get("settings"), a.Platform)
+	if publicURL != "" {
+		cfg.RedirectURI = publicURL + "/oauth/callback/" + url.PathEscape(a.Name)
+	}
 	for _, code := range app.Get("success_codes").Items() {
 		cfg.SuccessCodes = append(cfg.SuccessCodes, code.Literal())
 	}
 	if !app.Get("secret_file").IsSet() {
 		app.Require("secret", `write secret = "${NAME}" to read it from the environment, or secret_file = "PATH"`)
 	}
-	if isUnencryptedRemote(cfg.Endpoint) {
-		endpoint.Warn("plain http shows session tokens and data to the network; use https")
+	if a.Platform == nil {
+		a.Client = cfg
+		return
 	}
+	cfg.Endpoint = cmp.Or(cfg.Endpoint, a.Platform.Endpoint)
+	for key, address := range map[*tomldoc.Node]string{endpoint: cfg.Endpoint, app.Get("auth_endpoint"): cfg.AuthEndpoint} {
+		if isUnencryptedRemote(address) {
+			key.Warn("plain http shows session tokens and data to the network; use https")
+		}
+	}
+	checkAuthEndpoint(app, cfg, a.Platform)
 	if c := checkClient(app, cfg); c != nil {
 		c.Close()
 	}
-	return cfg
+	a.Client = cfg
 }
 
 func readCodes(table *tomldoc.Node) map[string]client.Outcome {
@@ -75,6 +79,9 @@ func readCodes(table *tomldoc.Node) map[string]client.Outcome {
 // at the first error, so each rejected field is reset and New is called again.
 // The returned client is only for checking calls. It is nil if New keeps failing.
 func checkClient(app *tomldoc.Node, cfg client.Config) *client.Client {
+	if cfg.Platform == "" && cfg.Description == "" {
+		return nil // that problem is already recorded
+	}
 	// Use placeholders for credentials whose problems are already recorded.
 	if cfg.Key == "" {
 		cfg.Key = "-"
@@ -84,6 +91,7 @@ func checkClient(app *tomldoc.Node, cfg client.Config) *client.Client {
 	}
 	cfg.Codes = maps.Clone(cfg.Codes)
 	cfg.Rules = slices.Clone(cfg.Rules)
+	cfg.Settings = maps.Clone(cfg.Settings)
 
 	var seen []string
 	for {
@@ -106,6 +114,13 @@ func resetField(cfg *client.Config, field string) {
 	switch name {
 	case "endpoint":
 		cfg.Endpoint = "http://127.0.0.1"
+	case "auth_endpoint":
+		cfg.AuthEndpoint = ""
+	case "settings":
+		if cfg.Settings == nil {
+			cfg.Settings = map[string]string{}
+		}
+		cfg.Settings[code] = "-"
 	case "key":
 		cfg.Key = "-"
 	case "sign_method":
@@ -156,10 +171,14 @@ func failAtField(n *tomldoc.Node, err error) (field string) {
 
 // isUnencryptedRemote reports whether calls to endpoint leave the machine unencrypted.
 func isUnencryptedRemote(endpoint string) bool {
+	return strings.HasPrefix(strings.ToLower(endpoint), "http://") && !isLoopback(endpoint)
+}
+
+func isLoopback(endpoint string) bool {
 	u, err := url.Parse(endpoint)
-	if err != nil || u.Scheme != "http" {
+	if err != nil {
 		return false
 	}
 	ip, _ := netip.ParseAddr(u.Hostname())
-	return !ip.IsLoopback() && !strings.EqualFold(u.Hostname(), "localhost")
+	return ip.IsLoopback() || strings.EqualFold(u.Hostname(), "localhost")
 }

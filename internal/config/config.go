@@ -23,11 +23,12 @@ const day = 24 * time.Hour
 
 // A Config is a whole configuration, checked, with its defaults filled in.
 type Config struct {
-	Path     string // of the file, as given to Load
-	Listen   string
-	DataDir  string         // absolute
-	Store    string         // a PostgreSQL address, or "" for bbolt in DataDir
-	Timezone *time.Location // of cron schedules
+	Path      string // of the file, as given to Load
+	Listen    string
+	PublicURL string         // where browsers outside reach the daemon, with no trailing slash; may be ""
+	DataDir   string         // absolute
+	Store     string         // a PostgreSQL address, or "" for bbolt in DataDir
+	Timezone  *time.Location // of cron schedules
 
 	Retention       time.Duration // of succeeded and canceled jobs
 	FailedRetention time.Duration // of failed and uncertain jobs; never below Retention
@@ -90,6 +91,7 @@ func Load(path string, checks AddressChecks) (*Config, error) {
 func (c *Config) readDaemon(root *tomldoc.Node) {
 	shanghai, _ := parseZone("Asia/Shanghai") // embedded above
 	c.Timezone = tomldoc.Read(root.Get("timezone"), shanghai, parseZone)
+	c.PublicURL = readPublicURL(root.Get("public_url"))
 	c.LogLevel = tomldoc.Read(root.Get("log_level"), slog.LevelInfo, parseLevel)
 	c.LogFormat = root.Get("log_format").Choice("text", "text", "json")
 	masterKey := secretSource{Node: root.Get("master_key_file"), isList: true} // `key rotate` writes one key a line

@@ -234,19 +234,21 @@ func TestStarterLoads(t *testing.T) {
 	enterTempDir(t)
 	commented := regexp.MustCompile(`(?m)^# (\[|\w+ += )`)
 	for _, platform := range client.Platforms() {
-		name := strings.Replace(string(platform), "kuaimai", "erp", 1)
-		t.Setenv(strings.ToUpper(name)+"_KEY", "1")
-		t.Setenv(strings.ToUpper(name)+"_SECRET", secret)
-		starter, err := config.Starter(platform)
+		name := strings.NewReplacer("kuaimai", "erp", "1688", "alibaba").Replace(string(platform))
+		starter, err := config.Starter(string(platform))
 		if err != nil {
 			t.Fatal(err)
 		}
+		for _, variable := range regexp.MustCompile(`"\$\{(\w+)\}"`).FindAllSubmatch(starter, -1) {
+			t.Setenv(string(variable[1]), "true")
+		}
+		t.Setenv(strings.ToUpper(name)+"_SECRET", secret)
 		for _, content := range []string{string(starter), commented.ReplaceAllString(string(starter), "$1")} {
 			c := load(t, content)
 			equal(t, []any{c.Apps[name].Client.Platform, c.Apps[name].Client.Secret, len(c.Warnings)}, []any{platform, secret, 0})
 		}
 	}
-	if _, err := config.Starter("jd"); err == nil {
+	if _, err := config.Starter("nowhere"); err == nil {
 		t.Error("wrote a starter for an unknown platform")
 	}
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
@@ -26,7 +25,7 @@ func (a *App) readOrdering(method *tomldoc.Node) {
 	case key.IsSet():
 		settings.Params = key.Texts(nil)
 	}
-	write, isBuiltin := ordering.Builtin(a.Client.Platform, method.Name)
+	write, isBuiltin := a.Platform.OrderedWrite(method.Name)
 	switch {
 	case !settings.Replace || len(settings.Params) > 0:
 	case key.IsSet() || !isBuiltin:

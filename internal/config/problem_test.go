@@ -45,7 +45,7 @@ func TestOneMistakeIsOneProblem(t *testing.T) {
 		{"[[apps]]\nkey = 1", "1: apps: must be a table"},
 		{"[apps]\nkey = 1", "2: apps.key: must be a table"},
 		{strings.Replace(erp, "erp", `"a/b"`, 1), `1: apps."a/b": the name`},
-		{strings.Replace(erp, "kuaimai", "jd", 1), `2: apps.erp.platform: "jd" is not one of kuaimai, `},
+		{strings.Replace(erp, "kuaimai", "nowhere", 1), `2: apps.erp.platform: "nowhere" is not one of kuaimai, `},
 		{strings.Replace(erp, "kuaimai", "opf", 1), "1: apps.erp.endpoint: missing"},
 		{strings.Replace(erp, "secret", "app_secret", 1), `4: apps.erp.app_secret: unknown key; did you mean "secret"?`},
 		{strings.Replace(erp, "secret", "#", 1), "1: apps.erp.secret: missing"},

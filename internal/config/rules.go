@@ -5,36 +5,18 @@ import (
 	"strings"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
-var scopes = map[string]client.Scope{"app": client.ScopeApp, "method": client.ScopeMethod, "session": client.ScopeSession}
-
 // readRules reads an app's [[apps.NAME.replies]]. The client checks what they say.
 func readRules(replies *tomldoc.Node) []client.Rule {
-	if replies.IsTable() {
-		replies.Fail("is a list of rules; write [[%s]], in double brackets, above each", replies.Path)
-		return nil
-	}
 	var rules []client.Rule
-	for _, n := range replies.Items() {
-		if !n.IsTable() {
-			n.Fail("must be a table, not %s; write [[%s]] with its keys below", n.Describe(), replies.Path)
-			return nil
-		}
+	for _, r := range platform.ReadAppRules(replies) {
 		rules = append(rules, client.Rule{
-			Methods:   n.Get("method").Texts(nil),
-			Statuses:  n.Get("status").Texts(nil),
-			Codes:     n.Get("code").Texts(nil),
-			SubCodes:  n.Get("sub_code").Texts(nil),
-			Message:   n.Get("message").Text(""),
-			Field:     n.Get("field").Text(""),
-			Equals:    n.Get("equals").Literals(),
-			NotEquals: n.Get("not_equals").Literals(),
-			DoneField: n.Get("done_field").Text(""),
-			Outcome:   tomldoc.Read(n.Require("outcome", `write for example "rejected"`), client.Rejected, client.ParseOutcome),
-			Scope:     scopes[n.Get("scope").Choice("app", "app", "method", "session")],
-			Advice:    n.Get("advice").Text(""),
+			Methods: r.Methods, Statuses: r.Statuses, Codes: r.Codes, SubCodes: r.SubCodes, Message: r.Message,
+			Field: r.Field, Equals: r.Equals, NotEquals: r.NotEquals, DoneField: r.DoneField,
+			Outcome: client.Outcome(r.Outcome), Scope: client.Scope(r.Scope), Advice: r.Advice,
 		})
 	}
 	return rules

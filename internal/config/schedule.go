@@ -81,8 +81,8 @@ func (c *Config) app(n *tomldoc.Node, name string) (App, bool) {
 
 // checkJob rejects a job that would fail each time the schedule fires.
 func checkJob(n *tomldoc.Node, job apitypes.JobRequest, app App) {
-	if traits := app.Client.Platform.Traits(); job.Session != "" && isKnown(traits) && !traits.Sessions {
-		n.Get("session").Fail("%s has no sessions; remove it", traits.Title)
+	if job.Session != "" && !app.HasSessions() {
+		n.Get("session").Fail("%s has no sessions; remove it", app.Platform.Title)
 	}
 	call, err := payload.Call(job)
 	if err != nil {

@@ -23,7 +23,7 @@ func TestVariantsOfKuaimaiOrders(t *testing.T) {
 			continue
 		}
 		s := cfg.Syncs["s"]
-		call, err := s.Source.Call(s.Request, source.Query{Whole: true, Size: 20})
+		call, err := s.PageCall(source.Query{Whole: true, Size: 20})
 		if got := fmt.Sprintf("%v reach=%t hasNext=%s", call.Params, s.Source.MaxAge > 0, s.Source.HasNext); err != nil || got != want {
 			t.Errorf("%s: got %s, %v; want %s", params, got, err, want)
 		}

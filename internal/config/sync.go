@@ -1,14 +1,20 @@
 package config
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/scheduler"
@@ -30,8 +36,14 @@ type Sync struct {
 	Secret string // signs a webhook
 	Table  string // names the table or the files
 
-	Recheck *Recheck // nil without one
-	Detail  *Detail  // nil without one
+	Recheck *Recheck       // nil without one
+	Detail  *source.Detail // nil without one
+}
+
+// PageCall returns the call for one page of the sync's list.
+func (s Sync) PageCall(q source.Query) (client.Call, error) {
+	req := s.Source.Request(source.Request{Params: s.Request.Params, Body: s.Request.Body}, q)
+	return payload.Call(apitypes.JobRequest{Method: s.Request.Method, Params: req.Params, Body: req.Body})
 }
 
 func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Target) error) {
@@ -51,12 +63,10 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 			},
 			Cron:    readCron(n.Get("schedule"), defaultCron, c.Timezone),
 			Start:   tomldoc.Read(n.Get("start"), time.Time{}, text.ParseTime),
-			Lag:     tomldoc.Read(n.Get("lag"), time.Minute, text.ParseDuration),
 			Overlap: tomldoc.Read(n.Get("overlap"), 5*time.Minute, text.ParseDuration),
 		}
 		s.Table = tomldoc.Read(n.Get("table"), n.Name, func(name string) (string, error) { return name, text.CheckName(name) })
 		s.Recheck = readRecheck(n.Get("recheck"), c.Timezone)
-		s.Detail = readDetail(n.Get("detail"))
 		s.readSessions(n.Get("sessions"))
 		s.readDestination(n, checkOptions)
 		if c.Store != "" && s.To.Local() {
@@ -68,8 +78,10 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 			}
 		}
 		app, known := c.app(n.Get("app"), s.Request.App)
-		known = known && isKnown(app.Client.Platform.Traits()) && s.Request.Method != ""
-		s.Source = readSource(n, app.Client.Platform, s.Request.Method, known)
+		known = known && app.isKnown() && s.Request.Method != ""
+		s.Source = readSource(n, cmp.Or(app.Platform, unknownPlatform), s.Request.Method, known)
+		s.Lag = tomldoc.Read(n.Get("lag"), cmp.Or(s.Source.Lag, time.Minute), text.ParseDuration)
+		s.Detail = cmp.Or(platform.ReadDetail(n.Get("detail")), s.Source.Detail)
 		if known && !n.Get("method").Failed {
 			s.check(n, app)
 			s.checkDetail(n.Get("detail"), app)
@@ -124,32 +136,34 @@ func (s *Sync) readDestination(n *tomldoc.Node, checkOptions func(destination.Ta
 
 // check rejects a sync that would fail on every run, and warns of rows it would miss.
 func (s *Sync) check(n *tomldoc.Node, app App) {
-	traits := app.Client.Platform.Traits()
-	if !traits.Sessions {
+	if !app.HasSessions() {
 		if s.Sessions != nil {
-			n.Get("sessions").Fail("%s has no sessions; remove it", traits.Title)
+			n.Get("sessions").Fail("%s has no sessions; remove it", app.Platform.Title)
 		}
 		s.Sessions = []string{""}
 	}
 	if app.Client.Format == "xml" {
 		n.Get("app").Fail("a sync reads JSON, and app %s has format = \"xml\"", app.Name)
 	}
-	if s.Source.InBody && !traits.Body {
-		n.Get("source").Get("send_in").Fail("%s takes no body", traits.Title)
+	if (s.Source.PagingIn.InBody || s.Source.WindowIn.InBody) && !app.Platform.Request.TakesBody() {
+		n.Get("source").Get("send_in").Fail("%s takes no body", app.Platform.Title)
 	}
 	checkJob(n, s.Request, app)
+	if s.Source.HasBareIDs() && s.Detail == nil {
+		n.Get("method").Warn("this list holds only ids; to copy the rows, add [%s.detail]", n.Path)
+	}
 
 	own := apitypes.JobRequest{Params: s.Request.Params}
 	key := n.Get("params")
-	if s.Source.InBody {
+	if s.Source.PagingIn.InBody {
 		own.Params = s.Request.Body
 		key = n.Get("body")
 	}
 	if call, err := payload.Call(own); err == nil {
 		s.checkParams(key, call.Params)
 	}
-	if warning := s.Source.Warnings[""]; warning != "" {
-		n.Get("method").Warn("%s", warning)
+	if s.Source.Warning != "" {
+		n.Get("method").Warn("%s", s.Source.Warning)
 	}
 	if !s.Source.Windowed() && n.Get("start").IsSet() {
 		n.Get("start").Warn("has no effect: this method is read whole on every run")
@@ -160,12 +174,12 @@ func (s *Sync) checkParams(n *tomldoc.Node, params map[string]string) {
 	src := &s.Source
 	for name, value := range params {
 		fixed, isFixed := src.Fixed[name]
-		pagingParams := []string{src.StartParam, src.EndParam, src.PageParam, src.SizeParam, src.CursorParam}
+		pagingParams := []string{src.StartParam, src.EndParam, src.PageParam, src.OffsetParam, src.SizeParam, src.CursorParam}
 		key := n.Find(name)
 		switch {
-		case name == src.SizeParam && !src.InBody:
-			src.PageSize = readPageSize(key, *src)
-		case isFixed && value != fixed, slices.Contains(pagingParams, name):
+		case name == src.SizeParam && !src.PagingIn.InBody:
+			src.PageSize = platform.ReadPageSize(key, *src)
+		case isFixed && value != jsonutil.Text(gjson.ParseBytes(fixed)), slices.Contains(pagingParams, name):
 			key.Fail("the sync sets this itself; remove it")
 		case src.Choices[name] != nil && !slices.Contains(src.Choices[name], value):
 			key.Fail("this list cannot be read by %q; use one of %s", value, strings.Join(src.Choices[name], ", "))
@@ -179,7 +193,7 @@ func (s *Sync) checkParams(n *tomldoc.Node, params map[string]string) {
 		}
 	}
 	for name, warning := range src.Warnings {
-		if name != "" && params[name] == "" {
+		if params[name] == "" {
 			n.Warn("%s", warning)
 		}
 	}

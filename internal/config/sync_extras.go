@@ -17,13 +17,7 @@ type Recheck struct {
 	Back time.Duration // 0 reads the list without a window
 }
 
-// A Detail is the call that fetches one listed row whole.
-type Detail struct {
-	Request apitypes.JobRequest // its texts may hold a {path} into the listed row
-	Path    string              // of the row in the reply; "." is the reply itself
-}
-
-// Placeholder matches a {path} in the request of a Detail.
+// Placeholder matches a {path} in the request of a detail call.
 var Placeholder = regexp.MustCompile(`\{([\pL\pN_.-]+)\}`)
 
 func readRecheck(n *tomldoc.Node, zone *time.Location) *Recheck {
@@ -46,25 +40,11 @@ func readRecheck(n *tomldoc.Node, zone *time.Location) *Recheck {
 	}
 }
 
-func readDetail(n *tomldoc.Node) *Detail {
-	if !n.IsSet() || !n.CheckTable() {
-		return nil
-	}
-	return &Detail{
-		Request: apitypes.JobRequest{
-			Method: n.Require("method", "name the method that gives one row whole").Text(""),
-			Params: n.Get("params").Object(),
-			Body:   n.Get("body").Object(),
-		},
-		Path: n.Get("path").Text("."),
-	}
-}
-
 func (s *Sync) checkDetail(n *tomldoc.Node, app App) {
-	if s.Detail == nil || s.Detail.Request.Method == "" {
+	if s.Detail == nil || s.Detail.Method == "" {
 		return
 	}
-	req := s.Detail.Request
+	req := apitypes.JobRequest{Method: s.Detail.Method, Params: s.Detail.Params, Body: s.Detail.Body}
 	checkJob(n, req, app)
 	if !Placeholder.MatchString(req.Method) && !Placeholder.Match(req.Params) && !Placeholder.Match(req.Body) {
 		n.Warn(`sends the same call for every row; pass a field of the row, as in params = { tid = "{tid}" }`)

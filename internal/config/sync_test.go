@@ -68,7 +68,7 @@ send_in = "body"`)
 		t.Fatal(err)
 	}
 	s := cfg.Syncs["s"]
-	call, err := s.Source.Call(s.Request, source.Query{From: time.Unix(100, 0), To: time.Unix(200, 0), Page: 2})
+	call, err := s.PageCall(source.Query{From: time.Unix(100, 0), To: time.Unix(200, 0), Page: 2})
 	if want := `{"z":1.10,"from":99,"page":2,"to":200}`; err != nil || string(call.Body) != want {
 		t.Errorf("body %s, %v; want %s", call.Body, err, want)
 	}

@@ -1,5 +1,4 @@
-// Package ordering derives a job's ordering key from its parameters, and knows the
-// platforms' stock and price writes.
+// Package ordering derives a job's ordering key from its parameters.
 package ordering
 
 import (
@@ -7,8 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/signpace/signpace/client"
 )
 
 // MaxKey is the size in bytes of the longest ordering key.
@@ -58,24 +55,4 @@ func (w Write) IsRelative(params map[string]string) bool {
 		}
 	}
 	return false
-}
-
-// Builtin returns the description of a write that is ordered with no setting.
-func Builtin(platform client.Platform, method string) (Write, bool) {
-	write, ok := builtin[platform][method]
-	return write, ok
-}
-
-var builtin = map[client.Platform]map[string]Write{
-	client.Kuaimai: {
-		"erp.item.available.stock.update": {
-			Params:   []string{"warehouseId", "outerIds", "skuOuterIds"},
-			Relative: map[string]string{"overStockNum": "*", "underStockNum": "*"},
-		},
-	},
-	client.Taobao: {
-		"taobao.item.quantity.update":  {Params: []string{"num_iid", "sku_id", "outer_id"}, Relative: map[string]string{"type": "2"}},
-		"taobao.skus.quantity.update":  {Params: []string{"num_iid"}, Relative: map[string]string{"type": "2"}, Partial: true},
-		"taobao.item.sku.price.update": {Params: []string{"num_iid", "properties"}},
-	},
 }

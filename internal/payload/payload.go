@@ -43,7 +43,10 @@ func Call(req apitypes.JobRequest) (client.Call, error) {
 func build(method string, params, body gjson.Result) (call client.Call, err error) {
 	call.Method = method
 	if body.Type != gjson.Null {
-		call.Body = []byte(text(body))
+		call.Body = []byte(jsonutil.Text(body))
+	}
+	if params.IsObject() {
+		call.ParamsJSON = params.Raw
 	}
 	call.Params, err = flatten(params)
 	return call, err
@@ -64,14 +67,6 @@ func parse(field string, raw json.RawMessage) (gjson.Result, error) {
 	return gjson.Parse(compact.String()), nil
 }
 
-// text is a string's text, or any other value's JSON.
-func text(v gjson.Result) string {
-	if v.Type == gjson.String {
-		return v.Str
-	}
-	return v.Raw
-}
-
 func flatten(params gjson.Result) (map[string]string, error) {
 	if params.Type == gjson.Null {
 		return nil, nil
@@ -79,14 +74,9 @@ func flatten(params gjson.Result) (map[string]string, error) {
 	if !params.IsObject() {
 		return nil, &client.FieldError{Field: "params", Reason: `must be an object, such as {"pageNo": 1}`}
 	}
-	flat := map[string]string{}
-	for name, value := range params.ForEach {
-		if _, twice := flat[name.Str]; twice {
-			return nil, &client.FieldError{Field: "params." + name.Str, Reason: "is given twice"}
-		}
-		if value.Type != gjson.Null {
-			flat[name.Str] = text(value)
-		}
+	flat, repeated, ok := jsonutil.Flatten(params)
+	if !ok {
+		return nil, &client.FieldError{Field: "params." + repeated, Reason: "is given twice"}
 	}
 	return flat, nil
 }

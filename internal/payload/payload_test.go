@@ -24,10 +24,11 @@ func TestValuesSurviveTheQueue(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := client.Call{
-		Method: "m",
-		Params: map[string]string{"tid": "7091800003790954036", "price": "1.10", "q": "会员+ a&b=%😀", "d": "false", "o": `{"z":"<","a":1e2}`},
-		Body:   []byte(`{"z":1.10,"a":"<&>"}`),
-		Files:  map[string]client.File{"image": {Name: "图.png", Content: []byte{0, 255}}},
+		Method:     "m",
+		Params:     map[string]string{"tid": "7091800003790954036", "price": "1.10", "q": "会员+ a&b=%😀", "d": "false", "o": `{"z":"<","a":1e2}`},
+		ParamsJSON: `{"tid":7091800003790954036,"price":1.10,"q":"会员+ a&b=%😀","b":null,"d":false,"o":{"z":"<","a":1e2}}`,
+		Body:       []byte(`{"z":1.10,"a":"<&>"}`),
+		Files:      map[string]client.File{"image": {Name: "图.png", Content: []byte{0, 255}}},
 	}
 	if diff := cmp.Diff(want, got, cmp.AllowUnexported(client.Call{})); diff != "" {
 		t.Error(diff)

@@ -31,7 +31,7 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 		app := apitypes.App{State: apitypes.AppRemoved}
 		if cfg, configured := c.Apps[name]; configured {
 			app = s.ownerOf(name).status()
-			app.Platform = string(cfg.Client.Platform)
+			app.Platform = cfg.PlatformName
 			app.Rate = cfg.Limits.Rate.String()
 			app.DailyQuota = cfg.Limits.DailyQuota
 		}

@@ -103,7 +103,7 @@ func (s *Service) checkApp(ctx context.Context, name string) []apitypes.Check {
 	case !s.checkPlatform(ctx, list, app, up, sessions):
 		sessions = nil
 	}
-	if app.Client.Platform.Traits().Sessions {
+	if app.HasSessions() {
 		s.checkSessions(ctx, list, app, up, sessions)
 	}
 	return list.checks

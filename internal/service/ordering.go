@@ -25,7 +25,7 @@ func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, c
 	if key, found := pattern.FindMethod(app.Ordering, req.Method); found {
 		settings = app.Ordering[key]
 	}
-	write, _ := ordering.Builtin(app.Client.Platform, req.Method)
+	write, _ := app.Platform.OrderedWrite(req.Method)
 
 	spec.OrderingKey = req.OrderingKey
 	partial := false

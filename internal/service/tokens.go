@@ -28,8 +28,8 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 	if err != nil {
 		return apitypes.Session{}, false, err
 	}
-	if traits := app.Client.Platform.Traits(); !traits.Sessions {
-		return apitypes.Session{}, false, invalid("app", fmt.Sprintf("%s is on %s, which has no sessions", appName, traits.Title))
+	if !app.HasSessions() {
+		return apitypes.Session{}, false, invalid("app", fmt.Sprintf("%s is on %s, which has no sessions", appName, app.Platform.Title))
 	}
 	if err := text.CheckName(name); err != nil {
 		return apitypes.Session{}, false, invalid("name", err.Error())

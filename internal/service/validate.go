@@ -124,7 +124,7 @@ func (v *validator) call(ctx context.Context, req apitypes.JobRequest) (string, 
 }
 
 func (v *validator) session(ctx context.Context, req apitypes.JobRequest) (string, error) {
-	traits := v.Apps[req.App].Client.Platform.Traits()
+	traits := v.clients[req.App].Traits()
 	switch {
 	case !traits.Sessions && req.Session != "":
 		return "", invalid("session", traits.Title+" has no sessions; leave it out")

@@ -35,7 +35,7 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 		case !r.wants(row.ID):
 		case row.ID == "":
 			withoutID++
-		case !r.dedup.has(row, hash):
+		case r.sync.Source.HasBareIDs() && r.sync.Detail != nil, !r.dedup.has(row, hash): // an id does not show that its row has changed
 			pending = append(pending, pendingRow{row, hash})
 		}
 	}

@@ -92,6 +92,9 @@ func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched [
 				return windowError{error: fmt.Errorf("the detail of row %s: %s", rows[i].ID, err.Error())}
 			}
 			rows[i].Data = data
+			if err == nil && r.sync.Source.HasBareIDs() {
+				rows[i].Modified, rows[i].BadTime = r.sync.Source.ModifiedTime(data)
+			}
 			return err
 		})
 	}
@@ -112,9 +115,9 @@ func (r *reader) fetchDetail(ctx context.Context, listed json.RawMessage) (json.
 	detail := r.sync.Detail
 	fields := &template{row: listed}
 	call, err := payload.Call(apitypes.JobRequest{
-		Method: fields.fillText(detail.Request.Method, url.PathEscape),
-		Params: fields.fillJSON(nil, gjson.ParseBytes(detail.Request.Params)),
-		Body:   fields.fillJSON(nil, gjson.ParseBytes(detail.Request.Body)),
+		Method: fields.fillText(detail.Method, url.PathEscape),
+		Params: fields.fillJSON(nil, gjson.ParseBytes(detail.Params)),
+		Body:   fields.fillJSON(nil, gjson.ParseBytes(detail.Body)),
 	})
 	if err := cmp.Or(fields.err, err); err != nil {
 		return nil, windowError{error: err}

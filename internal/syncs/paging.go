@@ -24,6 +24,7 @@ type pass struct {
 	*reader
 	window window
 	size   int // of a page, as asked for
+	step   int // the length of the first page, since the platform may cap the size
 
 	expected  int             // the rows that the window holds, according to the platform
 	seen      map[uint64]bool // the distinct rows that arrived
@@ -39,6 +40,7 @@ func (p *pass) run(ctx context.Context) error {
 		return err
 	}
 	count := len(first.Rows)
+	p.step = count
 	counted := first.Total > count
 	p.expected = max(first.Total, count)
 	p.paged = count > 0 && p.mayBeFull(first)
@@ -105,10 +107,10 @@ func (p *pass) count(page source.Page) {
 }
 
 func (p *pass) fetchPage(ctx context.Context, number int) (source.Page, error) {
-	return p.fetch(ctx, p.window, source.Query{Page: number, Size: p.size})
+	return p.fetch(ctx, p.window, source.Query{Page: number, Offset: number * p.step, Size: p.size})
 }
 
-var errIgnoresPages = errors.New("the platform gives the same rows for every page; check the source's page_param")
+var errIgnoresPages = errors.New("the platform gives the same rows for every page; check the source's page_param or offset_param")
 
 // readCounted reads the pages that the count implies.
 //

@@ -102,7 +102,7 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 	query.From = w.From
 	query.To = w.To
 	query.Whole = w.isWhole()
-	call, err := src.Call(r.sync.Request, query)
+	call, err := r.sync.PageCall(query)
 	if err != nil {
 		return source.Page{}, err
 	}
@@ -130,6 +130,9 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 		if err != nil {
 			return page, windowError{error: err}
 		}
+	}
+	if src.TotalOnFirstPage && (query.Page > 0 || query.Cursor != "") {
+		page.Total = -1
 	}
 	if page.Total > len(page.Rows) {
 		r.countsWholeList.Store(true)

@@ -10,10 +10,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
 
@@ -25,7 +24,9 @@ func bubble(t *testing.T, name string, test func(*testing.T)) {
 }
 
 func TestEveryBuiltinMethod(t *testing.T) {
-	for _, method := range append(source.Methods(client.Kuaimai), source.Methods(client.Taobao)...) {
+	kuaimai, _ := platform.Builtin("kuaimai")
+	taobao, _ := platform.Builtin("taobao")
+	for _, method := range append(kuaimai.ListMethods(), taobao.ListMethods()...) {
 		bubble(t, method, func(t *testing.T) {
 			s := newShop(t, method)
 			s.open("主店", spread(450, 30*time.Hour)...)

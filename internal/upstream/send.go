@@ -70,6 +70,7 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a attempt) 
 
 	call := a.call
 	call.Token = grant.Token
+	call.SellerID = grant.SellerID
 	res := u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
 		return c.Do(ctx, call)
 	})

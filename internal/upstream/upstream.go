@@ -106,6 +106,9 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 		Log:     opts.Log,
 	})
 	u.closing, u.close = context.WithCancel(context.Background())
+	if err := u.keeper.AddOwnSession(ctx); err != nil {
+		return nil, errors.Join(err, u.Close(ctx))
+	}
 	return u, nil
 }
 

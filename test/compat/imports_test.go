@@ -10,7 +10,7 @@ import (
 
 // layers lists the folders of internal/ from the top down, as docs/architecture.md does.
 var layers = []string{
-	"cli", "daemon", "server", "service", "callback", "syncs", "upstream", "config", "syncs/source", "syncs/destination",
+	"cli", "daemon", "server", "service", "callback", "syncs", "upstream", "config", "platform", "syncs/source", "syncs/destination",
 	"cluster", "store", "alert", "webhook", "ordering", "payload", "apiclient", "apitypes", "sandbox", "util",
 }
 

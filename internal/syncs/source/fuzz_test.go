@@ -6,15 +6,16 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
 func FuzzRead(f *testing.F) {
 	sources := []source.Source{{List: []string{"."}, ID: []string{"a.id", "b"}, Modified: "at"}}
-	for _, p := range client.Platforms() {
-		for _, method := range source.Methods(p) {
-			s, _ := source.Builtin(p, method)
+	for _, name := range platform.Names() {
+		description, _ := platform.Builtin(name)
+		for _, method := range description.ListMethods() {
+			s, _ := description.List(method, nil)
 			sources = append(sources, s)
 		}
 	}

@@ -61,7 +61,7 @@ func (s Source) unwrap(v gjson.Result, depth int) (items []gjson.Result, isList 
 		return nil, true
 	case !v.IsObject() || depth == 0:
 		return nil, false
-	case find(v, s.ID...).Exists() || find(v, s.Modified).Exists():
+	case !s.HasBareIDs() && (find(v, s.ID...).Exists() || find(v, s.Modified).Exists()):
 		return []gjson.Result{v}, true
 	}
 	if inner := elements(v); len(inner) == 1 {

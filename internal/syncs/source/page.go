@@ -34,13 +34,25 @@ func (s Source) Read(reply json.RawMessage) (Page, error) {
 	if more, err := strconv.ParseBool(strings.TrimSpace(scalar(find(root, s.HasNext)))); err == nil {
 		page.HasNext = &more
 	}
+	if s.LastCursor != "" && page.Cursor != "" {
+		page.HasNext = new(page.Cursor != s.LastCursor)
+	}
+	if page.Cursor == s.LastCursor {
+		page.Cursor = ""
+	}
 	items, err := s.items(root)
 	for _, item := range items {
 		row := Row{ID: s.id(item), Data: json.RawMessage(item.Raw)}
-		row.Modified, row.BadTime = readTime(find(item, s.Modified))
+		row.Modified, row.BadTime = readTime(find(item, s.Modified), s.Zone)
 		page.Rows = append(page.Rows, row)
 	}
 	return page, err
+}
+
+// ModifiedTime reads a row's time of change. If it is present but cannot be read,
+// bad is its text.
+func (s Source) ModifiedTime(row json.RawMessage) (t time.Time, bad string) {
+	return readTime(find(gjson.ParseBytes(row), s.Modified), s.Zone)
 }
 
 // readCount returns -1 for what is not a count.

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
@@ -119,8 +118,7 @@ func TestField(t *testing.T) {
 
 func TestWholeQueryHasNoWindow(t *testing.T) {
 	s := source.Source{StartParam: "from", EndParam: "to", Paging: source.ByPage, PageParam: "page", FirstPage: 1}
-	call, err := s.Call(apitypes.JobRequest{Method: "a.query"}, source.Query{Whole: true})
-	if got := fmt.Sprint(call.Params); err != nil || got != "map[page:1]" {
-		t.Errorf("got %s, %v", got, err)
+	if got := s.Request(source.Request{}, source.Query{Whole: true}).Params; string(got) != `{"page":1}` {
+		t.Errorf("got %s", got)
 	}
 }

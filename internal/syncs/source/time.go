@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"regexp"
 	"strconv"
 	"strings"
@@ -20,9 +21,7 @@ var (
 	noTime = regexp.MustCompile(`^(?:[0 :./T-]+Z?|-1|null|(?:0001-01-01|1900-01-01|1970-01-01)(?:[ T].*)?)$`)
 )
 
-// readTime reads a row's time of change. If it is present but cannot be read, bad
-// is its text.
-func readTime(v gjson.Result) (t time.Time, bad string) {
+func readTime(v gjson.Result, zone *time.Location) (t time.Time, bad string) {
 	if isBlank(v) {
 		return time.Time{}, ""
 	}
@@ -30,7 +29,7 @@ func readTime(v gjson.Result) (t time.Time, bad string) {
 	if v.Type == gjson.String {
 		s = strings.TrimSpace(v.Str)
 	}
-	t = parseTime(s)
+	t = ParseTime(s, cmp.Or(zone, text.China))
 	switch {
 	case t.Unix() > 0 && t.Before(lastTime) && !t.Equal(kuaimaiNone):
 		return t, ""
@@ -41,25 +40,26 @@ func readTime(v gjson.Result) (t time.Time, bad string) {
 	}
 }
 
-// parseTime returns the zero time if s is not a time. A time without a zone is GMT+8.
-func parseTime(s string) time.Time {
+// ParseTime reads a time in any usual spelling. It returns the zero time if s is not
+// a time. zone applies to a time that names none.
+func ParseTime(s string, zone *time.Location) time.Time {
 	if n, err := strconv.ParseInt(s, 10, 64); err == nil {
-		return parseDigits(s, n)
+		return parseDigits(s, n, zone)
 	}
-	if t, err := time.ParseInLocation(time.DateTime, s, text.China); err == nil {
+	if t, err := time.ParseInLocation(time.DateTime, s, zone); err == nil {
 		return t // the usual text, without the cost of the patterns below
 	}
 	if m := dotNetDate.FindStringSubmatch(s); m != nil {
 		return epoch.Parse(m[1])
 	}
-	if t, err := text.ParseTime(s); err == nil {
+	if t, err := text.ParseTimeIn(s, zone); err == nil {
 		return t
 	}
 	for _, r := range respellings {
 		s = r.from.ReplaceAllString(s, r.to)
 	}
 	for _, layout := range layouts {
-		if t, err := time.ParseInLocation(layout, s, text.China); err == nil {
+		if t, err := time.ParseInLocation(layout, s, zone); err == nil {
 			return t
 		}
 	}
@@ -83,12 +83,12 @@ const (
 // such numbers would be before 1977 or after 2200.
 var compactLayouts = map[int]string{8: "20060102", 12: "200601021504", 14: "20060102150405", 17: "20060102150405.000"}
 
-func parseDigits(s string, n int64) time.Time {
+func parseDigits(s string, n int64, zone *time.Location) time.Time {
 	if layout := compactLayouts[len(s)]; layout != "" && (s[:2] == "19" || s[:2] == "20") {
 		if len(s) == 17 {
 			s = s[:14] + "." + s[14:]
 		}
-		t, _ := time.ParseInLocation(layout, s, text.China) // zero if there is no such date
+		t, _ := time.ParseInLocation(layout, s, zone) // zero if there is no such date
 		return t
 	}
 	switch {

@@ -53,10 +53,13 @@ func plainTime(s string) string {
 // ParseTime reads RFC 3339, or a date with or without a time of day, such as
 // "2027-01-05 08:00:00", "2027/1/5 8:00" or "2027年1月5日". A time without a zone
 // is GMT+8.
-func ParseTime(s string) (time.Time, error) {
+func ParseTime(s string) (time.Time, error) { return ParseTimeIn(s, China) }
+
+// ParseTimeIn is [ParseTime] with another zone for a time that names none.
+func ParseTimeIn(s string, zone *time.Location) (time.Time, error) {
 	plain := plainTime(s)
 	for _, layout := range timeLayouts {
-		t, err := time.ParseInLocation(layout, plain, China)
+		t, err := time.ParseInLocation(layout, plain, zone)
 		if err != nil {
 			continue
 		}

@@ -34,6 +34,7 @@ type Document struct {
 type diagnostic struct {
 	node    *Node
 	message string
+	causes  error // printed below the message; may be nil
 }
 
 // Parse checks only the syntax of data. path names it in messages.
@@ -109,6 +110,9 @@ func (d *Document) format(diagnostics []diagnostic) []string {
 			n.message = strings.ReplaceAll(n.message, strconv.Quote(secret), `"***"`)
 		}
 		lines = append(lines, line.String()+strings.ReplaceAll(n.message, "\n", `\n`))
+		if n.causes != nil {
+			lines = append(lines, n.causes.Error())
+		}
 	}
 	return lines
 }

@@ -72,18 +72,24 @@ func (n *Node) IsList() bool { return n.kind == unstable.Array || n.kind == unst
 func (n *Node) Fail(format string, args ...any) {
 	if !n.Failed {
 		n.Failed = true
-		n.Doc.problems = append(n.Doc.problems, diagnostic{n, fmt.Sprintf(format, args...)})
+		n.Doc.problems = append(n.Doc.problems, diagnostic{node: n, message: fmt.Sprintf(format, args...)})
 	}
+}
+
+// FailWith records a problem whose causes are the lines of another file's error.
+func (n *Node) FailWith(message string, causes error) {
+	n.Failed = true
+	n.Doc.problems = append(n.Doc.problems, diagnostic{node: n, message: message, causes: causes})
 }
 
 // Warn records something that is allowed, but probably unwise.
 func (n *Node) Warn(format string, args ...any) {
-	n.Doc.warnings = append(n.Doc.warnings, diagnostic{n, fmt.Sprintf(format, args...)})
+	n.Doc.warnings = append(n.Doc.warnings, diagnostic{node: n, message: fmt.Sprintf(format, args...)})
 }
 
 // FailMember records a problem with a member of the table, set or not.
 func (n *Node) FailMember(name, reason string) {
-	cmp.Or(n.Find(name), n.child(name, n.line)).Fail("%s", reason)
+	cmp.Or(n.Find(name), findByName(n.knownKeys, name), n.child(name, n.line)).Fail("%s", reason)
 }
 
 // Get returns a key of the table, set or not, and makes it a known one.
@@ -146,6 +152,9 @@ func (n *Node) Items() []*Node {
 	}
 	return n.Children
 }
+
+// Place returns the file, line and key of the node, as a message starts with them.
+func (n *Node) Place() string { return fmt.Sprintf("%s:%d: %s", n.Doc.Path, n.line, n.Path) }
 
 // Describe names the kind of the value.
 func (n *Node) Describe() string {

@@ -13,7 +13,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/epoch"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 const (
@@ -108,8 +110,8 @@ func (f *form) addParts(parts *multipart.Reader) error {
 	return fmt.Errorf("the multipart body has over %d parts", maxParts)
 }
 
-// parsedRequest separates the form into the call and the common parameters.
-func (r router) parseRequest(f *form, keyName string, signMethods []string) parsedRequest {
+// parse separates the form into the call and the common parameters.
+func (f *form) parse(a *app, keyName string) parsedRequest {
 	parsed := parsedRequest{
 		call: Call{
 			Method: f.params["method"],
@@ -122,14 +124,16 @@ func (r router) parseRequest(f *form, keyName string, signMethods []string) pars
 		signature: strings.ToUpper(f.params["sign"]),
 		tolerance: routerTolerance,
 	}
-	maps.DeleteFunc(parsed.call.Params, func(name, _ string) bool { return r.isCommon(name) })
-	signedAt, err := time.ParseInLocation(time.DateTime, f.params["timestamp"], gmt8)
+	maps.DeleteFunc(parsed.call.Params, func(name, _ string) bool { return a.isCommon(name) })
+	signedAt, err := time.ParseInLocation(time.DateTime, f.params["timestamp"], text.China)
 	if err != nil {
 		signedAt = epoch.Parse(f.params["timestamp"]) // some of Taobao's own SDKs send a Unix time
 	}
 	parsed.signedAt = signedAt
-	if named := strings.ToLower(f.params["sign_method"]); slices.Contains(signMethods, named) {
-		signMethods = []string{named}
+	signings := a.description.Signing
+	isNamed := func(s platform.Signing) bool { return strings.EqualFold(s.Name, f.params["sign_method"]) }
+	if i := slices.IndexFunc(signings, isNamed); i >= 0 {
+		signings = signings[i : i+1]
 	}
 
 	parsed.validSignatures = func(secret string) (signatures []string) {
@@ -139,9 +143,12 @@ func (r router) parseRequest(f *form, keyName string, signMethods []string) pars
 				all = append(all, field{name, f.params[name]})
 			}
 		}
+		var values platform.Values
+		values.Of[platform.Secret] = secret
+		values.Of[platform.Body] = string(f.body)
 		for _, signed := range all.signingVariants() {
-			for _, method := range signMethods {
-				_, signature := signRouter(method, secret, signed, f.body)
+			for _, signing := range signings {
+				_, signature := sign(&signing, &values, signed)
 				signatures = append(signatures, signature)
 			}
 		}

@@ -1,0 +1,272 @@
+package client
+
+import (
+	"cmp"
+	"crypto/rand"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/jsonutil"
+)
+
+// A draft is a request before its common parameters and its signature are added.
+type draft struct {
+	verb         string
+	url          url.URL // a query in it is sent as it is
+	relativePath string
+	query, form  fields
+	kept         fields // parameters that are already in url or body, but are signed
+	body         []byte // a form in it is sent as it is
+	hasForm      bool
+	files        map[string]File
+}
+
+// build signs a call that has passed its checks.
+func (a *app) build(call Call, now time.Time) (request, error) {
+	values := a.newValues(call, now)
+	if call.tokenCall != nil && call.tokenCall.Method == "" {
+		return a.buildTokenRequest(call.tokenCall, values)
+	}
+	rt, err := a.route(call)
+	if err != nil {
+		return request{}, err
+	}
+	if call.SellerID == "" && call.Token != "" && a.needsSellerID() {
+		return request{}, fieldError("session", "has no seller id, which this platform's calls carry; import it again with seller_id")
+	}
+	values.Of[platform.Method] = rt.method
+	d, err := a.placeParams(call, rt, values)
+	if err != nil {
+		return request{}, err
+	}
+	return a.finish(d, a.description.Request.Common, values)
+}
+
+func (a *app) needsSellerID() bool {
+	request := &a.description.Request
+	return request.Uses(platform.SellerID) || request.Path.Uses(platform.SellerID)
+}
+
+func (a *app) newValues(call Call, now time.Time) *platform.Values {
+	values := new(platform.Values)
+	if call.values != nil {
+		*values = *call.values
+	}
+	values.Settings = a.Settings
+	values.Of[platform.Key] = a.Key
+	values.Of[platform.Secret] = a.Secret
+	values.Of[platform.BasicAuth] = a.basicAuth
+	values.Of[platform.SignMethod] = a.SignMethod
+	values.Of[platform.RedirectURI] = a.RedirectURI
+	values.Of[platform.Token] = call.Token
+	values.Of[platform.SellerID] = call.SellerID
+	values.Of[platform.Format] = a.Format
+	if call.tokenCall != nil {
+		values.Of[platform.Format] = formatJSON // tokens are read only from JSON
+	}
+	if values.Of[platform.Timestamp] == "" {
+		values.Of[platform.Timestamp] = a.description.Request.Timestamp.Write(now)
+	}
+	if values.Of[platform.Nonce] == "" && a.description.UsesRandom {
+		var nonce [16]byte
+		rand.Read(nonce[:])
+		values.Of[platform.Nonce] = hex.EncodeToString(nonce[:])
+		values.Of[platform.Digits] = fmt.Sprintf("%06d", binary.BigEndian.Uint32(nonce[:])%1_000_000)
+	}
+	return values
+}
+
+// placeOfParams returns where the params of this call travel.
+func (a *app) placeOfParams(call Call, rt route) platform.ParamsIn {
+	place := a.description.Request.ParamsIn
+	switch {
+	case place == platform.InJSON:
+		return place
+	case rt.verb == http.MethodGet:
+		return platform.InQuery
+	case a.Format == formatForm:
+		return platform.InForm
+	case place == platform.InBody && len(call.Body) > 0:
+		return platform.InQuery
+	}
+	return place
+}
+
+// placeParams returns the draft that holds a call's own parameters and body.
+func (a *app) placeParams(call Call, rt route, values *platform.Values) (draft, error) {
+	request := &a.description.Request
+	place := a.placeOfParams(call, rt)
+	d := draft{verb: rt.verb, url: rt.url, relativePath: rt.relativePath, body: call.Body, files: call.Files}
+	d.hasForm = a.Format == formatForm || request.ParamsIn == platform.InForm || request.Form != nil
+
+	flat := make(fields, 0, len(call.Params)+len(request.Form)+len(request.Query))
+	if request.KeepOrder {
+		d.kept = slices.Concat(rt.query, rt.form)
+	} else {
+		flat = append(append(flat, rt.query...), rt.form...)
+		d.url.RawQuery = ""
+		if a.Format == formatForm {
+			d.body = nil
+		}
+	}
+	if place == platform.InForm || place == platform.InQuery {
+		for name, value := range call.Params {
+			if request.SendBlank || !isBlank(value) {
+				flat = append(flat, field{name, value})
+			}
+		}
+	}
+	if place == platform.InForm {
+		d.form = flat
+	} else {
+		d.query = flat
+	}
+
+	if len(d.body) == 0 && (place == platform.InBody || place == platform.InJSON) {
+		var err error
+		d.body, err = a.encodeParams(call)
+		if err != nil {
+			return d, fieldError("params", err.Error())
+		}
+	}
+	if request.SortKeys && len(d.body) > 0 {
+		d.body = jsonutil.AppendSorted(nil, gjson.ParseBytes(d.body))
+	}
+	if a.Format != formatForm {
+		values.Of[platform.JSON] = string(d.body)
+	}
+	if place == platform.InJSON {
+		d.body = nil
+	}
+	return d, nil
+}
+
+// encodeParams returns a call's params as one text.
+func (a *app) encodeParams(call Call) ([]byte, error) {
+	switch {
+	case a.extension.encodeParams != nil:
+		return a.extension.encodeParams(a, fields{}.withAll(call.Params))
+	case call.ParamsJSON != "":
+		return []byte(call.ParamsJSON), nil
+	case len(call.Params) == 0:
+		return []byte("{}"), nil
+	}
+	return jsonutil.Marshal(call.Params)
+}
+
+// finish adds the common parameters, the signature and the headers to a draft.
+func (a *app) finish(d draft, common platform.Common, values *platform.Values) (request, error) {
+	formPlace := &d.form
+	if d.verb == http.MethodGet {
+		formPlace = &d.query
+	}
+	d.query = d.query.withCommon(common.Query, values, false)
+	*formPlace = formPlace.withCommon(common.Form, values, false)
+	d.query.sort()
+	d.form.sort()
+
+	req := request{verb: d.verb}
+	if a.signing != nil && common.Uses(platform.Signature) {
+		d.describe(values, a.signing.Text, a.signing.Key)
+		req.text, req.signature = sign(a.signing, values, d.signedParams())
+		values.Of[platform.Signature] = req.signature
+		d.query = d.query.withCommon(common.Query, values, true)
+		*formPlace = formPlace.withCommon(common.Form, values, true)
+	}
+
+	req.url = d.wholeURL()
+	contentType := "application/" + values.Of[platform.Format] + ";charset=utf-8"
+	if d.hasForm {
+		contentType = formType
+	}
+	var err error
+	if len(d.files) > 0 {
+		req.body, contentType, err = encodeMultipart(d.form, d.files)
+	} else {
+		req.body = d.wholeBody()
+	}
+	req.header = newHeader(contentType)
+	return req, cmp.Or(err, d.addHeaders(req.header, common.Header, values))
+}
+
+func (d *draft) wholeURL() url.URL {
+	u := d.url
+	if len(d.query) > 0 {
+		u.RawQuery = joinQueries(u.RawQuery, string(d.query.encode()))
+	}
+	return u
+}
+
+func (d *draft) wholeBody() []byte {
+	switch {
+	case len(d.form) == 0:
+		return d.body
+	case len(d.body) == 0:
+		return d.form.encode()
+	}
+	return slices.Concat(d.body, []byte("&"), d.form.encode())
+}
+
+func joinQueries(a, b string) string {
+	if a == "" || b == "" {
+		return a + b
+	}
+	return a + "&" + b
+}
+
+// signedParams returns every parameter of the request, sorted by name.
+func (d *draft) signedParams() fields {
+	if len(d.query)+len(d.kept) == 0 {
+		return d.form
+	}
+	all := slices.Concat(d.kept, d.query, d.form)
+	all.sort()
+	return all
+}
+
+// describe sets the variables about the request. The costly ones are set only if a
+// template names them.
+func (d *draft) describe(values *platform.Values, templates ...platform.Template) {
+	values.Of[platform.Verb] = d.verb
+	values.Of[platform.RelativePath] = d.relativePath
+	for _, template := range templates {
+		if template.Uses(platform.Origin) {
+			values.Of[platform.Origin] = origin(d.url)
+		}
+		if template.Uses(platform.Path) {
+			values.Of[platform.Path] = d.url.EscapedPath()
+		}
+		if template.Uses(platform.Target) {
+			u := d.wholeURL()
+			values.Of[platform.Target] = u.RequestURI()
+		}
+		if template.Uses(platform.Body) {
+			values.Of[platform.Body] = string(d.wholeBody())
+		}
+	}
+}
+
+func origin(u url.URL) string { return u.Scheme + "://" + u.Host }
+
+func (d *draft) addHeaders(header http.Header, params []platform.Param, values *platform.Values) error {
+	for _, param := range params {
+		d.describe(values, param.Value)
+		value, complete := param.Value.Fill(values)
+		if !isSingleLine(value) {
+			return fmt.Errorf("the header %s would have a control character; check the session's token and the app's settings", param.Name)
+		}
+		if complete {
+			header.Del(param.Name)
+			header[param.Name] = []string{value} // some platforms need the name as they spell it
+		}
+	}
+	return nil
+}

@@ -1,0 +1,52 @@
+package platform
+
+import (
+	"embed"
+	"fmt"
+	"sync"
+)
+
+//go:embed descriptions/*.toml
+var files embed.FS
+
+// OAuthExample names the commented description that users start from. No app can use it as it is.
+const OAuthExample = "oauth2-example"
+
+var names = []string{
+	"kuaimai", "taobao", "opf", "bool", "yihuitong",
+	"jushuitan", "pinduoduo", "douyin", "jd", "kuaishou", "wangdiantong", "1688", "wechat",
+}
+
+// Names lists the built-in platforms.
+func Names() []string { return append([]string(nil), names...) }
+
+// Text returns the file of a built-in platform, or of OAuthExample.
+func Text(name string) ([]byte, bool) {
+	data, err := files.ReadFile("descriptions/" + name + ".toml")
+	return data, err == nil
+}
+
+// builtin reads each description when it is first needed.
+var builtin = func() map[string]func() *Description {
+	readers := map[string]func() *Description{}
+	for _, name := range names {
+		readers[name] = sync.OnceValue(func() *Description {
+			data, _ := Text(name)
+			d, err := Parse(name+".toml", data)
+			if err != nil {
+				panic(fmt.Sprintf("a built-in description is wrong:\n%v", err)) // a test reads them all
+			}
+			return d
+		})
+	}
+	return readers
+}()
+
+// Builtin returns the description of a built-in platform.
+func Builtin(name string) (*Description, bool) {
+	read, ok := builtin[name]
+	if !ok {
+		return nil, false
+	}
+	return read(), true
+}

@@ -1,0 +1,225 @@
+// Package platform reads the description of a platform: a TOML file that says how
+// to address and sign its calls, read its replies, get its tokens and page its
+// lists. It only reads and checks. Package client acts on a description.
+package platform
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/ordering"
+	"github.com/signpace/signpace/internal/util/pattern"
+	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/tomldoc"
+	"github.com/signpace/signpace/limiter"
+)
+
+// A Description is a platform as data. It must not be changed once it is read.
+type Description struct {
+	Title     string
+	Endpoint  string       // "" if each app must give its own
+	Extension string       // names the Go code for what data cannot say, or is ""
+	Rate      limiter.Rate // what is taken to be safe
+	Ping      string       // a harmless method that succeeds, or ""
+	Probe     string       // a harmless method that need not exist
+	Sessions  Sessions
+	// ClockTolerance is how far off a timestamp may be. It is 0 if that is too
+	// little for the Date header to be of use.
+	ClockTolerance time.Duration
+
+	Settings []Setting
+	Request  Request
+	Signing  []Signing // the first is the default; none if calls are not signed
+	Reply    Reply
+	Rules    []Rule
+	Tokens   Tokens
+	Ordering map[string]ordering.Write // by method
+	Examples []Example
+
+	// UsesRandom is set if any template names {nonce} or {six_digits}.
+	UsesRandom bool
+
+	reads, writes []string
+	lists         map[string]list
+}
+
+// Sessions says whether calls carry a session's token.
+type Sessions string
+
+// The values of Sessions.
+const (
+	NoSessions       Sessions = "none"
+	OptionalSessions Sessions = "optional" // only the platform knows which methods need one
+	RequiredSessions Sessions = "required" // every method but the ping needs one
+)
+
+// A Setting is a value that an app gives beyond its key and secret.
+type Setting struct {
+	Name, About string
+	Secret      bool
+	Optional    bool
+	Default     string
+	Choices     []string
+}
+
+// Extensions are the values of Description.Extension.
+var Extensions = []string{"kuaimai", "taobao", "opf", "bool", "yihuitong"}
+
+// Parse reads a description. path names it in the error, which has one line for
+// each problem. A description cannot read environment variables or files.
+func Parse(path string, data []byte) (*Description, error) {
+	doc, err := tomldoc.Parse(path, data)
+	if err != nil {
+		return nil, err
+	}
+	root := doc.Root
+	d := &Description{
+		Title:          root.Require("title", "give the platform's name as people write it").Text(""),
+		Endpoint:       tomldoc.Read(root.Get("endpoint"), "", checkedURL),
+		Extension:      root.Get("extension").Choice("", Extensions...),
+		Rate:           tomldoc.Read(root.Get("rate"), limiter.Rate{Calls: 10, Per: time.Second}, limiter.ParseRate),
+		Ping:           root.Get("ping").Text(""),
+		Sessions:       Sessions(root.Require("sessions", `write "required", "optional" or "none"`).Choice("optional", "required", "optional", "none")),
+		ClockTolerance: readDurationOrZero(root.Get("clock_tolerance"), 10*time.Minute),
+		reads:          root.Get("reads").Texts(nil),
+		writes:         root.Get("writes").Texts(nil),
+	}
+	// A part may use what those before it have read.
+	d.readSettings(root.Get("settings"))
+	d.readSigning(root.Get("sign"))
+	d.readRequest(root.Require("request", "add a [request] table that says how a call is sent"))
+	d.Probe = root.Get("probe").Text(d.Request.defaultProbe())
+	d.Reply = readReply(root.Require("reply", "add a [reply] table that says how a success is told"), Reply{})
+	d.Rules = readRules(root.Get("replies"))
+	d.readTokens(root.Get("tokens"))
+	d.readOrdering(root.Get("ordering"))
+	d.readLists(root.Get("lists"))
+	d.readExamples(root.Get("examples"))
+	d.checkUse(root)
+	root.RejectUnknown()
+	if err := doc.Err(); err != nil {
+		return nil, err
+	}
+	return d, nil
+}
+
+// checkUse reports what is described, but would never be sent.
+func (d *Description) checkUse(root *tomldoc.Node) {
+	if root.Doc.Err() != nil {
+		return // a template that failed may be the one that uses it
+	}
+	if d.Sessions != NoSessions && !d.Request.Uses(Token) {
+		root.Get("sessions").Fail(`no parameter of [request] carries {token}; add one, or write sessions = "none"`)
+	}
+	if len(d.Signing) > 0 && !d.Request.Uses(Signature) {
+		root.Get("sign").Fail("no parameter of [request] carries {signature}; add one")
+	}
+}
+
+func (d *Description) readSettings(settings *tomldoc.Node) {
+	for _, n := range settings.Tables() {
+		setting := Setting{
+			Name:    n.Name,
+			About:   n.Require("about", "say in a few words what the value is").Text(""),
+			Secret:  n.Get("secret").Boolean(),
+			Default: n.Get("default").Text(""),
+			Choices: n.Get("choices").Texts(nil),
+		}
+		setting.Optional = n.Get("optional").Boolean() || setting.Default != ""
+		if !settingName.MatchString(n.Name) || strings.HasSuffix(n.Name, "_file") {
+			n.Fail(`is not a setting's name; use small letters, digits and _, and do not end it with "_file"`)
+		}
+		d.Settings = append(d.Settings, setting)
+	}
+}
+
+// HasSetting reports whether the description declares a setting.
+func (d *Description) HasSetting(name string) bool {
+	return slices.ContainsFunc(d.Settings, func(s Setting) bool { return s.Name == name })
+}
+
+func (d *Description) readOrdering(methods *tomldoc.Node) {
+	d.Ordering = map[string]ordering.Write{}
+	for _, n := range methods.Tables() {
+		if n.RejectUnquotedName(func(part *tomldoc.Node) bool { return part.IsTable() && part.Name != "relative" }) {
+			continue
+		}
+		d.Ordering[n.Name] = ordering.Write{
+			Params:   n.Require("key", "list the parameters that identify what is written").Texts(nil),
+			Relative: readTexts(n.Get("relative")),
+			Partial:  n.Get("partial").Boolean(),
+		}
+	}
+}
+
+// OrderedWrite returns the description of a write that is ordered with no setting.
+func (d *Description) OrderedWrite(method string) (ordering.Write, bool) {
+	key, found := pattern.FindMethod(d.Ordering, d.Request.withoutVerb(method))
+	return d.Ordering[key], found
+}
+
+// IsRead reports whether the description calls a method a read.
+func (d *Description) IsRead(method string) bool {
+	method = d.Request.withoutVerb(method)
+	matches := func(p string) bool { return pattern.MatchMethod(p, method) }
+	matchesInAnyCase := func(p string) bool { return pattern.MatchMethod(strings.ToLower(p), strings.ToLower(method)) }
+	return slices.ContainsFunc(d.reads, matches) && !slices.ContainsFunc(d.writes, matchesInAnyCase)
+}
+
+// ParseURL reads the address of a platform. Its error never quotes the address,
+// which might hold a password.
+func ParseURL(address string) (url.URL, error) {
+	u, err := url.Parse(address)
+	switch {
+	case err != nil, u.Scheme != "http" && u.Scheme != "https", u.Hostname() == "":
+		return url.URL{}, errors.New(`not an HTTP URL; write it like "https://gateway.example.com/router"`)
+	case u.User != nil, strings.ContainsAny(address, "?#"):
+		return url.URL{}, errors.New("has a user name, query or fragment; give only the scheme, host and path")
+	}
+	return *u, nil
+}
+
+func checkedURL(address string) (string, error) {
+	_, err := ParseURL(address)
+	return address, err
+}
+
+// readTexts returns a table of single values, or nil if it is absent.
+func readTexts(table *tomldoc.Node) map[string]string {
+	if !table.IsSet() {
+		return nil
+	}
+	texts := map[string]string{}
+	for _, n := range table.Entries() {
+		texts[n.Name] = n.Literal()
+	}
+	return texts
+}
+
+// readTables returns the tables of a [[list]].
+func readTables(list *tomldoc.Node) []*tomldoc.Node {
+	if list.IsTable() {
+		list.Fail("is a list of tables; write [[%s]], in double brackets, above each", list.Path)
+		return nil
+	}
+	for _, n := range list.Items() {
+		if !n.IsTable() {
+			n.Fail("must be a table, not %s; write [[%s]] with its keys below", n.Describe(), list.Path)
+			return nil
+		}
+	}
+	return list.Items()
+}
+
+// readBoolean is Node.Boolean for a key whose default may be true.
+func readBoolean(n *tomldoc.Node, fallback bool) bool {
+	return n.Choice(fmt.Sprint(fallback), "true", "false") == "true"
+}
+
+func readDurationOrZero(n *tomldoc.Node, fallback time.Duration) time.Duration {
+	return tomldoc.Read(n, fallback, text.ParseDuration)
+}

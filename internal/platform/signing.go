@@ -1,0 +1,69 @@
+package platform
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/signpace/signpace/internal/util/tomldoc"
+)
+
+// A Signing is one way to sign a request.
+type Signing struct {
+	Name     string // as an app's sign_method and {sign_method} give it
+	Text     Template
+	Digest   string
+	Key      Template // of an HMAC
+	Encoding string
+
+	// These say how {params} is written.
+	Pair       Template
+	Separator  string
+	SortByPair bool
+	Escape     bool
+	Omit       []string
+}
+
+// ValueOnly is the Pair that writes a parameter without its name.
+var ValueOnly = Template{{variable: Value}}
+
+func (d *Description) signs(variable Variable) bool {
+	return slices.ContainsFunc(d.Signing, func(s Signing) bool { return s.Text.Uses(variable) || s.Key.Uses(variable) })
+}
+
+func (d *Description) readSigning(n *tomldoc.Node) {
+	if !n.IsSet() {
+		return
+	}
+	n.Require("text", `give the text to sign, such as "{secret}{params}{secret}"`)
+	n.Require("digest", `write for example "md5" or "hmac-sha256"`)
+	n.Require("encoding", `write "hex", "HEX", "base64" or "base64-hex"`)
+	usual := d.overlaySigning(n, Signing{Key: Template{{variable: Secret}}, Pair: Template{{variable: Name}, {variable: Value}}})
+	usual.Name = n.Get("name").Text(usual.Digest)
+	d.Signing = []Signing{usual}
+	for _, other := range n.Get("others").Tables() {
+		signing := d.overlaySigning(other, usual)
+		signing.Name = other.Name
+		d.Signing = append(d.Signing, signing)
+	}
+}
+
+// overlaySigning returns s with the keys that n sets.
+func (d *Description) overlaySigning(n *tomldoc.Node, s Signing) Signing {
+	s.Text = d.readTemplate(n.Get("text"), s.Text, signVariables)
+	s.Digest = n.Get("digest").Choice(s.Digest, "md5", "sha1", "sha256", "hmac-md5", "hmac-sha1", "hmac-sha256")
+	s.Key = d.readTemplate(n.Get("key"), s.Key, signVariables)
+	s.Encoding = n.Get("encoding").Choice(s.Encoding, "hex", "HEX", "base64", "base64-hex")
+	s.Pair = d.readTemplate(n.Get("pair"), s.Pair, []Variable{Name, Value})
+	s.Escape = readBoolean(n.Get("escape"), s.Escape)
+	s.Omit = n.Get("omit").Texts(s.Omit)
+	if separator := n.Get("separator"); separator.IsSet() {
+		s.Separator = separator.Literal()
+	}
+	if order := n.Get("sort_by"); order.IsSet() {
+		s.SortByPair = order.Choice("name", "name", "pair") == "pair"
+	}
+	if key := n.Get("key"); key.IsSet() && s.Digest != "" && !strings.HasPrefix(s.Digest, "hmac-") {
+		key.Fail("only an HMAC has a key; remove it, and put the secret in the text")
+	}
+	return s
+}

@@ -1,0 +1,237 @@
+package platform
+
+import (
+	"crypto/md5"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"maps"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/signpace/signpace/internal/util/tomldoc"
+)
+
+// A Variable is a value that a template can name in braces.
+type Variable uint8
+
+// The variables. docs/describing.md says what each one holds.
+const (
+	literal Variable = iota
+	Key
+	Secret
+	BasicAuth
+	SignMethod
+	Format
+	Timestamp
+	Nonce
+	Digits
+	Method
+	Token
+	SellerID
+	JSON
+	Verb
+	Origin
+	Path
+	RelativePath
+	Target
+	Body
+	Params
+	Signature
+	Name
+	Value
+	Code
+	RefreshToken
+	RedirectURI
+	State
+	setting
+	callback
+	variableCount
+)
+
+var variableNames = [variableCount]string{
+	Key: "key", Secret: "secret", BasicAuth: "basic_auth", SignMethod: "sign_method", Format: "format",
+	Timestamp: "timestamp", Nonce: "nonce", Digits: "six_digits", Method: "method", Token: "token", SellerID: "seller_id",
+	JSON: "json", Verb: "verb", Origin: "origin", Path: "path", RelativePath: "relative_path", Target: "target",
+	Body: "body", Params: "params", Signature: "signature", Name: "name", Value: "value",
+	Code: "code", RefreshToken: "refresh_token", RedirectURI: "redirect_uri", State: "state",
+	setting: "settings.NAME", callback: "callback.NAME",
+}
+
+// The variables that each kind of template may name.
+var (
+	appVariables  = []Variable{Key, Secret, BasicAuth, SignMethod, Format, Timestamp, Nonce, Digits, setting}
+	callVariables = slices.Concat(appVariables, []Variable{Method, Token, SellerID, JSON})
+	signVariables = slices.Concat(callVariables, []Variable{Verb, Origin, Path, RelativePath, Target, Body, Params})
+)
+
+// Values are what templates are filled with.
+type Values struct {
+	Of       [variableCount]string
+	Settings map[string]string
+	Callback url.Values // the query with which a seller's browser came back
+}
+
+// A Template is text with {variables} in it.
+type Template []part
+
+// A part is literal text, or one variable.
+type part struct {
+	variable Variable
+	text     string // the literal text, or the NAME of a setting or callback variable
+	filters  []func(string) string
+}
+
+var filters = map[string]func(string) string{
+	"slashes":  func(s string) string { return strings.ReplaceAll(s, ".", "/") },
+	"no_slash": func(s string) string { return strings.TrimPrefix(s, "/") },
+	"length2":  func(s string) string { return fmt.Sprintf("%02d", utf8.RuneCountInString(s)) },
+	"length4":  func(s string) string { return fmt.Sprintf("%04d", utf8.RuneCountInString(s)) },
+	"escape":   url.QueryEscape,
+	"upper":    strings.ToUpper,
+	"lower":    strings.ToLower,
+	"base64":   func(s string) string { return base64.StdEncoding.EncodeToString([]byte(s)) },
+	"md5":      func(s string) string { return fmt.Sprintf("%x", md5.Sum([]byte(s))) },
+	"sha256":   func(s string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(s))) },
+	"line": func(s string) string {
+		if s == "" {
+			return ""
+		}
+		return s + "\n"
+	},
+}
+
+func (p part) fill(values *Values) string {
+	var text string
+	switch p.variable {
+	case literal:
+		return p.text
+	case setting:
+		text = values.Settings[p.text]
+	case callback:
+		text = values.Callback.Get(p.text)
+	default:
+		text = values.Of[p.variable]
+	}
+	for _, filter := range p.filters {
+		text = filter(text)
+	}
+	return text
+}
+
+// Append appends the filled template. A value is never read as a template again.
+func (t Template) Append(out []byte, values *Values) []byte {
+	for _, p := range t {
+		out = append(out, p.fill(values)...)
+	}
+	return out
+}
+
+// Fill returns the filled template, and false if one of its variables is blank.
+func (t Template) Fill(values *Values) (text string, complete bool) {
+	complete = true
+	for _, p := range t {
+		filled := p.fill(values)
+		complete = complete && (p.variable == literal || strings.TrimSpace(filled) != "")
+		text += filled
+	}
+	return text, complete
+}
+
+// FillPath returns the filled template as an escaped path. Only the method may
+// bring slashes. The caller must check the result for dot segments.
+func (t Template) FillPath(values *Values) string {
+	var path strings.Builder
+	for _, p := range t {
+		filled := p.fill(values)
+		if p.variable != literal && p.variable != Method {
+			filled = url.PathEscape(filled)
+		}
+		path.WriteString(filled)
+	}
+	return path.String()
+}
+
+// Uses reports whether the template names the variable.
+func (t Template) Uses(variable Variable) bool {
+	return slices.ContainsFunc(t, func(p part) bool { return p.variable == variable })
+}
+
+// Settings returns the names of the settings in the template.
+func (t Template) Settings() []string {
+	var names []string
+	for _, p := range t {
+		if p.variable == setting {
+			names = append(names, p.text)
+		}
+	}
+	return names
+}
+
+var (
+	templatePart = regexp.MustCompile(`\{\{|\}\}|\{[^{}]*\}|[{}]|[^{}]+`)
+	settingName  = regexp.MustCompile(`^[a-z][a-z0-9_]*$`)
+)
+
+// readTemplate reads a template that may name the allowed variables.
+func (d *Description) readTemplate(n *tomldoc.Node, fallback Template, allowed []Variable) Template {
+	return tomldoc.Read(n, fallback, func(text string) (Template, error) { return d.parseTemplate(text, allowed) })
+}
+
+func (d *Description) parseTemplate(text string, allowed []Variable) (Template, error) {
+	template := Template{}
+	for _, match := range templatePart.FindAllString(text, -1) {
+		switch {
+		case match == "{{", match == "}}":
+			template = append(template, part{text: match[:1]})
+		case match == "{", match == "}":
+			return nil, errors.New("has a brace without its partner; write {{ or }} for the character itself")
+		case match[0] != '{':
+			template = append(template, part{text: match})
+		default:
+			variable, err := d.parseVariable(strings.Trim(match, "{}"), allowed)
+			if err != nil {
+				return nil, err
+			}
+			template = append(template, variable)
+		}
+	}
+	return template, nil
+}
+
+func (d *Description) parseVariable(text string, allowed []Variable) (part, error) {
+	words := strings.Split(text, "|")
+	name := words[0]
+	var p part
+	if group, member, isMember := strings.Cut(name, "."); isMember {
+		name = group + ".NAME"
+		p.text = member
+	}
+	var known []string
+	for _, variable := range allowed {
+		known = append(known, variableNames[variable])
+		if variableNames[variable] == name {
+			p.variable = variable
+		}
+	}
+	switch {
+	case p.variable == literal:
+		return p, fmt.Errorf("{%s} is not known here; use one of %s", words[0], strings.Join(known, ", "))
+	case p.variable == setting && !d.HasSetting(p.text):
+		return p, fmt.Errorf("{%s} is not declared; add a [%[1]s] table", words[0])
+	case p.variable == Signature && len(d.Signing) == 0:
+		return p, errors.New("{signature} needs a [sign] table")
+	}
+	d.UsesRandom = d.UsesRandom || p.variable == Nonce || p.variable == Digits
+	for _, word := range words[1:] {
+		if filters[word] == nil {
+			return p, fmt.Errorf("%q is not a filter; use one of %s", word, strings.Join(slices.Sorted(maps.Keys(filters)), ", "))
+		}
+		p.filters = append(p.filters, filters[word])
+	}
+	return p, nil
+}
