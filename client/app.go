@@ -53,7 +53,9 @@ func newDescribedApp(cfg Config, description *platform.Description) (*app, error
 	a := &app{Config: cfg, description: description, extension: extensionNamed(description.Extension)}
 	a.Format = cmp.Or(cfg.Format, formatJSON)
 	a.SuccessCodes = slices.Clone(cfg.SuccessCodes)
-	a.basicAuth = base64.StdEncoding.EncodeToString([]byte(cfg.Key + ":" + cfg.Secret))
+	if description.Uses(platform.BasicAuth) {
+		a.basicAuth = base64.StdEncoding.EncodeToString([]byte(cfg.Key + ":" + cfg.Secret))
+	}
 	return a, cmp.Or(
 		a.readEndpoints(), a.checkCredentials(), a.readSignMethod(), a.checkCommon(),
 		a.readSettings(), a.checkCodeField(), checkCodes(cfg.Codes), checkRules(cfg.Rules),
@@ -206,7 +208,10 @@ func (a *app) with(format string, settings map[string]string) *app {
 
 // secrets returns the app's own secrets, and the given ones.
 func (a *app) secrets(more ...string) secrets {
-	all := append(secrets{a.Secret, a.basicAuth}, more...)
+	all := append(append(make(secrets, 0, 4), a.Secret), more...)
+	if a.basicAuth != "" {
+		all = append(all, a.basicAuth)
+	}
 	for _, setting := range a.description.Settings {
 		if setting.Secret {
 			all = append(all, a.Settings[setting.Name])

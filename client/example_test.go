@@ -3,6 +3,7 @@ package client_test
 import (
 	"context"
 	"fmt"
+	"log"
 	"net/http"
 	"net/http/httptest"
 
@@ -41,4 +42,34 @@ func Example() {
 	// Output:
 	// {"success":true,"list":[{"sid":7091800003790954036}]}
 	// session: code invalid_session: session expired
+}
+
+func ExampleConfig_description() {
+	const description = `
+title    = "Shop"
+sessions = "none"
+
+[request]
+method    = "name"
+params_in = "form"
+form      = { method = "{method}", app = "{key}", sign = "{signature}" }
+
+[sign]
+text     = "{params}{secret}"
+digest   = "md5"
+encoding = "hex"
+
+[reply]
+success = { field = "code", equals = 0 }
+`
+	c, err := client.New(client.Config{Description: description, Endpoint: "http://127.0.0.1:9000/api", Key: "123", Secret: "s3cret"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	signed, err := c.Explain(client.Call{Method: "order.get", Params: map[string]string{"id": "7"}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(signed.Text)
+	// Output: app123id7methodorder.get***
 }

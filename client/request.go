@@ -52,7 +52,7 @@ func (a *app) build(call Call, now time.Time) (request, error) {
 
 func (a *app) needsSellerID() bool {
 	request := &a.description.Request
-	return request.Uses(platform.SellerID) || request.Path.Uses(platform.SellerID)
+	return a.description.Uses(platform.SellerID) && (request.Uses(platform.SellerID) || request.Path.Uses(platform.SellerID))
 }
 
 func (a *app) newValues(call Call, now time.Time) *platform.Values {
@@ -75,7 +75,8 @@ func (a *app) newValues(call Call, now time.Time) *platform.Values {
 	if values.Of[platform.Timestamp] == "" {
 		values.Of[platform.Timestamp] = a.description.Request.Timestamp.Write(now)
 	}
-	if values.Of[platform.Nonce] == "" && a.description.UsesRandom {
+	needsRandom := a.description.Uses(platform.Nonce) || a.description.Uses(platform.Digits)
+	if needsRandom && values.Of[platform.Nonce] == "" {
 		var nonce [16]byte
 		rand.Read(nonce[:])
 		values.Of[platform.Nonce] = hex.EncodeToString(nonce[:])

@@ -40,9 +40,7 @@ type Description struct {
 	Ordering map[string]ordering.Write // by method
 	Examples []Example
 
-	// UsesRandom is set if any template names {nonce} or {six_digits}.
-	UsesRandom bool
-
+	used          [variableCount]bool
 	reads, writes []string
 	lists         map[string]list
 }
@@ -136,6 +134,9 @@ func (d *Description) readSettings(settings *tomldoc.Node) {
 		d.Settings = append(d.Settings, setting)
 	}
 }
+
+// Uses reports whether any template of the description names the variable.
+func (d *Description) Uses(variable Variable) bool { return d.used[variable] }
 
 // HasSetting reports whether the description declares a setting.
 func (d *Description) HasSetting(name string) bool {

@@ -226,7 +226,7 @@ func (d *Description) parseVariable(text string, allowed []Variable) (part, erro
 	case p.variable == Signature && len(d.Signing) == 0:
 		return p, errors.New("{signature} needs a [sign] table")
 	}
-	d.UsesRandom = d.UsesRandom || p.variable == Nonce || p.variable == Digits
+	d.used[p.variable] = true
 	for _, word := range words[1:] {
 		if filters[word] == nil {
 			return p, fmt.Errorf("%q is not a filter; use one of %s", word, strings.Join(slices.Sorted(maps.Keys(filters)), ", "))

@@ -57,6 +57,9 @@ func MatchMethod(pattern, name string) bool {
 	if pattern == name || pattern == "*" {
 		return true
 	}
+	if strings.IndexByte(pattern, ' ') < 0 && strings.IndexByte(pattern, '{') < 0 && strings.IndexByte(name, ' ') < 0 {
+		return Match(pattern, name) // plain names need no parsing
+	}
 	want := parse(pattern)
 	got := parse(name)
 	if !Match(want.verb, got.verb) || want.query != "" && want.query != got.query {
