@@ -196,6 +196,8 @@ func encodeSession(r tokens.Record) []byte {
 	for _, t := range sessionTimesOf(&r) {
 		e = e.ints(t.Unix(), int64(t.Nanosecond())) // a distant expiry would overflow UnixNano
 	}
+	e = e.texts(r.SellerID, r.SellerName)
+	e = e.ints(r.AuthorizedUntil.Unix(), int64(r.AuthorizedUntil.Nanosecond()))
 	return appendChecksum(e)
 }
 
@@ -219,6 +221,12 @@ func decodeSession(data []byte) (r tokens.Record) {
 	for _, t := range sessionTimesOf(&r) {
 		*t = time.Unix(d.int(), d.int()).UTC()
 	}
+	if d.offset == len(d.data) {
+		return r // an older record ends here
+	}
+	r.SellerID = d.text()
+	r.SellerName = d.text()
+	r.AuthorizedUntil = time.Unix(d.int(), d.int()).UTC()
 	return r
 }
 

@@ -94,7 +94,7 @@ func (s *Summary) add(item Item) error {
 	case item.Session != nil:
 		s.Sessions++
 		r := *item.Session
-		normalize(&r.ImportedAt, &r.RefreshedAt, &r.ExpiresAt, &r.TriedAt, &r.NotBefore, &r.DueAt, &r.RiskAt)
+		normalize(&r.ImportedAt, &r.RefreshedAt, &r.ExpiresAt, &r.TriedAt, &r.NotBefore, &r.DueAt, &r.RiskAt, &r.AuthorizedUntil)
 		item.Session = &r
 	case item.Gate != nil:
 		s.Others++

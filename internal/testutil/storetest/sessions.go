@@ -50,6 +50,10 @@ func (s suite) changeSession() {
 		Refused:     true,
 		Dead:        true,
 		LastError:   "过期",
+
+		SellerID:        "42",
+		SellerName:      "旗舰店",
+		AuthorizedUntil: at(8),
 	}
 	s.put(tokens.Record{App: "a", Name: "店", Aliases: []string{"old"}}, want)
 	concurrently(func() {
