@@ -203,7 +203,7 @@ func (l *Limiter) Status() Status {
 		InFlight:   l.app.inFlight,
 		DailyQuota: l.cfg.DailyQuota,
 		QuotaUsed:  l.quota.used,
-		QuotaSpent: l.quotaSpent(false),
+		QuotaSpent: l.quotaSpent(Request{}),
 		Pause:      l.pause,
 
 		ConcurrencyBound: l.isConcurrencyBound(now),

@@ -57,7 +57,7 @@ func (p *Permit) Confirm(ctx context.Context) error {
 		return &Hold{Reason: Ban, Until: l.app.bannedUntil}
 	case method != nil && now.Before(method.bannedUntil):
 		return &Hold{Reason: Ban, Scope: Method, Until: method.bannedUntil}
-	case l.quota.spent:
+	case l.quota.spent && !p.req.OutsideQuota:
 		return &Hold{Reason: Quota, Until: now.Add(l.quota.advance(l.cfg.Now()))}
 	}
 	return nil

@@ -14,8 +14,10 @@ type Request struct {
 	Session string
 	// Urgent calls go ahead of the others, may use the quota's reserve, and
 	// are not stopped by a pause.
-	Urgent   bool
-	Priority Priority
+	Urgent bool
+	// OutsideQuota calls go on after the platform has said that the app's quota is spent.
+	OutsideQuota bool
+	Priority     Priority
 }
 
 type waiter struct {
@@ -146,7 +148,7 @@ func (l *Limiter) appHold(req Request, now time.Time) *Hold {
 		return &Hold{Reason: Paused}
 	}
 	left := l.quota.advance(l.cfg.Now())
-	if l.quotaSpent(req.Urgent) {
+	if l.quotaSpent(req) {
 		return &Hold{Reason: Quota, Until: now.Add(left)}
 	}
 	hold := l.app.hold(App, now)
@@ -159,12 +161,13 @@ func (l *Limiter) appHold(req Request, now time.Time) *Hold {
 	return hold
 }
 
-func (l *Limiter) quotaSpent(urgent bool) bool {
+func (l *Limiter) quotaSpent(req Request) bool {
 	allowed := l.cfg.DailyQuota
-	if !urgent {
+	if !req.Urgent {
 		allowed -= l.cfg.Reserve
 	}
-	return l.quota.spent || l.cfg.DailyQuota > 0 && l.quota.used >= allowed
+	refused := l.quota.spent && !req.OutsideQuota
+	return refused || l.cfg.DailyQuota > 0 && l.quota.used >= allowed
 }
 
 // requestHold returns the hold on the request's session or method, or nil.

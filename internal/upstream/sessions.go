@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -120,8 +121,18 @@ func (r refresher) Refresh(ctx context.Context, ready func() (client.Token, erro
 	return token, res, nil
 }
 
+// refreshHasOwnAddress reports whether a refresh is not an ordinary call. The quota of
+// ordinary calls must not hold it back then: a token may not last until the next day.
+func (u *Upstream) refreshHasOwnAddress() bool {
+	described := u.settings.Load().Platform.Tokens
+	call := cmp.Or(described.Refresh, described.Obtain)
+	return call != nil && call.Method == ""
+}
+
 func (u *Upstream) urgentPermit(ctx context.Context, method string) (*limiter.Permit, error) {
-	permit, err := u.limiter.Wait(ctx, limiter.Request{Method: method, Urgent: true})
+	req := limiter.Request{Method: method, Urgent: true}
+	req.OutsideQuota = method == refreshMethod && u.refreshHasOwnAddress()
+	permit, err := u.limiter.Wait(ctx, req)
 	if err != nil {
 		return nil, err
 	}
