@@ -54,6 +54,7 @@ type Keeper struct {
 	generation uint64                // grows with each change, so that a slow read caches nothing stale
 	unsaved    map[string]cacheEntry // refreshed tokens that are not stored yet
 	inFlight   map[string]*inFlightRefresh
+	futile     map[string]futility
 	stopped    bool
 	stop       chan struct{}
 }
@@ -82,6 +83,7 @@ func NewKeeper(cfg Config) *Keeper {
 		cache:    map[string]cacheEntry{},
 		unsaved:  map[string]cacheEntry{},
 		inFlight: map[string]*inFlightRefresh{},
+		futile:   map[string]futility{},
 		stop:     make(chan struct{}),
 	}
 	k.SetPolicy(cfg.Policy)
@@ -196,11 +198,14 @@ func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, reason s
 	if err != nil || current != grant {
 		return nil // this token is no longer in use
 	}
-	_, err = k.update(ctx, name, func(r *Record, _ time.Time) error {
+	_, err = k.update(ctx, name, func(r *Record, now time.Time) error {
 		if r.Version != grant.Version || r.Refused {
 			return errStale
 		}
 		r.Refused = true
+		if resume := now.Add(k.pauseAfterRefusal(*r, now)); resume.After(now) && resume.After(r.NotBefore) {
+			r.NotBefore = resume
+		}
 		r.setError("the platform refused the token: " + reason)
 		return nil
 	})

@@ -47,6 +47,15 @@ func (p Policy) isOwn(r Record) bool { return p.OwnSession != "" && r.Name == p.
 
 func (p Policy) canRefresh(r Record) bool { return p.Schedule != nil && (r.Refreshable || p.isOwn(r)) }
 
+// obtains reports whether the app asks for a new token with its own credentials, and
+// sends no refresh token. A platform may refuse a refresh with any code, so after a
+// few failures the two calls take turns.
+func (p Policy) obtains(r Record, now time.Time) bool {
+	hasLapsed := p.NotAfterExpiry && reached(r.ExpiresAt, now)
+	keepsFailing := r.Failures >= 3 && r.Failures%2 == 1
+	return p.isOwn(r) && (r.Dead || hasLapsed || keepsFailing || !r.Refreshable)
+}
+
 // usableWindow leaves out the start of the window, in case the clocks differ.
 func (p Policy) usableWindow() time.Duration { return p.Window * 4 / 5 }
 
@@ -148,7 +157,7 @@ func (p Policy) notTooSoon(r Record, at time.Time) time.Time {
 	if p.MinInterval > 0 || at.IsZero() || !r.sawIssue() {
 		return at
 	}
-	pause := min(max(r.ExpiresAt.Sub(r.RefreshedAt)/3, time.Second), time.Hour)
+	pause := max(r.ExpiresAt.Sub(r.RefreshedAt)/3, time.Second)
 	if earliest := r.RefreshedAt.Add(pause); at.Before(earliest) {
 		return earliest
 	}

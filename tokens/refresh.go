@@ -38,7 +38,8 @@ func (k *Keeper) Refresh(ctx context.Context, name string) error {
 // already done so. Concurrent callers cause only one refresh.
 func (k *Keeper) Revive(ctx context.Context, name string) error {
 	return k.refreshAndWait(ctx, name, func(r Record) bool {
-		isBackingOff := k.policy.Load().MinInterval == 0 && r.Failures > 0 && k.cfg.Gateway.Now().Before(r.NotBefore)
+		hasFailed := r.Failures > 0 || k.isFutile(name)
+		isBackingOff := k.policy.Load().MinInterval == 0 && hasFailed && k.cfg.Gateway.Now().Before(r.NotBefore)
 		return r.Refused && !r.Dead && !isBackingOff
 	})
 }
@@ -83,8 +84,7 @@ func (k *Keeper) loadAttempt(ctx context.Context, name string) (refreshAttempt, 
 	attempt.tokenPair, err = k.cfg.Keys.decryptTokens(record)
 	attempt.unreadable = err != nil
 	attempt.cooldownKeys = k.cooldownKeys(name, attempt.Access)
-	hasLapsed := policy.NotAfterExpiry && reached(record.ExpiresAt, k.cfg.Gateway.Now())
-	attempt.obtains = policy.isOwn(record) && (record.Dead || hasLapsed || !record.Refreshable)
+	attempt.obtains = policy.obtains(record, k.cfg.Gateway.Now())
 	return attempt, err
 }
 

@@ -81,6 +81,10 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 // maxUnsentBackoff limits the back-off of a refresh request that was not sent.
 const maxUnsentBackoff = 512 * time.Second
 
+// maxBackoff limits the back-off while nothing is gained by haste. Some platforms
+// allow only so many refreshes a month.
+const maxBackoff = 6 * time.Hour
+
 // delaysAfter returns the least time until the next refresh, and the time to add
 // to the cooldown's interval.
 func (k *Keeper) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
@@ -108,8 +112,16 @@ func (k *Keeper) delaysWithoutCooldown(attempt refreshAttempt, res client.Result
 		return time.Second, 0
 	}
 	backoff := retry.Policy{Backoff: time.Second, MaxBackoff: maxUnsentBackoff}
-	if left := attempt.ExpiresAt.Sub(k.cfg.Gateway.Now()); left > 0 {
-		backoff.MaxBackoff = min(max(left/4, time.Second), time.Hour)
+	now := k.cfg.Gateway.Now()
+	left := attempt.ExpiresAt.Sub(now)
+	switch {
+	case reached(attempt.AuthorizedUntil, now):
+		backoff.MaxBackoff = maxBackoff // only the seller can help now
+	case left > 0 && attempt.Refused:
+		// Jobs are waiting, so the time that the token seems to have left does not count.
+		backoff.MaxBackoff = min(max(left/4, time.Second), maxUnsentBackoff)
+	case left > 0:
+		backoff.MaxBackoff = min(max(left/4, time.Second), maxBackoff)
 	}
 	return max(backoff.Delay(attempt.Failures+1), res.RetryAfter), res.RetryAfter
 }

@@ -1,0 +1,47 @@
+package tokens
+
+import (
+	"time"
+
+	"github.com/signpace/signpace/internal/util/retry"
+)
+
+const (
+	// freshPeriod is the age up to which a refused token shows that its refresh was futile.
+	freshPeriod = time.Minute
+	// freeRefreshes is how many futile refreshes in a row cause no pause.
+	freeRefreshes = 2
+)
+
+// A futility counts a session's refreshes in a row whose token was refused at once.
+type futility struct {
+	refreshes int
+	version   int64 // of the last token counted, since a store may run an edit twice
+}
+
+// pauseAfterRefusal returns how long the next refresh must wait. Without a cooldown, a
+// platform that issues tokens and then refuses them would get a refresh every second.
+func (k *Keeper) pauseAfterRefusal(r Record, now time.Time) time.Duration {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	isFresh := r.sawIssue() && now.Sub(r.RefreshedAt) < freshPeriod
+	if !isFresh || k.policy.Load().MinInterval > 0 {
+		delete(k.futile, r.Name)
+		return 0
+	}
+	count := k.futile[r.Name]
+	if count.version != r.Version {
+		count = futility{refreshes: count.refreshes + 1, version: r.Version}
+		k.futile[r.Name] = count
+	}
+	if count.refreshes <= freeRefreshes {
+		return 0
+	}
+	return retry.Policy{Backoff: time.Second, MaxBackoff: maxUnsentBackoff}.Delay(count.refreshes - freeRefreshes)
+}
+
+func (k *Keeper) isFutile(name string) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.futile[name].refreshes > freeRefreshes
+}
