@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -30,6 +31,8 @@ const (
 	Key    = "123456"
 	Secret = "rig-secret-0123456789"
 )
+
+var sandboxPlatforms = []string{"bool", "kuaimai", "opf", "taobao", "yihuitong"}
 
 // App returns the configuration of an app, followed by settings.
 func App(name, platform string, settings ...string) string {
@@ -86,6 +89,9 @@ func NewWithProxy(t testing.TB, toml string, proxy func(*sandbox.Sandbox) http.H
 	})
 	env.WriteConfig(toml)
 	for _, app := range env.Config().Apps {
+		if !slices.Contains(sandboxPlatforms, string(app.Client.Platform)) {
+			continue // the test's proxy serves it
+		}
 		env.Sandbox.AddApp(sandbox.App{
 			Platform: string(app.Client.Platform),
 			Key:      app.Client.Key,
