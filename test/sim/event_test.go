@@ -83,6 +83,8 @@ func (sim *simulation) restartDaemon() {
 			a.addDisruption(began, time.Now())
 			a.started(sim.skew)
 		}
+		sim.brief.addDisruption(began, time.Now())
+		sim.brief.started(sim.skew)
 	})
 	sim.Start()
 }

@@ -107,6 +107,10 @@ func (p proxy) ServeHTTP(rw http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return
 	}
+	if strings.HasPrefix(r.URL.Path, briefPath) {
+		p.serveBrief(rw, r, string(body))
+		return
+	}
 	r.Body = io.NopCloser(bytes.NewReader(body))
 	r.Header.Del("Accept-Encoding") // so that the checks can read the reply
 	var lag time.Duration

@@ -63,6 +63,7 @@ func (sim *simulation) replaceDeadSessions() {
 			}
 		}
 	}
+	sim.replaceDeadBrief()
 }
 
 // importAgain imports a session's original tokens again, often during a refresh.

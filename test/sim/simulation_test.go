@@ -23,6 +23,7 @@ type simulation struct {
 	eventRand    *rand.Rand // picks the events; only the test's goroutine uses it
 	apps         []*app
 	synced       *app
+	brief        *briefApp
 	skew         time.Duration
 	lastStepBack time.Time             // when the host's wall clock was last set back
 	lastCut      time.Time             // when the daemon's connections were last closed
@@ -76,6 +77,7 @@ func newSimulation(t *testing.T, seed uint64) *simulation {
 	}
 	time.Sleep(time.Until(time.Date(2027, 1, 1, sim.eventRand.IntN(24), 0, 0, 0, china)))
 	sim.apps = sim.newApps()
+	sim.brief = newBriefApp(t, seed)
 	sim.synced = sim.apps[sim.eventRand.IntN(2)]
 	sim.Env = daemontest.NewWithProxy(t, sim.configure(), func(s *sandbox.Sandbox) http.Handler {
 		s.Observe(func(c sandbox.Call) { sim.lastCall = c })
@@ -88,6 +90,7 @@ func newSimulation(t *testing.T, seed uint64) *simulation {
 			sim.authorise(a, s)
 		}
 	}
+	sim.authoriseBrief()
 	sim.changeRows()
 	return sim
 }
@@ -145,7 +148,7 @@ func (sim *simulation) newApps() []*app {
 func (sim *simulation) configure() string {
 	sim.mu.Lock()
 	defer sim.mu.Unlock()
-	toml := "retention = \"1000d\"\n"
+	toml := "retention = \"1000d\"\n" + sim.brief.toml
 	for _, a := range sim.apps {
 		a.setRate(pick(sim, 2, 5, 10))
 		a.refresh = pick(sim, "0 3 * * *", "0 3 * * 1", "0 3 1 1 *")
@@ -183,6 +186,7 @@ func (sim *simulation) randomDuration(minimum, maximum time.Duration) time.Durat
 func (sim *simulation) advance(d time.Duration) {
 	sim.Advance(d)
 	sim.locked(sim.checkExpiries)
+	sim.locked(sim.checkBriefExpiry)
 	if sim.t.Failed() {
 		sim.t.FailNow()
 	}

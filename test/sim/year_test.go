@@ -68,10 +68,12 @@ func runYear(t *testing.T, seed uint64) {
 	sim.auditJobs(true)
 	sim.auditOrder()
 	sim.auditRows()
+	sim.auditBrief()
 	sim.auditSecrets()
 	for _, what := range []string{
 		"refreshes", "good jobs succeeded", "bad jobs failed", "rows", "lost replies",
 		"ordered writes retried", "ordered writes replaced", "ordered writes uncertain",
+		"single-use refreshes", "single-use refreshes put off",
 	} {
 		if sim.counts[what] == 0 {
 			t.Errorf("the year had no %s, so it proves little", what)
