@@ -1,3 +1,4 @@
+//nolint:misspell // JD spells its wrapper in this way
 package platforms_test
 
 import (
