@@ -8,6 +8,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"math"
 	"net/http"
 	"time"
 
@@ -113,9 +114,17 @@ func (c *Client) classify(call Call, rep *reply) Result {
 	})
 	// A proxy's error page carries the proxy's clock, not the platform's.
 	if env.kind != platform.NoEnvelope {
-		c.clock.observe(rep, res, c.app.description.ClockTolerance)
+		c.clock.observe(rep, res, c.maxClockDrift())
 	}
 	return res
+}
+
+// maxClockDrift returns how far from the client's clock a Date header is believed.
+func (c *Client) maxClockDrift() time.Duration {
+	if !c.app.description.Uses(platform.Timestamp) {
+		return math.MaxInt64 // no timestamp was accepted, so Date is the only evidence
+	}
+	return c.app.description.ClockTolerance
 }
 
 // ProbeMethod returns a harmless method that shows whether the platform answers.

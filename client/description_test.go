@@ -8,6 +8,7 @@ import (
 	"path"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/platform"
@@ -133,6 +134,18 @@ func TestAStatusAloneIsNoSuccess(t *testing.T) {
 		res := serve(t, client.Config{Description: minimal}, answer(c.status, c.body)).Do(t.Context(), client.Call{Method: "POST /a"})
 		equal(t, fmt.Sprint(c.status, c.body), res.Outcome, c.want)
 	}
+}
+
+func TestDateIsBelievedWhereNoTimestampIsSent(t *testing.T) {
+	date := time.Now().Add(-30 * time.Hour).UTC().Format(http.TimeFormat)
+	c := serve(t, client.Config{Platform: "wechat"}, answer(200, `{"errcode":0}`, "Date", date))
+	c.Do(t.Context(), client.Call{Method: "POST /a"})
+	equal(t, "offset", c.ClockOffset().Round(time.Hour), -30*time.Hour)
+}
+
+func TestAListIsNoSuccessWhereRepliesHaveAnEnvelope(t *testing.T) {
+	res := serve(t, client.Config{Platform: "wechat"}, answer(200, `[]`)).Do(t.Context(), client.Call{Method: "POST /a"})
+	equal(t, "outcome", res.Outcome, client.Unknown)
 }
 
 func TestCallbackValuesReachTheExchange(t *testing.T) {

@@ -47,7 +47,9 @@ func readDescribedEnvelope(described *platform.Reply, rep *reply, doc document) 
 	}
 	meets := func(test platform.Test) bool { return meetsTest(test, rep, root) }
 	// A status alone proves no success: a proxy's page or a cut reply has one too.
-	isWhole := root.Type == gjson.JSON || len(rep.body) == 0 && rep.status != http.StatusOK
+	isEmptyByDesign := len(rep.body) == 0 && rep.status != http.StatusOK
+	isBareList := root.IsArray() && described.Failure == nil
+	isWhole := root.IsObject() || isBareList || isEmptyByDesign
 	switch {
 	case slices.ContainsFunc(described.Failure, meets):
 		env.kind = platform.PlatformError
