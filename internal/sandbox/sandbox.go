@@ -22,8 +22,9 @@ import (
 // maxBody is well above any upload that the platforms accept.
 const maxBody = 64 << 20
 
-// Sandbox serves /kuaimai, /taobao, /opf, /bool/… and /yihuitong/…, and a control
-// API under /_sandbox/. It is safe for concurrent use.
+// Sandbox serves /kuaimai, /taobao, /opf, /bool/… and /yihuitong/…, Taobao's consent page
+// at /taobao/authorize and /authorize, and a control API under /_sandbox/. It is safe
+// for concurrent use.
 type Sandbox struct {
 	control http.Handler
 	offset  atomic.Int64 // the platforms' clock minus the host's, as a time.Duration
@@ -61,6 +62,8 @@ func (s *Sandbox) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case name == "_sandbox":
 		s.control.ServeHTTP(w, r)
+	case name == ConsentPlatform && below == "authorize", r.URL.Path == "/authorize":
+		s.serveConsent(w, r)
 	case p != nil && (p.rest || below == ""):
 		s.serveCall(w, &request{http: r, platform: p, path: "/" + below, call: Call{Platform: name}})
 	default:

@@ -3,6 +3,7 @@ package sandbox
 import (
 	"cmp"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 )
@@ -199,6 +200,8 @@ func taobaoTokens(req *request, name string) object {
 		{"expires_in", lifetime},
 		{"re_expires_in", lifetime},
 		{"expire_time", end},
+		{"taobao_user_id", text(sellerID(name))},
+		{"taobao_user_nick", text(url.PathEscape(name))},
 	}
 	for _, level := range []string{"r1", "r2", "w1", "w2"} {
 		result = append(result, field{level + "_expires_in", lifetime}, field{level + "_valid", end})
