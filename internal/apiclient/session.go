@@ -13,6 +13,11 @@ func (c *Client) PutSession(ctx context.Context, app, name string, req apitypes.
 	return sendJSON[apitypes.Session](ctx, c, http.MethodPut, sessionPath(app, name), req)
 }
 
+// Authorize returns a link at which a seller gives the session its tokens.
+func (c *Client) Authorize(ctx context.Context, app, name string, req apitypes.AuthorizeRequest) (apitypes.AuthorizeLink, error) {
+	return sendJSON[apitypes.AuthorizeLink](ctx, c, http.MethodPost, sessionPath(app, name)+"/authorize", req)
+}
+
 // Session returns one session.
 func (c *Client) Session(ctx context.Context, app, name string) (apitypes.Session, error) {
 	return roundTrip[apitypes.Session](ctx, c, http.MethodGet, sessionPath(app, name), nil)

@@ -8,16 +8,45 @@ type SessionRequest struct {
 	RefreshToken string `json:"refresh_token,omitempty"`
 	ExpiresAt    string `json:"expires_at,omitempty"`
 	Code         string `json:"code,omitempty"`
+	SellerID     string `json:"seller_id,omitempty"`
+	Replace      bool   `json:"replace,omitempty"` // another seller may take over the session
+}
+
+// An AuthorizeRequest is the optional body of POST /v1/apps/{app}/sessions/{name}/authorize.
+type AuthorizeRequest struct {
+	Replace bool `json:"replace,omitempty"` // another seller may take over the session
+}
+
+// An AuthorizeLink leads a seller to the platform's consent page. It works once.
+type AuthorizeLink struct {
+	URL       string    `json:"url"`
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
+// A Seller is the account at the platform that a session acts for. Either field may be empty.
+type Seller struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+}
+
+// String is the name and the id, as far as they are known.
+func (s Seller) String() string {
+	if s.ID == "" || s.Name == "" {
+		return s.Name + s.ID
+	}
+	return s.Name + " (" + s.ID + ")"
 }
 
 // A Session never carries a token. A time that is not known is null.
 type Session struct {
-	App           string     `json:"app"`
-	Name          string     `json:"name"`
-	State         string     `json:"state"`
-	ExpiresAt     *time.Time `json:"expires_at"`
-	RefreshedAt   *time.Time `json:"refreshed_at"`
-	NextRefreshAt *time.Time `json:"next_refresh_at"`
+	App             string     `json:"app"`
+	Name            string     `json:"name"`
+	State           string     `json:"state"`
+	Seller          *Seller    `json:"seller,omitempty"`
+	ExpiresAt       *time.Time `json:"expires_at"`
+	AuthorizedUntil *time.Time `json:"authorized_until"`
+	RefreshedAt     *time.Time `json:"refreshed_at"`
+	NextRefreshAt   *time.Time `json:"next_refresh_at"`
 	// LastError also says what the operator must do, when something is needed.
 	LastError string `json:"last_error"`
 }

@@ -79,8 +79,8 @@ Start with "signpace demo", then "signpace init".`,
 	flags.BoolVar(&inv.json, "json", false, "print results as JSON")
 	root.AddCommand(
 		inv.demo(), inv.sandbox(), inv.initConfig(), inv.check(), inv.run(), inv.status(),
-		group("session", "Import, inspect and refresh sessions",
-			inv.sessionAdd(), inv.sessionList(), inv.sessionShow(),
+		group("session", "Authorise, import, inspect and refresh sessions",
+			inv.sessionAdd(), inv.sessionAuthorize(), inv.sessionList(), inv.sessionShow(),
 			inv.sessionRefresh(), inv.sessionRemove(), inv.sessionImport()),
 		group("job", "Queue calls, and see their results",
 			inv.jobAdd(), inv.jobList(), inv.jobShow(), inv.jobRetry(),

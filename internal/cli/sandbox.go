@@ -91,9 +91,13 @@ func sandboxConfig(platforms *sandbox.Sandbox, url string, apps []sandbox.App) s
 	var b strings.Builder
 	fmt.Fprintf(&b, "# Signpace against the sandbox at %s. These credentials work nowhere else.\n", url)
 	b.WriteString("data_dir = \"sandbox-data\"\n")
+	b.WriteString("public_url = \"http://127.0.0.1:8470\" # the daemon's own address\n")
 	for _, app := range apps {
 		fmt.Fprintf(&b, "\n[apps.%s]\nplatform = %[1]q\nendpoint = \"%s/%[1]s\"\nkey      = %[3]q\nsecret   = %q\nrate     = \"%d/s\"\n",
 			app.Platform, url, app.Key, app.Secret, app.Rate)
+		if app.Platform == sandbox.ConsentPlatform {
+			fmt.Fprintf(&b, "auth_endpoint = \"%s/%s\"\n# signpace session authorize %[2]s/new\n", url, app.Platform)
+		}
 		if s, ok := platforms.Session(app.Platform, app.Key, "main"); ok {
 			fmt.Fprintf(&b, "# printf '%%s\\n' %s %s | signpace session add %s/%s\n", s.AccessToken, s.RefreshToken, app.Platform, s.Name)
 		}

@@ -59,6 +59,9 @@ func writeConfig(dir, listen, platformURL string) (string, error) {
 	for app, platform := range map[string]string{"erp": "kuaimai", "shop": "taobao", "wms": "opf", "open": "bool", "sms": "yihuitong"} {
 		content += fmt.Sprintf("[apps.%s]\nplatform = %q\nendpoint = \"%s/%[2]s\"\nkey = 123456\nsecret = \"sandbox-secret\"\n",
 			app, platform, platformURL)
+		if platform == sandbox.ConsentPlatform {
+			content += fmt.Sprintf("auth_endpoint = \"%s/%s\"\n", platformURL, platform)
+		}
 	}
 	path := filepath.Join(dir, "signpace.toml")
 	return path, os.WriteFile(path, []byte(content), 0o600)

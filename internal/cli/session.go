@@ -96,13 +96,13 @@ func (inv *invocation) sessionRemove() *cobra.Command {
 
 func (inv *invocation) printSessions(list apitypes.Sessions) {
 	if len(list.Sessions) == 0 {
-		inv.notef("No sessions. Add one with `signpace session add APP/NAME`.")
+		inv.notef("No sessions. Add one with `signpace session add APP/NAME` or `signpace session authorize APP/NAME`.")
 		return
 	}
-	t := newTable("SESSION", "STATE", "EXPIRES", "REFRESHED", "NEXT REFRESH", "PROBLEM")
+	t := newTable("SESSION", "STATE", "EXPIRES", "REFRESHED", "NEXT REFRESH", "SELLER", "PROBLEM")
 	for _, s := range list.Sessions {
 		t.add(s.App+"/"+s.Name, s.State, relativeTime(timeOrZero(s.ExpiresAt)), relativeTime(timeOrZero(s.RefreshedAt)),
-			relativeTime(timeOrZero(s.NextRefreshAt)), s.LastError)
+			relativeTime(timeOrZero(s.NextRefreshAt)), sellerText(s.Seller), s.LastError)
 	}
 	t.print(inv.out)
 }
@@ -111,9 +111,20 @@ func (inv *invocation) printSession(s apitypes.Session) {
 	var t table
 	t.add("Session", s.App+"/"+s.Name)
 	t.add("State", s.State)
+	t.addIfSet("Seller", sellerText(s.Seller))
+	if s.AuthorizedUntil != nil {
+		t.add("Authorised until", fullTime(*s.AuthorizedUntil))
+	}
 	t.add("Expires", fullTime(timeOrZero(s.ExpiresAt)))
 	t.add("Refreshed", fullTime(timeOrZero(s.RefreshedAt)))
 	t.add("Next refresh", fullTime(timeOrZero(s.NextRefreshAt)))
 	t.addIfSet("Problem", s.LastError)
 	t.print(inv.out)
+}
+
+func sellerText(seller *apitypes.Seller) string {
+	if seller == nil {
+		return ""
+	}
+	return seller.String()
 }

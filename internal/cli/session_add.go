@@ -26,6 +26,8 @@ func (inv *invocation) sessionAdd() *cobra.Command {
 		id        sessionID
 		source    tokenSource
 		expiresAt string
+		sellerID  string
+		replace   bool
 	)
 	cmd := &cobra.Command{
 		Use:   "add APP/NAME",
@@ -52,6 +54,10 @@ when it expires.`,
 			if expiresAt != "" {
 				req.ExpiresAt = expiresAt
 			}
+			if sellerID != "" {
+				req.SellerID = sellerID
+			}
+			req.Replace = req.Replace || replace
 			s, err := api.PutSession(ctx, id.App, id.Name, req)
 			if err != nil {
 				return err
@@ -62,7 +68,9 @@ when it expires.`,
 	flags := cmd.Flags()
 	flags.StringVar(&source.accessFile, "access-token-file", "", "read the access token from `FILE`")
 	flags.StringVar(&source.refreshFile, "refresh-token-file", "", "read the refresh token from `FILE`")
-	flags.BoolVar(&source.code, "code", false, "read Taobao's authorisation code instead, and exchange it for tokens")
+	flags.BoolVar(&source.code, "code", false, "read an authorisation code instead, and exchange it for tokens")
+	flags.StringVar(&sellerID, "seller-id", "", "the `ID` of the tokens' seller, which some platforms need in every call")
+	flags.BoolVar(&replace, "replace", false, replaceSellerUsage)
 	timeFlag(cmd, &expiresAt, "expires-at", "the `TIME` at which the access token expires")
 	return cmd
 }
@@ -110,7 +118,7 @@ func (s tokenSource) readPiped(inv *invocation) (req apitypes.SessionRequest, er
 		dec := json.NewDecoder(strings.NewReader(input))
 		dec.DisallowUnknownFields()
 		if dec.Decode(&req) != nil || dec.More() {
-			return req, usagef("standard input is not one JSON object of the strings access_token, refresh_token, expires_at or code")
+			return req, usagef("standard input is not one JSON object of access_token, refresh_token, expires_at, seller_id, code or replace")
 		}
 		return req, nil
 	}

@@ -53,6 +53,7 @@ func newFixture(t *testing.T, store string, daemons int) *fixture {
 	if store != "" {
 		f.toml = fmt.Sprintf("store = %q\n", store)
 	}
+	f.toml += "public_url = \"http://127.0.0.1:1\"\n"
 	for app := range writeMethods {
 		// The sandbox's window is slightly short, to tolerate a busy test machine.
 		f.sandbox.AddApp(sandbox.App{
@@ -65,6 +66,9 @@ func newFixture(t *testing.T, store string, daemons int) *fixture {
 			Latency:         150 * time.Millisecond,
 		})
 		f.toml += fmt.Sprintf("[apps.%s]\nplatform = %[1]q\nendpoint = \"%s/%[1]s\"\nkey = 1\nsecret = %[3]q\ngateway_secret = %[3]q\nrate = \"10/s\"\n", app, server.URL, secret)
+		if app == sandbox.ConsentPlatform {
+			f.toml += fmt.Sprintf("auth_endpoint = \"%s/%s\"\n", server.URL, app)
+		}
 	}
 	f.toml += fmt.Sprintf("[apps.kuaimai.refresh]\nschedule = \"@every 1s\"\nmin_interval = %q\n", refreshEvery)
 	f.toml += fmt.Sprintf("[apps.kuaimai.codes]\n%q = \"retry\"\n", retryCode)

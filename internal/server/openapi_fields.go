@@ -37,6 +37,7 @@ const (
 	timeNote    = "RFC 3339, or a date with or without a time of day in GMT+8."
 	outcomeNote = "One of ok, retry, unknown, throttled, quota, session, clock, blocked and rejected."
 	replyNote   = "The platform's body: JSON as JSON, and anything else as a string."
+	replaceNote = "Allows another seller to take over the session, with its waiting jobs."
 	cursorNote  = "Present while there may be more. Send it as cursor."
 )
 
@@ -84,7 +85,12 @@ var fieldNotes = map[string]fieldNote{
 
 	"SessionRequest.access_token": {text: "Required, unless code is given."},
 	"SessionRequest.expires_at":   {text: timeNote + " Without it the session is refreshed at once, to learn it."},
-	"SessionRequest.code":         {text: "Taobao's authorisation code, to exchange for tokens. It cannot be combined with tokens."},
+	"SessionRequest.code":         {text: "An authorisation code, to exchange for tokens. It cannot be combined with tokens."},
+	"SessionRequest.seller_id":    {text: "The seller's id at the platform, with imported tokens. Some platforms need it in every call."},
+	"SessionRequest.replace":      {text: replaceNote},
+	"AuthorizeRequest.replace":    {text: replaceNote},
+	"AuthorizeLink.url":           {text: "The link to send to the seller. It works once."},
+	"Session.authorized_until":    {text: "The end of the seller's authorisation, which no refresh moves."},
 	"Session.state":               {enum: sessionStates},
 	"Session.last_error":          {text: "Also says what to do, when something is needed."},
 	"Sessions.next_cursor":        {text: cursorNote},

@@ -50,7 +50,8 @@ func conforms(content openapi3.Content, contentType, body string) error {
 
 func TestHandlersDoAsDescribed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		env := daemontest.New(t, daemontest.App("erp", "kuaimai")+daemontest.App("sms", "yihuitong")+
+		env := daemontest.New(t, "public_url = \"http://127.0.0.1:1\"\n"+daemontest.App("erp", "kuaimai")+daemontest.App("sms", "yihuitong")+
+			daemontest.App("shop", "taobao", `auth_endpoint = "http://127.0.0.1:1/taobao"`)+
 			"[syncs.orders]\napp = \"erp\"\nmethod = \"erp.trade.list.query\"\nto = \"jsonl:orders.jsonl\"\n")
 		env.AddSession("erp", "main", 30*24*time.Hour)
 		doc := loadDocument(t, env)
@@ -114,6 +115,8 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 		}
 		try("GET /v1/apps/{app}/sessions/{name}", "", "erp", "new")
 		try("DELETE /v1/apps/{app}/sessions/{name}", "", "erp", "new")
+		try("POST /v1/apps/{app}/sessions/{name}/authorize", `{"replace":true}`, "shop", "new")
+		try("GET /oauth/callback/{app}", "", "shop")
 		try("POST /v1/apps/{app}/resume", "", "erp")
 
 		for path, item := range doc.Paths.Map() {

@@ -33,6 +33,15 @@ func (s *server) putSession(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, session, err)
 }
 
+func (s *server) authorizeSession(w http.ResponseWriter, r *http.Request) error {
+	req, err := readJSON[apitypes.AuthorizeRequest](w, r, smallBodyLimit)
+	if err != nil {
+		return err
+	}
+	link, err := s.Service.Authorize(r.Context(), r.PathValue("app"), r.PathValue("name"), req)
+	return reply(w, http.StatusOK, link, err)
+}
+
 func (s *server) getSession(w http.ResponseWriter, r *http.Request) error {
 	session, err := s.Service.Session(r.Context(), r.PathValue("app"), r.PathValue("name"))
 	return reply(w, http.StatusOK, session, err)

@@ -12,7 +12,7 @@ import (
 // These routes need no token, or have their own credential.
 var publicRoutes = []string{
 	"GET /livez", "GET /readyz", "GET /healthz", "GET /metrics", "GET /openapi.json",
-	"GET /{$}", "/ui/", "/gateway/{app}", "/gateway/{app}/{path...}",
+	"GET /{$}", "/ui/", "/gateway/{app}", "/gateway/{app}/{path...}", "GET /oauth/callback/{app}",
 }
 
 func TestEveryOtherRouteRefusesAMissingOrWrongToken(t *testing.T) {

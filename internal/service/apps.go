@@ -45,6 +45,10 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 			Uncertain: jobs[scheduler.Uncertain],
 			Canceled:  jobs[scheduler.Canceled],
 		}
+		sessions.Expiring, err = s.countExpiring(ctx, name, sessions)
+		if err != nil {
+			return nil, err
+		}
 		app.Sessions = apitypes.SessionCounts{
 			Active:     sessions.Total - sessions.AtRisk - sessions.Expired,
 			AtRisk:     sessions.AtRisk,

@@ -98,7 +98,8 @@ func (s *Service) checkApp(ctx context.Context, name string) []apitypes.Check {
 		return list.checks
 	case app.Ping == "":
 		list.addResult("gateway", up.Reach(ctx), "it accepts connections")
-		list.add("signature", apitypes.Warning, "not tested, nor is the clock: no harmless method is known; name one as `ping` in [apps.%s]", app.Name)
+		list.add("signature", apitypes.Warning, "not tested, nor is the clock, which is normal: %s has no known harmless method; "+
+			"to test both, name a read as `ping` in [apps.%s]", app.Platform.Title, app.Name)
 		sessions = nil
 	case !s.checkPlatform(ctx, list, app, up, sessions):
 		sessions = nil
@@ -163,11 +164,14 @@ func (s *Service) checkSessions(ctx context.Context, list *checklist, app config
 	case err != nil:
 		list.add("sessions", apitypes.Critical, "%v", err)
 	case counts.Total == 0:
-		list.add("sessions", apitypes.Warning, "it has none; add one with `signpace session add %s/main`", app.Name)
+		add := "add one with `signpace session add " + app.Name + "/main`"
+		list.add("sessions", apitypes.Warning, "%s", joinClauses("it has none", add, s.readyLinkHint(app.Name, "main")))
 	case counts.Expired > 0:
-		list.add("sessions", apitypes.Critical, "%d of %d expired or refused; %s", counts.Expired, counts.Total, s.advice(app.Name))
+		list.add("sessions", apitypes.Critical, "%d of %d expired or refused; %s", counts.Expired, counts.Total, s.advice(app.Name, "NAME"))
 	case counts.AtRisk > 0:
 		list.add("sessions", apitypes.Warning, "%d of %d at risk; `signpace session list --state at_risk` says why", counts.AtRisk, counts.Total)
+	case app.Ping == "":
+		list.add("sessions", apitypes.OK, "%d active", counts.Total)
 	default:
 		list.add("sessions", apitypes.OK, "%d active, of which %d were tried and accepted", counts.Total, accepted)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/shellword"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 )
@@ -49,7 +50,7 @@ func (s *Service) notSentError(app, session string, err error) error {
 	case errors.Is(err, tokens.ErrNoSession):
 		return noSessionError(app, session)
 	case errors.Is(err, tokens.ErrExpired):
-		return Errorf(Conflict, "session %s/%s has expired and nothing was sent; %s", app, session, s.advice(app))
+		return Errorf(Conflict, "session %s/%s has expired and nothing was sent; %s", app, session, s.advice(app, session))
 	}
 	return err
 }
@@ -67,9 +68,25 @@ func noSessionError(app, name string) error {
 }
 
 // advice says what to do about a dead session of the app.
-func (s *Service) advice(app string) string {
+func (s *Service) advice(app, session string) string {
 	if c := s.config.Load().clients[app]; c != nil {
-		return c.Advice()
+		return joinClauses(c.Advice(), s.readyLinkHint(app, session))
 	}
 	return "its app is no longer in the configuration"
+}
+
+// linkHint says how to get an authorisation link, or returns "" if the session has no use for one.
+func (s *Service) linkHint(app, session string) string {
+	if !s.HasConsentPage(app) || session == s.config.Load().Apps[app].Refresh.OwnSession {
+		return ""
+	}
+	return "`signpace session authorize " + shellword.Quote(app+"/"+session) + "` gives a link to send to the seller"
+}
+
+// readyLinkHint is linkHint, but only if the configuration allows a link already.
+func (s *Service) readyLinkHint(app, session string) string {
+	if s.config.Load().PublicURL == "" {
+		return ""
+	}
+	return s.linkHint(app, session)
 }

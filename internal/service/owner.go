@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"fmt"
+	"net/url"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
@@ -54,18 +55,23 @@ const (
 	opRetryGaps      operation = "retry gaps"
 	opDismissGaps    operation = "dismiss gaps"
 	opDoctor         operation = "examine"
+
+	opAuthorize           operation = "make authorisation links"
+	opFinishAuthorization operation = "finish authorisations"
 )
 
 // A request and its response use only the fields that the operation needs. They
 // are forwarded as gob, which matches fields by name: do not rename the fields.
 type request struct {
-	Verb     operation
-	Text     string // a name, or the reason for a pause
-	Session  apitypes.SessionRequest
-	Job      apitypes.JobRequest
-	Inbound  client.Inbound
-	Backfill apitypes.BackfillRequest
-	GapIDs   []int
+	Verb      operation
+	Text      string // a name, or the reason for a pause
+	Session   apitypes.SessionRequest
+	Job       apitypes.JobRequest
+	Inbound   client.Inbound
+	Backfill  apitypes.BackfillRequest
+	GapIDs    []int
+	Authorize apitypes.AuthorizeRequest
+	Callback  url.Values
 }
 
 type response struct {
@@ -79,6 +85,7 @@ type response struct {
 	Backfill apitypes.Backfill
 	Count    int
 	Checks   []apitypes.Check
+	Link     apitypes.AuthorizeLink
 }
 
 // A localOwner is this daemon.
@@ -97,6 +104,10 @@ func (o localOwner) do(ctx context.Context, req request) (resp response, err err
 	switch req.Verb {
 	case opPutSession:
 		resp.Session, resp.Created, err = s.putSession(ctx, o.app, req.Text, req.Session)
+	case opAuthorize:
+		resp.Link, err = s.authorize(ctx, o.app, req.Text, req.Authorize)
+	case opFinishAuthorization:
+		resp.Session, err = s.finishAuthorization(ctx, o.app, req.Callback)
 	case opRefreshSession:
 		resp.Session, err = s.refreshSession(ctx, o.app, req.Text)
 	case opRemoveSession:

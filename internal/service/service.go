@@ -23,7 +23,7 @@ import (
 type Store interface {
 	jobStore
 	sessionStore
-	syncs.CheckpointReader
+	checkpointStore
 	// Ping reports whether the store accepts writes.
 	Ping(ctx context.Context) error
 }
@@ -69,6 +69,7 @@ type Options struct {
 // A Service answers requests. It is safe for concurrent use.
 type Service struct {
 	store     Store
+	links     *linkStore
 	upstream  func(app string) *upstream.Upstream
 	runner    func(app, sync string) *syncs.Runner
 	now       func() time.Time
@@ -93,6 +94,7 @@ type snapshot struct {
 func New(cfg *config.Config, opts Options) (*Service, error) {
 	s := &Service{
 		store:     opts.Store,
+		links:     newLinkStore(opts.Store, opts.Now),
 		upstream:  opts.Upstream,
 		runner:    opts.Runner,
 		peers:     opts.Peers,

@@ -9,7 +9,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/tokens"
@@ -164,41 +163,4 @@ func (s *Service) shortLivedSessions(ctx context.Context, app apitypes.App) []st
 		}
 	}
 	return names
-}
-
-func (s *Service) sessionView(r tokens.Record) apitypes.Session {
-	now := s.now()
-	state := r.State(now)
-	view := apitypes.Session{
-		App:           r.App,
-		Name:          r.Name,
-		State:         string(state),
-		LastError:     r.LastError,
-		ExpiresAt:     utcOrNil(r.ExpiresAt),
-		RefreshedAt:   utcOrNil(r.RefreshedAt),
-		NextRefreshAt: utcOrNil(r.DueAt),
-	}
-	if !r.DueAt.IsZero() && r.DueAt.Before(now) {
-		view.NextRefreshAt = utcOrNil(now)
-	}
-	switch {
-	case state == tokens.Expired && r.LastError == "":
-		view.LastError = "the token has run out; " + s.advice(r.App)
-	case state == tokens.Expired:
-		view.LastError += "; " + s.advice(r.App)
-	case state == tokens.AtRisk && r.DueAt.IsZero():
-		view.LastError = tokens.ErrNotRefreshable.Error() + "; import new tokens before it expires"
-	case state == tokens.AtRisk && r.Dead:
-		view.LastError += "; the platform refuses the refresh token, but calls go on until the access token expires; " + s.advice(r.App)
-	case state == tokens.AtRisk && r.Failures == 0:
-		view.LastError += "; get new tokens and import them before it expires"
-	}
-	return view
-}
-
-func utcOrNil(t time.Time) *time.Time {
-	if t.IsZero() {
-		return nil
-	}
-	return new(t.UTC())
 }

@@ -51,7 +51,7 @@ func (s *Service) Health(ctx context.Context, private bool) apitypes.Health {
 }
 
 func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, storeErr error, private bool) apitypes.Health {
-	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, Private: private}
+	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, Private: private, LinkHint: s.linkHint}
 	if err := s.reloadErr.Load(); err != nil {
 		facts.ReloadErr = *err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/url"
 	"strings"
 	"time"
 	"unicode"
@@ -28,16 +29,13 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 	if err != nil {
 		return apitypes.Session{}, false, err
 	}
-	if !app.HasSessions() {
-		return apitypes.Session{}, false, invalid("app", fmt.Sprintf("%s is on %s, which has no sessions", appName, app.Platform.Title))
-	}
-	if err := text.CheckName(name); err != nil {
-		return apitypes.Session{}, false, invalid("name", err.Error())
+	if err := checkSessionName(app, name); err != nil {
+		return apitypes.Session{}, false, err
 	}
 	var token client.Token
 	save := up.ImportSession
 	if req.Code != "" {
-		token, err = s.exchange(ctx, app, up, req)
+		token, err = s.exchangePasted(ctx, app, up, req)
 		save = up.ImportIssued
 	} else {
 		token, err = readToken(req)
@@ -45,16 +43,33 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 	if err != nil {
 		return apitypes.Session{}, false, err
 	}
-	record, created, err := save(ctx, name, token)
-	return s.sessionView(record), created, err
+	record, created, err := save(ctx, name, token, req.Replace)
+	if err != nil {
+		return apitypes.Session{}, false, explainOtherSeller(err, appName, name, token)
+	}
+	return s.sessionView(record), created, nil
+}
+
+// checkSessionName refuses a name that no session of the app can have.
+func checkSessionName(app config.App, name string) error {
+	if !app.HasSessions() {
+		return invalid("app", fmt.Sprintf("%s is on %s, which has no sessions", app.Name, app.Platform.Title))
+	}
+	if err := text.CheckName(name); err != nil {
+		return invalid("name", err.Error())
+	}
+	return nil
 }
 
 func readToken(req apitypes.SessionRequest) (client.Token, error) {
-	token := client.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != ""}
+	token := client.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != "", SellerID: req.SellerID}
 	if req.AccessToken == "" {
 		return token, invalid("access_token", "is required")
 	}
 	if err := errors.Join(checkToken("access_token", token.Access), checkToken("refresh_token", token.Refresh)); err != nil {
+		return token, err
+	}
+	if err := checkToken("seller_id", token.SellerID); err != nil {
 		return token, err
 	}
 	if req.ExpiresAt != "" {
@@ -77,13 +92,21 @@ func checkToken(field, token string) error {
 	return nil
 }
 
-func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Upstream, req apitypes.SessionRequest) (client.Token, error) {
-	if req != (apitypes.SessionRequest{Code: req.Code}) {
+func (s *Service) exchangePasted(ctx context.Context, app config.App, up *upstream.Upstream, req apitypes.SessionRequest) (client.Token, error) {
+	if req.SellerID != "" {
+		return client.Token{}, invalid("seller_id", "cannot be combined with code; give it only with tokens")
+	}
+	if req != (apitypes.SessionRequest{Code: req.Code, Replace: req.Replace}) {
 		return client.Token{}, invalid("code", "cannot be combined with tokens; give only one of the two")
 	}
+	return s.exchange(ctx, app, up, url.Values{app.Platform.Tokens.CodeParam(): {req.Code}})
+}
+
+// exchange trades the code in a callback's query for tokens.
+func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Upstream, callback url.Values) (client.Token, error) {
 	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
 	defer cancel()
-	token, res, err := up.Exchange(ctx, req.Code)
+	token, res, err := up.Exchange(ctx, callback)
 	switch {
 	case err != nil:
 		return token, s.notSentError(app.Name, "", err)
@@ -132,7 +155,8 @@ func (s *Service) refreshSession(ctx context.Context, appName, name string) (api
 	return s.Session(ctx, appName, name)
 }
 
-// RemoveSession deletes a session, even if its app is no longer in the configuration.
+// RemoveSession deletes a session and its unused links, even if its app is no longer
+// in the configuration.
 func (s *Service) RemoveSession(ctx context.Context, app, name string) error {
 	_, err := s.ownerOf(app).do(ctx, request{Verb: opRemoveSession, Text: name})
 	return err
@@ -145,10 +169,22 @@ func (s *Service) removeSession(ctx context.Context, app, name string) error {
 	case !configured:
 		err = s.store.RemoveSession(ctx, app, name)
 	case err == nil:
-		err = up.RemoveSession(ctx, name)
+		err = s.removeWithLinks(ctx, up, app, name)
 	}
 	if errors.Is(err, tokens.ErrNoSession) {
 		return noSessionError(app, name)
+	}
+	return err
+}
+
+func (s *Service) removeWithLinks(ctx context.Context, up *upstream.Upstream, app, name string) error {
+	hadLinks, err := s.links.revoke(ctx, app, name)
+	if err != nil {
+		return err
+	}
+	err = up.RemoveSession(ctx, name)
+	if hadLinks && errors.Is(err, tokens.ErrNoSession) {
+		return nil
 	}
 	return err
 }

@@ -49,7 +49,7 @@ func TestIssuedTokensOutlastAStoreFailureAndTheCaller(t *testing.T) {
 
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		_, _, err = up.ImportIssued(ctx, "main", client.Token{Access: "new"})
+		_, _, err = up.ImportIssued(ctx, "main", client.Token{Access: "new"}, false)
 		equal(t, "error", err, nil)
 		usable, _ := up.SessionUsable(t.Context(), "main")
 		equal(t, "usable", usable, true)

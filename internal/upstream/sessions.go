@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"net/url"
 	"time"
 
 	"github.com/signpace/signpace/client"
@@ -33,18 +34,29 @@ func (u *Upstream) SessionUsable(ctx context.Context, session string) (bool, err
 	return err == nil, err
 }
 
-// ImportSession stores tokens that the operator has supplied.
-func (u *Upstream) ImportSession(ctx context.Context, name string, token client.Token) (record tokens.Record, created bool, err error) {
-	return u.keeper.Import(ctx, name, token, false)
+// ImportSession stores tokens that the operator has supplied. Unless replace is
+// set, the tokens of another seller are refused with a *tokens.SellerError.
+func (u *Upstream) ImportSession(ctx context.Context, name string, token client.Token, replace bool) (record tokens.Record, created bool, err error) {
+	return u.storeTokens(ctx, name, token, false, replace)
 }
 
-// ImportIssued stores the tokens that Exchange returned. A code works only once, so
-// these tokens are the only copy. ImportIssued therefore keeps trying while the store
+func (u *Upstream) storeTokens(ctx context.Context, name string, token client.Token, issued, replace bool) (tokens.Record, bool, error) {
+	if replace {
+		return u.keeper.Replace(ctx, name, token, issued)
+	}
+	return u.keeper.Import(ctx, name, token, issued)
+}
+
+// ImportIssued is ImportSession for the tokens that Exchange returned. A code works only once,
+// so these tokens are the only copy. ImportIssued therefore keeps trying while the store
 // fails, even if ctx ends, until the Upstream closes.
-func (u *Upstream) ImportIssued(ctx context.Context, name string, token client.Token) (record tokens.Record, created bool, err error) {
+func (u *Upstream) ImportIssued(ctx context.Context, name string, token client.Token, replace bool) (record tokens.Record, created bool, err error) {
 	ctx = context.WithoutCancel(ctx)
 	err = retry.Forever(u.closing, func() (err error) {
-		record, created, err = u.keeper.Import(ctx, name, token, true)
+		record, created, err = u.storeTokens(ctx, name, token, true, replace)
+		if _, otherSeller := errors.AsType[*tokens.SellerError](err); otherSeller {
+			return retry.Permanent(err)
+		}
 		return err
 	}, func(err error) {
 		u.log.Error("new tokens are not stored yet; do not stop the daemon until the store is writable", "session", name, "error", err)
@@ -72,16 +84,20 @@ func (u *Upstream) ReloadSession(name string) {
 	u.keeper.Reread(name)
 }
 
-// Exchange trades an authorisation code for a token. Its errors are those of Call.
-func (u *Upstream) Exchange(ctx context.Context, code string) (client.Token, client.Result, error) {
-	token, res, err := u.exchangeOnce(ctx, code)
+// AuthorizeURL returns the address of the platform's consent page. It sends nothing.
+func (u *Upstream) AuthorizeURL(state string) (string, error) { return u.client().AuthorizeURL(state) }
+
+// Exchange trades an authorisation code for a token. callback is the query with which
+// the seller came back, or the code alone. The errors are those of Call.
+func (u *Upstream) Exchange(ctx context.Context, callback url.Values) (client.Token, client.Result, error) {
+	token, res, err := u.exchangeOnce(ctx, callback)
 	if err == nil && res.Outcome == client.Clock {
-		return u.exchangeOnce(ctx, code)
+		return u.exchangeOnce(ctx, callback)
 	}
 	return token, res, err
 }
 
-func (u *Upstream) exchangeOnce(ctx context.Context, code string) (token client.Token, res client.Result, err error) {
+func (u *Upstream) exchangeOnce(ctx context.Context, callback url.Values) (token client.Token, res client.Result, err error) {
 	ctx, done, err := u.beginDirect(ctx, 0)
 	if err != nil {
 		return token, res, err
@@ -92,7 +108,7 @@ func (u *Upstream) exchangeOnce(ctx context.Context, code string) (token client.
 		return token, res, u.explainCancel(err)
 	}
 	res = u.roundTrip(ctx, permit, tokenAttempt(exchangeMethod), func(ctx context.Context, c *client.Client) client.Result {
-		token, res = c.Exchange(ctx, code)
+		token, res = c.ExchangeCallback(ctx, callback)
 		return res
 	})
 	return token, res, nil

@@ -12,17 +12,23 @@ type conditionText struct {
 var conditionTexts = map[string]conditionText{
 	"session_expired": {
 		translation{"Sessions have expired", "会话已失效"},
-		translation{"Their jobs wait. Get new tokens from the platform and paste them in.", "相关任务正在等待。请从平台获取新令牌并粘贴进来。"},
+		translation{"Their jobs wait. Open each one to get a link for its seller, or to paste new tokens.", "相关任务正在等待。请打开会话获取授权链接发给卖家，或粘贴新令牌。"},
 		"/ui/sessions", "expired",
 	},
 	"session_expiring": {
 		translation{"Sessions expire within a day", "会话将在一天内过期"},
-		translation{"They are not being refreshed. Fix the cause or paste new tokens now.", "这些会话未能刷新。请立即排除原因，或粘贴新令牌。"},
+		translation{
+			"They are not being refreshed, or their authorisation ends. Fix the cause, send the seller a link or paste new tokens now.",
+			"这些会话未能刷新，或授权即将到期。请立即排除原因、向卖家发送授权链接，或粘贴新令牌。",
+		},
 		"/ui/sessions", "at_risk",
 	},
 	"session_at_risk": {
 		translation{"Sessions are at risk", "会话有过期风险"},
-		translation{"They are not being refreshed. See why, or paste new tokens.", "这些会话未能刷新。请查看原因，或粘贴新令牌。"},
+		translation{
+			"They are not being refreshed, or their authorisation ends soon. See why, then send the seller a link or paste new tokens.",
+			"这些会话未能刷新，或授权即将到期。请查看原因，再向卖家发送授权链接，或粘贴新令牌。",
+		},
 		"/ui/sessions", "at_risk",
 	},
 	"session_short_lived": {

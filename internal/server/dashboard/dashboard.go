@@ -61,6 +61,7 @@ func New(opts Options) http.Handler {
 		"GET /ui/session":             requireSignIn(d.session),
 		"POST /ui/session":            requireSignIn(d.putSession),
 		"POST /ui/session/refresh":    requireSignIn(d.refreshSession),
+		"POST /ui/session/authorize":  requireSignIn(d.authorizeSession),
 	} {
 		d.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { d.serve(w, r, handle) })
 	}

@@ -91,8 +91,9 @@ func isMissing(err error) bool {
 // exist yet has no State.
 type sessionView struct {
 	apitypes.Session
-	Apps    []apitypes.App
-	Refusal string
+	Apps     []apitypes.App
+	LinkApps []string // the apps for which the page offers a link
+	Refusal  string
 }
 
 func (d *dashboard) session(req *request) error { return d.showSession(req, http.StatusOK, "") }
@@ -114,6 +115,7 @@ func (d *dashboard) showSession(req *request, status int, refusal string) error 
 	if err != nil {
 		return err
 	}
+	view.LinkApps = d.appsWithConsentPage(view)
 	return render(req, status, "session", view)
 }
 
@@ -123,6 +125,8 @@ func (d *dashboard) putSession(req *request) error {
 		RefreshToken: req.field("refresh_token"),
 		Code:         req.field("code"),
 		ExpiresAt:    req.field("expires_at"),
+		SellerID:     req.field("seller_id"),
+		Replace:      req.field("replace") != "",
 	}
 	_, _, err := d.Service.PutSession(req.r.Context(), req.field("app"), req.field("name"), tokens)
 	if p, ok := problem.From(err); ok {

@@ -35,6 +35,8 @@ type Facts struct {
 	Unhealthy func(app string) []tokens.Record
 	// ShortLived names some of an app's active sessions that one failed refresh would let expire.
 	ShortLived func(app apitypes.App) []string
+	// LinkHint says how to get an authorisation link for a session, or returns "".
+	LinkHint func(app, session string) string
 }
 
 // Evaluate returns the conditions that apply, the critical ones first.
@@ -84,32 +86,6 @@ func (r *report) quote(detail string) string {
 	return " (" + detail + ")"
 }
 
-// sessions writes a count, with the names of some of those counted.
-func (r *report) sessions(app string, n int, counted func(tokens.Record) bool) string {
-	var names []string
-	if r.Private {
-		for _, s := range r.Unhealthy(app) {
-			if counted(s) && len(names) < namesInReport {
-				names = append(names, s.Name)
-			}
-		}
-		if len(names) > 0 && len(names) < n {
-			names = append(names, "…")
-		}
-	}
-	return text.Count(n, "session") + r.quote(strings.Join(names, ", "))
-}
-
-func (r *report) expired(s tokens.Record) bool { return s.State(r.Now) == tokens.Expired }
-
-func (r *report) expiring(s tokens.Record) bool {
-	return s.State(r.Now) == tokens.AtRisk && !s.ExpiresAt.IsZero() && s.ExpiresAt.Sub(r.Now) <= 24*time.Hour
-}
-
-func (r *report) atRisk(s tokens.Record) bool {
-	return s.State(r.Now) == tokens.AtRisk && !r.expiring(s)
-}
-
 func (r *report) app(app apitypes.App) {
 	add := func(name string, severity apitypes.Severity, count int, message string) {
 		r.add(apitypes.Condition{Name: name, Severity: severity, App: app.Name, Count: count, Message: "app " + app.Name + ": " + message})
@@ -127,16 +103,16 @@ func (r *report) app(app apitypes.App) {
 	}
 
 	if s.Expired > 0 {
-		add("session_expired", apitypes.Critical, s.Expired, r.sessions(app.Name, s.Expired, r.expired)+
-			" expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens")
+		add("session_expired", apitypes.Critical, s.Expired, r.sessions(app.Name, s.Expired, r.expired,
+			"expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens"))
 	}
 	if s.Expiring > 0 {
-		add("session_expiring", apitypes.Critical, s.Expiring, r.sessions(app.Name, s.Expiring, r.expiring)+
-			" within a day of expiry and not being refreshed; see `signpace session list --state at_risk` and act now")
+		add("session_expiring", apitypes.Critical, s.Expiring, r.sessions(app.Name, s.Expiring, r.expiring,
+			"within a day of expiry and not being refreshed; see `signpace session list --state at_risk` and act now"))
 	}
 	if n := s.AtRisk - s.Expiring; n > 0 {
-		add("session_at_risk", apitypes.Warning, n, r.sessions(app.Name, n, r.atRisk)+
-			" usable but not being extended by refreshes; `signpace session list --state at_risk` says why")
+		add("session_at_risk", apitypes.Warning, n, r.sessions(app.Name, n, r.atRisk,
+			"usable but not being extended by refreshes; `signpace session list --state at_risk` says why"))
 	}
 	if names := r.ShortLived(app); len(names) > 0 {
 		shown := strings.Join(names[:min(len(names), namesInReport)], ", ")

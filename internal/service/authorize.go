@@ -1,0 +1,142 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/upstream"
+)
+
+const (
+	linkLifetime = 24 * time.Hour
+	// maxLinkFailures limits the calls to the platform that the holder of a link can cause.
+	maxLinkFailures = 10
+)
+
+// HasConsentPage reports whether the app's sellers can authorise it in a browser.
+func (s *Service) HasConsentPage(app string) bool {
+	settings, configured := s.config.Load().Apps[app]
+	return configured && settings.Platform.Tokens.Link != nil
+}
+
+// Authorize returns a link at which a seller gives the session its tokens. The
+// session need not exist yet.
+func (s *Service) Authorize(ctx context.Context, app, name string, req apitypes.AuthorizeRequest) (apitypes.AuthorizeLink, error) {
+	resp, err := s.ownerOf(app).do(ctx, request{Verb: opAuthorize, Text: name, Authorize: req})
+	return resp.Link, err
+}
+
+func (s *Service) authorize(ctx context.Context, appName, name string, req apitypes.AuthorizeRequest) (apitypes.AuthorizeLink, error) {
+	app, up, err := s.runningApp(appName)
+	if err != nil {
+		return apitypes.AuthorizeLink{}, err
+	}
+	if err := checkSessionName(app, name); err != nil {
+		return apitypes.AuthorizeLink{}, err
+	}
+	if err := s.checkCanAuthorize(app); err != nil {
+		return apitypes.AuthorizeLink{}, err
+	}
+	state := rand.Text()
+	address, err := up.AuthorizeURL(state)
+	if err != nil {
+		return apitypes.AuthorizeLink{}, asInvalid(err)
+	}
+	expiresAt := s.now().Add(linkLifetime).Truncate(time.Second).UTC()
+	if err := s.links.add(ctx, appName, state, link{Session: name, Replace: req.Replace, ExpiresAt: expiresAt}); err != nil {
+		return apitypes.AuthorizeLink{}, err
+	}
+	return apitypes.AuthorizeLink{URL: address, ExpiresAt: expiresAt}, nil
+}
+
+func (s *Service) checkCanAuthorize(app config.App) error {
+	switch {
+	case app.Platform.Tokens.Link == nil:
+		return Errorf(Invalid, "app: %s is on %s, which has no consent page for sellers; import tokens with `signpace session add`",
+			app.Name, app.Platform.Title)
+	case s.config.Load().PublicURL == "":
+		return Errorf(Conflict, "the configuration has no public_url, so the seller's browser could not come back; "+
+			`add a line such as public_url = "https://signpace.example.com" at its top, and reload`)
+	}
+	return nil
+}
+
+// FinishAuthorization takes the query with which a seller's browser came back, and
+// gives the link's session its tokens. The kind of a refusal is NotFound for a link
+// that does not work, Invalid if there is no code or the platform refuses it, and
+// Conflict for another seller. No error holds the state or the code.
+func (s *Service) FinishAuthorization(ctx context.Context, appName string, query url.Values) (apitypes.Session, error) {
+	app, configured := s.config.Load().Apps[appName]
+	if !configured {
+		return apitypes.Session{}, noLinkError() // the caller has no token, so the apps are not listed
+	}
+	// This check only reads, so a request without a link causes no write and is not forwarded.
+	if _, err := s.links.find(ctx, appName, query.Get("state")); err != nil {
+		return apitypes.Session{}, err
+	}
+	code := query.Get(app.Platform.Tokens.CodeParam())
+	if strings.TrimSpace(code) == "" {
+		return apitypes.Session{}, noConsentError(query)
+	}
+	// A seller may close the browser now. The code works once, so the work goes on.
+	resp, err := s.ownerOf(appName).do(context.WithoutCancel(ctx), request{Verb: opFinishAuthorization, Callback: query})
+	if refusal, ok := errors.AsType[*Error](err); ok {
+		refusal.Detail = maskState(refusal.Detail, query)
+	}
+	return resp.Session, err
+}
+
+func noConsentError(query url.Values) error {
+	reason := cmp.Or(query.Get("error_description"), query.Get("error"))
+	if reason == "" {
+		return Errorf(Invalid, "the platform sent no authorisation code")
+	}
+	return Errorf(Invalid, "the platform sent no authorisation code, and says %s", quote(maskState(reason, query)))
+}
+
+// maskState removes the state from a text that quotes the platform.
+func maskState(text string, query url.Values) string {
+	return strings.ReplaceAll(text, query.Get("state"), "***")
+}
+
+// finishAuthorization removes the link before it uses the code, so that neither a
+// second request nor a crash lets the link work twice.
+func (s *Service) finishAuthorization(ctx context.Context, appName string, query url.Values) (apitypes.Session, error) {
+	app, up, err := s.runningApp(appName)
+	if err != nil {
+		return apitypes.Session{}, err
+	}
+	state := query.Get("state")
+	taken, err := s.links.take(ctx, appName, state)
+	if err != nil {
+		return apitypes.Session{}, err
+	}
+	session, err := s.redeem(ctx, app, up, taken, query)
+	// Only a refusal proves that the session has not changed.
+	_, refused := errors.AsType[*Error](err)
+	taken.Failures++
+	if refused && taken.Failures < maxLinkFailures {
+		// If this fails, the seller's next try is told to ask for a new link.
+		_ = s.links.add(context.WithoutCancel(ctx), appName, state, taken)
+	}
+	return session, err
+}
+
+func (s *Service) redeem(ctx context.Context, app config.App, up *upstream.Upstream, l link, query url.Values) (apitypes.Session, error) {
+	token, err := s.exchange(ctx, app, up, query)
+	if err != nil {
+		return apitypes.Session{}, err
+	}
+	record, _, err := up.ImportIssued(ctx, l.Session, token, l.Replace)
+	if err != nil {
+		return apitypes.Session{}, explainOtherSeller(err, app.Name, l.Session, token)
+	}
+	return s.sessionView(record), nil
+}
