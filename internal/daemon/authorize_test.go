@@ -195,17 +195,17 @@ func TestTheCallbackShowsTextAndNoSecret(t *testing.T) {
 		declined := withParam(decide(t, env, link, "", "decline"), "error_description", markup+state)
 		env.Inject(sandbox.Fault{Platform: "taobao", Kind: sandbox.FaultCode, Code: "41", Message: markup + state + code + daemontest.Secret})
 
-		var seen string
+		synctest.Wait()
+		store, err := os.ReadFile(env.StorePath()) // while it holds the link
+		equal(t, "error", err, nil)
+		seen := string(store)
 		for _, address := range []*url.URL{declined, back, back} {
 			page := comeBack(env, address)
 			contains(t, page.Body, html.EscapeString(markup))
 			equal(t, "referrer policy", page.Header.Get("Referrer-Policy"), "no-referrer")
 			seen += page.Body
 		}
-		synctest.Wait()
-		store, err := os.ReadFile(env.StorePath())
-		equal(t, "error", err, nil)
-		seen += env.Log() + string(store)
+		seen += env.Log()
 		granted, _ := env.Sandbox.Session("taobao", daemontest.Key, markup)
 		for _, secret := range []string{state, code, daemontest.Secret, granted.AccessToken, granted.RefreshToken} {
 			equal(t, secret+" is shown or stored", strings.Contains(seen, secret), false)
