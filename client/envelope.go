@@ -104,7 +104,7 @@ func matchWithBlanks(want, text string) bool {
 // valueAt returns the first value at a path of a description. A * in a key stands for
 // any text, a number selects from a list, and JSON inside a string is looked into.
 func valueAt(parent gjson.Result, path string) gjson.Result {
-	if path == "" {
+	if path == "" || !mayHavePath(parent, path) {
 		return gjson.Result{}
 	}
 	for key := range strings.SplitSeq(path, ".") {
