@@ -68,18 +68,18 @@ func (c *Client) prepare(call Call) (Call, error) {
 }
 
 func (c *Client) checkParts(call Call) error {
-	traits := c.Traits()
+	described := c.app.description
 	switch {
 	case isBlank(call.Method):
 		return fieldError("method", "missing; name the platform's method")
 	case c.isTokenMethod(call.Method):
 		return fieldError("method", "issues tokens and cannot be sent as an ordinary call; refresh or import the session instead")
-	case call.Token != "" && !traits.Sessions:
-		return fieldError("session", traits.Title+" has no sessions; leave it out")
-	case len(call.Body) > 0 && !traits.Body:
-		return fieldError("body", traits.Title+" takes no body; use params")
+	case call.Token != "" && described.Sessions == platform.NoSessions:
+		return fieldError("session", described.Title+" has no sessions; leave it out")
+	case len(call.Body) > 0 && !described.Request.TakesBody():
+		return fieldError("body", described.Title+" takes no body; use params")
 	case len(call.Files) > 0 && !c.app.extension.uploads:
-		return fieldError("files", traits.Title+" takes no uploads; put the content in the body")
+		return fieldError("files", described.Title+" takes no uploads; put the content in the body")
 	}
 	return nil
 }
@@ -112,7 +112,7 @@ func (a *app) check(call Call) error {
 	if err != nil {
 		return err
 	}
-	request := a.description.Request
+	request := &a.description.Request
 	hasBody := len(call.Body) > 0
 	switch {
 	case hasBody && rt.verb == http.MethodGet && request.ParamsIn != platform.InJSON:
@@ -183,4 +183,7 @@ func isSingleLine(s string) bool {
 // isVisible reports whether every character of s is visible.
 func isVisible(s string) bool { return utf8.ValidString(s) && !strings.ContainsFunc(s, isInvisible) }
 
-func isInvisible(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }
+func isInvisible(r rune) bool {
+	isPlainASCII := r > ' ' && r <= '~'
+	return !isPlainASCII && (r == ' ' || !unicode.IsPrint(r))
+}

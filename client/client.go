@@ -106,11 +106,11 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 func (c *Client) classify(call Call, rep *reply) Result {
 	env := c.appFor(call).readEnvelope(call, rep, parseDocument(rep.body))
 	res := c.rules.classify(&exchange{
-		method:    call.Method,
-		isRead:    c.IsRead(call.Method),
-		tokenCall: call.tokenCall,
-		reply:     rep,
-		envelope:  env,
+		method:      call.Method,
+		description: c.app.description,
+		tokenCall:   call.tokenCall,
+		reply:       rep,
+		envelope:    env,
 	})
 	// A proxy's error page carries the proxy's clock, not the platform's.
 	if env.kind != platform.NoEnvelope {

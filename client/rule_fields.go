@@ -82,22 +82,11 @@ func (f foundFields) describe() string {
 // lookup returns the values at a path. The path starts inside the platform's
 // wrapper or, if nothing is there, at the top of the reply.
 func (e envelope) lookup(path string) []foundField {
-	if !mayHavePath(e.content, path) && !mayHavePath(e.wrapper, path) {
-		return nil
-	}
 	found := appendFields(nil, e.content, path)
 	if len(found) == 0 {
 		found = appendFields(nil, e.wrapper, path)
 	}
 	return found
-}
-
-// mayHavePath is a quick test that spares most replies a search. It looks for the last
-// key as text, unless JSON may spell that key in another way.
-func mayHavePath(value gjson.Result, path string) bool {
-	key := path[strings.LastIndexByte(path, '.')+1:]
-	isPlain := key != "" && key[0] > '9' && !strings.ContainsFunc(key, needsEscape)
-	return !isPlain || strings.Contains(value.Raw, key)
 }
 
 func appendFields(found []foundField, parent gjson.Result, path string) []foundField {

@@ -133,10 +133,10 @@ func codeRules(codes map[string]Outcome) []Rule {
 
 // An exchange is a call and its reply, as rules see them.
 type exchange struct {
-	method    string
-	isRead    bool
-	tokenCall *platform.TokenCall // nil for an ordinary call
-	reply     *reply
+	method      string
+	description *platform.Description
+	tokenCall   *platform.TokenCall // nil for an ordinary call
+	reply       *reply
 	envelope
 }
 
@@ -147,7 +147,7 @@ func (t ruleTable) classify(ex *exchange) Result {
 	}
 	var chosen *rule
 	for i := range rows {
-		if r := (*rule)(&rows[i]); r.trustsStatus(ex.reply.status) && r.matches(ex) {
+		if r := (*rule)(&rows[i]); r.Kinds&ex.kind != 0 && r.trustsStatus(ex.reply.status) && r.matches(ex) {
 			chosen = r
 			break
 		}
@@ -158,7 +158,7 @@ func (t ruleTable) classify(ex *exchange) Result {
 	}
 	for _, row := range t.own {
 		own := rule(row)
-		if !own.matches(ex) {
+		if own.Kinds&ex.kind == 0 || !own.matches(ex) {
 			continue
 		}
 		if builtin.SubCode == PartlyDone && own.outcome() != OK && own.DoneField == "" {
@@ -188,10 +188,12 @@ func (r *rule) trustsStatus(status int) bool {
 	return status/100 == 2 || status/100 == 4 && status != http.StatusRequestTimeout
 }
 
+func matchCode(want, code string) bool { return code != "" && pattern.Match(want, code) }
+
+// matches tests every condition but the kind of the reply.
 func (r *rule) matches(ex *exchange) bool {
-	matchCode := func(want, code string) bool { return code != "" && pattern.Match(want, code) }
-	return r.Kinds&ex.kind != 0 &&
-		(!r.WritesOnly || !ex.isRead) &&
+	return (r.Field == "" || !ex.lacks(r.Field)) &&
+		(!r.WritesOnly || !ex.description.IsRead(ex.method)) &&
 		matchAny(r.Statuses, ex.reply.statusText, matchStatus) &&
 		matchAny(r.Codes, ex.code, matchCode) &&
 		matchAny(r.SubCodes, ex.subCode, matchCode) &&

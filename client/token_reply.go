@@ -44,7 +44,7 @@ func (a *app) readToken(call *platform.TokenCall, body []byte, old Token, reques
 	if described.SingleUse {
 		token.Refresh = refresh // sending a spent one again can end the whole authorisation
 	}
-	canRefresh := described.Refresh != nil && token.Refresh != "" && firstText(reply, call.RefreshExpires) != "0"
+	canRefresh := described.Refresh != nil && token.Refresh != "" && readTokenText(reply, call.RefreshExpires) != "0"
 	token.Refreshable = canRefresh || call == described.Obtain
 	return token, token.Access != "" && hasNewValue
 }

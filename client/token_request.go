@@ -98,7 +98,11 @@ func foldTarget(target string) string {
 		target, _, _ = strings.Cut(target, ";")
 		target = path.Clean(target)
 	}
+	isFolded := func(r rune) bool { return r >= 'a' && r <= 'z' || r == '.' }
 	return strings.Map(func(r rune) rune {
+		if isFolded(r) {
+			return r
+		}
 		if isInvisible(r) {
 			return -1
 		}

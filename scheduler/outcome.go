@@ -35,7 +35,7 @@ type Result struct {
 
 // An attemptContext is what decides a job's next state, apart from the result.
 type attemptContext struct {
-	idempotent   bool
+	idempotent   bool // matters only if the outcome is Unknown
 	retry        Retry
 	began, ended time.Time
 }

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
@@ -179,7 +180,7 @@ func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job Job) {
 		job.Expire(began)
 	} else if res, err := w.cfg.Caller.Send(ctx, permit, job); err == nil {
 		job.applyResult(res, attemptContext{
-			idempotent: job.IsIdempotent(w.cfg.Caller.Repeatable),
+			idempotent: res.Outcome == client.Unknown && job.IsIdempotent(w.cfg.Caller.Repeatable),
 			retry:      *w.retry.Load(),
 			began:      began,
 			ended:      w.cfg.Now(),

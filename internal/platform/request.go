@@ -57,7 +57,7 @@ type Param struct {
 }
 
 // Uses reports whether a parameter names the variable.
-func (c Common) Uses(variable Variable) bool {
+func (c *Common) Uses(variable Variable) bool {
 	return uses(c.Query, variable) || uses(c.Form, variable) || uses(c.Header, variable)
 }
 
@@ -66,16 +66,16 @@ func uses(params []Param, variable Variable) bool {
 }
 
 // Has reports whether the query or the form has a parameter of that name.
-func (c Common) Has(name string) bool {
+func (c *Common) Has(name string) bool {
 	isNamed := func(p Param) bool { return p.Name == name }
 	return slices.ContainsFunc(c.Query, isNamed) || slices.ContainsFunc(c.Form, isNamed)
 }
 
 // TakesBody reports whether a job may have a body.
-func (r Request) TakesBody() bool { return r.ParamsIn != InForm }
+func (r *Request) TakesBody() bool { return r.ParamsIn != InForm }
 
 // SplitMethod returns the HTTP verb of a job's method, and the rest of the method.
-func (r Request) SplitMethod(method string) (verb, rest string) {
+func (r *Request) SplitMethod(method string) (verb, rest string) {
 	if r.Style == ByVerbAndPath {
 		verb, rest, _ = strings.Cut(strings.TrimSpace(method), " ")
 		return strings.ToUpper(verb), strings.TrimSpace(rest)
@@ -93,14 +93,14 @@ func (r Request) SplitMethod(method string) (verb, rest string) {
 }
 
 // withoutVerb returns a method as the description's own tables name it.
-func (r Request) withoutVerb(method string) string {
+func (r *Request) withoutVerb(method string) string {
 	if r.Style != ByVerbAndPath {
 		_, method = r.SplitMethod(method)
 	}
 	return method
 }
 
-func (r Request) defaultProbe() string {
+func (r *Request) defaultProbe() string {
 	switch r.Style {
 	case ByVerbAndPath:
 		return "GET /"

@@ -105,7 +105,7 @@ var filters = map[string]func(string) string{
 	},
 }
 
-func (p part) fill(values *Values) string {
+func (p *part) fill(values *Values) string {
 	var text string
 	switch p.variable {
 	case literal:
@@ -125,8 +125,8 @@ func (p part) fill(values *Values) string {
 
 // Append appends the filled template. A value is never read as a template again.
 func (t Template) Append(out []byte, values *Values) []byte {
-	for _, p := range t {
-		out = append(out, p.fill(values)...)
+	for i := range t {
+		out = append(out, t[i].fill(values)...)
 	}
 	return out
 }
@@ -137,6 +137,9 @@ func (t Template) Fill(values *Values) (text string, complete bool) {
 	for _, p := range t {
 		filled := p.fill(values)
 		complete = complete && (p.variable == literal || strings.TrimSpace(filled) != "")
+		if len(t) == 1 {
+			return filled, complete
+		}
 		text += filled
 	}
 	return text, complete
@@ -158,7 +161,12 @@ func (t Template) FillPath(values *Values) string {
 
 // Uses reports whether the template names the variable.
 func (t Template) Uses(variable Variable) bool {
-	return slices.ContainsFunc(t, func(p part) bool { return p.variable == variable })
+	for i := range t {
+		if t[i].variable == variable {
+			return true
+		}
+	}
+	return false
 }
 
 // Settings returns the names of the settings in the template.

@@ -11,17 +11,18 @@ import (
 
 // Match reports whether text matches a pattern in which * stands for any text.
 func Match(pattern, text string) bool {
-	prefix, rest, hasStar := strings.Cut(pattern, "*")
-	if !hasStar {
+	star := strings.IndexByte(pattern, '*')
+	if star < 0 {
 		return pattern == text
 	}
-	text, ok := strings.CutPrefix(text, prefix)
+	text, ok := strings.CutPrefix(text, pattern[:star])
 	for ok {
-		var part string
-		part, rest, hasStar = strings.Cut(rest, "*")
-		if !hasStar {
-			return strings.HasSuffix(text, part)
+		pattern = pattern[star+1:]
+		star = strings.IndexByte(pattern, '*')
+		if star < 0 {
+			return strings.HasSuffix(text, pattern)
 		}
+		part := pattern[:star]
 		_, text, ok = strings.Cut(text, part)
 	}
 	return false
