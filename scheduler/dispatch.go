@@ -198,7 +198,8 @@ func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) e
 	}
 	jobs, err := w.cfg.Store.Claim(context.WithoutCancel(ctx), w.cfg.App, want)
 	w.claimFailed = err != nil
-	for _, job := range jobs {
+	for i := range jobs {
+		job := new(jobs[i]) // a slow call must not keep the other payloads alive
 		w.inFlight.add(job.ID, 1)
 		permit := chosen[job.Lane][0]
 		chosen[job.Lane] = chosen[job.Lane][1:]
@@ -221,7 +222,7 @@ func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) e
 // A task is a claimed job with its permit.
 type task struct {
 	permit *limiter.Permit
-	job    Job
+	job    *Job
 }
 
 // runnerIdleTimeout is how long a goroutine waits for another task. Goroutines

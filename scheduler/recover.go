@@ -51,7 +51,7 @@ func (w *Worker) recoverOrphans(ctx context.Context, resolve func(*Job)) error {
 			// Once ctx is done, an attempt may have ended without storing its result.
 			if w.inFlight.add(job.ID, 0) == 0 && ctx.Err() == nil {
 				resolve(&job)
-				releases.Go(func() error { return w.release(ctx, job) })
+				releases.Go(func() error { return w.release(ctx, &job) })
 			}
 		}
 		if err := releases.Wait(); err != nil || page.Next == 0 {

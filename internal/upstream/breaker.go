@@ -89,7 +89,7 @@ func (s breakerState) isOpen() bool { return !s.openedAt.IsZero() }
 func (s breakerState) isOutage() bool { return s.isOpen() && !s.probeAnswered }
 
 // record updates the breaker with the result of a call other than a probe.
-func (b *breaker) record(a attempt, method string, res client.Result) {
+func (b *breaker) record(a *attempt, method string, res client.Result) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if !res.Unavailable {

@@ -169,7 +169,7 @@ func (u *Upstream) callOnce(ctx context.Context, a attempt) (client.Result, erro
 			permit.Cancel() // send nothing for a caller that has gone
 			return client.Result{}, err
 		}
-		res, err := u.send(ctx, permit, a)
+		res, err := u.send(ctx, permit, &a)
 		if _, held := errors.AsType[*limiter.Hold](err); !held {
 			return res, err
 		}

@@ -35,31 +35,45 @@ func (c jobCaller) Ready(ctx context.Context, session string) (bool, error) {
 
 func (c jobCaller) Repeatable(method string) bool { return c.IsIdempotent(method) }
 
-func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job scheduler.Job) (scheduler.Result, error) {
+func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job scheduler.Job) (result scheduler.Result, err error) {
+	var a attempt
+	if err := c.prepare(&a, &job); err != nil {
+		permit.Cancel()
+		result.Outcome = client.Rejected
+		result.Message = err.Error()
+		return result, nil
+	}
+	if !a.call.Idempotent && !c.breaker.allowWrite(c.CanonicalMethod(a.call.Method)) {
+		permit.Cancel()
+		return result, &limiter.Hold{Reason: limiter.Rationed}
+	}
+	result.Result, err = c.send(ctx, permit, &a)
+	c.addEvidence(&result, &job)
+	return result, err
+}
+
+// prepare fills in the next attempt of a job.
+func (c jobCaller) prepare(a *attempt, job *scheduler.Job) error {
 	call, err := payload.Stored(job.SubmittedMethod(), job.Payload)
-	if err != nil {
-		permit.Cancel()
-		return scheduler.Result{Result: client.Result{Outcome: client.Rejected, Message: err.Error()}}, nil
-	}
 	call.Idempotent = job.IsIdempotent(c.IsIdempotent)
-	if !call.Idempotent && !c.breaker.allowWrite(c.CanonicalMethod(call.Method)) {
-		permit.Cancel()
-		return scheduler.Result{}, &limiter.Hold{Reason: limiter.Rationed}
-	}
-	a := attempt{session: job.Session, call: call, job: job.ID}
+	*a = attempt{session: job.Session, call: call, job: job.ID}
 	if expiresAt := job.ExpiresAt; !expiresAt.IsZero() {
 		a.isExpired = func() bool { return !c.workerNow().Before(expiresAt) }
 	}
 	for _, earlier := range job.History {
-		a = a.next(earlier.Outcome)
+		*a = a.next(earlier.Outcome)
 	}
-	res, err := c.send(ctx, permit, a)
-	if res.Outcome == client.Throttled && isLongThrottled(job) {
+	return err
+}
+
+// addEvidence adds what shows whether a failure is the job's own fault.
+func (c jobCaller) addEvidence(result *scheduler.Result, job *scheduler.Job) {
+	if result.Outcome == client.Throttled && isLongThrottled(job) {
 		// On a quiet app, only a probe can show whether other calls are throttled too.
 		c.breaker.requestProbe(job.Session)
 	}
-	result := scheduler.Result{Result: res, Outage: res.Unavailable && c.breaker.state().isOutage()}
-	if res.Outcome == client.Retry && c.refusals.isInDoubt(job.Session, c.CanonicalMethod(call.Method)) {
+	result.Outage = result.Unavailable && c.breaker.state().isOutage()
+	if result.Outcome == client.Retry && c.refusals.isInDoubt(job.Session, c.CanonicalMethod(job.SubmittedMethod())) {
 		result.Outage = true // the token may be at fault, so the job uses no attempt
 	}
 	if at := c.lastAccepted.Load(); at != nil {
@@ -68,7 +82,6 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 	if at := c.breaker.outageAt.Load(); at != nil {
 		result.SinceOutage = time.Since(*at)
 	}
-	return result, err
 }
 
 // IsIdempotent reports whether calling the method twice is harmless.
@@ -88,7 +101,7 @@ func (u *Upstream) CanonicalMethod(method string) string {
 }
 
 // isLongThrottled reports whether all of the job's latest attempts were throttled.
-func isLongThrottled(job scheduler.Job) bool {
+func isLongThrottled(job *scheduler.Job) bool {
 	const attempts = 5
 	isOther := func(a scheduler.Attempt) bool { return a.Outcome != client.Throttled }
 	return len(job.History) >= attempts && !slices.ContainsFunc(job.History[len(job.History)-attempts:], isOther)

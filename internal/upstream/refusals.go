@@ -18,13 +18,13 @@ const (
 )
 
 // handleRefusedToken decides whether the token or the call is at fault, and
-// returns the call's result. Normally the token is: the session is marked, its jobs
+// corrects the call's result. Normally the token is: the session is marked, its jobs
 // wait, and it is refreshed. But some calls are refused with any token, and such a
 // call must not stop its session again and again.
-func (u *Upstream) handleRefusedToken(ctx context.Context, a attempt, grant tokens.Grant, res client.Result) client.Result {
+func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tokens.Grant, res *client.Result) {
 	if a.session == "" {
 		res.Outcome = client.Rejected // no token will ever help this call
-		return res
+		return
 	}
 	blame := blameToken
 	if u.keeper.IsCurrent(ctx, a.session, grant) {
@@ -51,7 +51,6 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a attempt, grant toke
 			res.Outcome = client.Retry // nothing else would delay the next attempt
 		}
 	}
-	return res
 }
 
 // refreshedAt returns when the platform itself issued the session's current token.

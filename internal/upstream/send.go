@@ -53,7 +53,7 @@ func (a attempt) next(outcome client.Outcome) attempt {
 
 // send makes one attempt and releases its permit. An error means that nothing was
 // sent. The token is looked up here, after the wait, so that it is never stale.
-func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a attempt) (client.Result, error) {
+func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt) (client.Result, error) {
 	var grant tokens.Grant
 	err := u.confirm(ctx, permit)
 	if err == nil && a.session != "" {
@@ -68,18 +68,18 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a attempt) 
 		return client.Result{}, err
 	}
 
-	call := a.call
-	call.Token = grant.Token
-	call.SellerID = grant.SellerID
 	res := u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
+		call := a.call
+		call.Token = grant.Token
+		call.SellerID = grant.SellerID
 		return c.Do(ctx, call)
 	})
 	switch {
 	case a.isProbe: // a probe's method may ignore the session, or may not exist
 	case res.Outcome == client.Session:
-		res = u.handleRefusedToken(ctx, a, grant, res)
+		u.handleRefusedToken(ctx, a, grant, &res)
 	case res.Outcome == client.OK && a.session != "":
-		u.refusals.recordSuccess(a.session, u.CanonicalMethod(call.Method))
+		u.refusals.recordSuccess(a.session, u.CanonicalMethod(a.call.Method))
 	}
 	return res, nil
 }
@@ -94,10 +94,9 @@ func (u *Upstream) confirm(ctx context.Context, permit *limiter.Permit) error {
 // roundTrip sends a request whose permit is confirmed, and releases the permit
 // according to the reply. Canceling a request would make its result unknown, so
 // ctx never cancels it; only the client's timeout does.
-func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a attempt, request func(context.Context, *client.Client) client.Result) client.Result {
+func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a *attempt, request func(context.Context, *client.Client) client.Result) client.Result {
 	ctx = context.WithoutCancel(ctx)
 	trace := &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { permit.Sent() }}
-	method := u.CanonicalMethod(a.call.Method)
 	began := time.Now()
 	clock := u.Now()
 	res := request(httptrace.WithClientTrace(ctx, trace), u.client())
@@ -105,39 +104,44 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a atte
 	if (u.Now().Sub(clock) - took).Abs() > time.Minute {
 		u.keeper.ClockCorrected()
 	}
+	u.learn(ctx, permit, a, &res, began, took)
+	return res
+}
 
+// learn reports a result to the circuit breaker and the limiter, and releases the permit.
+func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt, res *client.Result, began time.Time, took time.Duration) {
+	method := u.CanonicalMethod(a.call.Method)
 	res.RetryAfter = min(res.RetryAfter, maxBan)
 	blocked := res.Outcome == client.Blocked && !a.isProbe // the app may lack permission for the probe
-	if u.countSignature(a, res) {
+	if u.countSignature(a, *res) {
 		blocked = true
 		res.Message += " (several signatures in a row were refused; check the app's secret)"
 		if res.Outcome != client.Unknown { // a call that may have run must not be queued again
 			res.Outcome = client.Blocked
 		}
 	}
-	if res.Sent && !res.Unavailable && !isLimited(res) {
+	if res.Sent && !res.Unavailable && !isLimited(*res) {
 		u.lastAccepted.Store(&began)
 	}
 	if !a.isProbe {
 		if u.lastAccepted.Load() == nil { // the breaker's own count was lost in a restart
 			u.breaker.restoreFailures(a.failures)
 		}
-		u.breaker.record(a, method, res)
+		u.breaker.record(a, method, *res)
 	}
 	u.history.add(began)
 	u.metrics.Called(res.Outcome, took)
-	if err := u.releasePermit(ctx, permit, method, res, blocked); err != nil {
+	if err := u.releasePermit(ctx, permit, method, *res, blocked); err != nil {
 		u.log.Error("a limit is in force but not stored, so a restart would forget it", "error", err)
 	}
 	if u.log.Enabled(ctx, slog.LevelDebug) {
 		u.log.Debug("call", "method", method, "outcome", res.Outcome, "code", res.Code, "trace_id", res.TraceID, "took", took)
 	}
-	return res
 }
 
 // countSignature reports whether so many signatures were refused that the secret
 // must be wrong.
-func (u *Upstream) countSignature(a attempt, res client.Result) bool {
+func (u *Upstream) countSignature(a *attempt, res client.Result) bool {
 	if res.Outcome == client.OK {
 		u.badSignatures.Store(0)
 	}

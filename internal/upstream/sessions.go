@@ -20,7 +20,7 @@ const (
 	exchangeMethod = "(exchange)"
 )
 
-func tokenAttempt(method string) attempt { return attempt{call: client.Call{Method: method}} }
+func tokenAttempt(method string) *attempt { return &attempt{call: client.Call{Method: method}} }
 
 // SessionUsable reports whether the session has a token that is worth sending.
 func (u *Upstream) SessionUsable(ctx context.Context, session string) (bool, error) {
