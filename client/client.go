@@ -67,8 +67,9 @@ func (c *Client) Do(ctx context.Context, call Call) Result {
 	if err != nil {
 		return rejected(err.Error())
 	}
-	secrets := c.app.secrets(call.Token)
+	call.values = c.app.recordingValues()
 	res := c.attempt(ctx, call)
+	secrets := c.app.secrets(call.Token).withRecoded(call.values)
 	secrets.maskText(&res)
 	secrets.maskBody(&res)
 	return res

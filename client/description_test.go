@@ -62,7 +62,7 @@ func TestBadDescriptionNamesItsLineAndCause(t *testing.T) {
 		`f:7: request.header.Token: {signature} needs a [sign]`:      replace(`{token}`, `{signature}`),
 		`f:7: request.header.Host: is not a header that`:             replace(`Token =`, `Host =`),
 		`f:2: sessions: no parameter of [request] carries {token}`:   replace(`{token}`, `x`),
-		`f:9: reply.sucess: unknown key; did you mean "success"?`:    replace(`success`, `sucess`),
+		`f:9: reply.suxcess: unknown key; did you mean "success"?`:   replace(`success`, `suxcess`),
 		`f:9: not valid TOML: found a full-width quote`:              replace(`"2xx"`, `“2xx”`),
 		`f:10: sign: no parameter of [request] carries {signature}`:  minimal + sign + `text = "{secret}"`,
 		`f:13: sign.text: {signature} is not known here`:             minimal + sign + `text = "{signature}"`,

@@ -27,16 +27,28 @@ func (c *Client) Explain(call Call) (Explanation, error) {
 		files[name] = File{Name: file.Name, Content: fmt.Appendf(nil, "(%d bytes)", len(file.Content))}
 	}
 	call.Files = files
+	call.values = c.app.recordingValues()
 
 	req, err := c.app.build(call, c.Now())
 	if err != nil {
 		return Explanation{}, err
 	}
-	masker := c.app.secrets(call.Token)
+	masker := c.app.secrets(call.Token).withRecoded(call.values)
 	for _, values := range req.header {
 		if values[0] != req.signature {
 			values[0] = masker.maskHeader(values[0])
 		}
+	}
+	described := c.app.description
+	for _, header := range described.Request.Header {
+		values := req.header[header.Name]
+		if values != nil && described.ShowsSecret(header.Value) {
+			values[0] = masker.maskString(values[0], 1)
+		}
+	}
+	if described.ShowsSecret(described.Request.Path) {
+		req.url.RawPath = masker.maskString(req.url.EscapedPath(), 1)
+		req.url.Path = masker.maskString(req.url.Path, 1)
 	}
 	req.url.RawQuery = masker.maskString(req.url.RawQuery, 1)
 	return Explanation{

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf16"
+
+	"github.com/signpace/signpace/internal/platform"
 )
 
 const (
@@ -18,6 +20,33 @@ const (
 
 // secrets are the values that must not leave this package.
 type secrets []string
+
+// recordingValues returns the values for a call whose filters must be recorded, or nil.
+//
+//go:noinline
+func (a *app) recordingValues() *platform.Values {
+	if !a.description.Recodes {
+		return nil
+	}
+	return &platform.Values{Recodings: new([]platform.Recoding)}
+}
+
+// withRecoded adds each text in which a filter has given a secret another form.
+func (s secrets) withRecoded(values *platform.Values) secrets {
+	if values == nil {
+		return s
+	}
+	for _, recoding := range *values.Recodings {
+		isRecoded := func(secret string) bool { return holds(recoding.Before, secret) && !holds(recoding.After, secret) }
+		if slices.ContainsFunc(s, isRecoded) {
+			s = append(s, recoding.After)
+		}
+	}
+	return s
+}
+
+// holds reports whether masking would find the secret in text.
+func holds(text, secret string) bool { return secrets{secret}.maskString(text, 1) != text }
 
 func (s secrets) maskText(res *Result) {
 	res.Message = strings.ToValidUTF8(res.Message, "\uFFFD") // a network error can quote a malformed reply

@@ -118,10 +118,11 @@ func checkSettingsGiven(link platform.Common, values *platform.Values) error {
 
 func (c *Client) fetchToken(ctx context.Context, described *platform.TokenCall, old Token, values platform.Values) (Token, Result) {
 	started := time.Now()
+	values.Recodings = new([]platform.Recoding)
 	res := c.attempt(ctx, c.app.newTokenCall(described, old, values, c.Now()))
 	body := res.Body
 	res.Body = nil
-	c.app.secrets(old.Access, old.Refresh, values.Of[platform.Code]).maskText(&res)
+	c.app.secrets(old.Access, old.Refresh, values.Of[platform.Code]).withRecoded(&values).maskText(&res)
 	if res.Outcome != OK {
 		res.RefreshTokenOnly = res.Outcome == Session && !described.SendsToken()
 		return old, res

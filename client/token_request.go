@@ -60,13 +60,37 @@ func (a *app) tokenTargets() []string {
 			rt, _ := a.route(Call{Method: call.Method}) // a bad method fails when it is sent
 			targets = append(targets, rt.method, rt.relativePath)
 		} else {
-			targets = append(targets, call.Path.FillPath(values))
+			targets = append(targets, call.Path.FillPath(values), a.pathAfterEndpoint(call.Address, values))
 		}
 	}
 	for i, target := range targets {
 		targets[i] = foldTarget(target)
 	}
 	return slices.DeleteFunc(targets, func(target string) bool { return target == "" })
+}
+
+// pathAfterEndpoint returns the path by which a job could reach an address, or "".
+// It ignores the host, because two names may lead to one server.
+func (a *app) pathAfterEndpoint(address platform.Address, values *platform.Values) string {
+	u, _, _ := a.locate(address, values) // a bad address fails when it is sent
+	base := strings.TrimSuffix(a.endpoint.EscapedPath(), "/")
+	rest, isUnder := strings.CutPrefix(u.EscapedPath(), base+"/")
+	if !isUnder {
+		return ""
+	}
+	return "/" + rest
+}
+
+// withoutPathParams drops what follows a semicolon in each segment, as Java servers do.
+func withoutPathParams(target string) string {
+	if !strings.Contains(target, ";") {
+		return target
+	}
+	segments := strings.Split(target, "/")
+	for i, segment := range segments {
+		segments[i], _, _ = strings.Cut(segment, ";")
+	}
+	return strings.Join(segments, "/")
 }
 
 // isTokenMethod reports whether a method, however it is cased or spaced, refreshes or
@@ -95,8 +119,7 @@ func foldTarget(target string) string {
 		if unescaped, err := url.PathUnescape(target); err == nil {
 			target = unescaped
 		}
-		target, _, _ = strings.Cut(target, ";")
-		target = path.Clean(target)
+		target = path.Clean(withoutPathParams(target))
 	}
 	isFolded := func(r rune) bool { return r >= 'a' && r <= 'z' || r == '.' }
 	return strings.Map(func(r rune) rune {

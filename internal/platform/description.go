@@ -39,6 +39,8 @@ type Description struct {
 	Tokens   Tokens
 	Ordering map[string]ordering.Write // by method
 	Examples []Example
+	// Recodes says that a filter may give a secret another form.
+	Recodes bool
 
 	used          [variableCount]bool
 	reads, writes []string
@@ -91,6 +93,8 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.readSigning(root.Get("sign"))
 	d.readRequest(root.Require("request", "add a [request] table that says how a call is sent"))
 	d.Probe = root.Get("probe").Text(d.Request.defaultProbe())
+	d.checkMethod(root.Get("ping"))
+	d.checkMethod(root.Get("probe"))
 	d.Reply = readReply(root.Require("reply", "add a [reply] table that says how a success is told"), Reply{})
 	d.Rules = readRules(root.Get("replies"))
 	d.readTokens(root.Get("tokens"))
@@ -115,6 +119,10 @@ func (d *Description) checkUse(root *tomldoc.Node) {
 	}
 	if len(d.Signing) > 0 && !d.Request.Uses(Signature) {
 		root.Get("sign").Fail("no parameter of [request] carries {signature}; add one")
+	}
+	timestamp := root.Get("request").Get("timestamp")
+	if d.Uses(Timestamp) && !timestamp.IsSet() {
+		timestamp.Fail(`missing; write "unix", "unix_ms", "datetime", "rfc3339" or a pattern`)
 	}
 }
 

@@ -146,8 +146,22 @@ func (d *Description) readRequest(n *tomldoc.Node) {
 		n.Get("form").Fail("a request has a form or a JSON body, not both; move these to [request.query]")
 	case r.gets != nil && r.Style == ByVerbAndPath:
 		n.Get("get").Fail("each method names its own verb; remove it")
-	case !n.Get("timestamp").IsSet() && (r.Uses(Timestamp) || d.signs(Timestamp)):
-		n.Get("timestamp").Fail(`missing; write "unix", "unix_ms", "datetime", "rfc3339" or a pattern`)
+	}
+}
+
+// checkMethod reports a method of the description's own that is written in another style.
+func (d *Description) checkMethod(n *tomldoc.Node) {
+	method := n.Text("")
+	if method == "" || n.Doc.Err() != nil {
+		return
+	}
+	_, rest := d.Request.SplitMethod(method)
+	isPath := strings.HasPrefix(rest, "/")
+	switch {
+	case d.Request.Style == ByVerbAndPath && !isPath:
+		n.Fail(`is not a verb and a path; write it like "GET /orders"`)
+	case d.Request.Style == ByPath && !isPath:
+		n.Fail(`is not a path; start it with "/"`)
 	}
 }
 

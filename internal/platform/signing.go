@@ -1,7 +1,6 @@
 package platform
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/signpace/signpace/internal/util/tomldoc"
@@ -25,10 +24,6 @@ type Signing struct {
 
 // ValueOnly is the Pair that writes a parameter without its name.
 var ValueOnly = Template{{variable: Value}}
-
-func (d *Description) signs(variable Variable) bool {
-	return slices.ContainsFunc(d.Signing, func(s Signing) bool { return s.Text.Uses(variable) || s.Key.Uses(variable) })
-}
 
 func (d *Description) readSigning(n *tomldoc.Node) {
 	if !n.IsSet() {

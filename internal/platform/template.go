@@ -74,7 +74,12 @@ type Values struct {
 	Of       [variableCount]string
 	Settings map[string]string
 	Callback url.Values // the query with which a seller's browser came back
+	// Recodings, if not nil, collects what filters made, so that a secret can be masked in that form too.
+	Recodings *[]Recoding
 }
+
+// A Recoding is a value before and after its filters.
+type Recoding struct{ Before, After string }
 
 // A Template is text with {variables} in it.
 type Template []part
@@ -84,6 +89,7 @@ type part struct {
 	variable Variable
 	text     string // the literal text, or the NAME of a setting or callback variable
 	filters  []func(string) string
+	recodes  bool // the filters may give a secret another form
 }
 
 var filters = map[string]func(string) string{
@@ -105,22 +111,43 @@ var filters = map[string]func(string) string{
 	},
 }
 
-func (p *part) fill(values *Values) string {
-	var text string
+// value returns the part's text before any filter.
+func (p *part) value(values *Values) string {
 	switch p.variable {
 	case literal:
 		return p.text
 	case setting:
-		text = values.Settings[p.text]
+		return values.Settings[p.text]
 	case callback:
-		text = values.Callback.Get(p.text)
+		return values.Callback.Get(p.text)
 	default:
-		text = values.Of[p.variable]
+		return values.Of[p.variable]
 	}
+}
+
+func (p *part) fill(values *Values) string {
+	before := p.value(values)
+	text := before
 	for _, filter := range p.filters {
 		text = filter(text)
 	}
+	if p.recodes && values.Recodings != nil {
+		*values.Recodings = append(*values.Recodings, Recoding{before, text})
+	}
 	return text
+}
+
+// isBlank reports whether the part is a variable without a value. An empty body is
+// a value: its digest is sent.
+func (p *part) isBlank(values *Values, filled string) bool {
+	switch p.variable {
+	case literal:
+		return false
+	case Body, JSON:
+		return strings.TrimSpace(filled) == ""
+	default:
+		return strings.TrimSpace(filled) == "" || strings.TrimSpace(p.value(values)) == ""
+	}
 }
 
 // Append appends the filled template. A value is never read as a template again.
@@ -136,7 +163,7 @@ func (t Template) Fill(values *Values) (text string, complete bool) {
 	complete = true
 	for _, p := range t {
 		filled := p.fill(values)
-		complete = complete && (p.variable == literal || strings.TrimSpace(filled) != "")
+		complete = complete && !p.isBlank(values, filled)
 		if len(t) == 1 {
 			return filled, complete
 		}
@@ -178,6 +205,11 @@ func (t Template) Settings() []string {
 		}
 	}
 	return names
+}
+
+// ShowsSecret reports whether the template names a secret or a token.
+func (d *Description) ShowsSecret(t Template) bool {
+	return t.Uses(Secret) || t.Uses(BasicAuth) || t.Uses(Token) || slices.ContainsFunc(t, d.isSecretSetting)
 }
 
 var (
@@ -240,6 +272,10 @@ func (d *Description) parseVariable(text string, allowed []Variable) (part, erro
 			return p, fmt.Errorf("%q is not a filter; use one of %s", word, strings.Join(slices.Sorted(maps.Keys(filters)), ", "))
 		}
 		p.filters = append(p.filters, filters[word])
+		if word != "line" {
+			p.recodes = p.variable != Method && !strings.HasPrefix(word, "length")
+		}
 	}
+	d.Recodes = d.Recodes || p.recodes
 	return p, nil
 }

@@ -122,6 +122,9 @@ func (d *Description) readTokens(n *tomldoc.Node) {
 	if d.Tokens.Link != nil && d.Tokens.Exchange == nil {
 		n.Get("authorize").Fail("needs [tokens.exchange], which turns the seller's code into tokens")
 	}
+	if d.Tokens.SingleUse && d.Tokens.Refresh != nil && d.Tokens.Refresh.Refresh == nil {
+		n.Get("single_use").Fail("needs refresh_token, the path of the next refresh token in the reply; add it")
+	}
 	if name := d.Tokens.ObtainWith; name != "" && !d.HasSetting(name) {
 		n.Get("obtain_with").Fail("is not declared; add a [settings.%s] table", name)
 	}
@@ -153,6 +156,7 @@ func (d *Description) readTokenCall(n *tomldoc.Node, shared TokenCall, own ...Va
 	variables := slices.Concat(appVariables, own)
 	call.Method = n.Get("method").Text("")
 	if call.Method != "" {
+		d.checkMethod(n.Get("method"))
 		call.Params = d.readParams(n.Get("params"), variables)
 		call.SendToken = n.Get("send_token").Boolean()
 		return &call
