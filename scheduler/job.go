@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -69,10 +70,11 @@ type Spec struct {
 	Replace bool
 	// SkipRepeat makes Enqueue treat the job as a duplicate if the newest job of its
 	// OrderingKey has the same Digest, and is neither failed nor canceled. It is not stored.
-	SkipRepeat bool
-	ExpiresAt  time.Time // the job is not sent after this time; zero means never
-	Label      string    // the submitter's own words
-	Callback   string    // the name of the callback that is told of each final state
+	SkipRepeat  bool
+	ExpiresAt   time.Time // the job is not sent after this time; zero means never
+	Label       string    // the submitter's own words
+	Callback    string    // the name of the callback that is told of each final state
+	SubmittedBy string    // who submitted it, if that is known
 }
 
 // IsIdempotent reports whether the job may be sent twice without harm. The
@@ -101,6 +103,7 @@ type Job struct {
 	Forgiven   int       // the part of Attempts made before an operator's retry or an outage
 	Claims     int       // how often the job has been claimed
 	History    []Attempt // the latest attempts, oldest first
+	Actions    []Action  // the latest, oldest first
 	Reply      []byte    // the last body that the platform sent
 
 	// The Store keeps these fields, for jobs with an OrderingKey.
@@ -119,6 +122,18 @@ type Attempt struct {
 	SubCode string
 	Message string
 	TraceID string
+}
+
+// An Action is something that an operator did to a job.
+type Action struct {
+	At   time.Time
+	Name string // such as "retry"
+	By   string
+}
+
+// AddAction records an action. A job keeps only its latest ones.
+func (j *Job) AddAction(action Action) {
+	j.Actions = append(slices.Clip(j.Actions[max(len(j.Actions)-maxHistory+1, 0):]), action)
 }
 
 // NewJob returns the queued job for spec, ready for Store.Enqueue.

@@ -105,6 +105,8 @@ const (
 	tagPlace
 	tagSupersededBy
 	tagExpiresAt
+	tagSubmittedBy
+	tagAction // once for each
 )
 
 func (e encoder) optionalFields(j *scheduler.Job) encoder {
@@ -115,6 +117,10 @@ func (e encoder) optionalFields(j *scheduler.Job) encoder {
 	e = e.optionalNumber(tagOrder, j.Order)
 	e = e.optionalNumber(tagPlace, uint64(j.Place))
 	e = e.optionalNumber(tagSupersededBy, uint64(j.SupersededBy))
+	e = e.optionalText(tagSubmittedBy, j.SubmittedBy)
+	for _, action := range j.Actions {
+		e = e.ints(tagAction, nanos(action.At)).texts(action.Name, action.By)
+	}
 	if !j.ExpiresAt.IsZero() { // a distant expiry would overflow UnixNano
 		e = e.ints(tagExpiresAt, j.ExpiresAt.Unix(), int64(j.ExpiresAt.Nanosecond()))
 	}
@@ -154,6 +160,10 @@ func (d *decoder) optionalFields(j *scheduler.Job) {
 			j.SupersededBy = scheduler.ID(d.int())
 		case tagExpiresAt:
 			j.ExpiresAt = time.Unix(d.int(), d.int())
+		case tagSubmittedBy:
+			j.SubmittedBy = d.text()
+		case tagAction:
+			j.Actions = append(j.Actions, scheduler.Action{At: d.time(), Name: d.text(), By: d.text()})
 		default: // without the field, the job could make the wrong call
 			panic(damageError{"job " + j.ID.String() + " has an unknown field"})
 		}

@@ -57,10 +57,19 @@ type Job struct {
 	Summary      string          `json:"summary,omitempty"` // in a list, a short view of the parameters
 	Reply        json.RawMessage `json:"reply,omitempty"`
 	Schedule     string          `json:"schedule,omitempty"`
+	SubmittedBy  string          `json:"submitted_by,omitempty"` // the name of a token
+	Actions      []JobAction     `json:"actions,omitempty"`
 	CreatedAt    time.Time       `json:"created_at"`
 	FinishedAt   time.Time       `json:"finished_at,omitzero"`
 	// Duplicate is set in the reply to a submission whose key was known.
 	Duplicate bool `json:"duplicate,omitempty"`
+}
+
+// A JobAction says who retried, canceled or settled a job.
+type JobAction struct {
+	At     time.Time `json:"at"`
+	Action string    `json:"action"`
+	By     string    `json:"by"` // the name of a token
 }
 
 // An Attempt is one try of a job.

@@ -102,6 +102,10 @@ func (inv *invocation) printJob(j apitypes.Job) {
 	t.addIfSet("Ordering key", j.OrderingKey)
 	t.addIfSet("Replaced by", j.SupersededBy)
 	t.addIfSet("Callback", j.Callback)
+	t.addIfSet("Submitted by", j.SubmittedBy)
+	for _, action := range j.Actions {
+		t.add("Changed by", action.By+": "+action.Action+", "+fullTime(action.At))
+	}
 	if at, err := text.ParseTime(j.ExpiresAt); err == nil {
 		t.add("Expires", fullTime(at))
 	}

@@ -13,6 +13,7 @@ import (
 	"time"
 	_ "time/tzdata" // the host may have no zone database
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/alert"
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/util/text"
@@ -43,6 +44,8 @@ type Config struct {
 	// is as the user gave it, not yet decoded.
 	Token     string
 	MasterKey string
+
+	Access access.Tokens // beside Token
 
 	Apps      map[string]App
 	Schedules map[string]Schedule
@@ -76,6 +79,7 @@ func Load(path string, checks AddressChecks) (*Config, error) {
 	c.readTLS(doc.Root)
 	c.readStore(doc.Root, checks.Store)
 	c.readApps(doc.Root.Get("apps"))
+	c.readAccess(doc.Root.Get("access"))
 	c.readCallbacks(doc.Root.Get("callbacks"))
 	c.readSchedules(doc.Root.Get("schedules"))
 	c.readSyncs(doc.Root.Get("syncs"), checks.Destination)

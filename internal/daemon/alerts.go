@@ -5,7 +5,6 @@ import (
 	"os"
 
 	"github.com/signpace/signpace/internal/alert"
-	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/cluster"
 )
 
@@ -25,7 +24,7 @@ func (d *Daemon) sendAlerts(ctx context.Context) {
 	host, _ := os.Hostname() // it only labels the messages
 	alert.Run(ctx, alert.Options{
 		Targets: func() []alert.Target { return d.cfg.Load().Alerts },
-		Health:  func(ctx context.Context) apitypes.Health { return d.service.Health(ctx, true) },
+		Health:  d.service.Health,
 		Load:    func(ctx context.Context) ([]byte, error) { return d.dir.Store.Checkpoint(ctx, noSync, name) },
 		Save: func(ctx context.Context, data []byte) error {
 			return d.dir.Store.SaveCheckpoint(ctx, cluster.AlertsLease, noSync, name, data)

@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon/datadir"
 	"github.com/signpace/signpace/internal/server"
@@ -47,7 +48,7 @@ type Daemon struct {
 	opts     Options
 	log      *slog.Logger
 	cfg      atomic.Pointer[config.Config]
-	token    atomic.Pointer[string]
+	tokens   atomic.Pointer[access.Tokens]
 	dir      *datadir.Dir
 	service  *service.Service
 	metrics  *metrics.Metrics
@@ -106,7 +107,10 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 	d.cfg.Store(cfg)
 	d.background, d.cancel = context.WithCancel(context.Background())
 	d.stop = sync.OnceValue(d.shutDown)
-	parts := service.Options{Store: dir.Store, Upstream: d.apps.upstream, Runner: d.apps.runner, Disk: dir.Disk, Now: opts.Now, Running: d.background}
+	parts := service.Options{
+		Store: dir.Store, Maintenance: dir, Log: d.log, Upstream: d.apps.upstream, Runner: d.apps.runner,
+		Disk: dir.Disk, Now: opts.Now, Running: d.background,
+	}
 	if dir.Shared != nil {
 		d.peers = d.newPeers(dir.Shared)
 		parts.Peers = d.peers
@@ -124,7 +128,7 @@ func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
 	if err != nil {
 		return err
 	}
-	d.token.Store(&token)
+	d.tokens.Store(new(cfg.Access.WithDefault(token)))
 
 	// Listening comes before the apps, so that a start that fails sends nothing.
 	listener := d.opts.Listener
@@ -167,8 +171,8 @@ func (d *Daemon) serve(listener net.Listener) {
 	}
 	d.server = &http.Server{
 		Handler: server.New(server.Options{
-			Service: d.service, Maintenance: d.dir, Metrics: d.metrics.Handler(), Token: d.Token, Log: d.log,
-			Dashboard: dashboard.New(dashboard.Options{Service: d.service, Token: d.Token, Log: d.log}),
+			Service: d.service, Metrics: d.metrics.Handler(), Tokens: d.currentTokens, Log: d.log,
+			Dashboard: dashboard.New(dashboard.Options{Service: d.service, Tokens: d.currentTokens, Log: d.log}),
 		}),
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       2 * time.Minute, // for the body; a handler may take longer
@@ -186,8 +190,13 @@ func (d *Daemon) serve(listener net.Listener) {
 // URL is where the API is served.
 func (d *Daemon) URL() string { return d.url }
 
-// Token is the API's bearer token.
-func (d *Daemon) Token() string { return *d.token.Load() }
+func (d *Daemon) currentTokens() access.Tokens { return *d.tokens.Load() }
+
+// Token is the daemon's own bearer token.
+func (d *Daemon) Token() string {
+	token, _ := d.currentTokens().ByName(access.DefaultName)
+	return token.Secret
+}
 
 // Failed receives an error after which the daemon should be stopped.
 func (d *Daemon) Failed() <-chan error { return d.failed }

@@ -27,12 +27,12 @@ func Doctor(ctx context.Context, cfg *config.Config) (apitypes.Diagnosis, error)
 		}
 		d.apps.add(name, a)
 	}
-	diagnosis := d.service.Doctor(ctx)
+	diagnosis, err := d.service.Doctor(ctx)
 	// A refused session has started a refresh, and the new token must not be lost.
 	// With a canceled context, Run only waits for such refreshes.
 	for _, a := range d.apps.all() {
 		a.cancel()
 		a.upstream.Run(a.ctx)
 	}
-	return diagnosis, d.Stop()
+	return diagnosis, errors.Join(err, d.Stop())
 }

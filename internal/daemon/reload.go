@@ -62,7 +62,7 @@ func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
 	if err != nil {
 		return err
 	}
-	d.token.Store(&token)
+	d.tokens.Store(new(cfg.Access.WithDefault(token)))
 	d.cfg.Store(cfg)
 	d.reloaded.Notify()
 	d.startAlerts()

@@ -123,7 +123,8 @@ func (d routeDoc) operation(verb, path string, known schemas) operation {
 	if strings.HasPrefix(path, "/v1/") {
 		op.Security = append(op.Security, map[string][]string{"token": {}})
 		op.Responses["default"] = message{
-			Description: "A problem: 400 a wrong field, 401 a wrong token, 404 no such thing, 409 a state that forbids it, " +
+			Description: "A problem: 400 a wrong field, 401 a wrong token, 403 a token without the role or the app, " +
+				"404 no such thing, 409 a state that forbids it, " +
 				"413 too large, 429 a limit (see Retry-After), 502 the platform refused, 503 try again.",
 			Content: problemBody.content(known),
 		}

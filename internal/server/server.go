@@ -2,8 +2,6 @@
 package server
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"log/slog"
 	"math"
 	"net/http"
@@ -12,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/server/problem"
 	"github.com/signpace/signpace/internal/service"
@@ -20,12 +19,11 @@ import (
 
 // Options configure the API.
 type Options struct {
-	Service     *service.Service
-	Maintenance Maintenance
-	Dashboard   http.Handler
-	Metrics     http.Handler
-	Token       func() string // returns the current bearer token
-	Log         *slog.Logger
+	Service   *service.Service
+	Dashboard http.Handler
+	Metrics   http.Handler
+	Tokens    func() access.Tokens // returns the current bearer tokens
+	Log       *slog.Logger
 }
 
 type server struct {
@@ -34,7 +32,7 @@ type server struct {
 	totalBodyBytes atomic.Int64 // see limitedWriter
 }
 
-// A route is one operation of the API. Those under /v1/ need the token.
+// A route is one operation of the API. Those under /v1/ need a token.
 type route struct {
 	pattern string
 	handle  func(http.ResponseWriter, *http.Request) error
@@ -117,8 +115,10 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w = writer
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
+	who := s.identify(r)
+	r = r.WithContext(access.NewContext(r.Context(), who))
 	// The mux redirects a path that is not clean, so no path can bypass this check.
-	if strings.HasPrefix(r.URL.Path, "/v1/") && !s.authorized(r) {
+	if strings.HasPrefix(r.URL.Path, "/v1/") && who.Role == access.None {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="signpace"`)
 		s.writeProblem(w, r, apitypes.Problemf(http.StatusUnauthorized,
 			"Authorization: the token is missing or wrong; send `Bearer` and the value of SIGNPACE_TOKEN, or of the file `token` in data_dir"))
@@ -127,12 +127,14 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.mux.ServeHTTP(w, r)
 }
 
-func (s *server) authorized(r *http.Request) bool {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	// Comparing hashes means that the timing does not reveal even the token's length.
-	got := sha256.Sum256([]byte(strings.TrimSpace(token)))
-	want := sha256.Sum256([]byte(s.Token()))
-	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare(got[:], want[:]) == 1
+// identify returns the identity of the request's bearer token, or the zero Identity.
+func (s *server) identify(r *http.Request) access.Identity {
+	scheme, secret, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return access.Identity{}
+	}
+	token, _ := s.Tokens().BySecret(strings.TrimSpace(secret))
+	return token.Identity
 }
 
 func (s *server) handleUnknownRoute(w http.ResponseWriter, r *http.Request) {

@@ -23,7 +23,7 @@ func (s *server) readyz(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) healthz(w http.ResponseWriter, r *http.Request) error {
-	health := s.Service.Health(r.Context(), s.authorized(r))
+	health := s.Service.Health(r.Context())
 	if health.Status == apitypes.Critical {
 		return reply(w, http.StatusServiceUnavailable, health, nil)
 	}

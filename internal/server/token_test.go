@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/signpace/signpace/internal/access"
 )
 
 // These routes need no token, or have their own credential.
@@ -17,7 +19,7 @@ var publicRoutes = []string{
 
 func TestEveryOtherRouteRefusesAMissingOrWrongToken(t *testing.T) {
 	// The handler has no service, so a request that passed the token check would panic.
-	handler := New(Options{Token: func() string { return "right-token" }})
+	handler := New(Options{Tokens: func() access.Tokens { return access.Tokens{}.WithDefault("right-token") }})
 	checked := 0
 	for _, route := range new(server).routes() {
 		if slices.Contains(publicRoutes, route.pattern) {

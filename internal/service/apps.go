@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -12,6 +13,9 @@ import (
 // Apps describes the configured apps, and the removed apps whose jobs or
 // sessions are still in the store.
 func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
+	if err := requireRole(ctx, access.Read); err != nil {
+		return nil, err
+	}
 	c := s.config.Load()
 	jobCounts, err := s.store.Tally(ctx)
 	if err != nil {
@@ -22,6 +26,7 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 		return nil, err
 	}
 	names := slices.Concat(c.appNames, slices.Collect(maps.Keys(jobCounts)), slices.Collect(maps.Keys(sessionCounts)))
+	names = slices.DeleteFunc(names, func(name string) bool { return !canSee(ctx, name) })
 	slices.Sort(names)
 
 	apps := []apitypes.App{}
@@ -69,14 +74,14 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 
 // PauseApp stops an app's jobs and calls. Its sessions are still refreshed.
 func (s *Service) PauseApp(ctx context.Context, name, reason string) (apitypes.App, error) {
-	if len(reason) > maxKey {
-		return apitypes.App{}, invalid("reason", "is too long; keep it to a line")
-	}
-	resp, err := s.ownerOf(name).do(ctx, request{Verb: opPause, Text: reason})
+	resp, err := s.administer(ctx, Change{Action: "app.pause", App: name, Object: name}, request{Verb: opPause, Text: reason})
 	return resp.App, err
 }
 
 func (s *Service) pauseApp(ctx context.Context, name, reason string) (apitypes.App, error) {
+	if len(reason) > maxKey {
+		return apitypes.App{}, invalid("reason", "is too long; keep it to a line")
+	}
 	_, up, err := s.runningApp(name)
 	if err != nil {
 		return apitypes.App{}, err
@@ -89,7 +94,7 @@ func (s *Service) pauseApp(ctx context.Context, name, reason string) (apitypes.A
 
 // ResumeApp ends a pause, and any block, ban or quota hold by the platform.
 func (s *Service) ResumeApp(ctx context.Context, name string) (apitypes.App, error) {
-	resp, err := s.ownerOf(name).do(ctx, request{Verb: opResume})
+	resp, err := s.administer(ctx, Change{Action: "app.resume", App: name, Object: name}, request{Verb: opResume})
 	return resp.App, err
 }
 

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/upstream"
@@ -29,11 +30,11 @@ func (s *Service) HasConsentPage(app string) bool {
 // Authorize returns a link at which a seller gives the session its tokens. The
 // session need not exist yet.
 func (s *Service) Authorize(ctx context.Context, app, name string, req apitypes.AuthorizeRequest) (apitypes.AuthorizeLink, error) {
-	resp, err := s.ownerOf(app).do(ctx, request{Verb: opAuthorize, Text: name, Authorize: req})
+	resp, err := s.administer(ctx, sessionChange("session.authorize", app, name), request{Verb: opAuthorize, Text: name, Authorize: req, By: access.FromContext(ctx).Name})
 	return resp.Link, err
 }
 
-func (s *Service) authorize(ctx context.Context, appName, name string, req apitypes.AuthorizeRequest) (apitypes.AuthorizeLink, error) {
+func (s *Service) authorize(ctx context.Context, appName, name, by string, req apitypes.AuthorizeRequest) (apitypes.AuthorizeLink, error) {
 	app, up, err := s.runningApp(appName)
 	if err != nil {
 		return apitypes.AuthorizeLink{}, err
@@ -50,7 +51,7 @@ func (s *Service) authorize(ctx context.Context, appName, name string, req apity
 		return apitypes.AuthorizeLink{}, asInvalid(err)
 	}
 	expiresAt := s.now().Add(linkLifetime).Truncate(time.Second).UTC()
-	if err := s.links.add(ctx, appName, state, link{Session: name, Replace: req.Replace, ExpiresAt: expiresAt}); err != nil {
+	if err := s.links.add(ctx, appName, state, link{Session: name, MadeBy: by, Replace: req.Replace, ExpiresAt: expiresAt}); err != nil {
 		return apitypes.AuthorizeLink{}, err
 	}
 	return apitypes.AuthorizeLink{URL: address, ExpiresAt: expiresAt}, nil
@@ -78,7 +79,8 @@ func (s *Service) FinishAuthorization(ctx context.Context, appName string, query
 		return apitypes.Session{}, noLinkError() // the caller has no token, so the apps are not listed
 	}
 	// This check only reads, so a request without a link causes no write and is not forwarded.
-	if _, err := s.links.find(ctx, appName, query.Get("state")); err != nil {
+	found, err := s.links.find(ctx, appName, query.Get("state"))
+	if err != nil {
 		return apitypes.Session{}, err
 	}
 	code := query.Get(app.Platform.Tokens.CodeParam())
@@ -87,6 +89,8 @@ func (s *Service) FinishAuthorization(ctx context.Context, appName string, query
 	}
 	// A seller may close the browser now. The code works once, so the work goes on.
 	resp, err := s.ownerOf(appName).do(context.WithoutCancel(ctx), request{Verb: opFinishAuthorization, Callback: query})
+	// The seller has no token, so the line names the one that made the link.
+	s.Audit(access.NewContext(ctx, access.Identity{Name: found.MadeBy}), sessionChange("session.consent", appName, found.Session), err)
 	if refusal, ok := errors.AsType[*Error](err); ok {
 		refusal.Detail = maskState(refusal.Detail, query)
 	}

@@ -4,63 +4,58 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/scheduler"
 )
 
 const maxReasons = 20
 
-type jobChange func(*scheduler.Job, time.Time) error
-
-func settleChange(s apitypes.Settlement) (jobChange, error) {
-	if s.Done == nil {
-		return nil, invalid("done", "is required: true if the platform carried the call out, false if it did not")
-	}
-	return func(j *scheduler.Job, now time.Time) error { return j.Settle(*s.Done, now) }, nil
-}
-
-// SettleJob records what the operator found out about an uncertain job.
-func (s *Service) SettleJob(ctx context.Context, id string, settlement apitypes.Settlement) (apitypes.Job, error) {
-	change, err := settleChange(settlement)
-	if err != nil {
-		return apitypes.Job{}, err
-	}
-	return s.changeJob(ctx, id, change)
-}
-
 // SettleJobs settles the selected jobs.
 func (s *Service) SettleJobs(ctx context.Context, req apitypes.BulkSettlement) (apitypes.Changed, error) {
-	change, err := settleChange(req.Settlement)
+	change, err := settleChange(ctx, req.Settlement)
 	if err != nil {
 		return apitypes.Changed{}, err
 	}
-	return s.changeJobs(ctx, req.Selection, change)
+	return s.changeJobs(ctx, req.Selection, change, slog.Bool("done", isDone(req.Settlement)))
 }
 
 // RetryJobs queues the selected jobs again. It skips a job that was partly done,
 // because a retry would repeat that part.
 func (s *Service) RetryJobs(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
-	return s.changeJobs(ctx, selection, func(job *scheduler.Job, now time.Time) error {
+	return s.changeJobs(ctx, selection, jobChange{"retry", func(job *scheduler.Job, now time.Time) error {
 		if isPartlyDone(*job) {
 			return Errorf(Conflict, "job %s was partly done; submit the failed part as a new job, or retry this job by itself", job.ID)
 		}
 		return s.retryInOrder(job, now)
-	})
+	}})
 }
 
 // CancelJobs cancels the selected jobs.
 func (s *Service) CancelJobs(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
-	return s.changeJobs(ctx, selection, (*scheduler.Job).Cancel)
+	return s.changeJobs(ctx, selection, cancelChange)
 }
 
-// changeJobs changes each selected job whose state allows the change. It lists the
+// changeJobs is changeSelected with its line in the log.
+func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, change jobChange, details ...slog.Attr) (apitypes.Changed, error) {
+	result, err := s.changeSelected(ctx, selection, change)
+	details = append(details, slog.Int("changed", result.Changed), slog.Int("skipped", result.Skipped))
+	s.Audit(ctx, Change{Action: "jobs." + change.action, App: selection.App, Object: describeSelection(selection), Details: details}, err)
+	return result, err
+}
+
+// changeSelected changes each selected job whose state allows the change. It lists the
 // newest job first, so a job that returns to the selected state is not changed twice.
-func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, change jobChange) (apitypes.Changed, error) {
+func (s *Service) changeSelected(ctx context.Context, selection apitypes.Selection, change jobChange) (apitypes.Changed, error) {
+	if err := requireOptionalApp(ctx, access.Submit, selection.App); err != nil {
+		return apitypes.Changed{}, err
+	}
 	filtered := selection.State+selection.App+selection.Session+selection.Method+selection.Label != ""
 	switch {
 	case len(selection.IDs) > 0 && filtered:
@@ -74,12 +69,12 @@ func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, 
 	var mu sync.Mutex
 	result := apitypes.Changed{Reasons: []string{}}
 	changeOne := func(id string) error {
-		_, err := s.changeJob(ctx, id, func(j *scheduler.Job, now time.Time) error {
+		_, err := s.changeJob(ctx, id, jobChange{change.action, func(j *scheduler.Job, now time.Time) error {
 			if filtered && string(j.State) != selection.State {
 				return invalid("job "+id, "is no longer "+selection.State)
 			}
-			return change(j, now)
-		})
+			return change.apply(j, now)
+		}})
 		mu.Lock()
 		defer mu.Unlock()
 		refusal, refused := errors.AsType[*Error](err)
@@ -89,6 +84,9 @@ func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, 
 		case !refused:
 			return err
 		default:
+			if refusal.Kind == Forbidden {
+				refusal.Detail = "job " + id + ": " + refusal.Detail
+			}
 			result.Skipped++
 			if result.Skipped <= maxReasons {
 				result.Reasons = append(result.Reasons, refusal.Detail)

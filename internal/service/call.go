@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -12,6 +13,9 @@ import (
 // Call makes a call now and stores nothing. It waits for the limiter no longer than
 // the app's timeout.
 func (s *Service) Call(ctx context.Context, req apitypes.JobRequest) (apitypes.CallResult, error) {
+	if err := requireOptionalApp(ctx, access.Submit, req.App); err != nil {
+		return apitypes.CallResult{}, err
+	}
 	switch {
 	case req.RunAt != "":
 		return apitypes.CallResult{}, invalid("run_at", "a call goes at once; submit a job to run it later")

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/syncs/sink"
@@ -42,7 +43,11 @@ func (l *checklist) addResult(name string, err error, success string) {
 }
 
 // Doctor checks the store, each app and each destination, with harmless calls.
-func (s *Service) Doctor(ctx context.Context) apitypes.Diagnosis {
+// It keeps to the caller's apps.
+func (s *Service) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
+	if err := requireRole(ctx, access.Admin); err != nil {
+		return apitypes.Diagnosis{}, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, doctorTimeout)
 	defer cancel()
 	cfg := s.config.Load()
@@ -53,8 +58,13 @@ func (s *Service) Doctor(ctx context.Context) apitypes.Diagnosis {
 		lists = append(lists, list)
 		running.Go(func() { check(list) })
 	}
-	start("store", func(list *checklist) { list.addResult("writable", s.Ready(ctx), "it takes writes") })
+	if requireWholeStore(ctx) == nil {
+		start("store", func(list *checklist) { list.addResult("writable", s.Ready(ctx), "it takes writes") })
+	}
 	for _, name := range cfg.appNames {
+		if !canSee(ctx, name) {
+			continue
+		}
 		start("app "+name, func(list *checklist) {
 			resp, err := s.ownerOf(name).do(ctx, request{Verb: opDoctor})
 			list.checks = resp.Checks
@@ -64,6 +74,9 @@ func (s *Service) Doctor(ctx context.Context) apitypes.Diagnosis {
 		})
 	}
 	for _, name := range slices.Sorted(maps.Keys(cfg.Syncs)) {
+		if !canSee(ctx, cfg.Syncs[name].Request.App) {
+			continue
+		}
 		start("sync "+name, func(list *checklist) {
 			settings := cfg.Syncs[name]
 			to := sink.Open(settings.To, sink.Options{Sync: name, Table: settings.Table, Secret: settings.Secret})
@@ -82,7 +95,7 @@ func (s *Service) Doctor(ctx context.Context) apitypes.Diagnosis {
 			diagnosis.Status = check.Status
 		}
 	}
-	return diagnosis
+	return diagnosis, nil
 }
 
 func (s *Service) checkApp(ctx context.Context, name string) []apitypes.Check {

@@ -12,6 +12,7 @@ type ErrorKind int
 // The kinds of error.
 const (
 	Invalid        ErrorKind = 400 // a field of the request is wrong
+	Forbidden      ErrorKind = 403 // the caller's token does not allow the request
 	NotFound       ErrorKind = 404 // the app, session, job or sync does not exist
 	Conflict       ErrorKind = 409 // the current state does not allow the request
 	TooLarge       ErrorKind = 413 // the request is over a size limit

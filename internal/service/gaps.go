@@ -3,13 +3,14 @@ package service
 import (
 	"context"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/syncs"
 )
 
 // Gaps lists what a sync has set aside, oldest first.
 func (s *Service) Gaps(ctx context.Context, name string) (apitypes.Gaps, error) {
-	if _, err := s.sync(name); err != nil {
+	if _, err := s.visibleSync(ctx, name); err != nil {
 		return apitypes.Gaps{}, err
 	}
 	gaps, err := syncs.ReadGaps(ctx, s.store, name)
@@ -32,19 +33,20 @@ func (s *Service) Gaps(ctx context.Context, name string) (apitypes.Gaps, error) 
 
 // RetryGaps has the selected gaps read again now. It does not wait for the result.
 func (s *Service) RetryGaps(ctx context.Context, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
-	return s.requestGapChange(ctx, opRetryGaps, name, selection)
+	return s.requestGapChange(ctx, "sync.retry_gaps", opRetryGaps, name, selection)
 }
 
 // DismissGaps forgets the selected gaps. Their rows stay missing.
 func (s *Service) DismissGaps(ctx context.Context, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
-	return s.requestGapChange(ctx, opDismissGaps, name, selection)
+	return s.requestGapChange(ctx, "sync.dismiss_gaps", opDismissGaps, name, selection)
 }
 
-func (s *Service) requestGapChange(ctx context.Context, op operation, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
-	if selection.All == (len(selection.IDs) > 0) {
+func (s *Service) requestGapChange(ctx context.Context, action string, op operation, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
+	// A caller without the role is refused below, whatever the selection.
+	if selection.All == (len(selection.IDs) > 0) && requireRole(ctx, access.Admin) == nil {
 		return apitypes.Changed{}, invalid("ids", `give either ids or "all": true`)
 	}
-	resp, err := s.ownerOfSync(name).do(ctx, request{Verb: op, Text: name, GapIDs: selection.IDs})
+	resp, err := s.administerSync(ctx, action, request{Verb: op, Text: name, GapIDs: selection.IDs})
 	return apitypes.Changed{Changed: resp.Count, Reasons: []string{}}, err
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/util/jsonutil"
@@ -29,6 +30,9 @@ type JobQuery struct {
 
 // Jobs lists jobs, newest first.
 func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
+	if err := requireOptionalApp(ctx, access.Read, q.App); err != nil {
+		return apitypes.Jobs{}, err
+	}
 	f := scheduler.Filter{
 		App:          q.App,
 		State:        scheduler.State(q.State),
@@ -53,7 +57,7 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 		}
 		f.Before = before
 	}
-	page, err := s.store.Jobs(ctx, f)
+	page, err := s.visibleJobs(ctx, f)
 	list := apitypes.Jobs{Jobs: make([]apitypes.Job, len(page.Jobs))}
 	reasons := s.newWaitReasons()
 	for i, job := range page.Jobs {
@@ -70,34 +74,18 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 
 // Job returns one job, whole.
 func (s *Service) Job(ctx context.Context, id string) (apitypes.Job, error) {
-	return s.withJob(ctx, id, s.store.Job)
-}
-
-// RetryJob queues a job again. For an uncertain job, that is the operator's decision
-// that sending it again is safe. force sends it even after later jobs of its ordering key.
-func (s *Service) RetryJob(ctx context.Context, id string, force bool) (apitypes.Job, error) {
-	if force {
-		return s.changeJob(ctx, id, (*scheduler.Job).ForceRetry)
+	if err := requireRole(ctx, access.Read); err != nil {
+		return apitypes.Job{}, err
 	}
-	return s.changeJob(ctx, id, s.retryInOrder)
+	return s.withJob(ctx, id, s.visibleJob)
 }
 
-func (s *Service) retryInOrder(job *scheduler.Job, now time.Time) error {
-	if err := s.checkSequenceKnown(job, now); err != nil {
-		return err
+func (s *Service) visibleJob(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
+	job, err := s.store.Job(ctx, id)
+	if err != nil {
+		return job, err
 	}
-	return job.Retry(now)
-}
-
-// CancelJob cancels a queued job.
-func (s *Service) CancelJob(ctx context.Context, id string) (apitypes.Job, error) {
-	return s.changeJob(ctx, id, (*scheduler.Job).Cancel)
-}
-
-func (s *Service) changeJob(ctx context.Context, id string, change jobChange) (apitypes.Job, error) {
-	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
-		return s.store.Amend(ctx, id, func(j *scheduler.Job) error { return change(j, s.now()) })
-	})
+	return job, requireApp(ctx, access.Read, job.App)
 }
 
 func (s *Service) withJob(ctx context.Context, text string, do func(context.Context, scheduler.ID) (scheduler.Job, error)) (apitypes.Job, error) {
@@ -147,6 +135,10 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 	view.PartlyDone = isPartlyDone(j)
 	view.OrderingKey = j.OrderingKey
 	view.Label = j.Label
+	view.SubmittedBy = j.SubmittedBy
+	for _, action := range j.Actions {
+		view.Actions = append(view.Actions, apitypes.JobAction{At: action.At.UTC(), Action: action.Name, By: action.By})
+	}
 	view.Callback = j.Callback
 	if j.Replace {
 		view.Replace = new(true)

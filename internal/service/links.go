@@ -28,6 +28,7 @@ type checkpointStore interface {
 // A link is an authorisation link that has not been used yet.
 type link struct {
 	Session   string    `json:"session"`
+	MadeBy    string    `json:"made_by,omitempty"` // the name of a token
 	Replace   bool      `json:"replace,omitempty"`
 	ExpiresAt time.Time `json:"expires_at"`
 	Failures  int       `json:"failures,omitempty"` // codes that gave the session no tokens

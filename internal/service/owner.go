@@ -72,6 +72,7 @@ type request struct {
 	GapIDs    []int
 	Authorize apitypes.AuthorizeRequest
 	Callback  url.Values
+	By        string // the name of the token that asks for a link
 }
 
 type response struct {
@@ -105,7 +106,7 @@ func (o localOwner) do(ctx context.Context, req request) (resp response, err err
 	case opPutSession:
 		resp.Session, resp.Created, err = s.putSession(ctx, o.app, req.Text, req.Session)
 	case opAuthorize:
-		resp.Link, err = s.authorize(ctx, o.app, req.Text, req.Authorize)
+		resp.Link, err = s.authorize(ctx, o.app, req.Text, req.By, req.Authorize)
 	case opFinishAuthorization:
 		resp.Session, err = s.finishAuthorization(ctx, o.app, req.Callback)
 	case opRefreshSession:

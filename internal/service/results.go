@@ -10,6 +10,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/callback"
 	"github.com/signpace/signpace/internal/util/retry"
@@ -36,13 +37,16 @@ var waitDelays = retry.Policy{Backoff: 5 * time.Millisecond, MaxBackoff: 200 * t
 // WaitForJob returns a job once it is final. It returns the job as it is when limit
 // has passed or the daemon is stopping.
 func (s *Service) WaitForJob(ctx context.Context, id string, limit time.Duration) (apitypes.Job, error) {
+	if err := requireRole(ctx, access.Read); err != nil {
+		return apitypes.Job{}, err
+	}
 	if limit > maxWait {
 		return apitypes.Job{}, invalid("wait", "is longer than "+text.Duration(maxWait)+"; ask again when the time is up")
 	}
 	deadline := time.Now().Add(limit)
 	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
 		for reads := 1; ; reads++ {
-			job, err := s.store.Job(ctx, id)
+			job, err := s.visibleJob(ctx, id)
 			left := time.Until(deadline)
 			if err != nil || job.State.IsFinal() || left <= 0 || s.running.Err() != nil {
 				return job, err
@@ -95,6 +99,9 @@ func (s *Service) callbacks(ctx context.Context) ([]apitypes.CallbackQueue, erro
 	queues, err := s.store.EventQueues(ctx)
 	var views []apitypes.CallbackQueue
 	for _, queue := range queues {
+		if !canSee(ctx, queue.App) {
+			continue
+		}
 		lastError := queue.First.LastError
 		if _, configured := s.config.Load().Callbacks[queue.Callback]; !configured {
 			lastError = callback.ErrNotConfigured.Error()

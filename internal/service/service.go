@@ -1,9 +1,11 @@
 // Package service holds everything that can be asked of the daemon. It uses the
 // types of the API, but knows nothing of HTTP. A refusal is an [*Error].
+// The context of a request says who is asking; see package access.
 package service
 
 import (
 	"context"
+	"log/slog"
 	"maps"
 	"slices"
 	"strings"
@@ -52,7 +54,9 @@ type sessionStore interface {
 
 // Options are the parts of the daemon that a Service uses.
 type Options struct {
-	Store Store
+	Store       Store
+	Maintenance Maintenance
+	Log         *slog.Logger
 	// Upstream returns the upstream of an app, or nil if the app is not running here.
 	Upstream func(app string) *upstream.Upstream
 	// Runner returns the runner of a sync, or nil if the sync is not running here.
@@ -68,18 +72,20 @@ type Options struct {
 
 // A Service answers requests. It is safe for concurrent use.
 type Service struct {
-	store     Store
-	links     *linkStore
-	upstream  func(app string) *upstream.Upstream
-	runner    func(app, sync string) *syncs.Runner
-	now       func() time.Time
-	peers     Peers
-	name      string // in the cluster; "" outside one
-	disk      func() *apitypes.Disk
-	running   context.Context
-	startedAt time.Time
-	reloadErr atomic.Pointer[error]
-	config    atomic.Pointer[snapshot]
+	store       Store
+	maintenance Maintenance
+	log         *slog.Logger
+	links       *linkStore
+	upstream    func(app string) *upstream.Upstream
+	runner      func(app, sync string) *syncs.Runner
+	now         func() time.Time
+	peers       Peers
+	name        string // in the cluster; "" outside one
+	disk        func() *apitypes.Disk
+	running     context.Context
+	startedAt   time.Time
+	reloadErr   atomic.Pointer[error]
+	config      atomic.Pointer[snapshot]
 }
 
 // A snapshot is one version of the configuration.
@@ -93,15 +99,17 @@ type snapshot struct {
 // New returns a service for the given configuration.
 func New(cfg *config.Config, opts Options) (*Service, error) {
 	s := &Service{
-		store:     opts.Store,
-		links:     newLinkStore(opts.Store, opts.Now),
-		upstream:  opts.Upstream,
-		runner:    opts.Runner,
-		peers:     opts.Peers,
-		disk:      opts.Disk,
-		now:       opts.Now,
-		running:   opts.Running,
-		startedAt: opts.Now(),
+		store:       opts.Store,
+		maintenance: opts.Maintenance,
+		log:         opts.Log,
+		links:       newLinkStore(opts.Store, opts.Now),
+		upstream:    opts.Upstream,
+		runner:      opts.Runner,
+		peers:       opts.Peers,
+		disk:        opts.Disk,
+		now:         opts.Now,
+		running:     opts.Running,
+		startedAt:   opts.Now(),
 	}
 	if opts.Peers != nil {
 		s.name = opts.Peers.Name()

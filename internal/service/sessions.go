@@ -10,12 +10,16 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/tokens"
 )
 
 // Session returns one session.
 func (s *Service) Session(ctx context.Context, app, name string) (apitypes.Session, error) {
+	if err := requireApp(ctx, access.Read, app); err != nil {
+		return apitypes.Session{}, err
+	}
 	record, err := s.store.Session(ctx, app, name)
 	if errors.Is(err, tokens.ErrNoSession) {
 		if _, err := s.app(app); err != nil {
@@ -29,6 +33,7 @@ func (s *Service) Session(ctx context.Context, app, name string) (apitypes.Sessi
 // A SessionQuery selects sessions. An empty field, and a Limit of 0, select all.
 type SessionQuery struct {
 	App, State string
+	Name       string // a part of the name, in any case
 	Cursor     string
 	Limit      int
 }
@@ -36,6 +41,9 @@ type SessionQuery struct {
 // Sessions lists sessions by app and name.
 func (s *Service) Sessions(ctx context.Context, q SessionQuery) (apitypes.Sessions, error) {
 	list := apitypes.Sessions{Sessions: []apitypes.Session{}}
+	if err := requireOptionalApp(ctx, access.Read, q.App); err != nil {
+		return list, err
+	}
 	if !slices.Contains([]tokens.State{"", tokens.Active, tokens.AtRisk, tokens.Expired}, tokens.State(q.State)) {
 		return list, invalid("state", quote(q.State)+" is not one of active, at_risk, expired")
 	}
@@ -49,7 +57,7 @@ func (s *Service) Sessions(ctx context.Context, q SessionQuery) (apitypes.Sessio
 		return list, err
 	}
 	for _, app := range slices.Sorted(maps.Keys(counts)) {
-		if app < fromApp || q.App != "" && q.App != app {
+		if app < fromApp || q.App != "" && q.App != app || !canSee(ctx, app) {
 			continue
 		}
 		if app > fromApp {
@@ -69,7 +77,7 @@ type sessionPager func(ctx context.Context, after string) ([]tokens.Record, erro
 // index of the sessions that are not active, so these are found without a full scan.
 func (s *Service) sessionPages(app string, counts tokens.Census, q SessionQuery) sessionPager {
 	size := apitypes.MaxPage
-	if q.Limit > 0 {
+	if q.Limit > 0 && q.Name == "" {
 		size = min(q.Limit, apitypes.MaxPage) + 1
 	}
 	unhealthy := counts.AtRisk + counts.Expired
@@ -93,6 +101,9 @@ func (s *Service) appendSessions(ctx context.Context, list *apitypes.Sessions, n
 			return err
 		}
 		for _, record := range page {
+			if !strings.Contains(strings.ToLower(record.Name), strings.ToLower(q.Name)) {
+				continue
+			}
 			view := s.sessionView(record)
 			if q.State != "" && q.State != view.State {
 				continue
@@ -111,9 +122,12 @@ func (s *Service) appendSessions(ctx context.Context, list *apitypes.Sessions, n
 // SessionsByTimeLeft lists the limit sessions that most need attention: the
 // expired sessions, then those with the least time left. An empty app selects all.
 func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int) ([]apitypes.Session, error) {
+	if err := requireOptionalApp(ctx, access.Read, app); err != nil {
+		return nil, err
+	}
 	var records []tokens.Record
 	for _, name := range s.config.Load().appNames {
-		if app != "" && app != name {
+		if app != "" && app != name || !canSee(ctx, name) {
 			continue
 		}
 		first, err := s.store.FirstSessions(ctx, name, tokens.ByTrouble, limit)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/service/health"
 	"github.com/signpace/signpace/internal/util/version"
@@ -32,14 +33,18 @@ func (s *Service) Ready(ctx context.Context) error {
 func (s *Service) Status(ctx context.Context) (apitypes.Status, error) {
 	status, err := s.statusWithoutHealth(ctx)
 	if err == nil {
-		status.Health = s.evaluateHealth(ctx, status, s.Ready(ctx), true)
+		status.Health = s.evaluateHealth(ctx, status, s.Ready(ctx), access.FromContext(ctx))
 	}
 	return status, err
 }
 
-// Health lists what is wrong. Only with private set does it name sessions or
-// quote a platform.
-func (s *Service) Health(ctx context.Context, private bool) apitypes.Health {
+// Health lists what is wrong. A caller with a token sees its own apps, with the names
+// of sessions and the words of platforms. One without sees all apps, but neither of those.
+func (s *Service) Health(ctx context.Context) apitypes.Health {
+	who := access.FromContext(ctx)
+	if who.Role == access.None {
+		ctx = access.NewContext(ctx, access.Daemon)
+	}
 	storeErr := s.Ready(ctx)
 	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
@@ -47,11 +52,13 @@ func (s *Service) Health(ctx context.Context, private bool) apitypes.Health {
 	if storeErr == nil {
 		storeErr = err
 	}
-	return s.evaluateHealth(ctx, status, storeErr, private)
+	return s.evaluateHealth(ctx, status, storeErr, who)
 }
 
-func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, storeErr error, private bool) apitypes.Health {
-	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, Private: private, LinkHint: s.linkHint}
+func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, storeErr error, who access.Identity) apitypes.Health {
+	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, LinkHint: s.linkHint}
+	facts.Private = who.Role != access.None
+	facts.WholeStore = who.HasAllApps()
 	if err := s.reloadErr.Load(); err != nil {
 		facts.ReloadErr = *err
 	}
@@ -85,6 +92,9 @@ func (s *Service) statusWithoutHealth(ctx context.Context) (apitypes.Status, err
 		status.Sessions.Add(app.Sessions)
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.Schedules)) {
+		if !canSee(ctx, c.Schedules[name].Job.App) {
+			continue
+		}
 		tick, err := s.store.Tick(ctx, name)
 		if err != nil {
 			return status, err
@@ -93,7 +103,7 @@ func (s *Service) statusWithoutHealth(ctx context.Context) (apitypes.Status, err
 		if tick.LastJob != 0 {
 			view.LastJob = tick.LastJob.String()
 		}
-		_, err = s.Spec(ctx, c.Schedules[name].Job)
+		_, err = s.Spec(access.NewContext(ctx, access.Daemon), c.Schedules[name].Job)
 		if refusal, ok := errors.AsType[*Error](err); ok {
 			view.Error = refusal.Detail
 		}

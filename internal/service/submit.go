@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -46,6 +47,9 @@ func (s *Service) SubmitBatch(ctx context.Context, reqs []apitypes.JobRequest) (
 }
 
 func (s *Service) enqueue(ctx context.Context, reqs []apitypes.JobRequest, where func(index int) string) ([]scheduler.Receipt, error) {
+	if err := requireRole(ctx, access.Submit); err != nil {
+		return nil, err
+	}
 	validator := s.newValidator()
 	jobs := make([]scheduler.Job, len(reqs))
 	now := s.now()
@@ -72,12 +76,15 @@ func (s *Service) enqueue(ctx context.Context, reqs []apitypes.JobRequest, where
 // Check reports what SubmitBatch would do with each job, and queues none.
 func (s *Service) Check(ctx context.Context, reqs []apitypes.JobRequest) (apitypes.Checked, error) {
 	result := apitypes.Checked{Problems: []apitypes.JobProblem{}}
+	if err := requireRole(ctx, access.Submit); err != nil {
+		return result, err
+	}
 	validator := s.newValidator()
 	latest := latestDigests{}
 	earlier := map[[2]string]scheduler.Job{} // by app and key
 	for i, req := range reqs {
 		spec, err := validator.spec(ctx, req)
-		if refusal, ok := errors.AsType[*Error](err); ok {
+		if refusal, ok := errors.AsType[*Error](err); ok && refusal.Kind != Forbidden {
 			result.Problems = append(result.Problems, apitypes.JobProblem{Index: i, Detail: refusal.Detail})
 			continue
 		} else if err != nil {

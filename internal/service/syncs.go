@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/syncs"
@@ -14,9 +15,15 @@ import (
 
 // Syncs describes the syncs, by name.
 func (s *Service) Syncs(ctx context.Context) ([]apitypes.Sync, error) {
+	if err := requireRole(ctx, access.Read); err != nil {
+		return nil, err
+	}
 	all := s.config.Load().Syncs
 	views := []apitypes.Sync{}
 	for _, name := range slices.Sorted(maps.Keys(all)) {
+		if !canSee(ctx, all[name].Request.App) {
+			continue
+		}
 		view, err := s.syncView(ctx, all[name])
 		if err != nil {
 			return nil, err
@@ -28,7 +35,7 @@ func (s *Service) Syncs(ctx context.Context) ([]apitypes.Sync, error) {
 
 // Sync describes one sync.
 func (s *Service) Sync(ctx context.Context, name string) (apitypes.Sync, error) {
-	cfg, err := s.sync(name)
+	cfg, err := s.visibleSync(ctx, name)
 	if err != nil {
 		return apitypes.Sync{}, err
 	}
@@ -37,7 +44,7 @@ func (s *Service) Sync(ctx context.Context, name string) (apitypes.Sync, error) 
 
 // RunSync asks for a run of a sync, outside its schedule.
 func (s *Service) RunSync(ctx context.Context, name string) (apitypes.SyncRun, error) {
-	resp, err := s.ownerOfSync(name).do(ctx, request{Verb: opRunSync, Text: name})
+	resp, err := s.administerSync(ctx, "sync.run", request{Verb: opRunSync, Text: name})
 	return resp.Run, err
 }
 
@@ -54,7 +61,7 @@ func (s *Service) runSync(name string) (apitypes.SyncRun, error) {
 
 // Backfill starts, or resumes, the copying of a past range.
 func (s *Service) Backfill(ctx context.Context, name string, req apitypes.BackfillRequest) (apitypes.Backfill, error) {
-	resp, err := s.ownerOfSync(name).do(ctx, request{Verb: opBackfill, Text: name, Backfill: req})
+	resp, err := s.administerSync(ctx, "sync.backfill", request{Verb: opBackfill, Text: name, Backfill: req})
 	return resp.Backfill, err
 }
 
@@ -90,7 +97,7 @@ func (s *Service) backfill(ctx context.Context, name string, req apitypes.Backfi
 
 // CancelBackfill stops a sync's backfill.
 func (s *Service) CancelBackfill(ctx context.Context, name string) (apitypes.Backfill, error) {
-	resp, err := s.ownerOfSync(name).do(ctx, request{Verb: opCancelBackfill, Text: name})
+	resp, err := s.administerSync(ctx, "sync.cancel_backfill", request{Verb: opCancelBackfill, Text: name})
 	return resp.Backfill, err
 }
 
@@ -101,10 +108,6 @@ func (s *Service) cancelBackfill(ctx context.Context, name string) (apitypes.Bac
 	}
 	backfill, err := runner.CancelBackfill(ctx)
 	return backfillView(backfill), syncError(err)
-}
-
-func (s *Service) ownerOfSync(name string) owner {
-	return s.ownerOf(s.config.Load().Syncs[name].Request.App)
 }
 
 func (s *Service) sync(name string) (config.Sync, error) {

@@ -20,7 +20,7 @@ import (
 // PutSession imports a session's tokens, or exchanges a code for them. It
 // reports whether the session is new.
 func (s *Service) PutSession(ctx context.Context, app, name string, req apitypes.SessionRequest) (apitypes.Session, bool, error) {
-	resp, err := s.ownerOf(app).do(ctx, request{Verb: opPutSession, Text: name, Session: req})
+	resp, err := s.administer(ctx, sessionChange("session.put", app, name), request{Verb: opPutSession, Text: name, Session: req})
 	return resp.Session, resp.Created, err
 }
 
@@ -120,7 +120,7 @@ func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Ups
 
 // RefreshSession refreshes a session now, unless its refresh cooldown is running.
 func (s *Service) RefreshSession(ctx context.Context, app, name string) (apitypes.Session, error) {
-	resp, err := s.ownerOf(app).do(ctx, request{Verb: opRefreshSession, Text: name})
+	resp, err := s.administer(ctx, sessionChange("session.refresh", app, name), request{Verb: opRefreshSession, Text: name})
 	return resp.Session, err
 }
 
@@ -158,7 +158,7 @@ func (s *Service) refreshSession(ctx context.Context, appName, name string) (api
 // RemoveSession deletes a session and its unused links, even if its app is no longer
 // in the configuration.
 func (s *Service) RemoveSession(ctx context.Context, app, name string) error {
-	_, err := s.ownerOf(app).do(ctx, request{Verb: opRemoveSession, Text: name})
+	_, err := s.administer(ctx, sessionChange("session.remove", app, name), request{Verb: opRemoveSession, Text: name})
 	return err
 }
 

@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/util/text"
@@ -32,6 +33,10 @@ func (s *Service) newValidator() *validator {
 
 func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (scheduler.Spec, error) {
 	spec := scheduler.Spec{App: req.App, Key: req.Key, Idempotent: req.Idempotent, Label: req.Label, Callback: req.Callback}
+	if err := requireOptionalApp(ctx, access.Submit, req.App); err != nil {
+		return spec, Errorf(Forbidden, "app: %v", err)
+	}
+	spec.SubmittedBy = access.FromContext(ctx).Name
 	session, call, err := v.call(ctx, req)
 	if err != nil {
 		return spec, err

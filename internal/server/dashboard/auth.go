@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/url"
@@ -12,18 +13,21 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/internal/access"
+	"github.com/signpace/signpace/internal/service"
 )
 
-// The sign-in cookie holds an expiry, a nonce and their MAC, keyed with the API token.
-// The server stores nothing. So every daemon with that token accepts the cookie,
-// and a new token invalidates all cookies.
+// The sign-in cookie holds an expiry, a nonce and their MAC, keyed with a token. The
+// server stores nothing. So every daemon with that token accepts the cookie, and
+// removing or changing the token signs its users out.
 const cookieLifetime = 7 * 24 * time.Hour
 
 // cookiePurpose is part of the cookie's MAC. Changing it would sign every user out.
 const cookiePurpose = "pass"
 
-func (d *dashboard) mac(purpose, message string) string {
-	h := hmac.New(sha256.New, []byte(d.Token()))
+func mac(token access.Token, purpose, message string) string {
+	h := hmac.New(sha256.New, []byte(token.Secret))
 	h.Write([]byte("signpace dashboard " + purpose + "\x00" + message))
 	return base64.RawURLEncoding.EncodeToString(h.Sum(nil))
 }
@@ -51,18 +55,23 @@ func (req *request) setCookie(value string, maxAge int) {
 	})
 }
 
-// formToken returns the CSRF token that belongs to the request's cookie, or "" if
-// the request has no valid cookie.
-func (d *dashboard) formToken(r *http.Request) string {
+// signedIn returns who the request's cookie belongs to, and its CSRF token. Without a
+// valid cookie, both are zero.
+func (d *dashboard) signedIn(r *http.Request) (who access.Identity, formToken string) {
 	for _, cookie := range r.CookiesNamed(cookieName(r)) {
-		claim, mac, _ := strings.Cut(cookie.Value, ".")
+		claim, signature, _ := strings.Cut(cookie.Value, ".")
 		expiry, _, _ := strings.Cut(claim, "-")
 		until, err := strconv.ParseInt(expiry, 10, 64)
-		if err == nil && time.Now().Unix() < until && constantTimeEqual(mac, d.mac(cookiePurpose, claim)) {
-			return d.mac("form", claim)
+		if err != nil || time.Now().Unix() >= until {
+			continue
+		}
+		for _, token := range d.Tokens() {
+			if constantTimeEqual(signature, mac(token, cookiePurpose, claim)) {
+				return token.Identity, mac(token, "form", claim)
+			}
 		}
 	}
-	return ""
+	return access.Identity{}, ""
 }
 
 // requireSignIn accepts only signed-in users, and only forms with their CSRF token.
@@ -95,13 +104,16 @@ func signInPage(req *request) error {
 
 func (d *dashboard) signIn(req *request) error {
 	next := safeRedirectTarget(req.field("next"))
-	// Comparing MACs means that the timing does not reveal even the token's length.
-	if !constantTimeEqual(d.mac("token", strings.TrimSpace(req.r.PostForm.Get("token"))), d.mac("token", d.Token())) {
-		d.Log.Warn("sign-in to the dashboard refused", "from", req.r.RemoteAddr)
+	token, ok := d.Tokens().BySecret(strings.TrimSpace(req.r.PostForm.Get("token")))
+	signIn := service.Change{Action: "sign_in", Object: "dashboard", Details: []slog.Attr{slog.String("from", req.r.RemoteAddr)}}
+	ctx := access.NewContext(req.r.Context(), token.Identity)
+	if !ok {
+		d.Service.Audit(ctx, signIn, service.Errorf(service.Forbidden, "the token is wrong"))
 		return render(req, http.StatusForbidden, "sign-in", signInView{Next: next, Refused: true})
 	}
+	d.Service.Audit(ctx, signIn, nil)
 	claim := strconv.FormatInt(time.Now().Add(cookieLifetime).Unix(), 10) + "-" + rand.Text()
-	req.setCookie(claim+"."+d.mac(cookiePurpose, claim), int(cookieLifetime/time.Second))
+	req.setCookie(claim+"."+mac(token, cookiePurpose, claim), int(cookieLifetime/time.Second))
 	return req.redirect(next)
 }
 

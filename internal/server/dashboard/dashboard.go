@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net/http"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/service"
 )
 
@@ -24,7 +25,7 @@ const maxFormBytes = 128 << 10
 // Options configure the dashboard.
 type Options struct {
 	Service *service.Service
-	Token   func() string // returns the current API token, which users sign in with
+	Tokens  func() access.Tokens // returns the current tokens, which users sign in with
 	Log     *slog.Logger
 }
 
@@ -38,10 +39,8 @@ type dashboard struct {
 // A handler answers a request, or returns the error to show instead.
 type handler func(*request) error
 
-// New returns the handler of / and of everything under /ui/.
-func New(opts Options) http.Handler {
-	d := &dashboard{Options: opts, mux: http.NewServeMux(), templates: parsedTemplates()}
-	for pattern, handle := range map[string]handler{
+func (d *dashboard) routes() map[string]handler {
+	return map[string]handler{
 		"GET /ui/assets/{name}": asset,
 		"GET /ui/sign-in":       signInPage,
 		"POST /ui/sign-in":      d.signIn,
@@ -62,7 +61,13 @@ func New(opts Options) http.Handler {
 		"POST /ui/session":            requireSignIn(d.putSession),
 		"POST /ui/session/refresh":    requireSignIn(d.refreshSession),
 		"POST /ui/session/authorize":  requireSignIn(d.authorizeSession),
-	} {
+	}
+}
+
+// New returns the handler of / and of everything under /ui/.
+func New(opts Options) http.Handler {
+	d := &dashboard{Options: opts, mux: http.NewServeMux(), templates: parsedTemplates()}
+	for pattern, handle := range d.routes() {
 		d.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { d.serve(w, r, handle) })
 	}
 	return d
@@ -81,12 +86,14 @@ func (d *dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (d *dashboard) serve(w http.ResponseWriter, r *http.Request, handle handler) {
 	lang := localeOf(r)
+	who, formToken := d.signedIn(r)
+	r = r.WithContext(access.NewContext(r.Context(), who))
 	req := &request{
 		locale:    lang,
 		w:         w,
 		r:         r,
 		templates: d.templates[lang],
-		formToken: d.formToken(r),
+		formToken: formToken,
 	}
 	var err error
 	switch {

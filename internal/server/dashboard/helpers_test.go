@@ -31,7 +31,7 @@ type user struct {
 	formToken string
 }
 
-// runSignedIn runs a test in fake time, with a user who has signed in.
+// request runs a test in fake time, with a user who has signed in.
 func request(t *testing.T, toml string, test func(*testing.T, *user)) {
 	synctest.Test(t, func(t *testing.T) {
 		u := &user{Env: daemontest.New(t, toml), t: t, header: http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}}
@@ -42,7 +42,12 @@ func request(t *testing.T, toml string, test func(*testing.T, *user)) {
 
 func (u *user) signIn() {
 	u.t.Helper()
-	reply := u.send("POST /ui/sign-in", "token", " "+u.Daemon.Token()+"\n")
+	u.signInWith(u.Daemon.Token())
+}
+
+func (u *user) signInWith(token string) {
+	u.t.Helper()
+	reply := u.send("POST /ui/sign-in", "token", " "+token+"\n")
 	cookie, _, _ := strings.Cut(reply.Header.Get("Set-Cookie"), ";")
 	u.header.Set("Cookie", cookie)
 	u.formToken = u.find(u.get("/"), `name="form_token" value="([^"]+)"`)

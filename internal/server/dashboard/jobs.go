@@ -72,7 +72,7 @@ type jobView struct {
 	apitypes.Job
 	DueAt   time.Time
 	Expiry  time.Time
-	Actions []action
+	Offered []action
 }
 
 func (d *dashboard) job(req *request) error {
@@ -80,11 +80,11 @@ func (d *dashboard) job(req *request) error {
 	if err != nil {
 		return err
 	}
-	view := jobView{Job: job, Actions: actionsByState[job.State]}
+	view := jobView{Job: job, Offered: actionsByState[job.State]}
 	view.DueAt, _ = time.Parse(time.RFC3339, job.RunAt) // zero if the job has no run_at
 	view.Expiry, _ = time.Parse(time.RFC3339, job.ExpiresAt)
 	if job.WaitingFor == "retry" {
-		view.Actions = []action{retry, cancel}
+		view.Offered = []action{retry, cancel}
 	}
 	return render(req, http.StatusOK, "job", view)
 }

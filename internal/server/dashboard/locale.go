@@ -72,6 +72,7 @@ var labels = map[string]map[string]translation{
 		"throttled": {"Throttled", "被限流"}, "quota": {"Quota spent", "配额用尽"}, "session": {"Token refused", "令牌被拒"},
 		"clock": {"Timestamp refused", "时间戳被拒"}, "blocked": {"Key refused", "密钥被拒"}, "rejected": {"Rejected", "请求被拒"},
 	},
+	"done by": {"retry": {"Retried by", "重试者"}, "cancel": {"Canceled by", "取消者"}, "settle": {"Settled by", "确认者"}},
 	"action": {
 		string(retry): {"Retry", "重试"}, string(cancel): {"Cancel", "取消"},
 		string(done): {"Settle as done", "确认已执行"}, string(notDone): {"Settle as not done", "确认未执行"},

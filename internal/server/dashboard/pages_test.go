@@ -2,6 +2,7 @@ package dashboard_test
 
 import (
 	"fmt"
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
@@ -163,5 +164,17 @@ func TestSessionsAreListedAPageAtATime(t *testing.T) {
 		expired := u.get("/ui/sessions?state=expired")
 		u.wantPage(expired, 200, "shop-00")
 		u.wantNoText(expired, "shop-59")
+	})
+}
+
+func TestASearchFindsAPartOfAName(t *testing.T) {
+	request(t, apps, func(t *testing.T, u *user) {
+		for _, name := range []string{"天猫旗舰店", "Outlet"} {
+			u.AddSession("erp", name, 720*time.Hour)
+		}
+		page := u.get("/ui/sessions?name=" + url.QueryEscape("旗舰"))
+		u.wantPage(page, http.StatusOK, "天猫旗舰店")
+		u.wantNoText(page, "Outlet")
+		u.wantPage(u.get("/ui/sessions?name=outl"), http.StatusOK, "Outlet")
 	})
 }

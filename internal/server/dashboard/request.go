@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/server/problem"
 )
@@ -50,9 +51,17 @@ type page[T any] struct {
 	Name      string // of the template
 	Lang      locale
 	FormToken string
+	User      access.Identity
 	Notice    string
 	Data      T
 }
+
+// MaySubmit reports whether the user may change jobs. A page shows only the user's
+// own apps, so the role alone decides.
+func (p page[T]) MaySubmit() bool { return p.User.Role >= access.Submit }
+
+// MayAdminister reports whether the user may change apps, sessions and syncs.
+func (p page[T]) MayAdminister() bool { return p.User.Role >= access.Admin }
 
 // render writes a complete page. If the template fails, it writes nothing.
 func render[T any](req *request, status int, name string, data T) error {
@@ -61,6 +70,7 @@ func render[T any](req *request, status int, name string, data T) error {
 		Name:      name,
 		Lang:      req.locale,
 		FormToken: req.formToken,
+		User:      access.FromContext(req.r.Context()),
 		Notice:    req.notice(req.r.URL.Query()),
 		Data:      data,
 	}

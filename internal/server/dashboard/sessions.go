@@ -36,12 +36,9 @@ func (d *dashboard) sessions(req *request) error {
 	if err != nil {
 		return err
 	}
-	switch {
-	case view.Name != "":
-		view.Sessions.Sessions, err = d.sessionsNamed(ctx, view)
-	case view.State == "":
+	if view.State == "" && view.Name == "" {
 		view.Sessions.Sessions, err = d.Service.SessionsByTimeLeft(ctx, view.App, pageSize)
-	default:
+	} else {
 		view.Sessions, err = d.sessionsInState(ctx, view)
 	}
 	if err != nil {
@@ -51,30 +48,16 @@ func (d *dashboard) sessions(req *request) error {
 }
 
 // Partial reports whether the list by time left may have left sessions out.
-func (s sessionsView) Partial() bool { return s.State == "" && len(s.Sessions.Sessions) == pageSize }
+func (s sessionsView) Partial() bool {
+	return s.State == "" && s.Name == "" && len(s.Sessions.Sessions) == pageSize
+}
 
 func (d *dashboard) sessionsInState(ctx context.Context, view sessionsView) (apitypes.Sessions, error) {
-	query := service.SessionQuery{App: view.App, State: view.State, Cursor: view.Cursor, Limit: pageSize}
-	if query.State == allSessions {
+	query := service.SessionQuery{App: view.App, State: view.State, Name: view.Name, Cursor: view.Cursor, Limit: pageSize}
+	if query.State == allSessions || view.Name != "" {
 		query.State = ""
 	}
 	return d.Service.Sessions(ctx, query)
-}
-
-func (d *dashboard) sessionsNamed(ctx context.Context, view sessionsView) (found []apitypes.Session, _ error) {
-	for _, app := range view.Apps {
-		if view.App != "" && view.App != app.Name {
-			continue
-		}
-		session, err := d.Service.Session(ctx, app.Name, view.Name)
-		switch {
-		case err == nil:
-			found = append(found, session)
-		case !isMissing(err):
-			return nil, err
-		}
-	}
-	return found, nil
 }
 
 // tokenRefused reports whether a session ended before its expiry time.

@@ -12,6 +12,7 @@ import (
 
 var statuses = map[service.ErrorKind]int{
 	service.Invalid:        http.StatusBadRequest,
+	service.Forbidden:      http.StatusForbidden,
 	service.NotFound:       http.StatusNotFound,
 	service.Conflict:       http.StatusConflict,
 	service.TooLarge:       http.StatusRequestEntityTooLarge,

@@ -31,6 +31,8 @@ type Facts struct {
 	ReloadErr error
 	// Private allows messages to name sessions, and to quote errors.
 	Private bool
+	// WholeStore also allows them to quote errors that may concern any app.
+	WholeStore bool
 	// Unhealthy returns an app's first sessions in the order of tokens.ByTrouble.
 	Unhealthy func(app string) []tokens.Record
 	// ShortLived names some of an app's active sessions that one failed refresh would let expire.
@@ -44,7 +46,7 @@ func Evaluate(f Facts) apitypes.Health {
 	r := report{Facts: f, conditions: []apitypes.Condition{}}
 	if f.StoreErr != nil {
 		r.add(apitypes.Condition{Name: "store_unwritable", Severity: apitypes.Critical,
-			Message: "the store cannot be written, so no job is accepted or started" + r.quote(f.StoreErr.Error()) + "; check its disk or database"})
+			Message: "the store cannot be written, so no job is accepted or started" + r.quoteGlobal(f.StoreErr) + "; check its disk or database"})
 	}
 	// A backup or a compaction needs room for a second copy.
 	if disk := f.Status.Disk; disk != nil && disk.FreeBytes < max(lowDisk, disk.StoreBytes) {
@@ -53,7 +55,7 @@ func Evaluate(f Facts) apitypes.Health {
 	}
 	if f.ReloadErr != nil {
 		r.add(apitypes.Condition{Name: "config_rejected", Severity: apitypes.Warning,
-			Message: "the last reload was refused and the old configuration stays" + r.quote(f.ReloadErr.Error()) + "; correct it before the next restart"})
+			Message: "the last reload was refused and the old configuration stays" + r.quoteGlobal(f.ReloadErr) + "; correct it before the next restart"})
 	}
 	for _, app := range f.Status.Apps {
 		r.app(app)
@@ -78,6 +80,13 @@ type report struct {
 }
 
 func (r *report) add(c apitypes.Condition) { r.conditions = append(r.conditions, c) }
+
+func (r *report) quoteGlobal(err error) string {
+	if !r.WholeStore {
+		return ""
+	}
+	return r.quote(err.Error())
+}
 
 func (r *report) quote(detail string) string {
 	if !r.Private || detail == "" {

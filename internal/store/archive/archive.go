@@ -118,6 +118,10 @@ func normalizedJob(job scheduler.Job) scheduler.Job {
 	for i := range job.History {
 		normalize(&job.History[i].At)
 	}
+	job.Actions = slices.Clone(job.Actions)
+	for i := range job.Actions {
+		normalize(&job.Actions[i].At)
+	}
 	return job
 }
 

@@ -168,7 +168,7 @@ func queueEvents(batch *pgx.Batch, events []*scheduler.Event) {
 		column(events, func(e event) []byte { return bytesOrNull(e.LastError) }))
 	batch.Queue(`INSERT INTO signpace_events (id, app, callback, due_at, failures, last_error, job)
 		SELECT event_id, app, callback, event_due_at, failures, last_error, to_jsonb(n) - '{event_id, event_due_at, failures, last_error}'::text[]
-		FROM unnest(`+allArrays+`, $35::bigint[], $36::timestamptz[], $37::integer[], $38::bytea[])
+		FROM unnest(`+allArrays+`, $37::bigint[], $38::timestamptz[], $39::integer[], $40::bytea[])
 		AS n (`+allNames+`, event_id, event_due_at, failures, last_error)`, args...)
 }
 

@@ -16,7 +16,7 @@ import (
 const jobColumns = `j.id, j.app, j.session, j.method, j.priority, j.key, j.digest, j.schedule, j.idempotent, j.run_at, j.created_at,
 	j.state, j.delayed, j.due_at, j.finished_at, j.attempts, j.forgiven, j.claims, j.history, coalesce(j.raw_method, ''),
 	j.ordering_key, j.replaces, j.expires_at, j.label, coalesce(j.callback, ''),
-	coalesce(j.position, 0), j.blocked, coalesce(j.place, 0), coalesce(j.superseded_by, 0)`
+	coalesce(j.position, 0), j.blocked, coalesce(j.place, 0), coalesce(j.superseded_by, 0), coalesce(j.submitted_by, ''), j.actions`
 
 const (
 	jobSummaryColumns = jobColumns + `, NULL::bytea, NULL::bytea`
@@ -32,13 +32,13 @@ func scanJob(row pgx.CollectableRow, more ...any) (scheduler.Job, error) {
 		id, position, place, supersededBy              int64
 		state                                          string
 		runAt, createdAt, dueAt, finishedAt, expiresAt *time.Time
-		history, orderingKey, label                    []byte
+		history, actions, orderingKey, label           []byte
 	)
 	err := row.Scan(append([]any{
 		&id, &j.App, &j.Session, &j.Method, &j.Priority, &j.Key, &j.Digest, &j.Schedule, &j.Idempotent, &runAt, &createdAt,
 		&state, &j.Delayed, &dueAt, &finishedAt, &j.Attempts, &j.Forgiven, &j.Claims, &history, &j.RawMethod,
 		&orderingKey, &j.Replace, &expiresAt, &label, &j.Callback,
-		&position, &j.Blocked, &place, &supersededBy, &j.Payload, &j.Reply,
+		&position, &j.Blocked, &place, &supersededBy, &j.SubmittedBy, &actions, &j.Payload, &j.Reply,
 	}, more...)...)
 	j.OrderingKey = string(orderingKey)
 	j.Label = string(label)
@@ -54,6 +54,9 @@ func scanJob(row pgx.CollectableRow, more ...any) (scheduler.Job, error) {
 	j.FinishedAt = orZero(finishedAt)
 	if err == nil && history != nil {
 		err = json.Unmarshal(history, &j.History)
+	}
+	if err == nil && actions != nil {
+		err = json.Unmarshal(actions, &j.Actions)
 	}
 	return j, err
 }
@@ -128,13 +131,21 @@ func bytesOrNull(s string) []byte {
 	return []byte(s)
 }
 
+func jsonOrNull[T scheduler.Attempt | scheduler.Action](list []T) []byte {
+	if len(list) == 0 {
+		return nil
+	}
+	encoded, _ := json.Marshal(list) // strings and clock times always encode
+	return encoded
+}
+
 const (
 	progressNames  = `id, state, delayed, due_at, finished_at, attempts, forgiven, claims, history, reply`
 	progressArrays = `$1::bigint[], $2::text[], $3::boolean[], $4::timestamptz[], $5::timestamptz[],
 		$6::integer[], $7::integer[], $8::integer[], $9::bytea[], $10::bytea[]`
 
-	positionNames  = `position, blocked, place, superseded_by`
-	positionArrays = `$11::bigint[], $12::boolean[], $13::bigint[], $14::bigint[]`
+	positionNames  = `position, blocked, place, superseded_by, actions`
+	positionArrays = `$11::bigint[], $12::boolean[], $13::bigint[], $14::bigint[], $15::bytea[]`
 
 	updateProgress = `UPDATE signpace_jobs AS j SET state = p.state, delayed = p.delayed, due_at = p.due_at, finished_at = p.finished_at,
 		attempts = p.attempts, forgiven = p.forgiven, history = p.history, reply = coalesce(p.reply, j.reply)`
@@ -143,14 +154,15 @@ const (
 	setProgress = updateProgress + ` FROM unnest(` + progressArrays + `) AS p (` + progressNames + `) WHERE j.id = p.id`
 
 	// setProgressAndPosition takes progressAndPositionArgs.
-	setProgressAndPosition = updateProgress + `, position = p.position, blocked = p.blocked, place = p.place, superseded_by = p.superseded_by
+	setProgressAndPosition = updateProgress + `, position = p.position, blocked = p.blocked, place = p.place, superseded_by = p.superseded_by,
+		actions = p.actions
 		FROM unnest(` + progressArrays + `, ` + positionArrays + `) AS p (` + progressNames + `, ` + positionNames + `) WHERE j.id = p.id`
 
 	allNames = progressNames + `, ` + positionNames + `, app, session, method, priority, lane, key, digest, schedule, idempotent,
-		run_at, created_at, payload, raw_method, ordering_key, sequence, sequence_method, replaces, expires_at, label, callback`
-	allArrays = progressArrays + `, ` + positionArrays + `, $15::text[], $16::text[], $17::text[], $18::integer[], $19::bytea[],
-		$20::text[], $21::bytea[], $22::text[], $23::boolean[], $24::timestamptz[], $25::timestamptz[], $26::bytea[], $27::text[],
-		$28::bytea[], $29::bytea[], $30::bytea[], $31::boolean[], $32::timestamptz[], $33::bytea[], $34::text[]`
+		run_at, created_at, payload, raw_method, ordering_key, sequence, sequence_method, replaces, expires_at, label, callback, submitted_by`
+	allArrays = progressArrays + `, ` + positionArrays + `, $16::text[], $17::text[], $18::text[], $19::integer[], $20::bytea[],
+		$21::text[], $22::bytea[], $23::text[], $24::boolean[], $25::timestamptz[], $26::timestamptz[], $27::bytea[], $28::text[],
+		$29::bytea[], $30::bytea[], $31::bytea[], $32::boolean[], $33::timestamptz[], $34::bytea[], $35::text[], $36::text[]`
 
 	// insertJobs takes insertArgs. It locks keys in a fixed order, so that two
 	// batches with common keys cannot deadlock.
@@ -169,13 +181,7 @@ func progressArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) int32 { return int32(j.Attempts) }),
 		column(jobs, func(j job) int32 { return int32(j.Forgiven) }),
 		column(jobs, func(j job) int32 { return int32(j.Claims) }),
-		column(jobs, func(j job) []byte {
-			if len(j.History) == 0 {
-				return nil
-			}
-			history, _ := json.Marshal(j.History) // strings and clock times always encode
-			return history
-		}),
+		column(jobs, func(j job) []byte { return jsonOrNull(j.History) }),
 		column(jobs, func(j job) []byte { return j.Reply }),
 	}
 }
@@ -187,6 +193,7 @@ func progressAndPositionArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) bool { return j.Blocked }),
 		column(jobs, func(j job) pgtype.Int8 { return numberOrNull(j.Place) }),
 		column(jobs, func(j job) pgtype.Int8 { return numberOrNull(j.SupersededBy) }),
+		column(jobs, func(j job) []byte { return jsonOrNull(j.Actions) }),
 	)
 }
 
@@ -213,5 +220,6 @@ func insertArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) *time.Time { return orNull(j.ExpiresAt) }),
 		column(jobs, func(j job) []byte { return bytesOrNull(j.Label) }),
 		column(jobs, func(j job) pgtype.Text { return textOrNull(j.Callback) }),
+		column(jobs, func(j job) pgtype.Text { return textOrNull(j.SubmittedBy) }),
 	)
 }

@@ -25,7 +25,9 @@ ALTER TABLE signpace_jobs
     ADD superseded_by   bigint,
     ADD expires_at      timestamptz,
     ADD label           bytea,
-    ADD callback        text;
+    ADD callback        text,
+    ADD submitted_by    text,
+    ADD actions         bytea; -- JSON, like history
 
 CREATE SEQUENCE signpace_job_positions;
 
@@ -95,7 +97,8 @@ BEGIN
             SELECT app, callback, finished_at, to_jsonb(j) FROM (
                 SELECT id, app, session, method, priority, key, digest, schedule, idempotent, run_at, created_at,
                        state, delayed, due_at, finished_at, attempts, forgiven, claims, history, raw_method,
-                       ordering_key, replaces, position, blocked, place, superseded_by, expires_at, label, callback
+                       ordering_key, replaces, position, blocked, place, superseded_by, expires_at, label, callback,
+                       submitted_by, actions
                 FROM added JOIN (SELECT id, state AS old_state FROM removed) AS r USING (id)
                 WHERE callback IS NOT NULL AND state NOT IN ('queued', 'running', old_state)) AS j
             ORDER BY id RETURNING app)

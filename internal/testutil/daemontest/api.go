@@ -26,6 +26,24 @@ func (env *Env) Do(route, body string) Reply {
 	return env.DoWith(http.Header{"Authorization": {"Bearer " + env.Daemon.Token()}}, route, body)
 }
 
+// Access returns the configuration of a named token, which is limited to apps if any are given.
+func Access(name, role string, apps ...string) string {
+	toml := fmt.Sprintf("[access.%s]\ntoken = %q\nrole = %q\n", name, TokenOf(name), role)
+	if len(apps) > 0 {
+		toml += `apps = ["` + strings.Join(apps, `", "`) + "\"]\n"
+	}
+	return toml
+}
+
+// TokenOf returns the secret of a token that Access has configured.
+func TokenOf(name string) string { return "secret-of-the-token-" + name }
+
+// DoAs sends a request with a token that Access has configured.
+func (env *Env) DoAs(name, route, body string) Reply {
+	env.t.Helper()
+	return env.DoWith(http.Header{"Authorization": {"Bearer " + TokenOf(name)}}, route, body)
+}
+
 // DoWith sends a request with the given header and no other.
 func (env *Env) DoWith(header http.Header, route, body string) Reply {
 	env.t.Helper()

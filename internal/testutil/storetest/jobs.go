@@ -73,11 +73,18 @@ func (s suite) enqueue() {
 		ExpiresAt:   at(2),
 		Label:       "表.csv:2",
 		Callback:    "mine",
+		SubmittedBy: "仓库",
 	}, epoch)
 	ids := append(s.add(want, job("b", laneA)), s.add(job("a", laneB))...)
 	checkEqual(s, "IDs increase", 0 < ids[0] && ids[0] < ids[1] && ids[1] < ids[2], true)
 	want.ID = ids[0]
 	checkEqual(s, "job", must(s.db.Job(s.Context(), want.ID)), want)
+	cancel := func(j *scheduler.Job) error {
+		j.AddAction(scheduler.Action{At: at(1), Name: "cancel", By: "客服"})
+		return j.Cancel(at(1))
+	}
+	must(s.db.Amend(s.Context(), want.ID, cancel))
+	checkEqual(s, "actions", must(s.db.Job(s.Context(), want.ID)).Actions, []scheduler.Action{{At: at(1), Name: "cancel", By: "客服"}})
 	for _, id := range []scheduler.ID{0, ids[2] + 1000} {
 		_, err := s.db.Job(s.Context(), id)
 		s.wantError(err, scheduler.ErrNoJob)
