@@ -117,7 +117,8 @@ func (q *quota) take(clock time.Time) {
 	if leftByOldClock := q.keepUntil.Sub(q.readAt); left-leftByOldClock < largeJump {
 		left = min(left, leftByOldClock) // a wrong Date may have set the clock back
 	}
-	if left <= dayEndMargin {
+	// After one late call, every call is late, even if the clock falls back.
+	if left <= dayEndMargin || q.late > 0 {
 		q.late++
 	}
 }

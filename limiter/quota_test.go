@@ -139,3 +139,20 @@ func TestQuotaHoldIgnoresAClockThatWasAlmostADayOff(t *testing.T) {
 		f.wantWait(s.Limiter, plain, 24*time.Hour-time.Minute)
 	})
 }
+
+func TestCallsStayInTheNewDayWhenTheClockFallsBackAcrossMidnight(t *testing.T) {
+	run(t, func(f fixture) {
+		s := &skewedLimiter{fixture: f, skew: 3 * time.Hour}
+		s.restart()
+		s.setSkew(0)
+		time.Sleep(restOfDay - time.Second)
+		f.wantWait(s.Limiter, plain, 0)
+		s.setSkew(-30 * time.Second)
+		time.Sleep(2 * time.Second)
+		f.wantWait(s.Limiter, plain, 0)
+		time.Sleep(time.Minute)
+		if got := s.Status().QuotaUsed; got != 2 {
+			f.Errorf("%d calls are counted today, want 2", got)
+		}
+	})
+}
