@@ -46,11 +46,14 @@ func (c *Config) readTokenSecret(n *tomldoc.Node) string {
 	if !key.IsSet() {
 		key = n.Require("token", `write token = "${NAME}" to read it from the environment, or token_file = "PATH"`)
 	}
-	other, isShared := c.Access.WithDefault(c.Token).BySecret(secret)
+	other, isShared := c.Access.BySecret(secret)
 	switch {
 	case secret == "":
 	case isShared:
 		key.Fail("is the same as the token %s, so the two could not be told apart; give each its own", other.Name)
+	case secret == c.Token:
+		// It is no error here, because a command's SIGNPACE_TOKEN may be a named token.
+		key.Warn("is the same as SIGNPACE_TOKEN or token_file; a command may use it so, but the daemon needs a token of its own")
 	case len(secret) < minTokenLength:
 		key.Warn(weakTokenAdvice)
 	}

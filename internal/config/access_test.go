@@ -34,3 +34,13 @@ func TestShortTokensAreWarnedOf(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+// Commands such as check and sign read the configuration with their user's SIGNPACE_TOKEN.
+func TestANamedTokenMayBeInTheEnvironment(t *testing.T) {
+	enterTempDir(t)
+	t.Setenv("SIGNPACE_TOKEN", "Jm5Yp1Rt8Zq7Wx9Kv3")
+	warnings := load(t, oneApp+"[access.a]\nrole = 'read'\ntoken = '${SIGNPACE_TOKEN}'").Warnings
+	if got := strings.Join(warnings, "\n"); !strings.Contains(got, "access.a.token: is the same as SIGNPACE_TOKEN") {
+		t.Errorf("got %s", got)
+	}
+}

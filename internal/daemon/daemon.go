@@ -124,11 +124,11 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 }
 
 func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
-	token, err := datadir.Token(cfg)
+	accepted, err := acceptedTokens(cfg)
 	if err != nil {
 		return err
 	}
-	d.tokens.Store(new(cfg.Access.WithDefault(token)))
+	d.tokens.Store(&accepted)
 
 	// Listening comes before the apps, so that a start that fails sends nothing.
 	listener := d.opts.Listener
@@ -189,6 +189,18 @@ func (d *Daemon) serve(listener net.Listener) {
 
 // URL is where the API is served.
 func (d *Daemon) URL() string { return d.url }
+
+// acceptedTokens returns the named tokens and the daemon's own, which may be a generated one.
+func acceptedTokens(cfg *config.Config) (access.Tokens, error) {
+	own, err := datadir.Token(cfg)
+	if err != nil {
+		return nil, err
+	}
+	if named, isShared := cfg.Access.BySecret(own); isShared {
+		return nil, fmt.Errorf("%s: access.%s: its token is the same as the daemon's own, so the two could not be told apart; give each its own", cfg.Path, named.Name)
+	}
+	return cfg.Access.WithDefault(own), nil
+}
 
 func (d *Daemon) currentTokens() access.Tokens { return *d.tokens.Load() }
 

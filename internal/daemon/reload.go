@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/daemon/datadir"
 )
 
 // Reload applies the configuration that load returns. No job is dropped and no
@@ -55,14 +54,14 @@ func needsRestart(old, cfg *config.Config) error {
 }
 
 func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
-	token, err := datadir.Token(cfg)
+	accepted, err := acceptedTokens(cfg)
 	if err == nil {
 		err = d.service.Configure(cfg)
 	}
 	if err != nil {
 		return err
 	}
-	d.tokens.Store(new(cfg.Access.WithDefault(token)))
+	d.tokens.Store(&accepted)
 	d.cfg.Store(cfg)
 	d.reloaded.Notify()
 	d.startAlerts()
