@@ -272,3 +272,38 @@ func TestAReloadChangesTheTokens(t *testing.T) {
 		}
 	})
 }
+
+func TestAChangeThatFailsIsAudited(t *testing.T) {
+	withTeam(t, func(t *testing.T, env *daemontest.Env) {
+		id := env.Submit(hiddenJob)
+		for _, c := range []struct{ token, route, body, want string }{
+			{"admin-all", "POST /v1/jobs/" + id + "/settle", "{}", "action=job.settle object=" + id + " result=failed"},
+			{"admin-all", "POST /v1/jobs/settle", "{}", "action=jobs.settle object={} result=failed"},
+			{"admin-all", "POST /v1/syncs/hidden/gaps/dismiss", "{}", "action=sync.dismiss_gaps app=hidden object=hidden result=failed"},
+			{"admin-mine", "POST /v1/syncs/hidden/gaps/dismiss", "{}", "action=sync.dismiss_gaps app=hidden object=hidden result=forbidden"},
+			{"admin-all", "POST /v1/jobs/" + id + "/settle", `{"done":true}`, "action=job.settle app=hidden object=" + id + " result=failed"},
+			{"admin-mine", "POST /v1/jobs/" + id + "/cancel", "", "action=job.cancel app=hidden object=" + id + " result=forbidden"},
+		} {
+			logged := len(env.Log())
+			env.DoAs(c.token, c.route, c.body)
+			log := env.Log()[logged:]
+			if strings.Count(log, "msg=audit") != 1 || !strings.Contains(log, "token="+c.token+" "+c.want) {
+				t.Errorf("%s by %s logged %q, want %s", c.route, c.token, log, c.want)
+			}
+		}
+	})
+}
+
+func TestANamedTokenCannotBeTheDaemonsOwn(t *testing.T) {
+	app := daemontest.App("erp", "kuaimai")
+	synctest.Test(t, func(t *testing.T) {
+		env := daemontest.New(t, app)
+		err := env.Reload(app + fmt.Sprintf("[access.copy]\nrole = 'read'\ntoken = %q\n", env.Daemon.Token()))
+		if err == nil || !strings.Contains(err.Error(), "access.copy") || strings.Contains(err.Error(), env.Daemon.Token()) {
+			t.Errorf("the reload returned %v", err)
+		}
+		if reply := env.Do("POST /v1/apps/erp/resume", ""); reply.Status != http.StatusOK {
+			t.Errorf("the daemon's own token gets %d %s", reply.Status, reply.Body)
+		}
+	})
+}

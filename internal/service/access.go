@@ -69,8 +69,15 @@ func (s *Service) administer(ctx context.Context, change Change, req request) (r
 
 // administerSync is administer for the sync that req.Text names.
 func (s *Service) administerSync(ctx context.Context, action string, req request) (response, error) {
-	app := s.config.Load().Syncs[req.Text].Request.App
-	return s.administer(ctx, Change{Action: action, App: app, Object: req.Text}, req)
+	return s.administer(ctx, s.syncChange(action, req.Text), req)
+}
+
+// refuseInvalid audits a change that is not valid, and returns the reason. A caller who
+// may not ask for the change is told that instead.
+func (s *Service) refuseInvalid(ctx context.Context, role access.Role, change Change, reason error) error {
+	err := cmp.Or(requireOptionalApp(ctx, role, change.App), reason)
+	s.Audit(ctx, change, err)
+	return err
 }
 
 // visibleSync returns a sync that the caller may see.

@@ -24,6 +24,10 @@ func sessionChange(action, app, name string) Change {
 	return Change{Action: action, App: app, Object: app + "/" + name}
 }
 
+func (s *Service) syncChange(action, name string) Change {
+	return Change{Action: action, App: s.config.Load().Syncs[name].Request.App, Object: name}
+}
+
 // maxObject keeps a long selection, or a mistaken name, from flooding the log.
 const maxObject = 1000
 

@@ -19,11 +19,11 @@ const maxReasons = 20
 
 // SettleJobs settles the selected jobs.
 func (s *Service) SettleJobs(ctx context.Context, req apitypes.BulkSettlement) (apitypes.Changed, error) {
-	change, err := settleChange(ctx, req.Settlement)
-	if err != nil {
-		return apitypes.Changed{}, err
+	if req.Done == nil {
+		change := Change{Action: "jobs.settle", App: req.App, Object: describeSelection(req.Selection)}
+		return apitypes.Changed{}, s.refuseInvalid(ctx, access.Submit, change, missingDoneError())
 	}
-	return s.changeJobs(ctx, req.Selection, change, slog.Bool("done", isDone(req.Settlement)))
+	return s.changeJobs(ctx, req.Selection, settleChange(*req.Done), slog.Bool("done", *req.Done))
 }
 
 // RetryJobs queues the selected jobs again. It skips a job that was partly done,
@@ -69,7 +69,7 @@ func (s *Service) changeSelected(ctx context.Context, selection apitypes.Selecti
 	var mu sync.Mutex
 	result := apitypes.Changed{Reasons: []string{}}
 	changeOne := func(id string) error {
-		_, err := s.changeJob(ctx, id, jobChange{change.action, func(j *scheduler.Job, now time.Time) error {
+		_, _, err := s.changeJob(ctx, id, jobChange{change.action, func(j *scheduler.Job, now time.Time) error {
 			if filtered && string(j.State) != selection.State {
 				return invalid("job "+id, "is no longer "+selection.State)
 			}

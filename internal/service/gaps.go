@@ -42,9 +42,8 @@ func (s *Service) DismissGaps(ctx context.Context, name string, selection apityp
 }
 
 func (s *Service) requestGapChange(ctx context.Context, action string, op operation, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
-	// A caller without the role is refused below, whatever the selection.
-	if selection.All == (len(selection.IDs) > 0) && requireRole(ctx, access.Admin) == nil {
-		return apitypes.Changed{}, invalid("ids", `give either ids or "all": true`)
+	if selection.All == (len(selection.IDs) > 0) {
+		return apitypes.Changed{}, s.refuseInvalid(ctx, access.Admin, s.syncChange(action, name), invalid("ids", `give either ids or "all": true`))
 	}
 	resp, err := s.administerSync(ctx, action, request{Verb: op, Text: name, GapIDs: selection.IDs})
 	return apitypes.Changed{Changed: resp.Count, Reasons: []string{}}, err

@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/internal/access"
@@ -41,36 +42,38 @@ func (s *Service) CancelJob(ctx context.Context, id string) (apitypes.Job, error
 
 // SettleJob records what the operator found out about an uncertain job.
 func (s *Service) SettleJob(ctx context.Context, id string, settlement apitypes.Settlement) (apitypes.Job, error) {
-	change, err := settleChange(ctx, settlement)
-	if err != nil {
-		return apitypes.Job{}, err
+	if settlement.Done == nil {
+		return apitypes.Job{}, s.refuseInvalid(ctx, access.Submit, Change{Action: "job.settle", Object: id}, missingDoneError())
 	}
-	return s.changeOneJob(ctx, id, change, slog.Bool("done", isDone(settlement)))
+	return s.changeOneJob(ctx, id, settleChange(*settlement.Done), slog.Bool("done", *settlement.Done))
 }
 
-func isDone(settlement apitypes.Settlement) bool { return settlement.Done != nil && *settlement.Done }
+func settleChange(done bool) jobChange {
+	return jobChange{"settle", func(j *scheduler.Job, now time.Time) error { return j.Settle(done, now) }}
+}
 
-func settleChange(ctx context.Context, settlement apitypes.Settlement) (jobChange, error) {
-	// A caller without the role is refused later, whatever the settlement.
-	if settlement.Done == nil && requireRole(ctx, access.Submit) == nil {
-		return jobChange{}, invalid("done", "is required: true if the platform carried the call out, false if it did not")
-	}
-	return jobChange{"settle", func(j *scheduler.Job, now time.Time) error { return j.Settle(isDone(settlement), now) }}, nil
+func missingDoneError() error {
+	return invalid("done", "is required: true if the platform carried the call out, false if it did not")
 }
 
 // changeOneJob is changeJob with its line in the log.
 func (s *Service) changeOneJob(ctx context.Context, id string, change jobChange, details ...slog.Attr) (apitypes.Job, error) {
-	job, err := s.changeJob(ctx, id, change)
-	s.Audit(ctx, Change{Action: "job." + change.action, App: job.App, Object: id, Details: details}, err)
+	job, app, err := s.changeJob(ctx, id, change)
+	s.Audit(ctx, Change{Action: "job." + change.action, App: app, Object: id, Details: details}, err)
 	return job, err
 }
 
-// changeJob changes a job, and records in it who did so.
-func (s *Service) changeJob(ctx context.Context, id string, change jobChange) (apitypes.Job, error) {
+// changeJob changes a job, and records in it who did so. It returns the job's app
+// even if the change is refused, unless the job was not read.
+func (s *Service) changeJob(ctx context.Context, id string, change jobChange) (job apitypes.Job, app string, err error) {
 	if err := requireRole(ctx, access.Submit); err != nil {
-		return apitypes.Job{}, err
+		return apitypes.Job{}, "", err
 	}
+	// A store may still run amend after a canceled request has returned.
+	var seenApp atomic.Pointer[string]
+	seenApp.Store(new(""))
 	amend := func(j *scheduler.Job) error {
+		seenApp.Store(new(j.App))
 		if err := requireApp(ctx, access.Submit, j.App); err != nil {
 			return err
 		}
@@ -84,7 +87,8 @@ func (s *Service) changeJob(ctx context.Context, id string, change jobChange) (a
 		}
 		return nil
 	}
-	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
+	job, err = s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
 		return s.store.Amend(ctx, id, amend)
 	})
+	return job, *seenApp.Load(), err
 }
