@@ -29,8 +29,24 @@ SET jit = off;
 -- A plan that was cached while the queue was short would read the whole queue.
 SET plan_cache_mode = force_custom_plan`
 
+// minVersion is the first PostgreSQL that has all of sessionSettings.
+const minVersion = 12
+
+// checkVersion refuses an old server. A version that it cannot read passes.
+func checkVersion(version string) error {
+	var major int
+	_, err := fmt.Sscanf(version, "%d", &major)
+	if err == nil && major < minVersion {
+		return fmt.Errorf("the server is PostgreSQL %s, and Signpace needs %d or later; upgrade it, or remove `store` to use a local file", version, minVersion)
+	}
+	return nil
+}
+
 // configureSession runs on every new connection, before it is used.
 func configureSession(ctx context.Context, conn *pgconn.PgConn) error {
+	if err := checkVersion(conn.ParameterStatus("server_version")); err != nil {
+		return err
+	}
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout) // a pool connects without a deadline
 	defer cancel()
 	if err := conn.Exec(ctx, sessionSettings).Close(); err != nil {

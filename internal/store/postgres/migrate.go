@@ -3,11 +3,13 @@ package postgres
 import (
 	"context"
 	_ "embed"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
 
 //go:embed schema_1.sql
@@ -34,17 +36,14 @@ func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 	// There is no timeout, because building an index over many jobs takes long.
 	return pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error {
 		// The lock serializes daemons that start together. The later ones find nothing to do.
-		var (
-			format int
-			used   []string
-			batch  pgx.Batch
-		)
-		batch.Queue(`SELECT pg_advisory_xact_lock($1, 0)`, lockSchema)
-		batch.Queue(`CREATE TABLE IF NOT EXISTS signpace_meta (only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
-			format integer NOT NULL DEFAULT 0, key_ids text[] NOT NULL DEFAULT '{}')`)
-		if err := tx.SendBatch(ctx, &batch).Close(); err != nil {
+		if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock($1, 0)`, lockSchema); err != nil {
 			return err
 		}
+		if err := createMeta(ctx, tx); err != nil {
+			return err
+		}
+		var format int
+		var used []string
 		err := tx.QueryRow(ctx, `INSERT INTO signpace_meta DEFAULT VALUES ON CONFLICT (only_row) DO UPDATE SET only_row = true
 			RETURNING format, key_ids`).Scan(&format, &used)
 		if err != nil {
@@ -70,6 +69,32 @@ func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 	})
 }
 
+// createMeta creates the table that holds the format, if it is missing.
+// CREATE TABLE IF NOT EXISTS would need the privilege CREATE at every start.
+func createMeta(ctx context.Context, tx pgx.Tx) error {
+	var exists bool
+	err := tx.QueryRow(ctx, `SELECT to_regclass(quote_ident(current_schema()) || '.signpace_meta') IS NOT NULL`).Scan(&exists)
+	if err != nil || exists {
+		return err
+	}
+	_, err = tx.Exec(ctx, `CREATE TABLE signpace_meta (only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+		format integer NOT NULL DEFAULT 0, key_ids text[] NOT NULL DEFAULT '{}')`)
+	if err != nil {
+		return schemaError(err)
+	}
+	return nil
+}
+
+// schemaError explains a failure to change the tables.
+func schemaError(err error) error {
+	const insufficientPrivilege = "42501"
+	pgErr, ok := errors.AsType[*pgconn.PgError](err)
+	if ok && pgErr.Code == insufficientPrivilege {
+		err = fmt.Errorf("%w; start once with a role that has CREATE on the schema and owns any signpace_ tables", err)
+	}
+	return fmt.Errorf("create or upgrade the tables: %w", err)
+}
+
 func applyMigrations(ctx context.Context, tx pgx.Tx, from int) error {
 	if 0 < from && from < currentFormat {
 		// A daemon reads the format only when it starts.
@@ -79,7 +104,7 @@ func applyMigrations(ctx context.Context, tx pgx.Tx, from int) error {
 	}
 	for _, migration := range migrations[from:] {
 		if _, err := tx.Exec(ctx, migration); err != nil {
-			return fmt.Errorf("create or upgrade the tables: %w", err)
+			return schemaError(err)
 		}
 	}
 	return nil

@@ -26,7 +26,7 @@ func newMySQL(address, name string) (*table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newTable(sql.OpenDB(connector), dialect{
+	return newTable(sql.OpenDB(tlsAdviser{connector}), dialect{
 		name: quote(name, "`"),
 		// MySQL and MariaDB share no collation that compares trailing spaces, and
 		// MySQL's JSON type would rewrite the data.

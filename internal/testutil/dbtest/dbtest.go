@@ -28,6 +28,19 @@ func Postgres(t testing.TB) string {
 	return createDatabase(t, "SIGNPACE_TEST_POSTGRES", " WITH (FORCE)")
 }
 
+// PgBouncer is like [Postgres], but the URL leads through the pooler that
+// SIGNPACE_TEST_PGBOUNCER names. It stands before the same server, in session mode.
+func PgBouncer(t testing.TB) string {
+	t.Helper()
+	pooler := os.Getenv("SIGNPACE_TEST_PGBOUNCER")
+	if pooler == "" {
+		skipOrFail(t, "SIGNPACE_TEST_PGBOUNCER is not set; install pgbouncer, and run `. .ci/databases` first")
+	}
+	u := parse(t, pooler)
+	u.Path = parse(t, Postgres(t)).Path
+	return u.String()
+}
+
 // MySQL returns the URL of an empty database, dropped when the test ends, on
 // the server that SIGNPACE_TEST_MYSQL names.
 func MySQL(t testing.TB) string {

@@ -1,0 +1,43 @@
+package sink_test
+
+import (
+	"io"
+	"net"
+	"strings"
+	"testing"
+)
+
+// mysqlGreeting is the first packet of a MySQL 5.7 that offers TLS.
+const mysqlGreeting = "\x4a\x00\x00\x00\x0a5.7.24\x00\x01\x00\x00\x0012345678\x00\xff\xff\x08\x02\x00\xff\xc1\x15" +
+	"\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00123456789012\x00mysql_native_password\x00"
+
+func TestOldMySQLCiphers(t *testing.T) {
+	for name, alert := range map[string]byte{"no common cipher": 40, "no common version": 70} {
+		t.Run(name, func(t *testing.T) {
+			listener, err := net.Listen("tcp", "127.0.0.1:0")
+			must(t, err)
+			defer listener.Close()
+			go refuseTLS(listener, alert)
+			err = open(t, "mysql://user:password@"+listener.Addr().String()+"/erp", "orders").Check(t.Context())
+			if err == nil || !strings.Contains(err.Error(), "tls=false") {
+				t.Errorf("got %v, want the advice tls=false", err)
+			}
+		})
+	}
+}
+
+// refuseTLS answers each TLS handshake with an alert. The client reports any failure.
+func refuseTLS(listener net.Listener, alert byte) {
+	const tlsRequestSize = 36
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		_, _ = io.WriteString(conn, mysqlGreeting)
+		_, _ = io.CopyN(io.Discard, conn, tlsRequestSize+1)
+		_, _ = conn.Write([]byte{21, 3, 3, 0, 2, 2, alert})
+		_, _ = io.Copy(io.Discard, conn)
+		conn.Close()
+	}
+}
