@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -38,6 +39,10 @@ type Options struct {
 	// bytes if nothing was saved. Alerts are sent even when these fail or hang.
 	Load func(context.Context) ([]byte, error)
 	Save func(context.Context, []byte) error
+	// PublicURL returns the dashboard's address for links, or "".
+	PublicURL func() string
+	// Report is told after each poll which targets keep failing, and why.
+	Report func(failures []string)
 	// Source names this host in messages.
 	Source string
 	Log    *slog.Logger
@@ -48,6 +53,13 @@ type Options struct {
 // Run sends alerts until ctx is done.
 func Run(ctx context.Context, opts Options) {
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
+	if opts.PublicURL == nil {
+		opts.PublicURL = func() string { return "" }
+	}
+	if opts.Report == nil {
+		opts.Report = func([]string) {}
+	}
+	defer opts.Report(nil)
 	client := webhook.NewClient(opts.Transport)
 	defer client.Close()
 	w := &watcher{
@@ -60,6 +72,7 @@ func Run(ctx context.Context, opts Options) {
 	defer w.running.Wait()
 	for {
 		w.tick(ctx)
+		opts.Report(w.failures())
 		if !wait.For(ctx, nil, pollInterval) {
 			return
 		}
@@ -98,6 +111,19 @@ func (w *watcher) tick(ctx context.Context) {
 	for id, target := range targets {
 		w.senders[id].submit(task{target, current})
 	}
+}
+
+// failures describes the targets that keep failing.
+func (w *watcher) failures() []string {
+	var failures []string
+	for _, s := range w.senders {
+		failure := s.lastingFailure.Load()
+		if failure != nil {
+			failures = append(failures, *failure)
+		}
+	}
+	slices.Sort(failures)
+	return failures
 }
 
 func sameSeverity(a, b apitypes.Condition) bool { return a.Severity == b.Severity }

@@ -19,21 +19,28 @@ const (
 type rejectedError struct {
 	text       string
 	retryAfter time.Duration // the minimum delay before the next attempt
+	forContent bool          // the same text would be refused again
 }
 
 func (e rejectedError) Error() string { return e.text }
 
 // A webhookBody is what a plain webhook receives.
 type webhookBody struct {
-	Source string    `json:"source"`
-	SentAt time.Time `json:"sent_at"`
-	Alerts []change  `json:"alerts"`
+	Source string         `json:"source"`
+	SentAt time.Time      `json:"sent_at"`
+	Alerts []webhookAlert `json:"alerts"`
+}
+
+type webhookAlert struct {
+	change
+	Shops string `json:"shops,omitempty"`
+	URL   string `json:"url,omitempty"`
 }
 
 // send posts one message, and returns the changes that fitted in it. Its errors
 // quote neither the URL nor the reply, which may repeat the URL.
-func send(ctx context.Context, client *webhook.Client, target Target, source string, changes []change) ([]change, error) {
-	request, included, err := target.request(source, changes)
+func send(ctx context.Context, client *webhook.Client, target Target, format style, changes []change) ([]change, error) {
+	request, included, err := target.request(format, changes)
 	if err != nil {
 		return nil, err
 	}
@@ -67,16 +74,21 @@ func send(ctx context.Context, client *webhook.Client, target Target, source str
 }
 
 // request returns the next message for the target, and the changes that fit in it.
-func (t Target) request(source string, changes []change) (webhook.Request, []change, error) {
+func (t Target) request(format style, changes []change) (webhook.Request, []change, error) {
 	if robot, ok := robots[t.Kind]; ok {
-		text, included := compose(source, changes)
+		text, included := format.compose(changes)
 		request, err := robot.request(t, text)
 		return request, included, err
 	}
+	var alerts []webhookAlert
+	for _, c := range changes {
+		c.Message = format.language.Translate(c.Message)
+		alerts = append(alerts, webhookAlert{change: c, Shops: c.Shops, URL: format.link(c)})
+	}
 	body, err := json.Marshal(webhookBody{
-		Source: source,
+		Source: format.source,
 		SentAt: time.Now().UTC().Truncate(time.Second),
-		Alerts: changes,
+		Alerts: alerts,
 	})
 	return webhook.Request{URL: t.URL, Secret: t.Secret, Body: body}, changes, err
 }

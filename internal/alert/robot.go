@@ -18,8 +18,8 @@ import (
 // A robot is a chat service's API for posting a message to a group.
 type robot struct {
 	request func(target Target, text string) (webhook.Request, error)
-	// codeField is the member of the reply that is 0 on success.
-	codeField   string
+	// codeFields are the members of the reply that are 0 on success. The first one present counts.
+	codeFields  []string
 	knownErrors map[int64]rejectedError
 }
 
@@ -28,22 +28,30 @@ const (
 	badURLAdvice    = "there is no such robot; copy its URL again"
 )
 
+var contentRefused = rejectedError{text: "the robot refuses the message's content", forContent: true}
+
 var robots = map[Kind]robot{
-	DingTalk: {request: dingTalkRequest, codeField: "errcode", knownErrors: map[int64]rejectedError{
+	DingTalk: {request: dingTalkRequest, codeFields: []string{"errcode"}, knownErrors: map[int64]rejectedError{
 		// DingTalk blocks a robot for ten minutes when it exceeds the rate.
 		130101: {text: rateLimitAdvice, retryAfter: 10 * time.Minute},
 		410100: {text: rateLimitAdvice, retryAfter: 10 * time.Minute},
+		660026: {text: rateLimitAdvice, retryAfter: 10 * time.Minute},
 		300001: {text: badURLAdvice},
+		300005: {text: badURLAdvice},
+		430101: contentRefused,
+		430102: contentRefused,
+		430103: contentRefused,
+		430104: contentRefused,
 		310000: {text: `the robot's security settings refuse it; check the secret, this host's clock and address, or make "Signpace" a keyword`},
 	}},
-	Feishu: {request: feishuRequest, codeField: "code", knownErrors: map[int64]rejectedError{
+	Feishu: {request: feishuRequest, codeFields: []string{"code", "StatusCode"}, knownErrors: map[int64]rejectedError{
 		11232: {text: "Feishu is limiting messages for now"},
 		19001: {text: badURLAdvice},
 		19021: {text: "the signature is refused; check the secret and this host's clock"},
 		19022: {text: "this host's address is not allowed; add it to the robot's list"},
 		19024: {text: `the robot wants a keyword; make "Signpace" one`},
 	}},
-	WeCom: {request: textRequest, codeField: "errcode", knownErrors: map[int64]rejectedError{
+	WeCom: {request: textRequest, codeFields: []string{"errcode"}, knownErrors: map[int64]rejectedError{
 		45009: {text: rateLimitAdvice, retryAfter: time.Minute},
 		93000: {text: badURLAdvice},
 	}},
@@ -51,8 +59,13 @@ var robots = map[Kind]robot{
 
 // code returns the code in a reply, or false if it is not one of this robot's.
 func (r robot) code(reply []byte) (int64, bool) {
-	code := gjson.GetBytes(reply, r.codeField)
-	return code.Int(), code.Type == gjson.Number && gjson.ValidBytes(reply)
+	for _, field := range r.codeFields {
+		code := gjson.GetBytes(reply, field)
+		if code.Exists() {
+			return code.Int(), code.Type == gjson.Number && gjson.ValidBytes(reply)
+		}
+	}
+	return 0, false
 }
 
 func (r robot) explain(code int64) rejectedError {

@@ -3,6 +3,7 @@ package alert
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/internal/util/retry"
@@ -15,6 +16,8 @@ const (
 	minSendInterval = 3500 * time.Millisecond
 	// failureLogInterval is how often a target that keeps failing is logged.
 	failureLogInterval = 15 * time.Minute
+	// lastingFailures is how many failures in a row make a health condition.
+	lastingFailures = 3
 )
 
 var sendRetry = retry.Policy{MaxAttempts: retry.Unlimited, Backoff: minSendInterval, MaxBackoff: time.Minute}
@@ -38,6 +41,9 @@ type sender struct {
 	notBefore       time.Time
 	failures        int // in a row
 	failureLoggedAt time.Time
+	detail          detail // of the next message
+
+	lastingFailure atomic.Pointer[string] // read by the watcher
 }
 
 // submit replaces any task that is still waiting. With one caller, it never blocks.
@@ -68,7 +74,8 @@ func (s *sender) deliver(ctx context.Context, target Target, current conditions)
 	if len(changes) == 0 || time.Now().Before(s.notBefore) {
 		return
 	}
-	delivered, err := send(ctx, s.client, target, s.opts.Source, changes)
+	format := style{language: target.Language, source: s.opts.Source, publicURL: s.opts.PublicURL(), detail: s.detail}
+	delivered, err := send(ctx, s.client, target, format, changes)
 	if err != nil {
 		if ctx.Err() == nil {
 			s.backOff(target, err)
@@ -79,6 +86,8 @@ func (s *sender) deliver(ctx context.Context, target Target, current conditions)
 	s.state.put(target.id(), s.sent)
 	s.notBefore = time.Now().Add(minSendInterval)
 	s.failures = 0
+	s.detail = full
+	s.lastingFailure.Store(nil)
 	s.failureLoggedAt = time.Time{}
 	s.opts.Log.Info("alert sent", "target", target, "changes", len(delivered))
 }
@@ -86,8 +95,13 @@ func (s *sender) deliver(ctx context.Context, target Target, current conditions)
 func (s *sender) backOff(target Target, err error) {
 	s.failures++
 	delay := sendRetry.Delay(s.failures)
-	if rejected, ok := errors.AsType[rejectedError](err); ok {
-		delay = max(delay, rejected.retryAfter)
+	rejected, _ := errors.AsType[rejectedError](err)
+	delay = max(delay, rejected.retryAfter)
+	if rejected.forContent {
+		s.detail = min(s.detail+1, namesOnly)
+	}
+	if s.failures >= lastingFailures {
+		s.lastingFailure.Store(new(target.String() + " " + err.Error()))
 	}
 	s.notBefore = time.Now().Add(delay)
 	if time.Since(s.failureLoggedAt) >= failureLogInterval {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/i18n"
 	"github.com/signpace/signpace/internal/webhook"
 )
 
@@ -30,6 +31,7 @@ type Target struct {
 	Secret string
 	// MinSeverity is apitypes.Critical to leave out warnings.
 	MinSeverity apitypes.Severity
+	Language    i18n.Language
 }
 
 // String names the target without the URL's user, path and query.

@@ -1,8 +1,11 @@
 package alert
 
 import (
+	"cmp"
 	"strings"
 	"unicode"
+
+	"github.com/signpace/signpace/internal/i18n"
 )
 
 // Limits in bytes. WeCom accepts 2,048 bytes of text. DingTalk and Feishu accept
@@ -11,18 +14,43 @@ const (
 	maxTextBytes   = 2048
 	maxSourceBytes = 256
 	maxLineBytes   = 1200
+	maxLinkBytes   = 512
 )
+
+// A detail is how much a message says. It is lowered while a robot refuses the content.
+type detail int
+
+const (
+	full      detail = iota
+	unquoted         // without shops, errors, links and the host
+	namesOnly        // also without apps and syncs
+)
+
+// A style is how changes are written for one target.
+type style struct {
+	language  i18n.Language
+	source    string
+	publicURL string
+	detail    detail
+}
 
 // compose returns a robot's message, and the first changes that fit in it. At least
 // one change fits. The message always starts with "Signpace", so that word can be
 // the robot's keyword.
-func compose(source string, changes []change) (text string, included []change) {
+func (s style) compose(changes []change) (text string, included []change) {
 	text = "Signpace"
-	if source != "" {
-		text += " on " + truncateMiddle(sanitize(source), maxSourceBytes)
+	switch {
+	case s.detail != full:
+		text += ": " + s.language.Translate("the chat refused the details, so see the dashboard")
+	case s.source != "":
+		text = s.language.Translate("Signpace on " + truncateMiddle(sanitize(s.source), maxSourceBytes))
 	}
 	for i, c := range changes {
-		line := "\n" + truncateMiddle(sanitize(c.line()), maxLineBytes)
+		line := "\n" + truncateMiddle(sanitize(s.line(c)), maxLineBytes)
+		link := s.link(c)
+		if link != "" && len(link) <= maxLinkBytes {
+			line += "\n" + link
+		}
 		if len(text)+len(line) > maxTextBytes {
 			return text, changes[:i]
 		}
@@ -31,19 +59,63 @@ func compose(source string, changes []change) (text string, included []change) {
 	return text, changes
 }
 
-func (c change) line() string {
-	heading := strings.ToUpper(string(c.Severity)) + " " + c.Name
-	switch {
-	case c.Event == started:
-		return heading + ": " + c.Message
-	case c.Event == worsened:
-		return heading + ", now worse: " + c.Message
-	case c.Sync != "":
-		return "CLEARED " + c.Name + ": sync " + c.Sync
-	case c.App != "":
-		return "CLEARED " + c.Name + ": app " + c.App
+// link returns the address of the dashboard's page for a change, or "".
+func (s style) link(c change) string {
+	if s.publicURL == "" || s.detail != full || c.Event == cleared {
+		return ""
 	}
-	return "CLEARED " + c.Name
+	return s.publicURL + cmp.Or(s.language.Explain(c.Name, c.App).Link, "/")
+}
+
+func (s style) line(c change) string {
+	level := strings.ToUpper(string(c.Severity))
+	if c.Event == cleared {
+		level = "CLEARED"
+	}
+	heading := level + " " + c.Name
+	comma := ", "
+	colon := ": "
+	if s.language == i18n.Chinese {
+		heading = s.language.Translate(level) + s.language.Explain(c.Name, c.App).Title
+		comma = "，"
+		colon = "。"
+	}
+	if c.Event == worsened {
+		heading += comma + s.language.Translate("now worse")
+	}
+	body := s.body(c)
+	if body == "" {
+		return heading
+	}
+	return heading + colon + s.language.Translate(body)
+}
+
+// body returns the text that follows a change's heading.
+func (s style) body(c change) string {
+	switch {
+	case s.detail == namesOnly:
+		return ""
+	case s.detail == unquoted || c.Event == cleared:
+		return s.withShops(c.subject(s.language), c)
+	}
+	return s.withShops(c.Message, c)
+}
+
+func (s style) withShops(text string, c change) string {
+	if s.detail != full || c.Shops == "" || strings.Contains(text, "("+c.Shops+")") {
+		return text
+	}
+	return text + "; shops: " + c.Shops
+}
+
+func (c change) subject(l i18n.Language) string {
+	switch {
+	case c.Sync != "":
+		return l.Label("sync") + " " + c.Sync
+	case c.App != "":
+		return l.Label("app") + " " + c.App
+	}
+	return ""
 }
 
 // markupReplacer replaces the syntax that chat services interpret even in plain text:

@@ -153,6 +153,8 @@ type Condition struct {
 	App      string   `json:"app,omitempty"`
 	Sync     string   `json:"sync,omitempty"`
 	Count    int      `json:"count,omitempty"`
+	// Shops names some of the affected sessions, for the dashboard and alerts.
+	Shops string `json:"-"`
 }
 
 // HistorySpan is the time that each count of App.CallHistory covers.

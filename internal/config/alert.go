@@ -6,6 +6,7 @@ import (
 
 	"github.com/signpace/signpace/internal/alert"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/i18n"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/internal/webhook"
 )
@@ -33,6 +34,7 @@ func readAlert(n *tomldoc.Node) alert.Target {
 	kind := n.Require("kind", "write webhook, dingtalk, feishu or wecom").
 		Choice("", string(alert.Webhook), string(alert.DingTalk), string(alert.Feishu), string(alert.WeCom))
 	severity := n.Get("min_severity").Choice(string(apitypes.Warning), string(apitypes.Warning), string(apitypes.Critical))
+	language := n.Get("language").Choice("", string(i18n.English), string(i18n.Chinese))
 	url := n.Get("url_file")
 	if path, _ := expand(url.Raw); strings.Contains(path, "://") {
 		// Check this first, because the error for an unreadable file would quote the URL.
@@ -43,6 +45,7 @@ func readAlert(n *tomldoc.Node) alert.Target {
 		URL:         readSecret(n, "url"), // a robot's URL contains its key
 		Secret:      readSecret(n, "secret"),
 		MinSeverity: apitypes.Severity(severity),
+		Language:    i18n.Language(language),
 	}
 	if !url.IsSet() {
 		url = n.Require("url", "give the address to post to, or url_file")

@@ -29,6 +29,9 @@ func (d *Daemon) sendAlerts(ctx context.Context) {
 		Save: func(ctx context.Context, data []byte) error {
 			return d.dir.Store.SaveCheckpoint(ctx, cluster.AlertsLease, noSync, name, data)
 		},
-		Source: host, Log: d.log,
+		PublicURL: func() string { return d.cfg.Load().PublicURL },
+		Report:    d.service.RecordAlertFailures,
+		Source:    host,
+		Log:       d.log,
 	})
 }

@@ -85,6 +85,7 @@ type Service struct {
 	running     context.Context
 	startedAt   time.Time
 	reloadErr   atomic.Pointer[error]
+	alertErrs   atomic.Pointer[[]string]
 	config      atomic.Pointer[snapshot]
 }
 
@@ -137,6 +138,9 @@ func (s *Service) Configure(cfg *config.Config) error {
 
 // RecordReload records the result of the last reload, for health to report.
 func (s *Service) RecordReload(err error) { s.reloadErr.Store(&err) }
+
+// RecordAlertFailures records which alert targets keep failing, for health to report.
+func (s *Service) RecordAlertFailures(failures []string) { s.alertErrs.Store(&failures) }
 
 // unknownApp explains that name is not in the configuration.
 func (c *snapshot) unknownApp(name string) string {

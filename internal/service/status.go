@@ -11,6 +11,7 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/service/health"
 	"github.com/signpace/signpace/internal/util/version"
+	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -67,7 +68,30 @@ func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, st
 		return records
 	}
 	facts.ShortLived = func(app apitypes.App) []string { return s.shortLivedSessions(ctx, app) }
+	facts.JobSessions = func(app string, state scheduler.State) []string { return s.jobSessions(ctx, app, state) }
+	alertErrs := s.alertErrs.Load()
+	if alertErrs != nil {
+		facts.AlertFailures = *alertErrs
+	}
 	return health.Evaluate(facts)
+}
+
+// jobSessions returns the sessions of some of an app's jobs in a state. It ignores
+// errors, because a condition is reported even without the names.
+func (s *Service) jobSessions(ctx context.Context, app string, state scheduler.State) []string {
+	const sample = 20
+	var jobs []scheduler.Job
+	if state == scheduler.Failed {
+		jobs, _ = s.store.RecentFailures(ctx, app, s.now().Add(-failureWindow), sample)
+	} else {
+		page, _ := s.store.Jobs(ctx, scheduler.Filter{App: app, State: state, Limit: sample})
+		jobs = page.Jobs
+	}
+	var names []string
+	for _, job := range jobs {
+		names = append(names, job.Session)
+	}
+	return names
 }
 
 // statusWithoutHealth is Status without its health.

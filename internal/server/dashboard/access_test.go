@@ -17,7 +17,7 @@ var team = apps + "[syncs.items]\napp = 'erp'\nmethod = 'item.list.query'\nto = 
 
 // routeRoles has the least role for each route. The test's requests are about the app erp.
 var routeRoles = map[string]access.Role{
-	"/": access.None, "GET /ui/{$}": access.None, "GET /ui/assets/{name}": access.None,
+	"/": access.None, "GET /ui/{$}": access.None, "GET /ui/assets/{name}": access.None, "GET /ui/language": access.None,
 	"GET /ui/sign-in": access.None, "POST /ui/sign-in": access.None, "POST /ui/sign-out": access.None, "GET /{$}": access.None,
 
 	"GET /ui/jobs": access.Read, "GET /ui/jobs/{id}": access.Read, "GET /ui/sessions": access.Read, "GET /ui/session": access.Read,

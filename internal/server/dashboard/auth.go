@@ -43,14 +43,14 @@ func cookieName(r *http.Request) string {
 	return "signpace"
 }
 
-func (req *request) setCookie(value string, maxAge int) {
+func (req *request) setCookie(name, value string, maxAge int) {
 	http.SetCookie(req.w, &http.Cookie{
-		Name:     cookieName(req.r),
+		Name:     name,
 		Value:    value,
 		Path:     "/",
 		MaxAge:   maxAge,
 		HttpOnly: true,
-		SameSite: http.SameSiteLaxMode, // so that a link from a chat opens signed in; no GET changes anything
+		SameSite: http.SameSiteLaxMode, // so that a link from a chat opens signed in; no GET changes any data
 		Secure:   req.r.TLS != nil || req.r.Header.Get("X-Forwarded-Proto") == "https",
 	})
 }
@@ -93,6 +93,22 @@ func requireSignIn(next handler) handler {
 	}
 }
 
+// isCrossOrigin reports whether a form came from another site.
+//
+// Over plain HTTP a browser sends no Sec-Fetch-Site, so Origin is compared with Host.
+// nginx's "Host $host" drops the port, so without a port only the names are compared.
+// The CSRF token still stops a form from another port of the same host.
+func (d *dashboard) isCrossOrigin(r *http.Request) bool {
+	if d.origins.Check(r) == nil {
+		return false
+	}
+	origin, err := url.Parse(r.Header.Get("Origin"))
+	if err != nil || r.Header.Get("Sec-Fetch-Site") != "" {
+		return true
+	}
+	return !strings.EqualFold(strings.TrimSuffix(origin.Host, ":"+origin.Port()), r.Host)
+}
+
 type signInView struct {
 	Next    string
 	Refused bool
@@ -113,12 +129,12 @@ func (d *dashboard) signIn(req *request) error {
 	}
 	d.Service.Audit(ctx, signIn, nil)
 	claim := strconv.FormatInt(time.Now().Add(cookieLifetime).Unix(), 10) + "-" + rand.Text()
-	req.setCookie(claim+"."+mac(token, cookiePurpose, claim), int(cookieLifetime/time.Second))
+	req.setCookie(cookieName(req.r), claim+"."+mac(token, cookiePurpose, claim), int(cookieLifetime/time.Second))
 	return req.redirect(next)
 }
 
 func signOut(req *request) error {
-	req.setCookie("", -1)
+	req.setCookie(cookieName(req.r), "", -1)
 	return req.redirect("/ui/sign-in")
 }
 

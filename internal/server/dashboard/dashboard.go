@@ -42,6 +42,7 @@ type handler func(*request) error
 func (d *dashboard) routes() map[string]handler {
 	return map[string]handler{
 		"GET /ui/assets/{name}": asset,
+		"GET /ui/language":      switchLanguage,
 		"GET /ui/sign-in":       signInPage,
 		"POST /ui/sign-in":      d.signIn,
 		"GET /ui/{$}":           func(req *request) error { return req.redirect("/") },
@@ -97,7 +98,7 @@ func (d *dashboard) serve(w http.ResponseWriter, r *http.Request, handle handler
 	}
 	var err error
 	switch {
-	case d.origins.Check(r) != nil:
+	case d.isCrossOrigin(r):
 		err = req.problem(http.StatusForbidden,
 			"The form came from another site, so nothing was done. Behind a proxy, have it pass the Host header on.",
 			"表单来自其他网站，未执行任何操作。如使用了反向代理，请让它转发 Host 头。")

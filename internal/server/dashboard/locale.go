@@ -5,11 +5,12 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 	"time"
 
 	"golang.org/x/text/language"
 
+	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/i18n"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -22,8 +23,29 @@ const (
 	chinese locale = "zh-CN"
 )
 
-// localeOf picks the language that the browser prefers.
+const (
+	languageCookie   = "signpace_language"
+	languageLifetime = 365 * 24 * time.Hour
+)
+
+// switchLanguage remembers the user's choice, and returns to the page that offered it.
+func switchLanguage(req *request) error {
+	chosen := english
+	if locale(req.field("to")) == chinese {
+		chosen = chinese
+	}
+	req.setCookie(languageCookie, string(chosen), int(languageLifetime/time.Second))
+	return req.redirect(safeRedirectTarget(req.field("next")))
+}
+
+// localeOf picks the language that the user chose, or else the one that the browser prefers.
 func localeOf(r *http.Request) locale {
+	for _, cookie := range r.CookiesNamed(languageCookie) {
+		chosen := locale(cookie.Value)
+		if chosen == english || chosen == chinese {
+			return chosen
+		}
+	}
 	tags, _, _ := language.ParseAcceptLanguage(r.Header.Get("Accept-Language")) // an invalid header means no preference
 	for _, tag := range tags {
 		base, _ := tag.Base()
@@ -42,6 +64,17 @@ func (l locale) translate(en, zh string) string {
 		return zh
 	}
 	return en
+}
+
+func (l locale) language() i18n.Language {
+	if l == chinese {
+		return i18n.Chinese
+	}
+	return i18n.English
+}
+
+func (l locale) explain(c apitypes.Condition) i18n.Explanation {
+	return l.language().Explain(c.Name, c.App)
 }
 
 type translation struct{ en, zh string }
@@ -115,10 +148,8 @@ func (l locale) notice(query url.Values) string {
 	return notice
 }
 
-var chineseUnits = strings.NewReplacer("d", " 天", "h", " 小时", "m", " 分钟", "s", " 秒")
-
 func (l locale) duration(d time.Duration) string {
-	return l.translate(text.Duration(d), chineseUnits.Replace(text.Duration(d)))
+	return l.language().Translate(text.Duration(d))
 }
 
 // relative formats a time relative to now.

@@ -19,6 +19,7 @@ var parsedTemplates = sync.OnceValue(func() map[locale]*template.Template {
 	for _, l := range []locale{english, chinese} {
 		sets[l] = template.Must(template.New("").Funcs(template.FuncMap{
 			"t":          l.translate,
+			"message":    l.language().Translate,
 			"label":      l.label,
 			"duration":   l.duration,
 			"relative":   l.relative,
@@ -53,6 +54,7 @@ type page[T any] struct {
 	FormToken string
 	User      access.Identity
 	Notice    string
+	Here      string // where to return after a switch of language
 	Data      T
 }
 
@@ -72,6 +74,7 @@ func render[T any](req *request, status int, name string, data T) error {
 		FormToken: req.formToken,
 		User:      access.FromContext(req.r.Context()),
 		Notice:    req.notice(req.r.URL.Query()),
+		Here:      req.here(),
 		Data:      data,
 	}
 	if err := req.templates.ExecuteTemplate(&buf, name, p); err != nil {
@@ -81,6 +84,21 @@ func render[T any](req *request, status int, name string, data T) error {
 	req.w.WriteHeader(status)
 	_, _ = buf.WriteTo(req.w) // a write fails only if the browser has disconnected
 	return nil
+}
+
+// here returns an address that shows this page again, or the nearest one to a form's answer.
+func (req *request) here() string {
+	switch {
+	case req.r.Method != http.MethodPost:
+		return req.r.URL.RequestURI()
+	case req.r.URL.Path == "/ui/sign-in":
+		return link("/ui/sign-in", "next", req.field("next"))
+	case strings.HasPrefix(req.r.URL.Path, "/ui/session"):
+		return link("/ui/session", "app", req.field("app"), "name", req.field("name"))
+	case strings.HasPrefix(req.r.URL.Path, "/ui/jobs"):
+		return "/ui/jobs"
+	}
+	return "/"
 }
 
 // field returns a value of the form or the query. It trims spaces, which pasting often adds.

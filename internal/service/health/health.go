@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -29,6 +30,10 @@ type Facts struct {
 	Status    apitypes.Status
 	StoreErr  error
 	ReloadErr error
+	// AlertFailures describes each alert target that keeps failing.
+	AlertFailures []string
+	// JobSessions returns the sessions of some of an app's uncertain or recently failed jobs.
+	JobSessions func(app string, state scheduler.State) []string
 	// Private allows messages to name sessions, and to quote errors.
 	Private bool
 	// WholeStore also allows them to quote errors that may concern any app.
@@ -57,6 +62,7 @@ func Evaluate(f Facts) apitypes.Health {
 		r.add(apitypes.Condition{Name: "config_rejected", Severity: apitypes.Warning,
 			Message: "the last reload was refused and the old configuration stays" + r.quoteGlobal(f.ReloadErr) + "; correct it before the next restart"})
 	}
+	r.alerts()
 	for _, app := range f.Status.Apps {
 		r.app(app)
 	}
@@ -65,6 +71,8 @@ func Evaluate(f Facts) apitypes.Health {
 	for _, sync := range f.Status.Syncs {
 		r.sync(sync)
 	}
+
+	r.nameShops()
 
 	// "critical" sorts before "warning".
 	slices.SortStableFunc(r.conditions, func(a, b apitypes.Condition) int { return cmp.Compare(a.Severity, b.Severity) })

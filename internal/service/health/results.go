@@ -52,3 +52,17 @@ func describeFailures(groups []apitypes.FailureGroup) (jobs int, description str
 	}
 	return jobs, strings.Join(parts, ", ")
 }
+
+// alerts adds one condition for all alert targets that keep failing.
+func (r *report) alerts() {
+	n := len(r.AlertFailures)
+	if n == 0 {
+		return
+	}
+	message := "alerts cannot be delivered to " + text.Count(n, "target")
+	if r.WholeStore {
+		message += r.quote(strings.Join(r.AlertFailures, "; "))
+	}
+	message += "; they are retried; check the [[alerts]] in the configuration"
+	r.add(apitypes.Condition{Name: "alert_failing", Severity: apitypes.Warning, Count: n, Message: message})
+}

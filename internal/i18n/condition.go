@@ -1,12 +1,37 @@
-package dashboard
+package i18n
 
-import "github.com/signpace/signpace/internal/apitypes"
+import "net/url"
 
-// A conditionText is the dashboard's text for one kind of health condition. The
-// daemon's own message, which is in English and names commands, is shown below it.
+type translation struct{ en, zh string }
+
+func (t translation) in(l Language) string {
+	if l == Chinese {
+		return t.zh
+	}
+	return t.en
+}
+
+// A conditionText describes one kind of health condition, and quotes nothing.
 type conditionText struct {
 	title, advice translation
-	path, state   string // of the list of affected jobs or sessions, if there is one
+	path, state   string // of the dashboard's list of affected jobs or sessions, if there is one
+}
+
+// An Explanation says what a condition means and what to do. Link is the path and
+// query of the dashboard's list of what is affected, or "".
+type Explanation struct{ Title, Advice, Link string }
+
+// Explain describes a condition of an app. An unknown condition has its name as its title.
+func (l Language) Explain(condition, app string) Explanation {
+	texts, ok := conditionTexts[condition]
+	if !ok {
+		return Explanation{Title: condition}
+	}
+	result := Explanation{Title: texts.title.in(l), Advice: texts.advice.in(l)}
+	if texts.path != "" {
+		result.Link = texts.path + "?" + url.Values{"app": {app}, "state": {texts.state}}.Encode()
+	}
+	return result
 }
 
 var conditionTexts = map[string]conditionText{
@@ -98,7 +123,7 @@ var conditionTexts = map[string]conditionText{
 	},
 	"sync_failing": {
 		title:  translation{"A sync is failing", "同步失败"},
-		advice: translation{"It is retried and loses nothing. Its error is shown under Syncs.", "会自动重试，不会丢失数据。错误见下方“同步”。"},
+		advice: translation{"It is retried and loses nothing. Its error is shown under Syncs.", "会自动重试，不会丢失数据。错误见总览页的“同步”。"},
 	},
 	"sync_behind": {
 		title:  translation{"A sync is behind", "同步滞后"},
@@ -112,25 +137,12 @@ var conditionTexts = map[string]conditionText{
 		title:  translation{"The disk is nearly full", "磁盘空间不足"},
 		advice: translation{"Make room, or shorten retention and compact the store.", "请清理磁盘，或缩短 retention 后压缩存储。"},
 	},
+	"alert_failing": {
+		title:  translation{"Alerts cannot be delivered", "告警无法送达"},
+		advice: translation{"They are retried. Check the robot or webhook.", "会自动重试。请检查群机器人或 Webhook。"},
+	},
 	"config_rejected": {
 		title:  translation{"The new configuration was refused", "新配置未被接受"},
 		advice: translation{"The old one is still in use. Correct the file before the next restart.", "仍在使用旧配置。请在下次重启前更正配置文件。"},
 	},
-}
-
-type explanation struct{ Title, Advice, Link string }
-
-func (l locale) explain(c apitypes.Condition) explanation {
-	texts, ok := conditionTexts[c.Name]
-	if !ok {
-		return explanation{Title: c.Name, Advice: c.Message}
-	}
-	result := explanation{
-		Title:  l.translate(texts.title.en, texts.title.zh),
-		Advice: l.translate(texts.advice.en, texts.advice.zh),
-	}
-	if texts.path != "" {
-		result.Link = link(texts.path, "app", c.App, "state", texts.state)
-	}
-	return result
 }
