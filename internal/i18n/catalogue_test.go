@@ -142,3 +142,33 @@ func TestOurWordsAreTranslatedAndThePlatformsAreKept(t *testing.T) {
 		}
 	}
 }
+
+func TestEveryTextOfTheDashboardHasItsChinese(t *testing.T) {
+	usage := regexp.MustCompile(`(?:[{(]t |\.translate\(|\.problem\([\w.]+,\s+)"([^"]+)"`)
+	tableEntry := regexp.MustCompile(`[")]: +"([^"]+)"[,}]`)
+	used := map[string]bool{"app": true, "sync": true} // by alerts
+	for _, path := range slices.Concat(glob(t, "internal/server/dashboard/*.go"), glob(t, "internal/server/dashboard/templates/*")) {
+		source, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		matches := usage.FindAllStringSubmatch(string(source), -1)
+		if filepath.Base(path) == "locale.go" {
+			matches = append(matches, tableEntry.FindAllStringSubmatch(string(source), -1)...)
+		}
+		for _, match := range matches {
+			used[match[1]] = true
+			if labels[match[1]] == "" {
+				t.Errorf("%q in %s has no Chinese", match[1], path)
+			}
+		}
+	}
+	for english, chinese := range labels {
+		if !used[english] {
+			t.Errorf("%q is not used", english)
+		}
+		if !slices.Equal(verbSyntax.FindAllString(english, -1), verbSyntax.FindAllString(chinese, -1)) {
+			t.Errorf("%q and %q have different verbs", english, chinese)
+		}
+	}
+}

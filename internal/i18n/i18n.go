@@ -120,10 +120,8 @@ func cutNote(clause string) (head, note string, ok bool) {
 	return "", "", false
 }
 
-// labels are words that are too common to be looked for inside a message.
-var labels = map[string]string{"app": "应用", "sync": "同步"}
-
-// Label returns a single English word in the language.
-func (l Language) Label(word string) string {
-	return translation{en: word, zh: cmp.Or(labels[word], word)}.in(l)
+// Label returns a fixed text, such as a heading or a button, in the language.
+func (l Language) Label(label string) string {
+	english, _, _ := strings.Cut(label, "|")
+	return translation{en: english, zh: cmp.Or(labels[label], english)}.in(l)
 }

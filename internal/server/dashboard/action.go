@@ -84,7 +84,7 @@ func (d *dashboard) changeJobs(req *request) error {
 	act := action(req.field("action"))
 	query := req.jobQuery()
 	if !slices.Contains(actionsByState[query.State], act) {
-		return req.problem(http.StatusBadRequest, "That cannot be done to jobs in this state.", "该状态的任务不支持此操作。")
+		return req.problem(http.StatusBadRequest, "That cannot be done to jobs in this state.")
 	}
 	selection := apitypes.Selection{State: query.State, App: query.App, Session: query.Session, Method: query.Method, Label: query.Label}
 	filter := []string{"state", query.State, "app", query.App, "session", query.Session, "method", query.Method, "label", query.Label}
@@ -92,7 +92,7 @@ func (d *dashboard) changeJobs(req *request) error {
 		selection = apitypes.Selection{IDs: req.r.PostForm["id"]}
 		if len(selection.IDs) == 0 {
 			return req.problem(http.StatusBadRequest,
-				"No job is selected. Go back and select some, or choose all that match.", "未勾选任何任务。请返回勾选，或选择全部符合条件的任务。")
+				"No job is selected. Go back and select some, or choose all that match.")
 		}
 	}
 	if req.field("confirmed") == "" {

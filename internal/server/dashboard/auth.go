@@ -87,7 +87,7 @@ func requireSignIn(next handler) handler {
 			return req.redirect("/ui/sign-in", "next", req.r.URL.RequestURI())
 		case posted && !constantTimeEqual(req.r.PostForm.Get("form_token"), req.formToken):
 			return req.problem(http.StatusForbidden,
-				"The form is out of date, so nothing was done. Reload its page and try again.", "表单已失效，未执行任何操作。请刷新页面后重试。")
+				"The form is out of date, so nothing was done. Reload its page and try again.")
 		}
 		return next(req)
 	}

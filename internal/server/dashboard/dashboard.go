@@ -100,11 +100,10 @@ func (d *dashboard) serve(w http.ResponseWriter, r *http.Request, handle handler
 	switch {
 	case d.isCrossOrigin(r):
 		err = req.problem(http.StatusForbidden,
-			"The form came from another site, so nothing was done. Behind a proxy, have it pass the Host header on.",
-			"表单来自其他网站，未执行任何操作。如使用了反向代理，请让它转发 Host 头。")
+			"The form came from another site, so nothing was done. Behind a proxy, have it pass the Host header on.")
 	case r.ParseForm() != nil:
 		err = req.problem(http.StatusBadRequest,
-			"The request is too large or damaged. Go back and try again.", "请求过大或已损坏，请返回重试。")
+			"The request is too large or damaged. Go back and try again.")
 	default:
 		err = handle(req)
 	}
@@ -123,5 +122,5 @@ func asset(req *request) error {
 }
 
 func notFound(req *request) error {
-	return req.problem(http.StatusNotFound, "There is no such page.", "页面不存在。")
+	return req.problem(http.StatusNotFound, "There is no such page.")
 }

@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -14,8 +15,7 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// A locale is a language of the pages, as its tag. Every text is written in both
-// languages side by side, so that neither can be forgotten.
+// A locale is a language of the pages, as its tag. Package i18n has the Chinese.
 type locale string
 
 const (
@@ -59,12 +59,15 @@ func localeOf(r *http.Request) locale {
 	return english
 }
 
-func (l locale) translate(en, zh string) string {
+// Other returns the language that the switch offers.
+func (l locale) Other() locale {
 	if l == chinese {
-		return zh
+		return english
 	}
-	return en
+	return chinese
 }
+
+func (l locale) translate(phrase string) string { return l.language().Label(phrase) }
 
 func (l locale) language() i18n.Language {
 	if l == chinese {
@@ -77,60 +80,55 @@ func (l locale) explain(c apitypes.Condition) i18n.Explanation {
 	return l.language().Explain(c.Name, c.App)
 }
 
-type translation struct{ en, zh string }
-
-// labels translates the API's states, outcomes and reasons for waiting, by kind.
-var labels = map[string]map[string]translation{
+// labels names the API's states, outcomes and reasons for waiting, by kind.
+var labels = map[string]map[string]string{
 	"job": {
-		"queued": {"Queued", "排队中"}, "running": {"Running", "执行中"}, "succeeded": {"Succeeded", "成功"},
-		"failed": {"Failed", "失败"}, "uncertain": {"Uncertain", "结果未知"}, "canceled": {"Canceled", "已取消"},
+		"queued": "Queued", "running": "Running", "succeeded": "Succeeded",
+		"failed": "Failed", "uncertain": "Uncertain", "canceled": "Canceled",
 	},
-	"session": {"active": {"Active", "正常"}, "at_risk": {"At risk", "有风险"}, "expired": {"Expired", "已失效"}},
+	"session": {"active": "Active", "at_risk": "At risk", "expired": "Expired"},
 	"app": {
-		"running": {"Running", "运行中"}, "paused": {"Paused", "已暂停"}, "blocked": {"Blocked", "被平台拒绝"},
-		"stopped": {"Stopped", "已停止"}, "removed": {"Removed", "已移除"},
+		"running": "Running|state", "paused": "Paused", "blocked": "Blocked",
+		"stopped": "Stopped", "removed": "Removed",
 	},
-	"severity": {"warning": {"Warning", "警告"}, "critical": {"Critical", "严重"}},
+	"severity": {"warning": "Warning", "critical": "Critical"},
 	"backfill": {
-		"running": {"running", "进行中"}, "done": {"done", "已完成"}, "failed": {"failed", "失败"}, "canceled": {"canceled", "已取消"},
+		"running": "running", "done": "done", "failed": "failed", "canceled": "canceled",
 	},
 	"waiting": {
-		"run_at": {"Waits for its time", "等待计划时间"}, "retry": {"Waits to be retried", "等待重试"},
-		"rate": {"Waits for the rate limit", "等待限流放行"}, "ban": {"Waits for a ban to end", "等待封禁结束"},
-		"quota": {"Waits for tomorrow's quota", "等待次日配额"}, "session": {"Waits for a working token", "等待有效令牌"},
-		"pause": {"Waits for its app to resume", "等待应用恢复"}, "order": {"Waits for an earlier job of its ordering key", "等待同一顺序键的更早任务"},
+		"run_at": "Waits for its time", "retry": "Waits to be retried",
+		"rate": "Waits for the rate limit", "ban": "Waits for a ban to end",
+		"quota": "Waits for tomorrow's quota", "session": "Waits for a working token",
+		"pause": "Waits for its app to resume", "order": "Waits for an earlier job of its ordering key",
 	},
 	"outcome": {
-		"ok": {"Done", "成功"}, "retry": {"Not carried out", "未执行"}, "unknown": {"Unknown", "结果未知"},
-		"throttled": {"Throttled", "被限流"}, "quota": {"Quota spent", "配额用尽"}, "session": {"Token refused", "令牌被拒"},
-		"clock": {"Timestamp refused", "时间戳被拒"}, "blocked": {"Key refused", "密钥被拒"}, "rejected": {"Rejected", "请求被拒"},
+		"ok": "Done", "retry": "Not carried out", "unknown": "Unknown",
+		"throttled": "Throttled", "quota": "Quota spent", "session": "Token refused",
+		"clock": "Timestamp refused", "blocked": "Key refused", "rejected": "Rejected",
 	},
-	"done by": {"retry": {"Retried by", "重试者"}, "cancel": {"Canceled by", "取消者"}, "settle": {"Settled by", "确认者"}},
+	"done by": {"retry": "Retried by", "cancel": "Canceled by", "settle": "Settled by"},
 	"action": {
-		string(retry): {"Retry", "重试"}, string(cancel): {"Cancel", "取消"},
-		string(done): {"Settle as done", "确认已执行"}, string(notDone): {"Settle as not done", "确认未执行"},
+		string(retry): "Retry", string(cancel): "Cancel",
+		string(done): "Settle as done", string(notDone): "Settle as not done",
 	},
 }
 
 // label translates a value of the given kind. It returns an unknown value unchanged.
 func (l locale) label(kind, value string) string {
-	if p, ok := labels[kind][value]; ok {
-		return l.translate(p.en, p.zh)
-	}
-	return value
+	return l.translate(cmp.Or(labels[kind][value], value))
 }
 
-var notices = map[string]translation{
-	"lapsed":        {"You were signed out, so nothing was done.", "登录已失效，未执行任何操作。"},
-	"paused":        {"The app is paused. Its sessions are still refreshed.", "应用已暂停，其会话仍会照常刷新。"},
-	"resumed":       {"The app is running again.", "应用已恢复运行。"},
-	"syncing":       {"The sync was asked to run.", "已请求立即同步。"},
-	"saved":         {"The tokens are saved.", "令牌已保存。"},
-	"refreshed":     {"The session is refreshed.", "会话已刷新。"},
-	string(retry):   {"The job was queued again.", "任务已重新排队。"},
-	string(cancel):  {"The job is canceled.", "任务已取消。"},
-	string(done):    {"The job is settled as done.", "任务已确认为已执行。"},
-	string(notDone): {"The job is settled as not done.", "任务已确认为未执行。"},
+var notices = map[string]string{
+	"lapsed":        "You were signed out, so nothing was done.",
+	"paused":        "The app is paused. Its sessions are still refreshed.",
+	"resumed":       "The app is running again.",
+	"syncing":       "The sync was asked to run.",
+	"saved":         "The tokens are saved.",
+	"refreshed":     "The session is refreshed.",
+	string(retry):   "The job was queued again.",
+	string(cancel):  "The job is canceled.",
+	string(done):    "The job is settled as done.",
+	string(notDone): "The job is settled as not done.",
 }
 
 // notice describes the result of the form that redirected here. The query only selects
@@ -138,12 +136,11 @@ var notices = map[string]translation{
 func (l locale) notice(query url.Values) string {
 	changed, err := strconv.Atoi(query.Get("changed"))
 	if err != nil {
-		p := notices[query.Get("notice")]
-		return l.translate(p.en, p.zh)
+		return l.translate(notices[query.Get("notice")])
 	}
-	notice := l.translate("Changed "+text.Count(changed, "job")+".", fmt.Sprintf("已处理 %d 个任务。", changed))
+	notice := fmt.Sprintf(l.translate("Changed %s."), l.language().Translate(text.Count(changed, "job")))
 	if skipped, _ := strconv.Atoi(query.Get("skipped")); skipped > 0 {
-		notice += fmt.Sprintf(l.translate(" Skipped %d whose state no longer allows it.", "另有 %d 个因状态已变化而跳过。"), skipped)
+		notice += fmt.Sprintf(l.translate(" Skipped %d whose state no longer allows it."), skipped)
 	}
 	return notice
 }
@@ -156,7 +153,7 @@ func (l locale) duration(d time.Duration) string {
 func (l locale) relative(t time.Time) string {
 	d := time.Until(t)
 	if d > 0 {
-		return l.translate("in "+l.duration(d), l.duration(d)+"后")
+		return fmt.Sprintf(l.translate("in %s"), l.duration(d))
 	}
-	return l.translate(l.duration(d)+" ago", l.duration(d)+"前")
+	return fmt.Sprintf(l.translate("%s ago"), l.duration(d))
 }

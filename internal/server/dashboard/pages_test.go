@@ -168,7 +168,7 @@ func TestSessionsAreListedAPageAtATime(t *testing.T) {
 }
 
 func TestASearchFindsAPartOfAName(t *testing.T) {
-	request(t, apps, func(t *testing.T, u *user) {
+	request(t, apps, func(_ *testing.T, u *user) {
 		for _, name := range []string{"天猫旗舰店", "Outlet"} {
 			u.AddSession("erp", name, 720*time.Hour)
 		}

@@ -110,8 +110,8 @@ func (req *request) redirect(path string, query ...string) error {
 	return nil
 }
 
-func (req *request) problem(status int, en, zh string) error {
-	return apitypes.Problemf(status, "%s", req.translate(en, zh))
+func (req *request) problem(status int, message string) error {
+	return apitypes.Problemf(status, "%s", req.translate(message))
 }
 
 // showError renders an error page. An error that the user did not cause comes from
