@@ -12,12 +12,16 @@ const mysqlGreeting = "\x4a\x00\x00\x00\x0a5.7.24\x00\x01\x00\x00\x0012345678\x0
 	"\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00123456789012\x00mysql_native_password\x00"
 
 func TestOldMySQLCiphers(t *testing.T) {
-	for name, alert := range map[string]byte{"no common cipher": 40, "no common version": 70} {
+	for name, answer := range map[string]string{
+		"no common cipher":  "\x15\x03\x03\x00\x02\x02\x28",
+		"no common version": "\x15\x03\x03\x00\x02\x02\x46",
+		"an error in clear": "\x1b\x00\x00\x02\xff\x13\x04#08S01Unknown error 1043",
+	} {
 		t.Run(name, func(t *testing.T) {
 			listener, err := net.Listen("tcp", "127.0.0.1:0")
 			must(t, err)
 			defer listener.Close()
-			go refuseTLS(listener, alert)
+			go refuseTLS(listener, answer)
 			err = open(t, "mysql://user:password@"+listener.Addr().String()+"/erp", "orders").Check(t.Context())
 			if err == nil || !strings.Contains(err.Error(), "tls=false") {
 				t.Errorf("got %v, want the advice tls=false", err)
@@ -26,8 +30,8 @@ func TestOldMySQLCiphers(t *testing.T) {
 	}
 }
 
-// refuseTLS answers each TLS handshake with an alert. The client reports any failure.
-func refuseTLS(listener net.Listener, alert byte) {
+// refuseTLS answers each TLS handshake with a refusal. The client reports any failure.
+func refuseTLS(listener net.Listener, answer string) {
 	const tlsRequestSize = 36
 	for {
 		conn, err := listener.Accept()
@@ -36,7 +40,7 @@ func refuseTLS(listener net.Listener, alert byte) {
 		}
 		_, _ = io.WriteString(conn, mysqlGreeting)
 		_, _ = io.CopyN(io.Discard, conn, tlsRequestSize+1)
-		_, _ = conn.Write([]byte{21, 3, 3, 0, 2, 2, alert})
+		_, _ = io.WriteString(conn, answer)
 		_, _ = io.Copy(io.Discard, conn)
 		conn.Close()
 	}
