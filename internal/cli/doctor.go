@@ -25,6 +25,9 @@ through the daemon if it is running. The exit status is 1 if a check is critical
 				return err
 			}, func(cfg *config.Config) (err error) {
 				inv.notef("The daemon is not running, so this command makes the checks itself.")
+				if err := inv.becomeServiceUser(cfg); err != nil {
+					return err
+				}
 				d, err = daemon.Doctor(cmd.Context(), cfg)
 				return err
 			})

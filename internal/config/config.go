@@ -18,6 +18,7 @@ import (
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
+	"github.com/signpace/signpace/internal/util/unitfile"
 )
 
 const day = 24 * time.Hour
@@ -53,6 +54,9 @@ type Config struct {
 	Callbacks map[string]Callback
 	Alerts    []alert.Target
 
+	Unit  *unitfile.Unit // the installed service that uses this file; nil without one
+	Files []string       // the secrets and certificates that the daemon reads, apart from credentials
+
 	// Warnings are settings that are allowed but probably unwise, each with its
 	// file and line.
 	Warnings []string
@@ -72,9 +76,10 @@ func Load(path string, checks AddressChecks) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Config{Path: path}
+	c := &Config{Path: path, Unit: unitfile.Find("/", path)}
 	// A section may use what those before it have read.
 	c.readLocation(doc.Root)
+	c.checkWrittenDir(doc.Root.Get("data_dir"), c.DataDir)
 	c.readDaemon(doc.Root)
 	c.readTLS(doc.Root)
 	c.readStore(doc.Root, checks.Store)
@@ -84,6 +89,7 @@ func Load(path string, checks AddressChecks) (*Config, error) {
 	c.readSchedules(doc.Root.Get("schedules"))
 	c.readSyncs(doc.Root.Get("syncs"), checks.Destination)
 	c.readAlerts(doc.Root.Get("alerts"))
+	c.checkReadFiles(doc.Files)
 	doc.Root.RejectUnknown()
 	if err := doc.Err(); err != nil {
 		return nil, &Error{err}

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"strings"
@@ -14,6 +15,9 @@ const (
 	credentialsDir = "credentials"
 	// credentialsDirEnv names the directory of those copies, inside a unit.
 	credentialsDirEnv = "CREDENTIALS_DIRECTORY"
+	// fallbackDirEnv names the directory of the copies that the unit makes itself,
+	// on a systemd that has no LoadCredential.
+	fallbackDirEnv = "SIGNPACE_CREDENTIALS_DIRECTORY"
 	// copyPrefix starts the name of each file that the unit loads as a directory.
 	copyPrefix = "signpace_"
 	// noCredential is the fallback content that a unit sets for a file it loads by
@@ -35,13 +39,17 @@ func readFilePath(n *tomldoc.Node) string {
 	if name, ok := strings.CutPrefix(path, resolve(n.Doc, credentialsDir)+string(filepath.Separator)); ok {
 		return credentialPath(n.Doc, name)
 	}
+	n.Doc.Files = append(n.Doc.Files, tomldoc.NamedFile{Key: n, Path: path})
 	return path
 }
+
+// copiesDir returns the directory of the copies, or "" outside the unit.
+func copiesDir() string { return cmp.Or(os.Getenv(credentialsDirEnv), os.Getenv(fallbackDirEnv)) }
 
 // credentialPath returns systemd's copy of a credential if there is one, else
 // the original.
 func credentialPath(d *tomldoc.Document, name string) string {
-	if dir := os.Getenv(credentialsDirEnv); dir != "" {
+	if dir := copiesDir(); dir != "" {
 		for _, id := range []string{name, copyPrefix + strings.ReplaceAll(name, "/", "_")} {
 			path := filepath.Join(dir, id)
 			if data, err := tomldoc.ReadText(path); !os.IsNotExist(err) && string(data) != noCredential {
@@ -70,7 +78,7 @@ func credentialAdvice(d *tomldoc.Document, path string, err error) string {
 	switch {
 	case !os.IsPermission(err) || !strings.HasPrefix(path, resolve(d, credentialsDir)+string(filepath.Separator)):
 		return ""
-	case os.Getenv(credentialsDirEnv) == "":
+	case copiesDir() == "":
 		return "; run this with sudo"
 	}
 	return "; systemd hands over credentials only at a start, so check that the file exists and is no symbolic link, then restart the service"

@@ -18,4 +18,5 @@ func (c *Config) readStore(root *tomldoc.Node, checkURL func(string) error) {
 	if err := checkURL(c.Store); err != nil {
 		key.Fail("%v", err)
 	}
+	c.checkDatabasePaths(key, c.Store)
 }

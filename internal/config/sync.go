@@ -69,6 +69,7 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 		s.Recheck = readRecheck(n.Get("recheck"), c.Timezone)
 		s.readSessions(n.Get("sessions"))
 		s.readDestination(n, checkOptions)
+		c.checkDestinationPaths(destinationKey(n), s.To)
 		if c.Store != "" && s.To.Local() {
 			n.Get("to").Warn("is a local file, and follows the app from host to host: each will hold only part of the rows; use a database or a webhook")
 		}
@@ -102,13 +103,20 @@ func (s *Sync) readSessions(n *tomldoc.Node) {
 	}
 }
 
+// destinationKey returns the key that gives the sync's destination.
+func destinationKey(n *tomldoc.Node) *tomldoc.Node {
+	if file := n.Get("to_file"); file.IsSet() {
+		return file
+	}
+	return n.Get("to")
+}
+
 func (s *Sync) readDestination(n *tomldoc.Node, checkOptions func(destination.Target) error) {
 	var target string
-	to := n.Get("to")
-	if file := n.Get("to_file"); file.IsSet() {
+	to := destinationKey(n)
+	if to.Name == "to_file" {
 		// A database's address holds its password.
 		target = readSecret(n, "to")
-		to = file
 	} else {
 		target = readAddress(n.Require("to", `write for example "sqlite:orders.db" or "jsonl:orders"`))
 	}

@@ -2,10 +2,14 @@ package service
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
+	"os"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/signpace/signpace/client"
@@ -60,6 +64,7 @@ func (s *Service) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
 	}
 	if requireWholeStore(ctx) == nil {
 		start("store", func(list *checklist) { list.addResult("writable", s.Ready(ctx), "it takes writes") })
+		start("configuration", func(list *checklist) { checkConfig(list, cfg.Config) })
 	}
 	for _, name := range cfg.appNames {
 		if !canSee(ctx, name) {
@@ -79,9 +84,8 @@ func (s *Service) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
 		}
 		start("sync "+name, func(list *checklist) {
 			settings := cfg.Syncs[name]
-			to := sink.Open(settings.To, sink.Options{Sync: name, Table: settings.Table, Secret: settings.Secret})
-			defer to.Close()
-			list.addResult("destination", to.Check(ctx), settings.To.String()+" takes writes")
+			err := sink.Probe(ctx, settings.To, sink.Options{Sync: name, Table: settings.Table, Secret: settings.Secret})
+			list.addResult("destination", err, settings.To.String()+" takes writes")
 		})
 	}
 	running.Wait()
@@ -96,6 +100,24 @@ func (s *Service) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
 		}
 	}
 	return diagnosis, nil
+}
+
+// checkConfig adds a check only for what is wrong. The configuration may have been
+// read by root, or before a file's permissions changed.
+func checkConfig(list *checklist, cfg *config.Config) {
+	for _, path := range append([]string{cfg.Path}, cfg.Files...) {
+		// With O_NONBLOCK, a named pipe does not wait for a writer.
+		file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+		if err == nil {
+			_ = file.Close() // nothing was written
+		}
+		if errors.Is(err, fs.ErrPermission) {
+			list.add("readable", apitypes.Critical, "%v; the service's user must be able to read it", err)
+		}
+	}
+	for _, warning := range cfg.Warnings {
+		list.add("settings", apitypes.Warning, "%s", warning)
+	}
 }
 
 func (s *Service) checkApp(ctx context.Context, name string) []apitypes.Check {

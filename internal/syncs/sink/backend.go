@@ -8,6 +8,8 @@ type backend interface {
 	Write(ctx context.Context, records []Record, opts WriteOptions) (changed int, err error)
 	// Check writes an empty batch.
 	Check(ctx context.Context) error
+	// Probe is like Check, but creates nothing.
+	Probe(ctx context.Context) error
 	// Classify explains an error of Write.
 	Classify(err error) errorClass
 	Close() error

@@ -44,6 +44,8 @@ func newMySQL(address, name string) (*table, error) {
 		param:    questionMark,
 		time:     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000000") },
 		classify: classifyMySQLError,
+
+		commitsDDL: true,
 	}), nil
 }
 

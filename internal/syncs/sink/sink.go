@@ -93,7 +93,9 @@ func CheckOptions(target destination.Target) error {
 }
 
 // Open returns a sink, without connecting to the destination.
-func Open(target destination.Target, opts Options) Sink {
+func Open(target destination.Target, opts Options) Sink { return open(target, opts) }
+
+func open(target destination.Target, opts Options) *guardedSink {
 	name := cmp.Or(opts.Table, opts.Sync)
 	g := &guardedSink{target: target, queue: newQueue(maxParallel), err: target.CheckName(name)}
 	if g.err != nil {

@@ -34,6 +34,8 @@ type dialect struct {
 	param    func(n int) string
 	time     func(time.Time) string
 	classify func(error) errorClass
+
+	commitsDDL bool // CREATE TABLE cannot be rolled back
 }
 
 // A table is a sink in an SQL database.
@@ -81,11 +83,17 @@ func (t *table) Write(ctx context.Context, records []Record, opts WriteOptions) 
 }
 
 // Check upserts no rows, which needs the same privileges and columns as a write.
-func (t *table) Check(ctx context.Context) error {
-	return t.transact(ctx, func(tx *sql.Tx) error {
+func (t *table) Check(ctx context.Context) error { return t.transact(ctx, t.upsertNothing(ctx)) }
+
+func (t *table) upsertNothing(ctx context.Context) func(*sql.Tx) error {
+	return func(tx *sql.Tx) error {
 		_, err := tx.ExecContext(ctx, t.upsert(t.noRows))
 		return err
-	})
+	}
+}
+
+func (t *table) createStatement() string {
+	return "CREATE TABLE IF NOT EXISTS " + t.name + " " + t.schema
 }
 
 func (t *table) Classify(err error) errorClass { return t.classify(err) }
@@ -152,7 +160,7 @@ func (t *table) retry(ctx context.Context, attempt func() error) error {
 }
 
 func (t *table) createAndCommit(ctx context.Context, work func(*sql.Tx) error) error {
-	if _, err := t.db.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS "+t.name+" "+t.schema); err != nil {
+	if _, err := t.db.ExecContext(ctx, t.createStatement()); err != nil {
 		return fmt.Errorf("cannot create the table %s: %w", t.name, err)
 	}
 	return t.commit(ctx, work)

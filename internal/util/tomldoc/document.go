@@ -24,10 +24,18 @@ type Document struct {
 	Root *Node
 	// Expand, if set, changes each value before it is read.
 	Expand func(string) (string, error)
+	// Files is where the reader notes the other files that the document names.
+	Files []NamedFile
 
 	secrets  []string
 	problems []diagnostic
 	warnings []diagnostic
+}
+
+// A NamedFile is the path that a key gives.
+type NamedFile struct {
+	Key  *Node
+	Path string
 }
 
 // A diagnostic is a problem or a warning about one place.
