@@ -49,6 +49,7 @@ package:
 	CGO_ENABLED=0 GOOS=linux GOARCH=$(GOARCH) go build $(flags) -o $(work)/target ./cmd/signpace
 	CGO_ENABLED=0 GOOS= GOARCH= go build $(flags) -o $(work)/host ./cmd/signpace
 	packaging/bundle.sh $(work)/$(release) $(work)/target $(work)/host
+	packaging/notices.sh $(work)/target >$(work)/$(release)/THIRD-PARTY-NOTICES.txt
 	tar -czf dist/$(release).tar.gz --owner=0 --group=0 -C $(work) $(release)
 	PREFIX=/usr DESTDIR=$(work)/root $(work)/$(release)/install.sh
 	for format in deb rpm; do \

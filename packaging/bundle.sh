@@ -7,7 +7,7 @@ dir=$1 binary=$2 host=$3
 
 mkdir -p "$dir/completions" "$dir/docs"
 install -m 755 "$binary" "$dir/signpace"
-install -m 755 packaging/install.sh packaging/postinstall.sh "$dir"
+install -m 755 packaging/install.sh packaging/postinstall.sh packaging/copy-credentials "$dir"
 install -m 644 README.md packaging/signpace.toml systemd/signpace.service "$dir"
 cp -R docs/. "$dir/docs"
 install -m 644 monitoring/rules.yml monitoring/dashboard.json "$dir/docs"

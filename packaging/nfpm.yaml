@@ -16,6 +16,9 @@ contents:
     dst: /usr/bin/signpace
   - src: dist/work/root/usr/lib/systemd/system/signpace.service
     dst: /usr/lib/systemd/system/signpace.service
+  - src: dist/work/root/usr/libexec/signpace
+    dst: /usr/libexec/signpace
+    type: tree
   - dst: /etc/signpace
     type: dir
   - dst: /etc/signpace/credentials
@@ -49,4 +52,4 @@ overrides:
   deb:
     depends: [passwd]
   rpm:
-    depends: [/usr/sbin/useradd]
+    depends: [/usr/sbin/useradd, findutils]

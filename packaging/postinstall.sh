@@ -13,7 +13,7 @@ getent passwd signpace >/dev/null ||
 
 systemd=$(systemctl --version 2>/dev/null | sed -n '1s/^systemd \([0-9]*\).*/\1/p')
 dropin=/etc/systemd/system/signpace.service.d/credentials.conf
-if [ "${systemd:-251}" -lt 251 ] && [ ! -e "$dropin" ]; then
+if [ "${systemd:-251}" -ge 247 ] && [ "${systemd:-251}" -lt 251 ] && [ ! -e "$dropin" ]; then
 	mkdir -p "$(dirname "$dropin")"
 	cat >"$dropin" <<'END'
 # Before version 251, systemd cannot load a directory of credentials.

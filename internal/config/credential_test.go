@@ -72,3 +72,15 @@ func TestTokenCredential(t *testing.T) {
 		})
 	}
 }
+
+func TestCredentialsWithoutLoadCredential(t *testing.T) {
+	path := writeInstallation(t, "credentials/erp", map[string]string{"copies/signpace_erp": "s", "copies/signpace_token": "t"})
+	t.Setenv("SIGNPACE_CREDENTIALS_DIRECTORY", filepath.Join(filepath.Dir(path), "copies"))
+	cfg, err := config.Load(path, checks)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if secret := cfg.Apps["erp"].Client.Secret; secret != "s" || cfg.Token != "t" {
+		t.Errorf("got secret %q, token %q", secret, cfg.Token)
+	}
+}
