@@ -101,7 +101,7 @@ func withAdvice(err error) error {
 		return fmt.Errorf("%w; start it with `signpace run`, or name another with --config or SIGNPACE_URL", err)
 	}
 	if apiclient.Refused(err, http.StatusUnauthorized) {
-		return errors.New(`the daemon refused the API token; set SIGNPACE_TOKEN to the one it was started with, ` +
+		return errors.New(`the daemon refused the API token; set SIGNPACE_TOKEN to its own token or to a named token that it still has, ` +
 			`or unset it to use the file "token" in data_dir`)
 	}
 	return err

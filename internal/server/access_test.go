@@ -281,6 +281,8 @@ func TestAChangeThatFailsIsAudited(t *testing.T) {
 			{"admin-all", "POST /v1/jobs/settle", "{}", "action=jobs.settle object={} result=failed"},
 			{"admin-all", "POST /v1/syncs/hidden/gaps/dismiss", "{}", "action=sync.dismiss_gaps app=hidden object=hidden result=failed"},
 			{"admin-mine", "POST /v1/syncs/hidden/gaps/dismiss", "{}", "action=sync.dismiss_gaps app=hidden object=hidden result=forbidden"},
+			{"admin-mine", "POST /v1/syncs/hidden/gaps/dismiss", `{"ids":[3,7]}`, "action=sync.dismiss_gaps app=hidden object=hidden result=forbidden gaps=3,7"},
+			{"admin-mine", "POST /v1/syncs/hidden/gaps/retry", `{"all":true}`, "action=sync.retry_gaps app=hidden object=hidden result=forbidden gaps=all"},
 			{"admin-all", "POST /v1/jobs/" + id + "/settle", `{"done":true}`, "action=job.settle app=hidden object=" + id + " result=failed"},
 			{"admin-mine", "POST /v1/jobs/" + id + "/cancel", "", "action=job.cancel app=hidden object=" + id + " result=forbidden"},
 		} {

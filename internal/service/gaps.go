@@ -2,6 +2,9 @@ package service
 
 import (
 	"context"
+	"log/slog"
+	"strconv"
+	"strings"
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
@@ -42,11 +45,25 @@ func (s *Service) DismissGaps(ctx context.Context, name string, selection apityp
 }
 
 func (s *Service) requestGapChange(ctx context.Context, action string, op operation, name string, selection apitypes.GapSelection) (apitypes.Changed, error) {
+	change := s.syncChange(action, name)
 	if selection.All == (len(selection.IDs) > 0) {
-		return apitypes.Changed{}, s.refuseInvalid(ctx, access.Admin, s.syncChange(action, name), invalid("ids", `give either ids or "all": true`))
+		return apitypes.Changed{}, s.refuseInvalid(ctx, access.Admin, change, invalid("ids", `give either ids or "all": true`))
 	}
-	resp, err := s.administerSync(ctx, action, request{Verb: op, Text: name, GapIDs: selection.IDs})
+	change.Details = []slog.Attr{slog.String("gaps", describeGaps(selection))}
+	resp, err := s.administer(ctx, change, request{Verb: op, Text: name, GapIDs: selection.IDs})
 	return apitypes.Changed{Changed: resp.Count, Reasons: []string{}}, err
+}
+
+// describeGaps names the selected gaps for the audit log.
+func describeGaps(selection apitypes.GapSelection) string {
+	if selection.All {
+		return "all"
+	}
+	ids := make([]string, len(selection.IDs))
+	for i, id := range selection.IDs {
+		ids[i] = strconv.Itoa(id)
+	}
+	return truncate(strings.Join(ids, ","))
 }
 
 func (s *Service) changeGaps(ctx context.Context, req request) (int, error) {
