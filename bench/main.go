@@ -18,7 +18,7 @@ import (
 	"syscall"
 )
 
-const allSections = "pacing,outage,throughput,ordering,scale,keys,latency,growth"
+const allSections = "pacing,network,outage,throughput,ordering,scale,keys,latency,growth"
 
 // A bench is one run of the benchmarks.
 type bench struct {
@@ -130,7 +130,7 @@ func (b *bench) runSections(ctx context.Context) {
 		name    string
 		measure func(context.Context, *table) error
 	}{
-		{"pacing", b.pacing}, {"throughput", b.throughput}, {"ordering", b.ordering}, {"latency", b.latency},
+		{"pacing", b.pacing}, {"network", b.network}, {"throughput", b.throughput}, {"ordering", b.ordering}, {"latency", b.latency},
 		{"growth", b.growth}, {"scale", b.scale}, {"keys", b.keys},
 	} {
 		if slices.Contains(b.only, s.name) && ctx.Err() == nil {

@@ -2,6 +2,7 @@ package limiter
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -14,6 +15,9 @@ const (
 	// Timers fire late. The bucket holds the calls of this much time, so that a late
 	// timer does not lower a fast rate. windowFactor leaves room for this burst.
 	timerSlack = 20 * time.Millisecond
+	// While delays are compensated, the log holds single calls back. The bucket then
+	// holds the calls of this much time, so that the next calls are not held back too.
+	compensationSlack = 100 * time.Millisecond
 )
 
 // A pacer keeps calls within one rate. A token bucket spreads the calls evenly. A
@@ -25,6 +29,9 @@ type pacer struct {
 	bucket *rate.Limiter
 	sent   []time.Time // within the last window, oldest first
 	unsent int         // calls that have a permit but are not sent yet
+
+	jitter          jitter
+	compensateUntil time.Time // zero unless delays are compensated
 }
 
 func newPacer(r Rate, now time.Time) *pacer {
@@ -40,14 +47,14 @@ func (p *pacer) set(r Rate, now time.Time) {
 		per = time.Second
 	}
 	p.limit = r.Calls
+	p.compensateUntil = time.Time{}
 	p.window = time.Duration(float64(per) * windowFactor)
 	if p.limit == 0 {
 		p.bucket = nil
 		return
 	}
-	perSecond := float64(p.limit) / p.window.Seconds()
-	// The bucket needs room for a second call to make up for a late timer.
-	burst := 1 + int(perSecond*timerSlack.Seconds()+0.5)
+	perSecond := p.perSecond()
+	burst := p.burst()
 	if p.bucket == nil {
 		p.bucket = rate.NewLimiter(rate.Limit(perSecond), burst)
 		p.bucket.ReserveN(now, burst-1) // the first call goes alone, because its reply may be a ban
@@ -55,6 +62,17 @@ func (p *pacer) set(r Rate, now time.Time) {
 	}
 	p.bucket.SetLimitAt(now, rate.Limit(perSecond))
 	p.bucket.SetBurstAt(now, burst)
+}
+
+func (p *pacer) perSecond() float64 { return float64(p.limit) / p.window.Seconds() }
+
+// burst is the size of the bucket: one call, and those that make up for a late one.
+func (p *pacer) burst() int {
+	slack := timerSlack
+	if p.compensating() {
+		slack = compensationSlack
+	}
+	return 1 + int(p.perSecond()*slack.Seconds()+0.5)
 }
 
 // interval is the time between two calls at full speed.
@@ -126,4 +144,16 @@ func (p *pacer) refund(now time.Time) {
 func (p *pacer) markSent(now time.Time) {
 	p.unsent--
 	p.sent = append(p.sent, now)
+}
+
+// postpone moves a call to a later time in the log, if it is still there.
+func (p *pacer) postpone(sentAt time.Time, by time.Duration) {
+	from, found := slices.BinarySearchFunc(p.sent, sentAt, time.Time.Compare)
+	if !found || by <= 0 {
+		return
+	}
+	later := sentAt.Add(by)
+	next, _ := slices.BinarySearchFunc(p.sent, later, time.Time.Compare)
+	copy(p.sent[from:], p.sent[from+1:next])
+	p.sent[next-1] = later
 }

@@ -113,6 +113,13 @@ func (s *scopeLimiter) take(now time.Time) {
 // For a method, appRate is the app's current rate.
 func (s *scopeLimiter) onThrottled(retryAfter time.Duration, appRate Rate, sentAt, now time.Time) {
 	ban := retryAfter
+	if ban == 0 && sentAt.After(s.slowedAt) && !s.slowed() {
+		// The rate may be right, and an earlier call may have arrived late.
+		ban = s.pacer.startCompensating(now)
+		if ban > 0 {
+			s.slowedAt = now
+		}
+	}
 	if sentAt.After(s.slowedAt) {
 		if ban == 0 {
 			ban = banBackoff.Delay(s.refusals + 1)
@@ -171,6 +178,7 @@ func (s *scopeLimiter) decreaseRate(appRate Rate, now time.Time) {
 // onAccepted records a call that the platform did not throttle. It tries a higher
 // rate if an increase is due and there are enough calls to test it.
 func (s *scopeLimiter) onAccepted(sentAt, now time.Time) {
+	s.pacer.markAnswered(sentAt, now)
 	if !sentAt.After(s.slowedAt) {
 		return
 	}
