@@ -24,7 +24,7 @@ func (inv *invocation) jobAdd() *cobra.Command {
 		Use:   "add APP METHOD [k=v ...]",
 		Short: "Queue a call, and print the job's id",
 		Long:  "Queue a call, and print the job's id.\n\n" + paramsHelp,
-		Example: `  signpace job add erp erp.trade.list.query pageNo=1 useHasNext:=true --wait
+		Example: `  signpace job add erp erp.item.available.stock.update warehouseId=1 outerIds=A1 stockNum:=50 --wait
   signpace job add sms "POST /openapi/sms/batchSend" --body @sms.json --key order-1001
   signpace job add shop taobao.picture.upload --file img=a.png`,
 		Args: argCount(2, unlimited),

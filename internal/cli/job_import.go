@@ -59,7 +59,7 @@ standard input. The whole file is checked before anything is queued.
 A row without a key gets one made from its content, so importing the file again
 queues only the rows that are new, for as long as the old jobs are retained.`,
 		Example: `  signpace job import jobs.jsonl
-  signpace job import stock.csv --app erp --method stock.api.status.query --dry-run
+  signpace job import stock.csv --app erp --method erp.item.available.stock.update --dry-run
   signpace job import stock.xlsx --app shop --method taobao.item.quantity.update \
     --map 商品ID=num_iid --map 库存=quantity --session-column 店铺 --failed refused.xlsx`,
 		Args:    argCount(1, 1),

@@ -30,8 +30,9 @@ func (inv *invocation) sandbox() *cobra.Command {
 that matches. The sandbox checks signatures, timestamps, sessions and rates, and
 fails on request through its control API at /_sandbox/. Its Kuaimai and Taobao
 sessions have two days of orders, some of which keep changing.`,
-		Example: "  signpace sandbox > sandbox.toml &\n  signpace run --config sandbox.toml",
-		Args:    argCount(0, 0),
+		Example: `  signpace sandbox > sandbox.toml       # leave it running
+  signpace run --config sandbox.toml    # in a second terminal`,
+		Args: argCount(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			addr, err := loopback(listen)
 			if err != nil {

@@ -24,7 +24,7 @@ func (inv *invocation) syncBackfill() *cobra.Command {
 
 The daemon does the work, and continues after a restart. Ctrl-C only stops
 the watching. The same command watches again, or resumes a backfill that failed.`,
-		Example: `  signpace sync backfill orders --from 2026-01-01 --to 2026-02-01
+		Example: `  signpace sync backfill orders --from "$(date -d '30 days ago' +%F)" --to "$(date +%F)"
   signpace sync backfill orders --cancel`,
 		Args: argCount(1, 1),
 		PreRunE: func(*cobra.Command, []string) error {
@@ -32,7 +32,7 @@ the watching. The same command watches again, or resumes a backfill that failed.
 			case cancel && (req.From != "" || req.To != "" || len(req.Sessions) > 0):
 				return usagef("--cancel stops the sync's whole backfill; leave out --from, --to and --session")
 			case !cancel && (req.From == "" || req.To == ""):
-				return usagef("the range is missing; give both --from and --to, such as --from 2026-01-01 --to 2026-02-01")
+				return usagef("the range is missing; give both --from and --to, as dates like YYYY-MM-DD")
 			}
 			return nil
 		},
