@@ -20,7 +20,9 @@ func TestLiftHoldsEndsWhatThePlatformImposed(t *testing.T) {
 		f.noError(permits[3].QuotaSpent(f.Context(), limiter.Session))
 		learned := l.Status().Rate
 		<-l.Eased()
+		lifted := make(chan struct{})
 		time.AfterFunc(time.Minute, func() {
+			defer close(lifted)
 			if sessions, err := l.LiftHolds(f.Context()); err != nil || !slices.Equal(sessions, []string{"s"}) {
 				f.Errorf("lifted %q, %v", sessions, err)
 			}
@@ -34,6 +36,7 @@ func TestLiftHoldsEndsWhatThePlatformImposed(t *testing.T) {
 		if got := time.Since(start); got != time.Minute {
 			f.Errorf("a call waited %s", got)
 		}
+		<-lifted
 		time.Sleep(time.Second)
 		waited.Done()
 

@@ -34,8 +34,9 @@ func TestADeadAlertTargetIsAConditionThatTheOthersHear(t *testing.T) {
 
 	synctest.Test(t, func(t *testing.T) {
 		env := daemontest.New(t, working+fmt.Sprintf(target, robots.URL, "dead"))
-		env.AddSession("erp", "旗舰店", time.Minute)
+		env.AddSession("erp", "旗舰店", 720*time.Hour)
 		env.Sandbox.Revoke("kuaimai", "123456", "旗舰店")
+		env.Submit(`{"app":"erp","method":"x.get"}`)
 		env.Advance(5 * time.Minute)
 		if env.Condition("alert_failing") == nil {
 			t.Error("the dead target is no condition")
