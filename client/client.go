@@ -128,10 +128,6 @@ func (c *Client) maxClockDrift() time.Duration {
 	return c.app.description.ClockTolerance
 }
 
-// ProbeMethod returns a harmless method that shows whether the platform answers.
-// It is the platform's ping or, without one, a read that the platform may refuse.
-func (c *Client) ProbeMethod() string { return cmp.Or(c.app.description.Ping, c.app.description.Probe) }
-
 // IsRead reports whether the platform's conventions make method idempotent.
 func (c *Client) IsRead(method string) bool { return c.app.description.IsRead(method) }
 

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/robfig/cron/v3"
+
+	"github.com/signpace/signpace/internal/util/cronexpr"
 )
 
 // A Cron is a recurring schedule in a time zone.
@@ -67,7 +69,7 @@ func parseCron(fields []string) (cron.Schedule, error) {
 	if mayBeQuartz && strings.ContainsAny(*weekday, "0123456789") {
 		return nil, errors.New("Quartz and crontab number weekdays differently; write them as SUN, MON, … SAT") //nolint:staticcheck // a proper noun
 	}
-	*weekday = sundayAsZero(*weekday)
+	*weekday = cronexpr.SundayAsZero(*weekday)
 	return cronParser.Parse(strings.Join(fields, " "))
 }
 
@@ -83,26 +85,6 @@ func parseEvery(text string) (cron.Schedule, error) {
 		return nil, errors.New(`@every needs a whole number of seconds or more, such as "@every 10m"`)
 	}
 	return cron.Every(every), nil
-}
-
-// sundayAsZero rewrites a Sunday at the end of the week, which crontab accepts
-// and the parser does not.
-func sundayAsZero(field string) string {
-	parts := strings.Split(field, ",")
-	for i, part := range parts {
-		span, ok := weekdayField.span(part)
-		switch {
-		case part == "7":
-			parts[i] = "0"
-		case ok && span.last == 7 && !span.open && span.first <= span.last:
-			var days []string
-			for day := span.first; day <= span.last; day += min(span.step, 8) {
-				days = append(days, strconv.Itoa(day%7))
-			}
-			parts[i] = strings.Join(days, ",")
-		}
-	}
-	return strings.Join(parts, ",")
 }
 
 // String returns the expression and its zone.

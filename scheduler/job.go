@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"time"
 
@@ -129,11 +128,6 @@ type Action struct {
 	At   time.Time
 	Name string // such as "retry"
 	By   string
-}
-
-// AddAction records an action. A job keeps only its latest ones.
-func (j *Job) AddAction(action Action) {
-	j.Actions = append(slices.Clip(j.Actions[max(len(j.Actions)-maxHistory+1, 0):]), action)
 }
 
 // NewJob returns the queued job for spec, ready for Store.Enqueue.

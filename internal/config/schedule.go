@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/util/cronexpr"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/scheduler"
@@ -41,11 +42,16 @@ func (c *Config) readSchedules(schedules *tomldoc.Node) {
 }
 
 func readCron(n *tomldoc.Node, fallback scheduler.Cron, zone *time.Location) scheduler.Cron {
-	cron := tomldoc.Read(n, fallback, func(s string) (scheduler.Cron, error) { return scheduler.ParseCron(s, zone) })
-	for _, warning := range cron.Warnings() {
-		n.Warn("%s", warning)
-	}
-	return cron
+	return tomldoc.Read(n, fallback, func(expr string) (scheduler.Cron, error) {
+		cron, err := scheduler.ParseCron(expr, zone)
+		if err != nil {
+			return cron, err
+		}
+		for _, warning := range cronexpr.Warnings(expr) {
+			n.Warn("%s", warning)
+		}
+		return cron, nil
+	})
 }
 
 func readJob(n *tomldoc.Node) apitypes.JobRequest {

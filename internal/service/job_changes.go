@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -83,7 +84,7 @@ func (s *Service) changeJob(ctx context.Context, id string, change jobChange) (j
 			return err
 		}
 		if !wasCanceled || j.State != scheduler.Canceled { // a second cancel changes nothing
-			j.AddAction(scheduler.Action{At: now, Name: change.action, By: access.FromContext(ctx).Name})
+			addAction(j, scheduler.Action{At: now, Name: change.action, By: access.FromContext(ctx).Name})
 		}
 		return nil
 	}
@@ -91,4 +92,12 @@ func (s *Service) changeJob(ctx context.Context, id string, change jobChange) (j
 		return s.store.Amend(ctx, id, amend)
 	})
 	return job, *seenApp.Load(), err
+}
+
+// maxActions is how many of its latest actions a job keeps.
+const maxActions = 10
+
+func addAction(job *scheduler.Job, action scheduler.Action) {
+	kept := job.Actions[max(len(job.Actions)-maxActions+1, 0):]
+	job.Actions = append(slices.Clip(kept), action)
 }

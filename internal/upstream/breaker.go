@@ -236,7 +236,7 @@ func (u *Upstream) probeLoop(ctx context.Context) {
 func (u *Upstream) probe(ctx context.Context) {
 	current := u.settings.Load()
 	probe := attempt{
-		call:    client.Call{Method: cmp.Or(current.Ping, current.client.ProbeMethod()), Idempotent: true},
+		call:    client.Call{Method: cmp.Or(current.Ping, current.Platform.Probe), Idempotent: true},
 		session: u.breaker.state().session,
 		isProbe: true,
 	}

@@ -80,7 +80,7 @@ func (s suite) enqueue() {
 	want.ID = ids[0]
 	checkEqual(s, "job", must(s.db.Job(s.Context(), want.ID)), want)
 	cancel := func(j *scheduler.Job) error {
-		j.AddAction(scheduler.Action{At: at(1), Name: "cancel", By: "客服"})
+		j.Actions = append(j.Actions, scheduler.Action{At: at(1), Name: "cancel", By: "客服"})
 		return j.Cancel(at(1))
 	}
 	must(s.db.Amend(s.Context(), want.ID, cancel))

@@ -1,4 +1,6 @@
-package scheduler
+// Package cronexpr reads the fields of a cron expression where the cron parser does
+// not: to warn of likely mistakes, and to accept crontab's ways to write Sunday.
+package cronexpr
 
 import (
 	"fmt"
@@ -66,11 +68,11 @@ func (f cronField) value(text string) int {
 	return -1
 }
 
-// Warnings says where the expression probably does not mean what its author
+// Warnings says where a valid expression probably does not mean what its author
 // expects, and what to write instead.
-func (c Cron) Warnings() []string {
-	fields := strings.Fields(c.expr)
-	if len(fields) < 5 || strings.HasPrefix(c.expr, "@") {
+func Warnings(expr string) []string {
+	fields := strings.Fields(expr)
+	if len(fields) < 5 || len(fields) > len(cronFields) || strings.HasPrefix(fields[0], "@") {
 		return nil
 	}
 	var warnings []string
@@ -115,4 +117,24 @@ func (f cronField) stepWarning(item string) string {
 		return fmt.Sprintf("the %s %q starts again each %s, so the intervals are uneven; %s", f.name, item, f.cycle, advice)
 	}
 	return ""
+}
+
+// SundayAsZero rewrites a Sunday at the end of the week, which crontab accepts
+// and the parser does not.
+func SundayAsZero(weekdays string) string {
+	parts := strings.Split(weekdays, ",")
+	for i, part := range parts {
+		span, ok := weekdayField.span(part)
+		switch {
+		case part == "7":
+			parts[i] = "0"
+		case ok && span.last == 7 && !span.open && span.first <= span.last:
+			var days []string
+			for day := span.first; day <= span.last; day += min(span.step, 8) {
+				days = append(days, strconv.Itoa(day%7))
+			}
+			parts[i] = strings.Join(days, ",")
+		}
+	}
+	return strings.Join(parts, ",")
 }
