@@ -4,4 +4,4 @@ package datadir
 
 func freeSpace(string) (int64, bool) { return 0, false }
 
-func handBack(string) error { return nil }
+func restoreOwner(string) error { return nil }
