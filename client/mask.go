@@ -8,6 +8,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 const (
@@ -52,9 +53,7 @@ func (s secrets) maskText(res *Result) {
 	res.Message = strings.ToValidUTF8(res.Message, "\uFFFD") // a network error can quote a malformed reply
 	res.Message = s.maskString(res.Message, 1)
 	// Cut only after masking, or half a secret could survive.
-	if len(res.Message) > maxMessage {
-		res.Message = strings.ToValidUTF8(res.Message[:maxMessage], "") + "…"
-	}
+	res.Message = text.Truncate(res.Message, maxMessage)
 	res.Code = s.maskString(res.Code, minUniqueLength)
 	res.SubCode = s.maskString(res.SubCode, minUniqueLength)
 	res.TraceID = s.maskString(res.TraceID, minUniqueLength)

@@ -2,10 +2,10 @@ package scheduler
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 const (
@@ -54,10 +54,10 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		At:      attempt.began,
 		Took:    max(now.Sub(attempt.began), 0),
 		Outcome: res.Outcome,
-		Code:    truncate(res.Code),
-		SubCode: truncate(res.SubCode),
-		Message: truncate(res.Message),
-		TraceID: truncate(res.TraceID),
+		Code:    text.Truncate(res.Code, maxMessage),
+		SubCode: text.Truncate(res.SubCode, maxMessage),
+		Message: text.Truncate(res.Message, maxMessage),
+		TraceID: text.Truncate(res.TraceID, maxMessage),
 	})
 	j.Reply = res.Body
 	repeats := j.repeats()
@@ -140,11 +140,4 @@ func (j *Job) backOff(retry Retry, minDelay time.Duration, now time.Time) {
 func (j *Job) Interrupt(why string, idempotent bool, now time.Time) {
 	res := client.Result{Outcome: client.Unknown, Message: why}
 	j.applyResult(Result{Result: res, Outage: true}, attemptContext{idempotent: idempotent, began: now, ended: now})
-}
-
-func truncate(s string) string {
-	if len(s) <= maxMessage {
-		return s
-	}
-	return strings.ToValidUTF8(s[:maxMessage], "") + "…"
 }

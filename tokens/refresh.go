@@ -47,7 +47,7 @@ func (k *Keeper) Revive(ctx context.Context, name string) error {
 // sessionCooldownKeys returns the cooldown keys of a session and of its token. The
 // token has its own key, so that an import under another name cannot skip the cooldown.
 func (k *Keeper) sessionCooldownKeys(name, accessToken string) []string {
-	return []string{"session/" + k.cfg.App + "/" + name, "token/" + Alias(k.cfg.App, accessToken)}
+	return []string{"session/" + k.cfg.App + "/" + name, k.tokenCooldownKey(accessToken)}
 }
 
 // cooldownKeys returns the key of every cooldown that applies to a refresh of this token.
@@ -57,6 +57,10 @@ func (k *Keeper) cooldownKeys(name, accessToken string) []string {
 		keys = append(keys, k.appCooldownKey())
 	}
 	return keys
+}
+
+func (k *Keeper) tokenCooldownKey(accessToken string) string {
+	return "token/" + Alias(k.cfg.App, accessToken)
 }
 
 func (k *Keeper) appCooldownKey() string { return "app/" + k.cfg.App }

@@ -59,7 +59,7 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 		err = k.keepUntilSaved(ctx, flight, entry, save)
 	}
 	if succeeded && token.Access != attempt.Access {
-		attempt.cooldownKeys = append(attempt.cooldownKeys, "token/"+Alias(k.cfg.App, token.Access))
+		attempt.cooldownKeys = append(attempt.cooldownKeys, k.tokenCooldownKey(token.Access))
 	}
 	if cooldownErr := k.cfg.Store.EndTurn(ctx, attempt.cooldownKeys, extraCooldown); cooldownErr != nil {
 		// The cooldown lasts a little longer than needed, which is safe.

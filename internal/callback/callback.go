@@ -97,7 +97,7 @@ func (s *Sender) Run(ctx context.Context) {
 		isDown := len(failed) == len(b.events) && !isTrial
 		if isDown {
 			// One event stays first in the queue, where the status finds its error.
-			failed[0].DueAt = earlier(b.events[0].DueAt, s.Now())
+			failed[0].DueAt = slices.MinFunc([]time.Time{b.events[0].DueAt, s.Now()}, time.Time.Compare)
 		}
 		s.settle(ctx, done, failed)
 
@@ -162,13 +162,6 @@ func (s *Sender) pause(ctx context.Context, d time.Duration, failed []scheduler.
 
 func isNew(event scheduler.Event) bool     { return event.Failures == 0 }
 func hasFailed(event scheduler.Event) bool { return event.Failures > 0 }
-
-func earlier(a, b time.Time) time.Time {
-	if a.Before(b) {
-		return a
-	}
-	return b
-}
 
 func (s *Sender) logStoreError(err error) {
 	s.Log.Error("callbacks are waiting for the store", "callback", s.Name, "error", err)

@@ -121,12 +121,3 @@ func (inv *invocation) loadConfig() (*config.Config, error) {
 	}
 	return cfg, err
 }
-
-func appNames(ctx context.Context, api *apiclient.Client) ([]string, error) {
-	apps, err := api.Apps(ctx)
-	names := make([]string, len(apps.Apps))
-	for i, app := range apps.Apps {
-		names[i] = app.Name
-	}
-	return names, err
-}

@@ -77,7 +77,7 @@ func (inv *invocation) importJobs(ctx context.Context, api *apiclient.Client, pa
 	if err != nil {
 		return err
 	}
-	jobs, report, err := inv.readJobs(ctx, api, path, flags)
+	jobs, report, err := inv.readJobs(path, flags, apps.Apps)
 	if err != nil {
 		return err
 	}
@@ -120,20 +120,16 @@ func (inv *invocation) importJobs(ctx context.Context, api *apiclient.Client, pa
 	return errors.Join(err, flags.failed.write(inv, apps.Apps, report.Source, jobs, done.Jobs), done.failure())
 }
 
-func (inv *invocation) readJobs(ctx context.Context, api *apiclient.Client, path string, flags *jobImportFlags) ([]importer.Job, *importer.Report, error) {
+func (inv *invocation) readJobs(path string, flags *jobImportFlags, apps []apitypes.App) ([]importer.Job, *importer.Report, error) {
 	file, err := flags.read(inv, path)
 	if err != nil {
 		return nil, nil, err
 	}
 	opts := flags.opts
-	opts.Apps, err = appNames(ctx, api)
-	if err != nil {
-		return nil, nil, err
+	for _, app := range apps {
+		opts.Apps = append(opts.Apps, app.Name)
 	}
-	opts.AppsWithSessions, err = appsWithSessions(ctx, api)
-	if err != nil {
-		return nil, nil, err
-	}
+	opts.AppsWithSessions = appsWithSessions(apps)
 	jobs, report, err := importer.Jobs(file, opts)
 	if errors.Is(err, importer.ErrNoTarget) {
 		err = usagef("%w; give --app and --method", err)

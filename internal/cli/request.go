@@ -84,17 +84,12 @@ func parseParams(args []string) (json.RawMessage, error) {
 		}
 		encoded := []byte(value)
 		if !raw {
-			encoded = jsonString(value)
+			encoded = jsonutil.Quote(value)
 		}
 		names = append(names, name)
-		members = append(members, fmt.Appendf(nil, "%s:%s", jsonString(name), encoded))
+		members = append(members, fmt.Appendf(nil, "%s:%s", jsonutil.Quote(name), encoded))
 	}
 	return fmt.Appendf(nil, "{%s}", bytes.Join(members, []byte(","))), nil
-}
-
-func jsonString(s string) json.RawMessage {
-	data, _ := jsonutil.Marshal(s) // every string has an encoding
-	return data
 }
 
 // readBody returns a JSON object or array as itself, and other text as a string.
@@ -116,7 +111,7 @@ func (f *callFlags) readBody(inv *invocation) (json.RawMessage, error) {
 	case !utf8.ValidString(body):
 		return nil, errNotUTF8
 	case trimmed[0] != '{' && trimmed[0] != '[':
-		return jsonString(body), nil
+		return jsonutil.Quote(body), nil
 	default:
 		var value json.RawMessage
 		if err := json.Unmarshal([]byte(trimmed), &value); err != nil {

@@ -56,10 +56,11 @@ standard input.`,
 			if err != nil {
 				return err
 			}
-			opts.Apps, err = appsWithSessions(ctx, api)
+			apps, err := api.Apps(ctx)
 			if err != nil {
 				return err
 			}
+			opts.Apps = appsWithSessions(apps.Apps)
 			if opts.App != "" && !slices.Contains(opts.Apps, opts.App) {
 				return usagef("--app is not one of the apps that have sessions: %s", strings.Join(opts.Apps, ", "))
 			}
@@ -85,16 +86,15 @@ standard input.`,
 	return cmd
 }
 
-func appsWithSessions(ctx context.Context, api *apiclient.Client) ([]string, error) {
-	apps, err := api.Apps(ctx)
+func appsWithSessions(apps []apitypes.App) []string {
 	var names []string
-	for _, app := range apps.Apps {
+	for _, app := range apps {
 		description, isBuiltin := platform.Builtin(app.Platform) // only the daemon can read any other
 		if app.State != apitypes.AppRemoved && (!isBuiltin || description.Sessions != platform.NoSessions) {
 			names = append(names, app.Name)
 		}
 	}
-	return names, err
+	return names
 }
 
 // putSessions sends many rows at once, so that they share the daemon's commits.

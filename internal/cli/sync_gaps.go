@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"math"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -21,7 +20,7 @@ func (inv *invocation) syncGaps() *cobra.Command {
 The daemon tries most of them again by itself, less and less often.
 
 --retry and --dismiss apply to the gaps with the given IDs, or else to all gaps.`,
-		Args: argCount(1, math.MaxInt),
+		Args: argCount(1, unlimited),
 		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			name := args[0]
 			selection := apitypes.GapSelection{All: len(args) == 1}

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/signpace/signpace/internal/access"
-	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
@@ -18,9 +17,7 @@ func (c *Config) readAccess(table *tomldoc.Node) {
 		table.Doc.External("SIGNPACE_TOKEN or token_file").Warn(weakTokenAdvice)
 	}
 	for _, n := range table.Tables() {
-		if err := text.CheckName(n.Name); err != nil {
-			n.Fail("%v", err)
-		}
+		checkTableName(n)
 		if n.Name == access.DefaultName {
 			n.Fail("is the name of the daemon's own token; choose another")
 		}

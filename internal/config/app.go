@@ -41,9 +41,7 @@ type App struct {
 func (c *Config) readApps(apps *tomldoc.Node) {
 	c.Apps = map[string]App{}
 	for _, n := range apps.Tables() {
-		if err := text.CheckName(n.Name); err != nil {
-			n.Fail("%v", err)
-		}
+		checkTableName(n)
 		app := App{Name: n.Name, Retry: readRetry(n)}
 		app.readClient(n, c.PublicURL)
 		app.Platform = cmp.Or(app.Platform, unknownPlatform)

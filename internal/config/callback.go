@@ -1,7 +1,6 @@
 package config
 
 import (
-	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/internal/webhook"
 )
@@ -15,9 +14,7 @@ type Callback struct {
 func (c *Config) readCallbacks(callbacks *tomldoc.Node) {
 	c.Callbacks = map[string]Callback{}
 	for _, n := range callbacks.Tables() {
-		if err := text.CheckName(n.Name); err != nil {
-			n.Fail("%v", err)
-		}
+		checkTableName(n)
 		var callback Callback
 		url := n.Get("url_file")
 		if url.IsSet() {

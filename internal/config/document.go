@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"runtime"
 
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
@@ -51,3 +52,12 @@ func isWorldReadable(doc *tomldoc.Document) bool {
 	info, err := os.Stat(doc.Path)
 	return err == nil && runtime.GOOS != "windows" && info.Mode().Perm()&0o004 != 0
 }
+
+// checkTableName checks the NAME in a header such as [apps.NAME].
+func checkTableName(n *tomldoc.Node) {
+	if err := text.CheckName(n.Name); err != nil {
+		n.Fail("%v", err)
+	}
+}
+
+func parseName(name string) (string, error) { return name, text.CheckName(name) }

@@ -10,7 +10,6 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/util/cronexpr"
-	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -25,9 +24,7 @@ type Schedule struct {
 func (c *Config) readSchedules(schedules *tomldoc.Node) {
 	c.Schedules = map[string]Schedule{}
 	for _, n := range schedules.Tables() {
-		if err := text.CheckName(n.Name); err != nil {
-			n.Fail("%v", err)
-		}
+		checkTableName(n)
 		cron := readCron(n.Require("schedule", `write for example "*/5 * * * *" or "@every 10m"`), scheduler.Cron{}, c.Timezone)
 		job := readJob(n)
 		job.Callback = n.Get("callback").Text("")
@@ -57,7 +54,7 @@ func readCron(n *tomldoc.Node, fallback scheduler.Cron, zone *time.Location) sch
 func readJob(n *tomldoc.Node) apitypes.JobRequest {
 	job := apitypes.JobRequest{
 		App:         n.Require("app", "name one of the [apps.NAME] tables").Text(""),
-		Session:     tomldoc.Read(n.Get("session"), "", func(s string) (string, error) { return s, text.CheckName(s) }),
+		Session:     tomldoc.Read(n.Get("session"), "", parseName),
 		Method:      n.Require("method", "name the platform's method").Text(""),
 		Body:        n.Get("body").JSON(),
 		OrderingKey: n.Get("ordering_key").Text(""),

@@ -50,9 +50,7 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 	c.Syncs = map[string]Sync{}
 	defaultCron, _ := scheduler.ParseCron("*/5 * * * *", c.Timezone) // a constant that parses
 	for _, n := range syncs.Tables() {
-		if err := text.CheckName(n.Name); err != nil {
-			n.Fail("%v", err)
-		}
+		checkTableName(n)
 		s := Sync{
 			Name: n.Name,
 			Request: apitypes.JobRequest{
@@ -65,7 +63,7 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 			Start:   tomldoc.Read(n.Get("start"), time.Time{}, text.ParseTime),
 			Overlap: tomldoc.Read(n.Get("overlap"), 5*time.Minute, text.ParseDuration),
 		}
-		s.Table = tomldoc.Read(n.Get("table"), n.Name, func(name string) (string, error) { return name, text.CheckName(name) })
+		s.Table = tomldoc.Read(n.Get("table"), n.Name, parseName)
 		s.Recheck = readRecheck(n.Get("recheck"), c.Timezone)
 		s.readSessions(n.Get("sessions"))
 		s.readDestination(n, checkOptions)
@@ -93,7 +91,7 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 
 func (s *Sync) readSessions(n *tomldoc.Node) {
 	for _, item := range n.Items() {
-		name := tomldoc.Read(item, "", func(s string) (string, error) { return s, text.CheckName(s) })
+		name := tomldoc.Read(item, "", parseName)
 		if !slices.Contains(s.Sessions, name) {
 			s.Sessions = append(s.Sessions, name)
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/util/jsonutil"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // A Change is something that a person or a script has asked for.
@@ -43,18 +44,11 @@ func (s *Service) Audit(ctx context.Context, change Change, err error) {
 	record := slog.NewRecord(s.now(), slog.LevelInfo, "audit", 0)
 	record.AddAttrs(slog.String("token", access.FromContext(ctx).Name), slog.String("action", change.Action))
 	if change.App != "" {
-		record.AddAttrs(slog.String("app", truncate(change.App)))
+		record.AddAttrs(slog.String("app", text.Truncate(change.App, maxObject)))
 	}
-	record.AddAttrs(slog.String("object", truncate(change.Object)), slog.String("result", result))
+	record.AddAttrs(slog.String("object", text.Truncate(change.Object, maxObject)), slog.String("result", result))
 	record.AddAttrs(change.Details...)
 	_ = s.log.Handler().Handle(ctx, record) // a log that cannot be written has nowhere to say so
-}
-
-func truncate(s string) string {
-	if len(s) <= maxObject {
-		return s
-	}
-	return strings.ToValidUTF8(s[:maxObject], "") + "…"
 }
 
 // describeSelection returns the object of a bulk change.

@@ -9,6 +9,7 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/syncs"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // Gaps lists what a sync has set aside, oldest first.
@@ -63,7 +64,7 @@ func describeGaps(selection apitypes.GapSelection) string {
 	for i, id := range selection.IDs {
 		ids[i] = strconv.Itoa(id)
 	}
-	return truncate(strings.Join(ids, ","))
+	return text.Truncate(strings.Join(ids, ","), maxObject)
 }
 
 func (s *Service) changeGaps(ctx context.Context, req request) (int, error) {

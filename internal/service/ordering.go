@@ -13,6 +13,7 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -67,13 +68,10 @@ func namedValues(call client.Call, names []string) map[string]string {
 	values := make(map[string]string, len(names))
 	for _, name := range names {
 		values[name] = cmp.Or(call.Params[name], query.Get(name))
-		if raw, found := source.Field(call.Body, name); found && values[name] == "" {
-			value := gjson.ParseBytes(raw)
-			if value.Type == gjson.String {
-				values[name] = value.Str
-			} else if value.Type != gjson.Null {
-				values[name] = value.Raw
-			}
+		raw, _ := source.Field(call.Body, name)
+		inBody := gjson.ParseBytes(raw)
+		if values[name] == "" && inBody.Type != gjson.Null {
+			values[name] = jsonutil.Text(inBody)
 		}
 	}
 	return values

@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // massFailure is the number of rows from which it cannot be chance that all of them
@@ -111,14 +112,7 @@ func (r *reader) checkTimes(rows []source.Row) {
 		if r.state.UnreadableTime == "" {
 			r.log.Warn("a time of change cannot be read", "session", r.session, "id", rows[i].ID, "time", rows[i].BadTime)
 		}
-		r.state.UnreadableTime = truncate(rows[i].BadTime, 80)
+		r.state.UnreadableTime = text.Truncate(rows[i].BadTime, 80)
 		r.state.UnreadableAt = r.now()
 	})
-}
-
-func truncate(s string, size int) string {
-	if len(s) <= size {
-		return s
-	}
-	return strings.ToValidUTF8(s[:size], "") + "…"
 }

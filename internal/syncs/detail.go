@@ -158,11 +158,7 @@ func (t *template) field(match string) gjson.Result {
 
 func (t *template) fillText(text string, escape func(string) string) string {
 	return config.Placeholder.ReplaceAllStringFunc(text, func(match string) string {
-		value := t.field(match)
-		if value.Type == gjson.String {
-			return escape(value.Str)
-		}
-		return escape(value.Raw)
+		return escape(jsonutil.Text(t.field(match)))
 	})
 }
 

@@ -5,6 +5,8 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 const (
@@ -131,7 +133,7 @@ func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
 		for _, gap := range found {
 			gap.Session = session
 			gap.window = w
-			gap.Reason = truncate(gap.Reason, 500)
+			gap.Reason = text.Truncate(gap.Reason, 500)
 			gap.Since = now
 			gap.NextTryAt = now.Add(gapRetries.Delay(1))
 			if i := slices.IndexFunc(before, gap.isLike); i >= 0 {

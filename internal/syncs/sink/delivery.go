@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 const (
@@ -135,10 +137,7 @@ func (d *delivery) reject(ctx context.Context, index int, cause error) error {
 			return err
 		}
 	}
-	reason := d.sink.target.RedactError(cause).Error()
-	if len(reason) > maxReasonBytes {
-		reason = reason[:maxReasonBytes] + "…"
-	}
+	reason := text.Truncate(d.sink.target.RedactError(cause).Error(), maxReasonBytes)
 	d.result.Rejected = append(d.result.Rejected, Rejection{Index: index, Reason: strings.ToValidUTF8(reason, "")})
 
 	rest := d.records[index+1:]

@@ -1,11 +1,12 @@
 package sink
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // A document is a record in the JSON form of files and webhooks.
@@ -27,12 +28,11 @@ func newDocument(r Record) document {
 
 var errNotJSON = errors.New("a record cannot be written as JSON")
 
-// appendJSON adds value to buf as one line, without escaping <, > and &.
-func appendJSON(buf *bytes.Buffer, value any) error {
-	enc := json.NewEncoder(buf)
-	enc.SetEscapeHTML(false)
-	if err := enc.Encode(value); err != nil {
-		return fmt.Errorf("%w: %w", errNotJSON, err)
+// encode returns value as one line of JSON, without a line end.
+func encode[T document | webhookBody](value T) ([]byte, error) {
+	data, err := jsonutil.Marshal(value)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errNotJSON, err)
 	}
-	return nil
+	return data, nil
 }

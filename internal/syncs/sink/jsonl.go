@@ -39,9 +39,12 @@ func newJSONL(dir, name string) *jsonlSink {
 func (f *jsonlSink) Write(ctx context.Context, records []Record, _ WriteOptions) (int, error) {
 	var lines bytes.Buffer
 	for _, r := range records {
-		if err := appendJSON(&lines, newDocument(r)); err != nil {
+		line, err := encode(newDocument(r))
+		if err != nil {
 			return 0, err
 		}
+		lines.Write(line)
+		lines.WriteByte('\n')
 	}
 	return 0, f.lock.run(ctx, func() error {
 		if err := makeDir(f.dir); err != nil {

@@ -1,7 +1,6 @@
 package sink
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -71,10 +70,7 @@ func (w *webhookSink) encode(records []Record) ([]byte, error) {
 	for i, r := range records {
 		body.Records[i] = newDocument(r)
 	}
-	var buf bytes.Buffer
-	if err := appendJSON(&buf, body); err != nil {
-		return nil, err
-	}
+
 	// No final newline, because a receiver might trim it before checking the signature.
-	return bytes.TrimSpace(buf.Bytes()), nil
+	return encode(body)
 }
