@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// MaxKey is the size in bytes of the longest ordering key.
-const MaxKey = 500
+// maxKey is the size in bytes of the longest ordering key that a job may have.
+const maxKey = 500
 
 var escapeValue = strings.NewReplacer("%", "%25", " ", "%20", "\n", "%0A", "\r", "%0D", "\t", "%09", "\x00", "%00")
 
@@ -28,8 +28,8 @@ func Key(method string, names []string, params map[string]string) string {
 	}
 	method, _, _ = strings.Cut(method, "?")
 	key := method + " " + strings.Join(values, " ")
-	if len(key) > MaxKey {
-		return fmt.Sprintf("%s %x", strings.ToValidUTF8(key[:MaxKey-65], ""), sha256.Sum256([]byte(key)))
+	if len(key) > maxKey {
+		return fmt.Sprintf("%s %x", strings.ToValidUTF8(key[:maxKey-65], ""), sha256.Sum256([]byte(key)))
 	}
 	return key
 }

@@ -66,8 +66,8 @@ type Setting struct {
 	Choices     []string
 }
 
-// Extensions are the values of Description.Extension.
-var Extensions = []string{"kuaimai", "taobao", "opf", "bool", "yihuitong"}
+// extensions are the values of Description.Extension.
+var extensions = []string{"kuaimai", "taobao", "opf", "bool", "yihuitong"}
 
 // Parse reads a description. path names it in the error, which has one line for
 // each problem. A description cannot read environment variables or files.
@@ -80,7 +80,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	d := &Description{
 		Title:          root.Require("title", "give the platform's name as people write it").Text(""),
 		Endpoint:       tomldoc.Read(root.Get("endpoint"), "", checkedURL),
-		Extension:      root.Get("extension").Choice("", Extensions...),
+		Extension:      root.Get("extension").Choice("", extensions...),
 		Rate:           tomldoc.Read(root.Get("rate"), limiter.Rate{Calls: 10, Per: time.Second}, limiter.ParseRate),
 		Ping:           root.Get("ping").Text(""),
 		Sessions:       Sessions(root.Require("sessions", `write "required", "optional" or "none"`).Choice("optional", "required", "optional", "none")),

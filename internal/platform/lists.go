@@ -24,8 +24,8 @@ type list struct {
 
 const maxVariants = 4
 
-// NewSource returns what applies to a list of which nothing has been said.
-func NewSource() source.Source {
+// defaultSource returns what applies to a list of which nothing has been said.
+func defaultSource() source.Source {
 	return source.Source{FirstPage: 1, PageSize: 100, MaxWindow: 24 * time.Hour}
 }
 
@@ -33,7 +33,7 @@ func NewSource() source.Source {
 func (d *Description) List(method string, params map[string]string) (source.Source, bool) {
 	key, found := pattern.FindMethod(d.lists, d.Request.withoutVerb(method))
 	if !found {
-		return NewSource(), false
+		return defaultSource(), false
 	}
 	selected := 0
 	for i, wanted := range d.lists[key].variants {
@@ -67,7 +67,7 @@ func (d *Description) readLists(lists *tomldoc.Node) {
 }
 
 func readList(layers []*tomldoc.Node) list {
-	base := NewSource()
+	base := defaultSource()
 	var variants []*tomldoc.Node
 	for _, layer := range layers {
 		base = overlayList(layer, base)
@@ -179,7 +179,7 @@ func overlayPaging(n *tomldoc.Node, src source.Source) source.Source {
 
 func parsePlace(text string) (source.Place, error) {
 	keys := strings.Split(text, ".")
-	if keys[0] != "params" && keys[0] != "body" || !IsPath(text) {
+	if keys[0] != "params" && keys[0] != "body" || !isPath(text) {
 		return source.Place{}, errors.New(`is not a place; write "params" or "body", or an object in them, such as "body.filter"`)
 	}
 	return source.Place{InBody: keys[0] == "body", Path: keys[1:]}, nil

@@ -71,14 +71,14 @@ func readTests(n *tomldoc.Node, fallback []Test) []Test {
 
 func readPaths(n *tomldoc.Node, fallback []string) []string {
 	paths := n.Texts(fallback)
-	if slices.ContainsFunc(paths, func(path string) bool { return !IsPath(path) }) {
+	if slices.ContainsFunc(paths, func(path string) bool { return !isPath(path) }) {
 		n.Fail(`is not a path; write it like "result.code"`)
 	}
 	return paths
 }
 
-// IsPath reports whether text is keys with dots between them.
-func IsPath(text string) bool { return !slices.Contains(strings.Split(text, "."), "") }
+// isPath reports whether text is keys with dots between them.
+func isPath(text string) bool { return !slices.Contains(strings.Split(text, "."), "") }
 
 var statusPattern = regexp.MustCompile(`^[1-5](\d\d|\dx|xx)$`)
 
@@ -162,7 +162,7 @@ func (r Rule) Problem() (key, reason string) {
 		return "field", "missing; name the field of the reply that the rule tests"
 	case !hasCondition:
 		return "outcome", "the rule has no condition; add status, code, sub_code, message or field"
-	case r.Field != "" && !IsPath(r.Field):
+	case r.Field != "" && !isPath(r.Field):
 		return "field", `is not a path; write it like "result.success"`
 	case len(r.Equals) > 0 && len(r.NotEquals) > 0:
 		return "not_equals", "cannot be combined with equals; keep one of the two"

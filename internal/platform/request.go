@@ -156,11 +156,11 @@ func (d *Description) checkMethod(n *tomldoc.Node) {
 		return
 	}
 	_, rest := d.Request.SplitMethod(method)
-	isPath := strings.HasPrefix(rest, "/")
+	startsWithSlash := strings.HasPrefix(rest, "/")
 	switch {
-	case d.Request.Style == ByVerbAndPath && !isPath:
+	case d.Request.Style == ByVerbAndPath && !startsWithSlash:
 		n.Fail(`is not a verb and a path; write it like "GET /orders"`)
-	case d.Request.Style == ByPath && !isPath:
+	case d.Request.Style == ByPath && !startsWithSlash:
 		n.Fail(`is not a path; start it with "/"`)
 	}
 }

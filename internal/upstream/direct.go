@@ -161,7 +161,7 @@ func (u *Upstream) callOnce(ctx context.Context, a attempt) (client.Result, erro
 		return client.Result{}, err
 	}
 	for {
-		permit, err := u.limiter.Wait(ctx, limiter.Request{Method: u.CanonicalMethod(a.call.Method), Session: a.session, Priority: a.priority})
+		permit, err := u.limiter.Wait(ctx, limiter.Request{Method: u.canonicalMethod(a.call.Method), Session: a.session, Priority: a.priority})
 		if err != nil {
 			return client.Result{}, err
 		}

@@ -19,7 +19,7 @@ func (u *Upstream) NewWorker(cfg scheduler.WorkerConfig) *scheduler.Worker {
 		cfg.Now = time.Now
 	}
 	cfg.Caller = jobCaller{u, cfg.Now}
-	cfg.CanonicalMethod = u.CanonicalMethod
+	cfg.CanonicalMethod = u.canonicalMethod
 	return scheduler.NewWorker(cfg)
 }
 
@@ -43,7 +43,7 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		result.Message = err.Error()
 		return result, nil
 	}
-	if !a.call.Idempotent && !c.breaker.allowWrite(c.CanonicalMethod(a.call.Method)) {
+	if !a.call.Idempotent && !c.breaker.allowWrite(c.canonicalMethod(a.call.Method)) {
 		permit.Cancel()
 		return result, &limiter.Hold{Reason: limiter.Rationed}
 	}
@@ -73,7 +73,7 @@ func (c jobCaller) addEvidence(result *scheduler.Result, job *scheduler.Job) {
 		c.breaker.requestProbe(job.Session)
 	}
 	result.Outage = result.Unavailable && c.breaker.state().isOutage()
-	if result.Outcome == client.Retry && c.refusals.isInDoubt(job.Session, c.CanonicalMethod(job.SubmittedMethod())) {
+	if result.Outcome == client.Retry && c.refusals.isInDoubt(job.Session, c.canonicalMethod(job.SubmittedMethod())) {
 		result.Outage = true // the token may be at fault, so the job uses no attempt
 	}
 	if at := c.lastAccepted.Load(); at != nil {
@@ -92,11 +92,11 @@ func (u *Upstream) IsIdempotent(method string) bool {
 
 // Hold returns the limit that delays the jobs of a lane now, or nil.
 func (u *Upstream) Hold(lane scheduler.Lane) *limiter.Hold {
-	return u.limiter.Hold(limiter.Request{Method: u.CanonicalMethod(lane.Method), Session: lane.Session})
+	return u.limiter.Hold(limiter.Request{Method: u.canonicalMethod(lane.Method), Session: lane.Session})
 }
 
-// CanonicalMethod returns the name under which a method is queued and limited.
-func (u *Upstream) CanonicalMethod(method string) string {
+// canonicalMethod returns the name under which a method is queued and limited.
+func (u *Upstream) canonicalMethod(method string) string {
 	return u.settings.Load().CanonicalMethod(method)
 }
 

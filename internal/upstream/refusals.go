@@ -28,7 +28,7 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tok
 	}
 	blame := blameToken
 	if u.keeper.IsCurrent(ctx, a.session, grant) {
-		blame = u.refusals.judge(a.session, u.CanonicalMethod(a.call.Method), a.tokenRefused)
+		blame = u.refusals.judge(a.session, u.canonicalMethod(a.call.Method), a.tokenRefused)
 		// Without a success, only the one call that caused the refresh is blamed. The
 		// platform may refuse the whole session, and the other jobs must then wait.
 		refused := refusal{job: a.job, refreshedAt: u.refreshedAt(ctx, a.session)}

@@ -79,7 +79,7 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 	case res.Outcome == client.Session:
 		u.handleRefusedToken(ctx, a, grant, &res)
 	case res.Outcome == client.OK && a.session != "":
-		u.refusals.recordSuccess(a.session, u.CanonicalMethod(a.call.Method))
+		u.refusals.recordSuccess(a.session, u.canonicalMethod(a.call.Method))
 	}
 	return res, nil
 }
@@ -110,7 +110,7 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a *att
 
 // learn reports a result to the circuit breaker and the limiter, and releases the permit.
 func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt, res *client.Result, began time.Time, took time.Duration) {
-	method := u.CanonicalMethod(a.call.Method)
+	method := u.canonicalMethod(a.call.Method)
 	res.RetryAfter = min(res.RetryAfter, maxBan)
 	blocked := res.Outcome == client.Blocked && !a.isProbe // the app may lack permission for the probe
 	if u.countSignature(a, *res) {

@@ -14,9 +14,9 @@ import (
 	"github.com/signpace/signpace/internal/util/wait"
 )
 
-// Errors of Forward.
 var (
-	ErrNoOwner    = errors.New("no daemon owns the app at the moment, and nothing was done")
+	errNoOwner = errors.New("no daemon owns the app at the moment, and nothing was done")
+	// ErrUnanswered is the only error of Forward after which the request may have been carried out.
 	ErrUnanswered = errors.New("the daemon that owns the app accepted the request but did not answer; the request may have been carried out")
 )
 
@@ -90,7 +90,7 @@ func (s *Store) Forward(ctx context.Context, app string, request []byte) ([]byte
 	case err == nil && reply != nil:
 		return reply, nil
 	case err == nil && !accepted:
-		return nil, ErrNoOwner
+		return nil, errNoOwner
 	}
 	return nil, ErrUnanswered
 }

@@ -184,7 +184,7 @@ func TestWebhookRefusesEveryRecord(t *testing.T) {
 
 func testRefusedRows(t *testing.T, p fixture, db *sql.DB) {
 	s := open(t, p.to, "picky")
-	must(t, s.Check(t.Context()))
+	must(t, sink.Check(t.Context(), s))
 	batch := numbered(40, 10)
 	batch[3].ID = "check"
 	batch[20].ID = "trigger"

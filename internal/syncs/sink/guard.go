@@ -77,8 +77,6 @@ func (g *guardedSink) ModifiedTimes(ctx context.Context, session string, ids []s
 	return times, err
 }
 
-func (g *guardedSink) Check(ctx context.Context) error { return g.call(ctx, g.check) }
-
 func (g *guardedSink) Close() error {
 	if g.closed.Swap(true) || g.err != nil {
 		return nil
@@ -86,6 +84,7 @@ func (g *guardedSink) Close() error {
 	return g.target.RedactError(g.inner.Close())
 }
 
+// check writes an empty batch, which creates a missing table or directory.
 func (g *guardedSink) check(ctx context.Context) error {
 	if err := runWriteCheck(ctx); err != nil {
 		return err

@@ -5,6 +5,8 @@ import (
 	"net"
 	"strings"
 	"testing"
+
+	"github.com/signpace/signpace/internal/syncs/sink"
 )
 
 // mysqlGreeting is the first packet of a MySQL 5.7 that offers TLS.
@@ -22,7 +24,7 @@ func TestOldMySQLCiphers(t *testing.T) {
 			must(t, err)
 			defer listener.Close()
 			go refuseTLS(listener, answer)
-			err = open(t, "mysql://user:password@"+listener.Addr().String()+"/erp", "orders").Check(t.Context())
+			err = sink.Check(t.Context(), open(t, "mysql://user:password@"+listener.Addr().String()+"/erp", "orders"))
 			if err == nil || !strings.Contains(err.Error(), "tls=false") {
 				t.Errorf("got %v, want the advice tls=false", err)
 			}

@@ -12,9 +12,8 @@ import (
 	"github.com/signpace/signpace/internal/util/fsutil"
 )
 
-// Probe says whether the destination can be reached and written to. Unlike
-// [Sink.Check], it creates no file, directory or table: of one that is missing,
-// it says whether it could be created.
+// Probe says whether the destination can be reached and written to. It creates no
+// file, directory or table: of one that is missing, it says whether it could be created.
 func Probe(ctx context.Context, target destination.Target, opts Options) error {
 	g := open(target, opts)
 	defer g.Close()

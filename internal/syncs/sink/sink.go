@@ -71,9 +71,6 @@ type Sink interface {
 	// ModifiedTimes returns, by id, the modified_at of the stored rows that have
 	// one. It is nil for files and webhooks.
 	ModifiedTimes(ctx context.Context, session string, ids []string) (map[string]time.Time, error)
-	// Check says whether the destination can be reached and written to. It
-	// delivers no record, but creates a missing table or directory.
-	Check(ctx context.Context) error
 	// Close releases connections. Later calls fail.
 	Close() error
 }

@@ -137,7 +137,7 @@ func testSink(t *testing.T, p fixture) {
 	})
 	t.Run("nothing is delivered by a check, or after a cancel or a close", func(t *testing.T) {
 		s := open(t, p.to, "idle")
-		must(t, s.Check(t.Context()))
+		must(t, sink.Check(t.Context(), s))
 		write(t, s)
 		ended, cancel := context.WithCancel(t.Context())
 		cancel()
@@ -184,7 +184,7 @@ func replay(lines []line) (records []sink.Record) {
 // cause and does not show the secret "hunter2".
 func expectSafeError(t *testing.T, s sink.Sink, cause string) {
 	t.Helper()
-	for _, err := range []error{tryWrite(t.Context(), s, []sink.Record{record("1", 1, `1`)}), s.Check(t.Context())} {
+	for _, err := range []error{tryWrite(t.Context(), s, []sink.Record{record("1", 1, `1`)}), sink.Check(t.Context(), s)} {
 		if err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(fmt.Sprintf("%v %+v", err, err), "hunter2") {
 			t.Errorf("got %v, want %q and no secret", err, cause)
 		}

@@ -61,7 +61,7 @@ func testTable(t *testing.T, to string, db *sql.DB, mark string) {
 		suspended := open(t, to, "frozen")
 		successor := open(t, to, "frozen")
 		checkCalls := 0
-		must(t, suspended.Check(t.Context()))
+		must(t, sink.Check(t.Context(), suspended))
 		err := tryWrite(sink.WithWriteCheck(t.Context(), func() error {
 			checkCalls++
 			if checkCalls == 1 {
@@ -103,7 +103,7 @@ func testPrivileges(t *testing.T, to string, db *sql.DB, mark string, create, gr
 	execute(t, db, fmt.Sprintf(grant, user, "SELECT"))
 	expectSafeError(t, s, "denied")
 	execute(t, db, fmt.Sprintf(grant, user, "INSERT, UPDATE"))
-	must(t, s.Check(t.Context()))
+	must(t, sink.Check(t.Context(), s))
 	write(t, s, record("1", 2, `2`))
 	tableFixture(to, db, mark).expectRecords(t, "granted", record("1", 2, `2`))
 

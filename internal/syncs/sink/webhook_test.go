@@ -71,7 +71,7 @@ func TestWebhookIsSigned(t *testing.T) {
 	defer wrong.Close()
 	write(t, right, record("1", 1, `1`))
 	expectSafeError(t, wrong, "401")
-	err = wrong.Check(t.Context())
+	err = sink.Check(t.Context(), wrong)
 	if status, ok := errors.AsType[*webhook.StatusError](err); !ok || status.Status != http.StatusUnauthorized {
 		t.Errorf("got %v, want a *webhook.StatusError with status 401", err)
 	}
@@ -117,7 +117,7 @@ func TestWebhookThatNeverAnswers(t *testing.T) {
 		cancel()
 		<-r.Context().Done()
 	})
-	if err := open(t, to, "orders").Check(ctx); !errors.Is(err, context.Canceled) {
+	if err := sink.Check(ctx, open(t, to, "orders")); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 }
