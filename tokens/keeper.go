@@ -3,7 +3,6 @@ package tokens
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"sync"
@@ -182,42 +181,6 @@ func (k *Keeper) Remove(ctx context.Context, name string) error {
 
 // errStale cancels an update that was meant for a token that has been replaced.
 var errStale = errors.New("the token has been replaced")
-
-// Refused records that the platform refused a token, for the given reason. Unless
-// the token has been replaced, the session counts as expired. It is refreshed as
-// soon as the refresh cooldown allows.
-func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, reason string) error {
-	// The cause may be a refresh whose reply has not arrived yet.
-	if err := k.awaitReply(ctx, name); err != nil {
-		return err
-	}
-	current, err := k.Grant(ctx, name)
-	if err != nil && !errors.Is(err, ErrExpired) && !errors.Is(err, ErrNoSession) {
-		return fmt.Errorf("mark session %s as refused: %w", name, err)
-	}
-	if err != nil || current != grant {
-		return nil // this token is no longer in use
-	}
-	_, err = k.update(ctx, name, func(r *Record, now time.Time) error {
-		if r.Version != grant.Version || r.Refused {
-			return errStale
-		}
-		r.Refused = true
-		if resume := now.Add(k.pauseAfterRefusal(*r, now)); resume.After(now) && resume.After(r.NotBefore) {
-			r.NotBefore = resume
-		}
-		r.setError("the platform refused the token: " + reason)
-		return nil
-	})
-	if errors.Is(err, errStale) {
-		return nil
-	}
-	if err != nil {
-		return fmt.Errorf("mark session %s as refused: %w", name, err)
-	}
-	k.cfg.Log.Warn("session refused; its jobs wait", "session", name, "reason", reason)
-	return nil
-}
 
 // update edits a stored session and recomputes its times.
 func (k *Keeper) update(ctx context.Context, name string, edit func(r *Record, now time.Time) error) (Record, error) {

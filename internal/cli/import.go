@@ -3,9 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/internal/cli/importer"
@@ -37,55 +35,4 @@ func (inv *invocation) printReport(report *importer.Report) error {
 		return fmt.Errorf("nothing was imported, because of %s:\n%w", text.Count(len(bad.Faults), "bad row"), bad)
 	}
 	return nil
-}
-
-// minProgressRows is the fewest rows for which progress is shown. A smaller
-// import ends too quickly.
-const minProgressRows = 500
-
-// A rowProgress shows on standard error how many rows are done: as a bar on a terminal,
-// and elsewhere as a line at each tenth. Drawing errors are ignored.
-type rowProgress struct {
-	inv         *invocation
-	verb        string
-	done, total int
-	shown       bool
-	bar         *progressbar.ProgressBar // nil without a terminal
-}
-
-func (inv *invocation) newRowProgress(verb string, total int) *rowProgress {
-	return inv.newProgress(verb, total, total >= minProgressRows)
-}
-
-func (inv *invocation) newProgress(verb string, total int, shown bool) *rowProgress {
-	m := &rowProgress{inv: inv, verb: verb, total: total, shown: shown}
-	if shown && isTerminal(inv.stderr) {
-		m.bar = progressbar.NewOptions(total,
-			progressbar.OptionSetWriter(inv.stderr),
-			progressbar.OptionSetDescription(verb),
-			progressbar.OptionSetWidth(30),
-			progressbar.OptionSetRenderBlankState(true),
-			progressbar.OptionShowCount(),
-			progressbar.OptionThrottle(100*time.Millisecond),
-		)
-	}
-	return m
-}
-
-func (m *rowProgress) add(n int) {
-	before := m.done
-	m.done += n
-	switch {
-	case m.bar != nil:
-		_ = m.bar.Set(m.done)
-	case m.shown && m.done*10/m.total > before*10/m.total:
-		m.inv.notef("%s %d of %d rows.", m.verb, m.done, m.total)
-	}
-}
-
-// end moves the cursor below the bar, which stays on the screen.
-func (m *rowProgress) end() {
-	if m.bar != nil {
-		m.inv.notef("")
-	}
 }

@@ -3,15 +3,11 @@ package daemon
 import (
 	"context"
 	"errors"
-	"maps"
 	"sync"
 	"sync/atomic"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/signpace/signpace/internal/cluster"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -89,67 +85,4 @@ func (a *app) stop() error {
 	a.stopRecurring()
 	a.loops.Wait()
 	return a.upstream.Close(context.Background())
-}
-
-// appRegistry holds the apps that this daemon owns.
-type appRegistry struct {
-	mu     sync.RWMutex // guards byName
-	byName map[string]*app
-}
-
-func (s *appRegistry) add(name string, a *app) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.byName == nil {
-		s.byName = map[string]*app{}
-	}
-	s.byName[name] = a
-}
-
-func (s *appRegistry) get(name string) *app {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return s.byName[name]
-}
-
-func (s *appRegistry) upstream(name string) *upstream.Upstream {
-	if a := s.get(name); a != nil {
-		return a.upstream
-	}
-	return nil
-}
-
-func (s *appRegistry) runner(app, sync string) *syncs.Runner {
-	if a := s.get(app); a != nil {
-		return a.syncs()[sync]
-	}
-	return nil
-}
-
-func (s *appRegistry) all() map[string]*app {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return maps.Clone(s.byName)
-}
-
-func (s *appRegistry) remove(name string) *app {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	defer delete(s.byName, name)
-	return s.byName[name]
-}
-
-func (s *appRegistry) stop(name string) error {
-	if a := s.remove(name); a != nil {
-		return a.stop()
-	}
-	return nil
-}
-
-func (s *appRegistry) stopAll() error {
-	var stops errgroup.Group
-	for name := range s.all() {
-		stops.Go(func() error { return s.stop(name) })
-	}
-	return stops.Wait()
 }

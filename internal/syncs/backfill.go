@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/text"
@@ -168,22 +166,6 @@ func (r *Runner) runBackfill(ctx context.Context, b *Backfill) error {
 	})
 }
 
-// eachSession runs f for the sessions concurrently, and returns the first error.
-// One failure stops no other session.
-func (r *Runner) eachSession(names []string, f func(session string) error) error {
-	var sessions errgroup.Group
-	sessions.SetLimit(r.maxSessions())
-	for _, name := range names {
-		sessions.Go(func() error {
-			if err := f(name); err != nil {
-				return errors.New(sessionError(name, err))
-			}
-			return nil
-		})
-	}
-	return sessions.Wait()
-}
-
 // backfillSession tells report which fraction of the range is done.
 func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session string, report func(float64)) error {
 	name := "backfill/" + session
@@ -215,4 +197,12 @@ func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session strin
 		reportProgress()
 		return retry.Forever(ctx, func() error { return saveRecord(ctx, r, name, cp) }, r.storeFailed)
 	})
+}
+
+// backfill returns a copy of the latest backfill. r.mu is held.
+func (r *Runner) backfill() Backfill {
+	if r.state.Backfill == nil {
+		return Backfill{}
+	}
+	return *r.state.Backfill
 }

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,7 +15,6 @@ import (
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
-	"github.com/signpace/signpace/tokens"
 )
 
 // A session that failed is tried again on this schedule too, in case its own is sparse.
@@ -71,14 +69,6 @@ type Runner struct {
 	stopBackfill context.CancelFunc
 }
 
-type session struct {
-	name         string
-	queued, busy bool
-	lastRunAt    time.Time // the start of the last run that it has finished
-	through      time.Time
-	err          error
-}
-
 // NewRunner returns the runner of a sync, where the store last saw it.
 func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, error) {
 	st, err := load[state](ctx, opts.Store, cfg.Name, stateName)
@@ -122,9 +112,6 @@ func poolSize(limits limiter.Limits) int {
 	return max(size, 2)
 }
 
-// maxSessions is how many sessions are copied at once.
-func (r *Runner) maxSessions() int { return cap(r.live.windows) }
-
 // RunNow asks for a run, and returns a time no later than its start.
 func (r *Runner) RunNow() time.Time {
 	r.mu.Lock()
@@ -132,26 +119,6 @@ func (r *Runner) RunNow() time.Time {
 	r.runWanted = true
 	r.wake.Notify()
 	return later(r.now(), r.state.LastRunAt.Add(1))
-}
-
-// Wake tells the runner that a session has a new token. If it is new to the sync
-// or was failing, it need not wait for the schedule.
-func (r *Runner) Wake(name string) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	s := r.sessions[name]
-	switch {
-	case r.sessions == nil && (r.sync.Sessions == nil || slices.Contains(r.sync.Sessions, name)):
-		r.woken = append(r.woken, name)
-		r.wake.Notify()
-	case s == nil && r.sync.Sessions == nil:
-		s = &session{name: name}
-		r.sessions[name] = s
-	}
-	if s != nil && (s.err != nil || s.lastRunAt.IsZero()) {
-		r.enqueue(s)
-		r.wake.Notify()
-	}
 }
 
 // Run runs the sync until ctx is done. An interrupted run resumes at
@@ -223,114 +190,4 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 		return r.state.NextRunAt, nil
 	}
 	return earlier(r.retryAt, r.state.NextRunAt), nil
-}
-
-// checkNewSessions asks for a run if a session that has never been copied was woken
-// before the first, while the runner knew none.
-func (r *Runner) checkNewSessions(ctx context.Context) error {
-	r.mu.Lock()
-	woken := r.woken
-	r.mu.Unlock()
-	for _, name := range woken {
-		cp, err := r.store.Checkpoint(ctx, r.sync.Name, checkpointName(name))
-		if err != nil {
-			return err
-		}
-		if cp == nil {
-			r.RunNow()
-			break
-		}
-	}
-	r.mu.Lock()
-	r.woken = r.woken[len(woken):]
-	r.mu.Unlock()
-	return nil
-}
-
-func (r *Runner) sessionNames(ctx context.Context) ([]string, error) {
-	if r.sync.Sessions != nil {
-		return r.sync.Sessions, nil
-	}
-	var names []string
-	for after := ""; ; after = names[len(names)-1] {
-		page, err := r.store.Sessions(ctx, r.sync.Request.App, after, 1000)
-		if err != nil || len(page) == 0 {
-			return names, err
-		}
-		for _, record := range page {
-			names = append(names, record.Name)
-		}
-	}
-}
-
-func (r *Runner) beginRun(names []string) {
-	r.runWanted = false
-	r.runAt = later(r.now(), r.state.LastRunAt.Add(1))
-	r.state.Cron = r.sync.Cron.String()
-	r.state.NextRunAt = r.sync.Cron.Next(r.now())
-	known := r.sessions
-	r.sessions = make(map[string]*session, len(names))
-	for name, s := range known {
-		if s.busy || s.queued {
-			r.sessions[name] = s // even if it has gone, it must not be started twice
-		}
-	}
-	for _, name := range names {
-		s := known[name]
-		if s == nil {
-			s = &session{name: name}
-		}
-		r.sessions[name] = s
-		r.enqueue(s)
-	}
-	r.changed.Notify()
-}
-
-// enqueue has a session copied once more. One that is busy joins the queue when
-// it has finished, so the runs that it misses collapse into one.
-func (r *Runner) enqueue(s *session) {
-	if !s.queued && !s.busy {
-		r.queue = append(r.queue, s)
-	}
-	s.queued = true
-}
-
-func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err error) {
-	if ctx.Err() != nil {
-		return // it stays busy in the stored state, which is what resumes it
-	}
-	if hold, ok := errors.AsType[*limiter.Hold](err); ok && hold.Reason == limiter.Paused {
-		err = nil // a pause is no failure; the growing lag shows it
-	}
-	if errors.Is(err, tokens.ErrNoSession) {
-		err = errors.New("there is no such session; add it with `signpace session add`")
-	}
-	r.update(func() {
-		if err != nil && (s.err == nil || s.err.Error() != err.Error()) {
-			r.log.Warn("sync failed; it will be tried again", "session", s.name, "error", err)
-		}
-		switch {
-		case err == nil && s.err != nil:
-			r.retries = 0
-		case err != nil && r.retryAt.IsZero():
-			r.retries++
-			r.retryAt = r.now().Add(retryFailed.Delay(r.retries))
-		}
-		s.busy = false
-		s.lastRunAt = runAt
-		s.err = err
-		r.busy--
-		if s.queued {
-			r.queue = append(r.queue, s)
-		}
-	})
-	r.wake.Notify()
-}
-
-// backfill returns a copy of the latest backfill. r.mu is held.
-func (r *Runner) backfill() Backfill {
-	if r.state.Backfill == nil {
-		return Backfill{}
-	}
-	return *r.state.Backfill
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/tokens"
@@ -147,45 +146,4 @@ func (r *Runner) summarize() {
 		}
 	}
 	r.state.Progress = p
-}
-
-func sessionError(session string, err error) string {
-	if session == "" {
-		return err.Error()
-	}
-	return "session " + session + ": " + err.Error()
-}
-
-// behindAfter is the grace period after two missed runs.
-const behindAfter = 10 * time.Minute
-
-// Status is the state of a sync at one moment.
-type Status struct {
-	Progress
-	Backfill *Backfill // the latest one, or nil
-	Recheck  *Recheck  // nil without a recheck
-	Gaps     int
-	FirstGap string // the reason of the oldest gap
-	// UnreadableTime is a time of change that could not be read during the last day, or "".
-	UnreadableTime string
-	Lag            time.Duration // the time since Checkpoint
-	Behind         bool          // Lag is longer than the schedule explains
-}
-
-// ReadStatus reads only the store, so it works on any daemon of a cluster.
-func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, now time.Time) (Status, error) {
-	stored, err := load[state](ctx, store, sync.Name, stateName)
-	status := Status{Progress: stored.Progress, Backfill: stored.Backfill, Gaps: stored.Gaps, FirstGap: stored.FirstGap}
-	if sync.Recheck != nil {
-		status.Recheck = stored.Recheck
-	}
-	if now.Sub(stored.UnreadableAt) < 24*time.Hour {
-		status.UnreadableTime = stored.UnreadableTime
-	}
-	if !stored.Checkpoint.IsZero() {
-		secondRun := sync.Cron.Next(sync.Cron.Next(stored.Checkpoint.Add(sync.Lag)))
-		status.Lag = max(now.Sub(stored.Checkpoint), 0)
-		status.Behind = now.After(secondRun.Add(behindAfter))
-	}
-	return status, err
 }
