@@ -135,7 +135,7 @@ const (
 // readSettings replaces Settings by a checked copy that has the defaults.
 func (a *app) readSettings() error {
 	settings := map[string]string{}
-	keys := map[string]string{} // that an error names
+	keys := map[string]string{} // by setting, the configuration key that an error names
 	for name, value := range a.Settings {
 		settings[name] = value
 		keys[name] = "settings." + name
@@ -208,7 +208,9 @@ func (a *app) with(format string, settings map[string]string) *app {
 
 // secrets returns the app's own secrets, and the given ones.
 func (a *app) secrets(more ...string) secrets {
-	all := append(append(make(secrets, 0, 4), a.Secret), more...)
+	all := make(secrets, 0, 4)
+	all = append(all, a.Secret)
+	all = append(all, more...)
 	if a.basicAuth != "" {
 		all = append(all, a.basicAuth)
 	}
@@ -224,7 +226,8 @@ func checkRules(rules []Rule) error {
 	for i, r := range rules {
 		key, reason := r.row().Problem()
 		if _, err := ParseOutcome(string(r.Outcome)); err != nil {
-			key, reason = "outcome", err.Error()
+			key = "outcome"
+			reason = err.Error()
 		}
 		if reason != "" {
 			return fieldError(fmt.Sprintf("replies.%d.%s", i+1, key), reason)

@@ -41,7 +41,7 @@ func toUTF8(body []byte, contentType string) ([]byte, string) {
 // isDamagedUTF8 tells UTF-8 with a few broken characters from GBK. A platform
 // breaks a character when it cuts a text to a number of bytes.
 func isDamagedUTF8(body []byte) bool {
-	valid, invalid := 0, 0
+	var valid, invalid int
 	for len(body) > 0 {
 		r, size := utf8.DecodeRune(body)
 		switch {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"slices"
 	"strconv"
 
 	"github.com/signpace/signpace/internal/platform"
@@ -32,8 +31,12 @@ func runExample(description *platform.Description, e platform.Example) error {
 	cfg := Config{Key: e.Key, Secret: e.Secret, SignMethod: e.SignMethod, Settings: map[string]string{}}
 	cfg.Endpoint = cmp.Or(e.Endpoint, description.Endpoint, "https://api.example.com")
 	for _, setting := range description.Settings {
-		if !setting.Optional {
-			cfg.Settings[setting.Name] = append(slices.Clip(setting.Choices), "example")[0]
+		switch {
+		case setting.Optional:
+		case len(setting.Choices) > 0:
+			cfg.Settings[setting.Name] = setting.Choices[0]
+		default:
+			cfg.Settings[setting.Name] = "example"
 		}
 	}
 	maps.Copy(cfg.Settings, e.Settings)
@@ -57,11 +60,13 @@ func (c *Client) exampleCall(e platform.Example) (Call, error) {
 	values.Of[platform.Code] = e.Code
 	if e.TokenCall != "" {
 		tokens := c.app.description.Tokens
-		described := map[string]*platform.TokenCall{"exchange": tokens.Exchange, "refresh": tokens.Refresh, "obtain": tokens.Obtain}[e.TokenCall]
+		byName := map[string]*platform.TokenCall{"exchange": tokens.Exchange, "refresh": tokens.Refresh, "obtain": tokens.Obtain}
+		described := byName[e.TokenCall]
 		if described == nil {
 			return Call{}, fmt.Errorf("token_call: there is no [tokens.%s]", e.TokenCall)
 		}
-		return c.app.newTokenCall(described, Token{Access: e.Token, Refresh: e.RefreshToken, SellerID: e.SellerID}, values, c.Now()), nil
+		old := Token{Access: e.Token, Refresh: e.RefreshToken, SellerID: e.SellerID}
+		return c.app.newTokenCall(described, old, values, c.Now()), nil
 	}
 	call := Call{Method: e.Method, Token: e.Token, SellerID: e.SellerID, ParamsJSON: string(e.Params), Body: []byte(e.Body), values: &values}
 	if e.Method == "" {

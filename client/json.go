@@ -19,7 +19,8 @@ func asJSON(body []byte) (json.RawMessage, bool) {
 	if first := firstByte(body); first != '{' && first != '[' && first != '"' {
 		return nil, false
 	}
-	if body = escapeControls(body); isJSON(body) {
+	body = escapeControls(body)
+	if isJSON(body) {
 		return body, true
 	}
 	return nil, false
@@ -60,7 +61,9 @@ var controlEscapes = func() (escapes [' ']string) {
 	for b := range escapes {
 		escapes[b] = fmt.Sprintf(`\u%04x`, b)
 	}
-	escapes['\t'], escapes['\n'], escapes['\r'] = `\t`, `\n`, `\r`
+	escapes['\t'] = `\t`
+	escapes['\n'] = `\n`
+	escapes['\r'] = `\r`
 	return escapes
 }()
 

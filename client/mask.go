@@ -38,7 +38,9 @@ func (s secrets) withRecoded(values *platform.Values) secrets {
 		return s
 	}
 	for _, recoding := range *values.Recodings {
-		isRecoded := func(secret string) bool { return holds(recoding.Before, secret) && !holds(recoding.After, secret) }
+		isRecoded := func(secret string) bool {
+			return containsSecret(recoding.Before, secret) && !containsSecret(recoding.After, secret)
+		}
 		if slices.ContainsFunc(s, isRecoded) {
 			s = append(s, recoding.After)
 		}
@@ -46,8 +48,8 @@ func (s secrets) withRecoded(values *platform.Values) secrets {
 	return s
 }
 
-// holds reports whether masking would find the secret in text.
-func holds(text, secret string) bool { return secrets{secret}.maskString(text, 1) != text }
+// containsSecret reports whether masking would find the secret in text.
+func containsSecret(text, secret string) bool { return secrets{secret}.maskString(text, 1) != text }
 
 func (s secrets) maskText(res *Result) {
 	res.Message = strings.ToValidUTF8(res.Message, "\uFFFD") // a network error can quote a malformed reply

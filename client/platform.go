@@ -71,7 +71,7 @@ type extension struct {
 	marksOwnErrors bool     // a PlatformError can be told from a ServiceError with the same code
 	gateway        gateway
 
-	// Each of these replaces a step of the engine, if it is set.
+	// Each of these, if it is set, adds to or replaces a step that the description defines.
 	checkParams  func(*app, Call) error
 	encodeParams func(*app, fields) ([]byte, error) // as a body
 	readEnvelope func(*app, Call, *reply, document) envelope

@@ -112,7 +112,8 @@ func (a *app) placeParams(call Call, rt route, values *platform.Values) (draft, 
 	if request.KeepOrder {
 		d.kept = slices.Concat(rt.query, rt.form)
 	} else {
-		flat = append(append(flat, rt.query...), rt.form...)
+		flat = append(flat, rt.query...)
+		flat = append(flat, rt.form...)
 		d.url.RawQuery = ""
 		if a.Format == formatForm {
 			d.body = nil

@@ -100,8 +100,8 @@ func newRuleTable(a *app) ruleTable {
 
 // kinds returns the kinds of reply that a user's rule applies to.
 func (r Rule) kinds() platform.Kind {
-	isExact := func(code string) bool { return !strings.Contains(code, "*") }
-	exactCodes := len(r.Codes) > 0 && !slices.ContainsFunc(r.Codes, func(code string) bool { return !isExact(code) })
+	hasWildcard := func(code string) bool { return strings.Contains(code, "*") }
+	exactCodes := len(r.Codes) > 0 && !slices.ContainsFunc(r.Codes, hasWildcard)
 	if r.Field != "" || r.Message != "" || exactCodes {
 		return platform.AnyKind
 	}
@@ -178,9 +178,9 @@ func (t ruleTable) classify(ex *exchange) Result {
 // trustsStatus reports whether a built-in rule may judge a reply with this HTTP
 // status by its content. A server error outweighs any code in the body.
 func (r *rule) trustsStatus(status int) bool {
-	isLast := len(r.Codes)+len(r.SubCodes) == 0 && r.Field == "" && r.Message == ""
+	ignoresContent := len(r.Codes)+len(r.SubCodes) == 0 && r.Field == "" && r.Message == ""
 	switch {
-	case len(r.Statuses) > 0, isLast:
+	case len(r.Statuses) > 0, ignoresContent:
 		return true
 	case status == http.StatusTooManyRequests:
 		return r.outcome() == Throttled || r.outcome() == Quota

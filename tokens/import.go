@@ -15,12 +15,12 @@ import (
 // that the platform created the token just now, so its whole lifetime is known.
 // If the session belongs to another seller, the error is a [*SellerError].
 func (k *Keeper) Import(ctx context.Context, name string, token client.Token, issued bool) (Record, bool, error) {
-	return k.store(ctx, name, token, issued, false)
+	return k.importTokens(ctx, name, token, issued, false)
 }
 
 // Replace is Import, but also gives the session to another seller.
 func (k *Keeper) Replace(ctx context.Context, name string, token client.Token, issued bool) (Record, bool, error) {
-	return k.store(ctx, name, token, issued, true)
+	return k.importTokens(ctx, name, token, issued, true)
 }
 
 // A SellerError means that tokens were not stored, because the session belongs to
@@ -57,7 +57,7 @@ func (k *Keeper) AddOwnSession(ctx context.Context) error {
 	return err
 }
 
-func (k *Keeper) store(ctx context.Context, name string, token client.Token, issued, replace bool) (Record, bool, error) {
+func (k *Keeper) importTokens(ctx context.Context, name string, token client.Token, issued, replace bool) (Record, bool, error) {
 	// The app's shared cooldown is ignored here. It would put this session behind
 	// the sessions that were just refreshed.
 	cooldown, err := k.cfg.Store.GateWait(ctx, k.sessionCooldownKeys(name, token.Access), k.policy.Load().MinInterval)

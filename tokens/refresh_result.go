@@ -81,7 +81,7 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 // maxUnsentBackoff limits the back-off of a refresh request that was not sent.
 const maxUnsentBackoff = 512 * time.Second
 
-// maxBackoff limits the back-off while nothing is gained by haste. Some platforms
+// maxBackoff limits the back-off while an early retry gains nothing. Some platforms
 // allow only so many refreshes a month.
 const maxBackoff = 6 * time.Hour
 

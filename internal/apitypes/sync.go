@@ -21,7 +21,7 @@ type Sync struct {
 	UnreadableTime string `json:"unreadable_time,omitempty"`
 }
 
-// A Recheck is the scheduled rereading of a past stretch.
+// A Recheck is the scheduled rereading of a past range.
 type Recheck struct {
 	Running bool      `json:"running"`
 	NextAt  time.Time `json:"next_at"`

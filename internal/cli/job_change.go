@@ -13,8 +13,7 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// A jobChange is an action on the named jobs, or with --all to
-// every job in a state.
+// A jobChange is an action on the named jobs, or with --all on every job in a state.
 type jobChange struct {
 	name, past string // "retry", "Retried"
 	one        func(*apiclient.Client, context.Context, string) (apitypes.Job, error)

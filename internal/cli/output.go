@@ -39,7 +39,7 @@ func (o *output) linef(format string, args ...any) {
 	fmt.Fprintln(o, sanitize(fmt.Sprintf(format, args...)))
 }
 
-// printResult prints v: as JSON with --json, and otherwise through forPeople.
+// printResult prints v: as JSON with --json, and otherwise through printText.
 func printResult[T any](inv *invocation, v T, printText func(T)) error {
 	if !inv.json {
 		printText(v)

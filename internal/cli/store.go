@@ -31,7 +31,8 @@ in data_dir. An omitted store is the configured one. With store set in the file:
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
 			case len(args) == 2 && from+to == "":
-				from, to = args[0], args[1]
+				from = args[0]
+				to = args[1]
 			case len(args) > 0 || from+to == "":
 				return usagef("name the stores with --from, --to or both")
 			}

@@ -16,7 +16,7 @@ var temporaryDirs = []string{"/tmp", "/var/tmp", "/dev/shm", "/run"}
 // writes, or could not write.
 func (c *Config) checkWrittenDir(n *tomldoc.Node, dir string) {
 	for _, temporary := range temporaryDirs {
-		// A configuration that is itself temporary is a trial.
+		// A configuration that is itself temporary is only for trying things out.
 		if fsutil.IsUnder(dir, temporary) && !fsutil.IsUnder(resolve(n.Doc, "."), temporary) {
 			n.Warn("is under %s, where files do not last: a reboot or a restart of the service (PrivateTmp) can delete them; "+
 				"use a path under /var/lib/signpace", temporary)

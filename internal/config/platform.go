@@ -69,8 +69,8 @@ func readSettings(table *tomldoc.Node, description *platform.Description) map[st
 	return values
 }
 
-// checkAuthEndpoint warns of an app that practises on this machine, but would send its
-// secret to the real platform.
+// checkAuthEndpoint warns of an app whose endpoint is on this machine, but which would
+// send its secret to the real platform.
 func checkAuthEndpoint(app *tomldoc.Node, cfg client.Config, description *platform.Description) {
 	if cfg.AuthEndpoint != "" || !isLoopback(cfg.Endpoint) {
 		return

@@ -9,7 +9,7 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// A Recheck reads a past stretch of a sync again on a schedule.
+// A Recheck reads a past range of a sync again on a schedule.
 type Recheck struct {
 	Cron scheduler.Cron
 	Back time.Duration // 0 reads the list without a window

@@ -9,7 +9,8 @@ import (
 )
 
 // startAlerts begins to poll health once an alert target is configured. Until then
-// an idle daemon sleeps. In a cluster, a lease says which daemon does.
+// an idle daemon sleeps. In a cluster it does nothing: the daemon that holds the
+// lease of the alerts sends them.
 func (d *Daemon) startAlerts() {
 	if len(d.cfg.Load().Alerts) > 0 && d.peers == nil {
 		d.alerting.Do(func() { d.tasks.Go(func() { d.sendAlerts(d.background) }) })

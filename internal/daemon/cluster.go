@@ -118,7 +118,10 @@ func (d *Daemon) runLease(ctx context.Context, name string, lease *cluster.Lease
 	if a := d.apps.get(name); err == nil && a != nil {
 		<-a.ctx.Done() // with ctx, or when a reload removes the app
 		// The last calls may take long, so they are awaited outside the lock.
-		_ = outsideReload(func() error { a = d.apps.remove(name); return nil })
+		_ = outsideReload(func() error {
+			a = d.apps.remove(name)
+			return nil
+		})
 		if a != nil {
 			err = a.stop()
 		}

@@ -30,27 +30,28 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 	if err != nil {
 		return err
 	}
-	t := &recurringWork{syncs: map[string]*syncs.Runner{}, senders: senders}
+	work := &recurringWork{syncs: map[string]*syncs.Runner{}, senders: senders}
 	for _, s := range cfg.Syncs {
 		if s.Request.App != name {
 			continue
 		}
-		runner, err := syncs.NewRunner(ctx, s, syncs.Options{Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now, Limits: cfg.Apps[name].Limits.Limits})
+		opts := syncs.Options{Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now, Limits: cfg.Apps[name].Limits.Limits}
+		runner, err := syncs.NewRunner(ctx, s, opts)
 		if err != nil {
 			return fmt.Errorf("sync %s: %w", s.Name, err)
 		}
-		t.syncs[s.Name] = runner
+		work.syncs[s.Name] = runner
 	}
 
-	ctx, t.cancel = context.WithCancel(a.ctx)
+	ctx, work.cancel = context.WithCancel(a.ctx)
 	if a.lease != nil {
 		ctx = sink.WithWriteCheck(ctx, a.lease.Expired)
 	}
-	for _, runner := range t.syncs {
-		t.loops.Go(func() { runner.Run(ctx) })
+	for _, runner := range work.syncs {
+		work.loops.Go(func() { runner.Run(ctx) })
 	}
-	for _, sender := range t.senders {
-		t.loops.Go(func() { sender.Run(ctx) })
+	for _, sender := range work.senders {
+		work.loops.Go(func() { sender.Run(ctx) })
 	}
 	for _, s := range cfg.Schedules {
 		if s.Job.App != name {
@@ -60,9 +61,9 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 			Name: s.Name, App: name, Cron: s.Cron, Store: d.dir.Store, Log: log, Now: d.opts.Now,
 			Spec: func(ctx context.Context) (scheduler.Spec, error) { return d.scheduledSpec(ctx, s.Job) },
 		}
-		t.loops.Go(func() { recurring.Run(ctx) })
+		work.loops.Go(func() { recurring.Run(ctx) })
 	}
-	a.recurring.Store(t)
+	a.recurring.Store(work)
 	a.wakeSenders() // for an event that came before the line above
 	return nil
 }
@@ -81,21 +82,21 @@ func (d *Daemon) scheduledSpec(ctx context.Context, job apitypes.JobRequest) (sp
 }
 
 func (a *app) cancelRecurring() {
-	if t := a.recurring.Load(); t != nil {
-		t.cancel()
+	if work := a.recurring.Load(); work != nil {
+		work.cancel()
 	}
 }
 
 func (a *app) stopRecurring() {
-	if t := a.recurring.Swap(nil); t != nil {
-		t.cancel()
-		t.loops.Wait()
+	if work := a.recurring.Swap(nil); work != nil {
+		work.cancel()
+		work.loops.Wait()
 	}
 }
 
 func (a *app) syncs() map[string]*syncs.Runner {
-	if t := a.recurring.Load(); t != nil {
-		return t.syncs
+	if work := a.recurring.Load(); work != nil {
+		return work.syncs
 	}
 	return nil
 }

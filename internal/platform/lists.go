@@ -24,7 +24,7 @@ type list struct {
 
 const maxVariants = 4
 
-// defaultSource returns what applies to a list of which nothing has been said.
+// defaultSource returns the defaults of a list that is not described.
 func defaultSource() source.Source {
 	return source.Source{FirstPage: 1, PageSize: 100, MaxWindow: 24 * time.Hour}
 }

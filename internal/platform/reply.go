@@ -38,8 +38,8 @@ func readReply(n *tomldoc.Node, r Reply) Reply {
 	r.Message = readPaths(n.Get("message"), r.Message)
 	r.TraceID = readPaths(n.Get("trace_id"), r.TraceID)
 	r.Content = n.Get("content").Text(r.Content)
-	isOwnCode := n.Doc.Root.Find("extension") != nil
-	if n.IsSet() && r.Success == nil && !isOwnCode {
+	hasExtension := n.Doc.Root.Find("extension") != nil // its Go code may read the reply
+	if n.IsSet() && r.Success == nil && !hasExtension {
 		n.Require("success", `write for example { field = "code", equals = 0 }, or { status = "2xx" }`)
 	}
 	return r

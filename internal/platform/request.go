@@ -83,7 +83,8 @@ func (r *Request) SplitMethod(method string) (verb, rest string) {
 	if r.gets == nil {
 		return http.MethodPost, method
 	}
-	if verb, rest, _ = strings.Cut(method, " "); verb == http.MethodGet || verb == http.MethodPost {
+	verb, rest, _ = strings.Cut(method, " ")
+	if verb == http.MethodGet || verb == http.MethodPost {
 		return verb, rest
 	}
 	if slices.ContainsFunc(r.gets, func(p string) bool { return pattern.Match(p, method) }) {

@@ -55,14 +55,14 @@ type callLog struct {
 }
 
 // add returns the call's number, counted from 1.
-func (r *callLog) add(call Call) int {
-	if r.total%blockSize == 0 {
-		r.blocks = append(r.blocks[max(len(r.blocks)-callLogSize/blockSize, 0):], make([]Call, 0, blockSize))
+func (l *callLog) add(call Call) int {
+	if l.total%blockSize == 0 {
+		l.blocks = append(l.blocks[max(len(l.blocks)-callLogSize/blockSize, 0):], make([]Call, 0, blockSize))
 	}
-	last := &r.blocks[len(r.blocks)-1]
+	last := &l.blocks[len(l.blocks)-1]
 	*last = append(*last, call)
-	r.total++
-	return r.total
+	l.total++
+	return l.total
 }
 
 // Calls returns the latest 100,000 calls, oldest first.

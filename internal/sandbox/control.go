@@ -40,9 +40,9 @@ var errNotFound = errors.New("not found")
 // as an RFC 9457 problem.
 type controlHandler func(*http.Request) (any, error)
 
-func (a controlHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (h controlHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxControlBody)
-	result, err := a(r)
+	result, err := h(r)
 	switch {
 	case err != nil:
 		status := http.StatusBadRequest

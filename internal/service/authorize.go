@@ -30,7 +30,8 @@ func (s *Service) HasConsentPage(app string) bool {
 // Authorize returns a link at which a seller gives the session its tokens. The
 // session need not exist yet.
 func (s *Service) Authorize(ctx context.Context, app, name string, req apitypes.AuthorizeRequest) (apitypes.AuthorizeLink, error) {
-	resp, err := s.administer(ctx, sessionChange("session.authorize", app, name), request{Verb: opAuthorize, Text: name, Authorize: req, By: access.FromContext(ctx).Name})
+	toOwner := request{Verb: opAuthorize, Text: name, Authorize: req, By: access.FromContext(ctx).Name}
+	resp, err := s.administer(ctx, sessionChange("session.authorize", app, name), toOwner)
 	return resp.Link, err
 }
 
@@ -51,7 +52,8 @@ func (s *Service) authorize(ctx context.Context, appName, name, by string, req a
 		return apitypes.AuthorizeLink{}, asInvalid(err)
 	}
 	expiresAt := s.now().Add(linkLifetime).Truncate(time.Second).UTC()
-	if err := s.links.add(ctx, appName, state, link{Session: name, MadeBy: by, Replace: req.Replace, ExpiresAt: expiresAt}); err != nil {
+	pending := link{Session: name, MadeBy: by, Replace: req.Replace, ExpiresAt: expiresAt}
+	if err := s.links.add(ctx, appName, state, pending); err != nil {
 		return apitypes.AuthorizeLink{}, err
 	}
 	return apitypes.AuthorizeLink{URL: address, ExpiresAt: expiresAt}, nil

@@ -72,7 +72,7 @@ func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstre
 		res, err = up.CallWithRetry(ctx, session, received.Call)
 	}
 	if err != nil {
-		return s.refusal(app.Name, session, err)
+		return s.notSentResult(app.Name, session, err)
 	}
 	return res
 }
@@ -106,8 +106,8 @@ func (s *Service) refreshFor(ctx context.Context, app string, up *upstream.Upstr
 	return received.Refreshed(session, max(record.ExpiresAt.Sub(up.Now()), 0).Round(time.Second)), err
 }
 
-// refusal turns the reason why a call was not made into an outcome.
-func (s *Service) refusal(app, session string, err error) client.Result {
+// notSentResult turns the reason why a call was not made into an outcome.
+func (s *Service) notSentResult(app, session string, err error) client.Result {
 	res := client.Result{Outcome: client.Retry, Message: s.notSentError(app, session, err).Error()}
 	hold, held := errors.AsType[*limiter.Hold](err)
 	cooldown, coolingDown := errors.AsType[*tokens.GateError](err)

@@ -116,30 +116,30 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 	view := apitypes.Job{
 		ID: j.ID.String(),
 		JobRequest: apitypes.JobRequest{
-			App:        j.App,
-			Session:    j.Session,
-			Method:     j.SubmittedMethod(),
-			Key:        j.Key,
-			Priority:   j.Priority,
-			Idempotent: j.Idempotent,
+			App:         j.App,
+			Session:     j.Session,
+			Method:      j.SubmittedMethod(),
+			Key:         j.Key,
+			Priority:    j.Priority,
+			Idempotent:  j.Idempotent,
+			OrderingKey: j.OrderingKey,
+			Label:       j.Label,
+			Callback:    j.Callback,
 		},
-		State:      string(j.State),
-		WaitingFor: reasons.of(ctx, j),
-		Attempts:   j.Attempts,
-		History:    make([]apitypes.Attempt, len(j.History)),
-		Reply:      replyView(j.Reply),
-		Schedule:   j.Schedule,
-		CreatedAt:  j.CreatedAt.UTC(),
-		FinishedAt: j.FinishedAt.UTC(),
+		State:       string(j.State),
+		WaitingFor:  reasons.of(ctx, j),
+		Attempts:    j.Attempts,
+		History:     make([]apitypes.Attempt, len(j.History)),
+		Reply:       replyView(j.Reply),
+		PartlyDone:  isPartlyDone(j),
+		Schedule:    j.Schedule,
+		SubmittedBy: j.SubmittedBy,
+		CreatedAt:   j.CreatedAt.UTC(),
+		FinishedAt:  j.FinishedAt.UTC(),
 	}
-	view.PartlyDone = isPartlyDone(j)
-	view.OrderingKey = j.OrderingKey
-	view.Label = j.Label
-	view.SubmittedBy = j.SubmittedBy
 	for _, action := range j.Actions {
 		view.Actions = append(view.Actions, apitypes.JobAction{At: action.At.UTC(), Action: action.Name, By: action.By})
 	}
-	view.Callback = j.Callback
 	if j.Replace {
 		view.Replace = new(true)
 	}

@@ -59,7 +59,11 @@ func (v *validator) checkQueueLimit(ctx context.Context, jobs []scheduler.Job) e
 		limit := v.Apps[app].MaxQueued
 		room := max(limit-queued, 0)
 		// A duplicate of a stored job is not added, so it does not count.
-		for i, added := 0, 0; i < len(jobs) && n > room && added <= room; i++ {
+		added := 0
+		for i := range jobs {
+			if n <= room || added > room {
+				break // the remaining jobs cannot change the answer
+			}
 			if jobs[i].App != app {
 				continue
 			}

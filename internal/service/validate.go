@@ -107,11 +107,11 @@ func (v *validator) setTimes(spec *scheduler.Spec, req apitypes.JobRequest) (err
 
 // call returns the request's session and call, after checking that the call can be sent.
 func (v *validator) call(ctx context.Context, req apitypes.JobRequest) (string, client.Call, error) {
-	platform := v.clients[req.App]
+	appClient := v.clients[req.App]
 	switch {
 	case req.App == "":
 		return "", client.Call{}, invalid("app", "is required")
-	case platform == nil:
+	case appClient == nil:
 		return "", client.Call{}, invalid("app", v.unknownApp(req.App))
 	}
 	if err := checkSize(req); err != nil {
@@ -119,7 +119,7 @@ func (v *validator) call(ctx context.Context, req apitypes.JobRequest) (string, 
 	}
 	call, err := payload.Call(req)
 	if err == nil {
-		err = platform.Check(call)
+		err = appClient.Check(call)
 	}
 	if err != nil {
 		return "", call, asInvalid(err)

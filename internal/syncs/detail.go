@@ -85,10 +85,10 @@ func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched [
 			defer func() { <-r.pool.details }()
 			data, err := r.fetchDetail(ctx, rows[i].Data)
 			// An outage is not the fault of the row, unless other calls are known to work.
-			if failure, isLocal := errors.AsType[windowError](err); isLocal && (r.blamesRows() || !failure.refusal.Unavailable) {
+			if failure, isWindowError := errors.AsType[windowError](err); isWindowError && (r.blamesRows() || !failure.refusal.Unavailable) {
 				refusals[i] = err
 				return nil
-			} else if isLocal {
+			} else if isWindowError {
 				return windowError{error: fmt.Errorf("the detail of row %s: %s", rows[i].ID, err.Error())}
 			}
 			rows[i].Data = data

@@ -44,9 +44,10 @@ func (r *Runner) syncSession(ctx context.Context, s *session) error {
 	if !r.sync.Source.Windowed() {
 		return rd.syncWholeList(ctx, &cp, save)
 	}
-	from := later(earlier(cp.Through, rd.end).Add(-r.sync.Overlap).Truncate(time.Second), cp.Start)
+	withOverlap := earlier(cp.Through, rd.end).Add(-r.sync.Overlap).Truncate(time.Second)
+	from := later(withOverlap, cp.Start)
 	if oldest := r.oldestServed(); from.Before(oldest) {
-		if err := rd.passOldRange(ctx, window{from, oldest}, &cp); err != nil {
+		if err := rd.readOldRange(ctx, window{from, oldest}, &cp); err != nil {
 			return err
 		}
 		from = oldest
@@ -99,9 +100,10 @@ func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
 	if !r.sync.Source.Windowed() || copied.width() <= 0 {
 		return nil
 	}
+	from := later(copied.From, r.oldestServed().Add(time.Hour))
 	return r.addManualGap(ctx, r.session, copied, fmt.Sprintf(
 		"the destination or the parameters have changed, so older rows may be missing; run `signpace sync backfill %s --from %s --to %s`, or dismiss this gap",
-		shellword.Quote(r.sync.Name), later(copied.From, r.oldestServed().Add(time.Hour)).In(text.China).Format(time.RFC3339), copied.To.In(text.China).Format(time.RFC3339)))
+		shellword.Quote(r.sync.Name), from.In(text.China).Format(time.RFC3339), copied.To.In(text.China).Format(time.RFC3339)))
 }
 
 func (r *reader) syncWholeList(ctx context.Context, cp *checkpoint, save func() error) error {
@@ -131,12 +133,12 @@ func (r *Runner) oldestServed() time.Time {
 	return r.caller.Now().Add(time.Minute - r.sync.Source.MaxAge).Truncate(time.Second)
 }
 
-// passOldRange handles a range that the platform probably no longer serves. The
+// readOldRange handles a range that the platform probably no longer serves. The
 // range is still requested, because the limit is only roughly known. But an empty
 // answer proves nothing there, so the range becomes a gap.
-func (r *reader) passOldRange(ctx context.Context, old window, cp *checkpoint) error {
+func (r *reader) readOldRange(ctx context.Context, old window, cp *checkpoint) error {
 	err := r.readWindows(ctx, []window{old}, func(window) error { return nil })
-	if failure, isLocal := errors.AsType[windowError](err); err != nil && (!isLocal || failure.refusal.Outcome != client.Rejected) {
+	if failure, isWindowError := errors.AsType[windowError](err); err != nil && (!isWindowError || failure.refusal.Outcome != client.Rejected) {
 		return err
 	}
 	if !cp.Through.Before(old.To) {

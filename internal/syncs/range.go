@@ -42,13 +42,13 @@ func (r *reader) copyRange(ctx context.Context, span window, cp *checkpoint, sav
 		cp.advance(covered, span, r.settled)
 		return save()
 	})
-	switch _, isLocal := errors.AsType[windowError](err); {
+	switch _, isWindowError := errors.AsType[windowError](err); {
 	case err == nil && (cp.Failures > 0 || !cp.FailedAt.IsZero() || len(pending) == 0):
 		cp.Failures = 0
 		cp.FailedAt = time.Time{}
 		cp.advance(covered, span, r.settled)
 		return save()
-	case isLocal:
+	case isWindowError:
 		// Newer rows get a window of their own in the next run, so they are not held up.
 		cp.FailedAt = span.To
 		if slices.ContainsFunc(worked, func(w window) bool { return w.From.After(span.From) }) {
@@ -125,10 +125,10 @@ func (r *rangeRead) next() task {
 }
 
 func (r *rangeRead) record(ctx context.Context, res result) {
-	_, isLocal := errors.AsType[windowError](res.err)
+	_, isWindowError := errors.AsType[windowError](res.err)
 	switch {
 	case r.fatalErr != nil:
-	case isLocal:
+	case isWindowError:
 		r.err = cmp.Or(r.err, res.err)
 		r.healthy = false
 		r.failed++
@@ -170,7 +170,7 @@ var rangeRetries = retry.Policy{MaxAttempts: isolateAfter + 1, Backoff: 15 * tim
 func retryRange(ctx context.Context, read func() error) error {
 	return rangeRetries.Do(ctx, func() error {
 		err := untilClockSettles(read)
-		if _, isLocal := errors.AsType[windowError](err); err != nil && !isLocal {
+		if _, isWindowError := errors.AsType[windowError](err); err != nil && !isWindowError {
 			return retry.Permanent(err)
 		}
 		return err

@@ -13,7 +13,7 @@ import (
 // recheckRetryDelay is the wait after a recheck that failed, if the schedule is sparser.
 const recheckRetryDelay = time.Hour
 
-// A Recheck is the state of the scheduled rereading of a past stretch. It is stored.
+// A Recheck is the state of the scheduled rereading of a past range. It is stored.
 type Recheck struct {
 	Cron    string    `json:"cron"`
 	Running bool      `json:"running,omitempty"`
@@ -111,7 +111,8 @@ func (r *Runner) recheckSession(ctx context.Context, session string, count func(
 		if r.sync.Recheck.Back == 0 || !r.sync.Source.Windowed() {
 			return rd.readWhole(ctx)
 		}
-		from := later(rd.end.Add(-r.sync.Recheck.Back), later(r.sync.Start, r.oldestServed())).Truncate(time.Second)
+		oldest := later(r.sync.Start, r.oldestServed())
+		from := later(rd.end.Add(-r.sync.Recheck.Back), oldest).Truncate(time.Second)
 		span := window{later(from, progress.Through), earlier(live.Through, rd.end)}
 		return rd.copyRange(ctx, span, &progress, func() error { return nil })
 	})

@@ -17,7 +17,7 @@ import (
 	"github.com/signpace/signpace/limiter"
 )
 
-// A session that failed is tried again on this schedule too, in case its own is sparse.
+// retryFailed spaces the extra runs of a session that failed, in case the sync's schedule is sparse.
 var retryFailed = retry.Policy{Backoff: 15 * time.Second, MaxBackoff: 30 * time.Minute}
 
 // Options are what a Runner works with.
@@ -69,7 +69,7 @@ type Runner struct {
 	stopBackfill context.CancelFunc
 }
 
-// NewRunner returns the runner of a sync, where the store last saw it.
+// NewRunner returns the runner of a sync, which resumes from its stored state.
 func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, error) {
 	st, err := load[state](ctx, opts.Store, cfg.Name, stateName)
 	if err != nil {
@@ -184,7 +184,10 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 		s.queued = false
 		s.busy = true
 		r.busy++
-		r.work.Go(func() { r.finish(ctx, s, runAt, untilClockSettles(func() error { return r.syncSession(ctx, s) })) })
+		r.work.Go(func() {
+			err := untilClockSettles(func() error { return r.syncSession(ctx, s) })
+			r.finish(ctx, s, runAt, err)
+		})
 	}
 	if r.retryAt.IsZero() {
 		return r.state.NextRunAt, nil

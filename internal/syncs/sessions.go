@@ -44,7 +44,7 @@ func (r *Runner) Wake(name string) {
 }
 
 // checkNewSessions asks for a run if a session that has never been copied was woken
-// before the first, while the runner knew none.
+// before the first run, while the runner knew no sessions.
 func (r *Runner) checkNewSessions(ctx context.Context) error {
 	r.mu.Lock()
 	woken := r.woken

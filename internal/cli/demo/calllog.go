@@ -20,31 +20,31 @@ func (s *scenario) watchCalls() func() callLog {
 	return func() callLog { return s.sandbox.Calls()[before:] }
 }
 
-func (r callLog) where(keep func(sandbox.Call) bool) callLog {
-	return slices.DeleteFunc(slices.Clone(r), func(c sandbox.Call) bool { return !keep(c) })
+func (l callLog) where(keep func(sandbox.Call) bool) callLog {
+	return slices.DeleteFunc(slices.Clone(l), func(c sandbox.Call) bool { return !keep(c) })
 }
 
-func (r callLog) of(a app) callLog {
-	return r.where(func(c sandbox.Call) bool { return c.Platform == string(a.platform) })
+func (l callLog) of(a app) callLog {
+	return l.where(func(c sandbox.Call) bool { return c.Platform == string(a.platform) })
 }
 
-func (r callLog) done() callLog      { return r.where(func(c sandbox.Call) bool { return c.Done }) }
-func (r callLog) refreshes() callLog { return r.where(func(c sandbox.Call) bool { return c.Refresh }) }
+func (l callLog) done() callLog      { return l.where(func(c sandbox.Call) bool { return c.Done }) }
+func (l callLog) refreshes() callLog { return l.where(func(c sandbox.Call) bool { return c.Refresh }) }
 
-func (r callLog) pages() callLog {
-	return r.where(func(c sandbox.Call) bool { return c.Method == syncMethod })
+func (l callLog) pages() callLog {
+	return l.where(func(c sandbox.Call) bool { return c.Method == syncMethod })
 }
 
 // jobCalls keeps the calls of jobs. Refreshes and sync calls may happen during any step.
-func (r callLog) jobCalls() callLog {
-	return r.where(func(c sandbox.Call) bool { return !c.Refresh && c.Method != syncMethod })
+func (l callLog) jobCalls() callLog {
+	return l.where(func(c sandbox.Call) bool { return !c.Refresh && c.Method != syncMethod })
 }
 
 // peak returns the most calls in any one second.
-func (r callLog) peak() int {
+func (l callLog) peak() int {
 	var most, from int
-	for i, c := range r {
-		for c.At.Sub(r[from].At) >= time.Second {
+	for i, c := range l {
+		for c.At.Sub(l[from].At) >= time.Second {
 			from++
 		}
 		most = max(most, i-from+1)

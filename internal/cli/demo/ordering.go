@@ -57,7 +57,9 @@ func (s *scenario) ordering(ctx context.Context) error {
 	if want := []stockWrite{{"50", false}, {"50", true}, {"0", true}}; !slices.Equal(writes, want) {
 		return fmt.Errorf("the platform saw %+v, not %+v", writes, want)
 	}
-	refused, retried, last := writes[0], writes[1], writes[2]
+	refused := writes[0]
+	retried := writes[1]
+	last := writes[2]
 	s.printf("%s refused %s with code %s. The write of %s waited %s for the retry.",
 		shop.title(), refused.quantity, busy.Code, last.quantity, seconds(calls[1].At.Sub(calls[0].At)))
 	s.printf("%s's record: %s refused, %s set, %s set. The stock stands at %[4]s.",

@@ -75,7 +75,8 @@ func (s *scenario) openDaemon(ctx context.Context) error {
 		return err
 	}
 	// Any token or key in the environment belongs to the user's real daemon.
-	cfg.Token, cfg.MasterKey = "", ""
+	cfg.Token = ""
+	cfg.MasterKey = ""
 	log, err := os.Create(s.logPath())
 	if err != nil {
 		return err
@@ -90,7 +91,10 @@ func (s *scenario) openDaemon(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.cleanup = append(s.cleanup, func() error { s.api.Close(); return nil })
+	s.cleanup = append(s.cleanup, func() error {
+		s.api.Close()
+		return nil
+	})
 	// With the real port in the file, other commands find this daemon through it.
 	listen := strings.TrimPrefix(s.daemon.URL(), "http://")
 	return os.WriteFile(s.configPath(), s.configuration(listen), 0o600)

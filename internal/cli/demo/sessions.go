@@ -13,9 +13,9 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
-// authorise makes the sandbox issue a session with the given lifetime, and returns the
+// issueSession makes the sandbox issue a session with the given lifetime, and returns the
 // request that imports it without its expiry.
-func (s *scenario) authorise(a app, name string, lifetime time.Duration) (apitypes.SessionRequest, time.Time) {
+func (s *scenario) issueSession(a app, name string, lifetime time.Duration) (apitypes.SessionRequest, time.Time) {
 	issued := s.sandbox.AddSession(sandbox.Session{
 		Platform: string(a.platform), Key: appKey, Name: name, ExpiresAt: time.Now().Add(lifetime),
 	})
@@ -24,7 +24,7 @@ func (s *scenario) authorise(a app, name string, lifetime time.Duration) (apityp
 
 // addSession imports a session that needs no refresh for weeks.
 func (s *scenario) addSession(ctx context.Context, a app, name string) error {
-	req, expiry := s.authorise(a, name, 30*24*time.Hour)
+	req, expiry := s.issueSession(a, name, 30*24*time.Hour)
 	req.ExpiresAt = expiry.Format(time.RFC3339)
 	_, err := s.api.PutSession(ctx, a.name, name, req)
 	return err
@@ -32,7 +32,7 @@ func (s *scenario) addSession(ctx context.Context, a app, name string) error {
 
 func (s *scenario) refresh(ctx context.Context) error {
 	seen := s.watchCalls()
-	req, expiry := s.authorise(erp, sessionName, 2*time.Hour)
+	req, expiry := s.issueSession(erp, sessionName, 2*time.Hour)
 	if _, err := s.api.PutSession(ctx, erp.name, sessionName, req); err != nil {
 		return err
 	}

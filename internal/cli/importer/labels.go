@@ -59,7 +59,9 @@ func mostly(rows []row, column int, test func(string) bool) bool {
 // rows[at]. If there is none, the labels are the header, and it returns at.
 func namesBelowLabels(rows []row, at int) int {
 	for i := at + 1; i <= at+labelDepth && i+1 < len(rows); i++ {
-		above, r, below := rows[i-1], rows[i], rows[i+1:]
+		above := rows[i-1]
+		r := rows[i]
+		below := rows[i+1:]
 		if !above.hasChinese() || above.hasCode() {
 			break
 		}

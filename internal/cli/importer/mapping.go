@@ -39,7 +39,8 @@ func (r row) index(name string) int {
 // headerWith finds the row that holds the most of the names.
 func headerWith(names []string) headerFinder {
 	return func(rows []row) int {
-		best, most := -1, 0
+		best := -1
+		most := 0
 		likely := parameterHeader(rows)
 		for i, r := range rows[:min(len(rows), headerDepth)] {
 			found := 0
@@ -49,7 +50,8 @@ func headerWith(names []string) headerFinder {
 				}
 			}
 			if found > most || found > 0 && found == most && i == likely {
-				best, most = i, found
+				best = i
+				most = found
 			}
 		}
 		return best

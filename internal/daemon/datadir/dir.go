@@ -1,6 +1,5 @@
 // Package datadir manages data_dir: the store, the generated secrets, and their
-// maintenance. The daemon uses it, and so do the commands
-// while the daemon is stopped.
+// maintenance. The daemon uses it, and so do the commands while the daemon is stopped.
 package datadir
 
 import (

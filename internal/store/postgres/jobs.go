@@ -129,7 +129,7 @@ func (s *Store) Amend(ctx context.Context, id scheduler.ID, change func(*schedul
 		if err := e.amend(ctx, &job, before); err != nil {
 			return err
 		}
-		return e.saveAndPost(ctx)
+		return e.saveAndNotify(ctx)
 	})
 	return job, err
 }

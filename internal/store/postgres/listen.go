@@ -60,7 +60,7 @@ func newsByApp(jobs []*scheduler.Job) map[string]*scheduler.News {
 // delivers them when the batch commits.
 func queueJobNotifications(batch *pgx.Batch, jobs []*scheduler.Job) {
 	var texts []string
-	post := func(note jobNotification) {
+	add := func(note jobNotification) {
 		note.Part = len(texts)
 		text, err := json.Marshal(note)
 		if err != nil || len(text) > maxNotification {
@@ -72,13 +72,13 @@ func queueJobNotifications(batch *pgx.Batch, jobs []*scheduler.Job) {
 		note := jobNotification{App: app, Delayed: news.Delayed}
 		for lane, pile := range news.Ready {
 			if len(note.Lanes) == lanesPerNotification {
-				post(note)
+				add(note)
 				note = jobNotification{App: app}
 			}
 			note.Lanes = append(note.Lanes, lane)
 			note.Piles = append(note.Piles, pile)
 		}
-		post(note)
+		add(note)
 	}
 	batch.Queue(`SELECT count(pg_notify($1, text)) FROM unnest($2::text[]) AS text`, jobsChannel, texts)
 }

@@ -64,7 +64,7 @@ func (e *edit) enqueue(ctx context.Context, submitted []scheduler.Job) ([]schedu
 	if err := e.join(ctx, selectJobs(e.added, mustJoin), jobs[len(jobs)-1].CreatedAt); err != nil {
 		return nil, err
 	}
-	if err := e.saveAndPost(ctx); err != nil {
+	if err := e.saveAndNotify(ctx); err != nil {
 		return nil, err
 	}
 	receipts := make([]scheduler.Receipt, len(jobs))

@@ -98,7 +98,8 @@ func (e *edit) join(ctx context.Context, jobs []*scheduler.Job, now time.Time) e
 	}
 	replaceable := map[sequenceMethod][]*scheduler.Job{}
 	for _, j := range stored {
-		if j = e.current(j); j.State == scheduler.Queued {
+		j = e.current(j)
+		if j.State == scheduler.Queued {
 			method := sequenceMethodOf(j)
 			replaceable[method] = append(replaceable[method], j)
 		}
@@ -224,8 +225,8 @@ func (e *edit) save(ctx context.Context) ([]*scheduler.Job, error) {
 	return slices.Collect(maps.Values(written)), nil
 }
 
-// saveAndPost saves the edit, and notifies the apps' owners when the transaction commits.
-func (e *edit) saveAndPost(ctx context.Context) error {
+// saveAndNotify saves the edit, and notifies the apps' owners when the transaction commits.
+func (e *edit) saveAndNotify(ctx context.Context) error {
 	written, err := e.save(ctx)
 	if err != nil {
 		return err

@@ -66,7 +66,8 @@ func (t *table) Write(ctx context.Context, records []Record, opts WriteOptions) 
 	records = latestVersions(records)
 	err = t.transact(ctx, func(tx *sql.Tx) (err error) {
 		if opts.CountChanges {
-			if changed, err = t.countChanges(ctx, tx, records); err != nil {
+			changed, err = t.countChanges(ctx, tx, records)
+			if err != nil {
 				return err
 			}
 		}
