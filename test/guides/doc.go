@@ -5,4 +5,6 @@
 //	sh                      run the block; with exit=N it must end with that status
 //	sh keep-running         start the command, after stopping an earlier run of it
 //	text                    each line must be part of the last block's output
+//
+// It also checks that the links of all pages resolve.
 package guides
