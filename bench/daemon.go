@@ -26,6 +26,7 @@ type settings struct {
 	endpoint    string
 	rate        int // a second; 0 is unlimited
 	concurrency int // 0 is the default
+	fsyncDelay  time.Duration
 }
 
 func (s settings) toml() string {
@@ -54,9 +55,10 @@ refresh.schedule = "0 3 1 %d *"
 // A daemon is a `signpace run` process with one app.
 type daemon struct {
 	*process
-	binary, dir string
-	url, token  string
-	http        *http.Client
+	command    []string
+	dir        string
+	url, token string
+	http       *http.Client
 }
 
 // startDaemon returns a daemon that has the sessions, and whose app is paused.
@@ -65,14 +67,19 @@ func (b *bench) startDaemon(ctx context.Context, s settings, sessions int) (*dae
 	if err != nil {
 		return nil, err
 	}
-	if err := os.WriteFile(filepath.Join(dir, "signpace.toml"), []byte(s.toml()), 0o600); err != nil {
+	configPath := filepath.Join(dir, "signpace.toml")
+	if err := os.WriteFile(configPath, []byte(s.toml()), 0o600); err != nil {
 		return nil, err
 	}
 	httpClient := &http.Client{
 		Transport: &http.Transport{MaxIdleConnsPerHost: inFlight, DisableCompression: true},
 		Timeout:   2 * time.Minute,
 	}
-	d := &daemon{binary: cmp.Or(s.binary, b.binary), dir: dir, token: rand.Text(), http: httpClient}
+	command := []string{cmp.Or(s.binary, b.binary), "run", "--config", configPath}
+	if s.fsyncDelay > 0 {
+		command = withSlowFsync(s.fsyncDelay, command)
+	}
+	d := &daemon{command: command, dir: dir, token: rand.Text(), http: httpClient}
 	if err := d.start(ctx); err != nil {
 		return nil, err
 	}
@@ -87,7 +94,7 @@ var loggedURL = regexp.MustCompile(`signpace is ready.* url=(http://127\.0\.0\.1
 
 // start returns once /readyz answers 200.
 func (d *daemon) start(ctx context.Context) error {
-	cmd := exec.Command(d.binary, "run", "--config", filepath.Join(d.dir, "signpace.toml"))
+	cmd := exec.Command(d.command[0], d.command[1:]...)
 	// Only Go's own settings are passed on, because the other candidates also run with them.
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return !strings.HasPrefix(v, "GO") })
 	cmd.Env = append(cmd.Env, "SIGNPACE_TOKEN="+d.token)
@@ -111,25 +118,42 @@ func (d *daemon) start(ctx context.Context) error {
 	return err
 }
 
-// restartKilled is restart after SIGKILL.
-func (d *daemon) restartKilled(ctx context.Context) (time.Duration, error) {
-	// Write first, so that the store has changed since the last clean stop.
-	if err := cmp.Or(d.pause(ctx), d.cmd.Process.Kill()); err != nil {
-		return 0, err
-	}
-	<-d.exited
-	d.http.CloseIdleConnections()
+// timeStart returns the time from exec to ready.
+func (d *daemon) timeStart(ctx context.Context) (time.Duration, error) {
 	return timed(func() error { return d.start(ctx) })()
 }
 
-// restart returns the time from exec to ready.
-func (d *daemon) restart(ctx context.Context) (time.Duration, error) {
+// stopEvents are the ways in which a daemon ends.
+var stopEvents = []struct {
+	name string
+	stop func(*daemon, context.Context) error
+}{{"a stop", (*daemon).shutDown}, {"a kill", (*daemon).kill}}
+
+func (d *daemon) shutDown(context.Context) error {
 	d.http.CloseIdleConnections()
 	d.stop()
 	if state := d.cmd.ProcessState; !state.Success() {
-		return 0, d.withLog(fmt.Errorf("the daemon stopped with %s", state))
+		return d.withLog(fmt.Errorf("the daemon stopped with %s", state))
 	}
-	return timed(func() error { return d.start(ctx) })()
+	return nil
+}
+
+func (d *daemon) kill(ctx context.Context) error {
+	// Write first, so that the store has changed since the last clean stop.
+	if err := cmp.Or(d.pause(ctx), d.cmd.Process.Kill()); err != nil {
+		return err
+	}
+	<-d.exited
+	d.http.CloseIdleConnections()
+	return nil
+}
+
+// restart stops the daemon cleanly, and returns the time from exec to ready.
+func (d *daemon) restart(ctx context.Context) (time.Duration, error) {
+	if err := d.shutDown(ctx); err != nil {
+		return 0, err
+	}
+	return d.timeStart(ctx)
 }
 
 func (d *daemon) close() {

@@ -18,7 +18,7 @@ import (
 	"syscall"
 )
 
-const allSections = "pacing,network,outage,throughput,ordering,scale,keys,latency,growth"
+const allSections = "pacing,network,disk,outage,throughput,ordering,scale,keys,replies,latency,growth"
 
 // A bench is one run of the benchmarks.
 type bench struct {
@@ -130,8 +130,8 @@ func (b *bench) runSections(ctx context.Context) {
 		name    string
 		measure func(context.Context, *table) error
 	}{
-		{"pacing", b.pacing}, {"network", b.network}, {"throughput", b.throughput}, {"ordering", b.ordering}, {"latency", b.latency},
-		{"growth", b.growth}, {"scale", b.scale}, {"keys", b.keys},
+		{"pacing", b.pacing}, {"network", b.network}, {"disk", b.disk}, {"throughput", b.throughput}, {"ordering", b.ordering},
+		{"latency", b.latency}, {"growth", b.growth}, {"scale", b.scale}, {"keys", b.keys}, {"replies", b.replies},
 	} {
 		if slices.Contains(b.only, s.name) && ctx.Err() == nil {
 			b.section(ctx, s.name, s.measure)

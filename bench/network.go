@@ -56,7 +56,10 @@ func (b *bench) delayedCalls(rate int, delay networkDelay) pacingCase {
 			}
 			used := calls.used(rate, span)
 			t.addWithTarget("used", percent(used), "at least 92%", used >= 0.92)
-			t.addWithTarget("refused", sprintf("%d of %d", calls.refusals(), len(calls)), "at most 1%", 100*calls.refusals() <= len(calls))
+			t.addWithTarget("used", percent(used), "aim for 96%", used >= 0.96)
+			refused := sprintf("%d of %d", calls.refusals(), len(calls))
+			t.addWithTarget("refused", refused, "at most 1%", 100*calls.refusals() <= len(calls))
+			t.addWithTarget("refused", refused, "aim for none", calls.refusals() == 0)
 			return env.pause(ctx)
 		},
 	}

@@ -142,7 +142,7 @@ func (b *bench) keys(ctx context.Context, t *table) error {
 	if err := c.loading.watch(ctx, c.daemon, func() error { return c.load(ctx, c.jobs, keyedWrites(keys)) }); err != nil {
 		return err
 	}
-	t.addWithTarget(sprintf("Heap while loading batches of %d", apitypes.MaxBatch), c.loading.String(), "under 100 MB", c.loading.inUse < heapLimit)
+	c.reportLoading(t)
 	ready, err := c.restart(ctx)
 	if err != nil {
 		return err

@@ -17,8 +17,10 @@ const (
 	// sandboxCommand is the argument that makes this program a sandbox.
 	sandboxCommand = "sandbox"
 	instantPath    = "/instant"
-	instantReply   = `{"success":true,"trace_id":"3f9a1c0e5b7d2468","tid":7091800003790954036}`
+	ordersPath     = "/orders"
 )
+
+var instantReply = []byte(`{"success":true,"trace_id":"3f9a1c0e5b7d2468","tid":7091800003790954036}`)
 
 // serveSandbox serves RPC on standard input and output until the parent closes them.
 func serveSandbox() {
@@ -36,11 +38,12 @@ type pipes struct {
 	io.WriteCloser
 }
 
-// A sandboxServer serves the sandbox, and also a path that checks nothing and
-// answers at once. The parent calls its exported methods by RPC.
+// A sandboxServer serves the sandbox, and also two paths that check nothing and
+// answer at once. The parent calls its exported methods by RPC.
 type sandboxServer struct {
-	sandbox *sandbox.Sandbox
-	instant atomic.Int64
+	sandbox    *sandbox.Sandbox
+	instant    atomic.Int64
+	orderPages atomic.Uint64
 }
 
 // Listen starts to serve on a free loopback port.
@@ -56,15 +59,21 @@ func (s *sandboxServer) Listen(_ struct{}, url *string) error {
 }
 
 func (s *sandboxServer) answer(w http.ResponseWriter, r *http.Request) {
-	if r.URL.Path != instantPath {
+	var reply []byte
+	switch r.URL.Path {
+	case instantPath:
+		s.instant.Add(1)
+		reply = instantReply
+	case ordersPath:
+		reply = orderPage(s.orderPages.Add(1))
+	default:
 		s.sandbox.ServeHTTP(w, r)
 		return
 	}
-	s.instant.Add(1)
 	w.Header().Set("Content-Type", "application/json")
 	// The caller reports a broken connection.
 	_, _ = io.Copy(io.Discard, r.Body)
-	_, _ = io.WriteString(w, instantReply)
+	_, _ = w.Write(reply)
 }
 
 // SetApp adds the app, or changes its limit.

@@ -54,15 +54,17 @@ func (b *bench) scale(ctx context.Context, t *table) error {
 		"with the store in the page cache. The heap is the highest HeapInuse in ten samples a second, with no collection forced.",
 		large.jobs, large.sessions)
 
-	for _, after := range []struct {
-		event   string
-		restart func(*daemon, context.Context) (time.Duration, error)
-	}{{"a stop", (*daemon).restart}, {"a kill", (*daemon).restartKilled}} {
-		ready, err := medians(starts, func() (time.Duration, error) { return after.restart(large.daemon, ctx) })
+	for _, after := range stopEvents {
+		ready, err := medians(starts, func() (time.Duration, error) {
+			if err := after.stop(large.daemon, ctx); err != nil {
+				return 0, err
+			}
+			return large.timeStart(ctx)
+		})
 		if err != nil {
 			return err
 		}
-		t.addWithTarget("From exec to /readyz, after "+after.event, duration(ready[0]), "within 2 s", ready[0] <= 2*time.Second)
+		t.addWithTarget("From exec to /readyz, after "+after.name, duration(ready[0]), "within 2 s", ready[0] <= 2*time.Second)
 	}
 	if _, err := small.restart(ctx); err != nil { // so that both daemons are freshly started
 		return err
@@ -75,8 +77,14 @@ func (b *bench) scale(ctx context.Context, t *table) error {
 	}
 	t.addWithTarget("Heap while dispatching", large.dispatching.String(), "under 100 MB", large.dispatching.inUse < heapLimit)
 	t.add("Heap while dispatching, at a tenth", small.dispatching.String())
-	t.add(sprintf("Heap while loading batches of %d", apitypes.MaxBatch), large.loading.String())
+	large.reportLoading(t)
 	return nil
+}
+
+func (c *loadedDaemon) reportLoading(t *table) {
+	figure := sprintf("Heap while loading batches of %d", apitypes.MaxBatch)
+	t.addWithTarget(figure, c.loading.String(), "must stay under 150 MB", c.loading.inUse < 150e6)
+	t.addWithTarget(figure, c.loading.String(), "aim for 100 MB", c.loading.inUse < heapLimit)
 }
 
 // measureIdle measures a daemon that has just started, with the app paused.

@@ -15,6 +15,7 @@ type sizes struct {
 
 	scaleJobs, scaleSessions int
 	samples                  int // of each request that is timed
+	largeReplies             int
 
 	retention, growthSpan time.Duration
 }
@@ -31,6 +32,7 @@ var fullSizes = sizes{
 	scaleJobs:      1_000_000,
 	scaleSessions:  100_000,
 	samples:        2000,
+	largeReplies:   5000,
 	retention:      5 * time.Second,
 	growthSpan:     2 * time.Minute,
 }
@@ -47,6 +49,7 @@ var quickSizes = sizes{
 	scaleJobs:      50_000,
 	scaleSessions:  5000,
 	samples:        100,
+	largeReplies:   300,
 	retention:      time.Second,
 	growthSpan:     12 * time.Second,
 }

@@ -37,6 +37,13 @@ func (t *table) addWithTarget(figure, measured, target string, met bool) {
 	t.rows = append(t.rows, row{figure, measured, target, verdict})
 }
 
+// addAtMost adds a ratio that must not exceed must, and should not exceed aim.
+func (t *table) addAtMost(figure string, ratio float64, detail string, must, aim float64) {
+	measured := sprintf("%.2f×: %s", ratio, detail)
+	t.addWithTarget(figure, measured, sprintf("must stay within %v×", must), ratio <= must)
+	t.addWithTarget(figure, measured, sprintf("aim for %v×", aim), ratio <= aim)
+}
+
 func (t *table) String() string {
 	if len(t.rows) == 0 {
 		return ""

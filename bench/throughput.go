@@ -29,7 +29,7 @@ const (
 )
 
 var candidates = []candidate{
-	{"Signpace", signpace(""), []goal{{riverPostgresName, 1.5, 2}, {riverSQLiteName, 4, 6}, {bareLoopName, 0.55, 0.75}}},
+	{"Signpace", signpace(""), []goal{{riverPostgresName, 1.77, 2}, {riverSQLiteName, 5.64, 7}, {bareLoopName, 0.67, 0.75}}},
 	{"Signpace on PostgreSQL", signpace(onPostgres), []goal{{riverPostgresName, 1, 0}}},
 	{riverPostgresName, riverOnPostgres, nil},
 	{riverSQLiteName, riverOnSQLite, nil},
