@@ -23,7 +23,11 @@ func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
 		}
 		for _, b := range []bucket{jobs, events, sessions, ticks, cooldowns, limits, checkpoints} {
 			for k, v := range tx.scan(b, nil) {
-				if err := add(db.exportItem(tx, b, k, v)); err != nil {
+				item, err := db.exportItem(tx, b, k, v)
+				if err == nil {
+					err = add(item)
+				}
+				if err != nil {
 					return struct{}{}, err
 				}
 			}
@@ -33,12 +37,11 @@ func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
 	return err
 }
 
-func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item) {
+func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item, err error) {
 	switch b {
 	case jobs:
-		job, err := tx.fullJob(trailingID(k))
-		must(err)
-		item.Job = &job
+		item.Job = new(scheduler.Job)
+		*item.Job, err = tx.fullJob(trailingID(k))
 	case events:
 		item.Event = new(decodeEvent(trailingNumber(k), v))
 	case sessions:
@@ -58,7 +61,7 @@ func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item) {
 		sync, name := cutText(k)
 		item.Checkpoint = &archive.Checkpoint{Sync: sync, Name: string(name), Data: bytes.Clone(v)}
 	}
-	return item
+	return item, err
 }
 
 // Import fills a new store with the export of another store. It uses many commits,
@@ -111,13 +114,13 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 		must(tx.bucket(jobs).SetSequence(uint64(item.Header.LastJob)))
 		tx.reserveNumbers(events, item.Header.LastEvent)
 	case item.Job != nil:
-		tx.insertJob(item.Job)
+		tx.insertJob(item.Job, newBlob(item.Job.Payload))
 		tx.reserveNumbers(orderingKeys, item.Job.Order)
 		if inSequence(item.Job) {
 			sequenceEntries(item.Job, tx.put)
 		}
 		if item.Job.Reply != nil {
-			tx.put(replies, idKey(item.Job.ID), withChecksum(item.Job.Reply))
+			tx.putReply(item.Job.ID, newBlob(item.Job.Reply))
 		}
 	case item.Event != nil:
 		tx.putEvent(item.Event)

@@ -3,7 +3,6 @@ package storage
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -34,46 +33,53 @@ func openError(path string, err error) error {
 	return fmt.Errorf("open the store %s: %w", path, err)
 }
 
-// checkFile returns an error if the file cannot be used. It does not write. It reads
-// every page and record, so that damage is found before any call is sent.
-// keyIDs is not checked if nil. extraCheck, if set, runs last.
-func checkFile(path string, keyIDs []string, extraCheck func(*tx) error) error {
-	raw, err := os.Open(path)
+// A checkLevel says how much of a file is checked.
+type checkLevel int
+
+const (
+	// startCheck covers everything that a call depends on, so that damage is found before
+	// any call is sent. It leaves the replies to DB.Scrub.
+	startCheck checkLevel = iota
+	fullCheck
+)
+
+// checkFile returns an error if the file cannot be used. It does not write.
+// keyIDs is not checked if nil.
+func checkFile(path string, keyIDs []string, level checkLevel) error {
+	info, err := os.Stat(path)
 	if err != nil {
 		return openError(path, err)
 	}
-	defer raw.Close()
-	size, err := readAhead(raw)
-	if err != nil {
-		return openError(path, err)
-	}
-	if size == 0 {
+	if info.Size() == 0 {
 		return fmt.Errorf("%s: %w", path, damageError{"the file is empty"})
 	}
-	var file *bolt.DB
+	var (
+		db   *bolt.DB
+		file *os.File
+	)
 	err = catchDamage(func() (err error) {
-		file, err = openBolt(path, true)
+		db, file, err = openBolt(path, true)
 		return err
 	})
 	if err != nil {
 		return openError(path, err)
 	}
-	defer file.Close()
+	defer db.Close()
 
 	err = catchDamage(func() error {
 		// Read the size again: a stopping daemon could grow the file until we got the lock.
-		size, err := raw.Seek(0, io.SeekEnd)
+		info, err := file.Stat()
 		if err != nil {
 			return err
 		}
-		checkPages(raw, size, file.Info().PageSize)
-		return viewFile(file, func(tx *tx) error { return tx.checkHeader(keyIDs) })
+		checkPages(file, info.Size(), db.Info().PageSize, level)
+		return viewFile(db, func(tx *tx) error { return tx.checkHeader(keyIDs) })
 	})
 	if err == nil {
-		err = checkRecords(file)
+		err = checkRecords(db)
 	}
-	if err == nil && extraCheck != nil {
-		err = viewFile(file, extraCheck)
+	if err == nil && level == fullCheck {
+		err = viewFile(db, (*tx).checkTheRest)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
@@ -85,20 +91,6 @@ func viewFile(file *bolt.DB, read func(*tx) error) error {
 	return catchDamage(func() error {
 		return file.View(func(btx *bolt.Tx) error { return read(&tx{bolt: btx}) })
 	})
-}
-
-// readAhead reads up to 1 GiB of the file sequentially, and returns the file's size.
-// With a cold page cache, this is much faster than reading one page at a time.
-func readAhead(f *os.File) (int64, error) {
-	buf := make([]byte, 1<<20)
-	for range 1024 {
-		if _, err := f.Read(buf); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return 0, err
-		}
-	}
-	return f.Seek(0, io.SeekEnd)
 }
 
 func (tx *tx) checkHeader(keyIDs []string) error {

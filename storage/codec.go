@@ -295,19 +295,17 @@ func (d *decoder) time() time.Time {
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+var errChecksum = damageError{"a record is missing or fails its checksum"}
+
 func appendChecksum(data []byte) []byte {
 	return binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
-}
-
-func withChecksum(data []byte) []byte {
-	return appendChecksum(append(make([]byte, 0, len(data)+crc32.Size), data...))
 }
 
 // verifyChecksum returns data without its checksum. It panics if the checksum is wrong.
 func verifyChecksum(data []byte) []byte {
 	end := len(data) - crc32.Size
 	if end < 0 || crc32.Checksum(data[:end], castagnoli) != binary.BigEndian.Uint32(data[end:]) {
-		panic(damageError{"a record is missing or fails its checksum"})
+		panic(errChecksum)
 	}
 	return data[:end]
 }

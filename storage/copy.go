@@ -19,9 +19,13 @@ func (db *DB) WriteTo(w io.Writer) (int64, error) {
 	return view(db, func(tx *tx) (int64, error) { return tx.bolt.WriteTo(w) })
 }
 
-// Compact rewrites the store without its unused space. Writes wait until it is
-// done; reads continue. A crash leaves either the old file or the new file.
+// Compact rewrites the store without its unused space, and without the replies that are
+// damaged. Writes wait until it is done; reads continue. A crash leaves either the old
+// file or the new file.
 func (db *DB) Compact() error {
+	if err := db.discardDamagedReplies(context.Background()); err != nil {
+		return fmt.Errorf("compact the store: %w", err)
+	}
 	db.writeMu.Lock()
 	defer db.writeMu.Unlock()
 	db.compacting.Store(true)
@@ -40,7 +44,7 @@ func (db *DB) Compact() error {
 			return err
 		}
 		// Open the file before the rename, so that it is never unlocked at the store's path.
-		compact, err = openBolt(temp, false)
+		compact, _, err = openBolt(temp, false)
 		return err
 	})
 	if err != nil {
@@ -78,7 +82,7 @@ func (db *DB) compactInto(path string) error {
 // Unlocked returns an error if a process has the store open.
 func Unlocked(path string) error {
 	err := catchDamage(func() error {
-		file, err := openBolt(path, true)
+		file, _, err := openBolt(path, true)
 		if err == nil {
 			err = file.Close()
 		}
@@ -102,7 +106,7 @@ const idGap = 1_000_000_000
 // prepare may change the copy before it is installed.
 func Restore(backup, path, previous string, opts Options, prepare func(*DB) error) error {
 	fill := func(temp string) error {
-		if err := checkFile(backup, opts.KeyIDs, nil); err != nil {
+		if err := Verify(backup, opts.KeyIDs); err != nil {
 			return err
 		}
 		if err := copyFile(backup, temp); err != nil {

@@ -50,35 +50,42 @@ type DB struct {
 	// the file takes the write lock.
 	fileMu sync.RWMutex
 	bolt   *bolt.DB
+	file   *os.File // bolt's own; it is read only until scrubbed is set
 
-	mu       sync.Mutex // guards the fields below
-	watchers map[string]func(scheduler.News)
-	failure  error // the last commit error, until Ping writes successfully; damage is never cleared
+	scrubMu  sync.Mutex  // held for a scrub
+	scrubbed atomic.Bool // the pages of all replies have been checked
+
+	mu             sync.Mutex // guards the fields below
+	watchers       map[string]func(scheduler.News)
+	failure        error                 // the last commit error, until Ping writes successfully; damage is never cleared
+	damagedReplies map[scheduler.ID]bool // some may have been deleted or replaced since
 }
 
 // Open opens the store at path, and creates it if it does not exist. Open refuses,
 // and does not change, a store that is locked, is damaged, has a newer format or
 // uses another master key. It migrates a store of an older format, which older
-// releases then refuse.
+// releases then refuse. Open does not check the replies of jobs; see [DB.Scrub].
 func Open(path string, opts Options) (*DB, error) {
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		if err := create(path); err != nil {
 			return nil, fmt.Errorf("create the store %s: %w", path, err)
 		}
 	}
-	if err := checkFile(path, opts.KeyIDs, nil); err != nil {
+	if err := checkFile(path, opts.KeyIDs, startCheck); err != nil {
 		return nil, err
 	}
-	file, err := openBolt(path, false)
+	boltDB, file, err := openBolt(path, false)
 	if err != nil {
 		return nil, openError(path, err)
 	}
 	fsutil.RemoveTemps(path)
 	db := &DB{
-		path:     path,
-		clock:    newClock(opts),
-		bolt:     file,
-		watchers: map[string]func(scheduler.News){},
+		path:           path,
+		clock:          newClock(opts),
+		bolt:           boltDB,
+		file:           file,
+		watchers:       map[string]func(scheduler.News){},
+		damagedReplies: map[scheduler.ID]bool{},
 	}
 	db.writes = batch.NewQueue(db.commit)
 	if err := db.update(context.Background(), (*tx).migrate); err != nil {
@@ -108,8 +115,13 @@ func (tx *tx) migrate() error {
 
 func (tx *tx) isFormat1() bool { return string(tx.get(meta, formatKey)) == "1" }
 
-func openBolt(path string, readOnly bool) (*bolt.DB, error) {
+// openBolt also returns the file that bbolt has opened, and will close.
+func openBolt(path string, readOnly bool) (db *bolt.DB, file *os.File, err error) {
 	opts := &bolt.Options{
+		OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
+			file, err = os.OpenFile(name, flag, mode)
+			return file, err
+		},
 		Timeout:  time.Second, // for the file lock; the default is to wait forever
 		ReadOnly: readOnly,
 		// Writing the list of free pages would make every commit slow after a
@@ -122,11 +134,11 @@ func openBolt(path string, readOnly bool) (*bolt.DB, error) {
 		// This reserves only address space. Growing the map later would wait for every reader.
 		opts.InitialMmapSize = 1 << (strconv.IntSize/8 + 26)
 	}
-	file, err := bolt.Open(path, 0o600, opts)
+	db, err = bolt.Open(path, 0o600, opts)
 	if err == nil {
-		file.AllocSize = 4 << 20
+		db.AllocSize = 4 << 20
 	}
-	return file, err
+	return db, file, err
 }
 
 // create makes an empty store atomically. So an existing file that is not a store
@@ -162,7 +174,7 @@ func (db *DB) Close() error {
 	defer db.fileMu.Unlock()
 	if db.lastFailure() == nil {
 		// A last commit that includes the list of free pages makes the next start
-		// a third shorter. Nothing else is lost if this commit fails.
+		// shorter. Nothing else is lost if this commit fails.
 		db.bolt.NoFreelistSync = false
 		_ = catchDamage(func() error { return db.bolt.Update(func(*bolt.Tx) error { return nil }) })
 	}

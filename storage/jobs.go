@@ -3,6 +3,7 @@ package storage
 import (
 	"bytes"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/signpace/signpace/scheduler"
@@ -10,10 +11,12 @@ import (
 
 // Enqueue implements scheduler.Store.
 func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.Receipt, error) {
+	payloads := make([]blob, len(batch))
 	for i := range batch {
 		if err := checkNames(&batch[i]); err != nil {
 			return nil, err
 		}
+		payloads[i] = newBlob(batch[i].Payload)
 	}
 	return updateWith(ctx, db, func(tx *tx) ([]scheduler.Receipt, error) {
 		if err := tx.checkKeys(batch); err != nil {
@@ -24,7 +27,7 @@ func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.R
 			if first, known := tx.duplicateOf(&job); known {
 				receipts[i] = scheduler.Receipt{Job: first, Duplicate: true}
 			} else {
-				tx.addJob(&job)
+				tx.addJob(&job, payloads[i])
 				receipts[i].Job = job
 			}
 		}
@@ -82,8 +85,9 @@ func (db *DB) Job(_ context.Context, id scheduler.ID) (scheduler.Job, error) {
 // Amend implements scheduler.Store.
 func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error) {
 	return updateWith(ctx, db, func(tx *tx) (scheduler.Job, error) {
+		// A job whose reply is damaged can still be retried or settled.
 		old, err := tx.fullJob(id)
-		if err != nil {
+		if errors.Is(err, scheduler.ErrNoJob) {
 			return old, err
 		}
 		job := old
@@ -102,19 +106,22 @@ func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler
 func (tx *tx) job(id scheduler.ID) scheduler.Job { return decodeJob(id, tx.get(jobs, idKey(id))) }
 
 func (tx *tx) payload(id scheduler.ID) []byte {
-	return bytes.Clone(verifyChecksum(tx.get(payloads, idKey(id))))
+	content, ok := blob(tx.get(payloads, idKey(id))).content()
+	if !ok {
+		panic(errChecksum)
+	}
+	return content
 }
 
-func (tx *tx) fullJob(id scheduler.ID) (scheduler.Job, error) {
+// fullJob returns a job with its payload and reply. With a replyError, only the reply is missing.
+func (tx *tx) fullJob(id scheduler.ID) (job scheduler.Job, err error) {
 	if tx.get(jobs, idKey(id)) == nil {
 		return scheduler.Job{}, scheduler.ErrNoJob
 	}
-	job := tx.job(id)
+	job = tx.job(id)
 	job.Payload = tx.payload(id)
-	if reply := tx.get(replies, idKey(id)); reply != nil {
-		job.Reply = bytes.Clone(verifyChecksum(reply))
-	}
-	return job, nil
+	job.Reply, err = tx.reply(id)
+	return job, err
 }
 
 func (tx *tx) jobByKey(app, key string) (scheduler.Job, bool) {
@@ -129,7 +136,7 @@ func (tx *tx) jobByKey(app, key string) (scheduler.Job, bool) {
 }
 
 // addJob gives a new job its ID and its position, and stores it.
-func (tx *tx) addJob(j *scheduler.Job) {
+func (tx *tx) addJob(j *scheduler.Job, payload blob) {
 	if j.ID == 0 {
 		j.ID = scheduler.ID(tx.nextNumber(jobs))
 	}
@@ -140,12 +147,12 @@ func (tx *tx) addJob(j *scheduler.Job) {
 	if mustJoin(j) {
 		tx.join(j, j.CreatedAt)
 	}
-	tx.insertJob(j)
+	tx.insertJob(j, payload)
 }
 
 // insertJob stores a job as it is.
-func (tx *tx) insertJob(j *scheduler.Job) {
-	tx.put(payloads, idKey(j.ID), withChecksum(j.Payload))
+func (tx *tx) insertJob(j *scheduler.Job, payload blob) {
+	tx.put(payloads, idKey(j.ID), payload)
 	identityEntries(j, tx.put)
 	tx.stateEntries(j, tx.put)
 	tx.count(j.App, stateSections[j.State], 1)

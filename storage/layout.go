@@ -11,7 +11,7 @@ import (
 
 // format is the version of the layout below. If an older release would misread
 // a change, increase format and add a migration. Format 2 adds the optional fields of
-// jobs, and the buckets from orderingKeys on.
+// jobs, compressed blobs, and the buckets from orderingKeys on.
 const format = 2
 
 type bucket int
@@ -22,8 +22,8 @@ const (
 	meta         bucket = iota // name -> text
 	counts                     // app, section, for undelivered: callback -> count
 	jobs                       // id -> the job, without payload and reply
-	payloads                   // id -> payload
-	replies                    // id -> reply
+	payloads                   // id -> blob
+	replies                    // id -> blob
 	jobKeys                    // app, key -> id
 	lanes                      // app, session, method, priority, place or id -> id, if the job has a place
 	jobsByState                // app, section, id

@@ -33,7 +33,7 @@ func (db *DB) Jobs(_ context.Context, f scheduler.Filter) (scheduler.Page, error
 			}
 			if job := tx.job(id); f.Matches(job) {
 				if f.PayloadBytes > 0 {
-					payload := verifyChecksum(tx.get(payloads, idKey(id)))
+					payload := tx.payload(id)
 					job.Payload = bytes.Clone(payload[:min(len(payload), f.PayloadBytes)])
 				}
 				page.Jobs = append(page.Jobs, job)

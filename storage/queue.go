@@ -150,9 +150,9 @@ func (db *DB) Claim(ctx context.Context, app string, want map[scheduler.Lane]int
 
 // Release implements scheduler.Store.
 func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
-	var reply []byte
+	var reply blob
 	if job.Reply != nil {
-		reply = withChecksum(job.Reply)
+		reply = newBlob(job.Reply)
 	}
 	return db.update(ctx, func(tx *tx) error {
 		var claimed scheduler.Job
@@ -170,7 +170,7 @@ func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
 		}
 		tx.changeJob(&claimed, &job, job.DueAt)
 		if reply != nil {
-			tx.put(replies, idKey(job.ID), reply)
+			tx.putReply(job.ID, reply)
 		}
 		return nil
 	})
@@ -178,6 +178,9 @@ func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
 
 // Prune implements scheduler.Store.
 func (db *DB) Prune(ctx context.Context, state scheduler.State, before time.Time, limit int) (int, error) {
+	if err := db.scrubOnce(ctx); err != nil {
+		return 0, err
+	}
 	return updateWith(ctx, db, func(tx *tx) (int, error) {
 		var ids []scheduler.ID
 		for c := range tx.eachCount {
@@ -204,10 +207,12 @@ func (db *DB) Tick(_ context.Context, name string) (scheduler.Tick, error) {
 
 // Fire stores a schedule's state together with its new job. It implements scheduler.Store.
 func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job) error {
+	var payload blob
 	if run != nil {
 		if err := checkNames(run); err != nil {
 			return err
 		}
+		payload = newBlob(run.Payload)
 	}
 	return db.update(ctx, func(tx *tx) error {
 		var stored scheduler.Tick
@@ -217,7 +222,7 @@ func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job)
 		}
 		if run != nil {
 			job := *run
-			tx.addJob(&job)
+			tx.addJob(&job, payload)
 			tick.LastJob = job.ID
 		}
 		putJSON(tx, ticks, key(tick.Name), tick)

@@ -19,6 +19,7 @@ import (
 // and catchDamage turns the panic into an error. The bytes that they return are
 // valid only while the transaction is open.
 type tx struct {
+	db      *DB // nil while a file is checked before it is opened
 	bolt    *bolt.Tx
 	buckets [bucketCount]*bolt.Bucket
 	scratch key // for the index entries of jobs

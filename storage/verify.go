@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/maphash"
 	"maps"
+	"math"
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
@@ -18,17 +19,26 @@ import (
 // record, and that the indexes and counts agree with the records. It checks the
 // master keys too, unless keyIDs is nil.
 func Verify(path string, keyIDs []string) error {
-	return checkFile(path, keyIDs, func(tx *tx) (first error) {
-		for err := range tx.bolt.Check() {
-			if first == nil {
-				first = damageError{err.Error()}
-			}
+	return checkFile(path, keyIDs, fullCheck)
+}
+
+// checkTheRest checks what a start does not.
+func (tx *tx) checkTheRest() (first error) {
+	for err := range tx.bolt.Check() { // it must be read to its end
+		if first == nil {
+			first = damageError{err.Error()}
 		}
-		if first == nil && !tx.isFormat1() {
-			tx.checkSequences()
-		}
+	}
+	if first != nil {
 		return first
-	})
+	}
+	if !tx.isFormat1() {
+		tx.checkSequences()
+	}
+	if damaged := tx.damagedReplies(0, math.MaxUint64); len(damaged) > 0 {
+		return replyError{damaged[0]}
+	}
+	return nil
 }
 
 // checkSequences checks that each job of a sequence is blocked, except the first.
@@ -74,7 +84,7 @@ func (s *indexSummary) addEntry(b bucket, k key, v []byte) { s.indexes[b].add(k,
 
 var indexes = []bucket{jobKeys, lanes, jobsByState, jobsByTime, sessionTimes, aliases, orderingKeys, eventsByTime}
 
-// checkRecords reads every record of a file that has no writer. Startup waits for
+// checkRecords reads every record but the replies, in a file that has no writer. Startup waits for
 // this check, so its parts run concurrently.
 func checkRecords(file *bolt.DB) error {
 	var (
@@ -112,20 +122,16 @@ func checkRecords(file *bolt.DB) error {
 func (s *indexSummary) readJobs(tx *tx) {
 	var ended []scheduler.ID // the final jobs that have been in a sequence
 	payloadCursor := tx.bucket(payloads).Cursor()
-	replyCursor := tx.bucket(replies).Cursor()
 	payloadID, payload := payloadCursor.First()
-	replyID, reply := replyCursor.First()
 	for k, v := range tx.scan(jobs, nil) {
 		job := decodeJob(trailingID(k), v)
 		if !bytes.Equal(payloadID, k) || uint64(job.ID) > tx.bucket(jobs).Sequence() {
 			panic(damageError{fmt.Sprintf("job %d has lost its parameters or its id", job.ID)})
 		}
-		verifyChecksum(payload)
-		payloadID, payload = payloadCursor.Next()
-		if bytes.Equal(replyID, k) {
-			verifyChecksum(reply)
-			replyID, reply = replyCursor.Next()
+		if !blob(payload).isIntact() {
+			panic(errChecksum)
 		}
+		payloadID, payload = payloadCursor.Next()
 		s.counts[counter{app: job.App, section: stateSections[job.State]}]++
 		tx.jobEntries(&job, s.addEntry)
 		if inSequence(&job) {
@@ -134,8 +140,8 @@ func (s *indexSummary) readJobs(tx *tx) {
 			ended = append(ended, job.ID)
 		}
 	}
-	if payloadID != nil || replyID != nil {
-		panic(damageError{"it has parameters or a reply without a job"})
+	if payloadID != nil {
+		panic(damageError{"it has parameters without a job"})
 	}
 	if len(ended) > 0 {
 		s.allowStaleEntries(tx, ended)
@@ -197,5 +203,7 @@ func (s *indexSummary) readIndexes(tx *tx) {
 			}
 		}
 	}
-	tx.bucket(checkpoints) // its values are opaque, so check only that the bucket exists
+	// Check only that these exist. The values of checkpoints are opaque.
+	tx.bucket(checkpoints)
+	tx.bucket(replies)
 }

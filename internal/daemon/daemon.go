@@ -109,7 +109,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 	d.stop = sync.OnceValue(d.shutDown)
 	parts := service.Options{
 		Store: dir.Store, Maintenance: dir, Log: d.log, Upstream: d.apps.upstream, Runner: d.apps.runner,
-		Disk: dir.Disk, Now: opts.Now, Running: d.background,
+		Disk: dir.Disk, DamagedReplies: dir.DamagedReplies, Now: opts.Now, Running: d.background,
 	}
 	if dir.Shared != nil {
 		d.peers = d.newPeers(dir.Shared)
@@ -148,6 +148,9 @@ func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
 		}
 	}
 	d.tasks.Go(func() { d.prune(d.background) })
+	if d.dir.File != nil {
+		d.tasks.Go(func() { d.scrub(d.background) })
+	}
 	d.startAlerts()
 	d.serve(listener)
 	return nil

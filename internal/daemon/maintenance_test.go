@@ -156,3 +156,32 @@ func TestDoctor(t *testing.T) {
 		}
 	})
 }
+
+func TestDamagedReplyIsFoundInTheBackground(t *testing.T) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
+		r.AddSession("erp", "main", month)
+		id := r.Submit(read)
+		r.Advance(time.Second)
+		r.Stop()
+		file, err := os.ReadFile(r.StorePath())
+		equal(t, "read", err, nil)
+		damaged := bytes.ReplaceAll(file, []byte(`"success":true`), []byte(`"success":null`))
+		equal(t, "write", os.WriteFile(r.StorePath(), damaged, 0o600), nil)
+
+		r.Start()
+		r.Advance(time.Second)
+		condition := r.Condition("store_damaged")
+		if condition == nil {
+			t.Fatal("health does not report the damage")
+		}
+		contains(t, condition.Message, "job "+id)
+		contains(t, r.Do("GET /v1/jobs/"+id, "").Body, "reply of job "+id+" is damaged")
+		next := r.Submit(write)
+		r.Advance(5 * time.Second)
+		equal(t, "another job", r.Job(next).State, "succeeded")
+
+		equal(t, "compact", r.Do("POST /v1/compact", "").Status, http.StatusOK)
+		equal(t, "the condition remains", r.Condition("store_damaged") != nil, false)
+		equal(t, "the job", r.Job(id).State, "succeeded")
+	})
+}

@@ -133,6 +133,10 @@ var conditionTexts = map[string]conditionText{
 		title:  translation{"The store cannot be written", "存储无法写入"},
 		advice: translation{"Nothing is accepted or sent. Check its disk or database.", "目前不接收也不发送任何请求。请检查磁盘或数据库。"},
 	},
+	"store_damaged": {
+		title:  translation{"Stored replies are damaged", "存储中的响应已损坏"},
+		advice: translation{"Other work continues, but backups fail. Check the disk, then compact the store to discard those replies.", "其他任务照常运行，但备份会失败。请检查磁盘，然后压缩存储以丢弃损坏的响应。"},
+	},
 	"disk_low": {
 		title:  translation{"The disk is nearly full", "磁盘空间不足"},
 		advice: translation{"Make room, or shorten retention and compact the store.", "请清理磁盘，或缩短 retention 后压缩存储。"},

@@ -65,28 +65,31 @@ type Options struct {
 	Peers Peers
 	// Disk describes the disk that holds the store, or returns nil.
 	Disk func() *apitypes.Disk
-	Now  func() time.Time
+	// DamagedReplies lists some jobs whose stored reply is damaged.
+	DamagedReplies func() []scheduler.ID
+	Now            func() time.Time
 	// Running is done once the daemon begins to stop.
 	Running context.Context
 }
 
 // A Service answers requests. It is safe for concurrent use.
 type Service struct {
-	store       Store
-	maintenance Maintenance
-	log         *slog.Logger
-	links       *linkStore
-	upstream    func(app string) *upstream.Upstream
-	runner      func(app, sync string) *syncs.Runner
-	now         func() time.Time
-	peers       Peers
-	name        string // in the cluster; "" outside one
-	disk        func() *apitypes.Disk
-	running     context.Context
-	startedAt   time.Time
-	reloadErr   atomic.Pointer[error]
-	alertErrs   atomic.Pointer[[]string]
-	config      atomic.Pointer[snapshot]
+	store          Store
+	maintenance    Maintenance
+	log            *slog.Logger
+	links          *linkStore
+	upstream       func(app string) *upstream.Upstream
+	runner         func(app, sync string) *syncs.Runner
+	now            func() time.Time
+	peers          Peers
+	name           string // in the cluster; "" outside one
+	disk           func() *apitypes.Disk
+	damagedReplies func() []scheduler.ID
+	running        context.Context
+	startedAt      time.Time
+	reloadErr      atomic.Pointer[error]
+	alertErrs      atomic.Pointer[[]string]
+	config         atomic.Pointer[snapshot]
 }
 
 // A snapshot is one version of the configuration.
@@ -100,17 +103,18 @@ type snapshot struct {
 // New returns a service for the given configuration.
 func New(cfg *config.Config, opts Options) (*Service, error) {
 	s := &Service{
-		store:       opts.Store,
-		maintenance: opts.Maintenance,
-		log:         opts.Log,
-		links:       newLinkStore(opts.Store, opts.Now),
-		upstream:    opts.Upstream,
-		runner:      opts.Runner,
-		peers:       opts.Peers,
-		disk:        opts.Disk,
-		now:         opts.Now,
-		running:     opts.Running,
-		startedAt:   opts.Now(),
+		store:          opts.Store,
+		maintenance:    opts.Maintenance,
+		log:            opts.Log,
+		links:          newLinkStore(opts.Store, opts.Now),
+		upstream:       opts.Upstream,
+		runner:         opts.Runner,
+		peers:          opts.Peers,
+		disk:           opts.Disk,
+		damagedReplies: opts.DamagedReplies,
+		now:            opts.Now,
+		running:        opts.Running,
+		startedAt:      opts.Now(),
 	}
 	if opts.Peers != nil {
 		s.name = opts.Peers.Name()

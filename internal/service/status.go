@@ -60,6 +60,7 @@ func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, st
 	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, LinkHint: s.linkHint}
 	facts.Private = who.Role != access.None
 	facts.WholeStore = who.HasAllApps()
+	facts.DamagedReplies = s.damagedReplies()
 	if err := s.reloadErr.Load(); err != nil {
 		facts.ReloadErr = *err
 	}

@@ -104,9 +104,10 @@ func forEachCorruption(file []byte, try func(what string, corrupted []byte)) {
 	}
 }
 
-func TestDamagedStoreIsIntactOrRefused(t *testing.T) {
+func TestDamagedStoreIsIntactRefusedOrReported(t *testing.T) {
 	t.Parallel()
 	f := populatedFixture(t)
+	reported := 0 // damage to replies is found after the start
 	// A compacted store differs: it keeps a list of its free pages.
 	for _, name := range []string{"as killed", "compacted"} {
 		if name == "compacted" {
@@ -126,8 +127,13 @@ func TestDamagedStoreIsIntactOrRefused(t *testing.T) {
 			check(t, os.WriteFile(path, corrupted, 0o600))
 			db, err := storage.Open(path, storage.Options{})
 			if err == nil {
-				intact++
+				isReported := db.Scrub(t.Context()) != nil || len(db.DamagedReplies()) > 0
 				check(t, db.Close())
+				if isReported {
+					reported++
+					return
+				}
+				intact++
 				if got, _ := storeDigest(t, path); got != want {
 					t.Errorf("%s, %s: the store opened with other contents", name, what)
 				} else if err := storage.Verify(path, nil); err != nil {
@@ -147,6 +153,9 @@ func TestDamagedStoreIsIntactOrRefused(t *testing.T) {
 		if intact == 0 || refused == 0 {
 			t.Error("want some of each, since only some pages are in use")
 		}
+	}
+	if reported == 0 {
+		t.Error("no damage was left for the scrub to find")
 	}
 }
 

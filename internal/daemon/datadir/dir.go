@@ -140,6 +140,14 @@ func (d *Dir) Disk() *apitypes.Disk {
 	return &apitypes.Disk{StoreBytes: d.storeSize(), FreeBytes: free}
 }
 
+// DamagedReplies lists the first few jobs whose stored reply is known to be damaged.
+func (d *Dir) DamagedReplies() []scheduler.ID {
+	if d.File == nil {
+		return nil
+	}
+	return d.File.DamagedReplies()
+}
+
 func (d *Dir) storeSize() int64 {
 	info, err := os.Stat(filepath.Join(d.path, storeFile))
 	if err != nil {

@@ -30,6 +30,8 @@ type Facts struct {
 	Status    apitypes.Status
 	StoreErr  error
 	ReloadErr error
+	// DamagedReplies lists some jobs whose stored reply is damaged.
+	DamagedReplies []scheduler.ID
 	// AlertFailures describes each alert target that keeps failing.
 	AlertFailures []string
 	// JobSessions returns the sessions of some of an app's uncertain or recently failed jobs.
@@ -52,6 +54,11 @@ func Evaluate(f Facts) apitypes.Health {
 	if f.StoreErr != nil {
 		r.add(apitypes.Condition{Name: "store_unwritable", Severity: apitypes.Critical,
 			Message: "the store cannot be written, so no job is accepted or started" + r.quoteGlobal(f.StoreErr) + "; check its disk or database"})
+	}
+	if len(f.DamagedReplies) > 0 {
+		first := fmt.Errorf("the first is that of job %s", f.DamagedReplies[0])
+		r.add(apitypes.Condition{Name: "store_damaged", Severity: apitypes.Critical, Message: "the store has damaged replies" + r.quoteGlobal(first) +
+			", so their jobs cannot be read and backups fail; other work continues; check the disk, then run `signpace compact` to discard them"})
 	}
 	// A backup or a compaction needs room for a second copy.
 	if disk := f.Status.Disk; disk != nil && disk.FreeBytes < max(lowDisk, disk.StoreBytes) {
