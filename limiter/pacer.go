@@ -30,6 +30,8 @@ type pacer struct {
 	sent   []time.Time // within the last window, oldest first
 	unsent int         // calls that have a permit but are not sent yet
 
+	queueDelay time.Duration // the mean; see leadTime
+
 	jitter          jitter
 	compensateUntil time.Time // zero unless delays are compensated
 }
@@ -72,6 +74,7 @@ func (p *pacer) burst() int {
 	if p.compensating() {
 		slack = compensationSlack
 	}
+	slack += p.queueDelay // a queue takes no permit while it waits for its commit
 	return 1 + int(p.perSecond()*slack.Seconds()+0.5)
 }
 
@@ -91,25 +94,31 @@ func (p *pacer) recent(now time.Time) int {
 	return len(p.sent)
 }
 
-// delay returns how long the next call must wait at least.
+// delay returns how long the next permit must wait at least.
 func (p *pacer) delay(now time.Time) time.Duration {
-	sent := p.recent(now)
+	wait := p.nextRoom(now).Sub(now) - p.leadTime()
 	if p.limit == 0 {
 		return 0
 	}
-	var wait time.Duration
 	if missing := 1 - p.bucket.TokensAt(now); missing > 0 {
-		wait = time.Duration(math.Ceil(missing / float64(p.bucket.Limit()) * float64(time.Second)))
+		refill := math.Ceil(missing / float64(p.bucket.Limit()) * float64(time.Second))
+		wait = max(wait, time.Duration(refill))
 	}
+	return max(wait, 0)
+}
+
+// nextRoom returns the earliest time at which the window has room for one more call.
+func (p *pacer) nextRoom(now time.Time) time.Time {
+	sent := p.recent(now)
 	over := sent + p.unsent - p.limit
 	switch {
+	case p.limit == 0 || over < 0:
+		return now
 	case over >= sent:
 		// The unsent calls alone fill the window.
-		wait = max(wait, p.window)
-	case over >= 0:
-		wait = max(wait, p.sent[over].Add(p.window).Sub(now))
+		return now.Add(p.window)
 	}
-	return wait
+	return p.sent[over].Add(p.window)
 }
 
 // resumeIn returns how long a restarted pacer must wait. It has no log, so even
@@ -127,11 +136,14 @@ func (p *pacer) resumeIn(now time.Time) time.Duration {
 	return min(wait, p.window)
 }
 
-func (p *pacer) take(now time.Time) {
+// take counts a permit, and returns when its call may be sent.
+func (p *pacer) take(now time.Time) time.Time {
+	room := p.nextRoom(now)
 	p.unsent++
 	if p.bucket != nil {
 		p.bucket.ReserveN(now, 1)
 	}
+	return room
 }
 
 func (p *pacer) refund(now time.Time) {

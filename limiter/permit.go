@@ -13,7 +13,10 @@ type Permit struct {
 	req     Request
 	method  *scopeLimiter // nil when the method has no limits of its own
 	resets  int           // of the quota, when the call was counted
-	sentAt  time.Time
+
+	queuedAt  time.Time // when the permit was given, if it was unbound
+	notBefore time.Time // when the window has room for the call
+	sentAt    time.Time
 }
 
 // Bind assigns a method and a session to an unbound permit. If that method or
@@ -34,14 +37,24 @@ func (p *Permit) bind(req Request, now time.Time) {
 	p.req = req
 	p.method = p.limiter.methods[req.Method]
 	if p.method != nil {
-		p.method.take(now)
+		p.take(p.method, now)
 	}
 }
 
-// Confirm stores the call if it must still count after a crash. It then checks that
-// no ban or pause has begun since the permit was given. After an error, the call
-// must not be sent. The error is a *Hold or comes from the store.
+// take counts the permit against the limits of a scope.
+func (p *Permit) take(scope *scopeLimiter, now time.Time) {
+	scope.inFlight++
+	if room := scope.pacer.take(now); room.After(p.notBefore) {
+		p.notBefore = room
+	}
+}
+
+// Confirm waits briefly if the permit was given early, and stores the call if it must
+// still count after a crash. It then checks that no ban or pause has begun since the
+// permit was given. After an error, the call must not be sent. The error is a *Hold or
+// comes from the store.
 func (p *Permit) Confirm(ctx context.Context) error {
+	p.waitForWindow()
 	if err := p.limiter.saveIf(ctx, p.needsSave); err != nil {
 		return err
 	}

@@ -103,11 +103,6 @@ func (s *scopeLimiter) hold(scope Scope, now time.Time) *Hold {
 	return nil
 }
 
-func (s *scopeLimiter) take(now time.Time) {
-	s.inFlight++
-	s.pacer.take(now)
-}
-
 // onThrottled bans the scope and lowers its rate, after the platform throttled a
 // call sent at sentAt. retryAfter is the wait that the platform named, or 0.
 // For a method, appRate is the app's current rate.

@@ -189,9 +189,12 @@ func (l *Limiter) grant(req Request, now time.Time) *Permit {
 		l.unboundLeft--
 	}
 	l.grantedAt[req.Priority] = now
-	l.app.take(now)
 	l.quota.take(l.cfg.Now())
 	p := &Permit{limiter: l, resets: l.quota.resets}
+	if req == (Request{}) {
+		p.queuedAt = now
+	}
+	p.take(l.app, now)
 	p.bind(req, now)
 	return p
 }
