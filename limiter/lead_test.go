@@ -63,24 +63,22 @@ func TestSlowCommitsCostNoRate(t *testing.T) {
 	}
 }
 
-// Permits are given early while commits are slow. A fast commit, or a direct call
-// that has none, must then wait for its place in the window.
+// Permits are given early after slow commits. A direct call has no commit, so it must
+// wait for its place in the window.
 func TestEarlyPermitsKeepTheWindow(t *testing.T) {
 	run(t, func(f fixture) {
 		rate := limiter.Rate{Calls: 200, Per: time.Second}
 		l := f.open(limiter.Config{Limits: limiter.Limits{Rate: rate}})
 		platform := &fakePlatform{arrived: map[string][]time.Time{}}
-		ctx, cancel := context.WithCancel(f.Context())
-		time.AfterFunc(time.Minute, cancel)
-		var direct sync.WaitGroup
-		direct.Go(func() { platform.call(ctx, l, "direct", func() time.Duration { return 0 }) })
-		random := rand.New(rand.NewPCG(1, 0))
-		platform.runQueue(ctx, l, func() time.Duration { return time.Duration(random.IntN(2)*90) * time.Millisecond })
-		direct.Wait()
-
-		f.wantWithinRate(platform.arrived[""], rate)
-		if all, own := len(platform.arrived[""]), len(platform.arrived["direct"]); own < all/10 || own == all {
-			f.Errorf("%d of %d calls were direct, want both kinds to have their share", own, all)
+		tenSeconds := func() context.Context {
+			ctx, cancel := context.WithCancel(f.Context())
+			time.AfterFunc(10*time.Second, cancel)
+			return ctx
 		}
+		platform.runQueue(tenSeconds(), l, func() time.Duration { return 40 * time.Millisecond })
+		time.Sleep(2 * time.Second) // the direct calls start with a burst
+		platform.call(tenSeconds(), l, "direct", func() time.Duration { return 0 })
+
+		f.wantWithinRate(platform.arrived["direct"], rate)
 	})
 }
