@@ -18,24 +18,43 @@ func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.R
 		}
 		payloads[i] = newBlob(batch[i].Payload)
 	}
-	return updateWith(ctx, db, func(tx *tx) ([]scheduler.Receipt, error) {
+	receipts := make([]scheduler.Receipt, len(batch))
+	var deferred []*scheduler.Job
+	err := db.update(ctx, func(tx *tx) error {
 		if err := tx.checkKeys(batch); err != nil {
-			return nil, err
+			return err
 		}
-		receipts := make([]scheduler.Receipt, len(batch))
-		for i, job := range batch {
-			if first, known := tx.duplicateOf(&job); known {
-				receipts[i] = scheduler.Receipt{Job: first, Duplicate: true}
-			} else {
-				tx.addJob(&job, payloads[i])
-				receipts[i].Job = job
-			}
-		}
-		if slices.ContainsFunc(batch, func(j scheduler.Job) bool { return j.Replace }) {
-			tx.refreshReceipts(receipts)
-		}
-		return receipts, nil
+		deferred = tx.addBatch(batch, payloads, receipts)
+		return nil
 	})
+	if err != nil {
+		return nil, err
+	}
+	db.enterLanes(ctx, deferred)
+	return receipts, nil
+}
+
+// addBatch stores the jobs and fills in their receipts. It returns the jobs for enterLanes.
+func (tx *tx) addBatch(batch []scheduler.Job, payloads []blob, receipts []scheduler.Receipt) (deferred []*scheduler.Job) {
+	budget := laneBudget{}
+	for i := range batch {
+		if first, known := tx.duplicateOf(&batch[i]); known {
+			receipts[i] = scheduler.Receipt{Job: first, Duplicate: true}
+			continue
+		}
+		job := &receipts[i].Job
+		*job = batch[i]
+		if !budget.admits(job) {
+			job.Delayed = true
+			deferred = append(deferred, job)
+		}
+		tx.addJob(job, payloads[i])
+		job.Delayed = batch[i].Delayed
+	}
+	if slices.ContainsFunc(batch, func(j scheduler.Job) bool { return j.Replace }) {
+		tx.refreshReceipts(receipts)
+	}
+	return deferred
 }
 
 // duplicateOf returns the stored job that makes a new job unnecessary.

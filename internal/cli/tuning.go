@@ -15,23 +15,26 @@ func tuneRuntime() {
 		runtime.GOMAXPROCS(procs + 1)
 	}
 	if os.Getenv("GOGC") == "" {
-		applyHeapFloor()
+		applyHeapHeadroom()
 	}
 }
 
-// heapFloor is the size below which the daemon's heap is not worth collecting.
-const heapFloor = 48 << 20
+// The heap grows by heapHeadroom between two collections, or by minGCPercent if that is more.
+const (
+	heapHeadroom = 40 << 20
+	minGCPercent = 25
+)
 
-// applyHeapFloor lets the heap grow to heapFloor between collections. The
-// daemon has so little live data that by default it would collect many times a second
-// under load. A larger heap is collected as usual.
-func applyHeapFloor() {
+// applyHeapHeadroom replaces Go's default, which lets the heap double. The daemon
+// usually has so little live data that it would collect many times a second under
+// load. During a large commit it has so much that doubling would waste 100 MB.
+func applyHeapHeadroom() {
 	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/stack:bytes"}}
 	metrics.Read(samples)
 	// The runtime treats a smaller heap as one of 4 MiB.
 	size := max(samples[0].Value.Uint64()+samples[1].Value.Uint64(), 4<<20)
-	debug.SetGCPercent(max(int(heapFloor*100/size)-100, 100))
+	debug.SetGCPercent(max(int(heapHeadroom*100/size), minGCPercent))
 
 	// This object is garbage at once, so its cleanup follows the next collection.
-	runtime.AddCleanup(new([32]byte), func(struct{}) { applyHeapFloor() }, struct{}{})
+	runtime.AddCleanup(new([32]byte), func(struct{}) { applyHeapHeadroom() }, struct{}{})
 }
