@@ -83,7 +83,7 @@ func nextSteps(starter string, name string) []string {
 	for _, m := range starterVariable.FindAllStringSubmatch(starter, -1) {
 		export = append(export, m[1]+"=...")
 	}
-	steps := []string{strings.Join(export, " "), "signpace run &"}
+	steps := []string{strings.Join(export, " "), "signpace run   # leave it running, and continue in a second terminal"}
 	if description.Sessions != platform.NoSessions && !description.Tokens.CanObtain(nil) {
 		steps = append(steps, "signpace session add "+app+"/main")
 	}
