@@ -114,13 +114,13 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 		must(tx.bucket(jobs).SetSequence(uint64(item.Header.LastJob)))
 		tx.reserveNumbers(events, item.Header.LastEvent)
 	case item.Job != nil:
-		tx.insertJob(item.Job, newBlob(item.Job.Payload))
+		tx.insertJob(item.Job, tx.db.blobs.encode(item.Job.Payload))
 		tx.reserveNumbers(orderingKeys, item.Job.Order)
 		if inSequence(item.Job) {
 			sequenceEntries(item.Job, tx.put)
 		}
 		if item.Job.Reply != nil {
-			tx.putReply(item.Job.ID, newBlob(item.Job.Reply))
+			tx.putReply(item.Job.ID, tx.db.blobs.encode(item.Job.Reply))
 		}
 	case item.Event != nil:
 		tx.putEvent(item.Event)

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
-	"sync"
 
 	"github.com/klauspost/compress/zstd"
 )
@@ -17,24 +16,26 @@ type blob []byte
 // minCompressed is the size from which compressing saves enough to be worth its time.
 const minCompressed = 1 << 10
 
-// The options are constant, so neither constructor can fail. They limit the memory that
-// the compressor keeps to a few megabytes.
-var (
-	compressor = sync.OnceValue(func() *zstd.Encoder {
-		encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(2), zstd.WithWindowSize(1<<20),
-			zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false))
-		return encoder
-	})
-	decompressor = sync.OnceValue(func() *zstd.Decoder {
-		decoder, _ := zstd.NewReader(nil)
-		return decoder
-	})
-)
+// A blobCodec makes and reads blobs. Each DB has its own, because the library's
+// channels cannot be shared between the bubbles of testing/synctest.
+type blobCodec struct {
+	encoder *zstd.Encoder
+	decoder *zstd.Decoder
+}
 
-// newBlob can be slow. Call it before a write, so that other writes do not wait for it.
-func newBlob(content []byte) blob {
+// newBlobCodec cannot fail, because the options are constant. They limit the memory
+// that the encoder keeps to a few megabytes.
+func newBlobCodec() blobCodec {
+	encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(2), zstd.WithWindowSize(1<<20),
+		zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false))
+	decoder, _ := zstd.NewReader(nil)
+	return blobCodec{encoder, decoder}
+}
+
+// encode can be slow. Call it before a write, so that other writes do not wait for it.
+func (c blobCodec) encode(content []byte) blob {
 	if len(content) >= minCompressed {
-		frame := compressor().EncodeAll(content, make([]byte, 0, len(content)/4))
+		frame := c.encoder.EncodeAll(content, make([]byte, 0, len(content)/4))
 		if len(frame) < len(content)*7/8 {
 			return binary.BigEndian.AppendUint32(frame, ^crc32.Checksum(frame, castagnoli))
 		}
@@ -58,8 +59,8 @@ func (b blob) isIntact() bool {
 	return ok
 }
 
-// content returns a copy of what the blob holds. ok is false if the blob is damaged.
-func (b blob) content() (content []byte, ok bool) {
+// decode returns a copy of what the blob holds. ok is false if the blob is damaged.
+func (c blobCodec) decode(b blob) (content []byte, ok bool) {
 	data, compressed, ok := b.split()
 	switch {
 	case !ok:
@@ -67,6 +68,6 @@ func (b blob) content() (content []byte, ok bool) {
 	case !compressed:
 		return bytes.Clone(data), true
 	}
-	content, err := decompressor().DecodeAll(data, nil)
+	content, err := c.decoder.DecodeAll(data, nil)
 	return content, err == nil
 }

@@ -41,6 +41,7 @@ type Options struct {
 type DB struct {
 	path   string
 	clock  clock
+	blobs  blobCodec
 	writes *batch.Queue[*write]
 
 	writeMu    sync.Mutex // held for a commit or a compaction; lock it before fileMu
@@ -82,6 +83,7 @@ func Open(path string, opts Options) (*DB, error) {
 	db := &DB{
 		path:           path,
 		clock:          newClock(opts),
+		blobs:          newBlobCodec(),
 		bolt:           boltDB,
 		file:           file,
 		watchers:       map[string]func(scheduler.News){},

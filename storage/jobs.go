@@ -16,7 +16,7 @@ func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.R
 		if err := checkNames(&batch[i]); err != nil {
 			return nil, err
 		}
-		payloads[i] = newBlob(batch[i].Payload)
+		payloads[i] = db.blobs.encode(batch[i].Payload)
 	}
 	receipts := make([]scheduler.Receipt, len(batch))
 	var deferred []*scheduler.Job
@@ -125,7 +125,7 @@ func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler
 func (tx *tx) job(id scheduler.ID) scheduler.Job { return decodeJob(id, tx.get(jobs, idKey(id))) }
 
 func (tx *tx) payload(id scheduler.ID) []byte {
-	content, ok := blob(tx.get(payloads, idKey(id))).content()
+	content, ok := tx.db.blobs.decode(tx.get(payloads, idKey(id)))
 	if !ok {
 		panic(errChecksum)
 	}

@@ -152,7 +152,7 @@ func (db *DB) Claim(ctx context.Context, app string, want map[scheduler.Lane]int
 func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
 	var reply blob
 	if job.Reply != nil {
-		reply = newBlob(job.Reply)
+		reply = db.blobs.encode(job.Reply)
 	}
 	return db.update(ctx, func(tx *tx) error {
 		var claimed scheduler.Job
@@ -212,7 +212,7 @@ func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job)
 		if err := checkNames(run); err != nil {
 			return err
 		}
-		payload = newBlob(run.Payload)
+		payload = db.blobs.encode(run.Payload)
 	}
 	return db.update(ctx, func(tx *tx) error {
 		var stored scheduler.Tick

@@ -36,7 +36,7 @@ func (tx *tx) reply(id scheduler.ID) ([]byte, error) {
 	if stored == nil {
 		return nil, nil
 	}
-	content, ok := stored.content()
+	content, ok := tx.db.blobs.decode(stored)
 	if !ok {
 		tx.db.recordDamagedReply(id)
 		return nil, replyError{id}
