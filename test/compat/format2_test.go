@@ -1,6 +1,7 @@
 package compat_test
 
 import (
+	"bytes"
 	"fmt"
 	"path/filepath"
 	"testing"
@@ -26,6 +27,35 @@ var optionalFields = scheduler.Spec{
 	ExpiresAt:   time.Date(2001, 1, 1, 0, 0, 0, 0, time.UTC),
 	Label:       "库存.xlsx:2",
 	Callback:    "mine",
+	SubmittedBy: "小王",
+	Payload:     largeValue,
+}
+
+// largeValue is stored compressed.
+var largeValue = bytes.Repeat([]byte(`{"sku":"会员-1"},`), 200)
+
+var retriedBy = []scheduler.Action{{At: time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC), Name: "retry", By: "小李"}}
+
+// addLargeReply stores job 4, with a large reply and an operator's action.
+func addLargeReply(t *testing.T, db *storage.DB) {
+	spec := scheduler.Spec{App: optionalFields.App, Lane: scheduler.Lane{Method: "GET /orders"}}
+	_, err := db.Enqueue(t.Context(), []scheduler.Job{scheduler.NewJob(spec, time.Now())})
+	check(t, err)
+	claimed, err := db.Claim(t.Context(), spec.App, map[scheduler.Lane]int{spec.Lane: 1})
+	check(t, err)
+	job := claimed[0]
+	job.State = scheduler.Succeeded
+	job.FinishedAt = time.Now()
+	job.Reply = largeValue
+	job.Actions = retriedBy
+	check(t, db.Release(t.Context(), job))
+}
+
+func checkLargeReply(t *testing.T, db *storage.DB) {
+	job, err := db.Job(t.Context(), 4)
+	if err != nil || !bytes.Equal(job.Reply, largeValue) || !cmp.Equal(job.Actions, retriedBy) {
+		t.Errorf("the job with the large reply is %+v, error %v", job, err)
+	}
 }
 
 // addSequence stores three jobs of one ordering key. Job 2 supersedes job 1, which
@@ -80,17 +110,32 @@ func checkSequence(t *testing.T, db *storage.DB) {
 	}
 }
 
-func TestFormat2KeepsSequencesAndEvents(t *testing.T) {
-	checkSequence(t, openFile(t, copyOfStore(t, "format-2")))
+func checkFormat2(t *testing.T, db *storage.DB) {
+	checkLargeReply(t, db)
+	checkSequence(t, db)
 }
 
-func TestCopyKeepsSequencesAndEvents(t *testing.T) {
-	first := openFile(t, copyOfStore(t, "format-2"))
+func copyToFile(t *testing.T, from archive.Store) *storage.DB {
+	file := openFile(t, filepath.Join(t.TempDir(), "copy.db"))
+	_, err := archive.Copy(t.Context(), from, file)
+	check(t, err)
+	return file
+}
+
+func TestFormat2KeepsItsAdditions(t *testing.T) {
+	checkFormat2(t, openFile(t, copyOfStore(t, "format-2")))
+}
+
+func TestCopyKeepsTheAdditionsOfFormat2(t *testing.T) {
 	database := openDatabase(t, dbtest.Postgres(t))
-	_, err := archive.Copy(t.Context(), first, database)
+	_, err := archive.Copy(t.Context(), openFile(t, copyOfStore(t, "format-2")), database)
 	check(t, err)
-	last := openFile(t, filepath.Join(t.TempDir(), "last.db"))
-	_, err = archive.Copy(t.Context(), database, last)
-	check(t, err)
-	checkSequence(t, last)
+	checkFormat2(t, copyToFile(t, database))
+}
+
+func TestSchema2OpensIntact(t *testing.T) {
+	url, _ := loadDump(t, "postgres-2")
+	database := openDatabase(t, url)
+	wantSameRecords(t, openFile(t, copyOfStore(t, "format-2")), database)
+	checkFormat2(t, copyToFile(t, database))
 }

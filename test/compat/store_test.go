@@ -135,6 +135,7 @@ func writeNewest(t *testing.T) {
 	env.Stop()
 	db := openFile(t, env.StorePath())
 	addSequence(t, db)
+	addLargeReply(t, db)
 	check(t, db.Close())
 	env.Start()
 	populate(env)
@@ -217,7 +218,7 @@ func checkOpensIntact(t *testing.T, folder string) {
 }
 
 func TestReleasedMigrationsAreUnchanged(t *testing.T) {
-	for file, want := range map[string]string{"schema_1.sql": "f447aa3fc9f55481"} {
+	for file, want := range map[string]string{"schema_1.sql": "f447aa3fc9f55481", "schema_2.sql": "da710cafb71f86eb"} {
 		data, err := os.ReadFile("../../internal/store/postgres/" + file)
 		check(t, err)
 		if got := fmt.Sprintf("%x", sha256.Sum256(data))[:16]; got != want {

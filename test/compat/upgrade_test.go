@@ -85,10 +85,10 @@ func queryText(t *testing.T, db *sql.DB, query string) (text string) {
 	return text
 }
 
-// loadSchema1 returns a released database. It has the records of the bbolt store of
-// format 1, and a daemon that has stopped answering but holds the lease of the app erp.
-func loadSchema1(t *testing.T) (url string, db *sql.DB) {
-	dump, err := os.ReadFile(stores + "postgres-1/dump.sql")
+// loadDump returns a released database. It has the records of the bbolt store with the same
+// number. In postgres-1, a daemon has stopped answering but holds the lease of the app erp.
+func loadDump(t *testing.T, name string) (url string, db *sql.DB) {
+	dump, err := os.ReadFile(stores + name + "/dump.sql")
 	check(t, err)
 	url = dbtest.Postgres(t)
 	db = dbtest.Open(t, url)
@@ -113,6 +113,8 @@ func export(t *testing.T, store archive.Store) (items []archive.Item) {
 		switch {
 		case item.Job != nil:
 			return "job " + item.Job.ID.String()
+		case item.Event != nil:
+			return fmt.Sprint("event ", item.Event.ID)
 		case item.Session != nil:
 			return "session " + item.Session.App + "/" + item.Session.Name
 		}
@@ -132,7 +134,7 @@ func wantSameRecords(t *testing.T, want, got archive.Store) {
 }
 
 func TestSchema1OpensIntact(t *testing.T) {
-	url, db := loadSchema1(t)
+	url, db := loadDump(t, "postgres-1")
 	const rowVersions = `SELECT string_agg(xmin::text, ' ') || ' ' || pg_relation_filenode('signpace_jobs') FROM signpace_jobs`
 	before := queryText(t, db, rowVersions)
 	store := openDatabase(t, url)
@@ -152,7 +154,7 @@ func TestSchema1OpensIntact(t *testing.T) {
 }
 
 func TestSchema1IsNotMigratedWhileADaemonRuns(t *testing.T) {
-	url, db := loadSchema1(t)
+	url, db := loadDump(t, "postgres-1")
 	execute(t, db, `UPDATE signpace_daemons SET alive_until = now() + '1 hour'`)
 	store, err := postgres.Open(t.Context(), url, nil)
 	if err == nil {
@@ -168,7 +170,7 @@ func TestSchema1IsNotMigratedWhileADaemonRuns(t *testing.T) {
 
 // The daemon was frozen or disconnected during the migration. The statements are from its release.
 func TestDaemonOfSchema1CannotClaimAfterTheMigration(t *testing.T) {
-	url, db := loadSchema1(t)
+	url, db := loadDump(t, "postgres-1")
 	const fence = `SELECT signpace_fence('erp', 1)`
 	execute(t, db, fence)
 	store := openDatabase(t, url)
@@ -190,7 +192,7 @@ func TestDaemonOfSchema1CannotClaimAfterTheMigration(t *testing.T) {
 }
 
 func TestInterruptedMigrationOfSchema1ChangesNothing(t *testing.T) {
-	url, db := loadSchema1(t)
+	url, db := loadDump(t, "postgres-1")
 	// The connection ends after the migration's other statements, as it does when a daemon is killed.
 	execute(t, db, `CREATE FUNCTION disconnect() RETURNS trigger LANGUAGE plpgsql
 			AS $$ BEGIN PERFORM pg_terminate_backend(pg_backend_pid()); RETURN NULL; END $$;
@@ -211,10 +213,7 @@ func TestCopyKeepsTheMethodAsSubmitted(t *testing.T) {
 	database := openDatabase(t, dbtest.Postgres(t))
 	_, err = archive.Copy(t.Context(), first, database)
 	check(t, err)
-	last := openFile(t, filepath.Join(t.TempDir(), "last.db"))
-	_, err = archive.Copy(t.Context(), database, last)
-	check(t, err)
-	if job, err := last.Job(t.Context(), receipts[0].ID); job.RawMethod != spec.RawMethod {
+	if job, err := copyToFile(t, database).Job(t.Context(), receipts[0].ID); job.RawMethod != spec.RawMethod {
 		t.Errorf("got %+v, %v", job, err)
 	}
 }
