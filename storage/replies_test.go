@@ -75,9 +75,8 @@ const (
 
 func nthReply(id scheduler.ID) []byte { return randomBytes(uint64(id), 3000) }
 
-// damagedStore returns a cleanly closed store, after damage has changed its file. at is
-// the position of the reply of job id.
-func damagedStore(t *testing.T, id scheduler.ID, damage func(file []byte, at int)) *storage.DB {
+// storeWithReplies returns the file of a cleanly closed store.
+func storeWithReplies(t *testing.T) []byte {
 	t.Helper()
 	path := tempPath(t)
 	db, err := storage.Open(path, storage.Options{})
@@ -94,12 +93,21 @@ func damagedStore(t *testing.T, id scheduler.ID, damage func(file []byte, at int
 
 	file, err := os.ReadFile(path)
 	check(t, err)
+	return file
+}
+
+// damagedStore returns a cleanly closed store, after damage has changed its file. at is
+// the position of the reply of job id.
+func damagedStore(t *testing.T, id scheduler.ID, damage func(file []byte, at int)) *storage.DB {
+	t.Helper()
+	path := tempPath(t)
+	file := storeWithReplies(t)
 	damage(file, bytes.Index(file, nthReply(id)))
 	check(t, os.WriteFile(path, file, 0o600))
 	if err := storage.Verify(path, nil); err == nil || !strings.Contains(err.Error(), "damaged") {
 		t.Fatalf("Verify said %v", err)
 	}
-	db, err = storage.Open(path, storage.Options{})
+	db, err := storage.Open(path, storage.Options{})
 	check(t, err)
 	t.Cleanup(func() { check(t, db.Close()) })
 	return db
@@ -182,11 +190,8 @@ func TestDamagedPageOfRepliesIsNeverUsed(t *testing.T) {
 	for damageName, damage := range map[string]func([]byte, int){
 		"a changed key": func(file []byte, at int) { file[at-3] = 0xFF },
 		"one more overflow page": func(file []byte, at int) {
-			start := at - at%os.Getpagesize()
-			for binary.NativeEndian.Uint64(file[start:]) != uint64(start/os.Getpagesize()) {
-				start -= os.Getpagesize()
-			}
-			binary.NativeEndian.PutUint32(file[start+12:], binary.NativeEndian.Uint32(file[start+12:])+1)
+			first, last := pageOf(file, at)
+			binary.NativeEndian.PutUint32(file[int(first)*os.Getpagesize()+12:], uint32(last-first+1))
 		},
 	} {
 		for useName, use := range map[string]func(*storage.DB) error{
@@ -205,5 +210,24 @@ func TestDamagedPageOfRepliesIsNeverUsed(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestCompactKeepsAReplyThatReplacedADamagedOne(t *testing.T) {
+	const id = retriedJob
+	db := damagedStore(t, id, flipBit)
+	check(t, db.Scrub(t.Context()))
+	finishJobs(t, db, "{}", []byte("new"))
+	check(t, db.Compact())
+	if job, err := db.Job(t.Context(), id); err != nil || string(job.Reply) != "new" {
+		t.Errorf("got the reply %q, error %v", job.Reply, err)
+	}
+}
+
+// The keys are still in order, and the next job would get this reply.
+func TestReplyWithoutAJobIsReported(t *testing.T) {
+	db := damagedStore(t, storedReplies, func(file []byte, at int) { file[at-1]++ })
+	if err := db.Scrub(t.Context()); !strings.Contains(fmt.Sprint(err), "a reply without a job") {
+		t.Errorf("Scrub said %v", err)
 	}
 }

@@ -46,12 +46,15 @@ func checkPages(file *os.File, fileSize int64, pageSize int, level checkLevel) {
 	c.pages = pages
 	c.used = make([]atomic.Bool, pages)
 
+	var skipped uint64 // the root of the replies, if they are left to DB.Scrub
+
 	var buckets errgroup.Group // concurrently, because a start waits
 	defer buckets.Wait()       //nolint:errcheck // no goroutine may still read the file after a panic
 	c.bucket = func(name []byte, root uint64) {
 		// Without a list of free pages, bbolt will read every key to build one.
 		keysOnly := level == startCheck && string(name) == bucketNames[replies]
 		if keysOnly && freelist != noFreelist {
+			skipped = root
 			return
 		}
 		checker := &treeChecker{file: file, pageSize: c.pageSize, pages: pages, used: c.used, keysOnly: keysOnly}
@@ -63,8 +66,12 @@ func checkPages(file *os.File, fileSize int64, pageSize int, level checkLevel) {
 		})
 	}
 	c.checkTree(root, 0, nil, nil)
+	var free []uint64
 	if freelist != noFreelist {
-		c.checkFreelist(freelist)
+		free = c.checkFreelist(freelist)
+	}
+	if skipped != 0 {
+		c.checkNotFree(c.findLeaves(skipped), free)
 	}
 	if err := buckets.Wait(); err != nil {
 		panic(err)
@@ -221,8 +228,8 @@ func (c *treeChecker) checkBucket(parent *page, name, entry []byte) {
 
 // checkFreelist checks that the free pages are in order, and that no checked page is
 // among them. A store has such a list only when it is new, was just compacted or was
-// closed cleanly.
-func (c *treeChecker) checkFreelist(id uint64) {
+// closed cleanly. It returns the free pages.
+func (c *treeChecker) checkFreelist(id uint64) []uint64 {
 	p := c.read(id, 0)
 	c.markUsed(id, id+p.overflow())
 	p.loadAll()
@@ -233,11 +240,11 @@ func (c *treeChecker) checkFreelist(id uint64) {
 		ids = ids[8:]
 	}
 	p.require(p.kind() == freelistPage && count <= uint64(len(ids)/8))
-	var previous uint64
-	for i := range count {
-		free := native.Uint64(ids[8*i:])
-		p.require(free > previous)
-		c.markUsed(free, free)
-		previous = free
+	free := make([]uint64, count)
+	for i := range free {
+		free[i] = native.Uint64(ids[8*i:])
+		p.require(i == 0 || free[i] > free[i-1])
+		c.markUsed(free[i], free[i])
 	}
+	return free
 }
