@@ -2,7 +2,6 @@ package scheduler
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"time"
 
@@ -71,8 +70,8 @@ func (r Recurring) step(ctx context.Context) (time.Time, error) {
 
 // nextRun returns the job to enqueue, or nil if this run is skipped.
 func (r Recurring) nextRun(ctx context.Context, tick Tick, now time.Time) (*Job, error) {
-	last, err := r.Store.Job(ctx, tick.LastJob)
-	if err != nil && !errors.Is(err, ErrNoJob) {
+	last, err := r.lastRun(ctx, tick)
+	if err != nil {
 		return nil, err
 	}
 	if last.State == Queued || last.State == Running {
@@ -86,4 +85,14 @@ func (r Recurring) nextRun(ctx context.Context, tick Tick, now time.Time) (*Job,
 	}
 	spec.Schedule = r.Name
 	return new(NewJob(spec, now)), nil
+}
+
+// lastRun returns the job of the last run, or the zero Job if it is not retained. It
+// does not read the job's reply, because a damaged reply must not stop the schedule.
+func (r Recurring) lastRun(ctx context.Context, tick Tick) (Job, error) {
+	page, err := r.Store.Jobs(ctx, Filter{Before: tick.LastJob + 1, Limit: 1})
+	if err != nil || len(page.Jobs) == 0 || page.Jobs[0].ID != tick.LastJob {
+		return Job{}, err
+	}
+	return page.Jobs[0], nil
 }
