@@ -19,9 +19,10 @@ func (db *DB) WriteTo(w io.Writer) (int64, error) {
 	return view(db, func(tx *tx) (int64, error) { return tx.bolt.WriteTo(w) })
 }
 
-// Compact rewrites the store without its unused space, and without the replies that are
-// damaged. Writes wait until it is done; reads continue. A crash leaves either the old
-// file or the new file.
+// Compact rewrites the store without its unused space, and without the replies that
+// Scrub or a read has found to be damaged. It runs Scrub if that has not run since Open.
+// Writes wait until it is done; reads continue. A crash leaves either the old file or
+// the new file.
 func (db *DB) Compact() error {
 	if err := db.discardDamagedReplies(context.Background()); err != nil {
 		return fmt.Errorf("compact the store: %w", err)

@@ -10,6 +10,8 @@ type Disk struct {
 type Compaction struct {
 	BytesBefore int64 `json:"bytes_before"`
 	BytesAfter  int64 `json:"bytes_after"`
+	// DiscardedReplies lists the first few jobs whose reply was damaged, and is now gone.
+	DiscardedReplies []string `json:"discarded_replies,omitempty"`
 }
 
 // A KeyRotation is the reply to POST /v1/key/rotate.

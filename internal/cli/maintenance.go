@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -75,6 +76,10 @@ func (inv *invocation) compact() *cobra.Command {
 			}
 			return printResult(inv, done, func(c apitypes.Compaction) {
 				inv.out.linef("The store went from %s to %s.", text.Size(c.BytesBefore), text.Size(c.BytesAfter))
+				if len(c.DiscardedReplies) > 0 {
+					inv.out.linef("Damaged replies were discarded; check the disk. The first jobs that lost a reply: %s.",
+						strings.Join(c.DiscardedReplies, ", "))
+				}
 			})
 		}),
 	}

@@ -92,13 +92,21 @@ func notForPostgres(advice string) error {
 func (d *Dir) Close() error { return errors.Join(d.Store.Close(), restoreOwner(d.path)) }
 
 // Backup returns a consistent copy of the store, and its size. The copy is made
-// on the local disk first, so reading it slowly blocks nothing.
-func (d *Dir) Backup(context.Context) (io.ReadCloser, int64, error) {
+// on the local disk first, so reading it slowly blocks nothing. It refuses a store
+// with a damaged reply, because Restore would refuse the copy.
+func (d *Dir) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
 	if d.File == nil {
 		return nil, 0, notForPostgres("back it up with pg_dump, or with the server's own backups")
 	}
 	d.maintenance.Lock()
 	defer d.maintenance.Unlock()
+	if err := d.File.Scrub(ctx); err != nil {
+		return nil, 0, err
+	}
+	if damaged := d.File.DamagedReplies(); len(damaged) > 0 {
+		return nil, 0, service.Errorf(service.Conflict, "the stored reply of job %s is damaged, so a backup could not be restored; "+
+			"check the disk, and run `signpace compact` to discard the reply", damaged[0])
+	}
 	file, err := os.CreateTemp(d.path, ".backup*")
 	if err != nil {
 		return nil, 0, err
@@ -118,14 +126,20 @@ func (d *Dir) Backup(context.Context) (io.ReadCloser, int64, error) {
 	return file, size, nil
 }
 
-// Compact gives the store's unused space back to the disk.
-func (d *Dir) Compact(context.Context) (apitypes.Compaction, error) {
+// Compact gives the store's unused space back to the disk, and discards damaged replies.
+func (d *Dir) Compact(ctx context.Context) (apitypes.Compaction, error) {
 	if d.File == nil {
 		return apitypes.Compaction{}, notForPostgres("autovacuum reuses its space, and VACUUM FULL signpace_jobs gives it back")
 	}
 	d.maintenance.Lock()
 	defer d.maintenance.Unlock()
 	result := apitypes.Compaction{BytesBefore: d.storeSize()}
+	if err := d.File.Scrub(ctx); err != nil { // the last scrub may be a day old
+		return result, fmt.Errorf("compact the store: %w", err)
+	}
+	for _, id := range d.File.DamagedReplies() {
+		result.DiscardedReplies = append(result.DiscardedReplies, id.String())
+	}
 	err := d.File.Compact()
 	result.BytesAfter = d.storeSize()
 	return result, err
