@@ -64,6 +64,10 @@ func diagnose(ctx context.Context, cfg *config.Config) (apitypes.Diagnosis, erro
 	if err != nil {
 		return apitypes.Diagnosis{}, err
 	}
+	// A running daemon does this in the background.
+	if err := d.dir.File.Scrub(ctx); err != nil {
+		return apitypes.Diagnosis{}, errors.Join(err, d.Stop())
+	}
 	for name := range cfg.Apps {
 		a, err := d.openApp(ctx, cfg, name, nil)
 		if err != nil {

@@ -63,7 +63,7 @@ func (s *Service) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
 		running.Go(func() { check(list) })
 	}
 	if requireWholeStore(ctx) == nil {
-		start("store", func(list *checklist) { list.addResult("writable", s.Ready(ctx), "it takes writes") })
+		start("store", func(list *checklist) { s.checkStore(ctx, list) })
 		start("configuration", func(list *checklist) { checkConfig(list, cfg.Config) })
 	}
 	for _, name := range cfg.appNames {
@@ -209,5 +209,12 @@ func (s *Service) checkSessions(ctx context.Context, list *checklist, app config
 		list.add("sessions", apitypes.OK, "%d active", counts.Total)
 	default:
 		list.add("sessions", apitypes.OK, "%d active, of which %d were tried and accepted", counts.Total, accepted)
+	}
+}
+
+func (s *Service) checkStore(ctx context.Context, list *checklist) {
+	list.addResult("writable", s.Ready(ctx), "it takes writes")
+	if damaged := s.damagedReplies(); len(damaged) > 0 {
+		list.add("replies", apitypes.Critical, "some are damaged, first that of job %s; check the disk, then run `signpace compact` to discard them", damaged[0])
 	}
 }
