@@ -1,0 +1,36 @@
+package callback_test
+
+import (
+	"bytes"
+	"net/http"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/signpace/signpace/internal/testutil/daemontest"
+)
+
+func TestEventWithADamagedReplyWaitsAndStopsNoOther(t *testing.T) {
+	withReceiver(t, withCallback(secret), func(t *testing.T, r *receiver) {
+		r.answer(http.StatusServiceUnavailable)
+		id := r.Submit(job())
+		r.Advance(time.Second)
+		reply := r.Job(id).Reply
+		r.Stop()
+		file, err := os.ReadFile(r.StorePath())
+		equal(t, "read", err, nil)
+		equal(t, "write", os.WriteFile(r.StorePath(), bytes.ReplaceAll(file, reply, make([]byte, len(reply))), 0o600), nil)
+
+		r.answer(http.StatusNoContent)
+		r.Start()
+		other := r.Submit(job())
+		r.Advance(time.Hour)
+		equal(t, "the damaged job", r.types(id), "")
+		equal(t, "another job", r.types(other), "job.succeeded")
+		contains(t, r.warning(), "damaged")
+
+		daemontest.Must[struct{}](r.Env, "POST /v1/compact", "")
+		r.Advance(2 * time.Hour)
+		equal(t, "after the reply was discarded", r.types(id), "job.succeeded")
+	})
+}
