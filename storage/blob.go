@@ -24,10 +24,11 @@ type blobCodec struct {
 }
 
 // newBlobCodec cannot fail, because the options are constant. They limit the memory
-// that the encoder keeps to a few megabytes.
+// that the encoder keeps to a few megabytes. On a page of orders, the fastest level
+// compresses as well as the default one.
 func newBlobCodec() blobCodec {
-	encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(2), zstd.WithWindowSize(1<<20),
-		zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false))
+	encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(2),
+		zstd.WithWindowSize(1<<20), zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false))
 	decoder, _ := zstd.NewReader(nil)
 	return blobCodec{encoder, decoder}
 }
