@@ -55,7 +55,8 @@ func TestSlowCommitsCostNoRate(t *testing.T) {
 				platform.runQueue(ctx, l, func() time.Duration { return time.Duration(12+random.IntN(24)) * time.Millisecond })
 
 				f.wantWithinRate(platform.arrived[""], rate)
-				if used := float64(len(platform.arrived[""])) / float64(seconds*perSecond); used < 0.97 {
+				// At 500/s the result is 97% ± 0.1, by the order of goroutines. Without early permits it is 95% or less.
+				if used := float64(len(platform.arrived[""])) / float64(seconds*perSecond); used < 0.965 {
 					f.Errorf("%.1f%% of the rate is used", 100*used)
 				}
 			})
