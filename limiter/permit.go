@@ -154,8 +154,8 @@ func (p *Permit) QuotaSpent(ctx context.Context, scope Scope) error {
 		p.markSent(now)
 		quota := &p.limiter.quota
 		quota.advance(p.limiter.cfg.Now())
-		if p.resets == p.limiter.quota.resets {
-			p.limiter.quota.startClockDay()
+		if p.resets == quota.resets {
+			quota.startClockDay()
 		}
 		switch {
 		case quota.resets != p.resets:

@@ -66,11 +66,19 @@ func (q *quota) advance(clock time.Time) time.Duration {
 	return left
 }
 
-// startClockDay is called when the platform refuses a call while the count is kept
-// past midnight. It moves the count to the day that the clock shows, so that the hold
-// lasts until that day's end. After a small jump, the older clock is believed instead.
+// startClockDay is called when the platform refuses a call. It moves the count to the
+// day that the clock shows, so that the hold lasts until that day's end.
 func (q *quota) startClockDay() {
-	if today := dayOf(q.clock); today > q.day && (q.doubtful || q.keepUntil.Sub(q.readAt)-q.leftByClock() >= largeJump) {
+	switch today := dayOf(q.clock); {
+	case today < q.day:
+		// A fast clock may have started the next day early, and a hold for that whole
+		// day could let a session expire. The calls count in both days.
+		q.day = today
+		q.stored = 0
+		q.late = q.used
+		q.keepUntil = q.readAt.Add(q.leftByClock())
+	case today > q.day && (q.doubtful || q.keepUntil.Sub(q.readAt)-q.leftByClock() >= largeJump):
+		// The count is kept past midnight. After a small jump, the older clock is believed instead.
 		q.day = today
 		q.stored = 0
 	}

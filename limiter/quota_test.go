@@ -48,8 +48,10 @@ func TestClockJumpNeverResetsTheCountEarly(t *testing.T) {
 						l = f.open(cfg)
 					}
 					want := c.want
-					if cause == "refusal" && name == "close to midnight" {
-						want = h // a hold stops refreshes, so it does not wait hours for the old clock
+					// A hold stops refreshes, so it does not wait hours for the old clock.
+					holds := map[string]time.Duration{"close to midnight": h, "a little back, to last day": 20 * m}
+					if hold, ok := holds[name]; ok && cause == "refusal" {
+						want = hold
 					}
 					f.wantWait(l, plain, want)
 				})
@@ -154,5 +156,18 @@ func TestCallsStayInTheNewDayWhenTheClockFallsBackAcrossMidnight(t *testing.T) {
 		if got := s.Status().QuotaUsed; got != 2 {
 			f.Errorf("%d calls are counted today, want 2", got)
 		}
+	})
+}
+
+func TestQuotaHoldEndsAtMidnightThoughTheClockWasFast(t *testing.T) {
+	run(t, func(f fixture) {
+		s := &skewedLimiter{fixture: f, skew: 5 * time.Minute}
+		s.restart()
+		time.Sleep(restOfDay - 4*time.Minute)
+		p := f.permit(s.Limiter, plain)
+		s.setSkew(0) // the refusal shows the platform's time
+		f.noError(p.QuotaSpent(f.Context(), limiter.App))
+		s.restart()
+		f.wantWait(s.Limiter, plain, 4*time.Minute)
 	})
 }
