@@ -70,7 +70,9 @@ var banLength = regexp.MustCompile(`last for (\d+) more seconds`)
 
 // recordReply records what the daemon must have learned from a reply.
 func (a *app) recordReply(call *exchange) {
-	showsTime := call.reply.Code != http.StatusTooManyRequests && !call.firewall && call.dateError == 0
+	// The daemon trusts the Date header only of a reply in the platform's own format.
+	isBare := call.reply.Code == http.StatusTooManyRequests || call.reply.Code == http.StatusGatewayTimeout
+	showsTime := !isBare && !call.firewall && call.dateError == 0
 	if showsTime && call.At.After(a.startedAt) {
 		a.clockCorrected()
 	}
@@ -86,7 +88,7 @@ func (a *app) recordReply(call *exchange) {
 	if n, err := strconv.Atoi(seconds); err == nil {
 		reported.period = period{time.Now(), call.At.Add(time.Duration(n) * time.Second)}
 		if reported.quota {
-			reported.to = endOfDay(call.At)
+			reported.to = endOfDay(call.At.Add(min(call.dateError, 0))) // the day that the reply shows
 		}
 		a.bans = append(a.bans, reported)
 		a.addDisruption(call.At, reported.to)
