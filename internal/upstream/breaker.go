@@ -119,11 +119,14 @@ func (b *breaker) record(a *attempt, method string, res client.Result) {
 	}
 }
 
-// restoreFailures makes the count of failures in a row at least n.
+// restoreFailures makes the count of failures in a row at least n, unless a probe has
+// already shown that the platform is up.
 func (b *breaker) restoreFailures(n int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.failures = max(b.failures, n)
+	if !b.reopened {
+		b.failures = max(b.failures, n)
+	}
 }
 
 // recordProbe updates the breaker with the result of a probe. If the breaker stays

@@ -93,3 +93,15 @@ func TestOutagesDoNotAddUpAgainstAJob(t *testing.T) {
 		equal(t, "state", m.Job(id).State, "succeeded")
 	})
 }
+
+func TestOutageTakesNoLastAttemptOfALoneJob(t *testing.T) {
+	// The one answer makes the breaker count from zero again.
+	reply := when("/other", boolOK, during(time.Hour, answer(503, ""), boolOK))
+	withMock(t, app("bool"), reply, func(t *testing.T, m *mock) {
+		id := m.Submit(job("GET /orders"))
+		m.Advance(10 * time.Second)
+		m.Submit(job("GET /other"))
+		m.Advance(2 * time.Hour)
+		equal(t, "state", m.Job(id).State, "succeeded")
+	})
+}

@@ -62,7 +62,10 @@ func (c jobCaller) prepare(a *attempt, job *scheduler.Job) error {
 	}
 	for _, earlier := range job.History {
 		*a = a.next(earlier.Outcome)
+		ago := c.workerNow().Sub(earlier.At.Add(earlier.Took))
+		a.previousAt = a.previousAt.Add(-max(ago, 0))
 	}
+	a.failures = max(a.failures, job.Attempts-job.Forgiven)
 	return err
 }
 

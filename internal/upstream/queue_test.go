@@ -168,7 +168,10 @@ func TestSessionThatIsRefusedWholeFailsAtMostOneJob(t *testing.T) {
 	withMock(t, app("kuaimai", `rate = "unlimited"`), reply, func(t *testing.T, m *mock) {
 		m.SubmitMany(30, job("x.update"))
 		m.Advance(30 * time.Minute)
-		equal(t, "jobs", m.counts(), apitypes.JobCounts{Queued: 29, Failed: 1})
+		// No job fails if another job's refusal marks the session first.
+		if counts := m.counts(); counts.Failed > 1 || counts.Queued+counts.Failed != 30 {
+			t.Errorf("jobs: %+v", counts)
+		}
 		equal(t, "session", m.Session("a", "main").State, "expired")
 	})
 }
@@ -200,6 +203,24 @@ func TestRevokedTokenThatIsImportedAgainFailsNoJob(t *testing.T) {
 		m.Import("a", "main", tokens)
 		m.Advance(time.Minute)
 		equal(t, "jobs", m.counts(), apitypes.JobCounts{Queued: 1})
+	})
+}
+
+func TestSuccessBeforeARevocationFailsNoJob(t *testing.T) {
+	refused := answer(200, `{"success":false,"code":"invalid_session"}`)
+	slowOK := func(w http.ResponseWriter, request string) {
+		time.Sleep(6 * time.Second)
+		kuaimaiOK(w, request)
+	}
+	// The slow call is accepted before the first refusal, and answered after the second.
+	withMock(t, app("kuaimai", "rate = \"2/s\""), when("x.slow", slowOK, when("x.update", refused, kuaimaiOK)), func(t *testing.T, m *mock) {
+		m.Submit(job("x.slow"))
+		m.Advance(2 * time.Second)
+		m.SubmitMany(30, job("x.update"))
+		m.Advance(30 * time.Minute)
+		if counts := m.counts(); counts.Failed > 1 {
+			t.Errorf("jobs: %+v", counts)
+		}
 	})
 }
 

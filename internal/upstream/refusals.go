@@ -28,7 +28,7 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tok
 	}
 	blame := blameToken
 	if u.keeper.IsCurrent(ctx, a.session, grant) {
-		blame = u.refusals.judge(a.session, u.canonicalMethod(a.call.Method), a.tokenRefused)
+		blame = u.refusals.judge(a, u.canonicalMethod(a.call.Method))
 		// Without a success, only the one call that caused the refresh is blamed. The
 		// platform may refuse the whole session, and the other jobs must then wait.
 		refused := refusal{job: a.job, refreshedAt: u.refreshedAt(ctx, a.session)}
@@ -84,9 +84,19 @@ type refusal struct {
 }
 
 type sessionRefusals struct {
-	methods    map[string]bool // those that have not succeeded since
-	doubtSince time.Time       // the first refusal since the last success, or zero
-	successAt  time.Time
+	methods    map[string]time.Time // the first refusal of each one that has not succeeded since
+	doubtSince time.Time            // the first refusal since the last success, or zero
+	successAt  time.Time            // when the latest successful call was sent
+}
+
+// acceptedSince reports whether the token was accepted recently, and after the given
+// refusal. An earlier success shows nothing, because the token may have been revoked since.
+func (s *sessionRefusals) acceptedSince(refusedAt time.Time) bool {
+	return !s.successAt.Before(refusedAt) && time.Since(s.successAt) < evidenceLife
+}
+
+func (s *sessionRefusals) isSuspected(method string) bool {
+	return s != nil && !s.methods[method].IsZero()
 }
 
 func (r *refusals) setFirst(session string, first refusal) {
@@ -111,28 +121,32 @@ func (r *refusals) followsRefresh(session string, again refusal) bool {
 	return !again.refreshedAt.IsZero() && !again.refreshedAt.Equal(first.refreshedAt)
 }
 
-// judge records a refusal. repeated says that this very call was refused before.
-func (r *refusals) judge(session, method string, repeated bool) blame {
+// judge records that the session's current token was refused for a call.
+func (r *refusals) judge(a *attempt, method string) blame {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	session := a.session
 	s := r.bySession[session]
-	if !repeated && (s == nil || !s.methods[method]) {
+	if !a.tokenRefused && !s.isSuspected(method) {
 		delete(r.bySession, session)
 		return blameToken
 	}
 	if s == nil {
-		s = &sessionRefusals{methods: map[string]bool{}}
+		s = &sessionRefusals{methods: map[string]time.Time{}}
 		if r.bySession == nil {
 			r.bySession = map[string]*sessionRefusals{}
 		}
 		r.bySession[session] = s
 	}
-	s.methods[method] = true
+	if !s.isSuspected(method) {
+		s.methods[method] = time.Now()
+	}
 	if s.doubtSince.IsZero() {
 		s.doubtSince = time.Now()
 	}
+	wasInDoubt := a.previous == client.Retry
 	switch {
-	case time.Since(s.successAt) < evidenceLife:
+	case s.acceptedSince(s.methods[method]), wasInDoubt && s.acceptedSince(a.previousAt):
 		return blameCall
 	case time.Since(s.doubtSince) < doubtPeriod:
 		return blameUnknown
@@ -146,16 +160,18 @@ func (r *refusals) isInDoubt(session, method string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := r.bySession[session]
-	return s != nil && s.methods[method] && time.Since(s.doubtSince) < doubtPeriod
+	return s.isSuspected(method) && time.Since(s.doubtSince) < doubtPeriod
 }
 
-// recordSuccess records that the platform accepted the session's token.
-func (r *refusals) recordSuccess(session, method string) {
+// recordSuccess records that the platform accepted the session's token in a call sent at sentAt.
+func (r *refusals) recordSuccess(session, method string, sentAt time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if s := r.bySession[session]; s != nil {
-		delete(s.methods, method)
-		s.successAt = time.Now()
-		s.doubtSince = time.Time{}
+	s := r.bySession[session]
+	if s == nil || sentAt.Before(s.doubtSince) || sentAt.Before(s.successAt) {
+		return
 	}
+	delete(s.methods, method)
+	s.successAt = sentAt
+	s.doubtSince = time.Time{}
 }

@@ -36,13 +36,17 @@ type attempt struct {
 	previous client.Outcome
 	// tokenRefused is set if the outcome of any earlier attempt was Session.
 	tokenRefused bool
-	// failures is how many of the latest attempts got no clear answer.
+	// previousAt is when the call's last attempt ended.
+	previousAt time.Time
+	// failures is how many of the latest attempts got no clear answer. For a job, it is
+	// at least the number of attempts that the job has used.
 	failures int
 }
 
 // next returns the attempt that follows one with the given outcome.
 func (a attempt) next(outcome client.Outcome) attempt {
 	a.previous = outcome
+	a.previousAt = time.Now()
 	a.tokenRefused = a.tokenRefused || outcome == client.Session
 	a.failures++
 	if outcome != client.Retry && outcome != client.Unknown {
@@ -68,6 +72,7 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 		return client.Result{}, err
 	}
 
+	began := time.Now()
 	res := u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
 		call := a.call
 		call.Token = grant.Token
@@ -79,7 +84,7 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 	case res.Outcome == client.Session:
 		u.handleRefusedToken(ctx, a, grant, &res)
 	case res.Outcome == client.OK && a.session != "":
-		u.refusals.recordSuccess(a.session, u.canonicalMethod(a.call.Method))
+		u.refusals.recordSuccess(a.session, u.canonicalMethod(a.call.Method), began)
 	}
 	return res, nil
 }
@@ -124,7 +129,10 @@ func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt
 		u.lastAccepted.Store(&began)
 	}
 	if !a.isProbe {
-		if u.lastAccepted.Load() == nil { // the breaker's own count was lost in a restart
+		// The breaker's count starts again after a restart or an answer. A job's does not, so
+		// without this it could use its last attempt before an outage is recognised.
+		accepted := u.lastAccepted.Load()
+		if accepted == nil || a.job != 0 && accepted.Before(a.previousAt) {
 			u.breaker.restoreFailures(a.failures)
 		}
 		u.breaker.record(a, method, *res)
