@@ -18,12 +18,12 @@ func TestTemporaryPathsAreWarnedOf(t *testing.T) {
 		t.Fatal(err)
 	}
 	for content, want := range map[string]bool{
-		"data_dir = '/var/tmp/signpace'":         true,
-		sync + "to = 'jsonl:/var/tmp/orders'":    true,
-		sync + "to = 'sqlite:/dev/shm/order.db'": true,
-		sync + "to = 'jsonl:link/orders'":        true,
-		sync + "to = 'jsonl:/var/tmpfiles'":      false,
-		sync + "to = 'jsonl:orders'":             false,
+		"data_dir = '/var/tmp/signpace'":      true,
+		sync + "to = 'jsonl:/var/tmp/orders'": true,
+		sync + "to = 'sqlite:/run/order.db'":  true,
+		sync + "to = 'jsonl:link/orders'":     true,
+		sync + "to = 'jsonl:/var/tmpfiles'":   false,
+		sync + "to = 'jsonl:orders'":          false,
 	} {
 		warnings := strings.Join(load(t, content).Warnings, "\n")
 		if strings.Contains(warnings, "files do not last") != want {
