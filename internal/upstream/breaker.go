@@ -119,14 +119,11 @@ func (b *breaker) record(a *attempt, method string, res client.Result) {
 	}
 }
 
-// restoreFailures makes the count of failures in a row at least n, unless a probe has
-// already shown that the platform is up.
+// restoreFailures makes the count of failures in a row at least n.
 func (b *breaker) restoreFailures(n int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if !b.reopened {
-		b.failures = max(b.failures, n)
-	}
+	b.failures = max(b.failures, n)
 }
 
 // recordProbe updates the breaker with the result of a probe. If the breaker stays

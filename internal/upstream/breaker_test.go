@@ -105,3 +105,16 @@ func TestOutageTakesNoLastAttemptOfALoneJob(t *testing.T) {
 		equal(t, "state", m.Job(id).State, "succeeded")
 	})
 }
+
+func TestBadReadStopsNoWriteThoughTheProbeNeverSucceeds(t *testing.T) {
+	withMock(t, app("bool"), when("/good", boolOK, answer(503, "")), func(t *testing.T, m *mock) {
+		m.Submit(job("GET /bad"))
+		m.Advance(5 * time.Second)
+		for range 20 {
+			m.Submit(job("POST /good"))
+			m.Advance(40 * time.Second)
+		}
+		m.Advance(time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 20, Failed: 1})
+	})
+}

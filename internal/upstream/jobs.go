@@ -48,7 +48,7 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		return result, &limiter.Hold{Reason: limiter.Rationed}
 	}
 	result.Result, err = c.send(ctx, permit, &a)
-	c.addEvidence(&result, &job)
+	c.addEvidence(&result, &job, a.previousAt)
 	return result, err
 }
 
@@ -65,17 +65,16 @@ func (c jobCaller) prepare(a *attempt, job *scheduler.Job) error {
 		ago := c.workerNow().Sub(earlier.At.Add(earlier.Took))
 		a.previousAt = a.previousAt.Add(-max(ago, 0))
 	}
-	a.failures = max(a.failures, job.Attempts-job.Forgiven)
 	return err
 }
 
 // addEvidence adds what shows whether a failure is the job's own fault.
-func (c jobCaller) addEvidence(result *scheduler.Result, job *scheduler.Job) {
+func (c jobCaller) addEvidence(result *scheduler.Result, job *scheduler.Job, previousAt time.Time) {
 	if result.Outcome == client.Throttled && isLongThrottled(job) {
 		// On a quiet app, only a probe can show whether other calls are throttled too.
 		c.breaker.requestProbe(job.Session)
 	}
-	result.Outage = result.Unavailable && c.breaker.state().isOutage()
+	result.Outage = result.Unavailable && (c.breaker.state().isOutage() || c.mustWaitForBreaker(job, previousAt))
 	if result.Outcome == client.Retry && c.refusals.isInDoubt(job.Session, c.canonicalMethod(job.SubmittedMethod())) {
 		result.Outage = true // the token may be at fault, so the job uses no attempt
 	}
@@ -85,6 +84,18 @@ func (c jobCaller) addEvidence(result *scheduler.Result, job *scheduler.Job) {
 	if at := c.breaker.outageAt.Load(); at != nil {
 		result.SinceOutage = time.Since(*at)
 	}
+}
+
+// mustWaitForBreaker reports whether a job keeps its last attempt until the breaker has
+// decided. Any answer resets the breaker's count but not the job's, so a job could
+// otherwise fail at the start of an outage.
+func (c jobCaller) mustWaitForBreaker(job *scheduler.Job, previousAt time.Time) bool {
+	used := job.Attempts - job.Forgiven + 1
+	isLast := used >= max(c.settings.Load().Retry.MaxAttempts, failureThreshold)
+	accepted := c.lastAccepted.Load()
+	isSilent := accepted == nil || accepted.Before(previousAt)
+	breaker := c.breaker.state()
+	return isLast && isSilent && !breaker.isOpen() && !breaker.reopened
 }
 
 // IsIdempotent reports whether calling the method twice is harmless.

@@ -224,6 +224,26 @@ func TestSuccessBeforeARevocationFailsNoJob(t *testing.T) {
 	})
 }
 
+func TestOvertakenSuccessClearsItsMethod(t *testing.T) {
+	refused := answer(200, `{"success":false,"code":"invalid_session"}`)
+	slowOK := func(w http.ResponseWriter, request string) {
+		time.Sleep(2 * time.Second)
+		kuaimaiOK(w, request)
+	}
+	beforeRevocation := when("bad=1", refused, when("x.slow", slowOK, kuaimaiOK))
+	withMock(t, app("kuaimai"), during(5*time.Minute, beforeRevocation, refused), func(t *testing.T, m *mock) {
+		m.Submit(`{"app":"a","method":"x.slow","params":{"bad":1}}`)
+		m.Advance(time.Minute)
+		m.Submit(job("x.slow"))
+		m.Advance(time.Second)
+		m.Submit(job("x.fast"))
+		m.Advance(5 * time.Minute)
+		m.SubmitMany(30, job("x.slow"))
+		m.Advance(30 * time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 2, Failed: 1, Queued: 30})
+	})
+}
+
 func TestQuotaFailsNoJobAfterOneLongWait(t *testing.T) {
 	withMock(t, app("bool", `codes = {"40009" = "quota"}`), answer(200, `{"code":40009}`), func(t *testing.T, m *mock) {
 		m.Submit(job("POST /send"))

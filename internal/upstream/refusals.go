@@ -168,10 +168,12 @@ func (r *refusals) recordSuccess(session, method string, sentAt time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := r.bySession[session]
+	if s.isSuspected(method) && !sentAt.Before(s.methods[method]) {
+		delete(s.methods, method)
+	}
 	if s == nil || sentAt.Before(s.doubtSince) || sentAt.Before(s.successAt) {
 		return
 	}
-	delete(s.methods, method)
 	s.successAt = sentAt
 	s.doubtSince = time.Time{}
 }

@@ -38,8 +38,7 @@ type attempt struct {
 	tokenRefused bool
 	// previousAt is when the call's last attempt ended.
 	previousAt time.Time
-	// failures is how many of the latest attempts got no clear answer. For a job, it is
-	// at least the number of attempts that the job has used.
+	// failures is how many of the latest attempts got no clear answer.
 	failures int
 }
 
@@ -129,10 +128,7 @@ func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt
 		u.lastAccepted.Store(&began)
 	}
 	if !a.isProbe {
-		// The breaker's count starts again after a restart or an answer. A job's does not, so
-		// without this it could use its last attempt before an outage is recognised.
-		accepted := u.lastAccepted.Load()
-		if accepted == nil || a.job != 0 && accepted.Before(a.previousAt) {
+		if u.lastAccepted.Load() == nil { // the breaker's own count was lost in a restart
 			u.breaker.restoreFailures(a.failures)
 		}
 		u.breaker.record(a, method, *res)
