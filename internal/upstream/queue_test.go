@@ -244,6 +244,22 @@ func TestOvertakenSuccessClearsItsMethod(t *testing.T) {
 	})
 }
 
+func TestRefusalBeforeAnImportIsNotHeldAgainstAJob(t *testing.T) {
+	refused := answer(200, `{"success":false,"code":"invalid_session"}`)
+	// Only the second authorisation can be refreshed, and it is revoked just after that.
+	refresh := during(2*time.Hour, refused, during(2*time.Hour+time.Minute, kuaimaiOK, refused))
+	withMock(t, app("kuaimai"), when("x.update", refused, refresh), func(t *testing.T, m *mock) {
+		id := m.Submit(job("x.update"))
+		m.Advance(2 * time.Hour)
+		daemontest.Must[apitypes.App](m.Env, "POST /v1/apps/a/pause", "")
+		m.AddSession("a", "main", 30*day)
+		daemontest.Must[apitypes.Session](m.Env, "POST "+daemontest.SessionPath("a", "main")+"/refresh", "")
+		daemontest.Must[apitypes.App](m.Env, "POST /v1/apps/a/resume", "")
+		m.Advance(3 * time.Hour)
+		equal(t, "state", m.Job(id).State, "queued")
+	})
+}
+
 func TestQuotaFailsNoJobAfterOneLongWait(t *testing.T) {
 	withMock(t, app("bool", `codes = {"40009" = "quota"}`), answer(200, `{"code":40009}`), func(t *testing.T, m *mock) {
 		m.Submit(job("POST /send"))

@@ -31,7 +31,7 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tok
 		blame = u.refusals.judge(a, u.canonicalMethod(a.call.Method))
 		// Without a success, only the one call that caused the refresh is blamed. The
 		// platform may refuse the whole session, and the other jobs must then wait.
-		refused := refusal{job: a.job, refreshedAt: u.refreshedAt(ctx, a.session)}
+		refused := u.describeRefusal(ctx, a)
 		if a.previous == client.Session && u.refusals.followsRefresh(a.session, refused) {
 			blame = blameCall
 		}
@@ -53,14 +53,18 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tok
 	}
 }
 
-// refreshedAt returns when the platform itself issued the session's current token.
-// It returns zero for an imported token, which may simply be wrong.
-func (u *Upstream) refreshedAt(ctx context.Context, session string) time.Time {
-	record, err := u.store.Session(ctx, u.settings.Load().Name, session)
-	if err != nil || record.RefreshedAt.Before(record.ImportedAt) {
-		return time.Time{}
+// describeRefusal returns which call was refused, and with which token.
+func (u *Upstream) describeRefusal(ctx context.Context, a *attempt) refusal {
+	refused := refusal{job: a.job}
+	record, err := u.store.Session(ctx, u.settings.Load().Name, a.session)
+	if err != nil {
+		return refused
 	}
-	return record.RefreshedAt
+	refused.importedAt = record.ImportedAt
+	if !record.RefreshedAt.Before(record.ImportedAt) {
+		refused.refreshedAt = record.RefreshedAt
+	}
+	return refused
 }
 
 type blame int
@@ -80,7 +84,8 @@ type refusals struct {
 
 type refusal struct {
 	job         scheduler.ID // 0 for a direct call
-	refreshedAt time.Time    // of the token that was refused
+	importedAt  time.Time    // identifies the authorisation
+	refreshedAt time.Time    // zero for an imported token, which may simply be wrong
 }
 
 type sessionRefusals struct {
@@ -109,7 +114,7 @@ func (r *refusals) setFirst(session string, first refusal) {
 }
 
 // followsRefresh reports, once, whether the same job marked the session, and the
-// session has been refreshed since.
+// session has been refreshed since. A refusal from before an import does not count.
 func (r *refusals) followsRefresh(session string, again refusal) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -118,7 +123,8 @@ func (r *refusals) followsRefresh(session string, again refusal) bool {
 		return false
 	}
 	delete(r.first, session)
-	return !again.refreshedAt.IsZero() && !again.refreshedAt.Equal(first.refreshedAt)
+	isRefreshed := !again.refreshedAt.IsZero() && !again.refreshedAt.Equal(first.refreshedAt)
+	return isRefreshed && again.importedAt.Equal(first.importedAt)
 }
 
 // judge records that the session's current token was refused for a call.
