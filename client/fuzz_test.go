@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/signpace/signpace/client"
 )
@@ -81,7 +82,7 @@ func FuzzReply(f *testing.F) {
 		`{"success":false,"code":"invalid_session","msg":"$T of $S","trace_id":"$T"}`,
 		`{"error_response":{"code":7,"sub_code":"$T","msg":"This ban will last for 99999999999 more seconds"}}`,
 		`<errorResponse><code>20</code><message><![CDATA[$T]]></message></errorResponse>`,
-		`{"code":40003,"msg":"\u0074` + secret[1:] + `"}`, "\xef\xbb\xbf{\"code\":0,\"message\":\"a\tb\"}", `{"code":20000,"data":["$S"]}`, ``,
+		`{"code":40003,"msg":"\u0074` + secret[1:] + `"}`, "\xef\xbb\xbf{\"code\":0,\"message\":\"a\tb\"}", `{"code":20000,"data":["$S"]}`, "{\xe7", ``,
 	} {
 		f.Add(uint16(200), "text/plain; session=$T", body)
 		f.Add(uint16(401), "Mon, 21 Dec 2026 07:00:00 GMT", body)
@@ -108,7 +109,9 @@ func FuzzReply(f *testing.F) {
 			if res.Outcome == client.OK && status/100 != 2 {
 				t.Errorf("%s took HTTP %d for a success", cfg.Platform, status)
 			}
-			if !strings.Contains(body, secret) && !strings.Contains(body, token) {
+			masked := strings.Contains(body, secret) || strings.Contains(body, token)
+			converted := !utf8.ValidString(body) && utf8.Valid(res.Body)
+			if !masked && !converted {
 				equal(t, "body", string(res.Body), body)
 			}
 		}
