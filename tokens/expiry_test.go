@@ -92,6 +92,19 @@ func TestExpiryThatDoesNotMoveIsARisk(t *testing.T) {
 	}
 }
 
+func TestClockErrorDoesNotHideAFixedExpiry(t *testing.T) {
+	for _, clockError := range []time.Duration{-31 * time.Second, 31 * time.Second} {
+		run(t, func(f *fixture) {
+			reported := f.Now().Add(life + clockError)
+			f.renewUntil(func() time.Time { return reported })
+			f.add("s", "t", life)
+			advance(23*day + 30*time.Minute)
+			f.wantSent("t")
+			f.wantState(tokens.AtRisk)
+		})
+	}
+}
+
 func TestRefreshRightAfterAnImportIsNoAlarm(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.renewUntil(func() time.Time { return f.Now().Add(day) })

@@ -19,9 +19,13 @@ type refreshResult struct {
 	retryIn time.Duration // the least time until the next refresh
 }
 
-// expiryNoise is how much two reports of the same expiry can differ, because of
-// network delay and corrections of the clock.
-const expiryNoise = 30 * time.Second
+// Two reports of the same expiry can differ, because of network delay and corrections
+// of the clock. A real extension is about as long as the time between the reports.
+// So the longer that time is, the more of a difference counts as noise.
+const (
+	expiryNoise    = 30 * time.Second
+	maxExpiryNoise = 10 * time.Minute
+)
 
 // leftExpiryFixed reports whether a successful refresh failed to extend the session.
 // A refresh soon after an import proves nothing: the token may have been new.
@@ -30,8 +34,10 @@ func (res refreshResult) leftExpiryFixed(before Record, policy *Policy) bool {
 	if before.ExpiresAt.IsZero() || policy.isBeforeWindow(before, res.endedAt) {
 		return false
 	}
-	unmoved := res.token.ExpiresAt.Sub(before.ExpiresAt).Abs() < expiryNoise
-	oldEnough := res.endedAt.Sub(before.since()) >= max(policy.MinInterval, 2*expiryNoise)
+	age := res.endedAt.Sub(before.since())
+	noise := min(max(age/10, expiryNoise), maxExpiryNoise)
+	unmoved := res.token.ExpiresAt.Sub(before.ExpiresAt).Abs() < noise
+	oldEnough := age >= max(policy.MinInterval, 2*expiryNoise)
 	return unmoved && (oldEnough || before.hasFixedExpiry())
 }
 
