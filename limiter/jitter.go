@@ -1,13 +1,16 @@
 package limiter
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
 	// The fastest round trip is that of the last one or two periods of this length.
 	fastestPeriod = time.Minute
 	// Each round trip moves the mean delay by this part of the difference.
-	meanWeight = 32
-	// compensationPeriod is how long delays are compensated after they caused a refusal.
+	meanWeight = 128
+	// compensationPeriod is how long even costly delays are compensated after they caused a refusal.
 	compensationPeriod = 10 * time.Minute
 )
 
@@ -21,11 +24,14 @@ type jitter struct {
 	periodEnd              time.Time
 
 	mean   time.Duration
-	peak   time.Duration // the longest recent delay
-	peakAt time.Time
+	lateAt time.Time     // when the latest late call was answered
+	lateBy time.Duration // the longest delay in the latest series of late calls
 }
 
-// observe records a round trip and returns its delay. The peak is kept for a window.
+// baseline is the fastest recent round trip.
+func (j *jitter) baseline() time.Duration { return min(j.fastest, j.fastestBefore) }
+
+// observe records a round trip and returns its delay.
 func (j *jitter) observe(roundTrip, window time.Duration, now time.Time) time.Duration {
 	switch {
 	case now.Sub(j.periodEnd) > fastestPeriod:
@@ -36,21 +42,9 @@ func (j *jitter) observe(roundTrip, window time.Duration, now time.Time) time.Du
 		j.periodEnd = now.Add(fastestPeriod)
 	}
 	j.fastest = min(j.fastest, roundTrip)
-	delay := roundTrip - min(j.fastest, j.fastestBefore)
-	j.mean += (delay - j.mean) / meanWeight
-	if delay >= j.recentPeak(window, now) {
-		j.peak = delay
-		j.peakAt = now
-	}
+	delay := roundTrip - j.baseline()
+	j.mean += (min(delay, window) - j.mean) / meanWeight // so that one timeout counts little
 	return delay
-}
-
-// recentPeak returns the longest delay that can have caused a refusal just now.
-func (j *jitter) recentPeak(window time.Duration, now time.Time) time.Duration {
-	if now.Sub(j.peakAt) > 2*window {
-		return 0
-	}
-	return j.peak
 }
 
 // margin is the part of the window that allows for delays in any case.
@@ -61,25 +55,24 @@ func (p *pacer) margin() time.Duration {
 // canCompensate reports whether compensating costs less than the smallest decrease of the rate.
 func (p *pacer) canCompensate() bool { return p.jitter.mean < p.window/10 }
 
-// startCompensating decides whether a delayed call explains a refusal. If so, calls
-// count from now on as sent when they may have arrived. It returns how long to wait
-// for the calls that were not counted so, or 0 if the rate must be lowered instead.
-func (p *pacer) startCompensating(now time.Time) time.Duration {
-	windowFull := p.limit > 0 && p.recent(now) >= p.limit*9/10
-	peak := p.jitter.recentPeak(p.window, now)
-	if p.compensating() || !windowFull || peak <= p.margin()/2 || !p.canCompensate() {
-		return 0
-	}
-	p.setCompensation(now.Add(compensationPeriod), now)
-	return min(peak+compensationSlack, p.window) // the bucket makes up for the slack afterwards
+// compensating reports whether calls count from when they may have arrived. That costs
+// up to the mean delay in each window, and the platform may only be slow to answer.
+// So it costs more than the margin only after delays have caused a refusal.
+func (p *pacer) compensating(now time.Time) bool {
+	return p.jitter.mean < p.margin() || now.Before(p.compensateUntil) && p.canCompensate()
 }
 
-func (p *pacer) compensating() bool { return !p.compensateUntil.IsZero() }
-
-// setCompensation sets the end of compensating. The zero time ends it now.
-func (p *pacer) setCompensation(until, now time.Time) {
-	p.compensateUntil = until
-	p.bucket.SetBurstAt(now, p.burst())
+// startCompensating decides whether a late call explains a refusal. If so, delays are
+// compensated from now on, even at a cost. It returns how long to wait for the late
+// calls that have already left the log, or 0 if the rate must be lowered instead.
+func (p *pacer) startCompensating(now time.Time) time.Duration {
+	windowFull := p.limit > 0 && p.recent(now) >= p.limit*9/10
+	if now.Before(p.compensateUntil) || !windowFull || !p.wasLate(now) || !p.canCompensate() {
+		return 0
+	}
+	p.compensateUntil = now.Add(compensationPeriod)
+	p.compensateAll(now)
+	return min(p.jitter.lateBy+compensationSlack, p.window) // the bucket makes up for the slack afterwards
 }
 
 // markAnswered records the reply to a call that was sent at sentAt.
@@ -87,14 +80,47 @@ func (p *pacer) markAnswered(sentAt, now time.Time) {
 	if p.limit == 0 || !now.After(sentAt) {
 		return
 	}
-	delay := p.jitter.observe(now.Sub(sentAt), p.window, now)
-	if !p.compensating() {
+	fastestSoFar := p.jitter.baseline()
+	p.markLate(p.jitter.observe(now.Sub(sentAt), p.window, now), now)
+	position, found := p.sent.answer(sentAt, now)
+	switch {
+	case !p.compensating(now):
+	case p.jitter.baseline() < fastestSoFar:
+		// The earlier calls were later than they seemed. The first one had nothing to compare with.
+		p.compensateAll(now)
+	case found:
+		p.compensate(position, now)
+	}
+	p.updateBurst(now)
+}
+
+// markLate records a delay, if it is long enough to cause a refusal.
+func (p *pacer) markLate(delay time.Duration, now time.Time) {
+	if delay <= p.allowedDelay() {
 		return
 	}
-	if now.After(p.compensateUntil) || !p.canCompensate() {
-		p.setCompensation(time.Time{}, now)
-		return
+	if !p.wasLate(now) {
+		p.jitter.lateBy = 0
 	}
-	// The other half of the margin allows for a call that is faster than any so far.
-	p.postpone(sentAt, delay-p.margin()/2)
+	p.jitter.lateBy = max(p.jitter.lateBy, delay)
+	p.jitter.lateAt = now
+}
+
+// wasLate reports whether a late call can have caused a refusal just now.
+func (p *pacer) wasLate(now time.Time) bool { return now.Sub(p.jitter.lateAt) <= 2*p.window }
+
+// allowedDelay is half the margin. The other half allows for a call that is faster than any so far.
+func (p *pacer) allowedDelay() time.Duration { return p.margin() / 2 }
+
+// compensate postpones a call in the log by the part of its delay that is not allowed for.
+func (p *pacer) compensate(position int, now time.Time) {
+	if p.sent.postpone(position, p.jitter.baseline()+p.allowedDelay()) {
+		p.postponedAt = now
+	}
+}
+
+func (p *pacer) compensateAll(now time.Time) {
+	for position := range slices.Backward(p.sent) {
+		p.compensate(position, now)
+	}
 }

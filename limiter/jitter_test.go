@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -94,9 +95,11 @@ func TestRateIsUsedOnAnUnevenNetwork(t *testing.T) {
 	}{
 		{"jitter at 10", 10, 10, between(0, 80*ms), fixed(50 * ms), 0.92, 0.01},
 		{"jitter at 50", 50, 50, between(0, 80*ms), fixed(50 * ms), 0.92, 0.01},
-		{"rare delays at 10", 10, 10, rarelyLate, fixed(50 * ms), 0.92, 0.01},
-		{"rare delays at 50", 50, 50, rarelyLate, fixed(50 * ms), 0.92, 0.01},
+		{"rare delays at 10", 10, 10, rarelyLate, fixed(50 * ms), 0.96, 0},
+		{"rare delays at 50", 50, 50, rarelyLate, fixed(50 * ms), 0.96, 0},
 		// Only the platform's work varies, so there is nothing to make up for.
+		{"uneven work", 10, 10, fixed(0), between(20*ms, 200*ms), 0.965, 0},
+		{"slightly uneven work", 10, 10, fixed(0), between(20*ms, 65*ms), 0.955, 0},
 		{"slow pages", 50, 50, fixed(0), between(500*ms, 800*ms), 0.97, 0},
 		// The replies say little about the network, so a lower rate costs less.
 		{"slow pages and jitter", 50, 50, between(0, 80*ms), between(500*ms, 1500*ms), 0.8, 0.02},
@@ -128,6 +131,49 @@ func TestRateRecoversWhenRepliesBecomeSlow(t *testing.T) {
 		platform.delay, platform.work = fixed(0), between(500*time.Millisecond, 800*time.Millisecond)
 		if used, _ := platform.flood(f, l, 1, time.Minute); used < 0.95 {
 			f.Errorf("%.1f%% used", 100*used)
+		}
+	})
+}
+
+// lateCalls makes the nth calls, counted from 0, late by d. The others take a millisecond.
+func lateCalls(d time.Duration, nth ...int) func(*rand.Rand) time.Duration {
+	calls := -1
+	return func(*rand.Rand) time.Duration {
+		calls++
+		if slices.Contains(nth, calls) {
+			return d
+		}
+		return time.Millisecond
+	}
+}
+
+// A busy host delays single calls, and most often the first ones, which open the connections.
+func TestLateCallsCauseNoRefusal(t *testing.T) {
+	const ms = time.Millisecond
+	for name, delay := range map[string]func(*rand.Rand) time.Duration{
+		"the first":           lateCalls(60*ms, 0),
+		"the first three":     lateCalls(60*ms, 0, 1, 2),
+		"one among others":    lateCalls(60*ms, 14),
+		"behind later calls":  lateCalls(350*ms, 14),
+		"in adjacent windows": lateCalls(90*ms, 4, 14, 24),
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(f fixture) {
+				platform := &distantPlatform{limit: 10, delay: delay, work: fixed(ms)}
+				used, refused := platform.flood(f, f.open(perSecond(10)), 1, time.Minute)
+				if used < 0.96 || refused > 0 {
+					f.Errorf("%.1f%% used, %.2f%% refused", 100*used, 100*refused)
+				}
+			})
+		})
+	}
+}
+
+func TestOneTimeoutDoesNotEndTheAllowanceForLateCalls(t *testing.T) {
+	run(t, func(f fixture) {
+		platform := &distantPlatform{limit: 10, delay: lateCalls(60*time.Millisecond, 320), work: lateCalls(30*time.Second, 5)}
+		if _, refused := platform.flood(f, f.open(perSecond(10)), 1, time.Minute); refused > 0 {
+			f.Errorf("%.2f%% refused", 100*refused)
 		}
 	})
 }

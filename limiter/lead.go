@@ -18,9 +18,7 @@ func (p *pacer) leadTime() time.Duration { return min(2*p.queueDelay, maxLeadTim
 // observeQueueDelay records the time from a queue's permit until its call was ready.
 func (p *pacer) observeQueueDelay(delay time.Duration, now time.Time) {
 	p.queueDelay += (min(delay, maxLeadTime) - p.queueDelay) / leadWeight
-	if p.bucket != nil && p.bucket.Burst() != p.burst() {
-		p.bucket.SetBurstAt(now, p.burst())
-	}
+	p.updateBurst(now)
 }
 
 // waitForWindow returns when the window has room for the permit's call.

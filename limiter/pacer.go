@@ -2,7 +2,6 @@ package limiter
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -15,9 +14,11 @@ const (
 	// Timers fire late. The bucket holds the calls of this much time, so that a late
 	// timer does not lower a fast rate. windowFactor leaves room for this burst.
 	timerSlack = 20 * time.Millisecond
-	// While delays are compensated, the log holds single calls back. The bucket then
-	// holds the calls of this much time, so that the next calls are not held back too.
+	// A postponed call holds a single later call back. The bucket then holds the
+	// calls of this much time, so that the next calls are not held back too.
 	compensationSlack = 100 * time.Millisecond
+	// The bucket keeps that size for this many windows after a call is postponed.
+	catchUpWindows = 20
 )
 
 // A pacer keeps calls within one rate. A token bucket spreads the calls evenly. A
@@ -27,13 +28,14 @@ type pacer struct {
 	limit  int // calls per window; 0 is unlimited
 	window time.Duration
 	bucket *rate.Limiter
-	sent   []time.Time // within the last window, oldest first
-	unsent int         // calls that have a permit but are not sent yet
+	sent   callLog
+	unsent int // calls that have a permit but are not sent yet
 
 	queueDelay time.Duration // the mean; see leadTime
 
 	jitter          jitter
-	compensateUntil time.Time // zero unless delays are compensated
+	compensateUntil time.Time // set when delays have caused a refusal
+	postponedAt     time.Time // when a call in the log was last postponed
 }
 
 func newPacer(r Rate, now time.Time) *pacer {
@@ -56,7 +58,7 @@ func (p *pacer) set(r Rate, now time.Time) {
 		return
 	}
 	perSecond := p.perSecond()
-	burst := p.burst()
+	burst := p.burst(now)
 	if p.bucket == nil {
 		p.bucket = rate.NewLimiter(rate.Limit(perSecond), burst)
 		p.bucket.ReserveN(now, burst-1) // the first call goes alone, because its reply may be a ban
@@ -69,13 +71,19 @@ func (p *pacer) set(r Rate, now time.Time) {
 func (p *pacer) perSecond() float64 { return float64(p.limit) / p.window.Seconds() }
 
 // burst is the size of the bucket: one call, and those that make up for a late one.
-func (p *pacer) burst() int {
+func (p *pacer) burst(now time.Time) int {
 	slack := timerSlack
-	if p.compensating() {
+	if now.Sub(p.postponedAt) < catchUpWindows*p.window {
 		slack = compensationSlack
 	}
 	slack += p.queueDelay // a queue takes no permit while it waits for its commit
 	return 1 + int(p.perSecond()*slack.Seconds()+0.5)
+}
+
+func (p *pacer) updateBurst(now time.Time) {
+	if p.bucket != nil && p.bucket.Burst() != p.burst(now) {
+		p.bucket.SetBurstAt(now, p.burst(now))
+	}
 }
 
 // interval is the time between two calls at full speed.
@@ -88,7 +96,7 @@ func (p *pacer) interval() time.Duration {
 
 // recent counts the calls sent within the last window.
 func (p *pacer) recent(now time.Time) int {
-	for len(p.sent) > 0 && now.Sub(p.sent[0]) >= p.window {
+	for len(p.sent) > 0 && now.Sub(p.sent[0].at) >= p.window {
 		p.sent = p.sent[1:]
 	}
 	return len(p.sent)
@@ -118,7 +126,7 @@ func (p *pacer) nextRoom(now time.Time) time.Time {
 		// The unsent calls alone fill the window.
 		return now.Add(p.window)
 	}
-	return p.sent[over].Add(p.window)
+	return p.sent[over].at.Add(p.window)
 }
 
 // resumeIn returns how long a restarted pacer must wait. It has no log, so even
@@ -128,10 +136,10 @@ func (p *pacer) resumeIn(now time.Time) time.Duration {
 		return 0
 	}
 	wait := time.Duration(p.unsent) * p.interval()
-	for i, at := range p.sent {
+	for i, call := range p.sent {
 		// This call and each later call needs one interval.
 		needed := time.Duration(len(p.sent)-i+p.unsent) * p.interval()
-		wait = max(wait, at.Add(needed).Sub(now))
+		wait = max(wait, call.at.Add(needed).Sub(now))
 	}
 	return min(wait, p.window)
 }
@@ -155,17 +163,5 @@ func (p *pacer) refund(now time.Time) {
 
 func (p *pacer) markSent(now time.Time) {
 	p.unsent--
-	p.sent = append(p.sent, now)
-}
-
-// postpone moves a call to a later time in the log, if it is still there.
-func (p *pacer) postpone(sentAt time.Time, by time.Duration) {
-	from, found := slices.BinarySearchFunc(p.sent, sentAt, time.Time.Compare)
-	if !found || by <= 0 {
-		return
-	}
-	later := sentAt.Add(by)
-	next, _ := slices.BinarySearchFunc(p.sent, later, time.Time.Compare)
-	copy(p.sent[from:], p.sent[from+1:next])
-	p.sent[next-1] = later
+	p.sent = append(p.sent, loggedCall{at: now})
 }
