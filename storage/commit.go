@@ -83,7 +83,19 @@ func (db *DB) transact(tx *tx, writes []*write) (err error) {
 		return nil
 	}
 	tx.flushCounts()
+	db.bolt.NoFreelistSync = !db.hasShortFreelist()
 	return tx.bolt.Commit()
+}
+
+// A commit writes the list of free pages only if there are at most maxListedFreePages.
+const maxListedFreePages = 4096
+
+// hasShortFreelist reports whether the list of free pages is cheap to write. Without that
+// list, a start after a crash must read the key of every reply to rebuild it. But after a
+// large deletion, writing it would make every commit slow. Close always writes it.
+func (db *DB) hasShortFreelist() bool {
+	stats := db.bolt.Stats()
+	return stats.FreePageN+stats.PendingPageN <= maxListedFreePages
 }
 
 // view runs read on a snapshot of the store.

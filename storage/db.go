@@ -51,7 +51,7 @@ type DB struct {
 	// the file takes the write lock.
 	fileMu sync.RWMutex
 	bolt   *bolt.DB
-	file   *os.File // bolt's own; it is read only until scrubbed is set
+	file   *os.File // bolt's own; it is not used once scrubbed is set
 
 	scrubMu  sync.Mutex  // held for a scrub
 	scrubbed atomic.Bool // the pages of all replies have been checked
@@ -124,13 +124,10 @@ func openBolt(path string, readOnly bool) (db *bolt.DB, file *os.File, err error
 			file, err = os.OpenFile(name, flag, mode)
 			return file, err
 		},
-		Timeout:  time.Second, // for the file lock; the default is to wait forever
-		ReadOnly: readOnly,
-		// Writing the list of free pages would make every commit slow after a
-		// large deletion. Close writes it, and after a crash Open rebuilds it.
-		NoFreelistSync: true,
+		Timeout:        time.Second, // for the file lock; the default is to wait forever
+		ReadOnly:       readOnly,
+		NoFreelistSync: true, // each commit decides; see hasShortFreelist
 		FreelistType:   bolt.FreelistMapType,
-		NoStatistics:   true,
 	}
 	if !readOnly && runtime.GOOS != "windows" {
 		// This reserves only address space. Growing the map later would wait for every reader.

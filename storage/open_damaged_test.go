@@ -50,15 +50,41 @@ func TestPageOfRepliesThatIsListedAsFreeIsRefused(t *testing.T) {
 	}
 }
 
-// Without a list of free pages, bbolt reads the pages of the replies when it opens the file.
-func TestDamagedPageOfRepliesIsRefusedAfterACrash(t *testing.T) {
+// crashedStore returns the file of a store that is still open, after a reply of
+// freedBytes was replaced. The key of another reply is damaged.
+func crashedStore(t *testing.T, freedBytes int) []byte {
+	t.Helper()
 	path := tempPath(t)
 	check(t, os.WriteFile(path, storeWithReplies(t), 0o600))
-	finishJobs(t, open(t, path, storage.Options{}), "{}", []byte("new"))
+	db := open(t, path, storage.Options{})
+	for _, size := range []int{freedBytes, 1, 1} {
+		claimed, err := db.Claim(t.Context(), "a", map[scheduler.Lane]int{{Method: "m"}: 1})
+		check(t, err)
+		job := claimed[0]
+		job.State = scheduler.Queued
+		job.Reply = randomBytes(0, size)
+		check(t, db.Release(t.Context(), job))
+	}
 	file, err := os.ReadFile(path)
 	check(t, err)
-	file[bytes.Index(file, nthReply(7))-3] = 0xFF // its key
-	wantRefused(t, file)
+	file[bytes.Index(file, nthReply(7))-3] = 0xFF
+	return file
+}
+
+func TestStartAfterACrashLeavesTheRepliesToTheScrub(t *testing.T) {
+	path := tempPath(t)
+	check(t, os.WriteFile(path, crashedStore(t, 1<<20), 0o600))
+	db, err := storage.Open(path, storage.Options{})
+	check(t, err)
+	defer db.Close()
+	if err := db.Scrub(t.Context()); !strings.Contains(fmt.Sprint(err), "`signpace restore`") {
+		t.Errorf("Scrub said %v, want the store to be reported as damaged", err)
+	}
+}
+
+// A long list of free pages is not stored. bbolt then reads the pages of the replies when it opens the file.
+func TestDamagedPageOfRepliesIsRefusedAfterACrashWithMuchFreeSpace(t *testing.T) {
+	wantRefused(t, crashedStore(t, 5000*os.Getpagesize()))
 }
 
 func TestDamagedParametersAreRefused(t *testing.T) {

@@ -227,8 +227,7 @@ func (c *treeChecker) checkBucket(parent *page, name, entry []byte) {
 }
 
 // checkFreelist checks that the free pages are in order, and that no checked page is
-// among them. A store has such a list only when it is new, was just compacted or was
-// closed cleanly. It returns the free pages.
+// among them. It returns the free pages.
 func (c *treeChecker) checkFreelist(id uint64) []uint64 {
 	p := c.read(id, 0)
 	c.markUsed(id, id+p.overflow())
