@@ -23,8 +23,6 @@ const (
 type secrets []string
 
 // recordingValues returns the values for a call whose filters must be recorded, or nil.
-//
-//go:noinline
 func (a *app) recordingValues() *platform.Values {
 	if !a.description.Recodes {
 		return nil

@@ -225,30 +225,19 @@ type task struct {
 	job    *Job
 }
 
-// runnerIdleTimeout is how long a goroutine waits for another task. Goroutines
-// are reused because growing a new stack costs as much as signing a call.
-const runnerIdleTimeout = time.Second
-
-// submit runs a task at once, on an idle goroutine or on a new one.
-func (w *Worker) submit(ctx context.Context, next task) {
+// submit runs a task at once, on an idle goroutine or on a new one. The goroutines stay
+// until the worker stops, because growing a new stack costs as much as signing a call.
+func (w *Worker) submit(ctx context.Context, first task) {
 	select {
-	case w.tasks <- next:
+	case w.tasks <- first:
 		return
 	default:
 	}
 	w.calls.Go(func() {
-		idle := time.NewTimer(runnerIdleTimeout)
-		for {
+		w.attempt(ctx, first.permit, first.job)
+		first = task{} // do not keep the payload alive
+		for next := range w.tasks {
 			w.attempt(ctx, next.permit, next.job)
-			next = task{} // do not keep the payload alive while idle
-			idle.Reset(runnerIdleTimeout)
-			select {
-			case next = <-w.tasks:
-			case <-idle.C:
-				return
-			case <-ctx.Done():
-				return
-			}
 		}
 	})
 }

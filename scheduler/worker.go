@@ -87,7 +87,6 @@ func NewWorker(cfg WorkerConfig) *Worker {
 		cfg:          cfg,
 		wakeDispatch: wait.NewSignal(),
 		wakePromote:  wait.NewSignal(),
-		tasks:        make(chan task),
 		queue:        newReadyQueue(),
 		ready:        map[Lane]Pile{},
 		woken:        map[string]bool{},
@@ -119,7 +118,9 @@ func (w *Worker) Run(ctx context.Context) {
 		return
 	}
 	w.calls.Go(func() { w.promote(ctx) })
+	w.tasks = make(chan task)
 	w.dispatch(ctx)
+	close(w.tasks)
 	w.calls.Wait()
 }
 

@@ -118,34 +118,47 @@ func (tx *tx) jobsUntil(prefix key, t time.Time, limit int) (ids []scheduler.ID,
 	return ids, time.Time{}
 }
 
-// Claim implements scheduler.Store.
+// Claim implements scheduler.Store. A claim is urgent, because its calls cannot start before it is stored.
 func (db *DB) Claim(ctx context.Context, app string, want map[scheduler.Lane]int) ([]scheduler.Job, error) {
-	return updateWith(ctx, db, func(tx *tx) ([]scheduler.Job, error) {
-		var ids []scheduler.ID
-		for lane, remaining := range want {
-			for k, v := range tx.scan(lanes, appKey(app).lane(lane)) {
-				if remaining <= 0 {
-					break
-				}
-				remaining--
-				if len(v) > 0 {
-					ids = append(ids, trailingID(v))
-				} else {
-					ids = append(ids, trailingID(k))
-				}
+	var claimed []scheduler.Job
+	w := &write{apply: func(tx *tx) error {
+		claimed = tx.claim(app, want)
+		return nil
+	}}
+	if err := db.writes.DoUrgent(ctx, w); err != nil {
+		return nil, err
+	}
+	if w.err != nil {
+		return nil, w.err
+	}
+	return claimed, nil
+}
+
+func (tx *tx) claim(app string, want map[scheduler.Lane]int) []scheduler.Job {
+	var ids []scheduler.ID
+	for lane, remaining := range want {
+		for k, v := range tx.scan(lanes, appKey(app).lane(lane)) {
+			if remaining <= 0 {
+				break
+			}
+			remaining--
+			if len(v) > 0 {
+				ids = append(ids, trailingID(v))
+			} else {
+				ids = append(ids, trailingID(k))
 			}
 		}
-		claimed := make([]scheduler.Job, len(ids))
-		for i, id := range ids {
-			old := tx.job(id)
-			claimed[i] = old
-			claimed[i].State = scheduler.Running
-			claimed[i].Claims++
-			claimed[i].Payload = tx.payload(id)
-			tx.moveJob(&old, &claimed[i])
-		}
-		return claimed, nil
-	})
+	}
+	claimed := make([]scheduler.Job, len(ids))
+	for i, id := range ids {
+		old := tx.job(id)
+		claimed[i] = old
+		claimed[i].State = scheduler.Running
+		claimed[i].Claims++
+		claimed[i].Payload = tx.payload(id)
+		tx.moveJob(&old, &claimed[i])
+	}
+	return claimed
 }
 
 // Release implements scheduler.Store.

@@ -121,8 +121,18 @@ func Decode(data []byte, req *apitypes.JobRequest) error {
 
 // Stored returns the call of a queued job from what Encode returned.
 func Stored(method string, data []byte) (client.Call, error) {
-	payload := gjson.ParseBytes(data)
-	if payload.Get("files").Exists() {
+	var params, body, files gjson.Result
+	for name, value := range gjson.ParseBytes(data).ForEach {
+		switch name.Str {
+		case "params":
+			params = value
+		case "body":
+			body = value
+		case "files":
+			files = value
+		}
+	}
+	if files.Exists() {
 		req := apitypes.JobRequest{Method: method}
 		if err := Decode(data, &req); err != nil {
 			return client.Call{}, err
@@ -130,7 +140,7 @@ func Stored(method string, data []byte) (client.Call, error) {
 		return Call(req)
 	}
 	// Encode has checked and compacted it, which saves most of the work.
-	return build(method, payload.Get("params"), payload.Get("body"))
+	return build(method, params, body)
 }
 
 // Digest is equal for two calls exactly when they have the same session, method,

@@ -6,16 +6,19 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/wait"
 )
 
 // ErrClosed is the error of a Queue that has been closed.
 var ErrClosed = errors.New("the store is closed")
 
 // A commit costs about the same for any number of items. So after a batch of at
-// least busyBatchSize items, the queue waits up to maxLinger for more items.
+// least busyBatchSize items, the queue lingers: it waits for more items, twice as
+// long as that batch took and at most maxLinger.
 const (
 	busyBatchSize = 8
-	maxLinger     = 2 * time.Millisecond
+	maxLinger     = 4 * time.Millisecond
 )
 
 // A Queue passes to a function all the items that arrived during the function's
@@ -23,6 +26,7 @@ const (
 type Queue[T any] struct {
 	run     func([]T)
 	wake    chan struct{}
+	urgent  wait.Signal // an item must not wait for more
 	stopped chan struct{}
 
 	mu     sync.Mutex // guards the fields below
@@ -36,6 +40,7 @@ func NewQueue[T any](run func([]T)) *Queue[T] {
 	q := &Queue[T]{
 		run:     run,
 		wake:    make(chan struct{}, 1),
+		urgent:  wait.NewSignal(),
 		stopped: make(chan struct{}),
 		done:    make(chan struct{}),
 	}
@@ -45,7 +50,12 @@ func NewQueue[T any](run func([]T)) *Queue[T] {
 
 // Do returns once item has been run. If ctx ends first, the item is still run,
 // and the caller must not touch it again.
-func (q *Queue[T]) Do(ctx context.Context, item T) error {
+func (q *Queue[T]) Do(ctx context.Context, item T) error { return q.do(ctx, item, false) }
+
+// DoUrgent is Do for an item that other work waits for. The queue does not linger while it holds one.
+func (q *Queue[T]) DoUrgent(ctx context.Context, item T) error { return q.do(ctx, item, true) }
+
+func (q *Queue[T]) do(ctx context.Context, item T, isUrgent bool) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -58,6 +68,9 @@ func (q *Queue[T]) Do(ctx context.Context, item T) error {
 	done := q.done
 	if len(q.items) == 1 {
 		q.wake <- struct{}{}
+	}
+	if isUrgent {
+		q.urgent.Notify()
 	}
 	q.mu.Unlock()
 
@@ -77,12 +90,16 @@ func (q *Queue[T]) loop() {
 		done := q.done
 		q.items = nil
 		q.done = make(chan struct{})
+		select {
+		case <-q.urgent: // its item is in this batch
+		default:
+		}
 		q.mu.Unlock()
 		began := time.Now()
 		q.run(items)
 		close(done)
 		if len(items) >= busyBatchSize {
-			time.Sleep(min(time.Since(began), maxLinger))
+			wait.For(context.Background(), q.urgent, min(2*time.Since(began), maxLinger))
 		}
 	}
 }

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/signpace/signpace/internal/store/batch"
 )
@@ -36,6 +38,34 @@ func TestWaitingItemsShareARun(t *testing.T) {
 		}
 		if err := q.Do(t.Context(), 3); !errors.Is(err, batch.ErrClosed) {
 			t.Errorf("after Close, Do returned %v", err)
+		}
+	})
+}
+
+func TestOnlyAnUrgentItemEndsTheLinger(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const runTime = time.Millisecond
+		q := batch.NewQueue(func([]int) { time.Sleep(runTime) })
+		defer q.Close()
+		timeAfterBusyBatch := func(do func(context.Context, int) error) time.Duration {
+			time.Sleep(time.Second)
+			var busy sync.WaitGroup
+			for i := range 20 {
+				busy.Go(func() { _ = q.DoUrgent(t.Context(), i) })
+				synctest.Wait()
+			}
+			busy.Wait()
+			began := time.Now()
+			if err := do(t.Context(), 0); err != nil {
+				t.Fatal(err)
+			}
+			return time.Since(began)
+		}
+		if took := timeAfterBusyBatch(q.Do); took <= runTime {
+			t.Errorf("an item took %v, so it waited for no other item", took)
+		}
+		if took := timeAfterBusyBatch(q.DoUrgent); took != runTime {
+			t.Errorf("an urgent item took %v, want %v", took, runTime)
 		}
 	})
 }
