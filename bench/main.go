@@ -54,7 +54,7 @@ func parseFlags() (*bench, error) {
 	jobs := flag.Int("jobs", 0, "jobs in each of those runs (default 50000, or 2000 with -quick)")
 	flag.BoolVar(&b.quick, "quick", false, "use small sizes, to check the harness")
 	flag.StringVar(&b.binary, "signpace", "../signpace", "the `binary` to measure")
-	flag.StringVar(&b.baseline, "baseline", "", "an earlier `binary`, whose throughput the ordering section compares")
+	flag.StringVar(&b.baseline, "baseline", "", "an earlier `binary`, for the throughput and ordering sections to compare with")
 	flag.StringVar(&b.dir, "dir", "/var/tmp", "a `directory` on the disk to measure")
 	flag.Parse()
 	if flag.NArg() > 0 {

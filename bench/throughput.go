@@ -28,12 +28,21 @@ const (
 	onPostgres    = `store = "` + freshDatabase + `"`
 )
 
-var candidates = []candidate{
-	{"Signpace", signpace(""), []goal{{riverPostgresName, 1.77, 2}, {riverSQLiteName, 5.64, 7}, {bareLoopName, 0.67, 0.75}}},
-	{"Signpace on PostgreSQL", signpace(onPostgres), []goal{{riverPostgresName, 1, 0}}},
-	{riverPostgresName, riverOnPostgres, nil},
-	{riverSQLiteName, riverOnSQLite, nil},
-	{bareLoopName, bareLoop, nil},
+// candidates includes the earlier binary, if there is one. Its results show how much of
+// a missed goal is due to the machine.
+func (b *bench) candidates() []candidate {
+	goals := []goal{{riverPostgresName, 1.77, 2}, {riverSQLiteName, 5.64, 7}, {bareLoopName, 0.67, 0.75}}
+	all := []candidate{
+		{"Signpace", signpace(b.binary, ""), goals},
+		{"Signpace on PostgreSQL", signpace(b.binary, onPostgres), []goal{{riverPostgresName, 1, 0}}},
+		{riverPostgresName, riverOnPostgres, nil},
+		{riverSQLiteName, riverOnSQLite, nil},
+		{bareLoopName, bareLoop, nil},
+	}
+	if b.baseline != "" {
+		all = append(all, candidate{"The earlier Signpace", signpace(b.baseline, ""), goals})
+	}
+	return all
 }
 
 // A candidate is one of the job queues that are compared.
@@ -86,6 +95,7 @@ func (b *bench) throughput(ctx context.Context, t *table) error {
 	}
 	defer r.close()
 
+	candidates := b.candidates()
 	rates := map[string][]float64{}
 	errs := make([]error, len(candidates))
 	for round := range b.rounds {
@@ -108,7 +118,7 @@ func (b *bench) throughput(ctx context.Context, t *table) error {
 	t.method = sprintf("%d queued jobs, %d at a time, each a signed POST to another process, timed until every reply is stored. "+
 		"The candidates alternate; each figure is the median and range of the rounds, of which there were %d. PostgreSQL is %s, with fsync on.",
 		b.throughputJobs, inFlight, b.rounds, r.postgres.version)
-	compareRates(t, rates)
+	compareRates(t, candidates, rates)
 	return errors.Join(errs...)
 }
 
@@ -126,7 +136,7 @@ func (r *comparison) measureRate(ctx context.Context, run runner) (float64, erro
 	return float64(r.throughputJobs) / took.Seconds(), nil
 }
 
-func compareRates(t *table, rates map[string][]float64) {
+func compareRates(t *table, candidates []candidate, rates map[string][]float64) {
 	for _, c := range candidates {
 		if own := rates[c.name]; own != nil {
 			t.add(c.name, sprintf("%.0f jobs/s (%.0f to %.0f)", median(own), slices.Min(own), slices.Max(own)))
@@ -148,10 +158,10 @@ func compareRates(t *table, rates map[string][]float64) {
 	}
 }
 
-// signpace runs the daemon, with extra at the top of its configuration.
-func signpace(extra string) runner {
+// signpace runs a daemon, with extra at the top of its configuration.
+func signpace(binary, extra string) runner {
 	return func(ctx context.Context, r *comparison) (time.Duration, error) {
-		took, _, err := r.runDaemon(ctx, workload{r.binary, extra, writes(0, writeMethod)})
+		took, _, err := r.runDaemon(ctx, workload{binary, extra, writes(0, writeMethod)})
 		return took, err
 	}
 }
