@@ -42,9 +42,10 @@ func (c *clock) at(reading time.Time) time.Time {
 
 // observe learns from a reply of the platform. A Date header can be wrong, and a
 // timestamp that the platform did not refuse is the better evidence. So unless the
-// timestamp was refused, Date is believed only if it is within maxDrift.
+// timestamp was refused, Date is believed only if it is within maxDrift. That includes
+// the limit itself, where a timestamp is still accepted and no refusal would correct the clock.
 func (c *clock) observe(rep *reply, res Result, maxDrift time.Duration) {
-	if res.Outcome == Clock || rep.skew() < maxDrift {
+	if res.Outcome == Clock || rep.skew()-dateSlack <= maxDrift {
 		c.correct(rep)
 	}
 	switch {

@@ -39,6 +39,24 @@ func TestWrongHostClockCostsOneRefusal(t *testing.T) {
 	}
 }
 
+// A sync under a clock that stays fast would pass rows before they exist.
+func TestClockAtTheEdgeOfTheToleranceIsCorrected(t *testing.T) {
+	const tolerance = 10 * time.Minute
+	platform := func(w http.ResponseWriter, r *http.Request) {
+		at, _ := time.Parse(time.DateTime+"Z07", r.FormValue("timestamp")+"+08")
+		fmt.Fprintf(w, `{"success":%t,"code":40}`, time.Since(at).Abs() <= tolerance)
+	}
+	for edge := tolerance - 2*time.Second; edge <= tolerance+2*time.Second; edge += 250 * time.Millisecond {
+		for _, skew := range []time.Duration{edge, -edge} {
+			synctest.Test(t, func(t *testing.T) {
+				c := serveInMemory(t, client.Config{Platform: client.Kuaimai, Now: func() time.Time { return time.Now().Add(skew) }}, platform)
+				c.Do(t.Context(), write(client.Kuaimai))
+				equal(t, fmt.Sprint("corrected from ", skew), time.Until(c.Now()).Abs() < time.Second, true)
+			})
+		}
+	}
+}
+
 func TestClockHoldsSteady(t *testing.T) {
 	for name, platform := range map[string]http.HandlerFunc{
 		"slow reply": func(w http.ResponseWriter, r *http.Request) {
