@@ -171,3 +171,15 @@ func TestQuotaHoldEndsAtMidnightThoughTheClockWasFast(t *testing.T) {
 		f.wantWait(s.Limiter, plain, 4*time.Minute)
 	})
 }
+
+// The platform's clock may be a second behind. A hold for the whole new day could let a session expire.
+func TestRefusalJustAfterMidnightHoldsTheDayOnlyIfItRepeats(t *testing.T) {
+	run(t, func(f fixture) {
+		l := f.open(limiter.Config{})
+		time.Sleep(restOfDay - time.Second) // 00:00:01
+		f.noError(f.permit(l, plain).QuotaSpent(f.Context(), limiter.App))
+		f.wantWait(l, plain, time.Second)
+		f.noError(f.permit(l, plain).QuotaSpent(f.Context(), limiter.App))
+		f.wantWait(l, plain, 24*time.Hour)
+	})
+}

@@ -13,6 +13,10 @@ import (
 // writesPerMinute is the configured rate of each app's write method.
 const writesPerMinute = 12
 
+// dayStartDoubt is how long after midnight a refusal may still be about the day
+// before, because the daemon knows the platform's clock only to the second.
+const dayStartDoubt = 2 * time.Second
+
 // maxReserve is the most calls of a small quota that the daemon keeps for refreshes.
 const maxReserve = 10
 
@@ -86,12 +90,15 @@ func (a *app) recordReply(call *exchange) {
 		}
 	}
 	if n, err := strconv.Atoi(seconds); err == nil {
+		shown := call.At.Add(min(call.dateError, 0)) // the time that the reply shows
 		reported.period = period{time.Now(), call.At.Add(time.Duration(n) * time.Second)}
 		if reported.quota {
-			reported.to = endOfDay(call.At.Add(min(call.dateError, 0))) // the day that the reply shows
+			reported.to = endOfDay(shown)
 		}
-		a.bans = append(a.bans, reported)
 		a.addDisruption(call.At, reported.to)
+		if !reported.quota || reported.to.Equal(endOfDay(shown.Add(-dayStartDoubt-maxLag))) {
+			a.bans = append(a.bans, reported)
+		}
 	}
 }
 
