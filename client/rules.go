@@ -197,11 +197,16 @@ func (r *rule) matches(ex *exchange) bool {
 		matchAny(r.Statuses, ex.reply.statusText, matchStatus) &&
 		matchAny(r.Codes, ex.code, matchCode) &&
 		matchAny(r.SubCodes, ex.subCode, matchCode) &&
-		matchAny(r.Methods, ex.method, pattern.MatchMethod) &&
+		r.matchesMethod(ex) &&
 		strings.Contains(ex.message, r.Message) &&
 		(r.ClockOff == 0 || ex.reply.skew() > r.ClockOff) &&
 		// A rule on a field quotes the reply, which must not happen to tokens.
 		(r.Field == "" || ex.tokenCall == nil && len(r.findFields(ex.envelope).matching) > 0)
+}
+
+func (r *rule) matchesMethod(ex *exchange) bool {
+	return matchAny(r.Methods, ex.method, pattern.MatchMethod) ||
+		matchAny(r.Methods, ex.description.Request.WithoutVerb(ex.method), pattern.MatchMethod)
 }
 
 // matchAny reports whether patterns is empty or one of them matches text.

@@ -66,8 +66,8 @@ func (c *Config) readApps(apps *tomldoc.Node) {
 
 // IsIdempotent reports whether a method is idempotent: calling it twice is harmless.
 // c is the app's client.
-func (a App) IsIdempotent(c *client.Client, method string) bool {
-	if key, found := pattern.FindMethod(a.Idempotent, method); found {
+func (a *App) IsIdempotent(c *client.Client, method string) bool {
+	if key, found := findMethod(a, a.Idempotent, method); found {
 		return a.Idempotent[key]
 	}
 	return c.IsRead(method)
@@ -75,11 +75,22 @@ func (a App) IsIdempotent(c *client.Client, method string) bool {
 
 // CanonicalMethod returns the name under which a method is queued and limited. For
 // a method with limits of its own, that is the name of its table in the configuration.
-func (a App) CanonicalMethod(method string) string {
-	if key, found := pattern.FindMethod(a.Limits.Methods, method); found {
+func (a *App) CanonicalMethod(method string) string {
+	if key, found := findMethod(a, a.Limits.Methods, method); found {
 		return key
 	}
-	return pattern.CanonicalMethod(method)
+	return pattern.CanonicalMethod(a.Platform.Request.WithoutVerb(method))
+}
+
+// OrderingOf returns the ordering that is configured for a method, or the zero value.
+func (a *App) OrderingOf(method string) Ordering {
+	key, _ := findMethod(a, a.Ordering, method)
+	return a.Ordering[key]
+}
+
+// findMethod returns the name of the table that applies to a method, with or without an optional verb.
+func findMethod[V any](a *App, tables map[string]V, method string) (name string, found bool) {
+	return pattern.FindMethod(tables, method, a.Platform.Request.WithoutVerb(method))
 }
 
 func (a App) checkPing(n *tomldoc.Node) {
@@ -176,7 +187,7 @@ func (a *App) readRefresh(n *tomldoc.Node, zone *time.Location) {
 	case policy.MinInterval < described.MinInterval:
 		interval.Warn("%s is under %s's limit of one refresh in %s; keep it only for the sandbox", policy.MinInterval, a.Platform.Title, text.Duration(described.MinInterval))
 	case interval.IsSet() && policy.MinInterval > policy.Margin:
-		interval.Warn("is longer than margin, so a session may lapse before a failed refresh is tried again; shorten it")
+		interval.Warn("is longer than margin, so a session may expire before a failed refresh is tried again; shorten it")
 	}
 }
 

@@ -61,6 +61,30 @@ func TestRestoreDoubtsWhatMayHaveRun(t *testing.T) {
 	})
 }
 
+func TestRestoreDoesNotSetAnOldValueAgain(t *testing.T) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
+		r.AddSession("erp", "main", month)
+		set := func(stock int) string {
+			return r.Submit(fmt.Sprintf(`{"app":"erp","method":"erp.stock.set","params":{"n":%d},"ordering_key":"sku","idempotent":true}`, stock))
+		}
+		r.Do("POST /v1/apps/erp/pause", "")
+		old := set(50)
+		backup := backUp(t, r)
+		r.Do("POST /v1/apps/erp/resume", "")
+		set(0)
+		r.Advance(time.Minute)
+		r.Stop()
+		_, err := datadir.Restore(t.Context(), r.Config(), backup, true)
+		equal(t, "error", err, nil)
+		r.Start()
+		r.Do("POST /v1/apps/erp/resume", "")
+		r.Advance(time.Minute)
+		writes := r.Calls(func(c sandbox.Call) bool { return c.Method == "erp.stock.set" })
+		equal(t, "the platform's stock", writes[len(writes)-1].Params["n"], "0")
+		equal(t, "the old job", r.Job(old).State, "uncertain")
+	})
+}
+
 func TestRestoreRefusesABadBackup(t *testing.T) {
 	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)

@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// maxKey is the size in bytes of the longest ordering key that a job may have.
-const maxKey = 500
+// MaxKey is the size in bytes of the longest ordering key that a job may have.
+const MaxKey = 500
 
 var escapeValue = strings.NewReplacer("%", "%25", " ", "%20", "\n", "%0A", "\r", "%0D", "\t", "%09", "\x00", "%00")
 
@@ -27,9 +27,12 @@ func Key(method string, names []string, params map[string]string) string {
 		return ""
 	}
 	method, _, _ = strings.Cut(method, "?")
+	if _, name, hasVerb := strings.Cut(method, " "); hasVerb && !strings.Contains(name, "/") {
+		method = name // a verb before a name is optional on every platform
+	}
 	key := method + " " + strings.Join(values, " ")
-	if len(key) > maxKey {
-		return fmt.Sprintf("%s %x", strings.ToValidUTF8(key[:maxKey-65], ""), sha256.Sum256([]byte(key)))
+	if len(key) > MaxKey {
+		return fmt.Sprintf("%s %x", strings.ToValidUTF8(key[:MaxKey-65], ""), sha256.Sum256([]byte(key)))
 	}
 	return key
 }

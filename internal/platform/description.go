@@ -69,6 +69,9 @@ type Setting struct {
 // extensions are the values of Description.Extension.
 var extensions = []string{"kuaimai", "taobao", "opf", "bool", "yihuitong"}
 
+// replyExtensions are those whose Go code recognises a success.
+var replyExtensions = []string{"taobao", "opf", "yihuitong"}
+
 // Parse reads a description. path names it in the error, which has one line for
 // each problem. A description cannot read environment variables or files.
 func Parse(path string, data []byte) (*Description, error) {
@@ -78,12 +81,13 @@ func Parse(path string, data []byte) (*Description, error) {
 	}
 	root := doc.Root
 	d := &Description{
-		Title:          root.Require("title", "give the platform's name as people write it").Text(""),
-		Endpoint:       tomldoc.Read(root.Get("endpoint"), "", checkedURL),
-		Extension:      root.Get("extension").Choice("", extensions...),
-		Rate:           tomldoc.Read(root.Get("rate"), limiter.Rate{Calls: 10, Per: time.Second}, limiter.ParseRate),
-		Ping:           root.Get("ping").Text(""),
-		Sessions:       Sessions(root.Require("sessions", `write "required", "optional" or "none"`).Choice("optional", "required", "optional", "none")),
+		Title:     root.Require("title", "give the platform's name as people write it").Text(""),
+		Endpoint:  tomldoc.Read(root.Get("endpoint"), "", checkedURL),
+		Extension: root.Get("extension").Choice("", extensions...),
+		Rate:      tomldoc.Read(root.Get("rate"), limiter.Rate{Calls: 10, Per: time.Second}, limiter.ParseRate),
+		Ping:      root.Get("ping").Text(""),
+		Sessions: Sessions(root.Require("sessions", `write "required", "optional" or "none"`).
+			Choice(string(OptionalSessions), string(RequiredSessions), string(OptionalSessions), string(NoSessions))),
 		ClockTolerance: readDurationOrZero(root.Get("clock_tolerance"), 10*time.Minute),
 		reads:          root.Get("reads").Texts(nil),
 		writes:         root.Get("writes").Texts(nil),
@@ -95,7 +99,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.Probe = root.Get("probe").Text(d.Request.defaultProbe())
 	d.checkMethod(root.Get("ping"))
 	d.checkMethod(root.Get("probe"))
-	d.Reply = readReply(root.Require("reply", "add a [reply] table that says how a success is told"), Reply{})
+	d.Reply = readReply(root.Require("reply", "add a [reply] table that says how to recognise a success"), Reply{})
 	d.Rules = readRules(root.Get("replies"))
 	d.readTokens(root.Get("tokens"))
 	d.readOrdering(root.Get("ordering"))
@@ -119,6 +123,9 @@ func (d *Description) checkUse(root *tomldoc.Node) {
 	}
 	if len(d.Signing) > 0 && !d.Request.Uses(Signature) {
 		root.Get("sign").Fail("no parameter of [request] carries {signature}; add one")
+	}
+	if d.Extension != "" && len(d.Signing) == 0 {
+		root.Get("extension").Fail("needs a [sign] table; add one, or remove the extension")
 	}
 	timestamp := root.Get("request").Get("timestamp")
 	if d.Uses(Timestamp) && !timestamp.IsSet() {
@@ -167,13 +174,13 @@ func (d *Description) readOrdering(methods *tomldoc.Node) {
 
 // OrderedWrite returns the description of a write that is ordered with no setting.
 func (d *Description) OrderedWrite(method string) (ordering.Write, bool) {
-	key, found := pattern.FindMethod(d.Ordering, d.Request.withoutVerb(method))
+	key, found := pattern.FindMethod(d.Ordering, d.Request.WithoutVerb(method))
 	return d.Ordering[key], found
 }
 
 // IsRead reports whether the description calls a method a read.
 func (d *Description) IsRead(method string) bool {
-	method = d.Request.withoutVerb(method)
+	method = d.Request.WithoutVerb(method)
 	matches := func(p string) bool { return pattern.MatchMethod(p, method) }
 	matchesInAnyCase := func(p string) bool { return pattern.MatchMethod(strings.ToLower(p), strings.ToLower(method)) }
 	return slices.ContainsFunc(d.reads, matches) && !slices.ContainsFunc(d.writes, matchesInAnyCase)

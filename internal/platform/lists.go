@@ -31,7 +31,7 @@ func defaultSource() source.Source {
 
 // List returns the description of a list method, as it pages with these parameters.
 func (d *Description) List(method string, params map[string]string) (source.Source, bool) {
-	key, found := pattern.FindMethod(d.lists, d.Request.withoutVerb(method))
+	key, found := pattern.FindMethod(d.lists, d.Request.WithoutVerb(method))
 	if !found {
 		return defaultSource(), false
 	}
@@ -202,8 +202,8 @@ func RequireSource(n *tomldoc.Node, src source.Source) {
 	requireIf(len(src.List) == 0, "list", `give the path of the rows in the reply, such as "data.list"`)
 	requireIf(len(src.ID) == 0, "id", "name the field, or list the fields, that identify a row")
 	requireIf(src.Paging == "", "paging", `write "page", "offset", "cursor" or "none"`)
-	requireIf(src.EndParam != "" && src.StartParam == "", "start_param", "a window has two ends")
-	requireIf(src.StartParam != "" && src.EndParam == "", "end_param", "a window has two ends")
+	requireIf(src.EndParam != "" && src.StartParam == "", "start_param", "give both start_param and end_param")
+	requireIf(src.StartParam != "" && src.EndParam == "", "end_param", "give both start_param and end_param")
 	requireIf(src.Windowed() && src.Modified == "" && !src.HasBareIDs(), "modified", "name the field that holds a row's time of change")
 	requireIf(src.Paging == source.ByPage && src.PageParam == "", "page_param", "name the parameter that takes the page's number")
 	requireIf(src.Paging == source.ByOffset && src.OffsetParam == "", "offset_param", "name the parameter that takes the number of rows to skip")

@@ -38,8 +38,9 @@ func readReply(n *tomldoc.Node, r Reply) Reply {
 	r.Message = readPaths(n.Get("message"), r.Message)
 	r.TraceID = readPaths(n.Get("trace_id"), r.TraceID)
 	r.Content = n.Get("content").Text(r.Content)
-	hasExtension := n.Doc.Root.Find("extension") != nil // its Go code may read the reply
-	if n.IsSet() && r.Success == nil && !hasExtension {
+	extension := n.Doc.Root.Find("extension")
+	isReadByExtension := extension != nil && slices.Contains(replyExtensions, extension.Raw)
+	if n.IsSet() && r.Success == nil && !isReadByExtension {
 		n.Require("success", `write for example { field = "code", equals = 0 }, or { status = "2xx" }`)
 	}
 	return r

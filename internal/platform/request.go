@@ -93,8 +93,8 @@ func (r *Request) SplitMethod(method string) (verb, rest string) {
 	return http.MethodPost, method
 }
 
-// withoutVerb returns a method as the description's own tables name it.
-func (r *Request) withoutVerb(method string) string {
+// WithoutVerb returns a method without its verb, if the verb is optional.
+func (r *Request) WithoutVerb(method string) string {
 	if r.Style != ByVerbAndPath {
 		_, method = r.SplitMethod(method)
 	}

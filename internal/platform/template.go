@@ -229,7 +229,7 @@ func (d *Description) parseTemplate(text string, allowed []Variable) (Template, 
 		case match == "{{", match == "}}":
 			template = append(template, part{text: match[:1]})
 		case match == "{", match == "}":
-			return nil, errors.New("has a brace without its partner; write {{ or }} for the character itself")
+			return nil, errors.New("has an unmatched brace; write {{ or }} for the character itself")
 		case match[0] != '{':
 			template = append(template, part{text: match})
 		default:

@@ -6,13 +6,14 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 )
 
 // The limits of one job. Sizes are in bytes.
 const (
-	maxKey     = 500 // this and the method are parts of keys in the store
+	maxKey     = ordering.MaxKey // this and the method are parts of keys in the store
 	maxMethod  = 2000
 	maxContent = 32 << 20 // params, body and files together
 	maxFiles   = 100

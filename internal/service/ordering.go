@@ -10,11 +10,9 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/jsonutil"
-	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -22,23 +20,21 @@ import (
 // method's configuration, and then the built-in description.
 func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, call client.Call) error {
 	app := v.Apps[req.App]
-	var settings config.Ordering
-	if key, found := pattern.FindMethod(app.Ordering, req.Method); found {
-		settings = app.Ordering[key]
-	}
-	write, _ := app.Platform.OrderedWrite(req.Method)
+	settings := app.OrderingOf(req.Method)
+	method := app.Platform.Request.WithoutVerb(req.Method)
+	write, _ := app.Platform.OrderedWrite(method)
 
 	spec.OrderingKey = req.OrderingKey
 	partial := false
 	switch {
 	case req.OrderingKey != "":
 	case len(settings.Params) > 0:
-		spec.OrderingKey = ordering.Key(req.Method, settings.Params, namedValues(call, settings.Params))
+		spec.OrderingKey = ordering.Key(method, settings.Params, namedValues(call, settings.Params))
 		if spec.OrderingKey == "" {
 			return invalid("params", "has none of "+strings.Join(settings.Params, ", ")+", from which this method's ordering key is made")
 		}
 	case settings.Params == nil:
-		spec.OrderingKey = ordering.Key(req.Method, write.Params, call.Params)
+		spec.OrderingKey = ordering.Key(method, write.Params, call.Params)
 		partial = write.Partial
 	}
 
@@ -81,7 +77,7 @@ func namedValues(call client.Call, names []string) map[string]string {
 // key may have succeeded and been deleted since.
 func (s *Service) checkSequenceKnown(job *scheduler.Job, now time.Time) error {
 	if job.Order != 0 && job.State.IsFinal() && now.Sub(job.FinishedAt) > s.config.Load().Retention {
-		return Errorf(Conflict, "job %s is older than retention, so a later job with its ordering key may have been sent; force the retry to send it all the same", job.ID)
+		return Errorf(Conflict, "job %s is older than retention, so a later job with its ordering key may have been sent; force the retry to send it anyway", job.ID)
 	}
 	return nil
 }

@@ -41,7 +41,8 @@ func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (schedule
 	if err != nil {
 		return spec, err
 	}
-	spec.Lane = scheduler.Lane{Session: session, Method: v.Apps[req.App].CanonicalMethod(req.Method), Priority: req.Priority}
+	app := v.Apps[req.App]
+	spec.Lane = scheduler.Lane{Session: session, Method: app.CanonicalMethod(req.Method), Priority: req.Priority}
 	if spec.Method != req.Method {
 		spec.RawMethod = req.Method
 	}

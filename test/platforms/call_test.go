@@ -1,6 +1,7 @@
 package platforms_test
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"os"
@@ -161,6 +162,21 @@ func TestJushuitanKeepsToFiveASecond(t *testing.T) {
 				f.t.Fatalf("call %d is over a rate", i)
 			}
 		}
+	})
+}
+
+func TestMethodSettingsApplyWithAnOptionalVerb(t *testing.T) {
+	p := kuaishou()
+	p.settings += fmt.Sprintf("\n[apps.a.methods.%q]\nrate = \"1/m\"\nordering_key = [\"n\"]\n", p.write)
+	run(t, p, func(f *fixture) {
+		withVerb := func(params string) string { return strings.Replace(f.job(params), f.write, "POST "+f.write, 1) }
+		plain, same := f.Submit(f.job(`{"n":1}`)), f.Submit(withVerb(`{"n":1}`))
+		f.Submit(withVerb(`{"n":2}`))
+		equal(f.t, "ordering key", f.Job(same).OrderingKey, f.Job(plain).OrderingKey)
+		f.Advance(30 * time.Second)
+		equal(f.t, "writes in half a minute", len(f.executed()), 1)
+		f.Advance(5 * time.Minute)
+		equal(f.t, "writes", len(f.executed()), 3)
 	})
 }
 

@@ -69,7 +69,8 @@ func markWritesUncertain(ctx context.Context, cfg *config.Config, store schedule
 	idempotent := func(job scheduler.Job) bool {
 		return job.IsIdempotent(func(method string) bool {
 			c := clients[job.App]
-			return c != nil && cfg.Apps[job.App].IsIdempotent(c, method)
+			app := cfg.Apps[job.App]
+			return c != nil && app.IsIdempotent(c, method)
 		})
 	}
 
@@ -83,7 +84,9 @@ func markWritesUncertain(ctx context.Context, cfg *config.Config, store schedule
 			}
 			var changes errgroup.Group // concurrent changes share a commit
 			for _, job := range page.Jobs {
-				if idempotent(job) || job.Delayed && job.DueAt.After(now) {
+				// Even an idempotent write must not follow a later write with its ordering key.
+				canRepeat := idempotent(job) && job.OrderingKey == ""
+				if canRepeat || job.Delayed && job.DueAt.After(now) {
 					continue
 				}
 				marked++

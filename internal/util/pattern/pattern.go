@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -30,15 +31,20 @@ func Match(pattern, text string) bool {
 
 // A method is a parsed method name, or a pattern for one.
 type method struct {
-	verb  string // "" for a name such as "erp.trade.list.query"
+	verb  string // "" for a name such as "erp.trade.list.query", or a path alone
 	path  string // decoded, without a final slash; or the whole name
 	query string
 }
 
+func isPath(name string) bool { return strings.HasPrefix(name, "/") }
+
 func parse(name string) method {
 	name = strings.TrimSpace(name)
-	verb, target, isREST := strings.Cut(name, " ")
-	if !isREST {
+	verb, target, hasVerb := strings.Cut(name, " ")
+	switch {
+	case isPath(name):
+		verb, target = "", name
+	case !hasVerb:
 		return method{path: name}
 	}
 	path, query, _ := strings.Cut(strings.TrimSpace(target), "?")
@@ -58,7 +64,7 @@ func MatchMethod(pattern, name string) bool {
 	if pattern == name || pattern == "*" {
 		return true
 	}
-	if strings.IndexByte(pattern, ' ') < 0 && strings.IndexByte(pattern, '{') < 0 && strings.IndexByte(name, ' ') < 0 {
+	if strings.IndexByte(pattern, ' ') < 0 && strings.IndexByte(pattern, '{') < 0 && strings.IndexByte(name, ' ') < 0 && !isPath(name) {
 		return Match(pattern, name) // plain names need no parsing
 	}
 	want := parse(pattern)
@@ -82,14 +88,16 @@ func MatchMethod(pattern, name string) bool {
 var wildcard = regexp.MustCompile(`\*|\{[^/]*\}`)
 
 // FindMethod returns the most specific key of table that matches a method. That
-// is the key with the most literal characters.
-func FindMethod[V any](table map[string]V, name string) (key string, found bool) {
-	if _, exact := table[name]; exact {
-		return name, true
+// is the key with the most literal characters. names are the method's spellings.
+func FindMethod[V any](table map[string]V, names ...string) (key string, found bool) {
+	for _, name := range names {
+		if _, exact := table[name]; exact {
+			return name, true
+		}
 	}
 	literals := func(pattern string) int { return len(wildcard.ReplaceAllString(pattern, "")) }
 	for candidate := range table {
-		if !MatchMethod(candidate, name) {
+		if !slices.ContainsFunc(names, func(name string) bool { return MatchMethod(candidate, name) }) {
 			continue
 		}
 		if !found || cmp.Or(literals(candidate)-literals(key), strings.Compare(candidate, key)) > 0 {
@@ -107,7 +115,7 @@ var version = regexp.MustCompile(`^[vV]\d{1,2}(\.\d+)*$`)
 // looks like an id becomes {id}.
 func CanonicalMethod(name string) string {
 	m := parse(name)
-	if m.verb == "" {
+	if m.verb == "" && !isPath(m.path) {
 		return m.path
 	}
 	segments := strings.Split(m.path, "/")
@@ -116,7 +124,7 @@ func CanonicalMethod(name string) string {
 			segments[i] = "{id}"
 		}
 	}
-	return m.verb + " " + strings.Join(segments, "/")
+	return strings.TrimSpace(m.verb + " " + strings.Join(segments, "/"))
 }
 
 // isIDCharacter reports whether r is unusual in the fixed parts of a path.

@@ -11,6 +11,7 @@ func TestCanonicalMethod(t *testing.T) {
 		"erp.trade.list.query":           "erp.trade.list.query",
 		"get  /v2/orders/123/items/?a=1": "GET /v2/orders/{id}/items",
 		"PUT /shops/%E5%BA%97":           "PUT /shops/{id}",
+		"/v2/orders/123?a=1":             "/v2/orders/{id}",
 		"GET /":                          "GET /",
 	} {
 		got := pattern.CanonicalMethod(method)
@@ -21,9 +22,10 @@ func TestCanonicalMethod(t *testing.T) {
 }
 
 func TestMostSpecificPatternWins(t *testing.T) {
-	table := map[string]bool{"GET /a/*": true, "GET /a/{id}/b": true, "GET /a/1/b": true, "GET /a/1/b?x=1": true, "erp.*.get": true}
+	table := map[string]bool{"GET /a/*": true, "GET /a/{id}/b": true, "GET /a/1/b": true, "GET /a/1/b?x=1": true, "erp.*.get": true, "*/query": true}
 	for method, want := range map[string]string{
 		"GET /a/2/c": "GET /a/*", "GET /a/2/b": "GET /a/{id}/b", "get /a/1/b?x=2": "GET /a/1/b", "get /a/1/b?x=1": "GET /a/1/b?x=1",
+		"/a/query?x=1": "*/query", "/a/upload?x=/query": "",
 		"POST /a/1/b": "", "erp.item.get": "erp.*.get", "erp.get": "", "erp.item.getter": "",
 	} {
 		if got, _ := pattern.FindMethod(table, method); got != want {
