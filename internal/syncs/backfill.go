@@ -147,7 +147,7 @@ func (r *Runner) runBackfill(ctx context.Context, b *Backfill) error {
 	names := b.Sessions
 	if len(names) == 0 {
 		var err error
-		names, err = r.sessionNames(ctx)
+		names, err = retry.ForeverValue(ctx, r.sessionNames, r.storeFailed)
 		if err != nil {
 			return err
 		}
@@ -192,11 +192,32 @@ func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session strin
 	rd.onDelivery = func(rows int, _ sink.Result) { r.update(func() { b.Rows += int64(rows) }) }
 	// The range includes its last second. What is newer than rd.end is the live sync's.
 	span := window{cp.Through, earlier(b.To.Add(time.Second), rd.end)}
+	saved := cp.Through
+	save := func() error {
+		if err := rd.checkStillServed(ctx, window{saved, cp.Through}); err != nil {
+			return err
+		}
+		saved = cp.Through
+		return saveRecord(ctx, r, name, cp)
+	}
 	return rd.copyRange(ctx, span, &cp, func() error {
 		cp.HasRows = rd.hasRows.Load()
 		reportProgress()
-		return retry.Forever(ctx, func() error { return saveRecord(ctx, r, name, cp) }, r.storeFailed)
+		return retry.Forever(ctx, save, r.storeFailed)
 	})
+}
+
+// reachGrace lets a backfill start at the very limit of what the platform serves.
+const reachGrace = 10 * time.Minute
+
+// checkStillServed records a gap for the part of a range that became too old while the
+// backfill waited.
+func (r *reader) checkStillServed(ctx context.Context, read window) error {
+	oldest := r.oldestServed()
+	if read.width() <= 0 || !read.From.Before(oldest.Add(-reachGrace)) {
+		return nil
+	}
+	return r.addTooOldGap(ctx, window{read.From, earlier(read.To, oldest)})
 }
 
 // backfill returns a copy of the latest backfill. r.mu is held.

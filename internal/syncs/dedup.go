@@ -19,19 +19,31 @@ const (
 // A dedupCache filters out most of the rows that are read twice, because windows
 // overlap or a page is read again. Evicting a row is always safe. It is safe for
 // concurrent use.
+//
+// A row without a time can change back to a version that was delivered before. So only
+// its latest version counts, and such rows are cached only if keepFrom is zero.
 type dedupCache struct {
 	keepFrom time.Time       // the next run reads the rows from this time on again
 	lastRun  map[uint64]bool // delivered by the run before
+	// lastRunIsLatest is set if nothing has been delivered since that run.
+	lastRunIsLatest bool
 
 	mu       sync.Mutex      // guards the fields below
 	current  map[uint64]bool // when this is full, it replaces previous
 	previous map[uint64]bool
 	nextRun  map[uint64]bool
+	untimed  map[string]uint64 // by id, the latest version of each row without a time
 }
 
 // newDedupCache takes what marshal returned in the run before, or nil.
 func newDedupCache(stored []byte, keepFrom time.Time) *dedupCache {
-	c := &dedupCache{keepFrom: keepFrom, lastRun: map[uint64]bool{}, current: map[uint64]bool{}, nextRun: map[uint64]bool{}}
+	c := &dedupCache{
+		keepFrom: keepFrom,
+		lastRun:  map[uint64]bool{},
+		current:  map[uint64]bool{},
+		nextRun:  map[uint64]bool{},
+		untimed:  map[string]uint64{},
+	}
 	for ; len(stored) >= hashSize; stored = stored[hashSize:] {
 		c.lastRun[binary.BigEndian.Uint64(stored)] = true
 	}
@@ -44,17 +56,15 @@ func rowHash(row source.Row) uint64 {
 	return binary.BigEndian.Uint64(sum[:])
 }
 
-// isCacheable is false for a row without a time, which can change back to a version
-// that was seen before. That does no harm if the cache holds exactly the last run.
-func (c *dedupCache) isCacheable(row source.Row) bool {
-	return !row.Modified.IsZero() || c.keepFrom.IsZero()
-}
-
-// has reports whether this version of a row has been delivered.
+// has reports whether the destination has this version of a row.
 func (c *dedupCache) has(row source.Row, hash uint64) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	known := c.isCacheable(row) && (c.current[hash] || c.previous[hash] || c.lastRun[hash])
+	known := c.current[hash] || c.previous[hash] || c.lastRun[hash]
+	if row.Modified.IsZero() {
+		latest, seen := c.untimed[row.ID]
+		known = seen && latest == hash || !seen && c.lastRunIsLatest && c.lastRun[hash]
+	}
 	if known {
 		c.keepForNextRun(row, hash)
 	}
@@ -62,9 +72,6 @@ func (c *dedupCache) has(row source.Row, hash uint64) bool {
 }
 
 func (c *dedupCache) add(row source.Row, hash uint64) {
-	if !c.isCacheable(row) {
-		return
-	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if len(c.current) >= generationSize {
@@ -76,8 +83,16 @@ func (c *dedupCache) add(row source.Row, hash uint64) {
 }
 
 func (c *dedupCache) keepForNextRun(row source.Row, hash uint64) {
-	if len(c.nextRun) < maxStoredRows && !row.Modified.Add(time.Second).Before(c.keepFrom) {
-		c.nextRun[hash] = true
+	if older, seen := c.untimed[row.ID]; seen {
+		delete(c.nextRun, older)
+		delete(c.untimed, row.ID)
+	}
+	if len(c.nextRun) >= maxStoredRows || row.Modified.Add(time.Second).Before(c.keepFrom) {
+		return
+	}
+	c.nextRun[hash] = true
+	if row.Modified.IsZero() {
+		c.untimed[row.ID] = hash
 	}
 }
 

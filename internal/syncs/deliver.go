@@ -52,7 +52,9 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 		}
 		gaps = append(gaps, Gap{Reason: reason})
 	}
-	r.checkTimes(rows)
+	for _, row := range rows {
+		r.checkTime(row)
+	}
 
 	if r.sync.Detail != nil {
 		detailGaps, err := r.deliverDetails(ctx, pending)
@@ -74,6 +76,9 @@ func (r *reader) write(ctx context.Context, rows []pendingRow) ([]Gap, error) {
 		if bytes.ContainsRune(row.Data, utf8.RuneError) { // the client has replaced invalid bytes
 			repaired = append(repaired, row.ID)
 		}
+	}
+	if r.pool == r.background {
+		defer r.markCacheOutdated()
 	}
 	result, err := r.sink.Write(ctx, records, sink.WriteOptions{CountChanges: r.isRecheck})
 	if err != nil {
@@ -101,18 +106,17 @@ func (r *reader) write(ctx context.Context, rows []pendingRow) ([]Gap, error) {
 	return gaps, nil
 }
 
-// checkTimes warns of rows whose time of change cannot be read. They are delivered
+// checkTime warns of a row whose time of change cannot be read. It is delivered
 // without a time, so an older version can overwrite a newer one.
-func (r *reader) checkTimes(rows []source.Row) {
-	i := slices.IndexFunc(rows, func(row source.Row) bool { return row.BadTime != "" })
-	if i < 0 {
+func (r *reader) checkTime(row source.Row) {
+	if row.BadTime == "" {
 		return
 	}
 	r.update(func() {
 		if r.state.UnreadableTime == "" {
-			r.log.Warn("a time of change cannot be read", "session", r.session, "id", rows[i].ID, "time", rows[i].BadTime)
+			r.log.Warn("a time of change cannot be read", "session", r.session, "id", row.ID, "time", row.BadTime)
 		}
-		r.state.UnreadableTime = text.Truncate(rows[i].BadTime, 80)
+		r.state.UnreadableTime = text.Truncate(row.BadTime, 80)
 		r.state.UnreadableAt = r.now()
 	})
 }

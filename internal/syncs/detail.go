@@ -94,6 +94,7 @@ func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched [
 			rows[i].Data = data
 			if err == nil && r.sync.Source.HasBareIDs() {
 				rows[i].Modified, rows[i].BadTime = r.sync.Source.ModifiedTime(data)
+				r.checkTime(rows[i].Row)
 			}
 			return err
 		})

@@ -42,7 +42,7 @@ func (r *Runner) syncSession(ctx context.Context, s *session) error {
 	rd.dedup = newDedupCache(cp.Recent, rd.settled)
 
 	if !r.sync.Source.Windowed() {
-		return rd.syncWholeList(ctx, &cp, save)
+		return rd.syncWholeList(ctx, s, &cp, save)
 	}
 	withOverlap := earlier(cp.Through, rd.end).Add(-r.sync.Overlap).Truncate(time.Second)
 	from := later(withOverlap, cp.Start)
@@ -106,12 +106,21 @@ func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
 		shellword.Quote(r.sync.Name), from.In(text.China).Format(time.RFC3339), copied.To.In(text.China).Format(time.RFC3339)))
 }
 
-func (r *reader) syncWholeList(ctx context.Context, cp *checkpoint, save func() error) error {
+func (r *reader) syncWholeList(ctx context.Context, s *session, cp *checkpoint, save func() error) (err error) {
 	if r.sync.Detail != nil {
 		r.dedup = newDedupCache(cp.Recent, time.Time{}) // the next run fetches only the rows that differ
 	} else {
 		r.dedup = newDedupCache(nil, r.settled)
 	}
+	r.update(func() {
+		r.dedup.lastRunIsLatest = s.cacheIsLatest
+		s.cacheIsLatest = true
+	})
+	defer func() {
+		if err != nil {
+			r.markCacheOutdated()
+		}
+	}()
 	if err := r.readWhole(ctx); err != nil {
 		return err
 	}
@@ -122,6 +131,14 @@ func (r *reader) syncWholeList(ctx context.Context, cp *checkpoint, save func() 
 		cp.Recent = r.dedup.marshal()
 	}
 	return save()
+}
+
+func (r *reader) markCacheOutdated() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if s := r.sessions[r.session]; s != nil {
+		s.cacheIsLatest = false
+	}
 }
 
 // oldestServed returns the time before which the platform may serve no rows, or
@@ -144,10 +161,14 @@ func (r *reader) readOldRange(ctx context.Context, old window, cp *checkpoint) e
 	if !cp.Through.Before(old.To) {
 		return nil
 	}
-	reason := "the platform no longer serves rows that are older than about " + text.Duration(r.sync.Source.MaxAge) + "; dismiss this gap if you do not need them"
-	if err := r.addManualGap(ctx, r.session, window{cp.Through, old.To}, reason); err != nil {
+	if err := r.addTooOldGap(ctx, window{cp.Through, old.To}); err != nil {
 		return err
 	}
 	cp.Through = old.To
 	return nil
+}
+
+func (r *reader) addTooOldGap(ctx context.Context, w window) error {
+	reason := "the platform no longer serves rows that are older than about " + text.Duration(r.sync.Source.MaxAge) + "; dismiss this gap if you do not need them"
+	return r.addManualGap(ctx, r.session, w, reason)
 }

@@ -203,3 +203,45 @@ func TestTaobaosTimeoutNarrowsAListThatDoesNotNameIt(t *testing.T) {
 		s.wantAll("main")
 	})
 }
+
+// The rows have no time, so only their content shows a change.
+func TestRowThatChangesBackAfterAFailedRunIsFetchedAgain(t *testing.T) {
+	for name, settings := range map[string][]string{
+		"a failed run": {`schedule = "@every 10m"`},
+		"a recheck":    {`schedule = "@every 1h"`, `recheck = { schedule = "5 8 * * *", back = "all" }`},
+	} {
+		bubble(t, name, func(t *testing.T) {
+			stock, failing := 5, false
+			serve := func(_ *list, _ int, w http.ResponseWriter, r *http.Request) bool {
+				switch page := r.FormValue("pageNo"); {
+				case r.FormValue("id") != "":
+					fmt.Fprintf(w, `{"success":true,"stock":%d}`, stock)
+				case page == "1":
+					fmt.Fprintf(w, `{"success":true,"items":[{"id":1,"stock":%d}]}`, stock)
+				case failing:
+					fmt.Fprint(w, `{"success":false,"code":50}`)
+				default:
+					fmt.Fprint(w, `{"success":true,"items":[]}`)
+				}
+				return true
+			}
+			l := newList(t, "thing.list.query", habits{before: serve}, 1, nil, append(settings, toSQLite,
+				`source = { list = "items", id = "id", paging = "page", page_param = "pageNo", size_param = "pageSize", page_size = 1 }`,
+				`detail = { method = "thing.get", params = { id = "{id}", pageSize = 1 } }`)...)
+			wantStock := func(want int) {
+				t.Helper()
+				if got := l.query(`SELECT data ->> 'stock' FROM rows`); got != want {
+					t.Fatalf("the table has the stock %d, want %d; sync: %+v", got, want, l.sync())
+				}
+			}
+			l.Advance(time.Minute)
+			wantStock(5)
+			l.change(func() { stock, failing = 4, name == "a failed run" })
+			l.Advance(15 * time.Minute)
+			wantStock(4)
+			l.change(func() { stock, failing = 5, false })
+			l.Advance(2 * time.Hour)
+			wantStock(5)
+		})
+	}
+}

@@ -48,7 +48,7 @@ func (r *reader) copyRange(ctx context.Context, span window, cp *checkpoint, sav
 		cp.FailedAt = time.Time{}
 		cp.advance(covered, span, r.settled)
 		return save()
-	case isWindowError:
+	case isWindowError && ctx.Err() == nil: // a write that a shutdown ends is no failure
 		// Newer rows get a window of their own in the next run, so they are not held up.
 		cp.FailedAt = span.To
 		if slices.ContainsFunc(worked, func(w window) bool { return w.From.After(span.From) }) {
@@ -152,10 +152,19 @@ func (r *rangeRead) finish(ctx context.Context, res result) error {
 	if err := r.checkClock(); err != nil {
 		return err
 	}
-	if err := r.replaceGaps(ctx, res.window, res.gaps); err != nil {
+	if err := r.storeGaps(ctx, res); err != nil {
 		return err
 	}
 	return r.onDone(res.window)
+}
+
+// storeGaps waits for the store if the work is in the background, because that has no next run.
+func (r *rangeRead) storeGaps(ctx context.Context, res result) error {
+	store := func() error { return r.replaceGaps(ctx, res.window, res.gaps) }
+	if r.pool == r.background {
+		return retry.Forever(ctx, store, r.storeFailed)
+	}
+	return store()
 }
 
 // readWhole reads a list without any window.

@@ -164,6 +164,26 @@ func TestUnreadableTimeAndBrokenTextAreReported(t *testing.T) {
 	})
 }
 
+func TestUnreadableTimeInADetailIsReported(t *testing.T) {
+	bubble(t, "", func(t *testing.T) {
+		serve := func(_ *list, _ int, w http.ResponseWriter, r *http.Request) bool {
+			if r.FormValue("id") == "" {
+				fmt.Fprint(w, `{"success":true,"total":1,"ids":[77]}`)
+			} else {
+				fmt.Fprint(w, `{"success":true,"modified":"last Tuesday"}`)
+			}
+			return true
+		}
+		l := newList(t, "thing.list.query", habits{before: serve}, 1, nil,
+			`source = { list = "ids", id = ".", modified = "modified", paging = "page", page_param = "pageNo", size_param = "pageSize", page_size = 10, total = "total" }`,
+			`detail = { method = "thing.get", params = { id = "{.}", pageSize = 1 } }`)
+		l.Advance(time.Minute)
+		if c := l.Condition("sync_time_unreadable"); c == nil || !strings.Contains(c.Message, "last Tuesday") {
+			t.Errorf("condition: %+v; sync: %+v", c, l.sync())
+		}
+	})
+}
+
 // The records are as the first release stored them.
 func TestReleasedCheckpointAndBackfillCarryOn(t *testing.T) {
 	bubble(t, "", func(t *testing.T) {

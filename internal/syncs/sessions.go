@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 	"golang.org/x/sync/errgroup"
@@ -18,6 +19,9 @@ type session struct {
 	lastRunAt    time.Time // the start of the last run that it has finished
 	through      time.Time
 	err          error
+	// cacheIsLatest is set if the checkpoint's dedup cache is known to hold the rows that
+	// were delivered last. A failed run, a recheck and a retry of a gap can deliver others.
+	cacheIsLatest bool
 }
 
 // maxSessions is how many sessions are copied at once.
@@ -114,7 +118,7 @@ func (r *Runner) enqueue(s *session) {
 }
 
 func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err error) {
-	if ctx.Err() != nil {
+	if ctx.Err() != nil || errors.Is(err, upstream.ErrClosed) {
 		return // it stays busy in the stored state, which is what resumes it
 	}
 	if hold, ok := errors.AsType[*limiter.Hold](err); ok && hold.Reason == limiter.Paused {

@@ -217,6 +217,59 @@ func TestBackfillResumesAndLeavesTheCheckpoint(t *testing.T) {
 	})
 }
 
+func TestBackfillThatWaitsBeyondThePlatformsReachReportsAGap(t *testing.T) {
+	for name, c := range map[string]struct {
+		readsFirstDay bool // before the pause
+		pause         time.Duration
+		// The part that is lost, counted from the start of the range.
+		lostFrom, lostTo time.Duration
+	}{
+		"at once":                               {},
+		"after five hours":                      {pause: 5 * time.Hour, lostTo: 5 * time.Hour},
+		"after three days":                      {pause: 3 * day, lostTo: 2 * day},
+		"after five hours, with one day read":   {readsFirstDay: true, pause: 5 * time.Hour},
+		"after thirty hours, with one day read": {readsFirstDay: true, pause: 30 * time.Hour, lostFrom: day, lostTo: 30 * time.Hour},
+	} {
+		bubble(t, name, func(t *testing.T) {
+			// The mock answers an old range with an empty list, and not with an error.
+			s := newList(t, items, habits{}, 1, nil, `schedule = "0 0 1 7 *"`, `source = { reach = "30d" }`)
+			s.Advance(time.Minute)
+			from := time.Now().Add(time.Second - 30*day) // the earliest that is accepted
+			s.change(func() {
+				s.before = func(_ *list, _ int, w http.ResponseWriter, r *http.Request) (answered bool) {
+					if start, _ := requestedWindow(r); c.readsFirstDay && !start.After(from) {
+						return false
+					}
+					w.WriteHeader(http.StatusServiceUnavailable)
+					return true
+				}
+			})
+			daemontest.Must[any](s.Env, "POST /v1/syncs/rows/backfill",
+				fmt.Sprintf(`{"from":%q,"to":%q}`, from.Format(time.RFC3339), from.Add(2*day).Format(time.RFC3339)))
+			s.Advance(500 * time.Millisecond) // the backfill now waits to retry a call
+			s.Stop()
+			s.change(func() { s.before = nil })
+			time.Sleep(c.pause)
+			s.Start()
+			s.Advance(10 * time.Minute)
+
+			isNear := func(got time.Time, want time.Duration) bool { return got.Sub(from.Add(want)).Abs() < 2*time.Minute }
+			switch gaps := s.gaps(); {
+			case c.lostTo == 0 && len(gaps) > 0:
+				t.Errorf("nothing is lost, but there are gaps: %+v", gaps)
+			case c.lostTo == 0:
+			case len(gaps) != 1 || !strings.Contains(gaps[0].Reason, "no longer serves"):
+				t.Errorf("gaps: %+v", gaps)
+			case !isNear(gaps[0].From, c.lostFrom) || !isNear(gaps[0].To, c.lostTo):
+				t.Errorf("the gap is %+v, but %s to %s after %s are lost", gaps[0], c.lostFrom, c.lostTo, from)
+			}
+			if b := s.sync().Backfill; b.State != apitypes.BackfillDone {
+				t.Errorf("backfill: %+v", b)
+			}
+		})
+	}
+}
+
 func TestAfterARestartOnlyANewSessionStartsARun(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newShop(t, trades, `schedule = "@monthly"`)

@@ -60,7 +60,11 @@ func (u *Upstream) call(ctx context.Context, a *attempt) (client.Result, error) 
 // as long as the app's retry policy and ctx allow. Once the platform has answered,
 // the last answer is returned instead of an error.
 func (u *Upstream) CallWithRetry(ctx context.Context, session string, call client.Call) (client.Result, error) {
-	return u.callWithRetry(ctx, &attempt{session: session, call: call}, nil)
+	last, err := u.callWithRetry(ctx, &attempt{session: session, call: call}, nil)
+	if last.Outcome != "" {
+		return last, nil
+	}
+	return last, err
 }
 
 // A BackgroundCall is a call that nobody is waiting for, such as a page of a sync.
@@ -74,8 +78,17 @@ type BackgroundCall struct {
 
 // CallInBackground is CallWithRetry with a low priority. The caller limits how many
 // such calls it makes at once.
+//
+// The last answer is returned only if the attempts or the time are used up. If anything
+// else ends the retries, such as a shutdown, its error is returned: the platform is not at fault.
 func (u *Upstream) CallInBackground(ctx context.Context, call BackgroundCall) (client.Result, error) {
-	return u.callWithRetry(ctx, &attempt{session: call.Session, call: call.Call, priority: call.Priority}, call.GiveUp)
+	last, err := u.callWithRetry(ctx, &attempt{session: call.Session, call: call.Call, priority: call.Priority}, call.GiveUp)
+	hold, isHeld := errors.AsType[*limiter.Hold](err) // a limit that lasts beyond the deadline, or a pause
+	isOutOfTime := isHeld && hold.Reason != limiter.Paused || errors.Is(ctx.Err(), context.DeadlineExceeded)
+	if err == nil || isOutOfTime && last.Outcome != "" {
+		return last, nil
+	}
+	return client.Result{}, err
 }
 
 // TimedOut reports whether the platform received a call but did not finish it in time.
@@ -84,14 +97,16 @@ func TimedOut(res client.Result) bool {
 	return res.Outcome == client.Unknown && isTimeout
 }
 
-func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(client.Result) bool) (client.Result, error) {
+// callWithRetry returns the platform's last answer, if there is one, and the error that
+// interrupted the retries, if one did.
+func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(client.Result) bool) (last client.Result, interrupted error) {
 	ctx, cancel := u.untilClosed(ctx)
 	defer cancel()
-	var last client.Result
-	err := retry.Policy(u.settings.Load().Retry).Do(ctx, func() error {
+	_ = retry.Policy(u.settings.Load().Retry).Do(ctx, func() error { // its result is in last or interrupted
 		for {
 			res, err := u.call(ctx, a)
 			if err != nil {
+				interrupted = err
 				return retry.Permanent(err)
 			}
 			last = res
@@ -107,10 +122,10 @@ func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(cl
 			return nil
 		}
 	})
-	if last.Outcome != "" {
-		return last, nil
+	if interrupted == nil && last.Outcome != client.OK {
+		interrupted = u.explainCancel(ctx.Err()) // nil unless ctx has ended
 	}
-	return last, err
+	return last, interrupted
 }
 
 // beginDirect registers a direct call, so that Close waits for it. The caller
