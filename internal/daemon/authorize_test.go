@@ -175,6 +175,21 @@ func TestALinkOutlivesARefusal(t *testing.T) {
 	})
 }
 
+func TestALinkOutlivesAShutdownBeforeTheExchange(t *testing.T) {
+	run(t, publicURL+daemontest.App("shop", "taobao", sandboxConsent, `rate = "12/m"`), func(t *testing.T, env *daemontest.Env) {
+		back := decide(t, env, newLink(env, "main", ""), "a", "allow")
+		equal(t, "a bad code", comeBack(env, withParam(back, "code", "unknown")).Status, 400)
+		status := make(chan int)
+		go func() { status <- comeBack(env, back).Status }()
+		synctest.Wait() // the exchange waits for the limiter
+		env.Stop()
+		equal(t, "during the shutdown", <-status, 424)
+		env.Start()
+		env.Advance(time.Minute)
+		equal(t, "after the restart", comeBack(env, back).Status, 200)
+	})
+}
+
 func TestALinkEndsAfterTenBadCodes(t *testing.T) {
 	run(t, consentApps, func(t *testing.T, env *daemontest.Env) {
 		back := withParam(decide(t, env, newLink(env, "main", ""), "a", "allow"), "code", "unknown")

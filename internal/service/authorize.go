@@ -12,7 +12,6 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/upstream"
 )
 
 const (
@@ -124,25 +123,26 @@ func (s *Service) finishAuthorization(ctx context.Context, appName string, query
 	if err != nil {
 		return apitypes.Session{}, err
 	}
-	session, err := s.redeem(ctx, app, up, taken, query)
-	// Only a refusal proves that the session has not changed.
-	_, refused := errors.AsType[*Error](err)
-	taken.Failures++
-	if refused && taken.Failures < maxLinkFailures {
-		// If this fails, the seller's next try is told to ask for a new link.
-		_ = s.links.add(context.WithoutCancel(ctx), appName, state, taken)
+	putBack := func() {
+		taken.Failures++
+		if taken.Failures < maxLinkFailures {
+			// If this fails, the seller's next try is told to ask for a new link.
+			_ = s.links.add(context.WithoutCancel(ctx), appName, state, taken)
+		}
 	}
-	return session, err
-}
-
-func (s *Service) redeem(ctx context.Context, app config.App, up *upstream.Upstream, l link, query url.Values) (apitypes.Session, error) {
 	token, err := s.exchange(ctx, app, up, query)
 	if err != nil {
+		putBack()
 		return apitypes.Session{}, err
 	}
-	record, _, err := up.ImportIssued(ctx, l.Session, token, l.Replace)
+	record, _, err := up.ImportIssued(ctx, taken.Session, token, taken.Replace)
 	if err != nil {
-		return apitypes.Session{}, explainOtherSeller(err, app.Name, l.Session, token)
+		err = explainOtherSeller(err, app.Name, taken.Session, token)
+		// Only a refusal proves that the session has not changed.
+		if _, refused := errors.AsType[*Error](err); refused {
+			putBack()
+		}
+		return apitypes.Session{}, err
 	}
 	return s.sessionView(record), nil
 }
