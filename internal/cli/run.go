@@ -27,7 +27,7 @@ flight finish and exits 0. A second signal exits at once.`,
 }
 
 func (inv *invocation) runDaemon(ctx context.Context) error {
-	// A signal during the start or a reload is handled afterwards.
+	// A signal during the start is handled afterwards.
 	reloads, stopReloads := notifySIGHUP()
 	defer stopReloads()
 	running, release := inv.signalContext(ctx)
@@ -56,7 +56,7 @@ func (inv *invocation) runDaemon(ctx context.Context) error {
 		select {
 		case <-reloads:
 			notifier.Reloading(transitionTimeout(cfg))
-			cfg = reload(ctx, d, cfg)
+			cfg = reload(running, d, cfg) // it may wait for the store, so a stop must end it
 			level.Set(cfg.LogLevel)
 		case <-running.Done():
 		case err = <-d.Failed():

@@ -10,6 +10,8 @@ import (
 
 // Reload applies the configuration that load returns. No job is dropped and no
 // limit is reset. After an error, which health reports, the old one stays.
+//
+// If ctx ends, the reload may be left half done, and the daemon must be stopped.
 func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) error {
 	if err := d.lifecycle.Acquire(ctx, exclusive); err != nil {
 		return err
@@ -25,6 +27,9 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 	}
 	if err == nil {
 		err = d.apply(ctx, cfg)
+	}
+	if err != nil && ctx.Err() != nil {
+		return err
 	}
 	d.service.RecordReload(err)
 	if err != nil {
