@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/internal/apiclient"
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon"
 	"github.com/signpace/signpace/internal/daemon/datadir"
@@ -101,7 +102,10 @@ func withAdvice(err error) error {
 		return fmt.Errorf("%w; start it with `signpace run`, or name another with --config or SIGNPACE_URL", err)
 	}
 	if apiclient.Refused(err, http.StatusUnauthorized) {
-		return errors.New(`the daemon refused the API token; set SIGNPACE_TOKEN to its own token or to a named token that it still has, ` +
+		// The daemon's own advice is for HTTP callers. The text before it may say what was already done.
+		problem, _ := errors.AsType[*apitypes.Problem](err)
+		progress, _, _ := strings.Cut(err.Error(), problem.Error())
+		return errors.New(progress + `the daemon refused the API token; set SIGNPACE_TOKEN to its own token or to a named token that it still has, ` +
 			`or unset it to use the file "token" in data_dir`)
 	}
 	return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"regexp"
 	"strconv"
 	"strings"
@@ -57,7 +58,8 @@ CSV or .xlsx whose columns are the parameters of --method. FILE may be - for
 standard input. The whole file is checked before anything is queued.
 
 A row without a key gets one made from its content, so importing the file again
-queues only the rows that are new, for as long as the old jobs are retained.`,
+queues only new or changed rows, and failed rows that have an ordering key. This
+holds for as long as the old jobs are retained.`,
 		Example: `  signpace job import jobs.jsonl
   signpace job import stock.csv --app erp --method erp.item.available.stock.update --dry-run
   signpace job import stock.xlsx --app shop --method taobao.item.quantity.update \
@@ -220,15 +222,21 @@ var batchField = regexp.MustCompile(`^jobs\[(\d+)\][.:] ?`)
 
 // batchError describes a failed batch with the file's line numbers, and says how to continue.
 func (r *jobImport) batchError(name string, batch []importer.Job, err error, again bool) error {
-	_, refused := errors.AsType[*apitypes.Problem](err)
+	problem, isProblem := errors.AsType[*apitypes.Problem](err)
+	refused := isProblem && problem.Status < http.StatusInternalServerError
+	_, isDown := errors.AsType[*apiclient.DownError](err)
 	if m := batchField.FindStringSubmatch(err.Error()); m != nil {
 		if i, _ := strconv.Atoi(m[1]); i < len(batch) {
 			err = fmt.Errorf("%s:%d: %s", name, batch[i].Line, err.Error()[len(m[0]):])
 		}
 	}
 	progress := "nothing was imported"
-	if len(r.Jobs) > 0 || !refused {
+	inDoubt := !refused && !isDown
+	if len(r.Jobs) > 0 || inDoubt {
 		progress = fmt.Sprintf("the import stopped at line %d with %s queued", batch[0].Line, text.Count(r.Queued, "job"))
+		if inDoubt {
+			progress += fmt.Sprintf(", and the rows from there to line %d may be queued too", batch[len(batch)-1].Line)
+		}
 		if !again {
 			progress += "; if you run it again, the queued rows are skipped, but rows that share an ordering key are sent again, in order"
 		}

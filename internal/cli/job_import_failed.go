@@ -119,7 +119,8 @@ func (f failedFile) write(inv *invocation, apps []apitypes.App, source *importer
 		inv.notef("Not in the file, because the platform may have done the work or a part of it: %s. Check there first.", importer.Lines(inDoubt))
 	}
 	if len(outdated) > 0 {
-		inv.notef("Not in the file, because a later row with the same ordering key was sent: %s.", importer.Lines(outdated))
+		inv.notef("Not in the file, because a later row with the same ordering key was sent: %s. "+
+			"Send them again only if they add to the value instead of setting it.", importer.Lines(outdated))
 	}
 	return nil
 }
