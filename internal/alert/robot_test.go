@@ -82,3 +82,18 @@ func TestADeadTargetIsReportedUntilItRecovers(t *testing.T) {
 		})
 	}
 }
+
+func TestADeadTargetIsNotReportedWithNothingLeftToSend(t *testing.T) {
+	withFixture(t, func(f *fixture) {
+		var reported int
+		f.opts.Report = func(failures []string) { f.locked(func() { reported = len(failures) }) }
+		f.handle("x", answer(500, ""))
+		f.setConditions(failedJob)
+		f.start(target(alert.DingTalk, "x"))
+		f.advance(time.Hour)
+		f.locked(func() { f.equal(reported, 1) })
+		f.setConditions()
+		f.advance(time.Minute)
+		f.locked(func() { f.equal(reported, 0) })
+	})
+}

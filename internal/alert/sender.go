@@ -71,7 +71,11 @@ func (s *sender) deliver(ctx context.Context, target Target, current conditions)
 		s.state.put(target.id(), s.sent)
 	}
 	changes := s.sent.changes(current, target.MinSeverity)
-	if len(changes) == 0 || time.Now().Before(s.notBefore) {
+	if len(changes) == 0 {
+		s.lastingFailure.Store(nil) // a target of only critical alerts may get no message that ends it
+		return
+	}
+	if time.Now().Before(s.notBefore) {
 		return
 	}
 	format := style{language: target.Language, source: s.opts.Source, publicURL: s.opts.PublicURL(), detail: s.detail}
