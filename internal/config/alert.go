@@ -2,7 +2,6 @@ package config
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/signpace/signpace/internal/alert"
 	"github.com/signpace/signpace/internal/apitypes"
@@ -36,10 +35,6 @@ func readAlert(n *tomldoc.Node) alert.Target {
 	severity := n.Get("min_severity").Choice(string(apitypes.Warning), string(apitypes.Warning), string(apitypes.Critical))
 	language := n.Get("language").Choice("", string(i18n.English), string(i18n.Chinese))
 	url := n.Get("url_file")
-	if path, _ := expand(url.Raw); strings.Contains(path, "://") {
-		// Check this first, because the error for an unreadable file would quote the URL.
-		url.Fail("names a file that holds the URL; give the URL itself as url")
-	}
 	target := alert.Target{
 		Kind:        alert.Kind(kind),
 		URL:         readSecret(n, "url"), // a robot's URL contains its key

@@ -79,6 +79,11 @@ func (n secretSource) daemonSecret(variable string) string {
 }
 
 func (n secretSource) secretFile() string {
+	if given, _ := expand(n.Raw); strings.Contains(given, "://") {
+		// The error for an unreadable file would quote the URL, with its password.
+		n.Fail("names a file that holds the value, but this is a URL; give the file's path")
+		return ""
+	}
 	path := readFilePath(n.Node)
 	if path == "" {
 		return ""

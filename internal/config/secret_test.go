@@ -39,6 +39,7 @@ func TestMisplacedSecretIsNotShown(t *testing.T) {
 		"secret = ['" + secret + "']",
 		"secert = '" + secret + "'",
 		"secret_file = '" + secret + "'",
+		"secret_file = 'postgres://user:" + secret + "@127.0.0.1/db'",
 		"secret_file = 'empty'",
 		"secret = '" + secret + "'\nsecret_file = 'empty'",
 		"secret = '" + secret + "'\nsign_method = '" + secret + "'",

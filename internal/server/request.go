@@ -73,6 +73,8 @@ func describeType(t reflect.Type) string {
 		return "a string, in quotes"
 	case reflect.Bool:
 		return "true or false"
+	case reflect.Int:
+		return "a whole number, without quotes"
 	case reflect.Int32:
 		return "a whole number of at most nine digits"
 	case reflect.Slice:

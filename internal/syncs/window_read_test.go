@@ -136,6 +136,9 @@ func TestOperatorRetriesAndDismissesGaps(t *testing.T) {
 			}
 		}
 		l.change(func() { l.phantoms = 1 })
+		if reply := l.Do("POST /v1/syncs/rows/gaps/retry", `{"ids":["1"]}`); !strings.Contains(reply.Body, "without quotes") {
+			t.Errorf("an id in quotes: %+v", reply)
+		}
 		daemontest.Must[apitypes.Changed](l.Env, "POST /v1/syncs/rows/gaps/retry", `{"ids":[1]}`)
 		l.Advance(5 * time.Second)
 		if missing := l.account(); missing != 1 {

@@ -20,13 +20,18 @@ func Text(value gjson.Result) string {
 // If a name is given twice, it returns that name instead.
 func Flatten(object gjson.Result) (members map[string]string, repeated string, ok bool) {
 	members = map[string]string{}
+	var nulls []string
 	for name, value := range object.ForEach {
 		if _, twice := members[name.Str]; twice {
 			return nil, name.Str, false
 		}
-		if value.Type != gjson.Null {
-			members[name.Str] = Text(value)
+		members[name.Str] = Text(value)
+		if value.Type == gjson.Null {
+			nulls = append(nulls, name.Str)
 		}
+	}
+	for _, name := range nulls {
+		delete(members, name)
 	}
 	return members, "", true
 }
@@ -63,7 +68,7 @@ func appendMember(object, name, value []byte) []byte {
 }
 
 // AppendSorted appends a value in compact form, with the keys of every object sorted
-// bytewise. Numbers keep their digits, and strings get only the escapes that they need.
+// bytewise. Numbers keep their digits, and strings are written as Quote writes them.
 func AppendSorted(out []byte, value gjson.Result) []byte {
 	if value.Type == gjson.String {
 		return append(out, Quote(value.Str)...)
