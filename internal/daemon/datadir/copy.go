@@ -11,6 +11,7 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/store/archive"
 	"github.com/signpace/signpace/internal/store/postgres"
+	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/storage"
 )
 
@@ -71,6 +72,9 @@ func Copy(ctx context.Context, from, to string) (archive.Summary, error) {
 	}
 	if err == nil {
 		err = os.Link(partial, to)
+	}
+	if err == nil {
+		err = fsutil.SyncDir(filepath.Dir(to))
 	}
 	return summary, errors.Join(err, restoreOwner(filepath.Dir(to)))
 }
