@@ -5,7 +5,6 @@ package cli_test
 import (
 	"bufio"
 	"context"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -119,12 +118,7 @@ func stopMidCall(f workDir) (daemon process, listen, id string, answer func()) {
 	f.Cleanup(server.Close)
 	f.Cleanup(answer)
 
-	ln, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		f.Fatal(err)
-	}
-	listen = ln.Addr().String()
-	ln.Close()
+	listen = unusedAddress(f.T)
 	if _, err := writeConfig(f.dir, listen, server.URL); err != nil {
 		f.Fatal(err)
 	}

@@ -134,7 +134,7 @@ alerts = [
 	for app, endpoint := range map[string]string{"kuaimai": platforms.URL, "taobao": platforms.URL, "opf": platforms.URL, "opf-down": "http://" + closed} {
 		platform, _, _ := strings.Cut(app, "-")
 		toml += fmt.Sprintf("[apps.%s]\nplatform = %q\nendpoint = \"%s/%[2]s\"\nkey = 1\nsecret = \"%[4]s+app/secret\"\n"+
-			"rate = \"unlimited\"\ntimeout = \"500ms\"\nmax_attempts = 1\n", app, platform, endpoint, planted)
+			"rate = \"unlimited\"\ntimeout = \"2s\"\nmax_attempts = 1\n", app, platform, endpoint, planted)
 	}
 	f.write("signpace.toml", toml)
 	f.write("tokens", planted+"+access/token=\n"+planted+"+refresh/token=\n")
@@ -171,7 +171,11 @@ alerts = [
 	run("job add kuaimai a.get --session " + planted + "+access")
 	run("session add taobao/code --code < tokens")
 	run("session add kuaimai/bad --expires-at never < tokens")
-	<-alerted
+	select {
+	case <-alerted:
+	case <-time.After(time.Minute):
+		t.Fatal("the two alerts did not arrive")
+	}
 	for _, line := range []string{"doctor", "status --json", "session list --json", "job list --json", "sync list --json", "check", "backup copy.db"} {
 		run(line)
 	}

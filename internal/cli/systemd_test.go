@@ -50,10 +50,7 @@ func startUnit(t *testing.T) *unit {
 	t.Cleanup(server.Close)
 	t.Cleanup(u.answer)
 
-	ln, err := net.Listen("tcp", "127.0.0.1:0")
-	check(err)
-	check(ln.Close())
-	path, err := writeConfig(f.dir, ln.Addr().String(), server.URL)
+	path, err := writeConfig(f.dir, unusedAddress(t), server.URL)
 	check(err)
 	content, err := os.ReadFile(path)
 	check(err)

@@ -113,7 +113,7 @@ func (f *fixture) waitForBalance() (owner *proctest.Daemon) {
 				}
 			}
 		}
-		if err == nil && len(owners) != len(f.daemons) {
+		if err == nil && (len(owners) != len(f.daemons) || owner == nil) {
 			err = fmt.Errorf("the apps are not balanced: %+v", apps.Apps)
 		}
 		return err
@@ -262,7 +262,8 @@ func (f *fixture) auditJobs(acknowledged *sync.Map) {
 	t := f.T
 	carriedOut := map[string]int{}
 	for _, c := range f.sandbox.Calls() {
-		if c.Refusal == sandbox.RefusedFault {
+		isTruncated := c.Refusal != "" && c.Key == "" // by a kill; it is malformed, and names no app
+		if c.Refusal == sandbox.RefusedFault || isTruncated {
 			continue
 		}
 		if c.Refusal != "" || strings.Contains(c.Method, "away") {

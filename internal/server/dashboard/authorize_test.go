@@ -3,8 +3,6 @@ package dashboard_test
 import (
 	"fmt"
 	"net/http/httptest"
-	"net/http/httputil"
-	"net/url"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -33,17 +31,15 @@ func TestSessionPageOffersALinkOnlyWithAConsentPage(t *testing.T) {
 func TestSellerAuthorizesInChromium(t *testing.T) {
 	b := openBrowser(t)
 	env := daemontest.New(t, shopWithConsent("http://127.0.0.1:1", "http://127.0.0.1:1/taobao"))
-	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:1"})
-	proxy.Transport = env.Transport()
-	site := httptest.NewServer(proxy)
-	defer site.Close()
+	site := serveOnLoopback(t, env)
 	platform := httptest.NewServer(env.Sandbox)
 	defer platform.Close()
 	must(t, env.Reload(shopWithConsent(site.URL, platform.URL+"/taobao")))
 
 	getLink := func() string {
 		b.clickAndLoad("#authorize button")
-		link, err := chromedp.Run(b.ctx, chromedp.Poll[string](`document.getElementById("link").textContent`))
+		b.waitFor(`document.getElementById("link")`)
+		link, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](`document.getElementById("link").textContent`))
 		must(t, err)
 		return link
 	}

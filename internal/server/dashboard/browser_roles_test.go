@@ -2,9 +2,6 @@ package dashboard_test
 
 import (
 	"fmt"
-	"net/http/httptest"
-	"net/http/httputil"
-	"net/url"
 	"testing"
 	"time"
 
@@ -17,10 +14,7 @@ import (
 func TestEachRoleOnAPhoneInChromium(t *testing.T) {
 	b := openBrowser(t)
 	env := daemontest.New(t, team)
-	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:1"})
-	proxy.Transport = env.Transport()
-	site := httptest.NewServer(proxy)
-	defer site.Close()
+	site := serveOnLoopback(t, env)
 	env.AddSession("erp", "天猫旗舰店", 720*time.Hour)
 	env.Inject(sandbox.Fault{Method: "erp.item.warehouse.list.get", Kind: sandbox.FaultCode, Code: "9999", Message: "stock is locked"})
 	env.Do("GET /v1/jobs/"+env.Submit(shopRead)+"?wait=10s", "")

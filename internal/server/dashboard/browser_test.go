@@ -43,6 +43,15 @@ func openBrowser(t *testing.T) browser {
 	return browser{t, ctx}
 }
 
+// serveOnLoopback lets a browser reach a daemon that listens in memory.
+func serveOnLoopback(t *testing.T, env *daemontest.Env) *httptest.Server {
+	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:1"})
+	proxy.Transport = env.Transport()
+	site := httptest.NewServer(proxy)
+	t.Cleanup(site.Close)
+	return site
+}
+
 func (b browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.t.Helper()
 	must(b.t, chromedp.Do(b.ctx, steps...))
@@ -55,10 +64,16 @@ func (b browser) clickAndLoad(selector string) {
 	must(b.t, err)
 }
 
-// waitFor waits until a JavaScript expression is true.
+// waitFor waits until a JavaScript expression is true. It does not use chromedp.Poll,
+// which may still address the previous page just after a navigation.
 func (b browser) waitFor(expression string) {
 	b.t.Helper()
-	if _, err := chromedp.Run(b.ctx, chromedp.Poll[bool](expression, chromedp.WithPollingTimeout(15*time.Second))); err != nil {
+	script := `new Promise((resolve, reject) => {
+		setTimeout(reject, 15000, "it is still false");
+		const check = () => (` + expression + `) ? resolve(true) : setTimeout(check, 20);
+		check();
+	})`
+	if _, err := chromedp.Run(b.ctx, chromedp.Evaluate[bool](script, chromedp.EvalAwaitPromise)); err != nil {
 		b.t.Fatalf("%s: %v", expression, err)
 	}
 }
@@ -77,10 +92,7 @@ func (b browser) refresh() {
 func TestInChromium(t *testing.T) {
 	b := openBrowser(t)
 	env := daemontest.New(t, apps)
-	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:1"})
-	proxy.Transport = env.Transport()
-	site := httptest.NewServer(proxy)
-	defer site.Close()
+	site := serveOnLoopback(t, env)
 	console := chromedp.Console(b.ctx)
 
 	const shop = `<img src=x onerror=alert(1)>旗舰店`
