@@ -8,6 +8,7 @@ import (
 
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/epoch"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 type boolGateway struct{}
@@ -60,5 +61,5 @@ func (boolGateway) refusal(_ *app, res Result) (int, string, []byte) {
 	if status != http.StatusUnauthorized && status != http.StatusTooManyRequests {
 		status = http.StatusOK
 	}
-	return status, jsonType, fmt.Appendf(nil, `{"code":%s,"data":null,"msg":%s}`, code, quoteJSON(res.Message))
+	return status, jsonType, fmt.Appendf(nil, `{"code":%s,"data":null,"msg":%s}`, code, jsonutil.Quote(res.Message))
 }

@@ -25,8 +25,7 @@ type member struct {
 
 func parseDocument(body []byte) document {
 	if firstByte(body) == '<' {
-		converted, _ := xmlToJSON(body)
-		return document{Result: gjson.ParseBytes(converted), isXML: true}
+		return document{Result: gjson.ParseBytes(xmlToJSON(body)), isXML: true}
 	}
 	valid, _ := asJSON(body)
 	doc := document{Result: gjson.ParseBytes(valid)}

@@ -95,12 +95,12 @@ func meetsTest(test *platform.Test, rep *reply, doc *document) bool {
 		return true
 	}
 	value := doc.at(test.Field)
-	equals := func(want string) bool { return matchWithBlanks(want, valueText(value)) }
+	equals := func(want string) bool { return matchWithWildcards(want, valueText(value)) }
 	return value.Type != gjson.Null && (test.Equals == nil || slices.ContainsFunc(test.Equals, equals)) && !slices.ContainsFunc(test.NotEquals, equals)
 }
 
-// matchWithBlanks reports whether text equals want, in which ? stands for any one byte.
-func matchWithBlanks(want, text string) bool {
+// matchWithWildcards reports whether text equals want, in which ? stands for any one byte.
+func matchWithWildcards(want, text string) bool {
 	if len(want) != len(text) {
 		return false
 	}

@@ -18,7 +18,7 @@ type field struct{ name, value string }
 type fields []field
 
 // with adds a field unless it is blank. The platforms' own samples disagree on
-// signing blank values, and leaving them out works with all of them.
+// signing blank values, and leaving them out works with most of them.
 func (f fields) with(name, value string) fields {
 	if isBlank(value) {
 		return f

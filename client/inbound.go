@@ -3,7 +3,6 @@ package client
 import (
 	"crypto/sha256"
 	"crypto/subtle"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"time"
@@ -138,9 +137,4 @@ func codeFor(res Result, badSignature string, codes map[Outcome]string) string {
 		return code
 	}
 	return codes[Rejected]
-}
-
-func quoteJSON(s string) []byte {
-	quoted, _ := json.Marshal(s) // a string always encodes
-	return quoted
 }

@@ -3,6 +3,8 @@ package client
 import (
 	"fmt"
 	"net/http"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 type kuaimaiGateway struct{}
@@ -25,9 +27,9 @@ func (kuaimaiGateway) refusal(_ *app, res Result) (int, string, []byte) {
 	case code == "429":
 		status = http.StatusTooManyRequests
 	}
-	return status, jsonType, fmt.Appendf(nil, `{"success":false,"code":%q,"msg":%s}`, code, quoteJSON(res.Message))
+	return status, jsonType, fmt.Appendf(nil, `{"success":false,"code":%q,"msg":%s}`, code, jsonutil.Quote(res.Message))
 }
 
 func (kuaimaiGateway) refreshed(_ *app, placeholder string, seconds int64) (string, []byte) {
-	return jsonType, fmt.Appendf(nil, `{"success":true,"session":{"accessToken":%s,"refreshToken":%[1]s,"expiresIn":%d}}`, quoteJSON(placeholder), seconds)
+	return jsonType, fmt.Appendf(nil, `{"success":true,"session":{"accessToken":%s,"refreshToken":%[1]s,"expiresIn":%d}}`, jsonutil.Quote(placeholder), seconds)
 }

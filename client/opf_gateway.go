@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 type opfGateway struct{}
@@ -26,5 +28,5 @@ func (opfGateway) refusal(sender *app, res Result) (int, string, []byte) {
 	if sender.Format == formatXML {
 		return http.StatusOK, xmlType, xmlDocument("errorResponse", fields{{"code", code}, {"message", res.Message}, {"errorCode", mark}})
 	}
-	return http.StatusOK, jsonType, fmt.Appendf(nil, `{"code":%q,"message":%s,"errorCode":%q}`, code, quoteJSON(res.Message), mark)
+	return http.StatusOK, jsonType, fmt.Appendf(nil, `{"code":%q,"message":%s,"errorCode":%q}`, code, jsonutil.Quote(res.Message), mark)
 }

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 type taobaoGateway struct{}
@@ -44,7 +46,7 @@ func (taobaoGateway) refusal(sender *app, res Result) (int, string, []byte) {
 	}
 	body := []byte(`{"error_response":{"code":` + code)
 	for _, f := range members[1:] {
-		body = fmt.Appendf(body, `,%q:%s`, f.name, quoteJSON(f.value))
+		body = fmt.Appendf(body, `,%q:%s`, f.name, jsonutil.Quote(f.value))
 	}
 	return http.StatusOK, jsonType, append(body, "}}"...)
 }
@@ -52,12 +54,12 @@ func (taobaoGateway) refusal(sender *app, res Result) (int, string, []byte) {
 func (taobaoGateway) refreshed(sender *app, placeholder string, seconds int64) (string, []byte) {
 	const root = "top_auth_token_refresh_response"
 	result := fmt.Sprintf(`{"access_token":%s,"refresh_token":%[1]s,"expires_in":%d,"re_expires_in":%[2]d,"expire_time":%d}`,
-		quoteJSON(placeholder), seconds, time.Now().UnixMilli()+seconds*1000)
+		jsonutil.Quote(placeholder), seconds, time.Now().UnixMilli()+seconds*1000)
 	switch {
 	case sender.Format == formatXML:
 		return xmlType, xmlDocument(root, fields{{"token_result", result}})
 	case sender.Settings[settingSimplify] != "":
-		return jsonType, fmt.Appendf(nil, `{"token_result":%s}`, quoteJSON(result))
+		return jsonType, fmt.Appendf(nil, `{"token_result":%s}`, jsonutil.Quote(result))
 	}
-	return jsonType, fmt.Appendf(nil, `{%q:{"token_result":%s}}`, root, quoteJSON(result))
+	return jsonType, fmt.Appendf(nil, `{%q:{"token_result":%s}}`, root, jsonutil.Quote(result))
 }

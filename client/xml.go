@@ -14,9 +14,9 @@ const maxXMLDepth = 1000
 
 // xmlToJSON converts an XML document to a JSON object whose only key is the root
 // element. An element with children becomes an object, in which a key may repeat.
-// Any other element becomes its text. Attributes are dropped. It reads to the end,
-// so that half a reply is not taken for a whole one.
-func xmlToJSON(body []byte) ([]byte, bool) {
+// Any other element becomes its text. Attributes are dropped. It returns nil unless the
+// whole document is valid, so that half a reply is not taken for a whole one.
+func xmlToJSON(body []byte) []byte {
 	// Shop text may hold characters that XML forbids; they must not hide a success.
 	dec := xml.NewDecoder(bytes.NewReader(bytes.Map(controlToSpace, body)))
 	dec.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
@@ -27,7 +27,7 @@ func xmlToJSON(body []byte) ([]byte, bool) {
 		token, err := dec.Token()
 		current := len(hasChildren) - 1
 		if errors.Is(err, io.EOF) && current == 0 && hasChildren[0] {
-			return append(out, '}'), true
+			return append(out, '}')
 		}
 		if err != nil {
 			break
@@ -55,7 +55,7 @@ func xmlToJSON(body []byte) ([]byte, bool) {
 			hasChildren = hasChildren[:current]
 		}
 	}
-	return nil, false
+	return nil
 }
 
 func controlToSpace(r rune) rune {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/epoch"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // yihuitongTolerance is how far off a timestamp may be.
@@ -86,5 +87,5 @@ func signableQueries(encoded string) (queries [][]byte) {
 
 func (yihuitongGateway) refusal(_ *app, res Result) (int, string, []byte) {
 	status := restStatus(res)
-	return status, jsonType, fmt.Appendf(nil, `{"code":%d,"message":%s}`, status, quoteJSON(res.Message))
+	return status, jsonType, fmt.Appendf(nil, `{"code":%d,"message":%s}`, status, jsonutil.Quote(res.Message))
 }

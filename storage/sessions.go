@@ -104,12 +104,12 @@ func (tx *tx) addSession(r tokens.Record) {
 
 func (tx *tx) removeSession(r tokens.Record) {
 	tx.delete(sessions, appKey(r.App).last(r.Name))
-	sessionEntries(r, func(b bucket, k key, _ []byte) { tx.delete(b, k) })
+	sessionEntries(r, tx.deleteEntry)
 	tx.count(r.App, allSessions, -1)
 }
 
 // sessionEntries calls entry for each index entry of a session.
-func sessionEntries(r tokens.Record, entry func(bucket, key, []byte)) {
+func sessionEntries(r tokens.Record, entry entryFunc) {
 	for _, alias := range r.Aliases {
 		entry(aliases, key(nil).text(alias).last(r.Name), nil)
 	}

@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io"
-	"strings"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/i18n"
@@ -40,7 +39,7 @@ func (t Target) String() string {
 		return string(t.Kind) // no part of an invalid URL is safe to show
 	}
 	address, _ := webhook.Redact(t.URL) // checked above
-	return strings.TrimSpace(string(t.Kind) + " " + address)
+	return string(t.Kind) + " " + address
 }
 
 // Format is String, for every verb of fmt.

@@ -61,9 +61,7 @@ func readJob(n *tomldoc.Node) apitypes.JobRequest {
 		Label:       n.Get("label").Text(""),
 		Priority:    int32(n.Get("priority").Integer(0, math.MinInt32, math.MaxInt32)),
 	}
-	if params := n.Get("params"); params.IsSet() && params.CheckTable() {
-		job.Params = params.JSON()
-	}
+	job.Params = n.Get("params").Object()
 	if idempotent := n.Get("idempotent"); idempotent.IsSet() {
 		job.Idempotent = new(idempotent.Boolean())
 	}

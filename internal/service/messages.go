@@ -10,6 +10,7 @@ import (
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/shellword"
+	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 )
@@ -28,12 +29,7 @@ func asInvalid(err error) error {
 }
 
 // quote quotes a user's text for a message, shortened if it is long.
-func quote(s string) string {
-	if runes := []rune(s); len(runes) > 80 {
-		s = string(runes[:80]) + "…"
-	}
-	return strconv.Quote(s)
-}
+func quote(s string) string { return strconv.Quote(text.Abbreviate(s, 80)) }
 
 // notSentError explains why a call for the session was not made.
 func (s *Service) notSentError(app, session string, err error) error {

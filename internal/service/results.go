@@ -137,9 +137,6 @@ func summarize(payloadStart []byte) string {
 			parts = append(parts, name.Str+"="+cmp.Or(value.Str, value.Raw))
 		}
 	}
-	summary := []rune(strings.Join(strings.Fields(strings.Join(parts, " ")), " "))
-	if len(summary) > summaryLength {
-		summary = append(summary[:summaryLength], '…')
-	}
-	return string(summary)
+	oneLine := strings.Join(strings.Fields(strings.Join(parts, " ")), " ")
+	return text.Abbreviate(oneLine, summaryLength)
 }

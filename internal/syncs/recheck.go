@@ -71,7 +71,7 @@ func (r *Runner) recheck(ctx context.Context) Recheck {
 		mu.Lock()
 		defer mu.Unlock()
 		result.Rows += int64(rows)
-		if written.Counted {
+		if result.Repaired != nil {
 			*result.Repaired += int64(written.Changed)
 		}
 	}

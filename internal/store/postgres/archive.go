@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"strings"
 	"time"
@@ -66,11 +65,9 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 			return err
 		},
 		`SELECT record FROM signpace_ticks`: func(r row, item *archive.Item) error {
-			var record []byte
-			if err := r.Scan(&record); err != nil {
-				return err
-			}
-			return json.Unmarshal(record, &item.Tick)
+			tick, err := readTick(r)
+			item.Tick = &tick
+			return err
 		},
 		`SELECT name, ` + microsSince("used_at") + ` * 1000, extra * 1000 FROM signpace_gates`: func(r row, item *archive.Item) error {
 			item.Gate = new(archive.Gate)

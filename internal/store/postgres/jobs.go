@@ -96,9 +96,11 @@ func collect[T any](list *[]T, read pgx.RowToFunc[T]) func(pgx.Rows) error {
 	}
 }
 
+const selectJob = `SELECT ` + fullJobColumns + ` FROM signpace_jobs AS j WHERE id = $1`
+
 // Job implements scheduler.Store.
 func (s *Store) Job(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
-	return onlyJob(queryAll(ctx, s, readJob, `SELECT `+fullJobColumns+` FROM signpace_jobs AS j WHERE id = $1`, int64(id)))
+	return onlyJob(queryAll(ctx, s, readJob, selectJob, int64(id)))
 }
 
 func onlyJob(jobs []scheduler.Job, err error) (scheduler.Job, error) {
@@ -141,7 +143,6 @@ func lockJob(ctx context.Context, tx pgx.Tx, id scheduler.ID) (scheduler.Job, er
 		locked        []scheduler.Job
 		ordered       []*scheduler.Job
 	)
-	const selectJob = `SELECT ` + fullJobColumns + ` FROM signpace_jobs AS j WHERE id = $1`
 	first.Queue(selectJob+` AND sequence IS NULL FOR UPDATE`, int64(id)).Query(collect(&locked, readJob))
 	first.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = $1 AND sequence IS NOT NULL`, int64(id)).Query(collect(&ordered, readJobPointer))
 	if err := tx.SendBatch(ctx, &first).Close(); err != nil || len(ordered) == 0 {

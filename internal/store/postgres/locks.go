@@ -14,7 +14,7 @@ import (
 // deadlocks, a transaction takes its locks in this order, and each kind sorted:
 //
 //  1. Sequences. Many share a lock, because PostgreSQL's lock table is small.
-//  2. An app's lanes. Claim takes this lock alone. A transaction that takes jobs out of
+//  2. An app's lanes. Claim takes this lock exclusively. A transaction that takes jobs out of
 //     lanes in another way shares it.
 //  3. Rows of jobs that have no ordering key or are final, and deduplication keys.
 //     The first two locks protect all other jobs.

@@ -5,8 +5,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-
-	"github.com/signpace/signpace/internal/webhook"
 )
 
 // RedactError returns err on one line, after the name of the target. It hides any
@@ -31,12 +29,6 @@ type redactedError struct {
 
 func (e *redactedError) Error() string        { return e.text }
 func (e *redactedError) Is(target error) bool { return errors.Is(e.cause, target) }
-
-// As finds only a webhook's HTTP status, which holds no secret.
-func (e *redactedError) As(target any) bool {
-	status, ok := target.(**webhook.StatusError)
-	return ok && errors.As(e.cause, status)
-}
 
 // secrets lists the parts of the address that no error may repeat, longest first.
 func (t Target) secrets() []string {

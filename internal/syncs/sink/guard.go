@@ -41,8 +41,6 @@ func (g *guardedSink) Write(ctx context.Context, records []Record, opts WriteOpt
 			result.Repaired = append(result.Repaired, r.ID)
 		}
 	}
-	_, isDatabase := g.inner.(database)
-	result.Counted = opts.CountChanges && isDatabase
 	return result, nil
 }
 

@@ -52,10 +52,9 @@ type Result struct {
 	Rejected []Rejection
 	// Repaired holds the ids, as given, of the records in which text was replaced by U+FFFD.
 	Repaired []string
-	// Changed counts the records that were new, or that replaced different data.
+	// Changed counts the records that were new, or that replaced different data. It is 0
+	// for files and webhooks, which cannot tell.
 	Changed int
-	// Counted says that Changed is known. Files and webhooks cannot tell.
-	Counted bool
 }
 
 // A Sink is the destination of one sync. It is safe for concurrent use,

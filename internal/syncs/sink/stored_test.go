@@ -50,7 +50,7 @@ func testChangeCount(t *testing.T, to string) {
 		t.Helper()
 		result, err := s.Write(t.Context(), batch, sink.WriteOptions{CountChanges: true})
 		must(t, err)
-		if result.Changed != want || !result.Counted {
+		if result.Changed != want {
 			t.Errorf("got %+v, want %d changes", result, want)
 		}
 	}
@@ -104,7 +104,7 @@ func TestFilesAndWebhooksCannotTell(t *testing.T) {
 		must(t, err)
 		times, err := s.ModifiedTimes(t.Context(), "main", []string{"0"})
 		must(t, err)
-		if empty || result.Counted || times != nil {
+		if empty || result.Changed != 0 || times != nil {
 			t.Errorf("%s: empty %t, %+v, times %v", to, empty, result, times)
 		}
 	}

@@ -18,7 +18,6 @@ import (
 
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/sink"
-	"github.com/signpace/signpace/internal/webhook"
 )
 
 func serve(t *testing.T, handler http.HandlerFunc) string {
@@ -71,9 +70,8 @@ func TestWebhookIsSigned(t *testing.T) {
 	defer wrong.Close()
 	write(t, right, record("1", 1, `1`))
 	expectSafeError(t, wrong, "401")
-	err = sink.Check(t.Context(), wrong)
-	if status, ok := errors.AsType[*webhook.StatusError](err); !ok || status.Status != http.StatusUnauthorized {
-		t.Errorf("got %v, want a *webhook.StatusError with status 401", err)
+	if err := sink.Check(t.Context(), wrong); err == nil || !strings.Contains(err.Error(), "401") {
+		t.Errorf("the check gave %v, want status 401", err)
 	}
 }
 

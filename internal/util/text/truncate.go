@@ -9,3 +9,11 @@ func Truncate(s string, size int) string {
 	}
 	return strings.ToValidUTF8(s[:size], "") + "…"
 }
+
+// Abbreviate cuts s to at most n characters, and adds "…" if it has cut any.
+func Abbreviate(s string, n int) string {
+	if runes := []rune(s); len(runes) > n {
+		return string(runes[:n]) + "…"
+	}
+	return s
+}
