@@ -29,10 +29,15 @@ soak:
 	SIGNPACE_SOAK_SEEDS=1000 go test -count=1 -timeout 6h ./test/sim
 
 # Runs every fuzz target in turn. A failing input is kept under testdata/fuzz.
+# Go sometimes reports the end of -fuzztime as a failure; only that message is ignored.
+# Without the limit on minimising, a target with large inputs would spend all its time on one.
 FUZZTIME ?= 30s
 fuzz:
 	grep -ro --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | sort | while IFS=': ' read -r file _ target; do \
-		go test "$${file%/*}" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $(FUZZFLAGS) || exit; \
+		output=$$(go test "$${file%/*}" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 50x $(FUZZFLAGS) 2>&1); \
+		status=$$?; \
+		printf '%s\n' "$$output"; \
+		[ $$status = 0 ] || printf '%s\n' "$$output" | grep -qx '    context deadline exceeded' || exit 1; \
 	done
 
 # BENCH passes flags, as in: make bench BENCH='-quick -only throughput'
