@@ -82,7 +82,7 @@ func parseEvery(text string) (cron.Schedule, error) {
 	every, err := time.ParseDuration(text)
 	every += time.Duration(days) * 24 * time.Hour
 	if err != nil || every < time.Second || every%time.Second != 0 {
-		return nil, errors.New(`@every needs a whole number of seconds or more, such as "@every 10m"`)
+		return nil, errors.New(`@every needs a whole number of seconds, at least one, such as "@every 10m"`)
 	}
 	return cron.Every(every), nil
 }

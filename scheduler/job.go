@@ -40,7 +40,8 @@ func States() []State {
 }
 
 // A Lane is a first-in, first-out queue within an app. Its jobs share a session,
-// a method and a priority. They wait for the same things, so they run in ID order.
+// a method and a priority. They wait for the same things, so they run in order of
+// ID, or of Place where that is set.
 type Lane struct {
 	Session  string
 	Method   string

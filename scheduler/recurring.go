@@ -75,7 +75,7 @@ func (r Recurring) nextRun(ctx context.Context, tick Tick, now time.Time) (*Job,
 		return nil, err
 	}
 	if last.State == Queued || last.State == Running {
-		r.Log.Info("scheduled run skipped: the last has not ended", "schedule", r.Name, "job", last.ID)
+		r.Log.Info("scheduled run skipped: the previous run has not ended", "schedule", r.Name, "job", last.ID)
 		return nil, nil
 	}
 	spec, err := r.Spec(ctx)

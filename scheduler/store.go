@@ -31,8 +31,8 @@ type Store interface {
 	Watch(app string, f func(News)) (stop func())
 	// Backlog counts the jobs in each of the app's lanes.
 	Backlog(ctx context.Context, app string) (map[Lane]Pile, error)
-	// Promote puts some of the delayed jobs that are due into their lanes. It
-	// returns when the next delayed job is due, or the zero time.
+	// Promote puts some of the delayed jobs that are due into their lanes, and expires
+	// some of those whose time is up. It returns the next due time or expiry, or the zero time.
 	Promote(ctx context.Context, app string, now time.Time) (time.Time, error)
 	// Claim marks the first jobs of each lane as running, up to the wanted number,
 	// and returns them without their replies. A Claim that returns an error may
@@ -131,7 +131,7 @@ func (p Pile) plus(more Pile) Pile {
 type News struct {
 	Events  bool          // an Event was added
 	Ready   map[Lane]Pile // jobs put into each lane
-	Delayed time.Time     // the earliest due time among newly delayed jobs
+	Delayed time.Time     // the earliest due time of a newly delayed job, or expiry of a new job
 	Missed  bool          // a notification was lost; read the backlog again
 }
 

@@ -37,7 +37,7 @@ func (k *Keeper) pauseAfterRefusal(r Record, now time.Time) time.Duration {
 	if count.refreshes <= freeRefreshes {
 		return 0
 	}
-	return retry.Policy{Backoff: time.Second, MaxBackoff: maxUnsentBackoff}.Delay(count.refreshes - freeRefreshes)
+	return retry.Policy{Backoff: time.Second, MaxBackoff: maxShortBackoff}.Delay(count.refreshes - freeRefreshes)
 }
 
 func (k *Keeper) isFutile(name string) bool {

@@ -84,8 +84,8 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 	return nil
 }
 
-// maxUnsentBackoff limits the back-off of a refresh request that was not sent.
-const maxUnsentBackoff = 512 * time.Second
+// maxShortBackoff limits the back-off while an early retry may help.
+const maxShortBackoff = 512 * time.Second
 
 // maxBackoff limits the back-off while an early retry gains nothing. Some platforms
 // allow only so many refreshes a month.
@@ -99,7 +99,7 @@ func (k *Keeper) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn
 	}
 	if !res.Sent {
 		// The platform saw nothing, so the cooldown is canceled.
-		backoff := retry.Policy{Backoff: time.Second, MaxBackoff: min(maxUnsentBackoff, attempt.interval)}
+		backoff := retry.Policy{Backoff: time.Second, MaxBackoff: min(maxShortBackoff, attempt.interval)}
 		return backoff.Delay(attempt.Failures + 1), -attempt.interval
 	}
 	// The platform saw an answered request no later than now, so the interval starts
@@ -117,7 +117,7 @@ func (k *Keeper) delaysWithoutCooldown(attempt refreshAttempt, res client.Result
 	if res.Outcome == client.OK {
 		return time.Second, 0
 	}
-	backoff := retry.Policy{Backoff: time.Second, MaxBackoff: maxUnsentBackoff}
+	backoff := retry.Policy{Backoff: time.Second, MaxBackoff: maxShortBackoff}
 	now := k.cfg.Gateway.Now()
 	left := attempt.ExpiresAt.Sub(now)
 	switch {
@@ -125,7 +125,7 @@ func (k *Keeper) delaysWithoutCooldown(attempt refreshAttempt, res client.Result
 		backoff.MaxBackoff = maxBackoff // only the seller can help now
 	case left > 0 && attempt.Refused:
 		// Jobs are waiting, so the time that the token seems to have left does not count.
-		backoff.MaxBackoff = min(max(left/4, time.Second), maxUnsentBackoff)
+		backoff.MaxBackoff = min(max(left/4, time.Second), maxShortBackoff)
 	case left > 0:
 		backoff.MaxBackoff = min(max(left/4, time.Second), maxBackoff)
 	}

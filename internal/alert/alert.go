@@ -24,7 +24,7 @@ import (
 
 const (
 	pollInterval  = 2 * time.Second
-	debounceDelay = 3 * time.Second // a change must last this long to be sent
+	debounceDelay = 3 * time.Second // after a change, health is read again this much later
 	healthTimeout = 5 * time.Second
 )
 

@@ -89,7 +89,7 @@ func TestUnreachableTargetDelaysNoOtherAndGetsTheNetChange(t *testing.T) {
 		if n := len(f.takePosts("other")); n < 30 || n > 70 {
 			f.t.Errorf("%d attempts in an hour, want about one a minute", n)
 		}
-		f.equal(strings.Count(f.logged(), "no answer within"), 4)
+		f.equal(strings.Count(f.logged(), "did not answer within"), 4)
 		f.handle("other", nil)
 		f.expect(2*time.Minute, "other", "started new, cleared old")
 	})

@@ -53,7 +53,7 @@ func send(ctx context.Context, client *webhook.Client, target Target, format sty
 	case isStatus:
 		err = explainStatus(status)
 	case ctx.Err() != nil:
-		return nil, fmt.Errorf("no answer within %v; check the network and the receiver", postTimeout)
+		return nil, fmt.Errorf("did not answer within %v; check the network and the receiver", postTimeout)
 	default:
 		return nil, err
 	}

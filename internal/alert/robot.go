@@ -49,7 +49,7 @@ var robots = map[Kind]robot{
 		19001: {text: badURLAdvice},
 		19021: {text: "the signature is refused; check the secret and this host's clock"},
 		19022: {text: "this host's address is not allowed; add it to the robot's list"},
-		19024: {text: `the robot wants a keyword; make "Signpace" one`},
+		19024: {text: `the robot wants a keyword; add "Signpace" as a keyword`},
 	}},
 	WeCom: {request: textRequest, codeFields: []string{"errcode"}, knownErrors: map[int64]rejectedError{
 		45009: {text: rateLimitAdvice, retryAfter: time.Minute},

@@ -51,7 +51,9 @@ func (inv *invocation) appResume() *cobra.Command {
 	return &cobra.Command{
 		Use:   "resume APP",
 		Short: "Let a paused or blocked app run again",
-		Args:  argCount(1, 1),
+		Long: `Let a paused or blocked app run again. This also ends the wait after a ban, an
+outage, or a quota that the platform said was spent. The configured limits stay.`,
+		Args: argCount(1, 1),
 		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, args []string) error {
 			app, err := api.Resume(ctx, args[0])
 			if err != nil {
@@ -100,7 +102,7 @@ func appNote(a apitypes.App) string {
 		notes = append(notes, "today's quota is used up")
 	}
 	if a.ConcurrencyBound {
-		notes = append(notes, "syncs are held back by concurrency, not by the rate; raise it")
+		notes = append(notes, "syncs are held back by concurrency, not by the rate; raise `concurrency`")
 	}
 	if a.LearnedRate != "" {
 		notes = append(notes, "slowed to "+a.LearnedRate)

@@ -1,4 +1,4 @@
-// Package cli is the signpace command line, with a file for each subcommand.
+// Package cli is the signpace command line.
 // Results go to standard output and everything else to standard error.
 package cli
 

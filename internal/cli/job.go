@@ -69,6 +69,15 @@ func jobState(j apitypes.Job) string {
 	return j.State + ", waiting for " + j.WaitingFor
 }
 
+// stateSentence says a job's state as a sentence.
+func stateSentence(j apitypes.Job) string {
+	verb := "is"
+	if j.State == "succeeded" || j.State == "failed" {
+		verb = "has"
+	}
+	return fmt.Sprintf("Job %s %s %s.", j.ID, verb, jobState(j))
+}
+
 func (inv *invocation) printJobs(list apitypes.Jobs) {
 	if len(list.Jobs) == 0 {
 		inv.notef("No jobs.")

@@ -51,7 +51,7 @@ func (inv *invocation) jobAdd() *cobra.Command {
 				return err
 			}
 			if job.Duplicate {
-				inv.notef("Job %s has this key and is %s; nothing new was queued.", sanitize(job.ID), sanitize(job.State))
+				inv.notef("Job %s has this key, and its state is %s; nothing new was queued.", sanitize(job.ID), sanitize(job.State))
 			}
 			if wait {
 				return inv.waitForJob(ctx, api, job.ID)
@@ -94,7 +94,7 @@ func (inv *invocation) waitForJob(ctx context.Context, api *apiclient.Client, id
 	job, err := api.Wait(ctx, id, func(j apitypes.Job) {
 		if !reported[j.WaitingFor] {
 			reported[j.WaitingFor] = true
-			inv.notef("Job %s is %s. Ctrl-C leaves it queued.", sanitize(id), sanitize(jobState(j)))
+			inv.notef("%s Ctrl-C leaves it queued.", sanitize(stateSentence(j)))
 		}
 	})
 	if err != nil {

@@ -45,7 +45,7 @@ An uncertain job may already have been executed. Check on the platform first:
 retrying it is your decision to send it again.`)
 	cmd.Example = `  signpace job retry 17 18
   signpace job retry --all --app erp
-  signpace job retry --all --state uncertain --method erp.trade.list.query`
+  signpace job retry --all --state uncertain --method erp.item.available.stock.update`
 	choiceFlag(cmd, &change.selection.State, "state", "with --all, the jobs in this `STATE`", "failed", "uncertain", "canceled", "queued")
 	cmd.Flags().BoolVar(&force, "force", false, "send it even after later jobs of its ordering key")
 	cmd.PreRunE = func(*cobra.Command, []string) error {
@@ -146,7 +146,7 @@ func (c *jobChange) changeEach(ctx context.Context, inv *invocation, api *apicli
 	for _, id := range ids {
 		job, err := c.one(api, ctx, id)
 		if err == nil {
-			err = printResult(inv, job, func(j apitypes.Job) { inv.out.linef("Job %s is %s.", j.ID, jobState(j)) })
+			err = printResult(inv, job, func(j apitypes.Job) { inv.out.linef("%s", stateSentence(j)) })
 		}
 		errs = append(errs, err)
 		if _, refused := errors.AsType[*apitypes.Problem](err); err != nil && !refused {

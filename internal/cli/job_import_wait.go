@@ -77,7 +77,7 @@ func (inv *invocation) waitForRows(ctx context.Context, api *apiclient.Client, d
 		if !reported[job.WaitingFor] {
 			reported[job.WaitingFor] = true
 			progress.end()
-			inv.notef("Job %s is %s.", sanitize(job.ID), sanitize(jobState(job)))
+			inv.notef("%s", sanitize(stateSentence(job)))
 		}
 	}
 	group, ctx := errgroup.WithContext(ctx)

@@ -67,8 +67,9 @@ func (inv *invocation) compact() *cobra.Command {
 	return &cobra.Command{
 		Use:   "compact",
 		Short: "Give the store's unused space back to the disk",
-		Long:  "Give the store's unused space back to the disk. Submissions and jobs wait meanwhile.",
-		Args:  argCount(0, 0),
+		Long: `Give the store's unused space back to the disk. Submissions and jobs wait meanwhile.
+A stored reply that is damaged is discarded. Its job stays.`,
+		Args: argCount(0, 0),
 		RunE: inv.withMaintainer(func(ctx context.Context, store maintainer, _ []string) error {
 			done, err := store.Compact(ctx)
 			if err != nil {

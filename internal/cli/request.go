@@ -18,7 +18,7 @@ import (
 )
 
 const paramsHelp = `k=v is a text parameter, whatever it looks like. k:=JSON is a number, boolean,
-object or array, sent with its digits and key order. For Bool and Yihuitong,
+object or array, sent with its digits and key order. On a REST platform,
 METHOD is a verb and a path in quotes, such as "POST /openapi/sms/batchSend".`
 
 // callFlags are the flags with which job add, call and sign describe a call.

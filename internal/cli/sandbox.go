@@ -25,8 +25,8 @@ func (inv *invocation) sandbox() *cobra.Command {
 	var listen string
 	cmd := &cobra.Command{
 		Use:   "sandbox",
-		Short: "Simulate the five platforms on loopback, to develop against",
-		Long: `Simulate the five platforms on loopback until Ctrl-C, and print a configuration
+		Short: "Simulate five platforms on loopback, to develop against",
+		Long: `Simulate five platforms on loopback until Ctrl-C, and print a configuration
 that matches. The sandbox checks signatures, timestamps, sessions and rates, and
 fails on request through its control API at /_sandbox/. Its Kuaimai and Taobao
 sessions have two days of orders, some of which keep changing.`,

@@ -50,7 +50,7 @@ func (c *Config) readTokenSecret(n *tomldoc.Node) string {
 		key.Fail("is the same as the token %s, so the two could not be told apart; give each its own", other.Name)
 	case secret == c.Token:
 		// It is no error here, because a command's SIGNPACE_TOKEN may be a named token.
-		key.Warn("is the same as SIGNPACE_TOKEN or token_file; a command may use it so, but the daemon needs a token of its own")
+		key.Warn("is the same as SIGNPACE_TOKEN or token_file; a command may use this token, but the daemon needs a token of its own")
 	case len(secret) < minTokenLength:
 		key.Warn(weakTokenAdvice)
 	}

@@ -113,7 +113,7 @@ func (c *Config) readDaemon(root *tomldoc.Node) {
 	// The third term applies when 4*Retention overflows, at many decades.
 	c.FailedRetention = failed.Duration(max(30*day, 4*c.Retention, c.Retention))
 	if c.FailedRetention < c.Retention && !retention.Failed {
-		failed.Fail("%s is shorter than retention; write %s or more", text.Duration(c.FailedRetention), text.Duration(c.Retention))
+		failed.Fail("%s is shorter than retention; make it at least as long", text.Duration(c.FailedRetention))
 	}
 }
 

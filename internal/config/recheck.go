@@ -28,7 +28,7 @@ func readRecheck(n *tomldoc.Node, zone *time.Location) *Recheck {
 			}
 			d, err := text.ParseDuration(s)
 			if err != nil || d < time.Second {
-				return 0, fmt.Errorf(`%q is not a stretch of time; write for example "3d", or "all"`, s)
+				return 0, fmt.Errorf(`%q is not a duration; write for example "3d", or "all"`, s)
 			}
 			return d, nil
 		}),

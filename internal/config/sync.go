@@ -69,7 +69,7 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 		s.readDestination(n, checkOptions)
 		c.checkDestinationPaths(destinationKey(n), s.To)
 		if c.Store != "" && s.To.Local() {
-			n.Get("to").Warn("is a local file, and follows the app from host to host: each will hold only part of the rows; use a database or a webhook")
+			n.Get("to").Warn("is a local file, so in a cluster each host will hold only part of the rows; use a database or a webhook")
 		}
 		for _, other := range c.Syncs {
 			if other.To == s.To && other.Table != s.Table && strings.EqualFold(other.Table, s.Table) {

@@ -16,7 +16,7 @@ func (c *Config) readTLS(root *tomldoc.Node) {
 	case !cert.IsSet() && !key.IsSet():
 		host, _, _ := net.SplitHostPort(c.Listen) // checked by parseListen
 		if ip, _ := netip.ParseAddr(host); host != "localhost" && !ip.IsLoopback() {
-			root.Get("listen").Warn("is open to the network without TLS, so tokens travel in clear; set tls_cert_file and tls_key_file")
+			root.Get("listen").Warn("is open to the network without TLS, so tokens are sent unencrypted; set tls_cert_file and tls_key_file")
 		}
 	case !cert.IsSet():
 		cert.Fail("missing; tls_key_file needs it")

@@ -32,7 +32,7 @@ var requestMessages = map[string]string{
 	"code: the exchange failed: %v":                                "授权码换取令牌失败：%v",
 	"refreshes must be %v apart and the last was too recent":       "两次刷新须间隔 %v，距上次刷新时间太短",
 	"the next may go in %v, at %s":                                 "%v后（%s）可再次刷新",
-	"the refresh has not finished, and may still":                  "刷新尚未完成，仍可能成功",
+	"the refresh has not finished, and may still succeed":          "刷新尚未完成，仍可能成功",
 	"`signpace status` says if the store or a limit is in the way": "运行 `signpace status` 查看是否受存储或限流影响",
 	"import new tokens instead":                                    "请改为导入新令牌",
 }

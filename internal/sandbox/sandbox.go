@@ -1,4 +1,4 @@
-// Package sandbox simulates the five platforms behind one http.Handler. It checks
+// Package sandbox simulates five of the built-in platforms behind one http.Handler. It checks
 // signatures, timestamps, nonces, sessions and limits as the platforms document
 // them. It also injects faults, and keeps a log of the calls.
 //

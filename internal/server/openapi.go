@@ -77,7 +77,7 @@ func newDocument() document {
 		"Bodies are UTF-8, and an unknown field is refused. In a request, a time without a zone is GMT+8."
 	doc.Components.Schemas = schemas{}
 	doc.Components.SecuritySchemes = map[string]securityScheme{
-		"token": {"http", "bearer", "The value of SIGNPACE_TOKEN, or the content of the file `token` in data_dir."},
+		"token": {"http", "bearer", "A named token from the configuration, the value of SIGNPACE_TOKEN, or the content of the file `token` in data_dir."},
 	}
 	for _, group := range routeGroups() {
 		for _, route := range group.routes {

@@ -43,10 +43,10 @@ const (
 
 // fieldNotes are keyed by struct name and JSON name. A note is optional.
 var fieldNotes = map[string]fieldNote{
-	"JobRequest.method":       {text: "A method's name. On Bool and Yihuitong, a verb and a path: POST /openapi/sms/batchSend."},
+	"JobRequest.method":       {text: "A method's name. On some platforms it is a path, or a verb and a path: POST /openapi/sms/batchSend."},
 	"JobRequest.session":      {text: "A session's name. May be left out when the app has only one, or the method needs none."},
-	"JobRequest.params":       {text: "An object of form or query parameters. A number keeps its digits; null and blank values are dropped."},
-	"JobRequest.body":         {text: "For OPF, Bool and Yihuitong. A string is sent as its text, and any other value as compact JSON."},
+	"JobRequest.params":       {text: "An object of the call's parameters. A number keeps its digits. A form or query usually leaves out null and blank values."},
+	"JobRequest.body":         {text: "The body, on a platform that takes one. A string is sent as its text, and any other value as compact JSON."},
 	"JobRequest.files":        {text: "Uploads, by the name of their field."},
 	"JobRequest.key":          {text: "De-duplicates within the app for as long as the job is retained."},
 	"JobRequest.priority":     {text: "Higher goes first. The default is 0.", optional: true},

@@ -121,7 +121,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if strings.HasPrefix(r.URL.Path, "/v1/") && who.Role == access.None {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="signpace"`)
 		s.writeProblem(w, r, apitypes.Problemf(http.StatusUnauthorized,
-			"Authorization: the token is missing or wrong; send `Bearer` and the value of SIGNPACE_TOKEN, or of the file `token` in data_dir"))
+			"Authorization: the token is missing or wrong; send `Bearer` and a named token, the value of SIGNPACE_TOKEN, or the content of the file `token` in data_dir"))
 		return
 	}
 	s.mux.ServeHTTP(w, r)

@@ -12,7 +12,8 @@ import (
 )
 
 // Every exported method that a request can reach starts with one of these checks, or
-// shows only the apps that canSee allows.
+// shows only the apps that canSee allows. Gateway, FinishAuthorization, Ready and Health
+// do not, because their routes need no token.
 
 // requireRole refuses a caller who has the role in no app.
 func requireRole(ctx context.Context, role access.Role) error {

@@ -146,7 +146,7 @@ func (s *Service) refreshSession(ctx context.Context, appName, name string) (api
 		return apitypes.Session{}, Errorf(PlatformFailed, "session %s/%s: %v", appName, name, err)
 	case errors.Is(err, context.DeadlineExceeded):
 		return apitypes.Session{}, Errorf(Unavailable,
-			"session %s/%s: the refresh has not finished, and may still; `signpace status` says if the store or a limit is in the way", appName, name)
+			"session %s/%s: the refresh has not finished, and may still succeed; `signpace status` says if the store or a limit is in the way", appName, name)
 	case errors.Is(err, tokens.ErrNotRefreshable):
 		return apitypes.Session{}, Errorf(Conflict, "session %s/%s: %v; import new tokens instead", appName, name, err)
 	case err != nil:

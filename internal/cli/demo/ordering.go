@@ -10,8 +10,8 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
-// stockMethod is one of the writes that are ordered with no setting.
 const (
+	// stockMethod is one of the writes that are ordered with no setting.
 	stockMethod = "taobao.item.quantity.update"
 	stockSKU    = "5000000000001"
 )

@@ -91,7 +91,7 @@ func (n *Node) Duration(fallback time.Duration) time.Duration {
 	return Read(n, fallback, func(s string) (time.Duration, error) {
 		d, err := text.ParseDuration(s)
 		if err == nil && d == 0 {
-			err = fmt.Errorf("%q is no time at all; write more, or remove the key for the default", s)
+			err = fmt.Errorf("%q must be above zero; write a longer time, or remove the key for the default", s)
 		}
 		return d, err
 	})
