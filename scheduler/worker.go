@@ -19,8 +19,9 @@ type Caller interface {
 	// Ready reports whether the session has a usable token. When a session becomes
 	// usable again, the worker must be told through Worker.Wake.
 	Ready(ctx context.Context, session string) (bool, error)
-	// Send makes the job's call once, and ends the permit. An error means that
-	// nothing was sent. A call that was sent is completed even if ctx ends.
+	// Send makes the job's call once, and ends the permit. An error means that the
+	// call was not carried out, and queues the job again without using an attempt. A call
+	// that was sent is completed even if ctx ends.
 	Send(ctx context.Context, permit *limiter.Permit, job Job) (Result, error)
 	// Repeatable reports whether the method is idempotent: calling it twice is harmless.
 	Repeatable(method string) bool
@@ -201,7 +202,7 @@ func (w *Worker) applySent(ctx context.Context, job *Job, began time.Time, res *
 		})
 		return
 	}
-	w.cfg.Log.Debug("job queued again; its call was not sent", "job", job.ID, "reason", err)
+	w.cfg.Log.Debug("job queued again; its call was not carried out", "job", job.ID, "reason", err)
 	var delay time.Duration
 	if _, held := errors.AsType[*limiter.Hold](err); !held && ctx.Err() == nil {
 		delay = requeueDelay

@@ -26,33 +26,43 @@ var ErrTooManyCalls = fmt.Errorf("%d direct calls are waiting already, which is 
 // a *limiter.Hold, an error of tokens.Keeper.Grant, ErrClosed, ErrTooManyCalls or
 // the error of ctx.
 func (u *Upstream) Call(ctx context.Context, session string, call client.Call) (client.Result, error) {
-	return u.call(ctx, &attempt{session: session, call: call})
+	return preferAnswer(u.call(ctx, &attempt{session: session, call: call}))
 }
 
-// call is Call. It advances a with each attempt.
-func (u *Upstream) call(ctx context.Context, a *attempt) (client.Result, error) {
+// preferAnswer drops the error if the platform has answered. Its refusal tells a waiting
+// caller more than the reason why the call was not sent again.
+func preferAnswer(last client.Result, interrupted error) (client.Result, error) {
+	if last.Outcome != "" {
+		return last, nil
+	}
+	return last, interrupted
+}
+
+// call makes the attempts of Call, and advances a with each one. It returns the platform's
+// last answer, if there is one, and the error that prevented the next attempt, if one did.
+func (u *Upstream) call(ctx context.Context, a *attempt) (last client.Result, interrupted error) {
 	ctx, done, err := u.beginDirect(ctx, a.priority)
 	if err != nil {
 		return client.Result{}, err
 	}
 	defer done()
 
-	res, err := u.callOnce(ctx, *a)
-	if err != nil {
-		return res, u.explainCancel(err)
-	}
-	*a = a.next(res.Outcome)
 	seen := map[client.Outcome]bool{}
-	for (res.Outcome == client.Clock || res.Outcome == client.Session) && !seen[res.Outcome] {
-		seen[res.Outcome] = true
-		next, err := u.callOnce(ctx, *a)
-		if err != nil {
-			break // the platform's refusal is the more useful answer
+	for {
+		res, err := u.callOnce(ctx, *a)
+		if errors.Is(err, tokens.ErrExpired) && last.Outcome == client.Session {
+			return last, nil // the error only repeats the refusal
 		}
-		res = next
+		if err != nil {
+			return last, u.explainCancel(err)
+		}
+		last = res
 		*a = a.next(res.Outcome)
+		if res.Outcome != client.Clock && res.Outcome != client.Session || seen[res.Outcome] {
+			return last, nil
+		}
+		seen[res.Outcome] = true
 	}
-	return res, nil
 }
 
 // CallWithRetry is Call with the retries of a queued job. It waits when the
@@ -60,11 +70,7 @@ func (u *Upstream) call(ctx context.Context, a *attempt) (client.Result, error) 
 // as long as the app's retry policy and ctx allow. Once the platform has answered,
 // the last answer is returned instead of an error.
 func (u *Upstream) CallWithRetry(ctx context.Context, session string, call client.Call) (client.Result, error) {
-	last, err := u.callWithRetry(ctx, &attempt{session: session, call: call}, nil)
-	if last.Outcome != "" {
-		return last, nil
-	}
-	return last, err
+	return preferAnswer(u.callWithRetry(ctx, &attempt{session: session, call: call}, nil))
 }
 
 // A BackgroundCall is a call that nobody is waiting for, such as a page of a sync.
@@ -105,11 +111,13 @@ func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(cl
 	_ = retry.Policy(u.settings.Load().Retry).Do(ctx, func() error { // its result is in last or interrupted
 		for {
 			res, err := u.call(ctx, a)
+			if res.Outcome != "" {
+				last = res
+			}
 			if err != nil {
 				interrupted = err
 				return retry.Permanent(err)
 			}
-			last = res
 			switch {
 			case res.Outcome == client.Throttled, res.Outcome == client.Quota:
 				continue // this uses no attempt; the limiter delays the next call
@@ -198,8 +206,20 @@ func (u *Upstream) waitForToken(ctx context.Context, session string) error {
 		return nil
 	}
 	_, err := u.keeper.Grant(ctx, session)
-	if errors.Is(err, tokens.ErrExpired) && u.keeper.Revive(ctx, session) == nil {
-		_, err = u.keeper.Grant(ctx, session)
+	if !errors.Is(err, tokens.ErrExpired) {
+		return err
 	}
+	if err := u.keeper.Revive(ctx, session); err != nil && !isRefreshRefused(err) {
+		return err
+	}
+	_, err = u.keeper.Grant(ctx, session)
 	return err
+}
+
+// isRefreshRefused reports whether the platform or its rules prevented a refresh. After any
+// other error, such as one of the store, the session may still be refreshed at once.
+func isRefreshRefused(err error) bool {
+	_, failed := errors.AsType[*tokens.RefreshError](err)
+	_, inCooldown := errors.AsType[*tokens.GateError](err)
+	return failed || inCooldown || errors.Is(err, tokens.ErrNotRefreshable)
 }

@@ -21,10 +21,12 @@ const (
 // corrects the call's result. Normally the token is: the session is marked, its jobs
 // wait, and it is refreshed. But some calls are refused with any token, and such a
 // call must not stop its session again and again.
-func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tokens.Grant, res *client.Result) {
+//
+// It returns the store's error if the session cannot be marked.
+func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tokens.Grant, res *client.Result) error {
 	if a.session == "" {
 		res.Outcome = client.Rejected // no token will ever help this call
-		return
+		return nil
 	}
 	blame := blameToken
 	if u.keeper.IsCurrent(ctx, a.session, grant) {
@@ -48,9 +50,10 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tok
 	case blameToken:
 		if err := u.keeper.Refused(ctx, a.session, grant, res.Err().Error()); err != nil && ctx.Err() == nil {
 			u.log.Error("refusal not stored", "session", a.session, "error", err)
-			res.Outcome = client.Retry // nothing else would delay the next attempt
+			return err
 		}
 	}
+	return nil
 }
 
 // describeRefusal returns which call was refused, and with which token.

@@ -54,8 +54,9 @@ func (a attempt) next(outcome client.Outcome) attempt {
 	return a
 }
 
-// send makes one attempt and releases its permit. An error means that nothing was
-// sent. The token is looked up here, after the wait, so that it is never stale.
+// send makes one attempt and releases its permit. An error means that the call was
+// not carried out, and that this is not its fault. The token is looked up here, after the
+// wait, so that it is never stale.
 func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt) (client.Result, error) {
 	var grant tokens.Grant
 	err := u.confirm(ctx, permit)
@@ -81,7 +82,9 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 	switch {
 	case a.isProbe: // a probe's method may ignore the session, or may not exist
 	case res.Outcome == client.Session:
-		u.handleRefusedToken(ctx, a, grant, &res)
+		if err := u.handleRefusedToken(ctx, a, grant, &res); err != nil {
+			return client.Result{}, err
+		}
 	case res.Outcome == client.OK && a.session != "":
 		u.refusals.recordSuccess(a.session, u.canonicalMethod(a.call.Method), began)
 	}
