@@ -179,8 +179,8 @@ func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session strin
 		cp = checkpoint{Origin: origin, Start: b.From, Through: b.From}
 	}
 	reportProgress := func() {
-		done := cp.Through.Sub(b.From)
-		for _, w := range cp.Done {
+		var done time.Duration
+		for _, w := range cp.covered() {
 			done += w.width()
 		}
 		report(min(done.Seconds()/b.To.Sub(b.From).Seconds(), 1))
@@ -192,12 +192,14 @@ func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session strin
 	rd.onDelivery = func(rows int, _ sink.Result) { r.update(func() { b.Rows += int64(rows) }) }
 	// The range includes its last second. What is newer than rd.end is the live sync's.
 	span := window{cp.Through, earlier(b.To.Add(time.Second), rd.end)}
-	saved := cp.Through
+	checked := cp.covered()
 	save := func() error {
-		if err := rd.checkStillServed(ctx, window{saved, cp.Through}); err != nil {
-			return err
+		for _, w := range cp.covered() {
+			if err := rd.checkStillServed(ctx, w.without(checked...)); err != nil {
+				return err
+			}
 		}
-		saved = cp.Through
+		checked = cp.covered()
 		return saveRecord(ctx, r, name, cp)
 	}
 	return rd.copyRange(ctx, span, &cp, func() error {
@@ -210,14 +212,19 @@ func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session strin
 // reachGrace lets a backfill start at the very limit of what the platform serves.
 const reachGrace = 10 * time.Minute
 
-// checkStillServed records a gap for the part of a range that became too old while the
-// backfill waited.
-func (r *reader) checkStillServed(ctx context.Context, read window) error {
+// checkStillServed takes windows that have just been read, and records a gap for each
+// part that became too old while the backfill waited.
+func (r *reader) checkStillServed(ctx context.Context, read []window) error {
 	oldest := r.oldestServed()
-	if read.width() <= 0 || !read.From.Before(oldest.Add(-reachGrace)) {
-		return nil
+	for _, w := range read {
+		if w.width() <= 0 || !w.From.Before(oldest.Add(-reachGrace)) {
+			continue
+		}
+		if err := r.addTooOldGap(ctx, window{w.From, earlier(w.To, oldest)}); err != nil {
+			return err
+		}
 	}
-	return r.addTooOldGap(ctx, window{read.From, earlier(read.To, oldest)})
+	return nil
 }
 
 // backfill returns a copy of the latest backfill. r.mu is held.

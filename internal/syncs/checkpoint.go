@@ -27,6 +27,9 @@ type checkpoint struct {
 
 func checkpointName(session string) string { return "session/" + session }
 
+// covered returns the windows that have been read.
+func (cp *checkpoint) covered() []window { return union(cp.Done, window{cp.Start, cp.Through}) }
+
 // advance updates the checkpoint from the windows of span that have been read.
 func (cp *checkpoint) advance(covered []window, span window, settled time.Time) {
 	if unread := span.without(covered...); len(unread) == 0 {

@@ -219,16 +219,17 @@ func TestBackfillResumesAndLeavesTheCheckpoint(t *testing.T) {
 
 func TestBackfillThatWaitsBeyondThePlatformsReachReportsAGap(t *testing.T) {
 	for name, c := range map[string]struct {
-		readsFirstDay bool // before the pause
-		pause         time.Duration
+		readsFirstDay, readsSecondDay bool // before the pause
+		pause                         time.Duration
 		// The part that is lost, counted from the start of the range.
 		lostFrom, lostTo time.Duration
 	}{
-		"at once":                               {},
-		"after five hours":                      {pause: 5 * time.Hour, lostTo: 5 * time.Hour},
-		"after three days":                      {pause: 3 * day, lostTo: 2 * day},
-		"after five hours, with one day read":   {readsFirstDay: true, pause: 5 * time.Hour},
-		"after thirty hours, with one day read": {readsFirstDay: true, pause: 30 * time.Hour, lostFrom: day, lostTo: 30 * time.Hour},
+		"at once":                                {},
+		"after five hours":                       {pause: 5 * time.Hour, lostTo: 5 * time.Hour},
+		"after three days":                       {pause: 3 * day, lostTo: 2 * day},
+		"after five hours, with one day read":    {readsFirstDay: true, pause: 5 * time.Hour},
+		"after thirty hours, with one day read":  {readsFirstDay: true, pause: 30 * time.Hour, lostFrom: day, lostTo: 30 * time.Hour},
+		"after three days, with the second read": {readsSecondDay: true, pause: 3 * day, lostTo: day},
 	} {
 		bubble(t, name, func(t *testing.T) {
 			// The mock answers an old range with an empty list, and not with an error.
@@ -237,10 +238,15 @@ func TestBackfillThatWaitsBeyondThePlatformsReachReportsAGap(t *testing.T) {
 			from := time.Now().Add(time.Second - 30*day) // the earliest that is accepted
 			s.change(func() {
 				s.before = func(_ *list, _ int, w http.ResponseWriter, r *http.Request) (answered bool) {
-					if start, _ := requestedWindow(r); c.readsFirstDay && !start.After(from) {
+					start, _ := requestedWindow(r)
+					switch isFirstDay := !start.After(from); {
+					case isFirstDay && c.readsFirstDay, !isFirstDay && c.readsSecondDay:
 						return false
+					case c.readsSecondDay:
+						fmt.Fprint(w, `{"success":false,"code":50}`) // the backfill goes on with the later windows
+					default:
+						w.WriteHeader(http.StatusServiceUnavailable)
 					}
-					w.WriteHeader(http.StatusServiceUnavailable)
 					return true
 				}
 			})
