@@ -69,7 +69,7 @@ func MatchMethod(pattern, name string) bool {
 	}
 	want := parse(pattern)
 	got := parse(name)
-	if !Match(want.verb, got.verb) || want.query != "" && want.query != got.query {
+	if !Match(want.verb, got.verb) || want.query != "" && !Match(want.query, got.query) {
 		return false
 	}
 	if !strings.Contains(want.path, "{") {

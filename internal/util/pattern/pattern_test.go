@@ -22,10 +22,10 @@ func TestCanonicalMethod(t *testing.T) {
 }
 
 func TestMostSpecificPatternWins(t *testing.T) {
-	table := map[string]bool{"GET /a/*": true, "GET /a/{id}/b": true, "GET /a/1/b": true, "GET /a/1/b?x=1": true, "erp.*.get": true, "*/query": true}
+	table := map[string]bool{"GET /a/*": true, "GET /a/{id}/b": true, "GET /a/1/b": true, "GET /a/1/b?x=1": true, "erp.*.get": true, "*/query": true, "/api?do=set*": true}
 	for method, want := range map[string]string{
 		"GET /a/2/c": "GET /a/*", "GET /a/2/b": "GET /a/{id}/b", "get /a/1/b?x=2": "GET /a/1/b", "get /a/1/b?x=1": "GET /a/1/b?x=1",
-		"/a/query?x=1": "*/query", "/a/upload?x=/query": "",
+		"/a/query?x=1": "*/query", "/a/upload?x=/query": "", "/api?do=setStock": "/api?do=set*", "/api?do=get": "",
 		"POST /a/1/b": "", "erp.item.get": "erp.*.get", "erp.get": "", "erp.item.getter": "",
 	} {
 		if got, _ := pattern.FindMethod(table, method); got != want {
