@@ -40,7 +40,6 @@ func TestBadRequestsNameTheFieldAndChangeNothing(t *testing.T) {
 			{"POST /v1/jobs", job(`"params":[1]`), 400, "params: must be an object"},
 			{"POST /v1/jobs", job(`"params":{"sign":"x"}`), 400, "params.sign: "},
 			{"POST /v1/jobs", job(`"params":{"a":1,"a":2}`), 400, "params.a: is given twice"},
-			{"POST /v1/jobs", job(`"params":{"a":null,"a":2}`), 400, "params.a: is given twice"},
 			{"POST /v1/jobs", job(`"priority":"high"`), 400, "priority: must be a whole number"},
 			{"POST /v1/jobs", job(`"run_at":"soon"`), 400, "run_at: "},
 			{"POST /v1/jobs", job(`"files":{"f":{"content":"?"}}`), 400, "base64"},

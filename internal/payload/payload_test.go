@@ -35,6 +35,14 @@ func TestValuesSurviveTheQueue(t *testing.T) {
 	}
 }
 
+// The first release accepted such a job, so it may be in a user's queue.
+func TestNameGivenAgainAfterNullHasTheLaterValue(t *testing.T) {
+	got, err := payload.Stored("m", []byte(`{"params":{"a":null,"a":2}}`))
+	if err != nil || got.Params["a"] != "2" {
+		t.Errorf("got %v and %v, want a=2", got.Params, err)
+	}
+}
+
 func TestBadParamsNameTheirField(t *testing.T) {
 	for params, field := range map[string]string{`[1]`: "params", `{`: "params", "{\"a\":\"\xbb\xe1\"}": "params", `{"a":1,"a":2}`: "params.a"} {
 		_, err := payload.Call(apitypes.JobRequest{Params: []byte(params)})

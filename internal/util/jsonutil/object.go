@@ -17,21 +17,16 @@ func Text(value gjson.Result) string {
 }
 
 // Flatten returns the members of an object as texts, without those that are null.
-// If a name is given twice, it returns that name instead.
+// If a name is given again after a value that is not null, it returns that name instead.
 func Flatten(object gjson.Result) (members map[string]string, repeated string, ok bool) {
 	members = map[string]string{}
-	var nulls []string
 	for name, value := range object.ForEach {
 		if _, twice := members[name.Str]; twice {
 			return nil, name.Str, false
 		}
-		members[name.Str] = Text(value)
-		if value.Type == gjson.Null {
-			nulls = append(nulls, name.Str)
+		if value.Type != gjson.Null {
+			members[name.Str] = Text(value)
 		}
-	}
-	for _, name := range nulls {
-		delete(members, name)
 	}
 	return members, "", true
 }
