@@ -79,6 +79,9 @@ func TestResetDuringTheRequestIsUnknown(t *testing.T) {
 }
 
 func TestEndlessReplyIsAbandoned(t *testing.T) {
+	if testing.Short() {
+		t.Skip("reads each reply up to the size limit")
+	}
 	// Each budget is the client's limit, and room for what the sockets hold.
 	const forHeaders, forBody = 16 << 20, 72 << 20
 	for name, tc := range map[string]struct {

@@ -75,6 +75,9 @@ func paramsOf(t *testing.T, cfg client.Config, call client.Call, got sandbox.Cal
 
 // Each call goes to the sandbox twice: straight, and through Receive as a proxy would send it.
 func TestWhatIsSignedIsVerifiedAndArrivesUnchanged(t *testing.T) {
+	if testing.Short() {
+		t.Skip("signs many random calls, one at a time")
+	}
 	for _, cfg := range configVariants {
 		t.Run(fmt.Sprint(cfg.Platform, " ", cfg.Format, " ", cfg.SignMethod), func(t *testing.T) {
 			gateways, platform := sandbox.New(), string(cfg.Platform)

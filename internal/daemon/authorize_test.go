@@ -152,6 +152,9 @@ func TestRemovingASessionRevokesItsLinks(t *testing.T) {
 }
 
 func TestUnusedLinksAreBounded(t *testing.T) {
+	if testing.Short() {
+		t.Skip("makes a thousand links, one at a time")
+	}
 	run(t, consentApps, func(t *testing.T, env *daemontest.Env) {
 		for i := range 1000 {
 			newLink(env, strconv.Itoa(i), "")

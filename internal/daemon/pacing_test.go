@@ -23,6 +23,9 @@ func during(r *daemontest.Env, d time.Duration) (taken, refused float64) {
 }
 
 func TestUnstatedLimitIsFoundAndLeftWhenItRises(t *testing.T) {
+	if testing.Short() {
+		t.Skip("makes thousands of calls to measure a rate")
+	}
 	run(t, erp(`rate = "60/s"`), func(t *testing.T, r *daemontest.Env) {
 		gateway := sandbox.App{Platform: "kuaimai", Key: daemontest.Key, Secret: daemontest.Secret, Rate: 15, BareLimit: true, Latency: 50 * time.Millisecond}
 		r.Sandbox.AddApp(gateway)

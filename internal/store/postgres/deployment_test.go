@@ -16,6 +16,9 @@ import (
 )
 
 func TestConformanceBehindPgBouncer(t *testing.T) {
+	if testing.Short() {
+		t.Skip("repeats TestConformance")
+	}
 	storetest.Run(t, func(t *testing.T) storetest.Store { return open(t, dbtest.PgBouncer(t), "a", "b") })
 }
 
@@ -42,6 +45,9 @@ func withLimitedRole(t *testing.T, address string) string {
 }
 
 func TestConformanceWithoutCreatePrivilege(t *testing.T) {
+	if testing.Short() {
+		t.Skip("repeats TestConformance")
+	}
 	storetest.Run(t, func(t *testing.T) storetest.Store {
 		address := dbtest.Postgres(t)
 		check(t, open(t, address).Close())
