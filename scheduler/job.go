@@ -68,8 +68,8 @@ type Spec struct {
 	// Replace makes the job supersede the queued jobs before it in its sequence that
 	// have the same submitted method. A running one is superseded if it is queued again.
 	Replace bool
-	// SkipRepeat makes Enqueue treat the job as a duplicate if the newest job of its
-	// OrderingKey has the same Digest, and is neither failed nor canceled. It is not stored.
+	// SkipRepeat makes Enqueue treat the job as a duplicate if it [Spec.Repeats] the
+	// newest job of its OrderingKey. It is not stored.
 	SkipRepeat  bool
 	ExpiresAt   time.Time // the job is not sent after this time; zero means never
 	Label       string    // the submitter's own words

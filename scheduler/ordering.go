@@ -1,6 +1,7 @@
 package scheduler
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/signpace/signpace/client"
@@ -24,6 +25,12 @@ func (j *Job) ForceRetry(now time.Time) error {
 	}
 	*j = retried
 	return nil
+}
+
+// Repeats reports whether newest, the latest job of the spec's OrderingKey, will set the
+// same value. A job that has ended never counts: buyers may have changed the value since.
+func (s Spec) Repeats(newest Job) bool {
+	return !newest.State.IsFinal() && bytes.Equal(s.Digest, newest.Digest)
 }
 
 // Supersede cancels a queued job, because a newer job has replaced it. A Store calls it.

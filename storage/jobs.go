@@ -63,8 +63,7 @@ func (tx *tx) duplicateOf(j *scheduler.Job) (scheduler.Job, bool) {
 		return first, known
 	}
 	newest, found := tx.newestJob(j)
-	inEffect := newest.State != scheduler.Failed && newest.State != scheduler.Canceled
-	return newest, found && inEffect && bytes.Equal(newest.Digest, j.Digest)
+	return newest, found && j.Repeats(newest)
 }
 
 // refreshReceipts shows what the later jobs of a batch did to the earlier jobs.

@@ -183,12 +183,12 @@ func TestSkipRepeatSkipsOnlyTheLatestValue(t *testing.T) {
 			s.Advance(time.Minute)
 		}
 		submit(1, row(10), row(0), row(0), row(10))
-		submit(1, row(10))
+		submit(0, row(10)) // buyers may have taken the first 10
 		s.refuseValue("3", refused)
 		submit(0, row(3))
 		s.acceptAll()
 		submit(0, row(3))
-		equal(t, "writes", s.written("A"), "10 0 10 3")
+		equal(t, "writes", s.written("A"), "10 0 10 10 3")
 
 		submit(0, addition, setStock("B", 5))
 		submit(1, addition)

@@ -54,7 +54,7 @@ var fieldNotes = map[string]fieldNote{
 	"JobRequest.idempotent":   {text: "Whether the call may be sent again when its result is unknown. The default depends on the method."},
 	"JobRequest.ordering_key": {text: "Jobs of one app and session with the same ordering key run one at a time, in order."},
 	"JobRequest.replace":      {text: "Cancels the queued jobs with the same ordering key and method."},
-	"JobRequest.skip_repeat":  {text: "A job that sets a value in order is a duplicate only if it equals the latest job of its ordering key."},
+	"JobRequest.skip_repeat":  {text: "A job that sets a value in order is a duplicate only while the latest job of its ordering key is equal and has not ended."},
 	"JobRequest.expires_at":   {text: "Not after this time. " + timeNote},
 	"JobRequest.label":        {text: "Your own text, shown in lists."},
 	"JobRequest.callback":     {text: "The name of a callback in the configuration, never a URL."},

@@ -135,7 +135,7 @@ func (l latestDigests) isRepeat(ctx context.Context, store Store, spec scheduler
 		if err != nil {
 			return false, err
 		}
-		if len(page.Jobs) > 0 && page.Jobs[0].State != scheduler.Failed && page.Jobs[0].State != scheduler.Canceled {
+		if len(page.Jobs) > 0 && !page.Jobs[0].State.IsFinal() {
 			digest = page.Jobs[0].Digest
 		}
 	}

@@ -100,7 +100,7 @@ func findOriginals(jobs, holders, newest []*scheduler.Job) ([]*scheduler.Job, er
 		}
 		if hasOrderingKey(j) {
 			seq := sequenceOf(j)
-			if last := bySequence[seq]; j.SkipRepeat && last != nil && repeats(j, last) {
+			if last := bySequence[seq]; j.SkipRepeat && last != nil && j.Repeats(*last) {
 				originals[i] = last
 				continue
 			}
@@ -111,10 +111,6 @@ func findOriginals(jobs, holders, newest []*scheduler.Job) ([]*scheduler.Job, er
 		}
 	}
 	return originals, nil
-}
-
-func repeats(j, last *scheduler.Job) bool {
-	return bytes.Equal(j.Digest, last.Digest) && last.State != scheduler.Failed && last.State != scheduler.Canceled
 }
 
 // amend updates a job that was in the state before, and moves it in its sequence.

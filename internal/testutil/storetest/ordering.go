@@ -198,7 +198,8 @@ func (s suite) skipRepeat() {
 	s.end(s.wantClaim("after a canceled job", last)[0], scheduler.Failed, epoch)
 	last = s.add(set("50"))[0]
 	s.end(s.wantClaim("after a failed job", last)[0], scheduler.Succeeded, epoch)
-	checkEqual(s, "after a job that succeeded", s.add(set("50"))[0], last)
+	again := s.add(set("50"))[0]
+	s.end(s.wantClaim("after a job that succeeded", again)[0], scheduler.Succeeded, epoch)
 	concurrently(func() { s.add(set("raced")) })
 	checkEqual(s, "jobs after a race", len(s.list(scheduler.Filter{State: scheduler.Queued})), 1)
 }
