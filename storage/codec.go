@@ -188,7 +188,9 @@ func decodeEvent(id uint64, data []byte) scheduler.Event {
 	return event
 }
 
-func sessionFlags(r *tokens.Record) [3]*bool { return [...]*bool{&r.Refreshable, &r.Refused, &r.Dead} }
+func sessionFlags(r *tokens.Record) [6]*bool {
+	return [...]*bool{&r.Refreshable, &r.Refused, &r.Dead, &r.Unconfirmed, &r.RefreshSent, &r.InDoubt}
+}
 
 func sessionTimesOf(r *tokens.Record) [7]*time.Time {
 	return [...]*time.Time{&r.ImportedAt, &r.RefreshedAt, &r.ExpiresAt, &r.TriedAt, &r.NotBefore, &r.DueAt, &r.RiskAt}
@@ -208,7 +210,7 @@ func encodeSession(r tokens.Record) []byte {
 	}
 	e = e.texts(r.SellerID, r.SellerName)
 	e = e.ints(r.AuthorizedUntil.Unix(), int64(r.AuthorizedUntil.Nanosecond()))
-	return appendChecksum(e)
+	return appendChecksum(e.texts(r.Other.ID, r.Other.Name))
 }
 
 func decodeSession(data []byte) (r tokens.Record) {
@@ -237,6 +239,9 @@ func decodeSession(data []byte) (r tokens.Record) {
 	r.SellerID = d.text()
 	r.SellerName = d.text()
 	r.AuthorizedUntil = time.Unix(d.int(), d.int()).UTC()
+	if d.offset < len(d.data) { // format 2 ends here
+		r.Other = tokens.Seller{ID: d.text(), Name: d.text()}
+	}
 	return r
 }
 

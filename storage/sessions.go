@@ -119,7 +119,7 @@ func sessionEntries(r tokens.Record, entry entryFunc) {
 		}
 	}
 	at(dueAt, r.DueAt, nil)
-	if r.Refused {
+	if r.Unusable() {
 		at(troubleAt, r.TroubleAt(), key{1}.time(r.ExpiresAt))
 	} else {
 		at(troubleAt, r.TroubleAt(), key{0}.time(r.ExpiresAt))

@@ -35,8 +35,13 @@ type Record struct {
 	Aliases     []string `json:"aliases"`
 	Refreshable bool     `json:"refreshable,omitempty"`
 
+	// The seller is the one whom the session's jobs and checkpoints belong to.
 	SellerID   string `json:"seller_id,omitempty"`
 	SellerName string `json:"seller_name,omitempty"`
+	// Unconfirmed is set while the tokens are not known to be that seller's. No call
+	// uses them then. Other is set too if the platform has named another seller.
+	Unconfirmed bool   `json:"unconfirmed,omitempty"`
+	Other       Seller `json:"other,omitzero"`
 	// AuthorizedUntil is the end of the seller's consent, which no refresh moves.
 	AuthorizedUntil time.Time `json:"authorized_until,omitzero"`
 
@@ -52,12 +57,20 @@ type Record struct {
 	Refused   bool   `json:"refused,omitempty"`  // the platform refused the access token
 	Dead      bool   `json:"dead,omitempty"`     // the platform refused the refresh token
 	LastError string `json:"last_error,omitempty"`
+
+	// RefreshSent is set from before a refresh request until its result is stored.
+	// InDoubt means that the result was lost, so the tokens may have been replaced.
+	RefreshSent bool `json:"refresh_sent,omitempty"`
+	InDoubt     bool `json:"in_doubt,omitempty"`
 }
+
+// Unusable reports whether no call may use the token, whatever its expiry.
+func (r Record) Unusable() bool { return r.Refused || r.Unconfirmed }
 
 // State returns the session's state at now.
 func (r Record) State(now time.Time) State {
 	switch {
-	case r.Refused || reached(r.ExpiresAt, now):
+	case r.Unusable() || reached(r.ExpiresAt, now):
 		return Expired
 	case reached(r.RiskAt, now):
 		return AtRisk
@@ -69,7 +82,9 @@ func (r Record) State(now time.Time) State {
 // the zero time if it never does. Stores index sessions by it.
 func (r Record) TroubleAt() time.Time {
 	switch {
-	case r.Refused:
+	case r.Other.ID != "":
+		return time.Unix(0, 0) // first, so that these are found without reading the rest
+	case r.Unusable():
 		return time.Unix(1, 0)
 	case !r.RiskAt.IsZero():
 		return earlier(r.RiskAt, r.ExpiresAt)

@@ -144,7 +144,7 @@ func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int)
 	}
 	end := func(r tokens.Record) int64 {
 		switch {
-		case r.Refused:
+		case r.Unusable():
 			return 0
 		case r.ExpiresAt.IsZero():
 			return math.MaxInt64

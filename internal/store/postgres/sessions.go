@@ -107,7 +107,7 @@ func queueSession(batch *pgx.Batch, r tokens.Record) error {
 	record, err := json.Marshal(r)
 	batch.Queue(`INSERT INTO signpace_sessions VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (app, name) DO UPDATE
 		SET record = $3, aliases = $4, refused = $5, due_at = $6, trouble_at = $7, expires_at = $8`,
-		r.App, r.Name, record, r.Aliases, r.Refused, orNull(r.DueAt), orNull(r.TroubleAt()), orNull(r.ExpiresAt))
+		r.App, r.Name, record, r.Aliases, r.Unusable(), orNull(r.DueAt), orNull(r.TroubleAt()), orNull(r.ExpiresAt))
 	return err
 }
 
