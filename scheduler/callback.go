@@ -21,3 +21,17 @@ type EventQueue struct {
 	// First is the event that is due first.
 	First Event
 }
+
+// An EventFilter selects undelivered events. An empty field selects all.
+type EventFilter struct {
+	App, Session, Callback string
+	Job                    ID
+}
+
+// Matches reports whether the filter selects the event.
+func (f EventFilter) Matches(e Event) bool {
+	return (f.App == "" || f.App == e.Job.App) &&
+		(f.Session == "" || f.Session == e.Job.Session) &&
+		(f.Callback == "" || f.Callback == e.Job.Callback) &&
+		(f.Job == 0 || f.Job == e.Job.ID)
+}

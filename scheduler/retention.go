@@ -2,6 +2,7 @@ package scheduler
 
 import (
 	"context"
+	"fmt"
 	"time"
 )
 
@@ -29,4 +30,9 @@ func (r Retention) Prune(ctx context.Context, store Store, now time.Time) error 
 		}
 	}
 	return nil
+}
+
+// NotDeletable returns the ErrState of a store that was asked to delete a job that is not final.
+func NotDeletable(id ID, state State) error {
+	return stateError(fmt.Sprintf("job %s is %s; cancel it, or wait until it ends, before you delete it", id, state))
 }

@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 
 	bolt "go.etcd.io/bbolt"
@@ -94,10 +93,7 @@ func viewFile(file *bolt.DB, read func(*tx) error) error {
 }
 
 func (tx *tx) checkHeader(keyIDs []string) error {
-	found, err := strconv.Atoi(string(tx.get(meta, formatKey)))
-	if err != nil {
-		return damageError{"it has no format version"}
-	}
+	found := tx.format()
 	if found > format {
 		return fmt.Errorf("the store has format %d, and this release reads up to %d; run the newer signpace that wrote it", found, format)
 	}

@@ -107,7 +107,7 @@ const idGap = 1_000_000_000
 // prepare may change the copy before it is installed.
 func Restore(backup, path, previous string, opts Options, prepare func(*DB) error) error {
 	fill := func(temp string) error {
-		if err := Verify(backup, opts.KeyIDs); err != nil {
+		if err := Verify(backup, opts.Keys.IDs()); err != nil {
 			return err
 		}
 		if err := copyFile(backup, temp); err != nil {

@@ -23,14 +23,15 @@ import (
 	"github.com/signpace/signpace/internal/store/batch"
 	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
 )
 
 // Options adjust Open.
 type Options struct {
-	// KeyIDs names the available master keys. The first is the one that encrypts.
-	// Open refuses a store that has used any other key.
-	KeyIDs []string
-
+	// Keys are the master keys. Open refuses a store that has used any other key.
+	// Without them, values are read and written as they are stored, which is
+	// enough to copy a store.
+	Keys *tokens.Keyring
 	// Now replaces the host's wall clock, and Uptime replaces its time since
 	// boot. boot identifies the boot that uptime counts from.
 	Now    func() time.Time
@@ -72,7 +73,7 @@ func Open(path string, opts Options) (*DB, error) {
 			return nil, fmt.Errorf("create the store %s: %w", path, err)
 		}
 	}
-	if err := checkFile(path, opts.KeyIDs, startCheck); err != nil {
+	if err := checkFile(path, opts.Keys.IDs(), startCheck); err != nil {
 		return nil, err
 	}
 	boltDB, file, err := openBolt(path, false)
@@ -90,32 +91,19 @@ func Open(path string, opts Options) (*DB, error) {
 		damagedReplies: map[scheduler.ID]bool{},
 	}
 	db.writes = batch.NewQueue(db.commit)
-	if err := db.update(context.Background(), (*tx).migrate); err != nil {
+	if err := db.update(context.Background(), func(tx *tx) error {
+		tx.migrate()
+		return nil
+	}); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	if len(opts.KeyIDs) > 0 {
-		if err := db.UseKey(context.Background(), opts.KeyIDs[0], false); err != nil {
+	if opts.Keys != nil {
+		if err := db.UseKey(context.Background(), opts.Keys.IDs()[0], false); err != nil {
 			return nil, errors.Join(err, db.Close())
 		}
 	}
 	return db, nil
 }
-
-// migrate brings the store to the current format in one commit. Every record of
-// format 1 is also a record of format 2, and the new buckets start empty.
-func (tx *tx) migrate() error {
-	if !tx.isFormat1() {
-		return nil
-	}
-	for _, name := range bucketNames[orderingKeys:] {
-		_, err := tx.bolt.CreateBucket([]byte(name))
-		must(err)
-	}
-	tx.put(meta, formatKey, []byte(strconv.Itoa(format)))
-	return nil
-}
-
-func (tx *tx) isFormat1() bool { return string(tx.get(meta, formatKey)) == "1" }
 
 // openBolt also returns the file that bbolt has opened, and will close.
 func openBolt(path string, readOnly bool) (db *bolt.DB, file *os.File, err error) {

@@ -24,6 +24,8 @@ func check(t *testing.T, err error) {
 	}
 }
 
+var withKey = storage.Options{Keys: storetest.Keys("right")}
+
 func tempPath(t *testing.T) string { return filepath.Join(t.TempDir(), "signpace.db") }
 
 // open returns a store whose invariants are checked when the test ends.
@@ -33,7 +35,7 @@ func open(t *testing.T, path string, opts storage.Options) *storage.DB {
 	check(t, err)
 	t.Cleanup(func() {
 		check(t, db.Close())
-		check(t, storage.Verify(path, opts.KeyIDs))
+		check(t, storage.Verify(path, opts.Keys.IDs()))
 	})
 	return db
 }
@@ -43,12 +45,12 @@ func newJob(method, payload string) scheduler.Job {
 }
 
 func TestConformance(t *testing.T) {
-	storetest.Run(t, func(t *testing.T) storetest.Store { return open(t, tempPath(t), storage.Options{}) })
+	storetest.Run(t, func(t *testing.T) storetest.Store { return open(t, tempPath(t), withKey) })
 }
 
 func TestUnusableFileIsRefusedAndUntouched(t *testing.T) {
 	path := tempPath(t)
-	db := open(t, path, storage.Options{KeyIDs: []string{"right"}})
+	db := open(t, path, storage.Options{Keys: storetest.Keys("right")})
 	_, err := db.Enqueue(t.Context(), slices.Repeat([]scheduler.Job{newJob("m", strings.Repeat("x", 500))}, 500))
 	check(t, err)
 	check(t, db.Close())
@@ -85,7 +87,7 @@ func TestUnusableFileIsRefusedAndUntouched(t *testing.T) {
 			}
 			before, err := os.ReadFile(path)
 			check(t, err)
-			_, err = storage.Open(path, storage.Options{KeyIDs: []string{c.key}})
+			_, err = storage.Open(path, storage.Options{Keys: storetest.Keys(c.key)})
 			if err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), path) {
 				t.Errorf("got %v, want the path and %q", err, c.want)
 			}

@@ -62,6 +62,14 @@ func (db *DB) EventQueues(context.Context) ([]scheduler.EventQueue, error) {
 // event returns an event. The ID must come from an index.
 func (tx *tx) event(id uint64) scheduler.Event { return decodeEvent(id, tx.get(events, eventKey(id))) }
 
+// eventsOf returns the undelivered events of a job.
+func (tx *tx) eventsOf(id scheduler.ID) (list []scheduler.Event) {
+	for k := range tx.scan(eventsByJob, idKey(id)) {
+		list = append(list, tx.event(trailingNumber(k)))
+	}
+	return list
+}
+
 // addEvent records that a job has reached a final state.
 func (tx *tx) addEvent(j *scheduler.Job) {
 	tx.putEvent(&scheduler.Event{ID: tx.nextNumber(events), Job: *j, DueAt: j.FinishedAt})
@@ -71,6 +79,7 @@ func (tx *tx) addEvent(j *scheduler.Job) {
 func (tx *tx) putEvent(e *scheduler.Event) {
 	tx.put(events, eventKey(e.ID), encodeEvent(e))
 	tx.put(eventsByTime, eventTimeKey(e), nil)
+	tx.put(eventsByJob, eventJobKey(e), nil)
 	tx.addCount(eventCounter(e), 1)
 }
 
@@ -86,6 +95,7 @@ func (tx *tx) takeEvent(app string, id uint64) (scheduler.Event, bool) {
 	}
 	tx.delete(events, eventKey(id))
 	tx.delete(eventsByTime, eventTimeKey(&event))
+	tx.delete(eventsByJob, eventJobKey(&event))
 	tx.addCount(eventCounter(&event), -1)
 	return event, true
 }
@@ -97,6 +107,8 @@ func callbackKey(app, callback string) key { return appKey(app).text(callback) }
 func eventTimeKey(e *scheduler.Event) key {
 	return callbackKey(e.Job.App, e.Job.Callback).time(e.DueAt).number(e.ID)
 }
+
+func eventJobKey(e *scheduler.Event) key { return idKey(e.Job.ID).number(e.ID) }
 
 func eventCounter(e *scheduler.Event) counter {
 	return counter{app: e.Job.App, section: undelivered, callback: e.Job.Callback}

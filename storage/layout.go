@@ -11,8 +11,9 @@ import (
 
 // format is the version of the layout below. If an older release would misread
 // a change, increase format and add a migration. Format 2 adds the optional fields of
-// jobs, compressed blobs, and the buckets from orderingKeys on.
-const format = 2
+// jobs, compressed blobs, and the buckets from orderingKeys on. Format 3 adds encrypted
+// values, and the buckets from eventsByJob on.
+const format = 3
 
 type bucket int
 
@@ -38,14 +39,19 @@ const (
 	orderingKeys               // see sequences.go
 	events                     // event id -> the event
 	eventsByTime               // app, callback, due, event id
+	eventsByJob                // job id, event id
+	eventValues                // event id, section -> blob; see detachEvents
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
 	"meta", "counts", "jobs", "payloads", "replies", "job_keys", "lanes", "jobs_by_state", "jobs_by_time",
 	"ticks", "sessions", "session_times", "aliases", "gates", "limits", "checkpoints",
-	"ordering_keys", "events", "events_by_time",
+	"ordering_keys", "events", "events_by_time", "events_by_job", "event_values",
 }
+
+// bucketsOfFormat is how many of the buckets each format has.
+var bucketsOfFormat = [format + 1]bucket{1: orderingKeys, 2: eventsByJob, 3: bucketCount}
 
 var (
 	formatKey = []byte("format")

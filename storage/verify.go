@@ -32,7 +32,7 @@ func (tx *tx) checkTheRest() (first error) {
 	if first != nil {
 		return first
 	}
-	if !tx.isFormat1() {
+	if tx.has(orderingKeys) {
 		tx.checkSequences()
 	}
 	if damaged := tx.damagedReplies(0, math.MaxUint64); len(damaged) > 0 {
@@ -82,7 +82,7 @@ type indexSummary struct {
 
 func (s *indexSummary) addEntry(b bucket, k key, v []byte) { s.indexes[b].add(k, v) }
 
-var indexes = []bucket{jobKeys, lanes, jobsByState, jobsByTime, sessionTimes, aliases, orderingKeys, eventsByTime}
+var indexes = []bucket{jobKeys, lanes, jobsByState, jobsByTime, sessionTimes, aliases, orderingKeys, eventsByTime, eventsByJob}
 
 // checkRecords reads every record but the replies, in a file that has no writer. Startup waits for
 // this check, so its parts run concurrently.
@@ -146,7 +146,7 @@ func (s *indexSummary) readJobs(tx *tx) {
 	if len(ended) > 0 {
 		s.allowStaleEntries(tx, ended)
 	}
-	if !tx.isFormat1() {
+	if tx.has(events) {
 		s.readEvents(tx)
 	}
 }
@@ -171,6 +171,9 @@ func (s *indexSummary) readEvents(tx *tx) {
 		}
 		s.counts[eventCounter(&event)]++
 		s.addEntry(eventsByTime, eventTimeKey(&event), nil)
+		if tx.has(eventsByJob) {
+			s.addEntry(eventsByJob, eventJobKey(&event), nil)
+		}
 	}
 }
 
@@ -188,7 +191,7 @@ func (s *indexSummary) readSessions(tx *tx) {
 // readIndexes reads the stored indexes and counts, and checks the remaining buckets.
 func (s *indexSummary) readIndexes(tx *tx) {
 	for _, b := range indexes {
-		if b >= orderingKeys && tx.isFormat1() {
+		if !tx.has(b) {
 			continue
 		}
 		for k, v := range tx.scan(b, nil) {

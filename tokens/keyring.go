@@ -74,7 +74,11 @@ func (k *Keyring) Replace(text string) error {
 }
 
 // IDs returns the key IDs, the encrypting key first. An ID does not reveal its key.
+// A nil Keyring has none.
 func (k *Keyring) IDs() []string {
+	if k == nil {
+		return nil
+	}
 	var ids []string
 	for _, key := range *k.keys.Load() {
 		ids = append(ids, key.id)

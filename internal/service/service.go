@@ -36,6 +36,9 @@ type jobStore interface {
 	Job(ctx context.Context, id scheduler.ID) (scheduler.Job, error)
 	Jobs(ctx context.Context, filter scheduler.Filter) (scheduler.Page, error)
 	Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error)
+	DeleteJob(ctx context.Context, id scheduler.ID) error
+	// DismissEvents also reaches the events whose jobs have passed their retention.
+	DismissEvents(ctx context.Context, filter scheduler.EventFilter) (int, error)
 	Tally(ctx context.Context) (map[string]scheduler.Tally, error)
 	Tick(ctx context.Context, name string) (scheduler.Tick, error)
 	RecentFailures(ctx context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error)

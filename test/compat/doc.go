@@ -1,3 +1,3 @@
-// Package compat tests backward compatibility: programs written for a release
-// still compile, and the stores that a release wrote still open.
+// Package compat tests that the stores that a release wrote still open, and that
+// imports point down.
 package compat

@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"crypto/sha256"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"net/http"
@@ -21,6 +22,8 @@ import (
 	"github.com/signpace/signpace/internal/testutil/daemontest"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
+
+var update = flag.Bool("update", false, "write the store of a new format")
 
 const stores = "../../testdata/stores/"
 

@@ -51,7 +51,7 @@ func fileFormat(t *testing.T, path string) (format string) {
 func TestOpeningFormat1MigratesIt(t *testing.T) {
 	path := copyOfStore(t, "format-1")
 	check(t, openFile(t, path).Close())
-	if got := fileFormat(t, path); got != "2" {
+	if got := fileFormat(t, path); got != "3" {
 		t.Errorf("the store has format %s, so an older release would open it", got)
 	}
 }

@@ -68,9 +68,9 @@ func Open(ctx context.Context, cfg *config.Config, opts storage.Options) (*Dir, 
 		return nil, err
 	}
 	d := &Dir{Keys: keys, path: cfg.DataDir, generatedKey: cfg.MasterKey == ""}
-	opts.KeyIDs = keys.IDs()
+	opts.Keys = keys
 	if cfg.Store != "" {
-		d.Shared, err = postgres.Open(ctx, cfg.Store, opts.KeyIDs)
+		d.Shared, err = postgres.Open(ctx, cfg.Store, keys)
 		d.Store = d.Shared
 	} else {
 		d.File, err = storage.Open(File(cfg), opts)

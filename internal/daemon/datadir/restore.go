@@ -48,7 +48,7 @@ func Restore(ctx context.Context, cfg *config.Config, backup string, replace boo
 	if err != nil {
 		return result, err
 	}
-	err = storage.Restore(backup, result.Store, result.Previous, storage.Options{KeyIDs: keys.IDs()}, func(db *storage.DB) (err error) {
+	err = storage.Restore(backup, result.Store, result.Previous, storage.Options{Keys: keys}, func(db *storage.DB) (err error) {
 		result.Uncertain, err = markWritesUncertain(ctx, cfg, db)
 		return err
 	})

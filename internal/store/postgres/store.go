@@ -22,6 +22,7 @@ import (
 	"github.com/signpace/signpace/internal/store/batch"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
 )
 
 // queryTimeout limits every operation, so that a database that becomes unreachable
@@ -36,6 +37,7 @@ type Store struct {
 	pool          *pgxpool.Pool // for everything except leases
 	control       *pgxpool.Pool // for leases, which must not wait behind other queries
 	releases      *batch.Queue[*release]
+	deletions     *batch.Queue[*deletion]
 	leasesChanged wait.Signal
 	forwarder     forwarder
 
@@ -74,9 +76,9 @@ func parseURL(url string) (*pgxpool.Config, error) {
 }
 
 // Open connects, and creates or migrates the tables. A database that has used a
-// master key other than keyIDs, or has a newer format, is refused. keyIDs is
-// not checked if nil.
-func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
+// master key other than keys, or has a newer format, is refused. If keys is nil, values
+// are read and written as they are stored, which is enough to copy a store.
+func Open(ctx context.Context, url string, keys *tokens.Keyring) (*Store, error) {
 	cfg, err := parseURL(url)
 	if err != nil {
 		return nil, err
@@ -109,11 +111,12 @@ func Open(ctx context.Context, url string, keyIDs []string) (*Store, error) {
 		return nil, err
 	}
 	s.releases = batch.NewQueue(s.releaseAll)
+	s.deletions = batch.NewQueue(s.deleteAll)
 	listenCtx, cancel := context.WithCancel(context.Background())
 	s.stopListening = cancel
 
 	var listener *pgx.Conn
-	err = s.migrate(ctx, keyIDs)
+	err = s.migrate(ctx, keys.IDs())
 	if err == nil {
 		listener, err = s.subscribe(ctx)
 	}
@@ -129,6 +132,7 @@ func (s *Store) Close() error {
 	s.stopListening()
 	s.listening.Wait()
 	s.releases.Close()
+	s.deletions.Close()
 	s.pool.Close()
 	s.control.Close()
 	return nil

@@ -24,7 +24,7 @@ func check(t *testing.T, err error) {
 
 func open(t *testing.T, url string, leases ...string) *postgres.Store {
 	t.Helper()
-	s, err := postgres.Open(t.Context(), url, []string{"key"})
+	s, err := postgres.Open(t.Context(), url, storetest.Keys("key"))
 	check(t, err)
 	t.Cleanup(func() { s.Close() })
 	for _, name := range leases {
@@ -44,7 +44,7 @@ func TestDaemonsMayStartTogether(t *testing.T) {
 	var wg sync.WaitGroup
 	for range 6 {
 		wg.Go(func() {
-			if s, err := postgres.Open(t.Context(), url, []string{"key"}); err != nil {
+			if s, err := postgres.Open(t.Context(), url, storetest.Keys("key")); err != nil {
 				t.Error(err)
 			} else {
 				s.Close()
@@ -55,7 +55,7 @@ func TestDaemonsMayStartTogether(t *testing.T) {
 
 	refused := func(keyID, want string) {
 		t.Helper()
-		if _, err := postgres.Open(t.Context(), url, []string{keyID}); !strings.Contains(fmt.Sprint(err), want) {
+		if _, err := postgres.Open(t.Context(), url, storetest.Keys(keyID)); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

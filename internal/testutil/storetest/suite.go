@@ -5,6 +5,8 @@ package storetest
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/base64"
 	"sync"
 	"testing"
 	"time"
@@ -25,6 +27,8 @@ type Store interface {
 	limiter.Store
 	syncs.Store
 
+	DeleteJob(ctx context.Context, id scheduler.ID) error
+	DismissEvents(ctx context.Context, f scheduler.EventFilter) (int, error)
 	DueEvents(ctx context.Context, app, callback string, now time.Time, limit int) ([]scheduler.Event, time.Time, error)
 	SettleEvents(ctx context.Context, app string, delivered, failed []scheduler.Event) error
 	EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
@@ -42,6 +46,8 @@ func Run(t *testing.T, open func(t *testing.T) Store) {
 		"Amend":           suite.amend,
 		"Tally":           suite.tally,
 		"Prune":           suite.prune,
+		"DeleteJob":       suite.deleteJob,
+		"DismissEvents":   suite.dismissEvents,
 		"Watch":           suite.watch,
 		"Promote":         suite.promote,
 		"Claim":           suite.claim,
@@ -72,6 +78,12 @@ func Run(t *testing.T, open func(t *testing.T) Store) {
 	} {
 		t.Run(name, func(t *testing.T) { test(suite{t, open(t)}) })
 	}
+}
+
+// Keys returns a keyring with one key, which the name decides.
+func Keys(name string) *tokens.Keyring {
+	raw := sha256.Sum256([]byte(name))
+	return must(tokens.ParseKeyring(base64.StdEncoding.EncodeToString(raw[:])))
 }
 
 type suite struct {
