@@ -95,6 +95,8 @@ type App struct {
 	OldestDueAt        time.Time      `json:"oldest_due_at,omitzero"`
 	RecentFailures     []FailureGroup `json:"recent_failures,omitempty"` // of the last hour
 	Sessions           SessionCounts  `json:"sessions"`
+	// ParamTypes holds the types that the description gives, by method and parameter.
+	ParamTypes map[string]map[string]string `json:"param_types,omitempty"`
 }
 
 // A FailureGroup counts the failed jobs that have the same method and code.

@@ -41,9 +41,9 @@ func Key(method string, names []string, params map[string]string) string {
 type Write struct {
 	// Params identify what is written.
 	Params []string
-	// Relative maps a parameter to the value that makes the write add instead of set.
+	// Relative maps a parameter to the values that make the write add instead of set.
 	// "*" is any value.
-	Relative map[string]string
+	Relative map[string][]string
 	// Partial is set if calls with the same Params may write different things, so
 	// that a later call does not replace an earlier one.
 	Partial bool
@@ -52,8 +52,8 @@ type Write struct {
 // IsRelative reports whether a call adds to the value instead of setting it. Such a
 // call is ordered like the others, but never replaces one.
 func (w Write) IsRelative(params map[string]string) bool {
-	for name, want := range w.Relative {
-		if value := strings.TrimSpace(params[name]); value != "" && (want == "*" || want == value) {
+	for name, values := range w.Relative {
+		if value := strings.TrimSpace(params[name]); value != "" && (slices.Contains(values, "*") || slices.Contains(values, value)) {
 			return true
 		}
 	}

@@ -37,7 +37,8 @@ type Description struct {
 	Reply    Reply
 	Rules    []Rule
 	Tokens   Tokens
-	Ordering map[string]ordering.Write // by method
+	Ordering map[string]ordering.Write       // by method
+	Types    map[string]map[string]ParamType // by method and parameter
 	Examples []Example
 	// Recodes says that a filter may give a secret another form.
 	Recodes bool
@@ -103,6 +104,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.Rules = readRules(root.Get("replies"))
 	d.readTokens(root.Get("tokens"))
 	d.readOrdering(root.Get("ordering"))
+	d.readTypes(root.Get("types"))
 	d.readLists(root.Get("lists"))
 	d.readExamples(root.Get("examples"))
 	d.checkUse(root)
@@ -166,10 +168,18 @@ func (d *Description) readOrdering(methods *tomldoc.Node) {
 		}
 		d.Ordering[n.Name] = ordering.Write{
 			Params:   n.Require("key", "list the parameters that identify what is written").Texts(nil),
-			Relative: readTexts(n.Get("relative")),
+			Relative: readRelative(n.Get("relative")),
 			Partial:  n.Get("partial").Boolean(),
 		}
 	}
+}
+
+func readRelative(table *tomldoc.Node) map[string][]string {
+	values := map[string][]string{}
+	for _, n := range table.Entries() {
+		values[n.Name] = n.Literals()
+	}
+	return values
 }
 
 // OrderedWrite returns the description of a write that is ordered with no setting.

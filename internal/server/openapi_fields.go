@@ -100,6 +100,7 @@ var fieldNotes = map[string]fieldNote{
 	"App.learned_rate": {text: "Set while the platform allows less than the configured rate."},
 	"App.recent_calls": {text: "In the last window of the rate."},
 	"App.call_history": {text: "The calls of each of the last 60 spans of five seconds, oldest first."},
+	"App.param_types":  {text: "The JSON types that the description gives, by method and parameter. Imports use them."},
 	"App.down_since":   {text: "When the platform became unreachable."},
 
 	"Sync.to":                  {text: "The destination, without credentials."},

@@ -7,6 +7,7 @@ import (
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -39,6 +40,7 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 			app.Platform = cfg.PlatformName
 			app.Rate = cfg.Limits.Rate.String()
 			app.DailyQuota = cfg.Limits.DailyQuota
+			app.ParamTypes = paramTypes(cfg.Platform)
 		}
 		app.Name = name
 		app.OldestDueAt = jobCounts[name].OldestDue.UTC()
@@ -70,6 +72,17 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 		apps = append(apps, app)
 	}
 	return apps, nil
+}
+
+func paramTypes(description *platform.Description) map[string]map[string]string {
+	methods := map[string]map[string]string{}
+	for method, types := range description.Types {
+		methods[method] = map[string]string{}
+		for param, typ := range types {
+			methods[method][param] = string(typ)
+		}
+	}
+	return methods
 }
 
 // PauseApp stops an app's jobs and calls. Its sessions are still refreshed.
