@@ -28,7 +28,7 @@ func (inv *invocation) readText(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	data, err = charset.Decode(data)
+	data, err = charset.DecodeUTF8(data)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", inputName(path), err)
 	}

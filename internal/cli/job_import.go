@@ -14,6 +14,8 @@ import (
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/cli/importer"
+	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -22,10 +24,12 @@ type jobImport struct {
 	Queued     int `json:"queued"`
 	Duplicates int `json:"duplicates"`
 	// DuplicatesFailed counts the duplicates whose job had failed.
-	DuplicatesFailed int                `json:"duplicates_failed,omitempty"`
-	Outcomes         map[rowOutcome]int `json:"outcomes,omitempty"` // after waiting
-	Jobs             []importedJob      `json:"jobs"`
-	derived          bool
+	DuplicatesFailed int `json:"duplicates_failed,omitempty"`
+	// DuplicatesInDoubt counts those whose job is uncertain or partly done.
+	DuplicatesInDoubt int                `json:"duplicates_in_doubt,omitempty"`
+	Outcomes          map[rowOutcome]int `json:"outcomes,omitempty"` // after waiting
+	Jobs              []importedJob      `json:"jobs"`
+	derived           bool
 }
 
 // A jobPlan is what a dry run found.
@@ -57,9 +61,9 @@ func (inv *invocation) jobImport() *cobra.Command {
 CSV or .xlsx whose columns are the parameters of --method. FILE may be - for
 standard input. The whole file is checked before anything is queued.
 
-A row without a key gets one made from its content, so importing the file again
-queues only new or changed rows, and failed rows that have an ordering key. This
-holds for as long as the old jobs are retained.`,
+A row that sets a value in order, such as stock, is skipped only while an equal job
+waits. Any other row without a key gets one made from its content, so it is not
+sent twice for as long as its job is retained.`,
 		Example: `  signpace job import jobs.jsonl
   signpace job import stock.csv --app erp --method erp.item.available.stock.update --dry-run
   signpace job import stock.xlsx --app shop --method taobao.item.quantity.update \
@@ -130,6 +134,9 @@ func (inv *invocation) readJobs(path string, flags *jobImportFlags, apps []apity
 	opts := flags.opts
 	for _, app := range apps {
 		opts.Apps = append(opts.Apps, app.Name)
+		if app.Name == opts.App {
+			opts.Types = paramTypes(app, opts.Method)
+		}
 	}
 	opts.AppsWithSessions = appsWithSessions(apps)
 	jobs, report, err := importer.Jobs(file, opts)
@@ -137,6 +144,17 @@ func (inv *invocation) readJobs(path string, flags *jobImportFlags, apps []apity
 		err = usagef("%w; give --app and --method", err)
 	}
 	return jobs, report, err
+}
+
+// paramTypes returns the types that an app's description gives a method's parameters.
+func paramTypes(app apitypes.App, method string) map[string]platform.ParamType {
+	_, withoutVerb, _ := strings.Cut(method, " ") // on some platforms the verb is optional
+	key, _ := pattern.FindMethod(app.ParamTypes, method, withoutVerb)
+	types := map[string]platform.ParamType{}
+	for param, typ := range app.ParamTypes[key] {
+		types[param] = platform.ParamType(typ)
+	}
+	return types
 }
 
 func requests(batch []importer.Job) []apitypes.JobRequest {
@@ -213,6 +231,9 @@ func (r *jobImport) submit(ctx context.Context, api *apiclient.Client, batch []i
 		if job.State == "failed" {
 			r.DuplicatesFailed++
 		}
+		if row.Outcome.isInDoubt() {
+			r.DuplicatesInDoubt++
+		}
 	}
 	return nil
 }
@@ -238,30 +259,8 @@ func (r *jobImport) batchError(name string, batch []importer.Job, err error, aga
 			progress += fmt.Sprintf(", and the rows from there to line %d may be queued too", batch[len(batch)-1].Line)
 		}
 		if !again {
-			progress += "; if you run it again, the queued rows are skipped, but rows that share an ordering key are sent again, in order"
+			progress += "; if you run it again, the queued rows are skipped, but rows that set a value may be sent again, in order"
 		}
 	}
 	return fmt.Errorf("%s:\n%w", progress, err)
-}
-
-func (inv *invocation) printImport(r jobImport) {
-	queued := text.Count(r.Queued, "job")
-	switch {
-	case r.Duplicates == 0:
-		inv.out.linef("Queued %s.", queued)
-	case r.DuplicatesFailed == 0:
-		inv.out.linef("Queued %s, and skipped %d already imported.", queued, r.Duplicates)
-	default:
-		inv.out.linef("Queued %s, and skipped %d already imported, of which %d had failed.", queued, r.Duplicates, r.DuplicatesFailed)
-		inv.notef("To send the failed ones again, use `signpace job retry`, or import the file that --failed writes.")
-	}
-	if r.derived {
-		inv.notef("Rows without a key got one from their content: while these jobs are retained,\n" +
-			"importing them again sends nothing twice. Use --again to send them a second time.")
-	}
-}
-
-func (inv *invocation) printPlan(p jobPlan) {
-	inv.out.linef("Would queue %s, and skip %d already imported. Nothing was changed.", text.Count(p.New, "job"), p.Duplicates)
-	inv.out.linef("The first row is: %s %s %s", p.First.App, p.First.Method, truncate(string(p.First.Params)+string(p.First.Body), 500))
 }

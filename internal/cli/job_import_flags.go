@@ -27,7 +27,7 @@ func (f *jobImportFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&f.opts.Method, "method", "", "the `METHOD` of rows that name none")
 	flags.StringVarP(&f.opts.Session, "session", "s", "", "the session `NAME` of rows that name none")
 	flags.BoolVar(&f.opts.Again, "again", false, "queue rows without a key even if they were imported before")
-	flags.StringArrayVar(&f.mappings, "map", nil, "send a column as a parameter, written `COLUMN=PARAM`; COLUMN= leaves it out (repeatable)")
+	flags.StringArrayVar(&f.mappings, "map", nil, "send a column as a parameter, written `COLUMN=PARAM`; COLUMN:=PARAM sends a JSON number or boolean; COLUMN= leaves it out (repeatable)")
 	flags.StringVar(&f.opts.SessionColumn, "session-column", "", "take each row's session from this `COLUMN`")
 	flags.StringSliceVar(&f.orderingKey, "ordering-key", nil, "run rows in order that have the same values of these `PARAMS`, with commas between")
 	flags.BoolVar(&f.replace, "replace", false, "cancel the queued jobs that have a row's ordering key and method")
@@ -48,6 +48,10 @@ func (f *jobImportFlags) parse(cmd *cobra.Command) error {
 		// A column's name may hold "=", but a parameter's does not.
 		i := strings.LastIndex(mapping, "=")
 		m := importer.Mapping{Column: strings.TrimSpace(mapping[:max(i, 0)]), Param: strings.TrimSpace(mapping[i+1:])}
+		if column, isJSON := strings.CutSuffix(mapping[:max(i, 0)], ":"); isJSON && m.Param != "" {
+			m.Column = strings.TrimSpace(column)
+			m.JSON = true
+		}
 		if m.Column == "" || strings.ContainsFunc(m.Param, unicode.IsSpace) {
 			return usagef("--map %q is not COLUMN=PARAM; write, for example, --map 库存=quantity", mapping)
 		}

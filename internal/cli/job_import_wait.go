@@ -20,6 +20,7 @@ type rowOutcome string
 
 const (
 	rowSucceeded  rowOutcome = "succeeded"
+	rowSkipped    rowOutcome = "skipped" // another row's job did the work
 	rowSuperseded rowOutcome = "superseded"
 	rowFailed     rowOutcome = "failed"
 	rowCanceled   rowOutcome = "canceled"
@@ -42,7 +43,10 @@ func outcomeOf(job apitypes.Job) rowOutcome {
 
 func (o rowOutcome) String() string { return strings.ReplaceAll(string(o), "_", " ") }
 
-func (o rowOutcome) isGood() bool { return o == rowSucceeded || o == rowSuperseded }
+func (o rowOutcome) isGood() bool { return o == rowSucceeded || o == rowSkipped || o == rowSuperseded }
+
+// isInDoubt reports whether the platform may have done the work, or a part of it.
+func (o rowOutcome) isInDoubt() bool { return o == rowUncertain || o == rowPartlyDone }
 
 // leftUndone reports whether the platform did none of the work, so that the row may be sent again.
 func (o rowOutcome) leftUndone() bool { return o == rowFailed || o == rowCanceled }
@@ -50,6 +54,8 @@ func (o rowOutcome) leftUndone() bool { return o == rowFailed || o == rowCancele
 func (row *importedJob) record(job apitypes.Job) {
 	row.Outcome = outcomeOf(job)
 	switch {
+	case row.Outcome == rowSucceeded && row.Duplicate:
+		row.Outcome = rowSkipped
 	case row.Outcome == "" || row.Outcome.isGood():
 	case row.Outcome == rowCanceled:
 		row.Reason = "the job was canceled"
@@ -107,7 +113,7 @@ const maxListedRows = 20
 
 func (inv *invocation) printOutcomes(r jobImport) {
 	counts := []string{fmt.Sprintf("%d succeeded", r.Outcomes[rowSucceeded])}
-	for _, outcome := range []rowOutcome{rowSuperseded, rowFailed, rowCanceled, rowPartlyDone, rowUncertain} {
+	for _, outcome := range []rowOutcome{rowSkipped, rowSuperseded, rowFailed, rowCanceled, rowPartlyDone, rowUncertain} {
 		if n := r.Outcomes[outcome]; n > 0 {
 			counts = append(counts, fmt.Sprintf("%d %s", n, outcome))
 		}
@@ -136,7 +142,7 @@ func (inv *invocation) printOutcomes(r jobImport) {
 
 // failure returns an error if a row did not succeed.
 func (r *jobImport) failure() error {
-	bad := len(r.Jobs) - r.Outcomes[rowSucceeded] - r.Outcomes[rowSuperseded]
+	bad := len(r.Jobs) - r.Outcomes[rowSucceeded] - r.Outcomes[rowSkipped] - r.Outcomes[rowSuperseded]
 	if bad == 0 {
 		return nil
 	}

@@ -29,6 +29,7 @@ type sessionPlan struct {
 type plannedSession struct {
 	Line int `json:"line"`
 	sessionID
+	SellerID    string    `json:"seller_id,omitempty"`
 	Refreshable bool      `json:"refreshable"`
 	ExpiresAt   time.Time `json:"expires_at,omitzero"`
 }
@@ -43,9 +44,9 @@ func (inv *invocation) sessionImport() *cobra.Command {
 		Short: "Import sessions from a CSV or .xlsx file",
 		Long: `Import sessions from CSV or .xlsx with a row that names the columns:
 
-  app,name,access_token,refresh_token,expires_at
+  app,name,access_token,refresh_token,expires_at,seller_id
 
-The last two may be empty or left out, and the usual Chinese names are understood
+The last three may be empty or left out, and the usual Chinese names are understood
 too. The whole file is checked before anything is imported. FILE may be - for
 standard input.`,
 		Example: `  signpace session import shops.xlsx --dry-run
@@ -83,6 +84,7 @@ standard input.`,
 	}
 	flags.register(cmd)
 	cmd.Flags().StringVar(&opts.App, "app", "", "the `APP` of rows that name none")
+	cmd.Flags().BoolVar(&opts.Replace, "replace", false, "let another seller take over each session in the file")
 	return cmd
 }
 
@@ -142,6 +144,7 @@ func planSessions(rows []importer.Session) sessionPlan {
 		plan.Sessions = append(plan.Sessions, plannedSession{
 			Line:        row.Line,
 			sessionID:   sessionID{App: row.App, Name: row.Name},
+			SellerID:    row.Request.SellerID,
 			Refreshable: row.Request.RefreshToken != "",
 			ExpiresAt:   expiry.UTC(),
 		})

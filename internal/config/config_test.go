@@ -208,13 +208,19 @@ body = """
 旗舰店
 会员"""
 `, "\n", "\r\n")
-	for _, enc := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), simplifiedchinese.GBK} {
+	for _, enc := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)} {
 		saved, _ := enc.NewEncoder().String(secret + "\r\n")
 		write(t, "secret.txt", saved)
 		saved, _ = enc.NewEncoder().String(content)
 		c := load(t, saved)
 		equal(t, c.Apps["sms"].Client.Secret, secret)
 		equal(t, string(c.Schedules["s"].Job.Body), `"旗舰店\n会员"`)
+	}
+
+	inGBK, _ := simplifiedchinese.GBK.NewEncoder().String(content)
+	write(t, "gbk.toml", inGBK)
+	if _, err := config.Load("gbk.toml", checks); err == nil || !strings.Contains(err.Error(), "line 10 has bytes that are not valid text; save the file as UTF-8") {
+		t.Errorf("a file in GBK: error = %v", err)
 	}
 }
 

@@ -19,8 +19,9 @@ const (
 	accessColumn  column = "access_token"
 	refreshColumn column = "refresh_token"
 	expiryColumn  column = "expires_at"
+	sellerColumn  column = "seller_id"
 
-	allColumns = "app,name,access_token,refresh_token,expires_at"
+	allColumns = "app,name,access_token,refresh_token,expires_at,seller_id"
 )
 
 // spellings lists the accepted headers of each column, in normalized form. The
@@ -31,6 +32,7 @@ var spellings = map[column][]string{
 	accessColumn:  {"accesstoken", "token", "sessionkey", "访问令牌", "授权令牌", "令牌"},
 	refreshColumn: {"refreshtoken", "刷新令牌", "刷新token"},
 	expiryColumn:  {"expiresat", "expires", "expiry", "expiretime", "过期时间", "到期时间", "失效时间", "过期日期", "到期日期", "到期日", "有效期至"},
+	sellerColumn:  {"sellerid", "卖家id"},
 }
 
 var (
@@ -56,7 +58,7 @@ func columnOf(header string) column {
 
 // sessionHeader finds the first row that names two of the columns.
 func sessionHeader(rows []row) int {
-	return slices.IndexFunc(rows[:min(len(rows), headerDepth)], func(r row) bool {
+	return slices.IndexFunc(rows, func(r row) bool {
 		known := slices.DeleteFunc(slices.Clone(r.cells), func(cell string) bool { return columnOf(cell) == "" })
 		return len(known) >= 2
 	})
@@ -65,6 +67,9 @@ func sessionHeader(rows []row) int {
 // mayBeMisspelt reports whether an unknown header may be meant as the optional column c.
 func mayBeMisspelt(header string, c column) bool {
 	header = normalizeHeader(header)
+	if c == sellerColumn {
+		return levenshtein.ComputeDistance(header, spellings[c][0]) <= 1 // at 2, "seller" would be one
+	}
 	return optionalColumnHint.MatchString(header) || levenshtein.ComputeDistance(header, spellings[c][0]) <= 2
 }
 
@@ -94,7 +99,7 @@ func newLayout(header row, required []column, report *Report) (layout, error) {
 		}
 	}
 	for _, name := range others {
-		for _, c := range []column{refreshColumn, expiryColumn} {
+		for _, c := range []column{refreshColumn, expiryColumn, sellerColumn} {
 			if columns[c] == 0 && mayBeMisspelt(name, c) {
 				return nil, fmt.Errorf("column %q is not known; rename or remove it: the columns are %s", name, allColumns)
 			}

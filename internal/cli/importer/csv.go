@@ -1,89 +1,142 @@
 package importer
 
 import (
-	"encoding/csv"
 	"errors"
-	"fmt"
-	"io"
-	"math"
 	"regexp"
 	"strings"
 )
 
 var (
-	separatorLine = regexp.MustCompile(`^"?sep=([,;\t|])"?[,;\t]*\r?\n`)
-
+	separatorLine = regexp.MustCompile(`^"?sep=([,;\t|])"?[,;\t]*\n`)
 	// Exports write ="007" or '007 to keep Excel from reading an id as a number.
-	bareFormula = regexp.MustCompile(`(^|[,;\t|])="([^"\r\n,;\t|]*)"`)
 	textWrapper = regexp.MustCompile(`^(?:="([^"]*)"|'(\d+))$`)
+
+	errOpenQuote = errors.New(`a cell starts with a quote, and where it ends is not clear; put the cell in quotes, and double each " inside it`)
 )
 
-// readCSV reads text whose cells are separated by commas, semicolons or tabs.
+// readCSV reads text whose cells are separated by commas, semicolons, tabs or bars.
 func readCSV(content string, find headerFinder) []row {
 	if m := separatorLine.FindStringSubmatch(content); m != nil {
-		return split(content[len(m[0])-1:], rune(m[1][0]), math.MaxInt) // the line end stays, to keep the line numbers
+		return split(content[len(m[0])-1:], m[1][0]) // the line end stays, to keep the line numbers
 	}
 	// The right separator gives a header of several columns, with most rows as wide.
-	best := ','
-	bestScore := 0
-	for _, separator := range ",;\t" {
-		rows := split(content, separator, 2*headerDepth)
-		at := find(rows)
-		if at < 0 || len(rows[at].cells) < 2 {
+	best := split(content, ',')
+	bestScore := fit(best, find)
+	for _, separator := range []byte(";\t|") {
+		if strings.IndexByte(content, separator) < 0 {
 			continue
 		}
-		score := 0
-		for _, r := range rows[at:] {
-			if len(r.cells) == len(rows[at].cells) {
-				score += len(r.cells)
-			}
-		}
-		if score > bestScore {
-			best = separator
+		rows := split(content, separator)
+		if score := fit(rows, find); score > bestScore {
+			best = rows
 			bestScore = score
 		}
 	}
-	return split(content, best, math.MaxInt)
+	return best
 }
 
-func newReader(content string, separator rune) *csv.Reader {
-	r := csv.NewReader(strings.NewReader(content))
-	r.Comma = separator
-	r.FieldsPerRecord = -1
-	r.TrimLeadingSpace = separator != '\t' // trimming tabs would drop empty cells
-	return r
-}
-
-// split returns up to limit rows.
-func split(content string, separator rune, limit int) []row {
-	var rows []row
-	for reader := newReader(content, separator); len(rows) < limit; {
-		start := reader.InputOffset()
-		cells, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		var r row
-		if parse, ok := errors.AsType[*csv.ParseError](err); ok {
-			r.line = parse.StartLine
-			record := strings.TrimLeft(content[start:reader.InputOffset()], "\r\n")
-			cells, err = newReader(bareFormula.ReplaceAllString(record, `$1"$2"`), separator).Read()
-			if err != nil {
-				r.err = fmt.Errorf(`%w; put the cell in quotes, and double each " inside it`, parse.Err)
-				rows = append(rows, r)
-				continue
-			}
-		} else {
-			r.line, _ = reader.FieldPos(0)
-		}
-		for _, cell := range cells {
-			r.cells = append(r.cells, unwrapText(trim(cell)))
-		}
-		if r.filled() > 0 {
-			rows = append(rows, r)
+// fit counts the cells of the rows that are as wide as the header. A row with a number
+// or an id outweighs any amount of notes, whose punctuation may look like a separator.
+func fit(rows []row, find headerFinder) (score int) {
+	at := find(rows)
+	if at < 0 || len(rows[at].cells) < 2 {
+		return 0
+	}
+	for _, r := range rows[at:] {
+		switch {
+		case len(r.cells) != len(rows[at].cells):
+		case r.onlyWords():
+			score += len(r.cells)
+		default:
+			score += len(r.cells) * len(rows)
 		}
 	}
+	return score
+}
+
+// split returns the rows that are not blank. It does not use encoding/csv, which either
+// refuses the stray quotes that spreadsheets accept, or with LazyQuotes lets one of
+// them swallow the rows below it.
+func split(content string, separator byte) []row {
+	var rows []row
+	for line := 1; content != ""; {
+		r, rest := cutRow(content, separator)
+		r.line = line
+		if r.err != nil || r.filled() > 0 {
+			rows = append(rows, r)
+		}
+		line += strings.Count(content[:len(content)-len(rest)], "\n")
+		content = rest
+	}
 	return rows
+}
+
+func cutRow(content string, separator byte) (r row, rest string) {
+	ends := string([]byte{separator, '\n'})
+	blanks := " \t"
+	if separator == '\t' {
+		blanks = " "
+	}
+	for {
+		cell, rest, ok := cutCell(content, ends, blanks)
+		if !ok {
+			_, rest, _ = strings.Cut(content, "\n")
+			return row{err: errOpenQuote}, rest
+		}
+		r.cells = append(r.cells, unwrapText(trim(cell)))
+		if rest == "" {
+			return r, ""
+		}
+		if rest[0] == '\n' {
+			return r, rest[1:]
+		}
+		content = rest[1:]
+	}
+}
+
+// cutCell returns the first cell of s. rest is empty, or starts with one of ends.
+func cutCell(s, ends, blanks string) (cell, rest string, ok bool) {
+	s = strings.TrimLeft(s, blanks)
+	plain := s
+	if i := strings.IndexAny(s, ends); i >= 0 {
+		plain = s[:i]
+	}
+	inside, isQuoted := strings.CutPrefix(strings.TrimPrefix(s, "="), `"`)
+	if !isQuoted {
+		return plain, s[len(plain):], true
+	}
+	end := closingQuote(inside)
+	if end < 0 {
+		return "", "", false
+	}
+	rest = strings.TrimLeft(inside[end+1:], blanks)
+	if rest == "" || strings.IndexByte(ends, rest[0]) >= 0 {
+		return strings.ReplaceAll(inside[:end], `""`, `"`), rest, true
+	}
+
+	// More follows the quote, so the export has not doubled it: "27" monitor".
+	if strings.ContainsAny(inside[:end], ends) {
+		return "", "", false
+	}
+	cell = strings.TrimRight(plain, blanks)
+	if cell[0] == '"' && cell[len(cell)-1] == '"' {
+		cell = cell[1 : len(cell)-1]
+	}
+	return cell, s[len(plain):], true
+}
+
+// closingQuote returns the index of the first quote that is not doubled, or -1.
+func closingQuote(s string) int {
+	for i := 0; i < len(s); i++ {
+		if s[i] != '"' {
+			continue
+		}
+		if !strings.HasPrefix(s[i+1:], `"`) {
+			return i
+		}
+		i++
+	}
+	return -1
 }
 
 func unwrapText(cell string) string {

@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
-	"golang.org/x/text/encoding/simplifiedchinese"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/cli/importer"
@@ -71,11 +70,7 @@ func wantFaults(t *testing.T, err error, want ...string) {
 }
 
 func TestCellsStayText(t *testing.T) {
-	content, err := simplifiedchinese.GBK.NewEncoder().String(
-		"tid, 备注 ,price,\r\n7091800003790954036,\"会员, <a&b>\n二\",1.10,\r\n,,,\r\n007\r\n")
-	if err != nil {
-		t.Fatal(err)
-	}
+	const content = "tid, 备注 ,price,\r\n7091800003790954036,\"会员, <a&b>\n二\",1.10,\r\n,,,\r\n007,\r\n"
 	var got []string
 	for _, job := range jobs(t, "a.csv", content, target) {
 		got = append(got, fmt.Sprint(job.Line, " ", string(job.Request.Params)))
@@ -132,14 +127,14 @@ null
 	for content, want := range map[string][]string{
 		"a,a\n1,2\n":      {"a.csv:1: columns 1 and 2"},
 		"Sku Id,b\n1,2\n": {`a.csv:1: column "Sku Id" has a space`},
-		"a,endTime\n#N/A,\n1,05/01/2027\n1,46392.3333333\n7091800003790954496.0\n05/01/2027,1800000000\n": {
+		"a,endTime\n#N/A,1\n1,05/01/2027\n1,46392.3333333\n7091800003790954496.0,1\n05/01/2027,1800000000\n": {
 			"a.csv:2: a: the cell shows the error", "a.csv:3: endTime:", "a.csv:4: endTime:", "a.csv:5: a: 7091800003790954496.0 is a long",
 		},
 		"a，b\n1，2\n":                 {"a.csv:1: '，' is a full-width"},
 		"note\nhello, world\n":       {"a.csv:2: cell 2 is under no"},
 		"sep=;\na;b\n1;7,0918E+18\n": {"a.csv:3: b: 7,0918E+18"},
-		"a,b\n1,2,3\n5\" nail,2\n1E10,12E345\n7.0918E+18,1\n1,7E+18\n合计,9\n": {
-			"a.csv:2: cell 3", "a.csv:3: bare", "a.csv:5: a: 7.0918E+18", "a.csv:6: b: 7E+18", "a.csv:7: this is a row of totals",
+		"a,b\n1,2,3\n5\" nail,2\n1E10,12E345\n7.0918E+18,1\n1,7E+18\n": {
+			"a.csv:2: cell 3", "a.csv:5: a: 7.0918E+18", "a.csv:6: b: 7E+18",
 		},
 	} {
 		_, err = readJobs("a.csv", content, target)
@@ -202,13 +197,25 @@ func TestSessions(t *testing.T) {
 	}
 }
 
+func TestSessionsMayNameTheirSeller(t *testing.T) {
+	file := importer.File{Data: []byte("app,name,access_token,Seller ID\nerp,a,tok,111\nerp,b,tok,\n")}
+	got, report, err := importer.Sessions(file, importer.SessionOptions{Apps: apps, Replace: true})
+	check(t, errors.Join(err, report.Err()))
+	want := []apitypes.SessionRequest{{AccessToken: "tok", SellerID: "111", Replace: true}, {AccessToken: "tok", Replace: true}}
+	if diff := cmp.Diff(want, []apitypes.SessionRequest{got[0].Request, got[1].Request}); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestBadSessionsAreNamedWithoutTheirTokens(t *testing.T) {
 	for content, want := range map[string][]string{
 		"erp,main,SECRET,SECRET2\n": {"s:1: there is no column app"},
 		"app,name,access_token\nerp,a,“SECRET”\nerp,b,SECRET x\nerp,7.0918E+18,SECRET\n": {
 			"s:2: access_token: the token has a full-width quote", "s:3: access_token: the token has a stray space", "s:4: name: the cell holds a long number",
 		},
-		"app,name,access_token,refresh\n": {`s:1: column "refresh" is not known`},
+		"app,name,access_token,seler_id\n":            {`s:1: column "seler_id" is not known`},
+		"app,name,access_token\nerp,a,#N/A\nSECRET\n": {"s:2: access_token: the cell shows the error", "s:3: the row has only one cell"},
+		"app,name,access_token,refresh\n":             {`s:1: column "refresh" is not known`},
 		"app,name,access_token,expires_at\nerp,a,SECRET\nerp,a,SECRET\nerp,b,,\nerp,c,x,SECRET\nerp,d/e,SECRET\nSECRET,erp,f\n": {
 			"s:3: erp/a is also on line 2", "s:4: access_token:", "s:5: expires_at:", "s:6: name:", "s:7: app:",
 		},

@@ -2,6 +2,7 @@ package importer
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -13,6 +14,7 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -26,6 +28,8 @@ type Job struct {
 	Earlier string
 
 	row row
+	// keyParams take the place of the request's in a derived key, if they are set.
+	keyParams json.RawMessage
 }
 
 // JobOptions says how rows become jobs.
@@ -38,9 +42,11 @@ type JobOptions struct {
 	// even if they were imported before.
 	Again bool
 
-	// Map and SessionColumn are for tables only.
+	// Map, SessionColumn and Types are for tables only.
 	Map           []Mapping
 	SessionColumn string
+	// Types holds the types of the method's parameters, as the platform's description gives them.
+	Types map[string]platform.ParamType
 
 	// OrderingKey names the parameters that make a row's ordering key. Like the
 	// fields below, it serves rows that have none, and is no part of a derived key.
@@ -94,6 +100,9 @@ func readJobs(file File, opts JobOptions, report *Report) ([]Job, error) {
 			if len(opts.namedColumns()) > 0 {
 				return nil, errors.New("JSON Lines has no columns; leave out --map and --session-column")
 			}
+			if file.Rows.isSet() {
+				return nil, errors.New("--header, --skip-lines and --keep-lines are for tables; remove the lines from JSON Lines instead")
+			}
 			jobs := readLines(content, report)
 			return jobs, checkOrderingKey(jobs, opts.OrderingKey)
 		}
@@ -116,7 +125,7 @@ func jobTable(file File, names []string, report *Report) (table, error) {
 		trial := *report
 		find := headerWith(names)
 		t, err := file.table(find, &trial)
-		if err != nil || find([]row{t.header}) == 0 {
+		if err != nil || file.Rows.Header > 0 || find([]row{t.header}) == 0 {
 			*report = trial
 			return t, err
 		}

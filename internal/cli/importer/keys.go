@@ -34,7 +34,11 @@ func newKeySet(derive bool) *keySet {
 // rows also holds the job that failed, so it is not taken for that job.
 func (k *keySet) assign(job *Job) error {
 	req := &job.Request
-	data, err := jsonutil.Marshal(req)
+	keyed := *req
+	if job.keyParams != nil {
+		keyed.Params = job.keyParams
+	}
+	data, err := jsonutil.Marshal(keyed)
 	if err != nil {
 		return err
 	}

@@ -2,15 +2,20 @@ package importer
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
-
-	"golang.org/x/text/width"
 )
 
 // A Mapping sends a column as a parameter. With no parameter, the column is not sent.
-type Mapping struct{ Column, Param string }
+type Mapping struct {
+	Column, Param string
+	// JSON sends the cell as a JSON value, such as a number, instead of as text.
+	JSON bool
+}
+
+var chinese = regexp.MustCompile(`\p{Han}`)
 
 // namedColumns returns the columns that the options refer to.
 func (o JobOptions) namedColumns() []string {
@@ -24,43 +29,10 @@ func (o JobOptions) namedColumns() []string {
 	return names
 }
 
-// index returns the cell that holds name, or -1. A name is typed from the look of a
-// sheet, so spacing, letter case, width and the star of a required field may differ.
-func (r row) index(name string) int {
-	if i := slices.Index(r.cells, name); i >= 0 {
-		return i
-	}
-	fold := func(s string) string {
-		return strings.Trim(strings.Join(strings.Fields(strings.ToLower(width.Fold.String(s))), ""), "*")
-	}
-	return slices.IndexFunc(r.cells, func(cell string) bool { return cell != "" && fold(cell) == fold(name) })
-}
-
-// headerWith finds the row that holds the most of the names.
-func headerWith(names []string) headerFinder {
-	return func(rows []row) int {
-		best := -1
-		most := 0
-		likely := parameterHeader(rows)
-		for i, r := range rows[:min(len(rows), headerDepth)] {
-			found := 0
-			for _, name := range names {
-				if r.index(name) >= 0 {
-					found++
-				}
-			}
-			if found > most || found > 0 && found == most && i == likely {
-				best = i
-				most = found
-			}
-		}
-		return best
-	}
-}
-
 // A plan says what each column of a table of jobs is for. Columns count from 0.
 type plan struct {
 	params  []string // "" for a column that is not sent
+	asJSON  []bool   // as the column's Mapping says
 	session int      // -1 if there is none
 	earlier int      // the column jobColumn of a file of failed rows, or -1
 }
@@ -73,6 +45,7 @@ func newPlan(t table, opts JobOptions, report *Report) (plan, error) {
 		}
 	}
 	p := plan{params: make([]string, len(header.cells)), session: -1, earlier: slices.Index(header.cells, jobColumn)}
+	p.asJSON = make([]bool, len(header.cells))
 	if opts.SessionColumn != "" {
 		p.session = header.index(opts.SessionColumn)
 	}
@@ -84,6 +57,7 @@ func newPlan(t table, opts JobOptions, report *Report) (plan, error) {
 		}
 		mapped[i] = true
 		p.params[i] = m.Param
+		p.asJSON[i] = m.JSON
 	}
 	var asSpelt, unsent []string
 	for i, name := range header.cells {
@@ -94,6 +68,8 @@ func newPlan(t table, opts JobOptions, report *Report) (plan, error) {
 				"give --session-column %[2]s, or --map %[2]s=PARAM to send it, or --map %[2]s= to leave it out", name, name)
 		case len(opts.Map) > 0 && chinese.MatchString(name):
 			unsent = append(unsent, name)
+		case t.isHidden(i + 1):
+			return p, fmt.Errorf("column %q is hidden; give --map %[2]s=%[2]s to send it, or --map %[2]s= to leave it out", name, name)
 		default:
 			p.params[i] = name
 			asSpelt = append(asSpelt, name)
@@ -153,14 +129,18 @@ func (t table) namesOtherShops(column int, opts JobOptions) bool {
 	return len(shops) > 1
 }
 
-// repeatsNames reports whether r holds the parameters' names, as the row under mapped labels may.
+// repeatsNames reports whether r holds the name of every parameter, as the row under mapped labels may.
 func (p plan) repeatsNames(r row) bool {
 	for i, param := range p.params {
-		if param != "" && r.cell(i) == param {
-			return !r.hasCode()
+		if param != "" && r.cell(i) != param {
+			return false
 		}
 	}
-	return false
+	return list(p.params) != ""
+}
+
+func (t table) isHidden(column int) bool {
+	return slices.ContainsFunc(t.hiddenColumns, func(c columnRange) bool { return c.First <= column && column <= c.Last })
 }
 
 // list joins the names that are not empty.

@@ -36,12 +36,12 @@ func TestEverySpellingOfARowHasTheReleasedKey(t *testing.T) {
 	ordered.Callback = "mine"
 	ordered.ExpiresAt = "2127-01-05"
 	for content, opts := range map[string]importer.JobOptions{
-		"outerId,num\nA1,5\n":                  mapped(),
-		"num,outerId\n5,A1\n":                  ordered,
-		"库存\n商品编码,库存,品名\nA1,5,#N/A\n":          mapped("商品编码=outerId", "库存=num"),
-		"商品编码,库存\nouterId,num\nA1,5\n":         mapped("商品编码=outerId", "库存=num"),
-		"Outer Id;*库存（件）;note\nA1;5;x\n":       mapped("outer id=outerId", "库存(件)=num", "note="),
-		"店铺,商品编码,库存\n,,件\nmain,A1,5\n制表人：某某\n": byColumn,
+		"outerId,num\nA1,5\n":            mapped(),
+		"num,outerId\n5,A1\n":            ordered,
+		"库存\n商品编码,库存,品名\nA1,5,#N/A\n":    mapped("商品编码=outerId", "库存=num"),
+		"商品编码,库存\nouterId,num\nA1,5\n":   mapped("商品编码=outerId", "库存=num"),
+		"Outer Id;*库存（件）;note\nA1;5;x\n": mapped("outer id=outerId", "库存(件)=num", "note="),
+		"店铺,商品编码,库存\nmain,A1,5\n":        byColumn,
 	} {
 		got, err := readJobs("a.csv", content, opts)
 		if err != nil || !slices.Equal(keySet(got), []string{released}) {
@@ -138,6 +138,16 @@ func TestFailedRowsImportAgainAsNewJobs(t *testing.T) {
 				t.Errorf("%s with the key %s comes back as %s with %s", first.Params, first.Key, job.Request.Params, job.Request.Key)
 			}
 		}
+	}
+}
+
+func TestLinesOfTheFirstFileDoNotApplyToItsFailedRows(t *testing.T) {
+	source, failures := failAll(t)
+	data, err := source.FailedCSV(failures)
+	check(t, err)
+	got, err := readChosen(string(data), importer.RowChoice{Header: 3, Skip: lines(t, "4-")}, mapped("编码=id"))
+	if err != nil || len(got) != len(failures) {
+		t.Errorf("got %s, %v", params(got), err)
 	}
 }
 

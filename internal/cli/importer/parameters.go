@@ -2,6 +2,7 @@ package importer
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -11,71 +12,30 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
 var (
-	parameterName = regexp.MustCompile(`^[a-z_][\w.\[\]]*$`)
-	columnName    = regexp.MustCompile(`^[\pL_][\pL\d_.\[\]() （）-]*$`)
-	asciiName     = regexp.MustCompile(`^\w+$`)
-	plainWord     = regexp.MustCompile(`^[a-z][A-Za-z_]*$`)
-
 	timeColumn   = regexp.MustCompile(`(?i:time|date|modified|created|deadline|_at)$|[a-z]At$|(?i:^(time|date)_?(from|to|start|begin|end)$)|时间|日期`)
 	platformTime = regexp.MustCompile(`^\d{4}-\d\d-\d\d($|[ T]\d\d:\d\d:\d\d)`)
 	yearLast     = regexp.MustCompile(`^\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ](\d\d){1,2}($| )`)
 	dayCount     = regexp.MustCompile(`^[3-6]\d{4}\.\d{4,}$`)
-	errorValue   = regexp.MustCompile(`^#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)$`)
+	errorValue   = regexp.MustCompile(`^#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|##+)$`)
 	dateAlone    = regexp.MustCompile(`^\D*(\d+\D+){2}\d+\D*$`)
 )
 
-func (r row) all(pattern *regexp.Regexp) bool {
-	return r.err == nil && !slices.ContainsFunc(r.cells, func(c string) bool { return c != "" && !pattern.MatchString(c) })
-}
-
-// parameterHeader finds the header of a table of jobs, whose names may be anything.
-func parameterHeader(rows []row) int {
-	if len(rows) == 0 {
-		return -1
-	}
-	rows = rows[:min(len(rows), headerDepth)]
-	return namesBelowLabels(rows, belowTitle(rows))
-}
-
-// belowTitle returns the first row, unless that is narrower than a row of names
-// below it and does not itself read as parameters: then it is a title.
-func belowTitle(rows []row) int {
-	hasWideRow := slices.ContainsFunc(rows, func(r row) bool { return r.filled() > 1 })
-	widest := 0
-	for i, r := range rows {
-		wider := r.filled() > widest
-		// A spreadsheet pads a title to the width of the table.
-		padded := r.filled() == 1 && len(r.cells) > 1 && hasWideRow
-		startsBlock := i == 1 || i > 1 && r.line > rows[i-1].line+1
-		noWiderRowFollows := i == 0 && len(rows) > 1 && rows[1].filled() <= r.filled()
-		switch {
-		case wider && r.all(parameterName) && !padded:
-			return i
-		case wider && widest == 1 && r.all(columnName):
-			return i
-		case startsBlock && !hasWideRow && r.all(plainWord) && !rows[0].all(asciiName):
-			return i // a single column under a title
-		case noWiderRowFollows && r.filled() > 1 && r.all(columnName):
-			return 0
-		}
-		widest = max(widest, r.filled())
-	}
-	return 0
-}
-
-// tableJobs makes a job of each row. Cells stay text, so an id keeps its digits
-// and its leading zeros. Parameters are sorted by name, so that moving a column
-// does not change a derived key.
+// tableJobs makes a job of each row. Parameters are sorted by name, so that moving a
+// column does not change a derived key.
 func tableJobs(t table, opts JobOptions, report *Report) []Job {
 	if len(t.header.cells) == 0 {
 		return nil
 	}
-	t.rows = dataRows(t.header, t.rows, report)
+	if len(opts.namedColumns()) == 0 && t.choice.Header == 0 && !t.header.onlyNames() {
+		report.Reject(t.header.line, errors.New("the row has a number, so it does not seem to name the columns; add a header, or give its line with --header"))
+		return nil
+	}
 	p, err := newPlan(t, opts, report)
 	if err != nil {
 		report.Reject(t.header.line, err)
@@ -85,7 +45,11 @@ func tableJobs(t table, opts JobOptions, report *Report) []Job {
 		report.notef("Left out as the parameters' names: line %d.", t.rows[0].line)
 		t.rows = t.rows[1:]
 	}
-	reader := newRowReader(t.header, p, opts.Session)
+	if p.earlier < 0 { // the rows in a file of failed rows have been accepted once
+		t.findDoubts()
+	}
+	t.choice.refuseDoubts(t.rows)
+	reader := newRowReader(t.header, p, opts)
 	var jobs []Job
 	for _, r := range t.rows {
 		if job, err := reader.job(t.checkRow(r)); err != nil {
@@ -107,11 +71,12 @@ type rowReader struct {
 	header         row
 	defaultSession string
 	holdsTimes     []bool
+	types          map[string]platform.ParamType
 	normalized     map[string]bool // the columns in which a date was rewritten
 }
 
-func newRowReader(header row, p plan, defaultSession string) *rowReader {
-	reader := &rowReader{plan: p, header: header, defaultSession: defaultSession, normalized: map[string]bool{}}
+func newRowReader(header row, p plan, opts JobOptions) *rowReader {
+	reader := &rowReader{plan: p, header: header, defaultSession: opts.Session, types: opts.Types, normalized: map[string]bool{}}
 	for i, name := range header.cells {
 		reader.holdsTimes = append(reader.holdsTimes, timeColumn.MatchString(name) || timeColumn.MatchString(p.params[i]))
 	}
@@ -122,16 +87,34 @@ func (rr *rowReader) job(r row) (Job, error) {
 	if r.err != nil {
 		return Job{}, r.err
 	}
-	params := map[string]string{}
-	for i, cell := range r.cells {
-		if cell == "" || rr.params[i] == "" && i != rr.session {
+	params := map[string]json.RawMessage{}
+	// A derived key does not depend on the description's types. Otherwise a row would be
+	// sent a second time after a release or a user has added them.
+	keyParams := map[string]json.RawMessage{}
+	for i, param := range rr.params {
+		if param == "" && i != rr.session {
 			continue
 		}
+		cell := r.cell(i)
 		if err := cmp.Or(r.faults[i+1], checkCell(cell, rr.holdsTimes[i])); err != nil {
 			return Job{}, fmt.Errorf("%s: %w", rr.header.cell(i), err)
 		}
-		if rr.params[i] != "" {
-			params[rr.params[i]] = rr.value(i, cell)
+		if param == "" || cell == "" {
+			continue
+		}
+		cell = rr.value(i, cell)
+		typ, isDescribed := rr.types[param]
+		if rr.asJSON[i] && !isDescribed {
+			typ = platform.JSONParam
+		}
+		value, err := encodeCell(cell, typ)
+		if err != nil {
+			return Job{}, fmt.Errorf("%s: %w", rr.header.cell(i), err)
+		}
+		params[param] = value
+		keyParams[param] = value
+		if isDescribed {
+			keyParams[param] = quote(cell)
 		}
 	}
 	session := r.cell(rr.session)
@@ -139,10 +122,15 @@ func (rr *rowReader) job(r row) (Job, error) {
 		return Job{}, errors.New("the row has no value in any column that is sent; fill it in or remove it")
 	}
 	if rr.session >= 0 && session == "" && rr.defaultSession == "" {
-		return Job{}, fmt.Errorf("%s: the cell is empty, or merged with the one above; name the session on every row", rr.header.cell(rr.session))
+		return Job{}, fmt.Errorf("%s: the cell is empty; name the session on every row", rr.header.cell(rr.session))
 	}
-	data, err := jsonutil.Marshal(params)
-	return Job{Line: r.line, Request: apitypes.JobRequest{Session: session, Params: data}, Earlier: r.cell(rr.earlier), row: r}, err
+	job := Job{Line: r.line, Request: apitypes.JobRequest{Session: session}, Earlier: r.cell(rr.earlier), row: r}
+	var paramsErr, keyErr error
+	job.Request.Params, paramsErr = jsonutil.Marshal(params)
+	if len(rr.types) > 0 {
+		job.keyParams, keyErr = jsonutil.Marshal(keyParams)
+	}
+	return job, errors.Join(paramsErr, keyErr)
 }
 
 func (rr *rowReader) value(column int, cell string) string {

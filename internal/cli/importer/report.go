@@ -76,7 +76,10 @@ func Lines(lines []int) string {
 	if len(lines) == 1 {
 		return fmt.Sprintf("line %d", lines[0])
 	}
-	var runs []string
+	return "lines " + strings.Join(lineRanges(lines), ", ")
+}
+
+func lineRanges(lines []int) (runs []string) {
 	for len(lines) > 0 {
 		n := 1
 		for n < len(lines) && lines[n] == lines[0]+n {
@@ -89,5 +92,5 @@ func Lines(lines []int) string {
 		runs = append(runs, run)
 		lines = lines[n:]
 	}
-	return "lines " + strings.Join(runs, ", ")
+	return runs
 }

@@ -25,6 +25,8 @@ type SessionOptions struct {
 	Apps []string
 	// App is the default for rows that name no app.
 	App string
+	// Replace lets another seller take over a session that exists.
+	Replace bool
 }
 
 // Sessions reads a table of sessions. It returns the good rows, and a report of
@@ -51,6 +53,12 @@ func Sessions(file File, opts SessionOptions) ([]Session, *Report, error) {
 	if len(t.rows) == 0 {
 		return nil, nil, fmt.Errorf("%s has no sessions under its header", file.Name)
 	}
+	for i, r := range t.rows {
+		if r.filled() == 1 {
+			t.rows[i].doubt = loneCell
+		}
+	}
+	t.choice.refuseDoubts(t.rows)
 	var sessions []Session
 	firstLine := map[[2]string]int{}
 	for _, r := range t.rows {
@@ -73,9 +81,12 @@ func (columns layout) session(r row, opts SessionOptions) (Session, error) {
 		return Session{}, r.err
 	}
 	cell := func(c column) string { return r.cell(columns[c] - 1) }
-	for _, c := range []column{appColumn, nameColumn, accessColumn, refreshColumn, expiryColumn} {
+	for _, c := range []column{appColumn, nameColumn, accessColumn, refreshColumn, expiryColumn, sellerColumn} {
 		if err := r.faults[columns[c]]; err != nil {
 			return Session{}, fmt.Errorf("%s: %w", c, err)
+		}
+		if errorValue.MatchString(cell(c)) {
+			return Session{}, fmt.Errorf("%s: %w", c, checkCell(cell(c), false))
 		}
 		if isRoundedNumber(cell(c)) {
 			return Session{}, fmt.Errorf("%s: the cell holds %w", c, errRoundedNumber)
@@ -89,6 +100,8 @@ func (columns layout) session(r row, opts SessionOptions) (Session, error) {
 			AccessToken:  cell(accessColumn),
 			RefreshToken: cell(refreshColumn),
 			ExpiresAt:    cell(expiryColumn),
+			SellerID:     cell(sellerColumn),
+			Replace:      opts.Replace,
 		},
 	}
 	return s, s.check(opts.Apps)

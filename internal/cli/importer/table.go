@@ -15,6 +15,8 @@ type row struct {
 	cells  []string
 	err    error         // why the whole row cannot be used
 	faults map[int]error // why single cells cannot, by column from 1
+	hidden bool
+	doubt  doubt
 }
 
 // filled counts the cells that hold something.
@@ -34,41 +36,69 @@ func (r row) cell(i int) string {
 	return r.cells[i]
 }
 
-// headerDepth is how many rows are searched for the header.
-const headerDepth = 20
-
-// A headerFinder returns the index of the row that names the columns, or -1.
-type headerFinder func(rows []row) int
+// setFault records why the cell of a column, counted from 1, cannot be used.
+func (r *row) setFault(column int, fault error) {
+	if r.faults == nil {
+		r.faults = map[int]error{}
+	}
+	r.faults[column] = fault
+}
 
 // A table is rows under named columns, whichever format they came in.
 type table struct {
-	header row
-	rows   []row
+	header        row
+	rows          []row
+	choice        RowChoice
+	isText        bool // it was not a workbook
+	hiddenColumns []columnRange
 }
 
-// newTable drops the rows above the header, and the header's repeats below it.
-// Cells may be tokens, so nothing here quotes one.
-func newTable(rows []row, find headerFinder, report *Report) table {
-	if len(rows) == 0 {
-		return table{}
+// newTable drops the rows above the header, the header's repeats below it, and the
+// rows that the user leaves out. Cells may be tokens, so nothing here quotes one.
+func newTable(s sheet, find headerFinder, choice RowChoice, report *Report) (table, error) {
+	if len(s.rows) == 0 {
+		return table{}, nil
 	}
-	at := max(find(rows), 0)
-	t := table{header: rows[at]}
+	if slices.Contains(s.rows[0].cells, jobColumn) {
+		// It is imported with the flags of the first file, whose lines were others.
+		if choice.isSet() {
+			report.notef("This is a file of failed rows, so --header, --skip-lines and --keep-lines were not applied.")
+		}
+		choice = RowChoice{Header: s.rows[0].line, Hidden: choice.Hidden}
+	}
+	at := choice.finder(find)(s.rows)
+	if at < 0 && choice.Header > 0 {
+		return table{}, fmt.Errorf("--header names line %d, but no row starts there", choice.Header)
+	}
+	at = max(at, 0)
+	t := table{header: s.rows[at], choice: choice, isText: s.isText, hiddenColumns: s.hiddenColumns}
 	if at > 0 {
 		report.notef("The header is on line %d; the lines above it were skipped as a title.", t.header.line)
 	}
 	if err := t.checkHeader(); err != nil {
 		report.Reject(t.header.line, err)
-		return table{}
+		return table{}, nil
 	}
-	for _, r := range rows[at+1:] {
-		// Files that were joined repeat their header.
-		if len(r.cells) > 1 && slices.Equal(r.cells, t.header.cells) {
-			continue
+	// Files that were joined repeat their header.
+	t.rows = slices.DeleteFunc(slices.Clone(s.rows[at+1:]), func(r row) bool { return len(r.cells) > 1 && slices.Equal(r.cells, t.header.cells) })
+	t.rows = choice.apply(t.rows, report)
+	if choice.Header == 0 {
+		t.checkTitle(s.rows[:at], report)
+	}
+	return t, nil
+}
+
+// checkTitle refuses a row above the header that looks like the first one below it.
+func (t table) checkTitle(title []row, report *Report) {
+	if len(t.rows) == 0 || t.rows[0].filled() < 2 || t.rows[0].onlyWords() {
+		return
+	}
+	sameKind := func(a, b string) bool { return kindOf(a) == kindOf(b) }
+	for _, r := range title {
+		if r.has(numberCell) && slices.EqualFunc(r.cells, t.rows[0].cells, sameKind) && !t.choice.Skip.has(r.line) {
+			report.Reject(r.line, fmt.Errorf("the row looks like data, but is above the header; move it, or give --header %d to leave it out", t.header.line))
 		}
-		t.rows = append(t.rows, r)
 	}
-	return t
 }
 
 func (t table) checkHeader() error {
@@ -80,6 +110,9 @@ func (t table) checkHeader() error {
 		if j := strings.IndexAny(name, "，；"); j >= 0 && t.header.filled() == 1 {
 			return fullWidth([]rune(name[j:])[0])
 		}
+		if fault := t.header.faults[i+1]; fault != nil && name != "" {
+			return fmt.Errorf("the name of column %d: %w", i+1, fault)
+		}
 		if name != "" && first[name] > 0 {
 			return fmt.Errorf("columns %d and %d have the same name", first[name], i+1)
 		}
@@ -88,20 +121,18 @@ func (t table) checkHeader() error {
 	return nil
 }
 
-// checkRow marks a row that has a value outside the named columns, or is a row of totals.
+// checkRow marks a row that has a value outside the named columns.
 func (t table) checkRow(r row) row {
+	if r.err != nil {
+		return r
+	}
 	for i, cell := range r.cells {
 		if cell != "" && t.header.cell(i) == "" {
-			return row{line: r.line, err: fmt.Errorf("cell %d is under no column's name; name the column, or quote a cell that holds the separator", i+1)}
+			return row{line: r.line, err: fmt.Errorf("cell %d is under no column's name; name the column, quote a cell that holds the separator, or give the header's line with --header", i+1)}
 		}
-	}
-	if totals.MatchString(r.cell(0)) {
-		return row{line: r.line, err: errors.New("this is a row of totals; remove it")}
 	}
 	return r
 }
-
-var totals = regexp.MustCompile(`^(合计|总计|小计|Total|TOTAL|Grand Total)[:：]?$`)
 
 // trim also removes the invisible characters that come along with a pasted value.
 func trim(s string) string {

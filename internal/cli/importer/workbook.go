@@ -27,17 +27,20 @@ var errTooLarge = errors.New("the workbook unpacks to more than can be read safe
 // cells are streamed here, because excelize tells a number from text only by
 // building the whole grid, and skips a damaged sheet without an error.
 type workbook struct {
-	file      *excelize.File
-	paths     map[string]string // of parts, by relationship
-	strings   []string
-	formats   map[int]numberFormat // by style
-	date1904  bool
-	bytesLeft int // what is left of maxCells
+	file        *excelize.File
+	paths       map[string]string // of parts, by relationship
+	strings     []string
+	formats     map[int]cellFormat // by style
+	date1904    bool
+	calculation calculation
+	bytesLeft   int // what is left of maxCells
 }
 
 type sheet struct {
-	name string
-	rows []row
+	name          string
+	isText        bool // it is a CSV file
+	rows          []row
+	hiddenColumns []columnRange
 }
 
 // readWorkbook returns the sheet that is named, or else every visible one that holds rows.
@@ -54,7 +57,7 @@ func readWorkbook(data []byte, only string) ([]sheet, error) {
 	w := &workbook{
 		file:      file,
 		paths:     map[string]string{},
-		formats:   map[int]numberFormat{},
+		formats:   map[int]cellFormat{},
 		bytesLeft: maxCells,
 	}
 	if err := w.load(); err != nil {
@@ -70,14 +73,15 @@ func readWorkbook(data []byte, only string) ([]sheet, error) {
 		if !wanted {
 			continue
 		}
-		rows, err := w.readSheet(w.part(w.paths[s.ID]))
+		read, err := w.readSheet(w.part(w.paths[s.ID]))
 		// Each part is read once, or many sheets could refer to one large part and multiply the work.
 		file.Pkg.Delete(w.paths[s.ID])
 		if err != nil {
 			return nil, damaged(err)
 		}
-		if len(rows) > 0 {
-			sheets = append(sheets, sheet{s.Name, rows})
+		if len(read.rows) > 0 {
+			read.name = s.Name
+			sheets = append(sheets, read)
 		}
 	}
 	return sheets, nil
@@ -140,6 +144,7 @@ func (w *workbook) load() error {
 		return err
 	}
 	w.date1904 = props.Date1904 != nil && *props.Date1904
+	w.calculation = calculationOf(w.file)
 	var relations struct {
 		Items []struct {
 			ID     string `xml:"Id,attr"`
@@ -156,14 +161,36 @@ func (w *workbook) load() error {
 		}
 		w.paths[r.ID] = target
 	}
-	return decodeEach(w.part("xl/sharedStrings.xml"), "si", func(s richText) error {
+	return decodeEach(w.part("xl/sharedStrings.xml"), visitors{"si": visit(func(s richText) error {
 		w.strings = append(w.strings, s.String())
 		return nil
-	})
+	})})
 }
 
-// decodeEach decodes the elements of that name, one at a time.
-func decodeEach[T any](data []byte, name string, visit func(T) error) error {
+// spend charges the memory or work that cells take against maxCells.
+func (w *workbook) spend(bytes int) error {
+	w.bytesLeft -= bytes
+	if w.bytesLeft < 0 {
+		return errTooLarge
+	}
+	return nil
+}
+
+// visitors holds what to do with each element, by its name.
+type visitors map[string]func(*xml.Decoder, *xml.StartElement) error
+
+func visit[T any](use func(T) error) func(*xml.Decoder, *xml.StartElement) error {
+	return func(dec *xml.Decoder, start *xml.StartElement) error {
+		var element T
+		if err := dec.DecodeElement(&element, start); err != nil {
+			return err
+		}
+		return use(element)
+	}
+}
+
+// decodeEach decodes the elements that have a visitor, one at a time.
+func decodeEach(data []byte, byName visitors) error {
 	dec := xml.NewDecoder(bytes.NewReader(data))
 	for {
 		token, err := dec.Token()
@@ -172,12 +199,8 @@ func decodeEach[T any](data []byte, name string, visit func(T) error) error {
 		} else if err != nil {
 			return err
 		}
-		if start, ok := token.(xml.StartElement); ok && start.Name.Local == name {
-			var element T
-			if err := dec.DecodeElement(&element, &start); err != nil {
-				return err
-			}
-			if err := visit(element); err != nil {
+		if start, ok := token.(xml.StartElement); ok && byName[start.Name.Local] != nil {
+			if err := byName[start.Name.Local](dec, &start); err != nil {
 				return err
 			}
 		}

@@ -102,6 +102,7 @@ func TestWorkbookCells(t *testing.T) {
 		{styled{46392, 31}, "2027-01-05"},
 		{styled{46392, `yyyy"年"m"月"d"日" h:mm`}, "2027-01-05 00:00:00"},
 		{styled{0.5, 20}, "12:00:00"},
+		{styled{1.5, "[h]:mm"}, "36:00:00"},
 	} {
 		got, err := readJobs("a.xlsx", workbook(t, []any{"库存"}, nil, []any{"a", "b"}, []any{nil, tc.value}), target)
 		if want := `{"b":"` + tc.want + `"}`; err != nil || params(got) != want || got[0].Line != 4 {

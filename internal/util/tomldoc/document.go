@@ -71,7 +71,7 @@ func ReadText(path string) ([]byte, error) {
 	if len(data) > maxFileSize {
 		return nil, fmt.Errorf("the file is over %d MiB; check that it is the right one", maxFileSize>>20)
 	}
-	return charset.Decode(data)
+	return charset.DecodeUTF8(data)
 }
 
 // WithoutPath returns the cause of an error about a file.
