@@ -12,11 +12,16 @@ import (
 
 // Export passes every record to add. The command `signpace store copy` uses it.
 func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
-	_, err := view(db, func(tx *tx) (struct{}, error) {
+	marks, err := readMarks(db.path)
+	if err != nil {
+		return err
+	}
+	_, err = view(db, func(tx *tx) (struct{}, error) {
 		header := archive.Header{
 			KeyIDs:    strings.Fields(string(tx.get(meta, keyIDsKey))),
 			LastJob:   scheduler.ID(tx.bucket(jobs).Sequence()),
 			LastEvent: tx.bucket(events).Sequence(),
+			Restored:  marks.showRestore(tx),
 		}
 		if err := add(archive.Item{Header: &header}); err != nil {
 			return struct{}{}, err
@@ -113,6 +118,9 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 		tx.put(meta, keyIDsKey, []byte(strings.Join(item.Header.KeyIDs, " ")))
 		must(tx.bucket(jobs).SetSequence(uint64(item.Header.LastJob)))
 		tx.reserveNumbers(events, item.Header.LastEvent)
+		if item.Header.Restored {
+			must(tx.markAsCopy())
+		}
 	case item.Job != nil:
 		tx.insertJob(item.Job, tx.db.blobs.encode(item.Job.Payload))
 		tx.reserveNumbers(orderingKeys, item.Job.Order)

@@ -20,3 +20,19 @@ func (db *DB) SaveCheckpoint(ctx context.Context, _, sync, name string, data []b
 		return nil
 	})
 }
+
+// ChangeCheckpoint stores what change makes of a checkpoint, or deletes it if that is nil.
+func (db *DB) ChangeCheckpoint(ctx context.Context, sync, name string, change func([]byte) ([]byte, error)) error {
+	k := key(nil).text(sync).last(name)
+	return db.update(ctx, func(tx *tx) error {
+		data, err := change(bytes.Clone(tx.get(checkpoints, k)))
+		switch {
+		case err != nil:
+		case data == nil:
+			tx.delete(checkpoints, k)
+		default:
+			tx.put(checkpoints, k, data)
+		}
+		return err
+	})
+}

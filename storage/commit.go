@@ -84,7 +84,7 @@ func (db *DB) transact(tx *tx, writes []*write) (err error) {
 	}
 	tx.flushCounts()
 	db.bolt.NoFreelistSync = !db.hasShortFreelist()
-	return tx.bolt.Commit()
+	return db.commitAndMark(tx)
 }
 
 // A commit writes the list of free pages only if there are at most maxListedFreePages.

@@ -95,15 +95,10 @@ func Unlocked(path string) error {
 	return nil
 }
 
-// idGap separates the IDs of a restored store's new jobs and events from any that were
-// issued after its backup.
-const idGap = 1_000_000_000
-
 // Restore installs a copy of backup as the store at path. An existing store is
 // kept at the path previous. If previous is empty, an existing store is an error.
 //
-// The backup does not know what happened after it was made. So every refresh
-// cooldown restarts, schedules skip their missed runs, and no job or event ID is reused.
+// The next [DB.Recover] takes the precautions of a restore.
 // prepare may change the copy before it is installed.
 func Restore(backup, path, previous string, opts Options, prepare func(*DB) error) error {
 	fill := func(temp string) error {
@@ -117,16 +112,7 @@ func Restore(backup, path, previous string, opts Options, prepare func(*DB) erro
 		if err != nil {
 			return err
 		}
-		err = db.update(context.Background(), func(tx *tx) error {
-			db.startCooldowns(tx, []string{allCooldowns}, 0)
-			for _, b := range []bucket{jobs, events} {
-				tx.reserveNumbers(b, tx.bucket(b).Sequence()+idGap)
-			}
-			must(tx.bolt.DeleteBucket([]byte(bucketNames[ticks])))
-			_, err := tx.bolt.CreateBucket([]byte(bucketNames[ticks]))
-			must(err)
-			return nil
-		})
+		err = db.update(context.Background(), (*tx).markAsCopy)
 		if err == nil {
 			err = prepare(db)
 		}

@@ -47,6 +47,7 @@ type DB struct {
 
 	writeMu    sync.Mutex // held for a commit or a compaction; lock it before fileMu
 	compacting atomic.Bool
+	mark       string // the path of the mark, once Recover has found it; writeMu guards it
 
 	// fileMu guards bolt. Transactions take the read lock. Closing or replacing
 	// the file takes the write lock.
@@ -92,6 +93,9 @@ func Open(path string, opts Options) (*DB, error) {
 	}
 	db.writes = batch.NewQueue(db.commit)
 	if err := db.update(context.Background(), func(tx *tx) error {
+		if err := tx.noticeOldBackup(); err != nil {
+			return err
+		}
 		tx.migrate()
 		return nil
 	}); err != nil {
@@ -132,6 +136,9 @@ func openBolt(path string, readOnly bool) (db *bolt.DB, file *os.File, err error
 // is always damage, and never the result of an interrupted first start.
 func create(path string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	if err := RemoveMarks(path); err != nil {
 		return err
 	}
 	err := fsutil.Create(path, func(temp string) error {

@@ -12,6 +12,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/signpace/signpace/internal/restore"
 	"github.com/signpace/signpace/internal/store/archive"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
@@ -221,7 +222,10 @@ func TestEventIDsAreNotReusedAfterACopyOrARestore(t *testing.T) {
 	check(t, original.Close())
 	restored := tempPath(t)
 	check(t, storage.Restore(backup, restored, "", storage.Options{}, func(*storage.DB) error { return nil }))
-	third := deliverOne(open(t, restored, storage.Options{}))
+	db := open(t, restored, storage.Options{})
+	_, err = restore.Check(t.Context(), db, restore.Options{Now: time.Now()})
+	check(t, err)
+	third := deliverOne(db)
 	if first >= second || second >= third {
 		t.Errorf("the events have the IDs %d, %d and %d", first, second, third)
 	}

@@ -76,9 +76,9 @@ func (k *Keeper) importTokens(ctx context.Context, name string, token client.Tok
 			return &SellerError{ID: r.SellerID, Name: r.SellerName}
 		}
 		r.setSeller(token)
-		aliases := []string{Alias(r.App, token.Access)}
+		aliases := []string{k.Alias(token.Access)}
 		if token.Refresh != "" && token.Refresh != token.Access {
-			aliases = append(aliases, Alias(r.App, token.Refresh))
+			aliases = append(aliases, k.Alias(token.Refresh))
 		}
 		current, err := k.cfg.Keys.decryptTokens(*r)
 		rotatedSinceImport := err == nil && slices.Equal(r.Aliases, aliases) && current != imported

@@ -27,11 +27,13 @@ type Gateway interface {
 
 // Config holds the settings and dependencies of a Keeper.
 type Config struct {
-	App     string
-	Store   Store
-	Keys    *Keyring
-	Gateway Gateway
-	Policy  Policy
+	App string
+	// AliasScope takes the place of App in the aliases of tokens. It lets them outlast a rename.
+	AliasScope string
+	Store      Store
+	Keys       *Keyring
+	Gateway    Gateway
+	Policy     Policy
 	// Usable, if set, is called when a session has been given a new token, or
 	// may have seemed expired under a wrong clock.
 	Usable func(name string)

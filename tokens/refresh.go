@@ -47,23 +47,21 @@ func (k *Keeper) Revive(ctx context.Context, name string) error {
 // sessionCooldownKeys returns the cooldown keys of a session and of its token. The
 // token has its own key, so that an import under another name cannot skip the cooldown.
 func (k *Keeper) sessionCooldownKeys(name, accessToken string) []string {
-	return []string{"session/" + k.cfg.App + "/" + name, k.tokenCooldownKey(accessToken)}
+	return []string{sessionCooldownKey(k.cfg.App, name), k.tokenCooldownKey(accessToken)}
 }
 
 // cooldownKeys returns the key of every cooldown that applies to a refresh of this token.
 func (k *Keeper) cooldownKeys(name, accessToken string) []string {
 	keys := k.sessionCooldownKeys(name, accessToken)
 	if k.policy.Load().SharedGate {
-		keys = append(keys, k.appCooldownKey())
+		keys = append(keys, appCooldownKey(k.cfg.App))
 	}
 	return keys
 }
 
 func (k *Keeper) tokenCooldownKey(accessToken string) string {
-	return "token/" + Alias(k.cfg.App, accessToken)
+	return "token/" + k.Alias(accessToken)
 }
-
-func (k *Keeper) appCooldownKey() string { return "app/" + k.cfg.App }
 
 // A refreshAttempt holds the session and its cooldowns, as read before a refresh.
 type refreshAttempt struct {

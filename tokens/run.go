@@ -77,7 +77,7 @@ func (k *Keeper) startDueRefreshes(ctx context.Context, ended func(error)) (time
 	limit := maxConcurrentRefreshes
 	if policy.SharedGate {
 		// Waiting here keeps the sessions in order, the most overdue first.
-		wait, err := k.cfg.Store.GateWait(ctx, []string{k.appCooldownKey()}, policy.MinInterval)
+		wait, err := k.cfg.Store.GateWait(ctx, []string{appCooldownKey(k.cfg.App)}, policy.MinInterval)
 		if err != nil || wait > 0 {
 			return k.cfg.Gateway.Now().Add(wait), err
 		}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/appstate"
+	"github.com/signpace/signpace/internal/daemon/datadir"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -61,6 +63,39 @@ outage, or a quota that the platform said was spent. The configured limits stay.
 			}
 			return printResult(inv, app, inv.printAppState)
 		}),
+	}
+}
+
+func (inv *invocation) appRename() *cobra.Command {
+	return &cobra.Command{
+		Use:   "rename OLD NEW",
+		Short: "Move an app's sessions, jobs and spent quota to a new name; the daemon must be stopped",
+		Long: `Move all that is stored for an app to a new name. No daemon may be running.
+It is safe to interrupt and run again. It does not edit the configuration.`,
+		Args: argCount(2, 2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			from, to := args[0], args[1]
+			if err := text.CheckName(to); err != nil {
+				return usagef("the new name: %v", err)
+			}
+			cfg, err := inv.loadConfig()
+			if err != nil {
+				return err
+			}
+			moved, err := datadir.RenameApp(cmd.Context(), cfg, from, to)
+			if err != nil {
+				return err
+			}
+			return printResult(inv, moved, func(s appstate.State) {
+				inv.out.linef("Moved %s and %s from %s to %s.", text.Count(s.Sessions, "session"), text.Count(s.Jobs, "job"), from, to)
+				if _, configured := cfg.Apps[to]; !configured {
+					inv.out.linef("They are used once %s has [apps.%s].", cfg.Path, to)
+				}
+				if cfg.PublicURL != "" {
+					inv.out.linef("The app's callback address holds its name. Register the new one with the platform, and make new links for sellers.")
+				}
+			})
+		},
 	}
 }
 

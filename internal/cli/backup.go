@@ -86,8 +86,11 @@ func (inv *invocation) restore() *cobra.Command {
 		Short: "Restore the store from a backup; the daemon must be stopped",
 		Long: `Verify a backup and restore the store from it. The daemon must be stopped.
 
-The daemon may have done more after the backup was taken. So queued writes that
-are due become uncertain, and no session is refreshed for one interval.`,
+The daemon may have done more after the backup was taken. So every queued write
+becomes uncertain, and no session is refreshed for one interval.
+
+If the store that --force replaces can be read, its newer tokens, its spent quota
+and the results of its jobs stay.`,
 		Args: argCount(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			cfg, err := inv.loadConfig()
@@ -99,9 +102,13 @@ are due become uncertain, and no session is refreshed for one interval.`,
 				return err
 			}
 			return printResult(inv, done, func(r datadir.Restored) {
-				inv.out.linef("Restored %s. %s that may have run since became uncertain.", r.Store, text.Count(r.Uncertain, "write"))
+				inv.out.linef("Restored %s. %s that may have run or been canceled since became uncertain.", r.Store, text.Count(r.Uncertain, "write"))
 				if r.Previous != "" {
 					inv.out.linef("The previous store is kept as %s.", r.Previous)
+					inv.out.linef("The newer state of %s and %s was taken from it.", text.Count(r.Kept.Sessions, "session"), text.Count(r.Kept.Jobs, "job"))
+				}
+				if r.Unread != "" {
+					inv.notef("warning: the previous store could not be read in full, so newer tokens may be missing: %s", sanitize(r.Unread))
 				}
 			})
 		},

@@ -36,6 +36,8 @@ type Options struct {
 	// Run runs an app, or sends the alerts, until ctx is done. The lease is
 	// held until Run returns.
 	Run func(ctx context.Context, name string, lease *Lease)
+	// Check runs before each heartbeat. While it fails, no lease is renewed or acquired.
+	Check func(ctx context.Context) error
 	// Status returns the status that peers see for an app that this daemon owns.
 	Status func(name string) []byte
 }
@@ -155,6 +157,10 @@ func (m *Member) updateLeases(ctx, background context.Context) error {
 		statuses[name] = m.opts.Status(name)
 	}
 
+	// A daemon that is stopping starts nothing, and must release its leases.
+	if err := m.opts.Check(ctx); err != nil && ctx.Err() == nil {
+		return err
+	}
 	requestedAt := time.Now()
 	leases, peers, err := m.opts.Store.Heartbeat(background, wants, statuses)
 	for _, name := range ended {

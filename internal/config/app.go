@@ -24,6 +24,8 @@ const (
 // An App is one key and secret on one platform, and how it may be called.
 type App struct {
 	Name string
+	// AliasScope is as in tokens.Config. It is not in the file: the daemon reads it from the store.
+	AliasScope string
 	// PlatformName is a built-in platform's name, or "file:" and the name of a file.
 	PlatformName  string
 	Platform      *platform.Description

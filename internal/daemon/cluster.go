@@ -28,7 +28,7 @@ type peers struct {
 func (d *Daemon) newPeers(store *postgres.Store) *peers {
 	timeout := func(app string) time.Duration { return d.cfg.Load().Apps[app].Client.Timeout }
 	member := cluster.NewMember(cluster.Options{
-		Store: store, Log: d.log, Run: d.runLease,
+		Store: store, Log: d.log, Run: d.runLease, Check: d.checkRestore,
 		Apps:   func() []string { return slices.Sorted(maps.Keys(d.cfg.Load().Apps)) },
 		Status: func(app string) []byte { return d.service.StatusForPeers(app) },
 	})
@@ -110,6 +110,10 @@ func (d *Daemon) runLease(ctx context.Context, name string, lease *cluster.Lease
 	err := d.retryStore(ctx, func() error {
 		return outsideReload(func() error {
 			if cfg := d.cfg.Load(); cfg.Apps[name].Name == name && ctx.Err() == nil {
+				// A peer, or a restore, may have changed what the name stands for.
+				if _, err := d.dir.Register(ctx, cfg); err != nil {
+					return err
+				}
 				return d.startApp(ctx, cfg, name, lease)
 			}
 			return nil

@@ -107,6 +107,14 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 	d.cfg.Store(cfg)
 	d.background, d.cancel = context.WithCancel(context.Background())
 	d.stop = sync.OnceValue(d.shutDown)
+	// The configuration comes first, because it says which jobs are reads.
+	err = d.register(ctx, cfg)
+	if err == nil {
+		err = d.checkRestore(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, d.Stop())
+	}
 	parts := service.Options{
 		Store: dir.Store, Maintenance: dir, Log: d.log, Upstream: d.apps.upstream, Runner: d.apps.runner,
 		Disk: dir.Disk, DamagedReplies: dir.DamagedReplies, Now: opts.Now, Running: d.background,

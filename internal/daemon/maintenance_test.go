@@ -24,67 +24,6 @@ func backUp(t *testing.T, r *daemontest.Env) string {
 	return path
 }
 
-func TestRestoreDoubtsWhatMayHaveRun(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
-		r.AddSession("erp", "main", month)
-		at := func(d time.Duration) string {
-			return r.Submit(fmt.Sprintf(`{"app":"erp","method":"erp.thing.create","run_at":%q}`, time.Now().Add(d).Format(time.RFC3339)))
-		}
-		r.Do("POST /v1/apps/erp/pause", "")
-		due, rd, soon, later := r.Submit(write), r.Submit(read), at(time.Minute), at(30*time.Minute)
-		backup := backUp(t, r)
-		r.Do("POST /v1/apps/erp/resume", "")
-		lost := r.Submit(read)
-		r.Do(refreshMain, "")
-		r.Advance(10 * time.Minute)
-
-		_, err := datadir.Restore(t.Context(), r.Config(), backup, true)
-		contains(t, fmt.Sprint(err), "locked")
-		r.Stop()
-		_, err = datadir.Restore(t.Context(), r.Config(), backup, false)
-		contains(t, fmt.Sprint(err), "--force")
-		done, err := datadir.Restore(t.Context(), r.Config(), backup, true)
-		equal(t, "error", err, nil)
-		equal(t, "uncertain", done.Uncertain, 2)
-		_, err = os.Stat(done.Previous)
-		equal(t, "the replaced store", err, nil)
-
-		r.Start()
-		r.Do("POST /v1/apps/erp/resume", "")
-		equal(t, "refresh", r.Do(refreshMain, "").Status, http.StatusTooManyRequests)
-		equal(t, "an ID was reused", r.Submit(read) == lost, false)
-		r.Advance(time.Hour)
-		for id, want := range map[string]string{due: "uncertain", soon: "uncertain", rd: "succeeded", later: "succeeded"} {
-			equal(t, "job "+id, r.Job(id).State, want)
-		}
-		equal(t, "writes", len(r.Calls(func(c sandbox.Call) bool { return c.Method == "erp.thing.create" })), 3)
-	})
-}
-
-func TestRestoreDoesNotSetAnOldValueAgain(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
-		r.AddSession("erp", "main", month)
-		set := func(stock int) string {
-			return r.Submit(fmt.Sprintf(`{"app":"erp","method":"erp.stock.set","params":{"n":%d},"ordering_key":"sku","idempotent":true}`, stock))
-		}
-		r.Do("POST /v1/apps/erp/pause", "")
-		old := set(50)
-		backup := backUp(t, r)
-		r.Do("POST /v1/apps/erp/resume", "")
-		set(0)
-		r.Advance(time.Minute)
-		r.Stop()
-		_, err := datadir.Restore(t.Context(), r.Config(), backup, true)
-		equal(t, "error", err, nil)
-		r.Start()
-		r.Do("POST /v1/apps/erp/resume", "")
-		r.Advance(time.Minute)
-		writes := r.Calls(func(c sandbox.Call) bool { return c.Method == "erp.stock.set" })
-		equal(t, "the platform's stock", writes[len(writes)-1].Params["n"], "0")
-		equal(t, "the old job", r.Job(old).State, "uncertain")
-	})
-}
-
 func TestRestoreRefusesABadBackup(t *testing.T) {
 	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.AddSession("erp", "main", month)

@@ -137,6 +137,18 @@ var conditionTexts = map[string]conditionText{
 		title:  translation{"Stored replies are damaged", "存储中的响应已损坏"},
 		advice: translation{"Other work continues, but backups fail. Check the disk, then compact the store to discard those replies.", "其他任务照常运行，但备份会失败。请检查磁盘，然后压缩存储以丢弃损坏的响应。"},
 	},
+	"store_restored": {
+		translation{"The store was restored", "存储已从备份恢复"},
+		translation{
+			"Later jobs may be missing, and no queued write is sent by itself. Look each up at the platform, then settle or retry it.",
+			"备份之后的任务可能丢失，排队的写操作不会自动发出。请到平台逐一核实，再确认结果或重试。",
+		},
+		"/ui/jobs", "uncertain",
+	},
+	"app_key_shared": {
+		title:  translation{"Two apps have the same key", "两个应用使用相同的 key"},
+		advice: translation{"They do not share their rate and quota. Make them one app with several sessions.", "两者的速率和配额分开计算。请合并为一个应用，使用多个会话。"},
+	},
 	"disk_low": {
 		title:  translation{"The disk is nearly full", "磁盘空间不足"},
 		advice: translation{"Make room, or shorten retention and compact the store.", "请清理磁盘，或缩短 retention 后压缩存储。"},

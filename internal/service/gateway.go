@@ -92,7 +92,7 @@ func (s *Service) sessionFor(ctx context.Context, app string, received client.Re
 			return given, err
 		}
 	}
-	return s.store.SessionByAlias(ctx, tokens.Alias(app, given))
+	return s.store.SessionByAlias(ctx, tokens.Alias(s.config.Load().Apps[app].AliasScope, given))
 }
 
 // refreshFor handles a caller's own refresh, which keeps to the refresh cooldown.

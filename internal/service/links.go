@@ -10,14 +10,12 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+
+	"github.com/signpace/signpace/internal/appstate"
 )
 
 // maxLinks limits the unused links of one app, because they share one record.
 const maxLinks = 1000
-
-// linksKey takes the place of a sync's name in the checkpoint that holds an app's
-// links. No sync can have this name, because of the slash.
-const linksKey = "/links"
 
 // checkpointStore keeps small records, each under two names.
 type checkpointStore interface {
@@ -58,7 +56,7 @@ func newLinkStore(store checkpointStore, now func() time.Time) *linkStore {
 // load returns the app's links that have not expired.
 func (s *linkStore) load(ctx context.Context, app string) (links, error) {
 	pending := links{}
-	data, err := s.store.Checkpoint(ctx, linksKey, app)
+	data, err := s.store.Checkpoint(ctx, appstate.LinksKey, app)
 	if err != nil || len(data) == 0 {
 		return pending, err
 	}
@@ -92,7 +90,7 @@ func (s *linkStore) change(ctx context.Context, app string, edit func(links) err
 		return err
 	}
 	// A canceled write might be committed after the next change, and undo it.
-	return s.store.SaveCheckpoint(context.WithoutCancel(ctx), app, linksKey, app, data)
+	return s.store.SaveCheckpoint(context.WithoutCancel(ctx), app, appstate.LinksKey, app, data)
 }
 
 func (s *linkStore) add(ctx context.Context, app, state string, l link) error {

@@ -9,6 +9,8 @@ import (
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/appstate"
+	"github.com/signpace/signpace/internal/restore"
 	"github.com/signpace/signpace/internal/service/health"
 	"github.com/signpace/signpace/internal/util/version"
 	"github.com/signpace/signpace/scheduler"
@@ -60,6 +62,8 @@ func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, st
 	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, LinkHint: s.linkHint}
 	facts.Private = who.Role != access.None
 	facts.WholeStore = who.HasAllApps()
+	facts.SharedKeys = appstate.SharedKeys(s.config.Load().Apps)
+	facts.RestoredAt, _ = restore.Recent(ctx, s.store, facts.Now) // a store that fails is reported already
 	facts.DamagedReplies = s.damagedReplies()
 	if err := s.reloadErr.Load(); err != nil {
 		facts.ReloadErr = *err

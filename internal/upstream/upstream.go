@@ -97,13 +97,14 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 	}
 	u.breaker = breaker{limiter: u.limiter, log: opts.Log, changed: wait.NewSignal()}
 	u.keeper = tokens.NewKeeper(tokens.Config{
-		App:     app.Name,
-		Store:   opts.Store,
-		Keys:    opts.Keys,
-		Gateway: refresher{u},
-		Policy:  app.Refresh,
-		Usable:  opts.Usable,
-		Log:     opts.Log,
+		App:        app.Name,
+		AliasScope: app.AliasScope,
+		Store:      opts.Store,
+		Keys:       opts.Keys,
+		Gateway:    refresher{u},
+		Policy:     app.Refresh,
+		Usable:     opts.Usable,
+		Log:        opts.Log,
 	})
 	u.closing, u.close = context.WithCancel(context.Background())
 	if err := u.keeper.AddOwnSession(ctx); err != nil {

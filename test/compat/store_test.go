@@ -21,6 +21,7 @@ import (
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
 	"github.com/signpace/signpace/internal/util/jsonutil"
+	"github.com/signpace/signpace/storage"
 )
 
 var update = flag.Bool("update", false, "write the store of a new format")
@@ -195,6 +196,7 @@ func checkOpensIntact(t *testing.T, folder string) {
 	env := daemontest.New(t, toml)
 	env.Stop()
 	env.Advance(writtenAt)
+	check(t, storage.RemoveMarks(env.StorePath())) // those releases had none
 	check(t, os.WriteFile(env.StorePath(), readStore(t, folder), 0o600))
 	check(t, os.WriteFile(filepath.Join(env.Dir, "data", "master.key"), read("test-only.key"), 0o600))
 	env.Sandbox.AddSession(session)

@@ -93,6 +93,7 @@ func loadDump(t *testing.T, name string) (url string, db *sql.DB) {
 	url = dbtest.Postgres(t)
 	db = dbtest.Open(t, url)
 	execute(t, db, string(dump)+`RESET ALL; UPDATE signpace_daemons SET alive_until = now()`)
+	execute(t, db, `UPDATE signpace_meta SET format = format`) // as a start of that release does
 	return url, db
 }
 

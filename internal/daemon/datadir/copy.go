@@ -71,6 +71,9 @@ func Copy(ctx context.Context, from, to string) (archive.Summary, error) {
 		err = storage.Verify(partial, nil)
 	}
 	if err == nil {
+		err = storage.RemoveMarks(to)
+	}
+	if err == nil {
 		err = os.Link(partial, to)
 	}
 	if err == nil {

@@ -12,8 +12,10 @@ import (
 	"sync"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/appstate"
 	"github.com/signpace/signpace/internal/callback"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/restore"
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/store/postgres"
 	"github.com/signpace/signpace/internal/syncs"
@@ -28,6 +30,7 @@ const (
 	storeFile     = "signpace.db"
 	tokenFile     = "token"
 	masterKeyFile = "master.key"
+	markFile      = "postgres.mark"
 )
 
 // A Store is the daemon's state, of either kind.
@@ -38,6 +41,8 @@ type Store interface {
 	syncs.Store
 	callback.Store
 	limiter.Store
+	restore.Store
+	appstate.Store
 	UseKey(ctx context.Context, id string, only bool) error
 	Close() error
 }
@@ -78,6 +83,9 @@ func Open(ctx context.Context, cfg *config.Config, opts storage.Options) (*Dir, 
 	}
 	if err != nil {
 		return nil, err
+	}
+	if d.Shared != nil {
+		d.Shared.KeepMarkIn(filepath.Join(cfg.DataDir, markFile))
 	}
 	// A rotation that was interrupted leaves a copy of the keys that nobody knows about.
 	fsutil.RemoveTemps(filepath.Join(cfg.DataDir, masterKeyFile))

@@ -7,19 +7,23 @@ import (
 	"os"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/appstate"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/restore"
+
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
+	"github.com/signpace/signpace/tokens"
 )
 
 // Restored is what Restore did.
 type Restored struct {
-	Store     string `json:"store"`
-	Previous  string `json:"previous,omitempty"` // where the store that was there is kept
-	Uncertain int    `json:"uncertain"`          // writes that may have run since the backup
+	Store     string       `json:"store"`
+	Previous  string       `json:"previous,omitempty"`   // where the store that was there is kept
+	Kept      restore.Kept `json:"kept,omitzero"`        // from that store
+	Unread    string       `json:"unreadable,omitempty"` // why that store could not be read, or only in part
+	Uncertain int          `json:"uncertain"`            // writes that may have run, or been canceled, since the backup
 }
 
 // Restore makes a backup the directory's store. The daemon must be stopped.
@@ -27,7 +31,7 @@ type Restored struct {
 func Restore(ctx context.Context, cfg *config.Config, backup string, replace bool) (Restored, error) {
 	result := Restored{Store: File(cfg)}
 	if cfg.Store != "" {
-		return result, notForPostgres("restore its dump with pg_restore; or restore this backup with store unset, and then use `signpace store copy`")
+		return result, notForPostgres("restore its dump with pg_restore; or copy this backup into an empty database with `signpace store copy --from FILE`")
 	}
 	if err := storage.Verify(backup, nil); err != nil {
 		return result, fmt.Errorf("the backup cannot be used, and nothing was changed: %w", err)
@@ -48,64 +52,75 @@ func Restore(ctx context.Context, cfg *config.Config, backup string, replace boo
 	if err != nil {
 		return result, err
 	}
-	err = storage.Restore(backup, result.Store, result.Previous, storage.Options{Keys: keys}, func(db *storage.DB) (err error) {
-		result.Uncertain, err = markWritesUncertain(ctx, cfg, db)
-		return err
-	})
-	return result, errors.Join(err, restoreOwner(cfg.DataDir))
+	if err := install(ctx, backup, keys, &result); err != nil {
+		return result, errors.Join(err, restoreOwner(cfg.DataDir))
+	}
+	// If this is interrupted, the next start does it.
+	dir, err := Open(ctx, cfg, storage.Options{})
+	if err != nil {
+		return result, err
+	}
+	notice, err := dir.CheckRestore(ctx, cfg, time.Now())
+	if notice != nil {
+		result.Uncertain = notice.Held
+	}
+	return result, errors.Join(err, dir.Close())
 }
 
-// markWritesUncertain makes uncertain every write that the daemon may have sent after
-// the backup was taken: any that is due by now.
-func markWritesUncertain(ctx context.Context, cfg *config.Config, store scheduler.Store) (int, error) {
-	clients := map[string]*client.Client{}
-	for name, app := range cfg.Apps {
-		var err error
-		clients[name], err = client.New(app.Client)
+// install puts the backup in place, with what the store that it replaces knows better.
+// Damage is the usual reason for a restore, so no fault of that store prevents one.
+func install(ctx context.Context, backup string, keys *tokens.Keyring, result *Restored) error {
+	opts := storage.Options{Keys: keys}
+	prepare := func(*storage.DB) error { return nil }
+	if result.Previous != "" {
+		current, err := storage.Open(result.Store, opts)
 		if err != nil {
-			return 0, err
-		}
-	}
-	idempotent := func(job scheduler.Job) bool {
-		return job.IsIdempotent(func(method string) bool {
-			c := clients[job.App]
-			app := cfg.Apps[job.App]
-			return c != nil && app.IsIdempotent(c, method)
-		})
-	}
-
-	now := time.Now()
-	marked := 0
-	for _, state := range []scheduler.State{scheduler.Queued, scheduler.Running} {
-		for filter := (scheduler.Filter{State: state, Limit: 2000}); ; {
-			page, err := store.Jobs(ctx, filter)
-			if err != nil {
-				return 0, err
-			}
-			var changes errgroup.Group // concurrent changes share a commit
-			for _, job := range page.Jobs {
-				// Even an idempotent write must not follow a later write with its ordering key.
-				canRepeat := idempotent(job) && job.OrderingKey == ""
-				if canRepeat || job.Delayed && job.DueAt.After(now) {
-					continue
+			result.Unread = err.Error()
+		} else {
+			defer current.Close()
+			prepare = func(db *storage.DB) error {
+				if err := errors.Join(keepNewer(ctx, current, db, keys, &result.Kept), current.Close()); err != nil {
+					result.Unread = err.Error()
 				}
-				marked++
-				changes.Go(func() error {
-					_, err := store.Amend(ctx, job.ID, func(j *scheduler.Job) error {
-						j.Interrupt("the store was restored from a backup, and the call may have been made since that was taken", false, now)
-						return nil
-					})
-					return err
-				})
-			}
-			if err := changes.Wait(); err != nil {
-				return 0, err
-			}
-			filter.Before = page.Next
-			if page.Next == 0 {
-				break
+				return errors.Join(ctx.Err(), db.Ping(ctx))
 			}
 		}
 	}
-	return marked, nil
+	return storage.Restore(backup, result.Store, result.Previous, opts, prepare)
+}
+
+func keepNewer(ctx context.Context, current, backup *storage.DB, keys *tokens.Keyring, kept *restore.Kept) error {
+	apps, err := appstate.Align(ctx, current, backup, keys)
+	if err != nil {
+		return err
+	}
+	for _, app := range apps {
+		err = errors.Join(err, restore.Merge(ctx, current, backup, app, kept))
+	}
+	// The backup may not list the key of a session that it has gained.
+	_, resealErr := tokens.Reseal(ctx, backup, keys)
+	return errors.Join(err, resealErr)
+}
+
+// CheckRestore takes the precautions if the store has been restored, and otherwise returns nil.
+func (d *Dir) CheckRestore(ctx context.Context, cfg *config.Config, now time.Time) (*restore.Notice, error) {
+	clients := map[string]*client.Client{}
+	isRead := func(job scheduler.Job) bool {
+		app, configured := cfg.Apps[job.App]
+		if configured && clients[job.App] == nil {
+			clients[job.App], _ = client.New(app.Client) // the configuration has checked it
+		}
+		c := clients[job.App]
+		// A job or the configuration may say that what looks like a read is none.
+		mayRepeat := func(method string) bool { return app.IsIdempotent(c, method) }
+		return c != nil && c.IsRead(job.SubmittedMethod()) && job.IsIdempotent(mayRepeat)
+	}
+	// A link of the backup may have been used or revoked since.
+	dropLinks := func(ctx context.Context) (err error) {
+		for app := range cfg.Apps {
+			err = errors.Join(err, d.Store.ChangeCheckpoint(ctx, appstate.LinksKey, app, func([]byte) ([]byte, error) { return nil, nil }))
+		}
+		return err
+	}
+	return restore.Check(ctx, d.Store, restore.Options{Now: now, IsRead: isRead, Also: dropLinks})
 }

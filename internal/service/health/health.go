@@ -4,6 +4,7 @@ package health
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -32,6 +33,10 @@ type Facts struct {
 	ReloadErr error
 	// DamagedReplies lists some jobs whose stored reply is damaged.
 	DamagedReplies []scheduler.ID
+	// RestoredAt is the time of a restore that still needs attention, or zero.
+	RestoredAt time.Time
+	// SharedKeys names, for an app, another that has the same key.
+	SharedKeys map[string]string
 	// AlertFailures describes each alert target that keeps failing.
 	AlertFailures []string
 	// JobSessions returns the sessions of some of an app's uncertain or recently failed jobs.
@@ -59,6 +64,11 @@ func Evaluate(f Facts) apitypes.Health {
 		first := fmt.Errorf("the first is that of job %s", f.DamagedReplies[0])
 		r.add(apitypes.Condition{Name: "store_damaged", Severity: apitypes.Critical, Message: "the store has damaged replies" + r.quoteGlobal(first) +
 			", so their jobs cannot be read and backups fail; other work continues; check the disk, then run `signpace compact` to discard them"})
+	}
+	if !f.RestoredAt.IsZero() {
+		r.add(apitypes.Condition{Name: "store_restored", Severity: apitypes.Warning, Message: "the store was restored from an older copy " +
+			text.Duration(f.Now.Sub(f.RestoredAt)) + " ago, so later jobs may be missing and its queued writes became uncertain" +
+			"; check each of `signpace job list --state uncertain` at the platform, then retry or settle it"})
 	}
 	// A backup or a compaction needs room for a second copy.
 	if disk := f.Status.Disk; disk != nil && disk.FreeBytes < max(lowDisk, disk.StoreBytes) {
@@ -146,6 +156,10 @@ func (r *report) app(app apitypes.App) {
 	if app.State == apitypes.AppBlocked {
 		add("app_blocked", apitypes.Critical, 0, "the platform refuses its key or signature"+r.quote(app.Reason)+
 			"; correct the key and secret, then `signpace app resume "+app.Name+"`")
+	}
+	if other, shared := r.SharedKeys[app.Name]; shared {
+		add("app_key_shared", apitypes.Warning, 0, "another app"+r.quoteGlobal(errors.New(other))+
+			" has the same key, but the two do not share their rate and quota; make them one app with several sessions")
 	}
 	if app.State == apitypes.AppStopped {
 		add("app_stopped", apitypes.Warning, 0, "no daemon owns it; another takes over within 15 seconds, if one is running with this app")

@@ -34,6 +34,8 @@ type Header struct {
 	// LastEvent is the greatest event ID that was issued. A receiver could take an
 	// event with a reused ID for a duplicate.
 	LastEvent uint64
+	// Restored is set if the store is a backup that has not had the precautions of a restore.
+	Restored bool
 }
 
 // A Gate is a refresh cooldown. Like Limits, it has an age instead of a time,

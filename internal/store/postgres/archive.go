@@ -45,9 +45,9 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 	type row = pgx.CollectableRow
 	tables := map[string]func(row, *archive.Item) error{
 		`SELECT key_ids, (SELECT last_value - (NOT is_called)::int FROM signpace_job_ids),
-			(SELECT last_value - (NOT is_called)::int FROM signpace_event_ids) FROM signpace_meta`: func(r row, item *archive.Item) error {
+			(SELECT last_value - (NOT is_called)::int FROM signpace_event_ids), NOT signpace_is_current('', 0) FROM signpace_meta`: func(r row, item *archive.Item) error {
 			item.Header = new(archive.Header)
-			return r.Scan(&item.Header.KeyIDs, &item.Header.LastJob, &item.Header.LastEvent)
+			return r.Scan(&item.Header.KeyIDs, &item.Header.LastJob, &item.Header.LastEvent, &item.Header.Restored)
 		},
 		`SELECT ` + fullJobColumns + ` FROM signpace_jobs AS j ORDER BY id`: func(r row, item *archive.Item) error {
 			job, err := readJob(r)
@@ -175,6 +175,7 @@ func (s *Store) queueItem(batch *pgx.Batch, item archive.Item) error {
 		batch.Queue(`UPDATE signpace_meta SET key_ids = coalesce($1::text[], '{}')`, item.Header.KeyIDs)
 		batch.Queue(`SELECT setval('signpace_job_ids', $1::bigint + 1, false)`, int64(item.Header.LastJob))
 		batch.Queue(`SELECT setval('signpace_event_ids', $1::bigint + 1, false)`, int64(item.Header.LastEvent))
+		queueRestored(batch, item.Header.Restored)
 	case item.Session != nil:
 		return queueSession(batch, *item.Session)
 	case item.Tick != nil:

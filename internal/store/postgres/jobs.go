@@ -13,7 +13,8 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-const selectNewIDs = `SELECT nextval('signpace_job_ids') FROM generate_series(1, $1) ORDER BY 1`
+// selectNewIDs fails in a restored database, whose next IDs may have been issued before.
+const selectNewIDs = `SELECT nextval('signpace_job_ids') FROM generate_series(1, $1) WHERE signpace_require_current('', 0) ORDER BY 1`
 
 type jobKey struct{ app, key string }
 

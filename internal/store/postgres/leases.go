@@ -18,13 +18,13 @@ func (s *Store) Name() string { return s.name }
 // a lease was released, or the database connection was lost or restored.
 func (s *Store) LeasesChanged() <-chan struct{} { return s.leasesChanged }
 
-// fencedBatch starts a batch that fails unless this daemon still holds the lease.
-// A takeover of the lease waits until the batch has finished.
+// fencedBatch starts a batch that fails unless this daemon still holds the lease, and the
+// database has not been restored. A takeover of the lease waits until the batch has finished.
 func (s *Store) fencedBatch(lease string) *pgx.Batch {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	batch := new(pgx.Batch)
-	batch.Queue(`SELECT signpace_fence($1, $2)`, lease, s.epochs[lease])
+	batch.Queue(`SELECT signpace_fence($1, $2), signpace_require_current($3, $4)`, lease, s.epochs[lease], s.mark.ID, s.mark.Counter)
 	return batch
 }
 

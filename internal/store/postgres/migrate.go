@@ -45,9 +45,13 @@ func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 		if err := createMeta(ctx, tx); err != nil {
 			return err
 		}
+		restored, err := wasLoadedFromDump(ctx, tx)
+		if err != nil {
+			return err
+		}
 		var format int
 		var used []string
-		err := tx.QueryRow(ctx, `INSERT INTO signpace_meta DEFAULT VALUES ON CONFLICT (only_row) DO UPDATE SET only_row = true
+		err = tx.QueryRow(ctx, `INSERT INTO signpace_meta DEFAULT VALUES ON CONFLICT (only_row) DO UPDATE SET only_row = true
 			RETURNING format, key_ids`).Scan(&format, &used)
 		if err != nil {
 			return err
@@ -62,6 +66,9 @@ func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 			}
 		}
 		if err := applyMigrations(ctx, tx, format); err != nil {
+			return err
+		}
+		if err := createMark(ctx, tx, restored); err != nil {
 			return err
 		}
 		if len(keyIDs) > 0 && !slices.Contains(used, keyIDs[0]) {

@@ -42,3 +42,30 @@ func (s *Store) SaveCheckpoint(ctx context.Context, app, sync, name string, data
 func queueCheckpoint(batch *pgx.Batch, sync, name string, data []byte) {
 	batch.Queue(`INSERT INTO signpace_checkpoints VALUES ($1, $2, $3) ON CONFLICT (sync, name) DO UPDATE SET data = excluded.data`, sync, name, data)
 }
+
+// ChangeCheckpoint stores what change makes of a checkpoint, or deletes it if that is nil.
+// It needs no lease.
+func (s *Store) ChangeCheckpoint(ctx context.Context, sync, name string, change func([]byte) ([]byte, error)) error {
+	const lockCheckpoints = 0x535043 // see lockSchema
+	return s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
+		var (
+			read, write pgx.Batch
+			stored      [][]byte
+		)
+		read.Queue(`SELECT pg_advisory_xact_lock($1, 0)`, lockCheckpoints)
+		read.Queue(`SELECT (SELECT data FROM signpace_checkpoints WHERE sync = $1 AND name = $2)`, sync, name).Query(collect(&stored, pgx.RowTo[[]byte]))
+		if err := tx.SendBatch(ctx, &read).Close(); err != nil {
+			return err
+		}
+		data, err := change(stored[0])
+		switch {
+		case err != nil:
+			return err
+		case data == nil:
+			write.Queue(`DELETE FROM signpace_checkpoints WHERE sync = $1 AND name = $2`, sync, name)
+		default:
+			queueCheckpoint(&write, sync, name, data)
+		}
+		return tx.SendBatch(ctx, &write).Close()
+	})
+}

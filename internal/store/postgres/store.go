@@ -47,6 +47,8 @@ type Store struct {
 
 	mu       sync.Mutex // guards the fields below
 	epochs   map[string]int64
+	mark     mark
+	markFile string
 	watchers map[string]func(scheduler.News)
 }
 

@@ -185,10 +185,21 @@ func (env *Env) Crash() {
 	synctest.Wait()
 	disk, err := os.ReadFile(env.StorePath())
 	env.check(err)
+	mark := env.markPath()
 	env.Network.SetDown(true)
 	env.Stop()
+	env.check(os.Rename(env.markPath(), mark))
 	env.Network.SetDown(false)
 	env.check(os.WriteFile(env.StorePath(), disk, 0o600))
+}
+
+// markPath returns the file whose name holds the number of the store's last commit.
+func (env *Env) markPath() string {
+	marks, err := filepath.Glob(env.StorePath() + ".mark-*")
+	if err != nil || len(marks) != 1 {
+		env.t.Fatalf("the store has the marks %v: %v", marks, err)
+	}
+	return marks[0]
 }
 
 // Reboot resets the host's uptime. The daemon must be stopped.

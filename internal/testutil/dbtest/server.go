@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -33,12 +34,8 @@ func StartPostgres(t testing.TB) *Server {
 	if err := os.WriteFile(passwordFile, []byte(password), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if os.Geteuid() == 0 {
-		if out, err := exec.Command("chown", "-R", "nobody", s.dir).CombinedOutput(); err != nil {
-			t.Fatalf("chown: %v\n%s", err, out)
-		}
-	}
-	s.run("initdb", "-D", "data", "-U", "signpace", "--pwfile", passwordFile, "-A", "scram-sha-256",
+	s.own()
+	s.Run("initdb", "-D", "data", "-U", "signpace", "--pwfile", passwordFile, "-A", "scram-sha-256",
 		"-E", "UTF8", "--locale=C", "--no-sync")
 	s.port = freePort(t)
 	s.URL = fmt.Sprintf("postgres://signpace:%s@127.0.0.1:%d/postgres?sslmode=disable", password, s.port)
@@ -51,7 +48,7 @@ func StartPostgres(t testing.TB) *Server {
 func (s *Server) Start() {
 	s.t.Helper()
 	if !s.running {
-		s.run("pg_ctl", "start", "-w", "-D", "data", "-l", "log",
+		s.Run("pg_ctl", "start", "-w", "-D", "data", "-l", "log",
 			"-o", fmt.Sprintf("-h 127.0.0.1 -p %d -k '' -c fsync=off", s.port))
 		s.running = true
 	}
@@ -62,11 +59,55 @@ func (s *Server) Stop() {
 	s.t.Helper()
 	if s.running {
 		s.running = false
-		s.run("pg_ctl", "stop", "-w", "-D", "data", "-m", "fast")
+		s.Run("pg_ctl", "stop", "-w", "-D", "data", "-m", "fast")
 	}
 }
 
-func (s *Server) run(program string, args ...string) {
+// Copy makes a physical copy of the running server, as a base backup does. With standby
+// set, the copy follows the server until Promote. It is started on a port of its own.
+func (s *Server) Copy(standby bool) *Server {
+	s.t.Helper()
+	c := &Server{t: s.t, bin: s.bin, dir: serverDir(s.t), port: freePort(s.t)}
+	c.URL = strings.Replace(s.URL, fmt.Sprintf(":%d/", s.port), fmt.Sprintf(":%d/", c.port), 1)
+	c.own()
+	args := []string{"-d", s.URL, "-D", "data", "--checkpoint=fast", "--no-sync"}
+	if standby {
+		args = append(args, "--write-recovery-conf")
+	}
+	c.Run("pg_basebackup", args...)
+	s.t.Cleanup(c.Stop)
+	c.Start()
+	return c
+}
+
+// Promote makes a standby the primary.
+func (s *Server) Promote() {
+	s.t.Helper()
+	s.Run("pg_ctl", "promote", "-w", "-D", "data")
+}
+
+// Replace stops another server, and serves at its address.
+func (s *Server) Replace(other *Server) {
+	s.t.Helper()
+	other.Stop()
+	s.Stop()
+	s.URL = other.URL
+	s.port = other.port
+	s.Start()
+}
+
+// own gives the server's folder to the user that runs it.
+func (s *Server) own() {
+	s.t.Helper()
+	if os.Geteuid() == 0 {
+		if out, err := exec.Command("chown", "-R", "nobody", s.dir).CombinedOutput(); err != nil {
+			s.t.Fatalf("chown: %v\n%s", err, out)
+		}
+	}
+}
+
+// Run runs one of PostgreSQL's programs, such as pg_dump, in the server's folder.
+func (s *Server) Run(program string, args ...string) {
 	s.t.Helper()
 	args = append([]string{filepath.Join(s.bin, program)}, args...)
 	if os.Geteuid() == 0 { // PostgreSQL refuses to run as root
@@ -98,6 +139,7 @@ func postgresBin(t testing.TB) string {
 	// Debian keeps the server's programs off the PATH.
 	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
 	if path, err := exec.LookPath("initdb"); err == nil {
+		path, _ = filepath.EvalSymlinks(path) // the other programs lie beside the real one
 		found = append(found, path)
 	}
 	if len(found) == 0 {

@@ -1,0 +1,56 @@
+package compat_test
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/signpace/signpace/internal/restore"
+	"github.com/signpace/signpace/internal/store/postgres"
+	"github.com/signpace/signpace/internal/testutil/dbtest"
+	"github.com/signpace/signpace/scheduler"
+)
+
+func wantRestored(t *testing.T, store restore.Store, want bool) {
+	t.Helper()
+	notice, err := restore.Check(t.Context(), store, restore.Options{Now: time.Now(), IsRead: func(scheduler.Job) bool { return false }})
+	check(t, err)
+	if (notice != nil) != want || want && notice.Held == 0 {
+		t.Errorf("got the notice %+v; want one: %t", notice, want)
+	}
+}
+
+func TestAReleasedBackupIsToldFromAReleasedStore(t *testing.T) {
+	for _, name := range []string{"format-1", "format-2"} {
+		backup := filepath.Join(t.TempDir(), "signpace.db")
+		file, err := bolt.Open(copyOfStore(t, name), 0o600, &bolt.Options{ReadOnly: true})
+		check(t, err)
+		check(t, file.View(func(tx *bolt.Tx) error { return tx.CopyFile(backup, 0o600) })) // as those releases did
+		check(t, file.Close())
+		check(t, openFile(t, backup).Close()) // a command may open it before the daemon does
+		wantRestored(t, openFile(t, backup), true)
+		wantRestored(t, openFile(t, copyOfStore(t, name)), false)
+	}
+}
+
+func TestAReleasedDumpIsToldFromAReleasedDatabase(t *testing.T) {
+	open := func(url string) *postgres.Store {
+		store, err := postgres.Open(t.Context(), url, nil)
+		check(t, err)
+		t.Cleanup(func() { store.Close() })
+		return store
+	}
+	for _, name := range []string{"postgres-1", "postgres-2"} {
+		dump, err := os.ReadFile(stores + name + "/dump.sql")
+		check(t, err)
+		loaded := dbtest.Postgres(t)
+		execute(t, dbtest.Open(t, loaded), string(dump))
+		wantRestored(t, open(loaded), true)
+
+		used, _ := loadDump(t, name)
+		wantRestored(t, open(used), false)
+	}
+}
