@@ -18,12 +18,17 @@ const (
 	struckOut   doubt = "the row has a cell that is struck out"
 	onlyMarks   doubt = "the row has no letter or digit"
 	loneCell    doubt = "the row has only one cell, like a note or a footer"
-	hasWords    doubt = "the row has words where the others have numbers or ids"
 	likeTotals  doubt = "the row holds the sum of the rows above it, like a row of totals"
 	likeFormula doubt = "the row has the text of a formula instead of its result"
-	// likeHeader is hasWords for the first row.
-	likeHeader doubt = "the row has words where the others have numbers or ids (if it names the columns, give its line with --header)"
 )
+
+func wordsForValues(column string, isFirst bool) doubt {
+	d := "the row has words under " + column + ", where the others have numbers or ids"
+	if isFirst {
+		d += " (if it names the columns, give its line with --header)"
+	}
+	return doubt(d)
+}
 
 // A cellKind is what a cell holds, by its characters alone.
 type cellKind int
@@ -33,7 +38,6 @@ const (
 	numberCell          // 5, -1.20
 	codeCell            // ASCII with a digit: an id or a date
 	wordCell
-	cellKinds
 )
 
 var (
@@ -79,8 +83,8 @@ func shapeOf(cell string) string {
 
 // A columnProfile says what a column usually holds.
 type columnProfile struct {
-	kinds  [cellKinds]int  // in the rows that are not only words
-	shapes map[string]bool // in the rows of several cells
+	kinds  [wordCell + 1]int // in the rows that are not only words
+	shapes map[string]bool   // in the rows of several cells
 	// total sums the numbers so far, and subtotal those since the last row of totals.
 	total, subtotal float64
 	addends         int
@@ -149,6 +153,7 @@ func (t table) findDoubts() {
 			continue
 		}
 		isLast := i == len(t.rows)-1
+		wordAt := p.misplacedWord(r, i == 0, isLast)
 		switch {
 		case !slices.ContainsFunc(r.cells, hasLetterOrDigit) && len(r.faults) == 0:
 			r.doubt = onlyMarks
@@ -156,10 +161,8 @@ func (t table) findDoubts() {
 			r.doubt = loneCell
 		case p.isTotals(r, isLast):
 			r.doubt = likeTotals
-		case i == 0 && p.hasWords(r, true, isLast):
-			r.doubt = likeHeader
-		case p.hasWords(r, false, isLast):
-			r.doubt = hasWords
+		case wordAt >= 0:
+			r.doubt = wordsForValues(t.header.cells[wordAt], i == 0)
 		case t.isText && slices.ContainsFunc(r.cells, formulaText.MatchString):
 			r.doubt = likeFormula
 		}
@@ -182,23 +185,29 @@ func (p *profile) isLone(r row, isText bool) bool {
 	return lacksSeparators || i >= len(p.columns) || !p.columns[i].shapes[shapeOf(r.cells[i])]
 }
 
-// hasWords reports whether r has a word where a value belongs. Labels and footers
-// stand at the edge of a table, so less is enough there.
-func (p *profile) hasWords(r row, isFirst, isLast bool) bool {
+// misplacedWord returns the column in which r has a word where a value belongs, or -1.
+// Labels and footers stand at the edge of a table, so less is enough there.
+func (p *profile) misplacedWord(r row, isFirst, isLast bool) int {
 	atEdge := isFirst || isLast
 	onlyWords := r.onlyWords()
-	return slices.ContainsFunc(p.namedIn(r), func(i int) bool {
-		c := &p.columns[i]
-		switch {
-		case kindOf(r.cells[i]) != wordCell:
-			return false
-		case onlyWords:
-			return c.mostlyNumbers() || atEdge && c.kinds[wordCell] == 0 && c.values() >= 2
+	for _, i := range p.namedIn(r) {
+		if kindOf(r.cells[i]) != wordCell {
+			continue
 		}
-		isOnlyWord := c.kinds[wordCell] == 1 && c.values() >= 2
-		isCaption := isLast && i == p.named[0]
-		return atEdge && isOnlyWord && (c.kinds[codeCell] == 0 || isCaption)
-	})
+		c := &p.columns[i]
+		var misplaced bool
+		if onlyWords {
+			misplaced = c.mostlyNumbers() || atEdge && c.kinds[wordCell] == 0 && c.values() >= 2
+		} else {
+			isOnlyWord := c.kinds[wordCell] == 1 && c.values() >= 2
+			isCaption := isLast && i == p.named[0]
+			misplaced = atEdge && isOnlyWord && (c.kinds[codeCell] == 0 || isCaption)
+		}
+		if misplaced {
+			return i
+		}
+	}
+	return -1
 }
 
 // isTotals reports whether r holds a sum of the rows above. Stock of 1, 2 and 3 does

@@ -198,7 +198,7 @@ func TestSessions(t *testing.T) {
 }
 
 func TestSessionsMayNameTheirSeller(t *testing.T) {
-	file := importer.File{Data: []byte("app,name,access_token,Seller ID\nerp,a,tok,111\nerp,b,tok,\n")}
+	file := importer.File{Data: []byte("app,name,access_token,Seller ID\nerp,a,tok,111.0\nerp,b,tok,\n")}
 	got, report, err := importer.Sessions(file, importer.SessionOptions{Apps: apps, Replace: true})
 	check(t, errors.Join(err, report.Err()))
 	want := []apitypes.SessionRequest{{AccessToken: "tok", SellerID: "111", Replace: true}, {AccessToken: "tok", Replace: true}}

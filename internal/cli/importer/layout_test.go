@@ -70,7 +70,7 @@ func TestDoubtsNameTheirLines(t *testing.T) {
 		"id,num\nA1,5\n合计,5\n":                           "a:3: the row holds the sum",
 		"id,num\nA1,5\nA2,3\n小计,8\nA3,1\nA4,1\n":         "a:4: the row holds the sum",
 		"tid\n1001\n1002\n共 2 条\n":                       "a:4: the row has words",
-		"商品编码,库存\nouterId,num\nA1,5\n":                   "a:2: the row has words where the others have numbers or ids (if it names the columns",
+		"商品编码,库存\nouterId,num\nA1,5\n":                   "a:2: the row has words under 库存, where the others have numbers or ids (if it names the columns",
 		"A1,1,5\nA2,1,6\n":                               "a:1: the row has a number, so it does not seem to name the columns",
 		"id,title,num\nA1,\"27 inch,5\nA2,\"杯子\",6\n":    "a:2: a cell starts with a quote",
 		"id,title,num\n\"A1\",\"27\"\",\"5\"\nA2,杯子,6\n": "a:2: a cell starts with a quote",

@@ -104,6 +104,9 @@ func (columns layout) session(r row, opts SessionOptions) (Session, error) {
 			Replace:      opts.Replace,
 		},
 	}
+	if m := wholeNumber.FindStringSubmatch(s.Request.SellerID); m != nil {
+		s.Request.SellerID = m[1] + m[2] // 111.0 would be taken for another seller than 111
+	}
 	return s, s.check(opts.Apps)
 }
 
