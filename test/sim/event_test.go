@@ -25,6 +25,7 @@ var events = []struct {
 	{1, (*simulation).revoke},
 	{8, (*simulation).restartDaemon},
 	{3, (*simulation).reload},
+	{1, (*simulation).restoreBackup},
 	{4, (*simulation).stepClock},
 	{2, (*simulation).outage},
 	{1, (*simulation).firewall},

@@ -91,6 +91,7 @@ func (sim *simulation) checkFinalState(op *operation, job apitypes.Job) {
 		mismatch("P4")
 	case op.final != "" && op.final != job.State:
 		sim.violate("P4", op.app, "job %s was %s and is now %s", op.id, op.final, job.State)
+	case op.held: // see findHeldWrites
 	case succeeded != (job.State == "succeeded"), job.State == "uncertain" && !mayBeUncertain:
 		mismatch("P4")
 	case unknown && job.State != "uncertain":

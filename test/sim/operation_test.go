@@ -23,6 +23,7 @@ type operation struct {
 	createdAt time.Time
 	id        string // of a job, once acknowledged
 	final     string // the first final state that the job was seen in
+	held      bool   // a restore has made it uncertain
 	arrived   []*exchange
 
 	orderingKey string

@@ -53,10 +53,11 @@ func (op *operation) turnCame() (at time.Time, ok bool) {
 func (sim *simulation) auditOrder() {
 	sim.mu.Lock()
 	defer sim.mu.Unlock()
+	held := sim.sequencesWithHeldWrites()
 	for _, a := range sim.apps {
 		var writes []ordertest.Write
 		for _, op := range sim.operations {
-			if op.app == a && op.orderingKey != "" {
+			if op.app == a && op.orderingKey != "" && !held[op.sequence()] {
 				writes = append(writes, ordertest.Write{Key: op.sequence(), Mark: strconv.Itoa(op.mark), Replace: op.replace, Job: op.job})
 			}
 		}
