@@ -1,9 +1,12 @@
 package scheduler
 
-import "time"
+import (
+	"errors"
+	"time"
+)
 
 // An Event says that a job with a Callback has reached a final state. A Store adds
-// it in the same commit as that state, and keeps it until it has been delivered.
+// it in the same commit as that state, and keeps it until it is delivered or dismissed.
 type Event struct {
 	ID uint64 // later events have greater IDs
 	// Job is the job as it was then, without its payload and reply.
@@ -13,6 +16,9 @@ type Event struct {
 	Failures  int
 	LastError string
 }
+
+// ErrNoEvent means that an event was delivered, dismissed, or deleted with its job.
+var ErrNoEvent = errors.New("no such event")
 
 // An EventQueue counts the undelivered events of one app and callback.
 type EventQueue struct {

@@ -10,14 +10,17 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// Export passes every record to add. The command `signpace store copy` uses it.
+// Export passes every record to add, as it is stored. The command `signpace store copy` uses it.
 func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
 	marks, err := readMarks(db.path)
 	if err != nil {
 		return err
 	}
 	_, err = view(db, func(tx *tx) (struct{}, error) {
+		tx.cipher = nil
 		header := archive.Header{
+			DataKey:   bytes.Clone(tx.get(meta, dataKeyKey)),
+			InClear:   tx.get(meta, inClearKey) != nil,
 			KeyIDs:    strings.Fields(string(tx.get(meta, keyIDsKey))),
 			LastJob:   scheduler.ID(tx.bucket(jobs).Sequence()),
 			LastEvent: tx.bucket(events).Sequence(),
@@ -48,7 +51,8 @@ func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item, err 
 		item.Job = new(scheduler.Job)
 		*item.Job, err = tx.fullJob(trailingID(k))
 	case events:
-		item.Event = new(decodeEvent(trailingNumber(k), v))
+		item.Event = new(scheduler.Event)
+		*item.Event, err = tx.exportEvent(trailingNumber(k))
 	case sessions:
 		item.Session = new(decodeSession(v))
 	case ticks:
@@ -72,6 +76,9 @@ func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item, err 
 // Import fills a new store with the export of another store. It uses many commits,
 // so delete the file after an error.
 func (db *DB) Import(ctx context.Context, from archive.Export) error {
+	if db.cipher != nil {
+		return archive.ErrHasKeys
+	}
 	var (
 		items []archive.Item
 		size  int
@@ -98,9 +105,7 @@ func (db *DB) Import(ctx context.Context, from archive.Export) error {
 	}
 	err = from(ctx, func(item archive.Item) error {
 		items = append(items, item)
-		if item.Job != nil {
-			size += len(item.Job.Payload) + len(item.Job.Reply)
-		}
+		size += item.Size()
 		if len(items) >= 5000 || size > 16<<20 {
 			return flush()
 		}
@@ -116,23 +121,30 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 	switch {
 	case item.Header != nil:
 		tx.put(meta, keyIDsKey, []byte(strings.Join(item.Header.KeyIDs, " ")))
+		tx.delete(meta, dataKeyKey)
+		tx.delete(meta, inClearKey)
+		if item.Header.DataKey != nil {
+			tx.put(meta, dataKeyKey, item.Header.DataKey)
+		}
+		if item.Header.InClear {
+			tx.put(meta, inClearKey, []byte("true"))
+		}
 		must(tx.bucket(jobs).SetSequence(uint64(item.Header.LastJob)))
 		tx.reserveNumbers(events, item.Header.LastEvent)
 		if item.Header.Restored {
 			must(tx.markAsCopy())
 		}
 	case item.Job != nil:
-		tx.insertJob(item.Job, tx.db.blobs.encode(item.Job.Payload))
+		tx.insertJob(item.Job, tx.db.encode(item.Job.Payload))
 		tx.reserveNumbers(orderingKeys, item.Job.Order)
 		if inSequence(item.Job) {
 			sequenceEntries(item.Job, tx.put)
 		}
 		if item.Job.Reply != nil {
-			tx.putReply(item.Job.ID, tx.db.blobs.encode(item.Job.Reply))
+			tx.putReply(item.Job.ID, tx.db.encode(item.Job.Reply))
 		}
 	case item.Event != nil:
-		tx.putEvent(item.Event)
-		tx.reserveNumbers(events, item.Event.ID)
+		tx.importEvent(item.Event)
 	case item.Session != nil:
 		tx.addSession(*item.Session)
 	case item.Tick != nil:

@@ -22,7 +22,8 @@ func TestEverySessionFieldIsStored(t *testing.T) {
 	for field := range reflect.TypeFor[tokens.Record]().Fields() {
 		want := tokens.Record{App: "app", Name: "name"}
 		value := reflect.ValueOf(&want).Elem().FieldByIndex(field.Index)
-		for _, sample := range []any{"text", []byte{0, 1}, []string{"a", "b"}, true, 7, int64(1 << 52), time.Date(9999, 1, 2, 3, 4, 5, 6, time.UTC)} {
+		for _, sample := range []any{"text", []byte{0, 1}, []string{"a", "b"}, true, 7, tokens.Seller{ID: "1", Name: "店"},
+			int64(1 << 52), time.Date(9999, 1, 2, 3, 4, 5, 6, time.UTC)} {
 			if reflect.TypeOf(sample) == field.Type {
 				value.Set(reflect.ValueOf(sample))
 			}

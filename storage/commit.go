@@ -38,7 +38,7 @@ func updateWith[T any](ctx context.Context, db *DB, apply func(*tx) (T, error)) 
 }
 
 func (db *DB) commit(writes []*write) {
-	tx := &tx{db: db}
+	tx := &tx{db: db, cipher: db.cipher}
 	err := db.lastFailure()
 	if !isDamage(err) { // more writes would spread the damage
 		err = catchDamage(func() error { return db.transact(tx, writes) })
@@ -104,7 +104,7 @@ func view[T any](db *DB, read func(*tx) (T, error)) (result T, err error) {
 	defer db.fileMu.RUnlock()
 	err = catchDamage(func() error {
 		return db.bolt.View(func(btx *bolt.Tx) (err error) {
-			result, err = read(&tx{db: db, bolt: btx})
+			result, err = read(&tx{db: db, cipher: db.cipher, bolt: btx})
 			return err
 		})
 	})

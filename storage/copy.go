@@ -11,21 +11,26 @@ import (
 	berrors "go.etcd.io/bbolt/errors"
 
 	"github.com/signpace/signpace/internal/util/fsutil"
+	"github.com/signpace/signpace/scheduler"
 )
 
-// WriteTo writes a consistent copy of the store. Other writes continue, but they
-// cannot reuse free space until the copy ends, so w should be fast.
-func (db *DB) WriteTo(w io.Writer) (int64, error) {
-	return view(db, func(tx *tx) (int64, error) { return tx.bolt.WriteTo(w) })
+// Backup writes a consistent copy of the store into an empty file, and closes the file.
+// The copy holds nothing that was deleted, and nothing in clear. It lacks the replies that
+// are damaged, and Backup returns their jobs. Other writes continue, but they cannot
+// reuse free space until the copy ends, so the file should be on a fast disk.
+func (db *DB) Backup(ctx context.Context, file *os.File) (lost []scheduler.ID, err error) {
+	if err := db.scrubOnce(ctx); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return db.rewrite(ctx, file, true)
 }
 
-// Compact rewrites the store without its unused space, and without the replies that
-// Scrub or a read has found to be damaged. It runs Scrub if that has not run since Open.
-// Writes wait until it is done; reads continue. A crash leaves either the old file or
-// the new file.
-func (db *DB) Compact() error {
-	if err := db.discardDamagedReplies(context.Background()); err != nil {
-		return fmt.Errorf("compact the store: %w", err)
+// Compact replaces the store's file by a copy such as Backup makes, and returns the jobs
+// that lost a damaged reply. Writes wait until it is done; reads continue. A crash leaves
+// either the old file or the new file.
+func (db *DB) Compact(ctx context.Context) (lost []scheduler.ID, err error) {
+	if err := db.scrubOnce(ctx); err != nil {
+		return nil, fmt.Errorf("compact the store: %w", err)
 	}
 	db.writeMu.Lock()
 	defer db.writeMu.Unlock()
@@ -36,8 +41,13 @@ func (db *DB) Compact() error {
 		compact *bolt.DB
 		newFile os.FileInfo
 	)
-	err := fsutil.Replace(db.path, func(temp string) (err error) {
-		if err := catchDamage(func() error { return db.compactInto(temp) }); err != nil {
+	err = fsutil.Replace(db.path, func(temp string) error {
+		file, err := os.OpenFile(temp, os.O_RDWR, 0)
+		if err != nil {
+			return err
+		}
+		lost, err = db.rewrite(ctx, file, false)
+		if err != nil {
 			return err
 		}
 		newFile, err = os.Stat(temp)
@@ -51,34 +61,22 @@ func (db *DB) Compact() error {
 	if err != nil {
 		err = fmt.Errorf("compact the store: %w", err)
 		if compact == nil {
-			return err
+			return nil, err
 		}
 		// The rename may have succeeded. Use the file that is now at the store's path.
 		if current, _ := os.Stat(db.path); !os.SameFile(current, newFile) {
-			return errors.Join(err, compact.Close())
+			return nil, errors.Join(err, compact.Close())
 		}
 	}
 	db.fileMu.Lock()
 	defer db.fileMu.Unlock()
 	old := db.bolt
 	db.bolt = compact
-	return errors.Join(err, old.Close())
+	return lost, errors.Join(err, old.Close())
 }
 
 // Compacting reports whether writes are waiting for Compact.
 func (db *DB) Compacting() bool { return db.compacting.Load() }
-
-func (db *DB) compactInto(path string) error {
-	db.fileMu.RLock()
-	defer db.fileMu.RUnlock()
-	to, err := bolt.Open(path, 0o600, &bolt.Options{NoSync: true}) // the file is synced once, when complete
-	if err != nil {
-		return err
-	}
-	defer to.Close()
-	to.AllocSize = 1 << 20
-	return bolt.Compact(to, db.bolt, 4<<20)
-}
 
 // Unlocked returns an error if a process has the store open.
 func Unlocked(path string) error {

@@ -11,16 +11,16 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/klauspost/compress/zstd"
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/signpace/signpace/internal/store/batch"
+	"github.com/signpace/signpace/internal/store/envelope"
 	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -42,7 +42,8 @@ type Options struct {
 type DB struct {
 	path   string
 	clock  clock
-	blobs  blobCodec
+	cipher *envelope.Cipher // nil without Options.Keys
+	frames *zstd.Decoder    // for the blobs of format 2
 	writes *batch.Queue[*write]
 
 	writeMu    sync.Mutex // held for a commit or a compaction; lock it before fileMu
@@ -69,7 +70,9 @@ type DB struct {
 // uses another master key. It migrates a store of an older format, which older
 // releases then refuse. Open does not check the replies of jobs; see [DB.Scrub].
 func Open(path string, opts Options) (*DB, error) {
-	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+	_, err := os.Stat(path)
+	isNew := errors.Is(err, fs.ErrNotExist)
+	if isNew {
 		if err := create(path); err != nil {
 			return nil, fmt.Errorf("create the store %s: %w", path, err)
 		}
@@ -82,29 +85,27 @@ func Open(path string, opts Options) (*DB, error) {
 		return nil, openError(path, err)
 	}
 	fsutil.RemoveTemps(path)
+	frames, _ := zstd.NewReader(nil) // only an option can make it fail
 	db := &DB{
 		path:           path,
 		clock:          newClock(opts),
-		blobs:          newBlobCodec(),
+		frames:         frames,
 		bolt:           boltDB,
 		file:           file,
 		watchers:       map[string]func(scheduler.News){},
 		damagedReplies: map[scheduler.ID]bool{},
 	}
 	db.writes = batch.NewQueue(db.commit)
-	if err := db.update(context.Background(), func(tx *tx) error {
+	err = db.update(context.Background(), func(tx *tx) (err error) {
 		if err := tx.noticeOldBackup(); err != nil {
 			return err
 		}
 		tx.migrate()
-		return nil
-	}); err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	if opts.Keys != nil {
-		if err := db.UseKey(context.Background(), opts.Keys.IDs()[0], false); err != nil {
-			return nil, errors.Join(err, db.Close())
-		}
+		db.cipher, err = tx.loadDataKey(opts.Keys, isNew)
+		return err
+	})
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
 	}
 	return db, nil
 }
@@ -204,19 +205,4 @@ func (db *DB) lastFailure() error {
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	return db.failure
-}
-
-// UseKey records that tokens may be encrypted with the master key of that ID.
-// If only is set, it also records that no other key is in use.
-func (db *DB) UseKey(ctx context.Context, id string, only bool) error {
-	return db.update(ctx, func(tx *tx) error {
-		ids := strings.Fields(string(tx.get(meta, keyIDsKey)))
-		switch {
-		case only:
-			tx.put(meta, keyIDsKey, []byte(id))
-		case !slices.Contains(ids, id):
-			tx.put(meta, keyIDsKey, []byte(strings.Join(append(ids, id), " ")))
-		}
-		return nil
-	})
 }

@@ -26,7 +26,7 @@ func (db *DB) DeleteJob(ctx context.Context, id scheduler.ID) error {
 			return scheduler.ErrNoJob
 		}
 		for _, event := range undelivered {
-			tx.takeEvent(event.Job.App, event.ID)
+			tx.removeEvent(event.Job.App, event.ID)
 		}
 		return nil
 	})
@@ -60,7 +60,7 @@ func (db *DB) DismissEvents(ctx context.Context, f scheduler.EventFilter) (int, 
 	for chunk := range slices.Chunk(all, dismissBatch) {
 		count, err := updateWith(ctx, db, func(tx *tx) (count int, _ error) {
 			for _, event := range chunk {
-				if _, found := tx.takeEvent(event.app, event.id); found {
+				if tx.removeEvent(event.app, event.id) {
 					count++
 				}
 			}

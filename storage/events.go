@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/signpace/signpace/internal/store/envelope"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -30,7 +31,7 @@ func (db *DB) DueEvents(_ context.Context, app, callback string, now time.Time, 
 func (db *DB) SettleEvents(ctx context.Context, app string, delivered, failed []scheduler.Event) error {
 	return db.update(ctx, func(tx *tx) error {
 		for _, event := range delivered {
-			tx.takeEvent(app, event.ID)
+			tx.removeEvent(app, event.ID)
 		}
 		for _, event := range failed {
 			if stored, found := tx.takeEvent(app, event.ID); found {
@@ -60,7 +61,9 @@ func (db *DB) EventQueues(context.Context) ([]scheduler.EventQueue, error) {
 }
 
 // event returns an event. The ID must come from an index.
-func (tx *tx) event(id uint64) scheduler.Event { return decodeEvent(id, tx.get(events, eventKey(id))) }
+func (tx *tx) event(id uint64) scheduler.Event {
+	return envelope.Event(decodeEvent(id, tx.get(events, eventKey(id))), tx.cipher.DecryptText)
+}
 
 // eventsOf returns the undelivered events of a job.
 func (tx *tx) eventsOf(id scheduler.ID) (list []scheduler.Event) {
@@ -77,19 +80,18 @@ func (tx *tx) addEvent(j *scheduler.Job) {
 }
 
 func (tx *tx) putEvent(e *scheduler.Event) {
-	tx.put(events, eventKey(e.ID), encodeEvent(e))
+	tx.put(events, eventKey(e.ID), encodeEvent(new(envelope.Event(*e, tx.cipher.EncryptText))))
 	tx.put(eventsByTime, eventTimeKey(e), nil)
 	tx.put(eventsByJob, eventJobKey(e), nil)
 	tx.addCount(eventCounter(e), 1)
 }
 
-// takeEvent deletes and returns an event, if the app has it.
+// takeEvent deletes and returns an event, if the app has it. Its own values stay, for putEvent.
 func (tx *tx) takeEvent(app string, id uint64) (scheduler.Event, bool) {
-	record := tx.get(events, eventKey(id))
-	if record == nil {
+	if tx.get(events, eventKey(id)) == nil {
 		return scheduler.Event{}, false
 	}
-	event := decodeEvent(id, record)
+	event := tx.event(id)
 	if event.Job.App != app {
 		return scheduler.Event{}, false
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/signpace/signpace/internal/store/envelope"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -16,7 +17,7 @@ func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.R
 		if err := checkNames(&batch[i]); err != nil {
 			return nil, err
 		}
-		payloads[i] = db.blobs.encode(batch[i].Payload)
+		payloads[i] = db.encode(batch[i].Payload)
 	}
 	receipts := make([]scheduler.Receipt, len(batch))
 	var deferred []*scheduler.Job
@@ -121,10 +122,12 @@ func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler
 }
 
 // job returns a job without its payload and reply. The ID must come from an index.
-func (tx *tx) job(id scheduler.ID) scheduler.Job { return decodeJob(id, tx.get(jobs, idKey(id))) }
+func (tx *tx) job(id scheduler.ID) scheduler.Job {
+	return envelope.Job(decodeJob(id, tx.get(jobs, idKey(id))), tx.cipher.DecryptText)
+}
 
 func (tx *tx) payload(id scheduler.ID) []byte {
-	content, ok := tx.db.blobs.decode(tx.get(payloads, idKey(id)))
+	content, ok := tx.decode(tx.get(payloads, idKey(id)))
 	if !ok {
 		panic(errChecksum)
 	}
@@ -187,17 +190,25 @@ func (tx *tx) moveJob(from, to *scheduler.Job) {
 		if to.State.IsFinal() && to.Callback != "" {
 			tx.addEvent(to)
 		}
+		if from.State.IsFinal() && !to.State.IsFinal() {
+			tx.detachEvents(from)
+		}
 	}
 	tx.progressEntries(from, tx.deleteEntry)
 	tx.putJob(to)
 }
 
 func (tx *tx) putJob(j *scheduler.Job) {
-	tx.put(jobs, idKey(j.ID), encodeJob(j))
+	tx.putJobRecord(j)
 	tx.progressEntries(j, tx.put)
 	if j.State == scheduler.Queued {
 		tx.recordNews(j)
 	}
+}
+
+// putJobRecord stores a job without its index entries.
+func (tx *tx) putJobRecord(j *scheduler.Job) {
+	tx.put(jobs, idKey(j.ID), encodeJob(new(envelope.Job(*j, tx.cipher.EncryptText))))
 }
 
 func (tx *tx) removeJob(j *scheduler.Job) {

@@ -35,12 +35,12 @@ const (
 	aliases                    // alias, name
 	cooldowns                  // name -> JSON; the stored bucket name is "gates"
 	limits                     // app -> JSON
-	checkpoints                // sync, name -> opaque
+	checkpoints                // sync, name -> opaque, encrypted
 	orderingKeys               // see sequences.go
 	events                     // event id -> the event
 	eventsByTime               // app, callback, due, event id
 	eventsByJob                // job id, event id
-	eventValues                // event id, section -> blob; see detachEvents
+	eventValues                // section, event id -> blob; see event_values.go
 	bucketCount
 )
 
@@ -54,9 +54,11 @@ var bucketNames = [bucketCount]string{
 var bucketsOfFormat = [format + 1]bucket{1: orderingKeys, 2: eventsByJob, 3: bucketCount}
 
 var (
-	formatKey = []byte("format")
-	keyIDsKey = []byte("key_ids")
-	probeKey  = []byte("probe")
+	formatKey  = []byte("format")
+	keyIDsKey  = []byte("key_ids")
+	dataKeyKey = []byte("data_key") // wrapped by the master key
+	inClearKey = []byte("in_clear") // present until Compact has encrypted what an older release stored
+	probeKey   = []byte("probe")
 )
 
 // A section is the key byte that divides an app's index entries by kind.

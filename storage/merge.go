@@ -8,10 +8,10 @@ import (
 
 // MergeJob implements restore.Target.
 func (db *DB) MergeJob(ctx context.Context, job scheduler.Job) error {
-	payload := db.blobs.encode(job.Payload)
+	payload := db.encode(job.Payload)
 	var reply blob
 	if job.Reply != nil {
-		reply = db.blobs.encode(job.Reply)
+		reply = db.encode(job.Reply)
 	}
 	return db.update(ctx, func(tx *tx) error {
 		if tx.get(jobs, idKey(job.ID)) == nil {

@@ -165,12 +165,12 @@ func (tx *tx) claim(app string, want map[scheduler.Lane]int) []scheduler.Job {
 func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
 	var reply blob
 	if job.Reply != nil {
-		reply = db.blobs.encode(job.Reply)
+		reply = db.encode(job.Reply)
 	}
 	return db.update(ctx, func(tx *tx) error {
 		var claimed scheduler.Job
-		if record := tx.get(jobs, idKey(job.ID)); record != nil {
-			claimed = decodeJob(job.ID, record)
+		if tx.get(jobs, idKey(job.ID)) != nil {
+			claimed = tx.job(job.ID)
 		}
 		if claimed.State != scheduler.Running || claimed.Claims != job.Claims {
 			return nil
@@ -203,7 +203,9 @@ func (db *DB) Prune(ctx context.Context, state scheduler.State, before time.Time
 			}
 		}
 		for _, id := range ids {
-			tx.removeJob(new(tx.job(id)))
+			job := tx.job(id)
+			tx.detachEvents(&job)
+			tx.removeJob(&job)
 		}
 		return len(ids), nil
 	})
@@ -225,7 +227,7 @@ func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job)
 		if err := checkNames(run); err != nil {
 			return err
 		}
-		payload = db.blobs.encode(run.Payload)
+		payload = db.encode(run.Payload)
 	}
 	return db.update(ctx, func(tx *tx) error {
 		var stored scheduler.Tick

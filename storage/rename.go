@@ -62,7 +62,7 @@ func (tx *tx) renameInJobs(from, to string) int {
 		tx.count(from, stateSections[job.State], -1)
 
 		job.App = to
-		tx.put(jobs, idKey(job.ID), encodeJob(&job))
+		tx.putJobRecord(&job)
 		tx.jobEntries(&job, tx.put)
 		if inSequence(&job) {
 			sequenceEntries(&job, tx.put)
@@ -85,7 +85,7 @@ func (tx *tx) renameInEvents(from, to string) int {
 func (tx *tx) renameInSessions(rename tokens.Rename) int {
 	var records []tokens.Record
 	for _, v := range tx.scan(sessions, appKey(rename.From)) {
-		if records = append(records, decodeSession(v)); len(records) == renameBatch {
+		if records = append(records, tx.readSession(v)); len(records) == renameBatch {
 			break
 		}
 	}

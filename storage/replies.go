@@ -36,7 +36,7 @@ func (tx *tx) reply(id scheduler.ID) ([]byte, error) {
 	if stored == nil {
 		return nil, nil
 	}
-	content, ok := tx.db.blobs.decode(stored)
+	content, ok := tx.decode(stored)
 	if !ok {
 		tx.db.recordDamagedReply(id)
 		return nil, replyError{id}
@@ -166,22 +166,3 @@ func (db *DB) recordedDamagedReplies() []scheduler.ID {
 }
 
 func (tx *tx) hasDamagedReply(id scheduler.ID) bool { return len(tx.damagedReplies(id, id)) > 0 }
-
-// discardDamagedReplies deletes the replies that fail their checksum. Their jobs stay.
-func (db *DB) discardDamagedReplies(ctx context.Context) error {
-	if err := db.scrubOnce(ctx); err != nil {
-		return err
-	}
-	recorded := db.recordedDamagedReplies()
-	if len(recorded) == 0 {
-		return nil
-	}
-	return db.update(ctx, func(tx *tx) error {
-		for _, id := range recorded {
-			if tx.hasDamagedReply(id) {
-				tx.delete(replies, idKey(id))
-			}
-		}
-		return nil
-	})
-}

@@ -46,7 +46,7 @@ func finishJobs(t *testing.T, db *storage.DB, payload string, replies ...[]byte)
 
 func TestLargeValuesAreCompressedAndUnchanged(t *testing.T) {
 	path := tempPath(t)
-	db := open(t, path, storage.Options{})
+	db := open(t, path, withKey)
 	text := strings.Repeat(`{"tid":7091800003790954036,"memo":"会员"},`, 50_000)
 	zstdMagic := "\x28\xb5\x2f\xfd"
 	replies := [][]byte{{}, []byte(zstdMagic), []byte(text[:1023]), []byte(text[:1024]), []byte(text), []byte(zstdMagic + text), randomBytes(1, 5000)}
@@ -61,10 +61,8 @@ func TestLargeValuesAreCompressedAndUnchanged(t *testing.T) {
 	if err != nil || string(page.Jobs[0].Payload) != text[:20] {
 		t.Errorf("the list shows %+v, error %v", page, err)
 	}
-	var copied bytes.Buffer
-	_, err = db.WriteTo(&copied)
-	if err != nil || copied.Len() > len(text)/10 {
-		t.Errorf("the store has %d bytes for nine values of %d; error %v", copied.Len(), len(text), err)
+	if size := len(backUp(t, db)); size > len(text)/10 {
+		t.Errorf("the store has %d bytes for nine values of %d", size, len(text))
 	}
 }
 
@@ -88,7 +86,7 @@ func storeWithReplies(t *testing.T) []byte {
 	finishJobs(t, db, "{}", replies...)
 	_, err = db.Amend(t.Context(), retriedJob, func(j *scheduler.Job) error { return j.Retry(time.Now()) })
 	check(t, err)
-	check(t, db.Compact()) // so that each reply is in the file once
+	compact(t, db) // so that each reply is in the file once
 	check(t, db.Close())
 
 	file, err := os.ReadFile(path)
@@ -147,7 +145,7 @@ func TestDamagedReplyCanBeCleared(t *testing.T) {
 	const id = 7
 	for name, clear := range map[string]func(*testing.T, *storage.DB){
 		"compact": func(t *testing.T, db *storage.DB) {
-			check(t, db.Compact())
+			compact(t, db)
 			job, err := db.Job(t.Context(), id)
 			if err != nil || job.Reply != nil || job.State != scheduler.Failed {
 				t.Errorf("got %+v, error %v", job, err)
@@ -199,7 +197,7 @@ func TestDamagedPageOfRepliesIsNeverUsed(t *testing.T) {
 			"read":    func(db *storage.DB) error { _, err := db.Job(t.Context(), id); return err },
 			"release": release,
 			"prune":   func(db *storage.DB) error { return scheduler.Retention{}.Prune(t.Context(), db, time.Now()) },
-			"compact": (*storage.DB).Compact,
+			"compact": func(db *storage.DB) error { _, err := db.Compact(t.Context()); return err },
 		} {
 			t.Run(damageName+"/"+useName, func(t *testing.T) {
 				db := damagedStore(t, id, damage)
@@ -218,7 +216,7 @@ func TestCompactKeepsAReplyThatReplacedADamagedOne(t *testing.T) {
 	db := damagedStore(t, id, flipBit)
 	check(t, db.Scrub(t.Context()))
 	finishJobs(t, db, "{}", []byte("new"))
-	check(t, db.Compact())
+	compact(t, db)
 	if job, err := db.Job(t.Context(), id); err != nil || string(job.Reply) != "new" {
 		t.Errorf("got the reply %q, error %v", job.Reply, err)
 	}

@@ -154,7 +154,7 @@ func TestSequencesSurviveRandomChangesCopiesAndCompaction(t *testing.T) {
 		next := open(t, tempPath(t), storage.Options{})
 		_, err := archive.Copy(t.Context(), r.db, next)
 		check(t, err)
-		check(t, next.Compact())
+		compact(t, next)
 		r.db = next
 	}
 }

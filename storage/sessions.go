@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/signpace/signpace/internal/store/envelope"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -19,7 +20,11 @@ func (tx *tx) session(app, name string) (tokens.Record, error) {
 	if data == nil {
 		return tokens.Record{App: app, Name: name}, tokens.ErrNoSession
 	}
-	return decodeSession(data), nil
+	return tx.readSession(data), nil
+}
+
+func (tx *tx) readSession(data []byte) tokens.Record {
+	return envelope.Session(decodeSession(data), tx.cipher.DecryptText)
 }
 
 // SessionByAlias implements tokens.Store.
@@ -41,7 +46,7 @@ func (db *DB) Sessions(_ context.Context, app, after string, limit int) ([]token
 			if len(page) == limit {
 				break
 			}
-			page = append(page, decodeSession(v))
+			page = append(page, tx.readSession(v))
 		}
 		return page, nil
 	})
@@ -97,7 +102,7 @@ func (db *DB) RemoveSession(ctx context.Context, app, name string) error {
 }
 
 func (tx *tx) addSession(r tokens.Record) {
-	tx.put(sessions, appKey(r.App).last(r.Name), encodeSession(r))
+	tx.put(sessions, appKey(r.App).last(r.Name), encodeSession(envelope.Session(r, tx.cipher.EncryptText)))
 	sessionEntries(r, tx.put)
 	tx.count(r.App, allSessions, 1)
 }

@@ -11,6 +11,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/signpace/signpace/internal/store/envelope"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -19,7 +20,8 @@ import (
 // and catchDamage turns the panic into an error. The bytes that they return are
 // valid only while the transaction is open.
 type tx struct {
-	db      *DB // nil while a file is checked before it is opened
+	db      *DB              // nil while a file is checked before it is opened
+	cipher  *envelope.Cipher // if nil, values are read as they are stored
 	bolt    *bolt.Tx
 	buckets [bucketCount]*bolt.Bucket
 	scratch key // for the index entries of jobs
@@ -68,7 +70,7 @@ func (tx *tx) bucket(b bucket) *bolt.Bucket {
 		if found == nil {
 			panic(damageError{"it has no " + bucketNames[b] + " bucket"})
 		}
-		if b == payloads || b == replies || b == jobs || b == jobsByState || b == jobsByTime || b == events {
+		if b == payloads || b == replies || b == jobs || b == jobsByState || b == jobsByTime || b == events || b == eventsByJob {
 			found.FillPercent = 0.9 // these grow at the end
 		}
 		tx.buckets[b] = found

@@ -209,4 +209,7 @@ func (s *indexSummary) readIndexes(tx *tx) {
 	// Check only that these exist. The values of checkpoints are opaque.
 	tx.bucket(checkpoints)
 	tx.bucket(replies)
+	if tx.has(eventValues) {
+		tx.bucket(eventValues)
+	}
 }

@@ -2,23 +2,25 @@ package apiclient
 
 import (
 	"context"
-	"io"
 	"net/http"
+	"strings"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/apitypes/stream"
 )
 
-// Backup returns a copy of the store as a stream, and its size.
-func (c *Client) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
+// Backup returns a copy of the store as a stream.
+func (c *Client) Backup(ctx context.Context) (stream.Backup, error) {
 	resp, err := c.do(ctx, http.MethodGet, "/v1/backup", nil)
 	if err != nil {
-		return nil, 0, err
+		return stream.Backup{}, err
 	}
 	if resp.StatusCode != http.StatusOK {
 		_, err := decodeReply[struct{}](ctx, c, resp)
-		return nil, 0, err
+		return stream.Backup{}, err
 	}
-	return resp.Body, resp.ContentLength, nil
+	missing := strings.FieldsFunc(resp.Header.Get(stream.MissingRepliesHeader), func(r rune) bool { return r == ',' })
+	return stream.Backup{ReadCloser: resp.Body, Size: resp.ContentLength, MissingReplies: missing}, nil
 }
 
 // Compact gives the store's unused space back.

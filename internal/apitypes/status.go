@@ -114,7 +114,8 @@ type CallbackQueue struct {
 	App       string `json:"app"`
 	Name      string `json:"name"`
 	Pending   int    `json:"pending"`
-	LastError string `json:"last_error,omitempty"` // of the result that is next
+	NextJob   string `json:"next_job"`             // the job whose result is next
+	LastError string `json:"last_error,omitempty"` // of that result
 }
 
 // Apps is the reply to GET /v1/apps.

@@ -58,12 +58,10 @@ type Sender struct {
 	Store  Store
 	Client *webhook.Client
 	// Job returns an event's job as the API shows it.
-	Job func(context.Context, scheduler.Event) (apitypes.Job, error)
-	// MaxAge is how long an event is retried before it is dropped.
-	MaxAge time.Duration
-	Wake   wait.Signal // notified when there may be a new event
-	Log    *slog.Logger
-	Now    func() time.Time
+	Job  func(context.Context, scheduler.Event) (apitypes.Job, error)
+	Wake wait.Signal // notified when there may be a new event
+	Log  *slog.Logger
+	Now  func() time.Time
 }
 
 // A message is the body of a callback, as the Standard Webhooks specification advises.
@@ -183,12 +181,9 @@ func (s *Sender) deliver(ctx context.Context, events []scheduler.Event) (done, f
 	now := s.Now()
 	for i, event := range events {
 		switch {
-		case errs[i] == nil:
+		case errs[i] == nil, errors.Is(errs[i], scheduler.ErrNoEvent):
 			done = append(done, event)
 		case ctx.Err() != nil: // a shutdown is no failure
-		case now.Sub(event.Job.FinishedAt) > s.MaxAge:
-			s.Log.Error("callback dropped after failed_retention", "callback", s.Name, "job", event.Job.ID, "error", errs[i])
-			done = append(done, event)
 		default:
 			event.Failures++
 			event.LastError = errs[i].Error()

@@ -179,19 +179,3 @@ func TestResultsForARemovedCallbackWarnAndAreKept(t *testing.T) {
 		equal(t, "warning", r.warning(), "")
 	})
 }
-
-func TestAResultOutlivesItsJobButNotFailedRetention(t *testing.T) {
-	withReceiver(t, "retention = '1h'\nfailed_retention = '1d'\n"+withCallback(secret), func(t *testing.T, r *receiver) {
-		r.Receiver.SetDown(true)
-		dropped := r.Submit(job())
-		r.Advance(20 * time.Hour)
-		kept := r.Submit(job())
-		r.Advance(6 * time.Hour)
-		equal(t, "status of the job", r.Do("GET /v1/jobs/"+kept, "").Status, http.StatusNotFound)
-		r.Receiver.SetDown(false)
-		r.Advance(2 * time.Hour)
-		equal(t, "the old result", r.types(dropped), "")
-		equal(t, "the newer result", r.types(kept), "job.succeeded")
-		contains(t, r.Log(), "callback dropped")
-	})
-}

@@ -1,9 +1,7 @@
 package callback_test
 
 import (
-	"bytes"
 	"net/http"
-	"os"
 	"testing"
 	"time"
 
@@ -15,11 +13,8 @@ func TestEventWithADamagedReplyWaitsAndStopsNoOther(t *testing.T) {
 		r.answer(http.StatusServiceUnavailable)
 		id := r.Submit(job())
 		r.Advance(time.Second)
-		reply := r.Job(id).Reply
 		r.Stop()
-		file, err := os.ReadFile(r.StorePath())
-		equal(t, "read", err, nil)
-		equal(t, "write", os.WriteFile(r.StorePath(), bytes.ReplaceAll(file, reply, make([]byte, len(reply))), 0o600), nil)
+		r.DamageReplies()
 
 		r.answer(http.StatusNoContent)
 		r.Start()

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -16,8 +17,9 @@ import (
 )
 
 type backupResult struct {
-	File  string `json:"file"`
-	Bytes int64  `json:"bytes"`
+	File           string   `json:"file"`
+	Bytes          int64    `json:"bytes"`
+	MissingReplies []string `json:"missing_replies,omitempty"`
 }
 
 func (inv *invocation) backup() *cobra.Command {
@@ -28,8 +30,8 @@ func (inv *invocation) backup() *cobra.Command {
 		Long: `Write a verified copy of the store, while the daemon runs or not. With - as FILE
 it goes to standard output, unverified.
 
-The copy does not contain the master key, which is needed to decrypt its tokens.
-Keep the key in a separate place.`,
+The copy does not contain the master key, which is needed to decrypt it.
+Keep the key in a separate place. A damaged reply is left out, and its job is named.`,
 		Args: argCount(1, 1),
 		RunE: inv.withMaintainer(func(ctx context.Context, store maintainer, args []string) error {
 			path := args[0]
@@ -46,11 +48,15 @@ Keep the key in a separate place.`,
 				}
 				publish = fsutil.Replace
 			}
-			backup, size, err := store.Backup(ctx)
+			backup, err := store.Backup(ctx)
 			if err != nil {
 				return err
 			}
 			defer backup.Close()
+			if len(backup.MissingReplies) > 0 {
+				inv.notef("Damaged replies are left out; check the disk. The first jobs that lack a reply in the backup: %s.",
+					strings.Join(backup.MissingReplies, ", "))
+			}
 			if path == "-" {
 				_, err := io.Copy(inv.out, backup)
 				return err
@@ -58,7 +64,7 @@ Keep the key in a separate place.`,
 			if err := publish(path, func(temp string) error { return download(temp, backup) }); err != nil {
 				return fmt.Errorf("no backup was written: %w", err)
 			}
-			return printResult(inv, backupResult{path, size}, func(b backupResult) {
+			return printResult(inv, backupResult{path, backup.Size, backup.MissingReplies}, func(b backupResult) {
 				inv.out.linef("Wrote and verified %s (%s). Restoring it needs the master key too.", b.File, text.Size(b.Bytes))
 			})
 		}),

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/apitypes/stream"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/daemon/datadir"
 	"github.com/signpace/signpace/internal/util/text"
@@ -20,7 +20,7 @@ import (
 // A maintainer does the maintenance of a store. The API client and the data
 // directory both implement it.
 type maintainer interface {
-	Backup(context.Context) (io.ReadCloser, int64, error)
+	Backup(context.Context) (stream.Backup, error)
 	Compact(context.Context) (apitypes.Compaction, error)
 	RotateKey(context.Context) (apitypes.KeyRotation, error)
 }
@@ -89,8 +89,9 @@ A stored reply that is damaged is discarded. Its job stays.`,
 func (inv *invocation) keyRotate() *cobra.Command {
 	return &cobra.Command{
 		Use:   "rotate",
-		Short: "Encrypt all tokens under a new master key",
-		Long: `Encrypt all tokens under a new master key. It is safe to interrupt and run again.
+		Short: "Encrypt the store under a new master key",
+		Long: `Encrypt all tokens, and the key of the jobs' data, under a new master key. It is
+safe to interrupt and run again.
 
 A generated key is replaced by a new one. If you supply the key, first give both
 as "NEW,OLD" and restart the daemon; afterwards you can remove the old key.`,

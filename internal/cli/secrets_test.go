@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/base64"
+	"encoding/hex"
 	"encoding/pem"
 	"fmt"
 	"io"
@@ -17,16 +18,23 @@ import (
 	"net/http/httputil"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"sync"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/signpace/signpace/internal/testutil/dbtest"
 )
 
 // Every planted secret has this in it, however it is escaped.
 const planted = "PLANTED"
+
+// phone is a buyer's. It is in the parameters of every job and sync, and so in every reply
+// and error text. Those who may read a job may see it, but no log, metric or store may.
+const phone = "13800138000"
 
 // echoSecrets is a fake platform that fails in the way that a call's "fail" names, and
 // repeats the whole request and the app's secret when it does.
@@ -35,6 +43,7 @@ func echoSecrets(w http.ResponseWriter, r *http.Request) {
 	_, fail, _ := strings.Cut(string(dump), "fail-")
 	fail, _, _ = strings.Cut(fail, "-")
 	echo := strconv.Quote(string(dump) + " " + planted + "+app/secret")
+	traceID := strings.ReplaceAll(echo, phone, "") // it is logged, and kept in clear
 	switch {
 	case strings.Contains(string(dump), "token.refresh") && r.URL.Path == "/taobao":
 		fmt.Fprintf(w, `{"top_auth_token_refresh_response":{"token_result":"{\"access_token\":\"%s-rotated-token\", cut short"}}`, planted)
@@ -49,9 +58,9 @@ func echoSecrets(w http.ResponseWriter, r *http.Request) {
 	case fail == "ok":
 		fmt.Fprintf(w, `{"success":true,"code":"0","a_get_response":{"echo":%s}}`, echo)
 	case r.URL.Path == "/taobao":
-		fmt.Fprintf(w, `{"error_response":{"code":%q,"msg":%s,"sub_msg":%[2]s,"request_id":%[2]s}}`, fail, echo)
+		fmt.Fprintf(w, `{"error_response":{"code":%q,"msg":%s,"sub_msg":%[2]s,"request_id":%s}}`, fail, echo, traceID)
 	default:
-		fmt.Fprintf(w, `{"success":false,"code":"%s0","errorCode":"-@@","msg":%s,"message":%[2]s,"trace_id":%[2]s}`, fail, echo)
+		fmt.Fprintf(w, `{"success":false,"code":"%s0","errorCode":"-@@","msg":%s,"message":%[2]s,"trace_id":%s}`, fail, echo, traceID)
 	}
 }
 
@@ -85,6 +94,11 @@ func unusedAddress(t *testing.T) string {
 }
 
 func TestPlantedSecretsAppearNowhere(t *testing.T) {
+	t.Run("bbolt", func(t *testing.T) { checkPlantedSecrets(t, "") })
+	t.Run("PostgreSQL", func(t *testing.T) { checkPlantedSecrets(t, dbtest.Postgres(t)) })
+}
+
+func checkPlantedSecrets(t *testing.T, database string) {
 	f := newWorkDir(t)
 	var (
 		mu   sync.Mutex
@@ -127,7 +141,12 @@ alerts = [
   {kind = "dingtalk", url = "http://%[4]s/robot/send?access_token=%[3]s", secret = "%[3]s-robot"},
   {kind = "feishu", url = "%[5]s/fail-html-/hook/%[3]s-0123456789"},
 ]
+callbacks.down = {url = "http://%[4]s/%[3]s", secret = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"}
 `, listen, hook.URL, planted, closed, platforms.URL)
+	if database != "" {
+		toml = fmt.Sprintf("store = %q\n", database) + toml
+	}
+	toml += fmt.Sprintf("[syncs.refused]\napp = 'kuaimai'\nmethod = 'erp.trade.list.query'\nto = 'jsonl:rows'\nparams = {x = 'fail-3-', phone = '%s'}\n", phone)
 	for name, to := range map[string]string{"pg": "postgres://u:%s@%s/db", "my": "mysql://u:%s@%s/db", "web": "http://u:%[1]s@%[2]s/%[1]s?k=%[1]s"} {
 		toml += fmt.Sprintf("[syncs.%s]\napp = \"kuaimai\"\nmethod = \"item.list.query\"\nto = %q\n", name, fmt.Sprintf(to, planted, closed))
 	}
@@ -156,15 +175,18 @@ alerts = [
 	for app, last := range map[string][]string{"kuaimai": {"4", "33"}, "taobao": {"25", "29"}, "opf": {"2"}, "opf-down": nil} {
 		run("session add " + app + "/main < tokens")
 		run("session refresh " + app + "/main")
+		if app == "kuaimai" {
+			run("sync run refused")
+		}
 		run("sign " + app + " a.get")
 		for _, fail := range append([]string{"ok", "reset", "hang", "redirect", "html", "3"}, last...) {
 			wait := " --wait"
 			if app == "opf-down" || fail == "2" || fail == "29" {
 				wait = "" // these jobs wait forever
 			}
-			run("job add " + app + " a.set x=fail-" + fail + "- --json" + wait)
+			run("job add " + app + " a.set x=fail-" + fail + "- phone=" + phone + " --callback down --json" + wait)
 			if fail == "3" || fail == "ok" {
-				run("call " + app + " a.get x=fail-" + fail + "-")
+				run("call " + app + " a.get x=fail-" + fail + "- phone=" + phone)
 			}
 		}
 	}
@@ -188,6 +210,14 @@ alerts = [
 		body, _ := io.ReadAll(resp.Body)
 		resp.Body.Close()
 		note("pages", string(body))
+		if path == "/metrics" {
+			note("metrics", string(body))
+		}
+	}
+	stored := []string{"data", "copy.db"}
+	if database != "" {
+		stored = []string{"data"}
+		note("store", dbtest.Dump(t, database)) // now, while the leases hold the apps' status
 	}
 	f.write("signpace.toml", toml+"secret = "+planted+"\n")
 	run("check")
@@ -195,12 +225,12 @@ alerts = [
 	daemon.signal(syscall.SIGTERM)
 	<-logged
 	daemon.exits(0)
-	for _, name := range []string{"data", "copy.db"} {
+	for _, name := range stored {
 		if err := filepath.WalkDir(filepath.Join(f.dir, name), func(path string, entry fs.DirEntry, err error) error {
 			if err == nil && !entry.IsDir() {
 				var data []byte
 				data, err = os.ReadFile(path)
-				note("files", string(data))
+				note("store", string(data))
 			}
 			return err
 		}); err != nil {
@@ -209,15 +239,32 @@ alerts = [
 	}
 
 	for where, proof := range map[string]string{
-		"log": "job uncertain", "commands": "POST /opf?", "alerts": "session_expired", "pages": "signpace_calls_total", "files": "POST /opf?",
+		"log": "job uncertain", "commands": "POST /opf?", "alerts": "session_expired", "pages": "signpace_calls_total",
+		"metrics": "signpace_calls_total", "store": "a.set",
 	} {
 		text := seen[where]
 		if !strings.Contains(text, proof) {
 			t.Errorf("%s: lacks %q, so the paths were not exercised:\n%.3000s", where, proof, text)
 		}
-		for _, secret := range []string{planted, masterKey} {
-			if at := strings.Index(text, secret); at >= 0 {
-				t.Errorf("%s: a secret shows in %q", where, text[max(at-300, 0):min(at+60, len(text))])
+		wantHidden(t, where, text, planted, masterKey)
+	}
+	for _, where := range []string{"log", "metrics", "store"} {
+		wantHidden(t, where, seen[where], phone)
+	}
+	for _, field := range []string{`"phone": ?"`, `"reply": ?.*`, `"message": ?".*`} {
+		if !regexp.MustCompile(field + phone).MatchString(seen["commands"]) {
+			t.Errorf("no job shows the phone number after %s, so it was not planted there", field)
+		}
+	}
+}
+
+// wantHidden also looks for the hex that pg_dump prints for bytes.
+func wantHidden(t *testing.T, where, text string, secrets ...string) {
+	t.Helper()
+	for _, secret := range secrets {
+		for _, form := range []string{secret, hex.EncodeToString([]byte(secret))} {
+			if at := strings.Index(text, form); at >= 0 {
+				t.Errorf("%s: %s shows in %q", where, secret, text[max(at-300, 0):min(at+60, len(text))])
 			}
 		}
 	}

@@ -31,7 +31,6 @@ func (d *Daemon) newSenders(ctx context.Context, cfg *config.Config, app string)
 			Store:  d.dir.Store,
 			Client: d.webhooks,
 			Job:    d.service.EventJob,
-			MaxAge: cfg.FailedRetention,
 			Wake:   wait.NewSignal(),
 			Log:    d.log.With("app", app),
 			Now:    d.opts.Now,

@@ -156,6 +156,7 @@ func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
 		}
 	}
 	d.tasks.Go(func() { d.prune(d.background) })
+	d.tasks.Go(func() { d.encryptOld(d.background) })
 	if d.dir.File != nil {
 		d.tasks.Go(func() { d.scrub(d.background) })
 	}

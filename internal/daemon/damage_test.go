@@ -1,7 +1,7 @@
 package daemon_test
 
 import (
-	"bytes"
+	"context"
 	"errors"
 	"net/http"
 	"os"
@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/apitypes/stream"
 	"github.com/signpace/signpace/internal/daemon"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
 	"github.com/signpace/signpace/storage"
@@ -18,18 +19,13 @@ import (
 // damageReplies changes every stored reply of a success. The daemon may be running.
 func damageReplies(t *testing.T, r *daemontest.Env) {
 	t.Helper()
-	content, err := os.ReadFile(r.StorePath())
-	equal(t, "read", err, nil)
-	file, err := os.OpenFile(r.StorePath(), os.O_WRONLY, 0)
-	equal(t, "open", err, nil)
-	defer file.Close()
-	_, err = file.Write(bytes.ReplaceAll(content, []byte(`"success":true`), []byte(`"success":null`)))
-	equal(t, "write", err, nil)
+	r.DamageReplies()
 	t.Cleanup(func() { // the store is verified when the test ends
 		r.Stop()
 		db, err := storage.Open(r.StorePath(), storage.Options{})
 		equal(t, "open", err, nil)
-		equal(t, "compact", errors.Join(db.Compact(), db.Close()), nil)
+		_, err = db.Compact(context.Background())
+		equal(t, "compact", errors.Join(err, db.Close()), nil)
 	})
 }
 
@@ -71,17 +67,24 @@ func TestCompactFindsAndNamesNewDamage(t *testing.T) {
 	})
 }
 
-// No restore would accept such a backup, and a download is not verified.
-func TestBackupRefusesDamagedReplies(t *testing.T) {
+func TestBackupHoldsAllButADamagedReplyAndNamesIt(t *testing.T) {
 	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		id := addDamagedJob(t, r)
-		reply := r.Do("GET /v1/backup", "")
-		equal(t, "status", reply.Status, http.StatusConflict)
-		contains(t, reply.Body, "reply of job "+id+" is damaged")
+		sound := r.Submit(read)
+		r.Advance(time.Second)
+		want := string(r.Job(sound).Reply)
+		backup := r.Do("GET /v1/backup", "")
+		equal(t, "status", backup.Status, http.StatusOK)
+		equal(t, "missing replies", backup.Header.Get(stream.MissingRepliesHeader), id)
 		equal(t, "reported", r.Condition("store_damaged") != nil, true)
 
-		equal(t, "compact", r.Do("POST /v1/compact", "").Status, http.StatusOK)
-		equal(t, "the next backup", r.Do("GET /v1/backup", "").Status, http.StatusOK)
+		r.Stop()
+		equal(t, "write", os.WriteFile(r.StorePath(), []byte(backup.Body), 0o600), nil)
+		equal(t, "verify", storage.Verify(r.StorePath(), nil), nil)
+		r.Start()
+		equal(t, "the damaged job", r.Job(id).State, "succeeded")
+		equal(t, "its reply", string(r.Job(id).Reply), "")
+		equal(t, "the other reply", string(r.Job(sound).Reply), want)
 	})
 }
 

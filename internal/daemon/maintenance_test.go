@@ -15,6 +15,7 @@ import (
 	"github.com/signpace/signpace/internal/daemon/datadir"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
+	"github.com/signpace/signpace/internal/testutil/storetest"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -34,7 +35,7 @@ func TestRestoreRefusesABadBackup(t *testing.T) {
 		good, _ := os.ReadFile(backup)
 		before, _ := os.ReadFile(r.StorePath())
 		for name, data := range map[string][]byte{
-			"empty": nil, "cut short": good[:len(good)/2], "a digit changed": bytes.ReplaceAll(good, []byte("1000000"), []byte("9000000")),
+			"empty": nil, "cut short": good[:len(good)/2], "a parameter changed": storetest.Damage(t, good, "payloads"),
 		} {
 			equal(t, "write", os.WriteFile(backup, data, 0o600), nil)
 			_, err := datadir.Restore(t.Context(), r.Config(), backup, true)
@@ -126,10 +127,7 @@ func TestDamagedReplyIsFoundInTheBackground(t *testing.T) {
 		id := r.Submit(read)
 		r.Advance(time.Second)
 		r.Stop()
-		file, err := os.ReadFile(r.StorePath())
-		equal(t, "read", err, nil)
-		damaged := bytes.ReplaceAll(file, []byte(`"success":true`), []byte(`"success":null`))
-		equal(t, "write", os.WriteFile(r.StorePath(), damaged, 0o600), nil)
+		r.DamageReplies()
 
 		r.Start()
 		r.Advance(time.Second)

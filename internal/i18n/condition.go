@@ -135,7 +135,7 @@ var conditionTexts = map[string]conditionText{
 	},
 	"store_damaged": {
 		title:  translation{"Stored replies are damaged", "存储中的响应已损坏"},
-		advice: translation{"Other work continues, but backups fail. Check the disk, then compact the store to discard those replies.", "其他任务照常运行，但备份会失败。请检查磁盘，然后压缩存储以丢弃损坏的响应。"},
+		advice: translation{"Other work continues, and backups leave those replies out. Check the disk, then compact the store to discard those replies.", "其他任务照常运行，备份中不含这些响应。请检查磁盘，然后压缩存储以丢弃损坏的响应。"},
 	},
 	"store_restored": {
 		translation{"The store was restored", "存储已从备份恢复"},

@@ -74,6 +74,8 @@ var accessRules = map[string]accessRule{
 	"POST /v1/syncs/{name}/gaps/retry":              {access.Admin, oneApp, `{"all":true}`, "sync.retry_gaps"},
 	"POST /v1/syncs/{name}/gaps/dismiss":            {access.Admin, oneApp, `{"all":true}`, "sync.dismiss_gaps"},
 
+	"POST /v1/apps/{app}/callbacks/{name}/dismiss": {access.Admin, oneApp, `{"all":true}`, "callback.dismiss"},
+
 	"GET /v1/backup":      {access.Admin, wholeStore, "", "store.backup"},
 	"POST /v1/compact":    {access.Admin, wholeStore, "", "store.compact"},
 	"POST /v1/key/rotate": {access.Admin, wholeStore, "", "key.rotate"},

@@ -151,6 +151,13 @@ func operationsRoutes() []routeDoc {
 			responses: okWith[apitypes.Diagnosis](),
 		},
 		{
+			pattern:     "POST /v1/apps/{app}/callbacks/{name}/dismiss",
+			id:          "dismissEvents",
+			summary:     "Delete results that wait for a callback",
+			requestBody: jsonOf[apitypes.EventSelection](),
+			responses:   okWith[apitypes.Changed](),
+		},
+		{
 			pattern:   "GET /v1/backup",
 			id:        "backup",
 			summary:   "Download a copy of the store",
@@ -165,7 +172,7 @@ func operationsRoutes() []routeDoc {
 		{
 			pattern:   "POST /v1/key/rotate",
 			id:        "rotateKey",
-			summary:   "Encrypt every session with a new master key",
+			summary:   "Encrypt the store with a new master key",
 			responses: okWith[apitypes.KeyRotation](),
 		},
 	}

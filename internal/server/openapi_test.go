@@ -52,7 +52,8 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		env := daemontest.New(t, "public_url = \"http://127.0.0.1:1\"\n"+daemontest.App("erp", "kuaimai")+daemontest.App("sms", "yihuitong")+
 			daemontest.App("shop", "taobao", `auth_endpoint = "http://127.0.0.1:1/taobao"`)+
-			"[syncs.orders]\napp = \"erp\"\nmethod = \"erp.trade.list.query\"\nto = \"jsonl:orders.jsonl\"\n")
+			"[syncs.orders]\napp = \"erp\"\nmethod = \"erp.trade.list.query\"\nto = \"jsonl:orders.jsonl\"\n"+
+			"[callbacks.mine]\nurl = 'http://127.0.0.1:1'\nsecret = 'whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw'\n")
 		env.AddSession("erp", "main", 30*24*time.Hour)
 		doc := loadDocument(t, env)
 		tried := map[string]bool{}
@@ -109,6 +110,7 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 		try("POST /v1/syncs/{name}/gaps/retry", `{"all":true}`, "orders")
 		try("POST /v1/syncs/{name}/gaps/dismiss", `{"all":true}`, "orders")
 		try("DELETE /v1/syncs/{name}/backfill", "", "orders")
+		try("POST /v1/apps/{app}/callbacks/{name}/dismiss", `{"jobs":["1"]}`, "erp", "mine")
 		try("POST /v1/apps/{app}/pause", `{"reason":"stocktaking"}`, "erp")
 		for range 2 {
 			try("PUT /v1/apps/{app}/sessions/{name}", `{"access_token":"a"}`, "erp", "new")

@@ -56,6 +56,7 @@ func (s *server) routes() []route {
 		{"POST /v1/compact", s.compact},
 		{"POST /v1/key/rotate", s.rotateKey},
 		{"GET /v1/apps", s.listApps},
+		{"POST /v1/apps/{app}/callbacks/{name}/dismiss", s.dismissEvents},
 		{"POST /v1/apps/{app}/pause", s.pauseApp},
 		{"POST /v1/apps/{app}/resume", s.resumeApp},
 		{"GET /v1/sessions", s.listSessions},

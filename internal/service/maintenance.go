@@ -2,25 +2,25 @@ package service
 
 import (
 	"context"
-	"io"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/apitypes/stream"
 )
 
 // Maintenance backs up and compacts the store, and rotates its master key.
 type Maintenance interface {
-	Backup(context.Context) (io.ReadCloser, int64, error)
+	Backup(context.Context) (stream.Backup, error)
 	Compact(context.Context) (apitypes.Compaction, error)
 	RotateKey(context.Context) (apitypes.KeyRotation, error)
 }
 
-// Backup returns a copy of the store and its size. The caller must close it.
-func (s *Service) Backup(ctx context.Context) (backup io.ReadCloser, size int64, err error) {
+// Backup returns a copy of the store. The caller must close it.
+func (s *Service) Backup(ctx context.Context) (backup stream.Backup, err error) {
 	err = s.maintain(ctx, "store.backup", func() (err error) {
-		backup, size, err = s.maintenance.Backup(ctx)
+		backup, err = s.maintenance.Backup(ctx)
 		return err
 	})
-	return backup, size, err
+	return backup, err
 }
 
 // Compact gives the store's free space back.
@@ -32,7 +32,7 @@ func (s *Service) Compact(ctx context.Context) (result apitypes.Compaction, err 
 	return result, err
 }
 
-// RotateKey encrypts the tokens with a new master key.
+// RotateKey encrypts the tokens and the data key with a new master key.
 func (s *Service) RotateKey(ctx context.Context) (result apitypes.KeyRotation, err error) {
 	err = s.maintain(ctx, "key.rotate", func() (err error) {
 		result, err = s.maintenance.RotateKey(ctx)

@@ -3,7 +3,6 @@ package service
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -58,17 +57,12 @@ func (s *Service) WaitForJob(ctx context.Context, id string, limit time.Duration
 	})
 }
 
-// EventJob returns a job as it was at an event. The parameters are left out if the job
-// has been deleted since, and the reply also if the job has been retried.
+// EventJob returns a job as it was at an event. The error is scheduler.ErrNoEvent if the
+// event has been dismissed meanwhile.
 func (s *Service) EventJob(ctx context.Context, event scheduler.Event) (apitypes.Job, error) {
-	job := event.Job
-	current, err := s.store.Job(ctx, job.ID)
-	if err != nil && !errors.Is(err, scheduler.ErrNoJob) {
+	job, err := s.store.EventJob(ctx, event.ID)
+	if err != nil {
 		return apitypes.Job{}, err
-	}
-	job.Payload = current.Payload
-	if current.Claims == job.Claims {
-		job.Reply = current.Reply
 	}
 	return s.jobView(ctx, job, s.newWaitReasons()), nil
 }
@@ -110,6 +104,7 @@ func (s *Service) callbacks(ctx context.Context) ([]apitypes.CallbackQueue, erro
 			App:       queue.App,
 			Name:      queue.Callback,
 			Pending:   queue.Events,
+			NextJob:   queue.First.Job.ID.String(),
 			LastError: lastError,
 		})
 	}

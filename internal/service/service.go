@@ -42,6 +42,7 @@ type jobStore interface {
 	Tally(ctx context.Context) (map[string]scheduler.Tally, error)
 	Tick(ctx context.Context, name string) (scheduler.Tick, error)
 	RecentFailures(ctx context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error)
+	EventJob(ctx context.Context, id uint64) (scheduler.Job, error)
 	EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
 }
 

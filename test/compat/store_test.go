@@ -29,7 +29,7 @@ var update = flag.Bool("update", false, "write the store of a new format")
 const stores = "../../testdata/stores/"
 
 // newestStore holds a store of the current format. The older stores never change.
-const newestStore = stores + "format-2"
+const newestStore = stores + "format-3"
 
 // The stores are written ten minutes after the start of fake time, and read after that.
 const writtenAt = 10 * time.Minute
@@ -137,7 +137,7 @@ func populate(env *daemontest.Env) {
 func writeNewest(t *testing.T) {
 	env := daemontest.New(t, toml)
 	env.Stop()
-	db := openFile(t, env.StorePath())
+	db := openWithKeys(t, env.StorePath(), readKeys(t, filepath.Join(env.Dir, "data", "master.key")))
 	addSequence(t, db)
 	addLargeReply(t, db)
 	check(t, db.Close())
@@ -203,6 +203,10 @@ func checkOpensIntact(t *testing.T, folder string) {
 	env.Start()
 	if diff := cmp.Diff(want, readContents(t, env)); diff != "" {
 		t.Errorf("the store's contents (-released +current):\n%s", diff)
+	}
+
+	if content, _ := os.ReadFile(env.StorePath()); bytes.Contains(content, []byte(`"price":1.10`)) {
+		t.Error("the daemon has left parameters in clear")
 	}
 
 	// What the API does not show must work too: refresh cooldowns, keys, tokens, checkpoints and the queue.

@@ -20,6 +20,7 @@ import (
 	"github.com/signpace/signpace/internal/testutil/dbtest"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
+	"github.com/signpace/signpace/tokens"
 )
 
 // copyOfStore returns the path of a new copy of a kept bbolt store.
@@ -29,8 +30,10 @@ func copyOfStore(t *testing.T, name string) string {
 	return path
 }
 
-func openFile(t *testing.T, path string) *storage.DB {
-	db, err := storage.Open(path, storage.Options{})
+func openFile(t *testing.T, path string) *storage.DB { return openWithKeys(t, path, nil) }
+
+func openWithKeys(t *testing.T, path string, keys *tokens.Keyring) *storage.DB {
+	db, err := storage.Open(path, storage.Options{Keys: keys})
 	check(t, err)
 	t.Cleanup(func() { db.Close() })
 	return db

@@ -16,6 +16,7 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/proctest"
+	"github.com/signpace/signpace/internal/testutil/storetest"
 	"github.com/signpace/signpace/storage"
 )
 
@@ -113,7 +114,8 @@ func TestDamagedStoreIsIntactRefusedOrReported(t *testing.T) {
 		if name == "compacted" {
 			db, err := storage.Open(f.storePath(), storage.Options{})
 			check(t, err)
-			check(t, db.Compact())
+			_, err = db.Compact(t.Context())
+			check(t, err)
 			check(t, db.Close())
 		}
 		want, size := storeDigest(t, f.storePath())
@@ -181,7 +183,7 @@ func TestDaemonSuggestsRestoreAndRestoreWorks(t *testing.T) {
 		"a zeroed first page":   overwritten(file, 0, make([]byte, pageSize)),
 		"a zeroed second page":  overwritten(file, pageSize, make([]byte, pageSize)),
 		"garbage in every page": overwritten(file, 2*pageSize, bytes.Repeat([]byte("garbage"), size/7)),
-		"a changed parameter":   bytes.ReplaceAll(file, []byte("会员"), []byte("客户")),
+		"a changed parameter":   storetest.Damage(t, file, "payloads"),
 	} {
 		check(t, os.WriteFile(f.storePath(), corrupted, 0o600))
 		if out := run(1, "run"); !strings.Contains(out, "`signpace restore`") || strings.Contains(out, "goroutine") {

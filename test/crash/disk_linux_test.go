@@ -122,7 +122,7 @@ func TestFailingWritesStopWorkUntilTheyMend(t *testing.T) {
 	want503(t, "a key rotation", err)
 	_, err = daemon.API.Compact(t.Context())
 	want503(t, "a compaction", err)
-	_, _, err = daemon.API.Backup(t.Context())
+	_, err = daemon.API.Backup(t.Context())
 	want503(t, "a backup", err)
 	wantUnwritable(t, daemon)
 

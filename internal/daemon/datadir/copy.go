@@ -32,7 +32,7 @@ func openCopyable(ctx context.Context, where string) (copyable, error) {
 
 // Copy copies a store into an empty one and verifies the copy. Each is a
 // PostgreSQL address or the path of a bbolt file, and neither may be in use.
-// Tokens stay encrypted, so it needs no key.
+// Tokens and values stay encrypted, so it needs no key.
 func Copy(ctx context.Context, from, to string) (archive.Summary, error) {
 	if !postgres.IsURL(from) && !exists(from) {
 		return archive.Summary{}, fmt.Errorf("there is no store at %s", from)

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"sync"
@@ -43,6 +42,7 @@ type Store interface {
 	limiter.Store
 	restore.Store
 	appstate.Store
+	InClear(ctx context.Context) (bool, error)
 	UseKey(ctx context.Context, id string, only bool) error
 	Close() error
 }
@@ -98,60 +98,6 @@ func notForPostgres(advice string) error {
 
 // Close closes the store.
 func (d *Dir) Close() error { return errors.Join(d.Store.Close(), restoreOwner(d.path)) }
-
-// Backup returns a consistent copy of the store, and its size. The copy is made
-// on the local disk first, so reading it slowly blocks nothing. It refuses a store
-// with a damaged reply, because Restore would refuse the copy.
-func (d *Dir) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
-	if d.File == nil {
-		return nil, 0, notForPostgres("back it up with pg_dump, or with the server's own backups")
-	}
-	d.maintenance.Lock()
-	defer d.maintenance.Unlock()
-	if err := d.File.Scrub(ctx); err != nil {
-		return nil, 0, err
-	}
-	if damaged := d.File.DamagedReplies(); len(damaged) > 0 {
-		return nil, 0, service.Errorf(service.Conflict, "the stored reply of job %s is damaged, so a backup could not be restored; "+
-			"check the disk, and run `signpace compact` to discard the reply", damaged[0])
-	}
-	file, err := os.CreateTemp(d.path, ".backup*")
-	if err != nil {
-		return nil, 0, err
-	}
-	// Without a name, the copy is deleted when it is closed, even after a crash.
-	var size int64
-	err = os.Remove(file.Name())
-	if err == nil {
-		size, err = d.File.WriteTo(file)
-	}
-	if err == nil {
-		_, err = file.Seek(0, io.SeekStart)
-	}
-	if err != nil {
-		return nil, 0, errors.Join(fmt.Errorf("copy the store within %s: %w", d.path, err), file.Close())
-	}
-	return file, size, nil
-}
-
-// Compact gives the store's unused space back to the disk, and discards damaged replies.
-func (d *Dir) Compact(ctx context.Context) (apitypes.Compaction, error) {
-	if d.File == nil {
-		return apitypes.Compaction{}, notForPostgres("autovacuum reuses its space, and VACUUM FULL signpace_jobs gives it back")
-	}
-	d.maintenance.Lock()
-	defer d.maintenance.Unlock()
-	result := apitypes.Compaction{BytesBefore: d.storeSize()}
-	if err := d.File.Scrub(ctx); err != nil { // the last scrub may be a day old
-		return result, fmt.Errorf("compact the store: %w", err)
-	}
-	for _, id := range d.File.DamagedReplies() {
-		result.DiscardedReplies = append(result.DiscardedReplies, id.String())
-	}
-	err := d.File.Compact()
-	result.BytesAfter = d.storeSize()
-	return result, err
-}
 
 // Disk reports the store's size and the room that is left beside it.
 func (d *Dir) Disk() *apitypes.Disk {

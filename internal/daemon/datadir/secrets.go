@@ -42,8 +42,8 @@ func masterKeys(cfg *config.Config, fresh bool) (*tokens.Keyring, error) {
 	return keys, nil
 }
 
-// RotateKey encrypts every session's tokens under a new master key: one that it
-// generates, or the first of those configured. At every step the available keys
+// RotateKey encrypts every session's tokens, and the data key, under a new master key:
+// one that it generates, or the first of those configured. At every step the available keys
 // decrypt all that is stored, so it is safe to interrupt and to run again.
 func (d *Dir) RotateKey(ctx context.Context) (apitypes.KeyRotation, error) {
 	d.maintenance.Lock()

@@ -63,7 +63,7 @@ func Evaluate(f Facts) apitypes.Health {
 	if len(f.DamagedReplies) > 0 {
 		first := fmt.Errorf("the first is that of job %s", f.DamagedReplies[0])
 		r.add(apitypes.Condition{Name: "store_damaged", Severity: apitypes.Critical, Message: "the store has damaged replies" + r.quoteGlobal(first) +
-			", so their jobs cannot be read and backups fail; other work continues; check the disk, then run `signpace compact` to discard them"})
+			", so their jobs cannot be read; other work continues; check the disk, then run `signpace compact` to discard them"})
 	}
 	if !f.RestoredAt.IsZero() {
 		r.add(apitypes.Condition{Name: "store_restored", Severity: apitypes.Warning, Message: "the store was restored from an older copy " +

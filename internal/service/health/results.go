@@ -34,7 +34,7 @@ func (r *report) results(status apitypes.Status) {
 		}
 		if pending > 0 {
 			add("callback_failing", pending, text.Count(pending, "result")+" cannot be delivered to the callback "+
-				strings.Join(problems, ", ")+"; they are kept and retried; check the receiver")
+				strings.Join(problems, ", ")+"; they are kept and retried; check the receiver, or dismiss them with `signpace callback dismiss`")
 		}
 	}
 }

@@ -15,7 +15,8 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// An Item is one record of a store. Exactly one field is set.
+// An Item is one record of a store. Exactly one field is set. What is encrypted stays
+// encrypted. An event has a payload and a reply only if it has its own copy of them.
 type Item struct {
 	Header     *Header
 	Job        *scheduler.Job
@@ -27,9 +28,24 @@ type Item struct {
 	Checkpoint *Checkpoint
 }
 
+// Size returns the bytes of the item's payload and reply.
+func (item Item) Size() int {
+	switch {
+	case item.Job != nil:
+		return len(item.Job.Payload) + len(item.Job.Reply)
+	case item.Event != nil:
+		return len(item.Event.Job.Payload) + len(item.Event.Job.Reply)
+	}
+	return 0
+}
+
 // A Header is a store's metadata.
 type Header struct {
-	KeyIDs  []string
+	KeyIDs []string
+	// DataKey is wrapped by the master key. It is nil if nothing is encrypted yet.
+	DataKey []byte
+	// InClear is set while some values that an older release stored are not encrypted.
+	InClear bool
 	LastJob scheduler.ID
 	// LastEvent is the greatest event ID that was issued. A receiver could take an
 	// event with a reused ID for a duplicate.
@@ -71,6 +87,10 @@ type Store interface {
 
 // ErrNotEmpty is the error of an Import into a store that is in use.
 var ErrNotEmpty = errors.New("the store already has jobs or sessions; copy into an empty store")
+
+// ErrHasKeys is the error of an Import into a store that was opened with master keys.
+// That store would go on using its own data key.
+var ErrHasKeys = errors.New("open the target of a copy without master keys")
 
 // A Summary counts a store's records. Two summaries are equal only if their
 // stores hold the same records.

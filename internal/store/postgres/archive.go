@@ -43,24 +43,26 @@ func excludeDaemons(ctx context.Context, tx pgx.Tx) error {
 // Export implements archive.Store.
 func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error {
 	type row = pgx.CollectableRow
+	var asStored codec
 	tables := map[string]func(row, *archive.Item) error{
-		`SELECT key_ids, (SELECT last_value - (NOT is_called)::int FROM signpace_job_ids),
+		`SELECT key_ids, data_key, in_clear, (SELECT last_value - (NOT is_called)::int FROM signpace_job_ids),
 			(SELECT last_value - (NOT is_called)::int FROM signpace_event_ids), NOT signpace_is_current('', 0) FROM signpace_meta`: func(r row, item *archive.Item) error {
 			item.Header = new(archive.Header)
-			return r.Scan(&item.Header.KeyIDs, &item.Header.LastJob, &item.Header.LastEvent, &item.Header.Restored)
+			return r.Scan(&item.Header.KeyIDs, &item.Header.DataKey, &item.Header.InClear,
+				&item.Header.LastJob, &item.Header.LastEvent, &item.Header.Restored)
 		},
 		`SELECT ` + fullJobColumns + ` FROM signpace_jobs AS j ORDER BY id`: func(r row, item *archive.Item) error {
-			job, err := readJob(r)
+			job, err := asStored.readJob(r)
 			item.Job = &job
 			return err
 		},
-		`SELECT ` + eventColumns + ` FROM signpace_events AS e, ` + eventJob + ` ORDER BY e.id`: func(r row, item *archive.Item) error {
-			event, err := readEvent(r)
+		`SELECT ` + jobColumns + `, e.payload, e.reply, ` + deliveryColumns + ` FROM signpace_events AS e, ` + eventJob + ` ORDER BY e.id`: func(r row, item *archive.Item) error {
+			event, err := asStored.readEvent(r)
 			item.Event = &event
 			return err
 		},
 		`SELECT record FROM signpace_sessions ORDER BY app, name`: func(r row, item *archive.Item) error {
-			record, err := readSession(r)
+			record, err := asStored.readSession(r)
 			item.Session = &record
 			return err
 		},
@@ -102,6 +104,9 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 
 // Import implements archive.Store. It is one transaction.
 func (s *Store) Import(ctx context.Context, from archive.Export) error {
+	if s.cipher != nil {
+		return archive.ErrHasKeys
+	}
 	return s.withExclusiveAccess(ctx, func(tx pgx.Tx) error {
 		var used bool
 		const isUsed = `SELECT EXISTS (SELECT FROM signpace_jobs) OR EXISTS (SELECT FROM signpace_events) OR EXISTS (SELECT FROM signpace_sessions)`
@@ -119,8 +124,8 @@ func (s *Store) Import(ctx context.Context, from archive.Export) error {
 		)
 		batch.Queue(`TRUNCATE signpace_ticks, signpace_gates, signpace_limits, signpace_checkpoints`)
 		flush := func() error {
-			batch.Queue(insertJobs, insertArgs(jobs)...)
-			queueEvents(batch, events)
+			batch.Queue(insertJobs, s.insertArgs(jobs)...)
+			s.queueEvents(batch, events)
 			err := tx.SendBatch(ctx, batch).Close()
 			batch = new(pgx.Batch)
 			jobs = nil
@@ -132,7 +137,6 @@ func (s *Store) Import(ctx context.Context, from archive.Export) error {
 			switch {
 			case item.Job != nil:
 				jobs = append(jobs, item.Job)
-				size += len(item.Job.Payload) + len(item.Job.Reply)
 			case item.Event != nil:
 				events = append(events, item.Event)
 			default:
@@ -140,6 +144,7 @@ func (s *Store) Import(ctx context.Context, from archive.Export) error {
 					return err
 				}
 			}
+			size += item.Size()
 			if batch.Len()+len(jobs)+len(events) >= 2000 || size > 16<<20 {
 				return flush()
 			}
@@ -156,15 +161,16 @@ func (s *Store) Import(ctx context.Context, from archive.Export) error {
 	})
 }
 
-func queueEvents(batch *pgx.Batch, events []*scheduler.Event) {
+func (c codec) queueEvents(batch *pgx.Batch, events []*scheduler.Event) {
 	type event = *scheduler.Event
-	args := append(insertArgs(column(events, func(e event) *scheduler.Job { return &e.Job })),
+	args := append(c.insertArgs(column(events, func(e event) *scheduler.Job { return &e.Job })),
 		column(events, func(e event) int64 { return int64(e.ID) }),
 		column(events, func(e event) *time.Time { return orNull(e.DueAt) }),
 		column(events, func(e event) int32 { return int32(e.Failures) }),
 		column(events, func(e event) []byte { return bytesOrNull(e.LastError) }))
-	batch.Queue(`INSERT INTO signpace_events (id, app, callback, due_at, failures, last_error, job)
-		SELECT event_id, app, callback, event_due_at, failures, last_error, to_jsonb(n) - '{event_id, event_due_at, failures, last_error}'::text[]
+	batch.Queue(`INSERT INTO signpace_events (id, app, callback, due_at, failures, last_error, payload, reply, job)
+		SELECT event_id, app, callback, event_due_at, failures, last_error, payload, reply,
+			to_jsonb(n) - '{event_id, event_due_at, failures, last_error, payload, reply}'::text[]
 		FROM unnest(`+allArrays+`, $37::bigint[], $38::timestamptz[], $39::integer[], $40::bytea[])
 		AS n (`+allNames+`, event_id, event_due_at, failures, last_error)`, args...)
 }
@@ -172,21 +178,22 @@ func queueEvents(batch *pgx.Batch, events []*scheduler.Event) {
 func (s *Store) queueItem(batch *pgx.Batch, item archive.Item) error {
 	switch {
 	case item.Header != nil:
-		batch.Queue(`UPDATE signpace_meta SET key_ids = coalesce($1::text[], '{}')`, item.Header.KeyIDs)
+		batch.Queue(`UPDATE signpace_meta SET key_ids = coalesce($1::text[], '{}'), data_key = $2, in_clear = $3`,
+			item.Header.KeyIDs, item.Header.DataKey, item.Header.InClear)
 		batch.Queue(`SELECT setval('signpace_job_ids', $1::bigint + 1, false)`, int64(item.Header.LastJob))
 		batch.Queue(`SELECT setval('signpace_event_ids', $1::bigint + 1, false)`, int64(item.Header.LastEvent))
 		queueRestored(batch, item.Header.Restored)
 	case item.Session != nil:
-		return queueSession(batch, *item.Session)
+		return s.queueSession(batch, *item.Session)
 	case item.Tick != nil:
 		return queueTick(batch, *item.Tick)
 	case item.Gate != nil:
 		batch.Queue(`INSERT INTO signpace_gates VALUES ($1, clock_timestamp() - $2::interval, $3, $4)`,
 			item.Gate.Name, item.Gate.Age, int64(item.Gate.Extra/time.Microsecond), s.name)
 	case item.Limits != nil:
-		queueLimits(batch, item.Limits.App, item.Limits.State, item.Limits.Age)
+		s.queueLimits(batch, item.Limits.App, item.Limits.State, item.Limits.Age)
 	case item.Checkpoint != nil:
-		queueCheckpoint(batch, item.Checkpoint.Sync, item.Checkpoint.Name, item.Checkpoint.Data)
+		s.queueCheckpoint(batch, item.Checkpoint.Sync, item.Checkpoint.Name, item.Checkpoint.Data)
 	}
 	return nil
 }

@@ -9,8 +9,13 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 
+	"github.com/signpace/signpace/internal/store/envelope"
 	"github.com/signpace/signpace/scheduler"
 )
+
+// A codec turns records into rows and back, and encrypts what may quote a buyer.
+// The zero codec leaves every value as it is stored.
+type codec struct{ cipher *envelope.Cipher }
 
 // jobColumns are the columns that readJob reads, without payload and reply.
 const jobColumns = `j.id, j.app, j.session, j.method, j.priority, j.key, j.digest, j.schedule, j.idempotent, j.run_at, j.created_at,
@@ -23,10 +28,10 @@ const (
 	fullJobColumns    = jobColumns + `, j.payload, j.reply`
 )
 
-func readJob(row pgx.CollectableRow) (scheduler.Job, error) { return scanJob(row) }
+func (c codec) readJob(row pgx.CollectableRow) (scheduler.Job, error) { return c.scanJob(row) }
 
 // scanJob reads a job, and the columns after it into more.
-func scanJob(row pgx.CollectableRow, more ...any) (scheduler.Job, error) {
+func (c codec) scanJob(row pgx.CollectableRow, more ...any) (scheduler.Job, error) {
 	var (
 		j                                              scheduler.Job
 		id, position, place, supersededBy              int64
@@ -58,7 +63,24 @@ func scanJob(row pgx.CollectableRow, more ...any) (scheduler.Job, error) {
 	if err == nil && actions != nil {
 		err = json.Unmarshal(actions, &j.Actions)
 	}
-	return j, err
+	if err != nil {
+		return j, err
+	}
+	return c.decryptJob(j)
+}
+
+func (c codec) decryptJob(j scheduler.Job) (_ scheduler.Job, err error) {
+	j = envelope.Job(j, c.cipher.DecryptText)
+	// An error here would fail every claim of the job's lane. The ciphertext is no valid
+	// payload, so only this job fails, and says that its parameters are damaged.
+	if payload, err := c.cipher.Decrypt(j.Payload); err == nil {
+		j.Payload = payload
+	}
+	j.Reply, err = c.cipher.Decrypt(j.Reply)
+	if err != nil {
+		return j, fmt.Errorf("the stored reply of job %s is damaged: %w; check the database, or delete the job", j.ID, err)
+	}
+	return j, nil
 }
 
 func laneDigest(app string, lane scheduler.Lane) []byte {
@@ -170,7 +192,7 @@ const (
 		ORDER BY key, app, id ON CONFLICT (key, app) WHERE key <> '' DO NOTHING`
 )
 
-func progressArgs(jobs []*scheduler.Job) []any {
+func (c codec) progressArgs(jobs []*scheduler.Job) []any {
 	type job = *scheduler.Job
 	return []any{
 		column(jobs, idColumn),
@@ -181,14 +203,14 @@ func progressArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) int32 { return int32(j.Attempts) }),
 		column(jobs, func(j job) int32 { return int32(j.Forgiven) }),
 		column(jobs, func(j job) int32 { return int32(j.Claims) }),
-		column(jobs, func(j job) []byte { return jsonOrNull(j.History) }),
-		column(jobs, func(j job) []byte { return j.Reply }),
+		column(jobs, func(j job) []byte { return jsonOrNull(envelope.History(j.History, c.cipher.EncryptText)) }),
+		column(jobs, func(j job) []byte { return c.cipher.Encrypt(j.Reply) }),
 	}
 }
 
-func progressAndPositionArgs(jobs []*scheduler.Job) []any {
+func (c codec) progressAndPositionArgs(jobs []*scheduler.Job) []any {
 	type job = *scheduler.Job
-	return append(progressArgs(jobs),
+	return append(c.progressArgs(jobs),
 		column(jobs, func(j job) pgtype.Int8 { return numberOrNull(j.Order) }),
 		column(jobs, func(j job) bool { return j.Blocked }),
 		column(jobs, func(j job) pgtype.Int8 { return numberOrNull(j.Place) }),
@@ -197,9 +219,9 @@ func progressAndPositionArgs(jobs []*scheduler.Job) []any {
 	)
 }
 
-func insertArgs(jobs []*scheduler.Job) []any {
+func (c codec) insertArgs(jobs []*scheduler.Job) []any {
 	type job = *scheduler.Job
-	return append(progressAndPositionArgs(jobs),
+	return append(c.progressAndPositionArgs(jobs),
 		column(jobs, func(j job) string { return j.App }),
 		column(jobs, func(j job) string { return j.Session }),
 		column(jobs, func(j job) string { return j.Method }),
@@ -211,7 +233,7 @@ func insertArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) *bool { return j.Idempotent }),
 		column(jobs, func(j job) *time.Time { return orNull(j.RunAt) }),
 		column(jobs, func(j job) *time.Time { return orNull(j.CreatedAt) }),
-		column(jobs, func(j job) []byte { return j.Payload }),
+		column(jobs, func(j job) []byte { return c.cipher.Encrypt(j.Payload) }),
 		column(jobs, func(j job) pgtype.Text { return textOrNull(j.RawMethod) }),
 		column(jobs, func(j job) []byte { return bytesOrNull(j.OrderingKey) }),
 		column(jobs, sequenceColumn),

@@ -11,28 +11,29 @@ import (
 
 const (
 	// eventColumns are the columns that readEvent reads, from an event e and its eventJob.
-	eventColumns = jobSummaryColumns + `, e.id, e.due_at, e.failures, e.last_error`
-	eventJob     = `jsonb_populate_record(NULL::signpace_jobs, e.job) AS j`
+	eventColumns    = jobSummaryColumns + `, ` + deliveryColumns
+	deliveryColumns = `e.id, e.due_at, e.failures, e.last_error`
+	eventJob        = `jsonb_populate_record(NULL::signpace_jobs, e.job) AS j`
 )
 
-func readEvent(row pgx.CollectableRow) (scheduler.Event, error) { return scanEvent(row) }
+func (c codec) readEvent(row pgx.CollectableRow) (scheduler.Event, error) { return c.scanEvent(row) }
 
 // scanEvent reads an event, and the columns after it into more.
-func scanEvent(row pgx.CollectableRow, more ...any) (event scheduler.Event, err error) {
+func (c codec) scanEvent(row pgx.CollectableRow, more ...any) (event scheduler.Event, err error) {
 	var (
 		dueAt     *time.Time
 		lastError []byte
 	)
-	event.Job, err = scanJob(row, append([]any{&event.ID, &dueAt, &event.Failures, &lastError}, more...)...)
+	event.Job, err = c.scanJob(row, append([]any{&event.ID, &dueAt, &event.Failures, &lastError}, more...)...)
 	event.DueAt = orZero(dueAt)
-	event.LastError = string(lastError)
+	event.LastError = c.cipher.DecryptText(string(lastError))
 	return event, err
 }
 
 // DueEvents returns up to limit of a callback's events that are due at now, earliest
 // first. It also returns when the next event after those is due, or the zero time.
 func (s *Store) DueEvents(ctx context.Context, app, callback string, now time.Time, limit int) ([]scheduler.Event, time.Time, error) {
-	events, err := queryAll(ctx, s, readEvent, `SELECT `+eventColumns+` FROM (SELECT * FROM signpace_events
+	events, err := queryAll(ctx, s, s.readEvent, `SELECT `+eventColumns+` FROM (SELECT * FROM signpace_events
 		WHERE app = $1 AND callback = $2 ORDER BY due_at, id LIMIT $3::bigint + 1) AS e, `+eventJob+` ORDER BY e.due_at, e.id`, app, callback, limit)
 	for i, event := range events {
 		if i == limit || event.DueAt.After(now) {
@@ -40,6 +41,29 @@ func (s *Store) DueEvents(ctx context.Context, app, callback string, now time.Ti
 		}
 	}
 	return events, time.Time{}, err
+}
+
+// An event e uses the payload and the reply of its job, so an event that is delivered soon
+// costs no copy. It gets its own only when the job is about to lose them: when retention
+// deletes the job, or when the job is retried.
+const (
+	eventPayload = `coalesce(e.payload, source.payload)`
+	// After another claim, the job's reply is of a later attempt.
+	eventReply = `coalesce(e.reply, CASE WHEN source.claims = (e.job ->> 'claims')::integer THEN source.reply END)`
+	// detachEvents gives the events of the jobs in the table source their own copies.
+	detachEvents = `UPDATE signpace_events AS e SET payload = ` + eventPayload + `, reply = ` + eventReply + ` FROM source
+		WHERE ` + eventJobID + ` = ANY (ARRAY(SELECT id FROM source WHERE callback IS NOT NULL)) AND source.id = ` + eventJobID
+)
+
+// EventJob returns the job of an undelivered event as it was then, with its payload and
+// reply. The error is scheduler.ErrNoEvent if the event is gone.
+func (s *Store) EventJob(ctx context.Context, id uint64) (scheduler.Job, error) {
+	jobs, err := queryAll(ctx, s, s.readJob, `SELECT `+jobColumns+`, `+eventPayload+`, `+eventReply+`
+		FROM signpace_events AS e LEFT JOIN signpace_jobs AS source ON source.id = `+eventJobID+`, `+eventJob+` WHERE e.id = $1`, int64(id))
+	if err == nil && len(jobs) == 0 {
+		err = scheduler.ErrNoEvent
+	}
+	return onlyJob(jobs, err)
 }
 
 // SettleEvents deletes the delivered events, and stores DueAt, Failures and LastError
@@ -53,7 +77,7 @@ func (s *Store) SettleEvents(ctx context.Context, app string, delivered, failed 
 		column(failed, id),
 		column(failed, func(e event) *time.Time { return orNull(e.DueAt) }),
 		column(failed, func(e event) int32 { return int32(e.Failures) }),
-		column(failed, func(e event) []byte { return bytesOrNull(e.LastError) }))
+		column(failed, func(e event) []byte { return bytesOrNull(s.cipher.EncryptText(e.LastError)) }))
 	batch.Queue(`DELETE FROM signpace_events WHERE id = ANY ($1)`, column(delivered, id))
 	return s.send(ctx, batch)
 }
@@ -61,7 +85,7 @@ func (s *Store) SettleEvents(ctx context.Context, app string, delivered, failed 
 // EventQueues lists the callbacks that have events, by app and callback.
 func (s *Store) EventQueues(ctx context.Context) ([]scheduler.EventQueue, error) {
 	return queryAll(ctx, s, func(row pgx.CollectableRow) (queue scheduler.EventQueue, err error) {
-		queue.First, err = scanEvent(row, &queue.Events)
+		queue.First, err = s.scanEvent(row, &queue.Events)
 		queue.App = queue.First.Job.App
 		queue.Callback = queue.First.Job.Callback
 		return queue, err
@@ -73,6 +97,6 @@ func (s *Store) EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
 // RecentFailures lists up to limit of the app's failed jobs that finished at or after
 // since, newest first, without their payloads and replies.
 func (s *Store) RecentFailures(ctx context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error) {
-	return queryAll(ctx, s, readJob, `SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j
+	return queryAll(ctx, s, s.readJob, `SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j
 		WHERE app = $1 AND state = 'failed' AND finished_at >= $2 ORDER BY finished_at DESC, id DESC LIMIT $3`, app, since, limit)
 }

@@ -44,7 +44,7 @@ func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.
 	}
 
 	var batch pgx.Batch
-	batch.Queue(insertJobs, insertArgs(fresh)...)
+	batch.Queue(insertJobs, s.insertArgs(fresh)...)
 	if len(keyed) == 0 {
 		queueJobNotifications(&batch, fresh)
 		return receipts, s.send(ctx, &batch)
@@ -52,7 +52,7 @@ func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.
 	return receipts, s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
 		// Read which job holds each key now: a job of this batch, or an earlier job.
 		var holders []scheduler.Job
-		queueKeyHolders(&batch, keyed).Query(collect(&holders, readJob))
+		queueKeyHolders(&batch, keyed).Query(collect(&holders, s.readJob))
 		if err := tx.SendBatch(ctx, &batch).Close(); err != nil {
 			return err
 		}
@@ -101,7 +101,7 @@ const selectJob = `SELECT ` + fullJobColumns + ` FROM signpace_jobs AS j WHERE i
 
 // Job implements scheduler.Store.
 func (s *Store) Job(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
-	return onlyJob(queryAll(ctx, s, readJob, selectJob, int64(id)))
+	return onlyJob(queryAll(ctx, s, s.readJob, selectJob, int64(id)))
 }
 
 func onlyJob(jobs []scheduler.Job, err error) (scheduler.Job, error) {
@@ -117,7 +117,7 @@ func onlyJob(jobs []scheduler.Job, err error) (scheduler.Job, error) {
 // Amend implements scheduler.Store.
 func (s *Store) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (job scheduler.Job, err error) {
 	err = s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
-		job, err = lockJob(ctx, tx, id)
+		job, err = s.lockJob(ctx, tx, id)
 		if err != nil {
 			return err
 		}
@@ -125,10 +125,15 @@ func (s *Store) Amend(ctx context.Context, id scheduler.ID, change func(*schedul
 		if err := change(&job); err != nil {
 			return err
 		}
+		if before.IsFinal() && !job.State.IsFinal() && job.Callback != "" {
+			if _, err := tx.Exec(ctx, `WITH source AS (SELECT * FROM signpace_jobs WHERE id = $1) `+detachEvents, int64(id)); err != nil {
+				return err
+			}
+		}
 		reply := job.Reply
 		job.Reply = nil // nil keeps the stored reply
 		defer func() { job.Reply = reply }()
-		e := newEdit(tx)
+		e := s.newEdit(tx)
 		if err := e.amend(ctx, &job, before); err != nil {
 			return err
 		}
@@ -138,20 +143,20 @@ func (s *Store) Amend(ctx context.Context, id scheduler.ID, change func(*schedul
 }
 
 // lockJob reads a job, and locks it with its sequence.
-func lockJob(ctx context.Context, tx pgx.Tx, id scheduler.ID) (scheduler.Job, error) {
+func (c codec) lockJob(ctx context.Context, tx pgx.Tx, id scheduler.ID) (scheduler.Job, error) {
 	var (
 		first, second pgx.Batch
 		locked        []scheduler.Job
 		ordered       []*scheduler.Job
 	)
-	first.Queue(selectJob+` AND sequence IS NULL FOR UPDATE`, int64(id)).Query(collect(&locked, readJob))
-	first.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = $1 AND sequence IS NOT NULL`, int64(id)).Query(collect(&ordered, readJobPointer))
+	first.Queue(selectJob+` AND sequence IS NULL FOR UPDATE`, int64(id)).Query(collect(&locked, c.readJob))
+	first.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = $1 AND sequence IS NOT NULL`, int64(id)).Query(collect(&ordered, c.readJobPointer))
 	if err := tx.SendBatch(ctx, &first).Close(); err != nil || len(ordered) == 0 {
 		return onlyJob(locked, err)
 	}
 	queueSequenceLocks(&second, ordered)
 	queueLaneLocks(&second, ordered)
-	second.Queue(selectJob+` FOR UPDATE`, int64(id)).Query(collect(&locked, readJob))
+	second.Queue(selectJob+` FOR UPDATE`, int64(id)).Query(collect(&locked, c.readJob))
 	err := tx.SendBatch(ctx, &second).Close()
 	return onlyJob(locked, err)
 }
@@ -176,8 +181,12 @@ func (s *Store) Jobs(ctx context.Context, f scheduler.Filter) (scheduler.Page, e
 		states = []scheduler.State{f.State}
 	}
 	query, more := listQuery(f)
-	args := []any{f.App, states, before, limit + 1, f.Session, f.Method, []byte(f.Label), min(max(f.PayloadBytes, 0), 1<<30)}
-	jobs, err := queryAll(ctx, s, readJob, query, append(args, more...)...)
+	args := []any{f.App, states, before, limit + 1, f.Session, f.Method, []byte(f.Label), f.PayloadBytes > 0}
+	jobs, err := queryAll(ctx, s, func(row pgx.CollectableRow) (scheduler.Job, error) {
+		job, err := s.readJob(row)
+		job.Payload = bytes.Clone(job.Payload[:min(len(job.Payload), max(f.PayloadBytes, 0))])
+		return job, err
+	}, query, append(args, more...)...)
 	if len(jobs) > limit {
 		return scheduler.Page{Jobs: jobs[:limit], Next: jobs[limit-1].ID}, err
 	}
@@ -188,7 +197,7 @@ func (s *Store) Jobs(ctx context.Context, f scheduler.Filter) (scheduler.Page, e
 // arguments that only this query takes.
 func listQuery(f scheduler.Filter) (query string, more []any) {
 	const (
-		columns = `SELECT ` + jobColumns + `, CASE WHEN $8::integer > 0 THEN substring(j.payload FOR $8) END, NULL::bytea`
+		columns = `SELECT ` + jobColumns + `, CASE WHEN $8::boolean THEN j.payload END, NULL::bytea`
 		narrow  = `-id > -$3::bigint AND $5 IN ('', session) AND $6 IN ('', method, raw_method)
 			AND position($7::bytea IN coalesce(label, '')) > 0`
 		// No index can serve these conditions, so the planner uses the index of the key.
@@ -239,7 +248,7 @@ func (s *Store) Tally(ctx context.Context) (map[string]scheduler.Tally, error) {
 
 // Prune implements scheduler.Store.
 func (s *Store) Prune(ctx context.Context, state scheduler.State, before time.Time, limit int) (int, error) {
-	return queryValue[int](ctx, s, `WITH pruned AS (DELETE FROM signpace_jobs WHERE id = ANY (ARRAY(
+	return queryValue[int](ctx, s, `WITH source AS (DELETE FROM signpace_jobs WHERE id = ANY (ARRAY(
 			SELECT id FROM signpace_jobs WHERE state = $1 AND finished_at <= $2 ORDER BY finished_at LIMIT $3 FOR UPDATE SKIP LOCKED))
-		RETURNING 1) SELECT count(*) FROM pruned`, string(state), before, limit)
+		RETURNING id, callback, claims, payload, reply), detached AS (`+detachEvents+`) SELECT count(*) FROM source`, string(state), before, limit)
 }

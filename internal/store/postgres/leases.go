@@ -59,7 +59,7 @@ func (s *Store) Heartbeat(ctx context.Context, wants []string, statuses map[stri
 	)
 	for name, status := range statuses {
 		names = append(names, name)
-		values = append(values, status)
+		values = append(values, s.cipher.Encrypt(status)) // it quotes errors
 	}
 	batch.Queue(`INSERT INTO signpace_daemons VALUES ($1, coalesce($2::text[], '{}'), clock_timestamp() + $3::interval, $4)
 		ON CONFLICT (name) DO UPDATE SET wants = excluded.wants, alive_until = excluded.alive_until`, s.name, wants, LeaseTime, currentFormat)
@@ -69,6 +69,10 @@ func (s *Store) Heartbeat(ctx context.Context, wants []string, statuses map[stri
 	batch.Queue(`SELECT name, wants FROM signpace_daemons WHERE name <> $1 AND wants <> '{}' AND alive_until > clock_timestamp()`, s.name).
 		Query(collect(&peers, pgx.RowToStructByPos[Peer]))
 	err = s.sendControl(ctx, &batch)
+
+	for i := range leases {
+		leases[i].Status, _ = s.cipher.Decrypt(leases[i].Status) // the owner's next heartbeat replaces a damaged one
+	}
 
 	// An Acquire that timed out may commit after a later Acquire. The lease then has
 	// this daemon's name but an unknown epoch, and must be acquired again.

@@ -10,6 +10,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/signpace/signpace/tokens"
 )
 
 //go:embed schema_1.sql
@@ -32,10 +34,12 @@ const (
 	lockCooldowns = 0x535047
 	lockSession   = 0x535054
 	lockSequences = 0x53504f
+	lockEncrypt   = 0x535045
 	lockLanes     = 0x53504c
 )
 
-func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
+func (s *Store) migrate(ctx context.Context, keys *tokens.Keyring) error {
+	keyIDs := keys.IDs()
 	// There is no timeout, because building an index over many jobs takes long.
 	return pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error {
 		// The lock serializes daemons that start together. The later ones find nothing to do.
@@ -75,6 +79,10 @@ func (s *Store) migrate(ctx context.Context, keyIDs []string) error {
 			used = append(used, keyIDs[0])
 		}
 		_, err = tx.Exec(ctx, `UPDATE signpace_meta SET format = $1, key_ids = $2`, currentFormat, used)
+		if err != nil || keys == nil {
+			return err
+		}
+		s.cipher, err = loadDataKey(ctx, tx, keys, format == 0)
 		return err
 	})
 }
@@ -118,12 +126,4 @@ func applyMigrations(ctx context.Context, tx pgx.Tx, from int) error {
 		}
 	}
 	return nil
-}
-
-// UseKey records that tokens may be encrypted with the master key of that ID.
-// If only is set, it also records that no other key is in use.
-func (s *Store) UseKey(ctx context.Context, id string, only bool) error {
-	var batch pgx.Batch
-	batch.Queue(`UPDATE signpace_meta SET key_ids = CASE WHEN $2 THEN '{}' ELSE array_remove(key_ids, $1) END || $1::text`, id, only)
-	return s.send(ctx, &batch)
 }

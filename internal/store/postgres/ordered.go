@@ -16,7 +16,7 @@ import (
 func (s *Store) enqueueOrdered(ctx context.Context, jobs []scheduler.Job) (receipts []scheduler.Receipt, err error) {
 	for {
 		err = s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
-			receipts, err = newEdit(tx).enqueue(ctx, jobs)
+			receipts, err = s.newEdit(tx).enqueue(ctx, jobs)
 			return err
 		})
 		// The next try finds the job that took the key.
@@ -39,11 +39,11 @@ func (e *edit) enqueue(ctx context.Context, submitted []scheduler.Job) ([]schedu
 	// IDs are taken under the locks, so that the newest job of a key has the highest ID.
 	batch.Queue(selectNewIDs, len(jobs)).Query(collect(&ids, pgx.RowTo[int64]))
 	if keyed := selectJobs(jobs, func(j *scheduler.Job) bool { return j.Key != "" }); len(keyed) > 0 {
-		queueKeyHolders(&batch, keyed).Query(collect(&holders, readJobPointer))
+		queueKeyHolders(&batch, keyed).Query(collect(&holders, e.readJobPointer))
 	}
 	if skipping := distinct(selectJobs(jobs, func(j *scheduler.Job) bool { return j.SkipRepeat }), sequenceColumn); len(skipping) > 0 {
 		batch.Queue(`SELECT `+jobSummaryColumns+` FROM unnest($1::bytea[]) AS s (sequence), LATERAL (SELECT * FROM signpace_jobs
-			WHERE sequence = s.sequence ORDER BY -id LIMIT 1) AS j`, skipping).Query(collect(&newest, readJobPointer))
+			WHERE sequence = s.sequence ORDER BY -id LIMIT 1) AS j`, skipping).Query(collect(&newest, e.readJobPointer))
 	}
 	if err := e.send(ctx, &batch); err != nil {
 		return nil, err
@@ -134,7 +134,7 @@ func (e *edit) amend(ctx context.Context, j *scheduler.Job, before scheduler.Sta
 func (s *Store) editAsOwner(ctx context.Context, app string, read *pgx.Batch, change func(context.Context, *edit) error) error {
 	var written []*scheduler.Job
 	err := s.transact(ctx, func(ctx context.Context, tx pgx.Tx) (err error) {
-		e := newEdit(tx)
+		e := s.newEdit(tx)
 		if err := e.send(ctx, read); err != nil {
 			return err
 		}
@@ -156,7 +156,7 @@ func (s *Store) expireAndJoin(ctx context.Context, app string, candidates []*sch
 	queueSequenceLocks(read, candidates)
 	queueLaneLocks(read, candidates[:1])
 	read.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = ANY ($1) ORDER BY due_at, id FOR UPDATE SKIP LOCKED`,
-		column(candidates, idColumn)).Query(collect(&jobs, readJobPointer))
+		column(candidates, idColumn)).Query(collect(&jobs, s.readJobPointer))
 	return s.editAsOwner(ctx, app, read, func(ctx context.Context, e *edit) error {
 		for _, j := range jobs {
 			switch {
@@ -178,7 +178,7 @@ func (s *Store) releaseRequeued(ctx context.Context, app string, jobs []*schedul
 	var stored []*scheduler.Job
 	read := s.fencedBatch(app)
 	queueSequenceLocks(read, jobs)
-	read.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = ANY ($1)`, column(jobs, idColumn)).Query(collect(&stored, readJobPointer))
+	read.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = ANY ($1)`, column(jobs, idColumn)).Query(collect(&stored, s.readJobPointer))
 	return s.editAsOwner(ctx, app, read, func(ctx context.Context, e *edit) error {
 		byID := map[scheduler.ID]*scheduler.Job{}
 		for _, j := range stored {

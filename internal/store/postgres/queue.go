@@ -68,7 +68,7 @@ func (s *Store) Promote(ctx context.Context, app string, now time.Time) (time.Ti
 		return orZero(next[0]), nil
 	}
 
-	others, err := queryAll(ctx, s, readJobPointer, `SELECT `+jobSummaryColumns+` FROM (
+	others, err := queryAll(ctx, s, s.readJobPointer, `SELECT `+jobSummaryColumns+` FROM (
 		(SELECT * FROM signpace_jobs WHERE `+isDelayed+` AND sequence IS NOT NULL AND due_at <= $2 ORDER BY due_at, id LIMIT $3) UNION ALL
 		(SELECT * FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND expires_at <= $2 ORDER BY expires_at LIMIT $3)) AS j`, app, now, promoteBatch)
 	if err != nil || len(others) == 0 {
@@ -99,7 +99,7 @@ func (s *Store) Claim(ctx context.Context, app string, want map[scheduler.Lane]i
 			SELECT first.id FROM unnest($1::bytea[], $2::integer[]) AS w (lane, n), LATERAL (SELECT id FROM signpace_jobs
 				WHERE lane = w.lane AND state = 'queued' AND NOT delayed AND NOT blocked
 				ORDER BY -coalesce(place, id) DESC LIMIT w.n FOR UPDATE) AS first))
-		RETURNING `+jobColumns+`, j.payload, NULL::bytea`, lanes, counts).Query(collect(&claimed, readJob))
+		RETURNING `+jobColumns+`, j.payload, NULL::bytea`, lanes, counts).Query(collect(&claimed, s.readJob))
 	if err := s.send(ctx, batch); err != nil {
 		s.notifyOfWrite(app, nil, err)
 		return nil, err
@@ -151,8 +151,8 @@ func (s *Store) releaseInOneTrip(ctx context.Context, app string, jobs []*schedu
 	queueSequenceLocks(batch, jobs)
 	// This condition is written so that no index can serve it. The planner would
 	// otherwise use an index of running jobs, which it always estimates as empty.
-	batch.Queue(setProgress+` AND (j.state, j.claims) IS NOT DISTINCT FROM ('running', p.claims)`, progressArgs(jobs)...)
-	queueUnblock(batch, jobs, &unblocked)
+	batch.Queue(setProgress+` AND (j.state, j.claims) IS NOT DISTINCT FROM ('running', p.claims)`, s.progressArgs(jobs)...)
+	s.queueUnblock(batch, jobs, &unblocked)
 	err := s.send(ctx, batch)
 	s.notifyOfWrite(app, append(unblocked, jobs...), err)
 	return err

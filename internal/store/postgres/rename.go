@@ -16,7 +16,7 @@ func (s *Store) RenameApp(ctx context.Context, rename tokens.Rename) error {
 	from, to := rename.From, rename.To
 	return s.withExclusiveAccess(ctx, func(tx pgx.Tx) error {
 		for _, state := range scheduler.States() {
-			if err := renameInJobs(ctx, tx, from, to, state); err != nil {
+			if err := s.renameInJobs(ctx, tx, from, to, state); err != nil {
 				return err
 			}
 		}
@@ -26,14 +26,14 @@ func (s *Store) RenameApp(ctx context.Context, rename tokens.Rename) error {
 			sessions    []tokens.Record
 			ticks       []scheduler.Tick
 		)
-		read.Queue(`DELETE FROM signpace_sessions WHERE app = $1 RETURNING record`, from).Query(collect(&sessions, readSession))
+		read.Queue(`DELETE FROM signpace_sessions WHERE app = $1 RETURNING record`, from).Query(collect(&sessions, s.readSession))
 		read.Queue(`SELECT name FROM signpace_gates`).Query(collect(&cooldowns, pgx.RowTo[string]))
 		read.Queue(`SELECT record FROM signpace_ticks`).Query(collect(&ticks, readTick))
 		if err := tx.SendBatch(ctx, &read).Close(); err != nil {
 			return err
 		}
 		for _, session := range sessions {
-			if err := queueSession(&write, rename.Session(session)); err != nil {
+			if err := s.queueSession(&write, rename.Session(session)); err != nil {
 				return err
 			}
 		}
@@ -61,11 +61,11 @@ func (s *Store) RenameApp(ctx context.Context, rename tokens.Rename) error {
 }
 
 // renameInJobs also computes again the digests that hold the app's name.
-func renameInJobs(ctx context.Context, tx pgx.Tx, from, to string, state scheduler.State) error {
+func (c codec) renameInJobs(ctx context.Context, tx pgx.Tx, from, to string, state scheduler.State) error {
 	for before := int64(1<<63 - 1); ; {
 		rows, _ := tx.Query(ctx, `SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j
 			WHERE app = $1 AND state = $2 AND -id > -$3::bigint ORDER BY -id LIMIT $4`, from, string(state), before, renameBatch)
-		jobs, err := pgx.CollectRows(rows, readJobPointer) // it reports the query's error
+		jobs, err := pgx.CollectRows(rows, c.readJobPointer) // it reports the query's error
 		if err != nil || len(jobs) == 0 {
 			return err
 		}

@@ -8,3 +8,14 @@ UPDATE signpace_leases SET epoch = epoch + 1, owner = '', expires_at = '-infinit
 ALTER TABLE signpace_leases ADD CONSTRAINT this_daemon_is_too_old_upgrade_it CHECK (format IS NOT DISTINCT FROM 3);
 
 CREATE INDEX signpace_events_job ON signpace_events (((job ->> 'id')::bigint));
+
+-- An event's own copies, once its job has passed its retention or was retried.
+ALTER TABLE signpace_events ADD payload bytea, ADD reply bytea;
+
+ALTER TABLE signpace_meta
+    ADD data_key bytea, -- wrapped by the master key
+    ADD in_clear boolean NOT NULL DEFAULT false; -- until what an older release stored is encrypted
+
+-- Values are compressed before they are encrypted, so the server need not try.
+ALTER TABLE signpace_jobs ALTER payload SET STORAGE EXTERNAL, ALTER reply SET STORAGE EXTERNAL;
+ALTER TABLE signpace_events ALTER payload SET STORAGE EXTERNAL, ALTER reply SET STORAGE EXTERNAL;

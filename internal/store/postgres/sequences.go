@@ -19,13 +19,14 @@ const inSequence = `state IN ('queued', 'running') AND position IS NOT NULL`
 // An edit changes jobs in memory, and then saves them with a few statements. Its
 // transaction must hold the locks of their sequences.
 type edit struct {
+	codec
 	tx      pgx.Tx
 	added   []*scheduler.Job
 	changed map[scheduler.ID]*scheduler.Job // these replace the stored rows
 }
 
-func newEdit(tx pgx.Tx) *edit {
-	return &edit{tx: tx, changed: map[scheduler.ID]*scheduler.Job{}}
+func (c codec) newEdit(tx pgx.Tx) *edit {
+	return &edit{codec: c, tx: tx, changed: map[scheduler.ID]*scheduler.Job{}}
 }
 
 func (e *edit) send(ctx context.Context, batch *pgx.Batch) error {
@@ -39,8 +40,8 @@ func (e *edit) current(stored *scheduler.Job) *scheduler.Job {
 	return cmp.Or(e.changed[stored.ID], stored)
 }
 
-func readJobPointer(row pgx.CollectableRow) (*scheduler.Job, error) {
-	j, err := readJob(row)
+func (c codec) readJobPointer(row pgx.CollectableRow) (*scheduler.Job, error) {
+	j, err := c.readJob(row)
 	return &j, err
 }
 
@@ -87,7 +88,7 @@ func (e *edit) join(ctx context.Context, jobs []*scheduler.Job, now time.Time) e
 	if methods := distinct(selectJobs(jobs, replaces), sequenceMethodColumn); len(methods) > 0 {
 		batch.Queue(`SELECT `+jobSummaryColumns+` FROM unnest($1::bytea[]) AS m (digest), LATERAL (SELECT * FROM signpace_jobs
 			WHERE sequence_method = m.digest AND state = 'queued' AND position IS NOT NULL ORDER BY replaces, position) AS j
-			ORDER BY position`, methods).Query(collect(&stored, readJobPointer))
+			ORDER BY position`, methods).Query(collect(&stored, e.readJobPointer))
 	}
 	if err := e.send(ctx, &batch); err != nil {
 		return err
@@ -139,7 +140,7 @@ func (e *edit) requeue(ctx context.Context, jobs []*scheduler.Job, now time.Time
 	// A running job is first in its sequence, so every queued job is later.
 	batch.Queue(`SELECT `+jobSummaryColumns+` FROM unnest($1::bytea[]) AS m (digest), LATERAL (SELECT * FROM signpace_jobs
 		WHERE sequence_method = m.digest AND replaces AND state = 'queued' AND position IS NOT NULL ORDER BY position LIMIT 1) AS j`,
-		distinct(jobs, sequenceMethodColumn)).Query(collect(&later, readJobPointer))
+		distinct(jobs, sequenceMethodColumn)).Query(collect(&later, e.readJobPointer))
 	if err := e.send(ctx, &batch); err != nil {
 		return err
 	}
@@ -166,7 +167,7 @@ func (e *edit) rejoin(ctx context.Context, j *scheduler.Job) error {
 	batch.Queue(`SELECT EXISTS (SELECT FROM signpace_jobs WHERE sequence = $1 AND position > $2 AND (state = 'running' OR history IS NOT NULL))`,
 		sequenceColumn(j), int64(j.Order)).Query(collect(&overtaken, pgx.RowTo[bool]))
 	batch.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE sequence = $1 AND `+inSequence+` ORDER BY position LIMIT 1`,
-		sequenceColumn(j)).Query(collect(&heads, readJobPointer))
+		sequenceColumn(j)).Query(collect(&heads, e.readJobPointer))
 	if err := e.send(ctx, &batch); err != nil {
 		return err
 	}
@@ -205,13 +206,13 @@ func (e *edit) save(ctx context.Context) ([]*scheduler.Job, error) {
 		}
 	}
 	if len(inserts) > 0 {
-		batch.Queue(`WITH inserted AS (`+insertJobs+` RETURNING 1) SELECT count(*) FROM inserted`, insertArgs(inserts)...).
+		batch.Queue(`WITH inserted AS (`+insertJobs+` RETURNING 1) SELECT count(*) FROM inserted`, e.insertArgs(inserts)...).
 			Query(collect(&inserted, pgx.RowTo[int]))
 	}
 	if len(e.changed) > 0 {
-		batch.Queue(setProgressAndPosition, progressAndPositionArgs(slices.Collect(maps.Values(e.changed)))...)
+		batch.Queue(setProgressAndPosition, e.progressAndPositionArgs(slices.Collect(maps.Values(e.changed)))...)
 	}
-	queueUnblock(&batch, slices.Collect(maps.Values(written)), &unblocked)
+	e.queueUnblock(&batch, slices.Collect(maps.Values(written)), &unblocked)
 	if err := e.send(ctx, &batch); err != nil {
 		return nil, err
 	}
@@ -237,7 +238,7 @@ func (e *edit) saveAndNotify(ctx context.Context) error {
 }
 
 // queueUnblock unblocks the first job of each sequence in which one of jobs has ended.
-func queueUnblock(batch *pgx.Batch, jobs []*scheduler.Job, unblocked *[]*scheduler.Job) {
+func (c codec) queueUnblock(batch *pgx.Batch, jobs []*scheduler.Job, unblocked *[]*scheduler.Job) {
 	ended := distinct(selectJobs(jobs, func(j *scheduler.Job) bool { return j.State.IsFinal() }), sequenceColumn)
 	if len(ended) == 0 {
 		return
@@ -245,5 +246,5 @@ func queueUnblock(batch *pgx.Batch, jobs []*scheduler.Job, unblocked *[]*schedul
 	batch.Queue(`UPDATE signpace_jobs AS j SET blocked = false WHERE id = ANY (ARRAY(
 			SELECT head.id FROM unnest($1::bytea[]) AS s (sequence), LATERAL (SELECT id, blocked FROM signpace_jobs
 				WHERE sequence = s.sequence AND `+inSequence+` ORDER BY position LIMIT 1) AS head WHERE head.blocked))
-		RETURNING `+jobSummaryColumns, ended).Query(collect(unblocked, readJobPointer))
+		RETURNING `+jobSummaryColumns, ended).Query(collect(unblocked, c.readJobPointer))
 }

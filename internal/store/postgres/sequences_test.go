@@ -140,7 +140,7 @@ func TestBatchMayHoldManyOrderingKeys(t *testing.T) {
 func TestCopyKeepsSequencesAndEvents(t *testing.T) {
 	ctx := t.Context()
 	from := open(t, dbtest.Postgres(t))
-	to := open(t, dbtest.Postgres(t))
+	url := dbtest.Postgres(t)
 	spec := stockSpec(1)
 	spec.Replace = true
 	spec.Label = "库存.csv:2"
@@ -148,8 +148,11 @@ func TestCopyKeepsSequencesAndEvents(t *testing.T) {
 	job := scheduler.NewJob(spec, time.Now())
 	_, err := from.Enqueue(ctx, []scheduler.Job{job, job})
 	check(t, err)
-	_, err = archive.Copy(ctx, from, to)
+	keyless, err := postgres.Open(ctx, url, nil)
 	check(t, err)
+	_, err = archive.Copy(ctx, from, keyless)
+	check(t, errors.Join(err, keyless.Close()))
+	to := open(t, url)
 
 	receipts, err := to.Enqueue(ctx, []scheduler.Job{job})
 	check(t, err)

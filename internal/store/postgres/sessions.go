@@ -7,16 +7,17 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/signpace/signpace/internal/store/envelope"
 	"github.com/signpace/signpace/tokens"
 )
 
-func readSession(row pgx.CollectableRow) (r tokens.Record, err error) {
+func (c codec) readSession(row pgx.CollectableRow) (r tokens.Record, err error) {
 	var record []byte
 	if err := row.Scan(&record); err != nil {
 		return r, err
 	}
 	err = json.Unmarshal(record, &r)
-	return r, err
+	return envelope.Session(r, c.cipher.DecryptText), err
 }
 
 const selectSession = `SELECT record FROM signpace_sessions WHERE app = $1 AND name = $2`
@@ -24,7 +25,7 @@ const selectSession = `SELECT record FROM signpace_sessions WHERE app = $1 AND n
 // Session implements tokens.Store.
 func (s *Store) Session(ctx context.Context, app, name string) (tokens.Record, error) {
 	if storable(app, name) {
-		found, err := queryAll(ctx, s, readSession, selectSession, app, name)
+		found, err := queryAll(ctx, s, s.readSession, selectSession, app, name)
 		if err != nil {
 			return tokens.Record{}, err
 		}
@@ -40,14 +41,14 @@ func (s *Store) Sessions(ctx context.Context, app, after string, limit int) ([]t
 	if !storable(app, after) {
 		return nil, nil
 	}
-	return queryAll(ctx, s, readSession, `SELECT record FROM signpace_sessions WHERE app = $1 AND name > $2 ORDER BY name LIMIT $3`, app, after, limit)
+	return queryAll(ctx, s, s.readSession, `SELECT record FROM signpace_sessions WHERE app = $1 AND name > $2 ORDER BY name LIMIT $3`, app, after, limit)
 }
 
 // FirstSessions implements tokens.Store.
 func (s *Store) FirstSessions(ctx context.Context, app string, by tokens.Order, limit int) ([]tokens.Record, error) {
 	timeColumn := map[tokens.Order]string{tokens.ByDue: "due_at", tokens.ByTrouble: "trouble_at"}[by]
 	query := `SELECT record FROM signpace_sessions WHERE app = $1 AND ` + timeColumn + ` IS NOT NULL ORDER BY ` + timeColumn + `, name LIMIT $2`
-	return queryAll(ctx, s, readSession, query, app, limit)
+	return queryAll(ctx, s, s.readSession, query, app, limit)
 }
 
 // SessionByAlias implements tokens.Store.
@@ -71,7 +72,7 @@ func (s *Store) ChangeSession(ctx context.Context, app, name string, change func
 			found       []tokens.Record
 		)
 		lockSessionRow(&read, app, name)
-		read.Queue(selectSession, app, name).Query(collect(&found, readSession))
+		read.Queue(selectSession, app, name).Query(collect(&found, s.readSession))
 		if err := tx.SendBatch(ctx, &read).Close(); err != nil {
 			return err
 		}
@@ -82,7 +83,7 @@ func (s *Store) ChangeSession(ctx context.Context, app, name string, change func
 		if err := change(&record); err != nil {
 			return err
 		}
-		if err := queueSession(&write, record); err != nil {
+		if err := s.queueSession(&write, record); err != nil {
 			return err
 		}
 		if record.Version != version {
@@ -103,8 +104,8 @@ func lockSessionRow(batch *pgx.Batch, app, name string) {
 	batch.Queue(`SELECT pg_advisory_xact_lock($1, hashtext($2))`, lockSession, app+"/"+name)
 }
 
-func queueSession(batch *pgx.Batch, r tokens.Record) error {
-	record, err := json.Marshal(r)
+func (c codec) queueSession(batch *pgx.Batch, r tokens.Record) error {
+	record, err := json.Marshal(envelope.Session(r, c.cipher.EncryptText))
 	batch.Queue(`INSERT INTO signpace_sessions VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (app, name) DO UPDATE
 		SET record = $3, aliases = $4, refused = $5, due_at = $6, trouble_at = $7, expires_at = $8`,
 		r.App, r.Name, record, r.Aliases, r.Unusable(), orNull(r.DueAt), orNull(r.TroubleAt()), orNull(r.ExpiresAt))

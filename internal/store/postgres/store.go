@@ -33,6 +33,7 @@ const connectTimeout = 5 * time.Second
 
 // A Store is one daemon's view of the database. It is safe for concurrent use.
 type Store struct {
+	codec
 	name          string        // of this daemon; never reused
 	pool          *pgxpool.Pool // for everything except leases
 	control       *pgxpool.Pool // for leases, which must not wait behind other queries
@@ -118,7 +119,7 @@ func Open(ctx context.Context, url string, keys *tokens.Keyring) (*Store, error)
 	s.stopListening = cancel
 
 	var listener *pgx.Conn
-	err = s.migrate(ctx, keys.IDs())
+	err = s.migrate(ctx, keys)
 	if err == nil {
 		listener, err = s.subscribe(ctx)
 	}

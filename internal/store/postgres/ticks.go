@@ -43,7 +43,7 @@ func (s *Store) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Jo
 			return nil // an earlier Fire stored this run
 		}
 		if run != nil {
-			receipts, err := newEdit(tx).enqueue(ctx, []scheduler.Job{*run})
+			receipts, err := s.newEdit(tx).enqueue(ctx, []scheduler.Job{*run})
 			if err != nil {
 				return err
 			}

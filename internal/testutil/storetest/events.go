@@ -73,6 +73,41 @@ func (s suite) events() {
 	checkEqual(s, "queues after delivery", len(must(s.db.EventQueues(ctx))), 2)
 }
 
+func (s suite) wholeEvents() {
+	ctx := s.Context()
+	id := s.add(orderedJob("", withCallback, func(s *scheduler.Spec) { s.Payload = []byte("parameters") }))[0]
+	var want []scheduler.Job
+	check := func(when string) {
+		s.Helper()
+		events, _ := s.dueEvents(at(99), 10)
+		var got []scheduler.Job
+		for _, event := range events {
+			got = append(got, must(s.db.EventJob(ctx, event.ID)))
+		}
+		checkEqual(s, "the events' jobs "+when, got, want)
+	}
+	s.cancel(id, at(0))
+	want = append(want, s.get(id))
+	for i, reply := range []string{"first", "second"} {
+		s.noError(s.retry(id))
+		check("after a retry")
+		claimed := s.wantClaim("after a retry", id)[0]
+		claimed.Reply = []byte(reply)
+		s.end(claimed, scheduler.Failed, at(i+1))
+		want = append(want, s.get(id))
+		check("after the reply " + reply)
+	}
+	checkEqual(s, "pruned", must(s.db.Prune(ctx, scheduler.Failed, at(9), 10)), 1)
+	check("after retention")
+
+	events, _ := s.dueEvents(at(99), 10)
+	s.noError(s.db.SettleEvents(ctx, "a", nil, events))
+	check("after a failed delivery")
+	s.noError(s.db.SettleEvents(ctx, "a", events, nil))
+	_, err := s.db.EventJob(ctx, events[0].ID)
+	s.wantError(err, scheduler.ErrNoEvent)
+}
+
 func (s suite) eventQueue() scheduler.EventQueue {
 	for _, queue := range must(s.db.EventQueues(s.Context())) {
 		if queue.App == "a" && queue.Callback == "mine" {

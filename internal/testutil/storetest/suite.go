@@ -29,6 +29,7 @@ type Store interface {
 
 	DeleteJob(ctx context.Context, id scheduler.ID) error
 	DismissEvents(ctx context.Context, f scheduler.EventFilter) (int, error)
+	EventJob(ctx context.Context, id uint64) (scheduler.Job, error)
 	DueEvents(ctx context.Context, app, callback string, now time.Time, limit int) ([]scheduler.Event, time.Time, error)
 	SettleEvents(ctx context.Context, app string, delivered, failed []scheduler.Event) error
 	EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
@@ -67,6 +68,7 @@ func Run(t *testing.T, open func(t *testing.T) Store) {
 		"Search":          suite.search,
 		"Events":          suite.events,
 		"EventOfEveryEnd": suite.eventOfEveryEnd,
+		"WholeEvents":     suite.wholeEvents,
 		"RecentFailures":  suite.recentFailures,
 		"ChangeSession":   suite.changeSession,
 		"Sessions":        suite.sessions,
