@@ -133,9 +133,7 @@ func (c *Client) IsRead(method string) bool { return c.app.description.IsRead(me
 
 // NeedsSession reports whether method is certain to fail without a session.
 // Where only the platform knows, it reports false.
-func (c *Client) NeedsSession(method string) bool {
-	return c.app.description.Sessions == platform.RequiredSessions && method != c.app.description.Ping
-}
+func (c *Client) NeedsSession(method string) bool { return c.app.description.NeedsSession(method) }
 
 // Now returns the platform's time. It starts as the host's, advances on the
 // monotonic clock, and is corrected when a reply's Date header contradicts it.

@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/signpace/signpace/internal/util/private"
 )
 
 // Outcome classifies the result of a call. It means the same on every platform.
@@ -79,6 +82,18 @@ func (r Result) Err() error {
 	if r.Outcome == OK {
 		return nil
 	}
+	err := errors.New(r.line())
+	if r.Status == 0 {
+		return err // there was no reply, so the message is not the platform's
+	}
+	r.Message = ""
+	if r.Code == "" {
+		r.Message = "HTTP " + strconv.Itoa(r.Status)
+	}
+	return private.Mark(err, r.line())
+}
+
+func (r Result) line() string {
 	line := string(r.Outcome)
 	if code := strings.TrimSpace(r.Code + " " + r.SubCode); code != "" {
 		line += ": code " + code
@@ -89,7 +104,7 @@ func (r Result) Err() error {
 	if r.TraceID != "" {
 		line += " (trace id " + r.TraceID + ")"
 	}
-	return errors.New(strings.Join(strings.FieldsFunc(line, unicode.IsControl), " "))
+	return strings.Join(strings.FieldsFunc(line, unicode.IsControl), " ")
 }
 
 // JSON returns Body as valid JSON, or false if it is not JSON. The text is made

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/tidwall/gjson"
 )
 
 // Token is a session's credentials. Printing or logging it shows neither secret.
@@ -152,4 +154,19 @@ func (c *Client) Advice() string {
 		return "get a new token from the gateway's operator, then import it"
 	}
 	return described.Title + " has no sessions; check the app's key and secret"
+}
+
+// CheckToken tries a token with the platform's harmless read, or else with ping, and
+// returns the token with its seller if the reply names one.
+func (c *Client) CheckToken(ctx context.Context, token Token, ping string) (Token, Result) {
+	check := cmp.Or(c.app.description.Tokens.Check, &platform.TokenCheck{Method: ping})
+	res := c.Do(ctx, Call{Method: check.Method, Params: check.Params, Token: token.Access, SellerID: token.SellerID, Idempotent: true})
+	token.SellerID = ""
+	token.SellerName = ""
+	if body, isJSON := res.JSON(); isJSON && res.Outcome == OK {
+		reply := gjson.ParseBytes(body)
+		token.SellerID = readTokenText(reply, check.SellerID)
+		token.SellerName = readSellerName(reply, check.SellerName)
+	}
+	return token, res
 }

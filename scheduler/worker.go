@@ -227,7 +227,7 @@ func (w *Worker) release(ctx context.Context, job *Job) error {
 	if job.State == Failed || job.State == Uncertain {
 		last := job.History[len(job.History)-1]
 		w.cfg.Log.Warn("job "+string(job.State), "job", job.ID, "session", job.Session, "method", job.SubmittedMethod(),
-			"outcome", last.Outcome, "code", last.Code, "message", last.Message, "trace_id", last.TraceID)
+			"outcome", last.Outcome, "code", last.Code, "trace_id", last.TraceID)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package tokens_test
 
 import (
+	"errors"
 	"strings"
 	"testing"
 	"time"
@@ -25,7 +26,7 @@ func TestRefusedRefreshTokenIsTriedAgainInsideTheMargin(t *testing.T) {
 		advance(150 * time.Minute)
 		f.wantSent("t t")
 
-		f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), "revoked"))
+		f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), errors.New("revoked")))
 		f.wantState(tokens.Expired)
 		advance(day)
 		f.wantSent("")
@@ -42,7 +43,7 @@ func TestRefreshLeavesRoomForOneRetry(t *testing.T) {
 				f.policy.Margin = c.margin
 				f.restart()
 				f.renewUntil(func() time.Time { return f.Now().Add(c.life) })
-				record, _, err := f.Import(f.Context(), "s", f.token("t", c.life), true)
+				record, _, err := f.Import(f.Context(), "s", tokens.Import{Token: f.token("t", c.life), Issued: true})
 				f.noError(err)
 				f.answerWith(client.Unknown, true)
 				advance(time.Until(record.DueAt) + time.Minute)
@@ -134,11 +135,11 @@ func TestImportOfTheSameTokensKeepsTheLaterExpiry(t *testing.T) {
 		for _, refused := range []bool{false, true, false} {
 			for _, expiry := range []time.Time{old.ExpiresAt, {}} {
 				if refused {
-					f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), "revoked"))
+					f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), errors.New("revoked")))
 				}
 				token := old
 				token.ExpiresAt = expiry
-				got, _, err := f.Import(f.Context(), "s", token, false)
+				got, _, err := f.Import(f.Context(), "s", tokens.Import{Token: token})
 				if err != nil || !got.ExpiresAt.Equal(want) {
 					f.Fatalf("imported with %s, the expiry is %s (%v), want %s", expiry, got.ExpiresAt, err, want)
 				}
@@ -158,7 +159,7 @@ func TestRefusedReturnsAStoreError(t *testing.T) {
 		grant := must(f.Grant(f.Context(), "s"))
 		f.restart()
 		f.unreadable.Store(true)
-		if f.Refused(f.Context(), "s", grant, "revoked") == nil {
+		if f.Refused(f.Context(), "s", grant, errors.New("revoked")) == nil {
 			f.Error("the refusal was dropped without an error")
 		}
 	})

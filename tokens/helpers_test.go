@@ -187,7 +187,7 @@ func (f *fixture) token(access string, left time.Duration) client.Token {
 
 func (f *fixture) add(name, access string, left time.Duration) {
 	f.Helper()
-	_, _, err := f.Import(f.Context(), name, f.token(access, left), false)
+	_, _, err := f.Import(f.Context(), name, tokens.Import{Token: f.token(access, left)})
 	f.noError(err)
 	synctest.Wait()
 }
@@ -208,4 +208,8 @@ func (f *fixture) wantSent(want string) {
 		f.Errorf("refreshed %q, want %q", got, want)
 	}
 	f.sent = nil
+}
+
+func (f *fixture) Check(context.Context, client.Token) (tokens.Seller, client.Result) {
+	return tokens.Seller{}, client.Result{}
 }

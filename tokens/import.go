@@ -1,41 +1,69 @@
 package tokens
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/signpace/signpace/client"
 )
 
-// Import stores a session's tokens, and reports whether the session is new. A dead
-// session becomes usable again, but its refresh cooldown continues. issued means
-// that the platform created the token just now, so its whole lifetime is known.
-// If the session belongs to another seller, the error is a [*SellerError].
-func (k *Keeper) Import(ctx context.Context, name string, token client.Token, issued bool) (Record, bool, error) {
-	return k.importTokens(ctx, name, token, issued, false)
+// An Import is tokens on their way into a session.
+type Import struct {
+	Token client.Token
+	// Issued means that the platform created the token just now, so its whole lifetime is known.
+	Issued bool
+	// Stated means that the token's SellerID is the operator's word.
+	Stated bool
+	// Replace gives the session to the tokens' seller, whoever that is.
+	Replace bool
+	// WritesWait means that the session has writes that have not been sent.
+	WritesWait bool
+	// Removed is the session that had the name before, if its jobs or checkpoints remain.
+	Removed *Record
 }
 
-// Replace is Import, but also gives the session to another seller.
-func (k *Keeper) Replace(ctx context.Context, name string, token client.Token, issued bool) (Record, bool, error) {
-	return k.importTokens(ctx, name, token, issued, true)
+// aliases returns the fingerprints of imported tokens, the access token first.
+func (k *Keeper) aliases(token client.Token) []string {
+	all := []string{k.Alias(token.Access)}
+	if token.Refresh != "" && token.Refresh != token.Access {
+		all = append(all, k.Alias(token.Refresh))
+	}
+	return all
 }
 
-// A SellerError means that tokens were not stored, because the session belongs to
-// another seller. Its jobs would otherwise be sent to the wrong shop.
-type SellerError struct {
-	ID, Name string // of the session's seller
+// Knows reports whether a session has these tokens, or has had them until a refresh.
+// They are then its seller's, unless the session itself is unconfirmed.
+func (k *Keeper) Knows(r Record, token client.Token) bool {
+	current, err := k.cfg.Keys.decryptTokens(r)
+	return slices.Contains(r.Aliases, k.Alias(token.Access)) ||
+		err == nil && (current.Access == token.Access || k.matches(current.Previous, token))
 }
 
-func (e *SellerError) Error() string {
-	return strings.TrimSpace("the session belongs to another seller: " + e.ID + " " + e.Name)
+// previousTokens are a session's tokens from before an unconfirmed import. A refresh may
+// have made them the only valid ones, so a mistaken import must not destroy them.
+type previousTokens struct {
+	Access    string    `json:"access"`
+	Refresh   string    `json:"refresh,omitempty"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	Aliases   []string  `json:"aliases"`
+}
+
+func (k *Keeper) matches(p *previousTokens, token client.Token) bool {
+	return p != nil && (p.Access == token.Access || slices.Contains(p.Aliases, k.Alias(token.Access)))
+}
+
+func (p tokenPair) holds(access, refresh string) bool {
+	return p.Access == access && p.Refresh == refresh
 }
 
 // AddOwnSession adds the session that Policy.OwnSession names, unless there is none
 // or it exists. [Keeper.Run] then obtains its token.
-func (k *Keeper) AddOwnSession(ctx context.Context) error {
+func (k *Keeper) AddOwnSession(ctx context.Context) error { return k.addOwnSession(ctx, Seller{}) }
+
+func (k *Keeper) addOwnSession(ctx context.Context, seller Seller) error {
 	name := k.policy.Load().OwnSession
 	if name == "" {
 		return nil
@@ -47,6 +75,7 @@ func (k *Keeper) AddOwnSession(ctx context.Context) error {
 		r.Version = newVersion()
 		r.ImportedAt = now
 		r.Aliases = []string{}
+		r.meetSeller(seller)
 		r.Refused = true
 		r.LastError = "no token has been obtained yet"
 		return k.cfg.Keys.encryptTokens(r, tokenPair{})
@@ -57,63 +86,27 @@ func (k *Keeper) AddOwnSession(ctx context.Context) error {
 	return err
 }
 
-func (k *Keeper) importTokens(ctx context.Context, name string, token client.Token, issued, replace bool) (Record, bool, error) {
+// Import stores a session's tokens, and reports whether the session is new. A dead
+// session becomes usable again, but its refresh cooldown continues. If the tokens may
+// be another seller's, the error is a [*SellerError], or the session is Unconfirmed.
+func (k *Keeper) Import(ctx context.Context, name string, in Import) (Record, bool, error) {
 	// The app's shared cooldown is ignored here. It would put this session behind
 	// the sessions that were just refreshed.
-	cooldown, err := k.cfg.Store.GateWait(ctx, k.sessionCooldownKeys(name, token.Access), k.policy.Load().MinInterval)
+	cooldown, err := k.cfg.Store.GateWait(ctx, k.sessionCooldownKeys(name, in.Token.Access), k.policy.Load().MinInterval)
 	if err != nil {
 		return Record{}, false, err
 	}
-	imported := tokenPair{token.Access, token.Refresh}
 	var created bool
 	record, err := k.update(ctx, name, func(r *Record, now time.Time) error {
 		created = r.Version == 0
-		if replace {
-			r.SellerID = ""
-			r.SellerName = ""
+		if created && in.Removed != nil {
+			r.SellerID = in.Removed.SellerID
+			r.SellerName = in.Removed.SellerName
+			if !in.Removed.Unconfirmed {
+				r.Aliases = in.Removed.Aliases
+			}
 		}
-		if token.SellerID != "" && r.SellerID != "" && token.SellerID != r.SellerID {
-			return &SellerError{ID: r.SellerID, Name: r.SellerName}
-		}
-		r.setSeller(token)
-		aliases := []string{k.Alias(token.Access)}
-		if token.Refresh != "" && token.Refresh != token.Access {
-			aliases = append(aliases, k.Alias(token.Refresh))
-		}
-		current, err := k.cfg.Keys.decryptTokens(*r)
-		rotatedSinceImport := err == nil && slices.Equal(r.Aliases, aliases) && current != imported
-		useless := r.Refused && r.Dead
-		if rotatedSinceImport && !useless {
-			// The same tokens are imported again, but a refresh has replaced them.
-			// Only the stored tokens are valid, so keep them until the platform
-			// refuses them. Their expiry proves nothing: the clock may be wrong.
-			return nil
-		}
-		if err == nil && current == imported && !issued && r.knowsBetter(token.ExpiresAt, now) {
-			r.Aliases = aliases
-			r.forgetRefusal()
-			return nil
-		}
-		*r = Record{
-			App:             r.App,
-			Name:            r.Name,
-			Version:         newVersion(),
-			Aliases:         aliases,
-			Refreshable:     token.Refreshable,
-			SellerID:        r.SellerID,
-			SellerName:      r.SellerName,
-			AuthorizedUntil: token.AuthorizedUntil,
-			ImportedAt:      now,
-			RefreshedAt:     r.RefreshedAt,
-			ExpiresAt:       token.ExpiresAt,
-			NotBefore:       now.Add(cooldown),
-		}
-		if issued {
-			r.RefreshedAt = now
-		} else if !r.RefreshedAt.Before(now) {
-			r.RefreshedAt = now.Add(-time.Nanosecond)
-		}
-		return k.cfg.Keys.encryptTokens(r, imported)
+		return k.importInto(r, in, now, cooldown)
 	})
 	if err != nil {
 		return Record{}, false, err
@@ -121,6 +114,95 @@ func (k *Keeper) importTokens(ctx context.Context, name string, token client.Tok
 	k.invalidate(name)
 	k.cfg.Usable(name)
 	return record, created, nil
+}
+
+func (k *Keeper) importInto(r *Record, in Import, now time.Time, cooldown time.Duration) error {
+	token := in.Token
+	imported := k.aliases(token)
+	current, err := k.cfg.Keys.decryptTokens(*r)
+	isReadable := err == nil
+	previous := current.Previous
+	if isReadable && !r.Unusable() {
+		previous = &previousTokens{Access: current.Access, Refresh: current.Refresh, ExpiresAt: r.ExpiresAt, Aliases: r.Aliases}
+	}
+
+	switch {
+	case r.Unconfirmed && k.matches(previous, token):
+		token.Access, token.Refresh, token.ExpiresAt = previous.Access, previous.Refresh, previous.ExpiresAt
+		r.meetSeller(r.Seller())
+	case !k.Knows(*r, token):
+		if err := k.policy.Load().admit(r, in, now); err != nil {
+			return err
+		}
+	default:
+		if err := r.restate(in); err != nil {
+			return err
+		}
+		r.AuthorizedUntil = cmp.Or(token.AuthorizedUntil, r.AuthorizedUntil)
+		if isReadable && r.keepsTokens(in, current, imported, now) {
+			return nil
+		}
+	}
+
+	*r = Record{
+		App:             r.App,
+		Name:            r.Name,
+		Version:         newVersion(),
+		Aliases:         imported,
+		Refreshable:     token.Refreshable,
+		SellerID:        r.SellerID,
+		SellerName:      r.SellerName,
+		Unconfirmed:     r.Unconfirmed,
+		Other:           r.Other,
+		AuthorizedUntil: token.AuthorizedUntil,
+		ImportedAt:      now,
+		RefreshedAt:     r.RefreshedAt,
+		ExpiresAt:       token.ExpiresAt,
+		NotBefore:       now.Add(cooldown),
+	}
+	if in.Issued {
+		r.RefreshedAt = now
+	} else if !r.RefreshedAt.Before(now) {
+		r.RefreshedAt = now.Add(-time.Nanosecond)
+	}
+	if !r.Unconfirmed {
+		previous = nil
+	}
+	return k.cfg.Keys.encryptTokens(r, tokenPair{Access: token.Access, Refresh: token.Refresh, Previous: previous})
+}
+
+// restate applies what an import says about the seller of tokens that the session has already.
+func (r *Record) restate(in Import) error {
+	named := sellerOf(in.Token)
+	switch {
+	case in.Replace && (named.ID != "" || r.Unconfirmed):
+		r.changeSeller(cmp.Or(r.Other, named))
+	case r.Other.ID != "":
+		return &SellerError{Session: r.Seller(), Tokens: r.Other} // the platform's word counts more than the operator's
+	default:
+		r.meetSeller(named)
+	}
+	if r.Other.ID != "" {
+		return &SellerError{Session: r.Seller(), Tokens: named}
+	}
+	return nil
+}
+
+// keepsTokens reports whether the stored tokens and expiry stay when the session's
+// tokens are imported again.
+func (r *Record) keepsTokens(in Import, current tokenPair, imported []string, now time.Time) bool {
+	if !current.holds(in.Token.Access, in.Token.Refresh) {
+		// If a refresh has replaced them, only the stored tokens are valid. They stay until
+		// the platform refuses them. Their expiry proves nothing: the clock may be wrong.
+		isUseless := r.Refused && r.Dead
+		return slices.Equal(r.Aliases, imported) && !isUseless
+	}
+	if in.Issued || !r.knowsBetter(in.Token.ExpiresAt, now) {
+		return false
+	}
+	r.Aliases = imported
+	r.forgetRefusal()
+	return true
 }
 
 // knowsBetter reports whether the record says more about its own tokens than an

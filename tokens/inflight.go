@@ -12,7 +12,8 @@ import (
 
 // An inFlightRefresh is a refresh in progress. A session has at most one.
 type inFlightRefresh struct {
-	name           string // of the session
+	name           string      // of the session
+	marked         atomic.Bool // Record.RefreshSent is about this refresh
 	sent           atomic.Bool
 	tokenReady     chan struct{} // closed once Grant reflects the platform's reply
 	markTokenReady func()        // closes tokenReady; safe to call twice
@@ -102,4 +103,11 @@ func (k *Keeper) isStopped() bool {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return k.stopped
+}
+
+func (k *Keeper) isMarking(name string) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	flight := k.inFlight[name]
+	return flight != nil && flight.marked.Load()
 }

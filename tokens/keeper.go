@@ -23,6 +23,9 @@ type Gateway interface {
 	// one refresh request. It completes that request even if ctx ends. An error
 	// means that nothing was sent.
 	Refresh(ctx context.Context, ready func() (client.Token, error)) (client.Token, client.Result, error)
+	// Check tries an access token with a harmless read, and returns the seller if the
+	// reply names one. The result has no outcome if the platform has no such read.
+	Check(ctx context.Context, token client.Token) (Seller, client.Result)
 }
 
 // Config holds the settings and dependencies of a Keeper.
@@ -65,8 +68,9 @@ const maxCached = 20_000
 
 type cacheEntry struct {
 	Grant
-	expiresAt time.Time
-	refused   bool
+	expiresAt   time.Time
+	refused     bool
+	unconfirmed bool
 }
 
 // NewKeeper returns a keeper. Automatic refreshes happen only during [Keeper.Run].
@@ -122,6 +126,9 @@ func (k *Keeper) Grant(ctx context.Context, name string) (Grant, error) {
 	if err != nil {
 		return Grant{}, err
 	}
+	if entry.unconfirmed {
+		return Grant{}, ErrUnconfirmed
+	}
 	if entry.refused || reached(entry.expiresAt, k.cfg.Gateway.Now()) {
 		return Grant{}, ErrExpired
 	}
@@ -150,9 +157,10 @@ func (k *Keeper) lookup(ctx context.Context, name string) (cacheEntry, error) {
 		return cacheEntry{}, err
 	}
 	entry = cacheEntry{
-		Grant:     Grant{Token: pair.Access, Version: record.Version, SellerID: record.SellerID},
-		expiresAt: record.ExpiresAt,
-		refused:   record.Refused,
+		Grant:       Grant{Token: pair.Access, Version: record.Version, SellerID: record.SellerID},
+		expiresAt:   record.ExpiresAt,
+		refused:     record.Refused,
+		unconfirmed: record.Unconfirmed,
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
@@ -169,8 +177,8 @@ func (k *Keeper) lookup(ctx context.Context, name string) (cacheEntry, error) {
 func Alias(app, accessToken string) string { return fingerprint("token\x00"+app, accessToken) }
 
 // Remove deletes a session. Its refresh cooldown continues, and its jobs wait.
-// The app's own session is added again, and gets a new token.
-func (k *Keeper) Remove(ctx context.Context, name string) error {
+// The app's own session is added again for the seller keep, and gets a new token.
+func (k *Keeper) Remove(ctx context.Context, name string, keep Seller) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -178,7 +186,7 @@ func (k *Keeper) Remove(ctx context.Context, name string) error {
 		return err
 	}
 	k.invalidate(name)
-	return k.AddOwnSession(ctx)
+	return k.addOwnSession(ctx, keep)
 }
 
 // errStale cancels an update that was meant for a token that has been replaced.

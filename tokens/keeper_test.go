@@ -39,7 +39,7 @@ func TestCooldownCannotBeBypassed(t *testing.T) {
 		wantCooldown("a restart", "s")
 		f.add("s", "new", life)
 		wantCooldown("an import", "s")
-		f.noError(f.Remove(f.Context(), "s"))
+		f.noError(f.Remove(f.Context(), "s", tokens.Seller{}))
 		f.wantToken("s", "")
 		f.add("s", "newer", life)
 		wantCooldown("removing and adding", "s")
@@ -78,7 +78,7 @@ func TestManyRefusalsCauseOneRefresh(t *testing.T) {
 		var wg sync.WaitGroup
 		for range 100 {
 			wg.Go(func() {
-				f.noError(errors.Join(f.Refused(f.Context(), "s", old, "expired"), f.Revive(f.Context(), "s")))
+				f.noError(errors.Join(f.Refused(f.Context(), "s", old, errors.New("expired")), f.Revive(f.Context(), "s")))
 			})
 		}
 		wg.Wait()
@@ -116,7 +116,7 @@ func TestImportIsVisibleAfterItsCallerTimesOut(t *testing.T) {
 		f.slow.Store(true)
 		ctx, cancel := context.WithTimeout(f.Context(), time.Second)
 		defer cancel()
-		go f.Import(ctx, "s", f.token("new", life), false) //nolint:errcheck // the caller times out
+		go f.Import(ctx, "s", tokens.Import{Token: f.token("new", life)}) //nolint:errcheck // the caller times out
 		advance(2 * time.Second)
 		f.wantToken("s", "old")
 		advance(time.Minute)
@@ -194,10 +194,11 @@ func TestTokensAreBoundToTheirRecord(t *testing.T) {
 
 func TestRotatedTokenIsSavedAfterTheStop(t *testing.T) {
 	run(t, func(f *fixture) {
-		_, _, err := f.Import(f.Context(), "s", f.token("a", life), false)
+		_, _, err := f.Import(f.Context(), "s", tokens.Import{Token: f.token("a", life)})
 		f.noError(err)
-		f.full.Store(true)
 		go f.Keeper.Refresh(f.Context(), "s") //nolint:errcheck // the stop ends it
+		advance(roundTrip / 2)
+		f.full.Store(true)
 		advance(time.Minute)
 		time.AfterFunc(1500*time.Millisecond, func() { f.full.Store(false) })
 		f.restart()

@@ -106,8 +106,9 @@ func (k *Keyring) Open(purpose string, sealed []byte) ([]byte, error) {
 
 // A tokenPair is a session's tokens in plain text.
 type tokenPair struct {
-	Access  string `json:"access"`
-	Refresh string `json:"refresh,omitempty"`
+	Access   string          `json:"access"`
+	Refresh  string          `json:"refresh,omitempty"`
+	Previous *previousTokens `json:"previous,omitempty"`
 }
 
 // purpose binds a ciphertext to its record. A copy in another session cannot be decrypted.

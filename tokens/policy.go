@@ -31,6 +31,11 @@ type Policy struct {
 	// OwnSession, if set, names the session whose token the app obtains with its own
 	// credentials. The keeper creates it, and needs no refresh token for it.
 	OwnSession string
+	// ReplacesTokens is set if a refresh may end the tokens that it was sent with.
+	ReplacesTokens bool
+	// These say which replies name the tokens' seller: any, that to a refresh, and
+	// that to Gateway.Check.
+	NamesSellers, RefreshNamesSeller, CheckNamesSeller bool
 }
 
 const (
@@ -45,7 +50,9 @@ func (p Policy) retryTime(timeout time.Duration) time.Duration { return p.MinInt
 
 func (p Policy) isOwn(r Record) bool { return p.OwnSession != "" && r.Name == p.OwnSession }
 
-func (p Policy) canRefresh(r Record) bool { return p.Schedule != nil && (r.Refreshable || p.isOwn(r)) }
+func (p Policy) canRefresh(r Record) bool {
+	return p.Schedule != nil && r.Other.ID == "" && (r.Refreshable || p.isOwn(r))
+}
 
 // obtains reports whether the app asks for a new token with its own credentials, and
 // sends no refresh token. A platform may refuse a refresh with any code, so after a
@@ -104,7 +111,7 @@ func (p Policy) plan(r *Record, timeout time.Duration, now time.Time) {
 
 func (p Policy) riskAt(r Record, marginAt time.Time) (at time.Time) {
 	switch {
-	case r.Dead && !r.Refused:
+	case r.Dead && !r.Refused, r.InDoubt && p.ReplacesTokens:
 		// The time is well in the past, so that it has also come on a host with a slow clock.
 		at = earlier(r.TriedAt.Add(-24*time.Hour), marginAt)
 	case !p.canRefresh(r), r.hasFixedExpiry():
@@ -124,7 +131,9 @@ func (p Policy) riskAt(r Record, marginAt time.Time) (at time.Time) {
 
 // dueAt returns the time of the next refresh, or zero if there is to be none.
 func (p Policy) dueAt(r Record, marginAt, now time.Time) (at time.Time) {
-	expiryUnknown := r.ExpiresAt.IsZero() && !r.sawIssue() // a refresh may report it
+	// A refresh may report what an import did not.
+	expiryUnknown := r.ExpiresAt.IsZero() && !r.sawIssue()
+	sellerUnknown := r.Unconfirmed && !r.sawIssue()
 	switch {
 	case !p.canRefresh(r):
 		return time.Time{}
@@ -134,12 +143,12 @@ func (p Policy) dueAt(r Record, marginAt, now time.Time) (at time.Time) {
 		if r.State(r.TriedAt) != Expired && p.MinInterval > 0 {
 			at = earlier(at, marginAt)
 		}
-	case r.Refused, r.Failures > 0, expiryUnknown:
+	case r.Refused, r.Failures > 0, expiryUnknown, sellerUnknown:
 		at = r.since()
 	default:
 		at = earlier(p.nextScheduled(r.Name, r.since()), p.notTooSoon(r, marginAt))
 	}
-	if !r.Refused && p.isBeforeWindow(r, at) {
+	if !r.Refused && !sellerUnknown && !r.InDoubt && p.isBeforeWindow(r, at) {
 		at = r.ExpiresAt.Add(-p.usableWindow())
 	}
 	if at.Before(r.NotBefore) || r.hasFutureTime(now) {

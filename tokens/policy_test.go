@@ -19,7 +19,7 @@ func (f *fixture) withoutCooldown(edit func(*tokens.Policy)) {
 // issue stores the session "s" as one that the platform has just created.
 func (f *fixture) issue(token client.Token) {
 	f.Helper()
-	_, _, err := f.Import(f.Context(), "s", token, true)
+	_, _, err := f.Import(f.Context(), "s", tokens.Import{Token: token, Issued: true})
 	f.noError(err)
 }
 
@@ -68,7 +68,7 @@ func TestRefusedTokenDoesNotWaitForTheWindow(t *testing.T) {
 		f.withoutCooldown(func(p *tokens.Policy) { p.Window = time.Hour })
 		f.issue(f.token("a", 7*day))
 		f.answerWith(client.Unknown, true)
-		f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), "test"))
+		f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), errors.New("test")))
 		advance(3 * time.Hour)
 		f.answerWith(client.OK, true)
 		advance(11 * time.Minute)
@@ -82,7 +82,7 @@ func TestTokensThatAreRefusedAtOnceCauseNoFlood(t *testing.T) {
 		f.issue(f.token("a", life))
 		for range 3600 {
 			if grant, err := f.Grant(f.Context(), "s"); err == nil {
-				f.noError(f.Refused(f.Context(), "s", grant, "test"))
+				f.noError(f.Refused(f.Context(), "s", grant, errors.New("test")))
 			}
 			advance(time.Second)
 		}
@@ -137,7 +137,7 @@ func TestOwnSessionNeedsNoImport(t *testing.T) {
 		f.withoutCooldown(func(p *tokens.Policy) { p.OwnSession = "s" })
 		advance(time.Minute)
 		f.wantToken("s", "+")
-		f.noError(f.Remove(f.Context(), "s"))
+		f.noError(f.Remove(f.Context(), "s", tokens.Seller{}))
 		advance(time.Minute)
 		f.wantToken("s", "+")
 		f.wantSentBetween(2, 2)
@@ -172,13 +172,13 @@ func TestAnotherSellerNeedsReplace(t *testing.T) {
 
 		second := f.token("b", life)
 		second.SellerID = "2"
-		_, _, err := f.Import(f.Context(), "s", second, true)
-		if seller, ok := errors.AsType[*tokens.SellerError](err); !ok || seller.ID != "1" || seller.Name != "旗舰店" {
+		_, _, err := f.Import(f.Context(), "s", tokens.Import{Token: second, Issued: true})
+		if seller, ok := errors.AsType[*tokens.SellerError](err); !ok || seller.Session != (tokens.Seller{ID: "1", Name: "旗舰店"}) {
 			f.Fatalf("got %v, want the first seller's error", err)
 		}
 		f.wantToken("s", "a+")
 
-		_, _, err = f.Replace(f.Context(), "s", second, true)
+		_, _, err = f.Import(f.Context(), "s", tokens.Import{Token: second, Issued: true, Replace: true})
 		f.noError(err)
 		f.wantToken("s", "b")
 		if r := f.record(); r.SellerID != "2" || r.SellerName != "" {

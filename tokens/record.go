@@ -4,11 +4,8 @@
 package tokens
 
 import (
-	"cmp"
 	"strings"
 	"time"
-
-	"github.com/signpace/signpace/client"
 )
 
 // A State is the health of a session.
@@ -92,11 +89,11 @@ func (r Record) TroubleAt() time.Time {
 	return r.ExpiresAt
 }
 
-// setSeller keeps what a token says about its seller.
-func (r *Record) setSeller(token client.Token) {
-	r.SellerID = cmp.Or(token.SellerID, r.SellerID)
-	r.SellerName = cmp.Or(token.SellerName, r.SellerName)
-	r.AuthorizedUntil = cmp.Or(token.AuthorizedUntil, r.AuthorizedUntil)
+// refuse records that the platform refused the access token.
+func (r *Record) refuse(reason string) {
+	r.Refused = true
+	r.InDoubt = false
+	r.setError("the platform refused the token: " + reason)
 }
 
 // fixedExpiryNote starts LastError while successful refreshes leave the expiry

@@ -118,6 +118,9 @@ func (k *Keeper) refresh(ctx context.Context, flight *inFlightRefresh, wanted fu
 		if err != nil {
 			return client.Token{}, err
 		}
+		if err := k.noteRefreshSent(ctx, flight, attempt); err != nil {
+			return client.Token{}, err
+		}
 		// The cooldown is stored before the request is sent, and includes the time
 		// that the request may take to arrive. So a crash here loses one refresh, but
 		// never allows a second one. Canceling ctx must not lose a refresh in that way.
@@ -150,6 +153,7 @@ func (k *Keeper) postpone(ctx context.Context, attempt refreshAttempt, cause err
 		case r.Version != attempt.Version:
 			return errStale
 		case inCooldown:
+			r.RefreshSent = attempt.RefreshSent
 			r.NotBefore = now.Add(cooldown.Wait)
 		case !errors.Is(cause, ErrNotRefreshable):
 			r.Failures++
@@ -163,3 +167,5 @@ func (k *Keeper) postpone(ctx context.Context, attempt refreshAttempt, cause err
 	}
 	return cause
 }
+
+func (e *RefreshError) Unwrap() error { return e.Result.Err() }

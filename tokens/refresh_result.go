@@ -1,6 +1,7 @@
 package tokens
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -61,7 +62,13 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 
 	err := save()
 	if err != nil && succeeded {
-		entry := cacheEntry{Grant: Grant{Token: token.Access, Version: result.version, SellerID: token.SellerID}, expiresAt: result.token.ExpiresAt}
+		after := attempt.Record
+		after.meetSeller(sellerOf(token))
+		entry := cacheEntry{
+			Grant:       Grant{Token: token.Access, Version: result.version, SellerID: after.SellerID},
+			expiresAt:   result.token.ExpiresAt,
+			unconfirmed: after.Unconfirmed,
+		}
 		err = k.keepUntilSaved(ctx, flight, entry, save)
 	}
 	if succeeded && token.Access != attempt.Access {
@@ -77,6 +84,10 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 		return fmt.Errorf("store the refresh of session %s: %w", attempt.Name, err)
 	case !succeeded:
 		k.cfg.Log.Warn("refresh failed", "session", attempt.Name, "error", res.Err(), "next_in", retryIn)
+		if k.leavesDoubt(res) {
+			flight.markTokenReady()
+			k.Try(ctx, attempt.Name)
+		}
 		return &RefreshError{res}
 	}
 	k.cfg.Log.Info("session refreshed", "session", attempt.Name, "expires_at", result.token.ExpiresAt)
@@ -139,10 +150,12 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 		// Keep tokens that were imported during the refresh, unless they are the same
 		// tokens that this refresh has just replaced.
 		stored, _ := k.cfg.Keys.decryptTokens(*r)
-		replacesStored := succeeded && stored == attempt.tokenPair
+		replacesStored := succeeded && stored.holds(attempt.Access, attempt.Refresh)
 		if r.Version != attempt.Version && !replacesStored {
 			return errStale
 		}
+		r.RefreshSent = false
+		r.InDoubt = k.leavesDoubt(result.Result) || r.InDoubt && !result.Sent
 		r.TriedAt = result.endedAt
 		r.NotBefore = result.endedAt.Add(result.retryIn)
 		if !succeeded {
@@ -159,7 +172,8 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 		r.Refreshable = result.token.Refreshable
 		r.RefreshedAt = result.endedAt
 		r.ExpiresAt = result.token.ExpiresAt
-		r.setSeller(result.token)
+		r.AuthorizedUntil = cmp.Or(result.token.AuthorizedUntil, r.AuthorizedUntil)
+		r.meetSeller(sellerOf(result.token))
 		r.Failures = 0
 		r.Refused = false
 		r.Dead = false
@@ -170,7 +184,11 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 		if r.ImportedAt.After(result.endedAt) {
 			r.ImportedAt = result.endedAt // the clock was wrong at the import
 		}
-		return k.cfg.Keys.encryptTokens(r, tokenPair{result.token.Access, result.token.Refresh})
+		renewed := tokenPair{Access: result.token.Access, Refresh: result.token.Refresh}
+		if r.Unconfirmed {
+			renewed.Previous = stored.Previous
+		}
+		return k.cfg.Keys.encryptTokens(r, renewed)
 	})
 	if errors.Is(err, errStale) {
 		return nil

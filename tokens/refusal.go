@@ -20,7 +20,7 @@ func (k *Keeper) IsCurrent(ctx context.Context, name string, grant Grant) bool {
 // Refused records that the platform refused a token, for the given reason. Unless
 // the token has been replaced, the session counts as expired. It is refreshed as
 // soon as the refresh cooldown allows.
-func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, reason string) error {
+func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, refusal error) error {
 	// The cause may be a refresh whose reply has not arrived yet.
 	if err := k.awaitReply(ctx, name); err != nil {
 		return err
@@ -36,11 +36,10 @@ func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, reason s
 		if r.Version != grant.Version || r.Refused {
 			return errStale
 		}
-		r.Refused = true
+		r.refuse(refusal.Error())
 		if resume := now.Add(k.pauseAfterRefusal(*r, now)); resume.After(now) && resume.After(r.NotBefore) {
 			r.NotBefore = resume
 		}
-		r.setError("the platform refused the token: " + reason)
 		return nil
 	})
 	if errors.Is(err, errStale) {
@@ -49,6 +48,6 @@ func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, reason s
 	if err != nil {
 		return fmt.Errorf("mark session %s as refused: %w", name, err)
 	}
-	k.cfg.Log.Warn("session refused; its jobs wait", "session", name, "reason", reason)
+	k.cfg.Log.Warn("session refused; its jobs wait", "session", name, "reason", refusal)
 	return nil
 }

@@ -113,6 +113,9 @@ func (k *Keeper) planAll(ctx context.Context, clockCorrected bool) error {
 		if clockCorrected && r.State(now) != Expired {
 			k.cfg.Usable(r.Name)
 		}
+		if r.RefreshSent && !k.isMarking(r.Name) {
+			return func() error { return k.recoverRefresh(ctx, r.Name) }
+		}
 		planned.resetSuspectCooldown(now)
 		k.policy.Load().plan(&planned, k.cfg.Gateway.Timeout(), now)
 		if planned.DueAt.Equal(r.DueAt) && planned.RiskAt.Equal(r.RiskAt) {

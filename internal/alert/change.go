@@ -13,7 +13,7 @@ const countAlertInterval = 10 * time.Minute
 
 // countedConditions cause a new alert when their count grows, because each further
 // session is a shop that needs attention. Other counts rise and fall with the load.
-var countedConditions = []string{"session_expired", "session_expiring"}
+var countedConditions = []string{"session_expired", "session_seller_changed", "session_expiring"}
 
 // A conditionKey identifies a condition for as long as it is active.
 type conditionKey string

@@ -58,6 +58,17 @@ func (c *Client) Settle(ctx context.Context, id string, done bool) (apitypes.Job
 	return sendJSON[apitypes.Job](ctx, c, http.MethodPost, jobPath(id)+"/settle", apitypes.Settlement{Done: &done})
 }
 
+// Delete deletes a job that has ended.
+func (c *Client) Delete(ctx context.Context, id string) error {
+	_, err := roundTrip[struct{}](ctx, c, http.MethodDelete, jobPath(id), nil)
+	return err
+}
+
+// DeleteAll deletes the selected jobs that have ended.
+func (c *Client) DeleteAll(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
+	return sendJSON[apitypes.Changed](ctx, c, http.MethodPost, "/v1/jobs/delete", selection)
+}
+
 // RetryAll queues the selected jobs again.
 func (c *Client) RetryAll(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
 	return sendJSON[apitypes.Changed](ctx, c, http.MethodPost, "/v1/jobs/retry", selection)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strconv"
 
 	"github.com/signpace/signpace/internal/apitypes"
 )
@@ -34,10 +35,15 @@ func (c *Client) Refresh(ctx context.Context, app, name string) (apitypes.Sessio
 	return roundTrip[apitypes.Session](ctx, c, http.MethodPost, sessionPath(app, name)+"/refresh", nil)
 }
 
-// RemoveSession deletes a session's tokens.
-func (c *Client) RemoveSession(ctx context.Context, app, name string) error {
-	_, err := roundTrip[struct{}](ctx, c, http.MethodDelete, sessionPath(app, name), nil)
-	return err
+// RemoveSession deletes a session's tokens. With purge, it also deletes all that is stored about the session.
+func (c *Client) RemoveSession(ctx context.Context, app, name string, purge bool) (apitypes.Removal, error) {
+	resp, err := c.do(ctx, http.MethodDelete, sessionPath(app, name)+"?purge="+strconv.FormatBool(purge), nil) //nolint:bodyclose // decodeReply closes it
+	if err != nil {
+		return apitypes.Removal{}, err
+	}
+	removal, err := decodeReply[apitypes.Removal](ctx, c, resp)
+	removal.WaitingJobs, _ = strconv.Atoi(resp.Header.Get(apitypes.WaitingJobsHeader)) // a purge leaves none
+	return removal, err
 }
 
 func sessionPath(app, name string) string {

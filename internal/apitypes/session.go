@@ -10,6 +10,24 @@ type SessionRequest struct {
 	Code         string `json:"code,omitempty"`
 	SellerID     string `json:"seller_id,omitempty"`
 	Replace      bool   `json:"replace,omitempty"` // another seller may take over the session
+	Check        bool   `json:"check,omitempty"`   // try the tokens at once, with a harmless read
+}
+
+// The values of Session.Check.
+const (
+	CheckAccepted     = "accepted"
+	CheckRefused      = "refused"
+	CheckInconclusive = "inconclusive"
+)
+
+// WaitingJobsHeader has the number of queued jobs that the removal of a session left.
+const WaitingJobsHeader = "Signpace-Waiting-Jobs"
+
+// A Removal is what the removal of a session left, or what a purge deleted.
+type Removal struct {
+	WaitingJobs int   `json:"waiting_jobs"`
+	DeletedJobs int   `json:"deleted_jobs"`
+	DeletedRows int64 `json:"deleted_rows"`
 }
 
 // An AuthorizeRequest is the optional body of POST /v1/apps/{app}/sessions/{name}/authorize.
@@ -49,6 +67,8 @@ type Session struct {
 	NextRefreshAt   *time.Time `json:"next_refresh_at"`
 	// LastError also says what the operator must do, when something is needed.
 	LastError string `json:"last_error"`
+	// Check is set in the reply to a request with Check.
+	Check string `json:"check,omitempty"`
 }
 
 // Sessions is a page of sessions, by app and name.

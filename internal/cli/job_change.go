@@ -99,6 +99,49 @@ Check on the platform first. With --done a job counts as succeeded, and with
 	return cmd
 }
 
+// finalStates are those of the jobs that can be deleted.
+var finalStates = []string{"succeeded", "failed", "uncertain", "canceled"}
+
+// stateDeleted stands for the state of a job that is gone, in the output of job delete.
+const stateDeleted = "deleted"
+
+func (inv *invocation) jobDelete() *cobra.Command {
+	change := &jobChange{
+		name: "delete",
+		past: "Deleted",
+		one: func(api *apiclient.Client, ctx context.Context, id string) (apitypes.Job, error) {
+			return apitypes.Job{ID: id, State: stateDeleted}, api.Delete(ctx, id)
+		},
+		many: deleteAll,
+	}
+	cmd := change.command(inv, anyFinalState, "Delete jobs that have ended", `
+Their parameters, replies and undelivered events go too, and their keys are free again.`)
+	cmd.Example = `  signpace job delete 17 18
+  signpace job delete --all --app erp --session main`
+	choiceFlag(cmd, &change.selection.State, "state", "with --all, only the jobs in this `STATE`", finalStates...)
+	return cmd
+}
+
+// anyFinalState is the state that job delete selects unless it is given one.
+const anyFinalState = "finished"
+
+func deleteAll(api *apiclient.Client, ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) { //nolint:revive // it has the shape of a method of the client
+	if selection.State != anyFinalState {
+		return api.DeleteAll(ctx, selection)
+	}
+	all := apitypes.Changed{Reasons: []string{}}
+	for _, selection.State = range finalStates {
+		changed, err := api.DeleteAll(ctx, selection)
+		if err != nil {
+			return all, err
+		}
+		all.Changed += changed.Changed
+		all.Skipped += changed.Skipped
+		all.Reasons = append(all.Reasons, changed.Reasons...)
+	}
+	return all, nil
+}
+
 // command returns the command for the change. Its --all selects the jobs in state.
 func (c *jobChange) command(inv *invocation, state, short, more string) *cobra.Command {
 	c.selection.State = state

@@ -79,19 +79,41 @@ func (inv *invocation) sessionAction(name, short string, act sessionMethod) *cob
 	}
 }
 
+// A removedSession is the result of session remove.
+type removedSession struct {
+	sessionID
+	apitypes.Removal
+}
+
 func (inv *invocation) sessionRemove() *cobra.Command {
-	var id sessionID
-	return &cobra.Command{
+	var (
+		id    sessionID
+		purge bool
+	)
+	printRemoved := func(r removedSession) {
+		if purge {
+			inv.out.linef("Removed session %s/%s, and deleted %s and %s.", r.App, r.Name, text.Count(r.DeletedJobs, "job"), text.Count(int(r.DeletedRows), "row"))
+			return
+		}
+		inv.out.linef("Removed session %s/%s.", r.App, r.Name)
+		if r.WaitingJobs > 0 {
+			inv.out.linef("It leaves %s waiting for the same seller's tokens. Add --purge to delete its jobs.", text.Count(r.WaitingJobs, "job"))
+		}
+	}
+	cmd := &cobra.Command{
 		Use:   "remove APP/NAME",
 		Short: "Delete a session's tokens, and stop refreshing it",
 		Args:  id.parse,
 		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
-			if err := api.RemoveSession(ctx, id.App, id.Name); err != nil {
+			removal, err := api.RemoveSession(ctx, id.App, id.Name, purge)
+			if err != nil {
 				return err
 			}
-			return printResult(inv, id, func(id sessionID) { inv.out.linef("Removed session %s/%s.", id.App, id.Name) })
+			return printResult(inv, removedSession{id, removal}, printRemoved)
 		}),
 	}
+	cmd.Flags().BoolVar(&purge, "purge", false, "also delete its jobs, events, checkpoints and gaps, and its rows in databases")
+	return cmd
 }
 
 func (inv *invocation) printSessions(list apitypes.Sessions) {
@@ -107,10 +129,17 @@ func (inv *invocation) printSessions(list apitypes.Sessions) {
 	t.print(inv.out)
 }
 
+var checkTexts = map[string]string{
+	apitypes.CheckAccepted:     "tried, and accepted by the platform",
+	apitypes.CheckRefused:      "tried, and refused by the platform",
+	apitypes.CheckInconclusive: "stored, but no harmless call could show whether they work",
+}
+
 func (inv *invocation) printSession(s apitypes.Session) {
 	var t table
 	t.add("Session", s.App+"/"+s.Name)
 	t.add("State", s.State)
+	t.addIfSet("Tokens", checkTexts[s.Check])
 	t.addIfSet("Seller", sellerText(s.Seller))
 	if s.AuthorizedUntil != nil {
 		t.add("Authorised until", fullTime(*s.AuthorizedUntil))

@@ -37,7 +37,10 @@ func (inv *invocation) sessionAdd() *cobra.Command {
 On a terminal they are asked for, without echo. Otherwise standard input holds
 the access token and then the refresh token, a line each, or the JSON object of
 the HTTP API. Without --expires-at the session is refreshed at once, to learn
-when it expires.`,
+when it expires. The tokens are tried with a harmless read.
+
+With --replace and no tokens, a session that holds another seller's tokens is
+given to that seller.`,
 		Example: `  signpace session add erp/main
   printf '%s\n' "$ACCESS" "$REFRESH" | signpace session add erp/main
   signpace session add shop/main --code`,
@@ -48,7 +51,9 @@ when it expires.`,
 			if err != nil {
 				return err
 			}
-			if req.AccessToken == "" && req.Code == "" {
+			req.Replace = req.Replace || replace
+			req.Check = true
+			if req.AccessToken == "" && req.Code == "" && !req.Replace {
 				return usagef("no token or code was given; type it at the prompt, pipe it in, or name its file with --access-token-file")
 			}
 			if expiresAt != "" {
@@ -57,12 +62,15 @@ when it expires.`,
 			if sellerID != "" {
 				req.SellerID = sellerID
 			}
-			req.Replace = req.Replace || replace
 			s, err := api.PutSession(ctx, id.App, id.Name, req)
 			if err != nil {
 				return err
 			}
-			return printResult(inv, s, inv.printSession)
+			err = printResult(inv, s, inv.printSession)
+			if err == nil && s.Check == apitypes.CheckRefused {
+				err = errors.New("the platform refuses these tokens; check them, and add them again")
+			}
+			return err
 		}),
 	}
 	flags := cmd.Flags()

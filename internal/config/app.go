@@ -168,6 +168,11 @@ func (a *App) readRefresh(n *tomldoc.Node, zone *time.Location) {
 		MinInterval:    time.Hour,
 		Window:         described.RefreshInLast,
 		NotAfterExpiry: described.NotAfterExpiry,
+		ReplacesTokens: !described.KeepsTokens,
+
+		NamesSellers:       described.NamesSellers(),
+		RefreshNamesSeller: described.Refresh.NamesSeller(),
+		CheckNamesSeller:   described.Check.NamesSeller(),
 	}
 	if described.CanObtain(a.Client.Settings) {
 		policy.OwnSession = ownSession

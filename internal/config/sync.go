@@ -204,3 +204,9 @@ func (s *Sync) checkParams(n *tomldoc.Node, params map[string]string) {
 		}
 	}
 }
+
+// SharesTableWith reports whether two syncs write to one table of a database.
+func (s Sync) SharesTableWith(other Sync) bool {
+	isDatabase := s.To.Kind() != destination.JSONL && s.To.Kind() != destination.Webhook
+	return isDatabase && s.To.String() == other.To.String() && strings.EqualFold(cmp.Or(s.Table, s.Name), cmp.Or(other.Table, other.Name))
+}

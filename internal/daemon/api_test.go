@@ -53,7 +53,7 @@ func TestBadRequestsNameTheFieldAndChangeNothing(t *testing.T) {
 			{"GET /v1/jobs?limit=-1", "", 400, "limit: "},
 			{"GET /v1/jobs?cursor=x", "", 400, "cursor: "},
 			{"GET /v1/jobs/99", "", 404, "no such job"},
-			{"DELETE /v1/jobs/99", "", 405, "GET"},
+			{"PUT /v1/jobs/99", "", 405, "GET"},
 			{"GET /v1/nothing", "", 404, "no route"},
 			{putX, `{}`, 400, "access_token: is required"},
 			{putX, `{"access_token":"a b"}`, 400, "access_token: holds a space"},

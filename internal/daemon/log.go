@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/private"
 )
 
 const (
@@ -16,7 +18,7 @@ const (
 
 // A dedupHandler lets the same line about the same error through once a minute.
 // A full disk would otherwise add a line for every request and retry, perhaps on
-// that same disk.
+// that same disk. It also keeps what package private marks out of the log.
 type dedupHandler struct {
 	slog.Handler
 	scope  string // what With has added
@@ -41,6 +43,7 @@ func (h dedupHandler) WithGroup(name string) slog.Handler {
 }
 
 func (h dedupHandler) Handle(ctx context.Context, r slog.Record) error {
+	r = withPublicErrors(r)
 	if r.Level >= slog.LevelWarn {
 		parts := []string{h.scope + r.Message}
 		hasError := false
@@ -64,4 +67,15 @@ func (l *recentLines) repeats(line string, now time.Time) bool {
 		l.at[line] = now
 	}
 	return known
+}
+
+func withPublicErrors(r slog.Record) slog.Record {
+	public := slog.NewRecord(r.Time, r.Level, r.Message, r.PC)
+	for attr := range r.Attrs {
+		if err, ok := attr.Value.Any().(error); ok {
+			attr.Value = slog.StringValue(private.Public(err))
+		}
+		public.AddAttrs(attr)
+	}
+	return public
 }

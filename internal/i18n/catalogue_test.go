@@ -20,7 +20,7 @@ var sources = []string{
 	"internal/alert/robot.go", "internal/alert/post.go", "internal/alert/text.go",
 	"internal/upstream/refusals.go", "internal/upstream/send.go",
 	"scheduler/job.go", "scheduler/ordering.go", "scheduler/outcome.go", "scheduler/recover.go",
-	"tokens/import.go", "tokens/keeper.go", "tokens/record.go", "tokens/refresh.go",
+	"tokens/import.go", "tokens/doubt.go", "tokens/keeper.go", "tokens/record.go", "tokens/refresh.go",
 }
 
 func glob(t *testing.T, pattern string) []string {

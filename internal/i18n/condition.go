@@ -40,6 +40,14 @@ var conditionTexts = map[string]conditionText{
 		translation{"Their jobs wait. Open each one to get a link for its seller, or to paste new tokens.", "相关任务正在等待。请打开会话获取授权链接发给卖家，或粘贴新令牌。"},
 		"/ui/sessions", "expired",
 	},
+	"session_seller_changed": {
+		translation{"Sessions hold another seller's tokens", "会话中的令牌属于其他卖家"},
+		translation{
+			"Nothing uses those tokens, and the jobs wait. Paste the right seller's tokens, or let the other seller take over.",
+			"这些令牌不会被使用，相关任务正在等待。请粘贴正确卖家的令牌，或允许其他卖家接管。",
+		},
+		"/ui/sessions", "expired",
+	},
 	"session_expiring": {
 		translation{"Sessions expire within a day", "会话将在一天内过期"},
 		translation{

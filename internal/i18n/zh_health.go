@@ -27,6 +27,8 @@ var healthMessages = map[string]string{
 	"correct it before the next restart":                            "请在下次重启前修正",
 	"not in the configuration, so its %d queued job(s) will not run and its %d session(s) will not be refreshed": "已不在配置中，%d 个排队任务不会执行，%d 个会话不会刷新",
 	"put it back, or cancel and remove them":                                                      "请恢复配置，或取消任务并删除会话",
+	"%v with another seller's tokens, which nothing uses":                                         "%v持有其他卖家的令牌，这些令牌不会被使用",
+	"import the right tokens, or accept these with `signpace session add --replace`":              "请导入正确的令牌，或用 `signpace session add --replace` 接受这些令牌",
 	"%v expired or refused, and jobs wait":                                                        "%v已过期或被平台拒绝，相关任务正在等待",
 	"`signpace session list --state expired` says how to get new tokens":                          "运行 `signpace session list --state expired` 查看如何获取新令牌",
 	"%v within a day of expiry and not being refreshed":                                           "%v将在一天内过期，且未能刷新",

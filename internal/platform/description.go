@@ -45,6 +45,7 @@ type Description struct {
 
 	used          [variableCount]bool
 	reads, writes []string
+	sellerWrites  []string // patterns of the writes that need a session
 	lists         map[string]list
 }
 
@@ -92,6 +93,7 @@ func Parse(path string, data []byte) (*Description, error) {
 		ClockTolerance: readDurationOrZero(root.Get("clock_tolerance"), 10*time.Minute),
 		reads:          root.Get("reads").Texts(nil),
 		writes:         root.Get("writes").Texts(nil),
+		sellerWrites:   root.Get("seller_writes").Texts(nil),
 	}
 	// A part may use what those before it have read.
 	d.readSettings(root.Get("settings"))

@@ -16,6 +16,7 @@ type Tokens struct {
 	// Each call is nil if the platform lacks it.
 	Exchange, Refresh, Obtain *TokenCall
 	Link                      *Link
+	Check                     *TokenCheck
 	// ObtainWith names the setting without which Obtain is not used, or is "".
 	ObtainWith string
 
@@ -46,6 +47,43 @@ func (t Tokens) CodeParam() string {
 		return "code"
 	}
 	return t.Link.codeParam
+}
+
+// NamesSellers reports whether any reply says whose the tokens are.
+func (t Tokens) NamesSellers() bool {
+	return slices.ContainsFunc(t.Calls(), (*TokenCall).NamesSeller) || t.Check.NamesSeller() || t.Link != nil && t.Link.SellerParam != ""
+}
+
+// A TokenCheck is a harmless read that fails without a valid token.
+type TokenCheck struct {
+	Method string
+	Params map[string]string
+	// SellerID is nil unless the reply has the same id as the replies to token calls.
+	SellerID, SellerName []string
+}
+
+// NamesSeller reports whether there is a check, and its reply names the seller.
+func (c *TokenCheck) NamesSeller() bool { return c != nil && c.SellerID != nil }
+
+// NamesSeller reports whether there is such a call, and its reply names the seller.
+func (c *TokenCall) NamesSeller() bool { return c != nil && c.SellerID != nil }
+
+func (d *Description) readTokenCheck(n *tomldoc.Node) *TokenCheck {
+	if !n.IsSet() {
+		return nil
+	}
+	method := n.Require("method", "name a read that needs the token")
+	check := &TokenCheck{
+		Method:     method.Text(""),
+		Params:     readTexts(n.Get("params")),
+		SellerID:   readPaths(n.Get("seller_id"), nil),
+		SellerName: readPaths(n.Get("seller_name"), nil),
+	}
+	d.checkMethod(method)
+	if check.Method != "" && !d.IsRead(check.Method) {
+		method.Fail("is not a read; name a method that changes nothing, and that reads matches")
+	}
+	return check
 }
 
 // An Address is where a token call or a link goes.
@@ -109,6 +147,7 @@ func (d *Description) readTokens(n *tomldoc.Node) {
 		Refresh:        d.readTokenCall(n.Get("refresh"), shared, RefreshToken, Token, SellerID, RedirectURI),
 		Obtain:         d.readTokenCall(n.Get("obtain"), shared),
 		Link:           d.readLink(n.Get("authorize")),
+		Check:          d.readTokenCheck(n.Get("check")),
 		ObtainWith:     n.Get("obtain_with").Text(""),
 		MinInterval:    readDurationOrZero(n.Get("min_interval"), 0),
 		RefreshInLast:  n.Get("refresh_in_last").Duration(0),

@@ -28,7 +28,7 @@ const maxSellersShown = 20
 // sampleSellers are offered even if they have no session yet.
 var sampleSellers = []string{"示例旗舰店", "示例专营店"}
 
-// sellerID returns the taobao_user_id of a seller. In the sandbox, a seller's nick is
+// sellerID returns a seller's id at its platform. In the sandbox, a seller's nick is
 // the name of a session.
 func sellerID(nick string) string {
 	hash := fnv.New32a()

@@ -109,7 +109,7 @@ func kuaimaiRefreshSession(req *request) (object, *failure) {
 		{"accessToken", text(renewed.AccessToken)},
 		{"refreshToken", text(renewed.RefreshToken)},
 		{"expiresIn", number(lifetime.Seconds())},
-		{"companyId", number(10001)},
+		{"companyId", numberOrText(sellerID(req.session.Name))},
 		{"userId", number(20001)},
 	}}}, nil
 }

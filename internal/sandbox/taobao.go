@@ -22,6 +22,7 @@ var taobao = platform{
 		taobaoCreate:      taobaoCreateSession,
 		taobaoRefresh:     taobaoRefreshSession,
 
+		"taobao.user.seller.get":    taobaoSeller,
 		"taobao.trade.fullinfo.get": taobaoTradeDetail,
 	},
 	lists:   taobaoLists,
@@ -171,6 +172,14 @@ func taobaoFailure(req *request, f *failure) reply {
 
 func taobaoTime(req *request) (object, *failure) {
 	return object{{"time", formatRouterTime(req.clock)}}, nil
+}
+
+func taobaoSeller(req *request) (object, *failure) {
+	if req.session == nil {
+		return nil, &failure{code: "26", message: "Missing session"}
+	}
+	name := req.session.Name
+	return object{{"user", object{{"user_id", numberOrText(sellerID(name))}, {"nick", text(name)}}}}, nil
 }
 
 func taobaoCreateSession(req *request) (object, *failure) {

@@ -58,6 +58,8 @@ var accessRules = map[string]accessRule{
 	"POST /v1/jobs/{id}/cancel": {access.Submit, oneApp, "", "job.cancel"},
 	"POST /v1/jobs/{id}/settle": {access.Submit, oneApp, `{"done":true}`, "job.settle"},
 	"POST /v1/jobs/retry":       {access.Submit, oneApp, `{"state":"failed","app":"hidden"}`, "jobs.retry"},
+	"DELETE /v1/jobs/{id}":      {access.Admin, oneApp, "", "job.delete"},
+	"POST /v1/jobs/delete":      {access.Admin, oneApp, `{"state":"failed","app":"hidden"}`, "jobs.delete"},
 	"POST /v1/jobs/cancel":      {access.Submit, oneApp, `{"state":"queued","app":"hidden"}`, "jobs.cancel"},
 	"POST /v1/jobs/settle":      {access.Submit, oneApp, `{"state":"uncertain","app":"hidden","done":true}`, "jobs.settle"},
 

@@ -112,6 +112,14 @@ func (s *server) cancelJob(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, job, err)
 }
 
+func (s *server) deleteJob(w http.ResponseWriter, r *http.Request) error {
+	if err := s.Service.DeleteJob(r.Context(), r.PathValue("id")); err != nil {
+		return err
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
 func (s *server) settleJob(w http.ResponseWriter, r *http.Request) error {
 	settlement, err := readJSON[apitypes.Settlement](w, r, smallBodyLimit)
 	if err != nil {

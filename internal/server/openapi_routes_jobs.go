@@ -93,6 +93,19 @@ func jobChangeRoutes() []routeDoc {
 			responses:   job,
 		},
 		{
+			pattern:   "DELETE /v1/jobs/{id}",
+			id:        "deleteJob",
+			summary:   "Delete a job that has ended",
+			responses: []responseDoc{{status: http.StatusNoContent}},
+		},
+		{
+			pattern:     "POST /v1/jobs/delete",
+			id:          "deleteJobs",
+			summary:     "Delete many jobs that have ended",
+			requestBody: selection,
+			responses:   changed,
+		},
+		{
 			pattern:     "POST /v1/jobs/retry",
 			id:          "retryJobs",
 			summary:     "Retry many jobs",

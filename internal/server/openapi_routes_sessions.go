@@ -36,10 +36,14 @@ func sessionRoutes() []routeDoc {
 			responses: session,
 		},
 		{
-			pattern:   "DELETE " + path,
-			id:        "removeSession",
-			summary:   "Remove a session",
-			responses: []responseDoc{{status: http.StatusNoContent}},
+			pattern: "DELETE " + path,
+			id:      "removeSession",
+			summary: "Remove a session",
+			query:   []parameter{filter("purge", "Also delete its jobs, events, checkpoints and gaps, and its rows in databases.", "true", "false")},
+			responses: []responseDoc{
+				{http.StatusNoContent, body{}, "The header " + apitypes.WaitingJobsHeader + " counts the jobs that wait for the same seller."},
+				{http.StatusOK, jsonOf[apitypes.Removal](), "The session was purged."},
+			},
 		},
 		{
 			pattern:     "POST " + path + "/refresh",

@@ -1,7 +1,9 @@
 package server
 
 import (
+	"cmp"
 	"net/http"
+	"strconv"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/service"
@@ -53,9 +55,15 @@ func (s *server) refreshSession(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) removeSession(w http.ResponseWriter, r *http.Request) error {
-	if err := s.Service.RemoveSession(r.Context(), r.PathValue("app"), r.PathValue("name")); err != nil {
-		return err
+	purge, err := strconv.ParseBool(cmp.Or(r.URL.Query().Get("purge"), "false"))
+	if err != nil {
+		return badRequest("purge: must be true or false")
 	}
+	removal, err := s.Service.RemoveSession(r.Context(), r.PathValue("app"), r.PathValue("name"), purge)
+	if err != nil || purge {
+		return reply(w, http.StatusOK, removal, err)
+	}
+	w.Header().Set(apitypes.WaitingJobsHeader, strconv.Itoa(removal.WaitingJobs))
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }

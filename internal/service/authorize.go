@@ -51,11 +51,33 @@ func (s *Service) authorize(ctx context.Context, appName, name, by string, req a
 		return apitypes.AuthorizeLink{}, asInvalid(err)
 	}
 	expiresAt := s.now().Add(linkLifetime).Truncate(time.Second).UTC()
-	pending := link{Session: name, MadeBy: by, Replace: req.Replace, ExpiresAt: expiresAt}
+	pending := link{Session: name, MadeBy: by, Proof: s.makerProof(appName, by, state), Replace: req.Replace, ExpiresAt: expiresAt}
 	if err := s.links.add(ctx, appName, state, pending); err != nil {
 		return apitypes.AuthorizeLink{}, err
 	}
 	return apitypes.AuthorizeLink{URL: address, ExpiresAt: expiresAt}, nil
+}
+
+// noMaker is the proof of a token that may not make links.
+const noMaker = "none"
+
+// makerProof ties a link to the named token that made it. It changes when that token is
+// removed, gets a new secret or stops being an admin of the app. For the daemon's own it is "".
+func (s *Service) makerProof(app, tokenName, state string) string {
+	token, isNamed := s.config.Load().Access.ByName(tokenName)
+	switch {
+	case tokenName == access.DefaultName || tokenName == "":
+		return ""
+	case !isNamed || !token.May(access.Admin, app):
+		return noMaker
+	}
+	return hashState(state + token.Secret)
+}
+
+// isRevoked reports whether a link has outlived the token that made it.
+func (s *Service) isRevoked(app, state string, l link) bool {
+	proof := s.makerProof(app, l.MadeBy, state)
+	return proof == noMaker || l.Proof != "" && l.Proof != proof
 }
 
 func (s *Service) checkCanAuthorize(app config.App) error {
@@ -83,6 +105,9 @@ func (s *Service) FinishAuthorization(ctx context.Context, appName string, query
 	found, err := s.links.find(ctx, appName, query.Get("state"))
 	if err != nil {
 		return apitypes.Session{}, err
+	}
+	if s.isRevoked(appName, query.Get("state"), found) {
+		return apitypes.Session{}, noLinkError()
 	}
 	code := query.Get(app.Platform.Tokens.CodeParam())
 	if strings.TrimSpace(code) == "" {
@@ -130,19 +155,12 @@ func (s *Service) finishAuthorization(ctx context.Context, appName string, query
 			_ = s.links.add(context.WithoutCancel(ctx), appName, state, taken)
 		}
 	}
-	token, err := s.exchange(ctx, app, up, query)
+	record, _, err := s.importConsent(ctx, app, up, taken.Session, query, taken.Replace)
 	if err != nil {
-		putBack()
-		return apitypes.Session{}, err
-	}
-	record, _, err := up.ImportIssued(ctx, taken.Session, token, taken.Replace)
-	if err != nil {
-		err = explainOtherSeller(err, app.Name, taken.Session, token)
-		// Only a refusal proves that the session has not changed.
-		if _, refused := errors.AsType[*Error](err); refused {
+		if !errors.Is(err, errMayBeStored) {
 			putBack()
 		}
-		return apitypes.Session{}, err
+		return apitypes.Session{}, explainSellerError(err, app.Name, taken.Session)
 	}
 	return s.sessionView(record), nil
 }

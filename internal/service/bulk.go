@@ -15,7 +15,11 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-const maxReasons = 20
+const (
+	maxReasons = 20
+	// bulkConcurrency is how many changes are made at once, so that they share a commit.
+	bulkConcurrency = 200
+)
 
 // SettleJobs settles the selected jobs.
 func (s *Service) SettleJobs(ctx context.Context, req apitypes.BulkSettlement) (apitypes.Changed, error) {
@@ -42,20 +46,44 @@ func (s *Service) CancelJobs(ctx context.Context, selection apitypes.Selection) 
 	return s.changeJobs(ctx, selection, cancelChange)
 }
 
-// changeJobs is changeSelected with its line in the log.
+// DeleteJobs deletes the selected jobs that have ended.
+func (s *Service) DeleteJobs(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
+	return s.bulk(ctx, access.Admin, "delete", selection, func(id string, check func(scheduler.Job) error) error {
+		_, err := s.deleteJob(ctx, id, check)
+		return err
+	})
+}
+
 func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, change jobChange, details ...slog.Attr) (apitypes.Changed, error) {
-	result, err := s.changeSelected(ctx, selection, change)
+	return s.bulk(ctx, access.Submit, change.action, selection, func(id string, check func(scheduler.Job) error) error {
+		_, _, err := s.changeJob(ctx, id, jobChange{change.action, func(j *scheduler.Job, now time.Time) error {
+			if err := check(*j); err != nil {
+				return err
+			}
+			return change.apply(j, now)
+		}})
+		return err
+	}, details...)
+}
+
+// A bulkAction acts on one job, unless check refuses the job as it is stored by then.
+type bulkAction func(id string, check func(scheduler.Job) error) error
+
+// bulk is changeSelected with its line in the log.
+func (s *Service) bulk(ctx context.Context, role access.Role, name string, selection apitypes.Selection, act bulkAction, details ...slog.Attr) (apitypes.Changed, error) {
+	var result apitypes.Changed
+	err := requireOptionalApp(ctx, role, selection.App)
+	if err == nil {
+		result, err = s.changeSelected(ctx, selection, act)
+	}
 	details = append(details, slog.Int("changed", result.Changed), slog.Int("skipped", result.Skipped))
-	s.Audit(ctx, Change{Action: "jobs." + change.action, App: selection.App, Object: describeSelection(selection), Details: details}, err)
+	s.Audit(ctx, Change{Action: "jobs." + name, App: selection.App, Object: describeSelection(selection), Details: details}, err)
 	return result, err
 }
 
-// changeSelected changes each selected job whose state allows the change. It lists the
-// newest job first, so a job that returns to the selected state is not changed twice.
-func (s *Service) changeSelected(ctx context.Context, selection apitypes.Selection, change jobChange) (apitypes.Changed, error) {
-	if err := requireOptionalApp(ctx, access.Submit, selection.App); err != nil {
-		return apitypes.Changed{}, err
-	}
+// changeSelected acts on each selected job whose state allows that. It lists the newest
+// job first, so a job that returns to the selected state is not changed twice.
+func (s *Service) changeSelected(ctx context.Context, selection apitypes.Selection, act bulkAction) (apitypes.Changed, error) {
 	filtered := selection.State+selection.App+selection.Session+selection.Method+selection.Label != ""
 	switch {
 	case len(selection.IDs) > 0 && filtered:
@@ -69,12 +97,12 @@ func (s *Service) changeSelected(ctx context.Context, selection apitypes.Selecti
 	var mu sync.Mutex
 	result := apitypes.Changed{Reasons: []string{}}
 	changeOne := func(id string) error {
-		_, _, err := s.changeJob(ctx, id, jobChange{change.action, func(j *scheduler.Job, now time.Time) error {
+		err := act(id, func(j scheduler.Job) error {
 			if filtered && string(j.State) != selection.State {
 				return invalid("job "+id, "is no longer "+selection.State)
 			}
-			return change.apply(j, now)
-		}})
+			return nil
+		})
 		mu.Lock()
 		defer mu.Unlock()
 		refusal, refused := errors.AsType[*Error](err)
@@ -107,8 +135,8 @@ func (s *Service) changeSelected(ctx context.Context, selection apitypes.Selecti
 			}
 			q.Cursor = page.NextCursor
 		}
-		var changes errgroup.Group // concurrent changes share a commit
-		changes.SetLimit(200)
+		var changes errgroup.Group
+		changes.SetLimit(bulkConcurrency)
 		for _, id := range ids {
 			changes.Go(func() error { return changeOne(id) })
 		}

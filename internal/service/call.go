@@ -3,6 +3,8 @@ package service
 import (
 	"context"
 	"errors"
+	"log/slog"
+	"strings"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/access"
@@ -13,6 +15,22 @@ import (
 // Call makes a call now and stores nothing. It waits for the limiter no longer than
 // the app's timeout.
 func (s *Service) Call(ctx context.Context, req apitypes.JobRequest) (apitypes.CallResult, error) {
+	result, err := s.checkAndCall(ctx, req)
+	// A job records who submitted it. A direct write would leave no trace.
+	app, configured := s.config.Load().Apps[req.App]
+	isRead := configured && app.Platform.IsRead(req.Method)
+	if !isRead && access.FromContext(ctx).Name != access.DefaultName {
+		method, _, _ := strings.Cut(req.Method, "?") // a query may hold a buyer's data
+		change := Change{Action: "call", App: req.App, Object: method, Details: []slog.Attr{slog.String("outcome", result.Outcome)}}
+		if err == nil { // the session is then known to be a name, and no token
+			change.Details = append(change.Details, slog.String("session", req.Session))
+		}
+		s.Audit(ctx, change, err)
+	}
+	return result, err
+}
+
+func (s *Service) checkAndCall(ctx context.Context, req apitypes.JobRequest) (apitypes.CallResult, error) {
 	if err := requireOptionalApp(ctx, access.Submit, req.App); err != nil {
 		return apitypes.CallResult{}, err
 	}

@@ -21,12 +21,14 @@ const maxLinks = 1000
 type checkpointStore interface {
 	Checkpoint(ctx context.Context, sync, name string) ([]byte, error)
 	SaveCheckpoint(ctx context.Context, app, sync, name string, data []byte) error
+	ChangeCheckpoint(ctx context.Context, sync, name string, change func([]byte) ([]byte, error)) error
 }
 
 // A link is an authorisation link that has not been used yet.
 type link struct {
 	Session   string    `json:"session"`
 	MadeBy    string    `json:"made_by,omitempty"` // the name of a token
+	Proof     string    `json:"proof,omitempty"`   // see makerProof
 	Replace   bool      `json:"replace,omitempty"`
 	ExpiresAt time.Time `json:"expires_at"`
 	Failures  int       `json:"failures,omitempty"` // codes that gave the session no tokens

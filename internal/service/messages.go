@@ -45,6 +45,8 @@ func (s *Service) notSentError(app, session string, err error) error {
 		return rateLimited(time.Second, fmt.Sprintf("app %s: %v; submit jobs instead", app, err))
 	case errors.Is(err, tokens.ErrNoSession):
 		return noSessionError(app, session)
+	case errors.Is(err, tokens.ErrUnconfirmed):
+		return Errorf(Conflict, "session %s/%s: %v, and nothing was sent; `signpace session show` says what to do", app, session, err)
 	case errors.Is(err, tokens.ErrExpired):
 		return Errorf(Conflict, "session %s/%s has expired and nothing was sent; %s", app, session, s.advice(app, session))
 	}

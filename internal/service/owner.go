@@ -72,6 +72,7 @@ type request struct {
 	GapIDs    []int
 	Authorize apitypes.AuthorizeRequest
 	Callback  url.Values
+	Purge     bool
 	By        string // the name of the token that asks for a link
 }
 
@@ -87,6 +88,7 @@ type response struct {
 	Count    int
 	Checks   []apitypes.Check
 	Link     apitypes.AuthorizeLink
+	Removal  apitypes.Removal
 }
 
 // A localOwner is this daemon.
@@ -112,7 +114,7 @@ func (o localOwner) do(ctx context.Context, req request) (resp response, err err
 	case opRefreshSession:
 		resp.Session, err = s.refreshSession(ctx, o.app, req.Text)
 	case opRemoveSession:
-		err = s.removeSession(ctx, o.app, req.Text)
+		resp.Removal, err = s.removeSession(ctx, o.app, req.Text, req.Purge)
 	case opPause:
 		resp.App, err = s.pauseApp(ctx, o.app, req.Text)
 	case opResume:

@@ -1,27 +1,210 @@
 package service
 
 import (
+	"context"
 	"errors"
+	"fmt"
+	"net/url"
+	"slices"
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
 
-// explainOtherSeller turns a *tokens.SellerError into an *Error that names both sellers.
-func explainOtherSeller(err error, app, session string, token client.Token) error {
-	owner, ok := errors.AsType[*tokens.SellerError](err)
-	if !ok {
-		return err
+// This file gathers the facts from which tokens.Keeper.Import decides whose tokens a session may have.
+
+// importTokens stores tokens that the operator has supplied.
+func (s *Service) importTokens(ctx context.Context, app config.App, up *upstream.Upstream, name string, req apitypes.SessionRequest) (tokens.Record, bool, error) {
+	token, err := readToken(req)
+	if err != nil {
+		return tokens.Record{}, false, err
 	}
-	return Errorf(Conflict, "session %s/%s belongs to seller %s, but the new tokens are those of %s, so nothing was changed; "+
-		`to change the seller, the operator starts again with --replace, or "replace": true`,
-		app, session, apitypes.Seller{ID: owner.ID, Name: owner.Name}, apitypes.Seller{ID: token.SellerID, Name: token.SellerName})
+	in := tokens.Import{Token: token, Stated: token.SellerID != "", Replace: req.Replace}
+	holder, err := s.store.Session(ctx, app.Name, name)
+	if errors.Is(err, tokens.ErrNoSession) || err == nil && !up.Sessions().Knows(holder, token) {
+		holder, err = s.learnHolder(ctx, app, up, name, &in)
+		if err == nil {
+			err = s.learnTokens(ctx, app, up, holder, &in, req.Check)
+		}
+	}
+	if err != nil {
+		return tokens.Record{}, false, err
+	}
+	return up.Sessions().Import(ctx, name, in)
+}
+
+// importConsent exchanges the code in a callback's query, and stores the tokens.
+func (s *Service) importConsent(ctx context.Context, app config.App, up *upstream.Upstream, name string, callback url.Values, replace bool) (tokens.Record, bool, error) {
+	in := tokens.Import{Replace: replace}
+	holder, err := s.learnHolder(ctx, app, up, name, &in)
+	if err == nil {
+		err = app.Refresh.CheckConsent(holder, in, up.Now())
+	}
+	if err == nil {
+		in.Token, err = s.exchange(ctx, app, up, callback)
+	}
+	if err != nil {
+		return tokens.Record{}, false, err
+	}
+	record, created, err := up.ImportIssued(ctx, name, in)
+	switch refusal, refused := errors.AsType[*tokens.SellerError](err); {
+	case refused && refusal.Tokens.ID != "":
+		s.giveToOwnSession(context.WithoutCancel(ctx), app.Name, up, in.Token)
+	case !refused && err != nil:
+		err = fmt.Errorf("%w: %w", errMayBeStored, err)
+	}
+	return record, created, err
+}
+
+// errMayBeStored marks the only failure of importConsent that may have changed the session.
+var errMayBeStored = errors.New("the new tokens may not be stored")
+
+// giveToOwnSession keeps a seller's session alive after that seller has consented in the
+// wrong place. The exchange may have ended the tokens that the session had.
+func (s *Service) giveToOwnSession(ctx context.Context, app string, up *upstream.Upstream, token client.Token) {
+	own, err := up.Sessions().SessionOf(ctx, token.SellerID)
+	if errors.Is(err, tokens.ErrNoSession) {
+		return
+	}
+	if err == nil {
+		_, _, err = up.ImportIssued(ctx, own, tokens.Import{Token: token})
+	}
+	if err != nil {
+		s.log.Warn("a seller's new tokens did not reach that seller's session", "app", app, "error", err)
+		return
+	}
+	s.log.Info("a seller consented for another session; the tokens went to that seller's own", "app", app, "session", own)
+}
+
+// learnHolder returns the session that has a name, or had it, with its seller if that can
+// be learnt. For a name that is free, the record is empty.
+func (s *Service) learnHolder(ctx context.Context, app config.App, up *upstream.Upstream, name string, in *tokens.Import) (tokens.Record, error) {
+	holder, err := up.Sessions().LearnSeller(ctx, name)
+	if errors.Is(err, tokens.ErrNoSession) {
+		in.Removed, err = s.removedSession(ctx, app.Name, name)
+		if in.Removed == nil {
+			return tokens.Record{}, err
+		}
+		holder = *in.Removed
+	}
+	if err == nil && holder.SellerID == "" && app.Refresh.NamesSellers {
+		isWrite := func(job scheduler.Job) bool { return !app.Platform.IsRead(job.SubmittedMethod()) }
+		in.WritesWait, err = s.hasJob(ctx, app.Name, name, isWrite, scheduler.Queued, scheduler.Running, scheduler.Uncertain)
+	}
+	return holder, err
+}
+
+// learnTokens finds out whose new tokens are, before they take the place of a holder's.
+func (s *Service) learnTokens(ctx context.Context, app config.App, up *upstream.Upstream, holder tokens.Record, in *tokens.Import, check bool) error {
+	isWorking := holder.Version != 0 && holder.State(up.Now()) != tokens.Expired
+	var named tokens.Seller
+	if holder.SellerID != "" && app.Refresh.CheckNamesSeller || check && isWorking {
+		var res client.Result
+		named, res = up.CheckToken(ctx, in.Token)
+		if res.Outcome == client.Session && isWorking && (check || !in.Stated && !in.Replace) {
+			return invalid("access_token", fmt.Sprintf("the platform refuses it (%v), so session %s/%s keeps the tokens that it has", res.Err(), app.Name, holder.Name))
+		}
+	}
+	if named.ID == "" && holder.SellerID != "" {
+		// A refresh could tell too, but it might end the tokens of the session that has them.
+		named = s.sellerWithToken(ctx, app.Name, up.Sessions().Alias(in.Token.Access))
+	}
+	switch {
+	case named.ID == "":
+	case in.Stated && named.ID != in.Token.SellerID:
+		return Errorf(Conflict, "seller_id: the tokens are those of %s, so nothing was changed", apitypes.Seller(named))
+	default:
+		in.Token.SellerID = named.ID
+		in.Token.SellerName = named.Name
+	}
+	return nil
+}
+
+// sellerWithToken returns the seller of the session that a token was imported into, if there is one.
+func (s *Service) sellerWithToken(ctx context.Context, app, alias string) tokens.Seller {
+	name, err := s.store.SessionByAlias(ctx, alias)
+	if err != nil {
+		return tokens.Seller{}
+	}
+	record, err := s.store.Session(ctx, app, name)
+	if err != nil || record.Unconfirmed {
+		return tokens.Seller{}
+	}
+	return record.Seller()
+}
+
+// tryImported waits for what can be learnt at once about tokens that have just been
+// stored. If check is set, it also returns the value of apitypes.Session.Check.
+func (s *Service) tryImported(ctx context.Context, app config.App, up *upstream.Upstream, imported tokens.Record, check bool) (tokens.Record, string, error) {
+	waitCtx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
+	defer cancel()
+	outcome := up.Sessions().Try(waitCtx, imported.Name)
+	_ = up.Sessions().Confirm(waitCtx, imported.Name) // the record shows the result
+
+	record, err := s.store.Session(ctx, app.Name, imported.Name)
+	switch {
+	case err != nil:
+		return record, "", err
+	case record.Other.ID != "":
+		return record, "", Errorf(Conflict, "session %s/%s: %s", app.Name, record.Name, sellerProblem(record))
+	case !check:
+		return record, "", nil
+	case record.Refused:
+		return record, apitypes.CheckRefused, nil
+	case outcome == client.OK, record.RefreshedAt.After(imported.RefreshedAt):
+		return record, apitypes.CheckAccepted, nil
+	}
+	return record, apitypes.CheckInconclusive, nil
+}
+
+const replaceAdvice = `to change the seller, the operator starts again with --replace, or "replace": true`
+
+// explainSellerError turns a *tokens.SellerError into an *Error that gives the way out.
+func explainSellerError(err error, app, session string) error {
+	refusal, ok := errors.AsType[*tokens.SellerError](err)
+	switch {
+	case !ok:
+		return err
+	case refusal.Session.ID == "":
+		return Errorf(Conflict, "session %s/%s has writes waiting and its seller is not known, so nothing was changed; "+
+			`to let them go to the new tokens' shop, the operator starts again with --replace, or "replace": true`, app, session)
+	case refusal.Tokens.ID == "":
+		return Errorf(Conflict, "session %s/%s belongs to seller %s, and the platform does not say whose the new tokens are, so nothing was changed; "+
+			"if they are that seller's, give its id with --seller-id, or seller_id; "+replaceAdvice, app, session, apitypes.Seller(refusal.Session))
+	}
+	return Errorf(Conflict, "session %s/%s belongs to seller %s, but the new tokens are those of %s, so nothing was changed; "+replaceAdvice,
+		app, session, apitypes.Seller(refusal.Session), apitypes.Seller(refusal.Tokens))
+}
+
+// sellerProblem says why nothing uses the tokens of an unconfirmed session.
+func sellerProblem(r tokens.Record) string {
+	owner := apitypes.Seller(r.Seller())
+	if r.Other.ID != "" {
+		return fmt.Sprintf("it belongs to seller %s, but its tokens are those of %s, so nothing uses them; import the right seller's tokens; %s",
+			owner, apitypes.Seller(r.Other), replaceAdvice)
+	}
+	return fmt.Sprintf("jobs wait until a refresh shows that the new tokens are those of seller %s; "+
+		"if they are that seller's, give its id with --seller-id, or seller_id", owner)
+}
+
+// changedSellers returns the app's sessions that hold another seller's tokens.
+func (s *Service) changedSellers(ctx context.Context, app string) []tokens.Record {
+	for limit := 1; ; limit *= 8 {
+		records, _ := s.store.FirstSessions(ctx, app, tokens.ByTrouble, limit) // a failing store has its own condition
+		records = slices.DeleteFunc(records, func(r tokens.Record) bool { return r.Other.ID == "" })
+		if len(records) < limit {
+			return records
+		}
+	}
 }
 
 func sellerOrNil(r tokens.Record) *apitypes.Seller {
-	if r.SellerID == "" && r.SellerName == "" {
+	if r.Seller() == (tokens.Seller{}) {
 		return nil
 	}
-	return &apitypes.Seller{ID: r.SellerID, Name: r.SellerName}
+	return new(apitypes.Seller(r.Seller()))
 }

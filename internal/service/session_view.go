@@ -37,6 +37,9 @@ func (s *Service) sessionProblem(r tokens.Record, now time.Time) string {
 	if state == tokens.Active {
 		return r.LastError
 	}
+	if r.Unconfirmed && !r.Refused || r.Other.ID != "" {
+		return joinClauses(r.LastError, sellerProblem(r))
+	}
 	end := health.AuthorizationEnd(r, now)
 	advice := s.advice(r.App, r.Name)
 	hint := s.readyLinkHint(r.App, r.Name)

@@ -72,6 +72,7 @@ func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, st
 		records, _ := s.store.FirstSessions(ctx, app, tokens.ByTrouble, 20) // the condition is reported even without the names
 		return records
 	}
+	facts.ChangedSellers = func(app string) []tokens.Record { return s.changedSellers(ctx, app) }
 	facts.ShortLived = func(app apitypes.App) []string { return s.shortLivedSessions(ctx, app) }
 	facts.JobSessions = func(app string, state scheduler.State) []string { return s.jobSessions(ctx, app, state) }
 	alertErrs := s.alertErrs.Load()

@@ -32,22 +32,31 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 	if err := checkSessionName(app, name); err != nil {
 		return apitypes.Session{}, false, err
 	}
-	var token client.Token
-	save := up.ImportSession
-	if req.Code != "" {
-		token, err = s.exchangePasted(ctx, app, up, req)
-		save = up.ImportIssued
-	} else {
-		token, err = readToken(req)
+	var (
+		record  tokens.Record
+		created bool
+		check   string
+	)
+	switch {
+	case req.Code != "":
+		record, created, err = s.importCode(ctx, app, up, name, req)
+	case req == apitypes.SessionRequest{Replace: true, Check: req.Check}:
+		record, err = up.Sessions().AcceptSeller(ctx, name)
+		if errors.Is(err, tokens.ErrNoSession) {
+			err = invalid("access_token", "is required")
+		}
+	default:
+		record, created, err = s.importTokens(ctx, app, up, name, req)
+		if err == nil && (req.Check || record.Unconfirmed) {
+			record, check, err = s.tryImported(ctx, app, up, record, req.Check)
+		}
 	}
 	if err != nil {
-		return apitypes.Session{}, false, err
+		return apitypes.Session{}, false, explainSellerError(err, appName, name)
 	}
-	record, created, err := save(ctx, name, token, req.Replace)
-	if err != nil {
-		return apitypes.Session{}, false, explainOtherSeller(err, appName, name, token)
-	}
-	return s.sessionView(record), created, nil
+	view := s.sessionView(record)
+	view.Check = check
+	return view, created, nil
 }
 
 // checkSessionName refuses a name that no session of the app can have.
@@ -92,14 +101,14 @@ func checkToken(field, token string) error {
 	return nil
 }
 
-func (s *Service) exchangePasted(ctx context.Context, app config.App, up *upstream.Upstream, req apitypes.SessionRequest) (client.Token, error) {
+func (s *Service) importCode(ctx context.Context, app config.App, up *upstream.Upstream, name string, req apitypes.SessionRequest) (tokens.Record, bool, error) {
 	if req.SellerID != "" {
-		return client.Token{}, invalid("seller_id", "cannot be combined with code; give it only with tokens")
+		return tokens.Record{}, false, invalid("seller_id", "cannot be combined with code; give it only with tokens")
 	}
-	if req != (apitypes.SessionRequest{Code: req.Code, Replace: req.Replace}) {
-		return client.Token{}, invalid("code", "cannot be combined with tokens; give only one of the two")
+	if req != (apitypes.SessionRequest{Code: req.Code, Replace: req.Replace, Check: req.Check}) {
+		return tokens.Record{}, false, invalid("code", "cannot be combined with tokens; give only one of the two")
 	}
-	return s.exchange(ctx, app, up, url.Values{app.Platform.Tokens.CodeParam(): {req.Code}})
+	return s.importConsent(ctx, app, up, name, url.Values{app.Platform.Tokens.CodeParam(): {req.Code}}, req.Replace)
 }
 
 // exchange trades the code in a callback's query for tokens.
@@ -153,38 +162,4 @@ func (s *Service) refreshSession(ctx context.Context, appName, name string) (api
 		return apitypes.Session{}, s.notSentError(appName, name, err)
 	}
 	return s.Session(ctx, appName, name)
-}
-
-// RemoveSession deletes a session and its unused links, even if its app is no longer
-// in the configuration.
-func (s *Service) RemoveSession(ctx context.Context, app, name string) error {
-	_, err := s.administer(ctx, sessionChange("session.remove", app, name), request{Verb: opRemoveSession, Text: name})
-	return err
-}
-
-func (s *Service) removeSession(ctx context.Context, app, name string) error {
-	_, configured := s.config.Load().Apps[app]
-	_, up, err := s.runningApp(app)
-	switch {
-	case !configured:
-		err = s.store.RemoveSession(ctx, app, name)
-	case err == nil:
-		err = s.removeWithLinks(ctx, up, app, name)
-	}
-	if errors.Is(err, tokens.ErrNoSession) {
-		return noSessionError(app, name)
-	}
-	return err
-}
-
-func (s *Service) removeWithLinks(ctx context.Context, up *upstream.Upstream, app, name string) error {
-	hadLinks, err := s.links.revoke(ctx, app, name)
-	if err != nil {
-		return err
-	}
-	err = up.RemoveSession(ctx, name)
-	if hadLinks && errors.Is(err, tokens.ErrNoSession) {
-		return nil
-	}
-	return err
 }

@@ -156,7 +156,7 @@ func (r *Runner) runBackfill(ctx context.Context, b *Backfill) error {
 		return errors.New("the app has no sessions")
 	}
 	r.update(func() { b.Progress = 0 })
-	return r.eachSession(names, func(session string) error {
+	return r.eachSession(ctx, names, func(ctx context.Context, session string) error {
 		reported := 0.0
 		report := func(fraction float64) {
 			r.update(func() { b.Progress = min(b.Progress+(fraction-reported)/float64(len(names)), 1) })
@@ -168,7 +168,7 @@ func (r *Runner) runBackfill(ctx context.Context, b *Backfill) error {
 
 // backfillSession tells report which fraction of the range is done.
 func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session string, report func(float64)) error {
-	name := "backfill/" + session
+	name := backfillCheckpointName(session)
 	cp, err := retry.ForeverValue(ctx, func(ctx context.Context) (checkpoint, error) {
 		return load[checkpoint](ctx, r.store, r.sync.Name, name)
 	}, r.storeFailed)

@@ -11,7 +11,8 @@ import (
 
 // A checkpoint is how far one session has been copied. It is stored.
 type checkpoint struct {
-	Origin string    `json:"of"` // the app and method, or the backfill
+	Origin string    `json:"of"`               // the app and method, or the backfill
+	Seller string    `json:"seller,omitempty"` // whose rows these are, once that is known
 	Start  time.Time `json:"start"`
 	// Through is the low-water mark. Each row before it is delivered, or is in a gap.
 	Through time.Time `json:"through"`
@@ -26,6 +27,8 @@ type checkpoint struct {
 }
 
 func checkpointName(session string) string { return "session/" + session }
+
+func backfillCheckpointName(session string) string { return "backfill/" + session }
 
 // covered returns the windows that have been read.
 func (cp *checkpoint) covered() []window { return union(cp.Done, window{cp.Start, cp.Through}) }

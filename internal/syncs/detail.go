@@ -89,7 +89,7 @@ func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched [
 				refusals[i] = err
 				return nil
 			} else if isWindowError {
-				return windowError{error: fmt.Errorf("the detail of row %s: %s", rows[i].ID, err.Error())}
+				return windowError{error: fmt.Errorf("the detail of row %s: %w", rows[i].ID, err)}
 			}
 			rows[i].Data = data
 			if err == nil && r.sync.Source.HasBareIDs() {

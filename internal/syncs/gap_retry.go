@@ -73,7 +73,8 @@ func (r *Runner) gapLoop(ctx context.Context) {
 		retries.SetLimit(cap(r.background.windows))
 		for _, gap := range due {
 			retries.Go(func() error {
-				if err := r.retryGap(ctx, gap); err != nil && ctx.Err() == nil {
+				err := r.forSession(ctx, gap.Session, func(ctx context.Context) error { return r.retryGap(ctx, gap) })
+				if err != nil && ctx.Err() == nil {
 					r.log.Warn("gap not read; it will be tried again", "gap", gap.ID, "session", gap.Session, "error", err)
 				}
 				return nil

@@ -142,7 +142,8 @@ func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
 				gap.Tries = before[i].Tries
 				gap.NextTryAt = before[i].NextTryAt
 			} else {
-				r.log.Warn("rows are set aside as a gap", "session", session, "from", w.From, "to", w.To, "row", gap.RowID, "reason", gap.Reason)
+				// The reason may quote a row or the platform, so only the gap has it.
+				r.log.Warn("rows are set aside as a gap; `signpace sync gaps` says why", "session", session, "from", w.From, "to", w.To, "row", gap.RowID)
 			}
 			list.add(gap)
 		}

@@ -89,3 +89,11 @@ func TestBackfillWaitsForTheStore(t *testing.T) {
 		})
 	}
 }
+
+func (*gaplessStore) ChangeCheckpoint(context.Context, string, string, func([]byte) ([]byte, error)) error {
+	return nil
+}
+
+func (*gaplessStore) Session(context.Context, string, string) (tokens.Record, error) {
+	return tokens.Record{}, tokens.ErrNoSession
+}

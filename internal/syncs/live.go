@@ -10,6 +10,7 @@ import (
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/util/shellword"
 	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/tokens"
 )
 
 // syncSession copies what has changed in a session since its checkpoint.
@@ -32,7 +33,7 @@ func (r *Runner) syncSession(ctx context.Context, s *session) error {
 		return err
 	}
 	// A new start is stored at once, so that it does not move while runs fail.
-	if cp.Origin != loaded.Origin || cp.Settings != loaded.Settings || !cp.Through.Equal(loaded.Through) {
+	if cp.Origin != loaded.Origin || cp.Seller != loaded.Seller || cp.Settings != loaded.Settings || !cp.Through.Equal(loaded.Through) {
 		if err := save(); err != nil {
 			return err
 		}
@@ -67,14 +68,25 @@ func (r *Runner) syncSession(ctx context.Context, s *session) error {
 func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
 	origin := r.sync.Request.App + " " + r.sync.Request.Method
 	settings := settingsHash(r.sync)
+	record, err := r.store.Session(ctx, r.sync.Request.App, r.session)
+	if err != nil && !errors.Is(err, tokens.ErrNoSession) {
+		return err
+	}
+	seller := cmp.Or(record.SellerID, cp.Seller)
 	restart := func(defaultStart time.Time) {
 		start := cmp.Or(r.sync.Start, defaultStart).Truncate(time.Second)
-		*cp = checkpoint{Origin: origin, Settings: settings, Start: start, Through: start}
+		*cp = checkpoint{Origin: origin, Seller: seller, Settings: settings, Start: start, Through: start}
 	}
 	if cp.Origin != origin {
 		restart(r.end.Add(-24 * time.Hour))
 		return nil
 	}
+	if cp.Seller != "" && cp.Seller != seller {
+		r.log.Info("the session has another seller, whose rows are copied from the start", "session", r.session)
+		restart(cp.Start)
+		return nil
+	}
+	cp.Seller = seller
 	if cp.Settings == "" {
 		cp.Settings = settings
 		cp.HasRows = r.hadRows

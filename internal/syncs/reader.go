@@ -96,6 +96,8 @@ type windowError struct {
 	neverGap bool          // the window waits, however often it fails
 }
 
+func (e windowError) Unwrap() error { return e.error }
+
 // fetch reads one page.
 func (r *reader) fetch(ctx context.Context, w window, query source.Query) (source.Page, error) {
 	src := r.sync.Source

@@ -80,7 +80,9 @@ func (r *Runner) recheck(ctx context.Context) Recheck {
 	}
 	names, err := r.sessionNames(ctx)
 	if err == nil {
-		err = r.eachSession(names, func(session string) error { return r.recheckSession(ctx, session, count) })
+		err = r.eachSession(ctx, names, func(ctx context.Context, session string) error {
+			return r.recheckSession(ctx, session, count)
+		})
 	}
 	switch {
 	case ctx.Err() != nil:

@@ -67,6 +67,8 @@ type Runner struct {
 	retryAt      time.Time // of the sessions that failed
 	retries      int
 	stopBackfill context.CancelFunc
+	tasks        map[*sessionTask]bool
+	purging      map[string]int // by session, the purges in progress
 }
 
 // NewRunner returns the runner of a sync, which resumes from its stored state.
@@ -85,6 +87,8 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		background:  newPool(limiter.Lowest, poolSize(opts.Limits)),
 		hadRows:     st.Rows > 0,
 		gaps:        gaps,
+		tasks:       map[*sessionTask]bool{},
+		purging:     map[string]int{},
 		gapsChanged: wait.NewSignal(),
 		sync:        cfg,
 		store:       opts.Store,
@@ -185,7 +189,9 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 		s.busy = true
 		r.busy++
 		r.work.Go(func() {
-			err := untilClockSettles(func() error { return r.syncSession(ctx, s) })
+			err := r.forSession(ctx, s.name, func(ctx context.Context) error {
+				return untilClockSettles(func() error { return r.syncSession(ctx, s) })
+			})
 			r.finish(ctx, s, runAt, err)
 		})
 	}

@@ -3,6 +3,7 @@ package syncs
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -151,13 +152,13 @@ func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err er
 
 // eachSession runs f for the sessions concurrently, and returns the first error.
 // One failure stops no other session.
-func (r *Runner) eachSession(names []string, f func(session string) error) error {
+func (r *Runner) eachSession(ctx context.Context, names []string, f func(ctx context.Context, session string) error) error {
 	var sessions errgroup.Group
 	sessions.SetLimit(r.maxSessions())
 	for _, name := range names {
 		sessions.Go(func() error {
-			if err := f(name); err != nil {
-				return errors.New(sessionError(name, err))
+			if err := r.forSession(ctx, name, func(ctx context.Context) error { return f(ctx, name) }); err != nil {
+				return sessionError(name, err)
 			}
 			return nil
 		})
@@ -165,9 +166,9 @@ func (r *Runner) eachSession(names []string, f func(session string) error) error
 	return sessions.Wait()
 }
 
-func sessionError(session string, err error) string {
+func sessionError(session string, err error) error {
 	if session == "" {
-		return err.Error()
+		return err
 	}
-	return "session " + session + ": " + err.Error()
+	return fmt.Errorf("session %s: %w", session, err)
 }

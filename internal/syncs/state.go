@@ -22,6 +22,9 @@ type Store interface {
 	CheckpointReader
 	// SaveCheckpoint durably replaces a checkpoint. Only the app's owner may call it.
 	SaveCheckpoint(ctx context.Context, app, sync, name string, data []byte) error
+	// ChangeCheckpoint stores what change returns, or deletes the checkpoint if that is nil.
+	ChangeCheckpoint(ctx context.Context, sync, name string, change func([]byte) ([]byte, error)) error
+	Session(ctx context.Context, app, name string) (tokens.Record, error)
 	Sessions(ctx context.Context, app, after string, limit int) ([]tokens.Record, error)
 }
 
@@ -141,7 +144,7 @@ func (r *Runner) summarize() {
 			p.Failing++
 			if p.Failing == 1 || name < firstFailing {
 				firstFailing = name
-				p.LastError = sessionError(name, s.err)
+				p.LastError = sessionError(name, s.err).Error()
 			}
 		}
 	}

@@ -49,7 +49,7 @@ func TestIssuedTokensOutlastAStoreFailureAndTheCaller(t *testing.T) {
 
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		_, _, err = up.ImportIssued(ctx, "main", client.Token{Access: "new"}, false)
+		_, _, err = up.ImportIssued(ctx, "main", tokens.Import{Token: client.Token{Access: "new"}})
 		equal(t, "error", err, nil)
 		usable, _ := up.SessionUsable(t.Context(), "main")
 		equal(t, "usable", usable, true)

@@ -48,7 +48,7 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tok
 	case blameUnknown:
 		res.Outcome = client.Retry
 	case blameToken:
-		if err := u.keeper.Refused(ctx, a.session, grant, res.Err().Error()); err != nil && ctx.Err() == nil {
+		if err := u.keeper.Refused(ctx, a.session, grant, res.Err()); err != nil && ctx.Err() == nil {
 			u.log.Error("refusal not stored", "session", a.session, "error", err)
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
@@ -18,6 +19,7 @@ import (
 const (
 	refreshMethod  = "(refresh)"
 	exchangeMethod = "(exchange)"
+	checkMethod    = "(check)"
 )
 
 func tokenAttempt(method string) *attempt { return &attempt{call: client.Call{Method: method}} }
@@ -34,26 +36,17 @@ func (u *Upstream) SessionUsable(ctx context.Context, session string) (bool, err
 	return err == nil, err
 }
 
-// ImportSession stores tokens that the operator has supplied. Unless replace is
-// set, the tokens of another seller are refused with a *tokens.SellerError.
-func (u *Upstream) ImportSession(ctx context.Context, name string, token client.Token, replace bool) (record tokens.Record, created bool, err error) {
-	return u.storeTokens(ctx, name, token, false, replace)
-}
+// Sessions returns the keeper of the app's sessions.
+func (u *Upstream) Sessions() *tokens.Keeper { return u.keeper }
 
-func (u *Upstream) storeTokens(ctx context.Context, name string, token client.Token, issued, replace bool) (tokens.Record, bool, error) {
-	if replace {
-		return u.keeper.Replace(ctx, name, token, issued)
-	}
-	return u.keeper.Import(ctx, name, token, issued)
-}
-
-// ImportIssued is ImportSession for the tokens that Exchange returned. A code works only once,
-// so these tokens are the only copy. ImportIssued therefore keeps trying while the store
+// ImportIssued imports the tokens that Exchange returned. A code works only once, so
+// these tokens are the only copy. ImportIssued therefore keeps trying while the store
 // fails, even if ctx ends, until the Upstream closes.
-func (u *Upstream) ImportIssued(ctx context.Context, name string, token client.Token, replace bool) (record tokens.Record, created bool, err error) {
+func (u *Upstream) ImportIssued(ctx context.Context, name string, in tokens.Import) (record tokens.Record, created bool, err error) {
 	ctx = context.WithoutCancel(ctx)
+	in.Issued = true
 	err = retry.Forever(u.closing, func() (err error) {
-		record, created, err = u.storeTokens(ctx, name, token, true, replace)
+		record, created, err = u.keeper.Import(ctx, name, in)
 		if _, otherSeller := errors.AsType[*tokens.SellerError](err); otherSeller {
 			return retry.Permanent(err)
 		}
@@ -64,14 +57,29 @@ func (u *Upstream) ImportIssued(ctx context.Context, name string, token client.T
 	return record, created, err
 }
 
+// CheckToken tries a token that no session need have yet, with a harmless read. The result
+// has no outcome if the app has no such read. Like a refresh, it goes while the app is paused.
+func (u *Upstream) CheckToken(ctx context.Context, token client.Token) (tokens.Seller, client.Result) {
+	current := u.settings.Load()
+	if current.Platform.Tokens.Check == nil && current.Ping == "" {
+		return tokens.Seller{}, client.Result{}
+	}
+	ctx, cancel := context.WithTimeout(ctx, current.Client.Timeout)
+	defer cancel()
+	// As a probe, it does not block an app that lacks the permission for this read.
+	check := &attempt{call: client.Call{Method: checkMethod}, isProbe: true}
+	named, res, err := u.sendTokenCall(ctx, check, func(ctx context.Context, c *client.Client) (client.Token, client.Result) {
+		return c.CheckToken(ctx, token, current.Ping)
+	})
+	if err != nil {
+		res = client.Result{Outcome: client.Retry, Message: err.Error()}
+	}
+	return tokens.Seller{ID: named.SellerID, Name: named.SellerName}, res
+}
+
 // RefreshSession refreshes a session now, unless its refresh cooldown is running.
 func (u *Upstream) RefreshSession(ctx context.Context, name string) error {
 	return u.keeper.Refresh(ctx, name)
-}
-
-// RemoveSession deletes a session.
-func (u *Upstream) RemoveSession(ctx context.Context, name string) error {
-	return u.keeper.Remove(ctx, name)
 }
 
 // ReloadSession reads a session again after a peer has changed its token. An
@@ -90,25 +98,34 @@ func (u *Upstream) AuthorizeURL(state string) (string, error) { return u.client(
 // Exchange trades an authorisation code for a token. callback is the query with which
 // the seller came back, or the code alone. The errors are those of Call.
 func (u *Upstream) Exchange(ctx context.Context, callback url.Values) (client.Token, client.Result, error) {
-	token, res, err := u.exchangeOnce(ctx, callback)
+	return u.sendTokenCall(ctx, tokenAttempt(exchangeMethod), func(ctx context.Context, c *client.Client) (client.Token, client.Result) {
+		return c.ExchangeCallback(ctx, callback)
+	})
+}
+
+type tokenCall func(context.Context, *client.Client) (client.Token, client.Result)
+
+// sendTokenCall sends a call ahead of the queue, and once more if that corrects the clock.
+func (u *Upstream) sendTokenCall(ctx context.Context, a *attempt, call tokenCall) (client.Token, client.Result, error) {
+	token, res, err := u.sendTokenCallOnce(ctx, a, call)
 	if err == nil && res.Outcome == client.Clock {
-		return u.exchangeOnce(ctx, callback)
+		return u.sendTokenCallOnce(ctx, a, call)
 	}
 	return token, res, err
 }
 
-func (u *Upstream) exchangeOnce(ctx context.Context, callback url.Values) (token client.Token, res client.Result, err error) {
+func (u *Upstream) sendTokenCallOnce(ctx context.Context, a *attempt, call tokenCall) (token client.Token, res client.Result, err error) {
 	ctx, done, err := u.beginDirect(ctx, 0)
 	if err != nil {
 		return token, res, err
 	}
 	defer done()
-	permit, err := u.urgentPermit(ctx, exchangeMethod)
+	permit, err := u.urgentPermit(ctx, a.call.Method)
 	if err != nil {
 		return token, res, u.explainCancel(err)
 	}
-	res = u.roundTrip(ctx, permit, tokenAttempt(exchangeMethod), func(ctx context.Context, c *client.Client) client.Result {
-		token, res = c.ExchangeCallback(ctx, callback)
+	res = u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
+		token, res = call(ctx, c)
 		return res
 	})
 	return token, res, nil
@@ -119,6 +136,10 @@ type refresher struct{ *Upstream }
 
 func (r refresher) Timeout() time.Duration { return r.settings.Load().Client.Timeout }
 
+func (r refresher) Check(ctx context.Context, token client.Token) (tokens.Seller, client.Result) {
+	return r.CheckToken(ctx, token)
+}
+
 func (r refresher) Refresh(ctx context.Context, ready func() (client.Token, error)) (token client.Token, res client.Result, err error) {
 	permit, err := r.urgentPermit(ctx, refreshMethod)
 	if err != nil {
@@ -128,6 +149,11 @@ func (r refresher) Refresh(ctx context.Context, ready func() (client.Token, erro
 	if err != nil {
 		permit.Cancel()
 		return token, res, err
+	}
+	// A reply keeps the old seller if it names none. That must not pass for the platform's
+	// word, unless the platform was sent the id and has checked it.
+	if !r.settings.Load().Platform.Uses(platform.SellerID) {
+		token.SellerID = ""
 	}
 	res = r.roundTrip(ctx, permit, tokenAttempt(refreshMethod), func(ctx context.Context, c *client.Client) client.Result {
 		token, res = c.Refresh(ctx, token)

@@ -80,7 +80,7 @@ func withEachStoreFailure(t *testing.T, test func(*testing.T, *upstream.Upstream
 				equal(t, "error", err, nil)
 				worker = u.NewWorker(scheduler.WorkerConfig{App: "a", Store: db, Log: log, Retry: m.Config().Apps["a"].Retry})
 				token := client.Token{Access: "old-token", Refresh: "refresh-token", Refreshable: true, ExpiresAt: time.Now().Add(30 * day)}
-				_, _, err = u.ImportSession(t.Context(), "main", token, false)
+				_, _, err = u.Sessions().Import(t.Context(), "main", tokens.Import{Token: token})
 				equal(t, "error", err, nil)
 
 				store.failIn.Store(nth)

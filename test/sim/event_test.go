@@ -23,6 +23,7 @@ var events = []struct {
 	{5, (*simulation).changeRows},
 	{3, (*simulation).importAgain},
 	{1, (*simulation).revoke},
+	{2, (*simulation).swapSeller},
 	{8, (*simulation).restartDaemon},
 	{3, (*simulation).reload},
 	{1, (*simulation).restoreBackup},

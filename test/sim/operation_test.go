@@ -138,6 +138,9 @@ func (sim *simulation) checkOperation(call *exchange) {
 		return
 	}
 	op := sim.operations[mark]
+	if op.session != nil && call.Session != "" && call.Session != op.session.name {
+		sim.violate("P11", op.app, "the call marked %d is %s's, but reached %s", mark, op.session.name, call.Session)
+	}
 	params := call.Params
 	if op.write && op.met(func(call *exchange) bool { return call.Done || call.ambiguous || call.replyStatus == "lost" }) {
 		sim.violate("P5", op.app, "the write marked %d was sent again after %v", mark, op.arrived)

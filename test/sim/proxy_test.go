@@ -145,6 +145,7 @@ func (p proxy) forward(r *http.Request) (*exchange, time.Duration) {
 		p.checkRefresh(call)
 		p.recordSessionFault(call)
 	}
+	p.checkSeller(call)
 	p.checkOperation(call)
 	p.changeRowsBetweenPages(call)
 

@@ -27,9 +27,13 @@ type session struct {
 
 	// The sandbox has refused these tokens though they are valid, since it last issued any.
 	accessRefused, refreshRefused bool
+	stranger                      *session // another seller, whose tokens the operator sometimes mistakes for these
 }
 
 func (a *app) session(name string) *session {
+	if owner, isStranger := strings.CutPrefix(name, strangerPrefix); isStranger {
+		return a.session(owner).stranger
+	}
 	return a.sessions[slices.IndexFunc(a.sessions, func(s *session) bool { return s.name == name })]
 }
 
@@ -50,7 +54,18 @@ func (sim *simulation) authorise(a *app, s *session) {
 		sim.tokens[s.file.AccessToken] = true
 		sim.tokens[s.file.RefreshToken] = true
 	})
-	sim.Import(a.name, s.name, s.file)
+	reply := sim.put(a, s.name, s.file, "")
+	if strings.Contains(reply.Body, "its seller is not known") {
+		reply = sim.put(a, s.name, s.file, `,"replace":true`) // as the message says
+	}
+	if reply.Status/100 != 2 {
+		sim.t.Fatalf("the seller's own tokens are refused: %s", reply.Body)
+	}
+}
+
+func (sim *simulation) put(a *app, name string, tokens sandbox.Session, more string) daemontest.Reply {
+	return sim.Do("PUT "+daemontest.SessionPath(a.name, name), fmt.Sprintf(`{"access_token":%q,"refresh_token":%q,"expires_at":%q%s}`,
+		tokens.AccessToken, tokens.RefreshToken, tokens.ExpiresAt.Format(time.RFC3339Nano), more))
 }
 
 func (sim *simulation) replaceDeadSessions() {

@@ -73,7 +73,7 @@ func runYear(t *testing.T, seed uint64) {
 	for _, what := range []string{
 		"refreshes", "good jobs succeeded", "bad jobs failed", "rows", "lost replies",
 		"ordered writes retried", "ordered writes replaced", "ordered writes uncertain",
-		"single-use refreshes", "single-use refreshes put off", "writes held after a restore",
+		"single-use refreshes", "single-use refreshes put off", "writes held after a restore", "sellers swapped",
 	} {
 		if sim.counts[what] == 0 {
 			t.Errorf("the year had no %s, so it proves little", what)

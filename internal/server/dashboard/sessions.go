@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"strings"
@@ -110,15 +111,16 @@ func (d *dashboard) putSession(req *request) error {
 		ExpiresAt:    req.field("expires_at"),
 		SellerID:     req.field("seller_id"),
 		Replace:      req.field("replace") != "",
+		Check:        true,
 	}
-	_, _, err := d.Service.PutSession(req.r.Context(), req.field("app"), req.field("name"), tokens)
+	session, _, err := d.Service.PutSession(req.r.Context(), req.field("app"), req.field("name"), tokens)
 	if p, ok := problem.From(err); ok {
 		return d.showSession(req, p.Status, maskSecrets(p.Detail, tokens))
 	}
 	if err != nil {
 		return err
 	}
-	return req.redirect("/ui/session", "app", req.field("app"), "name", req.field("name"), "notice", "saved")
+	return req.redirect("/ui/session", "app", req.field("app"), "name", req.field("name"), "notice", cmp.Or(session.Check, "saved"))
 }
 
 // maskSecrets removes the pasted values from a message. A platform may quote a code,

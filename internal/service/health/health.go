@@ -47,6 +47,8 @@ type Facts struct {
 	WholeStore bool
 	// Unhealthy returns an app's first sessions in the order of tokens.ByTrouble.
 	Unhealthy func(app string) []tokens.Record
+	// ChangedSellers returns an app's sessions that hold another seller's tokens.
+	ChangedSellers func(app string) []tokens.Record
 	// ShortLived names some of an app's active sessions that one failed refresh would let expire.
 	ShortLived func(app apitypes.App) []string
 	// LinkHint says how to get an authorisation link for a session, or returns "".
@@ -137,8 +139,7 @@ func (r *report) app(app apitypes.App) {
 	}
 
 	if s.Expired > 0 {
-		add("session_expired", apitypes.Critical, s.Expired, r.sessions(app.Name, s.Expired, r.expired,
-			"expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens"))
+		r.unusableSessions(app)
 	}
 	if s.Expiring > 0 {
 		add("session_expiring", apitypes.Critical, s.Expiring, r.sessions(app.Name, s.Expiring, r.expiring,

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
 )
@@ -60,12 +61,30 @@ func AuthorizationEnd(s tokens.Record, now time.Time) string {
 	return "the seller's authorisation ended at " + at
 }
 
-func (r *report) expired(s tokens.Record) bool { return s.State(r.Now) == tokens.Expired }
+func (r *report) expired(s tokens.Record) bool {
+	return s.State(r.Now) == tokens.Expired && s.Other.ID == ""
+}
 
 func (r *report) expiring(s tokens.Record) bool { return Expiring(s, r.Now) }
 
 func (r *report) atRisk(s tokens.Record) bool {
 	return s.State(r.Now) == tokens.AtRisk && !r.expiring(s)
+}
+
+// unusableSessions adds the conditions about the sessions whose jobs wait.
+func (r *report) unusableSessions(app apitypes.App) {
+	add := func(name string, count int, message string) {
+		r.add(apitypes.Condition{Name: name, Severity: apitypes.Critical, App: app.Name, Count: count, Message: "app " + app.Name + ": " + message})
+	}
+	changed := r.ChangedSellers(app.Name)
+	if n := len(changed); n > 0 {
+		add("session_seller_changed", n, text.Count(n, "session")+r.quote(listNames(changed, n))+
+			" with another seller's tokens, which nothing uses; import the right tokens, or accept these with `signpace session add --replace`")
+	}
+	if n := app.Sessions.Expired - len(changed); n > 0 {
+		add("session_expired", n, r.sessions(app.Name, n, r.expired,
+			"expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens"))
+	}
 }
 
 // sessions writes the message about n sessions: their count and some of their names,

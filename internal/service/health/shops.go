@@ -28,6 +28,8 @@ func (r *report) affectedSessions(c apitypes.Condition) []string {
 	switch c.Name {
 	case "session_expired":
 		return r.unhealthyNames(c.App, r.expired)
+	case "session_seller_changed":
+		return r.unhealthyNames(c.App, func(s tokens.Record) bool { return s.Other.ID != "" })
 	case "session_expiring":
 		return r.unhealthyNames(c.App, r.expiring)
 	case "session_at_risk":

@@ -5,6 +5,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/private"
 )
 
 // RedactError returns err on one line, after the name of the target. It hides any
@@ -13,12 +15,13 @@ func (t Target) RedactError(err error) error {
 	if err == nil {
 		return nil
 	}
-	text := err.Error()
-	for _, secret := range t.secrets() {
-		text = strings.ReplaceAll(text, secret, "***")
+	redact := func(text string) string {
+		for _, secret := range t.secrets() {
+			text = strings.ReplaceAll(text, secret, "***")
+		}
+		return t.String() + ": " + strings.Join(strings.Fields(text), " ")
 	}
-	text = strings.Join(strings.Fields(text), " ")
-	return &redactedError{text: t.String() + ": " + text, cause: err}
+	return private.Mark(&redactedError{text: redact(err.Error()), cause: err}, redact(private.Public(err)))
 }
 
 // A redactedError has no Unwrap, because the text of its cause may hold a secret.

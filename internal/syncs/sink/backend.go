@@ -20,7 +20,11 @@ type database interface {
 	IsEmpty(ctx context.Context, session string) (bool, error)
 	// Versions returns the stored rows by id, without their data.
 	Versions(ctx context.Context, session string, ids []string) (map[string]Record, error)
+	DeleteSession(ctx context.Context, session string) (int64, error)
 }
+
+// A backend that lacks one of these methods would silently be taken for a file.
+var _, _ database = (*table)(nil), (*sqliteSink)(nil)
 
 // An errorClass says how to handle a destination's error.
 type errorClass int

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"strings"
 
+	"github.com/signpace/signpace/internal/util/private"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -159,5 +160,5 @@ func (d *delivery) sample(ctx context.Context, rest []Record, cause error) error
 		}
 	}
 	d.sink.history.noteGaveUp()
-	return fmt.Errorf("every record that was tried was refused: %w", cause)
+	return fmt.Errorf("every record that was tried was refused: %w", private.Mark(cause, "`signpace sync list` says why"))
 }

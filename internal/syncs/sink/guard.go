@@ -53,6 +53,14 @@ func (g *guardedSink) IsEmpty(ctx context.Context, session string) (bool, error)
 	return empty && err == nil, err
 }
 
+func (g *guardedSink) DeleteSession(ctx context.Context, session string) (deleted int64, err error) {
+	err = g.query(ctx, func(ctx context.Context, db database) (err error) {
+		deleted, err = db.DeleteSession(ctx, session)
+		return err
+	})
+	return deleted, err
+}
+
 func (g *guardedSink) ModifiedTimes(ctx context.Context, session string, ids []string) (map[string]time.Time, error) {
 	storedIDs := slices.Clone(ids)
 	for i, id := range ids {

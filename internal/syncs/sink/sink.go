@@ -70,6 +70,10 @@ type Sink interface {
 	// ModifiedTimes returns, by id, the modified_at of the stored rows that have
 	// one. It is nil for files and webhooks.
 	ModifiedTimes(ctx context.Context, session string, ids []string) (map[string]time.Time, error)
+	// DeleteSession deletes a session's rows from a database, and counts them. Files and
+	// webhooks keep what they were sent.
+	DeleteSession(ctx context.Context, session string) (int64, error)
+
 	// Close releases connections. Later calls fail.
 	Close() error
 }

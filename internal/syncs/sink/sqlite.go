@@ -72,6 +72,10 @@ func (s *sqliteSink) Versions(ctx context.Context, session string, ids []string)
 	return withTable(ctx, s, func(t *table) (map[string]Record, error) { return t.Versions(ctx, session, ids) })
 }
 
+func (s *sqliteSink) DeleteSession(ctx context.Context, session string) (int64, error) {
+	return withTable(ctx, s, func(t *table) (int64, error) { return t.DeleteSession(ctx, session) })
+}
+
 func (s *sqliteSink) Classify(err error) errorClass { return classifySQLiteError(err) }
 
 func (s *sqliteSink) Close() error {

@@ -31,6 +31,17 @@ func (t *table) Versions(ctx context.Context, session string, ids []string) (sto
 	return stored, err
 }
 
+func (t *table) DeleteSession(ctx context.Context, session string) (deleted int64, err error) {
+	err = t.read(ctx, func() error {
+		result, err := t.db.ExecContext(ctx, "DELETE FROM "+t.name+" WHERE session = "+t.param(1), session)
+		if err == nil {
+			deleted, err = result.RowsAffected()
+		}
+		return err
+	})
+	return deleted, err
+}
+
 // read runs a query, and takes a missing table for an empty one.
 func (t *table) read(ctx context.Context, query func() error) error {
 	return t.retry(ctx, func() error {

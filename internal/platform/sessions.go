@@ -1,0 +1,20 @@
+package platform
+
+import (
+	"slices"
+
+	"github.com/signpace/signpace/internal/util/pattern"
+)
+
+// NeedsSession reports whether a method is known to fail without a session. Where
+// sessions are optional, that is any method that the description knows as a seller's.
+func (d *Description) NeedsSession(method string) bool {
+	if d.Sessions != OptionalSessions {
+		return d.Sessions == RequiredSessions && method != d.Ping
+	}
+	method = d.Request.WithoutVerb(method)
+	_, isOrdered := d.OrderedWrite(method)
+	_, isList := d.lists[method]
+	matches := func(p string) bool { return pattern.MatchMethod(p, method) }
+	return isOrdered || isList || slices.ContainsFunc(d.sellerWrites, matches) && !d.IsRead(method)
+}
