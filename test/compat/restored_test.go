@@ -1,6 +1,7 @@
 package compat_test
 
 import (
+	"database/sql"
 	"os"
 	"path/filepath"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/restore"
 	"github.com/signpace/signpace/internal/store/postgres"
 	"github.com/signpace/signpace/internal/testutil/dbtest"
+	"github.com/signpace/signpace/internal/testutil/storetest"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -53,4 +55,41 @@ func TestAReleasedDumpIsToldFromAReleasedDatabase(t *testing.T) {
 		used, _ := loadDump(t, name)
 		wantRestored(t, open(used), false)
 	}
+}
+
+// startedOnce returns a database as the first start of the release of schema 2 left it.
+func startedOnce(t *testing.T) (url string, db *sql.DB) {
+	script := `CREATE TABLE signpace_meta (only_row boolean PRIMARY KEY DEFAULT true, format integer NOT NULL DEFAULT 0,
+		key_ids text[] NOT NULL DEFAULT '{}'); INSERT INTO signpace_meta DEFAULT VALUES;`
+	for _, name := range []string{"schema_1.sql", "schema_2.sql"} {
+		schema, err := os.ReadFile("../../internal/store/postgres/" + name)
+		check(t, err)
+		script += string(schema)
+	}
+	url = dbtest.Postgres(t)
+	db = dbtest.Open(t, url)
+	execute(t, db, script+`UPDATE signpace_meta SET format = 2, key_ids = '{right}'`)
+	return url, db
+}
+
+func TestAFailedStartDoesNotChangeWhatCountsAsRestored(t *testing.T) {
+	startWithWrongKey := func(url string) {
+		if _, err := postgres.Open(t.Context(), url, storetest.Keys("wrong")); err == nil {
+			t.Fatal("the wrong key was accepted")
+		}
+	}
+	url, _ := startedOnce(t)
+	startWithWrongKey(url)
+	wantRestored(t, openDatabase(t, url), false)
+
+	url, db := startedOnce(t)
+	execute(t, db, `BEGIN; UPDATE signpace_meta SET format = 3; ROLLBACK`) // killed before its commit
+	wantRestored(t, openDatabase(t, url), false)
+
+	dump, err := os.ReadFile(stores + "postgres-2/dump.sql")
+	check(t, err)
+	url = dbtest.Postgres(t)
+	execute(t, dbtest.Open(t, url), string(dump))
+	startWithWrongKey(url)
+	wantRestored(t, openDatabase(t, url), true)
 }

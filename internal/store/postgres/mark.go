@@ -62,11 +62,12 @@ func (s *Store) remember(m mark) {
 
 // wasLoadedFromDump recognises a dump of a release without signpace_mark. Every start
 // writes signpace_meta after the triggers exist, but a dump loads it before them. It
-// must be called before signpace_meta is written.
+// must be called before signpace_meta is written. An update overwrites cmin even if it
+// is rolled back, so cmin counts only while xmax shows that there was none.
 func wasLoadedFromDump(ctx context.Context, tx pgx.Tx) (loaded bool, err error) {
 	err = tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_meta AS m, pg_trigger AS t
 		WHERE t.tgrelid = to_regclass('signpace_jobs') AND t.tgname = 'count_inserted' AND age(t.xmin) >= 0
-		AND (age(m.xmin) > age(t.xmin) OR m.xmin = t.xmin AND m.cmin::text::bigint < t.cmin::text::bigint))`).Scan(&loaded)
+		AND (age(m.xmin) > age(t.xmin) OR m.xmin = t.xmin AND m.xmax = '0' AND m.cmin::text::bigint < t.cmin::text::bigint))`).Scan(&loaded)
 	return loaded, err
 }
 

@@ -55,8 +55,12 @@ func (s *Store) migrate(ctx context.Context, keys *tokens.Keyring) error {
 		}
 		var format int
 		var used []string
-		err = tx.QueryRow(ctx, `INSERT INTO signpace_meta DEFAULT VALUES ON CONFLICT (only_row) DO UPDATE SET only_row = true
-			RETURNING format, key_ids`).Scan(&format, &used)
+		// A start that is refused must not touch the row; see wasLoadedFromDump.
+		var read pgx.Batch
+		read.Queue(`LOCK signpace_meta IN EXCLUSIVE MODE`)
+		read.Queue(`INSERT INTO signpace_meta DEFAULT VALUES ON CONFLICT (only_row) DO NOTHING`)
+		read.Queue(`SELECT format, key_ids FROM signpace_meta`).QueryRow(func(row pgx.Row) error { return row.Scan(&format, &used) })
+		err = tx.SendBatch(ctx, &read).Close()
 		if err != nil {
 			return err
 		}
