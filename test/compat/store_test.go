@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	bolt "go.etcd.io/bbolt"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
@@ -143,8 +144,7 @@ func writeNewest(t *testing.T) {
 	check(t, db.Close())
 	env.Start()
 	populate(env)
-	store, err := os.ReadFile(env.StorePath())
-	check(t, err)
+	store := withoutMark(t, env.StorePath())
 	key, err := os.ReadFile(filepath.Join(env.Dir, "data", "master.key"))
 	check(t, err)
 	env.Start()
@@ -158,6 +158,21 @@ func writeNewest(t *testing.T) {
 	for name, data := range map[string][]byte{"signpace.db.gz": zipped.Bytes(), "test-only.key": key, "contents.json": append(line, '\n')} {
 		check(t, os.WriteFile(filepath.Join(newestStore, name), data, 0o644))
 	}
+}
+
+// withoutMark returns a store that a start does not take for a restored copy.
+func withoutMark(t *testing.T, path string) []byte {
+	store, err := os.ReadFile(path)
+	check(t, err)
+	path = filepath.Join(t.TempDir(), "copy.db")
+	check(t, os.WriteFile(path, store, 0o600))
+	file, err := bolt.Open(path, 0o600, &bolt.Options{NoFreelistSync: true})
+	check(t, err)
+	check(t, file.Update(func(tx *bolt.Tx) error { return tx.Bucket([]byte("meta")).Delete([]byte("mark")) }))
+	check(t, file.Close())
+	store, err = os.ReadFile(path)
+	check(t, err)
+	return store
 }
 
 func TestReleasedStoresOpenIntact(t *testing.T) {
