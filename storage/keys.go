@@ -79,6 +79,7 @@ func (tx *tx) upgrade(b bucket, k, v []byte) []byte {
 		upgraded, err := json.Marshal(saved)
 		must(err)
 		return upgraded
+	default:
+		return v
 	}
-	return v
 }

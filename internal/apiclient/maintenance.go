@@ -11,7 +11,7 @@ import (
 
 // Backup returns a copy of the store as a stream.
 func (c *Client) Backup(ctx context.Context) (stream.Backup, error) {
-	resp, err := c.do(ctx, http.MethodGet, "/v1/backup", nil)
+	resp, err := c.do(ctx, http.MethodGet, "/v1/backup", nil) //nolint:bodyclose // the caller closes the backup
 	if err != nil {
 		return stream.Backup{}, err
 	}
