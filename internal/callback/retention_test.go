@@ -71,3 +71,21 @@ func TestDismissedResultsAreNeverSent(t *testing.T) {
 		equal(t, "warning", r.warning(), "")
 	})
 }
+
+func TestAPurgeDeletesAResultThatOutlivedItsJob(t *testing.T) {
+	withReceiver(t, shortRetention+daemontest.App("erp", "kuaimai")+withCallback(secret), func(t *testing.T, r *receiver) {
+		r.Receiver.SetDown(true)
+		for _, session := range []string{"gone", "kept"} {
+			r.AddSession("erp", session, 30*day)
+			r.Submit(`{"app":"erp","session":"` + session + `","method":"erp.thing.get","callback":"mine"}`)
+		}
+		r.Advance(3 * time.Hour)
+		contains(t, r.warning(), "2 results")
+		daemontest.Must[apitypes.Removal](r.Env, "DELETE /v1/apps/erp/sessions/gone?purge=true", "")
+		r.Receiver.SetDown(false)
+		r.Advance(2 * time.Minute)
+		if messages := r.messages(); len(messages) != 1 || messages[0].Data.Session != "kept" {
+			t.Errorf("the receiver got %+v", messages)
+		}
+	})
+}

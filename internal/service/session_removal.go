@@ -159,6 +159,10 @@ func (s *Service) purgeSession(ctx context.Context, app, name string) (removal a
 	if err != nil {
 		return removal, err
 	}
+	// An undelivered event outlives its job's retention.
+	if _, err := s.store.DismissEvents(ctx, scheduler.EventFilter{App: app, Session: name}); err != nil {
+		return removal, err
+	}
 	for _, sync := range s.syncsOf(app) {
 		runner := s.runner(app, sync.Name)
 		if runner == nil {
