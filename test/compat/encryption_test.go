@@ -237,3 +237,22 @@ func TestCopyNeedsNoKeyAndKeepsWhatIsEncrypted(t *testing.T) {
 	wantNoneInFile(t, path, want)
 	wantValues(t, openWithKeys(t, path, keys), want, false)
 }
+
+func TestRenamingAnAppKeepsItsValuesEncrypted(t *testing.T) {
+	keys := keysOf(t, "3")
+	path := copyOfStore(t, "format-3")
+	file := openWithKeys(t, path, keys)
+	url, _ := loadDump(t, "postgres-3")
+	database := openDatabaseWithKeys(t, url, keys)
+	want := privateValues(t, file)
+	for _, app := range []string{"erp", "shop", "retired"} {
+		rename := tokens.Rename{From: app, To: "new-" + app, Keys: keys}
+		check(t, errors.Join(file.RenameApp(t.Context(), rename), database.RenameApp(t.Context(), rename)))
+	}
+	wantValues(t, file, want, false)
+	wantValues(t, database, want, false)
+	wantNoneInFile(t, path, want)
+	if found := countIn(dbtest.Dump(t, url), want); found > 0 {
+		t.Errorf("the dump holds %d values in clear", found)
+	}
+}
