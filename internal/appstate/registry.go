@@ -25,7 +25,12 @@ const (
 	registryKey = "/apps"
 	// LinksKey holds each app's authorisation links, under the app's name.
 	LinksKey = "/links"
+	// RemovedKey holds a tokens.Record that says whose a removed session was, under its RemovalName.
+	RemovedKey = "/removed"
 )
+
+// RemovalName uses the app's AliasScope, which unlike its name outlasts a rename.
+func RemovalName(aliasScope, session string) string { return aliasScope + "/" + session }
 
 // A Store holds the state of apps.
 type Store interface {

@@ -3,8 +3,6 @@ package appstate
 import (
 	"context"
 	"fmt"
-	"maps"
-	"slices"
 
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
@@ -80,9 +78,9 @@ func moveCheckpoint(ctx context.Context, store Store, kind, from, to string) err
 }
 
 // Align repeats in a backup the renames that the current store has had since. It returns
-// the apps whose state may pass from the current store to the backup, because no record
-// shows them on different platforms.
-func Align(ctx context.Context, current, backup Store, keys *tokens.Keyring) ([]string, error) {
+// the AliasScope of each app whose state may pass from the current store to the backup,
+// because no record shows that the name stood for another app or platform then.
+func Align(ctx context.Context, current, backup Store, keys *tokens.Keyring) (map[string]string, error) {
 	now, _, err := load(ctx, current)
 	if err != nil {
 		return nil, err
@@ -102,12 +100,17 @@ func Align(ctx context.Context, current, backup Store, keys *tokens.Keyring) ([]
 		}
 		return nil
 	})
-	names := slices.AppendSeq(slices.Collect(maps.Keys(now)), maps.Keys(state))
-	slices.Sort(names)
-	return slices.DeleteFunc(slices.Compact(names), func(name string) bool {
-		app := now[name]
-		return app.isKnown() && (!app.samePlatform(then[name].account) || app.AliasScope != then[name].AliasScope)
-	}), err
+	scopes := map[string]string{}
+	for name := range state {
+		scopes[name] = name
+	}
+	for name, app := range now {
+		scopes[name] = app.AliasScope
+		if app.AliasScope != then[name].AliasScope || app.isKnown() && !app.samePlatform(then[name].account) {
+			delete(scopes, name)
+		}
+	}
+	return scopes, err
 }
 
 // repeatRenames recognises a renamed app by its AliasScope.

@@ -112,7 +112,7 @@ func (m *Member) Run(ctx context.Context, joined func()) {
 	for ctx.Err() == nil || len(m.held) > 0 {
 		if err := m.updateLeases(ctx, background); err != nil {
 			if time.Since(m.unreachableAt) > postgres.LeaseTime {
-				m.opts.Log.Error("the database is unreachable; nothing is sent until it is back", "error", err)
+				m.opts.Log.Error("the database is unreachable or cannot be used; nothing is sent until it is back", "error", err)
 			}
 			m.unreachableAt = time.Now()
 			for _, lease := range m.held {

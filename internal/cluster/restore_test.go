@@ -124,6 +124,26 @@ func TestARestoredDumpSendsNoWrite(t *testing.T) {
 	f.resumeUntil("kuaimai", apitypes.JobCounts{Uncertain: refunds, Succeeded: 1})
 }
 
+func TestADumpOfAnotherStoreNeedsARestart(t *testing.T) {
+	t.Parallel()
+	database := dbtest.StartPostgres(t)
+	f := newFixture(t, database.URL, 1)
+	f.queueRefunds()
+	database.Run("pg_dump", "-d", database.URL, "-Fc", "-f", "dump")
+	f.wantOutcome("kuaimai", false)
+	f.stopAll()
+	database.Run("psql", "-d", database.URL, "-c", "DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+
+	f.start()
+	f.waitForBalance()
+	database.Run("pg_restore", "-d", database.URL, "--clean", "--single-transaction", "dump")
+	f.daemons[0].WaitForLog("holds another store; restart this daemon")
+	f.daemons[0].Kill()
+	f.daemons = nil
+	f.start()
+	f.wantOutcome("kuaimai", true)
+}
+
 func TestARecoveryToAnEarlierTimeSendsNoWrite(t *testing.T) {
 	for _, stopped := range []bool{false, true} {
 		t.Run(fmt.Sprint("stopped=", stopped), func(t *testing.T) {

@@ -267,24 +267,44 @@ func TestRestoreKeepsWhatTheIntactStoreKnowsBetter(t *testing.T) {
 	})
 }
 
-func TestRestoreGivesNoJobToAnotherSeller(t *testing.T) {
-	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
-		put := func(seller string) {
-			s := r.Sandbox.AddSession(sandbox.Session{Platform: "kuaimai", Key: daemontest.Key, Name: seller})
-			daemontest.Must[apitypes.Session](r, "PUT "+daemontest.SessionPath("erp", "main"),
-				fmt.Sprintf(`{"access_token":%q,"seller_id":%q,"replace":true}`, s.AccessToken, seller))
-		}
-		put("111")
-		id := r.Submit(tomorrow())
-		backup := backUp(t, r)
-		r.Advance(time.Minute)
-		put("222")
-		r.Stop()
-		mustRestore(t, r, backup)
-		r.Start()
-		r.Do("POST /v1/jobs/"+id+"/retry", "")
-		r.Advance(2 * day)
-		equal(t, "seller", r.Session("erp", "main").Seller.ID, "111")
-		equal(t, "writes to 222", len(r.Calls(func(c sandbox.Call) bool { return c.Session == "222" && c.Method == "erp.thing.create" })), 0)
-	})
+func TestRestoreGivesNothingToAnotherSeller(t *testing.T) {
+	for name, c := range map[string]struct {
+		seller           string // of the backup's session
+		removed, withJob bool
+	}{
+		"a known seller":            {seller: "111", withJob: true},
+		"an unknown seller":         {withJob: true},
+		"a removed session":         {seller: "111", removed: true, withJob: true},
+		"a removed session, no job": {seller: "111", removed: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, erp(), func(t *testing.T, r *daemontest.Env) {
+				path := daemontest.SessionPath("erp", "main")
+				put := func(seller string) {
+					s := r.Sandbox.AddSession(sandbox.Session{Platform: "kuaimai", Key: daemontest.Key, Name: "shop" + seller})
+					daemontest.Must[apitypes.Session](r, "PUT "+path, fmt.Sprintf(`{"access_token":%q,"seller_id":%q,"replace":true}`, s.AccessToken, seller))
+				}
+				put(c.seller)
+				if c.withJob {
+					r.Submit(tomorrow())
+				}
+				if c.removed {
+					r.Do("DELETE "+path, "")
+				}
+				backup := backUp(t, r)
+				r.Advance(time.Minute)
+				put("222")
+				r.Stop()
+				equal(t, "sessions kept", mustRestore(t, r, backup).Kept.Sessions, 0)
+				r.Start()
+				r.Do("POST /v1/jobs/retry", `{"state":"uncertain"}`)
+				r.Advance(2 * day)
+				writesTo := func(shop string) int {
+					return len(r.Calls(func(c sandbox.Call) bool { return c.Session == shop && c.Method == "erp.thing.create" }))
+				}
+				equal(t, "writes to the other seller", writesTo("shop222"), 0)
+				equal(t, "the write reached its seller", writesTo("shop"+c.seller) == 1, !c.removed)
+			})
+		})
+	}
 }

@@ -2,12 +2,14 @@ package restore
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/signpace/signpace/internal/appstate"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -40,13 +42,13 @@ type Kept struct {
 // Merge gives a backup what the store that it replaces knows about the platform of an
 // app: the current tokens, the spent quota and bans, and which calls were made. A
 // restore can undo none of these.
-func Merge(ctx context.Context, from Source, to Target, app string, kept *Kept) error {
+func Merge(ctx context.Context, from Source, to Target, app, aliasScope string, kept *Kept) error {
 	state, _, err := from.Limits(ctx, app)
 	if err == nil && state != nil {
 		err = to.SaveLimits(ctx, app, state)
 	}
 	if err == nil {
-		err = mergeSessions(ctx, from, to, app, kept)
+		err = mergeSessions(ctx, from, to, app, aliasScope, kept)
 	}
 	if err != nil {
 		return err
@@ -54,7 +56,7 @@ func Merge(ctx context.Context, from Source, to Target, app string, kept *Kept) 
 	return mergeJobs(ctx, from, to, app, kept)
 }
 
-func mergeSessions(ctx context.Context, from Source, to Target, app string, kept *Kept) error {
+func mergeSessions(ctx context.Context, from Source, to Target, app, aliasScope string, kept *Kept) error {
 	withJobs := map[string]bool{}
 	err := eachJob(ctx, to, scheduler.Filter{App: app}, func(job scheduler.Job) func() error {
 		withJobs[job.Session] = true
@@ -71,20 +73,34 @@ func mergeSessions(ctx context.Context, from Source, to Target, app string, kept
 		after = page[len(page)-1].Name
 		var changes errgroup.Group
 		for _, current := range page {
-			backedUp, err := to.Session(ctx, app, current.Name)
-			isNew := errors.Is(err, tokens.ErrNoSession)
+			backedUp, known, err := holderOfName(ctx, to, current, aliasScope)
+			if err != nil {
+				return errors.Join(err, changes.Wait())
+			}
 			// Jobs without a session may be those of a seller who had the name before.
-			if isNew && !withJobs[current.Name] || err == nil && supersedes(current, backedUp) {
+			if known && supersedes(current, backedUp) || !known && !withJobs[current.Name] {
 				kept.Sessions++
 				changes.Go(func() error { return putSession(ctx, to, current) })
-			} else if !isNew && err != nil {
-				return errors.Join(err, changes.Wait())
 			}
 		}
 		if err := changes.Wait(); err != nil {
 			return err
 		}
 	}
+}
+
+// holderOfName returns the backup's session of that name, or what it knows of a removed one.
+func holderOfName(ctx context.Context, backup Target, session tokens.Record, aliasScope string) (holder tokens.Record, known bool, err error) {
+	holder, err = backup.Session(ctx, session.App, session.Name)
+	if !errors.Is(err, tokens.ErrNoSession) {
+		return holder, true, err
+	}
+	note, err := backup.Checkpoint(ctx, appstate.RemovedKey, appstate.RemovalName(aliasScope, session.Name))
+	if err != nil || note == nil {
+		return holder, false, err
+	}
+	err = json.Unmarshal(note, &holder)
+	return holder, true, err
 }
 
 func putSession(ctx context.Context, to Target, session tokens.Record) error {
@@ -97,10 +113,12 @@ func putSession(ctx context.Context, to Target, session tokens.Record) error {
 
 // supersedes reports whether the current session takes the place of the backup's.
 func supersedes(current, backedUp tokens.Record) bool {
+	sameImport := slices.Equal(current.Aliases, backedUp.Aliases)
+	learnedSeller := sameImport && backedUp.SellerID == ""
 	switch {
-	case current.Other.ID != "", backedUp.SellerID != "" && current.SellerID != backedUp.SellerID:
+	case current.Other.ID != "", current.SellerID != backedUp.SellerID && !learnedSeller:
 		return false // the backup's jobs and checkpoints are its own seller's
-	case current.Refused && !slices.Equal(current.Aliases, backedUp.Aliases):
+	case current.Refused && !sameImport:
 		return false // a bad import may be the reason for the restore
 	}
 	return current.Version != backedUp.Version && !tokenTime(current).Before(tokenTime(backedUp))

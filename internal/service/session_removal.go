@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/appstate"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/util/retry"
@@ -21,13 +22,8 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// removedKey takes the place of a sync's name in the checkpoints that say whose a removed
-// session was. No sync can have this name, because of the slash.
-const removedKey = "/removed"
-
-// removalName names such a checkpoint. Unlike the app's name, the scope outlasts a rename.
 func (s *Service) removalName(app, session string) string {
-	return s.config.Load().Apps[app].AliasScope + "/" + session
+	return appstate.RemovalName(s.config.Load().Apps[app].AliasScope, session)
 }
 
 // RemoveSession deletes a session and its unused links, even if its app is no longer in
@@ -102,13 +98,13 @@ func (s *Service) noteRemoval(ctx context.Context, r tokens.Record) error {
 	if err != nil {
 		return err
 	}
-	return s.store.SaveCheckpoint(ctx, r.App, removedKey, s.removalName(r.App, r.Name), data)
+	return s.store.SaveCheckpoint(ctx, r.App, appstate.RemovedKey, s.removalName(r.App, r.Name), data)
 }
 
 // removedSession returns what noteRemoval kept, or nil if nothing of that session is left
 // that another seller could get.
 func (s *Service) removedSession(ctx context.Context, app, name string) (*tokens.Record, error) {
-	data, err := s.store.Checkpoint(ctx, removedKey, s.removalName(app, name))
+	data, err := s.store.Checkpoint(ctx, appstate.RemovedKey, s.removalName(app, name))
 	if err != nil || data == nil {
 		return nil, err
 	}
@@ -174,12 +170,12 @@ func (s *Service) purgeSession(ctx context.Context, app, name string) (removal a
 		}
 		removal.DeletedRows += rows
 	}
-	note, err := s.store.Checkpoint(ctx, removedKey, s.removalName(app, name))
+	note, err := s.store.Checkpoint(ctx, appstate.RemovedKey, s.removalName(app, name))
 	switch {
 	case err != nil:
 		return removal, err
 	case note != nil && configured:
-		return removal, s.store.ChangeCheckpoint(ctx, removedKey, s.removalName(app, name), func([]byte) ([]byte, error) { return nil, nil })
+		return removal, s.store.ChangeCheckpoint(ctx, appstate.RemovedKey, s.removalName(app, name), func([]byte) ([]byte, error) { return nil, nil })
 	case !found && removal == apitypes.Removal{}:
 		return removal, noSessionError(app, name)
 	}

@@ -94,8 +94,8 @@ func keepNewer(ctx context.Context, current, backup *storage.DB, keys *tokens.Ke
 	if err != nil {
 		return err
 	}
-	for _, app := range apps {
-		err = errors.Join(err, restore.Merge(ctx, current, backup, app, kept))
+	for app, scope := range apps {
+		err = errors.Join(err, restore.Merge(ctx, current, backup, app, scope, kept))
 	}
 	// The backup may not list the key of a session that it has gained.
 	_, resealErr := tokens.Reseal(ctx, backup, keys)

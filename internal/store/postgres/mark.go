@@ -36,8 +36,9 @@ func (s *Store) KeepMarkIn(path string) {
 	defer s.mu.Unlock()
 	s.markFile = path
 	data, _ := os.ReadFile(path) // without it, only what the database shows is noticed
-	if _, err := fmt.Sscan(string(data), &s.mark.ID, &s.mark.Counter); err != nil {
-		s.mark = mark{}
+	var kept mark
+	if _, err := fmt.Sscan(string(data), &kept.ID, &kept.Counter); err == nil && kept.ID == s.mark.ID {
+		s.mark = kept
 	}
 }
 
@@ -71,9 +72,9 @@ func wasLoadedFromDump(ctx context.Context, tx pgx.Tx) (loaded bool, err error) 
 	return loaded, err
 }
 
-// createMark adds the table and its row, if they are missing. It is no migration, because
-// an older dump may be loaded beside a table that it does not know.
-func createMark(ctx context.Context, tx pgx.Tx, restored bool) error {
+// createMark adds the table and its row, if they are missing, and reads the store's ID.
+// It is no migration, because an older dump may be loaded beside a table that it does not know.
+func (s *Store) createMark(ctx context.Context, tx pgx.Tx, restored, migrated bool) error {
 	var exists bool
 	err := tx.QueryRow(ctx, `SELECT to_regclass(quote_ident(current_schema()) || '.signpace_mark') IS NOT NULL`).Scan(&exists)
 	if err != nil {
@@ -84,9 +85,16 @@ func createMark(ctx context.Context, tx pgx.Tx, restored bool) error {
 			return schemaError(err)
 		}
 	}
+	// Such a dump is another store, since its migration has made a new data key.
+	if _, err := tx.Exec(ctx, `DELETE FROM signpace_mark WHERE $1 AND jobs <> 'signpace_jobs'::regclass`, migrated); err != nil {
+		return err
+	}
 	_, err = tx.Exec(ctx, `INSERT INTO signpace_mark (id, xid, jobs) SELECT $1, CASE WHEN $2 THEN 0 ELSE `+ownXID+` END, 'signpace_jobs'::regclass
 		WHERE NOT EXISTS (SELECT FROM signpace_mark)`, rand.Text(), restored || exists)
-	return err
+	if err != nil {
+		return err
+	}
+	return tx.QueryRow(ctx, `SELECT id FROM signpace_mark`).Scan(&s.mark.ID)
 }
 
 // queueRestored sets whether the store counts as restored.
@@ -149,22 +157,28 @@ func (s *Store) Recover(ctx context.Context, skip func(lastID uint64) uint64, ho
 // countedTriggers is the number of triggers in schemas 1 and 2 together.
 const countedTriggers = 8
 
-var errLoading = errors.New("a dump is still being loaded into the database, or was loaded only in part; let pg_restore finish, or run it again")
+var (
+	errLoading = errors.New("a dump is still being loaded into the database, or was loaded only in part; let pg_restore finish, or run it again")
+	// The other store has a data key of its own, which only Open reads.
+	errOtherStore = errors.New("the database now holds another store; restart this daemon")
+)
 
 func (s *Store) beginRecovery(ctx context.Context, conn *pgx.Conn, skip func(uint64) uint64) error {
 	var (
-		isWhole            bool
+		isWhole, isOther   bool
 		lastJob, lastEvent uint64
 	)
 	// pg_restore creates the triggers after it has loaded all rows and sequences.
-	err := conn.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_mark) AND count(*) >= $1,
+	err := conn.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_mark) AND count(*) >= $1, EXISTS (SELECT FROM signpace_mark WHERE id <> $2),
 			(SELECT last_value FROM signpace_job_ids), (SELECT last_value FROM signpace_event_ids)
 		FROM pg_trigger WHERE tgrelid IN ('signpace_jobs'::regclass, 'signpace_sessions'::regclass, 'signpace_events'::regclass)`,
-		countedTriggers).Scan(&isWhole, &lastJob, &lastEvent)
-	if err != nil {
+		countedTriggers, s.seenMark().ID).Scan(&isWhole, &isOther, &lastJob, &lastEvent)
+	switch {
+	case err != nil:
 		return err
-	}
-	if !isWhole {
+	case isOther:
+		return errOtherStore
+	case !isWhole:
 		return errLoading
 	}
 	var batch pgx.Batch

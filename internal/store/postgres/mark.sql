@@ -11,7 +11,7 @@ CREATE TABLE signpace_mark (
 CREATE OR REPLACE FUNCTION signpace_is_current(seen_id text, seen bigint) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN EXISTS (SELECT FROM signpace_mark WHERE only_row AND xid = xmin::text::bigint
-        AND jobs = to_regclass('signpace_jobs') AND (id <> seen_id OR counter >= seen));
+        AND jobs = to_regclass('signpace_jobs') AND seen_id IN ('', id) AND counter >= seen);
 END $$;
 
 CREATE OR REPLACE FUNCTION signpace_require_current(seen_id text, seen bigint) RETURNS boolean LANGUAGE plpgsql STABLE AS $$

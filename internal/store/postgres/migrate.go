@@ -76,7 +76,7 @@ func (s *Store) migrate(ctx context.Context, keys *tokens.Keyring) error {
 		if err := applyMigrations(ctx, tx, format); err != nil {
 			return err
 		}
-		if err := createMark(ctx, tx, restored); err != nil {
+		if err := s.createMark(ctx, tx, restored, format < currentFormat); err != nil {
 			return err
 		}
 		if len(keyIDs) > 0 && !slices.Contains(used, keyIDs[0]) {
