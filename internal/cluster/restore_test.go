@@ -137,7 +137,7 @@ func TestADumpOfAnotherStoreNeedsARestart(t *testing.T) {
 	f.start()
 	f.waitForBalance()
 	database.Run("pg_restore", "-d", database.URL, "--clean", "--single-transaction", "dump")
-	f.daemons[0].WaitForLog("holds another store; restart this daemon")
+	f.daemons[0].WaitForLog("holds another store.*restart this daemon")
 	f.daemons[0].Kill()
 	f.daemons = nil
 	f.start()

@@ -2,8 +2,10 @@ package compat_test
 
 import (
 	"database/sql"
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -92,4 +94,35 @@ func TestAFailedStartDoesNotChangeWhatCountsAsRestored(t *testing.T) {
 	execute(t, dbtest.Open(t, url), string(dump))
 	startWithWrongKey(url)
 	wantRestored(t, openDatabase(t, url), true)
+}
+
+// The running daemon's data key is not in that dump, so it must write nothing.
+func TestAReleasedDumpUnderARunningDaemonIsLeftToTheNextStart(t *testing.T) {
+	url, db := loadDump(t, "postgres-2")
+	running, err := postgres.Open(t.Context(), url, nil)
+	check(t, err)
+	defer running.Close()
+	wantRestored(t, running, false)
+
+	// As pg_restore --clean does, this leaves what the dump does not have.
+	execute(t, db, `CREATE SCHEMA kept; ALTER TABLE signpace_mark SET SCHEMA kept;
+		ALTER FUNCTION signpace_is_current SET SCHEMA kept; ALTER FUNCTION signpace_require_current SET SCHEMA kept;
+		DROP SCHEMA public CASCADE; ALTER SCHEMA kept RENAME TO public`)
+	dump, err := os.ReadFile(stores + "postgres-2/dump.sql")
+	check(t, err)
+	execute(t, db, string(dump))
+	wantRestart := func() {
+		t.Helper()
+		_, err := restore.Check(t.Context(), running, restore.Options{Now: time.Now(), IsRead: func(scheduler.Job) bool { return false }})
+		if !strings.Contains(fmt.Sprint(err), "restart this daemon") {
+			t.Errorf("got the error %v", err)
+		}
+	}
+	wantRestart()
+
+	started, err := postgres.Open(t.Context(), url, nil)
+	check(t, err)
+	defer started.Close()
+	wantRestored(t, started, true)
+	wantRestart()
 }

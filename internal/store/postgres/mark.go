@@ -160,7 +160,7 @@ const countedTriggers = 8
 var (
 	errLoading = errors.New("a dump is still being loaded into the database, or was loaded only in part; let pg_restore finish, or run it again")
 	// The other store has a data key of its own, which only Open reads.
-	errOtherStore = errors.New("the database now holds another store; restart this daemon")
+	errOtherStore = errors.New("the database now holds another store, or that of another release; restart this daemon")
 )
 
 func (s *Store) beginRecovery(ctx context.Context, conn *pgx.Conn, skip func(uint64) uint64) error {
@@ -169,10 +169,11 @@ func (s *Store) beginRecovery(ctx context.Context, conn *pgx.Conn, skip func(uin
 		lastJob, lastEvent uint64
 	)
 	// pg_restore creates the triggers after it has loaded all rows and sequences.
-	err := conn.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_mark) AND count(*) >= $1, EXISTS (SELECT FROM signpace_mark WHERE id <> $2),
+	err := conn.QueryRow(ctx, `SELECT EXISTS (SELECT FROM signpace_mark) AND count(*) >= $1,
+			EXISTS (SELECT FROM signpace_mark WHERE id <> $2) OR EXISTS (SELECT FROM signpace_meta WHERE format <> $3),
 			(SELECT last_value FROM signpace_job_ids), (SELECT last_value FROM signpace_event_ids)
 		FROM pg_trigger WHERE tgrelid IN ('signpace_jobs'::regclass, 'signpace_sessions'::regclass, 'signpace_events'::regclass)`,
-		countedTriggers, s.seenMark().ID).Scan(&isWhole, &isOther, &lastJob, &lastEvent)
+		countedTriggers, s.seenMark().ID, currentFormat).Scan(&isWhole, &isOther, &lastJob, &lastEvent)
 	switch {
 	case err != nil:
 		return err
