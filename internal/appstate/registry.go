@@ -107,6 +107,9 @@ func (apps registry) aliasScope(name string) string {
 	return name // as in the stores of releases without a registry
 }
 
+// A Refusal is an error of Register that waiting for the store does not cure.
+type Refusal struct{ error }
+
 // Register records the platform and key of each app, and returns each app's
 // tokens.Config.AliasScope. It refuses a configuration that would give one account's
 // state to another, or leave it behind. ofPeers are the apps that other daemons may run.
@@ -137,7 +140,7 @@ func Register(ctx context.Context, store Store, configured map[string]config.App
 func (apps registry) checkNoRename() error {
 	for name, app := range apps {
 		if app.RenamingTo != "" {
-			return fmt.Errorf("the rename of app %s was interrupted; finish it with `signpace app rename %[1]s %s`", name, app.RenamingTo)
+			return Refusal{fmt.Errorf("the rename of app %s was interrupted; finish it with `signpace app rename %[1]s %s`", name, app.RenamingTo)}
 		}
 	}
 	return nil
@@ -164,8 +167,8 @@ func (c checker) check(ctx context.Context, name string) error {
 			return err
 		}
 		if used {
-			return fmt.Errorf("apps.%s: its sessions and jobs belong to %s, and must not go to %s; put the platform back, and give the new app another name; "+
-				"or stop the daemon, and free the name with `signpace app rename %[1]s %[1]s-old`", name, was.Platform, now.Platform)
+			return Refusal{fmt.Errorf("apps.%s: its sessions and jobs belong to %s, and must not go to %s; put the platform back, and give the new app another name; "+
+				"or stop the daemon, and free the name with `signpace app rename %[1]s %[1]s-old`", name, was.Platform, now.Platform)}
 		}
 	}
 	for _, old := range slices.Sorted(maps.Keys(c.stored)) {
@@ -183,8 +186,8 @@ func (c checker) check(ctx context.Context, name string) error {
 			return err
 		}
 		if used {
-			return fmt.Errorf("apps.%s: it has the platform and key of app %s, whose sessions, jobs, keys and spent quota would stay behind; "+
-				"put the name back, or stop the daemon and move them with `signpace app rename %[2]s %[1]s`", name, old)
+			return Refusal{fmt.Errorf("apps.%s: it has the platform and key of app %s, whose sessions, jobs, keys and spent quota would stay behind; "+
+				"put the name back, or stop the daemon and move them with `signpace app rename %[2]s %[1]s`", name, old)}
 		}
 	}
 	return nil

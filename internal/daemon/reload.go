@@ -61,7 +61,7 @@ func needsRestart(old, cfg *config.Config) error {
 func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
 	accepted, err := acceptedTokens(cfg)
 	if err == nil {
-		err = d.register(ctx, cfg)
+		err = d.registerWhenPossible(ctx, cfg)
 	}
 	if err == nil {
 		err = d.service.Configure(cfg)

@@ -2,7 +2,9 @@ package daemon
 
 import (
 	"context"
+	"errors"
 
+	"github.com/signpace/signpace/internal/appstate"
 	"github.com/signpace/signpace/internal/config"
 )
 
@@ -26,4 +28,18 @@ func (d *Daemon) register(ctx context.Context, cfg *config.Config) error {
 		cfg.Apps[name] = app
 	}
 	return err
+}
+
+// registerWhenPossible is register, but waits while the store fails.
+func (d *Daemon) registerWhenPossible(ctx context.Context, cfg *config.Config) error {
+	var refusal error
+	err := d.retryStore(ctx, func() error {
+		err := d.register(ctx, cfg)
+		if _, refused := errors.AsType[appstate.Refusal](err); refused {
+			refusal = err
+			return nil
+		}
+		return err
+	})
+	return errors.Join(refusal, err)
 }

@@ -196,7 +196,7 @@ func TestDaemonSuggestsRestoreAndRestoreWorks(t *testing.T) {
 
 	run(0, "restore", "--force", "backup.db")
 	status, err := proctest.Start(t, f.dir).API.Status(t.Context())
-	if want := (apitypes.JobCounts{Queued: 100, Succeeded: 100}); err != nil || status.Jobs != want {
+	if want := (apitypes.JobCounts{Uncertain: 100, Succeeded: 100}); err != nil || status.Jobs != want {
 		t.Errorf("after the restore got %+v, error %v; want %+v", status.Jobs, err, want)
 	}
 }
