@@ -308,3 +308,15 @@ func TestRestoreGivesNothingToAnotherSeller(t *testing.T) {
 		})
 	}
 }
+
+func TestARestoreRevivesNoUsedLink(t *testing.T) {
+	run(t, consentApps, func(t *testing.T, r *daemontest.Env) {
+		link := newLink(r, "main", `{"replace":true}`)
+		backup := backUp(t, r)
+		equal(t, "the seller", allow(t, r, link, "111").Status, http.StatusOK)
+		r.Stop()
+		mustRestore(t, r, backup)
+		r.Start()
+		equal(t, "another seller", allow(t, r, link, "222").Status == http.StatusOK, false)
+	})
+}
