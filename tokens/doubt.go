@@ -8,8 +8,8 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// lostRefresh is the error of a session whose refresh was in flight when the daemon stopped.
-const lostRefresh = "the daemon stopped during a refresh, so the platform may have replaced the tokens"
+// lostRefresh is the error of a session whose last refresh the store may not know.
+const lostRefresh = "a crash or a restore may have lost the result of a refresh, so the platform may have replaced the tokens"
 
 // noteRefreshSent leaves a mark by which the next start finds a refresh that a kill cut short.
 func (k *Keeper) noteRefreshSent(ctx context.Context, flight *inFlightRefresh, attempt refreshAttempt) error {
@@ -62,10 +62,11 @@ func (k *Keeper) recoverRefresh(ctx context.Context, name string) error {
 // seller, a refusal, or that the token has outlived a lost refresh. It returns the read's
 // outcome, or "" if none was sent.
 func (k *Keeper) Try(ctx context.Context, name string) client.Outcome {
-	grant, err := k.Grant(ctx, name)
-	if err != nil {
+	entry, err := k.lookup(ctx, name) // unlike Grant, it also gives an unconfirmed token
+	if err != nil || entry.refused || reached(entry.expiresAt, k.cfg.Gateway.Now()) {
 		return ""
 	}
+	grant := entry.Grant
 	seller, res := k.cfg.Gateway.Check(ctx, client.Token{Access: grant.Token, SellerID: grant.SellerID})
 	switch res.Outcome {
 	case client.Session:
@@ -79,10 +80,30 @@ func (k *Keeper) Try(ctx context.Context, name string) client.Outcome {
 			r.meetSeller(seller)
 			return nil
 		})
+		if entry.unconfirmed {
+			k.cfg.Usable(name)
+		}
 	default: // the session stays as it is, in doubt if it was
 	}
 	if err != nil && !errors.Is(err, errStale) && ctx.Err() == nil {
 		k.cfg.Log.Warn("the result of a token's check is not stored", "session", name, "error", err)
 	}
 	return res.Outcome
+}
+
+// Doubt marks an app's sessions as if each had a refresh in flight. A restored store needs
+// that: any of its tokens may have been replaced since. The app's keeper must not be running.
+func Doubt(ctx context.Context, store Store, app string) error {
+	return forEachSession(ctx, store, app, func(r Record) func() error {
+		if !r.Refreshable {
+			return nil
+		}
+		return func() error {
+			_, err := store.ChangeSession(ctx, app, r.Name, func(r *Record) error {
+				r.RefreshSent = true
+				return r.checkExists()
+			})
+			return err
+		}
+	})
 }

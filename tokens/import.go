@@ -39,7 +39,7 @@ func (k *Keeper) aliases(token client.Token) []string {
 func (k *Keeper) Knows(r Record, token client.Token) bool {
 	current, err := k.cfg.Keys.decryptTokens(r)
 	return slices.Contains(r.Aliases, k.Alias(token.Access)) ||
-		err == nil && (current.Access == token.Access || k.matches(current.Previous, token))
+		err == nil && (current.Access == token.Access || r.Unconfirmed && k.matches(current.Previous, token))
 }
 
 // previousTokens are a session's tokens from before an unconfirmed import. A refresh may
@@ -113,6 +113,9 @@ func (k *Keeper) Import(ctx context.Context, name string, in Import) (Record, bo
 	}
 	k.invalidate(name)
 	k.cfg.Usable(name)
+	if record.awaitsSeller() {
+		k.learn.Notify()
+	}
 	return record, created, nil
 }
 

@@ -50,6 +50,7 @@ type Keeper struct {
 	policy         atomic.Pointer[Policy]
 	due            wait.Signal    // a due time has changed, or a refresh has ended
 	replan         wait.Signal    // the policy or the clock has changed
+	learn          wait.Signal    // a session's seller is not known or not confirmed
 	clockCorrected atomic.Bool    // valid sessions may have seemed expired
 	running        sync.WaitGroup // the refreshes and the replanning loop
 
@@ -84,6 +85,7 @@ func NewKeeper(cfg Config) *Keeper {
 	k := &Keeper{
 		cfg:      cfg,
 		due:      wait.NewSignal(),
+		learn:    wait.NewSignal(),
 		replan:   wait.NewSignal(),
 		cache:    map[string]cacheEntry{},
 		unsaved:  map[string]cacheEntry{},

@@ -151,6 +151,11 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 		// tokens that this refresh has just replaced.
 		stored, _ := k.cfg.Keys.decryptTokens(*r)
 		replacesStored := succeeded && stored.holds(attempt.Access, attempt.Refresh)
+		if previous := stored.Previous; succeeded && previous != nil && previous.Access == attempt.Access && !replacesStored {
+			// An import that may be a mistake has set these tokens aside meanwhile.
+			previous.Access, previous.Refresh, previous.ExpiresAt = result.token.Access, result.token.Refresh, result.token.ExpiresAt
+			return k.cfg.Keys.encryptTokens(r, stored)
+		}
 		if r.Version != attempt.Version && !replacesStored {
 			return errStale
 		}

@@ -26,6 +26,7 @@ const (
 func (k *Keeper) Run(ctx context.Context) {
 	ctx = wait.HideDeadline(ctx)
 	k.running.Go(func() { k.replanLoop(ctx) })
+	k.running.Go(func() { k.learnLoop(ctx) })
 
 	// A refresh that could not move its due time is due again at once. Without a
 	// pause, the loop would spin.

@@ -5,6 +5,7 @@ package appstate
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -57,7 +58,18 @@ type record struct {
 // A registry holds the records by the names of apps, removed ones included.
 type registry map[string]record
 
-func load(ctx context.Context, store Store) (registry, []byte, error) {
+// A CheckpointReader is the part of a Store that holds the registry.
+type CheckpointReader interface {
+	Checkpoint(ctx context.Context, sync, name string) ([]byte, error)
+}
+
+// AliasScope returns what Register returned for an app, even if it has left the configuration.
+func AliasScope(ctx context.Context, store CheckpointReader, app string) (string, error) {
+	apps, _, err := load(ctx, store)
+	return cmp.Or(apps[app].AliasScope, app), err
+}
+
+func load(ctx context.Context, store CheckpointReader) (registry, []byte, error) {
 	apps := registry{}
 	data, err := store.Checkpoint(ctx, registryKey, "")
 	if err == nil && data != nil {

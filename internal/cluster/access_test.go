@@ -103,6 +103,7 @@ func TestANamedTokenKeepsItsRightsOnADaemonThatForwards(t *testing.T) {
 
 	want := []string{
 		"token=boss action=session.put app=kuaimai object=kuaimai/main result=ok",
+		`token=clerk action=call app=yihuitong object="` + writeMethods["yihuitong"] + `" result=forbidden`,
 		"token=clerk action=app.pause app=kuaimai object=kuaimai result=forbidden",
 		"token=boss action=app.pause app=taobao object=taobao result=forbidden",
 		"token=boss action=app.pause app=kuaimai object=kuaimai result=ok",

@@ -36,6 +36,7 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 			continue
 		}
 		opts := syncs.Options{Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now, Limits: cfg.Apps[name].Limits.Limits}
+		opts.Account = cfg.Apps[name].AliasScope
 		runner, err := syncs.NewRunner(ctx, s, opts)
 		if err != nil {
 			return fmt.Errorf("sync %s: %w", s.Name, err)

@@ -2,14 +2,19 @@ package daemon_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/daemon/datadir"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
+	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/storage"
 )
 
 // On Taobao a harmless read names the seller. On Kuaimai only a refresh does.
@@ -23,9 +28,9 @@ type twoSellers struct {
 	a, b             sandbox.Session
 }
 
-func withTwoSellers(t *testing.T, platform, toml string, test func(*testing.T, *twoSellers)) {
+func withTwoSellers(t *testing.T, platform string, test func(*testing.T, *twoSellers)) {
 	t.Helper()
-	run(t, publicURL+daemontest.App("shop", platform)+toml, func(t *testing.T, env *daemontest.Env) {
+	run(t, publicURL+daemontest.App("shop", platform), func(t *testing.T, env *daemontest.Env) {
 		s := &twoSellers{Env: env, t: t, platform: platform, method: sellerPlatforms[platform]}
 		s.a, s.b = s.issue("A"), s.issue("B")
 		s.Import("shop", "main", s.a)
@@ -37,7 +42,7 @@ func onEachPlatform(t *testing.T, test func(*testing.T, *twoSellers)) {
 	t.Helper()
 	t.Parallel()
 	for platform := range sellerPlatforms {
-		t.Run(platform, func(t *testing.T) { withTwoSellers(t, platform, "", test) })
+		t.Run(platform, func(t *testing.T) { withTwoSellers(t, platform, test) })
 	}
 }
 
@@ -101,7 +106,7 @@ func TestAnotherSellersTokensGetNoJob(t *testing.T) {
 }
 
 func TestAMistakenImportLosesNoRotatedToken(t *testing.T) {
-	withTwoSellers(t, "kuaimai", "", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
 		s.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: daemontest.Key, Secret: daemontest.Secret, RotateTokens: true})
 		s.learnSeller()
 		s.queueWrite()
@@ -114,7 +119,7 @@ func TestAMistakenImportLosesNoRotatedToken(t *testing.T) {
 }
 
 func TestTokensWaitForTheRefreshThatNamesTheirSeller(t *testing.T) {
-	withTwoSellers(t, "kuaimai", "", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
 		s.Do("POST /v1/apps/shop/sessions/main/refresh", "")
 		job := s.queueWrite()
 		contains(t, s.put(s.b, "").Body, "jobs wait until a refresh shows")
@@ -154,7 +159,7 @@ func TestARepairWithTheSameSellersTokensIsOneStep(t *testing.T) {
 }
 
 func TestTokensThatNothingCanConfirmNeedTheOperatorsWord(t *testing.T) {
-	withTwoSellers(t, "kuaimai", "", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
 		seller := s.learnSeller()
 		s.queueWrite()
 		again := s.issue("A")
@@ -166,7 +171,7 @@ func TestTokensThatNothingCanConfirmNeedTheOperatorsWord(t *testing.T) {
 }
 
 func TestARefreshThatNamesAnotherSellerStopsTheSession(t *testing.T) {
-	withTwoSellers(t, "kuaimai", "", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
 		equal(t, "status", s.put(s.b, `,"seller_id":"`+s.learnSeller()+`"`).Status, 200)
 		s.Advance(2 * day)
 		s.queueWrite()
@@ -187,7 +192,7 @@ func TestWaitingWritesOfAnUnknownSellerNeedReplace(t *testing.T) {
 }
 
 func TestConsentForADeadSessionOfAnUnknownSellerNeedsReplace(t *testing.T) {
-	withTwoSellers(t, "taobao", "", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "taobao", func(t *testing.T, s *twoSellers) {
 		s.Sandbox.Revoke("taobao", daemontest.Key, "A")
 		s.queueWrite()
 		code := fmt.Sprintf(`{"code":%q`, s.Sandbox.AuthCode(daemontest.Key, "B"))
@@ -199,7 +204,7 @@ func TestConsentForADeadSessionOfAnUnknownSellerNeedsReplace(t *testing.T) {
 }
 
 func TestTheWrongSellersConsentGoesToItsOwnSession(t *testing.T) {
-	withTwoSellers(t, "taobao", "", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "taobao", func(t *testing.T, s *twoSellers) {
 		s.Do("PUT /v1/apps/shop/sessions/other", fmt.Sprintf(`{"code":%q}`, s.Sandbox.AuthCode(daemontest.Key, "B")))
 		s.queueWrite()
 		equal(t, "status", s.putCode("B", "").Status, 409)
@@ -236,7 +241,7 @@ func TestARemovedSessionThatLeavesNothingFreesItsName(t *testing.T) {
 }
 
 func TestAWriteThatIsKnownToNeedASessionMustNameOne(t *testing.T) {
-	withTwoSellers(t, "taobao", "", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "taobao", func(t *testing.T, s *twoSellers) {
 		s.Import("shop", "other", s.b)
 		for method, want := range map[string]int{
 			"taobao.item.quantity.update": 400, "taobao.logistics.offline.send": 400, "taobao.trades.sold.increment.get": 400,
@@ -268,10 +273,10 @@ func TestAKillDuringARefreshIsSettledOrReported(t *testing.T) {
 		want  string
 	}{
 		"the tokens were replaced":     {sandbox.Fault{}, "expired"},
-		"the platform cannot be asked": {sandbox.Fault{Kind: sandbox.FaultStatus, Status: 502, Method: "taobao.user.seller.get", Times: 100}, "at_risk"},
+		"the platform cannot be asked": {sandbox.Fault{Kind: sandbox.FaultStatus, Status: 502, Method: "taobao.user.seller.get", Times: -1}, "at_risk"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			withTwoSellers(t, "taobao", "", func(t *testing.T, s *twoSellers) {
+			withTwoSellers(t, "taobao", func(t *testing.T, s *twoSellers) {
 				s.Sandbox.AddApp(sandbox.App{Platform: "taobao", Key: daemontest.Key, Secret: daemontest.Secret, Latency: 5 * time.Second})
 				if c.fault.Kind != "" {
 					s.Inject(c.fault)
@@ -318,5 +323,109 @@ func TestADirectWriteOfANamedTokenIsAudited(t *testing.T) {
 		env.DoAs("script", "POST /v1/call", write)
 		equal(t, "lines", strings.Count(env.Log(), "action=call"), 1)
 		contains(t, env.Log(), "token=script action=call app=erp object=erp.thing.create result=ok outcome=ok session=main")
+	})
+}
+
+func TestASellerIsLearntWhileItsTokenWorks(t *testing.T) {
+	withTwoSellers(t, "taobao", func(t *testing.T, s *twoSellers) {
+		s.Advance(5 * time.Minute)
+		s.Sandbox.Revoke("taobao", daemontest.Key, "A")
+		s.queueWrite()
+		s.Advance(5 * time.Minute)
+		equal(t, "status", s.put(s.b, "").Status, 409)
+		s.wantShops("")
+	})
+}
+
+func TestAnotherSessionsTokensAreNoRepair(t *testing.T) {
+	onEachPlatform(t, func(t *testing.T, s *twoSellers) {
+		s.Import("shop", "other", s.b)
+		s.Sandbox.Revoke(s.platform, daemontest.Key, "A")
+		s.queueWrite()
+		s.Advance(90 * time.Second)
+		contains(t, s.put(s.b, "").Body, "tokens of session shop/other")
+		s.wantShops("")
+	})
+}
+
+func TestAFailedWriteWaitsForItsSellerToo(t *testing.T) {
+	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
+		s.Do("POST /v1/jobs/"+s.queueWrite()+"/cancel", "")
+		equal(t, "status", s.put(s.b, "").Status, 409)
+	})
+}
+
+func TestAConsentForANewNameEndsNoSession(t *testing.T) {
+	withTwoSellers(t, "taobao", func(t *testing.T, s *twoSellers) {
+		s.learnSeller()
+		s.queueWrite()
+		reply := s.Do("PUT /v1/apps/shop/sessions/new", fmt.Sprintf(`{"code":%q}`, s.Sandbox.AuthCode(daemontest.Key, "A")))
+		contains(t, reply.Body, "has session shop/main")
+		s.wantShops("A")
+	})
+}
+
+func TestACheckThatFailedIsRepeated(t *testing.T) {
+	withTwoSellers(t, "taobao", func(t *testing.T, s *twoSellers) {
+		s.Do("POST /v1/apps/shop/sessions/main/refresh", "") // the next refresh is an hour away
+		job := s.queueWrite()
+		s.Inject(sandbox.Fault{Kind: sandbox.FaultStatus, Status: 503, Method: "taobao.user.seller.get", Times: 3})
+		contains(t, s.put(s.issue("A"), "").Body, "jobs wait")
+		s.Advance(10 * time.Minute)
+		equal(t, "state", s.Job(job).State, "succeeded")
+	})
+}
+
+func TestAMistakenImportDuringARefreshLosesNoToken(t *testing.T) {
+	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
+		s.learnSeller()
+		s.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: daemontest.Key, Secret: daemontest.Secret, RotateTokens: true, Latency: 2 * time.Second})
+		go s.Do("POST /v1/apps/shop/sessions/main/refresh", "")
+		s.Advance(time.Second)
+		s.put(s.b, "")
+		s.Advance(time.Minute)
+		s.put(s.a, "")
+		s.queueWrite()
+		s.wantShops("A")
+	})
+}
+
+func TestAReplacedSellersTokensDoNotComeBackUnasked(t *testing.T) {
+	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
+		s.learnSeller()
+		s.put(s.b, "")
+		s.put(s.b, `,"replace":true`)
+		s.queueWrite()
+		s.put(s.a, "")
+		s.wantShops("")
+	})
+}
+
+func TestJobsLeftByAnAppOutsideTheConfigurationWaitForTheirSeller(t *testing.T) {
+	withTwoSellers(t, "taobao", func(t *testing.T, s *twoSellers) {
+		s.learnSeller()
+		s.queueWrite()
+		equal(t, "reload", s.Reload(erp()), nil)
+		equal(t, "removal", s.Do("DELETE /v1/apps/shop/sessions/main", "").Status, 204)
+		equal(t, "reload", s.Reload(daemontest.App("shop", "taobao")), nil)
+		equal(t, "status", s.put(s.b, "").Status, 409)
+		s.wantShops("")
+	})
+}
+
+func TestJobsThatAnOlderReleaseLeftWithoutASessionNeedReplace(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		env := daemontest.New(t, daemontest.App("shop", "taobao"))
+		env.Stop()
+		dir, err := datadir.Open(t.Context(), env.Config(), storage.Options{})
+		equal(t, "error", err, nil)
+		spec := scheduler.Spec{App: "shop", Lane: scheduler.Lane{Session: "main", Method: "taobao.item.quantity.update"}, Payload: []byte("{}")}
+		_, err = dir.Store.Enqueue(t.Context(), []scheduler.Job{scheduler.NewJob(spec, time.Now())})
+		equal(t, "error", errors.Join(err, dir.Close()), nil)
+		env.Start()
+
+		s := &twoSellers{Env: env, t: t, platform: "taobao", method: spec.Method}
+		contains(t, s.put(s.issue("B"), "").Body, "--replace")
+		s.wantShops("")
 	})
 }

@@ -18,6 +18,8 @@ var requestMessages = map[string]string{
 	"session %s has writes waiting and its seller is not known, so nothing was changed":                               "会话 %s 有写操作在等待，且其卖家未知，未作任何更改",
 	"to let them go to the new tokens' shop, the operator starts again with --replace, or \"replace\": true":          "如需将它们发往新令牌所属的店铺，请勾选“允许其他卖家接管”（命令行用 --replace）后重试",
 	"session %s belongs to seller %s, and the platform does not say whose the new tokens are, so nothing was changed": "会话 %s 属于卖家 %s，而平台未说明新令牌属于谁，未作任何更改",
+	"seller %s has session %s, which got the new tokens, so %s was not changed":                                       "卖家 %s 已有会话 %s，新令牌已存入该会话，%s 未作更改",
+	"these are the tokens of session %s, so nothing was changed":                                                      "这些令牌属于会话 %s，未作任何更改",
 	"seller_id: the tokens are those of %s, so nothing was changed":                                                   "卖家 ID 不符：令牌属于 %s，未作任何更改",
 	"access_token: the platform refuses it (%v), so session %s keeps the tokens that it has":                          "平台拒绝了该访问令牌（%v），会话 %s 仍使用原有令牌",
 	"session %s: %v, and nothing was sent":                                                                            "会话 %s：%v，未发送任何请求",

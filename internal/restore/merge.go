@@ -118,6 +118,8 @@ func supersedes(current, backedUp tokens.Record) bool {
 	switch {
 	case current.Other.ID != "", current.SellerID != backedUp.SellerID && !learnedSeller:
 		return false // the backup's jobs and checkpoints are its own seller's
+	case backedUp.SellerID == "" && !sameImport:
+		return false // nothing shows that the two are one seller's
 	case current.Refused && !sameImport:
 		return false // a bad import may be the reason for the restore
 	}

@@ -21,9 +21,9 @@ func (s *Service) Call(ctx context.Context, req apitypes.JobRequest) (apitypes.C
 	isRead := configured && app.Platform.IsRead(req.Method)
 	if !isRead && access.FromContext(ctx).Name != access.DefaultName {
 		method, _, _ := strings.Cut(req.Method, "?") // a query may hold a buyer's data
-		change := Change{Action: "call", App: req.App, Object: method, Details: []slog.Attr{slog.String("outcome", result.Outcome)}}
+		change := Change{Action: "call", App: req.App, Object: method}
 		if err == nil { // the session is then known to be a name, and no token
-			change.Details = append(change.Details, slog.String("session", req.Session))
+			change.Details = []slog.Attr{slog.String("outcome", result.Outcome), slog.String("session", req.Session)}
 		}
 		s.Audit(ctx, change, err)
 	}

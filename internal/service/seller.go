@@ -50,11 +50,19 @@ func (s *Service) importConsent(ctx context.Context, app config.App, up *upstrea
 	if err != nil {
 		return tokens.Record{}, false, err
 	}
+	// The exchange may have ended the tokens of the seller's own session, so that one comes first.
+	if in.Token.SellerID != "" && in.Token.SellerID != holder.SellerID && !replace {
+		own, err := s.giveToOwnSession(context.WithoutCancel(ctx), up, in.Token)
+		if err != nil {
+			return tokens.Record{}, false, err
+		}
+		if own != "" {
+			return tokens.Record{}, false, Errorf(Conflict, "seller %s has session %s/%s, which got the new tokens, so %s/%s was not changed; "+replaceAdvice,
+				apitypes.Seller{ID: in.Token.SellerID, Name: in.Token.SellerName}, app.Name, own, app.Name, name)
+		}
+	}
 	record, created, err := up.ImportIssued(ctx, name, in)
-	switch refusal, refused := errors.AsType[*tokens.SellerError](err); {
-	case refused && refusal.Tokens.ID != "":
-		s.giveToOwnSession(context.WithoutCancel(ctx), app.Name, up, in.Token)
-	case !refused && err != nil:
+	if _, refused := errors.AsType[*tokens.SellerError](err); err != nil && !refused {
 		err = fmt.Errorf("%w: %w", errMayBeStored, err)
 	}
 	return record, created, err
@@ -63,21 +71,16 @@ func (s *Service) importConsent(ctx context.Context, app config.App, up *upstrea
 // errMayBeStored marks the only failure of importConsent that may have changed the session.
 var errMayBeStored = errors.New("the new tokens may not be stored")
 
-// giveToOwnSession keeps a seller's session alive after that seller has consented in the
-// wrong place. The exchange may have ended the tokens that the session had.
-func (s *Service) giveToOwnSession(ctx context.Context, app string, up *upstream.Upstream, token client.Token) {
+// giveToOwnSession gives tokens to the session of their seller, and returns its name, or "" if there is none.
+func (s *Service) giveToOwnSession(ctx context.Context, up *upstream.Upstream, token client.Token) (string, error) {
 	own, err := up.Sessions().SessionOf(ctx, token.SellerID)
 	if errors.Is(err, tokens.ErrNoSession) {
-		return
+		return "", nil
 	}
 	if err == nil {
 		_, _, err = up.ImportIssued(ctx, own, tokens.Import{Token: token})
 	}
-	if err != nil {
-		s.log.Warn("a seller's new tokens did not reach that seller's session", "app", app, "error", err)
-		return
-	}
-	s.log.Info("a seller consented for another session; the tokens went to that seller's own", "app", app, "session", own)
+	return own, err
 }
 
 // learnHolder returns the session that has a name, or had it, with its seller if that can
@@ -93,7 +96,7 @@ func (s *Service) learnHolder(ctx context.Context, app config.App, up *upstream.
 	}
 	if err == nil && holder.SellerID == "" && app.Refresh.NamesSellers {
 		isWrite := func(job scheduler.Job) bool { return !app.Platform.IsRead(job.SubmittedMethod()) }
-		in.WritesWait, err = s.hasJob(ctx, app.Name, name, isWrite, scheduler.Queued, scheduler.Running, scheduler.Uncertain)
+		in.WritesWait, err = s.hasJob(ctx, app.Name, name, isWrite, canBeSent...)
 	}
 	return holder, err
 }
@@ -102,16 +105,18 @@ func (s *Service) learnHolder(ctx context.Context, app config.App, up *upstream.
 func (s *Service) learnTokens(ctx context.Context, app config.App, up *upstream.Upstream, holder tokens.Record, in *tokens.Import, check bool) error {
 	isWorking := holder.Version != 0 && holder.State(up.Now()) != tokens.Expired
 	var named tokens.Seller
-	if holder.SellerID != "" && app.Refresh.CheckNamesSeller || check && isWorking {
+	if (holder.SellerID != "" || in.WritesWait) && app.Refresh.CheckNamesSeller || check && isWorking {
 		var res client.Result
 		named, res = up.CheckToken(ctx, in.Token)
 		if res.Outcome == client.Session && isWorking && (check || !in.Stated && !in.Replace) {
 			return invalid("access_token", fmt.Sprintf("the platform refuses it (%v), so session %s/%s keeps the tokens that it has", res.Err(), app.Name, holder.Name))
 		}
 	}
-	if named.ID == "" && holder.SellerID != "" {
-		// A refresh could tell too, but it might end the tokens of the session that has them.
-		named = s.sellerWithToken(ctx, app.Name, up.Sessions().Alias(in.Token.Access))
+	if (holder.Version != 0 || in.Removed != nil) && !in.Replace && !in.Stated && (named.ID == "" || holder.SellerID == "") {
+		if other := s.otherSessionOf(ctx, app.Name, up, in.Token, named); other != "" && other != holder.Name {
+			// A refresh could tell whose they are, but it might end the other session's tokens.
+			return Errorf(Conflict, "these are the tokens of session %s/%s, so nothing was changed; "+replaceAdvice, app.Name, other)
+		}
 	}
 	switch {
 	case named.ID == "":
@@ -124,17 +129,18 @@ func (s *Service) learnTokens(ctx context.Context, app config.App, up *upstream.
 	return nil
 }
 
-// sellerWithToken returns the seller of the session that a token was imported into, if there is one.
-func (s *Service) sellerWithToken(ctx context.Context, app, alias string) tokens.Seller {
-	name, err := s.store.SessionByAlias(ctx, alias)
-	if err != nil {
-		return tokens.Seller{}
+// otherSessionOf returns a session that has a token, or else its seller, or "".
+func (s *Service) otherSessionOf(ctx context.Context, app string, up *upstream.Upstream, token client.Token, seller tokens.Seller) string {
+	if name, err := s.store.SessionByAlias(ctx, up.Sessions().Alias(token.Access)); err == nil {
+		if record, err := s.store.Session(ctx, app, name); err == nil && !record.Unconfirmed {
+			return name
+		}
 	}
-	record, err := s.store.Session(ctx, app, name)
-	if err != nil || record.Unconfirmed {
-		return tokens.Seller{}
+	if seller.ID == "" {
+		return ""
 	}
-	return record.Seller()
+	name, _ := up.Sessions().SessionOf(ctx, seller.ID) // if the store fails, so does the import
+	return name
 }
 
 // tryImported waits for what can be learnt at once about tokens that have just been
@@ -171,7 +177,8 @@ func explainSellerError(err error, app, session string) error {
 		return err
 	case refusal.Session.ID == "":
 		return Errorf(Conflict, "session %s/%s has writes waiting and its seller is not known, so nothing was changed; "+
-			`to let them go to the new tokens' shop, the operator starts again with --replace, or "replace": true`, app, session)
+			`to let them go to the new tokens' shop, the operator starts again with --replace, or "replace": true; `+
+			"if they are that seller's, give its id with --seller-id, or seller_id", app, session)
 	case refusal.Tokens.ID == "":
 		return Errorf(Conflict, "session %s/%s belongs to seller %s, and the platform does not say whose the new tokens are, so nothing was changed; "+
 			"if they are that seller's, give its id with --seller-id, or seller_id; "+replaceAdvice, app, session, apitypes.Seller(refusal.Session))

@@ -66,7 +66,7 @@ func (r *Runner) syncSession(ctx context.Context, s *session) error {
 // prepare starts a checkpoint that is new, and notices when the rows before the
 // checkpoint are no longer what the destination should hold.
 func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
-	origin := r.sync.Request.App + " " + r.sync.Request.Method
+	origin := r.account + " " + r.sync.Request.Method
 	settings := settingsHash(r.sync)
 	record, err := r.store.Session(ctx, r.sync.Request.App, r.session)
 	if err != nil && !errors.Is(err, tokens.ErrNoSession) {

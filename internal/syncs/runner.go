@@ -27,6 +27,8 @@ type Options struct {
 	Log    *slog.Logger
 	Now    func() time.Time // the host's wall clock
 	Limits limiter.Limits   // of the app
+	// Account identifies the app in checkpoints. Unlike its name, this outlasts a rename.
+	Account string
 }
 
 // A Runner runs one sync. Only one may do so at a time.
@@ -34,12 +36,13 @@ type Options struct {
 // A run queues every session. A session is never copied twice at once, but one
 // that is slow does not keep the others from their next run.
 type Runner struct {
-	sync   config.Sync
-	store  Store
-	caller Caller
-	sink   sink.Sink
-	log    *slog.Logger
-	now    func() time.Time
+	sync    config.Sync
+	account string
+	store   Store
+	caller  Caller
+	sink    sink.Sink
+	log     *slog.Logger
+	now     func() time.Time
 
 	live, background pool
 	hadRows          bool         // rows were delivered before this Runner was made
@@ -91,6 +94,7 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		purging:     map[string]int{},
 		gapsChanged: wait.NewSignal(),
 		sync:        cfg,
+		account:     opts.Account,
 		store:       opts.Store,
 		caller:      opts.Caller,
 		log:         opts.Log.With("sync", cfg.Name),

@@ -62,6 +62,9 @@ func split(content string, separator byte) []row {
 	for line := 1; content != ""; {
 		r, rest := cutRow(content, separator)
 		r.line = line
+		if r.swallowsRows(separator) {
+			r = row{line: line, err: errOpenQuote}
+		}
 		if r.err != nil || r.filled() > 0 {
 			rows = append(rows, r)
 		}
@@ -69,6 +72,19 @@ func split(content string, separator byte) []row {
 		content = rest
 	}
 	return rows
+}
+
+// swallowsRows reports whether a quoted cell holds exactly the separators of whole rows. Two
+// stray quotes on different lines have then joined several rows, and mixed up their values.
+func (r row) swallowsRows(separator byte) bool {
+	for _, cell := range r.cells {
+		lines := strings.Split(cell, "\n")
+		separators := strings.Count(cell, string(separator))
+		if len(lines) > 1 && len(r.cells) > 2 && separators == (len(lines)-1)*(len(r.cells)-1) {
+			return true
+		}
+	}
+	return false
 }
 
 func cutRow(content string, separator byte) (r row, rest string) {

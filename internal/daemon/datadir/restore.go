@@ -115,12 +115,15 @@ func (d *Dir) CheckRestore(ctx context.Context, cfg *config.Config, now time.Tim
 		mayRepeat := func(method string) bool { return app.IsIdempotent(c, method) }
 		return c != nil && c.IsRead(job.SubmittedMethod()) && job.IsIdempotent(mayRepeat)
 	}
-	// A link of the backup may have been used or revoked since.
-	dropLinks := func(ctx context.Context) (err error) {
+	// A link of the backup may have been used or revoked since, and a token may have been replaced.
+	distrust := func(ctx context.Context) (err error) {
 		for app := range cfg.Apps {
 			err = errors.Join(err, d.Store.ChangeCheckpoint(ctx, appstate.LinksKey, app, func([]byte) ([]byte, error) { return nil, nil }))
+			if cfg.Apps[app].Refresh.ReplacesTokens {
+				err = errors.Join(err, tokens.Doubt(ctx, d.Store, app))
+			}
 		}
 		return err
 	}
-	return restore.Check(ctx, d.Store, restore.Options{Now: now, IsRead: isRead, Also: dropLinks})
+	return restore.Check(ctx, d.Store, restore.Options{Now: now, IsRead: isRead, Also: distrust})
 }
