@@ -23,7 +23,7 @@ type Client struct {
 	timeout        time.Duration
 	transport      *http.Transport // for idempotent calls
 	writeTransport *http.Transport // for all others
-	clock          *clock
+	clock          *platformClock
 }
 
 // New returns a client for cfg. Its error is a [*FieldError] that names the
@@ -137,7 +137,7 @@ func (c *Client) NeedsSession(method string) bool { return c.app.description.Nee
 
 // Now returns the platform's time. It starts as the host's, advances on the
 // monotonic clock, and is corrected when a reply's Date header contradicts it.
-func (c *Client) Now() time.Time { return c.clock.at(time.Now()) }
+func (c *Client) Now() time.Time { return c.clock.Now() }
 
 // ClockOffset returns how far the platform's clock is ahead of the host's.
 func (c *Client) ClockOffset() time.Duration { return c.Now().Sub(c.clock.host()) }

@@ -130,7 +130,7 @@ func (c *Client) fetchToken(ctx context.Context, described *platform.TokenCall, 
 		return old, res
 	}
 	// Convert the time only now, because this reply may have corrected the clock.
-	token, ok := c.app.readToken(described, body, old, c.clock.at(started))
+	token, ok := c.app.readToken(described, body, old, c.clock.At(started))
 	if !ok {
 		res.Outcome = Unknown
 		res.Message = "the platform reported success, but its reply holds no readable token"

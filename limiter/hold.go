@@ -10,12 +10,11 @@ type Reason string
 
 // The reasons for a Hold.
 const (
-	Pace     Reason = "rate"        // the rate is used up for the moment
-	Busy     Reason = "concurrency" // too many calls are in flight
-	Ban      Reason = "ban"         // the platform said to wait
-	Quota    Reason = "quota"       // the daily quota is used up
-	Paused   Reason = "pause"       // the app is paused
-	Rationed Reason = "ration"      // a circuit breaker is open; see Limiter.Ration
+	Pace   Reason = "rate"        // the rate is used up for the moment
+	Busy   Reason = "concurrency" // too many calls are in flight
+	Ban    Reason = "ban"         // the platform said to wait
+	Quota  Reason = "quota"       // the daily quota is used up
+	Paused Reason = "pause"       // the app is paused
 )
 
 // A Scope says which calls a limit applies to.
@@ -47,8 +46,6 @@ func (h *Hold) Error() string {
 		return fmt.Sprintf("%s has spent its daily quota; it resets at 00:00 GMT+8, in %s", who, left)
 	case Paused:
 		return "the app is paused; resume it first"
-	case Rationed:
-		return "the platform does not answer, so the app's circuit breaker is open; calls resume when it answers"
 	default:
 		return fmt.Sprintf("%s is at its rate; the next call may go in %s", who, left)
 	}

@@ -2,7 +2,6 @@ package limiter_test
 
 import (
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -104,14 +103,4 @@ func TestMethodIsSlowedFromTheRateInForce(t *testing.T) {
 			})
 		})
 	}
-}
-
-func TestRationedHoldNamesTheCircuitBreaker(t *testing.T) {
-	run(t, func(f fixture) {
-		l := f.open(limiter.Config{})
-		l.Ration(0)
-		if got := l.Hold(limiter.Request{}).Error(); !strings.Contains(got, "circuit breaker") {
-			f.Errorf("the hold says %q", got)
-		}
-	})
 }

@@ -45,15 +45,14 @@ type Limiter struct {
 	// a newer one. Lock it before mu.
 	saveMu sync.Mutex
 
-	mu          sync.Mutex // guards everything below, and every Permit
-	cfg         Config
-	app         *scopeLimiter
-	methods     map[string]*scopeLimiter // the methods that are configured or were throttled
-	quota       quota
-	pause       *Pause
-	unboundLeft int       // unbound permits left to give, or Unrationed
-	waiters     []*waiter // by rank, then in order of arrival
-	timer       *time.Timer
+	mu      sync.Mutex // guards everything below, and every Permit
+	cfg     Config
+	app     *scopeLimiter
+	methods map[string]*scopeLimiter // the methods that are configured or were throttled
+	quota   quota
+	pause   *Pause
+	waiters []*waiter // by rank, then in order of arrival
+	timer   *time.Timer
 
 	grantedAt        [Lowest + 1]time.Time // the latest permit of each priority
 	backgroundBusyAt time.Time             // when a background call last waited for concurrency
@@ -66,12 +65,11 @@ type Limiter struct {
 // Open returns the limiter of the named app, with its stored state.
 func Open(ctx context.Context, store Store, name string, cfg Config) (*Limiter, error) {
 	l := &Limiter{
-		name:        name,
-		store:       store,
-		eased:       wait.NewSignal(),
-		app:         newScopeLimiter(cfg.Limits, time.Now()),
-		methods:     map[string]*scopeLimiter{},
-		unboundLeft: Unrationed,
+		name:    name,
+		store:   store,
+		eased:   wait.NewSignal(),
+		app:     newScopeLimiter(cfg.Limits, time.Now()),
+		methods: map[string]*scopeLimiter{},
 	}
 	l.Configure(cfg)
 	saved, age, err := store.Limits(ctx, name)
@@ -159,20 +157,6 @@ func (l *Limiter) LiftHolds(ctx context.Context) (sessions []string, err error) 
 	l.eased.Notify()
 	l.mu.Unlock()
 	return sessions, l.save(ctx)
-}
-
-// Unrationed removes the limit that Limiter.Ration set.
-const Unrationed = -1
-
-// Ration allows only n more unbound permits. A circuit breaker uses it to stop a
-// queue while the platform is down, and to let probes through. Calls that name a
-// method or session are not affected, because a user is waiting for their result.
-// The limit is not stored.
-func (l *Limiter) Ration(n int) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.unboundLeft = n
-	l.admit()
 }
 
 // Status is a snapshot of a limiter.

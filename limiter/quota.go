@@ -1,6 +1,10 @@
 package limiter
 
-import "time"
+import (
+	"time"
+
+	"github.com/signpace/signpace/internal/util/clock"
+)
 
 const (
 	day = 24 * time.Hour
@@ -10,8 +14,6 @@ const (
 	// A call admitted this close to the day's end may arrive in the next day,
 	// and is counted in both.
 	dayEndMargin = 10 * time.Second
-	// A clock that jumps by less than this is taken to be in the same day as before.
-	largeJump = time.Hour
 )
 
 // A quota counts one day's calls, by the platform's clock. That clock can jump, and
@@ -26,27 +28,26 @@ type quota struct {
 	spent    bool            // the platform said so, whatever the count
 	sessions map[string]bool // the sessions whose own quota is spent
 
-	clock     time.Time // the last reading of the platform's clock
-	readAt    time.Time // when clock was read; monotonic
-	keepUntil time.Time // the day's end by the clock at the start of the count; monotonic
-	doubtful  bool      // keepUntil comes from an earlier process, or from a clock that was far off
+	last      clock.Reading // of the platform's clock
+	keepUntil time.Time     // the day's end by the clock at the start of the count; monotonic
+	doubtful  bool          // keepUntil comes from an earlier process, or from a clock that was far off
 }
 
-func dayOf(clock time.Time) int64 { return clock.Add(dayShift).Unix() / int64(day/time.Second) }
+func dayOf(t time.Time) int64 { return t.Add(dayShift).Unix() / int64(day/time.Second) }
 
 // leftByClock returns the time from the last reading to the end of the counted day.
 func (q *quota) leftByClock() time.Duration {
 	end := time.Unix((q.day+1)*int64(day/time.Second), 0).Add(-dayShift)
-	return end.Sub(q.clock)
+	return end.Sub(q.last.Time)
 }
 
 // advance takes a reading of the platform's clock, and resets the count if its day
 // has ended. It returns the time until the next reset.
-func (q *quota) advance(clock time.Time) time.Duration {
-	now := time.Now()
-	q.follow(clock.Round(0), now)
-	if today := dayOf(clock); today > q.day && !now.Before(q.keepUntil) {
-		next := quota{day: today, resets: q.resets + 1, clock: q.clock, readAt: now}
+func (q *quota) advance(platformTime time.Time) time.Duration {
+	q.follow(clock.Read(platformTime))
+	now := q.last.At
+	if today := dayOf(platformTime); today > q.day && !now.Before(q.keepUntil) {
+		next := quota{day: today, resets: q.resets + 1, last: q.last}
 		if today == q.day+1 {
 			next.used = q.late
 		}
@@ -56,7 +57,7 @@ func (q *quota) advance(clock time.Time) time.Duration {
 	left := max(q.leftByClock(), q.keepUntil.Sub(now))
 	// A hold by the platform also stops refreshes, so it does not wait for a clock
 	// that was hours off. If it ends too early, the platform refuses again.
-	if (q.spent || len(q.sessions) > 0) && left-q.leftByClock() >= largeJump {
+	if (q.spent || len(q.sessions) > 0) && left-q.leftByClock() >= clock.LargeJump {
 		if q.leftByClock() > 0 {
 			return q.leftByClock()
 		}
@@ -69,15 +70,15 @@ func (q *quota) advance(clock time.Time) time.Duration {
 // startClockDay is called when the platform refuses a call. It moves the count to the
 // day that the clock shows, so that the hold lasts until that day's end.
 func (q *quota) startClockDay() {
-	switch today := dayOf(q.clock); {
+	switch today := dayOf(q.last.Time); {
 	case today < q.day:
 		// A fast clock may have started the next day early, and a hold for that whole
 		// day could let a session expire. The calls count in both days.
 		q.day = today
 		q.stored = 0
 		q.late = q.used
-		q.keepUntil = q.readAt.Add(q.leftByClock())
-	case today > q.day && (q.doubtful || q.keepUntil.Sub(q.readAt)-q.leftByClock() >= largeJump):
+		q.keepUntil = q.last.At.Add(q.leftByClock())
+	case today > q.day && (q.doubtful || q.keepUntil.Sub(q.last.At)-q.leftByClock() >= clock.LargeJump):
 		// The count is kept past midnight. After a small jump, the older clock is believed instead.
 		q.day = today
 		q.stored = 0
@@ -86,23 +87,23 @@ func (q *quota) startClockDay() {
 
 // follow records a reading. After a large jump, it moves the count to the day that
 // the clock now shows, because the calls were still made.
-func (q *quota) follow(clock, now time.Time) {
-	first := q.readAt.IsZero()
-	expected := q.clock.Add(now.Sub(q.readAt))
-	q.clock = clock
-	q.readAt = now
+func (q *quota) follow(reading clock.Reading) {
+	first := q.last.At.IsZero()
+	jump := q.last.JumpTo(reading)
+	q.last = reading
+	today := dayOf(reading.Time)
 	switch {
 	case first:
-		if q.leftByClock() >= day+largeJump {
-			q.day = dayOf(clock)
+		if q.leftByClock() >= day+clock.LargeJump {
+			q.day = today
 		}
 		q.doubtful = !q.keepUntil.IsZero()
 		if !q.doubtful {
-			q.keepUntil = now.Add(max(q.leftByClock(), 0))
+			q.keepUntil = reading.At.Add(max(q.leftByClock(), 0))
 		}
-	case clock.Sub(expected).Abs() >= largeJump:
+	case jump.Abs() >= clock.LargeJump:
 		// A restart under a wrong clock repeats the jump, which must not move the count twice.
-		q.day = max(q.day+dayOf(clock)-dayOf(expected), min(q.day, dayOf(clock)))
+		q.day = max(q.day+today-dayOf(reading.Time.Add(-jump)), min(q.day, today))
 		q.doubtful = true
 		q.stored = 0 // the store has the count under another day
 	}
@@ -111,18 +112,18 @@ func (q *quota) follow(clock, now time.Time) {
 // extension returns how long the count is still kept, if that is clearly longer
 // than the clock says. Otherwise it returns 0.
 func (q *quota) extension(now time.Time) time.Duration {
-	if !q.readAt.IsZero() && q.keepUntil.Sub(q.readAt)-dayEndMargin <= q.leftByClock() {
+	if !q.last.At.IsZero() && q.keepUntil.Sub(q.last.At)-dayEndMargin <= q.leftByClock() {
 		return 0
 	}
 	return max(q.keepUntil.Sub(now), 0)
 }
 
 // take counts a call made at the given reading of the platform's clock.
-func (q *quota) take(clock time.Time) {
-	q.advance(clock)
+func (q *quota) take(platformTime time.Time) {
+	q.advance(platformTime)
 	q.used++
 	left := q.leftByClock()
-	if leftByOldClock := q.keepUntil.Sub(q.readAt); left-leftByOldClock < largeJump {
+	if leftByOldClock := q.keepUntil.Sub(q.last.At); left-leftByOldClock < clock.LargeJump {
 		left = min(left, leftByOldClock) // a wrong Date may have set the clock back
 	}
 	// After one late call, every call is late, even if the clock falls back.

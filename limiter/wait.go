@@ -152,9 +152,6 @@ func (l *Limiter) appHold(req Request, now time.Time) *Hold {
 		return &Hold{Reason: Quota, Until: now.Add(left)}
 	}
 	hold := l.app.hold(App, now)
-	if hold == nil && l.unboundLeft == 0 && req == (Request{}) {
-		return &Hold{Reason: Rationed}
-	}
 	if hold == nil && req.Priority > 0 {
 		return l.backgroundHold()
 	}
@@ -185,9 +182,6 @@ func (l *Limiter) requestHold(req Request, now time.Time) *Hold {
 }
 
 func (l *Limiter) grant(req Request, now time.Time) *Permit {
-	if l.unboundLeft > 0 && req == (Request{}) {
-		l.unboundLeft--
-	}
 	l.grantedAt[req.Priority] = now
 	l.quota.take(l.cfg.Now())
 	p := &Permit{limiter: l, resets: l.quota.resets}

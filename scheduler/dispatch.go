@@ -59,6 +59,10 @@ func (w *Worker) step(ctx context.Context) error {
 		return nil
 	}
 	w.busySince.Store(nil)
+	if !w.cfg.Caller.Admit() {
+		w.sleep(ctx, wakeAt)
+		return nil
+	}
 	permit, err := w.cfg.Limiter.Wait(ctx, limiter.Request{})
 	w.busySince.Store(new(time.Now()))
 	if err != nil {
@@ -166,6 +170,9 @@ func (w *Worker) assignPermits(ctx context.Context, permit *limiter.Permit) map[
 			break
 		}
 		if permit == nil {
+			if !w.cfg.Caller.Admit() {
+				break
+			}
 			permit = w.cfg.Limiter.Try()
 			if permit == nil {
 				break

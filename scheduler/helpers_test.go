@@ -83,6 +83,8 @@ func (f *fixture) Ready(_ context.Context, session string) (bool, error) {
 	return session != f.dead, nil
 }
 
+func (f *fixture) Admit() bool { return true }
+
 func (f *fixture) Repeatable(method string) bool { return method == "read" }
 
 // Send takes a second.
@@ -97,7 +99,7 @@ func (f *fixture) Send(_ context.Context, permit *limiter.Permit, job scheduler.
 	if script := strings.Fields(string(job.Payload)); len(job.History) < len(script) {
 		res.Outcome = client.Outcome(script[len(job.History)])
 	}
-	return scheduler.Result{Result: res}, nil
+	return scheduler.Result{Result: res, Excused: res.Outcome == client.Throttled}, nil
 }
 
 func (f *fixture) submit(spec scheduler.Spec) scheduler.ID {

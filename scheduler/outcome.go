@@ -22,15 +22,10 @@ var throttledDelays = Retry{Backoff: 2 * time.Second, MaxBackoff: 10 * time.Minu
 // A Result is the result of sending a job once.
 type Result struct {
 	client.Result
-	// Outage is set when the platform is down for all calls. The failure then
-	// does not count against the job's attempts.
-	Outage bool
-	// SinceAccepted is the time since any call of the app last passed the platform's
-	// limits, or 0 if unknown.
-	SinceAccepted time.Duration
-	// SinceOutage is the time since the platform was last known to be down, or 0. A
-	// job that was failing then gets its attempts back.
-	SinceOutage time.Duration
+	// Excused is set if a failure may not be the job's own, and so uses no attempt.
+	Excused bool
+	// Forgiven is set if the earlier failures were not the job's own either. It gets those attempts back.
+	Forgiven bool
 }
 
 // An attemptContext is what decides a job's next state, apart from the result.
@@ -43,11 +38,7 @@ type attemptContext struct {
 // applyResult records an attempt of a running job, and sets the job's next state.
 func (j *Job) applyResult(res Result, attempt attemptContext) {
 	now := attempt.ended
-	afterLastAttempt := func(ago time.Duration) bool {
-		return len(j.History) > 0 && ago > 0 && ago <= now.Sub(j.History[len(j.History)-1].At)
-	}
-	othersAccepted := afterLastAttempt(res.SinceAccepted)
-	if afterLastAttempt(res.SinceOutage) {
+	if res.Forgiven {
 		j.Forgiven = j.Attempts
 	}
 	j.addHistory(Attempt{
@@ -60,7 +51,7 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		TraceID: text.Truncate(res.TraceID, maxMessage),
 	})
 	j.Reply = res.Body
-	repeats := j.repeats()
+	repeats := j.Streak(res.Outcome)
 
 	switch outcome := res.Outcome; {
 	case outcome == client.OK:
@@ -71,17 +62,20 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		j.finish(Uncertain, now)
 	case res.TooLarge:
 		j.fail(now)
-	case res.Outage:
+	case res.Excused && outcome != client.Throttled:
 		j.queue(now, attempt.retry.Delay(1))
+	case outcome == client.Session && repeats > 1:
+		// Other calls may be showing whether the token works, so they go first.
+		j.queue(now, requeueDelay)
 	case outcome == client.Retry, outcome == client.Unknown, outcome == client.Clock && repeats > 1:
 		j.backOff(attempt.retry, 0, now)
 	case outcome == client.Throttled && repeats >= maxThrottles:
 		// The job lets others go first. If they succeed, the limit is this job's own.
 		delay := res.RetryAfter + throttledDelays.Delay(repeats)
-		if othersAccepted {
-			j.backOff(attempt.retry, delay, now)
-		} else {
+		if res.Excused {
 			j.queue(now, delay)
+		} else {
+			j.backOff(attempt.retry, delay, now)
 		}
 	case outcome == client.Quota && spansThreeDays(j.History[len(j.History)-repeats:]), outcome == client.Blocked && repeats >= maxBlocks:
 		// These stop the whole app, and this job would be the first again every time.
@@ -95,11 +89,11 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 	}
 }
 
-// repeats returns how many of the latest attempts had the same outcome.
-func (j *Job) repeats() int {
+// Streak returns how many of the latest attempts in a row had the outcome.
+func (j *Job) Streak(outcome client.Outcome) int {
 	n := 0
 	for _, attempt := range slices.Backward(j.History) {
-		if attempt.Outcome != j.History[len(j.History)-1].Outcome {
+		if attempt.Outcome != outcome {
 			break
 		}
 		n++
@@ -139,5 +133,5 @@ func (j *Job) backOff(retry Retry, minDelay time.Duration, now time.Time) {
 // stored. An idempotent job is queued again. Any other job becomes uncertain.
 func (j *Job) Interrupt(why string, idempotent bool, now time.Time) {
 	res := client.Result{Outcome: client.Unknown, Message: why}
-	j.applyResult(Result{Result: res, Outage: true}, attemptContext{idempotent: idempotent, began: now, ended: now})
+	j.applyResult(Result{Result: res, Excused: true}, attemptContext{idempotent: idempotent, began: now, ended: now})
 }

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/signpace/signpace/internal/util/clock"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 )
@@ -52,8 +53,8 @@ func (r Recurring) step(ctx context.Context) (time.Time, error) {
 	next := r.Cron.Next(now)
 	var run *Job
 	switch {
-	case tick.Cron != r.Cron.String(), tick.DueAt.After(r.Cron.Next(next)):
-		// The schedule is new or changed, or the clock was set far back.
+	case tick.Cron != r.Cron.String(), clock.WasSetBack(r.Cron, tick.DueAt, now):
+		// The due time is of no use, so the schedule starts again from now.
 	case now.Before(tick.DueAt):
 		return tick.DueAt, nil
 	default:

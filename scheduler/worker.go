@@ -19,6 +19,9 @@ type Caller interface {
 	// Ready reports whether the session has a usable token. When a session becomes
 	// usable again, the worker must be told through Worker.Wake.
 	Ready(ctx context.Context, session string) (bool, error)
+	// Admit reports whether one more job may start. When that may have become true, the
+	// worker must be told through Worker.Wake.
+	Admit() bool
 	// Send makes the job's call once, and ends the permit. An error means that the
 	// call was not carried out, and queues the job again without using an attempt. A call
 	// that was sent is completed even if ctx ends.
@@ -26,6 +29,10 @@ type Caller interface {
 	// Repeatable reports whether the method is idempotent: calling it twice is harmless.
 	Repeatable(method string) bool
 }
+
+// ErrDeferred is the error of a Caller.Send that prefers another job. The job is queued
+// again at once, since Caller.Admit sets the pace.
+var ErrDeferred = errors.New("the circuit breaker wants another job")
 
 // WorkerConfig holds the settings and dependencies of a Worker.
 type WorkerConfig struct {
@@ -204,7 +211,7 @@ func (w *Worker) applySent(ctx context.Context, job *Job, began time.Time, res *
 	}
 	w.cfg.Log.Debug("job queued again; its call was not carried out", "job", job.ID, "reason", err)
 	var delay time.Duration
-	if _, held := errors.AsType[*limiter.Hold](err); !held && ctx.Err() == nil {
+	if _, held := errors.AsType[*limiter.Hold](err); !held && !errors.Is(err, ErrDeferred) && ctx.Err() == nil {
 		delay = requeueDelay
 	}
 	job.queue(w.cfg.Now(), delay)

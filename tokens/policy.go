@@ -3,17 +3,14 @@ package tokens
 import (
 	"hash/fnv"
 	"time"
-)
 
-// A Schedule gives the times of scheduled refreshes.
-type Schedule interface {
-	Next(after time.Time) time.Time
-}
+	"github.com/signpace/signpace/internal/util/clock"
+)
 
 // A Policy says when an app's sessions are refreshed.
 type Policy struct {
 	// Schedule is nil on a platform that has no refresh call.
-	Schedule Schedule
+	Schedule clock.Schedule
 	// Margin is the remaining lifetime at which a session is refreshed, whatever
 	// the schedule says. It is at most a third of the token's lifetime, if known.
 	// A refresh is due earlier if a retry would not fit into the margin.
@@ -185,8 +182,7 @@ func earlier(t, limit time.Time) time.Time {
 // a refresh can tell which, so one is due as soon as the refresh cooldown allows.
 // The cooldown does not depend on either clock.
 func (r Record) hasFutureTime(now time.Time) bool {
-	limit := now.Add(time.Hour)
-	return r.ImportedAt.After(limit) || r.RefreshedAt.After(limit) || r.TriedAt.After(limit)
+	return clock.WasAhead(r.ImportedAt, now) || clock.WasAhead(r.RefreshedAt, now) || clock.WasAhead(r.TriedAt, now)
 }
 
 // resetSuspectCooldown resets NotBefore if a wrong clock may have set it. The

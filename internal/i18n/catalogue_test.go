@@ -18,7 +18,7 @@ var sources = []string{
 	"internal/service/health/*.go", "internal/service/session_view.go", "internal/service/messages.go",
 	"internal/service/seller.go", "internal/service/tokens.go", "internal/service/access.go",
 	"internal/alert/robot.go", "internal/alert/post.go", "internal/alert/text.go",
-	"internal/upstream/refusals.go", "internal/upstream/send.go",
+	"internal/upstream/refusal.go", "internal/upstream/send.go",
 	"scheduler/job.go", "scheduler/ordering.go", "scheduler/outcome.go", "scheduler/recover.go",
 	"tokens/import.go", "tokens/doubt.go", "tokens/keeper.go", "tokens/record.go", "tokens/refresh.go",
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/clock"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
@@ -213,10 +214,9 @@ var errClockMoved = errors.New("the platform's clock keeps changing")
 // since. The first reply after a start may do that, and a window that ended in
 // the platform's future would be passed before its rows exist.
 func (r *Runner) watchClock() func() error {
-	platform := r.caller.Now().Round(0)
-	host := time.Now()
+	start := clock.Read(r.caller.Now())
 	return func() error {
-		if (r.caller.Now().Round(0).Sub(platform) - time.Since(host)).Abs() > time.Second {
+		if start.JumpTo(clock.Read(r.caller.Now())).Abs() > time.Second {
 			return errClockMoved
 		}
 		return nil

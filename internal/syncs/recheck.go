@@ -7,6 +7,7 @@ import (
 
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/util/clock"
 	"github.com/signpace/signpace/internal/util/wait"
 )
 
@@ -36,11 +37,9 @@ func (r *Runner) recheckLoop(ctx context.Context) {
 				r.state.Recheck = new(Recheck)
 			}
 			recheck := r.state.Recheck
-			next := cron.Next(r.now())
-			clockWentBack := recheck.NextAt.After(cron.Next(next))
-			if recheck.Cron != cron.String() || clockWentBack {
+			if recheck.Cron != cron.String() || clock.WasSetBack(cron, recheck.NextAt, r.now()) {
 				recheck.Cron = cron.String()
-				recheck.NextAt = next
+				recheck.NextAt = cron.Next(r.now())
 			}
 			due = recheck.NextAt
 			recheck.Running = !r.now().Before(due)

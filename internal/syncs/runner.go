@@ -12,6 +12,7 @@ import (
 
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/util/clock"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
@@ -158,10 +159,8 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 		return time.Time{}, err
 	}
 	now := r.now()
-	cron := r.sync.Cron
 	r.mu.Lock()
-	// The last test catches a clock that was set far back.
-	due := r.runWanted || !now.Before(r.state.NextRunAt) || r.state.NextRunAt.After(cron.Next(cron.Next(now)))
+	due := r.runWanted || !now.Before(r.state.NextRunAt) || clock.WasSetBack(r.sync.Cron, r.state.NextRunAt, now)
 	r.mu.Unlock()
 	var names []string
 	if due {

@@ -118,3 +118,52 @@ func TestBadReadStopsNoWriteThoughTheProbeNeverSucceeds(t *testing.T) {
 		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 20, Failed: 1})
 	})
 }
+
+func TestAShortOutageFailsNoJobOfFewAttempts(t *testing.T) {
+	for _, attempts := range []int{1, 2, 3, 5} {
+		toml := app("kuaimai", fmt.Sprint("max_attempts = ", attempts))
+		withMock(t, toml, during(time.Duration(attempts*attempts+2)*time.Second, answer(503, ""), kuaimaiOK), func(t *testing.T, m *mock) {
+			m.Submit(job("x.get"))
+			m.Advance(10 * time.Minute)
+			equal(t, fmt.Sprint("jobs with ", attempts, " attempts"), m.counts(), apitypes.JobCounts{Succeeded: 1})
+		})
+	}
+}
+
+func TestABadJobOnAQuietAppMakesNoMoreCallsThanItMay(t *testing.T) {
+	withMock(t, app("kuaimai", "max_attempts = 3"), when("x.get", answer(503, ""), kuaimaiOK), func(t *testing.T, m *mock) {
+		m.Submit(job("x.get"))
+		m.Advance(10 * time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Failed: 1})
+		equal(t, "calls", m.sent("x.get"), 3)
+	})
+}
+
+func TestARevocationAfterABadJobFailsNoGoodJob(t *testing.T) {
+	refused := answer(200, `{"success":false,"code":"invalid_session"}`)
+	withMock(t, app("kuaimai"), during(2*time.Minute, when("bad=1", refused, kuaimaiOK), refused), func(t *testing.T, m *mock) {
+		m.Submit(`{"app":"a","method":"x.update","params":{"bad":1}}`)
+		m.Advance(time.Minute)
+		m.Submit(job("x.other"))
+		m.Advance(2 * time.Minute)
+		m.SubmitMany(100, job("x.update"))
+		m.Advance(30 * time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 1, Failed: 1, Queued: 100})
+		equal(t, "session", m.Session("a", "main").State, "expired")
+	})
+}
+
+func TestAMethodWithoutPermissionDoesNotStopAQuietSession(t *testing.T) {
+	withMock(t, app("kuaimai"), when("x.bad", answer(200, `{"success":false,"code":"invalid_session"}`), kuaimaiOK), func(t *testing.T, m *mock) {
+		m.Submit(job("x.bad"))
+		m.Advance(time.Minute)
+		m.Submit(job("x.good"))
+		for range 3 {
+			m.Advance(time.Minute)
+			m.Submit(job("x.bad"))
+		}
+		m.Advance(time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 1, Failed: 4})
+		equal(t, "session", m.Session("a", "main").State, "active")
+	})
+}

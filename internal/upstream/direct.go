@@ -121,6 +121,8 @@ func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(cl
 			switch {
 			case res.Outcome == client.Throttled, res.Outcome == client.Quota:
 				continue // this uses no attempt; the limiter delays the next call
+			case res.Outcome == client.Session && u.isInDoubt(ctx, a.session):
+				return res.Err()
 			case res.Outcome == client.Retry, res.Outcome == client.Unknown && a.call.Idempotent && !res.TooLarge:
 				if giveUp != nil && giveUp(res) {
 					return nil
@@ -134,6 +136,12 @@ func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(cl
 		interrupted = u.explainCancel(ctx.Err()) // nil unless ctx has ended
 	}
 	return last, interrupted
+}
+
+// isInDoubt reports whether a session whose token has just been refused was not stopped for it.
+func (u *Upstream) isInDoubt(ctx context.Context, session string) bool {
+	usable, _ := u.SessionUsable(ctx, session) // a session that cannot be read is not usable
+	return usable
 }
 
 // beginDirect registers a direct call, so that Close waits for it. The caller

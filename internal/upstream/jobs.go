@@ -2,7 +2,6 @@ package upstream
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/signpace/signpace/client"
@@ -20,7 +19,9 @@ func (u *Upstream) NewWorker(cfg scheduler.WorkerConfig) *scheduler.Worker {
 	}
 	cfg.Caller = jobCaller{u, cfg.Now}
 	cfg.CanonicalMethod = u.canonicalMethod
-	return scheduler.NewWorker(cfg)
+	worker := scheduler.NewWorker(cfg)
+	u.worker.Store(worker)
+	return worker
 }
 
 // A jobCaller implements scheduler.Caller.
@@ -33,6 +34,8 @@ func (c jobCaller) Ready(ctx context.Context, session string) (bool, error) {
 	return c.SessionUsable(ctx, session)
 }
 
+func (c jobCaller) Admit() bool { return c.breaker.Admit() }
+
 func (c jobCaller) Repeatable(method string) bool { return c.IsIdempotent(method) }
 
 func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job scheduler.Job) (result scheduler.Result, err error) {
@@ -43,12 +46,14 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		result.Message = err.Error()
 		return result, nil
 	}
-	if !a.call.Idempotent && !c.breaker.allowWrite(c.canonicalMethod(a.call.Method)) {
+	if !a.call.Idempotent && !c.breaker.AdmitWrite(c.canonicalMethod(a.call.Method)) {
 		permit.Cancel()
-		return result, &limiter.Hold{Reason: limiter.Rationed}
+		return result, scheduler.ErrDeferred
 	}
 	result.Result, err = c.send(ctx, permit, &a)
-	c.addEvidence(&result, &job, a.previousAt)
+	if err == nil && result.Outcome != client.OK {
+		c.judge(&result, &a, &job)
+	}
 	return result, err
 }
 
@@ -68,34 +73,10 @@ func (c jobCaller) prepare(a *attempt, job *scheduler.Job) error {
 	return err
 }
 
-// addEvidence adds what shows whether a failure is the job's own fault.
-func (c jobCaller) addEvidence(result *scheduler.Result, job *scheduler.Job, previousAt time.Time) {
-	if result.Outcome == client.Throttled && isLongThrottled(job) {
-		// On a quiet app, only a probe can show whether other calls are throttled too.
-		c.breaker.requestProbe(job.Session)
-	}
-	result.Outage = result.Unavailable && (c.breaker.state().isOutage() || c.mustWaitForBreaker(job, previousAt))
-	if result.Outcome == client.Retry && c.refusals.isInDoubt(job.Session, c.canonicalMethod(job.SubmittedMethod())) {
-		result.Outage = true // the token may be at fault, so the job uses no attempt
-	}
-	if at := c.lastAccepted.Load(); at != nil {
-		result.SinceAccepted = time.Since(*at)
-	}
-	if at := c.breaker.outageAt.Load(); at != nil {
-		result.SinceOutage = time.Since(*at)
-	}
-}
-
-// mustWaitForBreaker reports whether a job keeps its last attempt until the breaker has
-// decided. Any answer resets the breaker's count but not the job's, so a job could
-// otherwise fail at the start of an outage.
-func (c jobCaller) mustWaitForBreaker(job *scheduler.Job, previousAt time.Time) bool {
-	used := job.Attempts - job.Forgiven + 1
-	isLast := used >= max(c.settings.Load().Retry.MaxAttempts, failureThreshold)
-	accepted := c.lastAccepted.Load()
-	isSilent := accepted == nil || accepted.Before(previousAt)
-	breaker := c.breaker.state()
-	return isLast && isSilent && !breaker.isOpen() && !breaker.reopened
+// judge adds whether a failure counts against the job.
+func (c jobCaller) judge(result *scheduler.Result, a *attempt, job *scheduler.Job) {
+	attemptsLeft := c.settings.Load().Retry.MaxAttempts - (job.Attempts - job.Forgiven)
+	*result = c.breaker.Judge(c.describe(a), result.Result, attemptsLeft, job.Streak(client.Throttled))
 }
 
 // IsIdempotent reports whether calling the method twice is harmless.
@@ -112,11 +93,4 @@ func (u *Upstream) Hold(lane scheduler.Lane) *limiter.Hold {
 // canonicalMethod returns the name under which a method is queued and limited.
 func (u *Upstream) canonicalMethod(method string) string {
 	return u.settings.Load().CanonicalMethod(method)
-}
-
-// isLongThrottled reports whether all of the job's latest attempts were throttled.
-func isLongThrottled(job *scheduler.Job) bool {
-	const attempts = 5
-	isOther := func(a scheduler.Attempt) bool { return a.Outcome != client.Throttled }
-	return len(job.History) >= attempts && !slices.ContainsFunc(job.History[len(job.History)-attempts:], isOther)
 }

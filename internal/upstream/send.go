@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/upstream/breaker"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -40,6 +41,19 @@ type attempt struct {
 	previousAt time.Time
 	// failures is how many of the latest attempts got no clear answer.
 	failures int
+	sentAt   time.Time
+}
+
+func (u *Upstream) describe(a *attempt) breaker.Call {
+	return breaker.Call{
+		Session:    a.session,
+		Method:     u.canonicalMethod(a.call.Method),
+		Job:        a.job,
+		SentAt:     a.sentAt,
+		Previous:   a.previous,
+		PreviousAt: a.previousAt,
+		Failures:   a.failures,
+	}
 }
 
 // next returns the attempt that follows one with the given outcome.
@@ -72,7 +86,6 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 		return client.Result{}, err
 	}
 
-	began := time.Now()
 	res := u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
 		call := a.call
 		call.Token = grant.Token
@@ -86,7 +99,7 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 			return client.Result{}, err
 		}
 	case res.Outcome == client.OK && a.session != "":
-		u.refusals.recordSuccess(a.session, u.canonicalMethod(a.call.Method), began)
+		u.refusals.Accepted(u.describe(a))
 	}
 	return res, nil
 }
@@ -104,20 +117,17 @@ func (u *Upstream) confirm(ctx context.Context, permit *limiter.Permit) error {
 func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a *attempt, request func(context.Context, *client.Client) client.Result) client.Result {
 	ctx = context.WithoutCancel(ctx)
 	trace := &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { permit.Sent() }}
-	began := time.Now()
-	clock := u.Now()
+	a.sentAt = time.Now()
 	res := request(httptrace.WithClientTrace(ctx, trace), u.client())
-	took := time.Since(began)
-	if (u.Now().Sub(clock) - took).Abs() > time.Minute {
-		u.keeper.ClockCorrected()
-	}
-	u.learn(ctx, permit, a, &res, began, took)
+	u.learn(ctx, permit, a, &res)
 	return res
 }
 
 // learn reports a result to the circuit breaker and the limiter, and releases the permit.
-func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt, res *client.Result, began time.Time, took time.Duration) {
-	method := u.canonicalMethod(a.call.Method)
+func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt, res *client.Result) {
+	took := time.Since(a.sentAt)
+	call := u.describe(a)
+	method := call.Method
 	res.RetryAfter = min(res.RetryAfter, maxBan)
 	blocked := res.Outcome == client.Blocked && !a.isProbe // the app may lack permission for the probe
 	if u.countSignature(a, *res) {
@@ -127,16 +137,10 @@ func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt
 			res.Outcome = client.Blocked
 		}
 	}
-	if res.Sent && !res.Unavailable && !isLimited(*res) {
-		u.lastAccepted.Store(&began)
-	}
 	if !a.isProbe {
-		if u.lastAccepted.Load() == nil { // the breaker's own count was lost in a restart
-			u.breaker.restoreFailures(a.failures)
-		}
-		u.breaker.record(a, method, *res)
+		u.breaker.Record(call, *res)
 	}
-	u.history.add(began)
+	u.history.add(a.sentAt)
 	u.metrics.Called(res.Outcome, took)
 	if err := u.releasePermit(ctx, permit, method, *res, blocked); err != nil {
 		u.log.Error("a limit is in force but not stored, so a restart would forget it", "error", err)
@@ -178,9 +182,4 @@ func (u *Upstream) releasePermit(ctx context.Context, permit *limiter.Permit, me
 	}
 	permit.Done()
 	return nil
-}
-
-// isLimited reports whether the platform refused a call for a rate or a quota.
-func isLimited(res client.Result) bool {
-	return res.Outcome == client.Throttled || res.Outcome == client.Quota
 }

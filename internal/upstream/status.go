@@ -10,6 +10,7 @@ import (
 // Status returns the part of an app's status that only its upstream knows.
 func (u *Upstream) Status() apitypes.App {
 	limits := u.limiter.Status()
+	_, downSince := u.breaker.State()
 	app := apitypes.App{
 		State:              apitypes.AppRunning,
 		RecentCalls:        limits.Recent,
@@ -19,7 +20,7 @@ func (u *Upstream) Status() apitypes.App {
 		QuotaUsed:          limits.QuotaUsed,
 		QuotaSpent:         limits.QuotaSpent,
 		BannedUntil:        limits.BannedUntil.UTC(),
-		DownSince:          u.breaker.state().openedAt.UTC(),
+		DownSince:          downSince.UTC(),
 		ClockOffsetSeconds: int(u.ClockOffset().Round(time.Second) / time.Second),
 	}
 	if pause := limits.Pause; pause != nil {

@@ -15,8 +15,9 @@ import (
 
 	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/util/wait"
+	"github.com/signpace/signpace/internal/upstream/breaker"
 	"github.com/signpace/signpace/limiter"
+	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -57,10 +58,10 @@ type Upstream struct {
 	allowed func() error
 	metrics Metrics
 
-	badSignatures atomic.Int32              // in a row
-	lastAccepted  atomic.Pointer[time.Time] // the start of the latest call that passed the platform's limits
-	breaker       breaker
-	refusals      refusals
+	badSignatures atomic.Int32 // in a row
+	breaker       *breaker.Breaker
+	refusals      breaker.Sessions
+	worker        atomic.Pointer[scheduler.Worker] // set by NewWorker
 	nonces        nonces
 	history       history
 
@@ -95,7 +96,11 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 	if err != nil {
 		return nil, err
 	}
-	u.breaker = breaker{limiter: u.limiter, log: opts.Log, changed: wait.NewSignal()}
+	u.breaker = breaker.New(opts.Log, func() {
+		if worker := u.worker.Load(); worker != nil {
+			worker.Wake("")
+		}
+	})
 	u.keeper = tokens.NewKeeper(tokens.Config{
 		App:        app.Name,
 		AliasScope: app.AliasScope,
@@ -106,6 +111,7 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 		Usable:     opts.Usable,
 		Log:        opts.Log,
 	})
+	c.Clock().OnJump(time.Minute, u.keeper.ClockCorrected)
 	u.closing, u.close = context.WithCancel(context.Background())
 	if err := u.keeper.AddOwnSession(ctx); err != nil {
 		return nil, errors.Join(err, u.Close(ctx))
@@ -157,7 +163,7 @@ func sameClient(a, b client.Config) bool {
 func (u *Upstream) Run(ctx context.Context) {
 	context.AfterFunc(ctx, u.close)
 	var probes sync.WaitGroup
-	probes.Go(func() { u.probeLoop(ctx) })
+	probes.Go(func() { u.breaker.ProbeLoop(ctx, u.probe) })
 	u.keeper.Run(ctx)
 	probes.Wait()
 }
@@ -195,7 +201,7 @@ func (u *Upstream) Pause(ctx context.Context, reason string) error {
 func (u *Upstream) Resume(ctx context.Context) error {
 	u.log.Info("app resumed")
 	u.badSignatures.Store(0)
-	u.breaker.reset()
+	u.breaker.Reset()
 	sessions, liftErr := u.limiter.LiftHolds(ctx)
 	for _, session := range sessions {
 		u.usable(session)

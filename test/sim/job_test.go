@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/sandbox"
 )
 
 const (
@@ -96,8 +95,6 @@ func (sim *simulation) checkFinalState(op *operation, job apitypes.Job) {
 		mismatch("P4")
 	case unknown && job.State != "uncertain":
 		mismatch("P5")
-	case job.State == "failed" && sim.isRevokedAfterBadJob(op):
-		sim.counts["excused: revoked after a bad job of the method"]++
 	case job.State == "failed" && !op.explainsFailure(job):
 		mismatch("P10")
 	}
@@ -123,27 +120,6 @@ func (op *operation) explainsFailure(job apitypes.Job) bool {
 	default:
 		return op.defect != noDefect
 	}
-}
-
-// isRevokedAfterBadJob reports whether a good job's last call met a token that was
-// accepted in the last ten minutes, with a method whose last answer refused a bad job's
-// session. The daemon cannot tell that from a method that is always refused.
-func (sim *simulation) isRevokedAfterBadJob(op *operation) bool {
-	if op.defect != noDefect || len(op.arrived) == 0 {
-		return false
-	}
-	last := op.arrived[len(op.arrived)-1]
-	var suspected, accepted bool
-	for _, call := range sim.calls[:slices.Index(sim.calls, last)] {
-		if call.app != last.app || call.Session != last.Session || !call.received {
-			continue
-		}
-		accepted = accepted || call.confirmed && last.At.Sub(call.At) < 10*time.Minute
-		if call.Method == last.Method {
-			suspected = call.Params["defect"] == string(invalidSession) || suspected && !call.confirmed
-		}
-	}
-	return last.Refusal == sandbox.RefusedSession && suspected && accepted
 }
 
 func describeJob(job apitypes.Job) string {

@@ -1,0 +1,26 @@
+package upstream
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/limiter"
+)
+
+// probe sends a harmless call for the circuit breaker.
+func (u *Upstream) probe(ctx context.Context, session string) {
+	// Some platforms refuse even their ping without a session.
+	usable, _ := u.SessionUsable(ctx, session)
+	hold := u.limiter.Hold(limiter.Request{Session: session})
+	if !usable || hold != nil && hold.Scope == limiter.Session {
+		session = ""
+	}
+	current := u.settings.Load()
+	call := client.Call{Method: cmp.Or(current.Ping, current.Platform.Probe), Idempotent: true}
+	began := time.Now()
+	if res, err := u.callOnce(ctx, attempt{call: call, session: session, isProbe: true}); err == nil {
+		u.breaker.RecordProbe(began, res)
+	}
+}
