@@ -1,6 +1,8 @@
 // Package limiter is a durable, adaptive rate limiter. One [Limiter] serves one
 // app. It enforces the rates of the app and its methods, the concurrency, the daily
 // quota, the platform's bans and the operator's pause. All of these survive a restart.
+//
+// This package belongs to the daemon. Its names may change in any release.
 package limiter
 
 import (
@@ -37,9 +39,9 @@ type Config struct {
 
 // A Limiter admits one app's calls. It is safe for concurrent use.
 type Limiter struct {
-	name  string
-	store Store
-	eased wait.Signal
+	name   string
+	store  Store
+	lifted wait.Signal
 
 	// saveMu orders writes to the store, so that an older state never replaces
 	// a newer one. Lock it before mu.
@@ -67,7 +69,7 @@ func Open(ctx context.Context, store Store, name string, cfg Config) (*Limiter, 
 	l := &Limiter{
 		name:    name,
 		store:   store,
-		eased:   wait.NewSignal(),
+		lifted:  wait.NewSignal(),
 		app:     newScopeLimiter(cfg.Limits, time.Now()),
 		methods: map[string]*scopeLimiter{},
 	}
@@ -107,12 +109,12 @@ func (l *Limiter) Configure(cfg Config) {
 		scope.configure(cfg.Methods[name], now)
 	}
 	l.admit()
-	l.eased.Notify()
+	l.lifted.Notify()
 }
 
-// Eased returns a channel that receives when a method's hold may have ended early.
+// Lifted returns a channel that receives when a method's delay may have ended early.
 // The channel supports only one receiver.
-func (l *Limiter) Eased() <-chan struct{} { return l.eased }
+func (l *Limiter) Lifted() <-chan struct{} { return l.lifted }
 
 func (l *Limiter) method(name string, now time.Time) *scopeLimiter {
 	scope := l.methods[name]
@@ -139,11 +141,11 @@ func (l *Limiter) SetPause(ctx context.Context, p *Pause) error {
 	return l.save(ctx)
 }
 
-// LiftHolds ends the holds that the platform caused: the bans of the app and its
+// LiftLimits ends the holds that the platform caused: the bans of the app and its
 // methods, and the spent quotas of the app and its sessions. It returns the sessions
 // that were held. The count against DailyQuota, learned rates and a pause all stay.
 // The change applies at once, even if it cannot be stored.
-func (l *Limiter) LiftHolds(ctx context.Context) (sessions []string, err error) {
+func (l *Limiter) LiftLimits(ctx context.Context) (sessions []string, err error) {
 	l.mu.Lock()
 	now := time.Now()
 	l.app.liftBan(now)
@@ -154,7 +156,7 @@ func (l *Limiter) LiftHolds(ctx context.Context) (sessions []string, err error) 
 	l.quota.sessions = nil
 	l.quota.spent = false
 	l.admit()
-	l.eased.Notify()
+	l.lifted.Notify()
 	l.mu.Unlock()
 	return sessions, l.save(ctx)
 }

@@ -68,7 +68,7 @@ func (f fixture) wantWait(l *limiter.Limiter, req limiter.Request, want time.Dur
 
 func (f fixture) wantHold(l *limiter.Limiter, req limiter.Request, want limiter.Reason) {
 	f.Helper()
-	if h := l.Hold(req); h == nil || h.Reason != want {
+	if h := l.Delay(req); h == nil || h.Reason != want {
 		f.Errorf("%+v is held by %v, want %s", req, h, want)
 	}
 }
@@ -115,7 +115,7 @@ func TestBanStopsAdmittedCallsAndSurvivesACrash(t *testing.T) {
 		ctx, cancel := context.WithTimeout(f.Context(), time.Minute)
 		defer cancel()
 		_, err := l.Wait(ctx, plain)
-		if _, held := errors.AsType[*limiter.Hold](err); !held {
+		if _, held := errors.AsType[*limiter.Delay](err); !held {
 			f.Errorf("a wait that cannot meet its deadline returned %v", err)
 		}
 		f.wantWait(l, urgent, 50*time.Minute)
@@ -190,11 +190,11 @@ func TestCallAtTheDaysEndCountsInBothDays(t *testing.T) {
 func TestCancelSignalsThatItsMethodIsFree(t *testing.T) {
 	run(t, func(f fixture) {
 		l := f.open(limiter.Config{Methods: map[string]limiter.Limits{"m": {Rate: limiter.Rate{Calls: 1, Per: time.Hour}}}})
-		<-l.Eased()
+		<-l.Lifted()
 		p := f.permit(l, plain)
 		f.wantHold(l, plain, limiter.Pace)
 		p.Cancel()
-		if len(l.Eased()) == 0 {
+		if len(l.Lifted()) == 0 {
 			f.Error("nobody is told that the method is free")
 		}
 		f.wantWait(l, plain, 0)

@@ -21,13 +21,13 @@ type Permit struct {
 
 // Bind assigns a method and a session to an unbound permit. If that method or
 // session must wait, Bind returns the reason and the permit stays unbound.
-func (p *Permit) Bind(method, session string) *Hold {
+func (p *Permit) Bind(method, session string) *Delay {
 	p.limiter.mu.Lock()
 	defer p.limiter.mu.Unlock()
 	now := time.Now()
 	req := Request{Method: method, Session: session, Urgent: p.req.Urgent}
-	if hold := p.limiter.requestHold(req, now); hold != nil {
-		return hold
+	if delay := p.limiter.requestDelay(req, now); delay != nil {
+		return delay
 	}
 	p.bind(req, now)
 	return nil
@@ -51,7 +51,7 @@ func (p *Permit) take(scope *scopeLimiter, now time.Time) {
 
 // Confirm waits briefly if the permit was given early, and stores the call if it must
 // still count after a crash. It then checks that no ban or pause has begun since the
-// permit was given. After an error, the call must not be sent. The error is a *Hold or
+// permit was given. After an error, the call must not be sent. The error is a *Delay or
 // comes from the store.
 func (p *Permit) Confirm(ctx context.Context) error {
 	p.waitForWindow()
@@ -65,13 +65,13 @@ func (p *Permit) Confirm(ctx context.Context) error {
 	method := l.methods[p.req.Method]
 	switch {
 	case l.pause != nil && !p.req.Urgent:
-		return &Hold{Reason: Paused}
+		return &Delay{Reason: Paused}
 	case now.Before(l.app.bannedUntil):
-		return &Hold{Reason: Ban, Until: l.app.bannedUntil}
+		return &Delay{Reason: Ban, Until: l.app.bannedUntil}
 	case method != nil && now.Before(method.bannedUntil):
-		return &Hold{Reason: Ban, Scope: Method, Until: method.bannedUntil}
+		return &Delay{Reason: Ban, Scope: Method, Until: method.bannedUntil}
 	case l.quota.spent && !p.req.OutsideQuota:
-		return &Hold{Reason: Quota, Until: now.Add(l.quota.advance(l.cfg.Now()))}
+		return &Delay{Reason: Quota, Until: now.Add(l.quota.advance(l.cfg.Now()))}
 	}
 	return nil
 }
@@ -113,7 +113,7 @@ func (p *Permit) end(record func(now time.Time)) {
 	if p.method != nil {
 		p.method.inFlight--
 		if p.method.limits.Concurrency > 0 {
-			p.limiter.eased.Notify()
+			p.limiter.lifted.Notify()
 		}
 	}
 	p.limiter.admit()
@@ -179,7 +179,7 @@ func (p *Permit) Cancel() {
 		p.limiter.app.pacer.refund(now)
 		if p.method != nil {
 			p.method.pacer.refund(now)
-			p.limiter.eased.Notify()
+			p.limiter.lifted.Notify()
 		}
 		p.limiter.quota.refund(p.resets)
 	})

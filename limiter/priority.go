@@ -53,11 +53,11 @@ func (l *Limiter) promoteStarved(now time.Time) {
 	}
 }
 
-// backgroundHold keeps an eighth of the app's concurrency for other calls.
-func (l *Limiter) backgroundHold() *Hold {
+// backgroundDelay keeps an eighth of the app's concurrency for other calls.
+func (l *Limiter) backgroundDelay() *Delay {
 	limit := l.cfg.Concurrency
 	if limit > 1 && l.app.inFlight >= limit-max(limit/8, 1) {
-		return &Hold{Reason: Busy}
+		return &Delay{Reason: Busy}
 	}
 	return nil
 }

@@ -55,7 +55,7 @@ func (q *quota) advance(platformTime time.Time) time.Duration {
 		q.keepUntil = now.Add(q.leftByClock())
 	}
 	left := max(q.leftByClock(), q.keepUntil.Sub(now))
-	// A hold by the platform also stops refreshes, so it does not wait for a clock
+	// A delay by the platform also stops refreshes, so it does not wait for a clock
 	// that was hours off. If it ends too early, the platform refuses again.
 	if (q.spent || len(q.sessions) > 0) && left-q.leftByClock() >= clock.LargeJump {
 		if q.leftByClock() > 0 {
@@ -68,11 +68,11 @@ func (q *quota) advance(platformTime time.Time) time.Duration {
 }
 
 // startClockDay is called when the platform refuses a call. It moves the count to the
-// day that the clock shows, so that the hold lasts until that day's end.
+// day that the clock shows, so that the delay lasts until that day's end.
 func (q *quota) startClockDay() {
 	switch today := dayOf(q.last.Time); {
 	case today < q.day:
-		// A fast clock may have started the next day early, and a hold for that whole
+		// A fast clock may have started the next day early, and a delay for that whole
 		// day could let a session expire. The calls count in both days.
 		q.day = today
 		q.stored = 0

@@ -48,10 +48,10 @@ func TestClockJumpNeverResetsTheCountEarly(t *testing.T) {
 						l = f.open(cfg)
 					}
 					want := c.want
-					// A hold stops refreshes, so it does not wait hours for the old clock.
+					// A delay stops refreshes, so it does not wait hours for the old clock.
 					holds := map[string]time.Duration{"close to midnight": h, "a little back, to last day": 20 * m}
-					if hold, ok := holds[name]; ok && cause == "refusal" {
-						want = hold
+					if delay, ok := holds[name]; ok && cause == "refusal" {
+						want = delay
 					}
 					f.wantWait(l, plain, want)
 				})
@@ -172,7 +172,7 @@ func TestQuotaHoldEndsAtMidnightThoughTheClockWasFast(t *testing.T) {
 	})
 }
 
-// The platform's clock may be a second behind. A hold for the whole new day could let a session expire.
+// The platform's clock may be a second behind. A delay for the whole new day could let a session expire.
 func TestRefusalJustAfterMidnightHoldsTheDayOnlyIfItRepeats(t *testing.T) {
 	run(t, func(f fixture) {
 		l := f.open(limiter.Config{})

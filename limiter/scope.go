@@ -86,19 +86,19 @@ func (s *scopeLimiter) configure(limits Limits, now time.Time) {
 }
 
 // hold says why the scope allows no call now, or returns nil.
-func (s *scopeLimiter) hold(scope Scope, now time.Time) *Hold {
+func (s *scopeLimiter) delay(scope Scope, now time.Time) *Delay {
 	if now.Before(s.bannedUntil) {
-		return &Hold{Reason: Ban, Scope: scope, Until: s.bannedUntil}
+		return &Delay{Reason: Ban, Scope: scope, Until: s.bannedUntil}
 	}
 	if now.Before(s.resumeAt) {
-		return &Hold{Reason: Pace, Scope: scope, Until: s.resumeAt}
+		return &Delay{Reason: Pace, Scope: scope, Until: s.resumeAt}
 	}
 	if s.limits.Concurrency > 0 && s.inFlight >= s.limits.Concurrency {
-		return &Hold{Reason: Busy, Scope: scope}
+		return &Delay{Reason: Busy, Scope: scope}
 	}
 	if delay := s.pacer.delay(now); delay > 0 {
 		s.saturated = true
-		return &Hold{Reason: Pace, Scope: scope, Until: now.Add(delay)}
+		return &Delay{Reason: Pace, Scope: scope, Until: now.Add(delay)}
 	}
 	return nil
 }

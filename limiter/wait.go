@@ -27,7 +27,7 @@ type waiter struct {
 	deadline time.Time
 	done     chan struct{} // closed once permit or hold is set
 	permit   *Permit
-	hold     *Hold
+	delay    *Delay
 }
 
 // Wait blocks until the call is allowed. Callers get permits by priority, and then in
@@ -35,7 +35,7 @@ type waiter struct {
 // A caller whose method or session must wait does not block the others.
 //
 // If the call cannot be allowed before the deadline of ctx, Wait returns the
-// blocking *Hold as its error, as soon as that is known.
+// blocking *Delay as its error, as soon as that is known.
 func (l *Limiter) Wait(ctx context.Context, req Request) (*Permit, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -63,8 +63,8 @@ func (l *Limiter) Wait(ctx context.Context, req Request) (*Permit, error) {
 			l.cfg.Waited(time.Since(began))
 		}
 		return w.permit, nil
-	case w.hold != nil:
-		return nil, w.hold
+	case w.delay != nil:
+		return nil, w.delay
 	}
 	l.waiters = slices.DeleteFunc(l.waiters, func(other *waiter) bool { return other == w })
 	return nil, ctx.Err()
@@ -78,25 +78,25 @@ func (l *Limiter) Try() *Permit {
 		l.admit()
 	}
 	now := time.Now()
-	if l.appHold(Request{}, now) != nil {
+	if l.appDelay(Request{}, now) != nil {
 		return nil
 	}
 	return l.grant(Request{}, now)
 }
 
-// Hold says why the call would have to wait now, or returns nil. A hold on the
-// method or session takes precedence over a hold on the app.
-func (l *Limiter) Hold(req Request) *Hold {
+// Delay says why the call would have to wait now, or returns nil. A delay on the
+// method or session takes precedence over a delay on the app.
+func (l *Limiter) Delay(req Request) *Delay {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
-	if hold := l.requestHold(req, now); hold != nil {
-		return hold
+	if delay := l.requestDelay(req, now); delay != nil {
+		return delay
 	}
-	return l.appHold(req, now)
+	return l.appDelay(req, now)
 }
 
-// admit gives a permit to each waiter that is allowed, and a hold to each waiter that
+// admit gives a permit to each waiter that is allowed, and a delay to each waiter that
 // cannot meet its deadline. It sets the timer for the earliest end of the other holds.
 func (l *Limiter) admit() {
 	if len(l.waiters) == 0 {
@@ -106,22 +106,22 @@ func (l *Limiter) admit() {
 	l.promoteStarved(now)
 	var next time.Time
 	l.waiters = slices.DeleteFunc(l.waiters, func(w *waiter) bool {
-		hold := l.appHold(w.Request, now)
-		if hold == nil {
-			hold = l.requestHold(w.Request, now)
+		delay := l.appDelay(w.Request, now)
+		if delay == nil {
+			delay = l.requestDelay(w.Request, now)
 		}
 		switch {
-		case hold == nil:
+		case delay == nil:
 			w.permit = l.grant(w.Request, now)
-		case !w.deadline.IsZero() && hold.exceeds(w.deadline):
-			w.hold = hold
+		case !w.deadline.IsZero() && delay.exceeds(w.deadline):
+			w.delay = delay
 		default:
-			if hold.Reason == Busy && w.Priority > 0 {
+			if delay.Reason == Busy && w.Priority > 0 {
 				l.backgroundBusyAt = now
 			}
-			endsSooner := next.IsZero() || hold.Until.Before(next)
-			if !hold.Until.IsZero() && endsSooner {
-				next = hold.Until
+			endsSooner := next.IsZero() || delay.Until.Before(next)
+			if !delay.Until.IsZero() && endsSooner {
+				next = delay.Until
 			}
 			return false
 		}
@@ -143,19 +143,19 @@ func (l *Limiter) wake() {
 	l.admit()
 }
 
-func (l *Limiter) appHold(req Request, now time.Time) *Hold {
+func (l *Limiter) appDelay(req Request, now time.Time) *Delay {
 	if l.pause != nil && !req.Urgent {
-		return &Hold{Reason: Paused}
+		return &Delay{Reason: Paused}
 	}
 	left := l.quota.advance(l.cfg.Now())
 	if l.quotaSpent(req) {
-		return &Hold{Reason: Quota, Until: now.Add(left)}
+		return &Delay{Reason: Quota, Until: now.Add(left)}
 	}
-	hold := l.app.hold(App, now)
-	if hold == nil && req.Priority > 0 {
-		return l.backgroundHold()
+	delay := l.app.delay(App, now)
+	if delay == nil && req.Priority > 0 {
+		return l.backgroundDelay()
 	}
-	return hold
+	return delay
 }
 
 func (l *Limiter) quotaSpent(req Request) bool {
@@ -167,16 +167,16 @@ func (l *Limiter) quotaSpent(req Request) bool {
 	return refused || l.cfg.DailyQuota > 0 && l.quota.used >= allowed
 }
 
-// requestHold returns the hold on the request's session or method, or nil.
-func (l *Limiter) requestHold(req Request, now time.Time) *Hold {
+// requestDelay returns the delay on the request's session or method, or nil.
+func (l *Limiter) requestDelay(req Request, now time.Time) *Delay {
 	if l.quota.sessions[req.Session] {
 		left := l.quota.advance(l.cfg.Now()) // a new day clears the sessions
 		if l.quota.sessions[req.Session] {
-			return &Hold{Reason: Quota, Scope: Session, Until: now.Add(left)}
+			return &Delay{Reason: Quota, Scope: Session, Until: now.Add(left)}
 		}
 	}
 	if method := l.methods[req.Method]; method != nil {
-		return method.hold(Method, now)
+		return method.delay(Method, now)
 	}
 	return nil
 }

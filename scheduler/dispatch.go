@@ -84,7 +84,7 @@ func (w *Worker) sleep(ctx context.Context, until time.Time) {
 	case <-ctx.Done():
 	case <-w.wakeDispatch:
 	case <-due:
-	case <-w.cfg.Limiter.Eased():
+	case <-w.cfg.Limiter.Lifted():
 		w.resumeMethods()
 	}
 }
@@ -104,7 +104,7 @@ func (w *Worker) drain(ctx context.Context) (time.Time, error) {
 		w.queue.resumeSession(session)
 	}
 	if len(w.ready)+len(w.woken) > 0 {
-		w.ready = map[Lane]Pile{}
+		w.ready = map[Lane]LaneSize{}
 		w.woken = map[string]bool{}
 	}
 	missed := w.missed
@@ -114,14 +114,14 @@ func (w *Worker) drain(ctx context.Context) (time.Time, error) {
 	if missed {
 		backlog, err := w.cfg.Store.Backlog(ctx, w.cfg.App)
 		if err != nil {
-			w.notify(News{Missed: true})
+			w.notify(Notification{Missed: true})
 			return time.Time{}, err
 		}
 		w.queue = newReadyQueue()
 		w.queue.addAll(backlog)
 	}
 	select {
-	case <-w.cfg.Limiter.Eased():
+	case <-w.cfg.Limiter.Lifted():
 		w.resumeMethods()
 	default:
 	}
@@ -143,20 +143,20 @@ func (w *Worker) nextRunnable(ctx context.Context) *laneEntry {
 			w.queue.suspendSession(entry, time.Time{})
 			continue
 		}
-		hold := w.cfg.Limiter.Hold(limiter.Request{Method: w.cfg.CanonicalMethod(entry.Method), Session: entry.Session})
-		if hold == nil || hold.Scope == limiter.App {
+		delay := w.cfg.Limiter.Delay(limiter.Request{Method: w.cfg.CanonicalMethod(entry.Method), Session: entry.Session})
+		if delay == nil || delay.Scope == limiter.App {
 			return entry
 		}
-		w.suspend(entry, hold)
+		w.suspend(entry, delay)
 	}
 	return nil
 }
 
-func (w *Worker) suspend(entry *laneEntry, hold *limiter.Hold) {
-	if hold.Scope == limiter.Session {
-		w.queue.suspendSession(entry, hold.Until)
+func (w *Worker) suspend(entry *laneEntry, delay *limiter.Delay) {
+	if delay.Scope == limiter.Session {
+		w.queue.suspendSession(entry, delay.Until)
 	} else {
-		w.queue.suspendMethod(entry.Method, hold.Until)
+		w.queue.suspendMethod(entry.Method, delay.Until)
 	}
 }
 
@@ -178,8 +178,8 @@ func (w *Worker) assignPermits(ctx context.Context, permit *limiter.Permit) map[
 				break
 			}
 		}
-		if hold := permit.Bind(w.cfg.CanonicalMethod(entry.Method), entry.Session); hold != nil {
-			w.suspend(entry, hold)
+		if delay := permit.Bind(w.cfg.CanonicalMethod(entry.Method), entry.Session); delay != nil {
+			w.suspend(entry, delay)
 			continue
 		}
 		chosen[entry.Lane] = append(chosen[entry.Lane], permit)

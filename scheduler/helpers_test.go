@@ -85,7 +85,7 @@ func (f *fixture) Ready(_ context.Context, session string) (bool, error) {
 
 func (f *fixture) Admit() bool { return true }
 
-func (f *fixture) Repeatable(method string) bool { return method == "read" }
+func (f *fixture) IsIdempotent(method string) bool { return method == "read" }
 
 // Send takes a second.
 func (f *fixture) Send(_ context.Context, permit *limiter.Permit, job scheduler.Job) (scheduler.Result, error) {

@@ -1,6 +1,8 @@
 // Package scheduler is a durable job queue for API calls. It holds the job state
 // machine, the retry policy and recurring schedules. A [Worker] runs the jobs of
 // one app, and keeps all lasting state in a [Store].
+//
+// This package belongs to the daemon. Its names may change in any release.
 package scheduler
 
 import (

@@ -70,16 +70,16 @@ func (q *readyQueue) next() *laneEntry {
 
 // addAll adds lanes in the order of their oldest jobs. This order is fair. It
 // also keeps consecutive jobs close in the store, so a commit writes few pages.
-func (q *readyQueue) addAll(piles map[Lane]Pile) {
-	type lanePile struct {
+func (q *readyQueue) addAll(sizes map[Lane]LaneSize) {
+	type sizedLane struct {
 		Lane
-		Pile
+		LaneSize
 	}
-	sorted := make([]lanePile, 0, len(piles))
-	for lane, pile := range piles {
-		sorted = append(sorted, lanePile{lane, pile})
+	sorted := make([]sizedLane, 0, len(sizes))
+	for lane, size := range sizes {
+		sorted = append(sorted, sizedLane{lane, size})
 	}
-	slices.SortFunc(sorted, func(a, b lanePile) int { return cmp.Compare(a.First, b.First) })
+	slices.SortFunc(sorted, func(a, b sizedLane) int { return cmp.Compare(a.First, b.First) })
 	for _, item := range sorted {
 		q.add(item.Lane, item.Jobs)
 	}

@@ -31,7 +31,7 @@ func (f *inFlightJobs) add(id ID, change int) int {
 
 // markInterrupted handles a job that was running when the app's last worker stopped.
 func (w *Worker) markInterrupted(job *Job) {
-	job.Interrupt("the daemon stopped before the call's result was stored", job.IsIdempotent(w.cfg.Caller.Repeatable), w.cfg.Now())
+	job.Interrupt("the daemon stopped before the call's result was stored", job.IsIdempotent(w.cfg.Caller.IsIdempotent), w.cfg.Now())
 }
 
 // requeueUnsent queues a job again after a claim that took effect but returned an error.

@@ -45,7 +45,7 @@ func (r Recurring) Run(ctx context.Context) {
 
 // step fires the schedule if it is due, and returns when it is due next.
 func (r Recurring) step(ctx context.Context) (time.Time, error) {
-	tick, err := r.Store.Tick(ctx, r.Name)
+	schedule, err := r.Store.ScheduleState(ctx, r.Name)
 	if err != nil {
 		return time.Time{}, err
 	}
@@ -53,25 +53,25 @@ func (r Recurring) step(ctx context.Context) (time.Time, error) {
 	next := r.Cron.Next(now)
 	var run *Job
 	switch {
-	case tick.Cron != r.Cron.String(), clock.WasSetBack(r.Cron, tick.DueAt, now):
+	case schedule.Cron != r.Cron.String(), clock.WasSetBack(r.Cron, schedule.DueAt, now):
 		// The due time is of no use, so the schedule starts again from now.
-	case now.Before(tick.DueAt):
-		return tick.DueAt, nil
+	case now.Before(schedule.DueAt):
+		return schedule.DueAt, nil
 	default:
-		run, err = r.nextRun(ctx, tick, now)
+		run, err = r.nextRun(ctx, schedule, now)
 		if err != nil {
 			return time.Time{}, err
 		}
 	}
-	tick.App = r.App
-	tick.Cron = r.Cron.String()
-	tick.DueAt = next
-	return next, r.Store.Fire(ctx, tick, run)
+	schedule.App = r.App
+	schedule.Cron = r.Cron.String()
+	schedule.DueAt = next
+	return next, r.Store.Fire(ctx, schedule, run)
 }
 
 // nextRun returns the job to enqueue, or nil if this run is skipped.
-func (r Recurring) nextRun(ctx context.Context, tick Tick, now time.Time) (*Job, error) {
-	last, err := r.lastRun(ctx, tick)
+func (r Recurring) nextRun(ctx context.Context, schedule ScheduleState, now time.Time) (*Job, error) {
+	last, err := r.lastRun(ctx, schedule)
 	if err != nil {
 		return nil, err
 	}
@@ -90,9 +90,9 @@ func (r Recurring) nextRun(ctx context.Context, tick Tick, now time.Time) (*Job,
 
 // lastRun returns the job of the last run, or the zero Job if it is not retained. It
 // does not read the job's reply, because a damaged reply must not stop the schedule.
-func (r Recurring) lastRun(ctx context.Context, tick Tick) (Job, error) {
-	page, err := r.Store.Jobs(ctx, Filter{Before: tick.LastJob + 1, Limit: 1})
-	if err != nil || len(page.Jobs) == 0 || page.Jobs[0].ID != tick.LastJob {
+func (r Recurring) lastRun(ctx context.Context, schedule ScheduleState) (Job, error) {
+	page, err := r.Store.Jobs(ctx, Filter{Before: schedule.LastJob + 1, Limit: 1})
+	if err != nil || len(page.Jobs) == 0 || page.Jobs[0].ID != schedule.LastJob {
 		return Job{}, err
 	}
 	return page.Jobs[0], nil

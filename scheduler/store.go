@@ -21,16 +21,16 @@ type Store interface {
 	Jobs(ctx context.Context, f Filter) (Page, error)
 	// Amend updates a job's progress, unless change returns an error.
 	Amend(ctx context.Context, id ID, change func(*Job) error) (Job, error)
-	// Tally counts each app's jobs, at a cost that does not grow with their number.
-	Tally(ctx context.Context) (map[string]Tally, error)
+	// CountJobs counts each app's jobs, at a cost that does not grow with their number.
+	CountJobs(ctx context.Context) (map[string]JobCounts, error)
 	// Prune deletes up to limit jobs that reached state before the given time.
 	Prune(ctx context.Context, state State, before time.Time, limit int) (int, error)
 
 	// Watch calls f with each notification of new jobs of the app, until stop is
 	// called. f must not block. An app has one watcher at a time.
-	Watch(app string, f func(News)) (stop func())
+	Watch(app string, f func(Notification)) (stop func())
 	// Backlog counts the jobs in each of the app's lanes.
-	Backlog(ctx context.Context, app string) (map[Lane]Pile, error)
+	Backlog(ctx context.Context, app string) (map[Lane]LaneSize, error)
 	// Promote puts some of the delayed jobs that are due into their lanes, and expires
 	// some of those whose time is up. It returns the next due time or expiry, or the zero time.
 	Promote(ctx context.Context, app string, now time.Time) (time.Time, error)
@@ -43,12 +43,12 @@ type Store interface {
 	// changes nothing, so a Release that failed may be repeated.
 	Release(ctx context.Context, job Job) error
 
-	// Tick returns a schedule's stored state. For a new schedule, only Name is set.
-	Tick(ctx context.Context, name string) (Tick, error)
+	// ScheduleState returns a schedule's stored state. For a new schedule, only Name is set.
+	ScheduleState(ctx context.Context, name string) (ScheduleState, error)
 	// Fire stores the tick. If run is not nil, Fire enqueues it as LastJob. If the
 	// stored LastJob differs from the tick's, nothing changes, so a Fire that
 	// failed may be repeated.
-	Fire(ctx context.Context, tick Tick, run *Job) error
+	Fire(ctx context.Context, schedule ScheduleState, run *Job) error
 }
 
 // ErrNoJob means that no job with that ID is retained.
@@ -108,35 +108,35 @@ type Page struct {
 	Next ID // 0 on the last page
 }
 
-// A Tally counts the jobs of one app.
-type Tally struct {
+// A JobCounts counts the jobs of one app.
+type JobCounts struct {
 	Jobs      map[State]int
 	OldestDue time.Time // among the jobs that are in a lane
 }
 
-// A Pile is a count of jobs in one lane.
-type Pile struct {
+// A LaneSize is a count of jobs in one lane.
+type LaneSize struct {
 	Jobs  int
 	First ID // the lowest ID among the jobs
 }
 
-func (p Pile) plus(more Pile) Pile {
+func (p LaneSize) plus(more LaneSize) LaneSize {
 	if p.Jobs == 0 {
 		return more
 	}
-	return Pile{Jobs: p.Jobs + more.Jobs, First: min(p.First, more.First)}
+	return LaneSize{Jobs: p.Jobs + more.Jobs, First: min(p.First, more.First)}
 }
 
-// News is a notification that tells a worker of new jobs.
-type News struct {
-	Events  bool          // an Event was added
-	Ready   map[Lane]Pile // jobs put into each lane
-	Delayed time.Time     // the earliest due time of a newly delayed job, or expiry of a new job
-	Missed  bool          // a notification was lost; read the backlog again
+// Notification is a notification that tells a worker of new jobs.
+type Notification struct {
+	Events  bool              // an Event was added
+	Ready   map[Lane]LaneSize // jobs put into each lane
+	Delayed time.Time         // the earliest due time of a newly delayed job, or expiry of a new job
+	Missed  bool              // a notification was lost; read the backlog again
 }
 
 // Add records a job that has just been stored.
-func (n *News) Add(j *Job) {
+func (n *Notification) Add(j *Job) {
 	if j.State != Queued {
 		n.Events = n.Events || j.State.IsFinal() && j.Callback != ""
 		return
@@ -147,14 +147,14 @@ func (n *News) Add(j *Job) {
 		n.Delayed = earlier(n.Delayed, j.DueAt)
 	case !j.Blocked:
 		if n.Ready == nil {
-			n.Ready = map[Lane]Pile{}
+			n.Ready = map[Lane]LaneSize{}
 		}
-		n.Ready[j.Lane] = n.Ready[j.Lane].plus(Pile{Jobs: 1, First: cmp.Or(j.Place, j.ID)})
+		n.Ready[j.Lane] = n.Ready[j.Lane].plus(LaneSize{Jobs: 1, First: cmp.Or(j.Place, j.ID)})
 	}
 }
 
-// A Tick is the stored state of a recurring schedule.
-type Tick struct {
+// A ScheduleState is the stored state of a recurring schedule.
+type ScheduleState struct {
 	Name    string    `json:"name"`
 	App     string    `json:"app"`
 	Cron    string    `json:"cron"`

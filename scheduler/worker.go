@@ -26,8 +26,8 @@ type Caller interface {
 	// call was not carried out, and queues the job again without using an attempt. A call
 	// that was sent is completed even if ctx ends.
 	Send(ctx context.Context, permit *limiter.Permit, job Job) (Result, error)
-	// Repeatable reports whether the method is idempotent: calling it twice is harmless.
-	Repeatable(method string) bool
+	// IsIdempotent reports whether the method is idempotent: calling it twice is harmless.
+	IsIdempotent(method string) bool
 }
 
 // ErrDeferred is the error of a Caller.Send that prefers another job. The job is queued
@@ -74,7 +74,7 @@ type Worker struct {
 	claimFailed bool // the last claim returned an error, but may have taken effect
 
 	mu        sync.Mutex // guards the pending notifications below
-	ready     map[Lane]Pile
+	ready     map[Lane]LaneSize
 	woken     map[string]bool // by session
 	missed    bool            // the backlog must be read again
 	promoteAt time.Time       // when the promotion loop wakes; if zero, any delayed job wakes it
@@ -96,7 +96,7 @@ func NewWorker(cfg WorkerConfig) *Worker {
 		wakeDispatch: wait.NewSignal(),
 		wakePromote:  wait.NewSignal(),
 		queue:        newReadyQueue(),
-		ready:        map[Lane]Pile{},
+		ready:        map[Lane]LaneSize{},
 		woken:        map[string]bool{},
 		missed:       true,
 	}
@@ -137,21 +137,21 @@ func (w *Worker) logStoreError(err error) {
 }
 
 // notify records a notification from the store, and wakes the loops that it concerns.
-func (w *Worker) notify(news News) {
+func (w *Worker) notify(note Notification) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for lane, pile := range news.Ready {
-		w.ready[lane] = w.ready[lane].plus(pile)
+	for lane, size := range note.Ready {
+		w.ready[lane] = w.ready[lane].plus(size)
 	}
-	w.missed = w.missed || news.Missed
-	if w.cfg.OnEvents != nil && (news.Events || news.Missed) {
+	w.missed = w.missed || note.Missed
+	if w.cfg.OnEvents != nil && (note.Events || note.Missed) {
 		w.cfg.OnEvents()
 	}
-	if news.Missed || len(news.Ready) > 0 {
+	if note.Missed || len(note.Ready) > 0 {
 		w.wakeDispatch.Notify()
 	}
-	dueSooner := !earlier(w.promoteAt, news.Delayed).Equal(w.promoteAt)
-	if news.Missed || dueSooner {
+	dueSooner := !earlier(w.promoteAt, note.Delayed).Equal(w.promoteAt)
+	if note.Missed || dueSooner {
 		w.wakePromote.Notify()
 	}
 }
@@ -202,7 +202,7 @@ func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job *Job) 
 func (w *Worker) applySent(ctx context.Context, job *Job, began time.Time, res *Result, err error) {
 	if err == nil {
 		job.applyResult(*res, attemptContext{
-			idempotent: res.Outcome == client.Unknown && job.IsIdempotent(w.cfg.Caller.Repeatable),
+			idempotent: res.Outcome == client.Unknown && job.IsIdempotent(w.cfg.Caller.IsIdempotent),
 			retry:      *w.retry.Load(),
 			began:      began,
 			ended:      w.cfg.Now(),
@@ -211,7 +211,7 @@ func (w *Worker) applySent(ctx context.Context, job *Job, began time.Time, res *
 	}
 	w.cfg.Log.Debug("job queued again; its call was not carried out", "job", job.ID, "reason", err)
 	var delay time.Duration
-	if _, held := errors.AsType[*limiter.Hold](err); !held && !errors.Is(err, ErrDeferred) && ctx.Err() == nil {
+	if _, held := errors.AsType[*limiter.Delay](err); !held && !errors.Is(err, ErrDeferred) && ctx.Err() == nil {
 		delay = requeueDelay
 	}
 	job.queue(w.cfg.Now(), delay)

@@ -228,7 +228,7 @@ func TestCallsStopWhileResultsCannotBeStored(t *testing.T) {
 		f.start(scheduler.NewWorker(scheduler.WorkerConfig{App: "app", Store: store, Limiter: f.limiter, Caller: f}).Run)
 		count := func(state scheduler.State) int {
 			advance(time.Minute)
-			return must(f.db.Tally(f.Context()))["app"].Jobs[state]
+			return must(f.db.CountJobs(f.Context()))["app"].Jobs[state]
 		}
 		if n := count(scheduler.Running); n > 1300 {
 			f.Errorf("%d writes would be uncertain after a crash", n)

@@ -29,7 +29,7 @@ func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
 		if err := add(archive.Item{Header: &header}); err != nil {
 			return struct{}{}, err
 		}
-		for _, b := range []bucket{jobs, events, sessions, ticks, cooldowns, limits, checkpoints} {
+		for _, b := range []bucket{jobs, events, sessions, schedules, cooldowns, limits, checkpoints} {
 			for k, v := range tx.scan(b, nil) {
 				item, err := db.exportItem(tx, b, k, v)
 				if err == nil {
@@ -55,12 +55,12 @@ func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item, err 
 		*item.Event, err = tx.exportEvent(trailingNumber(k))
 	case sessions:
 		item.Session = new(decodeSession(v))
-	case ticks:
-		must(json.Unmarshal(v, &item.Tick))
+	case schedules:
+		must(json.Unmarshal(v, &item.ScheduleState))
 	case cooldowns:
 		var stored cooldown
 		must(json.Unmarshal(v, &stored))
-		item.Gate = &archive.Gate{Name: string(k), Age: db.clock.since(stored.Used), Extra: stored.Extra}
+		item.Cooldown = &archive.Cooldown{Name: string(k), Age: db.clock.since(stored.Used), Extra: stored.Extra}
 	case limits:
 		var saved savedLimits
 		must(json.Unmarshal(v, &saved))
@@ -147,11 +147,11 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 		tx.importEvent(item.Event)
 	case item.Session != nil:
 		tx.addSession(*item.Session)
-	case item.Tick != nil:
-		putJSON(tx, ticks, key(item.Tick.Name), item.Tick)
-	case item.Gate != nil:
-		used := db.clock.now().minus(item.Gate.Age)
-		putJSON(tx, cooldowns, key(item.Gate.Name), cooldown{Used: used, Extra: item.Gate.Extra})
+	case item.ScheduleState != nil:
+		putJSON(tx, schedules, key(item.ScheduleState.Name), item.ScheduleState)
+	case item.Cooldown != nil:
+		used := db.clock.now().minus(item.Cooldown.Age)
+		putJSON(tx, cooldowns, key(item.Cooldown.Name), cooldown{Used: used, Extra: item.Cooldown.Extra})
 	case item.Limits != nil:
 		saved := db.clock.now().minus(item.Limits.Age)
 		putJSON(tx, limits, appKey(item.Limits.App), savedLimits{Saved: saved, State: item.Limits.State})

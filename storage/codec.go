@@ -203,7 +203,7 @@ func encodeSession(r tokens.Record) []byte {
 			flags |= 1 << bit
 		}
 	}
-	e := make(encoder, 0, 384).texts(r.App, r.Name, string(r.Sealed), r.LastError).
+	e := make(encoder, 0, 384).texts(r.App, r.Name, string(r.Ciphertext), r.LastError).
 		ints(flags, r.Version, int64(r.Failures), int64(len(r.Aliases))).texts(r.Aliases...)
 	for _, t := range sessionTimesOf(&r) {
 		e = e.ints(t.Unix(), int64(t.Nanosecond())) // a distant expiry would overflow UnixNano
@@ -218,7 +218,7 @@ func decodeSession(data []byte) (r tokens.Record) {
 	r.App = d.text()
 	r.Name = d.text()
 	if encrypted := d.text(); encrypted != "" {
-		r.Sealed = []byte(encrypted)
+		r.Ciphertext = []byte(encrypted)
 	}
 	r.LastError = d.text()
 	flags := d.int()

@@ -59,9 +59,9 @@ func (db *DB) commit(writes []*write) {
 	if tx.probed && !isDamage(db.failure) {
 		db.failure = nil
 	}
-	for app, news := range tx.news {
+	for app, note := range tx.note {
 		if watcher := db.watchers[app]; watcher != nil {
-			watcher(*news)
+			watcher(*note)
 		}
 	}
 }

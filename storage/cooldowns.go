@@ -10,20 +10,20 @@ import (
 // allCooldowns is a name that matches every cooldown, even one that is not stored.
 const allCooldowns = "*"
 
-// A cooldown is a stored refresh cooldown. The exported methods call it a gate.
+// A cooldown is a stored refresh cooldown. The exported methods call it a cooldown.
 type cooldown struct {
 	Used  timestamp     `json:"used"`
 	Extra time.Duration `json:"extra,omitempty"`
 }
 
-// GateWait returns the time until all the refresh cooldowns end. It implements tokens.Store.
-func (db *DB) GateWait(_ context.Context, names []string, interval time.Duration) (time.Duration, error) {
+// CooldownLeft returns the time until all the refresh cooldowns end. It implements tokens.Store.
+func (db *DB) CooldownLeft(_ context.Context, names []string, interval time.Duration) (time.Duration, error) {
 	return view(db, func(tx *tx) (time.Duration, error) { return db.cooldownLeft(tx, names, interval), nil })
 }
 
-// TakeTurn starts the refresh cooldowns if none is active, and otherwise returns
+// StartCooldown starts the refresh cooldowns if none is active, and otherwise returns
 // the time left. It implements tokens.Store.
-func (db *DB) TakeTurn(ctx context.Context, names []string, interval, extra time.Duration) (time.Duration, error) {
+func (db *DB) StartCooldown(ctx context.Context, names []string, interval, extra time.Duration) (time.Duration, error) {
 	return updateWith(ctx, db, func(tx *tx) (time.Duration, error) {
 		wait := db.cooldownLeft(tx, names, interval)
 		if wait == 0 {
@@ -33,8 +33,8 @@ func (db *DB) TakeTurn(ctx context.Context, names []string, interval, extra time
 	})
 }
 
-// EndTurn restarts the refresh cooldowns from now. It implements tokens.Store.
-func (db *DB) EndTurn(ctx context.Context, names []string, extra time.Duration) error {
+// RestartCooldown restarts the refresh cooldowns from now. It implements tokens.Store.
+func (db *DB) RestartCooldown(ctx context.Context, names []string, extra time.Duration) error {
 	return db.update(ctx, func(tx *tx) error {
 		db.startCooldowns(tx, names, extra)
 		return nil
@@ -58,8 +58,8 @@ func (db *DB) startCooldowns(tx *tx, names []string, extra time.Duration) {
 	}
 }
 
-// PruneGates deletes old refresh cooldowns. It implements tokens.Store.
-func (db *DB) PruneGates(ctx context.Context, unused time.Duration) error {
+// PruneCooldowns deletes old refresh cooldowns. It implements tokens.Store.
+func (db *DB) PruneCooldowns(ctx context.Context, unused time.Duration) error {
 	stale := func(data []byte) bool {
 		var stored cooldown
 		must(json.Unmarshal(data, &stored))

@@ -1,6 +1,8 @@
 // Package storage keeps Signpace's state in one bbolt file. It implements the
 // Store interfaces of the limiter, scheduler and tokens packages, and holds no
 // policy of its own.
+//
+// This package belongs to the daemon. Its names may change in any release.
 package storage
 
 import (
@@ -60,7 +62,7 @@ type DB struct {
 	scrubbed atomic.Bool // the pages of all replies have been checked
 
 	mu             sync.Mutex // guards the fields below
-	watchers       map[string]func(scheduler.News)
+	watchers       map[string]func(scheduler.Notification)
 	failure        error                 // the last commit error, until Ping writes successfully; damage is never cleared
 	damagedReplies map[scheduler.ID]bool // some may have been deleted or replaced since
 }
@@ -92,7 +94,7 @@ func Open(path string, opts Options) (*DB, error) {
 		frames:         frames,
 		bolt:           boltDB,
 		file:           file,
-		watchers:       map[string]func(scheduler.News){},
+		watchers:       map[string]func(scheduler.Notification){},
 		damagedReplies: map[scheduler.ID]bool{},
 	}
 	db.writes = batch.NewQueue(db.commit)

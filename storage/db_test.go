@@ -138,11 +138,11 @@ func TestCooldownSurvivesReopening(t *testing.T) {
 				}
 			}
 			db := open(t, path, clocks(0, "first", time.Minute))
-			_, err := db.TakeTurn(t.Context(), names, time.Hour, 0)
+			_, err := db.StartCooldown(t.Context(), names, time.Hour, 0)
 			check(t, err)
 			check(t, db.Close())
 			db = open(t, path, clocks(c.wall, c.boot, 11*time.Minute))
-			wait, err := db.TakeTurn(t.Context(), names, time.Hour, 0)
+			wait, err := db.StartCooldown(t.Context(), names, time.Hour, 0)
 			if err != nil || wait.Round(time.Minute) != c.want {
 				t.Errorf("the cooldown ends in %s (%v), want %s", wait, err, c.want)
 			}

@@ -76,7 +76,7 @@ func (tx *tx) eventsOf(id scheduler.ID) (list []scheduler.Event) {
 // addEvent records that a job has reached a final state.
 func (tx *tx) addEvent(j *scheduler.Job) {
 	tx.putEvent(&scheduler.Event{ID: tx.nextNumber(events), Job: *j, DueAt: j.FinishedAt})
-	tx.recordNews(j)
+	tx.recordNotification(j)
 }
 
 func (tx *tx) putEvent(e *scheduler.Event) {

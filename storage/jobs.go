@@ -202,7 +202,7 @@ func (tx *tx) putJob(j *scheduler.Job) {
 	tx.putJobRecord(j)
 	tx.progressEntries(j, tx.put)
 	if j.State == scheduler.Queued {
-		tx.recordNews(j)
+		tx.recordNotification(j)
 	}
 }
 

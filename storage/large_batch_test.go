@@ -26,10 +26,10 @@ func wideBatch() []scheduler.Job {
 	return batch
 }
 
-func wantWideBacklog(t *testing.T, backlog map[scheduler.Lane]scheduler.Pile) {
+func wantWideBacklog(t *testing.T, backlog map[scheduler.Lane]scheduler.LaneSize) {
 	t.Helper()
 	for i := range manyLanes {
-		want := scheduler.Pile{Jobs: 2, First: scheduler.ID(i + 1)}
+		want := scheduler.LaneSize{Jobs: 2, First: scheduler.ID(i + 1)}
 		if got := backlog[scheduler.Lane{Session: strconv.Itoa(i), Method: "m"}]; got != want {
 			t.Fatalf("session %d has %+v, want %+v", i, got, want)
 		}
@@ -39,7 +39,7 @@ func wantWideBacklog(t *testing.T, backlog map[scheduler.Lane]scheduler.Pile) {
 func TestWideBatchEntersItsLanesInSmallCommits(t *testing.T) {
 	db := open(t, tempPath(t), storage.Options{})
 	widest := 0
-	db.Watch("a", func(news scheduler.News) { widest = max(widest, len(news.Ready)) })
+	db.Watch("a", func(note scheduler.Notification) { widest = max(widest, len(note.Ready)) })
 	receipts, err := db.Enqueue(t.Context(), wideBatch())
 	check(t, err)
 	for i, receipt := range receipts {
@@ -59,7 +59,7 @@ func TestWideBatchIsWholeAfterACrashBetweenItsCommits(t *testing.T) {
 	path := tempPath(t)
 	db := open(t, path, storage.Options{})
 	var afterFirstCommit []byte
-	db.Watch("a", func(scheduler.News) {
+	db.Watch("a", func(scheduler.Notification) {
 		if afterFirstCommit == nil {
 			afterFirstCommit, _ = os.ReadFile(path) // an empty copy fails below
 		}
@@ -91,7 +91,7 @@ func TestWideBatchLeavesChangedJobsAlone(t *testing.T) {
 		check(t, err)
 
 		nextCommit := make(chan struct{})
-		db.Watch("a", func(scheduler.News) { <-nextCommit })
+		db.Watch("a", func(scheduler.Notification) { <-nextCommit })
 		var calls errgroup.Group
 		start := func(call func() error) {
 			calls.Go(call)

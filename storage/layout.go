@@ -29,7 +29,7 @@ const (
 	lanes                      // app, session, method, priority, place or id -> id, if the job has a place
 	jobsByState                // app, section, id
 	jobsByTime                 // app, section, due, finished or expiry, id
-	ticks                      // schedule -> JSON
+	schedules                  // name -> JSON; the stored bucket name is "ticks"
 	sessions                   // app, name -> the session
 	sessionTimes               // app, section, time, name -> for troubleAt: refused, expiry
 	aliases                    // alias, name

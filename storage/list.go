@@ -171,26 +171,26 @@ func (db *DB) RecentFailures(_ context.Context, app string, since time.Time, lim
 	})
 }
 
-// Tally counts the jobs of each app by state. It implements scheduler.Store.
-func (db *DB) Tally(context.Context) (map[string]scheduler.Tally, error) {
-	return view(db, func(tx *tx) (map[string]scheduler.Tally, error) {
-		tallies := map[string]scheduler.Tally{}
+// CountJobs counts the jobs of each app by state. It implements scheduler.Store.
+func (db *DB) CountJobs(context.Context) (map[string]scheduler.JobCounts, error) {
+	return view(db, func(tx *tx) (map[string]scheduler.JobCounts, error) {
+		jobCounts := map[string]scheduler.JobCounts{}
 		for c, n := range tx.eachCount {
 			for state, p := range stateSections {
 				if p != c.section {
 					continue
 				}
-				tally := tallies[c.app]
-				if tally.Jobs == nil {
-					tally.Jobs = map[scheduler.State]int{}
+				byState := jobCounts[c.app]
+				if byState.Jobs == nil {
+					byState.Jobs = map[scheduler.State]int{}
 				}
-				tally.Jobs[state] = n
+				byState.Jobs[state] = n
 				if state == scheduler.Queued {
-					_, tally.OldestDue = tx.jobsUntil(appKey(c.app).section(p), tally.OldestDue, 0)
+					_, byState.OldestDue = tx.jobsUntil(appKey(c.app).section(p), byState.OldestDue, 0)
 				}
-				tallies[c.app] = tally
+				jobCounts[c.app] = byState
 			}
 		}
-		return tallies, nil
+		return jobCounts, nil
 	})
 }

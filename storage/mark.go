@@ -120,8 +120,8 @@ func (db *DB) Recover(ctx context.Context, skip func(lastID uint64) uint64, hold
 		for _, b := range []bucket{jobs, events} {
 			tx.reserveNumbers(b, skip(tx.bucket(b).Sequence()))
 		}
-		for k := tx.firstKey(ticks, nil); k != nil; k = tx.firstKey(ticks, nil) {
-			tx.delete(ticks, k)
+		for k := tx.firstKey(schedules, nil); k != nil; k = tx.firstKey(schedules, nil) {
+			tx.delete(schedules, k)
 		}
 		return true, tx.markAsCopy()
 	})

@@ -13,7 +13,7 @@ import (
 const promoteBatch = 1000
 
 // Watch implements scheduler.Store.
-func (db *DB) Watch(app string, f func(scheduler.News)) (stop func()) {
+func (db *DB) Watch(app string, f func(scheduler.Notification)) (stop func()) {
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	db.watchers[app] = f
@@ -24,39 +24,39 @@ func (db *DB) Watch(app string, f func(scheduler.News)) (stop func()) {
 	}
 }
 
-// recordNews records a job that is newly queued or has a new event. The app's watcher is notified after the commit.
-func (tx *tx) recordNews(j *scheduler.Job) {
-	if tx.news == nil {
-		tx.news = map[string]*scheduler.News{}
+// recordNotification records a job that is newly queued or has a new event. The app's watcher is notified after the commit.
+func (tx *tx) recordNotification(j *scheduler.Job) {
+	if tx.note == nil {
+		tx.note = map[string]*scheduler.Notification{}
 	}
-	news := tx.news[j.App]
-	if news == nil {
-		news = new(scheduler.News)
-		tx.news[j.App] = news
+	note := tx.note[j.App]
+	if note == nil {
+		note = new(scheduler.Notification)
+		tx.note[j.App] = note
 	}
-	news.Add(j)
+	note.Add(j)
 }
 
 // Backlog implements scheduler.Store.
-func (db *DB) Backlog(_ context.Context, app string) (map[scheduler.Lane]scheduler.Pile, error) {
-	return view(db, func(tx *tx) (map[scheduler.Lane]scheduler.Pile, error) {
-		backlog := map[scheduler.Lane]scheduler.Pile{}
+func (db *DB) Backlog(_ context.Context, app string) (map[scheduler.Lane]scheduler.LaneSize, error) {
+	return view(db, func(tx *tx) (map[scheduler.Lane]scheduler.LaneSize, error) {
+		backlog := map[scheduler.Lane]scheduler.LaneSize{}
 		var (
 			last []byte
-			pile scheduler.Pile
+			size scheduler.LaneSize
 		)
 		flush := func() {
-			if pile.Jobs > 0 {
-				backlog[readLane(last)] = pile
+			if size.Jobs > 0 {
+				backlog[readLane(last)] = size
 			}
 		}
 		for k := range tx.scan(lanes, appKey(app)) {
 			if lane := k[:len(k)-8]; !bytes.Equal(lane, last) {
 				flush()
 				last = lane
-				pile = scheduler.Pile{First: trailingID(k)}
+				size = scheduler.LaneSize{First: trailingID(k)}
 			}
-			pile.Jobs++
+			size.Jobs++
 		}
 		flush()
 		return backlog, nil
@@ -211,17 +211,17 @@ func (db *DB) Prune(ctx context.Context, state scheduler.State, before time.Time
 	})
 }
 
-// Tick returns the stored state of a schedule. It implements scheduler.Store.
-func (db *DB) Tick(_ context.Context, name string) (scheduler.Tick, error) {
-	return view(db, func(tx *tx) (scheduler.Tick, error) {
-		tick := scheduler.Tick{Name: name}
-		getJSON(tx, ticks, key(name), &tick)
-		return tick, nil
+// ScheduleState returns the stored state of a schedule. It implements scheduler.Store.
+func (db *DB) ScheduleState(_ context.Context, name string) (scheduler.ScheduleState, error) {
+	return view(db, func(tx *tx) (scheduler.ScheduleState, error) {
+		schedule := scheduler.ScheduleState{Name: name}
+		getJSON(tx, schedules, key(name), &schedule)
+		return schedule, nil
 	})
 }
 
 // Fire stores a schedule's state together with its new job. It implements scheduler.Store.
-func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job) error {
+func (db *DB) Fire(ctx context.Context, schedule scheduler.ScheduleState, run *scheduler.Job) error {
 	var payload blob
 	if run != nil {
 		if err := checkNames(run); err != nil {
@@ -230,17 +230,17 @@ func (db *DB) Fire(ctx context.Context, tick scheduler.Tick, run *scheduler.Job)
 		payload = db.encode(run.Payload)
 	}
 	return db.update(ctx, func(tx *tx) error {
-		var stored scheduler.Tick
-		getJSON(tx, ticks, key(tick.Name), &stored)
-		if stored.LastJob != tick.LastJob {
+		var stored scheduler.ScheduleState
+		getJSON(tx, schedules, key(schedule.Name), &stored)
+		if stored.LastJob != schedule.LastJob {
 			return nil
 		}
 		if run != nil {
 			job := *run
 			tx.addJob(&job, payload)
-			tick.LastJob = job.ID
+			schedule.LastJob = job.ID
 		}
-		putJSON(tx, ticks, key(tick.Name), tick)
+		putJSON(tx, schedules, key(schedule.Name), schedule)
 		return nil
 	})
 }

@@ -29,12 +29,12 @@ func (db *DB) RenameApp(ctx context.Context, rename tokens.Rename) error {
 		for _, k := range tx.allKeys(cooldowns) {
 			tx.moveValue(cooldowns, k, key(rename.Cooldown(string(k))))
 		}
-		for _, k := range tx.allKeys(ticks) {
-			var tick scheduler.Tick
-			must(json.Unmarshal(tx.get(ticks, k), &tick))
-			if tick.App == from {
-				tick.App = to
-				putJSON(tx, ticks, k, tick)
+		for _, k := range tx.allKeys(schedules) {
+			var schedule scheduler.ScheduleState
+			must(json.Unmarshal(tx.get(schedules, k), &schedule))
+			if schedule.App == from {
+				schedule.App = to
+				putJSON(tx, schedules, k, schedule)
 			}
 		}
 		return nil

@@ -38,8 +38,8 @@ func claimAll(t *testing.T, db *storage.DB) []scheduler.Job {
 	backlog, err := db.Backlog(t.Context(), "a")
 	check(t, err)
 	want := map[scheduler.Lane]int{}
-	for lane, pile := range backlog {
-		want[lane] = pile.Jobs
+	for lane, size := range backlog {
+		want[lane] = size.Jobs
 	}
 	claimed, err := db.Claim(t.Context(), "a", want)
 	check(t, err)

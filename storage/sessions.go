@@ -132,28 +132,28 @@ func sessionEntries(r tokens.Record, entry entryFunc) {
 	}
 }
 
-// Census counts the sessions of each app by state. It implements tokens.Store.
-func (db *DB) Census(_ context.Context, now time.Time) (map[string]tokens.Census, error) {
-	return view(db, func(tx *tx) (map[string]tokens.Census, error) {
-		all := map[string]tokens.Census{}
+// CountSessions counts the sessions of each app by state. It implements tokens.Store.
+func (db *DB) CountSessions(_ context.Context, now time.Time) (map[string]tokens.SessionCounts, error) {
+	return view(db, func(tx *tx) (map[string]tokens.SessionCounts, error) {
+		all := map[string]tokens.SessionCounts{}
 		for c, n := range tx.eachCount {
 			if c.section != allSessions {
 				continue
 			}
-			census := tokens.Census{Total: n}
+			sessionCounts := tokens.SessionCounts{Total: n}
 			troubled := appKey(c.app).section(troubleAt)
 			for k, v := range tx.scan(sessionTimes, troubled) {
 				if readTime(k[len(troubled):]).After(now) {
 					break
 				}
-				census.Count(v[0] == 1, readTime(v[1:]), now)
+				sessionCounts.Count(v[0] == 1, readTime(v[1:]), now)
 			}
 			expiries := appKey(c.app).section(expiresAt).clip()
 			for k := range tx.scanFrom(sessionTimes, expiries, expiries.time(now.Add(time.Microsecond))) {
-				census.NextExpiry = readTime(k[len(expiries):])
+				sessionCounts.NextExpiry = readTime(k[len(expiries):])
 				break
 			}
-			all[c.app] = census
+			all[c.app] = sessionCounts
 		}
 		return all, nil
 	})

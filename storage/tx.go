@@ -29,7 +29,7 @@ type tx struct {
 	changed bool
 	probed  bool            // Ping wrote a probe
 	counts  map[counter]int // changes, written once at the commit
-	news    map[string]*scheduler.News
+	note    map[string]*scheduler.Notification
 }
 
 type counter struct {

@@ -199,7 +199,7 @@ func (s *indexSummary) readIndexes(tx *tx) {
 		}
 	}
 	maps.Insert(s.counts, tx.eachCount)
-	for _, b := range []bucket{ticks, cooldowns, limits} {
+	for _, b := range []bucket{schedules, cooldowns, limits} {
 		for k, v := range tx.scan(b, nil) {
 			if !json.Valid(v) {
 				panic(damageError{fmt.Sprintf("the entry %q of %s is unreadable", k, bucketNames[b])})

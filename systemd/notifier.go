@@ -1,6 +1,8 @@
 // Package systemd reports a daemon's state to the service manager, and sends
 // heartbeats to its watchdog. The unit file, signpace.service, is in the same
 // directory.
+//
+// This package belongs to the daemon. Its names may change in any release.
 package systemd
 
 import (

@@ -11,7 +11,7 @@ func TestStoredRecordHoldsNoTokenInClear(t *testing.T) {
 		const access = "a token to look for"
 		f.add("a", access, life)
 		record := must(f.Session(f.Context(), "app", "a"))
-		if stored := fmt.Sprintf("%+v %s", record, record.Sealed); strings.Contains(stored, access) {
+		if stored := fmt.Sprintf("%+v %s", record, record.Ciphertext); strings.Contains(stored, access) {
 			f.Errorf("the record is %q", stored)
 		}
 	})

@@ -16,7 +16,7 @@ func TestRefusedRefreshTokenIsTriedAgainInsideTheMargin(t *testing.T) {
 		f.mu.Lock()
 		f.answer = client.Result{Outcome: client.Session, Sent: true, RefreshTokenOnly: true}
 		f.mu.Unlock()
-		if f.Keeper.Refresh(f.Context(), "s") == nil {
+		if f.Manager.Refresh(f.Context(), "s") == nil {
 			f.Fatal("the refresh succeeded")
 		}
 		f.add("s", "t", life-time.Minute)
@@ -26,7 +26,7 @@ func TestRefusedRefreshTokenIsTriedAgainInsideTheMargin(t *testing.T) {
 		advance(150 * time.Minute)
 		f.wantSent("t t")
 
-		f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), errors.New("revoked")))
+		f.noError(f.Refused(f.Context(), "s", must(f.AccessToken(f.Context(), "s")), errors.New("revoked")))
 		f.wantState(tokens.Expired)
 		advance(day)
 		f.wantSent("")
@@ -135,7 +135,7 @@ func TestImportOfTheSameTokensKeepsTheLaterExpiry(t *testing.T) {
 		for _, refused := range []bool{false, true, false} {
 			for _, expiry := range []time.Time{old.ExpiresAt, {}} {
 				if refused {
-					f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), errors.New("revoked")))
+					f.noError(f.Refused(f.Context(), "s", must(f.AccessToken(f.Context(), "s")), errors.New("revoked")))
 				}
 				token := old
 				token.ExpiresAt = expiry
@@ -156,10 +156,10 @@ func TestImportOfTheSameTokensKeepsTheLaterExpiry(t *testing.T) {
 func TestRefusedReturnsAStoreError(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.add("s", "t", life)
-		grant := must(f.Grant(f.Context(), "s"))
+		access := must(f.AccessToken(f.Context(), "s"))
 		f.restart()
 		f.unreadable.Store(true)
-		if f.Refused(f.Context(), "s", grant, errors.New("revoked")) == nil {
+		if f.Refused(f.Context(), "s", access, errors.New("revoked")) == nil {
 			f.Error("the refusal was dropped without an error")
 		}
 	})

@@ -21,18 +21,18 @@ type futility struct {
 
 // pauseAfterRefusal returns how long the next refresh must wait. Without a cooldown, a
 // platform that issues tokens and then refuses them would get a refresh every second.
-func (k *Keeper) pauseAfterRefusal(r Record, now time.Time) time.Duration {
-	k.mu.Lock()
-	defer k.mu.Unlock()
+func (m *Manager) pauseAfterRefusal(r Record, now time.Time) time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	isFresh := r.sawIssue() && now.Sub(r.RefreshedAt) < freshPeriod
-	if !isFresh || k.policy.Load().MinInterval > 0 {
-		delete(k.futile, r.Name)
+	if !isFresh || m.policy.Load().MinInterval > 0 {
+		delete(m.futile, r.Name)
 		return 0
 	}
-	count := k.futile[r.Name]
+	count := m.futile[r.Name]
 	if count.version != r.Version {
 		count = futility{refreshes: count.refreshes + 1, version: r.Version}
-		k.futile[r.Name] = count
+		m.futile[r.Name] = count
 	}
 	if count.refreshes <= freeRefreshes {
 		return 0
@@ -40,8 +40,8 @@ func (k *Keeper) pauseAfterRefusal(r Record, now time.Time) time.Duration {
 	return retry.Policy{Backoff: time.Second, MaxBackoff: maxShortBackoff}.Delay(count.refreshes - freeRefreshes)
 }
 
-func (k *Keeper) isFutile(name string) bool {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return k.futile[name].refreshes > freeRefreshes
+func (m *Manager) isFutile(name string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.futile[name].refreshes > freeRefreshes
 }

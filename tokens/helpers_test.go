@@ -34,11 +34,11 @@ type every time.Duration
 
 func (e every) Next(t time.Time) time.Time { return t.Truncate(time.Duration(e)).Add(time.Duration(e)) }
 
-// A fixture is a keeper with a real store, under fake time. It is also the fake
+// A fixture is a manager with a real store, under fake time. It is also the fake
 // platform, where a refresh adds "+" to the token.
 type fixture struct {
 	*testing.T
-	*tokens.Keeper
+	*tokens.Manager
 	tokens.Store
 	keys   *tokens.Keyring
 	policy tokens.Policy
@@ -81,11 +81,11 @@ func run(t *testing.T, test func(*fixture)) {
 
 func (f *fixture) restart() {
 	f.stop()
-	k := tokens.NewKeeper(tokens.Config{App: "app", Store: f, Keys: f.keys, Gateway: f, Policy: f.policy, Log: slog.New(slog.DiscardHandler)})
+	m := tokens.NewManager(tokens.Config{App: "app", Store: f, Keys: f.keys, Platform: f, Policy: f.policy, Log: slog.New(slog.DiscardHandler)})
 	ctx, cancel := context.WithCancel(f.Context())
 	var wg sync.WaitGroup
-	wg.Go(func() { k.Run(ctx) })
-	f.Keeper = k
+	wg.Go(func() { m.Run(ctx) })
+	f.Manager = m
 	f.stop = func() { cancel(); wg.Wait() }
 	synctest.Wait()
 }
@@ -194,7 +194,7 @@ func (f *fixture) add(name, access string, left time.Duration) {
 
 func (f *fixture) wantToken(name, want string) {
 	f.Helper()
-	if g, err := f.Grant(f.Context(), name); g.Token != want {
+	if g, err := f.AccessToken(f.Context(), name); g.Token != want {
 		f.Errorf("%s has the token %q (%v), want %q", name, g.Token, err, want)
 	}
 }

@@ -26,20 +26,20 @@ type Import struct {
 }
 
 // aliases returns the fingerprints of imported tokens, the access token first.
-func (k *Keeper) aliases(token client.Token) []string {
-	all := []string{k.Alias(token.Access)}
+func (m *Manager) aliases(token client.Token) []string {
+	all := []string{m.Alias(token.Access)}
 	if token.Refresh != "" && token.Refresh != token.Access {
-		all = append(all, k.Alias(token.Refresh))
+		all = append(all, m.Alias(token.Refresh))
 	}
 	return all
 }
 
 // Knows reports whether a session has these tokens, or has had them until a refresh.
 // They are then its seller's, unless the session itself is unconfirmed.
-func (k *Keeper) Knows(r Record, token client.Token) bool {
-	current, err := k.cfg.Keys.decryptTokens(r)
-	return slices.Contains(r.Aliases, k.Alias(token.Access)) ||
-		err == nil && (current.Access == token.Access || r.Unconfirmed && k.matches(current.Previous, token))
+func (m *Manager) Knows(r Record, token client.Token) bool {
+	current, err := m.cfg.Keys.decryptTokens(r)
+	return slices.Contains(r.Aliases, m.Alias(token.Access)) ||
+		err == nil && (current.Access == token.Access || r.Unconfirmed && m.matches(current.Previous, token))
 }
 
 // previousTokens are a session's tokens from before an unconfirmed import. A refresh may
@@ -51,8 +51,8 @@ type previousTokens struct {
 	Aliases   []string  `json:"aliases"`
 }
 
-func (k *Keeper) matches(p *previousTokens, token client.Token) bool {
-	return p != nil && (p.Access == token.Access || slices.Contains(p.Aliases, k.Alias(token.Access)))
+func (m *Manager) matches(p *previousTokens, token client.Token) bool {
+	return p != nil && (p.Access == token.Access || slices.Contains(p.Aliases, m.Alias(token.Access)))
 }
 
 func (p tokenPair) holds(access, refresh string) bool {
@@ -60,15 +60,15 @@ func (p tokenPair) holds(access, refresh string) bool {
 }
 
 // AddOwnSession adds the session that Policy.OwnSession names, unless there is none
-// or it exists. [Keeper.Run] then obtains its token.
-func (k *Keeper) AddOwnSession(ctx context.Context) error { return k.addOwnSession(ctx, Seller{}) }
+// or it exists. [Manager.Run] then obtains its token.
+func (m *Manager) AddOwnSession(ctx context.Context) error { return m.addOwnSession(ctx, Seller{}) }
 
-func (k *Keeper) addOwnSession(ctx context.Context, seller Seller) error {
-	name := k.policy.Load().OwnSession
+func (m *Manager) addOwnSession(ctx context.Context, seller Seller) error {
+	name := m.policy.Load().OwnSession
 	if name == "" {
 		return nil
 	}
-	_, err := k.update(ctx, name, func(r *Record, now time.Time) error {
+	_, err := m.update(ctx, name, func(r *Record, now time.Time) error {
 		if r.Version != 0 {
 			return errStale
 		}
@@ -78,7 +78,7 @@ func (k *Keeper) addOwnSession(ctx context.Context, seller Seller) error {
 		r.meetSeller(seller)
 		r.Refused = true
 		r.LastError = "no token has been obtained yet"
-		return k.cfg.Keys.encryptTokens(r, tokenPair{})
+		return m.cfg.Keys.encryptTokens(r, tokenPair{})
 	})
 	if errors.Is(err, errStale) {
 		return nil
@@ -89,15 +89,15 @@ func (k *Keeper) addOwnSession(ctx context.Context, seller Seller) error {
 // Import stores a session's tokens, and reports whether the session is new. A dead
 // session becomes usable again, but its refresh cooldown continues. If the tokens may
 // be another seller's, the error is a [*SellerError], or the session is Unconfirmed.
-func (k *Keeper) Import(ctx context.Context, name string, in Import) (Record, bool, error) {
+func (m *Manager) Import(ctx context.Context, name string, in Import) (Record, bool, error) {
 	// The app's shared cooldown is ignored here. It would put this session behind
 	// the sessions that were just refreshed.
-	cooldown, err := k.cfg.Store.GateWait(ctx, k.sessionCooldownKeys(name, in.Token.Access), k.policy.Load().MinInterval)
+	cooldown, err := m.cfg.Store.CooldownLeft(ctx, m.sessionCooldownKeys(name, in.Token.Access), m.policy.Load().MinInterval)
 	if err != nil {
 		return Record{}, false, err
 	}
 	var created bool
-	record, err := k.update(ctx, name, func(r *Record, now time.Time) error {
+	record, err := m.update(ctx, name, func(r *Record, now time.Time) error {
 		created = r.Version == 0
 		if created && in.Removed != nil {
 			r.SellerID = in.Removed.SellerID
@@ -106,23 +106,23 @@ func (k *Keeper) Import(ctx context.Context, name string, in Import) (Record, bo
 				r.Aliases = in.Removed.Aliases
 			}
 		}
-		return k.importInto(r, in, now, cooldown)
+		return m.importInto(r, in, now, cooldown)
 	})
 	if err != nil {
 		return Record{}, false, err
 	}
-	k.invalidate(name)
-	k.cfg.Usable(name)
+	m.invalidate(name)
+	m.cfg.Usable(name)
 	if record.awaitsSeller() {
-		k.learn.Notify()
+		m.learn.Notify()
 	}
 	return record, created, nil
 }
 
-func (k *Keeper) importInto(r *Record, in Import, now time.Time, cooldown time.Duration) error {
+func (m *Manager) importInto(r *Record, in Import, now time.Time, cooldown time.Duration) error {
 	token := in.Token
-	imported := k.aliases(token)
-	current, err := k.cfg.Keys.decryptTokens(*r)
+	imported := m.aliases(token)
+	current, err := m.cfg.Keys.decryptTokens(*r)
 	isReadable := err == nil
 	previous := current.Previous
 	if isReadable && !r.Unusable() {
@@ -130,11 +130,11 @@ func (k *Keeper) importInto(r *Record, in Import, now time.Time, cooldown time.D
 	}
 
 	switch {
-	case r.Unconfirmed && k.matches(previous, token):
+	case r.Unconfirmed && m.matches(previous, token):
 		token.Access, token.Refresh, token.ExpiresAt = previous.Access, previous.Refresh, previous.ExpiresAt
 		r.meetSeller(r.Seller())
-	case !k.Knows(*r, token):
-		if err := k.policy.Load().admit(r, in, now); err != nil {
+	case !m.Knows(*r, token):
+		if err := m.policy.Load().admit(r, in, now); err != nil {
 			return err
 		}
 	default:
@@ -171,7 +171,7 @@ func (k *Keeper) importInto(r *Record, in Import, now time.Time, cooldown time.D
 	if !r.Unconfirmed {
 		previous = nil
 	}
-	return k.cfg.Keys.encryptTokens(r, tokenPair{Access: token.Access, Refresh: token.Refresh, Previous: previous})
+	return m.cfg.Keys.encryptTokens(r, tokenPair{Access: token.Access, Refresh: token.Refresh, Previous: previous})
 }
 
 // restate applies what an import says about the seller of tokens that the session has already.

@@ -15,7 +15,7 @@ type inFlightRefresh struct {
 	name           string      // of the session
 	marked         atomic.Bool // Record.RefreshSent is about this refresh
 	sent           atomic.Bool
-	tokenReady     chan struct{} // closed once Grant reflects the platform's reply
+	tokenReady     chan struct{} // closed once AccessToken reflects the platform's reply
 	markTokenReady func()        // closes tokenReady; safe to call twice
 	done           chan struct{}
 	err            error // set before done is closed
@@ -26,43 +26,43 @@ var errStopped = errors.New("the daemon is stopping")
 // startRefresh starts a refresh and returns it with true. If the session already
 // has a refresh in progress, it returns that one with false. The refresh has its
 // own goroutine, so that it continues after its caller stops waiting.
-func (k *Keeper) startRefresh(ctx context.Context, name string, wanted func(Record) bool, ended func(error)) (*inFlightRefresh, bool, error) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if k.stopped {
+func (m *Manager) startRefresh(ctx context.Context, name string, wanted func(Record) bool, ended func(error)) (*inFlightRefresh, bool, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.stopped {
 		return nil, false, errStopped
 	}
-	if flight := k.inFlight[name]; flight != nil {
+	if flight := m.inFlight[name]; flight != nil {
 		return flight, false, nil
 	}
 	flight := &inFlightRefresh{name: name, tokenReady: make(chan struct{}), done: make(chan struct{})}
 	flight.markTokenReady = sync.OnceFunc(func() { close(flight.tokenReady) })
-	k.inFlight[name] = flight
-	k.running.Go(func() {
+	m.inFlight[name] = flight
+	m.running.Go(func() {
 		// A caller who is still waiting for the limiter must not delay a stop.
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		go func() {
-			wait.Until(ctx, k.stop, time.Time{}, time.Time{})
+			wait.Until(ctx, m.stop, time.Time{}, time.Time{})
 			cancel()
 		}()
-		flight.err = k.refresh(ctx, flight, wanted)
+		flight.err = m.refresh(ctx, flight, wanted)
 		flight.markTokenReady()
 		ended(flight.err)
-		k.mu.Lock()
-		delete(k.inFlight, name)
-		k.mu.Unlock()
+		m.mu.Lock()
+		delete(m.inFlight, name)
+		m.mu.Unlock()
 		close(flight.done)
-		k.due.Notify()
+		m.due.Notify()
 	})
 	return flight, true, nil
 }
 
 // refreshAndWait waits for any refresh of the session that is in progress. It
 // then starts its own refresh, and waits for the result.
-func (k *Keeper) refreshAndWait(ctx context.Context, name string, wanted func(Record) bool) error {
+func (m *Manager) refreshAndWait(ctx context.Context, name string, wanted func(Record) bool) error {
 	for {
-		flight, started, err := k.startRefresh(ctx, name, wanted, func(error) {})
+		flight, started, err := m.startRefresh(ctx, name, wanted, func(error) {})
 		if err != nil {
 			return err
 		}
@@ -78,10 +78,10 @@ func (k *Keeper) refreshAndWait(ctx context.Context, name string, wanted func(Re
 }
 
 // awaitReply waits for the reply if a refresh request of the session has been sent.
-func (k *Keeper) awaitReply(ctx context.Context, name string) error {
-	k.mu.Lock()
-	flight := k.inFlight[name]
-	k.mu.Unlock()
+func (m *Manager) awaitReply(ctx context.Context, name string) error {
+	m.mu.Lock()
+	flight := m.inFlight[name]
+	m.mu.Unlock()
 	if flight == nil || !flight.sent.Load() {
 		return nil
 	}
@@ -93,21 +93,21 @@ func (k *Keeper) awaitReply(ctx context.Context, name string) error {
 	}
 }
 
-func (k *Keeper) inFlightCount() int {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return len(k.inFlight)
+func (m *Manager) inFlightCount() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return len(m.inFlight)
 }
 
-func (k *Keeper) isStopped() bool {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return k.stopped
+func (m *Manager) isStopped() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.stopped
 }
 
-func (k *Keeper) isMarking(name string) bool {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	flight := k.inFlight[name]
+func (m *Manager) isMarking(name string) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	flight := m.inFlight[name]
 	return flight != nil && flight.marked.Load()
 }

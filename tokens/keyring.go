@@ -86,19 +86,19 @@ func (k *Keyring) IDs() []string {
 	return ids
 }
 
-// Seal encrypts plain. The result starts with the key's ID, and can be decrypted
+// Encrypt encrypts plain. The result starts with the key's ID, and can be decrypted
 // only with the same purpose.
-func (k *Keyring) Seal(purpose string, plain []byte) []byte {
+func (k *Keyring) Encrypt(purpose string, plain []byte) []byte {
 	key := (*k.keys.Load())[0]
 	return key.aead.Seal([]byte(key.id), nil, plain, []byte(purpose))
 }
 
-// Open decrypts what Seal returned.
-func (k *Keyring) Open(purpose string, sealed []byte) ([]byte, error) {
-	id := string(sealed[:min(len(sealed), keyIDSize)])
+// Decrypt decrypts what Encrypt returned.
+func (k *Keyring) Decrypt(purpose string, ciphertext []byte) ([]byte, error) {
+	id := string(ciphertext[:min(len(ciphertext), keyIDSize)])
 	for _, key := range *k.keys.Load() {
 		if key.id == id {
-			return key.aead.Open(nil, nil, sealed[keyIDSize:], []byte(purpose))
+			return key.aead.Open(nil, nil, ciphertext[keyIDSize:], []byte(purpose))
 		}
 	}
 	return nil, fmt.Errorf("it was encrypted with master key %q, which is not loaded", id)
@@ -116,13 +116,13 @@ func (r Record) purpose() string { return "session\x00" + r.App + "\x00" + r.Nam
 
 func (k *Keyring) encryptTokens(r *Record, pair tokenPair) error {
 	plain, err := json.Marshal(pair)
-	r.Sealed = k.Seal(r.purpose(), plain)
+	r.Ciphertext = k.Encrypt(r.purpose(), plain)
 	return err
 }
 
 func (k *Keyring) decryptTokens(r Record) (tokenPair, error) {
 	var pair tokenPair
-	plain, err := k.Open(r.purpose(), r.Sealed)
+	plain, err := k.Decrypt(r.purpose(), r.Ciphertext)
 	if err == nil {
 		err = json.Unmarshal(plain, &pair)
 	}

@@ -17,20 +17,20 @@ func (r Record) awaitsSeller() bool { return r.SellerID == "" || r.Unconfirmed &
 
 // learnLoop learns each session's seller while its token still works. Once the token is
 // dead, nothing can tell whose the waiting jobs are.
-func (k *Keeper) learnLoop(ctx context.Context) {
+func (m *Manager) learnLoop(ctx context.Context) {
 	asked := map[string]int64{} // the version of each token that the platform has answered about
 	failures := 0
-	for ok := true; ok && wait.For(ctx, nil, learnDelays.Delay(failures+1)); ok = k.learn.Wait(ctx) {
-		if !k.policy.Load().CheckNamesSeller {
+	for ok := true; ok && wait.For(ctx, nil, learnDelays.Delay(failures+1)); ok = m.learn.Wait(ctx) {
+		if !m.policy.Load().CheckNamesSeller {
 			continue
 		}
 		isDone := true
-		err := forEachSession(ctx, k.cfg.Store, k.cfg.App, func(r Record) func() error {
+		err := forEachSession(ctx, m.cfg.Store, m.cfg.App, func(r Record) func() error {
 			// These calls go ahead of jobs, so they go one at a time, and end at the first outage.
 			if !isDone || !r.awaitsSeller() || asked[r.Name] == r.Version {
 				return nil
 			}
-			switch k.Try(ctx, r.Name) {
+			switch m.Try(ctx, r.Name) {
 			case client.Retry, client.Unknown, client.Throttled, client.Quota:
 				isDone = false
 			default:
@@ -42,7 +42,7 @@ func (k *Keeper) learnLoop(ctx context.Context) {
 		if err == nil && isDone {
 			failures = 0
 		} else {
-			k.learn.Notify()
+			m.learn.Notify()
 		}
 	}
 }

@@ -18,20 +18,20 @@ type Policy struct {
 	// MinInterval is the refresh cooldown: the least time between two refresh requests.
 	// If it is 0, failed refreshes back off instead.
 	MinInterval time.Duration
-	// SharedGate makes all of the app's sessions share one refresh cooldown.
-	SharedGate bool
+	// SharedCooldown makes all of the app's sessions share one refresh cooldown.
+	SharedCooldown bool
 
 	// Window, if set, is how long before a token's expiry a refresh starts to extend it.
 	Window time.Duration
 	// NotAfterExpiry is set if the platform does not refresh a token that has expired.
 	NotAfterExpiry bool
 	// OwnSession, if set, names the session whose token the app obtains with its own
-	// credentials. The keeper creates it, and needs no refresh token for it.
+	// credentials. The manager creates it, and needs no refresh token for it.
 	OwnSession string
 	// ReplacesTokens is set if a refresh may end the tokens that it was sent with.
 	ReplacesTokens bool
 	// These say which replies name the tokens' seller: any, that to a refresh, and
-	// that to Gateway.Check.
+	// that to Platform.Check.
 	NamesSellers, RefreshNamesSeller, CheckNamesSeller bool
 }
 
@@ -186,7 +186,7 @@ func (r Record) hasFutureTime(now time.Time) bool {
 }
 
 // resetSuspectCooldown resets NotBefore if a wrong clock may have set it. The
-// keeper then asks the store for the real cooldown.
+// manager then asks the store for the real cooldown.
 func (r *Record) resetSuspectCooldown(now time.Time) {
 	if r.hasFutureTime(now) || r.NotBefore.After(now.Add(2*time.Hour)) {
 		r.NotBefore = now

@@ -9,7 +9,7 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// withoutCooldown restarts the keeper with no refresh cooldown, and with edit's changes.
+// withoutCooldown restarts the manager with no refresh cooldown, and with edit's changes.
 func (f *fixture) withoutCooldown(edit func(*tokens.Policy)) {
 	f.policy.MinInterval = 0
 	edit(&f.policy)
@@ -56,7 +56,7 @@ func TestEarlyRefreshThatChangesNothingIsNormal(t *testing.T) {
 		f.issue(token)
 		f.renewUntil(func() time.Time { return token.ExpiresAt })
 		advance(day)
-		f.noError(f.Keeper.Refresh(f.Context(), "s"))
+		f.noError(f.Manager.Refresh(f.Context(), "s"))
 		advance(5 * day)
 		f.wantSent("a")
 		f.wantState(tokens.Active)
@@ -68,7 +68,7 @@ func TestRefusedTokenDoesNotWaitForTheWindow(t *testing.T) {
 		f.withoutCooldown(func(p *tokens.Policy) { p.Window = time.Hour })
 		f.issue(f.token("a", 7*day))
 		f.answerWith(client.Unknown, true)
-		f.noError(f.Refused(f.Context(), "s", must(f.Grant(f.Context(), "s")), errors.New("test")))
+		f.noError(f.Refused(f.Context(), "s", must(f.AccessToken(f.Context(), "s")), errors.New("test")))
 		advance(3 * time.Hour)
 		f.answerWith(client.OK, true)
 		advance(11 * time.Minute)
@@ -81,8 +81,8 @@ func TestTokensThatAreRefusedAtOnceCauseNoFlood(t *testing.T) {
 		f.withoutCooldown(func(*tokens.Policy) {})
 		f.issue(f.token("a", life))
 		for range 3600 {
-			if grant, err := f.Grant(f.Context(), "s"); err == nil {
-				f.noError(f.Refused(f.Context(), "s", grant, errors.New("test")))
+			if access, err := f.AccessToken(f.Context(), "s"); err == nil {
+				f.noError(f.Refused(f.Context(), "s", access, errors.New("test")))
 			}
 			advance(time.Second)
 		}
@@ -149,7 +149,7 @@ func TestOwnSessionDropsADeadRefreshToken(t *testing.T) {
 		f.withoutCooldown(func(p *tokens.Policy) { p.OwnSession = "s" })
 		advance(time.Minute)
 		f.answerWith(client.Session, true)
-		if f.Keeper.Refresh(f.Context(), "s") == nil {
+		if f.Manager.Refresh(f.Context(), "s") == nil {
 			f.Fatal("the refresh succeeded")
 		}
 		f.mu.Lock()
@@ -167,7 +167,7 @@ func TestAnotherSellerNeedsReplace(t *testing.T) {
 		first.SellerID = "1"
 		first.SellerName = "旗舰店"
 		f.issue(first)
-		f.noError(f.Keeper.Refresh(f.Context(), "s")) // its reply names no seller
+		f.noError(f.Manager.Refresh(f.Context(), "s")) // its reply names no seller
 		f.restart()
 
 		second := f.token("b", life)

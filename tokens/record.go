@@ -1,6 +1,8 @@
 // Package tokens keeps API sessions valid. It decides when each session is
 // refreshed, and encrypts tokens for the store. A durable refresh cooldown keeps
-// refresh requests apart; exported names call this cooldown a gate.
+// refresh requests apart.
+//
+// This package belongs to the daemon. Its names may change in any release.
 package tokens
 
 import (
@@ -24,7 +26,7 @@ type Record struct {
 	App  string `json:"app"`
 	Name string `json:"name"`
 
-	Sealed []byte `json:"sealed"` // the tokens, encrypted
+	Ciphertext []byte `json:"sealed"` // the tokens, encrypted
 	// Version changes with every import and refresh, so that a report about an
 	// older token is not applied to this one.
 	Version int64 `json:"version"`
@@ -110,7 +112,7 @@ func (r *Record) setError(message string) {
 	r.LastError = message
 }
 
-// sawIssue reports whether the keeper saw the token being issued or extended.
+// sawIssue reports whether the manager saw the token being issued or extended.
 // Only then is its lifetime known.
 func (r Record) sawIssue() bool { return !r.RefreshedAt.Before(r.ImportedAt) }
 

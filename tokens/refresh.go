@@ -10,13 +10,13 @@ import (
 	"github.com/signpace/signpace/client"
 )
 
-// A GateError means that a refresh was not sent, because the refresh cooldown has not ended.
-type GateError struct {
+// A CooldownError means that a refresh was not sent, because the refresh cooldown has not ended.
+type CooldownError struct {
 	Interval time.Duration
 	Wait     time.Duration
 }
 
-func (e *GateError) Error() string {
+func (e *CooldownError) Error() string {
 	return fmt.Sprintf("refreshes must be %s apart; the next may go in %s", e.Interval, e.Wait.Round(time.Second))
 }
 
@@ -30,37 +30,37 @@ var ErrNotRefreshable = errors.New("it cannot be refreshed: it has no refresh to
 
 // Refresh refreshes a session now, unless it is in its refresh cooldown. ctx limits
 // the wait before the request is sent. A request that was sent is always completed.
-func (k *Keeper) Refresh(ctx context.Context, name string) error {
-	return k.refreshAndWait(ctx, name, func(Record) bool { return true })
+func (m *Manager) Refresh(ctx context.Context, name string) error {
+	return m.refreshAndWait(ctx, name, func(Record) bool { return true })
 }
 
 // Revive refreshes a session whose token was refused, unless another refresh has
 // already done so. Concurrent callers cause only one refresh.
-func (k *Keeper) Revive(ctx context.Context, name string) error {
-	return k.refreshAndWait(ctx, name, func(r Record) bool {
-		hasFailed := r.Failures > 0 || k.isFutile(name)
-		isBackingOff := k.policy.Load().MinInterval == 0 && hasFailed && k.cfg.Gateway.Now().Before(r.NotBefore)
+func (m *Manager) Revive(ctx context.Context, name string) error {
+	return m.refreshAndWait(ctx, name, func(r Record) bool {
+		hasFailed := r.Failures > 0 || m.isFutile(name)
+		isBackingOff := m.policy.Load().MinInterval == 0 && hasFailed && m.cfg.Platform.Now().Before(r.NotBefore)
 		return r.Refused && !r.Dead && !isBackingOff
 	})
 }
 
 // sessionCooldownKeys returns the cooldown keys of a session and of its token. The
 // token has its own key, so that an import under another name cannot skip the cooldown.
-func (k *Keeper) sessionCooldownKeys(name, accessToken string) []string {
-	return []string{sessionCooldownKey(k.cfg.App, name), k.tokenCooldownKey(accessToken)}
+func (m *Manager) sessionCooldownKeys(name, accessToken string) []string {
+	return []string{sessionCooldownKey(m.cfg.App, name), m.tokenCooldownKey(accessToken)}
 }
 
 // cooldownKeys returns the key of every cooldown that applies to a refresh of this token.
-func (k *Keeper) cooldownKeys(name, accessToken string) []string {
-	keys := k.sessionCooldownKeys(name, accessToken)
-	if k.policy.Load().SharedGate {
-		keys = append(keys, appCooldownKey(k.cfg.App))
+func (m *Manager) cooldownKeys(name, accessToken string) []string {
+	keys := m.sessionCooldownKeys(name, accessToken)
+	if m.policy.Load().SharedCooldown {
+		keys = append(keys, appCooldownKey(m.cfg.App))
 	}
 	return keys
 }
 
-func (k *Keeper) tokenCooldownKey(accessToken string) string {
-	return "token/" + k.Alias(accessToken)
+func (m *Manager) tokenCooldownKey(accessToken string) string {
+	return "token/" + m.Alias(accessToken)
 }
 
 // A refreshAttempt holds the session and its cooldowns, as read before a refresh.
@@ -73,9 +73,9 @@ type refreshAttempt struct {
 	obtains      bool // the app asks for a new token with its own credentials
 }
 
-func (k *Keeper) loadAttempt(ctx context.Context, name string) (refreshAttempt, error) {
-	policy := k.policy.Load()
-	record, err := k.cfg.Store.Session(ctx, k.cfg.App, name)
+func (m *Manager) loadAttempt(ctx context.Context, name string) (refreshAttempt, error) {
+	policy := m.policy.Load()
+	record, err := m.cfg.Store.Session(ctx, m.cfg.App, name)
 	if err != nil {
 		return refreshAttempt{}, err
 	}
@@ -83,48 +83,48 @@ func (k *Keeper) loadAttempt(ctx context.Context, name string) (refreshAttempt, 
 	if !policy.canRefresh(record) {
 		return attempt, ErrNotRefreshable
 	}
-	attempt.tokenPair, err = k.cfg.Keys.decryptTokens(record)
+	attempt.tokenPair, err = m.cfg.Keys.decryptTokens(record)
 	attempt.unreadable = err != nil
-	attempt.cooldownKeys = k.cooldownKeys(name, attempt.Access)
-	attempt.obtains = policy.obtains(record, k.cfg.Gateway.Now())
+	attempt.cooldownKeys = m.cooldownKeys(name, attempt.Access)
+	attempt.obtains = policy.obtains(record, m.cfg.Platform.Now())
 	return attempt, err
 }
 
-// cooldownError returns a *GateError if the store reported a remaining cooldown.
+// cooldownError returns a *CooldownError if the store reported a remaining cooldown.
 func (a refreshAttempt) cooldownError(wait time.Duration, err error) error {
 	if err == nil && wait > 0 {
-		return &GateError{Interval: a.interval, Wait: wait}
+		return &CooldownError{Interval: a.interval, Wait: wait}
 	}
 	return err
 }
 
 // refresh sends at most one refresh request, and only if wanted returns true for the session.
-func (k *Keeper) refresh(ctx context.Context, flight *inFlightRefresh, wanted func(Record) bool) error {
-	attempt, err := k.loadAttempt(ctx, flight.name)
+func (m *Manager) refresh(ctx context.Context, flight *inFlightRefresh, wanted func(Record) bool) error {
+	attempt, err := m.loadAttempt(ctx, flight.name)
 	if attempt.Version != 0 && !wanted(attempt.Record) {
 		return nil
 	}
 	if err == nil {
-		err = attempt.cooldownError(k.cfg.Store.GateWait(ctx, attempt.cooldownKeys, attempt.interval))
+		err = attempt.cooldownError(m.cfg.Store.CooldownLeft(ctx, attempt.cooldownKeys, attempt.interval))
 	}
 	if err != nil {
-		return k.postpone(ctx, attempt, err)
+		return m.postpone(ctx, attempt, err)
 	}
 
-	token, res, err := k.cfg.Gateway.Refresh(ctx, func() (client.Token, error) {
+	token, res, err := m.cfg.Platform.Refresh(ctx, func() (client.Token, error) {
 		// An import may have replaced the tokens during the wait.
 		var err error
-		attempt, err = k.loadAttempt(ctx, flight.name)
+		attempt, err = m.loadAttempt(ctx, flight.name)
 		if err != nil {
 			return client.Token{}, err
 		}
-		if err := k.noteRefreshSent(ctx, flight, attempt); err != nil {
+		if err := m.noteRefreshSent(ctx, flight, attempt); err != nil {
 			return client.Token{}, err
 		}
 		// The cooldown is stored before the request is sent, and includes the time
 		// that the request may take to arrive. So a crash here loses one refresh, but
 		// never allows a second one. Canceling ctx must not lose a refresh in that way.
-		remaining, err := k.cfg.Store.TakeTurn(context.WithoutCancel(ctx), attempt.cooldownKeys, attempt.interval, k.cfg.Gateway.Timeout())
+		remaining, err := m.cfg.Store.StartCooldown(context.WithoutCancel(ctx), attempt.cooldownKeys, attempt.interval, m.cfg.Platform.Timeout())
 		if err := attempt.cooldownError(remaining, err); err != nil {
 			return client.Token{}, err
 		}
@@ -136,19 +136,19 @@ func (k *Keeper) refresh(ctx context.Context, flight *inFlightRefresh, wanted fu
 		return old, nil
 	})
 	if err != nil {
-		return k.postpone(ctx, attempt, err)
+		return m.postpone(ctx, attempt, err)
 	}
-	return k.finishRefresh(context.WithoutCancel(ctx), flight, attempt, token, res)
+	return m.finishRefresh(context.WithoutCancel(ctx), flight, attempt, token, res)
 }
 
 // postpone moves the due time of a session that is in its cooldown or cannot be
 // read, so that it does not delay other sessions. It returns cause.
-func (k *Keeper) postpone(ctx context.Context, attempt refreshAttempt, cause error) error {
-	cooldown, inCooldown := errors.AsType[*GateError](cause)
+func (m *Manager) postpone(ctx context.Context, attempt refreshAttempt, cause error) error {
+	cooldown, inCooldown := errors.AsType[*CooldownError](cause)
 	if !inCooldown && !attempt.unreadable {
 		return cause
 	}
-	_, err := k.update(ctx, attempt.Name, func(r *Record, now time.Time) error {
+	_, err := m.update(ctx, attempt.Name, func(r *Record, now time.Time) error {
 		switch {
 		case r.Version != attempt.Version:
 			return errStale

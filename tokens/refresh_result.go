@@ -43,13 +43,13 @@ func (res refreshResult) leftExpiryFixed(before Record, policy *Policy) bool {
 }
 
 // finishRefresh stores the result of a refresh request, and restarts the cooldowns.
-func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, attempt refreshAttempt, token client.Token, res client.Result) error {
-	retryIn, extraCooldown := k.delaysAfter(attempt, res)
+func (m *Manager) finishRefresh(ctx context.Context, flight *inFlightRefresh, attempt refreshAttempt, token client.Token, res client.Result) error {
+	retryIn, extraCooldown := m.delaysAfter(attempt, res)
 	result := refreshResult{
 		Result:  res,
 		token:   token,
 		version: newVersion(),
-		endedAt: k.cfg.Gateway.Now().Round(0),
+		endedAt: m.cfg.Platform.Now().Round(0),
 		retryIn: retryIn,
 	}
 	// A reply without an expiry keeps the known one. An expiry that has passed is
@@ -58,40 +58,40 @@ func (k *Keeper) finishRefresh(ctx context.Context, flight *inFlightRefresh, att
 		result.token.ExpiresAt = attempt.ExpiresAt
 	}
 	succeeded := res.Outcome == client.OK
-	save := func() error { return k.saveResult(ctx, attempt, result) }
+	save := func() error { return m.saveResult(ctx, attempt, result) }
 
 	err := save()
 	if err != nil && succeeded {
 		after := attempt.Record
 		after.meetSeller(sellerOf(token))
 		entry := cacheEntry{
-			Grant:       Grant{Token: token.Access, Version: result.version, SellerID: after.SellerID},
+			AccessToken: AccessToken{Token: token.Access, Version: result.version, SellerID: after.SellerID},
 			expiresAt:   result.token.ExpiresAt,
 			unconfirmed: after.Unconfirmed,
 		}
-		err = k.keepUntilSaved(ctx, flight, entry, save)
+		err = m.keepUntilSaved(ctx, flight, entry, save)
 	}
 	if succeeded && token.Access != attempt.Access {
-		attempt.cooldownKeys = append(attempt.cooldownKeys, k.tokenCooldownKey(token.Access))
+		attempt.cooldownKeys = append(attempt.cooldownKeys, m.tokenCooldownKey(token.Access))
 	}
-	if cooldownErr := k.cfg.Store.EndTurn(ctx, attempt.cooldownKeys, extraCooldown); cooldownErr != nil {
+	if cooldownErr := m.cfg.Store.RestartCooldown(ctx, attempt.cooldownKeys, extraCooldown); cooldownErr != nil {
 		// The cooldown lasts a little longer than needed, which is safe.
-		k.cfg.Log.Warn("end of refresh not stored", "session", attempt.Name, "error", cooldownErr)
+		m.cfg.Log.Warn("end of refresh not stored", "session", attempt.Name, "error", cooldownErr)
 	}
 
 	switch {
 	case err != nil:
 		return fmt.Errorf("store the refresh of session %s: %w", attempt.Name, err)
 	case !succeeded:
-		k.cfg.Log.Warn("refresh failed", "session", attempt.Name, "error", res.Err(), "next_in", retryIn)
-		if k.leavesDoubt(res) {
+		m.cfg.Log.Warn("refresh failed", "session", attempt.Name, "error", res.Err(), "next_in", retryIn)
+		if m.leavesDoubt(res) {
 			flight.markTokenReady()
-			k.Try(ctx, attempt.Name)
+			m.Try(ctx, attempt.Name)
 		}
 		return &RefreshError{res}
 	}
-	k.cfg.Log.Info("session refreshed", "session", attempt.Name, "expires_at", result.token.ExpiresAt)
-	k.cfg.Usable(attempt.Name)
+	m.cfg.Log.Info("session refreshed", "session", attempt.Name, "expires_at", result.token.ExpiresAt)
+	m.cfg.Usable(attempt.Name)
 	return nil
 }
 
@@ -104,9 +104,9 @@ const maxBackoff = 6 * time.Hour
 
 // delaysAfter returns the least time until the next refresh, and the time to add
 // to the cooldown's interval.
-func (k *Keeper) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
+func (m *Manager) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
 	if attempt.interval == 0 {
-		return k.delaysWithoutCooldown(attempt, res)
+		return m.delaysWithoutCooldown(attempt, res)
 	}
 	if !res.Sent {
 		// The platform saw nothing, so the cooldown is canceled.
@@ -117,19 +117,19 @@ func (k *Keeper) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn
 	// now. An unanswered request may still arrive, until its timeout.
 	retryIn = max(attempt.interval, res.RetryAfter)
 	if res.Outcome == client.Unknown {
-		retryIn += k.cfg.Gateway.Timeout()
+		retryIn += m.cfg.Platform.Timeout()
 	}
 	return retryIn, retryIn - attempt.interval
 }
 
 // delaysWithoutCooldown is delaysAfter for a platform that allows a refresh at any time.
 // The back-off leaves room for several more tries before the token expires.
-func (k *Keeper) delaysWithoutCooldown(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
+func (m *Manager) delaysWithoutCooldown(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
 	if res.Outcome == client.OK {
 		return time.Second, 0
 	}
 	backoff := retry.Policy{Backoff: time.Second, MaxBackoff: maxShortBackoff}
-	now := k.cfg.Gateway.Now()
+	now := m.cfg.Platform.Now()
 	left := attempt.ExpiresAt.Sub(now)
 	switch {
 	case reached(attempt.AuthorizedUntil, now):
@@ -144,23 +144,23 @@ func (k *Keeper) delaysWithoutCooldown(attempt refreshAttempt, res client.Result
 }
 
 // saveResult writes the result to the session's record.
-func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result refreshResult) error {
+func (m *Manager) saveResult(ctx context.Context, attempt refreshAttempt, result refreshResult) error {
 	succeeded := result.Outcome == client.OK
-	_, err := k.update(ctx, attempt.Name, func(r *Record, _ time.Time) error {
+	_, err := m.update(ctx, attempt.Name, func(r *Record, _ time.Time) error {
 		// Keep tokens that were imported during the refresh, unless they are the same
 		// tokens that this refresh has just replaced.
-		stored, _ := k.cfg.Keys.decryptTokens(*r)
+		stored, _ := m.cfg.Keys.decryptTokens(*r)
 		replacesStored := succeeded && stored.holds(attempt.Access, attempt.Refresh)
 		if previous := stored.Previous; succeeded && previous != nil && previous.Access == attempt.Access && !replacesStored {
 			// An import that may be a mistake has set these tokens aside meanwhile.
 			previous.Access, previous.Refresh, previous.ExpiresAt = result.token.Access, result.token.Refresh, result.token.ExpiresAt
-			return k.cfg.Keys.encryptTokens(r, stored)
+			return m.cfg.Keys.encryptTokens(r, stored)
 		}
 		if r.Version != attempt.Version && !replacesStored {
 			return errStale
 		}
 		r.RefreshSent = false
-		r.InDoubt = k.leavesDoubt(result.Result) || r.InDoubt && !result.Sent
+		r.InDoubt = m.leavesDoubt(result.Result) || r.InDoubt && !result.Sent
 		r.TriedAt = result.endedAt
 		r.NotBefore = result.endedAt.Add(result.retryIn)
 		if !succeeded {
@@ -172,7 +172,7 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 			}
 			return nil
 		}
-		fixed := result.leftExpiryFixed(*r, k.policy.Load())
+		fixed := result.leftExpiryFixed(*r, m.policy.Load())
 		r.Version = result.version
 		r.Refreshable = result.token.Refreshable
 		r.RefreshedAt = result.endedAt
@@ -193,7 +193,7 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 		if r.Unconfirmed {
 			renewed.Previous = stored.Previous
 		}
-		return k.cfg.Keys.encryptTokens(r, renewed)
+		return m.cfg.Keys.encryptTokens(r, renewed)
 	})
 	if errors.Is(err, errStale) {
 		return nil
@@ -201,8 +201,8 @@ func (k *Keeper) saveResult(ctx context.Context, attempt refreshAttempt, result 
 	return err
 }
 
-// savesAfterStop is how often a stopped keeper still tries to store a token. In a
-// cluster, the keeper stops just when the database becomes reachable again.
+// savesAfterStop is how often a stopped manager still tries to store a token. In a
+// cluster, the manager stops just when the database becomes reachable again.
 const savesAfterStop = 3
 
 // saveRetry tries about once a second, so that savesAfterStop covers a few seconds.
@@ -211,14 +211,14 @@ var saveRetry = retry.Policy{MaxAttempts: retry.Unlimited, Backoff: time.Second,
 // keepUntilSaved serves a new token from memory until save succeeds. The old token
 // may already be invalid, and memory holds the only copy of the new one. For that
 // reason, ctx must be one that is never canceled.
-func (k *Keeper) keepUntilSaved(ctx context.Context, flight *inFlightRefresh, entry cacheEntry, save func() error) error {
-	k.mu.Lock()
-	k.unsaved[flight.name] = entry
-	k.mu.Unlock()
-	defer k.invalidate(flight.name)
+func (m *Manager) keepUntilSaved(ctx context.Context, flight *inFlightRefresh, entry cacheEntry, save func() error) error {
+	m.mu.Lock()
+	m.unsaved[flight.name] = entry
+	m.mu.Unlock()
+	defer m.invalidate(flight.name)
 	flight.markTokenReady()
-	k.cfg.Usable(flight.name)
-	k.cfg.Log.Error("refreshed token is not stored yet; do not stop the daemon until the store is writable", "session", flight.name)
+	m.cfg.Usable(flight.name)
+	m.cfg.Log.Error("refreshed token is not stored yet; do not stop the daemon until the store is writable", "session", flight.name)
 
 	savesLeft := savesAfterStop
 	return saveRetry.Do(ctx, func() error {
@@ -226,7 +226,7 @@ func (k *Keeper) keepUntilSaved(ctx context.Context, flight *inFlightRefresh, en
 		if err != nil && savesLeft == 0 {
 			return retry.Permanent(err)
 		}
-		if k.isStopped() {
+		if m.isStopped() {
 			savesLeft--
 		}
 		return err

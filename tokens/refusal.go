@@ -9,35 +9,35 @@ import (
 
 // IsCurrent reports whether grant is still the session's usable token. It first
 // waits for the reply to any refresh in flight, which may have replaced the token.
-func (k *Keeper) IsCurrent(ctx context.Context, name string, grant Grant) bool {
-	if err := k.awaitReply(ctx, name); err != nil {
+func (m *Manager) IsCurrent(ctx context.Context, name string, access AccessToken) bool {
+	if err := m.awaitReply(ctx, name); err != nil {
 		return false
 	}
-	current, err := k.Grant(ctx, name)
-	return err == nil && current == grant
+	current, err := m.AccessToken(ctx, name)
+	return err == nil && current == access
 }
 
 // Refused records that the platform refused a token, for the given reason. Unless
 // the token has been replaced, the session counts as expired. It is refreshed as
 // soon as the refresh cooldown allows.
-func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, refusal error) error {
+func (m *Manager) Refused(ctx context.Context, name string, access AccessToken, refusal error) error {
 	// The cause may be a refresh whose reply has not arrived yet.
-	if err := k.awaitReply(ctx, name); err != nil {
+	if err := m.awaitReply(ctx, name); err != nil {
 		return err
 	}
-	current, err := k.Grant(ctx, name)
+	current, err := m.AccessToken(ctx, name)
 	if err != nil && !errors.Is(err, ErrExpired) && !errors.Is(err, ErrNoSession) {
 		return fmt.Errorf("mark session %s as refused: %w", name, err)
 	}
-	if err != nil || current != grant {
+	if err != nil || current != access {
 		return nil // this token is no longer in use
 	}
-	_, err = k.update(ctx, name, func(r *Record, now time.Time) error {
-		if r.Version != grant.Version || r.Refused {
+	_, err = m.update(ctx, name, func(r *Record, now time.Time) error {
+		if r.Version != access.Version || r.Refused {
 			return errStale
 		}
 		r.refuse(refusal.Error())
-		if resume := now.Add(k.pauseAfterRefusal(*r, now)); resume.After(now) && resume.After(r.NotBefore) {
+		if resume := now.Add(m.pauseAfterRefusal(*r, now)); resume.After(now) && resume.After(r.NotBefore) {
 			r.NotBefore = resume
 		}
 		return nil
@@ -48,6 +48,6 @@ func (k *Keeper) Refused(ctx context.Context, name string, grant Grant, refusal 
 	if err != nil {
 		return fmt.Errorf("mark session %s as refused: %w", name, err)
 	}
-	k.cfg.Log.Warn("session refused; its jobs wait", "session", name, "reason", refusal)
+	m.cfg.Log.Warn("session refused; its jobs wait", "session", name, "reason", refusal)
 	return nil
 }

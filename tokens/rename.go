@@ -6,8 +6,8 @@ import (
 )
 
 // Alias returns the fingerprint that maps an imported token to its session.
-func (k *Keeper) Alias(token string) string {
-	return Alias(cmp.Or(k.cfg.AliasScope, k.cfg.App), token)
+func (m *Manager) Alias(token string) string {
+	return Alias(cmp.Or(m.cfg.AliasScope, m.cfg.App), token)
 }
 
 // A Rename says what becomes of sessions and cooldowns when an app gets a new name.
@@ -19,12 +19,12 @@ type Rename struct {
 // Session returns a session of the old name as the new name stores it.
 //
 // The aliases stay as they are, because the tokens that they came from may have been
-// replaced since. So the app's keeper must keep its [Config.AliasScope].
+// replaced since. So the app's manager must keep its [Config.AliasScope].
 func (n Rename) Session(r Record) Record {
-	plain, err := n.Keys.Open(r.purpose(), r.Sealed)
+	plain, err := n.Keys.Decrypt(r.purpose(), r.Ciphertext)
 	r.App = n.To
 	if err == nil { // tokens that cannot be read are reported when they are needed
-		r.Sealed = n.Keys.Seal(r.purpose(), plain)
+		r.Ciphertext = n.Keys.Encrypt(r.purpose(), plain)
 	}
 	return r
 }

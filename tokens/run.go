@@ -23,27 +23,27 @@ const (
 // Run refreshes sessions when they are due. Refreshes that were missed while the
 // daemon was down go first. When ctx is done, Run waits for the requests that
 // have been sent. Run may be called only once.
-func (k *Keeper) Run(ctx context.Context) {
+func (m *Manager) Run(ctx context.Context) {
 	ctx = wait.HideDeadline(ctx)
-	k.running.Go(func() { k.replanLoop(ctx) })
-	k.running.Go(func() { k.learnLoop(ctx) })
+	m.running.Go(func() { m.replanLoop(ctx) })
+	m.running.Go(func() { m.learnLoop(ctx) })
 
 	// A refresh that could not move its due time is due again at once. Without a
 	// pause, the loop would spin.
 	var stalled atomic.Bool
 	ended := func(err error) {
-		_, inCooldown := errors.AsType[*GateError](err)
+		_, inCooldown := errors.AsType[*CooldownError](err)
 		_, failed := errors.AsType[*RefreshError](err)
 		expected := inCooldown || failed || errors.Is(err, ErrNoSession)
 		if err != nil && !expected && ctx.Err() == nil {
-			k.cfg.Log.Warn("refresh not sent", "error", err)
+			m.cfg.Log.Warn("refresh not sent", "error", err)
 			stalled.Store(true)
 		}
 	}
-	startDue := func(ctx context.Context) (time.Time, error) { return k.startDueRefreshes(ctx, ended) }
+	startDue := func(ctx context.Context) (time.Time, error) { return m.startDueRefreshes(ctx, ended) }
 	for {
-		next, err := retry.ForeverValue(ctx, startDue, k.logStoreError)
-		if err != nil || !wait.Until(ctx, k.due, next, k.cfg.Gateway.Now()) {
+		next, err := retry.ForeverValue(ctx, startDue, m.logStoreError)
+		if err != nil || !wait.Until(ctx, m.due, next, m.cfg.Platform.Now()) {
 			break
 		}
 		if stalled.Swap(false) {
@@ -51,55 +51,55 @@ func (k *Keeper) Run(ctx context.Context) {
 		}
 	}
 
-	k.mu.Lock()
-	k.stopped = true
-	close(k.stop)
-	k.mu.Unlock()
-	k.running.Wait()
+	m.mu.Lock()
+	m.stopped = true
+	close(m.stop)
+	m.mu.Unlock()
+	m.running.Wait()
 }
 
 // replanLoop recomputes every session's times after a change of policy or clock.
-func (k *Keeper) replanLoop(ctx context.Context) {
-	for k.replan.Wait(ctx) {
-		clockCorrected := k.clockCorrected.Swap(false)
-		k.due.Notify() // Run may have computed its sleep with the wrong clock
-		planAll := func() error { return errors.Join(k.AddOwnSession(ctx), k.planAll(ctx, clockCorrected)) }
-		_ = retry.Forever(ctx, planAll, k.logStoreError) // fails only when ctx is done
+func (m *Manager) replanLoop(ctx context.Context) {
+	for m.replan.Wait(ctx) {
+		clockCorrected := m.clockCorrected.Swap(false)
+		m.due.Notify() // Run may have computed its sleep with the wrong clock
+		planAll := func() error { return errors.Join(m.AddOwnSession(ctx), m.planAll(ctx, clockCorrected)) }
+		_ = retry.Forever(ctx, planAll, m.logStoreError) // fails only when ctx is done
 	}
 }
 
-func (k *Keeper) logStoreError(err error) {
-	k.cfg.Log.Error("refreshes are waiting for the store", "error", err)
+func (m *Manager) logStoreError(err error) {
+	m.cfg.Log.Error("refreshes are waiting for the store", "error", err)
 }
 
 // startDueRefreshes starts the refreshes that are due, and returns when to check again.
-func (k *Keeper) startDueRefreshes(ctx context.Context, ended func(error)) (time.Time, error) {
-	policy := k.policy.Load()
+func (m *Manager) startDueRefreshes(ctx context.Context, ended func(error)) (time.Time, error) {
+	policy := m.policy.Load()
 	limit := maxConcurrentRefreshes
-	if policy.SharedGate {
+	if policy.SharedCooldown {
 		// Waiting here keeps the sessions in order, the most overdue first.
-		wait, err := k.cfg.Store.GateWait(ctx, []string{appCooldownKey(k.cfg.App)}, policy.MinInterval)
+		wait, err := m.cfg.Store.CooldownLeft(ctx, []string{appCooldownKey(m.cfg.App)}, policy.MinInterval)
 		if err != nil || wait > 0 {
-			return k.cfg.Gateway.Now().Add(wait), err
+			return m.cfg.Platform.Now().Add(wait), err
 		}
 		limit = 1
 	}
-	if k.inFlightCount() >= limit {
+	if m.inFlightCount() >= limit {
 		return time.Time{}, nil
 	}
-	due, err := k.cfg.Store.FirstSessions(ctx, k.cfg.App, ByDue, limit+1)
+	due, err := m.cfg.Store.FirstSessions(ctx, m.cfg.App, ByDue, limit+1)
 	if err != nil {
 		return time.Time{}, err
 	}
-	isDue := func(r Record) bool { return reached(r.DueAt, k.cfg.Gateway.Now()) }
+	isDue := func(r Record) bool { return reached(r.DueAt, m.cfg.Platform.Now()) }
 	for _, r := range due {
 		if !isDue(r) {
 			return r.DueAt, nil
 		}
-		if k.inFlightCount() >= limit {
+		if m.inFlightCount() >= limit {
 			break
 		}
-		if _, _, err := k.startRefresh(ctx, r.Name, isDue, ended); err != nil {
+		if _, _, err := m.startRefresh(ctx, r.Name, isDue, ended); err != nil {
 			return time.Time{}, err
 		}
 	}
@@ -107,23 +107,23 @@ func (k *Keeper) startDueRefreshes(ctx context.Context, ended func(error)) (time
 }
 
 // planAll updates the stored times that differ from those of the current policy.
-func (k *Keeper) planAll(ctx context.Context, clockCorrected bool) error {
-	return forEachSession(ctx, k.cfg.Store, k.cfg.App, func(r Record) func() error {
+func (m *Manager) planAll(ctx context.Context, clockCorrected bool) error {
+	return forEachSession(ctx, m.cfg.Store, m.cfg.App, func(r Record) func() error {
 		planned := r
-		now := k.cfg.Gateway.Now()
+		now := m.cfg.Platform.Now()
 		if clockCorrected && r.State(now) != Expired {
-			k.cfg.Usable(r.Name)
+			m.cfg.Usable(r.Name)
 		}
-		if r.RefreshSent && !k.isMarking(r.Name) {
-			return func() error { return k.recoverRefresh(ctx, r.Name) }
+		if r.RefreshSent && !m.isMarking(r.Name) {
+			return func() error { return m.recoverRefresh(ctx, r.Name) }
 		}
 		planned.resetSuspectCooldown(now)
-		k.policy.Load().plan(&planned, k.cfg.Gateway.Timeout(), now)
+		m.policy.Load().plan(&planned, m.cfg.Platform.Timeout(), now)
 		if planned.DueAt.Equal(r.DueAt) && planned.RiskAt.Equal(r.RiskAt) {
 			return nil
 		}
 		return func() error {
-			_, err := k.update(ctx, r.Name, func(r *Record, _ time.Time) error { return r.checkExists() })
+			_, err := m.update(ctx, r.Name, func(r *Record, _ time.Time) error { return r.checkExists() })
 			return err
 		}
 	})

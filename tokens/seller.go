@@ -112,18 +112,18 @@ func (p Policy) CheckConsent(r Record, in Import, now time.Time) error {
 
 // LearnSeller returns a session, after asking the platform for its seller if that is
 // not known and a harmless read can tell. A read that fails is no error.
-func (k *Keeper) LearnSeller(ctx context.Context, name string) (Record, error) {
-	record, err := k.cfg.Store.Session(ctx, k.cfg.App, name)
-	if err != nil || record.SellerID != "" || !k.policy.Load().CheckNamesSeller {
+func (m *Manager) LearnSeller(ctx context.Context, name string) (Record, error) {
+	record, err := m.cfg.Store.Session(ctx, m.cfg.App, name)
+	if err != nil || record.SellerID != "" || !m.policy.Load().CheckNamesSeller {
 		return record, err
 	}
-	k.Try(ctx, name)
-	return k.cfg.Store.Session(ctx, k.cfg.App, name)
+	m.Try(ctx, name)
+	return m.cfg.Store.Session(ctx, m.cfg.App, name)
 }
 
 // AcceptSeller gives a session to the seller of the tokens that it holds.
-func (k *Keeper) AcceptSeller(ctx context.Context, name string) (Record, error) {
-	record, err := k.update(ctx, name, func(r *Record, _ time.Time) error {
+func (m *Manager) AcceptSeller(ctx context.Context, name string) (Record, error) {
+	record, err := m.update(ctx, name, func(r *Record, _ time.Time) error {
 		if r.Unconfirmed {
 			r.changeSeller(r.Other)
 			r.Version = newVersion()
@@ -131,21 +131,21 @@ func (k *Keeper) AcceptSeller(ctx context.Context, name string) (Record, error) 
 		return r.checkExists()
 	})
 	if err == nil {
-		k.cfg.Usable(name)
+		m.cfg.Usable(name)
 	}
 	return record, err
 }
 
 // Confirm refreshes a session whose seller is unconfirmed or whose token was refused,
 // unless it is in its refresh cooldown. The session's record shows the result.
-func (k *Keeper) Confirm(ctx context.Context, name string) error {
-	return k.refreshAndWait(ctx, name, func(r Record) bool { return r.Unusable() && r.TriedAt.IsZero() })
+func (m *Manager) Confirm(ctx context.Context, name string) error {
+	return m.refreshAndWait(ctx, name, func(r Record) bool { return r.Unusable() && r.TriedAt.IsZero() })
 }
 
 // SessionOf returns the name of a session that belongs to a seller, or ErrNoSession.
-func (k *Keeper) SessionOf(ctx context.Context, sellerID string) (string, error) {
+func (m *Manager) SessionOf(ctx context.Context, sellerID string) (string, error) {
 	name := ""
-	err := forEachSession(ctx, k.cfg.Store, k.cfg.App, func(r Record) func() error {
+	err := forEachSession(ctx, m.cfg.Store, m.cfg.App, func(r Record) func() error {
 		if name == "" && r.SellerID == sellerID {
 			name = r.Name
 		}

@@ -23,23 +23,23 @@ type Store interface {
 	ChangeSession(ctx context.Context, app, name string, change func(*Record) error) (Record, error)
 	// RemoveSession deletes a session but not its cooldowns, or returns ErrNoSession.
 	RemoveSession(ctx context.Context, app, name string) error
-	// Census counts each app's sessions. Its cost grows only with the sessions
+	// CountSessions counts each app's sessions. Its cost grows only with the sessions
 	// that are not active.
-	Census(ctx context.Context, now time.Time) (map[string]Census, error)
+	CountSessions(ctx context.Context, now time.Time) (map[string]SessionCounts, error)
 
-	// A gate is the key of a refresh cooldown. The cooldown lasts for interval plus
+	// A refresh cooldown has a key. It lasts for interval plus
 	// its stored extra time, from its last start. The store measures this time on
 	// its own clock, which does not change when the host's clock is set.
 
-	// GateWait returns the time until all of the cooldowns have ended.
-	GateWait(ctx context.Context, gates []string, interval time.Duration) (time.Duration, error)
-	// TakeTurn starts the cooldowns if all have ended, and returns 0. Otherwise it
-	// returns the same as GateWait.
-	TakeTurn(ctx context.Context, gates []string, interval, extra time.Duration) (time.Duration, error)
-	// EndTurn restarts the cooldowns from now, when a refresh has ended.
-	EndTurn(ctx context.Context, gates []string, extra time.Duration) error
-	// PruneGates deletes the cooldowns that have not been started for the given time.
-	PruneGates(ctx context.Context, unused time.Duration) error
+	// CooldownLeft returns the time until all of the cooldowns have ended.
+	CooldownLeft(ctx context.Context, keys []string, interval time.Duration) (time.Duration, error)
+	// StartCooldown starts the cooldowns if all have ended, and returns 0. Otherwise it
+	// returns the same as CooldownLeft.
+	StartCooldown(ctx context.Context, keys []string, interval, extra time.Duration) (time.Duration, error)
+	// RestartCooldown restarts the cooldowns from now, when a refresh has ended.
+	RestartCooldown(ctx context.Context, keys []string, extra time.Duration) error
+	// PruneCooldowns deletes the cooldowns that have not been started for the given time.
+	PruneCooldowns(ctx context.Context, unused time.Duration) error
 }
 
 // An Order is a time by which sessions can be listed.
@@ -54,8 +54,8 @@ const (
 // ErrNoSession means that the app has no session of that name.
 var ErrNoSession = errors.New("no such session")
 
-// A Census counts one app's sessions.
-type Census struct {
+// A SessionCounts counts one app's sessions.
+type SessionCounts struct {
 	Total      int
 	AtRisk     int
 	Expiring   int // the part of AtRisk with less than a day left
@@ -65,7 +65,7 @@ type Census struct {
 
 // Count adds a session that is not active. A store calls it for each session
 // whose TroubleAt has come, and fills in Total and NextExpiry itself.
-func (c *Census) Count(refused bool, expiresAt, now time.Time) {
+func (c *SessionCounts) Count(refused bool, expiresAt, now time.Time) {
 	switch {
 	case refused || reached(expiresAt, now):
 		c.Expired++

@@ -36,8 +36,8 @@ func RemovalName(aliasScope, session string) string { return aliasScope + "/" + 
 // A Store holds the state of apps.
 type Store interface {
 	limiter.Store
-	Census(ctx context.Context, now time.Time) (map[string]tokens.Census, error)
-	Tally(ctx context.Context) (map[string]scheduler.Tally, error)
+	CountSessions(ctx context.Context, now time.Time) (map[string]tokens.SessionCounts, error)
+	CountJobs(ctx context.Context) (map[string]scheduler.JobCounts, error)
 	EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
 	Checkpoint(ctx context.Context, sync, name string) ([]byte, error)
 	// ChangeCheckpoint atomically stores what change returns, or deletes the checkpoint if
@@ -226,16 +226,16 @@ type State struct {
 }
 
 func stateOfApps(ctx context.Context, store Store) (map[string]State, error) {
-	census, censusErr := store.Census(ctx, time.Unix(0, 0))
-	tallies, tallyErr := store.Tally(ctx)
+	sessionCounts, sessionsErr := store.CountSessions(ctx, time.Unix(0, 0))
+	jobCounts, jobsErr := store.CountJobs(ctx)
 	queues, queuesErr := store.EventQueues(ctx)
 	apps := map[string]State{}
-	for name, sessions := range census {
+	for name, sessions := range sessionCounts {
 		apps[name] = State{Sessions: sessions.Total}
 	}
-	for name, tally := range tallies {
+	for name, byState := range jobCounts {
 		state := apps[name]
-		for _, n := range tally.Jobs {
+		for _, n := range byState.Jobs {
 			state.Jobs += n
 		}
 		apps[name] = state
@@ -245,5 +245,5 @@ func stateOfApps(ctx context.Context, store Store) (map[string]State, error) {
 		state.Events += queue.Events
 		apps[queue.App] = state
 	}
-	return apps, errors.Join(censusErr, tallyErr, queuesErr)
+	return apps, errors.Join(sessionsErr, jobsErr, queuesErr)
 }

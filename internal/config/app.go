@@ -188,7 +188,7 @@ func (a *App) readRefresh(n *tomldoc.Node, zone *time.Location) {
 
 	nightly, _ := scheduler.ParseCron("0 3 * * *", zone) // a constant
 	policy.Schedule = readCron(schedule, nightly, zone)
-	policy.SharedGate = scope.Choice("session", "session", "app") == "app"
+	policy.SharedCooldown = scope.Choice("session", "session", "app") == "app"
 	policy.MinInterval = interval.Duration(described.MinInterval)
 	switch {
 	case policy.MinInterval < described.MinInterval:

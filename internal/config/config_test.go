@@ -163,7 +163,7 @@ methods."a.get".idempotent = false
 		Methods: map[string]limiter.Limits{"a.b": {Rate: limiter.Rate{Calls: 1, Per: time.Minute}, Concurrency: 2}},
 	})
 	equal(t, app.Idempotent, map[string]bool{"a.get": false})
-	equal(t, []any{app.Retry.MaxAttempts, app.Refresh.Margin, app.Refresh.MinInterval, app.Refresh.SharedGate}, []any{3, 3 * day, 2 * time.Hour, true})
+	equal(t, []any{app.Retry.MaxAttempts, app.Refresh.Margin, app.Refresh.MinInterval, app.Refresh.SharedCooldown}, []any{3, 3 * day, 2 * time.Hour, true})
 	equal(t, app.Refresh.Schedule.Next(time.Unix(0, 0)), time.Unix(86400, 0))
 	equal(t, c.Apps["sms"].Client.SuccessCodes, []string{"0", "OK"})
 }

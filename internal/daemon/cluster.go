@@ -58,11 +58,11 @@ func (p *peers) Forward(ctx context.Context, app string, request []byte) ([]byte
 		return nil, err
 	}
 	defer p.forwarding.Release(1)
-	encrypted, err := p.store.Forward(ctx, app, p.keys.Seal(requestPurpose+app, request))
+	encrypted, err := p.store.Forward(ctx, app, p.keys.Encrypt(requestPurpose+app, request))
 	if err != nil && !errors.Is(err, postgres.ErrUnanswered) {
 		return nil, err
 	}
-	response, err := p.keys.Open(responsePurpose+app, encrypted)
+	response, err := p.keys.Decrypt(responsePurpose+app, encrypted)
 	if err != nil {
 		return nil, service.ErrUnanswered
 	}
@@ -85,8 +85,8 @@ func (d *Daemon) joinCluster() {
 			return a != nil && a.ctx.Err() == nil
 		}
 		p.store.ServeForwarded(d.background, owns, func(ctx context.Context, app string, encrypted []byte) []byte {
-			request, _ := p.keys.Open(requestPurpose+app, encrypted) // a request that cannot be decrypted gets an error response
-			return p.keys.Seal(responsePurpose+app, d.service.ServeForwarded(ctx, app, request))
+			request, _ := p.keys.Decrypt(requestPurpose+app, encrypted) // a request that cannot be decrypted gets an error response
+			return p.keys.Encrypt(responsePurpose+app, d.service.ServeForwarded(ctx, app, request))
 		})
 		// A forwarded request is a call in flight too.
 		_ = p.forwarding.Acquire(context.Background(), exclusive) // fails only when its context ends

@@ -25,7 +25,7 @@ func (d *Daemon) prune(ctx context.Context) {
 				unused = max(unused, app.Refresh.MinInterval)
 			}
 			cooldownsPrunedAt = time.Now()
-			err = d.dir.Store.PruneGates(ctx, unused)
+			err = d.dir.Store.PruneCooldowns(ctx, unused)
 		}
 		if err != nil && ctx.Err() == nil {
 			d.log.Warn("old records not deleted", "error", err)

@@ -67,7 +67,7 @@ func TestTokenOfSecondsIsKeptAlive(t *testing.T) {
 	})
 }
 
-func TestGateHolds(t *testing.T) {
+func TestCooldownHolds(t *testing.T) {
 	for name, between := range map[string]func(*daemontest.Env, sandbox.Session){
 		"nothing":   func(*daemontest.Env, sandbox.Session) {},
 		"restart":   func(r *daemontest.Env, _ sandbox.Session) { r.Stop(); r.Start() },
@@ -98,7 +98,7 @@ func TestGateHolds(t *testing.T) {
 	}
 }
 
-func TestGateHoldsWhenTheDaemonDiesMidRefresh(t *testing.T) {
+func TestCooldownHoldsWhenTheDaemonDiesMidRefresh(t *testing.T) {
 	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
 		r.Inject(sandbox.Fault{Kind: sandbox.FaultHang})
 		r.AddSession("erp", "main", day)

@@ -18,11 +18,11 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 		return nil, err
 	}
 	c := s.config.Load()
-	jobCounts, err := s.store.Tally(ctx)
+	jobCounts, err := s.store.CountJobs(ctx)
 	if err != nil {
 		return nil, err
 	}
-	sessionCounts, err := s.store.Census(ctx, s.now())
+	sessionCounts, err := s.store.CountSessions(ctx, s.now())
 	if err != nil {
 		return nil, err
 	}

@@ -193,7 +193,7 @@ func (s *Service) checkSessions(ctx context.Context, list *checklist, app config
 			accepted++
 		}
 	}
-	byApp, err := s.store.Census(context.WithoutCancel(ctx), s.now())
+	byApp, err := s.store.CountSessions(context.WithoutCancel(ctx), s.now())
 	counts := byApp[app.Name]
 	switch {
 	case err != nil:

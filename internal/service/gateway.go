@@ -109,16 +109,16 @@ func (s *Service) refreshFor(ctx context.Context, app string, up *upstream.Upstr
 // notSentResult turns the reason why a call was not made into an outcome.
 func (s *Service) notSentResult(app, session string, err error) client.Result {
 	res := client.Result{Outcome: client.Retry, Message: s.notSentError(app, session, err).Error()}
-	hold, held := errors.AsType[*limiter.Hold](err)
-	cooldown, coolingDown := errors.AsType[*tokens.GateError](err)
+	delay, held := errors.AsType[*limiter.Delay](err)
+	cooldown, coolingDown := errors.AsType[*tokens.CooldownError](err)
 	failure, refreshFailed := errors.AsType[*tokens.RefreshError](err)
 	switch {
-	case held && hold.Reason == limiter.Quota:
+	case held && delay.Reason == limiter.Quota:
 		res.Outcome = client.Quota
-		res.RetryAfter = time.Until(hold.Until)
-	case held && hold.Reason != limiter.Paused:
+		res.RetryAfter = time.Until(delay.Until)
+	case held && delay.Reason != limiter.Paused:
 		res.Outcome = client.Throttled
-		res.RetryAfter = max(time.Until(hold.Until), time.Second)
+		res.RetryAfter = max(time.Until(delay.Until), time.Second)
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, upstream.ErrTooManyCalls):
 		res.Outcome = client.Throttled
 		res.RetryAfter = time.Second

@@ -47,7 +47,7 @@ func checkSize(req apitypes.JobRequest) error {
 // checkQueueLimit refuses jobs that would take an app's queue past its limit. Concurrent
 // requests may exceed the limit by their own size.
 func (v *validator) checkQueueLimit(ctx context.Context, jobs []scheduler.Job) error {
-	counts, err := v.store.Tally(ctx)
+	counts, err := v.store.CountJobs(ctx)
 	if err != nil {
 		return err
 	}

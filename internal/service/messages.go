@@ -33,12 +33,12 @@ func quote(s string) string { return strconv.Quote(text.Abbreviate(s, 80)) }
 
 // notSentError explains why a call for the session was not made.
 func (s *Service) notSentError(app, session string, err error) error {
-	hold, held := errors.AsType[*limiter.Hold](err)
+	delay, held := errors.AsType[*limiter.Delay](err)
 	switch {
-	case held && hold.Reason == limiter.Paused:
+	case held && delay.Reason == limiter.Paused:
 		return pausedError(app)
 	case held:
-		return rateLimited(time.Until(hold.Until), fmt.Sprintf("app %s: nothing was sent, because %v", app, hold))
+		return rateLimited(time.Until(delay.Until), fmt.Sprintf("app %s: nothing was sent, because %v", app, delay))
 	case errors.Is(err, context.DeadlineExceeded):
 		return rateLimited(time.Second, fmt.Sprintf("app %s: the limiter did not admit the call within its timeout; submit a job to wait longer", app))
 	case errors.Is(err, upstream.ErrTooManyCalls):

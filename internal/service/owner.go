@@ -23,7 +23,7 @@ type owner interface {
 	// sessionUsable reports whether a session has a token that is worth sending.
 	sessionUsable(ctx context.Context, session string) bool
 	// hold returns the limit that delays the jobs of a lane, or nil if none is known.
-	hold(lane scheduler.Lane) *limiter.Hold
+	delay(lane scheduler.Lane) *limiter.Delay
 }
 
 // ownerOf returns the owner of an app. An app that no daemon owns gets an owner
@@ -156,9 +156,9 @@ func (o localOwner) sessionUsable(ctx context.Context, session string) bool {
 	return usable
 }
 
-func (o localOwner) hold(lane scheduler.Lane) *limiter.Hold {
+func (o localOwner) delay(lane scheduler.Lane) *limiter.Delay {
 	if o.upstream == nil {
 		return nil
 	}
-	return o.upstream.Hold(lane)
+	return o.upstream.Delay(lane)
 }

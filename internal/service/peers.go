@@ -74,7 +74,7 @@ func (o peerOwner) sessionUsable(ctx context.Context, session string) bool {
 }
 
 // hold returns nil, because a peer publishes only the limits of the whole app.
-func (peerOwner) hold(scheduler.Lane) *limiter.Hold { return nil }
+func (peerOwner) delay(scheduler.Lane) *limiter.Delay { return nil }
 
 // ServeForwarded carries out a peer's request for an app that this daemon owns.
 // The request is never forwarded again.

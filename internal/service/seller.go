@@ -15,7 +15,7 @@ import (
 	"github.com/signpace/signpace/tokens"
 )
 
-// This file gathers the facts from which tokens.Keeper.Import decides whose tokens a session may have.
+// This file gathers the facts from which tokens.Manager.Import decides whose tokens a session may have.
 
 // importTokens stores tokens that the operator has supplied.
 func (s *Service) importTokens(ctx context.Context, app config.App, up *upstream.Upstream, name string, req apitypes.SessionRequest) (tokens.Record, bool, error) {

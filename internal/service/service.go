@@ -39,8 +39,8 @@ type jobStore interface {
 	DeleteJob(ctx context.Context, id scheduler.ID) error
 	// DismissEvents also reaches the events whose jobs have passed their retention.
 	DismissEvents(ctx context.Context, filter scheduler.EventFilter) (int, error)
-	Tally(ctx context.Context) (map[string]scheduler.Tally, error)
-	Tick(ctx context.Context, name string) (scheduler.Tick, error)
+	CountJobs(ctx context.Context) (map[string]scheduler.JobCounts, error)
+	ScheduleState(ctx context.Context, name string) (scheduler.ScheduleState, error)
 	RecentFailures(ctx context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error)
 	EventJob(ctx context.Context, id uint64) (scheduler.Job, error)
 	EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
@@ -53,7 +53,7 @@ type sessionStore interface {
 	FirstSessions(ctx context.Context, app string, by tokens.Order, limit int) ([]tokens.Record, error)
 	SessionByAlias(ctx context.Context, alias string) (string, error)
 	RemoveSession(ctx context.Context, app, name string) error
-	Census(ctx context.Context, now time.Time) (map[string]tokens.Census, error)
+	CountSessions(ctx context.Context, now time.Time) (map[string]tokens.SessionCounts, error)
 }
 
 // Options are the parts of the daemon that a Service uses.

@@ -68,7 +68,7 @@ func joinClauses(parts ...string) string {
 // countExpiring counts the app's sessions that stop working within a day. The store's
 // own count knows only the access token's expiry, which is not enough on a platform
 // whose authorisations have a fixed end.
-func (s *Service) countExpiring(ctx context.Context, app string, counts tokens.Census) (int, error) {
+func (s *Service) countExpiring(ctx context.Context, app string, counts tokens.SessionCounts) (int, error) {
 	settings, configured := s.config.Load().Apps[app]
 	tellsEnd := func(call *platform.TokenCall) bool { return call.AuthorizedUntil != nil }
 	if counts.AtRisk == 0 || !configured || !slices.ContainsFunc(settings.Platform.Tokens.Calls(), tellsEnd) {

@@ -52,7 +52,7 @@ func (s *Service) Sessions(ctx context.Context, q SessionQuery) (apitypes.Sessio
 	if err != nil || !ok && q.Cursor != "" {
 		return list, invalid("cursor", "is not the next_cursor of a page")
 	}
-	counts, err := s.store.Census(ctx, s.now())
+	counts, err := s.store.CountSessions(ctx, s.now())
 	if err != nil {
 		return list, err
 	}
@@ -75,7 +75,7 @@ type sessionPager func(ctx context.Context, after string) ([]tokens.Record, erro
 
 // sessionPages reads the sessions of an app that may match. The store has an
 // index of the sessions that are not active, so these are found without a full scan.
-func (s *Service) sessionPages(app string, counts tokens.Census, q SessionQuery) sessionPager {
+func (s *Service) sessionPages(app string, counts tokens.SessionCounts, q SessionQuery) sessionPager {
 	size := apitypes.MaxPage
 	if q.Limit > 0 && q.Name == "" {
 		size = min(q.Limit, apitypes.MaxPage) + 1

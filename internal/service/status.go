@@ -125,13 +125,13 @@ func (s *Service) statusWithoutHealth(ctx context.Context) (apitypes.Status, err
 		if !canSee(ctx, c.Schedules[name].Job.App) {
 			continue
 		}
-		tick, err := s.store.Tick(ctx, name)
+		stored, err := s.store.ScheduleState(ctx, name)
 		if err != nil {
 			return status, err
 		}
-		view := apitypes.Schedule{Name: name, Schedule: c.Schedules[name].Cron.String(), NextAt: tick.DueAt.UTC()}
-		if tick.LastJob != 0 {
-			view.LastJob = tick.LastJob.String()
+		view := apitypes.Schedule{Name: name, Schedule: c.Schedules[name].Cron.String(), NextAt: stored.DueAt.UTC()}
+		if stored.LastJob != 0 {
+			view.LastJob = stored.LastJob.String()
 		}
 		_, err = s.Spec(access.NewContext(ctx, access.Daemon), c.Schedules[name].Job)
 		if refusal, ok := errors.AsType[*Error](err); ok {

@@ -143,7 +143,7 @@ func (s *Service) refreshSession(ctx context.Context, appName, name string) (api
 	defer cancel()
 	err = up.RefreshSession(ctx, name)
 
-	cooldown, coolingDown := errors.AsType[*tokens.GateError](err)
+	cooldown, coolingDown := errors.AsType[*tokens.CooldownError](err)
 	_, failed := errors.AsType[*tokens.RefreshError](err)
 	switch {
 	case coolingDown:

@@ -54,7 +54,7 @@ func (w *waitReasons) of(ctx context.Context, job scheduler.Job) string {
 		app = owner.status()
 		w.apps[job.App] = app
 	}
-	hold := owner.hold(job.Lane)
+	delay := owner.delay(job.Lane)
 	switch {
 	case app.State != apitypes.AppRunning:
 		return waitingForPause
@@ -62,9 +62,9 @@ func (w *waitReasons) of(ctx context.Context, job scheduler.Job) string {
 		return waitingForSession
 	case app.QuotaSpent:
 		return waitingForQuota
-	case app.BannedUntil.After(time.Now()), hold != nil && hold.Reason == limiter.Ban:
+	case app.BannedUntil.After(time.Now()), delay != nil && delay.Reason == limiter.Ban:
 		return waitingForBan
-	case hold != nil && hold.Reason == limiter.Quota:
+	case delay != nil && delay.Reason == limiter.Quota:
 		return waitingForQuota
 	case !app.DownSince.IsZero():
 		return waitingForRetry

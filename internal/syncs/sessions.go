@@ -122,7 +122,7 @@ func (r *Runner) finish(ctx context.Context, s *session, runAt time.Time, err er
 	if ctx.Err() != nil || errors.Is(err, upstream.ErrClosed) {
 		return // it stays busy in the stored state, which is what resumes it
 	}
-	if hold, ok := errors.AsType[*limiter.Hold](err); ok && hold.Reason == limiter.Paused {
+	if delay, ok := errors.AsType[*limiter.Delay](err); ok && delay.Reason == limiter.Paused {
 		err = nil // a pause is no failure; the growing lag shows it
 	}
 	if errors.Is(err, tokens.ErrNoSession) {

@@ -62,7 +62,7 @@ func TestAnInterruptedBackgroundCallHasNoFinalAnswer(t *testing.T) {
 					}
 				})
 				res, err := u.CallInBackground(ctx, upstream.BackgroundCall{Call: client.Call{Method: "GET /orders", Idempotent: true}})
-				if hold, ok := errors.AsType[*limiter.Hold](err); ok && hold.Reason == limiter.Paused {
+				if delay, ok := errors.AsType[*limiter.Delay](err); ok && delay.Reason == limiter.Paused {
 					err = errPaused
 				}
 				if !errors.Is(err, want) || (res.Status == http.StatusServiceUnavailable) != (want == nil) || m.sent("/orders") == 0 {

@@ -24,7 +24,7 @@ func TestRefreshPutOffUnderAWrongClockIsPlannedAgain(t *testing.T) {
 		r.AddSession("erp", "main", day)
 		r.AddSession("erp", "other", 100*day)
 		r.Advance(time.Minute)
-		startAhead(r, 45*day) // the refresh seems due, and finds its gate shut
+		startAhead(r, 45*day) // the refresh seems due, and finds its cooldown shut
 		r.Submit(`{"app":"erp","session":"other","method":"erp.item.get"}`)
 		r.Advance(31 * day)
 		if s, _ := r.Sandbox.Session("kuaimai", daemontest.Key, "main"); s.ExpiresAt.Before(time.Now()) {

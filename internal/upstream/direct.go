@@ -23,7 +23,7 @@ var ErrTooManyCalls = fmt.Errorf("%d direct calls are waiting already, which is 
 // corrected, or after the token has been replaced.
 //
 // ctx limits the waiting. An error means that the call was not carried out. It is
-// a *limiter.Hold, an error of tokens.Keeper.Grant, ErrClosed, ErrTooManyCalls or
+// a *limiter.Delay, an error of tokens.Manager.AccessToken, ErrClosed, ErrTooManyCalls or
 // the error of ctx.
 func (u *Upstream) Call(ctx context.Context, session string, call client.Call) (client.Result, error) {
 	return preferAnswer(u.call(ctx, &attempt{session: session, call: call}))
@@ -89,8 +89,8 @@ type BackgroundCall struct {
 // else ends the retries, such as a shutdown, its error is returned: the platform is not at fault.
 func (u *Upstream) CallInBackground(ctx context.Context, call BackgroundCall) (client.Result, error) {
 	last, err := u.callWithRetry(ctx, &attempt{session: call.Session, call: call.Call, priority: call.Priority}, call.GiveUp)
-	hold, isHeld := errors.AsType[*limiter.Hold](err) // a limit that lasts beyond the deadline, or a pause
-	isOutOfTime := isHeld && hold.Reason != limiter.Paused || errors.Is(ctx.Err(), context.DeadlineExceeded)
+	delay, isHeld := errors.AsType[*limiter.Delay](err) // a limit that lasts beyond the deadline, or a pause
+	isOutOfTime := isHeld && delay.Reason != limiter.Paused || errors.Is(ctx.Err(), context.DeadlineExceeded)
 	if err == nil || isOutOfTime && last.Outcome != "" {
 		return last, nil
 	}
@@ -201,7 +201,7 @@ func (u *Upstream) callOnce(ctx context.Context, a attempt) (client.Result, erro
 			return client.Result{}, err
 		}
 		res, err := u.send(ctx, permit, &a)
-		if _, held := errors.AsType[*limiter.Hold](err); !held {
+		if _, held := errors.AsType[*limiter.Delay](err); !held {
 			return res, err
 		}
 	}
@@ -213,14 +213,14 @@ func (u *Upstream) waitForToken(ctx context.Context, session string) error {
 	if session == "" {
 		return nil
 	}
-	_, err := u.keeper.Grant(ctx, session)
+	_, err := u.manager.AccessToken(ctx, session)
 	if !errors.Is(err, tokens.ErrExpired) {
 		return err
 	}
-	if err := u.keeper.Revive(ctx, session); err != nil && !isRefreshRefused(err) {
+	if err := u.manager.Revive(ctx, session); err != nil && !isRefreshRefused(err) {
 		return err
 	}
-	_, err = u.keeper.Grant(ctx, session)
+	_, err = u.manager.AccessToken(ctx, session)
 	return err
 }
 
@@ -228,6 +228,6 @@ func (u *Upstream) waitForToken(ctx context.Context, session string) error {
 // other error, such as one of the store, the session may still be refreshed at once.
 func isRefreshRefused(err error) bool {
 	_, failed := errors.AsType[*tokens.RefreshError](err)
-	_, inCooldown := errors.AsType[*tokens.GateError](err)
+	_, inCooldown := errors.AsType[*tokens.CooldownError](err)
 	return failed || inCooldown || errors.Is(err, tokens.ErrNotRefreshable)
 }

@@ -36,8 +36,6 @@ func (c jobCaller) Ready(ctx context.Context, session string) (bool, error) {
 
 func (c jobCaller) Admit() bool { return c.breaker.Admit() }
 
-func (c jobCaller) Repeatable(method string) bool { return c.IsIdempotent(method) }
-
 func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job scheduler.Job) (result scheduler.Result, err error) {
 	var a attempt
 	if err := c.prepare(&a, &job); err != nil {
@@ -85,9 +83,9 @@ func (u *Upstream) IsIdempotent(method string) bool {
 	return current.IsIdempotent(current.client, method)
 }
 
-// Hold returns the limit that delays the jobs of a lane now, or nil.
-func (u *Upstream) Hold(lane scheduler.Lane) *limiter.Hold {
-	return u.limiter.Hold(limiter.Request{Method: u.canonicalMethod(lane.Method), Session: lane.Session})
+// Delay returns the limit that delays the jobs of a lane now, or nil.
+func (u *Upstream) Delay(lane scheduler.Lane) *limiter.Delay {
+	return u.limiter.Delay(limiter.Request{Method: u.canonicalMethod(lane.Method), Session: lane.Session})
 }
 
 // canonicalMethod returns the name under which a method is queued and limited.

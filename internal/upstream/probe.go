@@ -13,8 +13,8 @@ import (
 func (u *Upstream) probe(ctx context.Context, session string) {
 	// Some platforms refuse even their ping without a session.
 	usable, _ := u.SessionUsable(ctx, session)
-	hold := u.limiter.Hold(limiter.Request{Session: session})
-	if !usable || hold != nil && hold.Scope == limiter.Session {
+	delay := u.limiter.Delay(limiter.Request{Session: session})
+	if !usable || delay != nil && delay.Scope == limiter.Session {
 		session = ""
 	}
 	current := u.settings.Load()

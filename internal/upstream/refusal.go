@@ -13,14 +13,14 @@ import (
 
 // handleRefusedToken acts on the circuit breaker's verdict about a refused token, and corrects
 // the call's result. It returns the store's error if the session cannot be marked.
-func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tokens.Grant, res *client.Result) error {
+func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, access tokens.AccessToken, res *client.Result) error {
 	if a.session == "" {
 		res.Outcome = client.Rejected // no token will ever help this call
 		return nil
 	}
 	blame := breaker.BlameToken
-	if u.keeper.IsCurrent(ctx, a.session, grant) {
-		blame = u.refusals.Refused(u.describe(a), u.describeToken(ctx, a.session, grant), a.tokenRefused)
+	if u.manager.IsCurrent(ctx, a.session, access) {
+		blame = u.refusals.Refused(u.describe(a), u.describeToken(ctx, a.session, access), a.tokenRefused)
 	}
 
 	switch blame {
@@ -33,7 +33,7 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tok
 			u.checkTokenSoon(a.session)
 		}
 	case breaker.BlameToken:
-		if err := u.keeper.Refused(ctx, a.session, grant, res.Err()); err != nil && ctx.Err() == nil {
+		if err := u.manager.Refused(ctx, a.session, access, res.Err()); err != nil && ctx.Err() == nil {
 			u.log.Error("refusal not stored", "session", a.session, "error", err)
 			return err
 		}
@@ -41,8 +41,8 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, grant tok
 	return nil
 }
 
-func (u *Upstream) describeToken(ctx context.Context, session string, grant tokens.Grant) breaker.Token {
-	token := breaker.Token{Version: grant.Version}
+func (u *Upstream) describeToken(ctx context.Context, session string, access tokens.AccessToken) breaker.Token {
+	token := breaker.Token{Version: access.Version}
 	record, err := u.store.Session(ctx, u.settings.Load().Name, session)
 	if err != nil {
 		return token
@@ -70,7 +70,7 @@ func (u *Upstream) checkTokenSoon(session string) {
 			return
 		}
 		call := breaker.Call{Session: session, Method: checkMethod, SentAt: time.Now()}
-		if u.keeper.Try(ctx, session) == client.OK {
+		if u.manager.Try(ctx, session) == client.OK {
 			u.refusals.Accepted(call)
 		}
 	}()

@@ -72,10 +72,10 @@ func (a attempt) next(outcome client.Outcome) attempt {
 // not carried out, and that this is not its fault. The token is looked up here, after the
 // wait, so that it is never stale.
 func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt) (client.Result, error) {
-	var grant tokens.Grant
+	var access tokens.AccessToken
 	err := u.confirm(ctx, permit)
 	if err == nil && a.session != "" {
-		grant, err = u.keeper.Grant(ctx, a.session)
+		access, err = u.manager.AccessToken(ctx, a.session)
 	}
 	// This comes last, because the steps above may have waited for the store.
 	if err == nil && a.isExpired != nil && a.isExpired() {
@@ -88,14 +88,14 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 
 	res := u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
 		call := a.call
-		call.Token = grant.Token
-		call.SellerID = grant.SellerID
+		call.Token = access.Token
+		call.SellerID = access.SellerID
 		return c.Do(ctx, call)
 	})
 	switch {
 	case a.isProbe: // a probe's method may ignore the session, or may not exist
 	case res.Outcome == client.Session:
-		if err := u.handleRefusedToken(ctx, a, grant, &res); err != nil {
+		if err := u.handleRefusedToken(ctx, a, access, &res); err != nil {
 			return client.Result{}, err
 		}
 	case res.Outcome == client.OK && a.session != "":

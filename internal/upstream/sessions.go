@@ -29,15 +29,15 @@ func (u *Upstream) SessionUsable(ctx context.Context, session string) (bool, err
 	if session == "" {
 		return true, nil
 	}
-	_, err := u.keeper.Grant(ctx, session)
+	_, err := u.manager.AccessToken(ctx, session)
 	if errors.Is(err, tokens.ErrExpired) || errors.Is(err, tokens.ErrNoSession) {
 		return false, nil
 	}
 	return err == nil, err
 }
 
-// Sessions returns the keeper of the app's sessions.
-func (u *Upstream) Sessions() *tokens.Keeper { return u.keeper }
+// Sessions returns the manager of the app's sessions.
+func (u *Upstream) Sessions() *tokens.Manager { return u.manager }
 
 // ImportIssued imports the tokens that Exchange returned. A code works only once, so
 // these tokens are the only copy. ImportIssued therefore keeps trying while the store
@@ -46,7 +46,7 @@ func (u *Upstream) ImportIssued(ctx context.Context, name string, in tokens.Impo
 	ctx = context.WithoutCancel(ctx)
 	in.Issued = true
 	err = retry.Forever(u.closing, func() (err error) {
-		record, created, err = u.keeper.Import(ctx, name, in)
+		record, created, err = u.manager.Import(ctx, name, in)
 		if _, otherSeller := errors.AsType[*tokens.SellerError](err); otherSeller {
 			return retry.Permanent(err)
 		}
@@ -79,17 +79,17 @@ func (u *Upstream) CheckToken(ctx context.Context, token client.Token) (tokens.S
 
 // RefreshSession refreshes a session now, unless its refresh cooldown is running.
 func (u *Upstream) RefreshSession(ctx context.Context, name string) error {
-	return u.keeper.Refresh(ctx, name)
+	return u.manager.Refresh(ctx, name)
 }
 
 // ReloadSession reads a session again after a peer has changed its token. An
 // empty name means every session.
 func (u *Upstream) ReloadSession(name string) {
 	if name == "" {
-		u.keeper.RereadAll()
+		u.manager.RereadAll()
 		return
 	}
-	u.keeper.Reread(name)
+	u.manager.Reread(name)
 }
 
 // AuthorizeURL returns the address of the platform's consent page. It sends nothing.
@@ -131,7 +131,7 @@ func (u *Upstream) sendTokenCallOnce(ctx context.Context, a *attempt, call token
 	return token, res, nil
 }
 
-// A refresher implements tokens.Gateway.
+// A refresher implements tokens.Platform.
 type refresher struct{ *Upstream }
 
 func (r refresher) Timeout() time.Duration { return r.settings.Load().Client.Timeout }

@@ -42,11 +42,11 @@ func (s *failingStore) ChangeSession(ctx context.Context, app, name string, chan
 	return s.DB.ChangeSession(ctx, app, name, change)
 }
 
-func (s *failingStore) TakeTurn(ctx context.Context, keys []string, interval, extra time.Duration) (time.Duration, error) {
+func (s *failingStore) StartCooldown(ctx context.Context, keys []string, interval, extra time.Duration) (time.Duration, error) {
 	if s.failIn.Add(-1) == 0 {
 		return 0, errStoreDown
 	}
-	return s.DB.TakeTurn(ctx, keys, interval, extra)
+	return s.DB.StartCooldown(ctx, keys, interval, extra)
 }
 
 // withEachStoreFailure runs a test once for each use of the store that follows a refused

@@ -1,7 +1,7 @@
 // Package upstream is the one path to a platform. Jobs, direct calls, sync pages
 // and refreshes all use it. It makes sure that the limiter admits each call and
 // that the call carries the current token. It then reports the reply to the
-// limiter, the token keeper and the circuit breaker.
+// limiter, the token manager and the circuit breaker.
 package upstream
 
 import (
@@ -49,7 +49,7 @@ type Options struct {
 // An Upstream calls the platform of one app.
 type Upstream struct {
 	limiter  *limiter.Limiter
-	keeper   *tokens.Keeper
+	manager  *tokens.Manager
 	settings atomic.Pointer[settings]
 
 	store   Store
@@ -101,19 +101,19 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 			worker.Wake("")
 		}
 	})
-	u.keeper = tokens.NewKeeper(tokens.Config{
+	u.manager = tokens.NewManager(tokens.Config{
 		App:        app.Name,
 		AliasScope: app.AliasScope,
 		Store:      opts.Store,
 		Keys:       opts.Keys,
-		Gateway:    refresher{u},
+		Platform:   refresher{u},
 		Policy:     app.Refresh,
 		Usable:     opts.Usable,
 		Log:        opts.Log,
 	})
-	c.Clock().OnJump(time.Minute, u.keeper.ClockCorrected)
+	c.Clock().OnJump(time.Minute, u.manager.ClockCorrected)
 	u.closing, u.close = context.WithCancel(context.Background())
-	if err := u.keeper.AddOwnSession(ctx); err != nil {
+	if err := u.manager.AddOwnSession(ctx); err != nil {
 		return nil, errors.Join(err, u.Close(ctx))
 	}
 	return u, nil
@@ -142,7 +142,7 @@ func (u *Upstream) Configure(app config.App) error {
 	}
 	u.settings.Store(&settings{app, c})
 	u.limiter.Configure(u.limits(app))
-	u.keeper.SetPolicy(app.Refresh)
+	u.manager.SetPolicy(app.Refresh)
 	return nil
 }
 
@@ -164,7 +164,7 @@ func (u *Upstream) Run(ctx context.Context) {
 	context.AfterFunc(ctx, u.close)
 	var probes sync.WaitGroup
 	probes.Go(func() { u.breaker.ProbeLoop(ctx, u.probe) })
-	u.keeper.Run(ctx)
+	u.manager.Run(ctx)
 	probes.Wait()
 }
 
@@ -202,7 +202,7 @@ func (u *Upstream) Resume(ctx context.Context) error {
 	u.log.Info("app resumed")
 	u.badSignatures.Store(0)
 	u.breaker.Reset()
-	sessions, liftErr := u.limiter.LiftHolds(ctx)
+	sessions, liftErr := u.limiter.LiftLimits(ctx)
 	for _, session := range sessions {
 		u.usable(session)
 	}

@@ -33,8 +33,8 @@ func countByApp(t *testing.T, store renamable, app string) map[string]int {
 			"jobs":      item.Job != nil && item.Job.App == app,
 			"events":    item.Event != nil && item.Event.Job.App == app,
 			"sessions":  item.Session != nil && item.Session.App == app,
-			"schedules": item.Tick != nil && item.Tick.App == app,
-			"cooldowns": item.Gate != nil && strings.Contains(item.Gate.Name, "/"+app+"/"),
+			"schedules": item.ScheduleState != nil && item.ScheduleState.App == app,
+			"cooldowns": item.Cooldown != nil && strings.Contains(item.Cooldown.Name, "/"+app+"/"),
 			"limits":    item.Limits != nil && item.Limits.App == app,
 			"links":     item.Checkpoint != nil && item.Checkpoint.Sync == appstate.LinksKey && item.Checkpoint.Name == app,
 		} {

@@ -122,7 +122,7 @@ func export(t *testing.T, store archive.Store) (items []archive.Item) {
 		case item.Session != nil:
 			return "session " + item.Session.App + "/" + item.Session.Name
 		}
-		return fmt.Sprint(item.Header, item.Tick, item.Gate, item.Limits, item.Checkpoint)
+		return fmt.Sprint(item.Header, item.ScheduleState, item.Cooldown, item.Limits, item.Checkpoint)
 	}
 	slices.SortFunc(items, func(a, b archive.Item) int { return strings.Compare(name(a), name(b)) })
 	return items
@@ -148,11 +148,11 @@ func TestSchema1OpensIntact(t *testing.T) {
 	file := openFile(t, copyOfStore(t, "format-1"))
 	wantSameRecords(t, file, store)
 
-	wantTally, err := file.Tally(t.Context())
+	wantCounts, err := file.CountJobs(t.Context())
 	check(t, err)
-	gotTally, err := store.Tally(t.Context())
+	gotCounts, err := store.CountJobs(t.Context())
 	check(t, err)
-	if diff := cmp.Diff(wantTally, gotTally, cmpopts.EquateApproxTime(time.Microsecond)); diff != "" {
+	if diff := cmp.Diff(wantCounts, gotCounts, cmpopts.EquateApproxTime(time.Microsecond)); diff != "" {
 		t.Errorf("the counts (-want +got):\n%s", diff)
 	}
 }

@@ -98,8 +98,8 @@ func keepNewer(ctx context.Context, current, backup *storage.DB, keys *tokens.Ke
 		err = errors.Join(err, restore.Merge(ctx, current, backup, app, scope, kept))
 	}
 	// The backup may not list the key of a session that it has gained.
-	_, resealErr := tokens.Reseal(ctx, backup, keys)
-	return errors.Join(err, resealErr)
+	_, reencryptErr := tokens.Reencrypt(ctx, backup, keys)
+	return errors.Join(err, reencryptErr)
 }
 
 // CheckRestore takes the precautions if the store has been restored, and otherwise returns nil.

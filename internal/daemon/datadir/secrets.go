@@ -66,7 +66,7 @@ func (d *Dir) RotateKey(ctx context.Context) (apitypes.KeyRotation, error) {
 	// Ping waits for the commits before it, so writes under the old key are stored first.
 	err := d.Store.Ping(ctx)
 	if err == nil {
-		result.Sessions, err = tokens.Reseal(ctx, d.Store, d.Keys)
+		result.Sessions, err = tokens.Reencrypt(ctx, d.Store, d.Keys)
 	}
 	if err == nil {
 		err = d.Store.UseKey(ctx, result.KeyID, true)

@@ -18,14 +18,14 @@ import (
 // An Item is one record of a store. Exactly one field is set. What is encrypted stays
 // encrypted. An event has a payload and a reply only if it has its own copy of them.
 type Item struct {
-	Header     *Header
-	Job        *scheduler.Job
-	Event      *scheduler.Event
-	Session    *tokens.Record
-	Tick       *scheduler.Tick
-	Gate       *Gate
-	Limits     *Limits
-	Checkpoint *Checkpoint
+	Header        *Header
+	Job           *scheduler.Job
+	Event         *scheduler.Event
+	Session       *tokens.Record
+	ScheduleState *scheduler.ScheduleState
+	Cooldown      *Cooldown
+	Limits        *Limits
+	Checkpoint    *Checkpoint
 }
 
 // Size returns the bytes of the item's payload and reply.
@@ -54,9 +54,9 @@ type Header struct {
 	Restored bool
 }
 
-// A Gate is a refresh cooldown. Like Limits, it has an age instead of a time,
+// A Cooldown is a refresh cooldown. Like Limits, it has an age instead of a time,
 // because two stores may use different clocks.
-type Gate struct {
+type Cooldown struct {
 	Name       string
 	Age, Extra time.Duration
 }
@@ -118,9 +118,9 @@ func (s *Summary) add(item Item) error {
 		r := *item.Session
 		normalize(&r.ImportedAt, &r.RefreshedAt, &r.ExpiresAt, &r.TriedAt, &r.NotBefore, &r.DueAt, &r.RiskAt, &r.AuthorizedUntil)
 		item.Session = &r
-	case item.Gate != nil:
+	case item.Cooldown != nil:
 		s.Others++
-		item.Gate = &Gate{Name: item.Gate.Name, Extra: item.Gate.Extra.Truncate(time.Microsecond)}
+		item.Cooldown = &Cooldown{Name: item.Cooldown.Name, Extra: item.Cooldown.Extra.Truncate(time.Microsecond)}
 	case item.Limits != nil:
 		s.Others++
 		item.Limits = &Limits{App: item.Limits.App, State: item.Limits.State}

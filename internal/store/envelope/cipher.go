@@ -65,12 +65,12 @@ type Cipher struct {
 func NewDataKey(master *tokens.Keyring) []byte {
 	key := make([]byte, chacha20poly1305.KeySize)
 	rand.Read(key)
-	return master.Seal(purpose, append([]byte(rand.Text()[:idSize]), key...))
+	return master.Encrypt(purpose, append([]byte(rand.Text()[:idSize]), key...))
 }
 
 // Unwrap returns the Cipher of a wrapped data key.
 func Unwrap(master *tokens.Keyring, wrapped []byte) (*Cipher, error) {
-	dataKey, err := master.Open(purpose, wrapped)
+	dataKey, err := master.Decrypt(purpose, wrapped)
 	if err != nil {
 		return nil, fmt.Errorf("the data key cannot be decrypted (%w); give the right master key, or restore a backup", err)
 	}
@@ -97,7 +97,7 @@ func (c *Cipher) Wrap() []byte {
 	if c == nil {
 		return nil
 	}
-	return c.master.Seal(purpose, c.dataKey)
+	return c.master.Encrypt(purpose, c.dataKey)
 }
 
 // Encrypt compresses and encrypts content. Nil stays nil, and empty stays empty.

@@ -67,13 +67,13 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 			return err
 		},
 		`SELECT record FROM signpace_ticks`: func(r row, item *archive.Item) error {
-			tick, err := readTick(r)
-			item.Tick = &tick
+			schedule, err := readSchedule(r)
+			item.ScheduleState = &schedule
 			return err
 		},
 		`SELECT name, ` + microsSince("used_at") + ` * 1000, extra * 1000 FROM signpace_gates`: func(r row, item *archive.Item) error {
-			item.Gate = new(archive.Gate)
-			return r.Scan(&item.Gate.Name, (*int64)(&item.Gate.Age), (*int64)(&item.Gate.Extra))
+			item.Cooldown = new(archive.Cooldown)
+			return r.Scan(&item.Cooldown.Name, (*int64)(&item.Cooldown.Age), (*int64)(&item.Cooldown.Extra))
 		},
 		`SELECT app, state, ` + microsSince("saved_at") + ` * 1000 FROM signpace_limits`: func(r row, item *archive.Item) error {
 			item.Limits = new(archive.Limits)
@@ -185,11 +185,11 @@ func (s *Store) queueItem(batch *pgx.Batch, item archive.Item) error {
 		queueRestored(batch, item.Header.Restored)
 	case item.Session != nil:
 		return s.queueSession(batch, *item.Session)
-	case item.Tick != nil:
-		return queueTick(batch, *item.Tick)
-	case item.Gate != nil:
+	case item.ScheduleState != nil:
+		return queueSchedule(batch, *item.ScheduleState)
+	case item.Cooldown != nil:
 		batch.Queue(`INSERT INTO signpace_gates VALUES ($1, clock_timestamp() - $2::interval, $3, $4)`,
-			item.Gate.Name, item.Gate.Age, int64(item.Gate.Extra/time.Microsecond), s.name)
+			item.Cooldown.Name, item.Cooldown.Age, int64(item.Cooldown.Extra/time.Microsecond), s.name)
 	case item.Limits != nil:
 		s.queueLimits(batch, item.Limits.App, item.Limits.State, item.Limits.Age)
 	case item.Checkpoint != nil:

@@ -17,16 +17,16 @@ func microsSince(column string) string {
 var selectCooldownLeft = `SELECT greatest(max($2 + extra - ` + microsSince("used_at") + `), 0) AS wait
 	FROM signpace_gates WHERE name = ANY ($1::text[] || '*'::text)`
 
-// GateWait returns the time until all the refresh cooldowns end. It implements tokens.Store.
-func (s *Store) GateWait(ctx context.Context, names []string, interval time.Duration) (time.Duration, error) {
+// CooldownLeft returns the time until all the refresh cooldowns end. It implements tokens.Store.
+func (s *Store) CooldownLeft(ctx context.Context, names []string, interval time.Duration) (time.Duration, error) {
 	wait, err := queryValue[int64](ctx, s, selectCooldownLeft, names, interval.Microseconds())
 	return time.Duration(wait) * time.Microsecond, err
 }
 
-// TakeTurn starts the refresh cooldowns if none is active. It implements tokens.Store.
+// StartCooldown starts the refresh cooldowns if none is active. It implements tokens.Store.
 // It is one conditional update, so it is safe even if two daemons believe that
 // they own the app.
-func (s *Store) TakeTurn(ctx context.Context, names []string, interval, extra time.Duration) (time.Duration, error) {
+func (s *Store) StartCooldown(ctx context.Context, names []string, interval, extra time.Duration) (time.Duration, error) {
 	var (
 		batch pgx.Batch
 		waits []int64
@@ -42,9 +42,9 @@ func (s *Store) TakeTurn(ctx context.Context, names []string, interval, extra ti
 	return time.Duration(waits[0]) * time.Microsecond, nil
 }
 
-// EndTurn restarts the refresh cooldowns from now. It implements tokens.Store.
+// RestartCooldown restarts the refresh cooldowns from now. It implements tokens.Store.
 // It never shortens a cooldown that another daemon has started since.
-func (s *Store) EndTurn(ctx context.Context, names []string, extra time.Duration) error {
+func (s *Store) RestartCooldown(ctx context.Context, names []string, extra time.Duration) error {
 	var batch pgx.Batch
 	batch.Queue(`SELECT pg_advisory_xact_lock($1, 0)`, lockCooldowns)
 	batch.Queue(`INSERT INTO signpace_gates AS g SELECT name, clock_timestamp(), $2, $3 FROM unnest($1::text[]) AS name
@@ -53,8 +53,8 @@ func (s *Store) EndTurn(ctx context.Context, names []string, extra time.Duration
 	return s.send(ctx, &batch)
 }
 
-// PruneGates deletes old refresh cooldowns. It implements tokens.Store.
-func (s *Store) PruneGates(ctx context.Context, unused time.Duration) error {
+// PruneCooldowns deletes old refresh cooldowns. It implements tokens.Store.
+func (s *Store) PruneCooldowns(ctx context.Context, unused time.Duration) error {
 	var batch pgx.Batch
 	batch.Queue(`SELECT pg_advisory_xact_lock($1, 0)`, lockCooldowns)
 	batch.Queue(`DELETE FROM signpace_gates WHERE `+microsSince("used_at")+` > $1 + greatest(extra, 0)`, unused.Microseconds())

@@ -76,9 +76,9 @@ func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.
 				return &scheduler.KeyError{Index: i, Key: job.Key, First: first.ID}
 			}
 		}
-		var news pgx.Batch
-		queueJobNotifications(&news, added)
-		return tx.SendBatch(ctx, &news).Close()
+		var note pgx.Batch
+		queueJobNotifications(&note, added)
+		return tx.SendBatch(ctx, &note).Close()
 	})
 }
 
@@ -223,27 +223,27 @@ func listQuery(f scheduler.Filter) (query string, more []any) {
 		ORDER BY j.id DESC LIMIT $4`, nil
 }
 
-// Tally counts the jobs of each app by state. It implements scheduler.Store.
-func (s *Store) Tally(ctx context.Context) (map[string]scheduler.Tally, error) {
-	tallies := map[string]scheduler.Tally{}
+// CountJobs counts the jobs of each app by state. It implements scheduler.Store.
+func (s *Store) CountJobs(ctx context.Context) (map[string]scheduler.JobCounts, error) {
+	jobCounts := map[string]scheduler.JobCounts{}
 	_, err := queryAll(ctx, s, func(row pgx.CollectableRow) (app string, err error) {
 		var (
 			counts []int
 			oldest *time.Time
 		)
 		err = row.Scan(&app, &counts, &oldest)
-		tally := scheduler.Tally{Jobs: map[scheduler.State]int{}, OldestDue: orZero(oldest)}
+		byState := scheduler.JobCounts{Jobs: map[scheduler.State]int{}, OldestDue: orZero(oldest)}
 		for i, n := range counts {
 			if n != 0 {
-				tally.Jobs[scheduler.States()[i]] = n
-				tallies[app] = tally
+				byState.Jobs[scheduler.States()[i]] = n
+				jobCounts[app] = byState
 			}
 		}
 		return app, err
 	}, `SELECT app, ARRAY[sum(queued), sum(running), sum(succeeded), sum(failed), sum(uncertain), sum(canceled)]::bigint[],
 		(SELECT min(due_at) FROM signpace_jobs WHERE app = c.app AND state = 'queued' AND NOT delayed AND NOT blocked)
 		FROM signpace_counts AS c GROUP BY app`)
-	return tallies, err
+	return jobCounts, err
 }
 
 // Prune implements scheduler.Store.

@@ -26,15 +26,15 @@ const (
 	canceledChannel  = "signpace_gone"     // the id of a request whose sender has stopped waiting
 )
 
-// A jobNotification carries scheduler.News to the daemon that owns the app.
+// A jobNotification carries scheduler.Notification to the daemon that owns the app.
 type jobNotification struct {
-	App     string           `json:"app"`
-	Lanes   []scheduler.Lane `json:"lanes,omitempty"`
-	Piles   []scheduler.Pile `json:"piles,omitempty"` // one for each of Lanes
-	Delayed time.Time        `json:"delayed,omitzero"`
-	Missed  bool             `json:"missed,omitempty"`
-	Events  bool             `json:"events,omitempty"` // set by the trigger that adds events
-	Part    int              `json:"part"`             // PostgreSQL would merge two equal payloads
+	App       string               `json:"app"`
+	Lanes     []scheduler.Lane     `json:"lanes,omitempty"`
+	LaneSizes []scheduler.LaneSize `json:"piles,omitempty"` // one for each of Lanes
+	Delayed   time.Time            `json:"delayed,omitzero"`
+	Missed    bool                 `json:"missed,omitempty"`
+	Events    bool                 `json:"events,omitempty"` // set by the trigger that adds events
+	Part      int                  `json:"part"`             // PostgreSQL would merge two equal payloads
 }
 
 const (
@@ -42,14 +42,14 @@ const (
 	maxNotification      = 7999 // bytes
 )
 
-func newsByApp(jobs []*scheduler.Job) map[string]*scheduler.News {
-	byApp := map[string]*scheduler.News{}
+func notificationsByApp(jobs []*scheduler.Job) map[string]*scheduler.Notification {
+	byApp := map[string]*scheduler.Notification{}
 	for _, j := range jobs {
 		if j.State != scheduler.Queued {
 			continue
 		}
 		if byApp[j.App] == nil {
-			byApp[j.App] = new(scheduler.News)
+			byApp[j.App] = new(scheduler.Notification)
 		}
 		byApp[j.App].Add(j)
 	}
@@ -68,15 +68,15 @@ func queueJobNotifications(batch *pgx.Batch, jobs []*scheduler.Job) {
 		}
 		texts = append(texts, string(text))
 	}
-	for app, news := range newsByApp(jobs) {
-		note := jobNotification{App: app, Delayed: news.Delayed}
-		for lane, pile := range news.Ready {
+	for app, added := range notificationsByApp(jobs) {
+		note := jobNotification{App: app, Delayed: added.Delayed}
+		for lane, size := range added.Ready {
 			if len(note.Lanes) == lanesPerNotification {
 				add(note)
 				note = jobNotification{App: app}
 			}
 			note.Lanes = append(note.Lanes, lane)
-			note.Piles = append(note.Piles, pile)
+			note.LaneSizes = append(note.LaneSizes, size)
 		}
 		add(note)
 	}
@@ -84,7 +84,7 @@ func queueJobNotifications(batch *pgx.Batch, jobs []*scheduler.Job) {
 }
 
 // Watch implements scheduler.Store.
-func (s *Store) Watch(app string, f func(scheduler.News)) (stop func()) {
+func (s *Store) Watch(app string, f func(scheduler.Notification)) (stop func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.watchers[app] = f
@@ -95,11 +95,11 @@ func (s *Store) Watch(app string, f func(scheduler.News)) (stop func()) {
 	}
 }
 
-func (s *Store) notifyWatcher(app string, news scheduler.News) {
+func (s *Store) notifyWatcher(app string, note scheduler.Notification) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if watcher := s.watchers[app]; watcher != nil {
-		watcher(news)
+		watcher(note)
 	}
 }
 
@@ -155,7 +155,7 @@ func (s *Store) listen(ctx context.Context, conn *pgx.Conn) {
 		s.mu.Unlock()
 		for _, app := range apps {
 			s.notifyPeerToken(app, "") // first, so that the worker sees the current tokens
-			s.notifyWatcher(app, scheduler.News{Missed: true, Events: true})
+			s.notifyWatcher(app, scheduler.Notification{Missed: true, Events: true})
 		}
 	}
 }
@@ -198,12 +198,12 @@ func (s *Store) receive(ctx context.Context, conn *pgx.Conn) {
 
 func (s *Store) handleJobNotification(text string) {
 	var note jobNotification
-	if json.Unmarshal([]byte(text), &note) != nil || len(note.Lanes) != len(note.Piles) {
+	if json.Unmarshal([]byte(text), &note) != nil || len(note.Lanes) != len(note.LaneSizes) {
 		return // not sent by Signpace
 	}
-	news := scheduler.News{Ready: map[scheduler.Lane]scheduler.Pile{}, Delayed: note.Delayed, Missed: note.Missed, Events: note.Events}
+	watched := scheduler.Notification{Ready: map[scheduler.Lane]scheduler.LaneSize{}, Delayed: note.Delayed, Missed: note.Missed, Events: note.Events}
 	for i, lane := range note.Lanes {
-		news.Ready[lane] = note.Piles[i]
+		watched.Ready[lane] = note.LaneSizes[i]
 	}
-	s.notifyWatcher(note.App, news)
+	s.notifyWatcher(note.App, watched)
 }

@@ -12,13 +12,13 @@ import (
 const promoteBatch = 1000
 
 // Backlog implements scheduler.Store.
-func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]scheduler.Pile, error) {
-	backlog := map[scheduler.Lane]scheduler.Pile{}
-	_, err := queryAll(ctx, s, func(row pgx.CollectableRow) (pile scheduler.Pile, err error) {
+func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]scheduler.LaneSize, error) {
+	backlog := map[scheduler.Lane]scheduler.LaneSize{}
+	_, err := queryAll(ctx, s, func(row pgx.CollectableRow) (size scheduler.LaneSize, err error) {
 		var lane scheduler.Lane
-		err = row.Scan(&lane.Session, &lane.Method, &lane.Priority, &pile.Jobs, &pile.First)
-		backlog[lane] = pile
-		return pile, err
+		err = row.Scan(&lane.Session, &lane.Method, &lane.Priority, &size.Jobs, &size.First)
+		backlog[lane] = size
+		return size, err
 	}, `SELECT session, method, priority, count(*), min(coalesce(place, id)) FROM signpace_jobs
 		WHERE app = $1 AND state = 'queued' AND NOT delayed AND NOT blocked GROUP BY 1, 2, 3`, app)
 	return backlog, err
@@ -28,9 +28,9 @@ func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]sch
 // write has queued. A write that fails may still have committed.
 func (s *Store) notifyOfWrite(app string, jobs []*scheduler.Job, err error) {
 	if err != nil {
-		s.notifyWatcher(app, scheduler.News{Missed: true})
-	} else if news, ok := newsByApp(jobs)[app]; ok {
-		s.notifyWatcher(app, *news)
+		s.notifyWatcher(app, scheduler.Notification{Missed: true})
+	} else if note, ok := notificationsByApp(jobs)[app]; ok {
+		s.notifyWatcher(app, *note)
 	}
 }
 

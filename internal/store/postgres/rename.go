@@ -24,11 +24,11 @@ func (s *Store) RenameApp(ctx context.Context, rename tokens.Rename) error {
 			read, write pgx.Batch
 			cooldowns   []string
 			sessions    []tokens.Record
-			ticks       []scheduler.Tick
+			schedules       []scheduler.ScheduleState
 		)
 		read.Queue(`DELETE FROM signpace_sessions WHERE app = $1 RETURNING record`, from).Query(collect(&sessions, s.readSession))
 		read.Queue(`SELECT name FROM signpace_gates`).Query(collect(&cooldowns, pgx.RowTo[string]))
-		read.Queue(`SELECT record FROM signpace_ticks`).Query(collect(&ticks, readTick))
+		read.Queue(`SELECT record FROM signpace_ticks`).Query(collect(&schedules, readSchedule))
 		if err := tx.SendBatch(ctx, &read).Close(); err != nil {
 			return err
 		}
@@ -43,10 +43,10 @@ func (s *Store) RenameApp(ctx context.Context, rename tokens.Rename) error {
 				write.Queue(`UPDATE signpace_gates SET name = $2 WHERE name = $1`, name, renamed)
 			}
 		}
-		for _, tick := range ticks {
-			if tick.App == from {
-				tick.App = to
-				if err := queueTick(&write, tick); err != nil {
+		for _, schedule := range schedules {
+			if schedule.App == from {
+				schedule.App = to
+				if err := queueSchedule(&write, schedule); err != nil {
 					return err
 				}
 			}

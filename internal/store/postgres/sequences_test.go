@@ -82,10 +82,10 @@ func TestDaemonsChangeTheSameSequences(t *testing.T) {
 	url := dbtest.Postgres(t)
 	owner := open(t, url, "a")
 	peer := open(t, url)
-	news := wait.NewSignal()
-	defer owner.Watch("a", func(n scheduler.News) {
+	note := wait.NewSignal()
+	defer owner.Watch("a", func(n scheduler.Notification) {
 		if len(n.Ready) > 0 || !n.Delayed.IsZero() {
-			news.Notify()
+			note.Notify()
 		}
 	})()
 	submitters := []*postgres.Store{owner, peer, peer, peer}
@@ -102,14 +102,14 @@ func TestDaemonsChangeTheSameSequences(t *testing.T) {
 		case err := <-results:
 			check(t, err)
 			active--
-		case <-news:
+		case <-note:
 			runJobs(t, owner, lastOrder)
 		case <-time.After(10 * time.Second):
 			t.Fatalf("the owner was not notified; jobs: %v", counts)
 		}
-		tally, err := owner.Tally(ctx)
+		byState, err := owner.CountJobs(ctx)
 		check(t, err)
-		counts = tally["a"].Jobs
+		counts = byState["a"].Jobs
 	}
 	queues, err := owner.EventQueues(ctx)
 	check(t, err)
@@ -132,7 +132,7 @@ func TestBatchMayHoldManyOrderingKeys(t *testing.T) {
 		check(t, err)
 	}
 	backlog, err := s.Backlog(t.Context(), "a")
-	if want := (scheduler.Pile{Jobs: keys, First: 1}); backlog[stockLane] != want {
+	if want := (scheduler.LaneSize{Jobs: keys, First: 1}); backlog[stockLane] != want {
 		t.Errorf("got %v, %v; want %v", backlog, err, want)
 	}
 }

@@ -62,7 +62,7 @@ func (s *Store) SessionByAlias(ctx context.Context, alias string) (string, error
 }
 
 // ChangeSession implements tokens.Store. It does not check the lease, because a token
-// that a former owner has just rotated is the only valid token. The keeper's change
+// that a former owner has just rotated is the only valid token. The manager's change
 // checks the record's version instead, so it overwrites nothing newer.
 func (s *Store) ChangeSession(ctx context.Context, app, name string, change func(*tokens.Record) error) (tokens.Record, error) {
 	record := tokens.Record{App: app, Name: name}
@@ -128,22 +128,22 @@ func (s *Store) RemoveSession(ctx context.Context, app, name string) error {
 	return tokens.ErrNoSession
 }
 
-// Census counts the sessions of each app by state. It implements tokens.Store.
-func (s *Store) Census(ctx context.Context, now time.Time) (map[string]tokens.Census, error) {
-	byApp := map[string]tokens.Census{}
+// CountSessions counts the sessions of each app by state. It implements tokens.Store.
+func (s *Store) CountSessions(ctx context.Context, now time.Time) (map[string]tokens.SessionCounts, error) {
+	byApp := map[string]tokens.SessionCounts{}
 	_, err := queryAll(ctx, s, func(row pgx.CollectableRow) (app string, err error) {
 		var (
-			census   tokens.Census
-			next     *time.Time
-			refused  []bool
-			expiries []*time.Time
+			sessionCounts tokens.SessionCounts
+			next          *time.Time
+			refused       []bool
+			expiries      []*time.Time
 		)
-		err = row.Scan(&app, &census.Total, &next, &refused, &expiries)
-		census.NextExpiry = orZero(next)
+		err = row.Scan(&app, &sessionCounts.Total, &next, &refused, &expiries)
+		sessionCounts.NextExpiry = orZero(next)
 		for i := range refused {
-			census.Count(refused[i], orZero(expiries[i]), now)
+			sessionCounts.Count(refused[i], orZero(expiries[i]), now)
 		}
-		byApp[app] = census
+		byApp[app] = sessionCounts
 		return app, err
 	}, `SELECT c.app, c.total, (SELECT min(expires_at) FROM signpace_sessions WHERE app = c.app AND NOT refused AND expires_at > $1), t.*
 		FROM (SELECT app, sum(sessions)::bigint AS total FROM signpace_counts GROUP BY app HAVING sum(sessions) > 0) AS c,

@@ -50,7 +50,7 @@ type Store struct {
 	epochs   map[string]int64
 	mark     mark
 	markFile string
-	watchers map[string]func(scheduler.News)
+	watchers map[string]func(scheduler.Notification)
 }
 
 // CheckURL validates a database URL. The error never quotes the URL.
@@ -91,7 +91,7 @@ func Open(ctx context.Context, url string, keys *tokens.Keyring) (*Store, error)
 		name:          fmt.Sprintf("%.30s/%d/%s", host, os.Getpid(), rand.Text()[:6]),
 		leasesChanged: wait.NewSignal(),
 		epochs:        map[string]int64{},
-		watchers:      map[string]func(scheduler.News){},
+		watchers:      map[string]func(scheduler.Notification){},
 	}
 	cfg.ConnConfig.RuntimeParams["application_name"] = "signpace " + s.name
 	cfg.ConnConfig.AfterConnect = configureSession

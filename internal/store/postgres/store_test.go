@@ -92,7 +92,7 @@ func TestFormerOwnerOverwritesNothing(t *testing.T) {
 		"claim":      claimErr,
 		"promote":    promoteErr,
 		"release":    old.Release(ctx, claimed[0]),
-		"fire":       old.Fire(ctx, scheduler.Tick{Name: "n", App: "a"}, &job),
+		"fire":       old.Fire(ctx, scheduler.ScheduleState{Name: "n", App: "a"}, &job),
 		"limits":     old.SaveLimits(ctx, "a", []byte("x")),
 		"checkpoint": old.SaveCheckpoint(ctx, "a", "s", "n", []byte("x")),
 	} {
@@ -106,9 +106,9 @@ func TestFormerOwnerOverwritesNothing(t *testing.T) {
 	}
 
 	// The old owner never sent its refresh, but must not shorten the new owner's cooldown.
-	_, err = next.TakeTurn(ctx, []string{"g"}, time.Hour, 0)
-	check(t, errors.Join(err, old.EndTurn(ctx, []string{"g"}, -time.Hour)))
-	if wait, err := old.TakeTurn(ctx, []string{"g"}, time.Hour, 0); wait < 59*time.Minute {
+	_, err = next.StartCooldown(ctx, []string{"g"}, time.Hour, 0)
+	check(t, errors.Join(err, old.RestartCooldown(ctx, []string{"g"}, -time.Hour)))
+	if wait, err := old.StartCooldown(ctx, []string{"g"}, time.Hour, 0); wait < 59*time.Minute {
 		t.Errorf("the cooldown ends in %s: %v", wait, err)
 	}
 }
@@ -142,7 +142,7 @@ func TestOwnerIsNotifiedAfterAReconnect(t *testing.T) {
 	owner := open(t, url, "a")
 	notified := make(chan string, 1)
 	owner.OnTokenChangedByPeer(func(app, session string) { notified <- app + "/" + session })
-	defer owner.Watch("a", func(scheduler.News) {})()
+	defer owner.Watch("a", func(scheduler.Notification) {})()
 	_, err := dbtest.Open(t, url).Exec(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = $1`, "signpace "+owner.Name())
 	check(t, err)
 	if got := <-notified; got != "a/" {

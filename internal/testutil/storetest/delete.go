@@ -42,7 +42,7 @@ func (s suite) deleteJob() {
 	s.wantError(err, scheduler.ErrNoJob)
 	s.wantError(s.db.DeleteJob(ctx, ids[0]), scheduler.ErrNoJob)
 	checkEqual(s, "jobs with events", s.jobsWithEvents(), ids[2:])
-	checkEqual(s, "counts", must(s.db.Tally(ctx))["a"].Jobs, map[scheduler.State]int{scheduler.Queued: 2})
+	checkEqual(s, "counts", must(s.db.CountJobs(ctx))["a"].Jobs, map[scheduler.State]int{scheduler.Queued: 2})
 	checkEqual(s, "the key is taken", must(s.db.Enqueue(ctx, []scheduler.Job{keyed}))[0].Duplicate, false)
 	s.wantClaim("the rest of the sequence", ids[1])
 

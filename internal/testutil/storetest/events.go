@@ -35,7 +35,7 @@ func (s suite) events() {
 		orderedJob("", func(s *scheduler.Spec) { s.Callback = "other" }), orderedJob("", withCallback, func(s *scheduler.Spec) { s.App = "b" }))
 	claimed := s.claimJobs(laneA, 1)[0]
 	claimed.Reply = []byte("reply")
-	s.awaitNews("an event", func() { s.end(claimed, scheduler.Succeeded, at(2)) }, func(n scheduler.News) bool { return n.Events })
+	s.awaitNotification("an event", func() { s.end(claimed, scheduler.Succeeded, at(2)) }, func(n scheduler.Notification) bool { return n.Events })
 	for _, id := range ids[1:] {
 		s.cancel(id, at(1))
 	}

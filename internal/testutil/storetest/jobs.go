@@ -145,8 +145,8 @@ func (s suite) rawMethod() {
 	checkEqual(s, "after a release and a change", must(s.db.Job(ctx, ids[0])).RawMethod, raw)
 
 	j.Key = ""
-	s.noError(s.db.Fire(ctx, scheduler.Tick{Name: "nightly", App: "a"}, &j))
-	checkEqual(s, "in a scheduled job", must(s.db.Job(ctx, must(s.db.Tick(ctx, "nightly")).LastJob)).RawMethod, raw)
+	s.noError(s.db.Fire(ctx, scheduler.ScheduleState{Name: "nightly", App: "a"}, &j))
+	checkEqual(s, "in a scheduled job", must(s.db.Job(ctx, must(s.db.ScheduleState(ctx, "nightly")).LastJob)).RawMethod, raw)
 }
 
 func (s suite) amend() {
@@ -172,12 +172,12 @@ func (s suite) amend() {
 	checkEqual(s, "backlog after cancel", must(s.db.Backlog(ctx, "a")), nil)
 	retried := must(s.db.Amend(ctx, id, func(j *scheduler.Job) error { return j.Retry(at(2)) }))
 	checkEqual(s, "retried job", must(s.db.Job(ctx, id)), retried)
-	checkEqual(s, "backlog after retry", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.Pile{laneA: {Jobs: 1, First: id}})
+	checkEqual(s, "backlog after retry", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.LaneSize{laneA: {Jobs: 1, First: id}})
 }
 
-func (s suite) tally() {
+func (s suite) byState() {
 	s.cancel(s.add(job("a", laneA), job("a", laneA), delayedJob("a", at(1)), delayedJob("b", at(1)))[0], epoch)
-	got := must(s.db.Tally(s.Context()))
+	got := must(s.db.CountJobs(s.Context()))
 	a := got["a"]
 	b := got["b"]
 	checkEqual(s, "counts", []int{a.Jobs[scheduler.Queued], a.Jobs[scheduler.Canceled], a.Jobs[scheduler.Running], b.Jobs[scheduler.Queued]}, []int{2, 1, 0, 1})

@@ -206,11 +206,11 @@ func (m *model) advance() {
 		j.Delayed = false
 		m.joinIfDue(j)
 	}
-	var news scheduler.News
+	var note scheduler.Notification
 	for _, j := range m.where(queued) {
-		news.Add(j)
+		note.Add(j)
 	}
-	checkEqual(m.suite, "next due time or expiry", next, news.Delayed)
+	checkEqual(m.suite, "next due time or expiry", next, note.Delayed)
 }
 
 func describe(j *scheduler.Job, blocked bool) string {
@@ -227,13 +227,13 @@ func (m *model) compare() {
 		want = append(want, describe(j, m.isBlocked(j)))
 	}
 	checkEqual(m.suite, "jobs", got, want)
-	piles := backlog{}
+	sizes := backlog{}
 	for _, lane := range []scheduler.Lane{laneA, urgentLane} {
 		if jobs := m.inLane(lane); len(jobs) > 0 {
-			piles[lane] = scheduler.Pile{Jobs: len(jobs), First: placeOf(jobs[0])}
+			sizes[lane] = scheduler.LaneSize{Jobs: len(jobs), First: placeOf(jobs[0])}
 		}
 	}
-	checkEqual(m.suite, "backlog", must(m.db.Backlog(m.Context(), "a")), piles)
+	checkEqual(m.suite, "backlog", must(m.db.Backlog(m.Context(), "a")), sizes)
 	checkEqual(m.suite, "events", m.eventQueue().Events, m.ends)
 }
 

@@ -11,7 +11,7 @@ import (
 
 type (
 	idList  = []scheduler.ID
-	backlog = map[scheduler.Lane]scheduler.Pile
+	backlog = map[scheduler.Lane]scheduler.LaneSize
 )
 
 // urgentLane has laneA's session, so their jobs can share a sequence.
@@ -89,10 +89,10 @@ func (s suite) sequence() {
 	checkEqual(s, "receipt", receipt.Job, s.get(receipt.ID))
 	checkEqual(s, "blocked", []bool{s.get(ids[0]).Blocked, s.get(ids[1]).Blocked, s.get(ids[3]).Blocked}, []bool{false, true, false})
 	checkEqual(s, "backlog", must(s.db.Backlog(ctx, "a")), backlog{laneA: {Jobs: 2, First: ids[0]}, laneB: {Jobs: 1, First: ids[4]}})
-	tally := must(s.db.Tally(ctx))["a"]
-	checkEqual(s, "counted as queued", tally.Jobs[scheduler.Queued], 5)
+	byState := must(s.db.CountJobs(ctx))["a"]
+	checkEqual(s, "counted as queued", byState.Jobs[scheduler.Queued], 5)
 	checkEqual(s, "listed as queued", len(s.list(scheduler.Filter{App: "a", State: scheduler.Queued})), 5)
-	checkEqual(s, "oldest due", tally.OldestDue, epoch)
+	checkEqual(s, "oldest due", byState.OldestDue, epoch)
 
 	first := s.wantClaim("at first", ids[0], ids[2])[0]
 	s.wantClaim("behind a running job")
@@ -117,9 +117,9 @@ func (s suite) joinWhenDue() {
 	ids := s.add(orderedJob("k", runAt(2)), orderedJob("k", runAt(1)), orderedJob("k", runAt(1)), orderedJob("k", runAt(9)), orderedJob("k"))
 	checkEqual(s, "order before it is due", s.get(ids[0]).Order, 0)
 	checkEqual(s, "next due", must(s.db.Promote(ctx, "a", at(2))), at(9))
-	s.noError(s.db.Fire(ctx, scheduler.Tick{Name: "n", App: "a"}, new(orderedJob("k"))))
+	s.noError(s.db.Fire(ctx, scheduler.ScheduleState{Name: "n", App: "a"}, new(orderedJob("k"))))
 	s.noError(s.retry(ids[3])) // ends the wait
-	for _, id := range (idList{ids[4], ids[1], ids[2], ids[0], must(s.db.Tick(ctx, "n")).LastJob, ids[3]}) {
+	for _, id := range (idList{ids[4], ids[1], ids[2], ids[0], must(s.db.ScheduleState(ctx, "n")).LastJob, ids[3]}) {
 		s.end(s.wantClaim("in the order of falling due", id)[0], scheduler.Succeeded, at(2))
 	}
 }
@@ -243,15 +243,15 @@ func (s suite) expiry() {
 	checkEqual(s, "next due", must(s.db.Promote(ctx, "a", at(1))), at(4))
 }
 
-// awaitNews makes a change, and waits for a notification that wanted accepts.
-func (s suite) awaitNews(what string, change func(), wanted func(scheduler.News) bool) {
+// awaitNotification makes a change, and waits for a notification that wanted accepts.
+func (s suite) awaitNotification(what string, change func(), wanted func(scheduler.Notification) bool) {
 	s.Helper()
-	news := make(chan scheduler.News, 100)
-	defer s.db.Watch("a", func(n scheduler.News) { news <- n })()
+	note := make(chan scheduler.Notification, 100)
+	defer s.db.Watch("a", func(n scheduler.Notification) { note <- n })()
 	change()
 	for timeout := time.After(10 * time.Second); ; {
 		select {
-		case n := <-news:
+		case n := <-note:
 			if wanted(n) {
 				return
 			}
@@ -261,18 +261,18 @@ func (s suite) awaitNews(what string, change func(), wanted func(scheduler.News)
 	}
 }
 
-func (s suite) sequenceNews() {
+func (s suite) sequenceNotifications() {
 	var ids idList
-	s.awaitNews("a new sequence", func() {
+	s.awaitNotification("a new sequence", func() {
 		ids = s.add(orderedJob("k"), orderedJob("k"), orderedJob("k", expiresAt(1)), orderedJob("k", urgent), orderedJob("k"))
-	}, func(n scheduler.News) bool {
+	}, func(n scheduler.Notification) bool {
 		return n.Ready[laneA].Jobs == 1 && len(n.Ready) == 1 && n.Delayed.Equal(at(1))
 	})
-	ready := func(lane scheduler.Lane, id scheduler.ID) func(scheduler.News) bool {
-		return func(n scheduler.News) bool { return n.Ready[lane] == scheduler.Pile{Jobs: 1, First: id} }
+	ready := func(lane scheduler.Lane, id scheduler.ID) func(scheduler.Notification) bool {
+		return func(n scheduler.Notification) bool { return n.Ready[lane] == scheduler.LaneSize{Jobs: 1, First: id} }
 	}
-	s.awaitNews("a release", func() { s.end(s.wantClaim("at first", ids[0])[0], scheduler.Succeeded, epoch) }, ready(laneA, ids[1]))
-	s.awaitNews("a cancellation", func() { s.cancel(ids[1], epoch) }, ready(laneA, ids[2]))
-	s.awaitNews("an expiry", func() { must(s.db.Promote(s.Context(), "a", at(1))) }, ready(urgentLane, ids[3]))
-	s.awaitNews("a replacement", func() { s.add(orderedJob("k", urgent, replacing)) }, ready(laneA, ids[4]))
+	s.awaitNotification("a release", func() { s.end(s.wantClaim("at first", ids[0])[0], scheduler.Succeeded, epoch) }, ready(laneA, ids[1]))
+	s.awaitNotification("a cancellation", func() { s.cancel(ids[1], epoch) }, ready(laneA, ids[2]))
+	s.awaitNotification("an expiry", func() { must(s.db.Promote(s.Context(), "a", at(1))) }, ready(urgentLane, ids[3]))
+	s.awaitNotification("a replacement", func() { s.add(orderedJob("k", urgent, replacing)) }, ready(laneA, ids[4]))
 }

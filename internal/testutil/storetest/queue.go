@@ -15,13 +15,13 @@ func (s suite) claimJobs(lane scheduler.Lane, n int) []scheduler.Job {
 
 func (s suite) watch() {
 	ctx := s.Context()
-	news := make(chan scheduler.News, 100)
-	defer s.db.Watch("a", func(n scheduler.News) { news <- n })()
-	waitFor := func(what string, wanted func(scheduler.News) bool) {
+	note := make(chan scheduler.Notification, 100)
+	defer s.db.Watch("a", func(n scheduler.Notification) { note <- n })()
+	waitFor := func(what string, wanted func(scheduler.Notification) bool) {
 		s.Helper()
 		for timeout := time.After(10 * time.Second); ; {
 			select {
-			case n := <-news:
+			case n := <-note:
 				checkEqual(s, "notification for another app", n.Ready[laneB].Jobs, 0)
 				if n.Missed || wanted(n) {
 					return
@@ -31,7 +31,7 @@ func (s suite) watch() {
 			}
 		}
 	}
-	ready := func(n scheduler.News) bool { return n.Ready[laneA].Jobs > 0 && n.Ready[laneA].First > 0 }
+	ready := func(n scheduler.Notification) bool { return n.Ready[laneA].Jobs > 0 && n.Ready[laneA].First > 0 }
 
 	id := s.add(job("b", laneB), job("a", laneA))[1]
 	waitFor("a new job", ready)
@@ -43,10 +43,10 @@ func (s suite) watch() {
 	s.noError(s.db.Release(ctx, requeued))
 	waitFor("a requeued job", ready)
 	s.add(delayedJob("a", at(2)), delayedJob("a", at(1)))
-	waitFor("a delayed job", func(n scheduler.News) bool { return n.Delayed.Equal(at(1)) })
+	waitFor("a delayed job", func(n scheduler.Notification) bool { return n.Delayed.Equal(at(1)) })
 	must(s.db.Promote(ctx, "a", at(1)))
 	waitFor("a promoted job", ready)
-	s.noError(s.db.Fire(ctx, scheduler.Tick{Name: "n", App: "a"}, new(job("a", laneA))))
+	s.noError(s.db.Fire(ctx, scheduler.ScheduleState{Name: "n", App: "a"}, new(job("a", laneA))))
 	waitFor("a scheduled job", ready)
 }
 
@@ -64,7 +64,7 @@ func (s suite) promote() {
 func (s suite) claim() {
 	ctx := s.Context()
 	ids := s.add(job("b", laneA), job("a", laneA), job("a", laneB), job("a", laneA), job("a", laneA))
-	checkEqual(s, "backlog", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.Pile{laneA: {Jobs: 3, First: ids[1]}, laneB: {Jobs: 1, First: ids[2]}})
+	checkEqual(s, "backlog", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.LaneSize{laneA: {Jobs: 3, First: ids[1]}, laneB: {Jobs: 1, First: ids[2]}})
 	var got []scheduler.ID
 	for _, j := range must(s.db.Claim(ctx, "a", map[scheduler.Lane]int{laneA: 2, laneB: 5, {Method: "none"}: 1})) {
 		checkEqual(s, "state", j.State, scheduler.Running)
@@ -73,7 +73,7 @@ func (s suite) claim() {
 	}
 	slices.Sort(got)
 	checkEqual(s, "claimed", got, ids[1:4])
-	checkEqual(s, "backlog after", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.Pile{laneA: {Jobs: 1, First: ids[4]}})
+	checkEqual(s, "backlog after", must(s.db.Backlog(ctx, "a")), map[scheduler.Lane]scheduler.LaneSize{laneA: {Jobs: 1, First: ids[4]}})
 }
 
 func (s suite) claimRace() {
@@ -120,14 +120,14 @@ func (s suite) release() {
 
 func (s suite) fire() {
 	ctx := s.Context()
-	checkEqual(s, "new tick", must(s.db.Tick(ctx, "每晚")), scheduler.Tick{Name: "每晚"})
-	tick := scheduler.Tick{Name: "每晚", App: "a", Cron: "@daily", DueAt: at(1)}
-	s.noError(s.db.Fire(ctx, tick, new(job("a", laneA))))
-	s.noError(s.db.Fire(ctx, tick, new(job("a", laneA)))) // as after a reply that was lost
-	tick.LastJob = s.list(scheduler.Filter{})[0]
-	checkEqual(s, "tick", must(s.db.Tick(ctx, tick.Name)), tick)
-	tick.DueAt = at(2)
-	s.noError(s.db.Fire(ctx, tick, nil))
-	checkEqual(s, "tick without a run", must(s.db.Tick(ctx, tick.Name)), tick)
+	checkEqual(s, "new tick", must(s.db.ScheduleState(ctx, "每晚")), scheduler.ScheduleState{Name: "每晚"})
+	schedule := scheduler.ScheduleState{Name: "每晚", App: "a", Cron: "@daily", DueAt: at(1)}
+	s.noError(s.db.Fire(ctx, schedule, new(job("a", laneA))))
+	s.noError(s.db.Fire(ctx, schedule, new(job("a", laneA)))) // as after a reply that was lost
+	schedule.LastJob = s.list(scheduler.Filter{})[0]
+	checkEqual(s, "tick", must(s.db.ScheduleState(ctx, schedule.Name)), schedule)
+	schedule.DueAt = at(2)
+	s.noError(s.db.Fire(ctx, schedule, nil))
+	checkEqual(s, "tick without a run", must(s.db.ScheduleState(ctx, schedule.Name)), schedule)
 	checkEqual(s, "runs", len(s.list(scheduler.Filter{})), 1)
 }

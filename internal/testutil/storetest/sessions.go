@@ -36,7 +36,7 @@ func (s suite) changeSession() {
 	want := tokens.Record{
 		App:         "a",
 		Name:        "店",
-		Sealed:      []byte{0, 255},
+		Ciphertext:  []byte{0, 255},
 		Version:     1 << 52,
 		Aliases:     []string{"first", "new"},
 		Refreshable: true,
@@ -97,7 +97,7 @@ func (s suite) sessions() {
 	checkEqual(s, "by trouble", names(s.db.FirstSessions(ctx, "a", tokens.ByTrouble, 9)), []string{"y", "xy", "x"})
 }
 
-func (s suite) census() {
+func (s suite) sessionCounts() {
 	s.put(
 		tokens.Record{App: "a", Name: "fine", ExpiresAt: at(500)},
 		tokens.Record{App: "a", Name: "risky", RiskAt: at(-1), ExpiresAt: at(100)},
@@ -106,7 +106,7 @@ func (s suite) census() {
 		tokens.Record{App: "a", Name: "refused", Refused: true, ExpiresAt: at(1)},
 		tokens.Record{App: "b", Name: "endless"},
 	)
-	checkEqual(s, "census", must(s.db.Census(s.Context(), epoch)), map[string]tokens.Census{
+	checkEqual(s, "census", must(s.db.CountSessions(s.Context(), epoch)), map[string]tokens.SessionCounts{
 		"a": {Total: 5, AtRisk: 2, Expiring: 1, Expired: 2, NextExpiry: at(5)},
 		"b": {Total: 1},
 	})
@@ -119,28 +119,28 @@ func (s suite) cooldowns() {
 	y := []string{"y"}
 	// The store's own clock keeps running, so waits are rounded to hours.
 	hours := func(d time.Duration, err error) int { return int(must(d, err).Round(time.Hour).Hours()) }
-	checkEqual(s, "first refresh", must(s.db.TakeTurn(ctx, x, time.Hour, 2*time.Hour)), 0)
-	checkEqual(s, "wait", hours(s.db.GateWait(ctx, xy, time.Hour)), 3)
-	checkEqual(s, "wait at a longer interval", hours(s.db.GateWait(ctx, x, 5*time.Hour)), 7)
-	checkEqual(s, "second refresh", hours(s.db.TakeTurn(ctx, xy, time.Hour, 0)), 3)
-	checkEqual(s, "a refused refresh starts no cooldown", must(s.db.GateWait(ctx, y, time.Hour)), 0)
+	checkEqual(s, "first refresh", must(s.db.StartCooldown(ctx, x, time.Hour, 2*time.Hour)), 0)
+	checkEqual(s, "wait", hours(s.db.CooldownLeft(ctx, xy, time.Hour)), 3)
+	checkEqual(s, "wait at a longer interval", hours(s.db.CooldownLeft(ctx, x, 5*time.Hour)), 7)
+	checkEqual(s, "second refresh", hours(s.db.StartCooldown(ctx, xy, time.Hour, 0)), 3)
+	checkEqual(s, "a refused refresh starts no cooldown", must(s.db.CooldownLeft(ctx, y, time.Hour)), 0)
 
-	s.noError(s.db.EndTurn(ctx, xy, 0))
-	s.noError(s.db.PruneGates(ctx, time.Hour))
-	checkEqual(s, "wait after the refresh", hours(s.db.GateWait(ctx, xy, time.Hour)), 1)
-	s.noError(s.db.EndTurn(ctx, x, -time.Hour))
-	checkEqual(s, "wait after a cancelled cooldown", must(s.db.GateWait(ctx, x, time.Hour)), 0)
+	s.noError(s.db.RestartCooldown(ctx, xy, 0))
+	s.noError(s.db.PruneCooldowns(ctx, time.Hour))
+	checkEqual(s, "wait after the refresh", hours(s.db.CooldownLeft(ctx, xy, time.Hour)), 1)
+	s.noError(s.db.RestartCooldown(ctx, x, -time.Hour))
+	checkEqual(s, "wait after a cancelled cooldown", must(s.db.CooldownLeft(ctx, x, time.Hour)), 0)
 
-	s.noError(s.db.EndTurn(ctx, x, time.Hour))
-	s.noError(s.db.PruneGates(ctx, -time.Minute))
-	checkEqual(s, "pruned cooldown", must(s.db.GateWait(ctx, y, time.Hour)), 0)
-	checkEqual(s, "a cooldown within its extra time is kept", hours(s.db.GateWait(ctx, x, time.Hour)), 2)
+	s.noError(s.db.RestartCooldown(ctx, x, time.Hour))
+	s.noError(s.db.PruneCooldowns(ctx, -time.Minute))
+	checkEqual(s, "pruned cooldown", must(s.db.CooldownLeft(ctx, y, time.Hour)), 0)
+	checkEqual(s, "a cooldown within its extra time is kept", hours(s.db.CooldownLeft(ctx, x, time.Hour)), 2)
 }
 
 func (s suite) cooldownRace() {
 	var refreshes atomic.Int64
 	concurrently(func() {
-		if must(s.db.TakeTurn(s.Context(), []string{"x", "y"}, time.Hour, 0)) == 0 {
+		if must(s.db.StartCooldown(s.Context(), []string{"x", "y"}, time.Hour, 0)) == 0 {
 			refreshes.Add(1)
 		}
 	})

@@ -52,7 +52,7 @@ var writeTrialDelays = retry.Policy{Backoff: 2 * time.Second, MaxBackoff: 30 * t
 // A Breaker stops an app's queue while its platform is down. It is safe for concurrent use.
 type Breaker struct {
 	log     *slog.Logger
-	eased   func()
+	lifted  func()
 	changed wait.Signal // for ProbeLoop
 
 	mu          sync.Mutex // guards the fields below
@@ -85,8 +85,8 @@ type streak struct {
 
 // New returns a closed breaker. It calls eased, which must not block, when Admit may
 // have changed to true.
-func New(log *slog.Logger, eased func()) *Breaker {
-	return &Breaker{log: log, eased: eased, changed: wait.NewSignal()}
+func New(log *slog.Logger, lifted func()) *Breaker {
+	return &Breaker{log: log, lifted: lifted, changed: wait.NewSignal()}
 }
 
 // State returns the state, and since when it has not been Closed.
@@ -107,7 +107,7 @@ func (b *Breaker) Admit() bool {
 
 func (b *Breaker) allowTrial() {
 	b.mayTry = true
-	b.eased()
+	b.lifted()
 }
 
 // AdmitWrite reports whether an admitted job that is not idempotent may be sent now.
@@ -218,7 +218,7 @@ func (b *Breaker) close() {
 			b.outageEnd = time.Now()
 		}
 		b.log.Info("jobs resume", "after", time.Since(b.openedAt).Round(time.Second))
-		b.eased()
+		b.lifted()
 		b.changed.Notify()
 	}
 	b.streak = streak{}

@@ -28,12 +28,12 @@ func TestMarginOverridesASparseSchedule(t *testing.T) {
 func TestCooldownCannotBeBypassed(t *testing.T) {
 	run(t, func(f *fixture) {
 		wantCooldown := func(after, name string) {
-			if _, ok := errors.AsType[*tokens.GateError](f.Keeper.Refresh(f.Context(), name)); !ok {
+			if _, ok := errors.AsType[*tokens.CooldownError](f.Manager.Refresh(f.Context(), name)); !ok {
 				f.Errorf("no refresh cooldown after %s", after)
 			}
 		}
 		f.add("s", "t", life)
-		f.noError(f.Keeper.Refresh(f.Context(), "s"))
+		f.noError(f.Manager.Refresh(f.Context(), "s"))
 		wantCooldown("a refresh", "s")
 		f.restart()
 		wantCooldown("a restart", "s")
@@ -48,7 +48,7 @@ func TestCooldownCannotBeBypassed(t *testing.T) {
 			wantCooldown("an import under another name", "alias")
 		}
 		advance(time.Hour)
-		f.noError(f.Keeper.Refresh(f.Context(), "s"))
+		f.noError(f.Manager.Refresh(f.Context(), "s"))
 		f.wantSent("t newer")
 	})
 }
@@ -74,7 +74,7 @@ func TestFailedRefreshIsRetriedAfterEachCooldown(t *testing.T) {
 func TestManyRefusalsCauseOneRefresh(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.add("s", "t", life)
-		old := must(f.Grant(f.Context(), "s"))
+		old := must(f.AccessToken(f.Context(), "s"))
 		var wg sync.WaitGroup
 		for range 100 {
 			wg.Go(func() {
@@ -140,7 +140,7 @@ func TestRotatedTokenSurvivesAFullDisk(t *testing.T) {
 
 func TestSharedCooldownServesSessionsRoundRobin(t *testing.T) {
 	run(t, func(f *fixture) {
-		f.policy.SharedGate = true
+		f.policy.SharedCooldown = true
 		f.restart()
 		f.answerWith(client.Unknown, true)
 		for _, name := range []string{"a", "b", "c"} {
@@ -156,7 +156,7 @@ func TestSharedCooldownServesSessionsRoundRobin(t *testing.T) {
 func TestClockSetBackCostsOneRefresh(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.add("s", "t", life)
-		f.noError(f.Keeper.Refresh(f.Context(), "s"))
+		f.noError(f.Manager.Refresh(f.Context(), "s"))
 		f.skew.Store(int64(-365 * day))
 		f.restart()
 		advance(59 * time.Minute)
@@ -174,7 +174,7 @@ func TestStopEndsARefreshThatWasNotSent(t *testing.T) {
 		f.add("s", "t", life)
 		f.banned.Store(true)
 		time.AfterFunc(time.Second, f.stop)
-		if err := f.Keeper.Refresh(f.Context(), "s"); !errors.Is(err, context.Canceled) {
+		if err := f.Manager.Refresh(f.Context(), "s"); !errors.Is(err, context.Canceled) {
 			f.Errorf("got %v", err)
 		}
 	})
@@ -184,8 +184,8 @@ func TestTokensAreBoundToTheirRecord(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.add("a", "token of a", life)
 		f.add("b", "token of b", life)
-		sealed := must(f.Session(f.Context(), "app", "a")).Sealed
-		must(f.ChangeSession(f.Context(), "app", "b", func(b *tokens.Record) error { b.Sealed = sealed; return nil }))
+		ciphertext := must(f.Session(f.Context(), "app", "a")).Ciphertext
+		must(f.ChangeSession(f.Context(), "app", "b", func(b *tokens.Record) error { b.Ciphertext = ciphertext; return nil }))
 		f.wantToken("b", "")
 		advance(23*day + time.Minute)
 		f.wantSent("token of a")
@@ -196,13 +196,13 @@ func TestRotatedTokenIsSavedAfterTheStop(t *testing.T) {
 	run(t, func(f *fixture) {
 		_, _, err := f.Import(f.Context(), "s", tokens.Import{Token: f.token("a", life)})
 		f.noError(err)
-		go f.Keeper.Refresh(f.Context(), "s") //nolint:errcheck // the stop ends it
+		go f.Manager.Refresh(f.Context(), "s") //nolint:errcheck // the stop ends it
 		advance(roundTrip / 2)
 		f.full.Store(true)
 		advance(time.Minute)
 		time.AfterFunc(1500*time.Millisecond, func() { f.full.Store(false) })
 		f.restart()
-		if got := must(f.Grant(f.Context(), "s")).Token; got != "a+" {
+		if got := must(f.AccessToken(f.Context(), "s")).Token; got != "a+" {
 			f.Errorf("the token is %q", got)
 		}
 	})

@@ -13,8 +13,8 @@ import (
 	"github.com/signpace/signpace/internal/util/wait"
 )
 
-// A Gateway is the platform, as one app's Keeper uses it.
-type Gateway interface {
+// A Platform is the platform, as one app's Manager uses it.
+type Platform interface {
 	// Now is the platform's clock.
 	Now() time.Time
 	// Timeout is the longest time that a request can take.
@@ -28,14 +28,14 @@ type Gateway interface {
 	Check(ctx context.Context, token client.Token) (Seller, client.Result)
 }
 
-// Config holds the settings and dependencies of a Keeper.
+// Config holds the settings and dependencies of a Manager.
 type Config struct {
 	App string
 	// AliasScope takes the place of App in the aliases of tokens. It lets them outlast a rename.
 	AliasScope string
 	Store      Store
 	Keys       *Keyring
-	Gateway    Gateway
+	Platform   Platform
 	Policy     Policy
 	// Usable, if set, is called when a session has been given a new token, or
 	// may have seemed expired under a wrong clock.
@@ -43,9 +43,9 @@ type Config struct {
 	Log    *slog.Logger // the default is slog.Default
 }
 
-// A Keeper is the token manager of one app: it stores, serves and refreshes the
-// app's sessions. An app may have only one Keeper at a time.
-type Keeper struct {
+// A Manager is the token manager of one app: it stores, serves and refreshes the
+// app's sessions. An app may have only one Manager at a time.
+type Manager struct {
 	cfg            Config
 	policy         atomic.Pointer[Policy]
 	due            wait.Signal    // a due time has changed, or a refresh has ended
@@ -68,21 +68,21 @@ type Keeper struct {
 const maxCached = 20_000
 
 type cacheEntry struct {
-	Grant
+	AccessToken
 	expiresAt   time.Time
 	refused     bool
 	unconfirmed bool
 }
 
-// NewKeeper returns a keeper. Automatic refreshes happen only during [Keeper.Run].
-func NewKeeper(cfg Config) *Keeper {
+// NewManager returns a manager. Automatic refreshes happen only during [Manager.Run].
+func NewManager(cfg Config) *Manager {
 	if cfg.Log == nil {
 		cfg.Log = slog.Default()
 	}
 	if cfg.Usable == nil {
 		cfg.Usable = func(string) {}
 	}
-	k := &Keeper{
+	m := &Manager{
 		cfg:      cfg,
 		due:      wait.NewSignal(),
 		learn:    wait.NewSignal(),
@@ -93,26 +93,26 @@ func NewKeeper(cfg Config) *Keeper {
 		futile:   map[string]futility{},
 		stop:     make(chan struct{}),
 	}
-	k.SetPolicy(cfg.Policy)
-	return k
+	m.SetPolicy(cfg.Policy)
+	return m
 }
 
-// SetPolicy changes the policy, and makes the keeper recompute every session's times.
-func (k *Keeper) SetPolicy(p Policy) {
-	k.policy.Store(&p)
-	k.replan.Notify()
+// SetPolicy changes the policy, and makes the manager recompute every session's times.
+func (m *Manager) SetPolicy(p Policy) {
+	m.policy.Store(&p)
+	m.replan.Notify()
 }
 
-// ClockCorrected tells the keeper that its view of the platform's clock was wrong.
-// The keeper recomputes every session's times, and calls Config.Usable for each
+// ClockCorrected tells the manager that its view of the platform's clock was wrong.
+// The manager recomputes every session's times, and calls Config.Usable for each
 // session that has not expired.
-func (k *Keeper) ClockCorrected() {
-	k.clockCorrected.Store(true)
-	k.replan.Notify()
+func (m *Manager) ClockCorrected() {
+	m.clockCorrected.Store(true)
+	m.replan.Notify()
 }
 
-// A Grant is a session's access token at one moment.
-type Grant struct {
+// A AccessToken is a session's access token at one moment.
+type AccessToken struct {
 	Token    string
 	Version  int64
 	SellerID string
@@ -121,56 +121,56 @@ type Grant struct {
 // ErrExpired means that a session has expired, or that the platform refuses its token.
 var ErrExpired = errors.New("the session has expired")
 
-// Grant returns the session's current token. If there is no usable token, the
+// AccessToken returns the session's current token. If there is no usable token, the
 // error is ErrNoSession or ErrExpired.
-func (k *Keeper) Grant(ctx context.Context, name string) (Grant, error) {
-	entry, err := k.lookup(ctx, name)
+func (m *Manager) AccessToken(ctx context.Context, name string) (AccessToken, error) {
+	entry, err := m.lookup(ctx, name)
 	if err != nil {
-		return Grant{}, err
+		return AccessToken{}, err
 	}
 	if entry.unconfirmed {
-		return Grant{}, ErrUnconfirmed
+		return AccessToken{}, ErrUnconfirmed
 	}
-	if entry.refused || reached(entry.expiresAt, k.cfg.Gateway.Now()) {
-		return Grant{}, ErrExpired
+	if entry.refused || reached(entry.expiresAt, m.cfg.Platform.Now()) {
+		return AccessToken{}, ErrExpired
 	}
-	return entry.Grant, nil
+	return entry.AccessToken, nil
 }
 
 // lookup returns the session's token from memory, or else from the store.
-func (k *Keeper) lookup(ctx context.Context, name string) (cacheEntry, error) {
-	k.mu.Lock()
-	entry, ok := k.unsaved[name]
+func (m *Manager) lookup(ctx context.Context, name string) (cacheEntry, error) {
+	m.mu.Lock()
+	entry, ok := m.unsaved[name]
 	if !ok {
-		entry, ok = k.cache[name]
+		entry, ok = m.cache[name]
 	}
-	generation := k.generation
-	k.mu.Unlock()
+	generation := m.generation
+	m.mu.Unlock()
 	if ok {
 		return entry, nil
 	}
 
-	record, err := k.cfg.Store.Session(ctx, k.cfg.App, name)
+	record, err := m.cfg.Store.Session(ctx, m.cfg.App, name)
 	if err != nil {
 		return cacheEntry{}, err
 	}
-	pair, err := k.cfg.Keys.decryptTokens(record)
+	pair, err := m.cfg.Keys.decryptTokens(record)
 	if err != nil {
 		return cacheEntry{}, err
 	}
 	entry = cacheEntry{
-		Grant:       Grant{Token: pair.Access, Version: record.Version, SellerID: record.SellerID},
+		AccessToken: AccessToken{Token: pair.Access, Version: record.Version, SellerID: record.SellerID},
 		expiresAt:   record.ExpiresAt,
 		refused:     record.Refused,
 		unconfirmed: record.Unconfirmed,
 	}
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if len(k.cache) >= maxCached {
-		clear(k.cache)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if len(m.cache) >= maxCached {
+		clear(m.cache)
 	}
-	if k.generation == generation {
-		k.cache[name] = entry
+	if m.generation == generation {
+		m.cache[name] = entry
 	}
 	return entry, nil
 }
@@ -180,68 +180,68 @@ func Alias(app, accessToken string) string { return fingerprint("token\x00"+app,
 
 // Remove deletes a session. Its refresh cooldown continues, and its jobs wait.
 // The app's own session is added again for the seller keep, and gets a new token.
-func (k *Keeper) Remove(ctx context.Context, name string, keep Seller) error {
+func (m *Manager) Remove(ctx context.Context, name string, keep Seller) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if err := k.cfg.Store.RemoveSession(context.WithoutCancel(ctx), k.cfg.App, name); err != nil {
+	if err := m.cfg.Store.RemoveSession(context.WithoutCancel(ctx), m.cfg.App, name); err != nil {
 		return err
 	}
-	k.invalidate(name)
-	return k.addOwnSession(ctx, keep)
+	m.invalidate(name)
+	return m.addOwnSession(ctx, keep)
 }
 
 // errStale cancels an update that was meant for a token that has been replaced.
 var errStale = errors.New("the token has been replaced")
 
 // update edits a stored session and recomputes its times.
-func (k *Keeper) update(ctx context.Context, name string, edit func(r *Record, now time.Time) error) (Record, error) {
+func (m *Manager) update(ctx context.Context, name string, edit func(r *Record, now time.Time) error) (Record, error) {
 	if err := ctx.Err(); err != nil {
 		return Record{}, err
 	}
 	// A canceled write may still be committed, which would leave the cache stale.
-	record, err := k.cfg.Store.ChangeSession(context.WithoutCancel(ctx), k.cfg.App, name, func(r *Record) error {
-		now := k.cfg.Gateway.Now().Round(0)
+	record, err := m.cfg.Store.ChangeSession(context.WithoutCancel(ctx), m.cfg.App, name, func(r *Record) error {
+		now := m.cfg.Platform.Now().Round(0)
 		r.resetSuspectCooldown(now)
 		if err := edit(r, now); err != nil {
 			return err
 		}
-		k.policy.Load().plan(r, k.cfg.Gateway.Timeout(), now)
+		m.policy.Load().plan(r, m.cfg.Platform.Timeout(), now)
 		return nil
 	})
-	k.mu.Lock()
-	k.generation++
-	delete(k.cache, name)
-	k.mu.Unlock()
+	m.mu.Lock()
+	m.generation++
+	delete(m.cache, name)
+	m.mu.Unlock()
 	if err == nil {
-		k.due.Notify()
+		m.due.Notify()
 	}
 	return record, err
 }
 
-// Reread tells the keeper that something else has given a session a new token.
-func (k *Keeper) Reread(name string) {
-	k.invalidate(name)
-	k.due.Notify()
-	k.cfg.Usable(name)
+// Reread tells the manager that something else has given a session a new token.
+func (m *Manager) Reread(name string) {
+	m.invalidate(name)
+	m.due.Notify()
+	m.cfg.Usable(name)
 }
 
-// RereadAll tells the keeper that it may have missed a Reread for any session.
-func (k *Keeper) RereadAll() {
-	k.mu.Lock()
-	k.generation++
-	clear(k.cache)
-	k.mu.Unlock()
-	k.due.Notify()
+// RereadAll tells the manager that it may have missed a Reread for any session.
+func (m *Manager) RereadAll() {
+	m.mu.Lock()
+	m.generation++
+	clear(m.cache)
+	m.mu.Unlock()
+	m.due.Notify()
 }
 
 // invalidate removes the session's tokens from memory.
-func (k *Keeper) invalidate(name string) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.generation++
-	delete(k.cache, name)
-	delete(k.unsaved, name)
+func (m *Manager) invalidate(name string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.generation++
+	delete(m.cache, name)
+	delete(m.unsaved, name)
 }
 
 // newVersion is random, so that a session that is removed and added again does not

@@ -6,10 +6,10 @@ import (
 	"time"
 )
 
-// Reseal re-encrypts the tokens of every stored session with the keyring's first
-// key. It returns how many sessions it changed. Keepers may run at the same time.
-func Reseal(ctx context.Context, store Store, keys *Keyring) (int, error) {
-	apps, err := store.Census(ctx, time.Unix(0, 0))
+// Reencrypt re-encrypts the tokens of every stored session with the keyring's first
+// key. It returns how many sessions it changed. Managers may run at the same time.
+func Reencrypt(ctx context.Context, store Store, keys *Keyring) (int, error) {
+	apps, err := store.CountSessions(ctx, time.Unix(0, 0))
 	if err != nil {
 		return 0, err
 	}
@@ -17,7 +17,7 @@ func Reseal(ctx context.Context, store Store, keys *Keyring) (int, error) {
 	changed := 0
 	for app := range apps {
 		err := forEachSession(ctx, store, app, func(r Record) func() error {
-			if bytes.HasPrefix(r.Sealed, currentKeyID) {
+			if bytes.HasPrefix(r.Ciphertext, currentKeyID) {
 				return nil
 			}
 			changed++

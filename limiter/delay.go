@@ -8,7 +8,7 @@ import (
 // A Reason is why a call must wait.
 type Reason string
 
-// The reasons for a Hold.
+// The reasons for a Delay.
 const (
 	Pace   Reason = "rate"        // the rate is used up for the moment
 	Busy   Reason = "concurrency" // too many calls are in flight
@@ -27,14 +27,14 @@ const (
 	Session
 )
 
-// A Hold says why a call must wait, and until when.
-type Hold struct {
+// A Delay says why a call must wait, and until when.
+type Delay struct {
 	Reason Reason
 	Scope  Scope
 	Until  time.Time // zero when only an event ends it
 }
 
-func (h *Hold) Error() string {
+func (h *Delay) Error() string {
 	who := [...]string{App: "the app", Method: "this method", Session: "this session"}[h.Scope]
 	left := max(time.Until(h.Until).Round(time.Second), time.Second)
 	switch h.Reason {
@@ -51,7 +51,7 @@ func (h *Hold) Error() string {
 	}
 }
 
-// exceeds reports whether the hold is expected to last beyond deadline.
-func (h *Hold) exceeds(deadline time.Time) bool {
+// exceeds reports whether the delay is expected to last beyond deadline.
+func (h *Delay) exceeds(deadline time.Time) bool {
 	return h.Reason == Paused || h.Until.After(deadline)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/signpace/signpace/limiter"
 )
 
-func TestLiftHoldsEndsWhatThePlatformImposed(t *testing.T) {
+func TestLiftLimitsEndsWhatThePlatformImposed(t *testing.T) {
 	run(t, func(f fixture) {
 		cfg := limiter.Config{Limits: limiter.Limits{Rate: limiter.Rate{Calls: 10, Per: time.Second}}, DailyQuota: 6}
 		l := f.open(cfg)
@@ -18,14 +18,14 @@ func TestLiftHoldsEndsWhatThePlatformImposed(t *testing.T) {
 		f.noError(permits[2].QuotaSpent(f.Context(), limiter.App))
 		f.noError(permits[3].QuotaSpent(f.Context(), limiter.Session))
 		learned := l.Status().Rate
-		<-l.Eased()
+		<-l.Lifted()
 		lifted := make(chan struct{})
 		time.AfterFunc(time.Minute, func() {
 			defer close(lifted)
-			if sessions, err := l.LiftHolds(f.Context()); err != nil || !slices.Equal(sessions, []string{"s"}) {
+			if sessions, err := l.LiftLimits(f.Context()); err != nil || !slices.Equal(sessions, []string{"s"}) {
 				f.Errorf("lifted %q, %v", sessions, err)
 			}
-			if len(l.Eased()) == 0 {
+			if len(l.Lifted()) == 0 {
 				f.Error("nobody is told that the method is free")
 			}
 		})
@@ -42,7 +42,7 @@ func TestLiftHoldsEndsWhatThePlatformImposed(t *testing.T) {
 		l = f.open(cfg)
 		time.Sleep(2 * time.Second)
 		f.wantWait(l, plain, 0)
-		_, err = l.LiftHolds(f.Context())
+		_, err = l.LiftLimits(f.Context())
 		f.noError(err)
 		f.wantHold(l, limiter.Request{}, limiter.Quota)
 		if got := l.Status().Rate; got != learned {
