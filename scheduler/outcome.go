@@ -62,11 +62,11 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		j.finish(Uncertain, now)
 	case res.TooLarge:
 		j.fail(now)
+	case res.Excused && outcome == client.Session:
+		// Other calls are to show whether the token works, so they go first.
+		j.queue(now, requeueDelay)
 	case res.Excused && outcome != client.Throttled:
 		j.queue(now, attempt.retry.Delay(1))
-	case outcome == client.Session && repeats > 1:
-		// Other calls may be showing whether the token works, so they go first.
-		j.queue(now, requeueDelay)
 	case outcome == client.Retry, outcome == client.Unknown, outcome == client.Clock && repeats > 1:
 		j.backOff(attempt.retry, 0, now)
 	case outcome == client.Throttled && repeats >= maxThrottles:

@@ -75,6 +75,7 @@ func (c jobCaller) prepare(a *attempt, job *scheduler.Job) error {
 func (c jobCaller) judge(result *scheduler.Result, a *attempt, job *scheduler.Job) {
 	attemptsLeft := c.settings.Load().Retry.MaxAttempts - (job.Attempts - job.Forgiven)
 	*result = c.breaker.Judge(c.describe(a), result.Result, attemptsLeft, job.Streak(client.Throttled))
+	result.Excused = result.Excused || a.tokenInDoubt
 }
 
 // IsIdempotent reports whether calling the method twice is harmless.

@@ -23,6 +23,7 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, access to
 		blame = u.refusals.Refused(u.describe(a), u.describeToken(ctx, a.session, access), a.tokenRefused)
 	}
 
+	a.tokenInDoubt = blame == breaker.BlameUnknown || blame == breaker.BlameUnknownCheck
 	switch blame {
 	case breaker.BlameCall:
 		res.Outcome = client.Rejected

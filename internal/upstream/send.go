@@ -37,6 +37,8 @@ type attempt struct {
 	previous client.Outcome
 	// tokenRefused is set if the outcome of any earlier attempt was Session.
 	tokenRefused bool
+	// tokenInDoubt is set if this attempt was refused, and the session was not stopped for that.
+	tokenInDoubt bool
 	// previousAt is when the call's last attempt ended.
 	previousAt time.Time
 	// failures is how many of the latest attempts got no clear answer.

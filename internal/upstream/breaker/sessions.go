@@ -103,6 +103,7 @@ func (r *refusals) judge(call Call, token Token, refusedBefore bool) Blame {
 
 	switch {
 	case othersAnswered, wasRefused && r.isRefreshedFor(call, token):
+		r.doubtSince = time.Time{}
 		return BlameCall
 	case now.Sub(r.doubtSince) >= doubtPeriod:
 		return BlameToken
