@@ -11,7 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
@@ -95,11 +95,11 @@ func (f *fixture) Send(_ context.Context, permit *limiter.Permit, job scheduler.
 	f.sent = append(f.sent, job.Session+"/"+job.Method)
 	f.mu.Unlock()
 	time.Sleep(time.Second)
-	res := client.Result{Outcome: client.OK, Body: []byte("reply")}
+	res := platform.Result{Outcome: platform.OK, Body: []byte("reply")}
 	if script := strings.Fields(string(job.Payload)); len(job.History) < len(script) {
-		res.Outcome = client.Outcome(script[len(job.History)])
+		res.Outcome = platform.Outcome(script[len(job.History)])
 	}
-	return scheduler.Result{Result: res, Excused: res.Outcome == client.Throttled}, nil
+	return scheduler.Result{Result: res, Excused: res.Outcome == platform.Throttled}, nil
 }
 
 func (f *fixture) submit(spec scheduler.Spec) scheduler.ID {

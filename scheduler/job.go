@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // An ID identifies a job. Later jobs have greater IDs.
@@ -119,7 +119,7 @@ type Job struct {
 type Attempt struct {
 	At      time.Time
 	Took    time.Duration
-	Outcome client.Outcome
+	Outcome platform.Outcome
 	Code    string
 	SubCode string
 	Message string
@@ -203,10 +203,10 @@ func (j *Job) Settle(done bool, now time.Time) error {
 		return stateError(fmt.Sprintf("job %s is %s; only an uncertain job can be settled", j.ID, j.State))
 	}
 	state := Failed
-	finding := Attempt{At: now, Outcome: client.Retry, Message: "settled by the operator as not done"}
+	finding := Attempt{At: now, Outcome: platform.Retry, Message: "settled by the operator as not done"}
 	if done {
 		state = Succeeded
-		finding = Attempt{At: now, Outcome: client.OK, Message: "settled by the operator as done"}
+		finding = Attempt{At: now, Outcome: platform.OK, Message: "settled by the operator as done"}
 	}
 	j.addHistory(finding)
 	j.finish(state, now)

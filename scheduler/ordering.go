@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // ErrOvertaken is the error of Store.Amend when a final job is queued again at its
@@ -45,6 +45,6 @@ func (j *Job) Expire(now time.Time) {
 	if len(j.History) > 0 {
 		message = "the job expired before it could be sent again"
 	}
-	j.addHistory(Attempt{At: now, Outcome: client.Rejected, Code: "expired", Message: message})
+	j.addHistory(Attempt{At: now, Outcome: platform.Rejected, Code: "expired", Message: message})
 	j.finish(Failed, now)
 }

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -21,7 +21,7 @@ var throttledDelays = Retry{Backoff: 2 * time.Second, MaxBackoff: 10 * time.Minu
 
 // A Result is the result of sending a job once.
 type Result struct {
-	client.Result
+	platform.Result
 	// Excused is set if a failure may not be the job's own, and so uses no attempt.
 	Excused bool
 	// Forgiven is set if the earlier failures were not the job's own either. It gets those attempts back.
@@ -54,22 +54,22 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 	repeats := j.Streak(res.Outcome)
 
 	switch outcome := res.Outcome; {
-	case outcome == client.OK:
+	case outcome == platform.OK:
 		j.Attempts++
 		j.finish(Succeeded, now)
-	case outcome == client.Unknown && !attempt.idempotent:
+	case outcome == platform.Unknown && !attempt.idempotent:
 		j.Attempts++
 		j.finish(Uncertain, now)
 	case res.TooLarge:
 		j.fail(now)
-	case res.Excused && outcome == client.Session:
+	case res.Excused && outcome == platform.Session:
 		// Other calls are to show whether the token works, so they go first.
 		j.queue(now, requeueDelay)
-	case res.Excused && outcome != client.Throttled:
+	case res.Excused && outcome != platform.Throttled:
 		j.queue(now, attempt.retry.Delay(1))
-	case outcome == client.Retry, outcome == client.Unknown, outcome == client.Clock && repeats > 1:
+	case outcome == platform.Retry, outcome == platform.Unknown, outcome == platform.Clock && repeats > 1:
 		j.backOff(attempt.retry, 0, now)
-	case outcome == client.Throttled && repeats >= maxThrottles:
+	case outcome == platform.Throttled && repeats >= maxThrottles:
 		// The job lets others go first. If they succeed, the limit is this job's own.
 		delay := res.RetryAfter + throttledDelays.Delay(repeats)
 		if res.Excused {
@@ -77,10 +77,10 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		} else {
 			j.backOff(attempt.retry, delay, now)
 		}
-	case outcome == client.Quota && spansThreeDays(j.History[len(j.History)-repeats:]), outcome == client.Blocked && repeats >= maxBlocks:
+	case outcome == platform.Quota && spansThreeDays(j.History[len(j.History)-repeats:]), outcome == platform.Blocked && repeats >= maxBlocks:
 		// These stop the whole app, and this job would be the first again every time.
 		j.fail(now)
-	case outcome == client.Throttled, outcome == client.Quota, outcome == client.Blocked, outcome == client.Session, outcome == client.Clock:
+	case outcome == platform.Throttled, outcome == platform.Quota, outcome == platform.Blocked, outcome == platform.Session, outcome == platform.Clock:
 		// No delay is needed. The limiter or the session now stops the whole lane,
 		// or the clock has been corrected.
 		j.queue(now, 0)
@@ -90,7 +90,7 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 }
 
 // Streak returns how many of the latest attempts in a row had the outcome.
-func (j *Job) Streak(outcome client.Outcome) int {
+func (j *Job) Streak(outcome platform.Outcome) int {
 	n := 0
 	for _, attempt := range slices.Backward(j.History) {
 		if attempt.Outcome != outcome {
@@ -132,6 +132,6 @@ func (j *Job) backOff(retry Retry, minDelay time.Duration, now time.Time) {
 // Interrupt handles a job that may have been sent, but whose result was not
 // stored. An idempotent job is queued again. Any other job becomes uncertain.
 func (j *Job) Interrupt(why string, idempotent bool, now time.Time) {
-	res := client.Result{Outcome: client.Unknown, Message: why}
+	res := platform.Result{Outcome: platform.Unknown, Message: why}
 	j.applyResult(Result{Result: res, Excused: true}, attemptContext{idempotent: idempotent, began: now, ended: now})
 }

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
@@ -202,7 +202,7 @@ func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job *Job) 
 func (w *Worker) applySent(ctx context.Context, job *Job, began time.Time, res *Result, err error) {
 	if err == nil {
 		job.applyResult(*res, attemptContext{
-			idempotent: res.Outcome == client.Unknown && job.IsIdempotent(w.cfg.Caller.IsIdempotent),
+			idempotent: res.Outcome == platform.Unknown && job.IsIdempotent(w.cfg.Caller.IsIdempotent),
 			retry:      *w.retry.Load(),
 			began:      began,
 			ended:      w.cfg.Now(),

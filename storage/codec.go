@@ -5,7 +5,7 @@ import (
 	"hash/crc32"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -82,7 +82,7 @@ func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
 		job.History = append(job.History, scheduler.Attempt{
 			At:      d.time(),
 			Took:    time.Duration(d.int()),
-			Outcome: client.Outcome(d.text()),
+			Outcome: platform.Outcome(d.text()),
 			Code:    d.text(),
 			SubCode: d.text(),
 			Message: d.text(),

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // lostRefresh is the error of a session whose last refresh the store may not know.
@@ -35,9 +35,9 @@ func (r *Record) loseRefresh(now time.Time) {
 
 // leavesDoubt reports whether a refresh may have replaced the tokens without saying so.
 // Without a cooldown the next refresh follows at once, and shows that by itself.
-func (m *Manager) leavesDoubt(res client.Result) bool {
+func (m *Manager) leavesDoubt(res platform.Result) bool {
 	policy := m.policy.Load()
-	return res.Outcome == client.Unknown && policy.ReplacesTokens && policy.MinInterval > 0
+	return res.Outcome == platform.Unknown && policy.ReplacesTokens && policy.MinInterval > 0
 }
 
 // recoverRefresh handles a session that is marked RefreshSent, unless this manager sent that refresh.
@@ -61,17 +61,17 @@ func (m *Manager) recoverRefresh(ctx context.Context, name string) error {
 // Try checks a session's access token with a harmless read, and stores what that shows: the
 // seller, a refusal, or that the token has outlived a lost refresh. It returns the read's
 // outcome, or "" if none was sent.
-func (m *Manager) Try(ctx context.Context, name string) client.Outcome {
+func (m *Manager) Try(ctx context.Context, name string) platform.Outcome {
 	entry, err := m.lookup(ctx, name) // unlike AccessToken, it also gives an unconfirmed token
 	if err != nil || entry.refused || reached(entry.expiresAt, m.cfg.Platform.Now()) {
 		return ""
 	}
 	access := entry.AccessToken
-	seller, res := m.cfg.Platform.Check(ctx, client.Token{Access: access.Token, SellerID: access.SellerID})
+	seller, res := m.cfg.Platform.Check(ctx, platform.Token{Access: access.Token, SellerID: access.SellerID})
 	switch res.Outcome {
-	case client.Session:
+	case platform.Session:
 		err = m.Refused(ctx, name, access, res.Err())
-	case client.OK:
+	case platform.OK:
 		_, err = m.update(ctx, name, func(r *Record, _ time.Time) error {
 			if r.Version != access.Version {
 				return errStale

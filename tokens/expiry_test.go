@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -14,7 +14,7 @@ func TestRefusedRefreshTokenIsTriedAgainInsideTheMargin(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.add("s", "t", life)
 		f.mu.Lock()
-		f.answer = client.Result{Outcome: client.Session, Sent: true, RefreshTokenOnly: true}
+		f.answer = platform.Result{Outcome: platform.Session, Sent: true, RefreshTokenOnly: true}
 		f.mu.Unlock()
 		if f.Manager.Refresh(f.Context(), "s") == nil {
 			f.Fatal("the refresh succeeded")
@@ -45,11 +45,11 @@ func TestRefreshLeavesRoomForOneRetry(t *testing.T) {
 				f.renewUntil(func() time.Time { return f.Now().Add(c.life) })
 				record, _, err := f.Import(f.Context(), "s", tokens.Import{Token: f.token("t", c.life), Issued: true})
 				f.noError(err)
-				f.answerWith(client.Unknown, true)
+				f.answerWith(platform.Unknown, true)
 				advance(time.Until(record.DueAt) + time.Minute)
 				f.wantSent("t")
 				f.wantState(tokens.AtRisk)
-				f.answerWith(client.OK, true)
+				f.answerWith(platform.OK, true)
 				advance(time.Until(record.ExpiresAt))
 				f.wantState(tokens.Active)
 			})
@@ -77,11 +77,11 @@ func TestExpiryThatDoesNotMoveIsARisk(t *testing.T) {
 				if got := f.record().LastError; !strings.Contains(got, "expiry does not move") {
 					f.Errorf("the last error is %q", got)
 				}
-				f.answerWith(client.Unknown, true)
+				f.answerWith(platform.Unknown, true)
 				advance(2 * time.Hour)
 				f.wantState(tokens.AtRisk)
 
-				f.answerWith(client.OK, true)
+				f.answerWith(platform.OK, true)
 				f.renewUntil(func() time.Time { return f.Now().Add(life) })
 				advance(2 * time.Hour)
 				f.wantState(tokens.Active)

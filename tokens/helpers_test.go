@@ -12,7 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/storage"
 	"github.com/signpace/signpace/tokens"
 )
@@ -52,9 +52,9 @@ type fixture struct {
 	changes    atomic.Int64
 
 	mu     sync.Mutex // guards the fields below
-	answer client.Result
+	answer platform.Result
 	sent   []string
-	renew  func(old client.Token) client.Token // makes the token of a successful refresh
+	renew  func(old platform.Token) platform.Token // makes the token of a successful refresh
 }
 
 func run(t *testing.T, test func(*fixture)) {
@@ -67,9 +67,9 @@ func run(t *testing.T, test func(*fixture)) {
 			keys:   must(tokens.ParseKeyring(tokens.NewKey())),
 			stop:   func() {},
 			policy: tokens.Policy{Schedule: every(1000 * day), Margin: 7 * day, MinInterval: time.Hour},
-			answer: client.Result{Outcome: client.OK, Sent: true},
+			answer: platform.Result{Outcome: platform.OK, Sent: true},
 		}
-		f.renew = func(old client.Token) client.Token { return f.token(old.Access+"+", life) }
+		f.renew = func(old platform.Token) platform.Token { return f.token(old.Access+"+", life) }
 		t.Cleanup(func() {
 			f.stop()
 			f.noError(errors.Join(db.Close(), storage.Verify(path, nil)))
@@ -133,14 +133,14 @@ func (f *fixture) Session(ctx context.Context, app, name string) (tokens.Record,
 func (f *fixture) Now() time.Time         { return time.Now().Add(time.Duration(f.skew.Load())) }
 func (f *fixture) Timeout() time.Duration { return 3 * roundTrip }
 
-func (f *fixture) Refresh(ctx context.Context, ready func() (client.Token, error)) (client.Token, client.Result, error) {
+func (f *fixture) Refresh(ctx context.Context, ready func() (platform.Token, error)) (platform.Token, platform.Result, error) {
 	if f.banned.Load() {
 		<-ctx.Done()
-		return client.Token{}, client.Result{}, ctx.Err()
+		return platform.Token{}, platform.Result{}, ctx.Err()
 	}
 	token, err := ready()
 	if err != nil {
-		return token, client.Result{}, err
+		return token, platform.Result{}, err
 	}
 	f.mu.Lock()
 	f.sent = append(f.sent, token.Access)
@@ -148,23 +148,23 @@ func (f *fixture) Refresh(ctx context.Context, ready func() (client.Token, error
 	renew := f.renew
 	f.mu.Unlock()
 	time.Sleep(roundTrip)
-	if res.Outcome == client.OK {
+	if res.Outcome == platform.OK {
 		token = renew(token)
 	}
 	return token, res, nil
 }
 
-func (f *fixture) answerWith(outcome client.Outcome, sent bool) {
+func (f *fixture) answerWith(outcome platform.Outcome, sent bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.answer = client.Result{Outcome: outcome, Sent: sent}
+	f.answer = platform.Result{Outcome: outcome, Sent: sent}
 }
 
 // renewUntil makes each refresh keep the tokens, and report the expiry that it gets from expiry.
 func (f *fixture) renewUntil(expiry func() time.Time) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.renew = func(token client.Token) client.Token {
+	f.renew = func(token platform.Token) platform.Token {
 		token.ExpiresAt = expiry()
 		return token
 	}
@@ -181,8 +181,8 @@ func (f *fixture) wantState(want tokens.State) {
 	}
 }
 
-func (f *fixture) token(access string, left time.Duration) client.Token {
-	return client.Token{Access: access, Refresh: "refresh", Refreshable: true, ExpiresAt: f.Now().Add(left)}
+func (f *fixture) token(access string, left time.Duration) platform.Token {
+	return platform.Token{Access: access, Refresh: "refresh", Refreshable: true, ExpiresAt: f.Now().Add(left)}
 }
 
 func (f *fixture) add(name, access string, left time.Duration) {
@@ -210,6 +210,6 @@ func (f *fixture) wantSent(want string) {
 	f.sent = nil
 }
 
-func (f *fixture) Check(context.Context, client.Token) (tokens.Seller, client.Result) {
-	return tokens.Seller{}, client.Result{}
+func (f *fixture) Check(context.Context, platform.Token) (tokens.Seller, platform.Result) {
+	return tokens.Seller{}, platform.Result{}
 }

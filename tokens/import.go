@@ -7,12 +7,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // An Import is tokens on their way into a session.
 type Import struct {
-	Token client.Token
+	Token platform.Token
 	// Issued means that the platform created the token just now, so its whole lifetime is known.
 	Issued bool
 	// Stated means that the token's SellerID is the operator's word.
@@ -26,7 +26,7 @@ type Import struct {
 }
 
 // aliases returns the fingerprints of imported tokens, the access token first.
-func (m *Manager) aliases(token client.Token) []string {
+func (m *Manager) aliases(token platform.Token) []string {
 	all := []string{m.Alias(token.Access)}
 	if token.Refresh != "" && token.Refresh != token.Access {
 		all = append(all, m.Alias(token.Refresh))
@@ -36,7 +36,7 @@ func (m *Manager) aliases(token client.Token) []string {
 
 // Knows reports whether a session has these tokens, or has had them until a refresh.
 // They are then its seller's, unless the session itself is unconfirmed.
-func (m *Manager) Knows(r Record, token client.Token) bool {
+func (m *Manager) Knows(r Record, token platform.Token) bool {
 	current, err := m.cfg.Keys.decryptTokens(r)
 	return slices.Contains(r.Aliases, m.Alias(token.Access)) ||
 		err == nil && (current.Access == token.Access || r.Unconfirmed && m.matches(current.Previous, token))
@@ -51,7 +51,7 @@ type previousTokens struct {
 	Aliases   []string  `json:"aliases"`
 }
 
-func (m *Manager) matches(p *previousTokens, token client.Token) bool {
+func (m *Manager) matches(p *previousTokens, token platform.Token) bool {
 	return p != nil && (p.Access == token.Access || slices.Contains(p.Aliases, m.Alias(token.Access)))
 }
 

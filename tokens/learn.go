@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 )
@@ -31,7 +31,7 @@ func (m *Manager) learnLoop(ctx context.Context) {
 				return nil
 			}
 			switch m.Try(ctx, r.Name) {
-			case client.Retry, client.Unknown, client.Throttled, client.Quota:
+			case platform.Retry, platform.Unknown, platform.Throttled, platform.Quota:
 				isDone = false
 			default:
 				asked[r.Name] = r.Version

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/wait"
 )
 
@@ -22,10 +22,10 @@ type Platform interface {
 	// Refresh waits until a call is allowed, gets the token from ready, and sends
 	// one refresh request. It completes that request even if ctx ends. An error
 	// means that nothing was sent.
-	Refresh(ctx context.Context, ready func() (client.Token, error)) (client.Token, client.Result, error)
+	Refresh(ctx context.Context, ready func() (platform.Token, error)) (platform.Token, platform.Result, error)
 	// Check tries an access token with a harmless read, and returns the seller if the
 	// reply names one. The result has no outcome if the platform has no such read.
-	Check(ctx context.Context, token client.Token) (Seller, client.Result)
+	Check(ctx context.Context, token platform.Token) (Seller, platform.Result)
 }
 
 // Config holds the settings and dependencies of a Manager.

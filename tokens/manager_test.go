@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -55,15 +55,15 @@ func TestCooldownCannotBeBypassed(t *testing.T) {
 
 func TestFailedRefreshIsRetriedAfterEachCooldown(t *testing.T) {
 	run(t, func(f *fixture) {
-		f.answerWith(client.Retry, false)
+		f.answerWith(platform.Retry, false)
 		f.add("s", "t", day)
-		f.answerWith(client.Unknown, true)
+		f.answerWith(platform.Unknown, true)
 		advance(time.Minute)
 		f.wantSent("t t") // the first request was not sent, so it started no cooldown
 		if state := must(f.Session(f.Context(), "app", "s")).State(f.Now()); state != tokens.AtRisk {
 			f.Errorf("the session is %s", state)
 		}
-		f.answerWith(client.OK, true)
+		f.answerWith(platform.OK, true)
 		advance(59*time.Minute + f.Timeout())
 		f.wantSent("")
 		advance(time.Minute)
@@ -90,7 +90,7 @@ func TestManyRefusalsCauseOneRefresh(t *testing.T) {
 
 func TestDeadSessionWaitsForAnImport(t *testing.T) {
 	run(t, func(f *fixture) {
-		f.answerWith(client.Session, true)
+		f.answerWith(platform.Session, true)
 		f.add("s", "t", day)
 		advance(5 * time.Hour)
 		f.wantSent("t")
@@ -142,7 +142,7 @@ func TestSharedCooldownServesSessionsRoundRobin(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.policy.SharedCooldown = true
 		f.restart()
-		f.answerWith(client.Unknown, true)
+		f.answerWith(platform.Unknown, true)
 		for _, name := range []string{"a", "b", "c"} {
 			f.add(name, name, day)
 		}

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -17,7 +17,7 @@ func (f *fixture) withoutCooldown(edit func(*tokens.Policy)) {
 }
 
 // issue stores the session "s" as one that the platform has just created.
-func (f *fixture) issue(token client.Token) {
+func (f *fixture) issue(token platform.Token) {
 	f.Helper()
 	_, _, err := f.Import(f.Context(), "s", tokens.Import{Token: token, Issued: true})
 	f.noError(err)
@@ -67,10 +67,10 @@ func TestRefusedTokenDoesNotWaitForTheWindow(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.withoutCooldown(func(p *tokens.Policy) { p.Window = time.Hour })
 		f.issue(f.token("a", 7*day))
-		f.answerWith(client.Unknown, true)
+		f.answerWith(platform.Unknown, true)
 		f.noError(f.Refused(f.Context(), "s", must(f.AccessToken(f.Context(), "s")), errors.New("test")))
 		advance(3 * time.Hour)
-		f.answerWith(client.OK, true)
+		f.answerWith(platform.OK, true)
 		advance(11 * time.Minute)
 		f.wantToken("s", "a+")
 	})
@@ -93,7 +93,7 @@ func TestTokensThatAreRefusedAtOnceCauseNoFlood(t *testing.T) {
 func TestNotAfterExpiryEndsTheRefreshes(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.withoutCooldown(func(p *tokens.Policy) { p.NotAfterExpiry = true })
-		f.answerWith(client.Rejected, true)
+		f.answerWith(platform.Rejected, true)
 		f.issue(f.token("a", 2*time.Hour))
 		advance(2*time.Hour + time.Minute)
 		f.wantSentBetween(5, 40)
@@ -106,14 +106,14 @@ func TestNotAfterExpiryEndsTheRefreshes(t *testing.T) {
 func TestWithoutCooldownOneFailureNeedsNoOperator(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.withoutCooldown(func(*tokens.Policy) {})
-		f.answerWith(client.Unknown, true)
+		f.answerWith(platform.Unknown, true)
 		f.issue(f.token("a", 2*time.Hour))
 		advance(82 * time.Minute)
 		f.wantSentBetween(2, 8)
 		f.wantState(tokens.Active)
 		advance(15 * time.Minute)
 		f.wantState(tokens.AtRisk)
-		f.answerWith(client.OK, true)
+		f.answerWith(platform.OK, true)
 		advance(15 * time.Minute)
 		f.wantToken("s", "a+")
 		f.wantState(tokens.Active)
@@ -148,14 +148,14 @@ func TestOwnSessionDropsADeadRefreshToken(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.withoutCooldown(func(p *tokens.Policy) { p.OwnSession = "s" })
 		advance(time.Minute)
-		f.answerWith(client.Session, true)
+		f.answerWith(platform.Session, true)
 		if f.Manager.Refresh(f.Context(), "s") == nil {
 			f.Fatal("the refresh succeeded")
 		}
 		f.mu.Lock()
-		f.renew = func(old client.Token) client.Token { return f.token("new"+old.Refresh, life) }
+		f.renew = func(old platform.Token) platform.Token { return f.token("new"+old.Refresh, life) }
 		f.mu.Unlock()
-		f.answerWith(client.OK, true)
+		f.answerWith(platform.OK, true)
 		advance(time.Minute)
 		f.wantToken("s", "new")
 	})

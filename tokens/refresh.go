@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // A CooldownError means that a refresh was not sent, because the refresh cooldown has not ended.
@@ -21,7 +21,7 @@ func (e *CooldownError) Error() string {
 }
 
 // A RefreshError is a refresh that was tried and failed.
-type RefreshError struct{ Result client.Result }
+type RefreshError struct{ Result platform.Result }
 
 func (e *RefreshError) Error() string { return "the refresh failed: " + e.Result.Err().Error() }
 
@@ -111,25 +111,25 @@ func (m *Manager) refresh(ctx context.Context, flight *inFlightRefresh, wanted f
 		return m.postpone(ctx, attempt, err)
 	}
 
-	token, res, err := m.cfg.Platform.Refresh(ctx, func() (client.Token, error) {
+	token, res, err := m.cfg.Platform.Refresh(ctx, func() (platform.Token, error) {
 		// An import may have replaced the tokens during the wait.
 		var err error
 		attempt, err = m.loadAttempt(ctx, flight.name)
 		if err != nil {
-			return client.Token{}, err
+			return platform.Token{}, err
 		}
 		if err := m.noteRefreshSent(ctx, flight, attempt); err != nil {
-			return client.Token{}, err
+			return platform.Token{}, err
 		}
 		// The cooldown is stored before the request is sent, and includes the time
 		// that the request may take to arrive. So a crash here loses one refresh, but
 		// never allows a second one. Canceling ctx must not lose a refresh in that way.
 		remaining, err := m.cfg.Store.StartCooldown(context.WithoutCancel(ctx), attempt.cooldownKeys, attempt.interval, m.cfg.Platform.Timeout())
 		if err := attempt.cooldownError(remaining, err); err != nil {
-			return client.Token{}, err
+			return platform.Token{}, err
 		}
 		flight.sent.Store(true)
-		old := client.Token{Access: attempt.Access, Refresh: attempt.Refresh, Refreshable: true, SellerID: attempt.SellerID}
+		old := platform.Token{Access: attempt.Access, Refresh: attempt.Refresh, Refreshable: true, SellerID: attempt.SellerID}
 		if attempt.obtains {
 			old.Refresh = ""
 		}

@@ -7,15 +7,15 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/retry"
 )
 
 // A refreshResult is the result of one refresh request.
 type refreshResult struct {
-	client.Result
-	token   client.Token // the new token, after a success
-	version int64        // of the new token
+	platform.Result
+	token   platform.Token // the new token, after a success
+	version int64          // of the new token
 	endedAt time.Time
 	retryIn time.Duration // the least time until the next refresh
 }
@@ -43,7 +43,7 @@ func (res refreshResult) leftExpiryFixed(before Record, policy *Policy) bool {
 }
 
 // finishRefresh stores the result of a refresh request, and restarts the cooldowns.
-func (m *Manager) finishRefresh(ctx context.Context, flight *inFlightRefresh, attempt refreshAttempt, token client.Token, res client.Result) error {
+func (m *Manager) finishRefresh(ctx context.Context, flight *inFlightRefresh, attempt refreshAttempt, token platform.Token, res platform.Result) error {
 	retryIn, extraCooldown := m.delaysAfter(attempt, res)
 	result := refreshResult{
 		Result:  res,
@@ -57,7 +57,7 @@ func (m *Manager) finishRefresh(ctx context.Context, flight *inFlightRefresh, at
 	if token.ExpiresAt.IsZero() && !reached(attempt.ExpiresAt, result.endedAt) {
 		result.token.ExpiresAt = attempt.ExpiresAt
 	}
-	succeeded := res.Outcome == client.OK
+	succeeded := res.Outcome == platform.OK
 	save := func() error { return m.saveResult(ctx, attempt, result) }
 
 	err := save()
@@ -104,7 +104,7 @@ const maxBackoff = 6 * time.Hour
 
 // delaysAfter returns the least time until the next refresh, and the time to add
 // to the cooldown's interval.
-func (m *Manager) delaysAfter(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
+func (m *Manager) delaysAfter(attempt refreshAttempt, res platform.Result) (retryIn, extraCooldown time.Duration) {
 	if attempt.interval == 0 {
 		return m.delaysWithoutCooldown(attempt, res)
 	}
@@ -116,7 +116,7 @@ func (m *Manager) delaysAfter(attempt refreshAttempt, res client.Result) (retryI
 	// The platform saw an answered request no later than now, so the interval starts
 	// now. An unanswered request may still arrive, until its timeout.
 	retryIn = max(attempt.interval, res.RetryAfter)
-	if res.Outcome == client.Unknown {
+	if res.Outcome == platform.Unknown {
 		retryIn += m.cfg.Platform.Timeout()
 	}
 	return retryIn, retryIn - attempt.interval
@@ -124,8 +124,8 @@ func (m *Manager) delaysAfter(attempt refreshAttempt, res client.Result) (retryI
 
 // delaysWithoutCooldown is delaysAfter for a platform that allows a refresh at any time.
 // The back-off leaves room for several more tries before the token expires.
-func (m *Manager) delaysWithoutCooldown(attempt refreshAttempt, res client.Result) (retryIn, extraCooldown time.Duration) {
-	if res.Outcome == client.OK {
+func (m *Manager) delaysWithoutCooldown(attempt refreshAttempt, res platform.Result) (retryIn, extraCooldown time.Duration) {
+	if res.Outcome == platform.OK {
 		return time.Second, 0
 	}
 	backoff := retry.Policy{Backoff: time.Second, MaxBackoff: maxShortBackoff}
@@ -145,7 +145,7 @@ func (m *Manager) delaysWithoutCooldown(attempt refreshAttempt, res client.Resul
 
 // saveResult writes the result to the session's record.
 func (m *Manager) saveResult(ctx context.Context, attempt refreshAttempt, result refreshResult) error {
-	succeeded := result.Outcome == client.OK
+	succeeded := result.Outcome == platform.OK
 	_, err := m.update(ctx, attempt.Name, func(r *Record, _ time.Time) error {
 		// Keep tokens that were imported during the refresh, unless they are the same
 		// tokens that this refresh has just replaced.
@@ -166,7 +166,7 @@ func (m *Manager) saveResult(ctx context.Context, attempt refreshAttempt, result
 		if !succeeded {
 			r.Failures++
 			r.setError((&RefreshError{result.Result}).Error())
-			if result.Outcome == client.Session {
+			if result.Outcome == platform.Session {
 				r.Refused = r.Refused || !result.RefreshTokenOnly
 				r.Dead = true
 			}

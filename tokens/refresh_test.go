@@ -4,12 +4,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 func TestUnansweredRefreshExtendsTheCooldown(t *testing.T) {
 	run(t, func(f *fixture) {
-		f.answerWith(client.Unknown, true)
+		f.answerWith(platform.Unknown, true)
 		f.add("s", "t", day)
 		f.wantSent("t")
 		advance(roundTrip + time.Hour + f.Timeout() - time.Second)

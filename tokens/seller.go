@@ -5,7 +5,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // A Seller is the account at the platform that tokens act for.
@@ -17,7 +17,7 @@ type Seller struct {
 // Seller returns the seller whom the session belongs to. Its ID is "" until that is known.
 func (r Record) Seller() Seller { return Seller{ID: r.SellerID, Name: r.SellerName} }
 
-func sellerOf(token client.Token) Seller { return Seller{ID: token.SellerID, Name: token.SellerName} }
+func sellerOf(token platform.Token) Seller { return Seller{ID: token.SellerID, Name: token.SellerName} }
 
 // A SellerError means that tokens were not stored, because the session's jobs could
 // have gone to the wrong shop. A seller that is not known has no ID.

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 func (inv *invocation) call() *cobra.Command {
@@ -34,7 +34,7 @@ func (inv *invocation) call() *cobra.Command {
 			if err := printResult(inv, res, func(res apitypes.CallResult) { inv.out.reply(res.Reply) }); err != nil {
 				return err
 			}
-			if res.Outcome != string(client.OK) {
+			if res.Outcome != string(platform.OK) {
 				return fmt.Errorf("the call's outcome is %s", cmp.Or(describeError(res.Error), res.Outcome))
 			}
 			return nil

@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
@@ -87,7 +86,7 @@ func (inv *invocation) platformCheck() *cobra.Command {
 			if err != nil {
 				return usagef("%s: %v", path, err)
 			}
-			examples, err := client.CheckDescription(path, string(data))
+			examples, err := platform.CheckDescription(path, string(data))
 			if err != nil {
 				return usageError{err}
 			}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // tokenPlaceholder takes the place of a session's token, which never leaves the daemon.
@@ -78,7 +78,7 @@ func (inv *invocation) sign() *cobra.Command {
 	return cmd
 }
 
-func (inv *invocation) signer(name string) (*client.Client, error) {
+func (inv *invocation) signer(name string) (*platform.Client, error) {
 	cfg, err := inv.loadConfig()
 	if err != nil {
 		return nil, err
@@ -88,10 +88,10 @@ func (inv *invocation) signer(name string) (*client.Client, error) {
 		names := strings.Join(sortedNames(cfg.Apps), ", ")
 		return nil, usagef("%s has no app %q; the apps are %s", cfg.Path, name, names)
 	}
-	return client.New(app.Client)
+	return platform.New(app.Client)
 }
 
-func (inv *invocation) printLink(c *client.Client, page string, call client.Call) error {
+func (inv *invocation) printLink(c *platform.Client, page string, call platform.Call) error {
 	link, err := c.AuthLink(page, call.Params)
 	if err != nil {
 		return usageError{err}
@@ -99,7 +99,7 @@ func (inv *invocation) printLink(c *client.Client, page string, call client.Call
 	return printResult(inv, authLink{link}, func(l authLink) { inv.out.linef("%s", l.Link) })
 }
 
-func (inv *invocation) printSigned(c *client.Client, call client.Call) error {
+func (inv *invocation) printSigned(c *platform.Client, call platform.Call) error {
 	e, err := c.Explain(call)
 	if err != nil {
 		return usageError{err}

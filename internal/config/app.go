@@ -5,7 +5,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
@@ -29,7 +28,7 @@ type App struct {
 	// PlatformName is a built-in platform's name, or "file:" and the name of a file.
 	PlatformName  string
 	Platform      *platform.Description
-	Client        client.Config // accepted by client.New
+	Client        platform.Config // accepted by platform.New
 	Limits        limiter.Config
 	Retry         scheduler.Retry
 	Refresh       tokens.Policy
@@ -68,7 +67,7 @@ func (c *Config) readApps(apps *tomldoc.Node) {
 
 // IsIdempotent reports whether a method is idempotent: calling it twice is harmless.
 // c is the app's client.
-func (a *App) IsIdempotent(c *client.Client, method string) bool {
+func (a *App) IsIdempotent(c *platform.Client, method string) bool {
 	if key, found := findMethod(a, a.Idempotent, method); found {
 		return a.Idempotent[key]
 	}
@@ -100,7 +99,7 @@ func (a App) checkPing(n *tomldoc.Node) {
 	if c == nil {
 		return
 	}
-	if err := c.Check(client.Call{Method: a.Ping}); err != nil {
+	if err := c.Check(platform.Call{Method: a.Ping}); err != nil {
 		n.Get("ping").Fail("%v", err)
 	} else if !a.IsIdempotent(c, a.Ping) {
 		n.Get("ping").Fail("%s is not a read; name a method that changes nothing", a.Ping)

@@ -10,14 +10,14 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 func (a *App) readClient(app *tomldoc.Node, publicURL string) {
 	endpoint := app.Get("endpoint")
 	key := app.Require("key", "give the app key that the platform issued")
-	cfg := client.Config{
+	cfg := platform.Config{
 		AuthEndpoint: app.Get("auth_endpoint").Text(""),
 		Key:          checkCredential(key, key.Text("")),
 		Secret:       readSecret(app, "secret"),
@@ -29,7 +29,7 @@ func (a *App) readClient(app *tomldoc.Node, publicURL string) {
 		Source:       app.Get("source").Text(""),
 		CodeField:    app.Get("code_field").Text(""),
 		Codes:        readCodes(app.Get("codes")),
-		Rules:        readRules(app.Get("replies")),
+		Rules:        platform.ReadAppRules(app.Get("replies")),
 		Timeout:      app.Get("timeout").Duration(30 * time.Second),
 	}
 	a.PlatformName, a.Platform = readPlatform(app, &cfg)
@@ -61,24 +61,24 @@ func (a *App) readClient(app *tomldoc.Node, publicURL string) {
 	a.Client = cfg
 }
 
-func readCodes(table *tomldoc.Node) map[string]client.Outcome {
-	var codes map[string]client.Outcome
+func readCodes(table *tomldoc.Node) map[string]platform.Outcome {
+	var codes map[string]platform.Outcome
 	for _, n := range table.Entries() {
 		if n.RejectUnquotedName(func(*tomldoc.Node) bool { return true }) {
 			continue
 		}
 		if codes == nil {
-			codes = map[string]client.Outcome{}
+			codes = map[string]platform.Outcome{}
 		}
-		codes[n.Name] = tomldoc.Read(n, client.Rejected, client.ParseOutcome)
+		codes[n.Name] = tomldoc.Read(n, platform.Rejected, platform.ParseOutcome)
 	}
 	return codes
 }
 
-// checkClient records every setting of an app that client.New rejects. New stops
+// checkClient records every setting of an app that platform.New rejects. New stops
 // at the first error, so each rejected field is reset and New is called again.
 // The returned client is only for checking calls. It is nil if New keeps failing.
-func checkClient(app *tomldoc.Node, cfg client.Config) *client.Client {
+func checkClient(app *tomldoc.Node, cfg platform.Config) *platform.Client {
 	if cfg.Platform == "" && cfg.Description == "" {
 		return nil // that problem is already recorded
 	}
@@ -95,7 +95,7 @@ func checkClient(app *tomldoc.Node, cfg client.Config) *client.Client {
 
 	var seen []string
 	for {
-		c, err := client.New(cfg)
+		c, err := platform.New(cfg)
 		if err == nil {
 			return c
 		}
@@ -108,8 +108,8 @@ func checkClient(app *tomldoc.Node, cfg client.Config) *client.Client {
 	}
 }
 
-// resetField gives a rejected field a value that client.New accepts.
-func resetField(cfg *client.Config, field string) {
+// resetField gives a rejected field a value that platform.New accepts.
+func resetField(cfg *platform.Config, field string) {
 	name, code, _ := strings.Cut(field, ".")
 	switch name {
 	case "endpoint":
@@ -143,14 +143,14 @@ func resetField(cfg *client.Config, field string) {
 		delete(cfg.Codes, code)
 	case "replies":
 		index, _ := ruleIndex(code)
-		cfg.Rules[index] = client.Rule{Codes: []string{"*"}, Outcome: client.Rejected}
+		cfg.Rules[index] = platform.Rule{Codes: []string{"*"}, Outcome: platform.Rejected}
 	}
 }
 
 // failAtField records err at the key that err names, and returns that key. An error
 // that names no key is recorded at the table.
 func failAtField(n *tomldoc.Node, err error) (field string) {
-	fieldErr, ok := errors.AsType[*client.FieldError](err)
+	fieldErr, ok := errors.AsType[*platform.FieldError](err)
 	if !ok {
 		n.Fail("%v", err)
 		return ""

@@ -15,9 +15,9 @@ import (
 	"golang.org/x/text/encoding/simplifiedchinese"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/store/postgres"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/limiter"
@@ -99,7 +99,7 @@ func TestDefaults(t *testing.T) {
 		[]any{"127.0.0.1:8470", filepath.Join(dir, "data"), "Asia/Shanghai", 7 * day, 30 * day, slog.LevelInfo, "text", "", "", 0})
 
 	app := c.Apps["erp"]
-	equal(t, app.Client, client.Config{Platform: client.Kuaimai, Endpoint: client.Kuaimai.Traits().Endpoint, Key: "123456", Secret: secret, Timeout: 30 * time.Second})
+	equal(t, app.Client, platform.Config{Platform: platform.Kuaimai, Endpoint: platform.Kuaimai.Traits().Endpoint, Key: "123456", Secret: secret, Timeout: 30 * time.Second})
 	equal(t, app.Limits.Limits, limiter.Limits{Rate: limiter.Rate{Calls: 10, Per: time.Second}, Concurrency: 16})
 	equal(t, app.Retry, scheduler.Retry{MaxAttempts: 8, Backoff: time.Second, MaxBackoff: 10 * time.Minute})
 	equal(t, app.Refresh.Schedule.Next(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)), time.Date(2026, 1, 1, 19, 0, 0, 0, time.UTC))
@@ -153,10 +153,10 @@ methods."a.get".idempotent = false
 `+sms+"code_field = 'meta.code'\nsuccess_codes = [0, 'OK']")
 	equal(t, []any{c.Listen, c.FailedRetention, c.LogLevel, c.LogFormat}, []any{":0", 8 * day, slog.LevelDebug, "json"})
 	app := c.Apps["店铺"]
-	equal(t, app.Client, client.Config{
-		Platform: client.Taobao, Endpoint: "http://127.0.0.1:8471/taobao", Key: "12345678901234567890123", Secret: "s",
+	equal(t, app.Client, platform.Config{
+		Platform: platform.Taobao, Endpoint: "http://127.0.0.1:8471/taobao", Key: "12345678901234567890123", Secret: "s",
 		SignMethod: "md5", Format: "json", Simplify: true, PartnerID: "p", TargetAppKey: "7", Timeout: 5 * time.Second,
-		Codes: map[string]client.Outcome{"30077": client.Retry, "isv.*": client.Unknown},
+		Codes: map[string]platform.Outcome{"30077": platform.Retry, "isv.*": platform.Unknown},
 	})
 	equal(t, app.Limits, limiter.Config{
 		Limits:  limiter.Limits{Rate: limiter.Rate{Calls: 60, Per: time.Minute}, Concurrency: 4},
@@ -239,9 +239,9 @@ methods.m.rate = "30/s"
 func TestStarterLoads(t *testing.T) {
 	enterTempDir(t)
 	commented := regexp.MustCompile(`(?m)^# (\[|\w+ += )`)
-	for _, platform := range client.Platforms() {
-		name := strings.NewReplacer("kuaimai", "erp", "1688", "alibaba").Replace(string(platform))
-		starter, err := config.Starter(string(platform))
+	for _, each := range platform.Platforms() {
+		name := strings.NewReplacer("kuaimai", "erp", "1688", "alibaba").Replace(string(each))
+		starter, err := config.Starter(string(each))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -251,7 +251,7 @@ func TestStarterLoads(t *testing.T) {
 		t.Setenv(strings.ToUpper(name)+"_SECRET", secret)
 		for _, content := range []string{string(starter), commented.ReplaceAllString(string(starter), "$1")} {
 			c := load(t, content)
-			equal(t, []any{c.Apps[name].Client.Platform, c.Apps[name].Client.Secret, len(c.Warnings)}, []any{platform, secret, 0})
+			equal(t, []any{c.Apps[name].Client.Platform, c.Apps[name].Client.Secret, len(c.Warnings)}, []any{each, secret, 0})
 		}
 	}
 	if _, err := config.Starter("nowhere"); err == nil {

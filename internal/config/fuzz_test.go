@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // FuzzLoad puts its input on both sides of an app that has a secret.
@@ -52,7 +52,7 @@ func FuzzLoad(f *testing.F) {
 			t.Errorf("loaded %+v", c)
 		}
 		for name, app := range c.Apps {
-			if _, err := client.New(app.Client); err != nil {
+			if _, err := platform.New(app.Client); err != nil {
 				t.Errorf("app %q loaded, but cannot start: %v", name, err)
 			}
 		}

@@ -5,20 +5,19 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
 // readPlatform returns the app's platform, or nil if it has none that can be used.
 // It sets the Platform or the Description of cfg.
-func readPlatform(app *tomldoc.Node, cfg *client.Config) (name string, description *platform.Description) {
+func readPlatform(app *tomldoc.Node, cfg *platform.Config) (name string, description *platform.Description) {
 	builtin := app.Get("platform")
 	file := app.Get("platform_file")
 	if !file.IsSet() {
 		names := platform.Names()
 		name = app.Require("platform", "write one of "+strings.Join(names, ", ")+"; or give a platform_file").Choice("", names...)
-		cfg.Platform = client.Platform(name)
+		cfg.Platform = platform.Platform(name)
 		description, _ = platform.Builtin(name)
 		return name, description
 	}
@@ -36,7 +35,7 @@ func readPlatform(app *tomldoc.Node, cfg *client.Config) (name string, descripti
 	}
 	description, err = platform.Parse(file.Text(""), data)
 	if err == nil {
-		_, err = client.CheckDescription(file.Text(""), string(data))
+		_, err = platform.CheckDescription(file.Text(""), string(data))
 	}
 	if err != nil {
 		file.FailWith("the description has problems:", err)
@@ -71,7 +70,7 @@ func readSettings(table *tomldoc.Node, description *platform.Description) map[st
 
 // checkAuthEndpoint warns of an app whose endpoint is on this machine, but which would
 // send its secret to the real platform.
-func checkAuthEndpoint(app *tomldoc.Node, cfg client.Config, description *platform.Description) {
+func checkAuthEndpoint(app *tomldoc.Node, cfg platform.Config, description *platform.Description) {
 	if cfg.AuthEndpoint != "" || !isLoopback(cfg.Endpoint) {
 		return
 	}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/platform"
@@ -41,7 +40,7 @@ type Sync struct {
 }
 
 // PageCall returns the call for one page of the sync's list.
-func (s Sync) PageCall(q source.Query) (client.Call, error) {
+func (s Sync) PageCall(q source.Query) (platform.Call, error) {
 	req := s.Source.Request(source.Request{Params: s.Request.Params, Body: s.Request.Body}, q)
 	return payload.Call(apitypes.JobRequest{Method: s.Request.Method, Params: req.Params, Body: req.Body})
 }

@@ -7,9 +7,9 @@ import (
 	"maps"
 	"testing"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // meaning is what encoding/json makes of a value: a string's text, or else its compact spelling.
@@ -37,7 +37,7 @@ func FuzzCall(f *testing.F) {
 		}
 		call, err := payload.Call(req)
 		if err != nil {
-			if _, ok := errors.AsType[*client.FieldError](err); !ok {
+			if _, ok := errors.AsType[*platform.FieldError](err); !ok {
 				t.Errorf("%v names no field", err)
 			}
 			return

@@ -14,33 +14,33 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // Call returns the call that req describes, without a token. An error is a
-// *client.FieldError.
-func Call(req apitypes.JobRequest) (client.Call, error) {
+// *platform.FieldError.
+func Call(req apitypes.JobRequest) (platform.Call, error) {
 	params, err := parse("params", req.Params)
 	if err != nil {
-		return client.Call{}, err
+		return platform.Call{}, err
 	}
 	body, err := parse("body", req.Body)
 	if err != nil {
-		return client.Call{}, err
+		return platform.Call{}, err
 	}
 	call, err := build(req.Method, params, body)
 	if len(req.Files) > 0 {
-		call.Files = make(map[string]client.File, len(req.Files))
+		call.Files = make(map[string]platform.File, len(req.Files))
 		for field, f := range req.Files {
-			call.Files[field] = client.File(f)
+			call.Files[field] = platform.File(f)
 		}
 	}
 	return call, err
 }
 
-func build(method string, params, body gjson.Result) (call client.Call, err error) {
+func build(method string, params, body gjson.Result) (call platform.Call, err error) {
 	call.Method = method
 	if body.Type != gjson.Null {
 		call.Body = []byte(jsonutil.Text(body))
@@ -58,11 +58,11 @@ func parse(field string, raw json.RawMessage) (gjson.Result, error) {
 		return gjson.Result{}, nil
 	}
 	if !utf8.Valid(raw) {
-		return gjson.Result{}, &client.FieldError{Field: field, Reason: "is not UTF-8; convert GBK text before sending it"}
+		return gjson.Result{}, &platform.FieldError{Field: field, Reason: "is not UTF-8; convert GBK text before sending it"}
 	}
 	var compact bytes.Buffer
 	if err := json.Compact(&compact, raw); err != nil {
-		return gjson.Result{}, &client.FieldError{Field: field, Reason: "is not JSON: " + err.Error()}
+		return gjson.Result{}, &platform.FieldError{Field: field, Reason: "is not JSON: " + err.Error()}
 	}
 	return gjson.Parse(compact.String()), nil
 }
@@ -72,11 +72,11 @@ func flatten(params gjson.Result) (map[string]string, error) {
 		return nil, nil
 	}
 	if !params.IsObject() {
-		return nil, &client.FieldError{Field: "params", Reason: `must be an object, such as {"pageNo": 1}`}
+		return nil, &platform.FieldError{Field: "params", Reason: `must be an object, such as {"pageNo": 1}`}
 	}
 	flat, repeated, ok := jsonutil.Flatten(params)
 	if !ok {
-		return nil, &client.FieldError{Field: "params." + repeated, Reason: "is given twice"}
+		return nil, &platform.FieldError{Field: "params." + repeated, Reason: "is given twice"}
 	}
 	return flat, nil
 }
@@ -120,7 +120,7 @@ func Decode(data []byte, req *apitypes.JobRequest) error {
 }
 
 // Stored returns the call of a queued job from what Encode returned.
-func Stored(method string, data []byte) (client.Call, error) {
+func Stored(method string, data []byte) (platform.Call, error) {
 	var params, body, files gjson.Result
 	for name, value := range gjson.ParseBytes(data).ForEach {
 		switch name.Str {
@@ -135,7 +135,7 @@ func Stored(method string, data []byte) (client.Call, error) {
 	if files.Exists() {
 		req := apitypes.JobRequest{Method: method}
 		if err := Decode(data, &req); err != nil {
-			return client.Call{}, err
+			return platform.Call{}, err
 		}
 		return Call(req)
 	}
@@ -145,7 +145,7 @@ func Stored(method string, data []byte) (client.Call, error) {
 
 // Digest is equal for two calls exactly when they have the same session, method,
 // parameters, body and files.
-func Digest(session string, call client.Call) []byte {
+func Digest(session string, call platform.Call) []byte {
 	h := sha256.New()
 	add := func(parts ...string) {
 		for _, p := range parts {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 func TestValuesSurviveTheQueue(t *testing.T) {
@@ -23,14 +23,14 @@ func TestValuesSurviveTheQueue(t *testing.T) {
 	if err := errors.Join(encodeErr, err); err != nil {
 		t.Fatal(err)
 	}
-	want := client.Call{
+	want := platform.Call{
 		Method:     "m",
 		Params:     map[string]string{"tid": "7091800003790954036", "price": "1.10", "q": "会员+ a&b=%😀", "d": "false", "o": `{"z":"<","a":1e2}`},
 		ParamsJSON: `{"tid":7091800003790954036,"price":1.10,"q":"会员+ a&b=%😀","b":null,"d":false,"o":{"z":"<","a":1e2}}`,
 		Body:       []byte(`{"z":1.10,"a":"<&>"}`),
-		Files:      map[string]client.File{"image": {Name: "图.png", Content: []byte{0, 255}}},
+		Files:      map[string]platform.File{"image": {Name: "图.png", Content: []byte{0, 255}}},
 	}
-	if diff := cmp.Diff(want, got, cmp.AllowUnexported(client.Call{})); diff != "" {
+	if diff := cmp.Diff(want, got, cmp.AllowUnexported(platform.Call{})); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -46,7 +46,7 @@ func TestNameGivenAgainAfterNullHasTheLaterValue(t *testing.T) {
 func TestBadParamsNameTheirField(t *testing.T) {
 	for params, field := range map[string]string{`[1]`: "params", `{`: "params", "{\"a\":\"\xbb\xe1\"}": "params", `{"a":1,"a":2}`: "params.a"} {
 		_, err := payload.Call(apitypes.JobRequest{Params: []byte(params)})
-		if e, ok := errors.AsType[*client.FieldError](err); !ok || e.Field != field {
+		if e, ok := errors.AsType[*platform.FieldError](err); !ok || e.Field != field {
 			t.Errorf("%q: got %v, want an error of %s", params, err, field)
 		}
 	}

@@ -1,6 +1,3 @@
-// Package platform reads the description of a platform: a TOML file that says how
-// to address and sign its calls, read its replies, get its tokens and page its
-// lists. It only reads and checks. Package client acts on a description.
 package platform
 
 import (
@@ -122,7 +119,7 @@ func (d *Description) checkUse(root *tomldoc.Node) {
 	if root.Doc.Err() != nil {
 		return // a template that failed may be the one that uses it
 	}
-	if d.Sessions != NoSessions && !d.Request.Uses(Token) {
+	if d.Sessions != NoSessions && !d.Request.Uses(AccessToken) {
 		root.Get("sessions").Fail(`no parameter of [request] carries {token}; add one, or write sessions = "none"`)
 	}
 	if len(d.Signing) > 0 && !d.Request.Uses(Signature) {

@@ -1,242 +1,83 @@
 package platform
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
-	"regexp"
-	"slices"
+	"net/http"
+	"strconv"
 	"strings"
 	"time"
-
-	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
-// A Reply says how to read the envelope of a reply. Where there are several paths,
-// the first that has a value counts.
-type Reply struct {
-	// Failure is tested first. Without it, any reply that has a code and is no
-	// success is a failure.
-	Failure, Success       []Test
-	Code, SubCode, TraceID []string
-	Message                []string // the values are joined
-	Content                string   // where the fields of rules are looked for first
+// reply is what came back from one round trip.
+type reply struct {
+	connected  bool   // a connection was ready, so the request may have left
+	status     int    // 0 when no reply came
+	statusText string // status, as digits
+	header     http.Header
+	body       []byte
+
+	started, answered time.Time // monotonic readings around the round trip
+	signedAt          time.Time // the request's timestamp
+	date              time.Time // the Date header, or zero
 }
 
-// A Test is met if all of its conditions are.
-type Test struct {
-	Statuses []string
-	// Field must be present, and not null. In Equals and NotEquals, ? stands for one character.
-	Field             string
-	Equals, NotEquals []string
+// noReply is the result of a round trip that failed before any status came.
+func noReply(connected bool, err error) Result {
+	if !connected {
+		return Result{Outcome: Retry, Unavailable: true, Message: "the request was not sent: " + err.Error()}
+	}
+	return Result{Outcome: Unknown, Sent: true, Unavailable: true, Message: "no reply came: " + err.Error()}
 }
 
-// readReply returns r with the keys that n sets.
-func readReply(n *tomldoc.Node, r Reply) Reply {
-	r.Success = readTests(n.Get("success"), r.Success)
-	r.Failure = readTests(n.Get("failure"), r.Failure)
-	r.Code = readPaths(n.Get("code"), r.Code)
-	r.SubCode = readPaths(n.Get("sub_code"), r.SubCode)
-	r.Message = readPaths(n.Get("message"), r.Message)
-	r.TraceID = readPaths(n.Get("trace_id"), r.TraceID)
-	r.Content = n.Get("content").Text(r.Content)
-	extension := n.Doc.Root.Find("extension")
-	isReadByExtension := extension != nil && slices.Contains(replyExtensions, extension.Raw)
-	if n.IsSet() && r.Success == nil && !isReadByExtension {
-		n.Require("success", `write for example { field = "code", equals = 0 }, or { status = "2xx" }`)
-	}
-	return r
+// unreadableReply is the result of a reply whose body did not arrive whole.
+func unreadableReply(err error) Result {
+	tooLarge := errors.Is(err, errReplyTooLarge)
+	return Result{Outcome: Unknown, Message: "the reply could not be read: " + err.Error(), TooLarge: tooLarge, Unavailable: !tooLarge}
 }
 
-func readTests(n *tomldoc.Node, fallback []Test) []Test {
-	if !n.IsSet() {
-		return fallback
+// skew returns how far the Date header is from the request's timestamp, or 0
+// without a Date. The time that the call took does not count.
+func (r *reply) skew() time.Duration {
+	if r.date.IsZero() {
+		return 0
 	}
-	tables := []*tomldoc.Node{n}
-	if n.IsList() {
-		tables = n.Items()
-	}
-	var tests []Test
-	for _, table := range tables {
-		test := Test{
-			Statuses:  readStatuses(table.Get("status")),
-			Field:     table.Get("field").Text(""),
-			Equals:    table.Get("equals").Literals(),
-			NotEquals: table.Get("not_equals").Literals(),
-		}
-		if test.Field == "" && (test.Statuses == nil || test.Equals != nil || test.NotEquals != nil) {
-			table.Require("field", "name the field of the reply to test")
-		}
-		tests = append(tests, test)
-	}
-	return tests
+	behind := r.signedAt.Truncate(datePrecision).Sub(r.date)
+	ahead := r.date.Sub(r.signedAt.Add(r.answered.Sub(r.started)))
+	return max(behind, ahead, 0)
 }
 
-func readPaths(n *tomldoc.Node, fallback []string) []string {
-	paths := n.Texts(fallback)
-	if slices.ContainsFunc(paths, func(path string) bool { return !isPath(path) }) {
-		n.Fail(`is not a path; write it like "result.code"`)
-	}
-	return paths
+func (r *reply) statusLine() string {
+	return strings.TrimSpace(fmt.Sprintf("HTTP %d %s", r.status, http.StatusText(r.status)))
 }
 
-// isPath reports whether text is keys with dots between them.
-func isPath(text string) bool { return !slices.Contains(strings.Split(text, "."), "") }
-
-var statusPattern = regexp.MustCompile(`^[1-5](\d\d|\dx|xx)$`)
-
-const notAStatus = `is not an HTTP status; write it like 403 or "5xx"`
-
-func areStatuses(statuses []string) bool {
-	return !slices.ContainsFunc(statuses, func(status string) bool { return !statusPattern.MatchString(status) })
+// retryAfter reads the Retry-After header, as seconds or as a date.
+func (r *reply) retryAfter() time.Duration {
+	value := r.header.Get("Retry-After")
+	if value == "" {
+		return 0
+	}
+	if until, err := http.ParseTime(value); err == nil {
+		return max(0, until.Sub(cmp.Or(r.date, r.signedAt)))
+	}
+	return parseSeconds(value)
 }
 
-func readStatuses(n *tomldoc.Node) []string {
-	statuses := n.Texts(nil)
-	if !areStatuses(statuses) {
-		n.Fail(notAStatus)
+// parseSeconds returns 0 for anything but a positive number of seconds. It
+// stops at about 68 years, which a Duration can hold.
+func parseSeconds(text string) time.Duration {
+	n, err := strconv.ParseInt(text, 10, 32)
+	if err != nil && !errors.Is(err, strconv.ErrRange) {
+		return 0
 	}
-	return statuses
+	return time.Duration(max(0, n)) * time.Second
 }
 
-// A Kind says who wrote a reply, and what it claims. Kinds combine as bits.
-type Kind uint8
-
-// The kinds of reply.
-const (
-	// NoEnvelope is a reply that is not in the platform's format, such as a proxy's page.
-	NoEnvelope Kind = 1 << iota
-	// Success is marked as a success. A field inside it may still report a failure.
-	Success
-	// PlatformError is an error with one of the platform's own codes.
-	PlatformError
-	// ServiceError is an error that the platform passed on from a service behind it.
-	// A service chooses its own codes, so the platform's table does not explain them.
-	ServiceError
-	// BusinessError is a service's error in a field that the platform never uses.
-	BusinessError
-
-	AnyKind = NoEnvelope | Success | PlatformError | ServiceError | BusinessError
-)
-
-var kindNames = map[string]Kind{"success": Success, "error": PlatformError, "service_error": ServiceError, "other": NoEnvelope}
-
-// outcomes are the names of client's outcomes.
-var outcomes = []string{"ok", "retry", "unknown", "throttled", "quota", "session", "clock", "blocked", "rejected"}
-
-func parseOutcome(name string) (string, error) {
-	if !slices.Contains(outcomes, name) {
-		return "", fmt.Errorf("%q is not an outcome; write one of %s", name, strings.Join(outcomes, ", "))
+// joinMessages joins a general message and a specific one; either may be empty.
+func joinMessages(general, specific string) string {
+	if general == "" || specific == "" {
+		return general + specific
 	}
-	return name, nil
-}
-
-// scopes are the names of client's scopes, in the order of their values.
-var scopes = []string{"app", "method", "session"}
-
-// A Rule is a row of a table of reply rules. client.Rule explains the fields that
-// an app's own rules have too.
-type Rule struct {
-	Methods, Statuses, Codes, SubCodes []string
-	Message                            string
-	Field, DoneField                   string
-	Equals, NotEquals                  []string
-	Outcome                            string
-	Scope                              int
-	Advice                             string
-
-	Kinds      Kind          // the replies that it applies to
-	WritesOnly bool          // it does not apply to reads
-	ClockOff   time.Duration // the reply's Date must be further than this from the timestamp
-
-	BadSignature bool
-	TooLarge     bool
-	Outage       bool
-	Wait         time.Duration
-}
-
-// Problem returns the key of a rule that is wrong and the reason, or no reason.
-func (r Rule) Problem() (key, reason string) {
-	hasCondition := len(r.Statuses)+len(r.Codes)+len(r.SubCodes) > 0 || r.Message != "" || r.Field != ""
-	switch {
-	case !areStatuses(r.Statuses):
-		return "status", notAStatus
-	case r.Field == "" && (len(r.Equals)+len(r.NotEquals) > 0 || r.DoneField != ""):
-		return "field", "missing; name the field of the reply that the rule tests"
-	case !hasCondition:
-		return "outcome", "the rule has no condition; add status, code, sub_code, message or field"
-	case r.Field != "" && !isPath(r.Field):
-		return "field", `is not a path; write it like "result.success"`
-	case len(r.Equals) > 0 && len(r.NotEquals) > 0:
-		return "not_equals", "cannot be combined with equals; keep one of the two"
-	case r.Scope < 0 || r.Scope >= len(scopes):
-		return "scope", "is not a scope"
-	case r.Scope != 0 && r.Outcome != "throttled" && r.Outcome != "quota":
-		return "scope", `applies only to the outcomes "throttled" and "quota"; remove it`
-	}
-	return "", ""
-}
-
-// ReadAppRules reads an app's own [[replies]].
-func ReadAppRules(replies *tomldoc.Node) []Rule {
-	var rules []Rule
-	for _, n := range readTables(replies) {
-		rules = append(rules, readRule(n))
-	}
-	return rules
-}
-
-func readRule(n *tomldoc.Node) Rule {
-	return Rule{
-		Methods:   n.Get("method").Texts(nil),
-		Statuses:  n.Get("status").Texts(nil),
-		Codes:     n.Get("code").Texts(nil),
-		SubCodes:  n.Get("sub_code").Texts(nil),
-		Message:   n.Get("message").Text(""),
-		Field:     n.Get("field").Text(""),
-		Equals:    n.Get("equals").Literals(),
-		NotEquals: n.Get("not_equals").Literals(),
-		DoneField: n.Get("done_field").Text(""),
-		Outcome:   tomldoc.Read(n.Require("outcome", `write for example "rejected"`), "rejected", parseOutcome),
-		Scope:     slices.Index(scopes, n.Get("scope").Choice("app", scopes...)),
-		Advice:    n.Get("advice").Text(""),
-	}
-}
-
-// readRules reads a description's [[replies]].
-func readRules(replies *tomldoc.Node) []Rule {
-	var rules []Rule
-	for _, n := range readTables(replies) {
-		r := readRule(n)
-		if key, reason := r.Problem(); reason != "" {
-			n.Get(key).Fail("%s", reason)
-		}
-		r.Kinds = readKinds(n.Get("in"), r)
-		r.WritesOnly = n.Get("writes_only").Boolean()
-		r.ClockOff = n.Get("clock_off").Duration(0)
-		r.BadSignature = n.Get("bad_signature").Boolean()
-		r.TooLarge = n.Get("too_large").Boolean()
-		r.Outage = readBoolean(n.Get("outage"), r.Field == "" && (r.Outcome == "unknown" || r.Outcome == "retry"))
-		r.Wait = n.Get("wait").Duration(0)
-		rules = append(rules, r)
-	}
-	return rules
-}
-
-func readKinds(n *tomldoc.Node, r Rule) Kind {
-	switch {
-	case n.IsSet():
-	case r.Field != "":
-		return Success
-	case r.Codes == nil && r.SubCodes == nil && r.Message == "":
-		return PlatformError | NoEnvelope
-	default:
-		return PlatformError
-	}
-	var kinds Kind
-	for _, name := range n.Texts(nil) {
-		if kindNames[name] == 0 {
-			n.Fail("%q is not one of success, error, service_error, other", name)
-		}
-		kinds |= kindNames[name]
-	}
-	return kinds
+	return general + ": " + specific
 }

@@ -1,198 +1,273 @@
 package platform
 
 import (
+	"cmp"
+	"crypto/rand"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
 	"net/http"
-	"regexp"
+	"net/url"
 	"slices"
-	"strings"
+	"time"
 
-	"github.com/signpace/signpace/internal/util/pattern"
-	"github.com/signpace/signpace/internal/util/timefmt"
-	"github.com/signpace/signpace/internal/util/tomldoc"
+	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
-// A MethodStyle is how a job names what it calls.
-type MethodStyle string
-
-// The styles of method.
-const (
-	ByName        MethodStyle = "name"      // order.list
-	ByPath        MethodStyle = "path"      // /order/list
-	ByVerbAndPath MethodStyle = "verb path" // GET /order/list
-)
-
-// ParamsIn says where a job's own parameters travel.
-type ParamsIn string
-
-// The places of a job's parameters. Those of a GET go in the query, unless they are InJSON.
-const (
-	InForm  ParamsIn = "form"
-	InQuery ParamsIn = "query" // the job may have a body too
-	InBody  ParamsIn = "body"  // as a JSON object; in the query if the job has a body
-	InJSON  ParamsIn = "json"  // as the JSON text {json}; a job's body takes their place
-)
-
-// A Request says how a call is addressed, and where its parts go.
-type Request struct {
-	Style     MethodStyle
-	Path      Template // after the endpoint
-	ParamsIn  ParamsIn
-	Timestamp timefmt.Format
-	SortKeys  bool     // the JSON is sent with its keys sorted at every level
-	SendBlank bool     // a job's blank parameters are sent and signed
-	KeepOrder bool     // a query in the method, and a form in the body, are sent as they are
-	Reserved  []string // names that no job may use, beside those of Common
-	Common
-
-	gets []string // the methods that are sent with GET, where a method has no verb
+// A draft is a request before its common parameters and its signature are added.
+type draft struct {
+	verb         string
+	url          url.URL // a query in it is sent as it is
+	relativePath string
+	query, form  fields
+	kept         fields // parameters that are already in url or body, but are signed
+	body         []byte // a form in it is sent as it is
+	hasForm      bool
+	files        map[string]File
 }
 
-// Common holds the common parameters of a request, by their place.
-type Common struct{ Query, Form, Header []Param }
-
-// A Param is a parameter or a header. It is left out while a variable in it is blank.
-type Param struct {
-	Name  string
-	Value Template
+// build signs a call that has passed its checks.
+func (a *app) build(call Call, now time.Time) (request, error) {
+	values := a.newValues(call, now)
+	if call.tokenCall != nil && call.tokenCall.Method == "" {
+		return a.buildTokenRequest(call.tokenCall, values)
+	}
+	rt, err := a.route(call)
+	if err != nil {
+		return request{}, err
+	}
+	if call.SellerID == "" && call.Token != "" && a.needsSellerID() {
+		return request{}, fieldError("session", "has no seller id, which this platform's calls carry; import it again with seller_id")
+	}
+	values.Of[Method] = rt.method
+	d, err := a.placeParams(call, rt, values)
+	if err != nil {
+		return request{}, err
+	}
+	return a.finish(d, a.description.Request.Common, values)
 }
 
-// Uses reports whether a parameter names the variable.
-func (c *Common) Uses(variable Variable) bool {
-	return uses(c.Query, variable) || uses(c.Form, variable) || uses(c.Header, variable)
+func (a *app) needsSellerID() bool {
+	request := &a.description.Request
+	return a.description.Uses(SellerID) && (request.Uses(SellerID) || request.Path.Uses(SellerID))
 }
 
-func uses(params []Param, variable Variable) bool {
-	return slices.ContainsFunc(params, func(p Param) bool { return p.Value.Uses(variable) })
+func (a *app) newValues(call Call, now time.Time) *Values {
+	values := new(Values)
+	if call.values != nil {
+		*values = *call.values
+	}
+	values.Settings = a.Settings
+	values.Of[Key] = a.Key
+	values.Of[Secret] = a.Secret
+	values.Of[BasicAuth] = a.basicAuth
+	values.Of[SignMethod] = a.SignMethod
+	values.Of[RedirectURI] = a.RedirectURI
+	values.Of[AccessToken] = call.Token
+	values.Of[SellerID] = call.SellerID
+	values.Of[Format] = a.Format
+	if call.tokenCall != nil {
+		values.Of[Format] = formatJSON // tokens are read only from JSON
+	}
+	if values.Of[Timestamp] == "" {
+		values.Of[Timestamp] = a.description.Request.Timestamp.Write(now)
+	}
+	needsRandom := a.description.Uses(Nonce) || a.description.Uses(Digits)
+	if needsRandom && values.Of[Nonce] == "" {
+		var nonce [16]byte
+		rand.Read(nonce[:])
+		values.Of[Nonce] = hex.EncodeToString(nonce[:])
+		values.Of[Digits] = fmt.Sprintf("%06d", binary.BigEndian.Uint32(nonce[:])%1_000_000)
+	}
+	return values
 }
 
-// Has reports whether the query or the form has a parameter of that name.
-func (c *Common) Has(name string) bool {
-	isNamed := func(p Param) bool { return p.Name == name }
-	return slices.ContainsFunc(c.Query, isNamed) || slices.ContainsFunc(c.Form, isNamed)
-}
-
-// TakesBody reports whether a job may have a body.
-func (r *Request) TakesBody() bool { return r.ParamsIn != InForm }
-
-// SplitMethod returns the HTTP verb of a job's method, and the rest of the method.
-func (r *Request) SplitMethod(method string) (verb, rest string) {
-	if r.Style == ByVerbAndPath {
-		verb, rest, _ = strings.Cut(strings.TrimSpace(method), " ")
-		return strings.ToUpper(verb), strings.TrimSpace(rest)
-	}
-	if r.gets == nil {
-		return http.MethodPost, method
-	}
-	verb, rest, _ = strings.Cut(method, " ")
-	if verb == http.MethodGet || verb == http.MethodPost {
-		return verb, rest
-	}
-	if slices.ContainsFunc(r.gets, func(p string) bool { return pattern.Match(p, method) }) {
-		return http.MethodGet, method
-	}
-	return http.MethodPost, method
-}
-
-// WithoutVerb returns a method without its verb, if the verb is optional.
-func (r *Request) WithoutVerb(method string) string {
-	if r.Style != ByVerbAndPath {
-		_, method = r.SplitMethod(method)
-	}
-	return method
-}
-
-func (r *Request) defaultProbe() string {
-	switch r.Style {
-	case ByVerbAndPath:
-		return "GET /"
-	case ByPath:
-		return "/signpace/probe"
-	default:
-		return "signpace.probe.get"
-	}
-}
-
-func (d *Description) readRequest(n *tomldoc.Node) {
-	r := Request{
-		Style:     MethodStyle(n.Require("method", `write "name", "path" or "verb path"`).Choice("name", "name", "path", "verb path")),
-		ParamsIn:  ParamsIn(n.Require("params_in", `write "form", "query", "body" or "json"`).Choice("form", "form", "query", "body", "json")),
-		Timestamp: tomldoc.Read(n.Get("timestamp"), timefmt.Format{}, timefmt.Parse).In(tomldoc.Read(n.Get("time_zone"), nil, timefmt.ParseZone)),
-		SortKeys:  n.Get("sort_keys").Boolean(),
-		SendBlank: n.Get("send_blank").Boolean(),
-		KeepOrder: n.Get("keep_order").Boolean(),
-		Common:    d.readCommon(n, callVariables),
-		Reserved:  n.Get("reserved").Texts(nil),
-		gets:      n.Get("get").Texts(nil),
-	}
-	var defaultPath Template
-	if r.Style != ByName {
-		defaultPath = Template{{variable: Method}}
-	}
-	path := n.Get("path")
-	r.Path = d.readTemplate(path, defaultPath, []Variable{Method, Key, SellerID, setting})
-	d.Request = r
-	if n.Doc.Err() != nil {
-		return
-	}
-
-	startsWithSlash := strings.HasPrefix(path.Raw, "/") || r.Style != ByName && strings.HasPrefix(path.Raw, "{method")
+// placeOfParams returns where the params of this call travel.
+func (a *app) placeOfParams(call Call, rt route) ParamsIn {
+	place := a.description.Request.ParamsIn
 	switch {
-	case path.IsSet() && (!startsWithSlash || strings.ContainsAny(path.Raw, "?# ")):
-		path.Fail(`is not a path; start it with "/", and put parameters in [request.query]`)
-	case !r.Path.Uses(Method) && (r.Style != ByName || !r.Uses(Method)):
-		n.Get("method").Fail("nothing carries {method}; put it in the path, or in a parameter")
-	case r.ParamsIn == InJSON && !r.Uses(JSON):
-		n.Get("params_in").Fail("no parameter carries {json}; add one")
-	case r.Form != nil && (r.ParamsIn == InBody || r.ParamsIn == InQuery):
-		n.Get("form").Fail("a request has a form or a JSON body, not both; move these to [request.query]")
-	case r.gets != nil && r.Style == ByVerbAndPath:
-		n.Get("get").Fail("each method names its own verb; remove it")
+	case place == InJSON:
+		return place
+	case rt.verb == http.MethodGet:
+		return InQuery
+	case a.Format == formatForm:
+		return InForm
+	case place == InBody && len(call.Body) > 0:
+		return InQuery
 	}
+	return place
 }
 
-// checkMethod reports a method of the description's own that is written in another style.
-func (d *Description) checkMethod(n *tomldoc.Node) {
-	method := n.Text("")
-	if method == "" || n.Doc.Err() != nil {
-		return
-	}
-	_, rest := d.Request.SplitMethod(method)
-	startsWithSlash := strings.HasPrefix(rest, "/")
-	switch {
-	case d.Request.Style == ByVerbAndPath && !startsWithSlash:
-		n.Fail(`is not a verb and a path; write it like "GET /orders"`)
-	case d.Request.Style == ByPath && !startsWithSlash:
-		n.Fail(`is not a path; start it with "/"`)
-	}
-}
+// placeParams returns the draft that holds a call's own parameters and body.
+func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
+	request := &a.description.Request
+	place := a.placeOfParams(call, rt)
+	d := draft{verb: rt.verb, url: rt.url, relativePath: rt.relativePath, body: call.Body, files: call.Files}
+	d.hasForm = a.Format == formatForm || request.ParamsIn == InForm || request.Form != nil
 
-var headerName = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
-
-// framingHeaders would change where a request goes, or where it ends.
-var framingHeaders = []string{"host", "content-length", "transfer-encoding", "connection", "accept-encoding"}
-
-func (d *Description) readCommon(n *tomldoc.Node, variables []Variable) Common {
-	withSignature := append(slices.Clip(variables), Signature)
-	common := Common{
-		Query: d.readParams(n.Get("query"), withSignature),
-		Form:  d.readParams(n.Get("form"), withSignature),
-		// Headers are filled last, so they may name the rest of the request.
-		Header: d.readParams(n.Get("header"), slices.Concat(withSignature, []Variable{Verb, Origin, Path, RelativePath, Target, Body})),
-	}
-	for _, header := range n.Get("header").Entries() {
-		if !headerName.MatchString(header.Name) || slices.Contains(framingHeaders, strings.ToLower(header.Name)) {
-			header.Fail("is not a header that a description can set")
+	flat := make(fields, 0, len(call.Params)+len(request.Form)+len(request.Query))
+	if request.KeepOrder {
+		d.kept = slices.Concat(rt.query, rt.form)
+	} else {
+		flat = append(flat, rt.query...)
+		flat = append(flat, rt.form...)
+		d.url.RawQuery = ""
+		if a.Format == formatForm {
+			d.body = nil
 		}
 	}
-	return common
-}
-
-func (d *Description) readParams(table *tomldoc.Node, variables []Variable) []Param {
-	var params []Param
-	for _, n := range table.Entries() {
-		if !n.RejectUnquotedName(func(*tomldoc.Node) bool { return true }) {
-			params = append(params, Param{Name: n.Name, Value: d.readTemplate(n, nil, variables)})
+	if place == InForm || place == InQuery {
+		for name, value := range call.Params {
+			if request.SendBlank || !isBlank(value) {
+				flat = append(flat, field{name, value})
+			}
 		}
 	}
-	return params
+	if place == InForm {
+		d.form = flat
+	} else {
+		d.query = flat
+	}
+
+	if len(d.body) == 0 && (place == InBody || place == InJSON) {
+		var err error
+		d.body, err = a.encodeParams(call)
+		if err != nil {
+			return d, fieldError("params", err.Error())
+		}
+	}
+	if request.SortKeys && len(d.body) > 0 {
+		d.body = jsonutil.AppendSorted(nil, gjson.ParseBytes(d.body))
+	}
+	if a.Format != formatForm {
+		values.Of[JSON] = string(d.body)
+	}
+	if place == InJSON {
+		d.body = nil
+	}
+	return d, nil
+}
+
+// encodeParams returns a call's params as one text.
+func (a *app) encodeParams(call Call) ([]byte, error) {
+	switch {
+	case a.extension.encodeParams != nil:
+		return a.extension.encodeParams(a, fields{}.withAll(call.Params))
+	case call.ParamsJSON != "":
+		return []byte(call.ParamsJSON), nil
+	case len(call.Params) == 0:
+		return []byte("{}"), nil
+	}
+	return jsonutil.Marshal(call.Params)
+}
+
+// finish adds the common parameters, the signature and the headers to a draft.
+func (a *app) finish(d draft, common Common, values *Values) (request, error) {
+	formPlace := &d.form
+	if d.verb == http.MethodGet {
+		formPlace = &d.query
+	}
+	d.query = d.query.withCommon(common.Query, values, false)
+	*formPlace = formPlace.withCommon(common.Form, values, false)
+	d.query.sort()
+	d.form.sort()
+
+	req := request{verb: d.verb}
+	if a.signing != nil && common.Uses(Signature) {
+		d.describe(values, a.signing.Text, a.signing.Key)
+		req.text, req.signature = sign(a.signing, values, d.signedParams())
+		values.Of[Signature] = req.signature
+		d.query = d.query.withCommon(common.Query, values, true)
+		*formPlace = formPlace.withCommon(common.Form, values, true)
+	}
+
+	req.url = d.wholeURL()
+	contentType := "application/" + values.Of[Format] + ";charset=utf-8"
+	if d.hasForm {
+		contentType = formType
+	}
+	var err error
+	if len(d.files) > 0 {
+		req.body, contentType, err = encodeMultipart(d.form, d.files)
+	} else {
+		req.body = d.wholeBody()
+	}
+	req.header = newHeader(contentType)
+	return req, cmp.Or(err, d.addHeaders(req.header, common.Header, values))
+}
+
+func (d *draft) wholeURL() url.URL {
+	u := d.url
+	if len(d.query) > 0 {
+		u.RawQuery = joinQueries(u.RawQuery, string(d.query.encode()))
+	}
+	return u
+}
+
+func (d *draft) wholeBody() []byte {
+	switch {
+	case len(d.form) == 0:
+		return d.body
+	case len(d.body) == 0:
+		return d.form.encode()
+	}
+	return slices.Concat(d.body, []byte("&"), d.form.encode())
+}
+
+func joinQueries(a, b string) string {
+	if a == "" || b == "" {
+		return a + b
+	}
+	return a + "&" + b
+}
+
+// signedParams returns every parameter of the request, sorted by name.
+func (d *draft) signedParams() fields {
+	if len(d.query)+len(d.kept) == 0 {
+		return d.form
+	}
+	all := slices.Concat(d.kept, d.query, d.form)
+	all.sort()
+	return all
+}
+
+// describe sets the variables about the request. The costly ones are set only if a
+// template names them.
+func (d *draft) describe(values *Values, templates ...Template) {
+	values.Of[Verb] = d.verb
+	values.Of[RelativePath] = d.relativePath
+	for _, template := range templates {
+		if template.Uses(Origin) {
+			values.Of[Origin] = origin(d.url)
+		}
+		if template.Uses(Path) {
+			values.Of[Path] = d.url.EscapedPath()
+		}
+		if template.Uses(Target) {
+			u := d.wholeURL()
+			values.Of[Target] = u.RequestURI()
+		}
+		if template.Uses(Body) {
+			values.Of[Body] = string(d.wholeBody())
+		}
+	}
+}
+
+func origin(u url.URL) string { return u.Scheme + "://" + u.Host }
+
+func (d *draft) addHeaders(header http.Header, params []Param, values *Values) error {
+	for _, param := range params {
+		d.describe(values, param.Value)
+		value, complete := param.Value.Fill(values)
+		if !isSingleLine(value) {
+			return fmt.Errorf("the header %s would have a control character; check the session's token and the app's settings", param.Name)
+		}
+		if complete {
+			header.Del(param.Name)
+			header[param.Name] = []string{value} // some platforms need the name as they spell it
+		}
+	}
+	return nil
 }

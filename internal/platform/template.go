@@ -31,7 +31,7 @@ const (
 	Nonce
 	Digits
 	Method
-	Token
+	AccessToken
 	SellerID
 	JSON
 	Verb
@@ -55,7 +55,7 @@ const (
 
 var variableNames = [variableCount]string{
 	Key: "key", Secret: "secret", BasicAuth: "basic_auth", SignMethod: "sign_method", Format: "format",
-	Timestamp: "timestamp", Nonce: "nonce", Digits: "six_digits", Method: "method", Token: "token", SellerID: "seller_id",
+	Timestamp: "timestamp", Nonce: "nonce", Digits: "six_digits", Method: "method", AccessToken: "token", SellerID: "seller_id",
 	JSON: "json", Verb: "verb", Origin: "origin", Path: "path", RelativePath: "relative_path", Target: "target",
 	Body: "body", Params: "params", Signature: "signature", Name: "name", Value: "value",
 	Code: "code", RefreshToken: "refresh_token", RedirectURI: "redirect_uri", State: "state",
@@ -65,7 +65,7 @@ var variableNames = [variableCount]string{
 // The variables that each kind of template may name.
 var (
 	appVariables  = []Variable{Key, Secret, BasicAuth, SignMethod, Format, Timestamp, Nonce, Digits, setting}
-	callVariables = slices.Concat(appVariables, []Variable{Method, Token, SellerID, JSON})
+	callVariables = slices.Concat(appVariables, []Variable{Method, AccessToken, SellerID, JSON})
 	signVariables = slices.Concat(callVariables, []Variable{Verb, Origin, Path, RelativePath, Target, Body, Params})
 )
 
@@ -209,7 +209,7 @@ func (t Template) Settings() []string {
 
 // ShowsSecret reports whether the template names a secret or a token.
 func (d *Description) ShowsSecret(t Template) bool {
-	return t.Uses(Secret) || t.Uses(BasicAuth) || t.Uses(Token) || slices.ContainsFunc(t, d.isSecretSetting)
+	return t.Uses(Secret) || t.Uses(BasicAuth) || t.Uses(AccessToken) || slices.ContainsFunc(t, d.isSecretSetting)
 }
 
 var (

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 func (s *server) gateway(w http.ResponseWriter, r *http.Request) error {
@@ -13,7 +13,7 @@ func (s *server) gateway(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	in := client.Inbound{
+	in := platform.Inbound{
 		Verb:   r.Method,
 		Prefix: r.URL.EscapedPath(),
 		Query:  r.URL.RawQuery,

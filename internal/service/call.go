@@ -6,9 +6,9 @@ import (
 	"log/slog"
 	"strings"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -44,7 +44,7 @@ func (s *Service) checkAndCall(ctx context.Context, req apitypes.JobRequest) (ap
 	}
 	resp, err := s.ownerOf(req.App).do(ctx, request{Verb: opCall, Job: req})
 	if errors.Is(err, ErrUnanswered) {
-		unknown := &apitypes.CallError{Outcome: string(client.Unknown), Message: err.Error()}
+		unknown := &apitypes.CallError{Outcome: string(platform.Unknown), Message: err.Error()}
 		return apitypes.CallResult{Outcome: unknown.Outcome, Error: unknown}, nil
 	}
 	return resp.Call, err
@@ -67,7 +67,7 @@ func (s *Service) call(ctx context.Context, req apitypes.JobRequest) (apitypes.C
 		return apitypes.CallResult{}, s.notSentError(req.App, session, err)
 	}
 	view := apitypes.CallResult{Outcome: string(res.Outcome), Reply: replyView(res.Body)}
-	if res.Outcome != client.OK {
+	if res.Outcome != platform.OK {
 		view.Error = &apitypes.CallError{
 			Outcome: view.Outcome,
 			Code:    res.Code,

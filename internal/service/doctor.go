@@ -12,10 +12,10 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/text"
@@ -154,12 +154,12 @@ func (s *Service) checkPlatform(ctx context.Context, list *checklist, app config
 		session = sessions[i].Name
 	}
 	began := time.Now()
-	res, err := up.Call(ctx, session, client.Call{Method: app.Ping})
+	res, err := up.Call(ctx, session, platform.Call{Method: app.Ping})
 	switch {
 	case err != nil:
 		list.add("gateway", apitypes.Critical, "%v", s.notSentError(app.Name, session, err))
 		return false
-	case res.Outcome == client.Retry || res.Outcome == client.Unknown:
+	case res.Outcome == platform.Retry || res.Outcome == platform.Unknown:
 		list.add("gateway", apitypes.Critical, "no answer: %v; check the endpoint and the network", res.Err())
 		return false
 	}
@@ -172,9 +172,9 @@ func (s *Service) checkPlatform(ctx context.Context, list *checklist, app config
 	}
 
 	switch {
-	case res.Outcome == client.OK, res.Outcome == client.Session: // checkSessions reports a refused token
+	case res.Outcome == platform.OK, res.Outcome == platform.Session: // checkSessions reports a refused token
 		list.add("signature", apitypes.OK, "the key and secret are accepted")
-	case res.BadSignature || res.Outcome == client.Blocked:
+	case res.BadSignature || res.Outcome == platform.Blocked:
 		list.add("signature", apitypes.Critical, "%v; check the key, the secret and sign_method", res.Err())
 		return false
 	default:
@@ -188,8 +188,8 @@ func (s *Service) checkPlatform(ctx context.Context, list *checklist, app config
 func (s *Service) checkSessions(ctx context.Context, list *checklist, app config.App, up *upstream.Upstream, sessions []tokens.Record) {
 	accepted := 0
 	for _, session := range sessions {
-		res, err := up.Call(ctx, session.Name, client.Call{Method: app.Ping})
-		if err == nil && res.Outcome == client.OK {
+		res, err := up.Call(ctx, session.Name, platform.Call{Method: app.Ping})
+		if err == nil && res.Outcome == platform.OK {
 			accepted++
 		}
 	}

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/limiter"
@@ -16,41 +16,41 @@ import (
 // Gateway is the drop-in gateway. It accepts a request as the platform would,
 // sends the call through the app's upstream, and returns the platform's reply or
 // a refusal in the platform's format. It fails only if the app has no drop-in gateway.
-func (s *Service) Gateway(ctx context.Context, appName string, in client.Inbound) (client.Result, error) {
+func (s *Service) Gateway(ctx context.Context, appName string, in platform.Inbound) (platform.Result, error) {
 	cfg := s.config.Load()
 	secret := cfg.Apps[appName].GatewaySecret
 	if secret == "" {
-		return client.Result{}, Errorf(NotFound, "there is no gateway here; set gateway_secret in the app's configuration")
+		return platform.Result{}, Errorf(NotFound, "there is no gateway here; set gateway_secret in the app's configuration")
 	}
 	// Only a signed request may reach the owner. The owner checks the timestamp,
 	// because only the owner knows the platform's clock.
 	received, res := cfg.clients[appName].Receive(in, secret)
-	if res.Outcome != client.OK && res.Outcome != client.Clock {
+	if res.Outcome != platform.OK && res.Outcome != platform.Clock {
 		return received.Refuse(res), nil
 	}
 	resp, err := s.ownerOf(appName).do(ctx, request{Verb: opGateway, Inbound: in})
 	switch {
 	case errors.Is(err, ErrUnanswered):
-		return received.Refuse(client.Result{Outcome: client.Unknown, Message: err.Error()}), nil
+		return received.Refuse(platform.Result{Outcome: platform.Unknown, Message: err.Error()}), nil
 	case err != nil:
-		return received.Refuse(client.Result{Outcome: client.Retry, Message: err.Error()}), nil
+		return received.Refuse(platform.Result{Outcome: platform.Retry, Message: err.Error()}), nil
 	}
 	return resp.Result, nil
 }
 
-func (s *Service) gateway(ctx context.Context, appName string, in client.Inbound) (client.Result, error) {
+func (s *Service) gateway(ctx context.Context, appName string, in platform.Inbound) (platform.Result, error) {
 	app, up, err := s.runningApp(appName)
 	if err != nil {
-		return client.Result{}, err
+		return platform.Result{}, err
 	}
 	if app.GatewaySecret == "" {
-		return client.Result{}, Errorf(NotFound, "the daemon that owns app %s has no gateway_secret for it", appName)
+		return platform.Result{}, Errorf(NotFound, "the daemon that owns app %s has no gateway_secret for it", appName)
 	}
 	received, res := up.Receive(in, app.GatewaySecret)
-	if res.Outcome == client.OK {
+	if res.Outcome == platform.OK {
 		res = s.proxy(ctx, app, up, received)
 	}
-	hasReply := res.Status != 0 && (res.Body != nil || res.Outcome == client.OK)
+	hasReply := res.Status != 0 && (res.Body != nil || res.Outcome == platform.OK)
 	if !hasReply {
 		res = received.Refuse(res)
 	}
@@ -58,11 +58,11 @@ func (s *Service) gateway(ctx context.Context, appName string, in client.Inbound
 }
 
 // proxy sends a received call to the platform.
-func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstream, received client.Received) client.Result {
+func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstream, received platform.Received) platform.Result {
 	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
 	defer cancel()
 	session, err := s.sessionFor(ctx, app.Name, received)
-	var res client.Result
+	var res platform.Result
 	switch {
 	case err != nil:
 	case received.Refresh:
@@ -79,7 +79,7 @@ func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstre
 
 // sessionFor finds the session that a caller means: by its name, or by a token
 // that it was imported with.
-func (s *Service) sessionFor(ctx context.Context, app string, received client.Received) (string, error) {
+func (s *Service) sessionFor(ctx context.Context, app string, received platform.Received) (string, error) {
 	given := received.Call.Token
 	if given == "" {
 		if !received.Refresh && !s.config.Load().clients[app].NeedsSession(received.Call.Method) {
@@ -98,45 +98,45 @@ func (s *Service) sessionFor(ctx context.Context, app string, received client.Re
 // refreshFor handles a caller's own refresh, which keeps to the refresh cooldown.
 // The reply has the session's name in place of both tokens. The name works as a
 // token at the drop-in gateway.
-func (s *Service) refreshFor(ctx context.Context, app string, up *upstream.Upstream, session string, received client.Received) (client.Result, error) {
+func (s *Service) refreshFor(ctx context.Context, app string, up *upstream.Upstream, session string, received platform.Received) (platform.Result, error) {
 	if err := up.RefreshSession(ctx, session); err != nil {
-		return client.Result{}, err
+		return platform.Result{}, err
 	}
 	record, err := s.store.Session(ctx, app, session)
 	return received.Refreshed(session, max(record.ExpiresAt.Sub(up.Now()), 0).Round(time.Second)), err
 }
 
 // notSentResult turns the reason why a call was not made into an outcome.
-func (s *Service) notSentResult(app, session string, err error) client.Result {
-	res := client.Result{Outcome: client.Retry, Message: s.notSentError(app, session, err).Error()}
+func (s *Service) notSentResult(app, session string, err error) platform.Result {
+	res := platform.Result{Outcome: platform.Retry, Message: s.notSentError(app, session, err).Error()}
 	delay, held := errors.AsType[*limiter.Delay](err)
 	cooldown, coolingDown := errors.AsType[*tokens.CooldownError](err)
 	failure, refreshFailed := errors.AsType[*tokens.RefreshError](err)
 	switch {
 	case held && delay.Reason == limiter.Quota:
-		res.Outcome = client.Quota
+		res.Outcome = platform.Quota
 		res.RetryAfter = time.Until(delay.Until)
 	case held && delay.Reason != limiter.Paused:
-		res.Outcome = client.Throttled
+		res.Outcome = platform.Throttled
 		res.RetryAfter = max(time.Until(delay.Until), time.Second)
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, upstream.ErrTooManyCalls):
-		res.Outcome = client.Throttled
+		res.Outcome = platform.Throttled
 		res.RetryAfter = time.Second
 	case coolingDown:
-		res.Outcome = client.Throttled
-		res.Scope = client.ScopeSession
+		res.Outcome = platform.Throttled
+		res.Scope = limiter.Session
 		res.RetryAfter = cooldown.Wait
 	case refreshFailed:
 		res.Outcome = failure.Result.Outcome
 		res.Scope = failure.Result.Scope
 		res.RetryAfter = failure.Result.RetryAfter
 	case errors.Is(err, tokens.ErrNoSession):
-		res.Outcome = client.Session
+		res.Outcome = platform.Session
 		res.Message = "the app has no session with that name, and none was imported with that token"
 	case errors.Is(err, tokens.ErrExpired):
-		res.Outcome = client.Session
+		res.Outcome = platform.Session
 	case errors.Is(err, tokens.ErrNotRefreshable):
-		res.Outcome = client.Rejected
+		res.Outcome = platform.Rejected
 	}
 	return res
 }

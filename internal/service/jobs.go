@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -179,7 +179,7 @@ func replyView(body []byte) json.RawMessage {
 	if len(body) == 0 {
 		return nil
 	}
-	if reply, ok := (client.Result{Body: body}).JSON(); ok {
+	if reply, ok := (platform.Result{Body: body}).JSON(); ok {
 		return reply
 	}
 	return jsonutil.Quote(string(body))
@@ -188,5 +188,5 @@ func replyView(body []byte) json.RawMessage {
 // isPartlyDone reports whether a job failed after a part of its work may have been done.
 func isPartlyDone(job scheduler.Job) bool {
 	n := len(job.History)
-	return job.State == scheduler.Failed && n > 0 && job.History[n-1].SubCode == client.PartlyDone
+	return job.State == scheduler.Failed && n > 0 && job.History[n-1].SubCode == platform.PartlyDone
 }

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/shellword"
 	"github.com/signpace/signpace/internal/util/text"
@@ -20,9 +20,9 @@ func invalid(field, reason string) error {
 	return Errorf(Invalid, "%s: %s", field, reason)
 }
 
-// asInvalid turns a *client.FieldError into an *Error.
+// asInvalid turns a *platform.FieldError into an *Error.
 func asInvalid(err error) error {
-	if field, ok := errors.AsType[*client.FieldError](err); ok {
+	if field, ok := errors.AsType[*platform.FieldError](err); ok {
 		return invalid(field.Field, field.Reason)
 	}
 	return err

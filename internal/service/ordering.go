@@ -8,9 +8,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/ordering"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/scheduler"
@@ -18,7 +18,7 @@ import (
 
 // setOrdering gives a job its ordering key. The job's own key comes first, then the
 // method's configuration, and then the built-in description.
-func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, call client.Call) error {
+func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, call platform.Call) error {
 	app := v.Apps[req.App]
 	settings := app.OrderingOf(req.Method)
 	method := app.Platform.Request.WithoutVerb(req.Method)
@@ -58,7 +58,7 @@ func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, c
 }
 
 // namedValues finds each name in a call's parameters, its method's query, or its JSON body.
-func namedValues(call client.Call, names []string) map[string]string {
+func namedValues(call platform.Call, names []string) map[string]string {
 	_, rawQuery, _ := strings.Cut(call.Method, "?")
 	query, _ := url.ParseQuery(rawQuery) // the client has checked it
 	values := make(map[string]string, len(names))

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"net/url"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
@@ -67,7 +67,7 @@ type request struct {
 	Text      string // a name, or the reason for a pause
 	Session   apitypes.SessionRequest
 	Job       apitypes.JobRequest
-	Inbound   client.Inbound
+	Inbound   platform.Inbound
 	Backfill  apitypes.BackfillRequest
 	GapIDs    []int
 	Authorize apitypes.AuthorizeRequest
@@ -82,7 +82,7 @@ type response struct {
 	Created  bool
 	App      apitypes.App
 	Call     apitypes.CallResult
-	Result   client.Result
+	Result   platform.Result
 	Run      apitypes.SyncRun
 	Backfill apitypes.Backfill
 	Count    int

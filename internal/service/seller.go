@@ -7,9 +7,9 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -72,7 +72,7 @@ func (s *Service) importConsent(ctx context.Context, app config.App, up *upstrea
 var errMayBeStored = errors.New("the new tokens may not be stored")
 
 // giveToOwnSession gives tokens to the session of their seller, and returns its name, or "" if there is none.
-func (s *Service) giveToOwnSession(ctx context.Context, up *upstream.Upstream, token client.Token) (string, error) {
+func (s *Service) giveToOwnSession(ctx context.Context, up *upstream.Upstream, token platform.Token) (string, error) {
 	own, err := up.Sessions().SessionOf(ctx, token.SellerID)
 	if errors.Is(err, tokens.ErrNoSession) {
 		return "", nil
@@ -106,9 +106,9 @@ func (s *Service) learnTokens(ctx context.Context, app config.App, up *upstream.
 	isWorking := holder.Version != 0 && holder.State(up.Now()) != tokens.Expired
 	var named tokens.Seller
 	if (holder.SellerID != "" || in.WritesWait) && app.Refresh.CheckNamesSeller || check && isWorking {
-		var res client.Result
+		var res platform.Result
 		named, res = up.CheckToken(ctx, in.Token)
-		if res.Outcome == client.Session && isWorking && (check || !in.Stated && !in.Replace) {
+		if res.Outcome == platform.Session && isWorking && (check || !in.Stated && !in.Replace) {
 			return invalid("access_token", fmt.Sprintf("the platform refuses it (%v), so session %s/%s keeps the tokens that it has", res.Err(), app.Name, holder.Name))
 		}
 	}
@@ -130,7 +130,7 @@ func (s *Service) learnTokens(ctx context.Context, app config.App, up *upstream.
 }
 
 // otherSessionOf returns a session that has a token, or else its seller, or "".
-func (s *Service) otherSessionOf(ctx context.Context, app string, up *upstream.Upstream, token client.Token, seller tokens.Seller) string {
+func (s *Service) otherSessionOf(ctx context.Context, app string, up *upstream.Upstream, token platform.Token, seller tokens.Seller) string {
 	if name, err := s.store.SessionByAlias(ctx, up.Sessions().Alias(token.Access)); err == nil {
 		if record, err := s.store.Session(ctx, app, name); err == nil && !record.Unconfirmed {
 			return name
@@ -161,7 +161,7 @@ func (s *Service) tryImported(ctx context.Context, app config.App, up *upstream.
 		return record, "", nil
 	case record.Refused:
 		return record, apitypes.CheckRefused, nil
-	case outcome == client.OK, record.RefreshedAt.After(imported.RefreshedAt):
+	case outcome == platform.OK, record.RefreshedAt.After(imported.RefreshedAt):
 		return record, apitypes.CheckAccepted, nil
 	}
 	return record, apitypes.CheckInconclusive, nil

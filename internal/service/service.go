@@ -12,9 +12,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/scheduler"
@@ -101,7 +101,7 @@ type snapshot struct {
 	*config.Config
 	appNames []string // sorted
 	// clients only check calls. They never send one.
-	clients map[string]*client.Client
+	clients map[string]*platform.Client
 }
 
 // New returns a service for the given configuration.
@@ -131,10 +131,10 @@ func (s *Service) Configure(cfg *config.Config) error {
 	next := &snapshot{
 		Config:   cfg,
 		appNames: slices.Sorted(maps.Keys(cfg.Apps)),
-		clients:  map[string]*client.Client{},
+		clients:  map[string]*platform.Client{},
 	}
 	for name, app := range cfg.Apps {
-		c, err := client.New(app.Client)
+		c, err := platform.New(app.Client)
 		if err != nil {
 			return err
 		}

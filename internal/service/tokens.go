@@ -9,9 +9,9 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
@@ -70,8 +70,8 @@ func checkSessionName(app config.App, name string) error {
 	return nil
 }
 
-func readToken(req apitypes.SessionRequest) (client.Token, error) {
-	token := client.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != "", SellerID: req.SellerID}
+func readToken(req apitypes.SessionRequest) (platform.Token, error) {
+	token := platform.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != "", SellerID: req.SellerID}
 	if req.AccessToken == "" {
 		return token, invalid("access_token", "is required")
 	}
@@ -112,16 +112,16 @@ func (s *Service) importCode(ctx context.Context, app config.App, up *upstream.U
 }
 
 // exchange trades the code in a callback's query for tokens.
-func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Upstream, callback url.Values) (client.Token, error) {
+func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Upstream, callback url.Values) (platform.Token, error) {
 	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
 	defer cancel()
 	token, res, err := up.Exchange(ctx, callback)
 	switch {
 	case err != nil:
 		return token, s.notSentError(app.Name, "", err)
-	case res.Outcome == client.Rejected:
+	case res.Outcome == platform.Rejected:
 		return token, invalid("code", res.Err().Error())
-	case res.Outcome != client.OK:
+	case res.Outcome != platform.OK:
 		return token, Errorf(PlatformFailed, "code: the exchange failed: %v", res.Err())
 	}
 	return token, nil

@@ -9,10 +9,10 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -107,16 +107,16 @@ func (v *validator) setTimes(spec *scheduler.Spec, req apitypes.JobRequest) (err
 }
 
 // call returns the request's session and call, after checking that the call can be sent.
-func (v *validator) call(ctx context.Context, req apitypes.JobRequest) (string, client.Call, error) {
+func (v *validator) call(ctx context.Context, req apitypes.JobRequest) (string, platform.Call, error) {
 	appClient := v.clients[req.App]
 	switch {
 	case req.App == "":
-		return "", client.Call{}, invalid("app", "is required")
+		return "", platform.Call{}, invalid("app", "is required")
 	case appClient == nil:
-		return "", client.Call{}, invalid("app", v.unknownApp(req.App))
+		return "", platform.Call{}, invalid("app", v.unknownApp(req.App))
 	}
 	if err := checkSize(req); err != nil {
-		return "", client.Call{}, err
+		return "", platform.Call{}, err
 	}
 	call, err := payload.Call(req)
 	if err == nil {

@@ -13,10 +13,10 @@ import (
 	"github.com/tidwall/gjson"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
@@ -127,7 +127,7 @@ func (r *reader) fetchDetail(ctx context.Context, listed json.RawMessage) (json.
 	if err != nil {
 		return nil, err
 	}
-	if res.Outcome == client.Rejected && !res.Sent { // the row's values make the call invalid
+	if res.Outcome == platform.Rejected && !res.Sent { // the row's values make the call invalid
 		return nil, windowError{error: res.Err()}
 	}
 	reply, err := replyJSON(res)

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/tokens"
@@ -38,8 +38,8 @@ func runWithBackfill(t *testing.T, store syncs.Store, caller syncs.Caller, d tim
 // A closedCaller belongs to an app that is stopping.
 type closedCaller struct{ phantomCaller }
 
-func (closedCaller) CallInBackground(context.Context, upstream.BackgroundCall) (client.Result, error) {
-	return client.Result{}, upstream.ErrClosed
+func (closedCaller) CallInBackground(context.Context, upstream.BackgroundCall) (platform.Result, error) {
+	return platform.Result{}, upstream.ErrClosed
 }
 
 // At a shutdown, the app's calls may end just before the runner's context does.

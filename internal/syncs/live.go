@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/shellword"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
@@ -167,7 +167,7 @@ func (r *Runner) oldestServed() time.Time {
 // answer proves nothing there, so the range becomes a gap.
 func (r *reader) readOldRange(ctx context.Context, old window, cp *checkpoint) error {
 	err := r.readWindows(ctx, []window{old}, func(window) error { return nil })
-	if failure, isWindowError := errors.AsType[windowError](err); err != nil && (!isWindowError || failure.refusal.Outcome != client.Rejected) {
+	if failure, isWindowError := errors.AsType[windowError](err); err != nil && (!isWindowError || failure.refusal.Outcome != platform.Rejected) {
 		return err
 	}
 	if !cp.Through.Before(old.To) {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
@@ -210,7 +210,7 @@ func (p *pass) lookPast(ctx context.Context, number int, page source.Page) (next
 // according to the page before, does not exist.
 func (p *pass) isRefusalPastTheEnd(before source.Page, err error) bool {
 	failure, _ := errors.AsType[windowError](err)
-	isPlainRefusal := failure.refusal.Outcome == client.Rejected && !failure.refusal.TooLarge && !hasCode(failure.refusal, p.sync.Source.SplitCodes)
+	isPlainRefusal := failure.refusal.Outcome == platform.Rejected && !failure.refusal.TooLarge && !hasCode(failure.refusal, p.sync.Source.SplitCodes)
 	return isPlainRefusal && (isLastPage(before) || p.expected > len(before.Rows) && !hasMore(before))
 }
 

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/upstream"
@@ -27,7 +27,7 @@ const callTimeout = 10 * time.Minute
 // A Caller makes the calls of one app.
 type Caller interface {
 	// CallInBackground makes a call with a low priority, and retries it.
-	CallInBackground(ctx context.Context, call upstream.BackgroundCall) (client.Result, error)
+	CallInBackground(ctx context.Context, call upstream.BackgroundCall) (platform.Result, error)
 	// Now is the platform's clock.
 	Now() time.Time
 }
@@ -93,8 +93,8 @@ func (r *reader) wants(id string) bool { return r.onlyRows == nil || r.onlyRows[
 // an expired session, concerns the whole run.
 type windowError struct {
 	error
-	refusal  client.Result // if the platform refused the call
-	neverGap bool          // the window waits, however often it fails
+	refusal  platform.Result // if the platform refused the call
+	neverGap bool            // the window waits, however often it fails
 }
 
 func (e windowError) Unwrap() error { return e.error }
@@ -110,7 +110,7 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 		return source.Page{}, err
 	}
 	timeouts := 0
-	res, err := r.call(ctx, call, func(res client.Result) bool {
+	res, err := r.call(ctx, call, func(res platform.Result) bool {
 		if !r.needsNarrowerWindow(w, res) {
 			return false
 		}
@@ -145,11 +145,11 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 }
 
 // call makes a read. It stops retrying when giveUp, which may be nil, returns true.
-func (r *reader) call(ctx context.Context, call client.Call, giveUp func(client.Result) bool) (client.Result, error) {
+func (r *reader) call(ctx context.Context, call platform.Call, giveUp func(platform.Result) bool) (platform.Result, error) {
 	call.Idempotent = true
 	failures := 0
 	background := upstream.BackgroundCall{Session: r.session, Call: call, Priority: r.pool.priority}
-	background.GiveUp = func(res client.Result) bool {
+	background.GiveUp = func(res platform.Result) bool {
 		failures++
 		return giveUp != nil && giveUp(res) || r.isolate && failures > 1
 	}
@@ -160,7 +160,7 @@ func (r *reader) call(ctx context.Context, call client.Call, giveUp func(client.
 	}
 	// Work in the background has no next run, so it waits until a ban, a quota, a
 	// pause or a failure of the store has ended.
-	return retry.ForeverValue(ctx, func(ctx context.Context) (client.Result, error) {
+	return retry.ForeverValue(ctx, func(ctx context.Context) (platform.Result, error) {
 		res, err := r.caller.CallInBackground(ctx, background)
 		if errors.Is(err, tokens.ErrExpired) || errors.Is(err, tokens.ErrNoSession) {
 			return res, retry.Permanent(err)
@@ -170,10 +170,10 @@ func (r *reader) call(ctx context.Context, call client.Call, giveUp func(client.
 }
 
 // replyJSON returns the body of a successful call, or the reason why there is none.
-func replyJSON(res client.Result) (json.RawMessage, error) {
+func replyJSON(res platform.Result) (json.RawMessage, error) {
 	switch res.Outcome {
-	case client.OK:
-	case client.Rejected, client.Unknown, client.Retry:
+	case platform.OK:
+	case platform.Rejected, platform.Unknown, platform.Retry:
 		if res.Sent && !res.BadSignature {
 			return nil, windowError{error: res.Err(), refusal: res}
 		}
@@ -189,21 +189,21 @@ func replyJSON(res client.Result) (json.RawMessage, error) {
 }
 
 // hasCode reports whether a call failed with one of the codes or sub-codes.
-func hasCode(res client.Result, patterns []string) bool {
+func hasCode(res platform.Result, patterns []string) bool {
 	matches := func(p string) bool {
 		return res.Code != "" && pattern.Match(p, res.Code) || res.SubCode != "" && pattern.Match(p, res.SubCode)
 	}
-	return res.Outcome != client.OK && slices.ContainsFunc(patterns, matches)
+	return res.Outcome != platform.OK && slices.ContainsFunc(patterns, matches)
 }
 
 // needsNarrowerWindow reports whether a call timed out in a way that a narrower
 // window may cure. Below a minimum width, an outage is the more likely cause.
-func (r *reader) needsNarrowerWindow(w window, res client.Result) bool {
-	if res.Outcome == client.Unknown && hasCode(res, r.sync.Source.SplitCodes) {
+func (r *reader) needsNarrowerWindow(w window, res platform.Result) bool {
+	if res.Outcome == platform.Unknown && hasCode(res, r.sync.Source.SplitCodes) {
 		return w.width() > 2*time.Second
 	}
 	// Taobao reports a timeout behind its gateway as a sub-code, for any method.
-	timedOut := upstream.TimedOut(res) || res.Outcome == client.Unknown && pattern.Match("isp.*timeout*", res.SubCode)
+	timedOut := upstream.TimedOut(res) || res.Outcome == platform.Unknown && pattern.Match("isp.*timeout*", res.SubCode)
 	return timedOut && w.width() > time.Minute
 }
 

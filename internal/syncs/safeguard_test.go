@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/upstream"
@@ -147,8 +147,8 @@ func (*gaplessStore) Sessions(context.Context, string, string, int) ([]tokens.Re
 // A phantomCaller counts a row in each window, and lists none.
 type phantomCaller struct{}
 
-func (phantomCaller) CallInBackground(context.Context, upstream.BackgroundCall) (client.Result, error) {
-	return client.Result{Outcome: client.OK, Body: []byte(`{"success":true,"total":1}`)}, nil
+func (phantomCaller) CallInBackground(context.Context, upstream.BackgroundCall) (platform.Result, error) {
+	return platform.Result{Outcome: platform.OK, Body: []byte(`{"success":true,"total":1}`)}, nil
 }
 
 func (phantomCaller) Now() time.Time { return time.Now() }

@@ -7,7 +7,7 @@ import (
 	"maps"
 	"sync/atomic"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
@@ -130,7 +130,7 @@ func (r *reader) failedResult(t task, p *pass, err error) result {
 		return result{task: t, err: err}
 	}
 	refusal := failure.refusal
-	tooLarge := refusal.TooLarge || refusal.Outcome == client.Rejected && hasCode(refusal, r.sync.Source.SplitCodes)
+	tooLarge := refusal.TooLarge || refusal.Outcome == platform.Rejected && hasCode(refusal, r.sync.Source.SplitCodes)
 	halves := t.halves()
 	switch {
 	case tooLarge && len(halves) > 1:

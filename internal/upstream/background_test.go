@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/storage"
@@ -61,7 +61,7 @@ func TestAnInterruptedBackgroundCallHasNoFinalAnswer(t *testing.T) {
 						equal(t, "error of Pause", u.Pause(t.Context(), ""), nil)
 					}
 				})
-				res, err := u.CallInBackground(ctx, upstream.BackgroundCall{Call: client.Call{Method: "GET /orders", Idempotent: true}})
+				res, err := u.CallInBackground(ctx, upstream.BackgroundCall{Call: platform.Call{Method: "GET /orders", Idempotent: true}})
 				if delay, ok := errors.AsType[*limiter.Delay](err); ok && delay.Reason == limiter.Paused {
 					err = errPaused
 				}

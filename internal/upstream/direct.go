@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
@@ -25,13 +25,13 @@ var ErrTooManyCalls = fmt.Errorf("%d direct calls are waiting already, which is 
 // ctx limits the waiting. An error means that the call was not carried out. It is
 // a *limiter.Delay, an error of tokens.Manager.AccessToken, ErrClosed, ErrTooManyCalls or
 // the error of ctx.
-func (u *Upstream) Call(ctx context.Context, session string, call client.Call) (client.Result, error) {
+func (u *Upstream) Call(ctx context.Context, session string, call platform.Call) (platform.Result, error) {
 	return preferAnswer(u.call(ctx, &attempt{session: session, call: call}))
 }
 
 // preferAnswer drops the error if the platform has answered. Its refusal tells a waiting
 // caller more than the reason why the call was not sent again.
-func preferAnswer(last client.Result, interrupted error) (client.Result, error) {
+func preferAnswer(last platform.Result, interrupted error) (platform.Result, error) {
 	if last.Outcome != "" {
 		return last, nil
 	}
@@ -40,17 +40,17 @@ func preferAnswer(last client.Result, interrupted error) (client.Result, error) 
 
 // call makes the attempts of Call, and advances a with each one. It returns the platform's
 // last answer, if there is one, and the error that prevented the next attempt, if one did.
-func (u *Upstream) call(ctx context.Context, a *attempt) (last client.Result, interrupted error) {
+func (u *Upstream) call(ctx context.Context, a *attempt) (last platform.Result, interrupted error) {
 	ctx, done, err := u.beginDirect(ctx, a.priority)
 	if err != nil {
-		return client.Result{}, err
+		return platform.Result{}, err
 	}
 	defer done()
 
-	seen := map[client.Outcome]bool{}
+	seen := map[platform.Outcome]bool{}
 	for {
 		res, err := u.callOnce(ctx, *a)
-		if errors.Is(err, tokens.ErrExpired) && last.Outcome == client.Session {
+		if errors.Is(err, tokens.ErrExpired) && last.Outcome == platform.Session {
 			return last, nil // the error only repeats the refusal
 		}
 		if err != nil {
@@ -58,7 +58,7 @@ func (u *Upstream) call(ctx context.Context, a *attempt) (last client.Result, in
 		}
 		last = res
 		*a = a.next(res.Outcome)
-		if res.Outcome != client.Clock && res.Outcome != client.Session || seen[res.Outcome] {
+		if res.Outcome != platform.Clock && res.Outcome != platform.Session || seen[res.Outcome] {
 			return last, nil
 		}
 		seen[res.Outcome] = true
@@ -69,17 +69,17 @@ func (u *Upstream) call(ctx context.Context, a *attempt) (last client.Result, in
 // platform's limits refuse the call. It retries a failure where that is safe, for
 // as long as the app's retry policy and ctx allow. Once the platform has answered,
 // the last answer is returned instead of an error.
-func (u *Upstream) CallWithRetry(ctx context.Context, session string, call client.Call) (client.Result, error) {
+func (u *Upstream) CallWithRetry(ctx context.Context, session string, call platform.Call) (platform.Result, error) {
 	return preferAnswer(u.callWithRetry(ctx, &attempt{session: session, call: call}, nil))
 }
 
 // A BackgroundCall is a call that nobody is waiting for, such as a page of a sync.
 type BackgroundCall struct {
 	Session  string
-	Call     client.Call
+	Call     platform.Call
 	Priority limiter.Priority
 	// GiveUp is asked after each failure that would be retried.
-	GiveUp func(client.Result) bool
+	GiveUp func(platform.Result) bool
 }
 
 // CallInBackground is CallWithRetry with a low priority. The caller limits how many
@@ -87,25 +87,25 @@ type BackgroundCall struct {
 //
 // The last answer is returned only if the attempts or the time are used up. If anything
 // else ends the retries, such as a shutdown, its error is returned: the platform is not at fault.
-func (u *Upstream) CallInBackground(ctx context.Context, call BackgroundCall) (client.Result, error) {
+func (u *Upstream) CallInBackground(ctx context.Context, call BackgroundCall) (platform.Result, error) {
 	last, err := u.callWithRetry(ctx, &attempt{session: call.Session, call: call.Call, priority: call.Priority}, call.GiveUp)
 	delay, isHeld := errors.AsType[*limiter.Delay](err) // a limit that lasts beyond the deadline, or a pause
 	isOutOfTime := isHeld && delay.Reason != limiter.Paused || errors.Is(ctx.Err(), context.DeadlineExceeded)
 	if err == nil || isOutOfTime && last.Outcome != "" {
 		return last, nil
 	}
-	return client.Result{}, err
+	return platform.Result{}, err
 }
 
 // TimedOut reports whether the platform received a call but did not finish it in time.
-func TimedOut(res client.Result) bool {
+func TimedOut(res platform.Result) bool {
 	isTimeout := res.Status == 0 || res.Status == http.StatusGatewayTimeout || res.Status == http.StatusRequestTimeout
-	return res.Outcome == client.Unknown && isTimeout
+	return res.Outcome == platform.Unknown && isTimeout
 }
 
 // callWithRetry returns the platform's last answer, if there is one, and the error that
 // interrupted the retries, if one did.
-func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(client.Result) bool) (last client.Result, interrupted error) {
+func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(platform.Result) bool) (last platform.Result, interrupted error) {
 	ctx, cancel := u.untilClosed(ctx)
 	defer cancel()
 	_ = retry.Policy(u.settings.Load().Retry).Do(ctx, func() error { // its result is in last or interrupted
@@ -119,11 +119,11 @@ func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(cl
 				return retry.Permanent(err)
 			}
 			switch {
-			case res.Outcome == client.Throttled, res.Outcome == client.Quota:
+			case res.Outcome == platform.Throttled, res.Outcome == platform.Quota:
 				continue // this uses no attempt; the limiter delays the next call
-			case res.Outcome == client.Session && u.isInDoubt(ctx, a.session):
+			case res.Outcome == platform.Session && u.isInDoubt(ctx, a.session):
 				return res.Err()
-			case res.Outcome == client.Retry, res.Outcome == client.Unknown && a.call.Idempotent && !res.TooLarge:
+			case res.Outcome == platform.Retry, res.Outcome == platform.Unknown && a.call.Idempotent && !res.TooLarge:
 				if giveUp != nil && giveUp(res) {
 					return nil
 				}
@@ -132,7 +132,7 @@ func (u *Upstream) callWithRetry(ctx context.Context, a *attempt, giveUp func(cl
 			return nil
 		}
 	})
-	if interrupted == nil && last.Outcome != client.OK {
+	if interrupted == nil && last.Outcome != platform.OK {
 		interrupted = u.explainCancel(ctx.Err()) // nil unless ctx has ended
 	}
 	return last, interrupted
@@ -187,18 +187,18 @@ func (u *Upstream) explainCancel(err error) error {
 	return err
 }
 
-func (u *Upstream) callOnce(ctx context.Context, a attempt) (client.Result, error) {
+func (u *Upstream) callOnce(ctx context.Context, a attempt) (platform.Result, error) {
 	if err := u.waitForToken(ctx, a.session); err != nil {
-		return client.Result{}, err
+		return platform.Result{}, err
 	}
 	for {
 		permit, err := u.limiter.Wait(ctx, limiter.Request{Method: u.canonicalMethod(a.call.Method), Session: a.session, Priority: a.priority})
 		if err != nil {
-			return client.Result{}, err
+			return platform.Result{}, err
 		}
 		if err := ctx.Err(); err != nil {
 			permit.Cancel() // send nothing for a caller that has gone
-			return client.Result{}, err
+			return platform.Result{}, err
 		}
 		res, err := u.send(ctx, permit, &a)
 		if _, held := errors.AsType[*limiter.Delay](err); !held {

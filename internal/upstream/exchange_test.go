@@ -9,8 +9,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/server/metrics"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/storage"
@@ -38,7 +38,7 @@ func TestIssuedTokensOutlastAStoreFailureAndTheCaller(t *testing.T) {
 		}
 		defer db.Close()
 		keys, _ := tokens.ParseKeyring(tokens.NewKey())
-		app := config.App{Name: "a", Client: client.Config{Platform: client.Taobao, Endpoint: "http://127.0.0.1:1", Key: "k", Secret: "s"}}
+		app := config.App{Name: "a", Client: platform.Config{Platform: platform.Taobao, Endpoint: "http://127.0.0.1:1", Key: "k", Secret: "s"}}
 		up, err := upstream.Open(t.Context(), app, upstream.Options{
 			Store: fullStore{db, time.Now().Add(time.Minute)}, Keys: keys, Log: slog.New(slog.DiscardHandler), Metrics: metrics.New(nil).App("a"),
 		})
@@ -49,7 +49,7 @@ func TestIssuedTokensOutlastAStoreFailureAndTheCaller(t *testing.T) {
 
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		_, _, err = up.ImportIssued(ctx, "main", tokens.Import{Token: client.Token{Access: "new"}})
+		_, _, err = up.ImportIssued(ctx, "main", tokens.Import{Token: platform.Token{Access: "new"}})
 		equal(t, "error", err, nil)
 		usable, _ := up.SessionUsable(t.Context(), "main")
 		equal(t, "usable", usable, true)

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
@@ -16,9 +16,9 @@ import (
 
 type noMetrics struct{}
 
-func (noMetrics) Called(client.Outcome, time.Duration) {}
-func (noMetrics) Refreshed(client.Outcome)             {}
-func (noMetrics) Waited(time.Duration)                 {}
+func (noMetrics) Called(platform.Outcome, time.Duration) {}
+func (noMetrics) Refreshed(platform.Outcome)             {}
+func (noMetrics) Waited(time.Duration)                   {}
 
 // The last checks before a call can be slow, because they may wait for the store.
 func TestAJobThatExpiresDuringTheLastChecksIsNotSent(t *testing.T) {

@@ -5,15 +5,15 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
-// Receive checks a request that came to the drop-in gateway, as client.Receive
+// Receive checks a request that came to the drop-in gateway, as platform.Receive
 // does. It also refuses a nonce that has been used before.
-func (u *Upstream) Receive(in client.Inbound, secret string) (client.Received, client.Result) {
+func (u *Upstream) Receive(in platform.Inbound, secret string) (platform.Received, platform.Result) {
 	received, res := u.client().Receive(in, secret)
-	if res.Outcome == client.OK && received.Nonce != "" && !u.nonces.add(received.Nonce, received.NonceLife) {
-		res = client.Result{Outcome: client.Rejected, BadSignature: true, Message: "the nonce has been used before"}
+	if res.Outcome == platform.OK && received.Nonce != "" && !u.nonces.add(received.Nonce, received.NonceLife) {
+		res = platform.Result{Outcome: platform.Rejected, BadSignature: true, Message: "the nonce has been used before"}
 	}
 	return received, res
 }

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/payload"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -40,7 +40,7 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 	var a attempt
 	if err := c.prepare(&a, &job); err != nil {
 		permit.Cancel()
-		result.Outcome = client.Rejected
+		result.Outcome = platform.Rejected
 		result.Message = err.Error()
 		return result, nil
 	}
@@ -49,7 +49,7 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		return result, scheduler.ErrDeferred
 	}
 	result.Result, err = c.send(ctx, permit, &a)
-	if err == nil && result.Outcome != client.OK {
+	if err == nil && result.Outcome != platform.OK {
 		c.judge(&result, &a, &job)
 	}
 	return result, err
@@ -74,7 +74,7 @@ func (c jobCaller) prepare(a *attempt, job *scheduler.Job) error {
 // judge adds whether a failure counts against the job.
 func (c jobCaller) judge(result *scheduler.Result, a *attempt, job *scheduler.Job) {
 	attemptsLeft := c.settings.Load().Retry.MaxAttempts - (job.Attempts - job.Forgiven)
-	*result = c.breaker.Judge(c.describe(a), result.Result, attemptsLeft, job.Streak(client.Throttled))
+	*result = c.breaker.Judge(c.describe(a), result.Result, attemptsLeft, job.Streak(platform.Throttled))
 	result.Excused = result.Excused || a.tokenInDoubt
 }
 

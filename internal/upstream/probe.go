@@ -5,7 +5,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/limiter"
 )
 
@@ -18,7 +18,7 @@ func (u *Upstream) probe(ctx context.Context, session string) {
 		session = ""
 	}
 	current := u.settings.Load()
-	call := client.Call{Method: cmp.Or(current.Ping, current.Platform.Probe), Idempotent: true}
+	call := platform.Call{Method: cmp.Or(current.Ping, current.Platform.Probe), Idempotent: true}
 	began := time.Now()
 	if res, err := u.callOnce(ctx, attempt{call: call, session: session, isProbe: true}); err == nil {
 		u.breaker.RecordProbe(began, res)

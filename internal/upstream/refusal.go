@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream/breaker"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
@@ -13,9 +13,9 @@ import (
 
 // handleRefusedToken acts on the circuit breaker's verdict about a refused token, and corrects
 // the call's result. It returns the store's error if the session cannot be marked.
-func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, access tokens.AccessToken, res *client.Result) error {
+func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, access tokens.AccessToken, res *platform.Result) error {
 	if a.session == "" {
-		res.Outcome = client.Rejected // no token will ever help this call
+		res.Outcome = platform.Rejected // no token will ever help this call
 		return nil
 	}
 	blame := breaker.BlameToken
@@ -26,7 +26,7 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, access to
 	a.tokenInDoubt = blame == breaker.BlameUnknown || blame == breaker.BlameUnknownCheck
 	switch blame {
 	case breaker.BlameCall:
-		res.Outcome = client.Rejected
+		res.Outcome = platform.Rejected
 		res.Message += " (a good token was refused too, so the fault is in this call; check the app's permission for the method)"
 	case breaker.BlameUnknown:
 	case breaker.BlameUnknownCheck:
@@ -71,7 +71,7 @@ func (u *Upstream) checkTokenSoon(session string) {
 			return
 		}
 		call := breaker.Call{Session: session, Method: checkMethod, SentAt: time.Now()}
-		if u.manager.Try(ctx, session) == client.OK {
+		if u.manager.Try(ctx, session) == platform.OK {
 			u.refusals.Accepted(call)
 		}
 	}()

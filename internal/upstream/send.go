@@ -7,7 +7,7 @@ import (
 	"net/http/httptrace"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream/breaker"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
@@ -27,14 +27,14 @@ var errJobExpired = errors.New("the job has expired")
 // An attempt is one try of a call.
 type attempt struct {
 	session  string
-	call     client.Call
+	call     platform.Call
 	job      scheduler.ID // 0 for a call that is not a job
 	isProbe  bool
 	priority limiter.Priority
 	// isExpired, if set, reports whether it is too late to send the call.
 	isExpired func() bool
 	// previous is the outcome of the call's last attempt, or "" for the first one.
-	previous client.Outcome
+	previous platform.Outcome
 	// tokenRefused is set if the outcome of any earlier attempt was Session.
 	tokenRefused bool
 	// tokenInDoubt is set if this attempt was refused, and the session was not stopped for that.
@@ -59,12 +59,12 @@ func (u *Upstream) describe(a *attempt) breaker.Call {
 }
 
 // next returns the attempt that follows one with the given outcome.
-func (a attempt) next(outcome client.Outcome) attempt {
+func (a attempt) next(outcome platform.Outcome) attempt {
 	a.previous = outcome
 	a.previousAt = time.Now()
-	a.tokenRefused = a.tokenRefused || outcome == client.Session
+	a.tokenRefused = a.tokenRefused || outcome == platform.Session
 	a.failures++
-	if outcome != client.Retry && outcome != client.Unknown {
+	if outcome != platform.Retry && outcome != platform.Unknown {
 		a.failures = 0
 	}
 	return a
@@ -73,7 +73,7 @@ func (a attempt) next(outcome client.Outcome) attempt {
 // send makes one attempt and releases its permit. An error means that the call was
 // not carried out, and that this is not its fault. The token is looked up here, after the
 // wait, so that it is never stale.
-func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt) (client.Result, error) {
+func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt) (platform.Result, error) {
 	var access tokens.AccessToken
 	err := u.confirm(ctx, permit)
 	if err == nil && a.session != "" {
@@ -85,10 +85,10 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 	}
 	if err != nil {
 		permit.Cancel()
-		return client.Result{}, err
+		return platform.Result{}, err
 	}
 
-	res := u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
+	res := u.roundTrip(ctx, permit, a, func(ctx context.Context, c *platform.Client) platform.Result {
 		call := a.call
 		call.Token = access.Token
 		call.SellerID = access.SellerID
@@ -96,11 +96,11 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 	})
 	switch {
 	case a.isProbe: // a probe's method may ignore the session, or may not exist
-	case res.Outcome == client.Session:
+	case res.Outcome == platform.Session:
 		if err := u.handleRefusedToken(ctx, a, access, &res); err != nil {
-			return client.Result{}, err
+			return platform.Result{}, err
 		}
-	case res.Outcome == client.OK && a.session != "":
+	case res.Outcome == platform.OK && a.session != "":
 		u.refusals.Accepted(u.describe(a))
 	}
 	return res, nil
@@ -116,7 +116,7 @@ func (u *Upstream) confirm(ctx context.Context, permit *limiter.Permit) error {
 // roundTrip sends a request whose permit is confirmed, and releases the permit
 // according to the reply. Canceling a request would make its result unknown, so
 // ctx never cancels it; only the client's timeout does.
-func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a *attempt, request func(context.Context, *client.Client) client.Result) client.Result {
+func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a *attempt, request func(context.Context, *platform.Client) platform.Result) platform.Result {
 	ctx = context.WithoutCancel(ctx)
 	trace := &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { permit.Sent() }}
 	a.sentAt = time.Now()
@@ -126,17 +126,17 @@ func (u *Upstream) roundTrip(ctx context.Context, permit *limiter.Permit, a *att
 }
 
 // learn reports a result to the circuit breaker and the limiter, and releases the permit.
-func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt, res *client.Result) {
+func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt, res *platform.Result) {
 	took := time.Since(a.sentAt)
 	call := u.describe(a)
 	method := call.Method
 	res.RetryAfter = min(res.RetryAfter, maxBan)
-	blocked := res.Outcome == client.Blocked && !a.isProbe // the app may lack permission for the probe
+	blocked := res.Outcome == platform.Blocked && !a.isProbe // the app may lack permission for the probe
 	if u.countSignature(a, *res) {
 		blocked = true
 		res.Message += " (several signatures in a row were refused; check the app's secret)"
-		if res.Outcome != client.Unknown { // a call that may have run must not be queued again
-			res.Outcome = client.Blocked
+		if res.Outcome != platform.Unknown { // a call that may have run must not be queued again
+			res.Outcome = platform.Blocked
 		}
 	}
 	if !a.isProbe {
@@ -154,28 +154,25 @@ func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt
 
 // countSignature reports whether so many signatures were refused that the secret
 // must be wrong.
-func (u *Upstream) countSignature(a *attempt, res client.Result) bool {
-	if res.Outcome == client.OK {
+func (u *Upstream) countSignature(a *attempt, res platform.Result) bool {
+	if res.Outcome == platform.OK {
 		u.badSignatures.Store(0)
 	}
-	isRetry := a.previous == client.Unknown // one call counts once
+	isRetry := a.previous == platform.Unknown // one call counts once
 	return res.BadSignature && !a.isProbe && !isRetry && u.badSignatures.Add(1) >= maxBadSignatures
 }
 
-func (u *Upstream) releasePermit(ctx context.Context, permit *limiter.Permit, method string, res client.Result, blocked bool) error {
-	scope := [...]limiter.Scope{
-		client.ScopeApp: limiter.App, client.ScopeMethod: limiter.Method, client.ScopeSession: limiter.Session,
-	}[res.Scope]
+func (u *Upstream) releasePermit(ctx context.Context, permit *limiter.Permit, method string, res platform.Result, blocked bool) error {
 	switch {
 	case !res.Sent:
 		permit.Undelivered()
 		return nil
-	case res.Outcome == client.Throttled && (scope != limiter.Session || method != refreshMethod):
+	case res.Outcome == platform.Throttled && (res.Scope != limiter.Session || method != refreshMethod):
 		u.log.Warn("throttled", "method", method, "code", res.Code, "told_to_wait", res.RetryAfter)
-		return permit.Throttled(ctx, scope, res.RetryAfter)
-	case res.Outcome == client.Quota:
+		return permit.Throttled(ctx, res.Scope, res.RetryAfter)
+	case res.Outcome == platform.Quota:
 		u.log.Warn("daily quota spent", "method", method, "code", res.Code)
-		return permit.QuotaSpent(ctx, scope)
+		return permit.QuotaSpent(ctx, res.Scope)
 	case blocked:
 		// Pausing comes first, because releasing the permit admits the next call.
 		defer permit.Done()

@@ -7,7 +7,6 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/limiter"
@@ -22,7 +21,7 @@ const (
 	checkMethod    = "(check)"
 )
 
-func tokenAttempt(method string) *attempt { return &attempt{call: client.Call{Method: method}} }
+func tokenAttempt(method string) *attempt { return &attempt{call: platform.Call{Method: method}} }
 
 // SessionUsable reports whether the session has a token that is worth sending.
 func (u *Upstream) SessionUsable(ctx context.Context, session string) (bool, error) {
@@ -59,20 +58,20 @@ func (u *Upstream) ImportIssued(ctx context.Context, name string, in tokens.Impo
 
 // CheckToken tries a token that no session need have yet, with a harmless read. The result
 // has no outcome if the app has no such read. Like a refresh, it goes while the app is paused.
-func (u *Upstream) CheckToken(ctx context.Context, token client.Token) (tokens.Seller, client.Result) {
+func (u *Upstream) CheckToken(ctx context.Context, token platform.Token) (tokens.Seller, platform.Result) {
 	current := u.settings.Load()
 	if current.Platform.Tokens.Check == nil && current.Ping == "" {
-		return tokens.Seller{}, client.Result{}
+		return tokens.Seller{}, platform.Result{}
 	}
 	ctx, cancel := context.WithTimeout(ctx, current.Client.Timeout)
 	defer cancel()
 	// As a probe, it does not block an app that lacks the permission for this read.
-	check := &attempt{call: client.Call{Method: checkMethod}, isProbe: true}
-	named, res, err := u.sendTokenCall(ctx, check, func(ctx context.Context, c *client.Client) (client.Token, client.Result) {
+	check := &attempt{call: platform.Call{Method: checkMethod}, isProbe: true}
+	named, res, err := u.sendTokenCall(ctx, check, func(ctx context.Context, c *platform.Client) (platform.Token, platform.Result) {
 		return c.CheckToken(ctx, token, current.Ping)
 	})
 	if err != nil {
-		res = client.Result{Outcome: client.Retry, Message: err.Error()}
+		res = platform.Result{Outcome: platform.Retry, Message: err.Error()}
 	}
 	return tokens.Seller{ID: named.SellerID, Name: named.SellerName}, res
 }
@@ -97,24 +96,24 @@ func (u *Upstream) AuthorizeURL(state string) (string, error) { return u.client(
 
 // Exchange trades an authorisation code for a token. callback is the query with which
 // the seller came back, or the code alone. The errors are those of Call.
-func (u *Upstream) Exchange(ctx context.Context, callback url.Values) (client.Token, client.Result, error) {
-	return u.sendTokenCall(ctx, tokenAttempt(exchangeMethod), func(ctx context.Context, c *client.Client) (client.Token, client.Result) {
+func (u *Upstream) Exchange(ctx context.Context, callback url.Values) (platform.Token, platform.Result, error) {
+	return u.sendTokenCall(ctx, tokenAttempt(exchangeMethod), func(ctx context.Context, c *platform.Client) (platform.Token, platform.Result) {
 		return c.ExchangeCallback(ctx, callback)
 	})
 }
 
-type tokenCall func(context.Context, *client.Client) (client.Token, client.Result)
+type tokenCall func(context.Context, *platform.Client) (platform.Token, platform.Result)
 
 // sendTokenCall sends a call ahead of the queue, and once more if that corrects the clock.
-func (u *Upstream) sendTokenCall(ctx context.Context, a *attempt, call tokenCall) (client.Token, client.Result, error) {
+func (u *Upstream) sendTokenCall(ctx context.Context, a *attempt, call tokenCall) (platform.Token, platform.Result, error) {
 	token, res, err := u.sendTokenCallOnce(ctx, a, call)
-	if err == nil && res.Outcome == client.Clock {
+	if err == nil && res.Outcome == platform.Clock {
 		return u.sendTokenCallOnce(ctx, a, call)
 	}
 	return token, res, err
 }
 
-func (u *Upstream) sendTokenCallOnce(ctx context.Context, a *attempt, call tokenCall) (token client.Token, res client.Result, err error) {
+func (u *Upstream) sendTokenCallOnce(ctx context.Context, a *attempt, call tokenCall) (token platform.Token, res platform.Result, err error) {
 	ctx, done, err := u.beginDirect(ctx, 0)
 	if err != nil {
 		return token, res, err
@@ -124,7 +123,7 @@ func (u *Upstream) sendTokenCallOnce(ctx context.Context, a *attempt, call token
 	if err != nil {
 		return token, res, u.explainCancel(err)
 	}
-	res = u.roundTrip(ctx, permit, a, func(ctx context.Context, c *client.Client) client.Result {
+	res = u.roundTrip(ctx, permit, a, func(ctx context.Context, c *platform.Client) platform.Result {
 		token, res = call(ctx, c)
 		return res
 	})
@@ -136,11 +135,11 @@ type refresher struct{ *Upstream }
 
 func (r refresher) Timeout() time.Duration { return r.settings.Load().Client.Timeout }
 
-func (r refresher) Check(ctx context.Context, token client.Token) (tokens.Seller, client.Result) {
+func (r refresher) Check(ctx context.Context, token platform.Token) (tokens.Seller, platform.Result) {
 	return r.CheckToken(ctx, token)
 }
 
-func (r refresher) Refresh(ctx context.Context, ready func() (client.Token, error)) (token client.Token, res client.Result, err error) {
+func (r refresher) Refresh(ctx context.Context, ready func() (platform.Token, error)) (token platform.Token, res platform.Result, err error) {
 	permit, err := r.urgentPermit(ctx, refreshMethod)
 	if err != nil {
 		return token, res, err
@@ -155,7 +154,7 @@ func (r refresher) Refresh(ctx context.Context, ready func() (client.Token, erro
 	if !r.settings.Load().Platform.Uses(platform.SellerID) {
 		token.SellerID = ""
 	}
-	res = r.roundTrip(ctx, permit, tokenAttempt(refreshMethod), func(ctx context.Context, c *client.Client) client.Result {
+	res = r.roundTrip(ctx, permit, tokenAttempt(refreshMethod), func(ctx context.Context, c *platform.Client) platform.Result {
 		token, res = c.Refresh(ctx, token)
 		return res
 	})

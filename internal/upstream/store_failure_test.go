@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/storage"
@@ -79,7 +79,7 @@ func withEachStoreFailure(t *testing.T, test func(*testing.T, *upstream.Upstream
 				u, err := upstream.Open(t.Context(), m.Config().Apps["a"], upstream.Options{Store: store, Keys: keys, Log: log, Metrics: noMetrics{}, Usable: wake})
 				equal(t, "error", err, nil)
 				worker = u.NewWorker(scheduler.WorkerConfig{App: "a", Store: db, Log: log, Retry: m.Config().Apps["a"].Retry})
-				token := client.Token{Access: "old-token", Refresh: "refresh-token", Refreshable: true, ExpiresAt: time.Now().Add(30 * day)}
+				token := platform.Token{Access: "old-token", Refresh: "refresh-token", Refreshable: true, ExpiresAt: time.Now().Add(30 * day)}
 				_, _, err = u.Sessions().Import(t.Context(), "main", tokens.Import{Token: token})
 				equal(t, "error", err, nil)
 
@@ -95,12 +95,12 @@ func withEachStoreFailure(t *testing.T, test func(*testing.T, *upstream.Upstream
 // A backfill waits after an error of the store, but it fails after a refusal or an expired session.
 func TestAStoreFailureAfterARefusedTokenIsNoFinalAnswer(t *testing.T) {
 	withEachStoreFailure(t, func(t *testing.T, u *upstream.Upstream, _ *scheduler.Worker, _ *storage.DB) {
-		call := upstream.BackgroundCall{Session: "main", Call: client.Call{Method: "erp.item.get", Idempotent: true}}
+		call := upstream.BackgroundCall{Session: "main", Call: platform.Call{Method: "erp.item.get", Idempotent: true}}
 		res, err := u.CallInBackground(t.Context(), call)
 		if errors.Is(err, errStoreDown) {
 			res, err = u.CallInBackground(t.Context(), call)
 		}
-		if err != nil || res.Outcome != client.OK {
+		if err != nil || res.Outcome != platform.OK {
 			t.Errorf("got %q and %v, want a success", res.Outcome, err)
 		}
 	})

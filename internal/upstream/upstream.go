@@ -13,8 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream/breaker"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
@@ -29,8 +29,8 @@ type Store interface {
 
 // Metrics counts the events of one app.
 type Metrics interface {
-	Called(outcome client.Outcome, took time.Duration)
-	Refreshed(outcome client.Outcome)
+	Called(outcome platform.Outcome, took time.Duration)
+	Refreshed(outcome platform.Outcome)
 	Waited(time.Duration)
 }
 
@@ -75,12 +75,12 @@ type Upstream struct {
 // settings are the part of an Upstream that a reload replaces.
 type settings struct {
 	config.App
-	client *client.Client
+	client *platform.Client
 }
 
 // Open returns the upstream of an app, with its limits as they were last stored.
 func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) {
-	c, err := client.New(app.Client)
+	c, err := platform.New(app.Client)
 	if err != nil {
 		return nil, err
 	}
@@ -132,7 +132,7 @@ func (u *Upstream) Configure(app config.App) error {
 	c := old.client // keep the connections if possible
 	if !sameClient(old.Client, app.Client) {
 		var err error
-		c, err = client.New(app.Client)
+		c, err = platform.New(app.Client)
 		if err != nil {
 			return err
 		}
@@ -146,11 +146,11 @@ func (u *Upstream) Configure(app config.App) error {
 	return nil
 }
 
-func sameClient(a, b client.Config) bool {
+func sameClient(a, b platform.Config) bool {
 	if a.Transport != b.Transport {
 		return false // a transport is in use, so DeepEqual must not read it
 	}
-	for _, cfg := range []*client.Config{&a, &b} {
+	for _, cfg := range []*platform.Config{&a, &b} {
 		// Functions never compare equal.
 		cfg.Now = nil
 		cfg.Veto = nil
@@ -182,7 +182,7 @@ func (u *Upstream) Close(ctx context.Context) error {
 	return u.limiter.Close(ctx)
 }
 
-func (u *Upstream) client() *client.Client { return u.settings.Load().client }
+func (u *Upstream) client() *platform.Client { return u.settings.Load().client }
 
 // Now is the platform's clock.
 func (u *Upstream) Now() time.Time { return u.client().Now() }

@@ -10,8 +10,8 @@ import (
 
 // layers lists the folders of internal/ from the top down, as docs/architecture.md does.
 var layers = []string{
-	"cli", "daemon", "server", "service", "restore", "appstate", "callback", "syncs", "upstream", "config", "platform", "syncs/source", "syncs/destination",
-	"access", "cluster", "store", "alert", "webhook", "ordering", "payload", "apiclient", "apitypes", "sandbox", "i18n", "util",
+	"cli", "daemon", "server", "service", "restore", "appstate", "callback", "syncs", "upstream", "config", "payload", "platform", "syncs/source", "syncs/destination",
+	"access", "cluster", "store", "alert", "webhook", "ordering", "apiclient", "apitypes", "sandbox", "i18n", "util",
 }
 
 // layerOf returns the index of a package's layer, or -1 outside internal/.
@@ -35,7 +35,7 @@ func TestImportsPointDown(t *testing.T) {
 	}
 	forbidden := map[string][]string{
 		"config":  {"jackc/pgx", "go-sql-driver", "sqlite", "bbolt"},
-		"sandbox": {"signpace/client"},
+		"sandbox": {"signpace/internal/platform"},
 	}
 	for _, pkg := range pkgs {
 		if strings.Contains(pkg.PkgPath, "/testutil/") {

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // The settings that all apps of the demo share. The sandbox enforces the same rate
@@ -22,16 +22,16 @@ const (
 // An app is one of the demo's five, with a method that only reads.
 type app struct {
 	name     string
-	platform client.Platform
+	platform platform.Platform
 	read     string
 }
 
 var (
-	erp  = app{"erp", client.Kuaimai, "erp.item.warehouse.list.get"}
-	shop = app{"shop", client.Taobao, "taobao.item.seller.get"}
-	wms  = app{"wms", client.OPF, "wms.stock.query"}
-	open = app{"open", client.Bool, "GET /open/v1/orders"}
-	sms  = app{"sms", client.Yihuitong, "GET /openapi/sms/report"}
+	erp  = app{"erp", platform.Kuaimai, "erp.item.warehouse.list.get"}
+	shop = app{"shop", platform.Taobao, "taobao.item.seller.get"}
+	wms  = app{"wms", platform.OPF, "wms.stock.query"}
+	open = app{"open", platform.Bool, "GET /open/v1/orders"}
+	sms  = app{"sms", platform.Yihuitong, "GET /openapi/sms/report"}
 
 	allApps = []app{erp, shop, wms, open, sms}
 )

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/sandbox"
 )
 
@@ -61,7 +61,7 @@ func (s *scenario) ban(ctx context.Context) error {
 		return err
 	}
 	answer := first.History[0]
-	if answer.Outcome != string(client.Throttled) {
+	if answer.Outcome != string(platform.Throttled) {
 		return fmt.Errorf("the banned call's outcome was %q", answer.Outcome)
 	}
 	s.printf("%s answered a call with code %s: %s", shop.title(), answer.Code, answer.Message)

@@ -7,9 +7,9 @@ import (
 	"os"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/appstate"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/restore"
 
 	"github.com/signpace/signpace/scheduler"
@@ -104,11 +104,11 @@ func keepNewer(ctx context.Context, current, backup *storage.DB, keys *tokens.Ke
 
 // CheckRestore takes the precautions if the store has been restored, and otherwise returns nil.
 func (d *Dir) CheckRestore(ctx context.Context, cfg *config.Config, now time.Time) (*restore.Notice, error) {
-	clients := map[string]*client.Client{}
+	clients := map[string]*platform.Client{}
 	isRead := func(job scheduler.Job) bool {
 		app, configured := cfg.Apps[job.App]
 		if configured && clients[job.App] == nil {
-			clients[job.App], _ = client.New(app.Client) // the configuration has checked it
+			clients[job.App], _ = platform.New(app.Client) // the configuration has checked it
 		}
 		c := clients[job.App]
 		// A job or the configuration may say that what looks like a read is none.

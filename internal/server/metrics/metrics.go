@@ -12,8 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // Metrics are one daemon's metrics. They are safe for concurrent use.
@@ -80,24 +80,24 @@ func (m *Metrics) App(name string) *App {
 }
 
 // Called records one attempt at a call.
-func (a *App) Called(outcome client.Outcome, took time.Duration) {
+func (a *App) Called(outcome platform.Outcome, took time.Duration) {
 	a.calls.count(outcome)
 	a.latency.Observe(took.Seconds())
 }
 
 // Refreshed records one attempt to refresh a token.
-func (a *App) Refreshed(outcome client.Outcome) { a.refreshes.count(outcome) }
+func (a *App) Refreshed(outcome platform.Outcome) { a.refreshes.count(outcome) }
 
 // Waited records a wait for the limiter.
 func (a *App) Waited(d time.Duration) { a.waits.Observe(d.Seconds()) }
 
-type outcomeCounters map[client.Outcome]prometheus.Counter
+type outcomeCounters map[platform.Outcome]prometheus.Counter
 
 func newOutcomeCounters(vec *prometheus.CounterVec, app string) outcomeCounters {
 	counters := outcomeCounters{}
-	for _, outcome := range []client.Outcome{
-		client.OK, client.Retry, client.Unknown, client.Throttled, client.Quota,
-		client.Session, client.Clock, client.Blocked, client.Rejected,
+	for _, outcome := range []platform.Outcome{
+		platform.OK, platform.Retry, platform.Unknown, platform.Throttled, platform.Quota,
+		platform.Session, platform.Clock, platform.Blocked, platform.Rejected,
 	} {
 		counters[outcome] = vec.WithLabelValues(app, string(outcome))
 	}
@@ -105,10 +105,10 @@ func newOutcomeCounters(vec *prometheus.CounterVec, app string) outcomeCounters 
 }
 
 // count counts an invalid outcome as unknown.
-func (c outcomeCounters) count(outcome client.Outcome) {
+func (c outcomeCounters) count(outcome platform.Outcome) {
 	counter, ok := c[outcome]
 	if !ok {
-		counter = c[client.Unknown]
+		counter = c[platform.Unknown]
 	}
 	counter.Inc()
 }

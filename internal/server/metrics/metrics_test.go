@@ -11,8 +11,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/server/metrics"
 )
 
@@ -35,11 +35,11 @@ func allSeries() *metrics.Metrics {
 				SyncProgress: apitypes.SyncProgress{Rows: 9, Failing: 2, LastError: "private"}}},
 		}, nil
 	})
-	m.App("erp").Called(client.OK, 250*time.Millisecond)
+	m.App("erp").Called(platform.OK, 250*time.Millisecond)
 	app := m.App("erp") // as after a reload
-	app.Called(client.OK, 500*time.Millisecond)
+	app.Called(platform.OK, 500*time.Millisecond)
 	app.Called("private", 0)
-	app.Refreshed(client.Session)
+	app.Refreshed(platform.Session)
 	app.Waited(2 * time.Second)
 	return m
 }
@@ -117,7 +117,7 @@ func TestScrapeSucceedsWhenStatusHangs(t *testing.T) {
 			<-release
 			return apitypes.Status{}, errors.New("private")
 		})
-		m.App("erp").Called(client.OK, 0)
+		m.App("erp").Called(platform.OK, 0)
 		check := func(wantCalls int32) {
 			t.Helper()
 			got := scrape(t, m)
@@ -140,8 +140,8 @@ func TestCountingDoesNotAllocate(t *testing.T) {
 	app := allSeries().App("erp")
 	if n := testing.AllocsPerRun(100, func() {
 		app.Waited(time.Second)
-		app.Called(client.OK, time.Second)
-		app.Refreshed(client.OK)
+		app.Called(platform.OK, time.Second)
+		app.Refreshed(platform.OK)
 	}); n != 0 {
 		t.Errorf("%v allocations", n)
 	}

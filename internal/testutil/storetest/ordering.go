@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -58,7 +58,7 @@ func (s suite) wantClaim(what string, want ...scheduler.ID) []scheduler.Job {
 // attempted returns a claimed job after an attempt. A queued one backs off until when.
 func attempted(j scheduler.Job, state scheduler.State, when time.Time) scheduler.Job {
 	j.State = state
-	j.History = append(slices.Clone(j.History), scheduler.Attempt{At: epoch, Outcome: client.Retry})
+	j.History = append(slices.Clone(j.History), scheduler.Attempt{At: epoch, Outcome: platform.Retry})
 	if state == scheduler.Queued {
 		j.Delayed = true
 		j.DueAt = when

@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -96,7 +96,7 @@ func (s suite) release() {
 	j.History = []scheduler.Attempt{{
 		At:      epoch,
 		Took:    time.Second,
-		Outcome: client.Retry,
+		Outcome: platform.Retry,
 		Code:    "7",
 		SubCode: "s",
 		Message: "繁忙",

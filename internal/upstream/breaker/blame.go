@@ -1,7 +1,7 @@
 package breaker
 
 import (
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -11,7 +11,7 @@ const throttlesBeforeProbe = 5
 
 // Judge says whether a job's attempt counts against it. Record must have had the result.
 // attemptsLeft includes this attempt, and throttles counts the latest ones that were throttled.
-func (b *Breaker) Judge(call Call, res client.Result, attemptsLeft, throttles int) scheduler.Result {
+func (b *Breaker) Judge(call Call, res platform.Result, attemptsLeft, throttles int) scheduler.Result {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	isRetry := !call.PreviousAt.IsZero()
@@ -21,7 +21,7 @@ func (b *Breaker) Judge(call Call, res client.Result, attemptsLeft, throttles in
 	// On a quiet app, only a probe can be the other call that is answered.
 	needsProbe := false
 	switch {
-	case res.Outcome == client.Throttled:
+	case res.Outcome == platform.Throttled:
 		verdict.Excused = !othersAnswered
 		needsProbe = throttles >= throttlesBeforeProbe
 	case !res.Unavailable:

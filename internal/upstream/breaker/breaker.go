@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/scheduler"
@@ -148,7 +148,7 @@ type Call struct {
 	SentAt  time.Time
 	// Previous is the outcome of the call's last attempt, and PreviousAt is when that ended.
 	// Both are zero for the first attempt.
-	Previous   client.Outcome
+	Previous   platform.Outcome
 	PreviousAt time.Time
 	// Failures is how many of the latest attempts got no clear answer.
 	Failures int
@@ -156,11 +156,11 @@ type Call struct {
 
 // isLimited reports whether the platform refused a call for a rate or a quota. A limit
 // in front of the platform shows nothing about what is behind it.
-func isLimited(res client.Result) bool {
-	return res.Outcome == client.Throttled || res.Outcome == client.Quota
+func isLimited(res platform.Result) bool {
+	return res.Outcome == platform.Throttled || res.Outcome == platform.Quota
 }
 
-func isAnswer(res client.Result) bool { return res.Sent && !res.Unavailable && !isLimited(res) }
+func isAnswer(res platform.Result) bool { return res.Sent && !res.Unavailable && !isLimited(res) }
 
 func (b *Breaker) noteAnswer(sentAt time.Time) {
 	if sentAt.After(b.answeredAt) {
@@ -169,7 +169,7 @@ func (b *Breaker) noteAnswer(sentAt time.Time) {
 }
 
 // Record takes the result of a call other than a probe.
-func (b *Breaker) Record(call Call, res client.Result) {
+func (b *Breaker) Record(call Call, res platform.Result) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if isAnswer(res) {

@@ -7,15 +7,15 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/scheduler"
 )
 
-var results = map[string]client.Result{
-	"ok":        {Outcome: client.OK, Sent: true, Status: 200},
-	"refused":   {Outcome: client.Rejected, Sent: true, Status: 404},
-	"throttled": {Outcome: client.Throttled, Sent: true, Status: 429},
-	"down":      {Outcome: client.Unknown, Sent: true, Status: 503, Unavailable: true},
+var results = map[string]platform.Result{
+	"ok":        {Outcome: platform.OK, Sent: true, Status: 200},
+	"refused":   {Outcome: platform.Rejected, Sent: true, Status: 404},
+	"throttled": {Outcome: platform.Throttled, Sent: true, Status: 429},
+	"down":      {Outcome: platform.Unknown, Sent: true, Status: 503, Unavailable: true},
 }
 
 // play gives a breaker the results in a script, a second apart. "probe:" marks a probe's.
@@ -126,7 +126,7 @@ func TestARefusedTokenIsTheCallsFaultOnlyIfAnotherCallSucceeded(t *testing.T) {
 					call, refusedBefore := jobs[step]
 					call.Job, call.Method = scheduler.ID(step[0]), "m"
 					got = s.Refused(call, token, refusedBefore)
-					jobs[step] = Call{Previous: client.Session, PreviousAt: time.Now()}
+					jobs[step] = Call{Previous: platform.Session, PreviousAt: time.Now()}
 				}
 			}
 			if got != want {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 )
@@ -44,7 +44,7 @@ func (b *Breaker) takeProbe() (session string, wanted bool) {
 
 // RecordProbe takes the result of a probe. If the breaker does not close, one job may
 // go as a trial.
-func (b *Breaker) RecordProbe(sentAt time.Time, res client.Result) {
+func (b *Breaker) RecordProbe(sentAt time.Time, res platform.Result) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	// A web server may always show a page of its own for the probe's path.
@@ -65,7 +65,7 @@ func (b *Breaker) RecordProbe(sentAt time.Time, res client.Result) {
 		}
 	case b.state == HalfOpen && time.Since(b.busyAt) > idleClose:
 		b.close()
-	case !b.closedByProbe && (res.Outcome == client.OK || b.probeFailed):
+	case !b.closedByProbe && (res.Outcome == platform.OK || b.probeFailed):
 		b.close()
 		b.closedByProbe = true
 	default:
@@ -73,7 +73,7 @@ func (b *Breaker) RecordProbe(sentAt time.Time, res client.Result) {
 			b.writeTrials = 0 // something has changed
 		}
 		b.state = HalfOpen
-		b.probeOK = res.Outcome == client.OK
+		b.probeOK = res.Outcome == platform.OK
 		b.startTrial()
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/signpace/signpace/client"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // doubtPeriod is how long a repeated refusal waits for evidence from other calls.
@@ -98,7 +98,7 @@ func (r *refusals) judge(call Call, token Token, refusedBefore bool) Blame {
 
 	// The success must lie between two refusals of this call with this token. A token that
 	// has been revoked cannot give that, however recently it worked.
-	wasRefused := call.Previous == client.Session
+	wasRefused := call.Previous == platform.Session
 	othersAnswered := wasRefused && !call.PreviousAt.Before(r.firstAt) && !r.successAt.Before(call.PreviousAt)
 
 	switch {

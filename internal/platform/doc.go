@@ -1,0 +1,15 @@
+// Package platform holds the description of a platform, and everything that a
+// description decides: the request, its signature, and the outcome of the reply.
+//
+// A description is a TOML file. [Parse] and the description_*.go files read and
+// check it. A [Client] acts on it for one app, and a call goes through these files:
+//
+//	call.go, route.go       check the call, and find its address
+//	request.go, sign.go     place the parameters, and sign
+//	transport.go            send it once
+//	envelope.go, rules.go   read the reply, and give it an [Outcome]
+//	mask.go                 take secrets out of the result
+//
+// The token*.go files get and renew tokens. A Client never retries, paces or
+// stores anything: the outcome tells the caller what is safe to do next.
+package platform

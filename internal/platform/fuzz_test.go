@@ -1,0 +1,155 @@
+package platform_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf8"
+
+	"github.com/signpace/signpace/internal/platform"
+)
+
+// configVariants is every platform, with each setting that changes how a reply is read or a call is signed.
+var configVariants = func() (all []platform.Config) {
+	for _, method := range []string{"hmac", "md5", "hmac-sha256"} {
+		all = append(all,
+			platform.Config{Platform: platform.Kuaimai, SignMethod: method},
+			platform.Config{Platform: platform.Taobao, SignMethod: method, TargetAppKey: "777"},
+			platform.Config{Platform: platform.Taobao, SignMethod: method, Simplify: true},
+			platform.Config{Platform: platform.Taobao, SignMethod: method, Format: "xml", PartnerID: "partner"})
+	}
+	for _, format := range []string{"json", "form"} {
+		all = append(all,
+			platform.Config{Platform: platform.Bool, Format: format},
+			platform.Config{Platform: platform.Bool, Format: format, SignMethod: "hmac-sha256-hex", Source: "APP"},
+			platform.Config{Platform: platform.Yihuitong, Format: format},
+			platform.Config{Platform: platform.Yihuitong, Format: format, CodeField: "code", SuccessCodes: []string{"0"}})
+	}
+	return append(all, platform.Config{Platform: platform.OPF}, platform.Config{Platform: platform.OPF, Format: "xml"})
+}()
+
+type roundTripFunc func(*http.Request) *http.Response
+
+func (f roundTripFunc) RoundTrip(r *http.Request) (*http.Response, error) { return f(r), nil }
+
+// inProcessClient returns a client whose requests go to a function, which is fast enough to fuzz through.
+func inProcessClient(t testing.TB, cfg platform.Config, platform roundTripFunc) *platform.Client {
+	cfg.Endpoint = "http://127.0.0.1:1" + cfg.Endpoint
+	cfg.Transport = new(http.Transport)
+	cfg.Transport.RegisterProtocol("http", platform)
+	return newClient(t, cfg)
+}
+
+func replying(status int, header http.Header, body []byte) roundTripFunc {
+	return func(*http.Request) *http.Response {
+		return &http.Response{StatusCode: status, Header: header, ContentLength: -1, Body: io.NopCloser(bytes.NewReader(body))}
+	}
+}
+
+// checkResult checks the properties that every caller relies on.
+func checkResult(t *testing.T, res platform.Result, hidden ...string) {
+	t.Helper()
+	if _, err := platform.ParseOutcome(string(res.Outcome)); err != nil {
+		t.Error(err)
+	}
+	shown := fmt.Sprintf("%+v %s %v", res, res.Body, res.Err())
+	for _, value := range hidden {
+		if strings.Contains(shown, value) {
+			t.Errorf("%q shows in %s", value, shown)
+		}
+	}
+	if doc, ok := res.JSON(); ok && !json.Valid(doc) || !ok && json.Valid(res.Body) {
+		t.Errorf("JSON() is %q, %t for %q", doc, ok, res.Body)
+	}
+	if err := res.Err(); (err == nil) != (res.Outcome == platform.OK) || err != nil && strings.ContainsAny(err.Error(), "\r\n\x1b") {
+		t.Errorf("Err() is %q for %s", err, res.Outcome)
+	}
+	if res.RetryAfter < 0 || !res.Sent {
+		t.Errorf("got %+v", res)
+	}
+}
+
+func FuzzReply(f *testing.F) {
+	for _, name := range []string{"kuaimai-trades.json", "proxy-page.html", "taobao-ban.xml", "taobao-raw-controls.txt"} {
+		f.Add(uint16(200), "", sample(f, name))
+	}
+	for _, body := range []string{
+		`{"success":false,"code":"invalid_session","msg":"$T of $S","trace_id":"$T"}`,
+		`{"error_response":{"code":7,"sub_code":"$T","msg":"This ban will last for 99999999999 more seconds"}}`,
+		`<errorResponse><code>20</code><message><![CDATA[$T]]></message></errorResponse>`,
+		`{"code":40003,"msg":"\u0074` + secret[1:] + `"}`, "\xef\xbb\xbf{\"code\":0,\"message\":\"a\tb\"}", `{"code":20000,"data":["$S"]}`, "{\xe7", ``,
+	} {
+		f.Add(uint16(200), "text/plain; session=$T", body)
+		f.Add(uint16(401), "Mon, 21 Dec 2026 07:00:00 GMT", body)
+		f.Add(uint16(429), "-1", body)
+	}
+	echo := strings.NewReplacer("$S", secret, "$T", token).Replace
+	f.Fuzz(func(t *testing.T, status uint16, header, body string) {
+		if status < 200 || status > 999 {
+			return
+		}
+		header, body = echo(header), echo(body)
+		transport := replying(int(status), http.Header{"Content-Type": {header}, "Date": {header}, "Retry-After": {header}}, []byte(body))
+		for _, cfg := range configVariants {
+			if cfg.SignMethod != "" && cfg.SignMethod != "hmac" {
+				continue
+			}
+			call := write(cfg.Platform)
+			call.Body = nil
+			res := inProcessClient(t, cfg, transport).Do(t.Context(), call)
+			checkResult(t, res, secret)
+			if call.Token != "" {
+				checkResult(t, res, token)
+			}
+			if res.Outcome == platform.OK && status/100 != 2 {
+				t.Errorf("%s took HTTP %d for a success", cfg.Platform, status)
+			}
+			masked := strings.Contains(body, secret) || strings.Contains(body, token)
+			converted := !utf8.ValidString(body) && utf8.Valid(res.Body)
+			if !masked && !converted {
+				equal(t, "body", string(res.Body), body)
+			}
+		}
+	})
+}
+
+func FuzzTokenReply(f *testing.F) {
+	f.Add(sample(f, "taobao-token.json"), false)
+	for _, body := range []string{
+		`{"success":true,"session":{"accessToken":"a","refreshToken":"r","expiresIn":2592000}}`,
+		`{"success":true,"session":{"accessToken":" ","refreshToken":{},"expiresIn":9e18}}`,
+		`{"success":false,"code":"$R","msg":"$T $R $S"}`, `{"error_response":{"code":27,"sub_msg":"$R"}}`,
+	} {
+		f.Add(body, false)
+	}
+	f.Add(`{"access_token":"a","refresh_token":"r","expires_in":86400,"re_expires_in":0}`, true)
+	f.Add(`{"access_token":"a","expire_time":9000000000000000000}`, true)
+	f.Add(`{"access_token":" ","refresh_token":false,"expires_in":1}`, true)
+	old := platform.Token{Access: token, Refresh: "the-refresh-token-0123", Refreshable: true}
+	echo := strings.NewReplacer("$S", secret, "$T", old.Access, "$R", old.Refresh).Replace
+	f.Fuzz(func(t *testing.T, body string, wrapped bool) {
+		if body = echo(body); wrapped {
+			quoted, _ := json.Marshal(body)
+			body = `{"top_auth_token_refresh_response":{"token_result":` + string(quoted) + `}}`
+		}
+		for _, cfg := range []platform.Config{{Platform: platform.Kuaimai}, {Platform: platform.Taobao}, {Platform: platform.Taobao, Simplify: true}} {
+			got, res := inProcessClient(t, cfg, replying(200, nil, []byte(body))).Refresh(t.Context(), old)
+			checkResult(t, res, secret, old.Access, old.Refresh)
+			equal(t, "body", string(res.Body), "")
+			if res.Outcome != platform.OK {
+				equal(t, "token after a failure", got, old)
+			}
+			if strings.TrimSpace(got.Access) == "" || strings.TrimSpace(got.Refresh) == "" {
+				t.Errorf("%s: the tokens became %q and %q", cfg.Platform, got.Access, got.Refresh)
+			}
+			if !got.ExpiresAt.IsZero() && time.Until(got.ExpiresAt).Abs() > 100*365*day {
+				t.Errorf("%s: the token expires at %s", cfg.Platform, got.ExpiresAt)
+			}
+		}
+	})
+}

@@ -1,0 +1,52 @@
+package platform
+
+import (
+	"cmp"
+	"strings"
+)
+
+// opfMark is in the errorCode of each error that an OPF gateway itself raises.
+const opfMark = "-@@"
+
+// readOPFEnvelope tells the gateway's errors from those of the services behind it.
+func readOPFEnvelope(a *app, call Call, rep *reply, doc document) envelope {
+	env := envelope{kind: NoEnvelope, content: doc.Result}
+	failed := false
+	switch {
+	case doc.isXML:
+		root := doc.Get("@keys.0").Str
+		failed = root == "errorResponse"
+		// A success needs no code, so a well-formed web page could pass for one.
+		isPage := strings.EqualFold(root, "html") || strings.HasPrefix(rep.header.Get("Content-Type"), "text/html")
+		if root == "" || !failed && (isPage || a.Format != formatXML) {
+			return env
+		}
+		env.content = doc.Get("*")
+		env.wrapper = doc.Result
+	case doc.IsArray(), doc.Raw == "null": // the gateway passes on whatever a service returns
+		env.kind = Success
+		return env
+	case !doc.IsObject():
+		return env
+	}
+
+	env.code = textAt(env.content, "code")
+	env.subCode = textAt(env.content, "errorCode")
+	env.message = joinMessages(textAt(env.content, "message"), textAt(env.content, "errorMessage"))
+	accepted := env.code == "" || env.code == "0"
+	// Only the gateway's refusal of a session repeats the token.
+	repeatsToken := env.code == "20" && call.Token != "" && strings.Contains(env.message, call.Token)
+	switch {
+	case accepted && env.subCode == "" && !failed:
+		env.kind = Success
+	case accepted:
+		env.kind = BusinessError
+		env.code = cmp.Or(env.subCode, env.code)
+		env.subCode = ""
+	case strings.Contains(env.subCode, opfMark), repeatsToken:
+		env.kind = PlatformError
+	default:
+		env.kind = ServiceError
+	}
+	return env
+}

@@ -1,0 +1,113 @@
+package platform
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/signpace/signpace/internal/util/private"
+	"github.com/signpace/signpace/limiter"
+)
+
+// Outcome classifies the result of a call. It means the same on every platform.
+type Outcome string
+
+// The outcomes.
+const (
+	OK        Outcome = "ok"        // done
+	Retry     Outcome = "retry"     // certainly not executed
+	Unknown   Outcome = "unknown"   // may have been executed
+	Throttled Outcome = "throttled" // over a rate, or banned for a while
+	Quota     Outcome = "quota"     // the daily quota is used up
+	Session   Outcome = "session"   // the token is refused
+	Clock     Outcome = "clock"     // the timestamp is refused
+	Blocked   Outcome = "blocked"   // the app's key is refused
+	Rejected  Outcome = "rejected"  // this call is wrong
+)
+
+var outcomes = []Outcome{OK, Retry, Unknown, Throttled, Quota, Session, Clock, Blocked, Rejected}
+
+// ParseOutcome returns the outcome with the given name.
+func ParseOutcome(name string) (Outcome, error) {
+	if !slices.Contains(outcomes, Outcome(name)) {
+		return "", fmt.Errorf("%q is not an outcome; write %s", name, choices(outcomes))
+	}
+	return Outcome(name), nil
+}
+
+// Result is the result of one attempt. It holds neither the secret nor the call's tokens.
+type Result struct {
+	Outcome Outcome
+	Code    string // the platform's, as text
+	SubCode string
+	Message string
+	TraceID string // what the platform's support asks for
+
+	Scope      limiter.Scope // the calls that a Throttled or Quota outcome applies to
+	RetryAfter time.Duration // the wait that the platform asked for; 0 if it named none
+
+	BadSignature bool // several in a row suggest a wrong secret
+	TooLarge     bool // the reply was, or would be, too large: ask for less
+	Sent         bool // false only when the request was certainly not sent
+	// Unavailable is set when the reply, or the lack of one, suggests that the
+	// platform is down. One bad call can cause the same reply.
+	Unavailable bool
+	// RefreshTokenOnly is set with the outcome Session when the request did not
+	// carry the access token. The access token may then still be valid.
+	RefreshTokenOnly bool
+
+	Status      int // the HTTP status; 0 without a reply
+	ContentType string
+	Body        []byte // decompressed, masked and, if it is text, in UTF-8; otherwise as received
+}
+
+// Err returns nil for [OK], and otherwise one line with the outcome, code,
+// message and trace id.
+func (r Result) Err() error {
+	if r.Outcome == OK {
+		return nil
+	}
+	err := errors.New(r.line())
+	if r.Status == 0 {
+		return err // there was no reply, so the message is not the platform's
+	}
+	r.Message = ""
+	if r.Code == "" {
+		r.Message = "HTTP " + strconv.Itoa(r.Status)
+	}
+	return private.Mark(err, r.line())
+}
+
+func (r Result) line() string {
+	line := string(r.Outcome)
+	if code := strings.TrimSpace(r.Code + " " + r.SubCode); code != "" {
+		line += ": code " + code
+	}
+	if r.Message != "" {
+		line += ": " + r.Message
+	}
+	if r.TraceID != "" {
+		line += " (trace id " + r.TraceID + ")"
+	}
+	return strings.Join(strings.FieldsFunc(line, unicode.IsControl), " ")
+}
+
+// JSON returns Body as valid JSON, or false if it is not JSON. The text is made
+// valid UTF-8, a byte order mark is dropped, and raw control characters inside
+// strings are escaped. Nothing else changes. The result may share memory with Body.
+func (r Result) JSON() (json.RawMessage, bool) {
+	body, _ := toUTF8(r.Body, r.ContentType)
+	if !utf8.Valid(body) {
+		return nil, false
+	}
+	return asJSON(body)
+}
+
+// rejected is the result of a call that is invalid and was not sent.
+func rejected(reason string) Result { return Result{Outcome: Rejected, Message: reason} }

@@ -1,0 +1,72 @@
+package platform
+
+import (
+	"crypto/hmac"
+	"crypto/md5"
+	"crypto/sha1"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"fmt"
+	"hash"
+	"slices"
+	"strings"
+)
+
+var hashes = map[string]func() hash.Hash{"md5": md5.New, "sha1": sha1.New, "sha256": sha256.New}
+
+// sign returns the text to sign and its signature. params must be sorted by name.
+// Every signature that the package makes or checks comes from here.
+func sign(s *Signing, values *Values, params fields) (text []byte, signature string) {
+	if s.Text.Uses(Params) || s.Key.Uses(Params) {
+		values.Of[Params] = joinParams(s, values, params)
+	}
+	text = s.Text.Append(make([]byte, 0, len(values.Of[Params])+128), values)
+
+	name, isHMAC := strings.CutPrefix(s.Digest, "hmac-")
+	var digest hash.Hash
+	if isHMAC {
+		digest = hmac.New(hashes[name], s.Key.Append(nil, values))
+	} else {
+		digest = hashes[name]()
+	}
+	digest.Write(text)
+	sum := digest.Sum(nil)
+
+	switch s.Encoding {
+	case "HEX":
+		return text, fmt.Sprintf("%X", sum)
+	case "base64":
+		return text, base64.StdEncoding.EncodeToString(sum)
+	case "base64-hex":
+		return text, base64.StdEncoding.EncodeToString(hex.AppendEncode(nil, sum))
+	default:
+		return text, hex.EncodeToString(sum)
+	}
+}
+
+// joinParams returns the value of {params}.
+func joinParams(s *Signing, values *Values, params fields) string {
+	joined := make([]byte, 0, params.size()+8*len(params))
+	var pairs []string // only to sort them
+	for _, f := range params {
+		if slices.Contains(s.Omit, f.name) {
+			continue
+		}
+		if s.Escape {
+			f = field{string(appendEscaped(nil, f.name)), string(appendEscaped(nil, f.value))}
+		}
+		values.Of[Name] = f.name
+		values.Of[Value] = f.value
+		if s.SortByPair {
+			pairs = append(pairs, string(s.Pair.Append(nil, values)))
+		} else {
+			joined = append(s.Pair.Append(joined, values), s.Separator...)
+		}
+	}
+	if s.SortByPair {
+		slices.Sort(pairs)
+		return strings.Join(pairs, s.Separator)
+	}
+	return strings.TrimSuffix(string(joined), s.Separator)
+}

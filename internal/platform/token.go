@@ -1,0 +1,171 @@
+package platform
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/tidwall/gjson"
+)
+
+// Token is a session's credentials. Printing or logging it shows neither secret.
+type Token struct {
+	Access      string
+	Refresh     string
+	ExpiresAt   time.Time // on the platform's clock; zero if not known
+	Refreshable bool      // false when the platform will not refresh it
+
+	// These are set where the platform tells them.
+	SellerID, SellerName string
+	AuthorizedUntil      time.Time // the end of the seller's consent, which no refresh moves
+}
+
+// String describes the token without its secrets.
+func (t Token) String() string {
+	return fmt.Sprintf("token(expires %s, refreshable %t)", t.ExpiresAt.Format(time.RFC3339), t.Refreshable)
+}
+
+// GoString is String, so that %#v is safe too.
+func (t Token) GoString() string { return t.String() }
+
+// LogValue describes the token without its secrets.
+func (t Token) LogValue() slog.Value {
+	return slog.GroupValue(slog.Time("expires_at", t.ExpiresAt), slog.Bool("refreshable", t.Refreshable))
+}
+
+// Refresh renews a session, keeping the values of old that the reply lacks. If old has
+// no refresh token, and the app can obtain a token with its own credentials, it does that.
+// Unless the outcome is OK it returns old. The result has no Body. Keeping to
+// [Traits.RefreshInterval] is up to the caller.
+func (c *Client) Refresh(ctx context.Context, old Token) (Token, Result) {
+	described := c.app.description.Tokens
+	canRefresh := described.Refresh != nil && !isBlank(old.Refresh)
+	switch {
+	case !canRefresh && described.CanObtain(c.app.Settings):
+		return c.fetchToken(ctx, described.Obtain, old, Values{})
+	case described.Refresh == nil:
+		return old, rejected(c.app.description.Title + " has no refresh call; import a new token instead")
+	case !canRefresh:
+		return old, rejected("the session has no refresh token; import it again with one")
+	}
+	return c.fetchToken(ctx, described.Refresh, old, Values{})
+}
+
+// Exchange exchanges an authorisation code for a token. The result has no Body.
+func (c *Client) Exchange(ctx context.Context, code string) (Token, Result) {
+	return c.ExchangeCallback(ctx, url.Values{c.app.description.Tokens.CodeParam(): {code}})
+}
+
+// ExchangeCallback is [Client.Exchange] for the whole query with which a seller's
+// browser came back. Some platforms need more of it than the code.
+func (c *Client) ExchangeCallback(ctx context.Context, query url.Values) (Token, Result) {
+	described := c.app.description.Tokens
+	values := Values{Callback: query}
+	values.Of[Code] = query.Get(described.CodeParam())
+	switch {
+	case described.Exchange == nil:
+		return Token{}, rejected(c.app.description.Title + " does not exchange authorisation codes; import an access token instead")
+	case isBlank(values.Of[Code]):
+		return Token{}, rejected("the authorisation code is blank; copy it from the callback URL")
+	}
+	var known Token
+	if described.Link != nil && described.Link.SellerParam != "" {
+		known.SellerID = query.Get(described.Link.SellerParam)
+	}
+	token, res := c.fetchToken(ctx, described.Exchange, known, values)
+	if res.Outcome != OK {
+		return Token{}, res
+	}
+	return token, res
+}
+
+// AuthorizeURL returns the address of the page on which a seller gives consent. The
+// seller's browser brings state back to [Config.RedirectURI]. Its error is a [*FieldError].
+func (c *Client) AuthorizeURL(state string) (string, error) {
+	link := c.app.description.Tokens.Link
+	if link == nil {
+		return "", fieldError("platform", c.app.description.Title+" has no consent page for sellers")
+	}
+	values := c.app.newValues(Call{}, c.Now())
+	values.Of[State] = state
+	u, relativePath, err := c.app.locate(link.Address, values)
+	if err != nil {
+		return "", fieldError("key", err.Error())
+	}
+	common := Common{Query: link.Query}
+	if err := checkSettingsGiven(common, values); err != nil {
+		return "", err
+	}
+	req, err := c.app.finish(draft{verb: http.MethodGet, url: u, relativePath: relativePath}, common, values)
+	return req.url.String(), err
+}
+
+// checkSettingsGiven refuses a link that lacks an optional setting, since the seller
+// would only see the platform's error page.
+func checkSettingsGiven(link Common, values *Values) error {
+	for _, param := range link.Query {
+		for _, name := range param.Value.Settings() {
+			if values.Settings[name] == "" {
+				return fieldError("settings."+name, "missing; the link needs it")
+			}
+		}
+	}
+	return nil
+}
+
+func (c *Client) fetchToken(ctx context.Context, described *TokenCall, old Token, values Values) (Token, Result) {
+	started := time.Now()
+	values.Recodings = new([]Recoding)
+	res := c.attempt(ctx, c.app.newTokenCall(described, old, values, c.Now()))
+	body := res.Body
+	res.Body = nil
+	c.app.secrets(old.Access, old.Refresh, values.Of[Code]).withRecoded(&values).maskText(&res)
+	if res.Outcome != OK {
+		res.RefreshTokenOnly = res.Outcome == Session && !described.SendsToken()
+		return old, res
+	}
+	// Convert the time only now, because this reply may have corrected the clock.
+	token, ok := c.app.readToken(described, body, old, c.clock.At(started))
+	if !ok {
+		res.Outcome = Unknown
+		res.Message = "the platform reported success, but its reply holds no readable token"
+		return old, res
+	}
+	return token, res
+}
+
+// Advice says what the operator must do about a dead session.
+func (c *Client) Advice() string {
+	described := c.app.description
+	switch {
+	case described.Tokens.Advice != nil:
+		advice, _ := described.Tokens.Advice.Fill(c.app.newValues(Call{}, c.Now()))
+		return advice
+	case described.Tokens.CanObtain(c.app.Settings):
+		return "the app obtains this token by itself; check its key and secret"
+	case described.Tokens.Exchange != nil:
+		return "have the seller authorise the app again, then import the new authorisation code or token"
+	case described.Sessions != NoSessions:
+		return "get a new token from the gateway's operator, then import it"
+	}
+	return described.Title + " has no sessions; check the app's key and secret"
+}
+
+// CheckToken tries a token with the platform's harmless read, or else with ping, and
+// returns the token with its seller if the reply names one.
+func (c *Client) CheckToken(ctx context.Context, token Token, ping string) (Token, Result) {
+	check := cmp.Or(c.app.description.Tokens.Check, &TokenCheck{Method: ping})
+	res := c.Do(ctx, Call{Method: check.Method, Params: check.Params, Token: token.Access, SellerID: token.SellerID, Idempotent: true})
+	token.SellerID = ""
+	token.SellerName = ""
+	if body, isJSON := res.JSON(); isJSON && res.Outcome == OK {
+		reply := gjson.ParseBytes(body)
+		token.SellerID = readTokenText(reply, check.SellerID)
+		token.SellerName = readSellerName(reply, check.SellerName)
+	}
+	return token, res
+}

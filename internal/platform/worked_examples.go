@@ -1,0 +1,107 @@
+package platform
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"strconv"
+)
+
+// CheckDescription reads the description of a platform, and runs the worked examples
+// in it. It sends nothing, and returns how many examples there are. The error has
+// one line for each problem, which starts with name and the line's number.
+func CheckDescription(name, text string) (examples int, err error) {
+	description, err := Parse(name, []byte(text))
+	if err != nil {
+		return 0, err
+	}
+	var problems []error
+	for _, example := range description.Examples {
+		if err := runExample(description, example); err != nil {
+			problems = append(problems, fmt.Errorf("%s: %w", example.Place, err))
+		}
+	}
+	return len(description.Examples), errors.Join(problems...)
+}
+
+func runExample(description *Description, e Example) error {
+	cfg := Config{Key: e.Key, Secret: e.Secret, SignMethod: e.SignMethod, Settings: map[string]string{}}
+	cfg.Endpoint = cmp.Or(e.Endpoint, description.Endpoint, "https://api.example.com")
+	for _, setting := range description.Settings {
+		switch {
+		case setting.Optional:
+		case len(setting.Choices) > 0:
+			cfg.Settings[setting.Name] = setting.Choices[0]
+		default:
+			cfg.Settings[setting.Name] = "example"
+		}
+	}
+	maps.Copy(cfg.Settings, e.Settings)
+	app, err := newDescribedApp(cfg, description)
+	if err != nil {
+		return err
+	}
+	c := newClient(app)
+	call, err := c.exampleCall(e)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(c.checkExampleRequest(e, call), c.checkExampleReply(e, call))
+}
+
+func (c *Client) exampleCall(e Example) (Call, error) {
+	var values Values
+	values.Of[Timestamp] = e.Timestamp
+	values.Of[Nonce] = e.Nonce
+	values.Of[Digits] = e.Nonce
+	values.Of[Code] = e.Code
+	if e.TokenCall != "" {
+		tokens := c.app.description.Tokens
+		byName := map[string]*TokenCall{"exchange": tokens.Exchange, "refresh": tokens.Refresh, "obtain": tokens.Obtain}
+		described := byName[e.TokenCall]
+		if described == nil {
+			return Call{}, fmt.Errorf("token_call: there is no [tokens.%s]", e.TokenCall)
+		}
+		old := Token{Access: e.Token, Refresh: e.RefreshToken, SellerID: e.SellerID}
+		return c.app.newTokenCall(described, old, values, c.Now()), nil
+	}
+	call := Call{Method: e.Method, Token: e.Token, SellerID: e.SellerID, ParamsJSON: string(e.Params), Body: []byte(e.Body), values: &values}
+	if e.Method == "" {
+		return call, nil // the example has only a reply
+	}
+	return c.prepare(call)
+}
+
+func (c *Client) checkExampleRequest(e Example, call Call) error {
+	if e.Text == "" && e.Signature == "" {
+		return nil
+	}
+	req, err := c.app.build(call, c.Now())
+	switch {
+	case err != nil:
+		return err
+	case e.Text != "" && e.Text != string(req.text):
+		return fmt.Errorf("the text to sign is %q, not %q", req.text, e.Text)
+	case e.Signature != "" && e.Signature != req.signature:
+		return fmt.Errorf("the signature is %q, not %q; the text that was signed is %q", req.signature, e.Signature, req.text)
+	}
+	return nil
+}
+
+func (c *Client) checkExampleReply(e Example, call Call) error {
+	if e.Outcome == "" {
+		return nil
+	}
+	rep := &reply{status: e.Status, statusText: strconv.Itoa(e.Status), body: []byte(e.Reply)}
+	res := c.classify(call, rep)
+	if res.Outcome == OK && call.tokenCall != nil {
+		if _, ok := c.app.readToken(call.tokenCall, rep.body, Token{Access: e.Token}, c.Now()); !ok {
+			return errors.New("the reply holds no readable token; check the paths in [tokens]")
+		}
+	}
+	if res.Outcome != e.Outcome {
+		return fmt.Errorf("the outcome is %q, not %q", res.Outcome, e.Outcome)
+	}
+	return nil
+}

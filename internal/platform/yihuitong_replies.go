@@ -1,0 +1,34 @@
+package platform
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+)
+
+// readYihuitongEnvelope uses the HTTP status, and the code if the app says where the code is. The
+// platform's envelope is not public.
+func readYihuitongEnvelope(a *app, _ Call, rep *reply, doc document) envelope {
+	env := envelope{kind: NoEnvelope, content: doc.Result}
+	if doc.isJSONObject() {
+		env.message = cmp.Or(textAt(doc.Result, "message"), textAt(doc.Result, "msg"))
+		if a.CodeField != "" {
+			env.code = textAt(doc.Result, a.CodeField)
+		}
+	}
+	first := firstByte(rep.body)
+	isBroken := first == '<' || (first == '{' || first == '[') && !doc.Exists()
+	switch {
+	case rep.status/100 != 2:
+		isBareDenial := rep.status == http.StatusUnauthorized || rep.status == http.StatusForbidden && first == 0
+		if doc.isJSONObject() || isBareDenial {
+			env.kind = PlatformError
+		}
+	case isBroken, a.CodeField != "" && env.code == "":
+	case a.CodeField == "" || slices.Contains(a.SuccessCodes, env.code):
+		env.kind = Success
+	default:
+		env.kind = PlatformError
+	}
+	return env
+}
