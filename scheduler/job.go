@@ -70,7 +70,7 @@ type Spec struct {
 	// Replace makes the job supersede the queued jobs before it in its sequence that
 	// have the same submitted method. A running one is superseded if it is queued again.
 	Replace bool
-	// SkipRepeat makes Enqueue treat the job as a duplicate if it [Spec.Repeats] the
+	// SkipRepeat makes Enqueue treat the job as a duplicate if it repeats the
 	// newest job of its OrderingKey. It is not stored.
 	SkipRepeat  bool
 	ExpiresAt   time.Time // the job is not sent after this time; zero means never

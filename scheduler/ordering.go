@@ -1,7 +1,6 @@
 package scheduler
 
 import (
-	"bytes"
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
@@ -27,11 +26,11 @@ func (j *Job) ForceRetry(now time.Time) error {
 	return nil
 }
 
-// Repeats reports whether newest, the latest job of the spec's OrderingKey, will set the
-// same value. A job that has ended never counts: buyers may have changed the value since.
-func (s Spec) Repeats(newest Job) bool {
-	return !newest.State.IsFinal() && bytes.Equal(s.Digest, newest.Digest)
-}
+// A Sequence names the jobs that run one after another.
+type Sequence struct{ App, Session, OrderingKey string }
+
+// Sequence returns the sequence of a job that has an OrderingKey.
+func (s *Spec) Sequence() Sequence { return Sequence{s.App, s.Session, s.OrderingKey} }
 
 // Supersede cancels a queued job, because a newer job has replaced it. A Store calls it.
 func (j *Job) Supersede(by ID, now time.Time) {

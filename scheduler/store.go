@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 )
@@ -12,8 +11,8 @@ import (
 // A Store keeps jobs. Each method is one atomic step, and is durable when it
 // returns.
 type Store interface {
-	// Enqueue adds all of the jobs or none. It skips a job whose key is stored
-	// with the same digest. If the digest differs, the error is a *KeyError.
+	// Enqueue adds all of the jobs or none. It skips the duplicates that
+	// FindOriginals reports. The error for a conflict is a *KeyError.
 	Enqueue(ctx context.Context, jobs []Job) ([]Receipt, error)
 	// Job returns a whole job, or ErrNoJob.
 	Job(ctx context.Context, id ID) (Job, error)
@@ -58,21 +57,6 @@ var ErrNoJob = errors.New("no such job; it may have passed its retention")
 type Receipt struct {
 	Job
 	Duplicate bool
-}
-
-// A KeyError reports a key that was used before for a different call.
-type KeyError struct {
-	Index int // in the submitted jobs
-	Key   string
-	First ID // 0 when the first use is in the same batch
-}
-
-func (e *KeyError) Error() string {
-	first := "an earlier job of this batch"
-	if e.First != 0 {
-		first = "job " + e.First.String()
-	}
-	return fmt.Sprintf("%q belongs to %s, which makes a different call; use another key", e.Key, first)
 }
 
 // A Filter selects jobs. An empty field selects all. Method selects a job by

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"slices"
@@ -22,10 +21,17 @@ func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.R
 	receipts := make([]scheduler.Receipt, len(batch))
 	var deferred []*scheduler.Job
 	err := db.update(ctx, func(tx *tx) error {
-		if err := tx.checkKeys(batch); err != nil {
-			return err
+		submitted := make([]*scheduler.Job, len(batch))
+		for i := range batch {
+			receipts[i].Job = batch[i]
+			submitted[i] = &receipts[i].Job
 		}
-		deferred = tx.addBatch(batch, payloads, receipts)
+		holders, newest := tx.earlierJobs(submitted)
+		originals, conflicts := scheduler.FindOriginals(submitted, holders, newest)
+		if len(conflicts) > 0 {
+			return conflicts[0]
+		}
+		deferred = tx.addBatch(receipts, originals, payloads)
 		return nil
 	})
 	if err != nil {
@@ -35,36 +41,45 @@ func (db *DB) Enqueue(ctx context.Context, batch []scheduler.Job) ([]scheduler.R
 	return receipts, nil
 }
 
-// addBatch stores the jobs and fills in their receipts. It returns the jobs for enterLanes.
-func (tx *tx) addBatch(batch []scheduler.Job, payloads []blob, receipts []scheduler.Receipt) (deferred []*scheduler.Job) {
-	budget := laneBudget{}
-	for i := range batch {
-		if first, known := tx.duplicateOf(&batch[i]); known {
-			receipts[i] = scheduler.Receipt{Job: first, Duplicate: true}
+// earlierJobs loads what scheduler.FindOriginals needs.
+func (tx *tx) earlierJobs(batch []*scheduler.Job) (holders, newest []*scheduler.Job) {
+	for _, j := range batch {
+		if holder, found := tx.jobByKey(j.App, j.Key); found {
+			holders = append(holders, new(holder))
+		}
+		if !j.SkipRepeat {
 			continue
 		}
-		job := &receipts[i].Job
-		*job = batch[i]
+		if last, found := tx.newestJob(j); found {
+			newest = append(newest, new(last))
+		}
+	}
+	return holders, newest
+}
+
+// addBatch stores the job of each receipt that is its own original, and completes the
+// receipts. It returns the jobs for enterLanes.
+func (tx *tx) addBatch(receipts []scheduler.Receipt, originals []*scheduler.Job, payloads []blob) (deferred []*scheduler.Job) {
+	budget := laneBudget{}
+	replaces := false
+	for i, job := range originals {
+		if job != &receipts[i].Job {
+			receipts[i] = scheduler.Receipt{Job: *job, Duplicate: true}
+			continue
+		}
+		wasDelayed := job.Delayed
 		if !budget.admits(job) {
 			job.Delayed = true
 			deferred = append(deferred, job)
 		}
 		tx.addJob(job, payloads[i])
-		job.Delayed = batch[i].Delayed
+		job.Delayed = wasDelayed
+		replaces = replaces || job.Replace
 	}
-	if slices.ContainsFunc(batch, func(j scheduler.Job) bool { return j.Replace }) {
+	if replaces {
 		tx.refreshReceipts(receipts)
 	}
 	return deferred
-}
-
-// duplicateOf returns the stored job that makes a new job unnecessary.
-func (tx *tx) duplicateOf(j *scheduler.Job) (scheduler.Job, bool) {
-	if first, known := tx.jobByKey(j.App, j.Key); known || !j.SkipRepeat {
-		return first, known
-	}
-	newest, found := tx.newestJob(j)
-	return newest, found && j.Repeats(newest)
 }
 
 // refreshReceipts shows what the later jobs of a batch did to the earlier jobs.
@@ -75,25 +90,6 @@ func (tx *tx) refreshReceipts(receipts []scheduler.Receipt) {
 			receipts[i].Payload = r.Payload
 		}
 	}
-}
-
-func (tx *tx) checkKeys(batch []scheduler.Job) error {
-	type appKey struct{ app, key string }
-	digests := map[appKey][]byte{}
-	for i, job := range batch {
-		if job.Key == "" {
-			continue
-		}
-		first, known := tx.jobByKey(job.App, job.Key)
-		if !known {
-			first.Digest, known = digests[appKey{job.App, job.Key}]
-		}
-		if known && !bytes.Equal(first.Digest, job.Digest) {
-			return &scheduler.KeyError{Index: i, Key: job.Key, First: first.ID}
-		}
-		digests[appKey{job.App, job.Key}] = job.Digest
-	}
-	return nil
 }
 
 // Job implements scheduler.Store.

@@ -68,11 +68,12 @@ func (v *validator) checkQueueLimit(ctx context.Context, jobs []scheduler.Job) e
 			if jobs[i].App != app {
 				continue
 			}
-			_, duplicate, err := firstWithKey(ctx, v.store, jobs[i].Spec)
+			originals, _, err := findOriginals(ctx, v.store, []*scheduler.Job{&jobs[i]})
 			if err != nil {
 				return err
 			}
-			if duplicate {
+			// Whether a job without a key is a duplicate also depends on the rest of the batch.
+			if jobs[i].Key != "" && originals[0] != &jobs[i] {
 				n--
 			} else {
 				added++

@@ -1,10 +1,10 @@
 package service
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
@@ -80,8 +80,10 @@ func (s *Service) Check(ctx context.Context, reqs []apitypes.JobRequest) (apityp
 		return result, err
 	}
 	validator := s.newValidator()
-	latest := latestDigests{}
-	earlier := map[[2]string]scheduler.Job{} // by app and key
+	var (
+		jobs    []*scheduler.Job
+		indexes []int // in reqs
+	)
 	for i, req := range reqs {
 		spec, err := validator.spec(ctx, req)
 		if refusal, ok := errors.AsType[*Error](err); ok && refusal.Kind != Forbidden {
@@ -90,69 +92,46 @@ func (s *Service) Check(ctx context.Context, reqs []apitypes.JobRequest) (apityp
 		} else if err != nil {
 			return result, err
 		}
-		if spec.SkipRepeat {
-			isRepeat, err := latest.isRepeat(ctx, s.store, spec)
-			if err != nil {
-				return result, err
-			}
-			if isRepeat {
-				result.Duplicates++
-			}
-		}
-		if spec.Key == "" {
-			continue
-		}
-		key := [2]string{spec.App, spec.Key}
-		first, known := earlier[key]
-		if !known {
-			first, known, err = firstWithKey(ctx, s.store, spec)
-			if err != nil {
-				return result, err
-			}
-		}
-		switch {
-		case !known:
-			earlier[key] = scheduler.Job{Spec: scheduler.Spec{Digest: spec.Digest}}
-		case bytes.Equal(first.Digest, spec.Digest):
+		spec.Payload = nil // the digest is enough
+		jobs = append(jobs, new(scheduler.NewJob(spec, s.now())))
+		indexes = append(indexes, i)
+	}
+	originals, conflicts, err := findOriginals(ctx, s.store, jobs)
+	for i, original := range originals {
+		if original != nil && original != jobs[i] {
 			result.Duplicates++
-		default:
-			conflict := scheduler.KeyError{Key: spec.Key, First: first.ID}
-			result.Problems = append(result.Problems, apitypes.JobProblem{Index: i, Detail: "key: " + conflict.Error()})
 		}
 	}
-	return result, nil
+	for _, conflict := range conflicts {
+		result.Problems = append(result.Problems, apitypes.JobProblem{Index: indexes[conflict.Index], Detail: "key: " + conflict.Error()})
+	}
+	slices.SortFunc(result.Problems, func(a, b apitypes.JobProblem) int { return a.Index - b.Index })
+	return result, err
 }
 
-// latestDigests holds, for a dry run, the digest of the newest job of each ordering key.
-type latestDigests map[[3]string][]byte
-
-// isRepeat does what a store does for scheduler.Spec.SkipRepeat.
-func (l latestDigests) isRepeat(ctx context.Context, store Store, spec scheduler.Spec) (bool, error) {
-	key := [3]string{spec.App, spec.Session, spec.OrderingKey}
-	digest, known := l[key]
-	if !known {
-		page, err := store.Jobs(ctx, scheduler.Filter{App: spec.App, Session: spec.Session, OrderingKey: spec.OrderingKey, Limit: 1})
+// findOriginals is scheduler.FindOriginals on what the store holds now. It locks nothing.
+func findOriginals(ctx context.Context, store Store, jobs []*scheduler.Job) ([]*scheduler.Job, []*scheduler.KeyError, error) {
+	var holders, newest []*scheduler.Job
+	lookups := map[scheduler.Filter]*[]*scheduler.Job{}
+	for _, j := range jobs {
+		if j.Key != "" {
+			lookups[scheduler.Filter{App: j.App, Key: j.Key, Limit: 1}] = &holders
+		}
+		if j.SkipRepeat {
+			lookups[scheduler.Filter{App: j.App, Session: j.Session, OrderingKey: j.OrderingKey, Limit: 1}] = &newest
+		}
+	}
+	for filter, found := range lookups {
+		page, err := store.Jobs(ctx, filter)
 		if err != nil {
-			return false, err
+			return nil, nil, err
 		}
-		if len(page.Jobs) > 0 && !page.Jobs[0].State.IsFinal() {
-			digest = page.Jobs[0].Digest
+		if len(page.Jobs) > 0 {
+			*found = append(*found, &page.Jobs[0])
 		}
 	}
-	l[key] = spec.Digest
-	return bytes.Equal(digest, spec.Digest), nil
-}
-
-// firstWithKey returns the stored job that has the spec's key, if there is one.
-func firstWithKey(ctx context.Context, store Store, spec scheduler.Spec) (first scheduler.Job, known bool, err error) {
-	if spec.Key == "" {
-		return first, false, nil
-	}
-	page, err := store.Jobs(ctx, scheduler.Filter{App: spec.App, Key: spec.Key, Limit: 1})
-	if len(page.Jobs) == 0 {
-		return first, false, err
-	}
-	return page.Jobs[0], true, err
+	originals, conflicts := scheduler.FindOriginals(jobs, holders, newest)
+	return originals, conflicts, nil
 }
 
 // Spec checks a job as Submit does, and returns it unqueued.

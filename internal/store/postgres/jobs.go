@@ -16,8 +16,6 @@ import (
 // selectNewIDs fails in a restored database, whose next IDs may have been issued before.
 const selectNewIDs = `SELECT nextval('signpace_job_ids') FROM generate_series(1, $1) WHERE signpace_require_current('', 0) ORDER BY 1`
 
-type jobKey struct{ app, key string }
-
 // Enqueue implements scheduler.Store.
 func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.Receipt, error) {
 	if slices.ContainsFunc(jobs, func(j scheduler.Job) bool { return j.OrderingKey != "" }) {
@@ -28,52 +26,44 @@ func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.
 		return nil, err
 	}
 	receipts := make([]scheduler.Receipt, len(jobs))
-	firstByKey := map[jobKey]scheduler.Job{}
-	var fresh, keyed []*scheduler.Job
+	submitted := make([]*scheduler.Job, len(jobs))
 	for i, job := range jobs {
 		job.ID = scheduler.ID(ids[i])
 		receipts[i].Job = job
-		if _, repeated := firstByKey[jobKey{job.App, job.Key}]; repeated {
-			continue
-		}
-		fresh = append(fresh, &receipts[i].Job)
-		if job.Key != "" {
-			firstByKey[jobKey{job.App, job.Key}] = job
-			keyed = append(keyed, &receipts[i].Job)
-		}
+		submitted[i] = &receipts[i].Job
 	}
 
 	var batch pgx.Batch
-	batch.Queue(insertJobs, s.insertArgs(fresh)...)
+	batch.Queue(insertJobs, s.insertArgs(submitted)...)
+	keyed := selectJobs(submitted, hasKey)
 	if len(keyed) == 0 {
-		queueJobNotifications(&batch, fresh)
+		queueJobNotifications(&batch, submitted)
 		return receipts, s.send(ctx, &batch)
 	}
 	return receipts, s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
-		// Read which job holds each key now: a job of this batch, or an earlier job.
-		var holders []scheduler.Job
-		queueKeyHolders(&batch, keyed).Query(collect(&holders, s.readJob))
+		// The insert is the lock on the keys. It skips each job whose key is taken.
+		var holders []*scheduler.Job
+		queueKeyHolders(&batch, keyed).Query(collect(&holders, s.readJobPointer))
 		if err := tx.SendBatch(ctx, &batch).Close(); err != nil {
 			return err
 		}
 		if len(holders) != len(keyed) {
 			return errors.New("a job with the same key was deleted during the request, because its retention ended; try again")
 		}
-		for _, j := range holders {
-			firstByKey[jobKey{j.App, j.Key}] = j
+		holders = slices.DeleteFunc(holders, func(j *scheduler.Job) bool {
+			_, isOwn := slices.BinarySearch(ids, int64(j.ID))
+			return isOwn
+		})
+		originals, conflicts := scheduler.FindOriginals(submitted, holders, nil)
+		if len(conflicts) > 0 {
+			return conflicts[0]
 		}
 		var added []*scheduler.Job
-		for i, job := range jobs {
-			first, known := firstByKey[jobKey{job.App, job.Key}]
-			switch {
-			case !known || first.ID == receipts[i].ID:
-				added = append(added, &receipts[i].Job)
-			case bytes.Equal(first.Digest, job.Digest):
-				receipts[i] = scheduler.Receipt{Job: first, Duplicate: true}
-			case slices.Contains(ids, int64(first.ID)):
-				return &scheduler.KeyError{Index: i, Key: job.Key}
-			default:
-				return &scheduler.KeyError{Index: i, Key: job.Key, First: first.ID}
+		for i, original := range originals {
+			if original == submitted[i] {
+				added = append(added, original)
+			} else {
+				receipts[i] = scheduler.Receipt{Job: *original, Duplicate: true}
 			}
 		}
 		var note pgx.Batch
@@ -81,6 +71,8 @@ func (s *Store) Enqueue(ctx context.Context, jobs []scheduler.Job) ([]scheduler.
 		return tx.SendBatch(ctx, &note).Close()
 	})
 }
+
+func hasKey(j *scheduler.Job) bool { return j.Key != "" }
 
 // queueKeyHolders reads the stored jobs that have the same keys as jobs.
 func queueKeyHolders(batch *pgx.Batch, jobs []*scheduler.Job) *pgx.QueuedQuery {

@@ -1,10 +1,8 @@
 package postgres
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -38,7 +36,7 @@ func (e *edit) enqueue(ctx context.Context, submitted []scheduler.Job) ([]schedu
 	queueLaneLocks(&batch, selectJobs(jobs, replaces))
 	// IDs are taken under the locks, so that the newest job of a key has the highest ID.
 	batch.Queue(selectNewIDs, len(jobs)).Query(collect(&ids, pgx.RowTo[int64]))
-	if keyed := selectJobs(jobs, func(j *scheduler.Job) bool { return j.Key != "" }); len(keyed) > 0 {
+	if keyed := selectJobs(jobs, hasKey); len(keyed) > 0 {
 		queueKeyHolders(&batch, keyed).Query(collect(&holders, e.readJobPointer))
 	}
 	if skipping := distinct(selectJobs(jobs, func(j *scheduler.Job) bool { return j.SkipRepeat }), sequenceColumn); len(skipping) > 0 {
@@ -51,9 +49,9 @@ func (e *edit) enqueue(ctx context.Context, submitted []scheduler.Job) ([]schedu
 	for i, j := range jobs {
 		j.ID = scheduler.ID(ids[i])
 	}
-	originals, err := findOriginals(jobs, holders, newest)
-	if err != nil {
-		return nil, err
+	originals, conflicts := scheduler.FindOriginals(jobs, holders, newest)
+	if len(conflicts) > 0 {
+		return nil, conflicts[0]
 	}
 	for i, j := range jobs {
 		if originals[i] == j {
@@ -72,45 +70,6 @@ func (e *edit) enqueue(ctx context.Context, submitted []scheduler.Job) ([]schedu
 		receipts[i] = scheduler.Receipt{Job: *e.current(j), Duplicate: j != jobs[i]}
 	}
 	return receipts, nil
-}
-
-// findOriginals returns, for each job, the job that it repeats, or else the job itself. holders
-// are the stored jobs with the same keys, and newest are the last stored jobs of the sequences.
-func findOriginals(jobs, holders, newest []*scheduler.Job) ([]*scheduler.Job, error) {
-	byKey := map[jobKey]*scheduler.Job{}
-	for _, j := range holders {
-		byKey[jobKey{j.App, j.Key}] = j
-	}
-	bySequence := map[sequence]*scheduler.Job{}
-	for _, j := range newest {
-		bySequence[sequenceOf(j)] = j
-	}
-	originals := slices.Clone(jobs)
-	for i, j := range jobs {
-		if first := byKey[jobKey{j.App, j.Key}]; first != nil {
-			switch {
-			case bytes.Equal(first.Digest, j.Digest):
-				originals[i] = first
-				continue
-			case slices.Contains(jobs, first):
-				return nil, &scheduler.KeyError{Index: i, Key: j.Key}
-			default:
-				return nil, &scheduler.KeyError{Index: i, Key: j.Key, First: first.ID}
-			}
-		}
-		if hasOrderingKey(j) {
-			seq := sequenceOf(j)
-			if last := bySequence[seq]; j.SkipRepeat && last != nil && j.Repeats(*last) {
-				originals[i] = last
-				continue
-			}
-			bySequence[seq] = j
-		}
-		if j.Key != "" {
-			byKey[jobKey{j.App, j.Key}] = j
-		}
-	}
-	return originals, nil
 }
 
 // amend updates a job that was in the state before, and moves it in its sequence.

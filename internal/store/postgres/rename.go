@@ -24,7 +24,7 @@ func (s *Store) RenameApp(ctx context.Context, rename tokens.Rename) error {
 			read, write pgx.Batch
 			cooldowns   []string
 			sessions    []tokens.Record
-			schedules       []scheduler.ScheduleState
+			schedules   []scheduler.ScheduleState
 		)
 		read.Queue(`DELETE FROM signpace_sessions WHERE app = $1 RETURNING record`, from).Query(collect(&sessions, s.readSession))
 		read.Queue(`SELECT name FROM signpace_gates`).Query(collect(&cooldowns, pgx.RowTo[string]))
