@@ -11,7 +11,7 @@ import (
 // layers lists the folders of internal/ from the top down, as docs/architecture.md does.
 var layers = []string{
 	"cli", "daemon", "server", "service", "restore", "appstate", "callback", "syncs", "upstream", "config", "payload", "platform", "syncs/source", "syncs/destination",
-	"access", "cluster", "store", "alert", "webhook", "ordering", "apiclient", "apitypes", "sandbox", "i18n", "util",
+	"access", "cluster", "store", "alert", "webhook", "ordering", "apiclient", "apitypes", "sandbox", "i18n", "jsonpath", "util",
 }
 
 // layerOf returns the index of a package's layer, or -1 outside internal/.

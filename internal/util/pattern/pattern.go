@@ -1,5 +1,5 @@
-// Package pattern matches codes and method names against the patterns of the
-// configuration, and gives each method its canonical name.
+// Package pattern is the one wildcard, for codes, values, keys and method names.
+// It also gives each method its canonical name.
 package pattern
 
 import (
@@ -9,25 +9,6 @@ import (
 	"slices"
 	"strings"
 )
-
-// Match reports whether text matches a pattern in which * stands for any text.
-func Match(pattern, text string) bool {
-	star := strings.IndexByte(pattern, '*')
-	if star < 0 {
-		return pattern == text
-	}
-	text, ok := strings.CutPrefix(text, pattern[:star])
-	for ok {
-		pattern = pattern[star+1:]
-		star = strings.IndexByte(pattern, '*')
-		if star < 0 {
-			return strings.HasSuffix(text, pattern)
-		}
-		part := pattern[:star]
-		_, text, ok = strings.Cut(text, part)
-	}
-	return false
-}
 
 // A method is a parsed method name, or a pattern for one.
 type method struct {
