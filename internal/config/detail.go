@@ -1,14 +1,9 @@
 package config
 
 import (
-	"regexp"
-
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
-
-// Placeholder matches a {path} in the request of a detail call.
-var Placeholder = regexp.MustCompile(`\{([\pL\pN_.-]+)\}`)
 
 func (s *Sync) checkDetail(n *tomldoc.Node, app App) {
 	if s.Detail == nil || s.Detail.Method == "" {
@@ -16,7 +11,9 @@ func (s *Sync) checkDetail(n *tomldoc.Node, app App) {
 	}
 	req := apitypes.JobRequest{Method: s.Detail.Method, Params: s.Detail.Params, Body: s.Detail.Body}
 	checkJob(n, req, app)
-	if !Placeholder.MatchString(req.Method) && !Placeholder.Match(req.Params) && !Placeholder.Match(req.Body) {
+	if namesField, err := s.Detail.Check(); err != nil {
+		n.Fail("%v", err)
+	} else if !namesField {
 		n.Warn(`sends the same call for every row; pass a field of the row, as in params = { tid = "{tid}" }`)
 	}
 	c := checkClient(n.Doc.Root.Get("apps").Find(app.Name), app.Client)

@@ -9,6 +9,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/destination"
@@ -190,8 +191,8 @@ func (s *Sync) checkParams(n *tomldoc.Node, params map[string]string) {
 			key.Fail("this list cannot be read by %q; use one of %s", value, strings.Join(src.Choices[name], ", "))
 		case name == src.FieldsParam:
 			fields := strings.Split(strings.ReplaceAll(value, " ", ""), ",")
-			for _, needed := range append([]string{src.Modified}, src.ID...) {
-				if !slices.Contains(fields, needed) {
+			for _, needed := range append([]jsonpath.Path{src.Modified}, src.ID...) {
+				if !slices.Contains(fields, string(needed)) {
 					key.Fail("must include %s, by which rows are told apart", needed)
 				}
 			}

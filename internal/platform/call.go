@@ -58,7 +58,7 @@ func (c *Client) Check(call Call) error {
 func (c *Client) prepare(call Call) (Call, error) {
 	if call.Params == nil && call.ParamsJSON != "" {
 		params, _, ok := jsonutil.Flatten(gjson.Parse(call.ParamsJSON))
-		if _, isObject := asObject([]byte(call.ParamsJSON)); !ok || !isObject {
+		if _, isObject := jsonutil.RepairObject([]byte(call.ParamsJSON)); !ok || !isObject {
 			return call, fieldError("params", "is not a JSON object, or has a name twice")
 		}
 		call.Params = params
@@ -118,7 +118,7 @@ func (a *app) check(call Call) error {
 		return fieldError("body", "a GET takes no body; use params")
 	case hasBody && len(call.Params) > 0 && a.takesParamsOrBody():
 		return fieldError("body", "takes the place of params on "+a.description.Title+"; keep one of the two")
-	case hasBody && (request.SortKeys || request.ParamsIn == InJSON) && !isJSON(call.Body):
+	case hasBody && (request.SortKeys || request.ParamsIn == InJSON) && !jsonutil.Valid(call.Body):
 		return fieldError("body", "is not JSON")
 	}
 	for _, f := range slices.Concat(rt.query, rt.form) {

@@ -8,6 +8,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/simplifiedchinese"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 var (
@@ -19,7 +21,7 @@ var (
 // GBK is converted, and any other invalid bytes become U+FFFD. A reply that is
 // not text, such as an image, is returned unchanged.
 func toUTF8(body []byte, contentType string) ([]byte, string) {
-	first := firstByte(body)
+	first := jsonutil.FirstByte(body)
 	isText := first == '{' || first == '[' || first == '<' || strings.HasPrefix(contentType, "text/")
 	if !isText || utf8.Valid(body) {
 		return body, contentType

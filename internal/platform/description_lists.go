@@ -6,9 +6,9 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/timefmt"
@@ -129,9 +129,9 @@ func readMembers(table *tomldoc.Node, fallback map[string]json.RawMessage) map[s
 // OverlaySource returns src with the keys that n sets. n is a list of a description,
 // or the source table of a sync.
 func OverlaySource(n *tomldoc.Node, src source.Source) source.Source {
-	src.List = n.Get("list").Texts(src.List)
-	src.ID = n.Get("id").Texts(src.ID)
-	src.Modified = n.Get("modified").Text(src.Modified)
+	src.List = readPaths(n.Get("list"), src.List)
+	src.ID = readPaths(n.Get("id"), src.ID)
+	src.Modified = readPath(n.Get("modified"), src.Modified)
 
 	src.StartParam = n.Get("start_param").Text(src.StartParam)
 	src.EndParam = n.Get("end_param").Text(src.EndParam)
@@ -166,20 +166,21 @@ func overlayPaging(n *tomldoc.Node, src source.Source) source.Source {
 	src.SizeParam = n.Get("size_param").Text(src.SizeParam)
 	src.PageSize = ReadPageSize(n.Get("page_size"), src)
 	src.CursorParam = n.Get("cursor_param").Text(src.CursorParam)
-	src.Cursor = n.Get("cursor").Text(src.Cursor)
+	src.Cursor = readPath(n.Get("cursor"), src.Cursor)
 	if first := n.Get("first_cursor"); first.IsSet() {
 		src.FirstCursor = first.JSON()
 	}
 	src.LastCursor = n.Get("last_cursor").Text(src.LastCursor)
-	src.Total = n.Get("total").Texts(src.Total)
+	src.Total = readPaths(n.Get("total"), src.Total)
 	src.TotalOnFirstPage = readBoolean(n.Get("total_on_first_page"), src.TotalOnFirstPage)
-	src.HasNext = n.Get("has_next").Text(src.HasNext)
+	src.HasNext = readPath(n.Get("has_next"), src.HasNext)
 	return src
 }
 
 func parsePlace(text string) (source.Place, error) {
-	keys := strings.Split(text, ".")
-	if keys[0] != "params" && keys[0] != "body" || !isPath(text) {
+	path, err := jsonpath.Parse(text)
+	keys, _ := path.Keys()
+	if err != nil || len(keys) == 0 || keys[0] != "params" && keys[0] != "body" {
 		return source.Place{}, errors.New(`is not a place; write "params" or "body", or an object in them, such as "body.filter"`)
 	}
 	return source.Place{InBody: keys[0] == "body", Path: keys[1:]}, nil
@@ -219,6 +220,6 @@ func ReadDetail(n *tomldoc.Node) *source.Detail {
 	return &source.Detail{
 		Method:  n.Require("method", "name the method that gives one row whole").Text(""),
 		Request: source.Request{Params: n.Get("params").Object(), Body: n.Get("body").Object()},
-		Path:    n.Get("path").Text("."),
+		Path:    readPath(n.Get("path"), jsonpath.Root),
 	}
 }

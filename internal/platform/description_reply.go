@@ -3,8 +3,8 @@ package platform
 import (
 	"regexp"
 	"slices"
-	"strings"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 	"github.com/signpace/signpace/limiter"
 )
@@ -15,17 +15,17 @@ type Reply struct {
 	// Failure is tested first. Without it, any reply that has a code and is no
 	// success is a failure.
 	Failure, Success       []Test
-	Code, SubCode, TraceID []string
-	Message                []string // the values are joined
-	Content                string   // where the fields of rules are looked for first
+	Code, SubCode, TraceID []jsonpath.Path
+	Message                []jsonpath.Path // the values are joined
+	Content                jsonpath.Path   // where the fields of rules are looked for first
 }
 
 // A Test is met if all of its conditions are.
 type Test struct {
 	Statuses []string
-	// Field must be present, and not null. In Equals and NotEquals, ? stands for one character.
-	Field             string
-	Equals, NotEquals []string
+	// Field must be present, and not null.
+	Field             jsonpath.Path
+	Equals, NotEquals []string // patterns
 }
 
 // readReply returns r with the keys that n sets.
@@ -36,7 +36,7 @@ func readReply(n *tomldoc.Node, r Reply) Reply {
 	r.SubCode = readPaths(n.Get("sub_code"), r.SubCode)
 	r.Message = readPaths(n.Get("message"), r.Message)
 	r.TraceID = readPaths(n.Get("trace_id"), r.TraceID)
-	r.Content = n.Get("content").Text(r.Content)
+	r.Content = readPath(n.Get("content"), r.Content)
 	extension := n.Doc.Root.Find("extension")
 	isReadByExtension := extension != nil && slices.Contains(replyExtensions, extension.Raw)
 	if n.IsSet() && r.Success == nil && !isReadByExtension {
@@ -57,7 +57,7 @@ func readTests(n *tomldoc.Node, fallback []Test) []Test {
 	for _, table := range tables {
 		test := Test{
 			Statuses:  readStatuses(table.Get("status")),
-			Field:     table.Get("field").Text(""),
+			Field:     readPath(table.Get("field"), ""),
 			Equals:    table.Get("equals").Literals(),
 			NotEquals: table.Get("not_equals").Literals(),
 		}
@@ -69,16 +69,28 @@ func readTests(n *tomldoc.Node, fallback []Test) []Test {
 	return tests
 }
 
-func readPaths(n *tomldoc.Node, fallback []string) []string {
-	paths := n.Texts(fallback)
-	if slices.ContainsFunc(paths, func(path string) bool { return !isPath(path) }) {
-		n.Fail(`is not a path; write it like "result.code"`)
+func readPath(n *tomldoc.Node, fallback jsonpath.Path) jsonpath.Path {
+	return parsePath(n, n.Text(string(fallback)))
+}
+
+func readPaths(n *tomldoc.Node, fallback []jsonpath.Path) []jsonpath.Path {
+	if !n.IsSet() {
+		return fallback
+	}
+	var paths []jsonpath.Path
+	for _, text := range n.Texts(nil) {
+		paths = append(paths, parsePath(n, text))
 	}
 	return paths
 }
 
-// isPath reports whether text is keys with dots between them.
-func isPath(text string) bool { return !slices.Contains(strings.Split(text, "."), "") }
+// parsePath returns a faulty path too, so that its key is not also reported as missing.
+func parsePath(n *tomldoc.Node, text string) jsonpath.Path {
+	if _, err := jsonpath.Parse(text); err != nil && text != "" {
+		n.Fail("%v", err)
+	}
+	return jsonpath.Path(text)
+}
 
 var statusPattern = regexp.MustCompile(`^[1-5](\d\d|\dx|xx)$`)
 
@@ -124,6 +136,7 @@ var scopes = []string{"app", "method", "session"}
 // Problem returns the key of a rule that is wrong and the reason, or no reason.
 func (r Rule) Problem() (key, reason string) {
 	hasCondition := len(r.Statuses)+len(r.Codes)+len(r.SubCodes) > 0 || r.Message != "" || r.Field != ""
+	_, fieldErr := jsonpath.Parse(string(r.Field))
 	switch {
 	case !areStatuses(r.Statuses):
 		return "status", notAStatus
@@ -131,8 +144,8 @@ func (r Rule) Problem() (key, reason string) {
 		return "field", "missing; name the field of the reply that the rule tests"
 	case !hasCondition:
 		return "outcome", "the rule has no condition; add status, code, sub_code, message or field"
-	case r.Field != "" && !isPath(r.Field):
-		return "field", `is not a path; write it like "result.success"`
+	case r.Field != "" && fieldErr != nil:
+		return "field", fieldErr.Error()
 	case len(r.Equals) > 0 && len(r.NotEquals) > 0:
 		return "not_equals", "cannot be combined with equals; keep one of the two"
 	case r.Scope < 0 || int(r.Scope) >= len(scopes):
@@ -159,10 +172,10 @@ func readRule(n *tomldoc.Node) Rule {
 		Codes:     n.Get("code").Texts(nil),
 		SubCodes:  n.Get("sub_code").Texts(nil),
 		Message:   n.Get("message").Text(""),
-		Field:     n.Get("field").Text(""),
+		Field:     readPath(n.Get("field"), ""),
 		Equals:    n.Get("equals").Literals(),
 		NotEquals: n.Get("not_equals").Literals(),
-		DoneField: n.Get("done_field").Text(""),
+		DoneField: readPath(n.Get("done_field"), ""),
 		Outcome:   tomldoc.Read(n.Require("outcome", `write for example "rejected"`), Rejected, ParseOutcome),
 		Scope:     limiter.Scope(slices.Index(scopes, n.Get("scope").Choice("app", scopes...))),
 		Advice:    n.Get("advice").Text(""),

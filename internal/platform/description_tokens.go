@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
@@ -59,7 +60,7 @@ type TokenCheck struct {
 	Method string
 	Params map[string]string
 	// SellerID is nil unless the reply has the same id as the replies to token calls.
-	SellerID, SellerName []string
+	SellerID, SellerName []jsonpath.Path
 }
 
 // NamesSeller reports whether there is a check, and its reply names the seller.
@@ -110,13 +111,13 @@ type TokenCall struct {
 
 // TokenPaths are the paths into the reply to a token call.
 type TokenPaths struct {
-	Within []string // the object that holds the rest; nil for the top
+	Within []jsonpath.Path // the object that holds the rest; nil for the top
 
-	Access, Refresh      []string
-	Expires              []string // the earliest counts
-	RefreshExpires       []string // 0 means that the session cannot be refreshed
-	AuthorizedUntil      []string
-	SellerID, SellerName []string
+	Access, Refresh      []jsonpath.Path
+	Expires              []jsonpath.Path // the earliest counts
+	RefreshExpires       []jsonpath.Path // 0 means that the session cannot be refreshed
+	AuthorizedUntil      []jsonpath.Path
+	SellerID, SellerName []jsonpath.Path
 }
 
 // SendsToken reports whether the request carries the access token.
@@ -234,7 +235,7 @@ func (d *Description) readLink(n *tomldoc.Node) *Link {
 }
 
 func (d *Description) isSecretSetting(p part) bool {
-	return p.variable == setting && slices.ContainsFunc(d.Settings, func(s Setting) bool { return s.Name == p.text && s.Secret })
+	return p.variable == setting && slices.ContainsFunc(d.Settings, func(s Setting) bool { return s.Name == p.member && s.Secret })
 }
 
 // readAddress reads a whole URL, or a path that follows the endpoint.

@@ -1,11 +1,10 @@
 package platform
 
 import (
-	"strings"
-
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/internal/util/pattern"
+	"github.com/signpace/signpace/internal/jsonpath"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // A document is a reply's body as JSON. An XML body is converted, and its root
@@ -13,47 +12,27 @@ import (
 type document struct {
 	gjson.Result // does not exist if the body is neither JSON nor XML
 	isXML        bool
-	// members are those of a JSON object. With them, the many lookups in a reply
-	// read its text only once.
-	members []member
-}
-
-type member struct {
-	key   string
-	value gjson.Result
+	index        jsonpath.Index // of a JSON object, for the many lookups in a reply
 }
 
 func parseDocument(body []byte) document {
-	if firstByte(body) == '<' {
+	if jsonutil.FirstByte(body) == '<' {
 		return document{Result: gjson.ParseBytes(xmlToJSON(body)), isXML: true}
 	}
-	valid, _ := asJSON(body)
+	valid, _ := jsonutil.Repair(body)
 	doc := document{Result: gjson.ParseBytes(valid)}
 	if doc.IsObject() {
-		doc.members = make([]member, 0, 4)
-		for key, value := range doc.ForEach {
-			doc.members = append(doc.members, member{key.Str, value})
-		}
+		doc.index = jsonpath.NewIndex(doc.Result)
 	}
 	return doc
 }
 
-// at is valueAt from the top of a JSON object.
-func (d *document) at(path string) gjson.Result {
-	key, rest, hasMore := strings.Cut(path, ".")
-	for i := range d.members {
-		if m := &d.members[i]; pattern.Match(key, m.key) && path != "" {
-			if hasMore {
-				return valueAt(m.value, rest)
-			}
-			return m.value
-		}
-	}
-	return gjson.Result{}
-}
+// at returns the first value at a path. Only a JSON object has any: the members of
+// a bare list are data, and say nothing about the reply.
+func (d *document) at(path jsonpath.Path) gjson.Result { return d.index.Get(path) }
 
 // firstText returns the text of the first of the paths that has one.
-func (d *document) firstText(paths []string) string {
+func (d *document) firstText(paths []jsonpath.Path) string {
 	for _, path := range paths {
 		if text := valueText(d.at(path)); text != "" {
 			return text
@@ -65,8 +44,8 @@ func (d *document) firstText(paths []string) string {
 // isJSONObject reports whether the body itself is a JSON object.
 func (d document) isJSONObject() bool { return !d.isXML && d.IsObject() }
 
-// textAt returns the text of the value at a gjson path.
-func textAt(parent gjson.Result, path string) string { return valueText(parent.Get(path)) }
+// textAt returns the text of the value at a path.
+func textAt(parent gjson.Result, path jsonpath.Path) string { return valueText(path.Get(parent)) }
 
 // valueText returns a string's text or a number's own digits, and "" for null or nothing.
 func valueText(value gjson.Result) string {
@@ -74,30 +53,4 @@ func valueText(value gjson.Result) string {
 		return value.Raw
 	}
 	return value.String()
-}
-
-// valueAt returns the first value at a path of a description. A * in a key stands for
-// any text, a number selects from a list, and JSON inside a string is looked into.
-func valueAt(parent gjson.Result, path string) gjson.Result {
-	if path == "" {
-		return gjson.Result{}
-	}
-	for key := range strings.SplitSeq(path, ".") {
-		parent = unquoteJSON(parent)
-		if parent.Type != gjson.JSON {
-			return gjson.Result{}
-		}
-		parent = parent.Get(strings.ReplaceAll(gjson.Escape(key), `\*`, "*"))
-	}
-	return parent
-}
-
-// unquoteJSON returns the object inside a string, where some methods put their JSON.
-func unquoteJSON(value gjson.Result) gjson.Result {
-	if value.Type == gjson.String {
-		if object, ok := asObject([]byte(value.Str)); ok {
-			return gjson.ParseBytes(object)
-		}
-	}
-	return value
 }

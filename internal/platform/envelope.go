@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/pattern"
 )
 
@@ -17,21 +18,14 @@ type envelope struct {
 	code, subCode, message, traceID string
 	retryAfter                      time.Duration
 
-	content gjson.Result // the data, inside any wrapper
-	wrapper gjson.Result // the whole reply, if it has a wrapper
-	members []member     // of content, if they are known and there is no wrapper
+	content   gjson.Result   // the data, inside any wrapper
+	wrapper   gjson.Result   // the whole reply, if it has a wrapper
+	index     jsonpath.Index // of content, if isIndexed
+	isIndexed bool
 }
 
 // lacks reports whether a path is known to lead nowhere, without a search.
-func (e *envelope) lacks(path string) bool {
-	key, _, _ := strings.Cut(path, ".")
-	for i := range e.members {
-		if pattern.Match(key, e.members[i].key) {
-			return false
-		}
-	}
-	return e.members != nil
-}
+func (e *envelope) lacks(path jsonpath.Path) bool { return e.isIndexed && !e.index.Get(path).Exists() }
 
 // readEnvelope reads what a reply says about itself. The rule table then gives the outcome.
 func (a *app) readEnvelope(call Call, rep *reply, doc document) envelope {
@@ -53,15 +47,17 @@ func (a *app) readEnvelope(call Call, rep *reply, doc document) envelope {
 
 func readDescribedEnvelope(described *Reply, rep *reply, doc document) envelope {
 	env := envelope{kind: NoEnvelope, content: doc.Result}
-	meets := func(test Test) bool { return meetsTest(&test, rep, &doc) }
+	// Where a path names several values, one shows a failure, but a success needs all.
+	showsFailure := func(test Test) bool { some, _ := test.run(rep, &doc); return some }
+	showsSuccess := func(test Test) bool { _, all := test.run(rep, &doc); return all }
 	// A status alone proves no success: a proxy's page or a cut reply has one too.
 	isEmptyByDesign := len(rep.body) == 0 && rep.status != http.StatusOK
 	isBareList := doc.IsArray() && described.Failure == nil
 	isWhole := doc.isJSONObject() || isBareList || isEmptyByDesign
 	switch {
-	case slices.ContainsFunc(described.Failure, meets):
+	case slices.ContainsFunc(described.Failure, showsFailure):
 		env.kind = PlatformError
-	case isWhole && slices.ContainsFunc(described.Success, meets):
+	case isWhole && slices.ContainsFunc(described.Success, showsSuccess):
 		env.kind = Success
 	case described.Failure == nil && doc.firstText(described.Code) != "":
 		env.kind = PlatformError
@@ -81,32 +77,28 @@ func readDescribedEnvelope(described *Reply, rep *reply, doc document) envelope 
 		env.content = content
 		env.wrapper = doc.Result
 	} else {
-		env.members = doc.members
+		env.index, env.isIndexed = doc.index, doc.isJSONObject()
 	}
 	return env
 }
 
-func meetsTest(test *Test, rep *reply, doc *document) bool {
-	if !matchAny(test.Statuses, rep.statusText, matchStatus) {
-		return false
+// run reports whether some, and whether all, of the values at the test's field meet it.
+func (t *Test) run(rep *reply, doc *document) (some, all bool) {
+	hasStatus := matchAny(t.Statuses, rep.statusText, matchStatus)
+	if !hasStatus || t.Field == "" {
+		return hasStatus, hasStatus
 	}
-	if test.Field == "" {
-		return true
+	all = true
+	for found := range doc.index.All(t.Field) {
+		meets := found.Value.Type != gjson.Null && matchesValue(t.Equals, t.NotEquals, found.Value)
+		some, all = some || meets, all && meets
 	}
-	value := doc.at(test.Field)
-	equals := func(want string) bool { return matchWithWildcards(want, valueText(value)) }
-	return value.Type != gjson.Null && (test.Equals == nil || slices.ContainsFunc(test.Equals, equals)) && !slices.ContainsFunc(test.NotEquals, equals)
+	return some, some && all
 }
 
-// matchWithWildcards reports whether text equals want, in which ? stands for any one byte.
-func matchWithWildcards(want, text string) bool {
-	if len(want) != len(text) {
-		return false
-	}
-	for i := range len(want) {
-		if want[i] != '?' && want[i] != text[i] {
-			return false
-		}
-	}
-	return true
+// matchesValue reports whether a value matches one of equals, if there are any, and
+// none of notEquals.
+func matchesValue(equals, notEquals []string, value gjson.Result) bool {
+	text := valueText(value)
+	return matchAny(equals, text, pattern.Match) && !pattern.MatchAny(notEquals, text)
 }

@@ -3,6 +3,8 @@ package platform
 import (
 	"cmp"
 	"strings"
+
+	"github.com/tidwall/gjson"
 )
 
 // opfMark is in the errorCode of each error that an OPF gateway itself raises.
@@ -14,14 +16,18 @@ func readOPFEnvelope(a *app, call Call, rep *reply, doc document) envelope {
 	failed := false
 	switch {
 	case doc.isXML:
-		root := doc.Get("@keys.0").Str
+		var root string
+		var content gjson.Result
+		for key, value := range doc.ForEach { // there is only one
+			root, content = key.Str, value
+		}
 		failed = root == "errorResponse"
 		// A success needs no code, so a well-formed web page could pass for one.
 		isPage := strings.EqualFold(root, "html") || strings.HasPrefix(rep.header.Get("Content-Type"), "text/html")
 		if root == "" || !failed && (isPage || a.Format != formatXML) {
 			return env
 		}
-		env.content = doc.Get("*")
+		env.content = content
 		env.wrapper = doc.Result
 	case doc.IsArray(), doc.Raw == "null": // the gateway passes on whatever a service returns
 		env.kind = Success

@@ -11,6 +11,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/private"
 	"github.com/signpace/signpace/limiter"
 )
@@ -106,7 +107,7 @@ func (r Result) JSON() (json.RawMessage, bool) {
 	if !utf8.Valid(body) {
 		return nil, false
 	}
-	return asJSON(body)
+	return jsonutil.Repair(body)
 }
 
 // rejected is the result of a call that is invalid and was not sent.

@@ -9,6 +9,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 var verbs = []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
@@ -158,6 +160,6 @@ func escapeNonASCII(text string) string {
 
 // startsLikeJSON reports whether text starts like a JSON object or array.
 func startsLikeJSON(text []byte) bool {
-	first := firstByte(text)
+	first := jsonutil.FirstByte(text)
 	return first == '{' || first == '['
 }

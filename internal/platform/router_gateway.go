@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/util/epoch"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -72,7 +73,7 @@ func readForm(in Inbound, opaqueBody bool) (*form, error) {
 		return f, nil
 	case mediaType == "multipart/form-data":
 		return f, f.addParts(multipart.NewReader(bytes.NewReader(in.Body), options["boundary"]))
-	case firstByte(in.Body) == '{':
+	case jsonutil.FirstByte(in.Body) == '{':
 		return f, errors.New("the body is JSON; send the parameters as a form")
 	default:
 		return f, f.addEncoded(string(in.Body))

@@ -6,25 +6,19 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/signpace/signpace/internal/util/pattern"
+	"github.com/signpace/signpace/internal/jsonpath"
 )
-
-// A foundField is a value in a reply, with its key and the object that holds it.
-type foundField struct {
-	key           string
-	value, parent gjson.Result
-}
 
 // foundFields are the values at the Field of a rule.
 type foundFields struct {
-	matching []foundField
+	matching []jsonpath.Match
 	others   int // the values that do not match
 }
 
 func (r *Rule) findFields(env envelope) foundFields {
 	var found foundFields
 	for _, field := range env.lookup(r.Field) {
-		if r.matchesValue(field.value) {
+		if r.matchesValue(field.Value) {
 			found.matching = append(found.matching, field)
 		} else {
 			found.others++
@@ -34,11 +28,8 @@ func (r *Rule) findFields(env envelope) foundFields {
 }
 
 func (r *Rule) matchesValue(value gjson.Result) bool {
-	switch {
-	case len(r.Equals) > 0:
-		return slices.Contains(r.Equals, valueText(value))
-	case len(r.NotEquals) > 0:
-		return !slices.Contains(r.NotEquals, valueText(value))
+	if len(r.Equals)+len(r.NotEquals) > 0 {
+		return matchesValue(r.Equals, r.NotEquals, value)
 	}
 	return !isEmpty(value)
 }
@@ -61,7 +52,7 @@ func (r *Rule) mayBePartlyDone(env envelope, found foundFields) bool {
 		return found.others > 0
 	}
 	done := env.lookup(r.DoneField)
-	return len(done) == 0 || slices.ContainsFunc(done, func(f foundField) bool { return !isEmpty(f.value) })
+	return len(done) == 0 || slices.ContainsFunc(done, func(f jsonpath.Match) bool { return !isEmpty(f.Value) })
 }
 
 // describe quotes the failures. A flag is quoted with the object around it, where
@@ -70,9 +61,9 @@ func (f foundFields) describe() string {
 	const maxQuoted = 5
 	var quoted []string
 	for _, field := range f.matching[:min(len(f.matching), maxQuoted)] {
-		text := field.key + " is " + field.value.Raw
-		if field.value.Type != gjson.JSON {
-			text += " in " + field.parent.Raw
+		text := field.Key + " is " + field.Value.Raw
+		if field.Value.Type != gjson.JSON {
+			text += " in " + field.Parent.Raw
 		}
 		quoted = append(quoted, text)
 	}
@@ -81,30 +72,13 @@ func (f foundFields) describe() string {
 
 // lookup returns the values at a path. The path starts inside the platform's
 // wrapper or, if nothing is there, at the top of the reply.
-func (e envelope) lookup(path string) []foundField {
-	found := appendFields(nil, e.content, path)
-	if len(found) == 0 {
-		found = appendFields(nil, e.wrapper, path)
-	}
-	return found
-}
-
-func appendFields(found []foundField, parent gjson.Result, path string) []foundField {
-	parent = unquoteJSON(parent)
-	if parent.Type != gjson.JSON {
-		return found
-	}
-	want, rest, hasMore := strings.Cut(path, ".")
-	isList := parent.IsArray()
-	for key, value := range parent.ForEach {
-		switch {
-		case isList && value.IsObject():
-			found = appendFields(found, value, path)
-		case isList, !pattern.Match(want, key.Str):
-		case hasMore:
-			found = appendFields(found, value, rest)
-		default:
-			found = append(found, foundField{key: key.Str, value: value, parent: parent})
+func (e envelope) lookup(path jsonpath.Path) (found []jsonpath.Match) {
+	for _, start := range []gjson.Result{e.content, e.wrapper} {
+		for match := range path.All(start) {
+			found = append(found, match)
+		}
+		if found != nil {
+			break
 		}
 	}
 	return found

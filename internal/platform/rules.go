@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/limiter"
 )
@@ -25,16 +26,14 @@ type Rule struct {
 	SubCodes []string // likewise
 	Message  string   // text that the platform's message contains
 
-	// Field is the dotted path of a value in the reply. A * stands for any key, and
-	// a path that meets a list continues in each member. The rule matches if a value
-	// there is in Equals, or is not in NotEquals. With neither, it matches a value
-	// that is not empty, null, false or 0.
-	Field     string
+	// The rule matches if a value at Field matches a pattern in Equals, or none in
+	// NotEquals. With neither, it matches a value that is not empty, null, false or 0.
+	Field     jsonpath.Path
 	Equals    []string
 	NotEquals []string
 	// DoneField is the path of the items that a batch did carry out. Unless that
 	// field is present and empty, a failure gets the sub-code [PartlyDone].
-	DoneField string
+	DoneField jsonpath.Path
 
 	Outcome Outcome
 	Scope   limiter.Scope
@@ -96,7 +95,7 @@ func newRuleTable(a *app) ruleTable {
 
 // defaultKinds returns the kinds of reply that a user's rule applies to.
 func (r Rule) defaultKinds() Kind {
-	hasWildcard := func(code string) bool { return strings.Contains(code, "*") }
+	hasWildcard := func(code string) bool { _, isExact := pattern.Literal(code); return !isExact }
 	exactCodes := len(r.Codes) > 0 && !slices.ContainsFunc(r.Codes, hasWildcard)
 	if r.Field != "" || r.Message != "" || exactCodes {
 		return AnyKind
@@ -108,7 +107,7 @@ func (r Rule) defaultKinds() Kind {
 // before a prefix, a longer prefix before a shorter one, and "*" last.
 func codeRules(codes map[string]Outcome) []Rule {
 	specificity := func(code string) int {
-		if strings.HasSuffix(code, "*") {
+		if _, isExact := pattern.Literal(code); !isExact {
 			return len(code)
 		}
 		return math.MaxInt
@@ -230,7 +229,7 @@ func (r *Rule) apply(ex *exchange) Result {
 	if r.Field != "" {
 		found := r.findFields(ex.envelope)
 		res.Message = joinMessages(res.Message, found.describe())
-		res.Code = cmp.Or(res.Code, found.matching[0].key)
+		res.Code = cmp.Or(res.Code, found.matching[0].Key)
 		if r.mayBePartlyDone(ex.envelope, found) {
 			res.SubCode = PartlyDone
 			res.Message = "a part of the call may have been done: " + res.Message

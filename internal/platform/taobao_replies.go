@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/jsonpath"
 )
 
 // readTaobaoEnvelope accepts either format, because a platform that refuses a request early
@@ -21,12 +23,12 @@ func readTaobaoEnvelope(a *app, _ Call, _ *reply, doc document) envelope {
 	if response := doc.Get("response"); response.Get("flag").Exists() {
 		return qimenEnvelope(response, doc.Result)
 	}
-	if inner := doc.Get("*_response"); inner.IsObject() || doc.isXML && inner.Exists() {
+	if inner := jsonpath.Path("*_response").Get(doc.Result); inner.IsObject() || doc.isXML && inner.Exists() {
 		return envelope{kind: Success, traceID: textAt(inner, "request_id"), content: inner, wrapper: doc.Result}
 	}
 	// A simplified reply has no wrapper, so something else must show that Taobao wrote it.
-	isEvidence := func(path string) bool { return len(env.lookup(path)) > 0 }
-	evidence := []string{"request_id", "token_result", "is_success", "success", "*.is_success", "*.success"}
+	isEvidence := func(path jsonpath.Path) bool { return len(env.lookup(path)) > 0 }
+	evidence := []jsonpath.Path{"request_id", "token_result", "is_success", "success", "*.is_success", "*.success"}
 	isError := doc.Get("error").Type == gjson.String || doc.Get("sub_code").Exists() // proxies have request ids too
 	if a.Settings[settingSimplify] != "" && !doc.isXML && !isError && slices.ContainsFunc(evidence, isEvidence) {
 		env.kind = Success

@@ -1,18 +1,14 @@
 package platform
 
 import (
-	"crypto/md5"
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
 	"fmt"
-	"maps"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
+	"github.com/signpace/signpace/internal/util/template"
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
@@ -86,40 +82,21 @@ type Template []part
 
 // A part is literal text, or one variable.
 type part struct {
+	template.Part
 	variable Variable
-	text     string // the literal text, or the NAME of a setting or callback variable
-	filters  []func(string) string
-	recodes  bool // the filters may give a secret another form
-}
-
-var filters = map[string]func(string) string{
-	"slashes":  func(s string) string { return strings.ReplaceAll(s, ".", "/") },
-	"no_slash": func(s string) string { return strings.TrimPrefix(s, "/") },
-	"length2":  func(s string) string { return fmt.Sprintf("%02d", utf8.RuneCountInString(s)) },
-	"length4":  func(s string) string { return fmt.Sprintf("%04d", utf8.RuneCountInString(s)) },
-	"escape":   url.QueryEscape,
-	"upper":    strings.ToUpper,
-	"lower":    strings.ToLower,
-	"base64":   func(s string) string { return base64.StdEncoding.EncodeToString([]byte(s)) },
-	"md5":      func(s string) string { return fmt.Sprintf("%x", md5.Sum([]byte(s))) },
-	"sha256":   func(s string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(s))) },
-	"line": func(s string) string {
-		if s == "" {
-			return ""
-		}
-		return s + "\n"
-	},
+	member   string // the NAME of a setting or callback variable
+	recodes  bool   // the filters may give a secret another form
 }
 
 // value returns the part's text before any filter.
 func (p *part) value(values *Values) string {
 	switch p.variable {
 	case literal:
-		return p.text
+		return p.Text
 	case setting:
-		return values.Settings[p.text]
+		return values.Settings[p.member]
 	case callback:
-		return values.Callback.Get(p.text)
+		return values.Callback.Get(p.member)
 	default:
 		return values.Of[p.variable]
 	}
@@ -127,10 +104,7 @@ func (p *part) value(values *Values) string {
 
 func (p *part) fill(values *Values) string {
 	before := p.value(values)
-	text := before
-	for _, filter := range p.filters {
-		text = filter(text)
-	}
+	text := p.Filter(before)
 	if p.recodes && values.Recodings != nil {
 		*values.Recodings = append(*values.Recodings, Recoding{before, text})
 	}
@@ -201,7 +175,7 @@ func (t Template) Settings() []string {
 	var names []string
 	for _, p := range t {
 		if p.variable == setting {
-			names = append(names, p.text)
+			names = append(names, p.member)
 		}
 	}
 	return names
@@ -212,10 +186,7 @@ func (d *Description) ShowsSecret(t Template) bool {
 	return t.Uses(Secret) || t.Uses(BasicAuth) || t.Uses(AccessToken) || slices.ContainsFunc(t, d.isSecretSetting)
 }
 
-var (
-	templatePart = regexp.MustCompile(`\{\{|\}\}|\{[^{}]*\}|[{}]|[^{}]+`)
-	settingName  = regexp.MustCompile(`^[a-z][a-z0-9_]*$`)
-)
+var settingName = regexp.MustCompile(`^[a-z][a-z0-9_]*$`)
 
 // readTemplate reads a template that may name the allowed variables.
 func (d *Description) readTemplate(n *tomldoc.Node, fallback Template, allowed []Variable) Template {
@@ -223,33 +194,31 @@ func (d *Description) readTemplate(n *tomldoc.Node, fallback Template, allowed [
 }
 
 func (d *Description) parseTemplate(text string, allowed []Variable) (Template, error) {
-	template := Template{}
-	for _, match := range templatePart.FindAllString(text, -1) {
+	parts, err := template.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	parsed := make(Template, len(parts))
+	for i, p := range parts {
+		parsed[i].Part = p
 		switch {
-		case match == "{{", match == "}}":
-			template = append(template, part{text: match[:1]})
-		case match == "{", match == "}":
-			return nil, errors.New("has an unmatched brace; write {{ or }} for the character itself")
-		case match[0] != '{':
-			template = append(template, part{text: match})
-		default:
-			variable, err := d.parseVariable(strings.Trim(match, "{}"), allowed)
-			if err != nil {
+		case p.IsBareBrace: // a mistyped variable must not be signed as text
+			return nil, errors.New("has braces that hold no variable; write {{ or }} for the character itself")
+		case p.Name != "":
+			if err := d.bind(&parsed[i], allowed); err != nil {
 				return nil, err
 			}
-			template = append(template, variable)
 		}
 	}
-	return template, nil
+	return parsed, nil
 }
 
-func (d *Description) parseVariable(text string, allowed []Variable) (part, error) {
-	words := strings.Split(text, "|")
-	name := words[0]
-	var p part
+// bind finds the variable that a part names.
+func (d *Description) bind(p *part, allowed []Variable) error {
+	name := p.Name
 	if group, member, isMember := strings.Cut(name, "."); isMember {
 		name = group + ".NAME"
-		p.text = member
+		p.member = member
 	}
 	var known []string
 	for _, variable := range allowed {
@@ -260,22 +229,18 @@ func (d *Description) parseVariable(text string, allowed []Variable) (part, erro
 	}
 	switch {
 	case p.variable == literal:
-		return p, fmt.Errorf("{%s} is not known here; use one of %s", words[0], strings.Join(known, ", "))
-	case p.variable == setting && !d.HasSetting(p.text):
-		return p, fmt.Errorf("{%s} is not declared; add a [%[1]s] table", words[0])
+		return fmt.Errorf("{%s} is not known here; use one of %s", p.Name, strings.Join(known, ", "))
+	case p.variable == setting && !d.HasSetting(p.member):
+		return fmt.Errorf("{%s} is not declared; add a [%[1]s] table", p.Name)
 	case p.variable == Signature && len(d.Signing) == 0:
-		return p, errors.New("{signature} needs a [sign] table")
+		return errors.New("{signature} needs a [sign] table")
 	}
 	d.used[p.variable] = true
-	for _, word := range words[1:] {
-		if filters[word] == nil {
-			return p, fmt.Errorf("%q is not a filter; use one of %s", word, strings.Join(slices.Sorted(maps.Keys(filters)), ", "))
-		}
-		p.filters = append(p.filters, filters[word])
-		if word != "line" {
-			p.recodes = p.variable != Method && !strings.HasPrefix(word, "length")
+	for _, filter := range p.Filters {
+		if filter.Name != "line" {
+			p.recodes = p.variable != Method && !strings.HasPrefix(filter.Name, "length")
 		}
 	}
 	d.Recodes = d.Recodes || p.recodes
-	return p, nil
+	return nil
 }

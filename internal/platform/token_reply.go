@@ -11,14 +11,16 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
 // readToken reads the token in a successful reply. Missing values come from old.
 func (a *app) readToken(call *TokenCall, body []byte, old Token, requested time.Time) (Token, bool) {
 	described := a.description.Tokens
-	valid, isObject := asObject(body)
+	valid, isObject := jsonutil.RepairObject(body)
 	reply := tokenObject(call, gjson.ParseBytes(valid))
 	renewsOld := described.KeepsTokens && isObject && reply.Type == gjson.Null
 	if !reply.IsObject() && !renewsOld {
@@ -53,19 +55,14 @@ func tokenObject(call *TokenCall, reply gjson.Result) gjson.Result {
 	if call.Within == nil {
 		return reply
 	}
-	for _, path := range call.Within {
-		if object := valueAt(reply, path); object.Exists() {
-			return unquoteJSON(object)
-		}
-	}
-	return gjson.Result{}
+	return jsonpath.Unquote(jsonpath.First(reply, call.Within))
 }
 
 // readTokenText returns "" for a value that cannot be a token. Such a value must not
 // replace a good token.
-func readTokenText(reply gjson.Result, paths []string) string {
+func readTokenText(reply gjson.Result, paths []jsonpath.Path) string {
 	for _, path := range paths {
-		value := valueAt(reply, path)
+		value := path.Get(reply)
 		if text := valueText(value); (value.Type == gjson.String || value.Type == gjson.Number) && !isBlank(text) {
 			return text
 		}
@@ -74,7 +71,7 @@ func readTokenText(reply gjson.Result, paths []string) string {
 }
 
 // readSellerName undoes the percent-encoding that some platforms give a name.
-func readSellerName(reply gjson.Result, paths []string) string {
+func readSellerName(reply gjson.Result, paths []jsonpath.Path) string {
 	name := readTokenText(reply, paths)
 	if decoded, err := url.PathUnescape(name); err == nil && isSingleLine(decoded) {
 		return decoded
@@ -83,9 +80,9 @@ func readSellerName(reply gjson.Result, paths []string) string {
 }
 
 // earliestExpiry returns the earliest believable time at the paths, or zero.
-func earliestExpiry(reply gjson.Result, paths []string, requested time.Time) (earliest time.Time) {
+func earliestExpiry(reply gjson.Result, paths []jsonpath.Path, requested time.Time) (earliest time.Time) {
 	for _, path := range paths {
-		expiry := readExpiry(valueText(valueAt(reply, path)), requested)
+		expiry := readExpiry(valueText(path.Get(reply)), requested)
 		// An expiry well in the past, or beyond what a Duration holds, was misread.
 		isBelievable := expiry.After(requested.Add(-time.Minute)) && expiry.Before(requested.Add(math.MaxInt32*time.Second))
 		if isBelievable && (earliest.IsZero() || expiry.Before(earliest)) {

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
+
+	"github.com/signpace/signpace/internal/jsonpath"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // readYihuitongEnvelope uses the HTTP status, and the code if the app says where the code is. The
@@ -13,10 +16,10 @@ func readYihuitongEnvelope(a *app, _ Call, rep *reply, doc document) envelope {
 	if doc.isJSONObject() {
 		env.message = cmp.Or(textAt(doc.Result, "message"), textAt(doc.Result, "msg"))
 		if a.CodeField != "" {
-			env.code = textAt(doc.Result, a.CodeField)
+			env.code = textAt(doc.Result, jsonpath.Path(a.CodeField))
 		}
 	}
-	first := firstByte(rep.body)
+	first := jsonutil.FirstByte(rep.body)
 	isBroken := first == '<' || (first == '{' || first == '[') && !doc.Exists()
 	switch {
 	case rep.status/100 != 2:

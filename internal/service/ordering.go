@@ -9,9 +9,9 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/platform"
-	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -64,8 +64,7 @@ func namedValues(call platform.Call, names []string) map[string]string {
 	values := make(map[string]string, len(names))
 	for _, name := range names {
 		values[name] = cmp.Or(call.Params[name], query.Get(name))
-		raw, _ := source.Field(call.Body, name)
-		inBody := gjson.ParseBytes(raw)
+		inBody := jsonpath.Path(name).Get(gjson.ParseBytes(call.Body))
 		if values[name] == "" && inBody.Type != gjson.Null {
 			values[name] = jsonutil.Text(inBody)
 		}

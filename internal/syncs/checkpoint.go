@@ -53,7 +53,7 @@ func (cp *checkpoint) advance(covered []window, span window, settled time.Time) 
 func settingsHash(sync config.Sync) string {
 	parts := []string{sync.To.String(), sync.Table, string(sync.Request.Params), string(sync.Request.Body)}
 	if detail := sync.Detail; detail != nil {
-		parts = append(parts, detail.Method, string(detail.Params), string(detail.Body), detail.Path)
+		parts = append(parts, detail.Method, string(detail.Params), string(detail.Body), string(detail.Path))
 	}
 	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
 	return hex.EncodeToString(sum[:8])

@@ -41,7 +41,7 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 		}
 	}
 	if withoutID > 0 {
-		reason := fmt.Sprintf("a row has no id: its field %q is missing or empty", strings.Join(r.sync.Source.ID, ", "))
+		reason := fmt.Sprintf("a row has no id: its field %q is missing or empty", r.sync.Source.IDFields())
 		switch {
 		case withoutID < len(rows):
 		case withoutID >= massFailure && (!r.isolate || !r.hasRows.Load()):

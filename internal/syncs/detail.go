@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -14,11 +13,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/platform"
-	"github.com/signpace/signpace/internal/syncs/source"
-	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // detailBatch is how many whole rows a window holds in memory at once.
@@ -114,13 +110,9 @@ func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched [
 
 func (r *reader) fetchDetail(ctx context.Context, listed json.RawMessage) (json.RawMessage, error) {
 	detail := r.sync.Detail
-	fields := &template{row: listed}
-	call, err := payload.Call(apitypes.JobRequest{
-		Method: fields.fillText(detail.Method, url.PathEscape),
-		Params: fields.fillJSON(nil, gjson.ParseBytes(detail.Params)),
-		Body:   fields.fillJSON(nil, gjson.ParseBytes(detail.Body)),
-	})
-	if err := cmp.Or(fields.err, err); err != nil {
+	method, req, fillErr := detail.Fill(listed)
+	call, err := payload.Call(apitypes.JobRequest{Method: method, Params: req.Params, Body: req.Body})
+	if err := cmp.Or(fillErr, err); err != nil {
 		return nil, windowError{error: err}
 	}
 	res, err := r.call(ctx, call, nil)
@@ -134,57 +126,9 @@ func (r *reader) fetchDetail(ctx context.Context, listed json.RawMessage) (json.
 	if err != nil {
 		return nil, err
 	}
-	data, found := source.Field(reply, detail.Path)
-	if !found || string(data) == "null" {
+	data := detail.Path.Get(gjson.ParseBytes(reply))
+	if data.Type == gjson.Null {
 		return nil, windowError{error: fmt.Errorf("the reply has nothing at %q; check the detail's path", detail.Path)}
 	}
-	return data, nil
-}
-
-// A template replaces each {path} with that field of a row.
-type template struct {
-	row json.RawMessage
-	err error // the first field that is missing
-}
-
-func (t *template) field(match string) gjson.Result {
-	path := strings.Trim(match, "{}")
-	raw, _ := source.Field(t.row, path)
-	value := gjson.ParseBytes(raw)
-	if value.Type == gjson.Null && t.err == nil {
-		t.err = fmt.Errorf("the listed row has no field %q", path)
-	}
-	return value
-}
-
-func (t *template) fillText(text string, escape func(string) string) string {
-	return config.Placeholder.ReplaceAllStringFunc(text, func(match string) string {
-		return escape(jsonutil.Text(t.field(match)))
-	})
-}
-
-// fillJSON appends value with its strings filled in. A string that is only a
-// placeholder takes the field's own type, so a number stays a number.
-func (t *template) fillJSON(out []byte, value gjson.Result) []byte {
-	switch {
-	case value.Type == gjson.String && value.Str != "" && config.Placeholder.FindString(value.Str) == value.Str:
-		return append(out, t.field(value.Str).Raw...)
-	case value.Type == gjson.String:
-		return append(out, jsonutil.Quote(t.fillText(value.Str, func(s string) string { return s }))...)
-	case value.Type != gjson.JSON:
-		return append(out, value.Raw...)
-	}
-	out = append(out, value.Raw[0])
-	first := true
-	for key, member := range value.ForEach {
-		if !first {
-			out = append(out, ',')
-		}
-		first = false
-		if value.IsObject() {
-			out = append(append(out, key.Raw...), ':')
-		}
-		out = t.fillJSON(out, member)
-	}
-	return append(out, value.Raw[len(value.Raw)-1])
+	return json.RawMessage(strings.TrimSpace(data.Raw)), nil
 }

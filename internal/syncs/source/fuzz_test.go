@@ -1,17 +1,31 @@
 package source_test
 
 import (
-	"bytes"
 	"encoding/json"
 	"strings"
 	"testing"
 
+	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
+// holds reports whether part is in the text of value, or of the JSON in one of its strings.
+func holds(value gjson.Result, part string) bool {
+	value = jsonpath.Unquote(value)
+	found := strings.Contains(value.Raw, part)
+	if value.Type == gjson.JSON {
+		for _, member := range value.ForEach {
+			found = found || holds(member, part)
+		}
+	}
+	return found
+}
+
 func FuzzRead(f *testing.F) {
-	sources := []source.Source{{List: []string{"."}, ID: []string{"a.id", "b"}, Modified: "at"}}
+	sources := []source.Source{{List: []jsonpath.Path{"."}, ID: []jsonpath.Path{"a.id", "b"}, Modified: "at"}}
 	for _, name := range platform.Names() {
 		description, _ := platform.Builtin(name)
 		for _, method := range description.ListMethods() {
@@ -40,7 +54,7 @@ func FuzzRead(f *testing.F) {
 				t.Errorf("the total is %d", page.Total)
 			}
 			for _, row := range page.Rows {
-				if !json.Valid(row.Data) || !bytes.Contains(reply, row.Data) {
+				if !json.Valid(row.Data) || !holds(gjson.ParseBytes(reply), string(row.Data)) {
 					t.Errorf("row %q is %q, which is not a part of the reply", row.ID, row.Data)
 				}
 				if year := row.Modified.UTC().Year(); !row.Modified.IsZero() && (year < 1970 || year > 2201) {
@@ -53,7 +67,7 @@ func FuzzRead(f *testing.F) {
 
 func TestTimeBefore1970IsNoTime(t *testing.T) {
 	// A thousand times this number wraps round to a date in 2027.
-	page, err := source.Source{List: []string{"."}, ID: []string{"id"}, Modified: "at"}.Read([]byte(`[{"id":1,"at":-18446742273709551}]`))
+	page, err := source.Source{List: []jsonpath.Path{"."}, ID: []jsonpath.Path{"id"}, Modified: "at"}.Read([]byte(`[{"id":1,"at":-18446742273709551}]`))
 	if err != nil || !page.Rows[0].Modified.IsZero() {
 		t.Errorf("got %+v, %v", page, err)
 	}
@@ -62,7 +76,7 @@ func TestTimeBefore1970IsNoTime(t *testing.T) {
 func TestSearchForAMisplacedListHasADepth(t *testing.T) {
 	for depth, found := range map[int]bool{10: true, 9000: false} {
 		reply := strings.Repeat(`{"a":`, depth) + `[{}]` + strings.Repeat(`}`, depth)
-		if _, err := (source.Source{List: []string{"list"}}).Read([]byte(reply)); (err != nil) != found {
+		if _, err := (source.Source{List: []jsonpath.Path{"list"}}).Read([]byte(reply)); (err != nil) != found {
 			t.Errorf("at depth %d: %.80v", depth, err)
 		}
 	}

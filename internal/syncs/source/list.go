@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/pattern"
 )
 
@@ -24,11 +25,11 @@ const searchDepth = 16
 
 // items returns the members of a reply's list.
 func (s Source) items(root gjson.Result) ([]gjson.Result, error) {
-	list := find(root, s.List...)
-	items, isList := s.unwrap(list, searchDepth)
+	lists := s.lists(root)
+	items, isList := s.join(lists)
 
 	verdict := s.failureAboveList(root)
-	if len(items) == 0 {
+	if len(items) == 0 && !verdict.Exists() {
 		_, verdict = search(root, searchDepth, saysFailed)
 	}
 	switch {
@@ -36,14 +37,14 @@ func (s Source) items(root gjson.Result) ([]gjson.Result, error) {
 		return nil, nil
 	case verdict.Exists():
 		return nil, fmt.Errorf("the reply says that the call failed: %s", describeFailure(verdict))
-	case len(items) > 0 || list.IsArray():
+	case len(items) > 0 || isList && slices.ContainsFunc(lists, gjson.Result.IsArray):
 		return items, nil
 	}
 
 	// Platforms leave an empty list out. A misspelt path looks the same, so the
 	// reply must hold no other list either.
 	if keys, other := search(root, searchDepth, isListOfObjects); other.Exists() {
-		return nil, DescriptionError{Described: s.List[0], Found: cmp.Or(strings.Join(keys, "."), ".")}
+		return nil, DescriptionError{Described: string(s.List[0]), Found: cmp.Or(strings.Join(keys, "."), ".")}
 	}
 	if !isList {
 		return nil, fmt.Errorf("the reply's %q is not a list", s.List[0])
@@ -51,9 +52,36 @@ func (s Source) items(root gjson.Result) ([]gjson.Result, error) {
 	return nil, nil
 }
 
+// lists returns the values at the first path that has any. A path with a wildcard,
+// or through a list, may name several.
+func (s Source) lists(root gjson.Result) (lists []gjson.Result) {
+	for _, path := range s.List {
+		for found := range path.All(root) {
+			lists = append(lists, found.Value)
+		}
+		if lists != nil {
+			break
+		}
+	}
+	return lists
+}
+
+// join returns the members of all the lists, or false if one of them is no list.
+func (s Source) join(lists []gjson.Result) (items []gjson.Result, isList bool) {
+	for _, list := range lists {
+		members, isList := s.unwrap(list, searchDepth)
+		if !isList || len(lists) == 1 {
+			return members, isList
+		}
+		items = append(items, members...)
+	}
+	return items, true
+}
+
 // unwrap reads a list in any of the shapes that converters from XML give it: an
 // empty element, one row in place of a list of one, or an object around the list.
 func (s Source) unwrap(v gjson.Result, depth int) (items []gjson.Result, isList bool) {
+	v = jsonpath.Unquote(v)
 	switch {
 	case v.IsArray():
 		return v.Array(), true
@@ -61,7 +89,7 @@ func (s Source) unwrap(v gjson.Result, depth int) (items []gjson.Result, isList 
 		return nil, true
 	case !v.IsObject() || depth == 0:
 		return nil, false
-	case !s.HasBareIDs() && (find(v, s.ID...).Exists() || find(v, s.Modified).Exists()):
+	case !s.HasBareIDs() && (jsonpath.First(v, s.ID).Exists() || s.Modified.Get(v).Exists()):
 		return []gjson.Result{v}, true
 	}
 	if inner := elements(v); len(inner) == 1 {
@@ -94,13 +122,14 @@ func isListOfObjects(v gjson.Result) bool { return v.IsArray() && v.Get("0").IsO
 // search returns the first value that matches, and the keys that lead to it. It
 // does not look inside lists.
 func search(v gjson.Result, depth int, matches func(gjson.Result) bool) ([]string, gjson.Result) {
+	v = jsonpath.Unquote(v)
 	if matches(v) {
 		return nil, v
 	}
 	if v.IsObject() && depth > 0 {
 		for key, value := range v.ForEach {
 			if keys, found := search(value, depth-1, matches); found.Exists() {
-				return append([]string{key.Str}, keys...), found
+				return append([]string{string(jsonpath.Key(key.Str))}, keys...), found
 			}
 		}
 	}
@@ -110,8 +139,8 @@ func search(v gjson.Result, depth int, matches func(gjson.Result) bool) ([]strin
 // The fields in which an object inside a reply reports its own failure.
 var (
 	verdictFields = []string{"success", "is_success", "isSuccess"}
-	codeFields    = []string{"code", "sub_code", "error_code", "errorCode", "err_code", "msg_code"}
-	messageFields = []string{"msg", "message", "sub_msg", "error_msg", "errorMsg", "error_message", "errorMessage", "err_msg", "msg_info"}
+	codeFields    = []jsonpath.Path{"code", "sub_code", "error_code", "errorCode", "err_code", "msg_code"}
+	messageFields = []jsonpath.Path{"msg", "message", "sub_msg", "error_msg", "errorMsg", "error_message", "errorMessage", "err_msg", "msg_info"}
 )
 
 func saysFailed(v gjson.Result) bool {
@@ -130,15 +159,30 @@ func saysFailed(v gjson.Result) bool {
 // The same field in a row, or beside the list, is about something else.
 func (s Source) failureAboveList(root gjson.Result) gjson.Result {
 	for _, path := range s.List {
-		if path == "." {
-			continue
+		if verdict := failureAlong(path, root); verdict.Exists() {
+			return verdict
 		}
-		holder := root
-		for key := range strings.SplitSeq(path, ".") {
-			if saysFailed(holder) {
-				return holder
-			}
-			holder = member(holder, key)
+	}
+	return gjson.Result{}
+}
+
+func failureAlong(path jsonpath.Path, holder gjson.Result) gjson.Result {
+	if path == jsonpath.Root {
+		return gjson.Result{}
+	}
+	holder = jsonpath.Unquote(holder)
+	// A member of a list that failed may have no rows, so each member is asked.
+	holders := holder.Array()
+	if i := slices.IndexFunc(holders, saysFailed); i >= 0 {
+		return holders[i]
+	}
+	first, rest := path.Cut()
+	if rest == jsonpath.Root {
+		return gjson.Result{}
+	}
+	for found := range first.All(holder) {
+		if verdict := failureAlong(rest, found.Value); verdict.Exists() {
+			return verdict
 		}
 	}
 	return gjson.Result{}
@@ -146,7 +190,7 @@ func (s Source) failureAboveList(root gjson.Result) gjson.Result {
 
 func (s Source) meansEmpty(verdict gjson.Result) bool {
 	for _, code := range texts(verdict, codeFields) {
-		if slices.ContainsFunc(s.EmptyCodes, func(p string) bool { return pattern.Match(p, code) }) {
+		if pattern.MatchAny(s.EmptyCodes, code) {
 			return true
 		}
 	}
@@ -162,10 +206,10 @@ func describeFailure(verdict gjson.Result) string {
 }
 
 // texts returns the values of those of the fields that are not empty.
-func texts(object gjson.Result, fields []string) []string {
+func texts(object gjson.Result, fields []jsonpath.Path) []string {
 	var found []string
 	for _, field := range fields {
-		if value := scalar(member(object, field)); value != "" {
+		if value := scalar(field.Get(object)); value != "" {
 			found = append(found, value)
 		}
 	}

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/jsonpath"
 )
 
 // A Row is one record of a list.
@@ -30,8 +32,8 @@ type Page struct {
 // is a [DescriptionError] if the reply shows that the description is wrong.
 func (s Source) Read(reply json.RawMessage) (Page, error) {
 	root := gjson.ParseBytes(reply)
-	page := Page{Total: readCount(find(root, s.Total...)), Cursor: scalar(find(root, s.Cursor))}
-	if more, err := strconv.ParseBool(strings.TrimSpace(scalar(find(root, s.HasNext)))); err == nil {
+	page := Page{Total: readCount(jsonpath.First(root, s.Total)), Cursor: scalar(s.Cursor.Get(root))}
+	if more, err := strconv.ParseBool(strings.TrimSpace(scalar(s.HasNext.Get(root)))); err == nil {
 		page.HasNext = &more
 	}
 	if s.LastCursor != "" && page.Cursor != "" {
@@ -43,7 +45,7 @@ func (s Source) Read(reply json.RawMessage) (Page, error) {
 	items, err := s.items(root)
 	for _, item := range items {
 		row := Row{ID: s.id(item), Data: json.RawMessage(item.Raw)}
-		row.Modified, row.BadTime = readTime(find(item, s.Modified), s.Zone)
+		row.Modified, row.BadTime = readTime(s.Modified.Get(item), s.Zone)
 		page.Rows = append(page.Rows, row)
 	}
 	return page, err
@@ -52,7 +54,7 @@ func (s Source) Read(reply json.RawMessage) (Page, error) {
 // ModifiedTime reads a row's time of change. If it is present but cannot be read,
 // bad is its text.
 func (s Source) ModifiedTime(row json.RawMessage) (t time.Time, bad string) {
-	return readTime(find(gjson.ParseBytes(row), s.Modified), s.Zone)
+	return readTime(s.Modified.Get(gjson.ParseBytes(row)), s.Zone)
 }
 
 // readCount returns -1 for what is not a count.
@@ -70,53 +72,16 @@ var escapeIDPart = strings.NewReplacer(`\`, `\\`, ":", `\:`)
 // and a missing part is empty.
 func (s Source) id(row gjson.Result) string {
 	if len(s.ID) == 1 {
-		return scalar(find(row, s.ID[0]))
+		return scalar(s.ID[0].Get(row))
 	}
 	parts := make([]string, len(s.ID))
 	for i, path := range s.ID {
-		parts[i] = escapeIDPart.Replace(scalar(find(row, path)))
+		parts[i] = escapeIDPart.Replace(scalar(path.Get(row)))
 	}
 	if strings.Join(parts, "") == "" {
 		return ""
 	}
 	return strings.Join(parts, ":")
-}
-
-// Field returns the JSON value at a path in a row, and whether it is present. A
-// null is present. The path "." is the row itself.
-func Field(row json.RawMessage, path string) (json.RawMessage, bool) {
-	value := find(gjson.ParseBytes(row), path)
-	if !value.Exists() {
-		return nil, false
-	}
-	return json.RawMessage(strings.TrimSpace(value.Raw)), true
-}
-
-// find returns the value at the first of the paths that is present.
-func find(in gjson.Result, paths ...string) gjson.Result {
-	for _, path := range paths {
-		if path == "." {
-			return in
-		}
-		if path == "" {
-			continue
-		}
-		value := in
-		for key := range strings.SplitSeq(path, ".") {
-			value = member(value, key)
-		}
-		if value.Exists() {
-			return value
-		}
-	}
-	return gjson.Result{}
-}
-
-func member(v gjson.Result, key string) gjson.Result {
-	if v.Type != gjson.JSON {
-		return gjson.Result{} // Get would look inside the text of a string
-	}
-	return v.Get(gjson.Escape(key))
 }
 
 // scalar returns a string's text or a number's digits, and "" for what is neither

@@ -7,11 +7,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
 var described = source.Source{
-	List: []string{"result.rows"}, Total: []string{"result.total"}, ID: []string{"id"}, Modified: "at",
+	List: []jsonpath.Path{"result.rows"}, Total: []jsonpath.Path{"result.total"}, ID: []jsonpath.Path{"id"}, Modified: "at",
 	EmptyCodes: []string{"NO_*"},
 }
 
@@ -69,7 +70,7 @@ func TestRepliesThatAreNotLists(t *testing.T) {
 }
 
 func TestCompoundIDKeepsItsEmptyParts(t *testing.T) {
-	s := source.Source{List: []string{"."}, ID: []string{"a", "b", "c"}}
+	s := source.Source{List: []jsonpath.Path{"."}, ID: []jsonpath.Path{"a", "b", "c"}}
 	page, err := s.Read([]byte(`[{"a":1,"b":0,"c":"x:y"},{"a":1,"b":2},{"a":1,"b":null,"c":2},{"b":null}]`))
 	if want := `["1:0:x\\:y" "1:2:" "1::2" ""]`; err != nil || ids(page) != want {
 		t.Errorf("got %s, %v; want %s", ids(page), err, want)
@@ -107,11 +108,23 @@ func TestTimeSpellings(t *testing.T) {
 		`"Sun Mar 01 12:00:00 PST 2026"`, `"9999-12-31 00:00:00"`)
 }
 
-func TestField(t *testing.T) {
-	const row = `{"tid":7091800003790954036,"a":{"b":"x","n":null},"s":"{\"b\":1}"}`
-	for path, want := range map[string]string{"tid": "7091800003790954036", "a.b": `"x"`, "a.n": "null", ".": row, "a.c": "", "s.b": ""} {
-		if got, ok := source.Field([]byte(row), path); string(got) != want || ok != (want != "") {
-			t.Errorf("%s: got %s, %v; want %s", path, got, ok, want)
+func TestListPaths(t *testing.T) {
+	for _, tc := range []struct {
+		path        jsonpath.Path
+		reply, want string
+	}{
+		{"*_response.rows", `{"a_response":{"rows":[{"id":1}]}}`, `["1"]`},
+		{`a\.b`, `{"a.b":[{"id":1}]}`, `["1"]`},
+		{"data.rows", `{"data":"{\"rows\":[{\"id\":1}]}"}`, `["1"]`},
+		{"data.rows", `{"data":"{\"success\":false}"}`, "failed"},
+		{"data.row", `{"data":"{\"rows\":[{\"id\":1}]}"}`, `has one at "data.rows"`},
+		{"shops.rows", `{"shops":[{"rows":[{"id":1}]},{"rows":null},{"rows":[{"id":2}]}]}`, `["1" "2"]`},
+		{"shops.rows", `{"shops":[{"rows":[{"id":1}]},{"rows":"busy"}]}`, "list"},
+		{"shops.rows", `{"shops":[{"rows":[{"id":1}]},{"success":false}]}`, "failed"},
+	} {
+		page, err := source.Source{List: []jsonpath.Path{tc.path}, ID: []jsonpath.Path{"id"}}.Read([]byte(tc.reply))
+		if err == nil && ids(page) != tc.want || err != nil && !strings.Contains(err.Error(), tc.want) {
+			t.Errorf("%s in %s: got %s, %v; want %s", tc.path, tc.reply, ids(page), err, tc.want)
 		}
 	}
 }

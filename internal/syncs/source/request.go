@@ -7,6 +7,9 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
@@ -19,16 +22,16 @@ type Place struct {
 // A Request is the params and the body of a call, each a JSON object or empty.
 type Request struct{ Params, Body json.RawMessage }
 
-// at returns the object at a place, or nil.
-func (r Request) at(place Place) json.RawMessage {
-	object := r.Params
+// has reports whether the object at a place has a member.
+func (r Request) has(place Place, name string) bool {
+	object := gjson.ParseBytes(r.Params)
 	if place.InBody {
-		object = r.Body
+		object = gjson.ParseBytes(r.Body)
 	}
 	for _, key := range place.Path {
-		object, _ = Field(object, key)
+		object = jsonpath.Key(key).Get(object)
 	}
-	return object
+	return jsonpath.Key(name).Get(object).Exists()
 }
 
 func (r *Request) set(place Place, name string, value json.RawMessage) {
@@ -53,7 +56,7 @@ type Query struct {
 func (s Source) Request(own Request, q Query) Request {
 	req := own
 	for _, name := range slices.Sorted(maps.Keys(s.Defaults)) {
-		if _, given := Field(own.at(s.PagingIn), name); !given {
+		if !own.has(s.PagingIn, name) {
 			req.set(s.PagingIn, name, s.Defaults[name])
 		}
 	}

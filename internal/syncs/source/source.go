@@ -4,9 +4,10 @@ package source
 
 import (
 	"encoding/json"
-	"slices"
+	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/timefmt"
 )
 
@@ -22,12 +23,12 @@ const (
 )
 
 // A Source describes a list method. A path leads into the reply, or for ID and
-// Modified into a row, with dots between its keys. Where there are several
-// paths to one thing, the first that is present counts.
+// Modified into a row. Where there are several paths to one thing, the first
+// that is present counts.
 type Source struct {
-	List     []string // "." is the reply itself
-	ID       []string // the parts of a row's id
-	Modified string
+	List     []jsonpath.Path
+	ID       []jsonpath.Path // the parts of a row's id
+	Modified jsonpath.Path
 
 	// StartParam and EndParam are empty for a method that is read whole.
 	StartParam, EndParam string
@@ -45,12 +46,13 @@ type Source struct {
 	PageSize             int
 	MinSize, MaxSize     int // of a page; 0 when not known
 	OffsetParam          string
-	CursorParam, Cursor  string
+	CursorParam          string
+	Cursor               jsonpath.Path
 	FirstCursor          json.RawMessage // sent for the first page; nil sends none
 	LastCursor           string          // the cursor that marks the end of the list, if any
-	Total                []string
+	Total                []jsonpath.Path
 	TotalOnFirstPage     bool // the count on later pages is wrong
-	HasNext              string
+	HasNext              jsonpath.Path
 
 	WindowIn, PagingIn Place
 	NumbersAsText      bool
@@ -70,15 +72,17 @@ type Source struct {
 	Lag    time.Duration // how far behind the platform's clock a sync should stay; 0 if not known
 }
 
-// A Detail is the call that fetches one listed row whole.
-type Detail struct {
-	Method string // like the texts in the request, it may hold a {path} into the listed row
-	Request
-	Path string // of the row in the reply; "." is the reply itself
-}
-
 // HasBareIDs reports whether the list holds only the ids of its rows.
-func (s Source) HasBareIDs() bool { return slices.Equal(s.ID, []string{"."}) }
+func (s Source) HasBareIDs() bool { return len(s.ID) == 1 && s.ID[0] == jsonpath.Root }
+
+// IDFields returns the parts of a row's id, for a message.
+func (s Source) IDFields() string {
+	var fields []string
+	for _, path := range s.ID {
+		fields = append(fields, string(path))
+	}
+	return strings.Join(fields, ", ")
+}
 
 // Windowed reports whether the method can be asked for what changed.
 func (s Source) Windowed() bool { return s.StartParam != "" }
