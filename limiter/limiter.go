@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/wait"
 )
 
@@ -127,8 +128,8 @@ func (l *Limiter) method(name string, now time.Time) *scopeLimiter {
 
 // A Pause stops all of an app's calls except the urgent ones.
 type Pause struct {
-	Reason  string `json:"reason,omitempty"`
-	Blocked bool   `json:"blocked,omitempty"` // the platform caused it, not the operator
+	Reason  message.Stored `json:"reason,omitempty"`
+	Blocked bool           `json:"blocked,omitempty"` // the platform caused it, not the operator
 }
 
 // SetPause pauses the app, or resumes it when p is nil. The change applies at

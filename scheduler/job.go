@@ -8,11 +8,11 @@ package scheduler
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"strconv"
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // An ID identifies a job. Later jobs have greater IDs.
@@ -122,7 +122,7 @@ type Attempt struct {
 	Outcome platform.Outcome
 	Code    string
 	SubCode string
-	Message string
+	Message message.Stored
 	TraceID string
 }
 
@@ -157,22 +157,27 @@ func (j *Job) finish(state State, now time.Time) {
 // ErrState marks a change that the job's state does not allow.
 var ErrState = errors.New("not possible in this state")
 
-type stateError string
+// A stateError is an ErrState with words of its own.
+type stateError struct{ error }
 
-func (e stateError) Error() string      { return string(e) }
+func (e stateError) Unwrap() error      { return e.error }
 func (stateError) Is(target error) bool { return target == ErrState }
+
+func stateErrorf(format string, args ...any) error {
+	return stateError{message.Errorf(format, args...)}
+}
 
 // Retry queues a failed, uncertain or canceled job again, with a full set of
 // attempts. A RunAt that is still ahead is kept. For a queued job, Retry ends the wait.
 func (j *Job) Retry(now time.Time) error {
 	if j.State == Running || j.State == Succeeded {
-		return stateError(fmt.Sprintf("job %s is %s and cannot be retried; submit a new job to repeat the call", j.ID, j.State))
+		return stateErrorf("job %s is %s and cannot be retried; submit a new job to repeat the call", j.ID, j.State)
 	}
 	if !j.ExpiresAt.IsZero() && !now.Before(j.ExpiresAt) {
-		return stateError(fmt.Sprintf("job %s has expired; submit a new job", j.ID))
+		return stateErrorf("job %s has expired; submit a new job", j.ID)
 	}
 	if j.SupersededBy != 0 {
-		return stateError(fmt.Sprintf("job %s was replaced by job %s; force the retry to send the older call after the newer one", j.ID, j.SupersededBy))
+		return stateErrorf("job %s was replaced by job %s; force the retry to send the older call after the newer one", j.ID, j.SupersededBy)
 	}
 	j.Forgiven = j.Attempts
 	switch {
@@ -191,7 +196,7 @@ func (j *Job) Cancel(now time.Time) error {
 		j.finish(Canceled, now)
 	case Canceled:
 	default:
-		return stateError(fmt.Sprintf("job %s is %s; only a queued job can be canceled", j.ID, j.State))
+		return stateErrorf("job %s is %s; only a queued job can be canceled", j.ID, j.State)
 	}
 	return nil
 }
@@ -200,13 +205,13 @@ func (j *Job) Cancel(now time.Time) error {
 // that the operator found that the platform executed the call. Otherwise it fails.
 func (j *Job) Settle(done bool, now time.Time) error {
 	if j.State != Uncertain {
-		return stateError(fmt.Sprintf("job %s is %s; only an uncertain job can be settled", j.ID, j.State))
+		return stateErrorf("job %s is %s; only an uncertain job can be settled", j.ID, j.State)
 	}
 	state := Failed
-	finding := Attempt{At: now, Outcome: platform.Retry, Message: "settled by the operator as not done"}
+	finding := Attempt{At: now, Outcome: platform.Retry, Message: message.Phrase("settled by the operator as not done").Store()}
 	if done {
 		state = Succeeded
-		finding = Attempt{At: now, Outcome: platform.OK, Message: "settled by the operator as done"}
+		finding = Attempt{At: now, Outcome: platform.OK, Message: message.Phrase("settled by the operator as done").Store()}
 	}
 	j.addHistory(finding)
 	j.finish(state, now)

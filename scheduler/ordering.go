@@ -4,11 +4,12 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // ErrOvertaken is the error of Store.Amend when a final job is queued again at its
 // old position, but a later job of its OrderingKey has been sent. It is an ErrState.
-var ErrOvertaken error = stateError("a later job with the same ordering key has been sent; force the retry to send the older call after the newer one")
+var ErrOvertaken = stateErrorf("a later job with the same ordering key has been sent; force the retry to send the older call after the newer one")
 
 // ForceRetry is Retry, but a final job goes to the end of its sequence. So it is
 // sent even if later jobs have been.
@@ -40,10 +41,10 @@ func (j *Job) Supersede(by ID, now time.Time) {
 
 // Expire fails a job whose ExpiresAt has come. Store.Promote calls it for queued jobs.
 func (j *Job) Expire(now time.Time) {
-	message := "the job expired before it could be sent"
+	why := "the job expired before it could be sent"
 	if len(j.History) > 0 {
-		message = "the job expired before it could be sent again"
+		why = "the job expired before it could be sent again"
 	}
-	j.addHistory(Attempt{At: now, Outcome: platform.Rejected, Code: "expired", Message: message})
+	j.addHistory(Attempt{At: now, Outcome: platform.Rejected, Code: "expired", Message: message.Phrase(why).Store()})
 	j.finish(Failed, now)
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -47,7 +48,7 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		Outcome: res.Outcome,
 		Code:    text.Truncate(res.Code, maxMessage),
 		SubCode: text.Truncate(res.SubCode, maxMessage),
-		Message: text.Truncate(res.Message, maxMessage),
+		Message: res.Text().Truncate(maxMessage).Store(),
 		TraceID: text.Truncate(res.TraceID, maxMessage),
 	})
 	j.Reply = res.Body
@@ -132,6 +133,6 @@ func (j *Job) backOff(retry Retry, minDelay time.Duration, now time.Time) {
 // Interrupt handles a job that may have been sent, but whose result was not
 // stored. An idempotent job is queued again. Any other job becomes uncertain.
 func (j *Job) Interrupt(why string, idempotent bool, now time.Time) {
-	res := platform.Result{Outcome: platform.Unknown, Message: why}
+	res := platform.Result{Outcome: platform.Unknown}.WithText(message.Phrase(why))
 	j.applyResult(Result{Result: res, Excused: true}, attemptContext{idempotent: idempotent, began: now, ended: now})
 }

@@ -2,7 +2,6 @@ package scheduler
 
 import (
 	"context"
-	"fmt"
 	"time"
 )
 
@@ -34,5 +33,5 @@ func (r Retention) Prune(ctx context.Context, store Store, now time.Time) error 
 
 // NotDeletable returns the ErrState of a store that was asked to delete a job that is not final.
 func NotDeletable(id ID, state State) error {
-	return stateError(fmt.Sprintf("job %s is %s; cancel it, or wait until it ends, before you delete it", id, state))
+	return stateErrorf("job %s is %s; cancel it, or wait until it ends, before you delete it", id, state)
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -46,7 +47,7 @@ func encodeJob(j *scheduler.Job) []byte {
 		ints(flags, int64(j.Priority), int64(j.Attempts), int64(j.Forgiven)).
 		ints(nanos(j.RunAt), nanos(j.CreatedAt), nanos(j.DueAt), nanos(j.FinishedAt), int64(len(j.History)))
 	for _, a := range j.History {
-		e = e.ints(nanos(a.At), int64(a.Took)).texts(string(a.Outcome), a.Code, a.SubCode, a.Message, a.TraceID)
+		e = e.ints(nanos(a.At), int64(a.Took)).texts(string(a.Outcome), a.Code, a.SubCode, string(a.Message), a.TraceID)
 	}
 	e = e.ints(int64(j.Claims))
 	return appendChecksum(e.optionalFields(j))
@@ -85,7 +86,7 @@ func decodeJob(id scheduler.ID, data []byte) scheduler.Job {
 			Outcome: platform.Outcome(d.text()),
 			Code:    d.text(),
 			SubCode: d.text(),
-			Message: d.text(),
+			Message: message.Stored(d.text()),
 			TraceID: d.text(),
 		})
 	}
@@ -203,7 +204,7 @@ func encodeSession(r tokens.Record) []byte {
 			flags |= 1 << bit
 		}
 	}
-	e := make(encoder, 0, 384).texts(r.App, r.Name, string(r.Ciphertext), r.LastError).
+	e := make(encoder, 0, 384).texts(r.App, r.Name, string(r.Ciphertext), string(r.LastError)).
 		ints(flags, r.Version, int64(r.Failures), int64(len(r.Aliases))).texts(r.Aliases...)
 	for _, t := range sessionTimesOf(&r) {
 		e = e.ints(t.Unix(), int64(t.Nanosecond())) // a distant expiry would overflow UnixNano
@@ -220,7 +221,7 @@ func decodeSession(data []byte) (r tokens.Record) {
 	if encrypted := d.text(); encrypted != "" {
 		r.Ciphertext = []byte(encrypted)
 	}
-	r.LastError = d.text()
+	r.LastError = message.Stored(d.text())
 	flags := d.int()
 	for bit, flag := range sessionFlags(&r) {
 		*flag = flags&(1<<bit) != 0

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // lostRefresh is the error of a session whose last refresh the store may not know.
@@ -30,7 +31,7 @@ func (r *Record) loseRefresh(now time.Time) {
 	r.InDoubt = true
 	r.Failures++
 	r.TriedAt = now
-	r.setError(lostRefresh)
+	r.setError(message.Phrase(lostRefresh))
 }
 
 // leavesDoubt reports whether a refresh may have replaced the tokens without saying so.

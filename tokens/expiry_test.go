@@ -74,7 +74,7 @@ func TestExpiryThatDoesNotMoveIsARisk(t *testing.T) {
 				f.wantSent(strings.Repeat("t ", 22) + "t")
 				advance(2 * time.Hour)
 				f.wantState(tokens.AtRisk)
-				if got := f.record().LastError; !strings.Contains(got, "expiry does not move") {
+				if got := f.record().LastError.String(); !strings.Contains(got, "expiry does not move") {
 					f.Errorf("the last error is %q", got)
 				}
 				f.answerWith(platform.Unknown, true)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // An Import is tokens on their way into a session.
@@ -77,7 +78,7 @@ func (m *Manager) addOwnSession(ctx context.Context, seller Seller) error {
 		r.Aliases = []string{}
 		r.meetSeller(seller)
 		r.Refused = true
-		r.LastError = "no token has been obtained yet"
+		r.LastError = message.Phrase("no token has been obtained yet").Store()
 		return m.cfg.Keys.encryptTokens(r, tokenPair{})
 	})
 	if errors.Is(err, errStale) {

@@ -9,10 +9,11 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"strings"
 	"sync/atomic"
 	"unicode"
+
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 const (
@@ -101,7 +102,7 @@ func (k *Keyring) Decrypt(purpose string, ciphertext []byte) ([]byte, error) {
 			return key.aead.Open(nil, nil, ciphertext[keyIDSize:], []byte(purpose))
 		}
 	}
-	return nil, fmt.Errorf("it was encrypted with master key %q, which is not loaded", id)
+	return nil, message.Errorf("it was encrypted with master key %q, which is not loaded", id)
 }
 
 // A tokenPair is a session's tokens in plain text.
@@ -127,7 +128,7 @@ func (k *Keyring) decryptTokens(r Record) (tokenPair, error) {
 		err = json.Unmarshal(plain, &pair)
 	}
 	if err != nil {
-		return pair, fmt.Errorf("session %s/%s: its tokens cannot be decrypted (%w); import them again", r.App, r.Name, err)
+		return pair, message.Errorf("session %s/%s: its tokens cannot be decrypted (%w); import them again", r.App, r.Name, err)
 	}
 	return pair, nil
 }

@@ -8,6 +8,8 @@ package tokens
 import (
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // A State is the health of a session.
@@ -52,10 +54,10 @@ type Record struct {
 	DueAt       time.Time `json:"due_at,omitzero"`     // the next refresh
 	RiskAt      time.Time `json:"risk_at,omitzero"`
 
-	Failures  int    `json:"failures,omitempty"` // consecutive failed refreshes
-	Refused   bool   `json:"refused,omitempty"`  // the platform refused the access token
-	Dead      bool   `json:"dead,omitempty"`     // the platform refused the refresh token
-	LastError string `json:"last_error,omitempty"`
+	Failures  int            `json:"failures,omitempty"` // consecutive failed refreshes
+	Refused   bool           `json:"refused,omitempty"`  // the platform refused the access token
+	Dead      bool           `json:"dead,omitempty"`     // the platform refused the refresh token
+	LastError message.Stored `json:"last_error,omitempty"`
 
 	// RefreshSent is set from before a refresh request until its result is stored.
 	// InDoubt means that the result was lost, so the tokens may have been replaced.
@@ -92,24 +94,26 @@ func (r Record) TroubleAt() time.Time {
 }
 
 // refuse records that the platform refused the access token.
-func (r *Record) refuse(reason string) {
+func (r *Record) refuse(reason error) {
 	r.Refused = true
 	r.InDoubt = false
-	r.setError("the platform refused the token: " + reason)
+	r.setError(message.New("the platform refused the token: %v", reason))
 }
 
 // fixedExpiryNote starts LastError while successful refreshes leave the expiry
 // unchanged. Stored records are recognised by it, so its words must not change.
 const fixedExpiryNote = "refreshes succeed, but the expiry does not move"
 
-func (r Record) hasFixedExpiry() bool { return strings.HasPrefix(r.LastError, fixedExpiryNote) }
+func (r Record) hasFixedExpiry() bool {
+	return strings.HasPrefix(r.LastError.String(), fixedExpiryNote)
+}
 
 // setError replaces LastError, but keeps the note of a fixed expiry.
-func (r *Record) setError(message string) {
+func (r *Record) setError(problem message.Message) {
 	if r.hasFixedExpiry() {
-		message = fixedExpiryNote + "; " + message
+		problem = message.Clauses(message.Phrase(fixedExpiryNote), problem)
 	}
-	r.LastError = message
+	r.LastError = problem.Store()
 }
 
 // sawIssue reports whether the manager saw the token being issued or extended.

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // A CooldownError means that a refresh was not sent, because the refresh cooldown has not ended.
@@ -16,14 +16,22 @@ type CooldownError struct {
 	Wait     time.Duration
 }
 
-func (e *CooldownError) Error() string {
-	return fmt.Sprintf("refreshes must be %s apart; the next may go in %s", e.Interval, e.Wait.Round(time.Second))
+func (e *CooldownError) Error() string { return e.Message().String() }
+
+// Message is for package message.
+func (e *CooldownError) Message() message.Message {
+	return message.New("refreshes must be %s apart; the next may go in %s", e.Interval, e.Wait)
 }
 
 // A RefreshError is a refresh that was tried and failed.
 type RefreshError struct{ Result platform.Result }
 
-func (e *RefreshError) Error() string { return "the refresh failed: " + e.Result.Err().Error() }
+func (e *RefreshError) Error() string { return e.Message().String() }
+
+// Message is for package message.
+func (e *RefreshError) Message() message.Message {
+	return message.New("the refresh failed: %v", e.Result.Err())
+}
 
 // ErrNotRefreshable means that only importing new tokens extends the session.
 var ErrNotRefreshable = errors.New("it cannot be refreshed: it has no refresh token, or the platform allows none")
@@ -157,7 +165,7 @@ func (m *Manager) postpone(ctx context.Context, attempt refreshAttempt, cause er
 			r.NotBefore = now.Add(cooldown.Wait)
 		case !errors.Is(cause, ErrNotRefreshable):
 			r.Failures++
-			r.setError(cause.Error())
+			r.setError(message.Of(cause))
 			r.NotBefore = now.Add(cmp.Or(attempt.interval, time.Minute))
 		}
 		return nil

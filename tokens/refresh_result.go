@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/retry"
 )
 
@@ -165,7 +166,7 @@ func (m *Manager) saveResult(ctx context.Context, attempt refreshAttempt, result
 		r.NotBefore = result.endedAt.Add(result.retryIn)
 		if !succeeded {
 			r.Failures++
-			r.setError((&RefreshError{result.Result}).Error())
+			r.setError(message.Of(&RefreshError{result.Result}))
 			if result.Outcome == platform.Session {
 				r.Refused = r.Refused || !result.RefreshTokenOnly
 				r.Dead = true
@@ -184,7 +185,7 @@ func (m *Manager) saveResult(ctx context.Context, attempt refreshAttempt, result
 		r.Dead = false
 		r.LastError = ""
 		if fixed {
-			r.LastError = fixedExpiryNote
+			r.LastError = message.Phrase(fixedExpiryNote).Store()
 		}
 		if r.ImportedAt.After(result.endedAt) {
 			r.ImportedAt = result.endedAt // the clock was wrong at the import

@@ -3,8 +3,9 @@ package tokens
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // IsCurrent reports whether grant is still the session's usable token. It first
@@ -27,7 +28,7 @@ func (m *Manager) Refused(ctx context.Context, name string, access AccessToken, 
 	}
 	current, err := m.AccessToken(ctx, name)
 	if err != nil && !errors.Is(err, ErrExpired) && !errors.Is(err, ErrNoSession) {
-		return fmt.Errorf("mark session %s as refused: %w", name, err)
+		return message.Errorf("mark session %s as refused: %w", name, err)
 	}
 	if err != nil || current != access {
 		return nil // this token is no longer in use
@@ -36,7 +37,7 @@ func (m *Manager) Refused(ctx context.Context, name string, access AccessToken, 
 		if r.Version != access.Version || r.Refused {
 			return errStale
 		}
-		r.refuse(refusal.Error())
+		r.refuse(refusal)
 		if resume := now.Add(m.pauseAfterRefusal(*r, now)); resume.After(now) && resume.After(r.NotBefore) {
 			r.NotBefore = resume
 		}
@@ -46,7 +47,7 @@ func (m *Manager) Refused(ctx context.Context, name string, access AccessToken, 
 		return nil
 	}
 	if err != nil {
-		return fmt.Errorf("mark session %s as refused: %w", name, err)
+		return message.Errorf("mark session %s as refused: %w", name, err)
 	}
 	m.cfg.Log.Warn("session refused; its jobs wait", "session", name, "reason", refusal)
 	return nil

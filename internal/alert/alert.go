@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/i18n"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/internal/webhook"
 )
@@ -32,7 +34,7 @@ const (
 type Options struct {
 	// Targets is called before each poll, so that a reload applies.
 	Targets func() []Target
-	// Health is not called while there are no targets. A result without a Status
+	// Health answers in the language of its context. It is not called while there are no targets. A result without a Status
 	// means that health is not known, and changes nothing.
 	Health func(context.Context) apitypes.Health
 	// Load and Save keep the sent state across restarts. Load returns no
@@ -42,7 +44,7 @@ type Options struct {
 	// PublicURL returns the dashboard's address for links, or "".
 	PublicURL func() string
 	// Report is told after each poll which targets keep failing, and why.
-	Report func(failures []string)
+	Report func(failures []message.Message)
 	// Source names this host in messages.
 	Source string
 	Log    *slog.Logger
@@ -57,7 +59,7 @@ func Run(ctx context.Context, opts Options) {
 		opts.PublicURL = func() string { return "" }
 	}
 	if opts.Report == nil {
-		opts.Report = func([]string) {}
+		opts.Report = func([]message.Message) {}
 	}
 	defer opts.Report(nil)
 	client := webhook.NewClient(opts.Transport)
@@ -86,7 +88,7 @@ type watcher struct {
 	state     *sentState
 	senders   map[targetID]*sender
 	running   sync.WaitGroup
-	debounced conditions // nil until health has been read
+	debounced map[i18n.Language]conditions // nil until health has been read
 }
 
 func (w *watcher) tick(ctx context.Context) {
@@ -95,50 +97,59 @@ func (w *watcher) tick(ctx context.Context) {
 		w.debounced = nil
 		return
 	}
-	current, known := w.poll(ctx)
-	changed := w.debounced == nil || !maps.EqualFunc(w.debounced, current, sameSeverity)
-	if known && changed {
+	current, known := w.poll(ctx, targets)
+	same := func(a, b conditions) bool { return maps.EqualFunc(a, b, sameSeverity) }
+	if known && !maps.EqualFunc(w.debounced, current, same) {
 		if !wait.For(ctx, nil, debounceDelay) {
 			return
 		}
 		targets = w.updateSenders(ctx)
-		current, known = w.poll(ctx)
+		current, known = w.poll(ctx, targets)
 	}
 	if !known {
 		return
 	}
 	w.debounced = current
 	for id, target := range targets {
-		w.senders[id].submit(task{target, current})
+		w.senders[id].submit(task{target, current[target.Language]})
 	}
 }
 
 // failures describes the targets that keep failing.
-func (w *watcher) failures() []string {
-	var failures []string
+func (w *watcher) failures() []message.Message {
+	var failures []message.Message
 	for _, s := range w.senders {
 		failure := s.lastingFailure.Load()
 		if failure != nil {
 			failures = append(failures, *failure)
 		}
 	}
-	slices.Sort(failures)
+	slices.SortFunc(failures, func(a, b message.Message) int { return cmp.Compare(a.String(), b.String()) })
 	return failures
 }
 
 func sameSeverity(a, b apitypes.Condition) bool { return a.Severity == b.Severity }
 
-// poll reads health. During shutdown the result counts as unknown, because parts
-// of the daemon stop on purpose.
-func (w *watcher) poll(ctx context.Context) (current conditions, known bool) {
-	healthCtx, cancel := context.WithTimeout(ctx, healthTimeout)
-	defer cancel()
-	health := w.opts.Health(healthCtx)
-	current = conditions{}
-	for _, c := range health.Conditions {
-		current[keyOf(c)] = c
+// poll reads health in each target's language. During shutdown the result counts as
+// unknown, because parts of the daemon stop on purpose.
+func (w *watcher) poll(ctx context.Context, targets map[targetID]Target) (current map[i18n.Language]conditions, known bool) {
+	current = map[i18n.Language]conditions{}
+	for _, target := range targets {
+		if current[target.Language] != nil {
+			continue
+		}
+		healthCtx, cancel := context.WithTimeout(i18n.NewContext(ctx, target.Language), healthTimeout)
+		health := w.opts.Health(healthCtx)
+		cancel()
+		if health.Status == "" || ctx.Err() != nil {
+			return nil, false
+		}
+		current[target.Language] = conditions{}
+		for _, c := range health.Conditions {
+			current[target.Language][keyOf(c)] = c
+		}
 	}
-	return current, health.Status != "" && ctx.Err() == nil
+	return current, true
 }
 
 // updateSenders returns the current targets. It starts a sender for each new target,

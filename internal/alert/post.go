@@ -4,9 +4,9 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"time"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/webhook"
 )
 
@@ -17,12 +17,13 @@ const (
 
 // A rejectedError is a target's reply that it has not accepted a message.
 type rejectedError struct {
-	text       string
+	text       message.Message
 	retryAfter time.Duration // the minimum delay before the next attempt
 	forContent bool          // the same text would be refused again
 }
 
-func (e rejectedError) Error() string { return e.text }
+func (e rejectedError) Error() string            { return e.text.String() }
+func (e rejectedError) Message() message.Message { return e.text }
 
 // A webhookBody is what a plain webhook receives.
 type webhookBody struct {
@@ -53,7 +54,7 @@ func send(ctx context.Context, client *webhook.Client, target Target, format sty
 	case isStatus:
 		err = explainStatus(status)
 	case ctx.Err() != nil:
-		return nil, fmt.Errorf("did not answer within %v; check the network and the receiver", postTimeout)
+		return nil, message.Errorf("did not answer within %v; check the network and the receiver", postTimeout)
 	default:
 		return nil, err
 	}
@@ -64,7 +65,7 @@ func send(ctx context.Context, client *webhook.Client, target Target, format sty
 			return nil, robot.explain(code)
 		}
 		if !hasCode && err == nil {
-			return nil, fmt.Errorf("did not answer as a %s robot does; check the kind and the URL", target.Kind)
+			return nil, message.Errorf("did not answer as a %s robot does; check the kind and the URL", target.Kind)
 		}
 	}
 	if err != nil {
@@ -82,7 +83,6 @@ func (t Target) request(format style, changes []change) (webhook.Request, []chan
 	}
 	var alerts []webhookAlert
 	for _, c := range changes {
-		c.Message = format.language.Translate(c.Message)
 		alerts = append(alerts, webhookAlert{change: c, Shops: c.Shops, URL: format.link(c)})
 	}
 	body, err := json.Marshal(webhookBody{
@@ -98,7 +98,7 @@ func explainStatus(status *webhook.StatusError) error {
 		return status
 	}
 	return rejectedError{
-		text:       status.Error() + "; check the URL, and that the receiver is working",
+		text:       message.New("answered HTTP %d; check the URL, and that the receiver is working", status.Status),
 		retryAfter: min(status.RetryAfter, maxRetryAfter),
 	}
 }

@@ -5,13 +5,13 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
-	"fmt"
 	"net/url"
 	"strconv"
 	"time"
 
 	"github.com/tidwall/gjson"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/webhook"
 )
 
@@ -28,32 +28,32 @@ const (
 	badURLAdvice    = "there is no such robot; copy its URL again"
 )
 
-var contentRefused = rejectedError{text: "the robot refuses the message's content", forContent: true}
+var contentRefused = rejectedError{text: message.Phrase("the robot refuses the message's content"), forContent: true}
 
 var robots = map[Kind]robot{
 	DingTalk: {request: dingTalkRequest, codeFields: []string{"errcode"}, knownErrors: map[int64]rejectedError{
 		// DingTalk blocks a robot for ten minutes when it exceeds the rate.
-		130101: {text: rateLimitAdvice, retryAfter: 10 * time.Minute},
-		410100: {text: rateLimitAdvice, retryAfter: 10 * time.Minute},
-		660026: {text: rateLimitAdvice, retryAfter: 10 * time.Minute},
-		300001: {text: badURLAdvice},
-		300005: {text: badURLAdvice},
+		130101: {text: message.Phrase(rateLimitAdvice), retryAfter: 10 * time.Minute},
+		410100: {text: message.Phrase(rateLimitAdvice), retryAfter: 10 * time.Minute},
+		660026: {text: message.Phrase(rateLimitAdvice), retryAfter: 10 * time.Minute},
+		300001: {text: message.Phrase(badURLAdvice)},
+		300005: {text: message.Phrase(badURLAdvice)},
 		430101: contentRefused,
 		430102: contentRefused,
 		430103: contentRefused,
 		430104: contentRefused,
-		310000: {text: `the robot's security settings refuse it; check the secret, this host's clock and address, or make "Signpace" a keyword`},
+		310000: {text: message.Phrase(`the robot's security settings refuse it; check the secret, this host's clock and address, or make "Signpace" a keyword`)},
 	}},
 	Feishu: {request: feishuRequest, codeFields: []string{"code", "StatusCode"}, knownErrors: map[int64]rejectedError{
-		11232: {text: "Feishu is limiting messages for now"},
-		19001: {text: badURLAdvice},
-		19021: {text: "the signature is refused; check the secret and this host's clock"},
-		19022: {text: "this host's address is not allowed; add it to the robot's list"},
-		19024: {text: `the robot wants a keyword; add "Signpace" as a keyword`},
+		11232: {text: message.Phrase("Feishu is limiting messages for now")},
+		19001: {text: message.Phrase(badURLAdvice)},
+		19021: {text: message.Phrase("the signature is refused; check the secret and this host's clock")},
+		19022: {text: message.Phrase("this host's address is not allowed; add it to the robot's list")},
+		19024: {text: message.Phrase(`the robot wants a keyword; add "Signpace" as a keyword`)},
 	}},
 	WeCom: {request: textRequest, codeFields: []string{"errcode"}, knownErrors: map[int64]rejectedError{
-		45009: {text: rateLimitAdvice, retryAfter: time.Minute},
-		93000: {text: badURLAdvice},
+		45009: {text: message.Phrase(rateLimitAdvice), retryAfter: time.Minute},
+		93000: {text: message.Phrase(badURLAdvice)},
 	}},
 }
 
@@ -71,23 +71,23 @@ func (r robot) code(reply []byte) (int64, bool) {
 func (r robot) explain(code int64) rejectedError {
 	known, ok := r.knownErrors[code]
 	if !ok {
-		known.text = "look it up in the robot's documentation"
+		known.text = message.Phrase("look it up in the robot's documentation")
 	}
-	known.text = fmt.Sprintf("answered code %d: %s", code, known.text)
+	known.text = message.New("answered code %d: %v", code, known.text)
 	return known
 }
 
 // textRequest builds the plain text message that WeCom and DingTalk share.
 func textRequest(target Target, text string) (webhook.Request, error) {
-	var message struct {
+	var post struct {
 		Type string `json:"msgtype"`
 		Text struct {
 			Content string `json:"content"`
 		} `json:"text"`
 	}
-	message.Type = "text"
-	message.Text.Content = text
-	body, err := json.Marshal(message)
+	post.Type = "text"
+	post.Text.Content = text
+	body, err := json.Marshal(post)
 	return webhook.Request{URL: target.URL, Body: body}, err
 }
 
@@ -113,7 +113,7 @@ func dingTalkRequest(target Target, text string) (webhook.Request, error) {
 // feishuRequest signs in the body, with a time in seconds. The HMAC key is the
 // timestamp and the secret, and the signed text is empty.
 func feishuRequest(target Target, text string) (webhook.Request, error) {
-	var message struct {
+	var post struct {
 		Timestamp string `json:"timestamp,omitempty"`
 		Sign      string `json:"sign,omitempty"`
 		Type      string `json:"msg_type"`
@@ -121,13 +121,13 @@ func feishuRequest(target Target, text string) (webhook.Request, error) {
 			Text string `json:"text"`
 		} `json:"content"`
 	}
-	message.Type = "text"
-	message.Content.Text = text
+	post.Type = "text"
+	post.Content.Text = text
 	if target.Secret != "" {
-		message.Timestamp = strconv.FormatInt(time.Now().Unix(), 10)
-		message.Sign = sign(message.Timestamp+"\n"+target.Secret, "")
+		post.Timestamp = strconv.FormatInt(time.Now().Unix(), 10)
+		post.Sign = sign(post.Timestamp+"\n"+target.Secret, "")
 	}
-	body, err := json.Marshal(message)
+	body, err := json.Marshal(post)
 	return webhook.Request{URL: target.URL, Body: body}, err
 }
 

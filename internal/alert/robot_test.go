@@ -1,7 +1,9 @@
 package alert_test
 
 import (
+	"context"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -9,6 +11,7 @@ import (
 	"github.com/signpace/signpace/internal/alert"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/i18n"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 var failedJob = apitypes.Condition{
@@ -22,6 +25,16 @@ func TestChineseAlertNamesTheShopAndLinksToItsPage(t *testing.T) {
 		f.setConditions(failedJob)
 		robot := target(alert.DingTalk, "x")
 		robot.Language = i18n.Chinese
+		inEnglish := f.opts.Health
+		f.opts.Health = func(ctx context.Context) apitypes.Health {
+			health := inEnglish(ctx)
+			health.Conditions = slices.Clone(health.Conditions)
+			for i := range health.Conditions {
+				failed := message.New("%v failed in the last hour%s", message.Count(1, "job"), "")
+				health.Conditions[i].Message = i18n.FromContext(ctx).Say(message.New("app %s: %v", "erp", failed))
+			}
+			return health
+		}
 		f.start(robot)
 		f.setConditions()
 		f.advance(time.Minute)
@@ -70,7 +83,9 @@ func TestADeadTargetIsReportedUntilItRecovers(t *testing.T) {
 	for code, advice := range map[string]string{"300005": "no such robot", "660026": "too many messages"} {
 		withFixture(t, func(f *fixture) {
 			var reported string
-			f.opts.Report = func(failures []string) { f.locked(func() { reported = strings.Join(failures, "\n") }) }
+			f.opts.Report = func(failures []message.Message) {
+				f.locked(func() { reported = message.Clauses(failures...).String() })
+			}
 			f.handle("x", answer(200, `{"errcode":`+code+`}`))
 			f.setConditions(failedJob)
 			f.start(target(alert.DingTalk, "x"))
@@ -86,7 +101,7 @@ func TestADeadTargetIsReportedUntilItRecovers(t *testing.T) {
 func TestADeadTargetIsNotReportedWithNothingLeftToSend(t *testing.T) {
 	withFixture(t, func(f *fixture) {
 		var reported int
-		f.opts.Report = func(failures []string) { f.locked(func() { reported = len(failures) }) }
+		f.opts.Report = func(failures []message.Message) { f.locked(func() { reported = len(failures) }) }
 		f.handle("x", answer(500, ""))
 		f.setConditions(failedJob)
 		f.start(target(alert.DingTalk, "x"))

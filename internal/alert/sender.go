@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/webhook"
 )
@@ -43,7 +44,7 @@ type sender struct {
 	failureLoggedAt time.Time
 	detail          detail // of the next message
 
-	lastingFailure atomic.Pointer[string] // read by the watcher
+	lastingFailure atomic.Pointer[message.Message] // read by the watcher
 }
 
 // submit replaces any task that is still waiting. With one caller, it never blocks.
@@ -105,7 +106,7 @@ func (s *sender) backOff(target Target, err error) {
 		s.detail = min(s.detail+1, namesOnly)
 	}
 	if s.failures >= lastingFailures {
-		s.lastingFailure.Store(new(target.String() + " " + err.Error()))
+		s.lastingFailure.Store(new(message.New("%s %v", target, err)))
 	}
 	s.notBefore = time.Now().Add(delay)
 	if time.Since(s.failureLoggedAt) >= failureLogInterval {

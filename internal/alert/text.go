@@ -5,7 +5,9 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/i18n"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // Limits in bytes. WeCom accepts 2,048 bytes of text. DingTalk and Feishu accept
@@ -41,9 +43,9 @@ func (s style) compose(changes []change) (text string, included []change) {
 	text = "Signpace"
 	switch {
 	case s.detail != full:
-		text += ": " + s.language.Translate("the chat refused the details, so see the dashboard")
+		text += ": " + s.language.Say(message.Phrase("the chat refused the details, so see the dashboard"))
 	case s.source != "":
-		text = s.language.Translate("Signpace on " + truncateMiddle(sanitize(s.source), maxSourceBytes))
+		text = s.language.Say(message.New("Signpace on %s", truncateMiddle(sanitize(s.source), maxSourceBytes)))
 	}
 	for i, c := range changes {
 		line := "\n" + truncateMiddle(sanitize(s.line(c)), maxLineBytes)
@@ -68,26 +70,29 @@ func (s style) link(c change) string {
 }
 
 func (s style) line(c change) string {
-	level := strings.ToUpper(string(c.Severity))
-	if c.Event == cleared {
+	level := "WARNING"
+	switch {
+	case c.Event == cleared:
 		level = "CLEARED"
+	case c.Severity == apitypes.Critical:
+		level = "CRITICAL"
 	}
 	heading := level + " " + c.Name
 	comma := ", "
 	colon := ": "
 	if s.language == i18n.Chinese {
-		heading = s.language.Translate(level) + s.language.Explain(c.Name, c.App).Title
+		heading = s.language.Say(message.Phrase(level)) + s.language.Explain(c.Name, c.App).Title
 		comma = "，"
 		colon = "。"
 	}
 	if c.Event == worsened {
-		heading += comma + s.language.Translate("now worse")
+		heading += comma + s.language.Say(message.Phrase("now worse"))
 	}
 	body := s.body(c)
 	if body == "" {
 		return heading
 	}
-	return heading + colon + s.language.Translate(body)
+	return heading + colon + body
 }
 
 // body returns the text that follows a change's heading.
@@ -102,10 +107,10 @@ func (s style) body(c change) string {
 }
 
 func (s style) withShops(text string, c change) string {
-	if s.detail != full || c.Shops == "" || strings.Contains(text, "("+c.Shops+")") {
+	if s.detail != full || c.Shops == "" || strings.Contains(text, s.language.Say(message.New(" (%s)", c.Shops))) {
 		return text
 	}
-	return text + "; shops: " + c.Shops
+	return s.language.Say(message.New("%s; shops: %s", text, c.Shops))
 }
 
 func (c change) subject(l i18n.Language) string {

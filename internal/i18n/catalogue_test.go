@@ -1,6 +1,7 @@
 package i18n
 
 import (
+	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
@@ -11,6 +12,12 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
+	"github.com/signpace/signpace/scheduler"
+	"github.com/signpace/signpace/tokens"
 )
 
 // sources are the files whose messages reach operators.
@@ -20,7 +27,7 @@ var sources = []string{
 	"internal/alert/robot.go", "internal/alert/post.go", "internal/alert/text.go",
 	"internal/upstream/refusal.go", "internal/upstream/send.go",
 	"scheduler/job.go", "scheduler/ordering.go", "scheduler/outcome.go", "scheduler/recover.go",
-	"tokens/import.go", "tokens/doubt.go", "tokens/keeper.go", "tokens/record.go", "tokens/refresh.go",
+	"tokens/import.go", "tokens/doubt.go", "tokens/manager.go", "tokens/record.go", "tokens/refresh.go",
 }
 
 func glob(t *testing.T, pattern string) []string {
@@ -29,10 +36,11 @@ func glob(t *testing.T, pattern string) []string {
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("no file matches %s", pattern)
 	}
-	return slices.DeleteFunc(paths, func(path string) bool { return strings.HasSuffix(path, "_test.go") })
+	return slices.DeleteFunc(paths, func(path string) bool { return strings.HasSuffix(path, "_test.go") || strings.Contains(path, "/i18n/") })
 }
 
-// literals returns the strings in Go files, except those of log lines and layouts of time.
+// literals returns the texts in Go files, except those of log lines and layouts of time.
+// Literals that + joins count as one.
 func literals(t *testing.T, pattern string) []string {
 	t.Helper()
 	var found []string
@@ -42,43 +50,78 @@ func literals(t *testing.T, pattern string) []string {
 			t.Fatal(err)
 		}
 		ast.Inspect(file, func(node ast.Node) bool {
-			switch node := node.(type) {
-			case *ast.CallExpr:
-				method, ok := node.Fun.(*ast.SelectorExpr)
+			if call, ok := node.(*ast.CallExpr); ok {
+				method, ok := call.Fun.(*ast.SelectorExpr)
 				return !ok || !slices.Contains([]string{"Debug", "Info", "Warn", "Error", "Format"}, method.Sel.Name)
-			case *ast.BasicLit:
-				text, _ := strconv.Unquote(node.Value) // a number gives ""
+			}
+			text, isText := constantText(node)
+			if isText {
 				found = append(found, text)
 			}
-			return true
+			return !isText
 		})
 	}
 	return found
 }
 
-func TestEveryMessageHasItsChinese(t *testing.T) {
-	var messages []string
-	for _, pattern := range sources {
-		messages = append(messages, literals(t, pattern)...)
+func constantText(node ast.Node) (string, bool) {
+	switch node := node.(type) {
+	case *ast.BasicLit:
+		text, err := strconv.Unquote(node.Value)
+		return text, err == nil
+	case *ast.BinaryExpr:
+		left, isLeftText := constantText(node.X)
+		right, isRightText := constantText(node.Y)
+		return left + right, isLeftText && isRightText && node.Op == token.ADD
 	}
-	advice := regexp.MustCompile(`(?m)^advice *= "+(.*?)"+$`)
+	return "", false
+}
+
+var verbSyntax = regexp.MustCompile(`%(?:\[(\d)\])?[a-z]`)
+
+// clauses returns the keys that the texts in Go files, and the descriptions' advice, can have.
+func clauses(t *testing.T, patterns ...string) map[string]bool {
+	t.Helper()
+	var texts []string
+	for _, pattern := range patterns {
+		texts = append(texts, literals(t, pattern)...)
+	}
+	advice := regexp.MustCompile(`(?m)^advice *= (?:"""(.*)"""|"(.*)")$`)
 	for _, path := range glob(t, "internal/platform/descriptions/*.toml") {
 		description, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)
 		}
 		for _, match := range advice.FindAllStringSubmatch(string(description), -1) {
-			messages = append(messages, match[1])
+			texts = append(texts, strings.ReplaceAll(match[1]+match[2], "{key}", "%s"))
 		}
 	}
-	separator := regexp.MustCompile(`; |%(\[\d\])?[a-z]|"[^"]*\{key\}"`)
-	for _, message := range messages {
-		for _, phrase := range separator.Split(message, -1) {
-			phrase = strings.Trim(phrase, " :,()\n")
-			isKnown := slices.ContainsFunc(patterns(), func(p pattern) bool { return strings.Contains(p.english, phrase) })
-			if strings.Contains(phrase, " ") && !isKnown {
-				t.Errorf("%q has no Chinese; add its clause to internal/i18n", phrase)
-			}
+	found := map[string]bool{}
+	for _, text := range texts {
+		for clause := range strings.SplitSeq(verbSyntax.ReplaceAllString(text, "%s"), "; ") {
+			found[clause] = true
+		}
+	}
+	return found
+}
+
+func TestEveryMessageHasItsChinese(t *testing.T) {
+	for clause := range clauses(t, sources...) {
+		words := strings.Fields(strings.ReplaceAll(clause, "%s", ""))
+		isNoun := commonMessages["%s "+clause] != "" // for message.Count
+		if len(words) > 1 && regexp.MustCompile(`[a-z]{2}`).MatchString(clause) && chinese()[clause] == "" && !isNoun {
+			t.Errorf("%q has no Chinese; add it to internal/i18n", clause)
+		}
+	}
+}
+
+// A message that is reworded would otherwise lose its Chinese in silence.
+func TestEveryKeyIsUsed(t *testing.T) {
+	used := clauses(t, "internal/*/*.go", "internal/service/*/*.go", "internal/syncs/*/*.go", "scheduler/*.go", "tokens/*.go")
+	for key := range chinese() {
+		// Of gives a wrapped error's words a final argument.
+		if !used[key] && !used[strings.TrimSuffix(key, "%s")] && commonMessages[key] == "" {
+			t.Errorf("no message has the key %q", key)
 		}
 	}
 }
@@ -104,41 +147,27 @@ func TestEveryConditionHasItsTexts(t *testing.T) {
 }
 
 func TestVerbsMatch(t *testing.T) {
-	numbered := func(format string) []string {
-		var verbs []string
-		for i, match := range verbSyntax.FindAllStringSubmatch(format, -1) {
-			if match[1] == "" {
-				match[1] = strconv.Itoa(i + 1)
-			}
-			verbs = append(verbs, match[1]+match[2])
+	for english, translated := range chinese() {
+		var args []any
+		for i := range strings.Count(english, "%s") {
+			args = append(args, fmt.Sprint("<", i, ">"))
 		}
-		slices.Sort(verbs)
-		return verbs
-	}
-	for _, messages := range catalogue {
-		for english, chinese := range messages {
-			if !slices.Equal(numbered(english), numbered(chinese)) {
-				t.Errorf("%q and %q have different verbs", english, chinese)
-			}
-			example := strings.ReplaceAll(verbSyntax.ReplaceAllString(english, "7"), "(s)", "s")
-			if Chinese.Translate(example) != verbSyntax.ReplaceAllString(chinese, "7") {
-				t.Errorf("%q gives %q", example, Chinese.Translate(example))
-			}
+		got := Chinese.Say(message.New(english, args...))
+		if strings.Contains(got, "%!") || slices.ContainsFunc(args, func(arg any) bool { return strings.Count(got, arg.(string)) != 1 }) {
+			t.Errorf("%q and %q give %q", english, translated, got)
 		}
 	}
 }
 
 func TestOurWordsAreTranslatedAndThePlatformsAreKept(t *testing.T) {
-	for english, want := range map[string]string{
-		"Invalid session; try (again":                                     "Invalid session; try (again",
-		"the refresh failed: session: code 27: a; b (c) (trace id x)":     "刷新失败：令牌被拒：错误码 27：a；b (c)（追踪 ID x）",
-		"no reply came: EOF (; check the endpoint":                        "未收到响应：EOF (；请检查 endpoint",
-		"app erp: 2 sessions (旗舰店, 5m) expired or refused, and jobs wait": "应用 erp：2 个会话（旗舰店, 5m）已过期或被平台拒绝，相关任务正在等待",
-		"sync a: 1h 5m behind":                                            "同步 a：已滞后 1 小时 5 分钟",
-		"sync a: the last run failed (no such job; 100%); it is retried":  "同步 a：上次运行失败（任务不存在；100%）；会自动重试",
+	refusal := platform.Result{Outcome: platform.Session, Code: "27", Message: "a; check the endpoint (c", TraceID: "x", Status: 200}
+	for want, m := range map[string]message.Message{
+		"刷新失败：令牌被拒：错误码 27：a; check the endpoint (c（追踪 ID x）": message.Of(&tokens.RefreshError{Result: refusal}),
+		"同步 a：已滞后 1 小时 5 分钟":                                 message.New("sync %s: %v", "a", message.New("%v behind", 65*time.Minute)),
+		"任务 5m：任务不存在；可能已超过保留期":                               message.New("job %s: %v", "5m", scheduler.ErrNoJob),
 	} {
-		if Chinese.Translate(english) != want || English.Translate(english) != english {
-			t.Errorf("%q gives %q, want %q", english, Chinese.Translate(english), want)
+		if got := Chinese.Say(m.Store().Load()); got != want || English.Say(m) != m.String() {
+			t.Errorf("%q gives %q, want %q", m, got, want)
 		}
 	}
 }

@@ -1,7 +1,9 @@
 package i18n
 
+import "github.com/signpace/signpace/internal/util/message"
+
 // alertMessages are the words of alerts, and the reasons why one is not delivered.
-var alertMessages = map[string]string{
+var alertMessages = message.Catalogue{
 	"Signpace on %s": "Signpace 告警（%s）",
 	"CRITICAL":       "【严重】",
 	"WARNING":        "【警告】",
@@ -9,7 +11,7 @@ var alertMessages = map[string]string{
 	"now worse":      "情况加重",
 	"shops: %s":      "店铺：%s",
 	"the chat refused the details, so see the dashboard": "详情被群机器人拦截，请到控制台查看",
-	"%s answered code %s: %v":                            "%s 返回错误码 %s：%v",
+	"answered code %s: %s":                               "返回错误码 %s：%s",
 	"too many messages":                                  "消息过多",
 	"give Signpace a robot of its own":                   "请为 Signpace 单独创建一个机器人",
 	"there is no such robot":                             "机器人不存在",
@@ -25,11 +27,11 @@ var alertMessages = map[string]string{
 	"the robot wants a keyword":                                                       "机器人要求关键词",
 	"add \"Signpace\" as a keyword":                                                   "请将 Signpace 设为关键词",
 	"look it up in the robot's documentation":                                         "请查阅机器人的文档",
-	"%s did not answer within %v":                                                     "%s 在 %v内无响应",
+	"did not answer within %s":                                                        "在 %s内无响应",
 	"check the network and the receiver":                                              "请检查网络和接收方",
-	"%s did not answer as a %s robot does":                                            "%s 的响应不像 %s 机器人",
+	"did not answer as a %s robot does":                                               "的响应不像 %s 机器人",
 	"check the kind and the URL":                                                      "请检查 kind 和 URL",
-	"%s answered HTTP %d":                                                             "%s 返回 HTTP %d",
+	"answered HTTP %s":                                                                "返回 HTTP %s",
 	"check the URL, and that the receiver is working":                                 "请检查 URL 以及接收方是否正常",
 	"check the network and the URL's host and port":                                   "请检查网络以及 URL 的主机和端口",
 }

@@ -1,14 +1,16 @@
 package i18n
 
+import "github.com/signpace/signpace/internal/util/message"
+
 // sessionMessages are the errors of sessions, and the advice about them.
-var sessionMessages = map[string]string{
-	"session %s: %v":                                 "会话 %s：%v",
-	"the seller's authorisation ends at %s":          "卖家授权将于 %s 到期",
-	"the seller's authorisation ended at %s":         "卖家授权已于 %s 到期",
-	"for %s, the seller's authorisation ends at %s":  "%s 的卖家授权将于 %s 到期",
-	"for %s, the seller's authorisation ended at %s": "%s 的卖家授权已于 %s 到期",
-	"the token has run out":                          "令牌已过期",
-	"import new tokens before it expires":            "请在过期前导入新令牌",
+var sessionMessages = message.Catalogue{
+	"session %s/%s: %s":                      "会话 %s/%s：%s",
+	"session %s: %s":                         "会话 %s：%s",
+	"the seller's authorisation ends at %s":  "卖家授权将于 %s 到期",
+	"the seller's authorisation ended at %s": "卖家授权已于 %s 到期",
+	"for %s, %s":                             "%s 的%s",
+	"the token has run out":                  "令牌已过期",
+	"import new tokens before it expires":    "请在过期前导入新令牌",
 	"the platform refuses the refresh token, but calls go on until the access token expires":                   "平台拒绝了刷新令牌，但访问令牌过期前仍可调用",
 	"get new tokens and import them before it expires":                                                         "请在过期前获取并导入新令牌",
 	"its app is no longer in the configuration":                                                                "所属应用已不在配置中",
@@ -23,14 +25,14 @@ var sessionMessages = map[string]string{
 	"no token has been obtained yet":                                                                           "尚未获取令牌",
 	"the session has expired":                                                                                  "会话已失效",
 	"the token has been replaced":                                                                              "令牌已被替换",
-	"mark session %s as refused: %v":                                                                           "无法将会话 %s 标记为被拒：%v",
-	"the platform refused the token: %v":                                                                       "平台拒绝了令牌：%v",
+	"mark session %s as refused: %s":                                                                           "无法将会话 %s 标记为被拒：%s",
+	"the platform refused the token: %s":                                                                       "平台拒绝了令牌：%s",
 	"refreshes succeed, but the expiry does not move":                                                          "刷新成功，但过期时间没有延后",
-	"refreshes must be %v apart":                                                                               "两次刷新须间隔 %v",
-	"the next may go in %v":                                                                                    "%v后可再次刷新",
-	"the refresh failed: %v":                                                                                   "刷新失败：%v",
+	"refreshes must be %s apart":                                                                               "两次刷新须间隔 %s",
+	"the next may go in %s":                                                                                    "%s后可再次刷新",
+	"the refresh failed: %s":                                                                                   "刷新失败：%s",
 	"it cannot be refreshed: it has no refresh token, or the platform allows none":                             "无法刷新：没有刷新令牌，或平台不支持刷新",
-	"its tokens cannot be decrypted%v":                                                                         "令牌无法解密%v",
+	"session %s/%s: its tokens cannot be decrypted (%s)":                                                       "会话 %s/%s：令牌无法解密（%s）",
 	"it was encrypted with master key %s, which is not loaded":                                                 "加密所用的主密钥 %s 未加载",
 	"import them again":                                                                                        "请重新导入",
 	"no such session":                                                                                          "会话不存在",
@@ -42,5 +44,5 @@ var sessionMessages = map[string]string{
 	"get a new token from the gateway's operator, then import it":                                              "请向网关运营方获取新令牌并导入",
 	"%s has no sessions":                                                                                       "%s 没有会话",
 	"check the app's key and secret":                                                                           "请检查应用的 key 和 secret",
-	"send Kuaimai support the message %s with your company's name in place of 公司名称, then import the token again": "请向快麦客服发送 %s（“公司名称”换成贵公司的名称），再重新导入令牌",
+	"send Kuaimai support the message \"公司名称-开放平台刷新授权-%s\" with your company's name in place of 公司名称, then import the token again": "请向快麦客服发送 \"公司名称-开放平台刷新授权-%s\"（“公司名称”换成贵公司的名称），再重新导入令牌",
 }

@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"fmt"
 	"net"
 	"net/http"
+
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // Reach reports whether the platform, or the proxy that leads to it, accepts a
@@ -33,7 +34,7 @@ func (c *Client) Reach(ctx context.Context) error {
 		}
 	}
 	if err != nil {
-		return fmt.Errorf("connect to %s: %w", target.Host, err)
+		return message.Errorf("connect to %s: %w", target.Host, err)
 	}
 	return nil
 }

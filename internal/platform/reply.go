@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // reply is what came back from one round trip.
@@ -26,15 +28,15 @@ type reply struct {
 // noReply is the result of a round trip that failed before any status came.
 func noReply(connected bool, err error) Result {
 	if !connected {
-		return Result{Outcome: Retry, Unavailable: true, Message: "the request was not sent: " + err.Error()}
+		return Result{Outcome: Retry, Unavailable: true}.WithText(message.New("the request was not sent: %v", err))
 	}
-	return Result{Outcome: Unknown, Sent: true, Unavailable: true, Message: "no reply came: " + err.Error()}
+	return Result{Outcome: Unknown, Sent: true, Unavailable: true}.WithText(message.New("no reply came: %v", err))
 }
 
 // unreadableReply is the result of a reply whose body did not arrive whole.
 func unreadableReply(err error) Result {
 	tooLarge := errors.Is(err, errReplyTooLarge)
-	return Result{Outcome: Unknown, Message: "the reply could not be read: " + err.Error(), TooLarge: tooLarge, Unavailable: !tooLarge}
+	return Result{Outcome: Unknown, TooLarge: tooLarge, Unavailable: !tooLarge}.WithText(message.New("the reply could not be read: %v", err))
 }
 
 // skew returns how far the Date header is from the request's timestamp, or 0

@@ -2,7 +2,6 @@ package platform
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -12,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/signpace/signpace/internal/util/jsonutil"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/private"
 	"github.com/signpace/signpace/limiter"
 )
@@ -66,6 +66,23 @@ type Result struct {
 	Status      int // the HTTP status; 0 without a reply
 	ContentType string
 	Body        []byte // decompressed, masked and, if it is text, in UTF-8; otherwise as received
+
+	keyed *message.Message // Message with its key
+}
+
+// Text returns Message in the form that can be translated.
+func (r Result) Text() message.Message {
+	if r.keyed == nil || r.keyed.String() != r.Message { // masking may have changed it
+		return message.Literal(r.Message)
+	}
+	return *r.keyed
+}
+
+// WithText returns the result with another Message.
+func (r Result) WithText(text message.Message) Result {
+	r.Message = text.String()
+	r.keyed = &text
+	return r
 }
 
 // Err returns nil for [OK], and otherwise one line with the outcome, code,
@@ -74,7 +91,7 @@ func (r Result) Err() error {
 	if r.Outcome == OK {
 		return nil
 	}
-	err := errors.New(r.line())
+	err := message.Errorf("%v", r.line())
 	if r.Status == 0 {
 		return err // there was no reply, so the message is not the platform's
 	}
@@ -82,21 +99,22 @@ func (r Result) Err() error {
 	if r.Code == "" {
 		r.Message = "HTTP " + strconv.Itoa(r.Status)
 	}
-	return private.Mark(err, r.line())
+	return private.Mark(err, r.line().String())
 }
 
-func (r Result) line() string {
-	line := string(r.Outcome)
-	if code := strings.TrimSpace(r.Code + " " + r.SubCode); code != "" {
-		line += ": code " + code
+func (r Result) line() message.Message {
+	var code message.Message
+	if codes := strings.TrimSpace(r.Code + " " + r.SubCode); codes != "" {
+		code = message.New("code %s", codes)
 	}
-	if r.Message != "" {
-		line += ": " + r.Message
-	}
+	line := message.Join(": ", message.Phrase(string(r.Outcome)), code, r.Text())
 	if r.TraceID != "" {
-		line += " (trace id " + r.TraceID + ")"
+		line = message.New("%v (trace id %s)", line, r.TraceID)
 	}
-	return strings.Join(strings.FieldsFunc(line, unicode.IsControl), " ")
+	if english := line.String(); strings.ContainsFunc(english, unicode.IsControl) {
+		return message.Literal(strings.Join(strings.FieldsFunc(english, unicode.IsControl), " "))
+	}
+	return line
 }
 
 // JSON returns Body as valid JSON, or false if it is not JSON. The text is made
@@ -111,4 +129,6 @@ func (r Result) JSON() (json.RawMessage, bool) {
 }
 
 // rejected is the result of a call that is invalid and was not sent.
-func rejected(reason string) Result { return Result{Outcome: Rejected, Message: reason} }
+func rejected(reason string) Result {
+	return Result{Outcome: Rejected}.WithText(message.Phrase(reason))
+}

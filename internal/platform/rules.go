@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/jsonpath"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/limiter"
 )
@@ -156,7 +157,7 @@ func (t ruleTable) classify(ex *exchange) Result {
 			continue
 		}
 		if builtin.SubCode == PartlyDone && own.Outcome != OK && own.DoneField == "" {
-			builtin.Message = joinMessages(builtin.Message, own.Advice)
+			builtin = builtin.WithText(message.Join(": ", builtin.Text(), message.Literal(own.Advice)))
 			return builtin
 		}
 		// A rule that only repeats the built-in outcome keeps its details.
@@ -232,12 +233,12 @@ func (r *Rule) apply(ex *exchange) Result {
 		res.Code = cmp.Or(res.Code, found.matching[0].Key)
 		if r.mayBePartlyDone(ex.envelope, found) {
 			res.SubCode = PartlyDone
-			res.Message = "a part of the call may have been done: " + res.Message
+			res = res.WithText(message.New("a part of the call may have been done: %s", res.Message))
 			if res.Outcome != Unknown {
 				res.Outcome = Rejected // any other outcome would send the whole call again
 			}
 		}
 	}
-	res.Message = joinMessages(cmp.Or(res.Message, ex.reply.statusLine()), r.Advice)
-	return res
+	res.Message = cmp.Or(res.Message, ex.reply.statusLine())
+	return res.WithText(message.Join(": ", res.Text(), message.Phrase(r.Advice)))
 }

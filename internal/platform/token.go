@@ -7,8 +7,10 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/tidwall/gjson"
 )
 
@@ -132,27 +134,29 @@ func (c *Client) fetchToken(ctx context.Context, described *TokenCall, old Token
 	token, ok := c.app.readToken(described, body, old, c.clock.At(started))
 	if !ok {
 		res.Outcome = Unknown
-		res.Message = "the platform reported success, but its reply holds no readable token"
-		return old, res
+		return old, res.WithText(message.Phrase("the platform reported success, but its reply holds no readable token"))
 	}
 	return token, res
 }
 
 // Advice says what the operator must do about a dead session.
-func (c *Client) Advice() string {
+func (c *Client) Advice() message.Message {
 	described := c.app.description
 	switch {
 	case described.Tokens.Advice != nil:
-		advice, _ := described.Tokens.Advice.Fill(c.app.newValues(Call{}, c.Now()))
-		return advice
+		// The app's key is an argument, so that all apps share the translation.
+		var values Values
+		values.Of[Key] = "\x00"
+		advice, _ := described.Tokens.Advice.Fill(&values)
+		return message.New(strings.ReplaceAll(message.Phrase(advice).Key, "\x00", "%[1]s"), c.app.Key)
 	case described.Tokens.CanObtain(c.app.Settings):
-		return "the app obtains this token by itself; check its key and secret"
+		return message.Phrase("the app obtains this token by itself; check its key and secret")
 	case described.Tokens.Exchange != nil:
-		return "have the seller authorise the app again, then import the new authorisation code or token"
+		return message.Phrase("have the seller authorise the app again, then import the new authorisation code or token")
 	case described.Sessions != NoSessions:
-		return "get a new token from the gateway's operator, then import it"
+		return message.Phrase("get a new token from the gateway's operator, then import it")
 	}
-	return described.Title + " has no sessions; check the app's key and secret"
+	return message.New("%s has no sessions; check the app's key and secret", described.Title)
 }
 
 // CheckToken tries a token with the platform's harmless read, or else with ping, and

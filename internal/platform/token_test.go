@@ -93,7 +93,7 @@ func TestTokenRequests(t *testing.T) {
 	equal(t, "Kuaimai exchange sent", res.Sent, false)
 	_, res = kuaimai.Refresh(t.Context(), platform.Token{Access: token})
 	equal(t, "refresh without a refresh token sent", res.Sent, false)
-	equal(t, "advice has the support message", strings.Contains(kuaimai.Advice(), "公司名称-开放平台刷新授权-123456"), true)
+	equal(t, "advice has the support message", strings.Contains(kuaimai.Advice().String(), "公司名称-开放平台刷新授权-123456"), true)
 }
 
 func TestExchangeWithSimplify(t *testing.T) {

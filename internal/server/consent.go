@@ -61,9 +61,9 @@ func consentPageFor(session apitypes.Session, err error) consentPage {
 	case refused && refusal.Kind == service.NotFound:
 		return consentPage{Status: http.StatusNotFound, Result: "no link"}
 	case refused && refusal.Kind == service.Invalid:
-		return consentPage{Status: http.StatusBadRequest, Result: "no consent", Detail: refusal.Detail}
+		return consentPage{Status: http.StatusBadRequest, Result: "no consent", Detail: refusal.Error()}
 	case refused && refusal.Kind == service.Conflict:
-		return consentPage{Status: http.StatusConflict, Result: "other seller", Detail: refusal.Detail}
+		return consentPage{Status: http.StatusConflict, Result: "other seller", Detail: refusal.Error()}
 	}
 	// The cause may name hosts and files, so only the log has it.
 	return consentPage{Status: http.StatusFailedDependency, Result: "failed"}

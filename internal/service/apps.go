@@ -8,6 +8,7 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -37,6 +38,7 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 		app := apitypes.App{State: apitypes.AppRemoved}
 		if cfg, configured := c.Apps[name]; configured {
 			app = s.ownerOf(name).status()
+			app.Reason = say(ctx, message.Stored(app.Reason).Load())
 			app.Platform = cfg.PlatformName
 			app.Rate = cfg.Limits.Rate.String()
 			app.DailyQuota = cfg.Limits.DailyQuota

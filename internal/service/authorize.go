@@ -12,6 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 const (
@@ -117,8 +118,8 @@ func (s *Service) FinishAuthorization(ctx context.Context, appName string, query
 	resp, err := s.ownerOf(appName).do(context.WithoutCancel(ctx), request{Verb: opFinishAuthorization, Callback: query})
 	// The seller has no token, so the line names the one that made the link.
 	s.Audit(access.NewContext(ctx, access.Identity{Name: found.MadeBy}), sessionChange("session.consent", appName, found.Session), err)
-	if refusal, ok := errors.AsType[*Error](err); ok {
-		refusal.Detail = maskState(refusal.Detail, query)
+	if refusal, ok := errors.AsType[*Error](err); ok && strings.Contains(refusal.Error(), query.Get("state")) {
+		refusal.Detail = message.Literal(maskState(refusal.Error(), query))
 	}
 	return resp.Session, err
 }
@@ -162,5 +163,5 @@ func (s *Service) finishAuthorization(ctx context.Context, appName string, query
 		}
 		return apitypes.Session{}, explainSellerError(err, app.Name, taken.Session)
 	}
-	return s.sessionView(record), nil
+	return s.sessionView(ctx, record), nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -113,11 +114,11 @@ func (s *Service) changeSelected(ctx context.Context, selection apitypes.Selecti
 			return err
 		default:
 			if refusal.Kind == Forbidden {
-				refusal.Detail = "job " + id + ": " + refusal.Detail
+				refusal.Detail = message.New("job %s: %v", id, refusal)
 			}
 			result.Skipped++
 			if result.Skipped <= maxReasons {
-				result.Reasons = append(result.Reasons, refusal.Detail)
+				result.Reasons = append(result.Reasons, say(ctx, refusal.Detail))
 			}
 		}
 		return nil

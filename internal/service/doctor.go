@@ -18,6 +18,7 @@ import (
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
 )
@@ -200,7 +201,7 @@ func (s *Service) checkSessions(ctx context.Context, list *checklist, app config
 		list.add("sessions", apitypes.Critical, "%v", err)
 	case counts.Total == 0:
 		add := "add one with `signpace session add " + app.Name + "/main`"
-		list.add("sessions", apitypes.Warning, "%s", joinClauses("it has none", add, s.readyLinkHint(app.Name, "main")))
+		list.add("sessions", apitypes.Warning, "%s", message.Clauses(message.Phrase("it has none"), message.Phrase(add), s.readyLinkHint(app.Name, "main")))
 	case counts.Expired > 0:
 		list.add("sessions", apitypes.Critical, "%d of %d expired or refused; %s", counts.Expired, counts.Total, s.advice(app.Name, "NAME"))
 	case counts.AtRisk > 0:

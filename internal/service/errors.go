@@ -1,8 +1,9 @@
 package service
 
 import (
-	"fmt"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // An ErrorKind says why a request was refused. Daemons of different releases
@@ -25,13 +26,16 @@ const (
 // Service comes from the store or from a shutdown, so a later retry may succeed.
 type Error struct {
 	Kind       ErrorKind
-	Detail     string
+	Detail     message.Message
 	RetryAfter time.Duration
 }
 
-func (e *Error) Error() string { return e.Detail }
+func (e *Error) Error() string { return e.Detail.String() }
+
+// Message is for package message.
+func (e *Error) Message() message.Message { return e.Detail }
 
 // Errorf returns an error of the given kind with a formatted detail.
 func Errorf(kind ErrorKind, format string, args ...any) *Error {
-	return &Error{Kind: kind, Detail: fmt.Sprintf(format, args...)}
+	return &Error{Kind: kind, Detail: message.New(format, args...)}
 }

@@ -26,7 +26,7 @@ func (s *Service) Gaps(ctx context.Context, name string) (apitypes.Gaps, error) 
 			From:      gap.From.UTC(),
 			To:        gap.To.UTC(),
 			RowID:     gap.RowID,
-			Reason:    gap.Reason,
+			Reason:    say(ctx, gap.Reason.Load()),
 			Since:     gap.Since.UTC(),
 			Tries:     gap.Tries,
 			NextTryAt: gap.NextTryAt.UTC(),

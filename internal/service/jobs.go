@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 	"strconv"
 	"time"
@@ -48,7 +47,7 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 		f.Limit = defaultPage
 	}
 	if q.State != "" && !slices.Contains(scheduler.States(), f.State) {
-		return apitypes.Jobs{}, invalid("state", fmt.Sprintf("%s is not one of %v", quote(q.State), scheduler.States()))
+		return apitypes.Jobs{}, invalidf("state", "%s is not one of %v", quote(q.State), scheduler.States())
 	}
 	if q.Cursor != "" {
 		before, ok := parseID(q.Cursor)
@@ -164,7 +163,7 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 			Outcome: string(a.Outcome),
 			Code:    a.Code,
 			SubCode: a.SubCode,
-			Message: a.Message,
+			Message: say(ctx, a.Message.Load()),
 			TraceID: a.TraceID,
 		}}
 	}

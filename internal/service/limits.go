@@ -2,11 +2,11 @@ package service
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/ordering"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/scheduler"
 )
@@ -21,7 +21,7 @@ const (
 )
 
 func tooLarge(field, format string, args ...any) error {
-	return Errorf(TooLarge, "%s: %s", field, fmt.Sprintf(format, args...))
+	return Errorf(TooLarge, "%s: %v", field, message.New(format, args...))
 }
 
 func checkSize(req apitypes.JobRequest) error {
@@ -80,7 +80,7 @@ func (v *validator) checkQueueLimit(ctx context.Context, jobs []scheduler.Job) e
 			}
 		}
 		if n > room {
-			return rateLimited(time.Minute, fmt.Sprintf("app %s has %d jobs queued, and its max_queued is %d; nothing was added", app, queued, limit))
+			return rateLimited(time.Minute, "app %s has %d jobs queued, and its max_queued is %d; nothing was added", app, queued, limit)
 		}
 	}
 	return nil

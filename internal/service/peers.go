@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -32,7 +33,7 @@ var ErrUnanswered = errors.New("the daemon that owns the app did not answer; the
 // A forwardedError is an Error as daemons send it to each other.
 type forwardedError struct {
 	Status     ErrorKind
-	Detail     string
+	Detail     message.Message
 	RetryAfter time.Duration
 }
 
@@ -73,7 +74,7 @@ func (o peerOwner) sessionUsable(ctx context.Context, session string) bool {
 	return err == nil && record.State(o.service.now()) != tokens.Expired
 }
 
-// hold returns nil, because a peer publishes only the limits of the whole app.
+// delay returns nil, because a peer publishes only the limits of the whole app.
 func (peerOwner) delay(scheduler.Lane) *limiter.Delay { return nil }
 
 // ServeForwarded carries out a peer's request for an app that this daemon owns.
@@ -88,7 +89,7 @@ func (s *Service) ServeForwarded(ctx context.Context, app string, encoded []byte
 	if refusal, ok := errors.AsType[*Error](err); ok {
 		resp.Problem = &forwardedError{Status: refusal.Kind, Detail: refusal.Detail, RetryAfter: refusal.RetryAfter}
 	} else if err != nil {
-		resp.Problem = &forwardedError{Status: Unavailable, Detail: err.Error()}
+		resp.Problem = &forwardedError{Status: Unavailable, Detail: message.Of(err)}
 	}
 	var reply bytes.Buffer
 	_ = gob.NewEncoder(&reply).Encode(resp) // the peer treats an unreadable reply as no answer

@@ -3,7 +3,6 @@ package service
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/url"
 	"slices"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -63,7 +63,7 @@ func (s *Service) importConsent(ctx context.Context, app config.App, up *upstrea
 	}
 	record, created, err := up.ImportIssued(ctx, name, in)
 	if _, refused := errors.AsType[*tokens.SellerError](err); err != nil && !refused {
-		err = fmt.Errorf("%w: %w", errMayBeStored, err)
+		err = message.Errorf("%w: %w", errMayBeStored, err)
 	}
 	return record, created, err
 }
@@ -109,7 +109,7 @@ func (s *Service) learnTokens(ctx context.Context, app config.App, up *upstream.
 		var res platform.Result
 		named, res = up.CheckToken(ctx, in.Token)
 		if res.Outcome == platform.Session && isWorking && (check || !in.Stated && !in.Replace) {
-			return invalid("access_token", fmt.Sprintf("the platform refuses it (%v), so session %s/%s keeps the tokens that it has", res.Err(), app.Name, holder.Name))
+			return Errorf(Invalid, "access_token: the platform refuses it (%v), so session %s/%s keeps the tokens that it has", res.Err(), app.Name, holder.Name)
 		}
 	}
 	if (holder.Version != 0 || in.Removed != nil) && !in.Replace && !in.Stated && (named.ID == "" || holder.SellerID == "") {
@@ -188,13 +188,13 @@ func explainSellerError(err error, app, session string) error {
 }
 
 // sellerProblem says why nothing uses the tokens of an unconfirmed session.
-func sellerProblem(r tokens.Record) string {
+func sellerProblem(r tokens.Record) message.Message {
 	owner := apitypes.Seller(r.Seller())
 	if r.Other.ID != "" {
-		return fmt.Sprintf("it belongs to seller %s, but its tokens are those of %s, so nothing uses them; import the right seller's tokens; %s",
-			owner, apitypes.Seller(r.Other), replaceAdvice)
+		return message.New("it belongs to seller %s, but its tokens are those of %s, so nothing uses them; import the right seller's tokens; "+replaceAdvice,
+			owner, apitypes.Seller(r.Other))
 	}
-	return fmt.Sprintf("jobs wait until a refresh shows that the new tokens are those of seller %s; "+
+	return message.New("jobs wait until a refresh shows that the new tokens are those of seller %s; "+
 		"if they are that seller's, give its id with --seller-id, or seller_id", owner)
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -92,7 +93,7 @@ type Service struct {
 	running        context.Context
 	startedAt      time.Time
 	reloadErr      atomic.Pointer[error]
-	alertErrs      atomic.Pointer[[]string]
+	alertErrs      atomic.Pointer[[]message.Message]
 	config         atomic.Pointer[snapshot]
 }
 
@@ -148,7 +149,7 @@ func (s *Service) Configure(cfg *config.Config) error {
 func (s *Service) RecordReload(err error) { s.reloadErr.Store(&err) }
 
 // RecordAlertFailures records which alert targets keep failing, for health to report.
-func (s *Service) RecordAlertFailures(failures []string) { s.alertErrs.Store(&failures) }
+func (s *Service) RecordAlertFailures(failures []message.Message) { s.alertErrs.Store(&failures) }
 
 // unknownApp explains that name is not in the configuration.
 func (c *snapshot) unknownApp(name string) string {

@@ -3,23 +3,23 @@ package service
 import (
 	"context"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/service/health"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/tokens"
 )
 
-func (s *Service) sessionView(r tokens.Record) apitypes.Session {
+func (s *Service) sessionView(ctx context.Context, r tokens.Record) apitypes.Session {
 	now := s.now()
 	view := apitypes.Session{
 		App:             r.App,
 		Name:            r.Name,
 		State:           string(r.State(now)),
 		Seller:          sellerOrNil(r),
-		LastError:       s.sessionProblem(r, now),
+		LastError:       say(ctx, s.sessionProblem(r, now)),
 		ExpiresAt:       utcOrNil(r.ExpiresAt),
 		AuthorizedUntil: utcOrNil(r.AuthorizedUntil),
 		RefreshedAt:     utcOrNil(r.RefreshedAt),
@@ -32,37 +32,33 @@ func (s *Service) sessionView(r tokens.Record) apitypes.Session {
 }
 
 // sessionProblem says what is wrong with a session, and what to do about it.
-func (s *Service) sessionProblem(r tokens.Record, now time.Time) string {
+func (s *Service) sessionProblem(r tokens.Record, now time.Time) message.Message {
 	state := r.State(now)
+	lastError := r.LastError.Load()
 	if state == tokens.Active {
-		return r.LastError
+		return lastError
 	}
 	if r.Unconfirmed && !r.Refused || r.Other.ID != "" {
-		return joinClauses(r.LastError, sellerProblem(r))
+		return message.Clauses(lastError, sellerProblem(r))
 	}
 	end := health.AuthorizationEnd(r, now)
 	advice := s.advice(r.App, r.Name)
 	hint := s.readyLinkHint(r.App, r.Name)
 	switch {
 	case state == tokens.Expired && r.LastError == "":
-		return joinClauses("the token has run out", end, advice)
+		return message.Clauses(message.Phrase("the token has run out"), end, advice)
 	case state == tokens.Expired:
-		return joinClauses(r.LastError, end, advice)
+		return message.Clauses(lastError, end, advice)
 	case r.DueAt.IsZero():
-		return joinClauses(tokens.ErrNotRefreshable.Error(), end, "import new tokens before it expires", hint)
+		return message.Clauses(message.Of(tokens.ErrNotRefreshable), end, message.Phrase("import new tokens before it expires"), hint)
 	case r.Dead:
-		return joinClauses(r.LastError, "the platform refuses the refresh token, but calls go on until the access token expires", end, advice)
-	case end != "":
-		return joinClauses(r.LastError, end, advice)
+		return message.Clauses(lastError, message.Phrase("the platform refuses the refresh token, but calls go on until the access token expires"), end, advice)
+	case !end.IsZero():
+		return message.Clauses(lastError, end, advice)
 	case r.Failures == 0:
-		return joinClauses(r.LastError, "get new tokens and import them before it expires", hint)
+		return message.Clauses(lastError, message.Phrase("get new tokens and import them before it expires"), hint)
 	}
-	return joinClauses(r.LastError, hint)
-}
-
-// joinClauses joins the parts of a message that are not empty.
-func joinClauses(parts ...string) string {
-	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), "; ")
+	return message.Clauses(lastError, hint)
 }
 
 // countExpiring counts the app's sessions that stop working within a day. The store's

@@ -27,7 +27,7 @@ func (s *Service) Session(ctx context.Context, app, name string) (apitypes.Sessi
 		}
 		return apitypes.Session{}, noSessionError(app, name)
 	}
-	return s.sessionView(record), err
+	return s.sessionView(ctx, record), err
 }
 
 // A SessionQuery selects sessions. An empty field, and a Limit of 0, select all.
@@ -104,7 +104,7 @@ func (s *Service) appendSessions(ctx context.Context, list *apitypes.Sessions, n
 			if !strings.Contains(strings.ToLower(record.Name), strings.ToLower(q.Name)) {
 				continue
 			}
-			view := s.sessionView(record)
+			view := s.sessionView(ctx, record)
 			if q.State != "" && q.State != view.State {
 				continue
 			}
@@ -154,7 +154,7 @@ func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int)
 	slices.SortStableFunc(records, func(a, b tokens.Record) int { return cmp.Compare(end(a), end(b)) })
 	views := make([]apitypes.Session, min(len(records), limit))
 	for i := range views {
-		views[i] = s.sessionView(records[i])
+		views[i] = s.sessionView(ctx, records[i])
 	}
 	return views, nil
 }

@@ -10,8 +10,10 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/appstate"
+	"github.com/signpace/signpace/internal/i18n"
 	"github.com/signpace/signpace/internal/restore"
 	"github.com/signpace/signpace/internal/service/health"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/version"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -26,7 +28,7 @@ func (s *Service) Ready(ctx context.Context) error {
 	defer cancel()
 	err := s.store.Ping(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
-		return errors.New("the store has not answered for " + storeTimeout.String())
+		return message.Errorf("the store has not answered for %v", storeTimeout)
 	}
 	return err
 }
@@ -59,7 +61,7 @@ func (s *Service) Health(ctx context.Context) apitypes.Health {
 }
 
 func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, storeErr error, who access.Identity) apitypes.Health {
-	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, LinkHint: s.linkHint}
+	facts := health.Facts{Now: s.now(), Status: status, StoreErr: storeErr, LinkHint: s.linkHint, Language: i18n.FromContext(ctx)}
 	facts.Private = who.Role != access.None
 	facts.WholeStore = who.HasAllApps()
 	facts.SharedKeys = appstate.SharedKeys(s.config.Load().Apps)
@@ -135,7 +137,7 @@ func (s *Service) statusWithoutHealth(ctx context.Context) (apitypes.Status, err
 		}
 		_, err = s.Spec(access.NewContext(ctx, access.Daemon), c.Schedules[name].Job)
 		if refusal, ok := errors.AsType[*Error](err); ok {
-			view.Error = refusal.Detail
+			view.Error = say(ctx, refusal.Detail)
 		}
 		status.Schedules = append(status.Schedules, view)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -56,7 +57,7 @@ func (s *Service) enqueue(ctx context.Context, reqs []apitypes.JobRequest, where
 	for i, req := range reqs {
 		spec, err := validator.spec(ctx, req)
 		if refusal, ok := errors.AsType[*Error](err); ok {
-			refusal.Detail = where(i) + refusal.Detail
+			refusal.Detail = message.New("%s%v", where(i), refusal)
 		}
 		if err != nil {
 			return nil, err
@@ -87,7 +88,7 @@ func (s *Service) Check(ctx context.Context, reqs []apitypes.JobRequest) (apityp
 	for i, req := range reqs {
 		spec, err := validator.spec(ctx, req)
 		if refusal, ok := errors.AsType[*Error](err); ok && refusal.Kind != Forbidden {
-			result.Problems = append(result.Problems, apitypes.JobProblem{Index: i, Detail: refusal.Detail})
+			result.Problems = append(result.Problems, apitypes.JobProblem{Index: i, Detail: refusal.Error()})
 			continue
 		} else if err != nil {
 			return result, err

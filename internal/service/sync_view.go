@@ -26,14 +26,14 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 			Rows:       status.Rows,
 			Sessions:   status.Sessions,
 			Failing:    status.Failing,
-			LastError:  status.LastError,
+			LastError:  say(ctx, status.LastError.Load()),
 			LastRunAt:  status.LastRunAt.UTC(),
 			NextRunAt:  status.NextRunAt.UTC(),
 		},
 		LagSeconds:     int(status.Lag / time.Second),
 		Behind:         status.Behind,
 		Gaps:           status.Gaps,
-		FirstGap:       status.FirstGap,
+		FirstGap:       say(ctx, status.FirstGap.Load()),
 		UnreadableTime: status.UnreadableTime,
 	}
 	if r := status.Recheck; r != nil {
@@ -43,16 +43,16 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 			LastAt:   r.LastAt.UTC(),
 			Rows:     r.Rows,
 			Repaired: r.Repaired,
-			Error:    r.Error,
+			Error:    say(ctx, r.Error.Load()),
 		}
 	}
 	if status.Backfill != nil {
-		view.Backfill = new(backfillView(*status.Backfill))
+		view.Backfill = new(backfillView(ctx, *status.Backfill))
 	}
 	return view, nil
 }
 
-func backfillView(b syncs.Backfill) apitypes.Backfill {
+func backfillView(ctx context.Context, b syncs.Backfill) apitypes.Backfill {
 	return apitypes.Backfill{
 		From:      b.From,
 		To:        b.To,
@@ -61,7 +61,7 @@ func backfillView(b syncs.Backfill) apitypes.Backfill {
 		StartedAt: b.StartedAt,
 		Progress:  b.Progress,
 		Rows:      b.Rows,
-		Error:     b.Error,
+		Error:     say(ctx, b.Error.Load()),
 	}
 }
 

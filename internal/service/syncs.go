@@ -2,7 +2,6 @@ package service
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -85,14 +84,14 @@ func (s *Service) backfill(ctx context.Context, name string, req apitypes.Backfi
 			return apitypes.Backfill{}, err
 		}
 		if cfg.Sessions != nil && !slices.Contains(cfg.Sessions, session) {
-			return apitypes.Backfill{}, invalid("session", fmt.Sprintf("%s is not among the sessions of sync %s; add it there first", session, name))
+			return apitypes.Backfill{}, invalidf("session", "%s is not among the sessions of sync %s; add it there first", session, name)
 		}
 	}
 	if err := s.checkNotPaused(cfg.Request.App); err != nil {
 		return apitypes.Backfill{}, err
 	}
 	backfill, err := runner.Backfill(ctx, from, to, sessions)
-	return backfillView(backfill), syncError(err)
+	return backfillView(ctx, backfill), syncError(err)
 }
 
 // CancelBackfill stops a sync's backfill.
@@ -107,7 +106,7 @@ func (s *Service) cancelBackfill(ctx context.Context, name string) (apitypes.Bac
 		return apitypes.Backfill{}, err
 	}
 	backfill, err := runner.CancelBackfill(ctx)
-	return backfillView(backfill), syncError(err)
+	return backfillView(ctx, backfill), syncError(err)
 }
 
 func (s *Service) sync(name string) (config.Sync, error) {

@@ -3,7 +3,6 @@ package service
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/url"
 	"strings"
 	"time"
@@ -43,7 +42,7 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 	case req == apitypes.SessionRequest{Replace: true, Check: req.Check}:
 		record, err = up.Sessions().AcceptSeller(ctx, name)
 		if errors.Is(err, tokens.ErrNoSession) {
-			err = invalid("access_token", "is required")
+			err = Errorf(Invalid, "access_token: is required")
 		}
 	default:
 		record, created, err = s.importTokens(ctx, app, up, name, req)
@@ -54,7 +53,7 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 	if err != nil {
 		return apitypes.Session{}, false, explainSellerError(err, appName, name)
 	}
-	view := s.sessionView(record)
+	view := s.sessionView(ctx, record)
 	view.Check = check
 	return view, created, nil
 }
@@ -62,7 +61,7 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 // checkSessionName refuses a name that no session of the app can have.
 func checkSessionName(app config.App, name string) error {
 	if !app.HasSessions() {
-		return invalid("app", fmt.Sprintf("%s is on %s, which has no sessions", app.Name, app.Platform.Title))
+		return Errorf(Invalid, "app: %s is on %s, which has no sessions", app.Name, app.Platform.Title)
 	}
 	if err := text.CheckName(name); err != nil {
 		return invalid("name", err.Error())
@@ -73,7 +72,7 @@ func checkSessionName(app config.App, name string) error {
 func readToken(req apitypes.SessionRequest) (platform.Token, error) {
 	token := platform.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != "", SellerID: req.SellerID}
 	if req.AccessToken == "" {
-		return token, invalid("access_token", "is required")
+		return token, Errorf(Invalid, "access_token: is required")
 	}
 	if err := errors.Join(checkToken("access_token", token.Access), checkToken("refresh_token", token.Refresh)); err != nil {
 		return token, err
@@ -94,7 +93,7 @@ func readToken(req apitypes.SessionRequest) (platform.Token, error) {
 func checkToken(field, token string) error {
 	switch {
 	case len(token) > apitypes.MaxToken:
-		return invalid(field, fmt.Sprintf("has %d bytes; the limit is %d", len(token), apitypes.MaxToken))
+		return invalidf(field, "has %d bytes; the limit is %d", len(token), apitypes.MaxToken)
 	case strings.ContainsFunc(token, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }):
 		return invalid(field, "holds a space or an invisible character; copy it again")
 	}
@@ -103,10 +102,10 @@ func checkToken(field, token string) error {
 
 func (s *Service) importCode(ctx context.Context, app config.App, up *upstream.Upstream, name string, req apitypes.SessionRequest) (tokens.Record, bool, error) {
 	if req.SellerID != "" {
-		return tokens.Record{}, false, invalid("seller_id", "cannot be combined with code; give it only with tokens")
+		return tokens.Record{}, false, Errorf(Invalid, "seller_id: cannot be combined with code; give it only with tokens")
 	}
 	if req != (apitypes.SessionRequest{Code: req.Code, Replace: req.Replace, Check: req.Check}) {
-		return tokens.Record{}, false, invalid("code", "cannot be combined with tokens; give only one of the two")
+		return tokens.Record{}, false, Errorf(Invalid, "code: cannot be combined with tokens; give only one of the two")
 	}
 	return s.importConsent(ctx, app, up, name, url.Values{app.Platform.Tokens.CodeParam(): {req.Code}}, req.Replace)
 }
@@ -120,7 +119,7 @@ func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Ups
 	case err != nil:
 		return token, s.notSentError(app.Name, "", err)
 	case res.Outcome == platform.Rejected:
-		return token, invalid("code", res.Err().Error())
+		return token, invalidf("code", "%v", res.Err())
 	case res.Outcome != platform.OK:
 		return token, Errorf(PlatformFailed, "code: the exchange failed: %v", res.Err())
 	}
@@ -148,9 +147,9 @@ func (s *Service) refreshSession(ctx context.Context, appName, name string) (api
 	switch {
 	case coolingDown:
 		next := s.now().Add(cooldown.Wait).In(s.config.Load().Timezone)
-		return apitypes.Session{}, rateLimited(cooldown.Wait, fmt.Sprintf(
+		return apitypes.Session{}, rateLimited(cooldown.Wait,
 			"session %s/%s: refreshes must be %s apart and the last was too recent; the next may go in %s, at %s",
-			appName, name, text.Duration(cooldown.Interval), text.Duration(max(cooldown.Wait, time.Second)), next.Format("15:04:05 GMT-07:00")))
+			appName, name, cooldown.Interval, max(cooldown.Wait, time.Second), next.Format("15:04:05 GMT-07:00"))
 	case failed:
 		return apitypes.Session{}, Errorf(PlatformFailed, "session %s/%s: %v", appName, name, err)
 	case errors.Is(err, context.DeadlineExceeded):

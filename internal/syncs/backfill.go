@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/text"
 )
@@ -24,14 +25,14 @@ const (
 
 // A Backfill is the copying of a past range. It is stored.
 type Backfill struct {
-	From      time.Time     `json:"from"`
-	To        time.Time     `json:"to"`
-	Sessions  []string      `json:"sessions,omitempty"`
-	State     BackfillState `json:"state"`
-	StartedAt time.Time     `json:"started_at"`
-	Progress  float64       `json:"progress"` // from 0 to 1
-	Rows      int64         `json:"rows"`
-	Error     string        `json:"error,omitempty"`
+	From      time.Time      `json:"from"`
+	To        time.Time      `json:"to"`
+	Sessions  []string       `json:"sessions,omitempty"`
+	State     BackfillState  `json:"state"`
+	StartedAt time.Time      `json:"started_at"`
+	Progress  float64        `json:"progress"` // from 0 to 1
+	Rows      int64          `json:"rows"`
+	Error     message.Stored `json:"error,omitempty"`
 }
 
 // A RangeError says why a range cannot be backfilled.
@@ -129,7 +130,7 @@ func (r *Runner) backfillLoop(ctx context.Context) {
 				case run.Err() != nil:
 				case err != nil:
 					b.State = backfillFailed
-					b.Error = err.Error()
+					b.Error = message.Of(err).Store()
 					r.log.Warn("backfill failed", "error", err)
 				default:
 					b.State = backfillDone

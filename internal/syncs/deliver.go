@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -50,7 +51,7 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 		case !r.hasRows.Load():
 			return nil, windowError{error: errors.New(reason + "; check the source's id")}
 		}
-		gaps = append(gaps, Gap{Reason: reason})
+		gaps = append(gaps, Gap{Reason: message.Phrase(reason).Store()})
 	}
 	for _, row := range rows {
 		r.checkTime(row)
@@ -94,7 +95,8 @@ func (r *reader) write(ctx context.Context, rows []pendingRow) ([]Gap, error) {
 	rejected := map[int]bool{}
 	for _, rejection := range result.Rejected {
 		rejected[rejection.Index] = true
-		gaps = append(gaps, Gap{RowID: rows[rejection.Index].ID, Reason: "the destination refuses this row: " + rejection.Reason})
+		reason := message.New("the destination refuses this row: %s", rejection.Reason)
+		gaps = append(gaps, Gap{RowID: rows[rejection.Index].ID, Reason: reason.Store()})
 	}
 	for i, row := range rows {
 		if !rejected[i] {

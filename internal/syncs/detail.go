@@ -15,6 +15,8 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
+	"github.com/signpace/signpace/internal/util/private"
 )
 
 // detailBatch is how many whole rows a window holds in memory at once.
@@ -33,7 +35,7 @@ func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, 
 			return nil, err
 		}
 		if len(fetched) == 0 && len(failed) >= massFailure && !r.blamesRows() {
-			return nil, windowError{error: errors.New(failed[0].Reason)}
+			return nil, windowError{error: private.Mark(message.Errorf("%v", failed[0].Reason.Load()), "every detail call failed")}
 		}
 		rejected, err := r.write(ctx, fetched)
 		if err != nil {
@@ -100,7 +102,7 @@ func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched [
 	}
 	for i, row := range rows {
 		if refusals[i] != nil {
-			failed = append(failed, Gap{RowID: row.ID, Reason: "the detail call failed: " + refusals[i].Error()})
+			failed = append(failed, Gap{RowID: row.ID, Reason: message.New("the detail call failed: %v", refusals[i]).Store()})
 		} else {
 			fetched = append(fetched, row)
 		}

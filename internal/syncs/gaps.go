@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 const (
@@ -22,10 +22,10 @@ type Gap struct {
 	Session string `json:"session"`
 	// The window is zero for a list that is read whole.
 	window
-	RowID  string    `json:"row_id,omitempty"`
-	Reason string    `json:"reason"`
-	Since  time.Time `json:"since"`
-	Tries  int       `json:"tries,omitempty"`
+	RowID  string         `json:"row_id,omitempty"`
+	Reason message.Stored `json:"reason"`
+	Since  time.Time      `json:"since"`
+	Tries  int            `json:"tries,omitempty"`
 	// NextTryAt is zero if only the operator starts a retry.
 	NextTryAt time.Time `json:"next_try_at,omitzero"`
 }
@@ -67,7 +67,7 @@ func (l *gapList) add(gap Gap) {
 		if other := kept[i]; other.Session == gap.Session && other.isWhole() == gap.isWhole() {
 			kept[i].window = other.span(gap.window)
 			kept[i].RowID = ""
-			kept[i].Reason = "too many gaps to list; the latest: " + gap.Reason
+			kept[i].Reason = message.New("too many gaps to list; the latest: %v", gap.Reason.Load()).Store()
 			kept[i].NextTryAt = cmp.Or(other.NextTryAt, gap.NextTryAt)
 			l.Gaps = kept
 			return
@@ -133,7 +133,7 @@ func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
 		for _, gap := range found {
 			gap.Session = session
 			gap.window = w
-			gap.Reason = text.Truncate(gap.Reason, 500)
+			gap.Reason = gap.Reason.Load().Truncate(500).Store()
 			gap.Since = now
 			gap.NextTryAt = now.Add(gapRetries.Delay(1))
 			if i := slices.IndexFunc(before, gap.isLike); i >= 0 {
@@ -152,10 +152,10 @@ func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
 }
 
 // addManualGap records a gap that is not retried until the operator asks.
-func (r *Runner) addManualGap(ctx context.Context, session string, w window, reason string) error {
-	r.log.Warn("rows are set aside as a gap", "session", session, "from", w.From, "to", w.To, "reason", reason)
+func (r *Runner) addManualGap(ctx context.Context, session string, w window, reason message.Message) error {
+	r.log.Warn("rows are set aside as a gap", "session", session, "from", w.From, "to", w.To, "reason", reason.String())
 	return r.changeGaps(ctx, func(list *gapList) bool {
-		list.add(Gap{Session: session, window: w, Reason: reason, Since: r.now()})
+		list.add(Gap{Session: session, window: w, Reason: reason.Store(), Since: r.now()})
 		return true
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/shellword"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
@@ -113,7 +114,7 @@ func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
 		return nil
 	}
 	from := later(copied.From, r.oldestServed().Add(time.Hour))
-	return r.addManualGap(ctx, r.session, copied, fmt.Sprintf(
+	return r.addManualGap(ctx, r.session, copied, message.New(
 		"the destination or the parameters have changed, so older rows may be missing; run `signpace sync backfill %s --from %s --to %s`, or dismiss this gap",
 		shellword.Quote(r.sync.Name), from.In(text.China).Format(time.RFC3339), copied.To.In(text.China).Format(time.RFC3339)))
 }
@@ -181,6 +182,6 @@ func (r *reader) readOldRange(ctx context.Context, old window, cp *checkpoint) e
 }
 
 func (r *reader) addTooOldGap(ctx context.Context, w window) error {
-	reason := "the platform no longer serves rows that are older than about " + text.Duration(r.sync.Source.MaxAge) + "; dismiss this gap if you do not need them"
+	reason := message.New("the platform no longer serves rows that are older than about %s; dismiss this gap if you do not need them", r.sync.Source.MaxAge)
 	return r.addManualGap(ctx, r.session, w, reason)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/util/clock"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/wait"
 )
 
@@ -20,10 +21,10 @@ type Recheck struct {
 	Running bool      `json:"running,omitempty"`
 	NextAt  time.Time `json:"next_at"`
 	// These describe the last recheck that has ended.
-	LastAt   time.Time `json:"last_at,omitzero"`
-	Rows     int64     `json:"rows"`
-	Repaired *int64    `json:"repaired,omitempty"` // nil if the destination cannot tell
-	Error    string    `json:"error,omitempty"`
+	LastAt   time.Time      `json:"last_at,omitzero"`
+	Rows     int64          `json:"rows"`
+	Repaired *int64         `json:"repaired,omitempty"` // nil if the destination cannot tell
+	Error    message.Stored `json:"error,omitempty"`
 }
 
 // recheckLoop runs each recheck that is due, until ctx is done. The due time moves
@@ -86,7 +87,7 @@ func (r *Runner) recheck(ctx context.Context) Recheck {
 	switch {
 	case ctx.Err() != nil:
 	case err != nil:
-		result.Error = err.Error()
+		result.Error = message.Of(err).Store()
 		r.log.Warn("recheck failed; it will be tried again", "error", err)
 	case result.Repaired != nil:
 		r.log.Info("recheck done", "rows", result.Rows, "repaired", *result.Repaired)

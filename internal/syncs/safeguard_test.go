@@ -167,7 +167,7 @@ func TestCheckpointWaitsUntilTheGapIsStored(t *testing.T) {
 		defer cancel()
 		runner.Run(ctx)
 		got, err := syncs.ReadStatus(t.Context(), store, cfg, time.Now())
-		if err != nil || !got.Checkpoint.Equal(cfg.Start) || !strings.Contains(got.LastError, "the disk is full") {
+		if err != nil || !got.Checkpoint.Equal(cfg.Start) || !strings.Contains(got.LastError.String(), "the disk is full") {
 			t.Errorf("status: %+v, %v", got, err)
 		}
 	})

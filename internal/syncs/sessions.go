@@ -3,11 +3,11 @@ package syncs
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
 	"golang.org/x/sync/errgroup"
@@ -170,5 +170,5 @@ func sessionError(session string, err error) error {
 	if session == "" {
 		return err
 	}
-	return fmt.Errorf("session %s: %w", session, err)
+	return message.Errorf("session %s: %w", session, err)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/tokens"
@@ -32,13 +33,13 @@ type Store interface {
 type Progress struct {
 	Running bool `json:"running"`
 	// Checkpoint is the oldest checkpoint of any session.
-	Checkpoint time.Time `json:"checkpoint,omitzero"`
-	Rows       int64     `json:"rows"` // delivered so far
-	Sessions   int       `json:"sessions"`
-	Failing    int       `json:"failing"` // sessions whose last run failed
-	LastError  string    `json:"last_error"`
-	LastRunAt  time.Time `json:"last_run_at,omitzero"` // the start of the last finished run
-	NextRunAt  time.Time `json:"next_run_at,omitzero"`
+	Checkpoint time.Time      `json:"checkpoint,omitzero"`
+	Rows       int64          `json:"rows"` // delivered so far
+	Sessions   int            `json:"sessions"`
+	Failing    int            `json:"failing"` // sessions whose last run failed
+	LastError  message.Stored `json:"last_error"`
+	LastRunAt  time.Time      `json:"last_run_at,omitzero"` // the start of the last finished run
+	NextRunAt  time.Time      `json:"next_run_at,omitzero"`
 }
 
 // state is the stored summary of a sync. It lets ReadStatus read one record
@@ -49,8 +50,8 @@ type state struct {
 	Backfill *Backfill `json:"backfill,omitempty"`
 	Recheck  *Recheck  `json:"recheck,omitempty"`
 
-	Gaps     int    `json:"gaps,omitempty"`
-	FirstGap string `json:"first_gap,omitempty"` // its reason
+	Gaps     int            `json:"gaps,omitempty"`
+	FirstGap message.Stored `json:"first_gap,omitempty"` // its reason
 
 	UnreadableTime string    `json:"unreadable_time,omitempty"` // the latest time of change that could not be read
 	UnreadableAt   time.Time `json:"unreadable_at,omitzero"`
@@ -144,7 +145,7 @@ func (r *Runner) summarize() {
 			p.Failing++
 			if p.Failing == 1 || name < firstFailing {
 				firstFailing = name
-				p.LastError = sessionError(name, s.err).Error()
+				p.LastError = message.Of(sessionError(name, s.err)).Store()
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // behindAfter is the grace period after two missed runs.
@@ -16,7 +17,7 @@ type Status struct {
 	Backfill *Backfill // the latest one, or nil
 	Recheck  *Recheck  // nil without a recheck
 	Gaps     int
-	FirstGap string // the reason of the oldest gap
+	FirstGap message.Stored // the reason of the oldest gap
 	// UnreadableTime is a time of change that could not be read during the last day, or "".
 	UnreadableTime string
 	Lag            time.Duration // the time since Checkpoint

@@ -3,12 +3,12 @@ package syncs
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"sync/atomic"
 
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 const (
@@ -77,19 +77,19 @@ func (r *reader) readWindow(ctx context.Context, t task) result {
 		}
 		foundNothingNew := previous != nil && unchanged && len(p.seen) == len(previous.seen)
 		if rereads > maxRereads || passes >= maxPasses || foundNothingNew && (rereads > 4 || !p.paged && rereads > 2) {
-			return result{task: t, gaps: append(p.gaps, Gap{Reason: p.describeShortfall()})}
+			return result{task: t, gaps: append(p.gaps, Gap{Reason: p.describeShortfall().Store()})}
 		}
 		previous = p
 	}
 }
 
-func (p *pass) describeShortfall() string {
-	reason := "the list ends although the platform says that there is more"
+func (p *pass) describeShortfall() message.Message {
+	reason := message.Phrase("the list ends although the platform says that there is more")
 	if len(p.seen) < p.expected {
-		reason = fmt.Sprintf("the platform counts %d rows, but lists only %d", p.expected, len(p.seen))
+		reason = message.New("the platform counts %d rows, but lists only %d", p.expected, len(p.seen))
 	}
 	if p.sync.Source.Paging == source.Unpaged {
-		reason += "; describe the method's paging"
+		reason = message.New("%v; describe the method's paging", reason)
 	}
 	return reason
 }
@@ -136,7 +136,7 @@ func (r *reader) failedResult(t task, p *pass, err error) result {
 	case tooLarge && len(halves) > 1:
 		return result{task: t, parts: halves}
 	case tooLarge:
-		return result{task: t, gaps: append(p.gaps, Gap{Reason: "more rows than the platform will give at once: " + err.Error()})}
+		return result{task: t, gaps: append(p.gaps, Gap{Reason: message.New("more rows than the platform will give at once: %v", err).Store()})}
 	case !r.isolate && r.needsNarrowerWindow(t.window, refusal):
 		return result{task: t, timedOut: true}
 	case !r.isolate:
@@ -144,5 +144,5 @@ func (r *reader) failedResult(t task, p *pass, err error) result {
 	case len(halves) > 1 && t.useSplit():
 		return result{task: t, parts: halves}
 	}
-	return result{task: t, gaps: append(p.gaps, Gap{Reason: "the platform keeps failing here: " + err.Error()})}
+	return result{task: t, gaps: append(p.gaps, Gap{Reason: message.New("the platform keeps failing here: %v", err).Store()})}
 }

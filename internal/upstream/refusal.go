@@ -27,7 +27,7 @@ func (u *Upstream) handleRefusedToken(ctx context.Context, a *attempt, access to
 	switch blame {
 	case breaker.BlameCall:
 		res.Outcome = platform.Rejected
-		res.Message += " (a good token was refused too, so the fault is in this call; check the app's permission for the method)"
+		addNote(res, "a good token was refused too, so the fault is in this call; check the app's permission for the method")
 	case breaker.BlameUnknown:
 	case breaker.BlameUnknownCheck:
 		if u.settings.Load().Platform.Tokens.Check != nil { // a ping may ignore the token

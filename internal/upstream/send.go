@@ -9,6 +9,7 @@ import (
 
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream/breaker"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -134,7 +135,7 @@ func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt
 	blocked := res.Outcome == platform.Blocked && !a.isProbe // the app may lack permission for the probe
 	if u.countSignature(a, *res) {
 		blocked = true
-		res.Message += " (several signatures in a row were refused; check the app's secret)"
+		addNote(res, "several signatures in a row were refused; check the app's secret")
 		if res.Outcome != platform.Unknown { // a call that may have run must not be queued again
 			res.Outcome = platform.Blocked
 		}
@@ -150,6 +151,10 @@ func (u *Upstream) learn(ctx context.Context, permit *limiter.Permit, a *attempt
 	if u.log.Enabled(ctx, slog.LevelDebug) {
 		u.log.Debug("call", "method", method, "outcome", res.Outcome, "code", res.Code, "trace_id", res.TraceID, "took", took)
 	}
+}
+
+func addNote(res *platform.Result, note string) {
+	*res = res.WithText(message.New("%v (%v)", res.Text(), message.Phrase(note)))
 }
 
 // countSignature reports whether so many signatures were refused that the secret
@@ -177,7 +182,7 @@ func (u *Upstream) releasePermit(ctx context.Context, permit *limiter.Permit, me
 		// Pausing comes first, because releasing the permit admits the next call.
 		defer permit.Done()
 		u.log.Error("app blocked by the platform; it is paused until resumed", "error", res.Err())
-		return u.limiter.SetPause(ctx, &limiter.Pause{Reason: res.Err().Error(), Blocked: true})
+		return u.limiter.SetPause(ctx, &limiter.Pause{Reason: message.Of(res.Err()).Store(), Blocked: true})
 	}
 	permit.Done()
 	return nil

@@ -25,7 +25,7 @@ func (u *Upstream) Status() apitypes.App {
 	}
 	if pause := limits.Pause; pause != nil {
 		app.State = apitypes.AppPaused
-		app.Reason = pause.Reason
+		app.Reason = string(pause.Reason) // as stored, for the reader to translate, who may be on a peer
 		if pause.Blocked {
 			app.State = apitypes.AppBlocked
 		}

@@ -16,6 +16,7 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream/breaker"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -193,7 +194,7 @@ func (u *Upstream) Reach(ctx context.Context) error { return u.client().Reach(ct
 // Pause stops the app's jobs and calls, but not its refreshes.
 func (u *Upstream) Pause(ctx context.Context, reason string) error {
 	u.log.Info("app paused", "reason", reason)
-	return u.limiter.SetPause(ctx, &limiter.Pause{Reason: reason})
+	return u.limiter.SetPause(ctx, &limiter.Pause{Reason: message.Literal(reason).Store()})
 }
 
 // Resume ends everything that stops the app's calls, except its configured limits:

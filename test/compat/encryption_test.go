@@ -65,7 +65,7 @@ func privateValues(t *testing.T, store readable) (values []string) {
 		check(t, err)
 		values = append(values, string(job.Payload), string(job.Reply))
 		for _, attempt := range job.History {
-			values = append(values, attempt.Message)
+			values = append(values, attempt.Message.String())
 		}
 	}
 	for _, item := range export(t, store) {
@@ -77,7 +77,7 @@ func privateValues(t *testing.T, store readable) (values []string) {
 		case item.Session != nil:
 			record, err := store.Session(ctx, item.Session.App, item.Session.Name)
 			check(t, err)
-			values = append(values, record.LastError)
+			values = append(values, record.LastError.String())
 		case item.Checkpoint != nil:
 			data, err := store.Checkpoint(ctx, item.Checkpoint.Sync, item.Checkpoint.Name)
 			check(t, err)

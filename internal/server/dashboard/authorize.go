@@ -4,7 +4,6 @@ import (
 	"net/http"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/server/problem"
 )
 
 // A linkView is an authorisation link that has just been made.
@@ -19,7 +18,7 @@ func (d *dashboard) authorizeSession(req *request) error {
 	view := linkView{App: req.field("app"), Name: req.field("name"), Replace: req.field("replace") != ""}
 	var err error
 	view.AuthorizeLink, err = d.Service.Authorize(req.r.Context(), view.App, view.Name, apitypes.AuthorizeRequest{Replace: view.Replace})
-	if p, ok := problem.From(err); ok {
+	if p, ok := req.refusal(err); ok {
 		return d.showSession(req, p.Status, p.Detail)
 	}
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"net/http"
 
 	"github.com/signpace/signpace/internal/access"
+	"github.com/signpace/signpace/internal/i18n"
 	"github.com/signpace/signpace/internal/service"
 )
 
@@ -88,7 +89,7 @@ func (d *dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (d *dashboard) serve(w http.ResponseWriter, r *http.Request, handle handler) {
 	lang := localeOf(r)
 	who, formToken := d.signedIn(r)
-	r = r.WithContext(access.NewContext(r.Context(), who))
+	r = r.WithContext(access.NewContext(i18n.NewContext(r.Context(), lang.language()), who))
 	req := &request{
 		locale:    lang,
 		w:         w,

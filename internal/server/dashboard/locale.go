@@ -12,7 +12,7 @@ import (
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/i18n"
-	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // A locale is a language of the pages, as its tag. Package i18n has the Chinese.
@@ -141,7 +141,7 @@ func (l locale) notice(query url.Values) string {
 	if err != nil {
 		return l.translate(notices[query.Get("notice")])
 	}
-	notice := fmt.Sprintf(l.translate("Changed %s."), l.language().Translate(text.Count(changed, "job")))
+	notice := fmt.Sprintf(l.translate("Changed %s."), l.language().Say(message.Count(changed, "job")))
 	if skipped, _ := strconv.Atoi(query.Get("skipped")); skipped > 0 {
 		notice += fmt.Sprintf(l.translate(" Skipped %d whose state no longer allows it."), skipped)
 	}
@@ -149,7 +149,7 @@ func (l locale) notice(query url.Values) string {
 }
 
 func (l locale) duration(d time.Duration) string {
-	return l.language().Translate(text.Duration(d))
+	return l.language().Say(message.New("%v", d))
 }
 
 // relative formats a time relative to now.

@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"bytes"
+	"errors"
 	"html/template"
 	"net/http"
 	"net/url"
@@ -11,6 +12,8 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/server/problem"
+	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // parsedTemplates holds one set for each language, with its functions bound.
@@ -19,7 +22,6 @@ var parsedTemplates = sync.OnceValue(func() map[locale]*template.Template {
 	for _, l := range []locale{english, chinese} {
 		sets[l] = template.Must(template.New("").Funcs(template.FuncMap{
 			"t":          l.translate,
-			"message":    l.language().Translate,
 			"label":      l.label,
 			"duration":   l.duration,
 			"relative":   l.relative,
@@ -110,16 +112,25 @@ func (req *request) redirect(path string, query ...string) error {
 	return nil
 }
 
-func (req *request) problem(status int, message string) error {
-	return apitypes.Problemf(status, "%s", req.translate(message))
+// refusal is problem.From in the reader's language.
+func (req *request) refusal(err error) (*apitypes.Problem, bool) {
+	p, ok := problem.From(err)
+	if refused, isService := errors.AsType[*service.Error](err); isService {
+		p.Detail = req.language().Say(refused.Detail)
+	}
+	return p, ok
+}
+
+func (req *request) problem(status int, phrase string) error {
+	return apitypes.Problemf(status, "%s", req.translate(phrase))
 }
 
 // showError renders an error page. An error that the user did not cause comes from
 // the store or from a shutdown, so a later retry may succeed.
 func (d *dashboard) showError(req *request, err error) {
-	p, ok := problem.From(err)
+	p, ok := req.refusal(err)
 	if !ok {
-		p = apitypes.Problemf(http.StatusServiceUnavailable, "%v", err)
+		p = apitypes.Problemf(http.StatusServiceUnavailable, "%s", req.language().Say(message.Of(err)))
 		if req.r.Context().Err() == nil {
 			d.Log.Error("page failed", "route", req.r.Pattern, "error", err)
 		}

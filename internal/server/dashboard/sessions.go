@@ -114,7 +114,7 @@ func (d *dashboard) putSession(req *request) error {
 		Check:        true,
 	}
 	session, _, err := d.Service.PutSession(req.r.Context(), req.field("app"), req.field("name"), tokens)
-	if p, ok := problem.From(err); ok {
+	if p, ok := req.refusal(err); ok {
 		return d.showSession(req, p.Status, maskSecrets(p.Detail, tokens))
 	}
 	if err != nil {
@@ -136,7 +136,7 @@ func maskSecrets(message string, tokens apitypes.SessionRequest) string {
 
 func (d *dashboard) refreshSession(req *request) error {
 	_, err := d.Service.RefreshSession(req.r.Context(), req.field("app"), req.field("name"))
-	if p, ok := problem.From(err); ok {
+	if p, ok := req.refusal(err); ok {
 		return d.showSession(req, p.Status, p.Detail)
 	}
 	if err != nil {

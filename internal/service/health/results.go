@@ -1,11 +1,8 @@
 package health
 
 import (
-	"fmt"
-	"strings"
-
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 const groupsInReport = 3
@@ -13,56 +10,48 @@ const groupsInReport = 3
 // results adds the conditions for failed jobs and undelivered results.
 func (r *report) results(status apitypes.Status) {
 	for _, app := range status.Apps {
-		add := func(name string, count int, message string) {
-			r.add(apitypes.Condition{Name: name, Severity: apitypes.Warning, App: app.Name, Count: count, Message: "app " + app.Name + ": " + message})
-		}
 		if jobs, groups := describeFailures(app.RecentFailures); jobs > 0 {
-			count := text.Count(jobs, "job")
+			count := message.Count(jobs, "job")
 			if jobs >= apitypes.MaxRecentFailures {
-				count = "at least " + count
+				count = message.New("at least %v", count)
 			}
-			add("jobs_failed", jobs, count+" failed in the last hour"+r.quote(groups)+
-				"; `signpace job list --state failed` shows which")
+			r.addForApp(app.Name, warning("jobs_failed", jobs), "%v failed in the last hour%v; `signpace job list --state failed` shows which",
+				count, r.quote(r.Language.Say(groups)))
 		}
+
 		pending := 0
-		var problems []string
+		var problems []message.Message
 		for _, queue := range status.Callbacks {
 			if queue.App == app.Name && queue.LastError != "" {
 				pending += queue.Pending
-				problems = append(problems, queue.Name+r.quote(queue.LastError))
+				problems = append(problems, message.New("%s%v", queue.Name, r.quote(queue.LastError)))
 			}
 		}
 		if pending > 0 {
-			add("callback_failing", pending, text.Count(pending, "result")+" cannot be delivered to the callback "+
-				strings.Join(problems, ", ")+"; they are kept and retried; check the receiver, or dismiss them with `signpace callback dismiss`")
+			r.addForApp(app.Name, warning("callback_failing", pending), "%v cannot be delivered to the callback %v; they are kept and retried; "+
+				"check the receiver, or dismiss them with `signpace callback dismiss`", message.Count(pending, "result"), message.Join(", ", problems...))
 		}
 	}
 }
 
-func describeFailures(groups []apitypes.FailureGroup) (jobs int, description string) {
-	var parts []string
+func describeFailures(groups []apitypes.FailureGroup) (jobs int, description message.Message) {
+	var parts []message.Message
 	for i, group := range groups {
 		jobs += group.Jobs
 		if i < groupsInReport {
-			parts = append(parts, fmt.Sprintf("%d of %s with code %s", group.Jobs, group.Method, group.Code))
+			parts = append(parts, message.New("%d of %s with code %s", group.Jobs, group.Method, group.Code))
 		}
 	}
 	if len(groups) > groupsInReport {
-		parts = append(parts, "…")
+		parts = append(parts, message.Literal("…"))
 	}
-	return jobs, strings.Join(parts, ", ")
+	return jobs, message.Join(", ", parts...)
 }
 
 // alerts adds one condition for all alert targets that keep failing.
 func (r *report) alerts() {
-	n := len(r.AlertFailures)
-	if n == 0 {
-		return
+	if n := len(r.AlertFailures); n > 0 {
+		r.add(warning("alert_failing", n), "alerts cannot be delivered to %v%v; they are retried; check the [[alerts]] in the configuration",
+			message.Count(n, "target"), r.quoteGlobal(message.Clauses(r.AlertFailures...)))
 	}
-	message := "alerts cannot be delivered to " + text.Count(n, "target")
-	if r.WholeStore {
-		message += r.quote(strings.Join(r.AlertFailures, "; "))
-	}
-	message += "; they are retried; check the [[alerts]] in the configuration"
-	r.add(apitypes.Condition{Name: "alert_failing", Severity: apitypes.Warning, Count: n, Message: message})
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/tokens"
 )
@@ -49,16 +50,16 @@ func isBeingRefreshed(s tokens.Record, now time.Time) bool {
 // isWithin reports whether t is set, and is at most d after now.
 func isWithin(t, now time.Time, d time.Duration) bool { return !t.IsZero() && t.Sub(now) <= d }
 
-// AuthorizationEnd says when the session's authorisation ends, or returns "" if that is not soon.
-func AuthorizationEnd(s tokens.Record, now time.Time) string {
+// AuthorizationEnd says when the session's authorisation ends. It is empty if that is not soon.
+func AuthorizationEnd(s tokens.Record, now time.Time) message.Message {
 	if !isWithin(s.AuthorizedUntil, now, authorizationWarning) {
-		return ""
+		return message.Message{}
 	}
 	at := s.AuthorizedUntil.In(text.China).Format("2006-01-02 15:04 GMT+8")
 	if now.Before(s.AuthorizedUntil) {
-		return "the seller's authorisation ends at " + at
+		return message.New("the seller's authorisation ends at %s", at)
 	}
-	return "the seller's authorisation ended at " + at
+	return message.New("the seller's authorisation ended at %s", at)
 }
 
 func (r *report) expired(s tokens.Record) bool {
@@ -71,41 +72,49 @@ func (r *report) atRisk(s tokens.Record) bool {
 	return s.State(r.Now) == tokens.AtRisk && !r.expiring(s)
 }
 
-// unusableSessions adds the conditions about the sessions whose jobs wait.
-func (r *report) unusableSessions(app apitypes.App) {
-	add := func(name string, count int, message string) {
-		r.add(apitypes.Condition{Name: name, Severity: apitypes.Critical, App: app.Name, Count: count, Message: "app " + app.Name + ": " + message})
+// sessions adds the conditions about an app's sessions.
+func (r *report) sessions(app apitypes.App) {
+	var changed []tokens.Record
+	if app.Sessions.Expired > 0 {
+		changed = r.ChangedSellers(app.Name)
 	}
-	changed := r.ChangedSellers(app.Name)
 	if n := len(changed); n > 0 {
-		add("session_seller_changed", n, text.Count(n, "session")+r.quote(listNames(changed, n))+
-			" with another seller's tokens, which nothing uses; import the right tokens, or accept these with `signpace session add --replace`")
+		r.addForApp(app.Name, critical("session_seller_changed", n), "%v with another seller's tokens, which nothing uses; "+
+			"import the right tokens, or accept these with `signpace session add --replace`", r.countSessions(n, listNames(changed, n)))
 	}
-	if n := app.Sessions.Expired - len(changed); n > 0 {
-		add("session_expired", n, r.sessions(app.Name, n, r.expired,
-			"expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens"))
+	r.addForSessions(app.Name, critical("session_expired", app.Sessions.Expired-len(changed)), r.expired,
+		"%v expired or refused, and jobs wait; `signpace session list --state expired` says how to get new tokens")
+	r.addForSessions(app.Name, critical("session_expiring", app.Sessions.Expiring), r.expiring,
+		"%v within a day of expiry and not being refreshed; see `signpace session list --state at_risk` and act now")
+	r.addForSessions(app.Name, warning("session_at_risk", app.Sessions.AtRisk-app.Sessions.Expiring), r.atRisk,
+		"%v usable but not being extended by refreshes; `signpace session list --state at_risk` says why")
+	if names := r.ShortLived(app); len(names) > 0 {
+		shown := r.countSessions(len(names), strings.Join(names[:min(len(names), namesInReport)], ", "))
+		r.addForApp(app.Name, warning("session_short_lived", len(names)), "%v would expire after one failed refresh; "+
+			"ask the platform for longer-lived tokens, or shorten refresh.min_interval if it allows that", message.New("at least %v", shown))
 	}
 }
 
-// sessions writes the message about n sessions: their count and some of their names,
-// the problem, the first end of an authorisation, and how to get a link.
-func (r *report) sessions(app string, n int, counted func(tokens.Record) bool, problem string) string {
+func (r *report) countSessions(n int, names string) message.Message {
+	return message.New("%v%v", message.Count(n, "session"), r.quote(names))
+}
+
+// addForSessions adds a condition if it counts any sessions. problem gets their count and some
+// of their names. The first end of an authorisation, and how to get a link, follow it.
+func (r *report) addForSessions(app string, c apitypes.Condition, counted func(tokens.Record) bool, problem string) {
+	n := c.Count
+	if n <= 0 {
+		return
+	}
 	var known []tokens.Record
 	if r.Private {
 		known = slices.DeleteFunc(r.Unhealthy(app), func(s tokens.Record) bool { return !counted(s) })
-	}
-	message := text.Count(n, "session") + r.quote(listNames(known, n)) + " " + problem
-	if end := r.firstAuthorizationEnd(known, n); end != "" {
-		message += "; " + end
 	}
 	name := "NAME"
 	if n == 1 && len(known) == 1 {
 		name = known[0].Name
 	}
-	if hint := r.LinkHint(app, name); hint != "" {
-		message += "; " + hint
-	}
-	return message
+	r.addForApp(app, c, "%v", message.Clauses(message.New(problem, r.countSessions(n, listNames(known, n))), r.firstAuthorizationEnd(known, n), r.LinkHint(app, name)))
 }
 
 // listNames names the first few of n sessions.
@@ -120,14 +129,14 @@ func listNames(known []tokens.Record, n int) string {
 	return strings.Join(names, ", ")
 }
 
-func (r *report) firstAuthorizationEnd(known []tokens.Record, n int) string {
-	ending := slices.DeleteFunc(slices.Clone(known), func(s tokens.Record) bool { return AuthorizationEnd(s, r.Now) == "" })
+func (r *report) firstAuthorizationEnd(known []tokens.Record, n int) message.Message {
+	ending := slices.DeleteFunc(slices.Clone(known), func(s tokens.Record) bool { return AuthorizationEnd(s, r.Now).IsZero() })
 	if len(ending) == 0 {
-		return ""
+		return message.Message{}
 	}
 	first := slices.MinFunc(ending, func(a, b tokens.Record) int { return a.AuthorizedUntil.Compare(b.AuthorizedUntil) })
 	if n == 1 {
 		return AuthorizationEnd(first, r.Now)
 	}
-	return "for " + first.Name + ", " + AuthorizationEnd(first, r.Now)
+	return message.New("for %s, %v", first.Name, AuthorizationEnd(first, r.Now))
 }

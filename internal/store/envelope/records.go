@@ -3,6 +3,7 @@ package envelope
 import (
 	"slices"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
 )
@@ -18,7 +19,7 @@ func History(history []scheduler.Attempt, convert func(string) string) []schedul
 	}
 	history = slices.Clone(history)
 	for i := range history {
-		history[i].Message = convert(history[i].Message)
+		history[i].Message = message.Stored(convert(string(history[i].Message)))
 	}
 	return history
 }
@@ -38,6 +39,6 @@ func Event(event scheduler.Event, convert func(string) string) scheduler.Event {
 
 // Session converts a session's error, which may be the platform's answer to a job.
 func Session(record tokens.Record, convert func(string) string) tokens.Record {
-	record.LastError = convert(record.LastError)
+	record.LastError = message.Stored(convert(string(record.LastError)))
 	return record
 }

@@ -22,7 +22,7 @@ type Message struct {
 	Key  string    `json:"key,omitempty"`
 	Args []Message `json:"args,omitempty"`
 	// Literal is text that is never translated, such as a name or a platform's own words.
-	Literal string `json:"-"`
+	Literal string `json:"literal,omitempty"`
 }
 
 // Literal returns a message that is the same in every language.
@@ -126,18 +126,6 @@ func (m Message) In(c Catalogue) string {
 		clauses = append(clauses, fmt.Sprintf(cmp.Or(c[clause], clause), values...))
 	}
 	return strings.Join(clauses, cmp.Or(c[clauseEnd], clauseEnd))
-}
-
-// Map returns the message with each literal in it changed by f.
-func (m Message) Map(f func(string) string) Message {
-	if m.Key == "" {
-		return Literal(f(m.Literal))
-	}
-	mapped := Message{Key: m.Key}
-	for _, arg := range m.Args {
-		mapped.Args = append(mapped.Args, arg.Map(f))
-	}
-	return mapped
 }
 
 // Truncate returns the message, or the start of its English text if that is over size bytes.

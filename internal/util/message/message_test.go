@@ -1,7 +1,6 @@
 package message
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -43,13 +42,8 @@ func TestKeysAreTranslatedAndLiteralsAreKept(t *testing.T) {
 
 func TestAStoredMessageKeepsItsKey(t *testing.T) {
 	for _, c := range examples {
-		var fromJSON Message
-		data, err := json.Marshal(c.message)
-		if err := errors.Join(err, json.Unmarshal(data, &fromJSON)); err != nil {
-			t.Fatal(err)
-		}
-		if fromText := Decode(c.message.Encode()); fromText.In(chinese) != c.chinese || fromJSON.In(chinese) != c.chinese {
-			t.Errorf("%q comes back as %+v and %+v", c.english, fromText, fromJSON)
+		if got := c.message.Store().Load(); got.In(chinese) != c.chinese {
+			t.Errorf("%q comes back as %+v", c.english, got)
 		}
 	}
 }

@@ -1,49 +1,38 @@
 package message
 
 import (
-	"bytes"
 	"encoding/json"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
-// keyed is a Message without its methods of JSON.
-type keyed Message
+// Stored is a message as the stores hold it. A literal is just its text, which is also how
+// stores of formats 1 and 2 hold every message.
+type Stored string
 
-// MarshalJSON writes a literal as a string. That is also how stores of formats 1 and 2
-// hold every message.
-func (m Message) MarshalJSON() ([]byte, error) {
-	if m.Key == "" {
-		return json.Marshal(m.Literal)
-	}
-	return json.Marshal(keyed(m))
-}
-
-// UnmarshalJSON reads what MarshalJSON wrote.
-func (m *Message) UnmarshalJSON(data []byte) error {
-	*m = Message{}
-	if bytes.HasPrefix(data, []byte("{")) {
-		return json.Unmarshal(data, (*keyed)(m))
-	}
-	return json.Unmarshal(data, &m.Literal)
-}
-
-// jsonMark starts an encoded message that is JSON.
+// jsonMark starts a Stored that is JSON.
 const jsonMark = "\x1e"
 
-// Encode returns the message for a store that holds it as text. A literal stays as it is.
-func (m Message) Encode() string {
+// Store returns the message in the form for a store.
+func (m Message) Store() Stored {
 	if m.Key == "" && !strings.HasPrefix(m.Literal, jsonMark) {
-		return m.Literal
+		return Stored(m.Literal)
 	}
-	data, _ := m.MarshalJSON() // texts always encode
-	return jsonMark + string(data)
+	data, _ := jsonutil.Marshal(m) // texts always encode
+	return Stored(jsonMark + string(data))
 }
 
-// Decode reads what Encode returned.
-func Decode(encoded string) Message {
-	var m Message
-	if data, isJSON := strings.CutPrefix(encoded, jsonMark); isJSON && m.UnmarshalJSON([]byte(data)) == nil {
-		return m
+// Load returns the message that was stored.
+func (s Stored) Load() Message {
+	if data, isJSON := strings.CutPrefix(string(s), jsonMark); isJSON {
+		var m Message
+		if json.Unmarshal([]byte(data), &m) == nil {
+			return m
+		}
 	}
-	return Literal(encoded)
+	return Literal(string(s))
 }
+
+// String returns the message in English.
+func (s Stored) String() string { return s.Load().String() }
