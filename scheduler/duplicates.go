@@ -22,7 +22,22 @@ func (e *KeyError) Error() string {
 
 // makesSameCall reports whether a submitted spec makes the call of an earlier job. It is
 // the only place where digests are compared.
-func (s *Spec) makesSameCall(earlier *Job) bool { return bytes.Equal(s.Digest, earlier.Digest) }
+//
+// A digest is a hash of the call's values as text and then, if they are sent as JSON, a hash
+// of that. The second decides where both digests have it. Jobs from older releases do not.
+func (s *Spec) makesSameCall(earlier *Job) bool {
+	const hashSize = 16
+	a, b := s.Digest, earlier.Digest
+	switch {
+	case len(a) == 2*hashSize && len(b) == 2*hashSize:
+		a, b = a[hashSize:], b[hashSize:]
+	case len(a) == 2*hashSize:
+		a = a[:hashSize]
+	case len(b) == 2*hashSize:
+		b = b[:hashSize]
+	}
+	return bytes.Equal(a, b)
+}
 
 // FindOriginals decides which jobs of a batch are duplicates. For each job it returns the
 // job itself if that is new, the earlier job that it repeats, or nil if its key belongs to

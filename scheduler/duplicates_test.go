@@ -1,6 +1,7 @@
 package scheduler_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -68,5 +69,23 @@ func TestFindOriginals(t *testing.T) {
 				t.Errorf("(-want +got):\n%s", diff)
 			}
 		})
+	}
+}
+
+func TestDigestsWithAndWithoutAHashOfJSON(t *testing.T) {
+	job := func(hashes string) []*scheduler.Job {
+		j := &scheduler.Job{Spec: scheduler.Spec{Key: "k"}}
+		for _, hash := range hashes {
+			j.Digest = append(j.Digest, strings.Repeat(string(hash), 16)...)
+		}
+		return []*scheduler.Job{j}
+	}
+	// Each letter is a hash: the small ones of text, and the capitals of JSON.
+	for pair, same := range map[[2]string]bool{
+		{"a", "aX"}: true, {"aX", "a"}: true, {"a", "bX"}: false, {"aX", "b"}: false, {"aX", "aY"}: false, {"aX", "bX"}: true,
+	} {
+		if _, conflicts := scheduler.FindOriginals(job(pair[1]), job(pair[0]), nil); (len(conflicts) == 0) != same {
+			t.Errorf("%q: %d conflicts", pair, len(conflicts))
+		}
 	}
 }

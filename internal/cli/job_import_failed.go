@@ -80,7 +80,7 @@ func setsWholeValue(apps []apitypes.App, req apitypes.JobRequest) bool {
 		}
 	}
 	call, err := payload.Call(req)
-	return err == nil && !write.Partial && !write.IsRelative(call.Params)
+	return err == nil && !write.Partial && !write.IsRelative(call.Arguments())
 }
 
 // write stores the rows that are safe to send again. It writes the file even if

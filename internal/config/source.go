@@ -15,8 +15,8 @@ import (
 // invalid, and no key is required.
 func readSource(sync *tomldoc.Node, described *platform.Description, method string, known bool) source.Source {
 	// Parameters that are not valid are reported when the sync is checked.
-	call, _ := payload.Call(apitypes.JobRequest{Params: sync.Get("params").Object()})
-	src, builtin := described.List(method, call.Params)
+	call, _ := payload.Call(apitypes.JobRequest{Params: sync.Get("params").Object(), Body: sync.Get("body").Object()})
+	src, builtin := described.List(method, call.Arguments())
 	n := sync.Get("source")
 	src = platform.OverlaySource(n, src)
 

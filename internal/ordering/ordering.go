@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/pattern"
 )
 
 // MaxKey is the size in bytes of the longest ordering key that a job may have.
@@ -13,13 +15,19 @@ const MaxKey = 500
 
 var escapeValue = strings.NewReplacer("%", "%25", " ", "%20", "\n", "%0A", "\r", "%0D", "\t", "%09", "\x00", "%00")
 
+// Arguments are what a call says.
+type Arguments interface {
+	// Values returns the texts of a parameter. A path through a list may name several.
+	Values(name string) []string
+}
+
 // Key returns the ordering key for the named parameters of a call, such as
 // "x.stock.set num_iid=1 sku_id=2". It returns "" if none of them has a value.
 // Keys are stored, so their form must not change.
-func Key(method string, names []string, params map[string]string) string {
+func Key(method string, names []string, args Arguments) string {
 	var values []string
 	for _, name := range slices.Sorted(slices.Values(names)) {
-		if value := strings.TrimSpace(params[name]); value != "" {
+		if value := strings.TrimSpace(strings.Join(args.Values(name), ",")); value != "" {
 			values = append(values, name+"="+escapeValue.Replace(value))
 		}
 	}
@@ -41,8 +49,8 @@ func Key(method string, names []string, params map[string]string) string {
 type Write struct {
 	// Params identify what is written.
 	Params []string
-	// Relative maps a parameter to the values that make the write add instead of set.
-	// "*" is any value.
+	// Relative maps a parameter to patterns for the values that make the write add
+	// instead of set.
 	Relative map[string][]string
 	// Partial is set if calls with the same Params may write different things, so
 	// that a later call does not replace an earlier one.
@@ -51,10 +59,12 @@ type Write struct {
 
 // IsRelative reports whether a call adds to the value instead of setting it. Such a
 // call is ordered like the others, but never replaces one.
-func (w Write) IsRelative(params map[string]string) bool {
-	for name, values := range w.Relative {
-		if value := strings.TrimSpace(params[name]); value != "" && (slices.Contains(values, "*") || slices.Contains(values, value)) {
-			return true
+func (w Write) IsRelative(args Arguments) bool {
+	for name, patterns := range w.Relative {
+		for _, value := range args.Values(name) {
+			if value = strings.TrimSpace(value); value != "" && pattern.MatchAny(patterns, value) {
+				return true
+			}
 		}
 	}
 	return false

@@ -62,7 +62,7 @@ func FuzzCall(f *testing.F) {
 			t.Fatal(err)
 		}
 		stored, err := payload.Stored(req.Method, data)
-		if err != nil || !bytes.Equal(payload.Digest("", stored), payload.Digest("", call)) {
+		if err != nil || !bytes.Equal(payload.Digest("", stored, stored.Arguments()), payload.Digest("", call, call.Arguments())) {
 			t.Errorf("%+v comes out of the queue as %+v, %v", call, stored, err)
 		}
 	})

@@ -5,11 +5,8 @@ package payload
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
-	"maps"
-	"slices"
 	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
@@ -141,23 +138,4 @@ func Stored(method string, data []byte) (platform.Call, error) {
 	}
 	// Encode has checked and compacted it, which saves most of the work.
 	return build(method, params, body)
-}
-
-// Digest is equal for two calls exactly when they have the same session, method,
-// parameters, body and files.
-func Digest(session string, call platform.Call) []byte {
-	h := sha256.New()
-	add := func(parts ...string) {
-		for _, p := range parts {
-			fmt.Fprintf(h, "%d:%s", len(p), p)
-		}
-	}
-	add(session, call.Method, string(call.Body))
-	for _, name := range slices.Sorted(maps.Keys(call.Params)) {
-		add("param", name, call.Params[name])
-	}
-	for _, field := range slices.Sorted(maps.Keys(call.Files)) {
-		add("file", field, call.Files[field].Name, string(call.Files[field].Content))
-	}
-	return h.Sum(nil)[:16]
 }

@@ -3,6 +3,7 @@ package payload_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -58,7 +59,7 @@ func TestDigest(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		return payload.Digest(session, call)
+		return payload.Digest(session, call, call.Arguments())
 	}
 	first := digest("s", `{"a":12,"b":2}`)
 	if !bytes.Equal(first, digest("s", `{"b": "2", "a": 12, "c": null}`)) {
@@ -66,5 +67,24 @@ func TestDigest(t *testing.T) {
 	}
 	if bytes.Equal(first, digest("t", `{"a":12,"b":2}`)) || bytes.Equal(first, digest("s", `{"a1":2,"b":2}`)) {
 		t.Error("two calls have the same digest")
+	}
+}
+
+// A user's store may hold these digests, which the released version made.
+func TestDigestStartsWithTheReleasedOne(t *testing.T) {
+	jd, err := platform.New(platform.Config{Platform: "jd", Endpoint: "http://127.0.0.1:1", Key: "k", Secret: "s"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer jd.Close()
+	for want, req := range map[string]apitypes.JobRequest{
+		"59e255db06c01bcd028fba7551493804": {Method: "x.add", Params: []byte(`{"id":1,"n":null,"o":{"z":"店"}}`)},
+		"566438418a18dde89776c1d7e0eb2cff": {Method: "x.add", Body: []byte(`{"id":1}`)},
+	} {
+		call, err := payload.Call(req)
+		got := fmt.Sprintf("%x", payload.Digest("main", call, jd.Arguments(call)))
+		if err != nil || len(got) != 2*len(want) || got[:len(want)] != want {
+			t.Errorf("got %s, %v; want %s and a second hash", got, err, want)
+		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/signpace/signpace/internal/jsonpath"
@@ -30,14 +31,14 @@ func defaultSource() source.Source {
 }
 
 // List returns the description of a list method, as it pages with these parameters.
-func (d *Description) List(method string, params map[string]string) (source.Source, bool) {
+func (d *Description) List(method string, args Arguments) (source.Source, bool) {
 	key, found := pattern.FindMethod(d.lists, d.Request.WithoutVerb(method))
 	if !found {
 		return defaultSource(), false
 	}
 	selected := 0
 	for i, wanted := range d.lists[key].variants {
-		differs := func(name string) bool { return params[name] != wanted[name] }
+		differs := func(name string) bool { return strings.Join(args.Values(name), ",") != wanted[name] }
 		if !slices.ContainsFunc(slices.Collect(maps.Keys(wanted)), differs) {
 			selected |= 1 << i
 		}

@@ -104,10 +104,11 @@ func (a *app) placeOfParams(call Call, rt route) ParamsIn {
 func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
 	request := &a.description.Request
 	place := a.placeOfParams(call, rt)
-	d := draft{verb: rt.verb, url: rt.url, relativePath: rt.relativePath, body: call.Body, files: call.Files}
+	args := a.arguments(call, rt.verb)
+	d := draft{verb: rt.verb, url: rt.url, relativePath: rt.relativePath, body: args.Body, files: call.Files}
 	d.hasForm = a.Format == formatForm || request.ParamsIn == InForm || request.Form != nil
 
-	flat := make(fields, 0, len(call.Params)+len(request.Form)+len(request.Query))
+	flat := make(fields, 0, len(args.Fields)+len(request.Form)+len(request.Query))
 	if request.KeepOrder {
 		d.kept = slices.Concat(rt.query, rt.form)
 	} else {
@@ -119,7 +120,7 @@ func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
 		}
 	}
 	if place == InForm || place == InQuery {
-		for name, value := range call.Params {
+		for name, value := range args.Fields {
 			if request.SendBlank || !isBlank(value) {
 				flat = append(flat, field{name, value})
 			}
@@ -131,9 +132,9 @@ func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
 		d.query = flat
 	}
 
-	if len(d.body) == 0 && (place == InBody || place == InJSON) {
+	if len(d.body) == 0 && (place == InBody || place == InJSON) { // an extension writes the body
 		var err error
-		d.body, err = a.encodeParams(call)
+		d.body, err = a.extension.encodeParams(a, fields{}.withAll(args.Fields))
 		if err != nil {
 			return d, fieldError("params", err.Error())
 		}
@@ -148,19 +149,6 @@ func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
 		d.body = nil
 	}
 	return d, nil
-}
-
-// encodeParams returns a call's params as one text.
-func (a *app) encodeParams(call Call) ([]byte, error) {
-	switch {
-	case a.extension.encodeParams != nil:
-		return a.extension.encodeParams(a, fields{}.withAll(call.Params))
-	case call.ParamsJSON != "":
-		return []byte(call.ParamsJSON), nil
-	case len(call.Params) == 0:
-		return []byte("{}"), nil
-	}
-	return jsonutil.Marshal(call.Params)
 }
 
 // finish adds the common parameters, the signature and the headers to a draft.

@@ -1,24 +1,18 @@
 package service
 
 import (
-	"cmp"
-	"net/url"
 	"strings"
 	"time"
 
-	"github.com/tidwall/gjson"
-
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/platform"
-	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/scheduler"
 )
 
 // setOrdering gives a job its ordering key. The job's own key comes first, then the
 // method's configuration, and then the built-in description.
-func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, call platform.Call) error {
+func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, args platform.Arguments) error {
 	app := v.Apps[req.App]
 	settings := app.OrderingOf(req.Method)
 	method := app.Platform.Request.WithoutVerb(req.Method)
@@ -29,16 +23,16 @@ func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, c
 	switch {
 	case req.OrderingKey != "":
 	case len(settings.Params) > 0:
-		spec.OrderingKey = ordering.Key(method, settings.Params, namedValues(call, settings.Params))
+		spec.OrderingKey = ordering.Key(method, settings.Params, args)
 		if spec.OrderingKey == "" {
 			return invalid("params", "has none of "+strings.Join(settings.Params, ", ")+", from which this method's ordering key is made")
 		}
 	case settings.Params == nil:
-		spec.OrderingKey = ordering.Key(method, write.Params, call.Params)
+		spec.OrderingKey = ordering.Key(method, write.Params, args)
 		partial = write.Partial
 	}
 
-	isRelative := write.IsRelative(call.Params)
+	isRelative := write.IsRelative(args)
 	asked := req.Replace != nil && *req.Replace
 	switch {
 	case asked && spec.OrderingKey == "":
@@ -55,21 +49,6 @@ func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, c
 		spec.Key = ""
 	}
 	return nil
-}
-
-// namedValues finds each name in a call's parameters, its method's query, or its JSON body.
-func namedValues(call platform.Call, names []string) map[string]string {
-	_, rawQuery, _ := strings.Cut(call.Method, "?")
-	query, _ := url.ParseQuery(rawQuery) // the client has checked it
-	values := make(map[string]string, len(names))
-	for _, name := range names {
-		values[name] = cmp.Or(call.Params[name], query.Get(name))
-		inBody := jsonpath.Path(name).Get(gjson.ParseBytes(call.Body))
-		if values[name] == "" && inBody.Type != gjson.Null {
-			values[name] = jsonutil.Text(inBody)
-		}
-	}
-	return values
 }
 
 // checkSequenceKnown refuses to retry an ordered job so late that a later job of its

@@ -52,13 +52,13 @@ func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (schedule
 		checkLine("label", req.Label),
 		v.checkCallback(req.Callback),
 		v.setTimes(&spec, req),
-		v.setOrdering(&spec, req, call),
+		v.setOrdering(&spec, req, call.Arguments()),
 	)
 	if err != nil {
 		return spec, err
 	}
 	if spec.Key != "" || spec.OrderingKey != "" {
-		spec.Digest = payload.Digest(session, call)
+		spec.Digest = payload.Digest(session, call, v.clients[req.App].Arguments(call))
 	}
 	spec.Payload, err = payload.Encode(req)
 	return spec, err

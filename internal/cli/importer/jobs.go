@@ -138,7 +138,7 @@ func checkOrderingKey(jobs []Job, names []string) error {
 	for _, name := range names {
 		given := slices.ContainsFunc(jobs, func(job Job) bool {
 			call, _ := payload.Call(job.Request) // checkJob reports the error
-			return call.Params[name] != ""
+			return call.Arguments().Values(name) != nil
 		})
 		if !given && len(jobs) > 0 {
 			return fmt.Errorf("no job has the parameter %q, which --ordering-key names", name)
@@ -161,7 +161,7 @@ func (o JobOptions) complete(job *Job, fileName string) error {
 	if err != nil {
 		return err
 	}
-	r.OrderingKey = ordering.Key(r.Method, o.OrderingKey, call.Params)
+	r.OrderingKey = ordering.Key(r.Method, o.OrderingKey, call.Arguments())
 	if r.OrderingKey == "" {
 		return fmt.Errorf("the row has no value for its ordering key: %s", list(o.OrderingKey))
 	}

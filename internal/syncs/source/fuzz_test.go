@@ -29,7 +29,7 @@ func FuzzRead(f *testing.F) {
 	for _, name := range platform.Names() {
 		description, _ := platform.Builtin(name)
 		for _, method := range description.ListMethods() {
-			s, _ := description.List(method, nil)
+			s, _ := description.List(method, platform.Arguments{})
 			sources = append(sources, s)
 		}
 	}
