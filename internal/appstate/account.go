@@ -21,9 +21,9 @@ type account struct {
 }
 
 func accountOf(app config.App) account {
-	a := account{Platform: app.PlatformName, Title: app.Platform.Title, Key: digest(app.Client.Key)}
+	a := account{Platform: app.PlatformName, Title: app.Platform.Title, Key: digest(app.Engine.Key)}
 	if app.Platform.Endpoint == "" {
-		a.Host = digest(app.Client.Endpoint)
+		a.Host = digest(app.Engine.Endpoint)
 	}
 	return a
 }
@@ -61,14 +61,14 @@ func SharedKeys(apps map[string]config.App) map[string]string {
 	byKey := map[string][]string{}
 	for _, name := range slices.Sorted(maps.Keys(apps)) {
 		app := apps[name]
-		for _, other := range byKey[app.Client.Key] {
+		for _, other := range byKey[app.Engine.Key] {
 			if accountOf(apps[other]).same(accountOf(app)) {
 				shared[name] = other
 				shared[other] = name
 				break
 			}
 		}
-		byKey[app.Client.Key] = append(byKey[app.Client.Key], name)
+		byKey[app.Engine.Key] = append(byKey[app.Engine.Key], name)
 	}
 	return shared
 }

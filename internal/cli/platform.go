@@ -86,11 +86,11 @@ func (inv *invocation) platformCheck() *cobra.Command {
 			if err != nil {
 				return usagef("%s: %v", path, err)
 			}
-			examples, err := platform.CheckDescription(path, string(data))
+			description, err := platform.Load(path, data)
 			if err != nil {
 				return usageError{err}
 			}
-			return printResult(inv, platformCheck{path, examples}, func(c platformCheck) {
+			return printResult(inv, platformCheck{path, len(description.Examples)}, func(c platformCheck) {
 				inv.out.linef("%s is valid; %s passed.", c.Path, text.Count(c.Examples, "example"))
 			})
 		},

@@ -86,7 +86,7 @@ func reload(ctx context.Context, d *daemon.Daemon, old *config.Config) *config.C
 func transitionTimeout(cfg *config.Config) time.Duration {
 	total := 10 * time.Minute
 	for _, app := range cfg.Apps {
-		total += 2 * app.Client.Timeout
+		total += 2 * app.Engine.Timeout
 	}
 	return total
 }

@@ -63,10 +63,10 @@ func (inv *invocation) sign() *cobra.Command {
 			if page != "" {
 				return inv.printLink(c, page, call)
 			}
-			if traits := c.Traits(); req.Session != "" && !traits.Sessions {
-				return usagef("--session: %s has no sessions", traits.Title)
+			if req.Session != "" && !c.Description.HasSessions() {
+				return usagef("--session: %s has no sessions", c.Description.Title)
 			}
-			if req.Session != "" || c.NeedsSession(req.Method) {
+			if req.Session != "" || c.Description.NeedsSession(req.Method) {
 				call.Token = tokenPlaceholder
 				call.SellerID = "SELLER_ID"
 			}
@@ -88,7 +88,7 @@ func (inv *invocation) signer(name string) (*platform.Client, error) {
 		names := strings.Join(sortedNames(cfg.Apps), ", ")
 		return nil, usagef("%s has no app %q; the apps are %s", cfg.Path, name, names)
 	}
-	return platform.New(app.Client)
+	return platform.NewClient(app.Engine, app.Connection), nil
 }
 
 func (inv *invocation) printLink(c *platform.Client, page string, call platform.Call) error {

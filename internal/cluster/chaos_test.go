@@ -17,9 +17,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signpace/signpace/client"
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/dbtest"
 	"github.com/signpace/signpace/internal/testutil/proctest"
@@ -306,9 +306,9 @@ func TestAnyDaemonServesEveryApp(t *testing.T) {
 		if err != nil || !strings.Contains(string(result.Reply), "7091800003790954036") {
 			t.Errorf("call: %+v, %v", result, err)
 		}
-		script, err := platform.New(platform.Config{Platform: platform.Taobao, Endpoint: d.URL + "/gateway/taobao", Key: "1", Secret: secret, Format: "xml"})
+		script, err := client.New(client.Config{Platform: client.Taobao, Endpoint: d.URL + "/gateway/taobao", Key: "1", Secret: secret, Format: "xml"})
 		f.check(err)
-		if res := script.Do(ctx, platform.Call{Method: "taobao.thing.get"}); !strings.Contains(string(res.Body), "<thing_get_response>") {
+		if res := script.Do(ctx, client.Call{Method: "taobao.thing.get"}); !strings.Contains(string(res.Body), "<thing_get_response>") {
 			t.Errorf("gateway: %s", res.Body)
 		}
 

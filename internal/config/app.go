@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
@@ -26,9 +27,11 @@ type App struct {
 	// AliasScope is as in tokens.Config. It is not in the file: the daemon reads it from the store.
 	AliasScope string
 	// PlatformName is a built-in platform's name, or "file:" and the name of a file.
-	PlatformName  string
-	Platform      *platform.Description
-	Client        platform.Config // accepted by platform.New
+	PlatformName string
+	Platform     *platform.Description
+	Engine       *platform.App // checks and signs the app's calls
+	// Connection is not in the file either: the daemon sets it.
+	Connection    platform.Connection
 	Limits        limiter.Config
 	Retry         scheduler.Retry
 	Refresh       tokens.Policy
@@ -41,17 +44,19 @@ type App struct {
 
 func (c *Config) readApps(apps *tomldoc.Node) {
 	c.Apps = map[string]App{}
+	files := descriptionFiles{}
 	for _, n := range apps.Tables() {
 		checkTableName(n)
 		app := App{Name: n.Name, Retry: readRetry(n)}
-		app.readClient(n, c.PublicURL)
+		app.PlatformName, app.Platform = readPlatform(n, files)
+		app.readEngine(n, c.PublicURL)
 		app.Platform = cmp.Or(app.Platform, unknownPlatform)
 		app.readRefresh(n.Get("refresh"), c.Timezone)
 		app.readLimits(n)
 		app.readMethods(n.Get("methods"))
 		app.MaxQueued = n.Get("max_queued").Integer(5_000_000, 1, math.MaxInt32)
 		app.GatewaySecret = readSecret(n, "gateway_secret")
-		if app.GatewaySecret != "" && app.isKnown() && app.Platform.Extension == "" {
+		if app.GatewaySecret != "" && app.isKnown() && !gateway.Supports(app.Platform) {
 			n.Get("gateway_secret").Fail("%s has no drop-in gateway; remove it", app.Platform.Title)
 		}
 		app.Ping = n.Get("ping").Text(app.Platform.Ping)
@@ -66,12 +71,11 @@ func (c *Config) readApps(apps *tomldoc.Node) {
 }
 
 // IsIdempotent reports whether a method is idempotent: calling it twice is harmless.
-// c is the app's client.
-func (a *App) IsIdempotent(c *platform.Client, method string) bool {
+func (a *App) IsIdempotent(method string) bool {
 	if key, found := findMethod(a, a.Idempotent, method); found {
 		return a.Idempotent[key]
 	}
-	return c.IsRead(method)
+	return a.Platform.IsRead(method)
 }
 
 // CanonicalMethod returns the name under which a method is queued and limited. For
@@ -95,13 +99,12 @@ func findMethod[V any](a *App, tables map[string]V, method string) (name string,
 }
 
 func (a App) checkPing(n *tomldoc.Node) {
-	c := checkClient(n, a.Client)
-	if c == nil {
+	if !a.isKnown() {
 		return
 	}
-	if err := c.Check(platform.Call{Method: a.Ping}); err != nil {
+	if err := a.Engine.Check(platform.Call{Method: a.Ping}); err != nil {
 		n.Get("ping").Fail("%v", err)
-	} else if !a.IsIdempotent(c, a.Ping) {
+	} else if !a.IsIdempotent(a.Ping) {
 		n.Get("ping").Fail("%s is not a read; name a method that changes nothing", a.Ping)
 	}
 }
@@ -113,7 +116,7 @@ var unknownPlatform = new(platform.Description)
 func (a App) isKnown() bool { return a.Platform != unknownPlatform }
 
 // HasSessions reports whether the app's calls may carry a session's token.
-func (a App) HasSessions() bool { return a.Platform.Sessions != platform.NoSessions }
+func (a App) HasSessions() bool { return a.Platform.HasSessions() }
 
 func (a *App) readLimits(app *tomldoc.Node) {
 	var limits limiter.Config
@@ -173,7 +176,7 @@ func (a *App) readRefresh(n *tomldoc.Node, zone *time.Location) {
 		RefreshNamesSeller: described.Refresh.NamesSeller(),
 		CheckNamesSeller:   described.Check.NamesSeller(),
 	}
-	if described.CanObtain(a.Client.Settings) {
+	if a.isKnown() && described.CanObtain(a.Engine.Settings) {
 		policy.OwnSession = ownSession
 	}
 	if a.isKnown() && described.Refresh == nil && policy.OwnSession == "" {

@@ -75,7 +75,7 @@ func loadProblems(t *testing.T, content string) []string {
 
 func equal[T any](t *testing.T, got, want T) {
 	t.Helper()
-	if diff := cmp.Diff(want, got); diff != "" {
+	if diff := cmp.Diff(want, got, cmp.AllowUnexported(platform.Rule{})); diff != "" {
 		t.Errorf("-want +got:\n%s", diff)
 	}
 }
@@ -92,6 +92,13 @@ func expectLines(t *testing.T, got []string, want ...string) {
 	}
 }
 
+// engineConfig returns what was read for an app's engine, without the description.
+func engineConfig(app config.App) platform.Config {
+	cfg := app.Engine.Config
+	cfg.Description = nil
+	return cfg
+}
+
 func TestDefaults(t *testing.T) {
 	dir := enterTempDir(t)
 	c := load(t, erp+sms)
@@ -99,7 +106,11 @@ func TestDefaults(t *testing.T) {
 		[]any{"127.0.0.1:8470", filepath.Join(dir, "data"), "Asia/Shanghai", 7 * day, 30 * day, slog.LevelInfo, "text", "", "", 0})
 
 	app := c.Apps["erp"]
-	equal(t, app.Client, platform.Config{Platform: platform.Kuaimai, Endpoint: platform.Kuaimai.Traits().Endpoint, Key: "123456", Secret: secret, Timeout: 30 * time.Second})
+	equal(t, app.Engine.Description == platform.Kuaimai.Description(), true)
+	equal(t, engineConfig(app), platform.Config{
+		Endpoint: platform.Kuaimai.Description().Endpoint, Key: "123456", Secret: secret,
+		SignMethod: "hmac", Format: "json", Settings: map[string]string{}, Timeout: 30 * time.Second,
+	})
 	equal(t, app.Limits.Limits, limiter.Limits{Rate: limiter.Rate{Calls: 10, Per: time.Second}, Concurrency: 16})
 	equal(t, app.Retry, scheduler.Retry{MaxAttempts: 8, Backoff: time.Second, MaxBackoff: 10 * time.Minute})
 	equal(t, app.Refresh.Schedule.Next(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)), time.Date(2026, 1, 1, 19, 0, 0, 0, time.UTC))
@@ -153,10 +164,11 @@ methods."a.get".idempotent = false
 `+sms+"code_field = 'meta.code'\nsuccess_codes = [0, 'OK']")
 	equal(t, []any{c.Listen, c.FailedRetention, c.LogLevel, c.LogFormat}, []any{":0", 8 * day, slog.LevelDebug, "json"})
 	app := c.Apps["店铺"]
-	equal(t, app.Client, platform.Config{
-		Platform: platform.Taobao, Endpoint: "http://127.0.0.1:8471/taobao", Key: "12345678901234567890123", Secret: "s",
-		SignMethod: "md5", Format: "json", Simplify: true, PartnerID: "p", TargetAppKey: "7", Timeout: 5 * time.Second,
-		Codes: map[string]platform.Outcome{"30077": platform.Retry, "isv.*": platform.Unknown},
+	equal(t, app.Engine.Description == platform.Taobao.Description(), true)
+	equal(t, engineConfig(app), platform.Config{
+		Endpoint: "http://127.0.0.1:8471/taobao", Key: "12345678901234567890123", Secret: "s", SignMethod: "md5", Format: "json", Timeout: 5 * time.Second,
+		Settings: map[string]string{"simplify": "true", "partner_id": "p", "target_app_key": "7"},
+		Rules:    platform.CodeRules(map[string]platform.Outcome{"30077": platform.Retry, "isv.*": platform.Unknown}),
 	})
 	equal(t, app.Limits, limiter.Config{
 		Limits:  limiter.Limits{Rate: limiter.Rate{Calls: 60, Per: time.Minute}, Concurrency: 4},
@@ -165,7 +177,7 @@ methods."a.get".idempotent = false
 	equal(t, app.Idempotent, map[string]bool{"a.get": false})
 	equal(t, []any{app.Retry.MaxAttempts, app.Refresh.Margin, app.Refresh.MinInterval, app.Refresh.SharedCooldown}, []any{3, 3 * day, 2 * time.Hour, true})
 	equal(t, app.Refresh.Schedule.Next(time.Unix(0, 0)), time.Unix(86400, 0))
-	equal(t, c.Apps["sms"].Client.SuccessCodes, []string{"0", "OK"})
+	equal(t, c.Apps["sms"].Engine.SuccessCodes, []string{"0", "OK"})
 }
 
 func TestValuesReachJSONAsWritten(t *testing.T) {
@@ -213,7 +225,7 @@ body = """
 		write(t, "secret.txt", saved)
 		saved, _ = enc.NewEncoder().String(content)
 		c := load(t, saved)
-		equal(t, c.Apps["sms"].Client.Secret, secret)
+		equal(t, c.Apps["sms"].Engine.Secret, secret)
 		equal(t, string(c.Schedules["s"].Job.Body), `"旗舰店\n会员"`)
 	}
 
@@ -239,9 +251,9 @@ methods.m.rate = "30/s"
 func TestStarterLoads(t *testing.T) {
 	enterTempDir(t)
 	commented := regexp.MustCompile(`(?m)^# (\[|\w+ += )`)
-	for _, each := range platform.Platforms() {
-		name := strings.NewReplacer("kuaimai", "erp", "1688", "alibaba").Replace(string(each))
-		starter, err := config.Starter(string(each))
+	for _, each := range platform.Names() {
+		name := strings.NewReplacer("kuaimai", "erp", "1688", "alibaba").Replace(each)
+		starter, err := config.Starter(each)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -251,7 +263,7 @@ func TestStarterLoads(t *testing.T) {
 		t.Setenv(strings.ToUpper(name)+"_SECRET", secret)
 		for _, content := range []string{string(starter), commented.ReplaceAllString(string(starter), "$1")} {
 			c := load(t, content)
-			equal(t, []any{c.Apps[name].Client.Platform, c.Apps[name].Client.Secret, len(c.Warnings)}, []any{each, secret, 0})
+			equal(t, []any{c.Apps[name].PlatformName, c.Apps[name].Engine.Secret, len(c.Warnings)}, []any{each, secret, 0})
 		}
 	}
 	if _, err := config.Starter("nowhere"); err == nil {

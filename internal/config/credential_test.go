@@ -43,7 +43,7 @@ func TestCredentialsAreFoundInsideAndOutsideTheUnit(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				if secret := cfg.Apps["erp"].Client.Secret; secret != "s" || cfg.Token != "t" || cfg.MasterKey != "k" {
+				if secret := cfg.Apps["erp"].Engine.Secret; secret != "s" || cfg.Token != "t" || cfg.MasterKey != "k" {
 					t.Errorf("got secret %q, token %q, master key %q", secret, cfg.Token, cfg.MasterKey)
 				}
 				if at, err := config.Locate(path); err != nil || at.Token != "t" {
@@ -80,7 +80,7 @@ func TestCredentialsWithoutLoadCredential(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if secret := cfg.Apps["erp"].Client.Secret; secret != "s" || cfg.Token != "t" {
+	if secret := cfg.Apps["erp"].Engine.Secret; secret != "s" || cfg.Token != "t" {
 		t.Errorf("got secret %q, token %q", secret, cfg.Token)
 	}
 }

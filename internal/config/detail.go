@@ -16,12 +16,7 @@ func (s *Sync) checkDetail(n *tomldoc.Node, app App) {
 	} else if !namesField {
 		n.Warn(`sends the same call for every row; pass a field of the row, as in params = { tid = "{tid}" }`)
 	}
-	c := checkClient(n.Doc.Root.Get("apps").Find(app.Name), app.Client)
-	if c == nil {
-		return
-	}
-	defer c.Close()
-	if !app.IsIdempotent(c, req.Method) {
+	if app.isKnown() && !app.IsIdempotent(req.Method) {
 		n.Get("method").Fail("%s is not a read, and a sync repeats its calls; if that is harmless, mark the method as idempotent", req.Method)
 	}
 }

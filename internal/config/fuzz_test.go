@@ -52,7 +52,7 @@ func FuzzLoad(f *testing.F) {
 			t.Errorf("loaded %+v", c)
 		}
 		for name, app := range c.Apps {
-			if _, err := platform.New(app.Client); err != nil {
+			if _, err := platform.NewApp(app.Engine.Config); len(err) > 0 {
 				t.Errorf("app %q loaded, but cannot start: %v", name, err)
 			}
 		}

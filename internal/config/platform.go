@@ -10,14 +10,12 @@ import (
 )
 
 // readPlatform returns the app's platform, or nil if it has none that can be used.
-// It sets the Platform or the Description of cfg.
-func readPlatform(app *tomldoc.Node, cfg *platform.Config) (name string, description *platform.Description) {
+func readPlatform(app *tomldoc.Node, files descriptionFiles) (name string, description *platform.Description) {
 	builtin := app.Get("platform")
 	file := app.Get("platform_file")
 	if !file.IsSet() {
 		names := platform.Names()
 		name = app.Require("platform", "write one of "+strings.Join(names, ", ")+"; or give a platform_file").Choice("", names...)
-		cfg.Platform = platform.Platform(name)
 		description, _ = platform.Builtin(name)
 		return name, description
 	}
@@ -28,53 +26,38 @@ func readPlatform(app *tomldoc.Node, cfg *platform.Config) (name string, descrip
 	if path == "" {
 		return "", nil
 	}
-	data, err := tomldoc.ReadText(path)
-	if err != nil {
-		file.Fail("cannot read %s: %v", path, err)
+	if files[path] == nil {
+		files[path] = readDescription(file, path)
+	}
+	if files[path] == nil {
 		return "", nil
 	}
-	description, err = platform.Parse(file.Text(""), data)
-	if err == nil {
-		_, err = platform.CheckDescription(file.Text(""), string(data))
-	}
-	if err != nil {
-		file.FailWith("the description has problems:", err)
-		return "", nil
-	}
-	cfg.Description = string(data)
-	return "file:" + filepath.Base(path), description
+	return "file:" + filepath.Base(path), files[path]
 }
 
-// readSettings reads the values that a description asks for. The client checks them.
-func readSettings(table *tomldoc.Node, description *platform.Description) map[string]string {
-	if description == nil || !table.IsSet() {
+// descriptionFiles holds descriptions by path, so that apps that share a file read it once.
+type descriptionFiles map[string]*platform.Description
+
+func readDescription(key *tomldoc.Node, path string) *platform.Description {
+	data, err := tomldoc.ReadText(path)
+	if err != nil {
+		key.Fail("cannot read %s: %v", path, err)
 		return nil
 	}
-	if len(description.Settings) == 0 {
-		table.Fail("%s has no settings; remove it", description.Title)
+	description, err := platform.Load(key.Text(""), data)
+	if err != nil {
+		key.FailWith("the description has problems:", err)
 	}
-	values := map[string]string{}
-	for _, setting := range description.Settings {
-		var value string
-		if key := table.Get(setting.Name); setting.Secret || table.Get(setting.Name+"_file").IsSet() {
-			value = readSecret(table, setting.Name)
-		} else {
-			value = checkCredential(key, key.Literal())
-		}
-		if value != "" {
-			values[setting.Name] = value
-		}
-	}
-	return values
+	return description
 }
 
 // checkAuthEndpoint warns of an app whose endpoint is on this machine, but which would
 // send its secret to the real platform.
-func checkAuthEndpoint(app *tomldoc.Node, cfg platform.Config, description *platform.Description) {
+func checkAuthEndpoint(app *tomldoc.Node, cfg platform.Config) {
 	if cfg.AuthEndpoint != "" || !isLoopback(cfg.Endpoint) {
 		return
 	}
-	for _, call := range description.Tokens.Calls() {
+	for _, call := range cfg.Description.Tokens.Calls() {
 		if call.Origin != nil && !isLoopback(call.Origin.String()) {
 			app.Get("endpoint").Warn("is on this machine, but token calls still go to %s; set auth_endpoint too", call.Origin.Host)
 			return

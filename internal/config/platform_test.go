@@ -26,7 +26,7 @@ func TestPlatformFileGivesTheAppItsDefaults(t *testing.T) {
 	c := load(t, "public_url = 'https://s.example/'\n[apps.\"店\"]\nplatform_file = 'my.toml'\n"+credentials+
 		"[syncs.o]\napp = '店'\nmethod = 'POST /orders'\nbody = { filter = { paid = true } }\nto = 'jsonl:o'")
 	app := c.Apps["店"]
-	equal(t, []any{app.PlatformName, app.Ping, app.Client.RedirectURI}, []any{"file:my.toml", "GET /me", "https://s.example/oauth/callback/%E5%BA%97"})
+	equal(t, []any{app.PlatformName, app.Ping, app.Engine.RedirectURI}, []any{"file:my.toml", "GET /me", "https://s.example/oauth/callback/%E5%BA%97"})
 	call, err := c.Syncs["o"].PageCall(source.Query{From: time.Unix(11, 0), To: time.Unix(20, 0), Offset: 50, Size: 25})
 	equal(t, []any{string(call.Body), call.ParamsJSON, err}, []any{`{"filter":{"paid":true,"updated_from":10,"updated_to":20}}`, `{"limit":25,"offset":50}`, nil})
 }
@@ -57,4 +57,17 @@ func TestLocalEndpointWithARealTokenHostIsWarnedOf(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 	equal(t, len(load(t, app+"auth_endpoint = 'http://127.0.0.1:2'").Warnings), 0)
+}
+
+func TestAppsThatShareAFileShareItsDescription(t *testing.T) {
+	enterTempDir(t)
+	writeDescription(t)
+	c := load(t, "[apps.a]\nplatform_file = 'my.toml'\n"+credentials+"[apps.b]\nplatform_file = './my.toml'\n"+credentials)
+	equal(t, c.Apps["a"].Platform == c.Apps["b"].Engine.Description, true)
+}
+
+func TestASettingMayBeGivenTwiceWithOneValue(t *testing.T) {
+	enterTempDir(t)
+	c := load(t, "[apps.a]\nplatform = 'taobao'\npartner_id = 'p'\nsettings.partner_id = 'p'\n"+credentials)
+	equal(t, c.Apps["a"].Engine.Settings["partner_id"], "p")
 }

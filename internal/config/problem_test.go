@@ -31,6 +31,8 @@ concurency = 4
 func TestOneMistakeIsOneProblem(t *testing.T) {
 	enterTempDir(t)
 	const job = erp + "[schedules.s]\nschedule = '@daily'\napp = 'erp'\nmethod = 'a.get'\n"
+	taobao := strings.Replace(erp, "kuaimai", "taobao", 1)
+	open := strings.Replace(erp, "kuaimai", "bool", 1) + "endpoint = 'http://127.0.0.1:1'\n"
 	for _, tc := range []struct{ content, want string }{
 		{"listen = 8470", `1: listen: "8470" is not a host and port`},
 		{"listen = 'localhost:99999'", "1: listen: "},
@@ -58,6 +60,14 @@ func TestOneMistakeIsOneProblem(t *testing.T) {
 		{erp + "refresh = '@daily'", "5: apps.erp.refresh: must be a table"},
 		{erp + "refresh.min_interval = '0s'", "5: apps.erp.refresh.min_interval: "},
 		{sms + "refresh.scope = 'app'", "5: apps.sms.refresh.scope: Yihuitong has no refresh call"},
+		{sms + "codes = { 1 = 'retry' }", "1: apps.sms.code_field: missing, so the codes table could never match"},
+		{erp + "partner_id = 1", "5: apps.erp.partner_id: Kuaimai does not use this setting"},
+		{taobao + "format = 'xml'\nsimplify = true", "6: apps.erp.simplify: applies only to JSON"},
+		{taobao + "partner_id = 'a'\nsettings.partner_id = 'b'", "5: apps.erp.partner_id: settings.partner_id has another value"},
+		{taobao + "target_app_key = 1\nsettings.target_app_key = 2", "5: apps.erp.target_app_key: settings.target_app_key has another value"},
+		{taobao + "simplify = false\nsettings.simplify = true", "5: apps.erp.simplify: settings.simplify has another value"},
+		{open + "source = 'APP'\nsettings.source = 'ISV'", "6: apps.erp.source: settings.source has another value"},
+		{open + "source = 'WEB'", "6: apps.erp.source: is not a known value"},
 		{sms + "code_field = 'code'", "1: apps.sms.success_codes: missing"},
 		{erp + "[apps.erp.methods.erp.trade.query]\nrate = '1/s'", `5: apps.erp.methods.erp: a name with dots needs quotes; write "erp.trade.query"`},
 		{erp + "[apps.erp.codes]\nisv.busy = 'retry'", `6: apps.erp.codes.isv: a name with dots needs quotes; write "isv.busy"`},

@@ -90,13 +90,10 @@ func checkJob(n *tomldoc.Node, job apitypes.JobRequest, app App) {
 		failAtField(n, err)
 		return
 	}
-	// The app's own problems are already recorded, and are not recorded again.
-	c := checkClient(n.Doc.Root.Get("apps").Find(app.Name), app.Client)
-	if c == nil {
+	if !app.isKnown() {
 		return
 	}
-	defer c.Close()
-	if err := c.Check(call); err != nil {
+	if err := app.Engine.Check(call); err != nil {
 		failAtField(n, err)
 	}
 }

@@ -148,7 +148,7 @@ func (s *Sync) check(n *tomldoc.Node, app App) {
 		}
 		s.Sessions = []string{""}
 	}
-	if app.Client.Format == "xml" {
+	if app.isKnown() && app.Engine.Format == platform.FormatXML {
 		n.Get("app").Fail("a sync reads JSON, and app %s has format = \"xml\"", app.Name)
 	}
 	if (s.Source.PagingIn.InBody || s.Source.WindowIn.InBody) && !app.Platform.Request.TakesBody() {

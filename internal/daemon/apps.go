@@ -26,9 +26,9 @@ type app struct {
 
 func (d *Daemon) appConfig(cfg *config.Config, name string, lease *cluster.Lease) config.App {
 	settings := cfg.Apps[name]
-	settings.Client.Now = d.opts.Now
+	settings.Connection.Now = d.opts.Now
 	if lease != nil {
-		settings.Client.Veto = lease.Expired
+		settings.Connection.Veto = lease.Expired
 	}
 	return settings
 }

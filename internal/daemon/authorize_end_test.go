@@ -65,7 +65,7 @@ func runWithShortTokens(t *testing.T, test func(t *testing.T, env *daemontest.En
 		env.WriteConfig(publicURL + "[apps.shop]\nplatform_file = \"short.toml\"\nkey = 1\nsecret = \"short-secret\"\n")
 		cfg := env.Config()
 		app := cfg.Apps["shop"]
-		app.Client.Transport = network.Transport()
+		app.Connection.Transport = network.Transport()
 		cfg.Apps["shop"] = app
 		equal(t, "reload", env.Daemon.Reload(t.Context(), func() (*config.Config, error) { return cfg, nil }), nil)
 		daemontest.Must[apitypes.Session](env, "PUT /v1/apps/shop/sessions/main", `{"code":"the-code"}`)

@@ -26,7 +26,7 @@ type peers struct {
 }
 
 func (d *Daemon) newPeers(store *postgres.Store) *peers {
-	timeout := func(app string) time.Duration { return d.cfg.Load().Apps[app].Client.Timeout }
+	timeout := func(app string) time.Duration { return d.cfg.Load().Apps[app].Engine.Timeout }
 	member := cluster.NewMember(cluster.Options{
 		Store: store, Log: d.log, Run: d.runLease, Check: d.checkRestore,
 		Apps:   func() []string { return slices.Sorted(maps.Keys(d.cfg.Load().Apps)) },

@@ -123,10 +123,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 		d.peers = d.newPeers(dir.Shared)
 		parts.Peers = d.peers
 	}
-	d.service, err = service.New(cfg, parts)
-	if err != nil {
-		return nil, errors.Join(err, d.Stop())
-	}
+	d.service = service.New(cfg, parts)
 	d.metrics = metrics.New(d.service.Status)
 	return d, nil
 }

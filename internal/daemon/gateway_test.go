@@ -48,7 +48,7 @@ func TestGatewaySpeaksEveryProtocol(t *testing.T) {
 	}{
 		{client.Config{Platform: client.Kuaimai, SignMethod: "md5"}, client.Call{Method: "erp.a.add", Token: "主店", Files: upload}, `"success":true`},
 		{client.Config{Platform: client.Taobao, Format: "xml"}, client.Call{Method: "taobao.a.add", Token: "主店"}, `<a_add_response>`},
-		{client.Config{Platform: client.Taobao, Simplify: true, SignMethod: "hmac-sha256"}, client.Call{Method: "taobao.a.add"}, `{"method"`},
+		{client.Config{Platform: client.Taobao, Settings: map[string]string{"simplify": "true"}, SignMethod: "hmac-sha256"}, client.Call{Method: "taobao.a.add"}, `{"method"`},
 		{client.Config{Platform: client.OPF, Format: "xml"}, client.Call{Method: "a.add", Token: "主店", Body: []byte("<a> 1.10 </a>")}, `<?xml`},
 		{client.Config{Platform: client.Bool, SignMethod: "hmac-sha256-hex"}, client.Call{Method: "POST /open/a", Body: []byte(`{"z": 1.10}`)}, `"data"`},
 		{client.Config{Platform: client.Bool, Format: "form"}, client.Call{Method: "POST /open/a"}, `"data"`},

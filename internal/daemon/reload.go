@@ -63,12 +63,10 @@ func (d *Daemon) apply(ctx context.Context, cfg *config.Config) error {
 	if err == nil {
 		err = d.registerWhenPossible(ctx, cfg)
 	}
-	if err == nil {
-		err = d.service.Configure(cfg)
-	}
 	if err != nil {
 		return err
 	}
+	d.service.Configure(cfg)
 	d.tokens.Store(&accepted)
 	d.cfg.Store(cfg)
 	d.reloaded.Notify()
@@ -106,9 +104,7 @@ func (d *Daemon) configureApp(ctx context.Context, cfg *config.Config, name stri
 		return d.startApp(ctx, cfg, name, nil)
 	}
 	settings := d.appConfig(cfg, name, a.lease)
-	if err := a.upstream.Configure(settings); err != nil {
-		return err
-	}
+	a.upstream.Configure(settings)
 	a.worker.SetRetry(settings.Retry)
 	return d.startRecurring(ctx, cfg, name, a)
 }

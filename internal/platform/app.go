@@ -7,61 +7,47 @@ import (
 	"maps"
 	"net/url"
 	"slices"
-	"strings"
 )
 
-// An app is a valid Config with its defaults filled in, and its platform's description.
-type app struct {
+// An App is one key and secret on one platform: a checked [Config] with its defaults
+// filled in. It checks and signs calls, and a [Client] sends them. It never changes.
+type App struct {
 	Config
-	description  *Description
 	extension    extension
 	signing      *Signing // nil if calls are not signed
 	endpoint     url.URL
 	authEndpoint *url.URL // nil if not given
 	basicAuth    string
+	rules        ruleTable
+	tokenTargets []string // see isTokenMethod
 }
 
-func newApp(cfg Config) (*app, error) {
-	description, err := cfg.readDescription()
-	if err != nil {
-		return nil, err
+// NewApp checks cfg, and returns every problem in it as a [*FieldError]. Unless the
+// platform is unknown it returns an App even then, so that a configuration's other
+// mistakes can be found at the same time. Such an App must only check calls.
+func NewApp(cfg Config) (*App, []error) {
+	cfg.Description = cmp.Or(cfg.Description, cfg.Platform.Description())
+	if cfg.Description == nil {
+		return nil, []error{fieldError("platform", fmt.Sprintf("%q is not a platform; write %s", cfg.Platform, choices(names)))}
 	}
-	return newDescribedApp(cfg, description)
-}
-
-func (cfg Config) readDescription() (*Description, error) {
-	if cfg.Description == "" {
-		description, ok := Builtin(string(cfg.Platform))
-		if !ok {
-			return nil, fieldError("platform", fmt.Sprintf("%q is not a platform; write %s", cfg.Platform, choices(Platforms())))
-		}
-		return description, nil
-	}
-	if cfg.Platform != "" {
-		return nil, fieldError("platform", "cannot be combined with a description; keep one of the two")
-	}
-	description, err := Parse("line", []byte(cfg.Description))
-	if err != nil {
-		return nil, fieldError("description", strings.ReplaceAll(err.Error(), "line:", "line "))
-	}
-	return description, nil
-}
-
-func newDescribedApp(cfg Config, description *Description) (*app, error) {
-	a := &app{Config: cfg, description: description, extension: extensionNamed(description.Extension)}
-	a.Format = cmp.Or(cfg.Format, formatJSON)
+	a := &App{Config: cfg, extension: extensionNamed(cfg.Description.Extension)}
+	a.Timeout = cmp.Or(cfg.Timeout, defaultTimeout)
 	a.SuccessCodes = slices.Clone(cfg.SuccessCodes)
-	if description.Uses(BasicAuth) {
+	if a.Description.Uses(BasicAuth) {
 		a.basicAuth = base64.StdEncoding.EncodeToString([]byte(cfg.Key + ":" + cfg.Secret))
 	}
-	return a, cmp.Or(
-		a.readEndpoints(), a.checkCredentials(), a.readSignMethod(), a.checkCommon(),
-		a.readSettings(), a.checkCodeField(), checkCodes(cfg.Codes), checkRules(cfg.Rules),
-	)
+	problems := []error{
+		a.readEndpoint(), a.readAuthEndpoint(), a.checkKey(), a.checkSecret(),
+		a.readSignMethod(), a.readFormat(), a.checkTimeout(), a.checkCodeField(),
+	}
+	problems = slices.Concat(problems, a.readSettings(), checkRules(cfg.Rules))
+	a.rules = newRuleTable(a)
+	a.tokenTargets = a.findTokenTargets()
+	return a, slices.DeleteFunc(problems, func(err error) bool { return err == nil })
 }
 
-func (a *app) readEndpoints() (err error) {
-	a.Endpoint = cmp.Or(a.Endpoint, a.description.Endpoint)
+func (a *App) readEndpoint() (err error) {
+	a.Endpoint = cmp.Or(a.Endpoint, a.Description.Endpoint)
 	if a.Endpoint == "" {
 		return fieldError("endpoint", "missing, and this platform has no default; give your gateway's URL")
 	}
@@ -69,6 +55,10 @@ func (a *app) readEndpoints() (err error) {
 	if err != nil {
 		return fieldError("endpoint", err.Error())
 	}
+	return nil
+}
+
+func (a *App) readAuthEndpoint() error {
 	if a.AuthEndpoint == "" {
 		return nil
 	}
@@ -80,24 +70,29 @@ func (a *app) readEndpoints() (err error) {
 	return nil
 }
 
-func (a *app) checkCredentials() error {
+func (a *App) checkKey() error {
 	switch {
 	case a.Key == "":
 		return fieldError("key", "missing; give the app key that the platform issued")
 	case !isVisible(a.Key):
 		return fieldError("key", "has a space or control character; copy it again")
-	case isBlank(a.Secret):
+	}
+	return nil
+}
+
+func (a *App) checkSecret() error {
+	if isBlank(a.Secret) {
 		return fieldError("secret", "missing; give the app secret that the platform issued")
 	}
 	return nil
 }
 
-func (a *app) readSignMethod() error {
+func (a *App) readSignMethod() error {
 	var names []string
-	for i, signing := range a.description.Signing {
+	for i, signing := range a.Description.Signing {
 		if a.SignMethod == "" || a.SignMethod == signing.Name {
 			a.SignMethod = signing.Name
-			a.signing = &a.description.Signing[i]
+			a.signing = &a.Description.Signing[i]
 			return nil
 		}
 		names = append(names, signing.Name)
@@ -106,76 +101,67 @@ func (a *app) readSignMethod() error {
 	case a.SignMethod == "":
 		return nil
 	case names == nil:
-		return fieldError("sign_method", a.description.Title+" does not sign its calls; remove it")
+		return fieldError("sign_method", a.Description.Title+" does not sign its calls; remove it")
 	}
-	return fieldError("sign_method", fmt.Sprintf("%s does not sign with %q; write %s", a.description.Title, a.SignMethod, choices(names)))
+	return fieldError("sign_method", fmt.Sprintf("%s does not sign with %q; write %s", a.Description.Title, a.SignMethod, choices(names)))
 }
 
-func (a *app) checkCommon() error {
-	formats := append([]string{formatJSON}, a.extension.formats...)
-	switch {
-	case !slices.Contains(formats, a.Format):
-		return fieldError("format", fmt.Sprintf("%s has no format %q; write %s", a.description.Title, a.Format, choices(formats)))
-	case a.Timeout < 0:
+func (a *App) readFormat() error {
+	given := cmp.Or(a.Format, FormatJSON)
+	formats := append([]string{FormatJSON}, a.extension.formats...)
+	if !slices.Contains(formats, given) {
+		a.Format = FormatJSON
+		return fieldError("format", fmt.Sprintf("%s has no format %q; write %s", a.Description.Title, given, choices(formats)))
+	}
+	a.Format = given
+	return nil
+}
+
+func (a *App) checkTimeout() error {
+	if a.Timeout < 0 {
 		return fieldError("timeout", `is negative; write a duration such as "30s"`)
 	}
 	return nil
 }
 
-// The settings that also have a field of their own in Config.
-const (
-	settingSimplify     = "simplify"
-	settingPartnerID    = "partner_id"
-	settingTargetAppKey = "target_app_key"
-	settingSource       = "source"
-)
-
 // readSettings replaces Settings by a checked copy that has the defaults.
-func (a *app) readSettings() error {
-	settings := map[string]string{}
-	keys := map[string]string{} // by setting, the configuration key that an error names
-	for name, value := range a.Settings {
-		settings[name] = value
-		keys[name] = "settings." + name
-	}
-	ownFields := map[string]string{settingPartnerID: a.PartnerID, settingTargetAppKey: a.TargetAppKey, settingSource: a.Source}
-	if a.Simplify {
-		ownFields[settingSimplify] = "true"
-	}
-	for name, value := range ownFields {
-		if value != "" {
-			settings[name] = value
-			keys[name] = name
+func (a *App) readSettings() (problems []error) {
+	given := a.Settings
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		if !a.Description.HasSetting(name) {
+			problems = append(problems, a.unusedError("settings."+name))
 		}
 	}
-	a.Settings = settings
-
-	for _, name := range slices.Sorted(maps.Keys(settings)) {
-		if !a.description.HasSetting(name) {
-			return a.unusedError(keys[name])
+	a.Settings = map[string]string{}
+	for _, setting := range a.Description.Settings {
+		value := cmp.Or(given[setting.Name], setting.Default)
+		a.Settings[setting.Name] = value
+		if reason := a.settingProblem(setting, value); reason != "" {
+			problems = append(problems, fieldError("settings."+setting.Name, reason))
 		}
 	}
-	for _, setting := range a.description.Settings {
-		value := cmp.Or(settings[setting.Name], setting.Default)
-		settings[setting.Name] = value
-		switch {
-		case isBlank(value) && !setting.Optional:
-			return fieldError("settings."+setting.Name, "missing; give "+setting.About)
-		case value != "" && setting.Choices != nil && !slices.Contains(setting.Choices, value):
-			return fieldError(cmp.Or(keys[setting.Name], "settings."+setting.Name), "is not a known value; write "+choices(setting.Choices))
-		}
-	}
-	if settings[settingSimplify] != "" && a.Format != formatJSON {
-		return fieldError(keys[settingSimplify], `applies only to JSON replies; remove it or set format = "json"`)
-	}
-	return nil
+	return problems
 }
 
-func (a *app) unusedError(key string) error {
-	return fieldError(key, a.description.Title+" does not use this setting; remove it")
+func (a *App) settingProblem(setting Setting, value string) (reason string) {
+	switch {
+	case isBlank(value) && !setting.Optional:
+		return "missing; give " + setting.About
+	case value == "":
+		return ""
+	case setting.Choices != nil && !slices.Contains(setting.Choices, value):
+		return "is not a known value; write " + choices(setting.Choices)
+	case setting.Name == SettingSimplify && a.Format != FormatJSON:
+		return `applies only to JSON replies; remove it or set format = "json"`
+	}
+	return ""
 }
 
-func (a *app) checkCodeField() error {
+func (a *App) unusedError(key string) error {
+	return fieldError(key, a.Description.Title+" does not use this setting; remove it")
+}
+
+func (a *App) checkCodeField() error {
 	switch {
 	case !a.extension.takesCodeField && a.CodeField != "":
 		return a.unusedError("code_field")
@@ -185,14 +171,18 @@ func (a *app) checkCodeField() error {
 		return fieldError("success_codes", "missing; list the values of code_field that mean success")
 	case a.CodeField == "" && len(a.SuccessCodes) > 0:
 		return fieldError("code_field", "missing; name the field of the reply that holds one of success_codes")
-	case a.CodeField == "" && len(a.Codes) > 0 && a.extension.takesCodeField:
-		return fieldError("code_field", "missing, so the codes table could never match; name the field of the reply that holds the code")
 	}
 	return nil
 }
 
-// with returns a copy of the app that has another format, and the settings that are not empty.
-func (a *app) with(format string, settings map[string]string) *app {
+// LacksCodeField reports whether replies have no code, because the app does not say where it is.
+func (a *App) LacksCodeField() bool { return a.extension.takesCodeField && a.CodeField == "" }
+
+// Signing returns how the app signs. Its platform must sign calls.
+func (a *App) Signing() Signing { return *a.signing }
+
+// With returns a copy of the app that has another format, and the settings that are not empty.
+func (a *App) With(format string, settings map[string]string) *App {
 	changed := *a
 	changed.Format = format
 	changed.Settings = maps.Clone(a.Settings)
@@ -204,15 +194,22 @@ func (a *app) with(format string, settings map[string]string) *app {
 	return &changed
 }
 
+// Own returns call, to be signed with a's format and settings by any client of the
+// app that a was copied from.
+func (a *App) Own(call Call) Call {
+	call.sender = a
+	return call
+}
+
 // secrets returns the app's own secrets, and the given ones.
-func (a *app) secrets(more ...string) secrets {
+func (a *App) secrets(more ...string) secrets {
 	all := make(secrets, 0, 4)
 	all = append(all, a.Secret)
 	all = append(all, more...)
 	if a.basicAuth != "" {
 		all = append(all, a.basicAuth)
 	}
-	for _, setting := range a.description.Settings {
+	for _, setting := range a.Description.Settings {
 		if setting.Secret {
 			all = append(all, a.Settings[setting.Name])
 		}
@@ -220,31 +217,16 @@ func (a *app) secrets(more ...string) secrets {
 	return all
 }
 
-func checkRules(rules []Rule) error {
+func checkRules(rules []Rule) (problems []error) {
 	for i, r := range rules {
-		key, reason := r.Problem()
+		key, reason := r.problem()
 		if _, err := ParseOutcome(string(r.Outcome)); err != nil {
 			key = "outcome"
 			reason = err.Error()
 		}
 		if reason != "" {
-			return fieldError(fmt.Sprintf("replies.%d.%s", i+1, key), reason)
+			problems = append(problems, fieldError(fmt.Sprintf("replies.%d.%s", i+1, key), reason))
 		}
 	}
-	return nil
-}
-
-func checkCodes(codes map[string]Outcome) error {
-	for _, code := range slices.Sorted(maps.Keys(codes)) {
-		if isBlank(code) {
-			return fieldError("codes", "a code is blank; write the platform's code or sub-code")
-		}
-		if strings.Contains(strings.TrimSuffix(code, "*"), "*") {
-			return fieldError("codes."+code, `* may only end a code; write it like "isv.*"`)
-		}
-		if _, err := ParseOutcome(string(codes[code])); err != nil {
-			return fieldError("codes."+code, err.Error())
-		}
-	}
-	return nil
+	return problems
 }

@@ -30,15 +30,15 @@ func (c Call) Arguments() Arguments {
 }
 
 // Arguments returns what a call says, as this platform gets it.
-func (c *Client) Arguments(call Call) Arguments {
-	verb, _ := c.app.description.Request.SplitMethod(call.Method)
-	return c.app.arguments(call, verb)
+func (a *App) Arguments(call Call) Arguments {
+	verb, _ := a.Description.Request.SplitMethod(call.Method)
+	return a.arguments(call, verb)
 }
 
-func (a *app) arguments(call Call, verb string) Arguments {
+func (a *App) arguments(call Call, verb string) Arguments {
 	args := call.Arguments()
-	place := a.description.Request.ParamsIn
-	takesJSON := place == InJSON || place == InBody && verb != http.MethodGet && a.Format != formatForm
+	place := a.Description.Request.ParamsIn
+	takesJSON := place == InJSON || place == InBody && verb != http.MethodGet && a.Format != FormatForm
 	if !takesJSON || a.extension.encodeParams != nil {
 		return args
 	}

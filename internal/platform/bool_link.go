@@ -17,8 +17,8 @@ const boolAuthPath = "/pages/open/auth"
 // callback_url and, optionally, expiration in Unix seconds (default: now).
 // Its error is a [*FieldError].
 func (c *Client) AuthLink(page string, params map[string]string) (string, error) {
-	if Platform(c.app.description.Extension) != Bool {
-		return "", fieldError("platform", c.app.description.Title+" has no authorisation link; only Bool has")
+	if Platform(c.Description.Extension) != Bool {
+		return "", fieldError("platform", c.Description.Title+" has no authorisation link; only Bool has")
 	}
 	if _, err := ParseURL(page); err != nil {
 		return "", fieldError("page", `not a plain HTTP URL; write it like "https://pages.example.com"`)
@@ -28,20 +28,20 @@ func (c *Client) AuthLink(page string, params map[string]string) (string, error)
 	}
 	expiration := cmp.Or(params["expiration"], strconv.FormatInt(c.Now().Unix(), 10))
 	var signed, escaped []string
-	for _, f := range (fields{
-		{"app_id", c.app.Key}, {"callback_scene", params["callback_scene"]}, {"callback_url", params["callback_url"]},
-		{"expiration", expiration}, {"host", origin(c.app.endpoint)}, {"source", "APP"},
+	for _, f := range (Fields{
+		{"app_id", c.Key}, {"callback_scene", params["callback_scene"]}, {"callback_url", params["callback_url"]},
+		{"expiration", expiration}, {"host", origin(c.endpoint)}, {"source", "APP"},
 	}) {
-		signed = append(signed, f.name+"="+f.value)
+		signed = append(signed, f.Name+"="+f.Value)
 		// The page's script reads the link, and may not take + for a space.
-		escaped = append(escaped, f.name+"="+strings.ReplaceAll(url.QueryEscape(f.value), "+", "%20"))
+		escaped = append(escaped, f.Name+"="+strings.ReplaceAll(url.QueryEscape(f.Value), "+", "%20"))
 	}
-	values := c.app.with(formatJSON, map[string]string{settingSource: "APP"}).newValues(Call{}, c.Now())
+	values := c.With(FormatJSON, map[string]string{SettingSource: "APP"}).newValues(Call{}, c.Now())
 	values.Of[Timestamp] = expiration
-	values.Of[Origin] = origin(c.app.endpoint)
+	values.Of[Origin] = origin(c.endpoint)
 	values.Of[Verb] = http.MethodGet
 	values.Of[Target] = boolAuthPath + "?" + strings.Join(signed, "&")
-	_, signature := sign(c.app.signing, values, nil)
+	_, signature := c.signing.Sign(values, nil)
 	query := strings.Join(escaped, "&") + "&sign=" + url.QueryEscape(signature)
 	return strings.TrimSuffix(page, "/") + "/#" + boolAuthPath + "?" + query, nil
 }

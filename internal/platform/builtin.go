@@ -12,6 +12,24 @@ var files embed.FS
 // OAuthExample names the commented description that users start from. No app can use it as it is.
 const OAuthExample = "oauth2-example"
 
+// Platform names a built-in platform.
+type Platform string
+
+// The platforms that have an extension. [Names] lists all.
+const (
+	Kuaimai   Platform = "kuaimai"
+	Taobao    Platform = "taobao"
+	OPF       Platform = "opf"
+	Bool      Platform = "bool"
+	Yihuitong Platform = "yihuitong"
+)
+
+// Description returns the description of a built-in platform, or nil.
+func (p Platform) Description() *Description {
+	description, _ := Builtin(string(p))
+	return description
+}
+
 var names = []string{
 	"kuaimai", "taobao", "opf", "bool", "yihuitong",
 	"jushuitan", "pinduoduo", "douyin", "jd", "kuaishou", "wangdiantong", "1688", "wechat",

@@ -27,7 +27,7 @@ type Call struct {
 	// ParamsJSON is the same parameters as a JSON object. A platform that takes them
 	// as JSON then gets their types and their order. Params may be nil if this is set.
 	ParamsJSON string
-	// Body is for a platform that has [Traits.Body].
+	// Body is for a platform that takes one; see [Request.TakesBody].
 	Body []byte
 	// Files are uploads for Kuaimai and Taobao, by parameter name.
 	Files map[string]File
@@ -35,7 +35,7 @@ type Call struct {
 	// Unknown. The call may then use a connection that has been idle for longer.
 	Idempotent bool
 
-	sender    *app       // for a received call, replaces the client's app
+	sender    *App       // for a received call, replaces the client's app
 	tokenCall *TokenCall // set only by Refresh and Exchange
 	values    *Values    // if set, the values that its templates start with
 }
@@ -49,13 +49,13 @@ type File struct {
 // Check returns a [*FieldError] if call cannot be sent. It does not use the
 // network. It does not require a token, so a call can be checked before its
 // session is looked up.
-func (c *Client) Check(call Call) error {
-	_, err := c.prepare(call)
+func (a *App) Check(call Call) error {
+	_, err := a.prepare(call)
 	return err
 }
 
 // prepare checks a call, and returns it with its Params filled in.
-func (c *Client) prepare(call Call) (Call, error) {
+func (a *App) prepare(call Call) (Call, error) {
 	if call.Params == nil && call.ParamsJSON != "" {
 		params, _, ok := jsonutil.Flatten(gjson.Parse(call.ParamsJSON))
 		if _, isObject := jsonutil.RepairObject([]byte(call.ParamsJSON)); !ok || !isObject {
@@ -63,21 +63,21 @@ func (c *Client) prepare(call Call) (Call, error) {
 		}
 		call.Params = params
 	}
-	return call, cmp.Or(c.checkParts(call), checkParams(call), c.appFor(call).check(call))
+	return call, cmp.Or(a.checkParts(call), checkParams(call), a.appFor(call).check(call))
 }
 
-func (c *Client) checkParts(call Call) error {
-	described := c.app.description
+func (a *App) checkParts(call Call) error {
+	described := a.Description
 	switch {
 	case isBlank(call.Method):
 		return fieldError("method", "missing; name the platform's method")
-	case c.isTokenMethod(call.Method):
+	case a.isTokenMethod(call.Method):
 		return fieldError("method", "issues tokens and cannot be sent as an ordinary call; refresh or import the session instead")
 	case call.Token != "" && described.Sessions == NoSessions:
 		return fieldError("session", described.Title+" has no sessions; leave it out")
 	case len(call.Body) > 0 && !described.Request.TakesBody():
 		return fieldError("body", described.Title+" takes no body; use params")
-	case len(call.Files) > 0 && !c.app.extension.uploads:
+	case len(call.Files) > 0 && !a.extension.uploads:
 		return fieldError("files", described.Title+" takes no uploads; put the content in the body")
 	}
 	return nil
@@ -106,27 +106,27 @@ func checkParams(call Call) error {
 }
 
 // check reports what makes a call unsendable on this platform.
-func (a *app) check(call Call) error {
+func (a *App) check(call Call) error {
 	rt, err := a.route(call)
 	if err != nil {
 		return err
 	}
-	request := &a.description.Request
+	request := &a.Description.Request
 	hasBody := len(call.Body) > 0
 	switch {
 	case hasBody && rt.verb == http.MethodGet && request.ParamsIn != InJSON:
 		return fieldError("body", "a GET takes no body; use params")
 	case hasBody && len(call.Params) > 0 && a.takesParamsOrBody():
-		return fieldError("body", "takes the place of params on "+a.description.Title+"; keep one of the two")
+		return fieldError("body", "takes the place of params on "+a.Description.Title+"; keep one of the two")
 	case hasBody && (request.SortKeys || request.ParamsIn == InJSON) && !jsonutil.Valid(call.Body):
 		return fieldError("body", "is not JSON")
 	}
 	for _, f := range slices.Concat(rt.query, rt.form) {
-		if !isBlank(call.Params[f.name]) {
-			return fieldError("params."+f.name, "is also in the method's query or the body; keep one of the two")
+		if !isBlank(call.Params[f.Name]) {
+			return fieldError("params."+f.Name, "is also in the method's query or the body; keep one of the two")
 		}
-		if a.isCommon(f.name) {
-			return fieldError("method", f.name+" "+commonParamReason)
+		if a.IsCommon(f.Name) {
+			return fieldError("method", f.Name+" "+commonParamReason)
 		}
 	}
 	if a.extension.checkParams != nil {
@@ -138,39 +138,39 @@ func (a *app) check(call Call) error {
 }
 
 // takesParamsOrBody reports whether params beside a body would be lost, or sent unsigned.
-func (a *app) takesParamsOrBody() bool {
+func (a *App) takesParamsOrBody() bool {
 	signsParams := a.signing == nil || a.signing.Text.Uses(Params) || a.signing.Text.Uses(Target)
-	paramsIn := a.description.Request.ParamsIn
+	paramsIn := a.Description.Request.ParamsIn
 	return paramsIn == InJSON || paramsIn == InBody && !signsParams
 }
 
 const commonParamReason = "is a common parameter, which is set for you; remove it"
 
 // checkNames refuses a parameter that would stand beside a common one of its name.
-func (a *app) checkNames(call Call, rt route) error {
+func (a *App) checkNames(call Call, rt route) error {
 	if place := a.placeOfParams(call, rt); a.extension.encodeParams == nil && (place == InJSON || place == InBody) {
 		return nil
 	}
 	for name := range call.Params {
-		if a.isCommon(name) {
+		if a.IsCommon(name) {
 			return fieldError("params."+name, commonParamReason)
 		}
 	}
 	for name := range call.Files {
-		if a.isCommon(name) {
+		if a.IsCommon(name) {
 			return fieldError("files."+name, commonParamReason)
 		}
 	}
 	return nil
 }
 
-// isCommon ignores surrounding space, which a platform might trim.
-func (a *app) isCommon(name string) bool {
+// IsCommon ignores surrounding space, which a platform might trim.
+func (a *App) IsCommon(name string) bool {
 	name = strings.TrimSpace(name)
-	return a.description.Request.Has(name) || slices.Contains(a.description.Request.Reserved, name)
+	return a.Description.Request.Has(name) || slices.Contains(a.Description.Request.Reserved, name)
 }
 
-func (c *Client) appFor(call Call) *app { return cmp.Or(call.sender, c.app) }
+func (a *App) appFor(call Call) *App { return cmp.Or(call.sender, a) }
 
 func isBlank(s string) bool { return strings.TrimSpace(s) == "" }
 

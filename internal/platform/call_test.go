@@ -1,6 +1,7 @@
 package platform_test
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
@@ -10,7 +11,6 @@ import (
 type (
 	params = map[string]string
 	files  = map[string]platform.File
-	codes  = map[string]platform.Outcome
 )
 
 func TestUnsendableCalls(t *testing.T) {
@@ -72,15 +72,15 @@ func TestMethodKinds(t *testing.T) {
 		"a.get": true, "a.query": true, "a.list": true, "a.search": true,
 		"a.budget": false, "a.get.update": false, "erp.trade.waybill.code.get": false, "cainiao.waybill.ii.get": false,
 	} {
-		equal(t, method, kuaimai.IsRead(method), want)
+		equal(t, method, kuaimai.Description.IsRead(method), want)
 	}
 	rest := offline(t, platform.Config{Platform: platform.Bool})
-	equal(t, "GET", rest.IsRead("GET /a"), true)
-	equal(t, "POST", rest.IsRead("POST /a.get"), false)
+	equal(t, "GET", rest.Description.IsRead("GET /a"), true)
+	equal(t, "POST", rest.Description.IsRead("POST /a.get"), false)
 
-	equal(t, "Kuaimai needs a session", kuaimai.NeedsSession("a.get"), true)
-	equal(t, "its ping does", kuaimai.NeedsSession(platform.Kuaimai.Traits().Ping), false)
-	equal(t, "Taobao does", taobao.NeedsSession("a.get"), false)
+	equal(t, "Kuaimai needs a session", kuaimai.Description.NeedsSession("a.get"), true)
+	equal(t, "its ping does", kuaimai.Description.NeedsSession(platform.Kuaimai.Description().Ping), false)
+	equal(t, "Taobao does", taobao.Description.NeedsSession("a.get"), false)
 	equal(t, "spaced token method", strings.Contains(taobao.Check(platform.Call{Method: " TAOBAO. top.auth.token.refresh\n"}).Error(), "issues tokens"), true)
 }
 
@@ -99,18 +99,19 @@ func TestBadConfiguration(t *testing.T) {
 		{"sign_method", func(c *platform.Config) { c.SignMethod = "hmac-sha256-hex" }},
 		{"format", func(c *platform.Config) { c.Format = "xml" }},
 		{"timeout", func(c *platform.Config) { c.Timeout = -1 }},
-		{"partner_id", func(c *platform.Config) { c.PartnerID = "1" }},
-		{"simplify", func(c *platform.Config) { c.Platform, c.Simplify, c.Format = platform.Taobao, true, "xml" }},
-		{"source", func(c *platform.Config) { c.Platform, c.Source = platform.Bool, "WEB" }},
+		{"settings.partner_id", func(c *platform.Config) { c.Settings = map[string]string{"partner_id": "1"} }},
+		{"settings.simplify", func(c *platform.Config) {
+			c.Platform, c.Settings, c.Format = platform.Taobao, map[string]string{"simplify": "true"}, "xml"
+		}},
+		{"settings.source", func(c *platform.Config) { c.Platform, c.Settings = platform.Bool, map[string]string{"source": "WEB"} }},
 		{"success_codes", func(c *platform.Config) { c.Platform, c.CodeField = platform.Yihuitong, "code" }},
-		{"code_field", func(c *platform.Config) { c.Platform, c.Codes = platform.Yihuitong, codes{"1": platform.Retry} }},
-		{"codes.30077", func(c *platform.Config) { c.Codes = codes{"30077": "again"} }},
-		{"codes.*7", func(c *platform.Config) { c.Codes = codes{"*7": platform.Retry} }},
+		{"replies.1.outcome", func(c *platform.Config) { c.Rules = []platform.Rule{{Codes: []string{"30077"}, Outcome: "again"}} }},
 	} {
 		cfg := platform.Config{Platform: platform.Kuaimai, Endpoint: "http://127.0.0.1:1", Key: "1", Secret: secret}
 		tc.spoil(&cfg)
-		_, err := platform.New(cfg)
-		wantField(t, err, tc.field)
+		_, problems := platform.NewApp(cfg)
+		equal(t, "problems with "+tc.field, len(problems), 1)
+		wantField(t, errors.Join(problems...), tc.field)
 	}
-	equal(t, "unknown platform", platform.Platform("nowhere").Traits(), platform.Traits{})
+	equal(t, "unknown platform", platform.Platform("nowhere").Description(), nil)
 }

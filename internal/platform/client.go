@@ -1,50 +1,47 @@
 package platform
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"net/http"
 	"time"
 )
 
-// Client calls one platform as one app. It is safe for concurrent use.
+// A Client sends the calls of one app. It is safe for concurrent use.
 type Client struct {
-	app            *app
-	rules          ruleTable
-	tokenTargets   []string // see isTokenMethod
-	timeout        time.Duration
+	*App
 	transport      *http.Transport // for idempotent calls
 	writeTransport *http.Transport // for all others
 	clock          *platformClock
 }
 
-// New returns a client for cfg. Its error is a [*FieldError] that names the
-// configuration key at fault.
-func New(cfg Config) (*Client, error) {
-	app, err := newApp(cfg)
-	if err != nil {
-		return nil, err
-	}
-	return newClient(app), nil
+// A Connection says how a client reaches its platform. The zero value is ready to use.
+type Connection struct {
+	// Transport is used as it is. The default honours the proxy variables and
+	// keeps up to 1024 idle connections.
+	Transport *http.Transport
+	// Veto, if set, is a check that runs before every write to a connection of the
+	// default transport. An error stops the request at the last possible moment.
+	Veto func() error
+	// Now is the host's wall clock. Default: time.Now.
+	Now func() time.Time
 }
 
-func newClient(app *app) *Client {
-	cfg := app.Config
-	c := &Client{
-		app:            app,
-		rules:          newRuleTable(app),
-		tokenTargets:   app.tokenTargets(),
-		timeout:        cmp.Or(cfg.Timeout, defaultTimeout),
-		transport:      cfg.Transport,
-		writeTransport: cfg.Transport,
-		clock:          newClock(cfg.Now),
-	}
-	if c.transport == nil {
-		c.transport = newTransport(cfg.Veto, idleTimeout)
-		c.writeTransport = newTransport(cfg.Veto, writeIdleTimeout)
+// NewClient returns a client of app.
+func NewClient(app *App, conn Connection) *Client {
+	c := &Client{App: app, transport: conn.Transport, writeTransport: conn.Transport, clock: newClock(conn.Now)}
+	if conn.Transport == nil {
+		c.transport = newTransport(conn.Veto, idleTimeout)
+		c.writeTransport = newTransport(conn.Veto, writeIdleTimeout)
 	}
 	return c
+}
+
+// WithApp returns a client of app that shares c's connections and its estimate of the clock.
+func (c *Client) WithApp(app *App) *Client {
+	changed := *c
+	changed.App = app
+	return &changed
 }
 
 // Close closes idle connections. Calls in flight continue.
@@ -54,15 +51,15 @@ func (c *Client) Close() {
 }
 
 // Do signs call with the current time, sends it exactly once and classifies
-// the reply. A call that fails [Client.Check] is [Rejected] and not sent.
+// the reply. A call that fails [App.Check] is [Rejected] and not sent.
 func (c *Client) Do(ctx context.Context, call Call) Result {
 	call, err := c.prepare(call)
 	if err != nil {
 		return rejected(err.Error())
 	}
-	call.values = c.app.recordingValues()
+	call.values = c.recordingValues()
 	res := c.attempt(ctx, call)
-	secrets := c.app.secrets(call.Token).withRecoded(call.values)
+	secrets := c.secrets(call.Token).withRecoded(call.values)
 	secrets.maskText(&res)
 	secrets.maskBody(&res)
 	return res
@@ -101,7 +98,7 @@ func (c *Client) classify(call Call, rep *reply) Result {
 	env := c.appFor(call).readEnvelope(call, rep, parseDocument(rep.body))
 	res := c.rules.classify(&exchange{
 		method:      call.Method,
-		description: c.app.description,
+		description: c.Description,
 		tokenCall:   call.tokenCall,
 		reply:       rep,
 		envelope:    env,
@@ -115,22 +112,18 @@ func (c *Client) classify(call Call, rep *reply) Result {
 
 // maxClockDrift returns how far from the client's clock a Date header is believed.
 func (c *Client) maxClockDrift() time.Duration {
-	if !c.app.description.Uses(Timestamp) {
+	if !c.Description.Uses(Timestamp) {
 		return math.MaxInt64 // no timestamp was accepted, so Date is the only evidence
 	}
-	return c.app.description.ClockTolerance
+	return c.Description.ClockTolerance
 }
-
-// IsRead reports whether the platform's conventions make method idempotent.
-func (c *Client) IsRead(method string) bool { return c.app.description.IsRead(method) }
-
-// NeedsSession reports whether method is certain to fail without a session.
-// Where only the platform knows, it reports false.
-func (c *Client) NeedsSession(method string) bool { return c.app.description.NeedsSession(method) }
 
 // Now returns the platform's time. It starts as the host's, advances on the
 // monotonic clock, and is corrected when a reply's Date header contradicts it.
 func (c *Client) Now() time.Time { return c.clock.Now() }
 
+// HostNow returns the host's time.
+func (c *Client) HostNow() time.Time { return c.clock.host() }
+
 // ClockOffset returns how far the platform's clock is ahead of the host's.
-func (c *Client) ClockOffset() time.Duration { return c.Now().Sub(c.clock.host()) }
+func (c *Client) ClockOffset() time.Duration { return c.Now().Sub(c.HostNow()) }

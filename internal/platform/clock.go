@@ -33,10 +33,6 @@ func newClock(host func() time.Time) *platformClock {
 // Clock returns the estimate of the platform's clock.
 func (c *Client) Clock() *clock.Clock { return c.clock.Clock }
 
-// AdoptClock makes c share the clock estimate of old, the client that c replaces.
-// Call it before c is used.
-func (c *Client) AdoptClock(old *Client) { c.clock = old.clock }
-
 // observe learns from a reply of the platform. A Date header can be wrong, and a
 // timestamp that the platform did not refuse is the better evidence. So unless the
 // timestamp was refused, Date is believed only if it is within maxDrift. That includes

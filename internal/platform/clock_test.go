@@ -27,7 +27,7 @@ func TestWrongHostClockCostsOneRefusal(t *testing.T) {
 	for p, handler := range gateways {
 		for _, skew := range []time.Duration{11 * time.Minute, -11 * time.Minute} {
 			synctest.Test(t, func(t *testing.T) {
-				c := serveInMemory(t, platform.Config{Platform: p, Now: func() time.Time { return time.Now().Add(skew) }}, handler)
+				c := serveInMemoryAt(t, func() time.Time { return time.Now().Add(skew) }, platform.Config{Platform: p}, handler)
 				equal(t, "first", classification(c.Do(t.Context(), write(p))), "clock")
 				equal(t, "second", classification(c.Do(t.Context(), write(p))), "ok")
 				equal(t, "offset within a second", (c.ClockOffset()+skew).Abs() < time.Second, true)
@@ -49,7 +49,7 @@ func TestClockAtTheEdgeOfTheToleranceIsCorrected(t *testing.T) {
 	for edge := tolerance - 2*time.Second; edge <= tolerance+2*time.Second; edge += 250 * time.Millisecond {
 		for _, skew := range []time.Duration{edge, -edge} {
 			synctest.Test(t, func(t *testing.T) {
-				c := serveInMemory(t, platform.Config{Platform: platform.Kuaimai, Now: func() time.Time { return time.Now().Add(skew) }}, handler)
+				c := serveInMemoryAt(t, func() time.Time { return time.Now().Add(skew) }, platform.Config{Platform: platform.Kuaimai}, handler)
 				c.Do(t.Context(), write(platform.Kuaimai))
 				equal(t, fmt.Sprint("corrected from ", skew), time.Until(c.Now()).Abs() < time.Second, true)
 			})
@@ -69,7 +69,7 @@ func TestClockHoldsSteady(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			var step time.Duration
-			c := serveInMemory(t, platform.Config{Platform: platform.Kuaimai, Now: func() time.Time { return time.Now().Add(step) }}, handler)
+			c := serveInMemoryAt(t, func() time.Time { return time.Now().Add(step) }, platform.Config{Platform: platform.Kuaimai}, handler)
 			time.Sleep(900 * time.Millisecond)
 			step = time.Hour
 			c.Do(t.Context(), write(platform.Kuaimai))

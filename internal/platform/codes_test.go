@@ -84,12 +84,12 @@ func TestReplies(t *testing.T) {
 	var (
 		kuaimai   = platform.Config{Platform: platform.Kuaimai}
 		taobao    = platform.Config{Platform: platform.Taobao}
-		simple    = platform.Config{Platform: platform.Taobao, Simplify: true}
+		simple    = platform.Config{Platform: platform.Taobao, Settings: map[string]string{"simplify": "true"}}
 		opf       = platform.Config{Platform: platform.OPF}
 		opfXML    = platform.Config{Platform: platform.OPF, Format: "xml"}
 		boolc     = platform.Config{Platform: platform.Bool}
 		sms       = platform.Config{Platform: platform.Yihuitong}
-		smsCoded  = platform.Config{Platform: platform.Yihuitong, CodeField: "head.code", SuccessCodes: []string{"0"}, Codes: map[string]platform.Outcome{"9": platform.Quota}}
+		smsCoded  = platform.Config{Platform: platform.Yihuitong, CodeField: "head.code", SuccessCodes: []string{"0"}, Rules: platform.CodeRules(map[string]platform.Outcome{"9": platform.Quota})}
 		deepJSON  = `{"success":true,"a":` + strings.Repeat("[", 1<<20)
 		deepXML   = strings.Repeat("<a_response>", 2000) + strings.Repeat("</a_response>", 2000)
 		banSample = sample(t, "taobao-ban.xml")
@@ -161,10 +161,10 @@ func TestRetryAfter(t *testing.T) {
 }
 
 func TestMostSpecificOverrideWins(t *testing.T) {
-	cfg := platform.Config{Platform: platform.Taobao, Codes: map[string]platform.Outcome{
+	cfg := platform.Config{Platform: platform.Taobao, Rules: platform.CodeRules(map[string]platform.Outcome{
 		"isv.stock-locked": platform.Retry, "isv.stock-*": platform.Throttled, "isv.*": platform.Unknown,
 		"15": platform.OK, "2*": platform.Blocked, "*": platform.Quota,
-	}}
+	})}
 	for entry, want := range map[string]string{
 		"15/isv.stock-locked": "retry", "15/isv.stock-low": "throttled", "15/isv.other": "unknown",
 		"15/isp.other": "ok", "25/": "blocked", "31/x": "quota",

@@ -34,7 +34,7 @@ func TestAFilteredSecretIsMasked(t *testing.T) {
 	} {
 		text := withHeader(template) + "code = \"code\"\nmessage = \"message\"\n" +
 			fmt.Sprintf("[tokens]\naccess_token = \"a\"\n[tokens.refresh]\nurl = \"/t\"\nheader = { Extra = %q }", template)
-		c := serve(t, platform.Config{Description: text}, func(w http.ResponseWriter, r *http.Request) {
+		c := serve(t, platform.Config{Description: parse(t, text)}, func(w http.ResponseWriter, r *http.Request) {
 			equal(t, "header", r.Header.Get("Extra"), sent)
 			w.WriteHeader(http.StatusBadRequest)
 			fmt.Fprintf(w, `{"code":1,"message":"%s is wrong"}`, sent)
@@ -55,7 +55,7 @@ func TestAFilteredSecretIsMasked(t *testing.T) {
 func TestAFilteredTextThatHoldsASecretIsMasked(t *testing.T) {
 	text := strings.Replace(withHeader("{signature}"), "[reply]", "query = { t = \"{token}\" }\n[reply]", 1) +
 		"[sign]\ntext = \"{params|base64} {token|length2} {method|upper}\"\ndigest = \"hmac-md5\"\nencoding = \"hex\""
-	got, err := offline(t, platform.Config{Description: text}).Explain(platform.Call{Method: "GET /a", Token: "the-sessions-token"})
+	got, err := offline(t, platform.Config{Description: parse(t, text)}).Explain(platform.Call{Method: "GET /a", Token: "the-sessions-token"})
 	equal(t, "error", err, nil)
 	equal(t, "text", got.Text, "*** 18 /A")
 }
@@ -63,7 +63,7 @@ func TestAFilteredTextThatHoldsASecretIsMasked(t *testing.T) {
 func TestAShortSecretIsMaskedInAHeaderAndInThePath(t *testing.T) {
 	text := strings.Replace(withHeader("token={token};v=1"), `timestamp = "unix"`, `path = "/{settings.pin}{method}"`, 1) +
 		"[settings.pin]\nabout = \"a PIN\"\nsecret = true"
-	c := offline(t, platform.Config{Description: text, Settings: map[string]string{"pin": "Zq8"}})
+	c := offline(t, platform.Config{Description: parse(t, text), Settings: map[string]string{"pin": "Zq8"}})
 	got, err := c.Explain(platform.Call{Method: "GET /a", Token: "Zq7"})
 	equal(t, "error", err, nil)
 	wantHidden(t, got, "Zq7")
@@ -72,7 +72,7 @@ func TestAShortSecretIsMaskedInAHeaderAndInThePath(t *testing.T) {
 
 func TestAFilterDoesNotFillABlankVariable(t *testing.T) {
 	for template, headers := range map[string]int{"{token|md5}": 0, "{seller_id|length2}": 0, "{body|sha256}": 1} {
-		got, err := offline(t, platform.Config{Description: withHeader(template)}).Explain(platform.Call{Method: "GET /a"})
+		got, err := offline(t, platform.Config{Description: parse(t, withHeader(template))}).Explain(platform.Call{Method: "GET /a"})
 		equal(t, "error", err, nil)
 		equal(t, template, len(got.Header["Extra"]), headers)
 	}
@@ -80,10 +80,7 @@ func TestAFilterDoesNotFillABlankVariable(t *testing.T) {
 
 func TestAJobCannotCallAWholeTokenURLUnderTheEndpoint(t *testing.T) {
 	text := minimal + "[tokens]\naccess_token = \"a\"\n[tokens.refresh]\nurl = \"http://127.0.0.1:1/v2/oauth/token\""
-	c, err := platform.New(platform.Config{Description: text, Endpoint: "http://127.0.0.1:1/v2/", Key: "k", Secret: secret})
-	if err != nil {
-		t.Fatal(err)
-	}
+	c := newClient(t, platform.Config{Description: parse(t, text), Endpoint: "http://127.0.0.1:1/v2/", Key: "k", Secret: secret})
 	for _, method := range []string{"POST /oauth/token", "POST /oauth;a/token"} {
 		wantField(t, c.Check(platform.Call{Method: method}), "method")
 	}
@@ -100,7 +97,7 @@ func TestARefreshThatCannotWorkFailsTheCheck(t *testing.T) {
 		"tokens.refresh.method: is not a verb and a ": minimal + tokens + "[tokens.refresh]\nmethod = \"/t\"",
 		"ping: is not a verb and a ":                  "ping = \"/ping\"\n" + minimal,
 	} {
-		_, err := platform.CheckDescription("f", text)
+		_, err := platform.Load("f", []byte(text))
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}

@@ -133,8 +133,8 @@ var kindNames = map[string]Kind{"success": Success, "error": PlatformError, "ser
 // scopes are the names of the limiter's scopes, in the order of their values.
 var scopes = []string{"app", "method", "session"}
 
-// Problem returns the key of a rule that is wrong and the reason, or no reason.
-func (r Rule) Problem() (key, reason string) {
+// problem returns the key of a rule that is wrong and the reason, or no reason.
+func (r Rule) problem() (key, reason string) {
 	hasCondition := len(r.Statuses)+len(r.Codes)+len(r.SubCodes) > 0 || r.Message != "" || r.Field != ""
 	_, fieldErr := jsonpath.Parse(string(r.Field))
 	switch {
@@ -156,17 +156,19 @@ func (r Rule) Problem() (key, reason string) {
 	return "", ""
 }
 
-// ReadAppRules reads an app's own [[replies]].
+// ReadAppRules reads an app's own [[replies]]. It leaves out those that it reports as wrong.
 func ReadAppRules(replies *tomldoc.Node) []Rule {
 	var rules []Rule
 	for _, n := range readTables(replies) {
-		rules = append(rules, readRule(n))
+		if r, ok := readRule(n); ok {
+			rules = append(rules, r)
+		}
 	}
 	return rules
 }
 
-func readRule(n *tomldoc.Node) Rule {
-	return Rule{
+func readRule(n *tomldoc.Node) (r Rule, ok bool) {
+	r = Rule{
 		Methods:   n.Get("method").Texts(nil),
 		Statuses:  n.Get("status").Texts(nil),
 		Codes:     n.Get("code").Texts(nil),
@@ -180,16 +182,18 @@ func readRule(n *tomldoc.Node) Rule {
 		Scope:     limiter.Scope(slices.Index(scopes, n.Get("scope").Choice("app", scopes...))),
 		Advice:    n.Get("advice").Text(""),
 	}
+	key, reason := r.problem()
+	if reason != "" {
+		n.Get(key).Fail("%s", reason)
+	}
+	return r, reason == ""
 }
 
 // readRules reads a description's [[replies]].
 func readRules(replies *tomldoc.Node) []Rule {
 	var rules []Rule
 	for _, n := range readTables(replies) {
-		r := readRule(n)
-		if key, reason := r.Problem(); reason != "" {
-			n.Get(key).Fail("%s", reason)
-		}
+		r, _ := readRule(n)
 		r.kinds = readKinds(n.Get("in"), r)
 		r.writesOnly = n.Get("writes_only").Boolean()
 		r.clockOff = n.Get("clock_off").Duration(0)

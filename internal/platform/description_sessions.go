@@ -18,3 +18,6 @@ func (d *Description) NeedsSession(method string) bool {
 	matches := func(p string) bool { return pattern.MatchMethod(p, method) }
 	return isOrdered || isList || slices.ContainsFunc(d.sellerWrites, matches) && !d.IsRead(method)
 }
+
+// HasSessions reports whether calls may carry a session's token.
+func (d *Description) HasSessions() bool { return d.Sessions != NoSessions }

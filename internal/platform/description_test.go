@@ -24,7 +24,7 @@ func builtinText(t testing.TB, name string) string {
 
 func TestBuiltinDescriptionsPassTheirExamples(t *testing.T) {
 	for _, name := range append(platform.Names(), platform.OAuthExample) {
-		if _, err := platform.CheckDescription(name, builtinText(t, name)); err != nil {
+		if _, err := platform.Load(name, []byte(builtinText(t, name))); err != nil {
 			t.Error(err)
 		}
 	}
@@ -76,7 +76,7 @@ func TestBadDescriptionNamesItsLineAndCause(t *testing.T) {
 		`f:10: examples[1]: checks nothing`:                          minimal + "[[examples]]\nmethod = \"GET /\"",
 		`f:10: examples[1]: the outcome is "unknown", not "ok"`:      minimal + "[[examples]]\nreply = \"<html>\"\noutcome = \"ok\"",
 	} {
-		_, err := platform.CheckDescription("f", text)
+		_, err := platform.Load("f", []byte(text))
 		if err == nil || !strings.HasPrefix(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("got %v\nwant only %s", err, want)
 		}
@@ -85,7 +85,7 @@ func TestBadDescriptionNamesItsLineAndCause(t *testing.T) {
 
 func TestAWrongSignatureFailsItsExample(t *testing.T) {
 	text := strings.Replace(builtinText(t, "pinduoduo"), `"HEX"`, `"hex"`, 1)
-	_, err := platform.CheckDescription("f", text)
+	_, err := platform.Load("f", []byte(text))
 	if err == nil || !strings.Contains(err.Error(), `the signature is "e4de3ed2`) {
 		t.Errorf("got %v", err)
 	}
@@ -113,7 +113,7 @@ func TestACallCannotLeaveThePathOrAskForTokens(t *testing.T) {
 
 func TestSessionValuesCannotAddAHeaderOrLeaveThePath(t *testing.T) {
 	text := strings.Replace(minimal, `timestamp = "unix"`, `path = "/shops/{seller_id}{method}"`, 1)
-	c := offline(t, platform.Config{Description: text})
+	c := offline(t, platform.Config{Description: parse(t, text)})
 	for _, call := range []platform.Call{{Token: "a\r\nX-Evil: 1", SellerID: "1"}, {Token: "a", SellerID: ".."}, {Token: "a", SellerID: "../../x"}, {Token: "a"}} {
 		call.Method = "GET /orders"
 		if res := c.Do(t.Context(), call); res.Outcome != platform.Rejected || res.Sent {
@@ -132,7 +132,7 @@ func TestAStatusAloneIsNoSuccess(t *testing.T) {
 		body   string
 		want   platform.Outcome
 	}{{200, `{}`, platform.OK}, {204, ``, platform.OK}, {200, ``, platform.Unknown}, {200, `<html></html>`, platform.Unknown}, {200, `{"a":`, platform.Unknown}, {200, `busy`, platform.Unknown}} {
-		res := serve(t, platform.Config{Description: minimal}, answer(c.status, c.body)).Do(t.Context(), platform.Call{Method: "POST /a"})
+		res := serve(t, platform.Config{Description: parse(t, minimal)}, answer(c.status, c.body)).Do(t.Context(), platform.Call{Method: "POST /a"})
 		equal(t, fmt.Sprint(c.status, c.body), res.Outcome, c.want)
 	}
 }
@@ -169,7 +169,7 @@ url = "/token"
 form = { refresh = "{refresh_token}" }
 `
 	var bodies []string
-	c := serve(t, platform.Config{Description: text, RedirectURI: "https://a.example/b?"}, func(w http.ResponseWriter, r *http.Request) {
+	c := serve(t, platform.Config{Description: parse(t, text), RedirectURI: "https://a.example/b?"}, func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		bodies = append(bodies, string(body))
 		if _, password, _ := r.BasicAuth(); password == secret {
@@ -199,12 +199,17 @@ func FuzzDescription(f *testing.F) {
 		f.Add(builtinText(f, name), "order.list", `{"z":1,"a":"会员"}`)
 	}
 	f.Fuzz(func(t *testing.T, text, method, params string) {
-		_, _ = platform.CheckDescription("f", text)
-		const endpoint = "http://127.0.0.1:1/base"
-		c, err := platform.New(platform.Config{Description: text, Endpoint: endpoint, Key: "key-of-the-app", Secret: "the-apps-own-secret"})
+		_, _ = platform.Load("f", []byte(text))
+		description, err := platform.Parse("f", []byte(text))
 		if err != nil {
 			return
 		}
+		const endpoint = "http://127.0.0.1:1/base"
+		app, problems := platform.NewApp(platform.Config{Description: description, Endpoint: endpoint, Key: "key-of-the-app", Secret: "the-apps-own-secret"})
+		if len(problems) > 0 {
+			return
+		}
+		c := platform.NewClient(app, platform.Connection{})
 		_, _ = c.AuthorizeURL("state")
 		got, err := c.Explain(platform.Call{Method: method, ParamsJSON: params})
 		if err != nil {

@@ -2,7 +2,8 @@
 // description decides: the request, its signature, and the outcome of the reply.
 //
 // A description is a TOML file. [Parse] and the description_*.go files read and
-// check it. A [Client] acts on it for one app, and a call goes through these files:
+// check it. An [App] adds a key and secret to it, and a [Client] connections and a
+// clock. A call goes through these files:
 //
 //	call.go, route.go       check the call, and find its address
 //	request.go, sign.go     place the parameters, and sign

@@ -28,7 +28,7 @@ type envelope struct {
 func (e *envelope) lacks(path jsonpath.Path) bool { return e.isIndexed && !e.index.Get(path).Exists() }
 
 // readEnvelope reads what a reply says about itself. The rule table then gives the outcome.
-func (a *app) readEnvelope(call Call, rep *reply, doc document) envelope {
+func (a *App) readEnvelope(call Call, rep *reply, doc document) envelope {
 	switch {
 	case call.tokenCall != nil && call.tokenCall.Method == "":
 		env := readDescribedEnvelope(&call.tokenCall.Reply, rep, doc)
@@ -42,7 +42,7 @@ func (a *app) readEnvelope(call Call, rep *reply, doc document) envelope {
 	case call.tokenCall != nil:
 		return readDescribedEnvelope(&call.tokenCall.Reply, rep, doc)
 	}
-	return readDescribedEnvelope(&a.description.Reply, rep, doc)
+	return readDescribedEnvelope(&a.Description.Reply, rep, doc)
 }
 
 func readDescribedEnvelope(described *Reply, rep *reply, doc document) envelope {

@@ -27,19 +27,19 @@ func (c *Client) Explain(call Call) (Explanation, error) {
 		files[name] = File{Name: file.Name, Content: fmt.Appendf(nil, "(%d bytes)", len(file.Content))}
 	}
 	call.Files = files
-	call.values = c.app.recordingValues()
+	call.values = c.recordingValues()
 
-	req, err := c.app.build(call, c.Now())
+	req, err := c.build(call, c.Now())
 	if err != nil {
 		return Explanation{}, err
 	}
-	masker := c.app.secrets(call.Token).withRecoded(call.values)
+	masker := c.secrets(call.Token).withRecoded(call.values)
 	for _, values := range req.header {
 		if values[0] != req.signature {
 			values[0] = masker.maskHeader(values[0])
 		}
 	}
-	described := c.app.description
+	described := c.Description
 	for _, header := range described.Request.Header {
 		values := req.header[header.Name]
 		if values != nil && described.ShowsSecret(header.Value) {

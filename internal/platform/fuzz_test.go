@@ -1,10 +1,8 @@
 package platform_test
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -12,44 +10,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/testutil/platformtest"
 )
-
-// configVariants is every platform, with each setting that changes how a reply is read or a call is signed.
-var configVariants = func() (all []platform.Config) {
-	for _, method := range []string{"hmac", "md5", "hmac-sha256"} {
-		all = append(all,
-			platform.Config{Platform: platform.Kuaimai, SignMethod: method},
-			platform.Config{Platform: platform.Taobao, SignMethod: method, TargetAppKey: "777"},
-			platform.Config{Platform: platform.Taobao, SignMethod: method, Simplify: true},
-			platform.Config{Platform: platform.Taobao, SignMethod: method, Format: "xml", PartnerID: "partner"})
-	}
-	for _, format := range []string{"json", "form"} {
-		all = append(all,
-			platform.Config{Platform: platform.Bool, Format: format},
-			platform.Config{Platform: platform.Bool, Format: format, SignMethod: "hmac-sha256-hex", Source: "APP"},
-			platform.Config{Platform: platform.Yihuitong, Format: format},
-			platform.Config{Platform: platform.Yihuitong, Format: format, CodeField: "code", SuccessCodes: []string{"0"}})
-	}
-	return append(all, platform.Config{Platform: platform.OPF}, platform.Config{Platform: platform.OPF, Format: "xml"})
-}()
-
-type roundTripFunc func(*http.Request) *http.Response
-
-func (f roundTripFunc) RoundTrip(r *http.Request) (*http.Response, error) { return f(r), nil }
-
-// inProcessClient returns a client whose requests go to a function, which is fast enough to fuzz through.
-func inProcessClient(t testing.TB, cfg platform.Config, platform roundTripFunc) *platform.Client {
-	cfg.Endpoint = "http://127.0.0.1:1" + cfg.Endpoint
-	cfg.Transport = new(http.Transport)
-	cfg.Transport.RegisterProtocol("http", platform)
-	return newClient(t, cfg)
-}
-
-func replying(status int, header http.Header, body []byte) roundTripFunc {
-	return func(*http.Request) *http.Response {
-		return &http.Response{StatusCode: status, Header: header, ContentLength: -1, Body: io.NopCloser(bytes.NewReader(body))}
-	}
-}
 
 // checkResult checks the properties that every caller relies on.
 func checkResult(t *testing.T, res platform.Result, hidden ...string) {
@@ -94,14 +56,14 @@ func FuzzReply(f *testing.F) {
 			return
 		}
 		header, body = echo(header), echo(body)
-		transport := replying(int(status), http.Header{"Content-Type": {header}, "Date": {header}, "Retry-After": {header}}, []byte(body))
-		for _, cfg := range configVariants {
+		transport := platformtest.Replying(int(status), http.Header{"Content-Type": {header}, "Date": {header}, "Retry-After": {header}}, []byte(body))
+		for _, cfg := range platformtest.Variants {
 			if cfg.SignMethod != "" && cfg.SignMethod != "hmac" {
 				continue
 			}
 			call := write(cfg.Platform)
 			call.Body = nil
-			res := inProcessClient(t, cfg, transport).Do(t.Context(), call)
+			res := platformtest.InProcess(t, cfg, nil, transport).Do(t.Context(), call)
 			checkResult(t, res, secret)
 			if call.Token != "" {
 				checkResult(t, res, token)
@@ -137,8 +99,8 @@ func FuzzTokenReply(f *testing.F) {
 			quoted, _ := json.Marshal(body)
 			body = `{"top_auth_token_refresh_response":{"token_result":` + string(quoted) + `}}`
 		}
-		for _, cfg := range []platform.Config{{Platform: platform.Kuaimai}, {Platform: platform.Taobao}, {Platform: platform.Taobao, Simplify: true}} {
-			got, res := inProcessClient(t, cfg, replying(200, nil, []byte(body))).Refresh(t.Context(), old)
+		for _, cfg := range []platform.Config{{Platform: platform.Kuaimai}, {Platform: platform.Taobao}, {Platform: platform.Taobao, Settings: map[string]string{"simplify": "true"}}} {
+			got, res := platformtest.InProcess(t, cfg, nil, platformtest.Replying(200, nil, []byte(body))).Refresh(t.Context(), old)
 			checkResult(t, res, secret, old.Access, old.Refresh)
 			equal(t, "body", string(res.Body), "")
 			if res.Outcome != platform.OK {

@@ -1,7 +1,6 @@
 package platform_test
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -11,35 +10,37 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/testutil/platformtest"
 )
 
 const (
-	secret = "the-app-secret-0123"
-	token  = "the-access-token-0123"
+	secret = platformtest.Secret
+	token  = platformtest.Token
 )
 
-func newClient(t testing.TB, cfg platform.Config) *platform.Client {
+var write = platformtest.Write
+
+func parse(t testing.TB, text string) *platform.Description {
 	t.Helper()
-	cfg.Key = cmp.Or(cfg.Key, "123456")
-	cfg.Secret = cmp.Or(cfg.Secret, secret)
-	c, err := platform.New(cfg)
+	description, err := platform.Parse("f", []byte(text))
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(c.Close)
-	return c
+	return description
+}
+
+func newClient(t testing.TB, cfg platform.Config) *platform.Client {
+	t.Helper()
+	return platformtest.NewClient(t, cfg, platform.Connection{})
 }
 
 // offline returns a client that cannot connect to anything.
 func offline(t testing.TB, cfg platform.Config) *platform.Client {
 	t.Helper()
-	cfg.Endpoint = cmp.Or(cfg.Endpoint, "http://127.0.0.1:1")
-	cfg.Transport = &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) {
-		return nil, errors.New("offline")
-	}}
-	return newClient(t, cfg)
+	return platformtest.Offline(t, cfg, nil)
 }
 
 // serve returns a client of a fake platform on loopback. cfg.Endpoint is only a path.
@@ -54,17 +55,23 @@ func serve(t testing.TB, cfg platform.Config, handler http.HandlerFunc) *platfor
 // serveInMemory is serve for a synctest bubble.
 func serveInMemory(t *testing.T, cfg platform.Config, handler http.HandlerFunc) *platform.Client {
 	t.Helper()
+	return serveInMemoryAt(t, time.Now, cfg, handler)
+}
+
+// serveInMemoryAt is serveInMemory on a host whose clock is now.
+func serveInMemoryAt(t *testing.T, now func() time.Time, cfg platform.Config, handler http.HandlerFunc) *platform.Client {
+	t.Helper()
 	listener := make(pipeListener)
 	server := &http.Server{Handler: handler}
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() { server.Close() })
 	cfg.Endpoint = "http://127.0.0.1:1"
-	cfg.Transport = &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) {
+	transport := &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) {
 		near, far := net.Pipe()
 		listener <- far
 		return near, nil
 	}}
-	return newClient(t, cfg)
+	return platformtest.NewClient(t, cfg, platform.Connection{Transport: transport, Now: now})
 }
 
 type pipeListener chan net.Conn
@@ -89,14 +96,6 @@ func answer(status int, body string, header ...string) http.HandlerFunc {
 		w.WriteHeader(status)
 		_, _ = io.WriteString(w, body)
 	}
-}
-
-// write returns a call that is not idempotent.
-func write(p platform.Platform) platform.Call {
-	if p.Traits().Sessions {
-		return platform.Call{Method: "trade.create", Token: token}
-	}
-	return platform.Call{Method: "POST /trade/create", Body: []byte(`{}`)}
 }
 
 // classify returns the result of a write that gets the given reply.

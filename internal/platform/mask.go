@@ -22,8 +22,8 @@ const (
 type secrets []string
 
 // recordingValues returns the values for a call whose filters must be recorded, or nil.
-func (a *app) recordingValues() *Values {
-	if !a.description.Recodes {
+func (a *App) recordingValues() *Values {
+	if !a.Description.Recodes {
 		return nil
 	}
 	return &Values{Recodings: new([]Recoding)}

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/signpace/signpace/internal/platform"
 )
@@ -56,11 +57,11 @@ func TestTransportErrorIsMasked(t *testing.T) {
 
 func TestExplanationShowsNoSecret(t *testing.T) {
 	for _, p := range []platform.Platform{platform.Kuaimai, platform.Taobao, platform.OPF} {
-		got := explain(t, platform.Config{Platform: p, SignMethod: "md5"}, platform.Call{Method: "a", Token: token + "+/="})
+		got := explain(t, time.Now, platform.Config{Platform: p, SignMethod: "md5"}, platform.Call{Method: "a", Token: token + "+/="})
 		if all := fmt.Sprint(got); strings.Contains(all, secret) || strings.Contains(all, token) || !strings.Contains(got.Text, "session***") {
 			t.Errorf("%s: %s", p, all)
 		}
 	}
-	got := explain(t, platform.Config{Platform: platform.Taobao}, platform.Call{Method: "a", Files: files{"img": {Content: []byte{0, 1, 2}}}})
+	got := explain(t, time.Now, platform.Config{Platform: platform.Taobao}, platform.Call{Method: "a", Files: files{"img": {Content: []byte{0, 1, 2}}}})
 	equal(t, "upload shown by its size", strings.Contains(got.Body, "(3 bytes)"), true)
 }

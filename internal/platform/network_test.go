@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/testutil/platformtest"
 )
 
 const (
@@ -175,7 +176,7 @@ func TestBadCertificateSendsNothing(t *testing.T) {
 	roots := x509.NewCertPool()
 	roots.AddCert(server.Certificate())
 	do := func(transport *http.Transport) platform.Result {
-		return newClient(t, platform.Config{Platform: platform.Kuaimai, Endpoint: server.URL, Transport: transport}).Do(t.Context(), write(platform.Kuaimai))
+		return platformtest.NewClient(t, platform.Config{Platform: platform.Kuaimai, Endpoint: server.URL}, platform.Connection{Transport: transport}).Do(t.Context(), write(platform.Kuaimai))
 	}
 	tooLate := func() time.Time { return server.Certificate().NotAfter.Add(time.Hour) }
 

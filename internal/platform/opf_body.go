@@ -9,8 +9,8 @@ import (
 )
 
 // checkOPFParams refuses the params that an XML body cannot hold.
-func checkOPFParams(a *app, call Call) error {
-	if a.Format == formatXML && len(call.Body) == 0 {
+func checkOPFParams(a *App, call Call) error {
+	if a.Format == FormatXML && len(call.Body) == 0 {
 		for name, value := range call.Params {
 			if !isElementName(name) {
 				return fieldError("params."+name, "cannot name an XML element; give the whole body instead")
@@ -24,8 +24,8 @@ func checkOPFParams(a *app, call Call) error {
 }
 
 // encodeOPFParams writes every value as text, in XML or JSON.
-func encodeOPFParams(a *app, params fields) ([]byte, error) {
-	if a.Format == formatXML {
+func encodeOPFParams(a *App, params Fields) ([]byte, error) {
+	if a.Format == FormatXML {
 		type element struct {
 			XMLName xml.Name
 			Text    string `xml:",chardata"`
@@ -35,13 +35,13 @@ func encodeOPFParams(a *app, params fields) ([]byte, error) {
 			Children []element
 		}
 		for _, f := range params {
-			root.Children = append(root.Children, element{xml.Name{Local: f.name}, f.value})
+			root.Children = append(root.Children, element{xml.Name{Local: f.Name}, f.Value})
 		}
 		return xml.Marshal(root)
 	}
 	members := make(map[string]string, len(params))
 	for _, f := range params {
-		members[f.name] = f.value
+		members[f.Name] = f.Value
 	}
 	return jsonutil.Marshal(members)
 }

@@ -7,11 +7,11 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// opfMark is in the errorCode of each error that an OPF gateway itself raises.
-const opfMark = "-@@"
+// OPFMark is in the errorCode of each error that an OPF gateway itself raises.
+const OPFMark = "-@@"
 
 // readOPFEnvelope tells the gateway's errors from those of the services behind it.
-func readOPFEnvelope(a *app, call Call, rep *reply, doc document) envelope {
+func readOPFEnvelope(a *App, call Call, rep *reply, doc document) envelope {
 	env := envelope{kind: NoEnvelope, content: doc.Result}
 	failed := false
 	switch {
@@ -24,7 +24,7 @@ func readOPFEnvelope(a *app, call Call, rep *reply, doc document) envelope {
 		failed = root == "errorResponse"
 		// A success needs no code, so a well-formed web page could pass for one.
 		isPage := strings.EqualFold(root, "html") || strings.HasPrefix(rep.header.Get("Content-Type"), "text/html")
-		if root == "" || !failed && (isPage || a.Format != formatXML) {
+		if root == "" || !failed && (isPage || a.Format != FormatXML) {
 			return env
 		}
 		env.content = content
@@ -49,7 +49,7 @@ func readOPFEnvelope(a *app, call Call, rep *reply, doc document) envelope {
 		env.kind = BusinessError
 		env.code = cmp.Or(env.subCode, env.code)
 		env.subCode = ""
-	case strings.Contains(env.subCode, opfMark), repeatsToken:
+	case strings.Contains(env.subCode, OPFMark), repeatsToken:
 		env.kind = PlatformError
 	default:
 		env.kind = ServiceError

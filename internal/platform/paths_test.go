@@ -22,7 +22,7 @@ func TestRulesUseTheOnePathLanguage(t *testing.T) {
 		{`state`, `E\*`, `{"state":"E12"}`, platform.OK},
 	} {
 		rule := "[[replies]]\noutcome = 'rejected'\nfield = '" + c.field + "'\nequals = '" + c.equals + "'"
-		res := serve(t, platform.Config{Description: minimal + rule}, answer(200, c.body)).Do(t.Context(), platform.Call{Method: "POST /a"})
+		res := serve(t, platform.Config{Description: parse(t, minimal+rule)}, answer(200, c.body)).Do(t.Context(), platform.Call{Method: "POST /a"})
 		equal(t, c.field+" in "+c.body, res.Outcome, c.want)
 	}
 }
@@ -35,7 +35,7 @@ func TestASuccessNeedsEveryValueAtItsPath(t *testing.T) {
 		`{"data":[]}`:                          platform.Unknown,
 		`[{"data":{"code":200}}]`:              platform.Unknown,
 	} {
-		res := serve(t, platform.Config{Description: description}, answer(200, body)).Do(t.Context(), platform.Call{Method: "POST /a"})
+		res := serve(t, platform.Config{Description: parse(t, description)}, answer(200, body)).Do(t.Context(), platform.Call{Method: "POST /a"})
 		equal(t, body, res.Outcome, want)
 	}
 }

@@ -13,7 +13,7 @@ import (
 // Reach reports whether the platform, or the proxy that leads to it, accepts a
 // connection and has a good certificate. It sends no request.
 func (c *Client) Reach(ctx context.Context) error {
-	target := &c.app.endpoint
+	target := &c.endpoint
 	transport := c.transport
 	if transport.Proxy != nil {
 		if proxy, err := transport.Proxy(&http.Request{URL: target}); err == nil && proxy != nil {

@@ -21,15 +21,15 @@ type draft struct {
 	verb         string
 	url          url.URL // a query in it is sent as it is
 	relativePath string
-	query, form  fields
-	kept         fields // parameters that are already in url or body, but are signed
+	query, form  Fields
+	kept         Fields // parameters that are already in url or body, but are signed
 	body         []byte // a form in it is sent as it is
 	hasForm      bool
 	files        map[string]File
 }
 
 // build signs a call that has passed its checks.
-func (a *app) build(call Call, now time.Time) (request, error) {
+func (a *App) build(call Call, now time.Time) (request, error) {
 	values := a.newValues(call, now)
 	if call.tokenCall != nil && call.tokenCall.Method == "" {
 		return a.buildTokenRequest(call.tokenCall, values)
@@ -46,15 +46,15 @@ func (a *app) build(call Call, now time.Time) (request, error) {
 	if err != nil {
 		return request{}, err
 	}
-	return a.finish(d, a.description.Request.Common, values)
+	return a.finish(d, a.Description.Request.Common, values)
 }
 
-func (a *app) needsSellerID() bool {
-	request := &a.description.Request
-	return a.description.Uses(SellerID) && (request.Uses(SellerID) || request.Path.Uses(SellerID))
+func (a *App) needsSellerID() bool {
+	request := &a.Description.Request
+	return a.Description.Uses(SellerID) && (request.Uses(SellerID) || request.Path.Uses(SellerID))
 }
 
-func (a *app) newValues(call Call, now time.Time) *Values {
+func (a *App) newValues(call Call, now time.Time) *Values {
 	values := new(Values)
 	if call.values != nil {
 		*values = *call.values
@@ -69,12 +69,12 @@ func (a *app) newValues(call Call, now time.Time) *Values {
 	values.Of[SellerID] = call.SellerID
 	values.Of[Format] = a.Format
 	if call.tokenCall != nil {
-		values.Of[Format] = formatJSON // tokens are read only from JSON
+		values.Of[Format] = FormatJSON // tokens are read only from JSON
 	}
 	if values.Of[Timestamp] == "" {
-		values.Of[Timestamp] = a.description.Request.Timestamp.Write(now)
+		values.Of[Timestamp] = a.Description.Request.Timestamp.Write(now)
 	}
-	needsRandom := a.description.Uses(Nonce) || a.description.Uses(Digits)
+	needsRandom := a.Description.Uses(Nonce) || a.Description.Uses(Digits)
 	if needsRandom && values.Of[Nonce] == "" {
 		var nonce [16]byte
 		rand.Read(nonce[:])
@@ -85,14 +85,14 @@ func (a *app) newValues(call Call, now time.Time) *Values {
 }
 
 // placeOfParams returns where the params of this call travel.
-func (a *app) placeOfParams(call Call, rt route) ParamsIn {
-	place := a.description.Request.ParamsIn
+func (a *App) placeOfParams(call Call, rt route) ParamsIn {
+	place := a.Description.Request.ParamsIn
 	switch {
 	case place == InJSON:
 		return place
 	case rt.verb == http.MethodGet:
 		return InQuery
-	case a.Format == formatForm:
+	case a.Format == FormatForm:
 		return InForm
 	case place == InBody && len(call.Body) > 0:
 		return InQuery
@@ -101,28 +101,28 @@ func (a *app) placeOfParams(call Call, rt route) ParamsIn {
 }
 
 // placeParams returns the draft that holds a call's own parameters and body.
-func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
-	request := &a.description.Request
+func (a *App) placeParams(call Call, rt route, values *Values) (draft, error) {
+	request := &a.Description.Request
 	place := a.placeOfParams(call, rt)
 	args := a.arguments(call, rt.verb)
 	d := draft{verb: rt.verb, url: rt.url, relativePath: rt.relativePath, body: args.Body, files: call.Files}
-	d.hasForm = a.Format == formatForm || request.ParamsIn == InForm || request.Form != nil
+	d.hasForm = a.Format == FormatForm || request.ParamsIn == InForm || request.Form != nil
 
-	flat := make(fields, 0, len(args.Fields)+len(request.Form)+len(request.Query))
+	flat := make(Fields, 0, len(args.Fields)+len(request.Form)+len(request.Query))
 	if request.KeepOrder {
 		d.kept = slices.Concat(rt.query, rt.form)
 	} else {
 		flat = append(flat, rt.query...)
 		flat = append(flat, rt.form...)
 		d.url.RawQuery = ""
-		if a.Format == formatForm {
+		if a.Format == FormatForm {
 			d.body = nil
 		}
 	}
 	if place == InForm || place == InQuery {
 		for name, value := range args.Fields {
 			if request.SendBlank || !isBlank(value) {
-				flat = append(flat, field{name, value})
+				flat = append(flat, Field{name, value})
 			}
 		}
 	}
@@ -134,7 +134,7 @@ func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
 
 	if len(d.body) == 0 && (place == InBody || place == InJSON) { // an extension writes the body
 		var err error
-		d.body, err = a.extension.encodeParams(a, fields{}.withAll(args.Fields))
+		d.body, err = a.extension.encodeParams(a, Fields{}.withAll(args.Fields))
 		if err != nil {
 			return d, fieldError("params", err.Error())
 		}
@@ -142,7 +142,7 @@ func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
 	if request.SortKeys && len(d.body) > 0 {
 		d.body = jsonutil.AppendSorted(nil, gjson.ParseBytes(d.body))
 	}
-	if a.Format != formatForm {
+	if a.Format != FormatForm {
 		values.Of[JSON] = string(d.body)
 	}
 	if place == InJSON {
@@ -152,20 +152,20 @@ func (a *app) placeParams(call Call, rt route, values *Values) (draft, error) {
 }
 
 // finish adds the common parameters, the signature and the headers to a draft.
-func (a *app) finish(d draft, common Common, values *Values) (request, error) {
+func (a *App) finish(d draft, common Common, values *Values) (request, error) {
 	formPlace := &d.form
 	if d.verb == http.MethodGet {
 		formPlace = &d.query
 	}
 	d.query = d.query.withCommon(common.Query, values, false)
 	*formPlace = formPlace.withCommon(common.Form, values, false)
-	d.query.sort()
-	d.form.sort()
+	d.query.Sort()
+	d.form.Sort()
 
 	req := request{verb: d.verb}
 	if a.signing != nil && common.Uses(Signature) {
 		d.describe(values, a.signing.Text, a.signing.Key)
-		req.text, req.signature = sign(a.signing, values, d.signedParams())
+		req.text, req.signature = a.signing.Sign(values, d.signedParams())
 		values.Of[Signature] = req.signature
 		d.query = d.query.withCommon(common.Query, values, true)
 		*formPlace = formPlace.withCommon(common.Form, values, true)
@@ -189,7 +189,7 @@ func (a *app) finish(d draft, common Common, values *Values) (request, error) {
 func (d *draft) wholeURL() url.URL {
 	u := d.url
 	if len(d.query) > 0 {
-		u.RawQuery = joinQueries(u.RawQuery, string(d.query.encode()))
+		u.RawQuery = JoinQueries(u.RawQuery, string(d.query.Encode()))
 	}
 	return u
 }
@@ -199,25 +199,18 @@ func (d *draft) wholeBody() []byte {
 	case len(d.form) == 0:
 		return d.body
 	case len(d.body) == 0:
-		return d.form.encode()
+		return d.form.Encode()
 	}
-	return slices.Concat(d.body, []byte("&"), d.form.encode())
-}
-
-func joinQueries(a, b string) string {
-	if a == "" || b == "" {
-		return a + b
-	}
-	return a + "&" + b
+	return slices.Concat(d.body, []byte("&"), d.form.Encode())
 }
 
 // signedParams returns every parameter of the request, sorted by name.
-func (d *draft) signedParams() fields {
+func (d *draft) signedParams() Fields {
 	if len(d.query)+len(d.kept) == 0 {
 		return d.form
 	}
 	all := slices.Concat(d.kept, d.query, d.form)
-	all.sort()
+	all.Sort()
 	return all
 }
 

@@ -54,7 +54,7 @@ func TestRouterValuesArriveAsSigned(t *testing.T) {
 		}
 		params[fmt.Sprint("p&", i)] = string(value)
 	}
-	cfg := platform.Config{Platform: platform.Taobao, SignMethod: "md5", Simplify: true, PartnerID: "p", TargetAppKey: "k"}
+	cfg := platform.Config{Platform: platform.Taobao, SignMethod: "md5", Settings: map[string]string{"simplify": "true", "partner_id": "p", "target_app_key": "k"}}
 	for _, files := range []map[string]platform.File{nil, {"img": {Name: `图 "1".png`, Content: []byte("\x89PNG\r\n")}}} {
 		r, body := capture(t, cfg, platform.Call{Method: "taobao.picture.upload", Token: token, Params: params, Files: files})
 		equal(t, "common", r.FormValue("simplify")+r.FormValue("partner_id")+r.FormValue("target_app_key")+r.FormValue("session"), "truepk"+token)

@@ -21,14 +21,14 @@ type route struct {
 	method       string  // without its verb and query
 	url          url.URL // with the method's own query
 	relativePath string  // the escaped path after the endpoint's
-	query        fields  // the method's own query, decoded
-	form         fields  // the body, decoded, when the app's format is form
+	query        Fields  // the method's own query, decoded
+	form         Fields  // the body, decoded, when the app's format is form
 }
 
 // route takes only a path and a query from the call, so that no call can leave the
 // endpoint's host or escape its path.
-func (a *app) route(call Call) (route, error) {
-	request := &a.description.Request
+func (a *App) route(call Call) (route, error) {
+	request := &a.Description.Request
 	rt := route{url: a.endpoint}
 	rt.verb, rt.method = request.SplitMethod(call.Method)
 	var err error
@@ -51,10 +51,10 @@ func (a *app) route(call Call) (route, error) {
 			return route{}, fieldError("method", fmt.Sprintf(`%q leads away from the endpoint; write the path without "//", ".." or "\"`, call.Method))
 		}
 	}
-	if a.Format == formatForm {
+	if a.Format == FormatForm {
 		var ok bool
-		rt.form, ok = parseFields(string(call.Body))
-		if !ok || startsLikeJSON(call.Body) {
+		rt.form, ok = ParseFields(string(call.Body))
+		if !ok || jsonutil.LooksLikeJSON(call.Body) {
 			return route{}, fieldError("body", `is not a form, and the app's format is "form"; use params, or set format = "json"`)
 		}
 	}
@@ -84,7 +84,7 @@ func (rt *route) splitTarget(given string, style MethodStyle) error {
 	}
 	rawPath, rawQuery, _ := strings.Cut(target, "?")
 	_, err := url.PathUnescape(rawPath)
-	query, ok := parseFields(rawQuery)
+	query, ok := ParseFields(rawQuery)
 	if err != nil || !ok || !isVisible(target) || strings.Contains(target, "#") {
 		return fieldError("method", fmt.Sprintf("%q has a space, # or stray %%; percent-encode it, or pass the value in params", given))
 	}
@@ -103,7 +103,7 @@ func appendPath(u *url.URL, escaped string) bool {
 }
 
 // locate returns the URL of a token call or a link, and its path after the origin or endpoint.
-func (a *app) locate(address Address, values *Values) (u url.URL, relativePath string, err error) {
+func (a *App) locate(address Address, values *Values) (u url.URL, relativePath string, err error) {
 	switch {
 	case address.Origin == nil:
 		u = a.endpoint
@@ -129,23 +129,6 @@ func isPlainPath(path string) bool {
 	return isSingleLine(path) && !strings.HasPrefix(path, "//") && !strings.Contains(path, `\`)
 }
 
-// parseFields decodes a query or form, keeping its order, repeats and blank values.
-func parseFields(encoded string) (parsed fields, ok bool) {
-	for pair := range strings.SplitSeq(encoded, "&") {
-		if pair == "" {
-			continue
-		}
-		rawName, rawValue, _ := strings.Cut(pair, "=")
-		name, nameErr := url.QueryUnescape(rawName)
-		value, valueErr := url.QueryUnescape(rawValue)
-		if nameErr != nil || valueErr != nil {
-			return nil, false
-		}
-		parsed = append(parsed, field{name, value})
-	}
-	return parsed, true
-}
-
 func escapeNonASCII(text string) string {
 	out := make([]byte, 0, len(text))
 	for _, b := range []byte(text) {
@@ -156,10 +139,4 @@ func escapeNonASCII(text string) string {
 		}
 	}
 	return string(out)
-}
-
-// startsLikeJSON reports whether text starts like a JSON object or array.
-func startsLikeJSON(text []byte) bool {
-	first := jsonutil.FirstByte(text)
-	return first == '{' || first == '['
 }

@@ -77,13 +77,13 @@ var commonRules = []Rule{
 
 // A ruleTable classifies the replies of one app. The first rule that matches wins.
 type ruleTable struct {
-	own     []Rule // Config.Rules, then Config.Codes
+	own     []Rule // Config.Rules
 	builtin []Rule // the platform's, then commonRules
 }
 
-func newRuleTable(a *app) ruleTable {
-	table := ruleTable{builtin: slices.Concat(a.description.Rules, commonRules)}
-	for _, r := range slices.Concat(a.Rules, codeRules(a.Codes)) {
+func newRuleTable(a *App) ruleTable {
+	table := ruleTable{builtin: slices.Concat(a.Description.Rules, commonRules)}
+	for _, r := range a.Rules {
 		r.kinds = r.defaultKinds()
 		if r.Outcome == OK && a.extension.marksOwnErrors {
 			// A service's code for success may also be one of the platform's error codes.
@@ -104,9 +104,9 @@ func (r Rule) defaultKinds() Kind {
 	return AnyKind &^ Success
 }
 
-// codeRules turns Config.Codes into rules: sub-codes before codes, an exact entry
-// before a prefix, a longer prefix before a shorter one, and "*" last.
-func codeRules(codes map[string]Outcome) []Rule {
+// CodeRules turns a table of outcomes by code or sub-code into rules: sub-codes before
+// codes, an exact entry before a prefix, a longer prefix before a shorter one, and "*" last.
+func CodeRules(codes map[string]Outcome) []Rule {
 	specificity := func(code string) int {
 		if _, isExact := pattern.Literal(code); !isExact {
 			return len(code)

@@ -15,9 +15,9 @@ import (
 
 var hashes = map[string]func() hash.Hash{"md5": md5.New, "sha1": sha1.New, "sha256": sha256.New}
 
-// sign returns the text to sign and its signature. params must be sorted by name.
-// Every signature that the package makes or checks comes from here.
-func sign(s *Signing, values *Values, params fields) (text []byte, signature string) {
+// Sign returns the text to sign and its signature. params must be sorted by name.
+// Every signature that is made or checked comes from here.
+func (s *Signing) Sign(values *Values, params Fields) (text []byte, signature string) {
 	if s.Text.Uses(Params) || s.Key.Uses(Params) {
 		values.Of[Params] = joinParams(s, values, params)
 	}
@@ -46,18 +46,18 @@ func sign(s *Signing, values *Values, params fields) (text []byte, signature str
 }
 
 // joinParams returns the value of {params}.
-func joinParams(s *Signing, values *Values, params fields) string {
+func joinParams(s *Signing, values *Values, params Fields) string {
 	joined := make([]byte, 0, params.size()+8*len(params))
 	var pairs []string // only to sort them
 	for _, f := range params {
-		if slices.Contains(s.Omit, f.name) {
+		if slices.Contains(s.Omit, f.Name) {
 			continue
 		}
 		if s.Escape {
-			f = field{string(appendEscaped(nil, f.name)), string(appendEscaped(nil, f.value))}
+			f = Field{string(appendEscaped(nil, f.Name)), string(appendEscaped(nil, f.Value))}
 		}
-		values.Of[Name] = f.name
-		values.Of[Value] = f.value
+		values.Of[Name] = f.Name
+		values.Of[Value] = f.Value
 		if s.SortByPair {
 			pairs = append(pairs, string(s.Pair.Append(nil, values)))
 		} else {

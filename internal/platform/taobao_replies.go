@@ -12,7 +12,7 @@ import (
 
 // readTaobaoEnvelope accepts either format, because a platform that refuses a request early
 // answers in its default, XML.
-func readTaobaoEnvelope(a *app, _ Call, _ *reply, doc document) envelope {
+func readTaobaoEnvelope(a *App, _ Call, _ *reply, doc document) envelope {
 	env := envelope{kind: NoEnvelope, content: doc.Result}
 	if !doc.IsObject() {
 		return env
@@ -30,7 +30,7 @@ func readTaobaoEnvelope(a *app, _ Call, _ *reply, doc document) envelope {
 	isEvidence := func(path jsonpath.Path) bool { return len(env.lookup(path)) > 0 }
 	evidence := []jsonpath.Path{"request_id", "token_result", "is_success", "success", "*.is_success", "*.success"}
 	isError := doc.Get("error").Type == gjson.String || doc.Get("sub_code").Exists() // proxies have request ids too
-	if a.Settings[settingSimplify] != "" && !doc.isXML && !isError && slices.ContainsFunc(evidence, isEvidence) {
+	if a.Settings[SettingSimplify] != "" && !doc.isXML && !isError && slices.ContainsFunc(evidence, isEvidence) {
 		env.kind = Success
 		env.traceID = textAt(doc.Result, "request_id")
 	}

@@ -10,8 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/signpace/signpace/internal/util/message"
 	"github.com/tidwall/gjson"
+
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // Token is a session's credentials. Printing or logging it shows neither secret.
@@ -42,15 +43,15 @@ func (t Token) LogValue() slog.Value {
 // Refresh renews a session, keeping the values of old that the reply lacks. If old has
 // no refresh token, and the app can obtain a token with its own credentials, it does that.
 // Unless the outcome is OK it returns old. The result has no Body. Keeping to
-// [Traits.RefreshInterval] is up to the caller.
+// [Tokens.MinInterval] is up to the caller.
 func (c *Client) Refresh(ctx context.Context, old Token) (Token, Result) {
-	described := c.app.description.Tokens
+	described := c.Description.Tokens
 	canRefresh := described.Refresh != nil && !isBlank(old.Refresh)
 	switch {
-	case !canRefresh && described.CanObtain(c.app.Settings):
+	case !canRefresh && described.CanObtain(c.Settings):
 		return c.fetchToken(ctx, described.Obtain, old, Values{})
 	case described.Refresh == nil:
-		return old, rejected(c.app.description.Title + " has no refresh call; import a new token instead")
+		return old, rejected(c.Description.Title + " has no refresh call; import a new token instead")
 	case !canRefresh:
 		return old, rejected("the session has no refresh token; import it again with one")
 	}
@@ -59,18 +60,18 @@ func (c *Client) Refresh(ctx context.Context, old Token) (Token, Result) {
 
 // Exchange exchanges an authorisation code for a token. The result has no Body.
 func (c *Client) Exchange(ctx context.Context, code string) (Token, Result) {
-	return c.ExchangeCallback(ctx, url.Values{c.app.description.Tokens.CodeParam(): {code}})
+	return c.ExchangeCallback(ctx, url.Values{c.Description.Tokens.CodeParam(): {code}})
 }
 
 // ExchangeCallback is [Client.Exchange] for the whole query with which a seller's
 // browser came back. Some platforms need more of it than the code.
 func (c *Client) ExchangeCallback(ctx context.Context, query url.Values) (Token, Result) {
-	described := c.app.description.Tokens
+	described := c.Description.Tokens
 	values := Values{Callback: query}
 	values.Of[Code] = query.Get(described.CodeParam())
 	switch {
 	case described.Exchange == nil:
-		return Token{}, rejected(c.app.description.Title + " does not exchange authorisation codes; import an access token instead")
+		return Token{}, rejected(c.Description.Title + " does not exchange authorisation codes; import an access token instead")
 	case isBlank(values.Of[Code]):
 		return Token{}, rejected("the authorisation code is blank; copy it from the callback URL")
 	}
@@ -88,13 +89,13 @@ func (c *Client) ExchangeCallback(ctx context.Context, query url.Values) (Token,
 // AuthorizeURL returns the address of the page on which a seller gives consent. The
 // seller's browser brings state back to [Config.RedirectURI]. Its error is a [*FieldError].
 func (c *Client) AuthorizeURL(state string) (string, error) {
-	link := c.app.description.Tokens.Link
+	link := c.Description.Tokens.Link
 	if link == nil {
-		return "", fieldError("platform", c.app.description.Title+" has no consent page for sellers")
+		return "", fieldError("platform", c.Description.Title+" has no consent page for sellers")
 	}
-	values := c.app.newValues(Call{}, c.Now())
+	values := c.newValues(Call{}, c.Now())
 	values.Of[State] = state
-	u, relativePath, err := c.app.locate(link.Address, values)
+	u, relativePath, err := c.locate(link.Address, values)
 	if err != nil {
 		return "", fieldError("key", err.Error())
 	}
@@ -102,7 +103,7 @@ func (c *Client) AuthorizeURL(state string) (string, error) {
 	if err := checkSettingsGiven(common, values); err != nil {
 		return "", err
 	}
-	req, err := c.app.finish(draft{verb: http.MethodGet, url: u, relativePath: relativePath}, common, values)
+	req, err := c.finish(draft{verb: http.MethodGet, url: u, relativePath: relativePath}, common, values)
 	return req.url.String(), err
 }
 
@@ -122,16 +123,16 @@ func checkSettingsGiven(link Common, values *Values) error {
 func (c *Client) fetchToken(ctx context.Context, described *TokenCall, old Token, values Values) (Token, Result) {
 	started := time.Now()
 	values.Recodings = new([]Recoding)
-	res := c.attempt(ctx, c.app.newTokenCall(described, old, values, c.Now()))
+	res := c.attempt(ctx, c.newTokenCall(described, old, values, c.Now()))
 	body := res.Body
 	res.Body = nil
-	c.app.secrets(old.Access, old.Refresh, values.Of[Code]).withRecoded(&values).maskText(&res)
+	c.secrets(old.Access, old.Refresh, values.Of[Code]).withRecoded(&values).maskText(&res)
 	if res.Outcome != OK {
 		res.RefreshTokenOnly = res.Outcome == Session && !described.SendsToken()
 		return old, res
 	}
 	// Convert the time only now, because this reply may have corrected the clock.
-	token, ok := c.app.readToken(described, body, old, c.clock.At(started))
+	token, ok := c.readToken(described, body, old, c.clock.At(started))
 	if !ok {
 		res.Outcome = Unknown
 		return old, res.WithText(message.Phrase("the platform reported success, but its reply holds no readable token"))
@@ -140,16 +141,16 @@ func (c *Client) fetchToken(ctx context.Context, described *TokenCall, old Token
 }
 
 // Advice says what the operator must do about a dead session.
-func (c *Client) Advice() message.Message {
-	described := c.app.description
+func (a *App) Advice() message.Message {
+	described := a.Description
 	switch {
 	case described.Tokens.Advice != nil:
 		// The app's key is an argument, so that all apps share the translation.
 		var values Values
 		values.Of[Key] = "\x00"
 		advice, _ := described.Tokens.Advice.Fill(&values)
-		return message.New(strings.ReplaceAll(message.Phrase(advice).Key, "\x00", "%[1]s"), c.app.Key)
-	case described.Tokens.CanObtain(c.app.Settings):
+		return message.New(strings.ReplaceAll(message.Phrase(advice).Key, "\x00", "%[1]s"), a.Key)
+	case described.Tokens.CanObtain(a.Settings):
 		return message.Phrase("the app obtains this token by itself; check its key and secret")
 	case described.Tokens.Exchange != nil:
 		return message.Phrase("have the seller authorise the app again, then import the new authorisation code or token")
@@ -162,7 +163,7 @@ func (c *Client) Advice() message.Message {
 // CheckToken tries a token with the platform's harmless read, or else with ping, and
 // returns the token with its seller if the reply names one.
 func (c *Client) CheckToken(ctx context.Context, token Token, ping string) (Token, Result) {
-	check := cmp.Or(c.app.description.Tokens.Check, &TokenCheck{Method: ping})
+	check := cmp.Or(c.Description.Tokens.Check, &TokenCheck{Method: ping})
 	res := c.Do(ctx, Call{Method: check.Method, Params: check.Params, Token: token.Access, SellerID: token.SellerID, Idempotent: true})
 	token.SellerID = ""
 	token.SellerName = ""

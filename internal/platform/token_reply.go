@@ -18,8 +18,8 @@ import (
 )
 
 // readToken reads the token in a successful reply. Missing values come from old.
-func (a *app) readToken(call *TokenCall, body []byte, old Token, requested time.Time) (Token, bool) {
-	described := a.description.Tokens
+func (a *App) readToken(call *TokenCall, body []byte, old Token, requested time.Time) (Token, bool) {
+	described := a.Description.Tokens
 	valid, isObject := jsonutil.RepairObject(body)
 	reply := tokenObject(call, gjson.ParseBytes(valid))
 	renewsOld := described.KeepsTokens && isObject && reply.Type == gjson.Null

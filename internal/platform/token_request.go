@@ -13,7 +13,7 @@ import (
 )
 
 // newTokenCall returns the call that asks for a token.
-func (a *app) newTokenCall(described *TokenCall, old Token, values Values, now time.Time) Call {
+func (a *App) newTokenCall(described *TokenCall, old Token, values Values, now time.Time) Call {
 	values.Of[RefreshToken] = old.Refresh
 	call := Call{Method: described.Method, Token: old.Access, SellerID: old.SellerID, tokenCall: described, values: &values}
 	if described.Method == "" {
@@ -28,14 +28,14 @@ func (a *app) newTokenCall(described *TokenCall, old Token, values Values, now t
 
 func fillMembers(params []Param, values *Values) map[string]string {
 	members := map[string]string{}
-	for _, f := range (fields{}).withCommon(params, values, false) {
-		members[f.name] = f.value
+	for _, f := range (Fields{}).withCommon(params, values, false) {
+		members[f.Name] = f.Value
 	}
 	return members
 }
 
 // buildTokenRequest builds a token call that has an address of its own.
-func (a *app) buildTokenRequest(described *TokenCall, values *Values) (request, error) {
+func (a *App) buildTokenRequest(described *TokenCall, values *Values) (request, error) {
 	u, relativePath, err := a.locate(described.Address, values)
 	if err != nil {
 		return request{}, err
@@ -48,10 +48,10 @@ func (a *app) buildTokenRequest(described *TokenCall, values *Values) (request, 
 	return a.finish(d, described.Common, values)
 }
 
-// tokenTargets returns patterns for the methods, and for the paths after the endpoint,
+// findTokenTargets returns patterns for the methods, and for the paths after the endpoint,
 // that issue or end tokens.
-func (a *app) tokenTargets() []string {
-	described := a.description.Tokens
+func (a *App) findTokenTargets() []string {
+	described := a.Description.Tokens
 	targets := slices.Clone(described.Methods)
 	values := a.newValues(Call{}, time.Time{})
 	for _, call := range described.Calls() {
@@ -70,7 +70,7 @@ func (a *app) tokenTargets() []string {
 
 // pathAfterEndpoint returns the path by which a job could reach an address, or "".
 // It ignores the host, because two names may lead to one server.
-func (a *app) pathAfterEndpoint(address Address, values *Values) string {
+func (a *App) pathAfterEndpoint(address Address, values *Values) string {
 	u, _, _ := a.locate(address, values) // a bad address fails when it is sent
 	base := strings.TrimSuffix(a.endpoint.EscapedPath(), "/")
 	rest, isUnder := strings.CutPrefix(u.EscapedPath(), base+"/")
@@ -94,21 +94,21 @@ func withoutPathParams(target string) string {
 
 // isTokenMethod reports whether a method, however it is cased or spaced, refreshes or
 // issues tokens. Only Refresh and Exchange send these.
-func (c *Client) isTokenMethod(method string) bool {
-	if len(c.tokenTargets) == 0 {
+func (a *App) isTokenMethod(method string) bool {
+	if len(a.tokenTargets) == 0 {
 		return false
 	}
 	isTarget := func(target string) bool {
 		target = foldTarget(target)
-		return slices.ContainsFunc(c.tokenTargets, func(p string) bool { return pattern.Match(p, target) })
+		return slices.ContainsFunc(a.tokenTargets, func(p string) bool { return pattern.Match(p, target) })
 	}
 	if isTarget(method) {
 		return true
 	}
-	if !c.app.description.Request.Path.Uses(Method) {
+	if !a.Description.Request.Path.Uses(Method) {
 		return false
 	}
-	rt, err := c.app.route(Call{Method: method})
+	rt, err := a.route(Call{Method: method})
 	return err == nil && (isTarget(rt.method) || isTarget(rt.relativePath))
 }
 

@@ -66,7 +66,7 @@ func TestExpiryIsOnThePlatformsClock(t *testing.T) {
 		fmt.Sprintf(`{"success":true,"session":{"expiresIn":%d}}`, gatewayNow.Add(day).Unix()): day,
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			c := serveInMemory(t, platform.Config{Platform: platform.Kuaimai, Now: hostClock}, answer(200, reply, "Date", gatewayNow.Format(http.TimeFormat)))
+			c := serveInMemoryAt(t, hostClock, platform.Config{Platform: platform.Kuaimai}, answer(200, reply, "Date", gatewayNow.Format(http.TimeFormat)))
 			got, _ := c.Refresh(t.Context(), oldToken)
 			equal(t, reply, got.ExpiresAt.Sub(gatewayNow).Truncate(time.Second), life)
 		})
@@ -98,7 +98,7 @@ func TestTokenRequests(t *testing.T) {
 
 func TestExchangeWithSimplify(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := serveInMemory(t, platform.Config{Platform: platform.Taobao, Simplify: true},
+		c := serveInMemory(t, platform.Config{Platform: platform.Taobao, Settings: map[string]string{"simplify": "true"}},
 			answer(200, `{"token_result":"{\"access_token\":\"a\",\"refresh_token\":\"r\",\"expires_in\":60}"}`))
 		equal(t, "token", describe(c.Exchange(t.Context(), "code")), "ok a r 1m0s true")
 	})

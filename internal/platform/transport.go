@@ -43,7 +43,7 @@ type request struct {
 	signature string
 }
 
-// A checkedConn calls Config.Veto before each write.
+// A checkedConn calls Connection.Veto before each write.
 type checkedConn struct {
 	net.Conn
 	veto func() error
@@ -85,7 +85,7 @@ func (c *Client) send(ctx context.Context, req request, idempotent bool) (*reply
 	if idempotent {
 		transport = c.transport
 	}
-	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
 	var connected atomic.Bool
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{

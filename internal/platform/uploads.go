@@ -13,7 +13,7 @@ import (
 )
 
 // encodeMultipart writes a form with uploads. Files are not signed.
-func encodeMultipart(params fields, files map[string]File) (body []byte, contentType string, err error) {
+func encodeMultipart(params Fields, files map[string]File) (body []byte, contentType string, err error) {
 	var buf bytes.Buffer
 	w := multipart.NewWriter(&buf)
 	if err := writeParts(w, params, files); err != nil {
@@ -24,7 +24,7 @@ func encodeMultipart(params fields, files map[string]File) (body []byte, content
 
 var quoteEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
-func writeParts(w *multipart.Writer, params fields, files map[string]File) error {
+func writeParts(w *multipart.Writer, params Fields, files map[string]File) error {
 	write := func(disposition, contentType string, content []byte) error {
 		part, err := w.CreatePart(textproto.MIMEHeader{"Content-Disposition": {disposition}, "Content-Type": {contentType}})
 		if err == nil {
@@ -34,8 +34,8 @@ func writeParts(w *multipart.Writer, params fields, files map[string]File) error
 	}
 	for _, f := range params {
 		// Without the charset, Java reads a text part as Latin-1 and the signature fails.
-		disposition := `form-data; name="` + quoteEscaper.Replace(f.name) + `"`
-		if err := write(disposition, "text/plain; charset=utf-8", []byte(f.value)); err != nil {
+		disposition := `form-data; name="` + quoteEscaper.Replace(f.Name) + `"`
+		if err := write(disposition, "text/plain; charset=utf-8", []byte(f.Value)); err != nil {
 			return err
 		}
 	}

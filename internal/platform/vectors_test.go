@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/testutil/platformtest"
 )
 
 type vector struct {
@@ -61,11 +62,11 @@ func checkRouterVector(t *testing.T, v vector) {
 	}
 	cfg := platform.Config{
 		Platform: v.Platform, Key: take("appKey") + take("app_key"), Secret: v.Secret,
-		SignMethod: take("sign_method"), Format: take("format"), Now: at.UTC,
+		SignMethod: take("sign_method"), Format: take("format"),
 	}
 	delete(v.Params, "v")
 	delete(v.Params, "version")
-	got := explain(t, cfg, platform.Call{Method: take("method"), Token: take("session"), Params: v.Params, Body: []byte(v.Body)})
+	got := explain(t, at.UTC, cfg, platform.Call{Method: take("method"), Token: take("session"), Params: v.Params, Body: []byte(v.Body)})
 	equal(t, "signature", got.Signature, v.Signature)
 }
 
@@ -73,10 +74,10 @@ func checkBoolVector(t *testing.T, v vector) {
 	parts := strings.Split(v.Text, "&")
 	value := func(i int) string { return strings.SplitN(parts[i], "=", 2)[1] }
 	cfg := platform.Config{
-		Platform: v.Platform, Key: value(0), Now: unixClock(t, value(1)), Endpoint: value(2),
+		Platform: v.Platform, Key: value(0), Endpoint: value(2),
 		Secret: v.Secret, SignMethod: v.SignMethod,
 	}
-	got := explain(t, cfg, platform.Call{Method: parts[4] + " " + parts[5], Body: []byte(parts[6])})
+	got := explain(t, unixClock(t, value(1)), cfg, platform.Call{Method: parts[4] + " " + parts[5], Body: []byte(parts[6])})
 	equal(t, "text", got.Text, v.Text)
 	equal(t, "signature", got.Header.Get("Authorization"), v.Signature)
 }
@@ -88,7 +89,7 @@ func checkYihuitongVector(t *testing.T, v vector) {
 	if v.Params == nil {
 		call.Body = []byte(lines[5])
 	}
-	got := explain(t, platform.Config{Platform: v.Platform, Key: lines[2], Secret: v.Secret, Now: unixClock(t, lines[3])}, call)
+	got := explain(t, unixClock(t, lines[3]), platform.Config{Platform: v.Platform, Key: lines[2], Secret: v.Secret}, call)
 	equal(t, "text", strings.Replace(got.Text, strings.Split(got.Text, "\n")[4], lines[4], 1), v.Text)
 	equal(t, "reference signature", base64HMAC(v.Secret, v.Text), v.Signature)
 	equal(t, "signature", got.Signature, base64HMAC(v.Secret, got.Text))
@@ -118,9 +119,9 @@ func TestAuthLink(t *testing.T) {
 	wantField(t, err, "platform")
 }
 
-func explain(t *testing.T, cfg platform.Config, call platform.Call) platform.Explanation {
+func explain(t *testing.T, now func() time.Time, cfg platform.Config, call platform.Call) platform.Explanation {
 	t.Helper()
-	got, err := offline(t, cfg).Explain(call)
+	got, err := platformtest.Offline(t, cfg, now).Explain(call)
 	if err != nil {
 		t.Fatal(err)
 	}

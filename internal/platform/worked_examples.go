@@ -8,13 +8,11 @@ import (
 	"strconv"
 )
 
-// CheckDescription reads the description of a platform, and runs the worked examples
-// in it. It sends nothing, and returns how many examples there are. The error has
-// one line for each problem, which starts with name and the line's number.
-func CheckDescription(name, text string) (examples int, err error) {
-	description, err := Parse(name, []byte(text))
+// Load is [Parse] for a user's file: it also runs the worked examples, which sends nothing.
+func Load(path string, data []byte) (*Description, error) {
+	description, err := Parse(path, data)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	var problems []error
 	for _, example := range description.Examples {
@@ -22,11 +20,14 @@ func CheckDescription(name, text string) (examples int, err error) {
 			problems = append(problems, fmt.Errorf("%s: %w", example.Place, err))
 		}
 	}
-	return len(description.Examples), errors.Join(problems...)
+	if problems != nil {
+		return nil, errors.Join(problems...)
+	}
+	return description, nil
 }
 
 func runExample(description *Description, e Example) error {
-	cfg := Config{Key: e.Key, Secret: e.Secret, SignMethod: e.SignMethod, Settings: map[string]string{}}
+	cfg := Config{Description: description, Key: e.Key, Secret: e.Secret, SignMethod: e.SignMethod, Settings: map[string]string{}}
 	cfg.Endpoint = cmp.Or(e.Endpoint, description.Endpoint, "https://api.example.com")
 	for _, setting := range description.Settings {
 		switch {
@@ -38,11 +39,11 @@ func runExample(description *Description, e Example) error {
 		}
 	}
 	maps.Copy(cfg.Settings, e.Settings)
-	app, err := newDescribedApp(cfg, description)
-	if err != nil {
-		return err
+	app, problems := NewApp(cfg)
+	if len(problems) > 0 {
+		return problems[0]
 	}
-	c := newClient(app)
+	c := NewClient(app, Connection{})
 	call, err := c.exampleCall(e)
 	if err != nil {
 		return err
@@ -57,14 +58,14 @@ func (c *Client) exampleCall(e Example) (Call, error) {
 	values.Of[Digits] = e.Nonce
 	values.Of[Code] = e.Code
 	if e.TokenCall != "" {
-		tokens := c.app.description.Tokens
+		tokens := c.Description.Tokens
 		byName := map[string]*TokenCall{"exchange": tokens.Exchange, "refresh": tokens.Refresh, "obtain": tokens.Obtain}
 		described := byName[e.TokenCall]
 		if described == nil {
 			return Call{}, fmt.Errorf("token_call: there is no [tokens.%s]", e.TokenCall)
 		}
 		old := Token{Access: e.Token, Refresh: e.RefreshToken, SellerID: e.SellerID}
-		return c.app.newTokenCall(described, old, values, c.Now()), nil
+		return c.newTokenCall(described, old, values, c.Now()), nil
 	}
 	call := Call{Method: e.Method, Token: e.Token, SellerID: e.SellerID, ParamsJSON: string(e.Params), Body: []byte(e.Body), values: &values}
 	if e.Method == "" {
@@ -77,7 +78,7 @@ func (c *Client) checkExampleRequest(e Example, call Call) error {
 	if e.Text == "" && e.Signature == "" {
 		return nil
 	}
-	req, err := c.app.build(call, c.Now())
+	req, err := c.build(call, c.Now())
 	switch {
 	case err != nil:
 		return err
@@ -96,7 +97,7 @@ func (c *Client) checkExampleReply(e Example, call Call) error {
 	rep := &reply{status: e.Status, statusText: strconv.Itoa(e.Status), body: []byte(e.Reply)}
 	res := c.classify(call, rep)
 	if res.Outcome == OK && call.tokenCall != nil {
-		if _, ok := c.app.readToken(call.tokenCall, rep.body, Token{Access: e.Token}, c.Now()); !ok {
+		if _, ok := c.readToken(call.tokenCall, rep.body, Token{Access: e.Token}, c.Now()); !ok {
 			return errors.New("the reply holds no readable token; check the paths in [tokens]")
 		}
 	}

@@ -11,7 +11,7 @@ import (
 
 // readYihuitongEnvelope uses the HTTP status, and the code if the app says where the code is. The
 // platform's envelope is not public.
-func readYihuitongEnvelope(a *app, _ Call, rep *reply, doc document) envelope {
+func readYihuitongEnvelope(a *App, _ Call, rep *reply, doc document) envelope {
 	env := envelope{kind: NoEnvelope, content: doc.Result}
 	if doc.isJSONObject() {
 		env.message = cmp.Or(textAt(doc.Result, "message"), textAt(doc.Result, "msg"))

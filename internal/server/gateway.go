@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/gateway"
 )
 
 func (s *server) gateway(w http.ResponseWriter, r *http.Request) error {
@@ -13,7 +13,7 @@ func (s *server) gateway(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	in := platform.Inbound{
+	in := gateway.Inbound{
 		Verb:   r.Method,
 		Prefix: r.URL.EscapedPath(),
 		Query:  r.URL.RawQuery,

@@ -59,7 +59,7 @@ func (s *Service) call(ctx context.Context, req apitypes.JobRequest) (apitypes.C
 	if err != nil {
 		return apitypes.CallResult{}, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, app.Engine.Timeout)
 	defer cancel()
 	call.Idempotent = scheduler.Spec{Idempotent: req.Idempotent, RawMethod: req.Method}.IsIdempotent(up.IsIdempotent)
 	res, err := up.Call(ctx, session, call)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/text"
@@ -16,7 +17,7 @@ import (
 // Gateway is the drop-in gateway. It accepts a request as the platform would,
 // sends the call through the app's upstream, and returns the platform's reply or
 // a refusal in the platform's format. It fails only if the app has no drop-in gateway.
-func (s *Service) Gateway(ctx context.Context, appName string, in platform.Inbound) (platform.Result, error) {
+func (s *Service) Gateway(ctx context.Context, appName string, in gateway.Inbound) (platform.Result, error) {
 	cfg := s.config.Load()
 	secret := cfg.Apps[appName].GatewaySecret
 	if secret == "" {
@@ -24,8 +25,8 @@ func (s *Service) Gateway(ctx context.Context, appName string, in platform.Inbou
 	}
 	// Only a signed request may reach the owner. The owner checks the timestamp,
 	// because only the owner knows the platform's clock.
-	received, res := cfg.clients[appName].Receive(in, secret)
-	if res.Outcome != platform.OK && res.Outcome != platform.Clock {
+	received, res := gateway.Verify(cfg.Apps[appName].Engine, in, secret)
+	if res.Outcome != platform.OK {
 		return received.Refuse(res), nil
 	}
 	resp, err := s.ownerOf(appName).do(ctx, request{Verb: opGateway, Inbound: in})
@@ -38,7 +39,7 @@ func (s *Service) Gateway(ctx context.Context, appName string, in platform.Inbou
 	return resp.Result, nil
 }
 
-func (s *Service) gateway(ctx context.Context, appName string, in platform.Inbound) (platform.Result, error) {
+func (s *Service) gateway(ctx context.Context, appName string, in gateway.Inbound) (platform.Result, error) {
 	app, up, err := s.runningApp(appName)
 	if err != nil {
 		return platform.Result{}, err
@@ -58,8 +59,8 @@ func (s *Service) gateway(ctx context.Context, appName string, in platform.Inbou
 }
 
 // proxy sends a received call to the platform.
-func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstream, received platform.Received) platform.Result {
-	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
+func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstream, received gateway.Received) platform.Result {
+	ctx, cancel := context.WithTimeout(ctx, app.Engine.Timeout)
 	defer cancel()
 	session, err := s.sessionFor(ctx, app.Name, received)
 	var res platform.Result
@@ -79,10 +80,10 @@ func (s *Service) proxy(ctx context.Context, app config.App, up *upstream.Upstre
 
 // sessionFor finds the session that a caller means: by its name, or by a token
 // that it was imported with.
-func (s *Service) sessionFor(ctx context.Context, app string, received platform.Received) (string, error) {
+func (s *Service) sessionFor(ctx context.Context, app string, received gateway.Received) (string, error) {
 	given := received.Call.Token
 	if given == "" {
-		if !received.Refresh && !s.config.Load().clients[app].NeedsSession(received.Call.Method) {
+		if !received.Refresh && !s.config.Load().Apps[app].Platform.NeedsSession(received.Call.Method) {
 			return "", nil
 		}
 		return "", tokens.ErrNoSession
@@ -98,7 +99,7 @@ func (s *Service) sessionFor(ctx context.Context, app string, received platform.
 // refreshFor handles a caller's own refresh, which keeps to the refresh cooldown.
 // The reply has the session's name in place of both tokens. The name works as a
 // token at the drop-in gateway.
-func (s *Service) refreshFor(ctx context.Context, app string, up *upstream.Upstream, session string, received platform.Received) (platform.Result, error) {
+func (s *Service) refreshFor(ctx context.Context, app string, up *upstream.Upstream, session string, received gateway.Received) (platform.Result, error) {
 	if err := up.RefreshSession(ctx, session); err != nil {
 		return platform.Result{}, err
 	}

@@ -75,7 +75,7 @@ func noSessionError(app, name string) error {
 
 // advice says what to do about a dead session of the app.
 func (s *Service) advice(app, session string) message.Message {
-	if c := s.config.Load().clients[app]; c != nil {
+	if c := s.config.Load().Apps[app].Engine; c != nil {
 		return message.Clauses(c.Advice(), s.readyLinkHint(app, session))
 	}
 	return message.Phrase("its app is no longer in the configuration")

@@ -6,6 +6,7 @@ import (
 	"net/url"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/limiter"
@@ -67,7 +68,7 @@ type request struct {
 	Text      string // a name, or the reason for a pause
 	Session   apitypes.SessionRequest
 	Job       apitypes.JobRequest
-	Inbound   platform.Inbound
+	Inbound   gateway.Inbound
 	Backfill  apitypes.BackfillRequest
 	GapIDs    []int
 	Authorize apitypes.AuthorizeRequest

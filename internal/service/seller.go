@@ -146,7 +146,7 @@ func (s *Service) otherSessionOf(ctx context.Context, app string, up *upstream.U
 // tryImported waits for what can be learnt at once about tokens that have just been
 // stored. If check is set, it also returns the value of apitypes.Session.Check.
 func (s *Service) tryImported(ctx context.Context, app config.App, up *upstream.Upstream, imported tokens.Record, check bool) (tokens.Record, string, error) {
-	waitCtx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
+	waitCtx, cancel := context.WithTimeout(ctx, app.Engine.Timeout)
 	defer cancel()
 	outcome := up.Sessions().Try(waitCtx, imported.Name)
 	_ = up.Sessions().Confirm(waitCtx, imported.Name) // the record shows the result

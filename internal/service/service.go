@@ -14,7 +14,6 @@ import (
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/message"
@@ -101,12 +100,10 @@ type Service struct {
 type snapshot struct {
 	*config.Config
 	appNames []string // sorted
-	// clients only check calls. They never send one.
-	clients map[string]*platform.Client
 }
 
 // New returns a service for the given configuration.
-func New(cfg *config.Config, opts Options) (*Service, error) {
+func New(cfg *config.Config, opts Options) *Service {
 	s := &Service{
 		store:          opts.Store,
 		maintenance:    opts.Maintenance,
@@ -124,25 +121,13 @@ func New(cfg *config.Config, opts Options) (*Service, error) {
 	if opts.Peers != nil {
 		s.name = opts.Peers.Name()
 	}
-	return s, s.Configure(cfg)
+	s.Configure(cfg)
+	return s
 }
 
 // Configure replaces the configuration.
-func (s *Service) Configure(cfg *config.Config) error {
-	next := &snapshot{
-		Config:   cfg,
-		appNames: slices.Sorted(maps.Keys(cfg.Apps)),
-		clients:  map[string]*platform.Client{},
-	}
-	for name, app := range cfg.Apps {
-		c, err := platform.New(app.Client)
-		if err != nil {
-			return err
-		}
-		next.clients[name] = c
-	}
-	s.config.Store(next)
-	return nil
+func (s *Service) Configure(cfg *config.Config) {
+	s.config.Store(&snapshot{Config: cfg, appNames: slices.Sorted(maps.Keys(cfg.Apps))})
 }
 
 // RecordReload records the result of the last reload, for health to report.

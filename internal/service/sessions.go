@@ -172,7 +172,7 @@ func (s *Service) shortLivedSessions(ctx context.Context, app apitypes.App) []st
 	records, _ := s.store.FirstSessions(ctx, app.Name, tokens.ByTrouble, limit) // a failing store has its own condition
 	var names []string
 	for _, r := range records {
-		if r.State(s.now()) == tokens.Active && settings.Refresh.ShortLived(r, settings.Client.Timeout) {
+		if r.State(s.now()) == tokens.Active && settings.Refresh.ShortLived(r, settings.Engine.Timeout) {
 			names = append(names, r.Name)
 		}
 	}

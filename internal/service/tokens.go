@@ -112,7 +112,7 @@ func (s *Service) importCode(ctx context.Context, app config.App, up *upstream.U
 
 // exchange trades the code in a callback's query for tokens.
 func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Upstream, callback url.Values) (platform.Token, error) {
-	ctx, cancel := context.WithTimeout(ctx, app.Client.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, app.Engine.Timeout)
 	defer cancel()
 	token, res, err := up.Exchange(ctx, callback)
 	switch {
@@ -138,7 +138,7 @@ func (s *Service) refreshSession(ctx context.Context, appName, name string) (api
 		return apitypes.Session{}, err
 	}
 	// One timeout for the limiter, and one for the request.
-	ctx, cancel := context.WithTimeout(ctx, 2*app.Client.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, 2*app.Engine.Timeout)
 	defer cancel()
 	err = up.RefreshSession(ctx, name)
 

@@ -58,7 +58,7 @@ func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (schedule
 		return spec, err
 	}
 	if spec.Key != "" || spec.OrderingKey != "" {
-		spec.Digest = payload.Digest(session, call, v.clients[req.App].Arguments(call))
+		spec.Digest = payload.Digest(session, call, v.Apps[req.App].Engine.Arguments(call))
 	}
 	spec.Payload, err = payload.Encode(req)
 	return spec, err
@@ -108,7 +108,7 @@ func (v *validator) setTimes(spec *scheduler.Spec, req apitypes.JobRequest) (err
 
 // call returns the request's session and call, after checking that the call can be sent.
 func (v *validator) call(ctx context.Context, req apitypes.JobRequest) (string, platform.Call, error) {
-	appClient := v.clients[req.App]
+	appClient := v.Apps[req.App].Engine
 	switch {
 	case req.App == "":
 		return "", platform.Call{}, invalid("app", "is required")
@@ -130,11 +130,11 @@ func (v *validator) call(ctx context.Context, req apitypes.JobRequest) (string, 
 }
 
 func (v *validator) session(ctx context.Context, req apitypes.JobRequest) (string, error) {
-	traits := v.clients[req.App].Traits()
+	described := v.Apps[req.App].Platform
 	switch {
-	case !traits.Sessions && req.Session != "":
-		return "", invalid("session", traits.Title+" has no sessions; leave it out")
-	case !traits.Sessions:
+	case !described.HasSessions() && req.Session != "":
+		return "", invalid("session", described.Title+" has no sessions; leave it out")
+	case !described.HasSessions():
 		return "", nil
 	case req.Session != "":
 		return req.Session, v.exists(ctx, req.App, req.Session)
@@ -154,7 +154,7 @@ func (v *validator) session(ctx context.Context, req apitypes.JobRequest) (strin
 	switch {
 	case len(names) == 1:
 		return names[0], nil
-	case !v.clients[req.App].NeedsSession(req.Method):
+	case !v.Apps[req.App].Platform.NeedsSession(req.Method):
 		return "", nil
 	case len(names) == 0:
 		return "", invalid("session", fmt.Sprintf("app %s has none yet; add one with `signpace session add %[1]s/main`", req.App))

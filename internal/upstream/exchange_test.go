@@ -38,7 +38,8 @@ func TestIssuedTokensOutlastAStoreFailureAndTheCaller(t *testing.T) {
 		}
 		defer db.Close()
 		keys, _ := tokens.ParseKeyring(tokens.NewKey())
-		app := config.App{Name: "a", Client: platform.Config{Platform: platform.Taobao, Endpoint: "http://127.0.0.1:1", Key: "k", Secret: "s"}}
+		engine, _ := platform.NewApp(platform.Config{Platform: platform.Taobao, Endpoint: "http://127.0.0.1:1", Key: "k", Secret: "s"})
+		app := config.App{Name: "a", Platform: engine.Description, Engine: engine}
 		up, err := upstream.Open(t.Context(), app, upstream.Options{
 			Store: fullStore{db, time.Now().Add(time.Minute)}, Keys: keys, Log: slog.New(slog.DiscardHandler), Metrics: metrics.New(nil).App("a"),
 		})

@@ -41,7 +41,7 @@ func withMock(t *testing.T, toml string, reply replyFunc, test func(*testing.T, 
 				reply(w, request)
 			})
 		})
-		if m.Config().Apps["a"].Client.Platform.Traits().Sessions {
+		if m.Config().Apps["a"].Platform.HasSessions() {
 			m.AddSession("a", "main", 30*day)
 		}
 		test(t, m)

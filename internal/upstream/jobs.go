@@ -80,8 +80,7 @@ func (c jobCaller) judge(result *scheduler.Result, a *attempt, job *scheduler.Jo
 
 // IsIdempotent reports whether calling the method twice is harmless.
 func (u *Upstream) IsIdempotent(method string) bool {
-	current := u.settings.Load()
-	return current.IsIdempotent(current.client, method)
+	return u.settings.Load().IsIdempotent(method)
 }
 
 // Delay returns the limit that delays the jobs of a lane now, or nil.

@@ -63,7 +63,7 @@ func (u *Upstream) CheckToken(ctx context.Context, token platform.Token) (tokens
 	if current.Platform.Tokens.Check == nil && current.Ping == "" {
 		return tokens.Seller{}, platform.Result{}
 	}
-	ctx, cancel := context.WithTimeout(ctx, current.Client.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, current.Engine.Timeout)
 	defer cancel()
 	// As a probe, it does not block an app that lacks the permission for this read.
 	check := &attempt{call: platform.Call{Method: checkMethod}, isProbe: true}
@@ -133,7 +133,7 @@ func (u *Upstream) sendTokenCallOnce(ctx context.Context, a *attempt, call token
 // A refresher implements tokens.Platform.
 type refresher struct{ *Upstream }
 
-func (r refresher) Timeout() time.Duration { return r.settings.Load().Client.Timeout }
+func (r refresher) Timeout() time.Duration { return r.settings.Load().Engine.Timeout }
 
 func (r refresher) Check(ctx context.Context, token platform.Token) (tokens.Seller, platform.Result) {
 	return r.CheckToken(ctx, token)

@@ -8,12 +8,12 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"reflect"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream/breaker"
 	"github.com/signpace/signpace/internal/util/message"
@@ -63,7 +63,7 @@ type Upstream struct {
 	breaker       *breaker.Breaker
 	refusals      breaker.Sessions
 	worker        atomic.Pointer[scheduler.Worker] // set by NewWorker
-	nonces        nonces
+	guard         gateway.Guard
 	history       history
 
 	closing     context.Context // done once Run is ending
@@ -81,10 +81,7 @@ type settings struct {
 
 // Open returns the upstream of an app, with its limits as they were last stored.
 func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) {
-	c, err := platform.New(app.Client)
-	if err != nil {
-		return nil, err
-	}
+	c := platform.NewClient(app.Engine, app.Connection)
 	u := &Upstream{
 		log:     opts.Log,
 		allowed: opts.Allowed,
@@ -93,6 +90,7 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 		usable:  opts.Usable,
 	}
 	u.settings.Store(&settings{app, c})
+	var err error
 	u.limiter, err = limiter.Open(ctx, opts.Store, app.Name, u.limits(app))
 	if err != nil {
 		return nil, err
@@ -128,35 +126,11 @@ func (u *Upstream) limits(app config.App) limiter.Config {
 }
 
 // Configure applies a new configuration. Calls in flight finish with the old one.
-func (u *Upstream) Configure(app config.App) error {
-	old := u.settings.Load()
-	c := old.client // keep the connections if possible
-	if !sameClient(old.Client, app.Client) {
-		var err error
-		c, err = platform.New(app.Client)
-		if err != nil {
-			return err
-		}
-		// The host's clock may be wrong, and would then start a new day of the quota.
-		c.AdoptClock(old.client)
-		old.client.Close()
-	}
-	u.settings.Store(&settings{app, c})
+func (u *Upstream) Configure(app config.App) {
+	// The estimate of the clock is kept: the host's may be wrong, and would then start a new day of the quota.
+	u.settings.Store(&settings{app, u.client().WithApp(app.Engine)})
 	u.limiter.Configure(u.limits(app))
 	u.manager.SetPolicy(app.Refresh)
-	return nil
-}
-
-func sameClient(a, b platform.Config) bool {
-	if a.Transport != b.Transport {
-		return false // a transport is in use, so DeepEqual must not read it
-	}
-	for _, cfg := range []*platform.Config{&a, &b} {
-		// Functions never compare equal.
-		cfg.Now = nil
-		cfg.Veto = nil
-	}
-	return reflect.DeepEqual(a, b)
 }
 
 // Run keeps the app's sessions alive until ctx is done. After that, direct calls
@@ -187,6 +161,11 @@ func (u *Upstream) client() *platform.Client { return u.settings.Load().client }
 
 // Now is the platform's clock.
 func (u *Upstream) Now() time.Time { return u.client().Now() }
+
+// Receive checks a request that came to the drop-in gateway.
+func (u *Upstream) Receive(in gateway.Inbound, secret string) (gateway.Received, platform.Result) {
+	return u.guard.Receive(u.client(), in, secret)
+}
 
 // Reach reports whether the platform accepts a connection. It sends no request.
 func (u *Upstream) Reach(ctx context.Context) error { return u.client().Reach(ctx) }

@@ -10,7 +10,7 @@ import (
 
 // layers lists the folders of internal/ from the top down, as docs/architecture.md does.
 var layers = []string{
-	"cli", "daemon", "server", "service", "restore", "appstate", "callback", "syncs", "upstream", "config", "payload", "platform", "syncs/source", "syncs/destination",
+	"cli", "daemon", "server", "service", "restore", "appstate", "callback", "syncs", "upstream", "config", "payload", "gateway", "platform", "syncs/source", "syncs/destination",
 	"access", "cluster", "store", "alert", "webhook", "ordering", "apiclient", "apitypes", "sandbox", "i18n", "jsonpath", "util",
 }
 

@@ -36,7 +36,7 @@ var (
 	allApps = []app{erp, shop, wms, open, sms}
 )
 
-func (a app) title() string { return a.platform.Traits().Title }
+func (a app) title() string { return a.platform.Description().Title }
 
 // reads returns n jobs, with text and an id that incorrect signing code would corrupt.
 func (a app) reads(n int) []apitypes.JobRequest {
@@ -44,7 +44,7 @@ func (a app) reads(n int) []apitypes.JobRequest {
 	for i := range jobs {
 		jobs[i] = apitypes.JobRequest{App: a.name, Method: a.read}
 		values := json.RawMessage(fmt.Sprintf(`{"id":%d,"q":"会员+ a&b"}`, 7091800003790954036+int64(i)))
-		if traits := a.platform.Traits(); traits.Body && traits.Sessions {
+		if described := a.platform.Description(); described.Request.TakesBody() && described.HasSessions() {
 			jobs[i].Body = values // a router that takes a body has its parameters there
 		} else {
 			jobs[i].Params = values

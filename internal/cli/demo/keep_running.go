@@ -17,7 +17,7 @@ var suggestions = [][]string{
 	{"session", "list"},
 	{"job", "list", "--state", "uncertain"},
 	{"sync", "list"},
-	{"call", erp.name, erp.platform.Traits().Ping},
+	{"call", erp.name, erp.platform.Description().Ping},
 	{"job", "add", shop.name, shop.read, "num_iid=7091800003790954036", "--session", sessionName, "--wait"},
 	{"sign", erp.name, erp.read, "q=会员"},
 }

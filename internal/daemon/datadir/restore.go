@@ -9,7 +9,6 @@ import (
 
 	"github.com/signpace/signpace/internal/appstate"
 	"github.com/signpace/signpace/internal/config"
-	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/restore"
 
 	"github.com/signpace/signpace/scheduler"
@@ -104,16 +103,10 @@ func keepNewer(ctx context.Context, current, backup *storage.DB, keys *tokens.Ke
 
 // CheckRestore takes the precautions if the store has been restored, and otherwise returns nil.
 func (d *Dir) CheckRestore(ctx context.Context, cfg *config.Config, now time.Time) (*restore.Notice, error) {
-	clients := map[string]*platform.Client{}
 	isRead := func(job scheduler.Job) bool {
 		app, configured := cfg.Apps[job.App]
-		if configured && clients[job.App] == nil {
-			clients[job.App], _ = platform.New(app.Client) // the configuration has checked it
-		}
-		c := clients[job.App]
 		// A job or the configuration may say that what looks like a read is none.
-		mayRepeat := func(method string) bool { return app.IsIdempotent(c, method) }
-		return c != nil && c.IsRead(job.SubmittedMethod()) && job.IsIdempotent(mayRepeat)
+		return configured && app.Platform.IsRead(job.SubmittedMethod()) && job.IsIdempotent(app.IsIdempotent)
 	}
 	// A link of the backup may have been used or revoked since, and a token may have been replaced.
 	distrust := func(ctx context.Context) (err error) {

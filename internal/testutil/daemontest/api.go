@@ -81,10 +81,10 @@ func SessionPath(app, name string) string {
 // AddSession creates a session in the sandbox with the given lifetime, and imports it.
 func (env *Env) AddSession(app, name string, lifetime time.Duration) sandbox.Session {
 	env.t.Helper()
-	c := env.Config().Apps[app].Client
+	c := env.Config().Apps[app]
 	s := env.Sandbox.AddSession(sandbox.Session{
-		Platform:  string(c.Platform),
-		Key:       c.Key,
+		Platform:  c.PlatformName,
+		Key:       c.Engine.Key,
 		Name:      name,
 		ExpiresAt: time.Now().Add(lifetime),
 	})

@@ -89,13 +89,13 @@ func NewWithProxy(t testing.TB, toml string, proxy func(*sandbox.Sandbox) http.H
 	})
 	env.WriteConfig(toml)
 	for _, app := range env.Config().Apps {
-		if !slices.Contains(sandboxPlatforms, string(app.Client.Platform)) {
+		if !slices.Contains(sandboxPlatforms, app.PlatformName) {
 			continue // the test's proxy serves it
 		}
 		env.Sandbox.AddApp(sandbox.App{
-			Platform: string(app.Client.Platform),
-			Key:      app.Client.Key,
-			Secret:   app.Client.Secret,
+			Platform: app.PlatformName,
+			Key:      app.Engine.Key,
+			Secret:   app.Engine.Secret,
 			Rate:     app.Limits.Rate.Calls,
 			Window:   app.Limits.Rate.Per,
 		})
@@ -131,7 +131,7 @@ func (env *Env) load() (*config.Config, error) {
 		return nil, err
 	}
 	for name, app := range cfg.Apps {
-		app.Client.Transport = env.transportTo(string(app.Client.Platform))
+		app.Connection.Transport = env.transportTo(app.PlatformName)
 		cfg.Apps[name] = app
 	}
 	return cfg, nil

@@ -84,3 +84,9 @@ func RepairObject(body []byte) (json.RawMessage, bool) {
 	}
 	return Repair(body)
 }
+
+// LooksLikeJSON reports whether text starts like a JSON object or array.
+func LooksLikeJSON(text []byte) bool {
+	first := FirstByte(text)
+	return first == '{' || first == '['
+}

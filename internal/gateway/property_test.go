@@ -1,4 +1,4 @@
-package platform_test
+package gateway_test
 
 import (
 	"encoding/json"
@@ -15,8 +15,10 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"pgregory.net/rapid"
 
+	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/sandbox"
+	"github.com/signpace/signpace/internal/testutil/platformtest"
 )
 
 var anyText = rapid.OneOf(
@@ -27,20 +29,20 @@ var anyText = rapid.OneOf(
 
 // anyCall draws a call that cfg's platform takes.
 func anyCall(cfg platform.Config) *rapid.Generator[platform.Call] {
-	traits := cfg.Platform.Traits()
+	described := cfg.Platform.Description()
 	names := rapid.StringMatching(`[A-Z_名][a-z0-9_. +&=%*~"\\\[\]称]{0,6}`)
 	if cfg.Platform == platform.OPF && cfg.Format == "xml" {
 		names = rapid.StringMatching(`[A-Z_名][a-z0-9_.称-]{0,6}`)
 	}
 	return rapid.Custom(func(t *rapid.T) platform.Call {
 		call := platform.Call{Method: "thing.add", Token: token, Params: rapid.MapOfN(names, anyText, 0, 5).Draw(t, "params")}
-		if !traits.Sessions {
+		if !described.HasSessions() {
 			call.Token, call.Method = "", rapid.StringMatching(`(GET|POST|PUT|PATCH|DELETE) (/[a-z单*~+:@-]{1,5}){1,3}`).Draw(t, "method")
 		}
 		switch {
 		case !rapid.Bool().Draw(t, "more"):
-		case !traits.Body:
-			call.Files = files{"img": {Name: "图.png", Content: rapid.SliceOf(rapid.Byte()).Draw(t, "upload")}}
+		case !described.Request.TakesBody():
+			call.Files = map[string]platform.File{"img": {Name: "图.png", Content: rapid.SliceOf(rapid.Byte()).Draw(t, "upload")}}
 		case cfg.Format != "form" && !strings.HasPrefix(call.Method, "GET "):
 			call.Body = fmt.Appendf(nil, "{\"z\": 1.10,\n\"a\":%q}", anyText.Draw(t, "body"))
 		}
@@ -78,20 +80,22 @@ func TestWhatIsSignedIsVerifiedAndArrivesUnchanged(t *testing.T) {
 	if testing.Short() {
 		t.Skip("signs many random calls, one at a time")
 	}
-	for _, cfg := range configVariants {
+	for _, cfg := range platformtest.Variants {
 		t.Run(fmt.Sprint(cfg.Platform, " ", cfg.Format, " ", cfg.SignMethod), func(t *testing.T) {
 			gateways, name := sandbox.New(), string(cfg.Platform)
 			gateways.AddApp(sandbox.App{Platform: name, Key: "123456", Secret: secret})
-			if cfg.Platform.Traits().Sessions {
+			if cfg.Platform.Description().HasSessions() {
 				gateways.AddSession(sandbox.Session{Platform: name, Key: "123456", Name: "main", AccessToken: token})
 			}
 			var last atomic.Pointer[sandbox.Call]
 			gateways.Observe(func(c sandbox.Call) { last.Store(&c) })
-			cfg.Endpoint = "/" + name
-			direct := serve(t, cfg, gateways.ServeHTTP)
+			server := httptest.NewServer(gateways)
+			defer server.Close()
+			cfg.Endpoint = server.URL + "/" + name
+			direct := platformtest.NewClient(t, cfg, platform.Connection{})
 
 			proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				got, res := direct.Receive(asInbound(r, proxyPath), "the-script's-secret")
+				got, res := new(gateway.Guard).Receive(direct, asInbound(r, proxyPath), "the-script's-secret")
 				if res.Outcome == platform.OK {
 					res = direct.Do(r.Context(), got.Call)
 				} else {
@@ -103,7 +107,7 @@ func TestWhatIsSignedIsVerifiedAndArrivesUnchanged(t *testing.T) {
 			defer proxy.Close()
 			cfg.Endpoint = proxy.URL + proxyPath
 			cfg.Secret = "the-script's-secret"
-			script := newClient(t, cfg)
+			script := platformtest.NewClient(t, cfg, platform.Connection{})
 
 			calls, unsendable := anyCall(cfg), 0
 			const seeds = 100

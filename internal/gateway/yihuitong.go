@@ -1,4 +1,4 @@
-package platform
+package gateway
 
 import (
 	"errors"
@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/epoch"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
@@ -13,53 +14,51 @@ import (
 // yihuitongTolerance is how far off a timestamp may be.
 const yihuitongTolerance = 10 * time.Second
 
-type yihuitongGateway struct{}
+type yihuitongProtocol struct{}
 
-func (yihuitongGateway) receive(a *app, in Inbound) (parsedRequest, *app, error) {
+func (yihuitongProtocol) parse(a *platform.App, in Inbound) (parsedRequest, *platform.App, error) {
 	call, sender, err := readRESTCall(a, in)
 	parsed := parsedRequest{
 		call:      call,
 		key:       in.Header.Get("X-APIKEY"),
-		nonce:     in.Header.Get("X-NONCE"),
-		signedAt:  epoch.Parse(in.Header.Get("X-TIMESTAMP")),
-		tolerance: yihuitongTolerance,
+		stamp:     stamp{signedAt: epoch.Parse(in.Header.Get("X-TIMESTAMP")), tolerance: yihuitongTolerance, nonce: in.Header.Get("X-NONCE")},
 		signature: in.Header.Get("X-SIGNATURE"),
 	}
 	if err == nil && (parsed.nonce == "" || len(parsed.nonce) > 128) {
 		err = errors.New("X-NONCE is missing or too long")
 	}
-	var values Values
-	values.Of[Verb] = in.Verb
-	values.Of[Key] = parsed.key
-	values.Of[Timestamp] = in.Header.Get("X-TIMESTAMP")
-	values.Of[Nonce] = parsed.nonce
+	var values platform.Values
+	values.Of[platform.Verb] = in.Verb
+	values.Of[platform.Key] = parsed.key
+	values.Of[platform.Timestamp] = in.Header.Get("X-TIMESTAMP")
+	values.Of[platform.Nonce] = parsed.nonce
 	encoded := in.Query
-	if sender.Format == formatForm {
-		encoded = joinQueries(in.Query, string(in.Body))
+	if sender.Format == platform.FormatForm {
+		encoded = platform.JoinQueries(in.Query, string(in.Body))
 	} else {
-		values.Of[JSON] = string(in.Body)
+		values.Of[platform.JSON] = string(in.Body)
 	}
 	queries := signableQueries(encoded)
 
 	parsed.validSignatures = func(secret string) (signatures []string) {
-		values.Of[Secret] = secret
+		values.Of[platform.Secret] = secret
 		// Each query is already written as its sender signed it, so it is passed as one value.
-		signing := *a.signing
-		signing.Pair = ValueOnly
+		signing := a.Signing()
+		signing.Pair = platform.ValueOnly
 		signing.Escape = false
 		for _, path := range []string{in.Prefix + in.Path, in.Path} {
 			for _, query := range queries {
-				values.Of[Path] = path
-				_, signature := sign(&signing, &values, fields{{value: string(query)}})
+				values.Of[platform.Path] = path
+				_, signature := signing.Sign(&values, platform.Fields{{Value: string(query)}})
 				signatures = append(signatures, signature)
 			}
 		}
 		return signatures
 	}
-	parsed.signedCall = func(i int) Call {
-		covered := Call{Method: in.Verb + " " + in.Path, Body: in.Body}
+	parsed.signedCall = func(i int) platform.Call {
+		covered := platform.Call{Method: in.Verb + " " + in.Path, Body: in.Body}
 		query := queries[i%len(queries)]
-		if sender.Format == formatForm && len(in.Body) > 0 {
+		if sender.Format == platform.FormatForm && len(in.Body) > 0 {
 			covered.Body = query
 		} else if len(query) > 0 {
 			covered.Method += "?" + string(query)
@@ -73,18 +72,19 @@ func (yihuitongGateway) receive(a *app, in Inbound) (parsedRequest, *app, error)
 // received, or sorted and escaped again.
 func signableQueries(encoded string) (queries [][]byte) {
 	// A JSON body is signed on the next line, and must not pass for parameters.
-	if !startsLikeJSON([]byte(encoded)) && !strings.Contains(encoded, "\n") {
+	if !jsonutil.LooksLikeJSON([]byte(encoded)) && !strings.Contains(encoded, "\n") {
 		queries = append(queries, []byte(encoded))
 	}
-	if params, ok := parseFields(encoded); ok {
-		for _, signed := range params.withAll(nil).signingVariants() {
-			queries = append(queries, signed.encode())
+	if params, ok := platform.ParseFields(encoded); ok {
+		params.Sort()
+		for _, signed := range signingVariants(params) {
+			queries = append(queries, signed.Encode())
 		}
 	}
 	return queries
 }
 
-func (yihuitongGateway) refusal(_ *app, res Result) (int, string, []byte) {
+func (yihuitongProtocol) refusal(_ *platform.App, res platform.Result) (int, string, []byte) {
 	status := restStatus(res)
 	return status, jsonType, fmt.Appendf(nil, `{"code":%d,"message":%s}`, status, jsonutil.Quote(res.Message))
 }

@@ -1,8 +1,7 @@
-package platform
+package gateway
 
 import (
 	"bytes"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/epoch"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/text"
@@ -20,14 +20,13 @@ import (
 
 const (
 	routerTolerance = 10 * time.Minute
-	xmlType         = "text/xml;charset=utf-8"
 	maxParts        = 1000
 )
 
 // A form is the parameters of an inbound router request, from its query and its body.
 type form struct {
 	params map[string]string
-	files  map[string]File
+	files  map[string]platform.File
 	body   []byte // OPF's, which is signed as it is
 }
 
@@ -48,12 +47,12 @@ func (f *form) get(name string) string {
 }
 
 func (f *form) addEncoded(encoded string) error {
-	parsed, ok := parseFields(encoded)
+	parsed, ok := platform.ParseFields(encoded)
 	if !ok {
 		return errors.New("a parameter has a stray %; percent-encode it")
 	}
 	for _, field := range parsed {
-		if err := f.add(field.name, field.value); err != nil {
+		if err := f.add(field.Name, field.Value); err != nil {
 			return err
 		}
 	}
@@ -103,17 +102,17 @@ func (f *form) addParts(parts *multipart.Reader) error {
 			return fmt.Errorf("the upload %q is given twice; give each file its own parameter", part.FormName())
 		}
 		if f.files == nil {
-			f.files = map[string]File{}
+			f.files = map[string]platform.File{}
 		}
-		f.files[part.FormName()] = File{Name: part.FileName(), Content: content}
+		f.files[part.FormName()] = platform.File{Name: part.FileName(), Content: content}
 	}
 	return fmt.Errorf("the multipart body has over %d parts", maxParts)
 }
 
-// parse separates the form into the call and the common parameters.
-func (f *form) parse(a *app, keyName string) parsedRequest {
+// request separates the form into the call and the common parameters.
+func (f *form) request(a *platform.App, keyName string) parsedRequest {
 	parsed := parsedRequest{
-		call: Call{
+		call: platform.Call{
 			Method: f.params["method"],
 			Token:  f.get("session"),
 			Params: maps.Clone(f.params),
@@ -122,33 +121,33 @@ func (f *form) parse(a *app, keyName string) parsedRequest {
 		},
 		key:       f.params[keyName],
 		signature: strings.ToUpper(f.params["sign"]),
-		tolerance: routerTolerance,
+		stamp:     stamp{tolerance: routerTolerance},
 	}
-	maps.DeleteFunc(parsed.call.Params, func(name, _ string) bool { return a.isCommon(name) })
+	maps.DeleteFunc(parsed.call.Params, func(name, _ string) bool { return a.IsCommon(name) })
 	signedAt, err := time.ParseInLocation(time.DateTime, f.params["timestamp"], text.China)
 	if err != nil {
 		signedAt = epoch.Parse(f.params["timestamp"]) // some of Taobao's own SDKs send a Unix time
 	}
 	parsed.signedAt = signedAt
-	signings := a.description.Signing
-	isNamed := func(s Signing) bool { return strings.EqualFold(s.Name, f.params["sign_method"]) }
+	signings := a.Description.Signing
+	isNamed := func(s platform.Signing) bool { return strings.EqualFold(s.Name, f.params["sign_method"]) }
 	if i := slices.IndexFunc(signings, isNamed); i >= 0 {
 		signings = signings[i : i+1]
 	}
 
 	parsed.validSignatures = func(secret string) (signatures []string) {
-		var all fields
+		var all platform.Fields
 		for _, name := range slices.Sorted(maps.Keys(f.params)) {
 			if name != "sign" {
-				all = append(all, field{name, f.params[name]})
+				all = append(all, platform.Field{Name: name, Value: f.params[name]})
 			}
 		}
-		var values Values
-		values.Of[Secret] = secret
-		values.Of[Body] = string(f.body)
-		for _, signed := range all.signingVariants() {
+		var values platform.Values
+		values.Of[platform.Secret] = secret
+		values.Of[platform.Body] = string(f.body)
+		for _, signed := range signingVariants(all) {
 			for _, signing := range signings {
-				_, signature := sign(&signing, &values, signed)
+				_, signature := signing.Sign(&values, signed)
 				signatures = append(signatures, signature)
 			}
 		}
@@ -159,22 +158,10 @@ func (f *form) parse(a *app, keyName string) parsedRequest {
 
 // signingVariants returns the fields as senders may have signed them: all, without the
 // empty ones, and without the blank ones.
-func (f fields) signingVariants() []fields {
-	return slices.CompactFunc([]fields{
+func signingVariants(f platform.Fields) []platform.Fields {
+	return slices.CompactFunc([]platform.Fields{
 		f,
-		slices.DeleteFunc(slices.Clone(f), func(f field) bool { return f.value == "" }),
-		slices.DeleteFunc(slices.Clone(f), func(f field) bool { return isBlank(f.value) }),
-	}, func(a, b fields) bool { return len(a) == len(b) })
-}
-
-// xmlDocument writes a root with an element for each field.
-func xmlDocument(root string, members fields) []byte {
-	doc := bytes.NewBufferString(xml.Header + "<" + root + ">")
-	for _, f := range members {
-		doc.WriteString("<" + f.name + ">")
-		_ = xml.EscapeText(doc, []byte(f.value)) // writing to a buffer cannot fail
-		doc.WriteString("</" + f.name + ">")
-	}
-	doc.WriteString("</" + root + ">")
-	return doc.Bytes()
+		slices.DeleteFunc(slices.Clone(f), func(f platform.Field) bool { return f.Value == "" }),
+		slices.DeleteFunc(slices.Clone(f), func(f platform.Field) bool { return isBlank(f.Value) }),
+	}, func(a, b platform.Fields) bool { return len(a) == len(b) })
 }

@@ -1,4 +1,4 @@
-package platform_test
+package gateway_test
 
 import (
 	"bytes"
@@ -12,10 +12,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/testutil/platformtest"
 )
 
 const (
+	secret    = platformtest.Secret
+	token     = platformtest.Token
 	proxyPath = "/gateway/a"
 	formType  = "application/x-www-form-urlencoded"
 )
@@ -24,8 +28,8 @@ const (
 func fixedNow() time.Time { return time.Unix(1_800_000_000, 0) }
 
 // asInbound returns a request as a server below prefix reads it.
-func asInbound(r *http.Request, prefix string) platform.Inbound {
-	in := platform.Inbound{Verb: r.Method, Prefix: prefix, Path: strings.TrimPrefix(r.URL.EscapedPath(), prefix), Query: r.URL.RawQuery, Header: http.Header{}}
+func asInbound(r *http.Request, prefix string) gateway.Inbound {
+	in := gateway.Inbound{Verb: r.Method, Prefix: prefix, Path: strings.TrimPrefix(r.URL.EscapedPath(), prefix), Query: r.URL.RawQuery, Header: http.Header{}}
 	for name, values := range r.Header {
 		in.Header.Set(name, values[0])
 	}
@@ -36,13 +40,12 @@ func asInbound(r *http.Request, prefix string) platform.Inbound {
 }
 
 // signedBy returns what a script sends to the proxy.
-func signedBy(t testing.TB, cfg platform.Config, call platform.Call) (in platform.Inbound) {
+func signedBy(t testing.TB, cfg platform.Config, call platform.Call) (in gateway.Inbound) {
 	t.Helper()
 	cfg.Endpoint = proxyPath
-	cfg.Now = fixedNow
-	res := inProcessClient(t, cfg, func(r *http.Request) *http.Response {
+	res := platformtest.InProcess(t, cfg, fixedNow, func(r *http.Request) *http.Response {
 		in = asInbound(r, proxyPath)
-		return replying(200, nil, nil)(r)
+		return platformtest.Replying(200, nil, nil)(r)
 	}).Do(t.Context(), call)
 	if !res.Sent {
 		t.Fatal(res.Err())
@@ -51,14 +54,13 @@ func signedBy(t testing.TB, cfg platform.Config, call platform.Call) (in platfor
 }
 
 // forward returns what the platform gets of a request, or false if the proxy refuses it.
-func forward(t *testing.T, cfg platform.Config, in platform.Inbound) (sent string, ok bool) {
-	cfg.Now = fixedNow
-	c := inProcessClient(t, cfg, func(r *http.Request) *http.Response {
+func forward(t *testing.T, cfg platform.Config, in gateway.Inbound) (sent string, ok bool) {
+	c := platformtest.InProcess(t, cfg, fixedNow, func(r *http.Request) *http.Response {
 		out := asInbound(r, "")
 		sent = fmt.Sprintf("%s %s?%s %s", out.Verb, out.Path, out.Query, out.Body)
-		return replying(200, nil, nil)(r)
+		return platformtest.Replying(200, nil, nil)(r)
 	})
-	got, res := c.Receive(in, secret)
+	got, res := new(gateway.Guard).Receive(c, in, secret)
 	if res.Outcome != platform.OK {
 		return "", false
 	}
@@ -67,8 +69,8 @@ func forward(t *testing.T, cfg platform.Config, in platform.Inbound) (sent strin
 }
 
 func TestUnsignedAdditionsNeverReachThePlatform(t *testing.T) {
-	for _, cfg := range configVariants {
-		call := write(cfg.Platform)
+	for _, cfg := range platformtest.Variants {
+		call := platformtest.Write(cfg.Platform)
 		call.Body = nil
 		call.Params = map[string]string{"mobile": "138"}
 		in := signedBy(t, cfg, call)
@@ -78,7 +80,7 @@ func TestUnsignedAdditionsNeverReachThePlatform(t *testing.T) {
 			inQuery, inBody := in, in
 			inQuery.Query = extra + "&" + in.Query
 			inBody.Body = append([]byte(extra+"&"), in.Body...)
-			for _, changed := range []platform.Inbound{inQuery, inBody} {
+			for _, changed := range []gateway.Inbound{inQuery, inBody} {
 				if got, ok := forward(t, cfg, changed); ok {
 					equal(t, fmt.Sprint(cfg.Platform, " with ", extra), got, want)
 				}
@@ -90,7 +92,7 @@ func TestUnsignedAdditionsNeverReachThePlatform(t *testing.T) {
 func TestUnsignedBlankDoesNotDisplaceASetting(t *testing.T) {
 	in := signedBy(t, platform.Config{Platform: platform.Taobao}, platform.Call{Method: "a.add"})
 	in.Query = "target_app_key=+"
-	got, _ := forward(t, platform.Config{Platform: platform.Taobao, TargetAppKey: "777"}, in)
+	got, _ := forward(t, platform.Config{Platform: platform.Taobao, Settings: map[string]string{"target_app_key": "777"}}, in)
 	equal(t, got, strings.Contains(got, "target_app_key=777"), true)
 }
 
@@ -145,14 +147,14 @@ func TestTwoUploadsUnderOneNameAreRefused(t *testing.T) {
 }
 
 func FuzzInbound(f *testing.F) {
-	for i, cfg := range configVariants {
-		call := write(cfg.Platform)
+	for i, cfg := range platformtest.Variants {
+		call := platformtest.Write(cfg.Platform)
 		call.Params = map[string]string{"q": "会员+ a&b=%"}
 		if cfg.Format == "form" {
 			call.Body = nil
 		}
 		if cfg.SignMethod == "md5" {
-			call.Files = files{"img": {Content: []byte{0, 1}}}
+			call.Files = map[string]platform.File{"img": {Content: []byte{0, 1}}}
 		}
 		in := signedBy(f, cfg, call)
 		var header strings.Builder
@@ -161,23 +163,22 @@ func FuzzInbound(f *testing.F) {
 		f.Add(uint8(i), "GET", "/..", "%3C%00%FF=1&%3C%00%FF=2&sign=", "", []byte(nil))
 	}
 	f.Fuzz(func(t *testing.T, variant uint8, verb, path, query, header string, body []byte) {
-		cfg := configVariants[int(variant)%len(configVariants)]
-		cfg.Now = fixedNow
-		in := platform.Inbound{Verb: verb, Prefix: proxyPath, Path: path, Query: query, Header: http.Header{}, Body: body}
+		cfg := platformtest.Variants[int(variant)%len(platformtest.Variants)]
+		in := gateway.Inbound{Verb: verb, Prefix: proxyPath, Path: path, Query: query, Header: http.Header{}, Body: body}
 		for line := range strings.SplitSeq(header, "\r\n") {
 			name, value, _ := strings.Cut(line, ": ")
 			in.Header.Add(name, value)
 		}
 		// The seeds are signed with the app's own secret, which is not the proxy's.
 		const proxySecret = "known-to-the-proxy-alone"
-		c := offline(t, cfg)
-		got, res := c.Receive(in, proxySecret)
+		c := platformtest.Offline(t, cfg, fixedNow)
+		got, res := new(gateway.Guard).Receive(c, in, proxySecret)
 		if res.Outcome == platform.OK || got.Call.Method != "" || got.Refresh {
 			t.Fatalf("accepted without the secret: %+v", got)
 		}
 		checkRefusal(t, cfg, got.Refuse(res), proxySecret)
 
-		if got, res = c.Receive(in, secret); res.Outcome != platform.OK {
+		if got, res = new(gateway.Guard).Receive(c, in, secret); res.Outcome != platform.OK {
 			checkRefusal(t, cfg, got.Refuse(res), secret)
 		} else if err := c.Check(got.Call); err != nil && !got.Refresh {
 			t.Errorf("accepted a call that cannot be sent: %v", err)
@@ -195,10 +196,17 @@ func checkRefusal(t *testing.T, cfg platform.Config, res platform.Result, hidden
 	if !wellFormed || bytes.Contains(res.Body, []byte(hidden)) {
 		t.Errorf("the refusal is %s %q", res.ContentType, res.Body)
 	}
-	call := write(cfg.Platform)
+	call := platformtest.Write(cfg.Platform)
 	call.Body = nil
-	read := inProcessClient(t, cfg, replying(res.Status, http.Header{"Content-Type": {res.ContentType}}, res.Body)).Do(t.Context(), call)
+	read := platformtest.InProcess(t, cfg, fixedNow, platformtest.Replying(res.Status, http.Header{"Content-Type": {res.ContentType}}, res.Body)).Do(t.Context(), call)
 	if read.Outcome == platform.OK || read.Outcome == platform.Unknown || !strings.HasPrefix(read.Message, "signpace: ") {
 		t.Errorf("the refusal %q reads as %v", res.Body, read.Err())
+	}
+}
+
+func equal[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s: got %+v, want %+v", what, got, want)
 	}
 }
