@@ -41,6 +41,7 @@ func New(base, token string) (*Client, error) {
 		Proxy:               http.ProxyFromEnvironment,
 		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
 		MaxIdleConnsPerHost: Parallel,
+		IdleConnTimeout:     30 * time.Second, // before the daemon closes it, which could lose a request
 	}
 	return &Client{
 		base:      strings.TrimRight(u.String(), "/"),

@@ -171,23 +171,16 @@ func (d *Daemon) retryStore(ctx context.Context, f func() error) error {
 }
 
 func (d *Daemon) serve(listener net.Listener) {
+	d.server, listener = server.NewHTTP(server.Options{
+		Service: d.service, Metrics: d.metrics.Handler(), Tokens: d.currentTokens, Log: d.log,
+		Dashboard: dashboard.New(dashboard.Options{Service: d.service, Tokens: d.currentTokens, Log: d.log}),
+	}, listener)
 	d.url = "http://" + listener.Addr().String()
 	if d.cfg.Load().Certificate != nil {
 		d.url = "https://" + listener.Addr().String()
 		listener = tls.NewListener(listener, &tls.Config{
 			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return d.cfg.Load().Certificate, nil },
 		})
-	}
-	d.server = &http.Server{
-		Handler: server.New(server.Options{
-			Service: d.service, Metrics: d.metrics.Handler(), Tokens: d.currentTokens, Log: d.log,
-			Dashboard: dashboard.New(dashboard.Options{Service: d.service, Tokens: d.currentTokens, Log: d.log}),
-		}),
-		ReadHeaderTimeout: 10 * time.Second,
-		ReadTimeout:       2 * time.Minute, // for the body; a handler may take longer
-		MaxHeaderBytes:    256 << 10,
-		IdleTimeout:       time.Minute,
-		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
 	}
 	d.tasks.Go(func() {
 		if err := d.server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

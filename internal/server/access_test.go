@@ -155,7 +155,11 @@ func checkRule(t *testing.T, env *daemontest.Env, pattern string, rule accessRul
 			if apps == "mine" && showsHidden || rule.reach == filtered && !refused && apps != "mine" && !showsHidden {
 				t.Errorf("%s sees %s", name, reply.Body)
 			}
-			checkAudit(t, env.Log()[logged:], name, rule.action, refused)
+			action := rule.action
+			if pattern == "POST /v1/call" && role < rule.role {
+				action = "call" // its body is not read, so it may be a write
+			}
+			checkAudit(t, env.Log()[logged:], name, action, refused)
 		}
 	}
 }

@@ -1,19 +1,101 @@
 package server
 
 import (
-	"context"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
+	"github.com/getkin/kin-openapi/openapi3"
+
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
+func (s *server) jobRoutes() []route {
+	return slices.Concat(s.submitAndReadRoutes(), s.jobChangeRoutes())
+}
+
+func (s *server) submitAndReadRoutes() []route {
+	job := okWith[apitypes.Job]()
+	return []route{
+		{
+			pattern:     "POST /v1/jobs",
+			handle:      s.submitJob,
+			role:        access.Submit,
+			largeBody:   true,
+			id:          "submitJob",
+			summary:     "Queue a job",
+			requestBody: jsonOf[apitypes.JobRequest](),
+			responses: []response{
+				{http.StatusCreated, jsonOf[apitypes.Job](), "The new job."},
+				{http.StatusOK, jsonOf[apitypes.Job](), "The key was known: the first job, marked duplicate."},
+			},
+		},
+		{
+			pattern:     "POST /v1/jobs/batch",
+			handle:      s.submitBatch,
+			role:        access.Submit,
+			largeBody:   true,
+			id:          "submitBatch",
+			summary:     "Queue many jobs, all or none",
+			requestBody: jsonOf[apitypes.Batch](),
+			responses:   []response{{http.StatusCreated, jsonOf[apitypes.Jobs](), "The jobs, in the order given."}},
+		},
+		{
+			pattern:     "POST /v1/jobs/check",
+			handle:      s.checkBatch,
+			role:        access.Submit,
+			largeBody:   true,
+			id:          "checkBatch",
+			summary:     "Check a batch, and queue nothing",
+			requestBody: jsonOf[apitypes.Batch](),
+			responses:   okWith[apitypes.Checked](),
+		},
+		{
+			pattern:     "GET /v1/jobs",
+			handle:      s.listJobs,
+			role:        access.Read,
+			id:          "listJobs",
+			summary:     "List jobs, newest first",
+			responses:   okWith[apitypes.Jobs](),
+			description: "A list leaves out params, body, files and reply. A page may be short without being the last.",
+			query: paged("The most jobs on the page: 100 unless given, and at most 1,000.",
+				filter("app", "Only those of this app."), filter("state", "Only those in this state.", jobStates...),
+				filter("session", "Only those of this session."), filter("method", "Only those that call this method."),
+				filter("key", "Only those with this key."), filter("ordering_key", "Only those with this ordering key."),
+				filter("label", "Only those whose label contains this text.")),
+		},
+		{
+			pattern:   "GET /v1/jobs/{id}",
+			handle:    s.getJob,
+			role:      access.Read,
+			id:        "getJob",
+			summary:   "Read a job, with its attempts and reply",
+			query:     openapi3.Parameters{filter("wait", "Answer when the job has ended, or after this long, such as 30s. At most 10m.")},
+			responses: job,
+		},
+		{
+			pattern:     "POST /v1/call",
+			handle:      s.call,
+			role:        access.Submit,
+			action:      "call",
+			largeBody:   true,
+			id:          "call",
+			summary:     "Make a call at once, within the limits",
+			description: "Nothing is stored, so the fields that concern the queue do not apply. Whatever the platform says is a 200.",
+			requestBody: jsonOf[apitypes.JobRequest](),
+			responses:   okWith[apitypes.CallResult](),
+		},
+	}
+}
+
 func (s *server) submitJob(w http.ResponseWriter, r *http.Request) error {
-	req, err := readJSON[apitypes.JobRequest](w, r, largeBodyLimit)
+	req, err := readJSON[apitypes.JobRequest](r)
 	if err != nil {
 		return err
 	}
@@ -25,11 +107,11 @@ func (s *server) submitJob(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusCreated, job, nil)
 }
 
-func readBatch(w http.ResponseWriter, r *http.Request) ([]apitypes.JobRequest, error) {
+func readBatch(r *http.Request) ([]apitypes.JobRequest, error) {
 	// The jobs are decoded one by one, so that an error can name the job.
 	batch, err := readJSON[struct {
 		Jobs []json.RawMessage `json:"jobs"`
-	}](w, r, largeBodyLimit)
+	}](r)
 	switch {
 	case err != nil:
 		return nil, err
@@ -37,6 +119,9 @@ func readBatch(w http.ResponseWriter, r *http.Request) ([]apitypes.JobRequest, e
 		return nil, badRequest("jobs: must hold at least one job")
 	case len(batch.Jobs) > apitypes.MaxBatch:
 		return nil, apitypes.Problemf(http.StatusRequestEntityTooLarge, "jobs: holds %d; the limit is %d a batch", len(batch.Jobs), apitypes.MaxBatch)
+	}
+	if err := reserveItems(r, len(batch.Jobs)); err != nil {
+		return nil, err
 	}
 	reqs := make([]apitypes.JobRequest, len(batch.Jobs))
 	for i, raw := range batch.Jobs {
@@ -49,7 +134,7 @@ func readBatch(w http.ResponseWriter, r *http.Request) ([]apitypes.JobRequest, e
 }
 
 func (s *server) submitBatch(w http.ResponseWriter, r *http.Request) error {
-	reqs, err := readBatch(w, r)
+	reqs, err := readBatch(r)
 	if err != nil {
 		return err
 	}
@@ -58,7 +143,7 @@ func (s *server) submitBatch(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) checkBatch(w http.ResponseWriter, r *http.Request) error {
-	reqs, err := readBatch(w, r)
+	reqs, err := readBatch(r)
 	if err != nil {
 		return err
 	}
@@ -69,6 +154,9 @@ func (s *server) checkBatch(w http.ResponseWriter, r *http.Request) error {
 func (s *server) listJobs(w http.ResponseWriter, r *http.Request) error {
 	query, limit, err := readQuery(r, "app", "state", "session", "method", "key", "ordering_key", "label")
 	if err != nil {
+		return err
+	}
+	if err := reserveItems(r, min(cmp.Or(limit, service.DefaultPage), apitypes.MaxPage)); err != nil {
 		return err
 	}
 	jobs, err := s.Service.Jobs(r.Context(), service.JobQuery{
@@ -98,51 +186,8 @@ func (s *server) getJob(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, job, err)
 }
 
-func (s *server) retryJob(w http.ResponseWriter, r *http.Request) error {
-	req, err := readJSON[apitypes.RetryRequest](w, r, smallBodyLimit)
-	if err != nil {
-		return err
-	}
-	job, err := s.Service.RetryJob(r.Context(), r.PathValue("id"), req.Force)
-	return reply(w, http.StatusOK, job, err)
-}
-
-func (s *server) cancelJob(w http.ResponseWriter, r *http.Request) error {
-	job, err := s.Service.CancelJob(r.Context(), r.PathValue("id"))
-	return reply(w, http.StatusOK, job, err)
-}
-
-func (s *server) deleteJob(w http.ResponseWriter, r *http.Request) error {
-	if err := s.Service.DeleteJob(r.Context(), r.PathValue("id")); err != nil {
-		return err
-	}
-	w.WriteHeader(http.StatusNoContent)
-	return nil
-}
-
-func (s *server) settleJob(w http.ResponseWriter, r *http.Request) error {
-	settlement, err := readJSON[apitypes.Settlement](w, r, smallBodyLimit)
-	if err != nil {
-		return err
-	}
-	job, err := s.Service.SettleJob(r.Context(), r.PathValue("id"), settlement)
-	return reply(w, http.StatusOK, job, err)
-}
-
-// bulk returns the handler of an operation that changes many jobs.
-func bulk[T any](change func(context.Context, T) (apitypes.Changed, error)) func(http.ResponseWriter, *http.Request) error {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		req, err := readJSON[T](w, r, smallBodyLimit)
-		if err != nil {
-			return err
-		}
-		changed, err := change(r.Context(), req)
-		return reply(w, http.StatusOK, changed, err)
-	}
-}
-
 func (s *server) call(w http.ResponseWriter, r *http.Request) error {
-	req, err := readJSON[apitypes.JobRequest](w, r, largeBodyLimit)
+	req, err := readJSON[apitypes.JobRequest](r)
 	if err != nil {
 		return err
 	}

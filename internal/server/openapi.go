@@ -4,102 +4,74 @@ import (
 	"cmp"
 	"net/http"
 	"reflect"
-	"regexp"
-	"strconv"
 	"strings"
 
+	"github.com/getkin/kin-openapi/openapi3"
+
+	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/version"
 )
 
-// A document is the subset of OpenAPI 3.0 that the API needs.
-type document struct {
-	OpenAPI string `json:"openapi"`
-	Info    struct {
-		Title       string `json:"title"`
-		Description string `json:"description"`
-		Version     string `json:"version"`
-	} `json:"info"`
-	Paths      map[string]map[string]operation `json:"paths"`
-	Components struct {
-		Schemas         schemas                   `json:"schemas"`
-		SecuritySchemes map[string]securityScheme `json:"securitySchemes"`
-	} `json:"components"`
-}
-
-type securityScheme struct {
-	Type        string `json:"type"`
-	Scheme      string `json:"scheme"`
-	Description string `json:"description"`
-}
-
-type operation struct {
-	ID          string                `json:"operationId"`
-	Tags        []string              `json:"tags"`
-	Summary     string                `json:"summary"`
-	Description string                `json:"description,omitempty"`
-	Security    []map[string][]string `json:"security"`
-	Parameters  []parameter           `json:"parameters,omitempty"`
-	RequestBody *message              `json:"requestBody,omitempty"`
-	Responses   map[string]message    `json:"responses"`
-}
-
-type parameter struct {
-	Name        string `json:"name"`
-	In          string `json:"in"`
-	Description string `json:"description"`
-	Required    bool   `json:"required,omitempty"`
-	Schema      schema `json:"schema"`
-}
-
-// A message is a request's body or a response.
-type message struct {
-	Description string           `json:"description,omitempty"`
-	Required    bool             `json:"required,omitempty"`
-	Content     map[string]media `json:"content,omitempty"`
-}
-
-type media struct {
-	Schema schema `json:"schema"`
+var pathParameterDocs = map[string]string{
+	"app":  "An app's name in the configuration.",
+	"name": "The name of the session or sync.",
+	"id":   "A job's id.",
+	"path": "The rest of the path, which may hold slashes.",
 }
 
 func (s *server) openAPI(w http.ResponseWriter, _ *http.Request) error {
-	return reply(w, http.StatusOK, newDocument(), nil)
+	document, err := s.document()
+	if err == nil {
+		writeBytes(w, http.StatusOK, "application/json", document)
+	}
+	return err
 }
 
-var pathParameterPattern = regexp.MustCompile(`\{(\w+)\}`)
-
-func newDocument() document {
-	doc := document{OpenAPI: "3.0.3", Paths: map[string]map[string]operation{}}
-	doc.Info.Title = "Signpace"
-	doc.Info.Version = version.String()
-	doc.Info.Description = "Keeps sessions alive, and signs, paces and retries calls to Chinese commerce platforms. " +
-		"Bodies are UTF-8, and an unknown field is refused. In a request, a time without a zone is GMT+8."
-	doc.Components.Schemas = schemas{}
-	doc.Components.SecuritySchemes = map[string]securityScheme{
-		"token": {"http", "bearer", "A named token from the configuration, the value of SIGNPACE_TOKEN, or the content of the file `token` in data_dir."},
+func (s *server) encodeDocument() ([]byte, error) {
+	doc, err := s.newDocument()
+	if err != nil {
+		return nil, err
 	}
-	for _, group := range routeGroups() {
+	return jsonutil.Marshal(doc)
+}
+
+func (s *server) newDocument() (*openapi3.T, error) {
+	token := openapi3.NewSecurityScheme().WithType("http").WithScheme("bearer").
+		WithDescription("A named token from the configuration, the value of SIGNPACE_TOKEN, or the content of the file `token` in data_dir.")
+	doc := &openapi3.T{
+		OpenAPI: "3.0.3",
+		Info: &openapi3.Info{
+			Title:   "Signpace",
+			Version: version.String(),
+			Description: "Keeps sessions alive, and signs, paces and retries calls to Chinese commerce platforms. " +
+				"Bodies are UTF-8, and an unknown field is refused. In a request, a time without a zone is GMT+8.",
+		},
+		Components: &openapi3.Components{
+			Schemas:         openapi3.Schemas{},
+			SecuritySchemes: openapi3.SecuritySchemes{"token": {Value: token}},
+		},
+	}
+	known := &schemas{components: doc.Components.Schemas}
+	for _, group := range s.routeGroups() {
 		for _, route := range group.routes {
 			verbs, path := route.verbsAndPath()
-			if doc.Paths[path] == nil {
-				doc.Paths[path] = map[string]operation{}
-			}
 			for _, verb := range verbs {
-				op := route.operation(verb, path, doc.Components.Schemas)
+				op := route.operation(verb, path, known)
 				op.Tags = []string{group.tag}
 				if len(verbs) > 1 {
-					op.ID += verb[:1] + strings.ToLower(verb[1:])
+					op.OperationID += verb[:1] + strings.ToLower(verb[1:])
 				}
-				doc.Paths[path][strings.ToLower(verb)] = op
+				doc.AddOperation(path, verb, op)
 			}
 		}
 	}
-	return doc
+	return doc, known.err
 }
 
 // verbsAndPath converts a ServeMux pattern into OpenAPI's verbs and path.
-func (d routeDoc) verbsAndPath() (verbs []string, path string) {
+func (d route) verbsAndPath() (verbs []string, path string) {
 	verbs = d.verbs
 	path = d.pattern
 	if verb, rest, found := strings.Cut(path, " "); found {
@@ -112,39 +84,36 @@ func (d routeDoc) verbsAndPath() (verbs []string, path string) {
 	return verbs, strings.NewReplacer("{$}", "", "...", "").Replace(path)
 }
 
-func (d routeDoc) operation(verb, path string, known schemas) operation {
-	op := operation{
-		ID:          d.id,
+var anyProblem = response{
+	body: problemBody,
+	description: "A problem: 400 a wrong field, 401 a wrong token, 403 a token without the role or the app, " +
+		"404 no such thing, 409 a state that forbids it, " +
+		"413 too large, 429 a limit (see Retry-After), 502 the platform refused, 503 try again.",
+}
+
+func (d route) operation(verb, path string, known *schemas) *openapi3.Operation {
+	op := &openapi3.Operation{
+		OperationID: d.id,
 		Summary:     d.summary,
 		Description: d.description,
-		Security:    []map[string][]string{},
-		Responses:   map[string]message{},
+		Security:    openapi3.NewSecurityRequirements(),
+		Responses:   openapi3.NewResponsesWithCapacity(len(d.responses)),
 	}
-	if strings.HasPrefix(path, "/v1/") {
-		op.Security = append(op.Security, map[string][]string{"token": {}})
-		op.Responses["default"] = message{
-			Description: "A problem: 400 a wrong field, 401 a wrong token, 403 a token without the role or the app, " +
-				"404 no such thing, 409 a state that forbids it, " +
-				"413 too large, 429 a limit (see Retry-After), 502 the platform refused, 503 try again.",
-			Content: problemBody.content(known),
-		}
+	responses := d.responses
+	if d.role != access.None {
+		op.Security.With(openapi3.NewSecurityRequirement().Authenticate("token"))
+		responses = append([]response{anyProblem}, responses...)
 	}
-	for _, m := range pathParameterPattern.FindAllStringSubmatch(path, -1) {
-		op.Parameters = append(op.Parameters, parameter{m[1], "path", pathParameterDocs[m[1]], true, schema{Type: "string"}})
+	for _, name := range pathParameters(path) {
+		op.AddParameter(openapi3.NewPathParameter(name).WithDescription(pathParameterDocs[name]).WithSchema(openapi3.NewStringSchema()))
 	}
 	op.Parameters = append(op.Parameters, d.query...)
 	if content := d.requestBody.content(known); content != nil && verb != http.MethodGet && verb != http.MethodDelete {
-		op.RequestBody = &message{Required: !d.bodyOptional, Content: content}
+		op.RequestBody = &openapi3.RequestBodyRef{Value: openapi3.NewRequestBody().WithRequired(!d.bodyOptional).WithContent(content)}
 	}
-	for _, response := range d.responses {
-		status := "default"
-		if response.status != 0 {
-			status = strconv.Itoa(response.status)
-		}
-		op.Responses[status] = message{
-			Description: cmp.Or(response.description, http.StatusText(response.status)),
-			Content:     response.body.content(known),
-		}
+	for _, r := range responses {
+		description := cmp.Or(r.description, http.StatusText(r.status))
+		op.AddResponse(r.status, openapi3.NewResponse().WithDescription(description).WithContent(r.body.content(known)))
 	}
 	return op
 }
@@ -159,14 +128,15 @@ var problemBody = body{"application/problem+json", reflect.TypeFor[apitypes.Prob
 
 func jsonOf[T any]() body { return body{"application/json", reflect.TypeFor[T]()} }
 
-func (b body) content(known schemas) map[string]media {
+func (b body) content(known *schemas) openapi3.Content {
+	mediaTypes := []string{b.mediaType}
 	switch {
 	case b.mediaType == "":
 		return nil
 	case b.goType != nil:
-		return map[string]media{b.mediaType: {known.of(b.goType)}}
+		return openapi3.NewContentWithSchemaRef(known.of(b.goType), mediaTypes)
 	case strings.HasPrefix(b.mediaType, "text/"):
-		return map[string]media{b.mediaType: {schema{Type: "string"}}}
+		return openapi3.NewContentWithSchema(openapi3.NewStringSchema(), mediaTypes)
 	}
-	return map[string]media{b.mediaType: {schema{Type: "string", Format: "binary"}}}
+	return openapi3.NewContentWithSchema(openapi3.NewStringSchema().WithFormat("binary"), mediaTypes)
 }

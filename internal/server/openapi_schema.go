@@ -1,92 +1,67 @@
 package server
 
 import (
-	"encoding/json"
+	"errors"
 	"reflect"
-	"slices"
 	"strings"
-	"time"
+
+	"github.com/getkin/kin-openapi/openapi3"
+	"github.com/getkin/kin-openapi/openapi3gen"
 )
 
-type schema struct {
-	Ref         string            `json:"$ref,omitempty"`
-	Type        string            `json:"type,omitempty"`
-	Format      string            `json:"format,omitempty"`
-	Description string            `json:"description,omitempty"`
-	Nullable    bool              `json:"nullable,omitempty"`
-	Enum        []string          `json:"enum,omitempty"`
-	Items       *schema           `json:"items,omitempty"`
-	Properties  map[string]schema `json:"properties,omitempty"`
-	Required    []string          `json:"required,omitempty"`
-	Values      *schema           `json:"additionalProperties,omitempty"`
+// schemas generates schemas from the Go types, so they are never out of date.
+type schemas struct {
+	components openapi3.Schemas // the structs, by name
+	err        error
 }
 
-// schemas holds the schemas of structs, by name. They are generated from the Go
-// types, so they are never out of date.
-type schemas map[string]schema
-
-// of returns the schema of t as encoding/json writes it, and records every struct inside t.
-func (known schemas) of(t reflect.Type) schema {
-	switch t {
-	case reflect.TypeFor[time.Time]():
-		return schema{Type: "string", Format: "date-time"}
-	case reflect.TypeFor[[]byte]():
-		return schema{Type: "string", Format: "byte"}
-	case reflect.TypeFor[json.RawMessage]():
-		return schema{}
-	}
-	switch t.Kind() {
-	case reflect.Pointer:
-		return known.of(t.Elem())
-	case reflect.String:
-		return schema{Type: "string", Enum: enumTypes[t]}
-	case reflect.Bool:
-		return schema{Type: "boolean"}
-	case reflect.Int32:
-		return schema{Type: "integer", Format: "int32"}
-	case reflect.Int, reflect.Int64:
-		return schema{Type: "integer", Format: "int64"}
-	case reflect.Float64:
-		return schema{Type: "number", Format: "double"}
-	case reflect.Slice:
-		return schema{Type: "array", Items: new(known.of(t.Elem()))}
-	case reflect.Map:
-		return schema{Type: "object", Values: new(known.of(t.Elem()))}
-	case reflect.Struct:
-		name := strings.ToUpper(t.Name()[:1]) + t.Name()[1:]
-		if _, seen := known[name]; !seen {
-			known[name] = schema{} // ends the recursion for a struct that refers to itself
-			s := schema{Type: "object", Properties: map[string]schema{}}
-			known.addFields(&s, t)
-			known[name] = s
-		}
-		return schema{Ref: "#/components/schemas/" + name}
-	default:
-		panic("openapi: there is no schema for " + t.String()) // every test of the document would fail here
-	}
+// of returns the schema of t, and adds every struct inside t to the components.
+func (s *schemas) of(t reflect.Type) *openapi3.SchemaRef {
+	ref, err := openapi3gen.NewSchemaRefForValue(reflect.Zero(t).Interface(), s.components,
+		openapi3gen.CreateComponentSchemas(openapi3gen.ExportComponentSchemasOptions{ExportComponentSchemas: true, ExportTopLevelSchema: true}),
+		openapi3gen.CreateTypeNameGenerator(func(t reflect.Type) string { return strings.ToUpper(t.Name()[:1]) + t.Name()[1:] }),
+		openapi3gen.SchemaCustomizer(annotate))
+	s.err = errors.Join(s.err, err)
+	return ref
 }
 
-func (known schemas) addFields(s *schema, t reflect.Type) {
+// annotate adds what the generator cannot know: the notes, and which fields are always written.
+func annotate(_ string, t reflect.Type, _ reflect.StructTag, schema *openapi3.Schema) error {
+	addEnum(schema, enumTypes[t])
+	if t.Kind() == reflect.Int {
+		schema.Format = "int64"
+	}
+	if schema.Properties != nil {
+		annotateFields(schema, t)
+	}
+	return nil
+}
+
+func annotateFields(schema *openapi3.Schema, t reflect.Type) {
 	for field := range t.Fields() {
 		name, options, _ := strings.Cut(field.Tag.Get("json"), ",")
 		if field.Anonymous && name == "" {
-			known.addFields(s, field.Type)
+			annotateFields(schema, field.Type)
+		}
+		property := schema.Properties[name]
+		if property == nil {
 			continue
 		}
-		if name == "-" || !field.IsExported() {
-			continue
-		}
-		property := known.of(field.Type)
 		note := fieldNotes[t.Name()+"."+name]
 		always := !strings.Contains(options, "omit")
-		if property.Ref == "" { // OpenAPI allows no other field next to $ref
-			property.Description = note.text
-			property.Nullable = always && field.Type.Kind() == reflect.Pointer
-			property.Enum = slices.Concat(property.Enum, note.enum)
+		if !strings.HasPrefix(property.Ref, "#") { // OpenAPI allows no other field next to $ref
+			property.Value.Description = note.text
+			property.Value.Nullable = always && field.Type.Kind() == reflect.Pointer
+			addEnum(property.Value, note.enum)
 		}
 		if note.required || always && !note.optional {
-			s.Required = append(s.Required, name)
+			schema.Required = append(schema.Required, name)
 		}
-		s.Properties[name] = property
+	}
+}
+
+func addEnum(schema *openapi3.Schema, values []string) {
+	for _, value := range values {
+		schema.Enum = append(schema.Enum, value)
 	}
 }

@@ -13,27 +13,31 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/google/go-cmp/cmp"
 )
 
-func TestEveryRouteIsDescribedAndNoOther(t *testing.T) {
-	var served, described []string
-	for _, r := range new(server).routes() {
-		served = append(served, r.pattern)
-	}
-	for _, g := range routeGroups() {
-		for _, d := range g.routes {
-			described = append(described, d.pattern)
-			if verbs, _ := d.verbsAndPath(); len(verbs) == 0 {
-				t.Errorf("%s takes any verb, so its description must list some", d.pattern)
-			}
+func TestEveryRouteIsComplete(t *testing.T) {
+	for _, r := range allRoutes() {
+		if verbs, _ := r.verbsAndPath(); len(verbs) == 0 {
+			t.Errorf("%s takes any verb, so its entry must list some", r.pattern)
+		}
+		if r.handle == nil || r.id == "" || r.summary == "" || len(r.responses) == 0 {
+			t.Errorf("%s needs a handler, an id, a summary and a response", r.pattern)
 		}
 	}
-	slices.Sort(served)
-	slices.Sort(described)
-	if diff := cmp.Diff(served, described); diff != "" {
-		t.Errorf("fix openapi_routes.go (-served +described):\n%s", diff)
+}
+
+func documentSchemas(t *testing.T) map[string]*openapi3.Schema {
+	doc, err := new(server).newDocument()
+	if err != nil {
+		t.Fatal(err)
 	}
+	schemas := map[string]*openapi3.Schema{}
+	for name, ref := range doc.Components.Schemas {
+		schemas[name] = ref.Value
+	}
+	return schemas
 }
 
 // apiStructs parses the source of package apitypes, so that no new struct is missed.
@@ -58,7 +62,7 @@ func apiStructs(t *testing.T) map[string]*ast.StructType {
 
 func TestSchemasMatchAPITypes(t *testing.T) {
 	structs := apiStructs(t)
-	schemas := newDocument().Components.Schemas
+	schemas := documentSchemas(t)
 	embedded := map[string]bool{}
 	staleNotes := maps.Clone(fieldNotes)
 	var fields func(string) []string
@@ -91,7 +95,7 @@ func TestSchemasMatchAPITypes(t *testing.T) {
 	}
 	for name := range structs {
 		if _, ok := schemas[name]; !ok && !embedded[name] {
-			t.Errorf("apitypes.%s is in no route's description; add it in openapi_routes.go", name)
+			t.Errorf("apitypes.%s is in no route's description", name)
 		}
 	}
 	for key := range staleNotes {
@@ -100,16 +104,16 @@ func TestSchemasMatchAPITypes(t *testing.T) {
 }
 
 func TestSchemasFollowTypesAndTags(t *testing.T) {
-	schemas := newDocument().Components.Schemas
+	schemas := documentSchemas(t)
 	job := schemas["Job"].Properties
 	session := schemas["Session"].Properties
-	for want, s := range map[string]schema{
-		`{"type":"string","format":"date-time"}`:                 job["finished_at"],
-		`{"type":"string","format":"date-time","nullable":true}`: session["expires_at"],
+	for want, s := range map[string]*openapi3.SchemaRef{
+		`{"format":"date-time","type":"string"}`:                 job["finished_at"],
+		`{"format":"date-time","nullable":true,"type":"string"}`: session["expires_at"],
 		`{"$ref":"#/components/schemas/CallError"}`:              job["error"],
-		`{"type":"string","format":"byte"}`:                      schemas["File"].Properties["content"],
-		`{"required":["app","method"]}`:                          {Required: schemas["JobRequest"].Required},
-		`{"required":["done"]}`:                                  {Required: schemas["BulkSettlement"].Required},
+		`{"format":"byte","type":"string"}`:                      schemas["File"].Properties["content"],
+		`{"required":["app","method"]}`:                          {Value: &openapi3.Schema{Required: schemas["JobRequest"].Required}},
+		`{"required":["done"]}`:                                  {Value: &openapi3.Schema{Required: schemas["BulkSettlement"].Required}},
 	} {
 		if got, _ := json.Marshal(s); string(got) != want {
 			t.Errorf("got %s, want %s", got, want)

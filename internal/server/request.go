@@ -19,9 +19,9 @@ import (
 func badRequest(detail string) error { return apitypes.Problemf(http.StatusBadRequest, "%s", detail) }
 
 // readJSON reads a request's body into a T. An empty body is an empty object.
-func readJSON[T any](w http.ResponseWriter, r *http.Request, limit int64) (T, error) {
+func readJSON[T any](r *http.Request) (T, error) {
 	var value T
-	body, err := readBody(w, r, limit)
+	body, err := readBody(r)
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF")))
 	switch {
 	case err != nil:

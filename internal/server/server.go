@@ -2,18 +2,20 @@
 package server
 
 import (
+	"errors"
 	"log/slog"
 	"math"
 	"net/http"
 	"strconv"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"time"
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/server/problem"
 	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/util/budget"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
@@ -28,105 +30,34 @@ type Options struct {
 
 type server struct {
 	Options
-	mux            *http.ServeMux
-	totalBodyBytes atomic.Int64 // see limitedWriter
+	mux      *http.ServeMux
+	document func() ([]byte, error) // OpenAPI, as JSON
 }
 
-// A route is one operation of the API. Those under /v1/ need a token.
-type route struct {
-	pattern string
-	handle  func(http.ResponseWriter, *http.Request) error
-}
-
-func (s *server) routes() []route {
-	return []route{
-		{"GET /{$}", delegateTo(s.Dashboard)},
-		{"/ui/", delegateTo(s.Dashboard)},
-		{"/gateway/{app}", s.gateway},
-		{"/gateway/{app}/{path...}", s.gateway},
-		{"GET /oauth/callback/{app}", s.finishAuthorization},
-		{"GET /livez", s.livez},
-		{"GET /readyz", s.readyz},
-		{"GET /healthz", s.healthz},
-		{"GET /metrics", delegateTo(s.Metrics)},
-		{"GET /openapi.json", s.openAPI},
-		{"GET /v1/status", s.status},
-		{"POST /v1/doctor", s.doctor},
-		{"GET /v1/backup", s.backup},
-		{"POST /v1/compact", s.compact},
-		{"POST /v1/key/rotate", s.rotateKey},
-		{"GET /v1/apps", s.listApps},
-		{"POST /v1/apps/{app}/callbacks/{name}/dismiss", s.dismissEvents},
-		{"POST /v1/apps/{app}/pause", s.pauseApp},
-		{"POST /v1/apps/{app}/resume", s.resumeApp},
-		{"GET /v1/sessions", s.listSessions},
-		{"PUT /v1/apps/{app}/sessions/{name}", s.putSession},
-		{"GET /v1/apps/{app}/sessions/{name}", s.getSession},
-		{"DELETE /v1/apps/{app}/sessions/{name}", s.removeSession},
-		{"POST /v1/apps/{app}/sessions/{name}/refresh", s.refreshSession},
-		{"POST /v1/apps/{app}/sessions/{name}/authorize", s.authorizeSession},
-		{"POST /v1/jobs", s.submitJob},
-		{"POST /v1/jobs/batch", s.submitBatch},
-		{"GET /v1/jobs", s.listJobs},
-		{"GET /v1/jobs/{id}", s.getJob},
-		{"DELETE /v1/jobs/{id}", s.deleteJob},
-		{"POST /v1/jobs/{id}/retry", s.retryJob},
-		{"POST /v1/jobs/{id}/cancel", s.cancelJob},
-		{"POST /v1/jobs/{id}/settle", s.settleJob},
-		{"POST /v1/jobs/check", s.checkBatch},
-		{"POST /v1/jobs/retry", bulk(s.Service.RetryJobs)},
-		{"POST /v1/jobs/cancel", bulk(s.Service.CancelJobs)},
-		{"POST /v1/jobs/delete", bulk(s.Service.DeleteJobs)},
-		{"POST /v1/jobs/settle", bulk(s.Service.SettleJobs)},
-		{"POST /v1/call", s.call},
-		{"GET /v1/syncs", s.listSyncs},
-		{"GET /v1/syncs/{name}", s.getSync},
-		{"POST /v1/syncs/{name}/run", s.runSync},
-		{"POST /v1/syncs/{name}/backfill", s.backfill},
-		{"DELETE /v1/syncs/{name}/backfill", s.cancelBackfill},
-		{"GET /v1/syncs/{name}/gaps", s.listGaps},
-		{"POST /v1/syncs/{name}/gaps/retry", changeGaps(s.Service.RetryGaps)},
-		{"POST /v1/syncs/{name}/gaps/dismiss", changeGaps(s.Service.DismissGaps)},
-	}
-}
-
-// delegateTo adapts a handler that reports its own errors.
-func delegateTo(h http.Handler) func(http.ResponseWriter, *http.Request) error {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		h.ServeHTTP(w, r)
-		return nil
-	}
-}
-
-// New returns the API's handler.
-func New(opts Options) http.Handler {
+func newHandler(opts Options) http.Handler {
 	s := &server{Options: opts, mux: http.NewServeMux()}
-	for _, route := range s.routes() {
-		s.mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
-			if err := route.handle(w, r); err != nil {
-				s.writeProblem(w, r, err)
-			}
-		})
+	s.document = sync.OnceValues(s.encodeDocument)
+	for _, group := range s.routeGroups() {
+		for _, route := range group.routes {
+			s.mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
+				err := s.serve(route, w, r)
+				if err != nil {
+					s.writeProblem(w, r, err)
+				}
+				budget.FromContext(r.Context()).End(!errors.Is(err, budget.ErrFull))
+			})
+		}
 	}
 	s.mux.HandleFunc("/", s.handleUnknownRoute)
 	return s
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	writer := &limitedWriter{ResponseWriter: w, totalBodyBytes: &s.totalBodyBytes}
-	defer writer.releaseBody()
-	w = writer
+	w = &limitedWriter{ResponseWriter: w, account: budget.FromContext(r.Context())}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
 	who := s.identify(r)
 	r = r.WithContext(access.NewContext(r.Context(), who))
-	// The mux redirects a path that is not clean, so no path can bypass this check.
-	if strings.HasPrefix(r.URL.Path, "/v1/") && who.Role == access.None {
-		w.Header().Set("WWW-Authenticate", `Bearer realm="signpace"`)
-		s.writeProblem(w, r, apitypes.Problemf(http.StatusUnauthorized,
-			"Authorization: the token is missing or wrong; send `Bearer` and a named token, the value of SIGNPACE_TOKEN, or the content of the file `token` in data_dir"))
-		return
-	}
 	s.mux.ServeHTTP(w, r)
 }
 
@@ -141,6 +72,10 @@ func (s *server) identify(r *http.Request) access.Identity {
 }
 
 func (s *server) handleUnknownRoute(w http.ResponseWriter, r *http.Request) {
+	if strings.HasPrefix(r.URL.Path, "/v1/") && access.FromContext(r.Context()).Role == access.None {
+		s.writeProblem(w, r, unauthorized(w))
+		return
+	}
 	var allowed []string
 	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
 		if _, pattern := s.mux.Handler(&http.Request{Method: method, URL: r.URL, Host: r.Host}); pattern != "/" {
@@ -165,6 +100,9 @@ func (s *server) writeProblem(w http.ResponseWriter, r *http.Request, err error)
 			s.Log.Error("request failed", "route", r.Pattern, "error", err)
 		}
 	}
+	if errors.Is(err, budget.ErrFull) {
+		w.Header().Set("Connection", "close") // or net/http would wait for the rest of the body
+	}
 	setRetryAfter(w, p.RetryAfter)
 	_ = writeJSON(w, p.Status, "application/problem+json", p) // a problem always encodes
 }
@@ -188,9 +126,13 @@ func writeJSON[T any](w http.ResponseWriter, status int, contentType string, val
 	if err != nil {
 		return err
 	}
-	w.Header().Set("Content-Type", contentType)
-	w.Header().Set("Content-Length", strconv.Itoa(len(body)+1))
-	w.WriteHeader(status)
-	_, _ = w.Write(append(body, '\n')) // a write fails only if the client has disconnected
+	writeBytes(w, status, contentType, append(body, '\n'))
 	return nil
+}
+
+func writeBytes(w http.ResponseWriter, status int, contentType string, body []byte) {
+	w.Header().Set("Content-Type", contentType)
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // a write fails only if the client has disconnected
 }

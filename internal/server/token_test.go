@@ -19,9 +19,9 @@ var publicRoutes = []string{
 
 func TestEveryOtherRouteRefusesAMissingOrWrongToken(t *testing.T) {
 	// The handler has no service, so a request that passed the token check would panic.
-	handler := New(Options{Tokens: func() access.Tokens { return access.Tokens{}.WithDefault("right-token") }})
+	handler := newHandler(Options{Tokens: func() access.Tokens { return access.Tokens{}.WithDefault("right-token") }})
 	checked := 0
-	for _, route := range new(server).routes() {
+	for _, route := range allRoutes() {
 		if slices.Contains(publicRoutes, route.pattern) {
 			continue
 		}

@@ -23,6 +23,19 @@ func requireRole(ctx context.Context, role access.Role) error {
 	return nil
 }
 
+// RefuseRole returns the refusal for a caller who lacks a role. It audits the change,
+// if that has an action. The server asks for this before it reads a request's body.
+func (s *Service) RefuseRole(ctx context.Context, role access.Role, change Change) error {
+	err := requireRole(ctx, role)
+	if strings.HasPrefix(change.Action, "sync.") {
+		change = s.syncChange(change.Action, change.Object)
+	}
+	if change.Action != "" {
+		s.Audit(ctx, change, err)
+	}
+	return err
+}
+
 // requireApp refuses a caller who lacks the role in an app. The refusal is the same
 // whether or not the app exists.
 func requireApp(ctx context.Context, role access.Role, app string) error {

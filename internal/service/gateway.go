@@ -9,6 +9,7 @@ import (
 	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/util/budget"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
@@ -28,6 +29,9 @@ func (s *Service) Gateway(ctx context.Context, appName string, in gateway.Inboun
 	received, res := gateway.Verify(cfg.Apps[appName].Engine, in, secret)
 	if res.Outcome != platform.OK {
 		return received.Refuse(res), nil
+	}
+	if err := budget.FromContext(ctx).Trust(); err != nil {
+		return received.Refuse(platform.Result{Outcome: platform.Throttled, Message: err.Error(), RetryAfter: time.Second}), nil
 	}
 	resp, err := s.ownerOf(appName).do(ctx, request{Verb: opGateway, Inbound: in})
 	switch {

@@ -12,11 +12,13 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/budget"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/scheduler"
 )
 
-const defaultPage = 100
+// DefaultPage is how many jobs a page holds, unless the query says.
+const DefaultPage = 100
 
 // A JobQuery selects a page of jobs. An empty field selects all.
 type JobQuery struct {
@@ -44,7 +46,7 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 		Limit:        min(q.Limit, apitypes.MaxPage),
 	}
 	if f.Limit == 0 {
-		f.Limit = defaultPage
+		f.Limit = DefaultPage
 	}
 	if q.State != "" && !slices.Contains(scheduler.States(), f.State) {
 		return apitypes.Jobs{}, invalidf("state", "%s is not one of %v", quote(q.State), scheduler.States())
@@ -79,12 +81,26 @@ func (s *Service) Job(ctx context.Context, id string) (apitypes.Job, error) {
 	return s.withJob(ctx, id, s.visibleJob)
 }
 
+// A job's size is known only once it is read, so few are read at a time. The job is
+// then copied into its view and into the reply.
+const (
+	maxJobReads = 4
+	jobCopies   = 4
+)
+
 func (s *Service) visibleJob(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
+	if err := s.jobReads.Acquire(ctx, 1); err != nil {
+		return scheduler.Job{}, err
+	}
+	defer s.jobReads.Release(1)
 	job, err := s.store.Job(ctx, id)
+	if err == nil {
+		err = requireApp(ctx, access.Read, job.App)
+	}
 	if err != nil {
 		return job, err
 	}
-	return job, requireApp(ctx, access.Read, job.App)
+	return job, budget.FromContext(ctx).ReserveReply(jobCopies * int64(len(job.Payload)+len(job.Reply)))
 }
 
 func (s *Service) withJob(ctx context.Context, text string, do func(context.Context, scheduler.ID) (scheduler.Job, error)) (apitypes.Job, error) {

@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/syncs"
@@ -91,6 +93,7 @@ type Service struct {
 	damagedReplies func() []scheduler.ID
 	running        context.Context
 	startedAt      time.Time
+	jobReads       *semaphore.Weighted
 	reloadErr      atomic.Pointer[error]
 	alertErrs      atomic.Pointer[[]message.Message]
 	config         atomic.Pointer[snapshot]
@@ -110,6 +113,7 @@ func New(cfg *config.Config, opts Options) *Service {
 		log:            opts.Log,
 		links:          newLinkStore(opts.Store, opts.Now),
 		upstream:       opts.Upstream,
+		jobReads:       semaphore.NewWeighted(maxJobReads),
 		runner:         opts.Runner,
 		peers:          opts.Peers,
 		disk:           opts.Disk,

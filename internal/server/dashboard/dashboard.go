@@ -12,6 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/i18n"
 	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/util/budget"
 )
 
 //go:embed assets templates
@@ -99,6 +100,8 @@ func (d *dashboard) serve(w http.ResponseWriter, r *http.Request, handle handler
 	}
 	var err error
 	switch {
+	case who.Role != access.None && budget.FromContext(r.Context()).Trust() != nil:
+		err = budget.ErrFull
 	case d.isCrossOrigin(r):
 		err = req.problem(http.StatusForbidden,
 			"The form came from another site, so nothing was done. Behind a proxy, have it pass the Host header on.")

@@ -5,9 +5,11 @@ package problem
 import (
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/util/budget"
 )
 
 var statuses = map[service.ErrorKind]int{
@@ -24,6 +26,11 @@ var statuses = map[service.ErrorKind]int{
 // From returns the problem for a request that was refused. It reports false for any
 // other error, such as a failure of the store.
 func From(err error) (*apitypes.Problem, bool) {
+	if errors.Is(err, budget.ErrFull) {
+		problem := apitypes.Problemf(http.StatusTooManyRequests, "%v", budget.ErrFull)
+		problem.RetryAfter = time.Second
+		return problem, true
+	}
 	refusal, ok := errors.AsType[*service.Error](err)
 	if !ok {
 		return errors.AsType[*apitypes.Problem](err)

@@ -151,6 +151,7 @@ func (env *Env) Start() {
 	env.t.Helper()
 	listener := memnet.Listen()
 	env.transport = listener.Transport()
+	env.transport.IdleConnTimeout = 90 * time.Second // as in http.DefaultTransport
 	env.api = &http.Client{Transport: env.transport}
 	boot := strconv.Itoa(env.boots)
 	booted := env.booted
