@@ -112,7 +112,7 @@ type Job struct {
 	Order        uint64 // the position in the sequence; 0 until the job has joined it
 	Blocked      bool   // queued, but in no lane until the jobs before it are final
 	Place        ID     // if set, the job stands in its lane where the job with this ID stood
-	SupersededBy ID     // the job that replaced this canceled job
+	SupersededBy ID     // the job that replaced this one, or that overtook it and was then deleted
 }
 
 // An Attempt is one try of a job.

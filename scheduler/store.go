@@ -1,7 +1,6 @@
 package scheduler
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -18,8 +17,12 @@ type Store interface {
 	Job(ctx context.Context, id ID) (Job, error)
 	// Jobs lists jobs, newest first, without their payloads and replies.
 	Jobs(ctx context.Context, f Filter) (Page, error)
-	// Amend updates a job's progress, unless change returns an error.
+	// Amend updates a job's progress, unless change or [Amendment.Decide] refuses.
 	Amend(ctx context.Context, id ID, change func(*Job) error) (Job, error)
+	BatchAmender
+	// Await wakes the caller each time that the job may have ended, on whichever daemon, until
+	// stop is called. Read the job after Await, since it may have ended before.
+	Await(id ID) (woken <-chan struct{}, stop func())
 	// CountJobs counts each app's jobs, at a cost that does not grow with their number.
 	CountJobs(ctx context.Context) (map[string]JobCounts, error)
 	// Prune deletes up to limit jobs that reached state before the given time.
@@ -133,7 +136,7 @@ func (n *Notification) Add(j *Job) {
 		if n.Ready == nil {
 			n.Ready = map[Lane]LaneSize{}
 		}
-		n.Ready[j.Lane] = n.Ready[j.Lane].plus(LaneSize{Jobs: 1, First: cmp.Or(j.Place, j.ID)})
+		n.Ready[j.Lane] = n.Ready[j.Lane].plus(LaneSize{Jobs: 1, First: j.lanePosition()})
 	}
 }
 

@@ -137,7 +137,7 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 	case item.Job != nil:
 		tx.insertJob(item.Job, tx.db.encode(item.Job.Payload))
 		tx.reserveNumbers(orderingKeys, item.Job.Order)
-		if inSequence(item.Job) {
+		if item.Job.InSequence() {
 			sequenceEntries(item.Job, tx.put)
 		}
 		if item.Job.Reply != nil {

@@ -59,6 +59,7 @@ func (db *DB) commit(writes []*write) {
 	if tx.probed && !isDamage(db.failure) {
 		db.failure = nil
 	}
+	db.waiters.Wake(tx.ended)
 	for app, note := range tx.note {
 		if watcher := db.watchers[app]; watcher != nil {
 			watcher(*note)

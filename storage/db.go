@@ -23,6 +23,7 @@ import (
 
 	"github.com/signpace/signpace/internal/store/batch"
 	"github.com/signpace/signpace/internal/store/envelope"
+	"github.com/signpace/signpace/internal/store/waiters"
 	"github.com/signpace/signpace/internal/util/fsutil"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -47,6 +48,8 @@ type DB struct {
 	cipher *envelope.Cipher // nil without Options.Keys
 	frames *zstd.Decoder    // for the blobs of format 2
 	writes *batch.Queue[*write]
+
+	waiters waiters.Set
 
 	writeMu    sync.Mutex // held for a commit or a compaction; lock it before fileMu
 	compacting atomic.Bool

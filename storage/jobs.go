@@ -2,7 +2,6 @@ package storage
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/signpace/signpace/internal/store/envelope"
@@ -97,26 +96,6 @@ func (db *DB) Job(_ context.Context, id scheduler.ID) (scheduler.Job, error) {
 	return view(db, func(tx *tx) (scheduler.Job, error) { return tx.fullJob(id) })
 }
 
-// Amend implements scheduler.Store.
-func (db *DB) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error) {
-	return updateWith(ctx, db, func(tx *tx) (scheduler.Job, error) {
-		// A job whose reply is damaged can still be retried or settled.
-		old, err := tx.fullJob(id)
-		if errors.Is(err, scheduler.ErrNoJob) {
-			return old, err
-		}
-		job := old
-		if err := change(&job); err != nil {
-			return old, err
-		}
-		if tx.isOvertaken(&old, &job) {
-			return old, scheduler.ErrOvertaken
-		}
-		tx.changeJob(&old, &job, job.DueAt)
-		return job, nil
-	})
-}
-
 // job returns a job without its payload and reply. The ID must come from an index.
 func (tx *tx) job(id scheduler.ID) scheduler.Job {
 	return envelope.Job(decodeJob(id, tx.get(jobs, idKey(id))), tx.cipher.DecryptText)
@@ -161,7 +140,7 @@ func (tx *tx) addJob(j *scheduler.Job, payload blob) {
 	j.Order = 0
 	j.Blocked = false
 	j.Place = 0
-	if mustJoin(j) {
+	if j.MustJoin() {
 		tx.join(j, j.CreatedAt)
 	}
 	tx.insertJob(j, payload)
@@ -183,6 +162,9 @@ func (tx *tx) moveJob(from, to *scheduler.Job) {
 		tx.count(from.App, stateSections[from.State], -1)
 		tx.stateEntries(to, tx.put)
 		tx.count(to.App, stateSections[to.State], 1)
+		if to.State.IsFinal() {
+			tx.ended = append(tx.ended, to.ID)
+		}
 		if to.State.IsFinal() && to.Callback != "" {
 			tx.addEvent(to)
 		}

@@ -24,6 +24,9 @@ func (db *DB) Watch(app string, f func(scheduler.Notification)) (stop func()) {
 	}
 }
 
+// Await implements scheduler.Store.
+func (db *DB) Await(id scheduler.ID) (woken <-chan struct{}, stop func()) { return db.waiters.Add(id) }
+
 // recordNotification records a job that is newly queued or has a new event. The app's watcher is notified after the commit.
 func (tx *tx) recordNotification(j *scheduler.Job) {
 	if tx.note == nil {
@@ -79,7 +82,10 @@ func (db *DB) Promote(ctx context.Context, app string, now time.Time) (time.Time
 		for _, prefix := range []key{expiries, delays} {
 			ids, _ := tx.jobsUntil(prefix, now, promoteBatch)
 			for _, id := range ids {
-				tx.promote(id, now)
+				old := tx.job(id)
+				if job := old; job.Promote(now) { // unless a job that was promoted before it has replaced it
+					tx.changeJob(&old, &job, now)
+				}
 			}
 		}
 		_, nextExpiry := tx.jobsUntil(expiries, now, 0)
@@ -89,21 +95,6 @@ func (db *DB) Promote(ctx context.Context, app string, now time.Time) (time.Time
 		}
 		return nextDue, nil
 	})
-}
-
-// promote expires a job if its time has come, and otherwise ends its delay.
-func (tx *tx) promote(id scheduler.ID, now time.Time) {
-	old := tx.job(id)
-	if old.State != scheduler.Queued { // a job that was promoted before it has replaced it
-		return
-	}
-	job := old
-	if !job.ExpiresAt.IsZero() && job.ExpiresAt.UnixMicro() <= now.UnixMicro() { // as exact as the index
-		job.Expire(now)
-	} else {
-		job.Delayed = false
-	}
-	tx.changeJob(&old, &job, now)
 }
 
 // jobsUntil returns up to limit jobs under a prefix of jobsByTime whose time is not
@@ -172,13 +163,10 @@ func (db *DB) Release(ctx context.Context, job scheduler.Job) error {
 		if tx.get(jobs, idKey(job.ID)) != nil {
 			claimed = tx.job(job.ID)
 		}
-		if claimed.State != scheduler.Running || claimed.Claims != job.Claims {
+		if !job.Releases(&claimed) {
 			return nil
 		}
-		job.Order = claimed.Order
-		job.Blocked = claimed.Blocked
-		job.Place = claimed.Place
-		if job.State == scheduler.Queued && inSequence(&job) {
+		if job.State == scheduler.Queued && job.InSequence() {
 			tx.yieldToReplacement(&job, db.clock.wall())
 		}
 		tx.changeJob(&claimed, &job, job.DueAt)

@@ -64,7 +64,7 @@ func (tx *tx) renameInJobs(from, to string) int {
 		job.App = to
 		tx.putJobRecord(&job)
 		tx.jobEntries(&job, tx.put)
-		if inSequence(&job) {
+		if job.InSequence() {
 			sequenceEntries(&job, tx.put)
 		}
 		tx.count(to, stateSections[job.State], 1)

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"cmp"
 	"encoding/binary"
 	"hash/crc32"
 	"time"
@@ -9,8 +8,7 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// A sequence is the jobs of one ordering key, app and session that have fallen due and
-// are not final, sorted by Order. All but the first are blocked.
+// This file stores what the rules of a scheduler.Sequence decide.
 //
 // In the bucket orderingKeys, each key starts with those three names and one of the
 // sections below. So the entries of a sequence lie together, and a change to it
@@ -61,14 +59,6 @@ func sequenceEntries(j *scheduler.Job, entry entryFunc) {
 	entry(orderingKeys, sequenceKey(j).section(byOrder).number(j.Order).id(j.ID), nil)
 }
 
-func inSequence(j *scheduler.Job) bool { return j.Order != 0 && !j.State.IsFinal() }
-
-func mustJoin(j *scheduler.Job) bool {
-	return j.OrderingKey != "" && j.Order == 0 && j.State == scheduler.Queued && !j.Delayed
-}
-
-func lanePosition(j *scheduler.Job) scheduler.ID { return cmp.Or(j.Place, j.ID) }
-
 // changeJob stores a job's progress, and updates its sequence. If the job joins the
 // sequence, the jobs that it replaces end at now.
 func (tx *tx) changeJob(from, to *scheduler.Job, now time.Time) {
@@ -81,13 +71,13 @@ func (tx *tx) changeJob(from, to *scheduler.Job, now time.Time) {
 		sequenceEntries(from, tx.deleteEntry) // they may be stale entries
 	}
 	switch {
-	case mustJoin(to):
+	case to.MustJoin():
 		tx.join(to, now)
 	case revived && to.Order != 0:
 		tx.enter(to)
 	}
 	tx.moveJob(from, to)
-	if inSequence(from) && to.State.IsFinal() {
+	if from.InSequence() && to.State.IsFinal() {
 		tx.leave(from)
 	}
 }
@@ -103,10 +93,14 @@ func (tx *tx) join(j *scheduler.Job, now time.Time) {
 
 // enter puts a job into its sequence at its Order. The caller stores the job.
 func (tx *tx) enter(j *scheduler.Job) {
-	first, found := tx.firstJob(j)
-	j.Blocked = found && first.Order < j.Order
-	if found {
-		tx.setBlocked(&first, !j.Blocked)
+	first := tx.firstJob(j)
+	if first == nil {
+		j.Enter(nil)
+	} else {
+		changed := *first
+		changed.Blocked = false // it still is, if j has replaced the jobs before it
+		j.Enter(&changed)
+		tx.setBlocked(first, changed.Blocked)
 	}
 	sequenceEntries(j, tx.put)
 }
@@ -118,8 +112,8 @@ func (tx *tx) leave(j *scheduler.Job) {
 		return
 	}
 	sequenceEntries(j, tx.deleteEntry)
-	if first, found := tx.firstJob(j); found {
-		tx.setBlocked(&first, false)
+	if first := tx.firstJob(j); first != nil {
+		tx.setBlocked(first, false)
 	}
 }
 
@@ -139,17 +133,17 @@ func (tx *tx) unblockNext(first *scheduler.Job) bool {
 	return true
 }
 
-// firstJob returns the first job of j's sequence. It deletes the stale entries.
-func (tx *tx) firstJob(j *scheduler.Job) (scheduler.Job, bool) {
+// firstJob returns the first job of j's sequence, or nil. It deletes the stale entries.
+func (tx *tx) firstJob(j *scheduler.Job) *scheduler.Job {
 	prefix := sequenceKey(j).section(byOrder)
 	for {
 		k := tx.firstKey(orderingKeys, prefix)
 		if k == nil {
-			return scheduler.Job{}, false
+			return nil
 		}
 		first := tx.job(trailingID(k))
 		if !first.State.IsFinal() {
-			return first, true
+			return &first
 		}
 		tx.delete(orderingKeys, k) // the loop ends even if the entry does not match its job
 		sequenceEntries(&first, tx.deleteEntry)
@@ -164,27 +158,15 @@ func (tx *tx) setBlocked(j *scheduler.Job, blocked bool) {
 	}
 }
 
-// supersedeQueued cancels the queued jobs that a newcomer replaces, and gives it the
-// lane position of the earliest.
+// supersedeQueued cancels the queued jobs that a newcomer replaces.
 func (tx *tx) supersedeQueued(newcomer *scheduler.Job, now time.Time) {
-	var ids []scheduler.ID
+	var candidates []*scheduler.Job
 	for k := range tx.scan(orderingKeys, methodKey(newcomer)) {
-		ids = append(ids, trailingID(k))
+		candidates = append(candidates, new(tx.job(trailingID(k))))
 	}
-	earliest := newcomer.Order
-	for _, id := range ids {
-		old := tx.job(id)
-		if old.State != scheduler.Queued || old.SubmittedMethod() != newcomer.SubmittedMethod() {
-			continue
-		}
-		if old.Order < earliest {
-			earliest = old.Order
-			newcomer.Place = lanePosition(&old)
-		}
-		superseded := old
-		superseded.Supersede(newcomer.ID, now)
-		tx.moveJob(&old, &superseded)
-		sequenceEntries(&old, tx.deleteEntry)
+	for _, superseded := range newcomer.Supersede(candidates, now) {
+		tx.moveJob(new(tx.job(superseded.ID)), superseded)
+		sequenceEntries(superseded, tx.deleteEntry)
 	}
 }
 
@@ -194,28 +176,11 @@ func (tx *tx) yieldToReplacement(j *scheduler.Job, now time.Time) {
 	prefix := methodKey(j).flag(true).clip()
 	for k := range tx.scanFrom(orderingKeys, prefix, prefix.number(j.Order+1)) {
 		later := tx.job(trailingID(k))
-		if later.SubmittedMethod() == j.SubmittedMethod() {
-			heir := later
-			heir.Place = lanePosition(j)
+		if heir := later; heir.Supersede([]*scheduler.Job{j}, now) != nil {
 			tx.moveJob(&later, &heir)
-			j.Supersede(heir.ID, now)
 			return
 		}
 	}
-}
-
-// isOvertaken reports whether a change would put a final job back before a job that has been sent.
-func (tx *tx) isOvertaken(from, to *scheduler.Job) bool {
-	if !from.State.IsFinal() || !inSequence(to) {
-		return false
-	}
-	for k := range tx.scan(orderingKeys, sequenceKey(from).section(newestFirst)) {
-		other := tx.job(^trailingID(k))
-		if other.Order > from.Order && (other.State == scheduler.Running || len(other.History) > 0) {
-			return true
-		}
-	}
-	return false
 }
 
 // newestJob returns the retained job with the highest ID among those of j's ordering key.

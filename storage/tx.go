@@ -30,6 +30,7 @@ type tx struct {
 	probed  bool            // Ping wrote a probe
 	counts  map[counter]int // changes, written once at the commit
 	note    map[string]*scheduler.Notification
+	ended   []scheduler.ID // the jobs that became final
 }
 
 type counter struct {

@@ -134,7 +134,7 @@ func (s *indexSummary) readJobs(tx *tx) {
 		payloadID, payload = payloadCursor.Next()
 		s.counts[counter{app: job.App, section: stateSections[job.State]}]++
 		tx.jobEntries(&job, s.addEntry)
-		if inSequence(&job) {
+		if job.InSequence() {
 			sequenceEntries(&job, s.addEntry)
 		} else if job.Order != 0 {
 			ended = append(ended, job.ID)

@@ -30,7 +30,7 @@ type Store interface {
 	// hold has succeeded, so a crash only repeats all this. Daemons that share a store
 	// take turns, and the later ones find nothing to do.
 	Recover(ctx context.Context, skip func(lastID uint64) uint64, hold func(context.Context) error) error
-	Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error)
+	scheduler.BatchAmender
 	ChangeCheckpoint(ctx context.Context, sync, name string, change func([]byte) ([]byte, error)) error
 }
 
@@ -92,27 +92,31 @@ func skipIDs(last uint64, now time.Time) uint64 {
 // holdWrites makes every unfinished write uncertain. One for the future may have been
 // canceled since, and one that only sets a value would undo a later one.
 func holdWrites(ctx context.Context, store Store, opts Options) (held int, err error) {
+	var writes []scheduler.ID
 	for _, state := range []scheduler.State{scheduler.Queued, scheduler.Running} {
 		err := eachJob(ctx, store, scheduler.Filter{State: state}, func(job scheduler.Job) func() error {
-			if opts.IsRead(job) {
-				return nil
+			if !opts.IsRead(job) {
+				writes = append(writes, job.ID)
 			}
-			held++
-			return func() error {
-				_, err := store.Amend(ctx, job.ID, func(j *scheduler.Job) error {
-					if !j.State.IsFinal() {
-						j.Interrupt("the store was restored from a backup, and the call may have been made or canceled since that was taken", false, opts.Now)
-					}
-					return nil
-				})
-				return err
-			}
+			return nil
 		})
 		if err != nil {
-			return held, err
+			return 0, err
 		}
 	}
-	return held, nil
+	hold := func(j *scheduler.Job) error {
+		if j.State.IsFinal() {
+			return scheduler.ErrState
+		}
+		j.Interrupt("the store was restored from a backup, and the call may have been made or canceled since that was taken", false, opts.Now)
+		return nil
+	}
+	err = scheduler.AmendAll(ctx, store, writes, hold, func(_ scheduler.ID, refusal error) {
+		if refusal == nil {
+			held++
+		}
+	})
+	return held, err
 }
 
 // pageSize is how many changes run at once, and so may share a commit.

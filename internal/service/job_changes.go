@@ -75,23 +75,27 @@ func (s *Service) changeJob(ctx context.Context, id string, change jobChange) (j
 	seenApp.Store(new(""))
 	amend := func(j *scheduler.Job) error {
 		seenApp.Store(new(j.App))
-		if err := requireApp(ctx, access.Submit, j.App); err != nil {
-			return err
-		}
-		now := s.now()
-		wasCanceled := j.State == scheduler.Canceled
-		if err := change.apply(j, now); err != nil {
-			return err
-		}
-		if !wasCanceled || j.State != scheduler.Canceled { // a second cancel changes nothing
-			addAction(j, scheduler.Action{At: now, Name: change.action, By: access.FromContext(ctx).Name})
-		}
-		return nil
+		return s.applyChange(ctx, change, j)
 	}
 	job, err = s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
 		return s.store.Amend(ctx, id, amend)
 	})
 	return job, *seenApp.Load(), err
+}
+
+func (s *Service) applyChange(ctx context.Context, change jobChange, j *scheduler.Job) error {
+	if err := requireApp(ctx, access.Submit, j.App); err != nil {
+		return err
+	}
+	now := s.now()
+	wasCanceled := j.State == scheduler.Canceled
+	if err := change.apply(j, now); err != nil {
+		return err
+	}
+	if !wasCanceled || j.State != scheduler.Canceled { // a second cancel changes nothing
+		addAction(j, scheduler.Action{At: now, Name: change.action, By: access.FromContext(ctx).Name})
+	}
+	return nil
 }
 
 // maxActions is how many of its latest actions a job keeps.

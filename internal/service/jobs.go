@@ -48,8 +48,8 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 	if f.Limit == 0 {
 		f.Limit = DefaultPage
 	}
-	if q.State != "" && !slices.Contains(scheduler.States(), f.State) {
-		return apitypes.Jobs{}, invalidf("state", "%s is not one of %v", quote(q.State), scheduler.States())
+	if err := checkState(f.State); err != nil {
+		return apitypes.Jobs{}, err
 	}
 	if q.Cursor != "" {
 		before, ok := parseID(q.Cursor)
@@ -88,7 +88,13 @@ const (
 	jobCopies   = 4
 )
 
+// visibleJob reads a job for the reply.
 func (s *Service) visibleJob(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
+	return s.visibleJobIf(ctx, id, func(scheduler.State) bool { return true })
+}
+
+// visibleJobIf returns the zero Job, which holds no memory of the budget, unless wanted accepts its state.
+func (s *Service) visibleJobIf(ctx context.Context, id scheduler.ID, wanted func(scheduler.State) bool) (scheduler.Job, error) {
 	if err := s.jobReads.Acquire(ctx, 1); err != nil {
 		return scheduler.Job{}, err
 	}
@@ -100,6 +106,9 @@ func (s *Service) visibleJob(ctx context.Context, id scheduler.ID) (scheduler.Jo
 	if err != nil {
 		return job, err
 	}
+	if !wanted(job.State) {
+		return scheduler.Job{}, nil
+	}
 	return job, budget.FromContext(ctx).ReserveReply(jobCopies * int64(len(job.Payload)+len(job.Reply)))
 }
 
@@ -109,17 +118,30 @@ func (s *Service) withJob(ctx context.Context, text string, do func(context.Cont
 	if id, ok := parseID(text); ok {
 		job, err = do(ctx, id)
 	}
-	switch {
-	case errors.Is(err, scheduler.ErrNoJob):
-		return apitypes.Job{}, Errorf(NotFound, "job %s: %v", quote(text), err)
-	case errors.Is(err, scheduler.ErrOvertaken):
-		return apitypes.Job{}, Errorf(Conflict, "job %s: %v", text, err)
-	case errors.Is(err, scheduler.ErrState):
-		return apitypes.Job{}, Errorf(Conflict, "%v", err)
-	case err != nil:
-		return apitypes.Job{}, err
+	if err != nil {
+		return apitypes.Job{}, jobError(text, err)
 	}
 	return s.jobView(ctx, job, s.newWaitReasons()), nil
+}
+
+// jobError turns what the queue refuses for a job into an *Error.
+func jobError(id string, err error) error {
+	switch {
+	case errors.Is(err, scheduler.ErrNoJob):
+		return Errorf(NotFound, "job %s: %v", quote(id), err)
+	case errors.Is(err, scheduler.ErrOvertaken):
+		return Errorf(Conflict, "job %s: %v", id, err)
+	case errors.Is(err, scheduler.ErrState):
+		return Errorf(Conflict, "%v", err)
+	}
+	return err
+}
+
+func checkState(state scheduler.State) error {
+	if state != "" && !slices.Contains(scheduler.States(), state) {
+		return invalidf("state", "%s is not one of %v", quote(string(state)), scheduler.States())
+	}
+	return nil
 }
 
 func parseID(text string) (scheduler.ID, bool) {

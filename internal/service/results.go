@@ -12,9 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/callback"
-	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/text"
-	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -29,10 +27,6 @@ const (
 	summaryLength = 120
 )
 
-// waitDelays space the reads of a job that someone waits for. Reading the store works
-// on any daemon of a cluster, whichever daemon runs the job.
-var waitDelays = retry.Policy{Backoff: 5 * time.Millisecond, MaxBackoff: 200 * time.Millisecond}
-
 // WaitForJob returns a job once it is final. It returns the job as it is when limit
 // has passed or the daemon is stopping.
 func (s *Service) WaitForJob(ctx context.Context, id string, limit time.Duration) (apitypes.Job, error) {
@@ -42,16 +36,24 @@ func (s *Service) WaitForJob(ctx context.Context, id string, limit time.Duration
 	if limit > maxWait {
 		return apitypes.Job{}, invalid("wait", "is longer than "+text.Duration(maxWait)+"; ask again when the time is up")
 	}
-	deadline := time.Now().Add(limit)
+	if limit <= 0 {
+		return s.Job(ctx, id)
+	}
+	waiting, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	defer context.AfterFunc(s.running, cancel)()
 	return s.withJob(ctx, id, func(ctx context.Context, id scheduler.ID) (scheduler.Job, error) {
-		for reads := 1; ; reads++ {
-			job, err := s.visibleJob(ctx, id)
-			left := time.Until(deadline)
-			if err != nil || job.State.IsFinal() || left <= 0 || s.running.Err() != nil {
+		woken, stop := s.store.Await(id)
+		defer stop()
+		for {
+			job, err := s.visibleJobIf(ctx, id, scheduler.State.IsFinal)
+			if err != nil || job.ID != 0 {
 				return job, err
 			}
-			if !wait.For(ctx, s.running.Done(), min(waitDelays.Delay(reads), left)) {
-				return job, ctx.Err()
+			select {
+			case <-woken:
+			case <-waiting.Done():
+				return s.visibleJob(ctx, id)
 			}
 		}
 	})

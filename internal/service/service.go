@@ -38,6 +38,8 @@ type jobStore interface {
 	Job(ctx context.Context, id scheduler.ID) (scheduler.Job, error)
 	Jobs(ctx context.Context, filter scheduler.Filter) (scheduler.Page, error)
 	Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (scheduler.Job, error)
+	scheduler.BatchAmender
+	Await(id scheduler.ID) (woken <-chan struct{}, stop func())
 	DeleteJob(ctx context.Context, id scheduler.ID) error
 	// DismissEvents also reaches the events whose jobs have passed their retention.
 	DismissEvents(ctx context.Context, filter scheduler.EventFilter) (int, error)

@@ -106,53 +106,6 @@ func onlyJob(jobs []scheduler.Job, err error) (scheduler.Job, error) {
 	return jobs[0], nil
 }
 
-// Amend implements scheduler.Store.
-func (s *Store) Amend(ctx context.Context, id scheduler.ID, change func(*scheduler.Job) error) (job scheduler.Job, err error) {
-	err = s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
-		job, err = s.lockJob(ctx, tx, id)
-		if err != nil {
-			return err
-		}
-		before := job.State
-		if err := change(&job); err != nil {
-			return err
-		}
-		if before.IsFinal() && !job.State.IsFinal() && job.Callback != "" {
-			if _, err := tx.Exec(ctx, `WITH source AS (SELECT * FROM signpace_jobs WHERE id = $1) `+detachEvents, int64(id)); err != nil {
-				return err
-			}
-		}
-		reply := job.Reply
-		job.Reply = nil // nil keeps the stored reply
-		defer func() { job.Reply = reply }()
-		e := s.newEdit(tx)
-		if err := e.amend(ctx, &job, before); err != nil {
-			return err
-		}
-		return e.saveAndNotify(ctx)
-	})
-	return job, err
-}
-
-// lockJob reads a job, and locks it with its sequence.
-func (c codec) lockJob(ctx context.Context, tx pgx.Tx, id scheduler.ID) (scheduler.Job, error) {
-	var (
-		first, second pgx.Batch
-		locked        []scheduler.Job
-		ordered       []*scheduler.Job
-	)
-	first.Queue(selectJob+` AND sequence IS NULL FOR UPDATE`, int64(id)).Query(collect(&locked, c.readJob))
-	first.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE id = $1 AND sequence IS NOT NULL`, int64(id)).Query(collect(&ordered, c.readJobPointer))
-	if err := tx.SendBatch(ctx, &first).Close(); err != nil || len(ordered) == 0 {
-		return onlyJob(locked, err)
-	}
-	queueSequenceLocks(&second, ordered)
-	queueLaneLocks(&second, ordered)
-	second.Queue(selectJob+` FOR UPDATE`, int64(id)).Query(collect(&locked, c.readJob))
-	err := tx.SendBatch(ctx, &second).Close()
-	return onlyJob(locked, err)
-}
-
 const defaultPage = 1000
 
 // Jobs implements scheduler.Store.

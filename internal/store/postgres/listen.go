@@ -19,6 +19,7 @@ import (
 // The LISTEN/NOTIFY channels, with their payloads.
 const (
 	jobsChannel      = "signpace_jobs"     // a jobNotification
+	awaitChannel     = "signpace_await"    // an awaitNotification
 	leasesChannel    = "signpace_leases"   // empty; a lease was released
 	tokensChannel    = "signpace_tokens"   // app/session; see OnTokenChangedByPeer
 	forwardedChannel = "signpace_asked"    // a forwarded request's id, a space, and its app
@@ -110,7 +111,7 @@ func (s *Store) subscribe(ctx context.Context) (*pgx.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, channel := range []string{jobsChannel, leasesChannel, tokensChannel, forwardedChannel, repliedChannel, canceledChannel} {
+	for _, channel := range []string{jobsChannel, awaitChannel, leasesChannel, tokensChannel, forwardedChannel, repliedChannel, canceledChannel} {
 		if _, err := conn.Exec(ctx, "LISTEN "+channel); err != nil {
 			return nil, errors.Join(err, conn.Close(ctx))
 		}
@@ -140,6 +141,7 @@ func (s *Store) reconnect(ctx context.Context) (conn *pgx.Conn, err error) {
 // listen dispatches notifications until ctx is done, and reconnects when necessary.
 func (s *Store) listen(ctx context.Context, conn *pgx.Conn) {
 	for {
+		s.awaited.listening()
 		s.receive(ctx, conn)
 		_ = conn.Close(ctx) // the connection is broken or no longer needed
 		// The other connections are probably broken too.
@@ -185,6 +187,8 @@ func (s *Store) receive(ctx context.Context, conn *pgx.Conn) {
 		switch n.Channel {
 		case jobsChannel:
 			s.handleJobNotification(n.Payload)
+		case awaitChannel:
+			s.handleAwaitNotification(n.Payload)
 		case leasesChannel:
 			s.leasesChanged.Notify()
 		case tokensChannel:

@@ -17,7 +17,7 @@ import (
 //  2. An app's lanes. Claim takes this lock exclusively. A transaction that takes jobs out of
 //     lanes in another way shares it.
 //  3. Rows of jobs that have no ordering key or are final, and deduplication keys.
-//     The first two locks protect all other jobs.
+//     The first two locks protect all other jobs. An amendment of many rows waits for none.
 //  4. Counts, which the first write to the jobs locks.
 const (
 	appLocks            = 16

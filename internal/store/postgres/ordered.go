@@ -13,8 +13,8 @@ import (
 // enqueueOrdered is Enqueue for a batch in which a job has an ordering key.
 func (s *Store) enqueueOrdered(ctx context.Context, jobs []scheduler.Job) (receipts []scheduler.Receipt, err error) {
 	for {
-		err = s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
-			receipts, err = s.newEdit(tx).enqueue(ctx, jobs)
+		err = s.transactEdit(ctx, func(ctx context.Context, e *edit) error {
+			receipts, err = e.enqueue(ctx, jobs)
 			return err
 		})
 		// The next try finds the job that took the key.
@@ -59,7 +59,7 @@ func (e *edit) enqueue(ctx context.Context, submitted []scheduler.Job) ([]schedu
 			e.added = append(e.added, j)
 		}
 	}
-	if err := e.join(ctx, selectJobs(e.added, mustJoin), jobs[len(jobs)-1].CreatedAt); err != nil {
+	if err := e.join(ctx, selectJobs(e.added, (*scheduler.Job).MustJoin), jobs[len(jobs)-1].CreatedAt); err != nil {
 		return nil, err
 	}
 	if err := e.saveAndNotify(ctx); err != nil {
@@ -72,28 +72,11 @@ func (e *edit) enqueue(ctx context.Context, submitted []scheduler.Job) ([]schedu
 	return receipts, nil
 }
 
-// amend updates a job that was in the state before, and moves it in its sequence.
-func (e *edit) amend(ctx context.Context, j *scheduler.Job, before scheduler.State) error {
-	e.update(j)
-	switch {
-	case mustJoin(j):
-		return e.join(ctx, []*scheduler.Job{j}, j.DueAt)
-	case j.State != scheduler.Queued || j.Order == 0:
-		j.Blocked = false
-	case before.IsFinal():
-		return e.rejoin(ctx, j)
-	case before == scheduler.Running:
-		return e.requeue(ctx, []*scheduler.Job{j}, time.Now())
-	}
-	return nil
-}
-
 // editAsOwner sends read, which must start with the app's fence. It then calls change,
 // saves the edit, and notifies the app's watcher.
 func (s *Store) editAsOwner(ctx context.Context, app string, read *pgx.Batch, change func(context.Context, *edit) error) error {
 	var written []*scheduler.Job
-	err := s.transact(ctx, func(ctx context.Context, tx pgx.Tx) (err error) {
-		e := s.newEdit(tx)
+	err := s.transactEdit(ctx, func(ctx context.Context, e *edit) (err error) {
 		if err := e.send(ctx, read); err != nil {
 			return err
 		}
@@ -118,17 +101,11 @@ func (s *Store) expireAndJoin(ctx context.Context, app string, candidates []*sch
 		column(candidates, idColumn)).Query(collect(&jobs, s.readJobPointer))
 	return s.editAsOwner(ctx, app, read, func(ctx context.Context, e *edit) error {
 		for _, j := range jobs {
-			switch {
-			case j.State != scheduler.Queued:
-			case !j.ExpiresAt.IsZero() && !j.ExpiresAt.After(now):
-				j.Expire(now)
-				e.update(j)
-			case j.Delayed && !j.DueAt.After(now):
-				j.Delayed = false
+			if j.Promote(now) {
 				e.update(j)
 			}
 		}
-		return e.join(ctx, selectJobs(jobs, mustJoin), now)
+		return e.join(ctx, selectJobs(jobs, (*scheduler.Job).MustJoin), now)
 	})
 }
 
@@ -146,13 +123,10 @@ func (s *Store) releaseRequeued(ctx context.Context, app string, jobs []*schedul
 		var requeued []*scheduler.Job
 		for _, j := range jobs {
 			old := byID[j.ID]
-			if old == nil || old.State != scheduler.Running || old.Claims != j.Claims {
+			if old == nil || !j.Releases(old) {
 				continue // a repeated release
 			}
 			delete(byID, j.ID)
-			j.Order = old.Order
-			j.Blocked = old.Blocked
-			j.Place = old.Place
 			e.update(j)
 			requeued = append(requeued, j)
 		}

@@ -154,6 +154,7 @@ func (s *Store) releaseInOneTrip(ctx context.Context, app string, jobs []*schedu
 	batch.Queue(setProgress+` AND (j.state, j.claims) IS NOT DISTINCT FROM ('running', p.claims)`, s.progressArgs(jobs)...)
 	s.queueUnblock(batch, jobs, &unblocked)
 	err := s.send(ctx, batch)
+	s.awaited.written(jobs)
 	s.notifyOfWrite(app, append(unblocked, jobs...), err)
 	return err
 }

@@ -31,19 +31,19 @@ func (s *Store) ScheduleState(ctx context.Context, name string) (scheduler.Sched
 
 // Fire stores a schedule's state together with its new job. It implements scheduler.Store.
 func (s *Store) Fire(ctx context.Context, schedule scheduler.ScheduleState, run *scheduler.Job) error {
-	return s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
+	return s.transactEdit(ctx, func(ctx context.Context, e *edit) error {
 		// The lock waits for an earlier Fire that has not committed yet.
 		var stored []scheduler.ScheduleState
 		lock := s.fencedBatch(schedule.App)
 		lock.Queue(selectSchedule+` FOR UPDATE`, schedule.Name).Query(collect(&stored, readSchedule))
-		if err := tx.SendBatch(ctx, lock).Close(); err != nil {
+		if err := e.send(ctx, lock); err != nil {
 			return err
 		}
 		if len(stored) > 0 && stored[0].LastJob != schedule.LastJob {
 			return nil // an earlier Fire stored this run
 		}
 		if run != nil {
-			receipts, err := s.newEdit(tx).enqueue(ctx, []scheduler.Job{*run})
+			receipts, err := e.enqueue(ctx, []scheduler.Job{*run})
 			if err != nil {
 				return err
 			}
@@ -53,7 +53,7 @@ func (s *Store) Fire(ctx context.Context, schedule scheduler.ScheduleState, run 
 		if err := queueSchedule(&write, schedule); err != nil {
 			return err
 		}
-		return tx.SendBatch(ctx, &write).Close()
+		return e.send(ctx, &write)
 	})
 }
 

@@ -23,10 +23,18 @@ type edit struct {
 	tx      pgx.Tx
 	added   []*scheduler.Job
 	changed map[scheduler.ID]*scheduler.Job // these replace the stored rows
+	saved   []*scheduler.Job
 }
 
-func (c codec) newEdit(tx pgx.Tx) *edit {
-	return &edit{codec: c, tx: tx, changed: map[scheduler.ID]*scheduler.Job{}}
+// transactEdit runs an edit in a transaction, and then wakes those who wait for its jobs.
+func (s *Store) transactEdit(ctx context.Context, f func(context.Context, *edit) error) error {
+	e := &edit{codec: s.codec, changed: map[scheduler.ID]*scheduler.Job{}}
+	err := s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
+		e.tx = tx
+		return f(ctx, e)
+	})
+	s.awaited.written(e.saved)
+	return err
 }
 
 func (e *edit) send(ctx context.Context, batch *pgx.Batch) error {
@@ -64,9 +72,11 @@ func hasOrderingKey(j *scheduler.Job) bool { return j.OrderingKey != "" }
 
 func replaces(j *scheduler.Job) bool { return j.Replace && hasOrderingKey(j) }
 
-// mustJoin reports whether the job has fallen due, but is not in its sequence yet.
-func mustJoin(j *scheduler.Job) bool {
-	return hasOrderingKey(j) && j.State == scheduler.Queued && !j.Delayed && j.Order == 0
+// queueFirstJobs reads the first job of each of the jobs' sequences.
+func (c codec) queueFirstJobs(batch *pgx.Batch, jobs []*scheduler.Job, firsts *[]*scheduler.Job) {
+	batch.Queue(`SELECT `+jobSummaryColumns+` FROM unnest($1::bytea[]) AS s (sequence), LATERAL (SELECT * FROM signpace_jobs
+		WHERE sequence = s.sequence AND `+inSequence+` ORDER BY position LIMIT 1) AS j`,
+		distinct(jobs, sequenceColumn)).Query(collect(firsts, c.readJobPointer))
 }
 
 // join puts jobs at the end of their sequences, in the given order. The caller must
@@ -76,15 +86,12 @@ func (e *edit) join(ctx context.Context, jobs []*scheduler.Job, now time.Time) e
 		return nil
 	}
 	var (
-		batch     pgx.Batch
-		positions []uint64
-		heads     [][]byte
-		stored    []*scheduler.Job
+		batch          pgx.Batch
+		positions      []uint64
+		firsts, stored []*scheduler.Job
 	)
 	batch.Queue(`SELECT nextval('signpace_job_positions') FROM generate_series(1, $1) ORDER BY 1`, len(jobs)).Query(collect(&positions, pgx.RowTo[uint64]))
-	batch.Queue(`SELECT s.sequence FROM unnest($1::bytea[]) AS s (sequence), LATERAL (SELECT FROM signpace_jobs
-		WHERE sequence = s.sequence AND `+inSequence+` ORDER BY position LIMIT 1) AS head`,
-		distinct(jobs, sequenceColumn)).Query(collect(&heads, pgx.RowTo[[]byte]))
+	e.queueFirstJobs(&batch, jobs, &firsts)
 	if methods := distinct(selectJobs(jobs, replaces), sequenceMethodColumn); len(methods) > 0 {
 		batch.Queue(`SELECT `+jobSummaryColumns+` FROM unnest($1::bytea[]) AS m (digest), LATERAL (SELECT * FROM signpace_jobs
 			WHERE sequence_method = m.digest AND state = 'queued' AND position IS NOT NULL ORDER BY replaces, position) AS j
@@ -93,41 +100,51 @@ func (e *edit) join(ctx context.Context, jobs []*scheduler.Job, now time.Time) e
 	if err := e.send(ctx, &batch); err != nil {
 		return err
 	}
-	occupied := map[sequence]bool{}
-	for _, seq := range heads {
-		occupied[sequence(seq)] = true
-	}
-	replaceable := map[sequenceMethod][]*scheduler.Job{}
+	candidates := map[sequenceMethod][]*scheduler.Job{}
 	for _, j := range stored {
-		j = e.current(j)
-		if j.State == scheduler.Queued {
-			method := sequenceMethodOf(j)
-			replaceable[method] = append(replaceable[method], j)
-		}
+		method := sequenceMethodOf(j)
+		candidates[method] = append(candidates[method], e.current(j))
 	}
 	for i, j := range jobs {
-		seq := sequenceOf(j)
-		method := sequenceMethodOf(j)
 		j.Order = positions[i]
-		j.Blocked = occupied[seq] // save unblocks it, if the jobs before it end in this edit
-		occupied[seq] = true
+	}
+	e.enterAmong(firsts, jobs) // save unblocks a job, if those before it end in this edit
+	for _, j := range jobs {
+		method := sequenceMethodOf(j)
 		if j.Replace {
-			e.supersede(replaceable[method], j, now)
-			delete(replaceable, method)
+			for _, superseded := range j.Supersede(candidates[method], now) {
+				e.update(superseded)
+			}
+			delete(candidates, method)
 		}
-		replaceable[method] = append(replaceable[method], j)
+		candidates[method] = append(candidates[method], j)
 	}
 	return nil
 }
 
-// supersede replaces the older jobs, which are sorted by Order.
-func (e *edit) supersede(older []*scheduler.Job, newer *scheduler.Job, now time.Time) {
-	if len(older) > 0 {
-		newer.Place = cmp.Or(older[0].Place, older[0].ID)
+// enter puts jobs that were final back at their old positions. They are sorted by Order.
+func (e *edit) enter(ctx context.Context, jobs []*scheduler.Job) error {
+	if len(jobs) == 0 {
+		return nil
 	}
-	for _, j := range older {
-		j.Supersede(newer.ID, now)
-		e.update(j)
+	firsts, err := sequenceReader{ctx, e}.FirstJobs(jobs)
+	e.enterAmong(firsts, jobs)
+	return err
+}
+
+// enterAmong lets jobs enter the sequences that start with firsts.
+func (e *edit) enterAmong(firsts, jobs []*scheduler.Job) {
+	bySequence := map[scheduler.Sequence]*scheduler.Job{}
+	for _, first := range firsts {
+		bySequence[first.Sequence()] = e.current(first)
+	}
+	for _, j := range jobs {
+		if first := bySequence[j.Sequence()]; j.Enter(first) {
+			e.update(first)
+		}
+		if !j.Blocked {
+			bySequence[j.Sequence()] = j
+		}
 	}
 }
 
@@ -149,35 +166,9 @@ func (e *edit) requeue(ctx context.Context, jobs []*scheduler.Job, now time.Time
 		replacements[sequenceMethodOf(j)] = j
 	}
 	for _, j := range jobs {
-		if newer := replacements[sequenceMethodOf(j)]; newer != nil {
-			e.supersede([]*scheduler.Job{j}, newer, now)
+		if newer := replacements[sequenceMethodOf(j)]; newer != nil && newer.Supersede([]*scheduler.Job{j}, now) != nil {
 			e.update(newer)
 		}
-	}
-	return nil
-}
-
-// rejoin puts a job that was final back at its old position.
-func (e *edit) rejoin(ctx context.Context, j *scheduler.Job) error {
-	var (
-		batch     pgx.Batch
-		overtaken []bool
-		heads     []*scheduler.Job
-	)
-	batch.Queue(`SELECT EXISTS (SELECT FROM signpace_jobs WHERE sequence = $1 AND position > $2 AND (state = 'running' OR history IS NOT NULL))`,
-		sequenceColumn(j), int64(j.Order)).Query(collect(&overtaken, pgx.RowTo[bool]))
-	batch.Queue(`SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j WHERE sequence = $1 AND `+inSequence+` ORDER BY position LIMIT 1`,
-		sequenceColumn(j)).Query(collect(&heads, e.readJobPointer))
-	if err := e.send(ctx, &batch); err != nil {
-		return err
-	}
-	if overtaken[0] {
-		return scheduler.ErrOvertaken
-	}
-	j.Blocked = len(heads) > 0 && heads[0].Order < j.Order
-	if len(heads) > 0 && !j.Blocked {
-		heads[0].Blocked = true
-		e.update(heads[0])
 	}
 	return nil
 }
@@ -223,7 +214,9 @@ func (e *edit) save(ctx context.Context) ([]*scheduler.Job, error) {
 		written[j.ID] = cmp.Or(written[j.ID], j)
 		written[j.ID].Blocked = false
 	}
-	return slices.Collect(maps.Values(written)), nil
+	saved := slices.Collect(maps.Values(written))
+	e.saved = append(e.saved, saved...)
+	return saved, nil
 }
 
 // saveAndNotify saves the edit, and notifies the apps' owners when the transaction commits.

@@ -41,6 +41,7 @@ type Store struct {
 	deletions     *batch.Queue[*deletion]
 	leasesChanged wait.Signal
 	forwarder     forwarder
+	awaited       awaitedJobs
 
 	onPeerToken   atomic.Pointer[func(app, session string)]
 	stopListening context.CancelFunc
@@ -90,6 +91,7 @@ func Open(ctx context.Context, url string, keys *tokens.Keyring) (*Store, error)
 	s := &Store{
 		name:          fmt.Sprintf("%.30s/%d/%s", host, os.Getpid(), rand.Text()[:6]),
 		leasesChanged: wait.NewSignal(),
+		awaited:       awaitedJobs{work: wait.NewSignal(), byPeers: map[scheduler.ID]time.Time{}},
 		epochs:        map[string]int64{},
 		watchers:      map[string]func(scheduler.Notification){},
 	}
@@ -127,6 +129,7 @@ func Open(ctx context.Context, url string, keys *tokens.Keyring) (*Store, error)
 		return nil, errors.Join(fmt.Errorf("the store %s/%s: %w", cfg.ConnConfig.Host, cfg.ConnConfig.Database, err), s.Close())
 	}
 	s.listening.Go(func() { s.listen(listenCtx, listener) })
+	s.listening.Go(func() { s.shareAwaited(listenCtx) })
 	return s, nil
 }
 

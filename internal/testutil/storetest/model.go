@@ -70,7 +70,8 @@ func (m *model) inLane(lane scheduler.Lane) []*scheduler.Job {
 
 func (m *model) supersede(older, newer *scheduler.Job) {
 	newer.Place = placeOf(older)
-	older.Supersede(newer.ID, m.now)
+	older.SupersededBy = newer.ID
+	m.noError(older.Cancel(m.now))
 	m.ends++
 }
 
