@@ -72,11 +72,10 @@ func TestDigest(t *testing.T) {
 
 // A user's store may hold these digests, which the released version made.
 func TestDigestStartsWithTheReleasedOne(t *testing.T) {
-	jd, err := platform.New(platform.Config{Platform: "jd", Endpoint: "http://127.0.0.1:1", Key: "k", Secret: "s"})
-	if err != nil {
-		t.Fatal(err)
+	jd, problems := platform.NewApp(platform.Config{Platform: "jd", Endpoint: "http://127.0.0.1:1", Key: "k", Secret: "s"})
+	if len(problems) > 0 {
+		t.Fatal(problems)
 	}
-	defer jd.Close()
 	for want, req := range map[string]apitypes.JobRequest{
 		"59e255db06c01bcd028fba7551493804": {Method: "x.add", Params: []byte(`{"id":1,"n":null,"o":{"z":"店"}}`)},
 		"566438418a18dde89776c1d7e0eb2cff": {Method: "x.add", Body: []byte(`{"id":1}`)},
