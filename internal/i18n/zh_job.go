@@ -52,4 +52,7 @@ var jobMessages = message.Catalogue{
 	"job %s is %s":                                               "任务 %s 的状态为 %s",
 	"only a queued job can be canceled":                          "只有排队中的任务可以取消",
 	"only an uncertain job can be settled":                       "只有结果未知的任务可以确认",
+
+	"the reply may report a failure, but is not in the encoding that it declares": "响应可能表示失败，但其编码与声明的不符",
+	"set charset in the platform's description":                                   "请在平台描述中设置 charset",
 }

@@ -19,6 +19,7 @@ type App struct {
 	authEndpoint *url.URL // nil if not given
 	basicAuth    string
 	rules        ruleTable
+	failureWords failureWords
 	tokenTargets []string // see isTokenMethod
 }
 
@@ -42,6 +43,7 @@ func NewApp(cfg Config) (*App, []error) {
 	}
 	problems = slices.Concat(problems, a.readSettings(), checkRules(cfg.Rules))
 	a.rules = newRuleTable(a)
+	a.failureWords = newFailureWords(a.Description.Reply, slices.Concat(a.rules.own, a.rules.builtin))
 	a.tokenTargets = a.findTokenTargets()
 	return a, slices.DeleteFunc(problems, func(err error) bool { return err == nil })
 }

@@ -2,72 +2,86 @@ package platform
 
 import (
 	"bytes"
+	"fmt"
+	"mime"
 	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/simplifiedchinese"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
-var (
-	declaresGBK = regexp.MustCompile(`(?i)(charset|encoding)\s*=\s*["']?(gbk|gb2312|gb18030)`)
-	gbkName     = regexp.MustCompile(`(?i)gbk|gb2312|gb18030`)
-)
+// parseCharset returns the encoding with a name that browsers know.
+func parseCharset(name string) (encoding.Encoding, error) {
+	found, err := htmlindex.Get(name)
+	if err != nil {
+		return nil, fmt.Errorf(`%q is not an encoding; write for example "gbk" or "utf-8"`, name)
+	}
+	if found == simplifiedchinese.GBK {
+		return simplifiedchinese.GB18030, nil // it includes GBK, and servers say GBK for both
+	}
+	return found, nil
+}
 
-// toUTF8 returns a text reply as valid UTF-8, with a content type that says so.
-// GBK is converted, and any other invalid bytes become U+FFFD. A reply that is
-// not text, such as an image, is returned unchanged.
-func toUTF8(body []byte, contentType string) ([]byte, string) {
+var xmlEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.-]+)`)
+
+// declaredCharset returns the encoding that a reply names. Without a known one, that is UTF-8.
+func declaredCharset(body []byte, contentType string) encoding.Encoding {
+	_, params, _ := mime.ParseMediaType(contentType)
+	name := params["charset"]
+	if name == "" {
+		if match := xmlEncoding.FindSubmatch(body); match != nil {
+			name = string(match[1])
+		}
+	}
+	if name != "" {
+		if declared, err := parseCharset(name); err == nil {
+			return declared
+		}
+	}
+	return unicode.UTF8
+}
+
+// toUTF8 returns a text reply as valid UTF-8, with a content type that agrees. Its
+// encoding is the described one, or else the declared one. Nothing is guessed, because
+// the same bytes are often valid in several. Invalid bytes become U+FFFD. A reply that
+// is not text, such as an image, is returned unchanged.
+func toUTF8(body []byte, contentType string, described encoding.Encoding) ([]byte, string) {
 	first := jsonutil.FirstByte(body)
-	isText := first == '{' || first == '[' || first == '<' || strings.HasPrefix(contentType, "text/")
-	if !isText || utf8.Valid(body) {
+	if first != '{' && first != '[' && first != '<' && !strings.HasPrefix(contentType, "text/") {
 		return body, contentType
 	}
-	// Only an XML declaration can name the encoding in the body.
-	declarationEnd := max(bytes.Index(body[:min(len(body), 100)], []byte("?>")), 0)
-	declared := declaresGBK.MatchString(contentType) || declaresGBK.Match(body[:declarationEnd])
-	if declared || !isDamagedUTF8(body) {
-		if decoded, err := simplifiedchinese.GB18030.NewDecoder().Bytes(body); err == nil {
-			declarationEnd = min(declarationEnd, len(decoded))
-			declaration := gbkName.ReplaceAll(decoded[:declarationEnd], []byte("UTF-8"))
-			body = slices.Concat(declaration, decoded[declarationEnd:])
-			contentType = gbkName.ReplaceAllString(contentType, "UTF-8")
-		}
+	charset := described
+	if charset == nil {
+		charset = declaredCharset(body, contentType)
 	}
-	return bytes.ToValidUTF8(body, []byte("\uFFFD")), contentType
+	if charset != unicode.UTF8 {
+		// Decoders replace what they cannot read, and do not fail.
+		body, _, _ = transform.Bytes(unicode.BOMOverride(charset.NewDecoder()), body)
+	}
+	if !utf8.Valid(body) {
+		body = bytes.ToValidUTF8(body, []byte("\uFFFD"))
+	}
+	if charset == unicode.UTF8 && described == nil {
+		return body, contentType
+	}
+	return declareUTF8(body, contentType)
 }
 
-// isDamagedUTF8 tells UTF-8 with a few broken characters from GBK. A platform
-// breaks a character when it cuts a text to a number of bytes.
-func isDamagedUTF8(body []byte) bool {
-	var valid, invalid int
-	for len(body) > 0 {
-		r, size := utf8.DecodeRune(body)
-		switch {
-		case r != utf8.RuneError || size > 1:
-			if size > 2 { // GBK is often valid as two-byte UTF-8 by chance
-				valid++
-			}
-		case cutCharacterSize(body) > 0:
-			size = cutCharacterSize(body)
-		default:
-			invalid++
-		}
-		body = body[size:]
+// declareUTF8 corrects what a reply says of its encoding, since the drop-in gateway passes it on.
+func declareUTF8(body []byte, contentType string) ([]byte, string) {
+	if match := xmlEncoding.FindSubmatchIndex(body); match != nil {
+		body = slices.Concat(body[:match[2]], []byte("UTF-8"), body[match[3]:])
 	}
-	return invalid <= valid
-}
-
-// cutCharacterSize returns the size of the incomplete UTF-8 character at the start
-// of text, if the end of a JSON string or an XML text follows it. Otherwise it returns 0.
-func cutCharacterSize(text []byte) int {
-	for size := 1; size < utf8.UTFMax && size < len(text) && !utf8.FullRune(text[:size]); size++ {
-		if text[size] == '"' || text[size] == '<' {
-			return size
-		}
+	if mediaType, _, _ := strings.Cut(contentType, ";"); mediaType != "" {
+		contentType = mediaType + "; charset=UTF-8"
 	}
-	return 0
+	return body, contentType
 }

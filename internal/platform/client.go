@@ -78,14 +78,19 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 	}
 	rep.signedAt = signedAt
 
-	var contentType string
-	rep.body, contentType = toUTF8(rep.body, rep.header.Get("Content-Type"))
+	received := rep.body
+	body, contentType := toUTF8(received, rep.header.Get("Content-Type"), c.Description.Charset)
+	rep.body = body
 
 	var res Result
 	if err != nil && rep.status != http.StatusTooManyRequests {
 		res = unreadableReply(err)
 	} else {
 		res = c.classify(call, rep)
+	}
+	// As with rules, no doubt may cost us new tokens.
+	if res.Outcome == OK && call.tokenCall == nil && c.failureWords.lostIn(received, body) {
+		res = garbledReply()
 	}
 	res.Sent = true
 	res.Status = rep.status

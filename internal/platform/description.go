@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/encoding"
+
 	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
@@ -24,6 +26,8 @@ type Description struct {
 	Ping      string       // a harmless method that succeeds, or ""
 	Probe     string       // a harmless method that need not exist
 	Sessions  Sessions
+	// Charset is the encoding of replies, whatever they declare. If it is nil, they are believed.
+	Charset encoding.Encoding
 	// ClockTolerance is how far off a timestamp may be. It is 0 if that is too
 	// little for the Date header to be of use.
 	ClockTolerance time.Duration
@@ -87,6 +91,7 @@ func Parse(path string, data []byte) (*Description, error) {
 		Ping:      root.Get("ping").Text(""),
 		Sessions: Sessions(root.Require("sessions", `write "required", "optional" or "none"`).
 			Choice(string(OptionalSessions), string(RequiredSessions), string(OptionalSessions), string(NoSessions))),
+		Charset:        tomldoc.Read(root.Get("charset"), nil, parseCharset),
 		ClockTolerance: readDurationOrZero(root.Get("clock_tolerance"), 10*time.Minute),
 		reads:          root.Get("reads").Texts(nil),
 		writes:         root.Get("writes").Texts(nil),

@@ -72,7 +72,7 @@ func FuzzReply(f *testing.F) {
 				t.Errorf("%s took HTTP %d for a success", cfg.Platform, status)
 			}
 			masked := strings.Contains(body, secret) || strings.Contains(body, token)
-			converted := !utf8.ValidString(body) && utf8.Valid(res.Body)
+			converted := (!utf8.ValidString(body) || res.ContentType != header) && utf8.Valid(res.Body)
 			if !masked && !converted {
 				equal(t, "body", string(res.Body), body)
 			}

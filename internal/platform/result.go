@@ -117,15 +117,14 @@ func (r Result) line() message.Message {
 	return line
 }
 
-// JSON returns Body as valid JSON, or false if it is not JSON. The text is made
-// valid UTF-8, a byte order mark is dropped, and raw control characters inside
-// strings are escaped. Nothing else changes. The result may share memory with Body.
+// JSON returns Body as valid JSON, or false if it is not JSON. A byte order mark is
+// dropped, and raw control characters inside strings are escaped. Nothing else changes.
+// The result may share memory with Body.
 func (r Result) JSON() (json.RawMessage, bool) {
-	body, _ := toUTF8(r.Body, r.ContentType)
-	if !utf8.Valid(body) {
+	if !utf8.Valid(r.Body) {
 		return nil, false
 	}
-	return jsonutil.Repair(body)
+	return jsonutil.Repair(r.Body)
 }
 
 // rejected is the result of a call that is invalid and was not sent.

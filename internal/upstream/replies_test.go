@@ -16,10 +16,11 @@ import (
 	"github.com/signpace/signpace/internal/util/text"
 )
 
+const gbkName = "\xb5\xea\xc3\xfb\xba\xac\xd5\x5c" // 店名含誠, whose last byte is a backslash
+
 func TestWriteIsSentOnceAndEndsAsThePlatformSaid(t *testing.T) {
 	const (
 		simplify = "simplify = true"
-		gbkName  = "\xb5\xea\xc3\xfb\xba\xac\xd5\x5c" // 店名含誠, whose last byte is a backslash
 		ownRule  = "[[apps.a.replies]]\nmethod = \"x.*\"\nfield = \"data.state\"\nnot_equals = [\"done\", 1]\noutcome = \"rejected\"\nadvice = \"ask Li\""
 	)
 	for name, tc := range map[string]struct {
@@ -41,7 +42,7 @@ func TestWriteIsSentOnceAndEndsAsThePlatformSaid(t *testing.T) {
 		"OPF service 200 told": {app("opf", `codes = {"200" = "ok"}`), `{"code":"200","message":"success"}`, "succeeded", ""},
 		"OPF service 10":       {app("opf"), `{"code":"10"}`, "uncertain", "`codes`"},
 		"OPF list":             {app("opf"), `[{"id":1}]`, "succeeded", ""},
-		"GBK":                  {app("kuaimai"), `{"success":false,"code":"9","msg":"` + gbkName + `"}`, "failed", "店名含誠"},
+		"GBK, not declared":    {app("kuaimai"), `{"success":false,"code":"9","msg":"` + gbkName + `"}`, "uncertain", ""},
 		"half a character":     {app("kuaimai"), "{\"success\":true,\"memo\":\"a\xe4\xb8\"}", "succeeded", "a\uFFFD"},
 		"own rule":             {app("kuaimai", ownRule), `{"success":true,"data":{"state":"refused"}}`, "failed", "ask Li"},
 		"own rule on a batch":  {app("kuaimai", `replies = [{field = "failedIds", outcome = "retry"}]`), `{"success":true,"successIds":[6],"failedIds":[7]}`, "failed", `"partly_done":true`},
@@ -141,5 +142,19 @@ func TestOwnRuleNeitherLosesNorQuotesNewTokens(t *testing.T) {
 		reply := m.Do("POST /v1/apps/a/sessions/main/refresh", "")
 		equal(t, "status", reply.Status, http.StatusOK)
 		equal(t, "token quoted", strings.Contains(reply.Body+m.Log(), "NEW-TOKEN"), false)
+	})
+}
+
+func TestRefusalInGBKIsReadWhole(t *testing.T) {
+	inGBK := func(w http.ResponseWriter, request string) {
+		w.Header().Set("Content-Type", "application/json;charset=GBK")
+		answer(200, `{"success":false,"code":"9","msg":"`+gbkName+`"}`)(w, request)
+	}
+	withMock(t, app("kuaimai"), inGBK, func(t *testing.T, m *mock) {
+		id := m.Submit(job("x.update"))
+		m.Advance(time.Hour)
+		equal(t, "state", m.Job(id).State, "failed")
+		equal(t, "calls", m.sent("x.update"), 1)
+		equal(t, "message", m.Job(id).Error.Message, "店名含誠")
 	})
 }
