@@ -1,6 +1,9 @@
 package client
 
-import "github.com/signpace/signpace/internal/platform"
+import (
+	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/limiter"
+)
 
 type (
 	// Platform names a built-in platform. docs/platforms.md lists them all.
@@ -21,6 +24,9 @@ type (
 	Outcome = platform.Outcome
 	// Rule gives an outcome to the replies that meet its conditions.
 	Rule = platform.Rule
+
+	// Scope says which calls a [Throttled] or [Quota] outcome applies to.
+	Scope = limiter.Scope
 
 	// Token is a session's credentials. Printing or logging it shows neither secret.
 	Token = platform.Token
@@ -49,3 +55,14 @@ const (
 	Blocked   = platform.Blocked   // the app's key is refused
 	Rejected  = platform.Rejected  // this call is wrong
 )
+
+// The scopes.
+const (
+	ScopeApp     = limiter.App     // every call of the app
+	ScopeMethod  = limiter.Method  // calls of this method
+	ScopeSession = limiter.Session // calls of this session
+)
+
+// PartlyDone is the SubCode of a failed call that may have done a part of its work.
+// Sending the whole call again would repeat that part.
+const PartlyDone = platform.PartlyDone

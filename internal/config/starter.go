@@ -2,7 +2,6 @@ package config
 
 import (
 	"bytes"
-	"cmp"
 	_ "embed"
 	"fmt"
 	"strings"
@@ -16,19 +15,15 @@ var starterText string
 
 var starterTemplate = template.Must(template.New("starter").Funcs(template.FuncMap{"upper": strings.ToUpper}).Parse(starterText))
 
-// starterApps holds the apps that are not simply named after their platform.
-var starterApps = map[string]string{"kuaimai": "erp", "1688": "alibaba"}
-
-// Starter returns a commented first configuration with one app. The app is "erp"
-// on Kuaimai and usually has its platform's name. The file loads once the variables
-// in it are set, such as ERP_KEY; a platform with no endpoint of its own starts out
-// with the sandbox's.
+// Starter returns a commented first configuration with one app. The file loads once
+// the variables in it are set, such as ERP_KEY. A platform with no endpoint of its own
+// starts out with the sandbox's.
 func Starter(name string) ([]byte, error) {
 	description, ok := platform.Builtin(name)
 	if !ok {
 		return nil, fmt.Errorf("%q is not a platform; write one of %s", name, strings.Join(platform.Names(), ", "))
 	}
-	app := cmp.Or(starterApps[name], name)
+	app := platform.AppName(name)
 	var file bytes.Buffer
 	err := starterTemplate.Execute(&file, struct {
 		*platform.Description

@@ -1,6 +1,7 @@
 package platform
 
 import (
+	"cmp"
 	"embed"
 	"fmt"
 	"sync"
@@ -37,6 +38,13 @@ var names = []string{
 
 // Names lists the built-in platforms.
 func Names() []string { return append([]string(nil), names...) }
+
+// appNames holds the first apps that are not simply named after their platform.
+var appNames = map[string]string{"kuaimai": "erp", "1688": "alibaba"}
+
+// AppName returns a name for the first app on a built-in platform. It can start the
+// name of an environment variable.
+func AppName(platform string) string { return cmp.Or(appNames[platform], platform) }
 
 // Text returns the file of a built-in platform, or of OAuthExample.
 func Text(name string) ([]byte, bool) {

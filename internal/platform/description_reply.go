@@ -199,6 +199,7 @@ func readRules(replies *tomldoc.Node) []Rule {
 		r.clockOff = n.Get("clock_off").Duration(0)
 		r.badSignature = n.Get("bad_signature").Boolean()
 		r.tooLarge = n.Get("too_large").Boolean()
+		r.timedOut = n.Get("timed_out").Boolean()
 		r.outage = readBoolean(n.Get("outage"), r.Field == "" && (r.Outcome == Unknown || r.Outcome == Retry))
 		r.wait = n.Get("wait").Duration(0)
 		rules = append(rules, r)

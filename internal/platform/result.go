@@ -55,6 +55,7 @@ type Result struct {
 
 	BadSignature bool // several in a row suggest a wrong secret
 	TooLarge     bool // the reply was, or would be, too large: ask for less
+	TimedOut     bool // the platform says that a service behind it took too long
 	Sent         bool // false only when the request was certainly not sent
 	// Unavailable is set when the reply, or the lack of one, suggests that the
 	// platform is down. One bad call can cause the same reply.

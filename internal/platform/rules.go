@@ -46,6 +46,7 @@ type Rule struct {
 	clockOff     time.Duration // the reply's Date must be further than this from the timestamp
 	badSignature bool
 	tooLarge     bool
+	timedOut     bool
 	outage       bool
 	wait         time.Duration
 }
@@ -222,6 +223,7 @@ func (r *Rule) apply(ex *exchange) Result {
 	res.Scope = r.Scope
 	res.BadSignature = r.badSignature
 	res.TooLarge = r.tooLarge
+	res.TimedOut = r.timedOut
 	res.Unavailable = r.outage
 	res.RetryAfter = max(r.wait, ex.retryAfter, ex.reply.retryAfter())
 	if ex.kind != Success {

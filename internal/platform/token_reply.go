@@ -12,9 +12,9 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/signpace/signpace/internal/jsonpath"
-	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/text"
+	"github.com/signpace/signpace/internal/util/timefmt"
 )
 
 // readToken reads the token in a successful reply. Missing values come from old.
@@ -102,5 +102,5 @@ func readExpiry(value string, requested time.Time) time.Time {
 		}
 		return requested.Add(time.Duration(seconds * float64(time.Second)))
 	}
-	return source.ParseTime(value, text.China)
+	return timefmt.ReadAny(value, text.China)
 }

@@ -202,9 +202,7 @@ func (r *reader) needsNarrowerWindow(w window, res platform.Result) bool {
 	if res.Outcome == platform.Unknown && hasCode(res, r.sync.Source.SplitCodes) {
 		return w.width() > 2*time.Second
 	}
-	// Taobao reports a timeout behind its gateway as a sub-code, for any method.
-	timedOut := upstream.TimedOut(res) || res.Outcome == platform.Unknown && pattern.Match("isp.*timeout*", res.SubCode)
-	return timedOut && w.width() > time.Minute
+	return upstream.TimedOut(res) && w.width() > time.Minute
 }
 
 // errClockMoved ends a run whose windows were set by a clock since corrected.

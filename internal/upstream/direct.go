@@ -99,7 +99,7 @@ func (u *Upstream) CallInBackground(ctx context.Context, call BackgroundCall) (p
 
 // TimedOut reports whether the platform received a call but did not finish it in time.
 func TimedOut(res platform.Result) bool {
-	isTimeout := res.Status == 0 || res.Status == http.StatusGatewayTimeout || res.Status == http.StatusRequestTimeout
+	isTimeout := res.TimedOut || res.Status == 0 || res.Status == http.StatusGatewayTimeout || res.Status == http.StatusRequestTimeout
 	return res.Outcome == platform.Unknown && isTimeout
 }
 
