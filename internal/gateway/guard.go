@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"maps"
 	"sync"
@@ -18,8 +19,9 @@ type stamp struct {
 
 // A Guard refuses the requests of one app that are old or replayed. The zero value is ready to use.
 type Guard struct {
-	mu      sync.Mutex           // guards the fields below
-	expiry  map[string]time.Time // by nonce
+	mu      sync.Mutex                  // guards the fields below
+	expiry  map[nonceHash]time.Duration // since start
+	start   time.Time
 	sweepAt time.Time
 }
 
@@ -35,27 +37,41 @@ func (g *Guard) Receive(c *platform.Client, in Inbound, secret string) (Received
 	switch {
 	case !isRecent(c.Now()) && !isRecent(c.HostNow()):
 		res = platform.Result{Outcome: platform.Clock, Message: fmt.Sprintf("the timestamp is missing, or more than %s off; a date is in GMT+8", r.tolerance)}
-	case r.nonce != "" && !g.addNonce(r.nonce, 2*r.tolerance+c.ClockOffset().Abs()):
-		res = badSignature("the nonce has been used before")
+	case r.nonce != "":
+		res = g.addNonce(r.nonce, 2*r.tolerance+c.ClockOffset().Abs())
 	}
 	return r, res
 }
 
-// addNonce keeps a nonce for the time ttl. It reports whether the nonce is new.
-func (g *Guard) addNonce(nonce string, ttl time.Duration) bool {
+// A nonceHash is kept in place of a nonce, whose length the caller chooses.
+type nonceHash [16]byte
+
+// maxNonces bounds the memory of a Guard. Forgetting a nonce early would let its
+// request be replayed, so a new request is refused instead.
+const maxNonces = 1_000_000
+
+// addNonce keeps a nonce for the time ttl. The outcome is OK if the nonce is new and there is room.
+func (g *Guard) addNonce(nonce string, ttl time.Duration) platform.Result {
+	sum := sha256.Sum256([]byte(nonce))
+	key := nonceHash(sum[:])
 	now := time.Now()
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.expiry == nil {
-		g.expiry = map[string]time.Time{}
+		g.expiry = map[nonceHash]time.Duration{}
+		g.start = now
 	}
+	age := now.Sub(g.start)
 	if now.After(g.sweepAt) {
-		maps.DeleteFunc(g.expiry, func(_ string, expiry time.Time) bool { return now.After(expiry) })
-		g.sweepAt = now.Add(ttl)
+		maps.DeleteFunc(g.expiry, func(_ nonceHash, expiry time.Duration) bool { return age > expiry })
+		g.sweepAt = now.Add(ttl / 10)
 	}
-	if _, used := g.expiry[nonce]; used {
-		return false
+	if _, used := g.expiry[key]; used {
+		return badSignature("the nonce has been used before")
 	}
-	g.expiry[nonce] = now.Add(ttl)
-	return true
+	if len(g.expiry) >= maxNonces {
+		return platform.Result{Outcome: platform.Throttled, RetryAfter: g.sweepAt.Sub(now), Message: "the gateway holds too many recent nonces; send fewer requests"}
+	}
+	g.expiry[key] = age + ttl
+	return platform.Result{Outcome: platform.OK}
 }
