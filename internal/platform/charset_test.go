@@ -55,8 +55,9 @@ func TestUnknownCharsetOfADescriptionIsRefused(t *testing.T) {
 
 func TestGarbledFailureIsNoSuccess(t *testing.T) {
 	const json = "application/json"
+	request, _, _ := strings.Cut(minimal, "[reply]")
 	withReply := func(keys string) platform.Config {
-		return platform.Config{Description: parse(t, minimal[:strings.Index(minimal, "[reply]")]+"[reply]\nmessage = 'state'\n"+keys)}
+		return platform.Config{Description: parse(t, request+"[reply]\nmessage = 'state'\n"+keys)}
 	}
 	const byStatus = "success = { status = '2xx' }\n"
 	ownRule := withReply(byStatus)

@@ -8,9 +8,13 @@
 //	call.go, route.go       check the call, and find its address
 //	request.go, sign.go     place the parameters, and sign
 //	transport.go            send it once
+//	charset.go              decode the reply
 //	envelope.go, rules.go   read the reply, and give it an [Outcome]
 //	mask.go                 take secrets out of the result
 //
-// The token*.go files get and renew tokens. A Client never retries, paces or
-// stores anything: the outcome tells the caller what is safe to do next.
+// The token*.go files get and renew tokens. extension.go lists the little Go code that
+// some platforms need, in the files named after them.
+//
+// A Client never retries, paces or stores anything: the outcome tells the caller what
+// is safe to do next.
 package platform

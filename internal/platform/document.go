@@ -17,7 +17,7 @@ type document struct {
 
 func parseDocument(body []byte) document {
 	if jsonutil.FirstByte(body) == '<' {
-		return document{Result: gjson.ParseBytes(xmlToJSON(body)), isXML: true}
+		return document{Result: gjson.ParseBytes(jsonutil.FromXML(body)), isXML: true}
 	}
 	valid, _ := jsonutil.Repair(body)
 	doc := document{Result: gjson.ParseBytes(valid)}

@@ -1,22 +1,20 @@
-package platform
+package jsonutil
 
 import (
 	"bytes"
 	"encoding/xml"
 	"errors"
 	"io"
-
-	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // maxXMLDepth bounds the decoder's memory.
 const maxXMLDepth = 1000
 
-// xmlToJSON converts an XML document to a JSON object whose only key is the root
+// FromXML converts an XML document to a JSON object whose only key is the root
 // element. An element with children becomes an object, in which a key may repeat.
 // Any other element becomes its text. Attributes are dropped. It returns nil unless the
 // whole document is valid, so that half a reply is not taken for a whole one.
-func xmlToJSON(body []byte) []byte {
+func FromXML(body []byte) []byte {
 	// Shop text may hold characters that XML forbids; they must not hide a success.
 	dec := xml.NewDecoder(bytes.NewReader(bytes.Map(controlToSpace, body)))
 	dec.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
@@ -39,7 +37,7 @@ func xmlToJSON(body []byte) []byte {
 				separator = ','
 			}
 			out = append(out, separator)
-			out = append(out, jsonutil.Quote(token.Name.Local)...)
+			out = append(out, Quote(token.Name.Local)...)
 			out = append(out, ':')
 			hasChildren[current] = true
 			hasChildren = append(hasChildren, false)
@@ -50,7 +48,7 @@ func xmlToJSON(body []byte) []byte {
 			if hasChildren[current] {
 				out = append(out, '}')
 			} else {
-				out = append(out, jsonutil.Quote(string(bytes.TrimSpace(text)))...)
+				out = append(out, Quote(string(bytes.TrimSpace(text)))...)
 			}
 			hasChildren = hasChildren[:current]
 		}
