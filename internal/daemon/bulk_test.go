@@ -85,3 +85,17 @@ func TestDeletingALaterJobDoesNotFreeAnOlderOne(t *testing.T) {
 		})
 	}
 }
+
+func TestSettlingDoesNotMakeAnOldJobSafeToRetry(t *testing.T) {
+	withShop(t, "", func(t *testing.T, s *shop) {
+		old := s.Submit(addStock("A", 1, `"ordering_key":"k"`))
+		s.Advance(shopLatency / 2)
+		s.Crash()
+		s.Start()
+		later := s.Submit(setStock("A", 0, `"ordering_key":"k"`))
+		s.Advance(s.Config().Retention + day)
+		s.wantError("GET /v1/jobs/"+later, "", http.StatusNotFound, "")
+		s.wantError("POST /v1/jobs/"+old+"/settle", `{"done":false}`, http.StatusOK, "")
+		s.wantError("POST /v1/jobs/"+old+"/retry", "", http.StatusConflict, "older than retention")
+	})
+}

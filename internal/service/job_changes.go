@@ -49,8 +49,20 @@ func (s *Service) SettleJob(ctx context.Context, id string, settlement apitypes.
 	return s.changeOneJob(ctx, id, settleChange(*settlement.Done), slog.Bool("done", *settlement.Done))
 }
 
+const settleAction = "settle"
+
 func settleChange(done bool) jobChange {
-	return jobChange{"settle", func(j *scheduler.Job, now time.Time) error { return j.Settle(done, now) }}
+	return jobChange{settleAction, func(j *scheduler.Job, now time.Time) error { return j.Settle(done, now) }}
+}
+
+// leftSequenceAt returns when a final job let the next of its ordering key go. That is
+// FinishedAt, unless a settlement has moved it, perhaps by days.
+func leftSequenceAt(job *scheduler.Job) time.Time {
+	isSettled := len(job.Actions) > 0 && job.Actions[len(job.Actions)-1].Name == settleAction
+	if n := len(job.History); isSettled && n >= 2 {
+		return job.History[n-2].At // the last entry is the settlement
+	}
+	return job.FinishedAt
 }
 
 func missingDoneError() error {

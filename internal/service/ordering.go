@@ -54,7 +54,7 @@ func (v *validator) setOrdering(spec *scheduler.Spec, req apitypes.JobRequest, a
 // checkSequenceKnown refuses to retry an ordered job so late that a later job of its
 // key may have succeeded and been deleted since.
 func (s *Service) checkSequenceKnown(job *scheduler.Job, now time.Time) error {
-	if job.Order != 0 && job.State.IsFinal() && now.Sub(job.FinishedAt) > s.config.Load().Retention {
+	if job.Order != 0 && job.State.IsFinal() && now.Sub(leftSequenceAt(job)) > s.config.Load().Retention {
 		return Errorf(Conflict, "job %s is older than retention, so a later job with its ordering key may have been sent; force the retry to send it anyway", job.ID)
 	}
 	return nil
