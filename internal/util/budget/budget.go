@@ -86,7 +86,7 @@ func (s *share) evict(keep *Account, target int64) bool {
 			continue
 		}
 		a.move(nil, cost{})
-		go a.conn.Close() //nolint:errcheck // Close waits for the connection's reader, which may need the lock
+		go a.conn.Close() // Close waits for the connection's reader, which may need the lock
 	}
 	return s.used <= target
 }
