@@ -104,7 +104,7 @@ func (f *fixture) noError(err error) {
 
 func (f *fixture) ChangeSession(ctx context.Context, app, name string, change func(*tokens.Record) error) (tokens.Record, error) {
 	if f.changes.Add(1) > 200 {
-		return tokens.Record{}, errors.New("the keeper spins")
+		return tokens.Record{}, errors.New("the manager spins")
 	}
 	if f.full.Load() {
 		return tokens.Record{}, errors.New("disk full")

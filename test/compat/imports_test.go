@@ -8,18 +8,22 @@ import (
 	"golang.org/x/tools/go/packages"
 )
 
-// layers lists the folders of internal/ from the top down, as docs/architecture.md does.
+// layers lists the packages from the top down, as docs/architecture.md does. A name
+// covers the folders below it, unless they are listed too. "internal/" is left out.
 var layers = []string{
-	"cli", "daemon", "server", "service", "restore", "appstate", "callback", "syncs", "upstream", "config", "payload", "gateway", "platform", "syncs/source", "syncs/destination",
-	"access", "cluster", "store", "alert", "webhook", "ordering", "apiclient", "apitypes", "sandbox", "i18n", "jsonpath", "util",
+	"cmd", "client", "cli", "daemon", "server", "service", "restore", "appstate", "callback", "syncs", "upstream",
+	"config", "payload", "gateway", "access", "cluster", "storage", "store", "scheduler", "tokens", "platform", "limiter",
+	"syncs/source", "syncs/destination", "alert", "webhook", "ordering", "apiclient", "apitypes", "sandbox",
+	"systemd", "i18n", "jsonpath", "util",
 }
 
-// layerOf returns the index of a package's layer, or -1 outside internal/.
+// layerOf returns the index of a package's layer, or -1 if it has none.
 func layerOf(path string) int {
-	_, rest, ok := strings.Cut(path, "/signpace/internal/")
+	rest, ok := strings.CutPrefix(path, "github.com/signpace/signpace/")
 	if !ok {
 		return -1
 	}
+	rest = strings.TrimPrefix(rest, "internal/")
 	if i := slices.Index(layers, rest); i >= 0 {
 		return i
 	}
@@ -29,7 +33,7 @@ func layerOf(path string) int {
 
 func TestImportsPointDown(t *testing.T) {
 	cfg := &packages.Config{Mode: packages.NeedName | packages.NeedImports | packages.NeedDeps, Dir: "../.."}
-	pkgs, err := packages.Load(cfg, "./internal/...")
+	pkgs, err := packages.Load(cfg, "./...")
 	if err != nil || len(pkgs) == 0 {
 		t.Fatal("the packages do not load: ", err)
 	}
@@ -38,7 +42,7 @@ func TestImportsPointDown(t *testing.T) {
 		"sandbox": {"signpace/internal/platform"},
 	}
 	for _, pkg := range pkgs {
-		if strings.Contains(pkg.PkgPath, "/testutil/") {
+		if strings.Contains(pkg.PkgPath, "/testutil/") || strings.Contains(pkg.PkgPath, "/signpace/test/") {
 			continue
 		}
 		own := layerOf(pkg.PkgPath)
