@@ -167,3 +167,46 @@ func TestAMethodWithoutPermissionDoesNotStopAQuietSession(t *testing.T) {
 		equal(t, "session", m.Session("a", "main").State, "active")
 	})
 }
+
+func TestABadJobsExcusedAttemptsDoNotOpenTheBreaker(t *testing.T) {
+	withMock(t, app("kuaimai", "max_attempts = 3"), when("x.good", kuaimaiOK, answer(503, "")), func(t *testing.T, m *mock) {
+		m.Submit(job("x.get"))
+		m.Advance(5 * time.Minute)
+		m.SubmitMany(5, job("x.good"))
+		m.Advance(time.Second)
+		equal(t, "good jobs", m.counts().Succeeded, 5)
+	})
+}
+
+func TestJobsResumeSoonAfterAShortOutage(t *testing.T) {
+	withMock(t, app("kuaimai", "max_attempts = 2"), during(2*time.Second, answer(503, ""), kuaimaiOK), func(t *testing.T, m *mock) {
+		m.SubmitMany(20, job("x.get"))
+		m.Advance(10 * time.Second)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 20})
+	})
+}
+
+var taobaoOK = answer(200, `{"x_response":{}}`)
+
+func TestABannedPingDoesNotKeepTheBreakerOpen(t *testing.T) {
+	banned := answer(200, `{"error_response":{"code":7,"sub_code":"accesscontrol.limited-by-api-access-count","sub_msg":"This ban will last for 3600 more seconds"}}`)
+	withMock(t, app("taobao"), when("time.get", banned, during(3*time.Second, answer(503, ""), taobaoOK)), func(t *testing.T, m *mock) {
+		m.SubmitMany(20, job("x.get"))
+		m.Advance(time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 20})
+	})
+}
+
+func TestAPingDoesNotVouchForARevokedToken(t *testing.T) {
+	refused := answer(200, `{"success":false,"code":"invalid_session"}`)
+	reply := when("time.get", kuaimaiOK, during(2*time.Minute, when("bad=1", refused, kuaimaiOK), refused))
+	withMock(t, app("kuaimai"), reply, func(t *testing.T, m *mock) {
+		m.Submit(`{"app":"a","method":"x.update","params":{"bad":1}}`)
+		m.Advance(3 * time.Minute)
+		m.SubmitMany(20, job("x.update"))
+		m.Advance(3 * time.Second)
+		m.Submit(job("open.system.time.get"))
+		m.Advance(30 * time.Minute)
+		equal(t, "jobs", m.counts(), apitypes.JobCounts{Succeeded: 1, Failed: 1, Queued: 20})
+	})
+}

@@ -19,6 +19,10 @@ func (u *Upstream) probe(ctx context.Context, session string) {
 	}
 	current := u.settings.Load()
 	call := platform.Call{Method: cmp.Or(current.Ping, current.Platform.Probe), Idempotent: true}
+	// A ban of the ping alone must not stop the queue for as long as it lasts.
+	if delay := u.limiter.Delay(limiter.Request{Method: u.canonicalMethod(call.Method)}); delay != nil && delay.Scope == limiter.Method {
+		call.Method = current.Platform.Probe
+	}
 	began := time.Now()
 	if res, err := u.callOnce(ctx, attempt{call: call, session: session, isProbe: true}); err == nil {
 		u.breaker.RecordProbe(began, res)

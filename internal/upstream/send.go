@@ -49,13 +49,14 @@ type attempt struct {
 
 func (u *Upstream) describe(a *attempt) breaker.Call {
 	return breaker.Call{
-		Session:    a.session,
-		Method:     u.canonicalMethod(a.call.Method),
-		Job:        a.job,
-		SentAt:     a.sentAt,
-		Previous:   a.previous,
-		PreviousAt: a.previousAt,
-		Failures:   a.failures,
+		Session:     a.session,
+		Method:      u.canonicalMethod(a.call.Method),
+		Job:         a.job,
+		SentAt:      a.sentAt,
+		Previous:    a.previous,
+		PreviousAt:  a.previousAt,
+		Failures:    a.failures,
+		MaxAttempts: u.settings.Load().Retry.MaxAttempts,
 	}
 }
 
@@ -101,7 +102,7 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 		if err := u.handleRefusedToken(ctx, a, access, &res); err != nil {
 			return platform.Result{}, err
 		}
-	case res.Outcome == platform.OK && a.session != "":
+	case res.Outcome == platform.OK && a.session != "" && a.call.Method != u.settings.Load().Platform.Ping: // nor need a ping check it
 		u.refusals.Accepted(u.describe(a))
 	}
 	return res, nil

@@ -83,7 +83,7 @@ type streak struct {
 	lastTrialAt time.Time
 }
 
-// New returns a closed breaker. It calls eased, which must not block, when Admit may
+// New returns a closed breaker. It calls lifted, which must not block, when Admit may
 // have changed to true.
 func New(log *slog.Logger, lifted func()) *Breaker {
 	return &Breaker{log: log, lifted: lifted, changed: wait.NewSignal()}
@@ -151,7 +151,8 @@ type Call struct {
 	Previous   platform.Outcome
 	PreviousAt time.Time
 	// Failures is how many of the latest attempts got no clear answer.
-	Failures int
+	Failures    int
+	MaxAttempts int
 }
 
 // isLimited reports whether the platform refused a call for a rate or a quota. A limit
@@ -181,9 +182,12 @@ func (b *Breaker) Record(call Call, res platform.Result) {
 	}
 
 	if b.answeredAt.IsZero() { // the count was lost in a restart, but the job remembers
-		b.failures = max(b.failures, call.Failures)
+		b.failures = max(b.failures, min(call.Failures, call.MaxAttempts))
 	}
-	b.failures++
+	// A job whose last attempt is excused goes on for ever. That must not open the breaker.
+	if call.Job == 0 || call.Failures < call.MaxAttempts {
+		b.failures++
+	}
 	b.session = call.Session
 	b.status = res.Status
 	b.busyAt = time.Now()

@@ -25,7 +25,7 @@ func play(b *Breaker, script string) {
 		if name, isProbe := strings.CutPrefix(step, "probe:"); isProbe {
 			b.RecordProbe(time.Now(), results[name])
 		} else {
-			b.Record(Call{Job: 1, Method: "m", SentAt: time.Now()}, results[name])
+			b.Record(Call{Job: 1, MaxAttempts: 8, Method: "m", SentAt: time.Now()}, results[name])
 		}
 	}
 }

@@ -27,7 +27,7 @@ func (b *Breaker) ProbeLoop(ctx context.Context, probe func(ctx context.Context,
 			if state != Closed && !wait.For(ctx, b.changed, probeDelays.Delay(probes)) {
 				return
 			}
-			if _, at := b.State(); !at.Equal(openedAt) {
+			if _, at := b.State(); state == Closed || !at.Equal(openedAt) {
 				probes = 0
 			}
 		}
