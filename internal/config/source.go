@@ -30,6 +30,7 @@ func readSource(sync *tomldoc.Node, described *platform.Description, method stri
 		sync.Get("method").Fail("the paging of %s is not built in; %s", method, advice)
 	default:
 		platform.RequireSource(n, src)
+		platform.ReportIgnoredKeys(n, []source.Source{src}, (*tomldoc.Node).Warn)
 	}
 	if src.DetailMethod != "" && sync.Find("detail") == nil {
 		sync.Get("method").Warn("this method gives only headers; for the lines, call %s in [%s.detail]", src.DetailMethod, sync.Path)

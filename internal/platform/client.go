@@ -95,6 +95,7 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 	res.Sent = true
 	res.Status = rep.status
 	res.ContentType = contentType
+	res.NextLink = nextLink(rep.header)
 	res.Body = rep.body
 	return res
 }

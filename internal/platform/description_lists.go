@@ -64,6 +64,9 @@ func (d *Description) readLists(lists *tomldoc.Node) {
 		layers[n.Name] = append(slices.Clip(inherited), n)
 		d.lists[n.Name] = readList(layers[n.Name])
 		RequireSource(n, d.lists[n.Name].sources[0])
+		for _, table := range append([]*tomldoc.Node{n}, readTables(n.Get("variants"))...) {
+			ReportIgnoredKeys(table, d.lists[n.Name].sources, (*tomldoc.Node).Fail)
+		}
 	}
 }
 
@@ -160,7 +163,7 @@ func OverlaySource(n *tomldoc.Node, src source.Source) source.Source {
 }
 
 func overlayPaging(n *tomldoc.Node, src source.Source) source.Source {
-	src.Paging = source.Paging(n.Get("paging").Choice(string(src.Paging), "page", "offset", "cursor", "none"))
+	src.Paging = source.Paging(n.Get("paging").Choice(string(src.Paging), "page", "offset", "cursor", "url", "none"))
 	src.PageParam = n.Get("page_param").Text(src.PageParam)
 	src.FirstPage = n.Get("first_page").Integer(src.FirstPage, 0, 1)
 	src.OffsetParam = n.Get("offset_param").Text(src.OffsetParam)
@@ -172,6 +175,7 @@ func overlayPaging(n *tomldoc.Node, src source.Source) source.Source {
 		src.FirstCursor = first.JSON()
 	}
 	src.LastCursor = n.Get("last_cursor").Text(src.LastCursor)
+	src.NextURL = readPath(n.Get("next_url"), src.NextURL)
 	src.Total = readPaths(n.Get("total"), src.Total)
 	src.TotalOnFirstPage = readBoolean(n.Get("total_on_first_page"), src.TotalOnFirstPage)
 	src.HasNext = readPath(n.Get("has_next"), src.HasNext)
@@ -203,7 +207,7 @@ func RequireSource(n *tomldoc.Node, src source.Source) {
 	}
 	requireIf(len(src.List) == 0, "list", `give the path of the rows in the reply, such as "data.list"`)
 	requireIf(len(src.ID) == 0, "id", "name the field, or list the fields, that identify a row")
-	requireIf(src.Paging == "", "paging", `write "page", "offset", "cursor" or "none"`)
+	requireIf(src.Paging == "", "paging", `write "page", "offset", "cursor", "url" or "none"`)
 	requireIf(src.EndParam != "" && src.StartParam == "", "start_param", "give both start_param and end_param")
 	requireIf(src.StartParam != "" && src.EndParam == "", "end_param", "give both start_param and end_param")
 	requireIf(src.Windowed() && src.Modified == "" && !src.HasBareIDs(), "modified", "name the field that holds a row's time of change")

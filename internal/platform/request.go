@@ -41,6 +41,11 @@ func (a *App) build(call Call, now time.Time) (request, error) {
 	if call.SellerID == "" && call.Token != "" && a.needsSellerID() {
 		return request{}, fieldError("session", "has no seller id, which this platform's calls carry; import it again with seller_id")
 	}
+	if call.NextURL != "" {
+		if call, rt, err = a.followNextURL(call, rt); err != nil {
+			return request{}, err
+		}
+	}
 	values.Of[Method] = rt.method
 	d, err := a.placeParams(call, rt, values)
 	if err != nil {

@@ -60,6 +60,8 @@ func (p *pass) run(ctx context.Context) error {
 		p.truncated = hasMore(first)
 	case paging == source.ByCursor:
 		return p.followCursor(ctx, first)
+	case paging == source.ByURL:
+		return p.followURLs(ctx, first)
 	case count == 0:
 		p.truncated = hasMore(first)
 	case counted:

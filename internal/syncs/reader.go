@@ -109,6 +109,9 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 	if err != nil {
 		return source.Page{}, err
 	}
+	if src.Paging == source.ByURL {
+		call.NextURL = query.Cursor
+	}
 	timeouts := 0
 	res, err := r.call(ctx, call, func(res platform.Result) bool {
 		if !r.needsNarrowerWindow(w, res) {
@@ -132,6 +135,11 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 		}
 		if err != nil {
 			return page, windowError{error: err}
+		}
+		if src.Paging == source.ByURL {
+			if page.Cursor, err = src.ReadNextURL(reply, res.NextLink); err != nil {
+				return page, err
+			}
 		}
 	}
 	if src.TotalOnFirstPage && (query.Page > 0 || query.Cursor != "") {

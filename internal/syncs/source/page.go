@@ -23,9 +23,9 @@ type Row struct {
 // A Page is what one reply holds.
 type Page struct {
 	Rows    []Row
-	Total   int   // in the whole window; -1 if not given
-	HasNext *bool // nil if not given
-	Cursor  string
+	Total   int    // in the whole window; -1 if not given
+	HasNext *bool  // nil if not given
+	Cursor  string // or the next page's URL
 }
 
 // Read takes a page from a reply in which the platform reported success. The error

@@ -49,7 +49,7 @@ type Query struct {
 	Page     int       // counted from 0
 	Offset   int       // the rows before that page
 	Size     int
-	Cursor   string
+	Cursor   string // or the page's URL
 }
 
 // Request returns the request for a page. own holds the user's own parameters.
@@ -87,7 +87,7 @@ func (s Source) pagingMembers(q Query) map[string]json.RawMessage {
 		members[s.PageParam] = s.number(strconv.Itoa(s.FirstPage + q.Page))
 	case s.Paging == ByOffset:
 		members[s.OffsetParam] = s.number(strconv.Itoa(q.Offset))
-	case q.Cursor != "":
+	case s.Paging == ByCursor && q.Cursor != "":
 		members[s.CursorParam] = jsonutil.Quote(q.Cursor)
 	case s.Paging == ByCursor && s.FirstCursor != nil:
 		members[s.CursorParam] = s.FirstCursor

@@ -20,6 +20,7 @@ const (
 	ByPage   Paging = "page"
 	ByOffset Paging = "offset"
 	ByCursor Paging = "cursor"
+	ByURL    Paging = "url"
 )
 
 // A Source describes a list method. A path leads into the reply, or for ID and
@@ -50,6 +51,7 @@ type Source struct {
 	Cursor               jsonpath.Path
 	FirstCursor          json.RawMessage // sent for the first page; nil sends none
 	LastCursor           string          // the cursor that marks the end of the list, if any
+	NextURL              jsonpath.Path   // without one in the reply, the Link header counts
 	Total                []jsonpath.Path
 	TotalOnFirstPage     bool // the count on later pages is wrong
 	HasNext              jsonpath.Path
