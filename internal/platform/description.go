@@ -112,6 +112,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.readLists(root.Get("lists"))
 	d.readExamples(root.Get("examples"))
 	d.checkUse(root)
+	d.checkRulePaths(root)
 	root.RejectUnknown()
 	if err := doc.Err(); err != nil {
 		return nil, err

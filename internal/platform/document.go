@@ -1,6 +1,9 @@
 package platform
 
 import (
+	"cmp"
+	"strings"
+
 	"github.com/tidwall/gjson"
 
 	"github.com/signpace/signpace/internal/jsonpath"
@@ -39,6 +42,37 @@ func (d *document) firstText(paths []jsonpath.Path) string {
 		}
 	}
 	return ""
+}
+
+// message joins the texts at the paths, and leaves out what it has already said.
+func (d *document) message(paths []jsonpath.Path) (joined string) {
+	for _, path := range paths {
+		var texts []string
+		for found := range d.index.All(path) {
+			texts = appendTexts(texts, "", found.Value, maxMessageDepth)
+		}
+		if text := strings.Join(texts, "; "); !strings.Contains(joined, text) {
+			joined = joinMessages(joined, text)
+		}
+	}
+	return joined
+}
+
+// maxMessageDepth bounds the time for a message, since each level is scanned again.
+const maxMessageDepth = 4
+
+// appendTexts turns {"quantity":["too low"]} into "quantity: too low".
+func appendTexts(texts []string, label string, value gjson.Result, depth int) []string {
+	if value.Type != gjson.JSON || depth == 0 {
+		if text := valueText(value); text != "" {
+			texts = append(texts, joinMessages(label, text))
+		}
+		return texts
+	}
+	for key, member := range value.ForEach {
+		texts = appendTexts(texts, cmp.Or(key.Str, label), member, depth-1)
+	}
+	return texts
 }
 
 // isJSONObject reports whether the body itself is a JSON object.

@@ -3,7 +3,6 @@ package platform
 import (
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -17,6 +16,8 @@ type envelope struct {
 	kind                            Kind
 	code, subCode, message, traceID string
 	retryAfter                      time.Duration
+	isUnmarked                      bool // a Success by its HTTP status, with no mark in the body
+	hasToken                        bool // the reply to a token call has an access token
 
 	content   gjson.Result   // the data, inside any wrapper
 	wrapper   gjson.Result   // the whole reply, if it has a wrapper
@@ -28,21 +29,21 @@ type envelope struct {
 func (e *envelope) lacks(path jsonpath.Path) bool { return e.isIndexed && !e.index.Get(path).Exists() }
 
 // readEnvelope reads what a reply says about itself. The rule table then gives the outcome.
-func (a *App) readEnvelope(call Call, rep *reply, doc document) envelope {
+func (a *App) readEnvelope(call Call, rep *reply, doc document) (env envelope) {
+	isSeparate := call.tokenCall != nil && call.tokenCall.Method == ""
 	switch {
-	case call.tokenCall != nil && call.tokenCall.Method == "":
-		env := readDescribedEnvelope(&call.tokenCall.Reply, rep, doc)
-		// Token replies often lack the platform's mark of success.
-		if rep.status/100 == 2 && readTokenText(tokenObject(call.tokenCall, doc.Result), call.tokenCall.Access) != "" {
-			env.kind = Success
-		}
-		return env
-	case a.extension.readEnvelope != nil:
-		return a.extension.readEnvelope(a, call, rep, doc)
+	case a.extension.readEnvelope != nil && !isSeparate:
+		env = a.extension.readEnvelope(a, call, rep, doc)
 	case call.tokenCall != nil:
-		return readDescribedEnvelope(&call.tokenCall.Reply, rep, doc)
+		env = readDescribedEnvelope(&call.tokenCall.Reply, rep, doc)
+	default:
+		return readDescribedEnvelope(&a.Description.Reply, rep, doc)
 	}
-	return readDescribedEnvelope(&a.Description.Reply, rep, doc)
+	env.hasToken = call.tokenCall != nil && readTokenText(tokenObject(call.tokenCall, doc.Result), call.tokenCall.Access) != ""
+	if isSeparate && env.hasToken && rep.status/100 == 2 {
+		env.kind = Success // token replies often lack the platform's mark of success
+	}
+	return env
 }
 
 func readDescribedEnvelope(described *Reply, rep *reply, doc document) envelope {
@@ -59,20 +60,20 @@ func readDescribedEnvelope(described *Reply, rep *reply, doc document) envelope 
 		env.kind = PlatformError
 	case isWhole && slices.ContainsFunc(described.Success, showsSuccess):
 		env.kind = Success
+		env.isUnmarked = !slices.ContainsFunc(described.Success, func(test Test) bool { return test.Field != "" && showsSuccess(test) })
 	case described.Failure == nil && doc.firstText(described.Code) != "":
 		env.kind = PlatformError
 	default:
+		if rep.status/100 != 2 { // many REST errors have a message and no code
+			env.message = doc.message(described.Message)
+		}
 		return env
 	}
 
 	env.code = doc.firstText(described.Code)
 	env.subCode = doc.firstText(described.SubCode)
 	env.traceID = doc.firstText(described.TraceID)
-	for _, path := range described.Message {
-		if text := valueText(doc.at(path)); !strings.Contains(env.message, text) {
-			env.message = joinMessages(env.message, text)
-		}
-	}
+	env.message = doc.message(described.Message)
 	if content := doc.at(described.Content); content.Exists() {
 		env.content = content
 		env.wrapper = doc.Result
@@ -84,16 +85,18 @@ func readDescribedEnvelope(described *Reply, rep *reply, doc document) envelope 
 
 // run reports whether some, and whether all, of the values at the test's field meet it.
 func (t *Test) run(rep *reply, doc *document) (some, all bool) {
-	hasStatus := matchAny(t.Statuses, rep.statusText, matchStatus)
-	if !hasStatus || t.Field == "" {
-		return hasStatus, hasStatus
+	possible := matchAny(t.Statuses, rep.statusText, matchStatus) &&
+		!slices.ContainsFunc(t.Without, func(path jsonpath.Path) bool { return doc.at(path).Exists() })
+	if !possible || t.Field == "" {
+		return possible, possible
 	}
 	all = true
 	for found := range doc.index.All(t.Field) {
 		meets := found.Value.Type != gjson.Null && matchesValue(t.Equals, t.NotEquals, found.Value)
 		some, all = some || meets, all && meets
 	}
-	return some, some && all
+	asksPresence := len(t.Equals)+len(t.NotEquals) == 0
+	return some, some && (all || asksPresence)
 }
 
 // matchesValue reports whether a value matches one of equals, if there are any, and

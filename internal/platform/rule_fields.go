@@ -9,22 +9,40 @@ import (
 	"github.com/signpace/signpace/internal/jsonpath"
 )
 
-// foundFields are the values at the Field of a rule.
-type foundFields struct {
-	matching []jsonpath.Match
-	others   int // the values that do not match
+// failures are the fields by which a reply reports that something was not done.
+type failures struct {
+	fields []jsonpath.Match
+	partly bool // the rest may have been done
 }
 
-func (r *Rule) findFields(env envelope) foundFields {
-	var found foundFields
+// findFields returns the values at the rule's Field that it matches.
+func (r *Rule) findFields(env *envelope) failures {
+	var (
+		found  failures
+		passed []jsonpath.Match
+	)
 	for _, field := range env.lookup(r.Field) {
 		if r.matchesValue(field.Value) {
-			found.matching = append(found.matching, field)
+			found.fields = append(found.fields, field)
 		} else {
-			found.others++
+			passed = append(passed, field)
 		}
 	}
+	if r.DoneField == "" {
+		found.partly = found.hasSibling(passed)
+	} else {
+		done := env.lookup(r.DoneField)
+		found.partly = len(done) == 0 || slices.ContainsFunc(done, func(f jsonpath.Match) bool { return !isEmpty(f.Value) })
+	}
 	return found
+}
+
+// hasSibling reports whether another member of a batch has passed. A flag in an
+// object around the failure only says that the call was understood.
+func (f failures) hasSibling(passed []jsonpath.Match) bool {
+	return len(f.fields) > 0 && slices.ContainsFunc(passed, func(p jsonpath.Match) bool {
+		return !strings.Contains(p.Parent.Raw, f.fields[0].Parent.Raw)
+	})
 }
 
 func (r *Rule) matchesValue(value gjson.Result) bool {
@@ -34,33 +52,26 @@ func (r *Rule) matchesValue(value gjson.Result) bool {
 	return !isEmpty(value)
 }
 
-// isEmpty also knows the empty values of XML, which are all text.
+// isEmpty also knows the empty values of XML, which are all text, and Taobao's
+// empty list, which has an object around it.
 func isEmpty(value gjson.Result) bool {
-	if value.Type == gjson.JSON {
-		for range value.ForEach {
+	if value.Type != gjson.JSON {
+		return slices.Contains([]string{"", "0", "false", "null", "[]", "{}"}, strings.TrimSpace(valueText(value)))
+	}
+	for _, member := range value.ForEach {
+		if value.IsArray() || !member.IsArray() || !isEmpty(member) {
 			return false
 		}
-		return true
 	}
-	return slices.Contains([]string{"", "0", "false", "null", "[]", "{}"}, strings.TrimSpace(valueText(value)))
-}
-
-// mayBePartlyDone reports whether a call that failed by its fields may have done
-// some of its work.
-func (r *Rule) mayBePartlyDone(env envelope, found foundFields) bool {
-	if r.DoneField == "" {
-		return found.others > 0
-	}
-	done := env.lookup(r.DoneField)
-	return len(done) == 0 || slices.ContainsFunc(done, func(f jsonpath.Match) bool { return !isEmpty(f.Value) })
+	return true
 }
 
 // describe quotes the failures. A flag is quoted with the object around it, where
 // the reason usually is. The caller limits the length, after masking secrets.
-func (f foundFields) describe() string {
+func (f failures) describe() string {
 	const maxQuoted = 5
 	var quoted []string
-	for _, field := range f.matching[:min(len(f.matching), maxQuoted)] {
+	for _, field := range f.fields[:min(len(f.fields), maxQuoted)] {
 		text := field.Key + " is " + field.Value.Raw
 		if field.Value.Type != gjson.JSON {
 			text += " in " + field.Parent.Raw
@@ -72,7 +83,7 @@ func (f foundFields) describe() string {
 
 // lookup returns the values at a path. The path starts inside the platform's
 // wrapper or, if nothing is there, at the top of the reply.
-func (e envelope) lookup(path jsonpath.Path) (found []jsonpath.Match) {
+func (e *envelope) lookup(path jsonpath.Path) (found []jsonpath.Match) {
 	for _, start := range []gjson.Result{e.content, e.wrapper} {
 		for match := range path.All(start) {
 			found = append(found, match)
@@ -82,4 +93,12 @@ func (e envelope) lookup(path jsonpath.Path) (found []jsonpath.Match) {
 		}
 	}
 	return found
+}
+
+// whole returns the reply, with any wrapper.
+func (e *envelope) whole() gjson.Result {
+	if e.wrapper.Exists() {
+		return e.wrapper
+	}
+	return e.content
 }

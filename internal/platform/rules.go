@@ -4,13 +4,10 @@ import (
 	"cmp"
 	"maps"
 	"math"
-	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/signpace/signpace/internal/jsonpath"
-	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/limiter"
 )
@@ -43,6 +40,8 @@ type Rule struct {
 	// Only a description sets the rest.
 	kinds        Kind          // the replies that it applies to
 	writesOnly   bool          // it does not apply to reads
+	alsoUnmarked bool          // it also applies to a success that only the HTTP status shows
+	partlyDone   bool          // a part of the call may have been done
 	clockOff     time.Duration // the reply's Date must be further than this from the timestamp
 	badSignature bool
 	tooLarge     bool
@@ -97,12 +96,16 @@ func newRuleTable(a *App) ruleTable {
 
 // defaultKinds returns the kinds of reply that a user's rule applies to.
 func (r Rule) defaultKinds() Kind {
-	hasWildcard := func(code string) bool { _, isExact := pattern.Literal(code); return !isExact }
-	exactCodes := len(r.Codes) > 0 && !slices.ContainsFunc(r.Codes, hasWildcard)
-	if r.Field != "" || r.Message != "" || exactCodes {
+	if r.Field != "" || r.namesAnError() {
 		return AnyKind
 	}
 	return AnyKind &^ Success
+}
+
+// namesAnError reports whether the rule's code or message is too exact to match a success by chance.
+func (r Rule) namesAnError() bool {
+	hasWildcard := func(code string) bool { _, isExact := pattern.Literal(code); return !isExact }
+	return r.Message != "" || len(r.Codes) > 0 && !slices.ContainsFunc(r.Codes, hasWildcard)
 }
 
 // CodeRules turns a table of outcomes by code or sub-code into rules: sub-codes before
@@ -126,121 +129,4 @@ func CodeRules(codes map[string]Outcome) []Rule {
 		}
 	}
 	return append(bySubCode, byCode...)
-}
-
-// An exchange is a call and its reply, as rules see them.
-type exchange struct {
-	method      string
-	description *Description
-	tokenCall   *TokenCall // nil for an ordinary call
-	reply       *reply
-	envelope
-}
-
-func (t ruleTable) classify(ex *exchange) Result {
-	rows := t.builtin
-	if ex.tokenCall != nil {
-		rows = slices.Concat(ex.tokenCall.Rules, rows)
-	}
-	var chosen *Rule
-	for i := range rows {
-		if r := &rows[i]; r.kinds&ex.kind != 0 && r.trustsStatus(ex.reply.status) && r.matches(ex) {
-			chosen = r
-			break
-		}
-	}
-	builtin := chosen.apply(ex)
-	if ex.tokenCall != nil && builtin.Outcome == OK {
-		return builtin // no rule may cost us the new tokens
-	}
-	for _, own := range t.own {
-		if own.kinds&ex.kind == 0 || !own.matches(ex) {
-			continue
-		}
-		if builtin.SubCode == PartlyDone && own.Outcome != OK && own.DoneField == "" {
-			builtin = builtin.WithText(message.Join(": ", builtin.Text(), message.Literal(own.Advice)))
-			return builtin
-		}
-		// A rule that only repeats the built-in outcome keeps its details.
-		if own.Outcome != chosen.Outcome || own.Scope != limiter.App || own.Advice != "" || own.Field != "" {
-			own.Scope = cmp.Or(own.Scope, chosen.Scope)
-			return own.apply(ex)
-		}
-		break
-	}
-	return builtin
-}
-
-// trustsStatus reports whether a built-in rule may judge a reply with this HTTP
-// status by its content. A server error outweighs any code in the body.
-func (r *Rule) trustsStatus(status int) bool {
-	ignoresContent := len(r.Codes)+len(r.SubCodes) == 0 && r.Field == "" && r.Message == ""
-	switch {
-	case len(r.Statuses) > 0, ignoresContent:
-		return true
-	case status == http.StatusTooManyRequests:
-		return r.Outcome == Throttled || r.Outcome == Quota
-	}
-	return status/100 == 2 || status/100 == 4 && status != http.StatusRequestTimeout
-}
-
-func matchCode(want, code string) bool { return code != "" && pattern.Match(want, code) }
-
-// matches tests every condition but the kind of the reply.
-func (r *Rule) matches(ex *exchange) bool {
-	return (r.Field == "" || !ex.lacks(r.Field)) &&
-		(!r.writesOnly || !ex.description.IsRead(ex.method)) &&
-		matchAny(r.Statuses, ex.reply.statusText, matchStatus) &&
-		matchAny(r.Codes, ex.code, matchCode) &&
-		matchAny(r.SubCodes, ex.subCode, matchCode) &&
-		r.matchesMethod(ex) &&
-		strings.Contains(ex.message, r.Message) &&
-		(r.clockOff == 0 || ex.reply.skew() > r.clockOff) &&
-		// A rule on a field quotes the reply, which must not happen to tokens.
-		(r.Field == "" || ex.tokenCall == nil && len(r.findFields(ex.envelope).matching) > 0)
-}
-
-func (r *Rule) matchesMethod(ex *exchange) bool {
-	return matchAny(r.Methods, ex.method, pattern.MatchMethod) ||
-		matchAny(r.Methods, ex.description.Request.WithoutVerb(ex.method), pattern.MatchMethod)
-}
-
-// matchAny reports whether patterns is empty or one of them matches text.
-func matchAny(patterns []string, text string, match func(pattern, text string) bool) bool {
-	return len(patterns) == 0 || slices.ContainsFunc(patterns, func(p string) bool { return match(p, text) })
-}
-
-func matchStatus(want, status string) bool {
-	return strings.HasPrefix(status, strings.TrimRight(want, "x"))
-}
-
-// apply returns the result of an exchange that the rule matches.
-func (r *Rule) apply(ex *exchange) Result {
-	res := Result{Outcome: r.Outcome, Code: ex.code, SubCode: ex.subCode, TraceID: ex.traceID}
-	if res.Outcome == OK {
-		return res
-	}
-	res.Scope = r.Scope
-	res.BadSignature = r.badSignature
-	res.TooLarge = r.tooLarge
-	res.TimedOut = r.timedOut
-	res.Unavailable = r.outage
-	res.RetryAfter = max(r.wait, ex.retryAfter, ex.reply.retryAfter())
-	if ex.kind != Success {
-		res.Message = ex.message
-	}
-	if r.Field != "" {
-		found := r.findFields(ex.envelope)
-		res.Message = joinMessages(res.Message, found.describe())
-		res.Code = cmp.Or(res.Code, found.matching[0].Key)
-		if r.mayBePartlyDone(ex.envelope, found) {
-			res.SubCode = PartlyDone
-			res = res.WithText(message.New("a part of the call may have been done: %s", res.Message))
-			if res.Outcome != Unknown {
-				res.Outcome = Rejected // any other outcome would send the whole call again
-			}
-		}
-	}
-	res.Message = cmp.Or(res.Message, ex.reply.statusLine())
-	return res.WithText(message.Join(": ", res.Text(), message.Phrase(r.Advice)))
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/jsonutil"
@@ -28,10 +29,27 @@ func readYihuitongEnvelope(a *App, _ Call, rep *reply, doc document) envelope {
 			env.kind = PlatformError
 		}
 	case isBroken, a.CodeField != "" && env.code == "":
+	case a.CodeField == "" && doubtfulCode(&doc) != "":
+		env.kind = ServiceError
+		env.code = doubtfulCode(&doc)
 	case a.CodeField == "" || slices.Contains(a.SuccessCodes, env.code):
 		env.kind = Success
 	default:
 		env.kind = PlatformError
 	}
 	return env
+}
+
+// doubtfulCode returns a code or an error that hardly any platform uses for a success, or "".
+func doubtfulCode(doc *document) string {
+	for _, path := range []jsonpath.Path{"code", "errcode", "error_code", "errorCode"} {
+		code := valueText(doc.at(path))
+		if !slices.Contains([]string{"", "200", "ok", "success"}, strings.ToLower(strings.TrimLeft(code, "0"))) {
+			return code
+		}
+	}
+	if !isEmpty(doc.at("error")) {
+		return "error"
+	}
+	return ""
 }
