@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	_ "time/tzdata" // the host may have no zone database
 
 	"github.com/signpace/signpace/internal/util/text"
 )
@@ -60,14 +61,18 @@ func Parse(name string) (Format, error) {
 	return format, nil
 }
 
-// ParseZone reads an offset such as "+08:00".
-func ParseZone(offset string) (*time.Location, error) {
-	t, err := time.Parse("-07:00", offset)
-	if err != nil {
-		return nil, fmt.Errorf(`%q is not an offset from UTC; write it like "+08:00"`, offset)
+// ParseZone reads an offset such as "+08:00", or an IANA name such as "Asia/Shanghai".
+func ParseZone(name string) (*time.Location, error) {
+	if t, err := time.Parse("-07:00", name); err == nil {
+		_, seconds := t.Zone()
+		return time.FixedZone(name, seconds), nil
 	}
-	_, seconds := t.Zone()
-	return time.FixedZone(offset, seconds), nil
+	zone, err := time.LoadLocation(name)
+	// "Local" would differ between hosts, and "" would silently mean UTC.
+	if err != nil || name == "Local" || name == "" {
+		return nil, fmt.Errorf(`%q is not an offset from UTC or the name of a zone; write it like "+08:00" or "Asia/Shanghai"`, name)
+	}
+	return zone, nil
 }
 
 // In returns the format with another zone. A nil zone means GMT+8.
