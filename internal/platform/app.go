@@ -2,7 +2,6 @@ package platform
 
 import (
 	"cmp"
-	"encoding/base64"
 	"fmt"
 	"maps"
 	"net/url"
@@ -35,7 +34,7 @@ func NewApp(cfg Config) (*App, []error) {
 	a.Timeout = cmp.Or(cfg.Timeout, defaultTimeout)
 	a.SuccessCodes = slices.Clone(cfg.SuccessCodes)
 	if a.Description.Uses(BasicAuth) {
-		a.basicAuth = base64.StdEncoding.EncodeToString([]byte(cfg.Key + ":" + cfg.Secret))
+		a.basicAuth = a.Description.basicAuth(cfg.Key, cfg.Secret)
 	}
 	problems := []error{
 		a.readEndpoint(), a.readAuthEndpoint(), a.checkKey(), a.checkSecret(),

@@ -13,6 +13,9 @@ var files embed.FS
 // OAuthExample names the commented description that users start from. No app can use it as it is.
 const OAuthExample = "oauth2-example"
 
+// PKCEExample names the commented description with PKCE, and with token calls that are signed in their own way.
+const PKCEExample = "pkce-example"
+
 // Platform names a built-in platform.
 type Platform string
 
@@ -46,7 +49,7 @@ var appNames = map[string]string{"kuaimai": "erp", "1688": "alibaba"}
 // name of an environment variable.
 func AppName(platform string) string { return cmp.Or(appNames[platform], platform) }
 
-// Text returns the file of a built-in platform, or of OAuthExample.
+// Text returns the file of a built-in platform, or of an example.
 func Text(name string) ([]byte, bool) {
 	data, err := files.ReadFile("descriptions/" + name + ".toml")
 	return data, err == nil

@@ -32,6 +32,9 @@ type Description struct {
 	// little for the Date header to be of use.
 	ClockTolerance time.Duration
 
+	// EscapesBasicAuth says that {basic_auth} has the key and secret form-encoded, as in RFC 6749.
+	EscapesBasicAuth bool
+
 	Settings []Setting
 	Request  Request
 	Signing  []Signing // the first is the default; none if calls are not signed
@@ -97,6 +100,7 @@ func Parse(path string, data []byte) (*Description, error) {
 		writes:         root.Get("writes").Texts(nil),
 		sellerWrites:   root.Get("seller_writes").Texts(nil),
 	}
+	d.EscapesBasicAuth = root.Get("basic_auth").Choice("raw", "raw", "rfc6749") == "rfc6749"
 	// A part may use what those before it have read.
 	d.readSettings(root.Get("settings"))
 	d.readSigning(root.Get("sign"))
@@ -114,6 +118,9 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.checkUse(root)
 	d.checkRulePaths(root)
 	root.RejectUnknown()
+	if doc.Err() == nil {
+		d.checkIgnoredKeys(root)
+	}
 	if err := doc.Err(); err != nil {
 		return nil, err
 	}

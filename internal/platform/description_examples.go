@@ -13,6 +13,7 @@ type Example struct {
 	Key, Secret, SignMethod, Endpoint string
 	Settings                          map[string]string
 	Token, RefreshToken, Code         string
+	CodeVerifier                      string
 	SellerID, Timestamp, Nonce        string
 	TokenCall                         string // "exchange", "refresh" or "obtain"; "" for Method
 	Method                            string
@@ -37,6 +38,7 @@ func (d *Description) readExamples(examples *tomldoc.Node) {
 			Token:        n.Get("token").Text(""),
 			RefreshToken: n.Get("refresh_token").Text(""),
 			Code:         n.Get("code").Text(""),
+			CodeVerifier: n.Get("code_verifier").Text(""),
 			SellerID:     n.Get("seller_id").Text(""),
 			Timestamp:    n.Get("timestamp").Text(""),
 			Nonce:        n.Get("nonce").Text(""),
@@ -61,6 +63,9 @@ func (d *Description) readExamples(examples *tomldoc.Node) {
 			n.Fail("checks nothing; add text, signature or outcome")
 		case e.Method == "" && e.TokenCall == "" && (e.Text != "" || e.Signature != ""):
 			n.Require("method", "name the method that is signed, or give token_call")
+		}
+		if n.Doc.Err() == nil {
+			checkIgnoredExampleKeys(n, e)
 		}
 		d.Examples = append(d.Examples, e)
 	}

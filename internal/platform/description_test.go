@@ -23,7 +23,7 @@ func builtinText(t testing.TB, name string) string {
 }
 
 func TestBuiltinDescriptionsPassTheirExamples(t *testing.T) {
-	for _, name := range append(platform.Names(), platform.OAuthExample) {
+	for _, name := range append(platform.Names(), platform.OAuthExample, platform.PKCEExample) {
 		if _, err := platform.Load(name, []byte(builtinText(t, name))); err != nil {
 			t.Error(err)
 		}

@@ -96,13 +96,15 @@ type Address struct {
 // A TokenCall is an ordinary call of Method, or else a request of its own.
 type TokenCall struct {
 	Method    string
-	Params    []Param
+	Params    *JSONTemplate
 	SendToken bool // the ordinary call carries the access token
 
 	Address
 	Verb string
 	Common
-	JSON []Param // the members of a JSON body
+	JSON *JSONTemplate // nil if the body is a form
+
+	Signing []Signing // nil if the call has no sign of its own
 
 	Reply Reply
 	Rules []Rule // before the platform's
@@ -122,18 +124,27 @@ type TokenPaths struct {
 
 // SendsToken reports whether the request carries the access token.
 func (c *TokenCall) SendsToken() bool {
-	return c.SendToken || c.Uses(AccessToken) || uses(c.JSON, AccessToken) || uses(c.Params, AccessToken)
+	return c.SendToken || c.Sends(AccessToken)
+}
+
+// Sends reports whether the call's own parameters name the variable.
+func (c *TokenCall) Sends(variable Variable) bool {
+	return c.Uses(variable) || c.JSON.Uses(variable) || c.Params.Uses(variable)
 }
 
 // A Link is the address at which a seller gives consent.
 type Link struct {
 	Address
-	Query []Param
+	Query   []Param
+	Signing []Signing // nil if the link has no sign of its own
 	// SellerParam names the seller's id in the query with which the seller comes back, or is "".
 	SellerParam string
 
 	codeParam string
 }
+
+// GoesStale reports whether the address holds the time at which it was made.
+func (l *Link) GoesStale() bool { return uses(l.Query, Timestamp) }
 
 func (d *Description) readTokens(n *tomldoc.Node) {
 	if !n.IsSet() {
@@ -144,7 +155,7 @@ func (d *Description) readTokens(n *tomldoc.Node) {
 	}
 	shared := overlayTokenReply(n, TokenCall{Reply: d.Reply})
 	d.Tokens = Tokens{
-		Exchange:       d.readTokenCall(n.Get("exchange"), shared, Code, RedirectURI, SellerID, callback),
+		Exchange:       d.readTokenCall(n.Get("exchange"), shared, Code, CodeVerifier, RedirectURI, SellerID, callback),
 		Refresh:        d.readTokenCall(n.Get("refresh"), shared, RefreshToken, AccessToken, SellerID, RedirectURI),
 		Obtain:         d.readTokenCall(n.Get("obtain"), shared),
 		Link:           d.readLink(n.Get("authorize")),
@@ -195,16 +206,21 @@ func (d *Description) readTokenCall(n *tomldoc.Node, shared TokenCall, own ...Va
 	}
 	variables := slices.Concat(appVariables, own)
 	call.Method = n.Get("method").Text("")
+	call.Signing = d.readOwnSigning(n.Get("sign"), own)
 	if call.Method != "" {
+		refuseIf(true, n, "a call with a method is sent as [request] says", "url", "verb", "query", "form", "header", "json")
 		d.checkMethod(n.Get("method"))
-		call.Params = d.readParams(n.Get("params"), variables)
+		d.checkSigned(n, d.Request.Uses(Signature))
+		call.Params = d.readJSONObject(n.Get("params"), variables)
 		call.SendToken = n.Get("send_token").Boolean()
 		return &call
 	}
 	call.Address = d.readAddress(n.Require("url", `give the call's address, or a method to send it as an ordinary call`))
 	call.Verb = n.Get("verb").Choice(http.MethodPost, http.MethodPost, http.MethodGet)
 	call.Common = d.readCommon(n, variables)
-	call.JSON = d.readParams(n.Get("json"), variables)
+	call.JSON = d.readJSONObject(n.Get("json"), variables)
+	refuseIf(true, n, "a call with a url sends only its query, form, json and header", "params", "send_token")
+	d.checkSigned(n, call.Uses(Signature))
 	if call.JSON != nil && (call.Form != nil || call.Verb == http.MethodGet) {
 		n.Get("json").Fail("needs a POST without a form; keep one of the two")
 	}
@@ -216,13 +232,15 @@ func (d *Description) readLink(n *tomldoc.Node) *Link {
 		return nil
 	}
 	// A seller sees the link, so it must hold no secret.
-	variables := []Variable{Key, Timestamp, Nonce, State, RedirectURI, Signature, setting}
+	variables := []Variable{Key, Timestamp, Nonce, State, CodeChallenge, RedirectURI, Signature, setting}
 	link := &Link{
 		Address:     d.readAddress(n.Require("url", "give the address of the consent page")),
 		Query:       d.readParams(n.Get("query"), variables),
+		Signing:     d.readOwnSigning(n.Get("sign"), []Variable{State, CodeChallenge, RedirectURI}),
 		codeParam:   n.Get("code_param").Text("code"),
 		SellerParam: n.Get("seller_param").Text(""),
 	}
+	d.checkSigned(n, uses(link.Query, Signature))
 	for _, param := range link.Query {
 		if slices.ContainsFunc(param.Value, d.isSecretSetting) {
 			n.Get("query").Get(param.Name).Fail("would show a secret to the seller; remove it")

@@ -30,6 +30,9 @@ type draft struct {
 
 // build signs a call that has passed its checks.
 func (a *App) build(call Call, now time.Time) (request, error) {
+	if call.tokenCall != nil {
+		a = a.signingWith(call.tokenCall.Signing)
+	}
 	values := a.newValues(call, now)
 	if call.tokenCall != nil && call.tokenCall.Method == "" {
 		return a.buildTokenRequest(call.tokenCall, values)

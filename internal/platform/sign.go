@@ -9,6 +9,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"hash"
+	"net/url"
 	"slices"
 	"strings"
 )
@@ -43,6 +44,28 @@ func (s *Signing) Sign(values *Values, params Fields) (text []byte, signature st
 	default:
 		return text, hex.EncodeToString(sum)
 	}
+}
+
+// signingWith returns the app as it signs a token call or a link that has signings of
+// its own. They are in the order of [Description.Signing], so the app's choice holds.
+func (a *App) signingWith(own []Signing) *App {
+	if own == nil {
+		return a
+	}
+	chosen := slices.IndexFunc(a.Description.Signing, func(s Signing) bool { return s.Name == a.SignMethod })
+	changed := *a
+	changed.signing = &own[max(chosen, 0)]
+	changed.SignMethod = changed.signing.Name
+	return &changed
+}
+
+// basicAuth returns the value of {basic_auth}.
+func (d *Description) basicAuth(key, secret string) string {
+	if d.EscapesBasicAuth {
+		key = url.QueryEscape(key)
+		secret = url.QueryEscape(secret)
+	}
+	return base64.StdEncoding.EncodeToString([]byte(key + ":" + secret))
 }
 
 // joinParams returns the value of {params}.

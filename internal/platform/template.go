@@ -44,6 +44,8 @@ const (
 	RefreshToken
 	RedirectURI
 	State
+	CodeChallenge
+	CodeVerifier
 	setting
 	callback
 	variableCount
@@ -55,6 +57,7 @@ var variableNames = [variableCount]string{
 	JSON: "json", Verb: "verb", Origin: "origin", Path: "path", RelativePath: "relative_path", Target: "target",
 	Body: "body", Params: "params", Signature: "signature", Name: "name", Value: "value",
 	Code: "code", RefreshToken: "refresh_token", RedirectURI: "redirect_uri", State: "state",
+	CodeChallenge: "code_challenge", CodeVerifier: "code_verifier",
 	setting: "settings.NAME", callback: "callback.NAME",
 }
 
@@ -194,6 +197,9 @@ func (d *Description) readTemplate(n *tomldoc.Node, fallback Template, allowed [
 }
 
 func (d *Description) parseTemplate(text string, allowed []Variable) (Template, error) {
+	if strings.Contains(text, numberFilter) {
+		return nil, errors.New(`the filter "number" gives a JSON number, so it works only as a whole value in the json or params of a token call`)
+	}
 	parts, err := template.Parse(text)
 	if err != nil {
 		return nil, err
@@ -232,7 +238,7 @@ func (d *Description) bind(p *part, allowed []Variable) error {
 		return fmt.Errorf("{%s} is not known here; use one of %s", p.Name, strings.Join(known, ", "))
 	case p.variable == setting && !d.HasSetting(p.member):
 		return fmt.Errorf("{%s} is not declared; add a [%[1]s] table", p.Name)
-	case p.variable == Signature && len(d.Signing) == 0:
+	case p.variable == Signature && len(d.Signing) == 0 && slices.Contains(allowed, Method): // a token call may have its own
 		return errors.New("{signature} needs a [sign] table")
 	}
 	d.used[p.variable] = true

@@ -74,7 +74,10 @@ func (c *Client) ExchangeCallback(ctx context.Context, query url.Values) (Token,
 		return Token{}, rejected(c.Description.Title + " does not exchange authorisation codes; import an access token instead")
 	case isBlank(values.Of[Code]):
 		return Token{}, rejected("the authorisation code is blank; copy it from the callback URL")
+	case described.Exchange.Sends(CodeVerifier) && query.Get("state") == "":
+		return Token{}, rejected(c.Description.Title + " uses PKCE, so a code works only with the link that it came from; send the seller a link from `signpace session authorize`")
 	}
+	values.Of[CodeVerifier] = c.codeVerifier(query.Get("state"))
 	var known Token
 	if described.Link != nil && described.Link.SellerParam != "" {
 		known.SellerID = query.Get(described.Link.SellerParam)
@@ -93,8 +96,10 @@ func (c *Client) AuthorizeURL(state string) (string, error) {
 	if link == nil {
 		return "", fieldError("platform", c.Description.Title+" has no consent page for sellers")
 	}
-	values := c.newValues(Call{}, c.Now())
+	signer := c.signingWith(link.Signing)
+	values := signer.newValues(Call{}, c.Now())
 	values.Of[State] = state
+	values.Of[CodeChallenge] = codeChallenge(c.codeVerifier(state))
 	u, relativePath, err := c.locate(link.Address, values)
 	if err != nil {
 		return "", fieldError("key", err.Error())
@@ -103,7 +108,7 @@ func (c *Client) AuthorizeURL(state string) (string, error) {
 	if err := checkSettingsGiven(common, values); err != nil {
 		return "", err
 	}
-	req, err := c.finish(draft{verb: http.MethodGet, url: u, relativePath: relativePath}, common, values)
+	req, err := signer.finish(draft{verb: http.MethodGet, url: u, relativePath: relativePath}, common, values)
 	return req.url.String(), err
 }
 
@@ -123,10 +128,14 @@ func checkSettingsGiven(link Common, values *Values) error {
 func (c *Client) fetchToken(ctx context.Context, described *TokenCall, old Token, values Values) (Token, Result) {
 	started := time.Now()
 	values.Recodings = new([]Recoding)
-	res := c.attempt(ctx, c.newTokenCall(described, old, values, c.Now()))
+	call, err := c.newTokenCall(described, old, values, c.Now())
+	if err != nil {
+		return old, rejected(err.Error())
+	}
+	res := c.attempt(ctx, call)
 	body := res.Body
 	res.Body = nil
-	c.secrets(old.Access, old.Refresh, values.Of[Code]).withRecoded(&values).maskText(&res)
+	c.secrets(old.Access, old.Refresh, values.Of[Code], values.Of[CodeVerifier]).withRecoded(&values).maskText(&res)
 	if res.Outcome != OK {
 		res.RefreshTokenOnly = res.Outcome == Session && !described.SendsToken()
 		return old, res

@@ -8,30 +8,31 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/pattern"
 )
 
 // newTokenCall returns the call that asks for a token.
-func (a *App) newTokenCall(described *TokenCall, old Token, values Values, now time.Time) Call {
+func (a *App) newTokenCall(described *TokenCall, old Token, values Values, now time.Time) (Call, error) {
 	values.Of[RefreshToken] = old.Refresh
 	call := Call{Method: described.Method, Token: old.Access, SellerID: old.SellerID, tokenCall: described, values: &values}
 	if described.Method == "" {
-		return call
+		return call, nil
 	}
-	call.Params = fillMembers(described.Params, a.newValues(call, now))
+	if described.Params != nil {
+		params, err := described.Params.fill(a.signingWith(described.Signing).newValues(call, now))
+		if err != nil {
+			return call, err
+		}
+		call.ParamsJSON = string(params)
+		call.Params, _, _ = jsonutil.Flatten(gjson.ParseBytes(params)) // it is an object, with each name once
+	}
 	if !described.SendToken {
 		call.Token = ""
 	}
-	return call
-}
-
-func fillMembers(params []Param, values *Values) map[string]string {
-	members := map[string]string{}
-	for _, f := range (Fields{}).withCommon(params, values, false) {
-		members[f.Name] = f.Value
-	}
-	return members
+	return call, nil
 }
 
 // buildTokenRequest builds a token call that has an address of its own.
@@ -42,7 +43,10 @@ func (a *App) buildTokenRequest(described *TokenCall, values *Values) (request, 
 	}
 	d := draft{verb: described.Verb, url: u, relativePath: relativePath, hasForm: described.JSON == nil}
 	if described.JSON != nil {
-		d.body, _ = jsonutil.Marshal(fillMembers(described.JSON, values)) // texts always encode
+		d.body, err = described.JSON.fill(values)
+		if err != nil {
+			return request{}, err
+		}
 		values.Of[JSON] = string(d.body)
 	}
 	return a.finish(d, described.Common, values)

@@ -57,6 +57,7 @@ func (c *Client) exampleCall(e Example) (Call, error) {
 	values.Of[Nonce] = e.Nonce
 	values.Of[Digits] = e.Nonce
 	values.Of[Code] = e.Code
+	values.Of[CodeVerifier] = e.CodeVerifier
 	if e.TokenCall != "" {
 		tokens := c.Description.Tokens
 		byName := map[string]*TokenCall{"exchange": tokens.Exchange, "refresh": tokens.Refresh, "obtain": tokens.Obtain}
@@ -65,7 +66,7 @@ func (c *Client) exampleCall(e Example) (Call, error) {
 			return Call{}, fmt.Errorf("token_call: there is no [tokens.%s]", e.TokenCall)
 		}
 		old := Token{Access: e.Token, Refresh: e.RefreshToken, SellerID: e.SellerID}
-		return c.newTokenCall(described, old, values, c.Now()), nil
+		return c.newTokenCall(described, old, values, c.Now())
 	}
 	call := Call{Method: e.Method, Token: e.Token, SellerID: e.SellerID, ParamsJSON: string(e.Params), Body: []byte(e.Body), values: &values}
 	if e.Method == "" {
