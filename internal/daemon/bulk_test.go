@@ -87,7 +87,7 @@ func TestDeletingALaterJobDoesNotFreeAnOlderOne(t *testing.T) {
 }
 
 func TestSettlingDoesNotMakeAnOldJobSafeToRetry(t *testing.T) {
-	withShop(t, "", func(t *testing.T, s *shop) {
+	withShop(t, "", func(_ *testing.T, s *shop) {
 		old := s.Submit(addStock("A", 1, `"ordering_key":"k"`))
 		s.Advance(shopLatency / 2)
 		s.Crash()

@@ -377,7 +377,7 @@ func TestACheckThatFailedIsRepeated(t *testing.T) {
 }
 
 func TestAMistakenImportDuringARefreshLosesNoToken(t *testing.T) {
-	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "kuaimai", func(_ *testing.T, s *twoSellers) {
 		s.learnSeller()
 		s.Sandbox.AddApp(sandbox.App{Platform: "kuaimai", Key: daemontest.Key, Secret: daemontest.Secret, RotateTokens: true, Latency: 2 * time.Second})
 		go s.Do("POST /v1/apps/shop/sessions/main/refresh", "")
@@ -391,7 +391,7 @@ func TestAMistakenImportDuringARefreshLosesNoToken(t *testing.T) {
 }
 
 func TestAReplacedSellersTokensDoNotComeBackUnasked(t *testing.T) {
-	withTwoSellers(t, "kuaimai", func(t *testing.T, s *twoSellers) {
+	withTwoSellers(t, "kuaimai", func(_ *testing.T, s *twoSellers) {
 		s.learnSeller()
 		s.put(s.b, "")
 		s.put(s.b, `,"replace":true`)

@@ -34,6 +34,8 @@ type Call struct {
 	// Idempotent says that the caller can send the call again if its outcome is
 	// Unknown. The call may then use a connection that has been idle for longer.
 	Idempotent bool
+	// Read says that the call changes nothing, although the description may not know its method.
+	Read bool
 	// NextURL is the URL that a reply to this call gave for a later page. It replaces
 	// the call's path and query, and must be under the endpoint.
 	NextURL string

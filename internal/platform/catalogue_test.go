@@ -12,7 +12,7 @@ import (
 )
 
 // replyTo returns the result of a call to a built-in platform that gets the given reply.
-func replyTo(t *testing.T, name platform.Platform, method string, status int, body string) platform.Result {
+func replyTo(t *testing.T, name platform.Platform, method, body string) platform.Result {
 	t.Helper()
 	cfg := platform.Config{Platform: name, Settings: map[string]string{}}
 	for _, setting := range name.Description().Settings {
@@ -24,7 +24,7 @@ func replyTo(t *testing.T, name platform.Platform, method string, status int, bo
 	if name.Description().HasSessions() {
 		call.Token = token
 	}
-	res := platformtest.InProcess(t, cfg, nil, platformtest.Replying(status, http.Header{}, []byte(body))).Do(t.Context(), call)
+	res := platformtest.InProcess(t, cfg, nil, platformtest.Replying(200, http.Header{}, []byte(body))).Do(t.Context(), call)
 	if !res.Sent {
 		t.Fatalf("%s was not sent: %v", method, res.Err())
 	}
@@ -50,12 +50,12 @@ func TestCatalogue(t *testing.T) {
 			t.Fatal(err)
 		}
 		methods++
-		if res := replyTo(t, row.Platform, row.Method, 200, string(row.OK)); res.Outcome != platform.OK {
+		if res := replyTo(t, row.Platform, row.Method, string(row.OK)); res.Outcome != platform.OK {
 			t.Errorf("%s: the success %s gives %v", row.Method, row.OK, res.Err())
 		}
 		if string(row.Refused) != "null" {
 			refusals++
-			if res := replyTo(t, row.Platform, row.Method, 200, string(row.Refused)); res.Outcome != platform.Rejected {
+			if res := replyTo(t, row.Platform, row.Method, string(row.Refused)); res.Outcome != platform.Rejected {
 				t.Errorf("%s: the refusal %s gives %s", row.Method, row.Refused, res.Outcome)
 			}
 		}

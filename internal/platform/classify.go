@@ -14,11 +14,14 @@ import (
 // An exchange is a call and its reply, as rules see them.
 type exchange struct {
 	method      string
+	knownRead   bool
 	description *Description
 	tokenCall   *TokenCall // nil for an ordinary call
 	reply       *reply
 	envelope
 }
+
+func (ex *exchange) isRead() bool { return ex.knownRead || ex.description.IsRead(ex.method) }
 
 func (t ruleTable) classify(ex *exchange) Result {
 	var chosen *Rule
@@ -74,7 +77,7 @@ func (ex *exchange) firstMatch(rules []Rule, readsFields bool) *Rule {
 // findVerdicts looks for a write's own verdict, unless the rules have found something more exact.
 func (ex *exchange) findVerdicts(byRules Result) failures {
 	isOpen := byRules.Outcome == OK || byRules.Outcome == Rejected && byRules.SubCode != PartlyDone
-	if !isOpen || !ex.description.Reply.Verdicts || ex.kind != Success || ex.tokenCall != nil || ex.description.IsRead(ex.method) {
+	if !isOpen || !ex.description.Reply.Verdicts || ex.kind != Success || ex.tokenCall != nil || ex.isRead() {
 		return failures{}
 	}
 	return findVerdicts(&ex.envelope)
@@ -98,7 +101,7 @@ func matchCode(want, code string) bool { return code != "" && pattern.Match(want
 // matches tests every condition but the kind of the reply.
 func (r *Rule) matches(ex *exchange) bool {
 	return (r.Field == "" || !ex.lacks(r.Field)) &&
-		(!r.writesOnly || !ex.description.IsRead(ex.method)) &&
+		(!r.writesOnly || !ex.isRead()) &&
 		matchAny(r.Statuses, ex.reply.statusText, matchStatus) &&
 		matchAny(r.Codes, ex.code, matchCode) &&
 		matchAny(r.SubCodes, ex.subCode, matchCode) &&

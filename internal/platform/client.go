@@ -104,6 +104,7 @@ func (c *Client) classify(call Call, rep *reply) Result {
 	env := c.appFor(call).readEnvelope(call, rep, parseDocument(rep.body))
 	res := c.rules.classify(&exchange{
 		method:      call.Method,
+		knownRead:   call.Read,
 		description: c.Description,
 		tokenCall:   call.tokenCall,
 		reply:       rep,

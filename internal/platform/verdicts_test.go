@@ -10,7 +10,7 @@ import (
 func TestVerdictsAndCodes(t *testing.T) {
 	const (
 		douyin   = `{"code":10000,"data":`
-		jd       = `{"x_responce":{"code":"0",`
+		jd       = `{"x_response":{"code":"0",`
 		alibaba  = "com.alibaba.product/alibaba.product.modifyStock"
 		wechat   = "POST /channels/ec/order/delivery/send"
 		upload   = "/open/webapi/itemapi/itemsku/itemskubatchupload"
@@ -84,7 +84,7 @@ func TestVerdictsAndCodes(t *testing.T) {
 		{"opf", "x.set", `{"error":"no stock"}`, "unknown"},
 		{"opf", "x.set", `{"error":null,"flag":"success"}`, "ok"},
 	} {
-		res := replyTo(t, c.platform, c.method, 200, c.body)
+		res := replyTo(t, c.platform, c.method, c.body)
 		got := classification(res)
 		if res.SubCode == platform.PartlyDone {
 			got += " partly"
@@ -95,8 +95,8 @@ func TestVerdictsAndCodes(t *testing.T) {
 
 func TestDoubtfulRepliesNameTheSettingThatTells(t *testing.T) {
 	for setting, res := range map[string]platform.Result{
-		"code_field": replyTo(t, "yihuitong", "POST /sms", 200, `{"code":500,"msg":"余额不足"}`),
-		"replies":    replyTo(t, "opf", "x.set", 200, `{"error":"no stock"}`),
+		"code_field": replyTo(t, "yihuitong", "POST /sms", `{"code":500,"msg":"余额不足"}`),
+		"replies":    replyTo(t, "opf", "x.set", `{"error":"no stock"}`),
 	} {
 		if !strings.Contains(res.Message, setting) {
 			t.Errorf("%q does not name %s", res.Message, setting)

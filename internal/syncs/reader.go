@@ -155,6 +155,7 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 // call makes a read. It stops retrying when giveUp, which may be nil, returns true.
 func (r *reader) call(ctx context.Context, call platform.Call, giveUp func(platform.Result) bool) (platform.Result, error) {
 	call.Idempotent = true
+	call.Read = true
 	failures := 0
 	background := upstream.BackgroundCall{Session: r.session, Call: call, Priority: r.pool.priority}
 	background.GiveUp = func(res platform.Result) bool {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -156,5 +157,21 @@ func TestRefusalInGBKIsReadWhole(t *testing.T) {
 		equal(t, "state", m.Job(id).State, "failed")
 		equal(t, "calls", m.sent("x.update"), 1)
 		equal(t, "message", m.Job(id).Error.Message, "店名含誠")
+	})
+}
+
+func TestASyncsRowsAreNeverTakenForVerdicts(t *testing.T) {
+	toml := app("kuaimai") + `
+[syncs.tasks]
+app    = "a"
+method = "x.tasks"
+to     = "jsonl:out"
+source = { list = "list", id = "id", modified = "at", start_param = "from", end_param = "to", paging = "none" }
+`
+	withMock(t, toml, answer(200, `{"success":true,"list":[{"id":1,"at":946684000,"success":false,"failCount":2}]}`), func(t *testing.T, m *mock) {
+		m.Advance(10 * time.Minute)
+		files, _ := filepath.Glob(filepath.Join(m.Dir, "out", "*"))
+		equal(t, "rows were copied", len(files) > 0, true)
+		equal(t, "the sync fails", m.Condition("sync_failing") != nil, false)
 	})
 }

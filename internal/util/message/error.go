@@ -20,7 +20,7 @@ func (e *keyedError) Error() string    { return e.message.String() }
 func (e *keyedError) Message() Message { return e.message }
 
 func (e *keyedError) Unwrap() []error {
-	if joined, ok := e.causes.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only the outermost counts
+	if joined, ok := e.causes.(interface{ Unwrap() []error }); ok { // only the outermost counts
 		return joined.Unwrap()
 	}
 	if cause := errors.Unwrap(e.causes); cause != nil {
@@ -35,7 +35,7 @@ func Of(err error) Message {
 	if err == nil {
 		return Message{}
 	}
-	if keyed, ok := err.(interface{ Message() Message }); ok { //nolint:errorlint // a wrapper adds words of its own
+	if keyed, ok := err.(interface{ Message() Message }); ok { // a wrapper adds words of its own
 		return keyed.Message()
 	}
 	if cause := errors.Unwrap(err); cause != nil {
