@@ -3,6 +3,8 @@ package storage
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
@@ -211,7 +213,11 @@ func encodeSession(r tokens.Record) []byte {
 	}
 	e = e.texts(r.SellerID, r.SellerName)
 	e = e.ints(r.AuthorizedUntil.Unix(), int64(r.AuthorizedUntil.Nanosecond()))
-	return appendChecksum(e.texts(r.Other.ID, r.Other.Name))
+	e = e.texts(r.Other.ID, r.Other.Name)
+	for _, name := range slices.Sorted(maps.Keys(r.ValueDigests)) {
+		e = e.texts(name, r.ValueDigests[name])
+	}
+	return appendChecksum(e)
 }
 
 func decodeSession(data []byte) (r tokens.Record) {
@@ -242,6 +248,13 @@ func decodeSession(data []byte) (r tokens.Record) {
 	r.AuthorizedUntil = time.Unix(d.int(), d.int()).UTC()
 	if d.offset < len(d.data) { // format 2 ends here
 		r.Other = tokens.Seller{ID: d.text(), Name: d.text()}
+	}
+	if d.offset < len(d.data) {
+		r.ValueDigests = map[string]string{}
+	}
+	for d.offset < len(d.data) {
+		name := d.text()
+		r.ValueDigests[name] = d.text()
 	}
 	return r
 }

@@ -68,7 +68,7 @@ func (m *Manager) Try(ctx context.Context, name string) platform.Outcome {
 		return ""
 	}
 	access := entry.AccessToken
-	seller, res := m.cfg.Platform.Check(ctx, platform.Token{Access: access.Token, SellerID: access.SellerID})
+	seller, res := m.cfg.Platform.Check(ctx, platform.Token{Access: access.Token, SellerID: access.SellerID, Values: access.Values})
 	switch res.Outcome {
 	case platform.Session:
 		err = m.Refused(ctx, name, access, res.Err())

@@ -20,6 +20,8 @@ type Import struct {
 	Stated bool
 	// Replace gives the session to the tokens' seller, whoever that is.
 	Replace bool
+	// Reported names those of the token's values that are the platform's word.
+	Reported []string
 	// WritesWait means that the session has writes that have not been sent.
 	WritesWait bool
 	// Removed is the session that had the name before, if its jobs or checkpoints remain.
@@ -103,6 +105,7 @@ func (m *Manager) Import(ctx context.Context, name string, in Import) (Record, b
 		if created && in.Removed != nil {
 			r.SellerID = in.Removed.SellerID
 			r.SellerName = in.Removed.SellerName
+			r.ValueDigests = in.Removed.ValueDigests
 			if !in.Removed.Unconfirmed {
 				r.Aliases = in.Removed.Aliases
 			}
@@ -129,12 +132,17 @@ func (m *Manager) importInto(r *Record, in Import, now time.Time, cooldown time.
 	if isReadable && !r.Unusable() {
 		previous = &previousTokens{Access: current.Access, Refresh: current.Refresh, ExpiresAt: r.ExpiresAt, Aliases: r.Aliases}
 	}
+	isKnown := m.Knows(*r, token)
+	values, err := r.admitValues(current.Values, in, isKnown)
+	if err != nil {
+		return err
+	}
 
 	switch {
 	case r.Unconfirmed && m.matches(previous, token):
 		token.Access, token.Refresh, token.ExpiresAt = previous.Access, previous.Refresh, previous.ExpiresAt
 		r.meetSeller(r.Seller())
-	case !m.Knows(*r, token):
+	case !isKnown:
 		if err := m.policy.Load().admit(r, in, now); err != nil {
 			return err
 		}
@@ -144,7 +152,7 @@ func (m *Manager) importInto(r *Record, in Import, now time.Time, cooldown time.
 		}
 		r.AuthorizedUntil = cmp.Or(token.AuthorizedUntil, r.AuthorizedUntil)
 		if isReadable && r.keepsTokens(in, current, imported, now) {
-			return nil
+			return m.changeValues(r, current, values)
 		}
 	}
 
@@ -158,6 +166,7 @@ func (m *Manager) importInto(r *Record, in Import, now time.Time, cooldown time.
 		SellerName:      r.SellerName,
 		Unconfirmed:     r.Unconfirmed,
 		Other:           r.Other,
+		ValueDigests:    r.ValueDigests,
 		AuthorizedUntil: token.AuthorizedUntil,
 		ImportedAt:      now,
 		RefreshedAt:     r.RefreshedAt,
@@ -172,7 +181,7 @@ func (m *Manager) importInto(r *Record, in Import, now time.Time, cooldown time.
 	if !r.Unconfirmed {
 		previous = nil
 	}
-	return m.cfg.Keys.encryptTokens(r, tokenPair{Access: token.Access, Refresh: token.Refresh, Previous: previous})
+	return m.cfg.Keys.encryptTokens(r, tokenPair{Access: token.Access, Refresh: token.Refresh, Previous: previous, Values: values})
 }
 
 // restate applies what an import says about the seller of tokens that the session has already.

@@ -105,11 +105,12 @@ func (k *Keyring) Decrypt(purpose string, ciphertext []byte) ([]byte, error) {
 	return nil, message.Errorf("it was encrypted with master key %q, which is not loaded", id)
 }
 
-// A tokenPair is a session's tokens in plain text.
+// A tokenPair is a session's tokens and values in plain text.
 type tokenPair struct {
-	Access   string          `json:"access"`
-	Refresh  string          `json:"refresh,omitempty"`
-	Previous *previousTokens `json:"previous,omitempty"`
+	Access   string            `json:"access"`
+	Refresh  string            `json:"refresh,omitempty"`
+	Previous *previousTokens   `json:"previous,omitempty"`
+	Values   map[string]string `json:"values,omitempty"`
 }
 
 // purpose binds a ciphertext to its record. A copy in another session cannot be decrypted.

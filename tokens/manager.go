@@ -116,6 +116,7 @@ type AccessToken struct {
 	Token    string
 	Version  int64
 	SellerID string
+	Values   map[string]string // must not be changed
 }
 
 // ErrExpired means that a session has expired, or that the platform refuses its token.
@@ -159,7 +160,7 @@ func (m *Manager) lookup(ctx context.Context, name string) (cacheEntry, error) {
 		return cacheEntry{}, err
 	}
 	entry = cacheEntry{
-		AccessToken: AccessToken{Token: pair.Access, Version: record.Version, SellerID: record.SellerID},
+		AccessToken: AccessToken{Token: pair.Access, Version: record.Version, SellerID: record.SellerID, Values: pair.Values},
 		expiresAt:   record.ExpiresAt,
 		refused:     record.Refused,
 		unconfirmed: record.Unconfirmed,

@@ -43,6 +43,9 @@ type Record struct {
 	// uses them then. Other is set too if the platform has named another seller.
 	Unconfirmed bool   `json:"unconfirmed,omitempty"`
 	Other       Seller `json:"other,omitzero"`
+	// ValueDigests are the fingerprints of the session's values as imported, by name. They show
+	// another shop where the values cannot be read: after a removal, and in a restore.
+	ValueDigests map[string]string `json:"value_digests,omitempty"`
 	// AuthorizedUntil is the end of the seller's consent, which no refresh moves.
 	AuthorizedUntil time.Time `json:"authorized_until,omitzero"`
 

@@ -137,7 +137,7 @@ func (m *Manager) refresh(ctx context.Context, flight *inFlightRefresh, wanted f
 			return platform.Token{}, err
 		}
 		flight.sent.Store(true)
-		old := platform.Token{Access: attempt.Access, Refresh: attempt.Refresh, Refreshable: true, SellerID: attempt.SellerID}
+		old := platform.Token{Access: attempt.Access, Refresh: attempt.Refresh, Refreshable: true, SellerID: attempt.SellerID, Values: attempt.Values}
 		if attempt.obtains {
 			old.Refresh = ""
 		}

@@ -66,7 +66,7 @@ func (m *Manager) finishRefresh(ctx context.Context, flight *inFlightRefresh, at
 		after := attempt.Record
 		after.meetSeller(sellerOf(token))
 		entry := cacheEntry{
-			AccessToken: AccessToken{Token: token.Access, Version: result.version, SellerID: after.SellerID},
+			AccessToken: AccessToken{Token: token.Access, Version: result.version, SellerID: after.SellerID, Values: token.Values},
 			expiresAt:   result.token.ExpiresAt,
 			unconfirmed: after.Unconfirmed,
 		}
@@ -191,6 +191,7 @@ func (m *Manager) saveResult(ctx context.Context, attempt refreshAttempt, result
 			r.ImportedAt = result.endedAt // the clock was wrong at the import
 		}
 		renewed := tokenPair{Access: result.token.Access, Refresh: result.token.Refresh}
+		renewed.Values = refreshedValues(stored.Values, attempt.Values, result.token.Values)
 		if r.Unconfirmed {
 			renewed.Previous = stored.Previous
 		}

@@ -15,7 +15,7 @@ func (m *Manager) IsCurrent(ctx context.Context, name string, access AccessToken
 		return false
 	}
 	current, err := m.AccessToken(ctx, name)
-	return err == nil && current == access
+	return err == nil && current.Version == access.Version
 }
 
 // Refused records that the platform refused a token, for the given reason. Unless
@@ -30,7 +30,7 @@ func (m *Manager) Refused(ctx context.Context, name string, access AccessToken, 
 	if err != nil && !errors.Is(err, ErrExpired) && !errors.Is(err, ErrNoSession) {
 		return message.Errorf("mark session %s as refused: %w", name, err)
 	}
-	if err != nil || current != access {
+	if err != nil || current.Version != access.Version {
 		return nil // this token is no longer in use
 	}
 	_, err = m.update(ctx, name, func(r *Record, now time.Time) error {

@@ -23,6 +23,8 @@ func sellerOf(token platform.Token) Seller { return Seller{ID: token.SellerID, N
 // have gone to the wrong shop. A seller that is not known has no ID.
 type SellerError struct {
 	Session, Tokens Seller
+	// Value, if set, names the value of the session that would have changed.
+	Value string
 }
 
 func (e *SellerError) Error() string {

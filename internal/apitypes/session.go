@@ -4,13 +4,14 @@ import "time"
 
 // A SessionRequest imports tokens, or exchanges an authorisation code for them.
 type SessionRequest struct {
-	AccessToken  string `json:"access_token,omitempty"`
-	RefreshToken string `json:"refresh_token,omitempty"`
-	ExpiresAt    string `json:"expires_at,omitempty"`
-	Code         string `json:"code,omitempty"`
-	SellerID     string `json:"seller_id,omitempty"`
-	Replace      bool   `json:"replace,omitempty"` // another seller may take over the session
-	Check        bool   `json:"check,omitempty"`   // try the tokens at once, with a harmless read
+	AccessToken  string            `json:"access_token,omitempty"`
+	RefreshToken string            `json:"refresh_token,omitempty"`
+	ExpiresAt    string            `json:"expires_at,omitempty"`
+	Code         string            `json:"code,omitempty"`
+	SellerID     string            `json:"seller_id,omitempty"`
+	Values       map[string]string `json:"values,omitempty"`  // for {session.NAME}; alone, they keep the tokens
+	Replace      bool              `json:"replace,omitempty"` // another seller may take over the session
+	Check        bool              `json:"check,omitempty"`   // try the tokens at once, with a harmless read
 }
 
 // The values of Session.Check.
@@ -32,7 +33,8 @@ type Removal struct {
 
 // An AuthorizeRequest is the optional body of POST /v1/apps/{app}/sessions/{name}/authorize.
 type AuthorizeRequest struct {
-	Replace bool `json:"replace,omitempty"` // another seller may take over the session
+	Values  map[string]string `json:"values,omitempty"`  // those of the session that the link needs
+	Replace bool              `json:"replace,omitempty"` // another seller may take over the session
 }
 
 // An AuthorizeLink leads a seller to the platform's consent page. It works once.

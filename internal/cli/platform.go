@@ -52,7 +52,7 @@ type platformText struct {
 }
 
 func (inv *invocation) platformShow() *cobra.Command {
-	names := append(platform.Names(), platform.OAuthExample, platform.PKCEExample)
+	names := append(platform.Names(), platform.OAuthExample, platform.PKCEExample, platform.ShopsExample)
 	return &cobra.Command{
 		Use:       "show NAME",
 		Short:     "Print the description of a built-in platform",

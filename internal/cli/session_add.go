@@ -11,6 +11,7 @@ import (
 
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/platform"
 )
 
 // tokenSource says where session add finds its secrets. A secret is never a
@@ -27,6 +28,7 @@ func (inv *invocation) sessionAdd() *cobra.Command {
 		source    tokenSource
 		expiresAt string
 		sellerID  string
+		values    []string
 		replace   bool
 	)
 	cmd := &cobra.Command{
@@ -40,20 +42,25 @@ the HTTP API. Without --expires-at the session is refreshed at once, to learn
 when it expires. The tokens are tried with a harmless read.
 
 With --replace and no tokens, a session that holds another seller's tokens is
-given to that seller.`,
+given to that seller. With --value and no tokens, the session keeps its tokens.`,
 		Example: `  signpace session add erp/main
   printf '%s\n' "$ACCESS" "$REFRESH" | signpace session add erp/main
   signpace session add shop/main --code`,
 		Args:    id.parse,
 		PreRunE: func(*cobra.Command, []string) error { return source.check() },
 		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
+			given, err := parseValues(values)
+			if err != nil {
+				return err
+			}
 			req, err := source.read(ctx, inv)
 			if err != nil {
 				return err
 			}
+			req.Values = platform.MergeValues(req.Values, given)
 			req.Replace = req.Replace || replace
 			req.Check = true
-			if req.AccessToken == "" && req.Code == "" && !req.Replace {
+			if req.AccessToken == "" && req.Code == "" && !req.Replace && len(req.Values) == 0 {
 				return usagef("no token or code was given; type it at the prompt, pipe it in, or name its file with --access-token-file")
 			}
 			if expiresAt != "" {
@@ -78,9 +85,26 @@ given to that seller.`,
 	flags.StringVar(&source.refreshFile, "refresh-token-file", "", "read the refresh token from `FILE`")
 	flags.BoolVar(&source.code, "code", false, "read an authorisation code instead, and exchange it for tokens")
 	flags.StringVar(&sellerID, "seller-id", "", "the `ID` of the tokens' seller, which some platforms need in every call")
+	valueFlag(cmd, &values)
 	flags.BoolVar(&replace, "replace", false, replaceSellerUsage)
 	timeFlag(cmd, &expiresAt, "expires-at", "the `TIME` at which the access token expires")
 	return cmd
+}
+
+func valueFlag(cmd *cobra.Command, values *[]string) {
+	cmd.Flags().StringArrayVar(values, "value", nil, "a value of the session, as `NAME=VALUE`, for a description that uses {session.NAME}; may be repeated")
+}
+
+func parseValues(pairs []string) (map[string]string, error) {
+	values := map[string]string{}
+	for _, pair := range pairs {
+		name, value, ok := strings.Cut(pair, "=")
+		if _, isRepeated := values[name]; !ok || isRepeated {
+			return nil, usagef("--value takes NAME=VALUE, and each name once, as in --value shop=north")
+		}
+		values[name] = value
+	}
+	return values, nil
 }
 
 func (s tokenSource) check() error {
@@ -126,7 +150,7 @@ func (s tokenSource) readPiped(inv *invocation) (req apitypes.SessionRequest, er
 		dec := json.NewDecoder(strings.NewReader(input))
 		dec.DisallowUnknownFields()
 		if dec.Decode(&req) != nil || dec.More() {
-			return req, usagef("standard input is not one JSON object of access_token, refresh_token, expires_at, seller_id, code or replace")
+			return req, usagef("standard input is not one JSON object of access_token, refresh_token, expires_at, seller_id, values, code or replace")
 		}
 		return req, nil
 	}

@@ -13,8 +13,9 @@ const replaceSellerUsage = "allow another seller to take over the session, with 
 
 func (inv *invocation) sessionAuthorize() *cobra.Command {
 	var (
-		id  sessionID
-		req apitypes.AuthorizeRequest
+		id     sessionID
+		req    apitypes.AuthorizeRequest
+		values []string
 	)
 	cmd := &cobra.Command{
 		Use:   "authorize APP/NAME",
@@ -26,7 +27,10 @@ consents, the session is created or gets new tokens, and its waiting jobs run.
 The configuration needs public_url, to which the seller's browser comes back.`,
 		Example: "  signpace session authorize shop/main",
 		Args:    id.parse,
-		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) error {
+		RunE: inv.withClient(func(ctx context.Context, api *apiclient.Client, _ []string) (err error) {
+			if req.Values, err = parseValues(values); err != nil {
+				return err
+			}
 			link, err := api.Authorize(ctx, id.App, id.Name, req)
 			if err != nil {
 				return err
@@ -34,6 +38,7 @@ The configuration needs public_url, to which the seller's browser comes back.`,
 			return printResult(inv, link, inv.printAuthorizeLink)
 		}),
 	}
+	valueFlag(cmd, &values)
 	cmd.Flags().BoolVar(&req.Replace, "replace", false, replaceSellerUsage)
 	return cmd
 }

@@ -47,8 +47,8 @@ func (inv *invocation) sessionImport() *cobra.Command {
   app,name,access_token,refresh_token,expires_at,seller_id
 
 The last three may be empty or left out, and the usual Chinese names are understood
-too. The whole file is checked before anything is imported. FILE may be - for
-standard input.`,
+too. A column values.NAME gives each session a value of its own. The whole file is
+checked before anything is imported. FILE may be - for standard input.`,
 		Example: `  signpace session import shops.xlsx --dry-run
   signpace session import shops.csv --app erp`,
 		Args: argCount(1, 1),

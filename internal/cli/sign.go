@@ -70,6 +70,10 @@ func (inv *invocation) sign() *cobra.Command {
 				call.Token = tokenPlaceholder
 				call.SellerID = "SELLER_ID"
 			}
+			call.Values = map[string]string{}
+			for _, name := range c.ValueNames() {
+				call.Values[name] = "SESSION-" + strings.ToUpper(strings.ReplaceAll(name, "_", "-")) + "-VALUE"
+			}
 			return inv.printSigned(c, call)
 		},
 	}

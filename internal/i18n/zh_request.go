@@ -17,6 +17,7 @@ var requestMessages = message.Catalogue{
 	"session %s/%s has expired and nothing was sent":                                                                     "会话 %s/%s 已失效，未发送任何请求",
 	"session %s/%s belongs to seller %s, but the new tokens are those of %s, so nothing was changed":                     "会话 %s/%s 属于卖家 %s，而新令牌属于 %s，未作任何更改",
 	"to change the seller, the operator starts again with --replace, or \"replace\": true":                               "如需更换卖家，请勾选“允许其他卖家接管”（命令行用 --replace）后重试",
+	"values.%s: session %s/%s has another value, and its jobs could go to another shop, so nothing was changed":          "values.%s：会话 %s/%s 已有另一个值，其任务可能被发往另一家店铺，未作任何更改",
 	"session %s/%s has writes waiting and its seller is not known, so nothing was changed":                               "会话 %s/%s 有写操作在等待，且其卖家未知，未作任何更改",
 	"to let them go to the new tokens' shop, the operator starts again with --replace, or \"replace\": true":             "如需将它们发往新令牌所属的店铺，请勾选“允许其他卖家接管”（命令行用 --replace）后重试",
 	"session %s/%s belongs to seller %s, and the platform does not say whose the new tokens are, so nothing was changed": "会话 %s/%s 属于卖家 %s，而平台未说明新令牌属于谁，未作任何更改",

@@ -52,9 +52,12 @@ func (a *App) readEndpoint() (err error) {
 	if a.Endpoint == "" {
 		return fieldError("endpoint", "missing, and this platform has no default; give your gateway's URL")
 	}
-	a.endpoint, err = ParseURL(a.Endpoint)
+	a.endpoint, err = parseEndpoint(a.Endpoint)
 	if err != nil {
 		return fieldError("endpoint", err.Error())
+	}
+	if a.HasHostPerSession() && a.Description.Sessions == NoSessions {
+		return fieldError("endpoint", a.Description.Title+" has no sessions; write the whole host")
 	}
 	return nil
 }
@@ -63,7 +66,7 @@ func (a *App) readAuthEndpoint() error {
 	if a.AuthEndpoint == "" {
 		return nil
 	}
-	authEndpoint, err := ParseURL(a.AuthEndpoint)
+	authEndpoint, err := parseEndpoint(a.AuthEndpoint)
 	if err != nil {
 		return fieldError("auth_endpoint", err.Error())
 	}

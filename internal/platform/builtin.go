@@ -16,6 +16,9 @@ const OAuthExample = "oauth2-example"
 // PKCEExample names the commented description with PKCE, and with token calls that are signed in their own way.
 const PKCEExample = "pkce-example"
 
+// ShopsExample names the commented description with a host and values for each shop.
+const ShopsExample = "shops-example"
+
 // Platform names a built-in platform.
 type Platform string
 

@@ -22,6 +22,8 @@ type Call struct {
 	Token string
 	// SellerID is the session's seller, for a platform whose calls carry it.
 	SellerID string
+	// Values are the session's own values, for a description that uses {session.NAME}.
+	Values map[string]string
 	// Params are the call's own parameters. Most platforms are sent no blank value.
 	Params map[string]string
 	// ParamsJSON is the same parameters as a JSON object. A platform that takes them
@@ -130,7 +132,7 @@ func (a *App) check(call Call) error {
 		if !isBlank(call.Params[f.Name]) {
 			return fieldError("params."+f.Name, "is also in the method's query or the body; keep one of the two")
 		}
-		if a.IsCommon(f.Name) {
+		if a.isCommonFor(call.Method, f.Name) {
 			return fieldError("method", f.Name+" "+commonParamReason)
 		}
 	}
@@ -157,12 +159,12 @@ func (a *App) checkNames(call Call, rt route) error {
 		return nil
 	}
 	for name := range call.Params {
-		if a.IsCommon(name) {
+		if a.isCommonFor(call.Method, name) {
 			return fieldError("params."+name, commonParamReason)
 		}
 	}
 	for name := range call.Files {
-		if a.IsCommon(name) {
+		if a.isCommonFor(call.Method, name) {
 			return fieldError("files."+name, commonParamReason)
 		}
 	}
@@ -173,6 +175,12 @@ func (a *App) checkNames(call Call, rt route) error {
 func (a *App) IsCommon(name string) bool {
 	name = strings.TrimSpace(name)
 	return a.Description.Request.Has(name) || slices.Contains(a.Description.Request.Reserved, name)
+}
+
+// isCommonFor is IsCommon with the parameters that only some methods have.
+func (a *App) isCommonFor(method, name string) bool {
+	common := a.Description.Request.commonFor(method)
+	return a.IsCommon(name) || common.Has(strings.TrimSpace(name))
 }
 
 func (a *App) appFor(call Call) *App { return cmp.Or(call.sender, a) }

@@ -51,6 +51,9 @@ type Description struct {
 	reads, writes []string
 	sellerWrites  []string // patterns of the writes that need a session
 	lists         map[string]list
+	valueNames    []string // of the sessions' values that templates and hosts use
+	valueSources  map[string]valueSource
+	openHosts     []*url.URL // the addresses whose host takes a session's value
 }
 
 // Sessions says whether calls carry a session's token.
@@ -88,7 +91,6 @@ func Parse(path string, data []byte) (*Description, error) {
 	root := doc.Root
 	d := &Description{
 		Title:     root.Require("title", "give the platform's name as people write it").Text(""),
-		Endpoint:  tomldoc.Read(root.Get("endpoint"), "", checkedURL),
 		Extension: root.Get("extension").Choice("", extensions...),
 		Rate:      tomldoc.Read(root.Get("rate"), limiter.Rate{Calls: 10, Per: time.Second}, limiter.ParseRate),
 		Ping:      root.Get("ping").Text(""),
@@ -102,6 +104,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	}
 	d.EscapesBasicAuth = root.Get("basic_auth").Choice("raw", "raw", "rfc6749") == "rfc6749"
 	// A part may use what those before it have read.
+	d.Endpoint = tomldoc.Read(root.Get("endpoint"), "", d.checkedEndpoint)
 	d.readSettings(root.Get("settings"))
 	d.readSigning(root.Get("sign"))
 	d.readRequest(root.Require("request", "add a [request] table that says how a call is sent"))
@@ -111,6 +114,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.Reply = readReply(root.Require("reply", "add a [reply] table that says how to recognise a success"), Reply{})
 	d.Rules = readRules(root.Get("replies"))
 	d.readTokens(root.Get("tokens"))
+	d.readValueSources(root)
 	d.readOrdering(root.Get("ordering"))
 	d.readTypes(root.Get("types"))
 	d.readLists(root.Get("lists"))
@@ -221,8 +225,8 @@ func ParseURL(address string) (url.URL, error) {
 	return *u, nil
 }
 
-func checkedURL(address string) (string, error) {
-	_, err := ParseURL(address)
+func (d *Description) checkedEndpoint(address string) (string, error) {
+	_, err := d.parseHost(address)
 	return address, err
 }
 

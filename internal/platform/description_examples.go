@@ -12,6 +12,7 @@ type Example struct {
 
 	Key, Secret, SignMethod, Endpoint string
 	Settings                          map[string]string
+	Values                            map[string]string
 	Token, RefreshToken, Code         string
 	CodeVerifier                      string
 	SellerID, Timestamp, Nonce        string
@@ -36,6 +37,7 @@ func (d *Description) readExamples(examples *tomldoc.Node) {
 			Endpoint:     n.Get("endpoint").Text(""),
 			Settings:     readTexts(n.Get("settings")),
 			Token:        n.Get("token").Text(""),
+			Values:       readTexts(n.Get("values")),
 			RefreshToken: n.Get("refresh_token").Text(""),
 			Code:         n.Get("code").Text(""),
 			CodeVerifier: n.Get("code_verifier").Text(""),

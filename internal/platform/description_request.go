@@ -44,7 +44,8 @@ type Request struct {
 	Reserved  []string // names that no job may use, beside those of Common
 	Common
 
-	gets []string // the methods that are sent with GET, where a method has no verb
+	gets     []string // the methods that are sent with GET, where a method has no verb
+	variants []requestVariant
 }
 
 // Common holds the common parameters of a request, by their place.
@@ -129,8 +130,9 @@ func (d *Description) readRequest(n *tomldoc.Node) {
 		defaultPath = Template{{variable: Method}}
 	}
 	path := n.Get("path")
-	r.Path = d.readTemplate(path, defaultPath, []Variable{Method, Key, SellerID, setting})
+	r.Path = d.readTemplate(path, defaultPath, []Variable{Method, Key, SellerID, setting, sessionValue})
 	d.Request = r
+	d.readVariants(n.Get("variants"))
 	if n.Doc.Err() != nil {
 		return
 	}

@@ -23,7 +23,7 @@ func builtinText(t testing.TB, name string) string {
 }
 
 func TestBuiltinDescriptionsPassTheirExamples(t *testing.T) {
-	for _, name := range append(platform.Names(), platform.OAuthExample, platform.PKCEExample) {
+	for _, name := range append(platform.Names(), platform.OAuthExample, platform.ShopsExample, platform.PKCEExample) {
 		if _, err := platform.Load(name, []byte(builtinText(t, name))); err != nil {
 			t.Error(err)
 		}
@@ -195,7 +195,7 @@ form = { refresh = "{refresh_token}" }
 // leaves the endpoint.
 func FuzzDescription(f *testing.F) {
 	f.Add(minimal, "POST /a?b=c", `{"a":[1,{"b":null}]}`)
-	for _, name := range append(platform.Names(), platform.OAuthExample) {
+	for _, name := range append(platform.Names(), platform.OAuthExample, platform.ShopsExample) {
 		f.Add(builtinText(f, name), "order.list", `{"z":1,"a":"会员"}`)
 	}
 	f.Fuzz(func(t *testing.T, text, method, params string) {

@@ -232,7 +232,7 @@ func (d *Description) readLink(n *tomldoc.Node) *Link {
 		return nil
 	}
 	// A seller sees the link, so it must hold no secret.
-	variables := []Variable{Key, Timestamp, Nonce, State, CodeChallenge, RedirectURI, Signature, setting}
+	variables := []Variable{Key, Timestamp, Nonce, State, CodeChallenge, RedirectURI, Signature, setting, sessionValue}
 	link := &Link{
 		Address:     d.readAddress(n.Require("url", "give the address of the consent page")),
 		Query:       d.readParams(n.Get("query"), variables),
@@ -265,7 +265,10 @@ func (d *Description) readAddress(n *tomldoc.Node) Address {
 		if !strings.HasPrefix(text, "/") {
 			scheme, rest, _ := strings.Cut(text, "://")
 			host, path, _ := strings.Cut(rest, "/")
-			origin, err := ParseURL(scheme + "://" + host)
+			origin, err := d.parseHost(scheme + "://" + host)
+			if err != nil && strings.Contains(host, "{session") {
+				return address, err
+			}
 			if err != nil {
 				return address, errors.New(`is neither an HTTP URL with a fixed host, nor a path that starts with "/"`)
 			}

@@ -40,7 +40,7 @@ func (c *Client) Explain(call Call) (Explanation, error) {
 		}
 	}
 	described := c.Description
-	for _, header := range described.Request.Header {
+	for _, header := range described.Request.commonFor(call.Method).Header {
 		values := req.header[header.Name]
 		if values != nil && described.ShowsSecret(header.Value) {
 			values[0] = masker.maskString(values[0], 1)

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -103,8 +104,8 @@ func FuzzTokenReply(f *testing.F) {
 			got, res := platformtest.InProcess(t, cfg, nil, platformtest.Replying(200, nil, []byte(body))).Refresh(t.Context(), old)
 			checkResult(t, res, secret, old.Access, old.Refresh)
 			equal(t, "body", string(res.Body), "")
-			if res.Outcome != platform.OK {
-				equal(t, "token after a failure", got, old)
+			if res.Outcome != platform.OK && !reflect.DeepEqual(got, old) {
+				t.Errorf("a failure changed the token to %v", got)
 			}
 			if strings.TrimSpace(got.Access) == "" || strings.TrimSpace(got.Refresh) == "" {
 				t.Errorf("%s: the tokens became %q and %q", cfg.Platform, got.Access, got.Refresh)

@@ -51,7 +51,7 @@ func (a *App) followNextURL(call Call, first route) (Call, route, error) {
 	if before, after, found := strings.Cut(first.relativePath, first.method); found {
 		rt.method = strings.TrimSuffix(strings.TrimPrefix(relativePath, before), after)
 	}
-	rt.url.RawQuery = a.withoutCommon(next.RawQuery)
+	rt.url.RawQuery = a.withoutCommon(call.Method, next.RawQuery)
 	var ok bool
 	if rt.query, ok = ParseFields(rt.url.RawQuery); !ok {
 		return call, first, fieldError("next_url", "has a stray % in its query; check the list's next_url")
@@ -69,10 +69,10 @@ func (a *App) followNextURL(call Call, first route) (Call, route, error) {
 }
 
 // withoutCommon drops the common parameters from a query, since they are added afresh.
-func (a *App) withoutCommon(query string) string {
+func (a *App) withoutCommon(method, query string) string {
 	pairs := slices.DeleteFunc(strings.Split(query, "&"), func(pair string) bool {
 		fields, _ := ParseFields(pair)
-		return len(fields) == 1 && a.IsCommon(fields[0].Name)
+		return len(fields) == 1 && a.isCommonFor(method, fields[0].Name)
 	})
 	return strings.ReplaceAll(escapeNonASCII(strings.Join(pairs, "&")), " ", "%20")
 }

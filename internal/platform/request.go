@@ -41,7 +41,11 @@ func (a *App) build(call Call, now time.Time) (request, error) {
 	if err != nil {
 		return request{}, err
 	}
-	if call.SellerID == "" && call.Token != "" && a.needsSellerID() {
+	if err := cmp.Or(fillHost(&rt.url, call.Values), a.checkPathValues(call.Values)); err != nil {
+		return request{}, err
+	}
+	common := a.Description.Request.commonFor(call.Method)
+	if call.SellerID == "" && call.Token != "" && a.needsSellerID(common) {
 		return request{}, fieldError("session", "has no seller id, which this platform's calls carry; import it again with seller_id")
 	}
 	if call.NextURL != "" {
@@ -54,12 +58,21 @@ func (a *App) build(call Call, now time.Time) (request, error) {
 	if err != nil {
 		return request{}, err
 	}
-	return a.finish(d, a.Description.Request.Common, values)
+	return a.finish(d, common, values)
 }
 
-func (a *App) needsSellerID() bool {
-	request := &a.Description.Request
-	return a.Description.Uses(SellerID) && (request.Uses(SellerID) || request.Path.Uses(SellerID))
+func (a *App) needsSellerID(common Common) bool {
+	return a.Description.Uses(SellerID) && (common.Uses(SellerID) || a.Description.Request.Path.Uses(SellerID))
+}
+
+// checkPathValues refuses a path with a gap, which might name something else.
+func (a *App) checkPathValues(session map[string]string) error {
+	for _, p := range a.Description.Request.Path {
+		if p.variable == sessionValue && session[p.member] == "" {
+			return fieldError("values."+p.member, "missing, and the path needs it; give the session this value")
+		}
+	}
+	return nil
 }
 
 func (a *App) newValues(call Call, now time.Time) *Values {
@@ -68,6 +81,7 @@ func (a *App) newValues(call Call, now time.Time) *Values {
 		*values = *call.values
 	}
 	values.Settings = a.Settings
+	values.Session = call.Values
 	values.Of[Key] = a.Key
 	values.Of[Secret] = a.Secret
 	values.Of[BasicAuth] = a.basicAuth

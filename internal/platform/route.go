@@ -2,7 +2,6 @@ package platform
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -42,7 +41,7 @@ func (a *App) route(call Call) (route, error) {
 	}
 
 	if request.Path != nil {
-		values := Values{Settings: a.Settings}
+		values := Values{Settings: a.Settings, Session: call.Values}
 		values.Of[Key] = a.Key
 		values.Of[Method] = rt.method
 		values.Of[SellerID] = cmp.Or(call.SellerID, "-") // a call is checked before its session is known
@@ -114,9 +113,10 @@ func (a *App) locate(address Address, values *Values) (u url.URL, relativePath s
 	}
 	relativePath = escapeNonASCII(address.Path.FillPath(values))
 	if !appendPath(&u, relativePath) {
-		return u, "", errors.New("the app's key or a setting makes the token address invalid")
+		return u, "", fieldError("key", "the app's key or a setting makes the token address invalid")
 	}
-	return u, relativePath, nil
+	err = fillHost(&u, values.Session)
+	return u, relativePath, err
 }
 
 func isPlainPath(path string) bool {

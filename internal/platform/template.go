@@ -48,6 +48,7 @@ const (
 	CodeVerifier
 	setting
 	callback
+	sessionValue
 	variableCount
 )
 
@@ -58,12 +59,12 @@ var variableNames = [variableCount]string{
 	Body: "body", Params: "params", Signature: "signature", Name: "name", Value: "value",
 	Code: "code", RefreshToken: "refresh_token", RedirectURI: "redirect_uri", State: "state",
 	CodeChallenge: "code_challenge", CodeVerifier: "code_verifier",
-	setting: "settings.NAME", callback: "callback.NAME",
+	setting: "settings.NAME", callback: "callback.NAME", sessionValue: "session.NAME",
 }
 
 // The variables that each kind of template may name.
 var (
-	appVariables  = []Variable{Key, Secret, BasicAuth, SignMethod, Format, Timestamp, Nonce, Digits, setting}
+	appVariables  = []Variable{Key, Secret, BasicAuth, SignMethod, Format, Timestamp, Nonce, Digits, setting, sessionValue}
 	callVariables = slices.Concat(appVariables, []Variable{Method, AccessToken, SellerID, JSON})
 	signVariables = slices.Concat(callVariables, []Variable{Verb, Origin, Path, RelativePath, Target, Body, Params})
 )
@@ -72,7 +73,8 @@ var (
 type Values struct {
 	Of       [variableCount]string
 	Settings map[string]string
-	Callback url.Values // the query with which a seller's browser came back
+	Session  map[string]string // the session's own values
+	Callback url.Values        // the query with which a seller's browser came back
 	// Recodings, if not nil, collects what filters made, so that a secret can be masked in that form too.
 	Recodings *[]Recoding
 }
@@ -87,7 +89,7 @@ type Template []part
 type part struct {
 	template.Part
 	variable Variable
-	member   string // the NAME of a setting or callback variable
+	member   string // the NAME of a setting, callback or session variable
 	recodes  bool   // the filters may give a secret another form
 }
 
@@ -98,6 +100,8 @@ func (p *part) value(values *Values) string {
 		return p.Text
 	case setting:
 		return values.Settings[p.member]
+	case sessionValue:
+		return values.Session[p.member]
 	case callback:
 		return values.Callback.Get(p.member)
 	default:
@@ -155,6 +159,9 @@ func (t Template) FillPath(values *Values) string {
 	var path strings.Builder
 	for _, p := range t {
 		filled := p.fill(values)
+		if p.variable == sessionValue && filled == "" {
+			filled = "-" // a call is checked before its session is known
+		}
 		if p.variable != literal && p.variable != Method {
 			filled = url.PathEscape(filled)
 		}
@@ -238,6 +245,10 @@ func (d *Description) bind(p *part, allowed []Variable) error {
 		return fmt.Errorf("{%s} is not known here; use one of %s", p.Name, strings.Join(known, ", "))
 	case p.variable == setting && !d.HasSetting(p.member):
 		return fmt.Errorf("{%s} is not declared; add a [%[1]s] table", p.Name)
+	case p.variable == sessionValue && !settingName.MatchString(p.member):
+		return fmt.Errorf("{%s} is not a value's name; use small letters, digits and _", p.Name)
+	case p.variable == sessionValue:
+		d.noteValue(p.member)
 	case p.variable == Signature && len(d.Signing) == 0 && slices.Contains(allowed, Method): // a token call may have its own
 		return errors.New("{signature} needs a [sign] table")
 	}

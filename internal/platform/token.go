@@ -25,6 +25,9 @@ type Token struct {
 	// These are set where the platform tells them.
 	SellerID, SellerName string
 	AuthorizedUntil      time.Time // the end of the seller's consent, which no refresh moves
+
+	// Values are the session's own values, for a description that uses {session.NAME}.
+	Values map[string]string
 }
 
 // String describes the token without its secrets.
@@ -66,6 +69,11 @@ func (c *Client) Exchange(ctx context.Context, code string) (Token, Result) {
 // ExchangeCallback is [Client.Exchange] for the whole query with which a seller's
 // browser came back. Some platforms need more of it than the code.
 func (c *Client) ExchangeCallback(ctx context.Context, query url.Values) (Token, Result) {
+	return c.ExchangeFor(ctx, query, nil)
+}
+
+// ExchangeFor is [Client.ExchangeCallback] for a session that has values already.
+func (c *Client) ExchangeFor(ctx context.Context, query url.Values, session map[string]string) (Token, Result) {
 	described := c.Description.Tokens
 	values := Values{Callback: query}
 	values.Of[Code] = query.Get(described.CodeParam())
@@ -78,7 +86,11 @@ func (c *Client) ExchangeCallback(ctx context.Context, query url.Values) (Token,
 		return Token{}, rejected(c.Description.Title + " uses PKCE, so a code works only with the link that it came from; send the seller a link from `signpace session authorize`")
 	}
 	values.Of[CodeVerifier] = c.codeVerifier(query.Get("state"))
-	var known Token
+	session, err := c.CallbackValues(query, session)
+	if err != nil {
+		return Token{}, rejected(err.Error())
+	}
+	known := Token{Values: session}
 	if described.Link != nil && described.Link.SellerParam != "" {
 		known.SellerID = query.Get(described.Link.SellerParam)
 	}
@@ -91,18 +103,22 @@ func (c *Client) ExchangeCallback(ctx context.Context, query url.Values) (Token,
 
 // AuthorizeURL returns the address of the page on which a seller gives consent. The
 // seller's browser brings state back to [Config.RedirectURI]. Its error is a [*FieldError].
-func (c *Client) AuthorizeURL(state string) (string, error) {
+func (c *Client) AuthorizeURL(state string) (string, error) { return c.AuthorizeURLFor(state, nil) }
+
+// AuthorizeURLFor is [Client.AuthorizeURL] for a link that needs a session's values.
+func (c *Client) AuthorizeURLFor(state string, session map[string]string) (string, error) {
 	link := c.Description.Tokens.Link
 	if link == nil {
 		return "", fieldError("platform", c.Description.Title+" has no consent page for sellers")
 	}
 	signer := c.signingWith(link.Signing)
 	values := signer.newValues(Call{}, c.Now())
+	values.Session = session
 	values.Of[State] = state
 	values.Of[CodeChallenge] = codeChallenge(c.codeVerifier(state))
 	u, relativePath, err := c.locate(link.Address, values)
 	if err != nil {
-		return "", fieldError("key", err.Error())
+		return "", err
 	}
 	common := Common{Query: link.Query}
 	if err := checkSettingsGiven(common, values); err != nil {
@@ -173,7 +189,7 @@ func (a *App) Advice() message.Message {
 // returns the token with its seller if the reply names one.
 func (c *Client) CheckToken(ctx context.Context, token Token, ping string) (Token, Result) {
 	check := cmp.Or(c.Description.Tokens.Check, &TokenCheck{Method: ping})
-	res := c.Do(ctx, Call{Method: check.Method, Params: check.Params, Token: token.Access, SellerID: token.SellerID, Idempotent: true})
+	res := c.Do(ctx, Call{Method: check.Method, Params: check.Params, Token: token.Access, SellerID: token.SellerID, Values: token.Values, Idempotent: true})
 	token.SellerID = ""
 	token.SellerName = ""
 	if body, isJSON := res.JSON(); isJSON && res.Outcome == OK {

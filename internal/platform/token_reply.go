@@ -40,6 +40,7 @@ func (a *App) readToken(call *TokenCall, body []byte, old Token, requested time.
 		ExpiresAt:       cmp.Or(expiry, old.ExpiresAt),
 		SellerID:        cmp.Or(readTokenText(reply, call.SellerID), old.SellerID),
 		SellerName:      cmp.Or(readSellerName(reply, call.SellerName), old.SellerName),
+		Values:          a.replyValues(reply, old.Values),
 		AuthorizedUntil: cmp.Or(earliestExpiry(reply, call.AuthorizedUntil, requested), old.AuthorizedUntil),
 	}
 	if described.SingleUse {

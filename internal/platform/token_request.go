@@ -17,7 +17,7 @@ import (
 // newTokenCall returns the call that asks for a token.
 func (a *App) newTokenCall(described *TokenCall, old Token, values Values, now time.Time) (Call, error) {
 	values.Of[RefreshToken] = old.Refresh
-	call := Call{Method: described.Method, Token: old.Access, SellerID: old.SellerID, tokenCall: described, values: &values}
+	call := Call{Method: described.Method, Token: old.Access, SellerID: old.SellerID, Values: old.Values, tokenCall: described, values: &values}
 	if described.Method == "" {
 		return call, nil
 	}

@@ -43,6 +43,9 @@ func runExample(description *Description, e Example) error {
 	if len(problems) > 0 {
 		return problems[0]
 	}
+	if err := app.CheckValues(e.Values); err != nil {
+		return err
+	}
 	c := NewClient(app, Connection{})
 	call, err := c.exampleCall(e)
 	if err != nil {
@@ -65,10 +68,10 @@ func (c *Client) exampleCall(e Example) (Call, error) {
 		if described == nil {
 			return Call{}, fmt.Errorf("token_call: there is no [tokens.%s]", e.TokenCall)
 		}
-		old := Token{Access: e.Token, Refresh: e.RefreshToken, SellerID: e.SellerID}
+		old := Token{Access: e.Token, Refresh: e.RefreshToken, SellerID: e.SellerID, Values: e.Values}
 		return c.newTokenCall(described, old, values, c.Now())
 	}
-	call := Call{Method: e.Method, Token: e.Token, SellerID: e.SellerID, ParamsJSON: string(e.Params), Body: []byte(e.Body), values: &values}
+	call := Call{Method: e.Method, Token: e.Token, SellerID: e.SellerID, Values: e.Values, ParamsJSON: string(e.Params), Body: []byte(e.Body), values: &values}
 	if e.Method == "" {
 		return call, nil // the example has only a reply
 	}

@@ -116,7 +116,7 @@ func supersedes(current, backedUp tokens.Record) bool {
 	sameImport := slices.Equal(current.Aliases, backedUp.Aliases)
 	learnedSeller := sameImport && backedUp.SellerID == ""
 	switch {
-	case current.Other.ID != "", current.SellerID != backedUp.SellerID && !learnedSeller:
+	case current.Other.ID != "", current.SellerID != backedUp.SellerID && !learnedSeller, tokens.OtherValues(current.ValueDigests, backedUp.ValueDigests):
 		return false // the backup's jobs and checkpoints are its own seller's
 	case backedUp.SellerID == "" && !sameImport:
 		return false // nothing shows that the two are one seller's

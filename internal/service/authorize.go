@@ -12,7 +12,10 @@ import (
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/message"
+	"github.com/signpace/signpace/tokens"
 )
 
 const (
@@ -46,17 +49,33 @@ func (s *Service) authorize(ctx context.Context, appName, name, by string, req a
 	if err := s.checkCanAuthorize(app); err != nil {
 		return apitypes.AuthorizeLink{}, err
 	}
+	values, err := s.linkValues(ctx, app, up, name, req)
+	if err != nil {
+		return apitypes.AuthorizeLink{}, explainSellerError(err, appName, name)
+	}
 	state := rand.Text()
-	address, err := up.AuthorizeURL(state)
+	address, err := up.AuthorizeURL(state, values)
 	if err != nil {
 		return apitypes.AuthorizeLink{}, asInvalid(err)
 	}
 	expiresAt := s.now().Add(linkLifetime).Truncate(time.Second).UTC()
-	pending := link{Session: name, MadeBy: by, Proof: s.makerProof(appName, by, state), Replace: req.Replace, ExpiresAt: expiresAt}
+	pending := link{Session: name, MadeBy: by, Proof: s.makerProof(appName, by, state), Values: req.Values, Replace: req.Replace, ExpiresAt: expiresAt}
 	if err := s.links.add(ctx, appName, state, pending); err != nil {
 		return apitypes.AuthorizeLink{}, err
 	}
 	return apitypes.AuthorizeLink{URL: address, ExpiresAt: expiresAt}, nil
+}
+
+// linkValues returns the values that a link is made with: the request's, and the session's own.
+func (s *Service) linkValues(ctx context.Context, app config.App, up *upstream.Upstream, name string, req apitypes.AuthorizeRequest) (map[string]string, error) {
+	if err := app.Engine.CheckLinkValues(req.Values); err != nil {
+		return nil, asInvalid(err)
+	}
+	holder, err := s.store.Session(ctx, app.Name, name)
+	if err != nil && !errors.Is(err, tokens.ErrNoSession) {
+		return nil, err
+	}
+	return up.Sessions().ValuesAfter(holder, tokens.Import{Token: platform.Token{Values: req.Values}, Replace: req.Replace})
 }
 
 // noMaker is the proof of a token that may not make links.
@@ -156,7 +175,7 @@ func (s *Service) finishAuthorization(ctx context.Context, appName string, query
 			_ = s.links.add(context.WithoutCancel(ctx), appName, state, taken)
 		}
 	}
-	record, _, err := s.importConsent(ctx, app, up, taken.Session, query, taken.Replace)
+	record, _, err := s.importConsent(ctx, app, up, taken.Session, query, taken.Values, taken.Replace)
 	if err != nil {
 		if !errors.Is(err, errMayBeStored) {
 			putBack()

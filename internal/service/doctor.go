@@ -132,6 +132,9 @@ func (s *Service) checkApp(ctx context.Context, name string) []apitypes.Check {
 	case err != nil:
 		list.add("gateway", apitypes.Critical, "%v", err)
 		return list.checks
+	case app.Engine.HasHostPerSession() && (app.Ping == "" || len(sessions) == 0):
+		list.add("gateway", apitypes.Warning, "not tested: each shop has its own host, so the test needs a session and a `ping`")
+		sessions = nil
 	case app.Ping == "":
 		list.addResult("gateway", up.Reach(ctx), "it accepts connections")
 		list.add("signature", apitypes.Warning, "not tested, nor is the clock, which is normal: %s has no known harmless method; "+

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"reflect"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -26,12 +27,13 @@ type checkpointStore interface {
 
 // A link is an authorisation link that has not been used yet.
 type link struct {
-	Session   string    `json:"session"`
-	MadeBy    string    `json:"made_by,omitempty"` // the name of a token
-	Proof     string    `json:"proof,omitempty"`   // see makerProof
-	Replace   bool      `json:"replace,omitempty"`
-	ExpiresAt time.Time `json:"expires_at"`
-	Failures  int       `json:"failures,omitempty"` // codes that gave the session no tokens
+	Session   string            `json:"session"`
+	MadeBy    string            `json:"made_by,omitempty"` // the name of a token
+	Proof     string            `json:"proof,omitempty"`   // see makerProof
+	Values    map[string]string `json:"values,omitempty"`  // for the session; none is a secret
+	Replace   bool              `json:"replace,omitempty"`
+	ExpiresAt time.Time         `json:"expires_at"`
+	Failures  int               `json:"failures,omitempty"` // codes that gave the session no tokens
 }
 
 // links are the links of one app, by the hash of their state. The store never
@@ -84,7 +86,7 @@ func (s *linkStore) change(ctx context.Context, app string, edit func(links) err
 	if err := edit(pending); err != nil {
 		return err
 	}
-	if maps.Equal(before, pending) {
+	if reflect.DeepEqual(before, pending) {
 		return nil
 	}
 	data, err := json.Marshal(pending)

@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/url"
 	"slices"
 
@@ -28,6 +29,12 @@ func (s *Service) importTokens(ctx context.Context, app config.App, up *upstream
 	if errors.Is(err, tokens.ErrNoSession) || err == nil && !up.Sessions().Knows(holder, token) {
 		holder, err = s.learnHolder(ctx, app, up, name, &in)
 		if err == nil {
+			in.Token.Values, err = up.Sessions().ValuesAfter(holder, in)
+		}
+		if err == nil {
+			err = asInvalid(app.Engine.CheckHost(in.Token))
+		}
+		if err == nil {
 			err = s.learnTokens(ctx, app, up, holder, &in, req.Check)
 		}
 	}
@@ -38,21 +45,30 @@ func (s *Service) importTokens(ctx context.Context, app config.App, up *upstream
 }
 
 // importConsent exchanges the code in a callback's query, and stores the tokens.
-func (s *Service) importConsent(ctx context.Context, app config.App, up *upstream.Upstream, name string, callback url.Values, replace bool) (tokens.Record, bool, error) {
-	in := tokens.Import{Replace: replace}
+// values are those that the operator has given.
+func (s *Service) importConsent(ctx context.Context, app config.App, up *upstream.Upstream, name string, callback url.Values, values map[string]string, replace bool) (tokens.Record, bool, error) {
+	chosen, err := app.Engine.CallbackValues(callback, values)
+	if err != nil {
+		return tokens.Record{}, false, asInvalid(err)
+	}
+	in := tokens.Import{Token: platform.Token{Values: chosen}, Replace: replace}
 	holder, err := s.learnHolder(ctx, app, up, name, &in)
 	if err == nil {
 		err = app.Refresh.CheckConsent(holder, in, up.Now())
 	}
 	if err == nil {
-		in.Token, err = s.exchange(ctx, app, up, callback)
+		values, err = up.Sessions().ValuesAfter(holder, in)
+	}
+	if err == nil {
+		in.Token, err = s.exchange(ctx, app, up, callback, values)
 	}
 	if err != nil {
 		return tokens.Record{}, false, err
 	}
+	in.Reported = slices.DeleteFunc(app.Engine.ValueNames(), func(name string) bool { return in.Token.Values[name] == values[name] })
 	// The exchange may have ended the tokens of the seller's own session, so that one comes first.
 	if in.Token.SellerID != "" && in.Token.SellerID != holder.SellerID && !replace {
-		own, err := s.giveToOwnSession(context.WithoutCancel(ctx), up, in.Token)
+		own, err := s.giveToOwnSession(context.WithoutCancel(ctx), up, in, chosen)
 		if err != nil {
 			return tokens.Record{}, false, err
 		}
@@ -72,13 +88,20 @@ func (s *Service) importConsent(ctx context.Context, app config.App, up *upstrea
 var errMayBeStored = errors.New("the new tokens may not be stored")
 
 // giveToOwnSession gives tokens to the session of their seller, and returns its name, or "" if there is none.
-func (s *Service) giveToOwnSession(ctx context.Context, up *upstream.Upstream, token platform.Token) (string, error) {
-	own, err := up.Sessions().SessionOf(ctx, token.SellerID)
+func (s *Service) giveToOwnSession(ctx context.Context, up *upstream.Upstream, in tokens.Import, chosen map[string]string) (string, error) {
+	own, err := up.Sessions().SessionOf(ctx, in.Token.SellerID)
 	if errors.Is(err, tokens.ErrNoSession) {
 		return "", nil
 	}
+	// The values that the link's session had are not this seller's.
+	token := in.Token
+	token.Values = maps.Clone(token.Values)
+	maps.DeleteFunc(token.Values, func(name, _ string) bool { return chosen[name] == "" && !slices.Contains(in.Reported, name) })
 	if err == nil {
-		_, _, err = up.ImportIssued(ctx, own, tokens.Import{Token: token})
+		_, _, err = up.ImportIssued(ctx, own, tokens.Import{Token: token, Reported: in.Reported})
+	}
+	if refusal, ok := errors.AsType[*tokens.SellerError](err); ok && refusal.Value != "" {
+		return "", nil // that session is for another shop of the seller
 	}
 	return own, err
 }
@@ -175,6 +198,9 @@ func explainSellerError(err error, app, session string) error {
 	switch {
 	case !ok:
 		return err
+	case refusal.Value != "":
+		return Errorf(Conflict, "values.%s: session %s/%s has another value, and its jobs could go to another shop, so nothing was changed; "+replaceAdvice,
+			refusal.Value, app, session)
 	case refusal.Session.ID == "":
 		return Errorf(Conflict, "session %s/%s has writes waiting and its seller is not known, so nothing was changed; "+
 			`to let them go to the new tokens' shop, the operator starts again with --replace, or "replace": true; `+

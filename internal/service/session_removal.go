@@ -94,7 +94,9 @@ func (s *Service) noteRemoval(ctx context.Context, app, name string, r *tokens.R
 		if r == nil {
 			return nil, nil
 		}
-		return json.Marshal(tokens.Record{SellerID: r.SellerID, SellerName: r.SellerName, Aliases: r.Aliases, Unconfirmed: r.Unconfirmed})
+		return json.Marshal(tokens.Record{
+			SellerID: r.SellerID, SellerName: r.SellerName, Aliases: r.Aliases, Unconfirmed: r.Unconfirmed, ValueDigests: r.ValueDigests,
+		})
 	})
 }
 

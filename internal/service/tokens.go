@@ -31,6 +31,9 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 	if err := checkSessionName(app, name); err != nil {
 		return apitypes.Session{}, false, err
 	}
+	if err := app.Engine.CheckValues(req.Values); err != nil {
+		return apitypes.Session{}, false, asInvalid(err)
+	}
 	var (
 		record  tokens.Record
 		created bool
@@ -39,8 +42,12 @@ func (s *Service) putSession(ctx context.Context, appName, name string, req apit
 	switch {
 	case req.Code != "":
 		record, created, err = s.importCode(ctx, app, up, name, req)
-	case req == apitypes.SessionRequest{Replace: true, Check: req.Check}:
-		record, err = up.Sessions().AcceptSeller(ctx, name)
+	case !hasTokens(req) && (req.Replace || len(req.Values) > 0):
+		if len(req.Values) > 0 {
+			record, err = up.Sessions().SetValues(ctx, name, req.Values, req.Replace)
+		} else {
+			record, err = up.Sessions().AcceptSeller(ctx, name)
+		}
 		if errors.Is(err, tokens.ErrNoSession) {
 			err = Errorf(Invalid, "access_token: is required")
 		}
@@ -69,8 +76,13 @@ func checkSessionName(app config.App, name string) error {
 	return nil
 }
 
+// hasTokens reports whether a request has tokens, or any field that goes only with them.
+func hasTokens(req apitypes.SessionRequest) bool {
+	return req.AccessToken != "" || req.RefreshToken != "" || req.ExpiresAt != "" || req.SellerID != ""
+}
+
 func readToken(req apitypes.SessionRequest) (platform.Token, error) {
-	token := platform.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != "", SellerID: req.SellerID}
+	token := platform.Token{Access: req.AccessToken, Refresh: req.RefreshToken, Refreshable: req.RefreshToken != "", SellerID: req.SellerID, Values: req.Values}
 	if req.AccessToken == "" {
 		return token, Errorf(Invalid, "access_token: is required")
 	}
@@ -104,17 +116,17 @@ func (s *Service) importCode(ctx context.Context, app config.App, up *upstream.U
 	if req.SellerID != "" {
 		return tokens.Record{}, false, Errorf(Invalid, "seller_id: cannot be combined with code; give it only with tokens")
 	}
-	if req != (apitypes.SessionRequest{Code: req.Code, Replace: req.Replace, Check: req.Check}) {
+	if hasTokens(req) {
 		return tokens.Record{}, false, Errorf(Invalid, "code: cannot be combined with tokens; give only one of the two")
 	}
-	return s.importConsent(ctx, app, up, name, url.Values{app.Platform.Tokens.CodeParam(): {req.Code}}, req.Replace)
+	return s.importConsent(ctx, app, up, name, url.Values{app.Platform.Tokens.CodeParam(): {req.Code}}, req.Values, req.Replace)
 }
 
 // exchange trades the code in a callback's query for tokens.
-func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Upstream, callback url.Values) (platform.Token, error) {
+func (s *Service) exchange(ctx context.Context, app config.App, up *upstream.Upstream, callback url.Values, values map[string]string) (platform.Token, error) {
 	ctx, cancel := context.WithTimeout(ctx, app.Engine.Timeout)
 	defer cancel()
-	token, res, err := up.Exchange(ctx, callback)
+	token, res, err := up.Exchange(ctx, callback, values)
 	switch {
 	case err != nil:
 		return token, s.notSentError(app.Name, "", err)

@@ -11,9 +11,11 @@ import (
 
 // A checkpoint is how far one session has been copied. It is stored.
 type checkpoint struct {
-	Origin string    `json:"of"`               // the app and method, or the backfill
-	Seller string    `json:"seller,omitempty"` // whose rows these are, once that is known
-	Start  time.Time `json:"start"`
+	Origin string `json:"of"`               // the app and method, or the backfill
+	Seller string `json:"seller,omitempty"` // whose rows these are, once that is known
+	// Values are the digests of the session's values, which may select one of the seller's shops.
+	Values map[string]string `json:"values,omitempty"`
+	Start  time.Time         `json:"start"`
 	// Through is the low-water mark. Each row before it is delivered, or is in a gap.
 	Through time.Time `json:"through"`
 	Done    []window  `json:"done,omitempty"`   // finished windows after Through

@@ -74,20 +74,21 @@ func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
 		return err
 	}
 	seller := cmp.Or(record.SellerID, cp.Seller)
+	values := platform.MergeValues(cp.Values, record.ValueDigests)
 	restart := func(defaultStart time.Time) {
 		start := cmp.Or(r.sync.Start, defaultStart).Truncate(time.Second)
-		*cp = checkpoint{Origin: origin, Seller: seller, Settings: settings, Start: start, Through: start}
+		*cp = checkpoint{Origin: origin, Seller: seller, Values: values, Settings: settings, Start: start, Through: start}
 	}
 	if cp.Origin != origin {
 		restart(r.end.Add(-24 * time.Hour))
 		return nil
 	}
-	if cp.Seller != "" && cp.Seller != seller {
+	if cp.Seller != "" && cp.Seller != seller || tokens.OtherValues(cp.Values, values) {
 		r.log.Info("the session has another seller, whose rows are copied from the start", "session", r.session)
 		restart(cp.Start)
 		return nil
 	}
-	cp.Seller = seller
+	cp.Seller, cp.Values = seller, values
 	if cp.Settings == "" {
 		cp.Settings = settings
 		cp.HasRows = r.hadRows

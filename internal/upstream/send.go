@@ -94,6 +94,7 @@ func (u *Upstream) send(ctx context.Context, permit *limiter.Permit, a *attempt)
 		call := a.call
 		call.Token = access.Token
 		call.SellerID = access.SellerID
+		call.Values = access.Values
 		return c.Do(ctx, call)
 	})
 	switch {

@@ -92,13 +92,15 @@ func (u *Upstream) ReloadSession(name string) {
 }
 
 // AuthorizeURL returns the address of the platform's consent page. It sends nothing.
-func (u *Upstream) AuthorizeURL(state string) (string, error) { return u.client().AuthorizeURL(state) }
+func (u *Upstream) AuthorizeURL(state string, values map[string]string) (string, error) {
+	return u.client().AuthorizeURLFor(state, values)
+}
 
 // Exchange trades an authorisation code for a token. callback is the query with which
 // the seller came back, or the code alone. The errors are those of Call.
-func (u *Upstream) Exchange(ctx context.Context, callback url.Values) (platform.Token, platform.Result, error) {
+func (u *Upstream) Exchange(ctx context.Context, callback url.Values, values map[string]string) (platform.Token, platform.Result, error) {
 	return u.sendTokenCall(ctx, tokenAttempt(exchangeMethod), func(ctx context.Context, c *platform.Client) (platform.Token, platform.Result) {
-		return c.ExchangeCallback(ctx, callback)
+		return c.ExchangeFor(ctx, callback, values)
 	})
 }
 

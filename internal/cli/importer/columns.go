@@ -45,8 +45,14 @@ func normalizeHeader(header string) string {
 	return decoration.ReplaceAllString(strings.ToLower(width.Fold.String(header)), "")
 }
 
+// valuePrefix starts the header of a column that holds one of the sessions' own values.
+const valuePrefix = "values."
+
 // columnOf returns "" for a header that is not known.
 func columnOf(header string) column {
+	if strings.HasPrefix(header, valuePrefix) {
+		return column(header)
+	}
 	header = normalizeHeader(header)
 	for c, names := range spellings {
 		if slices.Contains(names, header) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -81,7 +82,8 @@ func (columns layout) session(r row, opts SessionOptions) (Session, error) {
 		return Session{}, r.err
 	}
 	cell := func(c column) string { return r.cell(columns[c] - 1) }
-	for _, c := range []column{appColumn, nameColumn, accessColumn, refreshColumn, expiryColumn, sellerColumn} {
+	var values map[string]string
+	for _, c := range slices.SortedFunc(maps.Keys(columns), func(a, b column) int { return columns[a] - columns[b] }) {
 		if err := r.faults[columns[c]]; err != nil {
 			return Session{}, fmt.Errorf("%s: %w", c, err)
 		}
@@ -90,6 +92,12 @@ func (columns layout) session(r row, opts SessionOptions) (Session, error) {
 		}
 		if isRoundedNumber(cell(c)) {
 			return Session{}, fmt.Errorf("%s: the cell holds %w", c, errRoundedNumber)
+		}
+		if name, isValue := strings.CutPrefix(string(c), valuePrefix); isValue && cell(c) != "" {
+			if values == nil {
+				values = map[string]string{}
+			}
+			values[name] = withoutZeroFraction(cell(c))
 		}
 	}
 	s := Session{
@@ -100,14 +108,20 @@ func (columns layout) session(r row, opts SessionOptions) (Session, error) {
 			AccessToken:  cell(accessColumn),
 			RefreshToken: cell(refreshColumn),
 			ExpiresAt:    cell(expiryColumn),
-			SellerID:     cell(sellerColumn),
+			SellerID:     withoutZeroFraction(cell(sellerColumn)),
+			Values:       values,
 			Replace:      opts.Replace,
 		},
 	}
-	if m := wholeNumber.FindStringSubmatch(s.Request.SellerID); m != nil {
-		s.Request.SellerID = m[1] + m[2] // 111.0 would be taken for another seller than 111
-	}
 	return s, s.check(opts.Apps)
+}
+
+// withoutZeroFraction keeps 111.0 from being taken for another shop than 111.
+func withoutZeroFraction(id string) string {
+	if m := wholeNumber.FindStringSubmatch(id); m != nil {
+		return m[1] + m[2]
+	}
+	return id
 }
 
 // check does not quote an invalid cell, because the cell may hold a token if the

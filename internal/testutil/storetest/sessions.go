@@ -52,6 +52,7 @@ func (s suite) changeSession() {
 		LastError:   "过期",
 
 		SellerID:        "42",
+		ValueDigests:    map[string]string{"shop": "d1", "region": "d2"},
 		SellerName:      "旗舰店",
 		AuthorizedUntil: at(8),
 	}
