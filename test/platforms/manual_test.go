@@ -59,6 +59,11 @@ func (s *manualShop) refresh(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *manualShop) list(w http.ResponseWriter, r *http.Request) {
+	rows, total := s.page(r)
+	fmt.Fprintf(w, `{"code":0,"data":{"total":%d,"orders":[%s]}}`, total, rows)
+}
+
+func (s *manualShop) page(r *http.Request) (string, int64) {
 	param := func(name string) int64 { return number(r.URL.Query().Get(name)) }
 	var rows []string
 	for id := range int64(manualOrders) {
@@ -70,7 +75,7 @@ func (s *manualShop) list(w http.ResponseWriter, r *http.Request) {
 	total := int64(len(rows))
 	start := min(param("offset"), total)
 	end := min(start+min(param("limit"), 50), total)
-	fmt.Fprintf(w, `{"code":0,"data":{"total":%d,"orders":[%s]}}`, total, strings.Join(rows[start:end], ","))
+	return strings.Join(rows[start:end], ","), total
 }
 
 // saveFirstDescription copies the manual's first description to a file, and returns its path.
