@@ -51,6 +51,7 @@ func TestALinkWorksOnceOnAnyDaemon(t *testing.T) {
 	}
 
 	state := f.newState(0, "contested")
+	callsBefore := len(f.sandbox.Calls())
 	var successes atomic.Int32
 	var running sync.WaitGroup
 	for i := range 2 * len(f.daemons) {
@@ -61,7 +62,10 @@ func TestALinkWorksOnceOnAnyDaemon(t *testing.T) {
 		})
 	}
 	running.Wait()
-	if n := successes.Load(); n != 1 {
-		t.Errorf("the link worked %d times", n)
+	if n := successes.Load(); int(n) != 2*len(f.daemons) {
+		t.Errorf("only %d taps saw the page of success", n)
+	}
+	if n := len(f.sandbox.Calls()) - callsBefore; n != 1 {
+		t.Errorf("%d codes were exchanged", n)
 	}
 }

@@ -38,7 +38,8 @@ const hiddenJob = `{"app":"hidden","method":"x.set","run_at":"2099-01-01"}`
 
 var accessRules = map[string]accessRule{
 	"GET /{$}": {}, "/ui/": {}, "/gateway/{app}": {}, "/gateway/{app}/{path...}": {}, "GET /oauth/callback/{app}": {},
-	"GET /livez": {}, "GET /readyz": {}, "GET /healthz": {}, "GET /metrics": {}, "GET /openapi.json": {},
+	"GET /oauth/callback/{app}/start": {},
+	"GET /livez":                      {}, "GET /readyz": {}, "GET /healthz": {}, "GET /metrics": {}, "GET /openapi.json": {},
 
 	"GET /v1/status":                     {role: access.Read, reach: filtered},
 	"GET /v1/apps":                       {role: access.Read, reach: filtered},

@@ -38,7 +38,26 @@ func (s *server) finishAuthorization(w http.ResponseWriter, r *http.Request) err
 	case page.Status != http.StatusNotFound && r.Context().Err() == nil: // anyone can cause a 404
 		s.Log.Warn("a seller's authorisation failed", "app", app, "error", err)
 	}
+	return page.write(w)
+}
 
+// openLink sends a seller on to the platform's consent page. It is open to anyone too.
+func (s *server) openLink(w http.ResponseWriter, r *http.Request) error {
+	app := r.PathValue("app")
+	address, err := s.Service.OpenLink(r.Context(), app, r.URL.Query().Get("state"))
+	if err != nil {
+		page := consentPageFor(apitypes.Session{}, err)
+		if page.Status != http.StatusNotFound && r.Context().Err() == nil {
+			s.Log.Warn("a seller's authorisation failed", "app", app, "error", err)
+		}
+		return page.write(w)
+	}
+	w.Header().Set("Referrer-Policy", "no-referrer")
+	http.Redirect(w, r, address, http.StatusFound)
+	return nil
+}
+
+func (page consentPage) write(w http.ResponseWriter) error {
 	var body bytes.Buffer
 	if err := consentTemplate.Execute(&body, page); err != nil {
 		return err

@@ -122,6 +122,7 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 		try("DELETE /v1/apps/{app}/sessions/{name}", "", "erp", "new")
 		try("POST /v1/apps/{app}/sessions/{name}/authorize", `{"replace":true}`, "shop", "new")
 		try("GET /oauth/callback/{app}", "", "shop")
+		try("GET /oauth/callback/{app}/start", "", "shop")
 		try("POST /v1/apps/{app}/resume", "", "erp")
 
 		for path, item := range doc.Paths.Map() {

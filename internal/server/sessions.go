@@ -84,6 +84,19 @@ func (s *server) sessionRoutes() []route {
 			responses:    okWith[apitypes.AuthorizeLink](),
 		},
 		{
+			pattern:     "GET /oauth/callback/{app}/start",
+			handle:      s.openLink,
+			id:          "openLink",
+			summary:     "Send a seller to a consent page whose address holds the time",
+			description: "For sellers' browsers. The state takes the place of the API token.",
+			query:       openapi3.Parameters{filter("state", "The state of the link.")},
+			responses: []response{
+				{http.StatusFound, page, "The platform's consent page, signed now."},
+				{http.StatusNotFound, page, "The link is unknown, has been used or has expired."},
+				{http.StatusFailedDependency, page, "The app is not running, or the store failed."},
+			},
+		},
+		{
 			pattern:     "GET /oauth/callback/{app}",
 			handle:      s.finishAuthorization,
 			id:          "finishAuthorization",

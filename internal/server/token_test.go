@@ -14,7 +14,7 @@ import (
 // These routes need no token, or have their own credential.
 var publicRoutes = []string{
 	"GET /livez", "GET /readyz", "GET /healthz", "GET /metrics", "GET /openapi.json",
-	"GET /{$}", "/ui/", "/gateway/{app}", "/gateway/{app}/{path...}", "GET /oauth/callback/{app}",
+	"GET /{$}", "/ui/", "/gateway/{app}", "/gateway/{app}/{path...}", "GET /oauth/callback/{app}", "GET /oauth/callback/{app}/start",
 }
 
 func TestEveryOtherRouteRefusesAMissingOrWrongToken(t *testing.T) {

@@ -1,12 +1,10 @@
 package service
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/signpace/signpace/internal/access"
@@ -14,7 +12,6 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream"
-	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/tokens"
 )
 
@@ -57,6 +54,10 @@ func (s *Service) authorize(ctx context.Context, appName, name, by string, req a
 	address, err := up.AuthorizeURL(state, values)
 	if err != nil {
 		return apitypes.AuthorizeLink{}, asInvalid(err)
+	}
+	if app.Platform.Tokens.Link.GoesStale() {
+		// The path is below the callback's, which the operator's proxy already forwards.
+		address = s.config.Load().PublicURL + "/oauth/callback/" + url.PathEscape(appName) + "/start?state=" + state
 	}
 	expiresAt := s.now().Add(linkLifetime).Truncate(time.Second).UTC()
 	pending := link{Session: name, MadeBy: by, Proof: s.makerProof(appName, by, state), Values: req.Values, Replace: req.Replace, ExpiresAt: expiresAt}
@@ -110,77 +111,4 @@ func (s *Service) checkCanAuthorize(app config.App) error {
 			`add a line such as public_url = "https://signpace.example.com" at its top, and reload`)
 	}
 	return nil
-}
-
-// FinishAuthorization takes the query with which a seller's browser came back, and
-// gives the link's session its tokens. The kind of a refusal is NotFound for a link
-// that does not work, Invalid if there is no code or the platform refuses it, and
-// Conflict for another seller. No error holds the state or the code.
-func (s *Service) FinishAuthorization(ctx context.Context, appName string, query url.Values) (apitypes.Session, error) {
-	app, configured := s.config.Load().Apps[appName]
-	if !configured {
-		return apitypes.Session{}, noLinkError() // the caller has no token, so the apps are not listed
-	}
-	// This check only reads, so a request without a link causes no write and is not forwarded.
-	found, err := s.links.find(ctx, appName, query.Get("state"))
-	if err != nil {
-		return apitypes.Session{}, err
-	}
-	if s.isRevoked(appName, query.Get("state"), found) {
-		return apitypes.Session{}, noLinkError()
-	}
-	code := query.Get(app.Platform.Tokens.CodeParam())
-	if strings.TrimSpace(code) == "" {
-		return apitypes.Session{}, noConsentError(query)
-	}
-	// A seller may close the browser now. The code works once, so the work goes on.
-	resp, err := s.ownerOf(appName).do(context.WithoutCancel(ctx), request{Verb: opFinishAuthorization, Callback: query})
-	// The seller has no token, so the line names the one that made the link.
-	s.Audit(access.NewContext(ctx, access.Identity{Name: found.MadeBy}), sessionChange("session.consent", appName, found.Session), err)
-	if refusal, ok := errors.AsType[*Error](err); ok && strings.Contains(refusal.Error(), query.Get("state")) {
-		refusal.Detail = message.Literal(maskState(refusal.Error(), query))
-	}
-	return resp.Session, err
-}
-
-func noConsentError(query url.Values) error {
-	reason := cmp.Or(query.Get("error_description"), query.Get("error"))
-	if reason == "" {
-		return Errorf(Invalid, "the platform sent no authorisation code")
-	}
-	return Errorf(Invalid, "the platform sent no authorisation code, and says %s", quote(maskState(reason, query)))
-}
-
-// maskState removes the state from a text that quotes the platform.
-func maskState(text string, query url.Values) string {
-	return strings.ReplaceAll(text, query.Get("state"), "***")
-}
-
-// finishAuthorization removes the link before it uses the code, so that neither a
-// second request nor a crash lets the link work twice.
-func (s *Service) finishAuthorization(ctx context.Context, appName string, query url.Values) (apitypes.Session, error) {
-	app, up, err := s.runningApp(appName)
-	if err != nil {
-		return apitypes.Session{}, err
-	}
-	state := query.Get("state")
-	taken, err := s.links.take(ctx, appName, state)
-	if err != nil {
-		return apitypes.Session{}, err
-	}
-	putBack := func() {
-		taken.Failures++
-		if taken.Failures < maxLinkFailures {
-			// If this fails, the seller's next try is told to ask for a new link.
-			_ = s.links.add(context.WithoutCancel(ctx), appName, state, taken)
-		}
-	}
-	record, _, err := s.importConsent(ctx, app, up, taken.Session, query, taken.Values, taken.Replace)
-	if err != nil {
-		if !errors.Is(err, errMayBeStored) {
-			putBack()
-		}
-		return apitypes.Session{}, explainSellerError(err, app.Name, taken.Session)
-	}
-	return s.sessionView(ctx, record), nil
 }

@@ -11,11 +11,12 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/signpace/signpace/internal/appstate"
 )
 
-// maxLinks limits the unused links of one app, because they share one record.
+// maxLinks limits the links of one app, because they share one record.
 const maxLinks = 1000
 
 // checkpointStore keeps small records, each under two names.
@@ -25,7 +26,7 @@ type checkpointStore interface {
 	ChangeCheckpoint(ctx context.Context, sync, name string, change func([]byte) ([]byte, error)) error
 }
 
-// A link is an authorisation link that has not been used yet.
+// A link is an authorisation link. It is kept after its use, to answer a seller who reloads.
 type link struct {
 	Session   string            `json:"session"`
 	MadeBy    string            `json:"made_by,omitempty"` // the name of a token
@@ -34,6 +35,13 @@ type link struct {
 	Replace   bool              `json:"replace,omitempty"`
 	ExpiresAt time.Time         `json:"expires_at"`
 	Failures  int               `json:"failures,omitempty"` // codes that gave the session no tokens
+
+	Taken    bool      `json:"taken,omitempty"`     // no further code is exchanged
+	UsedAt   time.Time `json:"used_at,omitzero"`    // when the session got its tokens
+	SellerID string    `json:"seller_id,omitempty"` // whose they were
+	// Code is a hash of the code that gave tokens, and SecondCode one of a second tap's.
+	Code       string `json:"code,omitempty"`
+	SecondCode string `json:"second_code,omitempty"`
 }
 
 // links are the links of one app, by the hash of their state. The store never
@@ -48,9 +56,10 @@ func hashState(state string) string {
 // A linkStore keeps the links of every app. Any daemon may read an app's links,
 // but only the app's owner may change them.
 type linkStore struct {
-	store    checkpointStore
-	now      func() time.Time
-	changing *semaphore.Weighted // a mutex that a request can stop waiting for
+	store     checkpointStore
+	now       func() time.Time
+	changing  *semaphore.Weighted // a mutex that a request can stop waiting for
+	finishing singleflight.Group  // the callbacks that are being handled, by link
 }
 
 func newLinkStore(store checkpointStore, now func() time.Time) *linkStore {
@@ -99,7 +108,7 @@ func (s *linkStore) change(ctx context.Context, app string, edit func(links) err
 
 func (s *linkStore) add(ctx context.Context, app, state string, l link) error {
 	return s.change(ctx, app, func(pending links) error {
-		if len(pending) >= maxLinks {
+		if !pending.makeRoom() {
 			return Errorf(Conflict, "app %s has %d unused links, which is the limit; wait until some are used or expire", app, maxLinks)
 		}
 		pending[hashState(state)] = l
@@ -116,15 +125,13 @@ func (s *linkStore) find(ctx context.Context, app, state string) (link, error) {
 	return pending.find(state)
 }
 
-// take removes the link with that state, and returns it to one caller only.
-func (s *linkStore) take(ctx context.Context, app, state string) (link, error) {
-	var taken link
-	err := s.change(ctx, app, func(pending links) (err error) {
-		taken, err = pending.find(state)
-		delete(pending, hashState(state))
+// update stores a link, unless it has been revoked or has expired meanwhile.
+func (s *linkStore) update(ctx context.Context, app, state string, l link) error {
+	return s.change(ctx, app, func(pending links) error {
+		_, err := pending.find(state)
+		pending[hashState(state)] = l
 		return err
 	})
-	return taken, err
 }
 
 // revoke removes the links of a session, and reports whether it had any.
@@ -137,6 +144,21 @@ func (s *linkStore) revoke(ctx context.Context, app, session string) (bool, erro
 		return nil
 	})
 	return revoked, err
+}
+
+// makeRoom forgets the oldest taken link if there are too many, and reports whether another link fits.
+func (pending links) makeRoom() bool {
+	if len(pending) < maxLinks {
+		return true
+	}
+	oldest := ""
+	for hash, l := range pending {
+		if l.Taken && (oldest == "" || l.UsedAt.Before(pending[oldest].UsedAt)) {
+			oldest = hash
+		}
+	}
+	delete(pending, oldest)
+	return oldest != ""
 }
 
 func (pending links) find(state string) (link, error) {

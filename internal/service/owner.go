@@ -58,6 +58,7 @@ const (
 	opDoctor         operation = "examine"
 
 	opAuthorize           operation = "make authorisation links"
+	opOpenLink            operation = "open authorisation links"
 	opFinishAuthorization operation = "finish authorisations"
 )
 
@@ -65,7 +66,7 @@ const (
 // are forwarded as gob, which matches fields by name: do not rename the fields.
 type request struct {
 	Verb      operation
-	Text      string // a name, or the reason for a pause
+	Text      string // a name, a link's state, or the reason for a pause
 	Session   apitypes.SessionRequest
 	Job       apitypes.JobRequest
 	Inbound   gateway.Inbound
@@ -110,8 +111,10 @@ func (o localOwner) do(ctx context.Context, req request) (resp response, err err
 		resp.Session, resp.Created, err = s.putSession(ctx, o.app, req.Text, req.Session)
 	case opAuthorize:
 		resp.Link, err = s.authorize(ctx, o.app, req.Text, req.By, req.Authorize)
+	case opOpenLink:
+		resp.Link.URL, err = s.openLink(ctx, o.app, req.Text)
 	case opFinishAuthorization:
-		resp.Session, err = s.finishAuthorization(ctx, o.app, req.Callback)
+		resp.Session, resp.Created, err = s.finishAuthorization(ctx, o.app, req.Callback)
 	case opRefreshSession:
 		resp.Session, err = s.refreshSession(ctx, o.app, req.Text)
 	case opRemoveSession:

@@ -57,7 +57,7 @@ func TestSellerAuthorizesInChromium(t *testing.T) {
 	link := getLink()
 	decide(link, "示例旗舰店", "#decline", "未完成授权")
 	decide(link, "示例旗舰店", "#allow", "授权成功")
-	decide(link, "示例旗舰店", "#allow", "链接已失效")
+	decide(link, "示例旗舰店", "#allow", "授权成功")
 
 	session := chromedp.Navigate(site.URL + "/ui/session?app=shop&name=main")
 	b.do(session)

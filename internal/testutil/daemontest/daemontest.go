@@ -152,7 +152,10 @@ func (env *Env) Start() {
 	listener := memnet.Listen()
 	env.transport = listener.Transport()
 	env.transport.IdleConnTimeout = 90 * time.Second // as in http.DefaultTransport
-	env.api = &http.Client{Transport: env.transport}
+	env.api = &http.Client{
+		Transport:     env.transport,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 	boot := strconv.Itoa(env.boots)
 	booted := env.booted
 	var err error
