@@ -61,7 +61,7 @@ func TestAFilteredTextThatHoldsASecretIsMasked(t *testing.T) {
 }
 
 func TestAShortSecretIsMaskedInAHeaderAndInThePath(t *testing.T) {
-	text := strings.Replace(withHeader("token={token};v=1"), `timestamp = "unix"`, `path = "/{settings.pin}{method}"`, 1) +
+	text := strings.Replace(withHeader("token={token};v=1"), "[reply]", "path = \"/{settings.pin}{method}\"\n[reply]", 1) +
 		"[settings.pin]\nabout = \"a PIN\"\nsecret = true"
 	c := offline(t, platform.Config{Description: parse(t, text), Settings: map[string]string{"pin": "Zq8"}})
 	got, err := c.Explain(platform.Call{Method: "GET /a", Token: "Zq7"})

@@ -37,7 +37,7 @@ sessions = "optional"
 method = "verb path"
 params_in = "body"
 timestamp = "unix"
-header = { Token = "{token}" }
+header = { Token = "{token}", Time = "{timestamp}" }
 [reply]
 success = { status = "2xx" }
 `
@@ -112,7 +112,7 @@ func TestACallCannotLeaveThePathOrAskForTokens(t *testing.T) {
 }
 
 func TestSessionValuesCannotAddAHeaderOrLeaveThePath(t *testing.T) {
-	text := strings.Replace(minimal, `timestamp = "unix"`, `path = "/shops/{seller_id}{method}"`, 1)
+	text := strings.Replace(minimal, "[reply]", "path = \"/shops/{seller_id}{method}\"\n[reply]", 1)
 	c := offline(t, platform.Config{Description: parse(t, text)})
 	for _, call := range []platform.Call{{Token: "a\r\nX-Evil: 1", SellerID: "1"}, {Token: "a", SellerID: ".."}, {Token: "a", SellerID: "../../x"}, {Token: "a"}} {
 		call.Method = "GET /orders"

@@ -43,8 +43,10 @@ func namesSetting(n *tomldoc.Node, name string) bool {
 
 func (d *Description) checkIgnoredRequestKeys(n *tomldoc.Node) {
 	r := d.Request
-	refuseIf(!d.Uses(Timestamp), n, "no template has {timestamp}", "time_zone")
-	refuseIf(r.Timestamp.IsNumber(), n, "a Unix time has no zone", "time_zone")
+	writesDates := d.Uses(Timestamp) && !r.Timestamp.IsNumber()
+	readsDates := slices.ContainsFunc(d.Tokens.Calls(), func(c *TokenCall) bool { return c.Expires != nil || c.AuthorizedUntil != nil })
+	refuseIf(!d.Uses(Timestamp), n, "no template has {timestamp}", "timestamp")
+	refuseIf(!writesDates && !readsDates, n, "no request has a date, and a list has its own time_zone", "time_zone")
 	refuseIf(r.ParamsIn == InForm, n, `params_in = "form" sends no JSON`, "sort_keys")
 	refuseIf(r.ParamsIn == InJSON, n, `params_in = "json" always sends blank parameters`, "send_blank")
 	refuseIf(r.Style == ByName && d.Extension == "", n, "a method that is a name has no query", "keep_order")

@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/signpace/signpace/internal/platform"
 )
@@ -105,4 +106,11 @@ form = { code = "{code}", verifier = "{code_verifier}" }`
 		equal(t, state, strings.Contains(link, "challenge="+base64.RawURLEncoding.EncodeToString(sum[:])), fits)
 		wantHidden(t, link, verifier)
 	}
+}
+
+func TestAnExpiryDateIsReadInTheDescriptionsZone(t *testing.T) {
+	text := strings.Replace(minimal, "[reply]", "time_zone = \"America/New_York\"\n[reply]", 1) + refreshCall + `expires = "e"`
+	c := serve(t, platform.Config{Description: parse(t, text)}, answer(http.StatusOK, `{"a":"new","e":"2050-07-01 00:00:00"}`))
+	got, _ := c.Refresh(t.Context(), platform.Token{Refresh: "r"})
+	equal(t, "expiry", got.ExpiresAt.UTC().Format(time.DateTime), "2050-07-01 04:00:00")
 }

@@ -13,7 +13,6 @@ import (
 
 	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/util/jsonutil"
-	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/timefmt"
 )
 
@@ -29,7 +28,7 @@ func (a *App) readToken(call *TokenCall, body []byte, old Token, requested time.
 
 	access := readTokenText(reply, call.Access)
 	refresh := readTokenText(reply, call.Refresh)
-	expiry := earliestExpiry(reply, call.Expires, requested)
+	expiry := a.earliestExpiry(reply, call.Expires, requested)
 	hasNewValue := access != "" || refresh != "" || !expiry.IsZero() || described.KeepsTokens
 	if longest := requested.Add(described.Lifetime); described.Lifetime > 0 && (expiry.IsZero() || expiry.After(longest)) {
 		expiry = longest
@@ -41,7 +40,7 @@ func (a *App) readToken(call *TokenCall, body []byte, old Token, requested time.
 		SellerID:        cmp.Or(readTokenText(reply, call.SellerID), old.SellerID),
 		SellerName:      cmp.Or(readSellerName(reply, call.SellerName), old.SellerName),
 		Values:          a.replyValues(reply, old.Values),
-		AuthorizedUntil: cmp.Or(earliestExpiry(reply, call.AuthorizedUntil, requested), old.AuthorizedUntil),
+		AuthorizedUntil: cmp.Or(a.earliestExpiry(reply, call.AuthorizedUntil, requested), old.AuthorizedUntil),
 	}
 	if described.SingleUse {
 		token.Refresh = refresh // sending a spent one again can end the whole authorisation
@@ -81,9 +80,9 @@ func readSellerName(reply gjson.Result, paths []jsonpath.Path) string {
 }
 
 // earliestExpiry returns the earliest believable time at the paths, or zero.
-func earliestExpiry(reply gjson.Result, paths []jsonpath.Path, requested time.Time) (earliest time.Time) {
+func (a *App) earliestExpiry(reply gjson.Result, paths []jsonpath.Path, requested time.Time) (earliest time.Time) {
 	for _, path := range paths {
-		expiry := readExpiry(valueText(path.Get(reply)), requested)
+		expiry := readExpiry(valueText(path.Get(reply)), requested, a.Description.Request.Timestamp.Zone())
 		// An expiry well in the past, or beyond what a Duration holds, was misread.
 		isBelievable := expiry.After(requested.Add(-time.Minute)) && expiry.Before(requested.Add(math.MaxInt32*time.Second))
 		if isBelievable && (earliest.IsZero() || expiry.Before(earliest)) {
@@ -95,7 +94,7 @@ func earliestExpiry(reply gjson.Result, paths []jsonpath.Path, requested time.Ti
 
 // readExpiry reads seconds from now, a Unix time or a date. Platforms seldom state
 // the unit, so a number is read by its size.
-func readExpiry(value string, requested time.Time) time.Time {
+func readExpiry(value string, requested time.Time, zone *time.Location) time.Time {
 	const firstUnixTime = 1e9 // 2001, or a lifetime of 31 years
 	if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds < firstUnixTime {
 		if seconds <= 0 {
@@ -103,5 +102,5 @@ func readExpiry(value string, requested time.Time) time.Time {
 		}
 		return requested.Add(time.Duration(seconds * float64(time.Second)))
 	}
-	return timefmt.ReadAny(value, text.China)
+	return timefmt.ReadAny(value, zone)
 }

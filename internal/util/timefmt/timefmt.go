@@ -2,6 +2,7 @@
 package timefmt
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -81,6 +82,9 @@ func (f Format) In(zone *time.Location) Format {
 	return f
 }
 
+// Zone returns the zone of the dates.
+func (f Format) Zone() *time.Location { return cmp.Or(f.zone, text.China) }
+
 // IsNumber reports whether the format is a Unix time.
 func (f Format) IsNumber() bool { return f.unit != 0 }
 
@@ -89,10 +93,7 @@ func (f Format) Write(t time.Time) string {
 	if f.IsNumber() {
 		return strconv.FormatInt(t.UnixMilli()/f.unit.Milliseconds(), 10)
 	}
-	t = t.In(text.China)
-	if f.zone != nil {
-		t = t.In(f.zone)
-	}
+	t = t.In(f.Zone())
 	if f.layouts == nil {
 		return t.Format(time.DateTime)
 	}
