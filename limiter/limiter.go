@@ -48,14 +48,15 @@ type Limiter struct {
 	// a newer one. Lock it before mu.
 	saveMu sync.Mutex
 
-	mu      sync.Mutex // guards everything below, and every Permit
-	cfg     Config
-	app     *scopeLimiter
-	methods map[string]*scopeLimiter // the methods that are configured or were throttled
-	quota   quota
-	pause   *Pause
-	waiters []*waiter // by rank, then in order of arrival
-	timer   *time.Timer
+	mu       sync.Mutex // guards everything below, and every Permit
+	cfg      Config
+	app      *scopeLimiter
+	methods  map[string]*scopeLimiter // the methods that are configured or were throttled
+	sessions map[string]*scopeLimiter // the sessions that were throttled
+	quota    quota
+	pause    *Pause
+	waiters  []*waiter // by rank, then in order of arrival
+	timer    *time.Timer
 
 	grantedAt        [Lowest + 1]time.Time // the latest permit of each priority
 	backgroundBusyAt time.Time             // when a background call last waited for concurrency
@@ -68,11 +69,12 @@ type Limiter struct {
 // Open returns the limiter of the named app, with its stored state.
 func Open(ctx context.Context, store Store, name string, cfg Config) (*Limiter, error) {
 	l := &Limiter{
-		name:    name,
-		store:   store,
-		lifted:  wait.NewSignal(),
-		app:     newScopeLimiter(cfg.Limits, time.Now()),
-		methods: map[string]*scopeLimiter{},
+		name:     name,
+		store:    store,
+		lifted:   wait.NewSignal(),
+		app:      newScopeLimiter(cfg.Limits, time.Now()),
+		methods:  map[string]*scopeLimiter{},
+		sessions: map[string]*scopeLimiter{},
 	}
 	l.Configure(cfg)
 	saved, age, err := store.Limits(ctx, name)
@@ -126,6 +128,13 @@ func (l *Limiter) method(name string, now time.Time) *scopeLimiter {
 	return scope
 }
 
+func (l *Limiter) session(name string, now time.Time) *scopeLimiter {
+	if l.sessions[name] == nil {
+		l.sessions[name] = newScopeLimiter(Limits{}, now)
+	}
+	return l.sessions[name]
+}
+
 // A Pause stops all of an app's calls except the urgent ones.
 type Pause struct {
 	Reason  message.Stored `json:"reason,omitempty"`
@@ -142,8 +151,8 @@ func (l *Limiter) SetPause(ctx context.Context, p *Pause) error {
 	return l.save(ctx)
 }
 
-// LiftLimits ends the holds that the platform caused: the bans of the app and its
-// methods, and the spent quotas of the app and its sessions. It returns the sessions
+// LiftLimits ends the holds that the platform caused: the bans and the spent
+// quotas of the app, its methods and its sessions. It returns the sessions
 // that were held. The count against DailyQuota, learned rates and a pause all stay.
 // The change applies at once, even if it cannot be stored.
 func (l *Limiter) LiftLimits(ctx context.Context) (sessions []string, err error) {
@@ -153,9 +162,15 @@ func (l *Limiter) LiftLimits(ctx context.Context) (sessions []string, err error)
 	for _, method := range l.methods {
 		method.liftBan(now)
 	}
-	sessions = slices.Sorted(maps.Keys(l.quota.sessions))
-	l.quota.sessions = nil
-	l.quota.spent = false
+	held := l.quota.sessions
+	for name, session := range l.sessions {
+		if now.Before(session.bannedUntil) {
+			held = withNames(held, name)
+		}
+		session.liftBan(now)
+	}
+	sessions = slices.Sorted(maps.Keys(held))
+	l.quota.lift()
 	l.admit()
 	l.lifted.Notify()
 	l.mu.Unlock()
@@ -173,6 +188,8 @@ type Status struct {
 	QuotaSpent  bool // calls that are not urgent must wait until the day ends
 	BannedUntil time.Time
 	Pause       *Pause
+	// SpentMethods and SpentSessions have spent a quota of their own.
+	SpentMethods, SpentSessions []string
 	// ConcurrencyBound is set while Concurrency, not Rate, slows background calls down.
 	ConcurrencyBound bool
 }
@@ -193,6 +210,8 @@ func (l *Limiter) Status() Status {
 		QuotaSpent: l.quotaSpent(Request{}),
 		Pause:      l.pause,
 
+		SpentMethods:     slices.Sorted(maps.Keys(l.quota.methods)),
+		SpentSessions:    slices.Sorted(maps.Keys(l.quota.sessions)),
 		ConcurrencyBound: l.isConcurrencyBound(now),
 	}
 	if now.Before(l.app.bannedUntil) {

@@ -12,6 +12,7 @@ type Permit struct {
 	limiter *Limiter
 	req     Request
 	method  *scopeLimiter // nil when the method has no limits of its own
+	session *scopeLimiter // likewise
 	resets  int           // of the quota, when the call was counted
 
 	queuedAt  time.Time // when the permit was given, if it was unbound
@@ -36,8 +37,18 @@ func (p *Permit) Bind(method, session string) *Delay {
 func (p *Permit) bind(req Request, now time.Time) {
 	p.req = req
 	p.method = p.limiter.methods[req.Method]
-	if p.method != nil {
-		p.take(p.method, now)
+	p.session = p.limiter.sessions[req.Session]
+	for scope := range p.ownScopes {
+		p.take(scope, now)
+	}
+}
+
+// ownScopes yields the limits of the permit's method and session, if they have any.
+func (p *Permit) ownScopes(yield func(*scopeLimiter) bool) {
+	for _, scope := range [...]*scopeLimiter{p.method, p.session} {
+		if scope != nil && !yield(scope) {
+			return
+		}
 	}
 }
 
@@ -62,7 +73,7 @@ func (p *Permit) Confirm(ctx context.Context) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
-	method := l.methods[p.req.Method]
+	method, session := l.methods[p.req.Method], l.sessions[p.req.Session]
 	switch {
 	case l.pause != nil && !p.req.Urgent:
 		return &Delay{Reason: Paused}
@@ -70,8 +81,13 @@ func (p *Permit) Confirm(ctx context.Context) error {
 		return &Delay{Reason: Ban, Until: l.app.bannedUntil}
 	case method != nil && now.Before(method.bannedUntil):
 		return &Delay{Reason: Ban, Scope: Method, Until: method.bannedUntil}
+	case session != nil && now.Before(session.bannedUntil):
+		return &Delay{Reason: Ban, Scope: Session, Until: session.bannedUntil}
 	case l.quota.spent && !p.req.OutsideQuota:
 		return &Delay{Reason: Quota, Until: now.Add(l.quota.advance(l.cfg.Now()))}
+	}
+	if delay := l.ownQuotaDelay(p.req, now); delay != nil {
+		return delay
 	}
 	return nil
 }
@@ -80,9 +96,11 @@ func (p *Permit) Confirm(ctx context.Context) error {
 func (p *Permit) needsSave() bool {
 	l := p.limiter
 	quotaUnsaved := l.cfg.DailyQuota > 0 && (l.quota.used > l.quota.stored || l.quota.late > 0)
-	slowApp := l.app.pacer.interval() > restartWait
-	slowMethod := p.method != nil && p.method.pacer.interval() > restartWait
-	return quotaUnsaved || slowApp || slowMethod
+	isSlow := l.app.pacer.interval() > restartWait
+	for scope := range p.ownScopes {
+		isSlow = isSlow || scope.pacer.interval() > restartWait
+	}
+	return quotaUnsaved || isSlow
 }
 
 // Sent records that the request has been written. Without Sent, the call counts
@@ -99,8 +117,8 @@ func (p *Permit) markSent(now time.Time) {
 	}
 	p.sentAt = now
 	p.limiter.app.pacer.markSent(now)
-	if p.method != nil {
-		p.method.pacer.markSent(now)
+	for scope := range p.ownScopes {
+		scope.pacer.markSent(now)
 	}
 }
 
@@ -110,9 +128,9 @@ func (p *Permit) end(record func(now time.Time)) {
 	defer p.limiter.mu.Unlock()
 	record(time.Now())
 	p.limiter.app.inFlight--
-	if p.method != nil {
-		p.method.inFlight--
-		if p.method.limits.Concurrency > 0 {
+	for scope := range p.ownScopes {
+		scope.inFlight--
+		if scope.limits.Concurrency > 0 {
 			p.limiter.lifted.Notify()
 		}
 	}
@@ -124,23 +142,25 @@ func (p *Permit) Done() {
 	p.end(func(now time.Time) {
 		p.markSent(now)
 		p.limiter.app.onAccepted(p.sentAt, now)
-		if p.method != nil {
-			p.method.onAccepted(p.sentAt, now)
+		for scope := range p.ownScopes {
+			scope.onAccepted(p.sentAt, now)
 		}
 	})
 }
 
 // Throttled ends a call that the platform refused as too frequent. The app, or only
-// the method, is banned for wait, or briefly if wait is 0. Its rate is then lower.
+// the method or session, is banned for wait, or briefly if wait is 0. Its rate is then lower.
 // The ban applies even if the error says that it could not be stored.
 func (p *Permit) Throttled(ctx context.Context, scope Scope, wait time.Duration) error {
 	p.end(func(now time.Time) {
 		p.markSent(now)
 		throttled := p.limiter.app
 		var appRate Rate
-		if scope == Method {
-			appRate = p.limiter.app.rate()
-			throttled = p.limiter.method(p.req.Method, now)
+		switch {
+		case scope == Method:
+			throttled, appRate = p.limiter.method(p.req.Method, now), p.limiter.app.rate()
+		case scope == Session && p.req.Session != "":
+			throttled, appRate = p.limiter.session(p.req.Session, now), p.limiter.app.rate()
 		}
 		throttled.onThrottled(wait, appRate, p.sentAt, now)
 	})
@@ -148,7 +168,7 @@ func (p *Permit) Throttled(ctx context.Context, scope Scope, wait time.Duration)
 }
 
 // QuotaSpent ends a call that the platform refused because a daily quota is used up.
-// scope says whether that is the app's quota or only the session's.
+// scope says whether that is the app's quota, or only the method's or the session's.
 func (p *Permit) QuotaSpent(ctx context.Context, scope Scope) error {
 	p.end(func(now time.Time) {
 		p.markSent(now)
@@ -161,10 +181,9 @@ func (p *Permit) QuotaSpent(ctx context.Context, scope Scope) error {
 		case quota.resets != p.resets:
 			// The refusal is about a day that has ended.
 		case scope == Session && p.req.Session != "":
-			if quota.sessions == nil {
-				quota.sessions = map[string]bool{}
-			}
-			quota.sessions[p.req.Session] = true
+			quota.sessions = withNames(quota.sessions, p.req.Session)
+		case scope == Method && p.req.Method != "":
+			quota.methods = withNames(quota.methods, p.req.Method)
 		default:
 			quota.spent = true
 		}
@@ -177,8 +196,8 @@ func (p *Permit) Cancel() {
 	p.end(func(now time.Time) {
 		p.sentAt = now // so that a late Sent does nothing
 		p.limiter.app.pacer.refund(now)
-		if p.method != nil {
-			p.method.pacer.refund(now)
+		for scope := range p.ownScopes {
+			scope.pacer.refund(now)
 			p.limiter.lifted.Notify()
 		}
 		p.limiter.quota.refund(p.resets)

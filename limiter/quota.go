@@ -27,6 +27,7 @@ type quota struct {
 	stored   int             // the count that the store holds for this day
 	spent    bool            // the platform said so, whatever the count
 	sessions map[string]bool // the sessions whose own quota is spent
+	methods  map[string]bool // likewise
 
 	last      clock.Reading // of the platform's clock
 	keepUntil time.Time     // the day's end by the clock at the start of the count; monotonic
@@ -57,14 +58,38 @@ func (q *quota) advance(platformTime time.Time) time.Duration {
 	left := max(q.leftByClock(), q.keepUntil.Sub(now))
 	// A delay by the platform also stops refreshes, so it does not wait for a clock
 	// that was hours off. If it ends too early, the platform refuses again.
-	if (q.spent || len(q.sessions) > 0) && left-q.leftByClock() >= clock.LargeJump {
+	if (q.spent || len(q.sessions)+len(q.methods) > 0) && left-q.leftByClock() >= clock.LargeJump {
 		if q.leftByClock() > 0 {
 			return q.leftByClock()
 		}
-		q.spent = false
-		q.sessions = nil
+		q.lift()
 	}
 	return left
+}
+
+// lift forgets every quota that the platform said was spent.
+func (q *quota) lift() { q.spent, q.sessions, q.methods = false, nil, nil }
+
+// spentScope returns the method or session quota that stops a request, or App if neither does.
+func (q *quota) spentScope(req Request) Scope {
+	switch {
+	case q.sessions[req.Session]:
+		return Session
+	case q.methods[req.Method] && !req.OutsideQuota:
+		return Method
+	}
+	return App
+}
+
+// withNames adds names to a set, which may be nil.
+func withNames(set map[string]bool, names ...string) map[string]bool {
+	if set == nil {
+		set = map[string]bool{}
+	}
+	for _, name := range names {
+		set[name] = true
+	}
+	return set
 }
 
 // startClockDay is called when the platform refuses a call. It moves the count to the

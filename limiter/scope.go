@@ -24,7 +24,7 @@ const (
 	maxLearnedLimit = 10_000
 )
 
-// A scopeLimiter enforces the limits of the app, or of one method. It is adaptive:
+// A scopeLimiter enforces the limits of the app, or of one method or session. It is adaptive:
 // it learns the platform's real rate when that is lower than the configured rate.
 type scopeLimiter struct {
 	limits      Limits
@@ -34,7 +34,7 @@ type scopeLimiter struct {
 	bannedUntil time.Time
 
 	learned Rate // the lower rate in force, or zero
-	// inherited is the app's rate when a method was slowed from it, or zero. The
+	// inherited is the app's rate when a method or session was slowed from it, or zero. The
 	// learned rate then has its unit, and ends when it has grown to it.
 	inherited Rate
 
@@ -105,7 +105,7 @@ func (s *scopeLimiter) delay(scope Scope, now time.Time) *Delay {
 
 // onThrottled bans the scope and lowers its rate, after the platform throttled a
 // call sent at sentAt. retryAfter is the wait that the platform named, or 0.
-// For a method, appRate is the app's current rate.
+// For a method or a session, appRate is the app's current rate.
 func (s *scopeLimiter) onThrottled(retryAfter time.Duration, appRate Rate, sentAt, now time.Time) {
 	ban := retryAfter
 	if ban == 0 && sentAt.After(s.slowedAt) && !s.slowed() {

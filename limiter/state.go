@@ -31,12 +31,14 @@ const maxSendDelay = 30 * time.Second
 type state struct {
 	App           scopeState            `json:"app"`
 	Methods       map[string]scopeState `json:"methods,omitempty"`
+	Sessions      map[string]scopeState `json:"sessions,omitempty"`
 	Day           int64                 `json:"day"`
 	DayExtension  time.Duration         `json:"day_extension,omitempty"` // see quota.extension
 	Used          int                   `json:"used"`
 	Late          int                   `json:"late,omitempty"`
 	Spent         bool                  `json:"spent,omitempty"`
 	SpentSessions []string              `json:"spent_sessions,omitempty"`
+	SpentMethods  []string              `json:"spent_methods,omitempty"`
 	Pause         *Pause                `json:"pause,omitempty"`
 }
 
@@ -95,19 +97,20 @@ func (l *Limiter) restore(data []byte, age time.Duration) error {
 	for name, method := range l.methods {
 		method.restore(saved.Methods[name], age, now)
 	}
+	for name, session := range saved.Sessions {
+		l.session(name, now).restore(session, age, now)
+	}
 	l.quota = quota{
 		day:      saved.Day,
 		used:     saved.Used,
 		late:     saved.Late,
 		stored:   saved.Used,
 		spent:    saved.Spent,
-		sessions: map[string]bool{},
+		sessions: withNames(nil, saved.SpentSessions...),
+		methods:  withNames(nil, saved.SpentMethods...),
 	}
 	if saved.DayExtension > 0 {
 		l.quota.keepUntil = now.Add(saved.DayExtension - age)
-	}
-	for _, name := range saved.SpentSessions {
-		l.quota.sessions[name] = true
 	}
 	l.pause = saved.Pause
 	return nil
@@ -115,9 +118,10 @@ func (l *Limiter) restore(data []byte, age time.Duration) error {
 
 func (l *Limiter) snapshot(used int) state {
 	now := time.Now()
-	saved := state{
+	return state{
 		App:           l.app.state(now),
-		Methods:       map[string]scopeState{},
+		Methods:       statesOf(l.methods, now),
+		Sessions:      statesOf(l.sessions, now),
 		Pause:         l.pause,
 		Day:           l.quota.day,
 		DayExtension:  l.quota.extension(now),
@@ -125,13 +129,19 @@ func (l *Limiter) snapshot(used int) state {
 		Late:          l.quota.late,
 		Spent:         l.quota.spent,
 		SpentSessions: slices.Collect(maps.Keys(l.quota.sessions)),
+		SpentMethods:  slices.Collect(maps.Keys(l.quota.methods)),
 	}
-	for name, method := range l.methods {
-		if methodState := method.state(now); methodState != (scopeState{}) {
-			saved.Methods[name] = methodState
+}
+
+// statesOf leaves out the scopes that have nothing to remember.
+func statesOf(scopes map[string]*scopeLimiter, now time.Time) map[string]scopeState {
+	states := map[string]scopeState{}
+	for name, scope := range scopes {
+		if saved := scope.state(now); saved != (scopeState{}) {
+			states[name] = saved
 		}
 	}
-	return saved
+	return states
 }
 
 func (l *Limiter) save(ctx context.Context) error {

@@ -15,7 +15,8 @@ type Request struct {
 	// Urgent calls go ahead of the others, may use the quota's reserve, and
 	// are not stopped by a pause.
 	Urgent bool
-	// OutsideQuota calls go on after the platform has said that the app's quota is spent.
+	// OutsideQuota calls go on after the platform has said that the quota of the app
+	// or the method is spent.
 	OutsideQuota bool
 	Priority     Priority
 }
@@ -169,14 +170,28 @@ func (l *Limiter) quotaSpent(req Request) bool {
 
 // requestDelay returns the delay on the request's session or method, or nil.
 func (l *Limiter) requestDelay(req Request, now time.Time) *Delay {
-	if l.quota.sessions[req.Session] {
-		left := l.quota.advance(l.cfg.Now()) // a new day clears the sessions
-		if l.quota.sessions[req.Session] {
-			return &Delay{Reason: Quota, Scope: Session, Until: now.Add(left)}
+	if delay := l.ownQuotaDelay(req, now); delay != nil {
+		return delay
+	}
+	if session := l.sessions[req.Session]; session != nil {
+		if delay := session.delay(Session, now); delay != nil {
+			return delay
 		}
 	}
 	if method := l.methods[req.Method]; method != nil {
 		return method.delay(Method, now)
+	}
+	return nil
+}
+
+// ownQuotaDelay returns the delay on a request whose session or method has spent its quota, or nil.
+func (l *Limiter) ownQuotaDelay(req Request, now time.Time) *Delay {
+	if l.quota.spentScope(req) == App {
+		return nil
+	}
+	left := l.quota.advance(l.cfg.Now()) // a new day may lift it
+	if scope := l.quota.spentScope(req); scope != App {
+		return &Delay{Reason: Quota, Scope: scope, Until: now.Add(left)}
 	}
 	return nil
 }

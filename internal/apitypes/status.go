@@ -1,6 +1,12 @@
 package apitypes
 
-import "time"
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/signpace/signpace/internal/util/text"
+)
 
 // Status is the daemon on one screen.
 type Status struct {
@@ -88,6 +94,8 @@ type App struct {
 	DailyQuota         int            `json:"daily_quota,omitempty"`
 	QuotaUsed          int            `json:"quota_used"`
 	QuotaSpent         bool           `json:"quota_spent,omitempty"`
+	SpentMethods       []string       `json:"quota_spent_methods,omitempty"`  // each has spent a quota of its own
+	SpentSessions      []string       `json:"quota_spent_sessions,omitempty"` // likewise
 	BannedUntil        time.Time      `json:"banned_until,omitzero"`
 	DownSince          time.Time      `json:"down_since,omitzero"` // the platform has not answered since
 	ClockOffsetSeconds int            `json:"clock_offset_seconds"`
@@ -97,6 +105,11 @@ type App struct {
 	Sessions           SessionCounts  `json:"sessions"`
 	// ParamTypes holds the types that the description gives, by method and parameter.
 	ParamTypes map[string]map[string]string `json:"param_types,omitempty"`
+}
+
+// SpentQuotas names the first few methods and sessions that have spent a quota of their own.
+func (a App) SpentQuotas() string {
+	return text.Abbreviate(strings.Join(slices.Concat(a.SpentMethods, a.SpentSessions), ", "), 200)
 }
 
 // A FailureGroup counts the failed jobs that have the same method and code.

@@ -136,6 +136,9 @@ func appNote(a apitypes.App) string {
 	if a.QuotaSpent {
 		notes = append(notes, "today's quota is used up")
 	}
+	if spent := a.SpentQuotas(); spent != "" {
+		notes = append(notes, "today's quota is used up for "+spent)
+	}
 	if a.ConcurrencyBound {
 		notes = append(notes, "syncs are held back by concurrency, not by the rate; raise `concurrency`")
 	}

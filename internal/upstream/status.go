@@ -19,6 +19,8 @@ func (u *Upstream) Status() apitypes.App {
 		ConcurrencyBound:   limits.ConcurrencyBound,
 		QuotaUsed:          limits.QuotaUsed,
 		QuotaSpent:         limits.QuotaSpent,
+		SpentMethods:       limits.SpentMethods,
+		SpentSessions:      limits.SpentSessions,
 		BannedUntil:        limits.BannedUntil.UTC(),
 		DownSince:          downSince.UTC(),
 		ClockOffsetSeconds: int(u.ClockOffset().Round(time.Second) / time.Second),

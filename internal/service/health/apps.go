@@ -56,6 +56,9 @@ func (r *report) limits(app apitypes.App) {
 	switch {
 	case app.QuotaSpent:
 		r.addForApp(app.Name, warning("quota_low", 0), "the daily quota is spent, and jobs wait until 00:00 GMT+8; make fewer calls or ask the platform for more")
+	case app.SpentQuotas() != "":
+		r.addForApp(app.Name, warning("quota_low", 0), "some methods or sessions%v have spent their own daily quota, and only their jobs wait until 00:00 GMT+8; "+
+			"make fewer calls or ask the platform for more", r.quote(app.SpentQuotas()))
 	case app.DailyQuota > 0 && app.QuotaUsed*100 >= app.DailyQuota*quotaPercent:
 		r.addForApp(app.Name, warning("quota_low", 0), "%d of %d daily calls are used; make fewer calls or ask the platform for more", app.QuotaUsed, app.DailyQuota)
 	}
