@@ -124,6 +124,8 @@ type Attempt struct {
 	SubCode string
 	Message message.Stored
 	TraceID string
+	// ReplyType is the media type of the job's reply after this attempt, if that is a file.
+	ReplyType string `json:",omitempty"`
 }
 
 // An Action is something that an operator did to a job.

@@ -42,14 +42,18 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 	if res.Forgiven {
 		j.Forgiven = j.Attempts
 	}
+	if res.Body == nil {
+		res.FileType = j.ReplyType() // the store keeps the earlier reply
+	}
 	j.addHistory(Attempt{
-		At:      attempt.began,
-		Took:    max(now.Sub(attempt.began), 0),
-		Outcome: res.Outcome,
-		Code:    text.Truncate(res.Code, maxMessage),
-		SubCode: text.Truncate(res.SubCode, maxMessage),
-		Message: res.Text().Truncate(maxMessage).Store(),
-		TraceID: text.Truncate(res.TraceID, maxMessage),
+		At:        attempt.began,
+		Took:      max(now.Sub(attempt.began), 0),
+		Outcome:   res.Outcome,
+		Code:      text.Truncate(res.Code, maxMessage),
+		SubCode:   text.Truncate(res.SubCode, maxMessage),
+		Message:   res.Text().Truncate(maxMessage).Store(),
+		TraceID:   text.Truncate(res.TraceID, maxMessage),
+		ReplyType: res.FileType,
 	})
 	j.Reply = res.Body
 	repeats := j.Streak(res.Outcome)
@@ -88,6 +92,14 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 	default:
 		j.fail(now)
 	}
+}
+
+// ReplyType returns the media type of the job's reply if that is a file, or "".
+func (j *Job) ReplyType() string {
+	if len(j.History) == 0 {
+		return ""
+	}
+	return j.History[len(j.History)-1].ReplyType
 }
 
 // Streak returns how many of the latest attempts in a row had the outcome.

@@ -109,7 +109,8 @@ const (
 	tagSupersededBy
 	tagExpiresAt
 	tagSubmittedBy
-	tagAction // once for each
+	tagAction    // once for each
+	tagReplyType // once for each attempt that has one
 )
 
 func (e encoder) optionalFields(j *scheduler.Job) encoder {
@@ -123,6 +124,11 @@ func (e encoder) optionalFields(j *scheduler.Job) encoder {
 	e = e.optionalText(tagSubmittedBy, j.SubmittedBy)
 	for _, action := range j.Actions {
 		e = e.ints(tagAction, nanos(action.At)).texts(action.Name, action.By)
+	}
+	for i, attempt := range j.History {
+		if attempt.ReplyType != "" {
+			e = e.ints(tagReplyType, int64(i)).texts(attempt.ReplyType)
+		}
 	}
 	if !j.ExpiresAt.IsZero() { // a distant expiry would overflow UnixNano
 		e = e.ints(tagExpiresAt, j.ExpiresAt.Unix(), int64(j.ExpiresAt.Nanosecond()))
@@ -167,6 +173,12 @@ func (d *decoder) optionalFields(j *scheduler.Job) {
 			j.SubmittedBy = d.text()
 		case tagAction:
 			j.Actions = append(j.Actions, scheduler.Action{At: d.time(), Name: d.text(), By: d.text()})
+		case tagReplyType:
+			i := d.int()
+			if i < 0 || i >= int64(len(j.History)) {
+				panic(damageError{"job " + j.ID.String() + " has a field of an unknown attempt"})
+			}
+			j.History[i].ReplyType = d.text()
 		default: // without the field, the job could make the wrong call
 			panic(damageError{"job " + j.ID.String() + " has an unknown field"})
 		}

@@ -56,11 +56,12 @@ type Job struct {
 	SupersededBy string          `json:"superseded_by,omitempty"`
 	Summary      string          `json:"summary,omitempty"` // in a list, a short view of the parameters
 	Reply        json.RawMessage `json:"reply,omitempty"`
-	Schedule     string          `json:"schedule,omitempty"`
-	SubmittedBy  string          `json:"submitted_by,omitempty"` // the name of a token
-	Actions      []JobAction     `json:"actions,omitempty"`
-	CreatedAt    time.Time       `json:"created_at"`
-	FinishedAt   time.Time       `json:"finished_at,omitzero"`
+	ReplyFile
+	Schedule    string      `json:"schedule,omitempty"`
+	SubmittedBy string      `json:"submitted_by,omitempty"` // the name of a token
+	Actions     []JobAction `json:"actions,omitempty"`
+	CreatedAt   time.Time   `json:"created_at"`
+	FinishedAt  time.Time   `json:"finished_at,omitzero"`
 	// Duplicate is set in the reply to a submission whose key was known.
 	Duplicate bool `json:"duplicate,omitempty"`
 }
@@ -103,5 +104,6 @@ type Jobs struct {
 type CallResult struct {
 	Outcome string          `json:"outcome"`
 	Reply   json.RawMessage `json:"reply,omitempty"`
-	Error   *CallError      `json:"error,omitempty"`
+	ReplyFile
+	Error *CallError `json:"error,omitempty"`
 }

@@ -31,7 +31,7 @@ func (inv *invocation) call() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := printResult(inv, res, func(res apitypes.CallResult) { inv.out.reply(res.Reply) }); err != nil {
+			if err := printResult(inv, res, func(res apitypes.CallResult) { inv.printReply(res.Reply, res.ReplyFile) }); err != nil {
 				return err
 			}
 			if res.Outcome != string(platform.OK) {

@@ -48,7 +48,8 @@ func (inv *invocation) jobList() *cobra.Command {
 }
 
 func (inv *invocation) jobShow() *cobra.Command {
-	return &cobra.Command{
+	var onlyReply bool
+	cmd := &cobra.Command{
 		Use:   "show ID",
 		Short: "Show a job, with its attempts and the platform's reply",
 		Args:  argCount(1, 1),
@@ -57,9 +58,14 @@ func (inv *invocation) jobShow() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if onlyReply {
+				return printResult(inv, job, func(j apitypes.Job) { inv.printReply(j.Reply, j.ReplyFile) })
+			}
 			return printResult(inv, job, inv.printJob)
 		}),
 	}
+	cmd.Flags().BoolVar(&onlyReply, "reply", false, "print only the platform's reply, which may be a file")
+	return cmd
 }
 
 func jobState(j apitypes.Job) string {
@@ -142,6 +148,10 @@ func (inv *invocation) printJob(j apitypes.Job) {
 	if len(j.Reply) > 0 {
 		inv.out.linef("")
 		inv.out.reply(j.Reply)
+	}
+	if j.ReplyType != "" {
+		inv.out.linef("")
+		inv.out.linef("The reply is a file (%s). Save it with `signpace job show %s --reply > FILE`.", describeFile(j.ReplyFile), j.ID)
 	}
 	if j.State == "uncertain" {
 		inv.notef("The platform may have executed this job. Check on the platform, then run `signpace job settle %s --done` if it has,\n"+

@@ -11,7 +11,9 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/util/jsonutil"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // output is standard output. It keeps its first write error, so that commands
@@ -61,6 +63,22 @@ func (o *output) json(data []byte) {
 		data = []byte(escape(indented.String(), "\n", func(r rune) string { return fmt.Sprintf(`\u%04x`, r) }))
 	}
 	fmt.Fprintf(o, "%s\n", data)
+}
+
+// printReply prints a platform's reply alone. A file would garble a terminal, so only a pipe or a file gets it.
+func (inv *invocation) printReply(reply json.RawMessage, file apitypes.ReplyFile) {
+	switch {
+	case file.ReplyType == "":
+		inv.out.reply(reply)
+	case inv.out.terminal:
+		inv.notef("The reply is a file (%s). To save it, end the command with `> FILE`.", describeFile(file))
+	default:
+		_, _ = inv.out.Write(file.ReplyBytes) // output keeps the error
+	}
+}
+
+func describeFile(file apitypes.ReplyFile) string {
+	return sanitize(file.ReplyType) + ", " + text.Size(int64(len(file.ReplyBytes)))
 }
 
 // reply prints a platform's reply, in which a JSON string stands for text such

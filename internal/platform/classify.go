@@ -53,7 +53,7 @@ func (t ruleTable) classify(ex *exchange) Result {
 			return builtin
 		}
 		// A rule that only repeats the built-in outcome keeps its details.
-		if own.Outcome != chosen.Outcome || own.Scope != limiter.App || own.Advice != "" || own.Field != "" {
+		if own.Outcome != chosen.Outcome || own.Scope != limiter.App || own.Advice != "" || own.WaitHeader != "" || own.Field != "" {
 			own.Scope = cmp.Or(own.Scope, chosen.Scope)
 			return own.apply(ex)
 		}
@@ -144,7 +144,7 @@ func (r *Rule) result(ex *exchange, found failures) Result {
 	res.TooLarge = r.tooLarge
 	res.TimedOut = r.timedOut
 	res.Unavailable = r.outage
-	res.RetryAfter = max(r.wait, ex.retryAfter, ex.reply.retryAfter())
+	res.RetryAfter = max(r.wait, ex.retryAfter, ex.reply.waitIn("Retry-After"), ex.reply.waitIn(r.WaitHeader))
 	if ex.kind != Success || len(found.fields) == 0 {
 		res.Message = ex.message
 	}

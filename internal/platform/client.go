@@ -78,9 +78,11 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 	}
 	rep.signedAt = signedAt
 
-	received := rep.body
-	body, contentType := toUTF8(received, rep.header.Get("Content-Type"), c.Description.Charset)
-	rep.body = body
+	received, contentType := rep.body, rep.header.Get("Content-Type")
+	rep.fileType = fileType(received, rep.header)
+	if rep.fileType == "" {
+		rep.body, contentType = toUTF8(received, contentType, c.Description.Charset)
+	}
 
 	var res Result
 	if err != nil && rep.status != http.StatusTooManyRequests {
@@ -89,12 +91,13 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 		res = c.classify(call, rep)
 	}
 	// As with rules, no doubt may cost us new tokens.
-	if res.Outcome == OK && call.tokenCall == nil && c.failureWords.lostIn(received, body) {
+	if res.Outcome == OK && call.tokenCall == nil && rep.fileType == "" && c.failureWords.lostIn(received, rep.body) {
 		res = garbledReply()
 	}
 	res.Sent = true
 	res.Status = rep.status
 	res.ContentType = contentType
+	res.FileType = rep.fileType
 	res.NextLink = nextLink(rep.header)
 	res.Body = rep.body
 	return res

@@ -38,6 +38,7 @@ type Request struct {
 	Path      Template // after the endpoint
 	ParamsIn  ParamsIn
 	Timestamp timefmt.Format
+	TrimZeros bool     // the JSON is sent with 5 for 5.0
 	SortKeys  bool     // the JSON is sent with its keys sorted at every level
 	SendBlank bool     // a job's blank parameters are sent and signed
 	KeepOrder bool     // a query in the method, and a form in the body, are sent as they are
@@ -119,6 +120,7 @@ func (d *Description) readRequest(n *tomldoc.Node) {
 		ParamsIn:  ParamsIn(n.Require("params_in", `write "form", "query", "body" or "json"`).Choice("form", "form", "query", "body", "json")),
 		Timestamp: tomldoc.Read(n.Get("timestamp"), timefmt.Format{}, timefmt.Parse).In(tomldoc.Read(n.Get("time_zone"), nil, timefmt.ParseZone)),
 		SortKeys:  n.Get("sort_keys").Boolean(),
+		TrimZeros: n.Get("trim_zeros").Boolean(),
 		SendBlank: n.Get("send_blank").Boolean(),
 		KeepOrder: n.Get("keep_order").Boolean(),
 		Common:    d.readCommon(n, callVariables),

@@ -52,6 +52,10 @@ func (r Rule) problem() (key, reason string) {
 		return "scope", "is not a scope"
 	case r.Scope != limiter.App && r.Outcome != Throttled && r.Outcome != Quota:
 		return "scope", `applies only to the outcomes "throttled" and "quota"; remove it`
+	case r.WaitHeader != "" && r.Outcome != Throttled:
+		return "wait_header", `applies only to the outcome "throttled"; remove it`
+	case r.WaitHeader != "" && !headerName.MatchString(r.WaitHeader):
+		return "wait_header", `is not a header's name; write it like "X-RateLimit-Reset"`
 	}
 	return "", ""
 }
@@ -81,6 +85,8 @@ func readRule(n *tomldoc.Node) (r Rule, ok bool) {
 		Outcome:   tomldoc.Read(n.Require("outcome", `write for example "rejected"`), Rejected, ParseOutcome),
 		Scope:     limiter.Scope(slices.Index(scopes, n.Get("scope").Choice("app", scopes...))),
 		Advice:    n.Get("advice").Text(""),
+
+		WaitHeader: n.Get("wait_header").Text(""),
 	}
 	key, reason := r.problem()
 	if reason != "" {

@@ -54,7 +54,7 @@ func readDescribedEnvelope(described *Reply, rep *reply, doc document) envelope 
 	// A status alone proves no success: a proxy's page or a cut reply has one too.
 	isEmptyByDesign := len(rep.body) == 0 && rep.status != http.StatusOK
 	isBareList := doc.IsArray() && described.Failure == nil
-	isWhole := doc.isJSONObject() || isBareList || isEmptyByDesign
+	isWhole := doc.isJSONObject() || isBareList || isEmptyByDesign || rep.fileType != ""
 	switch {
 	case slices.ContainsFunc(described.Failure, showsFailure):
 		env.kind = PlatformError

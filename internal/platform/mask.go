@@ -56,6 +56,7 @@ func (s secrets) maskText(res *Result) {
 	res.Code = s.maskString(res.Code, minUniqueLength)
 	res.SubCode = s.maskString(res.SubCode, minUniqueLength)
 	res.TraceID = s.maskString(res.TraceID, minUniqueLength)
+	res.FileType = s.maskString(res.FileType, minUniqueLength)
 	res.NextLink = s.maskString(res.NextLink, minUniqueLength)
 	res.ContentType = s.maskString(res.ContentType, minUniqueLength)
 }

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -19,6 +21,7 @@ type reply struct {
 	statusText string // status, as digits
 	header     http.Header
 	body       []byte
+	fileType   string // the media type, if body is a file
 
 	started, answered time.Time // monotonic readings around the round trip
 	signedAt          time.Time // the request's timestamp
@@ -54,26 +57,43 @@ func (r *reply) statusLine() string {
 	return strings.TrimSpace(fmt.Sprintf("HTTP %d %s", r.status, http.StatusText(r.status)))
 }
 
-// retryAfter reads the Retry-After header, as seconds or as a date.
-func (r *reply) retryAfter() time.Duration {
-	value := r.header.Get("Retry-After")
+// The smallest numbers that are Unix times, in seconds and in milliseconds. Both are in 2001.
+const minUnixTime, minUnixMilli = 1e9, 1e12
+
+// waitIn reads the wait that a header asks for: seconds, a Unix time or a date.
+func (r *reply) waitIn(header string) time.Duration {
+	value := r.header.Get(header)
 	if value == "" {
 		return 0
 	}
-	if until, err := http.ParseTime(value); err == nil {
-		return max(0, until.Sub(cmp.Or(r.date, r.signedAt)))
+	until, err := http.ParseTime(value)
+	switch n := parseAmount(value); {
+	case err == nil:
+	case n >= minUnixMilli:
+		until = time.UnixMilli(int64(n))
+	case n >= minUnixTime:
+		until = time.UnixMilli(int64(n * 1000))
+	default:
+		return parseSeconds(value)
 	}
-	return parseSeconds(value)
+	return min(max(0, until.Sub(cmp.Or(r.date, r.signedAt))), math.MaxInt32*time.Second)
+}
+
+var decimal = regexp.MustCompile(`^\d+(\.\d+)?$`)
+
+// parseAmount returns 0 for anything but a positive decimal number. An int64 can hold the result.
+func parseAmount(text string) float64 {
+	if !decimal.MatchString(text) {
+		return 0
+	}
+	n, _ := strconv.ParseFloat(text, 64) // too many digits give infinity
+	return min(n, 1<<53)
 }
 
 // parseSeconds returns 0 for anything but a positive number of seconds. It
 // stops at about 68 years, which a Duration can hold.
 func parseSeconds(text string) time.Duration {
-	n, err := strconv.ParseInt(text, 10, 32)
-	if err != nil && !errors.Is(err, strconv.ErrRange) {
-		return 0
-	}
-	return time.Duration(max(0, n)) * time.Second
+	return time.Duration(min(parseAmount(text), math.MaxInt32)*1000) * time.Millisecond
 }
 
 // joinMessages joins a general message and a specific one; either may be empty.

@@ -164,6 +164,9 @@ func (a *App) placeParams(call Call, rt route, values *Values) (draft, error) {
 	if request.SortKeys && len(d.body) > 0 {
 		d.body = jsonutil.AppendSorted(nil, gjson.ParseBytes(d.body))
 	}
+	if request.TrimZeros && jsonutil.Valid(d.body) {
+		d.body = jsonutil.TrimZeros(d.body)
+	}
 	if a.Format != FormatForm {
 		values.Of[JSON] = string(d.body)
 	}

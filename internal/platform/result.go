@@ -66,6 +66,7 @@ type Result struct {
 
 	Status      int // the HTTP status; 0 without a reply
 	ContentType string
+	FileType    string // the media type, if Body is a file and not text
 	NextLink    string // the next page's URL in the Link header
 	Body        []byte // decompressed, masked and, if it is text, in UTF-8; otherwise as received
 

@@ -36,6 +36,8 @@ type Rule struct {
 	Outcome Outcome
 	Scope   limiter.Scope
 	Advice  string // added to the message
+	// WaitHeader names the header that says how long a throttled call waits.
+	WaitHeader string
 
 	// Only a description sets the rest.
 	kinds        Kind          // the replies that it applies to

@@ -36,7 +36,8 @@ var (
 const (
 	timeNote    = "RFC 3339, or a date with or without a time of day in GMT+8."
 	outcomeNote = "One of ok, retry, unknown, throttled, quota, session, clock, blocked and rejected."
-	replyNote   = "The platform's body: JSON as JSON, and anything else as a string."
+	replyNote   = "The platform's body: JSON as JSON, and other text as a string."
+	fileNote    = "In place of reply, a body that is not text, such as an image. reply_type is its media type."
 	replaceNote = "Allows another seller to take over the session, with its waiting jobs."
 	cursorNote  = "Present while there may be more. Send it as cursor."
 )
@@ -70,6 +71,7 @@ var fieldNotes = map[string]fieldNote{
 	"Job.attempts":            {text: "Those that count against max_attempts."},
 	"Job.history":             {text: "The last ten attempts of any kind."},
 	"Job.reply":               {text: replyNote},
+	"ReplyFile.reply_base64":  {text: fileNote},
 	"Job.duplicate":           {text: "Set in the reply to a submission whose key was known."},
 	"Jobs.next_cursor":        {text: cursorNote},
 	"CallError.outcome":       {text: outcomeNote},

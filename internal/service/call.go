@@ -66,7 +66,8 @@ func (s *Service) call(ctx context.Context, req apitypes.JobRequest) (apitypes.C
 	if err != nil {
 		return apitypes.CallResult{}, s.notSentError(req.App, session, err)
 	}
-	view := apitypes.CallResult{Outcome: string(res.Outcome), Reply: replyView(res.Body)}
+	view := apitypes.CallResult{Outcome: string(res.Outcome)}
+	view.Reply, view.ReplyFile = replyView(res.Body, res.FileType)
 	if res.Outcome != platform.OK {
 		view.Error = &apitypes.CallError{
 			Outcome: view.Outcome,

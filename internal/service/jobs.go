@@ -167,13 +167,13 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 		WaitingFor:  reasons.of(ctx, j),
 		Attempts:    j.Attempts,
 		History:     make([]apitypes.Attempt, len(j.History)),
-		Reply:       replyView(j.Reply),
 		PartlyDone:  isPartlyDone(j),
 		Schedule:    j.Schedule,
 		SubmittedBy: j.SubmittedBy,
 		CreatedAt:   j.CreatedAt.UTC(),
 		FinishedAt:  j.FinishedAt.UTC(),
 	}
+	view.Reply, view.ReplyFile = replyView(j.Reply, j.ReplyType())
 	for _, action := range j.Actions {
 		view.Actions = append(view.Actions, apitypes.JobAction{At: action.At.UTC(), Action: action.Name, By: action.By})
 	}
@@ -211,15 +211,18 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 	return view
 }
 
-// replyView returns a reply that is JSON as JSON, and any other as a string.
-func replyView(body []byte) json.RawMessage {
+// replyView returns a reply that is JSON as JSON, a file as it is, and any other as a string.
+func replyView(body []byte, fileType string) (json.RawMessage, apitypes.ReplyFile) {
 	if len(body) == 0 {
-		return nil
+		return nil, apitypes.ReplyFile{}
+	}
+	if fileType != "" {
+		return nil, apitypes.ReplyFile{ReplyBytes: body, ReplyType: fileType}
 	}
 	if reply, ok := (platform.Result{Body: body}).JSON(); ok {
-		return reply
+		return reply, apitypes.ReplyFile{}
 	}
-	return jsonutil.Quote(string(body))
+	return jsonutil.Quote(string(body)), apitypes.ReplyFile{}
 }
 
 // isPartlyDone reports whether a job failed after a part of its work may have been done.

@@ -94,13 +94,14 @@ func (s suite) release() {
 	j.DueAt = at(1)
 	j.Reply = []byte("繁忙\x00\xff")
 	j.History = []scheduler.Attempt{{
-		At:      epoch,
-		Took:    time.Second,
-		Outcome: platform.Retry,
-		Code:    "7",
-		SubCode: "s",
-		Message: "繁忙",
-		TraceID: "t",
+		At:        epoch,
+		Took:      time.Second,
+		Outcome:   platform.Retry,
+		Code:      "7",
+		SubCode:   "s",
+		Message:   "繁忙",
+		TraceID:   "t",
+		ReplyType: "image/jpeg",
 	}}
 	s.noError(s.db.Release(ctx, j))
 	checkEqual(s, "released job", must(s.db.Job(ctx, id)), j)
