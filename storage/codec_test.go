@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/storage"
 	"github.com/signpace/signpace/tokens"
 )
@@ -22,8 +23,8 @@ func TestEverySessionFieldIsStored(t *testing.T) {
 	for field := range reflect.TypeFor[tokens.Record]().Fields() {
 		want := tokens.Record{App: "app", Name: "name"}
 		value := reflect.ValueOf(&want).Elem().FieldByIndex(field.Index)
-		for _, sample := range []any{"text", []byte{0, 1}, []string{"a", "b"}, true, 7, tokens.Seller{ID: "1", Name: "店"},
-			int64(1 << 52), time.Date(9999, 1, 2, 3, 4, 5, 6, time.UTC)} {
+		for _, sample := range []any{"text", message.Stored("text"), []byte{0, 1}, []string{"a", "b"}, true, 7, tokens.Seller{ID: "1", Name: "店"},
+			map[string]string{"a": "1", "b": "2"}, int64(1 << 52), time.Date(9999, 1, 2, 3, 4, 5, 6, time.UTC)} {
 			if reflect.TypeOf(sample) == field.Type {
 				value.Set(reflect.ValueOf(sample))
 			}
