@@ -84,7 +84,12 @@ func (t *JSONTemplate) fill(values *Values) (json.RawMessage, error) {
 		return t.literal, nil
 	case objectKind, listKind:
 		return t.fillMembers(values)
+	default:
+		return t.fillText(values)
 	}
+}
+
+func (t *JSONTemplate) fillText(values *Values) (json.RawMessage, error) {
 	text, complete := t.text.Fill(values)
 	switch {
 	case !complete:
