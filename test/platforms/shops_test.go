@@ -243,13 +243,18 @@ func TestReplaceMovesASessionToAnotherShop(t *testing.T) {
 
 func TestOneShopsHostThatIsDownDoesNotStopTheOthers(t *testing.T) {
 	runShops(t, func(f shopsFixture) {
+		// Any answer to the sync would end the outage, so the probes must be alone.
+		toml, _ := os.ReadFile(filepath.Join(f.Dir, "signpace.toml"))
+		withoutSync, _, _ := strings.Cut(string(toml), "[syncs")
+		equal(f.t, "reload", f.Reload(withoutSync), nil)
+		f.Advance(time.Minute)
 		f.inspect(func() { f.north.isDown = true })
 		for range 10 {
 			f.Submit(`{"app":"a","session":"n","method":"GET /shop"}`)
 		}
 		f.Advance(2 * time.Second)
 		id := f.write("s")
-		f.Advance(time.Hour)
+		f.Advance(30 * time.Minute)
 		f.wantState(id, "succeeded")
 	})
 }
