@@ -82,7 +82,8 @@ func TestReadsAndWrites(t *testing.T) {
 		"wangdiantong": {"stockout_order_query_trade stock_query", "trade_push logistics_sync_ack"},
 		"jd": {
 			"jingdong.pop.order.enSearch jingdong.sku.read.findSkuById jingdong.area.town.get",
-			"jingdong.ware.write.updateWare jingdong.etms.waybillcode.get jingdong.ldop.getWaybillCode jingdong.afs.update.detail jingdong.x.getToken",
+			"jingdong.ware.write.updateWare jingdong.etms.waybillcode.get jingdong.ldop.getWaybillCode jingdong.afs.update.detail jingdong.x.getToken " +
+				"jingdong.ware.delete.detail jingdong.pop.order.getmobilelist jd.union.open.coupon.gift.get",
 		},
 		"1688": {
 			"com.alibaba.trade/alibaba.trade.ec.getOrderList.sellerView com.alibaba.trade/alibaba.trade.get.sellerView",
@@ -90,14 +91,15 @@ func TestReadsAndWrites(t *testing.T) {
 		},
 		"douyin": {
 			"order.orderDetail promise.deliveryList order.queryOrderList address.list",
-			"iop.waybillGet logistics.waybillApply order.updateOrderInfo product.setWhiteList order.addBlackList product.editDetail order.batchUpdateDetail shop.delBlackList",
+			"iop.waybillGet logistics.waybillApply order.updateOrderInfo product.setWhiteList order.addBlackList product.editDetail order.batchUpdateDetail shop.delBlackList " +
+				"order.logisticsAddList product.delSkuList product.importList order.batchAddDetail",
 		},
 		"jushuitan": {"/open/orders/single/query", "/open/webapi/wmsapi/getwaybillcode /open/order/sent/upload"},
 		"wechat": {
 			"/channels/ec/aftersale/getaftersalelist /channels/ec/order/list/get",
 			"/channels/ec/order/virtualtelnumber/get /channels/ec/product/listing /channels/ec/order/sensitiveinfo/decode",
 		},
-		"kuaishou":  {"open.order.cursor.list", "open.express.ebill.get open.item.update.detail"},
+		"kuaishou":  {"open.order.cursor.list", "open.express.ebill.get open.item.update.detail open.item.delete.history"},
 		"pinduoduo": {"pdd.order.list.get", "pdd.waybill.get pdd.mall.info.group.add.store.get pdd.goods.delete.list"},
 		"taobao":    {"taobao.trades.sold.get", "cainiao.waybill.ii.get cainiao.waybill.ii.logisticsdetail.url.get taobao.sellercats.list.add"},
 	} {

@@ -13,6 +13,7 @@ type extension struct {
 	uploads        bool     // calls may carry files
 	takesCodeField bool     // the app says where a reply has its code
 	marksOwnErrors bool     // a PlatformError can be told from a ServiceError with the same code
+	rules          []Rule   // tried after the description's
 
 	// Each of these, if it is set, adds to or replaces a step that the description defines.
 	checkParams  func(*App, Call) error
@@ -34,7 +35,7 @@ func extensionNamed(name string) extension {
 	case Bool:
 		return extension{formats: []string{FormatForm}}
 	case Yihuitong:
-		return extension{formats: []string{FormatForm}, takesCodeField: true, readEnvelope: readYihuitongEnvelope}
+		return extension{formats: []string{FormatForm}, takesCodeField: true, rules: []Rule{doubtfulCodeRule}, readEnvelope: readYihuitongEnvelope}
 	}
 	return extension{}
 }

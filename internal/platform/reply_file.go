@@ -32,10 +32,10 @@ func fileType(body []byte, header http.Header) string {
 	declaresFile := strings.Contains(declared, "/") && len(declared) <= maxMediaType && !isTextType(declared)
 	isFileByItself := sniffed != unknownBytes && sniffed != "application/x-gzip" // that may be a text, compressed once too often
 	switch {
-	case isFileByItself && (!declaresFile || declared == unknownBytes):
-		return sniffed
-	case declaresFile:
+	case declaresFile && declared != unknownBytes:
 		return declared
+	case isFileByItself:
+		return sniffed
 	}
 	return ""
 }

@@ -45,6 +45,7 @@ func TestFileIsASuccessOnlyWhereAStatusIsEnough(t *testing.T) {
 		{"wechat", 200, "application/octet-stream", "BMC gateway error", false},
 		{"wechat", 200, "application/json", "\x1f\x8b\x08\x00\x00", false},
 		{"wechat", 200, "text/html", "\x00\x01\xff", false},
+		{"wechat", 200, "application/octet-stream", "\x1b\x00\x91\xff", false},
 		{"douyin", 200, "image/jpeg", jpeg, false},
 		{"kuaimai", 200, "image/jpeg", jpeg, false},
 		{"taobao", 200, "image/jpeg", jpeg, false},

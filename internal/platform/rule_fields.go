@@ -52,18 +52,28 @@ func (r *Rule) matchesValue(value gjson.Result) bool {
 	return !isEmpty(value)
 }
 
-// isEmpty also knows the empty values of XML, which are all text, and Taobao's
-// empty list, which has an object around it.
+// isEmpty also knows the empty values of XML, which are all text, and an object that
+// holds only empty values, such as Taobao's empty list.
 func isEmpty(value gjson.Result) bool {
-	if value.Type != gjson.JSON {
-		return slices.Contains([]string{"", "0", "false", "null", "[]", "{}"}, strings.TrimSpace(valueText(value)))
+	if !value.IsObject() {
+		return hasNoValue(value)
 	}
-	for _, member := range value.ForEach {
-		if value.IsArray() || !member.IsArray() || !isEmpty(member) {
+	for key, member := range value.ForEach {
+		if isID := strings.ContainsAny(key.Str, "0123456789"); isID || !hasNoValue(member) {
 			return false
 		}
 	}
 	return true
+}
+
+func hasNoValue(value gjson.Result) bool {
+	if value.Type == gjson.JSON {
+		for range value.ForEach {
+			return false
+		}
+		return true
+	}
+	return slices.Contains([]string{"", "0", "false", "null", "[]", "{}"}, strings.TrimSpace(valueText(value)))
 }
 
 // describe quotes the failures. A flag is quoted with the object around it, where

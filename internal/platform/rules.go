@@ -84,7 +84,7 @@ type ruleTable struct {
 }
 
 func newRuleTable(a *App) ruleTable {
-	table := ruleTable{builtin: slices.Concat(a.Description.Rules, commonRules)}
+	table := ruleTable{builtin: slices.Concat(a.Description.Rules, a.extension.rules, commonRules)}
 	for _, r := range a.Rules {
 		r.kinds = r.defaultKinds()
 		if r.Outcome == OK && a.extension.marksOwnErrors {

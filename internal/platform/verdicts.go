@@ -16,7 +16,7 @@ var (
 	flagName = regexp.MustCompile(`^(is)?(suc|succ|succeed|succeeded|successful|successflag)$|success$|result$`)
 	// "failure_time" is an expiry, so a number or a text needs a name that says what it holds.
 	failuresName = regexp.MustCompile(`^(fail|unsucc)|fail(ed|ure)?(list|ids|items|count|num)$|^(errors|err(or)?(list|infos|ids|count|num))$`)
-	tallyName    = regexp.MustCompile(`^fail(s|ed|ures)?$|(count|cnt|num|total|ids|list|codes)$`)
+	tallyName    = regexp.MustCompile(`^(errors|fail(s|ed|ures)?)$|(count|cnt|num|total|ids|list|codes)$`)
 	doneName     = regexp.MustCompile(`^succ`)
 )
 

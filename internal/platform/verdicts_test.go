@@ -39,6 +39,10 @@ func TestVerdictsAndCodes(t *testing.T) {
 		{"douyin", "x.list", douyin + `{"items":[{"status_code":1,"success":false}]}}`, "ok"},
 		{"douyin", "sku.detail", douyin + `{"code":"100002"}}`, "ok"},
 		{"douyin", "order.getSettleBillDetailV3", douyin + `{"data":[]}}`, "ok"},
+		{"douyin", "x.set", douyin + `{"fail_info":{"code":0,"msg":""}}}`, "ok"},
+		{"douyin", "x.set", douyin + `{"fail_info":{"4711":""}}}`, "rejected partly"},
+		{"douyin", "product.getProductUpdateRule", douyin + `{"check_result":false}}`, "ok"},
+		{"kuaimai", "x.set", `{"success":true,"errors":"A1 库存不足"}`, "rejected partly"},
 		{"wechat", wechat, `{"errcode":0,"succ_id":["1"],"fail_id":["2"]}`, "rejected partly"},
 		{"kuaishou", kuaishou, `{"result":1,"data":{"success":false}}`, "rejected"},
 		{"kuaimai", "x.set", `{"success":true,"results":[{"id":1,"errorMsg":"no"}]}`, "rejected partly"},
@@ -50,6 +54,13 @@ func TestVerdictsAndCodes(t *testing.T) {
 		{"pinduoduo", "x.set", `{"success":true,"error_code":1000000,"error_msg":null}`, "ok"},
 		{"pinduoduo", "x.set", `{"id":null,"name":"a"}`, "ok"},
 		{"pinduoduo", "x.set", `{"response":{"result":{"succ":false}}}`, "rejected"},
+		{"pinduoduo", "x.set", `{"response":{"error_code":50001,"error_msg":"no"}}`, "rejected"},
+		{"pinduoduo", "x.set", `{"success":false,"error_code":50000}`, "unknown"},
+		{"pinduoduo", "x.get", `{"success":false,"error_code":70031}`, "throttled"},
+		{"pinduoduo", "x.set", `{"response":"gateway timeout"}`, "unknown"},
+		{"pinduoduo", "x.set", `{"success":0}`, "unknown"},
+		{"pinduoduo", "x.set", `{"Code":"InternalError","Message":"backend timeout"}`, "unknown"},
+		{"pinduoduo", "x.set", `{"reason":"upstream timeout"}`, "unknown"},
 		{"pinduoduo", "x.set", `{}`, "unknown"},
 		{"pinduoduo", "x.set", `{"code":403,"message":"blocked by a firewall"}`, "unknown"},
 		{"pinduoduo", "x.set", `{"error":"bad gateway"}`, "unknown"},
@@ -110,4 +121,11 @@ func TestAnAppsRuleOverridesAVerdict(t *testing.T) {
 	equal(t, "without a rule", classify(t, cfg, 200, body).Outcome, platform.Rejected)
 	cfg.Rules = []platform.Rule{{Field: "check_result", Equals: []string{"false"}, Outcome: platform.OK}}
 	equal(t, "with a rule", classify(t, cfg, 200, body).Outcome, platform.OK)
+}
+
+func TestACopyOfYihuitongWithoutItsRulesFailsNoSentMessage(t *testing.T) {
+	whole, _ := platform.Text("yihuitong")
+	text, _, _ := strings.Cut(string(whole), "[[replies]]")
+	client := serve(t, platform.Config{Description: parse(t, text)}, answer(200, `{"code":1,"msg":"sent"}`))
+	equal(t, "outcome", client.Do(t.Context(), platform.Call{Method: "POST /sms"}).Outcome, platform.Unknown)
 }

@@ -40,6 +40,13 @@ func readYihuitongEnvelope(a *App, _ Call, rep *reply, doc document) envelope {
 	return env
 }
 
+// doubtfulCodeRule gives the outcome of a reply that has a doubtfulCode.
+var doubtfulCodeRule = Rule{
+	Outcome: Unknown,
+	Advice:  "the reply looks like a failure; to say how to tell, set the app's `code_field` and `success_codes`",
+	kinds:   ServiceError,
+}
+
 // doubtfulCode returns a code or an error that hardly any platform uses for a success, or "".
 func doubtfulCode(doc *document) string {
 	for _, path := range []jsonpath.Path{"code", "errcode", "error_code", "errorCode"} {
