@@ -35,6 +35,8 @@ func TestValuesArriveUnchanged(t *testing.T) {
 				for name, value := range want {
 					equal(f.t, name, c.params[name], value)
 				}
+			case f.short:
+				equal(f.t, "JSON", c.json, sortedJSON(strings.Replace(params, "1.10", "1.1", 1)))
 			case f.sorted:
 				equal(f.t, "JSON", c.json, sortedJSON(params))
 			default:

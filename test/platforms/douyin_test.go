@@ -18,6 +18,7 @@ func douyin() *platform {
 		write:   "order.logisticsAdd",
 		list:    "order.searchList",
 		sorted:  true,
+		short:   true,
 		tokens:  tokenPolicy{life: 7 * day, window: time.Hour, overlap: time.Hour},
 		maxPage: 100,
 		decode:  decodeDouyin,

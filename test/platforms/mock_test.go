@@ -23,6 +23,7 @@ type platform struct {
 	flat   bool // business parameters travel as text, not as one JSON value
 	inBody bool // a job gives them as its body
 	sorted bool // the keys of the JSON must be sorted
+	short  bool // its numbers must have no trailing zeros
 
 	tokens    tokenPolicy
 	maxWindow time.Duration // of the order list; 0 if there is no limit
