@@ -26,6 +26,9 @@ func refreshesAnHourApart(t *testing.T, r *daemontest.Env) {
 }
 
 func TestSessionLivesNinetyDays(t *testing.T) {
+	if testing.Short() {
+		t.Skip("simulates months")
+	}
 	for schedule, want := range map[string]struct{ least, most int }{
 		"* * * * *": {2100, 2160},
 		"":          {90, 91},

@@ -67,6 +67,9 @@ func TestARoleIsRefusedBeforeTheBodyIsRead(t *testing.T) {
 }
 
 func TestSlowClientsStayWithinTheBudget(t *testing.T) {
+	if testing.Short() {
+		t.Skip("fills the whole memory budget")
+	}
 	content := bytes.Repeat([]byte("a"), 1000<<10)
 	for _, c := range []struct {
 		name, route    string
@@ -111,6 +114,9 @@ func TestSlowClientsStayWithinTheBudget(t *testing.T) {
 }
 
 func TestUnreadRepliesStayWithinTheBudget(t *testing.T) {
+	if testing.Short() {
+		t.Skip("fills the whole memory budget")
+	}
 	withERP(t, func(t *testing.T, env *daemontest.Env) {
 		route := "GET /v1/jobs/" + env.Submit(strings.Replace(laterJob, "}", `,"params":{"a":"`+strings.Repeat("x", 4<<20)+`"}}`, 1))
 		var conns []net.Conn
@@ -132,6 +138,9 @@ func TestUnreadRepliesStayWithinTheBudget(t *testing.T) {
 }
 
 func TestTooManyValuesAreRefusedBeforeTheyAreDecoded(t *testing.T) {
+	if testing.Short() {
+		t.Skip("sends millions of values")
+	}
 	withERP(t, func(t *testing.T, env *daemontest.Env) {
 		many := "[{}" + strings.Repeat(",{}", 2_000_000) + "]"
 		for route, body := range map[string]string{

@@ -36,6 +36,9 @@ func TestBadJobsDoNotStopGoodOnes(t *testing.T) {
 }
 
 func TestOutageSpendsFewWrites(t *testing.T) {
+	if testing.Short() {
+		t.Skip("simulates hours of calls")
+	}
 	down := answer(503, "")
 	for name, tc := range map[string]struct {
 		platform, method string
@@ -95,6 +98,9 @@ func TestOutagesDoNotAddUpAgainstAJob(t *testing.T) {
 }
 
 func TestOutageTakesNoLastAttemptOfALoneJob(t *testing.T) {
+	if testing.Short() {
+		t.Skip("simulates hours of calls")
+	}
 	// The one answer makes the breaker count from zero again.
 	reply := when("/other", boolOK, during(time.Hour, answer(503, ""), boolOK))
 	withMock(t, app("bool"), reply, func(t *testing.T, m *mock) {

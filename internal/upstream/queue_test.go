@@ -104,6 +104,9 @@ func TestMethodRulesMatchOnVerbAndPath(t *testing.T) {
 }
 
 func TestMemoryDoesNotGrowWithIDsInThePath(t *testing.T) {
+	if testing.Short() {
+		t.Skip("makes thousands of calls")
+	}
 	const jobs = 20_000
 	heap := func() int {
 		runtime.GC()
