@@ -105,6 +105,9 @@ func (c *Client) attempt(ctx context.Context, call Call) Result {
 
 func (c *Client) classify(call Call, rep *reply) Result {
 	env := c.appFor(call).readEnvelope(call, rep, parseDocument(rep.body))
+	if rep.fileType != "" && c.Description.changesShop(call.Method) {
+		env = envelope{kind: NoEnvelope} // such a write never gives a file, so something else answered
+	}
 	res := c.rules.classify(&exchange{
 		method:      call.Method,
 		knownRead:   call.Read,

@@ -12,11 +12,16 @@ func (d *Description) NeedsSession(method string) bool {
 	if d.Sessions != OptionalSessions {
 		return d.Sessions == RequiredSessions && method != d.Ping
 	}
+	_, isList := d.lists[d.Request.WithoutVerb(method)]
+	return isList || d.changesShop(method)
+}
+
+// changesShop reports whether a method is known to be a write in one seller's shop.
+func (d *Description) changesShop(method string) bool {
 	method = d.Request.WithoutVerb(method)
 	_, isOrdered := d.OrderedWrite(method)
-	_, isList := d.lists[method]
 	matches := func(p string) bool { return pattern.MatchMethod(p, method) }
-	return isOrdered || isList || slices.ContainsFunc(d.sellerWrites, matches) && !d.IsRead(method)
+	return isOrdered || slices.ContainsFunc(d.sellerWrites, matches) && !d.IsRead(method)
 }
 
 // HasSessions reports whether calls may carry a session's token.

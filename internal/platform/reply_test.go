@@ -75,3 +75,12 @@ func TestDouyinIsSentShortNumbers(t *testing.T) {
 		t.Errorf("sent %q, want %s", sent, want)
 	}
 }
+
+func TestAnImageIsNoAnswerToAWriteInAShop(t *testing.T) {
+	for name, method := range map[platform.Platform]string{
+		"wechat": "POST /channels/ec/product/stock/update",
+		"1688":   "com.alibaba.product/alibaba.product.modifyStock",
+	} {
+		equal(t, method, replyTo(t, name, method, "\x89PNG\r\n\x1a\n\x00\x00").Outcome, platform.Unknown)
+	}
+}
