@@ -198,11 +198,6 @@ func (s *Sync) checkParams(n *tomldoc.Node, params map[string]string) {
 			}
 		}
 	}
-	for name, warning := range src.Warnings {
-		if params[name] == "" {
-			n.Warn("%s", warning)
-		}
-	}
 }
 
 // SharesTableWith reports whether two syncs write to one table of a database.

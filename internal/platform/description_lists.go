@@ -98,6 +98,9 @@ func overlayList(n *tomldoc.Node, src source.Source) source.Source {
 	if n.Get("max_page_size").IsSet() {
 		src.PageSize = src.MaxSize
 	}
+	if n.Find("when") == nil {
+		src.Kind, src.Each = "", nil // a list that pages like another need not hold the same kind of rows
+	}
 	src = OverlaySource(n, src)
 	src.Lag = n.Get("lag").Duration(src.Lag)
 	src.Fixed = readMembers(n.Get("fixed"), src.Fixed)
@@ -107,7 +110,6 @@ func overlayList(n *tomldoc.Node, src source.Source) source.Source {
 	if n.Find("when") == nil {
 		src.DetailMethod = n.Get("detail_method").Text("")
 		src.Detail = ReadDetail(n.Get("detail"))
-		src.Warnings = readTexts(n.Get("warn_without"))
 		src.Warning = n.Get("warning").Text("")
 	}
 	if choices := n.Get("choices"); choices.IsSet() {
@@ -136,6 +138,8 @@ func OverlaySource(n *tomldoc.Node, src source.Source) source.Source {
 	src.List = readPaths(n.Get("list"), src.List)
 	src.ID = readPaths(n.Get("id"), src.ID)
 	src.Modified = readPath(n.Get("modified"), src.Modified)
+	src.Kind = source.Kind(n.Get("kind").Choice(string(src.Kind), "events", "things"))
+	src.Each = readEach(n.Get("each"), src.Each)
 
 	src.StartParam = n.Get("start_param").Text(src.StartParam)
 	src.EndParam = n.Get("end_param").Text(src.EndParam)

@@ -18,8 +18,7 @@ type checkpoint struct {
 	Start  time.Time         `json:"start"`
 	// Through is the low-water mark. Each row before it is delivered, or is in a gap.
 	Through time.Time `json:"through"`
-	Done    []window  `json:"done,omitempty"`   // finished windows after Through
-	Recent  []byte    `json:"recent,omitempty"` // see dedupCache
+	Done    []window  `json:"done,omitempty"` // finished windows after Through
 
 	FailedAt time.Time `json:"failed_at,omitzero"` // the end of the last run, if a window failed in it
 	Failures int       `json:"failures,omitempty"` // runs in which a window failed and a later one did not

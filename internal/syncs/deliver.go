@@ -78,9 +78,6 @@ func (r *reader) write(ctx context.Context, rows []pendingRow) ([]Gap, error) {
 			repaired = append(repaired, row.ID)
 		}
 	}
-	if r.pool == r.background {
-		defer r.markCacheOutdated()
-	}
 	result, err := r.sink.Write(ctx, records, sink.WriteOptions{CountChanges: r.isRecheck})
 	if err != nil {
 		// Later windows go on, because the destination may refuse only these rows.

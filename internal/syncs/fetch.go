@@ -37,7 +37,7 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 	query.From = w.From
 	query.To = w.To
 	query.Whole = w.isWhole()
-	call, err := r.sync.PageCall(query)
+	call, err := r.pageCall(query)
 	if err != nil {
 		return source.Page{}, err
 	}

@@ -20,6 +20,7 @@ const (
 type Gap struct {
 	ID      int    `json:"id"`
 	Session string `json:"session"`
+	Part    string `json:"part,omitempty"` // of a list that is read in parts
 	// The window is zero for a list that is read whole.
 	window
 	RowID  string         `json:"row_id,omitempty"`

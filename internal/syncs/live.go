@@ -41,10 +41,9 @@ func (r *Runner) syncSession(ctx context.Context, s *session) error {
 	}
 	r.update(func() { s.through = cp.Through })
 	rd.hasRows.Store(cp.HasRows)
-	rd.dedup = newDedupCache(cp.Recent, rd.settled)
 
 	if !r.sync.Source.Windowed() {
-		return rd.syncWholeList(ctx, s, &cp, save)
+		return rd.syncWholeList(ctx, &cp, save)
 	}
 	withOverlap := earlier(cp.Through, rd.end).Add(-r.sync.Overlap).Truncate(time.Second)
 	from := later(withOverlap, cp.Start)
@@ -56,10 +55,6 @@ func (r *Runner) syncSession(ctx context.Context, s *session) error {
 	}
 	return rd.copyRange(ctx, window{from, rd.end}, &cp, func() error {
 		cp.HasRows = rd.hasRows.Load()
-		cp.Recent = nil
-		if cp.Through.Equal(rd.end) {
-			cp.Recent = rd.dedup.marshal()
-		}
 		return save()
 	})
 }
@@ -109,7 +104,6 @@ func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
 	}
 	copied := window{cp.Start, cp.Through}
 	cp.Settings = settings
-	cp.Recent = nil
 	cp.Done = nil
 	if !r.sync.Source.Windowed() || copied.width() <= 0 {
 		return nil
@@ -120,39 +114,13 @@ func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
 		shellword.Quote(r.sync.Name), from.In(text.China).Format(time.RFC3339), copied.To.In(text.China).Format(time.RFC3339)))
 }
 
-func (r *reader) syncWholeList(ctx context.Context, s *session, cp *checkpoint, save func() error) (err error) {
-	if r.sync.Detail != nil {
-		r.dedup = newDedupCache(cp.Recent, time.Time{}) // the next run fetches only the rows that differ
-	} else {
-		r.dedup = newDedupCache(nil, r.settled)
-	}
-	r.update(func() {
-		r.dedup.lastRunIsLatest = s.cacheIsLatest
-		s.cacheIsLatest = true
-	})
-	defer func() {
-		if err != nil {
-			r.markCacheOutdated()
-		}
-	}()
+func (r *reader) syncWholeList(ctx context.Context, cp *checkpoint, save func() error) error {
 	if err := r.readWhole(ctx); err != nil {
 		return err
 	}
 	cp.Through = r.end.Add(r.sync.Lag)
 	cp.HasRows = r.hasRows.Load()
-	cp.Recent = nil
-	if r.sync.Detail != nil {
-		cp.Recent = r.dedup.marshal()
-	}
 	return save()
-}
-
-func (r *reader) markCacheOutdated() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if s := r.sessions[r.session]; s != nil {
-		s.cacheIsLatest = false
-	}
 }
 
 // oldestServed returns the time before which the platform may serve no rows, or

@@ -92,7 +92,6 @@ func (r *Runner) endPurge(session string) {
 	}
 	if s := r.sessions[session]; s != nil {
 		s.err = nil
-		s.cacheIsLatest = false
 		s.lastRunAt = time.Time{} // so that a new session of this name is copied at once
 		if !s.busy && !s.queued {
 			delete(r.sessions, session)

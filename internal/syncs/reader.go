@@ -2,6 +2,7 @@ package syncs
 
 import (
 	"context"
+	"encoding/json"
 	"sync/atomic"
 	"time"
 
@@ -36,8 +37,10 @@ func newPool(priority limiter.Priority, size int) pool {
 // A reader copies the rows of one session during one run. Its windows are read concurrently.
 type reader struct {
 	*Runner
-	session string
-	pool    pool
+	session   string
+	part      string          // the value of the source's `each`; "" without one
+	partValue json.RawMessage // the same, as it is sent
+	pool      pool
 	// end is the latest time that may be read. After settled, rows may still appear late.
 	end, settled time.Time
 	dedup        *dedupCache

@@ -6,11 +6,12 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/tokens"
-	"golang.org/x/sync/errgroup"
 )
 
 // A session is the progress of one session in this sync. Runner.mu guards its fields.
@@ -20,9 +21,6 @@ type session struct {
 	lastRunAt    time.Time // the start of the last run that it has finished
 	through      time.Time
 	err          error
-	// cacheIsLatest is set if the checkpoint's dedup cache is known to hold the rows that
-	// were delivered last. A failed run, a recheck and a retry of a gap can deliver others.
-	cacheIsLatest bool
 }
 
 // maxSessions is how many sessions are copied at once.

@@ -30,6 +30,8 @@ type Source struct {
 	List     []jsonpath.Path
 	ID       []jsonpath.Path // the parts of a row's id
 	Modified jsonpath.Path
+	Kind     Kind
+	Each     *Each // nil if one call can read any row
 
 	// StartParam and EndParam are empty for a method that is read whole.
 	StartParam, EndParam string
@@ -61,9 +63,7 @@ type Source struct {
 	Fixed              map[string]json.RawMessage // parameters without which the paging is wrong
 	Defaults           map[string]json.RawMessage
 	Choices            map[string][]string // the values that a parameter may have
-	// Warnings says what is left out without a parameter, and Warning what is always.
-	Warnings map[string]string
-	Warning  string
+	Warning            string              // says what is left out
 	// FieldsParam lists the fields to return, which must include ID and Modified.
 	FieldsParam string
 	// DetailMethod has the lines of a row, if the list holds only its header.
