@@ -5,6 +5,7 @@ import "context"
 // A backend makes single requests to one kind of destination.
 type backend interface {
 	// Write stores all the records or fails. A database counts the changes if asked.
+	// Either all the records are marks of one session and time, or none is.
 	Write(ctx context.Context, records []Record, opts WriteOptions) (changed int, err error)
 	// Check writes an empty batch.
 	Check(ctx context.Context) error
@@ -18,7 +19,9 @@ type backend interface {
 // A database is a backend that can be read.
 type database interface {
 	IsEmpty(ctx context.Context, session string) (bool, error)
-	// Versions returns the stored rows by id, without their data.
+	IDs(ctx context.Context, session, after string, limit int) ([]string, error)
+	Migrate(ctx context.Context) (pending string, err error)
+	// Versions returns the unmarked rows by id, without their data.
 	Versions(ctx context.Context, session string, ids []string) (map[string]Record, error)
 	DeleteSession(ctx context.Context, session string) (int64, error)
 }
@@ -30,12 +33,13 @@ var _, _ database = (*table)(nil), (*sqliteSink)(nil)
 type errorClass int
 
 const (
-	classOther        errorClass = iota
-	classMissingTable            // create the table
-	classConflict                // a concurrent writer was first: retry
-	classBadRecord               // the content of some record was refused
-	classTooLarge                // the size of the request was refused
-	classDropped                 // the connection ended, perhaps because of the size
+	classOther         errorClass = iota
+	classMissingTable             // create the table
+	classMissingColumn            // add deleted_at
+	classConflict                 // a concurrent writer was first: retry
+	classBadRecord                // the content of some record was refused
+	classTooLarge                 // the size of the request was refused
+	classDropped                  // the connection ended, perhaps because of the size
 )
 
 // blamesRecords reports whether a request with fewer records may pass.

@@ -15,6 +15,7 @@ type document struct {
 	ID         string          `json:"id"`
 	ModifiedAt *time.Time      `json:"modified_at"`
 	SyncedAt   time.Time       `json:"synced_at"`
+	DeletedAt  *time.Time      `json:"deleted_at"`
 	Data       json.RawMessage `json:"data"`
 }
 
@@ -22,6 +23,9 @@ func newDocument(r Record) document {
 	doc := document{Session: r.Session, ID: r.ID, SyncedAt: r.SyncedAt.UTC(), Data: r.Data}
 	if !r.ModifiedAt.IsZero() {
 		doc.ModifiedAt = new(r.ModifiedAt.UTC())
+	}
+	if !r.DeletedAt.IsZero() {
+		doc.DeletedAt = new(r.DeletedAt.UTC())
 	}
 	return doc
 }

@@ -2,6 +2,7 @@ package sink
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -42,6 +43,30 @@ func (g *guardedSink) Write(ctx context.Context, records []Record, opts WriteOpt
 		}
 	}
 	return result, nil
+}
+
+func (g *guardedSink) MarkDeleted(ctx context.Context, session string, ids []string, at time.Time) (Result, error) {
+	marks := make([]Record, len(ids))
+	for i, id := range ids {
+		marks[i] = Record{Session: session, ID: id, SyncedAt: at, DeletedAt: at, Data: json.RawMessage("null")}
+	}
+	return g.Write(ctx, marks, WriteOptions{})
+}
+
+func (g *guardedSink) IDs(ctx context.Context, session, after string, limit int) (ids []string, err error) {
+	err = g.query(ctx, func(ctx context.Context, db database) (err error) {
+		ids, err = db.IDs(ctx, session, after, limit)
+		return err
+	})
+	return ids, err
+}
+
+func (g *guardedSink) Migrate(ctx context.Context) (pending string, err error) {
+	err = g.query(ctx, func(ctx context.Context, db database) (err error) {
+		pending, err = db.Migrate(ctx)
+		return err
+	})
+	return pending, err
 }
 
 func (g *guardedSink) IsEmpty(ctx context.Context, session string) (bool, error) {

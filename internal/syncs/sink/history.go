@@ -26,7 +26,7 @@ type history struct {
 
 // sizeOf estimates the bytes that a record takes in a request.
 func sizeOf(r Record) int {
-	const timesAndFieldNames = 128
+	const timesAndFieldNames = 160
 	return len(r.Session) + len(r.ID) + len(r.Data) + timesAndFieldNames
 }
 

@@ -65,7 +65,7 @@ func TestJSONLFileChangedExternally(t *testing.T) {
 	p := jsonlFixture(dir)
 	s := open(t, p.to, "orders")
 	write(t, s, record("1", 0, "{ \"a\":\n\"< >\" }"))
-	const want = `{"session":"main","id":"1","modified_at":null,"synced_at":"2026-03-01T05:00:00Z","data":{"a":"< >"}}` + "\n"
+	const want = `{"session":"main","id":"1","modified_at":null,"synced_at":"2026-03-01T05:00:00Z","deleted_at":null,"data":{"a":"< >"}}` + "\n"
 	path := filesOf(t, dir, "orders")[0]
 	if got, _ := os.ReadFile(path); string(got) != want {
 		t.Errorf("got %s", got)

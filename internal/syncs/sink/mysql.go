@@ -36,14 +36,17 @@ func newMySQL(address, name string) (*table, error) {
 	modified_at DATETIME(6),
 	synced_at   DATETIME(6) NOT NULL,
 	data        LONGTEXT NOT NULL,
+	deleted_at  DATETIME(6),
 	PRIMARY KEY (session, id)
 ) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4`,
-		noRows:   "SELECT NULL a, NULL b, NULL c, NULL d, NULL e FROM DUAL WHERE false",
-		conflict: onDuplicateKey("%s > %s + INTERVAL 1 DAY"),
-		maxRows:  500,
-		param:    questionMark,
-		time:     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000000") },
-		classify: classifyMySQLError,
+		timeType:      "DATETIME(6)",
+		limitLockWait: "SET SESSION lock_wait_timeout = 2",
+		noRows:        "SELECT NULL a, NULL b, NULL c, NULL d, NULL e FROM DUAL WHERE false",
+		conflict:      onDuplicateKey("%s > %s + INTERVAL 1 DAY"),
+		maxRows:       500,
+		param:         questionMark,
+		time:          func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000000") },
+		classify:      classifyMySQLError,
 
 		commitsDDL: true,
 	}), nil
@@ -117,6 +120,8 @@ func classifyMySQLError(err error) errorClass {
 		return classDropped
 	case !answered:
 		return classOther
+	case e.Number == 1054 && strings.Contains(e.Message, "deleted_at"):
+		return classMissingColumn
 	case strings.Contains(e.Message, "max_allowed_packet"): // under several numbers, one of them "unknown error"
 		return classTooLarge
 	}

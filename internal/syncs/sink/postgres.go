@@ -26,18 +26,21 @@ func newPostgres(address, name string) (*table, error) {
 	modified_at timestamptz,
 	synced_at   timestamptz NOT NULL,
 	data        json NOT NULL,
+	deleted_at  timestamptz,
 	PRIMARY KEY (session, id)
 )`,
 		// The sync's checkpoint advances after the commit, so the commit must be
 		// durable. A stricter synchronous_commit is kept.
 		begin: fmt.Sprintf(`SELECT set_config('idle_in_transaction_session_timeout', '%d', true),
 			CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`, idleTransactionTimeout.Milliseconds()),
-		noRows:   "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
-		conflict: onConflict("%s > %s + interval '24 hours'"),
-		maxRows:  500,
-		param:    func(n int) string { return "$" + strconv.Itoa(n) },
-		time:     sortableTime,
-		classify: classifyPostgresError,
+		timeType:      "timestamptz",
+		limitLockWait: "SET LOCAL lock_timeout = '2s'",
+		noRows:        "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
+		conflict:      onConflict("%s > %s + interval '24 hours'"),
+		maxRows:       500,
+		param:         func(n int) string { return "$" + strconv.Itoa(n) },
+		time:          sortableTime,
+		classify:      classifyPostgresError,
 	}), nil
 }
 
@@ -74,6 +77,8 @@ func classifyPostgresError(err error) errorClass {
 		return classBadRecord
 	}
 	switch {
+	case e.Code == "42703" && strings.Contains(e.Message, "deleted_at"):
+		return classMissingColumn
 	case e.Code == "23505" && e.SchemaName == "pg_catalog": // the table again
 		return classConflict
 	case strings.HasPrefix(e.Code, "22"), strings.HasPrefix(e.Code, "23"): // invalid data, a constraint

@@ -25,6 +25,8 @@ type Record struct {
 	// Data is valid JSON. Except for [Result.Repaired], databases keep it byte for
 	// byte, and files and webhooks drop only insignificant white space.
 	Data json.RawMessage
+	// DeletedAt is set only by [Sink.MarkDeleted], whose records have no data.
+	DeletedAt time.Time
 }
 
 // Options say whose records a sink takes, and where it puts them.
@@ -52,8 +54,8 @@ type Result struct {
 	Rejected []Rejection
 	// Repaired holds the ids, as given, of the records in which text was replaced by U+FFFD.
 	Repaired []string
-	// Changed counts the records that were new, or that replaced different data. It is 0
-	// for files and webhooks, which cannot tell.
+	// Changed counts the records that were new, or that replaced different data or
+	// a mark. It is 0 for files and webhooks, which cannot tell.
 	Changed int
 }
 
@@ -63,11 +65,22 @@ type Result struct {
 type Sink interface {
 	// Write returns nil once the records are durable or rejected. A batch may hold
 	// a key twice. After an error any part of it may have arrived; send it again.
+	// A record replaces a row that is marked as deleted, whatever their times.
 	Write(ctx context.Context, records []Record, opts WriteOptions) (Result, error)
+	// MarkDeleted sets deleted_at. A database keeps the rows' data and earlier marks, and
+	// ignores unknown ids. Files and webhooks get a record without data for each id.
+	// After [ErrMissingColumn] nothing is marked, but Write still works.
+	MarkDeleted(ctx context.Context, session string, ids []string, at time.Time) (Result, error)
+	// IDs returns up to limit ids of a database's unmarked rows. after is "" or the
+	// last id of the call before. It is nil for files and webhooks.
+	IDs(ctx context.Context, session, after string, limit int) ([]string, error)
+	// Migrate adds deleted_at to a table that lacks it. If it cannot, it returns the
+	// statement that the user has to run.
+	Migrate(ctx context.Context) (pending string, err error)
 	// IsEmpty reports whether a database's table is missing or holds no row of the
 	// session. It is false for files and webhooks.
 	IsEmpty(ctx context.Context, session string) (bool, error)
-	// ModifiedTimes returns, by id, the modified_at of the stored rows that have
+	// ModifiedTimes returns, by id, the modified_at of the unmarked rows that have
 	// one. It is nil for files and webhooks.
 	ModifiedTimes(ctx context.Context, session string, ids []string) (map[string]time.Time, error)
 	// DeleteSession deletes a session's rows from a database, and counts them. Files and

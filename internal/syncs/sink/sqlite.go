@@ -39,8 +39,10 @@ func newSQLite(path, name string) *sqliteSink {
 	modified_at TEXT,
 	synced_at   TEXT NOT NULL,
 	data        TEXT NOT NULL,
+	deleted_at  TEXT,
 	PRIMARY KEY (session, id)
 )`,
+		timeType: "TEXT",
 		noRows:   "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
 		conflict: onConflict("unixepoch(%s) > unixepoch(%s) + 86400"),
 		maxRows:  25, // the driver binds parameters in quadratic time
@@ -66,6 +68,14 @@ func (s *sqliteSink) Check(ctx context.Context) error {
 
 func (s *sqliteSink) IsEmpty(ctx context.Context, session string) (bool, error) {
 	return withTable(ctx, s, func(t *table) (bool, error) { return t.IsEmpty(ctx, session) })
+}
+
+func (s *sqliteSink) IDs(ctx context.Context, session, after string, limit int) ([]string, error) {
+	return withTable(ctx, s, func(t *table) ([]string, error) { return t.IDs(ctx, session, after, limit) })
+}
+
+func (s *sqliteSink) Migrate(ctx context.Context) (string, error) {
+	return withTable(ctx, s, func(t *table) (string, error) { return t.Migrate(ctx) })
 }
 
 func (s *sqliteSink) Versions(ctx context.Context, session string, ids []string) (map[string]Record, error) {
@@ -151,6 +161,8 @@ func classifySQLiteError(err error) errorClass {
 	// SQLite has no codes for the rest.
 	case strings.Contains(sqliteErr.Error(), "no such table"):
 		return classMissingTable
+	case strings.Contains(sqliteErr.Error(), "no such column") && strings.Contains(sqliteErr.Error(), "deleted_at"):
+		return classMissingColumn
 	case strings.Contains(sqliteErr.Error(), "malformed JSON"): // nested too deep for an index on a field
 		return classBadRecord
 	}

@@ -163,6 +163,7 @@ type line struct {
 	ModifiedAt time.Time       `json:"modified_at"`
 	SyncedAt   time.Time       `json:"synced_at"`
 	Data       json.RawMessage `json:"data"`
+	DeletedAt  time.Time       `json:"deleted_at"`
 }
 
 // replay keeps the latest versions, as the documentation tells readers to.

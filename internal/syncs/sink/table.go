@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/internal/util/retry"
@@ -24,24 +25,28 @@ var conflictRetry = retry.Policy{MaxAttempts: 10, Backoff: 20 * time.Millisecond
 
 // A dialect is all that differs between the databases.
 type dialect struct {
-	name     string // the table's name, quoted
-	alias    string // what follows the name in INSERT
-	schema   string // what follows the name in CREATE TABLE
-	begin    string // run first in each transaction, if set
-	noRows   string // a query for five columns and no rows
-	conflict string // what makes an INSERT an upsert
-	maxRows  int    // the most rows in one statement
+	name     string              // the table's name, quoted
+	alias    string              // what follows the name in INSERT
+	schema   string              // what follows the name in CREATE TABLE
+	begin    string              // run first in each transaction, if set
+	noRows   string              // a query for five columns and no rows
+	conflict func(layout) string // what makes an INSERT an upsert
+	maxRows  int                 // the most rows in one statement
 	param    func(n int) string
 	time     func(time.Time) string
 	classify func(error) errorClass
 
-	commitsDDL bool // CREATE TABLE cannot be rolled back
+	timeType      string // of a column
+	limitLockWait string // run before ALTER TABLE, if set
+	commitsDDL    bool   // CREATE TABLE cannot be rolled back
 }
 
 // A table is a sink in an SQL database.
 type table struct {
 	dialect
 	db *sql.DB
+	// alterFailedAt is when deleted_at could last not be added, or nil.
+	alterFailedAt atomic.Pointer[time.Time]
 }
 
 func newTable(db *sql.DB, d dialect) *table {
@@ -64,31 +69,39 @@ func questionMark(int) string { return "?" }
 
 func (t *table) Write(ctx context.Context, records []Record, opts WriteOptions) (changed int, err error) {
 	records = latestVersions(records)
-	err = t.transact(ctx, func(tx *sql.Tx) (err error) {
-		if opts.CountChanges {
-			changed, err = t.countChanges(ctx, tx, records)
-			if err != nil {
-				return err
+	if len(records) > 0 && !records[0].DeletedAt.IsZero() {
+		return 0, t.mark(ctx, records)
+	}
+	err = t.withAnyLayout(ctx, func(l layout) error {
+		return t.transact(ctx, func(tx *sql.Tx) (err error) {
+			if opts.CountChanges {
+				if changed, err = t.countChanges(ctx, tx, l, records); err != nil {
+					return err
+				}
 			}
-		}
-		for rest := records; len(rest) > 0; {
-			values, args, count := t.values(rest)
-			if _, err := tx.ExecContext(ctx, t.upsert(values), args...); err != nil {
-				return err
-			}
-			rest = rest[count:]
-		}
-		return nil
+			return t.upsertAll(ctx, tx, l, records)
+		})
 	})
 	return changed, err
 }
 
-// Check upserts no rows, which needs the same privileges and columns as a write.
+func (t *table) upsertAll(ctx context.Context, tx *sql.Tx, l layout, records []Record) error {
+	for len(records) > 0 {
+		values, args, count := t.values(records)
+		if _, err := tx.ExecContext(ctx, t.upsert(l, values), args...); err != nil {
+			return err
+		}
+		records = records[count:]
+	}
+	return nil
+}
+
+// Check upserts no rows, which needs the privileges and columns that a write cannot do without.
 func (t *table) Check(ctx context.Context) error { return t.transact(ctx, t.upsertNothing(ctx)) }
 
 func (t *table) upsertNothing(ctx context.Context) func(*sql.Tx) error {
 	return func(tx *sql.Tx) error {
-		_, err := tx.ExecContext(ctx, t.upsert(t.noRows))
+		_, err := tx.ExecContext(ctx, t.upsert(withoutMarks, t.noRows))
 		return err
 	}
 }
@@ -101,8 +114,8 @@ func (t *table) Classify(err error) errorClass { return t.classify(err) }
 
 func (t *table) Close() error { return t.db.Close() }
 
-func (t *table) upsert(rows string) string {
-	return "INSERT INTO " + t.name + t.alias + " (session, id, modified_at, synced_at, data) " + rows + " " + t.conflict
+func (t *table) upsert(l layout, rows string) string {
+	return "INSERT INTO " + t.name + t.alias + " (session, id, modified_at, synced_at, data) " + rows + " " + t.conflict(l)
 }
 
 // values returns the VALUES clause of as many of the first records as fit in one
@@ -148,7 +161,7 @@ func (t *table) retry(ctx context.Context, attempt func() error) error {
 			return nil
 		}
 		switch class := t.classify(err); {
-		case runWriteCheck(ctx) != nil:
+		case runWriteCheck(ctx) != nil, class == classMissingColumn:
 			return retry.Permanent(err)
 		case class == classConflict, class == classMissingTable:
 			return err

@@ -48,21 +48,28 @@ func staleSQL(arriving, stored versionSQL, postdated string) string {
 
 // onConflict is the upsert of PostgreSQL and SQLite. They call the table "stored",
 // because its own name may be "excluded".
-func onConflict(postdated string) string {
-	return `ON CONFLICT (session, id) DO UPDATE
-	SET modified_at = excluded.modified_at, synced_at = excluded.synced_at, data = excluded.data
-	WHERE NOT ` + staleSQL(columnsOf("excluded"), columnsOf("stored"), postdated)
+func onConflict(postdated string) func(layout) string {
+	stale := staleSQL(columnsOf("excluded"), columnsOf("stored"), postdated)
+	return func(l layout) string {
+		return `ON CONFLICT (session, id) DO UPDATE
+	SET modified_at = excluded.modified_at, synced_at = excluded.synced_at, data = excluded.data` + l.clearMark() + `
+	WHERE NOT (` + l.unmarked("stored.") + ` AND ` + stale + `)`
+	}
 }
 
-// onDuplicateKey is the upsert of MySQL. Each assignment sees those before it. In
-// this order that is harmless: a version is not stale once its modified_at is stored.
-func onDuplicateKey(postdated string) string {
+// onDuplicateKey is the upsert of MySQL. Each assignment sees those before it. In this
+// order that is harmless: a version is not stale once its modified_at is stored, and
+// the mark goes last.
+func onDuplicateKey(postdated string) func(layout) string {
 	arriving := versionSQL{modified: "VALUES(modified_at)", synced: "VALUES(synced_at)"}
 	stored := versionSQL{modified: "modified_at", synced: "synced_at"}
-	return fmt.Sprintf(`ON DUPLICATE KEY UPDATE
+	stale := staleSQL(arriving, stored, postdated)
+	return func(l layout) string {
+		return fmt.Sprintf(`ON DUPLICATE KEY UPDATE
 	data        = IF(%[1]s, data, VALUES(data)),
 	modified_at = IF(%[1]s, modified_at, VALUES(modified_at)),
-	synced_at   = IF(%[1]s, synced_at, VALUES(synced_at))`, staleSQL(arriving, stored, postdated))
+	synced_at   = IF(%[1]s, synced_at, VALUES(synced_at))`, l.unmarked("")+" AND "+stale) + l.clearMark()
+	}
 }
 
 // latestVersions keeps one version of each record, sorted by key. Writers
