@@ -53,6 +53,8 @@ type App struct {
 	ExtraCount int
 	// PageCap is the most rows on a page, whatever size is asked for; 0 is no cap.
 	PageCap int
+	// EmptyPages puts an empty page, with a cursor, between any two pages of a cursor.
+	EmptyPages bool
 	// TimeoutWindow is the widest window that does not time out; 0 is unlimited.
 	TimeoutWindow time.Duration
 

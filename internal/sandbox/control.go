@@ -22,6 +22,7 @@ func (s *Sandbox) controlRoutes() http.Handler {
 	mux.Handle("POST /_sandbox/auth-codes", controlHandler(s.postAuthCode))
 	mux.Handle("POST /_sandbox/rows/{platform}/{key}/{name}/{method}", controlHandler(s.postRows))
 	mux.Handle("GET /_sandbox/rows/{platform}/{key}/{name}/{method}", controlHandler(s.getRows))
+	mux.Handle("DELETE /_sandbox/rows/{platform}/{key}/{name}/{method}/{id}", controlHandler(s.deleteRow))
 	mux.Handle("POST /_sandbox/faults", controlHandler(s.postFault))
 	mux.Handle("DELETE /_sandbox/faults", controlHandler(s.deleteFaults))
 	mux.Handle("POST /_sandbox/clock", controlHandler(s.postClock))
@@ -29,7 +30,7 @@ func (s *Sandbox) controlRoutes() http.Handler {
 	mux.Handle("/", controlHandler(func(r *http.Request) (any, error) {
 		return nil, fmt.Errorf("%s %s: %w; under /_sandbox/ there are POST apps, sessions, auth-codes, faults and clock, "+
 			"GET and DELETE sessions/PLATFORM/KEY/NAME, GET and POST rows/PLATFORM/KEY/NAME/METHOD, "+
-			"DELETE faults and GET calls", r.Method, r.URL.Path, errNotFound)
+			"DELETE rows/PLATFORM/KEY/NAME/METHOD/ID, DELETE faults and GET calls", r.Method, r.URL.Path, errNotFound)
 	}))
 	return mux
 }
@@ -144,7 +145,7 @@ func (s *Sandbox) postAuthCode(r *http.Request) (any, error) {
 // misspelt name gives an error and not an empty table.
 func (s *Sandbox) tableOf(r *http.Request) (Table, error) {
 	_, err := s.getSession(r)
-	return Table{r.PathValue("platform"), r.PathValue("key"), r.PathValue("name"), r.PathValue("method")}, err
+	return Table{r.PathValue("platform"), r.PathValue("key"), r.PathValue("name"), r.PathValue("method"), r.URL.Query().Get("part")}, err
 }
 
 func (s *Sandbox) postRows(r *http.Request) (any, error) {
@@ -174,6 +175,18 @@ func (s *Sandbox) getRows(r *http.Request) (any, error) {
 		body.Rows[i] = rowBody(stored)
 	}
 	return body, err
+}
+
+func (s *Sandbox) deleteRow(r *http.Request) (any, error) {
+	t, err := s.tableOf(r)
+	if err != nil {
+		return nil, err
+	}
+	id, err := strconv.ParseInt(r.PathValue("id"), 10, 64)
+	if err != nil {
+		return nil, fmt.Errorf("id: %q is not a whole number", r.PathValue("id"))
+	}
+	return nil, s.deleteRows(t, []int64{id})
 }
 
 func (s *Sandbox) postFault(r *http.Request) (any, error) {

@@ -4,6 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
+)
+
+const (
+	kuaimaiStockList  = "stock.api.status.query"
+	kuaimaiWarehouses = "erp.warehouse.list.query"
+	defaultWarehouse  = 1
 )
 
 var kuaimaiTrades = listSpec{
@@ -35,11 +43,12 @@ var kuaimaiLists = map[string]*listSpec{
 		pageSize:    "pageSize",
 		maxSize:     200,
 		defaultSize: 20,
+		isThings:    true,
 		list:        "items",
 		id:          "sysItemId",
 		modified:    "modified",
 	},
-	"stock.api.status.query": {
+	kuaimaiStockList: {
 		serve:            serveKuaimaiList,
 		start:            "startStockModified",
 		end:              "endStockModified",
@@ -48,10 +57,12 @@ var kuaimaiLists = map[string]*listSpec{
 		maxSize:          100,
 		defaultSize:      20,
 		totalOnFirstPage: true,
+		isThings:         true,
 		list:             "stockStatusVoList",
 		id:               "sysItemId",
 		modified:         "stockModifiedTime",
-		constants:        object{{"sysSkuId", number(0)}, {"wareHouseId", number(1)}},
+		parts:            partSpec{param: "warehouseId", fallback: strconv.Itoa(defaultWarehouse)},
+		derived:          kuaimaiStock,
 	},
 	"erp.aftersale.list.query": {
 		serve:       serveKuaimaiList,
@@ -85,7 +96,7 @@ var kuaimaiLists = map[string]*listSpec{
 		id:          "id",
 		modified:    "modified",
 	},
-	"erp.warehouse.list.query": {serve: serveKuaimaiList, list: "list", id: "id"},
+	kuaimaiWarehouses: {serve: serveKuaimaiWarehouses, list: "list", id: "id"},
 
 	"purchase.order.query":       kuaimaiDocuments("modified"),
 	"warehouse.entry.list.query": kuaimaiDocuments("modified"),
@@ -134,9 +145,23 @@ func serveKuaimaiList(l *listSpec, req *request) (object, *failure) {
 	if err != nil {
 		return nil, malformed("33", err.Error())
 	}
-	rows := matchingRows(req, q.keyRange)
+	rows := l.matchingRows(req, q.keyRange)
 	page, _ := q.numberedPage(req.app, rows)
 	return kuaimaiPage(l, req, page, len(rows), q.page == 1 || !l.totalOnFirstPage)
+}
+
+// serveKuaimaiWarehouses gives a company that was given no warehouses the default one.
+func serveKuaimaiWarehouses(l *listSpec, req *request) (object, *failure) {
+	rows := l.matchingRows(req, everything)
+	if len(rows) == 0 {
+		rows = []row{{id: defaultWarehouse}}
+	}
+	return kuaimaiPage(l, req, rows, len(rows), true)
+}
+
+func kuaimaiStock(r row) object {
+	warehouse, _ := strconv.ParseInt(r.part.Value(), 10, 64)
+	return object{{"sysSkuId", number(0)}, {"wareHouseId", number(warehouse)}}
 }
 
 // cursorLayout holds the position of the last row served, so changes to earlier
@@ -177,7 +202,7 @@ func serveKuaimaiTrades(l *listSpec, req *request) (object, *failure) {
 	if err != nil {
 		return nil, malformed("33", err.Error())
 	}
-	rows := matchingRows(req, query.keyRange)
+	rows := l.matchingRows(req, query.keyRange)
 	useCursor := params["useCursor"] == "true"
 	useHasNext := params["useHasNext"] == "true"
 
@@ -192,6 +217,15 @@ func serveKuaimaiTrades(l *listSpec, req *request) (object, *failure) {
 	}
 	if err != nil {
 		return nil, malformed("33", err.Error())
+	}
+
+	// An empty page comes with a cursor of its own, which leads to the rows that were due.
+	if cursor := params["cursor"]; req.app.EmptyPages && useCursor && len(page) > 0 && !first && !strings.HasSuffix(cursor, "+") {
+		data := object{{"cursor", text(cursor + "+")}}
+		if useHasNext {
+			data = append(data, field{"hasNext", boolean(true)})
+		}
+		return data, nil
 	}
 
 	data, failed := kuaimaiPage(l, req, page, len(rows), first && !useHasNext)

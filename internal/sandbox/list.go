@@ -17,6 +17,8 @@ type listSpec struct {
 	start, end string // the window's parameters; none if empty
 	// isOrders limits a window to a day, and the rows to the last three months.
 	isOrders bool
+	isThings bool // the sample rows are old
+	parts    partSpec
 
 	pageNo, pageSize              string // parameters; unpaged if empty
 	minSize, maxSize, defaultSize int
@@ -26,7 +28,6 @@ type listSpec struct {
 	item               string           // Taobao's name for one row of the list
 	list, id, modified string           // fields of the reply
 	epoch              bool             // modified is in milliseconds, not text
-	constants          object           // in every row
 	derived            func(row) object // the further fields of a row; may be nil
 }
 
@@ -134,24 +135,6 @@ func oldestOrderTime(req *request) int64 {
 	return req.clock.In(gmt8).AddDate(0, -3, 0).Truncate(time.Second).UnixMilli()
 }
 
-// matchingRows returns the rows of the caller's table that are in a time range.
-func matchingRows(req *request, s keyRange) []row {
-	return req.app.tables[tableID{req.call.Session, req.call.Method}].within(s, req.clock)
-}
-
-// findRow returns the row with an id from the caller's table of a list method.
-func findRow(req *request, method, id string) (row, bool) {
-	n, err := strconv.ParseInt(id, 10, 64)
-	if err != nil {
-		return row{}, false
-	}
-	found := req.app.tables[tableID{req.call.Session, method}].within(keyRange{byID, n, n}, req.clock)
-	if len(found) == 0 {
-		return row{}, false
-	}
-	return found[0], true
-}
-
 // bounds returns where a page lies among n rows. Pages count from the newest row.
 func (q listQuery) bounds(n int) (start, end int) {
 	skipped := min(int64(q.page-1)*int64(q.size), int64(n))
@@ -201,11 +184,10 @@ func (l *listSpec) fields(r row) object {
 	if l.derived != nil {
 		derived = l.derived(r)
 	}
-	fields := make(object, 0, 4+len(l.constants)+len(derived))
+	fields := make(object, 0, 4+len(derived))
 	if r.id != 0 {
 		fields = append(fields, field{l.id, number(r.id)})
 	}
-	fields = append(fields, l.constants...)
 	switch {
 	case l.epoch:
 		fields = append(fields, field{l.modified, number(r.modified)})

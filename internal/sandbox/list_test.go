@@ -57,21 +57,20 @@ func (env *testEnv) checkFields(got response, want overrides) {
 }
 
 func TestListShapes(t *testing.T) {
-	const epoch, text, rest = `946684740000`, `"2000-01-01 07:59:00"`, `,"version":1,"note":"会员"}],"total":1`
+	const epoch, text, rest = `946684740000`, `"2000-01-01 07:59:00"`, `,"version":1,"note":"会员"`
 	for method, want := range map[string]string{
 		"purchase.order.query":     `"list":[{"id":1,"modified":` + epoch,
 		"other.out.order.query":    `"list":[{"id":1,"gmModified":` + epoch,
 		"item.list.query":          `"items":[{"sysItemId":1,"modified":` + text,
-		"stock.api.status.query":   `"stockStatusVoList":[{"sysItemId":1,"sysSkuId":0,"wareHouseId":1,"stockModifiedTime":` + text,
+		"stock.api.status.query":   `"stockStatusVoList":[{"sysItemId":1,"stockModifiedTime":` + text,
 		"erp.aftersale.list.query": `"list":[{"id":1,"modified":` + epoch,
 		"erp.shop.list.query":      `"list":[{"userId":1`,
 		"supplier.list.query":      `"list":[{"id":1,"modified":` + text,
-		"erp.warehouse.list.query": `"list":[{"id":1`,
 	} {
 		run(t, method, func(_ *testing.T, env *testEnv) {
 			env.checkFields(env.expect(routerCall("kuaimai", method, nil), ""), overrides{"@keys": `["success","trace_id"]`})
 			env.addRows("kuaimai", method, 1)
-			env.expect(routerCall("kuaimai", method, nil), "", want+rest)
+			env.expect(routerCall("kuaimai", method, nil), "", want+rest, `}],"total":1`)
 		})
 	}
 	for _, method := range []string{trades, "erp.trade.outstock.simple.query"} {
@@ -171,7 +170,7 @@ func TestRowsThroughControl(t *testing.T) {
 func TestSample(t *testing.T) {
 	run(t, "all", func(_ *testing.T, env *testEnv) {
 		sample := env.SeedRows()
-		env.checkFields(env.send(routerCall("kuaimai", "erp.warehouse.list.query", nil)), overrides{"total": "5"})
+		env.checkFields(env.send(routerCall("kuaimai", "erp.warehouse.list.query", nil)), overrides{"total": "3"})
 		sample.Change()
 		env.checkFields(env.send(routerCall("kuaimai", trades, nil)), overrides{"total": "300", "list.0.version": "2", "list.1.version": "1"})
 		env.expect(ordersOfLastHour("taobao", nil), "", `"modified":"`+ago(0)+`","version":2`)

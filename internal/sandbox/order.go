@@ -166,7 +166,7 @@ func taobaoOrder(r row) object {
 		}
 	}
 	fields := object{
-		{"type", text("fixed")},
+		{"type", text(r.part.Value())},
 		{"status", text(stageOf(r.id, r.version).taobao)},
 		{"payment", yuan(payment)},
 		{"created", formatRouterTime(time.UnixMilli(r.created()))},

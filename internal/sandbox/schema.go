@@ -30,6 +30,7 @@ type (
 		CountPage       bool           `json:"count_page"`
 		ExtraCount      int            `json:"extra_count"`
 		PageCap         int            `json:"page_cap"`
+		EmptyPages      bool           `json:"empty_pages"`
 		TimeoutWindow   duration       `json:"timeout_window"`
 		Jitter          duration       `json:"jitter"`
 	}
@@ -107,6 +108,7 @@ func (b appBody) app() App {
 		CountPage:       b.CountPage,
 		ExtraCount:      b.ExtraCount,
 		PageCap:         b.PageCap,
+		EmptyPages:      b.EmptyPages,
 		TimeoutWindow:   b.TimeoutWindow.Duration,
 		Jitter:          b.Jitter.Duration,
 	}

@@ -9,6 +9,7 @@ import (
 	"sort"
 	"strings"
 	"time"
+	"unique"
 )
 
 // Row is a record that a list method serves. The id and the time of change use that
@@ -30,9 +31,18 @@ type Row struct {
 }
 
 // Table identifies the rows that one list method serves to one named session.
-type Table struct{ Platform, Key, Session, Method string }
+type Table struct {
+	Platform, Key, Session, Method string
+	// Part is the warehouse of Kuaimai's stock, the banner of Taobao's items, or the type
+	// of Taobao's orders and refunds. The default is what a call gets without asking.
+	Part string
+}
 
-type tableID struct{ session, method string }
+type tableID struct{ session, method, part string }
+
+func (t Table) id() tableID {
+	return tableID{t.Session, t.Method, cmp.Or(t.Part, platforms[t.Platform].lists[t.Method].parts.fallback)}
+}
 
 // position orders rows, and is what a cursor holds.
 type position struct{ key, id int64 }
@@ -41,13 +51,14 @@ func (p position) compare(q position) int {
 	return cmp.Or(cmp.Compare(p.key, q.key), cmp.Compare(p.id, q.id))
 }
 
-// row is a Row in 56 bytes. Its times are epoch milliseconds.
+// row is a small form of Row. Its times are epoch milliseconds.
 type row struct {
 	id, modified int64
 	paid         int64 // 0 in a change that does not give it
 	visibleAt    int64
 	version      int
 	note         string
+	part         unique.Handle[string]
 }
 
 // sortKey is what a list selects and orders its rows by.
@@ -101,6 +112,8 @@ func (s *Sandbox) putRows(t Table, rows []Row) error {
 	}
 	precision := platforms[t.Platform].lists[t.Method].precision()
 	now := time.Now().Add(s.clockOffset())
+	id := t.id()
+	part := unique.Make(id.part)
 	packed := make([]row, len(rows))
 	for i, r := range rows {
 		if r.Modified.IsZero() {
@@ -112,13 +125,34 @@ func (s *Sandbox) putRows(t Table, rows []Row) error {
 			visibleAt: r.VisibleAt.UnixMilli(),
 			version:   r.Version,
 			note:      r.Note,
+			part:      part,
 		}
 		if !r.Paid.IsZero() {
 			packed[i].paid = r.Paid.Truncate(precision).UnixMilli()
 		}
 	}
-	id := tableID{t.Session, t.Method}
 	app.tables[id] = app.tables[id].upsert(packed)
+	return nil
+}
+
+// DeleteRows removes the rows with these IDs. It panics as PutRows does.
+func (s *Sandbox) DeleteRows(t Table, ids ...int64) { must(s.deleteRows(t, ids)) }
+
+func (s *Sandbox) deleteRows(t Table, ids []int64) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	app, err := s.tableApp(t)
+	if err != nil {
+		return err
+	}
+	ids = slices.Sorted(slices.Values(ids))
+	changed := app.tables[t.id()]
+	changed.rows = slices.DeleteFunc(changed.rows, func(r row) bool {
+		_, found := slices.BinarySearch(ids, r.id)
+		return found
+	})
+	changed.resorted = map[sortKey][]row{}
+	app.tables[t.id()] = changed
 	return nil
 }
 
@@ -137,7 +171,7 @@ func (s *Sandbox) rows(t Table) ([]Row, error) {
 	if err != nil {
 		return nil, err
 	}
-	packed := app.tables[tableID{t.Session, t.Method}].rows
+	packed := app.tables[t.id()].rows
 	rows := make([]Row, len(packed))
 	for i, r := range packed {
 		rows[i] = Row{
@@ -167,6 +201,8 @@ func (s *Sandbox) tableApp(t Table) (*app, error) {
 		return nil, fmt.Errorf("platform: %s has no list methods; use kuaimai or taobao", t.Platform)
 	case lists[t.Method] == nil:
 		return nil, fmt.Errorf("method: %q is not a list; use one of %s", t.Method, strings.Join(slices.Sorted(maps.Keys(lists)), ", "))
+	case t.Part != "" && lists[t.Method].parts.param == "":
+		return nil, fmt.Errorf("part: %s has no parts", t.Method)
 	}
 	return app, nil
 }

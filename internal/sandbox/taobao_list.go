@@ -9,15 +9,18 @@ const taobaoTrades = "taobao.trades.sold.increment.get"
 var taobaoLists = map[string]*listSpec{
 	taobaoTrades: taobaoList(listSpec{
 		list: "trades", item: "trade", id: "tid", maxSize: 100, isOrders: true, derived: taobaoOrder,
+		parts: taobaoTypes("guarantee_trade,auto_delivery,ec,cod,step"),
 	}),
 	"taobao.refunds.receive.get": taobaoList(listSpec{
 		list: "refunds", item: "refund", id: "refund_id", maxSize: 100, derived: taobaoRefund,
+		parts: taobaoTypes("guarantee_trade,auto_delivery"),
 	}),
 	"taobao.items.onsale.get": taobaoList(listSpec{
-		list: "items", item: "item", id: "num_iid", maxSize: 200, maxDepth: 20_000, derived: taobaoItem,
+		list: "items", item: "item", id: "num_iid", maxSize: 200, maxDepth: 20_000, isThings: true, derived: taobaoItem,
 	}),
 	"taobao.items.inventory.get": taobaoList(listSpec{
-		list: "items", item: "item", id: "num_iid", maxSize: 200, maxPage: 101, derived: taobaoItem,
+		list: "items", item: "item", id: "num_iid", maxSize: 200, maxPage: 101, isThings: true, derived: taobaoItem,
+		parts: partSpec{param: "banner", fallback: "for_shelved"},
 	}),
 }
 
@@ -50,7 +53,7 @@ func serveTaobaoList(l *listSpec, req *request) (object, *failure) {
 		return nil, &failure{refusal: RefusedFault, code: "15", message: "Remote service error", subCode: "isp.top-remote-connection-timeout"}
 	}
 
-	rows := matchingRows(req, query.keyRange)
+	rows := l.matchingRows(req, query.keyRange)
 	page, _ := query.numberedPage(req.app, rows)
 	var listed value = object{}
 	if len(page) > 0 || req.simplify {
