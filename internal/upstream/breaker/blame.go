@@ -25,13 +25,14 @@ func (b *Breaker) Judge(call Call, res platform.Result, attemptsLeft, throttles 
 		verdict.Excused = !othersAnswered
 		needsProbe = throttles >= throttlesBeforeProbe
 	case !res.Unavailable:
-	case b.state == Open:
+	case b.state == Open, !res.Sent: // a job cannot be the cause of a connection that fails
 		verdict.Excused = true
 	case b.state == Closed:
 		// Earlier attempts are counted without evidence, so that a job makes no more calls than
 		// it may. The end of an outage gives them back.
 		verdict.Excused = attemptsLeft <= 1 && !othersAnswered
-		needsProbe = attemptsLeft <= 2 && !othersAnswered
+		// An outage that is too short to open the breaker is seen only by a probe.
+		needsProbe = (isRetry || attemptsLeft <= 2) && !othersAnswered || b.probeMissed
 	}
 	if needsProbe {
 		b.session = call.Session

@@ -57,7 +57,8 @@ type Breaker struct {
 
 	mu          sync.Mutex // guards the fields below
 	answeredAt  time.Time  // the start of the latest call or probe that the platform answered
-	outageEnd   time.Time  // when the breaker last closed after a failed probe
+	outageEnd   time.Time  // when the platform was last seen to be back after a failed probe
+	probeMissed bool       // a probe failed while the breaker was closed, and none was answered since
 	probeWanted bool
 	streak
 }

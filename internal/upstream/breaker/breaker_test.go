@@ -15,6 +15,7 @@ var results = map[string]platform.Result{
 	"ok":        {Outcome: platform.OK, Sent: true, Status: 200},
 	"refused":   {Outcome: platform.Rejected, Sent: true, Status: 404},
 	"throttled": {Outcome: platform.Throttled, Sent: true, Status: 429},
+	"unsent":    {Outcome: platform.Retry, Unavailable: true},
 	"down":      {Outcome: platform.Unknown, Sent: true, Status: 503, Unavailable: true},
 }
 
@@ -77,6 +78,9 @@ func TestAFailureEndsAJobOnlyIfSomethingElseWasAnswered(t *testing.T) {
 		{"", "down", 2, false, false},
 		{trip, "down", 5, true, false},
 		{trip + "probe:down probe:ok", "down", 1, false, true},
+		{"probe:down probe:ok", "down", 1, false, true},
+		{"probe:down ok", "down", 1, false, false}, // this probe may never succeed
+		{"ok", "unsent", 5, true, false},
 		{"", "throttled", 5, true, false},
 		{"ok", "throttled", 5, false, false},
 	} {

@@ -52,10 +52,17 @@ func (b *Breaker) RecordProbe(sentAt time.Time, res platform.Result) {
 	failed := res.Unavailable && !isOtherPage
 	if isAnswer(res) {
 		b.noteAnswer(sentAt)
+		// Only a probe ends such an outage. One that can never succeed must forgive nothing.
+		if b.probeMissed {
+			b.probeMissed = false
+			b.outageEnd = time.Now()
+		}
 	}
 
 	switch {
-	case b.state == Closed, isLimited(res):
+	case isLimited(res):
+	case b.state == Closed:
+		b.probeMissed = b.probeMissed || failed
 	case failed:
 		b.state = Open
 		b.probeFailed = true
