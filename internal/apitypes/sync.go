@@ -36,7 +36,8 @@ type Recheck struct {
 type Gap struct {
 	ID        int       `json:"id"`
 	Session   string    `json:"session"`
-	From      time.Time `json:"from,omitzero"` // zero for a list that is read whole
+	Part      string    `json:"part,omitempty"` // of a list that is read in parts, such as a warehouse
+	From      time.Time `json:"from,omitzero"`  // zero for a list that is read whole
 	To        time.Time `json:"to,omitzero"`
 	RowID     string    `json:"row_id,omitempty"`
 	Reason    string    `json:"reason"`

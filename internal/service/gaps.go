@@ -23,6 +23,7 @@ func (s *Service) Gaps(ctx context.Context, name string) (apitypes.Gaps, error) 
 		views[i] = apitypes.Gap{
 			ID:        gap.ID,
 			Session:   gap.Session,
+			Part:      gap.Part,
 			From:      gap.From.UTC(),
 			To:        gap.To.UTC(),
 			RowID:     gap.RowID,

@@ -37,7 +37,7 @@ func (r *Runner) changeSelectedGaps(ctx context.Context, ids []int, replace func
 	var unknown error
 	err = r.changeGaps(ctx, func(list *gapList) bool {
 		for _, id := range ids {
-			if !slices.ContainsFunc(list.Gaps, func(gap Gap) bool { return gap.ID == id }) {
+			if !list.has(id) {
 				unknown = UnknownGapError{fmt.Errorf("sync %s has no gap %d; it may have been filled", r.sync.Name, id)}
 				return false
 			}
@@ -98,9 +98,10 @@ func (r *Runner) takeDueGaps(ctx context.Context) (due []Gap, next time.Time, er
 			if !gap.NextTryAt.IsZero() && !gap.NextTryAt.After(now) {
 				changed = true
 				gap.Tries++
+				gap.parent = 0
 				gap.NextTryAt = now.Add(gapRetries.Delay(gap.Tries + 1))
 				sameWindow := func(other Gap) bool {
-					return other.Session == gap.Session && other.From.Equal(gap.From) && other.To.Equal(gap.To) &&
+					return other.Session == gap.Session && other.Part == gap.Part && other.From.Equal(gap.From) && other.To.Equal(gap.To) &&
 						(other.RowID == "") == (gap.RowID == "")
 				}
 				switch {

@@ -29,11 +29,14 @@ type Gap struct {
 	Tries  int            `json:"tries,omitempty"`
 	// NextTryAt is zero if only the operator starts a retry.
 	NextTryAt time.Time `json:"next_try_at,omitzero"`
+
+	// parent is the ID of the gap that this one was split from since its last try, or 0.
+	parent int
 }
 
 // isLike reports whether two gaps describe the same problem, in any window.
 func (g Gap) isLike(other Gap) bool {
-	return g.Session == other.Session && g.RowID == other.RowID && g.NextTryAt.IsZero() == other.NextTryAt.IsZero()
+	return g.Session == other.Session && g.Part == other.Part && g.RowID == other.RowID && g.NextTryAt.IsZero() == other.NextTryAt.IsZero()
 }
 
 // A gapList is all gaps of a sync. It is stored as one record.
@@ -60,12 +63,15 @@ func (l *gapList) add(gap Gap) {
 			gap.Reason = other.Reason
 		}
 		gap.window = gap.span(other.window)
-		gap.ID = other.ID
+		if gap.ID == 0 || other.ID < gap.ID { // the operator may know the older one
+			gap.ID = other.ID
+			gap.parent = other.parent
+		}
 		gap.Since = earlier(gap.Since, other.Since)
 		gap.Tries = max(gap.Tries, other.Tries)
 	}
 	for i := len(kept) - 1; i >= 0 && len(kept) >= maxGaps; i-- {
-		if other := kept[i]; other.Session == gap.Session && other.isWhole() == gap.isWhole() {
+		if other := kept[i]; other.Session == gap.Session && other.Part == gap.Part && other.isWhole() == gap.isWhole() {
 			kept[i].window = other.span(gap.window)
 			kept[i].RowID = ""
 			kept[i].Reason = message.New("too many gaps to list; the latest: %v", gap.Reason.Load()).Store()
@@ -80,11 +86,27 @@ func (l *gapList) add(gap Gap) {
 
 // insert appends a gap, with a new ID if it needs one.
 func (l *gapList) insert(gap Gap) {
-	if gap.ID == 0 || slices.ContainsFunc(l.Gaps, func(other Gap) bool { return other.ID == gap.ID }) {
+	if gap.ID == 0 || l.has(gap.ID) {
+		gap.parent = cmp.Or(gap.parent, gap.ID)
 		l.LastID++
 		gap.ID = l.LastID
 	}
 	l.Gaps = append(l.Gaps, gap)
+}
+
+func (l *gapList) has(id int) bool {
+	return slices.ContainsFunc(l.Gaps, func(gap Gap) bool { return gap.ID == id })
+}
+
+// inheritIDs lets what remains of a gap keep its ID. A retry reads the gap in parts,
+// and the part that had the ID may be the one that is filled.
+func (l *gapList) inheritIDs() {
+	for i, gap := range l.Gaps {
+		if gap.parent != 0 && !l.has(gap.parent) {
+			l.Gaps[i].ID = gap.parent
+			l.Gaps[i].parent = 0
+		}
+	}
 }
 
 // subtract removes a window from the selected gaps, and returns the gaps that it touched.
@@ -118,7 +140,7 @@ func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
 	// stored it. So it cannot close the gap of a window.
 	skipsRows := r.isRecheck && r.sync.Detail != nil && !w.isWhole()
 	wasRead := func(gap Gap) bool {
-		return gap.Session == session && r.wants(gap.RowID) && (!skipsRows || gap.RowID != "")
+		return gap.Session == session && gap.Part == r.part && r.wants(gap.RowID) && (!skipsRows || gap.RowID != "")
 	}
 	// An empty answer proves nothing where the platform serves no rows.
 	proven := w
@@ -133,12 +155,14 @@ func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
 		}
 		for _, gap := range found {
 			gap.Session = session
+			gap.Part = r.part
 			gap.window = w
 			gap.Reason = gap.Reason.Load().Truncate(500).Store()
 			gap.Since = now
 			gap.NextTryAt = now.Add(gapRetries.Delay(1))
 			if i := slices.IndexFunc(before, gap.isLike); i >= 0 {
 				gap.ID = before[i].ID
+				gap.parent = before[i].parent
 				gap.Since = before[i].Since
 				gap.Tries = before[i].Tries
 				gap.NextTryAt = before[i].NextTryAt
@@ -148,6 +172,7 @@ func (r *reader) replaceGaps(ctx context.Context, w window, found []Gap) error {
 			}
 			list.add(gap)
 		}
+		list.inheritIDs()
 		return len(before)+len(found) > 0
 	})
 }
