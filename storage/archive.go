@@ -29,7 +29,7 @@ func (db *DB) Export(_ context.Context, add func(archive.Item) error) error {
 		if err := add(archive.Item{Header: &header}); err != nil {
 			return struct{}{}, err
 		}
-		for _, b := range []bucket{jobs, events, sessions, schedules, cooldowns, limits, checkpoints} {
+		for _, b := range []bucket{jobs, events, sessions, schedules, cooldowns, limits, checkpoints, ledger} {
 			for k, v := range tx.scan(b, nil) {
 				item, err := db.exportItem(tx, b, k, v)
 				if err == nil {
@@ -66,6 +66,10 @@ func (db *DB) exportItem(tx *tx, b bucket, k, v []byte) (item archive.Item, err 
 		must(json.Unmarshal(v, &saved))
 		app, _ := cutText(k)
 		item.Limits = &archive.Limits{App: app, State: saved.State, Age: db.clock.since(saved.Saved)}
+	case ledger:
+		sync, rest := cutText(k)
+		session, index := cutText(rest)
+		item.LedgerEntry = &archive.LedgerEntry{Sync: sync, Session: session, Key: bytes.Clone(index), Data: bytes.Clone(v)}
 	default:
 		sync, name := cutText(k)
 		item.Checkpoint = &archive.Checkpoint{Sync: sync, Name: string(name), Data: bytes.Clone(v)}
@@ -155,6 +159,9 @@ func (db *DB) importItem(tx *tx, item archive.Item) {
 	case item.Limits != nil:
 		saved := db.clock.now().minus(item.Limits.Age)
 		putJSON(tx, limits, appKey(item.Limits.App), savedLimits{Saved: saved, State: item.Limits.State})
+	case item.LedgerEntry != nil:
+		e := item.LedgerEntry
+		tx.put(ledger, append(ledgerPrefix(e.Sync, e.Session), e.Key...), e.Data)
 	case item.Checkpoint != nil:
 		tx.put(checkpoints, key(nil).text(item.Checkpoint.Sync).last(item.Checkpoint.Name), item.Checkpoint.Data)
 	}

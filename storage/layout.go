@@ -41,13 +41,14 @@ const (
 	eventsByTime               // app, callback, due, event id
 	eventsByJob                // job id, event id
 	eventValues                // section, event id -> blob; see event_values.go
+	ledger                     // sync, session, blind index of a row's id -> opaque, encrypted
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
 	"meta", "counts", "jobs", "payloads", "replies", "job_keys", "lanes", "jobs_by_state", "jobs_by_time",
 	"ticks", "sessions", "session_times", "aliases", "gates", "limits", "checkpoints",
-	"ordering_keys", "events", "events_by_time", "events_by_job", "event_values",
+	"ordering_keys", "events", "events_by_time", "events_by_job", "event_values", "ledger",
 }
 
 // bucketsOfFormat is how many of the buckets each format has.

@@ -211,5 +211,6 @@ func (s *indexSummary) readIndexes(tx *tx) {
 	tx.bucket(replies)
 	if tx.has(eventValues) {
 		tx.bucket(eventValues)
+		tx.bucket(ledger)
 	}
 }

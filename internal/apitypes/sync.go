@@ -17,6 +17,8 @@ type Sync struct {
 	Recheck    *Recheck  `json:"recheck,omitempty"`
 	Gaps       int       `json:"gaps"`                // windows and rows that were set aside
 	FirstGap   string    `json:"first_gap,omitempty"` // the reason of the oldest gap
+	// DeletionsHeld names the sessions whose complete reads lack too many rows to be believed yet.
+	DeletionsHeld []string `json:"deletions_held,omitempty"`
 	// UnreadableTime is a row's time of change that could not be read during the last day.
 	UnreadableTime string `json:"unreadable_time,omitempty"`
 }

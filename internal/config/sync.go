@@ -35,6 +35,8 @@ type Sync struct {
 	To     destination.Target
 	Secret string // signs a webhook
 	Table  string // names the table or the files
+	// TableIsShared is set if another sync writes to the same table of a database.
+	TableIsShared bool
 
 	Recheck *Recheck       // nil without one
 	Detail  *source.Detail // nil without one
@@ -71,7 +73,11 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 		if c.Store != "" && s.To.Local() {
 			n.Get("to").Warn("is a local file, so in a cluster each host will hold only part of the rows; use a database or a webhook")
 		}
-		for _, other := range c.Syncs {
+		for name, other := range c.Syncs {
+			if s.SharesTableWith(other) {
+				s.TableIsShared, other.TableIsShared = true, true
+				c.Syncs[name] = other
+			}
 			if other.To == s.To && other.Table != s.Table && strings.EqualFold(other.Table, s.Table) {
 				n.Fail("differs from sync %s only by case, so they could share a table or file; rename one, or give both the same table", other.Name)
 			}

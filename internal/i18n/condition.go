@@ -89,6 +89,11 @@ var conditionTexts = map[string]conditionText{
 		translation{"Some rows could not be copied. List the gaps to see why, then retry or dismiss them.", "部分数据未能同步。请查看缺口及原因，再重试或忽略。"},
 		"", "",
 	},
+	"sync_deletions_held": {
+		translation{"Most rows of a list are missing", "列表中的大部分数据不见了"},
+		translation{"They are not marked as deleted yet. Check the shop. If they are still missing after a week, they are marked.", "这些数据尚未标记为已删除。请检查店铺。若一周后仍然缺失，将自动标记。"},
+		"", "",
+	},
 	"sync_time_unreadable": {
 		translation{"A sync cannot read a time", "同步无法识别修改时间"},
 		translation{"The rows arrive without their time of change. Check which field the source names.", "数据已同步，但缺少修改时间。请检查数据源配置中的时间字段。"},

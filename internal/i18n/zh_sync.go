@@ -12,6 +12,7 @@ var syncMessages = message.Catalogue{
 	"the reply is not JSON":                                       "响应不是 JSON",
 	"the platform keeps failing here: %s":                         "平台在此处持续报错：%s",
 	"more rows than the platform will give at once: %s":           "数据量超过平台单次可返回的上限：%s",
+	"the destination refuses the deletion mark of row %s: %s":     "目标端拒绝了行 %s 的删除标记：%s",
 	"the destination refuses this row: %s":                        "目标端拒绝了这一行：%s",
 	"the detail call failed: %s":                                  "详情接口调用失败：%s",
 	"the list ends although the platform says that there is more": "平台表示还有数据，但列表已结束",

@@ -35,6 +35,7 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 		Gaps:           status.Gaps,
 		FirstGap:       say(ctx, status.FirstGap.Load()),
 		UnreadableTime: status.UnreadableTime,
+		DeletionsHeld:  status.DeletionsHeld,
 	}
 	if r := status.Recheck; r != nil {
 		view.Recheck = &apitypes.Recheck{

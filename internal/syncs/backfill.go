@@ -189,6 +189,7 @@ func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session strin
 	reportProgress()
 
 	rd := r.newReader(session, r.background)
+	rd.resends = true
 	rd.hasRows.Store(cp.HasRows)
 	rd.onDelivery = func(rows int, _ sink.Result) { r.update(func() { b.Rows += int64(rows) }) }
 	// The range includes its last second. What is newer than rd.end is the live sync's.

@@ -28,17 +28,17 @@ type pendingRow struct {
 // deliver returns once the destination has the rows durably. It returns a gap for
 // each row that cannot be delivered.
 func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) {
+	r.census.see(r.part, rows)
 	var gaps []Gap
 	pending := make([]pendingRow, 0, len(rows))
 	withoutID := 0
 	for _, row := range rows {
-		hash := rowHash(row)
 		switch {
 		case !r.wants(row.ID):
 		case row.ID == "":
 			withoutID++
-		case r.sync.Source.HasBareIDs() && r.sync.Detail != nil, !r.dedup.has(row, hash): // an id does not show that its row has changed
-			pending = append(pending, pendingRow{row, hash})
+		default:
+			pending = append(pending, pendingRow{row, rowHash(row)})
 		}
 	}
 	if withoutID > 0 {
@@ -65,7 +65,26 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 	return append(gaps, rejected...), err
 }
 
-func (r *reader) write(ctx context.Context, rows []pendingRow) ([]Gap, error) {
+// write delivers the rows that the destination lacks, and records them in the ledger.
+func (r *reader) write(ctx context.Context, rows []pendingRow) (rejected []Gap, err error) {
+	err = r.ledger.withEntries(ctx, r.session, idsOf(rows), func(entries map[string]entry) error {
+		plan := r.planWrite(rows, entries)
+		if err := r.ledger.save(ctx, r.session, plan.before); err != nil {
+			return err
+		}
+		if rejected, err = r.send(ctx, plan.rows); err != nil {
+			return err
+		}
+		for _, gap := range rejected {
+			delete(plan.after, gap.RowID)
+		}
+		return r.ledger.save(ctx, r.session, plan.after)
+	})
+	return rejected, err
+}
+
+// send writes to the destination, and returns a gap for each row that it refuses.
+func (r *reader) send(ctx context.Context, rows []pendingRow) ([]Gap, error) {
 	if len(rows) == 0 {
 		return nil, nil
 	}
@@ -89,19 +108,14 @@ func (r *reader) write(ctx context.Context, rows []pendingRow) ([]Gap, error) {
 	}
 
 	var gaps []Gap
-	rejected := map[int]bool{}
 	for _, rejection := range result.Rejected {
-		rejected[rejection.Index] = true
 		reason := message.New("the destination refuses this row: %s", rejection.Reason)
 		gaps = append(gaps, Gap{RowID: rows[rejection.Index].ID, Reason: reason.Store()})
 	}
-	for i, row := range rows {
-		if !rejected[i] {
-			r.dedup.add(row.Row, row.hash)
-			r.hasRows.Store(true)
-		}
+	if len(gaps) < len(rows) {
+		r.hasRows.Store(true)
 	}
-	r.onDelivery(len(rows)-len(rejected), result)
+	r.onDelivery(len(rows)-len(gaps), result)
 	return gaps, nil
 }
 

@@ -24,7 +24,7 @@ const detailBatch = 50
 
 // deliverDetails fetches each row whole, and delivers the results.
 func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, error) {
-	rows, err := r.withoutStored(ctx, rows)
+	rows, err := r.needingDetail(ctx, rows)
 	if err != nil {
 		return nil, err
 	}
@@ -52,26 +52,6 @@ func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, 
 func (r *reader) blamesRows() bool {
 	skipsGoodRows := !r.sync.Source.Windowed() || r.isRecheck
 	return r.isolate || skipsGoodRows && r.hasRows.Load()
-}
-
-// withoutStored drops the rows that the destination already has in this version.
-// Only a recheck and a whole list read many such rows.
-func (r *reader) withoutStored(ctx context.Context, rows []pendingRow) ([]pendingRow, error) {
-	if len(rows) == 0 || !r.isRecheck && (r.sync.Source.Windowed() || len(r.dedup.lastRun) == 0) {
-		return rows, nil
-	}
-	ids := make([]string, len(rows))
-	for i, row := range rows {
-		ids[i] = row.ID
-	}
-	stored, err := r.sink.ModifiedTimes(ctx, r.session, ids)
-	if err != nil {
-		return nil, fmt.Errorf("read from %w", err) // a sink's error starts with its destination
-	}
-	setAside := r.rowsSetAside(r.session) // older settings may have stored these without their detail
-	return slices.DeleteFunc(rows, func(row pendingRow) bool {
-		return !setAside[row.ID] && !row.Modified.IsZero() && stored[row.ID].Equal(row.Modified)
-	}), nil
 }
 
 func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched []pendingRow, failed []Gap, err error) {

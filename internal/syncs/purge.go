@@ -49,7 +49,7 @@ func HasCopied(ctx context.Context, store CheckpointReader, sync, session string
 	return data != nil, err
 }
 
-// Purge deletes a removed session's checkpoints and gaps, and its rows if the destination
+// Purge deletes a removed session's checkpoints, gaps and ledger, and its rows if the destination
 // is a database. It returns how many rows it deleted. After an error, call it again.
 func (r *Runner) Purge(ctx context.Context, session string) (int64, error) {
 	// A page that was read before the removal must not be written after the purge.
@@ -72,6 +72,9 @@ func (r *Runner) Purge(ctx context.Context, session string) (int64, error) {
 	if err != nil {
 		return 0, fmt.Errorf("delete from %w", err) // a sink's error starts with its destination
 	}
+	if err := r.ledger.delete(ctx, session, func(entry) bool { return true }); err != nil {
+		return rows, err
+	}
 	err = r.changeGaps(ctx, func(list *gapList) bool {
 		list.Gaps = slices.DeleteFunc(list.Gaps, func(gap Gap) bool { return gap.Session == session })
 		return true
@@ -86,6 +89,7 @@ func (r *Runner) Purge(ctx context.Context, session string) (int64, error) {
 
 // endPurge needs r.mu held.
 func (r *Runner) endPurge(session string) {
+	delete(r.state.Held, session)
 	r.purging[session]--
 	if r.purging[session] == 0 {
 		delete(r.purging, session)

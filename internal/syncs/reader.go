@@ -43,9 +43,11 @@ type reader struct {
 	pool      pool
 	// end is the latest time that may be read. After settled, rows may still appear late.
 	end, settled time.Time
-	dedup        *dedupCache
+	began        int64   // a tick of the ledger
+	census       *census // nil unless this is a part of a complete read
 
 	isRecheck bool            // count the rows that the destination lacked
+	resends   bool            // deliver even the rows that the ledger has
 	onlyRows  map[string]bool // if set, only these ids are delivered
 	// isolate turns a window that keeps failing into a gap. It is set once other
 	// windows are known to work.
@@ -68,7 +70,7 @@ func (r *Runner) newReader(session string, pool pool) *reader {
 		pool:       pool,
 		end:        end,
 		settled:    settled,
-		dedup:      newDedupCache(nil, settled),
+		began:      r.ledger.tick(),
 		onDelivery: func(rows int, _ sink.Result) { r.update(func() { r.state.Rows += int64(rows) }) },
 		checkClock: r.watchClock(),
 		answered:   wait.NewSignal(),

@@ -42,6 +42,7 @@ type Runner struct {
 	store   Store
 	caller  Caller
 	sink    sink.Sink
+	ledger  *ledger
 	log     *slog.Logger
 	now     func() time.Time
 
@@ -98,6 +99,7 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		account:     opts.Account,
 		store:       opts.Store,
 		caller:      opts.Caller,
+		ledger:      newLedger(opts.Store, cfg.Request.App, cfg.Name, opts.Now),
 		log:         opts.Log.With("sync", cfg.Name),
 		now:         opts.Now,
 		state:       st,

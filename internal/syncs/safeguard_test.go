@@ -118,7 +118,7 @@ func TestOverlapIsReadAgainWhileAnOlderWindowFails(t *testing.T) {
 	})
 }
 
-// A gaplessStore stores every record except the gaps.
+// A gaplessStore stores every record except the gaps and the ledger.
 type gaplessStore struct {
 	mu      sync.Mutex
 	records map[string][]byte
@@ -142,6 +142,18 @@ func (s *gaplessStore) SaveCheckpoint(_ context.Context, _, _, name string, data
 
 func (*gaplessStore) Sessions(context.Context, string, string, int) ([]tokens.Record, error) {
 	return nil, nil
+}
+
+func (*gaplessStore) LedgerEntries(context.Context, string, string, []string) ([][]byte, error) {
+	return nil, nil
+}
+
+func (*gaplessStore) ScanLedger(context.Context, string, string, []byte, int) ([][]byte, []byte, error) {
+	return nil, nil, nil
+}
+
+func (*gaplessStore) SaveLedgerEntries(context.Context, string, string, string, map[string][]byte) error {
+	return nil
 }
 
 // A phantomCaller counts a row in each window, and lists none.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"time"
 
 	"github.com/signpace/signpace/internal/util/message"
@@ -21,6 +22,7 @@ type CheckpointReader interface {
 // A Store keeps checkpoints as opaque bytes, and lists the sessions of an app.
 type Store interface {
 	CheckpointReader
+	LedgerStore
 	// SaveCheckpoint durably replaces a checkpoint. Only the app's owner may call it.
 	SaveCheckpoint(ctx context.Context, app, sync, name string, data []byte) error
 	// ChangeCheckpoint stores what change returns, or deletes the checkpoint if that is nil.
@@ -52,6 +54,7 @@ type state struct {
 
 	Gaps     int            `json:"gaps,omitempty"`
 	FirstGap message.Stored `json:"first_gap,omitempty"` // its reason
+	Held     heldDeletions  `json:"held,omitempty"`
 
 	UnreadableTime string    `json:"unreadable_time,omitempty"` // the latest time of change that could not be read
 	UnreadableAt   time.Time `json:"unreadable_at,omitzero"`
@@ -128,6 +131,7 @@ func (r *Runner) summarize() {
 	if r.sessions == nil {
 		return // no run has begun since the start, so the stored summary is still right
 	}
+	maps.DeleteFunc(r.state.Held, func(name string, _ map[string]time.Time) bool { return r.sessions[name] == nil })
 	before := r.state.Progress
 	p := Progress{Rows: before.Rows, NextRunAt: before.NextRunAt, Sessions: len(r.sessions), LastRunAt: r.runAt}
 	var firstFailing string

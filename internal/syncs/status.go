@@ -18,6 +18,8 @@ type Status struct {
 	Recheck  *Recheck  // nil without a recheck
 	Gaps     int
 	FirstGap message.Stored // the reason of the oldest gap
+	// DeletionsHeld names the sessions whose complete reads lack too many rows to be believed yet.
+	DeletionsHeld []string
 	// UnreadableTime is a time of change that could not be read during the last day, or "".
 	UnreadableTime string
 	Lag            time.Duration // the time since Checkpoint
@@ -31,6 +33,7 @@ func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, n
 	if sync.Recheck != nil {
 		status.Recheck = stored.Recheck
 	}
+	status.DeletionsHeld = stored.Held.sessions()
 	if now.Sub(stored.UnreadableAt) < 24*time.Hour {
 		status.UnreadableTime = stored.UnreadableTime
 	}

@@ -162,6 +162,11 @@ func (r *report) sync(s apitypes.Sync) {
 		r.addForSync(s, warning("sync_incomplete", s.Gaps), "rows may be missing, in %v%v; `signpace sync gaps %s` lists the gaps, and can retry or dismiss them",
 			message.Count(s.Gaps, "gap"), r.quote(s.FirstGap), s.Name)
 	}
+	if len(s.DeletionsHeld) > 0 {
+		r.addForSync(s, warning("sync_deletions_held", len(s.DeletionsHeld)),
+			"the platform no longer lists most rows of session %s, or any row of one part of its list; check the shop; the rows are marked as deleted only if this lasts a week",
+			s.DeletionsHeld[0])
+	}
 	if s.UnreadableTime != "" {
 		r.addForSync(s, warning("sync_time_unreadable", 0), "a row's time of change cannot be read%v, so its modified_at is empty; check the source's `modified`",
 			r.quote(s.UnreadableTime))

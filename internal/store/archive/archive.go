@@ -26,6 +26,7 @@ type Item struct {
 	Cooldown      *Cooldown
 	Limits        *Limits
 	Checkpoint    *Checkpoint
+	LedgerEntry   *LedgerEntry
 }
 
 // Size returns the bytes of the item's payload and reply.
@@ -72,6 +73,12 @@ type Limits struct {
 type Checkpoint struct {
 	Sync, Name string
 	Data       []byte
+}
+
+// A LedgerEntry says what a sync has delivered of one row.
+type LedgerEntry struct {
+	Sync, Session string
+	Key, Data     []byte
 }
 
 // An Export passes every item of a store to add, and stops at add's first error.

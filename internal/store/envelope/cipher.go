@@ -7,7 +7,9 @@ package envelope
 import (
 	"bytes"
 	"crypto/cipher"
+	"crypto/hkdf"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -51,10 +53,11 @@ var ErrDamaged = errors.New("it has changed since it was encrypted")
 // A Cipher encrypts the values of one store. It is safe for concurrent use.
 // A nil Cipher leaves every value as it is, so a store can be copied without its master key.
 type Cipher struct {
-	master  *tokens.Keyring
-	dataKey []byte // the ID, and then the key
-	id      string
-	aead    cipher.AEAD
+	master   *tokens.Keyring
+	dataKey  []byte // the ID, and then the key
+	id       string
+	indexKey []byte // see BlindIndex
+	aead     cipher.AEAD
 	// Each Cipher has its own, because their channels cannot be shared between
 	// the bubbles of testing/synctest.
 	encoder *zstd.Encoder
@@ -78,6 +81,10 @@ func Unwrap(master *tokens.Keyring, wrapped []byte) (*Cipher, error) {
 	if err != nil {
 		return nil, err
 	}
+	indexKey, err := hkdf.Expand(sha256.New, dataKey[idSize:], "blind index", sha256.Size)
+	if err != nil {
+		return nil, err
+	}
 	// The options limit the memory that the encoder keeps to a few megabytes. On a page
 	// of orders, the fastest level compresses as well as the default one.
 	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(2),
@@ -89,7 +96,7 @@ func Unwrap(master *tokens.Keyring, wrapped []byte) (*Cipher, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cipher{master: master, dataKey: dataKey, id: string(dataKey[:idSize]), aead: aead, encoder: encoder, decoder: decoder}, nil
+	return &Cipher{master: master, dataKey: dataKey, id: string(dataKey[:idSize]), indexKey: indexKey, aead: aead, encoder: encoder, decoder: decoder}, nil
 }
 
 // Wrap returns the data key, wrapped by the master key that is first now.

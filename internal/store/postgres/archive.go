@@ -79,6 +79,10 @@ func (s *Store) Export(ctx context.Context, add func(archive.Item) error) error 
 			item.Limits = new(archive.Limits)
 			return r.Scan(&item.Limits.App, &item.Limits.State, (*int64)(&item.Limits.Age))
 		},
+		`SELECT sync, session, key, data FROM signpace_ledger ORDER BY sync, session, key`: func(r row, item *archive.Item) error {
+			item.LedgerEntry = new(archive.LedgerEntry)
+			return r.Scan(&item.LedgerEntry.Sync, &item.LedgerEntry.Session, &item.LedgerEntry.Key, &item.LedgerEntry.Data)
+		},
 		`SELECT sync, name, data FROM signpace_checkpoints`: func(r row, item *archive.Item) error {
 			item.Checkpoint = new(archive.Checkpoint)
 			return r.Scan(&item.Checkpoint.Sync, &item.Checkpoint.Name, &item.Checkpoint.Data)
@@ -122,7 +126,7 @@ func (s *Store) Import(ctx context.Context, from archive.Export) error {
 			events []*scheduler.Event
 			size   int
 		)
-		batch.Queue(`TRUNCATE signpace_ticks, signpace_gates, signpace_limits, signpace_checkpoints`)
+		batch.Queue(`TRUNCATE signpace_ticks, signpace_gates, signpace_limits, signpace_checkpoints, signpace_ledger`)
 		flush := func() error {
 			batch.Queue(insertJobs, s.insertArgs(jobs)...)
 			s.queueEvents(batch, events)
@@ -192,6 +196,9 @@ func (s *Store) queueItem(batch *pgx.Batch, item archive.Item) error {
 			item.Cooldown.Name, item.Cooldown.Age, int64(item.Cooldown.Extra/time.Microsecond), s.name)
 	case item.Limits != nil:
 		s.queueLimits(batch, item.Limits.App, item.Limits.State, item.Limits.Age)
+	case item.LedgerEntry != nil:
+		e := item.LedgerEntry
+		queueLedgerEntries(batch, e.Sync, e.Session, [][]byte{e.Key}, [][]byte{e.Data})
 	case item.Checkpoint != nil:
 		s.queueCheckpoint(batch, item.Checkpoint.Sync, item.Checkpoint.Name, item.Checkpoint.Data)
 	}

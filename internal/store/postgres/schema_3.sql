@@ -19,3 +19,7 @@ ALTER TABLE signpace_meta
 -- Values are compressed before they are encrypted, so the server need not try.
 ALTER TABLE signpace_jobs ALTER payload SET STORAGE EXTERNAL, ALTER reply SET STORAGE EXTERNAL;
 ALTER TABLE signpace_events ALTER payload SET STORAGE EXTERNAL, ALTER reply SET STORAGE EXTERNAL;
+
+-- What each sync has delivered. The key is a keyed hash of the row's id.
+CREATE TABLE signpace_ledger (sync text NOT NULL, session text NOT NULL, key bytea NOT NULL, data bytea NOT NULL,
+    PRIMARY KEY (sync, session, key));

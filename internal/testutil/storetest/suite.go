@@ -79,6 +79,7 @@ func Run(t *testing.T, open func(t *testing.T) Store) {
 		"Cooldowns":       suite.cooldowns,
 		"CooldownRace":    suite.cooldownRace,
 		"Limits":          suite.limits,
+		"Ledger":          suite.ledger,
 		"Checkpoints":     suite.checkpoints,
 	} {
 		t.Run(name, func(t *testing.T) { test(suite{t, open(t)}) })

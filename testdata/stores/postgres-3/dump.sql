@@ -231,6 +231,12 @@ CREATE TABLE public.signpace_leases (
     CONSTRAINT this_daemon_is_too_old_upgrade_it CHECK ((NOT (format IS DISTINCT FROM 3)))
 )
 WITH (fillfactor='30');
+CREATE TABLE public.signpace_ledger (
+    sync text NOT NULL,
+    session text NOT NULL,
+    key bytea NOT NULL,
+    data bytea NOT NULL
+);
 CREATE TABLE public.signpace_limits (
     app text NOT NULL,
     state bytea NOT NULL,
@@ -332,6 +338,8 @@ ALTER TABLE ONLY public.signpace_leases
     ADD CONSTRAINT signpace_leases_name_epoch_key UNIQUE (name, epoch);
 ALTER TABLE ONLY public.signpace_leases
     ADD CONSTRAINT signpace_leases_pkey PRIMARY KEY (name);
+ALTER TABLE ONLY public.signpace_ledger
+    ADD CONSTRAINT signpace_ledger_pkey PRIMARY KEY (sync, session, key);
 ALTER TABLE ONLY public.signpace_limits
     ADD CONSTRAINT signpace_limits_pkey PRIMARY KEY (app);
 ALTER TABLE ONLY public.signpace_mark
