@@ -27,6 +27,18 @@ func (c *Client) RunSync(ctx context.Context, name string) (apitypes.SyncRun, er
 	return roundTrip[apitypes.SyncRun](ctx, c, http.MethodPost, syncPath(name)+"/run", nil)
 }
 
+// RecheckSync asks for a run and a recheck now, and does not wait for them.
+func (c *Client) RecheckSync(ctx context.Context, name string) (apitypes.SyncRun, error) {
+	return sendJSON[apitypes.SyncRun](ctx, c, http.MethodPost, syncPath(name)+"/run", apitypes.SyncRunRequest{Recheck: true})
+}
+
+// WaitRecheck returns the sync once the run and the recheck are over.
+func (c *Client) WaitRecheck(ctx context.Context, name string, run apitypes.SyncRun) (apitypes.Sync, error) {
+	return c.pollSync(ctx, name, func(s apitypes.Sync) bool {
+		return !s.LastRunAt.Before(run.RequestedAt) && s.Recheck != nil && !s.Recheck.LastAt.Before(run.RequestedAt)
+	})
+}
+
 // WaitRun returns the sync once the run is over.
 func (c *Client) WaitRun(ctx context.Context, name string, run apitypes.SyncRun) (apitypes.Sync, error) {
 	return c.pollSync(ctx, name, func(s apitypes.Sync) bool { return !s.LastRunAt.Before(run.RequestedAt) })

@@ -26,7 +26,7 @@ type Sync struct {
 // A Recheck is the scheduled rereading of a past range.
 type Recheck struct {
 	Running bool      `json:"running"`
-	NextAt  time.Time `json:"next_at"`
+	NextAt  time.Time `json:"next_at,omitzero"`
 	// These describe the last recheck that has ended.
 	LastAt   time.Time `json:"last_at,omitzero"`
 	Rows     int64     `json:"rows"`
@@ -65,17 +65,24 @@ type SyncProgress struct {
 	// Checkpoint is that of the session furthest behind: what changed before it
 	// has been delivered.
 	Checkpoint time.Time `json:"checkpoint,omitzero"`
-	Rows       int64     `json:"rows"` // delivered so far
-	Sessions   int       `json:"sessions"`
-	Failing    int       `json:"failing"` // sessions whose last run failed
-	LastError  string    `json:"last_error"`
-	LastRunAt  time.Time `json:"last_run_at,omitzero"` // when the last run that has ended began
-	NextRunAt  time.Time `json:"next_run_at,omitzero"`
+	// CompleteSince is the time from which all rows are there, up to Checkpoint.
+	CompleteSince time.Time `json:"complete_since,omitzero"`
+	Rows          int64     `json:"rows"` // delivered so far
+	Sessions      int       `json:"sessions"`
+	Failing       int       `json:"failing"` // sessions whose last run failed
+	LastError     string    `json:"last_error"`
+	LastRunAt     time.Time `json:"last_run_at,omitzero"` // when the last run that has ended began
+	NextRunAt     time.Time `json:"next_run_at,omitzero"`
 }
 
 // Syncs is the reply to GET /v1/syncs.
 type Syncs struct {
 	Syncs []Sync `json:"syncs"`
+}
+
+// A SyncRunRequest is the optional body of POST /v1/syncs/{name}/run.
+type SyncRunRequest struct {
+	Recheck bool `json:"recheck,omitempty"`
 }
 
 // A SyncRun is the reply to POST /v1/syncs/{name}/run. The run is over once the

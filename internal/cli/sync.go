@@ -29,7 +29,7 @@ func (inv *invocation) syncList() *cobra.Command {
 }
 
 func (inv *invocation) syncRun() *cobra.Command {
-	var noWait bool
+	var noWait, recheck bool
 	cmd := &cobra.Command{
 		Use:   "run NAME",
 		Short: "Run a sync now, and print how many rows it delivered",
@@ -41,17 +41,22 @@ so Ctrl-C only stops the waiting. The exit status is 1 if a session failed.`,
 			if err != nil {
 				return err
 			}
-			run, err := api.RunSync(ctx, before.Name)
+			start := api.RunSync
+			if recheck {
+				start = api.RecheckSync
+			}
+			run, err := start(ctx, before.Name)
 			if err != nil {
 				return err
 			}
 			if noWait {
 				return printResult(inv, run, func(apitypes.SyncRun) { inv.out.linef("Sync %s will run now.", before.Name) })
 			}
-			return inv.waitForRun(ctx, api, before, run)
+			return inv.waitForRun(ctx, api, before, run, recheck)
 		}),
 	}
 	cmd.Flags().BoolVar(&noWait, "no-wait", false, "ask for the run and return at once")
+	cmd.Flags().BoolVar(&recheck, "recheck", false, "also read the past again, to find late and deleted rows")
 	return cmd
 }
 
@@ -59,18 +64,23 @@ so Ctrl-C only stops the waiting. The exit status is 1 if a session failed.`,
 type finishedRun struct {
 	apitypes.Sync
 	Delivered int64 `json:"delivered"`
+	rechecked bool
 }
 
-func (inv *invocation) waitForRun(ctx context.Context, api *apiclient.Client, before apitypes.Sync, run apitypes.SyncRun) error {
+func (inv *invocation) waitForRun(ctx context.Context, api *apiclient.Client, before apitypes.Sync, run apitypes.SyncRun, recheck bool) error {
 	slow := time.AfterFunc(5*time.Second, func() {
 		inv.notef("Sync %s is still running. Ctrl-C only stops the waiting.", sanitize(before.Name))
 	})
-	after, err := api.WaitRun(ctx, before.Name, run)
+	wait := api.WaitRun
+	if recheck {
+		wait = api.WaitRecheck
+	}
+	after, err := wait(ctx, before.Name, run)
 	slow.Stop()
 	if err != nil {
 		return fmt.Errorf("sync %s was started, but waiting for it failed: %w", before.Name, err)
 	}
-	if err := printResult(inv, finishedRun{after, after.Rows - before.Rows}, inv.printRun); err != nil {
+	if err := printResult(inv, finishedRun{after, after.Rows - before.Rows, recheck}, inv.printRun); err != nil {
 		return err
 	}
 	switch {
@@ -79,6 +89,8 @@ func (inv *invocation) waitForRun(ctx context.Context, api *apiclient.Client, be
 			after.Name, after.Failing, text.Count(after.Sessions, "session"), sanitize(after.LastError))
 	case after.LastError != "":
 		return fmt.Errorf("sync %s failed: %s", after.Name, sanitize(after.LastError))
+	case recheck && after.Recheck.Error != "":
+		return fmt.Errorf("the recheck of sync %s failed, and will be tried again: %s", after.Name, sanitize(after.Recheck.Error))
 	case after.Sessions == 0:
 		inv.notef("App %s has no session to read; add one with `signpace session add %[1]s/NAME`.", sanitize(after.App))
 	}
@@ -89,6 +101,12 @@ func (inv *invocation) printRun(r finishedRun) {
 	inv.out.linef("Sync %s delivered %s to %s.", r.Name, text.Count(int(r.Delivered), "row"), r.To)
 	if !r.Checkpoint.IsZero() {
 		inv.out.linef("Its checkpoint is %s.", fullTime(r.Checkpoint))
+	}
+	if !r.CompleteSince.IsZero() {
+		inv.out.linef("It is complete since %s.", fullTime(r.CompleteSince))
+	}
+	if r.rechecked {
+		inv.out.linef("Recheck: %s.", sanitize(describeRecheck(r.Recheck)))
 	}
 	if r.Gaps > 0 {
 		inv.out.linef("Rows may be missing, in %s; see `signpace sync gaps %s`.", text.Count(r.Gaps, "gap"), r.Name)

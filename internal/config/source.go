@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
@@ -32,8 +33,26 @@ func readSource(sync *tomldoc.Node, described *platform.Description, method stri
 		platform.RequireSource(n, src)
 		platform.ReportIgnoredKeys(n, []source.Source{src}, (*tomldoc.Node).Warn)
 	}
+	if src.Each != nil && src.NamesPart(source.Request{Params: sync.Get("params").Object(), Body: sync.Get("body").Object()}) {
+		src.Each = nil
+	}
+	if src.Each != nil && src.Each.Method != "" {
+		src.Each = describeParts(n, described, *src.Each)
+	}
 	if src.DetailMethod != "" && sync.Find("detail") == nil {
 		sync.Get("method").Warn("this method gives only headers; for the lines, call %s in [%s.detail]", src.DetailMethod, sync.Path)
 	}
 	return src
+}
+
+// describeParts returns each with the description of the method that lists the parts.
+func describeParts(src *tomldoc.Node, described *platform.Description, each source.Each) *source.Each {
+	each.List, _ = described.List(each.Method, platform.Call{}.Arguments())
+	n := src.Get("each").Get("source")
+	each.List = platform.OverlaySource(n, each.List)
+	if len(each.List.ID) == 0 {
+		each.List.ID = []jsonpath.Path{each.Field}
+	}
+	platform.RequireSource(n, each.List)
+	return &each
 }

@@ -28,7 +28,7 @@ type Sync struct {
 	Sessions []string // nil for all of the app's; just "" on a platform that has none
 	Cron     scheduler.Cron
 
-	Start   time.Time // zero for a day before the first run
+	Start   time.Time // zero for a week before the first run
 	Lag     time.Duration
 	Overlap time.Duration
 
@@ -38,8 +38,8 @@ type Sync struct {
 	// TableIsShared is set if another sync writes to the same table of a database.
 	TableIsShared bool
 
-	Recheck *Recheck       // nil without one
-	Detail  *source.Detail // nil without one
+	Rechecks []Recheck      // the widest is last
+	Detail   *source.Detail // nil without one
 }
 
 // PageCall returns the call for one page of the sync's list.
@@ -66,7 +66,6 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 			Overlap: tomldoc.Read(n.Get("overlap"), 5*time.Minute, text.ParseDuration),
 		}
 		s.Table = tomldoc.Read(n.Get("table"), n.Name, parseName)
-		s.Recheck = readRecheck(n.Get("recheck"), c.Timezone)
 		s.readSessions(n.Get("sessions"))
 		s.readDestination(n, checkOptions)
 		c.checkDestinationPaths(destinationKey(n), s.To)
@@ -85,6 +84,7 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 		app, known := c.app(n.Get("app"), s.Request.App)
 		known = known && app.isKnown() && s.Request.Method != ""
 		s.Source = readSource(n, cmp.Or(app.Platform, unknownPlatform), s.Request.Method, known)
+		s.Rechecks = readRechecks(n.Get("recheck"), s.Source, c.Timezone)
 		s.Lag = tomldoc.Read(n.Get("lag"), cmp.Or(s.Source.Lag, time.Minute), text.ParseDuration)
 		s.Detail = cmp.Or(platform.ReadDetail(n.Get("detail")), s.Source.Detail)
 		if known && !n.Get("method").Failed {
@@ -176,6 +176,9 @@ func (s *Sync) check(n *tomldoc.Node, app App) {
 	}
 	if s.Source.Warning != "" {
 		n.Get("method").Warn("%s", s.Source.Warning)
+	}
+	if each := s.Source.Each; each != nil && each.Method != "" && !app.IsIdempotent(each.Method) {
+		n.Get("source").Get("each").Fail("%s is not a read, and a sync repeats its calls; if that is harmless, mark the method as idempotent", each.Method)
 	}
 	if !s.Source.Windowed() && n.Get("start").IsSet() {
 		n.Get("start").Warn("has no effect: this method is read whole on every run")

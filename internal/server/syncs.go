@@ -27,13 +27,15 @@ func (s *server) syncRoutes() []route {
 			responses: okWith[apitypes.Sync](),
 		},
 		{
-			pattern:   "POST /v1/syncs/{name}/run",
-			handle:    s.runSync,
-			role:      access.Admin,
-			action:    "sync.run",
-			id:        "runSync",
-			summary:   "Run a sync now",
-			responses: []response{{status: http.StatusAccepted, body: jsonOf[apitypes.SyncRun]()}},
+			pattern:      "POST /v1/syncs/{name}/run",
+			handle:       s.runSync,
+			role:         access.Admin,
+			action:       "sync.run",
+			id:           "runSync",
+			summary:      "Run a sync now",
+			requestBody:  jsonOf[apitypes.SyncRunRequest](),
+			bodyOptional: true,
+			responses:    []response{{status: http.StatusAccepted, body: jsonOf[apitypes.SyncRun]()}},
 		},
 		{
 			pattern:     "POST /v1/syncs/{name}/backfill",
@@ -96,7 +98,11 @@ func (s *server) getSync(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) runSync(w http.ResponseWriter, r *http.Request) error {
-	run, err := s.Service.RunSync(r.Context(), r.PathValue("name"))
+	req, err := readJSON[apitypes.SyncRunRequest](r)
+	if err != nil {
+		return err
+	}
+	run, err := s.Service.RunSync(r.Context(), r.PathValue("name"), req)
 	return reply(w, http.StatusAccepted, run, err)
 }
 

@@ -70,6 +70,7 @@ type request struct {
 	Session   apitypes.SessionRequest
 	Job       apitypes.JobRequest
 	Inbound   gateway.Inbound
+	Run       apitypes.SyncRunRequest
 	Backfill  apitypes.BackfillRequest
 	GapIDs    []int
 	Authorize apitypes.AuthorizeRequest
@@ -128,7 +129,7 @@ func (o localOwner) do(ctx context.Context, req request) (resp response, err err
 	case opGateway:
 		resp.Result, err = s.gateway(ctx, o.app, req.Inbound)
 	case opRunSync:
-		resp.Run, err = s.runSync(req.Text)
+		resp.Run, err = s.runSync(req.Text, req.Run)
 	case opBackfill:
 		resp.Backfill, err = s.backfill(ctx, req.Text, req.Backfill)
 	case opCancelBackfill:

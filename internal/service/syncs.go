@@ -42,18 +42,21 @@ func (s *Service) Sync(ctx context.Context, name string) (apitypes.Sync, error) 
 }
 
 // RunSync asks for a run of a sync, outside its schedule.
-func (s *Service) RunSync(ctx context.Context, name string) (apitypes.SyncRun, error) {
-	resp, err := s.administerSync(ctx, "sync.run", request{Verb: opRunSync, Text: name})
+func (s *Service) RunSync(ctx context.Context, name string, req apitypes.SyncRunRequest) (apitypes.SyncRun, error) {
+	resp, err := s.administerSync(ctx, "sync.run", request{Verb: opRunSync, Text: name, Run: req})
 	return resp.Run, err
 }
 
-func (s *Service) runSync(name string) (apitypes.SyncRun, error) {
+func (s *Service) runSync(name string, req apitypes.SyncRunRequest) (apitypes.SyncRun, error) {
 	cfg, runner, err := s.runningSync(name)
 	if err == nil {
 		err = s.checkNotPaused(cfg.Request.App)
 	}
 	if err != nil {
 		return apitypes.SyncRun{}, err
+	}
+	if req.Recheck {
+		return apitypes.SyncRun{RequestedAt: runner.RecheckNow().UTC()}, nil
 	}
 	return apitypes.SyncRun{RequestedAt: runner.RunNow().UTC()}, nil
 }

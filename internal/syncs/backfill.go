@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/signpace/signpace/internal/syncs/sink"
@@ -177,38 +178,57 @@ func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session strin
 		return err
 	}
 	if origin := b.StartedAt.Format(time.RFC3339Nano); cp.Origin != origin {
-		cp = checkpoint{Origin: origin, Start: b.From, Through: b.From}
+		cp = checkpoint{Origin: origin, coverage: coverage{Start: b.From, Through: b.From}, Backfilled: cp.backfilled()}
 	}
+	parts, err := r.listParts(ctx, session, r.background)
+	if err != nil {
+		return err
+	}
+	cp.setParts(parts, coverage{Start: b.From, Through: b.From})
 	reportProgress := func() {
 		var done time.Duration
-		for _, w := range cp.covered() {
-			done += w.width()
+		for _, c := range cp.coverages() {
+			for _, w := range c.covered() {
+				done += w.width() / time.Duration(len(parts))
+			}
 		}
 		report(min(done.Seconds()/b.To.Sub(b.From).Seconds(), 1))
 	}
 	reportProgress()
 
-	rd := r.newReader(session, r.background)
-	rd.resends = true
-	rd.hasRows.Store(cp.HasRows)
-	rd.onDelivery = func(rows int, _ sink.Result) { r.update(func() { b.Rows += int64(rows) }) }
-	// The range includes its last second. What is newer than rd.end is the live sync's.
-	span := window{cp.Through, earlier(b.To.Add(time.Second), rd.end)}
-	checked := cp.covered()
-	save := func() error {
-		for _, w := range cp.covered() {
-			if err := rd.checkStillServed(ctx, w.without(checked...)); err != nil {
+	var mu sync.Mutex // guards cp
+	return r.eachPart(session, parts, r.background, func(rd *reader) error {
+		mu.Lock()
+		c := cp.part(rd.part)
+		rd.hasRows.Store(cp.HasRows)
+		mu.Unlock()
+		return rd.backfillPart(ctx, b, &c, func() error {
+			mu.Lock()
+			defer mu.Unlock()
+			cp.setPart(rd.part, c)
+			cp.HasRows = cp.HasRows || rd.hasRows.Load()
+			reportProgress()
+			return saveRecord(ctx, r, name, cp)
+		})
+	})
+}
+
+func (r *reader) backfillPart(ctx context.Context, b *Backfill, c *coverage, save func() error) error {
+	r.resends = true
+	r.onDelivery = func(rows int, _ sink.Result) { r.update(func() { b.Rows += int64(rows) }) }
+	// The range includes its last second. What is newer than r.end is the live sync's.
+	span := window{c.Through, earlier(b.To.Add(time.Second), r.end)}
+	checked := c.covered()
+	checkAndSave := func() error {
+		for _, w := range c.covered() {
+			if err := r.checkStillServed(ctx, w.without(checked...)); err != nil {
 				return err
 			}
 		}
-		checked = cp.covered()
-		return saveRecord(ctx, r, name, cp)
+		checked = c.covered()
+		return save()
 	}
-	return rd.copyRange(ctx, span, &cp, func() error {
-		cp.HasRows = rd.hasRows.Load()
-		reportProgress()
-		return retry.Forever(ctx, save, r.storeFailed)
-	})
+	return r.copyRange(ctx, span, c, func() error { return retry.Forever(ctx, checkAndSave, r.storeFailed) })
 }
 
 // reachGrace lets a backfill start at the very limit of what the platform serves.

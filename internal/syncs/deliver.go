@@ -28,6 +28,9 @@ type pendingRow struct {
 // deliver returns once the destination has the rows durably. It returns a gap for
 // each row that cannot be delivered.
 func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) {
+	if r.collect != nil {
+		return nil, r.collect(rows)
+	}
 	r.census.see(r.part, rows)
 	var gaps []Gap
 	pending := make([]pendingRow, 0, len(rows))

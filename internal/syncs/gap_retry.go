@@ -121,7 +121,10 @@ func (r *Runner) takeDueGaps(ctx context.Context) (due []Gap, next time.Time, er
 }
 
 func (r *Runner) retryGap(ctx context.Context, gap Gap) error {
-	rd := r.newReader(gap.Session, r.background)
+	rd, err := r.gapReader(ctx, gap)
+	if rd == nil {
+		return err
+	}
 	rd.hasRows.Store(true)
 	if gap.RowID != "" {
 		rd.onlyRows = r.rowsSetAside(gap.Session)
@@ -131,7 +134,7 @@ func (r *Runner) retryGap(ctx context.Context, gap Gap) error {
 	}
 	rd.isolate = true
 	gap.From = later(gap.From, r.oldestServed())
-	return rd.copyRange(ctx, gap.window, new(checkpoint), func() error { return nil })
+	return rd.copyRange(ctx, gap.window, new(coverage), func() error { return nil })
 }
 
 // rowsSetAside returns the ids of a session's rows that have gaps of their own.

@@ -4,123 +4,133 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/util/message"
-	"github.com/signpace/signpace/internal/util/shellword"
-	"github.com/signpace/signpace/internal/util/text"
-	"github.com/signpace/signpace/tokens"
 )
+
+const day = 24 * time.Hour
+
+// A liveRun is one run of one session. Its parts are read concurrently.
+type liveRun struct {
+	*Runner
+	session    *session
+	backfilled []window
+
+	cpMu sync.Mutex // guards cp while parts are read, and orders its writes
+	cp   checkpoint
+}
 
 // syncSession copies what has changed in a session since its checkpoint.
 func (r *Runner) syncSession(ctx context.Context, s *session) error {
-	name := checkpointName(s.name)
-	cp, err := load[checkpoint](ctx, r.store, r.sync.Name, name)
+	run := &liveRun{Runner: r, session: s}
+	if err := run.prepare(ctx); err != nil {
+		return err
+	}
+	parts, err := r.listParts(ctx, s.name, r.live)
 	if err != nil {
 		return err
 	}
-	rd := r.newReader(s.name, r.live)
-	loaded := cp
-	save := func() error {
-		if err := saveRecord(ctx, r, name, cp); err != nil {
-			return err
-		}
-		r.update(func() { s.through = cp.Through })
-		return nil
-	}
-	if err := rd.prepare(ctx, &cp); err != nil {
+	run.cp.setParts(parts, run.newCoverage(run.cp.Start))
+	if err := r.dropGapsOfOtherParts(ctx, s.name, &run.cp); err != nil {
 		return err
 	}
-	// A new start is stored at once, so that it does not move while runs fail.
-	if cp.Origin != loaded.Origin || cp.Seller != loaded.Seller || cp.Settings != loaded.Settings || !cp.Through.Equal(loaded.Through) {
-		if err := save(); err != nil {
+
+	// A list that cannot be read whole must still have its changes copied.
+	err = run.readWholeParts(ctx, parts)
+	if _, isWindowError := errors.AsType[windowError](err); !r.sync.Source.Windowed() || err != nil && !isWindowError {
+		return err
+	}
+	changesErr := r.eachPart(s.name, parts, r.live, func(rd *reader) error { return run.copyChanges(ctx, rd) })
+	if err := cmp.Or(err, changesErr); err != nil {
+		return err
+	}
+	return run.pruneDaily(ctx)
+}
+
+// open returns the coverage of a reader's part, and the function that stores it.
+func (r *liveRun) open(ctx context.Context, rd *reader) (*coverage, func() error) {
+	r.cpMu.Lock()
+	defer r.cpMu.Unlock()
+	c := r.cp.part(rd.part)
+	rd.hasRows.Store(r.cp.HasRows)
+	return &c, func() error {
+		r.cpMu.Lock()
+		defer r.cpMu.Unlock()
+		r.cp.setPart(rd.part, c)
+		r.cp.HasRows = r.cp.HasRows || rd.hasRows.Load()
+		return r.save(ctx)
+	}
+}
+
+func (r *liveRun) save(ctx context.Context) error {
+	if err := saveRecord(ctx, r.Runner, checkpointName(r.session.name), r.cp); err != nil {
+		return err
+	}
+	r.report()
+	return nil
+}
+
+func (r *liveRun) report() {
+	since := r.cp.completeSince(r.sync.Source, r.backfilled)
+	r.update(func() { r.session.through, r.session.completeSince = r.cp.Through, since })
+}
+
+// readWholeParts reads all rows of the parts whose changes alone would not do.
+func (r *liveRun) readWholeParts(ctx context.Context, parts []part) error {
+	src := r.sync.Source
+	due := slices.DeleteFunc(slices.Clone(parts), func(p part) bool {
+		c := r.cp.part(p.name)
+		return !src.IsReadWhole() || src.Windowed() && !c.WholeAt.IsZero() && !c.Through.Before(r.oldestServed())
+	})
+	read := func(rd *reader) error {
+		c, save := r.open(ctx, rd)
+		if err := rd.readWhole(ctx); err != nil {
 			return err
 		}
+		began := rd.end.Add(r.sync.Lag)
+		*c = coverage{Start: earlier(c.Start, rd.settled), Through: rd.end, WholeAt: cmp.Or(c.WholeAt, began)}
+		if !src.Windowed() {
+			c.Through = began
+		}
+		return save()
 	}
-	r.update(func() { s.through = cp.Through })
-	rd.hasRows.Store(cp.HasRows)
+	if len(due) < len(parts) {
+		return r.eachPart(r.session.name, due, r.live, read)
+	}
+	return r.readAllParts(ctx, r.session.name, due, r.live, read)
+}
 
-	if !r.sync.Source.Windowed() {
-		return rd.syncWholeList(ctx, &cp, save)
-	}
-	withOverlap := earlier(cp.Through, rd.end).Add(-r.sync.Overlap).Truncate(time.Second)
-	from := later(withOverlap, cp.Start)
+// copyChanges reads up to the present. If it stopped where the checkpoint does, a
+// row that changes more often than the lag would always be ahead of it.
+func (r *liveRun) copyChanges(ctx context.Context, rd *reader) error {
+	c, save := r.open(ctx, rd)
+	withOverlap := earlier(c.Through, rd.end).Add(-r.sync.Overlap).Truncate(time.Second)
+	from := later(withOverlap, c.Start)
 	if oldest := r.oldestServed(); from.Before(oldest) {
-		if err := rd.readOldRange(ctx, window{from, oldest}, &cp); err != nil {
+		if err := rd.readOldRange(ctx, window{from, oldest}, c); err != nil {
 			return err
 		}
 		from = oldest
 	}
-	return rd.copyRange(ctx, window{from, rd.end}, &cp, func() error {
-		cp.HasRows = rd.hasRows.Load()
-		return save()
-	})
+	return rd.copyRange(ctx, window{from, rd.end.Add(r.sync.Lag).Truncate(time.Second)}, c, save)
 }
 
-// prepare starts a checkpoint that is new, and notices when the rows before the
-// checkpoint are no longer what the destination should hold.
-func (r *reader) prepare(ctx context.Context, cp *checkpoint) error {
-	origin := r.account + " " + r.sync.Request.Method
-	settings := settingsHash(r.sync)
-	record, err := r.store.Session(ctx, r.sync.Request.App, r.session)
-	if err != nil && !errors.Is(err, tokens.ErrNoSession) {
+// pruneDaily drops from the ledger the events that no run and no recheck will read again.
+func (r *liveRun) pruneDaily(ctx context.Context) error {
+	back := r.sync.FullRecheck().Back
+	if back == 0 || r.now().Sub(r.cp.PrunedAt).Abs() < day {
+		return nil
+	}
+	// The extra day is for a recheck that is late.
+	if err := r.prune(ctx, r.session.name, r.cp.Through.Add(-back-r.sync.Overlap-day)); err != nil {
 		return err
 	}
-	seller := cmp.Or(record.SellerID, cp.Seller)
-	values := platform.MergeValues(cp.Values, record.ValueDigests)
-	restart := func(defaultStart time.Time) {
-		start := cmp.Or(r.sync.Start, defaultStart).Truncate(time.Second)
-		*cp = checkpoint{Origin: origin, Seller: seller, Values: values, Settings: settings, Start: start, Through: start}
-	}
-	if cp.Origin != origin {
-		restart(r.end.Add(-24 * time.Hour))
-		return nil
-	}
-	if cp.Seller != "" && cp.Seller != seller || tokens.OtherValues(cp.Values, values) {
-		r.log.Info("the session has another seller, whose rows are copied from the start", "session", r.session)
-		restart(cp.Start)
-		return nil
-	}
-	cp.Seller, cp.Values = seller, values
-	if cp.Settings == "" {
-		cp.Settings = settings
-		cp.HasRows = r.hadRows
-	}
-	if cp.HasRows {
-		empty, err := r.sink.IsEmpty(ctx, r.session)
-		if err != nil {
-			return fmt.Errorf("write to %w", err) // a sink's error starts with its destination
-		}
-		if empty {
-			r.log.Warn("the table is new or empty, so it is filled again from the start", "session", r.session)
-			restart(cp.Start)
-			return nil
-		}
-	}
-	if cp.Settings == settings {
-		return nil
-	}
-	copied := window{cp.Start, cp.Through}
-	cp.Settings = settings
-	cp.Done = nil
-	if !r.sync.Source.Windowed() || copied.width() <= 0 {
-		return nil
-	}
-	from := later(copied.From, r.oldestServed().Add(time.Hour))
-	return r.addManualGap(ctx, r.session, copied, message.New(
-		"the destination or the parameters have changed, so older rows may be missing; run `signpace sync backfill %s --from %s --to %s`, or dismiss this gap",
-		shellword.Quote(r.sync.Name), from.In(text.China).Format(time.RFC3339), copied.To.In(text.China).Format(time.RFC3339)))
-}
-
-func (r *reader) syncWholeList(ctx context.Context, cp *checkpoint, save func() error) error {
-	if err := r.readWhole(ctx); err != nil {
-		return err
-	}
-	cp.Through = r.end.Add(r.sync.Lag)
-	cp.HasRows = r.hasRows.Load()
-	return save()
+	r.cp.PrunedAt = r.now()
+	return r.save(ctx)
 }
 
 // oldestServed returns the time before which the platform may serve no rows, or
@@ -135,7 +145,7 @@ func (r *Runner) oldestServed() time.Time {
 // readOldRange handles a range that the platform probably no longer serves. The
 // range is still requested, because the limit is only roughly known. But an empty
 // answer proves nothing there, so the range becomes a gap.
-func (r *reader) readOldRange(ctx context.Context, old window, cp *checkpoint) error {
+func (r *reader) readOldRange(ctx context.Context, old window, cp *coverage) error {
 	err := r.readWindows(ctx, []window{old}, func(window) error { return nil })
 	if failure, isWindowError := errors.AsType[windowError](err); err != nil && (!isWindowError || failure.refusal.Outcome != platform.Rejected) {
 		return err
@@ -146,7 +156,7 @@ func (r *reader) readOldRange(ctx context.Context, old window, cp *checkpoint) e
 	if err := r.addTooOldGap(ctx, window{cp.Through, old.To}); err != nil {
 		return err
 	}
-	cp.Through = old.To
+	cp.Through, cp.Lost = old.To, old.To
 	return nil
 }
 

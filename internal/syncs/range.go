@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/retry"
 )
 
@@ -20,7 +21,7 @@ const (
 
 // copyRange copies the parts of span that the checkpoint does not cover yet. After
 // each window it advances the checkpoint and calls save.
-func (r *reader) copyRange(ctx context.Context, span window, cp *checkpoint, save func() error) error {
+func (r *reader) copyRange(ctx context.Context, span window, cp *coverage, save func() error) error {
 	if span.width() <= 0 {
 		return nil
 	}
@@ -39,14 +40,14 @@ func (r *reader) copyRange(ctx context.Context, span window, cp *checkpoint, sav
 	err := r.readWindows(ctx, pending, func(w window) error {
 		worked = union(worked, w)
 		covered = union(covered, w)
-		cp.advance(covered, span, r.settled)
+		cp.advance(covered, span, r.end, r.settled)
 		return save()
 	})
 	switch _, isWindowError := errors.AsType[windowError](err); {
 	case err == nil && (cp.Failures > 0 || !cp.FailedAt.IsZero() || len(pending) == 0):
 		cp.Failures = 0
 		cp.FailedAt = time.Time{}
-		cp.advance(covered, span, r.settled)
+		cp.advance(covered, span, r.end, r.settled)
 		return save()
 	case isWindowError && ctx.Err() == nil: // a write that a shutdown ends is no failure
 		// Newer rows get a window of their own in the next run, so they are not held up.
@@ -160,6 +161,12 @@ func (r *rangeRead) finish(ctx context.Context, res result) error {
 
 // storeGaps waits for the store if the work is in the background, because that has no next run.
 func (r *rangeRead) storeGaps(ctx context.Context, res result) error {
+	if r.collect != nil { // half a list of parts is of no use
+		if len(res.gaps) > 0 {
+			return message.Errorf("%v", res.gaps[0].Reason.Load())
+		}
+		return nil
+	}
 	store := func() error { return r.replaceGaps(ctx, res.window, res.gaps) }
 	if r.pool == r.background {
 		return retry.Forever(ctx, store, r.storeFailed)

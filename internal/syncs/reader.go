@@ -8,6 +8,7 @@ import (
 
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/sink"
+	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
@@ -55,6 +56,7 @@ type reader struct {
 	// onDelivery is called after each write to the destination.
 	onDelivery func(rows int, result sink.Result)
 	checkClock func() error
+	collect    func([]source.Row) error // if set, it takes the rows instead of the destination
 
 	pageSize atomic.Int64 // it shrinks if replies are too large
 	hasRows  atomic.Bool  // the destination has accepted a row of this session

@@ -30,6 +30,8 @@ type Options struct {
 	Limits limiter.Limits   // of the app
 	// Account identifies the app in checkpoints. Unlike its name, this outlasts a rename.
 	Account string
+	// Sink, if set, takes the rows instead of the sync's destination. The Runner closes it.
+	Sink sink.Sink
 }
 
 // A Runner runs one sync. Only one may do so at a time.
@@ -55,11 +57,12 @@ type Runner struct {
 	gaps        gapList
 	gapsChanged wait.Signal
 
-	wake      wait.Signal // for the loop
-	changed   wait.Signal // for saveStateLoop
-	requested wait.Signal // for backfillLoop
-	work      sync.WaitGroup
-	saving    sync.Mutex // orders writes of the state; taken before mu
+	wake          wait.Signal // for the loop
+	changed       wait.Signal // for saveStateLoop
+	requested     wait.Signal // for backfillLoop
+	recheckWanted wait.Signal // for recheckLoop
+	work          sync.WaitGroup
+	saving        sync.Mutex // orders writes of the state; taken before mu
 
 	mu           sync.Mutex // guards everything below, and the sessions' fields
 	state        state
@@ -87,27 +90,34 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		return nil, err
 	}
 	st.summarizeGaps(gaps.Gaps)
+	if len(cfg.Rechecks) == 0 { // turning them off also ends their failure
+		st.Recheck = recheckState{WantedAt: st.Recheck.WantedAt}
+	}
+	if opts.Sink == nil {
+		opts.Sink = sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Table: cfg.Table, Secret: cfg.Secret})
+	}
 	return &Runner{
-		live:        newPool(limiter.Low, poolSize(opts.Limits)),
-		background:  newPool(limiter.Lowest, poolSize(opts.Limits)),
-		hadRows:     st.Rows > 0,
-		gaps:        gaps,
-		tasks:       map[*sessionTask]bool{},
-		purging:     map[string]int{},
-		gapsChanged: wait.NewSignal(),
-		sync:        cfg,
-		account:     opts.Account,
-		store:       opts.Store,
-		caller:      opts.Caller,
-		ledger:      newLedger(opts.Store, cfg.Request.App, cfg.Name, opts.Now),
-		log:         opts.Log.With("sync", cfg.Name),
-		now:         opts.Now,
-		state:       st,
-		sink:        sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Table: cfg.Table, Secret: cfg.Secret}),
-		wake:        wait.NewSignal(),
-		changed:     wait.NewSignal(),
-		requested:   wait.NewSignal(),
-		runWanted:   st.Running || st.Failing > 0 || st.Cron != cfg.Cron.String(),
+		live:          newPool(limiter.Low, poolSize(opts.Limits)),
+		background:    newPool(limiter.Lowest, poolSize(opts.Limits)),
+		hadRows:       st.Rows > 0,
+		gaps:          gaps,
+		tasks:         map[*sessionTask]bool{},
+		purging:       map[string]int{},
+		gapsChanged:   wait.NewSignal(),
+		sync:          cfg,
+		account:       opts.Account,
+		store:         opts.Store,
+		caller:        opts.Caller,
+		log:           opts.Log.With("sync", cfg.Name),
+		now:           opts.Now,
+		state:         st,
+		sink:          opts.Sink,
+		wake:          wait.NewSignal(),
+		changed:       wait.NewSignal(),
+		requested:     wait.NewSignal(),
+		recheckWanted: wait.NewSignal(),
+		runWanted:     st.Running || st.Failing > 0 || st.Cron != cfg.Cron.String() || st.Settings != settingsHash(cfg),
+		ledger:        newLedger(opts.Store, cfg.Request.App, cfg.Name, opts.Now),
 	}, nil
 }
 
@@ -138,9 +148,7 @@ func (r *Runner) Run(ctx context.Context) {
 	r.work.Go(func() { r.saveStateLoop(ctx) })
 	r.work.Go(func() { r.backfillLoop(ctx) })
 	r.work.Go(func() { r.gapLoop(ctx) })
-	if r.sync.Recheck != nil {
-		r.work.Go(func() { r.recheckLoop(ctx) })
-	}
+	r.work.Go(func() { r.recheckLoop(ctx) })
 	for {
 		next, err := retry.ForeverValue(ctx, r.step, r.storeFailed)
 		if err != nil || !wait.Until(ctx, r.wake, next, r.now()) {

@@ -16,11 +16,12 @@ import (
 
 // A session is the progress of one session in this sync. Runner.mu guards its fields.
 type session struct {
-	name         string
-	queued, busy bool
-	lastRunAt    time.Time // the start of the last run that it has finished
-	through      time.Time
-	err          error
+	name          string
+	queued, busy  bool
+	lastRunAt     time.Time // the start of the last run that it has finished
+	through       time.Time
+	completeSince time.Time // gaps aside; zero until all parts have been read
+	err           error
 }
 
 // maxSessions is how many sessions are copied at once.
@@ -88,6 +89,7 @@ func (r *Runner) beginRun(names []string) {
 	r.runWanted = false
 	r.runAt = later(r.now(), r.state.LastRunAt.Add(1))
 	r.state.Cron = r.sync.Cron.String()
+	r.state.Settings = settingsHash(r.sync)
 	r.state.NextRunAt = r.sync.Cron.Next(r.now())
 	known := r.sessions
 	r.sessions = make(map[string]*session, len(names))

@@ -35,26 +35,32 @@ type Store interface {
 type Progress struct {
 	Running bool `json:"running"`
 	// Checkpoint is the oldest checkpoint of any session.
-	Checkpoint time.Time      `json:"checkpoint,omitzero"`
-	Rows       int64          `json:"rows"` // delivered so far
-	Sessions   int            `json:"sessions"`
-	Failing    int            `json:"failing"` // sessions whose last run failed
-	LastError  message.Stored `json:"last_error"`
-	LastRunAt  time.Time      `json:"last_run_at,omitzero"` // the start of the last finished run
-	NextRunAt  time.Time      `json:"next_run_at,omitzero"`
+	Checkpoint time.Time `json:"checkpoint,omitzero"`
+	// CompleteSince is the time from which every session has all its rows, or zero.
+	CompleteSince time.Time      `json:"complete_since,omitzero"`
+	Rows          int64          `json:"rows"` // delivered so far
+	Sessions      int            `json:"sessions"`
+	Failing       int            `json:"failing"` // sessions whose last run failed
+	LastError     message.Stored `json:"last_error"`
+	LastRunAt     time.Time      `json:"last_run_at,omitzero"` // the start of the last finished run
+	NextRunAt     time.Time      `json:"next_run_at,omitzero"`
 }
 
 // state is the stored summary of a sync. It lets ReadStatus read one record
 // instead of one checkpoint for each session.
 type state struct {
 	Progress
-	Cron     string    `json:"cron"`
-	Backfill *Backfill `json:"backfill,omitempty"`
-	Recheck  *Recheck  `json:"recheck,omitempty"`
+	Cron     string       `json:"cron"`
+	Backfill *Backfill    `json:"backfill,omitempty"`
+	Recheck  recheckState `json:"recheck,omitzero"`
+	Settings string       `json:"settings,omitempty"` // of the latest run
 
 	Gaps     int            `json:"gaps,omitempty"`
 	FirstGap message.Stored `json:"first_gap,omitempty"` // its reason
 	Held     heldDeletions  `json:"held,omitempty"`
+	// GapsUntil is the end of the latest gap. WholeGap is set if a gap has no window.
+	GapsUntil time.Time `json:"gaps_until,omitzero"`
+	WholeGap  bool      `json:"whole_gap,omitempty"`
 
 	UnreadableTime string    `json:"unreadable_time,omitempty"` // the latest time of change that could not be read
 	UnreadableAt   time.Time `json:"unreadable_at,omitzero"`
@@ -62,7 +68,11 @@ type state struct {
 
 func (s *state) summarizeGaps(gaps []Gap) {
 	s.Gaps = len(gaps)
-	s.FirstGap = ""
+	s.FirstGap, s.GapsUntil, s.WholeGap = "", time.Time{}, false
+	for _, gap := range gaps {
+		s.GapsUntil = later(s.GapsUntil, gap.To)
+		s.WholeGap = s.WholeGap || gap.isWhole()
+	}
 	if len(gaps) > 0 {
 		s.FirstGap = gaps[0].Reason
 	}
@@ -135,13 +145,16 @@ func (r *Runner) summarize() {
 	before := r.state.Progress
 	p := Progress{Rows: before.Rows, NextRunAt: before.NextRunAt, Sessions: len(r.sessions), LastRunAt: r.runAt}
 	var firstFailing string
+	complete := true
 	for name, s := range r.sessions {
 		p.Running = p.Running || s.busy || s.queued
 		p.LastRunAt = earlier(p.LastRunAt, later(s.lastRunAt, before.LastRunAt))
-		through := s.through
+		through, since := s.through, s.completeSince
 		if through.IsZero() {
-			through = before.Checkpoint
+			through, since = before.Checkpoint, before.CompleteSince
 		}
+		complete = complete && !since.IsZero()
+		p.CompleteSince = later(p.CompleteSince, since)
 		if p.Checkpoint.IsZero() || !through.IsZero() && through.Before(p.Checkpoint) {
 			p.Checkpoint = through
 		}
@@ -152,6 +165,9 @@ func (r *Runner) summarize() {
 				p.LastError = message.Of(sessionError(name, s.err)).Store()
 			}
 		}
+	}
+	if !complete {
+		p.CompleteSince = time.Time{}
 	}
 	r.state.Progress = p
 }

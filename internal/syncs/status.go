@@ -30,8 +30,13 @@ type Status struct {
 func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, now time.Time) (Status, error) {
 	stored, err := load[state](ctx, store, sync.Name, stateName)
 	status := Status{Progress: stored.Progress, Backfill: stored.Backfill, Gaps: stored.Gaps, FirstGap: stored.FirstGap}
-	if sync.Recheck != nil {
-		status.Recheck = stored.Recheck
+	if recheck := stored.Recheck.Recheck; recheck != (Recheck{}) {
+		status.Recheck = &recheck
+	}
+	if stored.WholeGap {
+		status.CompleteSince = time.Time{}
+	} else if !status.CompleteSince.IsZero() {
+		status.CompleteSince = later(status.CompleteSince, stored.GapsUntil)
 	}
 	status.DeletionsHeld = stored.Held.sessions()
 	if now.Sub(stored.UnreadableAt) < 24*time.Hour {

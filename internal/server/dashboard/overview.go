@@ -53,7 +53,7 @@ func (d *dashboard) resumeApp(req *request) error {
 }
 
 func (d *dashboard) runSync(req *request) error {
-	if _, err := d.Service.RunSync(req.r.Context(), req.r.PathValue("name")); err != nil {
+	if _, err := d.Service.RunSync(req.r.Context(), req.r.PathValue("name"), apitypes.SyncRunRequest{}); err != nil {
 		return err
 	}
 	return req.redirect("/", "notice", "syncing")
