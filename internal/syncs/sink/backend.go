@@ -1,6 +1,10 @@
 package sink
 
-import "context"
+import (
+	"context"
+
+	"github.com/signpace/signpace/internal/jsonpath"
+)
 
 // A backend makes single requests to one kind of destination.
 type backend interface {
@@ -21,6 +25,8 @@ type database interface {
 	IsEmpty(ctx context.Context, session string) (bool, error)
 	IDs(ctx context.Context, session, after string, limit int) ([]string, error)
 	Migrate(ctx context.Context) (pending string, err error)
+	// Scrub cleans a page of the rows after an id. It returns the page's last id, or "" at the end.
+	Scrub(ctx context.Context, session, after string, drop []jsonpath.Path) (last string, err error)
 	// Versions returns the unmarked rows by id, without their data.
 	Versions(ctx context.Context, session string, ids []string) (map[string]Record, error)
 	DeleteSession(ctx context.Context, session string) (int64, error)

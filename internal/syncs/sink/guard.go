@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/syncs/destination"
 )
 
@@ -18,6 +19,7 @@ type guardedSink struct {
 	target  destination.Target
 	inner   backend
 	err     error // why there is no backend
+	drop    []jsonpath.Path
 	text    textRules
 	queue   *queue
 	history history
@@ -28,6 +30,7 @@ func (g *guardedSink) Write(ctx context.Context, records []Record, opts WriteOpt
 	d := delivery{sink: g, records: make([]Record, len(records)), opts: opts}
 	repaired := make([]bool, len(records))
 	for i, r := range records {
+		r.Data = without(g.drop, r.Data)
 		d.records[i], repaired[i] = g.text.repair(r)
 	}
 	if err := g.call(ctx, d.run); err != nil {

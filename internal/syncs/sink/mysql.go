@@ -39,6 +39,7 @@ func newMySQL(address, name string) (*table, error) {
 	deleted_at  DATETIME(6),
 	PRIMARY KEY (session, id)
 ) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4`,
+		lockRows:      " FOR UPDATE",
 		timeType:      "DATETIME(6)",
 		limitLockWait: "SET SESSION lock_wait_timeout = 2",
 		noRows:        "SELECT NULL a, NULL b, NULL c, NULL d, NULL e FROM DUAL WHERE false",

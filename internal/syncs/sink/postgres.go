@@ -33,6 +33,7 @@ func newPostgres(address, name string) (*table, error) {
 		// durable. A stricter synchronous_commit is kept.
 		begin: fmt.Sprintf(`SELECT set_config('idle_in_transaction_session_timeout', '%d', true),
 			CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`, idleTransactionTimeout.Milliseconds()),
+		lockRows:      " FOR UPDATE",
 		timeType:      "timestamptz",
 		limitLockWait: "SET LOCAL lock_timeout = '2s'",
 		noRows:        "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/syncs/destination"
 )
 
@@ -22,8 +23,8 @@ type Record struct {
 	// ModifiedAt is zero when the platform does not say.
 	ModifiedAt time.Time
 	SyncedAt   time.Time
-	// Data is valid JSON. Except for [Result.Repaired], databases keep it byte for
-	// byte, and files and webhooks drop only insignificant white space.
+	// Data is valid JSON. Except for [Result.Repaired] and [Options.Drop], databases
+	// keep it byte for byte, and files and webhooks drop only insignificant white space.
 	Data json.RawMessage
 	// DeletedAt is set only by [Sink.MarkDeleted], whose records have no data.
 	DeletedAt time.Time
@@ -31,9 +32,10 @@ type Record struct {
 
 // Options say whose records a sink takes, and where it puts them.
 type Options struct {
-	Sync   string // the "sync" of a webhook's body
-	Table  string // names the table or the files; "" means Sync
-	Secret string // signs webhooks; with "" they are sent unsigned
+	Sync   string          // the "sync" of a webhook's body
+	Table  string          // names the table or the files; "" means Sync
+	Secret string          // signs webhooks; with "" they are sent unsigned
+	Drop   []jsonpath.Path // what is removed from the data of every record
 }
 
 // WriteOptions ask a write for more work.
@@ -74,6 +76,8 @@ type Sink interface {
 	// IDs returns up to limit ids of a database's unmarked rows. after is "" or the
 	// last id of the call before. It is nil for files and webhooks.
 	IDs(ctx context.Context, session, after string, limit int) ([]string, error)
+	// Scrub removes [Options.Drop] from the rows of a session that a database already has.
+	Scrub(ctx context.Context, session string) error
 	// Migrate adds deleted_at to a table that lacks it. If it cannot, it returns the
 	// statement that the user has to run.
 	Migrate(ctx context.Context) (pending string, err error)
@@ -110,7 +114,7 @@ func Open(target destination.Target, opts Options) Sink { return open(target, op
 
 func open(target destination.Target, opts Options) *guardedSink {
 	name := cmp.Or(opts.Table, opts.Sync)
-	g := &guardedSink{target: target, queue: newQueue(maxParallel), err: target.CheckName(name)}
+	g := &guardedSink{target: target, drop: opts.Drop, queue: newQueue(maxParallel), err: target.CheckName(name)}
 	if g.err != nil {
 		return g
 	}

@@ -94,6 +94,7 @@ func testSink(t *testing.T, p fixture) {
 		write(t, open(t, p.to, "values"), want...)
 		p.expectRecords(t, "values", want...)
 	})
+	t.Run("fields are dropped", func(t *testing.T) { testDrop(t, p) })
 	t.Run("text is repaired", func(t *testing.T) { testRepair(t, p) })
 	t.Run("the latest version wins", func(t *testing.T) {
 		first := []sink.Record{record("newer", 1, `1`), record("older", 2, `1`), record("equal", 1, `1`), record("to unknown", 1, `1`), record("from unknown", 0, `1`)}

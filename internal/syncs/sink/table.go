@@ -36,6 +36,7 @@ type dialect struct {
 	time     func(time.Time) string
 	classify func(error) errorClass
 
+	lockRows      string // ends a SELECT whose rows are updated next
 	timeType      string // of a column
 	limitLockWait string // run before ALTER TABLE, if set
 	commitsDDL    bool   // CREATE TABLE cannot be rolled back

@@ -53,6 +53,9 @@ func testTable(t *testing.T, to string, db *sql.DB, mark string) {
 	t.Run("changes are counted", func(t *testing.T) { testChangeCount(t, to) })
 	t.Run("stored rows are found", func(t *testing.T) { testQueries(t, to) })
 	t.Run("refused rows are rejected", func(t *testing.T) { testRefusedRows(t, p, db) })
+	t.Run("a marked row keeps its data, and can return", func(t *testing.T) { testMarks(t, p, db) })
+	t.Run("a released table gains deleted_at", func(t *testing.T) { testReleasedTable(t, p, db) })
+	t.Run("stored rows are scrubbed", func(t *testing.T) { testScrub(t, p) })
 	t.Run("two syncs share a table", func(t *testing.T) { testSharedTable(t, p) })
 	t.Run("a writer that is suspended before its commit blocks and overwrites nothing", func(t *testing.T) {
 		if testing.Short() || strings.HasPrefix(to, "sqlite:") {
@@ -91,7 +94,7 @@ func testTable(t *testing.T, to string, db *sql.DB, mark string) {
 
 // testPrivileges checks a user who may not create tables.
 func testPrivileges(t *testing.T, to string, db *sql.DB, mark string, create, grant, drop string) {
-	write(t, open(t, to, "granted"), record("1", 1, `1`))
+	createReleasedTable(t, to, db, "granted")
 	user := "u" + strings.ToLower(rand.Text())
 	execute(t, db, fmt.Sprintf(create, user))
 	defer execute(t, db, fmt.Sprintf(drop, user))
@@ -106,6 +109,7 @@ func testPrivileges(t *testing.T, to string, db *sql.DB, mark string, create, gr
 	must(t, sink.Check(t.Context(), s))
 	write(t, s, record("1", 2, `2`))
 	tableFixture(to, db, mark).expectRecords(t, "granted", record("1", 2, `2`))
+	testTableThatCannotBeAltered(t, s, db)
 
 	u.User = url.UserPassword(user, "hunter2-wrong")
 	expectSafeError(t, open(t, u.String(), "granted"), user)
