@@ -19,8 +19,8 @@ import (
 	"github.com/signpace/signpace/internal/util/private"
 )
 
-// detailBatch is how many whole rows a window holds in memory at once.
-const detailBatch = 50
+// detailsHeld is about how many whole rows a window holds in memory at once.
+const detailsHeld = 50
 
 // deliverDetails fetches each row whole, and delivers the results.
 func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, error) {
@@ -29,7 +29,8 @@ func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, 
 		return nil, err
 	}
 	var gaps []Gap
-	for batch := range slices.Chunk(rows, detailBatch) {
+	perCall := max(r.sync.Detail.Batch, 1)
+	for batch := range slices.Chunk(rows, (detailsHeld+perCall-1)/perCall*perCall) {
 		fetched, failed, err := r.fetchDetails(ctx, batch)
 		if err != nil {
 			return nil, err
@@ -54,45 +55,102 @@ func (r *reader) blamesRows() bool {
 	return r.isolate || skipsGoodRows && r.hasRows.Load()
 }
 
-func (r *reader) fetchDetails(ctx context.Context, rows []pendingRow) (fetched []pendingRow, failed []Gap, err error) {
-	refusals := make([]error, len(rows))
+// A detailRow is a listed row, and what became of the call for its detail.
+type detailRow struct {
+	pendingRow
+	refusal error
+}
+
+func (r *reader) fetchDetails(ctx context.Context, listed []pendingRow) (fetched []pendingRow, failed []Gap, err error) {
+	rows := make([]*detailRow, len(listed))
+	for i, row := range listed {
+		rows[i] = &detailRow{pendingRow: row}
+	}
 	calls, ctx := errgroup.WithContext(ctx)
-	for i := range rows {
+	for batch := range slices.Chunk(rows, max(r.sync.Detail.Batch, 1)) {
 		r.pool.details <- struct{}{} // each holder returns soon after ctx is done
 		calls.Go(func() error {
 			defer func() { <-r.pool.details }()
-			data, err := r.fetchDetail(ctx, rows[i].Data)
-			// An outage is not the fault of the row, unless other calls are known to work.
-			if failure, isWindowError := errors.AsType[windowError](err); isWindowError && (r.blamesRows() || !failure.refusal.Unavailable) {
-				refusals[i] = err
-				return nil
-			} else if isWindowError {
-				return windowError{error: fmt.Errorf("the detail of row %s: %w", rows[i].ID, err)}
-			}
-			rows[i].Data = data
-			if err == nil && r.sync.Source.HasBareIDs() {
-				rows[i].Modified, rows[i].BadTime = r.sync.Source.ModifiedTime(data)
-				r.checkTime(rows[i].Row)
-			}
-			return err
+			return r.fetchOrSplit(ctx, batch)
 		})
 	}
 	if err := calls.Wait(); err != nil {
 		return nil, nil, err
 	}
-	for i, row := range rows {
-		if refusals[i] != nil {
-			failed = append(failed, Gap{RowID: row.ID, Reason: message.New("the detail call failed: %v", refusals[i]).Store()})
-		} else {
-			fetched = append(fetched, row)
+	for _, row := range rows {
+		if row.refusal != nil {
+			failed = append(failed, Gap{RowID: row.ID, Reason: message.New("the detail call failed: %v", row.refusal).Store()})
+			continue
 		}
+		if r.sync.Source.HasBareIDs() {
+			row.Modified, row.BadTime = r.sync.Source.ModifiedTime(row.Data)
+			r.checkTime(row.Row)
+		}
+		fetched = append(fetched, row.pendingRow)
 	}
 	return fetched, failed, nil
 }
 
-func (r *reader) fetchDetail(ctx context.Context, listed json.RawMessage) (json.RawMessage, error) {
+// fetchOrSplit gives each row its detail or its refusal. It halves a refused batch, to find the rows at fault.
+func (r *reader) fetchOrSplit(ctx context.Context, rows []*detailRow) error {
+	missing, err := r.fetchBatch(ctx, rows)
+	failure, isWindowError := errors.AsType[windowError](err)
+	switch {
+	case len(missing) > 0:
+		return r.fetchOrSplit(ctx, missing)
+	case !isWindowError:
+		return err
+	case failure.refusal.Unavailable && !r.blamesRows():
+		// An outage is not the fault of the row, unless other calls are known to work.
+		return windowError{error: fmt.Errorf("the detail of row %s: %w", rows[0].ID, err)}
+	case len(rows) == 1:
+		rows[0].refusal = err
+		return nil
+	}
+	if err := r.fetchOrSplit(ctx, rows[:len(rows)/2]); err != nil {
+		return err
+	}
+	return r.fetchOrSplit(ctx, rows[len(rows)/2:])
+}
+
+// fetchBatch makes one call. If the reply has only some of the rows, it returns the
+// others to be asked for again, because the platform may have cut the batch short.
+func (r *reader) fetchBatch(ctx context.Context, rows []*detailRow) (missing []*detailRow, err error) {
 	detail := r.sync.Detail
-	method, req, fillErr := detail.Fill(listed)
+	ids := make([]string, len(rows))
+	listed := make([]json.RawMessage, len(rows))
+	for i, row := range rows {
+		ids[i], listed[i] = row.ID, row.Data
+	}
+	reply, err := r.callDetail(ctx, listed)
+	if err != nil {
+		return nil, err
+	}
+	if detail.Batch == 0 {
+		data := detail.Path.Get(gjson.ParseBytes(reply))
+		if data.Type == gjson.Null {
+			return nil, windowError{error: fmt.Errorf("the reply has nothing at %q; check the detail's path", detail.Path)}
+		}
+		rows[0].Data = json.RawMessage(strings.TrimSpace(data.Raw))
+		return nil, nil
+	}
+	found, err := detail.Match(reply, r.sync.Source, ids)
+	if err != nil {
+		return nil, windowError{error: err}
+	}
+	hasSome := slices.ContainsFunc(ids, func(id string) bool { return len(found[id]) > 0 })
+	for _, row := range rows {
+		if hasSome && len(found[row.ID]) == 0 {
+			missing = append(missing, row)
+		} else {
+			row.Data, row.refusal = detail.Data(found[row.ID])
+		}
+	}
+	return missing, nil
+}
+
+func (r *reader) callDetail(ctx context.Context, listed []json.RawMessage) (json.RawMessage, error) {
+	method, req, fillErr := r.sync.Detail.Fill(listed...)
 	call, err := payload.Call(apitypes.JobRequest{Method: method, Params: req.Params, Body: req.Body})
 	if err := cmp.Or(fillErr, err); err != nil {
 		return nil, windowError{error: err}
@@ -101,16 +159,8 @@ func (r *reader) fetchDetail(ctx context.Context, listed json.RawMessage) (json.
 	if err != nil {
 		return nil, err
 	}
-	if res.Outcome == platform.Rejected && !res.Sent { // the row's values make the call invalid
+	if res.Outcome == platform.Rejected && !res.Sent { // the rows' values make the call invalid
 		return nil, windowError{error: res.Err()}
 	}
-	reply, err := replyJSON(res)
-	if err != nil {
-		return nil, err
-	}
-	data := detail.Path.Get(gjson.ParseBytes(reply))
-	if data.Type == gjson.Null {
-		return nil, windowError{error: fmt.Errorf("the reply has nothing at %q; check the detail's path", detail.Path)}
-	}
-	return json.RawMessage(strings.TrimSpace(data.Raw)), nil
+	return replyJSON(res)
 }
