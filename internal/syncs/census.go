@@ -36,7 +36,10 @@ type census struct {
 	session string
 	began   int64 // a tick of the ledger
 	seed    maphash.Seed
-	refused error // of a mark; it does not stop the others
+
+	// Only finish uses these.
+	lacking map[string]int // by part, the unmarked rows that the read lacks
+	refused error          // of a mark; it does not stop the others
 
 	mu sync.Mutex
 	// seen has a hash of each id that was listed: 8 MB for a million rows, where noting them
@@ -47,7 +50,7 @@ type census struct {
 
 // beginCensus must be called before the first page of the read is asked for.
 func (r *Runner) beginCensus(_ context.Context, session string) *census {
-	return &census{Runner: r, session: session, began: r.ledger.tick(), seed: maphash.MakeSeed(), parts: map[string]bool{}}
+	return &census{Runner: r, session: session, began: r.ledger.tick(), seed: maphash.MakeSeed(), parts: map[string]bool{}, lacking: map[string]int{}}
 }
 
 // see notes the rows of a page. A nil census ignores them.
@@ -79,15 +82,10 @@ func (c *census) finish(ctx context.Context) error {
 	if err := c.adoptStoredRows(ctx); err != nil {
 		return err
 	}
-	// A row that another read has listed meanwhile exists, and one that another census has
-	// missed meanwhile must not be counted twice.
-	lacks := func(e entry) bool { return !c.saw(e.id) && !c.ledger.changedSince(e, c.began) }
-	lacking, total := map[string]int{}, 0
 	err := c.ledger.scan(ctx, c.session, func(entries map[string]entry) error {
 		for _, e := range entries {
-			if lacks(e) {
-				lacking[e.part]++
-				total++
+			if c.lacks(e) {
+				c.lacking[e.part]++
 			}
 		}
 		return nil
@@ -95,22 +93,34 @@ func (c *census) finish(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var doubted []string
-	if total > len(c.seen) {
-		doubted = append(doubted, wholeList)
-	}
-	for part, hadRows := range c.parts {
-		if part != wholeList && !hadRows && lacking[part] > 0 {
-			doubted = append(doubted, part)
-		}
-	}
-	held := c.hold(c.session, doubted)
-	if total == 0 || held[wholeList] {
+	held := c.hold(c.session, c.doubts())
+	if len(c.lacking) == 0 || held[wholeList] {
 		return nil
 	}
-	selected := func(e entry) bool { return lacks(e) && !held[e.part] }
+	selected := func(e entry) bool { return c.lacks(e) && !held[e.part] }
 	err = c.ledger.scanLocked(ctx, c.session, selected, func(entries map[string]entry) error { return c.miss(ctx, entries) })
+	c.hold(c.session, c.doubts()) // a hold ends when its rows are marked
 	return cmp.Or(err, c.refused)
+}
+
+// lacks reports whether the read counts against a row. One that another read has delivered
+// meanwhile exists, and one that another census has missed meanwhile must not be counted twice.
+func (c *census) lacks(e entry) bool { return !c.saw(e.id) && !c.ledger.changedSince(e, c.began) }
+
+// doubts returns the parts that have lost all their rows, and wholeList if the list has lost
+// most. Platforms do answer with empty lists. A part that no longer exists is not in doubt.
+func (c *census) doubts() (parts []string) {
+	total := 0
+	for part, rows := range c.lacking {
+		total += rows
+		if hadRows, wasRead := c.parts[part]; part != wholeList && wasRead && !hadRows && rows > 0 {
+			parts = append(parts, part)
+		}
+	}
+	if total > len(c.seen) {
+		parts = append(parts, wholeList)
+	}
+	return parts
 }
 
 // hasGap reports whether rows may be missing from the read. The gap of one row hides
@@ -186,6 +196,9 @@ func (c *census) miss(ctx context.Context, entries map[string]entry) error {
 		first := result.Rejected[0]
 		c.refused = private.Mark(message.Errorf("the destination refuses the deletion mark of row %s: %s", gone[first.Index], first.Reason),
 			"the destination refuses a deletion mark")
+	}
+	for id := range marked {
+		c.lacking[entries[id].part]--
 	}
 	c.log.Info("rows are marked as deleted", "session", c.session, "rows", len(marked))
 	return c.ledger.save(ctx, c.session, marked)
