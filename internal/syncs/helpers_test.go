@@ -23,6 +23,8 @@ const (
 	trades = "erp.trade.list.query"
 	items  = "item.list.query"
 	taobao = "taobao.trades.sold.increment.get"
+
+	asEvents = `source.kind = "events"` // reads items by windows alone
 )
 
 func platformOf(method string) string {

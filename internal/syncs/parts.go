@@ -55,7 +55,7 @@ func (r *Runner) listParts(ctx context.Context, session string, pool pool) ([]pa
 func (r *Runner) fetchParts(ctx context.Context, session string, pool pool) ([]part, error) {
 	each := r.sync.Source.Each
 	request := apitypes.JobRequest{App: r.sync.Request.App, Method: each.Method}
-	lister := &Runner{sync: config.Sync{Request: request, Source: each.List}, caller: r.caller, log: r.log, now: r.now}
+	lister := &Runner{sync: config.Sync{Request: request, Source: each.List}, caller: r.caller, ledger: r.ledger, log: r.log, now: r.now}
 	var mu sync.Mutex // guards found
 	found := map[string]part{}
 	rd := lister.newReader(session, pool)

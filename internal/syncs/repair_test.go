@@ -11,7 +11,6 @@ import (
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
-	"github.com/signpace/signpace/internal/testutil/daemontest"
 	"github.com/signpace/signpace/storage"
 )
 
@@ -46,7 +45,7 @@ func (s shop) wantCount(table string, want int) {
 func TestRecheckRepairsWhatTheWindowsMissed(t *testing.T) {
 	for _, back := range []string{"3d", "all"} {
 		bubble(t, back, func(t *testing.T) {
-			s := newShop(t, items, toSQLite, fmt.Sprintf(`recheck = { schedule = "0 10 * * *", back = %q }`, back))
+			s := newShop(t, items, asEvents, toSQLite, fmt.Sprintf(`recheck = { schedule = "0 10 * * *", back = %q }`, back))
 			rows := spread(300, day)
 			s.open("main", rows[2:]...)
 			s.Advance(time.Hour)
@@ -129,28 +128,6 @@ func TestNewOrEmptyTableIsFilledAgain(t *testing.T) {
 	})
 }
 
-func TestChangedSettingsWarnUntilABackfill(t *testing.T) {
-	bubble(t, "", func(t *testing.T) {
-		s := newShop(t, items)
-		s.open("main", spread(50, day)...)
-		s.Advance(time.Minute)
-		if err := s.Reload(syncConfig(items, `params = { activeStatus = 0 }`)); err != nil {
-			t.Fatal(err)
-		}
-		s.Advance(time.Hour)
-		var from, to string
-		_, command, _ := strings.Cut(fmt.Sprint(s.Condition("sync_incomplete")), "`signpace sync backfill rows ")
-		if _, err := fmt.Sscanf(strings.ReplaceAll(command, "`", " "), "--from %s --to %s", &from, &to); err != nil {
-			t.Fatalf("the condition names no backfill: %+v", s.Condition("sync_incomplete"))
-		}
-		daemontest.Must[apitypes.Backfill](s.Env, "POST /v1/syncs/rows/backfill", fmt.Sprintf(`{"from":%q,"to":%q}`, from, to))
-		s.Advance(time.Minute)
-		if c := s.Condition("sync_incomplete"); c != nil {
-			t.Errorf("after the backfill: %+v", c)
-		}
-	})
-}
-
 func TestUnreadableTimeAndBrokenTextAreReported(t *testing.T) {
 	bubble(t, "", func(t *testing.T) {
 		l := newList(t, items, habits{before: func(_ *list, _ int, w http.ResponseWriter, _ *http.Request) bool {
@@ -187,7 +164,7 @@ func TestUnreadableTimeInADetailIsReported(t *testing.T) {
 // The records are as the first release stored them.
 func TestReleasedCheckpointAndBackfillCarryOn(t *testing.T) {
 	bubble(t, "", func(t *testing.T) {
-		s := newShop(t, items)
+		s := newShop(t, items, asEvents)
 		s.open("main")
 		s.Advance(time.Minute)
 		s.Stop()

@@ -167,7 +167,7 @@ func (phantomCaller) Now() time.Time { return time.Now() }
 
 func TestCheckpointWaitsUntilTheGapIsStored(t *testing.T) {
 	bubble(t, "", func(t *testing.T) {
-		s := newShop(t, items, `sessions = ["main"]`)
+		s := newShop(t, items, asEvents, `sessions = ["main"]`)
 		s.Stop()
 		cfg := s.Config().Syncs["rows"]
 		store := &gaplessStore{records: map[string][]byte{}}
@@ -230,7 +230,7 @@ func TestRetryOfOneRowClosesNoOtherGap(t *testing.T) {
 // The overlap lists the row again. If it counted as delivered, its gap would close.
 func TestRefusedRowKeepsItsGapWhenItIsListedAgain(t *testing.T) {
 	bubble(t, "", func(t *testing.T) {
-		s := newShop(t, items, toSQLite)
+		s := newShop(t, items, asEvents, toSQLite)
 		s.query(`CREATE TABLE rows (session, id CHECK (id <> '3'), modified_at, synced_at, data, PRIMARY KEY (session, id))`)
 		recent := time.Now().Add(-2 * time.Minute)
 		s.open("main", sandbox.Row{ID: 2, Modified: recent}, sandbox.Row{ID: 3, Modified: recent})

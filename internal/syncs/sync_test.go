@@ -78,7 +78,7 @@ func TestOverlapCatchesALateRowAndRepeatsNone(t *testing.T) {
 
 func TestWindowsEndByTheGatewaysClock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newShop(t, items, `overlap = "0s"`, `lag = "5s"`)
+		s := newShop(t, items, asEvents, `overlap = "0s"`, `lag = "5s"`)
 		s.Sandbox.SetClockOffset(-8 * time.Minute)
 		s.open("main")
 		s.Advance(time.Minute)
@@ -132,7 +132,7 @@ func TestReplyThatContradictsItself(t *testing.T) {
 		`{"success":true,"items":[{"sysItemId":null}]}`: "has no id",
 	} {
 		bubble(t, reply, func(t *testing.T) {
-			s := newShop(t, items)
+			s := newShop(t, items, asEvents)
 			s.Inject(sandbox.Fault{Method: items, Kind: sandbox.FaultStatus, Status: 200, Message: reply, Times: -1})
 			s.open("main")
 			s.Advance(time.Second)
@@ -160,7 +160,7 @@ func TestDescribedMethodWithoutACount(t *testing.T) {
 
 func TestMissedRunsCollapse(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := newShop(t, trades)
+		s := newShop(t, trades, "recheck = false")
 		s.open("main")
 		s.Advance(time.Minute)
 		s.Stop()
