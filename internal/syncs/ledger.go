@@ -9,6 +9,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 )
 
 // A LedgerStore keeps one opaque value for each row of a sync's session.
@@ -25,6 +27,10 @@ type LedgerStore interface {
 
 // ledgerBatch is how many entries a scan holds in memory, and changes in one commit.
 const ledgerBatch = 1000
+
+// maxSaving is how many entries may wait for the store at once. Scattered ids each change
+// another page of a bbolt file, which stays in memory until the commit that jobs share.
+const maxSaving = 2000
 
 // An entry says what the destination has of one row. It may know less than is true,
 // which only causes a repeat. A row that is marked as deleted has no entry. It is stored.
@@ -84,6 +90,7 @@ type ledger struct {
 	store     LedgerStore
 	app, sync string
 	now       func() time.Time
+	saving    *semaphore.Weighted
 
 	mu       sync.Mutex
 	lastTick int64
@@ -93,7 +100,7 @@ type ledger struct {
 type sessionRow struct{ session, id string }
 
 func newLedger(store LedgerStore, app, sync string, now func() time.Time) *ledger {
-	return &ledger{store: store, app: app, sync: sync, now: now, locked: map[sessionRow]chan struct{}{}}
+	return &ledger{store: store, app: app, sync: sync, now: now, saving: semaphore.NewWeighted(maxSaving), locked: map[sessionRow]chan struct{}{}}
 }
 
 // tick returns the time in Unix nanoseconds, made greater than every earlier tick.
@@ -177,7 +184,13 @@ func (l *ledger) save(ctx context.Context, session string, changes ledgerChanges
 		return nil
 	}
 	// What the destination has taken is recorded even during a stop, so that it is not repeated.
-	if err := l.store.SaveLedgerEntries(context.WithoutCancel(ctx), l.app, l.sync, session, changes); err != nil {
+	ctx = context.WithoutCancel(ctx)
+	weight := int64(min(len(changes), maxSaving))
+	if err := l.saving.Acquire(ctx, weight); err != nil {
+		return err
+	}
+	defer l.saving.Release(weight)
+	if err := l.store.SaveLedgerEntries(ctx, l.app, l.sync, session, changes); err != nil {
 		return fmt.Errorf("store the ledger: %w", err)
 	}
 	return nil
