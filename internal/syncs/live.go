@@ -92,9 +92,15 @@ func (r *liveRun) readWholeParts(ctx context.Context, parts []part) error {
 			return err
 		}
 		began := rd.end.Add(r.sync.Lag)
-		*c = coverage{Start: earlier(c.Start, rd.settled), Through: rd.end, WholeAt: cmp.Or(c.WholeAt, began)}
-		if !src.Windowed() {
+		whole := coverage{Start: earlier(c.Start, rd.settled), Through: rd.end, WholeAt: cmp.Or(c.WholeAt, began)}
+		switch {
+		case !src.Windowed():
+			*c = whole
 			c.Through = began
+		case rd.hasWholeGap(): // windows may still bring the recent rows
+			c.WholeAt = whole.WholeAt
+		default:
+			*c = whole
 		}
 		return save()
 	}
@@ -102,6 +108,14 @@ func (r *liveRun) readWholeParts(ctx context.Context, parts []part) error {
 		return r.eachPart(r.session.name, due, r.live, read)
 	}
 	return r.readAllParts(ctx, r.session.name, due, r.live, read)
+}
+
+func (r *reader) hasWholeGap() bool {
+	r.gapsMu.Lock()
+	defer r.gapsMu.Unlock()
+	return slices.ContainsFunc(r.gaps.Gaps, func(gap Gap) bool {
+		return gap.Session == r.session && gap.Part == r.part && gap.isWhole() && gap.RowID == ""
+	})
 }
 
 // copyChanges reads up to the present. If it stopped where the checkpoint does, a

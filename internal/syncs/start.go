@@ -115,7 +115,7 @@ func (r *liveRun) restart(fresh coverage) {
 // firstCoverage returns where a new session begins. A start that the user gave is
 // kept even beyond the platform's reach, so that a gap says what is missing.
 func (r *Runner) firstCoverage() coverage {
-	if start := r.sync.Start.Truncate(time.Second); !start.IsZero() && !r.sync.Source.IsReadWhole() {
+	if start := r.sync.Start.Truncate(time.Second); !start.IsZero() {
 		return coverage{Start: start, Through: start}
 	}
 	year, month, today := r.caller.Now().In(text.China).Date()
@@ -125,10 +125,6 @@ func (r *Runner) firstCoverage() coverage {
 // newCoverage begins at start, or as near to it as the platform serves.
 func (r *Runner) newCoverage(start time.Time) coverage {
 	src := r.sync.Source
-	if src.IsReadWhole() { // the whole read brings the older rows
-		start = r.caller.Now().Add(-r.sync.Lag - r.sync.Overlap).Truncate(time.Second)
-		return coverage{Start: start, Through: start}
-	}
 	// The margin is time for the reading, and for a few runs that fail.
 	oldest := r.oldestServed().Add(min(time.Hour, src.MaxAge/10)).Truncate(time.Second)
 	if start.Before(oldest) {

@@ -233,7 +233,7 @@ func TestBackfillThatWaitsBeyondThePlatformsReachReportsAGap(t *testing.T) {
 	} {
 		bubble(t, name, func(t *testing.T) {
 			// The mock answers an old range with an empty list, and not with an error.
-			s := newList(t, items, habits{}, 1, nil, `schedule = "0 0 1 7 *"`, `source = { reach = "30d" }`)
+			s := newList(t, items, habits{}, 1, nil, `schedule = "0 0 1 7 *"`, `source.reach = "30d"`)
 			s.Advance(time.Minute)
 			from := time.Now().Add(time.Second - 30*day) // the earliest that is accepted
 			s.change(func() {

@@ -45,7 +45,7 @@ type list struct {
 
 func newList(t *testing.T, method string, h habits, seed uint64, rows []sandbox.Row, settings ...string) *list {
 	l := &list{habits: h, rows: rows, rng: rand.New(rand.NewPCG(seed, 1))}
-	if !strings.Contains(strings.Join(settings, "\n"), "source") {
+	if all := strings.Join(settings, "\n"); !strings.Contains(all, "source = ") && !strings.Contains(all, "source.kind") {
 		settings = append([]string{asEvents}, settings...)
 	}
 	env := daemontest.NewWithProxy(t, syncConfig(method, settings...), func(*sandbox.Sandbox) http.Handler { return l })
