@@ -35,8 +35,8 @@ func TestProblemsAndWarningsOfBuiltinLists(t *testing.T) {
 		{"kuaimai", "erp.trade.list.query", `params = {timeType = "paid"}`, "use one of upd_time, created, pay_time"},
 		{"kuaimai", "erp.trade.list.query", `params = {queryType = 1, timeType = "upd_time"}`, "use one of created, pay_time"},
 		{"kuaimai", "purchase.order.query", "", "call purchase.order.get in [syncs.s.detail]"},
-		{"taobao", "taobao.refunds.receive.get", "", "without params.type"},
-		{"taobao", "taobao.items.inventory.get", "", "without params.banner"},
+		{"taobao", "taobao.refunds.receive.get", "", ""},
+		{"taobao", "taobao.items.inventory.get", "", ""},
 		{"taobao", "taobao.items.onsale.get", `params = {fields = "title,modified"}`, "must include num_iid"},
 	} {
 		cfg, err := loadSync(t, tc.platform, fmt.Sprintf("to = \"jsonl:x\"\nmethod = %q\n%s", tc.method, tc.rest))

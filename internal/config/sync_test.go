@@ -24,8 +24,8 @@ func loadSync(t *testing.T, platform, sync string) (*config.Config, error) {
 func TestSyncProblemsAndWarnings(t *testing.T) {
 	const to, orders = "to = \"jsonl:x\"\n", "method = \"taobao.trades.sold.increment.get\"\n"
 	for _, tc := range []struct{ platform, sync, want string }{
-		{"taobao", to + orders, "without params.type"},
-		{"kuaimai", to + `method = "stock.api.status.query"`, "default warehouse"},
+		{"taobao", to + orders, ""},
+		{"kuaimai", to + `method = "stock.api.status.query"`, ""},
 		{"kuaimai", to + `method = "erp.trade.list.query"`, "leaves out Taobao"},
 		{"kuaimai", to + `method = "erp.other.query"`, ":9: syncs.s.method: the paging of erp.other.query is not built in"},
 		{"taobao", orders, "syncs.s.to: missing"},

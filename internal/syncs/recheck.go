@@ -82,7 +82,7 @@ func (r *recheckRun) readSession(ctx context.Context, session string, from time.
 	if err != nil || live.Settings != settingsHash(r.sync) {
 		return err // the live sync has yet to copy everything
 	}
-	if r.sync.Source.IsReadWhole() && live.completeSince(r.sync.Source, nil).IsZero() {
+	if from.IsZero() && r.sync.Source.IsReadWhole() && live.completeSince(r.sync.Source, nil).IsZero() {
 		return nil // the live sync is still reading it whole
 	}
 	// A few rows written now would hide from the live sync that all the others are missing.
