@@ -13,11 +13,12 @@ import (
 )
 
 // BenchmarkSync copies ten days of rows from the sandbox into SQLite. The
-// sandbox shares the process, so its rows are taken off the heap's peak.
+// sandbox shares the process, so its rows are taken off the heap's peak. Stock is
+// then read whole twice more, without 1,000 of its rows, which must be marked.
 func BenchmarkSync(b *testing.B) {
-	for method, pageSize := range map[string]int{trades: 200, taobao: 100} {
+	for method, pageSize := range map[string]int{trades: 200, taobao: 100, "stock.api.status.query": 100} {
 		for _, n := range []int{100_000, 1_000_000} {
-			b.Run(fmt.Sprint(platformOf(method), "/", n), func(b *testing.B) {
+			b.Run(fmt.Sprint(method, "/", n), func(b *testing.B) {
 				for range b.N {
 					benchmarkSync(b, method, n, pageSize)
 				}
@@ -56,6 +57,25 @@ func benchmarkSync(b *testing.B, method string, n, pageSize int) {
 		b.Fatalf("%d rows delivered, want %d", rows, n)
 	}
 	b.ReportMetric(float64(time.Since(began).Microseconds())/float64(n), "µs/row")
-	b.ReportMetric(float64(peak-base)/1e6, "live-heap-MB")
 	b.ReportMetric(float64(calls.Load())/float64(n/pageSize), "calls/page")
+	if method == "stock.api.status.query" {
+		const deleted = 1000
+		ids := make([]int64, deleted)
+		for i := range ids {
+			ids[i] = firstID + int64(i*n/deleted)
+		}
+		s.Sandbox.DeleteRows(s.table("main"), ids...)
+		for range 2 {
+			asked := time.Now()
+			s.Do("POST /v1/syncs/rows/run", `{"recheck":true}`)
+			for got := s.sync(); got.Recheck == nil || got.Recheck.Running || got.Recheck.LastAt.Before(asked.Truncate(time.Second)); got = s.sync() {
+				peak = max(peak, live())
+				time.Sleep(20 * time.Millisecond)
+			}
+		}
+		if marked := s.query("SELECT count(deleted_at) FROM rows"); marked != deleted {
+			b.Fatalf("%d rows marked, want %d", marked, deleted)
+		}
+	}
+	b.ReportMetric(float64(peak-base)/1e6, "live-heap-MB")
 }
