@@ -16,7 +16,7 @@ import (
 // sandbox shares the process, so its rows are taken off the heap's peak. Stock is
 // then read whole twice more, without 1,000 of its rows, which must be marked.
 func BenchmarkSync(b *testing.B) {
-	for method, pageSize := range map[string]int{trades: 200, taobao: 100, "stock.api.status.query": 100} {
+	for method, pageSize := range map[string]int{trades: 200, taobao: 100, stockList: 100} {
 		for _, n := range []int{100_000, 1_000_000} {
 			b.Run(fmt.Sprint(method, "/", n), func(b *testing.B) {
 				for range b.N {
@@ -58,7 +58,7 @@ func benchmarkSync(b *testing.B, method string, n, pageSize int) {
 	}
 	b.ReportMetric(float64(time.Since(began).Microseconds())/float64(n), "µs/row")
 	b.ReportMetric(float64(calls.Load())/float64(n/pageSize), "calls/page")
-	if method == "stock.api.status.query" {
+	if method == stockList {
 		const deleted = 1000
 		ids := make([]int64, deleted)
 		for i := range ids {

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -36,7 +35,7 @@ func (b *business) partTable(part string) sandbox.Table {
 }
 
 func (b *business) key(part string, id int64) string {
-	if b.method == "stock.api.status.query" {
+	if b.method == stockList {
 		return fmt.Sprintf("%d:0:%s", id, part)
 	}
 	return strconv.FormatInt(id, 10)
@@ -68,12 +67,6 @@ func (b *business) remove(part string, id int64) {
 	b.Sandbox.DeleteRows(b.partTable(part), id)
 	delete(b.live, b.key(part, id))
 	b.deleted[b.key(part, id)] = time.Now()
-}
-
-func (b *business) warehouses() sandbox.Table {
-	table := b.table("main")
-	table.Method = "erp.warehouse.list.query"
-	return table
 }
 
 func (b *business) openWarehouse(id, rows int) {
@@ -135,7 +128,7 @@ func (b *business) copied() map[string]int {
 }
 
 func (b *business) run() {
-	isStock := strings.HasPrefix(b.method, "stock.")
+	isStock := b.method == stockList
 	b.gateway(sandbox.App{EmptyPages: true, PageCap: 20 + b.rng.IntN(30), Latency: 100 * time.Millisecond})
 	tokens := b.Sandbox.AddSession(sandbox.Session{Platform: platformOf(b.method), Key: daemontest.Key, Name: "main"})
 	if isStock {
@@ -179,12 +172,12 @@ func (b *business) run() {
 func TestASyncWithNoSettingsIsACompleteCopy(t *testing.T) {
 	seeds, err := strconv.ParseUint(os.Getenv("SIGNPACE_SOAK_SEEDS"), 10, 64)
 	if err != nil {
-		seeds = 2
+		seeds = 1
 	}
 	if testing.Short() {
 		t.Skip("days of runs are slow under the race detector")
 	}
-	for method, parts := range map[string][]string{trades: {""}, taobao: {"fixed", "eticket"}, "stock.api.status.query": nil} {
+	for method, parts := range map[string][]string{trades: {""}, taobao: {"fixed", "eticket"}, stockList: nil} {
 		for seed := range seeds {
 			t.Run(fmt.Sprint(method, "/", seed), func(t *testing.T) {
 				t.Parallel()

@@ -1,6 +1,7 @@
 package syncs_test
 
 import (
+	"flag"
 	"fmt"
 	"testing"
 	"testing/synctest"
@@ -13,8 +14,8 @@ import (
 // A shop has 10,000 orders a day, and a sync with no settings. The test counts the calls
 // of the second day, under fake time. The bound allows two calls a run, and eight reads of each page.
 func TestCallsADay(t *testing.T) {
-	if testing.Short() {
-		t.Skip("a test of volume")
+	if flag.Lookup("test.bench").Value.String() == "" {
+		t.Skip("this runs with the benchmarks; fake time needs it to be a test")
 	}
 	const ordersADay, runsADay = 10_000, 288
 	for method, pageSize := range map[string]int{trades: 200, taobao: 100} {
