@@ -59,6 +59,7 @@ type Limiter struct {
 	timer    *time.Timer
 
 	grantedAt        [Lowest + 1]time.Time // the latest permit of each priority
+	grantsSinceLow   int                   // the permits since the latest of priority Low
 	backgroundBusyAt time.Time             // when a background call last waited for concurrency
 
 	unsaved   bool // the last write to the store failed

@@ -12,9 +12,15 @@ type Priority int
 // The priorities of background work. Such a call lets the calls of a higher priority
 // go first, and leaves them a part of the app's concurrency.
 const (
+	// Low is for work that must keep up. It is sure of one permit in fairShare.
 	Low Priority = iota + 1
+	// Lowest is for work that can wait. It stops when half of the daily quota is used,
+	// because nobody knows how many calls the rest of the day will need.
 	Lowest
 )
+
+// fairShare leaves most of the rate to the calls that someone is waiting for.
+const fairShare = 5
 
 // rank orders waiters. A lower rank goes first.
 func (w *waiter) rank() int {
@@ -36,7 +42,8 @@ func (l *Limiter) insertWaiter(w *waiter) {
 }
 
 // promoteStarved moves one call of each background priority to the front if that
-// priority has got no permit for a while. So a long queue slows a sync, but never stops it.
+// priority is owed its share, or has got no permit for a while. So a long queue slows
+// a sync, but never stops it.
 func (l *Limiter) promoteStarved(now time.Time) {
 	maxWait := max(time.Second, 5*l.app.pacer.interval())
 	for priority := Low; priority <= Lowest; priority++ {
@@ -45,7 +52,9 @@ func (l *Limiter) promoteStarved(now time.Time) {
 			continue
 		}
 		w := l.waiters[i]
-		if !w.promoted && now.Sub(w.since) > maxWait && now.Sub(l.grantedAt[priority]) > maxWait {
+		isOwed := priority == Low && l.grantsSinceLow >= fairShare-1
+		isStarved := now.Sub(w.since) > maxWait && now.Sub(l.grantedAt[priority]) > maxWait
+		if !w.promoted && (isOwed || isStarved) {
 			w.promoted = true
 			l.waiters = slices.Delete(l.waiters, i, i+1)
 			l.insertWaiter(w)

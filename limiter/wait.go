@@ -108,6 +108,9 @@ func (l *Limiter) admit() {
 	var next time.Time
 	l.waiters = slices.DeleteFunc(l.waiters, func(w *waiter) bool {
 		delay := l.appDelay(w.Request, now)
+		if delay == nil && w.Priority > 0 && !w.promoted {
+			delay = l.backgroundDelay()
+		}
 		if delay == nil {
 			delay = l.requestDelay(w.Request, now)
 		}
@@ -152,17 +155,16 @@ func (l *Limiter) appDelay(req Request, now time.Time) *Delay {
 	if l.quotaSpent(req) {
 		return &Delay{Reason: Quota, Until: now.Add(left)}
 	}
-	delay := l.app.delay(App, now)
-	if delay == nil && req.Priority > 0 {
-		return l.backgroundDelay()
-	}
-	return delay
+	return l.app.delay(App, now)
 }
 
 func (l *Limiter) quotaSpent(req Request) bool {
 	allowed := l.cfg.DailyQuota
 	if !req.Urgent {
 		allowed -= l.cfg.Reserve
+	}
+	if req.Priority == Lowest {
+		allowed = (allowed + 1) / 2
 	}
 	refused := l.quota.spent && !req.OutsideQuota
 	return refused || l.cfg.DailyQuota > 0 && l.quota.used >= allowed
@@ -198,6 +200,10 @@ func (l *Limiter) ownQuotaDelay(req Request, now time.Time) *Delay {
 
 func (l *Limiter) grant(req Request, now time.Time) *Permit {
 	l.grantedAt[req.Priority] = now
+	l.grantsSinceLow++
+	if req.Priority == Low {
+		l.grantsSinceLow = 0
+	}
 	l.quota.take(l.cfg.Now())
 	p := &Permit{limiter: l, resets: l.quota.resets}
 	if req == (Request{}) {
