@@ -156,6 +156,7 @@ func OverlaySource(n *tomldoc.Node, src source.Source) source.Source {
 	}
 	src.SplitCodes = n.Get("split_codes").Texts(src.SplitCodes)
 	src.EmptyCodes = n.Get("empty_codes").Texts(src.EmptyCodes)
+	src.OmitsEmpty = readBoolean(n.Get("omits_empty"), src.OmitsEmpty)
 
 	src.PagingIn = tomldoc.Read(n.Get("send_in"), src.PagingIn, parsePlace)
 	if n.Get("send_in").IsSet() {

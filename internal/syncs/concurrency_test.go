@@ -109,3 +109,24 @@ func TestCrashRepeatsOnlyUnfinishedWindows(t *testing.T) {
 		}
 	})
 }
+
+func TestLiveSyncGetsAShareBesideALongQueue(t *testing.T) {
+	bubble(t, "", func(t *testing.T) {
+		s := newShop(t, taobao, fmt.Sprintf("start = %q", time.Now().Add(-2*time.Hour).Format(time.RFC3339)))
+		s.gateway(sandbox.App{Rate: 50, Latency: 100 * time.Millisecond})
+		s.open("main")
+		s.SubmitMany(600, `{"app":"a","method":"x.get"}`)
+		s.Advance(2 * time.Second)
+		rows := spread(1000, time.Minute)
+		for i := range rows {
+			rows[i].Modified = rows[i].Modified.Add(58 * time.Minute)
+		}
+		s.Sandbox.PutRows(s.table("main"), rows...)
+		daemontest.Must[apitypes.SyncRun](s.Env, "POST /v1/syncs/rows/run", "")
+		s.Advance(3 * time.Second)
+		s.wantAll("main")
+		if jobs := s.Status().Jobs; jobs.Succeeded < 200 || jobs.Queued == 0 {
+			t.Errorf("jobs: %+v", jobs)
+		}
+	})
+}

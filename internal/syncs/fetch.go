@@ -31,6 +31,8 @@ type windowError struct {
 
 func (e windowError) Unwrap() error { return e.error }
 
+var errMuteReply = errors.New("the reply has no list and no count; if this method answers so when it has no rows, set omits_empty = true in its source")
+
 // fetch reads one page.
 func (r *reader) fetch(ctx context.Context, w window, query source.Query) (source.Page, error) {
 	src := r.sync.Source
@@ -74,7 +76,12 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 			}
 		}
 	}
-	if src.TotalOnFirstPage && (query.Page > 0 || query.Cursor != "") {
+	isFirst := query.Page == 0 && query.Offset == 0 && query.Cursor == ""
+	// On a later page, the first page's count shows whether rows are missing.
+	if page.Mute && page.Cursor == "" && (isFirst || len(src.Total) == 0) {
+		return page, windowError{error: errMuteReply}
+	}
+	if src.TotalOnFirstPage && !isFirst {
 		page.Total = -1
 	}
 	if page.Total > len(page.Rows) {

@@ -3,20 +3,11 @@ package syncs
 import (
 	"context"
 	"errors"
-	"hash/maphash"
 	"slices"
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/syncs/source"
-)
-
-const (
-	// minPageCap is the smallest page size that a platform is assumed to impose.
-	minPageCap = 10
-	// maxStalePages is how many pages in a row may bring only known rows. A list that
-	// goes on like that repeats itself, and has no end to find.
-	maxStalePages = 4
 )
 
 // A pass reads all pages of a window once. It delivers the rows, and counts them.
@@ -26,12 +17,17 @@ type pass struct {
 	size   int // of a page, as asked for
 	step   int // the length of the first page, since the platform may cap the size
 
-	expected  int             // the rows that the window holds, according to the platform
-	seen      map[uint64]bool // the distinct rows that arrived
-	times     []int64         // their times of change, in Unix seconds, where those are in the window
-	truncated bool            // the list ended although the platform said that there is more
-	paged     bool            // the rows may not have fitted on one page
-	gaps      []Gap           // rows that were set aside
+	isReread     bool // this window has been read before
+	isSuspect    bool // replies about it, or about a window around it, have disagreed
+	brokenChains int  // the earlier passes that ended with errBrokenChain
+
+	expected  int     // the rows that the window holds, according to the platform
+	seen      rowSet  // the distinct rows that arrived
+	times     []int64 // their times of change, in Unix seconds, where those are in the window
+	truncated bool    // nothing shows that the last page is the end of the list
+	endsFull  bool    // the only page may be full, and says nothing of more rows
+	paged     bool    // the rows may not have fitted on one page
+	gaps      []Gap   // rows that were set aside
 }
 
 func (p *pass) run(ctx context.Context) error {
@@ -39,12 +35,11 @@ func (p *pass) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	count := len(first.Rows)
-	p.step = count
-	counted := first.Total > count
-	p.expected = max(first.Total, count)
-	p.paged = count > 0 && p.mayBeFull(first)
-	if count > 0 && (counted || hasMore(first)) {
+	p.step = len(first.Rows)
+	p.expected = max(first.Total, p.step)
+	p.paged = p.mayBeFull(first)
+	counted := first.Total > p.step
+	if p.step > 0 && (counted || hasMore(first)) {
 		if err := p.splitIfLarge(first); err != nil {
 			return err
 		}
@@ -53,38 +48,39 @@ func (p *pass) run(ctx context.Context) error {
 		return err
 	}
 
-	endUnknown := first.Total < 0 && first.HasNext == nil
 	switch paging := p.sync.Source.Paging; {
 	case paging == source.Unpaged:
-		p.paged = count > 0
-		p.truncated = hasMore(first)
-	case paging == source.ByCursor:
+		return p.checkOnlyPage(ctx, first)
+	case paging == source.ByCursor || paging == source.ByURL:
 		return p.followCursor(ctx, first)
-	case paging == source.ByURL:
-		return p.followURLs(ctx, first)
-	case count == 0:
+	case p.step == 0:
 		p.truncated = hasMore(first)
+	case p.canChain(first):
+		return p.readChain(ctx, first)
 	case counted:
 		return p.readCounted(ctx, first)
-	case p.paged || hasMore(first) || endUnknown:
-		return p.readUncounted(ctx, 0, first, count)
+	case p.paged || hasMore(first) || first.Total < 0 && first.HasNext == nil:
+		return p.readUncounted(ctx, 0, first, p.step)
 	}
 	return nil
 }
 
-// mayBeFull reports whether a first page may have been cut off.
-// A platform may cap the page size silently, and its count may be only the length of
-// the page. A cap is a round number, or else the largest page that was ever seen.
-func (p *pass) mayBeFull(first source.Page) bool {
-	rows := len(first.Rows)
+// mayBeFull reports whether a page may have been cut off. A platform may cap the page
+// size silently, and its count may be only the length of the page. So a page is short
+// only if the platform has given a longer one, or says so in a way that is known to be true.
+func (p *pass) mayBeFull(page source.Page) bool {
+	rows := len(page.Rows)
 	largest := int(p.largestPage.Load())
 	if rows > largest {
 		p.largestPage.Store(int64(rows))
 	}
-	if first.Total == rows && p.countsWholeList.Load() {
-		return rows >= p.size
+	switch {
+	case rows >= p.size && p.sync.Source.Paging != source.Unpaged:
+		return true
+	case isLastPage(page), page.Total == p.expected && p.expected == max(p.seen.len(), rows) && p.countsWholeList.Load():
+		return false
 	}
-	return rows >= p.size || rows >= minPageCap && (rows >= largest || rows%minPageCap == 0)
+	return rows >= max(largest, p.sync.Source.MinSize, 2) // no platform serves one row at a time unasked
 }
 
 // take counts and delivers the rows of a page.
@@ -95,17 +91,22 @@ func (p *pass) take(ctx context.Context, page source.Page) error {
 	return err
 }
 
-func (p *pass) count(page source.Page) {
+// count returns the rows of a page that this pass has not seen before.
+func (p *pass) count(page source.Page) (fresh []source.Row) {
 	onPage := make(map[uint64]uint64, len(page.Rows)) // the platform also counts rows that share an id
 	for _, row := range page.Rows {
 		id := rowKey(row)
 		key := id + onPage[id]
 		onPage[id]++
-		if !p.seen[key] && !row.Modified.Before(p.window.From.Add(-time.Second)) && !row.Modified.After(p.window.To) {
+		if !p.seen.add(key) {
+			continue
+		}
+		fresh = append(fresh, row)
+		if !p.window.isWhole() && !row.Modified.Before(p.window.From.Add(-time.Second)) && !row.Modified.After(p.window.To) {
 			p.times = append(p.times, row.Modified.Unix())
 		}
-		p.seen[key] = true
 	}
+	return fresh
 }
 
 func (p *pass) fetchPage(ctx context.Context, number int) (source.Page, error) {
@@ -149,7 +150,7 @@ func (p *pass) readCounted(ctx context.Context, first source.Page) error {
 	if err := p.readBackwards(ctx, number-1, 1); err != nil {
 		return err
 	}
-	if len(p.seen) >= p.expected {
+	if p.seen.len() >= p.expected {
 		return nil // every row is accounted for, so none has moved onto the first page
 	}
 	return p.readBackwards(ctx, 0, 0)
@@ -159,6 +160,7 @@ func (p *pass) readCounted(ctx context.Context, first source.Page) error {
 // be safe. rows is the number of rows up to and including that page.
 func (p *pass) readUncounted(ctx context.Context, number int, page source.Page, rows int) error {
 	var repeats repeatCheck
+	var ahead rowSet
 	for {
 		next, isEnd, err := p.lookPast(ctx, number, page)
 		if err != nil {
@@ -170,7 +172,10 @@ func (p *pass) readUncounted(ctx context.Context, number int, page source.Page, 
 		if err := p.splitAtSettled(); err != nil {
 			return err
 		}
-		if repeats.isEndless(next) {
+		for _, row := range next.Rows {
+			ahead.add(rowKey(row))
+		}
+		if repeats.isEndless(next, ahead.len()) {
 			p.truncated = true
 			break
 		}
@@ -183,7 +188,7 @@ func (p *pass) readUncounted(ctx context.Context, number int, page source.Page, 
 	}
 	p.paged = true
 	p.expected = max(p.expected, rows)
-	clear(p.seen) // rows that have left the window must not hide rows that are missing
+	p.seen = rowSet{} // rows that have left the window must not hide rows that are missing
 	return p.readBackwards(ctx, number, 0)
 }
 
@@ -211,9 +216,14 @@ func (p *pass) lookPast(ctx context.Context, number int, page source.Page) (next
 // isRefusalPastTheEnd reports whether err is the platform's refusal of a page that,
 // according to the page before, does not exist.
 func (p *pass) isRefusalPastTheEnd(before source.Page, err error) bool {
+	isCounted := p.expected > len(before.Rows) || before.Total == len(before.Rows) && before.Total < p.size
+	return p.isPlainRefusal(err) && (isLastPage(before) || isCounted && !hasMore(before))
+}
+
+// isPlainRefusal reports whether the platform refused a call, and not for its size.
+func (p *pass) isPlainRefusal(err error) bool {
 	failure, _ := errors.AsType[windowError](err)
-	isPlainRefusal := failure.refusal.Outcome == platform.Rejected && !failure.refusal.TooLarge && !hasCode(failure.refusal, p.sync.Source.SplitCodes)
-	return isPlainRefusal && (isLastPage(before) || p.expected > len(before.Rows) && !hasMore(before))
+	return failure.refusal.Outcome == platform.Rejected && !failure.refusal.TooLarge && !hasCode(failure.refusal, p.sync.Source.SplitCodes)
 }
 
 func (p *pass) readBackwards(ctx context.Context, from, to int) error {
@@ -229,44 +239,10 @@ func (p *pass) readBackwards(ctx context.Context, from, to int) error {
 	return nil
 }
 
-// A repeatCheck notices a list that gives the same rows again and again, in any order.
-type repeatCheck struct {
-	known      map[uint64]bool
-	stalePages int
-}
-
-// isEndless takes each page in turn. An empty page proves nothing.
-func (c *repeatCheck) isEndless(page source.Page) bool {
-	if c.known == nil {
-		c.known = map[uint64]bool{}
-	}
-	before := len(c.known)
-	for _, row := range page.Rows {
-		c.known[rowKey(row)] = true
-	}
-	switch {
-	case len(c.known) > before:
-		c.stalePages = 0
-	case len(page.Rows) > 0:
-		c.stalePages++
-	}
-	return c.stalePages > maxStalePages
-}
-
 func hasMore(page source.Page) bool { return page.HasNext != nil && *page.HasNext }
 
 func isLastPage(page source.Page) bool { return page.HasNext != nil && !*page.HasNext }
 
 func sameRows(a, b source.Page) bool {
 	return len(a.Rows) > 0 && slices.EqualFunc(a.Rows, b.Rows, func(x, y source.Row) bool { return rowKey(x) == rowKey(y) })
-}
-
-var rowSeed = maphash.MakeSeed()
-
-// rowKey identifies a row within one process.
-func rowKey(row source.Row) uint64 {
-	if row.ID == "" {
-		return maphash.Bytes(rowSeed, row.Data)
-	}
-	return maphash.String(rowSeed, row.ID)
 }

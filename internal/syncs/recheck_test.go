@@ -73,7 +73,7 @@ func TestOnlyTheSessionThatFailedIsRecheckedAgain(t *testing.T) {
 		before := s.pages()
 		s.Advance(time.Hour)
 		s.wantAll("main")
-		if n := s.pages() - before; n != 1 || s.sync().Recheck.Error != "" {
+		if n := s.pages() - before; n != 2 || s.sync().Recheck.Error != "" { // the row, and the empty page after it
 			t.Errorf("%d calls; recheck: %+v", n, s.sync().Recheck)
 		}
 	})

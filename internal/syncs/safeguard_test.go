@@ -49,7 +49,7 @@ func TestRowsThatChangeAfterTheyAreReadCostNoCall(t *testing.T) {
 		}
 		l := newList(t, items, habits{before: changeRowOfPreviousPage}, 1, perSecond(100, 1), "source.page_size = 10")
 		l.Advance(time.Minute)
-		if versions, _ := l.delivered("main"); len(versions) != 100 || l.calls > 14 {
+		if versions, _ := l.delivered("main"); len(versions) != 100 || l.calls > 15 {
 			t.Errorf("%d rows in %d calls", len(versions), l.calls)
 		}
 	})

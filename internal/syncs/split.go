@@ -15,7 +15,8 @@ const (
 	// pagesPerPart is just under a whole number, so that evenly spread rows almost
 	// fill the last page of each part.
 	pagesPerPart = 5.7
-	maxParts     = 512
+	// maxParts bounds the calls for empty parts, if the rows lie close together.
+	maxParts = 32
 	// minPartWidth keeps down the share of rows that are read twice, because
 	// requests overlap at their ends. It does not apply to a window of more than
 	// maxPages: deep pages are slow or refused, and a crash repeats whole windows.
@@ -57,55 +58,42 @@ func (p *pass) splitIfLarge(first source.Page) error {
 		return nil
 	}
 	parts := min(int(math.Ceil(pages/pagesPerPart)), maxParts)
-	start := w.From
-	step := w.width() / time.Duration(parts)
-	direction := 1
-
-	// Rows often lie in a small part of the window. A page that is sorted by time
-	// shows where they begin and how dense they are.
-	newest := first.Rows[0].Modified
-	oldest := first.Rows[len(first.Rows)-1].Modified
-	isAscending := newest.Before(oldest)
-	if isAscending {
-		newest, oldest = oldest, newest
-	}
-	dense := time.Duration(float64(newest.Sub(oldest)) * pages / float64(parts))
-	if w.touches(window{oldest, oldest}) && w.touches(window{newest, newest}) && dense < step {
-		step = dense
-		start = oldest
-		if !isAscending {
-			start = newest
-			direction = -1
-		}
-	}
-	step = max(step, minWidth)
+	step := max(w.width()/time.Duration(parts), minWidth)
 	cuts := make([]time.Time, parts-1)
 	for i := range cuts {
-		cuts[i] = start.Add(time.Duration(direction*(i+1)) * step)
+		cuts[i] = w.From.Add(time.Duration(i+1) * step)
 	}
 	return splitInto(w.cut(cuts...))
 }
 
-// narrowerParts divides a window whose rows did not add up. If possible, the rows
-// of each part fit on one page, where their order cannot matter.
-func (p *pass) narrowerParts() []window {
+// cutsAroundRows returns the times that halve the rows of the pass, and that separate
+// them from the empty time before and after. It returns nil if no row has a time.
+func (p *pass) cutsAroundRows() []time.Time {
 	if len(p.times) == 0 {
-		return p.window.halves()
+		return nil
 	}
 	slices.Sort(p.times)
-	times := p.times
-	oldest := times[0]
-	newest := times[len(times)-1]
-	// These cuts allow for the extra second at each end of a request.
-	cuts := []time.Time{time.Unix(oldest-1, 0), time.Unix(newest+2, 0)}
-	rowsPerPart := max(min(p.size, len(times))/2, 1)
-	for i := rowsPerPart; i < len(times); i += rowsPerPart {
-		if times[i] > oldest {
-			cuts = append(cuts, time.Unix(times[i], 0))
-		}
+	oldest, middle, newest := p.times[0], p.times[len(p.times)/2], p.times[len(p.times)-1]
+	// The outer cuts allow for the extra second at each end of a request.
+	cuts := []time.Time{time.Unix(oldest-1, 0), time.Unix(max(middle, oldest+1), 0), time.Unix(newest+2, 0)}
+	if oldest == newest {
+		cuts = append(cuts, time.Unix(oldest, 0))
 	}
-	if newest > oldest {
-		cuts = append(cuts, time.Unix(newest, 0))
+	return cuts
+}
+
+// halve divides a window whose replies disagree, until its rows fit on one page, where
+// their order cannot matter. Cuts between rows end by themselves. Other cuts are limited.
+func (p *pass) halve(t *task) []window {
+	if !p.paged {
+		return nil
 	}
-	return p.window.cut(cuts...)
+	t.isSuspect = true
+	if parts := p.window.cut(p.cutsAroundRows()...); len(parts) > 1 {
+		return parts
+	}
+	if parts := p.window.halves(); len(parts) > 1 && t.useSplit() {
+		return parts
+	}
+	return nil
 }

@@ -49,7 +49,7 @@ func TestLimitsOfThePlatform(t *testing.T) {
 		"too many results": {trades, sandbox.App{MaxResults: 300}, func() []sandbox.Row { return spread(2000, time.Hour) }, 45},
 		"reply too large":  {items, sandbox.App{MaxPageRows: 60}, func() []sandbox.Row { return spread(500, time.Hour) }, 16},
 		"one second":       {taobao, sandbox.App{}, func() []sandbox.Row { return spread(1000, 0) }, 15},
-		"quiet days":       {taobao, sandbox.App{}, func() []sandbox.Row { return spread(3, day) }, 3},
+		"quiet days":       {taobao, sandbox.App{}, func() []sandbox.Row { return spread(3, day) }, 4},
 	} {
 		bubble(t, name, func(t *testing.T) {
 			s := newShop(t, tc.method)

@@ -24,6 +24,7 @@ type habits struct {
 	count       string // "page" gives the page's length, "capped" at most 200, and "none" no count
 	phantoms    int    // the first rows are counted, but never listed
 	pageCap     int
+	size        string        // of a page, if the request names none
 	dropEvery   int           // one reply in so many, at random, has no list
 	maxWindow   time.Duration // wider windows time out
 	maxPage     int           // deeper pages are refused with code 77
@@ -64,7 +65,7 @@ func (l *list) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	time.Sleep(100 * time.Millisecond)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if r.FormValue("pageSize") == "" {
+	if r.FormValue("pageSize") == "" && (l.size == "" || r.FormValue("method") != trades) {
 		fmt.Fprint(w, `{"success":true}`) // a refresh or a ping
 		return
 	}
@@ -97,7 +98,7 @@ func (l *list) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		l.rng.Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
 	}
 	slices.SortStableFunc(rows, func(a, b sandbox.Row) int { return b.Modified.Compare(a.Modified) })
-	size, _ := strconv.Atoi(r.FormValue("pageSize"))
+	size, _ := strconv.Atoi(cmp.Or(r.FormValue("pageSize"), l.size))
 	size = min(size, cmp.Or(l.pageCap, size))
 	start := (page - 1) * size
 	if cursor := r.FormValue("cursor"); cursor != "" { // a time, and how many rows of that time were given

@@ -18,7 +18,7 @@ type windowQueue struct {
 func (q *windowQueue) push(from task, parts ...window) {
 	at, _ := slices.BinarySearchFunc(q.tasks, from.From, func(t task, start time.Time) int { return t.From.Compare(start) })
 	for i, part := range parts {
-		q.tasks = slices.Insert(q.tasks, at+i, task{window: part, splitsLeft: from.splitsLeft})
+		q.tasks = slices.Insert(q.tasks, at+i, task{window: part, splitsLeft: from.splitsLeft, isSuspect: from.isSuspect})
 	}
 }
 

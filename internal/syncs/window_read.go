@@ -3,7 +3,6 @@ package syncs
 import (
 	"context"
 	"errors"
-	"maps"
 	"sync/atomic"
 
 	"github.com/signpace/signpace/internal/platform"
@@ -20,12 +19,15 @@ const (
 	maxRereads = 8
 	// maxPasses also counts the passes during which the window changed.
 	maxPasses = 20
+	// maxBrokenChains is how often a whole list may fail to be read as a chain.
+	maxBrokenChains = 2
 )
 
 // A task is a window to read.
 type task struct {
 	window
 	splitsLeft *atomic.Int32 // shared by the parts of a window that had a problem; nil before that
+	isSuspect  bool          // the replies about a window around it have disagreed
 }
 
 // A result is what became of a task. Without an error, either the window is done
@@ -47,36 +49,44 @@ func (t *task) useSplit() bool {
 	return t.splitsLeft.Add(-1) >= 0
 }
 
-// readWindow reads a window until its rows add up to what the platform counted. It
-// tries narrower windows and other page sizes. What is still missing becomes a gap.
+// readWindow reads a window until the platform's replies agree that it has no more rows.
+// If they disagree, it halves the window. One that cannot be halved is read again a few
+// times, with other page sizes. What is still missing becomes a gap.
 func (r *reader) readWindow(ctx context.Context, t task) result {
 	var previous *pass
-	rereads := 0
+	rereads, brokenChains := 0, 0
 	for passes := 1; ; passes++ {
-		p := &pass{reader: r, window: t.window, size: r.sizeFor(rereads), seen: map[uint64]bool{}}
-		if err := p.run(ctx); err != nil {
-			if r.shrinkPages(p.size, err) {
-				continue
-			}
+		p := &pass{
+			reader: r, window: t.window, size: r.sizeFor(rereads),
+			isReread: previous != nil, isSuspect: t.isSuspect || r.isolate || previous != nil, brokenChains: brokenChains,
+		}
+		switch err := p.run(ctx); {
+		case errors.Is(err, errBrokenChain):
+			brokenChains++
+			continue
+		case r.shrinkPages(p.size, err):
+			continue
+		case err != nil:
 			return r.failedResult(t, p, err)
 		}
-		// While the count stays the same, so do the rows, and the passes add up.
-		unchanged := previous == nil || previous.expected == p.expected
-		if previous != nil && unchanged {
-			maps.Copy(p.seen, previous.seen)
+		// While the count stays the same, so do the rows, and the passes add up. A long
+		// whole list never stays the same, so its passes must always add up.
+		addsUp := previous != nil && (previous.expected == p.expected || t.isWhole())
+		if addsUp {
+			p.seen.addAll(&previous.seen)
 			p.gaps = append(p.gaps, previous.gaps...)
 		}
-		if len(p.seen) >= p.expected && !p.truncated {
+		if p.seen.len() >= p.expected && !p.truncated {
 			return result{task: t, gaps: p.gaps}
 		}
-		if parts := p.narrowerParts(); p.paged && len(parts) > 1 && t.useSplit() {
+		if parts := p.halve(&t); parts != nil {
 			return result{task: t, parts: parts}
 		}
-		if unchanged {
+		if previous == nil || addsUp {
 			rereads++
 		}
-		foundNothingNew := previous != nil && unchanged && len(p.seen) == len(previous.seen)
-		if rereads > maxRereads || passes >= maxPasses || foundNothingNew && (rereads > 4 || !p.paged && rereads > 2) {
+		foundNothingNew := addsUp && p.seen.len() == previous.seen.len()
+		if rereads > maxRereads || passes >= maxPasses || foundNothingNew && (rereads > 4 || (!p.paged || p.truncated) && rereads > 2) {
 			return result{task: t, gaps: append(p.gaps, Gap{Reason: p.describeShortfall().Store()})}
 		}
 		previous = p
@@ -85,10 +95,13 @@ func (r *reader) readWindow(ctx context.Context, t task) result {
 
 func (p *pass) describeShortfall() message.Message {
 	reason := message.Phrase("the list ends although the platform says that there is more")
-	if len(p.seen) < p.expected {
-		reason = message.New("the platform counts %d rows, but lists only %d", p.expected, len(p.seen))
+	switch {
+	case p.seen.len() < p.expected:
+		reason = message.New("the platform counts %d rows, but lists only %d", p.expected, p.seen.len())
+	case p.endsFull:
+		reason = message.New("a full page of %d rows names no next page", p.step)
 	}
-	if p.sync.Source.Paging == source.Unpaged {
+	if p.sync.Source.Paging == source.Unpaged || p.endsFull {
 		reason = message.New("%v; describe the method's paging", reason)
 	}
 	return reason

@@ -215,3 +215,45 @@ func texts(object gjson.Result, fields []jsonpath.Path) []string {
 	}
 	return found
 }
+
+// showsEmptyList reports whether a reply without rows has a place for them, or a code
+// that means "no rows". In {"response":{"trades":{}}}, the place is the wrapper that XML
+// puts around the rows. An empty object at the top is only an empty reply.
+func (s Source) showsEmptyList(root gjson.Result) bool {
+	for _, path := range s.List {
+		keys, _ := path.Keys()
+		if len(keys) < 3 {
+			continue
+		}
+		wrapper := root
+		for _, key := range keys[:len(keys)-1] {
+			wrapper = jsonpath.Key(key).Get(wrapper)
+		}
+		if wrapper.Exists() && isBlank(wrapper) {
+			return true
+		}
+	}
+	_, verdict := search(root, searchDepth, saysFailed)
+	return s.lists(root) != nil || verdict.Exists() && s.meansEmpty(verdict)
+}
+
+// showsMoreRows reports whether a reply has one of the usual fields of paging beside
+// its list, and that field says that there are more rows.
+func showsMoreRows(root gjson.Result, rows int) bool {
+	_, holder := search(root, searchDepth, func(v gjson.Result) bool {
+		for key, value := range v.ForEach {
+			switch strings.ToLower(strings.ReplaceAll(key.Str, "_", "")) {
+			case "total", "totalcount", "totalresults":
+				if readCount(value) > rows {
+					return true
+				}
+			case "hasmore", "hasnext":
+				if value.Bool() {
+					return true
+				}
+			}
+		}
+		return false
+	})
+	return holder.Exists()
+}

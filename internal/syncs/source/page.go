@@ -26,6 +26,9 @@ type Page struct {
 	Total   int    // in the whole window; -1 if not given
 	HasNext *bool  // nil if not given
 	Cursor  string // or the next page's URL
+	// Mute is set if the reply has no list and says nothing of one. A platform may
+	// answer so when it has no rows, but also when it has failed.
+	Mute bool
 }
 
 // Read takes a page from a reply in which the platform reported success. The error
@@ -48,6 +51,11 @@ func (s Source) Read(reply json.RawMessage) (Page, error) {
 		row.Modified, row.BadTime = readTime(s.Modified.Get(item), s.Zone)
 		page.Rows = append(page.Rows, row)
 	}
+	if s.Paging == Unpaged && len(s.Total) == 0 && s.HasNext == "" && len(items) > 0 && showsMoreRows(root, len(items)) {
+		page.HasNext = new(true)
+	}
+	saysNothing := len(items) == 0 && page.Total < 0 && page.HasNext == nil && page.Cursor == ""
+	page.Mute = saysNothing && !s.OmitsEmpty && !s.showsEmptyList(root)
 	return page, err
 }
 

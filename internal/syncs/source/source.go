@@ -42,6 +42,8 @@ type Source struct {
 	// SplitCodes mean that the window, not the page, is too large, and EmptyCodes
 	// that it has no rows. Both are patterns for a code or a sub-code.
 	SplitCodes, EmptyCodes []string
+	// OmitsEmpty says that a reply with no list and no count means that there are no rows.
+	OmitsEmpty bool
 
 	Paging               Paging
 	PageParam, SizeParam string
