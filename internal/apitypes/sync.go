@@ -19,6 +19,8 @@ type Sync struct {
 	FirstGap   string    `json:"first_gap,omitempty"` // the reason of the oldest gap
 	// DeletionsHeld names the sessions whose complete reads lack too many rows to be believed yet.
 	DeletionsHeld []string `json:"deletions_held,omitempty"`
+	// PendingSQL adds deleted_at to a table that the sync could not alter.
+	PendingSQL string `json:"pending_sql,omitempty"`
 	// UnreadableTime is a row's time of change that could not be read during the last day.
 	UnreadableTime string `json:"unreadable_time,omitempty"`
 }

@@ -37,6 +37,9 @@ type Sync struct {
 	Table  string // names the table or the files
 	// TableIsShared is set if another sync writes to the same table of a database.
 	TableIsShared bool
+	// Neighbors are the syncs of other apps that write to the same table or files.
+	Neighbors []Neighbor
+	Drop      []jsonpath.Path // never stored or sent
 
 	Rechecks []Recheck      // the widest is last
 	Detail   *source.Detail // nil without one
@@ -66,20 +69,12 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 			Overlap: tomldoc.Read(n.Get("overlap"), 5*time.Minute, text.ParseDuration),
 		}
 		s.Table = tomldoc.Read(n.Get("table"), n.Name, parseName)
+		s.Drop = readDrop(n.Get("drop"))
 		s.readSessions(n.Get("sessions"))
 		s.readDestination(n, checkOptions)
 		c.checkDestinationPaths(destinationKey(n), s.To)
 		if c.Store != "" && s.To.Local() {
 			n.Get("to").Warn("is a local file, so in a cluster each host will hold only part of the rows; use a database or a webhook")
-		}
-		for name, other := range c.Syncs {
-			if s.SharesTableWith(other) {
-				s.TableIsShared, other.TableIsShared = true, true
-				c.Syncs[name] = other
-			}
-			if other.To == s.To && other.Table != s.Table && strings.EqualFold(other.Table, s.Table) {
-				n.Fail("differs from sync %s only by case, so they could share a table or file; rename one, or give both the same table", other.Name)
-			}
 		}
 		app, known := c.app(n.Get("app"), s.Request.App)
 		known = known && app.isKnown() && s.Request.Method != ""
@@ -91,7 +86,7 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 			s.check(n, app)
 			s.checkDetail(n.Get("detail"), app)
 		}
-		c.Syncs[n.Name] = s
+		c.addSync(n, s)
 	}
 }
 
@@ -207,10 +202,4 @@ func (s *Sync) checkParams(n *tomldoc.Node, params map[string]string) {
 			}
 		}
 	}
-}
-
-// SharesTableWith reports whether two syncs write to one table of a database.
-func (s Sync) SharesTableWith(other Sync) bool {
-	isDatabase := s.To.Kind() != destination.JSONL && s.To.Kind() != destination.Webhook
-	return isDatabase && s.To.String() == other.To.String() && strings.EqualFold(cmp.Or(s.Table, s.Name), cmp.Or(other.Table, other.Name))
 }

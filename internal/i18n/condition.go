@@ -94,6 +94,11 @@ var conditionTexts = map[string]conditionText{
 		translation{"They are not marked as deleted yet. Check the shop. If they are still missing after a week, they are marked.", "这些数据尚未标记为已删除。请检查店铺。若一周后仍然缺失，将自动标记。"},
 		"", "",
 	},
+	"sync_table_outdated": {
+		translation{"A sync's table lacks a column", "同步的目标表缺少字段"},
+		translation{"Rows are copied, but deletions are not marked. Ask the table's owner to run the statement.", "数据仍在同步，但无法标记删除。请让表的所有者执行该语句。"},
+		"", "",
+	},
 	"sync_time_unreadable": {
 		translation{"A sync cannot read a time", "同步无法识别修改时间"},
 		translation{"The rows arrive without their time of change. Check which field the source names.", "数据已同步，但缺少修改时间。请检查数据源配置中的时间字段。"},

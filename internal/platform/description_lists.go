@@ -227,9 +227,16 @@ func ReadDetail(n *tomldoc.Node) *source.Detail {
 	if !n.IsSet() || !n.CheckTable() {
 		return nil
 	}
-	return &source.Detail{
+	detail := &source.Detail{
 		Method:  n.Require("method", "name the method that gives one row whole").Text(""),
 		Request: source.Request{Params: n.Get("params").Object(), Body: n.Get("body").Object()},
 		Path:    readPath(n.Get("path"), jsonpath.Root),
+		Batch:   n.Get("batch").Integer(0, 1, 1000),
+		ID:      readPaths(n.Get("id"), nil),
+		Many:    n.Get("many").Boolean(),
 	}
+	if !n.Get("batch").IsSet() && (detail.ID != nil || detail.Many) {
+		n.Fail("id and many describe the reply to a batch; set batch, or remove them")
+	}
+	return detail
 }

@@ -35,6 +35,7 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 		Behind:         status.Behind,
 		Gaps:           status.Gaps,
 		FirstGap:       say(ctx, status.FirstGap.Load()),
+		PendingSQL:     status.PendingSQL,
 		UnreadableTime: status.UnreadableTime,
 		DeletionsHeld:  status.DeletionsHeld,
 	}

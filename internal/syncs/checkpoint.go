@@ -3,6 +3,7 @@ package syncs
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -150,6 +151,12 @@ func settingsHash(sync config.Sync) string {
 	}
 	if detail := sync.Detail; detail != nil {
 		parts = append(parts, detail.Method, string(detail.Params), string(detail.Body), string(detail.Path))
+		if detail.Batch > 0 { // its size changes no row
+			parts = append(parts, fmt.Sprint(detail.ID, detail.Many))
+		}
+	}
+	for _, path := range sync.Drop {
+		parts = append(parts, "drop", string(path))
 	}
 	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
 	return hex.EncodeToString(sum[:8])

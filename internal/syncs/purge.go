@@ -31,7 +31,10 @@ func (r *Runner) forSession(ctx context.Context, session string, work func(conte
 	r.tasks[task] = true
 	r.mu.Unlock()
 
-	err := work(ctx)
+	err := r.checkNeighbors(ctx, session)
+	if err == nil {
+		err = work(ctx)
+	}
 
 	r.mu.Lock()
 	delete(r.tasks, task)
@@ -79,7 +82,7 @@ func (r *Runner) Purge(ctx context.Context, session string) (int64, error) {
 		list.Gaps = slices.DeleteFunc(list.Gaps, func(gap Gap) bool { return gap.Session == session })
 		return true
 	})
-	for _, name := range []string{backfillCheckpointName(session), checkpointName(session)} {
+	for _, name := range []string{scrubbedName(session), backfillCheckpointName(session), checkpointName(session)} {
 		if err == nil {
 			err = r.store.ChangeCheckpoint(ctx, r.sync.Name, name, func([]byte) ([]byte, error) { return nil, nil })
 		}

@@ -94,7 +94,7 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		st.Recheck = recheckState{WantedAt: st.Recheck.WantedAt}
 	}
 	if opts.Sink == nil {
-		opts.Sink = sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Table: cfg.Table, Secret: cfg.Secret})
+		opts.Sink = sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Table: cfg.Table, Secret: cfg.Secret, Drop: cfg.Drop})
 	}
 	return &Runner{
 		live:          newPool(limiter.Low, poolSize(opts.Limits)),
@@ -203,7 +203,7 @@ func (r *Runner) step(ctx context.Context) (time.Time, error) {
 		r.busy++
 		r.work.Go(func() {
 			err := r.forSession(ctx, s.name, func(ctx context.Context) error {
-				return untilClockSettles(func() error { return r.syncSession(ctx, s) })
+				return r.runSession(ctx, s)
 			})
 			r.finish(ctx, s, runAt, err)
 		})

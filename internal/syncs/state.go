@@ -62,6 +62,8 @@ type state struct {
 	GapsUntil time.Time `json:"gaps_until,omitzero"`
 	WholeGap  bool      `json:"whole_gap,omitempty"`
 
+	PendingSQL string `json:"pending_sql,omitempty"` // see Status
+
 	UnreadableTime string    `json:"unreadable_time,omitempty"` // the latest time of change that could not be read
 	UnreadableAt   time.Time `json:"unreadable_at,omitzero"`
 }

@@ -20,6 +20,8 @@ type Status struct {
 	FirstGap message.Stored // the reason of the oldest gap
 	// DeletionsHeld names the sessions whose complete reads lack too many rows to be believed yet.
 	DeletionsHeld []string
+	// PendingSQL adds deleted_at to a table that the sync could not alter.
+	PendingSQL string
 	// UnreadableTime is a time of change that could not be read during the last day, or "".
 	UnreadableTime string
 	Lag            time.Duration // the time since Checkpoint
@@ -38,6 +40,7 @@ func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, n
 	} else if !status.CompleteSince.IsZero() {
 		status.CompleteSince = later(status.CompleteSince, stored.GapsUntil)
 	}
+	status.PendingSQL = stored.PendingSQL
 	status.DeletionsHeld = stored.Held.sessions()
 	if now.Sub(stored.UnreadableAt) < 24*time.Hour {
 		status.UnreadableTime = stored.UnreadableTime

@@ -167,6 +167,10 @@ func (r *report) sync(s apitypes.Sync) {
 			"the platform no longer lists most rows of session %s, or any row of one part of its list; check the shop; the rows are marked as deleted only if this lasts a week",
 			s.DeletionsHeld[0])
 	}
+	if s.PendingSQL != "" {
+		r.addForSync(s, warning("sync_table_outdated", 0), "the column deleted_at could not be added, so rows are copied but deletions are not marked; "+
+			"as the table's owner, run %s", s.PendingSQL)
+	}
 	if s.UnreadableTime != "" {
 		r.addForSync(s, warning("sync_time_unreadable", 0), "a row's time of change cannot be read%v, so its modified_at is empty; check the source's `modified`",
 			r.quote(s.UnreadableTime))
