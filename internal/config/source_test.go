@@ -44,7 +44,7 @@ func TestProblemsAndWarningsOfBuiltinLists(t *testing.T) {
 		if err == nil {
 			got = strings.Join(cfg.Warnings, "\n")
 		}
-		if !strings.Contains(got, tc.want) {
+		if !strings.Contains(got, tc.want) || tc.want == "" && got != "" {
 			t.Errorf("%s %s: got %q, want %q", tc.method, tc.rest, got, tc.want)
 		}
 	}

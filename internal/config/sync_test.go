@@ -43,7 +43,7 @@ func TestSyncProblemsAndWarnings(t *testing.T) {
 		} else {
 			got = strings.Join(cfg.Warnings, "\n")
 		}
-		if !strings.Contains(got, tc.want) {
+		if !strings.Contains(got, tc.want) || tc.want == "" && got != "" {
 			t.Errorf("%s: got %q, want %q", tc.sync, got, tc.want)
 		}
 	}

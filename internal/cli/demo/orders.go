@@ -68,7 +68,7 @@ func (s *scenario) syncOrders(ctx context.Context) error {
 			return err
 		}
 	}
-	s.printf("Once those changes were older than the lag, the next run delivered %d rows.", last.Rows-first.Rows)
+	s.printf("Later runs delivered %d more rows, until the checkpoint had passed the last change.", last.Rows-first.Rows)
 	return s.compareOrders(ctx)
 }
 
