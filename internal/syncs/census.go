@@ -44,8 +44,9 @@ type census struct {
 	mu sync.Mutex
 	// seen has a hash of each id that was listed: 8 MB for a million rows, where noting them
 	// in the ledger would rewrite all of it. A collision only delays a mark.
-	seen  []uint64
-	parts map[string]bool // of each part that was read, whether it had a row
+	seen      []uint64
+	parts     map[string]bool // of each part that was read, whether it had a row
+	byWindows bool            // rows without a time could not be listed
 }
 
 // beginCensus must be called before the first page of the read is asked for.
@@ -63,6 +64,15 @@ func (c *census) see(part string, rows []source.Row) {
 	c.parts[part] = c.parts[part] || len(rows) > 0
 	for _, row := range rows {
 		c.seen = append(c.seen, maphash.String(c.seed, row.ID))
+	}
+}
+
+// noteWindows records that some part was read by windows. A nil census ignores that.
+func (c *census) noteWindows() {
+	if c != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.byWindows = true
 	}
 }
 
@@ -105,7 +115,10 @@ func (c *census) finish(ctx context.Context) error {
 
 // lacks reports whether the read counts against a row. One that another read has delivered
 // meanwhile exists, and one that another census has missed meanwhile must not be counted twice.
-func (c *census) lacks(e entry) bool { return !c.saw(e.id) && !c.ledger.changedSince(e, c.began) }
+func (c *census) lacks(e entry) bool {
+	couldBeListed := !c.byWindows || e.modified != 0
+	return couldBeListed && !c.saw(e.id) && !c.ledger.changedSince(e, c.began)
+}
 
 // doubts returns the parts that have lost all their rows, and wholeList if the list has lost
 // most. Platforms do answer with empty lists. A part that no longer exists is not in doubt.

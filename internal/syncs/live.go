@@ -110,14 +110,6 @@ func (r *liveRun) readWholeParts(ctx context.Context, parts []part) error {
 	return r.readAllParts(ctx, r.session.name, due, r.live, read)
 }
 
-func (r *reader) hasWholeGap() bool {
-	r.gapsMu.Lock()
-	defer r.gapsMu.Unlock()
-	return slices.ContainsFunc(r.gaps.Gaps, func(gap Gap) bool {
-		return gap.Session == r.session && gap.Part == r.part && gap.isWhole() && gap.RowID == ""
-	})
-}
-
 // copyChanges reads up to the present. If it stopped where the checkpoint does, a
 // row that changes more often than the lag would always be ahead of it.
 func (r *liveRun) copyChanges(ctx context.Context, rd *reader) error {

@@ -80,6 +80,9 @@ type rangeRead struct {
 func (r *reader) readWindows(ctx context.Context, windows []window, onDone func(window) error) error {
 	// A request starts one second before its window.
 	widest := (r.sync.Source.MaxWindow - time.Second).Truncate(time.Second)
+	if r.coversAllTime {
+		widest = windows[0].width()
+	}
 	read := &rangeRead{reader: r, onDone: onDone, queue: windowQueue{widest: widest, width: widest, growAfter: 4}}
 	for _, w := range windows {
 		read.queue.tasks = append(read.queue.tasks, task{window: w})
@@ -172,11 +175,6 @@ func (r *rangeRead) storeGaps(ctx context.Context, res result) error {
 		return retry.Forever(ctx, store, r.storeFailed)
 	}
 	return store()
-}
-
-// readWhole reads a list without any window.
-func (r *reader) readWhole(ctx context.Context) error {
-	return r.readWindows(ctx, []window{{}}, func(window) error { return nil })
 }
 
 // rangeRetries gives a failing window time to recover, and then sets it aside.

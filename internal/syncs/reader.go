@@ -50,6 +50,8 @@ type reader struct {
 	isRecheck bool            // count the rows that the destination lacked
 	resends   bool            // deliver even the rows that the ledger has
 	onlyRows  map[string]bool // if set, only these ids are delivered
+	// coversAllTime is set if one wide window stands for the whole list.
+	coversAllTime bool
 	// isolate turns a window that keeps failing into a gap. It is set once other
 	// windows are known to work.
 	isolate bool
