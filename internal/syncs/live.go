@@ -111,7 +111,8 @@ func (r *liveRun) readWholeParts(ctx context.Context, parts []part) error {
 }
 
 // copyChanges reads up to the present. If it stopped where the checkpoint does, a
-// row that changes more often than the lag would always be ahead of it.
+// row that changes more often than the lag would always be ahead of it. Only a
+// platform that asks callers to stay behind is read less far.
 func (r *liveRun) copyChanges(ctx context.Context, rd *reader) error {
 	c, save := r.open(ctx, rd)
 	withOverlap := earlier(c.Through, rd.end).Add(-r.sync.Overlap).Truncate(time.Second)
@@ -122,7 +123,7 @@ func (r *liveRun) copyChanges(ctx context.Context, rd *reader) error {
 		}
 		from = oldest
 	}
-	return rd.copyRange(ctx, window{from, rd.end.Add(r.sync.Lag).Truncate(time.Second)}, c, save)
+	return rd.copyRange(ctx, window{from, rd.end.Add(max(r.sync.Lag-r.sync.Source.Lag, 0)).Truncate(time.Second)}, c, save)
 }
 
 // pruneDaily drops from the ledger the events that no run and no recheck will read again.

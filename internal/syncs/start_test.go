@@ -83,7 +83,7 @@ func TestListThatBecomesThingsCatchesUp(t *testing.T) {
 }
 
 func TestThingsThatCannotBeReadWholeAreStillCopiedByWindows(t *testing.T) {
-	for name, h := range map[string]habits{"a gap": {maxPage: 2}, "an error": {maxWindow: 2 * day}} {
+	for name, h := range map[string]habits{"a gap": {maxPage: 2, maxWindow: 2 * day}, "an error": {maxWindow: 2 * day}} {
 		bubble(t, name, func(t *testing.T) {
 			l := newList(t, items, h, 1, perSecond(100, 1), `source.kind = "things"`, "source.page_size = 20", `source.split_codes = ["77"]`)
 			l.Advance(14 * time.Minute)

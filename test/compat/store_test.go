@@ -11,11 +11,13 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/signpace/signpace/internal/apitypes"
@@ -216,7 +218,9 @@ func checkOpensIntact(t *testing.T, folder string) {
 	check(t, os.WriteFile(filepath.Join(env.Dir, "data", "master.key"), read("test-only.key"), 0o600))
 	env.Sandbox.AddSession(session)
 	env.Start()
-	if diff := cmp.Diff(want, readContents(t, env)); diff != "" {
+	// A run starts at once, because the destination is in another folder now. Its calls are checked below.
+	ofTheRun := cmpopts.IgnoreFields(apitypes.Sync{}, "Running", "Checkpoint", "CompleteSince", "LagSeconds")
+	if diff := cmp.Diff(want, readContents(t, env), ofTheRun); diff != "" {
 		t.Errorf("the store's contents (-released +current):\n%s", diff)
 	}
 
@@ -232,12 +236,21 @@ func checkOpensIntact(t *testing.T, folder string) {
 	if reply := env.Do("POST /v1/jobs", again); reply.Status != http.StatusOK {
 		t.Errorf("the key is not known: %+v", reply)
 	}
-	env.Do("POST /v1/syncs/orders/run", "")
+	env.Advance(time.Minute)
+	// Format 1 does not know its destination, and goes on from its checkpoint. The others copy again
+	// what they had, which begins with the backfill. A lost checkpoint would start seven days back.
+	wantStart := "1999-12-29 23:59:59"
+	if filepath.Base(folder) == "format-1" {
+		wantStart = "2000-01-01 07:53:59"
+	}
+	var starts []string
+	for _, page := range env.Calls(func(c sandbox.Call) bool { return c.Method == "erp.trade.list.query" }) {
+		starts = append(starts, page.Params["startTime"])
+	}
 	env.Advance(17 * time.Hour)
 	writes := env.Calls(func(c sandbox.Call) bool { return c.Done && c.Params["price"] == "1.10" })
-	pages := env.Calls(func(c sandbox.Call) bool { return c.Method == "erp.trade.list.query" })
-	if len(writes) != 2 || len(pages) != 1 || pages[0].Params["startTime"] < "2000-01-01 07:50" {
-		t.Errorf("writes %+v\npages %+v", writes, pages)
+	if len(writes) != 2 || len(starts) == 0 || slices.Min(starts) != wantStart {
+		t.Errorf("writes %+v\npages from %v", writes, starts)
 	}
 }
 

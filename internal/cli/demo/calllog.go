@@ -37,8 +37,11 @@ func (l callLog) pages() callLog {
 
 // jobCalls keeps the calls of jobs. Refreshes and sync calls may happen during any step.
 func (l callLog) jobCalls() callLog {
-	return l.where(func(c sandbox.Call) bool { return !c.Refresh && c.Method != syncMethod })
+	return l.where(func(c sandbox.Call) bool { return !c.Refresh && c.Method != syncMethod && c.Method != probeMethod })
 }
+
+// probeMethod is what the circuit breaker asks Bool after a job's second failure.
+const probeMethod = "GET /"
 
 // peak returns the most calls in any one second.
 func (l callLog) peak() int {

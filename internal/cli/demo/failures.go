@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"slices"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
@@ -26,8 +25,7 @@ func (s *scenario) runWithFault(ctx context.Context, a app, req apitypes.JobRequ
 		return job, nil, err
 	}
 	job = ended[0]
-	// A second failure is followed by a probe, which is no attempt of the job.
-	calls := slices.DeleteFunc(seen().of(a), func(call sandbox.Call) bool { return call.Method != req.Method })
+	calls := seen().of(a).jobCalls()
 	if len(calls.done()) != 1 || len(calls) != len(job.History) {
 		return job, nil, fmt.Errorf("the job's attempts were %+v, and the platform saw %+v", job.History, calls)
 	}
