@@ -37,6 +37,8 @@ type census struct {
 	began   int64 // a tick of the ledger
 	seed    maphash.Seed
 
+	isFiltered bool // see filterHash
+
 	// Only finish uses these.
 	lacking map[string]int // by part, the unmarked rows that the read lacks
 	refused error          // of a mark; it does not stop the others
@@ -51,7 +53,10 @@ type census struct {
 
 // beginCensus must be called before the first page of the read is asked for.
 func (r *Runner) beginCensus(_ context.Context, session string) *census {
-	return &census{Runner: r, session: session, began: r.ledger.tick(), seed: maphash.MakeSeed(), parts: map[string]bool{}, lacking: map[string]int{}}
+	return &census{
+		Runner: r, session: session, began: r.ledger.tick(), seed: maphash.MakeSeed(), isFiltered: filterHash(r.sync) != "",
+		parts: map[string]bool{}, lacking: map[string]int{},
+	}
 }
 
 // see notes the rows of a page. A nil census ignores them.
@@ -116,7 +121,7 @@ func (c *census) finish(ctx context.Context) error {
 // lacks reports whether the read counts against a row. One that another read has delivered
 // meanwhile exists, and one that another census has missed meanwhile must not be counted twice.
 func (c *census) lacks(e entry) bool {
-	couldBeListed := !c.byWindows || e.modified != 0
+	couldBeListed := c.asksFor(e) && (!c.byWindows || e.modified != 0)
 	return couldBeListed && !c.saw(e.id) && !c.ledger.changedSince(e, c.began)
 }
 
@@ -149,8 +154,8 @@ func (c *census) hasGap() bool {
 // adoptStoredRows gives an entry to each unmarked row of a database that was not listed and
 // has none. An older release stored it, or the daemon crashed just after storing it.
 func (c *census) adoptStoredRows(ctx context.Context) error {
-	if c.sync.TableIsShared {
-		return nil // such a row may be another sync's
+	if c.sync.TableIsShared || c.isFiltered {
+		return nil // such a row may be another sync's, or outside the filter
 	}
 	for after := ""; ; {
 		ids, err := c.sink.IDs(ctx, c.session, after, ledgerBatch)
@@ -180,6 +185,9 @@ func (c *census) adoptStoredRows(ctx context.Context) error {
 
 // miss counts a miss for each of the locked entries, and marks the rows that have enough.
 func (c *census) miss(ctx context.Context, entries map[string]entry) error {
+	if err := c.releaseTakenOver(ctx, entries); err != nil {
+		return err
+	}
 	var gone []string
 	missed, marked := ledgerChanges{}, ledgerChanges{}
 	tick := c.ledger.tick()

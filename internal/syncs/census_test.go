@@ -124,3 +124,29 @@ func TestCensusMarksRowsThatOnlyTheTableHas(t *testing.T) {
 		})
 	}
 }
+
+func TestNarrowedSyncLeavesRowsThatOnlyTheTableHas(t *testing.T) {
+	for params, want := range map[string]string{`{"shelf":1}`: "a b", `{"fields":"id"}`: "a b -z", `{}`: "a b -z"} {
+		withLedgerRig(t, "sqlite", func(g ledgerRig) {
+			g.sync.Request.Params, g.sync.Source.FieldsParam = []byte(params), "fields"
+			_, err := g.tap.Sink.Write(g.t.Context(), []sink.Record{{Session: "main", ID: "z", Data: []byte("1")}}, sink.WriteOptions{})
+			g.noError(err)
+			g.want(g.whole("a b"), "a b")
+			g.want(g.whole("a b"), want)
+		})
+	}
+}
+
+// An item that goes from one sync's list to another's still exists.
+func TestRowThatAnotherSyncHasTakenOverIsNotMarked(t *testing.T) {
+	withLedgerRig(t, "sqlite", func(g ledgerRig) {
+		g.sync.TableIsShared = true
+		g.want(g.whole("a b c@1 d@1"), "a b c@1 d@1")
+		newer := sink.Record{Session: "main", ID: "c", ModifiedAt: listedRows("c@2")[0].Modified, SyncedAt: time.Now(), Data: []byte("1")}
+		_, err := g.tap.Sink.Write(g.t.Context(), []sink.Record{newer}, sink.WriteOptions{})
+		g.noError(err)
+		g.want(g.whole("a b"), "a b")
+		g.want(g.whole("a b"), "a b -d")
+		g.want(g.whole("a b"), "a b")
+	})
+}

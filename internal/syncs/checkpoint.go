@@ -39,6 +39,7 @@ type checkpoint struct {
 
 	HasRows    bool      `json:"has_rows,omitempty"`   // the destination has accepted a row
 	Settings   string    `json:"settings,omitempty"`   // see settingsHash; "" in a checkpoint of an older release
+	Filter     string    `json:"filter,omitempty"`     // see filterHash
 	PrunedAt   time.Time `json:"pruned_at,omitzero"`   // when old rows were last dropped from the ledger
 	Backfilled []window  `json:"backfilled,omitempty"` // by the backfills before this one
 }

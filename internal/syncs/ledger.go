@@ -43,7 +43,11 @@ type entry struct {
 	modified     int64 // in Unix seconds; 0 if the row has no time
 	changedAt    int64 // the ledger's tick at the last delivery, miss or return
 	misses       uint8 // the complete reads in a row that lacked it
+	otherFilter  bool  // it was last listed before the sync's filter changed
 }
+
+// otherFilterBit is stored in the byte of the misses.
+const otherFilterBit = 0x80
 
 // entryHeader is the size of an entry's numbers, including the length of its part.
 const entryHeader = 37
@@ -52,6 +56,9 @@ func (e entry) marshal() []byte {
 	data := make([]byte, 0, entryHeader+len(e.part)+len(e.id))
 	for _, n := range []uint64{e.listed, e.sent, uint64(e.modified), uint64(e.changedAt)} {
 		data = binary.BigEndian.AppendUint64(data, n)
+	}
+	if e.otherFilter {
+		e.misses |= otherFilterBit
 	}
 	data = binary.BigEndian.AppendUint32(append(data, e.misses), uint32(len(e.part)))
 	return append(append(data, e.part...), e.id...)
@@ -67,7 +74,8 @@ func unmarshalEntries(values [][]byte) (map[string]entry, error) {
 		texts, partSize := string(data[entryHeader:]), binary.BigEndian.Uint32(data[33:])
 		e := entry{
 			id: texts[partSize:], part: texts[:partSize], listed: number(0), sent: number(1),
-			modified: int64(number(2)), changedAt: int64(number(3)), misses: data[32],
+			modified: int64(number(2)), changedAt: int64(number(3)),
+			misses: data[32] &^ otherFilterBit, otherFilter: data[32]&otherFilterBit != 0,
 		}
 		entries[e.id] = e
 	}
@@ -241,12 +249,16 @@ func (l *ledger) delete(ctx context.Context, session string, selected func(entry
 // forget has every row of a session delivered again. The entries stay, because a row that
 // is never listed again must still be marked. Call it before storing the checkpoint that
 // starts again, so that a crash repeats it.
-func (r *Runner) forget(ctx context.Context, session string) error {
-	isSure := func(e entry) bool { return e != e.unsure() }
-	return r.ledger.scanLocked(ctx, session, isSure, func(entries map[string]entry) error {
+func (r *Runner) forget(ctx context.Context, session string, filterChanged bool) error {
+	forgotten := func(e entry) entry {
+		e.otherFilter = e.otherFilter || filterChanged
+		return e.unsure()
+	}
+	differs := func(e entry) bool { return e != forgotten(e) }
+	return r.ledger.scanLocked(ctx, session, differs, func(entries map[string]entry) error {
 		changes := ledgerChanges{}
 		for _, e := range entries {
-			changes.put(e.unsure())
+			changes.put(forgotten(e))
 		}
 		return r.ledger.save(ctx, session, changes)
 	})

@@ -180,7 +180,7 @@ func TestLedgerDeliversWhatDiffers(t *testing.T) {
 		},
 		"forget": func(g ledgerRig) {
 			g.want(g.whole("a b c"), "a b c")
-			g.noError(g.forget(g.t.Context(), "main"))
+			g.noError(g.forget(g.t.Context(), "main", false))
 			g.want(g.whole("a b"), "a b")
 			g.want(g.whole("a b"), "-c")
 		},

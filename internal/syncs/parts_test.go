@@ -152,3 +152,29 @@ func TestEventsInPartsAreBackfilled(t *testing.T) {
 		}
 	})
 }
+
+func TestNarrowingAListMarksNoRowThatExists(t *testing.T) {
+	for _, narrow := range []string{`params = { warehouseId = 12 }`, `source.each = { param = "warehouseId", values = [12] }`} {
+		bubble(t, narrow, func(t *testing.T) {
+			s := newWarehouses(t, 5)
+			s.Advance(time.Minute)
+			wantMarked := func(want int, settings ...string) {
+				t.Helper()
+				s.reload(append(settings, toSQLite)...)
+				s.recheckNow()
+				s.recheckNow()
+				s.wantCount("rows WHERE deleted_at IS NOT NULL", want)
+			}
+			deleteFrom := func(warehouse string) {
+				table := s.table("main")
+				table.Part = warehouse
+				s.Sandbox.DeleteRows(table, firstID)
+			}
+			wantMarked(0, narrow)
+			deleteFrom("11")
+			deleteFrom("12")
+			wantMarked(1, narrow, `drop = ["note"]`) // other settings hide no deletion
+			wantMarked(2)
+		})
+	}
+}

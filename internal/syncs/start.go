@@ -37,7 +37,7 @@ func (r *liveRun) prepare(ctx context.Context) error {
 	r.cp.Origin = r.account + " " + r.sync.Request.Method
 	r.cp.Seller = cmp.Or(record.SellerID, old.Seller)
 	r.cp.Values = platform.MergeValues(old.Values, record.ValueDigests)
-	r.cp.Settings = settingsHash(r.sync)
+	r.cp.Settings, r.cp.Filter = settingsHash(r.sync), filterHash(r.sync)
 	if old.Settings == "" {
 		r.cp.HasRows = r.hadRows
 	}
@@ -49,7 +49,7 @@ func (r *liveRun) prepare(ctx context.Context) error {
 	case old.Origin == "":
 		r.restart(r.firstCoverage())
 	case reason != "":
-		return r.recopy(ctx, reason, backfill)
+		return r.recopy(ctx, reason, backfill, old.Filter != r.cp.Filter)
 	case old.Seller == r.cp.Seller && old.Settings != "" && maps.Equal(old.Values, r.cp.Values):
 		r.report()
 		return nil
@@ -88,7 +88,7 @@ func (r *Runner) wasEmptied(ctx context.Context, session string, cp checkpoint) 
 }
 
 // recopy starts again from the oldest time that the session had, by a run or by a backfill.
-func (r *liveRun) recopy(ctx context.Context, reason string, backfill checkpoint) error {
+func (r *liveRun) recopy(ctx context.Context, reason string, backfill checkpoint, filterChanged bool) error {
 	start := earlier(r.cp.Start, cmp.Or(r.sync.Start, r.cp.Start)).Truncate(time.Second)
 	if backfill.Origin != "" {
 		start = earlier(start, backfill.Start)
@@ -101,7 +101,7 @@ func (r *liveRun) recopy(ctx context.Context, reason string, backfill checkpoint
 	if !fresh.Lost.IsZero() {
 		r.log.Warn("the platform no longer serves the oldest rows", "session", r.session.name, "before", fresh.Lost)
 	}
-	if err := r.forget(ctx, r.session.name); err != nil {
+	if err := r.forget(ctx, r.session.name, filterChanged); err != nil {
 		return err
 	}
 	r.restart(fresh)
@@ -109,7 +109,10 @@ func (r *liveRun) recopy(ctx context.Context, reason string, backfill checkpoint
 }
 
 func (r *liveRun) restart(fresh coverage) {
-	r.cp = checkpoint{Origin: r.cp.Origin, Seller: r.cp.Seller, Values: r.cp.Values, Settings: r.cp.Settings, coverage: fresh, PrunedAt: r.now()}
+	r.cp = checkpoint{
+		Origin: r.cp.Origin, Seller: r.cp.Seller, Values: r.cp.Values, Settings: r.cp.Settings, Filter: r.cp.Filter,
+		coverage: fresh, PrunedAt: r.now(),
+	}
 }
 
 // firstCoverage returns where a new session begins. A start that the user gave is
