@@ -23,6 +23,6 @@ var syncMessages = message.Catalogue{
 	"the detail call failed: %s":                                  "详情接口调用失败：%s",
 	"the list ends although the platform says that there is more": "平台表示还有数据，但列表已结束",
 	"a full page of %s rows names no next page":                   "一页已满（%s 行），但没有给出下一页",
-	"%s; describe the method's paging":                            "%s；请描述该方法的分页方式",
+	"describe the method's paging":                                "请描述该方法的分页方式",
 	"the platform counts %s rows, but lists only %s":              "平台统计有 %s 行，但只返回了 %s 行",
 }
