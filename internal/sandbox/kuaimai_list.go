@@ -76,6 +76,8 @@ var kuaimaiLists = map[string]*listSpec{
 		id:          "id",
 		modified:    "modified",
 		epoch:       true,
+		isRefunds:   true,
+		derived:     kuaimaiRefund,
 	},
 	"erp.shop.list.query": {
 		serve:       serveKuaimaiList,

@@ -16,9 +16,10 @@ type listSpec struct {
 
 	start, end string // the window's parameters; none if empty
 	// isOrders limits a window to a day, and the rows to the last three months.
-	isOrders bool
-	isThings bool // the sample rows are old
-	parts    partSpec
+	isOrders  bool
+	isThings  bool // the sample rows are old
+	isRefunds bool // the sample rows belong to the sample orders
+	parts     partSpec
 
 	pageNo, pageSize              string // parameters; unpaged if empty
 	minSize, maxSize, defaultSize int

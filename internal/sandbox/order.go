@@ -130,7 +130,7 @@ func kuaimaiOrder(r row) object {
 	orders := make([]value, len(lines))
 	for i, l := range lines {
 		orders[i] = object{
-			{"oid", number(l.id)}, {"sysOuterId", text(l.sku)}, {"title", text(l.title)},
+			{"id", number(l.id)}, {"oid", number(l.id)}, {"sysOuterId", text(l.sku)}, {"title", text(l.title)},
 			{"num", number(l.num)}, {"price", yuan(l.price)}, {"payment", yuan(l.payment)},
 		}
 	}
@@ -162,7 +162,7 @@ func taobaoOrder(r row) object {
 	for i, l := range lines {
 		orders[i] = object{
 			{"oid", number(l.id)}, {"num_iid", number(l.itemID)}, {"outer_sku_id", text(l.sku)}, {"title", text(l.title)},
-			{"num", number(l.num)}, {"price", yuan(l.price)}, {"payment", yuan(l.payment)},
+			{"num", number(l.num)}, {"price", yuan(l.price)}, {"payment", yuan(l.payment)}, {"divide_order_fee", yuan(l.payment)},
 		}
 	}
 	fields := object{
@@ -176,17 +176,6 @@ func taobaoOrder(r row) object {
 		fields = append(fields, field{"pay_time", formatRouterTime(time.UnixMilli(r.paid))})
 	}
 	return fields
-}
-
-func taobaoRefund(r row) object {
-	lines, _ := r.lines()
-	return object{
-		{"tid", number(r.relatedID(0))},
-		{"oid", number(lines[0].id)},
-		{"status", text("SUCCESS")},
-		{"refund_fee", yuan(lines[0].payment)},
-		{"created", formatRouterTime(time.UnixMilli(r.created()))},
-	}
 }
 
 func taobaoItem(r row) object {

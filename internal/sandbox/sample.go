@@ -40,6 +40,8 @@ func (s *Sandbox) SeedRows() *Sample {
 				s.seedOrders(table, now)
 			case method == kuaimaiWarehouses:
 				s.PutRows(table, spreadRows(defaultWarehouse, 1+len(sampleParts[kuaimaiStockList]), sampleSpan, now)...)
+			case l.isRefunds:
+				s.PutRows(table, sampleRefunds(spreadRows(sampleOrderID, sampleOrders, sampleSpan, now))...)
 			case l.isThings:
 				s.seedThings(table, now)
 			default:

@@ -12,7 +12,7 @@ var taobaoLists = map[string]*listSpec{
 		parts: taobaoTypes("guarantee_trade,auto_delivery,ec,cod,step"),
 	}),
 	"taobao.refunds.receive.get": taobaoList(listSpec{
-		list: "refunds", item: "refund", id: "refund_id", maxSize: 100, derived: taobaoRefund,
+		list: "refunds", item: "refund", id: "refund_id", maxSize: 100, isRefunds: true, derived: taobaoRefund,
 		parts: taobaoTypes("guarantee_trade,auto_delivery"),
 	}),
 	"taobao.items.onsale.get": taobaoList(listSpec{
