@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/encoding"
 
 	"github.com/signpace/signpace/internal/ordering"
+	"github.com/signpace/signpace/internal/sales/mapping"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
@@ -43,6 +44,7 @@ type Description struct {
 	Tokens   Tokens
 	Ordering map[string]ordering.Write       // by method
 	Types    map[string]map[string]ParamType // by method and parameter
+	Sales    *mapping.Sales                  // nil if its orders are not mapped
 	Examples []Example
 	// Recodes says that a filter may give a secret another form.
 	Recodes bool
@@ -119,6 +121,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.readTypes(root.Get("types"))
 	d.readLists(root.Get("lists"))
 	d.readExamples(root.Get("examples"))
+	d.readSales(root.Get("sales"))
 	d.checkUse(root)
 	d.checkRulePaths(root)
 	root.RejectUnknown()

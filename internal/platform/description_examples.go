@@ -6,7 +6,8 @@ import (
 	"github.com/signpace/signpace/internal/util/tomldoc"
 )
 
-// An Example is a worked example: a call with its signature, or a reply with its outcome.
+// An Example is a worked example: a call with its signature, a reply with its outcome,
+// or an order or refund with its columns.
 type Example struct {
 	Place string // its file, line and key
 
@@ -25,6 +26,8 @@ type Example struct {
 	Status  int
 	Reply   string
 	Outcome Outcome // expected, where not ""
+
+	checkRow func() error // set, alone, in an example of [sales]
 }
 
 func (d *Description) readExamples(examples *tomldoc.Node) {

@@ -27,6 +27,9 @@ func Load(path string, data []byte) (*Description, error) {
 }
 
 func runExample(description *Description, e Example) error {
+	if e.checkRow != nil {
+		return e.checkRow()
+	}
 	cfg := Config{Description: description, Key: e.Key, Secret: e.Secret, SignMethod: e.SignMethod, Settings: map[string]string{}}
 	cfg.Endpoint = cmp.Or(e.Endpoint, description.Endpoint, "https://api.example.com")
 	for _, setting := range description.Settings {

@@ -48,7 +48,7 @@ func (s Source) Read(reply json.RawMessage) (Page, error) {
 	items, err := s.items(root)
 	for _, item := range items {
 		row := Row{ID: s.id(item), Data: json.RawMessage(item.Raw)}
-		row.Modified, row.BadTime = readTime(s.Modified.Get(item), s.Zone)
+		row.Modified, row.BadTime = ReadTime(s.Modified.Get(item), s.Zone)
 		page.Rows = append(page.Rows, row)
 	}
 	if s.Paging == Unpaged && len(s.Total) == 0 && s.HasNext == "" && len(items) > 0 && showsMoreRows(root, len(items)) {
@@ -62,7 +62,7 @@ func (s Source) Read(reply json.RawMessage) (Page, error) {
 // ModifiedTime reads a row's time of change. If it is present but cannot be read,
 // bad is its text.
 func (s Source) ModifiedTime(row json.RawMessage) (t time.Time, bad string) {
-	return readTime(s.Modified.Get(gjson.ParseBytes(row)), s.Zone)
+	return ReadTime(s.Modified.Get(gjson.ParseBytes(row)), s.Zone)
 }
 
 // readCount returns -1 for what is not a count.

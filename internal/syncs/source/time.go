@@ -20,7 +20,9 @@ var (
 	noTime = regexp.MustCompile(`^(?:[0 :./T-]+Z?|-1|null|(?:0001-01-01|1900-01-01|1970-01-01)(?:[ T].*)?)$`)
 )
 
-func readTime(v gjson.Result, zone *time.Location) (t time.Time, bad string) {
+// ReadTime reads a time in any usual form. A placeholder for no time gives the zero time.
+// If the value cannot be read, bad is its text. A nil zone is GMT+8.
+func ReadTime(v gjson.Result, zone *time.Location) (t time.Time, bad string) {
 	if isBlank(v) {
 		return time.Time{}, ""
 	}
