@@ -30,10 +30,17 @@ type database interface {
 	// Versions returns the unmarked rows by id, without their data.
 	Versions(ctx context.Context, session string, ids []string) (map[string]Record, error)
 	DeleteSession(ctx context.Context, session string) (int64, error)
+	UnknownValues(ctx context.Context) ([]string, error)
+}
+
+// An sqlBackend is a backend in an SQL database.
+type sqlBackend interface {
+	backend
+	database
 }
 
 // A backend that lacks one of these methods would silently be taken for a file.
-var _, _ database = (*table)(nil), (*sqliteSink)(nil)
+var _ database = (*sqliteSink)(nil)
 
 // An errorClass says how to handle a destination's error.
 type errorClass int

@@ -4,10 +4,8 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"strings"
 
 	"github.com/signpace/signpace/internal/util/private"
-	"github.com/signpace/signpace/internal/util/text"
 )
 
 const (
@@ -138,8 +136,7 @@ func (d *delivery) reject(ctx context.Context, index int, cause error) error {
 			return err
 		}
 	}
-	reason := text.Truncate(d.sink.target.RedactError(cause).Error(), maxReasonBytes)
-	d.result.Rejected = append(d.result.Rejected, Rejection{Index: index, Reason: strings.ToValidUTF8(reason, "")})
+	d.result.Rejected = append(d.result.Rejected, d.sink.rejection(index, cause))
 
 	rest := d.records[index+1:]
 	if d.working || len(d.result.Rejected) != sampleSize || len(rest) <= sampleSize || d.sink.history.acceptedSinceGivingUp() {

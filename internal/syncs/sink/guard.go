@@ -6,11 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/syncs/destination"
+	"github.com/signpace/signpace/internal/util/text"
 )
 
 // A guardedSink gives every kind of destination the same queue, timeout, repairs
@@ -20,6 +22,7 @@ type guardedSink struct {
 	inner   backend
 	err     error // why there is no backend
 	drop    []jsonpath.Path
+	mapper  *Mapper
 	text    textRules
 	queue   *queue
 	history history
@@ -27,16 +30,31 @@ type guardedSink struct {
 }
 
 func (g *guardedSink) Write(ctx context.Context, records []Record, opts WriteOptions) (Result, error) {
-	d := delivery{sink: g, records: make([]Record, len(records)), opts: opts}
+	d := delivery{sink: g, records: make([]Record, 0, len(records)), opts: opts}
 	repaired := make([]bool, len(records))
+	var unmapped []Rejection
+	var origins []int // of d.records, in records
 	for i, r := range records {
 		r.Data = without(g.drop, r.Data)
-		d.records[i], repaired[i] = g.text.repair(r)
+		r, repaired[i] = g.text.repair(r)
+		if g.mapper != nil {
+			var err error
+			if r, err = g.mapper.apply(r); err != nil {
+				unmapped = append(unmapped, g.rejection(i, err))
+				continue
+			}
+		}
+		d.records, origins = append(d.records, r), append(origins, i)
 	}
 	if err := g.call(ctx, d.run); err != nil {
 		return Result{}, err
 	}
 	result := d.result
+	for i, rejection := range result.Rejected {
+		result.Rejected[i].Index = origins[rejection.Index]
+	}
+	result.Rejected = append(result.Rejected, unmapped...)
+	slices.SortFunc(result.Rejected, func(a, b Rejection) int { return a.Index - b.Index })
 	for _, rejection := range result.Rejected {
 		repaired[rejection.Index] = false
 	}
@@ -48,7 +66,26 @@ func (g *guardedSink) Write(ctx context.Context, records []Record, opts WriteOpt
 	return result, nil
 }
 
+func (g *guardedSink) rejection(index int, cause error) Rejection {
+	reason := text.Truncate(g.target.RedactError(cause).Error(), maxReasonBytes)
+	return Rejection{Index: index, Reason: strings.ToValidUTF8(reason, "")}
+}
+
+func (g *guardedSink) UnknownValues(ctx context.Context) (values []string, err error) {
+	if g.mapper == nil {
+		return nil, nil
+	}
+	err = g.query(ctx, func(ctx context.Context, db database) (err error) {
+		values, err = db.UnknownValues(ctx)
+		return err
+	})
+	return values, err
+}
+
 func (g *guardedSink) MarkDeleted(ctx context.Context, session string, ids []string, at time.Time) (Result, error) {
+	if g.mapper != nil { // typed tables have no marks
+		return Result{}, nil
+	}
 	marks := make([]Record, len(ids))
 	for i, id := range ids {
 		marks[i] = Record{Session: session, ID: id, SyncedAt: at, DeletedAt: at, Data: json.RawMessage("null")}

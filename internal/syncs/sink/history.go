@@ -27,7 +27,7 @@ type history struct {
 // sizeOf estimates the bytes that a record takes in a request.
 func sizeOf(r Record) int {
 	const timesAndFieldNames = 160
-	return len(r.Session) + len(r.ID) + len(r.Data) + timesAndFieldNames
+	return len(r.Session) + len(r.ID) + len(r.Data) + r.mapped.childBytes() + timesAndFieldNames
 }
 
 // sizeLimit returns the most to send in one request.

@@ -48,10 +48,7 @@ func (l layout) clearMark() string {
 // mark takes marks of one session and time, sorted by id.
 func (t *table) mark(ctx context.Context, marks []Record) error {
 	session, at := marks[0].Session, t.time(marks[0].DeletedAt)
-	ids := make([]string, len(marks))
-	for i, mark := range marks {
-		ids[i] = mark.ID
-	}
+	ids := idsOf(marks)
 	return t.withColumn(ctx, func() error {
 		return t.transact(ctx, func(tx *sql.Tx) error {
 			for chunk := range slices.Chunk(ids, t.maxRows) {

@@ -42,7 +42,7 @@ func newMySQL(address, name string) (*table, error) {
 		lockRows:      " FOR UPDATE",
 		timeType:      "DATETIME(6)",
 		limitLockWait: "SET SESSION lock_wait_timeout = 2",
-		noRows:        "SELECT NULL a, NULL b, NULL c, NULL d, NULL e FROM DUAL WHERE false",
+		fromNothing:   " FROM DUAL",
 		conflict:      onDuplicateKey("%s > %s + INTERVAL 1 DAY"),
 		maxRows:       500,
 		param:         questionMark,
@@ -50,6 +50,13 @@ func newMySQL(address, name string) (*table, error) {
 		classify:      classifyMySQLError,
 
 		commitsDDL: true,
+
+		shortTextType: "VARCHAR(190)", // four of them fit in a key
+		// The first two collations compare trailing spaces too. MySQL 5.7 has neither.
+		tableOptions: `SELECT concat(' ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=', coalesce(min(collation_name), 'utf8mb4_bin'))
+			FROM information_schema.collations WHERE collation_name IN ('utf8mb4_0900_bin', 'utf8mb4_nopad_bin')`,
+		// Deleting no rows would otherwise lock the gap where other writers insert.
+		typedIsolation: sql.LevelReadCommitted,
 	}), nil
 }
 

@@ -2,8 +2,8 @@ package sink
 
 import (
 	"context"
+	"database/sql"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -33,7 +33,7 @@ func (s *sqliteSink) Probe(ctx context.Context) error {
 	if _, err := os.Stat(s.path); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	_, err := withTable(ctx, s, func(t *table) (struct{}, error) { return struct{}{}, t.Probe(ctx) })
+	_, err := withTable(ctx, s, func(t sqlBackend) (struct{}, error) { return struct{}{}, t.Probe(ctx) })
 	return err
 }
 
@@ -48,33 +48,14 @@ func checkWritableFile(path string) error {
 	return nil
 }
 
-func (t *table) Probe(ctx context.Context) error {
+func (t *table) Probe(ctx context.Context) error { return t.probe(ctx, t.upsertNothing(ctx)) }
+
+func (t *table) probe(ctx context.Context, writeNothing func(*sql.Tx) error) error {
 	return t.retry(ctx, func() error {
-		err := t.commit(ctx, t.upsertNothing(ctx))
+		err := t.commit(ctx, writeNothing)
 		if err == nil || t.classify(err) != classMissingTable {
 			return err
 		}
-		if err := t.tryCreate(ctx); err != nil {
-			return fmt.Errorf("cannot create the table %s: %w", t.name, err)
-		}
-		return nil
+		return t.create(ctx, true)
 	})
-}
-
-// tryCreate says whether the table could be created, and leaves none behind.
-func (t *table) tryCreate(ctx context.Context) error {
-	if t.commitsDDL {
-		// MySQL checks the privilege when it prepares the statement.
-		statement, err := t.db.PrepareContext(ctx, t.createStatement())
-		if err != nil {
-			return err
-		}
-		return statement.Close()
-	}
-	tx, err := t.db.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	_, err = tx.ExecContext(ctx, t.createStatement())
-	return errors.Join(err, tx.Rollback())
 }

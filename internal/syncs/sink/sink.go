@@ -28,6 +28,8 @@ type Record struct {
 	Data json.RawMessage
 	// DeletedAt is set only by [Sink.MarkDeleted], whose records have no data.
 	DeletedAt time.Time
+
+	mapped *Mapped // set for typed tables
 }
 
 // Options say whose records a sink takes, and where it puts them.
@@ -36,6 +38,7 @@ type Options struct {
 	Table  string          // names the table or the files; "" means Sync
 	Secret string          // signs webhooks; with "" they are sent unsigned
 	Drop   []jsonpath.Path // what is removed from the data of every record
+	Mapper *Mapper         // makes typed rows of the records, for a database; may be nil
 }
 
 // WriteOptions ask a write for more work.
@@ -90,6 +93,8 @@ type Sink interface {
 	// DeleteSession deletes a session's rows from a database, and counts them. Files and
 	// webhooks keep what they were sent.
 	DeleteSession(ctx context.Context, session string) (int64, error)
+	// UnknownValues returns a few of the values in stored rows that the [Mapper] did not know.
+	UnknownValues(ctx context.Context) ([]string, error)
 
 	// Close releases connections. Later calls fail.
 	Close() error
@@ -114,7 +119,7 @@ func Open(target destination.Target, opts Options) Sink { return open(target, op
 
 func open(target destination.Target, opts Options) *guardedSink {
 	name := cmp.Or(opts.Table, opts.Sync)
-	g := &guardedSink{target: target, drop: opts.Drop, queue: newQueue(maxParallel), err: target.CheckName(name)}
+	g := &guardedSink{target: target, drop: opts.Drop, mapper: opts.Mapper, queue: newQueue(maxParallel), err: target.CheckName(name)}
 	if g.err != nil {
 		return g
 	}
@@ -124,15 +129,21 @@ func open(target destination.Target, opts Options) *guardedSink {
 		g.inner = newJSONL(address, name)
 		g.queue = localQueue(filepath.Join(address, name+destination.DaySuffix))
 	case destination.SQLite:
-		g.inner = newSQLite(address, name)
+		g.inner = newSQLite(address, name, opts.Mapper)
 		g.queue = localQueue(address)
 	case destination.Postgres:
-		g.inner, g.err = newPostgres(address, name)
+		g.use(newPostgres(address, name))
 		g.text.refusesNUL = true
 	case destination.MySQL:
-		g.inner, g.err = newMySQL(address, name)
+		g.use(newMySQL(address, name))
 	case destination.Webhook:
 		g.inner = newWebhook(address, opts.Sync, opts.Secret)
 	}
 	return g
+}
+
+func (g *guardedSink) use(t *table, err error) {
+	if g.err = err; err == nil {
+		g.inner = withMapper(t, g.mapper)
+	}
 }

@@ -23,14 +23,15 @@ const sqliteOptions = "_txlock=immediate&_pragma=busy_timeout(4000)&_pragma=jour
 type sqliteSink struct {
 	path    string
 	dialect dialect
+	mapper  *Mapper
 
 	lock   fileLock // guards the fields below
-	table  *table
+	table  sqlBackend
 	opened fs.FileInfo
 }
 
-func newSQLite(path, name string) *sqliteSink {
-	return &sqliteSink{path: path, lock: newFileLock(), dialect: dialect{
+func newSQLite(path, name string, mapper *Mapper) *sqliteSink {
+	return &sqliteSink{path: path, mapper: mapper, lock: newFileLock(), dialect: dialect{
 		name:  quote(name, `"`),
 		alias: " AS stored",
 		schema: `(
@@ -42,13 +43,13 @@ func newSQLite(path, name string) *sqliteSink {
 	deleted_at  TEXT,
 	PRIMARY KEY (session, id)
 )`,
-		timeType: "TEXT",
-		noRows:   "SELECT NULL, NULL, NULL, NULL, NULL WHERE false",
-		conflict: onConflict("unixepoch(%s) > unixepoch(%s) + 86400"),
-		maxRows:  25, // the driver binds parameters in quadratic time
-		param:    questionMark,
-		time:     sortableTime,
-		classify: classifySQLiteError,
+		timeType:      "TEXT",
+		shortTextType: "TEXT",
+		conflict:      onConflict("unixepoch(%s) > unixepoch(%s) + 86400"),
+		maxRows:       25, // the driver binds parameters in quadratic time
+		param:         questionMark,
+		time:          sortableTime,
+		classify:      classifySQLiteError,
 	}}
 }
 
@@ -58,32 +59,36 @@ func (s *sqliteSink) Write(ctx context.Context, records []Record, opts WriteOpti
 	for i := range records {
 		records[i].Data = slices.Clone(records[i].Data)
 	}
-	return withTable(ctx, s, func(t *table) (int, error) { return t.Write(ctx, records, opts) })
+	return withTable(ctx, s, func(t sqlBackend) (int, error) { return t.Write(ctx, records, opts) })
 }
 
 func (s *sqliteSink) Check(ctx context.Context) error {
-	_, err := withTable(ctx, s, func(t *table) (struct{}, error) { return struct{}{}, t.Check(ctx) })
+	_, err := withTable(ctx, s, func(t sqlBackend) (struct{}, error) { return struct{}{}, t.Check(ctx) })
 	return err
 }
 
 func (s *sqliteSink) IsEmpty(ctx context.Context, session string) (bool, error) {
-	return withTable(ctx, s, func(t *table) (bool, error) { return t.IsEmpty(ctx, session) })
+	return withTable(ctx, s, func(t sqlBackend) (bool, error) { return t.IsEmpty(ctx, session) })
 }
 
 func (s *sqliteSink) IDs(ctx context.Context, session, after string, limit int) ([]string, error) {
-	return withTable(ctx, s, func(t *table) ([]string, error) { return t.IDs(ctx, session, after, limit) })
+	return withTable(ctx, s, func(t sqlBackend) ([]string, error) { return t.IDs(ctx, session, after, limit) })
 }
 
 func (s *sqliteSink) Migrate(ctx context.Context) (string, error) {
-	return withTable(ctx, s, func(t *table) (string, error) { return t.Migrate(ctx) })
+	return withTable(ctx, s, func(t sqlBackend) (string, error) { return t.Migrate(ctx) })
 }
 
 func (s *sqliteSink) Versions(ctx context.Context, session string, ids []string) (map[string]Record, error) {
-	return withTable(ctx, s, func(t *table) (map[string]Record, error) { return t.Versions(ctx, session, ids) })
+	return withTable(ctx, s, func(t sqlBackend) (map[string]Record, error) { return t.Versions(ctx, session, ids) })
 }
 
 func (s *sqliteSink) DeleteSession(ctx context.Context, session string) (int64, error) {
-	return withTable(ctx, s, func(t *table) (int64, error) { return t.DeleteSession(ctx, session) })
+	return withTable(ctx, s, func(t sqlBackend) (int64, error) { return t.DeleteSession(ctx, session) })
+}
+
+func (s *sqliteSink) UnknownValues(ctx context.Context) ([]string, error) {
+	return withTable(ctx, s, func(t sqlBackend) ([]string, error) { return t.UnknownValues(ctx) })
 }
 
 func (s *sqliteSink) Classify(err error) errorClass { return classifySQLiteError(err) }
@@ -94,7 +99,7 @@ func (s *sqliteSink) Close() error {
 	return s.lock.run(ctx, s.disconnect)
 }
 
-func withTable[T any](ctx context.Context, s *sqliteSink, do func(*table) (T, error)) (T, error) {
+func withTable[T any](ctx context.Context, s *sqliteSink, do func(sqlBackend) (T, error)) (T, error) {
 	var value T
 	err := s.lock.run(ctx, func() (err error) {
 		if s.table == nil || !isSameFile(s.path, s.opened) {
@@ -130,7 +135,7 @@ func (s *sqliteSink) connect() error {
 	if err != nil {
 		return err
 	}
-	s.table = newTable(db, s.dialect)
+	s.table = withMapper(newTable(db, s.dialect), s.mapper)
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -18,8 +19,8 @@ type querier interface {
 func (t *table) IsEmpty(ctx context.Context, session string) (bool, error) {
 	found := false
 	err := t.read(ctx, func() error {
-		query := "SELECT EXISTS (SELECT 1 FROM " + t.name + " WHERE session = " + t.param(1) + ")"
-		return t.db.QueryRowContext(ctx, query, session).Scan(&found)
+		where, args := t.whereSession(nil, session)
+		return t.db.QueryRowContext(ctx, "SELECT EXISTS (SELECT 1 FROM "+t.name+where+")", args...).Scan(&found)
 	})
 	return !found, err
 }
@@ -85,28 +86,45 @@ func (t *table) read(ctx context.Context, query func() error) error {
 }
 
 // countChanges counts the records that are new or will replace different data.
-// The records are sorted by key.
-func (t *table) countChanges(ctx context.Context, tx *sql.Tx, l layout, records []Record) (int, error) {
+// The records are sorted by key. data is the SQL for a row's Data.
+func (t *table) countChanges(ctx context.Context, tx *sql.Tx, l layout, records []Record, data string) (int, error) {
 	changed := 0
-	for len(records) > 0 {
-		session := records[0].Session
-		var ids []string
-		for len(ids) < len(records) && records[len(ids)].Session == session {
-			ids = append(ids, records[len(ids)].ID)
-		}
-		stored, err := t.lookUp(ctx, tx, l, session, ids, "data")
+	for ofSession := range bySession(records) {
+		stored, err := t.lookUp(ctx, tx, l, ofSession[0].Session, idsOf(ofSession), data)
 		if err != nil {
 			return 0, err
 		}
-		for _, r := range records[:len(ids)] {
+		for _, r := range ofSession {
 			old, exists := stored[r.ID]
 			if !exists || !isStale(r, old) && !bytes.Equal(r.Data, old.Data) {
 				changed++
 			}
 		}
-		records = records[len(ids):]
 	}
 	return changed, nil
+}
+
+// bySession splits records that are sorted by key.
+func bySession(records []Record) iter.Seq[[]Record] {
+	return func(yield func([]Record) bool) {
+		for start, end := 0, 1; end <= len(records); end++ {
+			if end < len(records) && records[end].Session == records[start].Session {
+				continue
+			}
+			if !yield(records[start:end]) {
+				return
+			}
+			start = end
+		}
+	}
+}
+
+func idsOf(records []Record) []string {
+	ids := make([]string, len(records))
+	for i, r := range records {
+		ids[i] = r.ID
+	}
+	return ids
 }
 
 // lookUp returns unmarked rows by id. data is the SQL for their Data.
@@ -128,14 +146,28 @@ func (t *table) lookUp(ctx context.Context, db querier, l layout, session string
 
 // whereUnmarked returns the clause that selects unmarked rows, and args with its arguments added.
 func (t *table) whereUnmarked(l layout, args []any, session string, ids []string) (string, []any) {
-	args = append(args, session)
-	clause := " WHERE " + l.unmarked("") + " AND session = " + t.param(len(args))
-	params := make([]string, len(ids))
-	for i, id := range ids {
-		args = append(args, id)
+	clause, args := t.whereIn(args, session, "id", ids)
+	return clause + " AND " + l.unmarked(""), args
+}
+
+func (t *table) whereIn(args []any, session, column string, values []string) (string, []any) {
+	clause, args := t.whereSession(args, session)
+	params := make([]string, len(values))
+	for i, value := range values {
+		args = append(args, value)
 		params[i] = t.param(len(args))
 	}
-	return clause + " AND id IN (" + strings.Join(params, ",") + ")", args
+	return clause + " AND " + column + " IN (" + strings.Join(params, ",") + ")", args
+}
+
+func (t *table) whereSession(args []any, session string) (string, []any) {
+	args = append(args, session)
+	clause := " WHERE session = " + t.param(len(args))
+	if t.app != "" {
+		args = append(args, t.app)
+		clause += " AND app = " + t.param(len(args))
+	}
+	return clause, args
 }
 
 func scanRows(rows *sql.Rows, into map[string]Record) error {

@@ -25,13 +25,12 @@ var conflictRetry = retry.Policy{MaxAttempts: 10, Backoff: 20 * time.Millisecond
 
 // A dialect is all that differs between the databases.
 type dialect struct {
-	name     string              // the table's name, quoted
-	alias    string              // what follows the name in INSERT
-	schema   string              // what follows the name in CREATE TABLE
-	begin    string              // run first in each transaction, if set
-	noRows   string              // a query for five columns and no rows
-	conflict func(layout) string // what makes an INSERT an upsert
-	maxRows  int                 // the most rows in one statement
+	name     string // the table's name, quoted
+	alias    string // what follows the name in INSERT
+	schema   string // what follows the name in CREATE TABLE
+	begin    string // run first in each transaction, if set
+	conflict upsertClause
+	maxRows  int // the most rows in one statement
 	param    func(n int) string
 	time     func(time.Time) string
 	classify func(error) errorClass
@@ -40,12 +39,31 @@ type dialect struct {
 	timeType      string // of a column
 	limitLockWait string // run before ALTER TABLE, if set
 	commitsDDL    bool   // CREATE TABLE cannot be rolled back
+	fromNothing   string // what a SELECT without a table needs before WHERE
+
+	// For typed tables.
+	shortTextType  string
+	tableOptions   string // a query for what ends CREATE TABLE, if set
+	typedIsolation sql.IsolationLevel
+}
+
+// noRows returns a query for some columns and no rows.
+func (d dialect) noRows(columns int) string {
+	nulls := make([]string, columns)
+	for i := range nulls {
+		nulls[i] = fmt.Sprint("NULL AS c", i)
+	}
+	return "SELECT " + strings.Join(nulls, ", ") + d.fromNothing + " WHERE false"
 }
 
 // A table is a sink in an SQL database.
 type table struct {
 	dialect
-	db *sql.DB
+	db        *sql.DB
+	app       string // whose rows these are, if the table has that column
+	isolation sql.IsolationLevel
+	// missingSchema returns the statements that create what is missing.
+	missingSchema func(context.Context) ([]string, error)
 	// alterFailedAt is when deleted_at could last not be added, or nil.
 	alterFailedAt atomic.Pointer[time.Time]
 }
@@ -55,7 +73,9 @@ func newTable(db *sql.DB, d dialect) *table {
 	db.SetMaxIdleConns(maxParallel)
 	// Firewalls silently drop idle connections, and so does MySQL after wait_timeout.
 	db.SetConnMaxIdleTime(idleTransactionTimeout / 2)
-	return &table{dialect: d, db: db}
+	return &table{dialect: d, db: db, missingSchema: func(context.Context) ([]string, error) {
+		return []string{"CREATE TABLE IF NOT EXISTS " + d.name + " " + d.schema}, nil
+	}}
 }
 
 // sortableTime is RFC 3339 in UTC at a fixed width, so that text order is time order.
@@ -76,7 +96,7 @@ func (t *table) Write(ctx context.Context, records []Record, opts WriteOptions) 
 	err = t.withAnyLayout(ctx, func(l layout) error {
 		return t.transact(ctx, func(tx *sql.Tx) (err error) {
 			if opts.CountChanges {
-				if changed, err = t.countChanges(ctx, tx, l, records); err != nil {
+				if changed, err = t.countChanges(ctx, tx, l, records, "data"); err != nil {
 					return err
 				}
 			}
@@ -102,21 +122,19 @@ func (t *table) Check(ctx context.Context) error { return t.transact(ctx, t.upse
 
 func (t *table) upsertNothing(ctx context.Context) func(*sql.Tx) error {
 	return func(tx *sql.Tx) error {
-		_, err := tx.ExecContext(ctx, t.upsert(withoutMarks, t.noRows))
+		_, err := tx.ExecContext(ctx, t.upsert(withoutMarks, t.noRows(5)))
 		return err
 	}
 }
 
-func (t *table) createStatement() string {
-	return "CREATE TABLE IF NOT EXISTS " + t.name + " " + t.schema
-}
+func (t *table) UnknownValues(context.Context) ([]string, error) { return nil, nil }
 
 func (t *table) Classify(err error) errorClass { return t.classify(err) }
 
 func (t *table) Close() error { return t.db.Close() }
 
 func (t *table) upsert(l layout, rows string) string {
-	return "INSERT INTO " + t.name + t.alias + " (session, id, modified_at, synced_at, data) " + rows + " " + t.conflict(l)
+	return "INSERT INTO " + t.name + t.alias + " (session, id, modified_at, synced_at, data) " + rows + " " + t.conflict(l, []string{"session", "id"}, []string{"data"})
 }
 
 // values returns the VALUES clause of as many of the first records as fit in one
@@ -175,14 +193,14 @@ func (t *table) retry(ctx context.Context, attempt func() error) error {
 }
 
 func (t *table) createAndCommit(ctx context.Context, work func(*sql.Tx) error) error {
-	if _, err := t.db.ExecContext(ctx, t.createStatement()); err != nil {
-		return fmt.Errorf("cannot create the table %s: %w", t.name, err)
+	if err := t.create(ctx, false); err != nil {
+		return err
 	}
 	return t.commit(ctx, work)
 }
 
 func (t *table) commit(ctx context.Context, work func(*sql.Tx) error) error {
-	tx, err := t.db.BeginTx(ctx, nil)
+	tx, err := t.db.BeginTx(ctx, &sql.TxOptions{Isolation: t.isolation})
 	if err != nil {
 		return err
 	}

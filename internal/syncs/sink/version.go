@@ -46,29 +46,40 @@ func staleSQL(arriving, stored versionSQL, postdated string) string {
 		isPostdated(arriving), isPostdated(stored), arriving.synced, stored.synced, arriving.modified, stored.modified)
 }
 
+// An upsertClause makes an INSERT replace the columns and the two times of an older version.
+type upsertClause func(l layout, key, columns []string) string
+
+// assignments formats each column, and then modified_at and synced_at.
+func assignments(columns []string, format func(column string) string) string {
+	all := slices.Concat(columns, []string{"modified_at", "synced_at"})
+	for i, column := range all {
+		all[i] = column + " = " + format(column)
+	}
+	return strings.Join(all, ", ")
+}
+
 // onConflict is the upsert of PostgreSQL and SQLite. They call the table "stored",
 // because its own name may be "excluded".
-func onConflict(postdated string) func(layout) string {
+func onConflict(postdated string) upsertClause {
 	stale := staleSQL(columnsOf("excluded"), columnsOf("stored"), postdated)
-	return func(l layout) string {
-		return `ON CONFLICT (session, id) DO UPDATE
-	SET modified_at = excluded.modified_at, synced_at = excluded.synced_at, data = excluded.data` + l.clearMark() + `
-	WHERE NOT (` + l.unmarked("stored.") + ` AND ` + stale + `)`
+	return func(l layout, key, columns []string) string {
+		set := assignments(columns, func(column string) string { return "excluded." + column })
+		return "ON CONFLICT (" + strings.Join(key, ", ") + ") DO UPDATE SET " + set + l.clearMark() +
+			" WHERE NOT (" + l.unmarked("stored.") + " AND " + stale + ")"
 	}
 }
 
 // onDuplicateKey is the upsert of MySQL. Each assignment sees those before it. In this
 // order that is harmless: a version is not stale once its modified_at is stored, and
 // the mark goes last.
-func onDuplicateKey(postdated string) func(layout) string {
+func onDuplicateKey(postdated string) upsertClause {
 	arriving := versionSQL{modified: "VALUES(modified_at)", synced: "VALUES(synced_at)"}
 	stored := versionSQL{modified: "modified_at", synced: "synced_at"}
 	stale := staleSQL(arriving, stored, postdated)
-	return func(l layout) string {
-		return fmt.Sprintf(`ON DUPLICATE KEY UPDATE
-	data        = IF(%[1]s, data, VALUES(data)),
-	modified_at = IF(%[1]s, modified_at, VALUES(modified_at)),
-	synced_at   = IF(%[1]s, synced_at, VALUES(synced_at))`, l.unmarked("")+" AND "+stale) + l.clearMark()
+	return func(l layout, _, columns []string) string {
+		return "ON DUPLICATE KEY UPDATE " + assignments(columns, func(column string) string {
+			return fmt.Sprintf("IF(%s AND %s, %[3]s, VALUES(%[3]s))", l.unmarked(""), stale, column)
+		}) + l.clearMark()
 	}
 }
 

@@ -1,0 +1,188 @@
+package sink
+
+import (
+	"context"
+	"database/sql"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/signpace/signpace/internal/jsonpath"
+)
+
+// maxUnknownValues is enough for a message.
+const maxUnknownValues = 5
+
+// typedTables are a sink in an SQL database that keeps what a [Mapper] makes of the
+// records. They mark nothing as deleted: a sale stays a fact when its list forgets it.
+type typedTables struct {
+	*table
+	*Mapper
+}
+
+// withMapper returns the backend that uses t's connections. mapper may be nil.
+func withMapper(t *table, mapper *Mapper) sqlBackend {
+	if mapper == nil {
+		return t
+	}
+	typed := &typedTables{t, mapper}
+	t.app = mapper.App
+	t.missingSchema = typed.schemaStatements
+	t.isolation = t.typedIsolation
+	return typed
+}
+
+func (t *typedTables) Write(ctx context.Context, records []Record, opts WriteOptions) (changed int, err error) {
+	records = latestVersions(records)
+	err = t.transact(ctx, func(tx *sql.Tx) (err error) {
+		if opts.CountChanges {
+			if changed, err = t.countChanges(ctx, tx, withoutMarks, records, t.summarySQL()); err != nil {
+				return err
+			}
+		}
+		var args []any
+		for _, r := range records {
+			args = t.appendArgs(append(args, t.App, r.Session, r.ID), r.mapped.Values...)
+			args = t.appendArgs(args, TimeValue(r.ModifiedAt), TimeValue(r.SyncedAt))
+		}
+		if err := t.insert(ctx, tx, t.Table, args); err != nil || t.Child == nil {
+			return err
+		}
+		for ofSession := range bySession(records) {
+			if err := t.replaceChildren(ctx, tx, ofSession); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return changed, err
+}
+
+// replaceChildren follows the upsert of a session's records. That has locked their
+// rows, so what is stored now says which of the records won, whoever else is writing.
+func (t *typedTables) replaceChildren(ctx context.Context, tx *sql.Tx, records []Record) error {
+	session := records[0].Session
+	stored, err := t.lookUp(ctx, tx, withoutMarks, session, idsOf(records), "NULL")
+	if err != nil {
+		return err
+	}
+	winners := slices.DeleteFunc(slices.Clone(records), func(r Record) bool { return isStale(r, stored[r.ID]) })
+	for ids := range slices.Chunk(idsOf(winners), t.maxRows) {
+		where, args := t.whereIn(nil, session, t.Child.Key[0], ids)
+		if _, err := tx.ExecContext(ctx, "DELETE FROM "+t.Child.Name+where, args...); err != nil {
+			return err
+		}
+	}
+	var args []any
+	for _, r := range winners {
+		for _, child := range r.mapped.Children {
+			args = t.appendArgs(append(args, t.App, session, r.ID), child...)
+		}
+	}
+	return t.insert(ctx, tx, *t.Child, args)
+}
+
+// insert writes rows, whose values follow each other in args.
+func (t *typedTables) insert(ctx context.Context, tx *sql.Tx, table Table, args []any) error {
+	width := len(table.allColumns())
+	// As many parameters as a statement for JSON has.
+	for chunk := range slices.Chunk(args, t.maxRows*5/width*width) {
+		var values strings.Builder
+		for i := range chunk {
+			switch {
+			case i == 0:
+				values.WriteString("VALUES (")
+			case i%width == 0:
+				values.WriteString("),(")
+			default:
+				values.WriteByte(',')
+			}
+			values.WriteString(t.param(i + 1))
+		}
+		if _, err := tx.ExecContext(ctx, t.insertStatement(table, values.String()+")"), chunk...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *typedTables) insertStatement(table Table, rows string) string {
+	statement := "INSERT INTO " + table.Name + t.alias + " (" + strings.Join(namesOf(table.allColumns()), ", ") + ") " + rows
+	if table.IsChild {
+		return statement
+	}
+	return statement + " " + t.conflict(withoutMarks, table.primaryKey(), namesOf(table.Columns))
+}
+
+func (t *typedTables) ownTables() []Table {
+	if t.Child == nil {
+		return []Table{t.Table}
+	}
+	return []Table{t.Table, *t.Child}
+}
+
+func (t *typedTables) insertNothing(ctx context.Context) func(*sql.Tx) error {
+	return func(tx *sql.Tx) error {
+		for _, table := range t.ownTables() {
+			none := t.noRows(len(table.allColumns()))
+			if _, err := tx.ExecContext(ctx, t.insertStatement(table, none)); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+func (t *typedTables) Check(ctx context.Context) error { return t.transact(ctx, t.insertNothing(ctx)) }
+
+func (t *typedTables) Probe(ctx context.Context) error { return t.probe(ctx, t.insertNothing(ctx)) }
+
+// Migrate creates the tables even if no record has come, so that queries work.
+func (t *typedTables) Migrate(ctx context.Context) (string, error) {
+	return "", t.retry(ctx, func() error { return t.create(ctx, false) })
+}
+
+func (t *typedTables) Versions(ctx context.Context, session string, ids []string) (stored map[string]Record, err error) {
+	err = t.read(ctx, func() error {
+		stored, err = t.lookUp(ctx, t.db, withoutMarks, session, ids, "NULL")
+		return err
+	})
+	return stored, err
+}
+
+func (t *typedTables) IDs(context.Context, string, string, int) ([]string, error) { return nil, nil }
+
+func (t *typedTables) Scrub(context.Context, string, string, []jsonpath.Path) (string, error) {
+	return "", nil
+}
+
+// DeleteSession counts records, not their parts.
+func (t *typedTables) DeleteSession(ctx context.Context, session string) (deleted int64, err error) {
+	where, args := t.whereSession(nil, session)
+	err = t.transact(ctx, func(tx *sql.Tx) error {
+		for _, table := range t.ownTables() {
+			result, err := tx.ExecContext(ctx, "DELETE FROM "+table.Name+where, args...)
+			if err == nil && !table.IsChild {
+				deleted, err = result.RowsAffected()
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return deleted, err
+}
+
+func (t *typedTables) UnknownValues(ctx context.Context) (values []string, err error) {
+	query := "SELECT DISTINCT coalesce(" + t.UnknownColumn + ", '') FROM " + t.name + " WHERE " + t.UnknownWhere +
+		" AND app = " + t.param(1) + " ORDER BY 1 LIMIT " + strconv.Itoa(maxUnknownValues)
+	err = t.read(ctx, func() error {
+		rows, err := t.db.QueryContext(ctx, query, t.App)
+		if err == nil {
+			values, err = scanIDs(rows)
+		}
+		return err
+	})
+	return values, err
+}
