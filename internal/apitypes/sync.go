@@ -23,6 +23,8 @@ type Sync struct {
 	PendingSQL string `json:"pending_sql,omitempty"`
 	// UnreadableTime is a row's time of change that could not be read during the last day.
 	UnreadableTime string `json:"unreadable_time,omitempty"`
+	// UnknownStates are some of the platform's states that the sales tables hold as "other".
+	UnknownStates []string `json:"unknown_states,omitempty"`
 }
 
 // A Recheck is the scheduled rereading of a past range.

@@ -88,6 +88,7 @@ func Load(path string, checks AddressChecks) (*Config, error) {
 	c.readCallbacks(doc.Root.Get("callbacks"))
 	c.readSchedules(doc.Root.Get("schedules"))
 	c.readSyncs(doc.Root.Get("syncs"), checks.Destination)
+	c.readSales(doc.Root.Get("sales"), doc.Root.Get("syncs"), checks.Destination)
 	c.readAlerts(doc.Root.Get("alerts"))
 	c.checkReadFiles(doc.Files)
 	doc.Root.RejectUnknown()

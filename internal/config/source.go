@@ -16,7 +16,8 @@ import (
 // invalid, and no key is required.
 func readSource(sync *tomldoc.Node, described *platform.Description, method string, known bool) source.Source {
 	// Parameters that are not valid are reported when the sync is checked.
-	call, _ := payload.Call(apitypes.JobRequest{Params: sync.Get("params").Object(), Body: sync.Get("body").Object()})
+	own := apitypes.JobRequest{Params: sync.Get("params").Object(), Body: sync.Get("body").Object()}
+	call, _ := payload.Call(own)
 	src, builtin := described.List(method, call.Arguments())
 	n := sync.Get("source")
 	src = platform.OverlaySource(n, src)
@@ -33,14 +34,20 @@ func readSource(sync *tomldoc.Node, described *platform.Description, method stri
 		platform.RequireSource(n, src)
 		platform.ReportIgnoredKeys(n, []source.Source{src}, (*tomldoc.Node).Warn)
 	}
-	if src.Each != nil && src.NamesPart(source.Request{Params: sync.Get("params").Object(), Body: sync.Get("body").Object()}) {
+	src = completeSource(n, described, src, own)
+	if src.DetailMethod != "" && sync.Find("detail") == nil {
+		sync.Get("method").Warn("this method gives only headers; for the lines, call %s in [%s.detail]", src.DetailMethod, sync.Path)
+	}
+	return src
+}
+
+// completeSource settles how the parts of a list are found, unless the request names one.
+func completeSource(n *tomldoc.Node, described *platform.Description, src source.Source, own apitypes.JobRequest) source.Source {
+	if src.Each != nil && src.NamesPart(source.Request{Params: own.Params, Body: own.Body}) {
 		src.Each = nil
 	}
 	if src.Each != nil && src.Each.Method != "" {
 		src.Each = describeParts(n, described, *src.Each)
-	}
-	if src.DetailMethod != "" && sync.Find("detail") == nil {
-		sync.Get("method").Warn("this method gives only headers; for the lines, call %s in [%s.detail]", src.DetailMethod, sync.Path)
 	}
 	return src
 }

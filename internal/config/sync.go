@@ -20,6 +20,8 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
+const defaultOverlap = 5 * time.Minute
+
 // A Sync copies the changed rows of a list method to a destination.
 type Sync struct {
 	Name     string
@@ -43,6 +45,7 @@ type Sync struct {
 
 	Rechecks []Recheck      // the widest is last
 	Detail   *source.Detail // nil without one
+	Sales    *SalesList     // nil unless the sync is of [sales]
 }
 
 // PageCall returns the call for one page of the sync's list.
@@ -53,7 +56,6 @@ func (s Sync) PageCall(q source.Query) (platform.Call, error) {
 
 func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Target) error) {
 	c.Syncs = map[string]Sync{}
-	defaultCron, _ := scheduler.ParseCron("*/5 * * * *", c.Timezone) // a constant that parses
 	for _, n := range syncs.Tables() {
 		checkTableName(n)
 		s := Sync{
@@ -64,18 +66,15 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 				Params: n.Get("params").Object(),
 				Body:   n.Get("body").Object(),
 			},
-			Cron:    readCron(n.Get("schedule"), defaultCron, c.Timezone),
+			Cron:    c.readSyncCron(n.Get("schedule")),
 			Start:   tomldoc.Read(n.Get("start"), time.Time{}, text.ParseTime),
-			Overlap: tomldoc.Read(n.Get("overlap"), 5*time.Minute, text.ParseDuration),
+			Overlap: tomldoc.Read(n.Get("overlap"), defaultOverlap, text.ParseDuration),
 		}
 		s.Table = tomldoc.Read(n.Get("table"), n.Name, parseName)
 		s.Drop = readDrop(n.Get("drop"))
 		s.readSessions(n.Get("sessions"))
 		s.readDestination(n, checkOptions)
-		c.checkDestinationPaths(destinationKey(n), s.To)
-		if c.Store != "" && s.To.Local() {
-			n.Get("to").Warn("is a local file, so in a cluster each host will hold only part of the rows; use a database or a webhook")
-		}
+		c.checkSyncPlace(n, s.To)
 		app, known := c.app(n.Get("app"), s.Request.App)
 		known = known && app.isKnown() && s.Request.Method != ""
 		s.Source = readSource(n, cmp.Or(app.Platform, unknownPlatform), s.Request.Method, known)
@@ -87,6 +86,18 @@ func (c *Config) readSyncs(syncs *tomldoc.Node, checkOptions func(destination.Ta
 			s.checkDetail(n.Get("detail"), app)
 		}
 		c.addSync(n, s)
+	}
+}
+
+func (c *Config) readSyncCron(n *tomldoc.Node) scheduler.Cron {
+	fallback, _ := scheduler.ParseCron("*/5 * * * *", c.Timezone) // a constant that parses
+	return readCron(n, fallback, c.Timezone)
+}
+
+func (c *Config) checkSyncPlace(n *tomldoc.Node, to destination.Target) {
+	c.checkDestinationPaths(destinationKey(n), to)
+	if c.Store != "" && to.Local() {
+		n.Get("to").Warn("is a local file, so in a cluster each host will hold only part of the rows; use a database or a webhook")
 	}
 }
 
@@ -110,18 +121,18 @@ func destinationKey(n *tomldoc.Node) *tomldoc.Node {
 	return n.Get("to")
 }
 
-func (s *Sync) readDestination(n *tomldoc.Node, checkOptions func(destination.Target) error) {
+// readTarget sets To, and reports whether it is valid.
+func (s *Sync) readTarget(n *tomldoc.Node, advice string, checkOptions func(destination.Target) error) bool {
 	var target string
 	to := destinationKey(n)
 	if to.Name == "to_file" {
 		// A database's address holds its password.
 		target = readSecret(n, "to")
 	} else {
-		target = readAddress(n.Require("to", `write for example "sqlite:orders.db" or "jsonl:orders"`))
+		target = readAddress(n.Require("to", advice))
 	}
-	s.Secret = readSecret(n, "secret")
 	if target == "" {
-		return
+		return false
 	}
 	parsed, err := destination.Parse(target, resolve(n.Doc, "."))
 	if err == nil {
@@ -131,11 +142,19 @@ func (s *Sync) readDestination(n *tomldoc.Node, checkOptions func(destination.Ta
 		s.To = parsed
 		err = parsed.CheckName(s.Table)
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		to.Fail("%v", err)
+	}
+	return err == nil
+}
+
+func (s *Sync) readDestination(n *tomldoc.Node, checkOptions func(destination.Target) error) {
+	isValid := s.readTarget(n, `write for example "sqlite:orders.db" or "jsonl:orders"`, checkOptions)
+	s.Secret = readSecret(n, "secret")
+	switch {
+	case !isValid:
 	case s.To.IsWebhook() && s.Secret == "":
-		to.Warn("without a secret the webhook is unsigned, and its receiver cannot tell who is calling")
+		destinationKey(n).Warn("without a secret the webhook is unsigned, and its receiver cannot tell who is calling")
 	case !s.To.IsWebhook() && s.Secret != "":
 		n.Get("secret").Fail("only a webhook is signed; remove it")
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/callback"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/sales"
 	"github.com/signpace/signpace/internal/service"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/syncs/sink"
@@ -37,6 +38,9 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 		}
 		opts := syncs.Options{Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now, Limits: cfg.Apps[name].Limits.Limits}
 		opts.Account = cfg.Apps[name].AliasScope
+		if s.Sales != nil {
+			opts.Sink = sales.Open(s, d.dir.Store)
+		}
 		runner, err := syncs.NewRunner(ctx, s, opts)
 		if err != nil {
 			return fmt.Errorf("sync %s: %w", s.Name, err)

@@ -23,9 +23,7 @@ func (d *Daemon) checkRestore(ctx context.Context) error {
 func (d *Daemon) register(ctx context.Context, cfg *config.Config) error {
 	scopes, err := d.dir.Register(ctx, cfg)
 	for name, scope := range scopes {
-		app := cfg.Apps[name]
-		app.AliasScope = scope
-		cfg.Apps[name] = app
+		cfg.SetAliasScope(name, scope)
 	}
 	return err
 }

@@ -104,6 +104,11 @@ var conditionTexts = map[string]conditionText{
 		translation{"The rows arrive without their time of change. Check which field the source names.", "数据已同步，但缺少修改时间。请检查数据源配置中的时间字段。"},
 		"", "",
 	},
+	"sales_state_unknown": {
+		translation{"Orders or refunds have an unknown state", "订单或退款的状态无法识别"},
+		translation{"Their status is “other”, so reports may be wrong. Add the state to the platform's description, or upgrade.", "其状态记为 other，报表可能不准确。请在平台描述文件中补充该状态，或升级版本。"},
+		"", "",
+	},
 	"jobs_failed": {
 		translation{"Jobs failed in the last hour", "最近一小时有任务失败"},
 		translation{"See why. Then retry them, or submit them again corrected.", "请查看失败原因，再重试或修正后重新提交。"},

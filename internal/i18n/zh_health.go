@@ -63,6 +63,8 @@ var healthMessages = message.Catalogue{
 	"rows may be missing, in %s%s":                                                                            "数据可能缺失，共 %s%s",
 	"`signpace sync gaps %s` lists the gaps, and can retry or dismiss them":                                   "运行 `signpace sync gaps %s` 可查看、重试或忽略缺口",
 	"the platform no longer lists most rows of session %s, or any row of one part of its list":                "平台不再返回会话 %s 的大部分数据，或列表某一部分的全部数据",
+	"app %s has rows in a state that is not mapped (%s), so their status is `other`":                          "应用 %s 有数据处于未映射的状态（%s），其 status 记为 `other`",
+	"add the state to the platform's description, or upgrade":                                                 "请在平台描述文件中补充该状态，或升级版本",
 	"check the shop": "请检查店铺",
 	"the rows are marked as deleted only if this lasts a week":                                  "此情况持续一周后，这些数据才会被标记为已删除",
 	"a row's time of change cannot be read%s, so its modified_at is empty":                      "无法识别某行的修改时间%s，其 modified_at 为空",

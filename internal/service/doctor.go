@@ -16,6 +16,7 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/sales"
 	"github.com/signpace/signpace/internal/syncs/sink"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/message"
@@ -85,7 +86,7 @@ func (s *Service) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
 		}
 		start("sync "+name, func(list *checklist) {
 			settings := cfg.Syncs[name]
-			err := sink.Probe(ctx, settings.To, sink.Options{Sync: name, Table: settings.Table, Secret: settings.Secret})
+			err := sink.Probe(ctx, settings.To, sink.Options{Sync: name, Table: settings.Table, Secret: settings.Secret, Mapper: sales.Mapper(settings)})
 			list.addResult("destination", err, settings.To.String()+" takes writes")
 		})
 	}

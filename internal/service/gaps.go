@@ -14,10 +14,11 @@ import (
 
 // Gaps lists what a sync has set aside, oldest first.
 func (s *Service) Gaps(ctx context.Context, name string) (apitypes.Gaps, error) {
-	if _, err := s.visibleSync(ctx, name); err != nil {
+	cfg, err := s.visibleSync(ctx, name)
+	if err != nil {
 		return apitypes.Gaps{}, err
 	}
-	gaps, err := syncs.ReadGaps(ctx, s.store, name)
+	gaps, err := syncs.ReadGaps(ctx, s.store, cfg.StoreKey())
 	views := make([]apitypes.Gap, len(gaps))
 	for i, gap := range gaps {
 		views[i] = apitypes.Gap{

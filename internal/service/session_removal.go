@@ -161,7 +161,7 @@ func (s *Service) removedSession(ctx context.Context, app, name string) (*tokens
 		return nil, err
 	}
 	for _, sync := range s.syncsOf(app) {
-		if copied, err := syncs.HasCopied(ctx, s.store, sync.Name, name); err != nil || copied {
+		if copied, err := syncs.HasCopied(ctx, s.store, sync.StoreKey(), name); err != nil || copied {
 			return removed, err
 		}
 	}

@@ -37,6 +37,7 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 		FirstGap:       say(ctx, status.FirstGap.Load()),
 		PendingSQL:     status.PendingSQL,
 		UnreadableTime: status.UnreadableTime,
+		UnknownStates:  status.UnknownValues,
 		DeletionsHeld:  status.DeletionsHeld,
 	}
 	if r := status.Recheck; r != nil {

@@ -172,7 +172,7 @@ func (r *Runner) runBackfill(ctx context.Context, b *Backfill) error {
 func (r *Runner) backfillSession(ctx context.Context, b *Backfill, session string, report func(float64)) error {
 	name := backfillCheckpointName(session)
 	cp, err := retry.ForeverValue(ctx, func(ctx context.Context) (checkpoint, error) {
-		return load[checkpoint](ctx, r.store, r.sync.Name, name)
+		return load[checkpoint](ctx, r.store, r.sync.StoreKey(), name)
 	}, r.storeFailed)
 	if err != nil {
 		return err

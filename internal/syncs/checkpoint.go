@@ -156,6 +156,9 @@ func settingsHash(sync config.Sync) string {
 			parts = append(parts, fmt.Sprint(detail.ID, detail.Many))
 		}
 	}
+	if sync.Sales != nil {
+		parts = append(parts, "mapping", sync.Sales.Digest)
+	}
 	for _, path := range sync.Drop {
 		parts = append(parts, "drop", string(path))
 	}

@@ -75,6 +75,9 @@ func (r *Runner) Purge(ctx context.Context, session string) (int64, error) {
 	if err != nil {
 		return 0, fmt.Errorf("delete from %w", err) // a sink's error starts with its destination
 	}
+	if err := r.noteUnknownValues(ctx); err != nil {
+		return rows, err
+	}
 	if err := r.ledger.delete(ctx, session, func(entry) bool { return true }); err != nil {
 		return rows, err
 	}
@@ -84,7 +87,7 @@ func (r *Runner) Purge(ctx context.Context, session string) (int64, error) {
 	})
 	for _, name := range []string{scrubbedName(session), backfillCheckpointName(session), checkpointName(session)} {
 		if err == nil {
-			err = r.store.ChangeCheckpoint(ctx, r.sync.Name, name, func([]byte) ([]byte, error) { return nil, nil })
+			err = r.store.ChangeCheckpoint(ctx, r.sync.StoreKey(), name, func([]byte) ([]byte, error) { return nil, nil })
 		}
 	}
 	return rows, err

@@ -78,7 +78,7 @@ func (r *recheckRun) count(rows int, written sink.Result) {
 // readSession reads only what the live sync has passed, so that a row that the
 // destination lacks is one that the live sync missed.
 func (r *recheckRun) readSession(ctx context.Context, session string, from time.Time) error {
-	live, err := load[checkpoint](ctx, r.store, r.sync.Name, checkpointName(session))
+	live, err := load[checkpoint](ctx, r.store, r.sync.StoreKey(), checkpointName(session))
 	if err != nil || live.Settings != settingsHash(r.sync) {
 		return err // the live sync has yet to copy everything
 	}

@@ -63,6 +63,7 @@ type Runner struct {
 	recheckWanted wait.Signal // for recheckLoop
 	work          sync.WaitGroup
 	saving        sync.Mutex // orders writes of the state; taken before mu
+	noting        sync.Mutex // orders the answers of noteUnknownValues; taken before mu
 
 	mu           sync.Mutex // guards everything below, and the sessions' fields
 	state        state
@@ -81,11 +82,11 @@ type Runner struct {
 
 // NewRunner returns the runner of a sync, which resumes from its stored state.
 func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, error) {
-	st, err := load[state](ctx, opts.Store, cfg.Name, stateName)
+	st, err := load[state](ctx, opts.Store, cfg.StoreKey(), stateName)
 	if err != nil {
 		return nil, err
 	}
-	gaps, err := load[gapList](ctx, opts.Store, cfg.Name, gapsName)
+	gaps, err := load[gapList](ctx, opts.Store, cfg.StoreKey(), gapsName)
 	if err != nil {
 		return nil, err
 	}
@@ -117,7 +118,7 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		requested:     wait.NewSignal(),
 		recheckWanted: wait.NewSignal(),
 		runWanted:     st.Running || st.Failing > 0 || st.Cron != cfg.Cron.String() || st.Settings != settingsHash(cfg),
-		ledger:        newLedger(opts.Store, cfg.Request.App, cfg.Name, opts.Now),
+		ledger:        newLedger(opts.Store, cfg.Request.App, cfg.StoreKey(), opts.Now),
 	}, nil
 }
 

@@ -54,7 +54,7 @@ func (r *Runner) checkNewSessions(ctx context.Context) error {
 	woken := r.woken
 	r.mu.Unlock()
 	for _, name := range woken {
-		cp, err := r.store.Checkpoint(ctx, r.sync.Name, checkpointName(name))
+		cp, err := r.store.Checkpoint(ctx, r.sync.StoreKey(), checkpointName(name))
 		if err != nil {
 			return err
 		}

@@ -20,11 +20,11 @@ const defaultDays = 7
 // again if the rows before it are no longer what the destination should hold.
 func (r *liveRun) prepare(ctx context.Context) error {
 	name := r.session.name
-	old, err := load[checkpoint](ctx, r.store, r.sync.Name, checkpointName(name))
+	old, err := load[checkpoint](ctx, r.store, r.sync.StoreKey(), checkpointName(name))
 	if err != nil {
 		return err
 	}
-	backfill, err := load[checkpoint](ctx, r.store, r.sync.Name, backfillCheckpointName(name))
+	backfill, err := load[checkpoint](ctx, r.store, r.sync.StoreKey(), backfillCheckpointName(name))
 	if err != nil {
 		return err
 	}

@@ -62,7 +62,8 @@ type state struct {
 	GapsUntil time.Time `json:"gaps_until,omitzero"`
 	WholeGap  bool      `json:"whole_gap,omitempty"`
 
-	PendingSQL string `json:"pending_sql,omitempty"` // see Status
+	PendingSQL    string   `json:"pending_sql,omitempty"`    // see Status
+	UnknownValues []string `json:"unknown_values,omitempty"` // see Status
 
 	UnreadableTime string    `json:"unreadable_time,omitempty"` // the latest time of change that could not be read
 	UnreadableAt   time.Time `json:"unreadable_at,omitzero"`
@@ -97,7 +98,7 @@ func load[T state | checkpoint | gapList](ctx context.Context, store CheckpointR
 func saveRecord[T checkpoint | gapList](ctx context.Context, r *Runner, name string, record T) error {
 	data, err := json.Marshal(record)
 	if err == nil {
-		err = r.store.SaveCheckpoint(context.WithoutCancel(ctx), r.sync.Request.App, r.sync.Name, name, data)
+		err = r.store.SaveCheckpoint(context.WithoutCancel(ctx), r.sync.Request.App, r.sync.StoreKey(), name, data)
 	}
 	if err != nil {
 		return fmt.Errorf("store the checkpoint: %w", err)
@@ -135,7 +136,7 @@ func (r *Runner) saveState(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return r.store.SaveCheckpoint(context.WithoutCancel(ctx), r.sync.Request.App, r.sync.Name, stateName, data)
+	return r.store.SaveCheckpoint(context.WithoutCancel(ctx), r.sync.Request.App, r.sync.StoreKey(), stateName, data)
 }
 
 // summarize brings the state up to date with the sessions.

@@ -22,6 +22,8 @@ type Status struct {
 	DeletionsHeld []string
 	// PendingSQL adds deleted_at to a table that the sync could not alter.
 	PendingSQL string
+	// UnknownValues are some values in the destination that the sink's mapper did not know.
+	UnknownValues []string
 	// UnreadableTime is a time of change that could not be read during the last day, or "".
 	UnreadableTime string
 	Lag            time.Duration // the time since Checkpoint
@@ -30,7 +32,7 @@ type Status struct {
 
 // ReadStatus reads only the store, so it works on any daemon of a cluster.
 func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, now time.Time) (Status, error) {
-	stored, err := load[state](ctx, store, sync.Name, stateName)
+	stored, err := load[state](ctx, store, sync.StoreKey(), stateName)
 	status := Status{Progress: stored.Progress, Backfill: stored.Backfill, Gaps: stored.Gaps, FirstGap: stored.FirstGap}
 	if recheck := stored.Recheck.Recheck; recheck != (Recheck{}) {
 		status.Recheck = &recheck
@@ -41,6 +43,7 @@ func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, n
 		status.CompleteSince = later(status.CompleteSince, stored.GapsUntil)
 	}
 	status.PendingSQL = stored.PendingSQL
+	status.UnknownValues = stored.UnknownValues
 	status.DeletionsHeld = stored.Held.sessions()
 	if now.Sub(stored.UnreadableAt) < 24*time.Hour {
 		status.UnreadableTime = stored.UnreadableTime

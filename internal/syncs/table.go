@@ -28,6 +28,18 @@ func (r *Runner) migrateTable(ctx context.Context) error {
 		return message.Errorf("read from %w", err) // a sink's error starts with its destination
 	}
 	r.update(func() { r.state.PendingSQL = pending })
+	return r.noteUnknownValues(ctx)
+}
+
+// noteUnknownValues asks the destination, so that the note ends with the last such row.
+func (r *Runner) noteUnknownValues(ctx context.Context) error {
+	r.noting.Lock()
+	defer r.noting.Unlock()
+	values, err := r.sink.UnknownValues(ctx)
+	if err != nil {
+		return message.Errorf("read from %w", err)
+	}
+	r.update(func() { r.state.UnknownValues = values })
 	return nil
 }
 
@@ -41,17 +53,17 @@ func (r *Runner) scrubTable(ctx context.Context, session string) error {
 	if len(r.sync.Drop) > 0 {
 		settings = settingsHash(r.sync)
 	}
-	done, err := r.store.Checkpoint(ctx, r.sync.Name, scrubbedName(session))
+	done, err := r.store.Checkpoint(ctx, r.sync.StoreKey(), scrubbedName(session))
 	switch {
 	case err != nil || string(done) == settings:
 		return err
 	case settings == "":
-		return r.store.ChangeCheckpoint(ctx, r.sync.Name, scrubbedName(session), func([]byte) ([]byte, error) { return nil, nil })
+		return r.store.ChangeCheckpoint(ctx, r.sync.StoreKey(), scrubbedName(session), func([]byte) ([]byte, error) { return nil, nil })
 	}
 	if err := r.sink.Scrub(ctx, session); err != nil {
 		return message.Errorf("remove the dropped fields from %w", err)
 	}
-	return r.store.SaveCheckpoint(ctx, r.sync.Request.App, r.sync.Name, scrubbedName(session), []byte(settings))
+	return r.store.SaveCheckpoint(ctx, r.sync.Request.App, r.sync.StoreKey(), scrubbedName(session), []byte(settings))
 }
 
 // checkNeighbors refuses a session whose rows could not be told from those of another
@@ -76,7 +88,7 @@ func (r *Runner) clashesWith(ctx context.Context, other config.Neighbor, session
 	if theirs, err := HasCopied(ctx, r.store, other.Sync, session); err != nil || theirs {
 		return theirs, err
 	}
-	if ours, err := HasCopied(ctx, r.store, r.sync.Name, session); err != nil || ours {
+	if ours, err := HasCopied(ctx, r.store, r.sync.StoreKey(), session); err != nil || ours {
 		return false, err
 	}
 	if other.Sessions != nil {

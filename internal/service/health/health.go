@@ -5,6 +5,7 @@ package health
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
@@ -170,6 +171,10 @@ func (r *report) sync(s apitypes.Sync) {
 	if s.PendingSQL != "" {
 		r.addForSync(s, warning("sync_table_outdated", 0), "the column deleted_at could not be added, so rows are copied but deletions are not marked; "+
 			"as the table's owner, run %s", s.PendingSQL)
+	}
+	if len(s.UnknownStates) > 0 {
+		r.addForSync(s, warning("sales_state_unknown", len(s.UnknownStates)), "app %s has rows in a state that is not mapped (%s), so their status is `other`; "+
+			"add the state to the platform's description, or upgrade", s.App, strings.Join(s.UnknownStates, ", "))
 	}
 	if s.UnreadableTime != "" {
 		r.addForSync(s, warning("sync_time_unreadable", 0), "a row's time of change cannot be read%v, so its modified_at is empty; check the source's `modified`",

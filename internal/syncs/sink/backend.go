@@ -30,6 +30,7 @@ type database interface {
 	// Versions returns the unmarked rows by id, without their data.
 	Versions(ctx context.Context, session string, ids []string) (map[string]Record, error)
 	DeleteSession(ctx context.Context, session string) (int64, error)
+	MoveRows(ctx context.Context, formerApp string) error
 	UnknownValues(ctx context.Context) ([]string, error)
 }
 

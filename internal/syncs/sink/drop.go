@@ -41,7 +41,13 @@ func (g *guardedSink) Scrub(ctx context.Context, session string) error {
 }
 
 func (s *sqliteSink) Scrub(ctx context.Context, session, after string, drop []jsonpath.Path) (string, error) {
-	return withTable(ctx, s, func(t sqlBackend) (string, error) { return t.Scrub(ctx, session, after, drop) })
+	return withTable(ctx, s, func(t sqlBackend) (string, error) {
+		last, err := t.Scrub(ctx, session, after, drop)
+		if err != nil || last != "" {
+			return last, err
+		}
+		return "", s.emptyLog(ctx)
+	})
 }
 
 func (t *table) Scrub(ctx context.Context, session, after string, drop []jsonpath.Path) (last string, err error) {

@@ -1,7 +1,10 @@
 package sink_test
 
 import (
+	"bytes"
 	"fmt"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/signpace/signpace/internal/jsonpath"
@@ -42,4 +45,25 @@ func testScrub(t *testing.T, p fixture) {
 	markDeleted(t, before, noon, "7")
 	must(t, openDropping(t, p.to, "scrubbed").Scrub(t.Context(), "main"))
 	p.expectRecords(t, "scrubbed", want...)
+}
+
+func TestSQLiteKeepsNothingOfWhatIsRemoved(t *testing.T) {
+	for name, remove := range map[string]func(sink.Sink) error{
+		"drop":  func(s sink.Sink) error { return s.Scrub(t.Context(), "main") },
+		"purge": func(s sink.Sink) error { _, err := s.DeleteSession(t.Context(), "main"); return err },
+	} {
+		path := filepath.Join(t.TempDir(), "rows.db")
+		before := open(t, "sqlite:"+path, "rows")
+		for i := range 3 {
+			write(t, before, record(fmt.Sprint(i), 1, withBuyer))
+		}
+		must(t, remove(openDropping(t, "sqlite:"+path, "rows")))
+		for _, file := range []string{path, path + "-wal"} {
+			data, err := os.ReadFile(file)
+			must(t, err)
+			if bytes.Contains(data, []byte("张三")) {
+				t.Errorf("after a %s, %s still has the buyer's name", name, filepath.Base(file))
+			}
+		}
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -27,6 +28,9 @@ type guardedSink struct {
 	queue   *queue
 	history history
 	closed  atomic.Bool
+
+	preparing  sync.Mutex // guards isPrepared
+	isPrepared bool
 }
 
 func (g *guardedSink) Write(ctx context.Context, records []Record, opts WriteOptions) (Result, error) {
@@ -183,6 +187,9 @@ func (g *guardedSink) call(ctx context.Context, work func(context.Context) error
 		return g.target.RedactError(err)
 	}
 	defer g.queue.leave()
+	if err := g.prepare(ctx); err != nil {
+		return g.target.RedactError(err)
+	}
 	return g.target.RedactError(work(ctx))
 }
 

@@ -2,6 +2,7 @@ package sink
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"slices"
 	"strconv"
@@ -21,6 +22,9 @@ type Mapper struct {
 	// UnknownWhere is the condition on the rows of Table with a value that Map did
 	// not know, and UnknownColumn holds that value.
 	UnknownWhere, UnknownColumn string
+	// Prepare, if set, runs before the tables are used, until it has succeeded once.
+	// It may call move, which gives App the rows that have its former name.
+	Prepare func(ctx context.Context, move func(formerApp string) error) error
 }
 
 // Mapped is a record as typed rows.
@@ -67,7 +71,7 @@ func (d dialect) appendArgs(args []any, values ...Value) []any {
 			args = append(args, v.integer)
 		case Time:
 			args = append(args, d.time(time.UnixMicro(v.integer)))
-		case Key, ShortText:
+		default:
 			args = append(args, nil)
 		}
 	}
@@ -87,7 +91,7 @@ func (m *Mapper) apply(r Record) (Record, error) {
 			summary = append(append(summary, '|'), v.text...)
 		case Integer:
 			summary = strconv.AppendInt(append(summary, '|'), v.integer, 10)
-		case Key, ShortText, Time:
+		default:
 		}
 	}
 	return Record{

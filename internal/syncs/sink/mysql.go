@@ -51,7 +51,7 @@ func newMySQL(address, name string) (*table, error) {
 
 		commitsDDL: true,
 
-		shortTextType: "VARCHAR(190)", // four of them fit in a key
+		shortText: func(length int) string { return "VARCHAR(" + strconv.Itoa(length) + ")" },
 		// The first two collations compare trailing spaces too. MySQL 5.7 has neither.
 		tableOptions: `SELECT concat(' ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=', coalesce(min(collation_name), 'utf8mb4_bin'))
 			FROM information_schema.collations WHERE collation_name IN ('utf8mb4_0900_bin', 'utf8mb4_nopad_bin')`,

@@ -6,7 +6,12 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/signpace/signpace/internal/util/text"
 )
+
+// maxKey is as many characters as let two keys and two names fit in an index of MySQL.
+const maxKey = 184
 
 // A ColumnType is what a column of a typed table holds.
 type ColumnType int
@@ -18,6 +23,7 @@ const (
 	Text
 	Integer
 	Time
+	nameType // of an app or a session
 )
 
 // A Column belongs to a typed table.
@@ -46,7 +52,8 @@ type Table struct {
 func (t Table) primaryKey() []string { return append([]string{"app", "session"}, t.Key...) }
 
 func (t Table) allColumns() (all []Column) {
-	for _, name := range t.primaryKey() {
+	all = []Column{{"app", nameType}, {"session", nameType}}
+	for _, name := range t.Key {
 		all = append(all, Column{name, Key})
 	}
 	all = append(all, t.Columns...)
@@ -87,7 +94,8 @@ func (d dialect) createStatements(t Table, options string) []string {
 
 func (d dialect) columnType(t ColumnType) string {
 	return [...]string{
-		Key: d.shortTextType + " NOT NULL", ShortText: d.shortTextType, Text: "TEXT", Integer: "BIGINT", Time: d.timeType,
+		nameType: d.shortText(text.MaxName) + " NOT NULL", Key: d.shortText(maxKey) + " NOT NULL", ShortText: d.shortText(maxKey),
+ Text: "TEXT", Integer: "BIGINT", Time: d.timeType,
 	}[t]
 }
 

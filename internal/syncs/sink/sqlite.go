@@ -15,8 +15,9 @@ import (
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
-// sqliteOptions take the write lock at BEGIN, where the busy timeout applies.
-const sqliteOptions = "_txlock=immediate&_pragma=busy_timeout(4000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"
+// sqliteOptions take the write lock at BEGIN, where the busy timeout applies. With
+// secure_delete, what a drop or a purge removes is also overwritten.
+const sqliteOptions = "_txlock=immediate&_pragma=busy_timeout(4000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_pragma=secure_delete(ON)"
 
 // A sqliteSink writes to the file that is at path now. It reconnects when the file
 // changes, because a connection to a deleted file accepts rows that nobody can read.
@@ -27,6 +28,7 @@ type sqliteSink struct {
 
 	lock   fileLock // guards the fields below
 	table  sqlBackend
+	db     *sql.DB // of table
 	opened fs.FileInfo
 }
 
@@ -43,13 +45,13 @@ func newSQLite(path, name string, mapper *Mapper) *sqliteSink {
 	deleted_at  TEXT,
 	PRIMARY KEY (session, id)
 )`,
-		timeType:      "TEXT",
-		shortTextType: "TEXT",
-		conflict:      onConflict("unixepoch(%s) > unixepoch(%s) + 86400"),
-		maxRows:       25, // the driver binds parameters in quadratic time
-		param:         questionMark,
-		time:          sortableTime,
-		classify:      classifySQLiteError,
+		timeType:  "TEXT",
+		shortText: anyLength,
+		conflict:  onConflict("unixepoch(%s) > unixepoch(%s) + 86400"),
+		maxRows:   25, // the driver binds parameters in quadratic time
+		param:     questionMark,
+		time:      sortableTime,
+		classify:  classifySQLiteError,
 	}}
 }
 
@@ -84,11 +86,33 @@ func (s *sqliteSink) Versions(ctx context.Context, session string, ids []string)
 }
 
 func (s *sqliteSink) DeleteSession(ctx context.Context, session string) (int64, error) {
-	return withTable(ctx, s, func(t sqlBackend) (int64, error) { return t.DeleteSession(ctx, session) })
+	return withTable(ctx, s, func(t sqlBackend) (int64, error) {
+		deleted, err := t.DeleteSession(ctx, session)
+		if err != nil {
+			return 0, err
+		}
+		return deleted, s.emptyLog(ctx)
+	})
+}
+
+// emptyLog removes the old versions of pages, which stay in the file and in its log
+// until a checkpoint. It needs the lock, and a connection.
+func (s *sqliteSink) emptyLog(ctx context.Context) error {
+	var isBusy bool
+	var logged, moved int
+	if err := s.db.QueryRowContext(ctx, "PRAGMA wal_checkpoint(TRUNCATE)").Scan(&isBusy, &logged, &moved); err != nil || !isBusy {
+		return err
+	}
+	return errors.New("another program is in a transaction, so the file still holds what was removed")
 }
 
 func (s *sqliteSink) UnknownValues(ctx context.Context) ([]string, error) {
 	return withTable(ctx, s, func(t sqlBackend) ([]string, error) { return t.UnknownValues(ctx) })
+}
+
+func (s *sqliteSink) MoveRows(ctx context.Context, formerApp string) error {
+	_, err := withTable(ctx, s, func(t sqlBackend) (struct{}, error) { return struct{}{}, t.MoveRows(ctx, formerApp) })
+	return err
 }
 
 func (s *sqliteSink) Classify(err error) errorClass { return classifySQLiteError(err) }
@@ -135,6 +159,7 @@ func (s *sqliteSink) connect() error {
 	if err != nil {
 		return err
 	}
+	s.db = db
 	s.table = withMapper(newTable(db, s.dialect), s.mapper)
 	return nil
 }

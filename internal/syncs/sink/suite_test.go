@@ -72,7 +72,7 @@ func (p fixture) expectRecords(t *testing.T, sync string, want ...sink.Record) {
 	t.Helper()
 	byKey := cmpopts.SortSlices(func(a, b sink.Record) bool { return a.Session+"\x00"+a.ID < b.Session+"\x00"+b.ID })
 	asText := cmp.Transformer("text", func(m json.RawMessage) string { return string(m) })
-	if diff := cmp.Diff(want, p.read(t, sync), byKey, asText, cmpopts.EquateEmpty()); diff != "" {
+	if diff := cmp.Diff(want, p.read(t, sync), byKey, asText, cmpopts.EquateEmpty(), cmpopts.IgnoreUnexported(sink.Record{})); diff != "" {
 		t.Errorf("%s (-want +got):\n%s", sync, diff)
 	}
 }
@@ -108,7 +108,7 @@ func testSink(t *testing.T, p fixture) {
 		batch := slices.Concat(first, second)
 		write(t, open(t, p.to, "together"), batch...)
 		p.expectRecords(t, "together", want...)
-		if !cmp.Equal(batch, slices.Concat(first, second)) {
+		if !cmp.Equal(batch, slices.Concat(first, second), cmpopts.IgnoreUnexported(sink.Record{})) {
 			t.Error("Write changed the caller's batch")
 		}
 	})
@@ -172,11 +172,12 @@ func replay(lines []line) (records []sink.Record) {
 	index := map[[2]string]int{}
 	for _, l := range lines {
 		key := [2]string{l.Session, l.ID}
+		record := sink.Record{Session: l.Session, ID: l.ID, ModifiedAt: l.ModifiedAt, SyncedAt: l.SyncedAt, Data: l.Data, DeletedAt: l.DeletedAt}
 		if i, seen := index[key]; !seen {
 			index[key] = len(records)
-			records = append(records, sink.Record(l))
+			records = append(records, record)
 		} else if l.ModifiedAt.IsZero() || !l.ModifiedAt.Before(records[i].ModifiedAt) {
-			records[i] = sink.Record(l)
+			records[i] = record
 		}
 	}
 	return records

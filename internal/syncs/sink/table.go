@@ -42,7 +42,7 @@ type dialect struct {
 	fromNothing   string // what a SELECT without a table needs before WHERE
 
 	// For typed tables.
-	shortTextType  string
+	shortText func(length int) string
 	tableOptions   string // a query for what ends CREATE TABLE, if set
 	typedIsolation sql.IsolationLevel
 }
@@ -86,6 +86,8 @@ func quote(name, mark string) string {
 	return mark + strings.ReplaceAll(name, mark, mark+mark) + mark
 }
 
+func anyLength(int) string { return "TEXT" }
+
 func questionMark(int) string { return "?" }
 
 func (t *table) Write(ctx context.Context, records []Record, opts WriteOptions) (changed int, err error) {
@@ -126,6 +128,8 @@ func (t *table) upsertNothing(ctx context.Context) func(*sql.Tx) error {
 		return err
 	}
 }
+
+func (t *table) MoveRows(context.Context, string) error { return nil }
 
 func (t *table) UnknownValues(context.Context) ([]string, error) { return nil, nil }
 
