@@ -23,13 +23,16 @@ const (
 	dailyBack  = 3*24*time.Hour + 24*time.Hour
 )
 
+// dailyReach returns how far back the daily recheck reads.
+func dailyReach(src source.Source) time.Duration { return max(dailyBack, src.ChangesFor+24*time.Hour) }
+
 // FullRecheck returns the recheck that reads furthest back, even if rechecks are off.
 func (s Sync) FullRecheck() Recheck {
 	switch {
 	case s.Source.IsReadWhole():
 		return Recheck{}
 	case len(s.Rechecks) == 0:
-		return Recheck{Back: dailyBack}
+		return Recheck{Back: dailyReach(s.Source)}
 	}
 	return s.Rechecks[len(s.Rechecks)-1]
 }
@@ -39,7 +42,7 @@ func readRechecks(n *tomldoc.Node, src source.Source, zone *time.Location) []Rec
 	// These constants parse. They avoid the full hour, when platforms are busiest.
 	hourly, _ := scheduler.ParseCron("47 * * * *", zone)
 	nightly, _ := scheduler.ParseCron("47 3 * * *", zone)
-	daily := Recheck{Cron: nightly, Back: dailyBack}
+	daily := Recheck{Cron: nightly, Back: dailyReach(src)}
 	if src.IsReadWhole() {
 		daily.Back = 0
 	}

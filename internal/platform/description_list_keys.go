@@ -19,7 +19,7 @@ var dependentKeys = []struct {
 	{[]string{"next_url"}, `paging = "url"`, pagedBy(source.ByURL)},
 	{[]string{"size_param"}, `a paging other than "none"`, func(s source.Source) bool { return s.Paging != source.Unpaged }},
 	{[]string{"total_on_first_page"}, "total", func(s source.Source) bool { return len(s.Total) > 0 }},
-	{[]string{"time_format", "max_window", "window_in"}, "start_param and end_param", func(s source.Source) bool { return s.StartParam+s.EndParam != "" }},
+	{[]string{"time_format", "max_window", "window_in", "changes_for"}, "start_param and end_param", func(s source.Source) bool { return s.StartParam+s.EndParam != "" }},
 }
 
 func pagedBy(paging source.Paging) func(source.Source) bool {

@@ -103,6 +103,7 @@ func overlayList(n *tomldoc.Node, src source.Source) source.Source {
 	}
 	src = OverlaySource(n, src)
 	src.Lag = n.Get("lag").Duration(src.Lag)
+	src.ChangesFor = n.Get("changes_for").Duration(src.ChangesFor)
 	src.Fixed = readMembers(n.Get("fixed"), src.Fixed)
 	src.Defaults = readMembers(n.Get("defaults"), src.Defaults)
 	src.FieldsParam = n.Get("fields_param").Text(src.FieldsParam)

@@ -39,6 +39,8 @@ type Source struct {
 	Zone                 *time.Location // of times that name none; nil is GMT+8
 	MaxWindow            time.Duration
 	MaxAge               time.Duration // how far back it serves; 0 is for ever
+	// ChangesFor is how long a row may go on changing while its Modified stays the same.
+	ChangesFor time.Duration
 	// SplitCodes mean that the window, not the page, is too large, and EmptyCodes
 	// that it has no rows. Both are patterns for a code or a sub-code.
 	SplitCodes, EmptyCodes []string
