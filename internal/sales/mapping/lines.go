@@ -70,7 +70,7 @@ func (m *Lines) read(order *reader, o *Order) ([]Line, error) {
 }
 
 func inLine(index int, err error) error {
-	return message.Errorf("line %s: %w", strconv.Itoa(index+1), err)
+	return message.Errorf("order line %s: %w", strconv.Itoa(index+1), err)
 }
 
 func (m *Lines) find(order *reader) []gjson.Result {
