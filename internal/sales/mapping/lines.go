@@ -75,7 +75,7 @@ func inLine(index int, err error) error {
 
 func (m *Lines) find(order *reader) []gjson.Result {
 	for _, path := range m.List {
-		value := jsonpath.Unquote(order.index.Get(path))
+		value := jsonpath.Unquote(path.Get(order.value))
 		if value.Type == gjson.JSON {
 			return value.Array() // an object gives itself
 		}

@@ -15,12 +15,12 @@ import (
 // A reader takes typed values from a row or a line, and keeps the first error.
 type reader struct {
 	list  *List
-	index jsonpath.Index
+	value gjson.Result
 	err   error
 }
 
 func newReader(list *List, value gjson.Result) reader {
-	return reader{list: list, index: jsonpath.NewIndex(value)}
+	return reader{list: list, value: value}
 }
 
 func (r *reader) fail(err error) { r.err = cmp.Or(r.err, err) }
@@ -55,7 +55,7 @@ func (r *reader) textOf(value gjson.Result, path jsonpath.Path) string {
 // find returns the first value of a field and its path, or "" if it has none.
 func (r *reader) find(f Field) (string, jsonpath.Path) {
 	for _, path := range f {
-		if text := r.textOf(r.index.Get(path), path); text != "" {
+		if text := r.textOf(path.Get(r.value), path); text != "" {
 			return text, path
 		}
 	}
@@ -78,7 +78,7 @@ func (r *reader) requiredText(f Field) string {
 // soleText is text for a path that may pass through a list. Several values give "".
 func (r *reader) soleText(f Field) (sole string) {
 	for _, path := range f {
-		for match := range r.index.All(path) {
+		for match := range path.All(r.value) {
 			if sole != "" {
 				return ""
 			}
@@ -94,7 +94,7 @@ func (r *reader) soleText(f Field) (sole string) {
 // time returns the zero time if the field has none, or only a placeholder.
 func (r *reader) time(f Field) time.Time {
 	for _, path := range f {
-		t, bad := source.ReadTime(r.index.Get(path), r.list.Zone)
+		t, bad := source.ReadTime(path.Get(r.value), r.list.Zone)
 		if bad != "" {
 			r.fail(message.Errorf("the field %s is not a time", string(path)))
 		}
