@@ -50,7 +50,7 @@ func TestSalesInTheDaemon(t *testing.T) {
 			}
 		}
 
-		_, err := db.Exec("UPDATE sales_orders SET status = 'other', platform_status = 'NOVEL' WHERE rowid = 1")
+		_, err := db.Exec("UPDATE sales_orders SET status = 'other', platform_status = 'NOVEL' WHERE id = '7091800003790954036'")
 		must(t, err)
 		env.Advance(6 * time.Minute)
 		if c := env.Condition("sales_state_unknown"); c == nil || c.App != "a" || !strings.Contains(c.Message, "NOVEL") {

@@ -45,13 +45,15 @@ func newSQLite(path, name string, mapper *Mapper) *sqliteSink {
 	deleted_at  TEXT,
 	PRIMARY KEY (session, id)
 )`,
-		timeType:  "TEXT",
-		shortText: anyLength,
-		conflict:  onConflict("unixepoch(%s) > unixepoch(%s) + 86400"),
-		maxRows:   25, // the driver binds parameters in quadratic time
-		param:     questionMark,
-		time:      sortableTime,
-		classify:  classifySQLiteError,
+		timeType:     "TEXT",
+		shortText:    anyLength,
+		conflict:     onConflict("unixepoch(%s) > unixepoch(%s) + 86400"),
+		maxRows:      25, // the driver binds parameters in quadratic time
+		param:        questionMark,
+		time:         sortableTime,
+		isEmbedded:   true,
+		tableOptions: "SELECT ' WITHOUT ROWID'", // one tree less to write
+		classify:     classifySQLiteError,
 	}}
 }
 

@@ -42,7 +42,8 @@ type dialect struct {
 	fromNothing   string // what a SELECT without a table needs before WHERE
 
 	// For typed tables.
-	shortText func(length int) string
+	isEmbedded     bool // a statement costs no round trip
+	shortText      func(length int) string
 	tableOptions   string // a query for what ends CREATE TABLE, if set
 	typedIsolation sql.IsolationLevel
 }

@@ -3,6 +3,7 @@ package sink
 import (
 	"context"
 	"database/sql"
+	"iter"
 	"slices"
 	"strconv"
 	"strings"
@@ -85,25 +86,50 @@ func (t *typedTables) replaceChildren(ctx context.Context, tx *sql.Tx, records [
 // insert writes rows, whose values follow each other in args.
 func (t *typedTables) insert(ctx context.Context, tx *sql.Tx, table Table, args []any) error {
 	width := len(table.allColumns())
+	if t.isEmbedded {
+		return execEach(ctx, tx, t.insertStatement(table, t.placeholders(width, width)), slices.Chunk(args, width))
+	}
 	// As many parameters as a statement for JSON has.
 	for chunk := range slices.Chunk(args, t.maxRows*5/width*width) {
-		var values strings.Builder
-		for i := range chunk {
-			switch {
-			case i == 0:
-				values.WriteString("VALUES (")
-			case i%width == 0:
-				values.WriteString("),(")
-			default:
-				values.WriteByte(',')
-			}
-			values.WriteString(t.param(i + 1))
-		}
-		if _, err := tx.ExecContext(ctx, t.insertStatement(table, values.String()+")"), chunk...); err != nil {
+		if _, err := tx.ExecContext(ctx, t.insertStatement(table, t.placeholders(len(chunk), width)), chunk...); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// execEach parses a statement once, and runs it for each row.
+func execEach(ctx context.Context, tx *sql.Tx, query string, rows iter.Seq[[]any]) error {
+	statement, err := tx.PrepareContext(ctx, query)
+	if err != nil {
+		return err
+	}
+	defer statement.Close()
+	// The driver would watch ctx with a goroutine for each row. The transaction ends with it anyway.
+	ctx = context.WithoutCancel(ctx)
+	for row := range rows {
+		if _, err := statement.ExecContext(ctx, row...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// placeholders returns a VALUES clause of count parameters, with width of them to a row.
+func (d dialect) placeholders(count, width int) string {
+	var values strings.Builder
+	for i := range count {
+		switch {
+		case i == 0:
+			values.WriteString("VALUES (")
+		case i%width == 0:
+			values.WriteString("),(")
+		default:
+			values.WriteByte(',')
+		}
+		values.WriteString(d.param(i + 1))
+	}
+	return values.String() + ")"
 }
 
 func (t *typedTables) insertStatement(table Table, rows string) string {
