@@ -41,16 +41,8 @@ func (t *typedTables) Write(ctx context.Context, records []Record, opts WriteOpt
 				return err
 			}
 		}
-		var args []any
-		for _, r := range records {
-			args = t.appendArgs(append(args, t.App, r.Session, r.ID), r.mapped.Values...)
-			args = t.appendArgs(args, TimeValue(r.ModifiedAt), TimeValue(r.SyncedAt))
-		}
-		if err := t.insert(ctx, tx, t.Table, args); err != nil || t.Child == nil {
-			return err
-		}
 		for ofSession := range bySession(records) {
-			if err := t.replaceChildren(ctx, tx, ofSession); err != nil {
+			if err := t.writeSession(ctx, tx, ofSession); err != nil {
 				return err
 			}
 		}
@@ -59,15 +51,37 @@ func (t *typedTables) Write(ctx context.Context, records []Record, opts WriteOpt
 	return changed, err
 }
 
-// replaceChildren follows the upsert of a session's records. That has locked their
-// rows, so what is stored now says which of the records won, whoever else is writing.
-func (t *typedTables) replaceChildren(ctx context.Context, tx *sql.Tx, records []Record) error {
-	session := records[0].Session
-	stored, err := t.lookUp(ctx, tx, withoutMarks, session, idsOf(records), "NULL")
-	if err != nil {
+func (t *typedTables) writeSession(ctx context.Context, tx *sql.Tx, records []Record) error {
+	args := make([]any, 0, len(records)*len(t.Table.allColumns()))
+	for _, r := range records {
+		args = t.appendArgs(append(args, t.App, r.Session, r.ID), r.mapped.Values...)
+		args = t.appendArgs(args, TimeValue(r.ModifiedAt), TimeValue(r.SyncedAt))
+	}
+	written, err := t.insert(ctx, tx, t.Table, args)
+	if err != nil || t.Child == nil {
 		return err
 	}
-	winners := slices.DeleteFunc(slices.Clone(records), func(r Record) bool { return isStale(r, stored[r.ID]) })
+	session := records[0].Session
+	if written == nil {
+		// The upsert has locked the rows, so they show which records won, whoever else is writing.
+		stored, err := t.lookUp(ctx, tx, withoutMarks, session, idsOf(records), "NULL")
+		if err != nil {
+			return err
+		}
+		for _, r := range records {
+			written = append(written, !isStale(r, stored[r.ID]))
+		}
+	}
+	winners := make([]Record, 0, len(records))
+	for i, r := range records {
+		if written[i] {
+			winners = append(winners, r)
+		}
+	}
+	return t.replaceChildren(ctx, tx, session, winners)
+}
+
+func (t *typedTables) replaceChildren(ctx context.Context, tx *sql.Tx, session string, winners []Record) error {
 	for ids := range slices.Chunk(idsOf(winners), t.maxRows) {
 		where, args := t.whereIn(nil, session, t.Child.Key[0], ids)
 		if _, err := tx.ExecContext(ctx, "DELETE FROM "+t.Child.Name+where, args...); err != nil {
@@ -80,11 +94,13 @@ func (t *typedTables) replaceChildren(ctx context.Context, tx *sql.Tx, records [
 			args = t.appendArgs(append(args, t.App, session, r.ID), child...)
 		}
 	}
-	return t.insert(ctx, tx, *t.Child, args)
+	_, err := t.insert(ctx, tx, *t.Child, args)
+	return err
 }
 
-// insert writes rows, whose values follow each other in args.
-func (t *typedTables) insert(ctx context.Context, tx *sql.Tx, table Table, args []any) error {
+// insert writes rows, whose values follow each other in args. It says which were written
+// only if each had its own statement.
+func (t *typedTables) insert(ctx context.Context, tx *sql.Tx, table Table, args []any) (written []bool, err error) {
 	width := len(table.allColumns())
 	if t.isEmbedded {
 		return execEach(ctx, tx, t.insertStatement(table, t.placeholders(width, width)), slices.Chunk(args, width))
@@ -92,27 +108,33 @@ func (t *typedTables) insert(ctx context.Context, tx *sql.Tx, table Table, args 
 	// As many parameters as a statement for JSON has.
 	for chunk := range slices.Chunk(args, t.maxRows*5/width*width) {
 		if _, err := tx.ExecContext(ctx, t.insertStatement(table, t.placeholders(len(chunk), width)), chunk...); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	return nil
+	return nil, nil
 }
 
 // execEach parses a statement once, and runs it for each row.
-func execEach(ctx context.Context, tx *sql.Tx, query string, rows iter.Seq[[]any]) error {
+func execEach(ctx context.Context, tx *sql.Tx, query string, rows iter.Seq[[]any]) (written []bool, err error) {
 	statement, err := tx.PrepareContext(ctx, query)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer statement.Close()
 	// The driver would watch ctx with a goroutine for each row. The transaction ends with it anyway.
 	ctx = context.WithoutCancel(ctx)
 	for row := range rows {
-		if _, err := statement.ExecContext(ctx, row...); err != nil {
-			return err
+		result, err := statement.ExecContext(ctx, row...)
+		if err != nil {
+			return nil, err
 		}
+		count, err := result.RowsAffected()
+		if err != nil {
+			return nil, err
+		}
+		written = append(written, count > 0)
 	}
-	return nil
+	return written, nil
 }
 
 // placeholders returns a VALUES clause of count parameters, with width of them to a row.
