@@ -34,8 +34,11 @@ func douyin() *platform {
 			platformError: failure(20000, "isp.service-error:500"),
 			unknownCode:   failure(40003, "isv.never-seen"),
 		},
-		grant:  douyinGrant,
-		orders: douyinOrders,
+		grant:       douyinGrant,
+		orders:      douyinOrders,
+		refundCalls: refundCalls{"afterSale.List": douyinRefunds},
+		saleRow:     douyinSaleRow,
+		refundRow:   douyinRefundRow,
 	}
 }
 
@@ -105,4 +108,28 @@ func douyinOrders(m *mock, c call) string {
 		return fmt.Sprintf(`{"order_id":"%d","update_time":%d,"version":%d}`, o.id, o.modified.Unix(), o.version)
 	})
 	return fmt.Sprintf(`{"code":10000,"data":{"shop_order_list":%s,"total":%d}}`, rows, len(found))
+}
+
+func douyinRefunds(m *mock, c call) string {
+	p := c.params
+	found := m.between(c, m.refunds, seconds(p["update_start_time"]), seconds(p["update_end_time"]), 0)
+	page, more := m.page(c, found, number(p["page"]), number(p["size"]))
+	return fmt.Sprintf(`{"code":10000,"data":{"items":%s,"total":%d,"has_more":%t}}`, list(page, wholeRow), len(found), more)
+}
+
+func douyinSaleRow(s sale) string {
+	status := map[string]int{unpaid: 1, paid: 2, shipped: 3, completed: 5, closed: 4}
+	lines := list(s.lines, func(l line) string {
+		return fmt.Sprintf(`{"order_id":"%d%d","product_id":370000000000000071%[2]d,"sku_id":34%[2]d,"code":%[3]q,"product_name":"杯",`+
+			`"item_num":%d,"origin_amount":%d,"pay_amount":%d,"mask_post_receiver":%q}`, s.id, l.item, l.sku(), l.quantity, l.price, l.due, buyer)
+	})
+	return fmt.Sprintf(`{"order_id":"%d","order_status":%d,"create_time":%d,"pay_time":%d,"update_time":%d,"pay_amount":%d,`+
+		`"buyer_words":%q,"sku_order_list":%s}`,
+		s.id, status[s.status], s.created.Unix(), max(s.paidAt.Unix(), 0), s.modified.Unix(), s.due(), buyer, lines)
+}
+
+func douyinRefundRow(r refund) string {
+	status := map[string]string{open: `6,"refund_status":1`, refunded: `12,"refund_status":3`, closed: `28,"refund_status":0`}
+	return fmt.Sprintf(`{"aftersale_info":{"aftersale_id":"%d","aftersale_type":1,"aftersale_status":%s,"refund_amount":%d,"update_time":%d},`+
+		`"order_info":{"shop_order_id":"%d"}}`, r.id, status[r.status], r.fen, r.modified.Unix(), r.order)
 }

@@ -93,18 +93,20 @@ func run(t *testing.T, p *platform, test func(*fixture)) {
 
 var sessionPath = daemontest.SessionPath("a", "main")
 
-func (f *fixture) toml() string {
+func (f *fixture) toml() string { return `public_url = "http://127.0.0.1:3"` + "\n" + f.app("a") }
+
+// app returns the configuration of an app on the platform.
+func (p *platform) app(name string) string {
 	lines := []string{
-		`public_url = "http://127.0.0.1:3"`,
-		"[apps.a]",
-		fmt.Sprintf("platform = %q", f.name),
-		fmt.Sprintf("endpoint = %q", "http://"+apiHost+f.path),
+		"[apps." + name + "]",
+		fmt.Sprintf("platform = %q", p.name),
+		fmt.Sprintf("endpoint = %q", "http://"+apiHost+p.path),
 		fmt.Sprintf("key = %q", appKey),
 		fmt.Sprintf("secret = %q", appSecret),
-		f.settings,
+		p.settings,
 	}
-	if f.tokenHost != "" {
-		lines = append(lines, fmt.Sprintf("auth_endpoint = %q", "http://"+f.tokenHost))
+	if p.tokenHost != "" {
+		lines = append(lines, fmt.Sprintf("auth_endpoint = %q", "http://"+p.tokenHost))
 	}
 	return strings.Join(lines, "\n") + "\n"
 }

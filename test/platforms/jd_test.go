@@ -39,7 +39,11 @@ func jd() *platform {
 		grant: func(_ call, g grant) string {
 			return fmt.Sprintf(`{"access_token":%q,"refresh_token":%q,"expires_in":%d,"xid":"42"}`, g.access, g.refresh, secondsUntil(g.expiresAt))
 		},
-		orders: jdOrders,
+		orders:             jdOrders,
+		refundCalls:        refundCalls{"jingdong.pop.afs.soa.refundapply.queryPageList": jdRefunds},
+		saleRow:            jdSaleRow,
+		listsByApplication: true,
+		refundRow:          jdRefundRow,
 	}
 }
 
@@ -75,4 +79,40 @@ func jdOrders(m *mock, c call) string {
 	})
 	return fmt.Sprintf(`{"jingdong_pop_order_search_responce":{"code":"0","searchorderinfo_result":`+
 		`{"apiResult":{"success":true,"numberCode":10100000},"orderInfoList":%s,"orderTotal":%d}}}`, rows, len(found))
+}
+
+func jdRefunds(m *mock, c call) string {
+	p := c.params
+	index, size := number(strings.Trim(p["pageIndex"], `"`)), number(strings.Trim(p["pageSize"], `"`))
+	m.require(size <= 50, c, "the page is too large")
+	found := m.between(c, m.refunds, datetime(p.text("applyTimeStart")), datetime(p.text("applyTimeEnd")), 0)
+	page, _ := m.page(c, found, index-1, size)
+	return fmt.Sprintf(`{"jingdong_pop_afs_soa_refundapply_queryPageList_responce":{"code":"0",`+
+		`"queryResult":{"success":true,"result":%s,"totalCount":%d}}}`, list(page, wholeRow), len(found))
+}
+
+func jdSaleRow(s sale) string {
+	status := map[string]string{
+		unpaid: "NOT_PAY", paid: "WAIT_SELLER_STOCK_OUT", shipped: "WAIT_GOODS_RECEIVE_CONFIRM", completed: "FINISHED_L", closed: "TRADE_CANCELED",
+	}
+	lines := list(s.lines, func(l line) string {
+		return fmt.Sprintf(`{"wareId":"1%d","skuId":"2%[1]d","outerSkuId":%q,"skuName":"杯","itemTotal":"%d","jdPrice":%q}`,
+			l.item, l.sku(), l.quantity, yuan(l.price))
+	})
+	paidAt := "0001-01-01 00:00:00"
+	if !s.paidAt.IsZero() {
+		paidAt = formatDatetime(s.paidAt)
+	}
+	return fmt.Sprintf(`{"orderId":"%d","orderState":%q,"orderStartTime":%q,"paymentConfirmTime":%q,"modified":%q,`+
+		`"orderPayment":%q,"balanceUsed":"0.00","pin":%q,"itemInfoList":%s}`,
+		s.id, status[s.status], formatDatetime(s.created), paidAt, formatDatetime(s.modified), yuan(s.due()), buyer, lines)
+}
+
+func jdRefundRow(r refund) string {
+	checked := ""
+	if r.status != open {
+		checked = fmt.Sprintf(`,"checkTime":%q`, formatDatetime(r.modified))
+	}
+	return fmt.Sprintf(`{"id":%d,"orderId":"%d","status":%d,"applyRefundSum":%d.0,"buyerName":%q,"applyTime":%q%s}`,
+		r.id, r.order, map[string]int{open: 0, refunded: 3, closed: 2}[r.status], r.fen, buyer, formatDatetime(r.created), checked)
 }

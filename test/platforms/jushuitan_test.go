@@ -33,7 +33,9 @@ func jushuitan() *platform {
 			return fmt.Sprintf(`{"code":0,"data":{"access_token":%q,"refresh_token":%q,"expires_in":%d,"scope":"all"}}`,
 				g.access, g.refresh, secondsUntil(g.expiresAt))
 		},
-		orders: jushuitanOrders,
+		orders:      jushuitanOrders,
+		refundCalls: refundCalls{"/open/refund/single/query": jushuitanRefunds},
+		refundRow:   jushuitanRefundRow,
 	}
 }
 
@@ -78,4 +80,23 @@ func jushuitanOrders(m *mock, c call) string {
 		return fmt.Sprintf(`{"o_id":%d,"modified":%q,"version":%d}`, o.id, formatDatetime(o.modified), o.version)
 	})
 	return fmt.Sprintf(`{"code":0,"data":{"orders":%s,"data_count":%d,"has_next":%t}}`, rows, len(found), more)
+}
+
+func jushuitanRefunds(m *mock, c call) string {
+	p := c.params
+	m.require(number(p["page_size"]) <= 50, c, "the page is too large")
+	found := m.between(c, m.refunds, datetime(p.text("modified_begin")), datetime(p.text("modified_end")), 7*day)
+	page, more := m.page(c, found, number(p["page_index"])-1, number(p["page_size"]))
+	return fmt.Sprintf(`{"code":0,"data":{"datas":%s,"data_count":%d,"has_next":%t}}`, list(page, wholeRow), len(found), more)
+}
+
+// jushuitanRefundRow spreads the amount over the four fields that make it up.
+func jushuitanRefundRow(r refund) string {
+	status := map[string]string{
+		open:     `"WaitConfirm","shop_status":"WAIT_SELLER_AGREE"`,
+		refunded: `"Confirmed","shop_status":"SUCCESS"`,
+		closed:   `"Cancelled","shop_status":"CLOSED"`,
+	}
+	return fmt.Sprintf(`{"as_id":%d,"o_id":%d,"so_id":"77","type":"仅退款","status":%s,"refund":%s,"freight":0.1,"payment":0.7,"free_amount":0.2,`+
+		`"shop_buyer_id":%q,"modified":%q}`, r.id, r.order, status[r.status], yuan(r.fen+80), buyer, formatDatetime(r.modified))
 }

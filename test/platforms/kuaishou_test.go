@@ -8,7 +8,10 @@ import (
 	"strings"
 )
 
-const kuaishouList = "open.order.cursor.list"
+const (
+	kuaishouList       = "open.order.cursor.list"
+	kuaishouRefundList = "open.seller.order.refund.pcursor.list"
+)
 
 func kuaishou() *platform {
 	failure := errorReplies(http.StatusOK, `{"result":%d,"code":"%d","error_msg":%q,"requestId":"17"}`)
@@ -38,7 +41,9 @@ func kuaishou() *platform {
 			return fmt.Sprintf(`{"result":1,"access_token":%q,"refresh_token":%q,"expires_in":%d,"refresh_token_expires_in":%d,"open_id":"42"}`,
 				g.access, g.refresh, secondsUntil(g.expiresAt), secondsUntil(g.consentEnds))
 		},
-		orders: kuaishouOrders,
+		orders:      kuaishouOrders,
+		refundCalls: refundCalls{kuaishouRefundList: kuaishouRefunds},
+		refundRow:   kuaishouRefundRow,
 	}
 }
 
@@ -55,7 +60,7 @@ func decodeKuaishou(r *request) call {
 	}
 	method := all["method"]
 	verb := http.MethodPost
-	if method == kuaishouList {
+	if method == kuaishouList || method == kuaishouRefundList {
 		verb = http.MethodGet
 	}
 	r.want("address", address, verb+" /"+strings.ReplaceAll(method, ".", "/"))
@@ -80,4 +85,24 @@ func kuaishouOrders(m *mock, c call) string {
 		return fmt.Sprintf(`{"orderBaseInfo":{"oid":%d,"updateTime":%d},"version":%d}`, o.id, o.modified.UnixMilli(), o.version)
 	})
 	return fmt.Sprintf(`{"result":1,"data":{"cursor":%q,"orderList":%s}}`, cursor, rows)
+}
+
+func kuaishouRefunds(m *mock, c call) string {
+	p := c.params
+	m.require(p["queryType"] == "2" && p["type"] == "9", c, "it does not ask for all changed refunds")
+	m.require(strings.HasPrefix(p["pcursor"], `"`) && number(p["currentPage"]) > 0, c, "the cursor and the page must be sent")
+	found := m.between(c, m.refunds, milliseconds(p["beginTime"]), milliseconds(p["endTime"]), day)
+	size := number(p["pageSize"])
+	m.require(size <= 100, c, "the page is too large")
+	page, more := m.page(c, m.after(c, found, p.text("pcursor")), 0, min(size, int64(m.maxPage)))
+	cursor := "nomore"
+	if more {
+		cursor = cursorOf(page)
+	}
+	return fmt.Sprintf(`{"result":1,"data":{"pcursor":%q,"refundOrderInfoList":%s}}`, cursor, list(page, wholeRow))
+}
+
+func kuaishouRefundRow(r refund) string {
+	return fmt.Sprintf(`{"refundId":%d,"oid":%d,"handlingWay":10,"status":%d,"refundFee":%d,"updateTime":%d}`,
+		r.id, r.order, map[string]int{open: 10, refunded: 60, closed: 70}[r.status], r.fen, r.modified.UnixMilli())
 }

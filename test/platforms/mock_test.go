@@ -36,7 +36,16 @@ type platform struct {
 	grant   func(c call, g grant) string
 	// orders answers the order list, and the order's own call if there is one.
 	orders func(m *mock, c call) string
+	// refundCalls answers the methods that read refunds.
+	refundCalls refundCalls
+	// listsByApplication is set if a refund keeps its place in the list when it changes.
+	listsByApplication bool
+	// saleRow and refundRow write what the shop's books hold as the platform does.
+	saleRow   func(sale) string
+	refundRow func(refund) string
 }
+
+type refundCalls map[string]func(m *mock, c call) string
 
 type fault string
 
@@ -148,6 +157,8 @@ func (m *mock) execute(c call) reply {
 		return ok(m.success)
 	case c.method == m.list, c.method == m.read:
 		return ok(m.orders(m, c))
+	case m.refundCalls[c.method] != nil:
+		return ok(m.refundCalls[c.method](m, c))
 	}
 	m.t.Errorf("the method %q does not exist", c.method)
 	return m.faults[unknownCode]

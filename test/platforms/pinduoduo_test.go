@@ -3,6 +3,7 @@ package platforms_test
 import (
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -33,8 +34,11 @@ func pinduoduo() *platform {
 			unknownCode:   failure(7777, "未知"),
 			innerFailure:  ok(`{"logistics_online_send_response":{"is_success":false}}`),
 		},
-		grant:  pinduoduoGrant,
-		orders: pinduoduoOrders,
+		grant:       pinduoduoGrant,
+		orders:      pinduoduoOrders,
+		refundCalls: refundCalls{"pdd.refund.list.increment.get": pinduoduoRefunds},
+		saleRow:     pinduoduoSaleRow,
+		refundRow:   pinduoduoRefundRow,
 	}
 }
 
@@ -83,4 +87,36 @@ func pinduoduoOrders(m *mock, c call) string {
 		extent = fmt.Sprintf(`"has_next":%t`, more)
 	}
 	return fmt.Sprintf(`{"order_sn_increment_get_response":{"order_sn_list":%s,%s}}`, rows, extent)
+}
+
+func pinduoduoRefunds(m *mock, c call) string {
+	p := c.params
+	m.require(p["after_sales_type"] == "1" && p["after_sales_status"] == "1", c, "it does not ask for all refunds")
+	found := m.between(c, m.refunds, seconds(p["start_updated_at"]), seconds(p["end_updated_at"]), 30*time.Minute)
+	page, _ := m.page(c, found, number(p["page"])-1, number(p["page_size"]))
+	return fmt.Sprintf(`{"refund_increment_get_response":{"refund_list":%s,"total_count":%d}}`, list(page, wholeRow), len(found))
+}
+
+// pinduoduoSaleRow has no status for a closed order, and no amount for a line.
+func pinduoduoSaleRow(s sale) string {
+	status := map[string]string{
+		paid: `1,"refund_status":1`, shipped: `2,"refund_status":1`, completed: `3,"refund_status":1`, closed: `1,"refund_status":4`,
+	}
+	lines := list(s.lines, func(l line) string {
+		return fmt.Sprintf(`{"goods_id":6%d,"sku_id":7%[1]d,"outer_id":%q,"goods_name":"杯","goods_count":%d,"goods_price":%s}`,
+			l.item, l.sku(), l.quantity, strings.TrimSuffix(yuan(l.price), "0"))
+	})
+	return fmt.Sprintf(`{"order_sn":"%d","order_status":%s,"confirm_status":1,"created_time":%q,"pay_time":%q,"updated_at":%q,`+
+		`"pay_amount":%s,"receiver_name":%q,"item_list":%s}`,
+		s.id, status[s.status], formatDatetime(s.created), formatDatetime(s.paidAt), formatDatetime(s.modified), yuan(s.due()), buyer, lines)
+}
+
+// pinduoduoRefundRow alternates between the two known forms of a time.
+func pinduoduoRefundRow(r refund) string {
+	modified := formatDatetime(r.modified)
+	if r.id%2 == 0 {
+		modified = strconv.FormatInt(r.modified.Unix(), 10)
+	}
+	return fmt.Sprintf(`{"id":%d,"order_sn":"%d","after_sales_type":2,"after_sales_status":%d,"refund_amount":%q,"updated_time":%q}`,
+		r.id, r.order, map[string]int{open: 2, refunded: 10, closed: 11}[r.status], yuan(r.fen), modified)
 }

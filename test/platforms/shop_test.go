@@ -12,12 +12,14 @@ type order struct {
 	id       int64 // of 19 digits
 	modified time.Time
 	version  int
+	row      string // the whole row, in the tests that need more than the above
 }
 
 // A shop holds the orders. No platform states the order of rows, nor whether a
 // window includes its end, so a test tries both.
 type shop struct {
 	all         []*order
+	refunds     []*order // they are listed as orders are
 	descending  bool
 	excludesEnd bool
 	// afterPage, if set, is called with each full page that is served.
@@ -26,10 +28,14 @@ type shop struct {
 
 // window returns the orders that changed in a window.
 func (m *mock) window(c call, from, to time.Time) []order {
+	return m.between(c, m.all, from, to, m.maxWindow)
+}
+
+func (m *mock) between(c call, rows []*order, from, to time.Time, maxWindow time.Duration) []order {
 	m.require(from.Year() >= 2026 && !to.Before(from), c, "the window is missing or malformed")
-	m.require(m.maxWindow == 0 || to.Sub(from) <= m.maxWindow, c, "the window is too wide")
+	m.require(maxWindow == 0 || to.Sub(from) <= maxWindow, c, "the window is too wide")
 	var found []order
-	for _, o := range m.all {
+	for _, o := range rows {
 		atEnd := o.modified.Equal(to) && !m.excludesEnd
 		if !o.modified.Before(from) && (o.modified.Before(to) || atEnd) {
 			found = append(found, *o)
@@ -81,10 +87,19 @@ func (m *mock) page(c call, found []order, index, size int64) ([]order, bool) {
 	return page, offset+size < total
 }
 
-func array(page []order, row func(order) string) string {
-	rows := make([]string, len(page))
-	for i, o := range page {
-		rows[i] = row(o)
+// array lists whole rows. brief writes those that the test has not written.
+func array(page []order, brief func(order) string) string {
+	return list(page, func(o order) string { return cmp.Or(o.row, brief(o)) })
+}
+
+func wholeRow(o order) string { return o.row }
+
+func quotedID(o order) string { return fmt.Sprintf(`"%d"`, o.id) }
+
+func list[T any](items []T, format func(T) string) string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = format(item)
 	}
-	return "[" + strings.Join(rows, ",") + "]"
+	return "[" + strings.Join(texts, ",") + "]"
 }
