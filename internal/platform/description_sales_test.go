@@ -20,7 +20,7 @@ func TestAWrongMappingFailsTheCheck(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
 		{`method          = "pdd.order.`, `method = "x.`, "sales.orders.method: is not in [lists]"},
 		{`unit            = "yuan"`, "", "sales.orders.unit: missing"},
-		{`paid_at         =`, "payed_at =", `did you mean "paid_at"`},
+		{`paid_at         =`, "paid_on =", `did you mean "paid_at"`},
 		{"shipped = 2", "shipped = 1", `has "1", which is already paid`},
 		{"shipped = 2", "sent = 2", "sales.orders.states.sent: "},
 		{"{ refund_status = 4 }", "{}", "when: is empty"},
