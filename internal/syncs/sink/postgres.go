@@ -36,7 +36,7 @@ func newPostgres(address, name string) (*table, error) {
 		lockRows:      " FOR UPDATE",
 		timeType:      "timestamptz",
 		limitLockWait: "SET LOCAL lock_timeout = '2s'",
-		shortText: anyLength,
+		shortText:     anyLength,
 		conflict:      onConflict("%s > %s + interval '24 hours'"),
 		maxRows:       500,
 		param:         func(n int) string { return "$" + strconv.Itoa(n) },
