@@ -41,3 +41,9 @@ func TestSalesProblems(t *testing.T) {
 		}
 	}
 }
+
+func TestSalesNamesAnAppWithoutAMapping(t *testing.T) {
+	enterTempDir(t)
+	got := loadProblems(t, strings.Replace(salesApp, "taobao", "bool", 1)+"[sales]\nto = \"sqlite:s.db\"\napps = [\"tb\"]\n")
+	expectLines(t, got, "7: sales.apps: app tb cannot be used")
+}
