@@ -78,6 +78,24 @@ func TestSalesInTheDaemon(t *testing.T) {
 	})
 }
 
+func TestLostLinesAreCopiedAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		env := daemontest.New(t, salesConfig("a"))
+		env.Import("a", "main", addShop(env, 30))
+		env.Advance(10 * time.Minute)
+		db := openSQLite(t, filepath.Join(env.Dir, "sales.db"))
+		for _, loss := range []string{"DROP TABLE sales_lines", "DELETE FROM sales_lines"} {
+			_, err := db.Exec(loss)
+			must(t, err)
+			env.Advance(15 * time.Minute)
+			expect(t, db, "SELECT count(DISTINCT order_id) FROM sales_lines", "30")
+		}
+		if n := strings.Count(env.Log(), "copied again"); n != 2 {
+			t.Errorf("the orders were copied again %d times, want 2", n)
+		}
+	})
+}
+
 // BenchmarkSales copies the same orders into SQLite as JSON, and as sales. The sandbox
 // shares the process, so its rows are taken off the heap's peak.
 func BenchmarkSales(b *testing.B) {

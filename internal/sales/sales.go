@@ -14,6 +14,9 @@ import (
 // isUnknown selects the rows whose state the mapping does not know.
 const isUnknown = "status = 'other'"
 
+// hasLines selects the orders that the mapping refuses if they have no line.
+const hasLines = "paid_fen > 0 AND status <> 'replaced'"
+
 var (
 	unknownStates = sink.Index{Columns: []string{"status", "app"}, Where: isUnknown}
 
@@ -72,7 +75,7 @@ func Mapper(s config.Sync) *sink.Mapper {
 	}
 	platform := sink.TextValue(s.Sales.Platform)
 	if s.Sales.Orders != nil {
-		m.Table, m.Child = orders, &lines
+		m.Table, m.Child, m.ParentWhere = orders, &lines, hasLines
 		m.Map = func(data json.RawMessage) (sink.Mapped, error) {
 			order, err := s.Sales.Orders.Map(data)
 			return orderRows(platform, order), err

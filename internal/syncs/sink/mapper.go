@@ -17,6 +17,8 @@ type Mapper struct {
 	Schema []Table // created together, so that queries can join them from the start
 	Table  Table   // takes one row for each record
 	Child  *Table  // takes a record's parts; may be nil
+	// ParentWhere is an SQL condition for the rows of Table that must have rows in Child.
+	ParentWhere string
 	// Map's error rejects the record. It must quote nothing private.
 	Map func(data json.RawMessage) (Mapped, error)
 	// UnknownWhere is the condition on the rows of Table with a value that Map did

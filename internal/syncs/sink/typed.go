@@ -190,6 +190,21 @@ func (t *typedTables) Migrate(ctx context.Context) (string, error) {
 	return "", t.retry(ctx, func() error { return t.create(ctx, false) })
 }
 
+// IsEmpty also holds if only the children are lost, so that they are copied again too.
+func (t *typedTables) IsEmpty(ctx context.Context, session string) (bool, error) {
+	isEmpty, err := t.table.IsEmpty(ctx, session)
+	if err != nil || isEmpty || t.Child == nil {
+		return isEmpty, err
+	}
+	children, args := t.whereSession(nil, session)
+	parents, args := t.whereSession(args, session)
+	query := "SELECT NOT EXISTS (SELECT 1 FROM " + t.Child.Name + children + ")" +
+		" AND EXISTS (SELECT 1 FROM " + t.name + parents + " AND " + t.ParentWhere + ")"
+	isEmpty = true // if the table is missing
+	err = t.read(ctx, func() error { return t.db.QueryRowContext(ctx, query, args...).Scan(&isEmpty) })
+	return isEmpty, err
+}
+
 func (t *typedTables) Versions(ctx context.Context, session string, ids []string) (stored map[string]Record, err error) {
 	err = t.read(ctx, func() error {
 		stored, err = t.lookUp(ctx, t.db, withoutMarks, session, ids, "NULL")
