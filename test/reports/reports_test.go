@@ -2,9 +2,6 @@ package reports
 
 import (
 	"database/sql"
-	"encoding/json"
-	"fmt"
-	"math/big"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -22,11 +19,6 @@ import (
 	"github.com/signpace/signpace/internal/testutil/dbtest"
 )
 
-const (
-	method     = "erp.trade.outstock.simple.query"
-	orderCount = 600
-)
-
 var (
 	china    = time.FixedZone("GMT+8", 8*60*60)
 	midnight = time.Date(2026, 12, 2, 0, 0, 0, 0, china)
@@ -39,117 +31,103 @@ func TestSQLite(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer db.Close()
-	checkReports(t, "SQLite", "sqlite:"+path, db)
+	checkReports(t, "sqlite:"+path, db)
 }
 
 func TestPostgreSQL(t *testing.T) {
 	address := dbtest.Postgres(t)
-	checkReports(t, "PostgreSQL", address, dbtest.Open(t, address), "SET TIME ZONE 'America/New_York'")
+	checkReports(t, address, dbtest.Open(t, address), "SET TIME ZONE 'America/New_York'")
 }
 
 func TestMySQL(t *testing.T) {
 	address := dbtest.MySQL(t)
 	// This mode is MySQL's default, though not MariaDB's.
-	checkReports(t, "MySQL", address, dbtest.Open(t, address), "SET time_zone = '-05:00', sql_mode = 'ONLY_FULL_GROUP_BY,STRICT_TRANS_TABLES'")
+	checkReports(t, address, dbtest.Open(t, address), "SET time_zone = '-05:00', sql_mode = 'ONLY_FULL_GROUP_BY,STRICT_TRANS_TABLES'")
 }
 
-// TestMySQLQueriesAvoidNewerSyntax covers what MariaDB accepts and MySQL 5.7 does not.
-func TestMySQLQueriesAvoidNewerSyntax(t *testing.T) {
-	newer := regexp.MustCompile(`(?i)\b(JSON_TABLE|JSON_VALUE|JSON_QUERY|WITH|OVER|LATERAL|VALUES|seq_\w+)\b`)
-	for _, query := range codeBlocks(t, "MySQL", "sql") {
+// TestQueriesAvoidNewerSyntax covers what MariaDB accepts and MySQL 5.7 does not.
+func TestQueriesAvoidNewerSyntax(t *testing.T) {
+	newer := regexp.MustCompile(`(?i)\b(WITH|OVER|LATERAL|VALUES)\b`)
+	for _, query := range codeBlocks(t, "sql") {
 		if word := newer.FindString(query); word != "" {
 			t.Errorf("MySQL 5.7 does not have %s", word)
 		}
 	}
 }
 
-func checkReports(t *testing.T, section, to string, db *sql.DB, settings ...string) {
-	synctest.Test(t, func(t *testing.T) { syncOrders(t, to) })
+func checkReports(t *testing.T, to string, db *sql.DB, settings ...string) {
+	var want books
+	synctest.Test(t, func(t *testing.T) { want = copySales(t, to) })
 	db.SetMaxOpenConns(1) // the settings belong to a connection
-	for _, statement := range append(settings, insertOddOrders()...) {
+	// An ERP has merged one order into another, which is in the books already.
+	replaced := "INSERT INTO sales_orders (app, session, platform, id, status, platform_status, paid_on, paid_fen, synced_at) " +
+		"VALUES ('erp', 'main', 'jushuitan', '1', 'replaced', 'Merged', '2026-12-02', 999, '2026-12-03 00:00:00')"
+	for _, statement := range append(settings, replaced) {
 		if _, err := db.ExecContext(t.Context(), statement); err != nil {
-			t.Fatalf("%.200s: %v", statement, err)
+			t.Fatalf("%s: %v", statement, err)
 		}
 	}
-
-	perDay, perSKU := addUp(t, query(t, db, "SELECT data FROM orders"))
-	queries := codeBlocks(t, section, "sql")
-	if len(queries) != 2 || len(perDay) != 3 {
-		t.Fatalf("%d queries and %d days, want 2 and 3", len(queries), len(perDay))
+	queries := codeBlocks(t, "sql")
+	if len(queries) != len(want) || len(want[0]) != 3 {
+		t.Fatalf("%d queries and %d days, want 3 and 3", len(queries), len(want[0]))
 	}
-	for i, want := range [][]string{perDay, perSKU} {
-		got := query(t, db, queries[i])
-		slices.Sort(got) // each database has its own order of SKUs
-		if diff := cmp.Diff(want, got); diff != "" {
+	for i, totals := range want {
+		if diff := cmp.Diff(totals.lines(), query(t, db, queries[i])); diff != "" {
 			t.Errorf("query %d (-want +got):\n%s", i+1, diff)
 		}
 	}
 }
 
-// codeBlocks returns the code in one language under a heading of the page.
-func codeBlocks(t *testing.T, heading, language string) []string {
+// codeBlocks returns the page's code in one language.
+func codeBlocks(t *testing.T, language string) []string {
 	page, err := os.ReadFile("../../docs/reports.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, section, _ := strings.Cut(string(page), "# "+heading+"\n")
-	section, _, _ = strings.Cut(section, "\n## ")
 	var blocks []string
-	for _, m := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(section, -1) {
+	for _, m := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(string(page), -1) {
 		blocks = append(blocks, m[1])
 	}
 	if len(blocks) == 0 {
-		t.Fatalf("the page has no %s under %q", language, heading)
+		t.Fatalf("the page has no %s", language)
 	}
 	return blocks
 }
 
-// syncOrders runs the page's sync over orders of three days, some of which change.
-func syncOrders(t *testing.T, to string) {
+// copySales runs the page's configuration over a shop and an ERP, which repeats half of the shop's orders.
+func copySales(t *testing.T, to string) books {
 	time.Sleep(time.Until(midnight.Add(36 * time.Hour)))
-	sync := strings.Replace(codeBlocks(t, "Reports", "toml")[0], "sqlite:orders.db", to, 1)
-	env := daemontest.New(t, daemontest.App("erp", "kuaimai")+sync)
-
-	rows := make([]sandbox.Row, orderCount)
-	for i := range rows {
-		paid := midnight.Add(time.Duration(i-200) * 5 * time.Minute)
+	sales := strings.Replace(codeBlocks(t, "toml")[0], "sqlite:sales.db", to, 1)
+	env := daemontest.New(t, daemontest.App("erp", "kuaimai")+daemontest.App("shop", "taobao")+sales)
+	put := func(platform, method string, row sandbox.Row) {
+		env.Sandbox.PutRows(sandbox.Table{Platform: platform, Key: daemontest.Key, Session: "main", Method: method}, row)
+	}
+	for i := range int64(180) {
+		paid := midnight.Add(time.Duration(i-60) * 15 * time.Minute)
 		if i < 10 {
-			paid = midnight.Add(time.Duration(i-5) * time.Millisecond)
+			paid = midnight.Add(time.Duration(i-5) * time.Second)
 		}
-		rows[i] = sandbox.Row{ID: 7091800003790954036 + int64(i), Modified: paid, Version: 1}
+		erpID, shopID := 1000+i, 5000+i
+		if i%4 < 2 {
+			shopID = erpID * 10 // the sandbox's tid of that ERP order
+			if i%8 == 1 {
+				shopID++
+			}
+		}
+		put("kuaimai", erpOrders, sandbox.Row{ID: erpID, Modified: paid})
+		put("taobao", shopOrders, sandbox.Row{ID: shopID, Modified: paid})
+		if i%3 == 0 {
+			put("kuaimai", erpRefunds, sandbox.Row{ID: erpID - 1, Modified: paid.Add(time.Hour)})
+			put("taobao", shopRefunds, sandbox.Row{ID: shopID - 1, Modified: paid.Add(time.Hour)})
+		}
 	}
-	table := sandbox.Table{Platform: "kuaimai", Key: daemontest.Key, Session: "main", Method: method}
-	env.Sandbox.PutRows(table, rows...)
 	env.AddSession("erp", "main", 30*24*time.Hour)
-	env.Advance(time.Minute)
-
-	for _, row := range rows[:50] {
-		env.Sandbox.PutRows(table, sandbox.Row{ID: row.ID, Version: 3})
-	}
-	env.Advance(10 * time.Minute)
+	env.AddSession("shop", "main", 30*24*time.Hour)
+	env.Advance(2 * time.Minute)
+	return readBooks(t, env)
 }
 
-// oddOrders are what the sandbox does not make: many lines, other spellings of
-// numbers, SKUs that differ only by case, and missing parts.
-var oddOrders = []string{
-	`{"payTime":"1796140800000","sysStatus":"FINISHED","payment":"290","orders":[` +
-		strings.Repeat(`{"sysOuterId":"茶","num":1,"payment":"0.29"},`, 999) + `{"sysOuterId":"cup-wh","num":"2","payment":0.29}]}`,
-	`{"payTime":1796140799999,"sysStatus":"FINISHED","payment":"99999999.9","orders":null}`,
-	`{"payTime":1796140799999,"sysStatus":"FINISHED","payment":1.15}`,
-	`{"payTime":"946656000000","sysStatus":"WAIT_BUYER_PAY","payment":"5","orders":[]}`,
-	`{"payTime":null,"sysStatus":"WAIT_BUYER_PAY","payment":"5","orders":[]}`,
-}
-
-func insertOddOrders() []string {
-	var statements []string
-	for i, data := range oddOrders {
-		statements = append(statements,
-			fmt.Sprintf("INSERT INTO orders (session, id, synced_at, data) VALUES ('odd', '%d', '2026-12-03 00:00:00', '%s')", i, data))
-	}
-	return statements
-}
-
-// query returns each row as its columns with spaces between them.
+// query returns each row as its columns with spaces between them, sorted.
 func query(t *testing.T, db *sql.DB, statement string) []string {
 	rows, err := db.QueryContext(t.Context(), statement)
 	if err != nil {
@@ -159,8 +137,8 @@ func query(t *testing.T, db *sql.DB, statement string) []string {
 	names, _ := rows.Columns()
 	var lines []string
 	for rows.Next() {
-		c := make([]string, 4)
-		if err := rows.Scan([]any{&c[0], &c[1], &c[2], &c[3]}[:len(names)]...); err != nil {
+		c := make([]string, 5)
+		if err := rows.Scan([]any{&c[0], &c[1], &c[2], &c[3], &c[4]}[:len(names)]...); err != nil {
 			t.Fatal(err)
 		}
 		c[0] = strings.TrimSuffix(c[0], "T00:00:00Z") // a driver gives a date as a time
@@ -168,69 +146,6 @@ func query(t *testing.T, db *sql.DB, statement string) []string {
 	}
 	if err := rows.Err(); err != nil {
 		t.Fatal(err)
-	}
-	return lines
-}
-
-type order struct {
-	PayTime, Payment json.Number
-	SysStatus        string
-	Orders           []struct {
-		SysOuterID   string
-		Num, Payment json.Number
-	}
-}
-
-// addUp computes both reports without SQL, in exact fractions.
-func addUp(t *testing.T, stored []string) (perDay, perSKU []string) {
-	if want := orderCount + len(oddOrders); len(stored) != want {
-		t.Fatalf("the table has %d orders, want %d", len(stored), want)
-	}
-	days := totals{}
-	skus := totals{}
-	for _, data := range stored {
-		var o order
-		if err := json.Unmarshal([]byte(data), &o); err != nil {
-			t.Fatal(err)
-		}
-		if o.SysStatus == "WAIT_BUYER_PAY" || o.SysStatus == "CLOSED" {
-			continue
-		}
-		paid, err := o.PayTime.Int64()
-		if err != nil {
-			t.Fatal(err)
-		}
-		day := time.UnixMilli(paid).In(china).Format(time.DateOnly)
-		days.add(day, "1", o.Payment)
-		for _, line := range o.Orders {
-			skus.add(day+" "+line.SysOuterID, line.Num, line.Payment)
-		}
-	}
-	return days.lines(), skus.lines()
-}
-
-type total struct{ count, sales big.Rat }
-
-type totals map[string]*total
-
-func (all totals) add(key string, count, sales json.Number) {
-	if all[key] == nil {
-		all[key] = &total{}
-	}
-	sum := all[key]
-	sum.count.Add(&sum.count, fraction(count))
-	sum.sales.Add(&sum.sales, fraction(sales))
-}
-
-func fraction(n json.Number) *big.Rat {
-	r, _ := new(big.Rat).SetString(n.String()) // a json.Number is a valid number
-	return r
-}
-
-func (all totals) lines() []string {
-	var lines []string
-	for key, sum := range all {
-		lines = append(lines, key+" "+sum.count.FloatString(0)+" "+sum.sales.FloatString(2))
 	}
 	slices.Sort(lines)
 	return lines
