@@ -6,6 +6,8 @@ import (
 	"context"
 	"encoding/json"
 
+	"github.com/signpace/signpace/internal/util/text"
+
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/sales/mapping"
 	"github.com/signpace/signpace/internal/syncs/sink"
@@ -30,9 +32,10 @@ var (
 			{Name: "platform_status", Type: sink.Text},
 			{Name: "created_at", Type: sink.Time},
 			{Name: "paid_at", Type: sink.Time},
+			{Name: "paid_on", Type: sink.Date}, // each database has its own way to convert zones
 			{Name: "paid_fen", Type: sink.Integer},
 		},
-		Indexes: []sink.Index{{Columns: []string{"paid_at"}}, {Columns: []string{"id"}}, unknownStates},
+		Indexes: []sink.Index{{Columns: []string{"paid_on"}}, {Columns: []string{"id"}}, unknownStates},
 	}
 	lines = sink.Table{
 		Name:    config.SalesLines,
@@ -100,7 +103,7 @@ func orderRows(platform sink.Value, o mapping.Order) sink.Mapped {
 	}
 	return sink.Mapped{ID: o.ID, ModifiedAt: o.ModifiedAt, Children: children, Values: []sink.Value{
 		platform, sink.TextValue(o.ShopOrderID), sink.TextValue(string(o.Status)), sink.TextValue(o.PlatformStatus),
-		sink.TimeValue(o.CreatedAt), sink.TimeValue(o.PaidAt), sink.IntegerValue(o.PaidFen),
+		sink.TimeValue(o.CreatedAt), sink.TimeValue(o.PaidAt), sink.DateValue(o.PaidAt.In(text.China)), sink.IntegerValue(o.PaidFen),
 	}}
 }
 

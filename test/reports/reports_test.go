@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -103,7 +104,7 @@ func copySales(t *testing.T, to string) books {
 		env.Sandbox.PutRows(sandbox.Table{Platform: platform, Key: daemontest.Key, Session: "main", Method: method}, row)
 	}
 	for i := range int64(180) {
-		paid := midnight.Add(time.Duration(i-60) * 15 * time.Minute)
+		paid := midnight.Add(time.Duration(i-60) * 16 * time.Minute) // a day's orders fit on one page of readBooks
 		if i < 10 {
 			paid = midnight.Add(time.Duration(i-5) * time.Second)
 		}
@@ -141,7 +142,9 @@ func query(t *testing.T, db *sql.DB, statement string) []string {
 		if err := rows.Scan([]any{&c[0], &c[1], &c[2], &c[3], &c[4]}[:len(names)]...); err != nil {
 			t.Fatal(err)
 		}
-		c[0] = strings.TrimSuffix(c[0], "T00:00:00Z") // a driver gives a date as a time
+		c[0] = strings.TrimSuffix(c[0], "T00:00:00Z")     // a driver gives a date as a time
+		fen, _ := strconv.ParseFloat(c[len(names)-1], 64) // SQLite rounds to a float
+		c[len(names)-1] = strconv.FormatFloat(fen, 'f', -1, 64)
 		lines = append(lines, strings.Join(c[:len(names)], " "))
 	}
 	if err := rows.Err(); err != nil {

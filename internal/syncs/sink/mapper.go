@@ -39,7 +39,7 @@ type Mapped struct {
 
 // A Value is the content of a column. The zero Value is null.
 type Value struct {
-	kind    ColumnType // Text, Integer or Time, unless it is null
+	kind    ColumnType // Text, Integer, Time or Date, unless it is null
 	text    string
 	integer int64 // microseconds, for a time
 }
@@ -63,11 +63,19 @@ func TimeValue(t time.Time) Value {
 	return Value{kind: Time, integer: t.UnixMicro()}
 }
 
+// DateValue is the day of t in its own zone. It is null for the zero time.
+func DateValue(t time.Time) Value {
+	if t.IsZero() {
+		return Value{}
+	}
+	return Value{kind: Date, text: t.Format(time.DateOnly)}
+}
+
 // appendArgs adds values to the arguments of a statement.
 func (d dialect) appendArgs(args []any, values ...Value) []any {
 	for _, v := range values {
 		switch v.kind {
-		case Text:
+		case Text, Date:
 			args = append(args, v.text)
 		case Integer:
 			args = append(args, v.integer)
@@ -106,7 +114,7 @@ func (m *Mapper) apply(r Record) (Record, error) {
 
 // summarySQL gives the Data of [Mapper.apply] for a stored row.
 func (m *Mapper) summarySQL() string {
-	columns := slices.DeleteFunc(slices.Clone(m.Table.Columns), func(c Column) bool { return c.Type == Time })
+	columns := slices.DeleteFunc(slices.Clone(m.Table.Columns), func(c Column) bool { return c.Type == Time || c.Type == Date })
 	return "concat_ws('|', '', " + strings.Join(namesOf(columns), ", ") + ")"
 }
 

@@ -23,6 +23,7 @@ const (
 	Text
 	Integer
 	Time
+	Date
 	nameType // of an app or a session
 )
 
@@ -95,7 +96,7 @@ func (d dialect) createStatements(t Table, options string) []string {
 func (d dialect) columnType(t ColumnType) string {
 	return [...]string{
 		nameType: d.shortText(text.MaxName) + " NOT NULL", Key: d.shortText(maxKey) + " NOT NULL", ShortText: d.shortText(maxKey),
-		Text: "TEXT", Integer: "BIGINT", Time: d.timeType,
+		Text: "TEXT", Integer: "BIGINT", Time: d.timeType, Date: "DATE",
 	}[t]
 }
 
