@@ -62,7 +62,7 @@ func (s *twoSellers) learnSeller() string {
 
 // queueWrite submits a write that is due in a minute.
 func (s *twoSellers) queueWrite() string {
-	return s.Submit(fmt.Sprintf(`{"app":"shop","session":"main","method":%q,"params":{"num_iid":1},"run_at":%q}`,
+	return s.Submit(fmt.Sprintf(`{"app":"shop","session":"main","method":%q,"params":{"num_iid":1,"quantity":5},"run_at":%q}`,
 		s.method, time.Now().Add(time.Minute).Format(time.RFC3339)))
 }
 

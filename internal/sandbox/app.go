@@ -58,6 +58,9 @@ type App struct {
 	// TimeoutWindow is the widest window that does not time out; 0 is unlimited.
 	TimeoutWindow time.Duration
 
+	// ReadLag is how long reads still show the stock or the order as it was before a write.
+	ReadLag time.Duration
+
 	// Latency delays every reply, and so does a random time of up to Jitter. The call
 	// itself takes effect on arrival.
 	Latency, Jitter time.Duration
@@ -78,7 +81,7 @@ func (a App) check() error {
 		return errors.New("a limit on rows is negative; use 0 for unlimited")
 	case a.ExtraCount < 0:
 		return errors.New("extra_count: negative; use 0 for a true count")
-	case min(a.Window, a.Ban, a.TokenLife, a.RefreshInterval, a.Latency, a.Jitter, a.TimeoutWindow) < 0:
+	case min(a.Window, a.Ban, a.TokenLife, a.RefreshInterval, a.Latency, a.Jitter, a.TimeoutWindow, a.ReadLag) < 0:
 		return errors.New("a duration is negative; leave it out for the default")
 	}
 	for method, rate := range a.MethodRates {
@@ -97,7 +100,8 @@ type app struct {
 	usage
 	nonces nonceSet
 	tables map[tableID]table
-	random *rand.Rand // has a fixed seed, so that the same calls get the same pages
+	shops  map[string]*shop // by session
+	random *rand.Rand       // has a fixed seed, so that the same calls get the same pages
 
 	sessions  map[string]*session // by name
 	authCodes map[string]string   // to session names
@@ -126,6 +130,7 @@ func (s *Sandbox) addApp(settings App) error {
 		s.apps[id] = &app{
 			usage:          usage{windows: make(map[string]window), bans: make(map[string]time.Time)},
 			tables:         make(map[tableID]table),
+			shops:          make(map[string]*shop),
 			random:         rand.New(rand.NewPCG(1, 1)),
 			sessions:       make(map[string]*session),
 			authCodes:      make(map[string]string),

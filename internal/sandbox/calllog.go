@@ -39,6 +39,7 @@ type Call struct {
 	Refresh bool    `json:"refresh"`           // it asked for a refresh
 	Done    bool    `json:"done"`              // it was executed, even if the reply was lost or an error
 	Partial bool    `json:"partial,omitempty"` // only a part of it was executed
+	Late    bool    `json:"late,omitempty"`    // no request, but an earlier one that took effect now
 	Refusal Refusal `json:"refusal,omitempty"`
 }
 

@@ -23,6 +23,8 @@ func (s *Sandbox) controlRoutes() http.Handler {
 	mux.Handle("POST /_sandbox/rows/{platform}/{key}/{name}/{method}", controlHandler(s.postRows))
 	mux.Handle("GET /_sandbox/rows/{platform}/{key}/{name}/{method}", controlHandler(s.getRows))
 	mux.Handle("DELETE /_sandbox/rows/{platform}/{key}/{name}/{method}/{id}", controlHandler(s.deleteRow))
+	mux.Handle("POST /_sandbox/stock/{platform}/{key}/{name}", controlHandler(s.postStock))
+	mux.Handle("GET /_sandbox/stock/{platform}/{key}/{name}", controlHandler(s.getStock))
 	mux.Handle("POST /_sandbox/faults", controlHandler(s.postFault))
 	mux.Handle("DELETE /_sandbox/faults", controlHandler(s.deleteFaults))
 	mux.Handle("POST /_sandbox/clock", controlHandler(s.postClock))
@@ -30,7 +32,7 @@ func (s *Sandbox) controlRoutes() http.Handler {
 	mux.Handle("/", controlHandler(func(r *http.Request) (any, error) {
 		return nil, fmt.Errorf("%s %s: %w; under /_sandbox/ there are POST apps, sessions, auth-codes, faults and clock, "+
 			"GET and DELETE sessions/PLATFORM/KEY/NAME, GET and POST rows/PLATFORM/KEY/NAME/METHOD, "+
-			"DELETE rows/PLATFORM/KEY/NAME/METHOD/ID, DELETE faults and GET calls", r.Method, r.URL.Path, errNotFound)
+			"DELETE rows/PLATFORM/KEY/NAME/METHOD/ID, GET and POST stock/PLATFORM/KEY/NAME, DELETE faults and GET calls", r.Method, r.URL.Path, errNotFound)
 	}))
 	return mux
 }
@@ -187,6 +189,26 @@ func (s *Sandbox) deleteRow(r *http.Request) (any, error) {
 		return nil, fmt.Errorf("id: %q is not a whole number", r.PathValue("id"))
 	}
 	return nil, s.deleteRows(t, []int64{id})
+}
+
+func (s *Sandbox) postStock(r *http.Request) (any, error) {
+	t, err := s.tableOf(r)
+	if err != nil {
+		return nil, err
+	}
+	body, err := decode[stockBody](r)
+	if err != nil {
+		return nil, err
+	}
+	return nil, s.putStock(Shop{t.Platform, t.Key, t.Session}, body.Stock)
+}
+
+func (s *Sandbox) getStock(r *http.Request) (any, error) {
+	t, err := s.tableOf(r)
+	if err != nil {
+		return nil, err
+	}
+	return stockBody{s.Stock(Shop{t.Platform, t.Key, t.Session})}, nil
 }
 
 func (s *Sandbox) postFault(r *http.Request) (any, error) {

@@ -50,6 +50,8 @@ const (
 	// FaultHang executes the call, and answers after Duration. With no Duration it
 	// waits until the caller disconnects.
 	FaultHang FaultKind = "hang"
+	// FaultLate answers with HTTP 504 at once, and executes the call after Duration.
+	FaultLate FaultKind = "late"
 	// FaultSameExpiry lets a refresh succeed, but keeps and reports the old expiry.
 	FaultSameExpiry FaultKind = "same_expiry"
 )
@@ -65,7 +67,7 @@ const (
 
 var faultKinds = []FaultKind{
 	FaultCode, FaultStatus, FaultPage, FaultBan, FaultOutage, FaultSession, FaultRefreshToken, FaultFailed,
-	FaultPartial, FaultDrop, FaultHang, FaultSameExpiry, FaultDelay, FaultDate,
+	FaultPartial, FaultDrop, FaultHang, FaultLate, FaultSameExpiry, FaultDelay, FaultDate,
 }
 
 // faultStage is a point in the handling of a call. One fault can apply at each.
@@ -138,7 +140,7 @@ func (f Fault) check() error {
 		return fmt.Errorf("duration: %s is negative; give a length of time such as 2s", f.Duration)
 	case f.Jitter < 0:
 		return fmt.Errorf("jitter: %s is negative; give a length of time such as 30ms", f.Jitter)
-	case f.Duration == 0 && (f.Kind == FaultBan || f.Kind == FaultOutage || f.Kind == FaultDelay && f.Jitter == 0):
+	case f.Duration == 0 && (f.Kind == FaultBan || f.Kind == FaultLate || f.Kind == FaultOutage || f.Kind == FaultDelay && f.Jitter == 0):
 		return fmt.Errorf("duration: missing; say how long the %s lasts, such as 2s", f.Kind)
 	case f.Kind == FaultDate && f.Offset == 0:
 		return errors.New("offset: missing; say how wrong the Date header is, such as 8h or -30s")

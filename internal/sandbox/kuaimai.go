@@ -17,6 +17,9 @@ var kuaimai = platform{
 		kuaimaiPing:    kuaimaiTime,
 		kuaimaiRefresh: kuaimaiRefreshSession,
 
+		"erp.item.available.stock.update": kuaimaiSetStock,
+		"erp.trade.consign":               kuaimaiShip,
+
 		"purchase.order.get":       kuaimaiDetail("purchase.order.query"),
 		"warehouse.entry.list.get": kuaimaiDetail("warehouse.entry.list.query"),
 		"purchase.return.list.get": kuaimaiDetail("purchase.return.list.query"),

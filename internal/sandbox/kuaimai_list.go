@@ -9,6 +9,7 @@ import (
 )
 
 const (
+	kuaimaiOrders     = "erp.trade.outstock.simple.query"
 	kuaimaiStockList  = "stock.api.status.query"
 	kuaimaiWarehouses = "erp.warehouse.list.query"
 	defaultWarehouse  = 1
@@ -30,11 +31,12 @@ var kuaimaiTrades = listSpec{
 	modified:         "updTime",
 	epoch:            true,
 	derived:          kuaimaiOrder,
+	written:          kuaimaiShipment,
 }
 
 var kuaimaiLists = map[string]*listSpec{
-	"erp.trade.list.query":            &kuaimaiTrades,
-	"erp.trade.outstock.simple.query": &kuaimaiTrades,
+	"erp.trade.list.query": &kuaimaiTrades,
+	kuaimaiOrders:          &kuaimaiTrades,
 	"item.list.query": {
 		serve:       serveKuaimaiList,
 		start:       "startModified",
@@ -49,7 +51,7 @@ var kuaimaiLists = map[string]*listSpec{
 		modified:    "modified",
 	},
 	kuaimaiStockList: {
-		serve:            serveKuaimaiList,
+		serve:            serveKuaimaiStock,
 		start:            "startStockModified",
 		end:              "endStockModified",
 		pageNo:           "pageNo",
@@ -63,6 +65,7 @@ var kuaimaiLists = map[string]*listSpec{
 		modified:         "stockModifiedTime",
 		parts:            partSpec{param: "warehouseId", fallback: strconv.Itoa(defaultWarehouse)},
 		derived:          kuaimaiStock,
+		written:          kuaimaiStockLevels,
 	},
 	"erp.aftersale.list.query": {
 		serve:       serveKuaimaiList,
@@ -138,7 +141,7 @@ func kuaimaiDetail(listMethod string) methodHandler {
 		if !ok {
 			return nil, malformed("50", "no document has this id")
 		}
-		return append(kuaimaiLists[listMethod].fields(r), field{"list", kuaimaiDocumentLines(r)}), nil
+		return append(kuaimaiLists[listMethod].fields(req, r), field{"list", kuaimaiDocumentLines(r)}), nil
 	}
 }
 
@@ -200,6 +203,15 @@ func parseKuaimaiTrades(l *listSpec, req *request) (listQuery, error) {
 
 func serveKuaimaiTrades(l *listSpec, req *request) (object, *failure) {
 	params := req.call.Params
+	if params["sid"] != "" || params["tid"] != "" {
+		var rows []row
+		for _, sid := range namedOrders(req, "sid") {
+			if r, found := findOrder(req, req.call.Method, sid); found {
+				rows = append(rows, r)
+			}
+		}
+		return kuaimaiPage(l, req, rows, len(rows), true)
+	}
 	query, err := parseKuaimaiTrades(l, req)
 	if err != nil {
 		return nil, malformed("33", err.Error())
@@ -271,7 +283,7 @@ func kuaimaiPage(l *listSpec, req *request, page []row, total int, counted bool)
 	}
 	var data object
 	if len(page) > 0 {
-		data = append(data, field{l.list, list{values: render(page, l.fields)}})
+		data = append(data, field{l.list, list{values: render(page, func(r row) object { return l.fields(req, r) })}})
 	}
 	if count := app.count(page, total); counted && count > 0 {
 		data = append(data, field{"total", number(count)})

@@ -30,6 +30,8 @@ type listSpec struct {
 	list, id, modified string           // fields of the reply
 	epoch              bool             // modified is in milliseconds, not text
 	derived            func(row) object // the further fields of a row; may be nil
+	// written adds what writes have changed; may be nil.
+	written func(*request, row, object) object
 }
 
 // unbounded is a page size or page number that is never reached.
@@ -180,7 +182,7 @@ func render(rows []row, fields func(row) object) []value {
 }
 
 // fields returns all the fields of a row.
-func (l *listSpec) fields(r row) object {
+func (l *listSpec) fields(req *request, r row) object {
 	var derived object
 	if l.derived != nil {
 		derived = l.derived(r)
@@ -196,5 +198,9 @@ func (l *listSpec) fields(r row) object {
 		fields = append(fields, field{l.modified, formatRouterTime(time.UnixMilli(r.modified))})
 	}
 	fields = append(fields, field{"version", number(r.version)}, field{"note", text(r.note)})
-	return append(fields, derived...)
+	fields = append(fields, derived...)
+	if l.written != nil {
+		return l.written(req, r, fields)
+	}
+	return fields
 }

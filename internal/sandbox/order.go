@@ -38,12 +38,13 @@ var shops = []struct {
 type stage struct{ kuaimai, taobao, note string }
 
 var (
-	unpaid = stage{"WAIT_BUYER_PAY", "WAIT_BUYER_PAY", "等待付款"}
-	closed = stage{"CLOSED", "TRADE_CLOSED", "已退款"}
-	stages = []stage{
+	unpaid  = stage{"WAIT_BUYER_PAY", "WAIT_BUYER_PAY", "等待付款"}
+	closed  = stage{"CLOSED", "TRADE_CLOSED", "已退款"}
+	shipped = stage{"SELLER_SEND_GOODS", "WAIT_BUYER_CONFIRM_GOODS", "已发货 📦"}
+	stages  = []stage{
 		{"WAIT_AUDIT", "WAIT_SELLER_SEND_GOODS", "已付款"},
 		{"WAIT_SEND_GOODS", "WAIT_SELLER_SEND_GOODS", "已审核"},
-		{"SELLER_SEND_GOODS", "WAIT_BUYER_CONFIRM_GOODS", "已发货 📦"},
+		shipped,
 		{"FINISHED", "TRADE_FINISHED", "已签收"},
 	}
 )

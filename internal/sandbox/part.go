@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unique"
 )
 
 // partSpec describes a list of which a call gets only the parts that it names.
@@ -62,4 +63,14 @@ func findRow(req *request, method, id string) (row, bool) {
 		}
 	}
 	return row{}, false
+}
+
+// findOrder is findRow, but any order that was shipped exists.
+func findOrder(req *request, method string, id int64) (row, bool) {
+	r, found := findRow(req, method, strconv.FormatInt(id, 10))
+	if !found && req.shop().shipments[id] != nil {
+		now := req.clock.UnixMilli()
+		return row{id: id, modified: now, paid: now, part: unique.Make("fixed")}, true
+	}
+	return r, found
 }

@@ -3,6 +3,7 @@ package sandbox
 import (
 	"cmp"
 	"math/rand/v2"
+	"net/http"
 	"time"
 )
 
@@ -65,6 +66,10 @@ func (s *Sandbox) process(req *request) (object, *failure) {
 	}
 	if tooSoon {
 		return nil, req.refuse(RefusedRefresh)
+	}
+	if req.fault.Kind == FaultLate {
+		s.landLater(req)
+		return nil, &failure{refusal: RefusedFault, status: http.StatusGatewayTimeout, bare: true}
 	}
 	data, failed := execute(req)
 	req.call.Done = failed == nil

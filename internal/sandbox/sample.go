@@ -49,7 +49,17 @@ func (s *Sandbox) SeedRows() *Sample {
 			}
 		}
 	}
+	s.seedStock()
 	return sample
+}
+
+// seedStock gives each product stock in two of the ERP's warehouses, and a listing that shows another number.
+func (s *Sandbox) seedStock() {
+	for i, p := range products {
+		n := int64(i)
+		s.PutStock(Shop{"kuaimai", seedKey, seedSession}, Stock{Warehouse: 1, Code: p.sku, Quantity: 10*n + 2, Locked: 2}, Stock{Warehouse: 2, Code: p.sku, Quantity: n})
+		s.PutStock(Shop{"taobao", seedKey, seedSession}, Stock{ItemID: 600000000001 + n, SKUID: 5000000000001 + n, Code: p.sku, Quantity: 50})
+	}
 }
 
 // spreadRows returns rows whose times of change are spread evenly over the span before now.

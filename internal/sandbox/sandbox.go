@@ -3,7 +3,7 @@
 // them. It also injects faults, and keeps a log of the calls.
 //
 // It shares no code with package client, so that a mistake in one is caught by
-// the other. It starts no goroutine and opens no socket, so it also runs inside a
+// the other. It keeps no goroutine and opens no socket, so it also runs inside a
 // testing/synctest bubble.
 package sandbox
 
@@ -131,22 +131,28 @@ func (s *Sandbox) inboundDelay(req *request) time.Duration {
 	return delay.Duration + rand.N(delay.Jitter)
 }
 
-// processAndRecord processes a call, logs it and passes it to the observers. A call
-// that meets an outage, or that the parser found malformed, is not processed.
+// processAndRecord processes a call and records it. A call that meets an outage, or
+// that the parser found malformed, is not processed.
 func (s *Sandbox) processAndRecord(req *request, malformed *failure) (object, *failure) {
+	return s.record(req, func() (object, *failure) {
+		s.identify(req)
+		req.fault = s.takeFault(stageFirewall, req.call)
+		if failed := cmp.Or(req.fault.failure(req), malformed); failed != nil {
+			return nil, failed
+		}
+		return s.process(req)
+	})
+}
+
+// record runs handle with s.mu held, logs the call and passes it to the observers.
+func (s *Sandbox) record(req *request, handle func() (object, *failure)) (object, *failure) {
 	s.callMu.Lock()
 	defer s.callMu.Unlock()
 
 	s.mu.Lock()
 	req.call.At = time.Now()
 	req.clock = req.call.At.Add(s.clockOffset())
-	s.identify(req)
-	var data object
-	req.fault = s.takeFault(stageFirewall, req.call)
-	failed := cmp.Or(req.fault.failure(req), malformed)
-	if failed == nil {
-		data, failed = s.process(req)
-	}
+	data, failed := handle()
 	if !req.call.Done {
 		req.call.Refusal = failed.refusal
 	}

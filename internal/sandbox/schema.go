@@ -31,11 +31,15 @@ type (
 		ExtraCount      int            `json:"extra_count"`
 		PageCap         int            `json:"page_cap"`
 		EmptyPages      bool           `json:"empty_pages"`
+		ReadLag         duration       `json:"read_lag"`
 		TimeoutWindow   duration       `json:"timeout_window"`
 		Jitter          duration       `json:"jitter"`
 	}
 	rowsBody struct {
 		Rows []rowBody `json:"rows"`
+	}
+	stockBody struct {
+		Stock []Stock `json:"stock"`
 	}
 	rowBody struct {
 		ID        int64     `json:"id"`
@@ -109,6 +113,7 @@ func (b appBody) app() App {
 		ExtraCount:      b.ExtraCount,
 		PageCap:         b.PageCap,
 		EmptyPages:      b.EmptyPages,
+		ReadLag:         b.ReadLag.Duration,
 		TimeoutWindow:   b.TimeoutWindow.Duration,
 		Jitter:          b.Jitter.Duration,
 	}

@@ -24,6 +24,15 @@ var taobao = platform{
 
 		"taobao.user.seller.get":    taobaoSeller,
 		"taobao.trade.fullinfo.get": taobaoTradeDetail,
+
+		"taobao.item.quantity.update":   taobaoSetQuantity,
+		"taobao.skus.quantity.update":   taobaoSetQuantities,
+		"taobao.item.seller.get":        taobaoGetItem,
+		"taobao.item.sku.get":           taobaoGetSKU,
+		"taobao.item.skus.get":          taobaoGetSKUs,
+		"taobao.skus.custom.get":        taobaoGetSKUsByCode,
+		"taobao.logistics.offline.send": taobaoShip,
+		"taobao.logistics.orders.get":   taobaoGetShipping,
 	},
 	lists:   taobaoLists,
 	parse:   parseTaobao,

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"strconv"
 	"strings"
 )
 
@@ -8,18 +9,18 @@ const taobaoTrades = "taobao.trades.sold.increment.get"
 
 var taobaoLists = map[string]*listSpec{
 	taobaoTrades: taobaoList(listSpec{
-		list: "trades", item: "trade", id: "tid", maxSize: 100, isOrders: true, derived: taobaoOrder,
+		list: "trades", item: "trade", id: "tid", maxSize: 100, isOrders: true, derived: taobaoOrder, written: taobaoShipment,
 		parts: taobaoTypes("guarantee_trade,auto_delivery,ec,cod,step"),
 	}),
 	"taobao.refunds.receive.get": taobaoList(listSpec{
 		list: "refunds", item: "refund", id: "refund_id", maxSize: 100, isRefunds: true, derived: taobaoRefund,
 		parts: taobaoTypes("guarantee_trade,auto_delivery"),
 	}),
-	"taobao.items.onsale.get": taobaoList(listSpec{
-		list: "items", item: "item", id: "num_iid", maxSize: 200, maxDepth: 20_000, isThings: true, derived: taobaoItem,
+	taobaoItems: taobaoList(listSpec{
+		list: "items", item: "item", id: "num_iid", maxSize: 200, maxDepth: 20_000, isThings: true, derived: taobaoItem, written: taobaoItemStock,
 	}),
 	"taobao.items.inventory.get": taobaoList(listSpec{
-		list: "items", item: "item", id: "num_iid", maxSize: 200, maxPage: 101, isThings: true, derived: taobaoItem,
+		list: "items", item: "item", id: "num_iid", maxSize: 200, maxPage: 101, isThings: true, derived: taobaoItem, written: taobaoItemStock,
 		parts: partSpec{param: "banner", fallback: "for_shelved"},
 	}),
 }
@@ -58,7 +59,7 @@ func serveTaobaoList(l *listSpec, req *request) (object, *failure) {
 	var listed value = object{}
 	if len(page) > 0 || req.simplify {
 		asked := askedFields(req)
-		listed = list{item: l.item, values: render(page, func(r row) object { return asked.pick(l.fields(r)) })}
+		listed = list{item: l.item, values: render(page, func(r row) object { return asked.pick(l.fields(req, r)) })}
 	}
 	data := object{{l.list, listed}}
 	if count := req.app.count(page, len(rows)); count > 0 {
@@ -71,13 +72,14 @@ func taobaoTradeDetail(req *request) (object, *failure) {
 	if failed := taobaoRequire(req, "fields", "tid"); failed != nil {
 		return nil, failed
 	}
-	r, ok := findRow(req, taobaoTrades, req.call.Params["tid"])
+	tid, _ := strconv.ParseInt(req.call.Params["tid"], 10, 64) // what is no id matches nothing
+	r, ok := findOrder(req, taobaoTrades, tid)
 	if !ok {
 		f := taobaoCallerError("isv.trade-not-exist", "No order has this tid")
 		f.refusal = RefusedRequest
 		return nil, &f
 	}
-	return object{{"trade", askedFields(req).pick(taobaoLists[taobaoTrades].fields(r))}}, nil
+	return object{{"trade", askedFields(req).pick(taobaoLists[taobaoTrades].fields(req, r))}}, nil
 }
 
 // taobaoRequire refuses a call that lacks a session or one of the parameters.
