@@ -7,6 +7,7 @@ import (
 
 	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/readback"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
@@ -40,6 +41,8 @@ type App struct {
 	MaxQueued     int
 	Ping          string // a harmless method that takes no parameters, or ""
 	GatewaySecret string // signs the calls to /gateway/NAME, which is off without it
+
+	verify map[string]*readback.Rule // by method, only where set
 }
 
 func (c *Config) readApps(apps *tomldoc.Node) {
@@ -204,7 +207,8 @@ func (a *App) readMethods(methods *tomldoc.Node) {
 	a.Limits.Methods = map[string]limiter.Limits{}
 	a.Idempotent = map[string]bool{}
 	a.Ordering = map[string]Ordering{}
-	isPartOfName := func(n *tomldoc.Node) bool { return n.IsTable() && n.Name != "ordering_key" }
+	isPartOfName := func(n *tomldoc.Node) bool { return n.IsTable() && n.Name != "ordering_key" && n.Name != "verify" }
+	var named []*tomldoc.Node
 	for _, n := range methods.Tables() {
 		if n.RejectUnquotedName(isPartOfName) {
 			continue
@@ -223,9 +227,11 @@ func (a *App) readMethods(methods *tomldoc.Node) {
 		if rate.IsSet() && exceeds(limits.Rate, a.Limits.Rate) {
 			rate.Warn("%s is above the app's rate of %s, which still applies", limits.Rate, a.Limits.Rate)
 		}
+		named = append(named, n)
 		a.readOrdering(n)
 		if idempotent := n.Get("idempotent"); idempotent.IsSet() {
 			a.Idempotent[n.Name] = idempotent.Boolean()
 		}
 	}
+	a.readVerify(named)
 }

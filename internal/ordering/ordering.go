@@ -52,6 +52,9 @@ type Write struct {
 	// Relative maps a parameter to patterns for the values that make the write add
 	// instead of set.
 	Relative map[string][]string
+	// Absolute maps a parameter to patterns for the values that are known to set.
+	// With any other value, the write is taken to add.
+	Absolute map[string][]string
 	// Partial is set if calls with the same Params may write different things, so
 	// that a later call does not replace an earlier one.
 	Partial bool
@@ -67,5 +70,22 @@ func (w Write) IsRelative(args Arguments) bool {
 			}
 		}
 	}
-	return false
+	return !Matches(w.Absolute, args)
+}
+
+// Matches reports whether every value of the named parameters matches one of its
+// patterns. An absent parameter has the value "".
+func Matches(patterns map[string][]string, args Arguments) bool {
+	for name, allowed := range patterns {
+		values := args.Values(name)
+		if len(values) == 0 {
+			values = []string{""}
+		}
+		for _, value := range values {
+			if !pattern.MatchAny(allowed, strings.TrimSpace(value)) {
+				return false
+			}
+		}
+	}
+	return true
 }

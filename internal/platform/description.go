@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/encoding"
 
 	"github.com/signpace/signpace/internal/ordering"
+	"github.com/signpace/signpace/internal/readback"
 	"github.com/signpace/signpace/internal/sales/mapping"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
@@ -53,7 +54,8 @@ type Description struct {
 	reads, writes []string
 	sellerWrites  []string // patterns of the writes that need a session
 	lists         map[string]list
-	valueNames    []string // of the sessions' values that templates and hosts use
+	verify        map[string]*readback.Rule // by method
+	valueNames    []string                  // of the sessions' values that templates and hosts use
 	valueSources  map[string]valueSource
 	openHosts     []*url.URL // the addresses whose host takes a session's value
 }
@@ -118,6 +120,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.readTokens(root.Get("tokens"))
 	d.readValueSources(root)
 	d.readOrdering(root.Get("ordering"))
+	d.readVerify(root.Get("verify"))
 	d.readTypes(root.Get("types"))
 	d.readLists(root.Get("lists"))
 	d.readExamples(root.Get("examples"))
@@ -182,18 +185,21 @@ func (d *Description) HasSetting(name string) bool {
 func (d *Description) readOrdering(methods *tomldoc.Node) {
 	d.Ordering = map[string]ordering.Write{}
 	for _, n := range methods.Tables() {
-		if n.RejectUnquotedName(func(part *tomldoc.Node) bool { return part.IsTable() && part.Name != "relative" }) {
+		if n.RejectUnquotedName(func(part *tomldoc.Node) bool {
+			return part.IsTable() && part.Name != "relative" && part.Name != "absolute"
+		}) {
 			continue
 		}
 		d.Ordering[n.Name] = ordering.Write{
 			Params:   n.Require("key", "list the parameters that identify what is written").Texts(nil),
-			Relative: readRelative(n.Get("relative")),
+			Relative: readPatterns(n.Get("relative")),
+			Absolute: readPatterns(n.Get("absolute")),
 			Partial:  n.Get("partial").Boolean(),
 		}
 	}
 }
 
-func readRelative(table *tomldoc.Node) map[string][]string {
+func readPatterns(table *tomldoc.Node) map[string][]string {
 	values := map[string][]string{}
 	for _, n := range table.Entries() {
 		values[n.Name] = n.Literals()

@@ -59,3 +59,12 @@ func (s *Service) checkSequenceKnown(job *scheduler.Job, now time.Time) error {
 	}
 	return nil
 }
+
+// checkVerify refuses a job now that could not be read back when its reply is lost.
+func (v *validator) checkVerify(req apitypes.JobRequest, args platform.Arguments) error {
+	app := v.Apps[req.App]
+	if err := app.CheckVerify(req.Method, args); err != nil {
+		return invalid("params", err.Error())
+	}
+	return nil
+}

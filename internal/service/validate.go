@@ -53,6 +53,7 @@ func (v *validator) spec(ctx context.Context, req apitypes.JobRequest) (schedule
 		v.checkCallback(req.Callback),
 		v.setTimes(&spec, req),
 		v.setOrdering(&spec, req, call.Arguments()),
+		v.checkVerify(req, call.Arguments()),
 	)
 	if err != nil {
 		return spec, err

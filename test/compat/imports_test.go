@@ -13,7 +13,7 @@ import (
 var layers = []string{
 	"cmd", "client", "cli", "daemon", "server", "service", "restore", "appstate", "callback", "sales", "syncs", "upstream",
 	"config", "payload", "gateway", "access", "cluster", "storage", "store", "scheduler", "tokens", "platform", "limiter",
-	"sales/mapping", "syncs/source", "syncs/destination", "alert", "webhook", "ordering", "apiclient", "apitypes", "sandbox",
+	"sales/mapping", "syncs/source", "syncs/destination", "alert", "webhook", "readback", "ordering", "apiclient", "apitypes", "sandbox",
 	"systemd", "i18n", "jsonpath", "util",
 }
 
