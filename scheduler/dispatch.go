@@ -208,8 +208,9 @@ func (w *Worker) start(ctx context.Context, chosen map[Lane][]*limiter.Permit) e
 	for i := range jobs {
 		job := new(jobs[i]) // a slow call must not keep the other payloads alive
 		w.inFlight.add(job.ID, 1)
-		permit := chosen[job.Lane][0]
-		chosen[job.Lane] = chosen[job.Lane][1:]
+		lane := job.QueueLane()
+		permit := chosen[lane][0]
+		chosen[lane] = chosen[lane][1:]
 		w.submit(ctx, task{permit, job})
 	}
 	for lane, unused := range chosen {

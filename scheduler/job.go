@@ -107,6 +107,9 @@ type Job struct {
 	History    []Attempt // the latest attempts, oldest first
 	Actions    []Action  // the latest, oldest first
 	Reply      []byte    // the last body that the platform sent
+	// Doubt is set while an unfinished write may have been executed. Copies of a job
+	// share it, so it is replaced and never changed.
+	Doubt *Doubt `json:",omitempty"`
 
 	// The Store keeps these fields, for jobs with an OrderingKey.
 	Order        uint64 // the position in the sequence; 0 until the job has joined it
@@ -154,6 +157,7 @@ func (j *Job) finish(state State, now time.Time) {
 	j.FinishedAt = now
 	j.Delayed = false
 	j.Blocked = false
+	j.Doubt = nil
 }
 
 // ErrState marks a change that the job's state does not allow.
@@ -172,6 +176,9 @@ func stateErrorf(format string, args ...any) error {
 // Retry queues a failed, uncertain or canceled job again, with a full set of
 // attempts. A RunAt that is still ahead is kept. For a queued job, Retry ends the wait.
 func (j *Job) Retry(now time.Time) error {
+	if j.IsVerifying() {
+		return stateErrorf("job %s may have been carried out, and is being read back; wait until it ends, or settle it", j.ID)
+	}
 	if j.State == Running || j.State == Succeeded {
 		return stateErrorf("job %s is %s and cannot be retried; submit a new job to repeat the call", j.ID, j.State)
 	}
@@ -191,22 +198,24 @@ func (j *Job) Retry(now time.Time) error {
 	return nil
 }
 
-// Cancel cancels a queued job.
+// Cancel ends a queued job. It becomes uncertain if its write may have been executed.
 func (j *Job) Cancel(now time.Time) error {
-	switch j.State {
-	case Queued:
+	switch {
+	case j.IsVerifying(), j.State == Queued && j.Doubt != nil:
+		j.giveUp(message.Phrase("the job was stopped, but its write may have been carried out").Store(), now)
+	case j.State == Queued:
 		j.finish(Canceled, now)
-	case Canceled:
+	case j.State == Canceled:
 	default:
 		return stateErrorf("job %s is %s; only a queued job can be canceled", j.ID, j.State)
 	}
 	return nil
 }
 
-// Settle resolves an uncertain job. The job succeeds if done is true, which means
+// Settle resolves a job that is uncertain or verifying. It succeeds if done is true, which means
 // that the operator found that the platform executed the call. Otherwise it fails.
 func (j *Job) Settle(done bool, now time.Time) error {
-	if j.State != Uncertain {
+	if j.State != Uncertain && !j.IsVerifying() {
 		return stateErrorf("job %s is %s; only an uncertain job can be settled", j.ID, j.State)
 	}
 	state := Failed

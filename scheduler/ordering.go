@@ -59,7 +59,7 @@ func (j *Job) Supersede(candidates []*Job, now time.Time) (superseded []*Job) {
 
 func (j *Job) replaces(older *Job) bool {
 	isAhead := older.InSequence() && older.Sequence() == j.Sequence() && older.Order < j.Order
-	return j.Replace && isAhead && older.State == Queued && older.SubmittedMethod() == j.SubmittedMethod()
+	return j.Replace && isAhead && older.State == Queued && !older.IsVerifying() && older.SubmittedMethod() == j.SubmittedMethod()
 }
 
 func (j *Job) lanePosition() ID { return cmp.Or(j.Place, j.ID) }
@@ -82,7 +82,7 @@ func (j *Job) Promote(now time.Time) bool {
 	switch {
 	case j.State != Queued:
 		return false
-	case !j.ExpiresAt.IsZero() && j.ExpiresAt.UnixMicro() <= now.UnixMicro():
+	case !j.Deadline().IsZero() && j.ExpiresAt.UnixMicro() <= now.UnixMicro():
 		j.Expire(now)
 	case j.Delayed && j.DueAt.UnixMicro() <= now.UnixMicro():
 		j.Delayed = false
@@ -92,8 +92,12 @@ func (j *Job) Promote(now time.Time) bool {
 	return true
 }
 
-// Expire fails a job whose ExpiresAt has come.
+// Expire fails a job whose ExpiresAt has come, unless its write may have been executed.
 func (j *Job) Expire(now time.Time) {
+	if j.Doubt != nil {
+		j.giveUp(message.Phrase("the job expired, but an earlier attempt may have been carried out").Store(), now)
+		return
+	}
 	why := "the job expired before it could be sent"
 	if len(j.History) > 0 {
 		why = "the job expired before it could be sent again"

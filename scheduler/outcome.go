@@ -32,6 +32,7 @@ type Result struct {
 // An attemptContext is what decides a job's next state, apart from the result.
 type attemptContext struct {
 	idempotent   bool // matters only if the outcome is Unknown
+	recovery     Recovery
 	retry        Retry
 	began, ended time.Time
 }
@@ -56,13 +57,20 @@ func (j *Job) applyResult(res Result, attempt attemptContext) {
 		ReplyType: res.FileType,
 	})
 	j.Reply = res.Body
-	repeats := j.Streak(res.Outcome)
+	wasUnknown := j.Doubt != nil
+	j.decide(&res, &attempt)
+	j.applyRecovery(attempt.recovery, res.Outcome, wasUnknown, now)
+}
 
+// decide sets the state that follows from the latest attempt.
+func (j *Job) decide(res *Result, attempt *attemptContext) {
+	now := attempt.ended
+	repeats := j.Streak(res.Outcome)
 	switch outcome := res.Outcome; {
 	case outcome == platform.OK:
 		j.Attempts++
 		j.finish(Succeeded, now)
-	case outcome == platform.Unknown && !attempt.idempotent:
+	case outcome == platform.Unknown && !attempt.idempotent && !attempt.recovery.Resend:
 		j.Attempts++
 		j.finish(Uncertain, now)
 	case res.TooLarge:
@@ -143,8 +151,16 @@ func (j *Job) backOff(retry Retry, minDelay time.Duration, now time.Time) {
 }
 
 // Interrupt handles a job that may have been sent, but whose result was not
-// stored. An idempotent job is queued again. Any other job becomes uncertain.
+// stored. A job that is idempotent or verifying is queued again. Any other job becomes uncertain.
 func (j *Job) Interrupt(why string, idempotent bool, now time.Time) {
+	j.interrupt(why, idempotent, Recovery{}, now)
+}
+
+func (j *Job) interrupt(why string, idempotent bool, recovery Recovery, now time.Time) {
+	if j.IsVerifying() { // only a read was cut
+		j.queue(now, 0)
+		return
+	}
 	res := platform.Result{Outcome: platform.Unknown}.WithText(message.Phrase(why))
-	j.applyResult(Result{Result: res, Excused: true}, attemptContext{idempotent: idempotent, began: now, ended: now})
+	j.applyResult(Result{Result: res, Excused: true}, attemptContext{idempotent: idempotent, recovery: recovery, began: now, ended: now})
 }

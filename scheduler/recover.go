@@ -5,7 +5,12 @@ import (
 	"sync"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/signpace/signpace/internal/platform"
 )
+
+// wholePayload is a Filter.PayloadBytes that cuts no payload.
+const wholePayload = 1 << 30
 
 // inFlightJobs counts the attempts that this worker is running, by job.
 type inFlightJobs struct {
@@ -31,7 +36,8 @@ func (f *inFlightJobs) add(id ID, change int) int {
 
 // markInterrupted handles a job that was running when the app's last worker stopped.
 func (w *Worker) markInterrupted(job *Job) {
-	job.Interrupt("the daemon stopped before the call's result was stored", job.IsIdempotent(w.cfg.Caller.IsIdempotent), w.cfg.Now())
+	recovery := w.recovery(job, &platform.Result{Outcome: platform.Unknown})
+	job.interrupt("the daemon stopped before the call's result was stored", job.IsIdempotent(w.cfg.Caller.IsIdempotent), recovery, w.cfg.Now())
 }
 
 // requeueUnsent queues a job again after a claim that took effect but returned an error.
@@ -40,7 +46,7 @@ func (w *Worker) requeueUnsent(job *Job) { job.queue(w.cfg.Now(), 0) }
 // recoverOrphans finds the jobs that are stored as running but have no attempt in
 // flight. It lets resolve set the next state of each job, and releases the job.
 func (w *Worker) recoverOrphans(ctx context.Context, resolve func(*Job)) error {
-	filter := Filter{App: w.cfg.App, State: Running, Limit: 1000}
+	filter := Filter{App: w.cfg.App, State: Running, Limit: 1000, PayloadBytes: wholePayload}
 	for {
 		page, err := w.cfg.Store.Jobs(ctx, filter)
 		if err != nil {

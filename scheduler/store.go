@@ -128,7 +128,7 @@ func (n *Notification) Add(j *Job) {
 		n.Events = n.Events || j.State.IsFinal() && j.Callback != ""
 		return
 	}
-	n.Delayed = earlier(n.Delayed, j.ExpiresAt)
+	n.Delayed = earlier(n.Delayed, j.Deadline())
 	switch {
 	case j.Delayed:
 		n.Delayed = earlier(n.Delayed, j.DueAt)
@@ -136,7 +136,8 @@ func (n *Notification) Add(j *Job) {
 		if n.Ready == nil {
 			n.Ready = map[Lane]LaneSize{}
 		}
-		n.Ready[j.Lane] = n.Ready[j.Lane].plus(LaneSize{Jobs: 1, First: j.lanePosition()})
+		lane := j.QueueLane()
+		n.Ready[lane] = n.Ready[lane].plus(LaneSize{Jobs: 1, First: j.lanePosition()})
 	}
 }
 

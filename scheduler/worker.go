@@ -30,6 +30,15 @@ type Caller interface {
 	IsIdempotent(method string) bool
 }
 
+// A Verifier knows what can be done about the writes of one app whose result is in doubt.
+type Verifier interface {
+	// Recovery returns what may follow a job's attempt that did not succeed.
+	Recovery(job *Job, res *platform.Result) Recovery
+	// Verify makes the next read of a job that is verifying. It treats the permit, and
+	// returns errors, as Caller.Send does.
+	Verify(ctx context.Context, permit *limiter.Permit, job *Job) (Reading, error)
+}
+
 // ErrDeferred is the error of a Caller.Send that prefers another job. The job is queued
 // again at once, since Caller.Admit sets the pace.
 var ErrDeferred = errors.New("the circuit breaker wants another job")
@@ -46,6 +55,8 @@ type WorkerConfig struct {
 	// CanonicalMethod returns the name under which the Limiter knows a lane's method.
 	// The default is the lane's own name.
 	CanonicalMethod func(method string) string
+	// Verifier, if set, lets writes be sent again or read back.
+	Verifier Verifier
 	// OnEvents, if set, is called when the Store may have a new Event. It must not block.
 	OnEvents func()
 }
@@ -188,10 +199,13 @@ func (w *Worker) setPromoteAt(at time.Time) {
 func (w *Worker) attempt(ctx context.Context, permit *limiter.Permit, job *Job) {
 	defer w.inFlight.add(job.ID, -1)
 	began := w.cfg.Now()
-	if !job.ExpiresAt.IsZero() && !began.Before(job.ExpiresAt) {
+	switch {
+	case job.IsVerifying():
+		w.verify(ctx, permit, job, began)
+	case !job.ExpiresAt.IsZero() && !began.Before(job.ExpiresAt):
 		permit.Cancel()
 		job.Expire(began)
-	} else {
+	default:
 		res, err := w.cfg.Caller.Send(ctx, permit, *job)
 		w.applySent(ctx, job, began, &res, err)
 	}
@@ -203,12 +217,34 @@ func (w *Worker) applySent(ctx context.Context, job *Job, began time.Time, res *
 	if err == nil {
 		job.applyResult(*res, attemptContext{
 			idempotent: res.Outcome == platform.Unknown && job.IsIdempotent(w.cfg.Caller.IsIdempotent),
+			recovery:   w.recovery(job, &res.Result),
 			retry:      *w.retry.Load(),
 			began:      began,
 			ended:      w.cfg.Now(),
 		})
 		return
 	}
+	w.requeue(ctx, job, err)
+}
+
+func (w *Worker) recovery(job *Job, res *platform.Result) Recovery {
+	if w.cfg.Verifier == nil || res.Outcome == platform.OK {
+		return Recovery{}
+	}
+	return w.cfg.Verifier.Recovery(job, res)
+}
+
+func (w *Worker) verify(ctx context.Context, permit *limiter.Permit, job *Job, began time.Time) {
+	reading, err := w.cfg.Verifier.Verify(ctx, permit, job)
+	if err != nil {
+		w.requeue(ctx, job, err)
+		return
+	}
+	job.applyReading(reading, began, w.cfg.Now())
+}
+
+// requeue queues a job whose call was not carried out, because of err.
+func (w *Worker) requeue(ctx context.Context, job *Job, err error) {
 	w.cfg.Log.Debug("job queued again; its call was not carried out", "job", job.ID, "reason", err)
 	var delay time.Duration
 	if _, held := errors.AsType[*limiter.Delay](err); !held && !errors.Is(err, ErrDeferred) && ctx.Err() == nil {

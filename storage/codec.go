@@ -2,6 +2,7 @@ package storage
 
 import (
 	"encoding/binary"
+	"encoding/json"
 	"hash/crc32"
 	"maps"
 	"slices"
@@ -111,6 +112,7 @@ const (
 	tagSubmittedBy
 	tagAction    // once for each
 	tagReplyType // once for each attempt that has one
+	tagDoubt
 )
 
 func (e encoder) optionalFields(j *scheduler.Job) encoder {
@@ -129,6 +131,10 @@ func (e encoder) optionalFields(j *scheduler.Job) encoder {
 		if attempt.ReplyType != "" {
 			e = e.ints(tagReplyType, int64(i)).texts(attempt.ReplyType)
 		}
+	}
+	if j.Doubt != nil {
+		doubt, _ := json.Marshal(j.Doubt) // strings and clock times always encode
+		e = e.optionalText(tagDoubt, string(doubt))
 	}
 	if !j.ExpiresAt.IsZero() { // a distant expiry would overflow UnixNano
 		e = e.ints(tagExpiresAt, j.ExpiresAt.Unix(), int64(j.ExpiresAt.Nanosecond()))
@@ -179,6 +185,10 @@ func (d *decoder) optionalFields(j *scheduler.Job) {
 				panic(damageError{"job " + j.ID.String() + " has a field of an unknown attempt"})
 			}
 			j.History[i].ReplyType = d.text()
+		case tagDoubt:
+			if json.Unmarshal([]byte(d.text()), &j.Doubt) != nil {
+				panic(damageError{"job " + j.ID.String() + " has an unknown field"})
+			}
 		default: // without the field, the job could make the wrong call
 			panic(damageError{"job " + j.ID.String() + " has an unknown field"})
 		}

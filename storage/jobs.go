@@ -228,7 +228,7 @@ func identityEntries(j *scheduler.Job, entry entryFunc) {
 func (tx *tx) stateEntries(j *scheduler.Job, entry entryFunc) {
 	app := tx.scratchKey(j.App)
 	entry(jobsByState, app.section(stateSections[j.State]).id(j.ID), nil)
-	if j.State == scheduler.Queued && !j.ExpiresAt.IsZero() {
+	if j.State == scheduler.Queued && !j.Deadline().IsZero() {
 		entry(jobsByTime, app.section(expiring).time(j.ExpiresAt).id(j.ID), nil)
 	}
 }
@@ -246,9 +246,9 @@ func (tx *tx) progressEntries(j *scheduler.Job, entry entryFunc) {
 	case !j.Blocked:
 		entry(jobsByTime, app.section(state).time(j.DueAt).id(j.ID), nil)
 		if j.Place == 0 {
-			entry(lanes, app.lane(j.Lane).id(j.ID), nil)
+			entry(lanes, app.lane(j.QueueLane()).id(j.ID), nil)
 		} else { // the key is unique: the place is from the job's own sequence, which has one job in a lane
-			entry(lanes, app.lane(j.Lane).id(j.Place), idKey(j.ID))
+			entry(lanes, app.lane(j.QueueLane()).id(j.Place), idKey(j.ID))
 		}
 	}
 }

@@ -27,7 +27,7 @@ func (entered laneBudget) admits(j *scheduler.Job) bool {
 	if j.State != scheduler.Queued || j.Delayed || j.OrderingKey != "" {
 		return true
 	}
-	lane := appLane{j.App, j.Lane}
+	lane := appLane{j.App, j.QueueLane()}
 	if len(entered) < maxLanesPerCommit {
 		entered[lane] = true
 	}

@@ -62,6 +62,7 @@ type Job struct {
 	Actions     []JobAction `json:"actions,omitempty"`
 	CreatedAt   time.Time   `json:"created_at"`
 	FinishedAt  time.Time   `json:"finished_at,omitzero"`
+	VerifiedAt  time.Time   `json:"verified_at,omitzero"` // when a read showed the write
 	// Duplicate is set in the reply to a submission whose key was known.
 	Duplicate bool `json:"duplicate,omitempty"`
 }

@@ -133,6 +133,7 @@ func (inv *invocation) printJob(j apitypes.Job) {
 	}
 	t.add("Created", fullTime(j.CreatedAt))
 	t.addIfSet("Finished", fullTime(j.FinishedAt))
+	t.addIfSet("Verified", fullTime(j.VerifiedAt))
 	t.add("Attempts", strconv.Itoa(j.Attempts))
 	t.addIfSet("Error", describeError(j.Error))
 	t.print(inv.out)

@@ -81,6 +81,12 @@ func (a *App) IsIdempotent(method string) bool {
 	return a.Platform.IsRead(method)
 }
 
+// ForbidsResend reports whether the configuration says that a method is not idempotent.
+func (a *App) ForbidsResend(method string) bool {
+	key, found := findMethod(a, a.Idempotent, method)
+	return found && !a.Idempotent[key]
+}
+
 // CanonicalMethod returns the name under which a method is queued and limited. For
 // a method with limits of its own, that is the name of its table in the configuration.
 func (a *App) CanonicalMethod(method string) string {

@@ -175,6 +175,7 @@ var labels = map[string]string{
 	"Token refused":                  "令牌被拒",
 	"Took":                           "耗时",
 	"Trace id":                       "追踪 ID",
+	"Is being read back":             "正在回读核实",
 	"Uncertain":                      "结果未知",
 	"Unknown":                        "结果未知",
 	"Waits for a ban to end":         "等待封禁结束",

@@ -95,7 +95,7 @@ func holdWrites(ctx context.Context, store Store, opts Options) (held int, err e
 	var writes []scheduler.ID
 	for _, state := range []scheduler.State{scheduler.Queued, scheduler.Running} {
 		err := eachJob(ctx, store, scheduler.Filter{State: state}, func(job scheduler.Job) func() error {
-			if !opts.IsRead(job) {
+			if !opts.IsRead(job) && !job.IsVerifying() { // that job sends only reads
 				writes = append(writes, job.ID)
 			}
 			return nil

@@ -85,7 +85,7 @@ func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, 
 
 // checkSelected refuses a job that has left the selected state since it was listed.
 func checkSelected(j *scheduler.Job, selection apitypes.Selection) error {
-	if selection.State != "" && string(j.State) != selection.State {
+	if selection.State != "" && string(shownState(j)) != selection.State {
 		return invalid("job "+j.ID.String(), "is no longer "+selection.State)
 	}
 	return nil

@@ -163,7 +163,7 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 			Label:       j.Label,
 			Callback:    j.Callback,
 		},
-		State:       string(j.State),
+		State:       string(shownState(&j)),
 		WaitingFor:  reasons.of(ctx, j),
 		Attempts:    j.Attempts,
 		History:     make([]apitypes.Attempt, len(j.History)),
@@ -172,6 +172,7 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 		SubmittedBy: j.SubmittedBy,
 		CreatedAt:   j.CreatedAt.UTC(),
 		FinishedAt:  j.FinishedAt.UTC(),
+		VerifiedAt:  j.VerifiedAt().UTC(),
 	}
 	view.Reply, view.ReplyFile = replyView(j.Reply, j.ReplyType())
 	for _, action := range j.Actions {
@@ -209,6 +210,14 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 		view.Error = &view.History[n-1].CallError
 	}
 	return view
+}
+
+// shownState hides the reads of the verify phase, because "running" would say that the write is being sent.
+func shownState(j *scheduler.Job) scheduler.State {
+	if j.IsVerifying() {
+		return scheduler.Queued
+	}
+	return j.State
 }
 
 // replyView returns a reply that is JSON as JSON, a file as it is, and any other as a string.

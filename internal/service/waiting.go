@@ -14,6 +14,7 @@ const (
 	waitingForRunAt   = "run_at"
 	waitingForOrder   = "order"
 	waitingForRetry   = "retry"
+	waitingForVerify  = "verify"
 	waitingForPause   = "pause"
 	waitingForSession = "session"
 	waitingForQuota   = "quota"
@@ -38,6 +39,8 @@ func (s *Service) newWaitReasons() *waitReasons {
 // of returns why a job is not running, or "" if the job is not queued.
 func (w *waitReasons) of(ctx context.Context, job scheduler.Job) string {
 	switch {
+	case job.IsVerifying():
+		return waitingForVerify
 	case job.State != scheduler.Queued:
 		return ""
 	case job.Blocked:

@@ -11,20 +11,22 @@ import (
 )
 
 // NewWorker returns the worker that sends the app's jobs through this Upstream.
-// It sets the Limiter, Caller and CanonicalMethod of cfg.
+// It sets the Limiter, Caller, Verifier and CanonicalMethod of cfg.
 func (u *Upstream) NewWorker(cfg scheduler.WorkerConfig) *scheduler.Worker {
 	cfg.Limiter = u.limiter
 	if cfg.Now == nil {
 		cfg.Now = time.Now
 	}
-	cfg.Caller = jobCaller{u, cfg.Now}
+	caller := jobCaller{u, cfg.Now}
+	cfg.Caller = caller
+	cfg.Verifier = caller
 	cfg.CanonicalMethod = u.canonicalMethod
 	worker := scheduler.NewWorker(cfg)
 	u.worker.Store(worker)
 	return worker
 }
 
-// A jobCaller implements scheduler.Caller.
+// A jobCaller implements scheduler.Caller and scheduler.Verifier.
 type jobCaller struct {
 	*Upstream
 	workerNow func() time.Time // the clock by which jobs expire
@@ -50,7 +52,7 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 	}
 	result.Result, err = c.send(ctx, permit, &a)
 	if err == nil && result.Outcome != platform.OK {
-		c.judge(&result, &a, &job)
+		c.judge(&result, &a, &job, c.settings.Load().Retry)
 	}
 	return result, err
 }
@@ -58,22 +60,27 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 // prepare fills in the next attempt of a job.
 func (c jobCaller) prepare(a *attempt, job *scheduler.Job) error {
 	call, err := payload.Stored(job.SubmittedMethod(), job.Payload)
-	call.Idempotent = job.IsIdempotent(c.IsIdempotent)
+	call.Idempotent = job.IsIdempotent(c.IsIdempotent) || mayResend(c.settings.Load(), job, call)
 	*a = attempt{session: job.Session, call: call, job: job.ID}
 	if expiresAt := job.ExpiresAt; !expiresAt.IsZero() {
 		a.isExpired = func() bool { return !c.workerNow().Before(expiresAt) }
 	}
-	for _, earlier := range job.History {
+	c.recall(a, job.History)
+	return err
+}
+
+// recall tells an attempt of those before it.
+func (c jobCaller) recall(a *attempt, history []scheduler.Attempt) {
+	for _, earlier := range history {
 		*a = a.next(earlier.Outcome)
 		ago := c.workerNow().Sub(earlier.At.Add(earlier.Took))
 		a.previousAt = a.previousAt.Add(-max(ago, 0))
 	}
-	return err
 }
 
 // judge adds whether a failure counts against the job.
-func (c jobCaller) judge(result *scheduler.Result, a *attempt, job *scheduler.Job) {
-	attemptsLeft := c.settings.Load().Retry.MaxAttempts - (job.Attempts - job.Forgiven)
+func (c jobCaller) judge(result *scheduler.Result, a *attempt, job *scheduler.Job, retry scheduler.Retry) {
+	attemptsLeft := retry.MaxAttempts - (job.Attempts - job.Forgiven)
 	*result = c.breaker.Judge(c.describe(a), result.Result, attemptsLeft, job.Streak(platform.Throttled))
 	result.Excused = result.Excused || a.tokenInDoubt
 }

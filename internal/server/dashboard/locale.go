@@ -96,7 +96,7 @@ var labels = map[string]map[string]string{
 		"running": "running", "done": "done", "failed": "failed", "canceled": "canceled",
 	},
 	"waiting": {
-		"run_at": "Waits for its time", "retry": "Waits to be retried",
+		"verify": "Is being read back", "run_at": "Waits for its time", "retry": "Waits to be retried",
 		"rate": "Waits for the rate limit", "ban": "Waits for a ban to end",
 		"quota": "Waits for tomorrow's quota", "session": "Waits for a working token",
 		"pause": "Waits for its app to resume", "order": "Waits for an earlier job of its ordering key",

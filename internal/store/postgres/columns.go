@@ -21,7 +21,7 @@ type codec struct{ cipher *envelope.Cipher }
 const jobColumns = `j.id, j.app, j.session, j.method, j.priority, j.key, j.digest, j.schedule, j.idempotent, j.run_at, j.created_at,
 	j.state, j.delayed, j.due_at, j.finished_at, j.attempts, j.forgiven, j.claims, j.history, coalesce(j.raw_method, ''),
 	j.ordering_key, j.replaces, j.expires_at, j.label, coalesce(j.callback, ''),
-	coalesce(j.position, 0), j.blocked, coalesce(j.place, 0), coalesce(j.superseded_by, 0), coalesce(j.submitted_by, ''), j.actions`
+	coalesce(j.position, 0), j.blocked, coalesce(j.place, 0), coalesce(j.superseded_by, 0), coalesce(j.submitted_by, ''), j.actions, j.doubt`
 
 const (
 	jobSummaryColumns = jobColumns + `, NULL::bytea, NULL::bytea`
@@ -43,7 +43,7 @@ func (c codec) scanJob(row pgx.CollectableRow, more ...any) (scheduler.Job, erro
 		&id, &j.App, &j.Session, &j.Method, &j.Priority, &j.Key, &j.Digest, &j.Schedule, &j.Idempotent, &runAt, &createdAt,
 		&state, &j.Delayed, &dueAt, &finishedAt, &j.Attempts, &j.Forgiven, &j.Claims, &history, &j.RawMethod,
 		&orderingKey, &j.Replace, &expiresAt, &label, &j.Callback,
-		&position, &j.Blocked, &place, &supersededBy, &j.SubmittedBy, &actions, &j.Payload, &j.Reply,
+		&position, &j.Blocked, &place, &supersededBy, &j.SubmittedBy, &actions, &j.Doubt, &j.Payload, &j.Reply,
 	}, more...)...)
 	j.OrderingKey = string(orderingKey)
 	j.Label = string(label)
@@ -153,6 +153,14 @@ func bytesOrNull(s string) []byte {
 	return []byte(s)
 }
 
+func doubtColumn(j *scheduler.Job) []byte {
+	if j.Doubt == nil {
+		return nil
+	}
+	encoded, _ := json.Marshal(j.Doubt) // strings and clock times always encode
+	return encoded
+}
+
 func jsonOrNull[T scheduler.Attempt | scheduler.Action](list []T) []byte {
 	if len(list) == 0 {
 		return nil
@@ -162,15 +170,16 @@ func jsonOrNull[T scheduler.Attempt | scheduler.Action](list []T) []byte {
 }
 
 const (
-	progressNames  = `id, state, delayed, due_at, finished_at, attempts, forgiven, claims, history, reply`
+	progressNames  = `id, state, delayed, due_at, finished_at, attempts, forgiven, claims, history, reply, lane, doubt`
 	progressArrays = `$1::bigint[], $2::text[], $3::boolean[], $4::timestamptz[], $5::timestamptz[],
-		$6::integer[], $7::integer[], $8::integer[], $9::bytea[], $10::bytea[]`
+		$6::integer[], $7::integer[], $8::integer[], $9::bytea[], $10::bytea[], $11::bytea[], $12::jsonb[]`
 
 	positionNames  = `position, blocked, place, superseded_by, actions`
-	positionArrays = `$11::bigint[], $12::boolean[], $13::bigint[], $14::bigint[], $15::bytea[]`
+	positionArrays = `$13::bigint[], $14::boolean[], $15::bigint[], $16::bigint[], $17::bytea[]`
 
 	updateProgress = `UPDATE signpace_jobs AS j SET state = p.state, delayed = p.delayed, due_at = p.due_at, finished_at = p.finished_at,
-		attempts = p.attempts, forgiven = p.forgiven, history = p.history, reply = coalesce(p.reply, j.reply)`
+		attempts = p.attempts, forgiven = p.forgiven, history = p.history, reply = coalesce(p.reply, j.reply),
+		lane = p.lane, doubt = p.doubt`
 
 	// setProgress takes progressArgs.
 	setProgress = updateProgress + ` FROM unnest(` + progressArrays + `) AS p (` + progressNames + `) WHERE j.id = p.id`
@@ -180,11 +189,11 @@ const (
 		actions = p.actions
 		FROM unnest(` + progressArrays + `, ` + positionArrays + `) AS p (` + progressNames + `, ` + positionNames + `) WHERE j.id = p.id`
 
-	allNames = progressNames + `, ` + positionNames + `, app, session, method, priority, lane, key, digest, schedule, idempotent,
+	allNames = progressNames + `, ` + positionNames + `, app, session, method, priority, key, digest, schedule, idempotent,
 		run_at, created_at, payload, raw_method, ordering_key, sequence, sequence_method, replaces, expires_at, label, callback, submitted_by`
-	allArrays = progressArrays + `, ` + positionArrays + `, $16::text[], $17::text[], $18::text[], $19::integer[], $20::bytea[],
-		$21::text[], $22::bytea[], $23::text[], $24::boolean[], $25::timestamptz[], $26::timestamptz[], $27::bytea[], $28::text[],
-		$29::bytea[], $30::bytea[], $31::bytea[], $32::boolean[], $33::timestamptz[], $34::bytea[], $35::text[], $36::text[]`
+	allArrays = progressArrays + `, ` + positionArrays + `, $18::text[], $19::text[], $20::text[], $21::integer[],
+		$22::text[], $23::bytea[], $24::text[], $25::boolean[], $26::timestamptz[], $27::timestamptz[], $28::bytea[], $29::text[],
+		$30::bytea[], $31::bytea[], $32::bytea[], $33::boolean[], $34::timestamptz[], $35::bytea[], $36::text[], $37::text[]`
 
 	// insertJobs takes insertArgs. It locks keys in a fixed order, so that two
 	// batches with common keys cannot deadlock.
@@ -205,6 +214,8 @@ func (c codec) progressArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) int32 { return int32(j.Claims) }),
 		column(jobs, func(j job) []byte { return jsonOrNull(envelope.History(j.History, c.cipher.EncryptText)) }),
 		column(jobs, func(j job) []byte { return c.cipher.Encrypt(j.Reply) }),
+		column(jobs, func(j job) []byte { return laneDigest(j.App, j.QueueLane()) }),
+		column(jobs, doubtColumn),
 	}
 }
 
@@ -226,7 +237,6 @@ func (c codec) insertArgs(jobs []*scheduler.Job) []any {
 		column(jobs, func(j job) string { return j.Session }),
 		column(jobs, func(j job) string { return j.Method }),
 		column(jobs, func(j job) int32 { return j.Priority }),
-		column(jobs, func(j job) []byte { return laneDigest(j.App, j.Lane) }),
 		column(jobs, func(j job) string { return j.Key }),
 		column(jobs, func(j job) []byte { return j.Digest }),
 		column(jobs, func(j job) string { return j.Schedule }),

@@ -11,6 +11,12 @@ import (
 
 const promoteBatch = 1000
 
+// These are Job.QueueLane and Job.Deadline in SQL.
+const (
+	laneMethod = `coalesce(doubt ->> 'read_method', method)`
+	canExpire  = `doubt ->> 'read_method' IS NULL`
+)
+
 // Backlog implements scheduler.Store.
 func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]scheduler.LaneSize, error) {
 	backlog := map[scheduler.Lane]scheduler.LaneSize{}
@@ -19,7 +25,7 @@ func (s *Store) Backlog(ctx context.Context, app string) (map[scheduler.Lane]sch
 		err = row.Scan(&lane.Session, &lane.Method, &lane.Priority, &size.Jobs, &size.First)
 		backlog[lane] = size
 		return size, err
-	}, `SELECT session, method, priority, count(*), min(coalesce(place, id)) FROM signpace_jobs
+	}, `SELECT session, `+laneMethod+`, priority, count(*), min(coalesce(place, id)) FROM signpace_jobs
 		WHERE app = $1 AND state = 'queued' AND NOT delayed AND NOT blocked GROUP BY 1, 2, 3`, app)
 	return backlog, err
 }
@@ -40,7 +46,7 @@ const (
 	selectNextDue = `SELECT least(
 		(SELECT min(due_at) FROM signpace_jobs WHERE ` + isDelayed + ` AND sequence IS NULL),
 		(SELECT min(due_at) FROM signpace_jobs WHERE ` + isDelayed + ` AND sequence IS NOT NULL),
-		(SELECT min(expires_at) FROM signpace_jobs WHERE app = $1 AND state = 'queued'))`
+		(SELECT min(expires_at) FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND ` + canExpire + `))`
 )
 
 // Promote implements scheduler.Store.
@@ -52,8 +58,8 @@ func (s *Store) Promote(ctx context.Context, app string, now time.Time) (time.Ti
 	batch := s.fencedBatch(app)
 	batch.Queue(`UPDATE signpace_jobs SET delayed = false WHERE id = ANY (ARRAY(SELECT id FROM signpace_jobs
 			WHERE `+isDelayed+` AND sequence IS NULL AND due_at <= $2 ORDER BY due_at LIMIT $3 FOR UPDATE SKIP LOCKED))
-			AND (expires_at <= $2) IS NOT TRUE
-		RETURNING id, session, method, priority`, app, now, promoteBatch,
+			AND (expires_at <= $2 AND `+canExpire+`) IS NOT TRUE
+		RETURNING id, session, `+laneMethod+`, priority`, app, now, promoteBatch,
 	).Query(collect(&promoted, func(row pgx.CollectableRow) (*scheduler.Job, error) {
 		j := &scheduler.Job{Spec: scheduler.Spec{App: app}, State: scheduler.Queued}
 		return j, row.Scan(&j.ID, &j.Session, &j.Method, &j.Priority)
@@ -70,7 +76,7 @@ func (s *Store) Promote(ctx context.Context, app string, now time.Time) (time.Ti
 
 	others, err := queryAll(ctx, s, s.readJobPointer, `SELECT `+jobSummaryColumns+` FROM (
 		(SELECT * FROM signpace_jobs WHERE `+isDelayed+` AND sequence IS NOT NULL AND due_at <= $2 ORDER BY due_at, id LIMIT $3) UNION ALL
-		(SELECT * FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND expires_at <= $2 ORDER BY expires_at LIMIT $3)) AS j`, app, now, promoteBatch)
+		(SELECT * FROM signpace_jobs WHERE app = $1 AND state = 'queued' AND `+canExpire+` AND expires_at <= $2 ORDER BY expires_at LIMIT $3)) AS j`, app, now, promoteBatch)
 	if err != nil || len(others) == 0 {
 		return *next[0], err
 	}

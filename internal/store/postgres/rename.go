@@ -75,7 +75,7 @@ func (c codec) renameInJobs(ctx context.Context, tx pgx.Tx, from, to string, sta
 		}
 		_, err = tx.Exec(ctx, `UPDATE signpace_jobs AS j SET app = $1, lane = n.lane, sequence = n.sequence, sequence_method = n.method
 			FROM unnest($2::bigint[], $3::bytea[], $4::bytea[], $5::bytea[]) AS n (id, lane, sequence, method) WHERE j.id = n.id`,
-			to, column(jobs, idColumn), column(jobs, func(j *scheduler.Job) []byte { return laneDigest(to, j.Lane) }),
+			to, column(jobs, idColumn), column(jobs, func(j *scheduler.Job) []byte { return laneDigest(to, j.QueueLane()) }),
 			column(jobs, sequenceColumn), column(jobs, sequenceMethodColumn))
 		if err != nil {
 			return err

@@ -9,6 +9,9 @@ ALTER TABLE signpace_leases ADD CONSTRAINT this_daemon_is_too_old_upgrade_it CHE
 
 CREATE INDEX signpace_events_job ON signpace_events (((job ->> 'id')::bigint));
 
+-- The progress of an unfinished write that the platform may have executed.
+ALTER TABLE signpace_jobs ADD doubt jsonb;
+
 -- An event's own copies, once its job has passed its retention or was retried.
 ALTER TABLE signpace_events ADD payload bytea, ADD reply bytea;
 

@@ -66,6 +66,7 @@ func Run(t *testing.T, open func(t *testing.T) Store) {
 		"SkipRepeat":      suite.skipRepeat,
 		"OrderedKeys":     suite.orderedKeys,
 		"Expiry":          suite.expiry,
+		"Verify":          suite.verify,
 		"SequenceNews":    suite.sequenceNotifications,
 		"Model":           suite.model,
 		"Search":          suite.search,
