@@ -95,5 +95,7 @@ func checkJob(n *tomldoc.Node, job apitypes.JobRequest, app App) {
 	}
 	if err := app.Engine.Check(call); err != nil {
 		failAtField(n, err)
+	} else if err := app.CheckVerify(job.Method, call.Arguments()); err != nil {
+		n.Get("params").Fail("%v", err)
 	}
 }

@@ -26,6 +26,7 @@ var jobMessages = message.Catalogue{
 	"several signatures in a row were refused":                                                               "签名连续多次被拒",
 	"check the app's secret":                                                                                 "请检查应用的 secret",
 	"add this host's address to the app's IP list":                                                           "请将本机 IP 加入应用的白名单",
+	"a call with this idempotent_id has already been carried out":                                            "使用该 idempotent_id 的调用已经执行过",
 	"check the endpoint":                                                                                     "请检查 endpoint",
 	"the gateway did not mark this code as its own, so a service may have sent it":                           "网关未标明此错误码由自己返回，可能来自后端服务",
 	"say what it means in the app's `codes`":                                                                 "请在应用的 `codes` 中说明其含义",

@@ -60,7 +60,7 @@ func decodeKuaishou(r *request) call {
 	}
 	method := all["method"]
 	verb := http.MethodPost
-	if method == kuaishouList || method == kuaishouRefundList {
+	if method == kuaishouList || method == kuaishouRefundList || method == "open.order.detail" {
 		verb = http.MethodGet
 	}
 	r.want("address", address, verb+" /"+strings.ReplaceAll(method, ".", "/"))
