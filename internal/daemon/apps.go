@@ -9,6 +9,7 @@ import (
 	"github.com/signpace/signpace/internal/cluster"
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/upstream"
+	"github.com/signpace/signpace/internal/upstream/lastvalue"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -16,6 +17,7 @@ import (
 type app struct {
 	upstream  *upstream.Upstream
 	worker    *scheduler.Worker
+	keeper    *lastvalue.Keeper
 	recurring atomic.Pointer[recurringWork]
 	lease     *cluster.Lease // nil outside a cluster
 
@@ -54,6 +56,7 @@ func (d *Daemon) openApp(ctx context.Context, cfg *config.Config, name string, l
 		App: name, Store: d.dir.Store, Retry: settings.Retry, Log: log, Now: d.opts.Now,
 		OnEvents: a.wakeSenders,
 	})
+	a.keeper = a.upstream.NewKeeper(d.keeperConfig(&settings, log))
 	a.ctx, a.cancel = context.WithCancel(lifetime)
 	return a, nil
 }
@@ -64,7 +67,7 @@ func (d *Daemon) startApp(ctx context.Context, cfg *config.Config, name string, 
 		return err
 	}
 	a.loops.Go(func() { a.upstream.Run(a.ctx) })
-	a.loops.Go(func() { a.worker.Run(a.ctx) })
+	a.loops.Go(a.runJobs)
 	if err := d.startRecurring(ctx, cfg, name, a); err != nil {
 		return errors.Join(err, a.stop())
 	}

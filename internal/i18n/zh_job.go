@@ -47,6 +47,7 @@ var jobMessages = message.Catalogue{
 	"the write was read back with %s, which did not show %s":                                                 "已通过 %s 回读该写入，未读到 %s",
 	"the write was read back with %s, which showed %s instead of %s":                                         "已通过 %s 回读该写入，读到的是 %s，而不是 %s",
 	"the job expired before it could be sent":                                                                "任务在发送前已过期",
+	"sent again, because an earlier write that timed out had replaced its value":                             "较早的一次超时写入覆盖了它的值，因此已重新发送",
 	"the job expired before it could be sent again":                                                          "任务在重发前已过期",
 	"the daemon is stopping":                                                                                 "服务正在停止",
 	"the daemon stopped before the call's result was stored":                                                 "调用结果保存前服务已停止",

@@ -50,7 +50,7 @@ func (c jobCaller) Send(ctx context.Context, permit *limiter.Permit, job schedul
 		permit.Cancel()
 		return result, scheduler.ErrDeferred
 	}
-	result.Result, err = c.send(ctx, permit, &a)
+	result.Result, err = c.sendJob(ctx, permit, &a, &job)
 	if err == nil && result.Outcome != platform.OK {
 		c.judge(&result, &a, &job, c.settings.Load().Retry)
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/signpace/signpace/internal/gateway"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/upstream/breaker"
+	"github.com/signpace/signpace/internal/upstream/lastvalue"
 	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
@@ -63,6 +64,7 @@ type Upstream struct {
 	breaker       *breaker.Breaker
 	refusals      breaker.Sessions
 	worker        atomic.Pointer[scheduler.Worker] // set by NewWorker
+	keeper        *lastvalue.Keeper                // set by NewKeeper
 	guard         gateway.Guard
 	history       history
 

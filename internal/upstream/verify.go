@@ -84,6 +84,7 @@ func (c jobCaller) Verify(ctx context.Context, permit *limiter.Permit, job *sche
 	reading.Result, err = c.sendRead(ctx, permit, new(job.Read()), read)
 	if err == nil && reading.Outcome == platform.OK {
 		compare(app, reads, &reading)
+		c.keeper.Answered(job)
 	}
 	return reading, err
 }
