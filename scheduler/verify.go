@@ -168,13 +168,16 @@ func (j *Job) applyFailedRead(res Result, began, now time.Time) {
 	j.queue(now, read.DueAt.Sub(now))
 }
 
-// giveUp makes a job uncertain. The entry repeats the trace id of the write, by which a person can find it.
 func (j *Job) giveUp(why message.Stored, now time.Time) {
-	entry := Attempt{At: now, Outcome: platform.Unknown, Code: codeUnverified, Message: why}
-	if n := len(j.History); n > 0 {
-		entry.TraceID = j.History[n-1].TraceID
-		entry.ReplyType = j.History[n-1].ReplyType
-	}
-	j.addHistory(entry)
+	j.addNote(Attempt{At: now, Outcome: platform.Unknown, Code: codeUnverified, Message: why})
 	j.finish(Uncertain, now)
+}
+
+// addNote adds an entry that is no call. It repeats the trace id, by which a person can find the write.
+func (j *Job) addNote(note Attempt) {
+	if n := len(j.History); n > 0 {
+		note.TraceID = j.History[n-1].TraceID
+		note.ReplyType = j.History[n-1].ReplyType
+	}
+	j.addHistory(note)
 }

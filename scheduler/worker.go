@@ -37,6 +37,8 @@ type Verifier interface {
 	// Verify makes the next read of a job that is verifying. It treats the permit, and
 	// returns errors, as Caller.Send does.
 	Verify(ctx context.Context, permit *limiter.Permit, job *Job) (Reading, error)
+	// Overwrites reports whether a job sets all that an older job of its sequence sets.
+	Overwrites(later, older *Job) bool
 }
 
 // ErrDeferred is the error of a Caller.Send that prefers another job. The job is queued
@@ -70,15 +72,16 @@ const (
 
 // A Worker runs the jobs of one app. An app may have only one running Worker.
 type Worker struct {
-	cfg          WorkerConfig
-	retry        atomic.Pointer[Retry]
-	wakeDispatch wait.Signal
-	wakePromote  wait.Signal
-	tasks        chan task // idle goroutines receive from it
-	calls        sync.WaitGroup
-	inFlight     inFlightJobs
-	busySince    atomic.Pointer[time.Time]
-	unstored     atomic.Int32 // results that wait for the store
+	cfg            WorkerConfig
+	retry          atomic.Pointer[Retry]
+	wakeDispatch   wait.Signal
+	wakePromote    wait.Signal
+	wakeOverwrites wait.Signal
+	tasks          chan task // idle goroutines receive from it
+	calls          sync.WaitGroup
+	inFlight       inFlightJobs
+	busySince      atomic.Pointer[time.Time]
+	unstored       atomic.Int32 // results that wait for the store
 
 	// Only the dispatch loop uses these.
 	queue       *readyQueue
@@ -103,13 +106,14 @@ func NewWorker(cfg WorkerConfig) *Worker {
 		cfg.CanonicalMethod = func(method string) string { return method }
 	}
 	w := &Worker{
-		cfg:          cfg,
-		wakeDispatch: wait.NewSignal(),
-		wakePromote:  wait.NewSignal(),
-		queue:        newReadyQueue(),
-		ready:        map[Lane]LaneSize{},
-		woken:        map[string]bool{},
-		missed:       true,
+		cfg:            cfg,
+		wakeDispatch:   wait.NewSignal(),
+		wakePromote:    wait.NewSignal(),
+		wakeOverwrites: wait.NewSignal(),
+		queue:          newReadyQueue(),
+		ready:          map[Lane]LaneSize{},
+		woken:          map[string]bool{},
+		missed:         true,
 	}
 	w.SetRetry(cfg.Retry)
 	return w
@@ -137,6 +141,9 @@ func (w *Worker) Run(ctx context.Context) {
 		return
 	}
 	w.calls.Go(func() { w.promote(ctx) })
+	if w.cfg.Verifier != nil {
+		w.calls.Go(func() { w.watchOverwrites(ctx) })
+	}
 	w.tasks = make(chan task)
 	w.dispatch(ctx)
 	close(w.tasks)
@@ -266,6 +273,9 @@ func (w *Worker) storeResult(ctx context.Context, job *Job) {
 func (w *Worker) release(ctx context.Context, job *Job) error {
 	if err := w.cfg.Store.Release(context.WithoutCancel(ctx), *job); err != nil {
 		return err
+	}
+	if job.State == Succeeded && job.Order != 0 {
+		w.wakeOverwrites.Notify()
 	}
 	if job.State == Failed || job.State == Uncertain {
 		last := job.History[len(job.History)-1]

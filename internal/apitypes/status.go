@@ -100,6 +100,7 @@ type App struct {
 	DownSince          time.Time      `json:"down_since,omitzero"` // the platform has not answered since
 	ClockOffsetSeconds int            `json:"clock_offset_seconds"`
 	Jobs               JobCounts      `json:"jobs"`
+	Overwritten        int            `json:"uncertain_overwritten,omitempty"` // the uncertain jobs that a later success has made irrelevant
 	OldestDueAt        time.Time      `json:"oldest_due_at,omitzero"`
 	RecentFailures     []FailureGroup `json:"recent_failures,omitempty"` // of the last hour
 	Sessions           SessionCounts  `json:"sessions"`

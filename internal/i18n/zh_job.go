@@ -46,6 +46,7 @@ var jobMessages = message.Catalogue{
 	"the method no longer has a verify rule for this job":                                                    "该方法已没有适用于此任务的 verify 规则",
 	"the write was read back with %s, which did not show %s":                                                 "已通过 %s 回读该写入，未读到 %s",
 	"the write was read back with %s, which showed %s instead of %s":                                         "已通过 %s 回读该写入，读到的是 %s，而不是 %s",
+	"job %s has set the value since, so nothing needs to be done":                                            "任务 %s 之后已设置该值，无需处理",
 	"the job expired before it could be sent":                                                                "任务在发送前已过期",
 	"sent again, because an earlier write that timed out had replaced its value":                             "较早的一次超时写入覆盖了它的值，因此已重新发送",
 	"the job expired before it could be sent again":                                                          "任务在重发前已过期",

@@ -65,6 +65,12 @@ func (s *Service) Apps(ctx context.Context) ([]apitypes.App, error) {
 			Expired:    sessions.Expired,
 			NextExpiry: sessions.NextExpiry.UTC(),
 		}
+		if app.Jobs.Uncertain > 0 {
+			app.Overwritten, err = s.countOverwritten(ctx, name)
+			if err != nil {
+				return nil, err
+			}
+		}
 		if app.Jobs.Failed > 0 {
 			app.RecentFailures, err = s.recentFailures(ctx, name)
 			if err != nil {

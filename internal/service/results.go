@@ -90,6 +90,26 @@ func (s *Service) recentFailures(ctx context.Context, app string) ([]apitypes.Fa
 	return groups, err
 }
 
+// countOverwritten counts an app's uncertain jobs that need no attention. It stops once
+// it has seen a page of others, because the warning stands then, and a restore can leave millions.
+func (s *Service) countOverwritten(ctx context.Context, app string) (overwritten int, err error) {
+	filter := scheduler.Filter{App: app, State: scheduler.Uncertain, Limit: apitypes.MaxPage}
+	for others := 0; ; {
+		page, err := s.store.Jobs(ctx, filter)
+		for _, job := range page.Jobs {
+			if job.IsOverwritten() {
+				overwritten++
+			} else {
+				others++
+			}
+		}
+		if err != nil || page.Next == 0 || others >= apitypes.MaxPage {
+			return overwritten, err
+		}
+		filter.Before = page.Next
+	}
+}
+
 // callbacks describes the callbacks that have undelivered events.
 func (s *Service) callbacks(ctx context.Context) ([]apitypes.CallbackQueue, error) {
 	queues, err := s.store.EventQueues(ctx)

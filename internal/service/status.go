@@ -93,7 +93,7 @@ func (s *Service) jobSessions(ctx context.Context, app string, state scheduler.S
 		jobs, _ = s.store.RecentFailures(ctx, app, s.now().Add(-failureWindow), sample)
 	} else {
 		page, _ := s.store.Jobs(ctx, scheduler.Filter{App: app, State: state, Limit: sample})
-		jobs = page.Jobs
+		jobs = slices.DeleteFunc(page.Jobs, func(j scheduler.Job) bool { return j.IsOverwritten() })
 	}
 	var names []string
 	for _, job := range jobs {

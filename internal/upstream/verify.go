@@ -5,6 +5,7 @@ import (
 	"context"
 	"strings"
 
+	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/readback"
@@ -57,6 +58,30 @@ func (c jobCaller) Recovery(job *scheduler.Job, res *platform.Result) scheduler.
 		recovery.DoubtsRefusal = isRefusal && app.VerifyOf(write.Method).Doubts(res.Code, res.SubCode, res.Message)
 	}
 	return recovery
+}
+
+// Overwrites implements scheduler.Verifier. An ordering key may cover several SKUs, so
+// the description or the submitter must say that the two calls write the same one.
+func (c jobCaller) Overwrites(later, older *scheduler.Job) bool {
+	app := c.settings.Load()
+	if later.Method != older.Method {
+		return false
+	}
+	if later.Replace && older.Replace {
+		return later.SubmittedMethod() == older.SubmittedMethod()
+	}
+	target := targetOf(app, later)
+	return target != "" && target == targetOf(app, older)
+}
+
+// targetOf identifies all that a described write sets, or returns "".
+func targetOf(app *settings, job *scheduler.Job) string {
+	call, err := payload.Stored(job.SubmittedMethod(), job.Payload)
+	write, _ := app.Platform.OrderedWrite(call.Method)
+	if err != nil || write.Partial || !app.SetsValue(call.Method, call.Arguments()) {
+		return ""
+	}
+	return ordering.Key(job.Method, write.Params, call.Arguments())
 }
 
 // Verify implements scheduler.Verifier.

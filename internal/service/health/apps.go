@@ -46,7 +46,7 @@ func (r *report) queue(app apitypes.App) {
 		r.addForApp(app.Name, warning("queue_old", app.Jobs.Queued),
 			"its oldest due job has waited %v; `signpace job list --state queued` shows what the jobs are waiting for", age)
 	}
-	if n := app.Jobs.Uncertain; n > 0 {
+	if n := app.Jobs.Uncertain - app.Overwritten; n > 0 {
 		r.addForApp(app.Name, warning("jobs_uncertain", n),
 			"%v may or may not have been carried out; check at the platform, starting from `signpace job list --state uncertain`", message.Count(n, "write"))
 	}
