@@ -177,7 +177,8 @@ func TestSandboxPrintsAConfigurationThatWorks(t *testing.T) {
 func TestDemoSucceedsAndItsCommandsWork(t *testing.T) {
 	f := newWorkDir(t)
 	demo := f.spawn("demo", "--for", "10m")
-	if output := demo.readUntil("In another terminal"); !strings.Contains(output, "107 succeeded, 1 uncertain, 0 failed") ||
+	if output := demo.readUntil("In another terminal"); !strings.Contains(output, "108 succeeded, 1 uncertain, 0 failed") ||
+		!strings.Contains(output, "found SF1000000001 on it") ||
 		!strings.Contains(output, "50 refused, 50 set, 0 set. The stock stands at 0.") ||
 		!strings.Contains(output, "has all 450 orders") {
 		t.Errorf("the demo printed:\n%s", output)

@@ -35,9 +35,11 @@ func (l callLog) pages() callLog {
 	return l.where(func(c sandbox.Call) bool { return c.Method == syncMethod })
 }
 
-// jobCalls keeps the calls of jobs. Refreshes and sync calls may happen during any step.
+// jobCalls keeps the calls of jobs. Refreshes, sync calls and reads of writes may happen during any step.
 func (l callLog) jobCalls() callLog {
-	return l.where(func(c sandbox.Call) bool { return !c.Refresh && c.Method != syncMethod && c.Method != probeMethod })
+	return l.where(func(c sandbox.Call) bool {
+		return !c.Refresh && !slices.Contains([]string{syncMethod, probeMethod, shipmentRead, stockRead}, c.Method)
+	})
 }
 
 // probeMethod is what the circuit breaker asks Bool after a job's second failure.

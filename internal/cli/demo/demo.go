@@ -34,7 +34,8 @@ var steps = []step{
 	{"Calls wait until a ban ends", (*scenario).ban},
 	{"A call that certainly failed is retried", (*scenario).retry},
 	{"Stock writes stay in order through a retry", (*scenario).ordering},
-	{"A write whose answer is lost is not sent again", (*scenario).uncertain},
+	{"A shipment whose answer is lost is read back", (*scenario).readBack},
+	{"A write that cannot be read back is not sent again", (*scenario).uncertain},
 	{"Orders that change while they are read are synced", (*scenario).syncOrders},
 	{"Totals", (*scenario).checkTotals},
 }

@@ -13,15 +13,14 @@ import (
 const (
 	// stockMethod is one of the writes that are ordered with no setting.
 	stockMethod = "taobao.item.quantity.update"
+	stockRead   = "taobao.item.sku.get"
 	stockSKU    = "5000000000001"
 )
 
-// setStock returns a write that is idempotent, because setting a value twice is harmless.
-// Without that, Taobao's code 10 would leave it uncertain.
 func setStock(quantity string) apitypes.JobRequest {
 	params := fmt.Sprintf(`{"num_iid":"600000000001","sku_id":%q,"quantity":%q}`, stockSKU, quantity)
 	return apitypes.JobRequest{
-		App: shop.name, Session: sessionName, Method: stockMethod, Params: json.RawMessage(params), Idempotent: new(true),
+		App: shop.name, Session: sessionName, Method: stockMethod, Params: json.RawMessage(params),
 	}
 }
 
@@ -45,7 +44,7 @@ func (s *scenario) ordering(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.printf("Queued two idempotent writes for SKU %s: set its stock to 50, and then to 0.", stockSKU)
+	s.printf("Queued two writes for SKU %s: set its stock to 50, and then to 0.", stockSKU)
 	if _, err := s.waitForJobs(ctx, "succeeded", jobs...); err != nil {
 		return err
 	}
