@@ -26,7 +26,7 @@ var sources = []string{
 	"internal/service/seller.go", "internal/service/tokens.go", "internal/service/access.go",
 	"internal/alert/robot.go", "internal/alert/post.go", "internal/alert/text.go",
 	"internal/sales/mapping/*.go", "internal/upstream/refusal.go", "internal/upstream/send.go",
-	"scheduler/job.go", "scheduler/ordering.go", "scheduler/outcome.go", "scheduler/recover.go", "scheduler/verify.go", "internal/upstream/verify.go",
+	"scheduler/job.go", "scheduler/ordering.go", "scheduler/outcome.go", "scheduler/recover.go", "scheduler/repeat.go", "scheduler/verify.go", "internal/upstream/verify.go",
 	"tokens/import.go", "tokens/doubt.go", "tokens/manager.go", "tokens/record.go", "tokens/refresh.go",
 }
 

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/signpace/signpace/internal/platform"
-	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 )
 
@@ -144,10 +143,7 @@ func (c *check) repeat(ctx context.Context, job *scheduler.Job) error {
 		return errors.New("the repeat failed")
 	}
 	c.cfg.Log.Info("job sent again, because a write that timed out had undone it", "job", job.ID)
-	attempt := scheduler.Attempt{
-		At: began, Took: max(c.cfg.Now().Sub(began), 0), Outcome: res.Outcome, TraceID: res.TraceID,
-		Message: message.Phrase("sent again, because an earlier write that timed out had replaced its value").Store(),
-	}
+	attempt := scheduler.Attempt{At: began, Took: max(c.cfg.Now().Sub(began), 0), Outcome: res.Outcome, TraceID: res.TraceID}
 	_, err = c.cfg.Store.Amend(context.WithoutCancel(ctx), job.ID, func(j *scheduler.Job) error {
 		j.RecordRepeat(attempt)
 		return nil
