@@ -175,7 +175,7 @@ func (c codec) queueEvents(batch *pgx.Batch, events []*scheduler.Event) {
 	batch.Queue(`INSERT INTO signpace_events (id, app, callback, due_at, failures, last_error, payload, reply, job)
 		SELECT event_id, app, callback, event_due_at, failures, last_error, payload, reply,
 			to_jsonb(n) - '{event_id, event_due_at, failures, last_error, payload, reply}'::text[]
-		FROM unnest(`+allArrays+`, $37::bigint[], $38::timestamptz[], $39::integer[], $40::bytea[])
+		FROM unnest(`+allArrays+`, $38::bigint[], $39::timestamptz[], $40::integer[], $41::bytea[])
 		AS n (`+allNames+`, event_id, event_due_at, failures, last_error)`, args...)
 }
 
