@@ -217,7 +217,8 @@ CREATE TABLE public.signpace_jobs (
     label bytea,
     callback text,
     submitted_by text,
-    actions bytea
+    actions bytea,
+    doubt jsonb
 );
 ALTER TABLE ONLY public.signpace_jobs ALTER COLUMN payload SET STORAGE EXTERNAL;
 ALTER TABLE ONLY public.signpace_jobs ALTER COLUMN reply SET STORAGE EXTERNAL;
