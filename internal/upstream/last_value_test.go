@@ -143,9 +143,9 @@ func (s *lateShop) set(write string, fields ...string) string {
 }
 
 // setLate is set, for a write whose first attempt times out.
-func (s *lateShop) setLate(write string) string {
+func (s *lateShop) setLate(write string) {
 	s.fail(timesOut)
-	return s.set(write)
+	s.set(write)
 }
 
 func (s *lateShop) check(t *testing.T, stock, writes string) {
