@@ -28,7 +28,7 @@ type app struct {
 
 var (
 	erp  = app{"erp", platform.Kuaimai, "erp.item.warehouse.list.get"}
-	shop = app{"shop", platform.Taobao, "taobao.item.seller.get"}
+	shop = app{"shop", platform.Taobao, "taobao.shop.seller.get"}
 	wms  = app{"wms", platform.OPF, "wms.stock.query"}
 	open = app{"open", platform.Bool, "GET /open/v1/orders"}
 	sms  = app{"sms", platform.Yihuitong, "GET /openapi/sms/report"}
