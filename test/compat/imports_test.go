@@ -11,9 +11,9 @@ import (
 // layers lists the packages from the top down, as docs/architecture.md does. A name
 // covers the folders below it, unless they are listed too. "internal/" is left out.
 var layers = []string{
-	"cmd", "client", "cli", "daemon", "server", "service", "restore", "appstate", "callback", "sales", "syncs", "upstream",
+	"cmd", "client", "cli", "daemon", "server", "service", "restore", "appstate", "callback", "sales", "stock", "syncs", "upstream",
 	"config", "payload", "gateway", "access", "cluster", "storage", "store", "scheduler", "tokens", "platform", "limiter",
-	"sales/mapping", "syncs/source", "syncs/destination", "alert", "webhook", "readback", "ordering", "apiclient", "apitypes", "sandbox",
+	"sales/mapping", "stock/group", "syncs/source", "syncs/destination", "alert", "webhook", "readback", "ordering", "apiclient", "apitypes", "sandbox",
 	"systemd", "i18n", "jsonpath", "util",
 }
 
