@@ -80,6 +80,10 @@ func (j *Job) decide(res *Result, attempt *attemptContext) {
 		j.queue(now, requeueDelay)
 	case res.Excused && outcome != platform.Throttled:
 		j.queue(now, attempt.retry.Delay(1))
+	case attempt.recovery.Resend && (outcome == platform.Retry || outcome == platform.Unknown):
+		// A value that is given up leaves a shop wrong, and no probe shows an outage of one
+		// method. So the delay grows fourfold, and the attempts outlast such an outage.
+		j.backOff(attempt.retry, attempt.retry.Delay(2*(j.Attempts-j.Forgiven)+1), now)
 	case outcome == platform.Retry, outcome == platform.Unknown, outcome == platform.Clock && repeats > 1:
 		j.backOff(attempt.retry, 0, now)
 	case outcome == platform.Throttled && repeats >= maxThrottles:
