@@ -18,6 +18,9 @@ var events = []struct {
 }{
 	{10, (*simulation).submitJobs},
 	{3, (*simulation).submitBadJobs},
+	{5, (*simulation).shipOrders},
+	{7, (*simulation).setStock},
+	{1, (*simulation).addStock},
 	{5, (*simulation).callDirectly},
 	{12, (*simulation).refreshManually},
 	{5, (*simulation).changeRows},

@@ -62,15 +62,21 @@ func (sim *simulation) checkProgress(op *operation, job apitypes.Job) {
 	if !ok {
 		return // the job ahead of it is checked instead
 	}
-	obstacles := []time.Time{op.createdAt, turn, a.lowRateUntil, a.noQuotaUntil, a.quotaSpentUntil}
+	obstacles := []time.Time{op.createdAt, turn}
 	if op.session != nil {
 		obstacles = append(obstacles, op.session.importedAt)
 	}
-	healthy := a.longestHealthyPeriod(period{slices.MaxFunc(obstacles, time.Time.Compare), time.Now()})
+	healthy := a.healthySince(obstacles...)
 	if healthy.to.Sub(healthy.from) >= timeToFinish {
 		sim.violate("P10", a, "the %s job marked %d has not ended, though nothing was wrong from %s: %s",
 			op.quality(), op.mark, healthy, describeJob(job))
 	}
+}
+
+// healthySince returns the longest healthy period after the obstacles and the app's limits.
+func (a *app) healthySince(obstacles ...time.Time) period {
+	obstacles = append(obstacles, a.lowRateUntil, a.noQuotaUntil, a.quotaSpentUntil)
+	return a.longestHealthyPeriod(period{slices.MaxFunc(obstacles, time.Time.Compare), time.Now()})
 }
 
 // checkFinalState compares a job's final state with what the sandbox did.
@@ -82,6 +88,8 @@ func (sim *simulation) checkFinalState(op *operation, job apitypes.Job) {
 	unknown := op.write && op.met(func(call *exchange) bool { return call.ambiguous || !call.received })
 	// A write that was about to leave when its connection was cut is uncertain too.
 	mayBeUncertain := unknown || op.write && !sim.lastCut.Before(op.createdAt)
+	// A write with replace is sent again, or gives way to a later value. auditOrder checks which.
+	valueSettled := op.replace && (succeeded || job.State == "canceled")
 	mismatch := func(guarantee string) {
 		sim.violate(guarantee, op.app, "the %s job marked %d is %s\nbut the sandbox saw:\n%s", op.quality(), op.mark, describeJob(job), sim.callsAround(op))
 	}
@@ -93,7 +101,7 @@ func (sim *simulation) checkFinalState(op *operation, job apitypes.Job) {
 	case op.held: // see findHeldWrites
 	case succeeded != (job.State == "succeeded"), job.State == "uncertain" && !mayBeUncertain:
 		mismatch("P4")
-	case unknown && job.State != "uncertain":
+	case unknown && job.State != "uncertain" && !valueSettled:
 		mismatch("P5")
 	case job.State == "failed" && !op.explainsFailure(job):
 		mismatch("P10")

@@ -142,7 +142,13 @@ func (sim *simulation) checkOperation(call *exchange) {
 		sim.violate("P11", op.app, "the call marked %d is %s's, but reached %s", mark, op.session.name, call.Session)
 	}
 	params := call.Params
-	if op.write && op.met(func(call *exchange) bool { return call.Done || call.ambiguous || call.replyStatus == "lost" }) {
+	forbidsResend := func(call *exchange) bool {
+		if op.replace { // it only sets a value
+			return call.confirmed && call.received
+		}
+		return call.Done || call.ambiguous || call.replyStatus == "lost"
+	}
+	if op.write && op.met(forbidsResend) {
 		sim.violate("P5", op.app, "the write marked %d was sent again after %v", mark, op.arrived)
 	}
 	if op.final != "" {

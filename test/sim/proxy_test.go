@@ -43,6 +43,7 @@ func (sim *simulation) applySettings(a *app) {
 		Secret:       daemontest.Secret,
 		TokenLife:    a.tokenLife,
 		RotateTokens: a.rotates,
+		ReadLag:      a.readLag,
 	}
 	if time.Now().Before(a.lowRateUntil) {
 		settings.Rate = 1
@@ -78,7 +79,9 @@ func (call *exchange) inspect() {
 	date, _ := http.ParseTime(header.Get("Date"))
 	call.dateError = date.Sub(call.At.Truncate(time.Second))
 	call.firewall = strings.HasPrefix(header.Get("Content-Type"), "text/html")
-	call.confirmed = call.Done && bytes.Contains(call.reply.Body.Bytes(), []byte(`"params"`))
+	isEcho := bytes.Contains(call.reply.Body.Bytes(), []byte(`"params"`))
+	isShopReply := call.Params["ref"] != "" && call.reply.Code == http.StatusOK
+	call.confirmed = call.Done && (isEcho || isShopReply)
 	errorAfterExecution := call.Done && !call.confirmed && !call.Partial
 	call.ambiguous = errorAfterExecution || call.firewall || call.reply.Code >= http.StatusInternalServerError
 }
@@ -92,7 +95,7 @@ func (call *exchange) String() string {
 		verdict = "stopped by a firewall"
 	}
 	return fmt.Sprintf("    > %s/%s %s %s %s: %s, reply %s",
-		call.app.name, call.Session, call.Method, call.Params["mark"], call.Params["defect"], verdict, call.replyStatus)
+		call.app.name, call.Session, call.Method, call.Params["mark"]+call.Params["ref"], call.Params["defect"], verdict, call.replyStatus)
 }
 
 // A proxy is the network in front of the sandbox. It delays and loses replies
@@ -149,7 +152,11 @@ func (p proxy) forward(r *http.Request) (*exchange, time.Duration) {
 	p.checkOperation(call)
 	p.changeRowsBetweenPages(call)
 
-	switch {
+	switch mishap := p.checkShopWrite(call); {
+	case mishap == replyCut:
+		return call, 0
+	case mishap == replyTimesOut:
+		return call, time.Hour
 	case p.faultsEnded:
 	case call.app.toLose > 0 && p.callRand.IntN(2) == 0:
 		call.app.toLose--
@@ -178,6 +185,7 @@ func (sim *simulation) finishExchange(call *exchange, received bool) {
 	if received {
 		call.replyStatus = "received after " + time.Since(call.At).Round(time.Millisecond).String()
 		call.app.recordReply(call)
+		sim.sellAfter(call)
 	} else {
 		call.replyStatus = "lost"
 		sim.counts["lost replies"]++

@@ -24,6 +24,7 @@ func (sim *simulation) restoreBackup() {
 	id := sim.Submit(fmt.Sprintf(`{"run_at":%q,%s`, runAt, canceled.request()[1:]))
 
 	sim.logEvent("a backup is taken")
+	unfinished := sim.unfinishedShopWrites()
 	backup := filepath.Join(sim.Dir, "backup.db")
 	sim.check(os.WriteFile(backup, []byte(sim.Do("GET /v1/backup", "").Body), 0o600))
 	daemontest.Must[apitypes.Job](sim.Env, "POST /v1/jobs/"+id+"/cancel", "")
@@ -51,6 +52,7 @@ func (sim *simulation) restoreBackup() {
 		}
 		sim.brief.addDisruption(began, time.Now())
 		sim.brief.started(sim.skew)
+		sim.holdShopWrites(unfinished)
 	})
 	sim.Start()
 	sim.findHeldWrites()

@@ -28,6 +28,8 @@ type simulation struct {
 	lastStepBack time.Time             // when the host's wall clock was last set back
 	lastCut      time.Time             // when the daemon's connections were last closed
 	lastOfKey    map[string]*operation // by sequence
+	shipments    []*shipment           // not audited yet
+	listings     []*listing            // not audited yet
 	callers      sync.WaitGroup        // requests to the daemon that are in progress
 
 	mu           sync.Mutex // guards the fields below, apps and sessions; never held while time passes
@@ -41,6 +43,7 @@ type simulation struct {
 	reboots      []time.Time
 	forwardSteps []time.Time  // when the host's wall clock was set forward
 	operations   []*operation // by mark
+	shopWrites   []*shopWrite // by ref
 	tokens       map[string]bool
 	versions     int // of rows
 }
@@ -55,8 +58,9 @@ type app struct {
 	quota     int // a day, as configured
 	tokenLife time.Duration
 	rotates   bool
-	rate      int    // a second, as configured
-	refresh   string // the schedule
+	readLag   time.Duration // of stock and shipments
+	rate      int           // a second, as configured
+	refresh   string        // the schedule
 	timeout   time.Duration
 
 	platformFaults
@@ -80,7 +84,7 @@ func newSimulation(t *testing.T, seed uint64) *simulation {
 	sim.brief = newBriefApp(t, seed)
 	sim.synced = sim.apps[sim.eventRand.IntN(2)]
 	sim.Env = daemontest.NewWithProxy(t, sim.configure(), func(s *sandbox.Sandbox) http.Handler {
-		s.Observe(func(c sandbox.Call) { sim.lastCall = c })
+		s.Observe(sim.observe)
 		return proxy{sim, s}
 	})
 	for _, a := range sim.apps {
@@ -108,6 +112,7 @@ func (sim *simulation) newApps() []*app {
 			quota:        100,
 			tokenLife:    30 * day,
 			rotates:      sim.eventRand.IntN(2) == 0,
+			readLag:      pick(sim, 0, 3*time.Second, 20*time.Second),
 			sessions:     []*session{{name: "main"}, {name: "旗舰店"}},
 		},
 		{
@@ -120,6 +125,7 @@ func (sim *simulation) newApps() []*app {
 			unknownCode:  "10",
 			tokenLife:    pick(sim, day, 7*day, 30*day),
 			rotates:      true,
+			readLag:      pick(sim, 0, 3*time.Second, 20*time.Second),
 			sessions:     []*session{{name: "main"}},
 		},
 		{

@@ -22,11 +22,7 @@ func TestYear(t *testing.T) {
 	if testing.Short() {
 		seeds = 1
 	}
-	// A year has thousands of commits, and a simulated crash does not need a real disk.
-	if dir, err := os.MkdirTemp("/dev/shm", "signpace-sim"); err == nil { //nolint:usetesting // t.TempDir is on the disk
-		t.Cleanup(func() { os.RemoveAll(dir) })
-		t.Setenv("GOTMPDIR", dir)
-	}
+	keepStoresInMemory(t)
 	previous := debug.SetGCPercent(400)
 	t.Cleanup(func() { debug.SetGCPercent(previous) })
 	first := envNumber(t, "SIGNPACE_SEED", 1)
@@ -35,6 +31,14 @@ func TestYear(t *testing.T) {
 			t.Parallel()
 			synctest.Test(t, func(t *testing.T) { runYear(t, first+i) })
 		})
+	}
+}
+
+// keepStoresInMemory saves the time of thousands of commits. A simulated crash does not need a real disk.
+func keepStoresInMemory(t *testing.T) {
+	if dir, err := os.MkdirTemp("/dev/shm", "signpace-sim"); err == nil { //nolint:usetesting // t.TempDir is on the disk
+		t.Cleanup(func() { os.RemoveAll(dir) })
+		t.Setenv("GOTMPDIR", dir)
 	}
 }
 
@@ -62,10 +66,12 @@ func runYear(t *testing.T, seed uint64) {
 		sim.advance(sim.idleTime())
 		sim.replaceDeadSessions()
 		sim.auditJobs(false)
+		sim.auditShops(false)
 	}
 
 	sim.endFaults()
 	sim.auditJobs(true)
+	sim.auditShops(true)
 	sim.auditOrder()
 	sim.auditRows()
 	sim.auditBrief()
@@ -74,6 +80,7 @@ func runYear(t *testing.T, seed uint64) {
 		"refreshes", "good jobs succeeded", "bad jobs failed", "rows", "lost replies",
 		"ordered writes retried", "ordered writes replaced", "ordered writes uncertain",
 		"single-use refreshes", "single-use refreshes put off", "writes held after a restore", "sellers swapped",
+		"shipments settled by a read", "shipments uncertain", "last values standing", "last values sent again", "sales after the last value",
 	} {
 		if sim.counts[what] == 0 {
 			t.Errorf("the year had no %s, so it proves little", what)
