@@ -32,6 +32,7 @@ type check struct {
 	watch  *watch
 	record record // as it was when the check began
 	writes int
+	began  time.Time
 
 	jobs     []*scheduler.Job // those that decide the values, oldest first
 	reads    map[scheduler.ID][]readback.Read
@@ -84,7 +85,7 @@ func (k *Keeper) checkAndSchedule(ctx context.Context, w *watch) {
 
 // run reads the subjects that an abandoned write would change, and repairs those that it has.
 func (c *check) run(ctx context.Context) (isOver bool, err error) {
-	began := c.cfg.Now()
+	c.began = c.cfg.Now()
 	if err := c.findSubjects(ctx); err != nil {
 		return false, err
 	}
@@ -110,7 +111,7 @@ func (c *check) run(ctx context.Context) (isOver bool, err error) {
 	if len(undone) > 0 {
 		return c.repair(ctx, undone)
 	}
-	return began.After(c.record.Until), nil
+	return c.began.After(c.record.Until), nil
 }
 
 // findSubjects finds the last write of each subject. It goes back only as far as it knows what
@@ -184,7 +185,9 @@ func (c *check) look(ctx context.Context, s *subject) (verdict, error) {
 	if v == tooLow && (c.cfg.Now().Sub(s.job.FinishedAt) > 2*landingTime || c.record.Raises > len(c.record.Abandoned)) {
 		v = changed
 	}
-	if n, ok := number(shown); ok && (v == standing || v == changed) {
+	// A read that soon may still show an older write, which would pass for fast sales.
+	mayLag := c.began.Sub(s.job.FinishedAt).Abs() < firstDelay
+	if n, ok := number(shown); ok && (v == standing || v == changed && !mayLag) {
 		if c.watch.seen == nil {
 			c.watch.seen = map[string]sighting{}
 		}
