@@ -55,6 +55,28 @@ func (tx *tx) ledgerValue(sync string, stored []byte) ([]byte, error) {
 
 // SaveLedgerEntries implements syncs.LedgerStore. Like SaveCheckpoint, it ignores the app.
 func (db *DB) SaveLedgerEntries(ctx context.Context, _, sync, session string, values map[string][]byte) error {
+	write := db.ledgerWrite(sync, session, values)
+	return db.update(ctx, func(tx *tx) error {
+		write(tx)
+		return nil
+	})
+}
+
+// SwapLedgerEntries implements stock.Store.
+func (db *DB) SwapLedgerEntries(ctx context.Context, sync, session, guard string, old []byte, values map[string][]byte) (swapped bool, err error) {
+	write := db.ledgerWrite(sync, session, values)
+	err = db.update(ctx, func(tx *tx) error {
+		current, err := tx.ledgerValue(sync, tx.get(ledger, append(ledgerPrefix(sync, session), tx.cipher.BlindIndex(guard)...)))
+		if swapped = err == nil && bytes.Equal(current, old); swapped {
+			write(tx)
+		}
+		return err
+	})
+	return swapped, err
+}
+
+// ledgerWrite encrypts values, so that the commit does not wait for that.
+func (db *DB) ledgerWrite(sync, session string, values map[string][]byte) func(*tx) {
 	type entry struct{ key, value []byte }
 	prefix := ledgerPrefix(sync, session)
 	entries := make([]entry, 0, len(values))
@@ -63,7 +85,7 @@ func (db *DB) SaveLedgerEntries(ctx context.Context, _, sync, session string, va
 	}
 	// bbolt splits a page only at the commit, so entries that are out of order take quadratic time.
 	slices.SortFunc(entries, func(a, b entry) int { return bytes.Compare(a.key, b.key) })
-	return db.update(ctx, func(tx *tx) error {
+	return func(tx *tx) {
 		for _, e := range entries {
 			if e.value == nil {
 				tx.delete(ledger, e.key)
@@ -71,6 +93,5 @@ func (db *DB) SaveLedgerEntries(ctx context.Context, _, sync, session string, va
 				tx.put(ledger, e.key, e.value)
 			}
 		}
-		return nil
-	})
+	}
 }

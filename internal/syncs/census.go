@@ -89,7 +89,7 @@ func (c *census) saw(id string) bool {
 // finish may be called only after every part was read without an error. It does nothing
 // if the read has left a gap.
 func (c *census) finish(ctx context.Context) error {
-	if c.hasGap() {
+	if c.hasGap(c.session) {
 		return nil
 	}
 	slices.Sort(c.seen)
@@ -143,11 +143,11 @@ func (c *census) doubts() (parts []string) {
 
 // hasGap reports whether rows may be missing from the read. The gap of one row hides
 // nothing, because that row was listed. Nor does a range that is too old to ask for.
-func (c *census) hasGap() bool {
-	c.gapsMu.Lock()
-	defer c.gapsMu.Unlock()
-	return slices.ContainsFunc(c.gaps.Gaps, func(gap Gap) bool {
-		return gap.Session == c.session && gap.RowID == "" && (gap.isWhole() || !gap.NextTryAt.IsZero())
+func (r *Runner) hasGap(session string) bool {
+	r.gapsMu.Lock()
+	defer r.gapsMu.Unlock()
+	return slices.ContainsFunc(r.gaps.Gaps, func(gap Gap) bool {
+		return gap.Session == session && gap.RowID == "" && (gap.isWhole() || !gap.NextTryAt.IsZero())
 	})
 }
 

@@ -89,8 +89,8 @@ func (r *reader) planWrite(rows []pendingRow, entries map[string]entry) plan {
 // needingDetail drops the listed rows whose detail the destination already has. It locks
 // nothing, because a recheck's calls may wait long, and must not hold up the live sync.
 func (r *reader) needingDetail(ctx context.Context, rows []pendingRow) ([]pendingRow, error) {
-	if len(rows) == 0 {
-		return nil, nil
+	if len(rows) == 0 || r.observer != nil {
+		return rows, nil
 	}
 	ids := idsOf(rows)
 	entries, err := r.ledger.load(ctx, r.session, ids)

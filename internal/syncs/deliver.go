@@ -70,6 +70,9 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 
 // write delivers the rows that the destination lacks, and records them in the ledger.
 func (r *reader) write(ctx context.Context, rows []pendingRow) (rejected []Gap, err error) {
+	if r.observer != nil {
+		return r.observe(ctx, rows)
+	}
 	err = r.ledger.withEntries(ctx, r.session, idsOf(rows), func(entries map[string]entry) error {
 		plan := r.planWrite(rows, entries)
 		if err := r.ledger.save(ctx, r.session, plan.before); err != nil {

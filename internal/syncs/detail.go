@@ -30,7 +30,11 @@ func (r *reader) deliverDetails(ctx context.Context, rows []pendingRow) ([]Gap, 
 	}
 	var gaps []Gap
 	perCall := max(r.sync.Detail.Batch, 1)
-	for batch := range slices.Chunk(rows, (detailsHeld+perCall-1)/perCall*perCall) {
+	calls := (detailsHeld + perCall - 1) / perCall
+	if r.observer != nil {
+		calls = min(calls, observedCalls)
+	}
+	for batch := range slices.Chunk(rows, calls*perCall) {
 		fetched, failed, err := r.fetchDetails(ctx, batch)
 		if err != nil {
 			return nil, err
@@ -121,6 +125,7 @@ func (r *reader) fetchBatch(ctx context.Context, rows []*detailRow) (missing []*
 	listed := make([]json.RawMessage, len(rows))
 	for i, row := range rows {
 		ids[i], listed[i] = row.ID, row.Data
+		row.ReadAt = r.now()
 	}
 	reply, err := r.callDetail(ctx, listed)
 	if err != nil {

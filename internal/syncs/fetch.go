@@ -46,7 +46,7 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 	if src.Paging == source.ByURL {
 		call.NextURL = query.Cursor
 	}
-	timeouts := 0
+	timeouts, began := 0, r.now()
 	res, err := r.call(ctx, call, func(res platform.Result) bool {
 		if !r.needsNarrowerWindow(w, res) {
 			return false
@@ -86,6 +86,9 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 	}
 	if page.Total > len(page.Rows) {
 		r.countsWholeList.Store(true)
+	}
+	for i := range page.Rows {
+		page.Rows[i].ReadAt = began
 	}
 	r.answered.Notify()
 	return page, nil

@@ -19,6 +19,7 @@ type liveRun struct {
 	*Runner
 	session    *session
 	backfilled []window
+	readsAll   bool // even where the changes would do
 
 	cpMu sync.Mutex // guards cp while parts are read, and orders its writes
 	cp   checkpoint
@@ -26,29 +27,33 @@ type liveRun struct {
 
 // syncSession copies what has changed in a session since its checkpoint.
 func (r *Runner) syncSession(ctx context.Context, s *session) error {
-	run := &liveRun{Runner: r, session: s}
-	if err := run.prepare(ctx); err != nil {
+	return (&liveRun{Runner: r, session: s}).run(ctx)
+}
+
+func (r *liveRun) run(ctx context.Context) error {
+	s := r.session
+	if err := r.prepare(ctx); err != nil {
 		return err
 	}
 	parts, err := r.listParts(ctx, s.name, r.live)
 	if err != nil {
 		return err
 	}
-	run.cp.setParts(parts, run.newCoverage(run.cp.Start))
-	if err := r.dropGapsOfOtherParts(ctx, s.name, &run.cp); err != nil {
+	r.cp.setParts(parts, r.newCoverage(r.cp.Start))
+	if err := r.dropGapsOfOtherParts(ctx, s.name, &r.cp); err != nil {
 		return err
 	}
 
 	// A list that cannot be read whole must still have its changes copied.
-	err = run.readWholeParts(ctx, parts)
+	err = r.readWholeParts(ctx, parts)
 	if _, isWindowError := errors.AsType[windowError](err); !r.sync.Source.Windowed() || err != nil && !isWindowError {
 		return err
 	}
-	changesErr := r.eachPart(s.name, parts, r.live, func(rd *reader) error { return run.copyChanges(ctx, rd) })
+	changesErr := r.eachPart(s.name, parts, r.live, func(rd *reader) error { return r.copyChanges(ctx, rd) })
 	if err := cmp.Or(err, changesErr); err != nil {
 		return err
 	}
-	return run.pruneDaily(ctx)
+	return r.pruneDaily(ctx)
 }
 
 // open returns the coverage of a reader's part, and the function that stores it.
@@ -84,7 +89,7 @@ func (r *liveRun) readWholeParts(ctx context.Context, parts []part) error {
 	src := r.sync.Source
 	due := slices.DeleteFunc(slices.Clone(parts), func(p part) bool {
 		c := r.cp.part(p.name)
-		return !src.IsReadWhole() || src.Windowed() && !c.WholeAt.IsZero() && !c.Through.Before(r.oldestServed())
+		return !r.readsAll && (!src.IsReadWhole() || src.Windowed() && !c.WholeAt.IsZero() && !c.Through.Before(r.oldestServed()))
 	})
 	read := func(rd *reader) error {
 		c, save := r.open(ctx, rd)

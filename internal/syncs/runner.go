@@ -32,6 +32,8 @@ type Options struct {
 	Account string
 	// Sink, if set, takes the rows instead of the sync's destination. The Runner closes it.
 	Sink sink.Sink
+	// Observer, if set, takes the place of both.
+	Observer Observer
 }
 
 // A Runner runs one sync. Only one may do so at a time.
@@ -39,14 +41,15 @@ type Options struct {
 // A run queues every session. A session is never copied twice at once, but one
 // that is slow does not keep the others from their next run.
 type Runner struct {
-	sync    config.Sync
-	account string
-	store   Store
-	caller  Caller
-	sink    sink.Sink
-	ledger  *ledger
-	log     *slog.Logger
-	now     func() time.Time
+	sync     config.Sync
+	account  string
+	store    Store
+	caller   Caller
+	sink     sink.Sink
+	observer Observer // nil for most syncs
+	ledger   *ledger
+	log      *slog.Logger
+	now      func() time.Time
 
 	live, background pool
 	hadRows          bool         // rows were delivered before this Runner was made
@@ -94,7 +97,9 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 	if len(cfg.Rechecks) == 0 { // turning them off also ends their failure
 		st.Recheck = recheckState{WantedAt: st.Recheck.WantedAt}
 	}
-	if opts.Sink == nil {
+	if opts.Observer != nil {
+		opts.Sink = observerSink{opts.Observer}
+	} else if opts.Sink == nil {
 		opts.Sink = sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Table: cfg.Table, Secret: cfg.Secret, Drop: cfg.Drop})
 	}
 	return &Runner{
@@ -113,6 +118,7 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 		now:           opts.Now,
 		state:         st,
 		sink:          opts.Sink,
+		observer:      opts.Observer,
 		wake:          wait.NewSignal(),
 		changed:       wait.NewSignal(),
 		requested:     wait.NewSignal(),

@@ -14,6 +14,9 @@ import (
 
 // runSession copies a session's changes, and then brings its table up to date.
 func (r *Runner) runSession(ctx context.Context, s *session) error {
+	if r.observer != nil {
+		return r.observeSession(ctx, s)
+	}
 	err := untilClockSettles(func() error { return r.syncSession(ctx, s) })
 	if err == nil {
 		err = r.migrateTable(ctx)

@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"bytes"
 	"context"
 
 	"github.com/jackc/pgx/v5"
@@ -37,6 +38,36 @@ func (s *Store) ScanLedger(ctx context.Context, sync, session string, after []by
 
 // SaveLedgerEntries implements syncs.LedgerStore.
 func (s *Store) SaveLedgerEntries(ctx context.Context, app, sync, session string, values map[string][]byte) error {
+	batch := s.fencedBatch(app)
+	s.queueLedgerChanges(batch, sync, session, values)
+	return s.send(ctx, batch)
+}
+
+// SwapLedgerEntries implements stock.Store.
+func (s *Store) SwapLedgerEntries(ctx context.Context, sync, session, guard string, old []byte, values map[string][]byte) (swapped bool, err error) {
+	const lockLedger = 0x53504c // see lockSchema
+	err = s.transact(ctx, func(ctx context.Context, tx pgx.Tx) error {
+		var (
+			read, write pgx.Batch
+			stored      [][]byte
+		)
+		read.Queue(`SELECT pg_advisory_xact_lock($1, hashtext($2))`, lockLedger, sync)
+		read.Queue(`SELECT (SELECT data FROM signpace_ledger WHERE sync = $1 AND session = $2 AND key = $3)`,
+			sync, session, s.cipher.BlindIndex(guard)).Query(collect(&stored, pgx.RowTo[[]byte]))
+		if err := tx.SendBatch(ctx, &read).Close(); err != nil {
+			return err
+		}
+		current, err := s.decrypt("the ledger of "+sync, stored[0])
+		if swapped = err == nil && bytes.Equal(current, old); !swapped {
+			return err
+		}
+		s.queueLedgerChanges(&write, sync, session, values)
+		return tx.SendBatch(ctx, &write).Close()
+	})
+	return swapped, err
+}
+
+func (s *Store) queueLedgerChanges(batch *pgx.Batch, sync, session string, values map[string][]byte) {
 	var deleted, keys, stored [][]byte
 	for id, value := range values {
 		if key := s.cipher.BlindIndex(id); value == nil {
@@ -46,12 +77,10 @@ func (s *Store) SaveLedgerEntries(ctx context.Context, app, sync, session string
 			stored = append(stored, s.cipher.Encrypt(value))
 		}
 	}
-	batch := s.fencedBatch(app)
 	if len(deleted) > 0 {
 		batch.Queue(`DELETE FROM signpace_ledger WHERE sync = $1 AND session = $2 AND key = ANY ($3)`, sync, session, deleted)
 	}
 	queueLedgerEntries(batch, sync, session, keys, stored)
-	return s.send(ctx, batch)
 }
 
 func queueLedgerEntries(batch *pgx.Batch, sync, session string, keys, stored [][]byte) {

@@ -33,3 +33,16 @@ func (s suite) ledger() {
 	}
 	checkEqual(s, "scanned entries", joined(scanned), "a b c d")
 }
+
+func (s suite) ledgerSwap() {
+	ctx := s.Context()
+	swap := func(old []byte, head, value string) bool {
+		return must(s.db.SwapLedgerEntries(ctx, "g", "x", "head", old, map[string][]byte{"head": []byte(head), "a": []byte(value)}))
+	}
+	checkEqual(s, "a swap of a guard that is missing", swap([]byte("1"), "2", "wrong"), false)
+	checkEqual(s, "the first swap", swap(nil, "1", "first"), true)
+	checkEqual(s, "a second first swap", swap(nil, "1", "wrong"), false)
+	checkEqual(s, "the next swap", swap([]byte("1"), "2", "second"), true)
+	checkEqual(s, "a stale swap", swap([]byte("1"), "2", "wrong"), false)
+	checkEqual(s, "the value", string(must(s.db.LedgerEntries(ctx, "g", "x", []string{"a"}))[0]), "second")
+}

@@ -26,6 +26,7 @@ type Store interface {
 	tokens.Store
 	limiter.Store
 	syncs.Store
+	SwapLedgerEntries(ctx context.Context, sync, session, guard string, old []byte, values map[string][]byte) (bool, error)
 
 	DeleteJob(ctx context.Context, id scheduler.ID) error
 	DismissEvents(ctx context.Context, f scheduler.EventFilter) (int, error)
@@ -81,6 +82,7 @@ func Run(t *testing.T, open func(t *testing.T) Store) {
 		"CooldownRace":    suite.cooldownRace,
 		"Limits":          suite.limits,
 		"Ledger":          suite.ledger,
+		"LedgerSwap":      suite.ledgerSwap,
 		"Checkpoints":     suite.checkpoints,
 	} {
 		t.Run(name, func(t *testing.T) { test(suite{t, open(t)}) })
