@@ -13,6 +13,7 @@ import (
 	"github.com/signpace/signpace/internal/ordering"
 	"github.com/signpace/signpace/internal/readback"
 	"github.com/signpace/signpace/internal/sales/mapping"
+	stock "github.com/signpace/signpace/internal/stock/mapping"
 	"github.com/signpace/signpace/internal/util/pattern"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
@@ -46,6 +47,7 @@ type Description struct {
 	Ordering map[string]ordering.Write       // by method
 	Types    map[string]map[string]ParamType // by method and parameter
 	Sales    *mapping.Sales                  // nil if its orders are not mapped
+	Stock    stock.Stock
 	Examples []Example
 	// Recodes says that a filter may give a secret another form.
 	Recodes bool
@@ -125,6 +127,7 @@ func Parse(path string, data []byte) (*Description, error) {
 	d.readLists(root.Get("lists"))
 	d.readExamples(root.Get("examples"))
 	d.readSales(root.Get("sales"))
+	d.readStock(root.Get("stock"))
 	d.checkUse(root)
 	d.checkRulePaths(root)
 	root.RejectUnknown()

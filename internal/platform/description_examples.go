@@ -27,7 +27,7 @@ type Example struct {
 	Reply   string
 	Outcome Outcome // expected, where not ""
 
-	checkRow func() error // set, alone, in an example of [sales]
+	checkRow func() error // set, alone, in an example of [sales] or [stock]
 }
 
 func (d *Description) readExamples(examples *tomldoc.Node) {

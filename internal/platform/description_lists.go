@@ -231,10 +231,14 @@ func ReadDetail(n *tomldoc.Node) *source.Detail {
 	detail := &source.Detail{
 		Method:  n.Require("method", "name the method that gives one row whole").Text(""),
 		Request: source.Request{Params: n.Get("params").Object(), Body: n.Get("body").Object()},
-		Path:    readPath(n.Get("path"), jsonpath.Root),
+		Paths:   readPaths(n.Get("path"), []jsonpath.Path{jsonpath.Root}),
 		Batch:   n.Get("batch").Integer(0, 1, 1000),
 		ID:      readPaths(n.Get("id"), nil),
 		Many:    n.Get("many").Boolean(),
+		Into:    n.Get("into").Text(""),
+	}
+	if detail.Paths == nil {
+		n.Get("path").Fail("is empty; give the path of the row in the reply")
 	}
 	if !n.Get("batch").IsSet() && (detail.ID != nil || detail.Many) {
 		n.Fail("id and many describe the reply to a batch; set batch, or remove them")

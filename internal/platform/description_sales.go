@@ -13,11 +13,11 @@ func (d *Description) readSales(n *tomldoc.Node) {
 	d.Sales = &mapping.Sales{}
 	if orders := n.Require("orders", "add [sales.orders], which says how to read an order"); orders.IsSet() && orders.CheckTable() {
 		d.Sales.Orders = d.readOrders(orders)
-		d.readSalesExamples(orders.Get("examples"), orderColumns(d.Sales.Orders))
+		d.readRowExamples(orders.Get("examples"), orderColumns(d.Sales.Orders))
 	}
 	if refunds := n.Get("refunds"); refunds.IsSet() && refunds.CheckTable() {
 		d.Sales.Refunds = d.readRefunds(refunds)
-		d.readSalesExamples(refunds.Get("examples"), refundColumns(d.Sales.Refunds))
+		d.readRowExamples(refunds.Get("examples"), refundColumns(d.Sales.Refunds))
 	}
 }
 

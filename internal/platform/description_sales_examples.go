@@ -19,25 +19,37 @@ type columns map[string]string
 
 type rowMapper func(row json.RawMessage) (columns, error)
 
-func (d *Description) readSalesExamples(examples *tomldoc.Node, mapRow rowMapper) {
+func (d *Description) readRowExamples(examples *tomldoc.Node, mapRow rowMapper) {
 	for _, n := range readTables(examples) {
-		row := n.Require("row", "give a row of the list, as JSON text")
-		data := json.RawMessage(row.Text("{}"))
-		if !json.Valid(data) {
-			row.Fail("is not valid JSON")
+		d.readRowExample(n, "row", mapRow)
+	}
+}
+
+// readRowExample reads an example that has its JSON under a key.
+func (d *Description) readRowExample(n *tomldoc.Node, key string, mapRow rowMapper) {
+	row := n.Require(key, "give it as JSON text")
+	data := json.RawMessage(row.Text("{}"))
+	if !json.Valid(data) {
+		row.Fail("is not valid JSON")
+	}
+	expect, want := n.Require("expect", "give the columns that the row must have"), columns{}
+	want.read(expect, "")
+	if len(want) == 0 {
+		expect.Fail("is empty; give the columns that the row must have")
+	}
+	d.Examples = append(d.Examples, Example{Place: n.Place(), checkRow: func() error {
+		got, err := mapRow(data)
+		if err != nil {
+			return err
 		}
-		expect, want := n.Require("expect", "give the columns that the row must have"), columns{}
-		want.read(expect, "")
-		if len(want) == 0 {
-			expect.Fail("is empty; give the columns that the row must have")
-		}
-		d.Examples = append(d.Examples, Example{Place: n.Place(), checkRow: func() error {
-			got, err := mapRow(data)
-			if err != nil {
-				return err
-			}
-			return got.match(want)
-		}})
+		return got.match(want)
+	}})
+}
+
+// add puts in the columns of a member of a list.
+func (c columns) add(list string, index int, member columns) {
+	for name, value := range member {
+		c[fmt.Sprintf("%s.%d.%s", list, index, name)] = value
 	}
 }
 
@@ -77,12 +89,10 @@ func orderColumns(m *mapping.Orders) rowMapper {
 			"paid_fen": fmt.Sprint(o.PaidFen), "lines": fmt.Sprint(len(o.Lines)),
 		}
 		for i, l := range o.Lines {
-			for name, value := range (columns{
+			c.add("lines", i, columns{
 				"line": l.Line, "sku": l.SKU, "item_id": l.ItemID, "sku_id": l.SKUID, "title": l.Title,
 				"quantity": fmt.Sprint(l.Quantity), "paid_fen": fmt.Sprint(l.PaidFen),
-			}) {
-				c[fmt.Sprintf("lines.%d.%s", i, name)] = value
-			}
+			})
 		}
 		return c, err
 	}

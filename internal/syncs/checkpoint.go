@@ -151,7 +151,7 @@ func settingsHash(sync config.Sync) string {
 		}
 	}
 	if detail := sync.Detail; detail != nil {
-		parts = append(parts, detail.Method, string(detail.Params), string(detail.Body), string(detail.Path))
+		parts = append(parts, detail.Method, string(detail.Params), string(detail.Body), string(detail.Paths[0])+detail.Into)
 		if detail.Batch > 0 { // its size changes no row
 			parts = append(parts, fmt.Sprint(detail.ID, detail.Many))
 		}

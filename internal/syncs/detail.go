@@ -132,11 +132,12 @@ func (r *reader) fetchBatch(ctx context.Context, rows []*detailRow) (missing []*
 		return nil, err
 	}
 	if detail.Batch == 0 {
-		data := detail.Path.Get(gjson.ParseBytes(reply))
+		root := gjson.ParseBytes(reply)
+		data := detail.Path(root).Get(root)
 		if data.Type == gjson.Null {
-			return nil, windowError{error: fmt.Errorf("the reply has nothing at %q; check the detail's path", detail.Path)}
+			return nil, windowError{error: fmt.Errorf("the reply has nothing at %q; check the detail's path", detail.Paths[0])}
 		}
-		rows[0].Data = json.RawMessage(strings.TrimSpace(data.Raw))
+		rows[0].Data = detail.Merge(rows[0].Data, json.RawMessage(strings.TrimSpace(data.Raw)))
 		return nil, nil
 	}
 	found, err := detail.Match(reply, r.sync.Source, ids)
@@ -148,7 +149,8 @@ func (r *reader) fetchBatch(ctx context.Context, rows []*detailRow) (missing []*
 		if hasSome && len(found[row.ID]) == 0 {
 			missing = append(missing, row)
 		} else {
-			row.Data, row.refusal = detail.Data(found[row.ID])
+			data, refusal := detail.Data(found[row.ID])
+			row.Data, row.refusal = detail.Merge(row.Data, data), refusal
 		}
 	}
 	return missing, nil

@@ -13,7 +13,7 @@ import (
 var layers = []string{
 	"cmd", "client", "cli", "daemon", "server", "service", "restore", "appstate", "callback", "sales", "stock", "syncs", "upstream",
 	"config", "payload", "gateway", "access", "cluster", "storage", "store", "scheduler", "tokens", "platform", "limiter",
-	"sales/mapping", "stock/group", "syncs/source", "syncs/destination", "alert", "webhook", "readback", "ordering", "apiclient", "apitypes", "sandbox",
+	"sales/mapping", "stock/mapping", "stock/group", "syncs/source", "syncs/destination", "alert", "webhook", "readback", "ordering", "apiclient", "apitypes", "sandbox",
 	"systemd", "i18n", "jsonpath", "util",
 }
 

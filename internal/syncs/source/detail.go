@@ -20,13 +20,32 @@ import (
 type Detail struct {
 	Method string
 	Request
-	Path jsonpath.Path // of the row in the reply, or of the rows of a batch
+	Paths []jsonpath.Path // of the row in the reply, or of the rows of a batch
 
 	// Batch is how many listed rows one call asks for. With 0 it asks for one, and the
 	// reply is not matched by id.
 	Batch int
 	ID    []jsonpath.Path // the listed row's id in a row of a batch; nil is the source's
 	Many  bool            // a listed row has any number of rows, and its data is their list
+
+	// Into, if set, keeps the listed row, and is the key in it that takes the detail.
+	Into string
+}
+
+// Path returns the first of the paths that is present in a reply, or else the very first.
+func (d *Detail) Path(reply gjson.Result) jsonpath.Path {
+	return d.Paths[max(slices.IndexFunc(d.Paths, func(path jsonpath.Path) bool { return path.Get(reply).Exists() }), 0)]
+}
+
+// Merge returns what is stored for a listed row, given its detail.
+func (d *Detail) Merge(listed, detail json.RawMessage) json.RawMessage {
+	if d.Into == "" || detail == nil {
+		return detail
+	}
+	if jsonutil.FirstByte(listed) != '{' {
+		listed = jsonutil.Set(nil, []string{"id"}, listed)
+	}
+	return jsonutil.Set(listed, []string{d.Into}, detail)
 }
 
 // Fill returns the method and the request for listed rows. For several rows, a member of

@@ -38,15 +38,15 @@ func (d *Detail) Match(reply json.RawMessage, list Source, asked []string) (map[
 	switch {
 	case len(rows) > 0 && !matched:
 		return nil, errors.New("the reply has only rows that were not asked for; check the detail's params and id")
-	case !d.Path.Get(root).Exists() && holdsRows(root):
+	case !d.Path(root).Get(root).Exists() && holdsRows(root):
 		// Platforms leave out an empty list, so only rows elsewhere show that the path is wrong.
-		return nil, fmt.Errorf("the reply has nothing at %q; check the detail's path", d.Path)
+		return nil, fmt.Errorf("the reply has nothing at %q; check the detail's path", d.Paths[0])
 	}
 	return found, nil
 }
 
 func (d *Detail) rows(root gjson.Result) (rows []gjson.Result) {
-	for match := range d.Path.All(root) {
+	for match := range d.Path(root).All(root) {
 		rows = append(rows, jsonpath.Unquote(match.Value).Array()...) // an object is a list of one
 	}
 	return slices.DeleteFunc(rows, func(row gjson.Result) bool { return row.Type == gjson.Null })

@@ -66,7 +66,7 @@ func TestRowsOfABatchAreMatchedByID(t *testing.T) {
 		{true, `{"rows":[{"id":1},{"ID":1}]}`, `no field "id"`},
 		{true, `{"rows":[{"id":3}]}`, `not asked for`},
 	} {
-		detail := source.Detail{Path: "rows", Batch: 2, Many: c.many}
+		detail := source.Detail{Paths: []jsonpath.Path{"rows"}, Batch: 2, Many: c.many}
 		var data json.RawMessage
 		found, err := detail.Match([]byte(c.reply), source.Source{ID: []jsonpath.Path{"id"}}, []string{"1", "2"})
 		if err == nil {
