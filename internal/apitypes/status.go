@@ -18,6 +18,7 @@ type Status struct {
 	Apps      []App           `json:"apps"`
 	Schedules []Schedule      `json:"schedules"`
 	Syncs     []Sync          `json:"syncs"`
+	Stock     []StockReport   `json:"stock,omitempty"`
 	Callbacks []CallbackQueue `json:"callbacks,omitempty"`
 	Disk      *Disk           `json:"disk,omitempty"`
 }

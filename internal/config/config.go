@@ -15,6 +15,7 @@ import (
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/alert"
+	"github.com/signpace/signpace/internal/stock/group"
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/util/text"
 	"github.com/signpace/signpace/internal/util/tomldoc"
@@ -51,6 +52,7 @@ type Config struct {
 	Apps      map[string]App
 	Schedules map[string]Schedule
 	Syncs     map[string]Sync
+	Stock     map[string]*group.Group
 	Callbacks map[string]Callback
 	Alerts    []alert.Target
 
@@ -89,6 +91,7 @@ func Load(path string, checks AddressChecks) (*Config, error) {
 	c.readSchedules(doc.Root.Get("schedules"))
 	c.readSyncs(doc.Root.Get("syncs"), checks.Destination)
 	c.readSales(doc.Root.Get("sales"), doc.Root.Get("syncs"), checks.Destination)
+	c.readStock(doc.Root.Get("stock"), doc.Root.Get("syncs"))
 	c.readAlerts(doc.Root.Get("alerts"))
 	c.checkReadFiles(doc.Files)
 	doc.Root.RejectUnknown()

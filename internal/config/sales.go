@@ -35,8 +35,12 @@ type SalesList struct {
 	scope string // the app's AliasScope
 }
 
-// StoreKey names the sync in the store. For one of [sales], it outlasts a rename of the app.
+// StoreKey names the sync in the store. For one of [sales] or [stock], it outlasts a rename of the app.
 func (s Sync) StoreKey() string {
+	if s.Stock != nil {
+		list := strings.TrimPrefix(s.Name, "stock."+s.Stock.Group+"."+s.Request.App+".")
+		return "stock/" + s.Stock.Group + "/" + list + "/" + s.scope
+	}
 	if s.Sales == nil {
 		return s.Name
 	}
@@ -51,6 +55,17 @@ func (c *Config) SetAliasScope(name, scope string) {
 	for _, s := range c.Syncs {
 		if s.Sales != nil && s.Request.App == name {
 			s.Sales.scope = scope
+		}
+		if s.Stock != nil && s.Request.App == name {
+			s.scope = scope
+			c.Syncs[s.Name] = s
+		}
+	}
+	for _, g := range c.Stock {
+		for i := range g.Shops {
+			if g.Shops[i].App == name {
+				g.Shops[i].Account = scope
+			}
 		}
 	}
 }
@@ -91,7 +106,7 @@ func (c *Config) readSales(n, syncs *tomldoc.Node, checkOptions func(destination
 			if _, taken := c.Syncs[s.Name]; taken {
 				syncs.Get(s.Name).Fail("[sales] has a sync of this name; rename this one")
 			}
-			c.describeSalesSync(apps, app, &s)
+			c.describeSync(apps, app, &s)
 			c.Syncs[s.Name] = s
 		}
 	}
@@ -100,12 +115,9 @@ func (c *Config) readSales(n, syncs *tomldoc.Node, checkOptions func(destination
 // salesSyncs returns a sync for each list that the app's platform maps.
 func salesSyncs(n *tomldoc.Node, app App, base Sync) (syncs []Sync) {
 	mapped := app.Platform.Sales
-	switch {
-	case mapped == nil:
+	if mapped == nil {
 		n.Fail("app %s cannot be used: the description of %s has no mapping of sales; see docs/describing.md", app.Name, app.Platform.Title)
 		return nil
-	case app.Engine.Format == platform.FormatXML:
-		n.Fail("a sync reads JSON, and app %s has format = \"xml\"", app.Name)
 	}
 	add := func(table string, req apitypes.JobRequest, list SalesList) {
 		s := base
@@ -130,8 +142,11 @@ func digestOf[M *mapping.Orders | *mapping.Refunds](m M, zone *time.Location) st
 	return fmt.Sprintf("%x %s", sha256.Sum256(data), zone)
 }
 
-// describeSalesSync fills in how the list is read, as for a sync that overrides nothing.
-func (c *Config) describeSalesSync(n *tomldoc.Node, app App, s *Sync) {
+// describeSync fills in how the list is read, as for a sync that overrides nothing.
+func (c *Config) describeSync(n *tomldoc.Node, app App, s *Sync) {
+	if app.Engine.Format == platform.FormatXML {
+		n.Fail("a sync reads JSON, and app %s has format = \"xml\"", app.Name)
+	}
 	unset := n.Doc.External(s.Name)
 	call, err := payload.Call(apitypes.JobRequest{Params: s.Request.Params, Body: s.Request.Body})
 	src, described := app.Platform.List(s.Request.Method, call.Arguments())

@@ -12,6 +12,7 @@ import (
 	"github.com/signpace/signpace/internal/jsonpath"
 	"github.com/signpace/signpace/internal/payload"
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/stock/group"
 	"github.com/signpace/signpace/internal/syncs/destination"
 	"github.com/signpace/signpace/internal/syncs/source"
 	"github.com/signpace/signpace/internal/util/jsonutil"
@@ -46,6 +47,9 @@ type Sync struct {
 	Rechecks []Recheck      // the widest is last
 	Detail   *source.Detail // nil without one
 	Sales    *SalesList     // nil unless the sync is of [sales]
+	Stock    *group.Feed    // nil unless the sync is of a stock group; it then has no To
+
+	scope string // the app's AliasScope, for a sync of a stock group
 }
 
 // PageCall returns the call for one page of the sync's list.

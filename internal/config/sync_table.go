@@ -42,7 +42,7 @@ func (c *Config) addSync(n *tomldoc.Node, s Sync) {
 // SharesTableWith reports whether two syncs write to one table of a database, whose rows
 // do not name their app.
 func (s Sync) SharesTableWith(other Sync) bool {
-	return s.Sales == nil && s.To.Kind() != destination.JSONL && s.sharesPlaceWith(other)
+	return s.Sales == nil && s.Stock == nil && other.Stock == nil && s.To.Kind() != destination.JSONL && s.sharesPlaceWith(other)
 }
 
 func (s Sync) sharesPlaceWith(other Sync) bool {
