@@ -152,6 +152,14 @@ var conditionTexts = map[string]conditionText{
 		title:  translation{"A sync is behind", "同步滞后"},
 		advice: translation{"Unless it is catching up, check whether its app is paused or its rate is too low.", "若并非正在追赶，请检查应用是否已暂停或速率不足。"},
 	},
+	"stock_failing": {
+		title:  translation{"Some stock cannot be set", "部分库存无法设置"},
+		advice: translation{"It is tried again, and other listings go on. Look up the reason, and correct the listing or the configuration.", "会自动重试，其他商品不受影响。请查看原因，并更正商品或配置。"},
+	},
+	"stock_held": {
+		title:  translation{"A large change of stock is held", "大批量库存清零已暂缓"},
+		advice: translation{"It would sell out most of a shop. Confirm it, or correct the quantities.", "它会使店铺的大部分商品售罄。请确认，或更正数量。"},
+	},
 	"store_unwritable": {
 		title:  translation{"The store cannot be written", "存储无法写入"},
 		advice: translation{"Nothing is accepted or sent. Check its disk or database.", "目前不接收也不发送任何请求。请检查磁盘或数据库。"},

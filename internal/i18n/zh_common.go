@@ -24,6 +24,8 @@ var commonMessages = message.Catalogue{
 	"%s queued jobs": "%s 个排队任务",
 	"%s write":       "%s 个写操作",
 	"%s writes":      "%s 个写操作",
+	"%s listing":     "%s 个商品规格",
+	"%s listings":    "%s 个商品规格",
 	"%s gap":         "%s 处缺口",
 	"%s gaps":        "%s 处缺口",
 	"%s result":      "%s 条结果",

@@ -4,6 +4,14 @@ import "github.com/signpace/signpace/internal/util/message"
 
 // healthMessages are the clauses of health conditions.
 var healthMessages = message.Catalogue{
+	"the stock of %s could not be set%s":                              "%s的库存设置失败%s",
+	"it is tried again":                                               "会自动重试",
+	"`signpace stock list %s --state failed` says why":                "原因见 `signpace stock list %s --state failed`",
+	"stock group %s names a session that does not exist%s":            "库存组 %s 指定的会话不存在%s",
+	"a change that sets %s to 0 is held%s":                            "将 %s清零的变更已暂缓%s",
+	"check `signpace stock list %s --state held`":                     "请查看 `signpace stock list %s --state held`",
+	"then correct the quantities, or run `signpace stock confirm %s`": "然后更正数量，或运行 `signpace stock confirm %s`",
+
 	"app %s: %s":  "应用 %s：%s",
 	"sync %s: %s": "同步 %s：%s",
 	"the store cannot be written, so no job is accepted or started%s": "存储无法写入，任务无法提交或执行%s",

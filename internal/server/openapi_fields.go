@@ -123,5 +123,21 @@ var fieldNotes = map[string]fieldNote{
 	"Backfill.state":              {enum: names(apitypes.BackfillRunning, apitypes.BackfillDone, apitypes.BackfillFailed, apitypes.BackfillCanceled)},
 	"Backfill.progress":           {text: "From 0 to 1."},
 
+	"StockItem.sku":         {text: "The merchant's code, as the shops' listings have it."},
+	"StockItem.quantity":    {text: "A negative one counts as 0."},
+	"StockCounts.matched":   {text: "Listings at their target, or below it because of sales."},
+	"StockCounts.pending":   {text: "Includes those that are held."},
+	"StockCounts.skipped":   {text: "Listings with regional or staged stock, which are left alone."},
+	"StockCounts.unwanted":  {text: "Listings whose code has no wanted quantity."},
+	"StockGroup.unlisted":   {text: "Codes that no shop has."},
+	"StockGroup.restored":   {text: "Codes whose quantity came from a backup. They are not sent until they are given again."},
+	"StockReport.unknown":   {text: "The configuration names this session, but it does not exist."},
+	"StockSKU.quantity":     {text: "The wanted quantity. Missing if it was never given, or the ERP lacks the code."},
+	"StockListing.quantity": {text: "What the shop showed when it was last read or written."},
+	"StockListing.target":   {text: "The wanted quantity, after reserve and share."},
+	"StockListing.state":    {enum: apitypes.StockStates()},
+	"StockSKUs.next_cursor": {text: cursorNote},
+	"StockRun.requested_at": {text: "The shops have been read once the last_run_at of each of the group's syncs has reached this."},
+
 	"Problem.detail": {text: "Names the field and the cause."},
 }

@@ -22,7 +22,7 @@ type route struct {
 	// without a role is public, or has a credential of its own.
 	role      access.Role
 	action    string // names a change in the audit log, when the role is lacking
-	largeBody bool   // the body may carry files
+	largeBody bool   // the body may carry files, or a whole catalogue
 
 	id                   string
 	summary, description string
@@ -52,6 +52,7 @@ func (s *server) routeGroups() []routeGroup {
 		{"sessions", s.sessionRoutes()},
 		{"apps", s.appRoutes()},
 		{"syncs", s.syncRoutes()},
+		{"stock", s.stockRoutes()},
 		{"gateway", s.gatewayRoutes()},
 		{"operations", s.operationsRoutes()},
 		{"dashboard", s.dashboardRoutes()},

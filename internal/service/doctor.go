@@ -81,7 +81,7 @@ func (s *Service) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
 		})
 	}
 	for _, name := range slices.Sorted(maps.Keys(cfg.Syncs)) {
-		if !canSee(ctx, cfg.Syncs[name].Request.App) {
+		if !canSee(ctx, cfg.Syncs[name].Request.App) || cfg.Syncs[name].Stock != nil {
 			continue
 		}
 		start("sync "+name, func(list *checklist) {

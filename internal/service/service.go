@@ -16,6 +16,7 @@ import (
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/config"
+	"github.com/signpace/signpace/internal/stock"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/upstream"
 	"github.com/signpace/signpace/internal/util/message"
@@ -69,6 +70,8 @@ type Options struct {
 	Upstream func(app string) *upstream.Upstream
 	// Runner returns the runner of a sync, or nil if the sync is not running here.
 	Runner func(app, sync string) *syncs.Runner
+	// Stock answers for the stock groups.
+	Stock *stock.Groups
 	// Peers is nil outside a cluster.
 	Peers Peers
 	// Disk describes the disk that holds the store, or returns nil.
@@ -88,6 +91,7 @@ type Service struct {
 	links          *linkStore
 	upstream       func(app string) *upstream.Upstream
 	runner         func(app, sync string) *syncs.Runner
+	stock          *stock.Groups
 	now            func() time.Time
 	peers          Peers
 	name           string // in the cluster; "" outside one
@@ -117,6 +121,7 @@ func New(cfg *config.Config, opts Options) *Service {
 		upstream:       opts.Upstream,
 		jobReads:       semaphore.NewWeighted(maxJobReads),
 		runner:         opts.Runner,
+		stock:          opts.Stock,
 		peers:          opts.Peers,
 		disk:           opts.Disk,
 		damagedReplies: opts.DamagedReplies,

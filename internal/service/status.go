@@ -115,6 +115,10 @@ func (s *Service) statusWithoutHealth(ctx context.Context) (apitypes.Status, err
 	if err != nil {
 		return status, err
 	}
+	status.Stock, err = s.stockReports(ctx)
+	if err != nil {
+		return status, err
+	}
 	status.Callbacks, err = s.callbacks(ctx)
 	if err != nil {
 		return status, err

@@ -40,6 +40,9 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 		UnknownStates:  status.UnknownValues,
 		DeletionsHeld:  status.DeletionsHeld,
 	}
+	if cfg.Stock != nil {
+		view.To = "stock:" + cfg.Stock.Group
+	}
 	if r := status.Recheck; r != nil {
 		view.Recheck = &apitypes.Recheck{
 			Running:  r.Running,

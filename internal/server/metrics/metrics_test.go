@@ -31,6 +31,10 @@ func allSeries() *metrics.Metrics {
 				{Name: "sms", State: apitypes.AppRunning, Rate: "unlimited", QuotaSpent: true},
 				{Name: "old", State: apitypes.AppRemoved},
 			},
+			Stock: []apitypes.StockReport{
+				{Group: "main", App: "erp", Session: "private", Failed: 2, Held: 20, ComparedAt: now.Add(-time.Hour), LastError: "private"},
+				{Group: "main", App: "erp", Session: "private2", Failed: 1, ComparedAt: now},
+			},
 			Syncs: []apitypes.Sync{{Name: "orders", App: "erp", Method: "private", LagSeconds: 400, Behind: true,
 				SyncProgress: apitypes.SyncProgress{Rows: 9, Failing: 2, LastError: "private"}}},
 		}, nil
@@ -58,6 +62,9 @@ func TestValues(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		got := scrape(t, allSeries())
 		for want := range strings.Lines(`status_up 1
+stock_failed_listings{app="erp",group="main"} 3
+stock_held_listings{app="erp",group="main"} 20
+stock_comparison_age_seconds{app="erp",group="main"} 3600
 condition{app="erp",condition="session_expired",severity="critical",sync=""} 1
 app_state{app="erp",state="blocked"} 1
 app_state{app="erp",state="running"} 0

@@ -46,6 +46,10 @@ var (
 	syncBehind  = newDesc("sync_behind", "Whether the lag is more than the schedule explains.", "app", "sync")
 	syncFailing = newDesc("sync_failing_sessions", "Sessions whose last run failed.", "app", "sync")
 	syncRows    = newDesc("sync_rows_total", "Rows delivered.", "app", "sync")
+
+	stockFailed = newDesc("stock_failed_listings", "Listings whose last write was refused.", "app", "group")
+	stockHeld   = newDesc("stock_held_listings", "Listings whose 0 waits for a confirmation.", "app", "group")
+	stockAge    = newDesc("stock_comparison_age_seconds", "Time since the oldest of the shops' last comparisons; missing before the first.", "app", "group")
 )
 
 // A statusCollector turns the daemon's status into series.
@@ -76,6 +80,7 @@ func (c *statusCollector) Collect(ch chan<- prometheus.Metric) {
 	for _, sync := range status.Syncs {
 		out.sync(sync)
 	}
+	out.stock(status.Stock)
 }
 
 // read returns after statusTimeout even if status hangs. Concurrent scrapes share one
@@ -180,4 +185,31 @@ func (s samples) sync(sync apitypes.Sync) {
 	s.flag(syncBehind, sync.Behind, sync.App, sync.Name)
 	s.gauge(syncFailing, float64(sync.Failing), sync.App, sync.Name)
 	s.add(syncRows, prometheus.CounterValue, float64(sync.Rows), sync.App, sync.Name)
+}
+
+// stock sums up the shops of each app and group, because no label names a session.
+func (s samples) stock(shops []apitypes.StockReport) {
+	type labels struct{ app, group string }
+	type total struct {
+		failed, held int
+		age          time.Duration
+	}
+	totals := map[labels]total{}
+	for _, shop := range shops {
+		key := labels{shop.App, shop.Group}
+		sum := totals[key]
+		sum.failed += shop.Failed
+		sum.held += shop.Held
+		if !shop.ComparedAt.IsZero() {
+			sum.age = max(sum.age, time.Since(shop.ComparedAt), time.Nanosecond)
+		}
+		totals[key] = sum
+	}
+	for key, sum := range totals {
+		s.gauge(stockFailed, float64(sum.failed), key.app, key.group)
+		s.gauge(stockHeld, float64(sum.held), key.app, key.group)
+		if sum.age > 0 {
+			s.gauge(stockAge, sum.age.Seconds(), key.app, key.group)
+		}
+	}
 }

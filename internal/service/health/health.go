@@ -68,6 +68,7 @@ func Evaluate(f Facts) apitypes.Health {
 	r.alerts()
 	for _, app := range f.Status.Apps {
 		r.app(app)
+		r.stock(app.Name)
 	}
 	r.schedules(f.Status.Schedules)
 	r.results(f.Status)
