@@ -106,6 +106,7 @@ func overlayList(n *tomldoc.Node, src source.Source) source.Source {
 	src.ChangesFor = n.Get("changes_for").Duration(src.ChangesFor)
 	src.Fixed = readMembers(n.Get("fixed"), src.Fixed)
 	src.Defaults = readMembers(n.Get("defaults"), src.Defaults)
+	src.Whole = readMembers(n.Get("whole"), src.Whole)
 	src.FieldsParam = n.Get("fields_param").Text(src.FieldsParam)
 	// What follows is about one method, so a list that is like it does not inherit it.
 	if n.Find("when") == nil {

@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -31,6 +32,9 @@ const (
 	Refused Outcome = "refused"
 	Unknown Outcome = "unknown" // only a read, or a call for it alone, can tell
 )
+
+// NoReason is the Reason of a refusal for which the reply has none.
+const NoReason = "the platform gave no reason"
 
 // A Verdict is what a reply says about one member.
 type Verdict struct {
@@ -69,12 +73,11 @@ func (w *Writer) judge(member Listing, reply gjson.Result, succeeded, alone bool
 			return Verdict{Outcome: Done}
 		}
 	}
-	reason := w.Reason.texts(reply)
 	switch {
 	case succeeded && w.Results == nil:
 		return Verdict{Outcome: Done}
-	case !succeeded && alone && reason != nil:
-		return w.refusal(reason)
+	case !succeeded && alone && reply.IsObject():
+		return w.refusal(w.Reason.texts(reply))
 	}
 	// One bad member may fail a whole batch, and the reply does not say which.
 	return Verdict{Outcome: Unknown}
@@ -99,5 +102,5 @@ func (w *Writer) judgeRow(member Listing, row gjson.Result) Verdict {
 
 func (w *Writer) refusal(reason []string) Verdict {
 	lasts := slices.ContainsFunc(reason, func(part string) bool { return pattern.MatchAny(w.Lasting, part) })
-	return Verdict{Outcome: Refused, Reason: strings.Join(reason, ": "), Retry: !lasts}
+	return Verdict{Outcome: Refused, Reason: cmp.Or(strings.Join(reason, ": "), NoReason), Retry: !lasts}
 }

@@ -69,6 +69,8 @@ func (s Source) Request(own Request, q Query) Request {
 		// covers [From, To) under every reading.
 		members[s.StartParam] = s.time(q.From.Add(-time.Second))
 		members[s.EndParam] = s.time(q.To)
+	} else {
+		maps.Copy(members, s.Whole)
 	}
 	for _, name := range slices.Sorted(maps.Keys(members)) {
 		place := s.PagingIn

@@ -66,8 +66,9 @@ type Source struct {
 	NumbersAsText      bool
 	Fixed              map[string]json.RawMessage // parameters without which the paging is wrong
 	Defaults           map[string]json.RawMessage
-	Choices            map[string][]string // the values that a parameter may have
-	Warning            string              // says what is left out
+	Whole              map[string]json.RawMessage // sent in place of the window, to ask for every row
+	Choices            map[string][]string        // the values that a parameter may have
+	Warning            string                     // says what is left out
 	// FieldsParam lists the fields to return, which must include ID and Modified.
 	FieldsParam string
 	// DetailMethod has the lines of a row, if the list holds only its header.
