@@ -103,7 +103,7 @@ and the results of its jobs stay.`,
 			if err != nil {
 				return err
 			}
-			done, err := datadir.Restore(cmd.Context(), cfg, args[0], force)
+			done, err := datadir.Restore(cmd.Context(), cfg, args[0], force, storage.Options{})
 			if err != nil {
 				return err
 			}

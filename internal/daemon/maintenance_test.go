@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/signpace/signpace/storage"
+
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/daemon"
 	"github.com/signpace/signpace/internal/daemon/datadir"
@@ -38,13 +40,13 @@ func TestRestoreRefusesABadBackup(t *testing.T) {
 			"empty": nil, "cut short": good[:len(good)/2], "a parameter changed": storetest.Damage(t, good, "payloads"),
 		} {
 			equal(t, "write", os.WriteFile(backup, data, 0o600), nil)
-			_, err := datadir.Restore(t.Context(), r.Config(), backup, true)
+			_, err := datadir.Restore(t.Context(), r.Config(), backup, true, storage.Options{})
 			contains(t, fmt.Sprint(name, ": ", err), "nothing was changed")
 		}
 		equal(t, "write", os.WriteFile(backup, good, 0o600), nil)
 		cfg := r.Config()
 		cfg.MasterKey = tokens.NewKey()
-		_, err := datadir.Restore(t.Context(), cfg, backup, true)
+		_, err := datadir.Restore(t.Context(), cfg, backup, true, storage.Options{})
 		contains(t, fmt.Sprint(err), "wrong master key")
 		after, _ := os.ReadFile(r.StorePath())
 		equal(t, "the store is untouched", bytes.Equal(before, after), true)

@@ -67,7 +67,7 @@ func (f files) rm(pattern string) { f.each(pattern, os.RemoveAll) }
 
 func mustRestore(t *testing.T, r *daemontest.Env, backup string) datadir.Restored {
 	t.Helper()
-	done, err := datadir.Restore(t.Context(), r.Config(), backup, true)
+	done, err := datadir.Restore(t.Context(), r.Config(), backup, true, storage.Options{})
 	equal(t, "restore", err, nil)
 	return done
 }
@@ -243,10 +243,10 @@ func TestRestoreKeepsWhatTheIntactStoreKnowsBetter(t *testing.T) {
 		daemontest.Must[apitypes.KeyRotation](r, "POST /v1/key/rotate", "")
 		used := r.Status().Apps[0].QuotaUsed
 
-		_, err := datadir.Restore(t.Context(), r.Config(), backup, true)
+		_, err := datadir.Restore(t.Context(), r.Config(), backup, true, storage.Options{})
 		contains(t, fmt.Sprint(err), "locked")
 		r.Stop()
-		_, err = datadir.Restore(t.Context(), r.Config(), backup, false)
+		_, err = datadir.Restore(t.Context(), r.Config(), backup, false, storage.Options{})
 		contains(t, fmt.Sprint(err), "--force")
 		done := mustRestore(t, r, backup)
 		equal(t, "unread", done.Unread, "")

@@ -14,6 +14,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/signpace/signpace/storage"
+
 	"github.com/signpace/signpace/internal/daemon/datadir"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
@@ -295,7 +297,7 @@ func TestARestoredWatchSendsNothing(t *testing.T) {
 		s.Start()
 		s.set("11:50")
 		s.Stop()
-		if _, err := datadir.Restore(t.Context(), s.Config(), backup, true); err != nil {
+		if _, err := datadir.Restore(t.Context(), s.Config(), backup, true, storage.Options{}); err != nil {
 			t.Fatal(err)
 		}
 		s.Start()

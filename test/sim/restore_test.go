@@ -36,7 +36,7 @@ func (sim *simulation) restoreBackup() {
 	sim.lastCut = time.Now()
 	if sim.eventRand.IntN(2) == 0 {
 		sim.logEvent("the backup is restored over the intact store")
-		_, err := datadir.Restore(sim.t.Context(), sim.Config(), backup, true)
+		_, err := datadir.Restore(sim.t.Context(), sim.Config(), backup, true, sim.Clocks())
 		sim.check(err)
 		sim.locked(func() { sim.counts["restores by command"]++ })
 	} else {

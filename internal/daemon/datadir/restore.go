@@ -26,8 +26,8 @@ type Restored struct {
 }
 
 // Restore makes a backup the directory's store. The daemon must be stopped.
-// Unless replace is set, it refuses when there is a store already.
-func Restore(ctx context.Context, cfg *config.Config, backup string, replace bool) (Restored, error) {
+// Unless replace is set, it refuses when there is a store already. opts give the host's clocks.
+func Restore(ctx context.Context, cfg *config.Config, backup string, replace bool, opts storage.Options) (Restored, error) {
 	result := Restored{Store: File(cfg)}
 	if cfg.Store != "" {
 		return result, notForPostgres("restore its dump with pg_restore; or copy this backup into an empty database with `signpace store copy --from FILE`")
@@ -51,11 +51,12 @@ func Restore(ctx context.Context, cfg *config.Config, backup string, replace boo
 	if err != nil {
 		return result, err
 	}
-	if err := install(ctx, backup, keys, &result); err != nil {
+	opts.Keys = keys
+	if err := install(ctx, backup, opts, &result); err != nil {
 		return result, errors.Join(err, restoreOwner(cfg.DataDir))
 	}
 	// If this is interrupted, the next start does it.
-	dir, err := Open(ctx, cfg, storage.Options{})
+	dir, err := Open(ctx, cfg, opts)
 	if err != nil {
 		return result, err
 	}
@@ -68,8 +69,7 @@ func Restore(ctx context.Context, cfg *config.Config, backup string, replace boo
 
 // install puts the backup in place, with what the store that it replaces knows better.
 // Damage is the usual reason for a restore, so no fault of that store prevents one.
-func install(ctx context.Context, backup string, keys *tokens.Keyring, result *Restored) error {
-	opts := storage.Options{Keys: keys}
+func install(ctx context.Context, backup string, opts storage.Options, result *Restored) error {
 	prepare := func(*storage.DB) error { return nil }
 	if result.Previous != "" {
 		current, err := storage.Open(result.Store, opts)
@@ -78,7 +78,7 @@ func install(ctx context.Context, backup string, keys *tokens.Keyring, result *R
 		} else {
 			defer current.Close()
 			prepare = func(db *storage.DB) error {
-				if err := errors.Join(keepNewer(ctx, current, db, keys, &result.Kept), current.Close()); err != nil {
+				if err := errors.Join(keepNewer(ctx, current, db, opts.Keys, &result.Kept), current.Close()); err != nil {
 					result.Unread = err.Error()
 				}
 				return errors.Join(ctx.Err(), db.Ping(ctx))

@@ -156,17 +156,21 @@ func (env *Env) Start() {
 		Transport:     env.transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	boot := strconv.Itoa(env.boots)
-	booted := env.booted
 	var err error
 	env.Daemon, err = daemon.Start(context.Background(), env.Config(), daemon.Options{
 		Log:               slog.New(slog.NewTextHandler(&env.log, &slog.HandlerOptions{Level: &env.Level})),
 		Listener:          listener,
 		CallbackTransport: env.Receiver.Transport(),
 		Now:               env.Now,
-		Uptime:            func() (string, time.Duration) { return boot, time.Since(booted) },
+		Uptime:            env.Clocks().Uptime,
 	})
 	env.check(err)
+}
+
+// Clocks returns the simulated host's clocks, for a command that runs on it.
+func (env *Env) Clocks() storage.Options {
+	boot, booted := strconv.Itoa(env.boots), env.booted
+	return storage.Options{Now: env.Now, Uptime: func() (string, time.Duration) { return boot, time.Since(booted) }}
 }
 
 // Transport connects to the daemon for any address.

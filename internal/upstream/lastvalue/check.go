@@ -182,7 +182,7 @@ func (c *check) look(ctx context.Context, s *subject) (verdict, error) {
 	v := s.judge(shown, c.watch.seen[name])
 	// Hours later, as after a stop, sales explain any lower number. And an attempt lands only
 	// once, so stock that keeps falling to the abandoned number is being sold.
-	if v == tooLow && (c.cfg.Now().Sub(s.job.FinishedAt) > 2*landingTime || c.record.Raises > len(c.record.Abandoned)) {
+	if v == tooLow && (c.cfg.Platform.Now().Sub(c.record.SentOnPlatform) > 2*landingTime || c.record.Raises > len(c.record.Abandoned)) {
 		v = changed
 	}
 	// A read that soon may still show an older write, which would pass for fast sales.

@@ -38,6 +38,8 @@ type Platform interface {
 	Reads(job *scheduler.Job) []readback.Read
 	// Read returns the reply of a read that has succeeded.
 	Read(ctx context.Context, session string, read readback.Read) (json.RawMessage, error)
+	// Now is the platform's clock.
+	Now() time.Time
 	// MayRepeat reports whether a job's call may be made twice.
 	MayRepeat(job *scheduler.Job) bool
 	// Repeat makes a job's call once, if mayGo agrees when nothing is left to wait for.
@@ -163,7 +165,7 @@ func (k *Keeper) Sending(ctx context.Context, job *scheduler.Job) error {
 	}
 	k.mu.Lock()
 	w.writes++ // from here on, no repeat that was planned earlier can start
-	changed := w.addSent(job.ID, k.cfg.Now())
+	changed := w.addSent(job.ID, k.cfg.Now(), k.cfg.Platform.Now())
 	repeating := w.repeating
 	k.mu.Unlock()
 	if repeating != nil {
@@ -218,7 +220,7 @@ func (k *Keeper) abandon(ctx context.Context, job *scheduler.Job) error {
 		k.watches[id] = w
 	}
 	w.writes++
-	w.addSent(job.ID, now)
+	w.addSent(job.ID, now, k.cfg.Platform.Now())
 	w.addAbandoned(job.ID, now)
 	w.checkSoon(now)
 	k.mu.Unlock()

@@ -33,6 +33,8 @@ type record struct {
 	// Sent has the latest jobs of the key, in the order of their last attempts.
 	Sent   []scheduler.ID `json:"sent"`
 	SentAt time.Time      `json:"sent_at"`
+	// SentOnPlatform is the same moment by the platform's clock, which a change of the host's does not move.
+	SentOnPlatform time.Time `json:"sent_on_platform"`
 	// Until is when all abandoned attempts have landed, if they ever do.
 	Until time.Time `json:"until"`
 	// Repairs counts the repairs since the last job was sent. Raises counts those, of any
@@ -76,8 +78,8 @@ func watchID(job *scheduler.Job) string {
 }
 
 // addSent reports whether the record must be stored before the job is sent.
-func (w *watch) addSent(id scheduler.ID, now time.Time) bool {
-	w.SentAt = now
+func (w *watch) addSent(id scheduler.ID, now, onPlatform time.Time) bool {
+	w.SentAt, w.SentOnPlatform = now, onPlatform
 	if len(w.Sent) == 0 || w.Sent[len(w.Sent)-1] != id {
 		w.Sent = moveToEnd(w.Sent, id, maxSent)
 		w.Repairs = 0
