@@ -38,6 +38,7 @@ func douyin() *platform {
 		orders:      douyinOrders,
 		refundCalls: refundCalls{"afterSale.List": douyinRefunds},
 		saleRow:     douyinSaleRow,
+		stockCalls:  douyinStock,
 		refundRow:   douyinRefundRow,
 	}
 }

@@ -43,6 +43,7 @@ func jd() *platform {
 		refundCalls:        refundCalls{"jingdong.pop.afs.soa.refundapply.queryPageList": jdRefunds},
 		saleRow:            jdSaleRow,
 		listsByApplication: true,
+		stockCalls:         jdStock,
 		refundRow:          jdRefundRow,
 	}
 }

@@ -35,6 +35,7 @@ func jushuitan() *platform {
 		},
 		orders:      jushuitanOrders,
 		refundCalls: refundCalls{"/open/refund/single/query": jushuitanRefunds},
+		stockCalls:  jushuitanStock,
 		refundRow:   jushuitanRefundRow,
 	}
 }

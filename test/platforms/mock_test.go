@@ -38,6 +38,7 @@ type platform struct {
 	orders func(m *mock, c call) string
 	// refundCalls answers the methods that read refunds.
 	refundCalls refundCalls
+	stockCalls  stockCalls
 	// listsByApplication is set if a refund keeps its place in the list when it changes.
 	listsByApplication bool
 	// saleRow and refundRow write what the shop's books hold as the platform does.
@@ -100,6 +101,7 @@ type mock struct {
 	intercept func(r *request, c call) reply
 	issuer
 	shop
+	shelves
 }
 
 func (m *mock) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -159,6 +161,8 @@ func (m *mock) execute(c call) reply {
 		return ok(m.orders(m, c))
 	case m.refundCalls[c.method] != nil:
 		return ok(m.refundCalls[c.method](m, c))
+	case m.stockCalls[c.method] != nil:
+		return ok(m.stockCalls[c.method](m, c))
 	}
 	m.t.Errorf("the method %q does not exist", c.method)
 	return m.faults[unknownCode]

@@ -38,6 +38,7 @@ func pinduoduo() *platform {
 		orders:      pinduoduoOrders,
 		refundCalls: refundCalls{"pdd.refund.list.increment.get": pinduoduoRefunds},
 		saleRow:     pinduoduoSaleRow,
+		stockCalls:  pinduoduoStock,
 		refundRow:   pinduoduoRefundRow,
 	}
 }

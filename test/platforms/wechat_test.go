@@ -38,8 +38,9 @@ func wechat() *platform {
 			"POST /channels/ec/aftersale/getaftersalelist":  wechatRefunds,
 			"POST /channels/ec/aftersale/getaftersaleorder": wechatRefund,
 		},
-		saleRow:   wechatSaleRow,
-		refundRow: wechatRefundRow,
+		saleRow:    wechatSaleRow,
+		stockCalls: wechatStock,
+		refundRow:  wechatRefundRow,
 	}
 }
 
