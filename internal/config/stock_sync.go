@@ -36,7 +36,7 @@ func (c *Config) addStockSyncs(n, syncs *tomldoc.Node, g *group.Group) {
 	}
 	if from := g.From; from != nil {
 		for _, list := range c.Apps[from.App].Platform.Stock.ERP.Lists(from.Warehouses) {
-			s := c.stockSync(n.Get("from"), from.App, list, group.Feed{Group: g.Name})
+			s := c.stockSync(n.Get("from"), from.App, list, group.Feed{Group: g.Name, List: list.Name, IsSource: true})
 			s.Name = "stock." + g.Name + "." + from.App + ".warehouse." + list.Name
 			s.Sessions, s.Cron = []string{from.Session}, everyMinute
 			add(s)

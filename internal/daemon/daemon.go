@@ -24,6 +24,7 @@ import (
 	"github.com/signpace/signpace/internal/server/dashboard"
 	"github.com/signpace/signpace/internal/server/metrics"
 	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/stock"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/version"
 	"github.com/signpace/signpace/internal/util/wait"
@@ -51,6 +52,7 @@ type Daemon struct {
 	tokens   atomic.Pointer[access.Tokens]
 	dir      *datadir.Dir
 	service  *service.Service
+	stock    *stock.Groups
 	metrics  *metrics.Metrics
 	apps     appRegistry
 	peers    *peers          // nil outside a cluster
@@ -115,9 +117,10 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 	if err != nil {
 		return nil, errors.Join(err, d.Stop())
 	}
+	d.stock = d.newStockGroups()
 	parts := service.Options{
 		Store: dir.Store, Maintenance: dir, Log: d.log, Upstream: d.apps.upstream, Runner: d.apps.runner,
-		Disk: dir.Disk, DamagedReplies: dir.DamagedReplies, Now: opts.Now, Running: d.background,
+		Disk: dir.Disk, DamagedReplies: dir.DamagedReplies, Now: opts.Now, Running: d.background, Stock: d.stock,
 	}
 	if dir.Shared != nil {
 		d.peers = d.newPeers(dir.Shared)

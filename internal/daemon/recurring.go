@@ -16,7 +16,7 @@ import (
 	"github.com/signpace/signpace/scheduler"
 )
 
-// recurringWork is an app's schedules, syncs and callbacks under one configuration. All
+// recurringWork is an app's schedules, syncs, stock and callbacks under one configuration. All
 // resume from the store, so a reload simply stops them and starts new ones.
 type recurringWork struct {
 	syncs   map[string]*syncs.Runner
@@ -32,12 +32,22 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 		return err
 	}
 	work := &recurringWork{syncs: map[string]*syncs.Runner{}, senders: senders}
+	common := syncs.Options{
+		Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now,
+		Limits: cfg.Apps[name].Limits.Limits, Account: cfg.Apps[name].AliasScope,
+	}
+	parts, err := d.openStock(ctx, cfg, name, common, work.syncs)
+	if err != nil {
+		return err
+	}
 	for _, s := range cfg.Syncs {
 		if s.Request.App != name {
 			continue
 		}
-		opts := syncs.Options{Store: d.dir.Store, Caller: a.upstream, Log: log, Now: d.opts.Now, Limits: cfg.Apps[name].Limits.Limits}
-		opts.Account = cfg.Apps[name].AliasScope
+		opts := common
+		if s.Stock != nil {
+			opts.Observer = parts.observer(*s.Stock)
+		}
 		if s.Sales != nil {
 			opts.Sink = sales.Open(s, d.dir.Store)
 		}
@@ -54,6 +64,9 @@ func (d *Daemon) startRecurring(ctx context.Context, cfg *config.Config, name st
 	}
 	for _, runner := range work.syncs {
 		work.loops.Go(func() { runner.Run(ctx) })
+	}
+	for _, part := range parts {
+		work.loops.Go(func() { part.Run(ctx) })
 	}
 	for _, sender := range work.senders {
 		work.loops.Go(func() { sender.Run(ctx) })

@@ -23,7 +23,7 @@ const (
 
 var chinese = sync.OnceValue(func() message.Catalogue {
 	all := message.Catalogue{}
-	for _, part := range []message.Catalogue{commonMessages, healthMessages, sessionMessages, jobMessages, requestMessages, syncMessages, mappingMessages, alertMessages} {
+	for _, part := range []message.Catalogue{commonMessages, healthMessages, sessionMessages, jobMessages, requestMessages, syncMessages, listingMessages, mappingMessages, alertMessages} {
 		maps.Copy(all, part)
 	}
 	return all

@@ -16,6 +16,7 @@ import (
 	"github.com/signpace/signpace/internal/config"
 	"github.com/signpace/signpace/internal/restore"
 	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/stock"
 	"github.com/signpace/signpace/internal/store/postgres"
 	"github.com/signpace/signpace/internal/syncs"
 	"github.com/signpace/signpace/internal/util/fsutil"
@@ -38,6 +39,7 @@ type Store interface {
 	scheduler.Store
 	tokens.Store
 	syncs.Store
+	stock.Store
 	callback.Store
 	limiter.Store
 	restore.Store

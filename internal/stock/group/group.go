@@ -33,9 +33,9 @@ type Source struct {
 
 // A Feed marks a sync whose rows go to a group.
 type Feed struct {
-	Group string
-	// List is the name of the shop's list that the sync reads. It is empty for the ERP's stock.
-	List string
+	Group    string
+	List     string // the name of the list that the sync reads
+	IsSource bool   // the list is the ERP's, and not a shop's
 }
 
 // Has reports whether a session is one of the group's shops.
@@ -56,4 +56,14 @@ func (g *Group) ShareOf(app, session string) int {
 		}
 	}
 	return least
+}
+
+// Apps returns the apps of the group's shops, in order.
+func (g *Group) Apps() []string {
+	apps := make([]string, len(g.Shops))
+	for i, shops := range g.Shops {
+		apps[i] = shops.App
+	}
+	slices.Sort(apps)
+	return slices.Compact(apps)
 }
