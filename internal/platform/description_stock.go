@@ -170,11 +170,12 @@ func readStockCall(n *tomldoc.Node, isBatch bool) (call stock.Call, used []strin
 		call.Member = member.JSON()
 	}
 	for key, template := range map[string]json.RawMessage{"params": call.Params, "body": call.Body, "member": call.Member} {
-		names, err := stock.Names(template)
-		if err != nil {
-			n.Get(key).Fail("%v", err)
+		for _, name := range stock.Names(template) {
+			if known := stock.Placeholders(); !slices.Contains(known, name) {
+				n.Get(key).Fail("%q is not a placeholder; write one of {%s}", name, strings.Join(known, "}, {"))
+			}
+			used = append(used, name)
 		}
-		used = append(used, names...)
 	}
 	switch {
 	case slices.Contains(used, "members"):

@@ -2,9 +2,7 @@ package mapping
 
 import (
 	"encoding/json"
-	"fmt"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -39,11 +37,13 @@ func (c *Call) Fits(l Listing) bool { return c.For == "" || (c.For == Items) == 
 var (
 	placeholder = regexp.MustCompile(`\{([^{}|"]*)(\|number)?\}`)
 	digits      = regexp.MustCompile(`^(0|[1-9]\d*)$`)
-	names       = []string{"item_id", "sku_id", "quantity", "id", "members"}
 )
 
-// Names returns the placeholders in a template, or an error for one that is not known.
-func Names(template json.RawMessage) (used []string, err error) {
+// Placeholders lists the names that a template may use.
+func Placeholders() []string { return []string{"item_id", "sku_id", "quantity", "id", "members"} }
+
+// Names returns the names that a template uses. A text with a stray brace counts as one.
+func Names(template json.RawMessage) (used []string) {
 	fillJSON(gjson.ParseBytes(template), func(text string) string {
 		for _, m := range placeholder.FindAllStringSubmatch(text, -1) {
 			used = append(used, m[1])
@@ -53,12 +53,7 @@ func Names(template json.RawMessage) (used []string, err error) {
 		}
 		return ""
 	})
-	for _, name := range used {
-		if !slices.Contains(names, name) {
-			return nil, fmt.Errorf("%q is not a placeholder; write one of {%s}, with |number for a JSON number", name, strings.Join(names, "}, {"))
-		}
-	}
-	return used, nil
+	return used
 }
 
 // fill returns the params and the body. Outside Member, a placeholder is about the first listing.
