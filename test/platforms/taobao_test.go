@@ -134,7 +134,7 @@ func taobaoItem(m *mock, c call) string {
 func taobaoSetOne(m *mock, c call) string {
 	p := c.params
 	m.require(p["type"] != "2", c, "it adds")
-	l := m.find(number(p["num_iid"]), number(p["sku_id"]))
+	l := m.find(number(p["num_iid"]), max(number(p["sku_id"]), 0))
 	m.require(l != nil || p["sku_id"] != "" || m.ofItem(number(p["num_iid"])) == nil, c, "it sets the total of an item that has SKUs")
 	if !m.set(c, l, p["quantity"]) {
 		return taobaoError(15, "isv.item-quantity-update-service-error", lockedReason).body
@@ -148,7 +148,7 @@ func taobaoSetMany(m *mock, c call) string {
 	m.require(c.params["type"] != "2" && len(pairs) <= 20, c, "it adds, or has more than 20 SKUs")
 	member := func(pair string) (*offer, string) {
 		sku, quantity, _ := strings.Cut(pair, ":")
-		m.require(number(sku) != 0, c, "a member has no SKU")
+		m.require(number(sku) > 0, c, "a member has no SKU")
 		return m.find(item, number(sku)), quantity
 	}
 	bad := slices.DeleteFunc(slices.Clone(pairs), func(pair string) bool { l, _ := member(pair); return l.takesWrites() })
