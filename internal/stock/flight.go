@@ -40,6 +40,11 @@ func (r *Reconciler) adopt(l *listing) {
 		f = &flight{key: l.Flight.Key, shop: l.shop, recalled: wait.NewSignal()}
 		r.flights[f.key] = f
 		l.shop.flights++
+		l.shop.adopted = append(l.shop.adopted, f)
+	} else if f.shop != l.shop { // the session was removed and added again while its job ran
+		l.settle(r.goal(l), result{wasSent: true, mayBeLate: true}, mapping.Verdict{}, false, r.now())
+		l.touch()
+		return
 	}
 	f.members = append(f.members, l)
 }

@@ -2,7 +2,6 @@ package stock
 
 import (
 	"context"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -14,8 +13,12 @@ import (
 	"github.com/signpace/signpace/internal/syncs/source"
 )
 
-// wholeEvery is how often the ERP is read whole. Only that shows the codes that it no longer has.
-const wholeEvery = time.Hour
+const (
+	// wholeEvery is how often the ERP is read whole. Only that shows the codes that it no longer has.
+	wholeEvery = time.Hour
+	// maxDeferrals is how many rounds a code that keeps changing waits for its sum to stand still.
+	maxDeferrals = 2
+)
 
 // A Follower turns an ERP's stock into a group's wanted quantities. Only the owner of the ERP's
 // app may run one. It keeps the ERP's rows in memory, and so starts with a whole read.
@@ -28,8 +31,14 @@ type Follower struct {
 	mu      sync.Mutex // guards everything below, and the lists' fields
 	lists   []*erpList
 	levels  map[string][]level // by code, from complete reads only
-	changed map[string]bool    // the codes whose wants may be out of date
+	changed map[string]bool    // the codes whose levels have changed in this round
 	isKnown bool               // the stored wants have been compared with levels
+
+	// A round ends when every list has been read completely since the last one ended.
+	roundAt   time.Time
+	deferred  map[string]int // by code, the rounds that it has waited
+	unsettled int            // the rounds since head.ReadAt was set
+	isRerun   bool           // this round was asked for by the last
 }
 
 // A level is one row of the ERP.
@@ -177,65 +186,4 @@ func sum(levels []level) (available int64, isListed bool) {
 		isListed = isListed || l.misses == 0
 	}
 	return max(available, 0), isListed
-}
-
-// publish stores the changes once every list has been read completely, since a sum needs them all.
-func (f *Follower) publish(ctx context.Context) error {
-	readAt := slices.MinFunc(f.lists, func(a, b *erpList) int { return a.readAt.Compare(b.readAt) }).readAt
-	if f.opts.Now().Sub(readAt) > maxSourceAge {
-		return nil
-	}
-	epoch, err := f.currentEpoch(ctx)
-	if err != nil {
-		return err
-	}
-	book := f.book(f.group)
-	if !f.isKnown {
-		if err := book.scan(ctx, func(w want) { f.changed[w.Code] = true }); err != nil {
-			return err
-		}
-	}
-	codes := slices.Sorted(maps.Keys(f.changed))
-	err = f.change(ctx, f.group, func(h *head, rev uint64) (wants []want, err error) {
-		h.ReadAt = readAt
-		stored := make(map[string]want, len(codes))
-		err = book.get(ctx, codes, func(w want) { stored[w.Code] = w })
-		for _, code := range codes {
-			available, isListed := sum(f.levels[code])
-			if next := followed(stored[code], code, available, isListed, epoch, rev); next.Rev == rev {
-				wants = append(wants, next)
-			}
-		}
-		return wants, err
-	})
-	if err != nil {
-		return err
-	}
-	f.changed, f.isKnown = map[string]bool{}, true
-	for _, l := range f.lists {
-		l.readAt = time.Time{}
-	}
-	return nil
-}
-
-// followed returns the want that follows from what the ERP has. It is old if nothing has changed.
-func followed(old want, code string, available int64, isListed bool, epoch int64, rev uint64) want {
-	next := old
-	next.Missing = !isListed
-	switch {
-	case !isListed && old.Code == "":
-		return old
-	case !isListed:
-	case old.Code != "" && old.Epoch != epoch:
-		// What a backup says of earlier rises proves nothing: they may have been written, and sold, since.
-		next.Quantity, next.Raised, next.Epoch = available, 0, epoch
-	case old.Code == "" || available > old.Quantity:
-		next = want{Code: code, Quantity: available, Raised: rev, Epoch: epoch}
-	default:
-		next.Quantity = available
-	}
-	if next != old {
-		next.Rev = rev
-	}
-	return next
 }

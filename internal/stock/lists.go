@@ -43,7 +43,7 @@ func sightings(list *mapping.List, rows []source.Row) (seen []sighting, rejected
 
 func (o listObserver) Begin(ctx context.Context, session string) syncs.Extent {
 	began := o.now()
-	err := o.send(ctx, func() {
+	err := o.commit(ctx, func() { // which also loads the shop
 		s := o.shop(session)
 		s.passes[o.list.Name], s.expectUntil = began, 0
 	})
@@ -56,7 +56,10 @@ func (o listObserver) Begin(ctx context.Context, session string) syncs.Extent {
 func (o listObserver) Observe(ctx context.Context, session string, rows []source.Row) ([]sink.Rejection, error) {
 	seen, rejected := sightings(o.list, rows)
 	return rejected, o.send(ctx, func() {
-		s := o.shop(session)
+		s := o.shops[session]
+		if s == nil || !s.isLoaded {
+			return // it was removed meanwhile
+		}
 		for _, shown := range seen {
 			l := s.find(shown.ItemID, shown.SKUID)
 			if l == nil {
@@ -74,9 +77,13 @@ func (o listObserver) Observe(ctx context.Context, session string, rows []source
 
 func (o listObserver) End(ctx context.Context, session string, result syncs.RunResult) error {
 	return o.commit(ctx, func() {
-		s := o.shop(session)
+		s := o.shops[session]
+		if s == nil {
+			return
+		}
 		began := s.passes[o.list.Name]
 		delete(s.passes, o.list.Name)
+		s.isRelisting = s.isRelisting && len(s.passes) > 0
 		if result.Complete && !result.SetAside {
 			o.countMisses(s, began)
 		}

@@ -56,11 +56,12 @@ func (r *Reconciler) startReads(ctx context.Context, s *shop) {
 func (r *Reconciler) awaitsList(s *shop) bool {
 	checks := s.queues[readToCheck].Len()
 	switch {
-	case checks == 0:
+	case checks == 0 || s.isRelisting:
 		return true
 	case checks < max(minRelist, s.size/relistShare):
 		return false
 	case len(s.passes) > 0:
+		s.isRelisting = true
 		return true
 	case s.relistedRev != r.head.Rev:
 		s.relistedRev, s.expectUntil = r.head.Rev, r.now()+relistWait.Milliseconds()

@@ -1,6 +1,7 @@
 package stock
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"maps"
@@ -97,20 +98,24 @@ func (r *Reconciler) load(ctx context.Context) (err error) {
 	return err
 }
 
+// loadShop changes nothing if it fails.
 func (r *Reconciler) loadShop(ctx context.Context, s *shop) (err error) {
 	if s.saved, err = summariesOf(r.store, r.group, r.cfg.App.Name).one(ctx, s.Session); err != nil {
 		return err
 	}
-	if s.saved.Session != "" {
-		s.summary = s.saved
+	var records []record
+	if err := s.table.scan(ctx, func(rec record) { records = append(records, rec) }); err != nil {
+		return err
 	}
-	return s.table.scan(ctx, func(rec record) {
+	s.summary, s.isLoaded = cmp.Or(s.saved, s.summary), true
+	for _, rec := range records {
 		l := r.add(s, rec)
 		if rec.Flight != nil {
 			r.adopt(l)
 		}
 		r.consider(l)
-	})
+	}
+	return nil
 }
 
 func (r *Reconciler) now() int64 { return r.opts.Now().UnixMilli() }
@@ -138,10 +143,6 @@ func (r *Reconciler) learn(w want) {
 // Run works until ctx is done. Its jobs go on without it, and the next Reconciler takes their results.
 func (r *Reconciler) Run(ctx context.Context) {
 	defer r.work.Wait()
-	for _, f := range r.flights {
-		slices.SortFunc(f.members, func(a, b *listing) int { return a.Flight.Member - b.Flight.Member })
-		r.launch(ctx, f, nil)
-	}
 	changed := wait.NewSignal()
 	r.work.Go(func() { r.watch(ctx, r.group, changed.Notify) })
 	timer := time.NewTimer(time.Hour)
@@ -165,7 +166,6 @@ func (r *Reconciler) Run(ctx context.Context) {
 		for range len(r.inbox) {
 			(<-r.inbox)()
 		}
-		isChanged = isChanged || len(changed) > 0
 	}
 }
 
@@ -256,6 +256,16 @@ func (r *Reconciler) follow(ctx context.Context) error {
 }
 
 func (r *Reconciler) serve(ctx context.Context, s *shop) error {
+	if !s.isLoaded { // its session is new, or has come back
+		if err := r.loadShop(ctx, s); err != nil {
+			return err
+		}
+	}
+	for _, f := range s.adopted {
+		slices.SortFunc(f.members, func(a, b *listing) int { return a.Flight.Member - b.Flight.Member })
+		r.launch(ctx, f, nil)
+	}
+	s.adopted = nil
 	s.summarize()
 	if s.Held > 0 && s.saved.Held == 0 {
 		r.cfg.Log.Warn("a change would zero most of a shop, and waits for `signpace stock confirm`", "session", s.Session, "listings", s.Held)

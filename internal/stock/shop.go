@@ -51,9 +51,11 @@ func (l *listing) mapped(quantity int64) mapping.Listing {
 // needs a look at all of them.
 type shop struct {
 	summary
-	saved summary
-	share int
-	table table[record]
+	saved    summary
+	share    int
+	table    table[record]
+	isLoaded bool
+	adopted  []*flight // loaded, and not yet launched
 
 	items  map[string][]*listing
 	size   int
@@ -69,6 +71,7 @@ type shop struct {
 	completed   map[string]bool  // the lists that were read whole since ComparedAt
 	expectUntil int64            // a run was asked for, and is waited for until then
 	relistedRev uint64
+	isRelisting bool // the checks wait for the end of the runs
 }
 
 func (s *shop) find(itemID, skuID string) *listing {

@@ -22,6 +22,9 @@ const (
 	// maxQueued ends any job, so that one for a session that has gone does not stay for ever.
 	maxQueued = 10 * time.Minute
 
+	// shortLinger is for a fall in the ERP, which is more urgent than what a comparison finds.
+	shortLinger = 2 * time.Second
+
 	// A rise has the priority of the user's own jobs.
 	fallPriority = 50
 	zeroPriority = 100
@@ -102,7 +105,8 @@ func (r *Reconciler) take(s *shop, queues []action, calls int) (listings []*list
 // takeChanges returns the falls and rises that are to go now.
 func (r *Reconciler) takeChanges(s *shop) []*listing {
 	queues := []action{fall, rise}
-	if s.urgentReads > 0 || s.queues[readToLower].Len() > 0 {
+	isReading := s.urgentReads > 0 || s.queues[readToLower].Len() > 0
+	if isReading {
 		queues = queues[:1] // those reads may find more falls, which go first
 	}
 	listings := slices.DeleteFunc(r.take(s, queues, maxFlights), func(l *listing) bool {
@@ -112,13 +116,16 @@ func (r *Reconciler) takeChanges(s *shop) []*listing {
 	if len(listings) == 0 && s.queues[fall].Len() > 0 {
 		r.wakeBy(r.now())
 	}
+	// While the shop is read, more changes are about to come, so the last batch waits for them.
+	linger := maxLinger
 	if len(s.passes) == 0 {
-		return listings
+		if linger = shortLinger; !isReading {
+			return listings
+		}
 	}
-	// While a list is read, more changes are about to come, so the last batch waits for them.
 	full := len(listings) / r.batch * r.batch
 	for _, l := range listings[full:] {
-		until := l.readAt + maxLinger.Milliseconds()
+		until := l.readAt + linger.Milliseconds()
 		if l.readAt < r.goal(l).knownAt || l.Failure != nil || r.now() >= until {
 			return listings
 		}
