@@ -82,6 +82,12 @@ func Stock(file File, opts StockOptions) ([]apitypes.StockItem, *Report, error) 
 		return nil, nil, fmt.Errorf("%s has no rows under its header", file.Name)
 	}
 	t.findDoubts()
+	for i, r := range t.rows {
+		// A code may be any word, and a row of labels is refused for its quantity.
+		if r.doubt != struckOut && r.doubt != likeTotals && r.doubt != likeFormula {
+			t.rows[i].doubt = ""
+		}
+	}
 	t.choice.refuseDoubts(t.rows)
 	return columns.items(t, report), report, nil
 }

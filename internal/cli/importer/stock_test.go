@@ -15,6 +15,7 @@ func TestStock(t *testing.T) {
 	}{
 		{name: "plain", content: "sku,quantity\nA1,5\n007,0\nB2,-3\n", want: "[{A1 5} {007 0} {B2 -3}]"},
 		{name: "an export", content: "库存表\n名称;可用库存（件）;商家编码\n杯子;5.00;A1\n", want: "[{A1 5}]"},
+		{name: "a code without digits", content: "sku,qty\nA1,5\nA2,6\nCUP,7\n", want: "[{A1 5} {A2 6} {CUP 7}]"},
 		{name: "an equal repeat", content: "sku,qty\nA1,5\nA1,5\n", want: "[{A1 5}]"},
 		{name: "chosen columns", content: "Ref,Stock,Free\nA1,9,5\n", opts: StockOptions{"ref", "Free"}, want: "[{A1 5}]"},
 		{name: "two quantities", content: "sku,库存,可用库存\nA1,9,5\n", wantErr: "choose one with --quantity-column"},
