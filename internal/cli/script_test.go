@@ -45,6 +45,7 @@ func TestScripts(t *testing.T) {
 			"authcode": authCode,
 			"ago":      ago,
 			"orders":   orders,
+			"listings": listings,
 		},
 	})
 }
@@ -146,4 +147,12 @@ func orders(ts *testscript.TestScript, _ bool, args []string) {
 // authcode NAME prints a Taobao authorisation code for the session.
 func authCode(ts *testscript.TestScript, _ bool, args []string) {
 	fmt.Fprintln(ts.Stdout(), sandboxOf(ts).AuthCode("123456", args[0]))
+}
+
+// listings CODE... gives the Taobao shop an item for each code, which shows 50.
+func listings(ts *testscript.TestScript, _ bool, codes []string) {
+	for i, code := range codes {
+		entry := sandbox.Stock{ItemID: int64(100 + i), SKUID: int64(200 + i), Code: code, Quantity: 50}
+		sandboxOf(ts).PutStock(sandbox.Shop{Platform: "taobao", Key: "123456", Session: "main"}, entry)
+	}
 }

@@ -51,6 +51,13 @@ var accessRules = map[string]accessRule{
 	"GET /v1/syncs/{name}":               {role: access.Read, reach: oneApp},
 	"GET /v1/syncs/{name}/gaps":          {role: access.Read, reach: oneApp},
 
+	"GET /v1/stock":                 {role: access.Read, reach: filtered},
+	"GET /v1/stock/{name}":          {role: access.Read, reach: oneApp},
+	"GET /v1/stock/{name}/skus":     {role: access.Read, reach: oneApp},
+	"PUT /v1/stock/{name}":          {access.Submit, oneApp, `{"items":[{"sku":"A1","quantity":1}]}`, "stock.set"},
+	"POST /v1/stock/{name}/run":     {access.Admin, oneApp, "", "stock.run"},
+	"POST /v1/stock/{name}/confirm": {access.Admin, oneApp, "", "stock.confirm"},
+
 	"POST /v1/call":             {access.Submit, oneApp, `{"app":"hidden","method":"x.get"}`, ""},
 	"POST /v1/jobs":             {access.Submit, oneApp, hiddenJob, ""},
 	"POST /v1/jobs/batch":       {access.Submit, oneApp, `{"jobs":[` + hiddenJob + `]}`, ""},
@@ -86,11 +93,13 @@ var accessRules = map[string]accessRule{
 
 var roles = []access.Role{access.Read, access.Submit, access.Admin}
 
-// withTeam runs a test on the apps "mine", "also" and "hidden". Each role has three
-// tokens: ROLE-all, ROLE-hidden for that app, and ROLE-mine for the two others.
+// withTeam runs a test on the apps "mine", "also", "hidden" and "hidden-shop". Each role has three
+// tokens: ROLE-all, ROLE-hidden for the last two, and ROLE-mine for the two others.
 func withTeam(t *testing.T, test func(*testing.T, *daemontest.Env)) {
 	t.Helper()
-	toml := daemontest.App("mine", "kuaimai") + daemontest.App("also", "taobao") + daemontest.App("hidden", "kuaimai") + `
+	toml := daemontest.App("mine", "kuaimai") + daemontest.App("also", "taobao") + daemontest.App("hidden", "kuaimai") + daemontest.App("hidden-shop", "taobao") + `
+[stock.hidden]
+shops = ["hidden-shop/*"]
 [syncs.hidden]
 app = "hidden"
 method = "item.list.query"
@@ -102,7 +111,7 @@ method = "x.get"
 `
 	for _, role := range roles {
 		name := role.String()
-		toml += daemontest.Access(name+"-all", name) + daemontest.Access(name+"-hidden", name, "hidden") + daemontest.Access(name+"-mine", name, "mine", "also")
+		toml += daemontest.Access(name+"-all", name) + daemontest.Access(name+"-hidden", name, "hidden", "hidden-shop") + daemontest.Access(name+"-mine", name, "mine", "also")
 	}
 	synctest.Test(t, func(t *testing.T) {
 		env := daemontest.New(t, toml)

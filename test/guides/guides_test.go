@@ -33,7 +33,7 @@ func TestGuidesWorkAsWritten(t *testing.T) {
 			t.Skipf("the guides need %s", program)
 		}
 	}
-	for _, pages := range [][]string{{"session", "orders", "stock"}, {"session", "shipping", "stock"}, {"sales"}, {"quickstart.zh-CN"}} {
+	for _, pages := range [][]string{{"session", "orders", "stock"}, {"session", "shipping", "stock"}, {"sales"}, {"shops"}, {"quickstart.zh-CN"}} {
 		t.Run(strings.Join(pages, ","), func(t *testing.T) {
 			r := newReader(t)
 			for _, page := range pages {
