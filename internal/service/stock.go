@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -70,6 +71,9 @@ func (s *Service) RunStock(ctx context.Context, name string, req apitypes.StockR
 	}
 	run.RequestedAt = s.now().UTC()
 	changes, err := s.stock.Run(ctx, g, req.DryRun)
+	if _, incomplete := errors.AsType[stock.IncompleteError](err); incomplete {
+		return run, Errorf(PlatformFailed, "%v", err)
+	}
 	if req.DryRun {
 		run.Changes = changeViews(changes)
 	}
