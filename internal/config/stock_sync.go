@@ -28,9 +28,7 @@ func (c *Config) addStockSyncs(n, syncs *tomldoc.Node, g *group.Group) {
 			s := c.stockSync(n.Get("shops"), name, list, group.Feed{Group: g.Name, List: list.Name})
 			s.Name = "stock." + g.Name + "." + name + "." + list.Name
 			s.Sessions, s.Cron = sessions, comparisons
-			// A sale need not change an item's time, so a comparison reads every listing.
-			s.Source.StartParam, s.Source.EndParam = "", ""
-			s.Rechecks = nil
+			s.Rechecks = nil // a comparison reads every listing anyway
 			add(s)
 		}
 	}

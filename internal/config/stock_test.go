@@ -33,8 +33,8 @@ schedule = "*/10 * * * *"
 	for name, s := range c.Syncs {
 		got[s.Stock.Group+" "+s.Request.App] = strings.Join(s.Sessions, ",") + " at " + strings.TrimSuffix(s.Cron.String(), " (Asia/Shanghai)")
 		isShop := s.Request.App == "tb"
-		if keys[s.StoreKey()] || isShop != strings.HasSuffix(s.StoreKey(), "/first-name") || isShop == s.Source.Windowed() {
-			t.Errorf("%s has the key %s and the source %+v", name, s.StoreKey(), s.Source)
+		if keys[s.StoreKey()] || isShop != strings.HasSuffix(s.StoreKey(), "/first-name") || isShop != (s.Rechecks == nil) {
+			t.Errorf("%s has the key %s and the rechecks %+v", name, s.StoreKey(), s.Rechecks)
 		}
 		keys[s.StoreKey()] = true
 	}

@@ -117,3 +117,27 @@ func TestARefusedListingIsShown(t *testing.T) {
 		}
 	})
 }
+
+func TestAShopDeeperThanItsListIsReadWhole(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it lists 20,000 items")
+	}
+	withStock(t, "", func(t *testing.T, env *daemontest.Env, shop sandbox.Shop) {
+		const batches, size = 4, 5050 // Taobao serves 20,000 rows of one window
+		for batch := range int64(batches) {
+			entries := make([]sandbox.Stock, size)
+			for i := range entries {
+				id := 1000 + batch*size + int64(i)
+				entries[i] = sandbox.Stock{ItemID: id, Code: fmt.Sprint("D", id), Quantity: 1}
+			}
+			env.Sandbox.PutStock(shop, entries...)
+			env.Advance(2 * time.Second)
+		}
+		env.Do("POST /v1/stock/main/run", "")
+		env.Advance(10 * time.Minute)
+		g := daemontest.Must[apitypes.StockGroup](env, "GET /v1/stock/main", "")
+		if g.Unwanted != 30+batches*size || env.Status().Health.Status != apitypes.OK {
+			t.Errorf("got %+v", g)
+		}
+	})
+}
