@@ -17,15 +17,25 @@ func douyinRefusal(code int, reason string) string {
 	return fmt.Sprintf(`{"code":50002,"msg":"业务处理失败","sub_code":"isv.business-failed:%d","sub_msg":%q}`, code, reason)
 }
 
+// The list serves 100 pages of 100 rows. To keep tests quick, a strict mock serves 20 pages of 10.
+const douyinDepth = 200
+
 // douyinProducts shows no change of stock in update_time.
 func douyinProducts(m *mock, c call) string {
-	const updated = 1777590000
 	p := c.params
-	items := m.items(func([]*offer) bool {
-		return p["update_start_time"] == "" || number(p["update_start_time"]) < updated && updated < number(p["update_end_time"])
+	page, size := number(p["page"]), number(p["size"])
+	if m.strict {
+		size = min(size, 10)
+	}
+	if m.strict && page*size > douyinDepth {
+		return `{"code":40004,"msg":"非法的参数","sub_code":"isv.parameter-invalid","sub_msg":"页数过大"}`
+	}
+	updated := func(item []*offer) int64 { return 1777590000 + item[0].item%1000*3600 }
+	items := m.items(func(item []*offer) bool {
+		return p["update_start_time"] == "" || number(p["update_start_time"]) < updated(item) && updated(item) < number(p["update_end_time"])
 	})
-	rows := list(pageOf(m, c, items, number(p["page"]), number(p["size"]), 100), func(item []*offer) string {
-		return fmt.Sprintf(`{"product_id":%d,"update_time":%d}`, item[0].item, updated)
+	rows := list(pageOf(m, c, items, page, size, 100), func(item []*offer) string {
+		return fmt.Sprintf(`{"product_id":%d,"update_time":%d}`, item[0].item, updated(item))
 	})
 	return fmt.Sprintf(`{"code":10000,"data":{"data":%s,"total":%d}}`, rows, len(items))
 }

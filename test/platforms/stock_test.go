@@ -228,3 +228,18 @@ func TestJushuitanIsASourceOfStock(t *testing.T) {
 		})
 	}
 }
+
+func TestShopDeeperThanItsListIsReadWhole(t *testing.T) {
+	runStock(t, douyin(), func(f *stockFixture) {
+		f.strict, f.listings = true, nil
+		for i := range int64(douyinDepth + 60) {
+			f.listings = append(f.listings, &offer{item: 1 + i, sku: 1 + i, code: fmt.Sprint("C", i), quantity: 10})
+		}
+		f.startGroup("")
+		f.Advance(10 * time.Minute)
+		want := changes(douyinDepth + 60)
+		f.give(want)
+		f.wantShelves(want)
+		f.wantHealthy()
+	})
+}
