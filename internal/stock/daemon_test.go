@@ -204,25 +204,50 @@ func TestAWholeImportListsTheShopAgain(t *testing.T) {
 	})
 }
 
+// undo takes a backup, lets something happen, and restores the backup.
+func (m merchant) undo(happen func()) {
+	m.Stop()
+	backup := filepath.Join(m.Dir, "backup.db")
+	data, err := os.ReadFile(m.StorePath())
+	if err == nil {
+		err = os.WriteFile(backup, data, 0o600)
+	}
+	m.Start()
+	happen()
+	m.Stop()
+	if err == nil {
+		_, err = datadir.Restore(m.t.Context(), m.Config(), backup, true, storage.Options{})
+	}
+	if err != nil {
+		m.t.Fatal(err)
+	}
+	m.Start()
+}
+
+func TestARestoreRepeatsNoRiseOfTheERP(t *testing.T) {
+	withMerchant(t, followed, 2, func(m merchant) {
+		m.store(0, 1, 10)
+		m.AddSession("erp", "main", 30*24*time.Hour)
+		m.Advance(5 * time.Minute)
+		m.undo(func() {
+			m.store(0, 1, 50)
+			m.store(1, 1, 50)
+			m.Advance(5 * time.Minute)
+			m.wantShown(0, 2, 50)
+			m.show(0, 49)
+			m.show(1, 49)
+		})
+		m.Advance(5 * time.Minute)
+		m.post("run")
+		m.wantShown(0, 2, 49)
+		m.equal("matched", m.status().Matched, 2)
+	})
+}
+
 func TestARestoreSendsNoWrite(t *testing.T) {
 	withMerchant(t, given, 4, func(m merchant) {
 		m.give(0, 4, 5)
-		m.Stop()
-		backup := filepath.Join(m.Dir, "backup.db")
-		data, err := os.ReadFile(m.StorePath())
-		if err == nil {
-			err = os.WriteFile(backup, data, 0o600)
-		}
-		m.Start()
-		m.give(0, 4, 50)
-		m.Stop()
-		if err == nil {
-			_, err = datadir.Restore(m.t.Context(), m.Config(), backup, true, storage.Options{})
-		}
-		if err != nil {
-			m.t.Fatal(err)
-		}
-		m.Start()
+		m.undo(func() { m.give(0, 4, 50) })
 		m.post("run")
 		m.wantShown(0, 4, 50)
 		m.equal("restored", m.status().Restored, 4)

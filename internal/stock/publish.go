@@ -68,10 +68,17 @@ func (f *Follower) save(ctx context.Context, codes []string, readAt time.Time) e
 	return f.change(ctx, f.group, func(h *head, rev uint64) (wants []want, err error) {
 		h.ReadAt = cmp.Or(readAt, h.ReadAt)
 		stored := make(map[string]want, len(codes))
-		err = f.book(f.group).get(ctx, codes, func(w want) { stored[w.Code] = w })
+		isRestored := false
+		err = f.book(f.group).get(ctx, codes, func(w want) {
+			stored[w.Code] = w
+			isRestored = isRestored || w.Epoch != epoch && !w.Missing
+		})
 		for _, code := range codes {
 			available, isListed := sum(f.levels[code])
 			if next := followed(stored[code], code, available, isListed, epoch, rev); next.Rev == rev {
+				if isRestored {
+					next.Raised = 0 // a code that the backup lacks need not be new to the shops
+				}
 				wants = append(wants, next)
 			}
 		}
