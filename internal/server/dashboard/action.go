@@ -97,6 +97,7 @@ func (d *dashboard) changeJobs(req *request) error {
 	}
 	if req.field("confirmed") == "" {
 		req.r.PostForm.Del("form_token")
+		req.r.PostForm.Del("page_id")
 		req.r.PostForm.Set("confirmed", "yes")
 		return render(req, http.StatusOK, "confirm", confirmation{
 			Action:    act,

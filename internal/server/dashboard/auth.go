@@ -75,6 +75,7 @@ func (d *dashboard) signedIn(r *http.Request) (who access.Identity, formToken st
 }
 
 // requireSignIn accepts only signed-in users, and only forms with their CSRF token.
+// It makes every form safe to send twice.
 func requireSignIn(next handler) handler {
 	return func(req *request) error {
 		posted := req.r.Method == http.MethodPost
@@ -88,6 +89,8 @@ func requireSignIn(next handler) handler {
 		case posted && !constantTimeEqual(req.r.PostForm.Get("form_token"), req.formToken):
 			return req.problem(http.StatusForbidden,
 				"The form is out of date, so nothing was done. Reload its page and try again.")
+		case posted:
+			return req.answers.once(req, next)
 		}
 		return next(req)
 	}
@@ -135,7 +138,9 @@ func (d *dashboard) signIn(req *request) error {
 
 func signOut(req *request) error {
 	req.setCookie(cookieName(req.r), "", -1)
-	return req.redirect("/ui/sign-in")
+	err := req.redirect("/ui/sign-in")
+	req.showAgain = signOut // the browser may have missed the first answer, with its cookie
+	return err
 }
 
 // safeRedirectTarget returns the dashboard page that target names, or else the

@@ -36,6 +36,7 @@ type dashboard struct {
 	mux       *http.ServeMux
 	origins   http.CrossOriginProtection
 	templates map[locale]*template.Template
+	answers   answers
 }
 
 // A handler answers a request, or returns the error to show instead.
@@ -51,6 +52,7 @@ func (d *dashboard) routes() map[string]handler {
 		"/":                     notFound,
 
 		"GET /{$}":                    requireSignIn(d.overview),
+		"GET /ui/answer":              requireSignIn(d.showAnswer),
 		"POST /ui/sign-out":           requireSignIn(signOut),
 		"POST /ui/apps/{app}/pause":   requireSignIn(d.pauseApp),
 		"POST /ui/apps/{app}/resume":  requireSignIn(d.resumeApp),
@@ -70,6 +72,7 @@ func (d *dashboard) routes() map[string]handler {
 // New returns the handler of / and of everything under /ui/.
 func New(opts Options) http.Handler {
 	d := &dashboard{Options: opts, mux: http.NewServeMux(), templates: parsedTemplates()}
+	d.answers.byKey = map[string]*answer{}
 	for pattern, handle := range d.routes() {
 		d.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { d.serve(w, r, handle) })
 	}
@@ -97,6 +100,7 @@ func (d *dashboard) serve(w http.ResponseWriter, r *http.Request, handle handler
 		r:         r,
 		templates: d.templates[lang],
 		formToken: formToken,
+		answers:   &d.answers,
 	}
 	var err error
 	switch {

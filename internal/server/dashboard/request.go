@@ -2,6 +2,8 @@ package dashboard
 
 import (
 	"bytes"
+	"cmp"
+	"crypto/rand"
 	"errors"
 	"html/template"
 	"net/http"
@@ -47,6 +49,11 @@ type request struct {
 	r         *http.Request
 	templates *template.Template
 	formToken string // empty unless signed in
+
+	answers   *answers
+	answerKey string  // set if the page is the answer to a form
+	showAgain handler // repeats the page or the redirect that was written
+	pageBytes int
 }
 
 // A page is the data of a template.
@@ -54,6 +61,8 @@ type page[T any] struct {
 	Name      string // of the template
 	Lang      locale
 	FormToken string
+	ID        string // tells the forms of this page from those of any other
+	IsAnswer  bool   // to a form, so that only Here can show it again
 	User      access.Identity
 	Notice    string
 	Here      string // where to return after a switch of language
@@ -74,6 +83,8 @@ func render[T any](req *request, status int, name string, data T) error {
 		Name:      name,
 		Lang:      req.locale,
 		FormToken: req.formToken,
+		ID:        cmp.Or(req.answerKey, rand.Text()),
+		IsAnswer:  req.answerKey != "",
 		User:      access.FromContext(req.r.Context()),
 		Notice:    req.notice(req.r.URL.Query()),
 		Here:      req.here(),
@@ -82,14 +93,24 @@ func render[T any](req *request, status int, name string, data T) error {
 	if err := req.templates.ExecuteTemplate(&buf, name, p); err != nil {
 		return err
 	}
+	req.showAgain = func(again *request) error { return render(again, status, name, data) }
+	req.pageBytes = buf.Len()
 	req.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	req.w.WriteHeader(status)
 	_, _ = buf.WriteTo(req.w) // a write fails only if the browser has disconnected
 	return nil
 }
 
-// here returns an address that shows this page again, or the nearest one to a form's answer.
+// here returns an address that shows this page again.
 func (req *request) here() string {
+	if req.r.Method == http.MethodPost && req.answerKey != "" {
+		return link("/ui/answer", "key", req.answerKey, "near", req.nearestPage())
+	}
+	return req.nearestPage()
+}
+
+// nearestPage returns the address of this page, or of the one that its form was on.
+func (req *request) nearestPage() string {
 	switch {
 	case req.r.Method != http.MethodPost:
 		return req.r.URL.RequestURI()
@@ -108,6 +129,7 @@ func (req *request) field(name string) string { return strings.TrimSpace(req.r.F
 
 // redirect redirects to a path, with a query as in link.
 func (req *request) redirect(path string, query ...string) error {
+	req.showAgain = func(again *request) error { return again.redirect(path, query...) }
 	http.Redirect(req.w, req.r, link(path, query...), http.StatusSeeOther)
 	return nil
 }

@@ -14,6 +14,7 @@ function inUse(node) {
 // preserves the focus, open panels and typed text.
 function update(node, fresh) {
   if (node.isEqualNode(fresh)) return;
+  if (node.name === "page_id" && fresh.name === "page_id") return; // a second tap must repeat the first
   const alike = node.nodeType === Node.ELEMENT_NODE && node.nodeName === fresh.nodeName &&
     node.getAttribute("id") === fresh.getAttribute("id") && node.childNodes.length === fresh.childNodes.length;
   if (!alike) {
@@ -51,6 +52,9 @@ if (document.getElementById("notice")) {
   for (const name of ["notice", "changed", "skipped"]) url.searchParams.delete(name);
   history.replaceState(null, "", url);
 }
+
+// Back and reload then show a form's answer again, and do not ask to send the form.
+if (document.body.dataset.address) history.replaceState(null, "", document.body.dataset.address);
 
 document.addEventListener("visibilitychange", refresh);
 setInterval(refresh, interval);
