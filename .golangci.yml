@@ -23,6 +23,8 @@ linters:
   settings:
     exhaustive:
       default-signifies-exhaustive: true
+    misspell:
+      ignore-rules: [responce] # JD's replies spell it so
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -73,7 +73,9 @@ func (e stockExample) write(shop *stock.Shop) (columns, error) {
 }
 
 func (e stockExample) checkCall(method string, params, body json.RawMessage) error {
-	sorted := func(object json.RawMessage) string { return string(jsonutil.AppendSorted(nil, gjson.ParseBytes(object))) }
+	sorted := func(object json.RawMessage) string {
+		return string(jsonutil.AppendSorted(nil, gjson.ParseBytes(object)))
+	}
 	want := columns{"method": e.method, "params": sorted(e.params), "body": sorted(e.body)}
 	maps.DeleteFunc(want, func(_, value string) bool { return value == "" })
 	return columns{"method": method, "params": sorted(params), "body": sorted(body)}.match(want)

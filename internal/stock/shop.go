@@ -268,7 +268,7 @@ func (r *Reconciler) see(l *listing, shown mapping.Listing, readAt int64) {
 	quantity := max(shown.Quantity, 0)
 	switch {
 	case shown.Skipped == mapping.NoQuantity:
-	case l.record.see(r.goal(l), quantity, readAt):
+	case l.see(r.goal(l), quantity, readAt):
 		l.readAt, l.suspect = readAt, false
 	case quantity != l.Quantity && readAt >= l.WroteAt && l.Flight == nil:
 		l.suspect = true

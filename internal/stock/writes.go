@@ -168,14 +168,15 @@ func (r *Reconciler) jobOf(f *flight) (scheduler.Job, error) {
 		spec.RawMethod = f.call.Method
 	}
 	for _, l := range f.members {
-		switch expiry := time.UnixMilli(l.readAt).Add(sendWithin); {
-		case l.action == zero || l.action == confirmedZero:
+		switch expiry := time.UnixMilli(l.readAt).Add(sendWithin); l.action {
+		case zero, confirmedZero:
 			spec.Priority = zeroPriority
-		case l.action == fall:
+		case fall:
 			spec.Priority = fallPriority
 			if !l.owes(r.goal(l)) && expiry.Before(spec.ExpiresAt) {
 				spec.ExpiresAt = expiry
 			}
+		default:
 		}
 	}
 	spec.Idempotent = new(spec.Priority == zeroPriority) // any other repeat could undo a sale

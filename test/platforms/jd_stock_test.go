@@ -1,4 +1,3 @@
-//nolint:misspell // JD spells its wrapper in this way
 package platforms_test
 
 import (
