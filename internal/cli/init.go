@@ -22,23 +22,25 @@ type initResult struct {
 }
 
 func (inv *invocation) initConfig() *cobra.Command {
-	platforms := platform.Names()
-	name := platforms[0]
+	var platforms []string
 	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Write a starter configuration",
 		Long:  "Write a starter configuration to signpace.toml, or to the file that --config or\nSIGNPACE_CONFIG names. It never overwrites a file.",
 		Args:  argCount(0, 0),
 		RunE: func(*cobra.Command, []string) error {
-			starter, err := config.Starter(name)
+			if len(platforms) == 0 {
+				return usagef("--platform is empty")
+			}
+			starter, err := config.Starter(platforms...)
 			if err != nil {
-				return err
+				return usageError{err}
 			}
 			path := cmp.Or(inv.configPath, os.Getenv("SIGNPACE_CONFIG"), "signpace.toml")
 			if err := createPrivateFile(path, starter); err != nil {
 				return err
 			}
-			steps := nextSteps(string(starter), name)
+			steps := nextSteps(string(starter), platforms)
 			if inv.configPath != "" {
 				steps = append([]string{"export SIGNPACE_CONFIG=" + shellword.Quote(path)}, steps...)
 			}
@@ -50,7 +52,11 @@ func (inv *invocation) initConfig() *cobra.Command {
 			})
 		},
 	}
-	choiceFlag(cmd, &name, "platform", "the first app's `PLATFORM`", platforms...)
+	known := platform.Names()
+	cmd.Flags().StringSliceVar(&platforms, "platform", known[:1],
+		"write an app for this `PLATFORM`; repeat the flag, or use commas, for several: "+strings.Join(known, ", "))
+	// This fails only for a flag that does not exist.
+	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(known, cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
 
@@ -70,22 +76,22 @@ func createPrivateFile(path string, content []byte) error {
 	return nil
 }
 
-var (
-	starterApp      = regexp.MustCompile(`(?m)^\[apps\.(\w+)\]`)
-	starterVariable = regexp.MustCompile(`(?m)^\w+ *= *"\$\{(\w+)\}"`)
-)
+var starterVariable = regexp.MustCompile(`(?m)^\w+ *= *"\$\{(\w+)\}"`)
 
-// nextSteps lists the commands that lead from a starter file to a first call.
-func nextSteps(starter string, name string) []string {
-	description, _ := platform.Builtin(name) // the starter is of this platform
-	app := starterApp.FindStringSubmatch(starter)[1]
+// nextSteps lists the commands that lead from a starter file to each app's first call.
+func nextSteps(starter string, platforms []string) []string {
 	export := []string{"export"}
 	for _, m := range starterVariable.FindAllStringSubmatch(starter, -1) {
 		export = append(export, m[1]+"=...")
 	}
 	steps := []string{strings.Join(export, " "), "signpace run   # leave it running, and continue in a second terminal"}
-	if description.Sessions != platform.NoSessions && !description.Tokens.CanObtain(nil) {
-		steps = append(steps, "signpace session add "+app+"/main")
+	for _, name := range platforms {
+		description, _ := platform.Builtin(name) // the starter has this platform
+		app := platform.AppName(name)
+		if description.Sessions != platform.NoSessions && !description.Tokens.CanObtain(nil) {
+			steps = append(steps, "signpace session add "+app+"/main")
+		}
+		steps = append(steps, "signpace call "+app+" "+cmp.Or(description.Ping, "METHOD"))
 	}
-	return append(steps, "signpace call "+app+" "+cmp.Or(description.Ping, "METHOD"))
+	return steps
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -251,19 +252,31 @@ methods.m.rate = "30/s"
 func TestStarterLoads(t *testing.T) {
 	enterTempDir(t)
 	commented := regexp.MustCompile(`(?m)^# (\[|\w+ += )`)
-	for _, each := range platform.Names() {
-		name := strings.NewReplacer("kuaimai", "erp", "1688", "alibaba").Replace(each)
-		starter, err := config.Starter(each)
+	for _, platforms := range append(slices.Collect(slices.Chunk(platform.Names(), 1)), platform.Names()) {
+		starter, err := config.Starter(platforms...)
 		if err != nil {
 			t.Fatal(err)
 		}
-		for _, variable := range regexp.MustCompile(`"\$\{(\w+)\}"`).FindAllSubmatch(starter, -1) {
-			t.Setenv(string(variable[1]), "true")
+		for _, variable := range regexp.MustCompile(`"\$\{(\w+)\}"`).FindAllStringSubmatch(string(starter), -1) {
+			t.Setenv(variable[1], "true")
+			if strings.HasSuffix(variable[1], "_KEY") {
+				t.Setenv(variable[1], variable[1])
+			} else if strings.HasSuffix(variable[1], "_SECRET") {
+				t.Setenv(variable[1], secret)
+			}
 		}
-		t.Setenv(strings.ToUpper(name)+"_SECRET", secret)
-		for _, content := range []string{string(starter), commented.ReplaceAllString(string(starter), "$1")} {
-			c := load(t, content)
-			equal(t, []any{c.Apps[name].PlatformName, c.Apps[name].Engine.Secret, len(c.Warnings)}, []any{each, secret, 0})
+		plain, full := load(t, string(starter)), load(t, commented.ReplaceAllString(string(starter), "$1"))
+		equal(t, []int{len(plain.Warnings), len(plain.Syncs)}, []int{0, 0})
+		for _, warning := range full.Warnings {
+			if !strings.Contains(warning, "syncs.jushuitan_orders") { // that list leaves out some shops' orders
+				t.Error(warning)
+			}
+		}
+		for _, each := range platforms {
+			name := strings.NewReplacer("kuaimai", "erp", "1688", "alibaba").Replace(each)
+			app := full.Apps[name]
+			_, isSynced := full.Syncs[name+"_orders"]
+			equal(t, []any{plain.Apps[name].PlatformName, app.Engine.Secret, isSynced}, []any{each, secret, app.Platform.Sales != nil})
 		}
 	}
 	if _, err := config.Starter("nowhere"); err == nil {
