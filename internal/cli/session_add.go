@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"github.com/signpace/signpace/internal/apiclient"
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // tokenSource says where session add finds its secrets. A secret is never a
@@ -147,9 +147,8 @@ func (s tokenSource) readPiped(inv *invocation) (req apitypes.SessionRequest, er
 		return req, err
 	}
 	if strings.HasPrefix(strings.TrimSpace(input), "{") {
-		dec := json.NewDecoder(strings.NewReader(input))
-		dec.DisallowUnknownFields()
-		if dec.Decode(&req) != nil || dec.More() {
+		req, rest, err := jsonutil.Decode[apitypes.SessionRequest]([]byte(input))
+		if err != nil || len(rest) > 0 {
 			return req, usagef("standard input is not one JSON object of access_token, refresh_token, expires_at, seller_id, values, code or replace")
 		}
 		return req, nil

@@ -27,7 +27,8 @@ func TestBadRequestsNameTheFieldAndChangeNothing(t *testing.T) {
 		}{
 			{"POST /v1/jobs", ``, 400, "app: is required"},
 			{"POST /v1/jobs", `{"app":`, 400, "not JSON"},
-			{"POST /v1/jobs", `[]`, 400, "must be an object"},
+			{"POST /v1/jobs", `[1]`, 400, "must be an object"},
+			{"POST /v1/jobs/cancel", `{"ids":1}`, 400, `"ids: must be an array`},
 			{"POST /v1/jobs", read + read, 400, "goes on after"},
 			{"POST /v1/jobs", "{\"app\":\"\xb5\xea\"}", 400, "not UTF-8"},
 			{"POST /v1/jobs", `{"app":"epr","method":"a.get"}`, 400, "erp, sms"},

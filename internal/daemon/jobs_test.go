@@ -173,3 +173,15 @@ func TestScheduleSurvivesRestartsAndCatchesUpOnce(t *testing.T) {
 		equal(t, "runs after two weeks down", len(r.Sandbox.Calls()), 4)
 	})
 }
+
+func TestPHPsEmptyArraysAreEmptyObjects(t *testing.T) {
+	run(t, erp(), func(t *testing.T, r *daemontest.Env) {
+		r.AddSession("erp", "main", month)
+		const job = `{"app":"erp","method":"open.system.time.get","params":[],"files":[]}`
+		r.Do("POST /v1/jobs", job)
+		r.Do("POST /v1/jobs/batch", `{"jobs":[`+job+`]}`)
+		r.Advance(time.Minute)
+		equal(t, "jobs", r.Status().Jobs, apitypes.JobCounts{Succeeded: 2})
+		equal(t, "a pause", r.Do("POST /v1/apps/erp/pause", `[]`).Status, 200)
+	})
+}

@@ -65,7 +65,7 @@ func parse(field string, raw json.RawMessage) (gjson.Result, error) {
 }
 
 func flatten(params gjson.Result) (map[string]string, error) {
-	if params.Type == gjson.Null {
+	if params.Type == gjson.Null || params.Raw == "[]" { // PHP writes an empty object so
 		return nil, nil
 	}
 	if !params.IsObject() {

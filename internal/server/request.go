@@ -7,13 +7,13 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"reflect"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 func badRequest(detail string) error { return apitypes.Problemf(http.StatusBadRequest, "%s", detail) }
@@ -37,12 +37,9 @@ func readJSON[T any](r *http.Request) (T, error) {
 
 // decode reads one JSON object strictly. path precedes a field's name in an error.
 func decode[T any](data []byte, path string) (T, error) {
-	var value T
-	dec := json.NewDecoder(bytes.NewReader(data))
-	dec.DisallowUnknownFields()
-	err := dec.Decode(&value)
+	value, rest, err := jsonutil.Decode[T](data)
 	if err == nil {
-		if dec.InputOffset() < int64(len(data)) {
+		if len(rest) > 0 {
 			return value, badRequest("the body goes on after its JSON object; send several jobs to /v1/jobs/batch")
 		}
 		return value, nil
@@ -54,37 +51,17 @@ func decode[T any](data []byte, path string) (T, error) {
 	if _, ok := errors.AsType[base64.CorruptInputError](err); ok {
 		return value, badRequest(path + "files: a content is not base64")
 	}
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+	if wrong, ok := errors.AsType[*jsonutil.TypeError](err); ok {
 		field := strings.TrimSuffix(path+wrong.Field, ".")
 		if field == "" {
 			field = "the body"
 		}
-		return value, badRequest(field + ": must be " + describeType(wrong.Type))
+		return value, badRequest(field + ": must be " + wrong.Want)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		return value, badRequest("the body is not JSON: " + syntax.Error() + " at byte " + strconv.FormatInt(syntax.Offset, 10))
 	}
 	return value, badRequest("the body is not JSON: it ends too soon")
-}
-
-func describeType(t reflect.Type) string {
-	switch t.Kind() {
-	case reflect.String:
-		return "a string, in quotes"
-	case reflect.Bool:
-		return "true or false"
-	case reflect.Int:
-		return "a whole number, without quotes"
-	case reflect.Int32:
-		return "a whole number of at most nine digits"
-	case reflect.Slice:
-		if t.Elem().Kind() == reflect.Uint8 {
-			return "a string of base64"
-		}
-		return "an array"
-	default:
-		return "an object"
-	}
 }
 
 // readQuery returns a list's filters and its limit, which is 0 when not given. A

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/util/jsonutil"
 )
 
 // What a Chinese input method types in place of JSON's and CSV's punctuation.
@@ -65,12 +66,7 @@ func parseLine(line string) (apitypes.JobRequest, error) {
 	if line[0] != '{' {
 		return req, errors.New("the line is not a job; " + advice)
 	}
-	dec := json.NewDecoder(strings.NewReader(line))
-	dec.DisallowUnknownFields()
-	err := dec.Decode(&req)
-	if typeErr, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return req, fmt.Errorf("%s: a JSON %s does not fit here", typeErr.Field, typeErr.Value)
-	}
+	req, rest, err := jsonutil.Decode[apitypes.JobRequest]([]byte(line))
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		r, _ := utf8.DecodeRuneInString(line[max(syntax.Offset-1, 0):])
 		if strings.ContainsRune(fullWidthQuotes+fullWidthMarks, r) {
@@ -91,7 +87,7 @@ func parseLine(line string) (apitypes.JobRequest, error) {
 	if err != nil {
 		return req, errors.New(strings.TrimPrefix(err.Error(), "json: "))
 	}
-	if dec.InputOffset() < int64(len(line)) {
+	if len(rest) > 0 {
 		return req, errors.New("more follows the job; " + advice)
 	}
 	return req, nil
