@@ -37,3 +37,8 @@ func (c *Client) RotateKey(ctx context.Context) (apitypes.KeyRotation, error) {
 func (c *Client) Doctor(ctx context.Context) (apitypes.Diagnosis, error) {
 	return roundTrip[apitypes.Diagnosis](ctx, c, http.MethodPost, "/v1/doctor", nil)
 }
+
+// Reload makes the daemon read its configuration again.
+func (c *Client) Reload(ctx context.Context) (apitypes.Reload, error) {
+	return roundTrip[apitypes.Reload](ctx, c, http.MethodPost, "/v1/reload", nil)
+}

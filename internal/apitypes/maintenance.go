@@ -34,3 +34,10 @@ type Check struct {
 	Status  Severity `json:"status"`
 	Message string   `json:"message"`
 }
+
+// A Reload is the reply to POST /v1/reload.
+type Reload struct {
+	Path     string   `json:"path"` // of the file, on the daemon's host
+	Apps     int      `json:"apps"`
+	Warnings []string `json:"warnings,omitempty"`
+}

@@ -70,6 +70,7 @@ Start with "signpace demo", then "signpace init".`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.SetFlagErrorFunc(explainFlagError)
 	root.SetOut(inv.out)
 	root.SetErr(inv.stderr)
 	root.SetVersionTemplate("signpace {{.Version}}\n")
@@ -78,7 +79,7 @@ Start with "signpace demo", then "signpace init".`,
 		"the configuration `FILE` (default $SIGNPACE_CONFIG, ./signpace.toml, /etc/signpace/signpace.toml)")
 	flags.BoolVar(&inv.json, "json", false, "print results as JSON")
 	root.AddCommand(
-		inv.demo(), inv.sandbox(), inv.initConfig(), inv.check(), inv.run(), inv.status(),
+		inv.demo(), inv.sandbox(), inv.initConfig(), inv.check(), inv.run(), inv.reload(), inv.status(),
 		group("session", "Authorise, import, inspect and refresh sessions",
 			inv.sessionAdd(), inv.sessionAuthorize(), inv.sessionList(), inv.sessionShow(),
 			inv.sessionRefresh(), inv.sessionRemove(), inv.sessionImport()),

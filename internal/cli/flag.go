@@ -1,11 +1,14 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/signpace/signpace/internal/util/text"
 )
@@ -43,4 +46,20 @@ func timeFlag(cmd *cobra.Command, value *string, name, usage string) {
 		_, err := text.ParseTime(s)
 		return err
 	}}, name, usage+"; without a zone it is GMT+8")
+}
+
+// explainFlagError says what a number or a switch takes. The library's error names a function of Go.
+func explainFlagError(_ *cobra.Command, err error) error {
+	invalid, isValue := errors.AsType[*pflag.InvalidValueError](err)
+	if _, isParsed := errors.AsType[*strconv.NumError](err); !isValue || !isParsed {
+		return err
+	}
+	advice := "write a whole number"
+	switch {
+	case invalid.GetFlag().Value.Type() == "bool":
+		advice = "write true or false, or the flag alone"
+	case errors.Is(err, strconv.ErrRange):
+		advice = "the number has too many digits"
+	}
+	return fmt.Errorf("invalid argument %q for --%s: %s", invalid.GetValue(), invalid.GetFlag().Name, advice)
 }

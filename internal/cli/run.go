@@ -28,8 +28,8 @@ flight finish and exits 0. A second signal exits at once.`,
 
 func (inv *invocation) runDaemon(ctx context.Context) error {
 	// A signal during the start is handled afterwards.
-	reloads, stopReloads := notifySIGHUP()
-	defer stopReloads()
+	hangups, stopHangups := notifySIGHUP()
+	defer stopHangups()
 	running, release := inv.signalContext(ctx)
 	defer release()
 
@@ -47,38 +47,38 @@ func (inv *invocation) runDaemon(ctx context.Context) error {
 	notifier := systemd.NewNotifier(log)
 	defer notifier.Close()
 	notifier.Starting()
-	d, err := daemon.Start(ctx, cfg, daemon.Options{Log: log})
+	requests := make(reloadRequests)
+	serving, endRequests := context.WithCancel(running)
+	defer endRequests()
+	d, err := daemon.Start(ctx, cfg, daemon.Options{Log: log, Reloader: requests.reloader(serving)})
 	if err != nil {
 		return err
+	}
+	reload := func() reloadResult {
+		notifier.Reloading(transitionTimeout(cfg))
+		// It may wait for the store, so a stop must end it.
+		next, err := d.Reload(running, func() (*config.Config, error) { return daemon.LoadConfig(cfg.Path) })
+		if err == nil {
+			cfg = next
+			level.Set(cfg.LogLevel)
+		}
+		return reloadResult{next, err}
 	}
 	for err == nil && running.Err() == nil {
 		notifier.Ready(d)
 		select {
-		case <-reloads:
-			notifier.Reloading(transitionTimeout(cfg))
-			cfg = reload(running, d, cfg) // it may wait for the store, so a stop must end it
-			level.Set(cfg.LogLevel)
+		case <-hangups:
+			d.AuditSIGHUP(ctx, reload().err)
+		case result := <-requests:
+			result <- reload()
 		case <-running.Done():
 		case err = <-d.Failed():
 		}
 	}
+	endRequests()
 	notifier.Stopping(transitionTimeout(cfg))
 	log.Info("stopping once the calls in flight have finished; a second signal exits at once")
 	return errors.Join(err, d.Stop())
-}
-
-// reload makes the daemon read its file again, and returns the configuration that
-// is then in use. The daemon itself reports the result.
-func reload(ctx context.Context, d *daemon.Daemon, old *config.Config) *config.Config {
-	var next *config.Config
-	err := d.Reload(ctx, func() (_ *config.Config, err error) {
-		next, err = daemon.LoadConfig(old.Path)
-		return next, err
-	})
-	if err != nil {
-		return old
-	}
-	return next
 }
 
 // transitionTimeout is how long a reload or a stop may take before it counts as

@@ -163,6 +163,25 @@ func TestSIGHUPKeepsJobs(t *testing.T) {
 	}
 }
 
+func TestReloadCommandPrintsTheResultAndIsAudited(t *testing.T) {
+	u := startUnit(t)
+	u.reload(u.config)
+	u.readUntil("action=config.reload object=configuration result=ok signal=SIGHUP")
+	u.notified("READY=1")
+
+	if out := u.run("reload"); !strings.Contains(out, "signpace.toml: ") {
+		t.Errorf("printed %q", out)
+	}
+	u.notified("RELOADING=1", "READY=1")
+	u.readUntil("token=default action=config.reload object=configuration result=ok")
+
+	u.workDir.write("signpace.toml", "retention = 'long'\n"+u.config)
+	refused := u.workDir.spawn("reload")
+	refused.readUntil("the old one stays")
+	refused.exits(1)
+	u.readUntil("action=config.reload object=configuration result=failed")
+}
+
 func TestSIGHUPAppliesTheLogLevelOfAGoodFileOnly(t *testing.T) {
 	for name, test := range map[string]struct {
 		lines  string

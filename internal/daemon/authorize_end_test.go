@@ -67,7 +67,8 @@ func runWithShortTokens(t *testing.T, test func(t *testing.T, env *daemontest.En
 		app := cfg.Apps["shop"]
 		app.Connection.Transport = network.Transport()
 		cfg.Apps["shop"] = app
-		equal(t, "reload", env.Daemon.Reload(t.Context(), func() (*config.Config, error) { return cfg, nil }), nil)
+		_, reloadErr := env.Daemon.Reload(t.Context(), func() (*config.Config, error) { return cfg, nil })
+		equal(t, "reload", reloadErr, nil)
 		daemontest.Must[apitypes.Session](env, "PUT /v1/apps/shop/sessions/main", `{"code":"the-code"}`)
 		synctest.Wait()
 		test(t, env, &down)

@@ -39,6 +39,8 @@ type Options struct {
 	Listener net.Listener
 	// CallbackTransport replaces the network for callbacks.
 	CallbackTransport http.RoundTripper
+	// Reloader carries out a reload that the API asks for, by way of [Daemon.Reload].
+	Reloader service.Reloader
 	// Now and Uptime replace the host's clocks, as in storage.Options.
 	Now    func() time.Time
 	Uptime func() (boot string, uptime time.Duration)
@@ -121,6 +123,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 	parts := service.Options{
 		Store: dir.Store, Maintenance: dir, Log: d.log, Upstream: d.apps.upstream, Runner: d.apps.runner,
 		Disk: dir.Disk, DamagedReplies: dir.DamagedReplies, Now: opts.Now, Running: d.background, Stock: d.stock,
+		Reloader: opts.Reloader,
 	}
 	if dir.Shared != nil {
 		d.peers = d.newPeers(dir.Shared)

@@ -8,17 +8,17 @@ import (
 	"github.com/signpace/signpace/internal/config"
 )
 
-// Reload applies the configuration that load returns. No job is dropped and no
-// limit is reset. After an error, which health reports, the old one stays.
+// Reload applies the configuration that load gives, and returns it. No job is dropped
+// and no limit is reset. After an error, which health reports, the old one stays.
 //
 // If ctx ends, the reload may be left half done, and the daemon must be stopped.
-func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) error {
+func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)) (*config.Config, error) {
 	if err := d.lifecycle.Acquire(ctx, exclusive); err != nil {
-		return err
+		return nil, err
 	}
 	defer d.lifecycle.Release(exclusive)
 	if d.background.Err() != nil {
-		return errors.New("the daemon is stopping")
+		return nil, errors.New("the daemon is stopping")
 	}
 
 	cfg, err := load()
@@ -29,19 +29,22 @@ func (d *Daemon) Reload(ctx context.Context, load func() (*config.Config, error)
 		err = d.apply(ctx, cfg)
 	}
 	if err != nil && ctx.Err() != nil {
-		return err
+		return nil, err
 	}
 	d.service.RecordReload(err)
 	if err != nil {
 		d.log.Error("configuration not reloaded; the old one stays", "error", err)
-		return err
+		return nil, err
 	}
 	for _, warning := range cfg.Warnings {
 		d.log.Warn(warning)
 	}
 	d.log.Info("configuration reloaded", "apps", len(cfg.Apps))
-	return nil
+	return cfg, nil
 }
+
+// AuditSIGHUP writes the audit line of a reload that the signal asked for.
+func (d *Daemon) AuditSIGHUP(ctx context.Context, err error) { d.service.AuditSIGHUP(ctx, err) }
 
 func needsRestart(old, cfg *config.Config) error {
 	for what, changed := range map[string]bool{

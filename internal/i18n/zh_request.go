@@ -31,6 +31,8 @@ var requestMessages = message.Catalogue{
 	"app: %s is on %s, which has no consent page for sellers":                                                            "应用 %s 所在的平台 %s 没有卖家授权页",
 	"import tokens with `signpace session add`":                                                                          "请用 `signpace session add` 导入令牌",
 	"the configuration has no public_url, so the seller's browser could not come back":                                   "配置中没有 public_url，卖家授权后无法跳转回来",
+	"only a daemon that `signpace run` started can reload":                                                               "只有通过 `signpace run` 启动的守护进程才能重载配置",
+	"the configuration was not reloaded, and the old one stays: %s":                                                      "配置未重载，仍在使用旧配置：%s",
 	"add a line such as public_url = \"https://signpace.example.com\" at its top, and reload":                            "请在配置开头加上类似 public_url = \"https://signpace.example.com\" 的一行，再重载配置",
 	"has %s bytes":    "长度为 %s 字节",
 	"the limit is %s": "上限为 %s",

@@ -89,6 +89,7 @@ var accessRules = map[string]accessRule{
 	"GET /v1/backup":      {access.Admin, wholeStore, "", "store.backup"},
 	"POST /v1/compact":    {access.Admin, wholeStore, "", "store.compact"},
 	"POST /v1/key/rotate": {access.Admin, wholeStore, "", "key.rotate"},
+	"POST /v1/reload":     {access.Admin, wholeStore, "", "config.reload"},
 }
 
 var roles = []access.Role{access.Read, access.Submit, access.Admin}

@@ -103,6 +103,15 @@ func (s *server) operationsRoutes() []route {
 			summary:   "Encrypt the store with a new master key",
 			responses: okWith[apitypes.KeyRotation](),
 		},
+		{
+			pattern:   "POST /v1/reload",
+			handle:    s.reload,
+			role:      access.Admin,
+			action:    "config.reload",
+			id:        "reload",
+			summary:   "Read the configuration again; a bad one gets 409, and the old one stays",
+			responses: okWith[apitypes.Reload](),
+		},
 	}
 }
 
@@ -172,4 +181,9 @@ func (s *server) rotateKey(w http.ResponseWriter, r *http.Request) error {
 func (s *server) doctor(w http.ResponseWriter, r *http.Request) error {
 	diagnosis, err := s.Service.Doctor(r.Context())
 	return reply(w, http.StatusOK, diagnosis, err)
+}
+
+func (s *server) reload(w http.ResponseWriter, r *http.Request) error {
+	result, err := s.Service.Reload(r.Context())
+	return reply(w, http.StatusOK, result, err)
 }

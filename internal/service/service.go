@@ -72,6 +72,8 @@ type Options struct {
 	Runner func(app, sync string) *syncs.Runner
 	// Stock answers for the stock groups.
 	Stock *stock.Groups
+	// Reloader is nil if the daemon cannot reload.
+	Reloader Reloader
 	// Peers is nil outside a cluster.
 	Peers Peers
 	// Disk describes the disk that holds the store, or returns nil.
@@ -87,6 +89,7 @@ type Options struct {
 type Service struct {
 	store          Store
 	maintenance    Maintenance
+	reloader       Reloader
 	log            *slog.Logger
 	links          *linkStore
 	upstream       func(app string) *upstream.Upstream
@@ -116,6 +119,7 @@ func New(cfg *config.Config, opts Options) *Service {
 	s := &Service{
 		store:          opts.Store,
 		maintenance:    opts.Maintenance,
+		reloader:       opts.Reloader,
 		log:            opts.Log,
 		links:          newLinkStore(opts.Store, opts.Now),
 		upstream:       opts.Upstream,

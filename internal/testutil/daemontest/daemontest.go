@@ -140,7 +140,12 @@ func (env *Env) load() (*config.Config, error) {
 // Reload replaces the configuration, as an edit and SIGHUP do.
 func (env *Env) Reload(toml string) error {
 	env.WriteConfig(toml)
-	return env.Daemon.Reload(context.Background(), env.load)
+	_, err := env.reload(context.Background())
+	return err
+}
+
+func (env *Env) reload(ctx context.Context) (*config.Config, error) {
+	return env.Daemon.Reload(ctx, env.load)
 }
 
 // StorePath is the daemon's bbolt file.
@@ -158,6 +163,7 @@ func (env *Env) Start() {
 	}
 	var err error
 	env.Daemon, err = daemon.Start(context.Background(), env.Config(), daemon.Options{
+		Reloader:          env.reload,
 		Log:               slog.New(slog.NewTextHandler(&env.log, &slog.HandlerOptions{Level: &env.Level})),
 		Listener:          listener,
 		CallbackTransport: env.Receiver.Transport(),
