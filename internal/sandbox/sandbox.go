@@ -5,6 +5,36 @@
 // It shares no code with package client, so that a mistake in one is caught by
 // the other. It keeps no goroutine and opens no socket, so it also runs inside a
 // testing/synctest bubble.
+//
+// Where the documentation is silent, these behaviours are guesses or are simplified:
+//   - Every properly signed attempt to refresh counts towards the limit, even one that
+//     fails.
+//   - Kuaimai's expiresIn is seconds from now.
+//   - Kuaimai's lists come newest first, and serve every row when no window is given.
+//     Items, stock and suppliers report their times as GMT+8 text. The default page
+//     sizes are guesses, except for after-sales.
+//   - Kuaimai's archive holds the orders whose selected time is over three months ago,
+//     and no others.
+//   - Kuaimai's purchasing and warehouse lists report milliseconds. Their detail
+//     methods take id, answer an unknown one with code 50, and give lines of outerId,
+//     title and count.
+//   - Except for its lists and taobao.trade.fullinfo.get, Taobao checks a session only
+//     when one is sent.
+//   - Taobao refuses an invalid refresh token with code 27, an early refresh with
+//     isv.refresh-too-frequent, and a used authorisation code with isv.invalid-code.
+//   - A Taobao call with target_app_key is echoed in Qimen's envelope,
+//     {"response":{"flag":"success",…}}.
+//   - The OPF gateway marks its own errors with an errorCode such as gateway-@@200.
+//     Only the -@@ is known.
+//   - Taobao's JSON leaves tabs and newlines in strings unescaped, as the real one may.
+//   - Bool accepts a clock error of 10 minutes, and answers 50008 above that. It
+//     accepts both signing methods.
+//   - Yihuitong's envelope is {"code":0,"msg":"success","data":…}, and its errors have
+//     an HTTP 4xx status.
+//   - Bool and Yihuitong accept a signature over the path with or without the sandbox's
+//     prefix.
+//   - Where a platform has no code for a spent quota, the answer is HTTP 429 until
+//     midnight.
 package sandbox
 
 import (
