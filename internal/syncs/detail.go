@@ -71,6 +71,8 @@ func (r *reader) fetchDetails(ctx context.Context, listed []pendingRow) (fetched
 		rows[i] = &detailRow{pendingRow: row}
 	}
 	calls, ctx := errgroup.WithContext(ctx)
+	// If all windows took turns call by call, each would deliver its first rows long after they were read.
+	r.pool.turn <- struct{}{}
 	for batch := range slices.Chunk(rows, max(r.sync.Detail.Batch, 1)) {
 		r.pool.details <- struct{}{} // each holder returns soon after ctx is done
 		calls.Go(func() error {
@@ -78,6 +80,7 @@ func (r *reader) fetchDetails(ctx context.Context, listed []pendingRow) (fetched
 			return r.fetchOrSplit(ctx, batch)
 		})
 	}
+	<-r.pool.turn
 	if err := calls.Wait(); err != nil {
 		return nil, nil, err
 	}

@@ -29,10 +29,11 @@ type pool struct {
 	priority limiter.Priority
 	windows  chan struct{}
 	details  chan struct{}
+	turn     chan struct{} // held by the window that is starting its detail calls
 }
 
 func newPool(priority limiter.Priority, size int) pool {
-	return pool{priority: priority, windows: make(chan struct{}, size), details: make(chan struct{}, size)}
+	return pool{priority: priority, windows: make(chan struct{}, size), details: make(chan struct{}, size), turn: make(chan struct{}, 1)}
 }
 
 // A reader copies the rows of one session during one run. Its windows are read concurrently.
