@@ -26,7 +26,7 @@ test:
 # The crash test and the simulation at length. Each run kills at other moments.
 soak:
 	SIGNPACE_SOAK_KILLS=500 SIGNPACE_SEED=$${SIGNPACE_SEED:-$$(date +%s)} go test -count=1 -timeout 1h -v -run TestKills ./test/crash
-	SIGNPACE_SOAK_SEEDS=1000 go test -count=1 -timeout 6h ./test/sim
+	SIGNPACE_SOAK_SEEDS=1000 go test -count=1 -timeout 6h ./test/sim ./test/stock
 
 # Runs every fuzz target in turn. A failing input is kept under testdata/fuzz.
 # Go sometimes reports the end of -fuzztime as a failure; only that message is ignored.
