@@ -10,7 +10,7 @@ import (
 	"github.com/signpace/signpace/internal/util/retry"
 )
 
-// An uncertain write that sets a value needs no person once a later job has set that value.
+// An uncertain or failed write that sets a value needs no person once a later job has set that value.
 // The job is marked, because the later one has a shorter retention.
 
 const (
@@ -27,6 +27,9 @@ func (j *Job) IsOverwritten() bool { return j.State == Uncertain && j.endsWith(c
 
 // overwrite marks the job as overwritten by a later one that has succeeded.
 func (j *Job) overwrite(later *Job) error {
+	if j.State == Failed && later.Overtakes(j) {
+		return j.Dismiss(Action{At: later.FinishedAt, Name: ActionSupersede, By: later.ID.String()})
+	}
 	if j.State != Uncertain || j.IsOverwritten() || !later.Overtakes(j) {
 		return ErrState
 	}
@@ -57,7 +60,7 @@ func (w *Worker) watchOverwrites(ctx context.Context) {
 	}
 }
 
-// markOverwritten returns how many uncertain jobs it has looked at.
+// markOverwritten returns how many jobs it has looked at.
 func (w *Worker) markOverwritten(ctx context.Context) (seen int, err error) {
 	filter := Filter{App: w.cfg.App, State: Uncertain, Limit: 100, PayloadBytes: wholePayload}
 	for {
@@ -72,7 +75,8 @@ func (w *Worker) markOverwritten(ctx context.Context) (seen int, err error) {
 			}
 		}
 		if page.Next == 0 {
-			return seen, nil
+			failures, err := w.dismissOverwritten(ctx)
+			return seen + failures, err
 		}
 		filter.Before = page.Next
 	}

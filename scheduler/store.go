@@ -17,6 +17,9 @@ type Store interface {
 	Job(ctx context.Context, id ID) (Job, error)
 	// Jobs lists jobs, newest first, without their payloads and replies.
 	Jobs(ctx context.Context, f Filter) (Page, error)
+	// RecentFailures lists up to limit of the app's failed jobs that are not dismissed and
+	// finished at or after since, newest first, without their payloads and replies.
+	RecentFailures(ctx context.Context, app string, since time.Time, limit int) ([]Job, error)
 	// Amend updates a job's progress, unless change or [Amendment.Decide] refuses.
 	Amend(ctx context.Context, id ID, change func(*Job) error) (Job, error)
 	BatchAmender

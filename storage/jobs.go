@@ -239,6 +239,8 @@ func (tx *tx) progressEntries(j *scheduler.Job, entry entryFunc) {
 	state := stateSections[j.State]
 	switch {
 	case j.State == scheduler.Running:
+	case j.IsDismissed():
+		entry(jobsByTime, app.section(dismissed).time(j.FinishedAt).id(j.ID), nil)
 	case j.State != scheduler.Queued:
 		entry(jobsByTime, app.section(state).time(j.FinishedAt).id(j.ID), nil)
 	case j.Delayed:

@@ -68,6 +68,7 @@ type section byte
 const (
 	delayed     section = 'd' // queued jobs that wait for their due time; only in jobsByTime
 	expiring    section = 'x' // queued jobs that have an expiry; only in jobsByTime
+	dismissed   section = 'F' // failed jobs that need no attention; only in jobsByTime
 	undelivered section = 'e' // events; only in counts
 	allSessions section = 'S'
 	dueAt       section = 'D'

@@ -153,8 +153,7 @@ func (tx *tx) newOrderingKeyCursor(sequence key, before scheduler.ID) *idCursor 
 	}
 }
 
-// RecentFailures lists up to limit of the app's failed jobs that finished at or after
-// since, newest first, without their payloads and replies.
+// RecentFailures implements scheduler.Store.
 func (db *DB) RecentFailures(_ context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error) {
 	return view(db, func(tx *tx) (failures []scheduler.Job, _ error) {
 		failed := stateSections[scheduler.Failed]

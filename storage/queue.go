@@ -188,6 +188,10 @@ func (db *DB) Prune(ctx context.Context, state scheduler.State, before time.Time
 			if c.section == stateSections[state] {
 				more, _ := tx.jobsUntil(appKey(c.app).section(c.section), before, limit-len(ids))
 				ids = append(ids, more...)
+				if state == scheduler.Failed {
+					more, _ = tx.jobsUntil(appKey(c.app).section(dismissed), before, limit-len(ids))
+					ids = append(ids, more...)
+				}
 			}
 		}
 		for _, id := range ids {

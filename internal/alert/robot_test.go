@@ -15,7 +15,7 @@ import (
 )
 
 var failedJob = apitypes.Condition{
-	Name: "jobs_failed", Severity: apitypes.Warning, App: "erp", Shops: "旗舰店", Message: "app erp: 1 job failed in the last hour",
+	Name: "jobs_failed", Severity: apitypes.Warning, App: "erp", Shops: "旗舰店", Message: "app erp: 1 job failed",
 }
 
 func TestChineseAlertNamesTheShopAndLinksToItsPage(t *testing.T) {
@@ -30,7 +30,7 @@ func TestChineseAlertNamesTheShopAndLinksToItsPage(t *testing.T) {
 			health := inEnglish(ctx)
 			health.Conditions = slices.Clone(health.Conditions)
 			for i := range health.Conditions {
-				failed := message.New("%v failed in the last hour%s", message.Count(1, "job"), "")
+				failed := message.New("%v failed%s", message.Count(1, "job"), "")
 				health.Conditions[i].Message = i18n.FromContext(ctx).Say(message.New("app %s: %v", "erp", failed))
 			}
 			return health
@@ -39,9 +39,9 @@ func TestChineseAlertNamesTheShopAndLinksToItsPage(t *testing.T) {
 		f.setConditions()
 		f.advance(time.Minute)
 		posts := f.takePosts("x")
-		f.equal(f.content(posts[0]), "Signpace 告警（box）\n【警告】最近一小时有任务失败。应用 erp：1 个任务在最近一小时内失败；店铺：旗舰店\n"+
+		f.equal(f.content(posts[0]), "Signpace 告警（box）\n【警告】有任务失败。应用 erp：1 个任务失败；店铺：旗舰店\n"+
 			"http://127.0.0.1:1/ui/jobs?app=erp&state=failed")
-		f.equal(f.content(posts[1]), "Signpace 告警（box）\n【已恢复】最近一小时有任务失败。应用 erp；店铺：旗舰店")
+		f.equal(f.content(posts[1]), "Signpace 告警（box）\n【已恢复】有任务失败。应用 erp；店铺：旗舰店")
 	})
 }
 

@@ -53,6 +53,16 @@ func (c *Client) Cancel(ctx context.Context, id string) (apitypes.Job, error) {
 	return roundTrip[apitypes.Job](ctx, c, http.MethodPost, jobPath(id)+"/cancel", nil)
 }
 
+// Dismiss stops the warning about a failed job.
+func (c *Client) Dismiss(ctx context.Context, id string) (apitypes.Job, error) {
+	return roundTrip[apitypes.Job](ctx, c, http.MethodPost, jobPath(id)+"/dismiss", nil)
+}
+
+// DismissAll dismisses the selected jobs.
+func (c *Client) DismissAll(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
+	return sendJSON[apitypes.Changed](ctx, c, http.MethodPost, "/v1/jobs/dismiss", selection)
+}
+
 // Settle records whether the platform executed an uncertain job.
 func (c *Client) Settle(ctx context.Context, id string, done bool) (apitypes.Job, error) {
 	return sendJSON[apitypes.Job](ctx, c, http.MethodPost, jobPath(id)+"/settle", apitypes.Settlement{Done: &done})

@@ -59,6 +59,7 @@ type Job struct {
 	ReplyFile
 	Schedule    string      `json:"schedule,omitempty"`
 	SubmittedBy string      `json:"submitted_by,omitempty"` // the name of a token
+	Dismissed   bool        `json:"dismissed,omitempty"`    // it has failed, but needs no more attention
 	Actions     []JobAction `json:"actions,omitempty"`
 	CreatedAt   time.Time   `json:"created_at"`
 	FinishedAt  time.Time   `json:"finished_at,omitzero"`

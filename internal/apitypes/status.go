@@ -103,7 +103,7 @@ type App struct {
 	Jobs               JobCounts      `json:"jobs"`
 	Overwritten        int            `json:"uncertain_overwritten,omitempty"` // the uncertain jobs that a later success has made irrelevant
 	OldestDueAt        time.Time      `json:"oldest_due_at,omitzero"`
-	RecentFailures     []FailureGroup `json:"recent_failures,omitempty"` // of the last hour
+	RecentFailures     []FailureGroup `json:"recent_failures,omitempty"` // that are not dismissed
 	Sessions           SessionCounts  `json:"sessions"`
 	// ParamTypes holds the types that the description gives, by method and parameter.
 	ParamTypes map[string]map[string]string `json:"param_types,omitempty"`
@@ -116,9 +116,12 @@ func (a App) SpentQuotas() string {
 
 // A FailureGroup counts the failed jobs that have the same method and code.
 type FailureGroup struct {
-	Method string `json:"method"`
-	Code   string `json:"code"`
-	Jobs   int    `json:"jobs"`
+	Method string    `json:"method"`
+	Code   string    `json:"code"`
+	Jobs   int       `json:"jobs"`
+	LastAt time.Time `json:"last_at"`
+	// LastError is for the dashboard. It may quote a buyer, so no condition has it.
+	LastError string `json:"-"`
 }
 
 // MaxRecentFailures limits how many of an app's failed jobs are counted in its groups.

@@ -77,6 +77,9 @@ func jobState(j apitypes.Job) string {
 
 // stateSentence says a job's state as a sentence.
 func stateSentence(j apitypes.Job) string {
+	if j.Dismissed {
+		return fmt.Sprintf("Job %s has failed, and is dismissed.", j.ID)
+	}
 	verb := "is"
 	if j.State == "succeeded" || j.State == "failed" {
 		verb = "has"

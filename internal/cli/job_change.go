@@ -71,6 +71,20 @@ A canceled job is kept, and "job retry" queues it again.`)
 	return cmd
 }
 
+func (inv *invocation) jobDismiss() *cobra.Command {
+	change := &jobChange{
+		name: "dismiss",
+		past: "Dismissed",
+		one:  (*apiclient.Client).Dismiss,
+		many: (*apiclient.Client).DismissAll,
+	}
+	cmd := change.command(inv, "failed", "Stop the warning about failed jobs", `
+A dismissed job stays failed, and "job retry" can still send it again.`)
+	cmd.Example = `  signpace job dismiss 17 18
+  signpace job dismiss --all --app erp`
+	return cmd
+}
+
 func (inv *invocation) jobSettle() *cobra.Command {
 	var done, notDone bool
 	change := &jobChange{

@@ -90,15 +90,15 @@ func TestWaitDoesNotHoldUpAShutdownOrReload(t *testing.T) {
 	})
 }
 
-func TestFailedJobsWarnInGroupsForAnHour(t *testing.T) {
+func TestFailedJobsWarnInGroupsUntilTheyAreDealtWith(t *testing.T) {
 	withShop(t, "", func(t *testing.T, s *shop) {
 		s.refuseValue("50", refused)
-		s.Submit(stockJob("x.set", `"stockNum":50`))
+		other := s.Submit(stockJob("x.set", `"stockNum":50`))
 		for sku := range 30 {
 			s.Submit(setStock(strconv.Itoa(sku), 50))
 		}
 		s.Submit(setStock("good", 1))
-		s.Advance(55 * time.Minute)
+		s.Advance(9 * time.Hour)
 		condition := s.Condition("jobs_failed")
 		if condition == nil {
 			t.Fatal("no condition")
@@ -106,7 +106,21 @@ func TestFailedJobsWarnInGroupsForAnHour(t *testing.T) {
 		equal(t, "severity", condition.Severity, apitypes.Warning)
 		equal(t, "count", condition.Count, 31)
 		contains(t, condition.Message, "30 of "+stockMethod+" with code 9002, 1 of x.set with code 9002")
-		s.Advance(10 * time.Minute)
+
+		later := s.Submit(setStock("0", 1))
+		s.Advance(time.Minute)
+		equal(t, "after a later success", s.Condition("jobs_failed").Count, 30)
+		equal(t, "a success is not dismissed", s.Do("POST /v1/jobs/"+later+"/dismiss", "").Status, 409)
+		s.Do("POST /v1/jobs/"+other+"/dismiss", "")
+		s.Do("POST /v1/jobs/"+other+"/dismiss", "")
+		equal(t, "actions", len(s.Job(other).Actions), 1)
+		s.Stop()
+		s.Start()
+		equal(t, "after a dismissal", s.Condition("jobs_failed").Count, 29)
+		s.Do("POST /v1/jobs/"+other+"/retry", "")
+		s.Advance(time.Minute)
+		equal(t, "after it has failed again", s.Condition("jobs_failed").Count, 30)
+		contains(t, s.Do("POST /v1/jobs/dismiss", `{"state":"failed"}`).Body, `"changed":30,"skipped":0`)
 		equal(t, "condition", s.Condition("jobs_failed"), nil)
 	})
 }

@@ -110,8 +110,8 @@ var conditionTexts = map[string]conditionText{
 		"", "",
 	},
 	"jobs_failed": {
-		translation{"Jobs failed in the last hour", "最近一小时有任务失败"},
-		translation{"See why. Then retry them, or submit them again corrected.", "请查看失败原因，再重试或修正后重新提交。"},
+		translation{"Jobs have failed", "有任务失败"},
+		translation{"See why. Then retry them, submit them again corrected, or dismiss them.", "请查看失败原因，再重试、修正后重新提交，或忽略。"},
 		"/ui/jobs", "failed",
 	},
 	"callback_failing": {

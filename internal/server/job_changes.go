@@ -10,8 +10,6 @@ import (
 
 func (s *server) jobChangeRoutes() []route {
 	job := okWith[apitypes.Job]()
-	changed := okWith[apitypes.Changed]()
-	selection := jsonOf[apitypes.Selection]()
 	return []route{
 		{
 			pattern:      "POST /v1/jobs/{id}/retry",
@@ -44,6 +42,15 @@ func (s *server) jobChangeRoutes() []route {
 			responses:   job,
 		},
 		{
+			pattern:   "POST /v1/jobs/{id}/dismiss",
+			handle:    s.dismissJob,
+			role:      access.Submit,
+			action:    "job.dismiss",
+			id:        "dismissJob",
+			summary:   "Stop the warning about a failed job",
+			responses: job,
+		},
+		{
 			pattern:   "DELETE /v1/jobs/{id}",
 			handle:    s.deleteJob,
 			role:      access.Admin,
@@ -51,6 +58,23 @@ func (s *server) jobChangeRoutes() []route {
 			id:        "deleteJob",
 			summary:   "Delete a job that has ended",
 			responses: []response{{status: http.StatusNoContent}},
+		},
+	}
+}
+
+func (s *server) bulkRoutes() []route {
+	changed := okWith[apitypes.Changed]()
+	selection := jsonOf[apitypes.Selection]()
+	return []route{
+		{
+			pattern:     "POST /v1/jobs/dismiss",
+			handle:      bulk(s.Service.DismissJobs),
+			role:        access.Submit,
+			action:      "jobs.dismiss",
+			id:          "dismissJobs",
+			summary:     "Dismiss many failed jobs",
+			requestBody: selection,
+			responses:   changed,
 		},
 		{
 			pattern:     "POST /v1/jobs/delete",
@@ -106,6 +130,11 @@ func (s *server) retryJob(w http.ResponseWriter, r *http.Request) error {
 
 func (s *server) cancelJob(w http.ResponseWriter, r *http.Request) error {
 	job, err := s.Service.CancelJob(r.Context(), r.PathValue("id"))
+	return reply(w, http.StatusOK, job, err)
+}
+
+func (s *server) dismissJob(w http.ResponseWriter, r *http.Request) error {
+	job, err := s.Service.DismissJob(r.Context(), r.PathValue("id"))
 	return reply(w, http.StatusOK, job, err)
 }
 

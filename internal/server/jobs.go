@@ -17,7 +17,7 @@ import (
 )
 
 func (s *server) jobRoutes() []route {
-	return slices.Concat(s.submitAndReadRoutes(), s.jobChangeRoutes())
+	return slices.Concat(s.submitAndReadRoutes(), s.jobChangeRoutes(), s.bulkRoutes())
 }
 
 func (s *server) submitAndReadRoutes() []route {

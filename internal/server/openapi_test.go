@@ -96,6 +96,8 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 		try("POST /v1/jobs/check", `{"jobs":[{"app":"no","method":"m"}]}`)
 		try("GET /v1/jobs/{id}", "", lost)
 		try("POST /v1/jobs/{id}/settle", `{"done":false}`, lost)
+		try("POST /v1/jobs/{id}/dismiss", "", lost)
+		try("POST /v1/jobs/dismiss", `{"state":"failed"}`)
 		try("POST /v1/jobs/{id}/cancel", "", waiting)
 		try("POST /v1/jobs/{id}/retry", `{"force":true}`, waiting)
 		try("POST /v1/jobs/retry", `{"state":"failed","app":"sms"}`)

@@ -58,7 +58,8 @@ func settleChange(done bool) jobChange {
 // leftSequenceAt returns when a final job let the next of its ordering key go. That is
 // FinishedAt, unless a settlement has moved it, perhaps by days.
 func leftSequenceAt(job *scheduler.Job) time.Time {
-	isSettled := len(job.Actions) > 0 && job.Actions[len(job.Actions)-1].Name == settleAction
+	actions := slices.DeleteFunc(slices.Clone(job.Actions), scheduler.Action.IsDismissal)
+	isSettled := len(actions) > 0 && actions[len(actions)-1].Name == settleAction
 	if n := len(job.History); isSettled && n >= 2 {
 		return job.History[n-2].At // the last entry is the settlement
 	}
@@ -100,11 +101,11 @@ func (s *Service) applyChange(ctx context.Context, change jobChange, j *schedule
 		return err
 	}
 	now := s.now()
-	wasCanceled := j.State == scheduler.Canceled
+	isRepeat := change.action == cancelChange.action && j.State == scheduler.Canceled || change.action == dismissChange.action && j.IsDismissed()
 	if err := change.apply(j, now); err != nil {
 		return err
 	}
-	if !wasCanceled || j.State != scheduler.Canceled { // a second cancel changes nothing
+	if !isRepeat {
 		addAction(j, scheduler.Action{At: now, Name: change.action, By: access.FromContext(ctx).Name})
 	}
 	return nil

@@ -167,6 +167,7 @@ func (s *Service) jobView(ctx context.Context, j scheduler.Job, reasons *waitRea
 		WaitingFor:  reasons.of(ctx, j),
 		Attempts:    j.Attempts,
 		History:     make([]apitypes.Attempt, len(j.History)),
+		Dismissed:   j.IsDismissed(),
 		PartlyDone:  isPartlyDone(j),
 		Schedule:    j.Schedule,
 		SubmittedBy: j.SubmittedBy,

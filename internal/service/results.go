@@ -3,7 +3,6 @@ package service
 import (
 	"cmp"
 	"context"
-	"slices"
 	"strings"
 	"time"
 
@@ -19,8 +18,6 @@ import (
 const (
 	// maxWait limits how long a request may wait for a job.
 	maxWait = 10 * time.Minute
-	// failureWindow is how long a failed job counts as recent.
-	failureWindow = time.Hour
 	// summaryBytes is how much of a payload is read for its short view, and
 	// summaryLength is the length of that view in characters.
 	summaryBytes  = 1024
@@ -67,27 +64,6 @@ func (s *Service) EventJob(ctx context.Context, event scheduler.Event) (apitypes
 		return apitypes.Job{}, err
 	}
 	return s.jobView(ctx, job, s.newWaitReasons()), nil
-}
-
-// recentFailures groups an app's recently failed jobs by method and code, the largest group first.
-func (s *Service) recentFailures(ctx context.Context, app string) ([]apitypes.FailureGroup, error) {
-	jobs, err := s.store.RecentFailures(ctx, app, s.now().Add(-failureWindow), apitypes.MaxRecentFailures)
-	var groups []apitypes.FailureGroup
-	for _, job := range jobs {
-		if len(job.History) == 0 {
-			continue
-		}
-		last := job.History[len(job.History)-1]
-		code := cmp.Or(strings.TrimSpace(last.Code+" "+last.SubCode), string(last.Outcome))
-		i := slices.IndexFunc(groups, func(g apitypes.FailureGroup) bool { return g.Method == job.Method && g.Code == code })
-		if i < 0 {
-			i = len(groups)
-			groups = append(groups, apitypes.FailureGroup{Method: job.Method, Code: code})
-		}
-		groups[i].Jobs++
-	}
-	slices.SortStableFunc(groups, func(a, b apitypes.FailureGroup) int { return b.Jobs - a.Jobs })
-	return groups, err
 }
 
 // countOverwritten counts an app's uncertain jobs that need no attention. It stops once

@@ -90,7 +90,7 @@ func (s *Service) jobSessions(ctx context.Context, app string, state scheduler.S
 	const sample = 20
 	var jobs []scheduler.Job
 	if state == scheduler.Failed {
-		jobs, _ = s.store.RecentFailures(ctx, app, s.now().Add(-failureWindow), sample)
+		jobs, _ = s.openFailures(ctx, app, sample)
 	} else {
 		page, _ := s.store.Jobs(ctx, scheduler.Filter{App: app, State: state, Limit: sample})
 		jobs = slices.DeleteFunc(page.Jobs, func(j scheduler.Job) bool { return j.IsOverwritten() })

@@ -120,6 +120,8 @@ func (r *Reconciler) await(ctx context.Context, f *flight, id scheduler.ID) (sch
 			return job, err
 		case job.State == scheduler.Uncertain:
 			return job, r.amend(ctx, id, r.closeUncertain)
+		case job.State == scheduler.Failed:
+			return job, r.amend(ctx, id, r.dismiss)
 		case job.State.IsFinal():
 			return job, nil
 		}
@@ -155,7 +157,12 @@ func (r *Reconciler) closeUncertain(j *scheduler.Job) error {
 	last := &j.History[len(j.History)-1]
 	last.Outcome = platform.Unknown
 	last.Message = message.Phrase("the result is unknown, so the stock group reads these listings and decides again").Store()
-	return nil
+	return r.dismiss(j)
+}
+
+// dismiss keeps a failed job from warning. Its listings are tried again, and report their own failures.
+func (r *Reconciler) dismiss(j *scheduler.Job) error {
+	return j.Dismiss(scheduler.Action{At: r.opts.Now(), Name: scheduler.ActionDismiss, By: "stock:" + r.group.Name})
 }
 
 // finish applies a job's result to its members.

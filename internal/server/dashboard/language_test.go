@@ -30,7 +30,7 @@ func TestErrorsAreChineseAndNameTheShop(t *testing.T) {
 		u.Inject(sandbox.Fault{Platform: "kuaimai", Kind: sandbox.FaultCode, Code: "9999", Message: "stock is locked"})
 		u.Submit(shopRead)
 		u.Advance(time.Minute)
-		u.wantPage(u.get("/"), http.StatusOK, `shops">天猫旗舰店`, "1 个任务在最近一小时内失败")
+		u.wantPage(u.get("/"), http.StatusOK, `shops">天猫旗舰店`, "1 个任务失败")
 		u.wantNoText(u.get("/"), "× 1")
 		u.wantPage(u.get("/ui/jobs/"+u.submitUncertain()), http.StatusOK, "未收到响应")
 

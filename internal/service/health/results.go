@@ -15,7 +15,7 @@ func (r *report) results(status apitypes.Status) {
 			if jobs >= apitypes.MaxRecentFailures {
 				count = message.New("at least %v", count)
 			}
-			r.addForApp(app.Name, warning("jobs_failed", jobs), "%v failed in the last hour%v; `signpace job list --state failed` shows which",
+			r.addForApp(app.Name, warning("jobs_failed", jobs), "%v failed%v; see `signpace job list --state failed`, then retry or dismiss them",
 				count, r.quote(r.Language.Say(groups)))
 		}
 

@@ -94,9 +94,10 @@ func (s *Store) EventQueues(ctx context.Context) ([]scheduler.EventQueue, error)
 		ORDER BY c.app COLLATE "C", c.callback COLLATE "C"`)
 }
 
-// RecentFailures lists up to limit of the app's failed jobs that finished at or after
-// since, newest first, without their payloads and replies.
+// RecentFailures implements scheduler.Store. Its condition is that of the index signpace_jobs_failed.
 func (s *Store) RecentFailures(ctx context.Context, app string, since time.Time, limit int) ([]scheduler.Job, error) {
 	return queryAll(ctx, s, s.readJob, `SELECT `+jobSummaryColumns+` FROM signpace_jobs AS j
-		WHERE app = $1 AND state = 'failed' AND finished_at >= $2 ORDER BY finished_at DESC, id DESC LIMIT $3`, app, since, limit)
+		WHERE app = $1 AND state = 'failed' AND finished_at >= $2
+			AND coalesce(encode(actions, 'escape'), '') !~ '"Name":"(dismiss|supersede)","By":"[^"]*"}]$'
+		ORDER BY finished_at DESC, id DESC LIMIT $3`, app, since, limit)
 }

@@ -26,3 +26,8 @@ ALTER TABLE signpace_events ALTER payload SET STORAGE EXTERNAL, ALTER reply SET 
 -- What each sync has delivered. The key is a keyed hash of the row's id.
 CREATE TABLE signpace_ledger (sync text NOT NULL, session text NOT NULL, key bytea NOT NULL, data bytea NOT NULL,
     PRIMARY KEY (sync, session, key));
+
+-- The failures that need attention: those whose last action is no dismissal.
+DROP INDEX signpace_jobs_failed;
+CREATE INDEX signpace_jobs_failed ON signpace_jobs (app, finished_at, id) WHERE state = 'failed' AND finished_at IS NOT NULL
+    AND coalesce(encode(actions, 'escape'), '') !~ '"Name":"(dismiss|supersede)","By":"[^"]*"}]$';

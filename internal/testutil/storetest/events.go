@@ -164,4 +164,10 @@ func (s suite) recentFailures() {
 	checkEqual(s, "failures", must(s.db.RecentFailures(s.Context(), "a", at(2), 10)), []scheduler.Job{s.summary(ids[0]), s.summary(ids[2])})
 	checkEqual(s, "up to the limit", idsOf(must(s.db.RecentFailures(s.Context(), "a", epoch, 1))), ids[:1])
 	checkEqual(s, "of another app", must(s.db.RecentFailures(s.Context(), "b", epoch, 10)), nil)
+
+	for i, name := range []string{scheduler.ActionDismiss, scheduler.ActionSupersede} {
+		must(s.db.Amend(s.Context(), ids[i], func(j *scheduler.Job) error { return j.Dismiss(scheduler.Action{At: at(5), Name: name, By: "运营"}) }))
+	}
+	checkEqual(s, "after dismissals", idsOf(must(s.db.RecentFailures(s.Context(), "a", epoch, 10))), ids[2:3])
+	checkEqual(s, "pruned", must(s.db.Prune(s.Context(), scheduler.Failed, at(9), 10)), 3)
 }
