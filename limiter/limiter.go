@@ -48,15 +48,16 @@ type Limiter struct {
 	// a newer one. Lock it before mu.
 	saveMu sync.Mutex
 
-	mu       sync.Mutex // guards everything below, and every Permit
-	cfg      Config
-	app      *scopeLimiter
-	methods  map[string]*scopeLimiter // the methods that are configured or were throttled
-	sessions map[string]*scopeLimiter // the sessions that were throttled
-	quota    quota
-	pause    *Pause
-	waiters  []*waiter // by rank, then in order of arrival
-	timer    *time.Timer
+	mu             sync.Mutex // guards everything below, and every Permit
+	cfg            Config
+	app            *scopeLimiter
+	methods        map[string]*scopeLimiter // the methods that are configured or were throttled
+	sessions       map[string]*scopeLimiter // the sessions that were throttled
+	quota          quota
+	expectedUrgent int // calls in a day
+	pause          *Pause
+	waiters        []*waiter // by rank, then in order of arrival
+	timer          *time.Timer
 
 	grantedAt        [Lowest + 1]time.Time // the latest permit of each priority
 	grantsSinceLow   int                   // the permits since the latest of priority Low

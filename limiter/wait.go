@@ -158,10 +158,29 @@ func (l *Limiter) appDelay(req Request, now time.Time) *Delay {
 	return l.app.delay(App, now)
 }
 
+// ExpectUrgent says how many urgent calls a day may bring. A configured reserve
+// grows to that number, but not beyond half of the quota.
+func (l *Limiter) ExpectUrgent(calls int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if calls != l.expectedUrgent {
+		l.expectedUrgent = calls
+		l.admit()
+		l.lifted.Notify()
+	}
+}
+
+func (l *Limiter) reserve() int {
+	if l.cfg.Reserve == 0 {
+		return 0
+	}
+	return max(l.cfg.Reserve, min(l.expectedUrgent, l.cfg.DailyQuota/2))
+}
+
 func (l *Limiter) quotaSpent(req Request) bool {
 	allowed := l.cfg.DailyQuota
 	if !req.Urgent {
-		allowed -= l.cfg.Reserve
+		allowed -= l.reserve()
 	}
 	if req.Priority == Lowest {
 		allowed = (allowed + 1) / 2

@@ -1,6 +1,7 @@
 package daemon_test
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -81,6 +82,25 @@ func TestQuotaSurvivesACrashAndKeepsAReserve(t *testing.T) {
 		r.Advance(day)
 		equal(t, "succeeded", r.Status().Jobs.Succeeded, 150)
 		equal(t, "refusals", len(r.Refusals()), 0)
+	})
+}
+
+func TestTheReserveGrowsWithTheSessions(t *testing.T) {
+	run(t, erp("daily_quota = 100"), func(t *testing.T, r *daemontest.Env) {
+		r.AddSession("erp", "main", month)
+		for i := range 19 {
+			r.AddSession("erp", fmt.Sprint("shop", i), month)
+		}
+		r.Advance(2 * time.Second)
+		r.SubmitMany(100, `{"app":"erp","session":"main","method":"erp.shop.list.query"}`)
+		r.Advance(time.Minute)
+		r.Crash()
+		r.Start()
+		r.Advance(time.Minute)
+		equal(t, "jobs sent", r.Status().Jobs.Succeeded, 60)
+		for i := range 19 {
+			equal(t, "refresh", r.Do(fmt.Sprintf("POST /v1/apps/erp/sessions/shop%d/refresh", i), "").Status, http.StatusOK)
+		}
 	})
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/signpace/signpace/internal/upstream/breaker"
 	"github.com/signpace/signpace/internal/upstream/lastvalue"
 	"github.com/signpace/signpace/internal/util/message"
+	"github.com/signpace/signpace/internal/util/wait"
 	"github.com/signpace/signpace/limiter"
 	"github.com/signpace/signpace/scheduler"
 	"github.com/signpace/signpace/tokens"
@@ -67,6 +68,7 @@ type Upstream struct {
 	keeper        *lastvalue.Keeper                // set by NewKeeper
 	guard         gateway.Guard
 	history       history
+	recount       wait.Signal // the number of sessions may have changed
 
 	closing     context.Context // done once Run is ending
 	close       context.CancelFunc
@@ -90,6 +92,7 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 		metrics: opts.Metrics,
 		store:   opts.Store,
 		usable:  opts.Usable,
+		recount: wait.NewSignal(),
 	}
 	u.settings.Store(&settings{app, c})
 	var err error
@@ -109,12 +112,15 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 		Keys:       opts.Keys,
 		Platform:   refresher{u},
 		Policy:     app.Refresh,
-		Usable:     opts.Usable,
 		Log:        opts.Log,
+		Usable: func(session string) {
+			u.recount.Notify()
+			opts.Usable(session)
+		},
 	})
 	c.Clock().OnJump(time.Minute, u.manager.ClockCorrected)
 	u.closing, u.close = context.WithCancel(context.Background())
-	if err := u.manager.AddOwnSession(ctx); err != nil {
+	if err := errors.Join(u.manager.AddOwnSession(ctx), u.sizeReserve(ctx)); err != nil {
 		return nil, errors.Join(err, u.Close(ctx))
 	}
 	return u, nil
@@ -133,16 +139,18 @@ func (u *Upstream) Configure(app config.App) {
 	u.settings.Store(&settings{app, u.client().WithApp(app.Engine)})
 	u.limiter.Configure(u.limits(app))
 	u.manager.SetPolicy(app.Refresh)
+	u.recount.Notify()
 }
 
 // Run keeps the app's sessions alive until ctx is done. After that, direct calls
 // that have not been sent fail with ErrClosed.
 func (u *Upstream) Run(ctx context.Context) {
 	context.AfterFunc(ctx, u.close)
-	var probes sync.WaitGroup
-	probes.Go(func() { u.breaker.ProbeLoop(ctx, u.probe) })
+	var loops sync.WaitGroup
+	loops.Go(func() { u.breaker.ProbeLoop(ctx, u.probe) })
+	loops.Go(func() { u.followSessions(ctx) })
 	u.manager.Run(ctx)
-	probes.Wait()
+	loops.Wait()
 }
 
 // ErrClosed is the error of a call on an Upstream that is closing.
