@@ -17,6 +17,8 @@ func TestASellerWhoRepeatsTheConsentSeesSuccess(t *testing.T) {
 		second := decide(t, env, link, "旗舰店", "allow")
 		equal(t, "the first tap", comeBack(env, first).Status, 200)
 		equal(t, "the second tap", comeBack(env, second).Status, 200)
+		env.Advance(2 * time.Minute)
+		equal(t, "another seller, soon after", allow(t, env, link, "二店").Status, 404)
 		env.Crash()
 		env.Start()
 		env.Advance(time.Hour)

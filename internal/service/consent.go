@@ -20,7 +20,8 @@ import (
 
 // secondTapWindow is how long a new code for a used link is taken for a second tap on Allow.
 // Only an exchange could tell whose it is, and that may end the tokens of the first.
-const secondTapWindow = 10 * time.Minute
+// It is short, because another seller who was sent the link would be shown a success.
+const secondTapWindow = time.Minute
 
 // findLink only reads, so a request without a link causes no write and is not forwarded.
 func (s *Service) findLink(ctx context.Context, appName, state string) (config.App, link, error) {
