@@ -20,6 +20,11 @@ func FuzzLoad(f *testing.F) {
 	f.Add("", "[apps.erp.methods.'a.get']\nrate = '1/m'\nidempotent = true\n[apps.erp.codes]\n'isv.*' = 'retry'\n")
 	f.Add("", "[syncs.s]\napp = 'erp'\nmethod = 'erp.trade.list.query'\nto = 'sqlite:a.db'\n")
 	f.Add("", "[[alerts]]\nurl = 'http://127.0.0.1:1/hook'\n[[alerts]]\n[alerts.a]\n")
+	const sync = "[syncs.s]\napp = 'erp'\nmethod = 'stock.api.status.query'\nto = 'sqlite:a.db'\n"
+	f.Add("", sync+"source.each = { param = 'shelf', values = ['a', 1] }\n")
+	f.Add("", sync+"source.each = { param = 'id', method = 'erp.warehouse.list.query', field = 'id' }\n")
+	f.Add("", "[apps.erp.methods.'a.set'.verify]\nmethod = 'a.get'\nparams = { id = '{id}' }\nfield = 'a.b'\nequals = '{b}'\n")
+	f.Add("", "[sales]\nto = 'sqlite:a.db'\n[stock.main]\nreserve = 2\n")
 	f.Add("data_dir = '''", "'''\n")
 	f.Add("[[apps]]\n", "key ＝ “1”\n")
 	f.Add("\xef\xbb\xbf", "[apps.\"\\u001b[2J\"]\n\"a\\nb\" = 1\n")

@@ -2,7 +2,9 @@ package jsonutil_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/signpace/signpace/internal/util/jsonutil"
@@ -17,6 +19,17 @@ type request struct {
 	Selection
 	Values map[string]string `json:"values"`
 	Body   json.RawMessage   `json:"body"`
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add([]byte(` {"values":[ ],"ids":[],"count":1,"body":[]} x`))
+	f.Add([]byte(`[]`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		_, _, err := jsonutil.Decode[request](data)
+		if wrong, ok := errors.AsType[*jsonutil.TypeError](err); ok && strings.Contains(wrong.Field, "Selection") {
+			t.Errorf("the error names a struct: %v", err)
+		}
+	})
 }
 
 func TestDecode(t *testing.T) {
