@@ -100,7 +100,9 @@ func NewRunner(ctx context.Context, cfg config.Sync, opts Options) (*Runner, err
 	if opts.Observer != nil {
 		opts.Sink = observerSink{opts.Observer}
 	} else if opts.Sink == nil {
-		opts.Sink = sink.Open(cfg.To, sink.Options{Sync: cfg.Name, Table: cfg.Table, Secret: cfg.Secret, Drop: cfg.Drop})
+		opts.Sink = sink.Open(cfg.To, sink.Options{
+			Sync: cfg.Name, Table: cfg.Table, Secret: cfg.Secret, Drop: cfg.Drop, NeverMarks: !cfg.Source.IsReadWhole(),
+		})
 	}
 	return &Runner{
 		live:          newPool(limiter.Low, poolSize(opts.Limits)),

@@ -148,3 +148,16 @@ func TestDetailsAreFetchedInBatches(t *testing.T) {
 		})
 	}
 }
+
+func TestASyncOfOrdersLeavesTheUsersDeletedAtAlone(t *testing.T) {
+	bubble(t, "", func(t *testing.T) {
+		s := newShop(t, taobao, toTable)
+		s.open("main", spread(3, time.Hour)...)
+		s.Advance(time.Minute)
+		s.inTable("UPDATE rows SET deleted_at = 'mine', data = '{}', modified_at = NULL; SELECT 0")
+		s.Advance(25 * time.Hour) // a recheck repairs the rows
+		if kept := s.inTable("SELECT count(*) FROM rows WHERE deleted_at = 'mine' AND data <> '{}'"); kept != 3 {
+			t.Errorf("%d of 3 rows were repaired and kept the user's value", kept)
+		}
+	})
+}

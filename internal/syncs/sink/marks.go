@@ -78,6 +78,9 @@ func (t *table) Migrate(ctx context.Context) (pending string, err error) {
 // withAnyLayout does work with deleted_at if it can. It tries that every time, because
 // a row may be marked as soon as the user has added the column.
 func (t *table) withAnyLayout(ctx context.Context, work func(layout) error) error {
+	if t.neverMarks {
+		return work(withoutMarks)
+	}
 	err := t.withColumn(ctx, func() error { return work(withMarks) })
 	if errors.Is(err, ErrMissingColumn) {
 		return work(withoutMarks)

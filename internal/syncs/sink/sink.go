@@ -39,6 +39,9 @@ type Options struct {
 	Secret string          // signs webhooks; with "" they are sent unsigned
 	Drop   []jsonpath.Path // what is removed from the data of every record
 	Mapper *Mapper         // makes typed rows of the records, for a database; may be nil
+	// NeverMarks says that the sync cannot see deletions. Writes and reads then ignore
+	// deleted_at, which may be a column that the user added for a purpose of their own.
+	NeverMarks bool
 }
 
 // WriteOptions ask a write for more work.
@@ -123,27 +126,29 @@ func open(target destination.Target, opts Options) *guardedSink {
 	if g.err != nil {
 		return g
 	}
+	useTable := func(t *table, err error) {
+		if g.err = err; err == nil {
+			t.neverMarks = opts.NeverMarks
+			g.inner = withMapper(t, opts.Mapper)
+		}
+	}
 	address := target.Address()
 	switch target.Kind() {
 	case destination.JSONL:
 		g.inner = newJSONL(address, name)
 		g.queue = localQueue(filepath.Join(address, name+destination.DaySuffix))
 	case destination.SQLite:
-		g.inner = newSQLite(address, name, opts.Mapper)
+		file := newSQLite(address, name, opts.Mapper)
+		file.neverMarks = opts.NeverMarks
+		g.inner = file
 		g.queue = localQueue(address)
 	case destination.Postgres:
-		g.use(newPostgres(address, name))
+		useTable(newPostgres(address, name))
 		g.text.refusesNUL = true
 	case destination.MySQL:
-		g.use(newMySQL(address, name))
+		useTable(newMySQL(address, name))
 	case destination.Webhook:
 		g.inner = newWebhook(address, opts.Sync, opts.Secret)
 	}
 	return g
-}
-
-func (g *guardedSink) use(t *table, err error) {
-	if g.err = err; err == nil {
-		g.inner = withMapper(t, g.mapper)
-	}
 }

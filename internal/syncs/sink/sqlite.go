@@ -22,9 +22,10 @@ const sqliteOptions = "_txlock=immediate&_pragma=busy_timeout(4000)&_pragma=jour
 // A sqliteSink writes to the file that is at path now. It reconnects when the file
 // changes, because a connection to a deleted file accepts rows that nobody can read.
 type sqliteSink struct {
-	path    string
-	dialect dialect
-	mapper  *Mapper
+	path       string
+	dialect    dialect
+	mapper     *Mapper
+	neverMarks bool
 
 	lock   fileLock // guards the fields below
 	table  sqlBackend
@@ -162,7 +163,9 @@ func (s *sqliteSink) connect() error {
 		return err
 	}
 	s.db = db
-	s.table = withMapper(newTable(db, s.dialect), s.mapper)
+	t := newTable(db, s.dialect)
+	t.neverMarks = s.neverMarks
+	s.table = withMapper(t, s.mapper)
 	return nil
 }
 

@@ -60,9 +60,10 @@ func (d dialect) noRows(columns int) string {
 // A table is a sink in an SQL database.
 type table struct {
 	dialect
-	db        *sql.DB
-	app       string // whose rows these are, if the table has that column
-	isolation sql.IsolationLevel
+	db         *sql.DB
+	app        string // whose rows these are, if the table has that column
+	isolation  sql.IsolationLevel
+	neverMarks bool // see Options
 	// missingSchema returns the statements that create what is missing.
 	missingSchema func(context.Context) ([]string, error)
 	// alterFailedAt is when deleted_at could last not be added, or nil.
