@@ -194,11 +194,16 @@ func TestALostReplyUndoesNoSaleAndALateWriteIsUndone(t *testing.T) {
 func TestAWholeImportListsTheShopAgain(t *testing.T) {
 	withMerchant(t, given, 400, func(m merchant) {
 		m.show(7, 9) // a sale that nobody has seen
-		lists := m.calls("onsale")
+		wholeLists := func() int {
+			return len(m.Calls(func(c sandbox.Call) bool {
+				return strings.Contains(c.Method, "onsale") && c.Params["page_no"] == "1" && c.Params["start_modified"] == ""
+			}))
+		}
+		lists := wholeLists()
 		m.give(0, 400, 10)
 		m.Advance(time.Minute)
 		m.wantShown(0, 400, 10)
-		m.equal("lists", m.calls("onsale"), lists+1)
+		m.equal("lists", wholeLists(), lists+1)
 		m.equal("writes", m.calls("quantity.update"), 1)
 		m.equal("matched", m.status().Matched, 400)
 	})
