@@ -121,7 +121,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 	}
 	d.stock = d.newStockGroups()
 	parts := service.Options{
-		Store: dir.Store, Maintenance: dir, Log: d.log, Upstream: d.apps.upstream, Runner: d.apps.runner,
+		Store: dir.Store, Maintenance: dir, Keys: dir.Keys, Log: d.log, Upstream: d.apps.upstream, Runner: d.apps.runner,
 		Disk: dir.Disk, DamagedReplies: dir.DamagedReplies, Now: opts.Now, Running: d.background, Stock: d.stock,
 		Reloader: opts.Reloader,
 	}

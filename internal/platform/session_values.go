@@ -119,9 +119,7 @@ func (a *App) CheckLinkValues(values map[string]string) error {
 		if err := a.checkValue(name, values[name]); err != nil {
 			return err
 		}
-		isValue := func(p part) bool { return p.variable == sessionValue && p.member == name }
-		isShown := slices.ContainsFunc(a.Description.Tokens.Link.Query, func(p Param) bool { return slices.ContainsFunc(p.Value, isValue) })
-		if !isShown && len(a.hostsOf(name)) == 0 {
+		if !a.IsInLink(name) {
 			return fieldError("values."+name, "is not part of the link; after the consent, give it with `signpace session add --value`")
 		}
 	}
@@ -187,4 +185,12 @@ func MergeValues(old, newer map[string]string) map[string]string {
 	maps.Copy(merged, old)
 	maps.Copy(merged, newer)
 	return merged
+}
+
+// IsInLink reports whether a session's value is needed to make its authorisation link.
+func (a *App) IsInLink(name string) bool {
+	link := a.Description.Tokens.Link
+	isValue := func(p part) bool { return p.variable == sessionValue && p.member == name }
+	isShown := func(p Param) bool { return slices.ContainsFunc(p.Value, isValue) }
+	return link != nil && (slices.ContainsFunc(link.Query, isShown) || len(a.hostsOf(name)) > 0)
 }

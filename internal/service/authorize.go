@@ -61,6 +61,7 @@ func (s *Service) authorize(ctx context.Context, appName, name, by string, req a
 	}
 	expiresAt := s.now().Add(linkLifetime).Truncate(time.Second).UTC()
 	pending := link{Session: name, MadeBy: by, Proof: s.makerProof(appName, by, state), Values: req.Values, Replace: req.Replace, ExpiresAt: expiresAt}
+	pending.Sealed, pending.MadeAt = s.sealLink(state, address), s.now().UTC()
 	if err := s.links.add(ctx, appName, state, pending); err != nil {
 		return apitypes.AuthorizeLink{}, err
 	}

@@ -36,12 +36,14 @@ func (s *Service) SettleJobs(ctx context.Context, req apitypes.BulkSettlement) (
 // RetryJobs queues the selected jobs again. It skips a job that was partly done,
 // because a retry would repeat that part.
 func (s *Service) RetryJobs(ctx context.Context, selection apitypes.Selection) (apitypes.Changed, error) {
-	return s.changeJobs(ctx, selection, jobChange{"retry", func(job *scheduler.Job, now time.Time) error {
-		if isPartlyDone(*job) {
-			return Errorf(Conflict, "job %s was partly done; submit the failed part as a new job, or retry this job by itself", job.ID)
-		}
-		return s.retryInOrder(job, now)
-	}}, inSequenceOrder)
+	return s.changeJobs(ctx, selection, jobChange{"retry", s.retryWhole}, inSequenceOrder)
+}
+
+func (s *Service) retryWhole(job *scheduler.Job, now time.Time) error {
+	if isPartlyDone(*job) {
+		return Errorf(Conflict, "job %s was partly done; submit the failed part as a new job, or retry this job by itself", job.ID)
+	}
+	return s.retryInOrder(job, now)
 }
 
 // CancelJobs cancels the selected jobs.
@@ -60,7 +62,7 @@ func (s *Service) DeleteJobs(ctx context.Context, selection apitypes.Selection) 
 		for _, id := range ids {
 			deletions.Go(func() error {
 				_, err := s.deleteJob(ctx, id.String(), &guard, func(j scheduler.Job) error { return checkSelected(&j, selection) })
-				return tally.add(ctx, id.String(), err)
+				return tally.add(id.String(), err)
 			})
 		}
 		return deletions.Wait()
@@ -68,25 +70,29 @@ func (s *Service) DeleteJobs(ctx context.Context, selection apitypes.Selection) 
 }
 
 func (s *Service) changeJobs(ctx context.Context, selection apitypes.Selection, change jobChange, order jobOrder, details ...slog.Attr) (apitypes.Changed, error) {
+	return s.bulk(ctx, access.Submit, change.action, selection, order, func(ids []scheduler.ID, tally *tally) error {
+		return s.amendJobs(ctx, ids, selection, change, tally)
+	}, details...)
+}
+
+func (s *Service) amendJobs(ctx context.Context, ids []scheduler.ID, selection apitypes.Selection, change jobChange, tally *tally) error {
 	amend := func(j *scheduler.Job) error {
-		if err := checkSelected(j, selection); err != nil {
+		if err := cmp.Or(requireApp(ctx, access.Submit, j.App), checkSelected(j, selection)); err != nil {
 			return err
 		}
 		return s.applyChange(ctx, change, j)
 	}
-	return s.bulk(ctx, access.Submit, change.action, selection, order, func(ids []scheduler.ID, tally *tally) error {
-		var failure error
-		err := scheduler.AmendAll(ctx, s.store, ids, amend, func(id scheduler.ID, err error) {
-			failure = cmp.Or(failure, tally.add(ctx, id.String(), jobError(id.String(), err)))
-		})
-		return cmp.Or(err, failure)
-	}, details...)
+	var failure error
+	err := scheduler.AmendAll(ctx, s.store, ids, amend, func(id scheduler.ID, err error) {
+		failure = cmp.Or(failure, tally.add(id.String(), jobError(id.String(), err)))
+	})
+	return cmp.Or(err, failure)
 }
 
 // checkSelected refuses a job that has left the selected state since it was listed.
 func checkSelected(j *scheduler.Job, selection apitypes.Selection) error {
 	if selection.State != "" && string(shownState(j)) != selection.State {
-		return invalid("job "+j.ID.String(), "is no longer "+selection.State)
+		return Errorf(Invalid, "job %s: is no longer %v", j.ID, message.Phrase(selection.State))
 	}
 	return nil
 }
@@ -95,29 +101,43 @@ func checkSelected(j *scheduler.Job, selection apitypes.Selection) error {
 func (s *Service) bulk(ctx context.Context, role access.Role, name string, selection apitypes.Selection, order jobOrder,
 	act func([]scheduler.ID, *tally) error, details ...slog.Attr,
 ) (apitypes.Changed, error) {
-	tally := &tally{result: apitypes.Changed{Reasons: []string{}}}
+	tally := new(tally)
 	var selected []selectedJob
 	err := requireOptionalApp(ctx, role, selection.App)
 	if err == nil {
 		selected, err = s.selectJobs(ctx, selection, tally)
 	}
 	if err == nil {
-		slices.SortFunc(selected, order)
-		var ids []scheduler.ID
-		for _, j := range slices.Compact(selected) {
-			ids = append(ids, j.id)
-		}
-		err = act(ids, tally)
+		err = act(orderedIDs(selected, order), tally)
 	}
+	s.auditBulk(ctx, name, selection, tally, details, err)
+	changed := apitypes.Changed{Changed: tally.result.Changed, Skipped: tally.result.Skipped, Reasons: []string{}}
+	for _, skipped := range tally.result.Reasons {
+		changed.Reasons = append(changed.Reasons, say(ctx, skipped.Reason))
+	}
+	return changed, err
+}
+
+func (s *Service) auditBulk(ctx context.Context, name string, selection apitypes.Selection, tally *tally, details []slog.Attr, err error) {
 	details = append(details, slog.Int("changed", tally.result.Changed), slog.Int("skipped", tally.result.Skipped))
 	s.Audit(ctx, Change{Action: "jobs." + name, App: selection.App, Object: describeSelection(selection), Details: details}, err)
-	return tally.result, err
+}
+
+// orderedIDs sorts the jobs in place, and returns each ID once.
+func orderedIDs(jobs []selectedJob, order jobOrder) []scheduler.ID {
+	slices.SortFunc(jobs, order)
+	ids := make([]scheduler.ID, len(jobs))
+	for i, j := range jobs {
+		ids[i] = j.id
+	}
+	return slices.Compact(ids)
 }
 
 // A selectedJob is the little that is kept of each job, since there may be millions.
 type selectedJob struct {
-	id    scheduler.ID
-	order uint64 // 0 if the job was selected by its ID
+	id       scheduler.ID
+	order    uint64 // 0 if the job was selected by its ID
+	attempts int    // when the job was counted
 }
 
 // A jobOrder is the order of a bulk change. It matters because the queue runs meanwhile.
@@ -145,20 +165,25 @@ func (s *Service) selectJobs(ctx context.Context, selection apitypes.Selection, 
 	for _, text := range selection.IDs {
 		if id, ok := parseID(text); ok {
 			selected = append(selected, selectedJob{id: id})
-		} else if err := tally.add(ctx, text, jobError(text, scheduler.ErrNoJob)); err != nil {
+		} else if err := tally.add(text, jobError(text, scheduler.ErrNoJob)); err != nil {
 			return nil, err
 		}
 	}
 	if err := checkState(filter.State); err != nil || len(selection.IDs) > 0 {
 		return selected, err
 	}
+	err = s.eachVisibleJob(ctx, filter, func(j *scheduler.Job) { selected = append(selected, selectedJob{id: j.ID, order: j.Order}) })
+	return selected, err
+}
+
+func (s *Service) eachVisibleJob(ctx context.Context, filter scheduler.Filter, visit func(*scheduler.Job)) error {
 	for filter.Limit = apitypes.MaxPage; ; {
 		page, err := s.visibleJobs(ctx, filter)
-		for _, j := range page.Jobs {
-			selected = append(selected, selectedJob{j.ID, j.Order})
+		for i := range page.Jobs {
+			visit(&page.Jobs[i])
 		}
 		if err != nil || page.Next == 0 {
-			return selected, err
+			return err
 		}
 		filter.Before = page.Next
 	}
@@ -167,11 +192,11 @@ func (s *Service) selectJobs(ctx context.Context, selection apitypes.Selection, 
 // A tally counts the results of a bulk change. It is safe for concurrent use.
 type tally struct {
 	mu     sync.Mutex
-	result apitypes.Changed
+	result BulkResult
 }
 
 // add counts one job. It returns err unless that is a refusal.
-func (t *tally) add(ctx context.Context, id string, err error) error {
+func (t *tally) add(id string, err error) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	refusal, refused := errors.AsType[*Error](err)
@@ -186,7 +211,7 @@ func (t *tally) add(ctx context.Context, id string, err error) error {
 		}
 		t.result.Skipped++
 		if t.result.Skipped <= maxReasons {
-			t.result.Reasons = append(t.result.Reasons, say(ctx, refusal.Detail))
+			t.result.Reasons = append(t.result.Reasons, SkippedJob{id, refusal.Detail})
 		}
 	}
 	return nil

@@ -25,8 +25,15 @@ type JobQuery struct {
 	App, State, Session, Method, Key string
 	OrderingKey                      string
 	Label                            string // a part of the label
+	Search                           JobSearch
 	Cursor                           string
 	Limit                            int
+}
+
+func (q JobQuery) filter() scheduler.Filter {
+	return scheduler.Filter{
+		App: q.App, State: scheduler.State(q.State), Session: q.Session, Method: q.Method, Key: q.Key, OrderingKey: q.OrderingKey, Label: q.Label,
+	}
 }
 
 // Jobs lists jobs, newest first.
@@ -34,17 +41,8 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 	if err := requireOptionalApp(ctx, access.Read, q.App); err != nil {
 		return apitypes.Jobs{}, err
 	}
-	f := scheduler.Filter{
-		App:          q.App,
-		State:        scheduler.State(q.State),
-		Session:      q.Session,
-		Method:       q.Method,
-		Key:          q.Key,
-		OrderingKey:  q.OrderingKey,
-		Label:        q.Label,
-		PayloadBytes: summaryBytes,
-		Limit:        min(q.Limit, apitypes.MaxPage),
-	}
+	f := q.filter()
+	f.PayloadBytes, f.Limit = summaryBytes, min(q.Limit, apitypes.MaxPage)
 	if f.Limit == 0 {
 		f.Limit = DefaultPage
 	}
@@ -58,7 +56,7 @@ func (s *Service) Jobs(ctx context.Context, q JobQuery) (apitypes.Jobs, error) {
 		}
 		f.Before = before
 	}
-	page, err := s.visibleJobs(ctx, f)
+	page, err := s.searchJobs(ctx, f, q)
 	list := apitypes.Jobs{Jobs: make([]apitypes.Job, len(page.Jobs))}
 	reasons := s.newWaitReasons()
 	for i, job := range page.Jobs {

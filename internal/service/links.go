@@ -33,6 +33,8 @@ type link struct {
 	Proof     string            `json:"proof,omitempty"`   // see makerProof
 	Values    map[string]string `json:"values,omitempty"`  // for the session; none is a secret
 	Replace   bool              `json:"replace,omitempty"`
+	Sealed    []byte            `json:"sealed,omitempty"` // the state and the address, encrypted
+	MadeAt    time.Time         `json:"made_at,omitzero"`
 	ExpiresAt time.Time         `json:"expires_at"`
 	Failures  int               `json:"failures,omitempty"` // codes that gave the session no tokens
 
@@ -45,7 +47,7 @@ type link struct {
 }
 
 // links are the links of one app, by the hash of their state. The store never
-// holds a state, so a copy of the store gives nobody a working link.
+// holds a state in clear, so a copy of the store gives nobody a working link.
 type links map[string]link
 
 func hashState(state string) string {

@@ -58,6 +58,7 @@ const (
 	opDoctor         operation = "examine"
 
 	opAuthorize           operation = "make authorisation links"
+	opRevokeLink          operation = "revoke authorisation links"
 	opOpenLink            operation = "open authorisation links"
 	opFinishAuthorization operation = "finish authorisations"
 )
@@ -112,6 +113,8 @@ func (o localOwner) do(ctx context.Context, req request) (resp response, err err
 		resp.Session, resp.Created, err = s.putSession(ctx, o.app, req.Text, req.Session)
 	case opAuthorize:
 		resp.Link, err = s.authorize(ctx, o.app, req.Text, req.By, req.Authorize)
+	case opRevokeLink:
+		err = s.revokeLink(ctx, o.app, req.Text)
 	case opOpenLink:
 		resp.Link.URL, err = s.openLink(ctx, o.app, req.Text)
 	case opFinishAuthorization:

@@ -66,6 +66,7 @@ type Options struct {
 	Store       Store
 	Maintenance Maintenance
 	Log         *slog.Logger
+	Keys        *tokens.Keyring
 	// Upstream returns the upstream of an app, or nil if the app is not running here.
 	Upstream func(app string) *upstream.Upstream
 	// Runner returns the runner of a sync, or nil if the sync is not running here.
@@ -92,6 +93,7 @@ type Service struct {
 	reloader       Reloader
 	log            *slog.Logger
 	links          *linkStore
+	keys           *tokens.Keyring
 	upstream       func(app string) *upstream.Upstream
 	runner         func(app, sync string) *syncs.Runner
 	stock          *stock.Groups
@@ -121,6 +123,7 @@ func New(cfg *config.Config, opts Options) *Service {
 		maintenance:    opts.Maintenance,
 		reloader:       opts.Reloader,
 		log:            opts.Log,
+		keys:           opts.Keys,
 		links:          newLinkStore(opts.Store, opts.Now),
 		upstream:       opts.Upstream,
 		jobReads:       semaphore.NewWeighted(maxJobReads),

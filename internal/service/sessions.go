@@ -33,7 +33,7 @@ func (s *Service) Session(ctx context.Context, app, name string) (apitypes.Sessi
 // A SessionQuery selects sessions. An empty field, and a Limit of 0, select all.
 type SessionQuery struct {
 	App, State string
-	Name       string // a part of the name, in any case
+	Name       string // a part of the session's or the seller's name, in any case
 	Cursor     string
 	Limit      int
 }
@@ -101,7 +101,7 @@ func (s *Service) appendSessions(ctx context.Context, list *apitypes.Sessions, n
 			return err
 		}
 		for _, record := range page {
-			if !strings.Contains(strings.ToLower(record.Name), strings.ToLower(q.Name)) {
+			if !containsFold(q.Name, record.Name, cmp.Or(record.SellerName, record.SellerID)) {
 				continue
 			}
 			view := s.sessionView(ctx, record)
@@ -130,33 +130,61 @@ func (s *Service) SessionsByTimeLeft(ctx context.Context, app string, limit int)
 		if app != "" && app != name || !canSee(ctx, name) {
 			continue
 		}
-		first, err := s.store.FirstSessions(ctx, name, tokens.ByTrouble, limit)
-		if err == nil && len(first) < limit {
-			// Sessions with an unknown expiry are not in that index.
-			var rest []tokens.Record
-			rest, err = s.store.Sessions(ctx, name, "", limit)
-			first = append(first, slices.DeleteFunc(rest, func(r tokens.Record) bool { return !r.TroubleAt().IsZero() })...)
-		}
+		first, err := s.firstToEnd(ctx, name, limit)
 		if err != nil {
 			return nil, err
 		}
 		records = append(records, first...)
 	}
-	end := func(r tokens.Record) int64 {
-		switch {
-		case r.Unusable():
-			return 0
-		case r.ExpiresAt.IsZero():
-			return math.MaxInt64
-		}
-		return r.ExpiresAt.Unix()
-	}
-	slices.SortStableFunc(records, func(a, b tokens.Record) int { return cmp.Compare(end(a), end(b)) })
+	slices.SortStableFunc(records, byEnd)
 	views := make([]apitypes.Session, min(len(records), limit))
 	for i := range views {
 		views[i] = s.sessionView(ctx, records[i])
 	}
 	return views, nil
+}
+
+// firstToEnd returns the limit sessions of an app that end first. The index is by TroubleAt,
+// which is never after a session's end, so it is read until no later entry can end sooner.
+func (s *Service) firstToEnd(ctx context.Context, app string, limit int) ([]tokens.Record, error) {
+	var records []tokens.Record
+	for size := 2 * limit; size > 0; size *= 8 {
+		var err error
+		if records, err = s.store.FirstSessions(ctx, app, tokens.ByTrouble, size); err != nil {
+			return nil, err
+		}
+		if len(records) < size {
+			break
+		}
+		unreadFrom := records[size-1].TroubleAt().Unix()
+		slices.SortStableFunc(records, byEnd)
+		if endOf(records[limit-1]) <= unreadFrom {
+			return records[:limit], nil
+		}
+	}
+	// Sessions with an unknown expiry are not in that index.
+	for after := ""; len(records) < limit; {
+		page, err := s.store.Sessions(ctx, app, after, limit)
+		if err != nil || len(page) == 0 {
+			return records, err
+		}
+		after = page[len(page)-1].Name
+		records = append(records, slices.DeleteFunc(page, func(r tokens.Record) bool { return !r.TroubleAt().IsZero() })...)
+	}
+	slices.SortStableFunc(records, byEnd)
+	return records[:limit], nil
+}
+
+func byEnd(a, b tokens.Record) int { return cmp.Compare(endOf(a), endOf(b)) }
+
+func endOf(r tokens.Record) int64 {
+	switch {
+	case r.Unusable():
+		return 0
+	case r.ExpiresAt.IsZero():
+		return math.MaxInt64
+	}
+	return r.ExpiresAt.Unix()
 }
 
 // shortLivedSessions names the app's active sessions that one failed refresh would
