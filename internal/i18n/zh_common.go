@@ -15,6 +15,11 @@ var commonMessages = message.Catalogue{
 	"%sm": "%s 分钟",
 	"%ss": "%s 秒",
 
+	"queued":    "排队中",
+	"uncertain": "结果未知",
+	"failed":    "失败",
+	"canceled":  "已取消",
+
 	"at least %s":    "至少 %s",
 	"%s session":     "%s 个会话",
 	"%s sessions":    "%s 个会话",

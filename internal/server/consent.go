@@ -8,6 +8,7 @@ import (
 	"net/http"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/i18n"
 	"github.com/signpace/signpace/internal/service"
 )
 
@@ -21,10 +22,10 @@ const consentPolicy = "default-src 'none'; style-src 'unsafe-inline'; img-src da
 
 // A consentPage is what a seller sees on coming back from the platform.
 type consentPage struct {
-	Status int
-	Result string // selects the text in consent.html
-	Seller *apitypes.Seller
-	Detail string
+	Status                  int
+	Result                  string // selects the text in consent.html
+	Seller                  *apitypes.Seller
+	Detail, DetailInChinese string
 }
 
 // finishAuthorization is open to anyone: the state in its query takes the place of the token.
@@ -80,9 +81,9 @@ func consentPageFor(session apitypes.Session, err error) consentPage {
 	case refused && refusal.Kind == service.NotFound:
 		return consentPage{Status: http.StatusNotFound, Result: "no link"}
 	case refused && refusal.Kind == service.Invalid:
-		return consentPage{Status: http.StatusBadRequest, Result: "no consent", Detail: refusal.Error()}
+		return consentPage{Status: http.StatusBadRequest, Result: "no consent", Detail: refusal.Error(), DetailInChinese: i18n.Chinese.Say(refusal.Detail)}
 	case refused && refusal.Kind == service.Conflict:
-		return consentPage{Status: http.StatusConflict, Result: "other seller", Detail: refusal.Error()}
+		return consentPage{Status: http.StatusConflict, Result: "other seller"} // the cause is for the operator, in the log
 	}
 	// The cause may name hosts and files, so only the log has it.
 	return consentPage{Status: http.StatusFailedDependency, Result: "failed"}

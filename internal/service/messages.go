@@ -26,7 +26,7 @@ func invalidf(field, format string, args ...any) error {
 }
 
 // say returns a message in the language of a request's reader.
-func say(ctx context.Context, m message.Message) string { return i18n.FromContext(ctx).Say(m) }
+func say(ctx context.Context, m message.Message) string { return i18n.Say(ctx, m) }
 
 // asInvalid turns a *platform.FieldError into an *Error.
 func asInvalid(err error) error {

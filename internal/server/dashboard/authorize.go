@@ -4,37 +4,37 @@ import (
 	"net/http"
 
 	"github.com/signpace/signpace/internal/apitypes"
+	"github.com/signpace/signpace/internal/service"
 )
 
-// A linkView is an authorisation link that has just been made.
-type linkView struct {
-	apitypes.AuthorizeLink
-	App, Name string
-	Replace   bool
-}
-
-// authorizeSession shows the link without a redirect, which would put it in the browser's history.
 func (d *dashboard) authorizeSession(req *request) error {
-	view := linkView{App: req.field("app"), Name: req.field("name"), Replace: req.field("replace") != ""}
-	var err error
-	view.AuthorizeLink, err = d.Service.Authorize(req.r.Context(), view.App, view.Name, apitypes.AuthorizeRequest{Replace: view.Replace})
-	if p, ok := req.refusal(err); ok {
-		return d.showSession(req, p.Status, p.Detail)
+	app, name := req.field("app"), req.field("name")
+	if err := req.checkSessionForm(); err != nil {
+		return d.finishSessionForm(req, err, "")
 	}
+	existing, ask, err := d.needsConfirmation(req)
 	if err != nil {
 		return err
 	}
-	return render(req, http.StatusOK, "authorize-link", view)
+	if ask {
+		return render(req, http.StatusOK, "confirm-session", sessionConfirmation{Session: existing, Path: "/ui/session/authorize"})
+	}
+	_, err = d.Service.Authorize(req.r.Context(), app, name, apitypes.AuthorizeRequest{
+		Replace: req.field("replace") != "",
+		Values:  req.sessionValues(d.Service.SessionWays(app).LinkValues),
+	})
+	return d.finishSessionForm(req, err, "")
 }
 
-// appsWithConsentPage names the apps that the session's page can make a link for.
-func (d *dashboard) appsWithConsentPage(view sessionView) []string {
-	var names []string
-	for _, app := range view.Apps {
-		isOffered := view.State == "" || app.Name == view.App
-		if isOffered && d.Service.HasConsentPage(app.Name) {
-			names = append(names, app.Name)
-		}
+func (d *dashboard) revokeLink(req *request) error {
+	err := d.Service.RevokeLink(req.r.Context(), req.field("app"), req.field("name"), req.field("link"))
+	return d.finishSessionForm(req, err, "revoked")
+}
+
+// pendingLinks returns the links of an app, if the user may see them.
+func (d *dashboard) pendingLinks(req *request, app string) ([]service.PendingLink, error) {
+	if !req.mayAdminister() || !d.Service.HasConsentPage(app) {
+		return nil, nil
 	}
-	return names
+	return d.Service.PendingLinks(req.r.Context(), app)
 }

@@ -24,6 +24,9 @@ const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 
 // maxFormBytes is far more than two tokens or a page of job IDs need.
 const maxFormBytes = 128 << 10
 
+// maxBulkFormBytes holds a confirmation of about five million jobs.
+const maxBulkFormBytes = 16 << 20
+
 // Options configure the dashboard.
 type Options struct {
 	Service *service.Service
@@ -64,6 +67,8 @@ func (d *dashboard) routes() map[string]handler {
 		"GET /ui/sessions":            requireSignIn(d.sessions),
 		"GET /ui/session":             requireSignIn(d.session),
 		"POST /ui/session":            requireSignIn(d.putSession),
+		"POST /ui/session/remove":     requireSignIn(d.removeSession),
+		"POST /ui/session/revoke":     requireSignIn(d.revokeLink),
 		"POST /ui/session/refresh":    requireSignIn(d.refreshSession),
 		"POST /ui/session/authorize":  requireSignIn(d.authorizeSession),
 	}
@@ -86,14 +91,18 @@ func (d *dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header.Set("X-Frame-Options", "DENY")
 	header.Set("Referrer-Policy", "same-origin") // no-referrer would remove the Origin from our own forms
 	header.Set("Cache-Control", "no-store")
-	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	d.mux.ServeHTTP(w, r)
 }
 
 func (d *dashboard) serve(w http.ResponseWriter, r *http.Request, handle handler) {
 	lang := localeOf(r)
 	who, formToken := d.signedIn(r)
-	r = r.WithContext(access.NewContext(i18n.NewContext(r.Context(), lang.language()), who))
+	limit := int64(maxFormBytes)
+	if r.URL.Path == "/ui/jobs" && who.Role >= access.Submit {
+		limit = maxBulkFormBytes
+	}
+	r.Body = http.MaxBytesReader(w, r.Body, limit)
+	r = r.WithContext(access.NewContext(i18n.NewPageContext(r.Context(), lang.language()), who))
 	req := &request{
 		locale:    lang,
 		w:         w,

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signpace/signpace/internal/util/jsonutil"
 	"github.com/signpace/signpace/internal/util/text"
 )
 
@@ -41,7 +42,11 @@ type excerpt struct {
 // newExcerpt never decodes a number, so each keeps its digits. A string, such as
 // an XML reply, is shown as its text.
 func newExcerpt(raw json.RawMessage) excerpt {
-	result := excerpt{Text: string(raw), Size: text.Size(int64(len(raw)))}
+	result := excerpt{Size: text.Size(int64(len(raw)))}
+	if len(raw) <= 6*maxExcerpt { // an escape has six bytes
+		raw = jsonutil.Unescape(raw)
+	}
+	result.Text = string(raw)
 	var (
 		unquoted string
 		indented bytes.Buffer

@@ -2,10 +2,13 @@ package dashboard
 
 import (
 	"net/http"
+	"net/url"
+	"slices"
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/service"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // pageSize is the length of every list.
@@ -18,6 +21,9 @@ const (
 	uncertain = "uncertain"
 	canceled  = "canceled"
 )
+
+// verifying is what a job waits for while it is read back.
+const verifying = "verify"
 
 var jobStates = []string{queued, "running", uncertain, failed, "succeeded", canceled}
 
@@ -34,20 +40,29 @@ func (req *request) jobQuery() service.JobQuery {
 		App:         req.field("app"),
 		State:       req.field("state"),
 		Session:     req.field("session"),
-		Method:      req.field("method"),
 		Key:         req.field("key"),
 		OrderingKey: req.field("ordering_key"),
-		Label:       req.field("label"),
+		Search:      service.JobSearch{Text: req.field("q"), Method: req.field("method"), Label: req.field("label")},
 		Cursor:      req.field("cursor"),
 		Limit:       pageSize,
 	}
 }
 
+// filterFields returns the names and values that jobQuery reads, without the cursor.
+func filterFields(q service.JobQuery) []string {
+	return []string{
+		"state", q.State, "app", q.App, "session", q.Session, "key", q.Key, "ordering_key", q.OrderingKey,
+		"q", q.Search.Text, "method", q.Search.Method, "label", q.Search.Label,
+	}
+}
+
+// Fields returns the filter, for a form to send on.
+func (j jobsView) Fields() url.Values { return queryValues(filterFields(j.Query)...) }
+
 // Link returns the URL of the same filter with another state and page.
 func (j jobsView) Link(state, cursor string) string {
-	query := j.Query
-	return link("/ui/jobs", "state", state, "app", query.App, "session", query.Session, "method", query.Method,
-		"key", query.Key, "ordering_key", query.OrderingKey, "label", query.Label, "cursor", cursor)
+	j.Query.State = state
+	return link("/ui/jobs", append(filterFields(j.Query), "cursor", cursor)...)
 }
 
 func (d *dashboard) jobs(req *request) error {
@@ -61,8 +76,7 @@ func (d *dashboard) jobs(req *request) error {
 	if err != nil {
 		return err
 	}
-	// A bulk change cannot filter by either key, so it would change more jobs than are listed.
-	if view.Query.Key == "" && view.Query.OrderingKey == "" && len(view.Jobs.Jobs) > 0 {
+	if len(view.Jobs.Jobs) > 0 {
 		view.Actions = actionsByState[view.Query.State]
 	}
 	return render(req, http.StatusOK, "jobs", view)
@@ -70,9 +84,10 @@ func (d *dashboard) jobs(req *request) error {
 
 type jobView struct {
 	apitypes.Job
-	DueAt   time.Time
-	Expiry  time.Time
-	Offered []action
+	DueAt    time.Time
+	Expiry   time.Time
+	Offered  []action
+	Obstacle message.Message // to a plain retry
 }
 
 func (d *dashboard) job(req *request) error {
@@ -83,8 +98,23 @@ func (d *dashboard) job(req *request) error {
 	view := jobView{Job: job, Offered: actionsByState[job.State]}
 	view.DueAt, _ = time.Parse(time.RFC3339, job.RunAt) // zero if the job has no run_at
 	view.Expiry, _ = time.Parse(time.RFC3339, job.ExpiresAt)
-	if job.WaitingFor == "retry" {
+	switch job.WaitingFor {
+	case "retry":
 		view.Offered = []action{retry, cancel}
+	case verifying:
+		view.Offered = []action{done, notDone}
+	}
+	if i := slices.Index(view.Offered, retry); i >= 0 {
+		var canForce bool
+		if view.Obstacle, canForce, err = d.Service.RetryObstacle(req.r.Context(), job.ID); err != nil {
+			return err
+		}
+		view.Offered = slices.Clone(view.Offered)
+		if canForce {
+			view.Offered[i] = force
+		} else if !view.Obstacle.IsZero() {
+			view.Offered = slices.Delete(view.Offered, i, i+1)
+		}
 	}
 	return render(req, http.StatusOK, "job", view)
 }

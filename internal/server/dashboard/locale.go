@@ -69,6 +69,8 @@ func (l locale) Other() locale {
 
 func (l locale) translate(phrase string) string { return l.language().Label(phrase) }
 
+func (l locale) say(m message.Message) string { return l.language().SayOnPage(m) }
+
 func (l locale) language() i18n.Language {
 	if l == chinese {
 		return i18n.Chinese
@@ -108,7 +110,7 @@ var labels = map[string]map[string]string{
 	},
 	"done by": {"retry": "Retried by", "cancel": "Canceled by", "settle": "Settled by"},
 	"action": {
-		string(retry): "Retry", string(cancel): "Cancel",
+		string(retry): "Retry", string(force): "Force a retry", string(cancel): "Cancel",
 		string(done): "Settle as done", string(notDone): "Settle as not done",
 	},
 }
@@ -129,6 +131,10 @@ var notices = map[string]string{
 	"inconclusive":  "The tokens are saved. No harmless call could show whether they work.",
 	"refreshed":     "The session is refreshed.",
 	string(retry):   "The job was queued again.",
+	string(force):   "The job was queued again.",
+	"revoked":       "The link is revoked.",
+	"removed":       "The session is removed.",
+	"jobs-wait":     "The session is removed. These jobs wait until its seller is added again, or you cancel them.",
 	string(cancel):  "The job is canceled.",
 	string(done):    "The job is settled as done.",
 	string(notDone): "The job is settled as not done.",
@@ -141,11 +147,7 @@ func (l locale) notice(query url.Values) string {
 	if err != nil {
 		return l.translate(notices[query.Get("notice")])
 	}
-	notice := fmt.Sprintf(l.translate("Changed %s."), l.language().Say(message.Count(changed, "job")))
-	if skipped, _ := strconv.Atoi(query.Get("skipped")); skipped > 0 {
-		notice += fmt.Sprintf(l.translate(" Skipped %d whose state no longer allows it."), skipped)
-	}
-	return notice
+	return fmt.Sprintf(l.translate("Changed %s."), l.countJobs(changed))
 }
 
 func (l locale) duration(d time.Duration) string {

@@ -71,7 +71,12 @@ func TestSettleAndCancel(t *testing.T) {
 			{u.submitUncertain(), "done", "succeeded"}, {u.submitUncertain(), "not-done", "failed"}, {u.Submit(later), "cancel", "canceled"},
 		} {
 			u.wantPage(u.get("/ui/jobs/"+c.id), 200, "/ui/jobs/"+c.id+"/"+c.action)
-			u.wantPage(u.post("/ui/jobs/"+c.id+"/"+c.action), 200)
+			page := u.post("/ui/jobs/" + c.id + "/" + c.action)
+			if c.action != "cancel" {
+				u.wantJobState(c.id, "uncertain")
+				page = u.confirm(page)
+			}
+			u.wantPage(page, 200)
 			u.wantJobState(c.id, c.state)
 			u.wantPage(u.post("/ui/jobs/"+c.id+"/done"), 409, "only an uncertain job")
 		}
@@ -95,7 +100,7 @@ func TestBulkChangesNeedConfirmationAndRespectTheFilter(t *testing.T) {
 
 		u.SubmitMany(60, later)
 		other := u.Submit(`{"app":"sms","method":"GET /openapi/sms/report","key":"k","run_at":"2099-01-01 00:00:00"}`)
-		u.wantNoText(u.get("/ui/jobs?state=queued&key=k"), `name="scope"`)
+		u.wantPage(u.post("/ui/jobs", "state", "queued", "key", "k", "action", "cancel", "scope", "all"), 200, ">1 job<")
 		first := u.get("/ui/jobs?state=queued&app=erp")
 		u.wantNoText(first, "sms/report")
 		u.wantNoText(u.get(u.find(first, `rel="next" href="([^"]+)"`)), `rel="next"`)
@@ -130,7 +135,7 @@ func TestPastedTokensAreUsedAndNeverShown(t *testing.T) {
 			}
 		}
 		save(400, "holds a space", "access_token", s.AccessToken+" x")
-		save(400, "expires_at", "access_token", s.AccessToken, "expires_at", s.RefreshToken)
+		save(400, "the expiry is not a time", "access_token", s.AccessToken, "expires_at", s.RefreshToken)
 		save(200, "2000-01-20 08:00:00", "access_token", s.AccessToken+"\n", "refresh_token", s.RefreshToken, "expires_at", "2000-01-20T08:00")
 		id := u.Submit(read)
 		u.Advance(time.Second)
@@ -150,7 +155,7 @@ func TestSessionsAreListedAPageAtATime(t *testing.T) {
 			u.AddSession("erp", fmt.Sprintf("shop-%02d", i), time.Duration(100-i)*24*time.Hour)
 		}
 		urgent := u.get("/ui/sessions")
-		u.wantPage(urgent, 200, "shop-59", "least time left")
+		u.wantPage(urgent, 200, "shop-59", "Next page")
 		u.wantNoText(urgent, "shop-00")
 		first := u.get("/ui/sessions?state=all")
 		u.wantNoText(first, "shop-50")

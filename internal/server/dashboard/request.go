@@ -28,6 +28,8 @@ var parsedTemplates = sync.OnceValue(func() map[locale]*template.Template {
 			"duration":   l.duration,
 			"relative":   l.relative,
 			"explain":    l.explain,
+			"say":        l.say,
+			"countJobs":  l.countJobs,
 			"number":     formatNumber[int],
 			"number64":   formatNumber[int64],
 			"formatTime": formatTime,
@@ -124,6 +126,14 @@ func (req *request) nearestPage() string {
 	return "/"
 }
 
+func (req *request) maySubmit() bool {
+	return access.FromContext(req.r.Context()).Role >= access.Submit
+}
+
+func (req *request) mayAdminister() bool {
+	return access.FromContext(req.r.Context()).Role >= access.Admin
+}
+
 // field returns a value of the form or the query. It trims spaces, which pasting often adds.
 func (req *request) field(name string) string { return strings.TrimSpace(req.r.Form.Get(name)) }
 
@@ -138,7 +148,7 @@ func (req *request) redirect(path string, query ...string) error {
 func (req *request) refusal(err error) (*apitypes.Problem, bool) {
 	p, ok := problem.From(err)
 	if refused, isService := errors.AsType[*service.Error](err); isService {
-		p.Detail = req.language().Say(refused.Detail)
+		p.Detail = req.say(refused.Detail)
 	}
 	return p, ok
 }
@@ -164,14 +174,19 @@ func (d *dashboard) showError(req *request, err error) {
 
 // link adds a query of names and values to a path, leaving out the empty values.
 func link(path string, query ...string) string {
+	values := queryValues(query...)
+	if len(values) == 0 {
+		return path
+	}
+	return path + "?" + values.Encode()
+}
+
+func queryValues(query ...string) url.Values {
 	values := url.Values{}
 	for i := 0; i+1 < len(query); i += 2 {
 		if query[i+1] != "" {
 			values.Set(query[i], query[i+1])
 		}
 	}
-	if len(values) == 0 {
-		return path
-	}
-	return path + "?" + values.Encode()
+	return values
 }

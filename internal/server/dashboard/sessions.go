@@ -4,11 +4,10 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"strings"
+	"strconv"
 	"time"
 
 	"github.com/signpace/signpace/internal/apitypes"
-	"github.com/signpace/signpace/internal/server/problem"
 	"github.com/signpace/signpace/internal/service"
 )
 
@@ -21,6 +20,7 @@ type sessionsView struct {
 	App, State, Name, Cursor string
 	Apps                     []apitypes.App
 	States                   []string
+	Links                    []service.PendingLink
 }
 
 func (d *dashboard) sessions(req *request) error {
@@ -38,19 +38,39 @@ func (d *dashboard) sessions(req *request) error {
 		return err
 	}
 	if view.State == "" && view.Name == "" {
-		view.Sessions.Sessions, err = d.Service.SessionsByTimeLeft(ctx, view.App, pageSize)
+		view.Sessions, err = d.sessionsByTimeLeft(ctx, view)
 	} else {
 		view.Sessions, err = d.sessionsInState(ctx, view)
 	}
 	if err != nil {
 		return err
 	}
+	for _, app := range view.Apps {
+		if view.Cursor != "" || view.App != "" && view.App != app.Name {
+			continue
+		}
+		links, err := d.pendingLinks(req, app.Name)
+		if err != nil {
+			return err
+		}
+		view.Links = append(view.Links, links...)
+	}
 	return render(req, http.StatusOK, "sessions", view)
 }
 
-// Partial reports whether the list by time left may have left sessions out.
-func (s sessionsView) Partial() bool {
-	return s.State == "" && s.Name == "" && len(s.Sessions.Sessions) == pageSize
+// sessionsByTimeLeft takes the number of sessions on earlier pages as its cursor.
+func (d *dashboard) sessionsByTimeLeft(ctx context.Context, view sessionsView) (list apitypes.Sessions, err error) {
+	skipped, err := strconv.ParseUint(cmp.Or(view.Cursor, "0"), 10, 24)
+	if err != nil {
+		return list, service.Errorf(service.Invalid, "the address of this page is damaged")
+	}
+	end := int(skipped) + pageSize
+	first, err := d.Service.SessionsByTimeLeft(ctx, view.App, end+1)
+	if len(first) > end {
+		list.NextCursor = strconv.Itoa(end)
+	}
+	list.Sessions = first[min(int(skipped), len(first)):min(end, len(first))]
+	return list, err
 }
 
 func (d *dashboard) sessionsInState(ctx context.Context, view sessionsView) (apitypes.Sessions, error) {
@@ -64,83 +84,4 @@ func (d *dashboard) sessionsInState(ctx context.Context, view sessionsView) (api
 // tokenRefused reports whether a session ended before its expiry time.
 func tokenRefused(s apitypes.Session) bool {
 	return s.State == "expired" && (s.ExpiresAt == nil || s.ExpiresAt.After(time.Now()))
-}
-
-func isMissing(err error) bool {
-	p, ok := problem.From(err)
-	return ok && p.Status == http.StatusNotFound
-}
-
-// A sessionView is a session with the form for its tokens. A session that does not
-// exist yet has no State.
-type sessionView struct {
-	apitypes.Session
-	Apps     []apitypes.App
-	LinkApps []string // the apps for which the page offers a link
-	Refusal  string
-}
-
-func (d *dashboard) session(req *request) error { return d.showSession(req, http.StatusOK, "") }
-
-func (d *dashboard) showSession(req *request, status int, refusal string) error {
-	ctx := req.r.Context()
-	view := sessionView{Session: apitypes.Session{App: req.field("app"), Name: req.field("name")}, Refusal: refusal}
-	if view.Name != "" {
-		session, err := d.Service.Session(ctx, view.App, view.Name)
-		switch {
-		case err == nil:
-			view.Session = session
-		case !isMissing(err):
-			return err
-		}
-	}
-	var err error
-	view.Apps, err = d.Service.Apps(ctx)
-	if err != nil {
-		return err
-	}
-	view.LinkApps = d.appsWithConsentPage(view)
-	return render(req, status, "session", view)
-}
-
-func (d *dashboard) putSession(req *request) error {
-	tokens := apitypes.SessionRequest{
-		AccessToken:  req.field("access_token"),
-		RefreshToken: req.field("refresh_token"),
-		Code:         req.field("code"),
-		ExpiresAt:    req.field("expires_at"),
-		SellerID:     req.field("seller_id"),
-		Replace:      req.field("replace") != "",
-		Check:        true,
-	}
-	session, _, err := d.Service.PutSession(req.r.Context(), req.field("app"), req.field("name"), tokens)
-	if p, ok := req.refusal(err); ok {
-		return d.showSession(req, p.Status, maskSecrets(p.Detail, tokens))
-	}
-	if err != nil {
-		return err
-	}
-	return req.redirect("/ui/session", "app", req.field("app"), "name", req.field("name"), "notice", cmp.Or(session.Check, "saved"))
-}
-
-// maskSecrets removes the pasted values from a message. A platform may quote a code,
-// and the user may have pasted a token into the expiry field.
-func maskSecrets(message string, tokens apitypes.SessionRequest) string {
-	for _, pasted := range []string{tokens.AccessToken, tokens.RefreshToken, tokens.Code, tokens.ExpiresAt} {
-		if len(pasted) > 4 { // a shorter value is not a token, and would match ordinary words
-			message = strings.ReplaceAll(message, pasted, "…")
-		}
-	}
-	return message
-}
-
-func (d *dashboard) refreshSession(req *request) error {
-	_, err := d.Service.RefreshSession(req.r.Context(), req.field("app"), req.field("name"))
-	if p, ok := req.refusal(err); ok {
-		return d.showSession(req, p.Status, p.Detail)
-	}
-	if err != nil {
-		return err
-	}
-	return req.redirect("/ui/session", "app", req.field("app"), "name", req.field("name"), "notice", "refreshed")
 }

@@ -49,8 +49,17 @@ async function refresh() {
 // A notice describes one action, so it must not appear again after a reload.
 if (document.getElementById("notice")) {
   const url = new URL(location.href);
-  for (const name of ["notice", "changed", "skipped"]) url.searchParams.delete(name);
+  for (const name of ["notice", "changed"]) url.searchParams.delete(name);
   history.replaceState(null, "", url);
+}
+
+// Over plain HTTP a page has no clipboard object, so the older command copies the selection.
+for (const button of document.querySelectorAll("button[data-copied]")) {
+  button.hidden = false;
+  button.addEventListener("click", () => {
+    getSelection().selectAllChildren(button.form.querySelector(".copy"));
+    if (document.execCommand("copy")) button.textContent = button.dataset.copied;
+  });
 }
 
 // Back and reload then show a form's answer again, and do not ask to send the form.
