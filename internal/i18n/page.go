@@ -23,9 +23,9 @@ var pageClauses = map[string]translation{
 	"if they are that seller's, give its id with --seller-id, or seller_id": {
 		en: "if they are that seller’s, paste them with the seller’s id", zh: "如果令牌确属该卖家，请同时填写卖家 ID",
 	},
-	"resume it with `signpace app resume %s`":                      {en: "resume %s on the overview", zh: "可在概览页恢复 %s"},
+	"resume it with `signpace app resume %s`":                      {en: "resume %s on the overview", zh: "可在总览页恢复 %s"},
 	"`signpace session show` says what to do":                      {en: "the session’s page says what to do", zh: "处理方法见会话页面"},
-	"`signpace status` says if the store or a limit is in the way": {en: "the overview says if the store or a limit is in the way", zh: "是否受存储或限流影响，见概览页"},
+	"`signpace status` says if the store or a limit is in the way": {en: "the overview says if the store or a limit is in the way", zh: "是否受存储或限流影响，见总览页"},
 	"import tokens with `signpace session add`":                    {en: "paste tokens instead", zh: "请改为粘贴令牌"},
 }
 

@@ -26,6 +26,9 @@ var routeRoles = map[string]access.Role{
 
 	"POST /ui/apps/{app}/pause": access.Admin, "POST /ui/apps/{app}/resume": access.Admin, "POST /ui/syncs/{name}/run": access.Admin,
 	"POST /ui/session": access.Admin, "POST /ui/session/refresh": access.Admin, "POST /ui/session/authorize": access.Admin,
+	"POST /ui/session/remove": access.Admin, "POST /ui/session/revoke": access.Admin,
+
+	"GET /ui/answer": access.None, // it shows only the answers of the same sign-in
 }
 
 func TestEveryPageKeepsToEveryRole(t *testing.T) {

@@ -58,15 +58,14 @@ func TestBulkConfirmationsInChromium(t *testing.T) {
 	chooseAll("retry")
 	env.Inject(sandbox.Fault{Platform: "yihuitong", Kind: sandbox.FaultDrop})
 	holdNext.Store(true)
-	_, err := chromedp.RunResponse(b.ctx, chromedp.Evaluate[chromedp.Void](
-		`{ const button = document.querySelector("#confirm button"); button.click(); setTimeout(() => button.click(), 600); }`))
-	must(t, err)
-	b.waitForText("已更改 1 个任务")
+	b.waitFor(`[0, 600].map(delay => setTimeout(() => document.querySelector("#confirm button").click(), delay))`)
+	b.do(chromedp.WaitVisible("#notice"))
+	b.waitForText("已处理 1 个任务")
 	awaitUncertain(t, env, first)
 	b.waitFor(`setTimeout(() => history.back())`)
 	b.do(chromedp.WaitVisible("#confirm"))
 	b.clickAndLoad("#confirm button")
-	b.waitForText("已更改 1 个任务")
+	b.waitForText("已处理 1 个任务")
 	if job := env.Job(first); job.State != "uncertain" || job.Attempts != 2 || holdNext.Load() {
 		t.Fatalf("three taps left %+v", job)
 	}

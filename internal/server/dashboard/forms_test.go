@@ -113,13 +113,16 @@ func TestAddingAndRemovingASession(t *testing.T) {
 }
 
 func TestALinkCanBeSeenAgainAndRevoked(t *testing.T) {
-	request(t, shopWithConsent("http://127.0.0.1:1", "http://127.0.0.1:1/taobao"), func(t *testing.T, u *user) {
+	request(t, shopWithConsent("http://127.0.0.1:1", "http://127.0.0.1:1/taobao")+daemontest.Access("submit", "submit"), func(t *testing.T, u *user) {
 		const shown = `id="link"[^>]*>([^<]+)`
 		made := u.find(u.post("/ui/session/authorize", "adding", "yes", "app", "shop", "name", "mian"), shown)
 		page := u.get(u.find(u.get("/ui/sessions"), `href="(/ui/session\?[^"]+mian)"`))
 		if again := u.find(page, shown); again != made {
 			t.Errorf("the link %s is shown as %s", made, again)
 		}
+		u.signInWith(daemontest.TokenOf("submit"))
+		u.wantNoText(u.get("/ui/session?app=shop&name=mian"), `id="link"`)
+		u.signIn()
 		address, err := url.Parse(made)
 		must(t, err)
 		callback := "GET /oauth/callback/shop?state=" + address.Query().Get("state")

@@ -57,6 +57,8 @@ func TestUncertainWriteIsRetriedOnlyAfterConfirmation(t *testing.T) {
 		u.Inject(sandbox.Fault{Kind: sandbox.FaultDrop})
 		u.wantPage(u.confirm(confirmation), 200, "queued again")
 		u.Advance(time.Second)
+		u.wantPage(u.confirm(confirmation), 200, "queued again")
+		u.Advance(25 * time.Hour) // the first answer is forgotten
 		u.wantPage(u.confirm(confirmation), 200, "do it twice")
 		if job := u.Job(id); job.Attempts != 2 || job.State != "uncertain" {
 			t.Errorf("one confirmation, sent twice, left %+v", job)
