@@ -128,6 +128,11 @@ func (s *Service) CancelCounted(ctx context.Context, c Counted) (BulkResult, err
 	return s.changeCounted(ctx, c, cancelChange, newestFirst)
 }
 
+// DismissCounted is DismissJobs for counted jobs.
+func (s *Service) DismissCounted(ctx context.Context, c Counted) (BulkResult, error) {
+	return s.changeCounted(ctx, c, dismissChange, newestFirst)
+}
+
 // SettleCounted is SettleJobs for counted jobs.
 func (s *Service) SettleCounted(ctx context.Context, c Counted, done bool) (BulkResult, error) {
 	return s.changeCounted(ctx, c, settleChange(done), newestFirst, slog.Bool("done", done))

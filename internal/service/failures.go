@@ -43,7 +43,7 @@ func (s *Service) DismissJobsUntil(ctx context.Context, selection apitypes.Selec
 		var failure error
 		err := scheduler.AmendAll(ctx, s.store, ids, amend, func(id scheduler.ID, err error) {
 			if !errors.Is(err, errLeft) {
-				failure = cmp.Or(failure, tally.add(ctx, id.String(), jobError(id.String(), err)))
+				failure = cmp.Or(failure, tally.add(id.String(), jobError(id.String(), err)))
 			}
 		})
 		return cmp.Or(err, failure)

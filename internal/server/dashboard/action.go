@@ -19,6 +19,7 @@ const (
 	retry   action = "retry"
 	force   action = "force"
 	cancel  action = "cancel"
+	dismiss action = "dismiss"
 	done    action = "done"
 	notDone action = "not-done"
 )
@@ -26,7 +27,7 @@ const (
 var actionsByState = map[string][]action{
 	queued:    {cancel},
 	uncertain: {done, notDone, retry},
-	failed:    {retry},
+	failed:    {retry, dismiss},
 	canceled:  {retry},
 }
 
@@ -74,6 +75,8 @@ func (d *dashboard) changeJob(req *request) error {
 		_, err = d.Service.RetryJob(ctx, job.ID, act == force)
 	case cancel:
 		_, err = d.Service.CancelJob(ctx, job.ID)
+	case dismiss:
+		_, err = d.Service.DismissJob(ctx, job.ID)
 	case done, notDone:
 		_, err = d.Service.SettleJob(ctx, job.ID, apitypes.Settlement{Done: new(act == done)})
 	default:
@@ -152,6 +155,8 @@ func (d *dashboard) apply(ctx context.Context, act action, counted service.Count
 		return d.Service.RetryCounted(ctx, counted)
 	case cancel:
 		return d.Service.CancelCounted(ctx, counted)
+	case dismiss:
+		return d.Service.DismissCounted(ctx, counted)
 	default:
 		return d.Service.SettleCounted(ctx, counted, act == done)
 	}

@@ -62,8 +62,8 @@ func TestBulkConfirmationsInChromium(t *testing.T) {
 	b.do(chromedp.WaitVisible("#notice"))
 	b.waitForText("已处理 1 个任务")
 	awaitUncertain(t, env, first)
-	b.waitFor(`setTimeout(() => history.back())`)
-	b.do(chromedp.WaitVisible("#confirm"))
+	_, err := chromedp.RunResponse(b.ctx, chromedp.Evaluate[chromedp.Void](`history.back()`))
+	must(t, err)
 	b.clickAndLoad("#confirm button")
 	b.waitForText("已处理 1 个任务")
 	if job := env.Job(first); job.State != "uncertain" || job.Attempts != 2 || holdNext.Load() {

@@ -31,6 +31,8 @@ func openBrowser(t *testing.T) browser {
 	must(t, err)
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path),
 		chromedp.Flag("no-sandbox", os.Getuid() == 0), chromedp.Flag("accept-lang", "zh-CN"))
+	// chromedp sees no load event for a page that comes from this cache.
+	options = append(options, chromedp.Flag("disable-back-forward-cache", true))
 	for _, flag := range []string{"disable-background-networking", "disable-component-update", "disable-sync", "disable-quic", "no-first-run"} {
 		options = append(options, chromedp.Flag(flag, true))
 	}

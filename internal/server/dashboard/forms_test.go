@@ -61,6 +61,9 @@ func TestARetryThatCannotWorkSaysWhy(t *testing.T) {
 			u.wantNoText(u.get("/ui/jobs/"+id), `id="retry"`)
 		}
 		u.wantNoText(u.get("/ui/jobs/"+expired), `id="force"`)
+		u.wantPage(u.post("/ui/jobs/"+expired+"/dismiss"), 200, "Dismissed by")
+		u.wantPage(u.confirm(u.post("/ui/jobs", "state", "failed", "action", "dismiss", "id", overtaken)), 200, "Changed 1 job.")
+		u.wantPage(u.get("/ui/jobs/"+overtaken), 200, "Dismissed by")
 		u.wantPage(u.get("/ui/jobs/"+overtaken), 200, `id="force"`)
 		u.confirm(u.post("/ui/jobs/" + overtaken + "/force"))
 		u.Advance(time.Minute)

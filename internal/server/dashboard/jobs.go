@@ -98,6 +98,9 @@ func (d *dashboard) job(req *request) error {
 	view := jobView{Job: job, Offered: actionsByState[job.State]}
 	view.DueAt, _ = time.Parse(time.RFC3339, job.RunAt) // zero if the job has no run_at
 	view.Expiry, _ = time.Parse(time.RFC3339, job.ExpiresAt)
+	if job.Dismissed {
+		view.Offered = []action{retry}
+	}
 	switch job.WaitingFor {
 	case "retry":
 		view.Offered = []action{retry, cancel}

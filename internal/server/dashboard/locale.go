@@ -108,9 +108,9 @@ var labels = map[string]map[string]string{
 		"throttled": "Throttled", "quota": "Quota spent", "session": "Token refused",
 		"clock": "Timestamp refused", "blocked": "Key refused", "rejected": "Rejected",
 	},
-	"done by": {"retry": "Retried by", "cancel": "Canceled by", "settle": "Settled by"},
+	"done by": {"retry": "Retried by", "cancel": "Canceled by", "settle": "Settled by", "dismiss": "Dismissed by"},
 	"action": {
-		string(retry): "Retry", string(force): "Force a retry", string(cancel): "Cancel",
+		string(retry): "Retry", string(force): "Force a retry", string(dismiss): "Dismiss|job", string(cancel): "Cancel",
 		string(done): "Settle as done", string(notDone): "Settle as not done",
 	},
 }
@@ -132,6 +132,7 @@ var notices = map[string]string{
 	"refreshed":     "The session is refreshed.",
 	string(retry):   "The job was queued again.",
 	string(force):   "The job was queued again.",
+	string(dismiss): "The failure is dismissed.",
 	"revoked":       "The link is revoked.",
 	"removed":       "The session is removed.",
 	"jobs-wait":     "The session is removed. These jobs wait until its seller is added again, or you cancel them.",

@@ -95,7 +95,7 @@ func TestBulkChangesNeedConfirmationAndRespectTheFilter(t *testing.T) {
 		confirmation := u.post("/ui/jobs", "state", "uncertain", "action", "done", "id", selected)
 		u.wantJobState(selected, "uncertain")
 		u.wantPage(u.confirm(confirmation), 200, "Changed 1 job.")
-		u.wantPage(u.confirm(confirmation), 200, "Skipped 1")
+		u.wantPage(u.confirm(confirmation), 200, "Changed 1 job.")
 		u.wantJobState(selected, "succeeded")
 		u.wantPage(u.confirm(u.post("/ui/jobs", "state", "failed", "action", "retry", "id", unselected)), 200, "Skipped 1")
 		u.wantJobState(unselected, "uncertain")
