@@ -115,7 +115,9 @@ func Open(ctx context.Context, app config.App, opts Options) (*Upstream, error) 
 		Log:        opts.Log,
 		Usable: func(session string) {
 			u.recount.Notify()
-			opts.Usable(session)
+			if opts.Usable != nil {
+				opts.Usable(session)
+			}
 		},
 	})
 	c.Clock().OnJump(time.Minute, u.manager.ClockCorrected)
