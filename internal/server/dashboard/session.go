@@ -25,6 +25,11 @@ type sessionView struct {
 	Typed   typedFields
 }
 
+// MayRefresh reports whether a refresh could work. A session at risk has one planned if so.
+func (v sessionView) MayRefresh() bool {
+	return v.Ways.Refresh && (v.State != "at_risk" || v.NextRefreshAt != nil)
+}
+
 // typedFields are the fields of a refused form that are no secrets.
 type typedFields struct {
 	ExpiresAt, SellerID string
