@@ -20,6 +20,7 @@ type Status struct {
 	Syncs     []Sync          `json:"syncs"`
 	Stock     []StockReport   `json:"stock,omitempty"`
 	Callbacks []CallbackQueue `json:"callbacks,omitempty"`
+	Incidents []Incident      `json:"incidents,omitempty"` // of the last day, the latest first
 	Disk      *Disk           `json:"disk,omitempty"`
 }
 
@@ -176,6 +177,17 @@ type Condition struct {
 	Count    int      `json:"count,omitempty"`
 	// Shops names some of the affected sessions, for the dashboard and alerts.
 	Shops string `json:"-"`
+}
+
+// An Incident is a time during which a condition held. Its ends are as health was sampled.
+type Incident struct {
+	Name     string    `json:"name"` // of the condition
+	Severity Severity  `json:"severity"`
+	App      string    `json:"app,omitempty"`
+	Sync     string    `json:"sync,omitempty"`
+	Shops    string    `json:"shops,omitempty"`
+	From     time.Time `json:"from"`
+	Until    time.Time `json:"until,omitzero"` // zero while it lasts
 }
 
 // HistorySpan is the time that each count of App.CallHistory covers.

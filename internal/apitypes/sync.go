@@ -8,6 +8,8 @@ type Sync struct {
 	App    string `json:"app"`
 	Method string `json:"method"`
 	To     string `json:"to"` // without credentials
+	// Windowed says that it reads ranges of time, so it can be backfilled.
+	Windowed bool `json:"-"`
 	SyncProgress
 	// LagSeconds is the time since Checkpoint, and Behind says that this is more
 	// than the schedule explains.
@@ -17,6 +19,8 @@ type Sync struct {
 	Recheck    *Recheck  `json:"recheck,omitempty"`
 	Gaps       int       `json:"gaps"`                // windows and rows that were set aside
 	FirstGap   string    `json:"first_gap,omitempty"` // the reason of the oldest gap
+	// Shops has up to 50 sessions: the failing ones, then those furthest behind.
+	Shops []SyncShop `json:"shops,omitempty"`
 	// DeletionsHeld names the sessions whose complete reads lack too many rows to be believed yet.
 	DeletionsHeld []string `json:"deletions_held,omitempty"`
 	// PendingSQL adds deleted_at to a table that the sync could not alter.
@@ -25,6 +29,14 @@ type Sync struct {
 	UnreadableTime string `json:"unreadable_time,omitempty"`
 	// UnknownStates are some of the platform's states that the sales tables hold as "other".
 	UnknownStates []string `json:"unknown_states,omitempty"`
+}
+
+// A SyncShop is how one session of a sync is doing.
+type SyncShop struct {
+	Session    string    `json:"session"`
+	Checkpoint time.Time `json:"checkpoint,omitzero"`
+	Behind     bool      `json:"behind,omitempty"`
+	Error      string    `json:"error,omitempty"`
 }
 
 // A Recheck is the scheduled rereading of a past range.

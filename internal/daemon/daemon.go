@@ -50,6 +50,7 @@ type Options struct {
 type Daemon struct {
 	opts     Options
 	log      *slog.Logger
+	warned   wait.Signal // by a line in the log
 	cfg      atomic.Pointer[config.Config]
 	tokens   atomic.Pointer[access.Tokens]
 	dir      *datadir.Dir
@@ -103,8 +104,10 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 	if err != nil {
 		return nil, err
 	}
+	warned := wait.NewSignal()
+	log := slog.New(slog.NewMultiHandler(dedupLogger(opts.Log).Handler(), warningSignal{warned}))
 	d := &Daemon{
-		opts: opts, log: dedupLogger(opts.Log), dir: dir, failed: make(chan error, 1),
+		opts: opts, log: log, warned: warned, dir: dir, failed: make(chan error, 1),
 		lifecycle: semaphore.NewWeighted(exclusive), reloaded: wait.NewSignal(),
 	}
 	d.webhooks = webhook.NewClient(opts.CallbackTransport)
@@ -163,6 +166,7 @@ func (d *Daemon) start(ctx context.Context, cfg *config.Config) error {
 	if d.dir.File != nil {
 		d.tasks.Go(func() { d.scrub(d.background) })
 	}
+	d.tasks.Go(func() { d.recordIncidents(d.background) })
 	d.startAlerts()
 	d.serve(listener)
 	return nil

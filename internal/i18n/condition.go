@@ -14,7 +14,7 @@ func (t translation) in(l Language) string {
 // A conditionText describes one kind of health condition, and quotes nothing.
 type conditionText struct {
 	title, advice translation
-	path, state   string // of the dashboard's list of affected jobs or sessions, if there is one
+	path, state   string // of the dashboard's list of what is affected, if there is one
 }
 
 // An Explanation says what a condition means and what to do. Link is the path and
@@ -28,8 +28,9 @@ func (l Language) Explain(condition, app string) Explanation {
 		return Explanation{Title: condition}
 	}
 	result := Explanation{Title: texts.title.in(l), Advice: texts.advice.in(l)}
-	if texts.path != "" {
-		result.Link = texts.path + "?" + url.Values{"app": {app}, "state": {texts.state}}.Encode()
+	result.Link = texts.path
+	if texts.state != "" {
+		result.Link += "?" + url.Values{"app": {app}, "state": {texts.state}}.Encode()
 	}
 	return result
 }
@@ -87,27 +88,27 @@ var conditionTexts = map[string]conditionText{
 	"sync_incomplete": {
 		translation{"A sync has set rows aside", "同步有数据缺口"},
 		translation{"Some rows could not be copied. List the gaps to see why, then retry or dismiss them.", "部分数据未能同步。请查看缺口及原因，再重试或忽略。"},
-		"", "",
+		"/ui/syncs", "",
 	},
 	"sync_deletions_held": {
 		translation{"Most rows of a list are missing", "列表中的大部分数据不见了"},
 		translation{"They are not marked as deleted yet. Check the shop. If they are still missing after a week, they are marked.", "这些数据尚未标记为已删除。请检查店铺。若一周后仍然缺失，将自动标记。"},
-		"", "",
+		"/ui/syncs", "",
 	},
 	"sync_table_outdated": {
 		translation{"A sync's table lacks a column", "同步的目标表缺少字段"},
 		translation{"Rows are copied, but deletions are not marked. Ask the table's owner to run the statement.", "数据仍在同步，但无法标记删除。请让表的所有者执行该语句。"},
-		"", "",
+		"/ui/syncs", "",
 	},
 	"sync_time_unreadable": {
 		translation{"A sync cannot read a time", "同步无法识别修改时间"},
 		translation{"The rows arrive without their time of change. Check which field the source names.", "数据已同步，但缺少修改时间。请检查数据源配置中的时间字段。"},
-		"", "",
+		"/ui/syncs", "",
 	},
 	"sales_state_unknown": {
 		translation{"Orders or refunds have an unknown state", "订单或退款的状态无法识别"},
 		translation{"Their status is “other”, so reports may be wrong. Add the state to the platform's description, or upgrade.", "其状态记为 other，报表可能不准确。请在平台描述文件中补充该状态，或升级版本。"},
-		"", "",
+		"/ui/syncs", "",
 	},
 	"jobs_failed": {
 		translation{"Jobs have failed", "有任务失败"},
@@ -132,6 +133,10 @@ var conditionTexts = map[string]conditionText{
 		title:  translation{"The platform refuses the key", "平台拒绝了应用密钥"},
 		advice: translation{"Correct the key and secret, reload, then resume the app.", "请更正 key 和 secret，重新加载配置，再恢复应用。"},
 	},
+	"app_banned": {
+		title:  translation{"The platform has banned an app", "应用被平台暂时封禁"},
+		advice: translation{"Jobs wait and resume by themselves. If it happens again, lower the app's rate.", "任务会等待并自动继续。如反复出现，请调低应用的速率。"},
+	},
 	"gateway_down": {
 		title:  translation{"The platform is unreachable", "平台网关无响应"},
 		advice: translation{"Jobs wait and resume by themselves. Check the network and the endpoint.", "任务会等待并自动继续。请检查网络和网关地址。"},
@@ -146,19 +151,23 @@ var conditionTexts = map[string]conditionText{
 	},
 	"sync_failing": {
 		title:  translation{"A sync is failing", "同步失败"},
-		advice: translation{"It is retried and loses nothing. Its error is shown under Syncs.", "会自动重试，不会丢失数据。错误见总览页的“同步”。"},
+		advice: translation{"It is retried and loses nothing. Its error is shown under Syncs.", "会自动重试，不会丢失数据。错误见“同步”页。"},
+		path:   "/ui/syncs",
 	},
 	"sync_behind": {
 		title:  translation{"A sync is behind", "同步滞后"},
 		advice: translation{"Unless it is catching up, check whether its app is paused or its rate is too low.", "若并非正在追赶，请检查应用是否已暂停或速率不足。"},
+		path:   "/ui/syncs",
 	},
 	"stock_failing": {
 		title:  translation{"Some stock cannot be set", "部分库存无法设置"},
 		advice: translation{"It is tried again, and other listings go on. Look up the reason, and correct the listing or the configuration.", "会自动重试，其他商品不受影响。请查看原因，并更正商品或配置。"},
+		path:   "/ui/stock",
 	},
 	"stock_held": {
 		title:  translation{"A large change of stock is held", "大批量库存清零已暂缓"},
 		advice: translation{"It would sell out most of a shop. Confirm it, or correct the quantities.", "它会使店铺的大部分商品售罄。请确认，或更正数量。"},
+		path:   "/ui/stock",
 	},
 	"store_unwritable": {
 		title:  translation{"The store cannot be written", "存储无法写入"},

@@ -14,8 +14,12 @@ var healthMessages = message.Catalogue{
 
 	"job %s has not failed, so it cannot be dismissed": "任务 %s 并未失败，无法忽略",
 
-	"app %s: %s":  "应用 %s：%s",
-	"sync %s: %s": "同步 %s：%s",
+	"some shops are affected%s":                                 "涉及店铺%s",
+	"the platform has banned it for another %s":                 "已被平台封禁，还需 %s",
+	"the held change has grown to %s, so nothing was confirmed": "暂缓的变更已增至 %s，因此未确认",
+	"look at it again":                                          "请重新查看",
+	"app %s: %s":                                                "应用 %s：%s",
+	"sync %s: %s":                                               "同步 %s：%s",
 	"the store cannot be written, so no job is accepted or started%s": "存储无法写入，任务无法提交或执行%s",
 	"the store has not answered for %s":                               "存储已 %s无响应",
 

@@ -39,6 +39,7 @@ func (s *Service) Status(ctx context.Context) (apitypes.Status, error) {
 	status, err := s.statusWithoutHealth(ctx)
 	if err == nil {
 		status.Health = s.evaluateHealth(ctx, status, s.Ready(ctx), access.FromContext(ctx))
+		status.Incidents = s.recentIncidents(ctx, status.Health)
 	}
 	return status, err
 }
@@ -77,6 +78,7 @@ func (s *Service) evaluateHealth(ctx context.Context, status apitypes.Status, st
 	facts.ChangedSellers = func(app string) []tokens.Record { return s.changedSellers(ctx, app) }
 	facts.ShortLived = func(app apitypes.App) []string { return s.shortLivedSessions(ctx, app) }
 	facts.JobSessions = func(app string, state scheduler.State) []string { return s.jobSessions(ctx, app, state) }
+	facts.GapSessions = func(sync string) []string { return s.gapSessions(ctx, sync) }
 	alertErrs := s.alertErrs.Load()
 	if alertErrs != nil {
 		facts.AlertFailures = *alertErrs
@@ -98,6 +100,15 @@ func (s *Service) jobSessions(ctx context.Context, app string, state scheduler.S
 	var names []string
 	for _, job := range jobs {
 		names = append(names, job.Session)
+	}
+	return names
+}
+
+// gapSessions ignores errors, as jobSessions does.
+func (s *Service) gapSessions(ctx context.Context, sync string) (names []string) {
+	gaps, _ := s.Gaps(ctx, sync)
+	for _, gap := range gaps.Gaps {
+		names = append(names, gap.Session)
 	}
 	return names
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"slices"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/stock"
 	"github.com/signpace/signpace/internal/stock/group"
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // SetStock stores wanted quantities, all or none.
@@ -81,8 +83,19 @@ func (s *Service) RunStock(ctx context.Context, name string, req apitypes.StockR
 }
 
 // ConfirmStock lets a group's held changes go.
-func (s *Service) ConfirmStock(ctx context.Context, name string) (result apitypes.StockConfirmed, err error) {
+func (s *Service) ConfirmStock(ctx context.Context, name string) (apitypes.StockConfirmed, error) {
+	return s.ConfirmStockSeen(ctx, name, math.MaxInt)
+}
+
+// ConfirmStockSeen is ConfirmStock, but refuses if more listings are held than the operator has seen.
+func (s *Service) ConfirmStockSeen(ctx context.Context, name string, seen int) (result apitypes.StockConfirmed, err error) {
 	g, err := s.stockGroup(ctx, access.Admin, name)
+	if err == nil && seen < math.MaxInt {
+		var view apitypes.StockGroup
+		if view, err = s.stockView(ctx, g); err == nil && view.Held > seen {
+			err = Errorf(Conflict, "the held change has grown to %v, so nothing was confirmed; look at it again", message.Count(view.Held, "listing"))
+		}
+	}
 	if err == nil {
 		result.Confirmed, err = s.stock.Confirm(ctx, g)
 	}

@@ -16,10 +16,11 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 		return apitypes.Sync{}, err
 	}
 	view := apitypes.Sync{
-		Name:   cfg.Name,
-		App:    cfg.Request.App,
-		Method: cfg.Request.Method,
-		To:     cfg.To.String(),
+		Name:     cfg.Name,
+		App:      cfg.Request.App,
+		Method:   cfg.Request.Method,
+		To:       cfg.To.String(),
+		Windowed: cfg.Source.Windowed(),
 		SyncProgress: apitypes.SyncProgress{
 			Running:       status.Running,
 			Checkpoint:    status.Checkpoint.UTC(),
@@ -39,6 +40,9 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 		UnreadableTime: status.UnreadableTime,
 		UnknownStates:  status.UnknownValues,
 		DeletionsHeld:  status.DeletionsHeld,
+	}
+	for _, shop := range status.Shops {
+		view.Shops = append(view.Shops, apitypes.SyncShop{Session: shop.Name, Checkpoint: shop.Checkpoint.UTC(), Behind: shop.Behind, Error: say(ctx, shop.Error.Load())})
 	}
 	if cfg.Stock != nil {
 		view.To = "stock:" + cfg.Stock.Group
@@ -74,14 +78,14 @@ func backfillView(ctx context.Context, b syncs.Backfill) apitypes.Backfill {
 
 // syncError turns a refusal of the sync engine into an *Error.
 func syncError(err error) error {
-	if _, ok := errors.AsType[syncs.RangeError](err); ok {
-		return Errorf(Invalid, "%v", err)
+	if refusal, ok := errors.AsType[syncs.RangeError](err); ok {
+		return Errorf(Invalid, "%v", refusal.Unwrap())
 	}
-	if _, ok := errors.AsType[syncs.UnknownGapError](err); ok {
-		return Errorf(NotFound, "%v", err)
+	if refusal, ok := errors.AsType[syncs.UnknownGapError](err); ok {
+		return Errorf(NotFound, "%v", refusal.Unwrap())
 	}
-	if _, ok := errors.AsType[syncs.StateError](err); ok {
-		return Errorf(Conflict, "%v", err)
+	if refusal, ok := errors.AsType[syncs.StateError](err); ok {
+		return Errorf(Conflict, "%v", refusal.Unwrap())
 	}
 	return err
 }

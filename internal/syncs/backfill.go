@@ -3,7 +3,6 @@ package syncs
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -58,7 +57,7 @@ func (r *Runner) Backfill(ctx context.Context, from, to time.Time, sessions []st
 		r.mu.Unlock()
 		return b, nil
 	case b.State == backfillRunning:
-		err = StateError{fmt.Errorf("sync %s is backfilling another range; wait for it, or cancel it", r.sync.Name)}
+		err = StateError{message.Errorf("sync %s is backfilling another range; wait for it, or cancel it", r.sync.Name)}
 	case b.State == backfillFailed && same:
 		b.State = backfillRunning
 		b.Error = ""
@@ -86,13 +85,13 @@ func (r *Runner) checkRange(from, to time.Time) error {
 	now := r.caller.Now()
 	switch {
 	case !src.Windowed():
-		return RangeError{fmt.Errorf("%s takes no range of time; every run of sync %s reads it whole", r.sync.Request.Method, r.sync.Name)}
+		return RangeError{message.Errorf("%s takes no range of time; every run of sync %s reads it whole", r.sync.Request.Method, r.sync.Name)}
 	case !from.Before(to):
 		return RangeError{errors.New("to: must be later than from")}
 	case from.After(now):
 		return RangeError{errors.New("from: is in the future")}
 	case src.MaxAge > 0 && from.Before(now.Add(-src.MaxAge)):
-		return RangeError{fmt.Errorf("from: %s serves changes for only the last %s; start after %s",
+		return RangeError{message.Errorf("from: %s serves changes for only the last %s; start after %s",
 			r.sync.Request.Method, text.Duration(src.MaxAge), now.Add(-src.MaxAge).In(text.China).Format("2006-01-02 15:04 MST"))}
 	}
 	return nil
@@ -103,7 +102,7 @@ func (r *Runner) CancelBackfill(ctx context.Context) (Backfill, error) {
 	r.mu.Lock()
 	if r.backfill().State != backfillRunning {
 		r.mu.Unlock()
-		return Backfill{}, StateError{fmt.Errorf("sync %s has no backfill running", r.sync.Name)}
+		return Backfill{}, StateError{message.Errorf("sync %s has no backfill running", r.sync.Name)}
 	}
 	r.state.Backfill.State = backfillCanceled
 	if r.stopBackfill != nil {
@@ -256,3 +255,7 @@ func (r *Runner) backfill() Backfill {
 	}
 	return *r.state.Backfill
 }
+
+func (e RangeError) Unwrap() error { return e.error }
+
+func (e StateError) Unwrap() error { return e.error }

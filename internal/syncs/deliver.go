@@ -3,7 +3,6 @@ package syncs
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -45,16 +44,16 @@ func (r *reader) deliver(ctx context.Context, rows []source.Row) ([]Gap, error) 
 		}
 	}
 	if withoutID > 0 {
-		reason := fmt.Sprintf("a row has no id: its field %q is missing or empty", r.sync.Source.IDFields())
+		reason := message.New("a row has no id: its field %q is missing or empty", r.sync.Source.IDFields())
 		switch {
 		case withoutID < len(rows):
 		case withoutID >= massFailure && (!r.isolate || !r.hasRows.Load()):
 			// Later windows go on, and show whether other rows have ids.
-			return nil, windowError{error: errors.New(reason + ", as in every row of the page; check the source's id"), neverGap: true}
+			return nil, windowError{error: message.Errorf("%v, as in every row of the page; check the source's id", reason), neverGap: true}
 		case !r.hasRows.Load():
-			return nil, windowError{error: errors.New(reason + "; check the source's id")}
+			return nil, windowError{error: message.Errorf("%v; check the source's id", reason)}
 		}
-		gaps = append(gaps, Gap{Reason: message.Phrase(reason).Store()})
+		gaps = append(gaps, Gap{Reason: reason.Store()})
 	}
 	for _, row := range rows {
 		r.checkTime(row)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -109,7 +108,7 @@ func (r *reader) fetchOrSplit(ctx context.Context, rows []*detailRow) error {
 		return err
 	case failure.refusal.Unavailable && !r.blamesRows():
 		// An outage is not the fault of the row, unless other calls are known to work.
-		return windowError{error: fmt.Errorf("the detail of row %s: %w", rows[0].ID, err)}
+		return windowError{error: message.Errorf("the detail of row %s: %w", rows[0].ID, err)}
 	case len(rows) == 1:
 		rows[0].refusal = err
 		return nil
@@ -138,7 +137,7 @@ func (r *reader) fetchBatch(ctx context.Context, rows []*detailRow) (missing []*
 		root := gjson.ParseBytes(reply)
 		data := detail.Path(root).Get(root)
 		if data.Type == gjson.Null {
-			return nil, windowError{error: fmt.Errorf("the reply has nothing at %q; check the detail's path", detail.Paths[0])}
+			return nil, windowError{error: message.Errorf("the reply has nothing at %q; check the detail's path", detail.Paths[0])}
 		}
 		rows[0].Data = detail.Merge(rows[0].Data, json.RawMessage(strings.TrimSpace(data.Raw)))
 		return nil, nil

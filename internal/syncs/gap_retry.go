@@ -3,12 +3,12 @@ package syncs
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 )
@@ -38,7 +38,7 @@ func (r *Runner) changeSelectedGaps(ctx context.Context, ids []int, replace func
 	err = r.changeGaps(ctx, func(list *gapList) bool {
 		for _, id := range ids {
 			if !list.has(id) {
-				unknown = UnknownGapError{fmt.Errorf("sync %s has no gap %d; it may have been filled", r.sync.Name, id)}
+				unknown = UnknownGapError{message.Errorf("sync %s has no gap %d; it may have been filled", r.sync.Name, id)}
 				return false
 			}
 		}
@@ -149,3 +149,5 @@ func (r *Runner) rowsSetAside(session string) map[string]bool {
 	}
 	return ids
 }
+
+func (e UnknownGapError) Unwrap() error { return e.error }

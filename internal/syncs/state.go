@@ -50,10 +50,11 @@ type Progress struct {
 // instead of one checkpoint for each session.
 type state struct {
 	Progress
-	Cron     string       `json:"cron"`
-	Backfill *Backfill    `json:"backfill,omitempty"`
-	Recheck  recheckState `json:"recheck,omitzero"`
-	Settings string       `json:"settings,omitempty"` // of the latest run
+	Shops    []SessionStatus `json:"shops,omitempty"` // see Status
+	Cron     string          `json:"cron"`
+	Backfill *Backfill       `json:"backfill,omitempty"`
+	Recheck  recheckState    `json:"recheck,omitzero"`
+	Settings string          `json:"settings,omitempty"` // of the latest run
 
 	Gaps     int            `json:"gaps,omitempty"`
 	FirstGap message.Stored `json:"first_gap,omitempty"` // its reason
@@ -173,4 +174,5 @@ func (r *Runner) summarize() {
 		p.CompleteSince = time.Time{}
 	}
 	r.state.Progress = p
+	r.state.Shops = r.worstSessions()
 }

@@ -1,7 +1,9 @@
 package syncs
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/signpace/signpace/internal/config"
@@ -14,6 +16,8 @@ const behindAfter = 10 * time.Minute
 // Status is the state of a sync at one moment.
 type Status struct {
 	Progress
+	// Shops are the first maxShops sessions: the failing ones, then those furthest behind.
+	Shops    []SessionStatus
 	Backfill *Backfill // the latest one, or nil
 	Recheck  *Recheck  // nil without a recheck
 	Gaps     int
@@ -28,6 +32,59 @@ type Status struct {
 	UnreadableTime string
 	Lag            time.Duration // the time since Checkpoint
 	Behind         bool          // Lag is longer than the schedule explains
+}
+
+// maxShops keeps the stored summary small, since it is rewritten during every run.
+const maxShops = 50
+
+// A SessionStatus is the progress of one session. It is stored.
+type SessionStatus struct {
+	Name       string         `json:"name"`
+	Checkpoint time.Time      `json:"checkpoint,omitzero"`
+	Error      message.Stored `json:"error,omitempty"`
+	Behind     bool           `json:"-"`
+}
+
+// worstSessions returns Status.Shops. The caller holds mu.
+func (r *Runner) worstSessions() []SessionStatus {
+	stored := map[string]time.Time{}
+	for _, s := range r.state.Shops {
+		stored[s.Name] = s.Checkpoint
+	}
+	through := func(s *session) time.Time { return later(s.through, stored[s.name]) } // s.through is zero after a start
+	compare := func(a, b *session) int {
+		switch {
+		case a.err != nil && b.err == nil:
+			return -1
+		case a.err == nil && b.err != nil:
+			return 1
+		}
+		return cmp.Or(through(a).Compare(through(b)), cmp.Compare(a.name, b.name))
+	}
+	var worst []*session
+	for _, s := range r.sessions {
+		if len(worst) == maxShops && compare(s, worst[maxShops-1]) > 0 {
+			continue
+		}
+		i, _ := slices.BinarySearchFunc(worst, s, compare)
+		worst = slices.Insert(worst, i, s)[:min(len(worst)+1, maxShops)]
+	}
+	statuses := make([]SessionStatus, len(worst))
+	for i, s := range worst {
+		statuses[i] = SessionStatus{Name: s.name, Checkpoint: cmp.Or(s.through, stored[s.name])}
+		if s.err != nil {
+			statuses[i].Error = message.Of(s.err).Store()
+		}
+	}
+	return statuses
+}
+
+func isBehind(sync config.Sync, checkpoint, now time.Time) bool {
+	if checkpoint.IsZero() {
+		return false
+	}
+	secondRun := sync.Cron.Next(sync.Cron.Next(checkpoint.Add(sync.Lag)))
+	return now.After(secondRun.Add(behindAfter))
 }
 
 // ReadStatus reads only the store, so it works on any daemon of a cluster.
@@ -49,9 +106,12 @@ func ReadStatus(ctx context.Context, store CheckpointReader, sync config.Sync, n
 		status.UnreadableTime = stored.UnreadableTime
 	}
 	if !stored.Checkpoint.IsZero() {
-		secondRun := sync.Cron.Next(sync.Cron.Next(stored.Checkpoint.Add(sync.Lag)))
 		status.Lag = max(now.Sub(stored.Checkpoint), 0)
-		status.Behind = now.After(secondRun.Add(behindAfter))
+		status.Behind = isBehind(sync, stored.Checkpoint, now)
+	}
+	status.Shops = stored.Shops
+	for i, shop := range status.Shops {
+		status.Shops[i].Behind = isBehind(sync, shop.Checkpoint, now)
 	}
 	return status, err
 }

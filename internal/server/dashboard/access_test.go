@@ -24,6 +24,10 @@ var routeRoles = map[string]access.Role{
 
 	"POST /ui/jobs": access.Submit, "POST /ui/jobs/{id}/{action}": access.Submit,
 
+	"GET /ui/syncs": access.None, "GET /ui/stock": access.None, "POST /ui/apps/{app}/dismiss": access.Submit,
+	"POST /ui/syncs/{name}/gaps": access.Admin, "POST /ui/syncs/{name}/backfill": access.Admin, "POST /ui/syncs/{name}/backfill/cancel": access.Admin,
+	"POST /ui/stock/{group}/run": access.Admin, "POST /ui/stock/{group}/confirm": access.Admin,
+
 	"POST /ui/apps/{app}/pause": access.Admin, "POST /ui/apps/{app}/resume": access.Admin, "POST /ui/syncs/{name}/run": access.Admin,
 	"POST /ui/session": access.Admin, "POST /ui/session/refresh": access.Admin, "POST /ui/session/authorize": access.Admin,
 	"POST /ui/session/remove": access.Admin, "POST /ui/session/revoke": access.Admin,
@@ -34,7 +38,7 @@ var routeRoles = map[string]access.Role{
 func TestEveryPageKeepsToEveryRole(t *testing.T) {
 	request(t, team, func(t *testing.T, u *user) {
 		u.AddSession("erp", "main", 720*time.Hour)
-		fill := strings.NewReplacer("{app}", "erp", "{name}", "items", "{id}", u.Submit(later), "{action}", "cancel")
+		fill := strings.NewReplacer("{app}", "erp", "{name}", "items", "{group}", "main", "{id}", u.Submit(later), "{action}", "cancel")
 		for _, pattern := range dashboard.Patterns() {
 			needed, ok := routeRoles[pattern]
 			if !ok {
@@ -63,6 +67,7 @@ func TestPagesHideWhatTheUserMayNotDo(t *testing.T) {
 			page, text string
 			role       access.Role
 		}{
+			{"/ui/syncs", `action="/ui/syncs`, access.Admin},
 			{"/", "/pause", access.Admin}, {"/", "Run now", access.Admin}, {"/ui/sessions", "Add a session", access.Admin},
 			{"/ui/session?app=erp&name=main", "Refresh now", access.Admin}, {"/ui/session?app=erp&name=main", "access_token", access.Admin},
 			{"/ui/jobs?state=queued", `name="action"`, access.Submit}, {"/ui/jobs?state=queued", "checkbox", access.Submit},
@@ -79,7 +84,7 @@ func TestPagesHideWhatTheUserMayNotDo(t *testing.T) {
 		u.wantPage(u.post("/ui/jobs/"+id+"/cancel"), http.StatusOK, "Canceled by</dt><dd><bdi>admin", "Submitted by</dt><dd><bdi>default")
 
 		u.signInWith(daemontest.TokenOf("other"))
-		for _, page := range []string{"/", "/ui/jobs", "/ui/sessions", "/ui/sessions?state=all", "/ui/sessions?name=main", "/ui/session"} {
+		for _, page := range []string{"/", "/ui/syncs", "/ui/stock", "/ui/jobs", "/ui/sessions", "/ui/sessions?state=all", "/ui/sessions?name=main", "/ui/session"} {
 			u.wantNoText(u.get(page), "erp")
 		}
 	})

@@ -93,6 +93,10 @@ var labels = map[string]map[string]string{
 		"running": "Running|state", "paused": "Paused", "blocked": "Blocked",
 		"stopped": "Stopped", "removed": "Removed",
 	},
+	"stock": {
+		"matched": "Matched", "pending": "To be set", "failed": "Failed", "held": "Held",
+		"skipped": "Skipped|stock", "unwanted": "No quantity given", "unlisted": "In no shop",
+	},
 	"severity": {"warning": "Warning", "critical": "Critical"},
 	"backfill": {
 		"running": "running", "done": "done", "failed": "failed", "canceled": "canceled",
@@ -108,7 +112,7 @@ var labels = map[string]map[string]string{
 		"throttled": "Throttled", "quota": "Quota spent", "session": "Token refused",
 		"clock": "Timestamp refused", "blocked": "Key refused", "rejected": "Rejected",
 	},
-	"done by": {"retry": "Retried by", "cancel": "Canceled by", "settle": "Settled by", "dismiss": "Dismissed by"},
+	"done by": {"retry": "Retried by", "cancel": "Canceled by", "settle": "Settled by", "dismiss": "Dismissed by", "supersede": "Made good by job"},
 	"action": {
 		string(retry): "Retry", string(force): "Force a retry", string(dismiss): "Dismiss|job", string(cancel): "Cancel",
 		string(done): "Settle as done", string(notDone): "Settle as not done",
@@ -121,6 +125,13 @@ func (l locale) label(kind, value string) string {
 }
 
 var notices = map[string]string{
+	"gaps-retried":      "The gaps are being read again.",
+	"gaps-dismissed":    "The gap is dismissed.",
+	"backfilling":       "The backfill has started.",
+	"backfill-canceled": "The backfill is canceled.",
+	"comparing":         "The shops are being compared.",
+	"confirmed":         "The change is confirmed, and is being sent.",
+
 	"lapsed":        "You were signed out, so nothing was done.",
 	"paused":        "The app is paused. Its sessions are still refreshed.",
 	"resumed":       "The app is running again.",

@@ -34,7 +34,7 @@ func TestPauseResumeAndSync(t *testing.T) {
 	request(t, apps+sync, func(t *testing.T, u *user) {
 		u.AddSession("erp", "main", 30*24*time.Hour)
 		u.Advance(10 * time.Minute)
-		u.wantPage(u.post("/ui/apps/erp/pause", "reason", "stocktaking"), 200, "Paused", "stocktaking", "Apps not sending: 1")
+		u.wantPage(u.post("/ui/apps/erp/pause", "reason", "stocktaking"), 200, "Paused", "stocktaking", "Something needs a look", "App erp is paused.")
 		u.wantPage(u.post("/ui/syncs/orders/run"), 409, "paused")
 		u.wantPage(u.post("/ui/apps/erp/resume"), 200, "running again")
 		asked := time.Now()

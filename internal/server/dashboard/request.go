@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/signpace/signpace/internal/access"
 	"github.com/signpace/signpace/internal/apitypes"
@@ -36,6 +37,8 @@ var parsedTemplates = sync.OnceValue(func() map[locale]*template.Template {
 			"seconds":    seconds,
 			"link":       link,
 			"rateChart":  newRateChart,
+			"isPast":     func(t time.Time) bool { return t.Before(time.Now()) },
+			"noCommands": withoutCommands,
 			"percent":    percent,
 			"excerpt":    newExcerpt,
 			"refused":    tokenRefused,

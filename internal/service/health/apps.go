@@ -36,6 +36,9 @@ func (r *report) platform(app apitypes.App) {
 	if app.State == apitypes.AppStopped {
 		r.addForApp(app.Name, warning("app_stopped", 0), "no daemon owns it; another takes over within 15 seconds, if one is running with this app")
 	}
+	if left := app.BannedUntil.Sub(r.Now); left > longBan {
+		r.addForApp(app.Name, warning("app_banned", 0), "the platform has banned it for another %v; jobs wait and resume by themselves", left.Round(time.Second))
+	}
 	if !app.DownSince.IsZero() {
 		r.addForApp(app.Name, warning("gateway_down", 0), "the platform does not answer; jobs wait and resume by themselves; check the network and the endpoint")
 	}

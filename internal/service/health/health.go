@@ -19,6 +19,7 @@ import (
 // The thresholds of the warnings.
 const (
 	maxQueueAge    = 15 * time.Minute
+	longBan        = time.Minute // a shorter ban is a part of pacing
 	quotaPercent   = 90
 	maxClockOffset = 30 * time.Second
 	lowDisk        = 256 << 20 // bytes
@@ -41,6 +42,8 @@ type Facts struct {
 	AlertFailures []message.Message
 	// JobSessions returns the sessions of some of an app's uncertain or recently failed jobs.
 	JobSessions func(app string, state scheduler.State) []string
+	// GapSessions returns the session of each of a sync's gaps.
+	GapSessions func(sync string) []string
 	// Private allows messages to name sessions, and to quote errors.
 	Private bool
 	// WholeStore also allows them to quote errors that may concern any app.
@@ -111,7 +114,14 @@ func (r *report) addForApp(app string, c apitypes.Condition, format string, args
 func (r *report) addForSync(s apitypes.Sync, c apitypes.Condition, format string, args ...any) {
 	c.App = s.App
 	c.Sync = s.Name
-	r.add(c, "sync %s: %v", s.Name, message.New(format, args...))
+	var shops message.Message
+	if r.Private {
+		c.Shops = listShops(r.sessionsOfSync(s, c.Name))
+	}
+	if c.Shops != "" {
+		shops = message.New("some shops are affected%v", r.quote(c.Shops))
+	}
+	r.add(c, "sync %s: %v", s.Name, message.Clauses(message.New(format, args...), shops))
 }
 
 // quote returns a detail in brackets, if the reader may see it.

@@ -15,13 +15,46 @@ func (r *report) nameShops() {
 		return
 	}
 	for i, c := range r.conditions {
-		names := slices.Compact(slices.Sorted(slices.Values(r.affectedSessions(c))))
-		names = slices.DeleteFunc(names, func(name string) bool { return name == "" })
-		if len(names) > namesInReport {
-			names = append(names[:namesInReport], "…")
+		if c.Sync == "" {
+			r.conditions[i].Shops = listShops(r.affectedSessions(c))
 		}
-		r.conditions[i].Shops = strings.Join(names, ", ")
 	}
+}
+
+func listShops(names []string) string {
+	names = slices.Compact(slices.Sorted(slices.Values(names)))
+	names = slices.DeleteFunc(names, func(name string) bool { return name == "" })
+	if len(names) > namesInReport {
+		names = append(names[:namesInReport], "…")
+	}
+	return strings.Join(names, ", ")
+}
+
+// sessionsOfSync returns the sessions that a condition of a sync affects. A fault of its
+// table or its mapping affects all.
+func (r *report) sessionsOfSync(s apitypes.Sync, condition string) (names []string) {
+	switch condition {
+	case "sync_incomplete":
+		return r.GapSessions(s.Name)
+	case "sync_deletions_held":
+		return s.DeletionsHeld
+	}
+	for _, shop := range s.Shops {
+		isSpared := condition == "sync_failing" && s.Failing > 0 && shop.Error == "" || condition == "sync_behind" && !shop.Behind
+		if !isSpared {
+			names = append(names, shop.Session)
+		}
+	}
+	return names
+}
+
+func (r *report) stockSessions(app string, counted func(apitypes.StockReport) bool) (names []string) {
+	for _, shop := range r.Status.Stock {
+		if shop.App == app && counted(shop) {
+			names = append(names, shop.Session)
+		}
+	}
+	return names
 }
 
 func (r *report) affectedSessions(c apitypes.Condition) []string {
@@ -37,6 +70,10 @@ func (r *report) affectedSessions(c apitypes.Condition) []string {
 	case "session_short_lived":
 		i := slices.IndexFunc(r.Status.Apps, func(app apitypes.App) bool { return app.Name == c.App })
 		return r.ShortLived(r.Status.Apps[i])
+	case "stock_failing":
+		return r.stockSessions(c.App, func(s apitypes.StockReport) bool { return s.Failed > 0 || s.Unknown })
+	case "stock_held":
+		return r.stockSessions(c.App, func(s apitypes.StockReport) bool { return s.Held > 0 })
 	case "jobs_failed":
 		return r.JobSessions(c.App, scheduler.Failed)
 	case "jobs_uncertain":
