@@ -252,6 +252,7 @@ func TestAnotherSellerNeedsReplace(t *testing.T) {
 				equal(t, "status", refusal.Status, 409)
 				contains(t, refusal.Body, "一店")
 				contains(t, refusal.Body, "二店")
+				equal(t, "it names --replace", strings.Contains(refusal.Body, "--replace"), name != "link")
 				daemontest.Must[apitypes.CallResult](env, "POST /v1/call", `{"app":"shop","method":"taobao.thing.get"}`)
 				calls := env.Sandbox.Calls()
 				equal(t, "the call's seller", calls[len(calls)-1].Session, "一店")

@@ -44,6 +44,7 @@ var requestMessages = message.Catalogue{
 	"go back and choose them again":                                                                                      "请返回重新选择",
 	"the confirmation is out of date":                                                                                    "此确认已失效",
 	"paste the tokens again":                                                                                             "请重新粘贴令牌",
+	"this consent has been refused already, so session %s/%s was not changed":                                            "此次授权已被拒绝，会话 %s/%s 未作更改",
 	"the link has been used already":                                                                                     "链接已被使用",
 	"the address of this page is damaged":                                                                                "此页面的地址有误",
 	"the name needs 1 to %s bytes, and may not hold a slash or be only dots":                                             "名称须为 1 至 %s 字节，不能含斜杠，也不能只有句点",

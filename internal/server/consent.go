@@ -6,6 +6,7 @@ import (
 	"errors"
 	"html/template"
 	"net/http"
+	"strings"
 
 	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/i18n"
@@ -81,10 +82,18 @@ func consentPageFor(session apitypes.Session, err error) consentPage {
 	case refused && refusal.Kind == service.NotFound:
 		return consentPage{Status: http.StatusNotFound, Result: "no link"}
 	case refused && refusal.Kind == service.Invalid:
-		return consentPage{Status: http.StatusBadRequest, Result: "no consent", Detail: refusal.Error(), DetailInChinese: i18n.Chinese.Say(refusal.Detail)}
+		return consentPage{Status: http.StatusBadRequest, Result: "no consent"}.withCause(refusal)
 	case refused && refusal.Kind == service.Conflict:
-		return consentPage{Status: http.StatusConflict, Result: "other seller"} // the cause is for the operator, in the log
+		return consentPage{Status: http.StatusConflict, Result: "other seller"}.withCause(refusal)
 	}
 	// The cause may name hosts and files, so only the log has it.
 	return consentPage{Status: http.StatusFailedDependency, Result: "failed"}
+}
+
+// withCause shows the first clause of a refusal. The rest is advice for the operator, who has the log.
+func (page consentPage) withCause(refusal *service.Error) consentPage {
+	cause := refusal.Detail
+	cause.Key, _, _ = strings.Cut(cause.Key, "; ")
+	page.Detail, page.DetailInChinese = cause.String(), i18n.Chinese.Say(cause)
+	return page
 }
