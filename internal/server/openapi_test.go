@@ -53,6 +53,7 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 		env := daemontest.New(t, "public_url = \"http://127.0.0.1:1\"\n"+daemontest.App("erp", "kuaimai")+daemontest.App("sms", "yihuitong")+
 			daemontest.App("shop", "taobao", `auth_endpoint = "http://127.0.0.1:1/taobao"`)+
 			"[syncs.orders]\napp = \"erp\"\nmethod = \"erp.trade.list.query\"\nto = \"jsonl:orders.jsonl\"\n"+
+			"[stock.main]\nshops = [\"shop/*\"]\n"+
 			"[callbacks.mine]\nurl = 'http://127.0.0.1:1'\nsecret = 'whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw'\n")
 		env.AddSession("erp", "main", 30*24*time.Hour)
 		doc := loadDocument(t, env)
@@ -106,6 +107,11 @@ func TestHandlersDoAsDescribed(t *testing.T) {
 		try("POST /v1/jobs/{id}/cancel", "", waiting)
 		try("DELETE /v1/jobs/{id}", "", waiting)
 		try("POST /v1/jobs/settle", `{"state":"uncertain","done":true}`)
+		try("PUT /v1/stock/{name}", `{"items":[{"sku":"A1","quantity":5}]}`, "main")
+		try("GET /v1/stock/{name}", "", "main")
+		try("GET /v1/stock/{name}/skus", "", "main")
+		try("POST /v1/stock/{name}/run", `{"dry_run":true}`, "main")
+		try("POST /v1/stock/{name}/confirm", "", "main")
 		try("POST /v1/call", job+"}")
 		try("POST /v1/syncs/{name}/run", "", "orders")
 		try("POST /v1/apps/{app}/sessions/{name}/refresh", "", "erp", "main")
