@@ -1,8 +1,9 @@
 package limiter
 
 import (
-	"fmt"
 	"time"
+
+	"github.com/signpace/signpace/internal/util/message"
 )
 
 // A Reason is why a call must wait.
@@ -34,20 +35,23 @@ type Delay struct {
 	Until  time.Time // zero when only an event ends it
 }
 
-func (h *Delay) Error() string {
-	who := [...]string{App: "the app", Method: "this method", Session: "this session"}[h.Scope]
-	left := max(time.Until(h.Until).Round(time.Second), time.Second)
+func (h *Delay) Error() string { return h.Message().String() }
+
+// Message returns the error in the form that can be translated.
+func (h *Delay) Message() message.Message {
+	who := message.Phrase([...]string{App: "the app", Method: "this method", Session: "this session"}[h.Scope])
+	left := max(time.Until(h.Until).Round(time.Second), time.Second).String()
 	switch h.Reason {
 	case Busy:
-		return who + " has as many calls in flight as its concurrency allows"
+		return message.New("%v has as many calls in flight as its concurrency allows", who)
 	case Ban:
-		return fmt.Sprintf("the platform has told %s to wait; %s left", who, left)
+		return message.New("the platform has told %v to wait; %s left", who, left)
 	case Quota:
-		return fmt.Sprintf("%s has spent its daily quota; it resets at 00:00 GMT+8, in %s", who, left)
+		return message.New("%v has spent its daily quota; it resets at 00:00 GMT+8, in %s", who, left)
 	case Paused:
-		return "the app is paused; resume it first"
+		return message.New("the app is paused; resume it first")
 	default:
-		return fmt.Sprintf("%s is at its rate; the next call may go in %s", who, left)
+		return message.New("%v is at its rate; the next call may go in %s", who, left)
 	}
 }
 

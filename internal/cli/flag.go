@@ -27,8 +27,9 @@ func (v checkedValue) Set(s string) error {
 	return v.check(s)
 }
 
-// choiceFlag adds a flag that takes, and completes to, one of choices.
-func choiceFlag(cmd *cobra.Command, value *string, name, usage string, choices ...string) {
+// stateFlag adds --state, which takes, and completes to, one of choices.
+func stateFlag(cmd *cobra.Command, value *string, usage string, choices ...string) {
+	const name = "state"
 	list := strings.Join(choices, ", ")
 	cmd.Flags().Var(checkedValue{value, func(s string) error {
 		if !slices.Contains(choices, s) {

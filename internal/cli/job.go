@@ -42,7 +42,7 @@ func (inv *invocation) jobList() *cobra.Command {
 	flags.StringVar(&filter.Label, "label", "", "only jobs whose label contains `TEXT`")
 	flags.IntVarP(&filter.Limit, "limit", "n", 100, "at most `N` jobs; 0 for all")
 	flags.StringVar(&filter.Cursor, "cursor", "", "continue from an earlier list's `CURSOR`")
-	choiceFlag(cmd, &filter.State, "state", "only jobs in this `STATE`",
+	stateFlag(cmd, &filter.State, "only jobs in this `STATE`",
 		"queued", "running", "succeeded", "failed", "uncertain", "canceled")
 	return cmd
 }

@@ -46,7 +46,7 @@ retrying it is your decision to send it again.`)
 	cmd.Example = `  signpace job retry 17 18
   signpace job retry --all --app erp
   signpace job retry --all --state uncertain --method erp.item.available.stock.update`
-	choiceFlag(cmd, &change.selection.State, "state", "with --all, the jobs in this `STATE`", "failed", "uncertain", "canceled", "queued")
+	stateFlag(cmd, &change.selection.State, "with --all, the jobs in this `STATE`", "failed", "uncertain", "canceled", "queued")
 	cmd.Flags().BoolVar(&force, "force", false, "send it even after later jobs of its ordering key")
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		if force && change.all {
@@ -132,7 +132,7 @@ func (inv *invocation) jobDelete() *cobra.Command {
 Their parameters, replies and undelivered events go too, and their keys are free again.`)
 	cmd.Example = `  signpace job delete 17 18
   signpace job delete --all --app erp --session main`
-	choiceFlag(cmd, &change.selection.State, "state", "with --all, only the jobs in this `STATE`", finalStates...)
+	stateFlag(cmd, &change.selection.State, "with --all, only the jobs in this `STATE`", finalStates...)
 	return cmd
 }
 

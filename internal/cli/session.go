@@ -48,7 +48,7 @@ func (inv *invocation) sessionList() *cobra.Command {
 		}),
 	}
 	cmd.Flags().StringVar(&app, "app", "", "only sessions of this `APP`")
-	choiceFlag(cmd, &state, "state", "only sessions in this `STATE`", "active", "at_risk", "expired")
+	stateFlag(cmd, &state, "only sessions in this `STATE`", "active", "at_risk", "expired")
 	return cmd
 }
 

@@ -102,7 +102,7 @@ func (inv *invocation) stockList() *cobra.Command {
 		}),
 	}
 	cmd.Flags().StringVar(&sku, "sku", "", "only this `CODE`")
-	choiceFlag(cmd, &state, "state", "only codes with a listing in this `STATE`", apitypes.StockStates()...)
+	stateFlag(cmd, &state, "only codes with a listing in this `STATE`", apitypes.StockStates()...)
 	return cmd
 }
 

@@ -70,8 +70,8 @@ func (m merchant) status() apitypes.StockGroup {
 	return daemontest.Must[apitypes.StockGroup](m.Env, "GET /v1/stock/main", "")
 }
 
-func (m merchant) calls(method string) int {
-	return len(m.Calls(func(c sandbox.Call) bool { return strings.Contains(c.Method, method) }))
+func (m merchant) writes() int {
+	return len(m.Calls(func(c sandbox.Call) bool { return strings.Contains(c.Method, "quantity.update") }))
 }
 
 func (m merchant) wantShown(from, to int, quantity int64) {
@@ -140,7 +140,7 @@ func TestADryRunReadsTheShopAndSendsNothing(t *testing.T) {
 		if c := run.Changes; len(c) != 1 || c[0].SKU != "C0" || c[0].From != 30 || c[0].To != 10 {
 			m.t.Errorf("the changes are %+v", c)
 		}
-		m.equal("writes", m.calls("quantity.update"), 0)
+		m.equal("writes", m.writes(), 0)
 		m.post("run")
 		m.wantShown(0, 1, 10)
 		m.wantShown(1, 2, 8)
@@ -161,8 +161,8 @@ func TestARefusedBatchIsSentMemberByMember(t *testing.T) {
 		m.give(0, 4, 20)
 		m.wantShown(0, 3, 20)
 		m.Advance(10 * time.Minute)
-		if s := m.status(); s.Failed != 1 || s.Matched != 3 || !strings.Contains(s.Shops[0].LastError, "in a campaign") || m.calls("quantity.update") > 15 {
-			m.t.Errorf("after %d writes, the status is %+v", m.calls("quantity.update"), s)
+		if s := m.status(); s.Failed != 1 || s.Matched != 3 || !strings.Contains(s.Shops[0].LastError, "in a campaign") || m.writes() > 15 {
+			m.t.Errorf("after %d writes, the status is %+v", m.writes(), s)
 		}
 		m.Sandbox.ClearFaults()
 		m.Advance(time.Hour)
@@ -204,7 +204,7 @@ func TestAWholeImportListsTheShopAgain(t *testing.T) {
 		m.Advance(time.Minute)
 		m.wantShown(0, 400, 10)
 		m.equal("lists", wholeLists(), lists+1)
-		m.equal("writes", m.calls("quantity.update"), 1)
+		m.equal("writes", m.writes(), 1)
 		m.equal("matched", m.status().Matched, 400)
 	})
 }
@@ -319,6 +319,6 @@ func TestATransferBetweenWarehousesIsNoRise(t *testing.T) {
 		m.store(0, 1, 0)
 		m.store(0, 2, 10)
 		m.Advance(5 * time.Minute)
-		m.equal("writes", m.calls("quantity.update"), 0)
+		m.equal("writes", m.writes(), 0)
 	})
 }

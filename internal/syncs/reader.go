@@ -61,9 +61,10 @@ type reader struct {
 	checkClock func() error
 	collect    func([]source.Row) error // if set, it takes the rows instead of the destination
 
-	pageSize atomic.Int64 // it shrinks if replies are too large
-	hasRows  atomic.Bool  // the destination has accepted a row of this session
-	answered wait.Signal  // notified for each page that the platform gives
+	pageSize    atomic.Int64 // it shrinks if replies are too large
+	hasRows     atomic.Bool  // the destination has accepted a row of this session
+	wasTooLarge atomic.Bool  // the platform has refused a read for its number of rows
+	answered    wait.Signal  // notified for each page that the platform gives
 }
 
 func (r *Runner) newReader(session string, pool pool) *reader {

@@ -18,7 +18,8 @@ func (r *reader) readWhole(ctx context.Context) error {
 	ignore := func(window) error { return nil }
 	err := r.readWindows(ctx, []window{{}}, ignore)
 	failure, _ := errors.AsType[windowError](err)
-	isRefused := failure.refusal.Outcome == platform.Rejected || err == nil && r.hasWholeGap()
+	// A count that is merely wrong would be wrong in every window too, at the cost of hundreds of calls.
+	isRefused := failure.refusal.Outcome == platform.Rejected || err == nil && r.wasTooLarge.Load()
 	if src := r.sync.Source; !isRefused || !src.Windowed() || src.MaxAge > 0 || r.collect != nil {
 		return err
 	}

@@ -31,3 +31,19 @@ func TestThingsThatAreRefusedWholeAreReadByWindows(t *testing.T) {
 		})
 	}
 }
+
+func TestAWrongCountStartsNoSearchOfAllTime(t *testing.T) {
+	bubble(t, "", func(t *testing.T) {
+		s := newShop(t, items, toSQLite, `schedule = "@daily"`)
+		s.gateway(sandbox.App{ExtraCount: 80})
+		s.open("main", spread(5, 900*day)...)
+		s.Advance(50 * time.Second)
+		s.wantCount("rows", 5)
+		old := s.Calls(func(c sandbox.Call) bool {
+			return c.Params["startModified"] != "" && c.Params["startModified"] < "1999"
+		})
+		if gaps := s.gaps(); len(gaps) == 0 || !gaps[0].From.IsZero() || len(old) > 0 {
+			t.Errorf("%d calls for old windows; gaps: %+v", len(old), gaps)
+		}
+	})
+}

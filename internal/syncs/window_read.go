@@ -149,6 +149,7 @@ func (r *reader) failedResult(t task, p *pass, err error) result {
 	case tooLarge && len(halves) > 1:
 		return result{task: t, parts: halves}
 	case tooLarge:
+		r.wasTooLarge.Store(true)
 		return result{task: t, gaps: append(p.gaps, Gap{Reason: message.New("more rows than the platform will give at once: %v", err).Store()})}
 	case !r.isolate && r.needsNarrowerWindow(t.window, refusal):
 		return result{task: t, timedOut: true}

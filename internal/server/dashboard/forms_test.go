@@ -12,7 +12,7 @@ import (
 )
 
 func TestARepeatedFormChangesNothing(t *testing.T) {
-	request(t, apps, func(t *testing.T, u *user) {
+	request(t, apps, func(_ *testing.T, u *user) {
 		pageID := func() string { return u.find(u.get("/"), `name="page_id" value="([^"]+)"`) }
 		first := pageID()
 		u.wantPage(u.post("/ui/apps/sms/pause", "page_id", first), 200, "Apps not sending: 1")
@@ -92,7 +92,7 @@ func TestSearchFindsWhatTheListShows(t *testing.T) {
 }
 
 func TestAddingAndRemovingASession(t *testing.T) {
-	request(t, daemontest.App("a-sms", "yihuitong")+apps, func(t *testing.T, u *user) {
+	request(t, daemontest.App("a-sms", "yihuitong")+apps, func(_ *testing.T, u *user) {
 		page := u.get("/ui/session")
 		u.wantPage(page, 200, `name="app" value="erp"`)
 		u.wantNoText(page, "a-sms")

@@ -125,7 +125,7 @@ func TestAMorningInChromium(t *testing.T) {
 }
 
 func TestTheNightsIncidentsAreListedForADay(t *testing.T) {
-	request(t, apps+daemontest.Access("other", "admin", "sms"), func(t *testing.T, u *user) {
+	request(t, apps+daemontest.Access("other", "admin", "sms"), func(_ *testing.T, u *user) {
 		u.AddSession("erp", "main", month)
 		u.Advance(time.Hour)
 		u.Outage("kuaimai", time.Now().Add(time.Hour))
@@ -143,7 +143,7 @@ func TestTheNightsIncidentsAreListedForADay(t *testing.T) {
 }
 
 func TestABanIsInTheHeadline(t *testing.T) {
-	request(t, apps, func(t *testing.T, u *user) {
+	request(t, apps, func(_ *testing.T, u *user) {
 		u.AddSession("erp", "main", month)
 		u.Inject(sandbox.Fault{Platform: "yihuitong", Kind: sandbox.FaultStatus, Status: http.StatusTooManyRequests, Duration: time.Hour})
 		u.Submit(write)
@@ -153,7 +153,7 @@ func TestABanIsInTheHeadline(t *testing.T) {
 }
 
 func TestFormsChangeOnlyWhatWasSeen(t *testing.T) {
-	request(t, apps+stockGroup, func(t *testing.T, u *user) {
+	request(t, apps+stockGroup, func(_ *testing.T, u *user) {
 		u.AddSession("erp", "一店", month)
 		openShop(u.Env)
 		u.Advance(time.Minute)
@@ -172,7 +172,7 @@ func TestFormsChangeOnlyWhatWasSeen(t *testing.T) {
 
 func TestABackfillIsStartedFromTheSyncsPage(t *testing.T) {
 	const orders = "[syncs.orders]\napp = 'erp'\nmethod = 'erp.trade.list.query'\nto = 'jsonl:out'\n"
-	request(t, apps+orders, func(t *testing.T, u *user) {
+	request(t, apps+orders, func(_ *testing.T, u *user) {
 		u.AddSession("erp", "main", month)
 		u.Advance(time.Minute)
 		u.header.Set("Accept-Language", "zh")

@@ -34,7 +34,7 @@ func Track(known []apitypes.Incident, conditions []apitypes.Condition, now time.
 	for _, c := range conditions {
 		started = append(started, apitypes.Incident{Name: c.Name, Severity: c.Severity, App: c.App, Sync: c.Sync, Shops: c.Shops, From: now})
 	}
-	all := append(started, kept...)
+	all := slices.Concat(started, kept)
 	for i := len(all) - 1; i >= 0 && len(all) > maxIncidents; i-- {
 		if !all[i].Until.IsZero() {
 			all = slices.Delete(all, i, i+1)

@@ -35,12 +35,12 @@ func FuzzDecode(f *testing.F) {
 func TestDecode(t *testing.T) {
 	for input, want := range map[string]string{
 		`[]`: "[] map[]  ",
-		` { "body":[], "ids":[], "values" : [ ] } x`: "[] map[] [] x",
-		`{"values":[],"other":1}`:                    `json: unknown field "other"`,
-		`{"values":["a"]}`:                           "values: must be an object",
-		`{"values":[],"count":[]}`:                   "count: must be a whole number, without quotes",
-		`{"ids":"1"}`:                                "ids: must be an array",
-		`[1]`:                                        "must be an object",
+		"\n" + `{ "body":[], "ids":[], "values" : [ ] } x`: "[] map[] [] x",
+		`{"values":[],"other":1}`:                          `json: unknown field "other"`,
+		`{"values":["a"]}`:                                 "values: must be an object",
+		`{"values":[],"count":[]}`:                         "count: must be a whole number, without quotes",
+		`{"ids":"1"}`:                                      "ids: must be an array",
+		`[1]`:                                              "must be an object",
 	} {
 		r, rest, err := jsonutil.Decode[request]([]byte(input))
 		got := fmt.Sprintf("%v %v %s %s", r.IDs, r.Values, r.Body, rest)
