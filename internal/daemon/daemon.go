@@ -41,6 +41,8 @@ type Options struct {
 	CallbackTransport http.RoundTripper
 	// Reloader carries out a reload that the API asks for, by way of [Daemon.Reload].
 	Reloader service.Reloader
+	// IncidentPause, if set, samples health for the list of incidents no more often than this.
+	IncidentPause time.Duration
 	// Now and Uptime replace the host's clocks, as in storage.Options.
 	Now    func() time.Time
 	Uptime func() (boot string, uptime time.Duration)
@@ -105,7 +107,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options) (*Daemon, error
 		return nil, err
 	}
 	warned := wait.NewSignal()
-	log := slog.New(slog.NewMultiHandler(dedupLogger(opts.Log).Handler(), warningSignal{warned}))
+	log := slog.New(warningSignal{dedupLogger(opts.Log).Handler(), warned})
 	d := &Daemon{
 		opts: opts, log: log, warned: warned, dir: dir, failed: make(chan error, 1),
 		lifecycle: semaphore.NewWeighted(exclusive), reloaded: wait.NewSignal(),

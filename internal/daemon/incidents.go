@@ -17,7 +17,7 @@ const (
 
 // recordIncidents samples health until ctx is done.
 func (d *Daemon) recordIncidents(ctx context.Context) {
-	for wait.For(ctx, nil, minIncidentPause) {
+	for wait.For(ctx, nil, max(minIncidentPause, d.opts.IncidentPause)) {
 		incidents, err := d.service.RecordIncidents(ctx)
 		if err != nil && ctx.Err() == nil {
 			d.log.Debug("incidents not recorded", "error", err) // whatever else uses the store reports it
@@ -32,16 +32,31 @@ func (d *Daemon) recordIncidents(ctx context.Context) {
 	}
 }
 
-// A warningSignal is a log handler that only signals warnings and errors.
-type warningSignal struct{ warned wait.Signal }
-
-func (warningSignal) Enabled(_ context.Context, level slog.Level) bool {
-	return level >= slog.LevelWarn
+// A warningSignal is a log handler that signals warnings and errors, whatever the log's level.
+// Any other record passes straight through, as an audit line must.
+type warningSignal struct {
+	slog.Handler
+	warned wait.Signal
 }
-func (h warningSignal) WithAttrs([]slog.Attr) slog.Handler { return h }
-func (h warningSignal) WithGroup(string) slog.Handler      { return h }
 
-func (h warningSignal) Handle(context.Context, slog.Record) error {
-	h.warned.Notify()
-	return nil
+func (h warningSignal) Enabled(ctx context.Context, level slog.Level) bool {
+	return level >= slog.LevelWarn || h.Handler.Enabled(ctx, level)
+}
+
+func (h warningSignal) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return warningSignal{h.Handler.WithAttrs(attrs), h.warned}
+}
+
+func (h warningSignal) WithGroup(name string) slog.Handler {
+	return warningSignal{h.Handler.WithGroup(name), h.warned}
+}
+
+func (h warningSignal) Handle(ctx context.Context, r slog.Record) error {
+	if r.Level >= slog.LevelWarn {
+		h.warned.Notify()
+		if !h.Handler.Enabled(ctx, r.Level) {
+			return nil
+		}
+	}
+	return h.Handler.Handle(ctx, r)
 }

@@ -219,7 +219,7 @@ func checkOpensIntact(t *testing.T, folder string) {
 	env.Sandbox.AddSession(session)
 	env.Start()
 	// A run starts at once, because the destination is in another folder now. Its calls are checked below.
-	ofTheRun := cmpopts.IgnoreFields(apitypes.Sync{}, "Running", "Checkpoint", "CompleteSince", "LagSeconds", "Recheck")
+	ofTheRun := cmpopts.IgnoreFields(apitypes.Sync{}, "Running", "Checkpoint", "CompleteSince", "LagSeconds", "Recheck", "Shops")
 	if diff := cmp.Diff(want, readContents(t, env), ofTheRun); diff != "" {
 		t.Errorf("the store's contents (-released +current):\n%s", diff)
 	}

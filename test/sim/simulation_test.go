@@ -87,6 +87,7 @@ func newSimulation(t *testing.T, seed uint64) *simulation {
 		s.Observe(sim.observe)
 		return proxy{sim, s}
 	})
+	sim.IncidentPause = day // a year of samples would take longer than all the rest
 	for _, a := range sim.apps {
 		sim.locked(func() { sim.applySettings(a) })
 		sim.injectDefects(a)

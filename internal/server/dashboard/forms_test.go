@@ -15,10 +15,10 @@ func TestARepeatedFormChangesNothing(t *testing.T) {
 	request(t, apps, func(_ *testing.T, u *user) {
 		pageID := func() string { return u.find(u.get("/"), `name="page_id" value="([^"]+)"`) }
 		first := pageID()
-		u.wantPage(u.post("/ui/apps/sms/pause", "page_id", first), 200, "Apps not sending: 1")
+		u.wantPage(u.post("/ui/apps/sms/pause", "page_id", first), 200, "App sms is paused.")
 		u.post("/ui/apps/sms/resume", "page_id", pageID())
-		u.wantNoText(u.post("/ui/apps/sms/pause", "page_id", first), "Apps not sending")
-		u.wantPage(u.post("/ui/apps/sms/pause", "page_id", pageID()), 200, "Apps not sending: 1")
+		u.wantNoText(u.post("/ui/apps/sms/pause", "page_id", first), "App sms is paused.")
+		u.wantPage(u.post("/ui/apps/sms/pause", "page_id", pageID()), 200, "App sms is paused.")
 	})
 }
 

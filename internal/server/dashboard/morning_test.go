@@ -89,7 +89,7 @@ func (b browser) openUntil(url, expression string) {
 func TestAMorningInChromium(t *testing.T) {
 	b := openBrowser(t)
 	var mended atomic.Bool
-	start := fmt.Sprintf("start = %q\n", time.Now().Add(-time.Hour).Format(time.RFC3339))
+	start := fmt.Sprintf("source.kind = 'events'\nstart = %q\n", time.Now().Add(-time.Hour).Format(time.RFC3339))
 	env := daemontest.NewWithProxy(t, daemontest.App("erp", "kuaimai", `rate = "200/s"`)+itemSync+start+stockGroup, shortList(&mended))
 	site := serveOnLoopback(t, env).URL
 	env.AddSession("erp", "一店", month)

@@ -49,8 +49,10 @@ type Env struct {
 	// Receiver is where the daemon posts every callback. A test that needs one serves it.
 	Receiver *memnet.Listener
 	Daemon   *daemon.Daemon // nil while stopped
-	Dir      string         // of the configuration
-	Level    slog.LevelVar  // of the log
+	// IncidentPause is that of daemon.Options, from the next start on.
+	IncidentPause time.Duration
+	Dir           string        // of the configuration
+	Level         slog.LevelVar // of the log
 
 	t         testing.TB
 	api       *http.Client
@@ -167,6 +169,7 @@ func (env *Env) Start() {
 		Log:               slog.New(slog.NewTextHandler(&env.log, &slog.HandlerOptions{Level: &env.Level})),
 		Listener:          listener,
 		CallbackTransport: env.Receiver.Transport(),
+		IncidentPause:     env.IncidentPause,
 		Now:               env.Now,
 		Uptime:            env.Clocks().Uptime,
 	})
