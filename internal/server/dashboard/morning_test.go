@@ -18,7 +18,7 @@ import (
 const month = 30 * 24 * time.Hour
 
 var (
-	itemSync   = "[syncs.items]\napp = 'erp'\nmethod = 'item.list.query'\nto = 'jsonl:rows'\n"
+	orderSync  = "[syncs.orders]\napp = 'erp'\nmethod = 'erp.trade.list.query'\nto = 'jsonl:rows'\n"
 	stockGroup = daemontest.App("tb", "taobao") + "[stock.main]\nshops = ['tb/*']\n"
 	stockShop  = sandbox.Shop{Platform: "taobao", Key: daemontest.Key, Session: "旗舰店"}
 )
@@ -31,7 +31,7 @@ func refuseStockWrites(env *daemontest.Env, from, to int) {
 	}
 }
 
-// shortList is a platform whose list of items counts 80 rows more than it has, until it is mended.
+// shortList is a platform whose list of orders counts 80 rows more than it has, until it is mended.
 func shortList(mended *atomic.Bool) func(*sandbox.Sandbox) http.Handler {
 	return func(platform *sandbox.Sandbox) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -39,14 +39,14 @@ func shortList(mended *atomic.Bool) func(*sandbox.Sandbox) http.Handler {
 			call := r.URL.RawQuery + "&" + string(body) + "&"
 			r.Body = io.NopCloser(strings.NewReader(string(body)))
 			switch {
-			case !strings.Contains(call, "item.list.query"):
+			case !strings.Contains(call, "erp.trade.list.query"):
 				platform.ServeHTTP(w, r)
 			case mended.Load():
-				fmt.Fprint(w, `{"success":true,"items":[{"sysItemId":1}],"total":1}`)
+				fmt.Fprint(w, `{"success":true,"list":[{"sid":1}],"total":1}`)
 			case strings.Contains(call, "pageNo=1&"):
-				fmt.Fprint(w, `{"success":true,"items":[{"sysItemId":1}],"total":81}`)
+				fmt.Fprint(w, `{"success":true,"list":[{"sid":1}],"total":81}`)
 			default:
-				fmt.Fprint(w, `{"success":true,"items":[],"total":81}`)
+				fmt.Fprint(w, `{"success":true,"list":[],"total":81}`)
 			}
 		})
 	}
@@ -90,7 +90,7 @@ func TestAMorningInChromium(t *testing.T) {
 	b := openBrowser(t)
 	var mended atomic.Bool
 	start := fmt.Sprintf("source.kind = 'events'\nstart = %q\n", time.Now().Add(-time.Hour).Format(time.RFC3339))
-	env := daemontest.NewWithProxy(t, daemontest.App("erp", "kuaimai", `rate = "200/s"`)+itemSync+start+stockGroup, shortList(&mended))
+	env := daemontest.NewWithProxy(t, daemontest.App("erp", "kuaimai", `rate = "200/s"`)+orderSync+start+stockGroup, shortList(&mended))
 	site := serveOnLoopback(t, env).URL
 	env.AddSession("erp", "一店", month)
 	env.AddSession("erp", "二店", month)
@@ -107,9 +107,9 @@ func TestAMorningInChromium(t *testing.T) {
 	b.openUntil(site+"/ui/stock", `document.body.innerText.includes("一致 40")`)
 
 	b.openUntil(site+"/ui/syncs", `document.querySelectorAll(".gap").length === 2`)
-	b.openUntil(site, `/同步有数据缺口 items 一店, 二店/.test(document.body.innerText) && !document.querySelector("#sync-items .ok")`)
+	b.openUntil(site, `/同步有数据缺口 orders 一店, 二店/.test(document.body.innerText) && !document.querySelector("#sync-orders .ok")`)
 	b.waitFor(`!document.getElementById("health").textContent.includes("signpace ")`)
-	b.clickAndLoad("#sync-items a.button")
+	b.clickAndLoad("#sync-orders a.button")
 	b.waitFor(`/[一二]店.*81/s.test(document.querySelector(".gap").innerText) && !/[a-z]{3}/.test(document.querySelector(".gap").innerText)`)
 	b.do(chromedp.Click(".gap summary"))
 	b.clickAndLoad(".gap .danger")
