@@ -58,7 +58,11 @@ func envNumber(t *testing.T, name string, fallback uint64) uint64 {
 func runYear(t *testing.T, seed uint64) {
 	sim := newSimulation(t, seed)
 	defer sim.report()
-	for end := time.Now().Add(year); time.Now().Before(end); {
+	length := year
+	if testing.Short() {
+		length /= 4 // under the race detector, a year takes minutes
+	}
+	for end := time.Now().Add(length); time.Now().Before(end); {
 		for range 4 + sim.eventRand.IntN(16) {
 			sim.runRandomEvent()
 			sim.advance(sim.randomDuration(time.Millisecond, pick(sim, time.Second, time.Minute, 2*time.Hour)))
@@ -82,7 +86,7 @@ func runYear(t *testing.T, seed uint64) {
 		"single-use refreshes", "single-use refreshes put off", "writes held after a restore", "sellers swapped",
 		"shipments settled by a read", "shipments uncertain", "last values standing", "last values sent again", "sales after the last value",
 	} {
-		if sim.counts[what] == 0 {
+		if sim.counts[what] == 0 && length == year {
 			t.Errorf("the year had no %s, so it proves little", what)
 		}
 	}
