@@ -1,6 +1,7 @@
 package scheduler
 
 import (
+	"slices"
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
@@ -83,7 +84,8 @@ func (j *Job) Deadline() time.Time {
 
 // VerifiedAt returns when a read showed the job's write, or the zero time.
 func (j *Job) VerifiedAt() time.Time {
-	if j.State == Succeeded && j.endsWith(codeVerified) {
+	// A repeat of the call, or a note, may follow in the history.
+	if j.State == Succeeded && slices.ContainsFunc(j.History, func(a Attempt) bool { return a.Code == codeVerified }) {
 		return j.FinishedAt
 	}
 	return time.Time{}

@@ -103,6 +103,7 @@ type App struct {
 	ClockOffsetSeconds int            `json:"clock_offset_seconds"`
 	Jobs               JobCounts      `json:"jobs"`
 	Overwritten        int            `json:"uncertain_overwritten,omitempty"` // the uncertain jobs that a later success has made irrelevant
+	UndoneJobs         []string       `json:"undone_jobs,omitempty"`           // succeeded, but the platform shows an older value
 	OldestDueAt        time.Time      `json:"oldest_due_at,omitzero"`
 	RecentFailures     []FailureGroup `json:"recent_failures,omitempty"` // that are not dismissed
 	Sessions           SessionCounts  `json:"sessions"`

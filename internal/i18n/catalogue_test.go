@@ -28,6 +28,7 @@ var sources = []string{
 	"internal/alert/robot.go", "internal/alert/post.go", "internal/alert/text.go",
 	"internal/sales/mapping/*.go", "internal/stock/mapping/*.go", "internal/upstream/refusal.go", "internal/upstream/send.go",
 	"scheduler/job.go", "scheduler/ordering.go", "scheduler/outcome.go", "scheduler/recover.go", "scheduler/repeat.go", "scheduler/verify.go", "internal/upstream/verify.go",
+	"internal/upstream/lastvalue/repair.go",
 	"limiter/delay.go", "tokens/import.go", "tokens/doubt.go", "tokens/manager.go", "tokens/record.go", "tokens/refresh.go",
 }
 
@@ -118,7 +119,7 @@ func TestEveryMessageHasItsChinese(t *testing.T) {
 
 // A message that is reworded would otherwise lose its Chinese in silence.
 func TestEveryKeyIsUsed(t *testing.T) {
-	used := clauses(t, "internal/*/*.go", "internal/server/*/*.go", "internal/service/*/*.go", "internal/syncs/*/*.go", "internal/sales/*/*.go", "internal/stock/*/*.go", "limiter/*.go", "scheduler/*.go", "tokens/*.go")
+	used := clauses(t, "internal/*/*.go", "internal/server/*/*.go", "internal/service/*/*.go", "internal/syncs/*/*.go", "internal/sales/*/*.go", "internal/stock/*/*.go", "internal/upstream/*/*.go", "limiter/*.go", "scheduler/*.go", "tokens/*.go")
 	for key := range chinese() {
 		// Of gives a wrapped error's words a final argument.
 		if !used[key] && !used[strings.TrimSuffix(key, "%s")] && commonMessages[key] == "" {

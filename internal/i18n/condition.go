@@ -115,6 +115,11 @@ var conditionTexts = map[string]conditionText{
 		translation{"See why. Then retry them, submit them again corrected, or dismiss them.", "请查看失败原因，再重试、修正后重新提交，或忽略。"},
 		"/ui/jobs", "failed",
 	},
+	"value_undone": {
+		translation{"A shop may show an old value", "店铺显示的可能是旧值"},
+		translation{"Open each job to see why. Check the shop, then set the right value there or in a new job.", "请打开各任务查看原因，到店铺核实后，在店铺后台或用新任务重新设置正确的值。"},
+		"", "",
+	},
 	"callback_failing": {
 		translation{"Results cannot be delivered to a callback", "回调通知无法送达"},
 		translation{"They are kept and retried. Check the receiver.", "通知已保存并会自动重试。请检查接收方。"},

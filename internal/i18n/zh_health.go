@@ -60,6 +60,8 @@ var healthMessages = message.Catalogue{
 	"`signpace job list --state queued` shows what the jobs are waiting for":                                  "运行 `signpace job list --state queued` 查看等待原因",
 	"%s may or may not have been carried out":                                                                 "%s无法确定是否已执行",
 	"check at the platform, starting from `signpace job list --state uncertain`":                              "请运行 `signpace job list --state uncertain`，并到平台逐一核实",
+	"a write that timed out may have replaced the value of %s, starting with job %s":                          "一次超时写入可能覆盖了 %s设置的值，首个是任务 %s",
+	"check the shop, then set the right value again":                                                          "请到店铺核实，再重新设置正确的值",
 	"the daily quota is spent, and jobs wait until 00:00 GMT+8":                                               "今日配额已用尽，任务将等到北京时间零点",
 	"some methods or sessions%s have spent their own daily quota, and only their jobs wait until 00:00 GMT+8": "部分接口或会话%s的今日配额已用尽，只有它们的任务会等到北京时间零点",
 	"make fewer calls or ask the platform for more":                                                           "请减少调用，或向平台申请提额",

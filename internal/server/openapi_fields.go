@@ -105,6 +105,7 @@ var fieldNotes = map[string]fieldNote{
 
 	"App.state":                 {enum: names(apitypes.AppRunning, apitypes.AppPaused, apitypes.AppBlocked, apitypes.AppStopped, apitypes.AppRemoved)},
 	"App.uncertain_overwritten": {text: "How many of the uncertain jobs need no attention, because a later job has set their value."},
+	"App.undone_jobs":           {text: "Jobs that succeeded, but whose value an earlier write that timed out may have replaced."},
 	"App.learned_rate":          {text: "Set while the platform allows less than the configured rate."},
 	"App.recent_calls":          {text: "In the last window of the rate."},
 	"App.call_history":          {text: "The calls of each of the last 60 spans of five seconds, oldest first."},

@@ -278,7 +278,77 @@ func TestALateBatchIsUndone(t *testing.T) {
 				s.sell(tt.sale)
 				s.Advance(time.Hour)
 				s.check(t, tt.stock, tt.writes)
-				equal(t, "reported", strings.Contains(s.Log(), "set the value again"), tt.sale == "13:8")
+				equal(t, "reported", s.Condition("value_undone") != nil, tt.sale == "13:8")
+			})
+		})
+	}
+}
+
+func TestALateWriteIsFoundAfterALongStop(t *testing.T) {
+	for name, tt := range map[string]struct {
+		late, last, stock, repeat string
+		isReported                bool
+	}{
+		"a higher number":            {"11:50", "11:0", "11:0", " 11:0", false},
+		"too exact for sales":        {"11:300", "11:700", "11:700", " 11:700", false},
+		"a few sales look the same":  {"11:4", "11:9", "11:4", "", true},
+		"a sell-out looks the same":  {"11:0", "11:700", "11:0", "", true},
+		"one sale is far more usual": {"11:4", "11:5", "11:4", "", false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withLateShop(t, func(t *testing.T, s *lateShop) {
+				s.setLate(tt.late)
+				s.set(tt.last)
+				s.Stop()
+				s.land()
+				time.Sleep(16 * time.Hour)
+				s.Start()
+				s.Advance(2 * time.Hour)
+				s.check(t, tt.stock, tt.late+" "+tt.last+tt.repeat)
+				equal(t, "reported", s.Condition("value_undone") != nil, tt.isReported)
+			})
+		})
+	}
+}
+
+func TestAWatchOutlastsALongOutage(t *testing.T) {
+	withLateShop(t, func(t *testing.T, s *lateShop) {
+		s.setLate("11:50")
+		s.set("11:0")
+		s.Outage("taobao", time.Now().Add(2*day))
+		s.land()
+		s.Advance(2*day + 2*time.Hour)
+		s.check(t, "11:0", "11:50 11:0 11:0")
+	})
+}
+
+func TestAValueThatStaysUndoneIsReported(t *testing.T) {
+	for name, end := range map[string]func(*lateShop){
+		"a new job":            func(s *lateShop) { s.set("11:7"); s.Advance(time.Minute) },
+		"a change in the shop": func(s *lateShop) { s.sell("11:7"); s.Advance(2 * time.Hour) },
+		"days without either":  func(s *lateShop) { s.Advance(3 * day) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			withLateShop(t, func(t *testing.T, s *lateShop) {
+				s.setLate("11:50")
+				last := s.set("11:7", `"idempotent":false`)
+				s.land()
+				s.Advance(time.Hour)
+				s.Stop()
+				s.Start()
+				s.Advance(day)
+				condition := s.Condition("value_undone")
+				if condition == nil {
+					t.Fatal("the shop shows the abandoned value, and health is silent")
+				}
+				contains(t, condition.Message, "job "+last)
+				job := s.Job(last)
+				equal(t, "state", job.State, "succeeded")
+				equal(t, "entries", len(job.History), 2)
+				contains(t, job.History[1].Message, "may not be sent again")
+
+				end(s)
+				equal(t, "reported", s.Condition("value_undone") != nil, false)
 			})
 		})
 	}

@@ -32,6 +32,9 @@ func (u *Upstream) Status() apitypes.App {
 			app.State = apitypes.AppBlocked
 		}
 	}
+	for _, id := range u.keeper.Undone() {
+		app.UndoneJobs = append(app.UndoneJobs, id.String())
+	}
 	if limits.Rate != limits.Configured {
 		app.LearnedRate = limits.Rate.String()
 	}

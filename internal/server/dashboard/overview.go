@@ -52,13 +52,24 @@ var commandAdvice = regexp.MustCompile("(?:; |；)[^;；`]*`signpace (?:job|sess
 
 func withoutCommands(message string) string { return commandAdvice.ReplaceAllString(message, "") }
 
+// appOf returns the app of a condition that has this name, or else the zero App.
+func (o overviewView) appOf(c apitypes.Condition, name string) apitypes.App {
+	i := slices.IndexFunc(o.Apps, func(app apitypes.App) bool { return app.Name == c.App })
+	if c.Name != name || i < 0 {
+		return apitypes.App{}
+	}
+	return o.Apps[i]
+}
+
 // FailuresOf returns the failures that a condition is about, if any.
 func (o overviewView) FailuresOf(c apitypes.Condition) failureList {
-	i := slices.IndexFunc(o.Apps, func(app apitypes.App) bool { return app.Name == c.App })
-	if c.Name != "jobs_failed" || i < 0 {
-		return nil
-	}
-	return o.Apps[i].RecentFailures
+	return o.appOf(c, "jobs_failed").RecentFailures
+}
+
+// UndoneOf returns the first few jobs whose undone values a condition is about, if any.
+func (o overviewView) UndoneOf(c apitypes.Condition) []string {
+	jobs := o.appOf(c, "value_undone").UndoneJobs
+	return jobs[:min(len(jobs), 20)]
 }
 
 // HasFailures reports whether any failed job needs attention.

@@ -7,7 +7,7 @@ import (
 
 const groupsInReport = 3
 
-// results adds the conditions for failed jobs and undelivered results.
+// results adds the conditions for failed jobs, undone values and undelivered results.
 func (r *report) results(status apitypes.Status) {
 	for _, app := range status.Apps {
 		if jobs, groups := describeFailures(app.RecentFailures); jobs > 0 {
@@ -17,6 +17,11 @@ func (r *report) results(status apitypes.Status) {
 			}
 			r.addForApp(app.Name, warning("jobs_failed", jobs), "%v failed%v; see `signpace job list --state failed`, then retry or dismiss them",
 				count, r.quote(r.Language.Say(groups)))
+		}
+
+		if n := len(app.UndoneJobs); n > 0 {
+			r.addForApp(app.Name, warning("value_undone", n), "a write that timed out may have replaced the value of %v, starting with job %s; "+
+				"check the shop, then set the right value again", message.Count(n, "job"), app.UndoneJobs[0])
 		}
 
 		pending := 0

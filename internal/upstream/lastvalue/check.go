@@ -10,14 +10,18 @@ import (
 
 	"github.com/signpace/signpace/internal/platform"
 	"github.com/signpace/signpace/internal/readback"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 )
 
 // callTime limits the wait for a permit, so that a stopped session leaves room for the checks of others.
 const callTime = 30 * time.Second
 
-// errBusy means that a check must wait for a job of its key.
-var errBusy = errors.New("a job of the ordering key has not ended")
+// These put a check off.
+var (
+	errBusy         = errors.New("a job of the ordering key has not ended")
+	errRepeatFailed = errors.New("the repeat failed")
+)
 
 // A subject is one thing that the key's jobs write, such as a SKU.
 type subject struct {
@@ -39,6 +43,8 @@ type check struct {
 	subjects map[string]*subject
 	replies  map[string]json.RawMessage // by request, since the SKUs of a batch may share one
 	verdicts map[string]verdict
+	// obstacles says, for each job whose value is undone, why it is not repeated.
+	obstacles map[scheduler.ID]message.Message
 }
 
 func (k *Keeper) checkAndSchedule(ctx context.Context, w *watch) {
@@ -49,7 +55,7 @@ func (k *Keeper) checkAndSchedule(ctx context.Context, w *watch) {
 	c := &check{
 		Keeper: k, watch: w, record: w.record, writes: w.writes,
 		reads: map[scheduler.ID][]readback.Read{}, subjects: map[string]*subject{},
-		replies: map[string]json.RawMessage{}, verdicts: map[string]verdict{},
+		replies: map[string]json.RawMessage{}, verdicts: map[string]verdict{}, obstacles: map[scheduler.ID]message.Message{},
 	}
 	isSaved := w.changes == w.saved
 	k.mu.Unlock()
@@ -103,15 +109,19 @@ func (c *check) run(ctx context.Context) (isOver bool, err error) {
 			if err != nil {
 				return false, err
 			}
-			if v == tooHigh || v == tooLow {
+			switch v {
+			case tooHigh, tooLow:
 				undone = append(undone, s)
+			case inDoubt:
+				c.obstacles[job.ID] = message.Phrase("it was read so late that sales may explain it")
+			case standing, changed:
 			}
 		}
 	}
-	if len(undone) > 0 {
-		return c.repair(ctx, undone)
+	if len(undone) == 0 && len(c.obstacles) == 0 && len(c.record.Undone) == 0 {
+		return c.began.After(c.record.Until), nil
 	}
-	return c.began.After(c.record.Until), nil
+	return c.repair(ctx, undone)
 }
 
 // findSubjects finds the last write of each subject. It goes back only as far as it knows what
@@ -179,10 +189,9 @@ func (c *check) look(ctx context.Context, s *subject) (verdict, error) {
 		c.replies[request] = reply
 	}
 	shown := s.read.Shown(c.replies[request])
-	v := s.judge(shown, c.watch.seen[name])
-	// Hours later, as after a stop, sales explain any lower number. And an attempt lands only
-	// once, so stock that keeps falling to the abandoned number is being sold.
-	if v == tooLow && (c.cfg.Platform.Now().Sub(c.record.SentOnPlatform) > 2*landingTime || c.record.Raises > len(c.record.Abandoned)) {
+	v := s.judge(shown, c.watch.seen[name], c.cfg.Platform.Now().Sub(c.record.SentOnPlatform) > 2*landingTime)
+	// An attempt lands only once, so stock that keeps falling to the abandoned number is being sold.
+	if (v == tooLow || v == inDoubt) && c.record.Raises > len(c.record.Abandoned) {
 		v = changed
 	}
 	// A read that soon may still show an older write, which would pass for fast sales.

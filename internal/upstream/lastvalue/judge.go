@@ -12,6 +12,7 @@ const (
 	changed                 // a value that a sale or a person explains
 	tooHigh                 // an abandoned value, which is not a number below the last one
 	tooLow                  // an abandoned number below the last one
+	inDoubt                 // the same, but read so late that sales explain it too
 )
 
 const (
@@ -19,6 +20,8 @@ const (
 	plausibleSale = 2
 	// salesGrowth is how much more may be sold before the next read than was sold until the last.
 	salesGrowth = 10
+	// coincidence is the fall after which sales would hardly stop at exactly the abandoned number.
+	coincidence = 20
 )
 
 // judgeNumber compares the number that is shown with the last and an abandoned one. seen is
@@ -42,6 +45,15 @@ func judgeNumber(last, abandoned, seen, shown int64) verdict {
 	return changed
 }
 
+// judgeLate replaces tooLow if the number could not be read for a long time, as after a stop.
+// Sales have had time to lower it by any amount, and they always stop at 0.
+func judgeLate(last, shown int64) verdict {
+	if shown > 0 && last-shown >= coincidence {
+		return tooLow
+	}
+	return inDoubt
+}
+
 // number returns the value as a whole number, if it is one. Only such a value can be stock.
 func number(values []string) (int64, bool) {
 	if len(values) != 1 {
@@ -52,7 +64,7 @@ func number(values []string) (int64, bool) {
 }
 
 // judge says what shown means for a subject. previous is what the last check has read.
-func (s *subject) judge(shown []string, previous sighting) verdict {
+func (s *subject) judge(shown []string, previous sighting, isLate bool) verdict {
 	if s.read.Matches(shown) {
 		return standing
 	}
@@ -64,7 +76,9 @@ func (s *subject) judge(shown []string, previous sighting) verdict {
 	}
 	for _, abandoned := range s.abandoned {
 		if old, ok := number(abandoned.Want); ok && lastIsNumber && nowIsNumber {
-			if v := judgeNumber(last, old, seen, now); v != changed {
+			if v := judgeNumber(last, old, seen, now); v == tooLow && isLate {
+				return judgeLate(last, now)
+			} else if v != changed {
 				return v
 			}
 		} else if abandoned.Matches(shown) {

@@ -6,15 +6,17 @@ import (
 	"slices"
 
 	"github.com/signpace/signpace/internal/platform"
+	"github.com/signpace/signpace/internal/util/message"
 	"github.com/signpace/signpace/scheduler"
 )
 
 // An obstacle is a reason why a value must stay wrong.
-type obstacle string
+type obstacle struct{ why message.Message }
 
-func (o obstacle) Error() string { return string(o) }
+func (o obstacle) Error() string { return o.why.String() }
 
-// repair repeats the last writes of the subjects that an abandoned write has undone.
+// repair repeats the last writes of the subjects that an abandoned write has undone,
+// and reports those that it may not repeat.
 func (c *check) repair(ctx context.Context, undone []*subject) (isOver bool, _ error) {
 	restoredAt, err := c.cfg.RestoredAt(ctx)
 	if err != nil {
@@ -29,8 +31,8 @@ func (c *check) repair(ctx context.Context, undone []*subject) (isOver bool, _ e
 	planned := map[scheduler.ID]bool{}
 	for _, s := range undone {
 		jobs, err := c.plan(ctx, s.job)
-		if why, ok := errors.AsType[obstacle](err); ok {
-			c.cfg.Log.Error("a write that timed out has undone a later one; set the value again", "job", s.job.ID, "reason", why)
+		if o, ok := errors.AsType[obstacle](err); ok {
+			c.obstacles[s.job.ID] = o.why
 		} else if err != nil {
 			return false, err
 		}
@@ -38,8 +40,8 @@ func (c *check) repair(ctx context.Context, undone []*subject) (isOver bool, _ e
 			planned[id] = true
 		}
 	}
-	if len(planned) == 0 {
-		return c.cfg.Now().After(c.record.Until), nil
+	if isOver, err := c.report(ctx); err != nil || len(planned) == 0 {
+		return isOver, err
 	}
 	isRaise := slices.ContainsFunc(undone, func(s *subject) bool { return c.verdicts[s.read.Subject] == tooLow })
 	return false, c.repeatAll(ctx, planned, isRaise)
@@ -49,7 +51,7 @@ func (c *check) repair(ctx context.Context, undone []*subject) (isOver bool, _ e
 // writes must follow it, and none of them may have been changed by a sale.
 func (c *check) plan(ctx context.Context, first *scheduler.Job) ([]scheduler.ID, error) {
 	if c.record.Repairs >= maxRepairs {
-		return nil, obstacle("the job was repeated several times, and the old value is still shown")
+		return nil, obstacle{message.Phrase("the job was already sent again several times")}
 	}
 	plan := []scheduler.ID{first.ID}
 	for _, job := range c.jobs {
@@ -58,7 +60,7 @@ func (c *check) plan(ctx context.Context, first *scheduler.Job) ([]scheduler.ID,
 		}
 		isExpired := !job.ExpiresAt.IsZero() && !c.cfg.Now().Before(job.ExpiresAt)
 		if job.State != scheduler.Succeeded || isExpired || !c.cfg.Platform.MayRepeat(job) {
-			return nil, obstacle("job " + job.ID.String() + " may not be sent again")
+			return nil, obstacle{message.New("job %v may not be sent again", job.ID.String())}
 		}
 		for _, read := range c.reads[job.ID] {
 			s := c.subjects[read.Subject]
@@ -66,8 +68,8 @@ func (c *check) plan(ctx context.Context, first *scheduler.Job) ([]scheduler.ID,
 			if err != nil {
 				return nil, err
 			}
-			if v == changed {
-				return nil, obstacle("job " + job.ID.String() + " also sets a value that has changed since")
+			if v == changed || v == inDoubt {
+				return nil, obstacle{message.New("job %v also sets a value that has changed since", job.ID.String())}
 			}
 			if !slices.Contains(plan, s.job.ID) {
 				plan = append(plan, s.job.ID)
@@ -140,7 +142,7 @@ func (c *check) repeat(ctx context.Context, job *scheduler.Job) error {
 	}
 	if res.Outcome != platform.OK {
 		c.cfg.Log.Warn("a write that timed out has undone a later one, whose repeat failed", "job", job.ID, "outcome", res.Outcome, "code", res.Code)
-		return errors.New("the repeat failed")
+		return errRepeatFailed
 	}
 	c.cfg.Log.Info("job sent again, because a write that timed out had undone it", "job", job.ID)
 	attempt := scheduler.Attempt{At: began, Took: max(c.cfg.Now().Sub(began), 0), Outcome: res.Outcome, TraceID: res.TraceID}

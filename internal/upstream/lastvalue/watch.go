@@ -14,9 +14,12 @@ const (
 	landingTime = 15 * time.Minute
 	// firstDelay gives the platform's reads time to show a write.
 	firstDelay = 20 * time.Second
-	maxDelay   = 5 * time.Minute
+	// landingDelay is the longest between two checks while a write may land. Later checks only
+	// wait for an outage to end or for a person, so they spend less of the quota.
+	landingDelay = 5 * time.Minute
+	maxDelay     = time.Hour
 	// maxAge ends a watch whose key can be neither read nor written.
-	maxAge = 24 * time.Hour
+	maxAge = 30 * 24 * time.Hour
 
 	maxSent      = 100
 	maxAbandoned = 100
@@ -41,6 +44,9 @@ type record struct {
 	// job, that have raised a number.
 	Repairs int `json:"repairs,omitempty"`
 	Raises  int `json:"raises,omitempty"`
+	// Undone has the jobs whose value is gone, and may not be repeated. UndoneAt is when the latest was found.
+	Undone   []scheduler.ID `json:"undone,omitempty"`
+	UndoneAt time.Time      `json:"undone_at,omitzero"`
 	// RestoredAt tells a watch that came from a backup, and so lacks the later jobs.
 	RestoredAt time.Time `json:"restored_at,omitzero"`
 }
@@ -111,7 +117,8 @@ func (w *watch) checkSoon(now time.Time) {
 // checkLater sets the time of the next check, unless a write has set it during this one.
 func (w *watch) checkLater(now time.Time) {
 	if w.due.IsZero() {
-		w.delay = min(3*w.delay, maxDelay)
+		// Past Until, the delay grows with the time that has gone by, so a short outage delays a check little.
+		w.delay = min(3*w.delay, max(landingDelay, now.Sub(w.Until)/4), maxDelay)
 		w.due = now.Add(w.delay)
 	}
 }
