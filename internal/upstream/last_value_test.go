@@ -292,7 +292,8 @@ func TestALateWriteIsFoundAfterALongStop(t *testing.T) {
 		"a higher number":            {"11:50", "11:0", "11:0", " 11:0", false},
 		"too exact for sales":        {"11:300", "11:700", "11:700", " 11:700", false},
 		"a few sales look the same":  {"11:4", "11:9", "11:4", "", true},
-		"a sell-out looks the same":  {"11:0", "11:700", "11:0", "", true},
+		"a few sell out quickly":     {"11:0", "11:9", "11:0", "", true},
+		"nobody reported a sell-out": {"11:0", "11:700", "11:700", " 11:700", false},
 		"one sale is far more usual": {"11:4", "11:5", "11:4", "", false},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -309,6 +310,27 @@ func TestALateWriteIsFoundAfterALongStop(t *testing.T) {
 			})
 		})
 	}
+}
+
+// The shop has really sold out, and the job that says so waits behind others.
+func TestNoNumberIsRaisedWhileANewerJobWaits(t *testing.T) {
+	withLateShop(t, func(t *testing.T, s *lateShop) {
+		s.setLate("11:0")
+		s.set("11:700")
+		s.Do("POST /v1/apps/a/pause", "{}")
+		s.Advance(16 * time.Hour)
+		s.sell("11:0")
+		for range 100 {
+			s.Submit(`{"app":"a","method":"taobao.item.get","params":{"num_iid":1},"priority":1}`)
+		}
+		s.set("11:0")
+		s.Stop()
+		s.Start()
+		s.Advance(19 * time.Second)
+		s.Do("POST /v1/apps/a/resume", "{}")
+		s.Advance(2 * time.Hour)
+		s.check(t, "11:0", "11:0 11:700 11:0")
+	})
 }
 
 func TestAWatchOutlastsALongOutage(t *testing.T) {

@@ -46,9 +46,10 @@ func judgeNumber(last, abandoned, seen, shown int64) verdict {
 }
 
 // judgeLate replaces tooLow if the number could not be read for a long time, as after a stop.
-// Sales have had time to lower it by any amount, and they always stop at 0.
+// Sales explain a small fall then. They could also have taken a large stock to 0, but whoever
+// sent the abandoned 0 reports sell-outs, and would have sent a newer job.
 func judgeLate(last, shown int64) verdict {
-	if shown > 0 && last-shown >= coincidence {
+	if last-shown >= coincidence {
 		return tooLow
 	}
 	return inDoubt

@@ -44,7 +44,27 @@ func (c *check) repair(ctx context.Context, undone []*subject) (isOver bool, _ e
 		return isOver, err
 	}
 	isRaise := slices.ContainsFunc(undone, func(s *subject) bool { return c.verdicts[s.read.Subject] == tooLow })
+	if isRaise {
+		if err := c.requireIdleKey(ctx, undone[0].job); err != nil {
+			return false, err
+		}
+	}
 	return false, c.repeatAll(ctx, planned, isRaise)
+}
+
+// requireIdleKey returns errBusy while a job of the key is due. It may say that the units are sold.
+func (c *check) requireIdleKey(ctx context.Context, of *scheduler.Job) error {
+	filter := scheduler.Filter{App: of.App, Session: of.Session, OrderingKey: of.OrderingKey, State: scheduler.Queued, Limit: pageSize}
+	for {
+		page, err := c.cfg.Store.Jobs(ctx, filter)
+		if slices.ContainsFunc(page.Jobs, func(job scheduler.Job) bool { return job.InSequence() }) {
+			return errBusy
+		}
+		if err != nil || page.Next == 0 {
+			return err
+		}
+		filter.Before = page.Next
+	}
 }
 
 // plan returns the jobs to repeat for first. A batch writes other subjects too, so their later
