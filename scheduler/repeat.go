@@ -19,7 +19,7 @@ func (j *Job) RecordRepeat(a Attempt) {
 // the job's call is not made again.
 func (j *Job) RecordUndone(why message.Message, now time.Time) {
 	j.addNote(Attempt{
-		At: now, Outcome: platform.OK, Code: "undone",
-		Message: message.New("the platform now shows the value of an earlier write that timed out; nothing was sent, because %v", why).Store(),
+		At: now, Outcome: platform.Unknown, Code: "undone",
+		Message: message.New("an earlier write that timed out seems to have replaced its value; nothing was sent, because %v", why).Store(),
 	})
 }

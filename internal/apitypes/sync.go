@@ -8,8 +8,8 @@ type Sync struct {
 	App    string `json:"app"`
 	Method string `json:"method"`
 	To     string `json:"to"` // without credentials
-	// Windowed says that it reads ranges of time, so it can be backfilled.
-	Windowed bool `json:"-"`
+	// CanBackfill says that it reads ranges of time, and keeps their rows.
+	CanBackfill bool `json:"-"`
 	SyncProgress
 	// LagSeconds is the time since Checkpoint, and Behind says that this is more
 	// than the schedule explains.

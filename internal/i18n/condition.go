@@ -166,7 +166,7 @@ var conditionTexts = map[string]conditionText{
 	},
 	"stock_failing": {
 		title:  translation{"Some stock cannot be set", "部分库存无法设置"},
-		advice: translation{"It is tried again, and other listings go on. Look up the reason, and correct the listing or the configuration.", "会自动重试，其他商品不受影响。请查看原因，并更正商品或配置。"},
+		advice: translation{"Refused writes are tried again, and other listings go on. Look up the reason, and correct the listing or the configuration.", "被拒绝的写入会自动重试，其他商品不受影响。请查看原因，并更正商品或配置。"},
 		path:   "/ui/stock",
 	},
 	"stock_held": {

@@ -4,13 +4,15 @@ import "github.com/signpace/signpace/internal/util/message"
 
 // healthMessages are the clauses of health conditions.
 var healthMessages = message.Catalogue{
-	"the stock of %s could not be set%s":                              "%s的库存设置失败%s",
-	"it is tried again":                                               "会自动重试",
-	"`signpace stock list %s --state failed` says why":                "原因见 `signpace stock list %s --state failed`",
-	"stock group %s names a session that does not exist%s":            "库存组 %s 指定的会话不存在%s",
-	"a change that sets %s to 0 is held%s":                            "将 %s清零的变更已暂缓%s",
-	"check `signpace stock list %s --state held`":                     "请查看 `signpace stock list %s --state held`",
-	"then correct the quantities, or run `signpace stock confirm %s`": "然后更正数量，或运行 `signpace stock confirm %s`",
+	"the stock of %s could not be set%s":                                   "%s的库存设置失败%s",
+	"after a write without an answer, the shop shows less than its target": "一次写入未收到响应，此后店铺库存低于目标",
+	"sales may explain that, so it is not raised":                          "这也可能是销售所致，因此不会自动调高",
+	"if the units exist, give the quantity again, or set it in the shop":   "若确有库存，请重新提供数量，或在店铺后台设置",
+	"`signpace stock list %s --state failed` says why":                     "原因见 `signpace stock list %s --state failed`",
+	"stock group %s names a session that does not exist%s":                 "库存组 %s 指定的会话不存在%s",
+	"a change that sets %s to 0 is held%s":                                 "将 %s清零的变更已暂缓%s",
+	"check `signpace stock list %s --state held`":                          "请查看 `signpace stock list %s --state held`",
+	"then correct the quantities, or run `signpace stock confirm %s`":      "然后更正数量，或运行 `signpace stock confirm %s`",
 
 	"job %s has not failed, so it cannot be dismissed": "任务 %s 并未失败，无法忽略",
 

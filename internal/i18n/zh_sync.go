@@ -36,6 +36,7 @@ var syncMessages = message.Catalogue{
 	"check the source's page_param or offset_param":                                       "请检查数据源的 page_param 或 offset_param",
 	"sync %s has no gap %s":                                                               "同步 %s 没有缺口 %s",
 	"it may have been filled":                                                             "可能已经补齐",
+	"sync %s keeps no rows, so it has no past to copy":                                    "同步 %s 不保存数据，无需补录",
 	"sync %s is backfilling another range":                                                "同步 %s 正在补录另一个时间段",
 	"wait for it, or cancel it":                                                           "请等待其完成，或将其取消",
 	"sync %s has no backfill running":                                                     "同步 %s 没有正在进行的补录",

@@ -16,11 +16,11 @@ func (s *Service) syncView(ctx context.Context, cfg config.Sync) (apitypes.Sync,
 		return apitypes.Sync{}, err
 	}
 	view := apitypes.Sync{
-		Name:     cfg.Name,
-		App:      cfg.Request.App,
-		Method:   cfg.Request.Method,
-		To:       cfg.To.String(),
-		Windowed: cfg.Source.Windowed(),
+		Name:        cfg.Name,
+		App:         cfg.Request.App,
+		Method:      cfg.Request.Method,
+		To:          cfg.To.String(),
+		CanBackfill: cfg.Source.Windowed() && cfg.Stock == nil,
 		SyncProgress: apitypes.SyncProgress{
 			Running:       status.Running,
 			Checkpoint:    status.Checkpoint.UTC(),

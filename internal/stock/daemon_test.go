@@ -151,6 +151,15 @@ func TestADryRunReadsTheShopAndSendsNothing(t *testing.T) {
 	})
 }
 
+func TestAGroupsSyncTakesNoBackfill(t *testing.T) {
+	withMerchant(t, given, 4, func(m merchant) {
+		reply := m.Do("POST /v1/syncs/stock.main.tb.onsale/backfill", `{"from":"1999-12-30","to":"1999-12-31"}`)
+		if reply.Status != 400 || !strings.Contains(reply.Body, "keeps no rows") {
+			m.t.Errorf("got %d %s", reply.Status, reply.Body)
+		}
+	})
+}
+
 func TestARefusedBatchIsSentMemberByMember(t *testing.T) {
 	withMerchant(t, given, 4, func(m merchant) {
 		refusal := sandbox.Fault{Kind: sandbox.FaultCode, Platform: "taobao", Code: "15", SubCode: "isv.locked", Message: "in a campaign", Times: -1}

@@ -125,10 +125,15 @@ func (r *Reconciler) await(ctx context.Context, f *flight, id scheduler.ID) (sch
 		case job.State.IsFinal():
 			return job, nil
 		}
+		if job.Priority == fallPriority && job.IsVerifying() {
+			f.recalled.Notify() // a read-back takes minutes, while the shop may show too much
+		}
 		select {
 		case <-ctx.Done():
 			return job, ctx.Err()
 		case <-ended:
+			continue
+		case <-time.After(readLag):
 			continue
 		case <-f.recalled:
 		case <-again:
@@ -236,7 +241,7 @@ func (r *record) settle(g goal, res result, verdict mapping.Verdict, wasAlone bo
 		return
 	}
 	if res.mayBeLate {
-		r.WatchUntil = now + lateWrites.Milliseconds()
+		r.abandon(w, now)
 	}
 	if w.Quantity != g.target {
 		g.rev = 0 // a newer want does not wait for this one's failure

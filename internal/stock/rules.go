@@ -58,6 +58,9 @@ type record struct {
 	ZeroedAt   int64    `json:"z,omitempty"` // when a 0 that nobody confirmed took it out of stock
 	Confirmed  bool     `json:"y,omitempty"` // its 0 may go
 	Failure    *failure `json:"e,omitempty"`
+
+	Abandoned *quantities `json:"a,omitempty"` // of the writes that may land until WatchUntil
+	Short     bool        `json:"o,omitempty"` // such a write, and not sales, may be why it is below its target
 }
 
 func (r *record) id() string { return r.ItemID + "|" + r.SKUID }
@@ -174,17 +177,16 @@ func (r *record) see(g goal, quantity, readAt int64) bool {
 	if r.Flight != nil || readAt < r.WroteAt+readLag.Milliseconds() {
 		return false
 	}
-	// A write counts as landed unless it was a rise of which nothing shows. Sales may have followed it.
-	if d := r.Doubt; d != nil && (d.Quantity <= r.Quantity || quantity > r.Quantity) {
-		r.Settled = max(r.Settled, d.Raised)
-		r.noteZero(quantity == 0 && d.Quantity == 0, readAt)
+	if r.Doubt != nil {
+		r.resolveDoubt(quantity, readAt)
 	}
+	r.findLanding(g, quantity, readAt)
 	r.Doubt, r.Quantity = nil, quantity
 	if g.isSet && quantity >= g.target && readAt >= g.knownAt {
 		r.Settled = max(r.Settled, g.raised)
 	}
 	if readAt >= r.WatchUntil {
-		r.WatchUntil = 0
+		r.WatchUntil, r.Abandoned = 0, nil
 	}
 	return true
 }
@@ -193,7 +195,7 @@ func (r *record) see(g goal, quantity, readAt int64) bool {
 func (r *record) land(w *write, now int64) {
 	r.noteZero(w.Quantity == 0, now)
 	r.Quantity, r.Settled = w.Quantity, max(r.Settled, w.Raised)
-	r.Doubt, r.Failure = nil, nil
+	r.Doubt, r.Failure, r.Short = nil, nil, false
 }
 
 func (r *record) noteZero(isZeroed bool, now int64) {
@@ -225,6 +227,8 @@ func (r *record) state(g goal, isShopHeld bool) State {
 		return Skipped
 	case !g.isSet:
 		return Unwanted
+	case r.isDone(g) && r.isShort(g):
+		return Failed
 	case r.isDone(g):
 		return Matched
 	case isShopHeld && r.Flight == nil && r.isDropping(g):

@@ -126,7 +126,7 @@ func (l *listing) count(next tally) {
 	move(&s.dropping, l.tally.dropping, next.dropping)
 	move(&s.zeroed, l.tally.zeroed, next.zeroed)
 	if l.tally = next; next.failed {
-		s.failed[l], s.Error = true, l.Failure.Reason
+		s.failed[l], s.Error = true, l.reason()
 	} else {
 		delete(s.failed, l)
 	}
@@ -137,7 +137,7 @@ func (s *shop) summarize() {
 	if s.Failed = len(s.failed); s.Failed < s.saved.Failed || s.Failed == 0 {
 		s.Error = ""
 		for l := range s.failed {
-			s.Error = l.Failure.Reason
+			s.Error = l.reason()
 			break
 		}
 	}
@@ -249,6 +249,9 @@ func (r *Reconciler) tidy(l *listing, g goal, now int64) {
 	if g.isSet && l.isDone(g) && !l.suspect && l.WatchUntil == 0 {
 		l.Failure = nil
 	}
+	if g.isSet && !l.isShort(g) {
+		l.Short = false
+	}
 	if l.record != before {
 		l.touch()
 	}
@@ -262,7 +265,7 @@ func (r *Reconciler) see(l *listing, shown mapping.Listing, readAt int64) {
 	before := l.record
 	if l.Skipped = shown.Skipped; shown.Code != l.Code {
 		without(r.byCode, l.Code, l)
-		l.Code, l.Settled, l.Failure, l.Confirmed = shown.Code, 0, nil, false
+		l.Code, l.Settled, l.Failure, l.Confirmed, l.Short = shown.Code, 0, nil, false, false
 		r.index(l)
 	}
 	quantity := max(shown.Quantity, 0)

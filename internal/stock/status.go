@@ -80,7 +80,7 @@ func (v snapshot) listings(ctx context.Context, app string, s summary, use func(
 			l.Target = new(g.target)
 		}
 		if l.State = r.state(g, s.Held > 0); l.State == Failed {
-			l.Error = r.Failure.Reason
+			l.Error = r.reason()
 		} else if l.State == Skipped {
 			l.Error = message.Phrase(r.Skipped).Store()
 		}

@@ -84,6 +84,8 @@ func (r *Runner) checkRange(from, to time.Time) error {
 	src := r.sync.Source
 	now := r.caller.Now()
 	switch {
+	case r.observer != nil:
+		return RangeError{message.Errorf("sync %s keeps no rows, so it has no past to copy", r.sync.Name)}
 	case !src.Windowed():
 		return RangeError{message.Errorf("%s takes no range of time; every run of sync %s reads it whole", r.sync.Request.Method, r.sync.Name)}
 	case !from.Before(to):

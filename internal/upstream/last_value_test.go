@@ -333,6 +333,33 @@ func TestNoNumberIsRaisedWhileANewerJobWaits(t *testing.T) {
 	})
 }
 
+func TestDoubtIsReportedAndNothingIsSent(t *testing.T) {
+	for name, tt := range map[string]struct {
+		late, last string
+		then       func(*lateShop)
+		stock      string
+	}{
+		"a small restock sells out at once": {"11:0", "11:3", func(s *lateShop) { s.sell("11:0") }, "11:0"},
+		"a person restocks during a stop of days": {"11:50", "11:0", func(s *lateShop) {
+			s.Stop()
+			time.Sleep(2 * day)
+			s.sell("11:40")
+			s.Start()
+		}, "11:40"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withLateShop(t, func(t *testing.T, s *lateShop) {
+				s.setLate(tt.late)
+				s.set(tt.last)
+				tt.then(s)
+				s.Advance(time.Hour)
+				s.check(t, tt.stock, tt.late+" "+tt.last)
+				equal(t, "reported", s.Condition("value_undone") != nil, true)
+			})
+		})
+	}
+}
+
 func TestAWatchOutlastsALongOutage(t *testing.T) {
 	withLateShop(t, func(t *testing.T, s *lateShop) {
 		s.setLate("11:50")
@@ -356,6 +383,7 @@ func TestAValueThatStaysUndoneIsReported(t *testing.T) {
 				last := s.set("11:7", `"idempotent":false`)
 				s.land()
 				s.Advance(time.Hour)
+				s.sell("11:20") // which is still too much
 				s.Stop()
 				s.Start()
 				s.Advance(day)

@@ -70,7 +70,7 @@ func (sim *simulation) list(shop string, item, sku int64, code int) {
 
 // show changes a listing behind the daemon's back.
 func (sim *simulation) show(l *listing, quantity int64, why string) {
-	l.quantity, l.intact = quantity, false
+	l.quantity, l.intact, l.undone = quantity, false, false
 	l.note("%s: %d", why, quantity)
 	sim.Sandbox.PutStock(shopAt(l.shop), sandbox.Stock{ItemID: l.item, SKUID: l.sku, Code: codeName(l.code), Quantity: quantity})
 }

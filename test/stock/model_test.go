@@ -16,6 +16,8 @@ const (
 	erpDelay = 10 * time.Minute
 	// inFlight is the time in which a write can no longer be called back.
 	inFlight = 5 * time.Second
+	// fewSales is the most that a late write can take away, and still pass for sales.
+	fewSales = 2
 )
 
 // A listing is the truth about one SKU of one shop, and about what the daemon may do to it.
@@ -33,6 +35,8 @@ type listing struct {
 	owedSince time.Time
 	lastCall  time.Time // the end of the last attempt to write it
 	intact    bool      // only the daemon has changed it since its quantity was given
+	undone    bool      // a late write has lowered it while it was intact, and nothing has changed it since
+	metFault  bool      // some write of it got no answer
 	history   []string
 }
 

@@ -104,7 +104,7 @@ func (sim *simulation) chooseFate(c *call) {
 	}
 	if c.isWrite() && c.fate != answered {
 		for l, quantity := range sim.members(c) {
-			l.lastCall = time.Now()
+			l.lastCall, l.metFault = time.Now(), true
 			l.note("a write of %d will be: %s", quantity, c.fate)
 		}
 	}
@@ -148,12 +148,16 @@ func (sim *simulation) written(c *call) (paid []*listing) {
 		sim.writes++
 		l.note("write, %s: %d to %d", c.fate, l.quantity, quantity)
 		if c.fate == late {
-			l.intact = l.intact && quantity >= l.target() // a lower one looks like sales, and so stays
+			if quantity < min(l.target(), l.quantity) { // it has undone a later write
+				l.debts, l.owedSince = min(l.debts+1, 2), time.Now()
+			}
+			l.undone = l.intact && quantity < l.target() && l.quantity-quantity > fewSales
+			l.intact = l.intact && quantity >= l.target()
 		} else if objection := l.objection(quantity, delay); objection != "" {
 			l.fail(sim.t, fmt.Sprintf("%d is written, but %s", quantity, objection))
 			continue
 		} else {
-			l.reads = nil
+			l.reads, l.undone = nil, false
 		}
 		l.quantity, l.lastCall = quantity, time.Now()
 		if quantity == l.target() {

@@ -6,11 +6,13 @@ import (
 	"net/http"
 	"os"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/signpace/signpace/internal/apitypes"
 	"github.com/signpace/signpace/internal/sandbox"
 	"github.com/signpace/signpace/internal/testutil/daemontest"
 )
@@ -141,11 +143,25 @@ func (sim *simulation) end() {
 	time.Sleep(5 * time.Minute) // the slow replies end
 }
 
+// wantSettled allows one report: that a write without an answer has left a listing too low.
 func (sim *simulation) wantSettled() {
+	failed := daemontest.Must[apitypes.StockSKUs](sim.Env, "GET /v1/stock/main/skus?state=failed", "")
+	reported := map[*listing]bool{}
 	sim.locked(func() {
+		for _, sku := range failed.SKUs {
+			for _, l := range sku.Listings {
+				if l.State == "failed" && strings.Contains(l.Error, "without an answer") {
+					reported[sim.find(l.Session, number(l.ItemID), number(l.SKUID))] = true
+				}
+			}
+		}
 		for _, l := range sim.listings {
 			switch {
 			case len(l.targets) == 0:
+			case reported[l] && (!l.metFault || l.quantity >= l.target()):
+				l.fail(sim.t, "it is reported without a cause")
+			case l.undone && l.quantity < l.target() && !reported[l]:
+				l.fail(sim.t, "a late write has left it too low, in silence")
 			case l.quantity > l.target():
 				l.fail(sim.t, "it ends above its target")
 			case l.quantity < l.target() && l.intact && !sim.fromERP:
@@ -154,12 +170,12 @@ func (sim *simulation) wantSettled() {
 		}
 	})
 	status := daemontest.Must[struct{ Matched, Pending, Failed int }](sim.Env, "GET /v1/stock/main", "")
-	if status.Matched == 0 || status.Pending+status.Failed > 0 {
+	if status.Matched == 0 || status.Pending > 0 || status.Failed != len(reported) {
 		sim.t.Errorf("at rest, the status is %+v", status)
 	}
-	for _, name := range []string{"stock_failing", "stock_held"} {
-		if c := sim.Condition(name); c != nil {
-			sim.t.Errorf("at rest, health has %+v", c)
+	for name, isDue := range map[string]bool{"stock_failing": len(reported) > 0, "stock_held": false} {
+		if c := sim.Condition(name); (c != nil) != isDue {
+			sim.t.Errorf("at rest, %s is %+v", name, c)
 		}
 	}
 }

@@ -27,7 +27,7 @@ func (r *report) stock(app string) {
 	}
 	if i := slices.IndexFunc(failing, func(shop apitypes.StockReport) bool { return shop.Failed > 0 }); i >= 0 {
 		shop := failing[i]
-		r.addForApp(app, warning("stock_failing", failedListings), "the stock of %v could not be set%v; it is tried again; `signpace stock list %s --state failed` says why",
+		r.addForApp(app, warning("stock_failing", failedListings), "the stock of %v could not be set%v; `signpace stock list %s --state failed` says why",
 			message.Count(failedListings, "listing"), r.quote(shop.Session+": "+shop.LastError), shop.Group)
 	} else if len(failing) > 0 {
 		r.addForApp(app, warning("stock_failing", 0), "stock group %s names a session that does not exist%v; correct the configuration or add the session",

@@ -113,7 +113,7 @@ func (c *check) run(ctx context.Context) (isOver bool, err error) {
 			case tooHigh, tooLow:
 				undone = append(undone, s)
 			case inDoubt:
-				c.obstacles[job.ID] = message.Phrase("it was read so late that sales may explain it")
+				c.obstacles[job.ID] = message.Phrase("sales or a person may explain it too")
 			case standing, changed:
 			}
 		}
@@ -189,7 +189,7 @@ func (c *check) look(ctx context.Context, s *subject) (verdict, error) {
 		c.replies[request] = reply
 	}
 	shown := s.read.Shown(c.replies[request])
-	v := s.judge(shown, c.watch.seen[name], c.cfg.Platform.Now().Sub(c.record.SentOnPlatform) > 2*landingTime)
+	v := s.judge(shown, c.watch.seen[name], c.cfg.Platform.Now().Sub(c.record.SentOnPlatform), slices.Contains(c.record.Undone, s.job.ID))
 	// An attempt lands only once, so stock that keeps falling to the abandoned number is being sold.
 	if (v == tooLow || v == inDoubt) && c.record.Raises > len(c.record.Abandoned) {
 		v = changed

@@ -18,11 +18,12 @@ func TestJudgeNumber(t *testing.T) {
 		{"a sale, or landed", 5, 4, 5, 4, changed},
 		{"a lower number landed", 50, 0, 50, 0, tooLow},
 		{"a sale, then a lower number landed", 50, 10, 49, 10, tooLow},
+		{"a small restock sold out, or landed", 3, 0, 3, 0, inDoubt},
 		{"selling out", 50, 0, 20, 0, changed},
 		{"sales below the abandoned number", 50, 10, 50, 9, changed},
 		{"above both", 50, 10, 50, 51, changed},
 	} {
-		if got := judgeNumber(tt.last, tt.abandoned, tt.seen, tt.shown); got != tt.want {
+		if got := (evidence{last: tt.last, abandoned: tt.abandoned, seen: tt.seen, shown: tt.shown}).judge(); got != tt.want {
 			t.Errorf("%s: got verdict %d, want %d", tt.name, got, tt.want)
 		}
 	}
