@@ -192,6 +192,29 @@ func TestALateWriteIsUndone(t *testing.T) {
 	}
 }
 
+func TestAWatchOutlastsAStepOfTheClock(t *testing.T) {
+	for _, step := range []time.Duration{2 * time.Hour, 5 * day, -2 * time.Hour} {
+		for _, restarts := range []bool{false, true} {
+			t.Run(fmt.Sprint(step, restarts), func(t *testing.T) {
+				withLateShop(t, func(t *testing.T, s *lateShop) {
+					s.SetClock(min(-step, 0))
+					s.setLate("11:50")
+					s.set("11:0")
+					s.SetClock(min(step, 0))
+					if restarts {
+						s.Stop()
+						s.Start()
+					}
+					s.Advance(10 * time.Minute)
+					s.land()
+					s.Advance(6 * time.Minute)
+					s.check(t, "11:0", "11:50 11:0 11:0")
+				})
+			})
+		}
+	}
+}
+
 func TestNothingIsReadUnlessAnAbandonedValueDiffers(t *testing.T) {
 	withLateShop(t, func(t *testing.T, s *lateShop) {
 		s.set("11:50")

@@ -35,8 +35,11 @@ type check struct {
 	*Keeper
 	watch  *watch
 	record record // as it was when the check began
+	until  time.Time
 	writes int
 	began  time.Time
+	// hasLanded says that no abandoned write was still expected when the check began.
+	hasLanded bool
 
 	jobs     []*scheduler.Job // those that decide the values, oldest first
 	reads    map[scheduler.ID][]readback.Read
@@ -53,7 +56,7 @@ func (k *Keeper) checkAndSchedule(ctx context.Context, w *watch) {
 	}
 	k.mu.Lock()
 	c := &check{
-		Keeper: k, watch: w, record: w.record, writes: w.writes,
+		Keeper: k, watch: w, record: w.record, until: w.until, writes: w.writes, hasLanded: time.Now().After(w.until),
 		reads: map[scheduler.ID][]readback.Read{}, subjects: map[string]*subject{},
 		replies: map[string]json.RawMessage{}, verdicts: map[string]verdict{}, obstacles: map[scheduler.ID]message.Message{},
 	}
@@ -68,7 +71,7 @@ func (k *Keeper) checkAndSchedule(ctx context.Context, w *watch) {
 	if err == nil {
 		isOver, err = c.run(ctx)
 	}
-	if err != nil && k.cfg.Now().Sub(c.record.SentAt) > maxAge {
+	if err != nil && c.hasLanded && c.age() > maxAge {
 		k.cfg.Log.Warn("a write that timed out may have undone a later one, and this could not be checked", "jobs", c.record.Sent, "error", err)
 		isOver = true
 	}
@@ -81,13 +84,16 @@ func (k *Keeper) checkAndSchedule(ctx context.Context, w *watch) {
 	k.mu.Lock()
 	w.isChecking = false
 	if errors.Is(err, errBusy) && w.delay == firstDelay && w.due.IsZero() {
-		w.due = k.cfg.Now().Add(firstDelay) // the job's result may be on its way to the store
+		w.due = time.Now().Add(firstDelay) // the job's result may be on its way to the store
 		w.delay *= 2
 	}
-	w.checkLater(k.cfg.Now())
+	w.checkLater()
 	k.mu.Unlock()
 	k.wake.Notify()
 }
+
+// age is the time since the key's last write.
+func (c *check) age() time.Duration { return c.cfg.Platform.Now().Sub(c.record.SentAt) }
 
 // run reads the subjects that an abandoned write would change, and repairs those that it has.
 func (c *check) run(ctx context.Context) (isOver bool, err error) {
@@ -119,7 +125,7 @@ func (c *check) run(ctx context.Context) (isOver bool, err error) {
 		}
 	}
 	if len(undone) == 0 && len(c.obstacles) == 0 && len(c.record.Undone) == 0 {
-		return c.began.After(c.record.Until), nil
+		return c.hasLanded, nil
 	}
 	return c.repair(ctx, undone)
 }
@@ -189,7 +195,7 @@ func (c *check) look(ctx context.Context, s *subject) (verdict, error) {
 		c.replies[request] = reply
 	}
 	shown := s.read.Shown(c.replies[request])
-	v := s.judge(shown, c.watch.seen[name], c.cfg.Platform.Now().Sub(c.record.SentOnPlatform), slices.Contains(c.record.Undone, s.job.ID))
+	v := s.judge(shown, c.watch.seen[name], c.age(), slices.Contains(c.record.Undone, s.job.ID))
 	// An attempt lands only once, so stock that keeps falling to the abandoned number is being sold.
 	if (v == tooLow || v == inDoubt) && c.record.Raises > len(c.record.Abandoned) {
 		v = changed

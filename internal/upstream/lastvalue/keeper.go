@@ -113,8 +113,8 @@ func (k *Keeper) loadWatches(ctx context.Context) error {
 				stale[r.ID] = nil
 			default:
 				w := newWatch(r.ID)
-				w.record, w.isStored = r, true
-				w.checkSoon(k.cfg.Now())
+				w.record, w.isStored, w.until = r, true, time.Now().Add(landingTime)
+				w.checkSoon()
 				k.mu.Lock()
 				k.watches[r.ID] = w
 				k.mu.Unlock()
@@ -165,7 +165,7 @@ func (k *Keeper) Sending(ctx context.Context, job *scheduler.Job) error {
 	}
 	k.mu.Lock()
 	w.writes++ // from here on, no repeat that was planned earlier can start
-	changed := w.addSent(job.ID, k.cfg.Now(), k.cfg.Platform.Now())
+	changed := w.addSent(job.ID, k.cfg.Platform.Now())
 	repeating := w.repeating
 	k.mu.Unlock()
 	if repeating != nil {
@@ -189,7 +189,7 @@ func (k *Keeper) Abandoned(ctx context.Context, job *scheduler.Job) {
 func (k *Keeper) Answered(job *scheduler.Job) {
 	if w := k.watchOf(job); w != nil {
 		k.mu.Lock()
-		w.checkSoon(k.cfg.Now())
+		w.checkSoon()
 		k.mu.Unlock()
 		k.wake.Notify()
 	}
@@ -212,7 +212,7 @@ func (k *Keeper) abandon(ctx context.Context, job *scheduler.Job) error {
 	if k == nil || job.OrderingKey == "" || len(k.cfg.Platform.Reads(job)) == 0 {
 		return nil
 	}
-	id, now := watchID(job), k.cfg.Now()
+	id := watchID(job)
 	k.mu.Lock()
 	w := k.watches[id]
 	if w == nil {
@@ -220,9 +220,9 @@ func (k *Keeper) abandon(ctx context.Context, job *scheduler.Job) error {
 		k.watches[id] = w
 	}
 	w.writes++
-	w.addSent(job.ID, now, k.cfg.Platform.Now())
-	w.addAbandoned(job.ID, now)
-	w.checkSoon(now)
+	w.addSent(job.ID, k.cfg.Platform.Now())
+	w.addAbandoned(job.ID)
+	w.checkSoon()
 	k.mu.Unlock()
 	k.wake.Notify()
 	return k.save(ctx, w)
@@ -295,7 +295,7 @@ func (k *Keeper) Run(ctx context.Context) {
 			})
 		}
 		// The pause keeps a flood of results from causing a scan each.
-		if !wait.Until(ctx, k.wake, next, k.cfg.Now()) || !wait.For(ctx, nil, time.Second) {
+		if !wait.Until(ctx, k.wake, next, time.Now()) || !wait.For(ctx, nil, time.Second) {
 			_ = checks.Wait() // no check returns an error
 			return
 		}
@@ -304,13 +304,13 @@ func (k *Keeper) Run(ctx context.Context) {
 
 // takeDue returns the watches to check now, and when the next of the others is due.
 func (k *Keeper) takeDue() (due []*watch, next time.Time) {
-	now := k.cfg.Now()
+	now := time.Now()
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	for _, w := range k.watches {
 		switch {
 		case w.isChecking:
-		case !w.due.After(now) || w.due.Sub(now) > maxDelay: // the clock may have been set back
+		case !w.due.After(now):
 			w.isChecking, w.due = true, time.Time{}
 			due = append(due, w)
 		case next.IsZero() || w.due.Before(next):

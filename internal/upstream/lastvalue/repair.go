@@ -106,7 +106,7 @@ func (c *check) repeatAll(ctx context.Context, planned map[scheduler.ID]bool, is
 	jobs := slices.DeleteFunc(slices.Clone(c.jobs), func(job *scheduler.Job) bool { return !planned[job.ID] })
 	c.mu.Lock()
 	for _, job := range jobs {
-		w.addAbandoned(job.ID, c.cfg.Now())
+		w.addAbandoned(job.ID)
 	}
 	c.mu.Unlock()
 	if err := c.save(ctx, w); err != nil {
@@ -119,7 +119,7 @@ func (c *check) repeatAll(ctx context.Context, planned map[scheduler.ID]bool, is
 	}
 	c.mu.Lock()
 	if w.writes == c.writes {
-		w.Abandoned, w.Until = c.record.Abandoned, c.record.Until
+		w.Abandoned, w.until = c.record.Abandoned, c.until
 		w.Repairs++
 	}
 	if isRaise {

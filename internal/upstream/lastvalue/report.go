@@ -34,7 +34,7 @@ func (c *check) report(ctx context.Context) (isOver bool, _ error) {
 		if slices.Contains(c.record.Undone, id) {
 			continue
 		}
-		undoneAt = c.began
+		undoneAt = c.cfg.Platform.Now()
 		c.cfg.Log.Warn("a write that timed out may have undone a later one, which is not sent again", "job", id, "reason", c.obstacles[id].String())
 		_, err := c.cfg.Store.Amend(ctx, id, func(j *scheduler.Job) error {
 			j.RecordUndone(c.obstacles[id], c.began)
@@ -53,5 +53,5 @@ func (c *check) report(ctx context.Context) (isOver bool, _ error) {
 			return false, err
 		}
 	}
-	return c.began.After(c.record.Until) && (len(jobs) == 0 || c.began.Sub(undoneAt) > reportTime), nil
+	return c.hasLanded && (len(jobs) == 0 || c.cfg.Platform.Now().Sub(undoneAt) > reportTime), nil
 }

@@ -34,12 +34,10 @@ type record struct {
 	// Abandoned has the jobs with an attempt that may still land.
 	Abandoned []scheduler.ID `json:"abandoned"`
 	// Sent has the latest jobs of the key, in the order of their last attempts.
-	Sent   []scheduler.ID `json:"sent"`
-	SentAt time.Time      `json:"sent_at"`
-	// SentOnPlatform is the same moment by the platform's clock, which a change of the host's does not move.
-	SentOnPlatform time.Time `json:"sent_on_platform"`
-	// Until is when all abandoned attempts have landed, if they ever do.
-	Until time.Time `json:"until"`
+	Sent []scheduler.ID `json:"sent"`
+	// SentAt is when the last one was sent. Stored times are by the platform's clock, which
+	// a change of the host's does not move.
+	SentAt time.Time `json:"sent_at"`
 	// Repairs counts the repairs since the last job was sent. Raises counts those, of any
 	// job, that have raised a number.
 	Repairs int `json:"repairs,omitempty"`
@@ -57,6 +55,9 @@ type watch struct {
 	changes, saved int // the record is stored if these are equal
 	writes         int // the attempts of jobs; a check is void if this changes
 
+	// These times are results of time.Now, so they follow the monotonic clock. A start cannot
+	// know how long the stop was, and waits the whole landingTime again.
+	until      time.Time // when all abandoned attempts have landed, if they ever do
 	due        time.Time
 	delay      time.Duration // before the check that is due
 	isChecking bool
@@ -84,8 +85,8 @@ func watchID(job *scheduler.Job) string {
 }
 
 // addSent reports whether the record must be stored before the job is sent.
-func (w *watch) addSent(id scheduler.ID, now, onPlatform time.Time) bool {
-	w.SentAt, w.SentOnPlatform = now, onPlatform
+func (w *watch) addSent(id scheduler.ID, onPlatform time.Time) bool {
+	w.SentAt = onPlatform
 	if len(w.Sent) == 0 || w.Sent[len(w.Sent)-1] != id {
 		w.Sent = moveToEnd(w.Sent, id, maxSent)
 		w.Repairs = 0
@@ -94,9 +95,9 @@ func (w *watch) addSent(id scheduler.ID, now, onPlatform time.Time) bool {
 	return w.changes != w.saved
 }
 
-func (w *watch) addAbandoned(id scheduler.ID, now time.Time) {
+func (w *watch) addAbandoned(id scheduler.ID) {
 	w.Abandoned = moveToEnd(w.Abandoned, id, maxAbandoned)
-	w.Until = now.Add(landingTime)
+	w.until = time.Now().Add(landingTime)
 	w.changes++
 }
 
@@ -107,18 +108,18 @@ func moveToEnd(ids []scheduler.ID, id scheduler.ID, limit int) []scheduler.ID {
 }
 
 // checkSoon starts the series of checks again. It never puts a check off, so a busy key has them too.
-func (w *watch) checkSoon(now time.Time) {
+func (w *watch) checkSoon() {
 	w.delay = firstDelay
-	if soon := now.Add(firstDelay); w.due.IsZero() || soon.Before(w.due) {
+	if soon := time.Now().Add(firstDelay); w.due.IsZero() || soon.Before(w.due) {
 		w.due = soon
 	}
 }
 
 // checkLater sets the time of the next check, unless a write has set it during this one.
-func (w *watch) checkLater(now time.Time) {
+func (w *watch) checkLater() {
 	if w.due.IsZero() {
-		// Past Until, the delay grows with the time that has gone by, so a short outage delays a check little.
-		w.delay = min(3*w.delay, max(landingDelay, now.Sub(w.Until)/4), maxDelay)
-		w.due = now.Add(w.delay)
+		// Past until, the delay grows with the time that has gone by, so a short outage delays a check little.
+		w.delay = min(3*w.delay, max(landingDelay, time.Since(w.until)/4), maxDelay)
+		w.due = time.Now().Add(w.delay)
 	}
 }
