@@ -54,7 +54,7 @@ func (gs *Groups) currentEpoch(ctx context.Context) (int64, error) {
 }
 
 func (gs *Groups) isSourceStale(g *group.Group, h head) bool {
-	return g.From != nil && gs.opts.Now().Sub(h.ReadAt) > maxSourceAge
+	return g.From != nil && gs.opts.Now().Sub(h.ReadAt).Abs() > maxSourceAge
 }
 
 // change is book.change, and wakes this daemon's watchers.

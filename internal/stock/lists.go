@@ -25,7 +25,7 @@ type listObserver struct {
 // A sighting is a listing as a read has shown it.
 type sighting struct {
 	mapping.Listing
-	readAt int64
+	readAt time.Time // a result of time.Now
 }
 
 func sightings(list *mapping.List, rows []source.Row) (seen []sighting, rejected []sink.Rejection) {
@@ -35,7 +35,7 @@ func sightings(list *mapping.List, rows []source.Row) (seen []sighting, rejected
 			rejected = append(rejected, sink.Rejection{Index: i, Reason: err.Error()})
 		}
 		for _, l := range listings {
-			seen = append(seen, sighting{l, row.ReadAt.UnixMilli()})
+			seen = append(seen, sighting{l, row.ReadAt})
 		}
 	}
 	return seen, rejected
@@ -66,11 +66,12 @@ func (o listObserver) Observe(ctx context.Context, session string, rows []source
 				l = o.add(s, record{ItemID: shown.ItemID, SKUID: shown.SKUID, Code: shown.Code})
 				l.foundRev = o.head.Rev
 			}
-			if l.listedAt = max(l.listedAt, shown.readAt); l.List != o.list.Name || l.Misses > 0 {
+			readAt := o.clock.At(shown.readAt).UnixMilli()
+			if l.listedAt = max(l.listedAt, readAt); l.List != o.list.Name || l.Misses > 0 {
 				l.List, l.Misses = o.list.Name, 0
 				l.touch()
 			}
-			o.see(l, shown.Listing, shown.readAt)
+			o.see(l, shown.Listing, readAt)
 		}
 	})
 }
@@ -89,7 +90,7 @@ func (o listObserver) End(ctx context.Context, session string, result syncs.RunR
 		}
 		if result.Complete {
 			if s.completed[o.list.Name] = true; len(s.completed) == len(o.mapping.Lists) {
-				s.ComparedAt = time.UnixMilli(o.now())
+				s.ComparedAt = time.UnixMilli(o.opts.Now().UnixMilli())
 				clear(s.completed)
 			}
 		}

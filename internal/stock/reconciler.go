@@ -13,6 +13,7 @@ import (
 	"github.com/signpace/signpace/internal/stock/group"
 	"github.com/signpace/signpace/internal/stock/mapping"
 	"github.com/signpace/signpace/internal/syncs"
+	"github.com/signpace/signpace/internal/util/clock"
 	"github.com/signpace/signpace/internal/util/retry"
 	"github.com/signpace/signpace/internal/util/wait"
 )
@@ -38,6 +39,7 @@ type Reconciler struct {
 	mapping *mapping.Shop
 	batch   int // the most listings of different items in one write
 	epoch   int64
+	clock   *clock.Clock
 	work    sync.WaitGroup
 	inbox   chan func()
 
@@ -62,7 +64,7 @@ type knownWant struct {
 func (gs *Groups) NewReconciler(ctx context.Context, g *group.Group, cfg Config) (*Reconciler, error) {
 	r := &Reconciler{
 		Groups: gs, cfg: cfg, group: g, mapping: cfg.App.Platform.Stock.Shop, batch: 1, inbox: make(chan func(), 64),
-		wants: map[string]knownWant{}, shops: map[string]*shop{}, byCode: map[string][]*listing{}, flights: map[string]*flight{},
+		clock: clock.New(gs.opts.Now()), wants: map[string]knownWant{}, shops: map[string]*shop{}, byCode: map[string][]*listing{}, flights: map[string]*flight{},
 	}
 	r.cfg.Log = cfg.Log.With("stock", g.Name)
 	for _, w := range r.mapping.Writers {
@@ -103,8 +105,8 @@ func (r *Reconciler) loadShop(ctx context.Context, s *shop) (err error) {
 	if s.saved, err = summariesOf(r.store, r.group, r.cfg.App.Name).one(ctx, s.Session); err != nil {
 		return err
 	}
-	var records []record
-	if err := s.table.scan(ctx, func(rec record) { records = append(records, rec) }); err != nil {
+	records, err := r.loadRecords(ctx, s)
+	if err != nil {
 		return err
 	}
 	s.summary, s.isLoaded = cmp.Or(s.saved, s.summary), true
@@ -117,8 +119,6 @@ func (r *Reconciler) loadShop(ctx context.Context, s *shop) (err error) {
 	}
 	return nil
 }
-
-func (r *Reconciler) now() int64 { return r.opts.Now().UnixMilli() }
 
 func (r *Reconciler) goal(l *listing) goal {
 	if r.isStale {
@@ -206,7 +206,7 @@ func (r *Reconciler) step(ctx context.Context, isChanged bool) error {
 			return err
 		}
 	}
-	r.wakeAt = r.now() + time.Minute.Milliseconds() // for a source that goes stale, or a clock that is set
+	r.wakeAt = r.now() + time.Minute.Milliseconds() // for a source that goes stale
 	if isStale := r.isSourceStale(r.group, r.head); isStale != r.isStale {
 		r.isStale = isStale
 		for _, s := range r.shops {
@@ -284,7 +284,7 @@ func (r *Reconciler) save(ctx context.Context, s *shop) error {
 		for _, id := range ids {
 			records[id] = s.dirty[id]
 		}
-		if err := s.table.save(ctx, r.cfg.App.Name, records); err != nil {
+		if err := r.saveRecords(ctx, s, records); err != nil {
 			return err
 		}
 	}

@@ -60,7 +60,7 @@ func (r *Reconciler) startWrites(ctx context.Context, s *shop) error {
 			records[l.id()] = &boarded
 		}
 	}
-	if err := s.table.save(ctx, r.cfg.App.Name, records); err != nil {
+	if err := r.saveRecords(ctx, s, records); err != nil {
 		return err
 	}
 	for _, f := range planned {
@@ -168,7 +168,7 @@ func (r *Reconciler) jobOf(f *flight) (scheduler.Job, error) {
 		spec.RawMethod = f.call.Method
 	}
 	for _, l := range f.members {
-		switch expiry := time.UnixMilli(l.readAt).Add(sendWithin); l.action {
+		switch expiry := time.UnixMilli(l.readAt + r.hostAhead()).Add(sendWithin); l.action {
 		case zero, confirmedZero:
 			spec.Priority = zeroPriority
 		case fall:

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tidwall/gjson"
 	"golang.org/x/sync/errgroup"
@@ -127,7 +128,7 @@ func (r *reader) fetchBatch(ctx context.Context, rows []*detailRow) (missing []*
 	listed := make([]json.RawMessage, len(rows))
 	for i, row := range rows {
 		ids[i], listed[i] = row.ID, row.Data
-		row.ReadAt = r.now()
+		row.ReadAt = time.Now()
 	}
 	reply, err := r.callDetail(ctx, listed)
 	if err != nil {

@@ -46,7 +46,7 @@ func (r *reader) fetch(ctx context.Context, w window, query source.Query) (sourc
 	if src.Paging == source.ByURL {
 		call.NextURL = query.Cursor
 	}
-	timeouts, began := 0, r.now()
+	timeouts, began := 0, time.Now()
 	res, err := r.call(ctx, call, func(res platform.Result) bool {
 		if !r.needsNarrowerWindow(w, res) {
 			return false

@@ -18,7 +18,7 @@ type Row struct {
 	Modified time.Time // zero if it has none that can be read
 	BadTime  string    // the text of a time of change that cannot be read
 	Data     json.RawMessage
-	ReadAt   time.Time // by the host's clock, no later than the call that gave Data; the engine sets it
+	ReadAt   time.Time // a result of time.Now, no later than the call that gave Data; the engine sets it
 }
 
 // A Page is what one reply holds.
