@@ -255,7 +255,9 @@ func checkOpensIntact(t *testing.T, folder string) {
 }
 
 func TestReleasedMigrationsAreUnchanged(t *testing.T) {
-	for file, want := range map[string]string{"schema_1.sql": "f447aa3fc9f55481", "schema_2.sql": "da710cafb71f86eb"} {
+	for file, want := range map[string]string{
+		"schema_1.sql": "f447aa3fc9f55481", "schema_2.sql": "da710cafb71f86eb", "schema_3.sql": "61578e4eda248795",
+	} {
 		data, err := os.ReadFile("../../internal/store/postgres/" + file)
 		check(t, err)
 		if got := fmt.Sprintf("%x", sha256.Sum256(data))[:16]; got != want {

@@ -100,7 +100,7 @@ CREATE FUNCTION public.signpace_is_current(seen_id text, seen bigint) RETURNS bo
     AS $$
 BEGIN
     RETURN EXISTS (SELECT FROM signpace_mark WHERE only_row AND xid = xmin::text::bigint
-        AND jobs = to_regclass('signpace_jobs') AND (id <> seen_id OR counter >= seen));
+        AND jobs = to_regclass('signpace_jobs') AND seen_id IN ('', id) AND counter >= seen);
 END $$;
 CREATE FUNCTION public.signpace_require_current(seen_id text, seen bigint) RETURNS boolean
     LANGUAGE plpgsql STABLE
@@ -358,7 +358,7 @@ CREATE INDEX signpace_events_job ON public.signpace_events USING btree ((((job -
 CREATE INDEX signpace_jobs_delayed ON public.signpace_jobs USING btree (app, due_at) WHERE ((state = 'queued'::text) AND delayed AND (sequence IS NULL) AND (due_at IS NOT NULL));
 CREATE INDEX signpace_jobs_delayed_ordered ON public.signpace_jobs USING btree (app, due_at, id) WHERE ((state = 'queued'::text) AND delayed AND (sequence IS NOT NULL) AND (due_at IS NOT NULL));
 CREATE INDEX signpace_jobs_expiry ON public.signpace_jobs USING btree (app, expires_at) WHERE ((state = 'queued'::text) AND (expires_at IS NOT NULL));
-CREATE INDEX signpace_jobs_failed ON public.signpace_jobs USING btree (app, finished_at, id) WHERE ((state = 'failed'::text) AND (finished_at IS NOT NULL));
+CREATE INDEX signpace_jobs_failed ON public.signpace_jobs USING btree (app, finished_at, id) WHERE ((state = 'failed'::text) AND (finished_at IS NOT NULL) AND (COALESCE(encode(actions, 'escape'::text), ''::text) !~ '"Name":"(dismiss|supersede)","By":"[^"]*"}]$'::text));
 CREATE INDEX signpace_jobs_finished ON public.signpace_jobs USING btree (state, finished_at) WHERE (finished_at IS NOT NULL);
 CREATE UNIQUE INDEX signpace_jobs_key ON public.signpace_jobs USING btree (key, app) WHERE (key <> ''::text);
 CREATE INDEX signpace_jobs_lane ON public.signpace_jobs USING btree (lane, ((- COALESCE(place, id))) DESC) WHERE ((state = 'queued'::text) AND (NOT delayed) AND (NOT blocked) AND (lane IS NOT NULL));
