@@ -24,6 +24,10 @@ func TestAStepOfTheClockChangesNothing(t *testing.T) {
 			},
 			func(merchant) {}, 0, 1, 50,
 		},
+		"a lost rise is sent again": {
+			given, func(m merchant) { m.Inject(neverArrives); m.give(0, 1, 12) },
+			func(merchant) {}, 0, 1, 12,
+		},
 		"a change in pieces is held": {
 			given, func(m merchant) { m.give(0, 15, 0) },
 			func(m merchant) { m.Advance(2 * time.Minute); m.give(15, 30, 0) }, 15, 30, 10,

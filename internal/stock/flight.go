@@ -110,7 +110,7 @@ func (r *Reconciler) await(ctx context.Context, f *flight, id scheduler.ID) (sch
 	}
 	ended, stop := r.store.Await(id)
 	defer stop()
-	var again <-chan time.Time
+	recall := time.After(maxQueued) // the job's own times are late if the host's clock is set back
 	for {
 		job, err := r.store.Job(ctx, id)
 		switch {
@@ -136,9 +136,9 @@ func (r *Reconciler) await(ctx context.Context, f *flight, id scheduler.ID) (sch
 		case <-time.After(readLag):
 			continue
 		case <-f.recalled:
-		case <-again:
+		case <-recall:
 		}
-		again = time.After(recallEvery)
+		recall = time.After(recallEvery)
 		if err := r.amend(ctx, id, func(j *scheduler.Job) error { return j.Cancel(r.opts.Now()) }); err != nil {
 			f.recalled.Notify()
 			return job, err

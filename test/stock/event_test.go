@@ -29,6 +29,8 @@ func (sim *simulation) event(code int) {
 	case n < 90:
 		shop := sim.shops[sim.rand.IntN(len(sim.shops))]
 		sim.locked(func() { sim.list(shop, int64(1000+len(sim.listings)), sim.rand.Int64N(2), code) })
+	case n < 91:
+		sim.stepClock()
 	case n < 94:
 		daemontest.Must[struct{}](sim.Env, "POST /v1/stock/main/run", "")
 	case n < 95:
@@ -84,6 +86,7 @@ func (sim *simulation) sell(code int) {
 	sim.locked(func() {
 		if l := sim.anyListing(code); l.quantity > 0 {
 			sim.show(l, l.quantity-1, "sale")
+			l.wasSold = true
 			sim.unheard = append(sim.unheard, code)
 		}
 	})
@@ -147,6 +150,17 @@ func (sim *simulation) cutERP() {
 	sim.locked(func() {
 		sim.erpDown = time.Now().Add(sim.pick(time.Minute, 20*time.Minute))
 		sim.upSince = later(sim.upSince, sim.erpDown)
+	})
+}
+
+func (sim *simulation) stepClock() {
+	skew := sim.pick(0, 0, 40*time.Second, -40*time.Second, 8*time.Hour, -8*time.Hour)
+	sim.locked(func() {
+		sim.SetClock(skew)
+		sim.clockWasSet = true
+		for _, l := range sim.listings {
+			l.note("the host's clock is set %v from the true time", skew)
+		}
 	})
 }
 

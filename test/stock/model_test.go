@@ -37,6 +37,7 @@ type listing struct {
 	intact    bool      // only the daemon has changed it since its quantity was given
 	undone    bool      // a late write has lowered it while it was intact, and nothing has changed it since
 	metFault  bool      // some write of it got no answer
+	wasSold   bool      // since the last write that was carried out
 	history   []string
 }
 

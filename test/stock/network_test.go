@@ -90,7 +90,7 @@ func (sim *simulation) chooseFate(c *call) {
 		c.fate = refused
 	case c.isWrite() && sim.writesMeet != "":
 		c.fate, c.landing = sim.writesMeet, time.Minute
-	case sim.stormy:
+	case sim.stormy && !strings.HasSuffix(c.params.Get("method"), ".refresh"): // the year loses those replies
 		switch n := sim.faultRand.IntN(100); {
 		case n < 4:
 			c.fate = refused
@@ -110,6 +110,9 @@ func (sim *simulation) chooseFate(c *call) {
 	}
 }
 
+// After a step of the clock, a call has the wrong time, or is overtaken by a refresh that the step made due.
+var refusalOfAStep = regexp.MustCompile(`"msg":"Invalid (timestamp|session)"`)
+
 // execute passes a call to the sandbox, and judges it. settle is to be called if the daemon has the reply.
 func (sim *simulation) execute(c *call) (reply *httptest.ResponseRecorder, settle func()) {
 	sim.mu.Lock()
@@ -120,6 +123,7 @@ func (sim *simulation) execute(c *call) (reply *httptest.ResponseRecorder, settl
 	var paid []*listing
 	switch {
 	case c.request.URL.Path != "/taobao":
+	case sim.clockWasSet && refusalOfAStep.Match(reply.Body.Bytes()):
 	case strings.Contains(reply.Body.String(), "error_response"):
 		sim.t.Errorf("%s is refused: %s", c.params.Get("method"), reply.Body)
 	case c.isWrite():
@@ -159,7 +163,7 @@ func (sim *simulation) written(c *call) (paid []*listing) {
 		} else {
 			l.reads, l.undone = nil, false
 		}
-		l.quantity, l.lastCall = quantity, time.Now()
+		l.quantity, l.lastCall, l.wasSold = quantity, time.Now(), false
 		if quantity == l.target() {
 			paid = append(paid, l)
 		}

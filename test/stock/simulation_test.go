@@ -77,6 +77,7 @@ type simulation struct {
 	warehouseDown time.Time // the second one alone
 	writesMeet    fate      // if set, every write does
 	lastKill      time.Time
+	clockWasSet   bool
 	upSince       time.Time // of the daemon and the ERP together
 	shops         []string
 	listings      []*listing
@@ -164,6 +165,8 @@ func (sim *simulation) wantSettled() {
 				l.fail(sim.t, "a late write has left it too low, in silence")
 			case l.quantity > l.target():
 				l.fail(sim.t, "it ends above its target")
+			case l.wasSold && l.metFault && (reported[l] || l.target()-l.quantity <= fewSales):
+				// A sale and then a lost write look the same as a write and then a sale, which must stay.
 			case l.quantity < l.target() && l.intact && !sim.fromERP:
 				l.fail(sim.t, "it ends below a quantity that was given, although nothing was sold")
 			}
