@@ -23,7 +23,7 @@ import (
 type unit struct {
 	process
 	workDir workDir
-	socket  net.PacketConn
+	notices chan string   // what systemd is told
 	config  string        // the file's first content
 	arrived chan struct{} // receives each call that reaches the platform
 	answer  func()        // releases the platform's answers
@@ -58,10 +58,7 @@ func startUnit(t *testing.T) *unit {
 	check(os.WriteFile(filepath.Join(f.tmp, "signpace_token"), []byte("a-token-from-systemd\n"), 0o400))
 
 	socket := filepath.Join(f.tmp, "notify")
-	u.socket, err = net.ListenPacket("unixgram", socket)
-	check(err)
-	check(u.socket.SetDeadline(time.Now().Add(time.Minute)))
-	t.Cleanup(func() { u.socket.Close() })
+	u.notices = listenAsSystemd(t, socket)
 
 	// The shell applies the unit's LimitCORE=0.
 	cmd := f.command("sh", "-c", "ulimit -c 0 && exec signpace run")
@@ -84,17 +81,37 @@ func startUnit(t *testing.T) *unit {
 	return u
 }
 
+// listenAsSystemd reads all the time, because the daemon blocks once ten messages wait in the socket.
+func listenAsSystemd(t *testing.T, path string) chan string {
+	socket, err := net.ListenPacket("unixgram", path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { socket.Close() })
+	notices := make(chan string, 10_000)
+	go func() {
+		for buf := make([]byte, 4096); ; {
+			size, _, err := socket.ReadFrom(buf)
+			if err != nil {
+				return
+			}
+			notices <- string(buf[:size])
+		}
+	}()
+	return notices
+}
+
 // notified waits for messages that match the patterns, in that order.
 func (u *unit) notified(patterns ...string) {
 	u.Helper()
-	buf := make([]byte, 4096)
+	timeout := time.After(time.Minute)
 	for _, pattern := range patterns {
 		want := regexp.MustCompile(pattern)
-		for size := 0; !want.Match(buf[:size]); {
-			var err error
-			size, _, err = u.socket.ReadFrom(buf)
-			if err != nil {
-				u.Fatalf("systemd was not told %q: %v", pattern, err)
+		for notice := ""; !want.MatchString(notice); {
+			select {
+			case notice = <-u.notices:
+			case <-timeout:
+				u.Fatalf("systemd was not told %q", pattern)
 			}
 		}
 	}
