@@ -22,6 +22,7 @@ type session struct {
 	name        string
 	file        sandbox.Session // the tokens that the operator was given
 	importedAt  time.Time
+	isImporting bool      // until the daemon answers, it has only the old tokens
 	refreshedAt time.Time // the last request
 	dead        bool      // invalid, for a reason outside the daemon's control
 
@@ -50,7 +51,7 @@ func (sim *simulation) authorise(a *app, s *session) {
 		s.dead = false
 		s.accessRefused = false
 		s.refreshRefused = false
-		s.importedAt = time.Now()
+		s.importedAt, s.isImporting = time.Now(), true
 		sim.tokens[s.file.AccessToken] = true
 		sim.tokens[s.file.RefreshToken] = true
 	})
@@ -61,6 +62,7 @@ func (sim *simulation) authorise(a *app, s *session) {
 	if reply.Status/100 != 2 {
 		sim.t.Fatalf("the seller's own tokens are refused: %s", reply.Body)
 	}
+	sim.locked(func() { s.isImporting = false })
 }
 
 func (sim *simulation) put(a *app, name string, tokens sandbox.Session, more string) daemontest.Reply {
@@ -130,7 +132,7 @@ func (sim *simulation) checkRefresh(call *exchange) {
 	s.refreshedAt = call.At
 
 	sim.checkExpiries()
-	if call.Refusal == sandbox.RefusedSession && !s.dead && call.At.Sub(s.importedAt) > maxLag {
+	if call.Refusal == sandbox.RefusedSession && !s.dead && !s.isImporting && call.At.Sub(s.importedAt) > maxLag {
 		sim.violate("P1", a, "the daemon has lost the valid tokens of %s/%s", a.name, s.name)
 	}
 	current, _ := sim.Sandbox.Session(a.platform, daemontest.Key, s.name)

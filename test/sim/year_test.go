@@ -67,6 +67,9 @@ func runYear(t *testing.T, seed uint64) {
 			sim.runRandomEvent()
 			sim.advance(sim.randomDuration(time.Millisecond, pick(sim, time.Second, time.Minute, 2*time.Hour)))
 		}
+		if time.Until(end) < year/4 && length == year && sim.count("writes held after a restore") == 0 {
+			sim.restoreBackup() // chance has brought none
+		}
 		sim.advance(sim.idleTime())
 		sim.replaceDeadSessions()
 		sim.auditJobs(false)
@@ -90,6 +93,11 @@ func runYear(t *testing.T, seed uint64) {
 			t.Errorf("the year had no %s, so it proves little", what)
 		}
 	}
+}
+
+func (sim *simulation) count(what string) (n int) {
+	sim.locked(func() { n = sim.counts[what] })
+	return n
 }
 
 // idleTime returns the time until the next burst. The burst often spans the midnight
