@@ -336,6 +336,20 @@ func TestALateWriteIsFoundAfterALongStop(t *testing.T) {
 }
 
 // The shop has really sold out, and the job that says so waits behind others.
+func TestSalesThatWereSeenOutlastARestart(t *testing.T) {
+	withLateShop(t, func(t *testing.T, s *lateShop) {
+		s.setLate("11:0")
+		s.set("11:30")
+		s.sell("11:2")
+		s.Advance(2 * time.Minute)
+		s.Stop()
+		s.sell("11:0")
+		s.Start()
+		s.Advance(time.Hour)
+		s.check(t, "11:0", "11:0 11:30")
+	})
+}
+
 func TestNoNumberIsRaisedWhileANewerJobWaits(t *testing.T) {
 	withLateShop(t, func(t *testing.T, s *lateShop) {
 		s.setLate("11:0")

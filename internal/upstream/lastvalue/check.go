@@ -71,7 +71,7 @@ func (k *Keeper) checkAndSchedule(ctx context.Context, w *watch) {
 	if err == nil {
 		isOver, err = c.run(ctx)
 	}
-	if err != nil && c.hasLanded && c.age() > maxAge {
+	if err != nil && time.Since(c.until) > maxAge {
 		k.cfg.Log.Warn("a write that timed out may have undone a later one, and this could not be checked", "jobs", c.record.Sent, "error", err)
 		isOver = true
 	}
@@ -91,9 +91,6 @@ func (k *Keeper) checkAndSchedule(ctx context.Context, w *watch) {
 	k.mu.Unlock()
 	k.wake.Notify()
 }
-
-// age is the time since the key's last write.
-func (c *check) age() time.Duration { return c.cfg.Platform.Now().Sub(c.record.SentAt) }
 
 // run reads the subjects that an abandoned write would change, and repairs those that it has.
 func (c *check) run(ctx context.Context) (isOver bool, err error) {
@@ -195,7 +192,12 @@ func (c *check) look(ctx context.Context, s *subject) (verdict, error) {
 		c.replies[request] = reply
 	}
 	shown := s.read.Shown(c.replies[request])
-	v := s.judge(shown, c.watch.seen[name], c.age(), slices.Contains(c.record.Undone, s.job.ID))
+	previous := c.watch.seen[name]
+	v := s.judge(shown, previous, c.cfg.Platform.Now().Sub(c.record.SentAt), slices.Contains(c.record.Undone, s.job.ID))
+	isSelling := slices.Contains(c.record.Selling, s.job.ID)
+	if v == tooLow && isSelling && previous.job != s.job.ID {
+		v = inDoubt
+	}
 	// An attempt lands only once, so stock that keeps falling to the abandoned number is being sold.
 	if (v == tooLow || v == inDoubt) && c.record.Raises > len(c.record.Abandoned) {
 		v = changed
@@ -207,9 +209,23 @@ func (c *check) look(ctx context.Context, s *subject) (verdict, error) {
 			c.watch.seen = map[string]sighting{}
 		}
 		c.watch.seen[name] = sighting{s.job.ID, n}
+		if last, _ := number(s.read.Want); n < last && !isSelling {
+			if err := c.markSelling(ctx, s.job.ID); err != nil {
+				return 0, err
+			}
+		}
 	}
 	c.verdicts[name] = v
 	return v, nil
+}
+
+func (c *check) markSelling(ctx context.Context, id scheduler.ID) error {
+	c.mu.Lock()
+	c.watch.Selling = moveToEnd(c.watch.Selling, id, maxSent)
+	c.record.Selling = c.watch.Selling
+	c.watch.changes++
+	c.mu.Unlock()
+	return c.save(ctx, c.watch)
 }
 
 // job returns nil for a job that has been deleted.

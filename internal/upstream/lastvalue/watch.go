@@ -42,6 +42,8 @@ type record struct {
 	// job, that have raised a number.
 	Repairs int `json:"repairs,omitempty"`
 	Raises  int `json:"raises,omitempty"`
+	// Selling has the jobs whose number was seen on its way down. It stands in for seen after a restart.
+	Selling []scheduler.ID `json:"selling,omitempty"`
 	// Undone has the jobs whose value is gone, and may not be repeated. UndoneAt is when the latest was found.
 	Undone   []scheduler.ID `json:"undone,omitempty"`
 	UndoneAt time.Time      `json:"undone_at,omitzero"`
