@@ -166,13 +166,13 @@ var conditionTexts = map[string]conditionText{
 	},
 	"stock_failing": {
 		title:  translation{"Some stock cannot be set", "部分库存无法设置"},
-		advice: translation{"Refused writes are tried again, and other listings go on. Look up the reason, and correct the listing or the configuration.", "被拒绝的写入会自动重试，其他商品不受影响。请查看原因，并更正商品或配置。"},
-		path:   "/ui/stock",
+		advice: translation{"Refused writes are tried again, and other listings go on. A listing that shows too little after a lost write needs you. Look up the reason, and correct the listing in the shop.", "被拒绝的写入会自动重试，其他商品不受影响。写入丢失后库存偏低的商品需要人工处理。请查看原因，并在店铺后台更正。"},
+		path:   "/ui/stock?state=failed",
 	},
 	"stock_held": {
 		title:  translation{"A large change of stock is held", "大批量库存清零已暂缓"},
 		advice: translation{"It would sell out most of a shop. Confirm it, or correct the quantities.", "它会使店铺的大部分商品售罄。请确认，或更正数量。"},
-		path:   "/ui/stock",
+		path:   "/ui/stock?state=held",
 	},
 	"store_unwritable": {
 		title:  translation{"The store cannot be written", "存储无法写入"},

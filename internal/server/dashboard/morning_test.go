@@ -124,6 +124,22 @@ func TestAMorningInChromium(t *testing.T) {
 	b.waitFor(`document.body.innerText.includes("8 个任务") && !document.getElementById("failures-erp")`)
 }
 
+func TestAStockConditionLinksToItsGroup(t *testing.T) {
+	request(t, stockGroup+daemontest.App("other", "taobao")+"[stock.small]\nshops = ['other/*']\n", func(_ *testing.T, u *user) {
+		openShop(u.Env)
+		u.Sandbox.PutStock(sandbox.Shop{Platform: "taobao", Key: daemontest.Key, Session: "小店"}, sandbox.Stock{ItemID: 99, SKUID: 99, Code: "LOCKED", Quantity: 10})
+		u.AddSession("other", "小店", month)
+		u.Advance(time.Minute)
+		wantStock(u.Env, 40, 0)
+		u.Inject(sandbox.Fault{Method: "taobao.skus.quantity.update", Kind: sandbox.FaultCode, Code: "41", Times: 100})
+		daemontest.Must[struct{}](u.Env, "PUT /v1/stock/small", `{"items":[{"sku":"LOCKED","quantity":3}]}`)
+		u.Advance(time.Minute)
+		for state, code := range map[string]string{"failed": "LOCKED", "held": "C39"} {
+			u.wantPage(u.get(u.find(u.get("/"), `href="(/ui/stock\?state=`+state+`)"`)), http.StatusOK, code)
+		}
+	})
+}
+
 func TestTheNightsIncidentsAreListedForADay(t *testing.T) {
 	request(t, apps+daemontest.Access("other", "admin", "sms"), func(_ *testing.T, u *user) {
 		u.AddSession("erp", "main", month)

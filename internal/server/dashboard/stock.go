@@ -34,7 +34,10 @@ func (d *dashboard) stock(req *request) error {
 	// Unless the reader has chosen, the page opens on what needs a person.
 	i := slices.IndexFunc(groups, func(g apitypes.StockGroup) bool { return g.Name == req.field("group") })
 	if i < 0 {
-		i = max(slices.IndexFunc(groups, func(g apitypes.StockGroup) bool { return g.Held+g.Failed > 0 }), 0)
+		needsPerson := func(g apitypes.StockGroup) bool {
+			return g.Held > 0 && view.Query.State != "failed" || g.Failed > 0 && view.Query.State != "held"
+		}
+		i = max(slices.IndexFunc(groups, needsPerson), 0)
 	}
 	view.Group = groups[i]
 	switch {
