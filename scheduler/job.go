@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"errors"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/signpace/signpace/internal/platform"
@@ -173,6 +174,10 @@ func stateErrorf(format string, args ...any) error {
 	return stateError{message.Errorf(format, args...)}
 }
 
+// StockSubmitter, and then the group's name, is the SubmittedBy of a stock group's job.
+// No token's name has a slash.
+const StockSubmitter = "stock/"
+
 // Retry queues a failed, uncertain or canceled job again, with a full set of
 // attempts. A RunAt that is still ahead is kept. For a queued job, Retry ends the wait.
 func (j *Job) Retry(now time.Time) error {
@@ -181,6 +186,9 @@ func (j *Job) Retry(now time.Time) error {
 	}
 	if j.State == Running || j.State == Succeeded {
 		return stateErrorf("job %s is %s and cannot be retried; submit a new job to repeat the call", j.ID, j.State)
+	}
+	if j.State.IsFinal() && strings.HasPrefix(j.SubmittedBy, StockSubmitter) {
+		return stateErrorf("job %s belongs to a stock group, which sends the latest quantity by itself", j.ID)
 	}
 	if !j.ExpiresAt.IsZero() && !now.Before(j.ExpiresAt) {
 		return stateErrorf("job %s has expired; submit a new job", j.ID)

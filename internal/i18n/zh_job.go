@@ -65,6 +65,7 @@ var jobMessages = message.Catalogue{
 	"job %s: %s":                                                                                             "任务 %s：%s",
 	"no such job":                                                                                            "任务不存在",
 	"it may have passed its retention":                                                                       "可能已超过保留期",
+	"job %s belongs to a stock group, which sends the latest quantity by itself":                             "任务 %s 属于库存组，库存组会自动发送最新数量",
 	"job %s is %s and cannot be retried":                                                                     "任务 %s 的状态为 %s，无法重试",
 	"submit a new job to repeat the call":                                                                    "如需再次调用，请提交新任务",
 	"job %s has expired":                                                                                     "任务 %s 已过期",

@@ -47,6 +47,7 @@ func (r *record) withTimes(convert func(at int64, most time.Duration) int64) rec
 	set(&next.WroteAt, 0)
 	set(&next.ZeroedAt, 0)
 	set(&next.WatchUntil, lateWrites)
+	set(&next.ShortUntil, reportTime)
 	if r.Failure != nil {
 		next.Failure = new(*r.Failure)
 		set(&next.Failure.RetryAt, retryLater.MaxBackoff)

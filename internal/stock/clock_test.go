@@ -19,10 +19,10 @@ func TestAStepOfTheClockChangesNothing(t *testing.T) {
 				fault := landsLate
 				fault.Duration = 5 * time.Minute
 				m.Inject(fault)
-				m.give(0, 1, 0)
 				m.give(0, 1, 50)
+				m.give(0, 1, 3)
 			},
-			func(merchant) {}, 0, 1, 50,
+			func(merchant) {}, 0, 1, 3,
 		},
 		"a lost rise is sent again": {
 			given, func(m merchant) { m.Inject(neverArrives); m.give(0, 1, 12) },

@@ -180,6 +180,23 @@ func TestARefusedBatchIsSentMemberByMember(t *testing.T) {
 	})
 }
 
+func TestNobodyCanRetryAnOldQuantity(t *testing.T) {
+	withMerchant(t, given, 4, func(m merchant) {
+		m.Inject(sandbox.Fault{Kind: sandbox.FaultCode, Code: "41", Method: stockWrite})
+		m.give(0, 1, 7)
+		m.give(0, 1, 0)
+		failed := daemontest.Must[apitypes.Jobs](m.Env, "GET /v1/jobs?state=failed", "").Jobs
+		m.equal("failed jobs", len(failed), 1)
+		for _, body := range []string{"", `{"force":true}`} {
+			if reply := m.Do("POST /v1/jobs/"+failed[0].ID+"/retry", body); !strings.Contains(reply.Body, "stock group") {
+				m.t.Errorf("a retry is answered with %+v", reply)
+			}
+		}
+		m.Advance(time.Minute)
+		m.wantShown(0, 1, 0)
+	})
+}
+
 func TestALostReplyUndoesNoSaleAndALateWriteIsUndone(t *testing.T) {
 	withMerchant(t, given, 4, func(m merchant) {
 		m.Inject(sandbox.Fault{Kind: sandbox.FaultDrop, Method: "taobao.skus.quantity.update"})

@@ -2,6 +2,7 @@ package stock
 
 import (
 	"slices"
+	"time"
 
 	"github.com/signpace/signpace/internal/util/message"
 )
@@ -14,8 +15,8 @@ const (
 	plausibleSale = 2
 	// salesRatio is how many times more sales a landed rise must need than a lost one, to count as lost.
 	salesRatio = 3
-	// coincidence is the fall after which sales would hardly stop at exactly an abandoned quantity.
-	coincidence  = 20
+	// reportTime is how long a listing that may lack units is reported. It spans a weekend.
+	reportTime   = 3 * 24 * time.Hour
 	maxAbandoned = 8
 )
 
@@ -45,29 +46,27 @@ func (r *record) resolveDoubt(shown, readAt int64) {
 		return
 	}
 	if d.Raised > r.Settled && soldIfLost >= 0 && soldIfLanded > plausibleSale {
-		r.Short = true
+		r.ShortUntil = readAt + reportTime.Milliseconds()
 	}
 	r.Settled = max(r.Settled, d.Raised)
 	r.noteZero(shown == 0 && d.Quantity == 0, readAt)
 }
 
 // findLanding looks for an abandoned write that has landed over a later, higher one.
+// That is only reported, because sales can stop at the same number, above all at 0.
 func (r *record) findLanding(g goal, shown, readAt int64) {
 	fall := r.Quantity - shown
 	if r.Abandoned == nil || !slices.Contains(*r.Abandoned, shown) || shown >= g.target || fall <= plausibleSale {
 		return
 	}
 	r.Abandoned = new(r.Abandoned.without(shown)) // it lands only once
-	isTimely := readAt < r.WatchUntil+lateWrites.Milliseconds()
-	if nothingSold := r.Quantity >= g.target; nothingSold && isTimely && fall >= coincidence && g.raised > 0 {
-		r.Settled = 0
-	} else {
-		r.Short = true
-	}
+	r.ShortUntil = readAt + reportTime.Milliseconds()
 }
 
 // isShort reports whether the listing may lack units that only the merchant can vouch for.
-func (r *record) isShort(g goal) bool { return r.Short && r.Quantity < g.target && !r.owes(g) }
+func (r *record) isShort(g goal) bool {
+	return r.ShortUntil != 0 && r.Quantity < g.target && !r.owes(g)
+}
 
 // reason says why a listing is Failed.
 func (r *record) reason() message.Stored {

@@ -33,9 +33,9 @@ func TestAWriteWithoutAnAnswerIsRightOrReported(t *testing.T) {
 			m.Advance(time.Second)
 			m.show(0, 9)
 		}, 9, true},
-		"a late 0 over a restock":   {func(m merchant) { m.Inject(landsLate); m.give(0, 1, 0); m.give(0, 1, 50) }, 50, false},
-		"a late 0 over a small one": {func(m merchant) { m.Inject(landsLate); m.give(0, 1, 0); m.give(0, 1, 6) }, 0, true},
-		"sales near a late number":  {func(m merchant) { m.Inject(landsLate); m.give(0, 1, 5); m.give(0, 1, 6) }, 5, false},
+		"a late 0 over a restock":            {func(m merchant) { m.Inject(landsLate); m.give(0, 1, 0); m.give(0, 1, 50) }, 0, true},
+		"a lost 0, a restock and a sell-out": {func(m merchant) { m.Inject(losesReply); m.give(0, 1, 0); m.give(0, 1, 30); m.show(0, 0) }, 0, true},
+		"sales near a late number":           {func(m merchant) { m.Inject(landsLate); m.give(0, 1, 5); m.give(0, 1, 6) }, 5, false},
 		"a 0 that is read much later": {func(m merchant) {
 			m.Inject(landsLate)
 			m.give(0, 1, 0)
@@ -74,5 +74,21 @@ func TestAFallThatNeverArrivedIsSoonSentAgain(t *testing.T) {
 		m.give(0, 1, 2)
 		m.Advance(40 * time.Second)
 		m.wantShown(0, 1, 2)
+	})
+}
+
+func TestAShortListingIsReportedForThreeDays(t *testing.T) {
+	withMerchant(t, given, 4, func(m merchant) {
+		m.Inject(landsLate)
+		m.give(0, 1, 0)
+		m.give(0, 1, 50)
+		m.Advance(time.Hour)
+		m.Stop()
+		time.Sleep(70 * time.Hour)
+		m.Start()
+		m.equal("failed", m.status().Failed, 1)
+		m.Advance(3 * time.Hour)
+		m.equal("failed later", m.status().Failed, 0)
+		m.wantShown(0, 1, 0)
 	})
 }

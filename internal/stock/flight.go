@@ -167,7 +167,7 @@ func (r *Reconciler) closeUncertain(j *scheduler.Job) error {
 
 // dismiss keeps a failed job from warning. Its listings are tried again, and report their own failures.
 func (r *Reconciler) dismiss(j *scheduler.Job) error {
-	return j.Dismiss(scheduler.Action{At: r.opts.Now(), Name: scheduler.ActionDismiss, By: "stock:" + r.group.Name})
+	return j.Dismiss(scheduler.Action{At: r.opts.Now(), Name: scheduler.ActionDismiss, By: j.SubmittedBy})
 }
 
 // finish applies a job's result to its members.

@@ -60,7 +60,8 @@ type record struct {
 	Failure    *failure `json:"e,omitempty"`
 
 	Abandoned *quantities `json:"a,omitempty"` // of the writes that may land until WatchUntil
-	Short     bool        `json:"o,omitempty"` // such a write, and not sales, may be why it is below its target
+	// ShortUntil ends the report that such a write, and not sales, may be why it is below its target.
+	ShortUntil int64 `json:"o,omitempty"`
 }
 
 func (r *record) id() string { return r.ItemID + "|" + r.SKUID }
@@ -195,7 +196,7 @@ func (r *record) see(g goal, quantity, readAt int64) bool {
 func (r *record) land(w *write, now int64) {
 	r.noteZero(w.Quantity == 0, now)
 	r.Quantity, r.Settled = w.Quantity, max(r.Settled, w.Raised)
-	r.Doubt, r.Failure, r.Short = nil, nil, false
+	r.Doubt, r.Failure, r.ShortUntil = nil, nil, 0
 }
 
 func (r *record) noteZero(isZeroed bool, now int64) {

@@ -249,8 +249,8 @@ func (r *Reconciler) tidy(l *listing, g goal, now int64) {
 	if g.isSet && l.isDone(g) && !l.suspect && l.WatchUntil == 0 {
 		l.Failure = nil
 	}
-	if g.isSet && !l.isShort(g) {
-		l.Short = false
+	if g.isSet && !l.isShort(g) || now >= l.ShortUntil {
+		l.ShortUntil = 0
 	}
 	if l.record != before {
 		l.touch()
@@ -265,7 +265,7 @@ func (r *Reconciler) see(l *listing, shown mapping.Listing, readAt int64) {
 	before := l.record
 	if l.Skipped = shown.Skipped; shown.Code != l.Code {
 		without(r.byCode, l.Code, l)
-		l.Code, l.Settled, l.Failure, l.Confirmed, l.Short = shown.Code, 0, nil, false, false
+		l.Code, l.Settled, l.Failure, l.Confirmed, l.ShortUntil = shown.Code, 0, nil, false, 0
 		r.index(l)
 	}
 	quantity := max(shown.Quantity, 0)

@@ -163,6 +163,7 @@ func (r *Reconciler) jobOf(f *flight) (scheduler.Job, error) {
 	spec := scheduler.Spec{
 		App: r.cfg.App.Name, Lane: scheduler.Lane{Session: f.shop.Session, Method: r.cfg.App.CanonicalMethod(f.call.Method)},
 		Key: f.key, Digest: []byte(f.key), Label: "stock " + r.group.Name, ExpiresAt: now.Add(maxQueued),
+		SubmittedBy: scheduler.StockSubmitter + r.group.Name,
 	}
 	if spec.Method != f.call.Method {
 		spec.RawMethod = f.call.Method
