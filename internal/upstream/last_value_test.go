@@ -336,6 +336,21 @@ func TestALateWriteIsFoundAfterALongStop(t *testing.T) {
 }
 
 // The shop has really sold out, and the job that says so waits behind others.
+func TestAnExactMatchOutweighsADoubtfulOne(t *testing.T) {
+	withLateShop(t, func(t *testing.T, s *lateShop) {
+		s.setLate("11:800")
+		s.setLate("11:600")
+		s.set("11:300")
+		s.Stop()
+		s.land()
+		s.land()
+		time.Sleep(2 * day)
+		s.Start()
+		s.Advance(time.Minute)
+		s.check(t, "11:300", "11:800 11:600 11:300 11:300")
+	})
+}
+
 func TestSalesThatWereSeenOutlastARestart(t *testing.T) {
 	withLateShop(t, func(t *testing.T, s *lateShop) {
 		s.setLate("11:0")

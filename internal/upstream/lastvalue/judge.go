@@ -89,15 +89,18 @@ func (s *subject) judge(shown []string, previous sighting, age time.Duration, wa
 	if previous.job == s.job.ID {
 		seen = previous.number
 	}
+	otherwise := changed
 	for _, abandoned := range s.abandoned {
 		if old, ok := number(abandoned.Want); ok && lastIsNumber && nowIsNumber {
 			e := evidence{last: last, abandoned: old, seen: seen, shown: now, age: age, wasUndone: wasUndone}
-			if v := e.judge(); v != changed {
+			if v := e.judge(); v == inDoubt {
+				otherwise = v // unless another abandoned write explains it for certain
+			} else if v != changed {
 				return v
 			}
 		} else if abandoned.Matches(shown) {
 			return tooHigh
 		}
 	}
-	return changed
+	return otherwise
 }
