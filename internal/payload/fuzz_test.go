@@ -29,6 +29,7 @@ func FuzzCall(f *testing.F) {
 	f.Add([]byte(`{"files":"\ud83d\ude00","\ud83d\u4e2d":"\ud83d\u4e2d"}`), []byte(`"<a>\n\u0000</a>"`), true)
 	f.Add([]byte(`{"a":1,"\u0061":2}`), []byte(`1.0`), false)
 	f.Add([]byte(`[1]`), []byte("\"\xb5\xea\""), false)
+	f.Add([]byte(`[]`), []byte(nil), false)
 	f.Add([]byte(nil), []byte(` null `), true)
 	f.Fuzz(func(t *testing.T, params, body []byte, upload bool) {
 		req := apitypes.JobRequest{Method: "a.add", Params: params, Body: body}
@@ -44,7 +45,9 @@ func FuzzCall(f *testing.F) {
 		}
 
 		var members map[string]json.RawMessage
-		if err := json.Unmarshal(params, &members); err != nil && len(params) > 0 {
+		text, _ := meaning(params)
+		isEmpty := len(params) == 0 || text == "[]" && bytes.HasPrefix(bytes.TrimSpace(params), []byte("["))
+		if err := json.Unmarshal(params, &members); err != nil && !isEmpty {
 			t.Fatalf("accepted the params %q: %v", params, err)
 		}
 		want := map[string]string{}

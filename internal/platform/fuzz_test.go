@@ -26,7 +26,8 @@ func checkResult(t *testing.T, res platform.Result, hidden ...string) {
 			t.Errorf("%q shows in %s", value, shown)
 		}
 	}
-	if doc, ok := res.JSON(); ok && !json.Valid(doc) || !ok && json.Valid(res.Body) {
+	isJSON := func(data []byte) bool { return json.Valid(data) && utf8.Valid(data) }
+	if doc, ok := res.JSON(); ok && !isJSON(doc) || !ok && isJSON(res.Body) {
 		t.Errorf("JSON() is %q, %t for %q", doc, ok, res.Body)
 	}
 	if err := res.Err(); (err == nil) != (res.Outcome == platform.OK) || err != nil && strings.ContainsAny(err.Error(), "\r\n\x1b") {

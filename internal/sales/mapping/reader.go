@@ -38,6 +38,7 @@ func (f Field) String() string {
 
 // textOf returns a single value as it was written, so that a number keeps its digits.
 func (r *reader) textOf(value gjson.Result, path jsonpath.Path) string {
+	text := value.Raw
 	switch value.Type {
 	case gjson.Null:
 		return ""
@@ -45,11 +46,11 @@ func (r *reader) textOf(value gjson.Result, path jsonpath.Path) string {
 		r.fail(message.Errorf("the field %s is not a single value", string(path)))
 		return ""
 	case gjson.String:
-		// A database refuses NUL and invalid UTF-8, and a title is not worth an order.
-		return strings.TrimSpace(strings.ToValidUTF8(strings.ReplaceAll(value.Str, "\x00", ""), "\uFFFD"))
+		text = value.Str
 	default:
-		return value.Raw
 	}
+	// A database refuses NUL and invalid UTF-8, and a title is not worth an order.
+	return strings.TrimSpace(strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", ""), "\uFFFD"))
 }
 
 // find returns the first value of a field and its path, or "" if it has none.
