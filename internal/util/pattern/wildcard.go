@@ -22,6 +22,9 @@ func Match(pattern, text string) bool {
 		}
 		if pattern != "" && pattern[0] == '*' {
 			pattern = pattern[1:]
+			if utf8.RuneStart(pattern[0]) && !strings.ContainsAny(pattern, `*?\`) {
+				return strings.HasSuffix(text, pattern) // as in "*.get", which every call is tested against
+			}
 			afterStar, untaken, hasStar = pattern, text, true
 			continue
 		}
