@@ -174,7 +174,7 @@ func stateErrorf(format string, args ...any) error {
 	return stateError{message.Errorf(format, args...)}
 }
 
-// StockSubmitter, and then the group's name, is the SubmittedBy of a stock group's job.
+// StockSubmitter comes before the group's name in the SubmittedBy of a stock group's job.
 // No token's name has a slash.
 const StockSubmitter = "stock/"
 

@@ -60,10 +60,11 @@ func openShop(env *daemontest.Env) {
 	env.AddSession("tb", stockShop.Session, month)
 }
 
-func wantStock(env *daemontest.Env, codes, quantity int) {
+// sellOut gives 0 for the first codes of openShop.
+func sellOut(env *daemontest.Env, codes int) {
 	items := make([]string, codes)
 	for n := range items {
-		items[n] = fmt.Sprintf(`{"sku":"C%d","quantity":%d}`, n, quantity)
+		items[n] = fmt.Sprintf(`{"sku":"C%d","quantity":0}`, n)
 	}
 	daemontest.Must[struct{}](env, "PUT /v1/stock/main", `{"items":[`+strings.Join(items, ",")+`]}`)
 }
@@ -95,7 +96,7 @@ func TestAMorningInChromium(t *testing.T) {
 	env.AddSession("erp", "一店", month)
 	env.AddSession("erp", "二店", month)
 	openShop(env)
-	wantStock(env, 40, 0)
+	sellOut(env, 40)
 	refuseStockWrites(env, 0, 8)
 	b.do(chromedp.EmulateViewport(320, 700), chromedp.Navigate(site), chromedp.SendKeys("input[name=token]", env.Daemon.Token()))
 	b.clickAndLoad("button.primary")
@@ -130,7 +131,7 @@ func TestAStockConditionLinksToItsGroup(t *testing.T) {
 		u.Sandbox.PutStock(sandbox.Shop{Platform: "taobao", Key: daemontest.Key, Session: "小店"}, sandbox.Stock{ItemID: 99, SKUID: 99, Code: "LOCKED", Quantity: 10})
 		u.AddSession("other", "小店", month)
 		u.Advance(time.Minute)
-		wantStock(u.Env, 40, 0)
+		sellOut(u.Env, 40)
 		u.Inject(sandbox.Fault{Method: "taobao.skus.quantity.update", Kind: sandbox.FaultCode, Code: "41", Times: 100})
 		daemontest.Must[struct{}](u.Env, "PUT /v1/stock/small", `{"items":[{"sku":"LOCKED","quantity":3}]}`)
 		u.Advance(time.Minute)
@@ -174,12 +175,12 @@ func TestFormsChangeOnlyWhatWasSeen(t *testing.T) {
 		openShop(u.Env)
 		u.Advance(time.Minute)
 		refuseStockWrites(u.Env, 0, 2)
-		wantStock(u.Env, 30, 0)
+		sellOut(u.Env, 30)
 		u.Advance(time.Minute)
 		until := u.find(u.get("/"), `name="until" value="([^"]+)"`)
 		held := u.find(u.get("/ui/stock"), `name="held" value="([^"]+)"`)
 		refuseStockWrites(u.Env, 2, 5)
-		wantStock(u.Env, 40, 0)
+		sellOut(u.Env, 40)
 		u.Advance(time.Minute)
 		u.wantPage(u.post("/ui/apps/erp/dismiss", "until", until), http.StatusOK, "Changed 2 jobs.", "3 jobs failed")
 		u.wantPage(u.post("/ui/stock/main/confirm", "held", held), http.StatusConflict, "has grown to 40 listings")
